@@ -1,0 +1,59 @@
+"""wall2wall beside its peers: the same problem on the same core, with each one's Nu checked.
+
+Every time is the program's own clock around its set-up and its solve, so Python's start costs a peer nothing.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import ROOT, Run, header, measure, row, solve
+
+PEERS = ROOT / "benches/peers"
+
+# A step raises Pe by this factor.
+STEP = 1.2
+
+
+def report(work: str, peer: Run, ours: Run, nu: float, accuracy: float) -> None:
+    errors = [abs(run.result["nu"] / nu - 1) for run in (peer, ours)]
+    if errors[0] > accuracy or errors[1] > max(errors[0], 2e-9):
+        raise SystemExit(f"{work}: the errors in Nu are {errors}, so the times cannot be compared")
+    cells = [
+        f"{run.result['seconds']:.3g} s, {run.mebibytes:.0f} MiB, error {error:.0e}"
+        for run, error in zip((peer, ours), errors, strict=True)
+    ]
+    row(work, *cells, f"{peer.result['seconds'] / ours.result['seconds']:,.0f}")
+
+
+def step(name: str, python: str, pe: float, gamma: float, sizes: list[str], tol: float, accuracy: float) -> None:
+    """One continuation step between stress-free walls. Ours also reads its start, and computes a bracket."""
+    nu = measure([sys.executable, str(PEERS / "galerkin.py"), "stress-free", str(gamma), str(pe)]).result["nu"]
+    peer = measure([python, str(PEERS / f"{name}.py"), str(pe / STEP), str(pe), str(gamma), *sizes])
+    with tempfile.TemporaryDirectory() as folder:
+        start = Path(folder) / "start.h5"
+        solve(f"--constraint enstrophy --gamma {gamma} --pe {pe / STEP} --tol {tol} --state-only --out {start}")
+        ours = solve(f"--from {start} --pe {pe}", repeats=20)
+    report(f"one step to Pe = {pe:g}, Γ = {gamma}, {peer.result['iterations']} iterations", peer, ours, nu, accuracy)
+
+
+def main(peer: str) -> None:
+    header("work", peer, "wall2wall", "ratio")
+    if peer == "dedalus":
+        step("dedalus_step", str(ROOT / "target/dedalus/bin/python"), 1e4, 0.24, ["48", "96"], 1e-5, 1e-5)
+    elif peer == "collocation":
+        step("collocation", sys.executable, 1e3, 0.5, ["61"], 1e-7, 1e-7)
+    else:
+        for walls, nu in (("stress-free", 712.137258485), ("no-slip", 347.56740661)):
+            theirs = measure([sys.executable, str(PEERS / "galerkin.py"), walls, "optimal", "1e6"])
+            report(
+                f"{walls}, from rest to Pe = 1e6",
+                theirs,
+                solve(f"--constraint enstrophy --walls {walls} --pe 1e6", repeats=5),
+                nu,
+                2e-9,
+            )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,56 @@
+"""Runs a command on chosen cores, and measures it."""
+
+import json
+import os
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAM = str(ROOT / "target/bin/wall2wall")
+
+# These would make OpenBLAS use kernels for an older processor, which is unfair to the peers.
+HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The last line of a command's output as JSON, its wall time, and its peak memory in MiB."""
+
+    result: dict[str, Any]
+    seconds: float
+    mebibytes: float
+
+
+def measure(command: list[str], cores: int = 1) -> Run:
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    env = {name: value for name, value in os.environ.items() if name not in HANDICAPS} | {"OMP_NUM_THREADS": str(cores)}
+    start = time.perf_counter()
+    # GNU time is far smaller than this process, whose own peak a direct child would inherit.
+    done = subprocess.run(
+        ["taskset", "-c", ",".join(map(str, allowed)), "time", "-f", "%M", *command],
+        capture_output=True,
+        text=True,
+        env=env,
+    )
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return Run(json.loads(done.stdout.splitlines()[-1]), seconds, int(done.stderr.split()[-1]) / 1024)
+
+
+def solve(options: str, cores: int = 1, repeats: int = 1) -> Run:
+    """The fastest of some runs of wall2wall solve."""
+    runs = (measure([PROGRAM, "solve", "--json", "--quiet", *options.split()], cores) for _ in range(repeats))
+    return min(runs, key=lambda run: run.result["seconds"])
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def header(*names: str) -> None:
+    row(*names)
+    row(*["---"] * len(names))

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Installs what the benchmarks need, and runs those named: by default all, which takes about half an hour.
+# Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks]
+set -euo pipefail
+# shellcheck source=scripts/setup.sh
+source "$(dirname "$0")/../scripts/setup.sh"
+cd "$root"
+need_python bench
+need_program plain
+need_packages time
+(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks
+
+# Dedalus gets an environment of its own, since it is built against one NumPy.
+need_dedalus() {
+  need_packages libopenmpi-dev openmpi-bin libfftw3-dev libfftw3-mpi-dev
+  allow_root_mpi
+  target/dedalus/bin/pip show -q dedalus 2>/dev/null && return
+  python3 -m venv target/dedalus
+  CC=mpicc MPI_PATH=/usr/lib/$(gcc -dumpmachine)/openmpi FFTW_PATH=/usr FFTW_LIBRARY_PATH=/usr/lib/$(gcc -dumpmachine) \
+    target/dedalus/bin/pip install -q dedalus==3.0.5
+}
+
+for name in "$@"; do
+  printf '\n## %s\n\n' "$name"
+  case $name in
+    reference | collocation) python benches/compare.py "$name" ;;
+    dedalus) need_dedalus && python benches/compare.py dedalus ;;
+    limits | kernels) cargo bench -q --locked --bench "$name" ;;
+    reach | threads) python benches/reach.py "$name" ;;
+    ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
+    *) sed -n 3p "$0" >&2 && exit 2 ;;
+  esac
+done

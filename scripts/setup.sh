@@ -1,0 +1,53 @@
+# shellcheck shell=bash
+# Set-up steps that the other scripts share. Each does nothing when its work is already done.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$root/.venv
+bin=$root/target/bin
+
+# Installs those of these Debian packages that are missing.
+need_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu, so install the equivalents of these yourself: $*" >&2
+    return
+  fi
+  local missing=() package as_root=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f='${Status}' "$package" 2>/dev/null) == *"ok installed" ]] || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  ((EUID == 0)) || as_root=(sudo)
+  echo "Installing ${missing[*]}" >&2
+  "${as_root[@]}" apt-get update -qq >&2
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# Builds the program as target/bin/wall2wall if the argument is "plain", or as target/bin/wall2wall-mpi if it is "mpi".
+need_program() {
+  local features=${1#plain}
+  if ! command -v cargo >/dev/null; then
+    echo "cargo was not found: install Rust 1.89 or later with rustup" >&2
+    return 1
+  fi
+  need_packages build-essential pkg-config libhdf5-dev
+  [[ $features != mpi ]] || need_packages libopenmpi-dev openmpi-bin libclang-dev
+  (cd "$root" && cargo build --release --locked --target-dir target --features "$features") >&2
+  mkdir -p "$bin"
+  cp --remove-destination "$root/target/release/wall2wall" "$bin/wall2wall${features:+-$features}"
+}
+
+# Makes .venv with the post-processing package, and the extras of "plot", "test" or "bench".
+need_python() {
+  local stamp=$venv/.installed-$1
+  if ! cmp -s "$root/scripts/pyproject.toml" "$stamp"; then
+    python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+    "$venv/bin/pip" install -q -e "$root/scripts[$1]" >&2
+    cp "$root/scripts/pyproject.toml" "$stamp"
+  fi
+  export PATH=$venv/bin:$PATH
+}
+
+# Lets mpirun start as root, as it must in a container.
+allow_root_mpi() {
+  export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+}

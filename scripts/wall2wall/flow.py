@@ -1,0 +1,112 @@
+"""One stored flow: its fields on the grid, their values anywhere, and their means."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+FORMAT_VERSION = 1
+FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
+
+# Points are evaluated in batches whose tables hold about this many numbers.
+BATCH = 4_000_000
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A flow's root attributes, and the coefficients of psi, xi and eta by harmonic and Chebyshev degree."""
+
+    path: Path
+    attrs: dict[str, Any]
+    spectra: dict[str, xr.DataArray]
+
+    @cached_property
+    def fields(self) -> xr.Dataset:
+        """Every field over one period, with the axes z and x. A file that holds only the state needs `expand` first."""
+        with h5py.File(self.path, locking=False) as file:
+            if "psi" not in file:
+                raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
+            stored = {
+                name: (("z", "x"), file[name][()], {"long_name": file[name].attrs["long_name"]})
+                for name in FIELDS
+                if name in file
+            }
+            fields = xr.Dataset(stored, coords={"z": file["z"][()], "x": file["x"][()]}, attrs=self.attrs)
+        return fields.assign(xi=fields.theta + fields.phi, eta=fields.theta - fields.phi)
+
+    def at(self, name: str, x: ArrayLike, z: ArrayLike) -> Array:
+        """A field at any points, from its series. x and z broadcast against each other."""
+        x, z = np.asarray(x, dtype=float), np.asarray(z, dtype=float)
+        if not np.all((z >= 0) & (z <= 1)):
+            raise ValueError("z must lie between the walls, from 0 to 1")
+        if name in ("theta", "phi"):
+            return (self.at("xi", x, z) + (1 if name == "theta" else -1) * self.at("eta", x, z)) / 2
+        if name == "temperature":
+            return 1 - z + self.at("theta", x, z)
+        if name not in FIELDS:
+            raise ValueError(f"{name!r} is not a field: choose one of {', '.join(FIELDS)}")
+        series = self.spectra["psi" if name in ("u", "w") else name]
+        q = np.pi / self.attrs["gamma"] * series.harmonic.values
+        waves = np.sin(x[..., None] * q) if name in ("psi", "u") else np.cos(x[..., None] * q)
+        profiles = _profiles(series, z.ravel(), slope=name == "u").reshape(*z.shape, -1)
+        return np.einsum("...n,...n->...", -q * waves if name == "w" else waves, profiles)
+
+    def mean(self, values: xr.DataArray, dim: str | None = None) -> xr.DataArray:
+        """The mean of values on the flow's grid, over "x", over "z", or by default over both."""
+        if dim != "z" and "x" in values.dims:
+            values = values.mean("x")
+        if dim != "x" and "z" in values.dims:
+            if values.sizes["z"] != self.attrs["nz"]:
+                raise ValueError("a mean over z needs every z of the flow's grid")
+            values = (values * xr.DataArray(clenshaw_curtis(values.sizes["z"]), dims="z")).sum("z")
+        return values
+
+
+def _profiles(series: xr.DataArray, z: Array, slope: bool) -> Array:
+    """Each harmonic's amplitude, or its z-derivative, at the heights z."""
+    degrees = series.degree.values
+    coefficients = np.zeros((degrees[-1] + 1, series.sizes["harmonic"]))
+    coefficients[degrees] = series.values.T
+    if slope:
+        coefficients, degrees = np.polynomial.chebyshev.chebder(coefficients, scl=-2), degrees[degrees > 0] - 1
+    angles = 2 * np.arctan2(np.sqrt(z), np.sqrt(1 - z))
+    batches = np.array_split(angles, 1 + len(z) * len(degrees) // BATCH)
+    return np.concatenate([np.cos(np.outer(batch, degrees)) @ coefficients[degrees] for batch in batches])
+
+
+def clenshaw_curtis(count: int) -> Array:
+    """The weights of the mean over `count` Chebyshev-Lobatto points."""
+    means = np.zeros(count)
+    means[::2] = 1 / (1 - np.arange(0.0, count, 2) ** 2)
+    weights = 2 * np.fft.irfft(means)[:count]
+    weights[[0, -1]] /= 2
+    return weights
+
+
+def open_flow(path: str | PathLike[str]) -> Flow:
+    """Opens a solution file, or a file of theory."""
+    with h5py.File(path, locking=False) as file:
+        attrs = {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
+        if attrs.get("format") != "wall2wall" or "spectral" not in file:
+            raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
+        if attrs["format_version"] > FORMAT_VERSION:
+            raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
+        if attrs["kind"] == "unresolved":
+            raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
+        spectra = {}
+        for name in ("psi", "xi", "eta"):
+            data = file["spectral"][name]
+            axes = zip(("harmonic", "degree"), data.shape, strict=True)
+            coords = [
+                (axis, data.attrs[f"first_{axis}"] + data.attrs[f"{axis}_step"] * np.arange(n)) for axis, n in axes
+            ]
+            spectra[name] = xr.DataArray(data[()], coords=coords, name=name)
+    return Flow(Path(path), attrs, spectra)

@@ -1,0 +1,175 @@
+//! `wall2wall solve`.
+
+use super::args::{Output, Solve, no_strength};
+use super::{Context, terminal};
+use crate::store::checkpoint::{self, Keeper};
+use crate::store::solution::{self, Content, Header, kind};
+use crate::store::{atomic, record, xdmf};
+use crate::sweep::stop::Stop;
+use crate::{Branch, Error, Observer, Progress, Request, Solution, Strength};
+use std::path::Path;
+
+/// Beside the output: the last good step of an unfinished solve, and a flow whose grid was too coarse.
+const CHECKPOINT: &str = ".checkpoint";
+const UNRESOLVED: &str = ".unresolved";
+
+/// Between no-slip walls the roll is still the best known flow at Pe = 1e5, and is not at twice that.
+const BRANCHING: f64 = 1.5e5;
+
+struct Follower<'a> {
+    context: &'a Context,
+    keeper: Option<Keeper<'a>>,
+    stop: Stop,
+    /// About the unknowns of the last grid.
+    final_size: f64,
+}
+
+impl Observer for Follower<'_> {
+    fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
+        self.context.terminal.progress("", progress, ((progress.nx * progress.nz) as f64 / self.final_size).sqrt());
+        self.keeper.as_ref().map_or(Ok(()), |keeper| keeper.stepped(branch))
+    }
+
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
+    }
+}
+
+impl Output {
+    /// The file to write, once it is known that it may and can be written.
+    pub fn file(&self) -> Result<Option<&Path>, Error> {
+        let Some(path) = &self.out else { return Ok(None) };
+        xdmf::check_name(path)?;
+        let sidecar = xdmf::beside(path);
+        let taken = [(path, path.is_file()), (&sidecar, xdmf::is_foreign(&sidecar))]
+            .into_iter()
+            .find(|&(_, taken)| taken && !self.force);
+        if let Some((taken, _)) = taken {
+            return Err(Error::Input(format!(
+                "{} already exists: choose another --out, or replace it with --force",
+                taken.display()
+            )));
+        }
+        atomic::probe(path).and_then(|()| atomic::probe(&sidecar)).map(|()| Some(path.as_path()))
+    }
+}
+
+/// Where a solve starts.
+enum Start {
+    Rest,
+    Flow(Box<Solution>),
+    Checkpoint(Box<Branch>),
+}
+
+impl Start {
+    fn read(from: Option<&Path>) -> Result<Self, Error> {
+        Ok(match from {
+            None => Self::Rest,
+            Some(path) if Header::read(path)?.text("kind") == kind::CHECKPOINT => {
+                Self::Checkpoint(checkpoint::read(path)?.0.into())
+            }
+            Some(path) => Self::Flow(solution::read(path, &[kind::SOLUTION, kind::UNRESOLVED])?.into()),
+        })
+    }
+
+    /// The stored request and strength.
+    fn stored(&self) -> Option<(Request, Strength)> {
+        match self {
+            Self::Rest => None,
+            Self::Flow(solution) => Some((solution.request(), Strength::Pe(solution.summary.pe))),
+            Self::Checkpoint(branch) => Some((branch.request.clone(), Strength::Pe(branch.progress()?.pe))),
+        }
+    }
+
+    fn branch(self, request: Request) -> Result<Branch, Error> {
+        match self {
+            Self::Rest => Branch::new(request),
+            Self::Flow(solution) => Branch::from_solution(&solution, request),
+            Self::Checkpoint(branch) => Branch { from_rest: false, ..*branch }.answering(request),
+        }
+    }
+}
+
+/// `fresh`, or the same branch further on if an earlier run has left a checkpoint.
+fn resume(context: &Context, fresh: Branch, path: &Path, origin: &str, force: bool) -> Result<Branch, Error> {
+    if !path.exists() {
+        return Ok(fresh);
+    }
+    let is_same =
+        |(branch, from): &(Branch, String)| (branch.request.width, from.as_str()) == (fresh.request.width, origin);
+    match checkpoint::read(path)
+        .ok()
+        .filter(is_same)
+        .and_then(|(branch, _)| branch.answering(fresh.request.clone()).ok())
+    {
+        Some(branch) => {
+            context.terminal.note(&format!("resuming from {}", path.display()));
+            Ok(branch)
+        }
+        None if force => Ok(fresh),
+        None => Err(Error::Input(format!(
+            "{} is left from another solve: choose another --out, or replace it with --force",
+            path.display()
+        ))),
+    }
+}
+
+pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
+    let mut stop = Stop::new(context.start, args.running.time_limit);
+    let start = Start::read(args.from.as_deref())?;
+    let (stored, stored_strength) = start.stored().unzip();
+    let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(stored)?));
+    let strength = args.case.strength().or(stored_strength).ok_or_else(no_strength)?;
+    let mut branch = start.branch(request)?;
+    branch.admit(strength)?;
+
+    let out = args.output.file()?;
+    let origin = args.from.as_deref().map_or(Ok(String::new()), checkpoint::fingerprint)?;
+    let (saved, unresolved) =
+        out.map(|out| (atomic::suffixed(out, CHECKPOINT), atomic::suffixed(out, UNRESOLVED))).unzip();
+    if let Some(saved) = saved.as_deref().filter(|&saved| Some(saved) != args.from.as_deref()) {
+        branch = resume(context, branch, saved, &origin, args.output.force)?;
+    }
+    stop.heed_slurm();
+    let last_grid = branch.request.forecast(strength);
+    let keeper = saved.as_deref().map(|saved| Keeper::new(saved, &origin));
+    let follower = Follower { context, keeper, stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
+    let reached = branch.reach(strength, &follower);
+
+    let seconds = context.start.elapsed().as_secs_f64();
+    let content = |solution, gridded| Content::of(solution, gridded, &context.command, seconds);
+    let solution = match (&reached, follower.keeper.zip(saved.as_deref()), &unresolved) {
+        (Ok(solution), ..) => solution,
+        (Err(Error::Unresolved { estimate, .. }), Some((_, saved)), Some(path)) => {
+            Content { kind: kind::UNRESOLVED, ..content(estimate, false) }
+                .write(path)
+                .and_then(|()| atomic::remove(saved))?;
+            context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
+            return reached.map(drop);
+        }
+        (Err(error @ (Error::Stopped | Error::NotConverged(_))), Some((keeper, saved)), _)
+            if branch.trail.is_some() =>
+        {
+            keeper.store(&branch)?;
+            let advice = if let Error::Stopped = error { "the same command resumes" } else { "--from takes it" };
+            context.terminal.say(&format!("the last good step is kept in {}: {advice}", saved.display()));
+            return reached.map(drop);
+        }
+        _ => return reached.map(drop),
+    };
+
+    let mut text = terminal::describe(solution);
+    if solution.problem() == crate::Problem::NO_SLIP && solution.summary.pe >= BRANCHING {
+        text += "this is the roll: from about Pe = 2e5, flows that branch near the walls are known to carry more\n";
+    }
+    if let Some(out) = out {
+        // Again, in case another run has taken the name meanwhile.
+        args.output.file()?;
+        content(solution, !args.running.state_only).write(out)?;
+        saved.iter().chain(&unresolved).try_for_each(|path| atomic::remove(path))?;
+        text += &format!("stored in {}\n", out.display());
+    }
+    let mut values = record::of_solution(solution);
+    values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
+    context.terminal.result(values, &text)
+}

@@ -1,0 +1,155 @@
+//! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
+
+use crate::problem::{rounded, short};
+use crate::store::record;
+use crate::{Error, Progress, Solution};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+use std::io::{ErrorKind, IsTerminal, Write};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// A log gets a line of progress at most this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(2);
+
+const BAR_STEPS: u64 = 1000;
+
+pub struct Terminal {
+    json: bool,
+    quiet: bool,
+    bar: Option<ProgressBar>,
+    last_line: Mutex<Option<Instant>>,
+    answered: AtomicBool,
+}
+
+/// Writes to standard output. A reader that has left, as `head` does, is no error.
+pub fn print(text: &str) -> Result<(), Error> {
+    let mut out = std::io::stdout().lock();
+    match writeln!(out, "{}", text.trim_end()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::write("standard output", error)),
+        _ => Ok(()),
+    }
+}
+
+/// Rows of cells, with each column as wide as its widest.
+pub fn columns(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell:width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_string()
+            + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// One row for [`columns`].
+pub fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
+    cells.map(ToString::to_string).into()
+}
+
+/// A flow's numbers, with as many digits of Nu as its bracket bears out.
+pub fn describe(solution: &Solution) -> String {
+    let (summary, request) = (&solution.summary, &solution.request);
+    let width = summary.nu_upper - summary.nu_lower;
+    let decimals = (-width.log10()).ceil().clamp(0.0, 15.0) as usize;
+    let unit = 10_f64.powi(-(decimals as i32));
+    // Rounded outward, so that the printed bracket still holds.
+    let (lower, upper) = ((summary.nu_lower / unit).floor() * unit, (summary.nu_upper / unit).ceil() * unit);
+    let best = if request.width == crate::Width::Optimal { " (optimal)" } else { "" };
+    let mut rows = vec![
+        row([&"problem", &format!("{}, mode {}", request.problem, request.mode)]),
+        row([&"Nu", &format!("{:.decimals$}", summary.nu)]),
+        row([&"bracket", &format!("[{lower:.decimals$}, {upper:.decimals$}]")]),
+        row([&"Γ", &format!("{}{best}", rounded(summary.gamma, 6))]),
+        row([&"Pe", &rounded(summary.pe, 10)]),
+        row([&"Ra", &rounded(summary.ra, 9)]),
+        row([&"μ", &short(summary.mu)]),
+        row([&"exponent", &rounded(summary.exponent, 6)]),
+        row([&"grid", &format!("{} × {}", summary.nx, summary.nz)]),
+    ];
+    if summary.nu_minus_one < 1e-3 {
+        rows.insert(2, row([&"Nu − 1", &rounded(summary.nu_minus_one, 9)]));
+    }
+    if request.mode.terms().len() > 1 {
+        rows.push(row([&"converged to", &format!("mode {}", summary.rows)]));
+    }
+    if summary.folds > 0 {
+        rows.push(row([&"folds", &format!("{} passed: the branch has other flows at some strengths", summary.folds)]));
+    }
+    columns(&rows)
+}
+
+impl Terminal {
+    pub fn new(json: bool, quiet: bool) -> Self {
+        let style = ProgressStyle::with_template("{elapsed:>4} {bar:16} {wide_msg}").ok();
+        let bar = style
+            .filter(|_| !quiet && std::io::stderr().is_terminal())
+            .map(|style| ProgressBar::new(BAR_STEPS).with_style(style));
+        Self { json, quiet, bar, last_line: None.into(), answered: false.into() }
+    }
+
+    /// A line on standard error. A log that cannot be written must not end the run.
+    pub fn say(&self, text: &str) {
+        let write = || std::io::stderr().write_all(format!("{text}\n").as_bytes()).ok();
+        self.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
+    }
+
+    /// As [`Terminal::say`], unless the user asked for quiet.
+    pub fn note(&self, text: &str) {
+        if !self.quiet {
+            self.say(text);
+        }
+    }
+
+    /// Shows where a branch is, with the share of the whole job that is done.
+    pub fn progress(&self, label: &str, at: &Progress, share: f64) {
+        let (pe, nu, work) = (rounded(at.pe, 4), rounded(at.nu, 4), at.work);
+        let text = format!(
+            "{label}Pe {pe}  Nu {nu}  grid {} × {}  Newton {}  GMRES {}",
+            at.nx, at.nz, work.newton_iterations, work.gmres_iterations
+        );
+        self.activity(text, share);
+    }
+
+    /// Shows what is being done.
+    pub fn activity(&self, text: String, share: f64) {
+        if let Some(bar) = &self.bar {
+            bar.set_position((share.clamp(0.0, 1.0) * BAR_STEPS as f64) as u64);
+            bar.set_message(text);
+        } else if let Ok(mut last) = self.last_line.lock()
+            && last.is_none_or(|last| last.elapsed() > LOG_INTERVAL)
+        {
+            *last = Some(Instant::now());
+            self.note(&text);
+        }
+    }
+
+    /// The command's result, in the form that the user chose.
+    pub fn result(&self, value: impl Into<Value>, text: &str) -> Result<(), Error> {
+        self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
+        self.answered.store(true, Ordering::Relaxed);
+        if self.json { print(&value.into().to_string()) } else { print(text) }
+    }
+
+    /// Says why there is no answer. An unresolved flow's numbers stay out of the keys that hold results.
+    pub fn failure(&self, error: &Error, status: &str, code: u8) {
+        self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
+        self.say(&format!("wall2wall: {error}"));
+        if self.json && code > 2 && !self.answered.load(Ordering::Relaxed) {
+            let mut value = json!({ "status": status, "error": error.to_string() });
+            if let Error::Unresolved { estimate, .. } = error {
+                value["unresolved"] = record::of_solution(estimate).into();
+            }
+            // The exit code already tells of a failure.
+            print(&value.to_string()).ok();
+        }
+    }
+}

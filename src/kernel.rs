@@ -1,0 +1,106 @@
+//! Vector kernels, compiled for each instruction set and chosen at run time, and the split of work over threads.
+//!
+//! Every sum here is taken in a fixed order, so a result does not depend on the number of threads.
+
+use rayon::prelude::*;
+
+/// Independent partial sums: enough to fill two 256-bit pipelines.
+const LANES: usize = 16;
+
+/// Below this many numbers, waking another thread costs more than it saves.
+pub const GRAIN: usize = 8192;
+
+/// Runs `work` compiled for the widest vectors of this processor. Only inlined code gains.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Σ aᵢ bᵢ, to be inlined into vectorised code.
+#[inline(always)]
+pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
+    let (a_blocks, a_rest) = a.as_chunks::<LANES>();
+    let (b_blocks, b_rest) = b[..a.len()].as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let quarter: [f64; 4] = std::array::from_fn(|i| (sums[i] + sums[i + 4]) + (sums[i + 8] + sums[i + 12]));
+    (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]) + rest
+}
+
+/// y += factor · x, to be inlined into vectorised code.
+#[inline(always)]
+pub fn add_scaled_inline(y: &mut [f64], factor: f64, x: &[f64]) {
+    for (y, &x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    }
+}
+
+/// Σ aᵢ bᵢ over the length of `a`.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || dot_inline(a, b),
+    )
+}
+
+/// Σ aᵢ.
+pub fn sum(a: &[f64]) -> f64 {
+    let (blocks, rest) = a.as_chunks::<LANES>();
+    let sums =
+        blocks.iter().rev().fold([0.0; LANES], |sums, block| std::array::from_fn(|lane| sums[lane] + block[lane]));
+    rest.iter().chain(&sums).sum()
+}
+
+/// The Euclidean length.
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// y += factor · x.
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    for_pieces(y, |start, y| {
+        vectorised(
+            #[inline(always)]
+            || add_scaled_inline(y, factor, &x[start..]),
+        );
+    });
+}
+
+/// y *= factor.
+pub fn scale(y: &mut [f64], factor: f64) {
+    for_pieces(y, |_, y| y.iter_mut().for_each(|y| *y *= factor));
+}
+
+/// Calls `work(start, piece)` on pieces that cover `data`, on all threads.
+pub fn for_pieces(data: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
+    if data.len() <= GRAIN {
+        return work(0, data);
+    }
+    data.par_chunks_mut(GRAIN).enumerate().for_each(|(i, piece)| work(i * GRAIN, piece));
+}
+
+/// Calls `work(index, column)` on each run of `length` items of `data`, on all threads.
+pub fn for_columns<T: Send>(data: &mut [T], length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    let columns = data.par_chunks_mut(length).enumerate();
+    columns.with_min_len(GRAIN.div_ceil(length)).for_each(|(i, column)| work(i, column));
+}
+
+/// One scratch area for each thread of the current pool.
+pub struct Scratch<S>(Vec<std::sync::Mutex<S>>);
+
+impl<S: Send> Scratch<S> {
+    pub fn new(make: impl Fn() -> S) -> Self {
+        Self((0..rayon::current_num_threads()).map(|_| make().into()).collect())
+    }
+
+    /// Lends this thread's area to `work`, which must not itself wait for other threads.
+    pub fn with<R>(&self, work: impl FnOnce(&mut S) -> R) -> R {
+        let slot = &self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()];
+        work(&mut slot.lock().unwrap_or_else(std::sync::PoisonError::into_inner))
+    }
+}

@@ -1,0 +1,142 @@
+//! GMRES: the x in the Krylov space of (A, b) with the least |b − A x|.
+
+use crate::kernel::{GRAIN, add_scaled_inline, dot_inline, for_pieces, norm, scale, vectorised};
+use rayon::prelude::*;
+
+/// Gram–Schmidt runs again where it has cancelled more than this, so orthogonality holds to about 1e-12.
+const CANCELLATION: f64 = 1e-3;
+
+/// A workspace for systems of one size. A solve allocates nothing.
+pub struct Gmres {
+    length: usize,
+    most: usize,
+    /// Reserved whole, and filled as it is needed, so only the vectors in use take memory.
+    basis: Vec<f64>,
+    /// The triangular factor of the Hessenberg matrix, by column.
+    triangle: Vec<f64>,
+    rotations: Vec<(f64, f64)>,
+    rhs: Vec<f64>,
+    partial_sums: Vec<f64>,
+    overlaps: Vec<f64>,
+}
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug)]
+pub struct Outcome {
+    pub iterations: usize,
+    /// The recurrence's estimate of |b − A x|. Callers confirm it with a true residual.
+    pub residual: f64,
+}
+
+impl Gmres {
+    pub fn new(length: usize, most: usize) -> Self {
+        Self {
+            length,
+            most,
+            basis: Vec::with_capacity((most + 1) * length),
+            triangle: vec![0.0; most * most],
+            rotations: vec![(0.0, 0.0); most],
+            rhs: vec![0.0; most + 1],
+            partial_sums: vec![0.0; length.div_ceil(GRAIN) * most],
+            overlaps: vec![0.0; most],
+        }
+    }
+
+    /// Replaces `b` by x. Stops at the residual `target(|x|)`, at the workspace's limit, or where `apply` returns false.
+    pub fn solve(
+        &mut self,
+        mut apply: impl FnMut(&[f64], &mut [f64]) -> bool,
+        b: &mut [f64],
+        target: impl Fn(f64) -> f64,
+    ) -> Outcome {
+        let (n, most) = (self.length, self.most);
+        let mut size = norm(b);
+        self.rhs[0] = size;
+        self.basis.resize(self.basis.len().max(n), 0.0);
+        self.basis[..n].copy_from_slice(b);
+        let mut count = 0;
+        while count < most && self.rhs[count].abs() > target(self.weigh(count)) {
+            self.basis.resize(self.basis.len().max((count + 2) * n), 0.0);
+            let (known, rest) = self.basis.split_at_mut((count + 1) * n);
+            scale(&mut known[count * n..], 1.0 / size);
+            if !apply(&known[count * n..], &mut rest[..n]) {
+                break;
+            }
+            size = self.orthogonalise(count);
+            let column = &mut self.triangle[count * most..][..=count];
+            for (i, &(cos, sin)) in self.rotations[..count].iter().enumerate() {
+                (column[i], column[i + 1]) =
+                    (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
+            }
+            let radius = column[count].hypot(size);
+            let (cos, sin) = (column[count] / radius, size / radius);
+            (column[count], self.rotations[count]) = (radius, (cos, sin));
+            (self.rhs[count], self.rhs[count + 1]) = (cos * self.rhs[count], -sin * self.rhs[count]);
+            count += 1;
+        }
+        self.weigh(count);
+        b.fill(0.0);
+        add_combination(b, &self.basis, &self.overlaps[..count], 1.0);
+        Outcome { iterations: count, residual: self.rhs[count].abs() }
+    }
+
+    /// Leaves in `overlaps` the best weights of the first `count` vectors, and returns the length of their sum.
+    fn weigh(&mut self, count: usize) -> f64 {
+        let weights = &mut self.overlaps[..count];
+        weights.copy_from_slice(&self.rhs[..count]);
+        for (j, column) in self.triangle.chunks(self.most).enumerate().take(count).rev() {
+            weights[j] /= column[j];
+            (0..j).for_each(|i| weights[i] -= column[i] * weights[j]);
+        }
+        norm(weights)
+    }
+
+    /// Makes vector `last + 1` orthogonal to those before it, fills the Hessenberg column, and returns the length left.
+    fn orthogonalise(&mut self, last: usize) -> f64 {
+        let (n, most) = (self.length, self.most);
+        let (known, rest) = self.basis.split_at_mut((last + 1) * n);
+        let (next, overlaps) = (&mut rest[..n], &mut self.overlaps[..=last]);
+        let column = &mut self.triangle[last * most..][..=last];
+        column.fill(0.0);
+        let mut size = 0.0;
+        for _ in 0..2 {
+            self.partial_sums.par_chunks_mut(most).zip(next.par_chunks(GRAIN)).enumerate().for_each(
+                |(piece, (sums, next))| {
+                    vectorised(
+                        #[inline(always)]
+                        || {
+                            for (sum, vector) in sums.iter_mut().zip(known.chunks_exact(n)) {
+                                *sum = dot_inline(next, &vector[piece * GRAIN..]);
+                            }
+                        },
+                    );
+                },
+            );
+            for (i, (overlap, entry)) in overlaps.iter_mut().zip(&mut *column).enumerate() {
+                *overlap = self.partial_sums[i..].iter().step_by(most).sum();
+                *entry += *overlap;
+            }
+            add_combination(next, known, overlaps, -1.0);
+            size = norm(next);
+            if size >= CANCELLATION * norm(overlaps) {
+                break;
+            }
+        }
+        size
+    }
+}
+
+/// y += factor · Σ weightsᵢ vectorsᵢ, a piece of y at a time so that it stays in cache.
+pub fn add_combination(y: &mut [f64], vectors: &[f64], weights: &[f64], factor: f64) {
+    let n = y.len();
+    for_pieces(y, |start, y| {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (vector, weight) in vectors.chunks_exact(n).zip(weights) {
+                    add_scaled_inline(y, factor * weight, &vector[start..]);
+                }
+            },
+        );
+    });
+}

@@ -1,0 +1,206 @@
+//! Multifrontal L D Lᵀ of a sparse symmetric matrix, for use as a preconditioner.
+//!
+//! There are no exchanges, which suits matrices close to quasi-definite ones. Fronts are factored in f64 by faer.
+//! Subtrees are factored and solved on all threads.
+
+use super::dissection::{Tree, dissect};
+use super::front::{Front, TILE, fork};
+use crate::kernel::{Scratch, for_pieces};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::ldlt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+
+/// Part of a symmetric matrix. Each pair of unknowns stands in either triangle, and repeated entries add up.
+pub type Entries = sprs::TriMatI<f64, u32>;
+
+/// Fill decays exponentially; below this it is dropped before it turns subnormal and slow.
+const NEGLIGIBLE: f64 = 1e-30;
+
+/// The factors. The matrix should be scaled so that its diagonal is near ±1.
+pub struct Ldl {
+    order: Vec<u32>,
+    position: Vec<u32>,
+    root: Front,
+    ordered: Vec<f64>,
+}
+
+/// What a front leaves to its parent: the Schur complement on its boundary, in the lower triangle.
+struct Update {
+    boundary: Vec<u32>,
+    matrix: Vec<f64>,
+}
+
+/// The lower triangle in the order of elimination, by column.
+struct Columns {
+    starts: Vec<u32>,
+    entries: Vec<(u32, f64)>,
+    workspaces: Scratch<Workspace>,
+}
+
+struct Workspace {
+    /// For each unknown, whether the front in hand has met it, and its place there.
+    places: Vec<(u32, u32)>,
+    panel: Vec<f64>,
+    scaled: Vec<f64>,
+}
+
+impl Ldl {
+    /// `places` puts each unknown on a lattice on which neighbours are close. None if a pivot vanishes.
+    pub fn new(places: &[[u32; 2]], parts: Vec<Entries>) -> Option<Self> {
+        let (tree, order) = dissect(places, &parts);
+        let mut position = vec![0; order.len()];
+        (0..).zip(&order).for_each(|(at, &index)| position[index as usize] = at);
+        let (root, _) = Columns::new(&position, parts).factor(&tree, 0)?;
+        Some(Self { ordered: vec![0.0; order.len()], order, position, root })
+    }
+
+    /// Replaces `b` by A⁻¹ b. Allocates nothing.
+    pub fn solve(&mut self, b: &mut [f64]) {
+        let gather = |to: &mut [f64], from: &[f64], indices: &[u32]| {
+            for_pieces(to, |start, to| {
+                to.iter_mut().zip(&indices[start..]).for_each(|(to, &i)| *to = from[i as usize])
+            });
+        };
+        gather(&mut self.ordered, b, &self.order);
+        self.root.forward(&self.ordered);
+        self.root.backward(&[], &mut self.ordered);
+        gather(b, &self.ordered, &self.position);
+    }
+}
+
+impl Columns {
+    fn new(position: &[u32], parts: Vec<Entries>) -> Self {
+        let ordered = |row: u32, column: u32| {
+            let (a, b) = (position[row as usize], position[column as usize]);
+            (a.max(b), a.min(b) as usize)
+        };
+        let mut starts = vec![0_u32; position.len() + 2];
+        for part in &parts {
+            part.row_inds()
+                .iter()
+                .zip(part.col_inds())
+                .for_each(|(&row, &column)| starts[ordered(row, column).1 + 2] += 1);
+        }
+        (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
+        let mut entries = vec![(0, 0.0); starts[position.len() + 1] as usize];
+        for part in parts {
+            for ((&row, &column), &value) in part.row_inds().iter().zip(part.col_inds()).zip(part.data()) {
+                let (row, column) = ordered(row, column);
+                entries[starts[column + 1] as usize] = (row, value);
+                starts[column + 1] += 1;
+            }
+        }
+        let workspaces =
+            Scratch::new(|| Workspace { places: vec![(0, 0); position.len()], panel: Vec::new(), scaled: Vec::new() });
+        Self { starts, entries, workspaces }
+    }
+
+    fn of(&self, columns: std::ops::Range<usize>) -> &[(u32, f64)] {
+        &self.entries[self.starts[columns.start] as usize..self.starts[columns.end] as usize]
+    }
+
+    /// Factors the subtree whose unknowns begin at `start`.
+    fn factor(&self, tree: &Tree, start: usize) -> Option<(Front, Update)> {
+        let (mut children, mut updates) = (None, Vec::new());
+        if let Some([first, second]) = tree.children.as_deref() {
+            let (first, second) =
+                fork(tree.size, || self.factor(first, start), || self.factor(second, start + first.size));
+            let (first, second) = (first?, second?);
+            (children, updates) = (Some(Box::new([first.0, second.0])), vec![first.1, second.1]);
+        }
+        let (pivots, end) = (tree.pivots, start + tree.size);
+        self.workspaces.with(|workspace| {
+            let boundary = self.boundary(end - pivots..end, &updates, &mut workspace.places);
+            let (gap, rest) = (pivots.next_multiple_of(TILE), boundary.len());
+            let rows = gap + rest.next_multiple_of(TILE);
+            let Workspace { places, panel, scaled } = workspace;
+            panel.clear();
+            panel.resize(rows * pivots, 0.0);
+            let mut matrix = vec![0.0; rest * rest];
+            for (column, panel) in (end - pivots..end).zip(panel.chunks_exact_mut(rows.max(1))) {
+                self.of(column..column + 1)
+                    .iter()
+                    .for_each(|&(row, value)| panel[places[row as usize].1 as usize] += value);
+            }
+            for (child, update) in children.iter_mut().flat_map(|children| children.iter_mut()).zip(updates) {
+                child.in_parent = update.boundary.iter().map(|&row| places[row as usize].1).collect();
+                let count = child.in_parent.len();
+                for (j, &column) in child.in_parent.iter().enumerate() {
+                    let (target, offset) = match (column as usize).checked_sub(gap) {
+                        None => (&mut panel[column as usize * rows..][..rows], 0),
+                        Some(column) => (&mut matrix[column * rest..][..rest], gap),
+                    };
+                    for (&row, &value) in child.in_parent[j..].iter().zip(&update.matrix[j * count + j..]) {
+                        target[row as usize - offset] += flush(value);
+                    }
+                }
+            }
+            let inverse_pivots = eliminate(panel, scaled, &mut matrix, pivots, rest)?;
+            Some((Front::new(panel, rows, &inverse_pivots, tree.size, children), Update { boundary, matrix }))
+        })
+    }
+
+    /// The later unknowns that a front touches, in order. Leaves the place of each, and of each pivot, in `places`.
+    fn boundary(&self, pivots: std::ops::Range<usize>, updates: &[Update], places: &mut [(u32, u32)]) -> Vec<u32> {
+        let inherited = updates.iter().flat_map(|update| update.boundary.iter().copied());
+        let mut boundary = Vec::new();
+        for row in inherited.chain(self.of(pivots.clone()).iter().map(|entry| entry.0)) {
+            if row as usize >= pivots.end && places[row as usize].0 == 0 {
+                places[row as usize].0 = 1;
+                boundary.push(row);
+            }
+        }
+        boundary.sort_unstable();
+        (pivots.len().next_multiple_of(TILE) as u32..)
+            .zip(&boundary)
+            .for_each(|(place, &row)| places[row as usize] = (0, place));
+        (0..).zip(pivots).for_each(|(place, row)| places[row] = (0, place));
+        boundary
+    }
+}
+
+#[inline(always)]
+pub fn flush(value: f64) -> f64 {
+    if value.abs() < NEGLIGIBLE { 0.0 } else { value }
+}
+
+/// Turns the columns in `panel` into those of L, subtracts their product from `update`, and returns the inverse pivots.
+fn eliminate(
+    panel: &mut [f64],
+    unscaled: &mut Vec<f64>,
+    update: &mut [f64],
+    pivots: usize,
+    rest: usize,
+) -> Option<Vec<f64>> {
+    let gap = pivots.next_multiple_of(TILE);
+    let rows = gap + rest.next_multiple_of(TILE);
+    let (top, below) = MatMut::from_column_major_slice_mut(panel, rows, pivots).split_at_row_mut(gap);
+    let (mut top, below) = (top.subrows_mut(0, pivots), below.subrows_mut(0, rest));
+    let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(pivots, Par::Seq, Default::default()));
+    cholesky_in_place(top.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut memory), Default::default())
+        .ok()?;
+    solve_unit_lower_triangular_in_place(top.rb(), below.transpose_mut(), Par::Seq);
+
+    let inverse_pivots: Vec<f64> = (0..pivots).map(|j| 1.0 / panel[j * rows + j]).collect();
+    unscaled.clear();
+    for (j, inverse) in inverse_pivots.iter().enumerate() {
+        let column = &mut panel[j * rows + gap..][..rest];
+        unscaled.extend_from_slice(column);
+        column.iter_mut().for_each(|value| *value = flush(*value * inverse));
+    }
+    matmul(
+        MatMut::from_column_major_slice_mut(update, rest, rest),
+        BlockStructure::TriangularLower,
+        Accum::Add,
+        MatRef::from_column_major_slice(panel, rows, pivots).subrows(gap, rest),
+        BlockStructure::Rectangular,
+        MatRef::from_column_major_slice(unscaled, rest, pivots).transpose(),
+        BlockStructure::Rectangular,
+        -1.0,
+        Par::Seq,
+    );
+    Some(inverse_pivots)
+}

@@ -1,0 +1,101 @@
+//! The solvers against dense algebra and known roots.
+
+use super::*;
+use faer::Mat;
+use faer::linalg::solvers::Solve;
+
+fn dense_solution(matrix: &Mat<f64>, b: &[f64]) -> Vec<f64> {
+    matrix.partial_piv_lu().solve(faer::ColRef::from_slice(b)).iter().copied().collect()
+}
+
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+        / b.iter().fold(0.0_f64, |most, b| most.max(b.abs()))
+}
+
+#[test]
+fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
+    let (n, mut rng) = (40, fastrand::Rng::with_seed(1));
+    let matrix = Mat::from_fn(n, n, |i, j| f64::from(u8::from(i == j)) + 0.2 * (rng.f64() - 0.5));
+    let b: Vec<f64> = (0..n).map(|_| rng.f64()).collect();
+    let multiply = |v: &[f64], out: &mut [f64]| {
+        out.iter_mut().enumerate().for_each(|(i, out)| *out = (0..n).map(|j| matrix[(i, j)] * v[j]).sum());
+        true
+    };
+    let mut gmres = Gmres::new(n, n);
+    for target in [1e-3, 1e-12] {
+        let (mut x, mut residual) = (b.clone(), vec![0.0; n]);
+        let outcome = gmres.solve(multiply, &mut x, |_| target);
+        multiply(&x, &mut residual);
+        crate::kernel::add_scaled(&mut residual, -1.0, &b);
+        assert!(outcome.residual <= target && (crate::kernel::norm(&residual) - outcome.residual).abs() < 1e-13);
+        assert!(distance(&x, &dense_solution(&matrix, &b)) < 10.0 * target);
+    }
+}
+
+#[test]
+fn the_sparse_factors_solve_quasi_definite_lattices() {
+    for (seed, width, height, reach) in [(1, 1, 1, 1), (2, 1, 200, 1), (3, 23, 17, 1), (4, 30, 20, 4), (5, 12, 12, 0)] {
+        let (n, mut rng) = (width * height, fastrand::Rng::with_seed(seed));
+        let places: Vec<[u32; 2]> = (0..n).map(|i| [(i % width) as u32, (i / width) as u32]).collect();
+        let (mut entries, mut matrix) = (Entries::new((n, n)), Mat::zeros(n, n));
+        for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            if places[i][0].abs_diff(places[j][0]) <= reach && places[i][1].abs_diff(places[j][1]) <= reach.min(1) {
+                let value = if i == j { [1.0, -1.0][i % 2] } else { (rng.f64() - 0.5) * [0.05, 3.0][(i + j) % 2] };
+                entries.add_triplet(i, j, value);
+                (matrix[(i, j)], matrix[(j, i)]) = (value, value);
+            }
+        }
+        let b: Vec<f64> = (0..n).map(|_| rng.f64()).collect();
+        let mut x = b.clone();
+        Ldl::new(&places, vec![entries]).unwrap().solve(&mut x);
+        assert!(distance(&x, &dense_solution(&matrix, &b)) < 1e-4, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_singular_matrix_has_no_factors() {
+    let mut entries = Entries::new((2, 2));
+    [(0, 0), (1, 0), (1, 1)].into_iter().for_each(|(i, j)| entries.add_triplet(i, j, 1.0));
+    assert!(Ldl::new(&[[0, 0], [1, 0]], vec![entries]).is_none());
+}
+
+/// x² = square.
+struct Root {
+    square: f64,
+    slope: f64,
+}
+
+impl System for Root {
+    fn sizes(&self, _: &[f64], sizes: &mut [f64]) {
+        sizes.fill(1.0);
+    }
+
+    fn linearise(&mut self, x: &[f64], residual: &mut [f64]) {
+        (self.slope, residual[0]) = (2.0 * x[0], x[0] * x[0] - self.square);
+    }
+
+    fn prepare(&mut self, _: &[f64]) -> bool {
+        true
+    }
+
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) {
+        out[0] = self.slope * v[0];
+    }
+
+    fn precondition(&mut self, _: &mut [f64]) {}
+}
+
+#[test]
+fn newton_finds_a_root_or_names_its_failure() {
+    let solve = |square: f64, interrupted: bool| {
+        let (mut x, settings) =
+            ([1.2], Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false });
+        Newton::new(1)
+            .solve(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
+            .map(|_| x[0])
+    };
+    assert!((solve(2.0, false).unwrap() - std::f64::consts::SQRT_2).abs() < 1e-14);
+    assert_eq!([solve(-0.1, false), solve(f64::NAN, false)], [Err(Failure::Diverged); 2]);
+    assert_eq!(solve(2.0, true), Err(Failure::Interrupted));
+}

@@ -1,0 +1,291 @@
+//! The three Poisson brackets J(a, b) = aₓ b_z − a_z bₓ among three fields, and their linearisation.
+//!
+//! From (f₀, f₁, f₂) come J(f₁, f₂), J(f₀, f₂) and J(f₀, f₁), free of aliasing. A gradient travels as one complex
+//! number, so each field costs one FFT a column and one a row, and each bracket half of that.
+
+use super::circle::{Circle, Column, GAUSS, Plan, fast_size};
+use super::{Modes, Space, Wave, split, split_mut};
+use crate::kernel::{GRAIN, Scratch, for_columns, vectorised};
+use rayon::prelude::*;
+use rustfft::num_complex::Complex64;
+
+/// Rows that are transformed together: their values in one column fill a cache line.
+const BLOCK: usize = 4;
+
+/// Unused numbers after each column, which keep the columns in different cache sets.
+const PADDING: usize = 4;
+
+/// The fields that each bracket is made of.
+const FACTORS: [(usize, usize); 3] = [(1, 2), (0, 2), (0, 1)];
+
+/// Plans and workspaces for the brackets on one grid.
+pub struct Brackets {
+    transforms: Transforms,
+    /// f + i ∂f/∂θ, by column and z point.
+    columns: [Vec<Complex64>; 3],
+    /// The base fields' gradients, by block, field, row and x point.
+    base: Vec<Complex64>,
+    /// The brackets, by block, output column and row.
+    rows: Vec<f64>,
+    k: f64,
+}
+
+struct Transforms {
+    inputs: [Space; 3],
+    outputs: [Space; 3],
+    along_x: Plan,
+    along_z: Plan,
+    synthesis_x: [Circle; 3],
+    synthesis_z: [Column; 3],
+    analysis_x: [Circle; 3],
+    analysis_z: [Circle; 3],
+    stretch: Vec<f64>,
+    scratch: Scratch<Work>,
+}
+
+struct Work {
+    fft_x: Vec<Complex64>,
+    fft_z: Vec<Complex64>,
+    gradients: Vec<Complex64>,
+    products: Vec<Complex64>,
+    column: Vec<Complex64>,
+    /// One field's harmonics on the rows of a block: the amplitudes of e^{ifφ}, then of e^{−ifφ}.
+    amplitudes: Vec<f64>,
+}
+
+/// Gauss points that keep the aliases of a product of two inputs out of the outputs.
+fn dealiased(inputs: [Modes; 3], outputs: [Modes; 3]) -> usize {
+    let step = inputs[0].step;
+    let reach = FACTORS.iter().zip(outputs).map(|(&(a, b), out)| inputs[a].last() + inputs[b].last() + out.last());
+    let highest = outputs.iter().chain(&inputs).map(|modes| modes.last()).max().unwrap_or(0);
+    fast_size((reach.max().unwrap_or(0) / (2 * step)).max(highest / step) + 1)
+}
+
+impl Brackets {
+    /// The outputs must have the symmetry that the inputs give their brackets.
+    pub fn new(inputs: [Space; 3], outputs: [Space; 3]) -> Self {
+        let nx = dealiased(inputs.map(|s| s.x), outputs.map(|s| s.x));
+        let nz = dealiased(inputs.map(|s| s.z), outputs.map(|s| s.z));
+        Self::on_points(inputs, outputs, nx, nz)
+    }
+
+    fn on_points(inputs: [Space; 3], outputs: [Space; 3], nx: usize, nz: usize) -> Self {
+        let (along_x, along_z) = (Plan::new(nx), Plan::new(nz));
+        let synthesis_z = inputs.map(|s| Column::new(s.z, nz));
+        let zeros = |count| vec![Complex64::ZERO; count];
+        let scratch = Scratch::new(|| Work {
+            fft_x: along_x.scratch(),
+            fft_z: along_z.scratch(),
+            gradients: zeros(3 * BLOCK * nx),
+            products: zeros(3 * BLOCK / 2 * nx),
+            column: zeros(nz),
+            amplitudes: vec![0.0; 2 * BLOCK * nx],
+        });
+        Self {
+            columns: inputs.map(|s| zeros(s.x.count * (nz + PADDING))),
+            base: zeros(3 * nx * nz),
+            rows: vec![0.0; nz * outputs.iter().map(|s| s.x.count).sum::<usize>()],
+            k: 0.0,
+            transforms: Transforms {
+                inputs,
+                outputs,
+                synthesis_x: inputs.map(|s| Circle::new(s.x, nx, GAUSS)),
+                analysis_x: outputs.map(|s| Circle::new(s.x, nx, GAUSS)),
+                analysis_z: outputs.map(|s| Circle::new(s.z, nz, GAUSS)),
+                stretch: (0..nz).map(|l| synthesis_z[0].stretch(l)).collect(),
+                synthesis_z,
+                along_x,
+                along_z,
+                scratch,
+            },
+        }
+    }
+
+    /// The brackets of `fields`, whose gradients stay on the grid as the base of [`Brackets::linearised`].
+    pub fn evaluate(&mut self, fields: &[f64], k: f64, out: &mut [f64]) {
+        self.k = k;
+        self.run(fields, true, out);
+    }
+
+    /// The change of the brackets, to first order, when the base changes by `fields`.
+    pub fn linearised(&mut self, fields: &[f64], out: &mut [f64]) {
+        self.run(fields, false, out);
+    }
+
+    fn run(&mut self, fields: &[f64], is_base: bool, out: &mut [f64]) {
+        let (t, k) = (&self.transforms, self.k);
+        let (nx, nz) = (t.along_x.points(), t.along_z.points());
+        let fields = split(&t.inputs, fields);
+        for (f, columns) in self.columns.iter_mut().enumerate() {
+            for_columns(columns, nz + PADDING, |column, row| {
+                let count = t.inputs[f].z.count;
+                let column = &fields[f][column * count..][..count];
+                t.scratch.with(|work| {
+                    vectorised(
+                        #[inline(always)]
+                        || t.synthesis_z[f].synthesise(&t.along_z, column, &mut row[..nz], &mut work.fft_z),
+                    );
+                });
+            });
+        }
+
+        let (columns, width) = (&self.columns, self.rows.len() / nz);
+        let blocks = self.rows.par_chunks_mut(BLOCK * width).zip(self.base.par_chunks_mut(3 * BLOCK * nx));
+        blocks.enumerate().with_min_len(GRAIN.div_ceil(3 * BLOCK * nx)).for_each(|(block, (rows, base))| {
+            t.scratch.with(|work| {
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        t.gradients(columns, block * BLOCK, k, work);
+                        if is_base {
+                            base.copy_from_slice(&work.gradients);
+                        }
+                        t.multiply(base, if is_base { 0.5 } else { 1.0 }, work);
+                        t.analyse_rows(work, rows);
+                    },
+                );
+            });
+        });
+
+        let mut first = 0;
+        for (e, out) in split_mut(&t.outputs, out).into_iter().enumerate() {
+            for_columns(out, 2 * t.outputs[e].z.count, |pair, out| {
+                t.scratch.with(|work| {
+                    vectorised(
+                        #[inline(always)]
+                        || t.analyse_columns(e, &self.rows, first + 2 * pair, work, out),
+                    );
+                });
+            });
+            first += t.outputs[e].x.count;
+        }
+    }
+
+    /// Runs the FFTs of one call and nothing else, for the benchmark of their share.
+    pub fn bare_transforms(&mut self) {
+        let t = &self.transforms;
+        let count =
+            |spaces: &[Space; 3], packed: usize| spaces.iter().map(|s| s.x.count.div_ceil(packed)).sum::<usize>();
+        t.scratch.with(|work| {
+            work.column.fill(Complex64::ZERO);
+            work.gradients.fill(Complex64::ZERO);
+            work.products.fill(Complex64::ZERO);
+            (0..count(&t.inputs, 1)).for_each(|_| t.along_z.synthesise(&mut work.column, &mut work.fft_z));
+            for _ in 0..t.along_z.points() / BLOCK {
+                t.along_x.synthesise(&mut work.gradients, &mut work.fft_x);
+                t.along_x.analyse(&mut work.products, &mut work.fft_x);
+            }
+            (0..count(&t.outputs, 2)).for_each(|_| t.along_z.analyse(&mut work.column, &mut work.fft_z));
+        });
+    }
+}
+
+impl Transforms {
+    /// On the rows of one block: fₓ + i f_z for a field of sines, and −i times that for one of cosines.
+    #[inline(always)]
+    fn gradients(&self, columns: &[Vec<Complex64>; 3], first_row: usize, k: f64, work: &mut Work) {
+        let (nx, stride) = (self.along_x.points(), self.along_z.points() + PADDING);
+        for (f, rows) in work.gradients.chunks_exact_mut(BLOCK * nx).enumerate() {
+            let space = self.inputs[f];
+            let (plus, minus) = work.amplitudes.split_at_mut(BLOCK * nx);
+            let (plus, minus) = (plus.as_chunks_mut::<BLOCK>().0, minus.as_chunks_mut::<BLOCK>().0);
+            let half_stretch: [f64; BLOCK] = std::array::from_fn(|r| 0.5 * self.stretch[first_row + r]);
+            let sign = if space.wave == Wave::Sine { -1.0 } else { 1.0 };
+            let (mut half_q, half_step) = (0.5 * space.wavenumber(0, k), 0.5 * k * space.x.step as f64);
+            let half_first = half_q;
+            let mut index = 0.0;
+            for ((column, plus), minus) in columns[f].chunks_exact(stride).zip(&mut *plus).zip(&mut *minus) {
+                let values = &column[first_row..][..BLOCK];
+                for r in 0..BLOCK {
+                    let (along_x, along_z) = (half_q * values[r].re, half_stretch[r] * values[r].im);
+                    plus[r] = along_z + along_x;
+                    minus[r] = sign * (along_z - along_x);
+                }
+                index += 1.0;
+                half_q = half_first + index * half_step;
+            }
+            let (plus, minus) = (&plus[..space.x.count], &minus[..space.x.count]);
+            for (r, row) in rows.chunks_exact_mut(nx).enumerate().take(BLOCK) {
+                self.synthesis_x[f].load(row, |i| plus[i][r], |i| minus[i][r]);
+            }
+        }
+        self.along_x.synthesise(&mut work.gradients, &mut work.fft_x);
+        for (index, row) in work.gradients.chunks_exact_mut(nx).enumerate() {
+            self.synthesis_x[index / BLOCK].turn(row);
+        }
+    }
+
+    /// factor · (J(a, δb) + J(δa, b)), two rows to a complex row.
+    #[inline(always)]
+    fn multiply(&self, base: &[Complex64], factor: f64, work: &mut Work) {
+        let nx = self.along_x.points();
+        for (index, out) in work.products.chunks_exact_mut(nx).enumerate() {
+            let (e, pair) = (index / (BLOCK / 2), index % (BLOCK / 2));
+            let (a, b) = FACTORS[e];
+            let [base_a, base_b, change_a, change_b] =
+                [(base, a), (base, b), (&work.gradients, a), (&work.gradients, b)]
+                    .map(|(rows, f)| rows[(f * BLOCK + 2 * pair) * nx..][..2 * nx].split_at(nx));
+            let rows = [[base_a.0, change_b.0, change_a.0, base_b.0], [base_a.1, change_b.1, change_a.1, base_b.1]];
+            // J(a, b) = Im(conj(∇a) ∇b), which becomes ±Re where just one of them carries the factor −i.
+            match (self.inputs[a].wave, self.inputs[b].wave) {
+                (Wave::Sine, Wave::Cosine) => combine(out, rows, factor, |a, b| a.re * b.re + a.im * b.im),
+                (Wave::Cosine, Wave::Sine) => combine(out, rows, -factor, |a, b| a.re * b.re + a.im * b.im),
+                _ => combine(out, rows, factor, |a, b| a.re * b.im - a.im * b.re),
+            }
+            self.analysis_x[e].turn_back(out);
+        }
+    }
+
+    #[inline(always)]
+    fn analyse_rows(&self, work: &mut Work, rows: &mut [f64]) {
+        self.along_x.analyse(&mut work.products, &mut work.fft_x);
+        let mut rows = rows.as_chunks_mut::<BLOCK>().0;
+        let nx = self.along_x.points();
+        for (e, products) in work.products.chunks_exact(BLOCK / 2 * nx).enumerate() {
+            let (out, rest) = rows.split_at_mut(self.outputs[e].x.count);
+            let circle = &self.analysis_x[e];
+            for (pair, row) in products.chunks_exact(nx).enumerate().take(BLOCK / 2) {
+                let mut store = |i: usize, sum: Complex64| {
+                    let value = sum * circle.weight(i);
+                    out[i][2 * pair..][..2].copy_from_slice(&[value.re, value.im]);
+                };
+                match self.outputs[e].wave {
+                    Wave::Cosine => circle.unload(row, |i, cosine, _| store(i, cosine)),
+                    Wave::Sine => circle.unload(row, |i, _, sine| store(i, sine)),
+                }
+            }
+            rows = rest;
+        }
+    }
+
+    /// Transforms the one or two columns of `out`, which start at column `first` of the blocks.
+    #[inline(always)]
+    fn analyse_columns(&self, e: usize, rows: &[f64], first: usize, work: &mut Work, out: &mut [f64]) {
+        let (count, circle) = (self.outputs[e].z.count, &self.analysis_z[e]);
+        let width = rows.len() / self.along_z.points();
+        let second = first + out.len() / count - 1;
+        let blocks = rows.as_chunks::<BLOCK>().0.chunks_exact(width);
+        for (values, block) in work.column.as_chunks_mut::<BLOCK>().0.iter_mut().zip(blocks) {
+            *values = std::array::from_fn(|r| Complex64::new(block[first][r], block[second][r]));
+        }
+        circle.turn_back(&mut work.column);
+        self.along_z.analyse(&mut work.column, &mut work.fft_z);
+        circle.unload_pair(&work.column, out);
+    }
+}
+
+#[inline(always)]
+fn combine(
+    out: &mut [Complex64],
+    rows: [[&[Complex64]; 4]; 2],
+    factor: f64,
+    bracket: impl Fn(Complex64, Complex64) -> f64,
+) {
+    let [[a, b, c, d], [e, f, g, h]] = rows;
+    let n = out.len();
+    let (a, b, c, d, e, f, g, h) = (&a[..n], &b[..n], &c[..n], &d[..n], &e[..n], &f[..n], &g[..n], &h[..n]);
+    for i in 0..n {
+        out[i] = factor
+            * Complex64::new(bracket(a[i], b[i]) + bracket(c[i], d[i]), bracket(e[i], f[i]) + bracket(g[i], h[i]));
+    }
+}

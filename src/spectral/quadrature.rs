@@ -1,0 +1,85 @@
+//! Means across the layer, by Fejér's rule on the 3/2 grid.
+//!
+//! A mean of a product is delivered as a covector, so that it serves both as a value and as a row of a Jacobian.
+//! The rule errs only by products of two coefficients from the top quarter of the spectrum.
+
+use super::Modes;
+use super::circle::{Column, Plan, fast_size};
+use crate::kernel::{Scratch, vectorised};
+use rustfft::num_complex::Complex64;
+use std::f64::consts::PI;
+
+pub struct Quadrature {
+    z: Modes,
+    plan: Plan,
+    column: Column,
+    /// The weights of f and of ∂f/∂θ.
+    weights: Vec<[f64; 2]>,
+    scratch: Scratch<[Vec<Complex64>; 2]>,
+}
+
+impl Quadrature {
+    pub fn new(z: Modes) -> Self {
+        Self::on_points(z, fast_size(3 * z.count / 2))
+    }
+
+    /// For series whose upper half is next to nothing, as many points as modes do.
+    pub fn for_padded(z: Modes) -> Self {
+        Self::on_points(z, fast_size(z.count))
+    }
+
+    fn on_points(z: Modes, points: usize) -> Self {
+        let (plan, column) = (Plan::new(points), Column::new(z, points));
+        // The weights are (2 sin θ Σ sin jθ/j + sin 2θ/J)/N, over the odd j below J. Their usual form, a cosine
+        // series, cancels next to the walls, and would cost a thin layer four digits.
+        let (all, end) = (Modes { first: z.step - 1, step: z.step, count: points - 1 }, z.step * points - 1);
+        let half_term = |i: usize| if all.at(i) % 2 == 1 { 0.5 / all.at(i) as f64 } else { 0.0 };
+        let (mut row, series) = (vec![Complex64::ZERO; points], Column::new(all, points));
+        series.circle.load(&mut row, half_term, |i| -half_term(i));
+        plan.synthesise(&mut row, &mut plan.scratch());
+        series.circle.turn(&mut row);
+        let weight = |(l, sum): (usize, &Complex64)| {
+            let cosine = (PI * (4 * l + 1) as f64 / (2 * points * z.step) as f64).cos();
+            let plain = 4.0 / column.stretch(l) * (sum.im + cosine / end as f64) / points as f64;
+            [plain, plain * column.stretch(l).powi(2)]
+        };
+        let weights = row.iter().enumerate().map(weight).collect();
+        let scratch = Scratch::new(|| [vec![Complex64::ZERO; points], plan.scratch()]);
+        Self { z, plan, column, weights, scratch }
+    }
+
+    /// Writes ⟨f Tⱼ⟩ and ⟨f_z Tⱼ_z⟩ for each degree j of the column f.
+    pub fn moments(&self, column: &[f64], mass: &mut [f64], stiffness: &mut [f64]) {
+        self.scratch.with(|[row, scratch]| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    self.column.synthesise(&self.plan, column, row, scratch);
+                    // ∂f/∂θ and its weight are large at a wall, and would drown f in the rounding of their shared FFT.
+                    let balance = self.z.last() as f64;
+                    for (value, [plain, stretched]) in row.iter_mut().zip(&self.weights) {
+                        *value = Complex64::new(value.re * plain * balance, value.im * stretched);
+                    }
+                    self.column.circle.turn_back(row);
+                    self.plan.analyse(row, scratch);
+                    let unbalance = 1.0 / balance;
+                    self.column.circle.unload(row, |i, cosine, sine| {
+                        mass[i] = cosine.re * unbalance;
+                        stiffness[i] = -self.column.degrees[i] * sine.im;
+                    });
+                },
+            );
+        });
+    }
+
+    /// ⟨f²⟩ and ⟨f_z²⟩ of the column f.
+    pub fn squares(&self, column: &[f64]) -> [f64; 2] {
+        self.scratch.with(|[row, scratch]| {
+            self.column.synthesise(&self.plan, column, row, scratch);
+            let add = |sums: [f64; 2], (value, w): (&Complex64, &[f64; 2])| {
+                [sums[0] + w[0] * value.re.powi(2), sums[1] + w[1] * value.im.powi(2)]
+            };
+            row.iter().zip(&self.weights).fold([0.0; 2], add)
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Fields on plain, ordered points: for files, for starts, and for closed forms.
+
+use super::circle::Plan;
+use super::{Modes, Space, Wave};
+use crate::kernel::{Scratch, for_columns};
+use rustfft::num_complex::Complex64;
+use std::f64::consts::PI;
+
+/// `count` Chebyshev–Lobatto points, ascending from 0 to 1.
+pub fn lobatto_points(count: usize) -> Vec<f64> {
+    let from_wall = |i: usize| (PI * i as f64 / (2 * (count - 1)) as f64).sin().powi(2);
+    let point = |i: usize| match (2 * i).cmp(&(count - 1)) {
+        std::cmp::Ordering::Less => from_wall(i),
+        std::cmp::Ordering::Equal => 0.5,
+        std::cmp::Ordering::Greater => 1.0 - from_wall(count - 1 - i),
+    };
+    (0..count).map(point).collect()
+}
+
+/// The field as `[z, x]` on `nz` Lobatto points and `nx` points over one period. Exact for any sizes.
+pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
+    let series = |plan: &Plan,
+                  out: &mut [f64],
+                  work: &mut [Vec<Complex64>; 2],
+                  terms: &mut dyn Iterator<Item = (usize, f64)>,
+                  wave| {
+        let [row, scratch] = work;
+        row.fill(Complex64::ZERO);
+        terms.for_each(|(mode, c)| row[mode % plan.points()].re += c);
+        plan.synthesise(row, scratch);
+        out.iter_mut().zip(row).for_each(|(out, sum)| *out = if wave == Wave::Sine { sum.im } else { sum.re });
+    };
+    let workspace = |plan: &Plan| Scratch::new(|| [vec![Complex64::ZERO; plan.points()], plan.scratch()]);
+
+    let plan = Plan::new(2 * (nz - 1));
+    let (mut profiles, scratch) = (vec![0.0; space.x.count * nz], workspace(&plan));
+    for_columns(&mut profiles, nz, |column, out| {
+        let mut terms = space.z.iter().zip(field[column * space.z.count..].iter().copied());
+        scratch.with(|work| series(&plan, out, work, &mut terms, Wave::Cosine));
+    });
+
+    let plan = Plan::new(nx);
+    let (mut values, scratch) = (vec![0.0; nx * nz], workspace(&plan));
+    for_columns(&mut values, nx, |row, out| {
+        let mut terms = space.x.iter().zip(profiles[row..].iter().step_by(nz).copied());
+        scratch.with(|work| series(&plan, out, work, &mut terms, space.wave));
+    });
+    values
+}
+
+/// The coefficients, in the degrees `z`, of the polynomial through `values` on Lobatto points.
+pub fn interpolate(z: Modes, values: &[f64], column: &mut [f64]) {
+    let intervals = values.len() - 1;
+    let plan = Plan::new(2 * intervals);
+    let mut row: Vec<_> = (0..2 * intervals).map(|l| Complex64::from(values[l.min(2 * intervals - l)])).collect();
+    plan.analyse(&mut row, &mut plan.scratch());
+    for (c, j) in column.iter_mut().zip(z.iter()) {
+        let ends = if j == 0 || j == intervals { 2.0 } else { 1.0 };
+        *c = if j <= intervals { row[j].re / (ends * intervals as f64) } else { 0.0 };
+    }
+}
+
+/// One column at any height, in O(nz).
+pub fn evaluate(z: Modes, column: &[f64], height: f64) -> f64 {
+    let theta = 2.0 * height.sqrt().atan2((1.0 - height).sqrt());
+    // Horner's rule on the unit circle keeps its digits at the walls, where Clenshaw's loses nz².
+    let turn = Complex64::cis(theta * z.step as f64);
+    let sum = column.iter().rev().fold(Complex64::ZERO, |sum, c| sum * turn + c);
+    (sum * Complex64::cis(theta * z.first as f64)).re
+}

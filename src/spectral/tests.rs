@@ -1,0 +1,229 @@
+//! Each fast operation against a dense twin: plain sums of the series at points.
+
+use super::*;
+use crate::transport::{Grid, Midplane, Symmetry};
+use std::f64::consts::PI;
+
+fn grids() -> impl Iterator<Item = Grid> {
+    let symmetries = [true, false].into_iter().flat_map(|alternating| {
+        [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Symmetry { alternating, midplane })
+    });
+    symmetries
+        .flat_map(|symmetry| [(2, 6), (6, 10), (8, 14)].map(|(harmonics, degree)| Grid { symmetry, harmonics, degree }))
+}
+
+fn random(seed: u64, count: usize) -> Vec<f64> {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    (0..count).map(|_| 2.0 * rng.f64() - 1.0).collect()
+}
+
+/// Tⱼ(1 − 2z) and its first four z-derivatives, by the three-term recurrence.
+fn chebyshev(j: usize, z: f64) -> [f64; 5] {
+    let y = 1.0 - 2.0 * z;
+    let (mut before, mut now) = ([y, -2.0, 0.0, 0.0, 0.0], [1.0, 0.0, 0.0, 0.0, 0.0]);
+    for _ in 0..j {
+        let next = std::array::from_fn(|d| {
+            2.0 * y * now[d] - before[d] - if d > 0 { 4.0 * d as f64 * now[d - 1] } else { 0.0 }
+        });
+        (before, now) = (now, next);
+    }
+    now
+}
+
+fn column_at(modes: Modes, column: &[f64], z: f64) -> [f64; 5] {
+    std::array::from_fn(|d| modes.iter().zip(column).map(|(j, c)| c * chebyshev(j, z)[d]).sum())
+}
+
+/// f, fₓ and f_z.
+fn field_at(space: Space, field: &[f64], k: f64, x: f64, z: f64) -> [f64; 3] {
+    field.chunks(space.z.count).enumerate().fold([0.0; 3], |sums, (index, column)| {
+        let q = space.wavenumber(index, k);
+        let (sin, cos) = (q * x).sin_cos();
+        let ((wave, slope), profile) =
+            (if space.wave == Wave::Sine { (sin, q * cos) } else { (cos, -q * sin) }, column_at(space.z, column, z));
+        [sums[0] + wave * profile[0], sums[1] + slope * profile[0], sums[2] + wave * profile[1]]
+    })
+}
+
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let scale = expected.iter().fold(1.0_f64, |scale, value| scale.max(value.abs()));
+    assert_eq!(found.len(), expected.len());
+    assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance * scale), "{found:?}\n{expected:?}");
+}
+
+#[test]
+fn brackets_on_the_doubled_grid_are_the_pointwise_products() {
+    for grid in grids() {
+        let (inputs, outputs, k) = (grid.spaces(), grid.doubled().spaces(), 1.7);
+        let (fields, mut out) = (random(1, grid.size()), vec![f64::NAN; grid.doubled().size()]);
+        Brackets::new(inputs, outputs).evaluate(&fields, k, &mut out);
+        for (x, z) in [(0.3, 0.2), (1.1, 0.93), (2.9, 0.5)] {
+            let [a, b, c] = std::array::from_fn(|f| field_at(inputs[f], split(&inputs, &fields)[f], k, x, z));
+            let found: [f64; 3] = std::array::from_fn(|f| field_at(outputs[f], split(&outputs, &out)[f], k, x, z)[0]);
+            assert_close(&found, &[(b, c), (a, c), (a, b)].map(|(a, b)| a[1] * b[2] - a[2] * b[1]), 1e-11);
+        }
+    }
+}
+
+#[test]
+fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
+    for grid in grids() {
+        let (spaces, doubled) = (grid.spaces(), grid.doubled().spaces());
+        let truncated = |fields: &[f64]| {
+            let (mut whole, mut cut) = (vec![0.0; grid.doubled().size()], vec![0.0; grid.size()]);
+            Brackets::new(spaces, doubled).evaluate(fields, 0.8, &mut whole);
+            split_mut(&spaces, &mut cut)
+                .into_iter()
+                .enumerate()
+                .for_each(|(f, cut)| doubled[f].resample(split(&doubled, &whole)[f], spaces[f], cut));
+            cut
+        };
+        let (base, change, mut out) = (random(2, grid.size()), random(3, grid.size()), vec![f64::NAN; grid.size()]);
+        let mut brackets = Brackets::new(spaces, spaces);
+        brackets.evaluate(&base, 0.8, &mut out);
+        assert_close(&out, &truncated(&base), 1e-13);
+        // A central difference of a quadratic is exact.
+        let [ahead, behind] =
+            [1.0, -1.0].map(|sign| truncated(&base.iter().zip(&change).map(|(b, c)| b + sign * c).collect::<Vec<_>>()));
+        brackets.linearised(&change, &mut out);
+        assert_close(&out, &ahead.iter().zip(behind).map(|(a, b)| 0.5 * (a - b)).collect::<Vec<_>>(), 1e-13);
+    }
+}
+
+#[test]
+fn elliptic_solves_meet_the_walls_and_galerkins_condition() {
+    for (space, (operator, order)) in
+        grids().flat_map(|grid| [(Operator::Poisson, 1), (Operator::Clamped, 2)].map(|kind| (grid.spaces()[1], kind)))
+    {
+        let source = random(4, space.size());
+        let (mut elliptic, mut solution) = (Elliptic::new(space, operator), source.clone());
+        elliptic.set_wavenumber(2.5);
+        for (index, (column, source)) in
+            solution.chunks_mut(space.z.count).zip(source.chunks(space.z.count)).enumerate()
+        {
+            elliptic.solve_column(index, column);
+            [0.0, 1.0]
+                .into_iter()
+                .for_each(|wall| assert_close(&column_at(space.z, column, wall)[..order], &vec![0.0; order], 1e-14));
+            let q2 = space.wavenumber(index, 2.5).powi(2);
+            for j in 0..=space.z.last() - 2 * order {
+                let weighted = |i: usize| {
+                    let z = (PI * (i as f64 + 0.5) / 128.0).sin().powi(2);
+                    let f = column_at(space.z, column, z);
+                    let applied = if order == 1 { q2 * f[0] - f[2] } else { q2 * q2 * f[0] - 2.0 * q2 * f[2] + f[4] };
+                    (applied - column_at(space.z, source, z)[0])
+                        * (4.0 * z * (1.0 - z)).powi(order as i32)
+                        * chebyshev(j, z)[0]
+                        / 64.0
+                };
+                assert_close(&[(0..64).map(weighted).sum()], &[0.0], 1e-12);
+            }
+        }
+    }
+}
+
+#[test]
+fn rounding_in_the_solves_does_not_grow_with_the_degree() {
+    for (degree, operator, order) in
+        [(64, Operator::Poisson, 1), (200_000, Operator::Poisson, 1), (200_000, Operator::Hinged, 2)]
+    {
+        let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, degree) };
+        let (mut column, mut elliptic) = (vec![0.0; space.size()], Elliptic::new(space, operator));
+        interpolate(
+            space.z,
+            &lobatto_points(degree + 1).iter().map(|z| (PI * z).sin()).collect::<Vec<_>>(),
+            &mut column,
+        );
+        elliptic.set_wavenumber(30.0);
+        elliptic.solve_column(0, &mut column);
+        assert_close(&[evaluate(space.z, &column, 0.3) * (PI * PI + 900.0).powi(order)], &[(0.3 * PI).sin()], 1e-12);
+    }
+}
+
+#[test]
+fn moments_are_the_integrals() {
+    for z in grids().flat_map(|grid| [grid.spaces()[0].z, grid.spaces()[2].z]) {
+        let (fine, mut column) = (Modes { count: 2 * z.count, ..z }, random(5, z.count));
+        column.resize(fine.count, 0.0);
+        let (mut mass, mut stiffness) = (vec![0.0; fine.count], vec![0.0; fine.count]);
+        Quadrature::for_padded(fine).moments(&column, &mut mass, &mut stiffness);
+        // ∫ Tᵢ Tⱼ dz has a closed form, and the derivatives are series again.
+        let mean = |n: usize| if n % 2 == 1 { 0.0 } else { 1.0 / (1.0 - (n * n) as f64) };
+        let product = |modes: Modes, a: &[f64], b: &[f64]| -> f64 {
+            modes
+                .iter()
+                .zip(a)
+                .flat_map(|(i, a)| {
+                    modes.iter().zip(b).map(move |(j, b)| 0.5 * a * b * (mean(i + j) + mean(i.abs_diff(j))))
+                })
+                .sum()
+        };
+        let mut other = random(6, z.count);
+        other.resize(fine.count, 0.0);
+        let [slope, other_slope] = [&column, &other].map(|column| {
+            let mut slope = vec![0.0; fine.count];
+            differentiate(fine, column, &mut slope);
+            assert_close(&[column_at(fine.derived(), &slope, 0.37)[0]], &[column_at(fine, column, 0.37)[1]], 1e-12);
+            slope
+        });
+        let expected = [product(fine, &column, &other), product(fine.derived(), &slope, &other_slope)];
+        assert_close(&[crate::kernel::dot(&mass, &other), crate::kernel::dot(&stiffness, &other)], &expected, 1e-12);
+        assert_close(
+            &Quadrature::for_padded(fine).squares(&column),
+            &[product(fine, &column, &column), product(fine.derived(), &slope, &slope)],
+            1e-12,
+        );
+    }
+}
+
+#[test]
+fn nodal_values_are_the_series_and_transform_back() {
+    for (space, placement) in
+        grids().flat_map(|grid| [(grid.spaces()[0], Placement::Lobatto), (grid.spaces()[2], Placement::Gauss)])
+    {
+        let intervals = Nodes::intervals(space.z.last(), 1.3);
+        let (nodes, mut field) = (Nodes::new(space.z, intervals, placement), random(7, space.size()));
+        space.meet_walls(&mut field, false);
+        let (mut values, mut back) = (vec![f64::NAN; nodes.count() * space.x.count], vec![f64::NAN; space.size()]);
+        nodes.values(&field, &mut values);
+        let shift = if placement == Placement::Gauss { 0.5 } else { 1.0 };
+        let at = |column, node: usize| {
+            column_at(space.z, column, (0.5 * PI * (node as f64 + shift) / intervals as f64).sin().powi(2))[0]
+        };
+        assert_close(
+            &values,
+            &field
+                .chunks(space.z.count)
+                .flat_map(|column| (0..nodes.count()).map(move |node| at(column, node)))
+                .collect::<Vec<_>>(),
+            1e-13,
+        );
+        nodes.coefficients(&values, &mut back);
+        assert_close(&back, &field, 1e-13);
+    }
+}
+
+#[test]
+fn samples_are_the_series_on_any_points() {
+    for (space, (nx, nz)) in grids().flat_map(Grid::spaces).zip([(9, 8), (16, 17), (21, 30)].into_iter().cycle()) {
+        let field = random(8, space.size());
+        let row = |z: f64| {
+            (0..nx).map(|i| field_at(space, &field, 1.0, 2.0 * PI * i as f64 / nx as f64, z)[0]).collect::<Vec<_>>()
+        };
+        assert_close(
+            &sample(space, &field, nx, nz),
+            &lobatto_points(nz).into_iter().flat_map(row).collect::<Vec<_>>(),
+            1e-13,
+        );
+    }
+}
+
+#[test]
+fn squeezing_thins_a_wall_layer_by_its_factor() {
+    let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, 400) };
+    let (layer, mut column) = (|z: f64| (500.0 * z).tanh() * (500.0 * (1.0 - z)).tanh(), vec![0.0; space.size()]);
+    interpolate(space.z, &lobatto_points(401).into_iter().map(layer).collect::<Vec<_>>(), &mut column);
+    let squeezed = Stretchable::new(space, &column).squeezed(2.0, space);
+    assert_close(&[5e-4, 0.3].map(|z| evaluate(space.z, &squeezed, z)), &[layer(1e-3), 1.0], 2e-3);
+}

@@ -1,0 +1,88 @@
+//! Writing a file whole or not at all.
+
+use crate::Error;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+const PREFIX: &str = ".wall2wall-";
+const SUFFIX: &str = ".tmp";
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// `path` with `suffix` after its whole name.
+pub fn suffixed(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// A new file beside `path`. Processes on different nodes can share a number, so the name is claimed, not assumed.
+fn temporary(path: &Path) -> io::Result<(PathBuf, File)> {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    loop {
+        let name = format!("{PREFIX}{}-{}{SUFFIX}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        let name = folder_of(path).join(name);
+        match File::create_new(&name) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            file => return Ok((name, file?)),
+        }
+    }
+}
+
+/// Replaces `path` by `content`.
+pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
+    let (name, mut file) = temporary(path).map_err(|error| Error::write(path, error))?;
+    if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()).and_then(|()| fs::rename(&name, path)) {
+        // The write's own error is the one to report.
+        let _ = fs::remove_file(&name);
+        return Err(Error::write(path, error));
+    }
+    // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+/// As [`write`], but leaves alone a file that already holds `content`.
+pub fn update(path: &Path, content: &[u8]) -> Result<(), Error> {
+    if fs::read(path).is_ok_and(|old| old == content) { Ok(()) } else { write(path, content) }
+}
+
+/// Finds out now, not after the work, whether `path` can be written.
+pub fn probe(path: &Path) -> Result<(), Error> {
+    if path.is_dir() || path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        return Err(Error::write(path, "it is a folder, and a file's name is needed"));
+    }
+    if let Err(error) = fs::symlink_metadata(path)
+        && error.kind() != io::ErrorKind::NotFound
+    {
+        return Err(Error::write(path, error));
+    }
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(Error::write(path, "it is not a regular file"));
+    }
+    let (name, mut file) = temporary(path).map_err(|error| Error::write(path, error))?;
+    let written = file.write_all(&[0]).and_then(|()| file.sync_all());
+    fs::remove_file(name).and(written).map_err(|error| Error::write(path, error))
+}
+
+/// Removes a file, if there is one.
+pub fn remove(path: &Path) -> Result<(), Error> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::write(path, error)),
+        _ => Ok(()),
+    }
+}
+
+/// Removes what killed writers have left in a folder that no one else is writing to.
+pub fn clear_temporaries(folder: &Path) -> Result<(), Error> {
+    let is_temporary = |name: &str| name.starts_with(PREFIX) && name.ends_with(SUFFIX);
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries
+        .filter(|entry| entry.file_name().to_str().is_some_and(is_temporary))
+        .try_for_each(|entry| remove(&entry.path()))
+}

@@ -1,0 +1,177 @@
+//! The boundary to the HDF5 library: file images, attributes as JSON values, and dimension scales.
+
+use crate::Error;
+use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
+use hdf5::{Dataset, File, Group, Location, ObjectReference1};
+use serde_json::{Map, Value};
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub const FORMAT: &str = "wall2wall";
+pub const FORMAT_VERSION: u64 = 1;
+
+pub type Attributes = Map<String, Value>;
+
+/// Builds a file in memory, marks it as ours and of this `kind`, and stores it atomically.
+pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    let build = || -> hdf5::Result<Vec<u8>> {
+        // HDF5 tells open files apart by name, even those that never touch a disk.
+        let name = format!("/dev/null/{}", COUNT.fetch_add(1, Ordering::Relaxed));
+        let file = File::with_options().with_fapl(|access| access.core_options(1 << 20, false)).create(name)?;
+        let marks = [("format", FORMAT.into()), ("format_version", FORMAT_VERSION.into()), ("kind", kind.into())];
+        marks.iter().try_for_each(|(name, value)| set(&file, name, value))?;
+        set(&file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
+        fill(&file)?;
+        file.flush()?;
+        image(&file)
+    };
+    super::atomic::write(path, &build().map_err(|error| Error::write(path, error))?)
+}
+
+fn image(file: &File) -> hdf5::Result<Vec<u8>> {
+    use hdf5_sys::h5f::H5Fget_file_image;
+    hdf5::sync::sync(|| {
+        // SAFETY: the handle is open and the library's lock is held. A null buffer asks for the size alone.
+        let size = unsafe { H5Fget_file_image(file.id(), std::ptr::null_mut(), 0) };
+        let mut bytes = vec![0_u8; usize::try_from(size).map_err(|_| "HDF5 gave no image of the file")?];
+        // SAFETY: as above, and the buffer has the length that is passed with it.
+        let copied = unsafe { H5Fget_file_image(file.id(), bytes.as_mut_ptr().cast(), bytes.len()) };
+        if copied == size { Ok(bytes) } else { Err("HDF5 gave no image of the file".into()) }
+    })
+}
+
+/// Opens one of our files, and hands it with its root attributes to `take`. Any fault becomes an input error.
+pub fn open<T>(path: &Path, take: impl FnOnce(&File, Attributes) -> hdf5::Result<T>) -> Result<T, Error> {
+    let refuse = |reason: String| Error::Input(format!("cannot read {}: {reason}", path.display()));
+    let damaged = |error: hdf5::Error| refuse(format!("it is damaged ({error}). Restore it, or compute it again"));
+    let foreign = |what: &str| refuse(format!("{what}. Give a file that wall2wall stored with --out"));
+    if !std::fs::metadata(path).map_err(|error| refuse(format!("{error}. Check the path")))?.is_file() {
+        return Err(foreign("it is not a file"));
+    }
+    std::fs::File::open(path).map_err(|error| refuse(format!("{error}. Check its permissions")))?;
+    let file = File::with_options().with_fapl(|access| access.stdio()).open(path);
+    let file = file.map_err(|_| foreign("it is not an HDF5 file, or it is cut short"))?;
+    if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
+        return Err(foreign("it is an HDF5 file of another program"));
+    }
+    let attributes = attributes(&file).map_err(damaged)?;
+    match attributes.get("format_version").and_then(Value::as_u64) {
+        Some(1..=FORMAT_VERSION) => take(&file, attributes).map_err(damaged),
+        Some(newer @ 1..) => Err(refuse(format!(
+            "its format version {newer} is newer than this program's {FORMAT_VERSION}. Upgrade wall2wall"
+        ))),
+        _ => Err(damaged("it has no format version".into())),
+    }
+}
+
+/// Writes one attribute. A null is left out, and true and false become 1 and 0.
+pub fn set(place: &Location, name: &str, value: &Value) -> hdf5::Result<()> {
+    let integer = value.as_i64().or(value.as_bool().map(i64::from));
+    match (integer, value.as_f64(), value.as_str()) {
+        (Some(integer), ..) => place.new_attr::<i64>().create(name)?.write_scalar(&integer),
+        (_, Some(number), _) => place.new_attr::<f64>().create(name)?.write_scalar(&number),
+        (.., Some(text)) => {
+            let text: VarLenUnicode = text.parse().map_err(|_| "text holds a null character")?;
+            place.new_attr::<VarLenUnicode>().create(name)?.write_scalar(&text)
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn set_all(place: &Location, attributes: &Attributes) -> hdf5::Result<()> {
+    attributes.iter().try_for_each(|(name, value)| set(place, name, value))
+}
+
+/// One attribute, if it is a single number or text.
+fn get(place: &Location, name: &str) -> hdf5::Result<Option<Value>> {
+    let attribute = place.attr(name)?;
+    if !attribute.is_scalar() {
+        return Ok(None);
+    }
+    Ok(match attribute.dtype()?.to_descriptor() {
+        Ok(TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)) => Some(attribute.read_scalar::<i64>()?.into()),
+        Ok(TypeDescriptor::Float(_)) => Some(attribute.read_scalar::<f64>()?.into()),
+        Ok(TypeDescriptor::VarLenUnicode) => {
+            Some(String::from_utf8_lossy(attribute.read_scalar::<VarLenUnicode>()?.as_bytes()).into())
+        }
+        _ => None,
+    })
+}
+
+/// Every plain attribute. Others, such as a user may have added, are passed over.
+pub fn attributes(place: &Location) -> hdf5::Result<Attributes> {
+    let mut all = Attributes::new();
+    for name in place.attr_names()? {
+        all.extend(get(place, &name)?.map(|value| (name, value)));
+    }
+    Ok(all)
+}
+
+/// Attributes as a type.
+pub fn parse<T: serde::de::DeserializeOwned>(attributes: &Attributes) -> hdf5::Result<T> {
+    serde_json::from_value(Value::Object(attributes.clone())).map_err(|error| error.to_string().into())
+}
+
+pub fn write_array(group: &Group, name: &str, shape: &[usize], values: &[f64]) -> hdf5::Result<Dataset> {
+    let dataset = group.new_dataset::<f64>().shape(shape).create(name)?;
+    dataset.write_raw(values)?;
+    Ok(dataset)
+}
+
+/// The shape is checked first, so a damaged size allocates nothing.
+pub fn read_array(group: &Group, name: &str, shape: &[usize]) -> hdf5::Result<Vec<f64>> {
+    let dataset = group.dataset(name).map_err(|_| format!("{name} is missing"))?;
+    if dataset.shape() != shape {
+        return Err(format!("{name} has the shape {:?}, not {shape:?}", dataset.shape()).into());
+    }
+    dataset.read_raw()
+}
+
+#[derive(hdf5::H5Type)]
+#[repr(C)]
+struct BackReference {
+    dataset: ObjectReference1,
+    dimension: i32,
+}
+
+/// Attaches the datasets `scales`, in order, to the axes of each dataset in `fields`.
+pub fn attach_scales(file: &File, scales: &[&str], fields: &[&str]) -> hdf5::Result<()> {
+    for (dimension, name) in (0..).zip(scales) {
+        let scale = file.dataset(name)?;
+        set_terminated(&scale, c"CLASS", "DIMENSION_SCALE")?;
+        set_terminated(&scale, c"NAME", name)?;
+        let users = fields.iter().map(|field| Ok(BackReference { dataset: file.reference(field)?, dimension }));
+        let users = users.collect::<hdf5::Result<Vec<_>>>()?;
+        scale.new_attr::<BackReference>().shape(users.len()).create("REFERENCE_LIST")?.write_raw(&users)?;
+    }
+    let axes = scales.iter().map(|name| Ok(VarLenArray::from_slice(&[file.reference::<ObjectReference1>(name)?])));
+    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
+    for field in fields {
+        file.dataset(field)?
+            .new_attr::<VarLenArray<ObjectReference1>>()
+            .shape(axes.len())
+            .create("DIMENSION_LIST")?
+            .write_raw(&axes)?;
+    }
+    Ok(())
+}
+
+/// Readers accept a scale only if its marks are null-terminated strings of fixed length, which the crate cannot write.
+fn set_terminated(place: &Location, name: &std::ffi::CStr, text: &str) -> hdf5::Result<()> {
+    use hdf5_sys::{h5a, h5p::H5P_DEFAULT, h5s, h5t};
+    let text = [text.as_bytes(), &[0]].concat();
+    // SAFETY: the library's lock is held, `place` is open, and the type is as long as `text`. HDF5 refuses the
+    // handle of a failed call, so any failure shows in the write's status. Each handle is closed once.
+    let status = hdf5::sync::sync(|| unsafe {
+        let (kind, space) = (h5t::H5Tcopy(*hdf5::globals::H5T_C_S1), h5s::H5Screate(h5s::H5S_SCALAR));
+        h5t::H5Tset_size(kind, text.len());
+        let attribute = h5a::H5Acreate2(place.id(), name.as_ptr(), kind, space, H5P_DEFAULT, H5P_DEFAULT);
+        let status = h5a::H5Awrite(attribute, kind, text.as_ptr().cast());
+        h5a::H5Aclose(attribute);
+        h5s::H5Sclose(space);
+        h5t::H5Tclose(kind);
+        status
+    });
+    if status < 0 { Err("HDF5 refused a dimension scale".into()) } else { Ok(()) }
+}

@@ -1,0 +1,12 @@
+//! Files: solutions and checkpoints in HDF5, and the XDMF that ParaView reads them through.
+//!
+//! Every file is built in memory, written under a temporary name, synced and renamed. So a reader never meets half a
+//! file, a full disk is an ordinary write error, and HDF5's own locks are not needed.
+
+pub mod atomic;
+pub mod checkpoint;
+mod h5;
+pub mod record;
+pub mod solution;
+mod state;
+pub mod xdmf;

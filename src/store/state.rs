@@ -1,0 +1,63 @@
+//! The solver's own state in an HDF5 group: each field's coefficients as `[harmonic, degree]`, with μ and k.
+
+use super::h5;
+use super::record::named;
+use crate::Problem;
+use crate::transport::{Flow, Grid, Midplane, Symmetry};
+use hdf5::Group;
+use serde::{Deserialize, Serialize};
+
+const FIELDS: [&str; 3] = ["psi", "xi", "eta"];
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    harmonics: usize,
+    degree: usize,
+    alternating: u8,
+    midplane: Midplane,
+    mu: f64,
+    k: f64,
+}
+
+pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
+    let (group, Grid { symmetry, harmonics, degree }) = (parent.create_group(name)?, flow.grid);
+    let header = Header {
+        harmonics,
+        degree,
+        alternating: symmetry.alternating.into(),
+        midplane: symmetry.midplane,
+        mu: flow.mu,
+        k: flow.k,
+    };
+    h5::set_all(&group, &named(&header))?;
+    for ((name, space), field) in FIELDS.into_iter().zip(flow.grid.spaces()).zip(flow.fields()) {
+        let dataset = h5::write_array(&group, name, &[space.x.count, space.z.count], field)?;
+        let modes = [
+            ("first_harmonic", space.x.first),
+            ("harmonic_step", space.x.step),
+            ("first_degree", space.z.first),
+            ("degree_step", space.z.step),
+        ];
+        modes.into_iter().try_for_each(|(name, value)| h5::set(&dataset, name, &value.into()))?;
+    }
+    Ok(group)
+}
+
+pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
+    let Header { harmonics, degree, alternating, midplane, mu, k } = h5::parse(&h5::attributes(group)?)?;
+    let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=Grid::MOST_POINTS).contains(&size);
+    let gamma = std::f64::consts::PI / k;
+    if !(is_size(harmonics, 2) && is_size(degree, 6) && mu > 0.0 && (1e-9..1e6).contains(&gamma)) {
+        return Err("its state has an impossible size, μ or k".into());
+    }
+    let grid = Grid { symmetry: Symmetry { alternating: alternating != 0, midplane }, harmonics, degree };
+    let mut coefficients = Vec::new();
+    for (name, space) in FIELDS.into_iter().zip(grid.spaces()) {
+        let field = h5::read_array(group, name, &[space.x.count, space.z.count])?;
+        if !crate::kernel::norm(&field).is_normal() {
+            return Err(format!("the coefficients of {name} are zero or not finite").into());
+        }
+        coefficients.extend(field);
+    }
+    Ok(Flow { problem, grid, coefficients, mu, k })
+}

@@ -1,0 +1,97 @@
+//! XDMF, which tells ParaView where a solution's fields lie. The layer is a 3D mesh one point deep: its 2D ones fail.
+
+use super::atomic;
+use super::solution::{FIELDS, VELOCITY};
+use crate::Error;
+use std::path::{Path, PathBuf};
+
+const MARK: &str = "<!-- Written by wall2wall. -->";
+
+/// One solution file, by its name within the XDMF file's folder.
+pub struct Frame {
+    pub file: String,
+    pub nx: usize,
+    pub nz: usize,
+    /// What ParaView shows as the time.
+    pub time: Option<f64>,
+}
+
+/// The XDMF file of a solution file.
+pub fn beside(path: &Path) -> PathBuf {
+    let is_usual =
+        path.extension().is_some_and(|end| ["h5", "hdf5", "hdf"].iter().any(|usual| end.eq_ignore_ascii_case(usual)));
+    if is_usual { path.with_extension("xmf") } else { atomic::suffixed(path, ".xmf") }
+}
+
+/// Refuses a name that XDMF has no way to write.
+pub fn check_name(path: &Path) -> Result<(), Error> {
+    match path.file_name().map(|name| name.to_str()) {
+        Some(Some(name)) if !name.contains(|c: char| c == ':' || c.is_control()) => Ok(()),
+        None => Ok(()),
+        _ => Err(Error::Input(format!(
+            "ParaView could not open {path:?}: choose a file name in UTF-8, with no colon or control character"
+        ))),
+    }
+}
+
+/// Whether there is a file at `path` that this program did not write.
+pub fn is_foreign(path: &Path) -> bool {
+    path.exists() && !std::fs::read_to_string(path).is_ok_and(|text| text.contains(MARK))
+}
+
+/// Removes an XDMF file that this program wrote.
+pub fn remove_own(path: &Path) -> Result<(), Error> {
+    if is_foreign(path) { Ok(()) } else { atomic::remove(path) }
+}
+
+fn grid(Frame { file, nx, nz, time }: &Frame) -> String {
+    let file = file.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    // Readers trim the text, so a leading blank needs something before it.
+    let file = if file.starts_with(char::is_whitespace) { format!("./{file}") } else { file };
+    let item = |size: String, name: &str| {
+        format!(
+            r#"<DataItem Dimensions="{size}" NumberType="Float" Precision="8" Format="HDF">{file}:/{name}</DataItem>"#
+        )
+    };
+    let attribute = |name: &str, kind: &str, item: String| {
+        format!(r#"  <Attribute Name="{name}" AttributeType="{kind}" Center="Node">{item}</Attribute>"#)
+    };
+    let mut lines = vec![r#"<Grid Name="flow" GridType="Uniform">"#.to_string()];
+    lines.extend(time.map(|time| format!(r#"  <Time Value="{time:e}"/>"#)));
+    lines.extend([
+        format!(r#"  <Topology TopologyType="3DRectMesh" Dimensions="1 {nz} {nx}"/>"#),
+        r#"  <Geometry GeometryType="VXVYVZ">"#.to_string(),
+        format!("    {}", item(nx.to_string(), "x")),
+        format!("    {}", item(nz.to_string(), "z")),
+        r#"    <DataItem Dimensions="1" NumberType="Float" Precision="8" Format="XML">0</DataItem>"#.to_string(),
+        "  </Geometry>".to_string(),
+    ]);
+    lines.extend(FIELDS.map(|(name, _)| attribute(name, "Scalar", item(format!("1 {nz} {nx}"), name))));
+    lines.extend([attribute("velocity", "Vector", item(format!("1 {nz} {nx} 3"), VELOCITY)), "</Grid>".to_string()]);
+    lines.join("\n")
+}
+
+fn write(path: &Path, body: &str) -> Result<(), Error> {
+    let text = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{MARK}\n<Xdmf Version=\"3.0\">\n<Domain>\n{body}\n</Domain>\n</Xdmf>\n"
+    );
+    atomic::update(path, text.as_bytes())
+}
+
+/// Writes the XDMF file of the solution file at `path`.
+pub fn write_single(path: &Path, nx: usize, nz: usize) -> Result<(), Error> {
+    let file = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    write(&beside(path), &grid(&Frame { file, nx, nz, time: None }))
+}
+
+/// Writes a series that ParaView plays frame by frame.
+pub fn write_series(path: &Path, frames: &[Frame]) -> Result<(), Error> {
+    let grids: Vec<String> = frames.iter().map(grid).collect();
+    write(
+        path,
+        &format!(
+            "<Grid Name=\"branch\" GridType=\"Collection\" CollectionType=\"Temporal\">\n{}\n</Grid>",
+            grids.join("\n")
+        ),
+    )
+}

@@ -1,0 +1,94 @@
+//! The branches of a sweep and the points on each.
+
+use crate::problem::rounded;
+use crate::{Branch, Error, Mode, Request, Strength, Width};
+use std::cmp::Ordering;
+
+/// Strengths that agree to this many digits are one point, and its file is named by them.
+const DIGITS: usize = 12;
+
+/// One branch and the strengths on it.
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub request: Request,
+    /// From weak to strong, all of one kind.
+    pub points: Vec<Strength>,
+    /// The stored flow that the branch starts from, instead of the weak flow.
+    pub origin: Option<std::path::PathBuf>,
+}
+
+impl Line {
+    /// The name of the branch and of its subfolder.
+    pub fn name(&self) -> String {
+        let origin = self.origin.as_ref().and_then(|path| path.file_stem()).map_or(String::new(), |stem| {
+            format!(
+                "-from-{}",
+                stem.to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_")
+            )
+        });
+        format!("mode{}-gamma-{}{origin}", self.request.mode, self.request.width)
+    }
+
+    pub fn file_name(point: Strength) -> String {
+        format!("{}-{}.h5", point.name(), rounded(point.value(), DIGITS))
+    }
+
+    /// Puts the points in order, once each.
+    pub(super) fn tidy(&mut self) {
+        let strength = |point: &Strength| if let Strength::Mu(mu) = point { -mu } else { point.value() };
+        self.points.sort_by(|a, b| strength(a).total_cmp(&strength(b)));
+        self.points.dedup_by_key(|point| Self::file_name(*point));
+    }
+
+    /// The order of the table: by mode, then by Γ, with the best Γ last.
+    pub(super) fn order(&self, other: &Self) -> Ordering {
+        let gamma = |line: &Self| if let Width::Fixed(gamma) = line.request.width { gamma } else { f64::INFINITY };
+        let by_mode = (&self.origin, self.request.mode.terms()).cmp(&(&other.origin, other.request.mode.terms()));
+        by_mode.then(gamma(self).total_cmp(&gamma(other)))
+    }
+
+    /// About the cost of one point, in the units of the grid's unknowns.
+    pub fn cost(&self, point: Strength) -> f64 {
+        // The measured growth of time with the unknowns.
+        (self.request.forecast(point).size() as f64).powf(1.2)
+    }
+}
+
+/// A branch for each width and mode.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub lines: Vec<Line>,
+    /// The points that lie below the onset of their branch, where the fluid is at rest.
+    pub at_rest: usize,
+}
+
+impl Plan {
+    /// `template` gives the problem, the resolution, the origin and the points.
+    pub fn new(template: &Line, widths: &[Width], modes: &[Mode]) -> Result<Self, Error> {
+        let mut lines = Vec::new();
+        for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
+            lines.push(Line {
+                request: Request { width, mode: mode.clone(), ..template.request.clone() },
+                ..template.clone()
+            });
+        }
+        lines.sort_by(Line::order);
+        lines.dedup_by_key(|line| line.name());
+        let (mut at_rest, mut refusal) = (0, None);
+        for line in &mut lines {
+            line.tidy();
+            let (branch, count) = (Branch::new(line.request.clone())?, line.points.len());
+            line.points.retain(|&point| branch.check_onset(point).map_err(|error| refusal = Some(error)).is_ok());
+            at_rest += count - line.points.len();
+        }
+        lines.retain(|line| !line.points.is_empty());
+        refusal.filter(|_| lines.is_empty()).map_or(Ok(Self { lines, at_rest }), Err)
+    }
+
+    /// Refuses a plan whose strongest points this machine's memory cannot hold.
+    pub fn check_memory(&self) -> Result<(), Error> {
+        self.lines.iter().try_for_each(|line| {
+            line.points.last().map_or(Ok(()), |&point| Branch::new(line.request.clone())?.admit(point))
+        })
+    }
+}

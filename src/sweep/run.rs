@@ -1,0 +1,115 @@
+//! Tracing the branches of a plan into a folder.
+
+use super::crew::{self, Crew};
+use super::folder::Failure;
+use super::stop::Stop;
+use super::{Folder, Line, Plan, Table};
+use crate::store::checkpoint::{self, Keeper};
+use crate::store::solution::Content;
+use crate::{Branch, Error, Observer, Progress, Solution, Strength};
+use std::time::{Duration, Instant};
+
+/// How stale the summary of a running sweep may be.
+const REFRESH: Duration = Duration::from_secs(5);
+
+/// Hears how a sweep goes.
+pub trait Watcher: Sync {
+    fn stepped(&self, line: &Line, progress: &Progress);
+    fn stored(&self, line: &Line, solution: &Solution);
+}
+
+pub struct Sweep<'a> {
+    pub plan: &'a Plan,
+    pub folder: &'a Folder,
+    /// Whether files get the gridded fields as well as the state.
+    pub gridded: bool,
+    pub command: &'a str,
+    pub watcher: &'a dyn Watcher,
+}
+
+struct Stepper<'a> {
+    sweep: &'a Sweep<'a>,
+    stop: &'a Stop,
+    line: &'a Line,
+    keeper: Keeper<'a>,
+}
+
+impl Observer for Stepper<'_> {
+    fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
+        self.sweep.watcher.stepped(self.line, progress);
+        self.keeper.stepped(branch)
+    }
+
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
+    }
+}
+
+impl Sweep<'_> {
+    /// On the leader: has every unfinished branch traced, the costliest first. Returns the failed ones with their reasons.
+    pub fn lead(&self, crew: &Crew, stop: &Stop, replace: bool) -> Result<Vec<(usize, String)>, Error> {
+        let (_lock, lines) = self.folder.claim(self.plan, replace)?;
+        let mut table = Table::default();
+        table.write(self.folder, &lines)?;
+        let cost = |line: &Line| self.folder.pending(line).into_iter().map(|point| line.cost(point)).sum::<f64>();
+        let mut costs: Vec<(usize, f64)> =
+            self.plan.lines.iter().map(cost).enumerate().filter(|&(_, cost)| cost > 0.0).collect();
+        costs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let order: Vec<usize> = costs.into_iter().map(|(index, _)| index).collect();
+
+        let mut refreshed = Instant::now();
+        let mut refresh = || {
+            if refreshed.elapsed() > REFRESH {
+                // A fault that lasts is reported by the last write, below.
+                table.write(self.folder, &lines).ok();
+                refreshed = Instant::now();
+            }
+        };
+        let outcomes = crew.lead(&order, stop, &|index| self.trace(stop, index), &mut refresh)?;
+        table.write(self.folder, &lines)?;
+        crew::failures(outcomes)
+    }
+
+    /// Computes the missing points of one branch.
+    pub fn trace(&self, stop: &Stop, index: usize) -> Result<(), Error> {
+        let line = &self.plan.lines[index];
+        let (path, subfolder) = (self.folder.checkpoint(line), self.folder.path.join(line.name()));
+        std::fs::create_dir_all(&subfolder).map_err(|error| Error::write(&subfolder, error))?;
+        self.folder.record_failure(line, None)?;
+        let origin = line.origin.as_ref().map(|origin| origin.display().to_string()).unwrap_or_default();
+        let mut branch = match (checkpoint::read(&path), &line.origin) {
+            (Ok((branch, _)), _) => Branch { request: line.request.clone(), ..branch },
+            // A checkpoint only saves time, so without a sound one the branch is walked again.
+            (Err(_), Some(origin)) => Branch::from_solution(&Solution::read(origin)?, line.request.clone())?,
+            (Err(_), None) => Branch::new(line.request.clone())?,
+        };
+        let stepper = Stepper { sweep: self, stop, line, keeper: Keeper::new(&path, &origin) };
+        for point in self.folder.pending(line) {
+            let start = Instant::now();
+            let reached = branch.reach(point, &stepper);
+            // Before the point's file, so that a resumed branch takes the very steps of an unbroken one.
+            stepper.keeper.store(&branch)?;
+            let solution = reached.or_else(|error| self.fail(line, &branch, point, error))?;
+            Content::of(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())
+                .write(&self.folder.point(line, point))?;
+            self.watcher.stored(line, &solution);
+        }
+        Ok(())
+    }
+
+    /// Records why a branch ends here, if it does, and passes the error on.
+    fn fail(&self, line: &Line, branch: &Branch, point: Strength, error: Error) -> Result<Solution, Error> {
+        if !matches!(error, Error::Stopped | Error::Write { .. }) {
+            let before = line.points.iter().take_while(|&&other| other != point);
+            let last_file = before.last().map(|&point| format!("{}/{}", line.name(), Line::file_name(point)));
+            let failure = Failure {
+                reason: error.to_string(),
+                target: point.value(),
+                last_file,
+                last_pe: branch.progress().map(|at| at.pe),
+            };
+            self.folder.record_failure(line, Some(&failure))?;
+        }
+        Err(error)
+    }
+}

@@ -1,0 +1,120 @@
+//! When to stop: a signal, a time limit, or the end of the SLURM job.
+
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant, SystemTime};
+
+/// A stop waits for a factorisation and a write, so it starts this share of the time early, within bounds.
+const MARGIN: f64 = 0.1;
+const LONGEST_MARGIN: Duration = Duration::from_secs(180);
+
+/// A busy controller must not hold up the job.
+const SQUEUE_PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Stop {
+    raised: Arc<AtomicBool>,
+    deadline: Option<Instant>,
+}
+
+impl Stop {
+    /// Stops on SIGINT, SIGTERM or SIGUSR1, and in good time before `limit` has passed since `start`.
+    pub fn new(start: Instant, limit: Option<Duration>) -> Self {
+        let mut stop = Self { raised: Arc::default(), deadline: None };
+        limit.inspect(|&limit| stop.before(start, limit));
+        // Registration fails only for signals that cannot be caught, and these can.
+        for signal in [SIGINT, SIGTERM, SIGUSR1] {
+            signal_hook::flag::register(signal, Arc::clone(&stop.raised)).ok();
+        }
+        // A limit on file sizes then fails the write instead of killing the process.
+        signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
+        stop
+    }
+
+    fn before(&mut self, start: Instant, limit: Duration) {
+        let deadline = start.checked_add(limit - limit.mul_f64(MARGIN).min(LONGEST_MARGIN));
+        self.deadline = self.deadline.into_iter().chain(deadline).min();
+    }
+
+    /// Also stops before the SLURM job ends, if there is one.
+    pub fn heed_slurm(&mut self) {
+        slurm_time_left().inspect(|&left| self.before(Instant::now(), left));
+    }
+
+    pub fn raise(&self) {
+        self.raised.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.raised.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+fn slurm_time_left() -> Option<Duration> {
+    let job = std::env::var("SLURM_JOB_ID").ok()?;
+    // squeue knows of a limit that was changed; the variable is for nodes that have no squeue.
+    ask_squeue(&job).and_then(|text| parse_duration(&text)).or_else(|| {
+        let end = SystemTime::UNIX_EPOCH
+            .checked_add(Duration::from_secs(std::env::var("SLURM_JOB_END_TIME").ok()?.parse().ok()?))?;
+        end.duration_since(SystemTime::now()).ok()
+    })
+}
+
+fn ask_squeue(job: &str) -> Option<String> {
+    let mut command = Command::new("squeue");
+    let mut child = command
+        .args(["-h", "-j", job, "-o", "%L"])
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .ok()?;
+    let start = Instant::now();
+    while child.try_wait().ok()?.is_none() {
+        if start.elapsed() > SQUEUE_PATIENCE {
+            child.kill().ok()?;
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    // The last task of a job array shares its number with the whole array, and is listed last.
+    Some(String::from_utf8(child.wait_with_output().ok()?.stdout).ok()?.lines().last()?.to_string())
+}
+
+/// `90s`, `20m`, `4h`, `2d`, `1h30m`, or SLURM's `M`, `M:S`, `H:M:S`, `D-H`, `D-H:M` and `D-H:M:S`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    const UNITS: [(char, f64); 4] = [('d', 86400.0), ('h', 3600.0), ('m', 60.0), ('s', 1.0)];
+    let text = text.trim().to_ascii_lowercase();
+    let number = |part: &str| {
+        part.trim().parse::<f64>().ok().filter(|_| part.trim().chars().all(|c| c.is_ascii_digit() || c == '.'))
+    };
+    let seconds = if text.ends_with(char::is_alphabetic) {
+        let in_seconds =
+            |part: &str| UNITS.iter().find_map(|&(unit, seconds)| Some(number(part.strip_suffix(unit)?)? * seconds));
+        text.split_inclusive(char::is_alphabetic).map(in_seconds).sum::<Option<f64>>()?
+    } else {
+        let (days, clock) = text.split_once('-').map_or((None, &text[..]), |(days, clock)| (Some(days), clock));
+        let parts: Vec<f64> = days.into_iter().chain(clock.split(':')).map(number).collect::<Option<_>>()?;
+        let units =
+            UNITS.get(if days.is_some() { 0 } else { 1 + usize::from(parts.len() < 3) }..)?.get(..parts.len())?;
+        parts.iter().zip(units).map(|(part, (_, seconds))| part * seconds).sum()
+    };
+    Duration::try_from_secs_f64(seconds).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_duration;
+
+    #[test]
+    fn durations_read_as_sbatch_documents_them() {
+        let spelt =
+            [("90s", 90), ("20M", 1200), ("4h", 14400), ("1h30m", 5400), ("5", 300), ("5:30", 330), ("3:50:00", 13800)];
+        for (text, seconds) in spelt.into_iter().chain([("1-2", 93600), ("1-2:3", 93780), ("1-2:3:4", 93784)]) {
+            assert_eq!(parse_duration(text).map(|time| time.as_secs()), Some(seconds), "{text}");
+        }
+        for text in ["", "UNLIMITED", "-5", "1:2:3:4", "1-2:3:4:5", "nan", "5x", "1e400s", "h"] {
+            assert_eq!(parse_duration(text), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The linear problem that weak flows solve: ψ = W(z) sin kx, with Nu − 1 = Pe²/Ra_c and μ = 2/Ra_c.
+//!
+//! It is that of the onset of convection, (k² − ∂z²)^(order + 1) W = Ra_c k² W. Between no-slip walls W is a sum of
+//! three cosines or sines of rₙ (z − ½), with rₙ² + k² = λ ωⁿ, λ³ = Ra_c k² and ω³ = 1. The conditions on W and on the
+//! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀.
+
+use super::roots::{bisect, peak};
+use crate::{Problem, Width};
+use rustfft::num_complex::Complex64;
+use std::f64::consts::PI;
+
+/// The weak flow with some rows of cells at one wavenumber.
+#[derive(Clone, Copy, Debug)]
+pub struct Onset {
+    pub k: f64,
+    pub ra: f64,
+    problem: Problem,
+    rows: usize,
+    /// The wavenumber in z.
+    r: f64,
+}
+
+impl Onset {
+    pub fn new(problem: Problem, rows: usize, width: Width) -> Self {
+        let least = PI * rows as f64;
+        let k = match (width, problem) {
+            (Width::Fixed(gamma), _) => PI / gamma,
+            (_, Problem::Energy) => least,
+            (_, Problem::STRESS_FREE) => least / 2_f64.sqrt(),
+            (_, Problem::NO_SLIP) => least * peak(0.5, 1.5, |ratio| -Self::at(problem, rows, least * ratio).ra.ln()),
+        };
+        Self::at(problem, rows, k)
+    }
+
+    pub fn at(problem: Problem, rows: usize, k: f64) -> Self {
+        let with = |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r };
+        let least = PI * rows as f64;
+        if problem != Problem::NO_SLIP {
+            return with(least);
+        }
+        // Between two poles of its tangent, the slope at the wall z = 0 rises through zero once.
+        with(bisect(least, least + PI, |r| {
+            let wave = if rows % 2 == 1 { r * (r / 2.0).tan() } else { -r / (r / 2.0).tan() };
+            let (omega, decay) = with(r).layer();
+            let far = (-decay).exp() * if rows % 2 == 1 { 1.0 } else { -1.0 };
+            wave - 2.0 * (omega * omega * decay * (1.0 - far) / (1.0 + far)).re
+        }))
+    }
+
+    /// ω, and the complex rate at which the wall layer decays.
+    fn layer(&self) -> (Complex64, Complex64) {
+        let omega = Complex64::cis(2.0 * PI / 3.0);
+        (omega, (self.k * self.k - (self.r * self.r + self.k * self.k) * omega).sqrt())
+    }
+
+    /// W(z), of size about 1 and positive next to z = 0, and the Θ(z) that solves (k² − ∂z²) Θ = W.
+    pub fn profiles(&self, z: f64) -> [f64; 2] {
+        let lambda = self.r * self.r + self.k * self.k;
+        if self.problem != Problem::NO_SLIP {
+            return [1.0, lambda].map(|divisor| (self.r * z).sin() / divisor);
+        }
+        let (omega, decay) = self.layer();
+        let even = self.rows % 2 == 1;
+        let wave = |z: f64| if even { (self.r * (z - 0.5)).cos() } else { (self.r * (z - 0.5)).sin() };
+        let layer = |z: f64| (-decay * z).exp() + (-decay * (1.0 - z)).exp() * if even { 1.0 } else { -1.0 };
+        let sum =
+            |weight: Complex64| -wave(0.0).signum() * (wave(z) + 2.0 * wave(0.0) * (weight * layer(z) / layer(0.0)).re);
+        [sum(omega * omega), sum(omega) / lambda]
+    }
+
+    /// The Nu − 1 at which nonlinearity takes over. In narrow cells the modes in z lie close together, and it comes early.
+    pub fn nonlinear_excess(&self) -> f64 {
+        self.r * self.r / (self.r * self.r + self.k * self.k)
+    }
+}

@@ -1,0 +1,127 @@
+//! The bracket on Nu, the residual and the identities of a flow, from its coefficients alone.
+//!
+//! For this ψ and any ξ and η that vanish on the walls, with ξ* = D⁻¹J(ψ, G) and η* = D⁻¹J(ψ, ξ):
+//!
+//! ```text
+//! ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η*|²⟩/4  ≤  Nu − 1  ≤  ⟨|∇η|²⟩/4 + ⟨|∇ξ*|²⟩/4
+//! ```
+//!
+//! The two sides differ by ⟨|∇(ξ − ξ*)|² + |∇(η − η*)|²⟩/4. Everything is taken on a grid twice as fine, where the
+//! products and the means are exact.
+
+use super::Flow;
+use super::equations::Response;
+use super::integrals::operator_weights;
+use crate::Problem;
+use crate::kernel::{add_scaled, dot};
+use crate::spectral::{Quadrature, Space, differentiate, split};
+use rayon::prelude::*;
+
+/// Rounding in the sums, relative to Nu − 1. Against the exact energy solution it stays below a tenth of this.
+const ROUNDING: f64 = 2e-13;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Certificate {
+    pub pe: f64,
+    /// Nu − 1: its stationary estimate, and the two sides.
+    pub excess: f64,
+    pub lower: f64,
+    pub upper: f64,
+    /// The largest residual of the three equations, each in the norm of its operator and relative to its field.
+    pub residual: f64,
+    /// Nu − 1 again: −⟨ψₓξ⟩/2, ⟨|∇ξ|² + |∇η|²⟩/4, and the mean of −θ_z on each wall.
+    pub fluxes: [f64; 4],
+    /// μ again: (⟨wξ⟩ − ⟨|∇η|²⟩/2)/Pe².
+    pub mu: f64,
+}
+
+/// ⟨f A f⟩, with the A of `problem`.
+fn energy(problem: Problem, space: Space, quadratures: [&Quadrature; 2], field: &[f64], k: f64) -> f64 {
+    let of_column = |(index, column): (usize, &[f64])| {
+        if column.iter().all(|&c| c == 0.0) {
+            return 0.0;
+        }
+        let ([value, slope], mut curvature) = (quadratures[0].squares(column), 0.0);
+        if problem != Problem::Energy {
+            let mut derivative = vec![0.0; column.len()];
+            differentiate(space.z, column, &mut derivative);
+            curvature = quadratures[1].squares(&derivative)[1];
+        }
+        space.mean_square(index)
+            * dot(&operator_weights(problem, space.wavenumber(index, k)), &[value, slope, curvature])
+    };
+    field.par_chunks(space.z.count).enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum()
+}
+
+impl Certificate {
+    pub fn of(flow: &Flow) -> Self {
+        let (grid, k) = (flow.grid.doubled(), flow.k);
+        let spaces = grid.spaces();
+        let mut response = vec![0.0; grid.size()];
+        Response::new(flow.problem, flow.grid, grid).evaluate(&flow.coefficients, flow.mu, k, &mut response);
+        let fine = flow.padded(grid);
+        let quadratures = [spaces[0].z, spaces[2].z, spaces[0].z.derived()].map(Quadrature::for_padded);
+        let energy = |f: usize, coefficients: &[f64]| {
+            let problem = if f == 0 { flow.problem } else { Problem::Energy };
+            energy(problem, spaces[f], [&quadratures[f / 2], &quadratures[2]], split(&spaces, coefficients)[f], k)
+        };
+        let [pe2, xi, eta] = [0, 1, 2].map(|f| energy(f, &fine.coefficients));
+        let [xi_star, eta_star] = [1, 2].map(|f| energy(f, &response));
+        add_scaled(&mut response, -1.0, &fine.coefficients);
+        let [psi_miss, xi_miss, eta_miss] = [0, 1, 2].map(|f| energy(f, &response));
+
+        let ([psi_field, xi_field, _], count) = (fine.fields(), spaces[0].z.count);
+        let xi_field = &xi_field[(spaces[0].x.first - spaces[1].x.first) * count..];
+        let of_column = |(index, (psi, xi)): (usize, (&[f64], &[f64]))| {
+            let mut mass = vec![0.0; count];
+            quadratures[0].moments(psi, &mut mass, &mut vec![0.0; count]);
+            -0.5 * spaces[0].wavenumber(index, k) * dot(&mass, xi)
+        };
+        let columns = psi_field.par_chunks(count).zip(xi_field.par_chunks(count)).take(flow.grid.spaces()[0].x.count);
+        let w_xi: f64 = columns.enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum();
+
+        let (lower, upper) = (w_xi - (xi + eta_star) / 4.0, (eta + xi_star) / 4.0);
+        // What the two ways to the gap disagree by is rounding, and the truncation of the Poisson solves.
+        let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs() + ROUNDING * upper;
+        // The sides enclose this flow. Its ψ is itself a little short of the optimum, by about μ⟨δψ A δψ⟩/2.
+        let shortfall = flow.mu * psi_miss;
+        let [bottom, top] = wall_fluxes(flow);
+        Self {
+            pe: pe2.sqrt(),
+            excess: lower + eta_miss / 4.0,
+            lower: lower - margin,
+            upper: upper + margin + shortfall,
+            residual: (psi_miss / pe2).max(xi_miss / xi).max(eta_miss / eta).sqrt(),
+            fluxes: [w_xi / 2.0, (xi + eta) / 4.0, bottom, top],
+            mu: (w_xi - eta / 2.0) / pe2,
+        }
+    }
+
+    /// Follows a scaling of ψ by 1 + `change`, for a change far below 1.
+    pub fn shift(&mut self, change: f64) {
+        // Both sides are quadratic in ψ's size. Their slopes are μPe² to within the residual, and their curvatures
+        // are of the order of Nu − 1.
+        let gain = change * self.mu * self.pe * self.pe;
+        let doubt = 4.0 * change.abs() * (self.residual + change.abs()) * self.upper;
+        self.pe *= 1.0 + change;
+        (self.excess, self.lower, self.upper) =
+            (self.excess + gain, self.lower + gain - doubt, self.upper + gain + doubt);
+    }
+
+    /// The width of the bracket, relative to Nu − 1.
+    pub fn width(&self) -> f64 {
+        (self.upper - self.lower) / self.excess.abs()
+    }
+}
+
+/// The mean of −θ_z on the lower and the upper wall.
+fn wall_fluxes(flow: &Flow) -> [f64; 2] {
+    let mut fluxes = [0.0; 2];
+    for (space, field) in flow.grid.spaces().iter().zip(flow.fields()).filter(|(space, _)| space.x.first == 0) {
+        for (j, c) in space.z.iter().zip(field) {
+            let term = c * (j as f64).powi(2);
+            fluxes = [fluxes[0] + term, fluxes[1] + if j % 2 == 1 { term } else { -term }];
+        }
+    }
+    fluxes
+}

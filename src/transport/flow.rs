@@ -1,0 +1,75 @@
+//! The unknowns: the coefficients of ψ, ξ and η, with μ and k.
+
+use super::Grid;
+use crate::Problem;
+use crate::kernel::{norm, scale};
+use crate::spectral::{split, split_mut};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Flow {
+    pub problem: Problem,
+    pub grid: Grid,
+    /// ψ, ξ and η, one after another.
+    pub coefficients: Vec<f64>,
+    pub mu: f64,
+    pub k: f64,
+}
+
+impl Flow {
+    pub fn at_rest(problem: Problem, grid: Grid, mu: f64, k: f64) -> Self {
+        Self { problem, grid, coefficients: vec![0.0; grid.size()], mu, k }
+    }
+
+    pub fn gamma(&self) -> f64 {
+        std::f64::consts::PI / self.k
+    }
+
+    pub fn fields(&self) -> [&[f64]; 3] {
+        split(&self.grid.spaces(), &self.coefficients)
+    }
+
+    pub fn fields_mut(&mut self) -> [&mut [f64]; 3] {
+        split_mut(&self.grid.spaces(), &mut self.coefficients)
+    }
+
+    /// The Euclidean length of each field's coefficients.
+    pub fn sizes(&self) -> [f64; 3] {
+        self.fields().map(norm)
+    }
+
+    /// The coefficients, padded or cut to another grid, and not otherwise changed.
+    pub fn padded(&self, grid: Grid) -> Self {
+        let mut flow = Self::at_rest(self.problem, grid, self.mu, self.k);
+        let (from, to, fields) = (self.grid.spaces(), grid.spaces(), self.fields());
+        for (f, field) in flow.fields_mut().into_iter().enumerate() {
+            from[f].resample(fields[f], to[f], field);
+        }
+        flow
+    }
+
+    /// The nearest flow on another grid that meets the wall conditions.
+    pub fn on(&self, grid: Grid) -> Self {
+        let mut flow = self.padded(grid);
+        if grid.degree < self.grid.degree {
+            flow.meet_walls();
+        }
+        flow
+    }
+
+    /// Multiplies Pe by `ratio`, and the temperatures and μ as a local exponent of Nu − 1 has them follow.
+    pub fn strengthen(&mut self, ratio: f64, exponent: f64) {
+        let temperature = (exponent - 1.0).max(0.0);
+        for (field, power) in self.fields_mut().into_iter().zip([1.0, temperature, 2.0 * temperature]) {
+            scale(field, ratio.powf(power));
+        }
+        self.mu *= ratio.powf(exponent - 2.0);
+    }
+
+    /// Removes what truncation or an inexact solve has left on the walls.
+    pub fn meet_walls(&mut self) {
+        let (spaces, clamped) = (self.grid.spaces(), self.problem == Problem::NO_SLIP);
+        for (f, field) in self.fields_mut().into_iter().enumerate() {
+            spaces[f].meet_walls(field, f == 0 && clamped);
+        }
+    }
+}

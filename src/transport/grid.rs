@@ -1,0 +1,111 @@
+//! The symmetry and the resolution of a flow, which together fix the spaces of ψ, ξ and η.
+
+use crate::spectral::{Modes, Space, Wave};
+use serde::{Deserialize, Serialize};
+
+/// How ψ and ξ behave under reflection in z = ½. In the first two cases η is odd.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Midplane {
+    Even,
+    Odd,
+    Free,
+}
+
+/// ψ is always in sines and ξ, η in cosines, which removes the free translation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Symmetry {
+    /// ψ and ξ hold odd harmonics only, and η even ones.
+    pub alternating: bool,
+    pub midplane: Midplane,
+}
+
+impl Symmetry {
+    /// One row of cells, on a quarter of a cell.
+    pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even };
+    /// A whole cell between mirror planes.
+    #[cfg(test)]
+    pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free };
+
+    /// The most symmetry that a sum of weak flows with these numbers of rows has.
+    pub fn of_rows(rows: &[usize]) -> Self {
+        let midplane = match rows.iter().filter(|&rows| rows % 2 == 1).count() {
+            0 => Midplane::Odd,
+            odd if odd == rows.len() => Midplane::Even,
+            _ => Midplane::Free,
+        };
+        Self { alternating: true, midplane }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Grid {
+    pub symmetry: Symmetry,
+    /// Harmonics lie below this even number.
+    pub harmonics: usize,
+    /// ψ and ξ have this even degree in z, and η one more.
+    pub degree: usize,
+}
+
+impl Grid {
+    pub const LEAST_POINTS: usize = 8;
+    /// In each direction: far beyond any memory, and small enough that sizes cannot overflow.
+    pub const MOST_POINTS: usize = 1 << 26;
+
+    /// The harmonics that `nx` points over a period hold.
+    pub fn harmonics_on(nx: usize) -> usize {
+        nx.div_ceil(2) / 2 * 2
+    }
+
+    /// The degree that `nz` points across the layer hold.
+    pub fn degree_on(nz: usize) -> usize {
+        (nz - 2) / 2 * 2
+    }
+
+    /// Whether this is a grid for the energy problem's rolls, which have exactly one harmonic. It never needs more,
+    /// and the certificate's finer grid would show it if it did.
+    pub fn is_single(self) -> bool {
+        self.harmonics == 2
+    }
+
+    /// Points over a period that lose nothing.
+    pub fn nx(self) -> usize {
+        2 * self.harmonics
+    }
+
+    /// Points across the layer that lose nothing, with one in the middle.
+    pub fn nz(self) -> usize {
+        self.degree + 3
+    }
+
+    /// The spaces of ψ, ξ and η.
+    pub fn spaces(self) -> [Space; 3] {
+        let last = self.harmonics - 1;
+        let x = |first_if_all, first| match self.symmetry.alternating {
+            true => Modes::up_to(first, 2, last),
+            false => Modes::up_to(first_if_all, 1, last),
+        };
+        let (z, z_eta) = match self.symmetry.midplane {
+            Midplane::Free => (Modes::up_to(0, 1, self.degree), Modes::up_to(0, 1, self.degree + 1)),
+            midplane => (
+                Modes::up_to(usize::from(midplane == Midplane::Odd), 2, self.degree),
+                Modes::up_to(1, 2, self.degree + 1),
+            ),
+        };
+        [
+            Space { wave: Wave::Sine, x: x(1, 1), z },
+            Space { wave: Wave::Cosine, x: x(0, 1), z },
+            Space { wave: Wave::Cosine, x: x(0, 0), z: z_eta },
+        ]
+    }
+
+    /// The number of coefficients in the three fields.
+    pub fn size(self) -> usize {
+        self.spaces().iter().map(|space| space.size()).sum()
+    }
+
+    /// The grid that holds every product of two fields of this one.
+    pub fn doubled(self) -> Self {
+        Self { harmonics: 2 * self.harmonics, degree: 2 * self.degree + 2, ..self }
+    }
+}

@@ -1,0 +1,182 @@
+//! From a point on a coarse grid to an answer: refine until the tails and the bracket are both within tolerance.
+
+use super::certificate::Certificate;
+use super::equations::Corrector;
+use super::resolution::{Spectra, Tolerance};
+use super::walk::Halt;
+use super::{Flow, Grid, Observer, Point, Request, Symmetry, Trail, memory};
+use crate::kernel::scale;
+use crate::problem::rounded;
+use crate::solver::{Failure, Work};
+use crate::theory::rescaling::Stack;
+use crate::{Error, Strength};
+
+/// Each refinement aims at the tolerance, so more than a few means that rounding is in the way.
+const MOST_REFINEMENTS: usize = 8;
+
+/// Grids are chosen for tails this much below the tolerance: a second refinement costs more than the margin does.
+const MARGIN: f64 = 0.5;
+
+/// A converged flow with its certificate, and what it lacks to be an answer.
+pub struct Refined {
+    pub flow: Flow,
+    pub certificate: Certificate,
+    pub shortcoming: Option<String>,
+}
+
+impl Request {
+    /// The bracket is quadratic in the error of the gradients.
+    fn tolerance(&self) -> Tolerance {
+        Tolerance { field: self.tol, gradient: self.widest_bracket().sqrt() }
+    }
+
+    /// What to change when a flow needs the grid `wanted`.
+    fn remedy(&self, wanted: Grid) -> String {
+        let fixed = [("--nx", self.nx, wanted.nx()), ("--nz", self.nz, wanted.nz())];
+        let raise = fixed.into_iter().filter(|&(_, given, wanted)| given.is_some_and(|given| given < wanted));
+        let raise: Vec<String> = raise.map(|(name, _, wanted)| format!("{name} to {wanted} or more")).collect();
+        match (raise.is_empty(), self.nx.or(self.nz)) {
+            (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
+            (true, Some(_)) => "Raise --nx and --nz, or leave the grid to the solver".into(),
+            (true, None) => "Raise --tol".into(),
+        }
+    }
+
+    /// What a flow lacks to count as resolved, with the remedy.
+    pub(crate) fn shortcoming(&self, flow: &Flow, certificate: &Certificate) -> Option<String> {
+        let (spectra, width) = (Spectra::of(flow), certificate.width());
+        let [in_x, in_z] = spectra.tails();
+        if in_x.max(in_z) <= self.tol && width <= self.widest_bracket() && certificate.lower > 0.0 {
+            return None;
+        }
+        let remedy = self.remedy(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
+        let [in_x, in_z, tol, width, widest] =
+            [in_x, in_z, self.tol, width, self.widest_bracket()].map(|value| rounded(value, 2));
+        Some(format!(
+            "not resolved: the spectral tails are {in_x} in x and {in_z} in z ({tol} allowed), and the bracket is {width} wide ({widest} allowed). {remedy}"
+        ))
+    }
+}
+
+impl Tolerance {
+    fn times(self, factor: f64) -> Self {
+        Self { field: self.field * factor, gradient: self.gradient * factor }
+    }
+}
+
+/// Calls `solve` on finer and finer grids, each chosen from the last flow, until the flow is resolved.
+fn until_resolved(
+    request: &Request,
+    strength: Strength,
+    mut grid: Grid,
+    mut solve: impl FnMut(Grid, f64) -> Result<Flow, Halt>,
+) -> Result<Refined, Halt> {
+    let (mut tolerance, mut tightness) = (request.tolerance(), 1.0);
+    let mut count = 0;
+    loop {
+        let mut flow = solve(grid, tightness)?;
+        let spectra = Spectra::of(&flow);
+        let mut certificate = None;
+        if spectra.tails().iter().all(|&tail| tail <= request.tol) {
+            let found = *certificate.insert(certify(&mut flow, strength));
+            if request.shortcoming(&flow, &found).is_none() {
+                return Ok(Refined { flow, certificate: found, shortcoming: None });
+            }
+            // The tails were not enough. Ask of the gradients what the bracket needs, and solve more tightly too.
+            let worst = spectra.excess(Tolerance { field: f64::INFINITY, ..tolerance }).into_iter().fold(0.0, f64::max);
+            tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
+            tightness *= 0.1;
+        }
+        let needed = spectra.needed(tolerance.times(MARGIN));
+        let finer = request
+            .fixing(grid.holding([needed[0].max(grid.harmonics as f64 - 1.0), needed[1].max(grid.degree as f64)]));
+        let refusal = memory::refusal(finer);
+        count += 1;
+        if count == MOST_REFINEMENTS
+            || refusal.is_some()
+            || (finer == grid && (certificate.is_none() || tightness < 0.05))
+        {
+            let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
+            let shortcoming = request.shortcoming(&flow, &certificate);
+            let shortcoming = shortcoming
+                .map(|text| refusal.map_or(text.clone(), |refusal| format!("{text}, or use more memory: {refusal}")));
+            return Ok(Refined { flow, certificate, shortcoming });
+        }
+        grid = finer;
+    }
+}
+
+/// Certifies a flow, first scaled by what the solve has left over so that it has just the strength asked for.
+fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
+    // The certificate can follow a change this small without being computed again.
+    const SMALL: f64 = 1e-7;
+    flow.meet_walls();
+    let mut certificate = Certificate::of(flow);
+    let Certificate { pe, excess, .. } = certificate;
+    let exponent = certificate.mu * pe * pe / excess;
+    let change = match strength {
+        Strength::Pe(target) => target / pe - 1.0,
+        Strength::Ra(target) => (target * excess / (pe * pe) - 1.0) / (2.0 - exponent),
+        Strength::Mu(_) => 0.0,
+    };
+    if change.abs() < SMALL {
+        scale(flow.fields_mut()[0], 1.0 + change);
+        certificate.shift(change);
+    } else if change.abs() < 0.1 {
+        flow.strengthen(1.0 + change, exponent);
+        certificate = Certificate::of(flow);
+    }
+    certificate
+}
+
+/// The resolved flow at `strength`, near which the trail ends.
+pub fn refine(
+    corrector: &mut Corrector,
+    request: &Request,
+    trail: &Trail,
+    strength: Strength,
+    report: &dyn Fn(&Point, Work) -> Result<(), Error>,
+) -> Result<Refined, Halt> {
+    let (start, spectra) = (&trail.current, Spectra::of(&trail.current.flow));
+    let free = start.flow.grid.holding(spectra.needed(request.tolerance().times(MARGIN)));
+    let wanted = request.fixing(free);
+    let fits = spectra.excess(request.tolerance()).iter().all(|&excess| excess <= 1.0)
+        && 4 * wanted.size() > 3 * start.flow.grid.size();
+    let first = if fits || memory::refusal(wanted).is_some() { request.fixing(start.flow.grid) } else { wanted };
+    let mut last = start.flow.clone();
+    let solve = |grid: Grid, tightness: f64| {
+        // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities well inside the tolerance.
+        let settings = corrector.care.newton((0.3 * tightness * request.tol).clamp(1e-12, 1e-4));
+        let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
+            && grid.degree >= start.flow.grid.degree.min(free.degree);
+        let point = match corrector.correct(last.on(grid), trail.optimal, strength.into(), settings) {
+            Err(failure) if failure != Failure::Interrupted && !is_finer => {
+                return Err(Halt::Coarse(request.remedy(free)));
+            }
+            corrected => corrected?.0,
+        };
+        corrector.release();
+        if is_finer && !start.leads_to(&point) {
+            return Err(Failure::Diverged.into());
+        }
+        report(&point, corrector.work).map_err(Halt::Caller)?;
+        last = point.flow;
+        Ok(last.clone())
+    };
+    until_resolved(request, strength, first, solve)
+}
+
+/// The resolved stack of a resolved row.
+pub fn stack(
+    request: &Request,
+    stack: Stack,
+    row: &Flow,
+    strength: Strength,
+    observer: &dyn Observer,
+) -> Result<Refined, Halt> {
+    let grid = Grid { symmetry: Symmetry::of_rows(&[stack.copies]), ..row.grid };
+    let first = request.fixing(grid.holding([grid.harmonics as f64 - 1.0, (stack.copies * grid.degree) as f64]));
+    let build =
+        |grid, _| if observer.should_stop() { Err(Failure::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
+    until_resolved(request, strength, first, build)
+}

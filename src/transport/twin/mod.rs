@@ -1,0 +1,167 @@
+//! The preconditioner (L_h − N′_h)⁻¹ L_h: a sparse, second-order twin of the Jacobian.
+//!
+//! The equations make this functional stationary:
+//!
+//! ```text
+//! Φ = μ⟨ψ Aψ⟩ + ⟨ξ Dξ⟩/2 − ⟨η Dη⟩/2 + ⟨G J(ψ, ξ)⟩
+//! ```
+//!
+//! The twin is the Hessian of Φ discretised by differences in z, with ψ and ξ on the Lobatto nodes and η on the Gauss
+//! nodes between them. So it is symmetric, and close to quasi-definite. In x it keeps the harmonics, and couples them
+//! only through those of the base flow that matter at each height.
+
+mod coupling;
+mod mesh;
+
+use super::equations::with_conduction;
+use super::{Grid, Midplane};
+use crate::Problem;
+use crate::kernel::for_columns;
+use crate::solver::{Entries, Ldl};
+use crate::spectral::{Nodes, Placement, Space, split, split_mut};
+use coupling::Coupling;
+use mesh::{Band, Mesh};
+use rayon::prelude::*;
+
+/// Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh this much finer
+/// than the grid no mode is hidden, and stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
+const OVERSAMPLING: f64 = 1.3;
+
+/// Cells that one thread assembles at a time.
+const CELLS: usize = 32;
+
+pub struct Twin {
+    spaces: [Space; 3],
+    /// For ψ and ξ, and for η.
+    nodes: [Nodes; 2],
+    mesh: Mesh,
+    neglect: f64,
+    factored: Option<Factored>,
+}
+
+/// How the unknowns are numbered: by field, then column, then node.
+#[derive(Clone, Copy)]
+struct Layout {
+    spaces: [Space; 3],
+    nodes: [usize; 3],
+    /// The higher harmonics of ψ respond so little that the twin leaves them alone.
+    columns: [usize; 3],
+}
+
+impl Layout {
+    fn start(&self, f: usize) -> usize {
+        (0..f).map(|f| self.nodes[f] * self.columns[f]).sum()
+    }
+
+    fn range(&self, f: usize) -> std::ops::Range<usize> {
+        self.start(f)..self.start(f + 1)
+    }
+}
+
+struct Factored {
+    layout: Layout,
+    ldl: Ldl,
+    /// The rows of L_h, by unknown.
+    operator: Vec<Band>,
+    /// What gives each unknown a diagonal of ±1.
+    scales: Vec<f64>,
+    values: Vec<f64>,
+    loads: Vec<f64>,
+}
+
+impl Twin {
+    /// `neglect` scales the share of the base flow that is left out.
+    pub fn new(problem: Problem, grid: Grid, neglect: f64) -> Self {
+        let spaces = grid.spaces();
+        let intervals = Nodes::intervals(grid.degree + 1, if grid.is_single() { 1.0 } else { OVERSAMPLING });
+        let nodes = [
+            Nodes::new(spaces[0].z, intervals, Placement::Lobatto),
+            Nodes::new(spaces[2].z, intervals, Placement::Gauss),
+        ];
+        let mesh = Mesh::new(problem, intervals, nodes[0].count(), grid.symmetry.midplane == Midplane::Free);
+        Self { spaces, nodes, mesh, neglect, factored: None }
+    }
+
+    /// Builds and factors the twin at a state. False if it is singular.
+    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64) -> bool {
+        self.factored = None;
+        let nodes = [0, 0, 1].map(|n| self.nodes[n].count());
+        let fields = with_conduction(&self.spaces, coefficients);
+        let base: [Vec<f64>; 3] = std::array::from_fn(|f| {
+            let mut values = vec![0.0; nodes[f] * self.spaces[f].x.count];
+            self.nodes[f / 2].values(split(&self.spaces, &fields)[f], &mut values);
+            values
+        });
+        let coupling = Coupling::new(&self.mesh, self.spaces, nodes, base, mu, k, self.neglect);
+        let layout = coupling.layout;
+
+        let size = layout.start(3);
+        let (mut operator, mut scales) = (vec![[0.0; 3]; size], vec![0.0; size]);
+        for (f, sign) in [2.0 * mu, 1.0, -1.0].into_iter().enumerate() {
+            let space = self.spaces[f];
+            for_columns(&mut operator[layout.range(f)], nodes[f], |column, rows| {
+                self.mesh.operator(f, space.wavenumber(column, k), sign * space.mean_square(column), rows);
+            });
+        }
+        crate::kernel::for_pieces(&mut scales, |start, scales| {
+            scales.iter_mut().zip(&operator[start..]).for_each(|(scale, row)| *scale = 1.0 / row[0].abs().sqrt());
+        });
+
+        let assemble = |first: usize| {
+            let cells = first..nodes[2].min(first + CELLS);
+            let mut entries =
+                Entries::with_capacity((size, size), 8 * cells.len() * layout.columns.iter().sum::<usize>());
+            let mut add = |row: usize, column: usize, value: f64| {
+                entries.add_triplet(row, column, value * scales[row] * scales[column])
+            };
+            for f in 0..3 {
+                for start in layout.range(f).step_by(nodes[f]) {
+                    for row in start + cells.start..start + cells.end.min(nodes[f]) {
+                        let band = operator[row].into_iter().enumerate().filter(|&(_, value)| value != 0.0);
+                        band.for_each(|(distance, value)| add(row + distance, row, value));
+                    }
+                }
+            }
+            cells.for_each(|cell| coupling.assemble(cell, &mut add));
+            entries
+        };
+        let parts: Vec<Entries> = (0..nodes[2]).into_par_iter().step_by(CELLS).map(assemble).collect();
+
+        let mut places = Vec::with_capacity(size);
+        for f in 0..3 {
+            for harmonic in self.spaces[f].x.iter().take(layout.columns[f]) {
+                places.extend((0..nodes[f]).map(|node| [harmonic as u32, (2 * node + usize::from(f < 2)) as u32]));
+            }
+        }
+        let (values, loads) = (vec![0.0; size], vec![0.0; size]);
+        self.factored = Ldl::new(&places, parts).map(|ldl| Factored { layout, ldl, operator, scales, values, loads });
+        self.factored.is_some()
+    }
+
+    /// Applies the last factors, in place. Allocates nothing.
+    pub fn apply(&mut self, coefficients: &mut [f64]) {
+        let Some(Factored { layout, ldl, operator, scales, values, loads }) = &mut self.factored else { return };
+        let mut fields = split_mut(&self.spaces, coefficients);
+        for (f, field) in fields.iter().enumerate() {
+            let (range, count) = (layout.range(f), layout.nodes[f]);
+            self.nodes[f / 2].values(field, &mut values[range.clone()]);
+            for_columns(&mut loads[range.clone()], count, |column, loads| {
+                let start = range.start + column * count;
+                mesh::multiply(
+                    &operator[start..][..count],
+                    &values[start..][..count],
+                    &scales[start..][..count],
+                    loads,
+                );
+            });
+        }
+        ldl.solve(loads);
+        crate::kernel::for_pieces(loads, |start, loads| {
+            loads.iter_mut().zip(&scales[start..]).for_each(|(load, scale)| *load *= scale)
+        });
+        for (f, field) in fields.iter_mut().enumerate() {
+            self.nodes[f / 2]
+                .coefficients(&loads[layout.range(f)], &mut field[..layout.columns[f] * self.spaces[f].z.count]);
+        }
+    }
+}

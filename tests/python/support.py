@@ -1,0 +1,66 @@
+"""Running the built program, and reading what it leaves."""
+
+import csv
+import json
+import os
+import subprocess
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = str(ROOT / "target/bin/wall2wall")
+MPI_PROGRAM = PROGRAM + "-mpi"
+DATA = ROOT / "tests/data"
+
+
+def words(*parts):
+    """Text is split at blanks; a path or a list is taken as it is."""
+    return [
+        str(word)
+        for part in parts
+        for word in (part.split() if isinstance(part, str) else part if isinstance(part, list) else [part])
+    ]
+
+
+def mpirun(ranks):
+    return ["mpirun", "--oversubscribe", "--mca", "btl", "self,vader", "-n", str(ranks), MPI_PROGRAM]
+
+
+def run(*parts, code=0, launcher=(PROGRAM,), env=None, **options):
+    done = subprocess.run(
+        [*launcher, *words(*parts)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        env=os.environ | (env or {}),
+        **options,
+    )
+    assert "panicked" not in done.stderr and "HDF5-DIAG" not in done.stderr, done.stderr
+    assert done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def answer(*parts, **options):
+    return json.loads(run(*parts, "--json", **options).stdout)
+
+
+def start(*parts, launcher=(PROGRAM,)):
+    return subprocess.Popen([*launcher, *words(*parts)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.005)
+
+
+def table(folder, name="summary.csv"):
+    with open(Path(folder) / name, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def results(folder):
+    """A sweep's table, digit for digit, without the counts of time and work."""
+    spent = ("seconds", "newton_iterations", "gmres_iterations")
+    return [{name: value for name, value in row.items() if name not in spent} for row in table(folder)]

@@ -1,0 +1,39 @@
+"""The stored files in a real ParaView."""
+
+import json
+
+import h5py
+import matplotlib.image
+import pytest
+from support import ROOT, run
+
+# Debian's ParaView belongs to Debian's Python.
+PVPYTHON = ["env", "PATH=/usr/bin:/bin", "xvfb-run", "-a", "pvpython"]
+
+PROBE = """
+import json, sys
+from paraview import simple
+reader = simple.Xdmf3ReaderS(FileName=[sys.argv[1]])
+times = list(reader.TimestepValues)
+reader.UpdatePipeline(*times[-1:])
+data = reader.PointData
+print(json.dumps({"times": times, "w": data["velocity"].GetRange(1), "psi": data["psi"].GetRange()}))
+"""
+
+
+def test_paraview_reads_a_flow_and_plays_a_branch(tmp_path):
+    run("sweep --constraint enstrophy --pe 10:1e3 --per-decade 1 --out", tmp_path)
+    run("solve --constraint enstrophy --pe 1e3 --out", odd := tmp_path / "a & <b>.h5")
+    (probe := tmp_path / "probe.py").write_text(PROBE)
+    with h5py.File(odd) as file:
+        ranges = {name: pytest.approx([file[name][()].min(), file[name][()].max()], rel=1e-2) for name in ("w", "psi")}
+    for path, times in ((odd.with_suffix(".xmf"), []), (tmp_path / "mode1-gamma-optimal/series.xmf", [10, 100, 1000])):
+        assert json.loads(run(probe, path, launcher=PVPYTHON).stdout) == {"times": times, **ranges}
+
+
+def test_the_view_script_shows_hot_fluid_below_and_cold_above(tmp_path):
+    run("solve --constraint enstrophy --pe 1e3 --out", tmp_path / "flow.h5")
+    run(ROOT / "scripts/wall2wall/view.py", tmp_path / "flow.h5", tmp_path / "flow.png", launcher=PVPYTHON)
+    picture = matplotlib.image.imread(tmp_path / "flow.png")[:, 400:800]
+    redness = (picture[..., 0] - picture[..., 2]).mean(axis=1)
+    assert redness[450:].max() > 0.3 and redness[:450].min() < -0.3

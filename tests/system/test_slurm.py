@@ -1,0 +1,56 @@
+"""The shipped job scripts on a real one-node SLURM."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import MPI_PROGRAM, ROOT, answer, run, table, wait_for
+
+LOCAL = str(Path(__file__).with_name("slurm-local.sh"))
+
+
+@pytest.fixture(scope="module")
+def slurm(tmp_path_factory):
+    env = {"SLURM_LOCAL_DIR": str(tmp_path_factory.mktemp("slurm")), "SLURM_LOCAL_CPUS": "2", "WALL2WALL": MPI_PROGRAM}
+    subprocess.run([LOCAL, "start"], check=True, env=os.environ | env)
+    yield lambda *parts, **options: run(*parts, launcher=[LOCAL, "run"], env=env, **options)
+    subprocess.run([LOCAL, "stop"], check=True, env=os.environ | env)
+
+
+def submit(slurm, *parts):
+    """Runs a job to its end through any requeues, and returns its record and its log."""
+    job = slurm("sbatch --parsable", *parts).stdout.strip()
+    wait_for(lambda: not slurm("squeue -h").stdout, seconds=1200)
+    return slurm("scontrol show job", job).stdout, Path(f"slurm-{job}.out").read_text()
+
+
+def test_the_sweep_script_meets_its_time_limit_requeues_and_finishes(slurm, tmp_path, monkeypatch):
+    (folder := tmp_path / "a folder").mkdir()
+    monkeypatch.chdir(folder)
+    Path("my job.toml").write_text(
+        'constraint = "enstrophy"\ngamma = [0.03, 0.04, 0.05, "optimal"]\n'
+        'pe = "1e5:1e6"\nper-decade = 100\nstate-only = true\nout = "run"\n'
+    )
+    record, log = submit(slurm, "--ntasks=2 --time=1", ROOT / "jobs/sweep.sbatch", Path("my job.toml"))
+    assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
+    assert "running on 2 × 1" in log and "stopped before the end" in log and "TIME LIMIT" not in log
+    assert len(table("run")) == 404 == log.count(": stored Pe")
+    assert float(table("run")[-1]["nu"]) == pytest.approx(712.137258485, rel=2e-9)
+
+
+def test_the_solve_script_runs_on_threads(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record, log = submit(
+        slurm, "--cpus-per-task=2", ROOT / "jobs/solve.sbatch", "--constraint enstrophy --pe 1e5 --out flow.h5"
+    )
+    assert "JobState=COMPLETED" in record, log
+    assert answer("verify flow.h5")["nu"] == pytest.approx(187.69278881, rel=2e-9)
+
+
+@pytest.mark.parametrize("wiring", ["none", "pmi2"])
+def test_a_launch_that_connects_no_ranks_is_refused(slurm, tmp_path, wiring):
+    done = slurm(
+        f"srun -n 2 --mpi={wiring}", [MPI_PROGRAM], "sweep --constraint energy --pe 10 --out", tmp_path / "run", code=2
+    )
+    assert "--mpi=pmix" in done.stderr and not (tmp_path / "run").exists()
