@@ -7,7 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import ROOT, Run, header, measure, row, solve
+from measure import PROGRAM, ROOT, Run, header, measure, row, solve
+
+from wall2wall import open_sweep
 
 PEERS = ROOT / "benches/peers"
 
@@ -26,14 +28,20 @@ def report(work: str, peer: Run, ours: Run, nu: float, accuracy: float) -> None:
     row(work, *cells, f"{peer.result['seconds'] / ours.result['seconds']:,.0f}")
 
 
+def second_point(pe: float, gamma: float, tol: float) -> Run:
+    """The second point of a sweep, whose time runs from the first."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = f"--constraint enstrophy --gamma {gamma} --pe {pe / STEP},{pe} --tol {tol} --out"
+        run = measure([PROGRAM, "sweep", "--json", *options.split(), folder])
+        sweep = open_sweep(folder)
+    return Run({name: float(sweep[name][-1]) for name in ("nu", "seconds")}, run.seconds, run.mebibytes)
+
+
 def step(name: str, python: str, pe: float, gamma: float, sizes: list[str], tol: float, accuracy: float) -> None:
-    """One continuation step between stress-free walls. Ours also reads its start, and computes a bracket."""
+    """One continuation step between stress-free walls. Ours also chooses its grid, and computes a bracket."""
     nu = measure([sys.executable, str(PEERS / "galerkin.py"), "stress-free", str(gamma), str(pe)]).result["nu"]
     peer = measure([python, str(PEERS / f"{name}.py"), str(pe / STEP), str(pe), str(gamma), *sizes])
-    with tempfile.TemporaryDirectory() as folder:
-        start = Path(folder) / "start.h5"
-        solve(f"--constraint enstrophy --gamma {gamma} --pe {pe / STEP} --tol {tol} --state-only --out {start}")
-        ours = solve(f"--from {start} --pe {pe}", repeats=20)
+    ours = min((second_point(pe, gamma, tol) for _ in range(20)), key=lambda run: run.result["seconds"])
     report(f"one step to Pe = {pe:g}, Γ = {gamma}, {peer.result['iterations']} iterations", peer, ours, nu, accuracy)
 
 

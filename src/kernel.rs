@@ -16,6 +16,18 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Asks for the cache line `ahead` items from `item`, which may lie outside its allocation.
+#[inline(always)]
+pub fn prefetch<T>(item: &T, ahead: isize) {
+    let address = std::ptr::from_ref(item).wrapping_offset(ahead);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
+}
+
 /// Σ aᵢ bᵢ, to be inlined into vectorised code.
 #[inline(always)]
 pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
@@ -42,6 +54,11 @@ pub fn add_scaled_inline(y: &mut [f64], factor: f64, x: &[f64]) {
 
 /// Σ aᵢ bᵢ over the length of `a`.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() > 4 * GRAIN {
+        let (first, second) = a.split_at(a.len() / 2);
+        let (first, second) = rayon::join(|| dot(first, b), || dot(second, &b[first.len()..]));
+        return first + second;
+    }
     vectorised(
         #[inline(always)]
         || dot_inline(a, b),

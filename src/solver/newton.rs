@@ -159,7 +159,12 @@ impl Newton {
                 return Err(Failure::Diverged);
             }
             let share = if damped { (DAMPED_STEP / length).min(1.0) } else { 1.0 };
-            x.iter_mut().zip(&*step).zip(sizes).for_each(|((x, step), size)| *x -= share * step * size);
+            for_pieces(x, |start, x| {
+                x.iter_mut()
+                    .zip(&step[start..])
+                    .zip(&sizes[start..])
+                    .for_each(|((x, step), size)| *x -= share * step * size)
+            });
             if count == 0 {
                 first = length;
             }

@@ -5,7 +5,7 @@
 
 use super::circle::{Circle, Column, GAUSS, Plan, fast_size};
 use super::{Modes, Space, Wave, split, split_mut};
-use crate::kernel::{GRAIN, Scratch, for_columns, vectorised};
+use crate::kernel::{GRAIN, Scratch, for_columns, prefetch, vectorised};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
@@ -39,6 +39,7 @@ struct Transforms {
     synthesis_z: [Column; 3],
     analysis_x: [Circle; 3],
     analysis_z: [Circle; 3],
+    harmonics: [Vec<f64>; 3],
     stretch: Vec<f64>,
     scratch: Scratch<Work>,
 }
@@ -49,8 +50,8 @@ struct Work {
     gradients: Vec<Complex64>,
     products: Vec<Complex64>,
     column: Vec<Complex64>,
-    /// One field's harmonics on the rows of a block: the amplitudes of e^{ifφ}, then of e^{−ifφ}.
-    amplitudes: Vec<f64>,
+    /// One field's columns on the rows of a block, by row.
+    gathered: Vec<Complex64>,
 }
 
 /// Gauss points that keep the aliases of a product of two inputs out of the outputs.
@@ -66,10 +67,6 @@ impl Brackets {
     pub fn new(inputs: [Space; 3], outputs: [Space; 3]) -> Self {
         let nx = dealiased(inputs.map(|s| s.x), outputs.map(|s| s.x));
         let nz = dealiased(inputs.map(|s| s.z), outputs.map(|s| s.z));
-        Self::on_points(inputs, outputs, nx, nz)
-    }
-
-    fn on_points(inputs: [Space; 3], outputs: [Space; 3], nx: usize, nz: usize) -> Self {
         let (along_x, along_z) = (Plan::new(nx), Plan::new(nz));
         let synthesis_z = inputs.map(|s| Column::new(s.z, nz));
         let zeros = |count| vec![Complex64::ZERO; count];
@@ -79,7 +76,7 @@ impl Brackets {
             gradients: zeros(3 * BLOCK * nx),
             products: zeros(3 * BLOCK / 2 * nx),
             column: zeros(nz),
-            amplitudes: vec![0.0; 2 * BLOCK * nx],
+            gathered: zeros(BLOCK * nx),
         });
         Self {
             columns: inputs.map(|s| zeros(s.x.count * (nz + PADDING))),
@@ -92,6 +89,7 @@ impl Brackets {
                 synthesis_x: inputs.map(|s| Circle::new(s.x, nx, GAUSS)),
                 analysis_x: outputs.map(|s| Circle::new(s.x, nx, GAUSS)),
                 analysis_z: outputs.map(|s| Circle::new(s.z, nz, GAUSS)),
+                harmonics: inputs.map(|s| s.x.iter().map(|n| n as f64).collect()),
                 stretch: (0..nz).map(|l| synthesis_z[0].stretch(l)).collect(),
                 synthesis_z,
                 along_x,
@@ -187,26 +185,18 @@ impl Transforms {
         let (nx, stride) = (self.along_x.points(), self.along_z.points() + PADDING);
         for (f, rows) in work.gradients.chunks_exact_mut(BLOCK * nx).enumerate() {
             let space = self.inputs[f];
-            let (plus, minus) = work.amplitudes.split_at_mut(BLOCK * nx);
-            let (plus, minus) = (plus.as_chunks_mut::<BLOCK>().0, minus.as_chunks_mut::<BLOCK>().0);
-            let half_stretch: [f64; BLOCK] = std::array::from_fn(|r| 0.5 * self.stretch[first_row + r]);
-            let sign = if space.wave == Wave::Sine { -1.0 } else { 1.0 };
-            let (mut half_q, half_step) = (0.5 * space.wavenumber(0, k), 0.5 * k * space.x.step as f64);
-            let half_first = half_q;
-            let mut index = 0.0;
-            for ((column, plus), minus) in columns[f].chunks_exact(stride).zip(&mut *plus).zip(&mut *minus) {
-                let values = &column[first_row..][..BLOCK];
-                for r in 0..BLOCK {
-                    let (along_x, along_z) = (half_q * values[r].re, half_stretch[r] * values[r].im);
-                    plus[r] = along_z + along_x;
-                    minus[r] = sign * (along_z - along_x);
-                }
-                index += 1.0;
-                half_q = half_first + index * half_step;
+            let count = space.x.count;
+            let gathered = &mut work.gathered[..BLOCK * count];
+            for (index, column) in columns[f].chunks_exact(stride).enumerate() {
+                prefetch(&column[first_row], 2 * BLOCK as isize);
+                (0..BLOCK).for_each(|r| gathered[r * count + index] = column[first_row + r]);
             }
-            let (plus, minus) = (&plus[..space.x.count], &minus[..space.x.count]);
-            for (r, row) in rows.chunks_exact_mut(nx).enumerate().take(BLOCK) {
-                self.synthesis_x[f].load(row, |i| plus[i][r], |i| minus[i][r]);
+            let (harmonics, sign) = (&self.harmonics[f][..count], if space.wave == Wave::Sine { -1.0 } else { 1.0 });
+            for (r, (row, values)) in rows.chunks_exact_mut(nx).zip(gathered.chunks_exact(count)).enumerate() {
+                let (along_x, along_z) = (0.5 * k, 0.5 * self.stretch[first_row + r]);
+                let amplitude =
+                    |i: usize, side: f64| along_z * values[i].im + side * along_x * harmonics[i] * values[i].re;
+                self.synthesis_x[f].load(row, |i| amplitude(i, 1.0), |i| sign * amplitude(i, -1.0));
             }
         }
         self.along_x.synthesise(&mut work.gradients, &mut work.fft_x);

@@ -9,7 +9,8 @@
 
 use super::Modes;
 use rustfft::{Fft, FftPlanner, num_complex::Complex64};
-use std::{f64::consts::PI, sync::Arc};
+use std::f64::consts::PI;
+use std::sync::{Arc, LazyLock, Mutex};
 
 /// The shift that gives Gauss points.
 pub const GAUSS: f64 = 0.25;
@@ -34,10 +35,18 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The planner is dropped at once, so that the plans of a grid end with that grid.
+    /// Short plans cost more to make than to keep, and are shared. Long ones end with their grid.
     pub fn new(points: usize) -> Self {
-        let mut planner = FftPlanner::new();
-        Self { forward: planner.plan_fft_forward(points), inverse: planner.plan_fft_inverse(points) }
+        const SHORT: usize = 512;
+        static SHARED: LazyLock<Mutex<FftPlanner<f64>>> = LazyLock::new(|| FftPlanner::new().into());
+        let plan = |planner: &mut FftPlanner<f64>| Self {
+            forward: planner.plan_fft_forward(points),
+            inverse: planner.plan_fft_inverse(points),
+        };
+        match (points <= SHORT).then(|| SHARED.lock()) {
+            Some(Ok(mut shared)) => plan(&mut shared),
+            _ => plan(&mut FftPlanner::new()),
+        }
     }
 
     pub fn points(&self) -> usize {
@@ -119,17 +128,18 @@ impl Circle {
         Complex64: std::ops::Mul<A, Output = Complex64>,
     {
         let (count, skip) = (self.twiddles.len(), self.constants());
+        let twiddles = &self.twiddles[..count];
         row[..self.offset].fill(Complex64::ZERO);
         row[self.offset + count..].fill(Complex64::ZERO);
-        for (index, (slot, twiddle)) in row[self.offset..][..count].iter_mut().zip(&self.twiddles).enumerate() {
-            *slot = *twiddle * plus(index);
-        }
+        // Plain ranges over slices of one length, so that no bounds check keeps the loops from being vectorised.
+        let slots = &mut row[self.offset..][..count];
+        (0..count).for_each(|index| slots[index] = twiddles[index] * plus(index));
         if skip == 1 {
             row[0] += Complex64::ONE * minus(0);
         }
         let slots = &mut row[self.points + 1 - self.gap - count..][..count - skip];
-        for (index, (slot, twiddle)) in slots.iter_mut().rev().zip(&self.twiddles[skip..]).enumerate() {
-            *slot += twiddle.conj() * minus(index + skip);
+        for (index, slot) in (skip..count).zip(slots.iter_mut().rev()) {
+            *slot += twiddles[index].conj() * minus(index);
         }
     }
 
@@ -199,7 +209,7 @@ impl Column {
     /// Fills `row` with f + i ∂f/∂θ at the points.
     #[inline(always)]
     pub fn synthesise(&self, plan: &Plan, column: &[f64], row: &mut [Complex64], scratch: &mut [Complex64]) {
-        let degrees = &self.degrees[..column.len()];
+        let (degrees, column) = (&self.degrees[..self.circle.twiddles.len()], &column[..self.circle.twiddles.len()]);
         self.circle.load(row, |i| 0.5 * column[i] * (1.0 - degrees[i]), |i| 0.5 * column[i] * (1.0 + degrees[i]));
         plan.synthesise(row, scratch);
         self.circle.turn(row);

@@ -121,14 +121,15 @@ impl Header {
 
 /// The flow in a file of one of these kinds.
 pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
-    let header = Header::read(path)?;
-    if !kinds.contains(&header.text("kind")) {
-        let (name, kind) = (path.display(), header.text("kind"));
-        return Err(Error::Input(format!(
-            "{name} is marked as \"{kind}\", not as a solution. Give a file that solve, sweep or search finished"
-        )));
-    }
     h5::open(path, |file, attributes| {
+        let kind = attributes.get("kind").and_then(|kind| kind.as_str()).unwrap_or_default();
+        if !kinds.contains(&kind) {
+            let advice = "Give a file that solve or sweep finished";
+            return Ok(Err(Error::Input(format!(
+                "{} is marked as {kind:?}, not as a solution. {advice}",
+                path.display()
+            ))));
+        }
         let request = record::request(&attributes)?;
         let flow = state::read(&file.group("spectral").map_err(|_| "/spectral is missing")?, request.problem)?;
         let solution = Solution { summary: h5::parse(&attributes)?, work: h5::parse(&attributes)?, request, flow };
@@ -136,11 +137,11 @@ pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
         let fits = nx.max(nz) <= Grid::MOST_POINTS;
         if holds && fits && crate::Mode::new(rows).is_ok() {
-            Ok(solution)
+            Ok(Ok(solution))
         } else {
             Err("its nx, nz or rows do not fit its state".into())
         }
-    })
+    })?
 }
 
 /// The gridded fields of a solution's file, and its velocity array.

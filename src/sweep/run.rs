@@ -87,11 +87,11 @@ impl Sweep<'_> {
         for point in self.folder.pending(line) {
             let start = Instant::now();
             let reached = branch.reach(point, &stepper);
+            let seconds = start.elapsed().as_secs_f64();
             // Before the point's file, so that a resumed branch takes the very steps of an unbroken one.
             stepper.keeper.store(&branch)?;
             let solution = reached.or_else(|error| self.fail(line, &branch, point, error))?;
-            Content::of(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())
-                .write(&self.folder.point(line, point))?;
+            Content::of(&solution, self.gridded, self.command, seconds).write(&self.folder.point(line, point))?;
             self.watcher.stored(line, &solution);
         }
         Ok(())

@@ -53,13 +53,15 @@ pub struct Response {
 }
 
 /// The operators of ψ, ξ and η, with their wall conditions.
-pub fn inverses(problem: Problem, spaces: [Space; 3]) -> [Elliptic; 3] {
+fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
     let operator = match problem {
         Problem::Energy => Operator::Poisson,
         Problem::STRESS_FREE => Operator::Hinged,
         Problem::NO_SLIP => Operator::Clamped,
     };
-    std::array::from_fn(|f| Elliptic::new(spaces[f], if f == 0 { operator } else { Operator::Poisson }))
+    let (psi, [xi, eta]) =
+        rayon::join(|| Elliptic::new(psi, operator), || [xi, eta].map(|space| Elliptic::new(space, Operator::Poisson)));
+    [psi, xi, eta]
 }
 
 /// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
@@ -72,13 +74,8 @@ pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
 impl Response {
     pub fn new(problem: Problem, from: Grid, to: Grid) -> Self {
         let (inputs, outputs) = (from.spaces(), to.spaces());
-        Self {
-            inputs,
-            outputs,
-            brackets: Brackets::new(inputs, outputs),
-            inverses: inverses(problem, outputs),
-            mu: 1.0,
-        }
+        let (brackets, inverses) = rayon::join(|| Brackets::new(inputs, outputs), || inverses(problem, outputs));
+        Self { inputs, outputs, brackets, inverses, mu: 1.0 }
     }
 
     /// Writes the ψ, ξ and η that the other two fields call for.

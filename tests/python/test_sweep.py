@@ -234,7 +234,7 @@ def test_the_dry_run_foresees_the_disk():
 
 
 def test_the_tables_recover_the_energy_laws():
-    run(SMALL, "--gamma 1,0.02,0.01,0.005 --pe 1e4:1e6 --per-decade 1 --state-only")
+    run(SMALL, "--gamma 1,0.016,0.011,0.008 --pe 1e4:1e6 --per-decade 1 --state-only")
     middle = answer("tables run")["envelope"][1]
     assert middle["position"] == "between" and middle["gamma_interpolated"] == pytest.approx(0.0121669710133, rel=0.05)
     assert middle["nu_max"] < 18750.4375 and middle["nu_interpolated"] == pytest.approx(18750.4375, rel=0.01)

@@ -92,10 +92,11 @@ impl Mesh {
 
 /// out = scales · (rows × values).
 pub fn multiply(rows: &[Band], values: &[f64], scales: &[f64], out: &mut [f64]) {
-    let mut carried = [0.0; 2];
-    for (i, (([centre, first, second], scale), out)) in rows.iter().zip(scales).zip(out).enumerate() {
-        let at = |i: usize| values.get(i).copied().unwrap_or(0.0);
-        *out = scale * (carried[0] + centre * values[i] + first * at(i + 1) + second * at(i + 2));
-        carried = [carried[1] + first * values[i], second * values[i]];
+    let (mut carried, mut window) = ([0.0; 2], [0.0, values[0], values[1]]);
+    let later = values[2..].iter().chain(&[0.0; 2]);
+    for ((([centre, first, second], scale), out), &next) in rows.iter().zip(scales).zip(out).zip(later) {
+        window = [window[1], window[2], next];
+        *out = scale * (carried[0] + centre * window[0] + first * window[1] + second * window[2]);
+        carried = [carried[1] + first * window[0], second * window[0]];
     }
 }

@@ -23,10 +23,6 @@ use coupling::Coupling;
 use mesh::{Band, Mesh};
 use rayon::prelude::*;
 
-/// Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh this much finer
-/// than the grid no mode is hidden, and stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
-const OVERSAMPLING: f64 = 1.3;
-
 /// Cells that one thread assembles at a time.
 const CELLS: usize = 32;
 
@@ -73,7 +69,14 @@ impl Twin {
     /// `neglect` scales the share of the base flow that is left out.
     pub fn new(problem: Problem, grid: Grid, neglect: f64) -> Self {
         let spaces = grid.spaces();
-        let intervals = Nodes::intervals(grid.degree + 1, if grid.is_single() { 1.0 } else { OVERSAMPLING });
+        // Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh finer than the
+        // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
+        let oversampling = match problem {
+            Problem::Energy => 1.0,
+            Problem::NO_SLIP => 1.1,
+            Problem::STRESS_FREE => 1.25,
+        };
+        let intervals = Nodes::intervals(grid.degree + 1, oversampling);
         let nodes = [
             Nodes::new(spaces[0].z, intervals, Placement::Lobatto),
             Nodes::new(spaces[2].z, intervals, Placement::Gauss),
