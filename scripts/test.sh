@@ -17,7 +17,7 @@ fi
 
 need_packages shellcheck
 cargo fmt --check
-cargo clippy --locked --all-targets -- -D warnings
+cargo clippy --locked -- -D warnings
 cargo clippy --locked --all-targets --features mpi -- -D warnings
 ruff check .
 ruff format --check .

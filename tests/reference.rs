@@ -246,6 +246,25 @@ fn a_coarse_grid_is_never_an_answer() {
 }
 
 #[test]
+fn a_branch_goes_around_a_resonance_and_says_so() {
+    // These widths all meet an S-shaped fold near Pe = 3000. Beyond it Nu is smooth in the width again.
+    let found = [0.65, 0.66, 0.67].map(|gamma| at(Problem::STRESS_FREE, Width::Fixed(gamma), 9204.0));
+    assert_near(found[1].nu, 0.5 * (found[0].nu + found[2].nu), 1e-4);
+    assert!(found.iter().any(|summary| summary.folds == 2));
+}
+
+#[test]
+fn an_unresolved_estimate_is_not_stored_as_a_solution() {
+    let (mut request, folder) = (Request::new(Problem::STRESS_FREE), tempfile::tempdir().unwrap());
+    request.nx = Some(40);
+    let Err(Error::Unresolved { estimate, .. }) = solve(request, Strength::Pe(1e3)) else {
+        panic!("40 points are too few")
+    };
+    estimate.write(folder.path().join("flow.h5")).unwrap();
+    assert!(Solution::read(folder.path().join("flow.h5")).unwrap_err().to_string().contains("unresolved"));
+}
+
+#[test]
 fn the_number_of_threads_changes_no_bit() {
     let on = |threads| {
         rayon::ThreadPoolBuilder::new()

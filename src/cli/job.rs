@@ -29,7 +29,12 @@ fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     if text.contains('\0') {
         return Err("it is not text");
     }
-    Ok(text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace('\u{a0}', " "))
 }
 
 /// Quotes a value that TOML refuses bare but that has one meaning, such as `1d4`, `1:1e5`, `True` or `no-slip`.
@@ -64,8 +69,11 @@ fn flatten(value: &DeValue) -> Option<String> {
     })
 }
 
-/// The settings in order, each with its line, its key and its value; or the line at fault and the reason.
-fn settings(text: &str) -> Result<Vec<(usize, String, String)>, (usize, String)> {
+/// A line, with its key and its value.
+type Setting = (usize, String, String);
+
+/// The settings in order, or the line at fault and the reason.
+fn settings(text: &str) -> Result<Vec<Setting>, (usize, String)> {
     let mend = |line: &str| if DeTable::parse(line).is_ok() { None } else { quote_bare(line) };
     let text = text.lines().map(|line| mend(line).unwrap_or(line.into())).collect::<Vec<_>>().join("\n");
     let table = DeTable::parse(&text).map_err(|error| {

@@ -141,9 +141,7 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     let solution = match (&reached, follower.keeper.zip(saved.as_deref()), &unresolved) {
         (Ok(solution), ..) => solution,
         (Err(Error::Unresolved { estimate, .. }), Some((_, saved)), Some(path)) => {
-            Content { kind: kind::UNRESOLVED, ..content(estimate, false) }
-                .write(path)
-                .and_then(|()| atomic::remove(saved))?;
+            content(estimate, false).write(path).and_then(|()| atomic::remove(saved))?;
             context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
             return reached.map(drop);
         }

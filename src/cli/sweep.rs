@@ -110,7 +110,7 @@ fn dry_run(context: &Context, plan: &Plan, gridded: bool) -> Result<(), Error> {
 }
 
 /// Assembles the workers, lets all but the leader do `task`s, and has the leader `lead`. Returns the exit code.
-pub fn with_crew(
+fn with_crew(
     context: &Context,
     time_limit: Option<std::time::Duration>,
     task: &(dyn Fn(&Stop, usize) -> Result<(), Error> + Sync),
@@ -132,12 +132,12 @@ pub fn with_crew(
 }
 
 /// Reports bad input once, however many copies have met it.
-pub fn refuse(context: &Context, error: Error) -> u8 {
+fn refuse(context: &Context, error: Error) -> u8 {
     if super::defer_to_first_copy() { 2 } else { context.conclude(Err(error)) }
 }
 
 /// A requeued job must not throw away its own work.
-pub fn may_replace(force: bool) -> bool {
+fn may_replace(force: bool) -> bool {
     force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
 }
 

@@ -68,7 +68,7 @@ impl<'a> Content<'a> {
         let mut attributes = record::of_solution(solution);
         attributes.extend([("seconds".into(), seconds.into()), ("command".into(), command.into())]);
         Self {
-            kind: kind::SOLUTION,
+            kind: if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED },
             attributes,
             fields: gridded.then(|| solution.fields()),
             state: Some(&solution.flow),
@@ -132,7 +132,13 @@ pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
         }
         let request = record::request(&attributes)?;
         let flow = state::read(&file.group("spectral").map_err(|_| "/spectral is missing")?, request.problem)?;
-        let solution = Solution { summary: h5::parse(&attributes)?, work: h5::parse(&attributes)?, request, flow };
+        let solution = Solution {
+            summary: h5::parse(&attributes)?,
+            work: h5::parse(&attributes)?,
+            request,
+            flow,
+            resolved: kind == kind::SOLUTION,
+        };
         let crate::Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
         let fits = nx.max(nz) <= Grid::MOST_POINTS;

@@ -157,7 +157,8 @@ impl Branch {
         let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows);
         summary.folds = self.trail.as_ref().map_or(0, |trail| trail.folds);
         summary.echo(strength, self.request.width);
-        let solution = Solution { request: self.request.clone(), flow, summary, work: self.work };
+        let solution =
+            Solution { request: self.request.clone(), flow, summary, work: self.work, resolved: shortcoming.is_none() };
         match shortcoming {
             None => Ok(solution),
             Some(reason) => Err(Error::Unresolved { reason, estimate: Box::new(solution) }),

@@ -92,6 +92,8 @@ pub struct Solution {
     pub(crate) flow: Flow,
     pub(crate) summary: Summary,
     pub(crate) work: Work,
+    /// False for the estimate in [`crate::Error::Unresolved`], which must not be stored as a result.
+    pub(crate) resolved: bool,
 }
 
 /// A flow on `nz` × `nx` points. Each field is stored by rows: `[z, x]`.

@@ -4,7 +4,7 @@ use super::care::Care;
 use super::equations::{Condition, Corrector};
 use super::resolution::Spectra;
 use super::{Flow, Grid, Point, Trail, memory};
-use crate::kernel::dot;
+use crate::kernel::{add_scaled, dot, scale};
 use crate::problem::PE_LIMITS;
 use crate::solver::Failure;
 use crate::{Error, Problem, Strength, Width};
@@ -177,17 +177,25 @@ impl Walk<'_, '_> {
     /// Follows the branch by pseudo-arclength until it has passed, in `direction`, the Pe at which steps in Pe stall.
     /// If it never does, the trail is left at the tip of the fold.
     fn pass_fold(&mut self, trail: &mut Trail, direction: f64) -> Result<(), Halt> {
-        // The share of the last secant that a step may shrink to, and how far past the stall counts as past.
+        // The shares of the last secant that a step may shrink to and that count as short, and how far past the stall counts as past.
         const SHORTEST: f64 = 1e-3;
+        const SHORT: f64 = 0.1;
         const PAST: f64 = 0.01;
         let (care, mut ahead) = (self.corrector.care, trail.clone());
         let (mut t, mut heading, mut stall) = (1.0, direction, trail.current.pe);
         for _ in 0..MOST_FOLD_STEPS {
             let (now, Some(old)) = (&ahead.current, &ahead.previous) else { break };
             let guess = now.extrapolate(old, t, self.grid(&now.flow, 0.0)?);
-            let condition = arclength(now, old, &guess, t);
+            let (grid, secant) = (guess.grid, Secant::new(old, now, guess.grid));
+            let condition = secant.plane(&guess, now.pe * (t * secant.rise).exp());
             let (point, guess_error) = match self.corrector.correct(guess, ahead.optimal, condition, care.travel()) {
-                Ok(found) if now.leads_to(&found.0) => found,
+                // A short step turns only because the last secant was too long to be a tangent.
+                Ok(found)
+                    if now.leads_to(&found.0)
+                        && (t < SHORT || secant.is_followed_by(&Secant::new(now, &found.0, grid))) =>
+                {
+                    found
+                }
                 Err(Failure::Interrupted) => return Err(Failure::Interrupted.into()),
                 _ if t > SHORTEST => {
                     t *= 0.5;
@@ -240,16 +248,41 @@ fn growth(care: Care, guess_error: f64) -> f64 {
     (care.aimed_error() / guess_error).sqrt().clamp(0.5, 2.0)
 }
 
-/// The plane through `guess` at right angles to the secant from `old` to `now`, in ln Pe and the relative fields.
-fn arclength(now: &Point, old: &Point, guess: &Flow, t: f64) -> Condition {
-    let (mut secant, sizes) = (now.flow.on(guess.grid), now.flow.sizes());
-    crate::kernel::add_scaled(&mut secant.coefficients, -1.0, &old.flow.on(guess.grid).coefficients);
-    secant.fields_mut().into_iter().zip(sizes).for_each(|(field, size)| crate::kernel::scale(field, size.powi(-2)));
-    let (rise, pe) = ((now.pe / old.pe).ln(), Condition::from(Strength::Pe(now.pe * (now.pe / old.pe).powf(t))));
-    Condition {
-        logs: pe.logs.map(|weight| rise * weight),
-        ln_mu: rise * pe.ln_mu,
-        target: rise * pe.target + dot(&secant.coefficients, &guess.coefficients),
-        along: secant.coefficients,
+/// The chord between two points, in ln Pe and in the fields relative to their sizes at the second.
+struct Secant {
+    change: Flow,
+    /// The change, weighted for products.
+    weighted: Flow,
+    rise: f64,
+}
+
+impl Secant {
+    fn new(from: &Point, to: &Point, grid: Grid) -> Self {
+        let mut change = to.flow.on(grid);
+        add_scaled(&mut change.coefficients, -1.0, &from.flow.on(grid).coefficients);
+        let mut weighted = change.clone();
+        weighted.fields_mut().into_iter().zip(to.flow.sizes()).for_each(|(field, size)| scale(field, size.powi(-2)));
+        Self { change, weighted, rise: (to.pe / from.pe).ln() }
+    }
+
+    fn product(&self, other: &Self) -> f64 {
+        dot(&self.weighted.coefficients, &other.change.coefficients) + self.rise * other.rise
+    }
+
+    /// Whether `next` goes on in this direction. A sharper turn may have cut across a fold, and be on its way back.
+    fn is_followed_by(&self, next: &Self) -> bool {
+        const LEAST_COSINE: f64 = 0.9;
+        self.product(next) > LEAST_COSINE * (self.product(self) * next.product(next)).sqrt()
+    }
+
+    /// The plane at right angles to this, through `guess` at `pe`.
+    fn plane(&self, guess: &Flow, pe: f64) -> Condition {
+        let pe = Condition::from(Strength::Pe(pe));
+        Condition {
+            logs: pe.logs.map(|weight| self.rise * weight),
+            ln_mu: self.rise * pe.ln_mu,
+            target: self.rise * pe.target + dot(&self.weighted.coefficients, &guess.coefficients),
+            along: self.weighted.coefficients.clone(),
+        }
     }
 }

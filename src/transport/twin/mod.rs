@@ -117,11 +117,13 @@ impl Twin {
             let mut add = |row: usize, column: usize, value: f64| {
                 entries.add_triplet(row, column, value * scales[row] * scales[column])
             };
-            for f in 0..3 {
-                for start in layout.range(f).step_by(nodes[f]) {
-                    for row in start + cells.start..start + cells.end.min(nodes[f]) {
-                        let band = operator[row].into_iter().enumerate().filter(|&(_, value)| value != 0.0);
-                        band.for_each(|(distance, value)| add(row + distance, row, value));
+            for (f, count) in nodes.into_iter().enumerate() {
+                for start in layout.range(f).step_by(count) {
+                    for (row, band) in
+                        operator.iter().enumerate().take(start + cells.end.min(count)).skip(start + cells.start)
+                    {
+                        let band = band.iter().enumerate().filter(|&(_, &value)| value != 0.0);
+                        band.for_each(|(distance, &value)| add(row + distance, row, value));
                     }
                 }
             }
@@ -131,9 +133,9 @@ impl Twin {
         let parts: Vec<Entries> = (0..nodes[2]).into_par_iter().step_by(CELLS).map(assemble).collect();
 
         let mut places = Vec::with_capacity(size);
-        for f in 0..3 {
+        for (f, count) in nodes.into_iter().enumerate() {
             for harmonic in self.spaces[f].x.iter().take(layout.columns[f]) {
-                places.extend((0..nodes[f]).map(|node| [harmonic as u32, (2 * node + usize::from(f < 2)) as u32]));
+                places.extend((0..count).map(|node| [harmonic as u32, (2 * node + usize::from(f < 2)) as u32]));
             }
         }
         let (values, loads) = (vec![0.0; size], vec![0.0; size]);
