@@ -5,10 +5,8 @@ Every time is the program's own clock around its set-up and its solve, so Python
 
 import sys
 import tempfile
-from pathlib import Path
 
 from measure import PROGRAM, ROOT, Run, header, measure, row, solve
-
 from wall2wall import open_sweep
 
 PEERS = ROOT / "benches/peers"
