@@ -21,18 +21,28 @@ need_packages() {
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
-# Builds the program as target/bin/wall2wall if the argument is "plain", or as target/bin/wall2wall-mpi if it is "mpi".
-need_program() {
-  local features=${1#plain}
+# Installs what a build needs: "plain", or with "mpi".
+need_toolchain() {
   if ! command -v cargo >/dev/null; then
     echo "cargo was not found: install Rust 1.89 or later with rustup" >&2
     return 1
   fi
   need_packages build-essential pkg-config libhdf5-dev
-  [[ $features != mpi ]] || need_packages libopenmpi-dev openmpi-bin libclang-dev
-  (cd "$root" && cargo build --release --locked --target-dir target --features "$features") >&2
+  [[ $1 != mpi ]] || need_packages libopenmpi-dev openmpi-bin libclang-dev
+}
+
+# Keeps the program that was built last under this name in target/bin.
+keep_program() {
   mkdir -p "$bin"
-  cp --remove-destination "$root/target/release/wall2wall" "$bin/wall2wall${features:+-$features}"
+  cp --remove-destination "$root/target/release/wall2wall" "$bin/$1"
+}
+
+# Builds the program: "plain" as target/bin/wall2wall, or with "mpi" as target/bin/wall2wall-mpi.
+need_program() {
+  local features=${1#plain}
+  need_toolchain "$1"
+  (cd "$root" && cargo build --release --locked --target-dir target --features "$features") >&2
+  keep_program "wall2wall${features:+-$features}"
 }
 
 # Makes .venv with the post-processing package, and the extras of "plot", "test" or "bench".

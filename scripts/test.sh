@@ -1,27 +1,35 @@
 #!/usr/bin/env bash
-# Installs what is missing, then runs every linter and test. With "system" it runs instead the tests on a real SLURM
-# and a real ParaView, which need root and a gigabyte of packages.
+# Installs what is missing, then runs every linter and test. With "system" it runs instead the tests on a real SLURM,
+# on a real ParaView and on a build without MPI, which need root and a gigabyte of packages.
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/setup.sh"
 cd "$root"
 need_python test
-need_program plain
-need_program mpi
 allow_root_mpi
 
 if [[ ${1:-} == system ]]; then
   need_packages slurmctld slurmd slurm-client munge iproute2 python3-paraview xvfb xauth libgl1-mesa-dri
+  need_program plain
+  need_program mpi
   exec pytest tests/system
 fi
 
+need_toolchain mpi
 need_packages shellcheck
 cargo fmt --check
-cargo clippy --locked -- -D warnings
-cargo clippy --locked --all-targets --features mpi -- -D warnings
 ruff check .
 ruff format --check .
 mypy --config-file scripts/pyproject.toml scripts/wall2wall benches
 shellcheck -x .ci/run scripts/*.sh jobs/*.sbatch benches/*.sh tests/system/*.sh
-cargo test --release --locked
+
+# One build serves both kinds of test, since each set of features compiles most dependencies again.
+cargo test --release --locked --target-dir target --features mpi
+keep_program wall2wall-mpi
+
+# The Python tests mostly leave a core free, which clippy takes.
+clippy() { nice cargo clippy -q --locked --all-targets "$@" -- -D warnings; }
+(clippy --features mpi && clippy) &
+linter=$!
 pytest tests/python
+wait "$linter"

@@ -8,8 +8,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-PROGRAM = str(ROOT / "target/bin/wall2wall")
-MPI_PROGRAM = PROGRAM + "-mpi"
+PROGRAM = str(ROOT / "target/bin/wall2wall-mpi")
 DATA = ROOT / "tests/data"
 
 
@@ -23,7 +22,7 @@ def words(*parts):
 
 
 def mpirun(ranks):
-    return ["mpirun", "--oversubscribe", "--mca", "btl", "self,vader", "-n", str(ranks), MPI_PROGRAM]
+    return ["mpirun", "--oversubscribe", "--mca", "btl", "self,vader", "-n", str(ranks), PROGRAM]
 
 
 def run(*parts, code=0, launcher=(PROGRAM,), env=None, **options):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import MPI_PROGRAM, PROGRAM, answer, mpirun, results, run, start, table, wait_for
+from support import PROGRAM, answer, mpirun, results, run, start, table, wait_for
 
 SWEEP = "sweep --constraint enstrophy --gamma 0.3,0.1,optimal,0.2 --pe 10:1e5 --per-decade 6 --state-only --out"
 SMALL = "sweep --constraint energy --out run"
@@ -56,13 +56,12 @@ def test_any_number_of_ranks_gives_one_table(ranks, unbroken):
 
 
 def test_copies_that_are_not_ranks_are_refused():
-    assert "--features mpi" in run(SMALL, "--pe 10", code=2, launcher=[*mpirun(2)[:-1], PROGRAM]).stderr
     unconnected = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}
-    assert "--mpi=pmix" in run(SMALL, "--pe 10", code=2, launcher=[MPI_PROGRAM], env=unconnected).stderr
+    assert "--mpi=pmix" in run(SMALL, "--pe 10", code=2, env=unconnected).stderr
     assert run(SMALL, "--pe -1", code=2, launcher=mpirun(3)).stderr.count("out of range") == 1
     assert not Path("run").exists()
     # A batch script's own variables start no ranks.
-    assert "running on 1 ×" in run(SMALL, "--pe 10", launcher=[MPI_PROGRAM], env={"SLURM_NTASKS": "4"}).stderr
+    assert "running on 1 ×" in run(SMALL, "--pe 10", env={"SLURM_NTASKS": "4"}).stderr
 
 
 @pytest.mark.parametrize("ranks", [0, 2], ids=["threads", "ranks"])

@@ -5,14 +5,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import MPI_PROGRAM, ROOT, answer, run, table, wait_for
+from support import PROGRAM, ROOT, answer, run, table, wait_for
 
 LOCAL = str(Path(__file__).with_name("slurm-local.sh"))
 
 
 @pytest.fixture(scope="module")
 def slurm(tmp_path_factory):
-    env = {"SLURM_LOCAL_DIR": str(tmp_path_factory.mktemp("slurm")), "SLURM_LOCAL_CPUS": "2", "WALL2WALL": MPI_PROGRAM}
+    env = {"SLURM_LOCAL_DIR": str(tmp_path_factory.mktemp("slurm")), "SLURM_LOCAL_CPUS": "2", "WALL2WALL": PROGRAM}
     subprocess.run([LOCAL, "start"], check=True, env=os.environ | env)
     yield lambda *parts, **options: run(*parts, launcher=[LOCAL, "run"], env=env, **options)
     subprocess.run([LOCAL, "stop"], check=True, env=os.environ | env)
@@ -51,6 +51,6 @@ def test_the_solve_script_runs_on_threads(slurm, tmp_path, monkeypatch):
 @pytest.mark.parametrize("wiring", ["none", "pmi2"])
 def test_a_launch_that_connects_no_ranks_is_refused(slurm, tmp_path, wiring):
     done = slurm(
-        f"srun -n 2 --mpi={wiring}", [MPI_PROGRAM], "sweep --constraint energy --pe 10 --out", tmp_path / "run", code=2
+        f"srun -n 2 --mpi={wiring}", [PROGRAM], "sweep --constraint energy --pe 10 --out", tmp_path / "run", code=2
     )
     assert "--mpi=pmix" in done.stderr and not (tmp_path / "run").exists()
