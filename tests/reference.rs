@@ -48,6 +48,8 @@ fn the_energy_solution_is_the_exact_one_and_lies_in_the_bracket() {
     let mut rng = fastrand::Rng::with_seed(7);
     let mut cases = vec![
         (1, Width::Optimal, 1e8),
+        (1, Width::Optimal, 7e7),
+        (1, Width::Optimal, 3e7),
         (1, Width::Optimal, 1e-6),
         (1, Width::Fixed(1e-5), 1e5),
         (1, Width::Fixed(1e3), 1e7),

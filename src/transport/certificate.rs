@@ -17,8 +17,9 @@ use crate::kernel::{add_scaled, dot};
 use crate::spectral::{Quadrature, Space, differentiate, split};
 use rayon::prelude::*;
 
-/// Rounding in the sums, relative to Nu − 1. Against the exact energy solution it stays below a tenth of this.
-const ROUNDING: f64 = 2e-13;
+/// Rounding, relative to Nu − 1: at the least, and for each degree in z. Against the exact energy solution the
+/// largest seen is 2e-11, at a degree of 1e5, which is under half of this.
+const ROUNDING: [f64; 2] = [2e-13, 2.0 * f64::EPSILON];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Certificate {
@@ -82,7 +83,8 @@ impl Certificate {
 
         let (lower, upper) = (w_xi - (xi + eta_star) / 4.0, (eta + xi_star) / 4.0);
         // What the two ways to the gap disagree by is rounding, and the truncation of the Poisson solves.
-        let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs() + ROUNDING * upper;
+        let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
+            + (ROUNDING[0] + ROUNDING[1] * flow.grid.degree as f64) * upper;
         // The sides enclose this flow. Its ψ is itself a little short of the optimum, by about μ⟨δψ A δψ⟩/2.
         let shortfall = flow.mu * psi_miss;
         let [bottom, top] = wall_fluxes(flow);
