@@ -238,7 +238,7 @@ def test_the_tables_recover_the_energy_laws():
     assert middle["position"] == "between" and middle["gamma_interpolated"] == pytest.approx(0.0121669710133, rel=0.05)
     assert middle["nu_max"] < 18750.4375 and middle["nu_interpolated"] == pytest.approx(18750.4375, rel=0.01)
     run(SMALL, "--pe 1e4:1e6 --per-decade 1 --state-only")
-    tables = answer("tables run")
+    tables = answer("tables run --fit 1e5:1e6")
     wide = tables["prefactors"][-1]
     assert wide["settled"] and (wide["k"], wide["k_in_ra"]) == pytest.approx((0.77342, 0.68017), rel=2e-3)
     fits = {
