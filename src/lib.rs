@@ -24,6 +24,7 @@ pub mod cli;
 mod error;
 mod kernel;
 mod problem;
+mod search;
 mod solver;
 mod spectral;
 mod store;
@@ -34,6 +35,7 @@ mod transport;
 pub use error::Error;
 pub use problem::{Mode, Problem, Strength, Walls, Width};
 pub use solver::Work;
+pub use transport::dev;
 #[doc(hidden)]
 pub use transport::probe::Probe;
 pub use transport::{Branch, Fields, Observer, Progress, Request, Solution, Summary};

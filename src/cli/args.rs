@@ -10,7 +10,8 @@ use std::time::Duration;
 
 const EXAMPLES: &str = "Examples:
   wall2wall solve  --constraint enstrophy --pe 1e4 --out flow.h5
-  wall2wall verify flow.h5
+  wall2wall verify flow.h5 --second-order
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall sweep  --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --out run
   wall2wall theory --constraint energy --pe 1e3 --gamma 1
 
@@ -29,6 +30,11 @@ const SWEEP_EXAMPLES: &str = "Examples:
   wall2wall sweep --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --per-decade 4 --out run
   wall2wall sweep --config jobs/enstrophy.toml --dry-run
   mpirun wall2wall sweep --config jobs/enstrophy.toml --time-limit 3:50:00";
+
+const SEARCH_EXAMPLES: &str = "Examples:
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
+  wall2wall search --constraint enstrophy --pe 1e3 --gamma 2 --json
+  mpirun wall2wall search --from best.h5 --pe 3e6 --starts 30 --out stronger.h5";
 
 const THEORY_EXAMPLES: &str = "Examples:
   wall2wall theory --constraint energy --pe 1e3 --gamma 1
@@ -54,17 +60,22 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compute one optimal flow
+    /// Compute one stationary flow: the roll, or a stored flow continued
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(Solve),
     /// Trace many branches into a folder, on threads or MPI ranks; the same command resumes
     #[command(after_help = SWEEP_EXAMPLES)]
     Sweep(Sweep),
+    /// Find the best flow at one Pe from many starts, on threads or MPI ranks; the same command resumes
+    #[command(after_help = SEARCH_EXAMPLES)]
+    Search(Search),
     /// Print the closed-form predictions
     #[command(after_help = THEORY_EXAMPLES)]
     Theory(Theory),
     /// Recompute a stored flow's numbers from its fields, and compare
-    #[command(after_help = "Example:\n  wall2wall verify flow.h5")]
+    #[command(
+        after_help = "Examples:\n  wall2wall verify flow.h5\n  wall2wall verify flow.h5 --second-order --periods 2 --out direction.h5"
+    )]
     Verify(Verify),
     /// Show how far a running or stopped sweep is
     Status {
@@ -219,6 +230,32 @@ pub struct Sweep {
 }
 
 #[derive(Args)]
+pub struct Search {
+    #[command(flatten)]
+    pub physics: Physics,
+    #[command(flatten)]
+    pub case: Case,
+    /// Also climb from this stored flow; what is not given is as in the file
+    #[arg(long, value_name = "FILE")]
+    pub from: Option<PathBuf>,
+    /// Random starts, beside the fixed ones
+    #[arg(long, value_name = "N", default_value = "2", value_parser = values::count, allow_negative_numbers = true)]
+    pub starts: usize,
+    /// The seed of the random starts
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count, allow_negative_numbers = true)]
+    pub seed: usize,
+    #[command(flatten)]
+    pub resolution: Resolution,
+    #[command(flatten)]
+    pub output: Output,
+    /// Keep every listed flow, in the folder PATH.search
+    #[arg(long, requires = "out")]
+    pub keep: bool,
+    #[command(flatten)]
+    pub running: Running,
+}
+
+#[derive(Args)]
 pub struct Theory {
     #[command(flatten)]
     pub physics: Physics,
@@ -241,6 +278,24 @@ pub struct Theory {
 pub struct Verify {
     /// A solution file
     pub file: PathBuf,
+    /// Also find the leading eigenvalues of the Hessian, which tell a local maximum from a saddle
+    #[arg(long)]
+    pub second_order: bool,
+    /// Cover disturbances this many periods long [default: 1]
+    #[arg(long, value_name = "N", requires = "second_order", value_parser = values::up_to::<64>, allow_negative_numbers = true)]
+    pub periods: Option<usize>,
+    /// How many eigenvalues to find [default: 4]
+    #[arg(long, value_name = "N", requires = "second_order", value_parser = values::up_to::<24>, allow_negative_numbers = true)]
+    pub eigenvalues: Option<usize>,
+    /// Points over the length of the disturbances, if more than the flow's [default: as many as the flow calls for]
+    #[arg(long, requires = "second_order", value_parser = values::up_to::<{ 1 << 26 }>, allow_negative_numbers = true)]
+    pub nx: Option<usize>,
+    /// Store the direction of the first eigenvalue, the most improving one, for plotting
+    #[arg(long, value_name = "FILE", requires = "second_order", visible_alias = "direction")]
+    pub out: Option<PathBuf>,
+    /// Replace an existing file
+    #[arg(long, requires = "out")]
+    pub force: bool,
 }
 
 impl Physics {

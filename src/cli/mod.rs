@@ -2,6 +2,8 @@
 
 mod args;
 mod job;
+mod search;
+mod second_order;
 mod solve;
 mod status;
 mod sweep;
@@ -9,6 +11,7 @@ mod terminal;
 mod theory;
 mod values;
 mod verify;
+mod workers;
 
 use crate::Error;
 use crate::sweep::{cores, crew};
@@ -107,6 +110,7 @@ pub fn main() -> ExitCode {
     let context = context(cli.json, cli.quiet, cli.threads);
     let outcome = match &cli.command {
         Command::Sweep(args) => return sweep::run(&context, args).into(),
+        Command::Search(args) => return search::run(&context, args).into(),
         Command::Solve(args) => context.threaded(|| solve::run(&context, args)),
         Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
         Command::Verify(args) => context.threaded(|| verify::run(&context, args)),

@@ -6,15 +6,19 @@ use crate::store::checkpoint::{self, Keeper};
 use crate::store::solution::{self, Content, Header, kind};
 use crate::store::{atomic, record, xdmf};
 use crate::sweep::stop::Stop;
-use crate::{Branch, Error, Observer, Progress, Request, Solution, Strength};
+use crate::transport::{Family, estimate};
+use crate::{Branch, Error, Observer, Problem, Progress, Request, Solution, Strength, Width};
 use std::path::Path;
 
 /// Beside the output: the last good step of an unfinished solve, and a flow whose grid was too coarse.
 const CHECKPOINT: &str = ".checkpoint";
 const UNRESOLVED: &str = ".unresolved";
 
-/// Between no-slip walls the roll is still the best known flow at Pe = 1e5, and is not at twice that.
+/// Between no-slip walls, flows that branch near the walls carry more than the best roll from this Pe on.
 const BRANCHING: f64 = 1.5e5;
+
+/// Two cells carry more than one that is this much wider than the best.
+const TOO_WIDE: f64 = 1.6;
 
 struct Follower<'a> {
     context: &'a Context,
@@ -114,6 +118,26 @@ fn resume(context: &Context, fresh: Branch, path: &Path, origin: &str, force: bo
     }
 }
 
+/// Points to `search`, where a better flow than this roll is known.
+fn better_flow(solution: &Solution) -> Option<String> {
+    let (problem, at) = (solution.problem(), solution.summary);
+    let better = match solution.family {
+        Family::Found => return None,
+        _ if at.gamma > TOO_WIDE * estimate(problem, Width::Optimal, at.pe).1 => {
+            "several narrower cells in this width carry"
+        }
+        _ if at.rows > 1 && solution.request.width == Width::Optimal => "one row of cells carries",
+        _ if problem == Problem::NO_SLIP && at.pe >= BRANCHING && solution.request.width == Width::Optimal => {
+            "flows that branch near the walls carry"
+        }
+        _ if problem == Problem::NO_SLIP && at.pe >= BRANCHING => {
+            "at their best width, flows that branch near the walls carry"
+        }
+        _ => return None,
+    };
+    Some(format!("solve follows the roll, and {better} more: `wall2wall search` finds the best flow that it can"))
+}
+
 pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     let mut stop = Stop::new(context.start, args.running.time_limit);
     let start = Start::read(args.from.as_deref())?;
@@ -124,7 +148,7 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     branch.admit(strength)?;
 
     let out = args.output.file()?;
-    let origin = args.from.as_deref().map_or(Ok(String::new()), checkpoint::fingerprint)?;
+    let origin = args.from.as_deref().filter(|_| out.is_some()).map_or(Ok(String::new()), checkpoint::fingerprint)?;
     let (saved, unresolved) =
         out.map(|out| (atomic::suffixed(out, CHECKPOINT), atomic::suffixed(out, UNRESOLVED))).unzip();
     if let Some(saved) = saved.as_deref().filter(|&saved| Some(saved) != args.from.as_deref()) {
@@ -157,9 +181,8 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     };
 
     let mut text = terminal::describe(solution);
-    if solution.problem() == crate::Problem::NO_SLIP && solution.summary.pe >= BRANCHING {
-        text += "this is the roll: from about Pe = 2e5, flows that branch near the walls are known to carry more\n";
-    }
+    let advice = better_flow(solution);
+    text.extend(advice.iter().map(|advice| format!("{advice}\n")));
     if let Some(out) = out {
         // Again, in case another run has taken the name meanwhile.
         args.output.file()?;
@@ -169,5 +192,6 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     }
     let mut values = record::of_solution(solution);
     values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
+    values.extend(advice.map(|advice| ("advice".into(), advice.into())));
     context.terminal.result(values, &text)
 }

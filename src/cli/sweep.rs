@@ -2,6 +2,7 @@
 
 use super::args::{self, no_strength};
 use super::terminal::{columns, row};
+use super::workers::{refuse, with_crew};
 use super::{Context, status, values};
 use crate::problem::{rounded, short};
 use crate::sweep::crew::Crew;
@@ -107,33 +108,6 @@ fn dry_run(context: &Context, plan: &Plan, gridded: bool) -> Result<(), Error> {
         json!({ "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round() }),
         &(columns(&rows) + &advice),
     )
-}
-
-/// Assembles the workers, lets all but the leader do `task`s, and has the leader `lead`. Returns the exit code.
-fn with_crew(
-    context: &Context,
-    time_limit: Option<std::time::Duration>,
-    task: &(dyn Fn(&Stop, usize) -> Result<(), Error> + Sync),
-    lead: &dyn Fn(&Stop, &Crew) -> Result<(), Error>,
-) -> u8 {
-    let mut stop = Stop::new(context.start, time_limit);
-    let crew = match Crew::assemble(context.threads) {
-        Ok(crew) => crew,
-        Err(error) => return refuse(context, error),
-    };
-    if let Some(code) = crew.follow(&stop, &|index| task(&stop, index)) {
-        return code;
-    }
-    stop.heed_slurm();
-    context.terminal.note(&format!("running on {} × {} (ranks × threads)", crew.size(), crew.threads));
-    let code = context.conclude(lead(&stop, &crew));
-    crew.dismiss(code);
-    code
-}
-
-/// Reports bad input once, however many copies have met it.
-fn refuse(context: &Context, error: Error) -> u8 {
-    if super::defer_to_first_copy() { 2 } else { context.conclude(Err(error)) }
 }
 
 /// A requeued job must not throw away its own work.

@@ -2,7 +2,8 @@
 
 use crate::problem::{rounded, short};
 use crate::store::record;
-use crate::{Error, Progress, Solution};
+use crate::transport::Family;
+use crate::{Error, Progress, Solution, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -55,25 +56,34 @@ pub fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
     cells.map(ToString::to_string).into()
 }
 
-/// A flow's numbers, with as many digits of Nu as its bracket bears out.
-pub fn describe(solution: &Solution) -> String {
-    let (summary, request) = (&solution.summary, &solution.request);
-    let width = summary.nu_upper - summary.nu_lower;
-    let decimals = (-width.log10()).ceil().clamp(0.0, 15.0) as usize;
+/// Nu and its bracket, with as many digits as the bracket bears out.
+pub fn bracket(summary: &Summary) -> (String, String) {
+    let decimals = (-(summary.nu_upper - summary.nu_lower).log10()).ceil().clamp(0.0, 15.0) as usize;
     let unit = 10_f64.powi(-(decimals as i32));
     // Rounded outward, so that the printed bracket still holds.
     let (lower, upper) = ((summary.nu_lower / unit).floor() * unit, (summary.nu_upper / unit).ceil() * unit);
+    (format!("{:.decimals$}", summary.nu), format!("[{lower:.decimals$}, {upper:.decimals$}]"))
+}
+
+/// A flow's numbers.
+pub fn describe(solution: &Solution) -> String {
+    let (summary, request, (nu, bracket)) = (&solution.summary, &solution.request, bracket(&solution.summary));
+    let flow = match solution.family {
+        Family::Roll => format!("the roll that grows from the weak flow of mode {}", request.mode),
+        Family::Found => "found by a search, or continued from one that was".into(),
+    };
     let best = if request.width == crate::Width::Optimal { " (optimal)" } else { "" };
     let mut rows = vec![
         row([&"problem", &format!("{}, mode {}", request.problem, request.mode)]),
-        row([&"Nu", &format!("{:.decimals$}", summary.nu)]),
-        row([&"bracket", &format!("[{lower:.decimals$}, {upper:.decimals$}]")]),
+        row([&"Nu", &nu]),
+        row([&"bracket", &bracket]),
         row([&"Γ", &format!("{}{best}", rounded(summary.gamma, 6))]),
         row([&"Pe", &rounded(summary.pe, 10)]),
         row([&"Ra", &rounded(summary.ra, 9)]),
         row([&"μ", &short(summary.mu)]),
         row([&"exponent", &rounded(summary.exponent, 6)]),
         row([&"grid", &format!("{} × {}", summary.nx, summary.nz)]),
+        row([&"flow", &flow]),
     ];
     if summary.nu_minus_one < 1e-3 {
         rows.insert(2, row([&"Nu − 1", &rounded(summary.nu_minus_one, 9)]));

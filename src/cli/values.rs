@@ -42,6 +42,13 @@ pub fn positive(text: &str) -> Result<usize, Error> {
     count(text).ok().filter(|&count| count > 0).ok_or_else(|| Error::Input("give a whole number from 1".into()))
 }
 
+pub fn up_to<const MOST: usize>(text: &str) -> Result<usize, Error> {
+    positive(text)
+        .ok()
+        .filter(|&count| count <= MOST)
+        .ok_or_else(|| Error::Input(format!("give a whole number from 1 to {MOST}")))
+}
+
 pub fn duration(text: &str) -> Result<Duration, Error> {
     let time = parse_duration(text).filter(|time| !time.is_zero());
     time.ok_or_else(|| {

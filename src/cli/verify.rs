@@ -1,7 +1,7 @@
 //! `wall2wall verify`.
 
 use super::args::Verify;
-use super::{Context, terminal};
+use super::{Context, second_order, terminal};
 use crate::problem::rounded;
 use crate::store::record::{self, named};
 use crate::store::solution::{self, FIELDS, Header, VELOCITY, kind};
@@ -30,6 +30,7 @@ fn check_fields(path: &Path, solution: &Solution) -> Result<Vec<Check>, Error> {
 
 pub fn run(context: &Context, args: &Verify) -> Result<(), Error> {
     let stored = solution::read(&args.file, &[kind::SOLUTION, kind::UNRESOLVED])?;
+    args.direction_file()?;
     let (summary, mut checks) = stored.audit();
     if Header::read(&args.file)?.gridded {
         checks.extend(check_fields(&args.file, &stored)?);
@@ -44,6 +45,12 @@ pub fn run(context: &Context, args: &Verify) -> Result<(), Error> {
         rounded(summary.residual, 2)
     );
     let mut values = record::of_solution(&found);
+    // The Hessian of a flow that is not stationary says nothing.
+    if args.second_order && failed.is_empty() {
+        let (second_values, second_text) = second_order::examine(context, args, &found)?;
+        values.extend(second_values);
+        text += &second_text;
+    }
     values.extend([
         ("seconds".into(), context.start.elapsed().as_secs_f64().into()),
         ("status".into(), if failed.is_empty() { "ok" } else { "contradicted" }.into()),

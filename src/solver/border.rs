@@ -54,6 +54,11 @@ impl Schur {
         Self { solved, inverse: [[d, -b], [-c, a]].map(|row| row.map(|value| value / (a * d - b * c))) }
     }
 
+    /// The last diagonal entry of the inverse of the whole.
+    pub fn last_of_inverse(&self) -> f64 {
+        self.inverse[self.solved.len() - 1][self.solved.len() - 1]
+    }
+
     /// Completes the preconditioning of a vector whose first part has been through P.
     pub fn complete(&self, border: &Border, vector: &mut [f64]) {
         let (v, b) = vector.split_at_mut(vector.len() - self.solved.len());

@@ -77,6 +77,12 @@ impl Front {
         }
     }
 
+    /// The negative pivots of the subtree.
+    pub fn negatives(&self) -> usize {
+        let own = self.inverse_pivots.as_flattened().iter().filter(|&&inverse| inverse < 0.0).count();
+        own + self.children.iter().flat_map(|children| children.iter()).map(Self::negatives).sum::<usize>()
+    }
+
     /// Solves with L and D on the subtree's part `b`, leaving the result and the boundary's update in `work`.
     pub fn forward(&mut self, b: &[f64]) {
         self.tiles.iter().take(AHEAD).for_each(|tile| prefetch(tile, 0));

@@ -57,6 +57,11 @@ impl Ldl {
         Some(Self { ordered: vec![0.0; order.len()], order, position, root })
     }
 
+    /// The number of negative eigenvalues, which by Sylvester's law is that of the negative pivots.
+    pub fn negatives(&self) -> usize {
+        self.root.negatives()
+    }
+
     /// Replaces `b` by A⁻¹ b. Allocates nothing.
     pub fn solve(&mut self, b: &mut [f64]) {
         let gather = |to: &mut [f64], from: &[f64], indices: &[u32]| {

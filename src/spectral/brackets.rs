@@ -25,6 +25,7 @@ pub struct Brackets {
     columns: [Vec<Complex64>; 3],
     /// The base fields' gradients, by block, field, row and x point.
     base: Vec<Complex64>,
+    waves: [Wave; 3],
     /// The brackets, by block, output column and row.
     rows: Vec<f64>,
     k: f64,
@@ -54,19 +55,37 @@ struct Work {
     gathered: Vec<Complex64>,
 }
 
-/// Gauss points that keep the aliases of a product of two inputs out of the outputs.
-fn dealiased(inputs: [Modes; 3], outputs: [Modes; 3]) -> usize {
+/// Gauss points that keep the aliases of a product of a base field and an input out of the outputs.
+fn dealiased([base, inputs, outputs]: [[Modes; 3]; 3]) -> usize {
     let step = inputs[0].step;
-    let reach = FACTORS.iter().zip(outputs).map(|(&(a, b), out)| inputs[a].last() + inputs[b].last() + out.last());
-    let highest = outputs.iter().chain(&inputs).map(|modes| modes.last()).max().unwrap_or(0);
-    fast_size((reach.max().unwrap_or(0) / (2 * step)).max(highest / step) + 1)
+    let reach = |(&(a, b), out): (&(usize, usize), Modes)| {
+        (base[a].last() + inputs[b].last()).max(inputs[a].last() + base[b].last()) + out.last()
+    };
+    let reach = FACTORS.iter().zip(outputs).map(reach).max().unwrap_or(0);
+    let highest = [base, inputs, outputs].as_flattened().iter().map(|modes| modes.last()).max().unwrap_or(0);
+    fast_size((reach / (2 * step)).max(highest / step) + 1)
+}
+
+/// The points in x and in z for these spaces of the base, the inputs and the outputs.
+fn points(spaces: [[Space; 3]; 3]) -> [usize; 2] {
+    [dealiased(spaces.map(|fields| fields.map(|s| s.x))), dealiased(spaces.map(|fields| fields.map(|s| s.z)))]
 }
 
 impl Brackets {
     /// The outputs must have the symmetry that the inputs give their brackets.
     pub fn new(inputs: [Space; 3], outputs: [Space; 3]) -> Self {
-        let nx = dealiased(inputs.map(|s| s.x), outputs.map(|s| s.x));
-        let nz = dealiased(inputs.map(|s| s.z), outputs.map(|s| s.z));
+        Self::on_points(inputs, outputs, points([inputs, inputs, outputs]))
+    }
+
+    /// Linearised about `fields` in the spaces `base`, for changes that may break its symmetries.
+    pub fn about(base: [Space; 3], fields: &[f64], k: f64, changes: [Space; 3]) -> Self {
+        let points = points([base, changes, changes]);
+        let mut own = Self::on_points(base, base, points);
+        own.evaluate(fields, k, &mut fields.to_vec());
+        Self { base: own.base, waves: own.waves, k, ..Self::on_points(changes, changes, points) }
+    }
+
+    fn on_points(inputs: [Space; 3], outputs: [Space; 3], [nx, nz]: [usize; 2]) -> Self {
         let (along_x, along_z) = (Plan::new(nx), Plan::new(nz));
         let synthesis_z = inputs.map(|s| Column::new(s.z, nz));
         let zeros = |count| vec![Complex64::ZERO; count];
@@ -81,6 +100,7 @@ impl Brackets {
         Self {
             columns: inputs.map(|s| zeros(s.x.count * (nz + PADDING))),
             base: zeros(3 * nx * nz),
+            waves: inputs.map(|s| s.wave),
             rows: vec![0.0; nz * outputs.iter().map(|s| s.x.count).sum::<usize>()],
             k: 0.0,
             transforms: Transforms {
@@ -111,7 +131,7 @@ impl Brackets {
     }
 
     fn run(&mut self, fields: &[f64], is_base: bool, out: &mut [f64]) {
-        let (t, k) = (&self.transforms, self.k);
+        let (t, k, waves) = (&self.transforms, self.k, self.waves);
         let (nx, nz) = (t.along_x.points(), t.along_z.points());
         let fields = split(&t.inputs, fields);
         for (f, columns) in self.columns.iter_mut().enumerate() {
@@ -138,7 +158,7 @@ impl Brackets {
                         if is_base {
                             base.copy_from_slice(&work.gradients);
                         }
-                        t.multiply(base, if is_base { 0.5 } else { 1.0 }, work);
+                        t.multiply(base, waves, if is_base { 0.5 } else { 1.0 }, work);
                         t.analyse_rows(work, rows);
                     },
                 );
@@ -207,7 +227,7 @@ impl Transforms {
 
     /// factor · (J(a, δb) + J(δa, b)), two rows to a complex row.
     #[inline(always)]
-    fn multiply(&self, base: &[Complex64], factor: f64, work: &mut Work) {
+    fn multiply(&self, base: &[Complex64], waves: [Wave; 3], factor: f64, work: &mut Work) {
         let nx = self.along_x.points();
         for (index, out) in work.products.chunks_exact_mut(nx).enumerate() {
             let (e, pair) = (index / (BLOCK / 2), index % (BLOCK / 2));
@@ -217,10 +237,12 @@ impl Transforms {
                     .map(|(rows, f)| rows[(f * BLOCK + 2 * pair) * nx..][..2 * nx].split_at(nx));
             let rows = [[base_a.0, change_b.0, change_a.0, base_b.0], [base_a.1, change_b.1, change_a.1, base_b.1]];
             // J(a, b) = Im(conj(∇a) ∇b), which becomes ±Re where just one of them carries the factor −i.
-            match (self.inputs[a].wave, self.inputs[b].wave) {
-                (Wave::Sine, Wave::Cosine) => combine(out, rows, factor, |a, b| a.re * b.re + a.im * b.im),
-                (Wave::Cosine, Wave::Sine) => combine(out, rows, -factor, |a, b| a.re * b.re + a.im * b.im),
-                _ => combine(out, rows, factor, |a, b| a.re * b.im - a.im * b.re),
+            if waves[a] == self.inputs[b].wave {
+                combine(out, rows, [factor; 2], |a, b| a.re * b.im - a.im * b.re);
+            } else {
+                let factors =
+                    [waves[a], self.inputs[a].wave].map(|wave| if wave == Wave::Sine { factor } else { -factor });
+                combine(out, rows, factors, |a, b| a.re * b.re + a.im * b.im);
             }
             self.analysis_x[e].turn_back(out);
         }
@@ -268,14 +290,14 @@ impl Transforms {
 fn combine(
     out: &mut [Complex64],
     rows: [[&[Complex64]; 4]; 2],
-    factor: f64,
+    [first, second]: [f64; 2],
     bracket: impl Fn(Complex64, Complex64) -> f64,
 ) {
     let [[a, b, c, d], [e, f, g, h]] = rows;
     let n = out.len();
     let (a, b, c, d, e, f, g, h) = (&a[..n], &b[..n], &c[..n], &d[..n], &e[..n], &f[..n], &g[..n], &h[..n]);
     for i in 0..n {
-        out[i] = factor
-            * Complex64::new(bracket(a[i], b[i]) + bracket(c[i], d[i]), bracket(e[i], f[i]) + bracket(g[i], h[i]));
+        out[i] = first * Complex64::new(bracket(a[i], b[i]), bracket(e[i], f[i]))
+            + second * Complex64::new(bracket(c[i], d[i]), bracket(g[i], h[i]));
     }
 }

@@ -21,5 +21,5 @@ pub use elliptic::{Elliptic, Operator};
 pub use nodes::{Nodes, Placement};
 pub use quadrature::Quadrature;
 pub use sample::{evaluate, interpolate, lobatto_points, sample};
-pub use space::{Modes, Space, Wave, differentiate, split, split_mut};
+pub use space::{Modes, Space, Wave, add_transposed_derivative, differentiate, split, split_mut};
 pub use stretch::Stretchable;

@@ -46,6 +46,13 @@ pub enum Wave {
     Cosine,
 }
 
+impl Wave {
+    /// The form of the derivative in x.
+    pub fn other(self) -> Self {
+        if self == Self::Sine { Self::Cosine } else { Self::Sine }
+    }
+}
+
 /// The basis of one field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Space {
@@ -166,5 +173,17 @@ pub fn differentiate(z: Modes, column: &[f64], out: &mut [f64]) {
     }
     if derived.first == 0 {
         out[0] /= 2.0;
+    }
+}
+
+/// Adds the transpose of [`differentiate`] times `covector`, which is in the degrees `z.derived()`, to `out`.
+pub fn add_transposed_derivative(z: Modes, covector: &mut [f64], out: &mut [f64]) {
+    let derived = z.derived();
+    if derived.first == 0 {
+        covector[0] /= 2.0;
+    }
+    (z.stride()..z.count).for_each(|i| covector[i] += covector[i - z.stride()]);
+    for ((out, sum), j) in out[z.lead()..].iter_mut().zip(covector).zip(derived.iter()) {
+        *out -= 4.0 * (j + 1) as f64 * *sum;
     }
 }

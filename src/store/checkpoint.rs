@@ -1,6 +1,6 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
-use super::record::{self, named};
+use super::record::{self, Lineage, named};
 use super::solution::kind;
 use super::{h5, state};
 use crate::transport::{Care, Point, Trail};
@@ -12,7 +12,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 /// Steps quicker than this are not each stored: the writing would cost more than doing them again.
-const INTERVAL: Duration = Duration::from_millis(200);
+pub const INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -47,9 +47,14 @@ pub fn write(path: &Path, branch: &Branch, origin: &str) -> Result<(), Error> {
         landed: *landed,
     };
     h5::create(path, kind::CHECKPOINT, |file| {
-        [record::of_request(&branch.request), named(&branch.work), named(&header)]
-            .iter()
-            .try_for_each(|part| h5::set_all(file, part))?;
+        [
+            record::of_request(&branch.request),
+            named(&branch.work),
+            named(&header),
+            named(&Lineage { flow: branch.family }),
+        ]
+        .iter()
+        .try_for_each(|part| h5::set_all(file, part))?;
         for (name, &Point { ref flow, pe, excess, gain, tilt }) in
             ["current", "previous"].into_iter().zip([current].into_iter().chain(previous))
         {
@@ -71,8 +76,12 @@ pub fn read(path: &Path) -> Result<(Branch, String), Error> {
         };
         let (current, previous) = (point(file.group("current")?)?, file.group("previous").ok().map(point).transpose()?);
         let Header { rows, care, origin, step, optimal, folds, landed } = header;
+        let family = h5::parse::<Lineage>(&attributes)?.flow;
         let trail = Some(Trail { current, previous, step, optimal: optimal != 0, folds, landed });
-        Ok((Branch { request, trail, rows, work: h5::parse(&attributes)?, care, from_rest: origin.is_empty() }, origin))
+        Ok((
+            Branch { request, trail, rows, work: h5::parse(&attributes)?, care, from_rest: origin.is_empty(), family },
+            origin,
+        ))
     })
 }
 

@@ -5,6 +5,7 @@
 
 pub mod atomic;
 pub mod checkpoint;
+pub mod climb;
 mod h5;
 pub mod record;
 pub mod solution;

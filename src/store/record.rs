@@ -1,6 +1,7 @@
 //! An answer as named values: the keys of the JSON output, the root attributes, and the columns of a sweep's table.
 
 use super::h5::{self, Attributes};
+use crate::transport::Family;
 use crate::{Problem, Request, Solution, Width};
 use serde::{Deserialize, Serialize};
 
@@ -51,12 +52,20 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
     Ok(Request { problem: problem(record)?, ..parse().map_err(|error| error.to_string())? })
 }
 
+/// Files without this attribute hold rolls.
+#[derive(Serialize, Deserialize)]
+pub struct Lineage {
+    #[serde(default)]
+    pub flow: Family,
+}
+
 pub fn of_solution(solution: &Solution) -> Attributes {
     let parts = [
         of_problem(solution.problem()),
         named(&solution.summary),
         of_request(&solution.request),
         named(&solution.work),
+        named(&Lineage { flow: solution.family }),
     ];
     parts.into_iter().flatten().collect()
 }

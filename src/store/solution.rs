@@ -26,6 +26,8 @@ pub mod kind {
     pub const UNRESOLVED: &str = "unresolved";
     pub const THEORY: &str = "theory";
     pub const CHECKPOINT: &str = "checkpoint";
+    pub const DISTURBANCE: &str = "disturbance";
+    pub const CLIMB: &str = "climb";
 }
 
 impl Fields {
@@ -138,6 +140,7 @@ pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
             request,
             flow,
             resolved: kind == kind::SOLUTION,
+            family: h5::parse::<record::Lineage>(&attributes)?.flow,
         };
         let crate::Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;

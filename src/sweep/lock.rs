@@ -10,7 +10,7 @@ use std::path::Path;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-const NAME: &str = ".lock";
+pub const NAME: &str = ".lock";
 const BEAT: Duration = Duration::from_millis(500);
 
 /// Long enough for several beats, and for the ranks of a killed job to go.

@@ -1,11 +1,11 @@
 //! A branch of solutions: walk along it on coarse grids, and refine where an answer is asked for.
 
 use super::care::Care;
-use super::equations::Corrector;
+use super::corrector::Corrector;
 use super::refine::{self, Refined};
 use super::start::{count_rows, first_point};
 use super::walk::{Goal, Halt, Walk};
-use super::{Point, Request, Solution, Summary, Trail, memory};
+use super::{Family, Point, Request, Solution, Summary, Trail, memory};
 use crate::problem::{PE_LIMITS, short};
 use crate::solver::{Failure, Work};
 use crate::theory::onset::Onset;
@@ -58,6 +58,7 @@ pub struct Branch {
     pub(crate) care: Care,
     /// Whether it grew from the weak flow, and so can be traced again from there.
     pub(crate) from_rest: bool,
+    pub(crate) family: Family,
 }
 
 impl Branch {
@@ -71,19 +72,41 @@ impl Branch {
             work: Work::default(),
             care: Care::Brisk,
             from_rest: true,
+            family: Family::Roll,
         })
     }
 
     /// A branch that goes on from `solution`. The request may change its width and its resolution.
     pub fn from_solution(solution: &Solution, request: Request) -> Result<Self, Error> {
         let stored = &solution.request;
-        let mut branch =
-            Self { rows: solution.summary.rows, from_rest: false, ..Self::new(stored.clone())? }.answering(request)?;
+        let mut branch = Self {
+            rows: solution.summary.rows,
+            from_rest: false,
+            family: solution.family,
+            ..Self::new(stored.clone())?
+        }
+        .answering(request)?;
         let stack = branch.stack();
         let flow = if stack.copies > 1 { stack.first_row(&solution.flow) } else { solution.flow.clone() };
         let trail = Trail::starting_at(Point::measure(flow), stored.width == Width::Optimal);
         branch.trail = Some(Trail { folds: solution.summary.folds, ..trail });
         Ok(branch)
+    }
+
+    /// A branch that goes on from a flow that a search found, on its coarse grid.
+    pub(crate) fn from_summit(summit: Point, request: Request) -> Result<Self, Error> {
+        let trail = Some(Trail::starting_at(summit, request.width == Width::Optimal));
+        Ok(Self { trail, from_rest: false, family: Family::Found, ..Self::new(request)? })
+    }
+
+    /// The answer to `request` that holds `solution` this many times side by side.
+    pub(crate) fn side_by_side(solution: &Solution, cells: usize, request: Request) -> Result<Solution, Error> {
+        let (branch, strength) = (
+            Self { work: solution.work, family: Family::Found, ..Self::new(request)? },
+            Strength::Pe(solution.summary.pe),
+        );
+        let refined = refine::side_by_side(&branch.request, &solution.flow, cells, strength);
+        branch.answer(refined.map_err(|halt| branch.explain(halt))?, strength)
     }
 
     /// This branch, turned to a request that may differ from its own in width and resolution.
@@ -141,7 +164,7 @@ impl Branch {
         self.admit(strength)?;
         let interrupted = || observer.should_stop();
         let origin = self.trail.clone().filter(|_| !self.from_rest);
-        let Refined { flow, certificate, shortcoming } = loop {
+        let refined = loop {
             let mut corrector = Corrector::new(self.care, self.work, &interrupted);
             let outcome = self
                 .travel(strength, &mut corrector, observer)
@@ -154,11 +177,25 @@ impl Branch {
                 outcome => break outcome.map_err(|halt| self.explain(halt))?,
             }
         };
+        self.answer(refined, strength)
+    }
+
+    fn answer(
+        &self,
+        Refined { flow, certificate, shortcoming }: Refined,
+        strength: Strength,
+    ) -> Result<Solution, Error> {
         let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows);
         summary.folds = self.trail.as_ref().map_or(0, |trail| trail.folds);
         summary.echo(strength, self.request.width);
-        let solution =
-            Solution { request: self.request.clone(), flow, summary, work: self.work, resolved: shortcoming.is_none() };
+        let solution = Solution {
+            request: self.request.clone(),
+            flow,
+            summary,
+            work: self.work,
+            resolved: shortcoming.is_none(),
+            family: self.family,
+        };
         match shortcoming {
             None => Ok(solution),
             Some(reason) => Err(Error::Unresolved { reason, estimate: Box::new(solution) }),
@@ -174,6 +211,14 @@ impl Branch {
         let (stack, grid) = (self.stack(), point.flow.grid);
         let (pe, gamma) = (point.pe * stack.pe_ratio(), point.flow.gamma() / stack.copies as f64);
         Progress { pe, gamma, nu: 1.0 + point.excess, nx: grid.nx(), nz: grid.nz(), work }
+    }
+
+    /// The flow at `strength` on a coarse grid: a start for other work, and no answer.
+    pub(crate) fn approach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Point, Error> {
+        let interrupted = || observer.should_stop();
+        let mut corrector = Corrector::new(self.care, self.work, &interrupted);
+        self.travel(strength, &mut corrector, observer).map_err(|halt| self.explain(halt))?;
+        self.trail.as_ref().map(|trail| trail.current.clone()).ok_or(Error::Stopped)
     }
 
     /// Moves the trail to `strength`, on coarse grids.

@@ -10,8 +10,8 @@
 //! products and the means are exact.
 
 use super::Flow;
-use super::equations::Response;
 use super::integrals::operator_weights;
+use super::response::Response;
 use crate::Problem;
 use crate::kernel::{add_scaled, dot};
 use crate::spectral::{Quadrature, Space, differentiate, split};

@@ -7,12 +7,14 @@
 //! A state vector holds the coefficients, ln μ and, where Γ is free, ln k.
 
 use super::integrals::{Integrals, Logs};
+use super::response::Response;
 use super::twin::Twin;
 use super::{Care, Flow, Grid, Point};
 use crate::kernel::{dot, for_columns, for_pieces};
-use crate::solver::{Border, Failure, Newton, Schur, Settings, System, Work};
-use crate::spectral::{Brackets, Elliptic, Operator, Space, split, split_mut};
+use crate::solver::{Border, Operator, Schur, System};
+use crate::spectral::{Space, split, split_mut};
 use crate::{Problem, Strength};
+use rayon::prelude::*;
 
 /// The weights that give ln(gain/cost) + ln μ.
 const TILT: Logs = [0.0, 0.0, 1.0, -1.0];
@@ -43,70 +45,6 @@ impl From<Strength> for Condition {
     }
 }
 
-/// The map u → L⁻¹N(u) and its linearisation, from one grid to the same or a finer one.
-pub struct Response {
-    inputs: [Space; 3],
-    outputs: [Space; 3],
-    pub brackets: Brackets,
-    pub inverses: [Elliptic; 3],
-    mu: f64,
-}
-
-/// The operators of ψ, ξ and η, with their wall conditions.
-fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
-    let operator = match problem {
-        Problem::Energy => Operator::Poisson,
-        Problem::STRESS_FREE => Operator::Hinged,
-        Problem::NO_SLIP => Operator::Clamped,
-    };
-    let (psi, [xi, eta]) =
-        rayon::join(|| Elliptic::new(psi, operator), || [xi, eta].map(|space| Elliptic::new(space, Operator::Poisson)));
-    [psi, xi, eta]
-}
-
-/// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
-pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
-    let mut fields = coefficients.to_vec();
-    split_mut(spaces, &mut fields)[2][1 - spaces[2].z.first] += 1.0;
-    fields
-}
-
-impl Response {
-    pub fn new(problem: Problem, from: Grid, to: Grid) -> Self {
-        let (inputs, outputs) = (from.spaces(), to.spaces());
-        let (brackets, inverses) = rayon::join(|| Brackets::new(inputs, outputs), || inverses(problem, outputs));
-        Self { inputs, outputs, brackets, inverses, mu: 1.0 }
-    }
-
-    /// Writes the ψ, ξ and η that the other two fields call for.
-    pub fn evaluate(&mut self, coefficients: &[f64], mu: f64, k: f64, out: &mut [f64]) {
-        self.mu = mu;
-        self.inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(k));
-        self.brackets.evaluate(&with_conduction(&self.inputs, coefficients), k, out);
-        self.invert(out, |factor, _, column| column.iter_mut().for_each(|c| *c *= factor));
-    }
-
-    /// Writes the Jacobian of F times `v`, on a single grid.
-    pub fn jacobian(&mut self, v: &[f64], out: &mut [f64]) {
-        self.brackets.linearised(v, out);
-        self.invert(out, |factor, start, column| {
-            column.iter_mut().zip(&v[start..]).for_each(|(c, v)| *c = v - factor * *c)
-        });
-    }
-
-    /// Solves for each column, and calls `finish(its factor, its place, the column)` while it is in cache.
-    fn invert(&self, sources: &mut [f64], finish: impl Fn(f64, usize, &mut [f64]) + Sync) {
-        let mut start = 0;
-        for (f, field) in split_mut(&self.outputs, sources).into_iter().enumerate() {
-            for_columns(field, self.outputs[f].z.count, |index, column| {
-                self.inverses[f].solve_column(index, column);
-                finish(if f == 0 { -0.5 / self.mu } else { 1.0 }, start + index * column.len(), column);
-            });
-            start += field.len();
-        }
-    }
-}
-
 /// The bordered system on one grid.
 pub struct Equations {
     problem: Problem,
@@ -117,8 +55,10 @@ pub struct Equations {
     border: Border,
     schur: Schur,
     pub condition: Condition,
+    /// Holds ψ, ξ and k back: with it a Newton step is an implicit step of 1/drag up the bracket's lower side.
+    pub drag: f64,
     /// The wavenumber, where it is not an unknown.
-    k: f64,
+    pub k: f64,
     logs: Logs,
 }
 
@@ -130,13 +70,19 @@ impl Equations {
             grid,
             response: Response::new(problem, grid, grid),
             integrals: Integrals::new(problem, grid),
-            twin: Twin::new(problem, grid, care.neglect()),
+            twin: Twin::new(problem, grid, grid.spaces(), care.neglect()),
             border: Border::new(grid.size(), 1 + usize::from(free_k)),
             schur: Schur::default(),
             condition,
+            drag: 0.0,
             k: flow.k,
             logs: [0.0; 4],
         }
+    }
+
+    /// Whether these are the equations for such a flow.
+    pub fn suits(&self, flow: &Flow, free_k: bool) -> bool {
+        (self.problem, self.grid, self.border.rows.len() == 2) == (flow.problem, flow.grid, free_k)
     }
 
     /// The state vector of a flow.
@@ -149,30 +95,54 @@ impl Equations {
         let (u, extra) = x.split_at(self.grid.size());
         (u, extra[0].exp(), extra.get(1).map_or(self.k, |ln_k| ln_k.exp()))
     }
+
+    /// Whether, as far as the twin can tell, the drag outweighs every upward curvature of Nu.
+    pub fn is_concave(&self) -> bool {
+        self.twin.rising_directions() == 0 && (self.border.rows.len() == 1 || self.schur.last_of_inverse() < 0.0)
+    }
+
+    /// `flow` with the state `x`, and the integrals of the last [`System::linearise`].
+    pub fn point(&self, mut flow: Flow, x: &[f64]) -> Point {
+        let (u, mu, k) = self.unpack(x);
+        flow.coefficients.copy_from_slice(u);
+        (flow.mu, flow.k) = (mu, k);
+        Point::with_logs(flow, self.logs)
+    }
+}
+
+/// Writes the size that each coefficient's error is measured against, for fields as large as `fields` in the spaces `of`.
+///
+/// Errors are measured in the gradients: a thin layer, and noise in the tails, hardly show in the fields.
+pub fn gradient_sizes(of: &[Space; 3], fields: &[f64], spaces: &[Space; 3], sizes: &mut [f64]) {
+    let square = |space: Space, column: usize, j: usize| (space.x.at(column) as f64).powi(2) + (j as f64).powi(2);
+    for (f, sizes) in split_mut(spaces, sizes).into_iter().enumerate() {
+        let of_column = |(column, values): (usize, &[f64])| {
+            values.iter().zip(of[f].z.iter()).map(|(c, j)| c * c * square(of[f], column, j)).sum::<f64>()
+        };
+        let columns = split(of, fields)[f].par_chunks(of[f].z.count).enumerate();
+        let size = columns.map(of_column).collect::<Vec<_>>().iter().sum::<f64>().sqrt();
+        for_columns(sizes, spaces[f].z.count, |column, sizes| {
+            sizes
+                .iter_mut()
+                .zip(spaces[f].z.iter())
+                .for_each(|(own, j)| *own = size / square(spaces[f], column, j).sqrt().max(1.0));
+        });
+    }
 }
 
 impl System for Equations {
     fn sizes(&self, x: &[f64], sizes: &mut [f64]) {
         let spaces = self.grid.spaces();
         sizes.fill(1.0);
-        // Errors are measured in the gradients: a thin layer, and noise in the tails, hardly show in the fields.
-        for ((sizes, field), space) in split_mut(&spaces, sizes).into_iter().zip(split(&spaces, x)).zip(spaces) {
-            for_columns(sizes, space.z.count, |column, weights| {
-                let harmonic = space.x.at(column) as f64;
-                weights
-                    .iter_mut()
-                    .zip(space.z.iter())
-                    .for_each(|(weight, j)| *weight = (harmonic * harmonic + (j as f64).powi(2)).sqrt());
-            });
-            let size = field.iter().zip(&*sizes).map(|(c, weight)| (c * weight).powi(2)).sum::<f64>().sqrt();
-            for_pieces(sizes, |_, weights| weights.iter_mut().for_each(|weight| *weight = size / weight.max(1.0)));
-        }
+        gradient_sizes(&spaces, x, &spaces, sizes);
     }
 
     fn linearise(&mut self, x: &[f64], residual: &mut [f64]) {
         let (u, mu, k) = self.unpack(x);
         let spaces = self.grid.spaces();
         let (response, extra) = residual.split_at_mut(u.len());
+        // The equations of ψ and ξ are divided by 1 + drag, which leaves the Jacobian that of stiffer operators.
+        self.response.stiffer = [1.0 + self.drag; 2];
         self.response.evaluate(u, mu, k, response);
         self.logs = self.integrals.evaluate(u, k);
 
@@ -192,18 +162,25 @@ impl System for Equations {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
             });
             extra[1] = tilt(self.logs, mu);
-            corner[1] = [-1.0, self.integrals.gradient(TILT, &mut rows[1])];
+            corner[1] = [-1.0, self.integrals.gradient(TILT, &mut rows[1]) - self.drag];
         }
-        for_pieces(response, |start, response| response.iter_mut().zip(&u[start..]).for_each(|(y, u)| *y = u - *y));
+        let shares = [1.0 / (1.0 + self.drag), 1.0 / (1.0 + self.drag), 1.0];
+        for ((response, u), share) in split_mut(&spaces, response).into_iter().zip(split(&spaces, u)).zip(shares) {
+            for_pieces(response, |start, response| {
+                response.iter_mut().zip(&u[start..]).for_each(|(y, u)| *y = share * u - *y)
+            });
+        }
     }
 
     fn prepare(&mut self, x: &[f64]) -> bool {
         let (u, mu, k) = self.unpack(x);
-        let regular = self.twin.factor(u, mu, k);
+        let regular = self.twin.factor(u, mu, k, self.response.stiffer);
         self.schur = Schur::new(&self.border, |column| self.twin.apply(column));
         regular
     }
+}
 
+impl Operator for Equations {
     fn apply(&mut self, v: &[f64], out: &mut [f64]) {
         self.response.jacobian(v, out);
         self.border.apply(v, out);
@@ -212,49 +189,6 @@ impl System for Equations {
     fn precondition(&mut self, v: &mut [f64]) {
         self.twin.apply(v);
         self.schur.complete(&self.border, v);
-    }
-}
-
-/// Turns guesses into solutions. It keeps the workspaces of the last grid, and of no other.
-pub struct Corrector<'a> {
-    kept: Option<(Equations, Newton)>,
-    pub work: Work,
-    pub care: Care,
-    interrupted: &'a (dyn Fn() -> bool + Sync),
-}
-
-impl<'a> Corrector<'a> {
-    pub fn new(care: Care, work: Work, interrupted: &'a (dyn Fn() -> bool + Sync)) -> Self {
-        Self { kept: None, work, care, interrupted }
-    }
-
-    /// Frees the workspaces.
-    pub fn release(&mut self) {
-        self.kept = None;
-    }
-
-    /// The solution near `guess`, and the relative error that the guess had.
-    pub fn correct(
-        &mut self,
-        mut guess: Flow,
-        free_k: bool,
-        condition: Condition,
-        settings: Settings,
-    ) -> Result<(Point, f64), Failure> {
-        let extra = 1 + usize::from(free_k);
-        self.kept.take_if(|(kept, _)| {
-            (kept.problem, kept.grid, kept.border.rows.len()) != (guess.problem, guess.grid, extra)
-        });
-        let fresh =
-            || (Equations::new(&guess, free_k, condition.clone(), self.care), Newton::new(guess.grid.size() + extra));
-        let (equations, newton) = self.kept.get_or_insert_with(fresh);
-        (equations.condition, equations.k) = (condition, guess.k);
-        let mut x = equations.pack(&guess);
-        let first_error = newton.solve(equations, &mut x, settings, &mut self.work, self.interrupted)?;
-        let (u, mu, k) = equations.unpack(&x);
-        guess.coefficients.copy_from_slice(u);
-        (guess.mu, guess.k) = (mu, k);
-        Ok((Point::with_logs(guess, equations.logs), first_error))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::{Problem, Strength, Width};
 use std::f64::consts::PI;
 
 /// About Nu − 1 and Γ of one row of cells.
-fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
+pub fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
     let (best, narrowing) = match problem {
         Problem::Energy => (0.1875 * pe, 3.85 * pe.powf(-0.5)),
         Problem::STRESS_FREE => (0.234 * pe.powf(0.58), 5.8 * pe.powf(-0.344)),

@@ -2,7 +2,7 @@
 
 use super::equations::Equations;
 use super::{Care, Solution};
-use crate::solver::System;
+use crate::solver::{Operator, System};
 use crate::{Strength, Width};
 
 /// The equations, linearised at a solution.

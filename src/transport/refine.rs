@@ -1,10 +1,10 @@
 //! From a point on a coarse grid to an answer: refine until the tails and the bracket are both within tolerance.
 
 use super::certificate::Certificate;
-use super::equations::Corrector;
+use super::corrector::Corrector;
 use super::resolution::{Spectra, Tolerance};
 use super::walk::Halt;
-use super::{Flow, Grid, Observer, Point, Request, Symmetry, Trail, memory};
+use super::{Care, Flow, Grid, Observer, Point, Request, Symmetry, Trail, memory};
 use crate::kernel::scale;
 use crate::problem::rounded;
 use crate::solver::{Failure, Work};
@@ -129,6 +129,39 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     certificate
 }
 
+/// The flow on a grid between the trail's and a large final one. Newton's first steps cost a quarter there, and its
+/// spectra foretell the final grid well enough to save a second refinement.
+fn halfway(
+    corrector: &mut Corrector,
+    request: &Request,
+    trail: &Trail,
+    strength: Strength,
+) -> Result<Option<Point>, Halt> {
+    const LARGE: usize = 30_000;
+    let (start, spectra) = (&trail.current, Spectra::of(&trail.current.flow));
+    let tails = (request.tol * Care::Brisk.tails().field).sqrt() * crate::dev::knob("MID", 1.0);
+    let [grid, last] =
+        [Tolerance { field: tails, gradient: tails.sqrt() * crate::dev::knob("MIDG", 1.0) }, request.tolerance()]
+            .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
+    let grid = Grid {
+        harmonics: grid.harmonics.max(start.flow.grid.harmonics),
+        degree: grid.degree.max(start.flow.grid.degree),
+        ..grid
+    };
+    if request.fixing(last).size() < LARGE.max(2 * grid.size()) || memory::refusal(grid).is_some() {
+        return Ok(None);
+    }
+    let point = corrector
+        .correct(
+            start.flow.on(grid),
+            trail.optimal,
+            strength.into(),
+            corrector.care.newton(crate::dev::knob("MIDTOL", 3e-4)),
+        )?
+        .0;
+    if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
+}
+
 /// The resolved flow at `strength`, near which the trail ends.
 pub fn refine(
     corrector: &mut Corrector,
@@ -137,7 +170,9 @@ pub fn refine(
     strength: Strength,
     report: &dyn Fn(&Point, Work) -> Result<(), Error>,
 ) -> Result<Refined, Halt> {
-    let (start, spectra) = (&trail.current, Spectra::of(&trail.current.flow));
+    let halfway = halfway(corrector, request, trail, strength)?;
+    let start = halfway.as_ref().unwrap_or(&trail.current);
+    let spectra = Spectra::of(&start.flow);
     let free = start.flow.grid.holding(spectra.needed(request.tolerance().times(MARGIN)));
     let wanted = request.fixing(free);
     let fits = spectra.excess(request.tolerance()).iter().all(|&excess| excess <= 1.0)
@@ -145,8 +180,10 @@ pub fn refine(
     let first = if fits || memory::refusal(wanted).is_some() { request.fixing(start.flow.grid) } else { wanted };
     let mut last = start.flow.clone();
     let solve = |grid: Grid, tightness: f64| {
-        // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities well inside the tolerance.
-        let settings = corrector.care.newton((0.3 * tightness * request.tol).clamp(1e-12, 1e-4));
+        // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities inside the tolerance.
+        // That measure weighs the top modes by their degree. They converge last, and are mostly truncation error.
+        let slack = (grid.degree as f64 / 100.0).clamp(1.0, 20.0);
+        let settings = corrector.care.newton((0.3 * slack * tightness * request.tol).clamp(1e-12, 1e-4));
         let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
             && grid.degree >= start.flow.grid.degree.min(free.degree);
         let point = match corrector.correct(last.on(grid), trail.optimal, strength.into(), settings) {
@@ -179,4 +216,10 @@ pub fn stack(
     let build =
         |grid, _| if observer.should_stop() { Err(Failure::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
     until_resolved(request, strength, first, build)
+}
+
+/// A resolved flow, side by side with itself `cells` times.
+pub fn side_by_side(request: &Request, cell: &Flow, cells: usize, strength: Strength) -> Result<Refined, Halt> {
+    let flow = cell.repeated(cells);
+    until_resolved(request, strength, request.fixing(flow.grid), |grid, _| Ok(flow.on(grid)))
 }

@@ -5,7 +5,7 @@
 //! number, which stand for the gradients.
 
 use super::{Flow, Grid};
-use crate::spectral::{Modes, fast_size};
+use crate::spectral::{Modes, Space, fast_size, split};
 
 /// The share of a spectrum that counts as its tail.
 const WINDOW: usize = 16;
@@ -82,8 +82,12 @@ pub struct Spectra([Vec<[Envelope; 2]>; 2]);
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
+        Self::of_fields(flow.grid.spaces(), &flow.coefficients)
+    }
+
+    pub fn of_fields(spaces: [Space; 3], coefficients: &[f64]) -> Self {
         let mut directions = [Vec::new(), Vec::new()];
-        for (space, field) in flow.grid.spaces().into_iter().zip(flow.fields()) {
+        for (space, field) in spaces.into_iter().zip(split(&spaces, coefficients)) {
             let axes = [(space.x, space.x.stride(), FLATTENING[0]), (space.z, 2 * space.z.stride(), FLATTENING[1])];
             for ((envelopes, (modes, least, flattening)), spectrum) in
                 directions.iter_mut().zip(axes).zip(space.spectra(field))

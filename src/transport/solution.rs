@@ -4,7 +4,7 @@ use super::certificate::Certificate;
 use super::resolution::Spectra;
 use super::{Flow, Request};
 use crate::solver::Work;
-use crate::spectral::{Space, Wave, differentiate, lobatto_points, sample};
+use crate::spectral::{Space, Wave, differentiate, lobatto_points, sample, split};
 use crate::{Problem, Strength, Width};
 use serde::{Deserialize, Serialize};
 
@@ -85,6 +85,17 @@ impl Summary {
     }
 }
 
+/// Where a flow comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Family {
+    /// It grows from the weak flow.
+    #[default]
+    Roll,
+    /// A search found it, or the flow that it was continued from.
+    Found,
+}
+
 /// A stationary flow with its error bar.
 #[derive(Clone, Debug)]
 pub struct Solution {
@@ -94,6 +105,7 @@ pub struct Solution {
     pub(crate) work: Work,
     /// False for the estimate in [`crate::Error::Unresolved`], which must not be stored as a result.
     pub(crate) resolved: bool,
+    pub(crate) family: Family,
 }
 
 /// A flow on `nz` × `nx` points. Each field is stored by rows: `[z, x]`.
@@ -147,8 +159,16 @@ impl Solution {
 
 impl Flow {
     pub(crate) fn sample(&self, nx: usize, nz: usize) -> Fields {
-        let (spaces, fields) = (self.grid.spaces(), self.fields());
+        Fields::sample(self.grid.spaces(), &self.coefficients, self.k, [nx, nz])
+    }
+}
+
+impl Fields {
+    /// From the coefficients of ψ, ξ and η.
+    pub(crate) fn sample(spaces: [Space; 3], coefficients: &[f64], k: f64, [nx, nz]: [usize; 2]) -> Self {
+        let fields = split(&spaces, coefficients);
         let [psi, mut theta, mut phi] = std::array::from_fn(|f| sample(spaces[f], fields[f], nx, nz));
+        let sign = if spaces[0].wave == Wave::Sine { -1.0 } else { 1.0 };
         for (xi, eta) in theta.iter_mut().zip(&mut phi) {
             (*xi, *eta) = (0.5 * (*xi + *eta), 0.5 * (*xi - *eta));
         }
@@ -156,13 +176,13 @@ impl Flow {
         let (mut u, mut w) = (fields[0].to_vec(), fields[0].to_vec());
         for (index, (u, w)) in u.chunks_mut(space.z.count).zip(w.chunks_mut(space.z.count)).enumerate() {
             differentiate(space.z, w, u);
-            w.iter_mut().for_each(|c| *c *= -space.wavenumber(index, self.k));
+            w.iter_mut().for_each(|c| *c *= sign * space.wavenumber(index, k));
         }
-        Fields {
-            x: (0..nx).map(|i| 2.0 * self.gamma() * i as f64 / nx as f64).collect(),
+        Self {
+            x: (0..nx).map(|i| 2.0 * (std::f64::consts::PI / k) * i as f64 / nx as f64).collect(),
             temperature: theta.iter().enumerate().map(|(i, theta)| 1.0 - z[i / nx] + theta).collect(),
             u: sample(Space { z: space.z.derived(), ..space }, &u, nx, nz),
-            w: sample(Space { wave: Wave::Cosine, ..space }, &w, nx, nz),
+            w: sample(Space { wave: space.wave.other(), ..space }, &w, nx, nz),
             z,
             psi,
             theta,

@@ -1,7 +1,8 @@
 //! The first point of a branch: a weak flow, corrected by Newton's method.
 
-use super::equations::{Corrector, Response};
+use super::corrector::Corrector;
 use super::resolution::Spectra;
+use super::response::Response;
 use super::{Flow, Grid, Point, Symmetry};
 use crate::kernel::add_scaled;
 use crate::solver::{Failure, Settings};

@@ -1,10 +1,11 @@
 //! The equations against differences, identities and closed forms.
 
 use super::certificate::Certificate;
-use super::equations::{Corrector, Equations};
+use super::corrector::Corrector;
+use super::equations::Equations;
 use super::*;
 use crate::kernel::{add_scaled, norm};
-use crate::solver::{Gmres, System, Work};
+use crate::solver::{Gmres, Operator, System, Work};
 use crate::{Mode, Problem, Strength, Width, solve, theory};
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;

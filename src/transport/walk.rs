@@ -1,7 +1,8 @@
 //! Steps along a branch on coarse grids: to a width, to a strength, and around folds.
 
 use super::care::Care;
-use super::equations::{Condition, Corrector};
+use super::corrector::Corrector;
+use super::equations::Condition;
 use super::resolution::Spectra;
 use super::{Flow, Grid, Point, Trail, memory};
 use crate::kernel::{add_scaled, dot, scale};
@@ -46,6 +47,20 @@ pub enum Halt {
 impl From<Failure> for Halt {
     fn from(failure: Failure) -> Self {
         Self::Newton(failure)
+    }
+}
+
+impl Halt {
+    /// The error for a halt of `what`, which follows no branch.
+    pub fn of(self, what: &str) -> Error {
+        match self {
+            Self::Caller(error) => error,
+            Self::Newton(Failure::Interrupted) => Error::Stopped,
+            Self::Newton(Failure::Stagnated) => Error::NotConverged(format!("{what} did not settle")),
+            Self::Newton(failure) => Error::NotConverged(format!("{what} failed: {failure}")),
+            Self::Memory(reason) | Self::Coarse(reason) => Error::NotConverged(format!("{what} failed: {reason}")),
+            Self::Fold | Self::OutOfRange => Error::NotConverged(format!("{what} failed")),
+        }
     }
 }
 

@@ -4,7 +4,8 @@
 //! X = ⟨ψₓ ξ η⟩ and Y = ⟨ψ ξₓ η⟩ are the means over x of the three harmonics.
 
 use super::{Layout, Mesh};
-use crate::spectral::Space;
+use crate::Problem;
+use crate::spectral::{Nodes, Space, Wave};
 
 /// Harmonics of the base ψ, ξ and G are left out where their gradients are below this share of the largest at that
 /// height. A quarter of these saves a fifth of the iterations, and doubles the cost of each.
@@ -15,18 +16,47 @@ const ALWAYS: usize = 9;
 
 pub struct Coupling {
     pub layout: Layout,
-    /// ψ, ξ and G, by column and node.
-    base: [Vec<f64>; 3],
+    /// ψ, ξ and G.
+    base: [Profiles; 3],
     /// By cell and base field: the highest harmonic that is kept.
     bands: Vec<[usize; 3]>,
     k: f64,
 }
 
+/// A base field by column and node.
+pub struct Profiles {
+    space: Space,
+    nodes: usize,
+    values: Vec<f64>,
+}
+
+impl Profiles {
+    pub fn new(space: Space, field: &[f64], nodes: &Nodes) -> Self {
+        let mut values = vec![0.0; nodes.count() * space.x.count];
+        nodes.values(field, &mut values);
+        // A flow that repeats within its period has empty columns, and the transform's rounding would couple through them.
+        for (values, column) in values.chunks_mut(nodes.count()).zip(field.chunks(space.z.count)) {
+            if column.iter().all(|&c| c == 0.0) {
+                values.fill(0.0);
+            }
+        }
+        Self { space, nodes: nodes.count(), values }
+    }
+}
+
+/// The mean of three waves, with wave `derived` differentiated, for each case of one harmonic being the others' sum.
+fn signs(mut waves: [Wave; 3], derived: usize) -> [f64; 3] {
+    let quarter = if waves[derived] == Wave::Sine { 0.25 } else { -0.25 };
+    waves[derived] = waves[derived].other();
+    waves.map(|wave| if wave == Wave::Cosine && waves.contains(&Wave::Sine) { -quarter } else { quarter })
+}
+
 /// The means X and Y for harmonics a of ψ, b of ξ and c of η, over k.
 #[inline(always)]
-fn means(a: usize, b: usize, c: usize) -> (f64, f64) {
-    let (sum, difference) = (f64::from(u8::from(c == a + b)), f64::from(u8::from(b == a + c) + u8::from(a == b + c)));
-    (0.25 * a as f64 * (sum + difference), 0.25 * b as f64 * (sum - difference))
+fn means([a, b, c]: [usize; 3], signs: &[[f64; 3]; 2]) -> (f64, f64) {
+    let cases = [a == b + c, b == a + c, c == a + b].map(|holds| f64::from(u8::from(holds)));
+    let [x, y] = signs.map(|signs| signs[0] * cases[0] + signs[1] * cases[1] + signs[2] * cases[2]);
+    (a as f64 * x, b as f64 * y)
 }
 
 impl Coupling {
@@ -34,7 +64,7 @@ impl Coupling {
         mesh: &Mesh,
         spaces: [Space; 3],
         nodes: [usize; 3],
-        base: [Vec<f64>; 3],
+        base: [Profiles; 3],
         mu: f64,
         k: f64,
         neglect: f64,
@@ -48,28 +78,32 @@ impl Coupling {
             let length = mesh.depths[cell].min(1.0 / k);
             bands.push(std::array::from_fn(|f| {
                 strengths.clear();
-                strengths.extend(spaces[f].x.iter().enumerate().map(|(column, harmonic)| {
+                let x = coupling.base[f].space.x;
+                strengths.extend(x.iter().enumerate().map(|(column, harmonic)| {
                     let (low, high) = coupling.ends(f, column, cell);
                     0.5 * harmonic as f64 * (low + high).abs() / length + (high - low).abs() / mesh.widths[cell]
                 }));
                 let largest = strengths.iter().copied().fold(0.0, f64::max);
                 let last = |share: f64| strengths.iter().rposition(|&strength| strength > share * largest).unwrap_or(0);
-                spaces[f].x.at(last(neglect * NEGLECTED[f]))
+                x.at(last(neglect * NEGLECTED[f]))
             }));
         }
+        // A harmonic of ψ answers a unit temperature gradient in full up to about this wavenumber. At fixed energy the
+        // boundary layer's gradient outweighs that at any wavenumber.
+        let reach =
+            if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
+        let finest = bands.iter().map(|band: &[usize; 3]| band[0]).max().unwrap_or(0);
+        let last = (reach / k).max(ALWAYS.max((crate::dev::knob("FINEST", 1.0) * finest as f64) as usize) as f64);
+        coupling.layout.columns[0] = spaces[0].x.iter().filter(|&harmonic| harmonic as f64 <= last).count();
         coupling.bands = bands;
-        // A harmonic of ψ answers a unit temperature gradient in full up to about this wavenumber.
-        let reach = ((2.0 * mu).powf(-0.5) / neglect).powf(1.0 / f64::from(mesh.problem.order()));
-        coupling.layout.columns[0] =
-            spaces[0].x.iter().filter(|&harmonic| harmonic <= ALWAYS || harmonic as f64 * k <= reach).count();
         coupling
     }
 
     /// A base field at two neighbouring nodes: for ψ and ξ those that bound the cell, for G its own and the next.
     #[inline(always)]
     fn ends(&self, f: usize, column: usize, cell: usize) -> (f64, f64) {
-        let count = self.layout.nodes[f];
-        let values = &self.base[f][column * count..][..count];
+        let Profiles { nodes, values, .. } = &self.base[f];
+        let values = &values[column * nodes..][..*nodes];
         let at = |node: usize| values.get(node).copied().unwrap_or(0.0);
         if f < 2 { (at(cell.wrapping_sub(1)), at(cell)) } else { (at(cell), at(cell + 1)) }
     }
@@ -88,9 +122,12 @@ impl Coupling {
         let (band, x) = (self.bands[cell][base], spaces[second].x);
         let ends: Vec<(f64, f64)> = (0..=band)
             .map(|harmonic| {
-                spaces[base].x.index_of(harmonic).map_or((0.0, 0.0), |column| self.ends(base, column, cell))
+                self.base[base].space.x.index_of(harmonic).map_or((0.0, 0.0), |column| self.ends(base, column, cell))
             })
             .collect();
+        let mut waves = spaces.map(|space| space.wave);
+        waves[base] = self.base[base].space.wave;
+        let signs = [0, 1].map(|f| signs(waves, f));
         for (i, r) in spaces[first].x.iter().enumerate().take(columns[first]) {
             let low = r.saturating_sub(band + x.first).div_ceil(x.step);
             let high = ((r + band + x.step - x.first) / x.step).min(columns[second]);
@@ -100,7 +137,7 @@ impl Coupling {
                 let mut add = |p: usize| {
                     let mut harmonics = [0; 3];
                     (harmonics[first], harmonics[second], harmonics[base]) = (r, s, p);
-                    let values = term(means(harmonics[0], harmonics[1], harmonics[2]), ends[p]);
+                    let values = term(means(harmonics, &signs), ends[p]);
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += 0.5 * self.k * value);
                 };
                 add(r.abs_diff(s));

@@ -4,6 +4,7 @@
 //! the midplane of an odd field, has the value zero.
 
 use crate::Problem;
+use crate::spectral::Modes;
 use crate::transport::integrals::operator_weights;
 use std::f64::consts::PI;
 
@@ -21,8 +22,9 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// `nodes` Lobatto nodes among `intervals`, over the whole layer or its lower half.
-    pub fn new(problem: Problem, intervals: usize, nodes: usize, whole: bool) -> Self {
+    /// `nodes` Lobatto nodes among `intervals`: over the lower half of the layer if `eta`, η's degrees, has one parity.
+    pub fn new(problem: Problem, intervals: usize, nodes: usize, eta: Modes) -> Self {
+        let whole = eta.step == 1;
         let (angle, cells) = (PI / intervals as f64, if whole { intervals } else { intervals / 2 });
         // Differences of z = sin²(θ/2), in a form that keeps its digits at the walls.
         let folded = |at: f64| angle * at.min(intervals as f64 - at);
@@ -36,13 +38,11 @@ impl Mesh {
             _ => span(node as f64),
         };
         let next = |i: usize, count: usize, value: f64| if i + 1 < count { value } else { 0.0 };
+        // An even η has no slope across the midplane.
+        let above = |c: usize| if c + 1 == cells && !whole && eta.first == 0 { 0.0 } else { 1.0 / gap(c + 1) };
         let gauss = (0..cells)
             .map(|c| {
-                [
-                    [widths[c], 0.0, 0.0],
-                    [1.0 / gap(c) + 1.0 / gap(c + 1), next(c, cells, -1.0 / gap(c + 1)), 0.0],
-                    [0.0; 3],
-                ]
+                [[widths[c], 0.0, 0.0], [1.0 / gap(c) + above(c), next(c, cells, -1.0 / gap(c + 1)), 0.0], [0.0; 3]]
             })
             .collect();
 

@@ -13,13 +13,13 @@
 mod coupling;
 mod mesh;
 
-use super::equations::with_conduction;
-use super::{Grid, Midplane};
+use super::Grid;
+use super::response::with_conduction;
 use crate::Problem;
 use crate::kernel::for_columns;
 use crate::solver::{Entries, Ldl};
 use crate::spectral::{Nodes, Placement, Space, split, split_mut};
-use coupling::Coupling;
+use coupling::{Coupling, Profiles};
 use mesh::{Band, Mesh};
 use rayon::prelude::*;
 
@@ -27,11 +27,15 @@ use rayon::prelude::*;
 const CELLS: usize = 32;
 
 pub struct Twin {
+    /// Of the base flow, and of its changes.
+    base: [Space; 3],
     spaces: [Space; 3],
+    intervals: usize,
     /// For ψ and ξ, and for η.
     nodes: [Nodes; 2],
     mesh: Mesh,
     neglect: f64,
+
     factored: Option<Factored>,
 }
 
@@ -65,42 +69,41 @@ struct Factored {
     loads: Vec<f64>,
 }
 
+fn staggered(spaces: [Space; 3], intervals: usize) -> [Nodes; 2] {
+    [Nodes::new(spaces[0].z, intervals, Placement::Lobatto), Nodes::new(spaces[2].z, intervals, Placement::Gauss)]
+}
+
 impl Twin {
-    /// `neglect` scales the share of the base flow that is left out.
-    pub fn new(problem: Problem, grid: Grid, neglect: f64) -> Self {
-        let spaces = grid.spaces();
+    /// For changes in `spaces` of a flow on `grid`. `neglect` scales the share of that flow that is left out.
+    pub fn new(problem: Problem, grid: Grid, spaces: [Space; 3], neglect: f64) -> Self {
         // Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh finer than the
         // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
         let oversampling = match problem {
             Problem::Energy => 1.0,
             Problem::NO_SLIP => 1.1,
-            Problem::STRESS_FREE => 1.25,
+            Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
         };
-        let intervals = Nodes::intervals(grid.degree + 1, oversampling);
-        let nodes = [
-            Nodes::new(spaces[0].z, intervals, Placement::Lobatto),
-            Nodes::new(spaces[2].z, intervals, Placement::Gauss),
-        ];
-        let mesh = Mesh::new(problem, intervals, nodes[0].count(), grid.symmetry.midplane == Midplane::Free);
-        Self { spaces, nodes, mesh, neglect, factored: None }
+        let intervals = Nodes::intervals(grid.degree + 1, crate::dev::knob("OVER", oversampling));
+        let nodes = staggered(spaces, intervals);
+        let mesh = Mesh::new(problem, intervals, nodes[0].count(), spaces[2].z);
+        Self { base: grid.spaces(), spaces, intervals, nodes, mesh, neglect, factored: None }
     }
 
-    /// Builds and factors the twin at a state. False if it is singular.
-    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64) -> bool {
+    /// Builds and factors the twin at a state, with the operators of ψ and ξ `stiffer` by these factors. False if it is singular.
+    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: [f64; 2]) -> bool {
         self.factored = None;
         let nodes = [0, 0, 1].map(|n| self.nodes[n].count());
-        let fields = with_conduction(&self.spaces, coefficients);
-        let base: [Vec<f64>; 3] = std::array::from_fn(|f| {
-            let mut values = vec![0.0; nodes[f] * self.spaces[f].x.count];
-            self.nodes[f / 2].values(split(&self.spaces, &fields)[f], &mut values);
-            values
+        let fields = with_conduction(&self.base, coefficients);
+        let other = (self.base[0].z != self.spaces[0].z).then(|| staggered(self.base, self.intervals));
+        let base = std::array::from_fn(|f| {
+            Profiles::new(self.base[f], split(&self.base, &fields)[f], &other.as_ref().unwrap_or(&self.nodes)[f / 2])
         });
         let coupling = Coupling::new(&self.mesh, self.spaces, nodes, base, mu, k, self.neglect);
         let layout = coupling.layout;
 
         let size = layout.start(3);
         let (mut operator, mut scales) = (vec![[0.0; 3]; size], vec![0.0; size]);
-        for (f, sign) in [2.0 * mu, 1.0, -1.0].into_iter().enumerate() {
+        for (f, sign) in [2.0 * mu * stiffer[0], stiffer[1], -1.0].into_iter().enumerate() {
             let space = self.spaces[f];
             for_columns(&mut operator[layout.range(f)], nodes[f], |column, rows| {
                 self.mesh.operator(f, space.wavenumber(column, k), sign * space.mean_square(column), rows);
@@ -141,6 +144,12 @@ impl Twin {
         let (values, loads) = (vec![0.0; size], vec![0.0; size]);
         self.factored = Ldl::new(&places, parts).map(|ldl| Factored { layout, ldl, operator, scales, values, loads });
         self.factored.is_some()
+    }
+
+    /// The directions of ψ in which the twin's Nu − μPe²/2 curves upward. Each unknown of η gives one more negative pivot.
+    pub fn rising_directions(&self) -> usize {
+        let count = |Factored { layout, ldl, .. }: &Factored| ldl.negatives().saturating_sub(layout.range(2).len());
+        self.factored.as_ref().map_or(usize::MAX, count)
     }
 
     /// Applies the last factors, in place. Allocates nothing.

@@ -1,0 +1,94 @@
+//! `wall2wall verify --second-order`.
+
+use super::Context;
+use super::args::{Output, Verify};
+use super::terminal::{columns, row};
+use crate::problem::rounded;
+use crate::store::record;
+use crate::store::solution::{Content, kind};
+use crate::transport::{Class, Curvature, Scope, Wanted, memory};
+use crate::{Error, Solution};
+use serde_json::{Map, Value, json};
+use std::path::Path;
+
+const EIGENVALUES: usize = 4;
+
+/// The relative error aimed at. Small grids can afford more digits.
+const ACCURACY: [f64; 2] = [1e-7, 1e-3];
+const SMALL_GRID: usize = 5_000;
+
+impl Verify {
+    /// The file for the direction, once it is known that it may and can be written.
+    pub fn direction_file(&self) -> Result<Option<&Path>, Error> {
+        let out = self.out.as_deref();
+        if out.is_some_and(|out| {
+            out.canonicalize().is_ok_and(|out| self.file.canonicalize().is_ok_and(|file| file == out))
+        }) {
+            return Err(Error::Input("--out names the flow itself: choose another file for the direction".into()));
+        }
+        Output { out: self.out.clone(), force: self.force, config: None }.file().map(|_| out)
+    }
+}
+
+fn breaks(class: Class) -> String {
+    if class == Class::OWN { "no symmetry".into() } else { class.broken().join(", ") }
+}
+
+/// The JSON's values and the text.
+pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
+    let accuracy = ACCURACY[usize::from(solution.flow.grid.size() > SMALL_GRID)];
+    let wanted = Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy };
+    let scope = Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted };
+    let report = |class, share| context.terminal.activity(format!("disturbances that break {}", breaks(class)), share);
+    let found = Curvature::of(&solution.flow, scope, &|| false, &report)?;
+    let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);
+    let Some(is_maximum) = found.is_maximum() else {
+        return Err(Error::NotConverged(format!(
+            "the flow is neither clearly a maximum nor a saddle: its first eigenvalue is {:.1e} ± {:.1e}. Try a neighbouring Pe or Γ",
+            first.value, first.error
+        )));
+    };
+    let mut values = record::named(&json!({
+        "local_maximum": is_maximum,
+        "eigenvalues": found.eigenvalues.iter().map(|each| each.value).collect::<Vec<_>>(),
+        "eigenvalue_errors": found.eigenvalues.iter().map(|each| each.error).collect::<Vec<_>>(),
+        "eigenvalue_breaks": found.eigenvalues.iter().map(|each| each.class.broken()).collect::<Vec<_>>(),
+        "periods": scope.periods,
+        "disturbance_nx": found.direction.grid.nx(),
+        "disturbance_nz": nz,
+        "disturbances_resolved": found.is_complete,
+    }));
+    let mut rows = vec![row([&"eigenvalue", &"error", &"its direction breaks"])];
+    rows.extend(found.eigenvalues.iter().map(|each| {
+        let digits = (each.value.abs() / each.error).log10().clamp(1.0, 9.0) as usize;
+        row([&format!("{:+.digits$e}", each.value), &rounded(each.error, 1), &breaks(each.class)])
+    }));
+    let length = if scope.periods == 1 { "its period".into() } else { format!("{} times its period", scope.periods) };
+    let mut text = format!(
+        "\n{}{} among flows of this Pe and {length}, on {} × {nz} points\n",
+        columns(&rows),
+        if is_maximum { "a local maximum" } else { "a saddle" },
+        found.direction.grid.nx()
+    );
+    if !found.is_complete {
+        context.terminal.say("finer disturbances than these were left out, to save time: --nx includes them");
+    }
+    if let Some(out) = args.direction_file()? {
+        if let Some(shortage) = memory::shortage(memory::of_points(nx, nz), [nx, nz]) {
+            return Err(Error::Input(format!("{shortage}: leave out --out, or use more memory")));
+        }
+        let gamma = solution.summary.gamma * scope.periods as f64;
+        let own = json!({ "pe": solution.summary.pe, "gamma": gamma, "nx": nx, "nz": nz, "eigenvalue": first.value, "periods": scope.periods, "command": context.command });
+        let attributes = record::of_problem(solution.problem()).into_iter().chain(record::named(&own)).collect();
+        Content {
+            kind: kind::DISTURBANCE,
+            attributes,
+            fields: Some(found.direction.sample(found.k, [nx, nz])),
+            state: None,
+        }
+        .write(out)?;
+        text += &format!("the first direction is stored in {}\n", out.display());
+    }
+    values.insert("gmres_iterations_second_order".into(), found.work.gmres_iterations.into());
+    Ok((values, text))
+}

@@ -1,0 +1,33 @@
+//! What the commands that run on many threads or ranks share.
+
+use super::Context;
+use crate::Error;
+use crate::sweep::crew::Crew;
+use crate::sweep::stop::Stop;
+
+/// Assembles the workers, lets all but the leader do `task`s, and has the leader `lead`. Returns the exit code.
+pub fn with_crew(
+    context: &Context,
+    time_limit: Option<std::time::Duration>,
+    task: &(dyn Fn(&Stop, usize) -> Result<(), Error> + Sync),
+    lead: &dyn Fn(&Stop, &Crew) -> Result<(), Error>,
+) -> u8 {
+    let mut stop = Stop::new(context.start, time_limit);
+    let crew = match Crew::assemble(context.threads) {
+        Ok(crew) => crew,
+        Err(error) => return refuse(context, error),
+    };
+    if let Some(code) = crew.follow(&stop, &|index| task(&stop, index)) {
+        return code;
+    }
+    stop.heed_slurm();
+    context.terminal.note(&format!("running on {} × {} (ranks × threads)", crew.size(), crew.threads));
+    let code = context.conclude(lead(&stop, &crew));
+    crew.dismiss(code);
+    code
+}
+
+/// Reports bad input once, however many copies have met it.
+pub fn refuse(context: &Context, error: Error) -> u8 {
+    if super::defer_to_first_copy() { 2 } else { context.conclude(Err(error)) }
+}

@@ -1,0 +1,172 @@
+//! Where a search starts from.
+
+use crate::transport::{Cascade, estimate};
+use crate::{Request, Solution, Width};
+
+/// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
+/// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
+const LADDERS: [&[usize]; 10] = [
+    &[1, 3],
+    &[1, 3, 9],
+    &[1, 3, 7],
+    &[1, 5],
+    &[1, 3, 7, 17],
+    &[1, 3, 9, 27],
+    &[1, 3, 7, 17, 41],
+    &[1, 3, 9, 27, 81],
+    &[1, 2],
+    &[1, 2, 4],
+];
+
+/// Harmonics up to this one are tried at any Pe.
+const ALWAYS: usize = 9;
+
+/// A saddle is left along its improving direction, and the next one too, up to this many times.
+const GENERATIONS: u32 = 3;
+
+/// What a climb starts from.
+#[derive(Clone, Debug)]
+pub enum Seed {
+    /// The roll, which is followed from the weak flow and needs no climb.
+    Roll,
+    Cascade(Cascade),
+    /// The flow of `--from`, continued to this Pe.
+    Stored,
+    /// The saddle that another start ended on, pushed to one side.
+    Saddle {
+        parent: usize,
+        side: f64,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// Also the stem of its files.
+    pub name: String,
+    pub seed: Seed,
+    /// At a fixed Γ, this many copies of the flow stand side by side, and one is computed.
+    pub cells: usize,
+}
+
+/// What a search is asked for. Its starts are numbered: first the roots, then the saddles that descend from them.
+pub struct Plan {
+    pub request: Request,
+    pub pe: f64,
+    pub stored: Option<Solution>,
+    roots: Vec<Start>,
+}
+
+/// A ladder of random odd harmonics up to about `finest`.
+fn random_cascade(rng: &mut fastrand::Rng, finest: f64) -> Cascade {
+    let (mut harmonics, mut n, last) = (vec![1], 1.0, finest.powf(0.6 + 0.4 * rng.f64()));
+    while harmonics.len() < 2 || 2.0 * n < last {
+        n *= 2.0 + 1.5 * rng.f64();
+        harmonics.push(n as usize | 1);
+    }
+    Cascade { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0) }
+}
+
+impl Plan {
+    /// The roll, the stored flow, the ladders, and `random` more drawn from `seed`.
+    pub fn new(request: Request, pe: f64, stored: Option<Solution>, random: usize, seed: u64) -> Self {
+        let (excess, best) = estimate(request.problem, Width::Optimal, pe);
+        let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
+        // No level is finer than the boundary layer is thick.
+        let finest =
+            (crate::dev::knob("FINE", 1.7) * excess * gamma.unwrap_or(best).min(2.0 * best)).clamp(ALWAYS as f64, 1e3);
+        let mut roots = vec![Start { name: "roll".into(), seed: Seed::Roll, cells: 1 }];
+        roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: Seed::Stored, cells: 1 }));
+        let mut add = |name: String, seed: Seed, widening: f64| {
+            let fitting = gamma.map_or(1.0, |gamma| gamma / (best * widening));
+            // Where few fit, a cell too narrow and one too wide are both worth a climb.
+            let is_few = fitting < 4.0 || matches!(seed, Seed::Roll);
+            let [fewest, most] = if is_few { [fitting.floor(), fitting.ceil()] } else { [fitting.round(); 2] }
+                .map(|n| n.max(1.0) as usize);
+            for cells in fewest..=most {
+                let name = if cells == 1 { name.clone() } else { format!("{cells}x{name}") };
+                if roots.iter().all(|root| root.name != name) {
+                    roots.push(Start { name, seed: seed.clone(), cells });
+                }
+            }
+        };
+        add("roll".into(), Seed::Roll, 1.0);
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let ladders = LADDERS.iter().filter(|ladder| ladder.iter().all(|&n| n as f64 <= finest));
+        let mut ladders: Vec<_> =
+            ladders.map(|ladder| (String::new(), Cascade { harmonics: ladder.to_vec(), depth: 1.0 })).collect();
+        if let Ok(text) = std::env::var("LADDERS") {
+            ladders = text
+                .split(' ')
+                .map(|l| {
+                    let (l, d) = l.split_once('/').unwrap_or((l, "1"));
+                    (
+                        format!("d{d}-"),
+                        Cascade {
+                            harmonics: l.split(',').map(|n| n.parse().unwrap()).collect(),
+                            depth: d.parse().unwrap(),
+                        },
+                    )
+                })
+                .collect();
+        }
+        let drawn = (1..=random).map(|index| (format!("random{index}-"), random_cascade(&mut rng, finest)));
+        for (prefix, cascade) in ladders.into_iter().chain(drawn) {
+            let levels: Vec<String> = cascade.harmonics.iter().map(usize::to_string).collect();
+            add(prefix + &levels.join("-"), Seed::Cascade(cascade.clone()), cascade.widening());
+        }
+        Self { request, pe, stored, roots }
+    }
+
+    pub fn roots(&self) -> std::ops::Range<usize> {
+        0..self.roots.len()
+    }
+
+    /// The two starts that leave the saddle of start `parent`, unless its line is long enough.
+    pub(super) fn children(&self, parent: usize) -> Option<[usize; 2]> {
+        let (root, place) = (parent % self.roots.len(), parent / self.roots.len());
+        ((place + 1).ilog2() < GENERATIONS).then(|| [1, 2].map(|side| root + self.roots.len() * (2 * place + side)))
+    }
+
+    pub fn start(&self, index: usize) -> Start {
+        let (root, place) = (index % self.roots.len(), index / self.roots.len());
+        let Some(before) = place.checked_sub(1) else { return self.roots[root].clone() };
+        let (parent, (suffix, side)) =
+            (root + self.roots.len() * (before / 2), [(".up", 1.0), (".down", -1.0)][before % 2]);
+        let Start { name, cells, .. } = self.start(parent);
+        Start { name: name + suffix, seed: Seed::Saddle { parent, side }, cells }
+    }
+
+    /// The request for a flow of which `cells` stand side by side, at the tolerance `tol`.
+    pub(super) fn of_cell(&self, cells: usize, tol: f64) -> Request {
+        let width = if let Width::Fixed(gamma) = self.request.width {
+            Width::Fixed(gamma / cells as f64)
+        } else {
+            Width::Optimal
+        };
+        let (nx, nz) = if tol == self.request.tol { (self.request.nx, self.request.nz) } else { (None, None) };
+        Request {
+            width,
+            tol,
+            nx: nx.map(|nx| (nx / cells).max(crate::transport::Grid::LEAST_POINTS)),
+            nz,
+            ..self.request.clone()
+        }
+    }
+
+    /// What tells this search from any other.
+    pub(super) fn signature(&self) -> serde_json::Value {
+        let Request { nx, nz, .. } = self.request;
+        let starts: Vec<_> = self
+            .roots
+            .iter()
+            .map(|root| match &root.seed {
+                Seed::Cascade(cascade) if cascade.depth != 1.0 => {
+                    format!("{} at depth {:.6}", root.name, cascade.depth)
+                }
+                _ => root.name.clone(),
+            })
+            .collect();
+        let from = self.stored.as_ref().map(|stored| [stored.summary.pe, stored.summary.nu]);
+        serde_json::json!({ "request": crate::store::record::of_request(&self.request), "pe": self.pe, "nx": nx, "nz": nz, "from": from, "starts": starts })
+    }
+}

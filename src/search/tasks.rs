@@ -1,0 +1,197 @@
+//! What a worker does with one start: climb from it, examine its summit, or finish that at full accuracy.
+
+use super::starts::Seed;
+use super::{Ledger, Plan, Start};
+use crate::store::checkpoint::INTERVAL;
+use crate::store::climb::{Entry, Mark, Stage};
+use crate::sweep::stop::Stop;
+use crate::transport::{Care, Climb, Corrector, Curvature, Point, Scope, Wanted, estimate};
+use crate::{Branch, Error, Observer, Request, Strength, Width};
+use std::cell::Cell;
+use std::time::Instant;
+
+/// Every listed flow is resolved to these tails at least, which gives it a bracket narrower than 1e-6.
+const LISTED_TOL: f64 = 1e-4;
+
+/// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
+const MOST_EXAMINED: usize = 150_000;
+
+/// Hears how a search goes.
+pub trait Watcher: Sync {
+    fn tell(&self, start: &str, text: String, is_news: bool);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Job {
+    Climb,
+    Examine,
+    Finish,
+}
+
+impl Job {
+    const ALL: [Self; 3] = [Self::Climb, Self::Examine, Self::Finish];
+
+    /// The number of the task that does this to a start.
+    pub(super) fn task(self, start: usize) -> usize {
+        Self::ALL.len() * start + self as usize
+    }
+}
+
+pub struct Search<'a> {
+    pub plan: &'a Plan,
+    pub ledger: &'a Ledger,
+    pub command: &'a str,
+    pub watcher: &'a dyn Watcher,
+}
+
+impl Observer for Stop {
+    fn should_stop(&self) -> bool {
+        self.is_due()
+    }
+}
+
+impl Search<'_> {
+    /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
+    pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Error> {
+        let (start, job) = (self.plan.start(task / Job::ALL.len()), Job::ALL[task % Job::ALL.len()]);
+        let blank = || Entry { mark: Mark { cells: start.cells, ..Mark::default() }, ..Entry::default() };
+        let mut entry = self.ledger.entry(&start.name).unwrap_or_else(blank);
+        let begun = Instant::now();
+        let done = match job {
+            Job::Climb => self.climb(stop, &start, &mut entry),
+            Job::Examine => self.examine(stop, &start, &mut entry),
+            Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol),
+        };
+        match done {
+            Err(error @ (Error::Stopped | Error::Write { .. })) => return Err(error),
+            Err(error) => (entry.mark.stage, entry.mark.reason) = (Stage::Failed, Some(error.to_string())),
+            Ok(()) => {}
+        }
+        let Mark { stage, excess, eigenvalue, reason, .. } = &entry.mark;
+        let news = match (stage, eigenvalue, reason) {
+            (.., Some(reason)) => reason.clone(),
+            (Stage::Examined, Some(value), _) => format!("the leading eigenvalue is {value:.2e}"),
+            _ => format!("a stationary flow with Nu ≈ {}", crate::problem::rounded(1.0 + excess, 4)),
+        };
+        let news = if std::env::var("DEV").is_ok() {
+            format!(
+                "{news} [{:.2} {:.1}s {:?} {:?}]",
+                excess + 1.0,
+                begun.elapsed().as_secs_f64(),
+                entry.climb.as_ref().map(|c| (c.pace.steps, c.flow.gamma(), c.flow.grid.harmonics, c.flow.grid.degree)),
+                (entry.work.gmres_iterations, entry.work.factorisations)
+            )
+        } else {
+            news
+        };
+        self.watcher.tell(&start.name, news, true);
+        self.ledger.enter(&start.name, &entry)
+    }
+
+    fn climb(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
+        let (Plan { request, pe, stored, .. }, strength) = (self.plan, Strength::Pe(self.plan.pe));
+        let cell = self.plan.of_cell(entry.mark.cells, request.tol);
+        let climb = match (entry.climb.take(), &start.seed, stored) {
+            (Some(climb), ..) => climb,
+            (None, Seed::Roll, _) => return self.follow_roll(stop, start, cell, entry),
+            (None, Seed::Cascade(cascade), _) => {
+                let best = estimate(request.problem, Width::Optimal, *pe).1;
+                let gamma = if let Width::Fixed(gamma) = cell.width { gamma } else { best * cascade.widening() };
+                let roll = Branch::new(Request { width: Width::Fixed(gamma.min(best)), ..cell.clone() })?
+                    .approach(strength, stop)?;
+                Climb::new(cascade.flow(&roll, gamma))
+            }
+            (None, Seed::Stored, stored) => {
+                let stored = stored.as_ref().ok_or(Error::Stopped)?;
+                Climb::carried(Point::measure(stored.flow.clone()), *pe, cell.width)
+            }
+            (None, Seed::Saddle { parent, side }, _) => match self.ledger.entry(&self.plan.start(*parent).name) {
+                Some(Entry { climb: Some(saddle), kick: Some(kick), .. }) => {
+                    // The disturbance is as long as all the copies together.
+                    let whole = saddle.flow.repeated((saddle.flow.k / kick.change.k).round() as usize);
+                    entry.mark.cells = 1;
+                    Climb::from_saddle(&whole, &kick, *side)
+                }
+                _ => return Err(Error::NotConverged("the saddle that it starts from is lost".into())),
+            },
+        };
+        self.ascend(stop, start, climb, entry)
+    }
+
+    fn follow_roll(&self, stop: &Stop, start: &Start, cell: Request, entry: &mut Entry) -> Result<(), Error> {
+        let (begun, mut branch) = (Instant::now(), Branch::new(cell)?);
+        let roll = branch.reach(Strength::Pe(self.plan.pe), stop)?;
+        self.ledger.store(&start.name, &roll, self.command, begun.elapsed().as_secs_f64())?;
+        entry.climb = branch.trail.map(|trail| Climb::new(trail.current.flow));
+        (entry.mark.stage, entry.mark.excess, entry.work) = (Stage::Summit, roll.summary.nu_minus_one, roll.work);
+        Ok(())
+    }
+
+    fn ascend(&self, stop: &Stop, start: &Start, mut climb: Climb, entry: &mut Entry) -> Result<(), Error> {
+        let (interrupted, last_entered) = (|| stop.is_due(), Cell::new(Instant::now()));
+        let mut corrector = Corrector::new(Care::Brisk, entry.work, &interrupted);
+        let record = |climb: &Climb, excess: f64, work| {
+            let (nu, grid) = (crate::problem::rounded(1.0 + excess, 3), climb.flow.grid);
+            self.watcher.tell(
+                &start.name,
+                format!("step {}  Nu {nu}  grid {} × {}", climb.pace.steps, grid.nx(), grid.nz()),
+                false,
+            );
+            if last_entered.get().elapsed() > INTERVAL {
+                self.ledger.enter(&start.name, &Entry { climb: Some(climb.clone()), work, ..entry.clone() })?;
+                last_entered.set(Instant::now());
+            }
+            Ok(())
+        };
+        let summit = climb.finish(&mut corrector, self.plan.request.width == Width::Optimal, self.plan.pe, &record);
+        (entry.work, entry.climb) = (corrector.work, Some(climb.clone()));
+        let summit = summit.map_err(|halt| halt.of("the climb"))?;
+        (entry.mark.stage, entry.mark.excess, entry.climb) =
+            (Stage::Summit, summit.excess, Some(Climb { flow: summit.flow, ..climb }));
+        Ok(())
+    }
+
+    fn examine(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
+        let t = Instant::now();
+        if self.ledger.solution(&start.name).is_none() {
+            self.resolve(stop, start, entry, LISTED_TOL.max(self.plan.request.tol))?;
+        }
+        if std::env::var("DEV").is_ok() {
+            eprintln!("   {} resolved in {:.1}s", start.name, t.elapsed().as_secs_f64());
+        }
+        let (mark, Some(Climb { flow, .. })) = (&mut entry.mark, &entry.climb) else { return Ok(()) };
+        mark.stage = Stage::Examined;
+        if mark.cells > 1 && flow.repeated_grid(mark.cells).size() > MOST_EXAMINED {
+            mark.reason = Some(format!("{} copies side by side are too many to examine", mark.cells));
+            return Ok(());
+        }
+        let scope = Scope { periods: mark.cells, nx: None, wanted: Wanted { count: 1, floor: 0.0, accuracy: 1e-2 } };
+        let report =
+            |_, share: f64| self.watcher.tell(&start.name, format!("the Hessian, {:.0} %", 100.0 * share), false);
+        match Curvature::of(flow, scope, &|| stop.is_due(), &report) {
+            Ok(found) => {
+                (mark.eigenvalue, mark.sign) =
+                    (Some(found.eigenvalues[0].value), found.is_maximum().map_or(0, |is| if is { -1 } else { 1 }));
+                entry.kick = found.kick;
+            }
+            Err(Error::Stopped) => return Err(Error::Stopped),
+            Err(error) => mark.reason = Some(error.to_string()),
+        }
+        Ok(())
+    }
+
+    /// Stores a summit as a solution with the tails `tol`.
+    fn resolve(&self, stop: &Stop, start: &Start, entry: &Entry, tol: f64) -> Result<(), Error> {
+        let (begun, request) = (Instant::now(), self.plan.of_cell(entry.mark.cells, tol));
+        let flow = self
+            .ledger
+            .solution(&start.name)
+            .map(|solution| solution.flow)
+            .or(entry.climb.clone().map(|climb| climb.flow));
+        let summit = Point::measure(flow.ok_or_else(|| Error::NotConverged("its flow is lost".into()))?);
+        self.watcher.tell(&start.name, format!("refining to tails of {tol:e}"), false);
+        let solution = Branch { work: entry.work, ..Branch::from_summit(summit, request)? }
+            .reach(Strength::Pe(self.plan.pe), stop)?;
+        self.ledger.store(&start.name, &solution, self.command, begun.elapsed().as_secs_f64())
+    }
+}

@@ -1,0 +1,86 @@
+//! A linear system A x = b, solved as P A x = P b by GMRES, with each unknown measured relative to its size.
+
+use super::gmres::{Gmres, Outcome};
+use super::{Failure, Work};
+use crate::kernel::{for_pieces, norm};
+
+/// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
+const MOST_ITERATIONS: usize = 120;
+
+/// A matrix A, and a preconditioner P ≈ A⁻¹.
+pub trait Operator {
+    /// Writes A v.
+    fn apply(&mut self, v: &[f64], out: &mut [f64]);
+    /// Replaces v by P v.
+    fn precondition(&mut self, v: &mut [f64]);
+}
+
+/// A workspace for systems of one size. A solve is [`Linear::estimate`], [`Linear::solve`] and [`Linear::add_to`].
+pub struct Linear {
+    gmres: Gmres,
+    /// The size of each unknown.
+    pub sizes: Vec<f64>,
+    /// b, and later x relative to the sizes.
+    pub vector: Vec<f64>,
+    unscaled: Vec<f64>,
+}
+
+fn divide(v: &mut [f64], sizes: &[f64]) {
+    for_pieces(v, |start, v| v.iter_mut().zip(&sizes[start..]).for_each(|(v, size)| *v /= size));
+}
+
+impl Linear {
+    pub fn new(length: usize) -> Self {
+        let zeros = || vec![0.0; length];
+        Self { gmres: Gmres::new(length, MOST_ITERATIONS), sizes: zeros(), vector: zeros(), unscaled: zeros() }
+    }
+
+    /// Replaces b by P b, and returns its relative length.
+    pub fn estimate(&mut self, operator: &mut impl Operator) -> f64 {
+        operator.precondition(&mut self.vector);
+        divide(&mut self.vector, &self.sizes);
+        norm(&self.vector)
+    }
+
+    /// Replaces P b by x, to the residual `target(|x|)` if the workspace allows.
+    pub fn solve(
+        &mut self,
+        operator: &mut impl Operator,
+        target: impl Fn(f64) -> f64,
+        work: &mut Work,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<Outcome, Failure> {
+        let Self { gmres, sizes, vector, unscaled } = self;
+        let product = |v: &[f64], out: &mut [f64]| {
+            for_pieces(unscaled, |start, u| {
+                u.iter_mut().zip(&v[start..]).zip(&sizes[start..]).for_each(|((u, v), size)| *u = v * size)
+            });
+            operator.apply(unscaled, out);
+            operator.precondition(out);
+            divide(out, sizes);
+            !interrupted()
+        };
+        let outcome = gmres.solve(product, vector, target);
+        work.newton_iterations += 1;
+        work.gmres_iterations += outcome.iterations;
+        work.gmres_longest = work.gmres_longest.max(outcome.iterations);
+        if std::env::var("TRACE").is_ok_and(|t| t == "2") {
+            eprintln!(
+                "  gmres n={} its={} res={:.1e} len={:.1e}",
+                vector.len(),
+                outcome.iterations,
+                outcome.residual,
+                norm(vector)
+            );
+        }
+        if interrupted() { Err(Failure::Interrupted) } else { Ok(outcome) }
+    }
+
+    /// y += factor · x.
+    pub fn add_to(&self, y: &mut [f64], factor: f64) {
+        for_pieces(y, |start, y| {
+            let terms = self.vector[start..].iter().zip(&self.sizes[start..]);
+            y.iter_mut().zip(terms).for_each(|(y, (x, size))| *y += factor * x * size);
+        });
+    }
+}

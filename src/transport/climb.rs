@@ -1,0 +1,185 @@
+//! Ascent to a local maximum of Nu at fixed Pe, on coarse grids.
+//!
+//! Each step is an implicit one along the gradient of the bracket's lower side, in the metrics of A and D: a Newton step
+//! with a *drag* on ψ, ξ and k. The drag falls as the steps shorten, until they are Newton's own. Unlike explicit steps,
+//! these do not grow in number with Pe.
+
+use super::corrector::Corrector;
+use super::disturbance::Kick;
+use super::resolution::{Spectra, Tolerance};
+use super::walk::Halt;
+use super::{Care, Flow, Point, memory};
+use crate::dev::knob;
+use crate::kernel::{add_scaled, norm};
+use crate::solver::{Failure, System, Work};
+use crate::{Error, Strength, Width};
+use serde::{Deserialize, Serialize};
+
+/// Climbs take 30 to 100 steps. One that takes this many is creeping along a ridge.
+const MOST_STEPS: usize = 200;
+
+/// The drag is set for steps of this relative length. One of several times that is taken again with more drag.
+const AIM: f64 = 0.3;
+const TOO_LONG: f64 = 2.5;
+
+/// The factor on a drag that proved too small.
+const MORE: f64 = 3.0;
+
+/// A drag that proved too small is not tried again at once: the floor that it sets falls by this in each step.
+const FORGETTING: f64 = 0.85;
+
+/// The twin sees upward curvature where there is none near a maximum, so only steps this long ask it.
+const HEEDED: f64 = 0.15;
+
+/// Newton's method is tried after a step this short with a drag this small, and then not again for some steps.
+const SETTLED: [f64; 2] = [0.05, 0.02];
+const PAUSE: usize = 8;
+
+/// The factors are kept until a solve takes more iterations than this.
+const STALE: usize = 8;
+
+/// Tails at which a grid grows. On a coarser one the ascent learns to hide its losses past the last mode.
+const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
+
+/// How a climb goes on.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Pace {
+    drag: f64,
+    floor: f64,
+    /// Of the last step.
+    length: f64,
+    pub steps: usize,
+    /// The first step after which Newton's method may be tried.
+    patient_until: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Climb {
+    pub flow: Flow,
+    pub pace: Pace,
+}
+
+/// Hears of each step from which a climb can be resumed exactly, with about its Nu − 1.
+pub type Record<'a> = &'a dyn Fn(&Climb, f64, Work) -> Result<(), Error>;
+
+impl Climb {
+    /// From a flow that solves nothing.
+    pub fn new(flow: Flow) -> Self {
+        Self { flow, pace: Pace { drag: knob("DRAG", 10.0), floor: 0.0, length: 1.0, steps: 0, patient_until: 0 } }
+    }
+
+    /// From a stationary flow of another strength or width, with its boundary layers scaled to `pe`.
+    pub fn carried(from: Point, pe: f64, width: Width) -> Self {
+        let (ratio, grid) = (pe / from.pe, from.flow.grid);
+        let mut flow = from.rescale(ratio, grid.holding(Spectra::of(&from.flow).needed(TAILS)));
+        if let Width::Fixed(gamma) = width {
+            flow.k = std::f64::consts::PI / gamma;
+        }
+        Self::new(flow)
+    }
+
+    /// From a saddle, pushed along a direction of improvement or, for a negative `side`, against it.
+    pub fn from_saddle(saddle: &Flow, kick: &Kick, side: f64) -> Self {
+        let mut flow = saddle.on(kick.change.grid);
+        add_scaled(&mut flow.coefficients, side, &kick.change.coefficients);
+        // With less drag than the eigenvalue, the steps would lead back to the saddle.
+        let drag = 2.0 * kick.eigenvalue.min(kick.eigenvalue.sqrt());
+        Self { flow, pace: Pace { drag, floor: drag, length: 1.0, steps: 0, patient_until: PAUSE } }
+    }
+
+    /// One step, with new factors if `fresh`. Returns about Nu − 1, and whether the factors are still good.
+    fn step(
+        &mut self,
+        corrector: &mut Corrector,
+        free_k: bool,
+        pe: f64,
+        mut fresh: bool,
+    ) -> Result<(f64, bool), Failure> {
+        const MOST_DRAG: f64 = 1e12;
+        let (interrupted, pace) = (corrector.interrupted, &mut self.pace);
+        let (equations, linear, work) = corrector.equations(&self.flow, free_k, Strength::Pe(pe).into());
+        let (mut x, mut refused) = (equations.pack(&self.flow), 0);
+        equations.sizes(&x, &mut linear.sizes);
+        while pace.drag < MOST_DRAG {
+            equations.drag = pace.drag;
+            equations.linearise(&x, &mut linear.vector);
+            work.factorisations += usize::from(fresh);
+            if !fresh || (equations.prepare(&x) && (pace.length < knob("HEED", HEEDED) || equations.is_concave())) {
+                let error = linear.estimate(equations);
+                let outcome = linear.solve(equations, |length| 0.05 * length.min(6.0 * error), work, interrupted)?;
+                pace.length = norm(&linear.vector);
+                if std::env::var("TRACE").is_ok() {
+                    eprintln!(
+                        "{:3} drag {:.1e} len {:.1e} its {:3} fac {} Nu {:.4} gamma {:.5} grid {}x{}",
+                        pace.steps,
+                        pace.drag,
+                        pace.length,
+                        outcome.iterations,
+                        work.factorisations,
+                        1.0 + equations.point(self.flow.clone(), &x).excess,
+                        self.flow.gamma(),
+                        self.flow.grid.harmonics,
+                        self.flow.grid.degree
+                    );
+                }
+                if !pace.length.is_finite() {
+                    break;
+                }
+                // No drag shortens the step of η, so the last try stands, cut to size.
+                if pace.length < TOO_LONG * AIM || refused == 1 {
+                    linear.add_to(&mut x, -(2.0 * AIM / pace.length).min(1.0));
+                    let point = equations.point(self.flow.clone(), &x);
+                    self.flow = point.flow;
+                    return Ok((point.excess, outcome.iterations <= knob("STALE", STALE as f64) as usize));
+                }
+                refused += 1;
+            }
+            (pace.floor, pace.drag, fresh) = (2.0 * pace.drag, MORE * pace.drag, true);
+        }
+        Err(Failure::Diverged)
+    }
+
+    /// Moves to a grid that suits the flow's tails. False if it is on one.
+    fn regrid(&mut self) -> Result<bool, Halt> {
+        let (spectra, grid) = (Spectra::of(&self.flow), self.flow.grid);
+        let (needed, excess, has) =
+            (spectra.needed(TAILS), spectra.excess(TAILS), [grid.harmonics as f64 - 1.0, grid.degree as f64]);
+        // Tails come and go on the way, so a grid changes only for a clear reason.
+        let wanted = grid.holding([0, 1].map(|d| match needed[d] / has[d] {
+            ratio if excess[d] > 2.0 => has[d] * ratio.min(1.5),
+            ratio if ratio < 0.7 => 1.1 * needed[d],
+            _ => has[d],
+        }));
+        if let Some(refusal) = memory::refusal(wanted) {
+            return Err(Halt::Memory(refusal));
+        }
+        self.flow = self.flow.on(wanted);
+        Ok(wanted != grid)
+    }
+
+    /// The stationary flow that the climb ends on. Only the Hessian can tell whether it is a maximum.
+    pub fn finish(&mut self, corrector: &mut Corrector, free_k: bool, pe: f64, record: Record) -> Result<Point, Halt> {
+        let mut fresh = true;
+        while self.pace.steps < MOST_STEPS {
+            let (excess, is_good) = self.step(corrector, free_k, pe, fresh)?;
+            fresh = self.regrid()? || !is_good;
+            let pace = &mut self.pace;
+            (pace.steps, pace.floor) = (pace.steps + 1, FORGETTING * pace.floor);
+            if pace.length < SETTLED[0] && pace.drag < SETTLED[1] && pace.steps >= pace.patient_until {
+                match corrector.correct(self.flow.clone(), free_k, Strength::Pe(pe).into(), Care::Careful.newton(1e-4))
+                {
+                    Ok((point, _)) if Spectra::of(&point.flow).excess(TAILS).iter().all(|&excess| excess <= 2.0) => {
+                        return Ok(point);
+                    }
+                    Err(Failure::Interrupted) => return Err(Failure::Interrupted.into()),
+                    _ => (pace.patient_until, fresh) = (pace.steps + PAUSE, true),
+                }
+            }
+            pace.drag = (pace.drag * (pace.length / AIM).clamp(0.3, 2.0)).max(pace.floor).max(1e-5);
+            if fresh {
+                record(self, excess, corrector.work).map_err(Halt::Caller)?;
+            }
+        }
+        Err(Failure::Stagnated.into())
+    }
+}

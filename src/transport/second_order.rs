@@ -1,0 +1,143 @@
+//! Whether a stationary flow is a local maximum of Nu at its Pe: the leading eigenvalues over every class of disturbances.
+
+use super::corrector::Corrector;
+use super::disturbance::{Class, Disturbance, Kick};
+use super::forecast::estimate;
+use super::hessian::{Eigenvalue, Hessian, Wanted};
+use super::resolution::Spectra;
+use super::walk::Halt;
+use super::{Care, Flow, Grid, Point, memory};
+use crate::solver::Work;
+use crate::{Error, Problem, Strength, Width};
+
+/// The tails of the leading direction. Its eigenvalue errs by about their square.
+const TAILS: f64 = 2e-3;
+const MOST_REFINEMENTS: usize = 3;
+
+/// Harmonics are added to the flow's own only up to this many unknowns, which take minutes.
+const AFFORDABLE: usize = 400_000;
+
+/// An eigenvalue has a sign if it is this many times its estimated error.
+const CERTAIN: f64 = 3.0;
+
+/// What to examine, and how closely.
+#[derive(Clone, Copy)]
+pub struct Scope {
+    /// The length of the disturbances, in periods of the flow.
+    pub periods: usize,
+    /// Points over that length, instead of as many as the flow calls for.
+    pub nx: Option<usize>,
+    pub wanted: Wanted,
+}
+
+/// What the Hessian says of a flow.
+pub struct Curvature {
+    /// Descending.
+    pub eigenvalues: Vec<Eigenvalue>,
+    /// That of the first eigenvalue, as strong as the flow, on cells of the wavenumber `k`.
+    pub direction: Disturbance,
+    pub k: f64,
+    /// Whether the grid holds that direction, and every harmonic down to the thickness of the boundary layer.
+    pub is_complete: bool,
+    /// A way uphill that a flow can take.
+    pub kick: Option<Kick>,
+    pub work: Work,
+}
+
+impl Curvature {
+    /// Whether the flow is a local maximum. None if the first eigenvalue is lost in its error.
+    pub fn is_maximum(&self) -> Option<bool> {
+        let Eigenvalue { value, error, .. } = self.eigenvalues[0];
+        (value.abs() > CERTAIN * error).then_some(value < 0.0)
+    }
+
+    /// Examines a flow that is stationary on its own grid. `report` hears of each class, with the share that is done.
+    pub fn of(
+        flow: &Flow,
+        scope: Scope,
+        interrupted: &(dyn Fn() -> bool + Sync),
+        report: &dyn Fn(Class, f64),
+    ) -> Result<Self, Error> {
+        let point = Point::measure(flow.clone());
+        // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
+        let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).1;
+        let layer = if flow.problem == Problem::Energy { 1.5 * flow.gamma() * point.excess } else { 0.0 };
+        let needed = scope.periods
+            * (((4.0 * best_cells).max(layer) as usize).next_multiple_of(2)).max(flow.grid.harmonics).max(8);
+        let own = flow.repeated_grid(scope.periods);
+        let affordable = |grid: Grid| {
+            let most = AFFORDABLE / Grid { harmonics: 8, ..grid }.size() * 8;
+            let free = grid.harmonics.min(most).max(own.harmonics).max(8 * scope.periods);
+            Grid { harmonics: scope.nx.map_or(free, |nx| Grid::harmonics_on(nx).max(own.harmonics)), ..grid }
+        };
+        let mut grid = affordable(Grid { harmonics: needed, ..own });
+        let mut count = 0;
+        loop {
+            if let Some(refusal) = memory::refusal(grid) {
+                return Err(Error::Input(format!("{refusal}: lower --periods or --nx, or use more memory")));
+            }
+            let mut found = Self::on(grid, &point, scope, interrupted, report)
+                .map_err(|halt| halt.of("the search for the Hessian's eigenvalues"))?;
+            let [in_x, in_z] = Spectra::of_fields(found.direction.spaces(), &found.direction.coefficients)
+                .tails()
+                .map(|tail| tail > TAILS);
+            let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
+            let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
+            count += 1;
+            if !(in_x || in_z)
+                || finer == grid
+                || count > MOST_REFINEMENTS
+                || found.is_maximum() == Some(false) && scope.wanted.count == 1
+            {
+                found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
+                return Ok(found);
+            }
+            grid = finer;
+        }
+    }
+
+    fn on(
+        grid: Grid,
+        point: &Point,
+        scope: Scope,
+        interrupted: &(dyn Fn() -> bool + Sync),
+        report: &dyn Fn(Class, f64),
+    ) -> Result<Self, Halt> {
+        // Soft eigenvalues feel the flow's residual at first order, so it is first driven down to rounding.
+        let mut corrector = Corrector::new(Care::Brisk, Work::default(), interrupted);
+        let guess = point.flow.on(Grid { degree: grid.degree, ..point.flow.grid });
+        let settings = Care::Careful.newton(1e-5 * scope.wanted.accuracy);
+        let flow =
+            corrector.correct(guess, false, Strength::Pe(point.pe).into(), settings)?.0.flow.repeated(scope.periods);
+        let mut work = corrector.work;
+        drop(corrector);
+
+        let classes: Vec<Class> = Class::all(grid.symmetry).collect();
+        let (mut eigenvalues, mut directions, mut drift) = (Vec::<Eigenvalue>::new(), Vec::new(), 0.0_f64);
+        for (index, &class) in classes.iter().enumerate() {
+            report(class, index as f64 / classes.len() as f64);
+            // Whatever improves is wanted of every class, since it may be the only way that a flow can take.
+            let floor = eigenvalues
+                .get(scope.wanted.count - 1)
+                .map_or(scope.wanted.floor, |last| last.value.max(scope.wanted.floor));
+            let leading = Hessian::new(&flow, grid, class, &mut work, interrupted)
+                .leading(Wanted { floor: floor.min(0.0), ..scope.wanted })?;
+            drift = drift.max(leading.drift.abs());
+            directions.push((leading.eigenvalues[0].value, leading.direction));
+            eigenvalues.extend(leading.eigenvalues);
+            eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
+        }
+        eigenvalues.truncate(scope.wanted.count);
+        eigenvalues.iter_mut().for_each(|eigenvalue| eigenvalue.error += drift);
+        directions.sort_by(|a, b| b.0.total_cmp(&a.0));
+        // Far walls hardly feel each other, so a direction that keeps the midplane is as good, and costs half.
+        let uphill = directions.iter().filter(|(value, _)| *value > CERTAIN * drift);
+        let kicks = uphill.filter_map(|(value, direction)| {
+            Some((value * if direction.class.midplane { 0.5 } else { 1.0 }, direction.kick(&flow, *value)?))
+        });
+        let kick = kicks.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, kick)| kick);
+        let mut direction = directions.swap_remove(0).1;
+        crate::kernel::scale(&mut direction.coefficients, point.pe);
+        Ok(Self { eigenvalues, direction, k: flow.k, is_complete: false, kick, work })
+    }
+}
