@@ -35,7 +35,7 @@ mod transport;
 pub use error::Error;
 pub use problem::{Mode, Problem, Strength, Walls, Width};
 pub use solver::Work;
-pub use transport::dev;
+
 #[doc(hidden)]
 pub use transport::probe::Probe;
 pub use transport::{Branch, Fields, Observer, Progress, Request, Solution, Summary};

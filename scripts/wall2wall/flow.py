@@ -16,6 +16,12 @@ Array = NDArray[np.float64]
 FORMAT_VERSION = 1
 FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
 
+# By the flow's axis of reflection: each field's dataset, and its waves in x.
+SERIES = {
+    "edge": {"psi": ("psi", "sine"), "xi": ("xi", "cosine"), "eta": ("eta", "cosine")},
+    "centre": {"psi": ("psi_cosines", "cosine"), "xi": ("xi_sines", "sine"), "eta": ("eta", "cosine")},
+}
+
 # Points are evaluated in batches whose tables hold about this many numbers.
 BATCH = 4_000_000
 
@@ -55,9 +61,10 @@ class Flow:
             raise ValueError(f"{name!r} is not a field: choose one of {', '.join(FIELDS)}")
         series = self.spectra["psi" if name in ("u", "w") else name]
         q = np.pi / self.attrs["gamma"] * series.harmonic.values
-        waves = np.sin(x[..., None] * q) if name in ("psi", "u") else np.cos(x[..., None] * q)
+        is_sine = series.attrs["wave"] == "sine"
+        waves = np.sin(x[..., None] * q) if is_sine != (name == "w") else np.cos(x[..., None] * q)
         profiles = _profiles(series, z.ravel(), slope=name == "u").reshape(*z.shape, -1)
-        return np.einsum("...n,...n->...", -q * waves if name == "w" else waves, profiles)
+        return np.einsum("...n,...n->...", (-q if is_sine else q) * waves if name == "w" else waves, profiles)
 
     def mean(self, values: xr.DataArray, dim: str | None = None) -> xr.DataArray:
         """The mean of values on the flow's grid, over "x", over "z", or by default over both."""
@@ -102,11 +109,11 @@ def open_flow(path: str | PathLike[str]) -> Flow:
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
         spectra = {}
-        for name in ("psi", "xi", "eta"):
-            data = file["spectral"][name]
+        for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():
+            data = file["spectral"][stored]
             axes = zip(("harmonic", "degree"), data.shape, strict=True)
             coords = [
                 (axis, data.attrs[f"first_{axis}"] + data.attrs[f"{axis}_step"] * np.arange(n)) for axis, n in axes
             ]
-            spectra[name] = xr.DataArray(data[()], coords=coords, name=name)
+            spectra[name] = xr.DataArray(data[()], coords=coords, name=name, attrs={"wave": wave})
     return Flow(Path(path), attrs, spectra)

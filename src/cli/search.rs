@@ -10,7 +10,7 @@ use crate::store::record;
 use crate::store::solution::Content;
 use crate::sweep::crew::{self, Crew};
 use crate::sweep::stop::Stop;
-use crate::{Branch, Error, Mode, Request, Solution, Strength, Width};
+use crate::{Branch, Error, Mode, Request, Solution, Strength};
 use serde_json::{Value, json};
 
 /// A start for each rank of a large job, several times over.
@@ -44,7 +44,9 @@ fn plan(args: &args::Search) -> Result<Plan, Error> {
     if args.output.out.is_none() && crew::launched() > 1 {
         return Err(Error::Input("ranks share their work through files beside the result: add --out".into()));
     }
-    Ok(Plan::new(request, pe, stored, args.starts, args.seed as u64))
+    let mut plan = Plan::new(request, pe, stored, args.starts, args.seed as u64);
+    plan.examined = args.examine;
+    Ok(plan)
 }
 
 fn verdict(peak: &Peak) -> &'static str {
@@ -131,7 +133,7 @@ fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, cr
     let mut values = record::of_solution(&findings.best);
     values.extend(found);
     values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
-    let _ = Width::Optimal;
+
     context.terminal.result(values, &text)
 }
 

@@ -38,7 +38,7 @@ fn breaks(class: Class) -> String {
 pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
     let accuracy = ACCURACY[usize::from(solution.flow.grid.size() > SMALL_GRID)];
     let wanted = Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy };
-    let scope = Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted };
+    let scope = Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false };
     let report = |class, share| context.terminal.activity(format!("disturbances that break {}", breaks(class)), share);
     let found = Curvature::of(&solution.flow, scope, &|| false, &report)?;
     let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);
@@ -48,7 +48,7 @@ pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<
             first.value, first.error
         )));
     };
-    let mut values = record::named(&json!({
+    let values = record::named(&json!({
         "local_maximum": is_maximum,
         "eigenvalues": found.eigenvalues.iter().map(|each| each.value).collect::<Vec<_>>(),
         "eigenvalue_errors": found.eigenvalues.iter().map(|each| each.error).collect::<Vec<_>>(),
@@ -89,6 +89,6 @@ pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<
         .write(out)?;
         text += &format!("the first direction is stored in {}\n", out.display());
     }
-    values.insert("gmres_iterations_second_order".into(), found.work.gmres_iterations.into());
+
     Ok((values, text))
 }

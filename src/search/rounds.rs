@@ -6,13 +6,19 @@ use crate::store::climb::{Entry, Mark, Stage};
 use crate::sweep::crew::{self, Crew};
 use crate::sweep::stop::Stop;
 use crate::transport::Family;
-use crate::{Branch, Error, Solution, Summary, Work};
+use crate::{Branch, Error, Solution, Summary};
 
 /// Summits are taken for one if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
-const SAME_SUMMIT: [f64; 2] = [2e-4, 5e-3];
+const SAME_SUMMIT: [f64; 2] = [2e-4, 1.5e-2];
 
-/// Of each generation's new summits, this many of the highest are examined, and the roll.
-const EXAMINED: usize = 4;
+/// Of each generation's distinct summits, this many of the highest get a bracket.
+const MEASURED: usize = 8;
+
+/// The highest are examined, up to this many unknowns together, and the roll is.
+const QUICK: usize = 20_000;
+
+/// So is a flow this close to the highest, which a way uphill may take past it.
+const CLOSE: f64 = 0.995;
 
 /// A distinct stationary flow, with its bracket.
 pub struct Peak {
@@ -47,7 +53,8 @@ struct Standing {
     gamma: f64,
     /// How many sides its saddle is to be left on: a change that breaks a symmetry is the same on both.
     sides: usize,
-    work: Work,
+    /// The unknowns of its coarse grid.
+    size: usize,
 }
 
 impl Standing {
@@ -57,57 +64,75 @@ impl Standing {
     }
 }
 
+/// The summits from `first` on that are like none before them, from the highest down.
+fn distinct(all: &[Standing], first: usize) -> Vec<&Standing> {
+    let is_new = |&(at, standing): &(usize, &Standing)| {
+        standing.mark.excess > 0.0 && !all[..at].iter().any(|known| known.is_like(standing))
+    };
+    let mut new: Vec<&Standing> =
+        all.iter().enumerate().skip(first).filter(is_new).map(|(_, standing)| standing).collect();
+    new.sort_by(|a, b| b.mark.excess.total_cmp(&a.mark.excess));
+    new
+}
+
+/// The numbers of these starts, and the roll's in the generation that begins at 0.
+fn with_roll<'a>(chosen: impl Iterator<Item = &'a Standing>, first: usize) -> Vec<usize> {
+    chosen.map(|standing| standing.index).filter(|&index| index > 0).chain((first == 0).then_some(0)).collect()
+}
+
 impl Search<'_> {
     fn standing(&self, index: usize) -> Standing {
         let name = self.plan.start(index).name;
-        let Entry { mark, climb, kick, work } = self.ledger.entry(&name).unwrap_or_default();
+        let Entry { mark, climb, kick, .. } = self.ledger.entry(&name).unwrap_or_default();
         let gamma = climb.as_ref().map_or(0.0, |climb| climb.flow.gamma() * mark.cells as f64);
+        let size = climb.as_ref().map_or(0, |climb| climb.flow.grid.size());
         let sides = kick
             .zip(climb)
             .map_or(0, |(kick, climb)| 1 + usize::from(kick.change.grid.symmetry == climb.flow.grid.symmetry));
-        Standing { index, name, mark, gamma, sides, work }
+        Standing { index, name, mark, gamma, sides, size }
     }
 
-    /// Has `job` done to those of `starts` that `need` it.
+    /// Has `job` done to each of `starts`.
     fn round(&self, crew: &Crew, stop: &Stop, job: Job, starts: impl Iterator<Item = usize>) -> Result<(), Error> {
         let tasks: Vec<usize> = starts.map(|start| job.task(start)).collect();
         let failures = crew::failures(crew.lead(&tasks, stop, &|task| self.work(stop, task), &mut || {})?)?;
         failures.into_iter().next().map_or(Ok(()), |(_, reason)| Err(Error::NotConverged(reason)))
     }
 
-    /// Climbs and examines, a generation at a time, until no saddle is left to start from.
+    /// Climbs, measures and examines, a generation at a time, until no saddle is left to start from.
     fn explore(&self, crew: &Crew, stop: &Stop) -> Result<Vec<Standing>, Error> {
         let (mut all, mut generation) = (Vec::<Standing>::new(), self.plan.roots().collect::<Vec<_>>());
-        let is_at = |index: &usize, stage: Stage| self.standing(*index).mark.stage == stage;
+        let advance = |job: Job, stage: Stage, starts: Vec<usize>| {
+            self.round(crew, stop, job, starts.into_iter().filter(|&index| self.standing(index).mark.stage == stage))
+        };
         while !generation.is_empty() {
-            // The later starts have the least symmetry, and cost the most.
-            self.round(
-                crew,
-                stop,
-                Job::Climb,
-                generation.iter().rev().copied().filter(|index| is_at(index, Stage::Climbing)),
-            )?;
-            let standings: Vec<Standing> = generation.iter().map(|&index| self.standing(index)).collect();
-            let mut new: Vec<&Standing> = Vec::new();
-            for standing in standings.iter().filter(|standing| standing.mark.excess > 0.0) {
-                if !all.iter().chain(new.iter().copied()).any(|known| known.is_like(standing)) {
-                    new.push(standing);
-                }
-            }
-            new.sort_by(|a, b| b.mark.excess.total_cmp(&a.mark.excess));
-            let chosen = new.iter().enumerate().filter(|(rank, standing)| *rank < EXAMINED || standing.index == 0);
-            let chosen = chosen.map(|(_, standing)| standing.index);
-            self.round(crew, stop, Job::Examine, chosen.filter(|index| is_at(index, Stage::Summit)))?;
-            let standings: Vec<Standing> = generation.iter().map(|&index| self.standing(index)).collect();
-            let children =
-                |standing: &Standing| self.plan.children(standing.index).into_iter().flatten().take(standing.sides);
-            generation = standings.iter().flat_map(children).collect();
-            all.extend(standings);
+            // The later starts cost the most.
+            advance(Job::Climb, Stage::Climbing, generation.iter().rev().copied().collect())?;
+            let (first, standings) = (all.len(), || generation.iter().map(|&index| self.standing(index)));
+            all.extend(standings());
+            let count = MEASURED.max(self.plan.examined.unwrap_or(0));
+            advance(Job::Measure, Stage::Summit, with_roll(distinct(&all, first).into_iter().take(count), first))?;
+            all.splice(first.., standings());
+            let ranking = self.ranking(&all);
+            let (highest, mut size) = (ranking.first().map_or(0.0, |(standing, _)| standing.mark.excess), 0);
+            let new =
+                ranking.iter().map(|(standing, _)| *standing).filter(|standing| generation.contains(&standing.index));
+            let chosen = new.enumerate().take_while(|(rank, standing)| {
+                size += standing.size;
+                self.plan
+                    .examined
+                    .map_or(size <= QUICK || standing.mark.excess > CLOSE * highest, |count| *rank < count)
+            });
+            let first_examined = if self.plan.examined == Some(0) { usize::MAX } else { first };
+            advance(Job::Examine, Stage::Measured, with_roll(chosen.map(|(_, standing)| standing), first_examined))?;
+            all.splice(first.., standings());
+            let children = |at: &Standing| self.plan.children(at.index).into_iter().flatten().take(at.sides);
+            generation = all[first..].iter().flat_map(children).collect();
         }
         Ok(all)
     }
 
-    /// The examined flows from the highest down. Where brackets overlap, the earlier start stands for both.
+    /// The measured flows from the highest down. Where brackets overlap, the earlier start stands for both.
     fn ranking<'a>(&self, all: &'a [Standing]) -> Vec<(&'a Standing, Solution)> {
         let mut ranking: Vec<(&Standing, Solution)> = Vec::new();
         for (standing, solution) in
@@ -159,7 +184,7 @@ impl Search<'_> {
             summary: Summary { gamma: solution.summary.gamma * standing.mark.cells as f64, ..solution.summary },
             mark: standing.mark.clone(),
         };
-        let _ = all[0].work;
+
         Ok(Findings {
             best,
             peaks: ranking.iter().map(peak).collect(),

@@ -1,6 +1,6 @@
 //! Where a search starts from.
 
-use crate::transport::{Cascade, estimate};
+use crate::transport::{Axis, Cascade, estimate};
 use crate::{Request, Solution, Width};
 
 /// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
@@ -53,7 +53,18 @@ pub struct Plan {
     pub request: Request,
     pub pe: f64,
     pub stored: Option<Solution>,
+    /// How many of each generation's highest summits to examine, instead of as many as are cheap.
+    pub examined: Option<usize>,
     roots: Vec<Start>,
+}
+
+/// Doubling settles about the centre of a cell. About its edge it creeps back toward tripling.
+fn fixed_cascade(ladder: &[usize]) -> Cascade {
+    Cascade {
+        harmonics: ladder.to_vec(),
+        depth: 1.0,
+        axis: if ladder.contains(&2) { Axis::Centre } else { Axis::Edge },
+    }
 }
 
 /// A ladder of random odd harmonics up to about `finest`.
@@ -63,7 +74,7 @@ fn random_cascade(rng: &mut fastrand::Rng, finest: f64) -> Cascade {
         n *= 2.0 + 1.5 * rng.f64();
         harmonics.push(n as usize | 1);
     }
-    Cascade { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0) }
+    Cascade { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0), axis: Axis::Edge }
 }
 
 impl Plan {
@@ -72,8 +83,7 @@ impl Plan {
         let (excess, best) = estimate(request.problem, Width::Optimal, pe);
         let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
         // No level is finer than the boundary layer is thick.
-        let finest =
-            (crate::dev::knob("FINE", 1.7) * excess * gamma.unwrap_or(best).min(2.0 * best)).clamp(ALWAYS as f64, 1e3);
+        let finest = (1.3 * excess * gamma.unwrap_or(best).min(2.0 * best)).clamp(ALWAYS as f64, 1e3);
         let mut roots = vec![Start { name: "roll".into(), seed: Seed::Roll, cells: 1 }];
         roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: Seed::Stored, cells: 1 }));
         let mut add = |name: String, seed: Seed, widening: f64| {
@@ -91,30 +101,18 @@ impl Plan {
         };
         add("roll".into(), Seed::Roll, 1.0);
         let mut rng = fastrand::Rng::with_seed(seed);
-        let ladders = LADDERS.iter().filter(|ladder| ladder.iter().all(|&n| n as f64 <= finest));
-        let mut ladders: Vec<_> =
-            ladders.map(|ladder| (String::new(), Cascade { harmonics: ladder.to_vec(), depth: 1.0 })).collect();
-        if let Ok(text) = std::env::var("LADDERS") {
-            ladders = text
-                .split(' ')
-                .map(|l| {
-                    let (l, d) = l.split_once('/').unwrap_or((l, "1"));
-                    (
-                        format!("d{d}-"),
-                        Cascade {
-                            harmonics: l.split(',').map(|n| n.parse().unwrap()).collect(),
-                            depth: d.parse().unwrap(),
-                        },
-                    )
-                })
-                .collect();
-        }
+        // Where there is room for many levels, one doubling only creeps toward more.
+        let suits = |ladder: &&&[usize]| {
+            ladder.iter().all(|&n| n as f64 <= finest) && (**ladder != [1, 2] || finest < 2.0 * ALWAYS as f64)
+        };
+        let ladders = LADDERS.iter().filter(suits);
+        let ladders = ladders.map(|ladder| (String::new(), fixed_cascade(ladder)));
         let drawn = (1..=random).map(|index| (format!("random{index}-"), random_cascade(&mut rng, finest)));
-        for (prefix, cascade) in ladders.into_iter().chain(drawn) {
+        for (prefix, cascade) in ladders.chain(drawn) {
             let levels: Vec<String> = cascade.harmonics.iter().map(usize::to_string).collect();
             add(prefix + &levels.join("-"), Seed::Cascade(cascade.clone()), cascade.widening());
         }
-        Self { request, pe, stored, roots }
+        Self { request, pe, stored, examined: None, roots }
     }
 
     pub fn roots(&self) -> std::ops::Range<usize> {

@@ -1,17 +1,20 @@
-//! What a worker does with one start: climb from it, examine its summit, or finish that at full accuracy.
+//! What a worker does with one start: climb from it, then measure, examine or finish its summit.
 
 use super::starts::Seed;
 use super::{Ledger, Plan, Start};
 use crate::store::checkpoint::INTERVAL;
 use crate::store::climb::{Entry, Mark, Stage};
 use crate::sweep::stop::Stop;
-use crate::transport::{Care, Climb, Corrector, Curvature, Point, Scope, Wanted, estimate};
+use crate::transport::{Care, Climb, Corrector, Curvature, Flow, Point, Scope, Wanted, estimate};
 use crate::{Branch, Error, Observer, Request, Strength, Width};
 use std::cell::Cell;
 use std::time::Instant;
 
-/// Every listed flow is resolved to these tails at least, which gives it a bracket narrower than 1e-6.
-const LISTED_TOL: f64 = 1e-4;
+/// Every listed flow is resolved to these tails at least, which gives it a bracket narrower than 1e-5.
+const LISTED_TOL: f64 = 1e-3;
+
+/// Tall cells bend at a cost of about Γ²/50. Tails of this times Γ² keep the grid's error well below that.
+const BENDING_TOL: f64 = 0.2;
 
 /// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
 const MOST_EXAMINED: usize = 150_000;
@@ -24,12 +27,13 @@ pub trait Watcher: Sync {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Job {
     Climb,
+    Measure,
     Examine,
     Finish,
 }
 
 impl Job {
-    const ALL: [Self; 3] = [Self::Climb, Self::Examine, Self::Finish];
+    const ALL: [Self; 4] = [Self::Climb, Self::Measure, Self::Examine, Self::Finish];
 
     /// The number of the task that does this to a start.
     pub(super) fn task(self, start: usize) -> usize {
@@ -56,9 +60,9 @@ impl Search<'_> {
         let (start, job) = (self.plan.start(task / Job::ALL.len()), Job::ALL[task % Job::ALL.len()]);
         let blank = || Entry { mark: Mark { cells: start.cells, ..Mark::default() }, ..Entry::default() };
         let mut entry = self.ledger.entry(&start.name).unwrap_or_else(blank);
-        let begun = Instant::now();
         let done = match job {
             Job::Climb => self.climb(stop, &start, &mut entry),
+            Job::Measure => self.measure(stop, &start, &mut entry),
             Job::Examine => self.examine(stop, &start, &mut entry),
             Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol),
         };
@@ -71,25 +75,15 @@ impl Search<'_> {
         let news = match (stage, eigenvalue, reason) {
             (.., Some(reason)) => reason.clone(),
             (Stage::Examined, Some(value), _) => format!("the leading eigenvalue is {value:.2e}"),
+            (Stage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", crate::problem::rounded(1.0 + excess, 4)),
-        };
-        let news = if std::env::var("DEV").is_ok() {
-            format!(
-                "{news} [{:.2} {:.1}s {:?} {:?}]",
-                excess + 1.0,
-                begun.elapsed().as_secs_f64(),
-                entry.climb.as_ref().map(|c| (c.pace.steps, c.flow.gamma(), c.flow.grid.harmonics, c.flow.grid.degree)),
-                (entry.work.gmres_iterations, entry.work.factorisations)
-            )
-        } else {
-            news
         };
         self.watcher.tell(&start.name, news, true);
         self.ledger.enter(&start.name, &entry)
     }
 
     fn climb(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
-        let (Plan { request, pe, stored, .. }, strength) = (self.plan, Strength::Pe(self.plan.pe));
+        let Plan { request, pe, stored, .. } = self.plan;
         let cell = self.plan.of_cell(entry.mark.cells, request.tol);
         let climb = match (entry.climb.take(), &start.seed, stored) {
             (Some(climb), ..) => climb,
@@ -97,13 +91,11 @@ impl Search<'_> {
             (None, Seed::Cascade(cascade), _) => {
                 let best = estimate(request.problem, Width::Optimal, *pe).1;
                 let gamma = if let Width::Fixed(gamma) = cell.width { gamma } else { best * cascade.widening() };
-                let roll = Branch::new(Request { width: Width::Fixed(gamma.min(best)), ..cell.clone() })?
-                    .approach(strength, stop)?;
-                Climb::new(cascade.flow(&roll, gamma))
+                Climb::new(cascade.flow(request.problem, *pe, gamma))
             }
             (None, Seed::Stored, stored) => {
                 let stored = stored.as_ref().ok_or(Error::Stopped)?;
-                Climb::carried(Point::measure(stored.flow.clone()), *pe, cell.width)
+                Climb::new(stored.flow.carried(stored.summary.pe, *pe, cell.width))
             }
             (None, Seed::Saddle { parent, side }, _) => match self.ledger.entry(&self.plan.start(*parent).name) {
                 Some(Entry { climb: Some(saddle), kick: Some(kick), .. }) => {
@@ -137,7 +129,7 @@ impl Search<'_> {
                 format!("step {}  Nu {nu}  grid {} × {}", climb.pace.steps, grid.nx(), grid.nz()),
                 false,
             );
-            if last_entered.get().elapsed() > INTERVAL {
+            if entry.mark.stage == Stage::Climbing && last_entered.get().elapsed() > INTERVAL {
                 self.ledger.enter(&start.name, &Entry { climb: Some(climb.clone()), work, ..entry.clone() })?;
                 last_entered.set(Instant::now());
             }
@@ -151,24 +143,45 @@ impl Search<'_> {
         Ok(())
     }
 
+    fn listed_tol(&self, flow: &Flow) -> f64 {
+        (BENDING_TOL * flow.gamma().powi(2)).min(LISTED_TOL).max(self.plan.request.tol)
+    }
+
+    fn measure(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
+        if let (None, Some(climb)) = (self.ledger.solution(&start.name), entry.climb.clone()) {
+            let tol = self.listed_tol(&climb.flow);
+            // On a flat summit a finer grid can move the top out of Newton's reach, but not out of a climb's.
+            if let Err(error) = self.resolve(stop, start, entry, tol) {
+                let Error::NotConverged(_) = error else { return Err(error) };
+                self.ascend(stop, start, climb.finer(), entry)?;
+                self.resolve(stop, start, entry, tol)?;
+            }
+        }
+        entry.mark.stage = Stage::Measured;
+        Ok(())
+    }
+
     fn examine(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
-        let t = Instant::now();
-        if self.ledger.solution(&start.name).is_none() {
-            self.resolve(stop, start, entry, LISTED_TOL.max(self.plan.request.tol))?;
-        }
-        if std::env::var("DEV").is_ok() {
-            eprintln!("   {} resolved in {:.1}s", start.name, t.elapsed().as_secs_f64());
-        }
         let (mark, Some(Climb { flow, .. })) = (&mut entry.mark, &entry.climb) else { return Ok(()) };
         mark.stage = Stage::Examined;
         if mark.cells > 1 && flow.repeated_grid(mark.cells).size() > MOST_EXAMINED {
             mark.reason = Some(format!("{} copies side by side are too many to examine", mark.cells));
             return Ok(());
         }
-        let scope = Scope { periods: mark.cells, nx: None, wanted: Wanted { count: 1, floor: 0.0, accuracy: 1e-2 } };
-        let report =
-            |_, share: f64| self.watcher.tell(&start.name, format!("the Hessian, {:.0} %", 100.0 * share), false);
-        match Curvature::of(flow, scope, &|| stop.is_due(), &report) {
+        let report = |_, _| self.watcher.tell(&start.name, "examining the Hessian".into(), false);
+        let examine = |flow, is_glance| {
+            let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2 };
+            Curvature::of(flow, Scope { periods: mark.cells, nx: None, wanted, is_glance }, &|| stop.is_due(), &report)
+        };
+        // A saddle mostly shows at a glance on the coarse grid. Only the resolved flow shows a maximum.
+        let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
+        let resolved =
+            self.ledger.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
+        let found = match (!matches!(start.seed, Seed::Roll)).then(|| examine(flow, true)) {
+            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
+            _ => examine(&resolved, false),
+        };
+        match found {
             Ok(found) => {
                 (mark.eigenvalue, mark.sign) =
                     (Some(found.eigenvalues[0].value), found.is_maximum().map_or(0, |is| if is { -1 } else { 1 }));
@@ -189,7 +202,7 @@ impl Search<'_> {
             .map(|solution| solution.flow)
             .or(entry.climb.clone().map(|climb| climb.flow));
         let summit = Point::measure(flow.ok_or_else(|| Error::NotConverged("its flow is lost".into()))?);
-        self.watcher.tell(&start.name, format!("refining to tails of {tol:e}"), false);
+        self.watcher.tell(&start.name, format!("refining to tails of {tol:.0e}"), false);
         let solution = Branch { work: entry.work, ..Branch::from_summit(summit, request)? }
             .reach(Strength::Pe(self.plan.pe), stop)?;
         self.ledger.store(&start.name, &solution, self.command, begun.elapsed().as_secs_f64())

@@ -3,7 +3,7 @@
 //! The caller applies S and M. Every vector is kept orthogonal to all before it, so no eigenvalue is found twice.
 
 use super::gmres::add_combination;
-use crate::kernel::{dot, scale};
+use crate::kernel::{add_scaled, dot, scale};
 use faer::{Mat, Side};
 
 /// An orthonormal basis of the Krylov space, and S projected on it.
@@ -25,7 +25,21 @@ pub struct Ritz {
     pub residual: f64,
     /// About the value's error: the residual's square over the gap to the other values.
     pub error: f64,
+    gap: f64,
     weights: Vec<f64>,
+}
+
+impl Ritz {
+    fn new(value: f64, residual: f64, gap: f64, weights: Vec<f64>) -> Self {
+        Self { value, residual, error: residual * (residual / gap).min(1.0), gap, weights }
+    }
+
+    /// This estimate anew, from its vector and a more exact S times that.
+    pub fn with_image(&self, vector: &[f64], image: &[f64], weigh: impl Fn(&[f64]) -> Vec<f64>) -> Self {
+        let (value, mut miss) = (dot(&weigh(vector), image), image.to_vec());
+        add_scaled(&mut miss, -value, vector);
+        Self::new(value, dot(&weigh(&miss), &miss).abs().sqrt(), self.gap, self.weights.clone())
+    }
 }
 
 impl Lanczos {
@@ -79,7 +93,7 @@ impl Lanczos {
             let residual = (self.lengths[count] * weights[count - 1]).abs();
             let gaps = (0..count).filter(|&j| j != i).map(|j| (eigen.S()[j] - value).abs());
             let gap = gaps.reduce(f64::min).unwrap_or(0.0);
-            Ritz { value, residual, error: residual * (residual / gap).min(1.0), weights }
+            Ritz::new(value, residual, gap, weights)
         };
         Some((0..count).map(estimate).collect())
     }

@@ -64,15 +64,6 @@ impl Linear {
         work.newton_iterations += 1;
         work.gmres_iterations += outcome.iterations;
         work.gmres_longest = work.gmres_longest.max(outcome.iterations);
-        if std::env::var("TRACE").is_ok_and(|t| t == "2") {
-            eprintln!(
-                "  gmres n={} its={} res={:.1e} len={:.1e}",
-                vector.len(),
-                outcome.iterations,
-                outcome.residual,
-                norm(vector)
-            );
-        }
         if interrupted() { Err(Failure::Interrupted) } else { Ok(outcome) }
     }
 

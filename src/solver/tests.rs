@@ -78,7 +78,9 @@ impl System for Root {
     fn prepare(&mut self, _: &[f64]) -> bool {
         true
     }
+}
 
+impl Operator for Root {
     fn apply(&mut self, v: &[f64], out: &mut [f64]) {
         out[0] = self.slope * v[0];
     }
@@ -91,11 +93,40 @@ fn newton_finds_a_root_or_names_its_failure() {
     let solve = |square: f64, interrupted: bool| {
         let (mut x, settings) =
             ([1.2], Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false });
-        Newton::new(1)
-            .solve(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
+        Linear::new(1)
+            .newton(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
             .map(|_| x[0])
     };
     assert!((solve(2.0, false).unwrap() - std::f64::consts::SQRT_2).abs() < 1e-14);
     assert_eq!([solve(-0.1, false), solve(f64::NAN, false)], [Err(Failure::Diverged); 2]);
     assert_eq!(solve(2.0, true), Err(Failure::Interrupted));
+}
+
+#[test]
+fn lanczos_finds_both_ends_of_a_known_spectrum_in_a_weighted_product() {
+    // A diagonal operator is symmetric in any diagonal product.
+    let values: Vec<f64> = [-3.0, 7.0, 5.0].into_iter().chain((0..200).map(|i| f64::from(i) / 200.0)).collect();
+    let weigh = |v: &[f64]| v.iter().zip(1..).map(|(v, i)| v * f64::from(i)).collect();
+    let mut lanczos = Lanczos::new(vec![1.0; values.len()], weigh);
+    for _ in 0..16 {
+        lanczos.extend(lanczos.last().iter().zip(&values).map(|(v, value)| v * value).collect(), weigh);
+    }
+    let estimates = lanczos.estimates().unwrap();
+    for (estimate, value) in [0, 14, 15].map(|i| &estimates[i]).into_iter().zip([-3.0, 5.0, 7.0]) {
+        assert!((estimate.value - value).abs() < 1e-12 && estimate.residual < 1e-8, "{estimate:?}");
+    }
+    assert!((lanczos.vector(&estimates[15])[1].abs() - 0.5_f64.sqrt()).abs() < 1e-9);
+}
+
+#[test]
+fn the_pivots_count_the_negative_eigenvalues() {
+    // The second difference less s has the eigenvalues 2 − 2 cos(πj/(n + 1)) − s.
+    for shift in [-0.1, 0.037, 1.3] {
+        let (n, mut entries) = (300, Entries::new((300, 300)));
+        (0..n).for_each(|i| entries.add_triplet(i, i, 2.0 - shift));
+        (1..n).for_each(|i| entries.add_triplet(i, i - 1, -1.0));
+        let places: Vec<[u32; 2]> = (0..n as u32).map(|i| [i, 0]).collect();
+        let below = (1..=n).filter(|&j| 2.0 - 2.0 * (std::f64::consts::PI * j as f64 / 301.0).cos() < shift).count();
+        assert_eq!(Ldl::new(&places, vec![entries]).unwrap().negatives(), below);
+    }
 }

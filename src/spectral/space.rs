@@ -92,6 +92,17 @@ impl Space {
         });
     }
 
+    /// As [`Space::resample`], for the field moved left by a quarter period. That swaps the waves of odd harmonics only.
+    pub fn resample_shifted(self, from: &[f64], target: Space, to: &mut [f64]) {
+        self.resample(from, target, to);
+        for_columns(to, target.z.count, |column, to| {
+            let n = target.x.at(column);
+            if (n + usize::from(self.wave == Wave::Cosine)) % 4 >= 2 {
+                to.iter_mut().for_each(|c| *c = -*c);
+            }
+        });
+    }
+
     /// Makes the field vanish on the walls, and its slope too if `clamped`, by the least change of its
     /// coefficients. That change lies within a few grid points of the walls.
     pub fn meet_walls(self, field: &mut [f64], clamped: bool) {

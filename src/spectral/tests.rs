@@ -1,13 +1,14 @@
 //! Each fast operation against a dense twin: plain sums of the series at points.
 
 use super::*;
-use crate::transport::{Grid, Midplane, Symmetry};
+use crate::transport::{Axis, Class, Grid, Midplane, Symmetry};
 use std::f64::consts::PI;
 
 fn grids() -> impl Iterator<Item = Grid> {
-    let symmetries = [true, false].into_iter().flat_map(|alternating| {
-        [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Symmetry { alternating, midplane })
-    });
+    let symmetries =
+        [(true, Axis::Edge), (false, Axis::Edge), (false, Axis::Centre)].into_iter().flat_map(|(alternating, axis)| {
+            [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Symmetry { alternating, midplane, axis })
+        });
     symmetries
         .flat_map(|symmetry| [(2, 6), (6, 10), (8, 14)].map(|(harmonics, degree)| Grid { symmetry, harmonics, degree }))
 }
@@ -88,6 +89,44 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
             [1.0, -1.0].map(|sign| truncated(&base.iter().zip(&change).map(|(b, c)| b + sign * c).collect::<Vec<_>>()));
         brackets.linearised(&change, &mut out);
         assert_close(&out, &ahead.iter().zip(behind).map(|(a, b)| 0.5 * (a - b)).collect::<Vec<_>>(), 1e-13);
+    }
+}
+
+#[test]
+fn brackets_about_a_base_of_another_symmetry_are_the_pointwise_products() {
+    for (grid, class) in grids()
+        .flat_map(|grid| Class::all(grid.symmetry).map(move |class| (grid, class)))
+        .filter(|(grid, _)| grid.harmonics == 6)
+    {
+        let (base, few, spaces, k) = (grid.spaces(), class.spaces(grid), class.spaces(grid.doubled()), 1.3);
+        let (fields, change) = (random(9, grid.size()), random(10, few.iter().map(|space| space.size()).sum()));
+        let mut padded = vec![0.0; spaces.iter().map(|space| space.size()).sum()];
+        split_mut(&spaces, &mut padded)
+            .into_iter()
+            .enumerate()
+            .for_each(|(f, to)| few[f].resample(split(&few, &change)[f], spaces[f], to));
+        let mut out = vec![f64::NAN; padded.len()];
+        Brackets::about(base, &fields, k, spaces).linearised(&padded, &mut out);
+        let at = |spaces: [Space; 3], fields: &[f64]| {
+            [0, 1, 2].map(|f| field_at(spaces[f], split(&spaces, fields)[f], k, 0.7, 0.21))
+        };
+        let (u, v, bracket) =
+            (at(base, &fields), at(few, &change), |a: [f64; 3], b: [f64; 3]| a[1] * b[2] - a[2] * b[1]);
+        let expected = [(1, 2), (0, 2), (0, 1)].map(|(a, b)| bracket(u[a], v[b]) + bracket(v[a], u[b]));
+        assert_close(&at(spaces, &out).map(|value| value[0]), &expected, 1e-11);
+    }
+}
+
+#[test]
+fn a_shift_by_a_quarter_period_keeps_the_values() {
+    let grid = Grid { symmetry: Symmetry::ROLL, harmonics: 10, degree: 8 };
+    let centred =
+        Grid { symmetry: Symmetry { alternating: false, axis: Axis::Centre, ..grid.symmetry }, ..grid }.spaces();
+    let breaking = Class { mirror: true, alternation: true, midplane: false }.spaces(grid);
+    for (from, to) in [grid.spaces(), breaking].into_iter().flat_map(|spaces| spaces.into_iter().zip(centred)) {
+        let (field, mut moved) = (random(11, from.size()), vec![f64::NAN; to.size()]);
+        from.resample_shifted(&field, to, &mut moved);
+        assert_close(&field_at(to, &moved, 1.0, 0.4, 0.3), &field_at(from, &field, 1.0, 0.4 + PI / 2.0, 0.3), 1e-13);
     }
 }
 

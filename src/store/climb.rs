@@ -15,7 +15,9 @@ pub enum Stage {
     Climbing,
     /// On a stationary flow.
     Summit,
-    /// Its Hessian is known, and a solution with a bracket is stored.
+    /// That flow is stored as a solution, with a bracket.
+    Measured,
+    /// Its Hessian is known too.
     Examined,
     Failed,
 }

@@ -3,11 +3,14 @@
 use super::h5;
 use super::record::named;
 use crate::Problem;
-use crate::transport::{Flow, Grid, Midplane, Symmetry};
+use crate::transport::{Axis, Flow, Grid, Midplane, Symmetry};
 use hdf5::Group;
 use serde::{Deserialize, Serialize};
 
-const FIELDS: [&str; 3] = ["psi", "xi", "eta"];
+/// The datasets. Those in other waves have other names, so that no reader can take one kind for the other.
+fn names(axis: Axis) -> [&'static str; 3] {
+    if axis == Axis::Edge { ["psi", "xi", "eta"] } else { ["psi_cosines", "xi_sines", "eta"] }
+}
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -15,6 +18,9 @@ struct Header {
     degree: usize,
     alternating: u8,
     midplane: Midplane,
+
+    #[serde(default)]
+    axis: Axis,
     mu: f64,
     k: f64,
 }
@@ -26,11 +32,12 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
         degree,
         alternating: symmetry.alternating.into(),
         midplane: symmetry.midplane,
+        axis: symmetry.axis,
         mu: flow.mu,
         k: flow.k,
     };
     h5::set_all(&group, &named(&header))?;
-    for ((name, space), field) in FIELDS.into_iter().zip(flow.grid.spaces()).zip(flow.fields()) {
+    for ((name, space), field) in names(symmetry.axis).into_iter().zip(flow.grid.spaces()).zip(flow.fields()) {
         let dataset = h5::write_array(&group, name, &[space.x.count, space.z.count], field)?;
         let modes = [
             ("first_harmonic", space.x.first),
@@ -44,15 +51,16 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
 }
 
 pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
-    let Header { harmonics, degree, alternating, midplane, mu, k } = h5::parse(&h5::attributes(group)?)?;
+    let Header { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
     let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=Grid::MOST_POINTS).contains(&size);
     let gamma = std::f64::consts::PI / k;
     if !(is_size(harmonics, 2) && is_size(degree, 6) && mu > 0.0 && (1e-9..1e6).contains(&gamma)) {
         return Err("its state has an impossible size, μ or k".into());
     }
-    let grid = Grid { symmetry: Symmetry { alternating: alternating != 0, midplane }, harmonics, degree };
+    let alternating = alternating != 0 && axis == Axis::Edge;
+    let grid = Grid { symmetry: Symmetry { alternating, midplane, axis }, harmonics, degree };
     let mut coefficients = Vec::new();
-    for (name, space) in FIELDS.into_iter().zip(grid.spaces()) {
+    for (name, space) in names(axis).into_iter().zip(grid.spaces()) {
         let field = h5::read_array(group, name, &[space.x.count, space.z.count])?;
         if !crate::kernel::norm(&field).is_normal() {
             return Err(format!("the coefficients of {name} are zero or not finite").into());

@@ -12,6 +12,9 @@ use std::time::{Duration, Instant};
 /// How stale the summary of a running sweep may be.
 const REFRESH: Duration = Duration::from_secs(5);
 
+/// A coarse point this close to a Pe, relatively, stands at it.
+const ARRIVED: f64 = 1e-2;
+
 /// Hears how a sweep goes.
 pub trait Watcher: Sync {
     fn stepped(&self, line: &Line, progress: &Progress);
@@ -76,15 +79,46 @@ impl Sweep<'_> {
         let (path, subfolder) = (self.folder.checkpoint(line), self.folder.path.join(line.name()));
         std::fs::create_dir_all(&subfolder).map_err(|error| Error::write(&subfolder, error))?;
         self.folder.record_failure(line, None)?;
-        let origin = line.origin.as_ref().map(|origin| origin.display().to_string()).unwrap_or_default();
-        let mut branch = match (checkpoint::read(&path), &line.origin) {
-            (Ok((branch, _)), _) => Branch { request: line.request.clone(), ..branch },
-            // A checkpoint only saves time, so without a sound one the branch is walked again.
-            (Err(_), Some(origin)) => Branch::from_solution(&Solution::read(origin)?, line.request.clone())?,
-            (Err(_), None) => Branch::new(line.request.clone())?,
+        let origin = line.origin.as_ref().map(Solution::read).transpose()?;
+        // A checkpoint only saves time, so without a sound one the branch is walked again.
+        let saved = checkpoint::read(&path).ok().map(|(branch, _)| Branch { request: line.request.clone(), ..branch });
+        let Some(origin) = origin else {
+            return self.follow(
+                stop,
+                line,
+                saved.map_or_else(|| Branch::new(line.request.clone()), Ok)?,
+                self.folder.pending(line),
+            );
         };
+        // A stored flow's branch may end on either side, so each side is followed outward from it.
+        let at = origin.summary;
+        let is_weaker = |point: &Strength| match *point {
+            Strength::Pe(pe) => pe < at.pe,
+            Strength::Ra(ra) => ra < at.ra,
+            Strength::Mu(mu) => mu > at.mu,
+        };
+        let (mut weaker, stronger): (Vec<_>, Vec<_>) = self.folder.pending(line).into_iter().partition(is_weaker);
+        weaker.reverse();
+        let side = |points: Vec<Strength>, is_weaker: bool| {
+            let is_there =
+                |branch: &Branch| branch.progress().is_some_and(|now| (now.pe < (1.0 - ARRIVED) * at.pe) == is_weaker);
+            let fresh = || Branch::from_solution(&origin, line.request.clone());
+            self.follow(stop, line, saved.clone().filter(is_there).map_or_else(fresh, Ok)?, points)
+        };
+        match side(stronger, false) {
+            Err(error @ (Error::Stopped | Error::Write { .. })) => Err(error),
+            first => side(weaker, true).and(first),
+        }
+    }
+
+    /// Takes a branch to each of `points` in turn, and stores them.
+    fn follow(&self, stop: &Stop, line: &Line, mut branch: Branch, points: Vec<Strength>) -> Result<(), Error> {
+        let (path, origin) = (
+            self.folder.checkpoint(line),
+            line.origin.as_ref().map(|origin| origin.display().to_string()).unwrap_or_default(),
+        );
         let stepper = Stepper { sweep: self, stop, line, keeper: Keeper::new(&path, &origin) };
-        for point in self.folder.pending(line) {
+        for point in points {
             let start = Instant::now();
             let reached = branch.reach(point, &stepper);
             let seconds = start.elapsed().as_secs_f64();
@@ -100,8 +134,10 @@ impl Sweep<'_> {
     /// Records why a branch ends here, if it does, and passes the error on.
     fn fail(&self, line: &Line, branch: &Branch, point: Strength, error: Error) -> Result<Solution, Error> {
         if !matches!(error, Error::Stopped | Error::Write { .. }) {
-            let before = line.points.iter().take_while(|&&other| other != point);
-            let last_file = before.last().map(|&point| format!("{}/{}", line.name(), Line::file_name(point)));
+            let distance = |other: &&Strength| (other.value() / point.value()).ln().abs();
+            let finished = line.points.iter().filter(|&&other| self.folder.point(line, other).exists());
+            let nearest = finished.min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            let last_file = nearest.map(|&point| format!("{}/{}", line.name(), Line::file_name(point)));
             let failure = Failure {
                 reason: error.to_string(),
                 target: point.value(),

@@ -1,14 +1,16 @@
-//! What a sweep shows, as tables: the envelope, the local exponents, the prefactors K(Γ), and power-law fits.
+//! What a sweep shows, as tables: the envelope, the local exponents, the prefactors K(Γ), power-law fits,
+//! and where one branch overtakes another.
 
 use super::table::write_csv;
 use super::{Folder, Line, Table};
 use crate::store::record::named;
+use crate::theory::roots::bisect;
 use crate::{Error, Problem, Width};
 use serde::Serialize;
 use serde_json::Value;
 use std::ops::RangeInclusive;
 
-pub const NAMES: [&str; 4] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv"];
+pub const NAMES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv", "crossings.csv"];
 
 /// Unless the user says otherwise, a fit covers this factor in Pe at the top of its branch.
 const FIT_SPAN: f64 = 100.0;
@@ -82,6 +84,44 @@ struct Fit {
     to: f64,
     points: usize,
     largest_misfit: f64,
+}
+
+#[derive(Serialize, Default)]
+struct Crossing {
+    pe: f64,
+    nu: f64,
+    branch: String,
+    overtakes: String,
+    /// The computed points on either side.
+    from: f64,
+    to: f64,
+}
+
+/// ln(Nu − 1) between two points of a branch, by the cubic that has their exact exponents.
+fn cubic([a, b]: [&Sample; 2], ln_pe: f64) -> f64 {
+    let (span, rise) = ((b.pe / a.pe).ln(), (b.excess / a.excess).ln());
+    let t = (ln_pe - a.pe.ln()) / span;
+    a.excess.ln() + t * rise + t * (1.0 - t) * ((1.0 - t) * (span * a.exponent - rise) - t * (span * b.exponent - rise))
+}
+
+/// Where the branch that is best at `after` overtakes the one that is best at `before`, if both were computed at both.
+fn crossing(before: &Sample, after: &Sample, all: &[Sample]) -> Option<Crossing> {
+    let on = |line: &Line, at: &Sample| {
+        let near = &all[all.partition_point(|sample| sample.asked < at.asked)..];
+        near.iter().take_while(|sample| sample.asked == at.asked).find(|sample| std::ptr::eq(sample.line, line))
+    };
+    (!std::ptr::eq(before.line, after.line)).then_some(())?;
+    let (old, new) = ([before, on(before.line, after)?], [on(after.line, before)?, after]);
+    let ln_pe = bisect(before.pe.ln(), after.pe.ln(), |ln_pe| cubic(new, ln_pe) - cubic(old, ln_pe));
+    let (branch, overtakes) = (after.line.name(), before.line.name());
+    Some(Crossing {
+        pe: ln_pe.exp(),
+        nu: 1.0 + cubic(old, ln_pe).exp(),
+        branch,
+        overtakes,
+        from: before.pe,
+        to: after.pe,
+    })
 }
 
 /// The slope and the curvature, at the middle one, of the parabola through three points.
@@ -204,7 +244,7 @@ fn write<T: Serialize + Default>(folder: &Folder, name: &str, rows: &[T]) -> Res
 }
 
 /// Writes the tables into the folder, and returns their rows in the order of [`NAMES`]. `range` is in Pe.
-pub fn derive(folder: &Folder, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 4], Error> {
+pub fn derive(folder: &Folder, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Error> {
     let (lines, mut table, mut branches) = (folder.lines()?, Table::default(), Vec::new());
     for line in &lines {
         let samples = table.finished(folder, line)?.into_iter().map(|(point, header)| {
@@ -233,5 +273,10 @@ pub fn derive(folder: &Folder, range: Option<&RangeInclusive<f64>>) -> Result<[V
         write(folder, NAMES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,
         write(folder, NAMES[2], &branches.iter().filter_map(|branch| prefactor(branch)).collect::<Vec<_>>())?,
         write(folder, NAMES[3], &all_fits)?,
+        write(
+            folder,
+            NAMES[4],
+            &tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)).collect::<Vec<_>>(),
+        )?,
     ])
 }

@@ -213,14 +213,6 @@ impl Branch {
         Progress { pe, gamma, nu: 1.0 + point.excess, nx: grid.nx(), nz: grid.nz(), work }
     }
 
-    /// The flow at `strength` on a coarse grid: a start for other work, and no answer.
-    pub(crate) fn approach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Point, Error> {
-        let interrupted = || observer.should_stop();
-        let mut corrector = Corrector::new(self.care, self.work, &interrupted);
-        self.travel(strength, &mut corrector, observer).map_err(|halt| self.explain(halt))?;
-        self.trail.as_ref().map(|trail| trail.current.clone()).ok_or(Error::Stopped)
-    }
-
     /// Moves the trail to `strength`, on coarse grids.
     fn travel(&mut self, strength: Strength, corrector: &mut Corrector, observer: &dyn Observer) -> Result<(), Halt> {
         let mut trail = match self.trail.clone() {

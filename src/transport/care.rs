@@ -52,6 +52,6 @@ impl Care {
 
     /// A factor on the share of the base flow that the preconditioner leaves out.
     pub fn neglect(self) -> f64 {
-        self.choose(crate::dev::knob("NEG", 1.0), 0.25)
+        self.choose(1.0, 0.25)
     }
 }

@@ -14,7 +14,7 @@ use super::integrals::operator_weights;
 use super::response::Response;
 use crate::Problem;
 use crate::kernel::{add_scaled, dot};
-use crate::spectral::{Quadrature, Space, differentiate, split};
+use crate::spectral::{Quadrature, Space, Wave, differentiate, split};
 use rayon::prelude::*;
 
 /// Rounding, relative to Nu − 1: at the least, and for each degree in z. Against the exact energy solution the
@@ -72,11 +72,14 @@ impl Certificate {
         let [psi_miss, xi_miss, eta_miss] = [0, 1, 2].map(|f| energy(f, &response));
 
         let ([psi_field, xi_field, _], count) = (fine.fields(), spaces[0].z.count);
-        let xi_field = &xi_field[(spaces[0].x.first - spaces[1].x.first) * count..];
+        // The means over x do not pair up, and ⟨wξ⟩ has none.
+        let [psi_field, xi_field] =
+            [(psi_field, 0), (xi_field, 1)].map(|(field, f)| &field[if spaces[f].x.first == 0 { count } else { 0 }..]);
+        let factor = if spaces[0].wave == Wave::Sine { -0.5 * k } else { 0.5 * k };
         let of_column = |(index, (psi, xi)): (usize, (&[f64], &[f64]))| {
             let mut mass = vec![0.0; count];
             quadratures[0].moments(psi, &mut mass, &mut vec![0.0; count]);
-            -0.5 * spaces[0].wavenumber(index, k) * dot(&mass, xi)
+            factor * (1 + index * spaces[0].x.step) as f64 * dot(&mass, xi)
         };
         let columns = psi_field.par_chunks(count).zip(xi_field.par_chunks(count)).take(flow.grid.spaces()[0].x.count);
         let w_xi: f64 = columns.enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum();
@@ -119,7 +122,7 @@ impl Certificate {
 /// The mean of −θ_z on the lower and the upper wall.
 fn wall_fluxes(flow: &Flow) -> [f64; 2] {
     let mut fluxes = [0.0; 2];
-    for (space, field) in flow.grid.spaces().iter().zip(flow.fields()).filter(|(space, _)| space.x.first == 0) {
+    for (space, field) in flow.grid.spaces().iter().zip(flow.fields()).skip(1).filter(|(space, _)| space.x.first == 0) {
         for (j, c) in space.z.iter().zip(field) {
             let term = c * (j as f64).powi(2);
             fluxes = [fluxes[0] + term, fluxes[1] + if j % 2 == 1 { term } else { -term }];

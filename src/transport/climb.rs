@@ -9,14 +9,14 @@ use super::disturbance::Kick;
 use super::resolution::{Spectra, Tolerance};
 use super::walk::Halt;
 use super::{Care, Flow, Point, memory};
-use crate::dev::knob;
+
 use crate::kernel::{add_scaled, norm};
 use crate::solver::{Failure, System, Work};
-use crate::{Error, Strength, Width};
+use crate::{Error, Strength};
 use serde::{Deserialize, Serialize};
 
-/// Climbs take 30 to 100 steps. One that takes this many is creeping along a ridge.
-const MOST_STEPS: usize = 200;
+/// Climbs take 40 to 150 steps. One that takes this many is creeping along a ridge.
+const MOST_STEPS: usize = 160;
 
 /// The drag is set for steps of this relative length. One of several times that is taken again with more drag.
 const AIM: f64 = 0.3;
@@ -25,8 +25,9 @@ const TOO_LONG: f64 = 2.5;
 /// The factor on a drag that proved too small.
 const MORE: f64 = 3.0;
 
-/// A drag that proved too small is not tried again at once: the floor that it sets falls by this in each step.
-const FORGETTING: f64 = 0.85;
+/// A drag that proved too small is not tried again at once: the floor that it sets falls by this in each step,
+/// and faster above 1, where it comes from the roughness of the start.
+const FORGETTING: [f64; 2] = [0.8, 0.5];
 
 /// The twin sees upward curvature where there is none near a maximum, so only steps this long ask it.
 const HEEDED: f64 = 0.15;
@@ -36,7 +37,7 @@ const SETTLED: [f64; 2] = [0.05, 0.02];
 const PAUSE: usize = 8;
 
 /// The factors are kept until a solve takes more iterations than this.
-const STALE: usize = 8;
+const STALE: usize = 14;
 
 /// Tails at which a grid grows. On a coarser one the ascent learns to hide its losses past the last mode.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
@@ -51,6 +52,8 @@ pub struct Pace {
     pub steps: usize,
     /// The first step after which Newton's method may be tried.
     patient_until: usize,
+    /// A factor on the tails at which the grid grows.
+    tails: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -65,17 +68,7 @@ pub type Record<'a> = &'a dyn Fn(&Climb, f64, Work) -> Result<(), Error>;
 impl Climb {
     /// From a flow that solves nothing.
     pub fn new(flow: Flow) -> Self {
-        Self { flow, pace: Pace { drag: knob("DRAG", 10.0), floor: 0.0, length: 1.0, steps: 0, patient_until: 0 } }
-    }
-
-    /// From a stationary flow of another strength or width, with its boundary layers scaled to `pe`.
-    pub fn carried(from: Point, pe: f64, width: Width) -> Self {
-        let (ratio, grid) = (pe / from.pe, from.flow.grid);
-        let mut flow = from.rescale(ratio, grid.holding(Spectra::of(&from.flow).needed(TAILS)));
-        if let Width::Fixed(gamma) = width {
-            flow.k = std::f64::consts::PI / gamma;
-        }
-        Self::new(flow)
+        Self { flow, pace: Pace { drag: 100.0, floor: 0.0, length: 1.0, steps: 0, patient_until: 0, tails: 1.0 } }
     }
 
     /// From a saddle, pushed along a direction of improvement or, for a negative `side`, against it.
@@ -84,7 +77,12 @@ impl Climb {
         add_scaled(&mut flow.coefficients, side, &kick.change.coefficients);
         // With less drag than the eigenvalue, the steps would lead back to the saddle.
         let drag = 2.0 * kick.eigenvalue.min(kick.eigenvalue.sqrt());
-        Self { flow, pace: Pace { drag, floor: drag, length: 1.0, steps: 0, patient_until: PAUSE } }
+        Self { flow, pace: Pace { drag, floor: drag, length: 1.0, steps: 0, patient_until: PAUSE, tails: 1.0 } }
+    }
+
+    /// On from its summit, on grids with a tenth of the tails.
+    pub fn finer(self) -> Self {
+        Self { pace: Pace { drag: 0.1, floor: 0.0, steps: 0, patient_until: PAUSE, tails: 0.1, ..self.pace }, ..self }
     }
 
     /// One step, with new factors if `fresh`. Returns about Nu − 1, and whether the factors are still good.
@@ -104,24 +102,10 @@ impl Climb {
             equations.drag = pace.drag;
             equations.linearise(&x, &mut linear.vector);
             work.factorisations += usize::from(fresh);
-            if !fresh || (equations.prepare(&x) && (pace.length < knob("HEED", HEEDED) || equations.is_concave())) {
+            if !fresh || (equations.prepare(&x) && (pace.length < HEEDED || equations.is_concave())) {
                 let error = linear.estimate(equations);
                 let outcome = linear.solve(equations, |length| 0.05 * length.min(6.0 * error), work, interrupted)?;
                 pace.length = norm(&linear.vector);
-                if std::env::var("TRACE").is_ok() {
-                    eprintln!(
-                        "{:3} drag {:.1e} len {:.1e} its {:3} fac {} Nu {:.4} gamma {:.5} grid {}x{}",
-                        pace.steps,
-                        pace.drag,
-                        pace.length,
-                        outcome.iterations,
-                        work.factorisations,
-                        1.0 + equations.point(self.flow.clone(), &x).excess,
-                        self.flow.gamma(),
-                        self.flow.grid.harmonics,
-                        self.flow.grid.degree
-                    );
-                }
                 if !pace.length.is_finite() {
                     break;
                 }
@@ -130,7 +114,7 @@ impl Climb {
                     linear.add_to(&mut x, -(2.0 * AIM / pace.length).min(1.0));
                     let point = equations.point(self.flow.clone(), &x);
                     self.flow = point.flow;
-                    return Ok((point.excess, outcome.iterations <= knob("STALE", STALE as f64) as usize));
+                    return Ok((point.excess, outcome.iterations <= STALE));
                 }
                 refused += 1;
             }
@@ -141,13 +125,13 @@ impl Climb {
 
     /// Moves to a grid that suits the flow's tails. False if it is on one.
     fn regrid(&mut self) -> Result<bool, Halt> {
-        let (spectra, grid) = (Spectra::of(&self.flow), self.flow.grid);
+        let (spectra, grid, tails) = (Spectra::of(&self.flow), self.flow.grid, TAILS.times(self.pace.tails));
         let (needed, excess, has) =
-            (spectra.needed(TAILS), spectra.excess(TAILS), [grid.harmonics as f64 - 1.0, grid.degree as f64]);
-        // Tails come and go on the way, so a grid changes only for a clear reason.
+            (spectra.needed(tails), spectra.excess(tails), [grid.harmonics as f64 - 1.0, grid.degree as f64]);
+        // Tails come and go on the way, and a start is smoother than its end, so a grid changes only for a clear reason.
         let wanted = grid.holding([0, 1].map(|d| match needed[d] / has[d] {
             ratio if excess[d] > 2.0 => has[d] * ratio.min(1.5),
-            ratio if ratio < 0.7 => 1.1 * needed[d],
+            ratio if ratio < 0.7 && self.pace.drag < 1.0 => 1.1 * needed[d],
             _ => has[d],
         }));
         if let Some(refusal) = memory::refusal(wanted) {
@@ -164,7 +148,7 @@ impl Climb {
             let (excess, is_good) = self.step(corrector, free_k, pe, fresh)?;
             fresh = self.regrid()? || !is_good;
             let pace = &mut self.pace;
-            (pace.steps, pace.floor) = (pace.steps + 1, FORGETTING * pace.floor);
+            (pace.steps, pace.floor) = (pace.steps + 1, pace.floor * FORGETTING[usize::from(pace.floor > 1.0)]);
             if pace.length < SETTLED[0] && pace.drag < SETTLED[1] && pace.steps >= pace.patient_until {
                 match corrector.correct(self.flow.clone(), free_k, Strength::Pe(pe).into(), Care::Careful.newton(1e-4))
                 {

@@ -4,14 +4,14 @@
 //! that either keep or reverse each reflection, and each such class is a problem of its own, as small as the flow's.
 
 use super::equations::gradient_sizes;
-use super::{Fields, Flow, Grid, Midplane, Symmetry};
+use super::{Axis, Fields, Flow, Grid, Midplane, Symmetry};
 use crate::kernel::{norm, scale};
 use crate::spectral::{Modes, Space, Wave, split};
 
 /// Which of a flow's symmetries a disturbance breaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Class {
-    /// It has ψ in cosines.
+    /// It has ψ in the other wave: in cosines, where the flow has sines.
     pub mirror: bool,
     /// It has ψ in even harmonics.
     pub alternation: bool,
@@ -23,6 +23,11 @@ impl Class {
     pub const OWN: Self = Self { mirror: false, alternation: false, midplane: false };
     /// That of the flow's own translation.
     pub const SLIDING: Self = Self { mirror: true, ..Self::OWN };
+
+    /// Whether it holds a sliding of the pattern at each wall, together or apart, which costs next to nothing.
+    pub fn slides(self) -> bool {
+        self.mirror && !self.alternation
+    }
 
     /// Every class about a flow of this symmetry. Those that break the mirror hold the soft bendings, and come first.
     pub fn all(symmetry: Symmetry) -> impl Iterator<Item = Self> {
@@ -75,18 +80,22 @@ impl Disturbance {
         Fields { temperature: fields.theta.clone(), ..fields }
     }
 
-    /// A push of `flow` in this direction. None if it breaks the mirror, which a flow cannot lose.
+    /// A push of `flow` in this direction. None if that leaves no reflection in x, which a flow must have.
     pub fn kick(&self, flow: &Flow, eigenvalue: f64) -> Option<Kick> {
         // The largest change of a field's gradient, relative to that gradient: clear of the saddle, and still near linear.
         const SIZE: f64 = 0.2;
-        let Symmetry { alternating, midplane } = flow.grid.symmetry;
-        let midplane = if self.class.midplane { Midplane::Free } else { midplane };
-        let grid =
-            Grid { symmetry: Symmetry { alternating: alternating && !self.class.alternation, midplane }, ..self.grid };
-        let mut change = (!self.class.mirror).then(|| Flow::at_rest(flow.problem, grid, flow.mu, flow.k))?;
+        let (Symmetry { alternating, midplane, axis }, class) = (flow.grid.symmetry, self.class);
+        let symmetry = Symmetry {
+            alternating: alternating && !class.alternation,
+            midplane: if class.midplane { Midplane::Free } else { midplane },
+            axis: if class.mirror { class.alternation.then_some(Axis::Centre)? } else { axis },
+        };
+        let grid = Grid { symmetry, ..self.grid };
+        let mut change = Flow::at_rest(flow.problem, grid, flow.mu, flow.k);
         let (spaces, mut sizes) = (self.spaces(), self.coefficients.clone());
         for (f, field) in change.fields_mut().into_iter().enumerate() {
-            spaces[f].resample(split(&spaces, &self.coefficients)[f], grid.spaces()[f], field);
+            let copy = if class.mirror { Space::resample_shifted } else { Space::resample };
+            copy(spaces[f], split(&spaces, &self.coefficients)[f], grid.spaces()[f], field);
         }
         gradient_sizes(&flow.grid.spaces(), &flow.coefficients, &spaces, &mut sizes);
         sizes.iter_mut().zip(&self.coefficients).for_each(|(size, c)| *size = c / *size);

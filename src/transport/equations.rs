@@ -162,7 +162,8 @@ impl System for Equations {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
             });
             extra[1] = tilt(self.logs, mu);
-            corner[1] = [-1.0, self.integrals.gradient(TILT, &mut rows[1]) - self.drag];
+            // Until the fields have nearly settled, the tilt points the wrong way, so k waits for them.
+            corner[1] = [-1.0, self.integrals.gradient(TILT, &mut rows[1]) - self.drag * (1.0 + 3.0 * self.drag)];
         }
         let shares = [1.0 / (1.0 + self.drag), 1.0 / (1.0 + self.drag), 1.0];
         for ((response, u), share) in split_mut(&spaces, response).into_iter().zip(split(&spaces, u)).zip(shares) {

@@ -3,7 +3,7 @@
 use super::Grid;
 use crate::Problem;
 use crate::kernel::{norm, scale};
-use crate::spectral::{split, split_mut};
+use crate::spectral::{Space, split, split_mut};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flow {
@@ -37,12 +37,14 @@ impl Flow {
         self.fields().map(norm)
     }
 
-    /// The coefficients, padded or cut to another grid, and not otherwise changed.
+    /// The coefficients, padded or cut to another grid. A flow that alternates is also moved to that grid's axis.
     pub fn padded(&self, grid: Grid) -> Self {
         let mut flow = Self::at_rest(self.problem, grid, self.mu, self.k);
         let (from, to, fields) = (self.grid.spaces(), grid.spaces(), self.fields());
         for (f, field) in flow.fields_mut().into_iter().enumerate() {
-            from[f].resample(fields[f], to[f], field);
+            let copy =
+                if grid.symmetry.axis == self.grid.symmetry.axis { Space::resample } else { Space::resample_shifted };
+            copy(from[f], fields[f], to[f], field);
         }
         flow
     }

@@ -12,20 +12,32 @@ pub enum Midplane {
     Free,
 }
 
-/// ψ is always in sines and ξ, η in cosines, which removes the free translation.
+/// The reflection in x = 0 that every flow has, and that removes its free translation. η is in cosines for both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Axis {
+    /// x = 0 is a mirror between two cells: ψ is in sines, and ξ in cosines.
+    #[default]
+    Edge,
+    /// x = 0 runs through a cell, whose mirror image is itself run backward: ψ is in cosines, and ξ in sines.
+    Centre,
+}
+
+/// A flow that alternates has both kinds of reflection, half a cell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Symmetry {
     /// ψ and ξ hold odd harmonics only, and η even ones.
     pub alternating: bool,
     pub midplane: Midplane,
+    pub axis: Axis,
 }
 
 impl Symmetry {
     /// One row of cells, on a quarter of a cell.
-    pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even };
+    pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge };
     /// A whole cell between mirror planes.
     #[cfg(test)]
-    pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free };
+    pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free, ..Self::ROLL };
 
     /// The most symmetry that a sum of weak flows with these numbers of rows has.
     pub fn of_rows(rows: &[usize]) -> Self {
@@ -34,7 +46,7 @@ impl Symmetry {
             odd if odd == rows.len() => Midplane::Even,
             _ => Midplane::Free,
         };
-        Self { alternating: true, midplane }
+        Self { midplane, ..Self::ROLL }
     }
 }
 
@@ -81,9 +93,9 @@ impl Grid {
     /// The spaces of ψ, ξ and η.
     pub fn spaces(self) -> [Space; 3] {
         let last = self.harmonics - 1;
-        let x = |first_if_all, first| match self.symmetry.alternating {
+        let x = |wave: Wave, first| match self.symmetry.alternating {
             true => Modes::up_to(first, 2, last),
-            false => Modes::up_to(first_if_all, 1, last),
+            false => Modes::up_to(usize::from(wave == Wave::Sine), 1, last),
         };
         let (z, z_eta) = match self.symmetry.midplane {
             Midplane::Free => (Modes::up_to(0, 1, self.degree), Modes::up_to(0, 1, self.degree + 1)),
@@ -92,10 +104,11 @@ impl Grid {
                 Modes::up_to(1, 2, self.degree + 1),
             ),
         };
+        let wave = if self.symmetry.axis == Axis::Edge { Wave::Sine } else { Wave::Cosine };
         [
-            Space { wave: Wave::Sine, x: x(1, 1), z },
-            Space { wave: Wave::Cosine, x: x(0, 1), z },
-            Space { wave: Wave::Cosine, x: x(0, 0), z: z_eta },
+            Space { wave, x: x(wave, 1), z },
+            Space { wave: wave.other(), x: x(wave.other(), 1), z },
+            Space { wave: Wave::Cosine, x: x(Wave::Cosine, 0), z: z_eta },
         ]
     }
 

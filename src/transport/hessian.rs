@@ -6,62 +6,32 @@
 
 use super::disturbance::{Class, Disturbance};
 use super::equations::gradient_sizes;
-use super::integrals::operator_weights;
+use super::metric::Metric;
 use super::response::Response;
 use super::twin::Twin;
-use super::{Flow, Grid};
-use crate::Problem;
+use super::{Care, Flow, Grid};
+
 use crate::kernel::{add_scaled, dot, for_columns, norm, scale};
 use crate::solver::{Failure, Lanczos, Linear, Operator, Ritz, Work};
-use crate::spectral::{Quadrature, Space, add_transposed_derivative, differentiate};
 
-/// Lanczos takes at least enough steps to bring out an eigenvector that the start hardly holds.
-const LEAST_STEPS: usize = 8;
+/// Enough steps to amplify some thousand times an eigenvector that stands out by a quarter of the spectrum's width.
+const LEAST_STEPS: usize = 9;
+
 /// In a cluster an eigenvalue gains digits slowly. After this many steps its sign will do, and its error is reported.
 const PATIENT_STEPS: usize = 30;
 const MOST_STEPS: usize = 150;
 
-/// The twin is trusted about eigenvalues above this. Lanczos soon finds those below, as outliers of (K + σ)⁻¹.
-const PLAIN: f64 = 0.5;
+/// The first σ, which is raised by `WIDER` until the twin sees no eigenvalue above it.
+const FIRST_SHIFT: f64 = 0.5;
 
-/// Each factor by which σ grows until K + σ is positive.
+/// At one σ, an eigenvalue stands out if it lies within this factor of σ, on either side. So σ falls by the square of
+/// this from one run to the next, and no positive eigenvalue slips between two.
 const WIDER: f64 = 4.0;
+const LEAST_SHIFT: f64 = 1e-9;
 const MOST_SHIFTS: usize = 40;
 
-/// The product ⟨f A g⟩ on the space of δψ.
-pub struct Metric {
-    problem: Problem,
-    space: Space,
-    k: f64,
-    /// For a column, and for its derivative.
-    quadratures: [Quadrature; 2],
-}
-
-impl Metric {
-    pub fn new(problem: Problem, space: Space, k: f64) -> Self {
-        Self { problem, space, k, quadratures: [space.z, space.z.derived()].map(Quadrature::new) }
-    }
-
-    /// The covector of ⟨f A ·⟩.
-    pub fn weigh(&self, field: &[f64]) -> Vec<f64> {
-        let (z, mut covector) = (self.space.z, vec![0.0; field.len()]);
-        for_columns(&mut covector, z.count, |index, out| {
-            let weights = operator_weights(self.problem, self.space.wavenumber(index, self.k));
-            let [plain, slope, curvature] = weights.map(|weight| weight * self.space.mean_square(index));
-            let (column, [mut mass, mut stiffness, mut derivative]) =
-                (&field[index * z.count..][..z.count], [(); 3].map(|()| vec![0.0; z.count]));
-            self.quadratures[0].moments(column, &mut mass, &mut stiffness);
-            out.iter_mut().zip(&mass).zip(&stiffness).for_each(|((out, m), s)| *out = plain * m + slope * s);
-            if curvature != 0.0 {
-                differentiate(z, column, &mut derivative);
-                self.quadratures[1].moments(&derivative, &mut mass, &mut stiffness);
-                scale(&mut stiffness, curvature);
-                add_transposed_derivative(z, &mut stiffness, out);
-            }
-        });
-        covector
-    }
-}
+/// A solve gains nothing past this, for rounding.
+const TIGHTEST: f64 = 1e-11;
 
 /// Newton's Jacobian at (1 + σ)μ, without its border.
 struct Shifted {
@@ -101,8 +71,6 @@ pub struct Wanted {
 pub struct Leading {
     pub eigenvalues: Vec<Eigenvalue>,
     pub direction: Disturbance,
-    /// The eigenvalue that the translation was found to have, where it is in this class. It is exactly 0.
-    pub drift: f64,
 }
 
 pub struct Hessian<'a> {
@@ -113,28 +81,34 @@ pub struct Hessian<'a> {
     shifted: Shifted,
     shift: f64,
     linear: Linear,
-    /// The relative residual of each solve.
-    tolerance: f64,
-    work: &'a mut Work,
+    /// An eigenvalue was seen above half of this, so σ stays above it.
+    least_shift: f64,
+
+    work: Work,
     interrupted: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl<'a> Hessian<'a> {
     /// About `flow`, for disturbances on `grid`, which has the flow's symmetry and degree.
-    pub fn new(
-        flow: &'a Flow,
-        grid: Grid,
-        class: Class,
-        work: &'a mut Work,
-        interrupted: &'a (dyn Fn() -> bool + Sync),
-    ) -> Self {
+    pub fn new(flow: &'a Flow, grid: Grid, class: Class, interrupted: &'a (dyn Fn() -> bool + Sync)) -> Self {
         let spaces = class.spaces(grid);
         let mut linear = Linear::new(spaces.iter().map(|space| space.size()).sum());
         gradient_sizes(&flow.grid.spaces(), &flow.coefficients, &spaces, &mut linear.sizes);
-        let twin = Twin::new(flow.problem, flow.grid, spaces, crate::dev::knob("HNEG", 0.5));
+        let twin = Twin::new(flow.problem, flow.grid, spaces, Care::Brisk.neglect());
         let (metric, shifted) =
             (Metric::new(flow.problem, spaces[0], flow.k), Shifted { response: Response::about(flow, spaces), twin });
-        Self { flow, grid, class, metric, shifted, shift: 0.0, linear, tolerance: 0.0, work, interrupted }
+        Self {
+            flow,
+            grid,
+            class,
+            metric,
+            shifted,
+            shift: 0.0,
+            least_shift: LEAST_SHIFT,
+            linear,
+            work: Work::default(),
+            interrupted,
+        }
     }
 
     /// Sets σ, and returns whether the twin of K + σ is positive.
@@ -147,31 +121,26 @@ impl<'a> Hessian<'a> {
     }
 
     /// (K + σ)⁻¹ `psi`, followed by its δξ and δη.
-    fn solve(&mut self, psi: &[f64]) -> Result<Vec<f64>, Failure> {
-        // GMRES restarts this often, from the true residual.
-        const MOST_ROUNDS: usize = 6;
-        let (mut x, mut length, tolerance) = (vec![0.0; self.linear.sizes.len()], 0.0_f64, self.tolerance);
-        for round in 0..=MOST_ROUNDS {
+    fn solve(&mut self, psi: &[f64], tolerance: f64) -> Result<Vec<f64>, Failure> {
+        const MOST_RESTARTS: usize = 6;
+        let (mut x, mut length) = (vec![0.0; self.linear.sizes.len()], 0.0_f64);
+        let share = 1.0 / (1.0 + self.shift);
+        self.linear.vector.fill(0.0);
+        add_scaled(&mut self.linear.vector[..psi.len()], share, psi);
+        for _ in 0..MOST_RESTARTS {
+            self.linear.estimate(&mut self.shifted);
+            let target = |step: f64| tolerance * step.max(length);
+            let outcome = self.linear.solve(&mut self.shifted, target, &mut self.work, self.interrupted)?;
+            self.linear.add_to(&mut x, 1.0);
+            length = length.max(norm(&self.linear.vector));
             let residual = &mut self.linear.vector;
-            if round == 0 {
-                residual.fill(0.0)
-            } else {
-                self.shifted.apply(&x, residual)
-            }
+            self.shifted.apply(&x, residual);
             scale(residual, -1.0);
-            add_scaled(&mut residual[..psi.len()], 1.0 / (1.0 + self.shift), psi);
-            if length < 0.0 {
+            add_scaled(&mut residual[..psi.len()], share, psi);
+            if outcome.residual <= tolerance * length {
                 // This makes δψ an exact solution of its own equation, so that GMRES's roughness stays out of the metric.
                 add_scaled(&mut x[..psi.len()], 1.0, residual);
                 return Ok(x);
-            }
-            self.linear.estimate(&mut self.shifted);
-            let target = |step: f64| tolerance * step.max(length);
-            let outcome = self.linear.solve(&mut self.shifted, target, self.work, self.interrupted)?;
-            self.linear.add_to(&mut x, 1.0);
-            length = length.max(norm(&self.linear.vector));
-            if outcome.residual <= tolerance * length {
-                length = -1.0;
             }
         }
         Err(Failure::Linear)
@@ -202,104 +171,110 @@ impl<'a> Hessian<'a> {
         psi
     }
 
-    /// −K's eigenvalue for one of (K + σ)⁻¹.
-    fn eigenvalue(&self, estimate: &Ritz) -> Eigenvalue {
-        let value = self.shift - 1.0 / estimate.value;
-        Eigenvalue {
-            value,
-            error: (estimate.error / estimate.value + self.tolerance) / estimate.value,
-            class: self.class,
-        }
+    /// −K's eigenvalue for an estimate of one of (K + σ)⁻¹, from solves to `tolerance`.
+    fn eigenvalue(&self, estimate: &Ritz, tolerance: f64) -> Eigenvalue {
+        let distance = 1.0 / estimate.value;
+        // The twin takes the softest disturbances for stiff ones. So a solve errs by its tolerance in K, not in K⁻¹.
+        let error = estimate.error * distance * distance + 2.0 * tolerance * distance.max(1.0);
+        Eigenvalue { value: self.shift - distance, error, class: self.class }
     }
 
-    /// The leading eigenvalues at this σ, or a larger σ if one lies above it.
+    /// A σ that the estimates call for instead of this one.
+    fn better_shift(&mut self, estimates: &[Ritz], tolerance: f64) -> Option<f64> {
+        let (lowest, top) = (estimates.first()?, estimates.last()?);
+        if lowest.value < -10.0 * tolerance * top.value.abs() / self.shift.min(1.0) {
+            self.least_shift = (2.0 * self.eigenvalue(lowest, 0.0).value).min(WIDER * self.shift);
+            return Some(self.least_shift);
+        }
+        // An eigenvalue far nearer to 0 than σ is may hide others, unless its vector has settled, and has few digits.
+        let first = self.eigenvalue(top, 0.0).value;
+        let nearness = if top.residual < 1e-3 * top.value { 1e3 } else { WIDER };
+        let next = (self.shift / WIDER.powi(2)).max(2.0 * first).max(self.least_shift);
+        (estimates.len() >= LEAST_STEPS && nearness * first.abs() < self.shift && next < 0.6 * self.shift)
+            .then_some(next)
+    }
+
+    /// The wanted eigenvalues, if the estimates have all come to them.
+    fn settled(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
+        (estimates.len() >= LEAST_STEPS.max(wanted.count + 2)).then_some(())?;
+        let (mut eigenvalues, allowed) =
+            (Vec::new(), if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 });
+        for estimate in estimates.iter().rev().take(wanted.count) {
+            let eigenvalue = self.eigenvalue(estimate, tolerance);
+            // Once its vector has settled, an eigenvalue that cannot reach the floor is of no further interest.
+            let at_most = self.shift - 1.0 / (estimate.value + estimate.residual);
+            if at_most < wanted.floor && estimate.residual < 0.03 * estimate.value {
+                eigenvalues.extend(eigenvalues.is_empty().then_some(eigenvalue));
+                break;
+            }
+            (self.eigenvalue(estimate, 0.0).error <= allowed * eigenvalue.value.abs().max(1e-3 * self.shift))
+                .then_some(())?;
+            eigenvalues.push(eigenvalue);
+        }
+        Some(eigenvalues)
+    }
+
+    /// The leading eigenvalues at this σ, or the σ to try next.
     fn leading_at_shift(&mut self, wanted: Wanted) -> Result<Result<Leading, f64>, Failure> {
-        let (size, mut start, mut drift) = (self.metric.space.size(), self.random(), 0.0);
-        // On the disturbances at right angles to b, the inverse is S − S b bᵀS/(bᵀS b).
+        let (size, mut start) = (self.metric.space.size(), self.random());
+        let tolerance = (wanted.accuracy * self.shift.min(0.1)).max(TIGHTEST);
+        // At right angles to b, the inverse is S − S b bᵀS/(bᵀS b). The translation is an eigenvector of S.
         let mut excluded = None;
         if let Some(b) = self.excluded() {
-            let (covector, image) = (self.metric.weigh(&b), self.solve(&b)?);
-            let (square, overlap) = (dot(&covector, &b), dot(&covector, &start));
-            add_scaled(&mut start, -overlap / square, &b);
-            if self.class == Class::SLIDING {
-                drift = self.shift - square / dot(&covector, &image);
-            }
-            excluded = Some((covector, image));
+            let covector = self.metric.weigh(&b);
+            let share = dot(&covector, &start) / dot(&covector, &b);
+            add_scaled(&mut start, -share, &b);
+            excluded = Some((covector, if self.class == Class::OWN { self.solve(&b, tolerance)? } else { b }));
         }
-        let inverse = |hessian: &mut Self, psi: &[f64]| {
-            let mut x = hessian.solve(psi)?;
+        let inverse = |hessian: &mut Self, psi: &[f64], tolerance: f64| {
+            let mut x = hessian.solve(psi, tolerance)?;
             if let Some((covector, image)) = &excluded {
                 let share = dot(covector, &x) / dot(covector, image);
-                add_scaled(&mut x, -share, image);
+                add_scaled(&mut x[..image.len()], -share, image);
             }
             Ok(x)
         };
         let mut lanczos = Lanczos::new(start, |v| self.metric.weigh(v));
-        for steps in 1..=MOST_STEPS {
-            let mut image = inverse(self, lanczos.last())?;
+        for _ in 0..MOST_STEPS {
+            let mut image = inverse(self, lanczos.last(), tolerance)?;
             image.truncate(size);
             lanczos.extend(image, |v| self.metric.weigh(v));
             let estimates = lanczos.estimates().ok_or(Failure::Diverged)?;
-            let (lowest, top) = (&estimates[0], &estimates[steps - 1]);
-            if lowest.value < -10.0 * self.tolerance * top.value.abs() {
-                return Ok(Err((2.0 * self.eigenvalue(lowest).value).min(PLAIN.max(WIDER * self.shift))));
+            if let Some(shift) = self.better_shift(&estimates, tolerance) {
+                return Ok(Err(shift));
             }
-            let (mut eigenvalues, mut is_done) = (Vec::new(), steps >= LEAST_STEPS.max(wanted.count + 2));
-            for estimate in estimates.iter().rev().take(wanted.count) {
-                let eigenvalue = self.eigenvalue(estimate);
-                // Once its vector has settled, an eigenvalue that cannot reach the floor is of no further interest.
-                let at_most = self.shift - 1.0 / (estimate.value + estimate.residual);
-                if at_most < wanted.floor && estimate.residual < 0.03 * estimate.value {
-                    eigenvalues.extend(eigenvalues.is_empty().then_some(eigenvalue));
-                    break;
-                }
-                let allowed = if steps < PATIENT_STEPS { wanted.accuracy } else { 0.05 };
-                is_done &=
-                    estimate.error / estimate.value.powi(2) <= allowed * eigenvalue.value.abs().max(1e-3 * self.shift);
-                eigenvalues.push(eigenvalue);
-            }
-            if is_done {
-                if std::env::var("TRACE").is_ok() {
-                    eprintln!(
-                        " class {:?} shift {:.1e} steps {steps} drift {drift:.1e} {:?} {:?}",
-                        self.class.broken(),
-                        self.shift,
-                        eigenvalues.iter().map(|e| format!("{:.6e}", e.value)).collect::<Vec<_>>(),
-                        self.work
-                    );
-                }
-                let mut coefficients = inverse(self, &lanczos.vector(top))?;
-                scale(&mut coefficients, 1.0 / top.value);
-                return Ok(Ok(Leading {
-                    eigenvalues,
-                    direction: Disturbance { class: self.class, grid: self.grid, coefficients },
-                    drift,
-                }));
-            }
+            let Some((mut eigenvalues, top)) = self.settled(&estimates, wanted, tolerance).zip(estimates.last()) else {
+                continue;
+            };
+            // One tight solve gives the direction its δξ and δη, and a small first eigenvalue its digits.
+            let (vector, tight) =
+                (lanczos.vector(top), (0.3 * wanted.accuracy * eigenvalues[0].value.abs()).clamp(TIGHTEST, tolerance));
+            let mut coefficients = inverse(self, &vector, tight)?;
+            let top = top.with_image(&vector, &coefficients[..size], |v| self.metric.weigh(v));
+            eigenvalues[0] = self.eigenvalue(&top, tight);
+            scale(&mut coefficients, 1.0 / top.value);
+            let direction = Disturbance { class: self.class, grid: self.grid, coefficients };
+            return Ok(Ok(Leading { eigenvalues, direction }));
         }
         Err(Failure::Stagnated)
     }
 
     /// The leading eigenvalues. The direction has ⟨δψ A δψ⟩ = 1.
     pub fn leading(mut self, wanted: Wanted) -> Result<Leading, Failure> {
-        self.tolerance = 0.1 * wanted.accuracy;
-        // Tall cells bend at a cost of about Γ², and a σ of that size tells those eigenvalues apart.
-        let (small, mut shift) = (self.flow.gamma().powi(2).min(0.05), PLAIN);
-        if self.set_shift(small) || self.set_shift(PLAIN) {
-            shift = small;
-        }
+        let (mut shift, mut is_bounded) = (FIRST_SHIFT, false);
         for _ in 0..MOST_SHIFTS {
             if (self.interrupted)() {
                 return Err(Failure::Interrupted);
             }
-            let is_positive = shift == self.shift && shift < PLAIN || self.set_shift(shift);
-            if !is_positive && shift >= PLAIN {
+            // The twin leaves out part of the flow, and so sees rising directions that are not there. It only starts σ off.
+            is_bounded |= self.set_shift(shift);
+            if !is_bounded {
                 shift *= WIDER;
                 continue;
             }
             match self.leading_at_shift(wanted)? {
                 Ok(leading) => return Ok(leading),
-                Err(larger) => shift = larger,
+                Err(next) => shift = next,
             }
         }
         Err(Failure::Singular)

@@ -30,6 +30,17 @@ impl Request {
         Tolerance { field: self.tol, gradient: self.widest_bracket().sqrt() }
     }
 
+    /// `flow`, on no more modes than this request calls for.
+    pub(crate) fn trimmed(&self, flow: &Flow) -> Flow {
+        let [harmonic, degree] = Spectra::of(flow).needed(self.tolerance().times(MARGIN));
+        let grid = flow.grid.holding([harmonic, degree]);
+        flow.on(Grid {
+            harmonics: grid.harmonics.min(flow.grid.harmonics),
+            degree: grid.degree.min(flow.grid.degree),
+            ..grid
+        })
+    }
+
     /// What to change when a flow needs the grid `wanted`.
     fn remedy(&self, wanted: Grid) -> String {
         let fixed = [("--nx", self.nx, wanted.nx()), ("--nz", self.nz, wanted.nz())];
@@ -55,12 +66,6 @@ impl Request {
         Some(format!(
             "not resolved: the spectral tails are {in_x} in x and {in_z} in z ({tol} allowed), and the bracket is {width} wide ({widest} allowed). {remedy}"
         ))
-    }
-}
-
-impl Tolerance {
-    fn times(self, factor: f64) -> Self {
-        Self { field: self.field * factor, gradient: self.gradient * factor }
     }
 }
 
@@ -139,10 +144,9 @@ fn halfway(
 ) -> Result<Option<Point>, Halt> {
     const LARGE: usize = 30_000;
     let (start, spectra) = (&trail.current, Spectra::of(&trail.current.flow));
-    let tails = (request.tol * Care::Brisk.tails().field).sqrt() * crate::dev::knob("MID", 1.0);
-    let [grid, last] =
-        [Tolerance { field: tails, gradient: tails.sqrt() * crate::dev::knob("MIDG", 1.0) }, request.tolerance()]
-            .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
+    let tails = (request.tol * Care::Brisk.tails().field).sqrt();
+    let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
+        .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
     let grid = Grid {
         harmonics: grid.harmonics.max(start.flow.grid.harmonics),
         degree: grid.degree.max(start.flow.grid.degree),
@@ -151,14 +155,7 @@ fn halfway(
     if request.fixing(last).size() < LARGE.max(2 * grid.size()) || memory::refusal(grid).is_some() {
         return Ok(None);
     }
-    let point = corrector
-        .correct(
-            start.flow.on(grid),
-            trail.optimal,
-            strength.into(),
-            corrector.care.newton(crate::dev::knob("MIDTOL", 3e-4)),
-        )?
-        .0;
+    let point = corrector.correct(start.flow.on(grid), trail.optimal, strength.into(), corrector.care.newton(3e-4))?.0;
     if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
 }
 

@@ -32,6 +32,12 @@ pub struct Tolerance {
     pub gradient: f64,
 }
 
+impl Tolerance {
+    pub fn times(self, factor: f64) -> Self {
+        Self { field: self.field * factor, gradient: self.gradient * factor }
+    }
+}
+
 /// For each mode, the largest relative coefficient from there on.
 struct Envelope {
     modes: Modes,

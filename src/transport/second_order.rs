@@ -1,5 +1,6 @@
 //! Whether a stationary flow is a local maximum of Nu at its Pe: the leading eigenvalues over every class of disturbances.
 
+use super::certificate::Certificate;
 use super::corrector::Corrector;
 use super::disturbance::{Class, Disturbance, Kick};
 use super::forecast::estimate;
@@ -7,8 +8,9 @@ use super::hessian::{Eigenvalue, Hessian, Wanted};
 use super::resolution::Spectra;
 use super::walk::Halt;
 use super::{Care, Flow, Grid, Point, memory};
-use crate::solver::Work;
+use crate::solver::{Failure, Work};
 use crate::{Error, Problem, Strength, Width};
+use rayon::prelude::*;
 
 /// The tails of the leading direction. Its eigenvalue errs by about their square.
 const TAILS: f64 = 2e-3;
@@ -28,6 +30,8 @@ pub struct Scope {
     /// Points over that length, instead of as many as the flow calls for.
     pub nx: Option<usize>,
     pub wanted: Wanted,
+    /// Stops at the first clear way uphill that a flow can take, and leaves out the classes that break the midplane.
+    pub is_glance: bool,
 }
 
 /// What the Hessian says of a flow.
@@ -41,10 +45,11 @@ pub struct Curvature {
     pub is_complete: bool,
     /// A way uphill that a flow can take.
     pub kick: Option<Kick>,
-    pub work: Work,
 }
 
 impl Curvature {
+    /// An eigenvalue above this is positive even after the error of a climb's coarse grid.
+    pub const CLEAR: f64 = 0.02;
     /// Whether the flow is a local maximum. None if the first eigenvalue is lost in its error.
     pub fn is_maximum(&self) -> Option<bool> {
         let Eigenvalue { value, error, .. } = self.eigenvalues[0];
@@ -56,7 +61,7 @@ impl Curvature {
         flow: &Flow,
         scope: Scope,
         interrupted: &(dyn Fn() -> bool + Sync),
-        report: &dyn Fn(Class, f64),
+        report: &(dyn Fn(Class, f64) + Sync),
     ) -> Result<Self, Error> {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
@@ -77,18 +82,14 @@ impl Curvature {
                 return Err(Error::Input(format!("{refusal}: lower --periods or --nx, or use more memory")));
             }
             let mut found = Self::on(grid, &point, scope, interrupted, report)
-                .map_err(|halt| halt.of("the search for the Hessian's eigenvalues"))?;
+                .map_err(|failure| Halt::from(failure).of("the search for the Hessian's eigenvalues"))?;
             let [in_x, in_z] = Spectra::of_fields(found.direction.spaces(), &found.direction.coefficients)
                 .tails()
                 .map(|tail| tail > TAILS);
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            if !(in_x || in_z)
-                || finer == grid
-                || count > MOST_REFINEMENTS
-                || found.is_maximum() == Some(false) && scope.wanted.count == 1
-            {
+            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || scope.is_glance {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
             }
@@ -101,43 +102,72 @@ impl Curvature {
         point: &Point,
         scope: Scope,
         interrupted: &(dyn Fn() -> bool + Sync),
-        report: &dyn Fn(Class, f64),
-    ) -> Result<Self, Halt> {
-        // Soft eigenvalues feel the flow's residual at first order, so it is first driven down to rounding.
-        let mut corrector = Corrector::new(Care::Brisk, Work::default(), interrupted);
-        let guess = point.flow.on(Grid { degree: grid.degree, ..point.flow.grid });
-        let settings = Care::Careful.newton(1e-5 * scope.wanted.accuracy);
-        let flow =
-            corrector.correct(guess, false, Strength::Pe(point.pe).into(), settings)?.0.flow.repeated(scope.periods);
-        let mut work = corrector.work;
-        drop(corrector);
-
-        let classes: Vec<Class> = Class::all(grid.symmetry).collect();
-        let (mut eigenvalues, mut directions, mut drift) = (Vec::<Eigenvalue>::new(), Vec::new(), 0.0_f64);
-        for (index, &class) in classes.iter().enumerate() {
-            report(class, index as f64 / classes.len() as f64);
+        report: &(dyn Fn(Class, f64) + Sync),
+    ) -> Result<Self, Failure> {
+        let (flow, doubt) = polished(point, grid.degree, scope.wanted.accuracy, interrupted)?;
+        let flow = flow.repeated(scope.periods);
+        let mut classes: Vec<Class> =
+            Class::all(grid.symmetry).filter(|class| !(scope.is_glance && class.midplane)).collect();
+        if scope.is_glance {
+            classes.sort_by_key(|class| (class.slides(), !class.mirror));
+        }
+        // Where only first eigenvalues are wanted, no class learns from another, and small ones keep threads busier apart.
+        let together =
+            if scope.wanted.count == 1 && !scope.is_glance && grid.size() < AFFORDABLE { classes.len() } else { 1 };
+        let (mut eigenvalues, mut directions) = (Vec::<Eigenvalue>::new(), Vec::new());
+        for batch in classes.chunks(together) {
             // Whatever improves is wanted of every class, since it may be the only way that a flow can take.
-            let floor = eigenvalues
-                .get(scope.wanted.count - 1)
-                .map_or(scope.wanted.floor, |last| last.value.max(scope.wanted.floor));
-            let leading = Hessian::new(&flow, grid, class, &mut work, interrupted)
-                .leading(Wanted { floor: floor.min(0.0), ..scope.wanted })?;
-            drift = drift.max(leading.drift.abs());
-            directions.push((leading.eigenvalues[0].value, leading.direction));
-            eigenvalues.extend(leading.eigenvalues);
+            let last = eigenvalues.get(scope.wanted.count - 1).map_or(f64::NEG_INFINITY, |last| last.value);
+            let wanted = Wanted { floor: scope.wanted.floor.max(last).min(0.0), ..scope.wanted };
+            let share = directions.len() as f64 / classes.len() as f64;
+            let examine = |&class: &Class| {
+                report(class, share);
+                Hessian::new(&flow, grid, class, interrupted).leading(wanted)
+            };
+            for leading in batch.par_iter().with_max_len(1).map(examine).collect::<Result<Vec<_>, _>>()? {
+                directions.push((leading.eigenvalues[0], leading.direction));
+                eigenvalues
+                    .extend(leading.eigenvalues.iter().map(|each| Eigenvalue { error: each.error + doubt, ..*each }));
+            }
             eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
+            if scope.is_glance && eigenvalues[0].value > Self::CLEAR {
+                break;
+            }
         }
         eigenvalues.truncate(scope.wanted.count);
-        eigenvalues.iter_mut().for_each(|eigenvalue| eigenvalue.error += drift);
-        directions.sort_by(|a, b| b.0.total_cmp(&a.0));
+        directions.sort_by(|a, b| b.0.value.total_cmp(&a.0.value));
         // Far walls hardly feel each other, so a direction that keeps the midplane is as good, and costs half.
-        let uphill = directions.iter().filter(|(value, _)| *value > CERTAIN * drift);
-        let kicks = uphill.filter_map(|(value, direction)| {
-            Some((value * if direction.class.midplane { 0.5 } else { 1.0 }, direction.kick(&flow, *value)?))
+        let uphill = directions.iter().filter(|(first, _)| first.value > CERTAIN * (first.error + doubt));
+        let kicks = uphill.filter_map(|(first, direction)| {
+            Some((first.value * if first.class.midplane { 0.5 } else { 1.0 }, direction.kick(&flow, first.value)?))
         });
         let kick = kicks.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, kick)| kick);
         let mut direction = directions.swap_remove(0).1;
         crate::kernel::scale(&mut direction.coefficients, point.pe);
-        Ok(Self { eigenvalues, direction, k: flow.k, is_complete: false, kick, work })
+        Ok(Self { eigenvalues, direction, k: flow.k, is_complete: false, kick })
     }
+}
+
+/// The flow at this degree with its residual driven down, which soft eigenvalues feel at first order, and about the
+/// error that its grid gives them.
+fn polished(
+    point: &Point,
+    degree: usize,
+    accuracy: f64,
+    interrupted: &(dyn Fn() -> bool + Sync),
+) -> Result<(Flow, f64), Failure> {
+    let (guess, settings) =
+        (point.flow.on(Grid { degree, ..point.flow.grid }), Care::Careful.newton((1e-6 * accuracy).max(1e-12)));
+    let corrected = Corrector::new(Care::Brisk, Work::default(), interrupted).correct(
+        guess.clone(),
+        false,
+        Strength::Pe(point.pe).into(),
+        settings,
+    );
+    Ok(match corrected {
+        Ok((point, _)) => (point.flow.clone(), Certificate::of(&point.flow).width()),
+        Err(Failure::Interrupted) => return Err(Failure::Interrupted),
+        // The rows of a stack slide too freely for Newton's method.
+        Err(_) => (guess, Certificate::of(&point.flow).residual),
+    })
 }

@@ -1,9 +1,13 @@
 //! Flows that branch toward the walls, to climb from.
 
-use super::hessian::Metric;
-use super::{Flow, Grid, Midplane, Point, Symmetry};
-use crate::kernel::{add_scaled, dot, scale};
-use crate::spectral::{interpolate, lobatto_points};
+use super::certificate::Certificate;
+use super::forecast::estimate;
+use super::resolution::Spectra;
+use super::response::Response;
+use super::{Axis, Care, Flow, Grid, Midplane, Point, Request, Symmetry};
+use crate::kernel::{add_scaled, scale};
+use crate::spectral::{Stretchable, interpolate, lobatto_points};
+use crate::{Problem, Strength, Width};
 
 /// Harmonic 1 in the bulk, handing over to finer and finer ones of the same speed toward each wall.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +16,7 @@ pub struct Cascade {
     pub harmonics: Vec<usize>,
     /// A factor on the depths of the hand-overs.
     pub depth: f64,
+    pub axis: Axis,
 }
 
 impl Cascade {
@@ -21,7 +26,7 @@ impl Cascade {
 
     /// About its best Γ over the roll's: the bulk gains from wider cells, and the walls from finer ones.
     pub fn widening(&self) -> f64 {
-        self.finest().powf(crate::dev::knob("WIDEN", 0.2))
+        self.finest().powf(0.2)
     }
 
     /// The depth, in cell widths, at which a level ends: within half its own width of the wall, and the last one sooner.
@@ -30,32 +35,74 @@ impl Cascade {
         self.depth * share / self.harmonics[level] as f64
     }
 
-    /// Its ψ in cells of width `gamma`, with the strength of `roll` and rough temperatures.
-    pub fn flow(&self, roll: &Point, gamma: f64) -> Flow {
-        let symmetry = Symmetry { alternating: self.harmonics.iter().all(|n| n % 2 == 1), midplane: Midplane::Even };
-        let harmonics = (roll.flow.grid.harmonics as f64).max(4.0 * self.finest());
-        let grid =
-            Grid { symmetry, harmonics: 4, degree: 0 }.holding([harmonics, roll.flow.grid.degree.max(32) as f64]);
-        let mut flow = Flow::at_rest(roll.flow.problem, grid, roll.flow.mu, std::f64::consts::PI / gamma);
-        let ([psi, xi, eta], points) = (grid.spaces(), lobatto_points(grid.degree + 1));
+    /// Its ψ in cells of width `gamma`, with ξ of the same shape.
+    pub fn flow(&self, problem: Problem, pe: f64, gamma: f64) -> Flow {
+        // The share of the final roll's modes, in each direction, that its coarse grid has.
+        const COARSE: f64 = 0.45;
+        let symmetry = Symmetry {
+            alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
+            midplane: Midplane::Even,
+            axis: self.axis,
+        };
+        let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).1));
+        let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
+        let modes =
+            [(COARSE * roll.harmonics as f64).max(4.0 * self.finest()), (COARSE * roll.degree as f64).max(32.0)];
+        let grid = Grid { symmetry, harmonics: 4, degree: 0 }.holding(modes);
+        let mut flow = Flow::at_rest(problem, grid, 1.0, std::f64::consts::PI / gamma);
+        let ([psi, xi, _], points) = (grid.spaces(), lobatto_points(grid.degree + 1));
         // z (1 − z) is the depth next to either wall, and is smooth between them.
         let above = |level: usize, z: f64| (z * (1.0 - z) / (self.end(level) * gamma.min(0.5))).tanh().powi(2);
         for (level, &n) in self.harmonics.iter().enumerate() {
             let left = |z: f64| level.checked_sub(1).map_or(1.0, |coarser| (1.0 - above(coarser, z).powi(2)).sqrt());
             let values: Vec<f64> = points.iter().map(|&z| above(level, z) * left(z)).collect();
+            // Half a cell further on, the same odd harmonics alternate in sign.
+            let sign = if self.axis == Axis::Centre && n / 2 % 2 == 1 { -1.0 } else { 1.0 };
             let mut column = vec![0.0; psi.z.count];
             interpolate(psi.z, &values, &mut column);
-            for (f, space, factor) in [(0, psi, 1.0 / n as f64), (1, xi, -1.0)] {
+            for (f, space, factor) in
+                [(0, psi, sign / n as f64), (1, xi, if self.axis == Axis::Edge { -1.0 } else { sign })]
+            {
                 let start = space.x.index_of(n).unwrap_or(0) * column.len();
                 add_scaled(&mut flow.fields_mut()[f][start..][..column.len()], factor, &column);
             }
         }
-        roll.flow.grid.spaces()[2].resample(roll.flow.fields()[2], eta, flow.fields_mut()[2]);
+        flow.fitted(pe)
+    }
+}
+
+impl Flow {
+    /// This flow's pattern at another Pe and Γ: squeezed toward the walls as the best cells narrow.
+    pub fn carried(&self, from: f64, pe: f64, width: Width) -> Self {
+        let [before, after] = [from, pe].map(|pe| estimate(self.problem, Width::Optimal, pe));
+        let (squeeze, thinning) = (before.1 / after.1, (1.0 + after.0) / (1.0 + before.0));
+        let k = if let Width::Fixed(gamma) = width { std::f64::consts::PI / gamma } else { self.k * squeeze };
+        let [harmonic, degree] = Spectra::of(self).needed(Care::Brisk.tails());
+        let symmetry = self.grid.symmetry;
+        let grid = Grid { symmetry, harmonics: 4, degree: 0 }
+            .holding([harmonic * thinning * self.k / k, degree * thinning.sqrt()]);
+        let mut flow = Self::at_rest(self.problem, grid, 1.0, k);
+        for (f, field) in flow.fields_mut().into_iter().enumerate().take(2) {
+            field.copy_from_slice(
+                &Stretchable::new(self.grid.spaces()[f], self.fields()[f]).squeezed(squeeze, grid.spaces()[f]),
+            );
+        }
+        flow.fitted(pe)
+    }
+
+    /// These shapes of ψ and ξ, with ψ at `pe` and ξ of the size that carries the most.
+    fn fitted(self, pe: f64) -> Self {
+        let (problem, grid, mut flow) = (self.problem, self.grid, self);
         flow.meet_walls();
-        // Both ψ and ξ give a Pe, the second through μPe² = ⟨|∇ξ|²⟩/2.
-        let of_psi = dot(&Metric::new(flow.problem, psi, flow.k).weigh(flow.fields()[0]), flow.fields()[0]).sqrt();
-        let strengths = [of_psi, Point::measure(flow.clone()).pe];
-        flow.fields_mut().into_iter().zip(strengths).for_each(|(field, pe)| scale(field, roll.pe / pe));
+        // The bracket's lower side is linear in ψ and ξ, less a square in ξ and one in both.
+        let unit = Certificate::of(&flow).pe;
+        scale(flow.fields_mut()[0], pe / unit);
+        let mut called_for = flow.clone();
+        Response::new(problem, grid, grid).evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
+        flow.fields_mut()[2].copy_from_slice(called_for.fields()[2]);
+        let [half_flux, squares, ..] = Certificate::of(&flow).fluxes;
+        flow.fields_mut().into_iter().skip(1).for_each(|field| scale(field, half_flux / squares));
+        flow.mu = (Point::measure(flow.clone()).pe / pe).powi(2);
         flow
     }
 }

@@ -10,6 +10,8 @@ use crate::{Mode, Problem, Strength, Width, solve, theory};
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;
 
+const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
+
 fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
     solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
 }
@@ -38,7 +40,7 @@ fn disturbance(flow: &Flow, seed: u64) -> Flow {
 fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
     for (problem, strength) in Problem::ALL.into_iter().zip([Strength::Mu(1e-3), Strength::Pe(90.0), Strength::Ra(1e4)])
     {
-        for symmetry in [Symmetry::ROLL, Symmetry::MIRROR] {
+        for symmetry in [Symmetry::ROLL, Symmetry::MIRROR, CENTRED] {
             let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid { symmetry, harmonics: 10, degree: 24 });
             let (offset, change) = (disturbance(&flow, 1), disturbance(&flow, 2));
             add_scaled(&mut flow.coefficients, 0.01, &offset.coefficients);
@@ -63,14 +65,12 @@ fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
 }
 
 #[test]
-fn the_mirror_class_returns_to_the_roll_from_a_start_without_its_symmetry() {
-    for problem in Problem::ALL {
+fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry() {
+    for (problem, symmetry) in
+        Problem::ALL.into_iter().flat_map(|problem| [(problem, Symmetry::MIRROR), (problem, CENTRED)])
+    {
         let roll = solved(problem, Width::Fixed(0.6), 200.0);
-        let mut guess = roll.flow.on(Grid {
-            symmetry: Symmetry::MIRROR,
-            harmonics: roll.flow.grid.harmonics.max(8),
-            ..roll.flow.grid
-        });
+        let mut guess = roll.flow.on(Grid { symmetry, harmonics: roll.flow.grid.harmonics.max(8), ..roll.flow.grid });
         let change = disturbance(&guess, 3);
         add_scaled(&mut guess.coefficients, 1e-4, &change.coefficients);
         let mut mirror = corrected(guess, 200.0).flow;

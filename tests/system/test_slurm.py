@@ -48,6 +48,16 @@ def test_the_solve_script_runs_on_threads(slurm, tmp_path, monkeypatch):
     assert answer("verify flow.h5")["nu"] == pytest.approx(187.69278881, rel=2e-9)
 
 
+def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = "--pe 3e5 --starts 2 --examine 2 --out best.h5 --time-limit 12s"
+    record, log = submit(slurm, "--ntasks=2 --mem-per-cpu=500M", ROOT / "jobs/search.sbatch", ROOT / "jobs/search.toml", options)
+    assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
+    assert "running on 2 × 1" in log and "resuming from" in log
+    roll = answer("solve --constraint enstrophy --walls no-slip --pe 3e5")
+    assert answer("verify best.h5")["nu_lower"] > 1.01 * roll["nu_upper"]
+
+
 @pytest.mark.parametrize("wiring", ["none", "pmi2"])
 def test_a_launch_that_connects_no_ranks_is_refused(slurm, tmp_path, wiring):
     done = slurm(

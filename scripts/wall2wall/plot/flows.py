@@ -66,8 +66,9 @@ def fields(flow: Flow, top: float = 1.0) -> Figure:
 def profile(axes: Axes, flow: Flow, top: float = 1.0) -> None:
     """The stream function up the middle of a cell."""
     z = heights(top)
-    axes.plot(flow.at("psi", flow.attrs["gamma"] / 2, z), z, color="k")
-    axes.set(xlabel=r"$\psi$ at $x = \Gamma/2$", ylabel="$z$", ylim=(0, top))
+    middle, label = (0.5, r"\Gamma/2") if flow.spectra["psi"].attrs["wave"] == "sine" else (0.0, "0")
+    axes.plot(flow.at("psi", middle * flow.attrs["gamma"], z), z, color="k")
+    axes.set(xlabel=rf"$\psi$ at $x = {label}$", ylabel="$z$", ylim=(0, top))
 
 
 def profiles(flow: Flow) -> Figure:

@@ -92,8 +92,7 @@ impl Coupling {
         // boundary layer's gradient outweighs that at any wavenumber.
         let reach =
             if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
-        let finest = bands.iter().map(|band: &[usize; 3]| band[0]).max().unwrap_or(0);
-        let last = (reach / k).max(ALWAYS.max((crate::dev::knob("FINEST", 1.0) * finest as f64) as usize) as f64);
+        let last = (reach / k).max(ALWAYS as f64);
         coupling.layout.columns[0] = spaces[0].x.iter().filter(|&harmonic| harmonic as f64 <= last).count();
         coupling.bands = bands;
         coupling

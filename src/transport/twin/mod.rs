@@ -83,7 +83,7 @@ impl Twin {
             Problem::NO_SLIP => 1.1,
             Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
         };
-        let intervals = Nodes::intervals(grid.degree + 1, crate::dev::knob("OVER", oversampling));
+        let intervals = Nodes::intervals(grid.degree + 1, oversampling);
         let nodes = staggered(spaces, intervals);
         let mesh = Mesh::new(problem, intervals, nodes[0].count(), spaces[2].z);
         Self { base: grid.spaces(), spaces, intervals, nodes, mesh, neglect, factored: None }

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Runs a search on MPI ranks, and requeues itself until the search is done. It stands alone, since sbatch copies it.
+#
+#   sbatch [--ntasks=16 --cpus-per-task=2 --time=4:00:00] jobs/search.sbatch JOB.toml [OPTION...]
+#
+# WALL2WALL           the program, built with MPI [wall2wall on the PATH]
+# WALL2WALL_LAUNCHER  what starts the ranks [srun --mpi=pmix, or mpirun where SLURM has no PMIx]
+# WALL2WALL_RESTARTS  the most times to requeue [100]
+#
+#SBATCH --job-name=wall2wall
+#SBATCH --ntasks=4
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=1:00:00
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -uo pipefail
+
+program=${WALL2WALL:-wall2wall}
+if (($# == 0)) || ! command -v -- "$program" >/dev/null; then
+  echo "Usage: sbatch search.sbatch JOB.toml, with wall2wall on the PATH or its path in WALL2WALL" >&2
+  exit 2
+fi
+
+if [[ -n ${WALL2WALL_LAUNCHER:-} ]]; then
+  read -ra launcher <<<"$WALL2WALL_LAUNCHER"
+elif [[ ${SLURM_NTASKS:-1} == 1 ]]; then
+  launcher=()
+elif [[ $(srun --mpi=list 2>&1) == *pmix* ]]; then
+  launcher=(srun --mpi=pmix --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}")
+else
+  launcher=(mpirun --bind-to none)
+fi
+
+# The program asks SLURM for the time left and stops before it, so nothing here depends on a signal.
+"${launcher[@]}" "$program" search --config "$@"
+status=$?
+
+if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${WALL2WALL_RESTARTS:-100})); then
+  echo "Not finished: requeueing job $SLURM_JOB_ID" >&2
+  scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"
