@@ -101,10 +101,16 @@ pub fn for_pieces(data: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
     data.par_chunks_mut(GRAIN).enumerate().for_each(|(i, piece)| work(i * GRAIN, piece));
 }
 
-/// Calls `work(index, column)` on each run of `length` items of `data`, on all threads.
+/// `count` copies of `value`, written on all threads: the first touch of fresh memory costs more than most work on it.
+pub fn filled<T: Clone + Send>(value: T, count: usize) -> Vec<T> {
+    rayon::iter::repeat_n(value, count).with_min_len(4 * GRAIN).collect()
+}
+
+/// Calls `work(index, column)` on each run of `length` items of `data`, on all threads. Columns take a transform or a
+/// solve each, so far fewer numbers are worth a thread.
 pub fn for_columns<T: Send>(data: &mut [T], length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
     let columns = data.par_chunks_mut(length).enumerate();
-    columns.with_min_len(GRAIN.div_ceil(length)).for_each(|(i, column)| work(i, column));
+    columns.with_min_len((GRAIN / 8).div_ceil(length)).for_each(|(i, column)| work(i, column));
 }
 
 /// One scratch area for each thread of the current pool.

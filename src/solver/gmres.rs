@@ -52,11 +52,11 @@ impl Gmres {
         let (n, most) = (self.length, self.most);
         let mut size = norm(b);
         self.rhs[0] = size;
-        self.basis.resize(self.basis.len().max(n), 0.0);
+        self.make_room(1);
         self.basis[..n].copy_from_slice(b);
         let mut count = 0;
         while count < most && self.rhs[count].abs() > target(self.weigh(count)) {
-            self.basis.resize(self.basis.len().max((count + 2) * n), 0.0);
+            self.make_room(count + 2);
             let (known, rest) = self.basis.split_at_mut((count + 1) * n);
             scale(&mut known[count * n..], 1.0 / size);
             if !apply(&known[count * n..], &mut rest[..n]) {
@@ -78,6 +78,12 @@ impl Gmres {
         b.fill(0.0);
         add_combination(b, &self.basis, &self.overlaps[..count], 1.0);
         Outcome { iterations: count, residual: self.rhs[count].abs() }
+    }
+
+    /// Takes the reserved memory into use for this many vectors.
+    fn make_room(&mut self, vectors: usize) {
+        let missing = (vectors * self.length).saturating_sub(self.basis.len());
+        self.basis.par_extend(rayon::iter::repeat_n(0.0, missing).with_min_len(4 * GRAIN));
     }
 
     /// Leaves in `overlaps` the best weights of the first `count` vectors, and returns the length of their sum.

@@ -5,13 +5,14 @@
 
 use super::dissection::{Tree, dissect};
 use super::front::{Front, TILE, fork};
-use crate::kernel::{Scratch, for_pieces};
+use crate::kernel::{Scratch, filled, for_pieces};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
 
 /// Part of a symmetric matrix. Each pair of unknowns stands in either triangle, and repeated entries add up.
 pub type Entries = sprs::TriMatI<f64, u32>;
@@ -78,25 +79,19 @@ impl Ldl {
 
 impl Columns {
     fn new(position: &[u32], parts: Vec<Entries>) -> Self {
-        let ordered = |row: u32, column: u32| {
+        let ordered = |(&value, (row, column)): (&f64, (u32, u32))| {
             let (a, b) = (position[row as usize], position[column as usize]);
-            (a.max(b), a.min(b) as usize)
+            (a.max(b), a.min(b), value)
         };
+        let parts: Vec<Vec<_>> = parts.into_par_iter().map(|part| part.triplet_iter().map(ordered).collect()).collect();
         let mut starts = vec![0_u32; position.len() + 2];
-        for part in &parts {
-            part.row_inds()
-                .iter()
-                .zip(part.col_inds())
-                .for_each(|(&row, &column)| starts[ordered(row, column).1 + 2] += 1);
-        }
+        parts.iter().flatten().for_each(|&(_, column, _)| starts[column as usize + 2] += 1);
         (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
-        let mut entries = vec![(0, 0.0); starts[position.len() + 1] as usize];
-        for part in parts {
-            for ((&row, &column), &value) in part.row_inds().iter().zip(part.col_inds()).zip(part.data()) {
-                let (row, column) = ordered(row, column);
-                entries[starts[column + 1] as usize] = (row, value);
-                starts[column + 1] += 1;
-            }
+        let mut entries = filled((0, 0.0), starts[position.len() + 1] as usize);
+        for (row, column, value) in parts.into_iter().flatten() {
+            let next = &mut starts[column as usize + 1];
+            entries[*next as usize] = (row, value);
+            *next += 1;
         }
         let workspaces =
             Scratch::new(|| Workspace { places: vec![(0, 0); position.len()], panel: Vec::new(), scaled: Vec::new() });

@@ -2,7 +2,7 @@
 
 use super::gmres::{Gmres, Outcome};
 use super::{Failure, Work};
-use crate::kernel::{for_pieces, norm};
+use crate::kernel::{filled, for_pieces, norm};
 
 /// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
 const MOST_ITERATIONS: usize = 120;
@@ -31,7 +31,7 @@ fn divide(v: &mut [f64], sizes: &[f64]) {
 
 impl Linear {
     pub fn new(length: usize) -> Self {
-        let zeros = || vec![0.0; length];
+        let zeros = || filled(0.0, length);
         Self { gmres: Gmres::new(length, MOST_ITERATIONS), sizes: zeros(), vector: zeros(), unscaled: zeros() }
     }
 

@@ -5,7 +5,7 @@
 
 use super::circle::{Circle, Column, GAUSS, Plan, fast_size};
 use super::{Modes, Space, Wave, split, split_mut};
-use crate::kernel::{GRAIN, Scratch, for_columns, prefetch, vectorised};
+use crate::kernel::{GRAIN, Scratch, filled, for_columns, prefetch, vectorised};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
@@ -98,10 +98,10 @@ impl Brackets {
             gathered: zeros(BLOCK * nx),
         });
         Self {
-            columns: inputs.map(|s| zeros(s.x.count * (nz + PADDING))),
-            base: zeros(3 * nx * nz),
+            columns: inputs.map(|s| filled(Complex64::ZERO, s.x.count * (nz + PADDING))),
+            base: filled(Complex64::ZERO, 3 * nx * nz),
             waves: inputs.map(|s| s.wave),
-            rows: vec![0.0; nz * outputs.iter().map(|s| s.x.count).sum::<usize>()],
+            rows: filled(0.0, nz * outputs.iter().map(|s| s.x.count).sum::<usize>()),
             k: 0.0,
             transforms: Transforms {
                 inputs,
@@ -149,7 +149,7 @@ impl Brackets {
 
         let (columns, width) = (&self.columns, self.rows.len() / nz);
         let blocks = self.rows.par_chunks_mut(BLOCK * width).zip(self.base.par_chunks_mut(3 * BLOCK * nx));
-        blocks.enumerate().with_min_len(GRAIN.div_ceil(3 * BLOCK * nx)).for_each(|(block, (rows, base))| {
+        blocks.enumerate().with_min_len((GRAIN / 2).div_ceil(3 * BLOCK * nx)).for_each(|(block, (rows, base))| {
             t.scratch.with(|work| {
                 vectorised(
                     #[inline(always)]

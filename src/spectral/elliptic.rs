@@ -5,7 +5,7 @@
 //! converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j is a chain of its own.
 
 use super::{Modes, Space, differentiate};
-use crate::kernel::{Scratch, for_columns};
+use crate::kernel::{Scratch, filled, for_columns};
 use sprs::{CsMat, TriMat};
 
 /// An operator with its wall conditions.
@@ -163,7 +163,7 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
             let rows = band::<WIDTH>(&(operator * &basis), stride, ORDER);
             powers.iter_mut().zip(rows).for_each(|(powers, row)| powers[power] = row);
         }
-        Self { source: band(&source, stride, 0), stencil, powers, factors: vec![[0.0; WIDTH]; size * space.x.count] }
+        Self { source: band(&source, stride, 0), stencil, powers, factors: filled([0.0; WIDTH], size * space.x.count) }
     }
 
     /// Eliminates from the last row up. The conversions are upper triangular, so these pivots are those of the

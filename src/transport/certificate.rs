@@ -13,7 +13,7 @@ use super::Flow;
 use super::integrals::operator_weights;
 use super::response::Response;
 use crate::Problem;
-use crate::kernel::{add_scaled, dot};
+use crate::kernel::{add_scaled, dot, filled};
 use crate::spectral::{Quadrature, Space, Wave, differentiate, split};
 use rayon::prelude::*;
 
@@ -58,7 +58,7 @@ impl Certificate {
     pub fn of(flow: &Flow) -> Self {
         let (grid, k) = (flow.grid.doubled(), flow.k);
         let spaces = grid.spaces();
-        let mut response = vec![0.0; grid.size()];
+        let mut response = filled(0.0, grid.size());
         Response::new(flow.problem, flow.grid, grid).evaluate(&flow.coefficients, flow.mu, k, &mut response);
         let fine = flow.padded(grid);
         let quadratures = [spaces[0].z, spaces[2].z, spaces[0].z.derived()].map(Quadrature::for_padded);

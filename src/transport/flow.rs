@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::Problem;
-use crate::kernel::{norm, scale};
+use crate::kernel::{filled, norm, scale};
 use crate::spectral::{Space, split, split_mut};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub struct Flow {
 
 impl Flow {
     pub fn at_rest(problem: Problem, grid: Grid, mu: f64, k: f64) -> Self {
-        Self { problem, grid, coefficients: vec![0.0; grid.size()], mu, k }
+        Self { problem, grid, coefficients: filled(0.0, grid.size()), mu, k }
     }
 
     pub fn gamma(&self) -> f64 {

@@ -12,7 +12,7 @@
 
 use super::Grid;
 use crate::Problem;
-use crate::kernel::{dot, for_columns};
+use crate::kernel::{dot, filled, for_columns};
 use crate::spectral::{Quadrature, Space, split, split_mut};
 
 /// ln(μ Pe²), ln(Nu − 1), ln gain and ln(cost/μ); or weights on them.
@@ -41,7 +41,7 @@ impl Integrals {
     pub fn new(problem: Problem, grid: Grid) -> Self {
         let spaces = grid.spaces();
         let quadratures = [spaces[0].z, spaces[2].z].map(Quadrature::new);
-        let moments = spaces.map(|space| vec![0.0; 2 * space.size()]);
+        let moments = spaces.map(|space| filled(0.0, 2 * space.size()));
         Self { problem, spaces, quadratures, moments, k: 0.0, values: [0.0; 4], slopes: [0.0; 4] }
     }
 

@@ -4,6 +4,7 @@ use super::{Flow, Grid};
 use crate::Strength;
 use crate::kernel::{add_scaled, norm};
 use crate::spectral::Stretchable;
+use rayon::prelude::*;
 
 /// A solution on the way, with its integrals.
 #[derive(Clone, Debug, PartialEq)]
@@ -96,7 +97,7 @@ impl Point {
         // The energy flow has one layer, which thins as 1/Nu. Enstrophy flows follow the cell's width more closely.
         let power_of_nu = if now.problem == crate::Problem::Energy { 1.0 } else { 0.6 };
         let thinning = (1.0 + self.excess) / (1.0 + previous.excess);
-        for (f, field) in flow.fields_mut().into_iter().enumerate() {
+        flow.fields_mut().into_par_iter().enumerate().for_each(|(f, field)| {
             let ends = [now, old].map(|flow| (flow.grid.spaces()[f], flow.fields()[f]));
             let (sigma, target) = (thinning.powf(power_of_nu), grid.spaces()[f]);
             let [ahead, behind] = [(ends[0], t), (ends[1], 1.0 + t)]
@@ -105,7 +106,7 @@ impl Point {
             let size = power(sizes[0], sizes[1]);
             add_scaled(field, (1.0 + t) * size / sizes[0], &ahead);
             add_scaled(field, -t * size / sizes[1], &behind);
-        }
+        });
         flow.meet_walls();
         flow
     }

@@ -27,7 +27,7 @@ def found(result):
 @pytest.fixture(scope="module")
 def branching(tmp_path_factory):
     path = tmp_path_factory.mktemp("branching") / "best.h5"
-    return path, answer("search", NO_SLIP, "--pe 2e5 --starts 0 --examine 1 --out", path)
+    return path, answer("search", NO_SLIP, "--pe 2e5 --starts 0 --examine 2 --out", path)
 
 
 @pytest.fixture(scope="module")

@@ -100,10 +100,10 @@ class Dense:
     ("problem", "options", "periods", "is_maximum"),
     [
         ("energy", "--pe 12 --gamma 0.9", 1, True),
-        ("stress-free", "--pe 25 --gamma 2.5", 1, False),
+        ("stress-free", "--pe 10 --gamma 3.5", 1, False),
         ("stress-free", "--pe 150 --gamma 0.7 --mode 2", 1, False),
         ("no-slip", "--pe 100", 1, True),
-        ("no-slip", "--pe 60 --gamma 0.6", 2, False),
+        ("no-slip", "--pe 30 --gamma 0.5", 2, False),
     ],
 )
 def test_the_eigenvalues_and_the_direction_are_those_of_a_dense_hessian(problem, options, periods, is_maximum):

@@ -16,7 +16,7 @@ mod mesh;
 use super::Grid;
 use super::response::with_conduction;
 use crate::Problem;
-use crate::kernel::for_columns;
+use crate::kernel::{filled, for_columns};
 use crate::solver::{Entries, Ldl};
 use crate::spectral::{Nodes, Placement, Space, split, split_mut};
 use coupling::{Coupling, Profiles};
@@ -102,7 +102,7 @@ impl Twin {
         let layout = coupling.layout;
 
         let size = layout.start(3);
-        let (mut operator, mut scales) = (vec![[0.0; 3]; size], vec![0.0; size]);
+        let (mut operator, mut scales) = (filled([0.0; 3], size), filled(0.0, size));
         for (f, sign) in [2.0 * mu * stiffer[0], stiffer[1], -1.0].into_iter().enumerate() {
             let space = self.spaces[f];
             for_columns(&mut operator[layout.range(f)], nodes[f], |column, rows| {
@@ -141,7 +141,7 @@ impl Twin {
                 places.extend((0..count).map(|node| [harmonic as u32, (2 * node + usize::from(f < 2)) as u32]));
             }
         }
-        let (values, loads) = (vec![0.0; size], vec![0.0; size]);
+        let (values, loads) = (filled(0.0, size), filled(0.0, size));
         self.factored = Ldl::new(&places, parts).map(|ldl| Factored { layout, ldl, operator, scales, values, loads });
         self.factored.is_some()
     }
