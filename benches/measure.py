@@ -1,5 +1,6 @@
 """Runs a command on chosen cores, and measures it."""
 
+import csv
 import json
 import os
 import subprocess
@@ -54,3 +55,8 @@ def row(*cells: object) -> None:
 def header(*names: str) -> None:
     row(*names)
     row(*["---"] * len(names))
+
+
+def write_csv(path: Path, names: list[str], rows: list[list[Any]]) -> None:
+    with open(path, "w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([names, *rows])

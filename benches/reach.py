@@ -2,13 +2,16 @@
 
 import csv
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from measure import PROGRAM, ROOT, Run, header, measure, row, solve
+from measure import PROGRAM, ROOT, Run, header, measure, row, solve, write_csv
 from wall2wall.plot.style import PAGE, journal, new_figure
 
 PROBLEMS = {"energy": "energy", "stress-free": "enstrophy", "no-slip": "enstrophy --walls no-slip"}
 DECADES = range(1, 9)
+FAR = [("no-slip", 1e9), ("stress-free", 1e9), ("no-slip", 1e10)]
+TABLE = ROOT / "docs/best-rolls.csv"
 COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "ra", "exponent", "nx", "nz")
 
 
@@ -65,19 +68,39 @@ def reach() -> None:
     print(
         f"energy at Pe = 1e8 differs from the exact solution by {abs(runs['energy'][-1].result['nu'] / exact - 1):.0e}"
     )
-    with open(ROOT / "docs/best-rolls.csv", "w", newline="") as file:
-        rows = ([name, *(run.result[column] for column in COLUMNS)] for name, series in runs.items() for run in series)
-        csv.writer(file, lineterminator="\n").writerows([["problem", *COLUMNS], *rows])
+    rows = [[name, *(run.result[column] for column in COLUMNS)] for name, series in runs.items() for run in series]
+    write_csv(TABLE, ["problem", *COLUMNS], rows)
     draw(runs)
 
 
 def threads() -> None:
-    header("walls", "Pe", "one thread", "two threads", "ratio")
+    """One thread beside two, and beside what the two cores give two solves that share nothing."""
+    header("walls", "Pe", "one thread", "two threads", "ratio", "two solves at once")
     for name in ("stress-free", "no-slip"):
-        for pe, repeats in (("1e7", 3), ("1e8", 1)):
-            one, two = (solve(f"--constraint {PROBLEMS[name]} --pe {pe}", cores, repeats).seconds for cores in (1, 2))
-            row(name, pe, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")
+        for pe, repeats in (("1e7", 5), ("1e8", 2)):
+            options = f"--constraint {PROBLEMS[name]} --pe {pe}"
+            rounds = [(solve(options, 1).seconds, solve(options, 2).seconds, pair(options)) for _ in range(repeats)]
+            one, two, both = np.min(rounds, axis=0)
+            row(name, pe, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}", f"{2 * one / both:.2f}")
+
+
+def pair(options: str) -> float:
+    with ThreadPoolExecutor() as pool:
+        return max(run.seconds for run in pool.map(lambda _: solve(f"{options} --threads 1", 2), range(2)))
+
+
+def far() -> None:
+    """Past Pe = 1e8, as far as 24 GiB go. Adds its rows to docs/best-rolls.csv."""
+    header("problem", "Pe", "grid", "time", "memory", "bracket", "longest GMRES solve")
+    with open(TABLE, newline="") as file:
+        names, *rows = csv.reader(file)
+    rows = [cells for cells in rows if float(cells[1]) <= 10 ** DECADES[-1]]
+    for name, pe in FAR:
+        run = solve(f"--constraint {PROBLEMS[name]} --pe {pe}", 2)
+        describe(name, run)
+        rows.append([name, *(run.result[column] for column in COLUMNS)])
+        write_csv(TABLE, names, sorted(rows, key=lambda cells: (list(PROBLEMS).index(cells[0]), float(cells[1]))))
 
 
 if __name__ == "__main__":
-    {"reach": reach, "threads": threads}[sys.argv[1]]()
+    {"reach": reach, "threads": threads, "far": far}[sys.argv[1]]()

@@ -244,7 +244,7 @@ pub struct Search {
     /// The seed of the random starts
     #[arg(long, value_name = "N", default_value = "1", value_parser = values::count, allow_negative_numbers = true)]
     pub seed: usize,
-    /// How many of the highest flows get their Hessian examined [default: those near the top, and more where that is quick]
+    /// How many of the highest flows get their Hessian examined [default: the highest, and more where that is quick]
     #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     pub examine: Option<usize>,
     #[command(flatten)]

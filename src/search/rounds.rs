@@ -14,10 +14,10 @@ const SAME_SUMMIT: [f64; 2] = [2e-4, 1.5e-2];
 /// Of each generation's distinct summits, this many of the highest get a bracket.
 const MEASURED: usize = 8;
 
-/// The highest are examined, up to this many unknowns together, and the roll is.
+/// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
 const QUICK: usize = 20_000;
 
-/// So is a flow this close to the highest, which a way uphill may take past it.
+/// A flow this close to the highest gets a glance, since a way uphill may take it past.
 const CLOSE: f64 = 0.995;
 
 /// A distinct stationary flow, with its bracket.
@@ -75,11 +75,6 @@ fn distinct(all: &[Standing], first: usize) -> Vec<&Standing> {
     new
 }
 
-/// The numbers of these starts, and the roll's in the generation that begins at 0.
-fn with_roll<'a>(chosen: impl Iterator<Item = &'a Standing>, first: usize) -> Vec<usize> {
-    chosen.map(|standing| standing.index).filter(|&index| index > 0).chain((first == 0).then_some(0)).collect()
-}
-
 impl Search<'_> {
     fn standing(&self, index: usize) -> Standing {
         let name = self.plan.start(index).name;
@@ -92,9 +87,9 @@ impl Search<'_> {
         Standing { index, name, mark, gamma, sides, size }
     }
 
-    /// Has `job` done to each of `starts`.
-    fn round(&self, crew: &Crew, stop: &Stop, job: Job, starts: impl Iterator<Item = usize>) -> Result<(), Error> {
-        let tasks: Vec<usize> = starts.map(|start| job.task(start)).collect();
+    /// Has each job done to its start.
+    fn round(&self, crew: &Crew, stop: &Stop, tasks: impl Iterator<Item = (Job, usize)>) -> Result<(), Error> {
+        let tasks: Vec<usize> = tasks.map(|(job, start)| job.task(start)).collect();
         let failures = crew::failures(crew.lead(&tasks, stop, &|task| self.work(stop, task), &mut || {})?)?;
         failures.into_iter().next().map_or(Ok(()), |(_, reason)| Err(Error::NotConverged(reason)))
     }
@@ -102,29 +97,39 @@ impl Search<'_> {
     /// Climbs, measures and examines, a generation at a time, until no saddle is left to start from.
     fn explore(&self, crew: &Crew, stop: &Stop) -> Result<Vec<Standing>, Error> {
         let (mut all, mut generation) = (Vec::<Standing>::new(), self.plan.roots().collect::<Vec<_>>());
-        let advance = |job: Job, stage: Stage, starts: Vec<usize>| {
-            self.round(crew, stop, job, starts.into_iter().filter(|&index| self.standing(index).mark.stage == stage))
+        let advance = |stage: Stage, tasks: Vec<(Job, usize)>| {
+            self.round(crew, stop, tasks.into_iter().filter(|&(_, index)| self.standing(index).mark.stage == stage))
         };
         while !generation.is_empty() {
             // The later starts cost the most.
-            advance(Job::Climb, Stage::Climbing, generation.iter().rev().copied().collect())?;
+            advance(Stage::Climbing, generation.iter().rev().map(|&index| (Job::Climb, index)).collect())?;
             let (first, standings) = (all.len(), || generation.iter().map(|&index| self.standing(index)));
             all.extend(standings());
             let count = MEASURED.max(self.plan.examined.unwrap_or(0));
-            advance(Job::Measure, Stage::Summit, with_roll(distinct(&all, first).into_iter().take(count), first))?;
+            let chosen = distinct(&all, first)
+                .into_iter()
+                .enumerate()
+                .filter(|(rank, standing)| *rank < count || standing.index == 0);
+            advance(Stage::Summit, chosen.map(|(_, standing)| (Job::Measure, standing.index)).collect())?;
             all.splice(first.., standings());
             let ranking = self.ranking(&all);
             let (highest, mut size) = (ranking.first().map_or(0.0, |(standing, _)| standing.mark.excess), 0);
             let new =
                 ranking.iter().map(|(standing, _)| *standing).filter(|standing| generation.contains(&standing.index));
-            let chosen = new.enumerate().take_while(|(rank, standing)| {
+            let mut tasks = Vec::new();
+            for (rank, standing) in new.enumerate() {
                 size += standing.size;
-                self.plan
-                    .examined
-                    .map_or(size <= QUICK || standing.mark.excess > CLOSE * highest, |count| *rank < count)
-            });
-            let first_examined = if self.plan.examined == Some(0) { usize::MAX } else { first };
-            advance(Job::Examine, Stage::Measured, with_roll(chosen.map(|(_, standing)| standing), first_examined))?;
+                let is_first = standing.mark.excess == highest || standing.index == 0;
+                match self.plan.examined {
+                    Some(count) if rank < count || (count > 0 && standing.index == 0) => {
+                        tasks.push((Job::Examine, standing.index))
+                    }
+                    None if is_first || size <= QUICK => tasks.push((Job::Examine, standing.index)),
+                    None if standing.mark.excess > CLOSE * highest => tasks.push((Job::Glance, standing.index)),
+                    _ => {}
+                }
+            }
+            advance(Stage::Measured, tasks)?;
             all.splice(first.., standings());
             let children = |at: &Standing| self.plan.children(at.index).into_iter().flatten().take(at.sides);
             generation = all[first..].iter().flat_map(children).collect();
@@ -155,7 +160,7 @@ impl Search<'_> {
         let (all, request) = (self.explore(crew, stop)?, &self.plan.request);
         let mut ranking = self.ranking(&all);
         while let Some((first, listed)) = ranking.first().filter(|(_, solution)| solution.request.tol > request.tol) {
-            self.round(crew, stop, Job::Finish, std::iter::once(first.index)).map_err(|error| match error {
+            self.round(crew, stop, std::iter::once((Job::Finish, first.index))).map_err(|error| match error {
                 Error::NotConverged(reason) => Error::NotConverged(format!(
                     "the best flow, from the start {} with Nu ≈ {}, could not be finished: {reason}",
                     first.name,

@@ -1,7 +1,7 @@
 //! Where a search starts from.
 
 use crate::transport::{Axis, Cascade, estimate};
-use crate::{Request, Solution, Width};
+use crate::{Problem, Request, Solution, Width};
 
 /// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
 /// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
@@ -80,10 +80,11 @@ fn random_cascade(rng: &mut fastrand::Rng, finest: f64) -> Cascade {
 impl Plan {
     /// The roll, the stored flow, the ladders, and `random` more drawn from `seed`.
     pub fn new(request: Request, pe: f64, stored: Option<Solution>, random: usize, seed: u64) -> Self {
-        let (excess, best) = estimate(request.problem, Width::Optimal, pe);
+        let best = estimate(request.problem, Width::Optimal, pe).1;
         let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
-        // No level is finer than the boundary layer is thick.
-        let finest = (1.3 * excess * gamma.unwrap_or(best).min(2.0 * best)).clamp(ALWAYS as f64, 1e3);
+        // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
+        let (excess, width) = estimate(Problem::NO_SLIP, Width::Optimal, pe);
+        let finest = (1.3 * excess * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
         let mut roots = vec![Start { name: "roll".into(), seed: Seed::Roll, cells: 1 }];
         roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: Seed::Stored, cells: 1 }));
         let mut add = |name: String, seed: Seed, widening: f64| {

@@ -28,12 +28,14 @@ pub trait Watcher: Sync {
 pub(super) enum Job {
     Climb,
     Measure,
+    /// Looks for a way uphill, and says nothing if it sees none.
+    Glance,
     Examine,
     Finish,
 }
 
 impl Job {
-    const ALL: [Self; 4] = [Self::Climb, Self::Measure, Self::Examine, Self::Finish];
+    const ALL: [Self; 5] = [Self::Climb, Self::Measure, Self::Glance, Self::Examine, Self::Finish];
 
     /// The number of the task that does this to a start.
     pub(super) fn task(self, start: usize) -> usize {
@@ -63,7 +65,7 @@ impl Search<'_> {
         let done = match job {
             Job::Climb => self.climb(stop, &start, &mut entry),
             Job::Measure => self.measure(stop, &start, &mut entry),
-            Job::Examine => self.examine(stop, &start, &mut entry),
+            Job::Glance | Job::Examine => self.examine(stop, &start, &mut entry, job == Job::Examine),
             Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol),
         };
         match done {
@@ -75,6 +77,7 @@ impl Search<'_> {
         let news = match (stage, eigenvalue, reason) {
             (.., Some(reason)) => reason.clone(),
             (Stage::Examined, Some(value), _) => format!("the leading eigenvalue is {value:.2e}"),
+            (Stage::Examined, ..) => "no way uphill at a glance".into(),
             (Stage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", crate::problem::rounded(1.0 + excess, 4)),
         };
@@ -161,7 +164,7 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn examine(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
+    fn examine(&self, stop: &Stop, start: &Start, entry: &mut Entry, in_full: bool) -> Result<(), Error> {
         let (mark, Some(Climb { flow, .. })) = (&mut entry.mark, &entry.climb) else { return Ok(()) };
         mark.stage = Stage::Examined;
         if mark.cells > 1 && flow.repeated_grid(mark.cells).size() > MOST_EXAMINED {
@@ -177,9 +180,14 @@ impl Search<'_> {
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
         let resolved =
             self.ledger.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
-        let found = match (!matches!(start.seed, Seed::Roll)).then(|| examine(flow, true)) {
-            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
-            _ => examine(&resolved, false),
+        let is_worth_a_glance = flow.grid.symmetry.alternating && !matches!(start.seed, Seed::Roll);
+        let found = match is_worth_a_glance.then(|| examine(flow, true)) {
+            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR || !in_full && found.kick.is_some() => {
+                Ok(found)
+            }
+            _ if in_full => examine(&resolved, false),
+            Some(Err(Error::Stopped)) => Err(Error::Stopped),
+            _ => return Ok(()),
         };
         match found {
             Ok(found) => {

@@ -17,7 +17,7 @@ pub enum Stage {
     Summit,
     /// That flow is stored as a solution, with a bracket.
     Measured,
-    /// Its Hessian is known too.
+    /// Its Hessian has been looked at.
     Examined,
     Failed,
 }

@@ -12,7 +12,7 @@ use super::{Care, Flow, Point, memory};
 
 use crate::kernel::{add_scaled, norm};
 use crate::solver::{Failure, System, Work};
-use crate::{Error, Strength};
+use crate::{Error, Problem, Strength};
 use serde::{Deserialize, Serialize};
 
 /// Climbs take 40 to 150 steps. One that takes this many is creeping along a ridge.
@@ -41,6 +41,9 @@ const STALE: usize = 14;
 
 /// Tails at which a grid grows. On a coarser one the ascent learns to hide its losses past the last mode.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
+
+/// At fixed energy the plumes on the way are as thin as the boundary layer, and the twin couples all their harmonics.
+const LARGEST_ENERGY_GRID: usize = 60_000;
 
 /// How a climb goes on.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -134,6 +137,15 @@ impl Climb {
             ratio if ratio < 0.7 && self.pace.drag < 1.0 => 1.1 * needed[d],
             _ => has[d],
         }));
+        if self.flow.problem == Problem::Energy
+            && wanted.harmonics > grid.harmonics
+            && wanted.size() > LARGEST_ENERGY_GRID
+        {
+            return Err(Halt::Coarse(format!(
+                "its plumes need more than {} harmonics, which would take hours",
+                grid.harmonics
+            )));
+        }
         if let Some(refusal) = memory::refusal(wanted) {
             return Err(Halt::Memory(refusal));
         }

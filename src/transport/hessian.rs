@@ -189,9 +189,13 @@ impl<'a> Hessian<'a> {
         // An eigenvalue far nearer to 0 than σ is may hide others, unless its vector has settled, and has few digits.
         let first = self.eigenvalue(top, 0.0).value;
         let nearness = if top.residual < 1e-3 * top.value { 1e3 } else { WIDER };
-        let next = (self.shift / WIDER.powi(2)).max(2.0 * first).max(self.least_shift);
-        (estimates.len() >= LEAST_STEPS && nearness * first.abs() < self.shift && next < 0.6 * self.shift)
-            .then_some(next)
+        self.lower_shift(first).filter(|_| estimates.len() >= LEAST_STEPS && nearness * first.abs() < self.shift)
+    }
+
+    /// The next σ down that stays above the eigenvalue `first`, if it is much lower.
+    fn lower_shift(&self, first: f64) -> Option<f64> {
+        Some((self.shift / WIDER.powi(2)).max(2.0 * first).max(self.least_shift))
+            .filter(|&next| next < 0.6 * self.shift)
     }
 
     /// The wanted eigenvalues, if the estimates have all come to them.
@@ -217,7 +221,9 @@ impl<'a> Hessian<'a> {
     /// The leading eigenvalues at this σ, or the σ to try next.
     fn leading_at_shift(&mut self, wanted: Wanted) -> Result<Result<Leading, f64>, Failure> {
         let (size, mut start) = (self.metric.space.size(), self.random());
-        let tolerance = (wanted.accuracy * self.shift.min(0.1)).max(TIGHTEST);
+        // A sliding is told from 0 only if its vector is clean.
+        let cleaner = if self.class.slides() && self.shift < FIRST_SHIFT / WIDER { 0.1 } else { 1.0 };
+        let tolerance = (wanted.accuracy * cleaner * self.shift.min(0.3)).max(TIGHTEST);
         // At right angles to b, the inverse is S − S b bᵀS/(bᵀS b). The translation is an eigenvector of S.
         let mut excluded = None;
         if let Some(b) = self.excluded() {
@@ -252,6 +258,10 @@ impl<'a> Hessian<'a> {
             let mut coefficients = inverse(self, &vector, tight)?;
             let top = top.with_image(&vector, &coefficients[..size], |v| self.metric.weigh(v));
             eigenvalues[0] = self.eigenvalue(&top, tight);
+            let Eigenvalue { value, error, .. } = eigenvalues[0];
+            if let Some(lower) = self.lower_shift(value).filter(|_| error > 0.1 * value.abs()) {
+                return Ok(Err(lower));
+            }
             scale(&mut coefficients, 1.0 / top.value);
             let direction = Disturbance { class: self.class, grid: self.grid, coefficients };
             return Ok(Ok(Leading { eigenvalues, direction }));

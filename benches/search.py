@@ -1,0 +1,67 @@
+"""The search with default options, and the Hessians of the rolls. `search` rewrites docs/best-flows.csv and its picture.
+
+The flows stay in target/flows. A search that is stored there is not run again, and one that was stopped resumes.
+"""
+
+import json
+import sys
+from typing import Any
+
+from measure import PROGRAM, ROOT, header, measure, row, solve, write_csv
+from reach import PROBLEMS
+from wall2wall import open_flow
+from wall2wall.plot.flows import contour
+from wall2wall.plot.style import PAGE, journal, new_figure, number
+
+FLOWS = ROOT / "target/flows"
+COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "exponent", "nx", "nz", "roll_nu", "start", "local_maximum")
+SEARCHED = ("2e5", "5e5", "1e6", "3e6", "1e7")
+DRAWN = ("2e5", "1e6", "1e7")
+
+
+def search(name: str, pe: str, options: str = "") -> dict[str, Any]:
+    out, record = (FLOWS / f"{name}-{pe}.{ending}" for ending in ("h5", "json"))
+    if not record.exists():
+        words = f"search --json --force --constraint {PROBLEMS[name]} --pe {pe} {options} --out".split()
+        run = measure([PROGRAM, *words, str(out)], 2)
+        record.write_text(json.dumps(run.result | {"mebibytes": run.mebibytes}))
+    result: dict[str, Any] = json.loads(record.read_text())
+    return result
+
+
+def draw() -> None:
+    with journal():
+        figure = new_figure(PAGE, 4.6)
+        for pe, column in zip(DRAWN, figure.subplots(2, len(DRAWN)).T, strict=True):
+            flow = open_flow(FLOWS / f"no-slip-{pe}.h5")
+            for axes, name in zip(column, ("psi", "temperature"), strict=True):
+                contour(axes, flow, name, 2.5 * flow.attrs["gamma"])
+                axes.set_title(f"{axes.get_title()}, $Pe = {number(float(pe))}$")
+        figure.savefig(ROOT / "docs/images/branching.png", dpi=130)
+
+
+def no_slip() -> None:
+    header("Pe", "Nu", "over the roll", "exponent", "start", "local maximum", "time", "memory")
+    results = []
+    for pe in SEARCHED:
+        results.append(at := search("no-slip", pe))
+        gain = f"{100 * (at['nu'] / at['roll_nu'] - 1):.2f} %"
+        cost = f"{at['seconds']:.0f} s", f"{at['mebibytes']:.0f} MiB"
+        row(pe, f"{at['nu']:.6f}", gain, f"{at['exponent']:.4f}", at["start"], at["local_maximum"], *cost)
+    write_csv(ROOT / "docs/best-flows.csv", list(COLUMNS), [[at[column] for column in COLUMNS] for at in results])
+    draw()
+
+
+def rolls() -> None:
+    header("problem", "Pe", "first eigenvalue", "breaks", "disturbances", "all scales", "time")
+    for name, pe in ((name, f"1e{decade}") for name in PROBLEMS for decade in range(2, 8)):
+        out = FLOWS / "roll.h5"
+        solve(f"--constraint {PROBLEMS[name]} --pe {pe} --state-only --force --out {out}", 2)
+        at = measure([PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", str(out)], 2).result
+        first, grid = f"{at['eigenvalues'][0]:.3e} ± {at['eigenvalue_errors'][0]:.0e}", "{disturbance_nx} × {disturbance_nz}"
+        row(name, pe, first, ", ".join(at["eigenvalue_breaks"][0]), grid.format(**at), at["disturbances_resolved"], f"{at['seconds']:.0f} s")
+
+
+if __name__ == "__main__":
+    FLOWS.mkdir(exist_ok=True)
+    {"search": no_slip, "rolls": rolls}[sys.argv[1]]()
