@@ -1,4 +1,4 @@
-"""The search with default options, and the Hessians of the rolls. `search` rewrites docs/best-flows.csv and its picture.
+"""The search, and the Hessians of the rolls. `search` rewrites docs/best-flows.csv and its picture.
 
 The flows stay in target/flows. A search that is stored there is not run again, and one that was stopped resumes.
 """
@@ -15,8 +15,10 @@ from wall2wall.plot.style import PAGE, journal, new_figure, number
 
 FLOWS = ROOT / "target/flows"
 COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "exponent", "nx", "nz", "roll_nu", "start", "local_maximum")
-SEARCHED = ("2e5", "5e5", "1e6", "3e6", "1e7")
-DRAWN = ("2e5", "1e6", "1e7")
+SEARCHED = dict.fromkeys(("2e5", "5e5", "1e6", "3e6", "1e7"), "") | {
+    "1e8": "--ladders 1-3-7-17,1-3-9-27 --starts 0 --examine 0 --tol 1e-5"
+}
+DRAWN = ("2e5", "1e6", "1e7", "1e8")
 
 
 def search(name: str, pe: str, options: str = "") -> dict[str, Any]:
@@ -31,7 +33,7 @@ def search(name: str, pe: str, options: str = "") -> dict[str, Any]:
 
 def draw() -> None:
     with journal():
-        figure = new_figure(PAGE, 4.6)
+        figure = new_figure(1.3 * PAGE, 4.6)
         for pe, column in zip(DRAWN, figure.subplots(2, len(DRAWN)).T, strict=True):
             flow = open_flow(FLOWS / f"no-slip-{pe}.h5")
             for axes, name in zip(column, ("psi", "temperature"), strict=True):
@@ -43,8 +45,8 @@ def draw() -> None:
 def no_slip() -> None:
     header("Pe", "Nu", "over the roll", "exponent", "start", "local maximum", "time", "memory")
     results = []
-    for pe in SEARCHED:
-        results.append(at := search("no-slip", pe))
+    for pe, options in SEARCHED.items():
+        results.append(at := search("no-slip", pe, options))
         gain = f"{100 * (at['nu'] / at['roll_nu'] - 1):.2f} %"
         cost = f"{at['seconds']:.0f} s", f"{at['mebibytes']:.0f} MiB"
         row(pe, f"{at['nu']:.6f}", gain, f"{at['exponent']:.4f}", at["start"], at["local_maximum"], *cost)
@@ -54,7 +56,7 @@ def no_slip() -> None:
 
 def rolls() -> None:
     header("problem", "Pe", "first eigenvalue", "breaks", "disturbances", "all scales", "time")
-    for name, pe in ((name, f"1e{decade}") for name in PROBLEMS for decade in range(2, 8)):
+    for name, pe in ((name, f"1e{decade}") for name in PROBLEMS for decade in (3, 5, 7)):
         out = FLOWS / "roll.h5"
         solve(f"--constraint {PROBLEMS[name]} --pe {pe} --state-only --force --out {out}", 2)
         at = measure([PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", str(out)], 2).result

@@ -2,6 +2,7 @@
 
 use super::values::{self, Constraint, List};
 use crate::problem::parse_number;
+use crate::search::Ladder;
 use crate::{Error, Mode, Problem, Request, Strength, Walls, Width};
 use clap::{Args, Parser, Subcommand};
 use std::ops::RangeInclusive;
@@ -238,7 +239,10 @@ pub struct Search {
     /// Also climb from this stored flow; what is not given is as in the file
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
-    /// Random starts, beside the fixed ones
+    /// The harmonics of each branching start, such as 1-3,1-2-4 [default: those that suit the Pe]
+    #[arg(long, value_parser = values::list::<Ladder>)]
+    pub ladders: Option<List<Ladder>>,
+    /// Random starts, beside the ladders
     #[arg(long, value_name = "N", default_value = "2", value_parser = values::count, allow_negative_numbers = true)]
     pub starts: usize,
     /// The seed of the random starts

@@ -44,7 +44,8 @@ fn plan(args: &args::Search) -> Result<Plan, Error> {
     if args.output.out.is_none() && crew::launched() > 1 {
         return Err(Error::Input("ranks share their work through files beside the result: add --out".into()));
     }
-    let mut plan = Plan::new(request, pe, stored, args.starts, args.seed as u64);
+    let mut plan =
+        Plan::new(request, pe, stored, args.ladders.as_ref().map(|list| &list.0[..]), args.starts, args.seed as u64);
     plan.examined = args.examine;
     Ok(plan)
 }

@@ -38,7 +38,8 @@ fn breaks(class: Class) -> String {
 pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
     let accuracy = ACCURACY[usize::from(solution.flow.grid.size() > SMALL_GRID)];
     let wanted = Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy };
-    let scope = Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false };
+    let scope =
+        Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false, stops_uphill: false };
     let report = |class, share| context.terminal.activity(format!("disturbances that break {}", breaks(class)), share);
     let found = Curvature::of(&solution.flow, scope, &|| false, &report)?;
     let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);

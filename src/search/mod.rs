@@ -10,5 +10,5 @@ mod tasks;
 
 pub use ledger::Ledger;
 pub use rounds::{Findings, Peak};
-pub use starts::{Plan, Start};
+pub use starts::{Ladder, Plan, Start};
 pub use tasks::{Search, Watcher};

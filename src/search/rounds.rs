@@ -1,7 +1,7 @@
 //! The leader's part: decide from the ledger what is to be done next, and at the end what was found.
 
 use super::Search;
-use super::tasks::Job;
+use super::tasks::{Job, LARGE};
 use crate::store::climb::{Entry, Mark, Stage};
 use crate::sweep::crew::{self, Crew};
 use crate::sweep::stop::Stop;
@@ -11,8 +11,8 @@ use crate::{Branch, Error, Solution, Summary};
 /// Summits are taken for one if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
 const SAME_SUMMIT: [f64; 2] = [2e-4, 1.5e-2];
 
-/// Of each generation's distinct summits, this many of the highest get a bracket.
-const MEASURED: usize = 8;
+/// Of each generation's distinct summits, this many of the highest get a bracket: if any is large, and if not.
+const MEASURED: [usize; 2] = [2, 8];
 
 /// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
 const QUICK: usize = 20_000;
@@ -105,7 +105,8 @@ impl Search<'_> {
             advance(Stage::Climbing, generation.iter().rev().map(|&index| (Job::Climb, index)).collect())?;
             let (first, standings) = (all.len(), || generation.iter().map(|&index| self.standing(index)));
             all.extend(standings());
-            let count = MEASURED.max(self.plan.examined.unwrap_or(0));
+            let is_small = all[first..].iter().all(|standing| standing.size <= LARGE);
+            let count = MEASURED[usize::from(is_small)].max(self.plan.examined.unwrap_or(0));
             let chosen = distinct(&all, first)
                 .into_iter()
                 .enumerate()
@@ -132,7 +133,9 @@ impl Search<'_> {
             advance(Stage::Measured, tasks)?;
             all.splice(first.., standings());
             let children = |at: &Standing| self.plan.children(at.index).into_iter().flatten().take(at.sides);
-            generation = all[first..].iter().flat_map(children).collect();
+            // A large flow's later saddles gain hundredths of a percent for minutes, so they are left only on request.
+            let is_left = |at: &&Standing| first == 0 || at.size <= LARGE || self.plan.examined.is_some();
+            generation = all[first..].iter().filter(is_left).flat_map(children).collect();
         }
         Ok(all)
     }

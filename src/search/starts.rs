@@ -1,7 +1,7 @@
 //! Where a search starts from.
 
 use crate::transport::{Axis, Cascade, estimate};
-use crate::{Problem, Request, Solution, Width};
+use crate::{Error, Problem, Request, Solution, Width};
 
 /// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
 /// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
@@ -23,6 +23,25 @@ const ALWAYS: usize = 9;
 
 /// A saddle is left along its improving direction, and the next one too, up to this many times.
 const GENERATIONS: u32 = 3;
+
+/// The harmonics of the levels of a branching start, written as 1-3-9.
+#[derive(Clone, Debug)]
+pub struct Ladder(Vec<usize>);
+
+impl std::str::FromStr for Ladder {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        const FINEST: usize = 1000;
+        let levels: Option<Vec<usize>> = text.split('-').map(|n| n.trim().parse().ok()).collect();
+        let rises = |levels: &Vec<usize>| levels[0] == 1 && levels.is_sorted_by(|a, b| a < b && *b <= FINEST);
+        levels.filter(rises).map(Self).ok_or_else(|| {
+            Error::Input(format!(
+                "{text:?} is not a ladder: give harmonics that rise from 1 to at most {FINEST}, such as 1-3-9"
+            ))
+        })
+    }
+}
 
 /// What a climb starts from.
 #[derive(Clone, Debug)]
@@ -63,7 +82,7 @@ fn fixed_cascade(ladder: &[usize]) -> Cascade {
     Cascade {
         harmonics: ladder.to_vec(),
         depth: 1.0,
-        axis: if ladder.contains(&2) { Axis::Centre } else { Axis::Edge },
+        axis: if ladder.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge },
     }
 }
 
@@ -78,8 +97,15 @@ fn random_cascade(rng: &mut fastrand::Rng, finest: f64) -> Cascade {
 }
 
 impl Plan {
-    /// The roll, the stored flow, the ladders, and `random` more drawn from `seed`.
-    pub fn new(request: Request, pe: f64, stored: Option<Solution>, random: usize, seed: u64) -> Self {
+    /// The roll, the stored flow, the `given` ladders or else those that suit this Pe, and `random` more drawn from `seed`.
+    pub fn new(
+        request: Request,
+        pe: f64,
+        stored: Option<Solution>,
+        given: Option<&[Ladder]>,
+        random: usize,
+        seed: u64,
+    ) -> Self {
         let best = estimate(request.problem, Width::Optimal, pe).1;
         let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
@@ -106,8 +132,11 @@ impl Plan {
         let suits = |ladder: &&&[usize]| {
             ladder.iter().all(|&n| n as f64 <= finest) && (**ladder != [1, 2] || finest < 2.0 * ALWAYS as f64)
         };
-        let ladders = LADDERS.iter().filter(suits);
-        let ladders = ladders.map(|ladder| (String::new(), fixed_cascade(ladder)));
+        let ladders: Vec<&[usize]> = given.map_or_else(
+            || LADDERS.iter().filter(suits).copied().collect(),
+            |given| given.iter().map(|ladder| &ladder.0[..]).collect(),
+        );
+        let ladders = ladders.into_iter().map(|ladder| (String::new(), fixed_cascade(ladder)));
         let drawn = (1..=random).map(|index| (format!("random{index}-"), random_cascade(&mut rng, finest)));
         for (prefix, cascade) in ladders.chain(drawn) {
             let levels: Vec<String> = cascade.harmonics.iter().map(usize::to_string).collect();

@@ -16,6 +16,9 @@ const LISTED_TOL: f64 = 1e-3;
 /// Tall cells bend at a cost of about Γ²/50. Tails of this times Γ² keep the grid's error well below that.
 const BENDING_TOL: f64 = 0.2;
 
+/// A flow with more coarse unknowns than this takes minutes to climb or to examine.
+pub(super) const LARGE: usize = 60_000;
+
 /// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
 const MOST_EXAMINED: usize = 150_000;
 
@@ -174,13 +177,19 @@ impl Search<'_> {
         let report = |_, _| self.watcher.tell(&start.name, "examining the Hessian".into(), false);
         let examine = |flow, is_glance| {
             let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2 };
-            Curvature::of(flow, Scope { periods: mark.cells, nx: None, wanted, is_glance }, &|| stop.is_due(), &report)
+            Curvature::of(
+                flow,
+                Scope { periods: mark.cells, nx: None, wanted, is_glance, stops_uphill: true },
+                &|| stop.is_due(),
+                &report,
+            )
         };
         // A saddle mostly shows at a glance on the coarse grid. Only the resolved flow shows a maximum.
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
         let resolved =
             self.ledger.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
-        let is_worth_a_glance = flow.grid.symmetry.alternating && !matches!(start.seed, Seed::Roll);
+        let is_worth_a_glance =
+            !matches!(start.seed, Seed::Roll) && (flow.grid.symmetry.alternating || flow.grid.size() > LARGE);
         let found = match is_worth_a_glance.then(|| examine(flow, true)) {
             Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR || !in_full && found.kick.is_some() => {
                 Ok(found)

@@ -30,8 +30,10 @@ pub struct Scope {
     /// Points over that length, instead of as many as the flow calls for.
     pub nx: Option<usize>,
     pub wanted: Wanted,
-    /// Stops at the first clear way uphill that a flow can take, and leaves out the classes that break the midplane.
+    /// Takes only the classes that keep the midplane and a reflection in x, in which a flow can go uphill cheaply.
     pub is_glance: bool,
+    /// Leaves the other classes once one has shown a saddle.
+    pub stops_uphill: bool,
 }
 
 /// What the Hessian says of a flow.
@@ -106,14 +108,15 @@ impl Curvature {
     ) -> Result<Self, Failure> {
         let (flow, doubt) = polished(point, grid.degree, scope.wanted.accuracy, interrupted)?;
         let flow = flow.repeated(scope.periods);
-        let mut classes: Vec<Class> =
-            Class::all(grid.symmetry).filter(|class| !(scope.is_glance && class.midplane)).collect();
-        if scope.is_glance {
-            classes.sort_by_key(|class| (class.slides(), !class.mirror));
-        }
-        // Where only first eigenvalues are wanted, no class learns from another, and small ones keep threads busier apart.
-        let together =
+        let is_taken = |class: &Class| !scope.is_glance || !class.midplane && (class.alternation || !class.mirror);
+        let mut classes: Vec<Class> = Class::all(grid.symmetry).filter(is_taken).collect();
+        // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier apart.
+        let mut together =
             if scope.wanted.count == 1 && !scope.is_glance && grid.size() < AFFORDABLE { classes.len() } else { 1 };
+        if scope.stops_uphill {
+            classes.sort_by_key(|class| (class.midplane, class.slides(), !class.mirror));
+            together = together.min(classes.iter().filter(|class| !class.midplane).count());
+        }
         let (mut eigenvalues, mut directions) = (Vec::<Eigenvalue>::new(), Vec::new());
         for batch in classes.chunks(together) {
             // Whatever improves is wanted of every class, since it may be the only way that a flow can take.
@@ -130,7 +133,8 @@ impl Curvature {
                     .extend(leading.eigenvalues.iter().map(|each| Eigenvalue { error: each.error + doubt, ..*each }));
             }
             eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
-            if scope.is_glance && eigenvalues[0].value > Self::CLEAR {
+            let least = if scope.is_glance { Self::CLEAR } else { CERTAIN * eigenvalues[0].error };
+            if scope.stops_uphill && eigenvalues[0].value > least {
                 break;
             }
         }

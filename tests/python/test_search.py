@@ -27,7 +27,7 @@ def found(result):
 @pytest.fixture(scope="module")
 def branching(tmp_path_factory):
     path = tmp_path_factory.mktemp("branching") / "best.h5"
-    return path, answer("search", NO_SLIP, "--pe 2e5 --starts 0 --examine 2 --out", path)
+    return path, answer("search", NO_SLIP, "--pe 2e5 --starts 0 --ladders 1-3,1-2 --examine 2 --out", path)
 
 
 @pytest.fixture(scope="module")
@@ -128,6 +128,7 @@ def test_bad_requests_are_refused_and_too_coarse_a_grid_gives_no_answer(stored):
         ("--constraint energy", "--pe"),
         ("--constraint energy --ra 1e3", "not --ra"),
         ("--constraint energy --pe -1", "out of range"),
+        ("--constraint energy --pe 10 --ladders 3-1", "not a ladder"),
         ("--constraint energy --pe 10 --starts 1e9", "out of range"),
         (f"--constraint energy --from {stored}", "stored flow"),
     ]:
