@@ -14,7 +14,20 @@ from wall2wall.plot.flows import contour
 from wall2wall.plot.style import PAGE, journal, new_figure, number
 
 FLOWS = ROOT / "target/flows"
-COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "exponent", "nx", "nz", "roll_nu", "start", "local_maximum")
+COLUMNS = (
+    "pe",
+    "gamma",
+    "nu",
+    "nu_lower",
+    "nu_upper",
+    "mu",
+    "exponent",
+    "nx",
+    "nz",
+    "roll_nu",
+    "start",
+    "local_maximum",
+)
 SEARCHED = dict.fromkeys(("2e5", "5e5", "1e6", "3e6", "1e7"), "") | {
     "1e8": "--ladders 1-3-7-17,1-3-9-27 --starts 0 --examine 0 --tol 1e-5"
 }
@@ -60,8 +73,19 @@ def rolls() -> None:
         out = FLOWS / "roll.h5"
         solve(f"--constraint {PROBLEMS[name]} --pe {pe} --state-only --force --out {out}", 2)
         at = measure([PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", str(out)], 2).result
-        first, grid = f"{at['eigenvalues'][0]:.3e} ± {at['eigenvalue_errors'][0]:.0e}", "{disturbance_nx} × {disturbance_nz}"
-        row(name, pe, first, ", ".join(at["eigenvalue_breaks"][0]), grid.format(**at), at["disturbances_resolved"], f"{at['seconds']:.0f} s")
+        first, grid = (
+            f"{at['eigenvalues'][0]:.3e} ± {at['eigenvalue_errors'][0]:.0e}",
+            "{disturbance_nx} × {disturbance_nz}",
+        )
+        row(
+            name,
+            pe,
+            first,
+            ", ".join(at["eigenvalue_breaks"][0]),
+            grid.format(**at),
+            at["disturbances_resolved"],
+            f"{at['seconds']:.0f} s",
+        )
 
 
 if __name__ == "__main__":

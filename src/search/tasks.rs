@@ -79,8 +79,8 @@ impl Search<'_> {
         let Mark { stage, excess, eigenvalue, reason, .. } = &entry.mark;
         let news = match (stage, eigenvalue, reason) {
             (.., Some(reason)) => reason.clone(),
-            (Stage::Examined, Some(value), _) => format!("the leading eigenvalue is {value:.2e}"),
-            (Stage::Examined, ..) => "no way uphill at a glance".into(),
+            (Stage::Examined, Some(value), _) => format!("the highest eigenvalue seen is {value:.2e}"),
+            (Stage::Examined, ..) => "no saddle at a glance".into(),
             (Stage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", crate::problem::rounded(1.0 + excess, 4)),
         };
@@ -191,17 +191,23 @@ impl Search<'_> {
         let is_worth_a_glance =
             !matches!(start.seed, Seed::Roll) && (flow.grid.symmetry.alternating || flow.grid.size() > LARGE);
         let found = match is_worth_a_glance.then(|| examine(flow, true)) {
-            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR || !in_full && found.kick.is_some() => {
-                Ok(found)
-            }
-            _ if in_full => examine(&resolved, false),
+            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
             Some(Err(Error::Stopped)) => Err(Error::Stopped),
-            _ => return Ok(()),
+            _ if in_full => examine(&resolved, false),
+            // A faint way uphill is worth a climb, and is no verdict.
+            glance => {
+                entry.kick = glance.and_then(|found| found.ok()?.kick);
+                return Ok(());
+            }
         };
         match found {
             Ok(found) => {
-                (mark.eigenvalue, mark.sign) =
-                    (Some(found.eigenvalues[0].value), found.is_maximum().map_or(0, |is| if is { -1 } else { 1 }));
+                mark.eigenvalue = Some(found.eigenvalues[0].value);
+                mark.sign = match found.is_maximum() {
+                    Some(false) => 1,
+                    Some(true) if found.is_complete => -1,
+                    _ => 0,
+                };
                 entry.kick = found.kick;
             }
             Err(Error::Stopped) => return Err(Error::Stopped),

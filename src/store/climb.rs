@@ -30,7 +30,7 @@ pub struct Mark {
     pub excess: f64,
     /// The copies of the stored flow that stand side by side in the width asked for.
     pub cells: usize,
-    /// The Hessian's first eigenvalue, and its sign, or 0 if that is lost in its error.
+    /// The highest eigenvalue seen of the Hessian; and 1 for a saddle, −1 for a maximum, or 0 if neither is shown.
     pub eigenvalue: Option<f64>,
     pub sign: i8,
     /// Why it failed, or why it has no eigenvalue.

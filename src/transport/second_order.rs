@@ -52,6 +52,7 @@ pub struct Curvature {
 impl Curvature {
     /// An eigenvalue above this is positive even after the error of a climb's coarse grid.
     pub const CLEAR: f64 = 0.02;
+
     /// Whether the flow is a local maximum. None if the first eigenvalue is lost in its error.
     pub fn is_maximum(&self) -> Option<bool> {
         let Eigenvalue { value, error, .. } = self.eigenvalues[0];
@@ -91,7 +92,8 @@ impl Curvature {
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || scope.is_glance {
+            let is_settled = scope.is_glance || scope.stops_uphill && found.is_maximum() == Some(false);
+            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_settled {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
             }

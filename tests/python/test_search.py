@@ -134,3 +134,9 @@ def test_bad_requests_are_refused_and_too_coarse_a_grid_gives_no_answer(stored):
     ]:
         assert cause in run("search", options, code=2).stderr
     assert "nu" not in answer("search --constraint enstrophy --pe 300 --starts 0 --nx 12", code=3)
+
+
+def test_a_stored_flow_is_one_more_start_at_any_strength_and_width(stored):
+    result = answer("search --pe 1e3 --gamma 0.5 --starts 0 --ladders 1-3 --from", stored)
+    roll = reference("stress-free", "roll", "1000", "fixed")
+    assert {start["start"]: start["about_nu"] for start in result["starts"]}["from"] == pytest.approx(roll, rel=1e-3)

@@ -51,7 +51,9 @@ def test_the_solve_script_runs_on_threads(slurm, tmp_path, monkeypatch):
 def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     options = "--pe 3e5 --starts 2 --examine 2 --out best.h5 --time-limit 12s"
-    record, log = submit(slurm, "--ntasks=2 --mem-per-cpu=500M", ROOT / "jobs/search.sbatch", ROOT / "jobs/search.toml", options)
+    record, log = submit(
+        slurm, "--ntasks=2 --mem-per-cpu=500M", ROOT / "jobs/search.sbatch", ROOT / "jobs/search.toml", options
+    )
     assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
     assert "running on 2 × 1" in log and "resuming from" in log
     roll = answer("solve --constraint enstrophy --walls no-slip --pe 3e5")
