@@ -28,14 +28,16 @@ COLUMNS = (
     "start",
     "local_maximum",
 )
-SEARCHED = dict.fromkeys(("2e5", "5e5", "1e6", "3e6", "1e7"), "") | {
-    "1e8": "--ladders 1-3-7-17,1-3-9-27 --starts 0 --examine 0 --tol 1e-5"
-}
+SEARCHED = ("2e5", "5e5", "1e6", "3e6", "1e7", "1e8")
+
+# At Pe = 1e8 a search takes hours, so the best flow at 1e7 that keeps the roll's symmetry is carried there.
+ALONE = "--starts 0 --examine 0"
+CARRIED = f"--from {FLOWS}/no-slip-1e7-symmetric.h5 --ladders 1-3 {ALONE} --tol 1e-5"
 DRAWN = ("2e5", "1e6", "1e7", "1e8")
 
 
-def search(name: str, pe: str, options: str = "") -> dict[str, Any]:
-    out, record = (FLOWS / f"{name}-{pe}.{ending}" for ending in ("h5", "json"))
+def search(name: str, pe: str, options: str = "", suffix: str = "") -> dict[str, Any]:
+    out, record = (FLOWS / f"{name}-{pe}{suffix}.{ending}" for ending in ("h5", "json"))
     if not record.exists():
         words = f"search --json --force --constraint {PROBLEMS[name]} --pe {pe} {options} --out".split()
         run = measure([PROGRAM, *words, str(out)], 2)
@@ -57,9 +59,10 @@ def draw() -> None:
 
 def no_slip() -> None:
     header("Pe", "Nu", "over the roll", "exponent", "start", "local maximum", "time", "memory")
+    search("no-slip", "1e7", f"--ladders 1-3-7 {ALONE} --tol 1e-3", "-symmetric")
     results = []
-    for pe, options in SEARCHED.items():
-        results.append(at := search("no-slip", pe, options))
+    for pe in SEARCHED:
+        results.append(at := search("no-slip", pe, CARRIED if pe == "1e8" else ""))
         gain = f"{100 * (at['nu'] / at['roll_nu'] - 1):.2f} %"
         cost = f"{at['seconds']:.0f} s", f"{at['mebibytes']:.0f} MiB"
         row(pe, f"{at['nu']:.6f}", gain, f"{at['exponent']:.4f}", at["start"], at["local_maximum"], *cost)

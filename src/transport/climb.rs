@@ -8,15 +8,17 @@ use super::corrector::Corrector;
 use super::disturbance::Kick;
 use super::resolution::{Spectra, Tolerance};
 use super::walk::Halt;
-use super::{Care, Flow, Point, memory};
+use super::{Care, Flow, Grid, Point, Request, memory};
 
 use crate::kernel::{add_scaled, norm};
 use crate::solver::{Failure, System, Work};
 use crate::{Error, Problem, Strength};
 use serde::{Deserialize, Serialize};
 
-/// Climbs take 40 to 150 steps. One that takes this many is creeping along a ridge.
+/// Climbs take 40 to 150 steps. One that takes this many is creeping along a ridge. Beyond a degree that comes at
+/// about Pe = 3e7 the summits are flatter, and twice the steps are allowed.
 const MOST_STEPS: usize = 160;
+const HIGH_DEGREE: usize = 1200;
 
 /// The drag is set for steps of this relative length. One of several times that is taken again with more drag.
 const AIM: f64 = 0.3;
@@ -127,7 +129,7 @@ impl Climb {
     }
 
     /// Moves to a grid that suits the flow's tails. False if it is on one.
-    fn regrid(&mut self) -> Result<bool, Halt> {
+    fn regrid(&mut self, pe: f64) -> Result<bool, Halt> {
         let (spectra, grid, tails) = (Spectra::of(&self.flow), self.flow.grid, TAILS.times(self.pace.tails));
         let (needed, excess, has) =
             (spectra.needed(tails), spectra.excess(tails), [grid.harmonics as f64 - 1.0, grid.degree as f64]);
@@ -137,6 +139,10 @@ impl Climb {
             ratio if ratio < 0.7 && self.pace.drag < 1.0 => 1.1 * needed[d],
             _ => has[d],
         }));
+        // Loose solves leave noise in the top degrees, which asks for ever more. No summit needs many more than the roll.
+        let roll = Request::new(self.flow.problem).forecast(Strength::Pe(pe)).degree;
+        let most = grid.degree.max(HIGH_DEGREE).max((1.3 * roll as f64 / self.pace.tails.powf(0.2)) as usize);
+        let wanted = if wanted.degree > most { Grid { degree: grid.degree, ..wanted } } else { wanted };
         if self.flow.problem == Problem::Energy
             && wanted.harmonics > grid.harmonics
             && wanted.size() > LARGEST_ENERGY_GRID
@@ -156,9 +162,9 @@ impl Climb {
     /// The stationary flow that the climb ends on. Only the Hessian can tell whether it is a maximum.
     pub fn finish(&mut self, corrector: &mut Corrector, free_k: bool, pe: f64, record: Record) -> Result<Point, Halt> {
         let mut fresh = true;
-        while self.pace.steps < MOST_STEPS {
+        while self.pace.steps < MOST_STEPS * (1 + usize::from(self.flow.grid.degree > HIGH_DEGREE)) {
             let (excess, is_good) = self.step(corrector, free_k, pe, fresh)?;
-            fresh = self.regrid()? || !is_good;
+            fresh = self.regrid(pe)? || !is_good;
             let pace = &mut self.pace;
             (pace.steps, pace.floor) = (pace.steps + 1, pace.floor * FORGETTING[usize::from(pace.floor > 1.0)]);
             if pace.length < SETTLED[0] && pace.drag < SETTLED[1] && pace.steps >= pace.patient_until {

@@ -80,7 +80,7 @@ impl Twin {
         // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
         let oversampling = match problem {
             Problem::Energy => 1.0,
-            Problem::NO_SLIP => 1.1,
+            Problem::NO_SLIP => (0.5 + grid.degree as f64 / 2000.0).clamp(1.1, 1.5),
             Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
         };
         let intervals = Nodes::intervals(grid.degree + 1, oversampling);
