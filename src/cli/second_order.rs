@@ -13,9 +13,8 @@ use std::path::Path;
 
 const EIGENVALUES: usize = 4;
 
-/// The relative error aimed at. Small grids can afford more digits.
-const ACCURACY: [f64; 2] = [1e-7, 1e-3];
-const SMALL_GRID: usize = 5_000;
+/// The relative error aimed at, where the grid is small.
+const ACCURACY: f64 = 1e-7;
 
 impl Verify {
     /// The file for the direction, once it is known that it may and can be written.
@@ -36,8 +35,8 @@ fn breaks(class: Class) -> String {
 
 /// The JSON's values and the text.
 pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
-    let accuracy = ACCURACY[usize::from(solution.flow.grid.size() > SMALL_GRID)];
-    let wanted = Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy };
+    let wanted =
+        Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy: ACCURACY };
     let scope =
         Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false, stops_uphill: false };
     let report = |class, share| context.terminal.activity(format!("disturbances that break {}", breaks(class)), share);

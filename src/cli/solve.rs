@@ -15,7 +15,7 @@ const CHECKPOINT: &str = ".checkpoint";
 const UNRESOLVED: &str = ".unresolved";
 
 /// Between no-slip walls, flows that branch near the walls carry more than the best roll from this Pe on.
-const BRANCHING: f64 = 1.5e5;
+const BRANCHING: f64 = 1.46e5;
 
 /// Two cells carry more than one that is this much wider than the best.
 const TOO_WIDE: f64 = 1.6;

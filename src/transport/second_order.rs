@@ -9,15 +9,20 @@ use super::resolution::Spectra;
 use super::walk::Halt;
 use super::{Care, Flow, Grid, Point, memory};
 use crate::solver::{Failure, Work};
+use crate::spectral::split_mut;
 use crate::{Error, Problem, Strength, Width};
 use rayon::prelude::*;
 
 /// The tails of the leading direction. Its eigenvalue errs by about their square.
 const TAILS: f64 = 2e-3;
-const MOST_REFINEMENTS: usize = 3;
+const MOST_REFINEMENTS: usize = 2;
 
 /// Harmonics are added to the flow's own only up to this many unknowns, which take minutes.
 const AFFORDABLE: usize = 400_000;
+
+/// On a grid with more unknowns than this, three digits are all that is worth the time.
+const SMALL: usize = 5_000;
+const LARGE_ACCURACY: f64 = 1e-3;
 
 /// An eigenvalue has a sign if it is this many times its estimated error.
 const CERTAIN: f64 = 3.0;
@@ -84,11 +89,15 @@ impl Curvature {
             if let Some(refusal) = memory::refusal(grid) {
                 return Err(Error::Input(format!("{refusal}: lower --periods or --nx, or use more memory")));
             }
+            let accuracy =
+                if grid.size() > SMALL { scope.wanted.accuracy.max(LARGE_ACCURACY) } else { scope.wanted.accuracy };
+            let scope = Scope { wanted: Wanted { accuracy, ..scope.wanted }, ..scope };
             let mut found = Self::on(grid, &point, scope, interrupted, report)
                 .map_err(|failure| Halt::from(failure).of("the search for the Hessian's eigenvalues"))?;
-            let [in_x, in_z] = Spectra::of_fields(found.direction.spaces(), &found.direction.coefficients)
-                .tails()
-                .map(|tail| tail > TAILS);
+            // δη can be next to nothing, and its tails then say nothing.
+            let (spaces, mut fields) = (found.direction.spaces(), found.direction.coefficients.clone());
+            split_mut(&spaces, &mut fields)[2].fill(0.0);
+            let [in_x, in_z] = Spectra::of_fields(spaces, &fields).tails().map(|tail| tail > TAILS);
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;

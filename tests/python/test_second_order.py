@@ -119,6 +119,11 @@ def test_the_eigenvalues_and_the_direction_are_those_of_a_dense_hessian(problem,
     assert np.abs(w + dense.flow(1, 0) @ psi).max() < 1e-2 * np.abs(w).max()
 
 
+def test_the_energy_roll_is_examined_on_many_more_harmonics_than_its_own():
+    found = second_order("energy --pe 500", "--eigenvalues 1")
+    assert found["local_maximum"] and found["disturbances_resolved"] and found["disturbance_nx"] > 40
+
+
 def test_a_flow_with_only_the_central_reflection_is_examined_too():
     found = answer("verify --second-order --eigenvalues 1", DATA / "format-1/branching.h5")
     assert found["local_maximum"] and found["eigenvalue_breaks"] == [["mirror", "midplane"]]

@@ -79,7 +79,8 @@ impl Twin {
         // Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh finer than the
         // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
         let oversampling = match problem {
-            Problem::Energy => 1.0,
+            Problem::Energy if spaces[0].x.count == 1 => 1.0,
+            Problem::Energy => 1.5,
             Problem::NO_SLIP => (0.5 + grid.degree as f64 / 2000.0).clamp(1.1, 1.5),
             Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
         };
