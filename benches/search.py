@@ -33,6 +33,13 @@ SEARCHED = ("2e5", "5e5", "1e6", "3e6", "1e7", "1e8")
 # At Pe = 1e8 a search takes hours, so the best flow at 1e7 that keeps the roll's symmetry is carried there.
 ALONE = "--starts 0 --examine 0"
 CARRIED = f"--from {FLOWS}/no-slip-1e7-symmetric.h5 --ladders 1-3 {ALONE} --tol 1e-5"
+EXAMINED = [
+    ("energy", "1e3", ""),
+    ("energy", "1e4", ""),
+    ("energy", "1e5", "--nx 32"),
+    ("energy", "1e7", "--nx 16"),
+    *(("stress-free", pe, "") for pe in ("1e3", "1e5", "1e7")),
+]
 DRAWN = ("2e5", "1e6", "1e7", "1e8")
 
 
@@ -72,10 +79,12 @@ def no_slip() -> None:
 
 def rolls() -> None:
     header("problem", "Pe", "first eigenvalue", "breaks", "disturbances", "all scales", "time")
-    for name, pe in ((name, f"1e{decade}") for name in PROBLEMS for decade in (3, 5, 7)):
+    for name, pe, options in EXAMINED:
         out = FLOWS / "roll.h5"
         solve(f"--constraint {PROBLEMS[name]} --pe {pe} --state-only --force --out {out}", 2)
-        at = measure([PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", str(out)], 2).result
+        at = measure(
+            [PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", *options.split(), str(out)], 2
+        ).result
         first, grid = (
             f"{at['eigenvalues'][0]:.3e} ± {at['eigenvalue_errors'][0]:.0e}",
             "{disturbance_nx} × {disturbance_nz}",

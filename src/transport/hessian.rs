@@ -67,6 +67,17 @@ pub struct Wanted {
     pub accuracy: f64,
 }
 
+impl Wanted {
+    /// At most three digits; and of a single eigenvalue that is negative, only as many as come with its sign.
+    pub fn on_large_grid(self) -> Self {
+        if self.count == 1 {
+            Self { floor: 0.0, accuracy: 1e-2, ..self }
+        } else {
+            Self { accuracy: self.accuracy.max(1e-3), ..self }
+        }
+    }
+}
+
 /// The leading eigenvalues of one class, descending, with the direction of the first.
 pub struct Leading {
     pub eigenvalues: Vec<Eigenvalue>,

@@ -20,9 +20,8 @@ const MOST_REFINEMENTS: usize = 2;
 /// Harmonics are added to the flow's own only up to this many unknowns, which take minutes.
 const AFFORDABLE: usize = 400_000;
 
-/// On a grid with more unknowns than this, three digits are all that is worth the time.
+/// On a grid with more unknowns than this, digits cost minutes.
 const SMALL: usize = 5_000;
-const LARGE_ACCURACY: f64 = 1e-3;
 
 /// An eigenvalue has a sign if it is this many times its estimated error.
 const CERTAIN: f64 = 3.0;
@@ -89,9 +88,10 @@ impl Curvature {
             if let Some(refusal) = memory::refusal(grid) {
                 return Err(Error::Input(format!("{refusal}: lower --periods or --nx, or use more memory")));
             }
-            let accuracy =
-                if grid.size() > SMALL { scope.wanted.accuracy.max(LARGE_ACCURACY) } else { scope.wanted.accuracy };
-            let scope = Scope { wanted: Wanted { accuracy, ..scope.wanted }, ..scope };
+            let scope = Scope {
+                wanted: if grid.size() > SMALL { scope.wanted.on_large_grid() } else { scope.wanted },
+                ..scope
+            };
             let mut found = Self::on(grid, &point, scope, interrupted, report)
                 .map_err(|failure| Halt::from(failure).of("the search for the Hessian's eigenvalues"))?;
             // δη can be next to nothing, and its tails then say nothing.
