@@ -10,7 +10,7 @@ from wall2wall.plot.style import PAGE, journal, new_figure
 
 PROBLEMS = {"energy": "energy", "stress-free": "enstrophy", "no-slip": "enstrophy --walls no-slip"}
 DECADES = range(1, 9)
-FAR = [("no-slip", 1e9), ("stress-free", 1e9), ("no-slip", 1e10)]
+FAR = [("no-slip", 1e9), ("stress-free", 1e9)]
 TABLE = ROOT / "docs/best-rolls.csv"
 COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "ra", "exponent", "nx", "nz")
 
@@ -90,7 +90,7 @@ def pair(options: str) -> float:
 
 
 def far() -> None:
-    """Past Pe = 1e8, as far as 24 GiB go. Adds its rows to docs/best-rolls.csv."""
+    """Past Pe = 1e8, as far as minutes go. Adds its rows to docs/best-rolls.csv."""
     header("problem", "Pe", "grid", "time", "memory", "bracket", "longest GMRES solve")
     with open(TABLE, newline="") as file:
         names, *rows = csv.reader(file)

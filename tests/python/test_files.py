@@ -201,5 +201,6 @@ def test_theory_is_stored_in_the_same_layout_and_marked():
 def test_the_files_of_format_1_open_whole():
     shutil.copytree(DATA / "format-1", "old")
     assert answer("verify old/no-slip.h5")["nu"] == pytest.approx(1.05626955458, rel=2e-9)
+    assert answer("verify old/branching.h5")["nu_lower"] > 146.158
     assert answer("sweep --constraint energy --gamma 1 --pe 10,59.4 --out old/sweep")["finished"] == 2
     assert answer("verify old/sweep/mode1-gamma-1/pe-59.4.h5")["nu"] == pytest.approx(9.75120560723, rel=2e-9)

@@ -67,6 +67,13 @@ def test_what_is_no_job_file_is_refused(stored):
         assert "cannot read the job file" in run("sweep --config", path, code=2).stderr
 
 
-@pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda job: job.name)
+@pytest.mark.parametrize(
+    "job", sorted(set((ROOT / "jobs").glob("*.toml")) - {ROOT / "jobs/search.toml"}), ids=lambda job: job.name
+)
 def test_the_shipped_jobs_plan(job):
     assert "--mem-per-cpu=" in run("sweep --dry-run --config", job).stdout
+
+
+def test_the_shipped_search_job_runs():
+    options = "--pe 10 --starts 0 --ladders 1-3"
+    assert answer("search --config", ROOT / "jobs/search.toml", options)["nu"] == pytest.approx(1.05626955458, rel=2e-9)

@@ -39,9 +39,9 @@ def test_it_beats_the_best_flow_on_record_and_lists_the_roll(branching):
     path, result = branching
     assert result["nu_lower"] > reference("no-slip", "branching", "200000", "optimal") and result["local_maximum"]
     assert result["roll_nu"] == pytest.approx(answer("solve", NO_SLIP, "--pe 2e5")["nu"], rel=1e-9)
-    assert [flow["start"] for flow in result["maxima"]] == [result["start"], "roll"]
-    (saddle,) = (flow for flow in result["other_flows"] if flow["local_maximum"] is False)
-    assert saddle["nu"] == pytest.approx(reference("no-slip", "branching", "200000", "optimal"), rel=1e-5)
+    best, tripled, roll = result["maxima"]
+    assert (best["start"], roll["start"]) == (result["start"], "roll")
+    assert tripled["nu"] == pytest.approx(reference("no-slip", "branching", "200000", "optimal"), rel=1e-5)
     assert sorted(file.name for file in path.parent.iterdir()) == ["best.h5", "best.xmf"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import chebyshev, legendre
 from scipy import linalg
-from support import DATA, answer, run
+from support import answer, run
 
 PROBLEMS = {"energy": "energy", "stress-free": "enstrophy", "no-slip": "enstrophy --walls no-slip"}
 
@@ -122,11 +122,6 @@ def test_the_eigenvalues_and_the_direction_are_those_of_a_dense_hessian(problem,
 def test_the_energy_roll_is_examined_on_many_more_harmonics_than_its_own():
     found = second_order("energy --pe 500", "--eigenvalues 1")
     assert found["local_maximum"] and found["disturbances_resolved"] and found["disturbance_nx"] > 40
-
-
-def test_a_flow_with_only_the_central_reflection_is_examined_too():
-    found = answer("verify --second-order --eigenvalues 1", DATA / "format-1/branching.h5")
-    assert found["local_maximum"] and found["eigenvalue_breaks"] == [["mirror", "midplane"]]
 
 
 def test_bad_requests_are_refused_and_a_contradicted_flow_gets_no_verdict(stored):

@@ -25,7 +25,7 @@ KEYS = {
     "nz",
     "seconds",
 }
-LONG = "solve --constraint enstrophy --pe 2e6 --threads 1 --state-only --out flow.h5"
+LONG = "solve --constraint enstrophy --pe 1e7 --threads 1 --state-only --out flow.h5"
 
 
 def test_the_json_has_the_promised_keys_and_nothing_is_written():
