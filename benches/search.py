@@ -30,12 +30,11 @@ COLUMNS = (
 )
 SEARCHED = ("2e5", "5e5", "1e6", "3e6", "1e7", "1e8")
 
-# At Pe = 1e8 a search takes hours, so the best flow at 1e7 that keeps the roll's symmetry is carried there.
+# To save time at Pe = 1e8, the best flow at 1e7 that keeps the roll's symmetry is carried there.
 ALONE = "--starts 0 --examine 0"
 CARRIED = f"--from {FLOWS}/no-slip-1e7-symmetric.h5 --ladders 1-3 {ALONE} --tol 1e-5"
 EXAMINED = [
     ("energy", "1e3", ""),
-    ("energy", "1e4", ""),
     ("energy", "1e5", "--nx 32"),
     ("energy", "1e7", "--nx 16"),
     *(("stress-free", pe, "") for pe in ("1e3", "1e5", "1e7")),

@@ -148,7 +148,7 @@ impl Climb {
             && wanted.size() > LARGEST_ENERGY_GRID
         {
             return Err(Halt::Coarse(format!(
-                "its plumes need more than {} harmonics, which would take hours",
+                "its plumes need more than {} harmonics, and it was given up",
                 grid.harmonics
             )));
         }
