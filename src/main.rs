@@ -1,9 +1,54 @@
 //! The `wall2wall` program.
 
-/// The factorisation makes many short-lived blocks, which the system's allocator keeps handing back to the kernel.
+use mimalloc::MiMalloc;
+use std::alloc::{GlobalAlloc, Layout};
+use std::io::Write;
+
+/// The factorisation makes many short-lived blocks, which the system's allocator keeps handing back to the kernel. So
+/// this is mimalloc, and where even that finds no memory it ends the program with a reason instead of an abort.
+struct Allocator;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Allocator = Allocator;
+
+fn or_exit(block: *mut u8) -> *mut u8 {
+    if block.is_null() {
+        let reason = "wall2wall: out of memory. Ask for a weaker flow or a larger --tol, or use more memory\n";
+        std::io::stderr().write_all(reason.as_bytes()).ok();
+        // SAFETY: `_exit` runs no handlers, so none of them asks for memory.
+        unsafe { libc::_exit(3) };
+    }
+    block
+}
+
+// SAFETY: every call goes unchanged to mimalloc, and `or_exit` neither allocates nor unwinds.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.alloc(layout) })
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.alloc_zeroed(layout) })
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        or_exit(unsafe { MiMalloc.realloc(block, layout, size) })
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        unsafe { MiMalloc.dealloc(block, layout) }
+    }
+}
 
 fn main() -> std::process::ExitCode {
+    // Where HDF5 cannot lock a file, the library reads all of it into memory. This spares the program that.
+    // SAFETY: no other thread has been started.
+    unsafe { std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE") };
+    // Only HDF5 and MPI use the C heap. An arena of it for each thread would use up a limit on the address space.
+    #[cfg(target_env = "gnu")]
+    // SAFETY: no other thread has been started.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
     wall2wall::cli::main()
 }

@@ -116,6 +116,18 @@ pub enum Strength {
 }
 
 impl Strength {
+    /// One strength of each kind.
+    pub(crate) const KINDS: [Self; 3] = [Self::Pe(1.0), Self::Ra(1.0), Self::Mu(1.0)];
+
+    /// The place of its kind in [`Strength::KINDS`].
+    pub(crate) fn index(self) -> usize {
+        match self {
+            Self::Pe(_) => 0,
+            Self::Ra(_) => 1,
+            Self::Mu(_) => 2,
+        }
+    }
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Pe(_) => "pe",

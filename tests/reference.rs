@@ -267,6 +267,18 @@ fn an_unresolved_estimate_is_not_stored_as_a_solution() {
 }
 
 #[test]
+fn storing_needs_no_lock_and_keeps_the_user_s_own_xdmf_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let [flow, sidecar] = ["flow.h5", "flow.xmf"].map(|name| folder.path().join(name));
+    std::fs::write(&sidecar, "mine").unwrap();
+    solve(Request::new(Problem::NO_SLIP), Strength::Pe(100.0)).unwrap().write(&flow).unwrap();
+    assert_eq!(std::fs::read_to_string(sidecar).unwrap(), "mine");
+    let holder = std::fs::File::open(&flow).unwrap();
+    holder.lock().unwrap();
+    assert_near(Solution::read(flow).unwrap().summary().nu, 2.52735840119, 2e-9);
+}
+
+#[test]
 fn the_number_of_threads_changes_no_bit() {
     let on = |threads| {
         rayon::ThreadPoolBuilder::new()

@@ -83,14 +83,19 @@ pub enum Command {
         /// The sweep's folder
         dir: PathBuf,
     },
-    /// Write a sweep's envelope, local exponents, prefactors and fits as CSV into its folder
+    /// Write a sweep's envelope, local exponents, prefactors and fits as CSV
     Tables {
         /// The sweep's folder
         dir: PathBuf,
         /// The range of Pe to fit over [default: the top two decades of each branch]
         #[arg(long, value_name = "LOW:HIGH", value_parser = values::range)]
         fit: Option<RangeInclusive<f64>>,
+        /// The folder to write the tables into [default: the sweep's]
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
     },
+    /// Print the words that start this build's MPI ranks inside a SLURM job
+    Launcher,
     /// Add the gridded fields to files that were stored with --state-only
     Expand {
         /// Solution files, or sweeps' folders

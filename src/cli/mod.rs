@@ -14,7 +14,8 @@ mod verify;
 mod workers;
 
 use crate::Error;
-use crate::sweep::{cores, crew};
+use crate::sweep::cores;
+use crate::sweep::launch::{self, Launch};
 use args::{Cli, Command};
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
@@ -84,13 +85,14 @@ fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     Ok(words)
 }
 
-/// Under a launcher every copy meets the same bad input. The first reports it, before the others' exit gets it killed.
-fn defer_to_first_copy() -> bool {
-    let defers = crew::is_later_copy();
-    if defers {
-        std::thread::sleep(Duration::from_secs(2));
+/// Under a launcher all copies mostly meet the same bad input. The first reports it, and its exit has the others killed
+/// while they wait here. A copy that outlives the wait may be the only one at fault, and goes on to say so.
+fn defer_to_first_copy() {
+    let launch = Launch::detect();
+    if launch.is_later_copy() {
+        std::thread::sleep(Duration::from_secs(4));
+        Terminal::new(false, true).say(&format!("wall2wall: on rank {}:", launch.rank));
     }
-    defers
 }
 
 /// The whole program.
@@ -101,9 +103,12 @@ pub fn main() -> ExitCode {
     let command = shlex::try_join(typed.iter().map(AsRef::as_ref)).unwrap_or_default();
     let context = |json, quiet, threads| Context { terminal: Terminal::new(json, quiet), threads, start, command };
     let json = words.iter().any(|word| word == "--json");
-    let cli = match with_job_file(words).map(Cli::try_parse_from) {
+    let parsed = with_job_file(words).map(Cli::try_parse_from);
+    if !matches!(parsed, Ok(Ok(_))) {
+        defer_to_first_copy();
+    }
+    let cli = match parsed {
         Ok(Ok(cli)) => cli,
-        _ if defer_to_first_copy() => return 2.into(),
         Ok(Err(error)) => error.exit(),
         Err(error) => return context(json, true, None).conclude(Err(error)).into(),
     };
@@ -115,7 +120,8 @@ pub fn main() -> ExitCode {
         Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
         Command::Verify(args) => context.threaded(|| verify::run(&context, args)),
         Command::Status { dir } => status::status(&context, dir),
-        Command::Tables { dir, fit } => status::tables(&context, dir, fit.as_ref()),
+        Command::Tables { dir, fit, out } => status::tables(&context, dir, out.as_deref(), fit.as_ref()),
+        Command::Launcher => terminal::print(&launch::slurm_launcher()),
         Command::Expand { paths } => context.threaded(|| status::expand(&context, paths)),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -8,7 +8,8 @@ use crate::search::{Findings, Ledger, Peak, Plan, Search, Watcher};
 use crate::store::climb::{Mark, Stage};
 use crate::store::record;
 use crate::store::solution::Content;
-use crate::sweep::crew::{self, Crew};
+use crate::sweep::crew::{Assignment, Crew};
+use crate::sweep::launch::Launch;
 use crate::sweep::stop::Stop;
 use crate::{Branch, Error, Mode, Request, Solution, Strength};
 use serde_json::{Value, json};
@@ -41,7 +42,7 @@ fn plan(args: &args::Search) -> Result<Plan, Error> {
     within("starts", args.starts as f64, 0.0..=MOST_STARTS)?;
     let request = Request { mode: Mode::default(), ..request };
     Branch::new(request.clone())?.admit(Strength::Pe(pe))?;
-    if args.output.out.is_none() && crew::launched() > 1 {
+    if args.output.out.is_none() && Launch::detect().has_others() {
         return Err(Error::Input("ranks share their work through files beside the result: add --out".into()));
     }
     let mut plan =
@@ -104,7 +105,7 @@ fn values(Findings { peaks, roll, starts, .. }: &Findings) -> serde_json::Map<St
 
 fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, crew: &Crew) -> Result<(), Error> {
     args.output.file()?;
-    let (lock, resumes) = search.ledger.claim(search.plan, args.output.force)?;
+    let (lock, resumes) = search.ledger.claim(search.plan, args.output.force, stop)?;
     let folder = search.ledger.folder.as_ref().map(|folder| folder.display());
     if let (Some(folder), true) = (&folder, resumes) {
         context.terminal.note(&format!("resuming from {folder}"));
@@ -127,7 +128,7 @@ fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, cr
             context.start.elapsed().as_secs_f64(),
         );
         content.attributes.extend(found.clone());
-        content.write(out)?;
+        content.overwrite(out)?;
         text += &format!("stored in {}\n", out.display());
     }
     search.ledger.close(lock, args.keep)?;
@@ -145,7 +146,9 @@ pub fn run(context: &Context, args: &args::Search) -> u8 {
     };
     let ledger = Ledger::new(plan.request.problem, args.output.out.as_deref());
     let search = Search { plan: &plan, ledger: &ledger, command: &context.command, watcher: context };
-    with_crew(context, args.running.time_limit, &|stop, task| search.work(stop, task), &|stop, crew| {
+    let assignment =
+        Assignment { out: args.output.out.clone(), signature: plan.signature().to_string(), memory: plan.memory() };
+    with_crew(context, &assignment, args.running.time_limit, &|stop, task| search.work(stop, task), &|stop, crew| {
         lead(context, args, &search, stop, crew)
     })
 }

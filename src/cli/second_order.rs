@@ -6,7 +6,7 @@ use super::terminal::{columns, row};
 use crate::problem::rounded;
 use crate::store::record;
 use crate::store::solution::{Content, kind};
-use crate::transport::{Class, Curvature, Scope, Wanted, memory};
+use crate::transport::{Class, Curvature, Examiner, Scope, Wanted, memory};
 use crate::{Error, Solution};
 use serde_json::{Map, Value, json};
 use std::path::Path;
@@ -33,23 +33,32 @@ fn breaks(class: Class) -> String {
     if class == Class::OWN { "no symmetry".into() } else { class.broken().join(", ") }
 }
 
+impl Examiner for Context {
+    fn should_stop(&self) -> bool {
+        false
+    }
+
+    fn begun(&self, class: Class, share: f64) {
+        self.terminal.activity(format!("disturbances that break {}", breaks(class)), share);
+    }
+}
+
 /// The JSON's values and the text.
 pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
     let wanted =
         Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy: ACCURACY };
     let scope =
         Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false, stops_uphill: false };
-    let report = |class, share| context.terminal.activity(format!("disturbances that break {}", breaks(class)), share);
-    let found = Curvature::of(&solution.flow, scope, &|| false, &report)?;
+    let found = Curvature::of(&solution.flow, scope, context)?;
     let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);
-    let Some(is_maximum) = found.is_maximum() else {
+    if found.rises().is_none() {
         return Err(Error::NotConverged(format!(
             "the flow is neither clearly a maximum nor a saddle: its first eigenvalue is {:.1e} ± {:.1e}. Try a neighbouring Pe or Γ",
             first.value, first.error
         )));
-    };
+    }
     let values = record::named(&json!({
-        "local_maximum": is_maximum,
+        "local_maximum": found.is_maximum(),
         "eigenvalues": found.eigenvalues.iter().map(|each| each.value).collect::<Vec<_>>(),
         "eigenvalue_errors": found.eigenvalues.iter().map(|each| each.error).collect::<Vec<_>>(),
         "eigenvalue_breaks": found.eigenvalues.iter().map(|each| each.class.broken()).collect::<Vec<_>>(),
@@ -67,7 +76,11 @@ pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<
     let mut text = format!(
         "\n{}{} among flows of this Pe and {length}, on {} × {nz} points\n",
         columns(&rows),
-        if is_maximum { "a local maximum" } else { "a saddle" },
+        match found.is_maximum() {
+            Some(true) => "a local maximum",
+            Some(false) => "a saddle",
+            None => "undecided: no way uphill, but not every scale was examined,",
+        },
         found.direction.grid.nx()
     );
     if !found.is_complete {
@@ -86,7 +99,7 @@ pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<
             fields: Some(found.direction.sample(found.k, [nx, nz])),
             state: None,
         }
-        .write(out)?;
+        .overwrite(out)?;
         text += &format!("the first direction is stored in {}\n", out.display());
     }
 

@@ -2,12 +2,12 @@
 
 use super::args::{Output, Solve, no_strength};
 use super::{Context, terminal};
-use crate::store::checkpoint::{self, Keeper};
+use crate::store::checkpoint::{self, Identity, Keeper};
 use crate::store::solution::{self, Content, Header, kind};
 use crate::store::{atomic, record, xdmf};
 use crate::sweep::stop::Stop;
 use crate::transport::{Family, estimate};
-use crate::{Branch, Error, Observer, Problem, Progress, Request, Solution, Strength, Width};
+use crate::{Branch, Error, Observer, Problem, Progress, Request, Solution, Strength, Summary, Width};
 use std::path::Path;
 
 /// Beside the output: the last good step of an unfinished solve, and a flow whose grid was too coarse.
@@ -23,7 +23,7 @@ const TOO_WIDE: f64 = 1.6;
 struct Follower<'a> {
     context: &'a Context,
     keeper: Option<Keeper<'a>>,
-    stop: Stop,
+    stop: &'a Stop,
     /// About the unknowns of the last grid.
     final_size: f64,
 }
@@ -31,7 +31,7 @@ struct Follower<'a> {
 impl Observer for Follower<'_> {
     fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
         self.context.terminal.progress("", progress, ((progress.nx * progress.nz) as f64 / self.final_size).sqrt());
-        self.keeper.as_ref().map_or(Ok(()), |keeper| keeper.stepped(branch))
+        self.keeper.as_ref().map_or(Ok(()), |keeper| keeper.stepped(progress, branch))
     }
 
     fn should_stop(&self) -> bool {
@@ -85,36 +85,59 @@ impl Start {
         }
     }
 
+    /// What a checkpoint calls this start: now, and in the first release.
+    fn names(&self) -> [String; 2] {
+        match self {
+            Self::Rest => Default::default(),
+            Self::Flow(solution) => {
+                let kind = if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED };
+                let Summary { pe, nu, .. } = solution.summary;
+                [solution.flow.fingerprint(), format!("{kind} with pe = {pe}, nu = {nu}")]
+            }
+            Self::Checkpoint(branch) => {
+                let fingerprint = branch.route.trail.iter().map(|trail| trail.current.flow.fingerprint()).collect();
+                [fingerprint, "checkpoint with pe = NaN, nu = NaN".into()]
+            }
+        }
+    }
+
     fn branch(self, request: Request) -> Result<Branch, Error> {
         match self {
             Self::Rest => Branch::new(request),
             Self::Flow(solution) => Branch::from_solution(&solution, request),
-            Self::Checkpoint(branch) => Branch { from_rest: false, ..*branch }.answering(request),
+            Self::Checkpoint(branch) => branch.branching_off(request),
         }
     }
 }
 
 /// `fresh`, or the same branch further on if an earlier run has left a checkpoint.
-fn resume(context: &Context, fresh: Branch, path: &Path, origin: &str, force: bool) -> Result<Branch, Error> {
+fn resume(
+    context: &Context,
+    fresh: Branch,
+    path: &Path,
+    origins: &[String],
+    target: &Option<String>,
+    force: bool,
+) -> Result<Branch, Error> {
     if !path.exists() {
         return Ok(fresh);
     }
-    let is_same =
-        |(branch, from): &(Branch, String)| (branch.request.width, from.as_str()) == (fresh.request.width, origin);
-    match checkpoint::read(path)
-        .ok()
-        .filter(is_same)
-        .and_then(|(branch, _)| branch.answering(fresh.request.clone()).ok())
-    {
-        Some(branch) => {
+    let is_same = |saved: &Branch, identity: &Identity| {
+        // The first release did not store the target.
+        let has_target = identity.target.is_none() || identity.target == *target;
+        saved.request.is_same_branch(&fresh.request) && origins.contains(&identity.origin) && has_target
+    };
+    match checkpoint::read(path) {
+        Ok((saved, identity)) if is_same(&saved, &identity) => {
             context.terminal.note(&format!("resuming from {}", path.display()));
-            Ok(branch)
+            Ok(fresh.resumed(saved))
         }
-        None if force => Ok(fresh),
-        None => Err(Error::Input(format!(
-            "{} is left from another solve: choose another --out, or replace it with --force",
+        _ if force => Ok(fresh),
+        Ok(_) => Err(Error::Input(format!(
+            "{} is left from another solve: go on from it with --from, choose another --out, or replace it with --force",
             path.display()
         ))),
+        Err(error) => Err(Error::Input(format!("{error}. --force starts afresh without it"))),
     }
 }
 
@@ -139,25 +162,27 @@ fn better_flow(solution: &Solution) -> Option<String> {
 }
 
 pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
-    let mut stop = Stop::new(context.start, args.running.time_limit);
+    let mut stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
     let start = Start::read(args.from.as_deref())?;
     let (stored, stored_strength) = start.stored().unzip();
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(stored)?));
     let strength = args.case.strength().or(stored_strength).ok_or_else(no_strength)?;
+    let origins = start.names();
     let mut branch = start.branch(request)?;
     branch.admit(strength)?;
 
     let out = args.output.file()?;
-    let origin = args.from.as_deref().filter(|_| out.is_some()).map_or(Ok(String::new()), checkpoint::fingerprint)?;
+    let target = Some(format!("{} = {:e}", strength.name(), strength.value()));
     let (saved, unresolved) =
         out.map(|out| (atomic::suffixed(out, CHECKPOINT), atomic::suffixed(out, UNRESOLVED))).unzip();
     if let Some(saved) = saved.as_deref().filter(|&saved| Some(saved) != args.from.as_deref()) {
-        branch = resume(context, branch, saved, &origin, args.output.force)?;
+        branch = resume(context, branch, saved, &origins, &target, args.output.force)?;
     }
     stop.heed_slurm();
     let last_grid = branch.request.forecast(strength);
-    let keeper = saved.as_deref().map(|saved| Keeper::new(saved, &origin));
-    let follower = Follower { context, keeper, stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
+    let identity = Identity { origin: origins[0].clone(), target };
+    let keeper = saved.as_deref().map(|saved| Keeper::new(saved, identity, &stop));
+    let follower = Follower { context, keeper, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
     let reached = branch.reach(strength, &follower);
 
     let seconds = context.start.elapsed().as_secs_f64();
@@ -170,7 +195,7 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
             return reached.map(drop);
         }
         (Err(error @ (Error::Stopped | Error::NotConverged(_))), Some((keeper, saved)), _)
-            if branch.trail.is_some() =>
+            if branch.route.trail.is_some() =>
         {
             keeper.store(&branch)?;
             let advice = if let Error::Stopped = error { "the same command resumes" } else { "--from takes it" };
@@ -186,7 +211,7 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     if let Some(out) = out {
         // Again, in case another run has taken the name meanwhile.
         args.output.file()?;
-        content(solution, !args.running.state_only).write(out)?;
+        content(solution, !args.running.state_only).overwrite(out)?;
         saved.iter().chain(&unresolved).try_for_each(|path| atomic::remove(path))?;
         text += &format!("stored in {}\n", out.display());
     }

@@ -4,7 +4,7 @@ use super::Context;
 use super::terminal::{columns, row};
 use crate::Error;
 use crate::problem::rounded;
-use crate::store::solution;
+use crate::store::{solution, xdmf};
 use crate::sweep::lock::Lock;
 use crate::sweep::{Folder, Line, Standing, Table, tables};
 use serde_json::{Map, Value, json};
@@ -44,7 +44,12 @@ pub fn status(context: &Context, path: &Path) -> Result<(), Error> {
     report(context, &folder, &folder.lines()?, Lock::is_held(path))
 }
 
-pub fn tables(context: &Context, path: &Path, fit: Option<&RangeInclusive<f64>>) -> Result<(), Error> {
+pub fn tables(
+    context: &Context,
+    path: &Path,
+    out: Option<&Path>,
+    fit: Option<&RangeInclusive<f64>>,
+) -> Result<(), Error> {
     let (mut all, mut text) = (Map::new(), String::new());
     let cell = |value: &Value| {
         value
@@ -53,10 +58,17 @@ pub fn tables(context: &Context, path: &Path, fit: Option<&RangeInclusive<f64>>)
             .or(value.as_bool().map(|flag| flag.to_string()))
             .or(value.as_str().map(Into::into))
     };
-    for (name, table) in tables::NAMES.into_iter().zip(tables::derive(&Folder { path: path.into() }, fit)?) {
+    let derived =
+        tables::derive(&Folder { path: path.into() }, out.unwrap_or(path), fit).map_err(|error| match error {
+            Error::Write { path, reason } if out.is_none() => {
+                Error::write(path, format!("{reason}. --out takes another folder"))
+            }
+            error => error,
+        })?;
+    for (name, table) in tables::NAMES.into_iter().zip(derived) {
         let rows: Vec<&Map<String, Value>> =
             table.as_array().into_iter().flatten().filter_map(Value::as_object).collect();
-        text += &format!("{}: {} rows\n", path.join(name).display(), rows.len());
+        text += &format!("{}: {} rows\n", out.unwrap_or(path).join(name).display(), rows.len());
         // The exponents have a row for every point, which is too long to show.
         if let Some(first) = rows.first().filter(|_| name != "exponents.csv") {
             let cells = rows.iter().map(|row| row.values().map(|value| cell(value).unwrap_or_default()).collect());
@@ -70,16 +82,24 @@ pub fn tables(context: &Context, path: &Path, fit: Option<&RangeInclusive<f64>>)
 
 pub fn expand(context: &Context, paths: &[PathBuf]) -> Result<(), Error> {
     let mut expanded = 0;
+    let mut expand = |file: &Path| -> Result<(), Error> {
+        expanded += usize::from(solution::expand(file)?);
+        let sidecar = xdmf::beside(file);
+        if xdmf::is_foreign(&sidecar) {
+            context.terminal.say(&format!("{} is your own file, and is left as it is", sidecar.display()));
+        }
+        Ok(())
+    };
     for path in paths {
         if !path.is_dir() {
-            expanded += usize::from(solution::expand(path)?);
+            expand(path)?;
             continue;
         }
         let folder = Folder { path: path.clone() };
-        let (lines, _lock) = (folder.lines()?, Lock::acquire(path)?);
+        let (lines, _lock) = (folder.lines()?, Lock::acquire(path, || {})?);
         let files = lines.iter().flat_map(|line| line.points.iter().map(|&point| folder.point(line, point)));
         for file in files.filter(|file| file.exists()) {
-            expanded += usize::from(solution::expand(&file)?);
+            expand(&file)?;
         }
         Table::default().write(&folder, &lines)?;
     }

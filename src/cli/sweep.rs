@@ -5,9 +5,10 @@ use super::terminal::{columns, row};
 use super::workers::{refuse, with_crew};
 use super::{Context, status, values};
 use crate::problem::{rounded, short};
-use crate::sweep::crew::Crew;
+use crate::sweep::crew::{Assignment, Crew};
+use crate::sweep::launch::Launch;
 use crate::sweep::stop::Stop;
-use crate::sweep::{Folder, Line, Plan, Sweep, Watcher};
+use crate::sweep::{Folder, Line, Origin, Plan, Sweep, Watcher};
 use crate::transport::memory::{self, gibibytes};
 use crate::{Branch, Error, Progress, Solution, Strength};
 use serde_json::json;
@@ -61,9 +62,16 @@ fn plan(args: &args::Sweep) -> Result<Plan, Error> {
             values::MOST_POINTS
         )));
     }
-    let origin = args.from.as_ref().map(|path| path.canonicalize().unwrap_or(path.clone()));
-    let plan = Plan::new(&Line { request, points, origin }, &widths, &modes)?;
-    if let Some(stored) = &stored {
+    let origin = args.from.as_ref().zip(stored.as_ref()).map(|(path, stored)| {
+        let origin =
+            Origin { path: path.canonicalize().unwrap_or(path.clone()), fingerprint: Some(stored.flow.fingerprint()) };
+        match &args.output.out {
+            Some(out) if !args.output.force => Folder { path: out.clone() }.recognise(origin),
+            _ => origin,
+        }
+    });
+    let plan = Plan::new(&Line { request, points, origin }, &widths, &modes, stored)?;
+    if let Some(stored) = &plan.stored {
         plan.lines.iter().try_for_each(|line| {
             Branch { request: stored.request(), ..Branch::new(line.request.clone())? }
                 .answering(line.request.clone())
@@ -100,12 +108,12 @@ fn dry_run(context: &Context, plan: &Plan, gridded: bool) -> Result<(), Error> {
     }
     let ask = (memory::MARGIN * most / 2_f64.powi(20) / 100.0).ceil() * 100.0;
     let advice = format!(
-        "estimated: {} of disk, and {} of memory for each branch in hand\nwith one core a rank, ask SLURM for --mem-per-cpu={ask}M",
+        "estimated: {} of disk, and {} of memory for each branch in hand\nwith a core for each, ask SLURM for --mem-per-cpu={ask}M",
         gibibytes(all_disk),
         gibibytes(most)
     );
     context.terminal.result(
-        json!({ "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round() }),
+        json!({ "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round(), "mem_per_cpu": format!("{ask}M") }),
         &(columns(&rows) + &advice),
     )
 }
@@ -119,7 +127,7 @@ pub fn run(context: &Context, args: &args::Sweep) -> u8 {
     let gridded = !args.running.state_only;
     let (plan, folder) = match (plan(args), &args.output.out) {
         (Err(error), _) => return refuse(context, error),
-        (Ok(_), _) if args.dry_run && crate::sweep::crew::is_later_copy() => return 0,
+        (Ok(_), _) if args.dry_run && Launch::detect().is_later_copy() => return 0,
         (Ok(plan), _) if args.dry_run => return context.conclude(dry_run(context, &plan, gridded)),
         (Ok(plan), Some(path)) => (plan, Folder { path: path.clone() }),
         (Ok(_), None) => return refuse(context, Error::Input("a sweep needs a folder: add --out".into())),
@@ -151,5 +159,14 @@ pub fn run(context: &Context, args: &args::Sweep) -> u8 {
             ))),
         }
     };
-    with_crew(context, args.running.time_limit, &|stop, index| sweep.trace(stop, index), &lead)
+    let describe = |line: &Line| {
+        let fingerprint = line.origin.as_ref().map(|origin| &origin.fingerprint);
+        format!("{} {:?} {:?} {fingerprint:?}", line.name(), line.request, line.points)
+    };
+    let assignment = Assignment {
+        out: Some(folder.path.clone()),
+        signature: plan.lines.iter().map(describe).collect(),
+        memory: plan.lines.iter().map(Line::memory).collect(),
+    };
+    with_crew(context, &assignment, args.running.time_limit, &|stop, index| sweep.trace(stop, index), &lead)
 }

@@ -94,6 +94,12 @@ pub fn describe(solution: &Solution) -> String {
     if summary.folds > 0 {
         rows.push(row([&"folds", &format!("{} passed: the branch has other flows at some strengths", summary.folds)]));
     }
+    if summary.crossings > 0 {
+        rows.push(row([
+            &"crossings",
+            &format!("{} passed straight through: other branches meet this one", summary.crossings),
+        ]));
+    }
     columns(&rows)
 }
 

@@ -36,7 +36,7 @@ fn store(
         ("nz".into(), nz.into()),
         ("command".into(), context.command.clone().into()),
     ]);
-    Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }.write(path)
+    Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }.overwrite(path)
 }
 
 pub fn run(context: &Context, args: &Theory) -> Result<(), Error> {

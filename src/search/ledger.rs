@@ -1,11 +1,15 @@
 //! What the starts of a search have come to: in a folder beside its result, or in memory if it stores nothing.
 
 use super::Plan;
+use crate::store::checkpoint::{self, Identity, Keeper};
 use crate::store::climb::{self, Entry};
 use crate::store::solution::Content;
+use crate::store::visibility::wait_for;
 use crate::store::{atomic, xdmf};
 use crate::sweep::lock::{self, Lock};
-use crate::{Error, Problem, Solution};
+use crate::sweep::stop::Stop;
+use crate::transport::{Class, Grid};
+use crate::{Branch, Error, Problem, Solution, Strength};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -13,6 +17,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 const MANIFEST: &str = "search.json";
 const CLIMB: &str = "climb";
 const SOLUTION: &str = "h5";
+const CHECKPOINT: &str = "checkpoint";
+const CLASS: &str = "class";
+
+/// The kinds of file that a search writes. All but the last hold unfinished work.
+const EXTENSIONS: [&str; 4] = [CLIMB, CHECKPOINT, CLASS, SOLUTION];
 
 pub struct Ledger {
     pub folder: Option<PathBuf>,
@@ -44,23 +53,65 @@ impl Ledger {
     }
 
     /// Takes the folder for `plan`, and says whether it holds that search's earlier work. `force` clears any other.
-    pub fn claim(&self, plan: &Plan, force: bool) -> Result<(Option<Lock>, bool), Error> {
+    pub fn claim(&self, plan: &Plan, force: bool, stop: &Stop) -> Result<(Option<Lock>, bool), Error> {
         let Some(folder) = &self.folder else { return Ok((None, false)) };
         std::fs::create_dir_all(folder).map_err(|error| Error::write(folder, error))?;
-        let (lock, manifest) = (Lock::acquire(folder)?, plan.signature().to_string());
-        let resumes = std::fs::read_to_string(folder.join(MANIFEST)).is_ok_and(|old| old == manifest);
+        let (lock, manifest) = (Lock::acquire(folder, stop.raiser())?, plan.signature().to_string());
+        let resumes = self.is_of(plan);
         if !resumes {
-            if !force && !own_files(folder, &[CLIMB, SOLUTION]).is_empty() {
+            if !force && !own_files(folder, &EXTENSIONS).is_empty() {
                 return Err(Error::Input(format!(
                     "{} is left from another search: choose another --out, or replace it with --force",
                     folder.display()
                 )));
             }
-            self.clear(&[CLIMB, SOLUTION])?;
+            self.clear(&EXTENSIONS)?;
             atomic::write(&folder.join(MANIFEST), manifest.as_bytes())?;
         }
         atomic::clear_temporaries(folder)?;
         Ok((Some(lock), resumes))
+    }
+
+    /// Whether the folder is that of this search.
+    fn is_of(&self, plan: &Plan) -> bool {
+        let manifest = self.folder.as_ref().and_then(|folder| std::fs::read(folder.join(MANIFEST)).ok());
+        manifest
+            .and_then(|text| serde_json::from_slice(&text).ok())
+            .is_some_and(|signature| plan.has_signature(&signature))
+    }
+
+    /// Waits until this rank sees that another has claimed the folder.
+    pub(super) fn wait_for_claim(&self, plan: &Plan, stop: &Stop) -> Result<(), Error> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        wait_for(&folder.join(MANIFEST), || self.is_of(plan), || stop.is_raised())
+    }
+
+    /// Waits until this rank sees a start as far on as another has left it.
+    pub(super) fn wait_for(&self, name: &str, stop: &Stop, is_there: impl Fn(&Entry) -> bool) -> Result<(), Error> {
+        let Some(path) = self.file(name, CLIMB) else { return Ok(()) };
+        wait_for(&path, || self.entry(name).is_some_and(|entry| is_there(&entry)), || stop.is_raised())
+    }
+
+    /// Takes `branch` to `strength`, by way of a checkpoint that is for this start and this branch alone.
+    pub(super) fn reach(
+        &self,
+        name: &str,
+        branch: &mut Branch,
+        strength: Strength,
+        stop: &Stop,
+    ) -> Result<Solution, Error> {
+        let Some(path) = self.file(name, CHECKPOINT) else { return branch.reach(strength, stop) };
+        let origin = branch.route.origin.iter().map(|origin| origin.current.flow.fingerprint()).collect();
+        let identity = Identity { origin, target: None };
+        if let Some((saved, _)) = checkpoint::read(&path).ok().filter(|(_, own)| *own == identity) {
+            *branch = branch.clone().resumed(saved);
+        }
+        branch.reach(strength, &Keeper::new(&path, identity, stop))
+    }
+
+    /// The file for one class of an examination.
+    pub(super) fn class_file(&self, examination: &str, grid: Grid, class: Class) -> Option<PathBuf> {
+        self.file(&format!("{examination}-{}x{}-{}", grid.harmonics, grid.degree, class.broken().join("-")), CLASS)
     }
 
     fn clear(&self, extensions: &[&str]) -> Result<(), Error> {
@@ -73,7 +124,7 @@ impl Ledger {
 
     /// Removes the folder of a finished search, or with `keep` all but its solutions.
     pub fn close(&self, lock: Option<Lock>, keep: bool) -> Result<(), Error> {
-        self.clear(if keep { &[CLIMB] } else { &[CLIMB, SOLUTION] })?;
+        self.clear(&EXTENSIONS[..EXTENSIONS.len() - usize::from(keep)])?;
         drop(lock);
         let Some(folder) = &self.folder else { return Ok(()) };
         atomic::remove(&folder.join(lock::NAME))?;

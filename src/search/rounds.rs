@@ -89,9 +89,13 @@ impl Search<'_> {
 
     /// Has each job done to its start.
     fn round(&self, crew: &Crew, stop: &Stop, tasks: impl Iterator<Item = (Job, usize)>) -> Result<(), Error> {
-        let tasks: Vec<usize> = tasks.map(|(job, start)| job.task(start)).collect();
-        let failures = crew::failures(crew.lead(&tasks, stop, &|task| self.work(stop, task), &mut || {})?)?;
-        failures.into_iter().next().map_or(Ok(()), |(_, reason)| Err(Error::NotConverged(reason)))
+        let tasks: Vec<(Job, usize)> = tasks.collect();
+        let numbers: Vec<usize> = tasks.iter().map(|&(job, start)| job.task(start)).collect();
+        let failures = crew::failures(crew.lead(&numbers, stop, &|task| self.work(stop, task), &mut || {})?)?;
+        if let Some((_, reason)) = failures.into_iter().next() {
+            return Err(Error::NotConverged(reason));
+        }
+        tasks.into_iter().try_for_each(|(job, start)| self.wait_for(stop, job, &self.plan.start(start)))
     }
 
     /// Climbs, measures and examines, a generation at a time, until no saddle is left to start from.

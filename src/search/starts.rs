@@ -1,7 +1,7 @@
 //! Where a search starts from.
 
 use crate::transport::{Axis, Cascade, estimate};
-use crate::{Error, Problem, Request, Solution, Width};
+use crate::{Error, Problem, Request, Solution, Strength, Width};
 
 /// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
 /// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
@@ -181,8 +181,23 @@ impl Plan {
         }
     }
 
+    /// About the peak memory of each first start, in bytes.
+    pub fn memory(&self) -> Vec<f64> {
+        let of_cell = |root: &Start| self.of_cell(root.cells, self.request.tol).memory(Strength::Pe(self.pe));
+        self.roots.iter().map(of_cell).collect()
+    }
+
+    /// Whether a search with this signature is this one. The first release left out some keys.
+    pub(super) fn has_signature(&self, signature: &serde_json::Value) -> bool {
+        let mut own = self.signature();
+        if let Some(own) = own.as_object_mut().filter(|_| signature.get("examine").is_none()) {
+            own.retain(|key, _| key != "examine" && key != "from_fingerprint");
+        }
+        own == *signature
+    }
+
     /// What tells this search from any other.
-    pub(super) fn signature(&self) -> serde_json::Value {
+    pub fn signature(&self) -> serde_json::Value {
         let Request { nx, nz, .. } = self.request;
         let starts: Vec<_> = self
             .roots
@@ -195,6 +210,15 @@ impl Plan {
             })
             .collect();
         let from = self.stored.as_ref().map(|stored| [stored.summary.pe, stored.summary.nu]);
-        serde_json::json!({ "request": crate::store::record::of_request(&self.request), "pe": self.pe, "nx": nx, "nz": nz, "from": from, "starts": starts })
+        serde_json::json!({
+            "request": crate::store::record::of_request(&self.request),
+            "pe": self.pe,
+            "nx": nx,
+            "nz": nz,
+            "from": from,
+            "from_fingerprint": self.stored.as_ref().map(|stored| stored.flow.fingerprint()),
+            "starts": starts,
+            "examine": self.examined,
+        })
     }
 }

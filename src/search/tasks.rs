@@ -4,8 +4,11 @@ use super::starts::Seed;
 use super::{Ledger, Plan, Start};
 use crate::store::checkpoint::INTERVAL;
 use crate::store::climb::{Entry, Mark, Stage};
+use crate::store::examination;
 use crate::sweep::stop::Stop;
-use crate::transport::{Care, Climb, Corrector, Curvature, Flow, Point, Scope, Wanted, estimate};
+use crate::transport::{
+    Care, Class, Climb, Corrector, Curvature, Examiner, Flow, Grid, Leading, Point, Scope, Wanted, estimate,
+};
 use crate::{Branch, Error, Observer, Request, Strength, Width};
 use std::cell::Cell;
 use std::time::Instant;
@@ -59,17 +62,67 @@ impl Observer for Stop {
     }
 }
 
+/// One examination of a start's Hessian, which keeps each class that it has finished.
+struct Examination<'a> {
+    search: &'a Search<'a>,
+    stop: &'a Stop,
+    start: &'a str,
+    /// Tells it from the start's other examinations.
+    name: String,
+}
+
+impl Examiner for Examination<'_> {
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
+    }
+
+    fn begun(&self, _: Class, _: f64) {
+        self.search.watcher.tell(self.start, "examining the Hessian".into(), false);
+    }
+
+    fn recall(&self, grid: Grid, class: Class) -> Option<Leading> {
+        examination::read(&self.search.ledger.class_file(&self.name, grid, class)?, grid, class).ok()
+    }
+
+    fn keep(&self, leading: &Leading) -> Result<(), Error> {
+        let path = self.search.ledger.class_file(&self.name, leading.direction.grid, leading.direction.class);
+        path.map_or(Ok(()), |path| examination::write(&path, leading)).map(|()| self.stop.note_gain())
+    }
+}
+
 impl Search<'_> {
+    /// Waits until this rank sees what the rank that did `job` to a start has stored.
+    pub(super) fn wait_for(&self, stop: &Stop, job: Job, start: &Start) -> Result<(), Error> {
+        let has_solution =
+            |tol: f64| self.ledger.solution(&start.name).is_some_and(|solution| solution.request.tol <= tol);
+        self.ledger.wait_for(&start.name, stop, |entry| match (entry.mark.stage, job) {
+            (_, Job::Finish) => has_solution(self.plan.request.tol),
+            (Stage::Failed, _) => true,
+            (Stage::Summit, Job::Climb) => !matches!(start.seed, Seed::Roll) || has_solution(f64::MAX),
+            (Stage::Measured, Job::Climb | Job::Measure) | (Stage::Examined, _) => has_solution(f64::MAX),
+            _ => false,
+        })
+    }
+
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
     pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Error> {
         let (start, job) = (self.plan.start(task / Job::ALL.len()), Job::ALL[task % Job::ALL.len()]);
+        self.ledger.wait_for_claim(self.plan, stop)?;
+        match (job, &start.seed) {
+            (Job::Climb, Seed::Saddle { parent, .. }) => {
+                self.wait_for(stop, Job::Examine, &self.plan.start(*parent))?
+            }
+            (Job::Climb, _) => {}
+            (Job::Measure, _) => self.wait_for(stop, Job::Climb, &start)?,
+            _ => self.wait_for(stop, Job::Measure, &start)?,
+        }
         let blank = || Entry { mark: Mark { cells: start.cells, ..Mark::default() }, ..Entry::default() };
         let mut entry = self.ledger.entry(&start.name).unwrap_or_else(blank);
         let done = match job {
             Job::Climb => self.climb(stop, &start, &mut entry),
             Job::Measure => self.measure(stop, &start, &mut entry),
             Job::Glance | Job::Examine => self.examine(stop, &start, &mut entry, job == Job::Examine),
-            Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol),
+            Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol).map(|()| stop.note_gain()),
         };
         match done {
             Err(error @ (Error::Stopped | Error::Write { .. })) => return Err(error),
@@ -85,7 +138,7 @@ impl Search<'_> {
             _ => format!("a stationary flow with Nu ≈ {}", crate::problem::rounded(1.0 + excess, 4)),
         };
         self.watcher.tell(&start.name, news, true);
-        self.ledger.enter(&start.name, &entry)
+        self.ledger.enter(&start.name, &entry).map(|()| stop.note_gain())
     }
 
     fn climb(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
@@ -118,9 +171,9 @@ impl Search<'_> {
 
     fn follow_roll(&self, stop: &Stop, start: &Start, cell: Request, entry: &mut Entry) -> Result<(), Error> {
         let (begun, mut branch) = (Instant::now(), Branch::new(cell)?);
-        let roll = branch.reach(Strength::Pe(self.plan.pe), stop)?;
+        let roll = self.ledger.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
         self.ledger.store(&start.name, &roll, self.command, begun.elapsed().as_secs_f64())?;
-        entry.climb = branch.trail.map(|trail| Climb::new(trail.current.flow));
+        entry.climb = branch.route.trail.map(|trail| Climb::new(trail.current.flow));
         (entry.mark.stage, entry.mark.excess, entry.work) = (Stage::Summit, roll.summary.nu_minus_one, roll.work);
         Ok(())
     }
@@ -135,9 +188,10 @@ impl Search<'_> {
                 format!("step {}  Nu {nu}  grid {} × {}", climb.pace.steps, grid.nx(), grid.nz()),
                 false,
             );
-            if entry.mark.stage == Stage::Climbing && last_entered.get().elapsed() > INTERVAL {
+            if last_entered.get().elapsed() > INTERVAL || stop.is_overdue() {
                 self.ledger.enter(&start.name, &Entry { climb: Some(climb.clone()), work, ..entry.clone() })?;
                 last_entered.set(Instant::now());
+                stop.note_gain();
             }
             Ok(())
         };
@@ -155,13 +209,15 @@ impl Search<'_> {
 
     fn measure(&self, stop: &Stop, start: &Start, entry: &mut Entry) -> Result<(), Error> {
         if let (None, Some(climb)) = (self.ledger.solution(&start.name), entry.climb.clone()) {
-            let tol = self.listed_tol(&climb.flow);
+            let outcome = self.resolve(stop, start, entry, self.listed_tol(&climb.flow));
             // On a flat summit a finer grid can move the top out of Newton's reach, but not out of a climb's.
-            if let Err(error) = self.resolve(stop, start, entry, tol) {
-                let Error::NotConverged(_) = error else { return Err(error) };
+            if matches!(outcome, Err(Error::NotConverged(_))) && !climb.is_finer() {
+                entry.mark.stage = Stage::Climbing;
                 self.ascend(stop, start, climb.finer(), entry)?;
-                self.resolve(stop, start, entry, tol)?;
+                self.ledger.enter(&start.name, entry)?;
+                return self.measure(stop, start, entry);
             }
+            outcome?;
         }
         entry.mark.stage = Stage::Measured;
         Ok(())
@@ -174,15 +230,11 @@ impl Search<'_> {
             mark.reason = Some(format!("{} copies side by side are too many to examine", mark.cells));
             return Ok(());
         }
-        let report = |_, _| self.watcher.tell(&start.name, "examining the Hessian".into(), false);
-        let examine = |flow, is_glance| {
+        let examine = |flow: &Flow, is_glance| {
             let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2 };
-            Curvature::of(
-                flow,
-                Scope { periods: mark.cells, nx: None, wanted, is_glance, stops_uphill: true },
-                &|| stop.is_due(),
-                &report,
-            )
+            let scope = Scope { periods: mark.cells, nx: None, wanted, is_glance, stops_uphill: true };
+            let name = format!("{}-{}{}", start.name, flow.fingerprint(), if is_glance { "-part" } else { "" });
+            Curvature::of(flow, scope, &Examination { search: self, stop, start: &start.name, name })
         };
         // A saddle mostly shows at a glance on the coarse grid. Only the resolved flow shows a maximum.
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
@@ -192,7 +244,7 @@ impl Search<'_> {
             !matches!(start.seed, Seed::Roll) && (flow.grid.symmetry.alternating || flow.grid.size() > LARGE);
         let found = match is_worth_a_glance.then(|| examine(flow, true)) {
             Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
-            Some(Err(Error::Stopped)) => Err(Error::Stopped),
+            Some(Err(error @ (Error::Stopped | Error::Write { .. }))) => Err(error),
             _ if in_full => examine(&resolved, false),
             // A faint way uphill is worth a climb, and is no verdict.
             glance => {
@@ -203,14 +255,10 @@ impl Search<'_> {
         match found {
             Ok(found) => {
                 mark.eigenvalue = Some(found.eigenvalues[0].value);
-                mark.sign = match found.is_maximum() {
-                    Some(false) => 1,
-                    Some(true) if found.is_complete => -1,
-                    _ => 0,
-                };
+                mark.sign = found.is_maximum().map_or(0, |is_maximum| if is_maximum { -1 } else { 1 });
                 entry.kick = found.kick;
             }
-            Err(Error::Stopped) => return Err(Error::Stopped),
+            Err(error @ (Error::Stopped | Error::Write { .. })) => return Err(error),
             Err(error) => mark.reason = Some(error.to_string()),
         }
         Ok(())
@@ -226,8 +274,8 @@ impl Search<'_> {
             .or(entry.climb.clone().map(|climb| climb.flow));
         let summit = Point::measure(flow.ok_or_else(|| Error::NotConverged("its flow is lost".into()))?);
         self.watcher.tell(&start.name, format!("refining to tails of {tol:.0e}"), false);
-        let solution = Branch { work: entry.work, ..Branch::from_summit(summit, request)? }
-            .reach(Strength::Pe(self.plan.pe), stop)?;
+        let mut branch = Branch { work: entry.work, ..Branch::from_summit(summit, request)? };
+        let solution = self.ledger.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
         self.ledger.store(&start.name, &solution, self.command, begun.elapsed().as_secs_f64())
     }
 }

@@ -59,6 +59,11 @@ impl Schur {
         self.inverse[self.solved.len() - 1][self.solved.len() - 1]
     }
 
+    pub fn has_negative_determinant(&self) -> bool {
+        let [[a, b], [c, d]] = self.inverse;
+        a * d < b * c
+    }
+
     /// Completes the preconditioning of a vector whose first part has been through P.
     pub fn complete(&self, border: &Border, vector: &mut [f64]) {
         let (v, b) = vector.split_at_mut(vector.len() - self.solved.len());

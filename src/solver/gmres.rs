@@ -26,6 +26,9 @@ pub struct Outcome {
     pub iterations: usize,
     /// The recurrence's estimate of |b − A x|. Callers confirm it with a true residual.
     pub residual: f64,
+    /// Whether A has a negative determinant on the Krylov space. After a tight solve from a generic b that space holds
+    /// every eigenvector whose eigenvalue is negative, so this is the sign of A's own determinant.
+    pub has_negative_determinant: bool,
 }
 
 impl Gmres {
@@ -77,7 +80,9 @@ impl Gmres {
         self.weigh(count);
         b.fill(0.0);
         add_combination(b, &self.basis, &self.overlaps[..count], 1.0);
-        Outcome { iterations: count, residual: self.rhs[count].abs() }
+        // The rotations keep the Hessenberg matrix's determinant, and leave only its last pivot with a sign.
+        let has_negative_determinant = self.rotations[..count].last().is_some_and(|&(cos, _)| cos < 0.0);
+        Outcome { iterations: count, residual: self.rhs[count].abs(), has_negative_determinant }
     }
 
     /// Takes the reserved memory into use for this many vectors.

@@ -17,4 +17,4 @@ pub use gmres::Gmres;
 pub use lanczos::{Lanczos, Ritz};
 pub use ldl::{Entries, Ldl};
 pub use linear::{Linear, Operator};
-pub use newton::{Failure, Settings, System, Work};
+pub use newton::{Failure, Iteration, Settings, System, Work};

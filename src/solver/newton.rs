@@ -74,54 +74,93 @@ pub struct Work {
     pub factorisations: usize,
 }
 
+/// What Newton's method remembers from one step to the next, beside the state itself.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Iteration {
+    pub steps: usize,
+    /// The relative length of the first step, which is about the error of the guess, and that of the last.
+    pub first_length: f64,
+    last_length: f64,
+    /// The GMRES iterations of the last step.
+    last_iterations: usize,
+}
+
+impl Iteration {
+    pub const START: Self = Self { steps: 0, first_length: 0.0, last_length: f64::MAX, last_iterations: 0 };
+
+    /// Whether the next step builds P anew.
+    pub fn rebuilds(&self, settings: Settings) -> bool {
+        self.steps == 0 || (self.last_length > MOVED && self.last_iterations > settings.stale)
+    }
+}
+
 impl Linear {
     /// Improves `x` until its relative error is small, and returns the error that it started with.
     pub fn newton(
         &mut self,
         system: &mut impl System,
         x: &mut [f64],
-        Settings { tolerance, acceptable, forcing, stale: patience, damped }: Settings,
+        settings: Settings,
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<f64, Failure> {
         system.sizes(x, &mut self.sizes);
-        let (mut first, mut previous, mut stale) = (0.0, f64::INFINITY, true);
-        for count in 0..if damped { MOST_DAMPED_STEPS } else { MOST_STEPS } {
-            system.linearise(x, &mut self.vector);
-            if !norm(&self.vector).is_finite() {
-                return Err(Failure::Diverged);
-            }
-            if stale {
-                work.factorisations += 1;
-                system.prepare(x).then_some(()).ok_or(Failure::Singular)?;
-            }
-            let error = self.estimate(system);
-            // Errors of guesses that are let through add up along a branch, so a guess must be far inside the tolerance.
-            if error <= if count == 0 { 0.02 * tolerance } else { tolerance } {
-                return Ok(first);
-            }
+        let mut iteration = Iteration::START;
+        while !self.newton_step(system, x, &mut iteration, settings, work, interrupted)? {}
+        Ok(iteration.first_length)
+    }
 
-            // Where P has a softer mode than J, |P F| overstates the error. So the step's own length sets the target.
-            let target = |length: f64| {
-                (length * length.clamp(TIGHTEST, forcing)).max(10.0 * forcing * tolerance).min(6.0 * forcing * error)
-            };
-            let outcome = self.solve(system, target, work, interrupted)?;
-            let length = norm(&self.vector);
-            if length > 0.5 * previous && length.max(error) <= acceptable {
-                return Ok(first);
-            }
-            if outcome.residual > 0.5 * error {
-                return Err(Failure::Linear);
-            }
-            if length.is_nan() || (!damped && length > LONGEST_STEP.min(2.0 * previous)) {
-                return Err(Failure::Diverged);
-            }
-            self.add_to(x, if damped { -(DAMPED_STEP / length).min(1.0) } else { -1.0 });
-            if count == 0 {
-                first = length;
-            }
-            (previous, stale) = (length, length > MOVED && outcome.iterations > patience);
+    /// Returns true if `x` has converged, and otherwise takes one step. The sizes must be those of the guess.
+    pub fn newton_step(
+        &mut self,
+        system: &mut impl System,
+        x: &mut [f64],
+        iteration: &mut Iteration,
+        settings: Settings,
+        work: &mut Work,
+        interrupted: &dyn Fn() -> bool,
+    ) -> Result<bool, Failure> {
+        let Settings { tolerance, acceptable, forcing, damped, .. } = settings;
+        let is_first = iteration.steps == 0;
+        if iteration.steps >= if damped { MOST_DAMPED_STEPS } else { MOST_STEPS } {
+            return Err(Failure::Stagnated);
         }
-        Err(Failure::Stagnated)
+        system.linearise(x, &mut self.vector);
+        if !norm(&self.vector).is_finite() {
+            return Err(Failure::Diverged);
+        }
+        if iteration.rebuilds(settings) {
+            work.factorisations += 1;
+            system.prepare(x).then_some(()).ok_or(Failure::Singular)?;
+        }
+        let error = self.estimate(system);
+        // Errors of guesses that are let through add up along a branch, so a guess must be far inside the tolerance.
+        if error <= if is_first { 0.02 * tolerance } else { tolerance } {
+            return Ok(true);
+        }
+
+        // Where P has a softer mode than J, |P F| overstates the error. So the step's own length sets the target.
+        let target = |length: f64| {
+            (length * length.clamp(TIGHTEST, forcing)).max(10.0 * forcing * tolerance).min(6.0 * forcing * error)
+        };
+        let outcome = self.solve(system, target, work, interrupted)?;
+        let length = norm(&self.vector);
+        if length > 0.5 * iteration.last_length && length.max(error) <= acceptable {
+            return Ok(true);
+        }
+        if outcome.residual > 0.5 * error {
+            return Err(Failure::Linear);
+        }
+        if length.is_nan() || (!damped && length > LONGEST_STEP.min(2.0 * iteration.last_length)) {
+            return Err(Failure::Diverged);
+        }
+        self.add_to(x, if damped { -(DAMPED_STEP / length).min(1.0) } else { -1.0 });
+        *iteration = Iteration {
+            steps: iteration.steps + 1,
+            first_length: if is_first { length } else { iteration.first_length },
+            last_length: length,
+            last_iterations: outcome.iterations,
+        };
+        Ok(false)
     }
 }

@@ -21,6 +21,18 @@ pub fn suffixed(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
+/// The file that `path` leads to through any symbolic links. It need not exist.
+fn through_links(path: &Path) -> io::Result<PathBuf> {
+    // The limit of Linux.
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_path_buf();
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = fs::read_link(&path) else { return Ok(path) };
+        path = folder_of(&path).join(target);
+    }
+    Err(io::Error::other("its symbolic links lead in a circle"))
+}
+
 /// A new file beside `path`. Processes on different nodes can share a number, so the name is claimed, not assumed.
 fn temporary(path: &Path) -> io::Result<(PathBuf, File)> {
     static COUNT: AtomicUsize = AtomicUsize::new(0);
@@ -34,16 +46,18 @@ fn temporary(path: &Path) -> io::Result<(PathBuf, File)> {
     }
 }
 
-/// Replaces `path` by `content`.
+/// Replaces `path`, or the file that it links to, by `content`.
 pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
-    let (name, mut file) = temporary(path).map_err(|error| Error::write(path, error))?;
-    if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()).and_then(|()| fs::rename(&name, path)) {
+    let target = through_links(path).map_err(|error| Error::write(path, error))?;
+    let (name, mut file) = temporary(&target).map_err(|error| Error::write(path, error))?;
+    if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()).and_then(|()| fs::rename(&name, &target))
+    {
         // The write's own error is the one to report.
         let _ = fs::remove_file(&name);
         return Err(Error::write(path, error));
     }
     // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
-    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+    let _ = File::open(folder_of(&target)).and_then(|folder| folder.sync_all());
     Ok(())
 }
 
@@ -65,7 +79,8 @@ pub fn probe(path: &Path) -> Result<(), Error> {
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(Error::write(path, "it is not a regular file"));
     }
-    let (name, mut file) = temporary(path).map_err(|error| Error::write(path, error))?;
+    let temporary = through_links(path).and_then(|target| temporary(&target));
+    let (name, mut file) = temporary.map_err(|error| Error::write(path, error))?;
     let written = file.write_all(&[0]).and_then(|()| file.sync_all());
     fs::remove_file(name).and(written).map_err(|error| Error::write(path, error))
 }

@@ -1,10 +1,12 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
+use super::h5::{self, Attributes};
 use super::record::{self, Lineage, named};
 use super::solution::kind;
-use super::{h5, state};
-use crate::transport::{Care, Point, Trail};
-use crate::{Branch, Error, Mode};
+use super::state;
+use crate::sweep::stop::Stop;
+use crate::transport::{Arclength, Care, Correction, Node, Point, Refinement, Route, Stage, Tangent, Trail};
+use crate::{Branch, Error, Mode, Observer, Problem, Progress};
 use hdf5::Group;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -14,15 +16,23 @@ use std::time::{Duration, Instant};
 /// Steps quicker than this are not each stored: the writing would cost more than doing them again.
 pub const INTERVAL: Duration = Duration::from_millis(200);
 
+/// Which work a checkpoint belongs to, beside its request.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Identity {
+    /// The stored flow that the branch started from, or nothing for the weak flow.
+    pub origin: String,
+    /// The strength that a single solve is bound for. A sweep's checkpoint has none.
+    pub target: Option<String>,
+}
+
 #[derive(Serialize, Deserialize)]
 struct Header {
     rows: usize,
     care: Care,
-    /// The stored flow that the branch started from, or nothing for the weak flow.
-    origin: String,
+    #[serde(default)]
+    stage: Stage,
     step: f64,
     optimal: u8,
-    folds: usize,
     landed: Option<f64>,
 }
 
@@ -34,83 +44,194 @@ struct Integrals {
     tilt: f64,
 }
 
-/// Stores a branch that has started. `origin` names the flow that it started from.
-pub fn write(path: &Path, branch: &Branch, origin: &str) -> Result<(), Error> {
-    let Some(Trail { current, previous, step, optimal, folds, landed }) = &branch.trail else { return Ok(()) };
+#[derive(Serialize, Deserialize)]
+struct Slopes {
+    of_pe: f64,
+    of_ra: f64,
+    of_mu: f64,
+    negative_determinant: u8,
+    rising_directions: usize,
+}
+
+fn write_point(parent: &Group, name: &str, point: &Point) -> hdf5::Result<Group> {
+    let &Point { ref flow, pe, excess, gain, tilt } = point;
+    let group = state::write(parent, name, flow)?;
+    h5::set_all(&group, &named(&Integrals { pe, excess, gain, tilt }))?;
+    Ok(group)
+}
+
+fn read_point(group: &Group, problem: Problem) -> hdf5::Result<Point> {
+    let Integrals { pe, excess, gain, tilt } = h5::parse(&h5::attributes(group)?)?;
+    Ok(Point { flow: state::read(group, problem)?, pe, excess, gain, tilt })
+}
+
+fn write_arclength(group: &Group, arclength: &Arclength) -> hdf5::Result<()> {
+    h5::set_all(group, &named(&arclength.course))?;
+    for (name, Node { tangent, passed }) in [("behind", &arclength.behind), ("ahead", &arclength.ahead)] {
+        let group = write_point(group, name, &tangent.point)?;
+        let [of_pe, of_ra, of_mu] = tangent.slopes;
+        let slopes = Slopes {
+            of_pe,
+            of_ra,
+            of_mu,
+            negative_determinant: tangent.has_negative_determinant.into(),
+            rising_directions: tangent.rising_directions,
+        };
+        h5::set_all(&group, &named(&slopes))?;
+        h5::set_all(&group, &named(passed))?;
+        h5::write_array(&group, "tangent", &[tangent.direction.len()], &tangent.direction)?;
+    }
+    Ok(())
+}
+
+fn read_arclength(group: &Group, problem: Problem, free_k: bool) -> hdf5::Result<Arclength> {
+    let node = |name: &str| -> hdf5::Result<Node> {
+        let group = group.group(name)?;
+        let attributes = h5::attributes(&group)?;
+        let Slopes { of_pe, of_ra, of_mu, negative_determinant, rising_directions } = h5::parse(&attributes)?;
+        let point = read_point(&group, problem)?;
+        let tangent = Tangent {
+            direction: h5::read_array(&group, "tangent", &[point.flow.grid.size() + 1 + usize::from(free_k)])?,
+            point,
+            slopes: [of_pe, of_ra, of_mu],
+            has_negative_determinant: negative_determinant != 0,
+            rising_directions,
+        };
+        Ok(Node { tangent, passed: h5::parse(&attributes)? })
+    };
+    let arclength =
+        Arclength { behind: node("behind")?, ahead: node("ahead")?, course: h5::parse(&h5::attributes(group)?)? };
+    let is_on_one_grid = arclength.behind.tangent.point.flow.grid == arclength.ahead.tangent.point.flow.grid;
+    if is_on_one_grid { Ok(arclength) } else { Err("the ends of its last step have different grids".into()) }
+}
+
+fn write_refinement(group: &Group, Refinement { purpose, finished, unfinished }: &Refinement) -> hdf5::Result<()> {
+    h5::set(group, "purpose", &purpose.as_str().into())?;
+    for (index, point) in finished.iter().enumerate() {
+        write_point(group, &index.to_string(), point)?;
+    }
+    let Some(Correction { state, factored_at, iteration }) = unfinished else { return Ok(()) };
+    h5::set_all(group, &named(iteration))?;
+    for (name, values) in ["state", "factored_at"].into_iter().zip([state].into_iter().chain(factored_at)) {
+        h5::write_array(group, name, &[values.len()], values)?;
+    }
+    Ok(())
+}
+
+fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> {
+    let attributes = h5::attributes(group)?;
+    let points = (0_usize..).map_while(|index| group.group(&index.to_string()).ok());
+    let correction = |state: hdf5::Dataset| -> hdf5::Result<Correction> {
+        let factored_at =
+            group.link_exists("factored_at").then(|| h5::read_array(group, "factored_at", &state.shape()));
+        Ok(Correction {
+            state: state.read_raw()?,
+            factored_at: factored_at.transpose()?,
+            iteration: h5::parse(&attributes)?,
+        })
+    };
+    Ok(Refinement {
+        purpose: attributes.get("purpose").and_then(|text| text.as_str()).unwrap_or_default().into(),
+        finished: points.map(|point| read_point(&point, problem)).collect::<hdf5::Result<_>>()?,
+        unfinished: group.dataset("state").ok().map(correction).transpose()?,
+    })
+}
+
+/// Stores a branch that has started.
+pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Error> {
+    let Route { trail: Some(trail), stage, arclength, care, .. } = &branch.route else { return Ok(()) };
     let header = Header {
         rows: branch.rows,
-        care: branch.care,
-        origin: origin.into(),
-        step: *step,
-        optimal: (*optimal).into(),
-        folds: *folds,
-        landed: *landed,
+        care: *care,
+        stage: *stage,
+        step: trail.step,
+        optimal: trail.optimal.into(),
+        landed: trail.landed,
     };
+    let attributes: [Attributes; 6] = [
+        record::of_request(&branch.request),
+        named(&branch.work),
+        named(&header),
+        named(identity),
+        named(&trail.passed),
+        named(&Lineage { flow: branch.family }),
+    ];
     h5::create(path, kind::CHECKPOINT, |file| {
-        [
-            record::of_request(&branch.request),
-            named(&branch.work),
-            named(&header),
-            named(&Lineage { flow: branch.family }),
-        ]
-        .iter()
-        .try_for_each(|part| h5::set_all(file, part))?;
-        for (name, &Point { ref flow, pe, excess, gain, tilt }) in
-            ["current", "previous"].into_iter().zip([current].into_iter().chain(previous))
-        {
-            let group = state::write(file, name, flow)?;
-            h5::set_all(&group, &named(&Integrals { pe, excess, gain, tilt }))?;
+        attributes.iter().try_for_each(|part| h5::set_all(file, part))?;
+        write_point(file, "current", &trail.current)?;
+        if let Some(previous) = &trail.previous {
+            write_point(file, "previous", previous)?;
+        }
+        if let Some(arclength) = arclength {
+            write_arclength(&file.create_group("arclength")?, arclength)?;
+        }
+        if let Some(refinement) = &branch.refinement {
+            write_refinement(&file.create_group("refinement")?, refinement)?;
         }
         Ok(())
     })
 }
 
-/// A stored branch with its grid free, and its origin.
-pub fn read(path: &Path) -> Result<(Branch, String), Error> {
+/// A stored branch, with its grid free and without the flow that it started from: [`Branch::resumed`] adds those.
+pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
     h5::open(path, |file, attributes| {
-        let (request, header) = (record::request(&attributes)?, h5::parse::<Header>(&attributes)?);
-        Mode::new(header.rows).map_err(|error| error.to_string())?;
-        let point = |group: Group| -> hdf5::Result<Point> {
-            let Integrals { pe, excess, gain, tilt } = h5::parse(&h5::attributes(&group)?)?;
-            Ok(Point { flow: state::read(&group, request.problem)?, pe, excess, gain, tilt })
+        let request = record::request(&attributes)?;
+        let problem = request.problem;
+        let Header { rows, care, stage, step, optimal, landed } = h5::parse(&attributes)?;
+        Mode::new(rows).map_err(|error| error.to_string())?;
+        let optimal = optimal != 0;
+        let part = |name: &str| file.group(name).ok();
+        let trail = Trail {
+            current: read_point(&file.group("current")?, problem)?,
+            previous: part("previous").map(|group| read_point(&group, problem)).transpose()?,
+            step,
+            optimal,
+            passed: h5::parse(&attributes)?,
+            landed,
         };
-        let (current, previous) = (point(file.group("current")?)?, file.group("previous").ok().map(point).transpose()?);
-        let Header { rows, care, origin, step, optimal, folds, landed } = header;
-        let family = h5::parse::<Lineage>(&attributes)?.flow;
-        let trail = Some(Trail { current, previous, step, optimal: optimal != 0, folds, landed });
-        Ok((
-            Branch { request, trail, rows, work: h5::parse(&attributes)?, care, from_rest: origin.is_empty(), family },
-            origin,
-        ))
+        let arclength = part("arclength").map(|group| read_arclength(&group, problem, optimal)).transpose()?;
+        let branch = Branch {
+            request,
+            route: Route { origin: None, trail: Some(trail), stage, arclength, care },
+            refinement: part("refinement").map(|group| read_refinement(&group, problem)).transpose()?,
+            rows,
+            work: h5::parse(&attributes)?,
+            family: h5::parse::<Lineage>(&attributes)?.flow,
+        };
+        Ok((branch, h5::parse(&attributes)?))
     })
-}
-
-/// Names a stored flow by what it holds, so that a checkpoint is not resumed after the file has been replaced.
-pub fn fingerprint(path: &Path) -> Result<String, Error> {
-    let header = super::solution::Header::read(path)?;
-    Ok(format!("{} with pe = {}, nu = {}", header.text("kind"), header.number("pe"), header.number("nu")))
 }
 
 /// Stores a branch as it steps.
 pub struct Keeper<'a> {
     path: &'a Path,
-    origin: &'a str,
+    identity: Identity,
+    stop: &'a Stop,
     last: Mutex<Instant>,
 }
 
 impl<'a> Keeper<'a> {
-    pub fn new(path: &'a Path, origin: &'a str) -> Self {
-        Self { path, origin, last: Instant::now().into() }
+    pub fn new(path: &'a Path, identity: Identity, stop: &'a Stop) -> Self {
+        Self { path, identity, stop, last: Instant::now().into() }
     }
 
     pub fn store(&self, branch: &Branch) -> Result<(), Error> {
-        write(self.path, branch, self.origin)?;
+        write(self.path, branch, &self.identity)?;
         self.last.lock().map(|mut last| *last = Instant::now()).ok();
         Ok(())
     }
+}
 
-    /// Stores the branch, unless that was done a moment ago.
-    pub fn stepped(&self, branch: &Branch) -> Result<(), Error> {
-        if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) { Ok(()) } else { self.store(branch) }
+impl Observer for Keeper<'_> {
+    /// Stores the branch, unless that was done a moment ago and there is time left.
+    fn stepped(&self, _: &Progress, branch: &Branch) -> Result<(), Error> {
+        if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) && !self.stop.is_overdue() {
+            return Ok(());
+        }
+        self.store(branch).map(|()| self.stop.note_gain())
+    }
+
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
     }
 }

@@ -12,25 +12,73 @@ pub const FORMAT_VERSION: u64 = 1;
 
 pub type Attributes = Map<String, Value>;
 
+/// The first bytes of an HDF5 file.
+const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+/// A file in memory grows by this many bytes at a time.
+const INCREMENT: usize = 1 << 20;
+
+/// HDF5 tells open files apart by name, even those that never touch a disk.
+fn name_in_memory() -> String {
+    static COUNT: AtomicUsize = AtomicUsize::new(0);
+    format!("/dev/null/{}", COUNT.fetch_add(1, Ordering::Relaxed))
+}
+
 /// Builds a file in memory, marks it as ours and of this `kind`, and stores it atomically.
 pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
     let build = || -> hdf5::Result<Vec<u8>> {
-        // HDF5 tells open files apart by name, even those that never touch a disk.
-        let name = format!("/dev/null/{}", COUNT.fetch_add(1, Ordering::Relaxed));
-        let file = File::with_options().with_fapl(|access| access.core_options(1 << 20, false)).create(name)?;
+        let file =
+            File::with_options().with_fapl(|access| access.core_options(INCREMENT, false)).create(name_in_memory())?;
         let marks = [("format", FORMAT.into()), ("format_version", FORMAT_VERSION.into()), ("kind", kind.into())];
         marks.iter().try_for_each(|(name, value)| set(&file, name, value))?;
         set(&file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
         fill(&file)?;
-        file.flush()?;
         image(&file)
     };
     super::atomic::write(path, &build().map_err(|error| Error::write(path, error))?)
 }
 
+/// Adds to a file, atomically, and keeps all that it holds.
+pub fn amend(path: &Path, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
+    let bytes = std::fs::read(path).map_err(|error| Error::write(path, error))?;
+    let amended = from_image(&bytes).and_then(|file| fill(&file).and_then(|()| image(&file)));
+    super::atomic::write(path, &amended.map_err(|error| Error::write(path, error))?)
+}
+
+/// A file in memory with a copy of these bytes.
+fn from_image(bytes: &[u8]) -> hdf5::Result<File> {
+    use hdf5_sys::{h5f, h5p};
+    let access = hdf5::plist::FileAccess::build().core_options(INCREMENT, false).finish()?;
+    let name = std::ffi::CString::new(name_in_memory()).map_err(|error| error.to_string())?;
+    // SAFETY: the library's lock is held and `access` is open. HDF5 only reads the buffer, to copy it. The handle of
+    // the file has no other owner, and `from_id` refuses that of a failed call.
+    hdf5::sync::sync(|| unsafe {
+        if h5p::H5Pset_file_image(access.id(), bytes.as_ptr().cast_mut().cast(), bytes.len()) < 0 {
+            return Err("HDF5 took no image of the file".into());
+        }
+        hdf5::from_id(h5f::H5Fopen(name.as_ptr(), h5f::H5F_ACC_RDWR, access.id()))
+    })
+}
+
+/// Opens a file to read, whether or not it can be locked. None if HDF5 makes nothing of its bytes.
+fn open_unlocked(path: &Path) -> std::io::Result<Option<File>> {
+    use std::io::Read;
+    if let Ok(file) = File::with_options().with_fapl(|access| access.stdio()).open(path) {
+        return Ok(Some(file));
+    }
+    // HDF5 may have failed to take its lock. Our files are replaced whole and never changed, so they need none.
+    let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+    file.by_ref().take(SIGNATURE.len() as u64).read_to_end(&mut bytes)?;
+    if bytes != SIGNATURE {
+        return Ok(None);
+    }
+    file.read_to_end(&mut bytes)?;
+    Ok(from_image(&bytes).ok())
+}
+
 fn image(file: &File) -> hdf5::Result<Vec<u8>> {
     use hdf5_sys::h5f::H5Fget_file_image;
+    file.flush()?;
     hdf5::sync::sync(|| {
         // SAFETY: the handle is open and the library's lock is held. A null buffer asks for the size alone.
         let size = unsafe { H5Fget_file_image(file.id(), std::ptr::null_mut(), 0) };
@@ -49,9 +97,9 @@ pub fn open<T>(path: &Path, take: impl FnOnce(&File, Attributes) -> hdf5::Result
     if !std::fs::metadata(path).map_err(|error| refuse(format!("{error}. Check the path")))?.is_file() {
         return Err(foreign("it is not a file"));
     }
-    std::fs::File::open(path).map_err(|error| refuse(format!("{error}. Check its permissions")))?;
-    let file = File::with_options().with_fapl(|access| access.stdio()).open(path);
-    let file = file.map_err(|_| foreign("it is not an HDF5 file, or it is cut short"))?;
+    let file =
+        open_unlocked(path).map_err(|error| refuse(format!("{error}. Check its permissions and its file system")))?;
+    let file = file.ok_or_else(|| foreign("it is not an HDF5 file, or it is cut short"))?;
     if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
         return Err(foreign("it is an HDF5 file of another program"));
     }

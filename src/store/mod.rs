@@ -6,8 +6,10 @@
 pub mod atomic;
 pub mod checkpoint;
 pub mod climb;
+pub mod examination;
 mod h5;
 pub mod record;
 pub mod solution;
 mod state;
+pub mod visibility;
 pub mod xdmf;

@@ -28,6 +28,7 @@ pub mod kind {
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";
     pub const CLIMB: &str = "climb";
+    pub const EXAMINATION: &str = "examination";
 }
 
 impl Fields {
@@ -77,11 +78,20 @@ impl<'a> Content<'a> {
         }
     }
 
-    /// Stores it, with an XDMF file beside it if it has fields.
+    /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
+    pub fn overwrite(self, path: &Path) -> Result<(), Error> {
+        let shape = self.fields.as_ref().map(|fields| (fields.x.len(), fields.z.len()));
+        self.write(path)?;
+        let sidecar = xdmf::beside(path);
+        let Some((nx, nz)) = shape.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
+        super::atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, nx, nz))
+    }
+
+    /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
     pub fn write(self, path: &Path) -> Result<(), Error> {
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
-        let is_new = self.fields.is_some() && !sidecar.exists();
+        let is_new = self.fields.is_some() && sidecar.symlink_metadata().is_err();
         if let Some(fields) = self.fields.as_ref().filter(|_| !path.exists()) {
             xdmf::write_single(path, fields.x.len(), fields.z.len())?;
         }
@@ -165,7 +175,7 @@ pub fn read_fields(path: &Path, nx: usize, nz: usize) -> Result<(Fields, Vec<f64
 
 /// Adds the gridded fields to a file that holds only the state. False if it had them.
 pub fn expand(path: &Path) -> Result<bool, Error> {
-    let (solution, Header { mut attributes, gridded }) = (Solution::read(path)?, Header::read(path)?);
+    let (solution, Header { gridded, .. }) = (Solution::read(path)?, Header::read(path)?);
     if gridded {
         return xdmf::write_single(path, solution.summary.nx, solution.summary.nz).map(|()| false);
     }
@@ -173,12 +183,13 @@ pub fn expand(path: &Path) -> Result<bool, Error> {
     if let Some(shortage) = memory::shortage(memory::of_points(nx, nz), [nx, nz]) {
         return Err(Error::Input(format!("{shortage}: expand {} where there is more", path.display())));
     }
-    attributes.retain(|name, _| !["format", "format_version", "kind", "program_version"].contains(&name.as_str()));
-    Content { attributes, ..Content::of(&solution, true, "", 0.0) }.write(path).map(|()| true)
+    h5::amend(path, |file| write_fields(file, &solution.fields()))?;
+    xdmf::write_single(path, nx, nz).map(|()| true)
 }
 
 impl Solution {
-    /// Stores the flow in HDF5, with an XDMF file for ParaView beside it. An existing file is replaced, atomically.
+    /// Stores the flow in HDF5, with an XDMF file for ParaView beside it. An existing HDF5 file is replaced,
+    /// atomically. An XDMF file that this library did not write is left as it is.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         xdmf::check_name(path.as_ref())?;
         let mut content = Content::of(self, true, "wall2wall::Solution::write", 0.0);

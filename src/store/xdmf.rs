@@ -71,7 +71,11 @@ fn grid(Frame { file, nx, nz, time }: &Frame) -> String {
     lines.join("\n")
 }
 
+/// Leaves alone a file that the user wrote.
 fn write(path: &Path, body: &str) -> Result<(), Error> {
+    if is_foreign(path) {
+        return Ok(());
+    }
     let text = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{MARK}\n<Xdmf Version=\"3.0\">\n<Domain>\n{body}\n</Domain>\n</Xdmf>\n"
     );

@@ -1,8 +1,10 @@
 //! Hands tasks to whichever worker is free: the threads of this process, or MPI ranks.
 
-use super::cores::{self, variable};
+use super::cores;
+use super::launch::Launch;
 use super::stop::Stop;
 use crate::Error;
+use crate::transport::memory;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -42,49 +44,60 @@ impl Outcome {
 /// What a worker does with the number of a task.
 pub type Task<'a> = &'a (dyn Fn(usize) -> Result<(), Error> + Sync);
 
+/// What the workers are assembled for. Every rank has read it for itself.
+pub struct Assignment {
+    /// Where the results go.
+    pub out: Option<std::path::PathBuf>,
+    /// Text that differs wherever the work does.
+    pub signature: String,
+    /// About the peak memory of each task that may run beside others, in bytes.
+    pub memory: Vec<f64>,
+}
+
+impl Assignment {
+    /// About the peak memory of this many tasks at once.
+    pub fn memory_of(&self, count: usize) -> f64 {
+        let mut needs = self.memory.clone();
+        needs.sort_by(|a, b| b.total_cmp(a));
+        needs.iter().take(count).sum()
+    }
+}
+
 /// The workers.
 pub struct Crew {
-    /// This process's threads.
+    /// This process's threads, and the most tasks that they take at once.
     pub threads: usize,
+    pub most_at_once: usize,
+    /// The number of processes.
+    pub size: usize,
     #[cfg(feature = "mpi")]
     ranks: Option<super::ranks::Ranks>,
 }
 
-/// How many copies of this process a launcher has started. A batch script's own SLURM variables do not count.
-pub fn launched() -> usize {
-    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"].into_iter().find_map(variable).unwrap_or(1)
-}
-
-/// Whether a launcher has started this process as other than the first.
-pub fn is_later_copy() -> bool {
-    launched() > 1
-        && ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"]
-            .into_iter()
-            .find_map(variable)
-            .is_some_and(|rank| rank > 0)
-}
-
 impl Crew {
     /// Joins the other ranks, if a launcher has started any. `threads` is capped at this process's share of the cores.
-    pub fn assemble(threads: Option<usize>) -> Result<Self, Error> {
+    pub fn assemble(threads: Option<usize>, assignment: &Assignment) -> Result<Self, Error> {
         let capped = |share: usize| threads.unwrap_or(share).min(share);
+        let launch = Launch::detect();
         #[cfg(feature = "mpi")]
-        {
-            let ranks = (launched() > 1).then(|| super::ranks::Ranks::connect(launched())).transpose()?;
-            Ok(Self { threads: capped(ranks.as_ref().map_or_else(cores::allowed, |ranks| ranks.cores)), ranks })
+        if let Some(ranks) = super::ranks::Ranks::connect(launch, assignment)? {
+            // With other ranks about, a rank's threads share one task.
+            return Ok(Self { threads: capped(ranks.cores), most_at_once: 1, size: ranks.size(), ranks: Some(ranks) });
         }
-        #[cfg(not(feature = "mpi"))]
-        match launched() {
-            0 | 1 => Ok(Self { threads: capped(cores::allowed()) }),
-            copies => Err(Error::Input(format!(
-                "a launcher started {copies} copies, but this wall2wall was built without MPI: install it with --features mpi, or start one copy, which uses threads"
-            ))),
+        if launch.has_others() {
+            return Err(Error::Input(format!(
+                "{}, but this wall2wall was built without MPI: install it with --features mpi, or start one copy, which uses threads",
+                launch.describe()
+            )));
         }
-    }
-
-    /// The number of processes.
-    pub fn size(&self) -> usize {
-        launched().max(1)
+        let threads = capped(cores::allowed());
+        Ok(Self {
+            threads,
+            most_at_once: (1..=threads).rfind(|&count| memory::fits(assignment.memory_of(count))).unwrap_or(1),
+            size: 1,
+            #[cfg(feature = "mpi")]
+            ranks: None,
+        })
     }
 
     /// On every rank but the first: does the tasks that the leader hands out, and returns the exit code that it names.
@@ -109,8 +122,7 @@ impl Crew {
     ) -> Result<Vec<(usize, Outcome)>, Error> {
         let queue = Mutex::new(VecDeque::from(tasks.to_vec()));
         let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
-        // With other ranks about, a rank's threads share one task. Alone, they take a task each.
-        let workers = if self.size() > 1 { 1 } else { self.threads.min(tasks.len()) };
+        let workers = self.most_at_once.min(tasks.len());
         let pools =
             (0..workers).map(|worker| cores::pool((self.threads + worker) / workers)).collect::<Result<Vec<_>, _>>()?;
         let (sender, receiver) = mpsc::channel();

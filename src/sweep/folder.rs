@@ -3,17 +3,20 @@
 //! A point is finished exactly when its file exists. Everything else in the folder can be made again from those files.
 
 use super::lock::Lock;
-use super::{Line, Plan};
+use super::stop::Stop;
+use super::{Line, Origin, Plan};
 use crate::store::{atomic, checkpoint, record, xdmf};
 use crate::{Error, Problem, Request, Strength};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-const MANIFEST: &str = "sweep.json";
+pub const MANIFEST: &str = "sweep.json";
 const MANIFEST_VERSION: u64 = 1;
 pub const SUMMARY: &str = "summary.csv";
 pub const SERIES: &str = "series.xmf";
 const CHECKPOINT: &str = "branch.checkpoint";
+/// A branch from a stored flow is followed to both sides of it.
+const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
 const FAILURE: &str = "failure.json";
 
 /// What all the branches of a folder share.
@@ -40,6 +43,8 @@ struct Entry {
     mode: String,
     gamma: String,
     from: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    from_fingerprint: Option<String>,
     points: Vec<f64>,
 }
 
@@ -77,8 +82,7 @@ impl Setting {
     }
 
     fn line(&self, problem: Problem, entry: &Entry) -> Result<Line, Error> {
-        let kinds = [Strength::Pe(0.0), Strength::Ra(0.0), Strength::Mu(0.0)];
-        let kind = kinds
+        let kind = Strength::KINDS
             .into_iter()
             .find(|kind| kind.name() == self.strength)
             .ok_or(Error::Input("its strength is unknown".into()))?;
@@ -93,7 +97,7 @@ impl Setting {
         Ok(Line {
             request,
             points: entry.points.iter().map(|&value| kind.with(value)).collect(),
-            origin: entry.from.clone(),
+            origin: entry.from.clone().map(|path| Origin { path, fingerprint: entry.from_fingerprint.clone() }),
         })
     }
 }
@@ -108,8 +112,8 @@ impl Folder {
         self.file(line, &Line::file_name(point))
     }
 
-    pub fn checkpoint(&self, line: &Line) -> PathBuf {
-        self.file(line, CHECKPOINT)
+    pub fn checkpoint(&self, line: &Line, is_weaker: bool) -> PathBuf {
+        self.file(line, if is_weaker { WEAKER_CHECKPOINT } else { CHECKPOINT })
     }
 
     pub fn pending(&self, line: &Line) -> Vec<Strength> {
@@ -162,21 +166,36 @@ impl Folder {
         if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
             return refuse(format!("holds another problem, whose {name} is {was}, not {}", new[&name]));
         }
-        let clash =
-            known.iter().find(|old| plan.lines.iter().any(|new| new.name() == old.name() && new.origin != old.origin));
-        match clash {
-            Some(old) => refuse(format!("holds a branch {} that started from another file", old.name())),
+        let fingerprint = |line: &Line| line.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
+        let clashes = |old: &&Line| {
+            let differs = |new: &Line| fingerprint(old).is_some_and(|old| Some(old) != fingerprint(new));
+            plan.lines.iter().any(|new| new.name() == old.name() && differs(new))
+        };
+        match known.iter().find(clashes) {
+            Some(old) => Err(Error::Input(format!(
+                "{} holds a branch {} that started from another flow of that name: give --from the first flow to extend it, or this one under another name for a new branch",
+                self.path.display(),
+                old.name()
+            ))),
             None => Ok(known),
         }
     }
 
+    /// `origin` as the folder knows it: a flow that has been renamed still goes on with its branches.
+    pub fn recognise(&self, origin: Origin) -> Origin {
+        let known = self.lines().unwrap_or_default().into_iter().filter_map(|line| line.origin);
+        let same: Vec<Origin> = known.filter(|known| known.fingerprint == origin.fingerprint).collect();
+        let namesake = same.iter().find(|known| known.path.file_stem() == origin.path.file_stem());
+        namesake.or(same.first()).cloned().unwrap_or(origin)
+    }
+
     /// Takes the folder for `plan`, and returns all its branches. With `replace`, what it held is removed first.
-    pub fn claim(&self, plan: &Plan, replace: bool) -> Result<(Lock, Vec<Line>), Error> {
+    pub fn claim(&self, plan: &Plan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<Line>), Error> {
         if !(replace && self.path.is_dir()) {
             self.admit(plan)?;
         }
         std::fs::create_dir_all(&self.path).map_err(|error| Error::write(&self.path, error))?;
-        let lock = Lock::acquire(&self.path)?;
+        let lock = Lock::acquire(&self.path, stop.raiser())?;
         if replace {
             self.lines().unwrap_or_default().iter().chain(&plan.lines).try_for_each(|line| self.clear(line))?;
             [SUMMARY, MANIFEST]
@@ -198,7 +217,8 @@ impl Folder {
         let entry = |line: &Line| Entry {
             mode: line.request.mode.to_string(),
             gamma: line.request.width.to_string(),
-            from: line.origin.clone(),
+            from: line.origin.as_ref().map(|origin| origin.path.clone()),
+            from_fingerprint: line.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
             points: line.points.iter().map(|point| point.value()).collect(),
         };
         let manifest = Manifest {
@@ -212,13 +232,13 @@ impl Folder {
 
     /// Removes the files that a sweep wrote for a branch, and no others.
     fn clear(&self, line: &Line) -> Result<(), Error> {
-        let points =
-            line.points.iter().map(|&point| self.point(line, point)).flat_map(|path| [xdmf::beside(&path), path]);
-        [CHECKPOINT, FAILURE, SERIES]
-            .map(|name| self.file(line, name))
+        for point in line.points.iter().map(|&point| self.point(line, point)) {
+            xdmf::remove_own(&xdmf::beside(&point)).and_then(|()| atomic::remove(&point))?;
+        }
+        xdmf::remove_own(&self.file(line, SERIES))?;
+        [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE]
             .into_iter()
-            .chain(points)
-            .try_for_each(|path| atomic::remove(&path))?;
+            .try_for_each(|name| atomic::remove(&self.file(line, name)))?;
         // It stays if the user keeps files of their own in it.
         std::fs::remove_dir(self.path.join(line.name())).ok();
         Ok(())
@@ -232,8 +252,10 @@ impl Folder {
     pub fn standing(&self, line: &Line) -> Standing {
         let finished = line.points.len() - self.pending(line).len();
         let failure = std::fs::read(self.file(line, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
-        let at_pe =
-            checkpoint::read(&self.checkpoint(line)).ok().and_then(|(branch, _)| branch.progress()).map(|at| at.pe);
+        let at_pe = checkpoint::read(&self.checkpoint(line, false))
+            .ok()
+            .and_then(|(branch, _)| branch.progress())
+            .map(|at| at.pe);
         Standing { branch: line.name(), finished, points: line.points.len(), at_pe, failure }
     }
 }

@@ -3,6 +3,7 @@
 pub mod cores;
 pub mod crew;
 mod folder;
+pub mod launch;
 pub mod lock;
 mod plan;
 #[cfg(feature = "mpi")]
@@ -13,6 +14,6 @@ mod table;
 pub mod tables;
 
 pub use folder::{Folder, Standing};
-pub use plan::{Line, Plan};
+pub use plan::{Line, Origin, Plan};
 pub use run::{Sweep, Watcher};
 pub use table::Table;

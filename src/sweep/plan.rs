@@ -1,11 +1,20 @@
 //! The branches of a sweep and the points on each.
 
 use crate::problem::rounded;
-use crate::{Branch, Error, Mode, Request, Strength, Width};
+use crate::{Branch, Error, Mode, Request, Solution, Strength, Width};
 use std::cmp::Ordering;
 
 /// Strengths that agree to this many digits are one point, and its file is named by them.
 const DIGITS: usize = 12;
+
+/// The stored flow that a branch starts from.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Origin {
+    /// Where it was when the branch began. This names the branch, and is never read again.
+    pub path: std::path::PathBuf,
+    /// What it held. The first release did not store that.
+    pub fingerprint: Option<String>,
+}
 
 /// One branch and the strengths on it.
 #[derive(Clone, Debug)]
@@ -14,13 +23,13 @@ pub struct Line {
     /// From weak to strong, all of one kind.
     pub points: Vec<Strength>,
     /// The stored flow that the branch starts from, instead of the weak flow.
-    pub origin: Option<std::path::PathBuf>,
+    pub origin: Option<Origin>,
 }
 
 impl Line {
     /// The name of the branch and of its subfolder.
     pub fn name(&self) -> String {
-        let origin = self.origin.as_ref().and_then(|path| path.file_stem()).map_or(String::new(), |stem| {
+        let origin = self.origin.as_ref().and_then(|origin| origin.path.file_stem()).map_or(String::new(), |stem| {
             format!(
                 "-from-{}",
                 stem.to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_")
@@ -47,6 +56,11 @@ impl Line {
         by_mode.then(gamma(self).total_cmp(&gamma(other)))
     }
 
+    /// About the peak memory, in bytes.
+    pub fn memory(&self) -> f64 {
+        self.points.last().map_or(0.0, |&point| self.request.memory(point))
+    }
+
     /// About the cost of one point, in the units of the grid's unknowns.
     pub fn cost(&self, point: Strength) -> f64 {
         // The measured growth of time with the unknowns.
@@ -60,11 +74,13 @@ pub struct Plan {
     pub lines: Vec<Line>,
     /// The points that lie below the onset of their branch, where the fluid is at rest.
     pub at_rest: usize,
+    /// The flow that the branches start from.
+    pub stored: Option<Solution>,
 }
 
 impl Plan {
     /// `template` gives the problem, the resolution, the origin and the points.
-    pub fn new(template: &Line, widths: &[Width], modes: &[Mode]) -> Result<Self, Error> {
+    pub fn new(template: &Line, widths: &[Width], modes: &[Mode], stored: Option<Solution>) -> Result<Self, Error> {
         let mut lines = Vec::new();
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
             lines.push(Line {
@@ -82,7 +98,7 @@ impl Plan {
             at_rest += count - line.points.len();
         }
         lines.retain(|line| !line.points.is_empty());
-        refusal.filter(|_| lines.is_empty()).map_or(Ok(Self { lines, at_rest }), Err)
+        refusal.filter(|_| lines.is_empty()).map_or(Ok(Self { lines, at_rest, stored }), Err)
     }
 
     /// Refuses a plan whose strongest points this machine's memory cannot hold.

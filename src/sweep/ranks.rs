@@ -4,12 +4,15 @@
 //! leader works like any other rank, and a rank with nothing to do takes no core.
 
 use super::cores;
-use super::crew::{Outcome, Task};
+use super::crew::{Assignment, Outcome, Task};
+use super::launch::{Launch, has_open_mpi};
 use super::stop::Stop;
 use crate::Error;
+use crate::transport::memory::{self, gibibytes};
 use mpi::environment::Universe;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -19,11 +22,11 @@ const POLL: Duration = Duration::from_millis(4);
 /// The most cores of one node that affinity masks are compared over.
 const MOST_CORES: usize = 4096;
 
-const REMEDY: &str = "start it with mpirun, or with srun --mpi=pmix";
-
 #[derive(Serialize, Deserialize)]
 enum Order {
     Do(usize),
+    /// The time is up: stop once some work is stored.
+    Expire,
     Stop,
     Exit(u8),
 }
@@ -48,22 +51,67 @@ fn affinity() -> Vec<u8> {
     mask
 }
 
+fn digest(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// Refuses, on every rank alike, work that the ranks have read differently or that a node cannot hold.
+fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> Result<(), Error> {
+    let out = assignment.out.as_ref().map(|out| std::path::absolute(out).unwrap_or_else(|_| out.clone()));
+    let own = [
+        digest(&out),
+        digest(&assignment.signature),
+        on_node as u64,
+        assignment.memory_of(on_node) as u64,
+        memory::shared() as u64,
+    ];
+    let mut all = vec![0_u64; own.len() * world.size() as usize];
+    world.all_gather_into(&own[..], &mut all[..]);
+    for (rank, &[other_out, signature, on_node, needed, available]) in all.as_chunks().0.iter().enumerate() {
+        return Err(Error::Input(if other_out != all[0] {
+            format!(
+                "rank {rank} would write to another place than rank 0, from another working folder: give --out as an absolute path"
+            )
+        } else if signature != all[1] {
+            format!(
+                "rank {rank} has read other options or files than rank 0: give --config and --from as absolute paths"
+            )
+        } else if needed > available {
+            format!(
+                "the {on_node} ranks on the node of rank {rank} need about {} of memory together, and there are {}: start fewer ranks on a node, or use more memory",
+                gibibytes(needed as f64),
+                gibibytes(available as f64)
+            )
+        } else {
+            continue;
+        }));
+    }
+    Ok(())
+}
+
 impl Ranks {
-    /// Joins the `copies` processes that the launcher has started.
-    pub fn connect(copies: usize) -> Result<Self, Error> {
-        let unconnected = || {
-            Error::Input(format!("a launcher started {copies} copies but did not connect them as MPI ranks: {REMEDY}"))
+    /// Joins the processes that a launcher has started. None if this is the only one.
+    pub fn connect(launch: Launch, assignment: &Assignment) -> Result<Option<Self>, Error> {
+        let alone = || {
+            let interface = if has_open_mpi() { "pmix" } else { "pmi2" };
+            let reason = format!(
+                "{} but did not connect them as MPI ranks: start it with mpirun, or with srun --mpi={interface}",
+                launch.describe()
+            );
+            if launch.has_others() { Err(Error::Input(reason)) } else { Ok(None) }
         };
         // Without these, MPI_Init would abort instead of returning.
-        let is_open_mpi = mpi::environment::library_version().is_ok_and(|version| version.contains("Open MPI"));
-        let wires: &[&str] = if is_open_mpi { &["PMIX_RANK"] } else { &["PMIX_RANK", "PMI_RANK"] };
-        if wires.iter().all(|name| std::env::var_os(name).is_none()) {
-            return Err(unconnected());
+        let wires: &[&str] =
+            if has_open_mpi() { &["PMIX_NAMESPACE"] } else { &["PMIX_NAMESPACE", "PMI_RANK", "PMI_ID"] };
+        if launch.is_alone() || wires.iter().all(|name| std::env::var_os(name).is_none()) {
+            return alone();
         }
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).ok_or_else(unconnected)?;
+        let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else { return alone() };
         let world = universe.world();
-        if world.size() as usize != copies {
-            return Err(unconnected());
+        if world.size() == 1 || launch.copies.is_some_and(|copies| copies != world.size() as usize) {
+            return alone();
         }
         let (node, own) = (world.split_shared(0), affinity());
         let mut masks = vec![0_u8; MOST_CORES * node.size() as usize];
@@ -71,7 +119,12 @@ impl Ranks {
         let rivals = masks.chunks(MOST_CORES).filter(|mask| mask.iter().zip(&own).any(|(a, b)| a & b == 1)).count();
         let shared = own.iter().filter(|&&core| core == 1).count() / rivals.max(1);
         let of_job = cores::variable("SLURM_CPUS_ON_NODE").map_or(usize::MAX, |cores| cores / node.size() as usize);
-        Ok(Self { cores: shared.min(of_job).min(cores::allowed()).max(1), universe })
+        check(&world, assignment, node.size() as usize)?;
+        Ok(Some(Self { cores: shared.min(of_job).min(cores::allowed()).max(1), universe }))
+    }
+
+    pub fn size(&self) -> usize {
+        self.universe.world().size() as usize
     }
 
     pub fn leads(&self) -> bool {
@@ -102,6 +155,7 @@ impl Ranks {
                             sender.send((index, Outcome::of(|| cores::pool(threads)?.install(|| task(index)))))
                         });
                     }
+                    Some((_, Order::Expire)) => stop.expire(),
                     Some((_, Order::Stop)) => stop.raise(),
                     Some((_, Order::Exit(code))) => return code,
                     None => finished.recv_timeout(POLL).into_iter().for_each(|report| self.send(0, &report)),
@@ -122,13 +176,21 @@ impl Ranks {
         let others = 1..self.universe.world().size();
         let employ = |rank: i32| usize::from(next().inspect(|&index| self.send(rank, &Order::Do(index))).is_some());
         let (mut busy, mut working, mut told) = (others.clone().map(employ).sum::<usize>(), true, false);
+        let mut has_expired = false;
         while working || busy > 0 {
             while let Some((rank, (index, outcome))) = self.poll::<(usize, Outcome)>() {
                 if outcome.ends_all() {
                     stop.raise();
                 }
+                if let Outcome::Done = outcome {
+                    stop.note_gain();
+                }
                 outcomes.push((index, outcome));
                 busy = busy - 1 + employ(rank);
+            }
+            if stop.is_overdue() && !has_expired {
+                others.clone().for_each(|rank| self.send(rank, &Order::Expire));
+                has_expired = true;
             }
             if stop.is_due() && !told {
                 others.clone().for_each(|rank| self.send(rank, &Order::Stop));

@@ -1,19 +1,18 @@
 //! Tracing the branches of a plan into a folder.
 
-use super::crew::{self, Crew};
-use super::folder::Failure;
+use super::crew::{self, Crew, Outcome};
+use super::folder::{Failure, MANIFEST};
 use super::stop::Stop;
 use super::{Folder, Line, Plan, Table};
-use crate::store::checkpoint::{self, Keeper};
-use crate::store::solution::Content;
+use crate::store::checkpoint::{self, Identity, Keeper};
+use crate::store::solution::{Content, Header};
+use crate::store::visibility::wait_for;
+use crate::transport::Family;
 use crate::{Branch, Error, Observer, Progress, Solution, Strength};
 use std::time::{Duration, Instant};
 
 /// How stale the summary of a running sweep may be.
 const REFRESH: Duration = Duration::from_secs(5);
-
-/// A coarse point this close to a Pe, relatively, stands at it.
-const ARRIVED: f64 = 1e-2;
 
 /// Hears how a sweep goes.
 pub trait Watcher: Sync {
@@ -32,7 +31,6 @@ pub struct Sweep<'a> {
 
 struct Stepper<'a> {
     sweep: &'a Sweep<'a>,
-    stop: &'a Stop,
     line: &'a Line,
     keeper: Keeper<'a>,
 }
@@ -40,18 +38,27 @@ struct Stepper<'a> {
 impl Observer for Stepper<'_> {
     fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
         self.sweep.watcher.stepped(self.line, progress);
-        self.keeper.stepped(branch)
+        self.keeper.stepped(progress, branch)
     }
 
     fn should_stop(&self) -> bool {
-        self.stop.is_due()
+        self.keeper.should_stop()
+    }
+}
+
+/// Stops on a signal alone: for work that is never stored.
+struct OnSignal<'a>(&'a Stop);
+
+impl Observer for OnSignal<'_> {
+    fn should_stop(&self) -> bool {
+        self.0.is_raised()
     }
 }
 
 impl Sweep<'_> {
     /// On the leader: has every unfinished branch traced, the costliest first. Returns the failed ones with their reasons.
     pub fn lead(&self, crew: &Crew, stop: &Stop, replace: bool) -> Result<Vec<(usize, String)>, Error> {
-        let (_lock, lines) = self.folder.claim(self.plan, replace)?;
+        let (_lock, lines) = self.folder.claim(self.plan, replace, stop)?;
         let mut table = Table::default();
         table.write(self.folder, &lines)?;
         let cost = |line: &Line| self.folder.pending(line).into_iter().map(|point| line.cost(point)).sum::<f64>();
@@ -69,26 +76,25 @@ impl Sweep<'_> {
             }
         };
         let outcomes = crew.lead(&order, stop, &|index| self.trace(stop, index), &mut refresh)?;
+        let done = outcomes.iter().filter(|(_, outcome)| matches!(outcome, Outcome::Done));
+        let files = done
+            .map(|&(index, _)| &self.plan.lines[index])
+            .flat_map(|line| self.folder.pending(line).into_iter().map(|point| self.folder.point(line, point)));
+        let seen = files.into_iter().try_for_each(|file| wait_for(&file, || file.exists(), || stop.is_raised()));
         table.write(self.folder, &lines)?;
-        crew::failures(outcomes)
+        seen.and_then(|()| crew::failures(outcomes))
     }
 
     /// Computes the missing points of one branch.
     pub fn trace(&self, stop: &Stop, index: usize) -> Result<(), Error> {
         let line = &self.plan.lines[index];
-        let (path, subfolder) = (self.folder.checkpoint(line), self.folder.path.join(line.name()));
+        let manifest = self.folder.path.join(MANIFEST);
+        wait_for(&manifest, || manifest.exists(), || stop.is_raised())?;
+        let subfolder = self.folder.path.join(line.name());
         std::fs::create_dir_all(&subfolder).map_err(|error| Error::write(&subfolder, error))?;
         self.folder.record_failure(line, None)?;
-        let origin = line.origin.as_ref().map(Solution::read).transpose()?;
-        // A checkpoint only saves time, so without a sound one the branch is walked again.
-        let saved = checkpoint::read(&path).ok().map(|(branch, _)| Branch { request: line.request.clone(), ..branch });
-        let Some(origin) = origin else {
-            return self.follow(
-                stop,
-                line,
-                saved.map_or_else(|| Branch::new(line.request.clone()), Ok)?,
-                self.folder.pending(line),
-            );
+        let Some(origin) = &self.plan.stored else {
+            return self.follow(stop, line, Branch::new(line.request.clone())?, line.points.clone(), false);
         };
         // A stored flow's branch may end on either side, so each side is followed outward from it.
         let at = origin.summary;
@@ -97,42 +103,84 @@ impl Sweep<'_> {
             Strength::Ra(ra) => ra < at.ra,
             Strength::Mu(mu) => mu > at.mu,
         };
-        let (mut weaker, stronger): (Vec<_>, Vec<_>) = self.folder.pending(line).into_iter().partition(is_weaker);
-        weaker.reverse();
-        let side = |points: Vec<Strength>, is_weaker: bool| {
-            let is_there =
-                |branch: &Branch| branch.progress().is_some_and(|now| (now.pe < (1.0 - ARRIVED) * at.pe) == is_weaker);
-            let fresh = || Branch::from_solution(&origin, line.request.clone());
-            self.follow(stop, line, saved.clone().filter(is_there).map_or_else(fresh, Ok)?, points)
-        };
-        match side(stronger, false) {
+        let (mut weaker, stronger): (Vec<_>, Vec<_>) = line.points.iter().copied().partition(is_weaker);
+        // A roll in a wide cell is always traced upward from rest.
+        if !weaker.last().is_some_and(|&point| origin.family == Family::Roll && line.request.is_wide(point)) {
+            weaker.reverse();
+        }
+        let fresh = Branch::from_solution(origin, line.request.clone())?;
+        match self.follow(stop, line, fresh.clone(), stronger, false) {
             Err(error @ (Error::Stopped | Error::Write { .. })) => Err(error),
-            first => side(weaker, true).and(first),
+            first => self.follow(stop, line, fresh, weaker, true).and(first),
         }
     }
 
-    /// Takes a branch to each of `points` in turn, and stores them.
-    fn follow(&self, stop: &Stop, line: &Line, mut branch: Branch, points: Vec<Strength>) -> Result<(), Error> {
-        let (path, origin) = (
-            self.folder.checkpoint(line),
-            line.origin.as_ref().map(|origin| origin.display().to_string()).unwrap_or_default(),
-        );
-        let stepper = Stepper { sweep: self, stop, line, keeper: Keeper::new(&path, &origin) };
-        for point in points {
+    /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release
+    /// could jump between branches in a wide cell, and did not know its stored flow by content.
+    fn check_earlier_points(&self, stop: &Stop, line: &Line, branch: &Branch) -> Result<(), Error> {
+        let known = self.folder.lines()?.into_iter().find(|known| known.name() == line.name());
+        let points = known.map(|known| known.points).unwrap_or_default();
+        let is_doubtful = |point: &&Strength| line.origin.is_some() || line.request.is_wide(**point);
+        let headers = points
+            .iter()
+            .rev()
+            .filter(is_doubtful)
+            .filter_map(|&point| Some((point, Header::read(&self.folder.point(line, point)).ok()?)));
+        let Some((point, header)) =
+            headers.into_iter().find(|(_, header)| !header.attributes.contains_key("crossings"))
+        else {
+            return Ok(());
+        };
+        let now = branch.clone().reach(point, &OnSignal(stop))?.summary;
+        let room = line.request.tol * now.nu_minus_one.max(1.0) * 10.0;
+        if (now.nu - header.number("nu")).abs() <= room {
+            return Ok(());
+        }
+        Err(Error::NotConverged(format!(
+            "its point at {point} has Nu = {}, where this branch has {}: an earlier release stored another flow there. Sweep into another folder",
+            header.number("nu"),
+            now.nu
+        )))
+    }
+
+    /// Takes a branch to each of `points` in turn, and stores those that are missing.
+    fn follow(
+        &self,
+        stop: &Stop,
+        line: &Line,
+        fresh: Branch,
+        points: Vec<Strength>,
+        is_weaker: bool,
+    ) -> Result<(), Error> {
+        let missing: Vec<Strength> =
+            points.iter().copied().filter(|&point| !self.folder.point(line, point).exists()).collect();
+        let Some(&first) = missing.first() else { return Ok(()) };
+        self.check_earlier_points(stop, line, &fresh).map_err(|error| self.fail(line, &fresh, first, error))?;
+        let path = self.folder.checkpoint(line, is_weaker);
+        let origin = self.plan.stored.iter().map(|stored| stored.flow.fingerprint()).collect();
+        let identity = Identity { origin, target: None };
+        // A checkpoint only saves time, so without a sound one the branch is followed again.
+        let mut branch = match checkpoint::read(&path) {
+            Ok((saved, own)) if own == identity && saved.request.is_same_branch(&line.request) => fresh.resumed(saved),
+            _ => fresh,
+        };
+        let stepper = Stepper { sweep: self, line, keeper: Keeper::new(&path, identity, stop) };
+        for point in missing {
             let start = Instant::now();
             let reached = branch.reach(point, &stepper);
             let seconds = start.elapsed().as_secs_f64();
             // Before the point's file, so that a resumed branch takes the very steps of an unbroken one.
             stepper.keeper.store(&branch)?;
-            let solution = reached.or_else(|error| self.fail(line, &branch, point, error))?;
+            let solution = reached.map_err(|error| self.fail(line, &branch, point, error))?;
             Content::of(&solution, self.gridded, self.command, seconds).write(&self.folder.point(line, point))?;
+            stop.note_gain();
             self.watcher.stored(line, &solution);
         }
         Ok(())
     }
 
     /// Records why a branch ends here, if it does, and passes the error on.
-    fn fail(&self, line: &Line, branch: &Branch, point: Strength, error: Error) -> Result<Solution, Error> {
+    fn fail(&self, line: &Line, branch: &Branch, point: Strength, error: Error) -> Error {
         if !matches!(error, Error::Stopped | Error::Write { .. }) {
             let distance = |other: &&Strength| (other.value() / point.value()).ln().abs();
             let finished = line.points.iter().filter(|&&other| self.folder.point(line, other).exists());
@@ -144,8 +192,10 @@ impl Sweep<'_> {
                 last_file,
                 last_pe: branch.progress().map(|at| at.pe),
             };
-            self.folder.record_failure(line, Some(&failure))?;
+            if let Err(unwritable) = self.folder.record_failure(line, Some(&failure)) {
+                return unwritable;
+            }
         }
-        Err(error)
+        error
     }
 }

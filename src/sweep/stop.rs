@@ -1,4 +1,7 @@
 //! When to stop: a signal, a time limit, or the end of the SLURM job.
+//!
+//! A run that can be resumed heeds its time only once it has stored some new work. Otherwise a limit shorter than one
+//! step would have it begin that step again for ever.
 
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::process::{Command, Stdio};
@@ -16,12 +19,17 @@ const SQUEUE_PATIENCE: Duration = Duration::from_secs(10);
 pub struct Stop {
     raised: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    /// Set by another process, which knows of an earlier deadline.
+    overdue: AtomicBool,
+    /// Whether a stop would now leave the next run further on, or nothing is stored in any case.
+    has_gained: AtomicBool,
 }
 
 impl Stop {
     /// Stops on SIGINT, SIGTERM or SIGUSR1, and in good time before `limit` has passed since `start`.
-    pub fn new(start: Instant, limit: Option<Duration>) -> Self {
-        let mut stop = Self { raised: Arc::default(), deadline: None };
+    pub fn new(start: Instant, limit: Option<Duration>, is_resumable: bool) -> Self {
+        let mut stop =
+            Self { raised: Arc::default(), deadline: None, overdue: false.into(), has_gained: (!is_resumable).into() };
         limit.inspect(|&limit| stop.before(start, limit));
         // Registration fails only for signals that cannot be caught, and these can.
         for signal in [SIGINT, SIGTERM, SIGUSR1] {
@@ -46,13 +54,40 @@ impl Stop {
         self.raised.store(true, Ordering::Relaxed);
     }
 
+    /// What raises this stop from another thread.
+    pub fn raiser(&self) -> impl FnOnce() + Send + 'static {
+        let raised = Arc::clone(&self.raised);
+        move || raised.store(true, Ordering::Relaxed)
+    }
+
+    pub fn is_raised(&self) -> bool {
+        self.raised.load(Ordering::Relaxed)
+    }
+
+    /// Takes note that new work has been stored.
+    pub fn note_gain(&self) {
+        self.has_gained.store(true, Ordering::Relaxed);
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn expire(&self) {
+        self.overdue.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_overdue(&self) -> bool {
+        self.overdue.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
     pub fn is_due(&self) -> bool {
-        self.raised.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.is_raised() || (self.has_gained.load(Ordering::Relaxed) && self.is_overdue())
     }
 }
 
 fn slurm_time_left() -> Option<Duration> {
-    let job = std::env::var("SLURM_JOB_ID").ok()?;
+    let variable = |name: &str| std::env::var(name).ok();
+    // One task of an array has the array's own number, which would name all of them.
+    let task = variable("SLURM_ARRAY_JOB_ID").zip(variable("SLURM_ARRAY_TASK_ID"));
+    let job = task.map(|(array, task)| format!("{array}_{task}")).or(variable("SLURM_JOB_ID"))?;
     // squeue knows of a limit that was changed; the variable is for nodes that have no squeue.
     ask_squeue(&job).and_then(|text| parse_duration(&text)).or_else(|| {
         let end = SystemTime::UNIX_EPOCH
@@ -77,8 +112,7 @@ fn ask_squeue(job: &str) -> Option<String> {
         }
         std::thread::sleep(Duration::from_millis(5));
     }
-    // The last task of a job array shares its number with the whole array, and is listed last.
-    Some(String::from_utf8(child.wait_with_output().ok()?.stdout).ok()?.lines().last()?.to_string())
+    Some(String::from_utf8(child.wait_with_output().ok()?.stdout).ok()?.lines().next()?.to_string())
 }
 
 /// `90s`, `20m`, `4h`, `2d`, `1h30m`, or SLURM's `M`, `M:S`, `H:M:S`, `D-H`, `D-H:M` and `D-H:M:S`.

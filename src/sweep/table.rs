@@ -9,7 +9,7 @@ use serde_json::Value;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-/// The columns between `branch` and `file`. Users' scripts rely on their order, so new ones go at the end.
+/// The columns between `branch` and `file`. Users' scripts rely on their order, so new ones go after `file`.
 const COLUMNS: [&str; 21] = [
     "mode",
     "constraint",
@@ -34,6 +34,9 @@ const COLUMNS: [&str; 21] = [
     "folds",
 ];
 
+/// The columns after `file`, with their value in a file from before they were stored.
+const LATER_COLUMNS: [(&str, &str); 2] = [("flow", "roll"), ("crossings", "0")];
+
 /// The headers of the files read so far.
 #[derive(Default)]
 pub struct Table(HashMap<PathBuf, Header>);
@@ -57,8 +60,9 @@ impl Table {
     pub fn finished(&mut self, folder: &Folder, line: &Line) -> Result<Vec<(crate::Strength, &Header)>, Error> {
         for path in line.points.iter().map(|&point| folder.point(line, point)) {
             if !self.0.contains_key(&path) && path.exists() {
-                let header = Header::read(&path)
-                    .map_err(|error| Error::Input(format!("{error}. Delete it, and the sweep computes it again")))?;
+                let header = Header::read(&path).map_err(|error| {
+                    Error::Input(format!("{error}. A sweep computes again any point that is moved out of its folder"))
+                })?;
                 self.0.insert(path, header);
             }
         }
@@ -73,7 +77,11 @@ impl Table {
             for (point, header) in self.finished(folder, line)? {
                 let file = Line::file_name(point);
                 let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
-                rows.push([&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()]].concat());
+                let later = LATER_COLUMNS
+                    .map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
+                rows.push(
+                    [&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()], &later[..]].concat(),
+                );
                 if header.gridded {
                     frames.push(xdmf::Frame {
                         file,
@@ -87,6 +95,7 @@ impl Table {
                 xdmf::write_series(&folder.file(line, SERIES), &frames)?;
             }
         }
-        write_csv(&folder.path.join(SUMMARY), &[&["branch"], &COLUMNS[..], &["file"]].concat(), &rows)
+        let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();
+        write_csv(&folder.path.join(SUMMARY), &names, &rows)
     }
 }

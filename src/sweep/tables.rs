@@ -9,6 +9,7 @@ use crate::{Error, Problem, Width};
 use serde::Serialize;
 use serde_json::Value;
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 pub const NAMES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv", "crossings.csv"];
 
@@ -236,15 +237,15 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
     rows
 }
 
-fn write<T: Serialize + Default>(folder: &Folder, name: &str, rows: &[T]) -> Result<Value, Error> {
+fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<Value, Error> {
     let (names, rows) = (named(&T::default()), rows.iter().map(named).collect::<Vec<_>>());
     let cells: Vec<Vec<Value>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
-    write_csv(&folder.path.join(name), &names.keys().map(String::as_str).collect::<Vec<_>>(), &cells)?;
+    write_csv(&out.join(name), &names.keys().map(String::as_str).collect::<Vec<_>>(), &cells)?;
     Ok(rows.into())
 }
 
-/// Writes the tables into the folder, and returns their rows in the order of [`NAMES`]. `range` is in Pe.
-pub fn derive(folder: &Folder, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Error> {
+/// Writes the tables into the folder `out`, and returns their rows in the order of [`NAMES`]. `range` is in Pe.
+pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Error> {
     let (lines, mut table, mut branches) = (folder.lines()?, Table::default(), Vec::new());
     for line in &lines {
         let samples = table.finished(folder, line)?.into_iter().map(|(point, header)| {
@@ -268,13 +269,14 @@ pub fn derive(folder: &Folder, range: Option<&RangeInclusive<f64>>) -> Result<[V
         .zip(&branches)
         .flat_map(|(line, branch)| fits(&line.name(), branch, line.request.width == Width::Optimal, range));
     let all_fits: Vec<Fit> = fits("envelope", &tops, true, range).into_iter().chain(of_branches).collect();
+    std::fs::create_dir_all(out).map_err(|error| Error::write(out, error))?;
     Ok([
-        write(folder, NAMES[0], &envelope)?,
-        write(folder, NAMES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,
-        write(folder, NAMES[2], &branches.iter().filter_map(|branch| prefactor(branch)).collect::<Vec<_>>())?,
-        write(folder, NAMES[3], &all_fits)?,
+        write(out, NAMES[0], &envelope)?,
+        write(out, NAMES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,
+        write(out, NAMES[2], &branches.iter().filter_map(|branch| prefactor(branch)).collect::<Vec<_>>())?,
+        write(out, NAMES[3], &all_fits)?,
         write(
-            folder,
+            out,
             NAMES[4],
             &tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)).collect::<Vec<_>>(),
         )?,

@@ -39,7 +39,8 @@ impl Solution {
             nx: stored.nx,
             nz: stored.nz,
             folds: stored.folds,
-            ..Summary::new(&self.flow, &certificate, &self.request, stored.rows)
+            crossings: stored.crossings,
+            ..Summary::new(&self.flow, &certificate, &self.request, stored.rows, stored.widening.max(0.0))
         };
         let relative = |a: f64, b: f64| (a / b - 1.0).abs();
         let widest = self.request.widest_bracket();
@@ -62,9 +63,9 @@ impl Solution {
             checks.push(Check::new("gamma is the width asked for", relative(gamma, found.gamma), SAME));
         }
         // The stored bracket may be wider than this one, but neither narrower nor wider than the tolerance.
-        let room = 0.1 * (found.nu_upper - found.nu_lower) / found.nu + 1e-12;
+        let room = 0.1 * (found.nu_upper - found.nu_lower - 2.0 * found.widening) / found.nu + 1e-12;
         let outside = (stored.nu_lower - found.nu_lower).max(found.nu_upper - stored.nu_upper).max(0.0);
-        let stored_width = (stored.nu_upper - stored.nu_lower) / found.nu;
+        let stored_width = (stored.nu_upper - stored.nu_lower - 2.0 * found.widening) / found.nu;
         let mut walls = self.flow.clone();
         walls.meet_walls();
         let at_walls =

@@ -2,16 +2,17 @@
 
 use super::care::Care;
 use super::corrector::Corrector;
-use super::refine::{self, Refined};
+use super::near_onset::NearOnset;
+use super::refine::{self, Refined, Refinement};
+use super::route::{Destination, Route};
 use super::start::{count_rows, first_point};
-use super::walk::{Goal, Halt, Walk};
-use super::{Family, Point, Request, Solution, Summary, Trail, memory};
+use super::walk::Halt;
+use super::{Family, Grid, Passed, Point, Request, Solution, Summary, Trail, memory};
 use crate::problem::{PE_LIMITS, short};
 use crate::solver::{Failure, Work};
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 use crate::{Error, Strength, Width};
-use std::f64::consts::PI;
 
 /// Where a branch has got to.
 #[derive(Clone, Copy, Debug)]
@@ -50,14 +51,12 @@ impl Observer for () {}
 #[derive(Clone, Debug)]
 pub struct Branch {
     pub(crate) request: Request,
-    /// None until the first step. For a stack of rows it holds one row.
-    pub(crate) trail: Option<Trail>,
+    /// For a stack of rows, these two hold one row.
+    pub(crate) route: Route,
+    pub(crate) refinement: Option<Refinement>,
     /// The rows of cells. For a sum, they are known after the first step.
     pub(crate) rows: usize,
     pub(crate) work: Work,
-    pub(crate) care: Care,
-    /// Whether it grew from the weak flow, and so can be traced again from there.
-    pub(crate) from_rest: bool,
     pub(crate) family: Family,
 }
 
@@ -68,35 +67,48 @@ impl Branch {
         Ok(Self {
             rows: request.mode.terms()[0],
             request,
-            trail: None,
+            route: Route::from_rest(),
+            refinement: None,
             work: Work::default(),
-            care: Care::Brisk,
-            from_rest: true,
             family: Family::Roll,
         })
     }
 
     /// A branch that goes on from `solution`. The request may change its width and its resolution.
+    ///
+    /// From a roll it reaches the same flows as [`Branch::new`] does, and sooner unless a cell is wide.
     pub fn from_solution(solution: &Solution, request: Request) -> Result<Self, Error> {
-        let stored = &solution.request;
-        let mut branch = Self {
-            rows: solution.summary.rows,
-            from_rest: false,
-            family: solution.family,
-            ..Self::new(stored.clone())?
-        }
-        .answering(request)?;
+        let Solution { request: stored, summary, family, .. } = solution;
+        let mut branch =
+            Self { rows: summary.rows, family: *family, ..Self::new(stored.clone())? }.answering(request)?;
         let stack = branch.stack();
         let flow = if stack.copies > 1 { stack.first_row(&solution.flow) } else { solution.flow.clone() };
-        let trail = Trail::starting_at(Point::measure(flow), stored.width == Width::Optimal);
-        branch.trail = Some(Trail { folds: solution.summary.folds, ..trail });
+        let passed = Passed { folds: summary.folds, crossings: summary.crossings };
+        let trail = Trail { passed, ..Trail::starting_at(Point::measure(flow), stored.width == Width::Optimal) };
+        branch.route = Route::from_flow(trail, *family == Family::Roll);
         Ok(branch)
+    }
+
+    /// A branch that goes on from where this one stands, as it would from a stored flow.
+    pub(crate) fn branching_off(self, request: Request) -> Result<Self, Error> {
+        let is_roll = self.family == Family::Roll;
+        let route = match self.route.trail.clone() {
+            Some(trail) if request.width != self.request.width => Route::from_flow(trail, is_roll),
+            trail => Route { origin: trail.filter(|_| !is_roll), ..self.route.clone() },
+        };
+        Self { route, ..self }.answering(request)
+    }
+
+    /// This branch as far on as `saved`, a checkpoint of the same one.
+    pub(crate) fn resumed(self, saved: Self) -> Self {
+        let route = Route { origin: self.route.origin, ..saved.route };
+        Self { request: self.request, route, ..saved }
     }
 
     /// A branch that goes on from a flow that a search found, on its coarse grid.
     pub(crate) fn from_summit(summit: Point, request: Request) -> Result<Self, Error> {
-        let trail = Some(Trail::starting_at(summit, request.width == Width::Optimal));
-        Ok(Self { trail, from_rest: false, family: Family::Found, ..Self::new(request)? })
+        let route = Route::from_flow(Trail::starting_at(summit, request.width == Width::Optimal), false);
+        Ok(Self { route, family: Family::Found, ..Self::new(request)? })
     }
 
     /// The answer to `request` that holds `solution` this many times side by side.
@@ -162,31 +174,71 @@ impl Branch {
     /// The flow at `strength`, converged and resolved. The branch stays there, or at its last good point.
     pub fn reach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Solution, Error> {
         self.admit(strength)?;
-        let interrupted = || observer.should_stop();
-        let origin = self.trail.clone().filter(|_| !self.from_rest);
-        let refined = loop {
-            let mut corrector = Corrector::new(self.care, self.work, &interrupted);
-            let outcome = self
-                .travel(strength, &mut corrector, observer)
-                .and_then(|()| self.refine(strength, &mut corrector, observer));
-            self.work = corrector.work;
-            match outcome {
-                Err(Halt::Newton(failure)) if failure != Failure::Interrupted && self.care == Care::Brisk => {
-                    (self.care, self.trail) = (Care::Careful, origin.clone());
-                }
-                outcome => break outcome.map_err(|halt| self.explain(halt))?,
+        self.count_rows(strength)?;
+        let onset = Onset::new(self.request.problem, self.rows, self.request.width).ra;
+        let refined = match NearOnset::new(strength, onset).filter(|_| self.family == Family::Roll) {
+            None => self.refined(strength, observer)?,
+            Some(near) => {
+                let request = Request { tol: self.request.tol.min(near.tol()), ..self.request.clone() };
+                let mut weak = Self { request, route: Route::from_rest(), refinement: None, ..*self };
+                let refined = near.find(|pe| {
+                    weak.route.restart();
+                    weak.refined(Strength::Pe(pe), &())
+                })?;
+                *self = Self { request: self.request.clone(), ..weak };
+                refined
             }
         };
         self.answer(refined, strength)
     }
 
+    /// Finds out which pure mode a sum of modes leads to.
+    fn count_rows(&mut self, strength: Strength) -> Result<(), Error> {
+        let Request { problem, width, mode, .. } = &self.request;
+        if mode.terms().len() == 1 || self.route.trail.is_some() {
+            return Ok(());
+        }
+        let mut corrector = Corrector::new(Care::Brisk, self.work, &|| false);
+        let weak = first_point(&mut corrector, *problem, mode.terms(), *width, f64::INFINITY).or_else(|_| {
+            corrector.set_care(Care::Careful);
+            first_point(&mut corrector, *problem, mode.terms(), *width, f64::INFINITY)
+        });
+        self.work = corrector.work;
+        self.rows = count_rows(&weak.map_err(|failure| self.explain(failure.into()))?.flow);
+        self.admit(strength)
+    }
+
+    /// The flow at `strength` on its last grid. What fails when done briskly is done again with care.
+    fn refined(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Refined, Error> {
+        let interrupted = || observer.should_stop();
+        loop {
+            let mut corrector = Corrector::new(self.route.care, self.work, &interrupted);
+            let outcome = self
+                .travel(strength, &mut corrector, observer)
+                .and_then(|()| self.refine(strength, &mut corrector, observer));
+            self.work = corrector.work;
+            if !matches!(outcome, Err(Halt::Newton(Failure::Interrupted) | Halt::Caller(_))) {
+                self.refinement = None;
+            }
+            match outcome {
+                Err(Halt::Newton(failure)) if failure != Failure::Interrupted && corrector.care == Care::Brisk => {
+                    self.route.care = Care::Careful;
+                    self.route.restart();
+                }
+                outcome => return outcome.map_err(|halt| self.explain(halt)),
+            }
+        }
+    }
+
     fn answer(
         &self,
-        Refined { flow, certificate, shortcoming }: Refined,
+        Refined { flow, certificate, shortcoming, widening }: Refined,
         strength: Strength,
     ) -> Result<Solution, Error> {
-        let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows);
-        summary.folds = self.trail.as_ref().map_or(0, |trail| trail.folds);
+        let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows, widening);
+        let passed = self.route.trail.as_ref().map(|trail| trail.passed).unwrap_or_default();
+        summary.folds = passed.folds;
+        summary.crossings = passed.crossings;
         summary.echo(strength, self.request.width);
         let solution = Solution {
             request: self.request.clone(),
@@ -204,77 +256,81 @@ impl Branch {
 
     /// Where the branch stands, once it has started.
     pub(crate) fn progress(&self) -> Option<Progress> {
-        self.trail.as_ref().map(|trail| self.progress_at(&trail.current, self.work))
+        let point = &self.route.trail.as_ref()?.current;
+        Some(self.progress_at(point, point.flow.grid))
     }
 
-    fn progress_at(&self, point: &Point, work: Work) -> Progress {
-        let (stack, grid) = (self.stack(), point.flow.grid);
-        let (pe, gamma) = (point.pe * stack.pe_ratio(), point.flow.gamma() / stack.copies as f64);
-        Progress { pe, gamma, nu: 1.0 + point.excess, nx: grid.nx(), nz: grid.nz(), work }
-    }
-
-    /// Moves the trail to `strength`, on coarse grids.
-    fn travel(&mut self, strength: Strength, corrector: &mut Corrector, observer: &dyn Observer) -> Result<(), Halt> {
-        let mut trail = match self.trail.clone() {
-            Some(trail) => trail,
-            None => self.start(strength, corrector)?,
-        };
-        let (width, strength) = (self.stack().row_width(self.request.width), self.stack().row_strength(strength));
-        let record = &mut |trail: &Trail, corrector: &Corrector| {
-            (self.trail, self.work) = (Some(trail.clone()), corrector.work);
-            observer.stepped(&self.progress_at(&trail.current, self.work), self)
-        };
-        record(&trail, corrector).map_err(Halt::Caller)?;
-        let mut walk = Walk { corrector, record };
-        let there = match width {
-            Width::Fixed(gamma) => (trail.current.flow.k * gamma / PI - 1.0).abs() < 1e-14,
-            Width::Optimal => trail.optimal,
-        };
-        if !there {
-            // The width changes at the lower Pe, where that is cheaper and meets fewer resonances.
-            if matches!(strength, Strength::Pe(pe) if pe < trail.current.pe) {
-                walk.leg(&mut trail, Goal::Strength(strength))?;
-            }
-            trail = Trail { folds: trail.folds, ..Trail::starting_at(trail.current, false) };
-            walk.leg(&mut trail, Goal::Width(width))?;
-            trail = Trail { folds: trail.folds, ..Trail::starting_at(trail.current, false) };
+    fn progress_at(&self, point: &Point, grid: Grid) -> Progress {
+        let stack = self.stack();
+        Progress {
+            pe: point.pe * stack.pe_ratio(),
+            gamma: point.flow.gamma() / stack.copies as f64,
+            nu: 1.0 + point.excess,
+            nx: grid.nx(),
+            nz: grid.nz(),
+            work: self.work,
         }
-        trail.optimal = width == Width::Optimal;
-        walk.leg(&mut trail, Goal::Strength(strength))?;
-        self.trail = Some(trail);
+    }
+
+    /// Moves the route to `strength`, on coarse grids.
+    fn travel(&mut self, strength: Strength, corrector: &mut Corrector, observer: &dyn Observer) -> Result<(), Halt> {
+        let Request { problem, width, .. } = self.request;
+        let stack = self.stack();
+        let destination = Destination {
+            problem,
+            rows: self.rows / stack.copies,
+            width: stack.row_width(width),
+            strength: stack.row_strength(strength),
+            pe: self.request.pe_at(self.rows, strength) / stack.pe_ratio(),
+        };
+        let mut route = self.route.clone();
+        route.travel(destination, corrector, &mut |route, work| {
+            self.route.clone_from(route);
+            self.work = work;
+            self.progress().map_or(Ok(()), |progress| observer.stepped(&progress, self))
+        })?;
+        self.route = route;
         Ok(())
     }
 
-    fn start(&mut self, strength: Strength, corrector: &mut Corrector) -> Result<Trail, Halt> {
-        let Request { problem, width, mode, .. } = self.request.clone();
-        if mode.terms().len() > 1 {
-            self.rows = count_rows(&first_point(corrector, problem, mode.terms(), width, f64::INFINITY)?.flow);
-            self.admit(strength).map_err(Halt::Caller)?;
-        }
+    /// The resolved flow where the route ends.
+    fn refine(
+        &mut self,
+        strength: Strength,
+        corrector: &mut Corrector,
+        observer: &dyn Observer,
+    ) -> Result<Refined, Halt> {
         let stack = self.stack();
-        let highest = if let Strength::Pe(pe) = stack.row_strength(strength) { pe } else { f64::INFINITY };
-        let point = first_point(corrector, problem, &[self.rows / stack.copies], stack.row_width(width), highest)?;
-        Ok(Trail::starting_at(point, width == Width::Optimal))
-    }
-
-    /// The resolved flow where the trail stands.
-    fn refine(&self, strength: Strength, corrector: &mut Corrector, observer: &dyn Observer) -> Result<Refined, Halt> {
-        let (stack, Some(trail)) = (self.stack(), &self.trail) else { return Err(Failure::Diverged.into()) };
-        // A row is computed more finely than its stack needs, since sampling it adds to its error.
-        let for_row = Request { nz: None, tol: (self.request.tol / 100.0).max(1e-12), ..self.request.clone() };
-        let request = if stack.copies > 1 { &for_row } else { &self.request };
-        let report = |point: &Point, work| observer.stepped(&self.progress_at(point, work), self);
-        let refined = refine::refine(corrector, request, trail, stack.row_strength(strength), &report)?;
+        let trail = self.route.trail.clone().ok_or(Failure::Diverged)?;
+        let request = match stack.copies {
+            1 => self.request.clone(),
+            // A row is computed more finely than its stack needs, since sampling it adds to its error.
+            _ => Request { nz: None, tol: (self.request.tol / 100.0).max(1e-12), ..self.request.clone() },
+        };
+        let resumed = self.refinement.clone();
+        let record = &mut |refinement: &Refinement, point: &Point, grid, work| {
+            self.refinement = Some(refinement.clone());
+            self.work = work;
+            observer.stepped(&self.progress_at(point, grid), self)
+        };
+        let refined = refine::refine(corrector, &request, &trail, stack.row_strength(strength), resumed, record)?;
         if stack.copies == 1 {
-            Ok(refined)
-        } else {
-            refine::stack(&self.request, stack, &refined.flow, strength, observer)
+            return Ok(refined);
         }
+        let stacked = refine::stack(&self.request, stack, &refined.flow, strength, observer)?;
+        let Strength::Mu(_) = strength else { return Ok(stacked) };
+        let sampling_error = (stacked.certificate.excess - refined.certificate.excess).abs();
+        Ok(Refined { widening: refined.widening + sampling_error, ..stacked })
     }
 
     /// The error for a halt, with the last good point and the remedy.
     fn explain(&self, halt: Halt) -> Error {
-        let last = self.progress().map_or("the weak flow".to_string(), |at| {
+        let mut last = self.progress();
+        if let (Halt::Fold, Some(at), Some(arclength)) = (&halt, &mut last, &self.route.arclength) {
+            at.pe = arclength.course.furthest_pe * self.stack().pe_ratio();
+            at.nu = 1.0 + arclength.course.furthest_excess;
+        }
+        let last = last.map_or("the weak flow".to_string(), |at| {
             format!("pe = {}, gamma = {}, Nu ≈ {}", short(at.pe), short(at.gamma), crate::problem::rounded(at.nu, 4))
         });
         Error::NotConverged(match halt {
@@ -294,6 +350,9 @@ impl Branch {
             }
             Halt::Fold => format!(
                 "not converged: the branch folds back at {last}, and was not seen to return. Stay short of that, or change --gamma"
+            ),
+            Halt::Singular => format!(
+                "not converged: at {last} another branch comes too close to tell the two apart. Stay short of that, or change --gamma"
             ),
             Halt::Newton(failure) if self.request.nx.or(self.request.nz).is_some() => {
                 format!("not converged: {failure} near {last}. Raise --nx and --nz, or leave the grid to the solver")

@@ -1,7 +1,7 @@
 //! How boldly a branch is followed.
 //!
-//! Most branches are smooth, and are followed briskly. One that fails so, as next to a resonance of a wide cell's
-//! harmonics, is followed again with care, at several times the cost.
+//! Most branches are smooth, and are followed briskly. One that passes near others, or that has failed when followed
+//! briskly, is followed with care, at several times the cost.
 
 use super::resolution::Tolerance;
 use crate::solver::Settings;
@@ -50,8 +50,9 @@ impl Care {
         self.choose(0.04, 4e-3)
     }
 
-    /// A factor on the share of the base flow that the preconditioner leaves out.
+    /// A factor on the share of the base flow that the preconditioner leaves out. At a half it keeps every
+    /// harmonic of ψ that can resonate.
     pub fn neglect(self) -> f64 {
-        self.choose(1.0, 0.25)
+        self.choose(1.0, 0.5)
     }
 }

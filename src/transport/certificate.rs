@@ -34,6 +34,8 @@ pub struct Certificate {
     pub fluxes: [f64; 4],
     /// μ again: (⟨wξ⟩ − ⟨|∇η|²⟩/2)/Pe².
     pub mu: f64,
+    /// d ln Ra/d ln Pe = 2 − exponent, as 2⟨|∇η|²⟩/⟨|∇ξ|² + |∇η|²⟩, which keeps its digits near the onset.
+    pub rise_of_ra: f64,
 }
 
 /// ⟨f A f⟩, with the A of `problem`.
@@ -99,6 +101,7 @@ impl Certificate {
             residual: (psi_miss / pe2).max(xi_miss / xi).max(eta_miss / eta).sqrt(),
             fluxes: [w_xi / 2.0, (xi + eta) / 4.0, bottom, top],
             mu: (w_xi - eta / 2.0) / pe2,
+            rise_of_ra: 2.0 * eta / (xi + eta),
         }
     }
 
@@ -111,6 +114,15 @@ impl Certificate {
         self.pe *= 1.0 + change;
         (self.excess, self.lower, self.upper) =
             (self.excess + gain, self.lower + gain - doubt, self.upper + gain + doubt);
+    }
+
+    pub fn ra(&self) -> f64 {
+        self.pe * self.pe / self.excess
+    }
+
+    /// How far Nu moves along the branch while ln Ra changes by `change`. ln μ changes at least as fast.
+    pub fn nu_shift(&self, change: f64) -> f64 {
+        change * self.excess * (2.0 - self.rise_of_ra) / self.rise_of_ra
     }
 
     /// The width of the bracket, relative to Nu − 1.

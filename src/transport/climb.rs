@@ -90,6 +90,10 @@ impl Climb {
         Self { pace: Pace { drag: 0.1, floor: 0.0, steps: 0, patient_until: PAUSE, tails: 0.1, ..self.pace }, ..self }
     }
 
+    pub fn is_finer(&self) -> bool {
+        self.pace.tails < 1.0
+    }
+
     /// One step, with new factors if `fresh`. Returns about Nu − 1, and whether the factors are still good.
     fn step(
         &mut self,

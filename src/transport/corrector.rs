@@ -2,7 +2,16 @@
 
 use super::equations::{Condition, Equations};
 use super::{Care, Flow, Point};
-use crate::solver::{Failure, Linear, Settings, Work};
+use crate::solver::{Failure, Iteration, Linear, Settings, System, Work};
+
+/// Newton's method between two steps, with all that it needs to go on exactly as it would have.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Correction {
+    pub state: Vec<f64>,
+    /// The state at which the preconditioner was built, unless that is the guess.
+    pub factored_at: Option<Vec<f64>>,
+    pub iteration: Iteration,
+}
 
 /// Keeps the workspaces of the last grid, and of no other.
 pub struct Corrector<'a> {
@@ -15,6 +24,11 @@ pub struct Corrector<'a> {
 impl<'a> Corrector<'a> {
     pub fn new(care: Care, work: Work, interrupted: &'a (dyn Fn() -> bool + Sync)) -> Self {
         Self { kept: None, work, care, interrupted }
+    }
+
+    pub fn set_care(&mut self, care: Care) {
+        self.kept.take_if(|_| care != self.care);
+        self.care = care;
     }
 
     /// Frees the workspaces.
@@ -51,5 +65,37 @@ impl<'a> Corrector<'a> {
         let mut x = equations.pack(&guess);
         let first_error = linear.newton(equations, &mut x, settings, work, interrupted)?;
         Ok((equations.point(guess, &x), first_error))
+    }
+
+    /// As [`Corrector::correct`], but goes on from `resumed`, and tells `record` of each step.
+    pub fn correct_in_steps<E: From<Failure>>(
+        &mut self,
+        guess: Flow,
+        free_k: bool,
+        condition: Condition,
+        settings: Settings,
+        resumed: Option<Correction>,
+        record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
+    ) -> Result<Point, E> {
+        let interrupted = self.interrupted;
+        let (equations, linear, work) = self.equations(&guess, free_k, condition);
+        let state = equations.pack(&guess);
+        equations.sizes(&state, &mut linear.sizes);
+        let resumed = resumed.filter(|resumed| resumed.state.len() == state.len());
+        if let Some(resumed) = resumed.as_ref().filter(|resumed| !resumed.iteration.rebuilds(settings)) {
+            let factored_at = resumed.factored_at.as_ref().unwrap_or(&state);
+            equations.linearise(factored_at, &mut linear.vector);
+            equations.prepare(factored_at).then_some(()).ok_or(Failure::Singular)?;
+        }
+        let mut now = resumed.unwrap_or(Correction { state, factored_at: None, iteration: Iteration::START });
+        loop {
+            if now.iteration.steps > 0 && now.iteration.rebuilds(settings) {
+                now.factored_at = Some(now.state.clone());
+            }
+            if linear.newton_step(equations, &mut now.state, &mut now.iteration, settings, work, interrupted)? {
+                return Ok(equations.point(guess, &now.state));
+            }
+            record(&now, *work)?;
+        }
     }
 }

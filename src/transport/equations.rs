@@ -34,6 +34,13 @@ pub struct Condition {
     pub target: f64,
 }
 
+impl Condition {
+    /// The plane through the state `through`, with this normal.
+    pub fn plane(normal: Vec<f64>, through: &[f64]) -> Self {
+        Self { logs: [0.0; 4], ln_mu: 0.0, target: dot(&normal, through), along: normal }
+    }
+}
+
 impl From<Strength> for Condition {
     fn from(strength: Strength) -> Self {
         let (logs, ln_mu) = match strength {
@@ -87,7 +94,7 @@ impl Equations {
 
     /// The state vector of a flow.
     pub fn pack(&self, flow: &Flow) -> Vec<f64> {
-        [&flow.coefficients, &[flow.mu.ln(), flow.k.ln()][..self.border.rows.len()]].concat()
+        flow.state(self.border.rows.len() == 2)
     }
 
     /// The coefficients, μ and k of a state vector.
@@ -102,12 +109,35 @@ impl Equations {
     }
 
     /// `flow` with the state `x`, and the integrals of the last [`System::linearise`].
-    pub fn point(&self, mut flow: Flow, x: &[f64]) -> Point {
-        let (u, mu, k) = self.unpack(x);
-        flow.coefficients.copy_from_slice(u);
-        (flow.mu, flow.k) = (mu, k);
-        Point::with_logs(flow, self.logs)
+    pub fn point(&self, flow: Flow, x: &[f64]) -> Point {
+        Point::with_logs(flow.with_state(x), self.logs)
     }
+
+    /// The number of directions in which Nu − μPe²/2 curves upward, as the preconditioner has it.
+    pub fn rising_directions(&self) -> usize {
+        self.twin.rising_directions()
+    }
+
+    /// Whether the preconditioner, border included, has a negative determinant.
+    pub fn preconditioner_is_reversing(&self) -> bool {
+        (self.rising_directions() % 2 == 1) != self.schur.has_negative_determinant()
+    }
+
+    /// The change in the logarithm of a strength of this kind, for a `change` of the last linearised state.
+    pub fn slope(&self, kind: Strength, change: &[f64]) -> f64 {
+        let Condition { logs, ln_mu, .. } = kind.into();
+        let mut gradient = vec![0.0; self.grid.size()];
+        let by_ln_k = self.integrals.gradient(logs, &mut gradient);
+        gradient.extend([ln_mu, by_ln_k]);
+        dot(change, &gradient)
+    }
+}
+
+/// The size that each unknown of a state on `grid` is measured against.
+pub fn state_sizes(grid: Grid, state: &[f64], sizes: &mut [f64]) {
+    let spaces = grid.spaces();
+    sizes.fill(1.0);
+    gradient_sizes(&spaces, state, &spaces, sizes);
 }
 
 /// Writes the size that each coefficient's error is measured against, for fields as large as `fields` in the spaces `of`.
@@ -132,9 +162,7 @@ pub fn gradient_sizes(of: &[Space; 3], fields: &[f64], spaces: &[Space; 3], size
 
 impl System for Equations {
     fn sizes(&self, x: &[f64], sizes: &mut [f64]) {
-        let spaces = self.grid.spaces();
-        sizes.fill(1.0);
-        gradient_sizes(&spaces, x, &spaces, sizes);
+        state_sizes(self.grid, x, sizes);
     }
 
     fn linearise(&mut self, x: &[f64], residual: &mut [f64]) {

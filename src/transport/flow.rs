@@ -2,7 +2,7 @@
 
 use super::Grid;
 use crate::Problem;
-use crate::kernel::{filled, norm, scale};
+use crate::kernel::{filled, scale};
 use crate::spectral::{Space, split, split_mut};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -32,9 +32,26 @@ impl Flow {
         split_mut(&self.grid.spaces(), &mut self.coefficients)
     }
 
-    /// The Euclidean length of each field's coefficients.
-    pub fn sizes(&self) -> [f64; 3] {
-        self.fields().map(norm)
+    /// Names the flow by what it holds: the FNV-1a hash of its numbers.
+    pub fn fingerprint(&self) -> String {
+        let bytes = self.coefficients.iter().chain([&self.mu, &self.k]).flat_map(|number| number.to_le_bytes());
+        let hash =
+            bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+        format!("{hash:016x}")
+    }
+
+    /// The coefficients, ln μ and, if it is free, ln k: the unknowns of Newton's method.
+    pub fn state(&self, free_k: bool) -> Vec<f64> {
+        [&self.coefficients, &[self.mu.ln(), self.k.ln()][..1 + usize::from(free_k)]].concat()
+    }
+
+    /// This flow with the unknowns of `state`.
+    pub fn with_state(mut self, state: &[f64]) -> Self {
+        let (coefficients, logarithms) = state.split_at(self.grid.size());
+        self.coefficients.copy_from_slice(coefficients);
+        self.mu = logarithms[0].exp();
+        self.k = logarithms.get(1).map_or(self.k, |ln_k| ln_k.exp());
+        self
     }
 
     /// The coefficients, padded or cut to another grid. A flow that alternates is also moved to that grid's axis.

@@ -2,20 +2,52 @@
 //!
 //! These are fits to measured runs, and good to about a third in each direction.
 
-use super::{Grid, Request, Symmetry};
+use super::{Grid, Request, Symmetry, memory};
 use crate::theory::onset::Onset;
+use crate::theory::rescaling::Stack;
 use crate::theory::roots::bisect;
 use crate::{Problem, Strength, Width};
 use std::f64::consts::PI;
 
+/// A cell counts as wide from this factor over the best width. Its harmonics first resonate at about 1.7.
+const WIDE: f64 = 1.25;
+
+/// About the best Γ of a weak flow.
+const WIDEST_BEST: f64 = 1.2;
+
+/// The factor and the power in the best Γ of a strong flow.
+fn best_width_law(problem: Problem) -> (f64, f64) {
+    match problem {
+        Problem::Energy => (3.85, -0.5),
+        Problem::STRESS_FREE => (5.8, -0.344),
+        Problem::NO_SLIP => (5.4, -0.37),
+    }
+}
+
+/// The Pe from which a cell is so wide that other branches come near the roll's. The energy roll has no harmonics, and
+/// nothing leads it astray.
+pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
+    let stack = Stack::new(problem, rows);
+    let (factor, power) = best_width_law(problem);
+    match stack.row_width(width) {
+        Width::Fixed(gamma) if problem != Problem::Energy && gamma > WIDE * WIDEST_BEST => 0.0,
+        Width::Fixed(gamma) if problem != Problem::Energy => {
+            stack.pe_ratio() * (gamma / WIDE / factor).powf(1.0 / power)
+        }
+        _ => f64::INFINITY,
+    }
+}
+
 /// About Nu − 1 and Γ of one row of cells.
 pub fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
-    let (best, narrowing) = match problem {
-        Problem::Energy => (0.1875 * pe, 3.85 * pe.powf(-0.5)),
-        Problem::STRESS_FREE => (0.234 * pe.powf(0.58), 5.8 * pe.powf(-0.344)),
-        Problem::NO_SLIP => (0.19 * pe.powf(0.543), 5.4 * pe.powf(-0.37)),
+    let best = match problem {
+        Problem::Energy => 0.1875 * pe,
+        Problem::STRESS_FREE => 0.234 * pe.powf(0.58),
+        Problem::NO_SLIP => 0.19 * pe.powf(0.543),
     };
-    let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(1.2) };
+    let (factor, power) = best_width_law(problem);
+    let narrowing = factor * pe.powf(power);
+    let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(WIDEST_BEST) };
     let (k, wider) = (PI / gamma, (gamma / narrowing).max(1.0));
     let wide = best * wider.powf(if problem == Problem::Energy { -0.6 } else { -0.17 });
     (1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma)
@@ -32,9 +64,24 @@ impl Request {
         bisect(0.0, 40.0, |ln_pe| (2.0 * ln_pe).exp() / estimate(self.problem, width, ln_pe.exp()).0 - ra).exp()
     }
 
+    /// About the Pe of this many rows at `strength`.
+    pub(crate) fn pe_at(&self, rows: usize, strength: Strength) -> f64 {
+        let stack = Stack::new(self.problem, rows);
+        match strength {
+            Strength::Pe(pe) => pe,
+            _ => stack.pe_ratio() * self.row_pe(stack.row_width(self.width), stack.row_strength(strength)),
+        }
+    }
+
+    /// Whether other branches may have come near the roll's on its way to `strength`.
+    pub(crate) fn is_wide(&self, strength: Strength) -> bool {
+        let rows = self.mode.terms()[0];
+        self.pe_at(rows, strength) > wide_from(self.problem, rows, self.width)
+    }
+
     pub(crate) fn forecast(&self, strength: Strength) -> Grid {
         let rows = self.mode.terms()[0];
-        let stack = crate::theory::rescaling::Stack::new(self.problem, rows);
+        let stack = Stack::new(self.problem, rows);
         let width = stack.row_width(self.width);
         let (excess, gamma) = estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
         // A harmonic for each thickness of a plume, and in z the root of the thinnest layer.
@@ -55,9 +102,22 @@ impl Request {
 
     /// About the peak memory of a solve at `strength` that stores its result, in bytes.
     pub(crate) fn memory(&self, strength: Strength) -> f64 {
+        // At a given μ the grid is finer, and a still finer one checks it.
+        const AT_GIVEN_MU: f64 = 2.5;
+        // The grids on the way are about those of these tails.
+        const LOOSEST: f64 = 1e-5;
         let grid = self.forecast(strength);
+        let on_the_way = Self { tol: self.tol.min(LOOSEST), nx: None, nz: None, ..self.clone() }.forecast(strength);
+        let mut unknowns = grid.size().max(on_the_way.size()) as f64;
+        if let Strength::Mu(_) = strength {
+            unknowns *= AT_GIVEN_MU;
+        }
+        // In the bulk of a wide cell many harmonics matter, and the preconditioner couples them all.
+        if let (Width::Fixed(gamma), true) = (self.width, self.is_wide(strength)) {
+            unknowns *= 1.0 + 0.7 * gamma.min(20.0);
+        }
         let [nx, nz] = self.points(grid);
-        grid.memory().max(super::memory::of_points(nx, nz))
+        memory::of_unknowns(unknowns).max(memory::of_points(nx, nz))
     }
 
     /// The points on which a flow on `grid` is reported and stored.

@@ -33,6 +33,9 @@ const MOST_SHIFTS: usize = 40;
 /// A solve gains nothing past this, for rounding.
 const TIGHTEST: f64 = 1e-11;
 
+/// A true residual that stops falling within this factor of its tolerance has met rounding.
+const ROUNDING: f64 = 100.0;
+
 /// Newton's Jacobian at (1 + σ)μ, without its border.
 struct Shifted {
     response: Response,
@@ -79,6 +82,7 @@ impl Wanted {
 }
 
 /// The leading eigenvalues of one class, descending, with the direction of the first.
+#[derive(Clone, Debug)]
 pub struct Leading {
     pub eigenvalues: Vec<Eigenvalue>,
     pub direction: Disturbance,
@@ -94,7 +98,8 @@ pub struct Hessian<'a> {
     linear: Linear,
     /// An eigenvalue was seen above half of this, so σ stays above it.
     least_shift: f64,
-
+    /// The largest factor by which a solve at this σ has missed its tolerance, and at least 1.
+    shortfall: f64,
     work: Work,
     interrupted: &'a (dyn Fn() -> bool + Sync),
 }
@@ -116,6 +121,7 @@ impl<'a> Hessian<'a> {
             shifted,
             shift: 0.0,
             least_shift: LEAST_SHIFT,
+            shortfall: 1.0,
             linear,
             work: Work::default(),
             interrupted,
@@ -126,6 +132,7 @@ impl<'a> Hessian<'a> {
     fn set_shift(&mut self, shift: f64) -> bool {
         let Shifted { response, twin } = &mut self.shifted;
         (self.shift, response.stiffer) = (shift, [1.0 + shift, 1.0]);
+        self.shortfall = 1.0;
         self.work.factorisations += 1;
         twin.factor(&self.flow.coefficients, self.flow.mu, self.flow.k, response.stiffer)
             && twin.rising_directions() == 0
@@ -138,19 +145,24 @@ impl<'a> Hessian<'a> {
         let share = 1.0 / (1.0 + self.shift);
         self.linear.vector.fill(0.0);
         add_scaled(&mut self.linear.vector[..psi.len()], share, psi);
+        let mut error = self.linear.estimate(&mut self.shifted);
         for _ in 0..MOST_RESTARTS {
-            self.linear.estimate(&mut self.shifted);
             let target = |step: f64| tolerance * step.max(length);
-            let outcome = self.linear.solve(&mut self.shifted, target, &mut self.work, self.interrupted)?;
+            self.linear.solve(&mut self.shifted, target, &mut self.work, self.interrupted)?;
             self.linear.add_to(&mut x, 1.0);
             length = length.max(norm(&self.linear.vector));
             let residual = &mut self.linear.vector;
             self.shifted.apply(&x, residual);
             scale(residual, -1.0);
             add_scaled(&mut residual[..psi.len()], share, psi);
-            if outcome.residual <= tolerance * length {
+            let residual_of_psi = residual[..psi.len()].to_vec();
+            // The true residual decides, never GMRES's estimate of it.
+            let before = std::mem::replace(&mut error, self.linear.estimate(&mut self.shifted));
+            let shortfall = error / (tolerance * length);
+            if shortfall <= 1.0 || (error > 0.5 * before && shortfall <= ROUNDING) {
+                self.shortfall = self.shortfall.max(shortfall);
                 // This makes δψ an exact solution of its own equation, so that GMRES's roughness stays out of the metric.
-                add_scaled(&mut x[..psi.len()], 1.0, residual);
+                add_scaled(&mut x[..psi.len()], 1.0, &residual_of_psi);
                 return Ok(x);
             }
         }
@@ -186,7 +198,7 @@ impl<'a> Hessian<'a> {
     fn eigenvalue(&self, estimate: &Ritz, tolerance: f64) -> Eigenvalue {
         let distance = 1.0 / estimate.value;
         // The twin takes the softest disturbances for stiff ones. So a solve errs by its tolerance in K, not in K⁻¹.
-        let error = estimate.error * distance * distance + 2.0 * tolerance * distance.max(1.0);
+        let error = estimate.error * distance * distance + 2.0 * self.shortfall * tolerance * distance.max(1.0);
         Eigenvalue { value: self.shift - distance, error, class: self.class }
     }
 

@@ -2,37 +2,73 @@
 
 use super::Grid;
 use std::path::Path;
+use std::sync::LazyLock;
 
 /// Peak bytes for each coefficient, measured with benches/reach.py, and for each point of the stored fields.
 const BYTES_PER_UNKNOWN: f64 = 1500.0;
 const BYTES_PER_POINT: f64 = 200.0;
-const BYTES_AT_REST: f64 = 3e7;
+const BYTES_AT_REST: f64 = 4e7;
 
-impl Grid {
-    /// About the peak memory of a solve on this grid, in bytes.
-    pub fn memory(self) -> f64 {
-        BYTES_AT_REST + BYTES_PER_UNKNOWN * self.size() as f64
-    }
+/// The allocator keeps what was freed for a while: several times the memory in use, up to a limit.
+const KEPT_PER_BYTE: f64 = 2.5;
+const MOST_KEPT: f64 = 7e7;
+
+/// The peak memory of a process that uses these bytes.
+fn peak(bytes: f64) -> f64 {
+    BYTES_AT_REST + bytes + (KEPT_PER_BYTE * bytes).min(MOST_KEPT)
+}
+
+/// About the peak memory of a solve with this many unknowns, in bytes.
+pub fn of_unknowns(unknowns: f64) -> f64 {
+    peak(BYTES_PER_UNKNOWN * unknowns)
 }
 
 /// About the peak memory of storing fields on this many points, in bytes.
 pub fn of_points(nx: usize, nz: usize) -> f64 {
-    BYTES_AT_REST + BYTES_PER_POINT * nx as f64 * nz as f64
+    peak(BYTES_PER_POINT * nx as f64 * nz as f64)
 }
 
-/// What to ask a scheduler for, over the estimate.
-pub const MARGIN: f64 = 1.5;
+/// What to ask a scheduler for, over the estimate, which is up to a third too low.
+pub const MARGIN: f64 = 2.0;
 
-static AVAILABLE: std::sync::LazyLock<f64> = std::sync::LazyLock::new(available);
+/// Address space: for each byte in use, since GMRES reserves its whole basis; for the heaps; and for each thread.
+const ADDRESSES_PER_BYTE: f64 = 2.3;
+const ADDRESSES_AT_REST: f64 = 4e7;
+const ADDRESSES_PER_THREAD: f64 = 5e6;
 
-/// The bytes that this process may use: the least of the machine's, its control groups' and its own limit.
-fn available() -> f64 {
-    let read = |path: &Path| std::fs::read_to_string(path).unwrap_or_default();
-    let after = |text: &str, label: &str| text.split_once(label)?.1.split_whitespace().next()?.parse::<f64>().ok();
-    let mut limits = vec![
-        after(&read("/proc/meminfo".as_ref()), "MemTotal:").map(|kibibytes| 1024.0 * kibibytes),
-        after(&read("/proc/self/limits".as_ref()), "Max address space"),
-    ];
+static SHARED: LazyLock<f64> = LazyLock::new(read_shared);
+static AVAILABLE: LazyLock<f64> = LazyLock::new(|| read_own().map_or(*SHARED, |own| own.min(*SHARED)));
+
+fn read(path: &Path) -> String {
+    std::fs::read_to_string(path).unwrap_or_default()
+}
+
+/// The number after a label.
+fn after(text: &str, label: &str) -> Option<f64> {
+    text.split_once(label)?.1.split_whitespace().next()?.parse().ok()
+}
+
+/// The bytes that this process's limit on its address space, as from `ulimit -v`, leaves room for.
+fn read_own() -> Option<f64> {
+    let limit = after(&read("/proc/self/limits".as_ref()), "Max address space")?;
+    let libraries = 1024.0 * after(&read("/proc/self/status".as_ref()), "VmLib:").unwrap_or(0.0);
+    let threads = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+    Some(((limit - libraries - ADDRESSES_AT_REST - threads * ADDRESSES_PER_THREAD) / ADDRESSES_PER_BYTE).max(0.0))
+}
+
+/// The bytes that this process shares with the others on its node.
+#[cfg(feature = "mpi")]
+pub fn shared() -> f64 {
+    *SHARED
+}
+
+pub fn fits(bytes: f64) -> bool {
+    bytes <= *AVAILABLE
+}
+
+/// The least of the machine's memory and the limits of this process's control groups.
+fn read_shared() -> f64 {
+    let mut limits = vec![after(&read("/proc/meminfo".as_ref()), "MemTotal:").map(|kibibytes| 1024.0 * kibibytes)];
     for line in read("/proc/self/cgroup".as_ref()).lines() {
         let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
             [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
@@ -53,7 +89,7 @@ pub fn gibibytes(bytes: f64) -> String {
 
 /// Why `bytes` cannot be had for a grid of `[nx, nz]` points, if they cannot.
 pub fn shortage(bytes: f64, [nx, nz]: [usize; 2]) -> Option<String> {
-    (bytes > *AVAILABLE).then(|| {
+    (!fits(bytes)).then(|| {
         format!(
             "a grid of {nx} × {nz} needs about {} of memory, and there are {}",
             gibibytes(bytes),
@@ -64,5 +100,5 @@ pub fn shortage(bytes: f64, [nx, nz]: [usize; 2]) -> Option<String> {
 
 /// Why a grid cannot be used, if it cannot.
 pub fn refusal(grid: Grid) -> Option<String> {
-    shortage(grid.memory(), [grid.nx(), grid.nz()])
+    shortage(of_unknowns(grid.size() as f64), [grid.nx(), grid.nz()])
 }

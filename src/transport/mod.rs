@@ -6,6 +6,7 @@
 //! 2μ Aψ = −J(ξ, G)        Dξ = J(ψ, G)        Dη = J(ψ, ξ)
 //! ```
 
+mod arclength;
 mod audit;
 mod branch;
 mod care;
@@ -23,34 +24,42 @@ mod hessian;
 mod integrals;
 pub mod memory;
 mod metric;
+mod near_onset;
 pub mod probe;
 mod refine;
 mod request;
 mod resolution;
 mod response;
+mod route;
 mod rows;
 mod second_order;
 mod seed;
 mod solution;
 mod start;
+mod tangent;
 #[cfg(test)]
 mod tests;
 mod trail;
 mod twin;
 mod walk;
 
+pub use arclength::{Arclength, Node};
 pub use audit::Check;
 pub use branch::{Branch, Observer, Progress};
 pub use care::Care;
 pub use climb::Climb;
+pub use corrector::Correction;
 pub use corrector::Corrector;
-pub use disturbance::{Class, Kick};
+pub use disturbance::{Class, Disturbance, Kick};
 pub use flow::Flow;
 pub use forecast::estimate;
 pub use grid::{Axis, Grid, Midplane, Symmetry};
-pub use hessian::Wanted;
+pub use hessian::{Eigenvalue, Leading, Wanted};
+pub use refine::Refinement;
 pub use request::Request;
-pub use second_order::{Curvature, Scope};
+pub use route::{Route, Stage};
+pub use second_order::{Curvature, Examiner, Scope};
 pub use seed::Cascade;
 pub use solution::{Family, Fields, Solution, Summary};
-pub use trail::{Point, Trail};
+pub use tangent::Tangent;
+pub use trail::{Passed, Point, Trail};

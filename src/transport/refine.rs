@@ -1,13 +1,13 @@
 //! From a point on a coarse grid to an answer: refine until the tails and the bracket are both within tolerance.
 
 use super::certificate::Certificate;
-use super::corrector::Corrector;
+use super::corrector::{Correction, Corrector};
 use super::resolution::{Spectra, Tolerance};
 use super::walk::Halt;
 use super::{Care, Flow, Grid, Observer, Point, Request, Symmetry, Trail, memory};
 use crate::kernel::scale;
 use crate::problem::rounded;
-use crate::solver::{Failure, Work};
+use crate::solver::{Failure, Settings, Work};
 use crate::theory::rescaling::Stack;
 use crate::{Error, Strength};
 
@@ -22,12 +22,87 @@ pub struct Refined {
     pub flow: Flow,
     pub certificate: Certificate,
     pub shortcoming: Option<String>,
+    /// How far Nu at the Ra or μ asked for may lie outside the bracket, which is for this flow's own Pe.
+    pub widening: f64,
+}
+
+impl Refined {
+    fn new(flow: Flow, certificate: Certificate, strength: Strength, shortcoming: Option<String>) -> Self {
+        let widening = match strength {
+            // Ra is known as well as Nu is.
+            Strength::Ra(ra) => certificate.nu_shift(certificate.width() + (certificate.ra() / ra - 1.0).abs()),
+            Strength::Pe(_) | Strength::Mu(_) => 0.0,
+        };
+        Self { flow, certificate, shortcoming, widening }
+    }
+}
+
+/// How far a refinement has come. Its solves always follow in one order, so it resumes by taking them up in turn.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refinement {
+    /// The strength and the resolution that it is for.
+    pub purpose: String,
+    pub finished: Vec<Point>,
+    pub unfinished: Option<Correction>,
+}
+
+/// Hears of each step of a refinement, with the flow in hand and its grid.
+pub type Record<'a> = &'a mut dyn FnMut(&Refinement, &Point, Grid, Work) -> Result<(), Error>;
+
+/// The solves of one refinement.
+struct Solves<'a, 'b> {
+    corrector: &'a mut Corrector<'b>,
+    strength: Strength,
+    free_k: bool,
+    refinement: Refinement,
+    /// How many have been asked for.
+    count: usize,
+    record: Record<'a>,
+}
+
+impl Solves<'_, '_> {
+    /// The solution on `grid` that is near `start`.
+    fn next(&mut self, start: &Point, grid: Grid, settings: Settings) -> Result<Point, Halt> {
+        let Self { corrector, refinement, record, .. } = self;
+        let known = refinement.finished.get(self.count).cloned();
+        self.count += 1;
+        match known {
+            Some(point) if point.flow.grid == grid => return Ok(point),
+            // With other memory to be had, the grids may differ from those of the run before.
+            Some(_) => {
+                refinement.finished.truncate(self.count - 1);
+                refinement.unfinished = None;
+            }
+            None => {}
+        }
+        let resumed = refinement.unfinished.clone();
+        let stepped = &mut |correction: &Correction, work| {
+            refinement.unfinished = Some(correction.clone());
+            record(refinement, start, grid, work).map_err(Halt::Caller)
+        };
+        let condition = self.strength.into();
+        let point =
+            corrector.correct_in_steps(start.flow.on(grid), self.free_k, condition, settings, resumed, stepped)?;
+        corrector.release();
+        refinement.finished.push(point.clone());
+        refinement.unfinished = None;
+        record(refinement, &point, grid, corrector.work).map_err(Halt::Caller)?;
+        Ok(point)
+    }
 }
 
 impl Request {
     /// The bracket is quadratic in the error of the gradients.
     fn tolerance(&self) -> Tolerance {
         Tolerance { field: self.tol, gradient: self.widest_bracket().sqrt() }
+    }
+
+    /// The tails that grids are chosen for. At a given μ, Nu is not stationary: it errs in proportion to the fields'
+    /// error, not to its square.
+    fn aim(&self, strength: Strength) -> Tolerance {
+        let Tolerance { field, gradient } = self.tolerance();
+        let Strength::Mu(_) = strength else { return self.tolerance() };
+        Tolerance { field: (field / 100.0).max(1e-12), gradient: gradient / 100.0 }
     }
 
     /// `flow`, on no more modes than this request calls for.
@@ -76,7 +151,7 @@ fn until_resolved(
     mut grid: Grid,
     mut solve: impl FnMut(Grid, f64) -> Result<Flow, Halt>,
 ) -> Result<Refined, Halt> {
-    let (mut tolerance, mut tightness) = (request.tolerance(), 1.0);
+    let (mut tolerance, mut tightness) = (request.aim(strength), 1.0);
     let mut count = 0;
     loop {
         let mut flow = solve(grid, tightness)?;
@@ -85,7 +160,7 @@ fn until_resolved(
         if spectra.tails().iter().all(|&tail| tail <= request.tol) {
             let found = *certificate.insert(certify(&mut flow, strength));
             if request.shortcoming(&flow, &found).is_none() {
-                return Ok(Refined { flow, certificate: found, shortcoming: None });
+                return Ok(Refined::new(flow, found, strength, None));
             }
             // The tails were not enough. Ask of the gradients what the bracket needs, and solve more tightly too.
             let worst = spectra.excess(Tolerance { field: f64::INFINITY, ..tolerance }).into_iter().fold(0.0, f64::max);
@@ -105,7 +180,7 @@ fn until_resolved(
             let shortcoming = request.shortcoming(&flow, &certificate);
             let shortcoming = shortcoming
                 .map(|text| refusal.map_or(text.clone(), |refusal| format!("{text}, or use more memory: {refusal}")));
-            return Ok(Refined { flow, certificate, shortcoming });
+            return Ok(Refined::new(flow, certificate, strength, shortcoming));
         }
         grid = finer;
     }
@@ -121,7 +196,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     let exponent = certificate.mu * pe * pe / excess;
     let change = match strength {
         Strength::Pe(target) => target / pe - 1.0,
-        Strength::Ra(target) => (target * excess / (pe * pe) - 1.0) / (2.0 - exponent),
+        Strength::Ra(target) => (target * excess / (pe * pe) - 1.0) / certificate.rise_of_ra,
         Strength::Mu(_) => 0.0,
     };
     if change.abs() < SMALL {
@@ -136,14 +211,9 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
 
 /// The flow on a grid between the trail's and a large final one. Newton's first steps cost a quarter there, and its
 /// spectra foretell the final grid well enough to save a second refinement.
-fn halfway(
-    corrector: &mut Corrector,
-    request: &Request,
-    trail: &Trail,
-    strength: Strength,
-) -> Result<Option<Point>, Halt> {
+fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Option<Point>, Halt> {
     const LARGE: usize = 30_000;
-    let (start, spectra) = (&trail.current, Spectra::of(&trail.current.flow));
+    let spectra = Spectra::of(&start.flow);
     let tails = (request.tol * Care::Brisk.tails().field).sqrt();
     let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
         .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
@@ -155,49 +225,72 @@ fn halfway(
     if request.fixing(last).size() < LARGE.max(2 * grid.size()) || memory::refusal(grid).is_some() {
         return Ok(None);
     }
-    let point = corrector.correct(start.flow.on(grid), trail.optimal, strength.into(), corrector.care.newton(3e-4))?.0;
+    let point = solves.next(start, grid, solves.corrector.care.newton(3e-4))?;
     if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
 }
 
-/// The resolved flow at `strength`, near which the trail ends.
+/// The resolved flow at `strength`, near which the trail ends. `resumed` is used if it was for the same flow.
 pub fn refine(
     corrector: &mut Corrector,
     request: &Request,
     trail: &Trail,
     strength: Strength,
-    report: &dyn Fn(&Point, Work) -> Result<(), Error>,
+    resumed: Option<Refinement>,
+    record: Record,
 ) -> Result<Refined, Halt> {
-    let halfway = halfway(corrector, request, trail, strength)?;
+    let Request { width, tol, nx, nz, .. } = request;
+    let care = corrector.care;
+    let purpose = format!("{strength:?} {width} {tol} {nx:?} {nz:?} {care:?} from {}", trail.current.excess);
+    let refinement = resumed.filter(|resumed| resumed.purpose == purpose);
+    let refinement = refinement.unwrap_or(Refinement { purpose, finished: Vec::new(), unfinished: None });
+    let mut solves = Solves { corrector, strength, free_k: trail.optimal, refinement, count: 0, record };
+    let halfway = halfway(&mut solves, request, &trail.current)?;
     let start = halfway.as_ref().unwrap_or(&trail.current);
     let spectra = Spectra::of(&start.flow);
-    let free = start.flow.grid.holding(spectra.needed(request.tolerance().times(MARGIN)));
+    let free = start.flow.grid.holding(spectra.needed(request.aim(strength).times(MARGIN)));
     let wanted = request.fixing(free);
-    let fits = spectra.excess(request.tolerance()).iter().all(|&excess| excess <= 1.0)
+    let fits = spectra.excess(request.aim(strength)).iter().all(|&excess| excess <= 1.0)
         && 4 * wanted.size() > 3 * start.flow.grid.size();
     let first = if fits || memory::refusal(wanted).is_some() { request.fixing(start.flow.grid) } else { wanted };
-    let mut last = start.flow.clone();
-    let solve = |grid: Grid, tightness: f64| {
+    let mut last = start.clone();
+    let settings = |grid: Grid, tightness: f64| {
         // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities inside the tolerance.
         // That measure weighs the top modes by their degree. They converge last, and are mostly truncation error.
         let slack = (grid.degree as f64 / 100.0).clamp(1.0, 20.0);
-        let settings = corrector.care.newton((0.3 * slack * tightness * request.tol).clamp(1e-12, 1e-4));
+        let share = if let Strength::Mu(_) = strength { 3e-4 } else { 0.3 };
+        care.newton((share * slack * tightness * request.tol).clamp(1e-12, 1e-4))
+    };
+    let solve = |grid: Grid, tightness: f64| {
         let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
             && grid.degree >= start.flow.grid.degree.min(free.degree);
-        let point = match corrector.correct(last.on(grid), trail.optimal, strength.into(), settings) {
-            Err(failure) if failure != Failure::Interrupted && !is_finer => {
+        last = match solves.next(&last, grid, settings(grid, tightness)) {
+            Err(Halt::Newton(failure)) if failure != Failure::Interrupted && !is_finer => {
                 return Err(Halt::Coarse(request.remedy(free)));
             }
-            corrected => corrected?.0,
+            corrected => corrected?,
         };
-        corrector.release();
-        if is_finer && !start.leads_to(&point) {
+        if is_finer && !start.leads_to(&last) {
             return Err(Failure::Diverged.into());
         }
-        report(&point, corrector.work).map_err(Halt::Caller)?;
-        last = point.flow;
-        Ok(last.clone())
+        Ok(last.flow.clone())
     };
-    until_resolved(request, strength, first, solve)
+    let mut refined = until_resolved(request, strength, first, solve)?;
+    if let (Strength::Mu(_), None) = (strength, &refined.shortcoming) {
+        let grid = grid_to_compare(last.flow.grid);
+        let settings = settings(grid, 0.01);
+        let other = Certificate::of(&solves.next(&last, grid, settings)?.flow);
+        let own = refined.certificate;
+        // What the two solves may have in common: the second one's own error, and rounding.
+        let shared = settings.tolerance + other.width().min(own.width());
+        refined.widening = 3.0 * (other.excess - own.excess).abs() + own.nu_shift(shared);
+    }
+    Ok(refined)
+}
+
+/// A grid on which a second solve shows the error of the first: a finer one, if memory allows.
+fn grid_to_compare(grid: Grid) -> Grid {
+    let scaled = |factor: f64| grid.holding([factor * grid.harmonics as f64, factor * grid.degree as f64]);
+    Some(scaled(1.3)).filter(|&finer| memory::refusal(finer).is_none()).unwrap_or_else(|| scaled(0.7))
 }
 
 /// The resolved stack of a resolved row.

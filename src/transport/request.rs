@@ -45,6 +45,11 @@ impl Request {
         Ok(())
     }
 
+    /// Whether the two differ in their resolution at most.
+    pub(crate) fn is_same_branch(&self, other: &Self) -> bool {
+        self.problem == other.problem && self.mode == other.mode && self.width == other.width
+    }
+
     /// The widest bracket, relative to Nu − 1, that counts as resolved. Rounding sets the floor.
     pub(crate) fn widest_bracket(&self) -> f64 {
         (self.tol / 100.0).max(2e-12)

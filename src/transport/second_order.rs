@@ -4,7 +4,7 @@ use super::certificate::Certificate;
 use super::corrector::Corrector;
 use super::disturbance::{Class, Disturbance, Kick};
 use super::forecast::estimate;
-use super::hessian::{Eigenvalue, Hessian, Wanted};
+use super::hessian::{Eigenvalue, Hessian, Leading, Wanted};
 use super::resolution::Spectra;
 use super::walk::Halt;
 use super::{Care, Flow, Grid, Point, memory};
@@ -40,6 +40,23 @@ pub struct Scope {
     pub stops_uphill: bool,
 }
 
+/// Watches an examination, and may keep its classes so that it can be resumed.
+pub trait Examiner: Sync {
+    fn should_stop(&self) -> bool;
+
+    /// Hears that a class is begun, with the share of the classes that are done.
+    fn begun(&self, class: Class, share: f64);
+
+    /// What an earlier run of this same examination found for a class on a grid.
+    fn recall(&self, _grid: Grid, _class: Class) -> Option<Leading> {
+        None
+    }
+
+    fn keep(&self, _leading: &Leading) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
 /// What the Hessian says of a flow.
 pub struct Curvature {
     /// Descending.
@@ -57,19 +74,20 @@ impl Curvature {
     /// An eigenvalue above this is positive even after the error of a climb's coarse grid.
     pub const CLEAR: f64 = 0.02;
 
-    /// Whether the flow is a local maximum. None if the first eigenvalue is lost in its error.
-    pub fn is_maximum(&self) -> Option<bool> {
+    /// Whether the first eigenvalue is positive. None if it is lost in its error.
+    pub fn rises(&self) -> Option<bool> {
         let Eigenvalue { value, error, .. } = self.eigenvalues[0];
-        (value.abs() > CERTAIN * error).then_some(value < 0.0)
+        (value.abs() > CERTAIN * error).then_some(value > 0.0)
     }
 
-    /// Examines a flow that is stationary on its own grid. `report` hears of each class, with the share that is done.
-    pub fn of(
-        flow: &Flow,
-        scope: Scope,
-        interrupted: &(dyn Fn() -> bool + Sync),
-        report: &(dyn Fn(Class, f64) + Sync),
-    ) -> Result<Self, Error> {
+    /// Whether the flow is a local maximum. One way uphill shows a saddle, but only a complete examination shows a
+    /// maximum. None where neither is shown.
+    pub fn is_maximum(&self) -> Option<bool> {
+        self.rises().filter(|&rises| rises || self.is_complete).map(|rises| !rises)
+    }
+
+    /// Examines a flow that is stationary on its own grid.
+    pub fn of(flow: &Flow, scope: Scope, examiner: &dyn Examiner) -> Result<Self, Error> {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
         let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).1;
@@ -92,8 +110,8 @@ impl Curvature {
                 wanted: if grid.size() > SMALL { scope.wanted.on_large_grid() } else { scope.wanted },
                 ..scope
             };
-            let mut found = Self::on(grid, &point, scope, interrupted, report)
-                .map_err(|failure| Halt::from(failure).of("the search for the Hessian's eigenvalues"))?;
+            let mut found = Self::on(grid, &point, scope, examiner)
+                .map_err(|halt| halt.of("the search for the Hessian's eigenvalues"))?;
             // δη can be next to nothing, and its tails then say nothing.
             let (spaces, mut fields) = (found.direction.spaces(), found.direction.coefficients.clone());
             split_mut(&spaces, &mut fields)[2].fill(0.0);
@@ -101,7 +119,7 @@ impl Curvature {
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            let is_settled = scope.is_glance || scope.stops_uphill && found.is_maximum() == Some(false);
+            let is_settled = scope.is_glance || scope.stops_uphill && found.rises() == Some(true);
             if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_settled {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
@@ -110,13 +128,8 @@ impl Curvature {
         }
     }
 
-    fn on(
-        grid: Grid,
-        point: &Point,
-        scope: Scope,
-        interrupted: &(dyn Fn() -> bool + Sync),
-        report: &(dyn Fn(Class, f64) + Sync),
-    ) -> Result<Self, Failure> {
+    fn on(grid: Grid, point: &Point, scope: Scope, examiner: &dyn Examiner) -> Result<Self, Halt> {
+        let interrupted = &|| examiner.should_stop();
         let (flow, doubt) = polished(point, grid.degree, scope.wanted.accuracy, interrupted)?;
         let flow = flow.repeated(scope.periods);
         let is_taken = |class: &Class| !scope.is_glance || !class.midplane && (class.alternation || !class.mirror);
@@ -135,8 +148,12 @@ impl Curvature {
             let wanted = Wanted { floor: scope.wanted.floor.max(last).min(0.0), ..scope.wanted };
             let share = directions.len() as f64 / classes.len() as f64;
             let examine = |&class: &Class| {
-                report(class, share);
-                Hessian::new(&flow, grid, class, interrupted).leading(wanted)
+                if let Some(leading) = examiner.recall(grid, class) {
+                    return Ok(leading);
+                }
+                examiner.begun(class, share);
+                let leading = Hessian::new(&flow, grid, class, interrupted).leading(wanted)?;
+                examiner.keep(&leading).map(|()| leading).map_err(Halt::Caller)
             };
             for leading in batch.par_iter().with_max_len(1).map(examine).collect::<Result<Vec<_>, _>>()? {
                 directions.push((leading.eigenvalues[0], leading.direction));

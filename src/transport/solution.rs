@@ -42,18 +42,25 @@ pub struct Summary {
     pub rows: usize,
     /// The folds that the branch went around on the way. After any, it has other flows at some strengths.
     pub folds: usize,
+    /// The points on the way at which another branch crosses this one, or comes within about a thousandth in
+    /// Pe of doing so. The branch goes straight through them.
+    #[serde(default)]
+    pub crossings: usize,
+    /// What each side of the bracket includes so that it covers the Ra or μ that was asked for, not only this Pe.
+    #[serde(default)]
+    pub widening: f64,
 }
 
 impl Summary {
-    pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize) -> Self {
+    pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
         let Certificate { pe, excess, lower, upper, residual, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
         Self {
             pe,
             gamma: flow.gamma(),
             nu: 1.0 + excess,
-            nu_lower: (1.0 + lower).next_down().max(1.0),
-            nu_upper: (1.0 + upper).next_up(),
+            nu_lower: (1.0 + (lower - widening)).next_down().max(1.0),
+            nu_upper: (1.0 + (upper + widening)).next_up(),
             mu: flow.mu,
             ra: pe * pe / excess,
             exponent: flow.mu * pe * pe / excess,
@@ -64,6 +71,8 @@ impl Summary {
             tail: Spectra::of(flow).tails().into_iter().fold(0.0, f64::max),
             rows,
             folds: 0,
+            crossings: 0,
+            widening,
         }
     }
 

@@ -13,6 +13,12 @@ use crate::{Problem, Strength, Width};
 /// The start's Nu − 1, as a share of that at which nonlinearity takes over.
 const WEAK: f64 = 0.1;
 
+/// Resonances of harmonics up to this one are looked for, however faintly the flow drives them.
+pub const LAST_RESONANT: u8 = 255;
+
+/// A harmonic whose onset is closer than this to the flow's own is lost in the error of a coarse grid.
+const LEAST_DETUNING: f64 = 1e-7;
+
 /// The sum of the weak flows with these numbers of rows, each with an equal share of Pe².
 pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) -> Flow {
     let (z, mut response) = (grid.spaces()[0].z, Response::new(problem, grid, grid));
@@ -73,9 +79,11 @@ pub fn first_point(
     highest: f64,
 ) -> Result<Point, Failure> {
     let onset = Onset::new(problem, rows[0], width);
-    // In a cell wider than the best, harmonic 3 is close to its own onset, and takes part early.
-    let third = Onset::at(problem, rows[0], 3.0 * onset.k).ra;
-    let detuning = if problem == Problem::Energy { 1.0 } else { (third / onset.ra - 1.0).abs().clamp(1e-3, 1.0) };
+    // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
+    let detuning =
+        |harmonic: u8| (Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra - 1.0).abs();
+    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| problem != Problem::Energy && width != Width::Optimal);
+    let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(LEAST_DETUNING);
     let pe = (WEAK * detuning * onset.nonlinear_excess() * onset.ra).sqrt().min(highest);
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.care.tails());
     // A sum is no solution, however weak, and Newton's method has to find its way from afar.

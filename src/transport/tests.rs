@@ -26,7 +26,7 @@ fn corrected(guess: Flow, pe: f64) -> Point {
 
 /// A smooth random change of a state, which breaks every symmetry that the grid allows.
 fn disturbance(flow: &Flow, seed: u64) -> Flow {
-    let (mut rng, mut change, sizes) = (fastrand::Rng::with_seed(seed), flow.clone(), flow.sizes());
+    let (mut rng, mut change, sizes) = (fastrand::Rng::with_seed(seed), flow.clone(), flow.fields().map(norm));
     for ((field, space), size) in change.fields_mut().into_iter().zip(flow.grid.spaces()).zip(sizes) {
         field.iter_mut().enumerate().for_each(|(i, c)| {
             *c = size * (rng.f64() - 0.5) * 0.7_f64.powi((i / space.z.count + i % space.z.count) as i32)

@@ -1,9 +1,9 @@
 //! The last points of a branch, and the guess that they give for the next.
 
 use super::{Flow, Grid};
-use crate::Strength;
 use crate::kernel::{add_scaled, norm};
 use crate::spectral::Stretchable;
+use crate::{Strength, Width};
 use rayon::prelude::*;
 
 /// A solution on the way, with its integrals.
@@ -57,6 +57,15 @@ impl Point {
     }
 }
 
+/// What a branch has gone through.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Passed {
+    pub folds: usize,
+    /// Points at which another branch crosses it, or comes within about a thousandth in Pe of doing so.
+    #[serde(default)]
+    pub crossings: usize,
+}
+
 /// Where a branch stands.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trail {
@@ -66,8 +75,7 @@ pub struct Trail {
     pub step: f64,
     /// Whether `current` is at its best Γ.
     pub optimal: bool,
-    /// The folds passed.
-    pub folds: usize,
+    pub passed: Passed,
     /// The value of the strength that `current` was solved at, where a leg ended.
     pub landed: Option<f64>,
 }
@@ -77,7 +85,21 @@ impl Trail {
     const FIRST_STEP: f64 = 0.25;
 
     pub fn starting_at(current: Point, optimal: bool) -> Self {
-        Self { current, previous: None, step: Self::FIRST_STEP, optimal, folds: 0, landed: None }
+        Self { current, previous: None, step: Self::FIRST_STEP, optimal, passed: Passed::default(), landed: None }
+    }
+
+    pub fn has_width(&self, width: Width) -> bool {
+        match width {
+            Width::Fixed(gamma) => (self.current.flow.k * gamma / std::f64::consts::PI - 1.0).abs() < 1e-14,
+            Width::Optimal => self.optimal,
+        }
+    }
+
+    /// Whether `current` was solved at this very strength.
+    pub fn has_landed(&self, strength: Strength) -> bool {
+        // Only the value is kept. Another kind of strength is told by being far from it.
+        let is_of_this_kind = (self.current.strength(strength) / strength.value() - 1.0).abs() < 1e-4;
+        self.landed == Some(strength.value()) && is_of_this_kind
     }
 
     pub fn advance(&mut self, next: Point) {

@@ -1,11 +1,9 @@
-//! Steps along a branch on coarse grids: to a width, to a strength, and around folds.
+//! Steps along a branch on coarse grids: to a width, or to a strength. They suit branches with no other near.
 
 use super::care::Care;
 use super::corrector::Corrector;
-use super::equations::Condition;
 use super::resolution::Spectra;
 use super::{Flow, Grid, Point, Trail, memory};
-use crate::kernel::{add_scaled, dot, scale};
 use crate::problem::PE_LIMITS;
 use crate::solver::Failure;
 use crate::{Error, Problem, Strength, Width};
@@ -14,12 +12,8 @@ use std::f64::consts::PI;
 /// Ten times the careful steps from the weakest flow to the strongest.
 const MOST_STEPS: usize = 1000;
 
-/// A branch that has not come back after this many steps, or has gone back by this factor in Pe, ends at its fold.
-const MOST_FOLD_STEPS: usize = 150;
-const FURTHEST_RETREAT: f64 = 4.0;
-
 /// Closer to a strength than this, in ln Pe, the refinement finishes the job.
-const ARRIVED: f64 = 2e-3;
+pub const ARRIVED: f64 = 2e-3;
 
 /// Where one leg of the walk ends.
 #[derive(Clone, Copy)]
@@ -34,6 +28,8 @@ pub enum Halt {
     Newton(Failure),
     /// The branch turns back, and was not seen to return.
     Fold,
+    /// Another branch comes so close that the two cannot be told apart.
+    Singular,
     /// The strength lies outside the limits of Pe.
     OutOfRange,
     /// The grid that the user fixed cannot hold the flow at all; this is the remedy.
@@ -59,7 +55,7 @@ impl Halt {
             Self::Newton(Failure::Stagnated) => Error::NotConverged(format!("{what} did not settle")),
             Self::Newton(failure) => Error::NotConverged(format!("{what} failed: {failure}")),
             Self::Memory(reason) | Self::Coarse(reason) => Error::NotConverged(format!("{what} failed: {reason}")),
-            Self::Fold | Self::OutOfRange => Error::NotConverged(format!("{what} failed")),
+            Self::Fold | Self::Singular | Self::OutOfRange => Error::NotConverged(format!("{what} failed")),
         }
     }
 }
@@ -74,7 +70,7 @@ impl Goal {
     }
 
     /// How far the goal is in that coordinate, as the local slope has it.
-    fn distance(self, trail: &Trail) -> f64 {
+    pub fn distance(self, trail: &Trail) -> f64 {
         let now = &trail.current;
         match self {
             Self::Strength(strength) => {
@@ -137,10 +133,7 @@ impl Walk<'_, '_> {
                 Err(Halt::Newton(failure)) if failure != Failure::Interrupted => {
                     trail.step = 0.5 * length.abs();
                     if trail.step < care.shortest_step() {
-                        if care == Care::Brisk || matches!(goal, Goal::Width(_)) {
-                            return Err(failure.into());
-                        }
-                        self.pass_fold(trail, distance.signum())?;
+                        return Err(failure.into());
                     }
                 }
                 Err(halt) => return Err(halt),
@@ -189,58 +182,6 @@ impl Walk<'_, '_> {
         Ok(self.corrector.correct(finer, free_k, strength.into(), care.travel())?.0)
     }
 
-    /// Follows the branch by pseudo-arclength until it has passed, in `direction`, the Pe at which steps in Pe stall.
-    /// If it never does, the trail is left at the tip of the fold.
-    fn pass_fold(&mut self, trail: &mut Trail, direction: f64) -> Result<(), Halt> {
-        // The shares of the last secant that a step may shrink to and that count as short, and how far past the stall counts as past.
-        const SHORTEST: f64 = 1e-3;
-        const SHORT: f64 = 0.1;
-        const PAST: f64 = 0.01;
-        let (care, mut ahead) = (self.corrector.care, trail.clone());
-        let (mut t, mut heading, mut stall) = (1.0, direction, trail.current.pe);
-        for _ in 0..MOST_FOLD_STEPS {
-            let (now, Some(old)) = (&ahead.current, &ahead.previous) else { break };
-            let guess = now.extrapolate(old, t, self.grid(&now.flow, 0.0)?);
-            let (grid, secant) = (guess.grid, Secant::new(old, now, guess.grid));
-            let condition = secant.plane(&guess, now.pe * (t * secant.rise).exp());
-            let (point, guess_error) = match self.corrector.correct(guess, ahead.optimal, condition, care.travel()) {
-                // A short step turns only because the last secant was too long to be a tangent.
-                Ok(found)
-                    if now.leads_to(&found.0)
-                        && (t < SHORT || secant.is_followed_by(&Secant::new(now, &found.0, grid))) =>
-                {
-                    found
-                }
-                Err(Failure::Interrupted) => return Err(Failure::Interrupted.into()),
-                _ if t > SHORTEST => {
-                    t *= 0.5;
-                    continue;
-                }
-                _ => break,
-            };
-            let moved = (point.pe / now.pe).ln();
-            if moved * heading < 0.0 {
-                (heading, ahead.folds) = (-heading, ahead.folds + 1);
-                stall = if ahead.folds == trail.folds + 1 { now.pe } else { stall };
-            }
-            t = growth(care, 2.0 * guess_error).min(0.25 / moved.abs());
-            ahead.advance(point);
-            let progress = direction * (ahead.current.pe / stall).ln();
-            if progress > PAST && heading == direction {
-                *trail = Trail { step: moved.abs().max(2.0 * care.shortest_step()), ..ahead };
-                return (self.record)(trail, self.corrector).map_err(Halt::Caller);
-            }
-            if progress < -FURTHEST_RETREAT.ln() {
-                break;
-            }
-            if ahead.folds == trail.folds {
-                trail.clone_from(&ahead);
-                (self.record)(trail, self.corrector).map_err(Halt::Caller)?;
-            }
-        }
-        Err(if ahead.folds > trail.folds { Halt::Fold } else { Failure::Diverged.into() })
-    }
-
     /// The grid for a step of `ahead` in ln Pe from `flow`.
     fn grid(&self, flow: &Flow, ahead: f64) -> Result<Grid, Halt> {
         // The modes that a flow needs grow about as Pe^0.25 in x and Pe^0.3 in z; for energy, as Pe^0.5 in z.
@@ -261,43 +202,4 @@ impl Walk<'_, '_> {
 /// The factor on a step whose guess had this error. A secant's error grows with the square of the step.
 fn growth(care: Care, guess_error: f64) -> f64 {
     (care.aimed_error() / guess_error).sqrt().clamp(0.5, 2.0)
-}
-
-/// The chord between two points, in ln Pe and in the fields relative to their sizes at the second.
-struct Secant {
-    change: Flow,
-    /// The change, weighted for products.
-    weighted: Flow,
-    rise: f64,
-}
-
-impl Secant {
-    fn new(from: &Point, to: &Point, grid: Grid) -> Self {
-        let mut change = to.flow.on(grid);
-        add_scaled(&mut change.coefficients, -1.0, &from.flow.on(grid).coefficients);
-        let mut weighted = change.clone();
-        weighted.fields_mut().into_iter().zip(to.flow.sizes()).for_each(|(field, size)| scale(field, size.powi(-2)));
-        Self { change, weighted, rise: (to.pe / from.pe).ln() }
-    }
-
-    fn product(&self, other: &Self) -> f64 {
-        dot(&self.weighted.coefficients, &other.change.coefficients) + self.rise * other.rise
-    }
-
-    /// Whether `next` goes on in this direction. A sharper turn may have cut across a fold, and be on its way back.
-    fn is_followed_by(&self, next: &Self) -> bool {
-        const LEAST_COSINE: f64 = 0.9;
-        self.product(next) > LEAST_COSINE * (self.product(self) * next.product(next)).sqrt()
-    }
-
-    /// The plane at right angles to this, through `guess` at `pe`.
-    fn plane(&self, guess: &Flow, pe: f64) -> Condition {
-        let pe = Condition::from(Strength::Pe(pe));
-        Condition {
-            logs: pe.logs.map(|weight| self.rise * weight),
-            ln_mu: self.rise * pe.ln_mu,
-            target: self.rise * pe.target + dot(&self.weighted.coefficients, &guess.coefficients),
-            along: self.weighted.coefficients.clone(),
-        }
-    }
 }

@@ -1,0 +1,28 @@
+//! One finished class of an examination of the Hessian, stored so that a search resumes with the next.
+
+use super::h5;
+use super::solution::kind;
+use crate::Error;
+use crate::transport::{Class, Disturbance, Eigenvalue, Grid, Leading};
+use std::path::Path;
+
+pub fn write(path: &Path, leading: &Leading) -> Result<(), Error> {
+    let eigenvalues: Vec<f64> = leading.eigenvalues.iter().flat_map(|each| [each.value, each.error]).collect();
+    let direction = &leading.direction.coefficients;
+    h5::create(path, kind::EXAMINATION, |file| {
+        h5::write_array(file, "eigenvalues", &[leading.eigenvalues.len(), 2], &eigenvalues)?;
+        h5::write_array(file, "direction", &[direction.len()], direction).map(drop)
+    })
+}
+
+/// The first eigenvalue, which is all that a search asks for, with its direction.
+pub fn read(path: &Path, grid: Grid, class: Class) -> Result<Leading, Error> {
+    h5::open(path, |file, _| {
+        let first = h5::read_array(file, "eigenvalues", &[1, 2])?;
+        let size = class.spaces(grid).iter().map(|space| space.size()).sum();
+        Ok(Leading {
+            eigenvalues: vec![Eigenvalue { value: first[0], error: first[1], class }],
+            direction: Disturbance { class, grid, coefficients: h5::read_array(file, "direction", &[size])? },
+        })
+    })
+}
