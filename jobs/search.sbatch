@@ -4,7 +4,7 @@
 #   sbatch [--ntasks=16 --cpus-per-task=2 --time=4:00:00] jobs/search.sbatch JOB.toml [OPTION...]
 #
 # WALL2WALL           the program, built with MPI [wall2wall on the PATH]
-# WALL2WALL_LAUNCHER  what starts the ranks [srun --mpi=pmix, or mpirun where SLURM has no PMIx]
+# WALL2WALL_LAUNCHER  what starts the ranks [what `wall2wall launcher` prints]
 # WALL2WALL_RESTARTS  the most times to requeue [100]
 #
 #SBATCH --job-name=wall2wall
@@ -21,14 +21,9 @@ if (($# == 0)) || ! command -v -- "$program" >/dev/null; then
   exit 2
 fi
 
-if [[ -n ${WALL2WALL_LAUNCHER:-} ]]; then
-  read -ra launcher <<<"$WALL2WALL_LAUNCHER"
-elif [[ ${SLURM_NTASKS:-1} == 1 ]]; then
-  launcher=()
-elif [[ $(srun --mpi=list 2>&1) == *pmix* ]]; then
-  launcher=(srun --mpi=pmix --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}")
-else
-  launcher=(mpirun --bind-to none)
+launcher=()
+if [[ -n ${WALL2WALL_LAUNCHER:-} || ${SLURM_NTASKS:-1} != 1 ]]; then
+  read -ra launcher <<<"${WALL2WALL_LAUNCHER:-$("$program" launcher)}"
 fi
 
 # The program asks SLURM for the time left and stops before it, so nothing here depends on a signal.
@@ -36,7 +31,9 @@ fi
 status=$?
 
 if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${WALL2WALL_RESTARTS:-100})); then
-  echo "Not finished: requeueing job $SLURM_JOB_ID" >&2
-  scontrol requeue "$SLURM_JOB_ID"
+  # One task of an array has the array's own number, which would name all of them.
+  job=${SLURM_ARRAY_TASK_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+  echo "Not finished: requeueing job ${job:=$SLURM_JOB_ID}" >&2
+  scontrol requeue "$job"
 fi
 exit "$status"

@@ -20,7 +20,9 @@ set -uo pipefail
 status=$?
 
 if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${WALL2WALL_RESTARTS:-10})); then
-  echo "Not finished: requeueing job $SLURM_JOB_ID" >&2
-  scontrol requeue "$SLURM_JOB_ID"
+  # One task of an array has the array's own number, which would name all of them.
+  job=${SLURM_ARRAY_TASK_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+  echo "Not finished: requeueing job ${job:=$SLURM_JOB_ID}" >&2
+  scontrol requeue "$job"
 fi
 exit "$status"

@@ -16,7 +16,7 @@ if [[ ${1:-} == system ]]; then
 fi
 
 need_toolchain mpi
-need_packages shellcheck
+need_packages shellcheck strace
 cargo fmt --check
 ruff check .
 ruff format --check .

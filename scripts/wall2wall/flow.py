@@ -1,5 +1,7 @@
 """One stored flow: its fields on the grid, their values anywhere, and their means."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -26,6 +28,13 @@ SERIES = {
 BATCH = 4_000_000
 
 
+@contextmanager
+def _open(path: str | PathLike[str]) -> Iterator[h5py.File]:
+    """Through Python's own file, so that HDF5 takes no lock and does not meet another reader's handle."""
+    with open(path, "rb") as stream, h5py.File(stream) as file:
+        yield file
+
+
 @dataclass(frozen=True)
 class Flow:
     """A flow's root attributes, and the coefficients of psi, xi and eta by harmonic and Chebyshev degree."""
@@ -37,7 +46,7 @@ class Flow:
     @cached_property
     def fields(self) -> xr.Dataset:
         """Every field over one period, with the axes z and x. A file that holds only the state needs `expand` first."""
-        with h5py.File(self.path, locking=False) as file:
+        with _open(self.path) as file:
             if "psi" not in file:
                 raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
             stored = {
@@ -100,7 +109,7 @@ def clenshaw_curtis(count: int) -> Array:
 
 def open_flow(path: str | PathLike[str]) -> Flow:
     """Opens a solution file, or a file of theory."""
-    with h5py.File(path, locking=False) as file:
+    with _open(path) as file:
         attrs = {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
         if attrs.get("format") != "wall2wall" or "spectral" not in file:
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")

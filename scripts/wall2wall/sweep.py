@@ -3,11 +3,23 @@
 import csv
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-TEXT = ("branch", "mode", "constraint", "walls", "file")
+TEXT = ("branch", "mode", "constraint", "walls", "file", "flow")
+
+
+class BranchIndex(xr.indexes.PandasIndex):
+    """Selects a branch as a list of points, also where it has only one."""
+
+    def sel(self, labels: dict[Any, Any], method: str | None = None, tolerance: Any = None) -> Any:
+        found = super().sel(labels, method, tolerance)
+        points = found.dim_indexers[self.dim]
+        if isinstance(points, int | np.integer):
+            found.dim_indexers[self.dim] = slice(points, points + 1)
+        return found
 
 
 def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
@@ -26,7 +38,7 @@ def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
     columns["file"] = np.array([str(Path(folder) / name) for name in columns["file"]])
     attrs = {name: str(columns.pop(name)[0]) for name in ("constraint", "walls")}
     sweep = xr.Dataset({name: ("point", values) for name, values in columns.items()}, attrs=attrs)
-    return sweep.set_coords(["branch", "mode"]).set_xindex("branch")
+    return sweep.set_coords(["branch", "mode"]).set_xindex("branch", BranchIndex)
 
 
 def branches(sweep: xr.Dataset) -> dict[str, xr.Dataset]:

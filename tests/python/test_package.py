@@ -58,7 +58,7 @@ def test_one_command_plots_a_sweep(problem):
     )
     sweep = wall2wall.open_sweep("run")
     best = sweep.sel(branch="mode1-gamma-optimal")
-    assert answer("verify", np.atleast_1d(best.file)[-1].item())["nu"] == pytest.approx(float(best.nu.max()))
+    assert answer("verify", best.file[-1].item())["nu"] == pytest.approx(float(best.nu.max()))
     run("run", launcher=["wall2wall-plot"])
     assert all(is_picture(f"run/{name}") for name in ("map", "gamma", "exponent", "rayleigh"))
 

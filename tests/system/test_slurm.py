@@ -1,6 +1,7 @@
 """The shipped job scripts on a real one-node SLURM."""
 
 import os
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -58,6 +59,42 @@ def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, mon
     assert "running on 2 × 1" in log and "resuming from" in log
     roll = answer("solve --constraint enstrophy --walls no-slip --pe 3e5")
     assert answer("verify best.h5")["nu_lower"] > 1.01 * roll["nu_upper"]
+
+
+def test_each_task_of_an_array_requeues_itself_alone(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # The last task has the array's own number. It is stopped at once, while the other is still at work.
+    Path("program").write_text(
+        f"""#!/bin/sh
+echo "$SLURM_ARRAY_TASK_ID" >>started
+case $SLURM_ARRAY_TASK_ID${{SLURM_RESTART_COUNT:-}} in 1*) sleep 8 ;; 2) limit=--time-limit=0.001s ;; esac
+exec {PROGRAM} "$@" --out "flow-$SLURM_ARRAY_TASK_ID.h5" $limit
+"""
+    )
+    Path("program").chmod(0o755)
+    options = f"--array=1-2 --cpus-per-task=1 --mem=1G --export=ALL,WALL2WALL={tmp_path}/program"
+    slurm("sbatch", options, ROOT / "jobs/solve.sbatch", "--constraint enstrophy --pe 1e5")
+    wait_for(lambda: not slurm("squeue -h").stdout, seconds=600)
+    assert sorted(Path("started").read_text().split()) == ["1", "2", "2"]
+    assert all(answer(f"verify flow-{task}.h5")["pe"] == pytest.approx(1e5) for task in (1, 2))
+
+
+def test_a_task_of_an_array_heeds_its_own_time_left(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("squeue").write_text('#!/bin/sh\n/usr/bin/squeue "$@" | tee -a "left-$SLURM_ARRAY_TASK_ID"\n')
+    Path("squeue").chmod(0o755)
+    solve = f"PATH={tmp_path}:$PATH {PROGRAM} solve --constraint energy --pe 10; sleep 5"
+    slurm("sbatch --array=1-2 --time=10 --wait --wrap", [solve])
+    assert [len(Path(f"left-{task}").read_text().split()) for task in (1, 2)] == [1, 1]
+
+
+def test_an_interactive_shell_runs_one_copy_or_starts_ranks(slurm, tmp_path):
+    sweep = f"{PROGRAM} sweep --constraint energy --gamma 1,2 --pe 10 --out {tmp_path}"
+    typed = f'[ "$SLURM_PROCID" = 0 ] || exit 0; {sweep}/alone; srun --overlap --mpi=pmix -n 2 {sweep}/ranks; exit'
+    shell = f"srun -n 2 --pty bash -c {shlex.quote(typed)}"
+    output = slurm("script -qec", [shell], "/dev/null", stdin=subprocess.DEVNULL).stdout
+    assert "running on 1 ×" in output and "running on 2 ×" in output, output
+    assert len(table(tmp_path / "alone")) == len(table(tmp_path / "ranks")) == 2
 
 
 @pytest.mark.parametrize("wiring", ["none", "pmi2"])
