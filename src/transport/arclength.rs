@@ -59,9 +59,10 @@ pub struct Course {
     pub heading: f64,
     /// The length of the next step.
     step: f64,
-    /// The furthest Pe so far with its Nu − 1, and the steps since.
+    /// The furthest Pe so far with its Γ and Nu − 1, and the steps since.
     pub furthest_pe: f64,
-    pub furthest_excess: f64,
+    pub furthest_gamma: f64,
+    pub furthest_nu: f64,
     steps_back: usize,
     /// No [level](Course::level) of Pe, Ra or μ before the last step was higher than these.
     level_of_pe: f64,
@@ -194,7 +195,8 @@ impl Arclength {
             heading,
             step: FIRST_STEP,
             furthest_pe: start.pe,
-            furthest_excess: start.excess,
+            furthest_gamma: start.flow.gamma(),
+            furthest_nu: 1.0 + start.excess,
             steps_back: 0,
             level_of_pe: f64::MIN,
             level_of_ra: f64::MIN,
@@ -318,7 +320,10 @@ impl Arclength {
         let Point { pe, excess, .. } = ahead.tangent.point;
         course.steps_back += 1;
         if course.heading * (pe - course.furthest_pe) > 0.0 {
-            (course.furthest_pe, course.furthest_excess, course.steps_back) = (pe, excess, 0);
+            course.furthest_pe = pe;
+            course.furthest_gamma = ahead.tangent.point.flow.gamma();
+            course.furthest_nu = 1.0 + excess;
+            course.steps_back = 0;
         }
         Ok(Self { behind, ahead, course })
     }

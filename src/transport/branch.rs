@@ -328,7 +328,8 @@ impl Branch {
         let mut last = self.progress();
         if let (Halt::Fold, Some(at), Some(arclength)) = (&halt, &mut last, &self.route.arclength) {
             at.pe = arclength.course.furthest_pe * self.stack().pe_ratio();
-            at.nu = 1.0 + arclength.course.furthest_excess;
+            at.gamma = arclength.course.furthest_gamma / self.stack().copies as f64;
+            at.nu = arclength.course.furthest_nu;
         }
         let last = last.map_or("the weak flow".to_string(), |at| {
             format!("pe = {}, gamma = {}, Nu ≈ {}", short(at.pe), short(at.gamma), crate::problem::rounded(at.nu, 4))
