@@ -19,26 +19,62 @@
 //! The library never prints and never exits. It computes on the current rayon pool, and its results do not depend on
 //! the number of threads.
 
+mod api;
 #[doc(hidden)]
 pub mod cli;
-mod error;
-mod kernel;
+mod flows;
 mod problem;
+mod report;
+mod runtime;
 mod search;
 mod solver;
 mod spectral;
 mod store;
 mod sweep;
-pub mod theory;
-mod transport;
 
-pub use error::Error;
-pub use problem::{Mode, Problem, Strength, Walls, Width};
-pub use solver::Work;
+pub mod theory {
+    //! Closed forms: weak flows, a-priori bounds, and the composite, exact and limiting solutions.
+    //!
+    //! They are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip walls added.
+    //!
+    //! ```
+    //! use wall2wall::{Problem, Request, Strength, theory};
+    //!
+    //! let theory = theory::predict(&Request::new(Problem::Energy), Strength::Pe(1e6))?;
+    //! let exact = theory.exact.expect("the energy problem has an exact solution");
+    //! assert!((exact.nu - (3e6 + 7.0) / 16.0).abs() < 1e-5);
+    //! # Ok::<(), wall2wall::Error>(())
+    //! ```
 
+    pub(crate) mod catalogue;
+    pub(crate) mod composite;
+    pub(crate) mod elliptic;
+    pub(crate) mod exact;
+    pub(crate) mod onset;
+    pub(crate) mod prediction;
+    pub(crate) mod rescaling;
+    pub(crate) mod roots;
+    pub(crate) mod scaling;
+    #[cfg(test)]
+    mod tests;
+    pub(crate) mod weak;
+
+    pub use catalogue::{Theory, predict};
+    pub use prediction::{Interior, Law, Prediction};
+    pub use scaling::interior;
+}
+
+pub use api::error::Error;
+pub use flows::planar::branch::{Branch, Observer};
 #[doc(hidden)]
-pub use transport::probe::Probe;
-pub use transport::{Branch, Fields, Observer, Progress, Request, Solution, Summary};
+pub use flows::planar::probe::Probe;
+pub use flows::planar::solution::Solution;
+pub use flows::planar::state::fields::Fields;
+pub use flows::summary::{Progress, Summary};
+pub use problem::parameters::{Mode, Strength, Width};
+pub use problem::physics::{Problem, Walls};
+pub use problem::request::Request;
+pub use solver::outcome::Work;
 
 /// One flow, followed from the weak one.
 pub fn solve(request: Request, strength: Strength) -> Result<Solution, Error> {

@@ -2,7 +2,8 @@
 //!
 //! Each setting becomes the option that it names, so that a file and a command line are read by one parser.
 
-use crate::Error;
+use crate::api::error::Error;
+use crate::cli::values;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
 use std::ffi::OsString;
@@ -121,7 +122,7 @@ fn option<'a>(command: &'a Command, key: &str) -> Result<&'a Arg, String> {
 fn word(command: &Command, arg: &Arg, value: &str) -> Result<Option<String>, String> {
     let long = arg.get_long().unwrap_or_default();
     if !arg.get_action().takes_values() {
-        let flag = super::values::choice(value, &[("true", true), ("false", false)])
+        let flag = values::choice(value, &[("true", true), ("false", false)])
             .map_err(|error| format!("{long} = {value:?}: {error}"))?;
         return Ok(flag.then(|| format!("--{long}")));
     }
@@ -151,7 +152,7 @@ pub fn options(path: &Path, command: &Command, given: &ArgMatches) -> Result<Vec
 
     let is_given =
         |id: &str| given.ids().any(|known| known == id) && given.value_source(id) == Some(ValueSource::CommandLine);
-    let wants_energy = given.get_one("constraint") == Some(&super::values::Constraint::Energy);
+    let wants_energy = given.get_one("constraint") == Some(&values::Constraint::Energy);
     let (mut seen, mut words) = (Vec::new(), Vec::new());
     for (line, key, value) in settings(&text).map_err(at)? {
         let arg = option(command, &key).map_err(|reason| at((line, reason)))?;

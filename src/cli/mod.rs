@@ -1,58 +1,32 @@
 //! The command line: arguments, job files, progress and exit codes.
 
-mod args;
+mod commands;
+mod context;
+mod expand;
 mod job;
+mod options;
+mod parallel;
 mod search;
 mod second_order;
 mod solve;
 mod status;
 mod sweep;
+mod tables;
 mod terminal;
 mod theory;
 mod values;
 mod verify;
-mod workers;
 
-use crate::Error;
-use crate::sweep::cores;
-use crate::sweep::launch::{self, Launch};
-use args::{Cli, Command};
+use crate::api::error::Error;
+use crate::cli::commands::{Cli, Command};
+use crate::cli::context::{Context, defer_to_first_copy};
+use crate::cli::terminal::Terminal;
+use crate::runtime::launch;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
-use terminal::Terminal;
-
-/// What every command needs.
-struct Context {
-    terminal: Terminal,
-    threads: Option<usize>,
-    start: Instant,
-    /// The command line, quoted for a shell.
-    command: String,
-}
-
-impl Context {
-    /// Runs `work` on this process's threads.
-    fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, Error> + Send) -> Result<R, Error> {
-        cores::pool(self.threads.unwrap_or(usize::MAX).min(cores::allowed()))?.install(work)
-    }
-
-    /// Reports how a command ended, and returns its exit code.
-    fn conclude(&self, outcome: Result<(), Error>) -> u8 {
-        let Err(error) = outcome else { return 0 };
-        let (code, status) = match error {
-            Error::Write { .. } => (1, "unwritable"),
-            Error::Input(_) => (2, "bad input"),
-            Error::NotConverged(_) => (3, "not converged"),
-            Error::Unresolved { .. } => (3, "not resolved"),
-            Error::Stopped => (75, "stopped"),
-        };
-        self.terminal.failure(&error, status, code);
-        code
-    }
-}
+use std::time::Instant;
 
 /// Options and the command in lower case, so that `--Pe` and `SOLVE` do too.
 fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
@@ -85,16 +59,6 @@ fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
     Ok(words)
 }
 
-/// Under a launcher all copies mostly meet the same bad input. The first reports it, and its exit has the others killed
-/// while they wait here. A copy that outlives the wait may be the only one at fault, and goes on to say so.
-fn defer_to_first_copy() {
-    let launch = Launch::detect();
-    if launch.is_later_copy() {
-        std::thread::sleep(Duration::from_secs(4));
-        Terminal::new(false, true).say(&format!("wall2wall: on rank {}:", launch.rank));
-    }
-}
-
 /// The whole program.
 pub fn main() -> ExitCode {
     let (start, typed) = (Instant::now(), std::env::args_os().collect::<Vec<_>>());
@@ -119,10 +83,10 @@ pub fn main() -> ExitCode {
         Command::Solve(args) => context.threaded(|| solve::run(&context, args)),
         Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
         Command::Verify(args) => context.threaded(|| verify::run(&context, args)),
-        Command::Status { dir } => status::status(&context, dir),
-        Command::Tables { dir, fit, out } => status::tables(&context, dir, out.as_deref(), fit.as_ref()),
+        Command::Status(args) => status::run(&context, args),
+        Command::Tables(args) => tables::run(&context, args),
+        Command::Expand(args) => context.threaded(|| expand::run(&context, args)),
         Command::Launcher => terminal::print(&launch::slurm_launcher()),
-        Command::Expand { paths } => context.threaded(|| status::expand(&context, paths)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Cli::command(), "wall2wall", &mut script);

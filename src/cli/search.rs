@@ -1,30 +1,79 @@
 //! `wall2wall search`.
 
-use super::terminal::{self, columns, row};
-use super::workers::{refuse, with_crew};
-use super::{Context, args};
-use crate::problem::{rounded, within};
-use crate::search::{Findings, Ledger, Peak, Plan, Search, Watcher};
-use crate::store::climb::{Mark, Stage};
-use crate::store::record;
+use crate::api::error::Error;
+use crate::cli::context::Context;
+use crate::cli::options::{Case, Output, Physics, Resolution, Running};
+use crate::cli::parallel::{refuse, with_workers};
+use crate::cli::terminal::{self, columns, row};
+use crate::cli::values::{self, List};
+use crate::flows::planar::branch::Branch;
+use crate::flows::planar::solution::Solution;
+use crate::problem::parameters::{Mode, Strength, within};
+use crate::problem::request::Request;
+use crate::report::numbers::rounded;
+use crate::runtime::launch::Launch;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::Assignment;
+use crate::runtime::workers::Workers;
+use crate::search::rounds::{Findings, RankedFlow};
+use crate::search::starts::{HarmonicLevels, SearchPlan};
+use crate::search::store::SearchStore;
+use crate::search::tasks::{Search, SearchObserver};
+use crate::store::ascent::{StartStage, StartStatus};
+use crate::store::record::{self};
 use crate::store::solution::Content;
-use crate::sweep::crew::{Assignment, Crew};
-use crate::sweep::launch::Launch;
-use crate::sweep::stop::Stop;
-use crate::{Branch, Error, Mode, Request, Solution, Strength};
+use clap::Args;
 use serde_json::{Value, json};
+use std::path::PathBuf;
+
+pub const SEARCH_EXAMPLES: &str = "Examples:
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
+  wall2wall search --constraint enstrophy --pe 1e3 --gamma 2 --json
+  mpirun wall2wall search --from best.h5 --pe 3e6 --starts 30 --out stronger.h5";
+
+#[derive(Args)]
+pub struct SearchOptions {
+    #[command(flatten)]
+    pub physics: Physics,
+    #[command(flatten)]
+    pub case: Case,
+    /// Also climb from this stored flow; what is not given is as in the file
+    #[arg(long, value_name = "FILE")]
+    pub from: Option<PathBuf>,
+    /// The harmonics of each branching start, such as 1-3,1-2-4 [default: those that suit the Pe]
+    #[arg(long, value_parser = values::list::<HarmonicLevels>)]
+    pub ladders: Option<List<HarmonicLevels>>,
+    /// Random starts, beside the ladders
+    #[arg(long, value_name = "N", default_value = "2", value_parser = values::count, allow_negative_numbers = true)]
+    pub starts: usize,
+    /// The seed of the random starts
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count, allow_negative_numbers = true)]
+    pub seed: usize,
+    /// How many of the highest flows get their Hessian examined [default: the highest, and more where that is quick]
+    #[arg(long, value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
+    pub examine: Option<usize>,
+    #[command(flatten)]
+    pub resolution: Resolution,
+    #[command(flatten)]
+    pub output: Output,
+    /// Keep every listed flow, in the folder PATH.search
+    #[arg(long, requires = "out")]
+    pub keep: bool,
+    #[command(flatten)]
+    pub running: Running,
+}
 
 /// A start for each rank of a large job, several times over.
 const MOST_STARTS: f64 = 10_000.0;
 
-impl Watcher for Context {
+impl SearchObserver for Context {
     fn tell(&self, start: &str, text: String, is_news: bool) {
         let line = format!("{start}: {text}");
         if is_news { self.terminal.note(&line) } else { self.terminal.activity(line, 0.0) }
     }
 }
 
-fn plan(args: &args::Search) -> Result<Plan, Error> {
+fn plan(args: &SearchOptions) -> Result<SearchPlan, Error> {
     let stored = args.from.as_ref().map(Solution::read).transpose()?;
     let request =
         args.resolution.apply(args.case.shape(None, args.physics.request(stored.as_ref().map(Solution::request))?));
@@ -45,14 +94,20 @@ fn plan(args: &args::Search) -> Result<Plan, Error> {
     if args.output.out.is_none() && Launch::detect().has_others() {
         return Err(Error::Input("ranks share their work through files beside the result: add --out".into()));
     }
-    let mut plan =
-        Plan::new(request, pe, stored, args.ladders.as_ref().map(|list| &list.0[..]), args.starts, args.seed as u64);
+    let mut plan = SearchPlan::new(
+        request,
+        pe,
+        stored,
+        args.ladders.as_ref().map(|list| &list.0[..]),
+        args.starts,
+        args.seed as u64,
+    );
     plan.examined = args.examine;
     Ok(plan)
 }
 
-fn verdict(peak: &Peak) -> &'static str {
-    match (peak.is_maximum(), peak.mark.eigenvalue) {
+fn verdict(ranked: &RankedFlow) -> &'static str {
+    match (ranked.is_maximum(), ranked.status.eigenvalue) {
         (Some(true), _) => "local maximum",
         (Some(false), _) => "saddle",
         (None, Some(_)) => "undecided",
@@ -60,57 +115,64 @@ fn verdict(peak: &Peak) -> &'static str {
     }
 }
 
-fn describe(Findings { best, peaks, roll, starts }: &Findings) -> String {
-    let line = |peak: &Peak| {
-        let gain = roll.map_or(String::new(), |roll| format!("{:+.3} %", 100.0 * (peak.summary.nu / roll.nu - 1.0)));
-        row([&peak.start, &terminal::bracket(&peak.summary).1, &gain, &rounded(peak.summary.gamma, 4), &verdict(peak)])
+fn describe(Findings { best, ranked_flows, roll, starts }: &Findings) -> String {
+    let line = |ranked: &RankedFlow| {
+        let gain = roll.map_or(String::new(), |roll| format!("{:+.3} %", 100.0 * (ranked.summary.nu / roll.nu - 1.0)));
+        row([
+            &ranked.start,
+            &terminal::bracket(&ranked.summary).1,
+            &gain,
+            &rounded(ranked.summary.gamma, 4),
+            &verdict(ranked),
+        ])
     };
     let header = row([&"start", &"bracket of Nu", &"over the roll", &"Γ", &""]);
-    let failed = starts.iter().filter(|(_, mark)| mark.stage == Stage::Failed).count();
+    let failed = starts.iter().filter(|(_, status)| status.stage == StartStage::Failed).count();
     let lost =
         starts[0].1.reason.as_ref().filter(|_| roll.is_none()).map(|reason| format!("the roll is missing: {reason}\n"));
     format!(
         "{}\n{}\n{}the best of {} starts, of which {failed} came to no end: a better flow may exist\n",
         terminal::describe(best),
-        columns(&std::iter::once(header).chain(peaks.iter().map(line)).collect::<Vec<_>>()),
+        columns(&std::iter::once(header).chain(ranked_flows.iter().map(line)).collect::<Vec<_>>()),
         lost.unwrap_or_default(),
         starts.len()
     )
 }
 
 /// What the JSON holds beside the best flow's own numbers. The file's attributes get those that are single values.
-fn values(Findings { peaks, roll, starts, .. }: &Findings) -> serde_json::Map<String, Value> {
-    let flow = |peak: &Peak| {
-        let at = peak.summary;
+fn values(Findings { ranked_flows, roll, starts, .. }: &Findings) -> serde_json::Map<String, Value> {
+    let flow = |ranked: &RankedFlow| {
+        let at = ranked.summary;
         json!({
-            "start": peak.start, "nu": at.nu, "nu_lower": at.nu_lower, "nu_upper": at.nu_upper, "gamma": at.gamma,
-            "cells": peak.mark.cells, "local_maximum": peak.is_maximum(), "eigenvalue": peak.mark.eigenvalue,
+            "start": ranked.start, "nu": at.nu, "nu_lower": at.nu_lower, "nu_upper": at.nu_upper, "gamma": at.gamma,
+            "cells": ranked.status.cells, "local_maximum": ranked.is_maximum(), "eigenvalue": ranked.status.eigenvalue,
         })
     };
-    let start = |(name, mark): &(String, Mark)| {
-        let about = (mark.excess > 0.0).then(|| rounded(1.0 + mark.excess, 4).parse::<f64>().ok());
-        json!({ "start": name, "stage": mark.stage, "about_nu": about, "reason": mark.reason })
+    let start = |(name, status): &(String, StartStatus)| {
+        let about = (status.nu_minus_one > 0.0).then(|| rounded(1.0 + status.nu_minus_one, 4).parse::<f64>().ok());
+        json!({ "start": name, "stage": status.stage, "about_nu": about, "reason": status.reason })
     };
-    let (maxima, others): (Vec<&Peak>, Vec<&Peak>) = peaks.iter().partition(|peak| peak.is_maximum() == Some(true));
+    let (maxima, others): (Vec<&RankedFlow>, Vec<&RankedFlow>) =
+        ranked_flows.iter().partition(|ranked| ranked.is_maximum() == Some(true));
     record::named(&json!({
         "roll_nu": roll.map(|roll| roll.nu),
         "roll_gamma": roll.map(|roll| roll.gamma),
-        "start": peaks[0].start,
-        "local_maximum": peaks[0].is_maximum(),
+        "start": ranked_flows[0].start,
+        "local_maximum": ranked_flows[0].is_maximum(),
         "maxima": maxima.into_iter().map(flow).collect::<Vec<_>>(),
         "other_flows": others.into_iter().map(flow).collect::<Vec<_>>(),
         "starts": starts.iter().map(start).collect::<Vec<_>>(),
     }))
 }
 
-fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, crew: &Crew) -> Result<(), Error> {
+fn lead(context: &Context, args: &SearchOptions, search: &Search, stop: &Stop, workers: &Workers) -> Result<(), Error> {
     args.output.file()?;
-    let (lock, resumes) = search.ledger.claim(search.plan, args.output.force, stop)?;
-    let folder = search.ledger.folder.as_ref().map(|folder| folder.display());
+    let (lock, resumes) = search.store.claim(search.plan, args.output.force, stop)?;
+    let folder = search.store.folder.as_ref().map(|folder| folder.display());
     if let (Some(folder), true) = (&folder, resumes) {
         context.terminal.note(&format!("resuming from {folder}"));
     }
-    let findings = search.lead(crew, stop).inspect_err(|error| match (error, &folder) {
+    let findings = search.lead(workers, stop).inspect_err(|error| match (error, &folder) {
         (Error::Stopped, Some(folder)) => {
             context.terminal.say(&format!("the work so far is kept in {folder}: the same command resumes"))
         }
@@ -131,7 +193,7 @@ fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, cr
         content.overwrite(out)?;
         text += &format!("stored in {}\n", out.display());
     }
-    search.ledger.close(lock, args.keep)?;
+    search.store.close(lock, args.keep)?;
     let mut values = record::of_solution(&findings.best);
     values.extend(found);
     values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
@@ -139,16 +201,20 @@ fn lead(context: &Context, args: &args::Search, search: &Search, stop: &Stop, cr
     context.terminal.result(values, &text)
 }
 
-pub fn run(context: &Context, args: &args::Search) -> u8 {
+pub fn run(context: &Context, args: &SearchOptions) -> u8 {
     let plan = match plan(args) {
         Ok(plan) => plan,
         Err(error) => return refuse(context, error),
     };
-    let ledger = Ledger::new(plan.request.problem, args.output.out.as_deref());
-    let search = Search { plan: &plan, ledger: &ledger, command: &context.command, watcher: context };
+    let store = SearchStore::new(plan.request.problem, args.output.out.as_deref());
+    let search = Search { plan: &plan, store: &store, command: &context.command, watcher: context };
     let assignment =
         Assignment { out: args.output.out.clone(), signature: plan.signature().to_string(), memory: plan.memory() };
-    with_crew(context, &assignment, args.running.time_limit, &|stop, task| search.work(stop, task), &|stop, crew| {
-        lead(context, args, &search, stop, crew)
-    })
+    with_workers(
+        context,
+        &assignment,
+        args.running.time_limit,
+        &|stop, task| search.work(stop, task),
+        &|stop, workers| lead(context, args, &search, stop, workers),
+    )
 }

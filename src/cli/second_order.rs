@@ -1,28 +1,57 @@
 //! `wall2wall verify --second-order`.
 
-use super::Context;
-use super::args::{Output, Verify};
-use super::terminal::{columns, row};
-use crate::problem::rounded;
+use crate::api::error::Error;
+use crate::cli::context::Context;
+use crate::cli::options::Output;
+use crate::cli::terminal::{columns, row};
+use crate::cli::values;
+use crate::flows::planar::optimality::disturbance::Class;
+use crate::flows::planar::optimality::hessian::Wanted;
+use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::footprint::{self};
+use crate::report::numbers::rounded;
+use crate::store::layout::kind;
 use crate::store::record;
-use crate::store::solution::{Content, kind};
-use crate::transport::{Class, Curvature, Examiner, Scope, Wanted, memory};
-use crate::{Error, Solution};
+use crate::store::solution::Content;
+use clap::Args;
 use serde_json::{Map, Value, json};
 use std::path::Path;
+use std::path::PathBuf;
+
+#[derive(Args)]
+pub struct SecondOrderOptions {
+    /// Also find the leading eigenvalues of the Hessian, which tell a local maximum from a saddle
+    #[arg(long)]
+    pub second_order: bool,
+    /// Cover disturbances this many periods long [default: 1]
+    #[arg(long, value_name = "N", requires = "second_order", value_parser = values::up_to::<64>, allow_negative_numbers = true)]
+    pub periods: Option<usize>,
+    /// How many eigenvalues to find [default: 4]
+    #[arg(long, value_name = "N", requires = "second_order", value_parser = values::up_to::<24>, allow_negative_numbers = true)]
+    pub eigenvalues: Option<usize>,
+    /// Points over the length of the disturbances, if more than the flow's [default: as many as the flow calls for]
+    #[arg(long, requires = "second_order", value_parser = values::up_to::<{ 1 << 26 }>, allow_negative_numbers = true)]
+    pub nx: Option<usize>,
+    /// Store the direction of the first eigenvalue, the most improving one, for plotting
+    #[arg(long, value_name = "FILE", requires = "second_order", visible_alias = "direction")]
+    pub out: Option<PathBuf>,
+    /// Replace an existing file
+    #[arg(long, requires = "out")]
+    pub force: bool,
+}
 
 const EIGENVALUES: usize = 4;
 
 /// The relative error aimed at, where the grid is small.
 const ACCURACY: f64 = 1e-7;
 
-impl Verify {
+impl SecondOrderOptions {
     /// The file for the direction, once it is known that it may and can be written.
-    pub fn direction_file(&self) -> Result<Option<&Path>, Error> {
+    pub fn direction_file(&self, flow: &Path) -> Result<Option<&Path>, Error> {
         let out = self.out.as_deref();
-        if out.is_some_and(|out| {
-            out.canonicalize().is_ok_and(|out| self.file.canonicalize().is_ok_and(|file| file == out))
-        }) {
+        if out.is_some_and(|out| out.canonicalize().is_ok_and(|out| flow.canonicalize().is_ok_and(|file| file == out)))
+        {
             return Err(Error::Input("--out names the flow itself: choose another file for the direction".into()));
         }
         Output { out: self.out.clone(), force: self.force, config: None }.file().map(|_| out)
@@ -44,11 +73,16 @@ impl Examiner for Context {
 }
 
 /// The JSON's values and the text.
-pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<(Map<String, Value>, String), Error> {
+pub fn examine(
+    context: &Context,
+    args: &SecondOrderOptions,
+    file: &Path,
+    solution: &Solution,
+) -> Result<(Map<String, Value>, String), Error> {
     let wanted =
         Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy: ACCURACY };
     let scope =
-        Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_glance: false, stops_uphill: false };
+        Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_partial: false, stops_uphill: false };
     let found = Curvature::of(&solution.flow, scope, context)?;
     let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);
     if found.rises().is_none() {
@@ -86,8 +120,8 @@ pub fn examine(context: &Context, args: &Verify, solution: &Solution) -> Result<
     if !found.is_complete {
         context.terminal.say("finer disturbances than these were left out, to save time: --nx includes them");
     }
-    if let Some(out) = args.direction_file()? {
-        if let Some(shortage) = memory::shortage(memory::of_points(nx, nz), [nx, nz]) {
+    if let Some(out) = args.direction_file(file)? {
+        if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
             return Err(Error::Input(format!("{shortage}: leave out --out, or use more memory")));
         }
         let gamma = solution.summary.gamma * scope.periods as f64;

@@ -1,14 +1,51 @@
 //! `wall2wall solve`.
 
-use super::args::{Output, Solve, no_strength};
-use super::{Context, terminal};
-use crate::store::checkpoint::{self, Identity, Keeper};
-use crate::store::solution::{self, Content, Header, kind};
-use crate::store::{atomic, record, xdmf};
-use crate::sweep::stop::Stop;
-use crate::transport::{Family, estimate};
-use crate::{Branch, Error, Observer, Problem, Progress, Request, Solution, Strength, Summary, Width};
+use crate::api::error::Error;
+use crate::cli::context::Context;
+use crate::cli::options::{Case, Output, Physics, Resolution, Running, no_strength};
+use crate::cli::terminal;
+use crate::flows::planar::branch::{Branch, Observer};
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::forecast::estimate;
+use crate::flows::summary::{Family, Progress, Summary};
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::runtime::stop::Stop;
+use crate::store::atomic;
+use crate::store::checkpoint::{self, Checkpointer, Identity};
+use crate::store::layout::kind;
+use crate::store::record::{self};
+use crate::store::solution::{self, Content, Header};
+use clap::Args;
 use std::path::Path;
+use std::path::PathBuf;
+
+pub const SOLVE_EXAMPLES: &str = "Examples:
+  wall2wall solve --constraint enstrophy --pe 1e4
+  wall2wall solve --constraint energy --pe 1320.5 --gamma 1 --out flow.h5
+  wall2wall solve --constraint enstrophy --walls no-slip --ra 1e6 --json
+  wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5";
+
+#[derive(Args)]
+pub struct SolveOptions {
+    #[command(flatten)]
+    pub physics: Physics,
+    #[command(flatten)]
+    pub case: Case,
+    /// The weak flow to start from: its rows of cells, or a sum such as 1+2 [default: 1]
+    #[arg(long, allow_negative_numbers = true)]
+    pub mode: Option<Mode>,
+    /// Continue this stored flow; what is not given is as in the file
+    #[arg(long, value_name = "FILE")]
+    pub from: Option<PathBuf>,
+    #[command(flatten)]
+    pub resolution: Resolution,
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub running: Running,
+}
 
 /// Beside the output: the last good step of an unfinished solve, and a flow whose grid was too coarse.
 const CHECKPOINT: &str = ".checkpoint";
@@ -20,18 +57,18 @@ const BRANCHING: f64 = 1.46e5;
 /// Two cells carry more than one that is this much wider than the best.
 const TOO_WIDE: f64 = 1.6;
 
-struct Follower<'a> {
+struct SolveObserver<'a> {
     context: &'a Context,
-    keeper: Option<Keeper<'a>>,
+    checkpointer: Option<Checkpointer<'a>>,
     stop: &'a Stop,
     /// About the unknowns of the last grid.
     final_size: f64,
 }
 
-impl Observer for Follower<'_> {
+impl Observer for SolveObserver<'_> {
     fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
         self.context.terminal.progress("", progress, ((progress.nx * progress.nz) as f64 / self.final_size).sqrt());
-        self.keeper.as_ref().map_or(Ok(()), |keeper| keeper.stepped(progress, branch))
+        self.checkpointer.as_ref().map_or(Ok(()), |checkpointer| checkpointer.stepped(progress, branch))
     }
 
     fn should_stop(&self) -> bool {
@@ -39,33 +76,14 @@ impl Observer for Follower<'_> {
     }
 }
 
-impl Output {
-    /// The file to write, once it is known that it may and can be written.
-    pub fn file(&self) -> Result<Option<&Path>, Error> {
-        let Some(path) = &self.out else { return Ok(None) };
-        xdmf::check_name(path)?;
-        let sidecar = xdmf::beside(path);
-        let taken = [(path, path.is_file()), (&sidecar, xdmf::is_foreign(&sidecar))]
-            .into_iter()
-            .find(|&(_, taken)| taken && !self.force);
-        if let Some((taken, _)) = taken {
-            return Err(Error::Input(format!(
-                "{} already exists: choose another --out, or replace it with --force",
-                taken.display()
-            )));
-        }
-        atomic::probe(path).and_then(|()| atomic::probe(&sidecar)).map(|()| Some(path.as_path()))
-    }
-}
-
 /// Where a solve starts.
-enum Start {
+enum Source {
     Rest,
     Flow(Box<Solution>),
     Checkpoint(Box<Branch>),
 }
 
-impl Start {
+impl Source {
     fn read(from: Option<&Path>) -> Result<Self, Error> {
         Ok(match from {
             None => Self::Rest,
@@ -95,7 +113,8 @@ impl Start {
                 [solution.flow.fingerprint(), format!("{kind} with pe = {pe}, nu = {nu}")]
             }
             Self::Checkpoint(branch) => {
-                let fingerprint = branch.route.trail.iter().map(|trail| trail.current.flow.fingerprint()).collect();
+                let fingerprint =
+                    branch.route.history.iter().map(|history| history.current.flow.fingerprint()).collect();
                 [fingerprint, "checkpoint with pe = NaN, nu = NaN".into()]
             }
         }
@@ -161,9 +180,9 @@ fn better_flow(solution: &Solution) -> Option<String> {
     Some(format!("solve follows the roll, and {better} more: `wall2wall search` finds the best flow that it can"))
 }
 
-pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
+pub fn run(context: &Context, args: &SolveOptions) -> Result<(), Error> {
     let mut stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
-    let start = Start::read(args.from.as_deref())?;
+    let start = Source::read(args.from.as_deref())?;
     let (stored, stored_strength) = start.stored().unzip();
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(stored)?));
     let strength = args.case.strength().or(stored_strength).ok_or_else(no_strength)?;
@@ -181,23 +200,24 @@ pub fn run(context: &Context, args: &Solve) -> Result<(), Error> {
     stop.heed_slurm();
     let last_grid = branch.request.forecast(strength);
     let identity = Identity { origin: origins[0].clone(), target };
-    let keeper = saved.as_deref().map(|saved| Keeper::new(saved, identity, &stop));
-    let follower = Follower { context, keeper, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
-    let reached = branch.reach(strength, &follower);
+    let checkpointer = saved.as_deref().map(|saved| Checkpointer::new(saved, identity, &stop));
+    let observer =
+        SolveObserver { context, checkpointer, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
+    let reached = branch.reach(strength, &observer);
 
     let seconds = context.start.elapsed().as_secs_f64();
     let content = |solution, gridded| Content::of(solution, gridded, &context.command, seconds);
-    let solution = match (&reached, follower.keeper.zip(saved.as_deref()), &unresolved) {
+    let solution = match (&reached, observer.checkpointer.zip(saved.as_deref()), &unresolved) {
         (Ok(solution), ..) => solution,
         (Err(Error::Unresolved { estimate, .. }), Some((_, saved)), Some(path)) => {
             content(estimate, false).write(path).and_then(|()| atomic::remove(saved))?;
             context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
             return reached.map(drop);
         }
-        (Err(error @ (Error::Stopped | Error::NotConverged(_))), Some((keeper, saved)), _)
-            if branch.route.trail.is_some() =>
+        (Err(error @ (Error::Stopped | Error::NotConverged(_))), Some((checkpointer, saved)), _)
+            if branch.route.history.is_some() =>
         {
-            keeper.store(&branch)?;
+            checkpointer.store(&branch)?;
             let advice = if let Error::Stopped = error { "the same command resumes" } else { "--from takes it" };
             context.terminal.say(&format!("the last good step is kept in {}: {advice}", saved.display()));
             return reached.map(drop);

@@ -1,9 +1,11 @@
 //! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
 
-use crate::problem::{rounded, short};
-use crate::store::record;
-use crate::transport::Family;
-use crate::{Error, Progress, Solution, Summary};
+use crate::api::error::Error;
+use crate::flows::planar::solution::Solution;
+use crate::flows::summary::{Family, Progress, Summary};
+use crate::problem::parameters::Width;
+use crate::report::numbers::{rounded, short};
+use crate::store::record::{self};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -72,7 +74,7 @@ pub fn describe(solution: &Solution) -> String {
         Family::Roll => format!("the roll that grows from the weak flow of mode {}", request.mode),
         Family::Found => "found by a search, or continued from one that was".into(),
     };
-    let best = if request.width == crate::Width::Optimal { " (optimal)" } else { "" };
+    let best = if request.width == Width::Optimal { " (optimal)" } else { "" };
     let mut rows = vec![
         row([&"problem", &format!("{}, mode {}", request.problem, request.mode)]),
         row([&"Nu", &nu]),

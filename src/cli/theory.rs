@@ -1,15 +1,45 @@
 //! `wall2wall theory`.
 
-use super::Context;
-use super::args::{Theory, no_strength};
-use super::terminal::{columns, row};
-use crate::problem::{rounded, short};
+use crate::api::error::Error;
+use crate::cli::context::Context;
+use crate::cli::options::{Case, Output, Physics, Resolution, no_strength};
+use crate::cli::terminal::{columns, row};
+use crate::cli::values;
+use crate::flows::planar::state::closed_form::{self};
+use crate::problem::parameters::Mode;
+use crate::problem::request::Request;
+use crate::report::numbers::{rounded, short};
+use crate::store::layout::kind;
 use crate::store::record::{self, named};
-use crate::store::solution::{Content, kind};
-use crate::theory::{self, Prediction};
-use crate::transport::closed_form;
-use crate::{Error, Request};
+use crate::store::solution::Content;
+use crate::theory::catalogue;
+use crate::theory::prediction::Prediction;
+use clap::Args;
 use std::path::Path;
+
+pub const THEORY_EXAMPLES: &str = "Examples:
+  wall2wall theory --constraint energy --pe 1e3 --gamma 1
+  wall2wall theory --constraint enstrophy --ra 1e8 --json
+  wall2wall theory --constraint energy --pe 100 --fields composite --out tanh.h5";
+
+#[derive(Args)]
+pub struct TheoryOptions {
+    #[command(flatten)]
+    pub physics: Physics,
+    #[command(flatten)]
+    pub case: Case,
+    /// The rows of cells [default: 1]
+    #[arg(long, allow_negative_numbers = true)]
+    pub mode: Option<Mode>,
+    #[command(flatten)]
+    pub resolution: Resolution,
+    #[command(flatten)]
+    pub output: Output,
+    /// Whose fields --out stores [default: exact for energy, weak for enstrophy]
+    #[arg(long, value_name = "weak|composite|exact", requires = "out",
+        value_parser = |text: &str| values::choice(text, &["weak", "composite", "exact"].map(|name| (name, name))))]
+    pub fields: Option<&'static str>,
+}
 
 fn store(
     context: &Context,
@@ -39,9 +69,9 @@ fn store(
     Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }.overwrite(path)
 }
 
-pub fn run(context: &Context, args: &Theory) -> Result<(), Error> {
+pub fn run(context: &Context, args: &TheoryOptions) -> Result<(), Error> {
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(None)?));
-    let theory = theory::predict(&request, args.case.strength().ok_or_else(no_strength)?)?;
+    let theory = catalogue::predict(&request, args.case.strength().ok_or_else(no_strength)?)?;
     let all =
         [("weak", Some(&theory.weak)), ("exact", theory.exact.as_ref()), ("composite", theory.composite.as_ref())];
     let all = [&all[..], &[("scaling", theory.scaling.as_ref()), ("bound", theory.bound.as_ref())]].concat();

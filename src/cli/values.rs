@@ -1,14 +1,15 @@
 //! The spellings of the options' values.
 
-use crate::problem::parse_number;
-use crate::sweep::stop::parse_duration;
-use crate::{Error, Walls};
+use crate::api::error::Error;
+use crate::problem::physics::Walls;
+use crate::report::numbers::parse_number;
+use crate::runtime::stop::parse_duration;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
 /// Far more than any study needs, and few enough to plan at once.
-pub const MOST_POINTS: usize = 100_000;
+pub const MOST_SWEEP_POINTS: usize = 100_000;
 
 /// One of `names`, in any letter case and with any separator between its words.
 pub fn choice<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, Error> {

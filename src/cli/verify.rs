@@ -1,18 +1,36 @@
 //! `wall2wall verify`.
 
-use super::args::Verify;
-use super::{Context, second_order, terminal};
-use crate::problem::rounded;
+use crate::api::error::Error;
+use crate::cli::context::Context;
+use crate::cli::second_order::{self, SecondOrderOptions};
+use crate::cli::terminal;
+use crate::flows::check::Check;
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::footprint::{self};
+use crate::report::numbers::rounded;
+use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self, named};
-use crate::store::solution::{self, FIELDS, Header, VELOCITY, kind};
-use crate::transport::{Check, memory};
-use crate::{Error, Solution};
+use crate::store::solution::{self, Header};
+use clap::Args;
 use std::path::Path;
+use std::path::PathBuf;
+
+pub const VERIFY_EXAMPLES: &str = "Examples:
+  wall2wall verify flow.h5
+  wall2wall verify flow.h5 --second-order --periods 2 --out direction.h5";
+
+#[derive(Args)]
+pub struct VerifyOptions {
+    /// A solution file
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub hessian: SecondOrderOptions,
+}
 
 /// Compares the gridded fields with the coefficients that everything else is computed from.
 fn check_fields(path: &Path, solution: &Solution) -> Result<Vec<Check>, Error> {
     let (nx, nz) = (solution.summary.nx, solution.summary.nz);
-    if let Some(shortage) = memory::shortage(memory::of_points(nx, nz), [nx, nz]) {
+    if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
         return Err(Error::Input(format!("{shortage}: verify {} where there is more", path.display())));
     }
     let ((found, velocity), expected) = (solution::read_fields(path, nx, nz)?, solution.fields());
@@ -28,9 +46,9 @@ fn check_fields(path: &Path, solution: &Solution) -> Result<Vec<Check>, Error> {
     Ok(checks)
 }
 
-pub fn run(context: &Context, args: &Verify) -> Result<(), Error> {
+pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), Error> {
     let stored = solution::read(&args.file, &[kind::SOLUTION, kind::UNRESOLVED])?;
-    args.direction_file()?;
+    args.hessian.direction_file(&args.file)?;
     let (summary, mut checks) = stored.audit();
     if Header::read(&args.file)?.gridded {
         checks.extend(check_fields(&args.file, &stored)?);
@@ -46,8 +64,8 @@ pub fn run(context: &Context, args: &Verify) -> Result<(), Error> {
     );
     let mut values = record::of_solution(&found);
     // The Hessian of a flow that is not stationary says nothing.
-    if args.second_order && failed.is_empty() {
-        let (second_values, second_text) = second_order::examine(context, args, &found)?;
+    if args.hessian.second_order && failed.is_empty() {
+        let (second_values, second_text) = second_order::examine(context, &args.hessian, &args.file, &found)?;
         values.extend(second_values);
         text += &second_text;
     }

@@ -3,12 +3,7 @@
 //! Each task depends only on the plan and on the tasks before it, so the result is the same on any number of threads or
 //! ranks, and after any number of stops.
 
-mod ledger;
-mod rounds;
-mod starts;
-mod tasks;
-
-pub use ledger::Ledger;
-pub use rounds::{Findings, Peak};
-pub use starts::{Ladder, Plan, Start};
-pub use tasks::{Search, Watcher};
+pub mod rounds;
+pub mod starts;
+pub mod store;
+pub mod tasks;

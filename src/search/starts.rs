@@ -1,11 +1,18 @@
 //! Where a search starts from.
 
-use crate::transport::{Axis, Cascade, estimate};
-use crate::{Error, Problem, Request, Solution, Strength, Width};
+use crate::api::error::Error;
+use crate::flows::planar::optimality::branching_start::BranchingStart;
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::forecast::estimate;
+use crate::flows::planar::state::grid::Axis;
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::{LEAST_POINTS, Request};
+use crate::store::record::{self};
 
 /// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
 /// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
-const LADDERS: [&[usize]; 10] = [
+const DEFAULT_LEVELS: [&[usize]; 10] = [
     &[1, 3],
     &[1, 3, 9],
     &[1, 3, 7],
@@ -26,9 +33,9 @@ const GENERATIONS: u32 = 3;
 
 /// The harmonics of the levels of a branching start, written as 1-3-9.
 #[derive(Clone, Debug)]
-pub struct Ladder(Vec<usize>);
+pub struct HarmonicLevels(Vec<usize>);
 
-impl std::str::FromStr for Ladder {
+impl std::str::FromStr for HarmonicLevels {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
@@ -45,10 +52,10 @@ impl std::str::FromStr for Ladder {
 
 /// What a climb starts from.
 #[derive(Clone, Debug)]
-pub enum Seed {
+pub enum InitialFlow {
     /// The roll, which is followed from the weak flow and needs no climb.
     Roll,
-    Cascade(Cascade),
+    BranchingStart(BranchingStart),
     /// The flow of `--from`, continued to this Pe.
     Stored,
     /// The saddle that another start ended on, pushed to one side.
@@ -62,13 +69,13 @@ pub enum Seed {
 pub struct Start {
     /// Also the stem of its files.
     pub name: String,
-    pub seed: Seed,
+    pub seed: InitialFlow,
     /// At a fixed Γ, this many copies of the flow stand side by side, and one is computed.
     pub cells: usize,
 }
 
 /// What a search is asked for. Its starts are numbered: first the roots, then the saddles that descend from them.
-pub struct Plan {
+pub struct SearchPlan {
     pub request: Request,
     pub pe: f64,
     pub stored: Option<Solution>,
@@ -78,45 +85,46 @@ pub struct Plan {
 }
 
 /// Doubling settles about the centre of a cell. About its edge it creeps back toward tripling.
-fn fixed_cascade(ladder: &[usize]) -> Cascade {
-    Cascade {
-        harmonics: ladder.to_vec(),
+fn fixed_start(levels: &[usize]) -> BranchingStart {
+    BranchingStart {
+        harmonics: levels.to_vec(),
         depth: 1.0,
-        axis: if ladder.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge },
+        axis: if levels.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge },
     }
 }
 
 /// A ladder of random odd harmonics up to about `finest`.
-fn random_cascade(rng: &mut fastrand::Rng, finest: f64) -> Cascade {
+fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
     let (mut harmonics, mut n, last) = (vec![1], 1.0, finest.powf(0.6 + 0.4 * rng.f64()));
     while harmonics.len() < 2 || 2.0 * n < last {
         n *= 2.0 + 1.5 * rng.f64();
         harmonics.push(n as usize | 1);
     }
-    Cascade { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0), axis: Axis::Edge }
+    BranchingStart { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0), axis: Axis::Edge }
 }
 
-impl Plan {
+impl SearchPlan {
     /// The roll, the stored flow, the `given` ladders or else those that suit this Pe, and `random` more drawn from `seed`.
     pub fn new(
         request: Request,
         pe: f64,
         stored: Option<Solution>,
-        given: Option<&[Ladder]>,
+        given: Option<&[HarmonicLevels]>,
         random: usize,
         seed: u64,
     ) -> Self {
         let best = estimate(request.problem, Width::Optimal, pe).1;
         let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
-        let (excess, width) = estimate(Problem::NO_SLIP, Width::Optimal, pe);
-        let finest = (1.3 * excess * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
-        let mut roots = vec![Start { name: "roll".into(), seed: Seed::Roll, cells: 1 }];
-        roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: Seed::Stored, cells: 1 }));
-        let mut add = |name: String, seed: Seed, widening: f64| {
+        let (nu_minus_one, width) = estimate(Problem::NO_SLIP, Width::Optimal, pe);
+        let finest =
+            (1.3 * nu_minus_one * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
+        let mut roots = vec![Start { name: "roll".into(), seed: InitialFlow::Roll, cells: 1 }];
+        roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: InitialFlow::Stored, cells: 1 }));
+        let mut add = |name: String, seed: InitialFlow, widening: f64| {
             let fitting = gamma.map_or(1.0, |gamma| gamma / (best * widening));
             // Where few fit, a cell too narrow and one too wide are both worth a climb.
-            let is_few = fitting < 4.0 || matches!(seed, Seed::Roll);
+            let is_few = fitting < 4.0 || matches!(seed, InitialFlow::Roll);
             let [fewest, most] = if is_few { [fitting.floor(), fitting.ceil()] } else { [fitting.round(); 2] }
                 .map(|n| n.max(1.0) as usize);
             for cells in fewest..=most {
@@ -126,21 +134,21 @@ impl Plan {
                 }
             }
         };
-        add("roll".into(), Seed::Roll, 1.0);
+        add("roll".into(), InitialFlow::Roll, 1.0);
         let mut rng = fastrand::Rng::with_seed(seed);
         // Where there is room for many levels, one doubling only creeps toward more.
-        let suits = |ladder: &&&[usize]| {
-            ladder.iter().all(|&n| n as f64 <= finest) && (**ladder != [1, 2] || finest < 2.0 * ALWAYS as f64)
+        let suits = |levels: &&&[usize]| {
+            levels.iter().all(|&n| n as f64 <= finest) && (**levels != [1, 2] || finest < 2.0 * ALWAYS as f64)
         };
         let ladders: Vec<&[usize]> = given.map_or_else(
-            || LADDERS.iter().filter(suits).copied().collect(),
-            |given| given.iter().map(|ladder| &ladder.0[..]).collect(),
+            || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
+            |given| given.iter().map(|levels| &levels.0[..]).collect(),
         );
-        let ladders = ladders.into_iter().map(|ladder| (String::new(), fixed_cascade(ladder)));
-        let drawn = (1..=random).map(|index| (format!("random{index}-"), random_cascade(&mut rng, finest)));
-        for (prefix, cascade) in ladders.chain(drawn) {
-            let levels: Vec<String> = cascade.harmonics.iter().map(usize::to_string).collect();
-            add(prefix + &levels.join("-"), Seed::Cascade(cascade.clone()), cascade.widening());
+        let ladders = ladders.into_iter().map(|levels| (String::new(), fixed_start(levels)));
+        let drawn = (1..=random).map(|index| (format!("random{index}-"), random_start(&mut rng, finest)));
+        for (prefix, branching) in ladders.chain(drawn) {
+            let names: Vec<String> = branching.harmonics.iter().map(usize::to_string).collect();
+            add(prefix + &names.join("-"), InitialFlow::BranchingStart(branching.clone()), branching.widening());
         }
         Self { request, pe, stored, examined: None, roots }
     }
@@ -161,7 +169,7 @@ impl Plan {
         let (parent, (suffix, side)) =
             (root + self.roots.len() * (before / 2), [(".up", 1.0), (".down", -1.0)][before % 2]);
         let Start { name, cells, .. } = self.start(parent);
-        Start { name: name + suffix, seed: Seed::Saddle { parent, side }, cells }
+        Start { name: name + suffix, seed: InitialFlow::Saddle { parent, side }, cells }
     }
 
     /// The request for a flow of which `cells` stand side by side, at the tolerance `tol`.
@@ -172,13 +180,7 @@ impl Plan {
             Width::Optimal
         };
         let (nx, nz) = if tol == self.request.tol { (self.request.nx, self.request.nz) } else { (None, None) };
-        Request {
-            width,
-            tol,
-            nx: nx.map(|nx| (nx / cells).max(crate::transport::Grid::LEAST_POINTS)),
-            nz,
-            ..self.request.clone()
-        }
+        Request { width, tol, nx: nx.map(|nx| (nx / cells).max(LEAST_POINTS)), nz, ..self.request.clone() }
     }
 
     /// About the peak memory of each first start, in bytes.
@@ -203,15 +205,15 @@ impl Plan {
             .roots
             .iter()
             .map(|root| match &root.seed {
-                Seed::Cascade(cascade) if cascade.depth != 1.0 => {
-                    format!("{} at depth {:.6}", root.name, cascade.depth)
+                InitialFlow::BranchingStart(branching) if branching.depth != 1.0 => {
+                    format!("{} at depth {:.6}", root.name, branching.depth)
                 }
                 _ => root.name.clone(),
             })
             .collect();
         let from = self.stored.as_ref().map(|stored| [stored.summary.pe, stored.summary.nu]);
         serde_json::json!({
-            "request": crate::store::record::of_request(&self.request),
+            "request": record::of_request(&self.request),
             "pe": self.pe,
             "nx": nx,
             "nz": nz,

@@ -7,7 +7,7 @@
 //!
 //! Given P ≈ A⁻¹, the whole is preconditioned through the Schur complement D − C P B.
 
-use crate::kernel::{add_scaled, dot};
+use crate::runtime::kernels::{add_scaled, dot};
 
 /// B, C and D. A vector holds v and then b.
 pub struct Border {

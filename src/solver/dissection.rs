@@ -3,7 +3,8 @@
 //! A set is cut along whichever axis gives the smaller separator: the unknowns before the cut that are coupled to
 //! one beyond it. The places are known, so this takes O(n log n) with no search of the graph.
 
-use super::Entries;
+use crate::runtime::kernels::GRAIN;
+use crate::solver::entries::Entries;
 
 /// Sets of this size are factored as dense blocks: smaller ones cost more in overhead than they save in fill.
 const LEAF: usize = 24;
@@ -79,7 +80,7 @@ fn split(vertices: &mut [Vertex], spare: &mut [Vertex]) -> Tree {
     vertices.copy_from_slice(spare);
     let (before, beyond) = vertices[..size - counts[2]].split_at_mut(counts[0]);
     let (spare_before, spare_beyond) = spare[..size - counts[2]].split_at_mut(counts[0]);
-    let children = if size > crate::kernel::GRAIN {
+    let children = if size > GRAIN {
         rayon::join(|| split(before, spare_before), || split(beyond, spare_beyond)).into()
     } else {
         [split(before, spare_before), split(beyond, spare_beyond)]

@@ -3,7 +3,8 @@
 //! L is kept in f32, because a solve runs at the speed of memory, and in 4 × 4 tiles padded with zeros, so that the
 //! many small fronts need no scalar remainder loops.
 
-use crate::kernel::{GRAIN, prefetch, vectorised};
+use crate::runtime::kernels::{GRAIN, prefetch, vectorised};
+use crate::solver::entries::flush;
 
 pub const TILE: usize = 4;
 
@@ -57,7 +58,7 @@ impl Front {
                 for (panel, columns) in lower[..pivots * rows].chunks((TILE * rows).max(1)).enumerate() {
                     for (c, column) in columns.chunks(rows).enumerate() {
                         for (tile, values) in tiles[start..].iter_mut().zip(&column.as_chunks::<TILE>().0[panel..]) {
-                            tile[c] = values.map(|value| super::ldl::flush(value) as f32);
+                            tile[c] = values.map(|value| flush(value) as f32);
                         }
                     }
                     start += blocks - panel;

@@ -1,6 +1,6 @@
 //! GMRES: the x in the Krylov space of (A, b) with the least |b − A x|.
 
-use crate::kernel::{GRAIN, add_scaled_inline, dot_inline, for_pieces, norm, scale, vectorised};
+use crate::runtime::kernels::{GRAIN, add_scaled_inline, dot_inline, for_pieces, norm, scale, vectorised};
 use rayon::prelude::*;
 
 /// Gram–Schmidt runs again where it has cancelled more than this, so orthogonality holds to about 1e-12.
@@ -22,7 +22,7 @@ pub struct Gmres {
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug)]
-pub struct Outcome {
+pub struct GmresOutcome {
     pub iterations: usize,
     /// The recurrence's estimate of |b − A x|. Callers confirm it with a true residual.
     pub residual: f64,
@@ -51,7 +51,7 @@ impl Gmres {
         mut apply: impl FnMut(&[f64], &mut [f64]) -> bool,
         b: &mut [f64],
         target: impl Fn(f64) -> f64,
-    ) -> Outcome {
+    ) -> GmresOutcome {
         let (n, most) = (self.length, self.most);
         let mut size = norm(b);
         self.rhs[0] = size;
@@ -82,7 +82,7 @@ impl Gmres {
         add_combination(b, &self.basis, &self.overlaps[..count], 1.0);
         // The rotations keep the Hessenberg matrix's determinant, and leave only its last pivot with a sign.
         let has_negative_determinant = self.rotations[..count].last().is_some_and(|&(cos, _)| cos < 0.0);
-        Outcome { iterations: count, residual: self.rhs[count].abs(), has_negative_determinant }
+        GmresOutcome { iterations: count, residual: self.rhs[count].abs(), has_negative_determinant }
     }
 
     /// Takes the reserved memory into use for this many vectors.

@@ -2,8 +2,8 @@
 //!
 //! The caller applies S and M. Every vector is kept orthogonal to all before it, so no eigenvalue is found twice.
 
-use super::gmres::add_combination;
-use crate::kernel::{add_scaled, dot, scale};
+use crate::runtime::kernels::{add_scaled, dot, scale};
+use crate::solver::gmres::add_combination;
 use faer::{Mat, Side};
 
 /// An orthonormal basis of the Krylov space, and S projected on it.

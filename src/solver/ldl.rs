@@ -3,9 +3,10 @@
 //! There are no exchanges, which suits matrices close to quasi-definite ones. Fronts are factored in f64 by faer.
 //! Subtrees are factored and solved on all threads.
 
-use super::dissection::{Tree, dissect};
-use super::front::{Front, TILE, fork};
-use crate::kernel::{Scratch, filled, for_pieces};
+use crate::runtime::kernels::{Scratch, filled, for_pieces};
+use crate::solver::dissection::{Tree, dissect};
+use crate::solver::entries::{Entries, flush};
+use crate::solver::front::{Front, TILE, fork};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
@@ -13,12 +14,6 @@ use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
-
-/// Part of a symmetric matrix. Each pair of unknowns stands in either triangle, and repeated entries add up.
-pub type Entries = sprs::TriMatI<f64, u32>;
-
-/// Fill decays exponentially; below this it is dropped before it turns subnormal and slow.
-const NEGLIGIBLE: f64 = 1e-30;
 
 /// The factors. The matrix should be scaled so that its diagonal is near ±1.
 pub struct Ldl {
@@ -160,11 +155,6 @@ impl Columns {
         (0..).zip(pivots).for_each(|(place, row)| places[row] = (0, place));
         boundary
     }
-}
-
-#[inline(always)]
-pub fn flush(value: f64) -> f64 {
-    if value.abs() < NEGLIGIBLE { 0.0 } else { value }
 }
 
 /// Turns the columns in `panel` into those of L, subtracts their product from `update`, and returns the inverse pivots.

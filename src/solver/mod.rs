@@ -1,20 +1,14 @@
 //! Newton–Krylov machinery on plain vectors. Nothing here knows of grids or of heat.
 
-mod border;
-mod dissection;
-mod front;
-mod gmres;
-mod lanczos;
-mod ldl;
-mod linear;
-mod newton;
+pub mod border;
+pub mod dissection;
+pub mod entries;
+pub mod front;
+pub mod gmres;
+pub mod krylov;
+pub mod lanczos;
+pub mod ldl;
+pub mod newton;
+pub mod outcome;
 #[cfg(test)]
 mod tests;
-
-pub use border::{Border, Schur};
-#[cfg(test)]
-pub use gmres::Gmres;
-pub use lanczos::{Lanczos, Ritz};
-pub use ldl::{Entries, Ldl};
-pub use linear::{Linear, Operator};
-pub use newton::{Failure, Iteration, Settings, System, Work};

@@ -3,8 +3,9 @@
 //! P ≈ J⁻¹, so |P F| estimates the error of x. It is recomputed from the equations after every step, and it alone
 //! decides convergence: GMRES's own estimate never does.
 
-use super::{Linear, Operator};
-use crate::kernel::norm;
+use crate::runtime::kernels::norm;
+use crate::solver::krylov::{KrylovSolver, Operator};
+use crate::solver::outcome::{Failure, Work};
 
 /// Newton converges in two to four steps from a usable guess.
 const MOST_STEPS: usize = 12;
@@ -45,35 +46,6 @@ pub struct Settings {
     pub damped: bool,
 }
 
-/// Why Newton gave up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Failure {
-    #[error("Newton's method diverged")]
-    Diverged,
-    #[error("Newton's method stopped improving")]
-    Stagnated,
-    #[error("GMRES did not converge")]
-    Linear,
-    #[error("the preconditioner is singular")]
-    Singular,
-    #[error("it was told to stop")]
-    Interrupted,
-}
-
-/// Counts of the work done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct Work {
-    /// Newton steps, which is also the number of GMRES solves.
-    pub newton_iterations: usize,
-    /// GMRES iterations, in all solves together.
-    pub gmres_iterations: usize,
-    /// GMRES iterations in the longest solve.
-    pub gmres_longest: usize,
-    /// Factorisations of the preconditioner.
-    pub factorisations: usize,
-}
-
 /// What Newton's method remembers from one step to the next, beside the state itself.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Iteration {
@@ -94,7 +66,7 @@ impl Iteration {
     }
 }
 
-impl Linear {
+impl KrylovSolver {
     /// Improves `x` until its relative error is small, and returns the error that it started with.
     pub fn newton(
         &mut self,
@@ -149,7 +121,7 @@ impl Linear {
             return Ok(true);
         }
         if outcome.residual > 0.5 * error {
-            return Err(Failure::Linear);
+            return Err(Failure::Krylov);
         }
         if length.is_nan() || (!damped && length > LONGEST_STEP.min(2.0 * iteration.last_length)) {
             return Err(Failure::Diverged);

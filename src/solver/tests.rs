@@ -1,6 +1,13 @@
 //! The solvers against dense algebra and known roots.
 
-use super::*;
+use crate::runtime::kernels::{add_scaled, norm};
+use crate::solver::entries::Entries;
+use crate::solver::gmres::Gmres;
+use crate::solver::krylov::{KrylovSolver, Operator};
+use crate::solver::lanczos::Lanczos;
+use crate::solver::ldl::Ldl;
+use crate::solver::newton::{Settings, System};
+use crate::solver::outcome::{Failure, Work};
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
@@ -27,8 +34,8 @@ fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
         let (mut x, mut residual) = (b.clone(), vec![0.0; n]);
         let outcome = gmres.solve(multiply, &mut x, |_| target);
         multiply(&x, &mut residual);
-        crate::kernel::add_scaled(&mut residual, -1.0, &b);
-        assert!(outcome.residual <= target && (crate::kernel::norm(&residual) - outcome.residual).abs() < 1e-13);
+        add_scaled(&mut residual, -1.0, &b);
+        assert!(outcome.residual <= target && (norm(&residual) - outcome.residual).abs() < 1e-13);
         assert!(distance(&x, &dense_solution(&matrix, &b)) < 10.0 * target);
     }
 }
@@ -93,7 +100,7 @@ fn newton_finds_a_root_or_names_its_failure() {
     let solve = |square: f64, interrupted: bool| {
         let (mut x, settings) =
             ([1.2], Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false });
-        Linear::new(1)
+        KrylovSolver::new(1)
             .newton(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
             .map(|_| x[0])
     };

@@ -4,13 +4,13 @@
 //! ultraspherical C¹ (for D²: C²) coefficient below the size of the basis. Cutting the series there and *then*
 //! converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j is a chain of its own.
 
-use super::{Modes, Space, differentiate};
-use crate::kernel::{Scratch, filled, for_columns};
+use crate::runtime::kernels::{Scratch, filled, for_columns};
+use crate::spectral::space::{Modes, Space, differentiate};
 use sprs::{CsMat, TriMat};
 
 /// An operator with its wall conditions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
+pub enum EllipticOperator {
     /// D, with f = 0.
     Poisson,
     /// D², with f = f_zz = 0.
@@ -22,7 +22,7 @@ pub enum Operator {
 /// The factors of one operator for every harmonic of a space.
 pub struct Elliptic {
     space: Space,
-    operator: Operator,
+    operator: EllipticOperator,
     bands: Bands,
     k: f64,
     scratch: Scratch<[Vec<f64>; 2]>,
@@ -34,9 +34,9 @@ enum Bands {
 }
 
 impl Elliptic {
-    pub fn new(space: Space, operator: Operator) -> Self {
+    pub fn new(space: Space, operator: EllipticOperator) -> Self {
         let bands = match operator {
-            Operator::Clamped => Bands::Fourth(Banded::new(space)),
+            EllipticOperator::Clamped => Bands::Fourth(Banded::new(space)),
             _ => Bands::Second(Banded::new(space)),
         };
         let scratch = Scratch::new(|| [vec![0.0; space.z.count], vec![0.0; space.z.count]]);
@@ -64,7 +64,7 @@ impl Elliptic {
     /// Replaces one column by the solution that has it as its source.
     pub fn solve_column(&self, index: usize, column: &mut [f64]) {
         self.solve_once(index, column);
-        if self.operator == Operator::Hinged {
+        if self.operator == EllipticOperator::Hinged {
             self.solve_once(index, column);
         }
     }
@@ -74,14 +74,14 @@ impl Elliptic {
         let z = self.space.z;
         for_columns(solution, z.count, |index, column| {
             let q2 = self.space.wavenumber(index, self.k).powi(2);
-            if self.operator == Operator::Clamped {
+            if self.operator == EllipticOperator::Clamped {
                 self.scratch.with(|[first, second]| {
                     differentiate(z, column, first);
                     differentiate(z.derived(), first, second);
                     column.iter_mut().zip(second).for_each(|(c, second)| *c = q2 * *c - *second);
                 });
             }
-            let factor = if self.operator == Operator::Poisson { -2.0 * q2 } else { -4.0 * q2 };
+            let factor = if self.operator == EllipticOperator::Poisson { -2.0 * q2 } else { -4.0 * q2 };
             column.iter_mut().for_each(|c| *c *= factor);
             self.solve_once(index, column);
         });

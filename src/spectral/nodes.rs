@@ -2,9 +2,9 @@
 //!
 //! Nodes count from the wall z = 0. A field of one parity keeps only those up to the middle of the layer.
 
-use super::Modes;
-use super::circle::{Circle, GAUSS, Plan, fast_size};
-use crate::kernel::{Scratch, for_columns, vectorised};
+use crate::runtime::kernels::{Scratch, for_columns, vectorised};
+use crate::spectral::space::Modes;
+use crate::spectral::transform::{FftPlan, GAUSS, TrigTransform, fast_size};
 use rustfft::num_complex::Complex64;
 
 /// Where the nodes lie among N intervals of θ.
@@ -18,8 +18,8 @@ pub enum Placement {
 
 pub struct Nodes {
     z: Modes,
-    plan: Plan,
-    circle: Circle,
+    plan: FftPlan,
+    transform: TrigTransform,
     /// For each point of the circle, its node and the factor from that node's value to the FFT's.
     points: Vec<(u32, Complex64)>,
     /// For each node, a point of the circle and the factor from the FFT's value to the node's.
@@ -37,7 +37,7 @@ impl Nodes {
         let gauss = placement == Placement::Gauss;
         let (size, shift) = if gauss { (intervals / z.step, GAUSS) } else { (2 * intervals / z.step, 0.0) };
         let count = if gauss { size } else { Modes::up_to(z.first, z.step, intervals).count - z.stride() };
-        let (plan, circle) = (Plan::new(size), Circle::new(z, size, shift));
+        let (plan, transform) = (FftPlan::new(size), TrigTransform::new(z, size, shift));
         let mut nodes = vec![(0, Complex64::ZERO); count];
         let point = |l: usize| {
             // θ in units of π/2N, folded into the layer, then into its lower half.
@@ -48,15 +48,15 @@ impl Nodes {
             let sign = if mirrored && z.first == 1 { -1.0 } else { 1.0 };
             match angle.checked_sub(1).map(|angle| angle / 2).filter(|&node| node < count) {
                 Some(node) => {
-                    nodes[node] = (l as u32, circle.turn_at(l) * sign * 0.5);
-                    (node as u32, circle.turn_at(l).conj() * sign)
+                    nodes[node] = (l as u32, transform.turn_at(l) * sign * 0.5);
+                    (node as u32, transform.turn_at(l).conj() * sign)
                 }
                 None => (0, Complex64::ZERO),
             }
         };
         let points = (0..size).map(point).collect();
         let scratch = Scratch::new(|| [vec![Complex64::ZERO; size], plan.scratch()]);
-        Self { z, plan, circle, points, nodes, scratch }
+        Self { z, plan, transform, points, nodes, scratch }
     }
 
     pub fn count(&self) -> usize {
@@ -75,7 +75,7 @@ impl Nodes {
                     #[inline(always)]
                     || {
                         let both = |i: usize| Complex64::new(first[i], second[i]);
-                        self.circle.load(row, both, both);
+                        self.transform.load(row, both, both);
                         self.plan.synthesise(row, scratch);
                         let at = |&(l, factor): &(u32, Complex64)| row[l as usize] * factor;
                         left.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = at(node).re);
@@ -100,7 +100,7 @@ impl Nodes {
                             *value = Complex64::new(first[node as usize], second[node as usize]) * factor;
                         }
                         self.plan.analyse(row, scratch);
-                        self.circle.unload_pair(row, field);
+                        self.transform.unload_pair(row, field);
                     },
                 );
             });

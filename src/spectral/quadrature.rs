@@ -3,15 +3,15 @@
 //! A mean of a product is delivered as a covector, so that it serves both as a value and as a row of a Jacobian.
 //! The rule errs only by products of two coefficients from the top quarter of the spectrum.
 
-use super::Modes;
-use super::circle::{Column, Plan, fast_size};
-use crate::kernel::{Scratch, vectorised};
+use crate::runtime::kernels::{Scratch, vectorised};
+use crate::spectral::space::Modes;
+use crate::spectral::transform::{Column, FftPlan, fast_size};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
 pub struct Quadrature {
     z: Modes,
-    plan: Plan,
+    plan: FftPlan,
     column: Column,
     /// The weights of f and of ∂f/∂θ.
     weights: Vec<[f64; 2]>,
@@ -29,15 +29,15 @@ impl Quadrature {
     }
 
     fn on_points(z: Modes, points: usize) -> Self {
-        let (plan, column) = (Plan::new(points), Column::new(z, points));
+        let (plan, column) = (FftPlan::new(points), Column::new(z, points));
         // The weights are (2 sin θ Σ sin jθ/j + sin 2θ/J)/N, over the odd j below J. Their usual form, a cosine
         // series, cancels next to the walls, and would cost a thin layer four digits.
         let (all, end) = (Modes { first: z.step - 1, step: z.step, count: points - 1 }, z.step * points - 1);
         let half_term = |i: usize| if all.at(i) % 2 == 1 { 0.5 / all.at(i) as f64 } else { 0.0 };
         let (mut row, series) = (vec![Complex64::ZERO; points], Column::new(all, points));
-        series.circle.load(&mut row, half_term, |i| -half_term(i));
+        series.transform.load(&mut row, half_term, |i| -half_term(i));
         plan.synthesise(&mut row, &mut plan.scratch());
-        series.circle.turn(&mut row);
+        series.transform.turn(&mut row);
         let weight = |(l, sum): (usize, &Complex64)| {
             let cosine = (PI * (4 * l + 1) as f64 / (2 * points * z.step) as f64).cos();
             let plain = 4.0 / column.stretch(l) * (sum.im + cosine / end as f64) / points as f64;
@@ -60,10 +60,10 @@ impl Quadrature {
                     for (value, [plain, stretched]) in row.iter_mut().zip(&self.weights) {
                         *value = Complex64::new(value.re * plain * balance, value.im * stretched);
                     }
-                    self.column.circle.turn_back(row);
+                    self.column.transform.turn_back(row);
                     self.plan.analyse(row, scratch);
                     let unbalance = 1.0 / balance;
-                    self.column.circle.unload(row, |i, cosine, sine| {
+                    self.column.transform.unload(row, |i, cosine, sine| {
                         mass[i] = cosine.re * unbalance;
                         stiffness[i] = -self.column.degrees[i] * sine.im;
                     });

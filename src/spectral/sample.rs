@@ -1,8 +1,8 @@
 //! Fields on plain, ordered points: for files, for starts, and for closed forms.
 
-use super::circle::Plan;
-use super::{Modes, Space, Wave};
-use crate::kernel::{Scratch, for_columns};
+use crate::runtime::kernels::{Scratch, for_columns};
+use crate::spectral::space::{Modes, Space, Wave};
+use crate::spectral::transform::FftPlan;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -19,7 +19,7 @@ pub fn lobatto_points(count: usize) -> Vec<f64> {
 
 /// The field as `[z, x]` on `nz` Lobatto points and `nx` points over one period. Exact for any sizes.
 pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
-    let series = |plan: &Plan,
+    let series = |plan: &FftPlan,
                   out: &mut [f64],
                   work: &mut [Vec<Complex64>; 2],
                   terms: &mut dyn Iterator<Item = (usize, f64)>,
@@ -30,16 +30,16 @@ pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
         plan.synthesise(row, scratch);
         out.iter_mut().zip(row).for_each(|(out, sum)| *out = if wave == Wave::Sine { sum.im } else { sum.re });
     };
-    let workspace = |plan: &Plan| Scratch::new(|| [vec![Complex64::ZERO; plan.points()], plan.scratch()]);
+    let workspace = |plan: &FftPlan| Scratch::new(|| [vec![Complex64::ZERO; plan.points()], plan.scratch()]);
 
-    let plan = Plan::new(2 * (nz - 1));
+    let plan = FftPlan::new(2 * (nz - 1));
     let (mut profiles, scratch) = (vec![0.0; space.x.count * nz], workspace(&plan));
     for_columns(&mut profiles, nz, |column, out| {
         let mut terms = space.z.iter().zip(field[column * space.z.count..].iter().copied());
         scratch.with(|work| series(&plan, out, work, &mut terms, Wave::Cosine));
     });
 
-    let plan = Plan::new(nx);
+    let plan = FftPlan::new(nx);
     let (mut values, scratch) = (vec![0.0; nx * nz], workspace(&plan));
     for_columns(&mut values, nx, |row, out| {
         let mut terms = space.x.iter().zip(profiles[row..].iter().step_by(nz).copied());
@@ -51,7 +51,7 @@ pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
 /// The coefficients, in the degrees `z`, of the polynomial through `values` on Lobatto points.
 pub fn interpolate(z: Modes, values: &[f64], column: &mut [f64]) {
     let intervals = values.len() - 1;
-    let plan = Plan::new(2 * intervals);
+    let plan = FftPlan::new(2 * intervals);
     let mut row: Vec<_> = (0..2 * intervals).map(|l| Complex64::from(values[l.min(2 * intervals - l)])).collect();
     plan.analyse(&mut row, &mut plan.scratch());
     for (c, j) in column.iter_mut().zip(z.iter()) {

@@ -1,6 +1,6 @@
 //! Which harmonics and degrees a field holds, and the operations that need no transform.
 
-use crate::kernel::for_columns;
+use crate::runtime::kernels::{for_columns, sum};
 
 /// The integers `first`, `first + step`, …; a step of 2 keeps one parity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,7 +143,7 @@ impl Modes {
     /// At a wall Tⱼ = ±1, so the condition is Σ cⱼ = 0 in each parity.
     pub(super) fn vanish_on_walls(self, column: &mut [f64]) {
         if self.step == 2 {
-            let mean = crate::kernel::sum(column) / column.len() as f64;
+            let mean = sum(column) / column.len() as f64;
             return column.iter_mut().for_each(|c| *c -= mean);
         }
         for start in 0..2 {

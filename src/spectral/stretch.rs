@@ -2,8 +2,9 @@
 //!
 //! Next to a wall z′ = σz, so a boundary layer becomes σ times thinner. The result is good to about 1e-5, for guesses.
 
-use super::{Nodes, Placement, Space};
-use crate::kernel::for_columns;
+use crate::runtime::kernels::for_columns;
+use crate::spectral::nodes::{Nodes, Placement};
+use crate::spectral::space::Space;
 use std::f64::consts::PI;
 
 /// Cubic interpolation on a grid this much finer misses only the top modes, by 5 %.

@@ -1,7 +1,15 @@
 //! Each fast operation against a dense twin: plain sums of the series at points.
 
-use super::*;
-use crate::transport::{Axis, Class, Grid, Midplane, Symmetry};
+use crate::flows::planar::optimality::disturbance::Class;
+use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::runtime::kernels::dot;
+use crate::spectral::advection::Advection;
+use crate::spectral::elliptic::{Elliptic, EllipticOperator};
+use crate::spectral::nodes::{Nodes, Placement};
+use crate::spectral::quadrature::Quadrature;
+use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
+use crate::spectral::space::{Modes, Space, Wave, differentiate, split, split_mut};
+use crate::spectral::stretch::Stretchable;
 use std::f64::consts::PI;
 
 fn grids() -> impl Iterator<Item = Grid> {
@@ -58,7 +66,7 @@ fn brackets_on_the_doubled_grid_are_the_pointwise_products() {
     for grid in grids() {
         let (inputs, outputs, k) = (grid.spaces(), grid.doubled().spaces(), 1.7);
         let (fields, mut out) = (random(1, grid.size()), vec![f64::NAN; grid.doubled().size()]);
-        Brackets::new(inputs, outputs).evaluate(&fields, k, &mut out);
+        Advection::new(inputs, outputs).evaluate(&fields, k, &mut out);
         for (x, z) in [(0.3, 0.2), (1.1, 0.93), (2.9, 0.5)] {
             let [a, b, c] = std::array::from_fn(|f| field_at(inputs[f], split(&inputs, &fields)[f], k, x, z));
             let found: [f64; 3] = std::array::from_fn(|f| field_at(outputs[f], split(&outputs, &out)[f], k, x, z)[0]);
@@ -73,7 +81,7 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
         let (spaces, doubled) = (grid.spaces(), grid.doubled().spaces());
         let truncated = |fields: &[f64]| {
             let (mut whole, mut cut) = (vec![0.0; grid.doubled().size()], vec![0.0; grid.size()]);
-            Brackets::new(spaces, doubled).evaluate(fields, 0.8, &mut whole);
+            Advection::new(spaces, doubled).evaluate(fields, 0.8, &mut whole);
             split_mut(&spaces, &mut cut)
                 .into_iter()
                 .enumerate()
@@ -81,13 +89,13 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
             cut
         };
         let (base, change, mut out) = (random(2, grid.size()), random(3, grid.size()), vec![f64::NAN; grid.size()]);
-        let mut brackets = Brackets::new(spaces, spaces);
-        brackets.evaluate(&base, 0.8, &mut out);
+        let mut advection = Advection::new(spaces, spaces);
+        advection.evaluate(&base, 0.8, &mut out);
         assert_close(&out, &truncated(&base), 1e-13);
         // A central difference of a quadratic is exact.
         let [ahead, behind] =
             [1.0, -1.0].map(|sign| truncated(&base.iter().zip(&change).map(|(b, c)| b + sign * c).collect::<Vec<_>>()));
-        brackets.linearised(&change, &mut out);
+        advection.linearised(&change, &mut out);
         assert_close(&out, &ahead.iter().zip(behind).map(|(a, b)| 0.5 * (a - b)).collect::<Vec<_>>(), 1e-13);
     }
 }
@@ -106,7 +114,7 @@ fn brackets_about_a_base_of_another_symmetry_are_the_pointwise_products() {
             .enumerate()
             .for_each(|(f, to)| few[f].resample(split(&few, &change)[f], spaces[f], to));
         let mut out = vec![f64::NAN; padded.len()];
-        Brackets::about(base, &fields, k, spaces).linearised(&padded, &mut out);
+        Advection::about(base, &fields, k, spaces).linearised(&padded, &mut out);
         let at = |spaces: [Space; 3], fields: &[f64]| {
             [0, 1, 2].map(|f| field_at(spaces[f], split(&spaces, fields)[f], k, 0.7, 0.21))
         };
@@ -132,9 +140,9 @@ fn a_shift_by_a_quarter_period_keeps_the_values() {
 
 #[test]
 fn elliptic_solves_meet_the_walls_and_galerkins_condition() {
-    for (space, (operator, order)) in
-        grids().flat_map(|grid| [(Operator::Poisson, 1), (Operator::Clamped, 2)].map(|kind| (grid.spaces()[1], kind)))
-    {
+    for (space, (operator, order)) in grids().flat_map(|grid| {
+        [(EllipticOperator::Poisson, 1), (EllipticOperator::Clamped, 2)].map(|kind| (grid.spaces()[1], kind))
+    }) {
         let source = random(4, space.size());
         let (mut elliptic, mut solution) = (Elliptic::new(space, operator), source.clone());
         elliptic.set_wavenumber(2.5);
@@ -164,9 +172,11 @@ fn elliptic_solves_meet_the_walls_and_galerkins_condition() {
 
 #[test]
 fn rounding_in_the_solves_does_not_grow_with_the_degree() {
-    for (degree, operator, order) in
-        [(64, Operator::Poisson, 1), (200_000, Operator::Poisson, 1), (200_000, Operator::Hinged, 2)]
-    {
+    for (degree, operator, order) in [
+        (64, EllipticOperator::Poisson, 1),
+        (200_000, EllipticOperator::Poisson, 1),
+        (200_000, EllipticOperator::Hinged, 2),
+    ] {
         let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, degree) };
         let (mut column, mut elliptic) = (vec![0.0; space.size()], Elliptic::new(space, operator));
         interpolate(
@@ -207,7 +217,7 @@ fn moments_are_the_integrals() {
             slope
         });
         let expected = [product(fine, &column, &other), product(fine.derived(), &slope, &other_slope)];
-        assert_close(&[crate::kernel::dot(&mass, &other), crate::kernel::dot(&stiffness, &other)], &expected, 1e-12);
+        assert_close(&[dot(&mass, &other), dot(&stiffness, &other)], &expected, 1e-12);
         assert_close(
             &Quadrature::for_padded(fine).squares(&column),
             &[product(fine, &column, &column), product(fine.derived(), &slope, &slope)],

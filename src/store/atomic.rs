@@ -1,6 +1,6 @@
 //! Writing a file whole or not at all.
 
-use crate::Error;
+use crate::api::error::Error;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};

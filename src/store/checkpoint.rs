@@ -1,12 +1,23 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
-use super::h5::{self, Attributes};
-use super::record::{self, Lineage, named};
-use super::solution::kind;
-use super::state;
-use crate::sweep::stop::Stop;
-use crate::transport::{Arclength, Care, Correction, Node, Point, Refinement, Route, Stage, Tangent, Trail};
-use crate::{Branch, Error, Mode, Observer, Problem, Progress};
+use crate::api::error::Error;
+use crate::flows::planar::branch::{Branch, Observer};
+use crate::flows::planar::continuation::arclength::{Arclength, Node};
+use crate::flows::planar::continuation::history::History;
+use crate::flows::planar::continuation::refine::Refinement;
+use crate::flows::planar::continuation::route::{Route, RouteStage};
+use crate::flows::planar::continuation::tangent::Tangent;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::Correction;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::summary::Progress;
+use crate::problem::parameters::Mode;
+use crate::problem::physics::Problem;
+use crate::runtime::stop::Stop;
+use crate::store::h5::{self, Attributes};
+use crate::store::layout::kind;
+use crate::store::record::{self, FamilyAttribute, named};
+use crate::store::state;
 use hdf5::Group;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -28,9 +39,10 @@ pub struct Identity {
 #[derive(Serialize, Deserialize)]
 struct Header {
     rows: usize,
-    care: Care,
+    #[serde(rename = "care")]
+    control: StepControl,
     #[serde(default)]
-    stage: Stage,
+    stage: RouteStage,
     step: f64,
     optimal: u8,
     landed: Option<f64>,
@@ -39,9 +51,11 @@ struct Header {
 #[derive(Serialize, Deserialize)]
 struct Integrals {
     pe: f64,
-    excess: f64,
+    #[serde(rename = "excess")]
+    nu_minus_one: f64,
     gain: f64,
-    tilt: f64,
+    #[serde(rename = "tilt")]
+    width_residual: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -54,19 +68,19 @@ struct Slopes {
 }
 
 fn write_point(parent: &Group, name: &str, point: &Point) -> hdf5::Result<Group> {
-    let &Point { ref flow, pe, excess, gain, tilt } = point;
+    let &Point { ref flow, pe, nu_minus_one, gain, width_residual } = point;
     let group = state::write(parent, name, flow)?;
-    h5::set_all(&group, &named(&Integrals { pe, excess, gain, tilt }))?;
+    h5::set_all(&group, &named(&Integrals { pe, nu_minus_one, gain, width_residual }))?;
     Ok(group)
 }
 
 fn read_point(group: &Group, problem: Problem) -> hdf5::Result<Point> {
-    let Integrals { pe, excess, gain, tilt } = h5::parse(&h5::attributes(group)?)?;
-    Ok(Point { flow: state::read(group, problem)?, pe, excess, gain, tilt })
+    let Integrals { pe, nu_minus_one, gain, width_residual } = h5::parse(&h5::attributes(group)?)?;
+    Ok(Point { flow: state::read(group, problem)?, pe, nu_minus_one, gain, width_residual })
 }
 
 fn write_arclength(group: &Group, arclength: &Arclength) -> hdf5::Result<()> {
-    h5::set_all(group, &named(&arclength.course))?;
+    h5::set_all(group, &named(&arclength.control))?;
     for (name, Node { tangent, passed }) in [("behind", &arclength.behind), ("ahead", &arclength.ahead)] {
         let group = write_point(group, name, &tangent.point)?;
         let [of_pe, of_ra, of_mu] = tangent.slopes;
@@ -100,7 +114,7 @@ fn read_arclength(group: &Group, problem: Problem, free_k: bool) -> hdf5::Result
         Ok(Node { tangent, passed: h5::parse(&attributes)? })
     };
     let arclength =
-        Arclength { behind: node("behind")?, ahead: node("ahead")?, course: h5::parse(&h5::attributes(group)?)? };
+        Arclength { behind: node("behind")?, ahead: node("ahead")?, control: h5::parse(&h5::attributes(group)?)? };
     let is_on_one_grid = arclength.behind.tangent.point.flow.grid == arclength.ahead.tangent.point.flow.grid;
     if is_on_one_grid { Ok(arclength) } else { Err("the ends of its last step have different grids".into()) }
 }
@@ -139,27 +153,27 @@ fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> 
 
 /// Stores a branch that has started.
 pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Error> {
-    let Route { trail: Some(trail), stage, arclength, care, .. } = &branch.route else { return Ok(()) };
+    let Route { history: Some(history), stage, arclength, control, .. } = &branch.route else { return Ok(()) };
     let header = Header {
         rows: branch.rows,
-        care: *care,
+        control: *control,
         stage: *stage,
-        step: trail.step,
-        optimal: trail.optimal.into(),
-        landed: trail.landed,
+        step: history.step,
+        optimal: history.optimal.into(),
+        landed: history.landed,
     };
     let attributes: [Attributes; 6] = [
         record::of_request(&branch.request),
         named(&branch.work),
         named(&header),
         named(identity),
-        named(&trail.passed),
-        named(&Lineage { flow: branch.family }),
+        named(&history.passed),
+        named(&FamilyAttribute { flow: branch.family }),
     ];
     h5::create(path, kind::CHECKPOINT, |file| {
         attributes.iter().try_for_each(|part| h5::set_all(file, part))?;
-        write_point(file, "current", &trail.current)?;
-        if let Some(previous) = &trail.previous {
+        write_point(file, "current", &history.current)?;
+        if let Some(previous) = &history.previous {
             write_point(file, "previous", previous)?;
         }
         if let Some(arclength) = arclength {
@@ -177,11 +191,11 @@ pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
     h5::open(path, |file, attributes| {
         let request = record::request(&attributes)?;
         let problem = request.problem;
-        let Header { rows, care, stage, step, optimal, landed } = h5::parse(&attributes)?;
+        let Header { rows, control, stage, step, optimal, landed } = h5::parse(&attributes)?;
         Mode::new(rows).map_err(|error| error.to_string())?;
         let optimal = optimal != 0;
         let part = |name: &str| file.group(name).ok();
-        let trail = Trail {
+        let history = History {
             current: read_point(&file.group("current")?, problem)?,
             previous: part("previous").map(|group| read_point(&group, problem)).transpose()?,
             step,
@@ -192,25 +206,25 @@ pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
         let arclength = part("arclength").map(|group| read_arclength(&group, problem, optimal)).transpose()?;
         let branch = Branch {
             request,
-            route: Route { origin: None, trail: Some(trail), stage, arclength, care },
+            route: Route { origin: None, history: Some(history), stage, arclength, control },
             refinement: part("refinement").map(|group| read_refinement(&group, problem)).transpose()?,
             rows,
             work: h5::parse(&attributes)?,
-            family: h5::parse::<Lineage>(&attributes)?.flow,
+            family: h5::parse::<FamilyAttribute>(&attributes)?.flow,
         };
         Ok((branch, h5::parse(&attributes)?))
     })
 }
 
 /// Stores a branch as it steps.
-pub struct Keeper<'a> {
+pub struct Checkpointer<'a> {
     path: &'a Path,
     identity: Identity,
     stop: &'a Stop,
     last: Mutex<Instant>,
 }
 
-impl<'a> Keeper<'a> {
+impl<'a> Checkpointer<'a> {
     pub fn new(path: &'a Path, identity: Identity, stop: &'a Stop) -> Self {
         Self { path, identity, stop, last: Instant::now().into() }
     }
@@ -222,7 +236,7 @@ impl<'a> Keeper<'a> {
     }
 }
 
-impl Observer for Keeper<'_> {
+impl Observer for Checkpointer<'_> {
     /// Stores the branch, unless that was done a moment ago and there is time left.
     fn stepped(&self, _: &Progress, branch: &Branch) -> Result<(), Error> {
         if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) && !self.stop.is_overdue() {

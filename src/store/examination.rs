@@ -1,9 +1,11 @@
 //! One finished class of an examination of the Hessian, stored so that a search resumes with the next.
 
-use super::h5;
-use super::solution::kind;
-use crate::Error;
-use crate::transport::{Class, Disturbance, Eigenvalue, Grid, Leading};
+use crate::api::error::Error;
+use crate::flows::planar::optimality::disturbance::{Class, Disturbance};
+use crate::flows::planar::optimality::hessian::{Eigenvalue, Leading};
+use crate::flows::planar::state::grid::Grid;
+use crate::store::h5;
+use crate::store::layout::kind;
 use std::path::Path;
 
 pub fn write(path: &Path, leading: &Leading) -> Result<(), Error> {

@@ -1,6 +1,7 @@
 //! The boundary to the HDF5 library: file images, attributes as JSON values, and dimension scales.
 
-use crate::Error;
+use crate::api::error::Error;
+use crate::store::atomic;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, Group, Location, ObjectReference1};
 use serde_json::{Map, Value};
@@ -35,14 +36,14 @@ pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<
         fill(&file)?;
         image(&file)
     };
-    super::atomic::write(path, &build().map_err(|error| Error::write(path, error))?)
+    atomic::write(path, &build().map_err(|error| Error::write(path, error))?)
 }
 
 /// Adds to a file, atomically, and keeps all that it holds.
 pub fn amend(path: &Path, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
     let bytes = std::fs::read(path).map_err(|error| Error::write(path, error))?;
     let amended = from_image(&bytes).and_then(|file| fill(&file).and_then(|()| image(&file)));
-    super::atomic::write(path, &amended.map_err(|error| Error::write(path, error))?)
+    atomic::write(path, &amended.map_err(|error| Error::write(path, error))?)
 }
 
 /// A file in memory with a copy of these bytes.

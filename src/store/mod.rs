@@ -3,13 +3,15 @@
 //! Every file is built in memory, written under a temporary name, synced and renamed. So a reader never meets half a
 //! file, a full disk is an ordinary write error, and HDF5's own locks are not needed.
 
+pub mod ascent;
 pub mod atomic;
 pub mod checkpoint;
-pub mod climb;
 pub mod examination;
-mod h5;
+pub mod h5;
+pub mod layout;
+pub mod lock;
 pub mod record;
 pub mod solution;
-mod state;
+pub mod state;
 pub mod visibility;
 pub mod xdmf;

@@ -1,8 +1,11 @@
 //! An answer as named values: the keys of the JSON output, the root attributes, and the columns of a sweep's table.
 
-use super::h5::{self, Attributes};
-use crate::transport::Family;
-use crate::{Problem, Request, Solution, Width};
+use crate::flows::planar::solution::Solution;
+use crate::flows::summary::Family;
+use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::store::h5::{self, Attributes};
 use serde::{Deserialize, Serialize};
 
 /// A struct's fields as named values.
@@ -54,7 +57,7 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
 
 /// Files without this attribute hold rolls.
 #[derive(Serialize, Deserialize)]
-pub struct Lineage {
+pub struct FamilyAttribute {
     #[serde(default)]
     pub flow: Family,
 }
@@ -65,7 +68,7 @@ pub fn of_solution(solution: &Solution) -> Attributes {
         named(&solution.summary),
         of_request(&solution.request),
         named(&solution.work),
-        named(&Lineage { flow: solution.family }),
+        named(&FamilyAttribute { flow: solution.family }),
     ];
     parts.into_iter().flatten().collect()
 }

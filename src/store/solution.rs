@@ -1,35 +1,22 @@
 //! A solution file: root attributes, the fields on a grid, and the solver's state. docs/files.md has the layout.
 
-use super::h5::{self, Attributes};
-use super::{record, state, xdmf};
-use crate::transport::{Flow, Grid, memory};
-use crate::{Error, Fields, Solution};
+use crate::api::error::Error;
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::fields::Fields;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::grid::Grid;
+use crate::flows::summary::Summary;
+use crate::problem::parameters::Mode;
+use crate::problem::request::MOST_POINTS;
+use crate::store::atomic;
+use crate::store::h5::{self, Attributes};
+use crate::store::layout::{FIELDS, VELOCITY, kind};
+use crate::store::record::{self};
+use crate::store::state;
+use crate::store::xdmf;
 use hdf5::File;
 use std::path::Path;
-
-/// The gridded fields, with their long names.
-pub const FIELDS: [(&str, &str); 6] = [
-    ("psi", "stream function"),
-    ("theta", "temperature less the conduction profile"),
-    ("phi", "adjoint temperature"),
-    ("temperature", "temperature"),
-    ("u", "horizontal velocity"),
-    ("w", "vertical velocity"),
-];
-
-/// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.
-pub const VELOCITY: &str = "paraview/velocity";
-
-/// What a file's `kind` attribute says that it holds.
-pub mod kind {
-    pub const SOLUTION: &str = "solution";
-    pub const UNRESOLVED: &str = "unresolved";
-    pub const THEORY: &str = "theory";
-    pub const CHECKPOINT: &str = "checkpoint";
-    pub const DISTURBANCE: &str = "disturbance";
-    pub const CLIMB: &str = "climb";
-    pub const EXAMINATION: &str = "examination";
-}
 
 impl Fields {
     /// The fields in the order of [`FIELDS`].
@@ -84,7 +71,7 @@ impl<'a> Content<'a> {
         self.write(path)?;
         let sidecar = xdmf::beside(path);
         let Some((nx, nz)) = shape.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
-        super::atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, nx, nz))
+        atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, nx, nz))
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
@@ -104,7 +91,7 @@ impl<'a> Content<'a> {
         match (stored, shape) {
             (Ok(()), Some((nx, nz))) => xdmf::write_single(path, nx, nz),
             (Ok(()), None) => xdmf::remove_own(&sidecar),
-            (Err(error), _) if is_new => super::atomic::remove(&sidecar).and(Err(error)),
+            (Err(error), _) if is_new => atomic::remove(&sidecar).and(Err(error)),
             (Err(error), _) => Err(error),
         }
     }
@@ -150,12 +137,12 @@ pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
             request,
             flow,
             resolved: kind == kind::SOLUTION,
-            family: h5::parse::<record::Lineage>(&attributes)?.flow,
+            family: h5::parse::<record::FamilyAttribute>(&attributes)?.flow,
         };
-        let crate::Summary { nx, nz, rows, .. } = solution.summary;
+        let Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
-        let fits = nx.max(nz) <= Grid::MOST_POINTS;
-        if holds && fits && crate::Mode::new(rows).is_ok() {
+        let fits = nx.max(nz) <= MOST_POINTS;
+        if holds && fits && Mode::new(rows).is_ok() {
             Ok(Ok(solution))
         } else {
             Err("its nx, nz or rows do not fit its state".into())
@@ -179,8 +166,8 @@ pub fn expand(path: &Path) -> Result<bool, Error> {
     if gridded {
         return xdmf::write_single(path, solution.summary.nx, solution.summary.nz).map(|()| false);
     }
-    let crate::Summary { nx, nz, .. } = solution.summary;
-    if let Some(shortage) = memory::shortage(memory::of_points(nx, nz), [nx, nz]) {
+    let Summary { nx, nz, .. } = solution.summary;
+    if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
         return Err(Error::Input(format!("{shortage}: expand {} where there is more", path.display())));
     }
     h5::amend(path, |file| write_fields(file, &solution.fields()))?;

@@ -1,9 +1,12 @@
 //! The solver's own state in an HDF5 group: each field's coefficients as `[harmonic, degree]`, with μ and k.
 
-use super::h5;
-use super::record::named;
-use crate::Problem;
-use crate::transport::{Axis, Flow, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::problem::physics::Problem;
+use crate::problem::request::MOST_POINTS;
+use crate::runtime::kernels::norm;
+use crate::store::h5;
+use crate::store::record::named;
 use hdf5::Group;
 use serde::{Deserialize, Serialize};
 
@@ -52,7 +55,7 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
 
 pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
     let Header { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
-    let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=Grid::MOST_POINTS).contains(&size);
+    let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=MOST_POINTS).contains(&size);
     let gamma = std::f64::consts::PI / k;
     if !(is_size(harmonics, 2) && is_size(degree, 6) && mu > 0.0 && (1e-9..1e6).contains(&gamma)) {
         return Err("its state has an impossible size, μ or k".into());
@@ -62,7 +65,7 @@ pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
     let mut coefficients = Vec::new();
     for (name, space) in names(axis).into_iter().zip(grid.spaces()) {
         let field = h5::read_array(group, name, &[space.x.count, space.z.count])?;
-        if !crate::kernel::norm(&field).is_normal() {
+        if !norm(&field).is_normal() {
             return Err(format!("the coefficients of {name} are zero or not finite").into());
         }
         coefficients.extend(field);

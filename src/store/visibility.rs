@@ -1,7 +1,7 @@
 //! Waiting for a file that another node has written. NFS may hide it for as long as it caches a folder.
 
-use super::atomic::folder_of;
-use crate::Error;
+use crate::api::error::Error;
+use crate::store::atomic::folder_of;
 use std::path::Path;
 use std::time::{Duration, Instant};
 

@@ -1,8 +1,8 @@
 //! XDMF, which tells ParaView where a solution's fields lie. The layer is a 3D mesh one point deep: its 2D ones fail.
 
-use super::atomic;
-use super::solution::{FIELDS, VELOCITY};
-use crate::Error;
+use crate::api::error::Error;
+use crate::store::atomic;
+use crate::store::layout::{FIELDS, VELOCITY};
 use std::path::{Path, PathBuf};
 
 const MARK: &str = "<!-- Written by wall2wall. -->";

@@ -2,11 +2,17 @@
 //!
 //! A point is finished exactly when its file exists. Everything else in the folder can be made again from those files.
 
-use super::lock::Lock;
-use super::stop::Stop;
-use super::{Line, Origin, Plan};
-use crate::store::{atomic, checkpoint, record, xdmf};
-use crate::{Error, Problem, Request, Strength};
+use crate::api::error::Error;
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::runtime::stop::Stop;
+use crate::store::atomic;
+use crate::store::checkpoint;
+use crate::store::lock::Lock;
+use crate::store::record::{self};
+use crate::store::xdmf;
+use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -14,6 +20,7 @@ pub const MANIFEST: &str = "sweep.json";
 const MANIFEST_VERSION: u64 = 1;
 pub const SUMMARY: &str = "summary.csv";
 pub const SERIES: &str = "series.xmf";
+pub const TABLES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv", "crossings.csv"];
 const CHECKPOINT: &str = "branch.checkpoint";
 /// A branch from a stored flow is followed to both sides of it.
 const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
@@ -35,11 +42,11 @@ struct Manifest {
     format_version: u64,
     #[serde(flatten)]
     setting: Setting,
-    branches: Vec<Entry>,
+    branches: Vec<BranchRecord>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Entry {
+struct BranchRecord {
     mode: String,
     gamma: String,
     from: Option<PathBuf>,
@@ -50,7 +57,7 @@ struct Entry {
 
 /// Why a branch stopped short, and where.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Failure {
+pub struct BranchFailure {
     pub reason: String,
     /// The strength that was not reached.
     pub target: f64,
@@ -61,13 +68,13 @@ pub struct Failure {
 
 /// How far a branch is.
 #[derive(Clone, Debug, Serialize)]
-pub struct Standing {
+pub struct BranchStatus {
     pub branch: String,
     pub finished: usize,
     pub points: usize,
     /// The Pe of the branch's checkpoint.
     pub at_pe: Option<f64>,
-    pub failure: Option<Failure>,
+    pub failure: Option<BranchFailure>,
 }
 
 pub struct Folder {
@@ -75,13 +82,13 @@ pub struct Folder {
 }
 
 impl Setting {
-    fn of(line: &Line) -> Self {
+    fn of(line: &BranchSpec) -> Self {
         let Request { problem, tol, nx, nz, .. } = line.request;
         let strength = line.points.first().map_or("pe", |point| point.name()).into();
         Self { constraint: problem.constraint().into(), walls: problem.walls().map(Into::into), strength, tol, nx, nz }
     }
 
-    fn line(&self, problem: Problem, entry: &Entry) -> Result<Line, Error> {
+    fn line(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Error> {
         let kind = Strength::KINDS
             .into_iter()
             .find(|kind| kind.name() == self.strength)
@@ -94,7 +101,7 @@ impl Setting {
             nx: self.nx,
             nz: self.nz,
         };
-        Ok(Line {
+        Ok(BranchSpec {
             request,
             points: entry.points.iter().map(|&value| kind.with(value)).collect(),
             origin: entry.from.clone().map(|path| Origin { path, fingerprint: entry.from_fingerprint.clone() }),
@@ -104,24 +111,24 @@ impl Setting {
 
 impl Folder {
     /// The file `name` of a branch.
-    pub fn file(&self, line: &Line, name: &str) -> PathBuf {
+    pub fn file(&self, line: &BranchSpec, name: &str) -> PathBuf {
         self.path.join(line.name()).join(name)
     }
 
-    pub fn point(&self, line: &Line, point: Strength) -> PathBuf {
-        self.file(line, &Line::file_name(point))
+    pub fn point(&self, line: &BranchSpec, point: Strength) -> PathBuf {
+        self.file(line, &BranchSpec::file_name(point))
     }
 
-    pub fn checkpoint(&self, line: &Line, is_weaker: bool) -> PathBuf {
+    pub fn checkpoint(&self, line: &BranchSpec, is_weaker: bool) -> PathBuf {
         self.file(line, if is_weaker { WEAKER_CHECKPOINT } else { CHECKPOINT })
     }
 
-    pub fn pending(&self, line: &Line) -> Vec<Strength> {
+    pub fn pending(&self, line: &BranchSpec) -> Vec<Strength> {
         line.points.iter().copied().filter(|&point| !self.point(line, point).exists()).collect()
     }
 
     /// Every branch that the folder has been asked for.
-    pub fn lines(&self) -> Result<Vec<Line>, Error> {
+    pub fn lines(&self) -> Result<Vec<BranchSpec>, Error> {
         let path = self.path.join(MANIFEST);
         let text = std::fs::read(&path).map_err(|error| {
             Error::Input(format!(
@@ -142,7 +149,7 @@ impl Folder {
     }
 
     /// The branches that the folder holds already, unless it holds something that `plan` cannot be added to.
-    pub fn admit(&self, plan: &Plan) -> Result<Vec<Line>, Error> {
+    pub fn admit(&self, plan: &SweepPlan) -> Result<Vec<BranchSpec>, Error> {
         let refuse = |what: String| {
             Err(Error::Input(format!(
                 "{} {what}: choose another --out, or replace it with --force",
@@ -166,9 +173,9 @@ impl Folder {
         if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
             return refuse(format!("holds another problem, whose {name} is {was}, not {}", new[&name]));
         }
-        let fingerprint = |line: &Line| line.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
-        let clashes = |old: &&Line| {
-            let differs = |new: &Line| fingerprint(old).is_some_and(|old| Some(old) != fingerprint(new));
+        let fingerprint = |line: &BranchSpec| line.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
+        let clashes = |old: &&BranchSpec| {
+            let differs = |new: &BranchSpec| fingerprint(old).is_some_and(|old| Some(old) != fingerprint(new));
             plan.lines.iter().any(|new| new.name() == old.name() && differs(new))
         };
         match known.iter().find(clashes) {
@@ -190,7 +197,7 @@ impl Folder {
     }
 
     /// Takes the folder for `plan`, and returns all its branches. With `replace`, what it held is removed first.
-    pub fn claim(&self, plan: &Plan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<Line>), Error> {
+    pub fn claim(&self, plan: &SweepPlan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<BranchSpec>), Error> {
         if !(replace && self.path.is_dir()) {
             self.admit(plan)?;
         }
@@ -198,10 +205,7 @@ impl Folder {
         let lock = Lock::acquire(&self.path, stop.raiser())?;
         if replace {
             self.lines().unwrap_or_default().iter().chain(&plan.lines).try_for_each(|line| self.clear(line))?;
-            [SUMMARY, MANIFEST]
-                .into_iter()
-                .chain(super::tables::NAMES)
-                .try_for_each(|name| atomic::remove(&self.path.join(name)))?;
+            [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))?;
         }
         let mut lines = self.admit(plan)?;
         for new in &plan.lines {
@@ -210,11 +214,11 @@ impl Folder {
                 None => lines.push(new.clone()),
             }
         }
-        lines.iter_mut().for_each(Line::tidy);
-        lines.sort_by(Line::order);
+        lines.iter_mut().for_each(BranchSpec::tidy);
+        lines.sort_by(BranchSpec::order);
         atomic::clear_temporaries(&self.path)?;
         lines.iter().try_for_each(|line| atomic::clear_temporaries(&self.path.join(line.name())))?;
-        let entry = |line: &Line| Entry {
+        let entry = |line: &BranchSpec| BranchRecord {
             mode: line.request.mode.to_string(),
             gamma: line.request.width.to_string(),
             from: line.origin.as_ref().map(|origin| origin.path.clone()),
@@ -231,7 +235,7 @@ impl Folder {
     }
 
     /// Removes the files that a sweep wrote for a branch, and no others.
-    fn clear(&self, line: &Line) -> Result<(), Error> {
+    fn clear(&self, line: &BranchSpec) -> Result<(), Error> {
         for point in line.points.iter().map(|&point| self.point(line, point)) {
             xdmf::remove_own(&xdmf::beside(&point)).and_then(|()| atomic::remove(&point))?;
         }
@@ -244,19 +248,19 @@ impl Folder {
         Ok(())
     }
 
-    pub(super) fn record_failure(&self, line: &Line, failure: Option<&Failure>) -> Result<(), Error> {
+    pub(super) fn record_failure(&self, line: &BranchSpec, failure: Option<&BranchFailure>) -> Result<(), Error> {
         let path = self.file(line, FAILURE);
         failure.map_or_else(|| atomic::remove(&path), |failure| write_json(&path, failure))
     }
 
-    pub fn standing(&self, line: &Line) -> Standing {
+    pub fn status(&self, line: &BranchSpec) -> BranchStatus {
         let finished = line.points.len() - self.pending(line).len();
         let failure = std::fs::read(self.file(line, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
         let at_pe = checkpoint::read(&self.checkpoint(line, false))
             .ok()
             .and_then(|(branch, _)| branch.progress())
             .map(|at| at.pe);
-        Standing { branch: line.name(), finished, points: line.points.len(), at_pe, failure }
+        BranchStatus { branch: line.name(), finished, points: line.points.len(), at_pe, failure }
     }
 }
 

@@ -1,7 +1,11 @@
 //! The branches of a sweep and the points on each.
 
-use crate::problem::rounded;
-use crate::{Branch, Error, Mode, Request, Solution, Strength, Width};
+use crate::api::error::Error;
+use crate::flows::planar::branch::Branch;
+use crate::flows::planar::solution::Solution;
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::request::Request;
+use crate::report::numbers::rounded;
 use std::cmp::Ordering;
 
 /// Strengths that agree to this many digits are one point, and its file is named by them.
@@ -18,7 +22,7 @@ pub struct Origin {
 
 /// One branch and the strengths on it.
 #[derive(Clone, Debug)]
-pub struct Line {
+pub struct BranchSpec {
     pub request: Request,
     /// From weak to strong, all of one kind.
     pub points: Vec<Strength>,
@@ -26,7 +30,7 @@ pub struct Line {
     pub origin: Option<Origin>,
 }
 
-impl Line {
+impl BranchSpec {
     /// The name of the branch and of its subfolder.
     pub fn name(&self) -> String {
         let origin = self.origin.as_ref().and_then(|origin| origin.path.file_stem()).map_or(String::new(), |stem| {
@@ -70,25 +74,30 @@ impl Line {
 
 /// A branch for each width and mode.
 #[derive(Clone, Debug)]
-pub struct Plan {
-    pub lines: Vec<Line>,
+pub struct SweepPlan {
+    pub lines: Vec<BranchSpec>,
     /// The points that lie below the onset of their branch, where the fluid is at rest.
     pub at_rest: usize,
     /// The flow that the branches start from.
     pub stored: Option<Solution>,
 }
 
-impl Plan {
+impl SweepPlan {
     /// `template` gives the problem, the resolution, the origin and the points.
-    pub fn new(template: &Line, widths: &[Width], modes: &[Mode], stored: Option<Solution>) -> Result<Self, Error> {
+    pub fn new(
+        template: &BranchSpec,
+        widths: &[Width],
+        modes: &[Mode],
+        stored: Option<Solution>,
+    ) -> Result<Self, Error> {
         let mut lines = Vec::new();
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
-            lines.push(Line {
+            lines.push(BranchSpec {
                 request: Request { width, mode: mode.clone(), ..template.request.clone() },
                 ..template.clone()
             });
         }
-        lines.sort_by(Line::order);
+        lines.sort_by(BranchSpec::order);
         lines.dedup_by_key(|line| line.name());
         let (mut at_rest, mut refusal) = (0, None);
         for line in &mut lines {

@@ -1,48 +1,53 @@
 //! Tracing the branches of a plan into a folder.
 
-use super::crew::{self, Crew, Outcome};
-use super::folder::{Failure, MANIFEST};
-use super::stop::Stop;
-use super::{Folder, Line, Plan, Table};
-use crate::store::checkpoint::{self, Identity, Keeper};
+use crate::api::error::Error;
+use crate::flows::planar::branch::{Branch, Observer};
+use crate::flows::planar::solution::Solution;
+use crate::flows::summary::{Family, Progress};
+use crate::problem::parameters::Strength;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::{TaskOutcome, failures_among};
+use crate::runtime::workers::Workers;
+use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::solution::{Content, Header};
 use crate::store::visibility::wait_for;
-use crate::transport::Family;
-use crate::{Branch, Error, Observer, Progress, Solution, Strength};
+use crate::sweep::folder::{BranchFailure, Folder, MANIFEST};
+use crate::sweep::plan::{BranchSpec, SweepPlan};
+use crate::sweep::summary::SummaryTable;
 use std::time::{Duration, Instant};
 
 /// How stale the summary of a running sweep may be.
 const REFRESH: Duration = Duration::from_secs(5);
 
 /// Hears how a sweep goes.
-pub trait Watcher: Sync {
-    fn stepped(&self, line: &Line, progress: &Progress);
-    fn stored(&self, line: &Line, solution: &Solution);
+pub trait SweepObserver: Sync {
+    fn stepped(&self, line: &BranchSpec, progress: &Progress);
+    fn stored(&self, line: &BranchSpec, solution: &Solution);
 }
 
 pub struct Sweep<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a SweepPlan,
     pub folder: &'a Folder,
     /// Whether files get the gridded fields as well as the state.
     pub gridded: bool,
     pub command: &'a str,
-    pub watcher: &'a dyn Watcher,
+    pub watcher: &'a dyn SweepObserver,
 }
 
-struct Stepper<'a> {
+struct BranchObserver<'a> {
     sweep: &'a Sweep<'a>,
-    line: &'a Line,
-    keeper: Keeper<'a>,
+    line: &'a BranchSpec,
+    checkpointer: Checkpointer<'a>,
 }
 
-impl Observer for Stepper<'_> {
+impl Observer for BranchObserver<'_> {
     fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
         self.sweep.watcher.stepped(self.line, progress);
-        self.keeper.stepped(progress, branch)
+        self.checkpointer.stepped(progress, branch)
     }
 
     fn should_stop(&self) -> bool {
-        self.keeper.should_stop()
+        self.checkpointer.should_stop()
     }
 }
 
@@ -57,11 +62,11 @@ impl Observer for OnSignal<'_> {
 
 impl Sweep<'_> {
     /// On the leader: has every unfinished branch traced, the costliest first. Returns the failed ones with their reasons.
-    pub fn lead(&self, crew: &Crew, stop: &Stop, replace: bool) -> Result<Vec<(usize, String)>, Error> {
+    pub fn lead(&self, workers: &Workers, stop: &Stop, replace: bool) -> Result<Vec<(usize, String)>, Error> {
         let (_lock, lines) = self.folder.claim(self.plan, replace, stop)?;
-        let mut table = Table::default();
+        let mut table = SummaryTable::default();
         table.write(self.folder, &lines)?;
-        let cost = |line: &Line| self.folder.pending(line).into_iter().map(|point| line.cost(point)).sum::<f64>();
+        let cost = |line: &BranchSpec| self.folder.pending(line).into_iter().map(|point| line.cost(point)).sum::<f64>();
         let mut costs: Vec<(usize, f64)> =
             self.plan.lines.iter().map(cost).enumerate().filter(|&(_, cost)| cost > 0.0).collect();
         costs.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -75,14 +80,14 @@ impl Sweep<'_> {
                 refreshed = Instant::now();
             }
         };
-        let outcomes = crew.lead(&order, stop, &|index| self.trace(stop, index), &mut refresh)?;
-        let done = outcomes.iter().filter(|(_, outcome)| matches!(outcome, Outcome::Done));
+        let outcomes = workers.lead(&order, stop, &|index| self.trace(stop, index), &mut refresh)?;
+        let done = outcomes.iter().filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done));
         let files = done
             .map(|&(index, _)| &self.plan.lines[index])
             .flat_map(|line| self.folder.pending(line).into_iter().map(|point| self.folder.point(line, point)));
         let seen = files.into_iter().try_for_each(|file| wait_for(&file, || file.exists(), || stop.is_raised()));
         table.write(self.folder, &lines)?;
-        seen.and_then(|()| crew::failures(outcomes))
+        seen.and_then(|()| failures_among(outcomes))
     }
 
     /// Computes the missing points of one branch.
@@ -117,7 +122,7 @@ impl Sweep<'_> {
 
     /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release
     /// could jump between branches in a wide cell, and did not know its stored flow by content.
-    fn check_earlier_points(&self, stop: &Stop, line: &Line, branch: &Branch) -> Result<(), Error> {
+    fn check_earlier_points(&self, stop: &Stop, line: &BranchSpec, branch: &Branch) -> Result<(), Error> {
         let known = self.folder.lines()?.into_iter().find(|known| known.name() == line.name());
         let points = known.map(|known| known.points).unwrap_or_default();
         let is_doubtful = |point: &&Strength| line.origin.is_some() || line.request.is_wide(**point);
@@ -147,7 +152,7 @@ impl Sweep<'_> {
     fn follow(
         &self,
         stop: &Stop,
-        line: &Line,
+        line: &BranchSpec,
         fresh: Branch,
         points: Vec<Strength>,
         is_weaker: bool,
@@ -164,13 +169,13 @@ impl Sweep<'_> {
             Ok((saved, own)) if own == identity && saved.request.is_same_branch(&line.request) => fresh.resumed(saved),
             _ => fresh,
         };
-        let stepper = Stepper { sweep: self, line, keeper: Keeper::new(&path, identity, stop) };
+        let observer = BranchObserver { sweep: self, line, checkpointer: Checkpointer::new(&path, identity, stop) };
         for point in missing {
             let start = Instant::now();
-            let reached = branch.reach(point, &stepper);
+            let reached = branch.reach(point, &observer);
             let seconds = start.elapsed().as_secs_f64();
             // Before the point's file, so that a resumed branch takes the very steps of an unbroken one.
-            stepper.keeper.store(&branch)?;
+            observer.checkpointer.store(&branch)?;
             let solution = reached.map_err(|error| self.fail(line, &branch, point, error))?;
             Content::of(&solution, self.gridded, self.command, seconds).write(&self.folder.point(line, point))?;
             stop.note_gain();
@@ -180,13 +185,13 @@ impl Sweep<'_> {
     }
 
     /// Records why a branch ends here, if it does, and passes the error on.
-    fn fail(&self, line: &Line, branch: &Branch, point: Strength, error: Error) -> Error {
+    fn fail(&self, line: &BranchSpec, branch: &Branch, point: Strength, error: Error) -> Error {
         if !matches!(error, Error::Stopped | Error::Write { .. }) {
             let distance = |other: &&Strength| (other.value() / point.value()).ln().abs();
             let finished = line.points.iter().filter(|&&other| self.folder.point(line, other).exists());
             let nearest = finished.min_by(|a, b| distance(a).total_cmp(&distance(b)));
-            let last_file = nearest.map(|&point| format!("{}/{}", line.name(), Line::file_name(point)));
-            let failure = Failure {
+            let last_file = nearest.map(|&point| format!("{}/{}", line.name(), BranchSpec::file_name(point)));
+            let failure = BranchFailure {
                 reason: error.to_string(),
                 target: point.value(),
                 last_file,

@@ -6,10 +6,10 @@
 //! Pe² = ξ₀² ⟨H′² + k²H²⟩/2s²,    Nu − 1 = k ξ₀² ⟨H²⟩/4s
 //! ```
 
-use super::Prediction;
-use super::prediction::{Member, Profiles, parameter_at};
-use super::rescaling::Stack;
-use crate::{Problem, Strength};
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::theory::prediction::{Member, Prediction, Profiles, parameter_at};
+use crate::theory::rescaling::Stack;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ fn member(k: f64, b: f64) -> Member {
     let ((s, xi), [value, slope]) = (amplitudes(k, b), means(b));
     Member {
         pe: xi / s * (0.5 * (slope + k * k * value)).sqrt(),
-        excess: 0.25 * k * xi * xi * value / s,
+        nu_minus_one: 0.25 * k * xi * xi * value / s,
         mu: 0.5 * s * s,
     }
 }
@@ -56,14 +56,14 @@ pub fn predict(rows: usize, gamma: f64, strength: Strength) -> Prediction {
     let Some(b) = parameter_at(stack.row_strength(strength), |b| member(k, b)) else {
         return Prediction { gamma: Some(gamma), ..Prediction::new(0.0, 0.0, false, validity) }.at(strength);
     };
-    let (Member { pe, excess, mu }, (s, xi)) = (member(k, b), amplitudes(k, b));
+    let (Member { pe, nu_minus_one, mu }, (s, xi)) = (member(k, b), amplitudes(k, b));
     let profiles = Profiles(Arc::new(move |z| {
         let (z, factors) = stack.place(z);
         let shape = xi * (b * z).tanh() * (b * (1.0 - z)).tanh();
         [factors[0] * shape / s, -factors[1] * shape, factors[2] * (2.0 * z - 1.0) * shape]
     }));
     let (mu, rest) =
-        (mu / stack.pe_ratio().powi(2), Prediction::new(pe * stack.pe_ratio(), excess, b >= VALID, validity));
+        (mu / stack.pe_ratio().powi(2), Prediction::new(pe * stack.pe_ratio(), nu_minus_one, b >= VALID, validity));
     Prediction { gamma: Some(gamma), mu: Some(mu), sigma: Some(gamma / mu.sqrt()), profiles: Some(profiles), ..rest }
         .at(strength)
 }

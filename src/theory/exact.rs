@@ -9,10 +9,9 @@
 //!
 //! At the best Γ the two velocities have the same mean square, so k²⟨sn²⟩ = q²⟨sn′²⟩.
 
-use super::Prediction;
-use super::elliptic::Jacobi;
-use super::prediction::{Member, Profiles, parameter_at};
-use crate::{Strength, Width};
+use crate::problem::parameters::{Strength, Width};
+use crate::theory::elliptic::Jacobi;
+use crate::theory::prediction::{Member, Prediction, Profiles, parameter_at};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -40,7 +39,7 @@ impl Exact {
             q,
             s,
             amplitude,
-            member: Member { pe, excess: 0.25 * k * s * amplitude * amplitude * sn2, mu: 0.5 * s * s },
+            member: Member { pe, nu_minus_one: 0.25 * k * s * amplitude * amplitude * sn2, mu: 0.5 * s * s },
         }
     }
 }
@@ -65,7 +64,7 @@ pub fn predict(rows: usize, width: Width, strength: Strength) -> Prediction {
         mu: Some(member.mu),
         sigma,
         profiles: Some(profiles),
-        ..Prediction::new(member.pe, member.excess, true, validity)
+        ..Prediction::new(member.pe, member.nu_minus_one, true, validity)
     }
     .at(strength)
 }

@@ -4,8 +4,9 @@
 //! three cosines or sines of rₙ (z − ½), with rₙ² + k² = λ ωⁿ, λ³ = Ra_c k² and ω³ = 1. The conditions on W and on the
 //! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀.
 
-use super::roots::{bisect, peak};
-use crate::{Problem, Width};
+use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
+use crate::theory::roots::{bisect, peak};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -69,7 +70,7 @@ impl Onset {
     }
 
     /// The Nu − 1 at which nonlinearity takes over. In narrow cells the modes in z lie close together, and it comes early.
-    pub fn nonlinear_excess(&self) -> f64 {
+    pub fn nonlinear_nu_minus_one(&self) -> f64 {
         self.r * self.r / (self.r * self.r + self.k * self.k)
     }
 }

@@ -1,8 +1,7 @@
 //! What a closed form says of one flow.
 
-use super::roots::bisect;
-use super::{Interior, Law};
-use crate::Strength;
+use crate::problem::parameters::Strength;
+use crate::theory::roots::bisect;
 use std::sync::Arc;
 
 /// The amplitudes (a, b, c) at a height, of ψ = a sin kx, ξ = b cos kx and η = c.
@@ -13,6 +12,30 @@ impl std::fmt::Debug for Profiles {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("Profiles")
     }
+}
+
+/// quantity = prefactor · variable^exponent.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Law {
+    /// `"nu - 1"` or `"gamma"`.
+    pub quantity: &'static str,
+    /// `"pe"` or `"ra"`.
+    pub variable: &'static str,
+    /// None where only the exponent is known.
+    pub prefactor: Option<f64>,
+    /// The exponent.
+    pub exponent: f64,
+}
+
+/// The bulk of a narrow cell: ψ = ψ₀ sin kx, ξ = −`xi_over_psi` · ψ₀ cos kx and η = `eta_slope` · (z − ½).
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Interior {
+    /// √(2μ) for energy, and k√(2μ) for enstrophy.
+    pub xi_over_psi: f64,
+    /// 2 − k · `xi_over_psi`.
+    pub eta_slope: f64,
 }
 
 /// One prediction. A value that it does not predict is `None`.
@@ -54,12 +77,12 @@ pub struct Prediction {
 }
 
 impl Prediction {
-    pub(super) fn new(pe: f64, excess: f64, valid: bool, validity: impl Into<String>) -> Self {
+    pub(super) fn new(pe: f64, nu_minus_one: f64, valid: bool, validity: impl Into<String>) -> Self {
         Self {
-            nu: 1.0 + excess,
-            nu_minus_one: excess,
+            nu: 1.0 + nu_minus_one,
+            nu_minus_one,
             pe,
-            ra: pe * pe / excess,
+            ra: pe * pe / nu_minus_one,
             gamma: None,
             mu: None,
             validity: validity.into(),
@@ -95,7 +118,7 @@ impl Prediction {
 #[derive(Clone, Copy)]
 pub struct Member {
     pub pe: f64,
-    pub excess: f64,
+    pub nu_minus_one: f64,
     pub mu: f64,
 }
 
@@ -104,10 +127,10 @@ pub fn parameter_at(strength: Strength, family: impl Fn(f64) -> Member) -> Optio
     // Far outside the limits of Pe and Γ on both sides, and far inside the range of an f64 in the fourth power.
     const LN_RANGE: f64 = 100.0;
     let miss = |ln_parameter: f64| {
-        let Member { pe, excess, mu } = family(ln_parameter.exp());
+        let Member { pe, nu_minus_one, mu } = family(ln_parameter.exp());
         match strength {
             Strength::Pe(target) => pe - target,
-            Strength::Ra(target) => pe * pe / excess - target,
+            Strength::Ra(target) => pe * pe / nu_minus_one - target,
             Strength::Mu(target) => target - mu,
         }
     };

@@ -3,7 +3,8 @@
 //! Each of the m rows is the one-row flow at (Pe/m^order, mΓ), shrunk by m. It has the same Nu; ψ keeps its size,
 //! and ξ and η shrink with the row.
 
-use crate::{Problem, Strength, Width};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
 
 /// Copies of one row, on top of each other.
 #[derive(Clone, Copy, Debug)]

@@ -3,39 +3,16 @@
 //! With Pe² = Ra (Nu − 1), the law Nu − 1 = C Pe^a becomes C^(2/(2 − a)) Ra^(a/(2 − a)). That Ra is the one of
 //! convection in a porous layer for energy, and of Rayleigh–Bénard convection for enstrophy.
 
-use super::Prediction;
-use super::rescaling::Stack;
-use crate::problem::rounded;
-use crate::{Problem, Strength, Width};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::report::numbers::rounded;
+use crate::theory::prediction::{Interior, Law, Prediction};
+use crate::theory::rescaling::Stack;
 use std::f64::consts::PI;
 
 /// The paper's fit to its stress-free envelope, and the exponents that it conjectures for Nu − 1 and for Γ.
 const FIT: (f64, f64) = (0.2175, 0.58);
 const CONJECTURE: (f64, f64) = (10.0 / 17.0, -6.0 / 17.0);
-
-/// quantity = prefactor · variable^exponent.
-#[derive(Clone, Copy, Debug, serde::Serialize)]
-#[non_exhaustive]
-pub struct Law {
-    /// `"nu - 1"` or `"gamma"`.
-    pub quantity: &'static str,
-    /// `"pe"` or `"ra"`.
-    pub variable: &'static str,
-    /// None where only the exponent is known.
-    pub prefactor: Option<f64>,
-    /// The exponent.
-    pub exponent: f64,
-}
-
-/// The bulk of a narrow cell: ψ = ψ₀ sin kx, ξ = −`xi_over_psi` · ψ₀ cos kx and η = `eta_slope` · (z − ½).
-#[derive(Clone, Copy, Debug, serde::Serialize)]
-#[non_exhaustive]
-pub struct Interior {
-    /// √(2μ) for energy, and k√(2μ) for enstrophy.
-    pub xi_over_psi: f64,
-    /// 2 − k · `xi_over_psi`.
-    pub eta_slope: f64,
-}
 
 /// The flow far from the walls, between walls of either kind.
 pub fn interior(problem: Problem, gamma: f64, mu: f64) -> Interior {

@@ -1,11 +1,14 @@
 //! The closed forms against published constants, each other, and values computed in 40 digits.
 
-use super::*;
-use crate::{Mode, Width};
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::theory::catalogue::{self, Theory};
+use crate::theory::prediction::Prediction;
 use std::f64::consts::PI;
 
 fn theory(problem: Problem, rows: usize, width: Width, strength: Strength) -> Theory {
-    predict(&Request { width, mode: Mode::new(rows).unwrap(), ..Request::new(problem) }, strength).unwrap()
+    catalogue::predict(&Request { width, mode: Mode::new(rows).unwrap(), ..Request::new(problem) }, strength).unwrap()
 }
 
 #[track_caller]
@@ -31,9 +34,9 @@ fn the_exact_solution_has_eleven_digits_from_weak_to_strong() {
         .from_reader(&include_bytes!("../../tests/data/exact-energy.csv")[..]);
     let rows: Vec<(usize, String, f64, f64, f64, f64)> = table.into_deserialize().collect::<Result<_, _>>().unwrap();
     assert!(rows.len() > 100);
-    for (rows, width, pe, gamma, excess, mu) in rows {
+    for (rows, width, pe, gamma, nu_minus_one, mu) in rows {
         let exact = theory(Problem::Energy, rows, width.parse().unwrap(), Strength::Pe(pe)).exact.unwrap();
-        assert_near(exact.nu_minus_one, excess, 1e-12);
+        assert_near(exact.nu_minus_one, nu_minus_one, 1e-12);
         assert_near(exact.gamma.unwrap(), gamma, 1e-11);
         assert_near(exact.mu.unwrap(), mu, 1e-11);
     }

@@ -3,11 +3,11 @@
 //! At this order Ra and μ do not change with Pe. To answer by Ra or by μ takes the next one:
 //! Nu − 1 = E − β E², where E = Pe²/Ra_c and β E² = ⟨|∇η|²⟩/4.
 
-use super::Prediction;
-use super::onset::Onset;
-use super::prediction::Profiles;
-use crate::problem::rounded;
-use crate::{Problem, Strength, Width};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::report::numbers::rounded;
+use crate::theory::onset::Onset;
+use crate::theory::prediction::{Prediction, Profiles};
 use std::sync::Arc;
 
 /// The share of the Nu − 1 at which nonlinearity takes over, up to which the error stays below about 5 %.
@@ -33,26 +33,26 @@ fn flux_and_saturation(onset: &Onset) -> (f64, f64) {
 pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) -> Prediction {
     let onset = Onset::new(problem, rows, width);
     let (flux, saturation) = flux_and_saturation(&onset);
-    let excess = match strength {
+    let nu_minus_one = match strength {
         Strength::Pe(pe) => pe * pe / onset.ra,
         Strength::Ra(ra) => (ra / onset.ra - 1.0).max(0.0) / saturation,
         Strength::Mu(mu) => (1.0 - 0.5 * mu * onset.ra).max(0.0) / (2.0 * saturation),
     };
-    let limit = VALID * onset.nonlinear_excess();
+    let limit = VALID * onset.nonlinear_nu_minus_one();
     let [pe, ra] = [(limit * onset.ra).sqrt(), onset.ra * (1.0 + saturation * limit)].map(|value| rounded(value, 3));
     let rest = Prediction::new(
-        (excess * onset.ra).sqrt(),
-        excess,
-        excess <= limit,
+        (nu_minus_one * onset.ra).sqrt(),
+        nu_minus_one,
+        nu_minus_one <= limit,
         format!("Pe up to {pe}, or Ra up to {ra}"),
     );
     // ψ = a W sin kx gives θ = −a k Θ cos kx, and Nu − 1 = (a k)² ⟨WΘ⟩/2.
-    let ak = (2.0 * excess / flux).sqrt();
+    let ak = (2.0 * nu_minus_one / flux).sqrt();
     let profiles = Profiles(Arc::new(move |z| {
         let [w, theta] = onset.profiles(z);
         [ak / onset.k * w, -2.0 * ak * theta, 0.0]
     }));
     let gamma = if let Width::Fixed(gamma) = width { gamma } else { std::f64::consts::PI / onset.k };
-    let profiles = Some(profiles).filter(|_| excess > 0.0);
+    let profiles = Some(profiles).filter(|_| nu_minus_one > 0.0);
     Prediction { gamma: Some(gamma), mu: Some(2.0 / onset.ra), ra_c: Some(onset.ra), profiles, ..rest }.at(strength)
 }

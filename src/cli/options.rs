@@ -1,0 +1,146 @@
+//! The groups of options that several commands share.
+
+use crate::api::error::Error;
+use crate::cli::values::{self, Constraint};
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::{Problem, Walls};
+use crate::problem::request::Request;
+use crate::report::numbers::parse_number;
+use crate::store::atomic;
+use crate::store::xdmf;
+use clap::Args;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(Args)]
+#[command(next_help_heading = "Problem")]
+pub struct Physics {
+    /// What Pe measures
+    #[arg(long, value_name = "energy|enstrophy", value_parser = values::constraint)]
+    pub constraint: Option<Constraint>,
+    /// The walls, for enstrophy [default: stress-free]
+    #[arg(long, value_name = "stress-free|no-slip", value_parser = values::walls)]
+    pub walls: Option<Walls>,
+}
+
+/// One flow.
+#[derive(Args)]
+#[command(next_help_heading = "Problem")]
+pub struct Case {
+    /// The Péclet number
+    #[arg(long, group = "strength", value_parser = parse_number, allow_hyphen_values = true)]
+    pub pe: Option<f64>,
+    /// The Rayleigh number, Pe²/(Nu − 1), instead of Pe
+    #[arg(long, group = "strength", value_parser = parse_number, allow_hyphen_values = true)]
+    pub ra: Option<f64>,
+    /// The multiplier, (dNu/dPe)/Pe, instead of Pe
+    #[arg(long, group = "strength", value_parser = parse_number, allow_hyphen_values = true)]
+    pub mu: Option<f64>,
+    /// The width of one cell, which is half the period, or "optimal" [default: optimal]
+    #[arg(long, allow_hyphen_values = true)]
+    pub gamma: Option<Width>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Resolution")]
+pub struct Resolution {
+    /// The largest relative spectral tail [default: 1e-7, for Nu to 1e-9]
+    #[arg(long, value_parser = parse_number, allow_hyphen_values = true)]
+    pub tol: Option<f64>,
+    /// Points over the full period [default: as many as --tol needs]
+    #[arg(long, value_parser = values::count, allow_negative_numbers = true)]
+    pub nx: Option<usize>,
+    /// Points across the layer [default: as many as --tol needs]
+    #[arg(long, value_parser = values::count, allow_negative_numbers = true)]
+    pub nz: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Files")]
+pub struct Output {
+    /// Where to store the result
+    #[arg(long, value_name = "PATH")]
+    pub out: Option<PathBuf>,
+    /// Replace an existing result
+    #[arg(long)]
+    pub force: bool,
+    /// A TOML job file with the options' names as keys; the command line wins
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Running")]
+pub struct Running {
+    /// Store only the solver's state, a thirtieth of the size; `wall2wall expand` adds the fields later
+    #[arg(long)]
+    pub state_only: bool,
+    /// Stop cleanly before this much time: 90s, 20m, 4h, or as SLURM writes it
+    #[arg(long, value_name = "TIME", value_parser = values::duration, allow_negative_numbers = true)]
+    pub time_limit: Option<Duration>,
+}
+
+impl Physics {
+    /// The request for this problem, or else `stored`, which the options must then agree with.
+    pub fn request(&self, stored: Option<Request>) -> Result<Request, Error> {
+        let known = stored.as_ref().map(|stored| stored.problem);
+        let walls = self.walls.or(if let Some(Problem::Enstrophy(walls)) = known { Some(walls) } else { None });
+        let constraint = self
+            .constraint
+            .or(known.map(|known| if known == Problem::Energy { Constraint::Energy } else { Constraint::Enstrophy }));
+        let problem = match (constraint, self.walls) {
+            (None, _) => {
+                return Err(Error::Input(
+                    "no problem was given: add --constraint energy or --constraint enstrophy".into(),
+                ));
+            }
+            (Some(Constraint::Energy), Some(_)) => {
+                return Err(Error::Input("--walls applies to enstrophy only: leave it out for energy".into()));
+            }
+            (Some(Constraint::Energy), None) => Problem::Energy,
+            (Some(Constraint::Enstrophy), _) => Problem::Enstrophy(walls.unwrap_or(Walls::StressFree)),
+        };
+        Ok(Request { problem, ..stored.unwrap_or(Request::new(problem)) })
+    }
+}
+
+/// The error for a command without a strength.
+pub fn no_strength() -> Error {
+    Error::Input("no strength was given: add one of --pe, --ra and --mu".into())
+}
+
+impl Case {
+    pub fn strength(&self) -> Option<Strength> {
+        self.pe.map(Strength::Pe).or(self.ra.map(Strength::Ra)).or(self.mu.map(Strength::Mu))
+    }
+
+    /// `request` with this width and that mode, where they are given.
+    pub fn shape(&self, mode: Option<&Mode>, request: Request) -> Request {
+        Request { width: self.gamma.unwrap_or(request.width), mode: mode.unwrap_or(&request.mode).clone(), ..request }
+    }
+}
+
+impl Resolution {
+    pub fn apply(&self, request: Request) -> Request {
+        Request { tol: self.tol.unwrap_or(request.tol), nx: self.nx, nz: self.nz, ..request }
+    }
+}
+
+impl Output {
+    /// The file to write, once it is known that it may and can be written.
+    pub fn file(&self) -> Result<Option<&Path>, Error> {
+        let Some(path) = &self.out else { return Ok(None) };
+        xdmf::check_name(path)?;
+        let sidecar = xdmf::beside(path);
+        let taken = [(path, path.is_file()), (&sidecar, xdmf::is_foreign(&sidecar))]
+            .into_iter()
+            .find(|&(_, taken)| taken && !self.force);
+        if let Some((taken, _)) = taken {
+            return Err(Error::Input(format!(
+                "{} already exists: choose another --out, or replace it with --force",
+                taken.display()
+            )));
+        }
+        atomic::probe(path).and_then(|()| atomic::probe(&sidecar)).map(|()| Some(path.as_path()))
+    }
+}

@@ -1,0 +1,39 @@
+//! What the commands that run on many threads or ranks share.
+
+use crate::api::error::Error;
+use crate::cli::context::{Context, defer_to_first_copy};
+use crate::runtime::stop::Stop;
+use crate::runtime::task::Assignment;
+use crate::runtime::workers::Workers;
+
+/// Assembles the workers, lets all but the leader do `task`s, and has the leader `lead`. Returns the exit code.
+pub fn with_workers(
+    context: &Context,
+    assignment: &Assignment,
+    time_limit: Option<std::time::Duration>,
+    task: &(dyn Fn(&Stop, usize) -> Result<(), Error> + Sync),
+    lead: &dyn Fn(&Stop, &Workers) -> Result<(), Error>,
+) -> u8 {
+    let mut stop = Stop::new(context.start, time_limit, assignment.out.is_some());
+    let workers = match Workers::assemble(context.threads, assignment) {
+        Ok(workers) => workers,
+        Err(error) => return refuse(context, error),
+    };
+    if let Some(code) = workers.follow(&stop, &|index| task(&stop, index)) {
+        return code;
+    }
+    stop.heed_slurm();
+    context.terminal.note(&format!("running on {} × {} (ranks × threads)", workers.size, workers.threads));
+    if workers.size == 1 && workers.most_at_once < workers.threads.min(assignment.memory.len()) {
+        context.terminal.say(&format!("the memory holds only {} of the tasks at once", workers.most_at_once));
+    }
+    let code = context.conclude(lead(&stop, &workers));
+    workers.dismiss(code);
+    code
+}
+
+/// Reports bad input, which other copies may have met too.
+pub fn refuse(context: &Context, error: Error) -> u8 {
+    defer_to_first_copy();
+    context.conclude(Err(error))
+}

@@ -1,0 +1,176 @@
+//! Steps along a branch on coarse grids: to a width, or to a strength. They suit branches with no other near.
+
+use crate::api::error::Error;
+use crate::flows::planar::continuation::failure::SolveFailure;
+use crate::flows::planar::continuation::history::History;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::Corrector;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::resolution::Spectra;
+use crate::problem::parameters::{PE_LIMITS, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::solver::outcome::Failure;
+use std::f64::consts::PI;
+
+/// Ten times the careful steps from the weakest flow to the strongest.
+const MOST_STEPS: usize = 1000;
+
+/// Closer to a strength than this, in ln Pe, the refinement finishes the job.
+pub const ARRIVED: f64 = 2e-3;
+
+/// Where one leg of the walk ends.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    Strength(Strength),
+    Width(Width),
+}
+
+impl Goal {
+    /// The coordinate that the leg moves.
+    fn coordinate(self, point: &Point) -> f64 {
+        match self {
+            Self::Strength(_) => point.pe.ln(),
+            Self::Width(_) => point.flow.k.ln(),
+        }
+    }
+
+    /// How far the goal is in that coordinate, as the local slope has it.
+    pub fn distance(self, history: &History) -> f64 {
+        let now = &history.current;
+        match self {
+            Self::Strength(strength) => {
+                let rise_of_ra = (2.0 - now.exponent()).max(f64::MIN_POSITIVE);
+                let slope = match strength {
+                    Strength::Pe(_) => 1.0,
+                    Strength::Ra(_) => rise_of_ra,
+                    // Near onset ln μ falls twice as fast as ln Ra rises, and in a strong flow as fast.
+                    Strength::Mu(_) => -rise_of_ra * now.exponent().max(1.0),
+                };
+                (strength.value() / now.strength(strength)).ln() / slope
+            }
+            Self::Width(Width::Fixed(gamma)) => (PI / gamma / now.flow.k).ln(),
+            Self::Width(Width::Optimal) => {
+                let slope = history
+                    .previous
+                    .as_ref()
+                    .map(|old| (now.width_residual - old.width_residual) / (now.flow.k / old.flow.k).ln());
+                -now.width_residual / slope.filter(|slope| *slope < 0.0).unwrap_or(-1.0)
+            }
+        }
+    }
+}
+
+/// A corrector, and whom to tell of each new point.
+pub struct NaturalContinuation<'a, 'b> {
+    pub corrector: &'a mut Corrector<'b>,
+    pub record: &'a mut dyn FnMut(&History, &Corrector) -> Result<(), Error>,
+}
+
+impl NaturalContinuation<'_, '_> {
+    /// Steps until the trail ends on the goal.
+    pub fn step_to(&mut self, history: &mut History, goal: Goal) -> Result<(), SolveFailure> {
+        let control = self.corrector.control;
+        for _ in 0..MOST_STEPS {
+            let distance = goal.distance(history);
+            let lands = distance.abs() <= 1.2 * history.step;
+            let length = if lands { distance } else { distance.signum() * history.step.min(0.5 * distance.abs()) };
+            if let Goal::Strength(strength) = goal {
+                if distance.abs() < ARRIVED
+                    || (history.landed == Some(strength.value()) && distance.abs() < control.shortest_step())
+                {
+                    return Ok(());
+                }
+                if !(PE_LIMITS.start() / 100.0..2.0 * PE_LIMITS.end()).contains(&(history.current.pe * length.exp())) {
+                    return Err(SolveFailure::OutOfRange);
+                }
+            }
+            match self.step(history, goal, length, lands) {
+                Ok((point, guess_error)) => {
+                    let next = length.abs() * growth(control, guess_error);
+                    history.step = if lands { history.step.max(next) } else { next }
+                        .clamp(control.shortest_step(), control.longest_step());
+                    history.advance(point);
+                    if let (Goal::Strength(strength), true) = (goal, lands) {
+                        history.landed = Some(strength.value());
+                    }
+                    (self.record)(history, self.corrector).map_err(SolveFailure::Caller)?;
+                    if lands {
+                        return Ok(());
+                    }
+                }
+                Err(SolveFailure::Newton(failure)) if failure != Failure::Interrupted => {
+                    history.step = 0.5 * length.abs();
+                    if history.step < control.shortest_step() {
+                        return Err(failure.into());
+                    }
+                }
+                Err(failure) => return Err(failure),
+            }
+        }
+        Err(Failure::Stagnated.into())
+    }
+
+    /// One step of `length` in the goal's coordinate, and the error of its guess.
+    fn step(&mut self, history: &History, goal: Goal, length: f64, lands: bool) -> Result<(Point, f64), SolveFailure> {
+        // A secant much shorter than the step would magnify the errors of its ends.
+        const FURTHEST_SECANT: f64 = 20.0;
+        let now = &history.current;
+        let ahead = if let Goal::Strength(_) = goal { length.max(0.0) } else { length.abs() };
+        let grid = self.grid(&now.flow, ahead)?;
+        let secant = history.previous.as_ref().map(|old| (old, length / (goal.coordinate(now) - goal.coordinate(old))));
+        let mut guess = match (secant.filter(|(_, t)| t.abs() < FURTHEST_SECANT), goal) {
+            (Some((old, t)), _) => now.extrapolate(old, t, grid),
+            (None, Goal::Strength(_)) => now.rescale(length.exp(), grid),
+            (None, Goal::Width(_)) => now.flow.on(grid),
+        };
+        let (strength, free_k) = match goal {
+            Goal::Strength(strength) if lands => (strength, history.optimal),
+            Goal::Strength(_) => (Strength::Pe(now.pe * length.exp()), history.optimal),
+            Goal::Width(_) => (Strength::Pe(now.pe), lands && matches!(goal, Goal::Width(Width::Optimal))),
+        };
+        match goal {
+            Goal::Width(Width::Fixed(gamma)) if lands => guess.k = PI / gamma,
+            Goal::Width(_) => guess.k = now.flow.k * length.exp(),
+            Goal::Strength(_) => {}
+        }
+        let (point, guess_error) =
+            self.corrector.correct(guess, free_k, strength.into(), self.corrector.control.travel())?;
+        let point = self.resolve(point, free_k, strength)?;
+        if now.leads_to(&point) { Ok((point, guess_error)) } else { Err(Failure::Diverged.into()) }
+    }
+
+    /// `point`, on a finer grid if its tails have outgrown this one.
+    fn resolve(&mut self, point: Point, free_k: bool, strength: Strength) -> Result<Point, SolveFailure> {
+        const OUTGROWN: f64 = 4.0;
+        let control = self.corrector.control;
+        if Spectra::of(&point.flow).tail_ratios(control.tails()).iter().all(|&ratio| ratio <= OUTGROWN) {
+            return Ok(point);
+        }
+        let finer = point.flow.on(self.grid(&point.flow, 0.0)?);
+        Ok(self.corrector.correct(finer, free_k, strength.into(), control.travel())?.0)
+    }
+
+    /// The grid for a step of `ahead` in ln Pe from `flow`.
+    fn grid(&self, flow: &Flow, ahead: f64) -> Result<Grid, SolveFailure> {
+        // The modes that a flow needs grow about as Pe^0.25 in x and Pe^0.3 in z; for energy, as Pe^0.5 in z.
+        let rates = if flow.problem == Problem::Energy { [0.0, 0.5] } else { [0.25, 0.3] };
+        let needed = Spectra::of(flow).needed(self.corrector.control.tails());
+        let wanted = flow.grid.holding([0, 1].map(|d| needed[d] * (rates[d] * ahead).exp()));
+        // A grid that is only a little too large keeps its plans.
+        let keep = |has: usize, wants: usize| if (wants..=wants * 5 / 4).contains(&has) { has } else { wants };
+        let grid = Grid {
+            harmonics: keep(flow.grid.harmonics, wanted.harmonics),
+            degree: keep(flow.grid.degree, wanted.degree),
+            ..wanted
+        };
+        footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(SolveFailure::Memory(refusal)))
+    }
+}
+
+/// The factor on a step whose guess had this error. A secant's error grows with the square of the step.
+fn growth(control: StepControl, guess_error: f64) -> f64 {
+    (control.aimed_error() / guess_error).sqrt().clamp(0.5, 2.0)
+}

@@ -1,0 +1,323 @@
+//! From a point on a coarse grid to an answer: refine until the tails and the bracket are both within tolerance.
+
+use crate::api::error::Error;
+use crate::flows::planar::continuation::failure::SolveFailure;
+use crate::flows::planar::continuation::history::History;
+use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::{Correction, Corrector};
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::footprint;
+use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::resolution::{Spectra, Tolerance};
+use crate::problem::parameters::Strength;
+use crate::problem::request::Request;
+use crate::report::numbers::rounded;
+use crate::runtime::kernels::scale;
+use crate::solver::newton::Settings;
+use crate::solver::outcome::{Failure, Work};
+use crate::theory::rescaling::Stack;
+
+/// Each refinement aims at the tolerance, so more than a few means that rounding is in the way.
+const MOST_REFINEMENTS: usize = 8;
+
+/// Grids are chosen for tails this much below the tolerance: a second refinement costs more than the margin does.
+const MARGIN: f64 = 0.5;
+
+/// A converged flow with its certificate, and what it lacks to be an answer.
+pub struct Refined {
+    pub flow: Flow,
+    pub certificate: Certificate,
+    pub shortcoming: Option<String>,
+    /// How far Nu at the Ra or μ asked for may lie outside the bracket, which is for this flow's own Pe.
+    pub widening: f64,
+}
+
+impl Refined {
+    fn new(flow: Flow, certificate: Certificate, strength: Strength, shortcoming: Option<String>) -> Self {
+        let widening = match strength {
+            // Ra is known as well as Nu is.
+            Strength::Ra(ra) => certificate.nu_shift(certificate.width() + (certificate.ra() / ra - 1.0).abs()),
+            Strength::Pe(_) | Strength::Mu(_) => 0.0,
+        };
+        Self { flow, certificate, shortcoming, widening }
+    }
+}
+
+/// How far a refinement has come. Its solves always follow in one order, so it resumes by taking them up in turn.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refinement {
+    /// The strength and the resolution that it is for.
+    pub purpose: String,
+    pub finished: Vec<Point>,
+    pub unfinished: Option<Correction>,
+}
+
+/// Hears of each step of a refinement, with the flow in hand and its grid.
+pub type RefinementObserver<'a> = &'a mut dyn FnMut(&Refinement, &Point, Grid, Work) -> Result<(), Error>;
+
+/// The solves of one refinement.
+struct Solves<'a, 'b> {
+    corrector: &'a mut Corrector<'b>,
+    strength: Strength,
+    free_k: bool,
+    refinement: Refinement,
+    /// How many have been asked for.
+    count: usize,
+    record: RefinementObserver<'a>,
+}
+
+impl Solves<'_, '_> {
+    /// The solution on `grid` that is near `start`.
+    fn next(&mut self, start: &Point, grid: Grid, settings: Settings) -> Result<Point, SolveFailure> {
+        let Self { corrector, refinement, record, .. } = self;
+        let known = refinement.finished.get(self.count).cloned();
+        self.count += 1;
+        match known {
+            Some(point) if point.flow.grid == grid => return Ok(point),
+            // With other memory to be had, the grids may differ from those of the run before.
+            Some(_) => {
+                refinement.finished.truncate(self.count - 1);
+                refinement.unfinished = None;
+            }
+            None => {}
+        }
+        let resumed = refinement.unfinished.clone();
+        let stepped = &mut |correction: &Correction, work| {
+            refinement.unfinished = Some(correction.clone());
+            record(refinement, start, grid, work).map_err(SolveFailure::Caller)
+        };
+        let condition = self.strength.into();
+        let point =
+            corrector.correct_in_steps(start.flow.on(grid), self.free_k, condition, settings, resumed, stepped)?;
+        corrector.release();
+        refinement.finished.push(point.clone());
+        refinement.unfinished = None;
+        record(refinement, &point, grid, corrector.work).map_err(SolveFailure::Caller)?;
+        Ok(point)
+    }
+}
+
+impl Request {
+    /// The bracket is quadratic in the error of the gradients.
+    fn tolerance(&self) -> Tolerance {
+        Tolerance { field: self.tol, gradient: self.widest_bracket().sqrt() }
+    }
+
+    /// The tails that grids are chosen for. At a given μ, Nu is not stationary: it errs in proportion to the fields'
+    /// error, not to its square.
+    fn aim(&self, strength: Strength) -> Tolerance {
+        let Tolerance { field, gradient } = self.tolerance();
+        let Strength::Mu(_) = strength else { return self.tolerance() };
+        Tolerance { field: (field / 100.0).max(1e-12), gradient: gradient / 100.0 }
+    }
+
+    /// `flow`, on no more modes than this request calls for.
+    pub(crate) fn trimmed(&self, flow: &Flow) -> Flow {
+        let [harmonic, degree] = Spectra::of(flow).needed(self.tolerance().times(MARGIN));
+        let grid = flow.grid.holding([harmonic, degree]);
+        flow.on(Grid {
+            harmonics: grid.harmonics.min(flow.grid.harmonics),
+            degree: grid.degree.min(flow.grid.degree),
+            ..grid
+        })
+    }
+
+    /// What to change when a flow needs the grid `wanted`.
+    fn remedy(&self, wanted: Grid) -> String {
+        let fixed = [("--nx", self.nx, wanted.nx()), ("--nz", self.nz, wanted.nz())];
+        let raise = fixed.into_iter().filter(|&(_, given, wanted)| given.is_some_and(|given| given < wanted));
+        let raise: Vec<String> = raise.map(|(name, _, wanted)| format!("{name} to {wanted} or more")).collect();
+        match (raise.is_empty(), self.nx.or(self.nz)) {
+            (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
+            (true, Some(_)) => "Raise --nx and --nz, or leave the grid to the solver".into(),
+            (true, None) => "Raise --tol".into(),
+        }
+    }
+
+    /// What a flow lacks to count as resolved, with the remedy.
+    pub(crate) fn shortcoming(&self, flow: &Flow, certificate: &Certificate) -> Option<String> {
+        let (spectra, width) = (Spectra::of(flow), certificate.width());
+        let [in_x, in_z] = spectra.tails();
+        if in_x.max(in_z) <= self.tol && width <= self.widest_bracket() && certificate.lower > 0.0 {
+            return None;
+        }
+        let remedy = self.remedy(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
+        let [in_x, in_z, tol, width, widest] =
+            [in_x, in_z, self.tol, width, self.widest_bracket()].map(|value| rounded(value, 2));
+        Some(format!(
+            "not resolved: the spectral tails are {in_x} in x and {in_z} in z ({tol} allowed), and the bracket is {width} wide ({widest} allowed). {remedy}"
+        ))
+    }
+}
+
+/// Calls `solve` on finer and finer grids, each chosen from the last flow, until the flow is resolved.
+fn until_resolved(
+    request: &Request,
+    strength: Strength,
+    mut grid: Grid,
+    mut solve: impl FnMut(Grid, f64) -> Result<Flow, SolveFailure>,
+) -> Result<Refined, SolveFailure> {
+    let (mut tolerance, mut tightness) = (request.aim(strength), 1.0);
+    let mut count = 0;
+    loop {
+        let mut flow = solve(grid, tightness)?;
+        let spectra = Spectra::of(&flow);
+        let mut certificate = None;
+        if spectra.tails().iter().all(|&tail| tail <= request.tol) {
+            let found = *certificate.insert(certify(&mut flow, strength));
+            if request.shortcoming(&flow, &found).is_none() {
+                return Ok(Refined::new(flow, found, strength, None));
+            }
+            // The tails were not enough. Ask of the gradients what the bracket needs, and solve more tightly too.
+            let worst =
+                spectra.tail_ratios(Tolerance { field: f64::INFINITY, ..tolerance }).into_iter().fold(0.0, f64::max);
+            tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
+            tightness *= 0.1;
+        }
+        let needed = spectra.needed(tolerance.times(MARGIN));
+        let finer = request
+            .fixing(grid.holding([needed[0].max(grid.harmonics as f64 - 1.0), needed[1].max(grid.degree as f64)]));
+        let refusal = footprint::refusal(finer);
+        count += 1;
+        if count == MOST_REFINEMENTS
+            || refusal.is_some()
+            || (finer == grid && (certificate.is_none() || tightness < 0.05))
+        {
+            let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
+            let shortcoming = request.shortcoming(&flow, &certificate);
+            let shortcoming = shortcoming
+                .map(|text| refusal.map_or(text.clone(), |refusal| format!("{text}, or use more memory: {refusal}")));
+            return Ok(Refined::new(flow, certificate, strength, shortcoming));
+        }
+        grid = finer;
+    }
+}
+
+/// Certifies a flow, first scaled by what the solve has left over so that it has just the strength asked for.
+fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
+    // The certificate can follow a change this small without being computed again.
+    const SMALL: f64 = 1e-7;
+    flow.meet_walls();
+    let mut certificate = Certificate::of(flow);
+    let Certificate { pe, nu_minus_one, .. } = certificate;
+    let exponent = certificate.mu * pe * pe / nu_minus_one;
+    let change = match strength {
+        Strength::Pe(target) => target / pe - 1.0,
+        Strength::Ra(target) => (target * nu_minus_one / (pe * pe) - 1.0) / certificate.rise_of_ra,
+        Strength::Mu(_) => 0.0,
+    };
+    if change.abs() < SMALL {
+        scale(flow.fields_mut()[0], 1.0 + change);
+        certificate.shift(change);
+    } else if change.abs() < 0.1 {
+        flow.strengthen(1.0 + change, exponent);
+        certificate = Certificate::of(flow);
+    }
+    certificate
+}
+
+/// The flow on a grid between the trail's and a large final one. Newton's first steps cost a quarter there, and its
+/// spectra foretell the final grid well enough to save a second refinement.
+fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Option<Point>, SolveFailure> {
+    const LARGE: usize = 30_000;
+    let spectra = Spectra::of(&start.flow);
+    let tails = (request.tol * StepControl::Fast.tails().field).sqrt();
+    let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
+        .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
+    let grid = Grid {
+        harmonics: grid.harmonics.max(start.flow.grid.harmonics),
+        degree: grid.degree.max(start.flow.grid.degree),
+        ..grid
+    };
+    if request.fixing(last).size() < LARGE.max(2 * grid.size()) || footprint::refusal(grid).is_some() {
+        return Ok(None);
+    }
+    let point = solves.next(start, grid, solves.corrector.control.newton(3e-4))?;
+    if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
+}
+
+/// The resolved flow at `strength`, near which the trail ends. `resumed` is used if it was for the same flow.
+pub fn refine(
+    corrector: &mut Corrector,
+    request: &Request,
+    history: &History,
+    strength: Strength,
+    resumed: Option<Refinement>,
+    record: RefinementObserver,
+) -> Result<Refined, SolveFailure> {
+    let Request { width, tol, nx, nz, .. } = request;
+    let control = corrector.control;
+    let purpose = format!("{strength:?} {width} {tol} {nx:?} {nz:?} {control:?} from {}", history.current.nu_minus_one);
+    let refinement = resumed.filter(|resumed| resumed.purpose == purpose);
+    let refinement = refinement.unwrap_or(Refinement { purpose, finished: Vec::new(), unfinished: None });
+    let mut solves = Solves { corrector, strength, free_k: history.optimal, refinement, count: 0, record };
+    let halfway = halfway(&mut solves, request, &history.current)?;
+    let start = halfway.as_ref().unwrap_or(&history.current);
+    let spectra = Spectra::of(&start.flow);
+    let free = start.flow.grid.holding(spectra.needed(request.aim(strength).times(MARGIN)));
+    let wanted = request.fixing(free);
+    let fits = spectra.tail_ratios(request.aim(strength)).iter().all(|&ratio| ratio <= 1.0)
+        && 4 * wanted.size() > 3 * start.flow.grid.size();
+    let first = if fits || footprint::refusal(wanted).is_some() { request.fixing(start.flow.grid) } else { wanted };
+    let mut last = start.clone();
+    let settings = |grid: Grid, tightness: f64| {
+        // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities inside the tolerance.
+        // That measure weighs the top modes by their degree. They converge last, and are mostly truncation error.
+        let slack = (grid.degree as f64 / 100.0).clamp(1.0, 20.0);
+        let share = if let Strength::Mu(_) = strength { 3e-4 } else { 0.3 };
+        control.newton((share * slack * tightness * request.tol).clamp(1e-12, 1e-4))
+    };
+    let solve = |grid: Grid, tightness: f64| {
+        let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
+            && grid.degree >= start.flow.grid.degree.min(free.degree);
+        last = match solves.next(&last, grid, settings(grid, tightness)) {
+            Err(SolveFailure::Newton(failure)) if failure != Failure::Interrupted && !is_finer => {
+                return Err(SolveFailure::Coarse(request.remedy(free)));
+            }
+            corrected => corrected?,
+        };
+        if is_finer && !start.leads_to(&last) {
+            return Err(Failure::Diverged.into());
+        }
+        Ok(last.flow.clone())
+    };
+    let mut refined = until_resolved(request, strength, first, solve)?;
+    if let (Strength::Mu(_), None) = (strength, &refined.shortcoming) {
+        let grid = grid_to_compare(last.flow.grid);
+        let settings = settings(grid, 0.01);
+        let other = Certificate::of(&solves.next(&last, grid, settings)?.flow);
+        let own = refined.certificate;
+        // What the two solves may have in common: the second one's own error, and rounding.
+        let shared = settings.tolerance + other.width().min(own.width());
+        refined.widening = 3.0 * (other.nu_minus_one - own.nu_minus_one).abs() + own.nu_shift(shared);
+    }
+    Ok(refined)
+}
+
+/// A grid on which a second solve shows the error of the first: a finer one, if memory allows.
+fn grid_to_compare(grid: Grid) -> Grid {
+    let scaled = |factor: f64| grid.holding([factor * grid.harmonics as f64, factor * grid.degree as f64]);
+    Some(scaled(1.3)).filter(|&finer| footprint::refusal(finer).is_none()).unwrap_or_else(|| scaled(0.7))
+}
+
+/// The resolved stack of a resolved row.
+pub fn stack(
+    request: &Request,
+    stack: Stack,
+    row: &Flow,
+    strength: Strength,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<Refined, SolveFailure> {
+    let grid = Grid { symmetry: Symmetry::of_rows(&[stack.copies]), ..row.grid };
+    let first = request.fixing(grid.holding([grid.harmonics as f64 - 1.0, (stack.copies * grid.degree) as f64]));
+    let build = |grid, _| if interrupted() { Err(Failure::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
+    until_resolved(request, strength, first, build)
+}
+
+/// A resolved flow, side by side with itself `cells` times.
+pub fn side_by_side(request: &Request, cell: &Flow, cells: usize, strength: Strength) -> Result<Refined, SolveFailure> {
+    let flow = cell.repeated(cells);
+    until_resolved(request, strength, request.fixing(flow.grid), |grid, _| Ok(flow.on(grid)))
+}

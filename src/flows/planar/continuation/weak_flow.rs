@@ -1,0 +1,101 @@
+//! The first point of a branch: a weak flow, corrected by Newton's method.
+
+use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::Corrector;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::resolution::{Spectra, Tolerance};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::runtime::kernels::add_scaled;
+use crate::solver::newton::Settings;
+use crate::solver::outcome::Failure;
+use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
+use crate::theory::onset::Onset;
+
+/// The start's Nu − 1, as a share of that at which nonlinearity takes over.
+const WEAK: f64 = 0.1;
+
+/// Resonances of harmonics up to this one are looked for, however faintly the flow drives them.
+pub const LAST_RESONANT: u8 = 255;
+
+/// A harmonic whose onset is closer than this to the flow's own is lost in the error of a coarse grid.
+const LEAST_DETUNING: f64 = 1e-7;
+
+/// The sum of the weak flows with these numbers of rows, each with an equal share of Pe².
+pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) -> Flow {
+    let (z, mut response) = (grid.spaces()[0].z, FixedPointMap::new(problem, grid, grid));
+    let mut follow = |flow: &mut Flow, f: usize| {
+        let mut called_for = flow.clone();
+        response.evaluate(&flow.coefficients, flow.mu, k, &mut called_for.coefficients);
+        flow.fields_mut()[f].copy_from_slice(called_for.fields()[f]);
+    };
+    let (mut flow, terms) = (Flow::at_rest(problem, grid, 0.0, k), rows.len() as f64);
+    for &rows in rows {
+        let onset = Onset::at(problem, rows, k);
+        let values: Vec<f64> = lobatto_points(grid.degree + 1).into_iter().map(|z| onset.profiles(z)[0]).collect();
+        let mut term = Flow::at_rest(problem, grid, 2.0 / onset.ra, k);
+        interpolate(z, &values, &mut term.coefficients[..z.count]);
+        term.meet_walls();
+        follow(&mut term, 1);
+        let term = Point::measure(term);
+        add_scaled(&mut flow.coefficients, pe / term.pe / terms.sqrt(), &term.flow.coefficients);
+        flow.mu += term.flow.mu / terms;
+    }
+    follow(&mut flow, 2);
+    flow
+}
+
+/// The weak flow on a grid that resolves it to `tolerance`.
+pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tolerance: Tolerance) -> Flow {
+    let most = rows.iter().max().copied().unwrap_or(1) as f64;
+    let layer = if problem == Problem::NO_SLIP { 6.0 * k.sqrt() } else { 0.0 };
+    let mut grid = Grid {
+        symmetry: Symmetry::of_rows(rows),
+        harmonics: if problem == Problem::Energy { 2 } else { 8 },
+        degree: 0,
+    }
+    .holding([7.0, (12.0 + 5.0 * most).max(layer)]);
+    loop {
+        let flow = weak_flow(problem, rows, k, pe, grid);
+        let finer = grid.holding([7.0, Spectra::of(&flow).needed(tolerance)[1]]);
+        // The closed form is smooth on the scale 1/k, so a degree far past √k has met rounding.
+        if finer.degree <= grid.degree || grid.degree as f64 > 64.0 * (most + k.sqrt()) {
+            return flow;
+        }
+        grid = finer;
+    }
+}
+
+/// The first point of the branch that starts from `rows`, at a Pe no higher than `highest`.
+pub fn first_point(
+    corrector: &mut Corrector,
+    problem: Problem,
+    rows: &[usize],
+    width: Width,
+    highest: f64,
+) -> Result<Point, Failure> {
+    let onset = Onset::new(problem, rows[0], width);
+    // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
+    let detuning =
+        |harmonic: u8| (Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra - 1.0).abs();
+    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| problem != Problem::Energy && width != Width::Optimal);
+    let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(LEAST_DETUNING);
+    let pe = (WEAK * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
+    let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
+    // A sum is no solution, however weak, and Newton's method has to find its way from afar.
+    let is_sum = rows.len() > 1;
+    let settings = Settings { damped: is_sum, ..corrector.control.newton(1e-4) };
+    Ok(corrector.correct(flow, width == Width::Optimal && !is_sum, Strength::Pe(pe).into(), settings)?.0)
+}
+
+/// The rows of cells in a weak flow: one more than the zeros of its first harmonic.
+pub fn count_rows(flow: &Flow) -> usize {
+    // Several samples for each of the most rows that a mode may have, and none on a boundary between them.
+    const SAMPLES: usize = 257;
+    let z = flow.grid.spaces()[0].z;
+    let signs: Vec<bool> =
+        (1..SAMPLES).map(|i| evaluate(z, &flow.coefficients[..z.count], i as f64 / SAMPLES as f64) > 0.0).collect();
+    1 + signs.windows(2).filter(|pair| pair[0] != pair[1]).count()
+}

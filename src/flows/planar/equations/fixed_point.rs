@@ -1,0 +1,90 @@
+//! The fields that each equation calls for, given the other two:
+//!
+//! ```text
+//! −A⁻¹J(ξ, G)/2μ        D⁻¹J(ψ, G)        D⁻¹J(ψ, ξ)
+//! ```
+
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::Grid;
+use crate::problem::physics::Problem;
+use crate::runtime::kernels::for_columns;
+use crate::spectral::advection::Advection;
+use crate::spectral::elliptic::{Elliptic, EllipticOperator};
+use crate::spectral::space::{Space, split_mut};
+
+/// The map u → L⁻¹N(u) and its linearisation, from one grid to the same or a finer one.
+pub struct FixedPointMap {
+    inputs: [Space; 3],
+    outputs: [Space; 3],
+    pub advection: Advection,
+    pub inverses: [Elliptic; 3],
+    mu: f64,
+    /// Factors on the operators of ψ and of ξ.
+    pub stiffer: [f64; 2],
+}
+
+/// The operators of ψ, ξ and η, with their wall conditions.
+fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
+    let operator = match problem {
+        Problem::Energy => EllipticOperator::Poisson,
+        Problem::STRESS_FREE => EllipticOperator::Hinged,
+        Problem::NO_SLIP => EllipticOperator::Clamped,
+    };
+    let (psi, [xi, eta]) = rayon::join(
+        || Elliptic::new(psi, operator),
+        || [xi, eta].map(|space| Elliptic::new(space, EllipticOperator::Poisson)),
+    );
+    [psi, xi, eta]
+}
+
+/// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
+pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
+    let mut fields = coefficients.to_vec();
+    split_mut(spaces, &mut fields)[2][1 - spaces[2].z.first] += 1.0;
+    fields
+}
+
+impl FixedPointMap {
+    pub fn new(problem: Problem, from: Grid, to: Grid) -> Self {
+        let (inputs, outputs) = (from.spaces(), to.spaces());
+        let (advection, inverses) = rayon::join(|| Advection::new(inputs, outputs), || inverses(problem, outputs));
+        Self { inputs, outputs, advection, inverses, mu: 1.0, stiffer: [1.0; 2] }
+    }
+
+    /// For [`FixedPointMap::jacobian`] alone: linearised about `flow`, for changes in `spaces`.
+    pub fn about(flow: &Flow, spaces: [Space; 3]) -> Self {
+        let base = flow.grid.spaces();
+        let advection = Advection::about(base, &with_conduction(&base, &flow.coefficients), flow.k, spaces);
+        let mut inverses = inverses(flow.problem, spaces);
+        inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(flow.k));
+        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, stiffer: [1.0; 2] }
+    }
+
+    /// Writes the ψ, ξ and η that the other two fields call for.
+    pub fn evaluate(&mut self, coefficients: &[f64], mu: f64, k: f64, out: &mut [f64]) {
+        self.mu = mu;
+        self.inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(k));
+        self.advection.evaluate(&with_conduction(&self.inputs, coefficients), k, out);
+        self.invert(out, |factor, _, column| column.iter_mut().for_each(|c| *c *= factor));
+    }
+
+    /// Writes the Jacobian of F times `v`, on a single grid.
+    pub fn jacobian(&mut self, v: &[f64], out: &mut [f64]) {
+        self.advection.linearised(v, out);
+        self.invert(out, |factor, start, column| {
+            column.iter_mut().zip(&v[start..]).for_each(|(c, v)| *c = v - factor * *c)
+        });
+    }
+
+    /// Solves for each column, and calls `finish(its factor, its place, the column)` while it is in cache.
+    fn invert(&self, sources: &mut [f64], finish: impl Fn(f64, usize, &mut [f64]) + Sync) {
+        let (mut start, factors) = (0, [-0.5 / self.mu / self.stiffer[0], 1.0 / self.stiffer[1], 1.0]);
+        for (f, field) in split_mut(&self.outputs, sources).into_iter().enumerate() {
+            for_columns(field, self.outputs[f].z.count, |index, column| {
+                self.inverses[f].solve_column(index, column);
+                finish(factors[f], start + index * column.len(), column);
+            });
+            start += field.len();
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! The three equations, their integrals, and the bracket on Nu.
+
+pub mod certificate;
+pub mod fixed_point;
+pub mod integrals;
+pub mod point;

@@ -1,0 +1,83 @@
+//! A flow with its integrals: one point of a branch.
+
+use crate::flows::planar::equations::integrals::{Integrals, Logs};
+use crate::flows::planar::state::flow::Flow;
+use crate::problem::parameters::Strength;
+use crate::runtime::kernels::dot;
+
+/// The weights that give ln(gain/cost) + ln μ.
+pub const WIDTH_RESIDUAL: Logs = [0.0, 0.0, 1.0, -1.0];
+
+/// ln(gain/cost): positive where a narrower cell carries more, and zero at the best Γ.
+pub fn width_residual(logs: Logs, mu: f64) -> f64 {
+    dot(&WIDTH_RESIDUAL, &logs) - mu.ln()
+}
+
+/// A solution on the way, with its integrals.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    pub flow: Flow,
+    pub pe: f64,
+    /// Nu − 1.
+    pub nu_minus_one: f64,
+    /// The gain from a narrower cell, and ln(gain/cost).
+    pub gain: f64,
+    pub width_residual: f64,
+}
+
+impl Point {
+    /// d ln(Nu − 1)/d ln Pe, from dNu/dPe = μ Pe.
+    pub fn exponent(&self) -> f64 {
+        self.flow.mu * self.pe * self.pe / self.nu_minus_one
+    }
+
+    /// ∂ ln(Nu − 1)/∂ ln k at fixed Pe.
+    pub fn width_slope(&self) -> f64 {
+        -self.gain * (-self.width_residual).exp_m1() / self.nu_minus_one
+    }
+
+    /// This point's value of the same kind as `strength`.
+    pub fn strength(&self, strength: Strength) -> f64 {
+        match strength {
+            Strength::Pe(_) => self.pe,
+            Strength::Ra(_) => self.pe * self.pe / self.nu_minus_one,
+            Strength::Mu(_) => self.flow.mu,
+        }
+    }
+
+    /// Whether Nu has changed from `self` to `next` as the slopes at the two say. If not, they lie on different branches.
+    pub fn leads_to(&self, next: &Self) -> bool {
+        // Room for the error of the coarse grids, and for the trapezoidal rule's, which grows with the slopes' change.
+        const COARSE: f64 = 5e-3;
+        const SMOOTH: f64 = 0.01;
+        const CURVED: f64 = 0.25;
+        let legs = [
+            (next.pe / self.pe, self.exponent(), next.exponent()),
+            (next.flow.k / self.flow.k, self.width_slope(), next.width_slope()),
+        ];
+        let (mut miss, mut room) = ((next.nu_minus_one / self.nu_minus_one).ln(), COARSE);
+        for (ratio, first, second) in legs {
+            miss -= ratio.ln() * 0.5 * (first + second);
+            room += ratio.ln().abs() * (SMOOTH + CURVED * (second - first).abs());
+        }
+        miss.abs() <= room
+    }
+}
+
+impl Point {
+    pub fn with_logs(flow: Flow, logs: Logs) -> Self {
+        Self {
+            pe: (logs[0].exp() / flow.mu).sqrt(),
+            nu_minus_one: logs[1].exp(),
+            width_residual: width_residual(logs, flow.mu),
+            gain: logs[2].exp(),
+            flow,
+        }
+    }
+
+    /// A flow with its integrals.
+    pub fn measure(flow: Flow) -> Self {
+        let logs = Integrals::new(flow.problem, flow.grid).evaluate(&flow.coefficients, flow.k);
+        Self::with_logs(flow, logs)
+    }
+}

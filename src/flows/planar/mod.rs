@@ -1,0 +1,22 @@
+//! Steady two-dimensional flows.
+//!
+//! With A = −Δ (energy) or Δ² (enstrophy), D = −Δ, G = η − 2z and J(a, b) = aₓ b_z − a_z bₓ, Nu is stationary where
+//!
+//! ```text
+//! 2μ Aψ = −J(ξ, G)        Dξ = J(ψ, G)        Dη = J(ψ, ξ)
+//! ```
+//!
+//! Each folder uses only those before it: `state`, `equations`, `preconditioner`, `newton`, `continuation`, `optimality`.
+
+pub mod audit;
+pub mod branch;
+pub mod continuation;
+pub mod equations;
+pub mod newton;
+pub mod optimality;
+pub mod preconditioner;
+pub mod probe;
+pub mod solution;
+pub mod state;
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,106 @@
+//! Turns guesses into solutions.
+
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::newton::system::{Condition, Equations};
+use crate::flows::planar::state::flow::Flow;
+use crate::solver::krylov::KrylovSolver;
+use crate::solver::newton::{Iteration, Settings, System};
+use crate::solver::outcome::{Failure, Work};
+
+/// Newton's method between two steps, with all that it needs to go on exactly as it would have.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Correction {
+    pub state: Vec<f64>,
+    /// The state at which the preconditioner was built, unless that is the guess.
+    pub factored_at: Option<Vec<f64>>,
+    pub iteration: Iteration,
+}
+
+/// Keeps the workspaces of the last grid, and of no other.
+pub struct Corrector<'a> {
+    kept: Option<(Equations, KrylovSolver)>,
+    pub work: Work,
+    pub control: StepControl,
+    pub interrupted: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl<'a> Corrector<'a> {
+    pub fn new(control: StepControl, work: Work, interrupted: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { kept: None, work, control, interrupted }
+    }
+
+    pub fn set_control(&mut self, control: StepControl) {
+        self.kept.take_if(|_| control != self.control);
+        self.control = control;
+    }
+
+    /// Frees the workspaces.
+    pub fn release(&mut self) {
+        self.kept = None;
+    }
+
+    /// The equations on the grid of `flow` with no drag, a workspace to solve them in, and the count of work.
+    pub fn equations(
+        &mut self,
+        flow: &Flow,
+        free_k: bool,
+        condition: Condition,
+    ) -> (&mut Equations, &mut KrylovSolver, &mut Work) {
+        self.kept.take_if(|(kept, _)| !kept.suits(flow, free_k));
+        let length = flow.grid.size() + 1 + usize::from(free_k);
+        let fresh = || {
+            rayon::join(|| Equations::new(flow, free_k, condition.clone(), self.control), || KrylovSolver::new(length))
+        };
+        let (equations, krylov) = self.kept.get_or_insert_with(fresh);
+        (equations.condition, equations.damping, equations.k) = (condition, 0.0, flow.k);
+        (equations, krylov, &mut self.work)
+    }
+
+    /// The solution near `guess`, and the relative error that the guess had.
+    pub fn correct(
+        &mut self,
+        guess: Flow,
+        free_k: bool,
+        condition: Condition,
+        settings: Settings,
+    ) -> Result<(Point, f64), Failure> {
+        let interrupted = self.interrupted;
+        let (equations, krylov, work) = self.equations(&guess, free_k, condition);
+        let mut x = equations.pack(&guess);
+        let first_error = krylov.newton(equations, &mut x, settings, work, interrupted)?;
+        Ok((equations.point(guess, &x), first_error))
+    }
+
+    /// As [`Corrector::correct`], but goes on from `resumed`, and tells `record` of each step.
+    pub fn correct_in_steps<E: From<Failure>>(
+        &mut self,
+        guess: Flow,
+        free_k: bool,
+        condition: Condition,
+        settings: Settings,
+        resumed: Option<Correction>,
+        record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
+    ) -> Result<Point, E> {
+        let interrupted = self.interrupted;
+        let (equations, krylov, work) = self.equations(&guess, free_k, condition);
+        let state = equations.pack(&guess);
+        equations.sizes(&state, &mut krylov.sizes);
+        let resumed = resumed.filter(|resumed| resumed.state.len() == state.len());
+        if let Some(resumed) = resumed.as_ref().filter(|resumed| !resumed.iteration.rebuilds(settings)) {
+            let factored_at = resumed.factored_at.as_ref().unwrap_or(&state);
+            equations.linearise(factored_at, &mut krylov.vector);
+            equations.prepare(factored_at).then_some(()).ok_or(Failure::Singular)?;
+        }
+        let mut now = resumed.unwrap_or(Correction { state, factored_at: None, iteration: Iteration::START });
+        loop {
+            if now.iteration.steps > 0 && now.iteration.rebuilds(settings) {
+                now.factored_at = Some(now.state.clone());
+            }
+            if krylov.newton_step(equations, &mut now.state, &mut now.iteration, settings, work, interrupted)? {
+                return Ok(equations.point(guess, &now.state));
+            }
+            record(&now, *work)?;
+        }
+    }
+}

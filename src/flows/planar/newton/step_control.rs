@@ -1,0 +1,59 @@
+//! How boldly a branch is followed.
+//!
+//! Most branches are smooth, and are followed briskly. One that passes near others, or that has failed when followed
+//! briskly, is followed with care, at several times the cost.
+
+use crate::flows::planar::state::resolution::Tolerance;
+use crate::solver::newton::Settings;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StepControl {
+    #[serde(rename = "brisk")]
+    Fast,
+    Careful,
+}
+
+impl StepControl {
+    fn choose<T>(self, fast: T, careful: T) -> T {
+        if self == Self::Fast { fast } else { careful }
+    }
+
+    /// The tails on the way. Fast ones keep the branch's shape on about a seventh of the final unknowns.
+    pub fn tails(self) -> Tolerance {
+        self.choose(Tolerance { field: 1e-3, gradient: 1e-2 }, Tolerance { field: 1e-4, gradient: 1e-3 })
+    }
+
+    /// Newton's method to `tolerance`. A soft mode hides from a loose GMRES solve, so care tightens those.
+    pub fn newton(self, tolerance: f64) -> Settings {
+        let acceptable = (30.0 * tolerance).clamp(1e-6, 2.0 * tolerance.max(1e-3));
+        Settings { tolerance, acceptable, forcing: self.choose(0.05, 1e-3), stale: self.choose(15, 0), damped: false }
+    }
+
+    /// Newton's method on the way, to about the error of the grid.
+    pub fn travel(self) -> Settings {
+        self.newton(self.choose(1e-2, 1e-4))
+    }
+
+    /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps.
+    pub fn aimed_error(self) -> f64 {
+        self.choose(0.15, 0.08)
+    }
+
+    /// The longest step in ln Pe.
+    pub fn longest_step(self) -> f64 {
+        self.choose(1.5, 0.5)
+    }
+
+    /// A step that fails even at this length has met something that this care cannot pass.
+    pub fn shortest_step(self) -> f64 {
+        self.choose(0.04, 4e-3)
+    }
+
+    /// A factor on the share of the base flow that the preconditioner leaves out. At a half it keeps every
+    /// harmonic of ψ that can resonate.
+    pub fn neglect(self) -> f64 {
+        self.choose(1.0, 0.5)
+    }
+}

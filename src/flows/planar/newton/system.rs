@@ -1,0 +1,197 @@
+//! The equations as Newton's method sees them: F = u − L⁻¹N(u), bordered by the strength and the best Γ.
+//!
+//! ```text
+//! F_ψ = ψ + A⁻¹J(ξ, G)/2μ        F_ξ = ξ − D⁻¹J(ψ, G)        F_η = η − D⁻¹J(ψ, ξ)
+//! ```
+//!
+//! A state vector holds the coefficients, ln μ and, where Γ is free, ln k.
+
+use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::integrals::{Integrals, Logs};
+use crate::flows::planar::equations::point::{Point, WIDTH_RESIDUAL, width_residual};
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePreconditioner;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::scales::state_sizes;
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::runtime::kernels::{dot, for_pieces};
+use crate::solver::border::{Border, Schur};
+use crate::solver::krylov::Operator;
+use crate::solver::newton::System;
+use crate::spectral::space::{split, split_mut};
+
+/// The equation that fixes the strength: a sum of logarithms, and perhaps a linear form, has a given value.
+#[derive(Clone)]
+pub struct Condition {
+    pub logs: Logs,
+    pub ln_mu: f64,
+    /// Weights on the state vector, for pseudo-arclength.
+    pub along: Vec<f64>,
+    pub target: f64,
+}
+
+impl Condition {
+    /// The plane through the state `through`, with this normal.
+    pub fn plane(normal: Vec<f64>, through: &[f64]) -> Self {
+        Self { logs: [0.0; 4], ln_mu: 0.0, target: dot(&normal, through), along: normal }
+    }
+}
+
+impl From<Strength> for Condition {
+    fn from(strength: Strength) -> Self {
+        let (logs, ln_mu) = match strength {
+            Strength::Pe(_) => ([0.5, 0.0, 0.0, 0.0], -0.5),
+            Strength::Ra(_) => ([1.0, -1.0, 0.0, 0.0], -1.0),
+            Strength::Mu(_) => ([0.0; 4], 1.0),
+        };
+        Self { logs, ln_mu, along: Vec::new(), target: strength.value().ln() }
+    }
+}
+
+/// The bordered system on one grid.
+pub struct Equations {
+    problem: Problem,
+    grid: Grid,
+    pub response: FixedPointMap,
+    integrals: Integrals,
+    preconditioner: FiniteDifferencePreconditioner,
+    border: Border,
+    schur: Schur,
+    pub condition: Condition,
+    /// Holds ψ, ξ and k back: with it a Newton step is an implicit step of 1/drag up the bracket's lower side.
+    pub damping: f64,
+    /// The wavenumber, where it is not an unknown.
+    pub k: f64,
+    logs: Logs,
+}
+
+impl Equations {
+    pub fn new(flow: &Flow, free_k: bool, condition: Condition, control: StepControl) -> Self {
+        let (problem, grid) = (flow.problem, flow.grid);
+        Self {
+            problem,
+            grid,
+            response: FixedPointMap::new(problem, grid, grid),
+            integrals: Integrals::new(problem, grid),
+            preconditioner: FiniteDifferencePreconditioner::new(problem, grid, grid.spaces(), control.neglect()),
+            border: Border::new(grid.size(), 1 + usize::from(free_k)),
+            schur: Schur::default(),
+            condition,
+            damping: 0.0,
+            k: flow.k,
+            logs: [0.0; 4],
+        }
+    }
+
+    /// Whether these are the equations for such a flow.
+    pub fn suits(&self, flow: &Flow, free_k: bool) -> bool {
+        (self.problem, self.grid, self.border.rows.len() == 2) == (flow.problem, flow.grid, free_k)
+    }
+
+    /// The state vector of a flow.
+    pub fn pack(&self, flow: &Flow) -> Vec<f64> {
+        flow.state(self.border.rows.len() == 2)
+    }
+
+    /// The coefficients, μ and k of a state vector.
+    fn unpack<'a>(&self, x: &'a [f64]) -> (&'a [f64], f64, f64) {
+        let (u, extra) = x.split_at(self.grid.size());
+        (u, extra[0].exp(), extra.get(1).map_or(self.k, |ln_k| ln_k.exp()))
+    }
+
+    /// Whether, as far as the twin can tell, the drag outweighs every upward curvature of Nu.
+    pub fn is_concave(&self) -> bool {
+        self.preconditioner.rising_directions() == 0
+            && (self.border.rows.len() == 1 || self.schur.last_of_inverse() < 0.0)
+    }
+
+    /// `flow` with the state `x`, and the integrals of the last [`System::linearise`].
+    pub fn point(&self, flow: Flow, x: &[f64]) -> Point {
+        Point::with_logs(flow.with_state(x), self.logs)
+    }
+
+    /// The number of directions in which Nu − μPe²/2 curves upward, as the preconditioner has it.
+    pub fn rising_directions(&self) -> usize {
+        self.preconditioner.rising_directions()
+    }
+
+    /// Whether the preconditioner, border included, has a negative determinant.
+    pub fn preconditioner_is_reversing(&self) -> bool {
+        (self.rising_directions() % 2 == 1) != self.schur.has_negative_determinant()
+    }
+
+    /// The change in the logarithm of a strength of this kind, for a `change` of the last linearised state.
+    pub fn slope(&self, kind: Strength, change: &[f64]) -> f64 {
+        let Condition { logs, ln_mu, .. } = kind.into();
+        let mut gradient = vec![0.0; self.grid.size()];
+        let by_ln_k = self.integrals.gradient(logs, &mut gradient);
+        gradient.extend([ln_mu, by_ln_k]);
+        dot(change, &gradient)
+    }
+}
+
+impl System for Equations {
+    fn sizes(&self, x: &[f64], sizes: &mut [f64]) {
+        state_sizes(self.grid, x, sizes);
+    }
+
+    fn linearise(&mut self, x: &[f64], residual: &mut [f64]) {
+        let (u, mu, k) = self.unpack(x);
+        let spaces = self.grid.spaces();
+        let (response, extra) = residual.split_at_mut(u.len());
+        // The equations of ψ and ξ are divided by 1 + drag, which leaves the Jacobian that of stiffer operators.
+        self.response.stiffer = [1.0 + self.damping; 2];
+        self.response.evaluate(u, mu, k, response);
+        self.logs = self.integrals.evaluate(u, k);
+
+        let (Border { columns, rows, corner }, condition) = (&mut self.border, &self.condition);
+        columns[0][..spaces[0].size()].copy_from_slice(&response[..spaces[0].size()]);
+        extra[0] =
+            dot(&condition.logs, &self.logs) + condition.ln_mu * mu.ln() + dot(&condition.along, x) - condition.target;
+        corner[0] = [condition.ln_mu, self.integrals.gradient(condition.logs, &mut rows[0])];
+        rows[0].iter_mut().chain(&mut corner[0]).zip(&condition.along).for_each(|(entry, along)| *entry += along);
+        if let Some(column) = columns.get_mut(1) {
+            // N is proportional to k, and L depends on it.
+            column.copy_from_slice(response);
+            for (inverse, field) in self.response.inverses.iter().zip(split_mut(&spaces, column)) {
+                inverse.wavenumber_derivative(field);
+            }
+            for_pieces(column, |start, column| {
+                column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
+            });
+            extra[1] = width_residual(self.logs, mu);
+            // Until the fields have nearly settled, the tilt points the wrong way, so k waits for them.
+            corner[1] = [
+                -1.0,
+                self.integrals.gradient(WIDTH_RESIDUAL, &mut rows[1]) - self.damping * (1.0 + 3.0 * self.damping),
+            ];
+        }
+        let shares = [1.0 / (1.0 + self.damping), 1.0 / (1.0 + self.damping), 1.0];
+        for ((response, u), share) in split_mut(&spaces, response).into_iter().zip(split(&spaces, u)).zip(shares) {
+            for_pieces(response, |start, response| {
+                response.iter_mut().zip(&u[start..]).for_each(|(y, u)| *y = share * u - *y)
+            });
+        }
+    }
+
+    fn prepare(&mut self, x: &[f64]) -> bool {
+        let (u, mu, k) = self.unpack(x);
+        let regular = self.preconditioner.factor(u, mu, k, self.response.stiffer);
+        self.schur = Schur::new(&self.border, |column| self.preconditioner.apply(column));
+        regular
+    }
+}
+
+impl Operator for Equations {
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) {
+        self.response.jacobian(v, out);
+        self.border.apply(v, out);
+    }
+
+    fn precondition(&mut self, v: &mut [f64]) {
+        self.preconditioner.apply(v);
+        self.schur.complete(&self.border, v);
+    }
+}

@@ -1,0 +1,114 @@
+//! Flows that branch toward the walls, to climb from.
+
+use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::forecast::estimate;
+use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::resolution::Spectra;
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::runtime::kernels::{add_scaled, scale};
+use crate::spectral::sample::{interpolate, lobatto_points};
+use crate::spectral::stretch::Stretchable;
+
+/// Harmonic 1 in the bulk, handing over to finer and finer ones of the same speed toward each wall.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BranchingStart {
+    /// The harmonic of each level, from 1.
+    pub harmonics: Vec<usize>,
+    /// A factor on the depths of the hand-overs.
+    pub depth: f64,
+    pub axis: Axis,
+}
+
+impl BranchingStart {
+    fn finest(&self) -> f64 {
+        self.harmonics.last().map_or(1.0, |&n| n as f64)
+    }
+
+    /// About its best Γ over the roll's: the bulk gains from wider cells, and the walls from finer ones.
+    pub fn widening(&self) -> f64 {
+        self.finest().powf(0.2)
+    }
+
+    /// The depth, in cell widths, at which a level ends: within half its own width of the wall, and the last one sooner.
+    fn end(&self, level: usize) -> f64 {
+        let share = if level + 1 == self.harmonics.len() { 0.2 } else { 0.4 };
+        self.depth * share / self.harmonics[level] as f64
+    }
+
+    /// Its ψ in cells of width `gamma`, with ξ of the same shape.
+    pub fn flow(&self, problem: Problem, pe: f64, gamma: f64) -> Flow {
+        // The share of the final roll's modes, in each direction, that its coarse grid has.
+        const COARSE: f64 = 0.45;
+        let symmetry = Symmetry {
+            alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
+            midplane: Midplane::Even,
+            axis: self.axis,
+        };
+        let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).1));
+        let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
+        let modes =
+            [(COARSE * roll.harmonics as f64).max(4.0 * self.finest()), (COARSE * roll.degree as f64).max(32.0)];
+        let grid = Grid { symmetry, harmonics: 4, degree: 0 }.holding(modes);
+        let mut flow = Flow::at_rest(problem, grid, 1.0, std::f64::consts::PI / gamma);
+        let ([psi, xi, _], points) = (grid.spaces(), lobatto_points(grid.degree + 1));
+        // z (1 − z) is the depth next to either wall, and is smooth between them.
+        let above = |level: usize, z: f64| (z * (1.0 - z) / (self.end(level) * gamma.min(0.5))).tanh().powi(2);
+        for (level, &n) in self.harmonics.iter().enumerate() {
+            let left = |z: f64| level.checked_sub(1).map_or(1.0, |coarser| (1.0 - above(coarser, z).powi(2)).sqrt());
+            let values: Vec<f64> = points.iter().map(|&z| above(level, z) * left(z)).collect();
+            // Half a cell further on, the same odd harmonics alternate in sign.
+            let sign = if self.axis == Axis::Centre && n / 2 % 2 == 1 { -1.0 } else { 1.0 };
+            let mut column = vec![0.0; psi.z.count];
+            interpolate(psi.z, &values, &mut column);
+            for (f, space, factor) in
+                [(0, psi, sign / n as f64), (1, xi, if self.axis == Axis::Edge { -1.0 } else { sign })]
+            {
+                let start = space.x.index_of(n).unwrap_or(0) * column.len();
+                add_scaled(&mut flow.fields_mut()[f][start..][..column.len()], factor, &column);
+            }
+        }
+        flow.fitted(pe)
+    }
+}
+
+impl Flow {
+    /// This flow's pattern at another Pe and Γ: squeezed toward the walls as the best cells narrow.
+    pub fn carried(&self, from: f64, pe: f64, width: Width) -> Self {
+        let [before, after] = [from, pe].map(|pe| estimate(self.problem, Width::Optimal, pe));
+        let (squeeze, thinning) = (before.1 / after.1, (1.0 + after.0) / (1.0 + before.0));
+        let k = if let Width::Fixed(gamma) = width { std::f64::consts::PI / gamma } else { self.k * squeeze };
+        let [harmonic, degree] = Spectra::of(self).needed(StepControl::Fast.tails());
+        let symmetry = self.grid.symmetry;
+        let grid = Grid { symmetry, harmonics: 4, degree: 0 }
+            .holding([harmonic * thinning * self.k / k, degree * thinning.sqrt()]);
+        let mut flow = Self::at_rest(self.problem, grid, 1.0, k);
+        for (f, field) in flow.fields_mut().into_iter().enumerate().take(2) {
+            field.copy_from_slice(
+                &Stretchable::new(self.grid.spaces()[f], self.fields()[f]).squeezed(squeeze, grid.spaces()[f]),
+            );
+        }
+        flow.fitted(pe)
+    }
+
+    /// These shapes of ψ and ξ, with ψ at `pe` and ξ of the size that carries the most.
+    fn fitted(self, pe: f64) -> Self {
+        let (problem, grid, mut flow) = (self.problem, self.grid, self);
+        flow.meet_walls();
+        // The bracket's lower side is linear in ψ and ξ, less a square in ξ and one in both.
+        let unit = Certificate::of(&flow).pe;
+        scale(flow.fields_mut()[0], pe / unit);
+        let mut called_for = flow.clone();
+        FixedPointMap::new(problem, grid, grid).evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
+        flow.fields_mut()[2].copy_from_slice(called_for.fields()[2]);
+        let [half_flux, squares, ..] = Certificate::of(&flow).fluxes;
+        flow.fields_mut().into_iter().skip(1).for_each(|field| scale(field, half_flux / squares));
+        flow.mu = (Point::measure(flow.clone()).pe / pe).powi(2);
+        flow
+    }
+}

@@ -1,0 +1,6 @@
+//! A sparse approximation of the Jacobian, by finite differences in z.
+
+pub mod coupling;
+pub mod finite_difference;
+pub mod layout;
+pub mod mesh;

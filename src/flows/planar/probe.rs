@@ -1,0 +1,60 @@
+//! The solver's kernels, one at a time, for the benchmarks. No part of the library's promised surface.
+
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::newton::system::Equations;
+use crate::flows::planar::solution::Solution;
+use crate::problem::parameters::{Strength, Width};
+use crate::solver::krylov::Operator;
+use crate::solver::newton::System;
+
+/// The equations, linearised at a solution.
+pub struct Probe {
+    equations: Equations,
+    state: Vec<f64>,
+    out: Vec<f64>,
+}
+
+impl Probe {
+    /// Sets up the Jacobian and its preconditioner.
+    pub fn new(solution: &Solution) -> Self {
+        let free_k = solution.request.width == Width::Optimal;
+        let equations =
+            Equations::new(&solution.flow, free_k, Strength::Pe(solution.summary.pe).into(), StepControl::Fast);
+        let state = equations.pack(&solution.flow);
+        let mut probe = Self { out: state.clone(), state, equations };
+        probe.linearise();
+        probe.factor();
+        probe
+    }
+
+    /// The number of unknowns.
+    pub fn unknowns(&self) -> usize {
+        self.state.len()
+    }
+
+    /// One residual, with the border.
+    pub fn linearise(&mut self) {
+        self.equations.linearise(&self.state, &mut self.out);
+    }
+
+    /// One Jacobian product.
+    pub fn product(&mut self) {
+        self.equations.apply(&self.state, &mut self.out);
+    }
+
+    /// The FFTs of one Jacobian product, and nothing else.
+    pub fn bare_transforms(&mut self) {
+        self.equations.response.advection.bare_transforms();
+    }
+
+    /// One assembly and factorisation of the preconditioner.
+    pub fn factor(&mut self) {
+        self.equations.prepare(&self.state);
+    }
+
+    /// One application of the preconditioner.
+    pub fn precondition(&mut self) {
+        self.out.copy_from_slice(&self.state);
+        self.equations.precondition(&mut self.out);
+    }
+}

@@ -1,0 +1,75 @@
+//! An answer: a steady two-dimensional flow with its numbers.
+
+use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::state::fields::Fields;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::resolution::Spectra;
+use crate::flows::summary::{Family, Summary};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::solver::outcome::Work;
+
+/// A stationary flow with its error bar.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub(crate) request: Request,
+    pub(crate) flow: Flow,
+    pub(crate) summary: Summary,
+    pub(crate) work: Work,
+    /// False for the estimate in [`crate::Error::Unresolved`], which must not be stored as a result.
+    pub(crate) resolved: bool,
+    pub(crate) family: Family,
+}
+
+impl Solution {
+    /// What Pe measures.
+    pub fn problem(&self) -> Problem {
+        self.request.problem
+    }
+
+    /// Nu, its bracket and the other numbers.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// What the branch had cost by this point.
+    pub fn work(&self) -> Work {
+        self.work
+    }
+
+    /// The request that this answers, with the grid free to adapt again.
+    pub fn request(&self) -> Request {
+        Request { nx: None, nz: None, ..self.request.clone() }
+    }
+
+    /// The fields over one period, on enough points to lose nothing.
+    pub fn fields(&self) -> Fields {
+        self.flow.sample(self.summary.nx, self.summary.nz)
+    }
+}
+
+impl Summary {
+    pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
+        let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
+        let [nx, nz] = request.points(flow.grid);
+        Self {
+            pe,
+            gamma: flow.gamma(),
+            nu: 1.0 + nu_minus_one,
+            nu_lower: (1.0 + (lower - widening)).next_down().max(1.0),
+            nu_upper: (1.0 + (upper + widening)).next_up(),
+            mu: flow.mu,
+            ra: pe * pe / nu_minus_one,
+            exponent: flow.mu * pe * pe / nu_minus_one,
+            nx,
+            nz,
+            nu_minus_one,
+            residual,
+            tail: Spectra::of(flow).tails().into_iter().fold(0.0, f64::max),
+            rows,
+            folds: 0,
+            crossings: 0,
+            widening,
+        }
+    }
+}

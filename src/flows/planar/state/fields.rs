@@ -1,0 +1,61 @@
+//! A flow on a grid of points, as it is shown and stored.
+
+use crate::flows::planar::state::flow::Flow;
+use crate::spectral::sample::{lobatto_points, sample};
+use crate::spectral::space::{Space, Wave, differentiate, split};
+
+/// A flow on `nz` × `nx` points. Each field is stored by rows: `[z, x]`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fields {
+    /// Uniform over one period, without the point 2Γ.
+    pub x: Vec<f64>,
+    /// Chebyshev–Lobatto points, ascending from 0 to 1.
+    pub z: Vec<f64>,
+    /// The stream function.
+    pub psi: Vec<f64>,
+    /// The temperature less the conduction profile 1 − z.
+    pub theta: Vec<f64>,
+    /// The adjoint of θ.
+    pub phi: Vec<f64>,
+    /// 1 − z + θ.
+    pub temperature: Vec<f64>,
+    /// ψ_z.
+    pub u: Vec<f64>,
+    /// −ψₓ.
+    pub w: Vec<f64>,
+}
+
+impl Flow {
+    pub(crate) fn sample(&self, nx: usize, nz: usize) -> Fields {
+        Fields::sample(self.grid.spaces(), &self.coefficients, self.k, [nx, nz])
+    }
+}
+
+impl Fields {
+    /// From the coefficients of ψ, ξ and η.
+    pub(crate) fn sample(spaces: [Space; 3], coefficients: &[f64], k: f64, [nx, nz]: [usize; 2]) -> Self {
+        let fields = split(&spaces, coefficients);
+        let [psi, mut theta, mut phi] = std::array::from_fn(|f| sample(spaces[f], fields[f], nx, nz));
+        let sign = if spaces[0].wave == Wave::Sine { -1.0 } else { 1.0 };
+        for (xi, eta) in theta.iter_mut().zip(&mut phi) {
+            (*xi, *eta) = (0.5 * (*xi + *eta), 0.5 * (*xi - *eta));
+        }
+        let (space, z) = (spaces[0], lobatto_points(nz));
+        let (mut u, mut w) = (fields[0].to_vec(), fields[0].to_vec());
+        for (index, (u, w)) in u.chunks_mut(space.z.count).zip(w.chunks_mut(space.z.count)).enumerate() {
+            differentiate(space.z, w, u);
+            w.iter_mut().for_each(|c| *c *= sign * space.wavenumber(index, k));
+        }
+        Self {
+            x: (0..nx).map(|i| 2.0 * (std::f64::consts::PI / k) * i as f64 / nx as f64).collect(),
+            temperature: theta.iter().enumerate().map(|(i, theta)| 1.0 - z[i / nx] + theta).collect(),
+            u: sample(Space { z: space.z.derived(), ..space }, &u, nx, nz),
+            w: sample(Space { wave: space.wave.other(), ..space }, &w, nx, nz),
+            z,
+            psi,
+            theta,
+            phi,
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The unknowns: the coefficients of ψ, ξ and η, with μ and k.
+
+use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::problem::physics::Problem;
+use crate::runtime::kernels::{filled, scale};
+use crate::spectral::space::{Modes, Space, split, split_mut};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Flow {
+    pub problem: Problem,
+    pub grid: Grid,
+    /// ψ, ξ and η, one after another.
+    pub coefficients: Vec<f64>,
+    pub mu: f64,
+    pub k: f64,
+}
+
+impl Flow {
+    pub fn at_rest(problem: Problem, grid: Grid, mu: f64, k: f64) -> Self {
+        Self { problem, grid, coefficients: filled(0.0, grid.size()), mu, k }
+    }
+
+    pub fn gamma(&self) -> f64 {
+        std::f64::consts::PI / self.k
+    }
+
+    pub fn fields(&self) -> [&[f64]; 3] {
+        split(&self.grid.spaces(), &self.coefficients)
+    }
+
+    pub fn fields_mut(&mut self) -> [&mut [f64]; 3] {
+        split_mut(&self.grid.spaces(), &mut self.coefficients)
+    }
+
+    /// Names the flow by what it holds: the FNV-1a hash of its numbers.
+    pub fn fingerprint(&self) -> String {
+        let bytes = self.coefficients.iter().chain([&self.mu, &self.k]).flat_map(|number| number.to_le_bytes());
+        let hash =
+            bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+        format!("{hash:016x}")
+    }
+
+    /// The coefficients, ln μ and, if it is free, ln k: the unknowns of Newton's method.
+    pub fn state(&self, free_k: bool) -> Vec<f64> {
+        [&self.coefficients, &[self.mu.ln(), self.k.ln()][..1 + usize::from(free_k)]].concat()
+    }
+
+    /// This flow with the unknowns of `state`.
+    pub fn with_state(mut self, state: &[f64]) -> Self {
+        let (coefficients, logarithms) = state.split_at(self.grid.size());
+        self.coefficients.copy_from_slice(coefficients);
+        self.mu = logarithms[0].exp();
+        self.k = logarithms.get(1).map_or(self.k, |ln_k| ln_k.exp());
+        self
+    }
+
+    /// The coefficients, padded or cut to another grid. A flow that alternates is also moved to that grid's axis.
+    pub fn padded(&self, grid: Grid) -> Self {
+        let mut flow = Self::at_rest(self.problem, grid, self.mu, self.k);
+        let (from, to, fields) = (self.grid.spaces(), grid.spaces(), self.fields());
+        for (f, field) in flow.fields_mut().into_iter().enumerate() {
+            let copy =
+                if grid.symmetry.axis == self.grid.symmetry.axis { Space::resample } else { Space::resample_shifted };
+            copy(from[f], fields[f], to[f], field);
+        }
+        flow
+    }
+
+    /// The nearest flow on another grid that meets the wall conditions.
+    pub fn on(&self, grid: Grid) -> Self {
+        let mut flow = self.padded(grid);
+        if grid.degree < self.grid.degree {
+            flow.meet_walls();
+        }
+        flow
+    }
+
+    /// Multiplies Pe by `ratio`, and the temperatures and μ as a local exponent of Nu − 1 has them follow.
+    pub fn strengthen(&mut self, ratio: f64, exponent: f64) {
+        let temperature = (exponent - 1.0).max(0.0);
+        for (field, power) in self.fields_mut().into_iter().zip([1.0, temperature, 2.0 * temperature]) {
+            scale(field, ratio.powf(power));
+        }
+        self.mu *= ratio.powf(exponent - 2.0);
+    }
+
+    /// Removes what truncation or an inexact solve has left on the walls.
+    pub fn meet_walls(&mut self) {
+        let (spaces, clamped) = (self.grid.spaces(), self.problem == Problem::NO_SLIP);
+        for (f, field) in self.fields_mut().into_iter().enumerate() {
+            spaces[f].meet_walls(field, f == 0 && clamped);
+        }
+    }
+}
+
+impl Flow {
+    /// The grid of [`Flow::repeated`].
+    pub fn repeated_grid(&self, periods: usize) -> Grid {
+        let Grid { symmetry, harmonics, degree } = self.grid;
+        let symmetry = Symmetry { alternating: symmetry.alternating && periods % 2 == 1, ..symmetry };
+        Grid { symmetry, harmonics: harmonics * periods, degree }
+    }
+
+    /// The same flow, seen over this many of its periods.
+    pub fn repeated(&self, periods: usize) -> Self {
+        let grid = self.repeated_grid(periods);
+        let mut flow = Self::at_rest(self.problem, grid, self.mu, self.k / periods as f64);
+        for (f, field) in flow.fields_mut().into_iter().enumerate() {
+            let space = self.grid.spaces()[f];
+            let x = Modes { first: periods * space.x.first, step: periods * space.x.step, ..space.x };
+            Space { x, ..space }.resample(self.fields()[f], grid.spaces()[f], field);
+        }
+        flow
+    }
+}

@@ -1,0 +1,48 @@
+//! The memory that a grid needs, and whether it can be had.
+
+use crate::flows::planar::state::grid::Grid;
+use crate::report::numbers::gibibytes;
+use crate::runtime::memory;
+
+/// Peak bytes for each coefficient, measured with benches/reach.py, and for each point of the stored fields.
+const BYTES_PER_UNKNOWN: f64 = 1500.0;
+const BYTES_PER_POINT: f64 = 200.0;
+const BYTES_AT_REST: f64 = 4e7;
+
+/// The allocator keeps what was freed for a while: several times the memory in use, up to a limit.
+const KEPT_PER_BYTE: f64 = 2.5;
+const MOST_KEPT: f64 = 7e7;
+
+/// The peak memory of a process that uses these bytes.
+fn ranked(bytes: f64) -> f64 {
+    BYTES_AT_REST + bytes + (KEPT_PER_BYTE * bytes).min(MOST_KEPT)
+}
+
+/// About the peak memory of a solve with this many unknowns, in bytes.
+pub fn of_unknowns(unknowns: f64) -> f64 {
+    ranked(BYTES_PER_UNKNOWN * unknowns)
+}
+
+/// About the peak memory of storing fields on this many points, in bytes.
+pub fn of_points(nx: usize, nz: usize) -> f64 {
+    ranked(BYTES_PER_POINT * nx as f64 * nz as f64)
+}
+
+/// What to ask a scheduler for, over the estimate, which is up to a third too low.
+pub const MARGIN: f64 = 2.0;
+
+/// Why `bytes` cannot be had for a grid of `[nx, nz]` points, if they cannot.
+pub fn shortage(bytes: f64, [nx, nz]: [usize; 2]) -> Option<String> {
+    (!memory::fits(bytes)).then(|| {
+        format!(
+            "a grid of {nx} × {nz} needs about {} of memory, and there are {}",
+            gibibytes(bytes),
+            gibibytes(memory::available())
+        )
+    })
+}
+
+/// Why a grid cannot be used, if it cannot.
+pub fn refusal(grid: Grid) -> Option<String> {
+    shortage(of_unknowns(grid.size() as f64), [grid.nx(), grid.nz()])
+}

@@ -1,0 +1,143 @@
+//! The grid that a request will come to, known before any work: for refusals, dry runs and the order of a sweep.
+//!
+//! These are fits to measured runs, and good to about a third in each direction.
+
+use crate::flows::planar::state::footprint;
+use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::{MOST_POINTS, Request};
+use crate::theory::onset::Onset;
+use crate::theory::rescaling::Stack;
+use crate::theory::roots::bisect;
+use std::f64::consts::PI;
+
+/// A cell counts as wide from this factor over the best width. Its harmonics first resonate at about 1.7.
+const WIDE: f64 = 1.25;
+
+/// About the best Γ of a weak flow.
+const WIDEST_BEST: f64 = 1.2;
+
+/// The factor and the power in the best Γ of a strong flow.
+fn best_width_law(problem: Problem) -> (f64, f64) {
+    match problem {
+        Problem::Energy => (3.85, -0.5),
+        Problem::STRESS_FREE => (5.8, -0.344),
+        Problem::NO_SLIP => (5.4, -0.37),
+    }
+}
+
+/// The Pe from which a cell is so wide that other branches come near the roll's. The energy roll has no harmonics, and
+/// nothing leads it astray.
+pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
+    let stack = Stack::new(problem, rows);
+    let (factor, power) = best_width_law(problem);
+    match stack.row_width(width) {
+        Width::Fixed(gamma) if problem != Problem::Energy && gamma > WIDE * WIDEST_BEST => 0.0,
+        Width::Fixed(gamma) if problem != Problem::Energy => {
+            stack.pe_ratio() * (gamma / WIDE / factor).powf(1.0 / power)
+        }
+        _ => f64::INFINITY,
+    }
+}
+
+/// About Nu − 1 and Γ of one row of cells.
+pub fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
+    let best = match problem {
+        Problem::Energy => 0.1875 * pe,
+        Problem::STRESS_FREE => 0.234 * pe.powf(0.58),
+        Problem::NO_SLIP => 0.19 * pe.powf(0.543),
+    };
+    let (factor, power) = best_width_law(problem);
+    let narrowing = factor * pe.powf(power);
+    let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(WIDEST_BEST) };
+    let (k, wider) = (PI / gamma, (gamma / narrowing).max(1.0));
+    let wide = best * wider.powf(if problem == Problem::Energy { -0.6 } else { -0.17 });
+    (1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma)
+}
+
+impl Request {
+    /// About the Pe of one row at `strength`.
+    fn row_pe(&self, width: Width, strength: Strength) -> f64 {
+        let ra = match strength {
+            Strength::Pe(pe) => return pe,
+            Strength::Ra(ra) => ra,
+            Strength::Mu(mu) => 1.0 / mu,
+        };
+        bisect(0.0, 40.0, |ln_pe| (2.0 * ln_pe).exp() / estimate(self.problem, width, ln_pe.exp()).0 - ra).exp()
+    }
+
+    /// About the Pe of this many rows at `strength`.
+    pub(crate) fn pe_at(&self, rows: usize, strength: Strength) -> f64 {
+        let stack = Stack::new(self.problem, rows);
+        match strength {
+            Strength::Pe(pe) => pe,
+            _ => stack.pe_ratio() * self.row_pe(stack.row_width(self.width), stack.row_strength(strength)),
+        }
+    }
+
+    /// Whether other branches may have come near the roll's on its way to `strength`.
+    pub(crate) fn is_wide(&self, strength: Strength) -> bool {
+        let rows = self.mode.terms()[0];
+        self.pe_at(rows, strength) > wide_from(self.problem, rows, self.width)
+    }
+
+    pub(crate) fn forecast(&self, strength: Strength) -> Grid {
+        let rows = self.mode.terms()[0];
+        let stack = Stack::new(self.problem, rows);
+        let width = stack.row_width(self.width);
+        let (nu_minus_one, gamma) = estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
+        // A harmonic for each thickness of a plume, and in z the root of the thinnest layer.
+        let (per_plume, per_root) = match self.problem {
+            Problem::Energy => (0.0, 17.0),
+            Problem::STRESS_FREE => (4.4, 19.0),
+            Problem::NO_SLIP => (11.0, 25.0),
+        };
+        let layers = (1.0 + nu_minus_one).max(0.3 * PI / gamma * nu_minus_one.min(1.0));
+        // Layers between rows lie where Chebyshev points are sparsest.
+        let degree = if rows == 1 { per_root * layers.sqrt() } else { 13.0 * rows as f64 * layers };
+        let harmonics = if self.problem == Problem::Energy { 2.0 } else { 8.0 + per_plume * nu_minus_one * gamma };
+        let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
+        let size = |modes: f64| ((accuracy * modes).min(MOST_POINTS as f64) as usize).next_multiple_of(2);
+        let harmonics = if self.problem == Problem::Energy { 2 } else { size(harmonics).max(4) };
+        self.fixing(Grid { symmetry: Symmetry::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
+    }
+
+    /// About the peak memory of a solve at `strength` that stores its result, in bytes.
+    pub(crate) fn memory(&self, strength: Strength) -> f64 {
+        // At a given μ the grid is finer, and a still finer one checks it.
+        const AT_GIVEN_MU: f64 = 2.5;
+        // The grids on the way are about those of these tails.
+        const LOOSEST: f64 = 1e-5;
+        let grid = self.forecast(strength);
+        let on_the_way = Self { tol: self.tol.min(LOOSEST), nx: None, nz: None, ..self.clone() }.forecast(strength);
+        let mut unknowns = grid.size().max(on_the_way.size()) as f64;
+        if let Strength::Mu(_) = strength {
+            unknowns *= AT_GIVEN_MU;
+        }
+        // In the bulk of a wide cell many harmonics matter, and the preconditioner couples them all.
+        if let (Width::Fixed(gamma), true) = (self.width, self.is_wide(strength)) {
+            unknowns *= 1.0 + 0.7 * gamma.min(20.0);
+        }
+        let [nx, nz] = self.points(grid);
+        footprint::of_unknowns(unknowns).max(footprint::of_points(nx, nz))
+    }
+
+    /// The points on which a flow on `grid` is reported and stored.
+    pub(crate) fn points(&self, grid: Grid) -> [usize; 2] {
+        // The energy flow has one harmonic. It is still shown on this many points, so that its picture is smooth.
+        const LEAST_SHOWN: usize = 32;
+        [self.nx.unwrap_or(grid.nx().max(LEAST_SHOWN)), self.nz.unwrap_or(grid.nz())]
+    }
+}
+
+impl Request {
+    /// `grid`, with the sizes that the user has fixed.
+    pub(crate) fn fixing(&self, grid: Grid) -> Grid {
+        Grid {
+            harmonics: self.nx.filter(|_| !grid.is_single()).map_or(grid.harmonics, Grid::harmonics_on),
+            degree: self.nz.map_or(grid.degree, Grid::degree_on),
+            ..grid
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The symmetry and the resolution of a flow, which together fix the spaces of ψ, ξ and η.
+
+use crate::spectral::space::{Modes, Space, Wave};
+use serde::{Deserialize, Serialize};
+
+/// How ψ and ξ behave under reflection in z = ½. In the first two cases η is odd.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Midplane {
+    Even,
+    Odd,
+    Free,
+}
+
+/// The reflection in x = 0 that every flow has, and that removes its free translation. η is in cosines for both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Axis {
+    /// x = 0 is a mirror between two cells: ψ is in sines, and ξ in cosines.
+    #[default]
+    Edge,
+    /// x = 0 runs through a cell, whose mirror image is itself run backward: ψ is in cosines, and ξ in sines.
+    Centre,
+}
+
+/// A flow that alternates has both kinds of reflection, half a cell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Symmetry {
+    /// ψ and ξ hold odd harmonics only, and η even ones.
+    pub alternating: bool,
+    pub midplane: Midplane,
+    pub axis: Axis,
+}
+
+impl Symmetry {
+    /// One row of cells, on a quarter of a cell.
+    pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge };
+    /// A whole cell between mirror planes.
+    #[cfg(test)]
+    pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free, ..Self::ROLL };
+
+    /// The most symmetry that a sum of weak flows with these numbers of rows has.
+    pub fn of_rows(rows: &[usize]) -> Self {
+        let midplane = match rows.iter().filter(|&rows| rows % 2 == 1).count() {
+            0 => Midplane::Odd,
+            odd if odd == rows.len() => Midplane::Even,
+            _ => Midplane::Free,
+        };
+        Self { midplane, ..Self::ROLL }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Grid {
+    pub symmetry: Symmetry,
+    /// Harmonics lie below this even number.
+    pub harmonics: usize,
+    /// ψ and ξ have this even degree in z, and η one more.
+    pub degree: usize,
+}
+
+impl Grid {
+    /// The harmonics that `nx` points over a period hold.
+    pub fn harmonics_on(nx: usize) -> usize {
+        nx.div_ceil(2) / 2 * 2
+    }
+
+    /// The degree that `nz` points across the layer hold.
+    pub fn degree_on(nz: usize) -> usize {
+        (nz - 2) / 2 * 2
+    }
+
+    /// Whether this is a grid for the energy problem's rolls, which have exactly one harmonic. It never needs more,
+    /// and the certificate's finer grid would show it if it did.
+    pub fn is_single(self) -> bool {
+        self.harmonics == 2
+    }
+
+    /// Points over a period that lose nothing.
+    pub fn nx(self) -> usize {
+        2 * self.harmonics
+    }
+
+    /// Points across the layer that lose nothing, with one in the middle.
+    pub fn nz(self) -> usize {
+        self.degree + 3
+    }
+
+    /// The spaces of ψ, ξ and η.
+    pub fn spaces(self) -> [Space; 3] {
+        let last = self.harmonics - 1;
+        let x = |wave: Wave, first| match self.symmetry.alternating {
+            true => Modes::up_to(first, 2, last),
+            false => Modes::up_to(usize::from(wave == Wave::Sine), 1, last),
+        };
+        let (z, z_eta) = match self.symmetry.midplane {
+            Midplane::Free => (Modes::up_to(0, 1, self.degree), Modes::up_to(0, 1, self.degree + 1)),
+            midplane => (
+                Modes::up_to(usize::from(midplane == Midplane::Odd), 2, self.degree),
+                Modes::up_to(1, 2, self.degree + 1),
+            ),
+        };
+        let wave = if self.symmetry.axis == Axis::Edge { Wave::Sine } else { Wave::Cosine };
+        [
+            Space { wave, x: x(wave, 1), z },
+            Space { wave: wave.other(), x: x(wave.other(), 1), z },
+            Space { wave: Wave::Cosine, x: x(Wave::Cosine, 0), z: z_eta },
+        ]
+    }
+
+    /// The number of coefficients in the three fields.
+    pub fn size(self) -> usize {
+        self.spaces().iter().map(|space| space.size()).sum()
+    }
+
+    /// The grid that holds every product of two fields of this one.
+    pub fn doubled(self) -> Self {
+        Self { harmonics: 2 * self.harmonics, degree: 2 * self.degree + 2, ..self }
+    }
+}

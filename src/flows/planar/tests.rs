@@ -1,0 +1,228 @@
+//! The equations against differences, identities and closed forms.
+
+use crate::flows::planar::continuation::history::History;
+use crate::flows::planar::continuation::natural::{Goal, NaturalContinuation};
+use crate::flows::planar::continuation::weak_flow::first_point;
+use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::Corrector;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::newton::system::Equations;
+use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::{Axis, Grid, Symmetry};
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::runtime::cores;
+use crate::runtime::kernels::{add_scaled, norm};
+use crate::solver::gmres::Gmres;
+use crate::solver::krylov::Operator;
+use crate::solver::newton::System;
+use crate::solver::outcome::Work;
+use std::alloc::{GlobalAlloc, Layout, System as Heap};
+use std::cell::Cell;
+
+const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
+
+fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
+    crate::solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
+}
+
+/// The solution of the discrete equations on the guess's own grid.
+fn corrected(guess: Flow, pe: f64) -> Point {
+    let mut corrector = Corrector::new(StepControl::Careful, Work::default(), &|| false);
+    let mut point =
+        corrector.correct(guess, false, Strength::Pe(pe).into(), StepControl::Careful.newton(1e-11)).unwrap().0;
+    point.flow.meet_walls();
+    point
+}
+
+/// A smooth random change of a state, which breaks every symmetry that the grid allows.
+fn disturbance(flow: &Flow, seed: u64) -> Flow {
+    let (mut rng, mut change, sizes) = (fastrand::Rng::with_seed(seed), flow.clone(), flow.fields().map(norm));
+    for ((field, space), size) in change.fields_mut().into_iter().zip(flow.grid.spaces()).zip(sizes) {
+        field.iter_mut().enumerate().for_each(|(i, c)| {
+            *c = size * (rng.f64() - 0.5) * 0.7_f64.powi((i / space.z.count + i % space.z.count) as i32)
+        });
+    }
+    change.meet_walls();
+    change
+}
+
+#[test]
+fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
+    for (problem, strength) in Problem::ALL.into_iter().zip([Strength::Mu(1e-3), Strength::Pe(90.0), Strength::Ra(1e4)])
+    {
+        for symmetry in [Symmetry::ROLL, Symmetry::MIRROR, CENTRED] {
+            let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid { symmetry, harmonics: 10, degree: 24 });
+            let (offset, change) = (disturbance(&flow, 1), disturbance(&flow, 2));
+            add_scaled(&mut flow.coefficients, 0.01, &offset.coefficients);
+            let mut equations = Equations::new(&flow, true, strength.into(), StepControl::Fast);
+            let (x, v) = (equations.pack(&flow), [&change.coefficients[..], &[0.7, -0.4]].concat());
+            let mut residual_at = |step: f64| {
+                let (mut moved, mut residual) = (x.clone(), x.clone());
+                add_scaled(&mut moved, step, &v);
+                equations.linearise(&moved, &mut residual);
+                residual
+            };
+            let (ahead, behind, mut product) = (residual_at(1e-7), residual_at(-1e-7), residual_at(0.0));
+            equations.apply(&v, &mut product);
+            for (i, ((ahead, behind), product)) in ahead.iter().zip(behind).zip(&product).enumerate() {
+                assert!(
+                    ((ahead - behind) / 2e-7 - product).abs() < 1e-6 * (1.0 + product.abs()),
+                    "{problem}, {symmetry:?}, row {i}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry() {
+    for (problem, symmetry) in
+        Problem::ALL.into_iter().flat_map(|problem| [(problem, Symmetry::MIRROR), (problem, CENTRED)])
+    {
+        let roll = solved(problem, Width::Fixed(0.6), 200.0);
+        let mut guess = roll.flow.on(Grid { symmetry, harmonics: roll.flow.grid.harmonics.max(8), ..roll.flow.grid });
+        let change = disturbance(&guess, 3);
+        add_scaled(&mut guess.coefficients, 1e-4, &change.coefficients);
+        let mut mirror = corrected(guess, 200.0).flow;
+        assert!((Certificate::of(&mirror).nu_minus_one / roll.summary.nu_minus_one - 1.0).abs() < 1e-9, "{problem}");
+        let (size, padded) = (norm(&mirror.coefficients), roll.flow.on(mirror.grid));
+        add_scaled(&mut mirror.coefficients, -1.0, &padded.coefficients);
+        assert!(norm(&mirror.coefficients) < 1e-6 * size, "{problem}");
+    }
+}
+
+#[test]
+fn the_identities_hold() {
+    for problem in Problem::ALL {
+        let (pe, gamma, h) = (300.0, 0.5, 1e-4_f64);
+        let ln_excess = |pe, gamma| solved(problem, Width::Fixed(gamma), pe).summary.nu_minus_one.ln();
+        let middle = solved(problem, Width::Fixed(gamma), pe);
+        let (certificate, point) = (Certificate::of(&middle.flow), Point::measure(middle.flow.clone()));
+        assert!(
+            certificate.fluxes.iter().all(|flux| (flux / certificate.nu_minus_one - 1.0).abs() < 1e-6),
+            "{certificate:?}"
+        );
+        let exponent = (ln_excess(pe * h.exp(), gamma) - ln_excess(pe / h.exp(), gamma)) / (2.0 * h);
+        assert!((exponent - middle.summary.exponent).abs() < 1e-6, "{problem}");
+        let width_slope = (ln_excess(pe, gamma / h.exp()) - ln_excess(pe, gamma * h.exp())) / (2.0 * h);
+        assert!((width_slope - point.width_slope()).abs() < 1e-6, "{problem}");
+    }
+}
+
+#[test]
+fn the_error_falls_exponentially_and_the_bracket_always_encloses_the_flow() {
+    let request = Request { width: Width::Fixed(1.0), ..Request::new(Problem::Energy) };
+    let exact = |pe| crate::theory::predict(&request, Strength::Pe(pe)).unwrap().exact.unwrap().nu_minus_one;
+    let fine = solved(Problem::Energy, request.width, 1000.0).flow;
+    let errors = [24, 48, 72, 96].map(|degree| {
+        let certificate = Certificate::of(&corrected(fine.on(Grid { degree, ..fine.grid }), 1000.0).flow);
+        assert!(
+            certificate.lower <= exact(certificate.pe) && exact(certificate.pe) <= certificate.upper,
+            "{certificate:?}"
+        );
+        certificate.width()
+    });
+    assert!(errors.windows(2).all(|pair| pair[1] < pair[0] / 100.0), "{errors:?}");
+}
+
+#[test]
+fn wrong_temperatures_widen_the_bracket_but_never_leave_the_true_nu() {
+    for (problem, seed) in Problem::ALL.into_iter().flat_map(|problem| (0..4).map(move |seed| (problem, seed))) {
+        let right = solved(problem, Width::Optimal, 100.0);
+        let (mut wrong, change) = (right.flow.clone(), disturbance(&right.flow, seed));
+        (1..3).for_each(|f| add_scaled(wrong.fields_mut()[f], 1e-4, change.fields()[f]));
+        let (certificate, truth) = (Certificate::of(&wrong), right.summary.nu_minus_one);
+        assert!(certificate.lower < truth && truth < certificate.upper && certificate.width() > 1e-9);
+        assert!(right.request.shortcoming(&wrong, &certificate).is_some());
+    }
+}
+
+#[test]
+fn several_rows_solved_on_the_whole_layer_obey_the_rescaling() {
+    for (problem, rows, pe) in [
+        (Problem::Energy, 2, 60.0),
+        (Problem::Energy, 3, 40.0),
+        (Problem::STRESS_FREE, 2, 500.0),
+        (Problem::STRESS_FREE, 3, 900.0),
+    ] {
+        let stack = crate::solve(
+            Request { width: Width::Fixed(0.4), mode: Mode::new(rows).unwrap(), ..Request::new(problem) },
+            Strength::Pe(pe),
+        )
+        .unwrap();
+        // From the weak flow, with no use of the rescaling.
+        let mut corrector = Corrector::new(StepControl::Careful, Work::default(), &|| false);
+        let mut history =
+            History::starting_at(first_point(&mut corrector, problem, &[rows], Width::Fixed(0.4), pe).unwrap(), false);
+        NaturalContinuation { corrector: &mut corrector, record: &mut |_, _| Ok(()) }
+            .step_to(&mut history, Goal::Strength(Strength::Pe(pe)))
+            .unwrap();
+        let whole = corrected(history.current.flow.on(stack.flow.grid), pe).nu_minus_one;
+        let one = solved(problem, Width::Fixed(0.4 * rows as f64), pe / (rows as f64).powi(problem.order()))
+            .summary
+            .nu_minus_one;
+        assert!(
+            (whole / one - 1.0).abs() < 2e-9 && (stack.summary.nu_minus_one / one - 1.0).abs() < 2e-9,
+            "{problem}, {rows} rows"
+        );
+    }
+}
+
+#[test]
+fn the_forecast_is_within_a_factor_two_of_the_grid() {
+    for (problem, pe) in Problem::ALL.into_iter().flat_map(|problem| [(problem, 1e2), (problem, 3e4)]) {
+        for width in [Width::Optimal, Width::Fixed(0.03), Width::Fixed(0.4)] {
+            let solution = solved(problem, width, pe);
+            let ratio = solution.request.forecast(Strength::Pe(pe)).size() as f64 / solution.flow.grid.size() as f64;
+            assert!((0.45..2.2).contains(&ratio), "{problem}, {width}, {pe}: {ratio}");
+        }
+    }
+}
+
+thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: every call goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        unsafe { Heap.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { Heap.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn gmres_needs_few_iterations_and_allocates_nothing() {
+    for problem in [Problem::STRESS_FREE, Problem::NO_SLIP] {
+        let flow = solved(problem, Width::Optimal, 1e5).flow;
+        cores::pool(1).unwrap().install(|| {
+            let mut equations = Equations::new(&flow, true, Strength::Pe(1e5).into(), StepControl::Fast);
+            let x = equations.pack(&flow);
+            let (mut b, mut gmres) =
+                ([&disturbance(&flow, 4).coefficients[..], &[0.0; 2]].concat(), Gmres::new(x.len(), 100));
+            equations.linearise(&x, &mut x.clone());
+            assert!(equations.prepare(&x));
+            equations.precondition(&mut b);
+            let (target, before) = (1e-8 * norm(&b), ALLOCATIONS.get());
+            let product = |v: &[f64], out: &mut [f64]| {
+                equations.apply(v, out);
+                equations.precondition(out);
+                true
+            };
+            let outcome = gmres.solve(product, &mut b, |_| target);
+            assert_eq!(ALLOCATIONS.get(), before);
+            assert!(outcome.residual <= target && outcome.iterations <= 40, "{outcome:?}");
+        });
+    }
+}

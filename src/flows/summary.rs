@@ -1,0 +1,96 @@
+//! The numbers of an answer, of any kind of flow.
+
+use crate::problem::parameters::{Strength, Width};
+use crate::solver::outcome::Work;
+use serde::{Deserialize, Serialize};
+
+/// The numbers of one flow.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The Péclet number.
+    pub pe: f64,
+    /// The width of one cell.
+    pub gamma: f64,
+    /// The Nusselt number.
+    pub nu: f64,
+    /// This flow carries at least this much.
+    pub nu_lower: f64,
+    /// This flow carries at most this much.
+    pub nu_upper: f64,
+    /// The multiplier: dNu/dPe = μ Pe.
+    pub mu: f64,
+    /// Pe²/(Nu − 1).
+    pub ra: f64,
+    /// d ln(Nu − 1)/d ln Pe along the branch.
+    pub exponent: f64,
+    /// Points over the full period.
+    pub nx: usize,
+    /// Points across the layer.
+    pub nz: usize,
+    /// Nu − 1, with the digits that `nu` loses in a weak flow.
+    pub nu_minus_one: f64,
+    /// The largest relative residual of the three equations, on a grid twice as fine.
+    pub residual: f64,
+    /// The largest relative spectral tail.
+    pub tail: f64,
+    /// The rows of cells in the weak flow that the branch grew from.
+    pub rows: usize,
+    /// The folds that the branch went around on the way. After any, it has other flows at some strengths.
+    pub folds: usize,
+    /// The points on the way at which another branch crosses this one, or comes within about a thousandth in
+    /// Pe of doing so. The branch goes straight through them.
+    #[serde(default)]
+    pub crossings: usize,
+    /// What each side of the bracket includes so that it covers the Ra or μ that was asked for, not only this Pe.
+    #[serde(default)]
+    pub widening: f64,
+}
+
+impl Summary {
+    /// Gives back the very numbers that were asked for, where the computed ones differ from them by rounding alone.
+    pub(crate) fn echo(&mut self, strength: Strength, width: Width) {
+        let snap = |value: &mut f64, asked: f64| {
+            if (*value / asked - 1.0).abs() < 1e-13 {
+                *value = asked;
+            }
+        };
+        match strength {
+            Strength::Pe(pe) => snap(&mut self.pe, pe),
+            Strength::Ra(ra) => snap(&mut self.ra, ra),
+            Strength::Mu(mu) => snap(&mut self.mu, mu),
+        }
+        if let Width::Fixed(gamma) = width {
+            snap(&mut self.gamma, gamma);
+        }
+    }
+}
+
+/// Where a flow comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Family {
+    /// It grows from the weak flow.
+    #[default]
+    Roll,
+    /// A search found it, or the flow that it was continued from.
+    Found,
+}
+
+/// Where a branch has got to.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The Péclet number.
+    pub pe: f64,
+    /// The width of one cell.
+    pub gamma: f64,
+    /// Nu, to about four digits while the grid is coarse.
+    pub nu: f64,
+    /// Points over the full period.
+    pub nx: usize,
+    /// Points across the layer.
+    pub nz: usize,
+    /// The work so far.
+    pub work: Work,
+}

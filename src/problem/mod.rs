@@ -1,0 +1,5 @@
+//! What can be asked: the problem, the parameters of a flow, and the resolution.
+
+pub mod parameters;
+pub mod physics;
+pub mod request;

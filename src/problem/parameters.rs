@@ -1,0 +1,175 @@
+//! The parameters of a flow, with their limits: the cell's width, the strength of the stirring and the mode.
+
+use crate::api::error::Error;
+use crate::report::numbers::{parse_number, short};
+use std::{fmt, ops::RangeInclusive, str::FromStr};
+
+/// The Péclet numbers that are accepted. Memory usually ends a run before the upper limit does.
+pub const PE_LIMITS: RangeInclusive<f64> = 1e-6..=1e12;
+/// The cell widths that are accepted.
+pub const GAMMA_LIMITS: RangeInclusive<f64> = 1e-6..=1e3;
+const RA_LIMITS: RangeInclusive<f64> = 1.0..=1e27;
+const MU_LIMITS: RangeInclusive<f64> = 1e-27..=1.0;
+const MOST_ROWS: usize = 32;
+
+/// The width Γ of one cell. The period is 2Γ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Width {
+    /// This Γ.
+    Fixed(f64),
+    /// The Γ that carries the most heat at each Pe.
+    Optimal,
+}
+
+impl Width {
+    pub(crate) fn check(self) -> Result<(), Error> {
+        match self {
+            Self::Fixed(gamma) => within("gamma", gamma, GAMMA_LIMITS),
+            Self::Optimal => Ok(()),
+        }
+    }
+}
+
+impl fmt::Display for Width {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fixed(gamma) => write!(f, "{gamma}"),
+            Self::Optimal => f.write_str("optimal"),
+        }
+    }
+}
+
+impl FromStr for Width {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        if text.trim().eq_ignore_ascii_case("optimal") {
+            return Ok(Self::Optimal);
+        }
+        let unknown =
+            |_| Error::Input(format!("{text:?} is not a cell width: give a number such as 0.5, or \"optimal\""));
+        let width = Self::Fixed(parse_number(text).map_err(unknown)?);
+        width.check().map(|()| width)
+    }
+}
+
+/// How hard the fluid is stirred.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Strength {
+    /// The Péclet number.
+    Pe(f64),
+    /// The Rayleigh number of a convection with the same budget: Pe² = Ra (Nu − 1).
+    Ra(f64),
+    /// The multiplier of the constraint: dNu/dPe = μ Pe.
+    Mu(f64),
+}
+
+impl Strength {
+    /// One strength of each kind.
+    pub(crate) const KINDS: [Self; 3] = [Self::Pe(1.0), Self::Ra(1.0), Self::Mu(1.0)];
+
+    /// The place of its kind in [`Strength::KINDS`].
+    pub(crate) fn index(self) -> usize {
+        match self {
+            Self::Pe(_) => 0,
+            Self::Ra(_) => 1,
+            Self::Mu(_) => 2,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Pe(_) => "pe",
+            Self::Ra(_) => "ra",
+            Self::Mu(_) => "mu",
+        }
+    }
+
+    pub(crate) fn value(self) -> f64 {
+        let (Self::Pe(value) | Self::Ra(value) | Self::Mu(value)) = self;
+        value
+    }
+
+    /// The same kind of strength with another value.
+    pub(crate) fn with(self, value: f64) -> Self {
+        match self {
+            Self::Pe(_) => Self::Pe(value),
+            Self::Ra(_) => Self::Ra(value),
+            Self::Mu(_) => Self::Mu(value),
+        }
+    }
+
+    pub(crate) fn check(self) -> Result<(), Error> {
+        let limits = match self {
+            Self::Pe(_) => PE_LIMITS,
+            Self::Ra(_) => RA_LIMITS,
+            Self::Mu(_) => MU_LIMITS,
+        };
+        within(self.name(), self.value(), limits)
+    }
+}
+
+impl fmt::Display for Strength {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} = {}", self.name(), short(self.value()))
+    }
+}
+
+/// The weak flow that a branch starts from: a number of rows of cells, or a sum of such flows.
+///
+/// ```
+/// let sum: wall2wall::Mode = "1+2".parse()?;
+/// assert_eq!(sum.to_string(), "1+2");
+/// # Ok::<(), wall2wall::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mode(Vec<usize>);
+
+impl Mode {
+    /// `rows` rows of cells, from 1 to 32.
+    pub fn new(rows: usize) -> Result<Self, Error> {
+        rows.to_string().parse()
+    }
+
+    /// The terms, ascending.
+    pub(crate) fn terms(&self) -> &[usize] {
+        &self.0
+    }
+}
+
+impl Default for Mode {
+    fn default() -> Self {
+        Self(vec![1])
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(usize::to_string).collect::<Vec<_>>().join("+"))
+    }
+}
+
+impl FromStr for Mode {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
+        let mut terms: Vec<usize> = text.split('+').map(term).collect::<Option<_>>().ok_or_else(|| {
+            Error::Input(format!(
+                "{text:?} is not a mode: give a whole number from 1 to {MOST_ROWS}, or a sum such as 1+2"
+            ))
+        })?;
+        terms.sort_unstable();
+        terms.dedup();
+        Ok(Self(terms))
+    }
+}
+
+/// Refuses a value outside its limits, NaN included.
+pub(crate) fn within(name: &str, value: f64, limits: RangeInclusive<f64>) -> Result<(), Error> {
+    if limits.contains(&value) {
+        return Ok(());
+    }
+    let [value, low, high] = [value, *limits.start(), *limits.end()].map(short);
+    Err(Error::Input(format!("{name} = {value} is out of range: give a number from {low} to {high}")))
+}

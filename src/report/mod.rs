@@ -1,0 +1,3 @@
+//! What every layer reports with: numbers as text, and the reasons for which there is no answer.
+
+pub mod numbers;

@@ -1,0 +1,21 @@
+//! How many cores this process may use.
+
+use crate::api::error::Error;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+pub fn variable(name: &str) -> Option<usize> {
+    std::env::var(name).ok()?.trim().parse().ok()
+}
+
+/// The cores of the affinity mask, the control group and the SLURM job, whichever are fewest.
+pub fn allowed() -> usize {
+    let own = std::thread::available_parallelism().map_or(1, usize::from);
+    let is_task = variable("SLURM_STEP_NUM_TASKS").is_some_and(|tasks| tasks > 1);
+    let slurm = variable("SLURM_CPUS_PER_TASK").filter(|_| is_task).or(variable("SLURM_CPUS_ON_NODE"));
+    own.min(slurm.unwrap_or(own)).max(1)
+}
+
+pub fn pool(threads: usize) -> Result<ThreadPool, Error> {
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| Error::Input(format!("cannot start {threads} threads ({error}): lower --threads")))
+}

@@ -1,0 +1,115 @@
+//! What a launcher, such as mpirun or srun, has told this process of its copies.
+
+use crate::runtime::cores::variable;
+
+/// The variables in which launchers give the number of copies and this copy's rank. One launcher may run inside
+/// another, so the innermost come first.
+const VARIABLES: [(&str, &str); 7] = [
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("FLUX_JOB_SIZE", "FLUX_TASK_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    ("PALS_NRANKS", "PALS_RANKID"),
+    ("JSM_NAMESPACE_SIZE", "JSM_NAMESPACE_RANK"),
+];
+
+/// Some launchers give a rank alone.
+const RANKS: [&str; 5] = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"];
+
+/// This process among its copies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Launch {
+    pub rank: usize,
+    /// None where only MPI can tell.
+    pub copies: Option<usize>,
+}
+
+/// Whether this process was typed into the shell of `srun --pty`, whose variables count the shell's copies.
+fn is_in_interactive_step() -> bool {
+    let task = variable("SLURM_TASK_PID");
+    // An srun that is typed into that shell passes its variables on, but gives its tasks pipes.
+    let has_pipe = |task: usize| {
+        std::fs::read_link(format!("/proc/{task}/fd/1"))
+            .is_ok_and(|target| target.to_string_lossy().starts_with("pipe:"))
+    };
+    let has_own_launcher = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].into_iter().any(|name| variable(name).is_some());
+    std::env::var_os("SLURM_PTY_PORT").is_some()
+        && variable("SLURM_PROCID").unwrap_or(0) == 0
+        && !task.is_some_and(|task| task == std::process::id() as usize || has_pipe(task))
+        && !has_own_launcher
+}
+
+impl Launch {
+    const ALONE: Self = Self { rank: 0, copies: Some(1) };
+
+    /// From the environment. A batch script's own SLURM variables do not count.
+    pub fn detect() -> Self {
+        if is_in_interactive_step() {
+            return Self::ALONE;
+        }
+        let sized =
+            |(size, rank)| Some(Self { copies: Some(variable(size)?.max(1)), rank: variable(rank).unwrap_or(0) });
+        let rank_alone = || RANKS.into_iter().find_map(variable).map(|rank| Self { rank, copies: None });
+        VARIABLES.into_iter().find_map(sized).or_else(rank_alone).unwrap_or(Self::ALONE)
+    }
+
+    pub fn is_alone(self) -> bool {
+        self.copies == Some(1)
+    }
+
+    pub fn is_later_copy(self) -> bool {
+        self.rank > 0 && !self.is_alone()
+    }
+
+    /// Whether there surely are other copies.
+    pub fn has_others(self) -> bool {
+        self.copies.map_or(self.rank > 0, |copies| copies > 1)
+    }
+
+    /// For a message.
+    pub fn describe(self) -> String {
+        format!("a launcher started {} copies", self.copies.map_or("several".into(), |copies| copies.to_string()))
+    }
+}
+
+/// Whether this build's MPI is Open MPI, which speaks PMIx alone. MPICH and its kin speak PMI-2 as well.
+pub fn has_open_mpi() -> bool {
+    #[cfg(feature = "mpi")]
+    return mpi::environment::library_version().is_ok_and(|version| version.contains("Open MPI"));
+    #[cfg(not(feature = "mpi"))]
+    false
+}
+
+/// The words that start this build's ranks inside a SLURM job.
+pub fn slurm_launcher() -> String {
+    let listed = std::process::Command::new("srun").arg("--mpi=list").output();
+    let listed = listed.map(|output| [output.stdout, output.stderr].concat()).unwrap_or_default();
+    let cores = variable("SLURM_CPUS_PER_TASK").unwrap_or(1);
+    launcher(has_open_mpi(), &String::from_utf8_lossy(&listed), cores)
+}
+
+/// `listed` names the interfaces that SLURM offers.
+fn launcher(is_open_mpi: bool, listed: &str, cores: usize) -> String {
+    let spoken: &[&str] = if is_open_mpi { &["pmix"] } else { &["cray_shasta", "pmi2", "pmix"] };
+    let is_cray = std::env::var_os("CRAY_MPICH_DIR").is_some();
+    match spoken.iter().find(|&&name| listed.contains(name) && (is_cray || name != "cray_shasta")) {
+        Some(name) => format!("srun --mpi={name} --kill-on-bad-exit=1 --cpus-per-task={cores}"),
+        None if is_open_mpi => "mpirun --bind-to none".into(),
+        None => "mpiexec".into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::launcher;
+
+    #[test]
+    fn the_launcher_speaks_the_interface_of_the_mpi_library() {
+        let all = "MPI plugin types are...\n\tnone\n\tpmi2\n\tpmix\n";
+        assert!(launcher(true, all, 4).starts_with("srun --mpi=pmix ") && launcher(true, all, 4).ends_with("=4"));
+        assert!(launcher(false, all, 1).starts_with("srun --mpi=pmi2 "));
+        assert!(launcher(true, "none pmi2", 1).starts_with("mpirun"));
+        assert_eq!(launcher(false, "", 1), "mpiexec");
+    }
+}

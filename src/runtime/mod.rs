@@ -1,0 +1,11 @@
+//! Vector kernels, threads, MPI ranks, stopping and memory limits. Nothing here knows of the mathematics.
+
+pub mod cores;
+pub mod kernels;
+pub mod launch;
+pub mod memory;
+#[cfg(feature = "mpi")]
+pub mod ranks;
+pub mod stop;
+pub mod task;
+pub mod workers;

@@ -1,0 +1,69 @@
+//! The work that threads or ranks share, and how one task of it ends.
+
+use crate::api::error::Error;
+use serde::{Deserialize, Serialize};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// How a task ended. Its results are in files.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum TaskOutcome {
+    Done,
+    Failed(String),
+    Stopped,
+    Unwritable { path: String, reason: String },
+}
+
+impl TaskOutcome {
+    /// Runs a task. A panic becomes a failure, so that no other worker waits for it.
+    pub fn of(task: impl FnOnce() -> Result<(), Error>) -> Self {
+        match catch_unwind(AssertUnwindSafe(task)) {
+            Ok(Ok(())) => Self::Done,
+            Ok(Err(Error::Stopped)) => Self::Stopped,
+            Ok(Err(Error::Write { path, reason })) => Self::Unwritable { path: path.display().to_string(), reason },
+            Ok(Err(error)) => Self::Failed(error.to_string()),
+            Err(_) => Self::Failed("an internal error, which is worth reporting".into()),
+        }
+    }
+
+    /// Whether the other workers should stop too.
+    pub fn ends_all(&self) -> bool {
+        matches!(self, Self::Stopped | Self::Unwritable { .. })
+    }
+}
+
+/// What a worker does with the number of a task.
+pub type Task<'a> = &'a (dyn Fn(usize) -> Result<(), Error> + Sync);
+
+/// What the workers are assembled for. Every rank has read it for itself.
+pub struct Assignment {
+    /// Where the results go.
+    pub out: Option<std::path::PathBuf>,
+    /// Text that differs wherever the work does.
+    pub signature: String,
+    /// About the peak memory of each task that may run beside others, in bytes.
+    pub memory: Vec<f64>,
+}
+
+impl Assignment {
+    /// About the peak memory of this many tasks at once.
+    pub fn memory_of(&self, count: usize) -> f64 {
+        let mut needs = self.memory.clone();
+        needs.sort_by(|a, b| b.total_cmp(a));
+        needs.iter().take(count).sum()
+    }
+}
+
+/// The failures among the outcomes, unless a file could not be written or the work was stopped.
+pub fn failures_among(outcomes: Vec<(usize, TaskOutcome)>) -> Result<Vec<(usize, String)>, Error> {
+    let (mut failures, mut stopped) = (Vec::new(), false);
+    for (index, outcome) in outcomes {
+        match outcome {
+            TaskOutcome::Done => {}
+            TaskOutcome::Failed(reason) => failures.push((index, reason)),
+            TaskOutcome::Stopped => stopped = true,
+            TaskOutcome::Unwritable { path, reason } => return Err(Error::write(path, reason)),
+        }
+    }
+    failures.sort();
+    if stopped { Err(Error::Stopped) } else { Ok(failures) }
+}

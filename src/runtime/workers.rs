@@ -1,0 +1,116 @@
+//! Hands tasks to whichever worker is free: the threads of this process, or MPI ranks.
+
+use crate::api::error::Error;
+use crate::runtime::cores;
+use crate::runtime::launch::Launch;
+use crate::runtime::memory;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::{Assignment, Task, TaskOutcome};
+use std::collections::VecDeque;
+use std::sync::{Mutex, mpsc};
+use std::time::Duration;
+
+/// How often the leader's thread wakes with nothing to report.
+const TICK: Duration = Duration::from_millis(200);
+
+/// The workers.
+pub struct Workers {
+    /// This process's threads, and the most tasks that they take at once.
+    pub threads: usize,
+    pub most_at_once: usize,
+    /// The number of processes.
+    pub size: usize,
+    #[cfg(feature = "mpi")]
+    ranks: Option<crate::runtime::ranks::Ranks>,
+}
+
+impl Workers {
+    /// Joins the other ranks, if a launcher has started any. `threads` is capped at this process's share of the cores.
+    pub fn assemble(threads: Option<usize>, assignment: &Assignment) -> Result<Self, Error> {
+        let capped = |share: usize| threads.unwrap_or(share).min(share);
+        let launch = Launch::detect();
+        #[cfg(feature = "mpi")]
+        if let Some(ranks) = crate::runtime::ranks::Ranks::connect(launch, assignment)? {
+            // With other ranks about, a rank's threads share one task.
+            return Ok(Self { threads: capped(ranks.cores), most_at_once: 1, size: ranks.size(), ranks: Some(ranks) });
+        }
+        if launch.has_others() {
+            return Err(Error::Input(format!(
+                "{}, but this wall2wall was built without MPI: install it with --features mpi, or start one copy, which uses threads",
+                launch.describe()
+            )));
+        }
+        let threads = capped(cores::allowed());
+        Ok(Self {
+            threads,
+            most_at_once: (1..=threads).rfind(|&count| memory::fits(assignment.memory_of(count))).unwrap_or(1),
+            size: 1,
+            #[cfg(feature = "mpi")]
+            ranks: None,
+        })
+    }
+
+    /// On every rank but the first: does the tasks that the leader hands out, and returns the exit code that it names.
+    pub fn follow(&self, stop: &Stop, task: Task) -> Option<u8> {
+        #[cfg(feature = "mpi")]
+        return self.ranks.as_ref().filter(|ranks| !ranks.leads()).map(|ranks| ranks.follow(self.threads, stop, task));
+        #[cfg(not(feature = "mpi"))]
+        {
+            let _ = (stop, task);
+            None
+        }
+    }
+
+    /// On the leader: has `tasks` done in their order, and calls `tick` now and then and after each. Tasks that were
+    /// not begun before a stop count as stopped.
+    pub fn lead(
+        &self,
+        tasks: &[usize],
+        stop: &Stop,
+        task: Task,
+        tick: &mut dyn FnMut(),
+    ) -> Result<Vec<(usize, TaskOutcome)>, Error> {
+        let queue = Mutex::new(VecDeque::from(tasks.to_vec()));
+        let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
+        let count = self.most_at_once.min(tasks.len());
+        let pools =
+            (0..count).map(|worker| cores::pool((self.threads + worker) / count)).collect::<Result<Vec<_>, _>>()?;
+        let (sender, receiver) = mpsc::channel();
+        let mut outcomes = Vec::new();
+        std::thread::scope(|scope| {
+            for pool in &pools {
+                let (sender, next) = (sender.clone(), &next);
+                scope.spawn(move || {
+                    while let Some(index) = next() {
+                        let outcome = TaskOutcome::of(|| pool.install(|| task(index)));
+                        if outcome.ends_all() {
+                            stop.raise();
+                        }
+                        sender.send((index, outcome)).ok();
+                    }
+                });
+            }
+            drop(sender);
+            #[cfg(feature = "mpi")]
+            if let Some(ranks) = &self.ranks {
+                return ranks.lead(&next, stop, &receiver, &mut outcomes, tick);
+            }
+            loop {
+                match receiver.recv_timeout(TICK) {
+                    Err(mpsc::RecvTimeoutError::Disconnected) => break,
+                    received => outcomes.extend(received),
+                }
+                tick();
+            }
+        });
+        outcomes.extend(queue.into_inner().into_iter().flatten().map(|index| (index, TaskOutcome::Stopped)));
+        Ok(outcomes)
+    }
+
+    /// On the leader, last of all: lets the other ranks exit with `code`.
+    pub fn dismiss(&self, code: u8) {
+        #[cfg(feature = "mpi")]
+        self.ranks.as_ref().inspect(|ranks| ranks.dismiss(code));
+        let _ = code;
+    }
+}

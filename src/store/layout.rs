@@ -1,0 +1,25 @@
+//! The names in a file. docs/files.md describes them.
+
+/// The gridded fields, with their long names.
+pub const FIELDS: [(&str, &str); 6] = [
+    ("psi", "stream function"),
+    ("theta", "temperature less the conduction profile"),
+    ("phi", "adjoint temperature"),
+    ("temperature", "temperature"),
+    ("u", "horizontal velocity"),
+    ("w", "vertical velocity"),
+];
+
+/// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.
+pub const VELOCITY: &str = "paraview/velocity";
+
+/// What a file's `kind` attribute says that it holds.
+pub mod kind {
+    pub const SOLUTION: &str = "solution";
+    pub const UNRESOLVED: &str = "unresolved";
+    pub const THEORY: &str = "theory";
+    pub const CHECKPOINT: &str = "checkpoint";
+    pub const DISTURBANCE: &str = "disturbance";
+    pub const CLIMB: &str = "climb";
+    pub const EXAMINATION: &str = "examination";
+}

@@ -1,0 +1,116 @@
+//! Keeps two runs out of one folder, in a way that a dead run cannot block.
+//!
+//! The system's own lock ends with its holder. But clusters often mount their file systems with locks that are off, are
+//! local to a node, or outlive a node that has failed. So the holder also counts in the file, and the count decides: a
+//! run whose count stands still loses the folder, and stops if it wakes again.
+
+use crate::api::error::Error;
+use crate::store::atomic;
+use std::fs::{File, TryLockError};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::Path;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+pub const NAME: &str = ".lock";
+const BEAT: Duration = Duration::from_millis(500);
+
+/// Long enough for several beats, and for the ranks of a killed job to go.
+const WATCH: Duration = Duration::from_secs(2);
+
+/// A holder of the system's lock may be alive on a busy file system, so its count is given longer to move.
+const WATCH_LOCKED: Duration = Duration::from_secs(10);
+
+/// Held for as long as it lives.
+pub struct Lock {
+    release: Option<mpsc::Sender<()>>,
+    beater: Option<std::thread::JoinHandle<()>>,
+}
+
+fn host() -> String {
+    std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default().trim().to_string()
+}
+
+/// Whether a live run holds the file at `path`. `lock` tries to take the system's lock on it.
+fn is_alive(path: &Path, lock: impl Fn() -> Result<(), TryLockError>) -> bool {
+    let read = || std::fs::read_to_string(path).unwrap_or_default();
+    let before = read();
+    let start = Instant::now();
+    loop {
+        let locked = lock();
+        let now = read();
+        let is_blocked = matches!(locked, Err(TryLockError::WouldBlock));
+        // A holder that had the system's lock on this node signs with the node's name alone.
+        let has_ended = now.is_empty() || (locked.is_ok() && now.split(' ').next() == Some(&host()));
+        if !is_blocked && has_ended {
+            return false;
+        }
+        if now != before && !now.is_empty() {
+            return true;
+        }
+        if start.elapsed() > if is_blocked { WATCH_LOCKED } else { WATCH } {
+            return false;
+        }
+        std::thread::sleep(BEAT / 25);
+    }
+}
+
+impl Lock {
+    /// Takes the folder. `on_loss` is called if another run has taken it over.
+    pub fn acquire(folder: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Error> {
+        let path = folder.join(NAME);
+        let open = || {
+            let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
+            file.map_err(|error| Error::write(&path, error))
+        };
+        let mut file = open()?;
+        if is_alive(&path, || file.try_lock()) {
+            return Err(Error::Input(format!(
+                "another run is using {}: wait for it, stop it, or choose another --out",
+                folder.display()
+            )));
+        }
+        // A new file is free of the old lock, and shows a run that only slept that it has lost the folder.
+        let is_abandoned = file.metadata().is_ok_and(|metadata| metadata.len() > 0);
+        if is_abandoned || matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            atomic::remove(&path)?;
+            file = open()?;
+        }
+        let signature = format!("{}{} {}", host(), if file.try_lock().is_ok() { "" } else { "?" }, std::process::id());
+        // A beat that cannot be written leaves the system's lock, and the next write of a result reports the fault.
+        let beat = move |file: &File, count: u64| {
+            file.write_all_at(format!("{signature} {count}\n").as_bytes(), 0).and_then(|()| file.sync_data()).ok();
+        };
+        beat(&file, 0);
+        let (release, released) = mpsc::channel();
+        let keep_beating = move || {
+            let is_replaced =
+                || path.metadata().is_ok_and(|now| file.metadata().is_ok_and(|own| own.ino() != now.ino()));
+            for count in 1.. {
+                if released.recv_timeout(BEAT) != Err(mpsc::RecvTimeoutError::Timeout) {
+                    break;
+                }
+                if is_replaced() {
+                    return on_loss();
+                }
+                beat(&file, count);
+            }
+            file.set_len(0).ok();
+        };
+        let beater = std::thread::Builder::new().spawn(keep_beating).map_err(|error| Error::write(folder, error))?;
+        Ok(Self { release: Some(release), beater: Some(beater) })
+    }
+
+    /// Whether a live run holds the folder.
+    pub fn is_held(folder: &Path) -> bool {
+        let path = folder.join(NAME);
+        File::open(&path).is_ok_and(|file| is_alive(&path, || file.try_lock_shared()))
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        self.release = None;
+        self.beater.take().map(std::thread::JoinHandle::join);
+    }
+}

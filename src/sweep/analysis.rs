@@ -1,0 +1,287 @@
+//! What a sweep shows, as tables: the envelope, the local exponents, the prefactors K(Γ), power-law fits,
+//! and where one branch overtakes another.
+
+use crate::api::error::Error;
+use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
+use crate::store::record::named;
+use crate::sweep::folder::{Folder, TABLES};
+use crate::sweep::plan::BranchSpec;
+use crate::sweep::summary::{SummaryTable, write_csv};
+use crate::theory::roots::bisect;
+use serde::Serialize;
+use serde_json::Value;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+/// Unless the user says otherwise, a fit covers this factor in Pe at the top of its branch.
+const FIT_SPAN: f64 = 100.0;
+
+/// A branch whose exponent is this close to its limit has a K that no longer drifts by more than 5 % a decade.
+const SETTLED: f64 = 0.02;
+
+/// One finished point.
+#[derive(Clone, Copy)]
+struct Sample<'a> {
+    line: &'a BranchSpec,
+    /// The strength that was asked for.
+    asked: f64,
+    pe: f64,
+    gamma: f64,
+    nu_minus_one: f64,
+    exponent: f64,
+}
+
+impl Sample<'_> {
+    fn ra(&self) -> f64 {
+        self.pe * self.pe / self.nu_minus_one
+    }
+}
+
+#[derive(Serialize, Default)]
+struct Envelope {
+    pe: f64,
+    ra: f64,
+    nu_max: f64,
+    gamma_opt: f64,
+    exponent: f64,
+    branch: String,
+    /// `optimised`, `between` two computed widths that carry less, or at the `edge` of the computed widths.
+    position: &'static str,
+    nu_interpolated: Option<f64>,
+    gamma_interpolated: Option<f64>,
+}
+
+#[derive(Serialize, Default)]
+struct Exponent {
+    branch: String,
+    pe: f64,
+    ra: f64,
+    nu_in_pe: f64,
+    nu_in_ra: f64,
+    gamma_in_pe: Option<f64>,
+    gamma_in_ra: Option<f64>,
+}
+
+#[derive(Serialize, Default)]
+struct Prefactor {
+    branch: String,
+    gamma: f64,
+    pe: f64,
+    limit_exponent: f64,
+    local_exponent: f64,
+    settled: bool,
+    k: f64,
+    k_in_ra: f64,
+}
+
+#[derive(Serialize, Default)]
+struct Fit {
+    branch: String,
+    quantity: &'static str,
+    variable: &'static str,
+    prefactor: f64,
+    exponent: f64,
+    from: f64,
+    to: f64,
+    points: usize,
+    largest_misfit: f64,
+}
+
+#[derive(Serialize, Default)]
+struct Crossing {
+    pe: f64,
+    nu: f64,
+    branch: String,
+    overtakes: String,
+    /// The computed points on either side.
+    from: f64,
+    to: f64,
+}
+
+/// ln(Nu − 1) between two points of a branch, by the cubic that has their exact exponents.
+fn cubic([a, b]: [&Sample; 2], ln_pe: f64) -> f64 {
+    let (span, rise) = ((b.pe / a.pe).ln(), (b.nu_minus_one / a.nu_minus_one).ln());
+    let t = (ln_pe - a.pe.ln()) / span;
+    a.nu_minus_one.ln()
+        + t * rise
+        + t * (1.0 - t) * ((1.0 - t) * (span * a.exponent - rise) - t * (span * b.exponent - rise))
+}
+
+/// Where the branch that is best at `after` overtakes the one that is best at `before`, if both were computed at both.
+fn crossing(before: &Sample, after: &Sample, all: &[Sample]) -> Option<Crossing> {
+    let on = |line: &BranchSpec, at: &Sample| {
+        let near = &all[all.partition_point(|sample| sample.asked < at.asked)..];
+        near.iter().take_while(|sample| sample.asked == at.asked).find(|sample| std::ptr::eq(sample.line, line))
+    };
+    (!std::ptr::eq(before.line, after.line)).then_some(())?;
+    let (old, new) = ([before, on(before.line, after)?], [on(after.line, before)?, after]);
+    let ln_pe = bisect(before.pe.ln(), after.pe.ln(), |ln_pe| cubic(new, ln_pe) - cubic(old, ln_pe));
+    let (branch, overtakes) = (after.line.name(), before.line.name());
+    Some(Crossing {
+        pe: ln_pe.exp(),
+        nu: 1.0 + cubic(old, ln_pe).exp(),
+        branch,
+        overtakes,
+        from: before.pe,
+        to: after.pe,
+    })
+}
+
+/// The slope and the curvature, at the middle one, of the parabola through three points.
+fn parabola([a, b, c]: [(f64, f64); 3]) -> (f64, f64) {
+    let (left, right) = ((b.1 - a.1) / (b.0 - a.0), (c.1 - b.1) / (c.0 - b.0));
+    let curvature = 2.0 * (right - left) / (c.0 - a.0);
+    (left + 0.5 * curvature * (b.0 - a.0), curvature)
+}
+
+/// The best of the samples at one strength.
+fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
+    let top = *rivals.iter().max_by(|a, b| a.nu_minus_one.total_cmp(&b.nu_minus_one))?;
+    let family =
+        |other: &&Sample| (&other.line.request.mode, &other.line.origin) == (&top.line.request.mode, &top.line.origin);
+    let narrower =
+        rivals.iter().filter(family).filter(|other| other.gamma < top.gamma).max_by(|a, b| a.gamma.total_cmp(&b.gamma));
+    let wider =
+        rivals.iter().filter(family).filter(|other| other.gamma > top.gamma).min_by(|a, b| a.gamma.total_cmp(&b.gamma));
+    let (pe, ra, branch) = (top.pe, top.ra(), top.line.name());
+    let mut row = Envelope {
+        pe,
+        ra,
+        nu_max: 1.0 + top.nu_minus_one,
+        gamma_opt: top.gamma,
+        exponent: top.exponent,
+        branch,
+        position: "edge",
+        ..Envelope::default()
+    };
+    if top.line.request.width == Width::Optimal {
+        row.position = "optimised";
+    } else if let Some((narrower, wider)) = narrower.zip(wider) {
+        let (slope, curvature) =
+            parabola([narrower, &top, wider].map(|sample| (sample.gamma.ln(), sample.nu_minus_one.ln())));
+        row.position = "between";
+        row.gamma_interpolated = Some(top.gamma * (-slope / curvature).exp());
+        row.nu_interpolated = Some(1.0 + top.nu_minus_one * (-0.5 * slope * slope / curvature).exp());
+    }
+    Some((top, row))
+}
+
+/// The exponents of Nu − 1 are exact. Those of Γ are differences, and exist inside an optimised branch.
+fn exponents(branch: &[Sample]) -> Vec<Exponent> {
+    let row = |(i, sample): (usize, &Sample)| {
+        let near = branch.get(i.saturating_sub(1)..i + 2).and_then(|near| <[Sample; 3]>::try_from(near).ok());
+        let near = near.filter(|_| sample.line.request.width == Width::Optimal);
+        let gamma_in_pe = near.map(|near| parabola(near.map(|sample| (sample.pe.ln(), sample.gamma.ln()))).0);
+        let in_ra = |exponent: f64| exponent / (2.0 - sample.exponent);
+        let (branch, pe, ra) = (sample.line.name(), sample.pe, sample.ra());
+        Exponent {
+            branch,
+            pe,
+            ra,
+            nu_in_pe: sample.exponent,
+            nu_in_ra: in_ra(sample.exponent),
+            gamma_in_pe,
+            gamma_in_ra: gamma_in_pe.map(in_ra),
+        }
+    };
+    branch.iter().enumerate().map(row).collect()
+}
+
+/// K in Nu − 1 = K Pe^limit, at the top of a branch of fixed Γ.
+fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
+    let top = branch.last().filter(|top| top.line.request.width != Width::Optimal)?;
+    let limit = if top.line.request.problem == Problem::Energy { 2.0 / 3.0 } else { 0.5 };
+    let k = top.nu_minus_one / top.pe.powf(limit);
+    Some(Prefactor {
+        branch: top.line.name(),
+        gamma: top.gamma,
+        pe: top.pe,
+        limit_exponent: limit,
+        local_exponent: top.exponent,
+        settled: (top.exponent - limit).abs() < SETTLED,
+        k,
+        k_in_ra: k.powf(2.0 / (2.0 - limit)),
+    })
+}
+
+/// Least-squares lines through the logarithms.
+fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeInclusive<f64>>) -> Vec<Fit> {
+    const SLACK: f64 = 1e-9;
+    let top = samples.iter().map(|sample| sample.pe).fold(0.0, f64::max);
+    let (low, high) = range.map_or((top / FIT_SPAN, top), |range| (*range.start(), *range.end()));
+    let inside: Vec<&Sample> =
+        samples.iter().filter(|sample| (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&sample.pe)).collect();
+    let column = |value: fn(&Sample) -> f64| inside.iter().map(|sample| value(sample).ln()).collect::<Vec<f64>>();
+    let quantities = [("nu - 1", column(|sample| sample.nu_minus_one)), ("gamma", column(|sample| sample.gamma))];
+    let (points, mut rows) = (inside.len(), Vec::new());
+    for (quantity, y) in quantities.iter().take(1 + usize::from(with_gamma)).filter(|_| points > 1) {
+        for (variable, x) in [("pe", column(|sample| sample.pe)), ("ra", column(|sample| sample.ra()))] {
+            let [x_mean, y_mean] = [&x, y].map(|values| values.iter().sum::<f64>() / points as f64);
+            let moment = |other: &[f64]| x.iter().zip(other).map(|(x, other)| (x - x_mean) * other).sum::<f64>();
+            let exponent = moment(y) / moment(&x);
+            let offset = y_mean - exponent * x_mean;
+            let largest_misfit =
+                x.iter().zip(y).map(|(x, y)| (offset + exponent * x - y).exp_m1().abs()).fold(0.0, f64::max);
+            let (from, to) = (x[0].exp(), x[points - 1].exp());
+            rows.push(Fit {
+                branch: name.into(),
+                quantity,
+                variable,
+                prefactor: offset.exp(),
+                exponent,
+                from,
+                to,
+                points,
+                largest_misfit,
+            });
+        }
+    }
+    rows
+}
+
+fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<Value, Error> {
+    let (names, rows) = (named(&T::default()), rows.iter().map(named).collect::<Vec<_>>());
+    let cells: Vec<Vec<Value>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
+    write_csv(&out.join(name), &names.keys().map(String::as_str).collect::<Vec<_>>(), &cells)?;
+    Ok(rows.into())
+}
+
+/// Writes the tables into the folder `out`, and returns their rows in the order of [`TABLES`]. `range` is in Pe.
+pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Error> {
+    let (lines, mut table, mut branches) = (folder.lines()?, SummaryTable::default(), Vec::new());
+    for line in &lines {
+        let samples = table.finished(folder, line)?.into_iter().map(|(point, header)| {
+            let [pe, gamma, nu_minus_one, exponent] =
+                ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
+            Sample { line, asked: point.value(), pe, gamma, nu_minus_one, exponent }
+        });
+        branches.push(samples.collect::<Vec<_>>());
+    }
+    let mut all = branches.concat();
+    if all.is_empty() {
+        return Err(Error::Input(format!("{} has no finished point yet: run the sweep first", folder.path.display())));
+    }
+    all.sort_by(|a, b| a.asked.total_cmp(&b.asked));
+    let mut envelope: Vec<(Sample, Envelope)> =
+        all.chunk_by(|a, b| b.asked / a.asked < 1.0 + 1e-11).filter_map(best).collect();
+    envelope.sort_by(|a, b| a.0.pe.total_cmp(&b.0.pe));
+    let (tops, envelope): (Vec<_>, Vec<_>) = envelope.into_iter().unzip();
+    let of_branches = lines
+        .iter()
+        .zip(&branches)
+        .flat_map(|(line, branch)| fits(&line.name(), branch, line.request.width == Width::Optimal, range));
+    let all_fits: Vec<Fit> = fits("envelope", &tops, true, range).into_iter().chain(of_branches).collect();
+    std::fs::create_dir_all(out).map_err(|error| Error::write(out, error))?;
+    Ok([
+        write(out, TABLES[0], &envelope)?,
+        write(out, TABLES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,
+        write(out, TABLES[2], &branches.iter().filter_map(|branch| prefactor(branch)).collect::<Vec<_>>())?,
+        write(out, TABLES[3], &all_fits)?,
+        write(
+            out,
+            TABLES[4],
+            &tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)).collect::<Vec<_>>(),
+        )?,
+    ])
+}

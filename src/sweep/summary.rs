@@ -1,0 +1,103 @@
+//! A sweep's `summary.csv` and its XDMF series, made from the finished files.
+
+use crate::api::error::Error;
+use crate::problem::parameters::Strength;
+use crate::store::atomic;
+use crate::store::solution::Header;
+use crate::store::xdmf;
+use crate::sweep::folder::{Folder, SERIES, SUMMARY};
+use crate::sweep::plan::BranchSpec;
+use serde_json::Value;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+/// The columns between `branch` and `file`. Users' scripts rely on their order, so new ones go after `file`.
+const COLUMNS: [&str; 21] = [
+    "mode",
+    "constraint",
+    "walls",
+    "pe",
+    "gamma",
+    "nu",
+    "nu_lower",
+    "nu_upper",
+    "mu",
+    "ra",
+    "exponent",
+    "nx",
+    "nz",
+    "seconds",
+    "newton_iterations",
+    "gmres_iterations",
+    "nu_minus_one",
+    "residual",
+    "tail",
+    "rows",
+    "folds",
+];
+
+/// The columns after `file`, with their value in a file from before they were stored.
+const LATER_COLUMNS: [(&str, &str); 2] = [("flow", "roll"), ("crossings", "0")];
+
+/// The headers of the files read so far.
+#[derive(Default)]
+pub struct SummaryTable(HashMap<PathBuf, Header>);
+
+/// Writes rows of values as CSV. Numbers keep every digit, and a null is an empty cell.
+pub(super) fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Error> {
+    let cell = |value: &Value| {
+        if value.is_null() { String::new() } else { value.as_str().map_or_else(|| value.to_string(), Into::into) }
+    };
+    let encode = || -> csv::Result<Vec<u8>> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record(names)?;
+        rows.iter().try_for_each(|row| writer.write_record(row.iter().map(cell)))?;
+        writer.into_inner().map_err(|error| error.into_error().into())
+    };
+    atomic::update(path, &encode().map_err(|error| Error::write(path, error))?)
+}
+
+impl SummaryTable {
+    /// The finished points of a branch, in order, each with its file's header.
+    pub fn finished(&mut self, folder: &Folder, line: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Error> {
+        for path in line.points.iter().map(|&point| folder.point(line, point)) {
+            if !self.0.contains_key(&path) && path.exists() {
+                let header = Header::read(&path).map_err(|error| {
+                    Error::Input(format!("{error}. A sweep computes again any point that is moved out of its folder"))
+                })?;
+                self.0.insert(path, header);
+            }
+        }
+        Ok(line.points.iter().filter_map(|&point| Some((point, self.0.get(&folder.point(line, point))?))).collect())
+    }
+
+    /// Brings the summary and every series up to date.
+    pub fn write(&mut self, folder: &Folder, lines: &[BranchSpec]) -> Result<(), Error> {
+        let mut rows = Vec::new();
+        for line in lines {
+            let (name, mut frames) = (line.name(), Vec::new());
+            for (point, header) in self.finished(folder, line)? {
+                let file = BranchSpec::file_name(point);
+                let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
+                let later = LATER_COLUMNS
+                    .map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
+                rows.push(
+                    [&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()], &later[..]].concat(),
+                );
+                if header.gridded {
+                    frames.push(xdmf::Frame {
+                        file,
+                        nx: header.number("nx") as usize,
+                        nz: header.number("nz") as usize,
+                        time: Some(header.number("pe")),
+                    });
+                }
+            }
+            if !frames.is_empty() {
+                xdmf::write_series(&folder.file(line, SERIES), &frames)?;
+            }
+        }
+        let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();
+        write_csv(&folder.path.join(SUMMARY), &names, &rows)
+    }
+}
