@@ -23,7 +23,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     );
     for (name, problem) in [("stress-free", Problem::STRESS_FREE), ("no-slip", Problem::NO_SLIP)] {
         let solve = || wall2wall::solve(Request::new(problem), Strength::Pe(1e6));
-        let (mut probe, mut best) = (Probe::new(&solve()?), [f64::INFINITY; 5]);
+        let mut probe = Probe::new(&solve()?);
+        let mut best = [f64::INFINITY; 5];
         for _ in 0..ROUNDS {
             let times = [
                 seconds(10, || probe.product()),
@@ -35,7 +36,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             best = std::array::from_fn(|i| best[i].min(times[i]));
         }
         let [_, share, precondition, factor, whole] = best.map(|time| time / best[0]);
-        let (unknowns, milliseconds, percent) = (probe.unknowns(), 1e3 * best[0], 100.0 * share);
+        let unknowns = probe.unknowns();
+        let milliseconds = 1e3 * best[0];
+        let percent = 100.0 * share;
         println!(
             "| {name} | 1e6 | {unknowns} | {milliseconds:.2} ms | {percent:.0} % | {precondition:.1} products | {factor:.0} products | {whole:.0} products |"
         );

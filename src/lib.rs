@@ -59,13 +59,15 @@ pub mod theory {
     mod tests;
     pub(crate) mod weak;
 
-    pub use catalogue::{Theory, predict};
+    pub use crate::api::request::predict;
+    pub use catalogue::Theory;
     pub use prediction::{Interior, Law, Prediction};
     pub use scaling::interior;
 }
 
+pub use api::branch::{Observer, solve};
 pub use api::error::Error;
-pub use flows::planar::branch::{Branch, Observer};
+pub use flows::planar::branch::Branch;
 #[doc(hidden)]
 pub use flows::planar::probe::Probe;
 pub use flows::planar::solution::Solution;
@@ -74,9 +76,4 @@ pub use flows::summary::{Progress, Summary};
 pub use problem::parameters::{Mode, Strength, Width};
 pub use problem::physics::{Problem, Walls};
 pub use problem::request::Request;
-pub use solver::outcome::Work;
-
-/// One flow, followed from the weak one.
-pub fn solve(request: Request, strength: Strength) -> Result<Solution, Error> {
-    Branch::new(request)?.reach(strength, &())
-}
+pub use solver::work::Work;

@@ -6,7 +6,8 @@ const PROBLEMS: [Problem; 3] = [Problem::Energy, Problem::STRESS_FREE, Problem::
 
 fn request(problem: Problem, width: Width, mode: &str) -> Request {
     let mut request = Request::new(problem);
-    (request.width, request.mode) = (width, mode.parse().unwrap());
+    request.width = width;
+    request.mode = mode.parse().unwrap();
     request
 }
 
@@ -84,7 +85,8 @@ fn the_fields_are_the_closed_forms() {
     for (problem, mode, pe) in cases {
         let request = request(problem, Width::Fixed(0.7), mode);
         let all = theory::predict(&request, Strength::Pe(pe)).unwrap();
-        let (form, fields) = (all.exact.unwrap_or(all.weak), solve(request, Strength::Pe(pe)).unwrap().fields());
+        let form = all.exact.unwrap_or(all.weak);
+        let fields = solve(request, Strength::Pe(pe)).unwrap().fields();
         for (f, field) in [&fields.psi, &fields.theta, &fields.phi].into_iter().enumerate() {
             let size = field.iter().fold(0.0_f64, |size, value| size.max(value.abs()));
             for (i, value) in field.iter().enumerate() {
@@ -128,8 +130,10 @@ fn strong_energy_flows_tend_to_the_scaling_laws_at_their_rates() {
 fn the_bulk_of_a_narrow_enstrophy_cell_is_the_interior_solution() {
     for problem in [Problem::STRESS_FREE, Problem::NO_SLIP] {
         let solution = solve(request(problem, Width::Fixed(0.02), "1"), Strength::Pe(1e5)).unwrap();
-        let (fields, interior) = (solution.fields(), theory::interior(problem, 0.02, solution.summary().mu));
-        let (nx, row) = (fields.x.len(), fields.z.len() * 12 / 25);
+        let fields = solution.fields();
+        let interior = theory::interior(problem, 0.02, solution.summary().mu);
+        let nx = fields.x.len();
+        let row = fields.z.len() * 12 / 25;
         let size = fields.psi[row * nx + nx / 4];
         // Means along x, since the wall layers' higher harmonics reach far into the bulk, at a small amplitude.
         let mean = |value: &dyn Fn(usize, f64) -> f64| {
@@ -187,7 +191,8 @@ fn ra_and_mu_name_the_same_flows_as_pe() {
         for width in [Width::Optimal, Width::Fixed(0.3)] {
             let by_pe = at(problem, width, pe);
             let by = |strength| *solve(request(problem, width, "1"), strength).unwrap().summary();
-            let (by_ra, by_mu) = (by(Strength::Ra(by_pe.ra)), by(Strength::Mu(by_pe.mu)));
+            let by_ra = by(Strength::Ra(by_pe.ra));
+            let by_mu = by(Strength::Mu(by_pe.mu));
             assert_near(by_ra.ra, by_pe.ra, 1e-11);
             assert_near(by_ra.nu, by_pe.nu, 2e-9);
             assert_near(by_mu.nu, by_pe.nu, 1e-6);
@@ -237,11 +242,12 @@ fn every_tolerance_keeps_its_promise() {
 fn a_coarse_grid_is_never_an_answer() {
     for (nx, nz) in [(8, 8), (9, 200), (200, 11), (24, 40), (60, 64)] {
         let mut request = Request::new(Problem::STRESS_FREE);
-        (request.nx, request.nz) = (Some(nx), Some(nz));
+        request.nx = Some(nx);
+        request.nz = Some(nz);
         let error = solve(request, Strength::Pe(1e4)).unwrap_err();
         assert!(
             matches!(error, Error::Unresolved { .. } | Error::NotConverged(_))
-                && error.to_string().contains("Raise --n"),
+                && error.to_string().contains("it needs about nx ="),
             "{error}"
         );
     }
@@ -257,7 +263,8 @@ fn a_branch_goes_around_a_resonance_and_says_so() {
 
 #[test]
 fn an_unresolved_estimate_is_not_stored_as_a_solution() {
-    let (mut request, folder) = (Request::new(Problem::STRESS_FREE), tempfile::tempdir().unwrap());
+    let mut request = Request::new(Problem::STRESS_FREE);
+    let folder = tempfile::tempdir().unwrap();
     request.nx = Some(40);
     let Err(Error::Unresolved { estimate, .. }) = solve(request, Strength::Pe(1e3)) else {
         panic!("40 points are too few")

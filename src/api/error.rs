@@ -1,9 +1,10 @@
-//! The reasons for which there is no answer.
+//! The public error.
 
 use crate::flows::planar::solution::Solution;
+use crate::report::fault::{Fault, FaultKind};
 use std::path::PathBuf;
 
-/// Why a call gave no answer. Each message names the cause and the remedy.
+/// Why a call gave no answer. Each message names the cause.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -24,7 +25,7 @@ pub enum Error {
     /// The equations were solved on a grid that is too coarse for the flow.
     #[error("{reason}")]
     Unresolved {
-        /// What falls short, and what to change.
+        /// What falls short, and the grid that would do.
         reason: String,
         /// The flow on that grid: a start for a finer one, not a result.
         estimate: Box<Solution>,
@@ -35,7 +36,12 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) fn write(path: impl Into<PathBuf>, reason: impl ToString) -> Self {
-        Self::Write { path: path.into(), reason: reason.to_string() }
+    pub(crate) fn of(fault: Fault) -> Self {
+        match (fault.kind(), fault) {
+            (_, Fault::Unwritable { path, reason }) => Self::Write { path, reason },
+            (FaultKind::Stopped, _) => Self::Stopped,
+            (FaultKind::Input, fault) => Self::Input(fault.to_string()),
+            (_, fault) => Self::NotConverged(fault.to_string()),
+        }
     }
 }

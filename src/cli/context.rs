@@ -1,9 +1,10 @@
 //! What every command runs in, and how its end is reported.
 
-use crate::api::error::Error;
+use crate::cli::error::CommandError;
 use crate::cli::terminal::Terminal;
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
+use crate::store::h5::Attributes;
 use std::time::{Duration, Instant};
 
 /// What every command needs.
@@ -17,22 +18,22 @@ pub struct Context {
 
 impl Context {
     /// Runs `work` on this process's threads.
-    pub fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, Error> + Send) -> Result<R, Error> {
+    pub fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, CommandError> + Send) -> Result<R, CommandError> {
         cores::pool(self.threads.unwrap_or(usize::MAX).min(cores::allowed()))?.install(work)
     }
 
+    /// Prints a result, with the time that it took and its status.
+    pub fn answer(&self, mut values: Attributes, status: &str, text: &str) -> Result<(), CommandError> {
+        values.insert("seconds".into(), self.start.elapsed().as_secs_f64().into());
+        values.insert("status".into(), status.into());
+        self.terminal.result(values, text)
+    }
+
     /// Reports how a command ended, and returns its exit code.
-    pub fn conclude(&self, outcome: Result<(), Error>) -> u8 {
+    pub fn conclude(&self, outcome: Result<(), CommandError>) -> u8 {
         let Err(error) = outcome else { return 0 };
-        let (code, status) = match error {
-            Error::Write { .. } => (1, "unwritable"),
-            Error::Input(_) => (2, "bad input"),
-            Error::NotConverged(_) => (3, "not converged"),
-            Error::Unresolved { .. } => (3, "not resolved"),
-            Error::Stopped => (75, "stopped"),
-        };
-        self.terminal.failure(&error, status, code);
-        code
+        self.terminal.failure(&error);
+        error.status().0
     }
 }
 

@@ -1,7 +1,7 @@
 //! `wall2wall expand`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::store::lock::Lock;
 use crate::store::solution::{self};
 use crate::store::xdmf;
@@ -18,9 +18,9 @@ pub struct ExpandOptions {
     pub paths: Vec<PathBuf>,
 }
 
-pub fn run(context: &Context, args: &ExpandOptions) -> Result<(), Error> {
+pub fn run(context: &Context, args: &ExpandOptions) -> Result<(), CommandError> {
     let mut expanded = 0;
-    let mut expand = |file: &Path| -> Result<(), Error> {
+    let mut expand = |file: &Path| -> Result<(), CommandError> {
         expanded += usize::from(solution::expand(file)?);
         let sidecar = xdmf::beside(file);
         if xdmf::is_foreign(&sidecar) {
@@ -34,12 +34,13 @@ pub fn run(context: &Context, args: &ExpandOptions) -> Result<(), Error> {
             continue;
         }
         let folder = Folder { path: path.clone() };
-        let (lines, _lock) = (folder.lines()?, Lock::acquire(path, || {})?);
-        let files = lines.iter().flat_map(|line| line.points.iter().map(|&point| folder.point(line, point)));
+        let specs = folder.specs()?;
+        let _lock = Lock::acquire(path, || {})?;
+        let files = specs.iter().flat_map(|spec| spec.points.iter().map(|&point| folder.point(spec, point)));
         for file in files.filter(|file| file.exists()) {
             expand(&file)?;
         }
-        SummaryTable::default().write(&folder, &lines)?;
+        SummaryTable::default().write(&folder, &specs)?;
     }
     context.terminal.result(json!({ "expanded": expanded }), &format!("files expanded: {expanded}"))
 }

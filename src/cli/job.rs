@@ -2,7 +2,7 @@
 //!
 //! Each setting becomes the option that it names, so that a file and a command line are read by one parser.
 
-use crate::api::error::Error;
+use crate::cli::error::CommandError;
 use crate::cli::values;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
@@ -89,7 +89,8 @@ fn settings(text: &str) -> Result<Vec<Setting>, (usize, String)> {
     })?;
     let mut settings = Vec::new();
     for (key, value) in table.get_ref() {
-        let (line, key) = (line_at(&text, key.span().start), key.get_ref().to_string());
+        let line = line_at(&text, key.span().start);
+        let key = key.get_ref().to_string();
         let value = flatten(value.get_ref())
             .ok_or((line, format!("a job file has no sections: remove [{key}] and keep its keys")))?;
         if value.contains(char::REPLACEMENT_CHARACTER) {
@@ -137,12 +138,13 @@ fn word(command: &Command, arg: &Arg, value: &str) -> Result<Option<String>, Str
 }
 
 /// The options in a job file that the command line, parsed as `given`, does not override.
-pub fn options(path: &Path, command: &Command, given: &ArgMatches) -> Result<Vec<OsString>, Error> {
+pub fn options(path: &Path, command: &Command, given: &ArgMatches) -> Result<Vec<OsString>, CommandError> {
     use std::io::Read;
     let unreadable = |reason: String| {
-        Error::Input(format!("cannot read the job file {}: {reason}. Give a TOML file", path.display()))
+        CommandError::input(format!("cannot read the job file {}: {reason}. Give a TOML file", path.display()))
     };
-    let at = |(line, reason): (usize, String)| Error::Input(format!("{}, line {line}: {reason}", path.display()));
+    let at =
+        |(line, reason): (usize, String)| CommandError::input(format!("{}, line {line}: {reason}", path.display()));
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(LONGEST).read_to_end(&mut bytes))
@@ -153,10 +155,12 @@ pub fn options(path: &Path, command: &Command, given: &ArgMatches) -> Result<Vec
     let is_given =
         |id: &str| given.ids().any(|known| known == id) && given.value_source(id) == Some(ValueSource::CommandLine);
     let wants_energy = given.get_one("constraint") == Some(&values::Constraint::Energy);
-    let (mut seen, mut words) = (Vec::new(), Vec::new());
+    let mut seen = Vec::new();
+    let mut words = Vec::new();
     for (line, key, value) in settings(&text).map_err(at)? {
         let arg = option(command, &key).map_err(|reason| at((line, reason)))?;
-        let (id, word) = (arg.get_id().as_str(), word(command, arg, &value).map_err(|reason| at((line, reason)))?);
+        let id = arg.get_id().as_str();
+        let word = word(command, arg, &value).map_err(|reason| at((line, reason)))?;
         let rivals: &[&str] = if STRENGTHS.contains(&id) { &STRENGTHS } else { &[id] };
         if let Some((earlier, other)) = seen.iter().find(|(_, other)| rivals.contains(other)) {
             return Err(at((line, format!("{key} conflicts with {other} on line {earlier}: keep one"))));

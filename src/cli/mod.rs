@@ -2,10 +2,12 @@
 
 mod commands;
 mod context;
+mod error;
 mod expand;
 mod job;
 mod options;
 mod parallel;
+mod remedy;
 mod search;
 mod second_order;
 mod solve;
@@ -17,9 +19,9 @@ mod theory;
 mod values;
 mod verify;
 
-use crate::api::error::Error;
 use crate::cli::commands::{Cli, Command};
 use crate::cli::context::{Context, defer_to_first_copy};
+use crate::cli::error::CommandError;
 use crate::cli::terminal::Terminal;
 use crate::runtime::launch;
 use clap::{CommandFactory, Parser};
@@ -45,7 +47,7 @@ fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
 }
 
 /// The command line with its job file's options added.
-fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
+fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError> {
     let mut command = Cli::command();
     command.build();
     // What only the two together complete is checked by the parse that follows.
@@ -61,7 +63,8 @@ fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
 
 /// The whole program.
 pub fn main() -> ExitCode {
-    let (start, typed) = (Instant::now(), std::env::args_os().collect::<Vec<_>>());
+    let start = Instant::now();
+    let typed = std::env::args_os().collect::<Vec<_>>();
     let words = in_lower_case(&typed);
     let typed: Vec<_> = typed.iter().map(|word| word.to_string_lossy()).collect();
     let command = shlex::try_join(typed.iter().map(AsRef::as_ref)).unwrap_or_default();

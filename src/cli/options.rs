@@ -1,11 +1,11 @@
 //! The groups of options that several commands share.
 
-use crate::api::error::Error;
+use crate::cli::error::CommandError;
 use crate::cli::values::{self, Constraint};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Problem, Walls};
 use crate::problem::request::Request;
-use crate::report::numbers::parse_number;
+use crate::report::parse::parse_number;
 use crate::store::atomic;
 use crate::store::xdmf;
 use clap::Args;
@@ -82,7 +82,7 @@ pub struct Running {
 
 impl Physics {
     /// The request for this problem, or else `stored`, which the options must then agree with.
-    pub fn request(&self, stored: Option<Request>) -> Result<Request, Error> {
+    pub fn request(&self, stored: Option<Request>) -> Result<Request, CommandError> {
         let known = stored.as_ref().map(|stored| stored.problem);
         let walls = self.walls.or(if let Some(Problem::Enstrophy(walls)) = known { Some(walls) } else { None });
         let constraint = self
@@ -90,12 +90,12 @@ impl Physics {
             .or(known.map(|known| if known == Problem::Energy { Constraint::Energy } else { Constraint::Enstrophy }));
         let problem = match (constraint, self.walls) {
             (None, _) => {
-                return Err(Error::Input(
+                return Err(CommandError::input(
                     "no problem was given: add --constraint energy or --constraint enstrophy".into(),
                 ));
             }
             (Some(Constraint::Energy), Some(_)) => {
-                return Err(Error::Input("--walls applies to enstrophy only: leave it out for energy".into()));
+                return Err(CommandError::input("--walls applies to enstrophy only: leave it out for energy".into()));
             }
             (Some(Constraint::Energy), None) => Problem::Energy,
             (Some(Constraint::Enstrophy), _) => Problem::Enstrophy(walls.unwrap_or(Walls::StressFree)),
@@ -105,8 +105,8 @@ impl Physics {
 }
 
 /// The error for a command without a strength.
-pub fn no_strength() -> Error {
-    Error::Input("no strength was given: add one of --pe, --ra and --mu".into())
+pub fn no_strength() -> CommandError {
+    CommandError::input("no strength was given: add one of --pe, --ra and --mu".into())
 }
 
 impl Case {
@@ -128,7 +128,7 @@ impl Resolution {
 
 impl Output {
     /// The file to write, once it is known that it may and can be written.
-    pub fn file(&self) -> Result<Option<&Path>, Error> {
+    pub fn file(&self) -> Result<Option<&Path>, CommandError> {
         let Some(path) = &self.out else { return Ok(None) };
         xdmf::check_name(path)?;
         let sidecar = xdmf::beside(path);
@@ -136,11 +136,13 @@ impl Output {
             .into_iter()
             .find(|&(_, taken)| taken && !self.force);
         if let Some((taken, _)) = taken {
-            return Err(Error::Input(format!(
+            return Err(CommandError::input(format!(
                 "{} already exists: choose another --out, or replace it with --force",
                 taken.display()
             )));
         }
-        atomic::probe(path).and_then(|()| atomic::probe(&sidecar)).map(|()| Some(path.as_path()))
+        atomic::probe(path)?;
+        atomic::probe(&sidecar)?;
+        Ok(Some(path))
     }
 }

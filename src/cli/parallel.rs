@@ -1,7 +1,8 @@
 //! What the commands that run on many threads or ranks share.
 
-use crate::api::error::Error;
 use crate::cli::context::{Context, defer_to_first_copy};
+use crate::cli::error::CommandError;
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
@@ -11,13 +12,13 @@ pub fn with_workers(
     context: &Context,
     assignment: &Assignment,
     time_limit: Option<std::time::Duration>,
-    task: &(dyn Fn(&Stop, usize) -> Result<(), Error> + Sync),
-    lead: &dyn Fn(&Stop, &Workers) -> Result<(), Error>,
+    task: &(dyn Fn(&Stop, usize) -> Result<(), Fault> + Sync),
+    lead: &dyn Fn(&Stop, &Workers) -> Result<(), CommandError>,
 ) -> u8 {
     let mut stop = Stop::new(context.start, time_limit, assignment.out.is_some());
     let workers = match Workers::assemble(context.threads, assignment) {
         Ok(workers) => workers,
-        Err(error) => return refuse(context, error),
+        Err(error) => return refuse(context, error.into()),
     };
     if let Some(code) = workers.follow(&stop, &|index| task(&stop, index)) {
         return code;
@@ -33,7 +34,7 @@ pub fn with_workers(
 }
 
 /// Reports bad input, which other copies may have met too.
-pub fn refuse(context: &Context, error: Error) -> u8 {
+pub fn refuse(context: &Context, error: CommandError) -> u8 {
     defer_to_first_copy();
     context.conclude(Err(error))
 }

@@ -1,15 +1,17 @@
 //! `wall2wall search`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Output, Physics, Resolution, Running};
 use crate::cli::parallel::{refuse, with_workers};
+use crate::cli::remedy::explain;
 use crate::cli::terminal::{self, columns, row};
 use crate::cli::values::{self, List};
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution;
 use crate::problem::parameters::{Mode, Strength, within};
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
@@ -21,7 +23,7 @@ use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
 use crate::store::ascent::{StartStage, StartStatus};
 use crate::store::record::{self};
-use crate::store::solution::Content;
+use crate::store::solution::{Content, read_resolved};
 use clap::Args;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -67,18 +69,22 @@ pub struct SearchOptions {
 const MOST_STARTS: f64 = 10_000.0;
 
 impl SearchObserver for Context {
+    fn explain(&self, fault: &Fault) -> String {
+        explain(fault)
+    }
+
     fn tell(&self, start: &str, text: String, is_news: bool) {
         let line = format!("{start}: {text}");
         if is_news { self.terminal.note(&line) } else { self.terminal.activity(line, 0.0) }
     }
 }
 
-fn plan(args: &SearchOptions) -> Result<SearchPlan, Error> {
-    let stored = args.from.as_ref().map(Solution::read).transpose()?;
+fn plan(args: &SearchOptions) -> Result<SearchPlan, CommandError> {
+    let stored = args.from.as_deref().map(read_resolved).transpose()?;
     let request =
         args.resolution.apply(args.case.shape(None, args.physics.request(stored.as_ref().map(Solution::request))?));
     if let Some(stored) = stored.as_ref().filter(|stored| stored.problem() != request.problem) {
-        return Err(Error::Input(format!(
+        return Err(CommandError::input(format!(
             "the stored flow is at {}, not {}: leave out those options, or --from",
             stored.problem(),
             request.problem
@@ -86,24 +92,16 @@ fn plan(args: &SearchOptions) -> Result<SearchPlan, Error> {
     }
     let Some(Strength::Pe(pe)) = args.case.strength().or(stored.as_ref().map(|stored| Strength::Pe(stored.summary.pe)))
     else {
-        return Err(Error::Input("a search compares flows of one Pe: give --pe, not --ra or --mu".into()));
+        return Err(CommandError::input("a search compares flows of one Pe: give --pe, not --ra or --mu".into()));
     };
     within("starts", args.starts as f64, 0.0..=MOST_STARTS)?;
     let request = Request { mode: Mode::default(), ..request };
-    Branch::new(request.clone())?.admit(Strength::Pe(pe))?;
+    Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
     if args.output.out.is_none() && Launch::detect().has_others() {
-        return Err(Error::Input("ranks share their work through files beside the result: add --out".into()));
+        return Err(CommandError::input("ranks share their work through files beside the result: add --out".into()));
     }
-    let mut plan = SearchPlan::new(
-        request,
-        pe,
-        stored,
-        args.ladders.as_ref().map(|list| &list.0[..]),
-        args.starts,
-        args.seed as u64,
-    );
-    plan.examined = args.examine;
-    Ok(plan)
+    let levels = args.ladders.as_ref().map(|list| &list.0[..]);
+    Ok(SearchPlan::new(request, pe, stored, levels, args.starts, args.seed as u64, args.examine))
 }
 
 fn verdict(ranked: &RankedFlow) -> &'static str {
@@ -165,7 +163,13 @@ fn values(Findings { ranked_flows, roll, starts, .. }: &Findings) -> serde_json:
     }))
 }
 
-fn lead(context: &Context, args: &SearchOptions, search: &Search, stop: &Stop, workers: &Workers) -> Result<(), Error> {
+fn lead(
+    context: &Context,
+    args: &SearchOptions,
+    search: &Search,
+    stop: &Stop,
+    workers: &Workers,
+) -> Result<(), CommandError> {
     args.output.file()?;
     let (lock, resumes) = search.store.claim(search.plan, args.output.force, stop)?;
     let folder = search.store.folder.as_ref().map(|folder| folder.display());
@@ -173,14 +177,15 @@ fn lead(context: &Context, args: &SearchOptions, search: &Search, stop: &Stop, w
         context.terminal.note(&format!("resuming from {folder}"));
     }
     let findings = search.lead(workers, stop).inspect_err(|error| match (error, &folder) {
-        (Error::Stopped, Some(folder)) => {
+        (Fault::Stopped, Some(folder)) => {
             context.terminal.say(&format!("the work so far is kept in {folder}: the same command resumes"))
         }
-        (Error::Stopped, None) => context.terminal.say("nothing is kept: with --out, a stopped search can be resumed"),
+        (Fault::Stopped, None) => context.terminal.say("nothing is kept: with --out, a stopped search can be resumed"),
         (_, Some(folder)) => context.terminal.say(&format!("what did converge is kept in {folder}")),
         (_, None) => {}
     })?;
-    let (mut text, found) = (describe(&findings), values(&findings));
+    let mut text = describe(&findings);
+    let found = values(&findings);
     // Again, in case another run has taken the name meanwhile.
     if let Some(out) = args.output.file()? {
         let mut content = Content::of(
@@ -196,9 +201,7 @@ fn lead(context: &Context, args: &SearchOptions, search: &Search, stop: &Stop, w
     search.store.close(lock, args.keep)?;
     let mut values = record::of_solution(&findings.best);
     values.extend(found);
-    values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
-
-    context.terminal.result(values, &text)
+    context.answer(values, "ok", &text)
 }
 
 pub fn run(context: &Context, args: &SearchOptions) -> u8 {
@@ -207,7 +210,7 @@ pub fn run(context: &Context, args: &SearchOptions) -> u8 {
         Err(error) => return refuse(context, error),
     };
     let store = SearchStore::new(plan.request.problem, args.output.out.as_deref());
-    let search = Search { plan: &plan, store: &store, command: &context.command, watcher: context };
+    let search = Search { plan: &plan, store: &store, command: &context.command, observer: context };
     let assignment =
         Assignment { out: args.output.out.clone(), signature: plan.signature().to_string(), memory: plan.memory() };
     with_workers(

@@ -1,7 +1,7 @@
 //! `wall2wall verify --second-order`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::options::Output;
 use crate::cli::terminal::{columns, row};
 use crate::cli::values;
@@ -9,7 +9,7 @@ use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::Wanted;
 use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
 use crate::flows::planar::solution::Solution;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::report::numbers::rounded;
 use crate::store::layout::kind;
 use crate::store::record;
@@ -48,11 +48,13 @@ const ACCURACY: f64 = 1e-7;
 
 impl SecondOrderOptions {
     /// The file for the direction, once it is known that it may and can be written.
-    pub fn direction_file(&self, flow: &Path) -> Result<Option<&Path>, Error> {
+    pub fn direction_file(&self, flow: &Path) -> Result<Option<&Path>, CommandError> {
         let out = self.out.as_deref();
         if out.is_some_and(|out| out.canonicalize().is_ok_and(|out| flow.canonicalize().is_ok_and(|file| file == out)))
         {
-            return Err(Error::Input("--out names the flow itself: choose another file for the direction".into()));
+            return Err(CommandError::input(
+                "--out names the flow itself: choose another file for the direction".into(),
+            ));
         }
         Output { out: self.out.clone(), force: self.force, config: None }.file().map(|_| out)
     }
@@ -78,15 +80,16 @@ pub fn examine(
     args: &SecondOrderOptions,
     file: &Path,
     solution: &Solution,
-) -> Result<(Map<String, Value>, String), Error> {
+) -> Result<(Map<String, Value>, String), CommandError> {
     let wanted =
         Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy: ACCURACY };
     let scope =
-        Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_partial: false, stops_uphill: false };
+        Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_partial: false, stops_at_saddle: false };
     let found = Curvature::of(&solution.flow, scope, context)?;
-    let (first, [nx, nz]) = (found.eigenvalues[0], [found.direction.grid.nx().max(32), found.direction.grid.nz()]);
+    let first = found.eigenvalues[0];
+    let [nx, nz] = [found.direction.grid.nx().max(32), found.direction.grid.nz()];
     if found.rises().is_none() {
-        return Err(Error::NotConverged(format!(
+        return Err(CommandError::not_converged(format!(
             "the flow is neither clearly a maximum nor a saddle: its first eigenvalue is {:.1e} ± {:.1e}. Try a neighbouring Pe or Γ",
             first.value, first.error
         )));
@@ -113,7 +116,7 @@ pub fn examine(
         match found.is_maximum() {
             Some(true) => "a local maximum",
             Some(false) => "a saddle",
-            None => "undecided: no way uphill, but not every scale was examined,",
+            None => "undecided: no rising direction, but not every scale was examined,",
         },
         found.direction.grid.nx()
     );
@@ -121,9 +124,7 @@ pub fn examine(
         context.terminal.say("finer disturbances than these were left out, to save time: --nx includes them");
     }
     if let Some(out) = args.direction_file(file)? {
-        if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
-            return Err(Error::Input(format!("{shortage}: leave out --out, or use more memory")));
-        }
+        footprint::check_points(nx, nz)?;
         let gamma = solution.summary.gamma * scope.periods as f64;
         let own = json!({ "pe": solution.summary.pe, "gamma": gamma, "nx": nx, "nz": nz, "eigenvalue": first.value, "periods": scope.periods, "command": context.command });
         let attributes = record::of_problem(solution.problem()).into_iter().chain(record::named(&own)).collect();

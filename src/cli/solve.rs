@@ -1,22 +1,25 @@
 //! `wall2wall solve`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Output, Physics, Resolution, Running, no_strength};
+use crate::cli::remedy::explain;
 use crate::cli::terminal;
-use crate::flows::planar::branch::{Branch, Observer};
-use crate::flows::planar::solution::Solution;
+use crate::flows::planar::branch::{Branch, Monitor};
+use crate::flows::planar::solution::{Answer, Solution};
 use crate::flows::planar::state::forecast::estimate;
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::fault::{Fault, FaultKind};
 use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
+use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::record::{self};
-use crate::store::solution::{self, Content, Header};
+use crate::store::solution::{self, Content};
 use clap::Args;
 use std::path::Path;
 use std::path::PathBuf;
@@ -57,7 +60,7 @@ const BRANCHING: f64 = 1.46e5;
 /// Two cells carry more than one that is this much wider than the best.
 const TOO_WIDE: f64 = 1.6;
 
-struct SolveObserver<'a> {
+struct SolveMonitor<'a> {
     context: &'a Context,
     checkpointer: Option<Checkpointer<'a>>,
     stop: &'a Stop,
@@ -65,8 +68,8 @@ struct SolveObserver<'a> {
     final_size: f64,
 }
 
-impl Observer for SolveObserver<'_> {
-    fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Error> {
+impl Monitor for SolveMonitor<'_> {
+    fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Fault> {
         self.context.terminal.progress("", progress, ((progress.nx * progress.nz) as f64 / self.final_size).sqrt());
         self.checkpointer.as_ref().map_or(Ok(()), |checkpointer| checkpointer.stepped(progress, branch))
     }
@@ -84,14 +87,12 @@ enum Source {
 }
 
 impl Source {
-    fn read(from: Option<&Path>) -> Result<Self, Error> {
-        Ok(match from {
-            None => Self::Rest,
-            Some(path) if Header::read(path)?.text("kind") == kind::CHECKPOINT => {
-                Self::Checkpoint(checkpoint::read(path)?.0.into())
-            }
-            Some(path) => Self::Flow(solution::read(path, &[kind::SOLUTION, kind::UNRESOLVED])?.into()),
-        })
+    fn read(from: Option<&Path>) -> Result<Self, CommandError> {
+        let Some(stored) = from.map(StoredFile::open).transpose()? else { return Ok(Self::Rest) };
+        if stored.kind() == kind::CHECKPOINT {
+            return Ok(Self::Checkpoint(checkpoint::read_from(&stored)?.0.into()));
+        }
+        Ok(Self::Flow(solution::read(&stored, &[kind::SOLUTION, kind::UNRESOLVED])?.into()))
     }
 
     /// The stored request and strength.
@@ -120,10 +121,10 @@ impl Source {
         }
     }
 
-    fn branch(self, request: Request) -> Result<Branch, Error> {
+    fn branch(self, request: Request) -> Result<Branch, Fault> {
         match self {
-            Self::Rest => Branch::new(request),
-            Self::Flow(solution) => Branch::from_solution(&solution, request),
+            Self::Rest => Branch::from_rest(request),
+            Self::Flow(solution) => Branch::from_stored(&solution, request),
             Self::Checkpoint(branch) => branch.branching_off(request),
         }
     }
@@ -137,7 +138,7 @@ fn resume(
     origins: &[String],
     target: &Option<String>,
     force: bool,
-) -> Result<Branch, Error> {
+) -> Result<Branch, CommandError> {
     if !path.exists() {
         return Ok(fresh);
     }
@@ -152,20 +153,21 @@ fn resume(
             Ok(fresh.resumed(saved))
         }
         _ if force => Ok(fresh),
-        Ok(_) => Err(Error::Input(format!(
+        Ok(_) => Err(CommandError::input(format!(
             "{} is left from another solve: go on from it with --from, choose another --out, or replace it with --force",
             path.display()
         ))),
-        Err(error) => Err(Error::Input(format!("{error}. --force starts afresh without it"))),
+        Err(error) => Err(CommandError::input(format!("{}. --force starts afresh without it", explain(&error)))),
     }
 }
 
 /// Points to `search`, where a better flow than this roll is known.
 fn better_flow(solution: &Solution) -> Option<String> {
-    let (problem, at) = (solution.problem(), solution.summary);
+    let problem = solution.problem();
+    let at = solution.summary;
     let better = match solution.family {
         Family::Found => return None,
-        _ if at.gamma > TOO_WIDE * estimate(problem, Width::Optimal, at.pe).1 => {
+        _ if at.gamma > TOO_WIDE * estimate(problem, Width::Optimal, at.pe).gamma => {
             "several narrower cells in this width carry"
         }
         _ if at.rows > 1 && solution.request.width == Width::Optimal => "one row of cells carries",
@@ -180,7 +182,7 @@ fn better_flow(solution: &Solution) -> Option<String> {
     Some(format!("solve follows the roll, and {better} more: `wall2wall search` finds the best flow that it can"))
 }
 
-pub fn run(context: &Context, args: &SolveOptions) -> Result<(), Error> {
+pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
     let mut stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
     let start = Source::read(args.from.as_deref())?;
     let (stored, stored_strength) = start.stored().unzip();
@@ -201,42 +203,47 @@ pub fn run(context: &Context, args: &SolveOptions) -> Result<(), Error> {
     let last_grid = branch.request.forecast(strength);
     let identity = Identity { origin: origins[0].clone(), target };
     let checkpointer = saved.as_deref().map(|saved| Checkpointer::new(saved, identity, &stop));
-    let observer =
-        SolveObserver { context, checkpointer, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
-    let reached = branch.reach(strength, &observer);
+    let monitor =
+        SolveMonitor { context, checkpointer, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
+    let reached = branch.advance(strength, &monitor);
 
     let seconds = context.start.elapsed().as_secs_f64();
-    let content = |solution, gridded| Content::of(solution, gridded, &context.command, seconds);
-    let solution = match (&reached, observer.checkpointer.zip(saved.as_deref()), &unresolved) {
-        (Ok(solution), ..) => solution,
-        (Err(Error::Unresolved { estimate, .. }), Some((_, saved)), Some(path)) => {
-            content(estimate, false).write(path).and_then(|()| atomic::remove(saved))?;
-            context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
-            return reached.map(drop);
+    let solution = match reached {
+        Ok(Answer::Resolved(solution)) => solution,
+        Ok(Answer::Unresolved { shortcoming, estimate }) => {
+            if let Some((saved, path)) = saved.as_ref().zip(unresolved.as_ref()) {
+                Content::of(&estimate, false, &context.command, seconds).write(path)?;
+                atomic::remove(saved)?;
+                context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
+            }
+            return Err(CommandError {
+                estimate: Some(estimate.into()),
+                ..Fault::Unresolved(shortcoming.into()).into()
+            });
         }
-        (Err(error @ (Error::Stopped | Error::NotConverged(_))), Some((checkpointer, saved)), _)
-            if branch.route.history.is_some() =>
-        {
-            checkpointer.store(&branch)?;
-            let advice = if let Error::Stopped = error { "the same command resumes" } else { "--from takes it" };
-            context.terminal.say(&format!("the last good step is kept in {}: {advice}", saved.display()));
-            return reached.map(drop);
+        Err(fault) => {
+            let is_kept =
+                matches!(fault.kind(), FaultKind::Stopped | FaultKind::NotConverged) && branch.progress().is_some();
+            if let Some((checkpointer, saved)) = monitor.checkpointer.zip(saved.as_ref()).filter(|_| is_kept) {
+                checkpointer.store(&branch)?;
+                let advice = if let Fault::Stopped = fault { "the same command resumes" } else { "--from takes it" };
+                context.terminal.say(&format!("the last good step is kept in {}: {advice}", saved.display()));
+            }
+            return Err(fault.into());
         }
-        _ => return reached.map(drop),
     };
 
-    let mut text = terminal::describe(solution);
-    let advice = better_flow(solution);
+    let mut text = terminal::describe(&solution);
+    let advice = better_flow(&solution);
     text.extend(advice.iter().map(|advice| format!("{advice}\n")));
     if let Some(out) = out {
         // Again, in case another run has taken the name meanwhile.
         args.output.file()?;
-        content(solution, !args.running.state_only).overwrite(out)?;
+        Content::of(&solution, !args.running.state_only, &context.command, seconds).overwrite(out)?;
         saved.iter().chain(&unresolved).try_for_each(|path| atomic::remove(path))?;
         text += &format!("stored in {}\n", out.display());
     }
-    let mut values = record::of_solution(solution);
-    values.extend([("seconds".into(), context.start.elapsed().as_secs_f64().into()), ("status".into(), "ok".into())]);
+    let mut values = record::of_solution(&solution);
     values.extend(advice.map(|advice| ("advice".into(), advice.into())));
-    context.terminal.result(values, &text)
+    context.answer(values, "ok", &text)
 }

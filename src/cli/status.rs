@@ -1,7 +1,7 @@
 //! `wall2wall status`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, row};
 use crate::report::numbers::rounded;
 use crate::store::lock::Lock;
@@ -18,8 +18,8 @@ pub struct StatusOptions {
 }
 
 /// Prints how far these branches are.
-pub fn report(context: &Context, folder: &Folder, lines: &[BranchSpec], running: bool) -> Result<(), Error> {
-    let statuses: Vec<BranchStatus> = lines.iter().map(|line| folder.status(line)).collect();
+pub fn report(context: &Context, folder: &Folder, specs: &[BranchSpec], running: bool) -> Result<(), CommandError> {
+    let statuses: Vec<BranchStatus> = specs.iter().map(|spec| folder.status(spec)).collect();
     let (finished, points) =
         statuses.iter().fold((0, 0), |(finished, points), at| (finished + at.finished, points + at.points));
     let state = match () {
@@ -45,7 +45,7 @@ pub fn report(context: &Context, folder: &Folder, lines: &[BranchSpec], running:
         .result(json!({ "status": state, "finished": finished, "points": points, "branches": statuses }), &text)
 }
 
-pub fn run(context: &Context, args: &StatusOptions) -> Result<(), Error> {
+pub fn run(context: &Context, args: &StatusOptions) -> Result<(), CommandError> {
     let folder = Folder { path: args.dir.clone() };
-    report(context, &folder, &folder.lines()?, Lock::is_held(&args.dir))
+    report(context, &folder, &folder.specs()?, Lock::is_held(&args.dir))
 }

@@ -1,9 +1,10 @@
 //! `wall2wall sweep`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::options::{Output, Physics, Resolution, Running, no_strength};
 use crate::cli::parallel::{refuse, with_workers};
+use crate::cli::remedy::explain;
 use crate::cli::status;
 use crate::cli::terminal::{columns, row};
 use crate::cli::values::{self, List, MOST_SWEEP_POINTS};
@@ -12,11 +13,13 @@ use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
 use crate::flows::summary::Progress;
 use crate::problem::parameters::{Mode, Strength, Width};
+use crate::report::fault::Fault;
 use crate::report::numbers::{gibibytes, rounded, short};
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
+use crate::store::solution::read_resolved;
 use crate::sweep::folder::Folder;
 use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
 use crate::sweep::run::{Sweep, SweepObserver};
@@ -68,7 +71,9 @@ pub struct SweepOptions {
 }
 
 /// Bytes in a file: at the least, for each coefficient, and for each point of the nine gridded arrays.
-const FILE_BYTES: [f64; 3] = [3e4, 8.0, 72.0];
+const BYTES_PER_FILE: f64 = 3e4;
+const BYTES_PER_COEFFICIENT: f64 = 8.0;
+const BYTES_PER_GRID_POINT: f64 = 72.0;
 
 struct Log<'a> {
     context: &'a Context,
@@ -77,17 +82,22 @@ struct Log<'a> {
 }
 
 impl SweepObserver for Log<'_> {
-    fn stepped(&self, line: &BranchSpec, progress: &Progress) {
+    fn explain(&self, fault: &Fault) -> String {
+        explain(fault)
+    }
+
+    fn stepped(&self, spec: &BranchSpec, progress: &Progress) {
         self.context.terminal.progress(
-            &format!("{}: ", line.name()),
+            &format!("{}: ", spec.name()),
             progress,
             self.stored.load(Ordering::Relaxed) as f64 / self.points as f64,
         );
     }
 
-    fn stored(&self, line: &BranchSpec, solution: &Solution) {
+    fn stored(&self, spec: &BranchSpec, solution: &Solution) {
         self.stored.fetch_add(1, Ordering::Relaxed);
-        let (name, at) = (line.name(), solution.summary);
+        let name = spec.name();
+        let at = solution.summary;
         self.context.terminal.note(&format!(
             "{name}: stored Pe {}  Nu {}  grid {} × {}",
             short(at.pe),
@@ -98,8 +108,8 @@ impl SweepObserver for Log<'_> {
     }
 }
 
-fn plan(args: &SweepOptions) -> Result<SweepPlan, Error> {
-    let stored = args.from.as_ref().map(Solution::read).transpose()?;
+fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
+    let stored = args.from.as_deref().map(read_resolved).transpose()?;
     let request = args.resolution.apply(args.physics.request(stored.as_ref().map(Solution::request))?);
     let kinds = [(&args.pe, Strength::Pe(0.0)), (&args.ra, Strength::Ra(0.0)), (&args.mu, Strength::Mu(0.0))];
     let (ranges, kind) =
@@ -110,7 +120,7 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, Error> {
     let spread = ranges.iter().flat_map(|range| values::spread(range, args.per_decade));
     let points: Vec<Strength> = spread.map(|value| kind.with(value)).take(MOST_SWEEP_POINTS + 1).collect();
     if points.len() * widths.len() * modes.len() > MOST_SWEEP_POINTS {
-        return Err(Error::Input(format!(
+        return Err(CommandError::input(format!(
             "a sweep holds at most {} points: lower --per-decade, or split it",
             MOST_SWEEP_POINTS
         )));
@@ -125,38 +135,44 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, Error> {
     });
     let plan = SweepPlan::new(&BranchSpec { request, points, origin }, &widths, &modes, stored)?;
     if let Some(stored) = &plan.stored {
-        plan.lines.iter().try_for_each(|line| {
-            Branch { request: stored.request(), ..Branch::new(line.request.clone())? }
-                .answering(line.request.clone())
+        plan.specs.iter().try_for_each(|spec| {
+            Branch { request: stored.request(), ..Branch::from_rest(spec.request.clone())? }
+                .answering(spec.request.clone())
                 .map(drop)
         })?;
     }
     Ok(plan)
 }
 
-fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), Error> {
-    let (mut rows, mut branches) =
-        (vec![row([&"branch", &"points", &"last grid", &"memory", &"disk", &"share of the work"])], Vec::new());
-    let cost = |line: &BranchSpec| line.points.iter().map(|&point| line.cost(point)).sum::<f64>();
-    let (work, mut most, mut all_disk) = (plan.lines.iter().map(cost).sum::<f64>(), 0.0_f64, 0.0);
-    for (line, last) in plan.lines.iter().filter_map(|line| Some((line, *line.points.last()?))) {
+fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), CommandError> {
+    let mut rows = vec![row([&"branch", &"points", &"last grid", &"memory", &"disk", &"share of the work"])];
+    let mut branches = Vec::new();
+    let cost = |spec: &BranchSpec| spec.points.iter().map(|&point| spec.cost(point)).sum::<f64>();
+    let work = plan.specs.iter().map(cost).sum::<f64>();
+    let mut most = 0.0_f64;
+    let mut all_disk = 0.0;
+    for (spec, last) in plan.specs.iter().filter_map(|spec| Some((spec, *spec.points.last()?))) {
         let file = |&point: &Strength| {
-            let grid = line.request.forecast(point);
-            let points = if gridded { line.request.points(grid).iter().product() } else { 0 };
-            FILE_BYTES[0] + FILE_BYTES[1] * grid.size() as f64 + FILE_BYTES[2] * points as f64
+            let grid = spec.request.forecast(point);
+            let points = if gridded { spec.request.points(grid).iter().product() } else { 0 };
+            BYTES_PER_FILE + BYTES_PER_COEFFICIENT * grid.size() as f64 + BYTES_PER_GRID_POINT * points as f64
         };
-        let ([nx, nz], memory) = (line.request.points(line.request.forecast(last)), line.request.memory(last));
-        let (name, disk, share) = (line.name(), line.points.iter().map(file).sum::<f64>(), cost(line) / work);
-        (most, all_disk) = (most.max(memory), all_disk + disk);
+        let [nx, nz] = spec.request.points(spec.request.forecast(last));
+        let memory = spec.request.memory(last);
+        let name = spec.name();
+        let disk = spec.points.iter().map(file).sum::<f64>();
+        let share = cost(spec) / work;
+        most = most.max(memory);
+        all_disk += disk;
         rows.push(row([
             &name,
-            &line.points.len(),
+            &spec.points.len(),
             &format!("{nx} × {nz}"),
             &gibibytes(memory),
             &gibibytes(disk),
             &format!("{:.1} %", 100.0 * share),
         ]));
-        let points: Vec<f64> = line.points.iter().map(|point| point.value()).collect();
+        let points: Vec<f64> = spec.points.iter().map(|point| point.value()).collect();
         branches.push(json!({ "branch": name, "points": points, "nx": nx, "nz": nz, "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share }));
     }
     let ask = (footprint::MARGIN * most / 2_f64.powi(20) / 100.0).ceil() * 100.0;
@@ -183,13 +199,13 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
         (Ok(_), _) if args.dry_run && Launch::detect().is_later_copy() => return 0,
         (Ok(plan), _) if args.dry_run => return context.conclude(dry_run(context, &plan, gridded)),
         (Ok(plan), Some(path)) => (plan, Folder { path: path.clone() }),
-        (Ok(_), None) => return refuse(context, Error::Input("a sweep needs a folder: add --out".into())),
+        (Ok(_), None) => return refuse(context, CommandError::input("a sweep needs a folder: add --out".into())),
     };
     if let Err(error) = plan.check_memory() {
-        return refuse(context, error);
+        return refuse(context, error.into());
     }
-    let log = Log { context, stored: 0.into(), points: plan.lines.iter().map(|line| line.points.len()).sum() };
-    let sweep = Sweep { plan: &plan, folder: &folder, gridded, command: &context.command, watcher: &log };
+    let log = Log { context, stored: 0.into(), points: plan.specs.iter().map(|spec| spec.points.len()).sum() };
+    let sweep = Sweep { plan: &plan, folder: &folder, gridded, command: &context.command, observer: &log };
     let lead = |stop: &Stop, workers: &Workers| {
         if plan.at_rest > 0 {
             context.terminal.say(&format!(
@@ -198,28 +214,28 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
             ));
         }
         let outcome = sweep.lead(workers, stop, may_replace(args.output.force));
-        if let Ok(_) | Err(Error::Stopped) = outcome {
-            status::report(context, &folder, &plan.lines, false)?;
+        if let Ok(_) | Err(Fault::Stopped) = outcome {
+            status::report(context, &folder, &plan.specs, false)?;
         }
-        let line = |(index, reason): &(usize, String)| format!("\n  {}: {reason}", plan.lines[*index].name());
+        let line = |(index, reason): &(usize, String)| format!("\n  {}: {reason}", plan.specs[*index].name());
         match &outcome?[..] {
             [] => Ok(()),
-            failed => Err(Error::NotConverged(format!(
+            failed => Err(CommandError::not_converged(format!(
                 "{} of {} branches failed:{}",
                 failed.len(),
-                plan.lines.len(),
+                plan.specs.len(),
                 failed.iter().map(line).collect::<String>()
             ))),
         }
     };
-    let describe = |line: &BranchSpec| {
-        let fingerprint = line.origin.as_ref().map(|origin| &origin.fingerprint);
-        format!("{} {:?} {:?} {fingerprint:?}", line.name(), line.request, line.points)
+    let describe = |spec: &BranchSpec| {
+        let fingerprint = spec.origin.as_ref().map(|origin| &origin.fingerprint);
+        format!("{} {:?} {:?} {fingerprint:?}", spec.name(), spec.request, spec.points)
     };
     let assignment = Assignment {
         out: Some(folder.path.clone()),
-        signature: plan.lines.iter().map(describe).collect(),
-        memory: plan.lines.iter().map(BranchSpec::memory).collect(),
+        signature: plan.specs.iter().map(describe).collect(),
+        memory: plan.specs.iter().map(BranchSpec::memory).collect(),
     };
-    with_workers(context, &assignment, args.running.time_limit, &|stop, index| sweep.trace(stop, index), &lead)
+    with_workers(context, &assignment, args.running.time_limit, &|stop, index| sweep.work(stop, index), &lead)
 }

@@ -1,9 +1,10 @@
 //! `wall2wall tables`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::terminal::columns;
 use crate::cli::values;
+use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::sweep::analysis::{self};
 use crate::sweep::folder::{Folder, TABLES};
@@ -24,11 +25,12 @@ pub struct TablesOptions {
     pub out: Option<PathBuf>,
 }
 
-pub fn run(context: &Context, args: &TablesOptions) -> Result<(), Error> {
+pub fn run(context: &Context, args: &TablesOptions) -> Result<(), CommandError> {
     let path = &args.dir;
     let out = args.out.as_ref();
     let fit = args.fit.as_ref();
-    let (mut all, mut text) = (Map::new(), String::new());
+    let mut all = Map::new();
+    let mut text = String::new();
     let cell = |value: &Value| {
         value
             .as_f64()
@@ -38,8 +40,8 @@ pub fn run(context: &Context, args: &TablesOptions) -> Result<(), Error> {
     };
     let derived =
         analysis::derive(&Folder { path: path.into() }, out.unwrap_or(path), fit).map_err(|error| match error {
-            Error::Write { path, reason } if out.is_none() => {
-                Error::write(path, format!("{reason}. --out takes another folder"))
+            Fault::Unwritable { path, reason } if out.is_none() => {
+                Fault::write(path, format!("{reason}. --out takes another folder"))
             }
             error => error,
         })?;

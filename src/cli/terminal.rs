@@ -1,11 +1,12 @@
 //! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
 
-use crate::api::error::Error;
+use crate::cli::error::CommandError;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::Width;
+use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
-use crate::store::record::{self};
+use crate::store::record;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -27,10 +28,10 @@ pub struct Terminal {
 }
 
 /// Writes to standard output. A reader that has left, as `head` does, is no error.
-pub fn print(text: &str) -> Result<(), Error> {
+pub fn print(text: &str) -> Result<(), CommandError> {
     let mut out = std::io::stdout().lock();
     match writeln!(out, "{}", text.trim_end()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::write("standard output", error)),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Fault::write("standard output", error).into()),
         _ => Ok(()),
     }
 }
@@ -63,13 +64,16 @@ pub fn bracket(summary: &Summary) -> (String, String) {
     let decimals = (-(summary.nu_upper - summary.nu_lower).log10()).ceil().clamp(0.0, 15.0) as usize;
     let unit = 10_f64.powi(-(decimals as i32));
     // Rounded outward, so that the printed bracket still holds.
-    let (lower, upper) = ((summary.nu_lower / unit).floor() * unit, (summary.nu_upper / unit).ceil() * unit);
+    let lower = (summary.nu_lower / unit).floor() * unit;
+    let upper = (summary.nu_upper / unit).ceil() * unit;
     (format!("{:.decimals$}", summary.nu), format!("[{lower:.decimals$}, {upper:.decimals$}]"))
 }
 
 /// A flow's numbers.
 pub fn describe(solution: &Solution) -> String {
-    let (summary, request, (nu, bracket)) = (&solution.summary, &solution.request, bracket(&solution.summary));
+    let summary = &solution.summary;
+    let request = &solution.request;
+    let (nu, bracket) = bracket(&solution.summary);
     let flow = match solution.family {
         Family::Roll => format!("the roll that grows from the weak flow of mode {}", request.mode),
         Family::Found => "found by a search, or continued from one that was".into(),
@@ -129,7 +133,9 @@ impl Terminal {
 
     /// Shows where a branch is, with the share of the whole job that is done.
     pub fn progress(&self, label: &str, at: &Progress, share: f64) {
-        let (pe, nu, work) = (rounded(at.pe, 4), rounded(at.nu, 4), at.work);
+        let pe = rounded(at.pe, 4);
+        let nu = rounded(at.nu, 4);
+        let work = at.work;
         let text = format!(
             "{label}Pe {pe}  Nu {nu}  grid {} × {}  Newton {}  GMRES {}",
             at.nx, at.nz, work.newton_iterations, work.gmres_iterations
@@ -151,19 +157,20 @@ impl Terminal {
     }
 
     /// The command's result, in the form that the user chose.
-    pub fn result(&self, value: impl Into<Value>, text: &str) -> Result<(), Error> {
+    pub fn result(&self, value: impl Into<Value>, text: &str) -> Result<(), CommandError> {
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         self.answered.store(true, Ordering::Relaxed);
         if self.json { print(&value.into().to_string()) } else { print(text) }
     }
 
     /// Says why there is no answer. An unresolved flow's numbers stay out of the keys that hold results.
-    pub fn failure(&self, error: &Error, status: &str, code: u8) {
+    pub fn failure(&self, error: &CommandError) {
+        let (code, status) = error.status();
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         self.say(&format!("wall2wall: {error}"));
         if self.json && code > 2 && !self.answered.load(Ordering::Relaxed) {
             let mut value = json!({ "status": status, "error": error.to_string() });
-            if let Error::Unresolved { estimate, .. } = error {
+            if let Some(estimate) = &error.estimate {
                 value["unresolved"] = record::of_solution(estimate).into();
             }
             // The exit code already tells of a failure.

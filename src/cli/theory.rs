@@ -1,7 +1,7 @@
 //! `wall2wall theory`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Output, Physics, Resolution, no_strength};
 use crate::cli::terminal::{columns, row};
 use crate::cli::values;
@@ -47,13 +47,13 @@ fn store(
     name: &str,
     prediction: Option<&Prediction>,
     path: &Path,
-) -> Result<(), Error> {
+) -> Result<(), CommandError> {
     let prediction = prediction.ok_or_else(|| {
-        Error::Input(format!("there is no {name} solution at {}: give --fields weak", request.problem))
+        CommandError::input(format!("there is no {name} solution at {}: give --fields weak", request.problem))
     })?;
     let flow = closed_form::flow(request, prediction)?;
     let flow = flow.ok_or_else(|| {
-        Error::Input(
+        CommandError::input(
             "below the onset the fluid is at rest, and there are no fields to store: ask for a stronger flow".into(),
         )
     })?;
@@ -66,17 +66,20 @@ fn store(
         ("nz".into(), nz.into()),
         ("command".into(), context.command.clone().into()),
     ]);
-    Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }.overwrite(path)
+    Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }
+        .overwrite(path)?;
+    Ok(())
 }
 
-pub fn run(context: &Context, args: &TheoryOptions) -> Result<(), Error> {
+pub fn run(context: &Context, args: &TheoryOptions) -> Result<(), CommandError> {
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(None)?));
     let theory = catalogue::predict(&request, args.case.strength().ok_or_else(no_strength)?)?;
     let all =
         [("weak", Some(&theory.weak)), ("exact", theory.exact.as_ref()), ("composite", theory.composite.as_ref())];
     let all = [&all[..], &[("scaling", theory.scaling.as_ref()), ("bound", theory.bound.as_ref())]].concat();
 
-    let (mut rows, mut laws) = (vec![row([&"", &"Nu", &"Pe", &"Γ", &"μ", &"holds here", &"range"])], String::new());
+    let mut rows = vec![row([&"", &"Nu", &"Pe", &"Γ", &"μ", &"holds here", &"range"])];
+    let mut laws = String::new();
     for (name, prediction) in all.iter().filter_map(|&(name, prediction)| Some((name, prediction?))) {
         let [gamma, mu] = [prediction.gamma, prediction.mu].map(|value| value.map(short).unwrap_or_default());
         let holds = if prediction.valid { "yes" } else { "no" };

@@ -1,18 +1,18 @@
 //! `wall2wall verify`.
 
-use crate::api::error::Error;
 use crate::cli::context::Context;
+use crate::cli::error::CommandError;
 use crate::cli::second_order::{self, SecondOrderOptions};
 use crate::cli::terminal;
 use crate::flows::check::Check;
 use crate::flows::planar::solution::Solution;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::report::numbers::rounded;
+use crate::store::h5::StoredFile;
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self, named};
-use crate::store::solution::{self, Header};
+use crate::store::solution::{self, is_gridded};
 use clap::Args;
-use std::path::Path;
 use std::path::PathBuf;
 
 pub const VERIFY_EXAMPLES: &str = "Examples:
@@ -28,12 +28,12 @@ pub struct VerifyOptions {
 }
 
 /// Compares the gridded fields with the coefficients that everything else is computed from.
-fn check_fields(path: &Path, solution: &Solution) -> Result<Vec<Check>, Error> {
-    let (nx, nz) = (solution.summary.nx, solution.summary.nz);
-    if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
-        return Err(Error::Input(format!("{shortage}: verify {} where there is more", path.display())));
-    }
-    let ((found, velocity), expected) = (solution::read_fields(path, nx, nz)?, solution.fields());
+fn check_fields(file: &StoredFile, solution: &Solution) -> Result<Vec<Check>, CommandError> {
+    let nx = solution.summary.nx;
+    let nz = solution.summary.nz;
+    footprint::check_points(nx, nz)?;
+    let (found, velocity) = solution::read_fields(file, nx, nz)?;
+    let expected = solution.fields();
     let mut checks = vec![Check::of_arrays("x", &found.x, &expected.x), Check::of_arrays("z", &found.z, &expected.z)];
     checks.extend(
         FIELDS
@@ -46,12 +46,13 @@ fn check_fields(path: &Path, solution: &Solution) -> Result<Vec<Check>, Error> {
     Ok(checks)
 }
 
-pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), Error> {
-    let stored = solution::read(&args.file, &[kind::SOLUTION, kind::UNRESOLVED])?;
+pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), CommandError> {
+    let file = StoredFile::open(&args.file)?;
+    let stored = solution::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])?;
     args.hessian.direction_file(&args.file)?;
     let (summary, mut checks) = stored.audit();
-    if Header::read(&args.file)?.gridded {
-        checks.extend(check_fields(&args.file, &stored)?);
+    if is_gridded(&file) {
+        checks.extend(check_fields(&file, &stored)?);
     }
     let failed: Vec<&Check> = checks.iter().filter(|check| !check.passed).collect();
     let found = Solution { summary, ..stored };
@@ -69,12 +70,8 @@ pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), Error> {
         values.extend(second_values);
         text += &second_text;
     }
-    values.extend([
-        ("seconds".into(), context.start.elapsed().as_secs_f64().into()),
-        ("status".into(), if failed.is_empty() { "ok" } else { "contradicted" }.into()),
-        ("checks".into(), checks.iter().map(named).collect()),
-    ]);
-    context.terminal.result(values, &text)?;
+    values.insert("checks".into(), checks.iter().map(named).collect());
+    context.answer(values, if failed.is_empty() { "ok" } else { "contradicted" }, &text)?;
     if failed.is_empty() {
         return Ok(());
     }
@@ -87,7 +84,7 @@ pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), Error> {
         )
     };
     let lines: String = failed.iter().map(line).collect();
-    Err(Error::NotConverged(format!(
+    Err(CommandError::not_converged(format!(
         "{} cannot be trusted. Compute it again, with --from if it helps:{lines}",
         args.file.display()
     )))

@@ -1,7 +1,7 @@
 //! The numbers of an answer, of any kind of flow.
 
 use crate::problem::parameters::{Strength, Width};
-use crate::solver::outcome::Work;
+use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
 /// The numbers of one flow.

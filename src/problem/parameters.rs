@@ -1,8 +1,9 @@
 //! The parameters of a flow, with their limits: the cell's width, the strength of the stirring and the mode.
 
-use crate::api::error::Error;
-use crate::report::numbers::{parse_number, short};
-use std::{fmt, ops::RangeInclusive, str::FromStr};
+use crate::report::fault::Fault;
+use crate::report::numbers::short;
+use crate::report::parse::parse_number;
+use std::{fmt, ops::RangeInclusive};
 
 /// The Péclet numbers that are accepted. Memory usually ends a run before the upper limit does.
 pub const PE_LIMITS: RangeInclusive<f64> = 1e-6..=1e12;
@@ -11,6 +12,7 @@ pub const GAMMA_LIMITS: RangeInclusive<f64> = 1e-6..=1e3;
 const RA_LIMITS: RangeInclusive<f64> = 1.0..=1e27;
 const MU_LIMITS: RangeInclusive<f64> = 1e-27..=1.0;
 const MOST_ROWS: usize = 32;
+const MODES: &str = "a mode: give a whole number from 1 to 32, or a sum such as 1+2";
 
 /// The width Γ of one cell. The period is 2Γ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +24,7 @@ pub enum Width {
 }
 
 impl Width {
-    pub(crate) fn check(self) -> Result<(), Error> {
+    pub(crate) fn check(self) -> Result<(), Fault> {
         match self {
             Self::Fixed(gamma) => within("gamma", gamma, GAMMA_LIMITS),
             Self::Optimal => Ok(()),
@@ -39,15 +41,15 @@ impl fmt::Display for Width {
     }
 }
 
-impl FromStr for Width {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
+impl Width {
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
         if text.trim().eq_ignore_ascii_case("optimal") {
             return Ok(Self::Optimal);
         }
-        let unknown =
-            |_| Error::Input(format!("{text:?} is not a cell width: give a number such as 0.5, or \"optimal\""));
+        let unknown = |_| Fault::Misspelt {
+            text: text.into(),
+            expected: "a cell width: give a number such as 0.5, or \"optimal\"",
+        };
         let width = Self::Fixed(parse_number(text).map_err(unknown)?);
         width.check().map(|()| width)
     }
@@ -99,7 +101,7 @@ impl Strength {
         }
     }
 
-    pub(crate) fn check(self) -> Result<(), Error> {
+    pub(crate) fn check(self) -> Result<(), Fault> {
         let limits = match self {
             Self::Pe(_) => PE_LIMITS,
             Self::Ra(_) => RA_LIMITS,
@@ -126,9 +128,9 @@ impl fmt::Display for Strength {
 pub struct Mode(Vec<usize>);
 
 impl Mode {
-    /// `rows` rows of cells, from 1 to 32.
-    pub fn new(rows: usize) -> Result<Self, Error> {
-        rows.to_string().parse()
+    /// The rows of a pure mode, or of the first term of a sum.
+    pub(crate) fn fewest_rows(&self) -> usize {
+        self.0[0]
     }
 
     /// The terms, ascending.
@@ -149,16 +151,14 @@ impl fmt::Display for Mode {
     }
 }
 
-impl FromStr for Mode {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
+impl Mode {
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
         let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
-        let mut terms: Vec<usize> = text.split('+').map(term).collect::<Option<_>>().ok_or_else(|| {
-            Error::Input(format!(
-                "{text:?} is not a mode: give a whole number from 1 to {MOST_ROWS}, or a sum such as 1+2"
-            ))
-        })?;
+        let mut terms: Vec<usize> = text
+            .split('+')
+            .map(term)
+            .collect::<Option<_>>()
+            .ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })?;
         terms.sort_unstable();
         terms.dedup();
         Ok(Self(terms))
@@ -166,10 +166,9 @@ impl FromStr for Mode {
 }
 
 /// Refuses a value outside its limits, NaN included.
-pub(crate) fn within(name: &str, value: f64, limits: RangeInclusive<f64>) -> Result<(), Error> {
+pub(crate) fn within(name: &'static str, value: f64, limits: RangeInclusive<f64>) -> Result<(), Fault> {
     if limits.contains(&value) {
         return Ok(());
     }
-    let [value, low, high] = [value, *limits.start(), *limits.end()].map(short);
-    Err(Error::Input(format!("{name} = {value} is out of range: give a number from {low} to {high}")))
+    Err(Fault::OutOfRange { name, value, low: *limits.start(), high: *limits.end() })
 }

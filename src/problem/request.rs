@@ -1,8 +1,8 @@
 //! A branch of solutions, and how finely to compute it.
 
-use crate::api::error::Error;
 use crate::problem::parameters::{Mode, Width, within};
 use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
 use std::ops::RangeInclusive;
 
 /// Below this, tails drown in rounding; above it, they say little about the error.
@@ -38,7 +38,7 @@ impl Request {
         Self { problem, width: Width::Optimal, mode: Mode::default(), tol: Self::DEFAULT_TOL, nx: None, nz: None }
     }
 
-    pub(crate) fn check(&self) -> Result<(), Error> {
+    pub(crate) fn check(&self) -> Result<(), Fault> {
         self.width.check()?;
         within("tol", self.tol, TOL_LIMITS)?;
         for (name, points) in [("nx", self.nx), ("nz", self.nz)] {
@@ -50,6 +50,10 @@ impl Request {
     /// Whether the two differ in their resolution at most.
     pub(crate) fn is_same_branch(&self, other: &Self) -> bool {
         self.problem == other.problem && self.mode == other.mode && self.width == other.width
+    }
+
+    pub(crate) fn has_fixed_grid(&self) -> bool {
+        self.nx.is_some() || self.nz.is_some()
     }
 
     /// The widest bracket, relative to Nu − 1, that counts as resolved. Rounding sets the floor.

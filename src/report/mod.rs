@@ -1,3 +1,8 @@
 //! What every layer reports with: numbers as text, and the reasons for which there is no answer.
 
 pub mod numbers;
+
+pub mod facts;
+pub mod fault;
+
+pub mod parse;

@@ -1,12 +1,4 @@
-//! Numbers as text: reading them, and rounding them for a message.
-
-use crate::api::error::Error;
-
-/// Reads a number as C, Python or Fortran writes it.
-pub(crate) fn parse_number(text: &str) -> Result<f64, Error> {
-    let number = text.trim().replace(['d', 'D'], "e").parse::<f64>().ok().filter(|number| number.is_finite());
-    number.ok_or_else(|| Error::Input(format!("{text:?} is not a finite number: write it as 10000, 1e4 or 1d4")))
-}
+//! Numbers, rounded for a message.
 
 /// A number to `digits` significant digits, without trailing zeros.
 pub(crate) fn rounded(value: f64, digits: usize) -> String {

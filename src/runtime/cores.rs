@@ -1,6 +1,6 @@
 //! How many cores this process may use.
 
-use crate::api::error::Error;
+use crate::report::fault::Fault;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub fn variable(name: &str) -> Option<usize> {
@@ -15,7 +15,7 @@ pub fn allowed() -> usize {
     own.min(slurm.unwrap_or(own)).max(1)
 }
 
-pub fn pool(threads: usize) -> Result<ThreadPool, Error> {
+pub fn pool(threads: usize) -> Result<ThreadPool, Fault> {
     let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| Error::Input(format!("cannot start {threads} threads ({error}): lower --threads")))
+    pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
 }

@@ -66,11 +66,6 @@ impl Launch {
     pub fn has_others(self) -> bool {
         self.copies.map_or(self.rank > 0, |copies| copies > 1)
     }
-
-    /// For a message.
-    pub fn describe(self) -> String {
-        format!("a launcher started {} copies", self.copies.map_or("several".into(), |copies| copies.to_string()))
-    }
 }
 
 /// Whether this build's MPI is Open MPI, which speaks PMIx alone. MPICH and its kin speak PMI-2 as well.

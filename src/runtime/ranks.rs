@@ -1,10 +1,9 @@
-//! The MPI side of a [`super::crew::Workers`].
+//! The MPI side of a set of workers.
 //!
 //! On every rank the main thread only passes messages, sleeping between polls, while other threads compute. So the
 //! leader works like any other rank, and a rank with nothing to do takes no core.
 
-use crate::api::error::Error;
-use crate::report::numbers::gibibytes;
+use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::launch::{Launch, has_open_mpi};
 use crate::runtime::memory;
@@ -59,7 +58,7 @@ fn digest(value: impl Hash) -> u64 {
 }
 
 /// Refuses, on every rank alike, work that the ranks have read differently or that a node cannot hold.
-fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> Result<(), Error> {
+fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> Result<(), Fault> {
     let out = assignment.out.as_ref().map(|out| std::path::absolute(out).unwrap_or_else(|_| out.clone()));
     let own = [
         digest(&out),
@@ -71,37 +70,24 @@ fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> 
     let mut all = vec![0_u64; own.len() * world.size() as usize];
     world.all_gather_into(&own[..], &mut all[..]);
     for (rank, &[other_out, signature, on_node, needed, available]) in all.as_chunks().0.iter().enumerate() {
-        return Err(Error::Input(if other_out != all[0] {
-            format!(
-                "rank {rank} would write to another place than rank 0, from another working folder: give --out as an absolute path"
-            )
+        return Err(if other_out != all[0] {
+            Fault::RankWritesElsewhere { rank }
         } else if signature != all[1] {
-            format!(
-                "rank {rank} has read other options or files than rank 0: give --config and --from as absolute paths"
-            )
+            Fault::RankReadsOther { rank }
         } else if needed > available {
-            format!(
-                "the {on_node} ranks on the node of rank {rank} need about {} of memory together, and there are {}: start fewer ranks on a node, or use more memory",
-                gibibytes(needed as f64),
-                gibibytes(available as f64)
-            )
+            Fault::NodeMemory { rank, ranks: on_node as usize, needed: needed as f64, available: available as f64 }
         } else {
             continue;
-        }));
+        });
     }
     Ok(())
 }
 
 impl Ranks {
     /// Joins the processes that a launcher has started. None if this is the only one.
-    pub fn connect(launch: Launch, assignment: &Assignment) -> Result<Option<Self>, Error> {
+    pub fn connect(launch: Launch, assignment: &Assignment) -> Result<Option<Self>, Fault> {
         let alone = || {
-            let interface = if has_open_mpi() { "pmix" } else { "pmi2" };
-            let reason = format!(
-                "{} but did not connect them as MPI ranks: start it with mpirun, or with srun --mpi={interface}",
-                launch.describe()
-            );
-            if launch.has_others() { Err(Error::Input(reason)) } else { Ok(None) }
+            if launch.has_others() { Err(Fault::Unconnected { copies: launch.copies }) } else { Ok(None) }
         };
         // Without these, MPI_Init would abort instead of returning.
         let wires: &[&str] =
@@ -114,7 +100,8 @@ impl Ranks {
         if world.size() == 1 || launch.copies.is_some_and(|copies| copies != world.size() as usize) {
             return alone();
         }
-        let (node, own) = (world.split_shared(0), affinity());
+        let node = world.split_shared(0);
+        let own = affinity();
         let mut masks = vec![0_u8; MOST_CORES * node.size() as usize];
         node.all_gather_into(&own[..], &mut masks[..]);
         let rivals = masks.chunks(MOST_CORES).filter(|mask| mask.iter().zip(&own).any(|(a, b)| a & b == 1)).count();
@@ -176,7 +163,9 @@ impl Ranks {
     ) {
         let others = 1..self.universe.world().size();
         let employ = |rank: i32| usize::from(next().inspect(|&index| self.send(rank, &Order::Do(index))).is_some());
-        let (mut busy, mut working, mut told) = (others.clone().map(employ).sum::<usize>(), true, false);
+        let mut busy = others.clone().map(employ).sum::<usize>();
+        let mut working = true;
+        let mut told = false;
         let mut has_expired = false;
         while working || busy > 0 {
             while let Some((rank, (index, outcome))) = self.poll::<(usize, TaskOutcome)>() {

@@ -1,6 +1,6 @@
 //! The work that threads or ranks share, and how one task of it ends.
 
-use crate::api::error::Error;
+use crate::report::fault::Fault;
 use serde::{Deserialize, Serialize};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -15,11 +15,13 @@ pub enum TaskOutcome {
 
 impl TaskOutcome {
     /// Runs a task. A panic becomes a failure, so that no other worker waits for it.
-    pub fn of(task: impl FnOnce() -> Result<(), Error>) -> Self {
+    pub fn of(task: impl FnOnce() -> Result<(), Fault>) -> Self {
         match catch_unwind(AssertUnwindSafe(task)) {
             Ok(Ok(())) => Self::Done,
-            Ok(Err(Error::Stopped)) => Self::Stopped,
-            Ok(Err(Error::Write { path, reason })) => Self::Unwritable { path: path.display().to_string(), reason },
+            Ok(Err(Fault::Stopped)) => Self::Stopped,
+            Ok(Err(Fault::Unwritable { path, reason })) => {
+                Self::Unwritable { path: path.display().to_string(), reason }
+            }
             Ok(Err(error)) => Self::Failed(error.to_string()),
             Err(_) => Self::Failed("an internal error, which is worth reporting".into()),
         }
@@ -32,7 +34,7 @@ impl TaskOutcome {
 }
 
 /// What a worker does with the number of a task.
-pub type Task<'a> = &'a (dyn Fn(usize) -> Result<(), Error> + Sync);
+pub type Task<'a> = &'a (dyn Fn(usize) -> Result<(), Fault> + Sync);
 
 /// What the workers are assembled for. Every rank has read it for itself.
 pub struct Assignment {
@@ -54,16 +56,17 @@ impl Assignment {
 }
 
 /// The failures among the outcomes, unless a file could not be written or the work was stopped.
-pub fn failures_among(outcomes: Vec<(usize, TaskOutcome)>) -> Result<Vec<(usize, String)>, Error> {
-    let (mut failures, mut stopped) = (Vec::new(), false);
+pub fn failures_among(outcomes: Vec<(usize, TaskOutcome)>) -> Result<Vec<(usize, String)>, Fault> {
+    let mut failures = Vec::new();
+    let mut stopped = false;
     for (index, outcome) in outcomes {
         match outcome {
             TaskOutcome::Done => {}
             TaskOutcome::Failed(reason) => failures.push((index, reason)),
             TaskOutcome::Stopped => stopped = true,
-            TaskOutcome::Unwritable { path, reason } => return Err(Error::write(path, reason)),
+            TaskOutcome::Unwritable { path, reason } => return Err(Fault::write(path, reason)),
         }
     }
     failures.sort();
-    if stopped { Err(Error::Stopped) } else { Ok(failures) }
+    if stopped { Err(Fault::Stopped) } else { Ok(failures) }
 }

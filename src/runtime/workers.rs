@@ -1,6 +1,6 @@
 //! Hands tasks to whichever worker is free: the threads of this process, or MPI ranks.
 
-use crate::api::error::Error;
+use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::memory;
@@ -26,7 +26,7 @@ pub struct Workers {
 
 impl Workers {
     /// Joins the other ranks, if a launcher has started any. `threads` is capped at this process's share of the cores.
-    pub fn assemble(threads: Option<usize>, assignment: &Assignment) -> Result<Self, Error> {
+    pub fn assemble(threads: Option<usize>, assignment: &Assignment) -> Result<Self, Fault> {
         let capped = |share: usize| threads.unwrap_or(share).min(share);
         let launch = Launch::detect();
         #[cfg(feature = "mpi")]
@@ -35,10 +35,7 @@ impl Workers {
             return Ok(Self { threads: capped(ranks.cores), most_at_once: 1, size: ranks.size(), ranks: Some(ranks) });
         }
         if launch.has_others() {
-            return Err(Error::Input(format!(
-                "{}, but this wall2wall was built without MPI: install it with --features mpi, or start one copy, which uses threads",
-                launch.describe()
-            )));
+            return Err(Fault::BuiltWithoutMpi { copies: launch.copies });
         }
         let threads = capped(cores::allowed());
         Ok(Self {
@@ -69,7 +66,7 @@ impl Workers {
         stop: &Stop,
         task: Task,
         tick: &mut dyn FnMut(),
-    ) -> Result<Vec<(usize, TaskOutcome)>, Error> {
+    ) -> Result<Vec<(usize, TaskOutcome)>, Fault> {
         let queue = Mutex::new(VecDeque::from(tasks.to_vec()));
         let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
         let count = self.most_at_once.min(tasks.len());
@@ -79,7 +76,8 @@ impl Workers {
         let mut outcomes = Vec::new();
         std::thread::scope(|scope| {
             for pool in &pools {
-                let (sender, next) = (sender.clone(), &next);
+                let sender = sender.clone();
+                let next = &next;
                 scope.spawn(move || {
                     while let Some(index) = next() {
                         let outcome = TaskOutcome::of(|| pool.install(|| task(index)));

@@ -1,6 +1,6 @@
-//! The search for the best flow at one Pe: climb from many starts, examine the distinct summits, and finish the best.
+//! The search for the best flow at one Pe: ascend from many starts, examine the distinct flows, and finish the best.
 //!
-//! Each task depends only on the plan and on the tasks before it, so the result is the same on any number of threads or
+//! Each task depends only on the plan and on the tasks before it. So the result is the same on any number of threads or
 //! ranks, and after any number of stops.
 
 pub mod rounds;

@@ -1,27 +1,27 @@
-//! The leader's part: decide from the ledger what is to be done next, and at the end what was found.
+//! The leader's part: decide from the stored records what is to be done next, and at the end what was found.
 
-use crate::api::error::Error;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Summary};
-use crate::report::numbers::rounded;
+use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::failures_among;
 use crate::runtime::workers::Workers;
 use crate::search::tasks::{Job, LARGE, Search};
-use crate::store::ascent::{StartRecord, StartStage, StartStatus};
+use crate::store::ascent::{StartOutline, StartStage, StartStatus};
 
-/// Summits are taken for one if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
+/// Two flows count as the same if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
 const SAME_FLOW: [f64; 2] = [2e-4, 1.5e-2];
 
-/// Of each generation's distinct summits, this many of the highest get a bracket: if any is large, and if not.
-const MEASURED: [usize; 2] = [2, 8];
+/// Of each generation's distinct stationary flows, this many of the highest get a bracket: if any is large, and if not.
+const MEASURED_IF_LARGE: usize = 2;
+const MEASURED_IF_SMALL: usize = 8;
 
 /// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
 const QUICK: usize = 20_000;
 
-/// A flow this close to the highest gets a glance, since a way uphill may take it past.
+/// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher.
 const CLOSE: f64 = 0.995;
 
 /// A distinct stationary flow, with its bracket.
@@ -48,14 +48,14 @@ pub struct Findings {
     pub starts: Vec<(String, StartStatus)>,
 }
 
-/// What the leader keeps of an entry.
+/// What the leader keeps of an record.
 struct StartSummary {
     index: usize,
     name: String,
     status: StartStatus,
-    /// Γ over the copies, or 0 for no flow.
+    /// The Γ of all its copies side by side, or 0 if it has no flow.
     gamma: f64,
-    /// How many sides its saddle is to be left on: a change that breaks a symmetry is the same on both.
+    /// On how many sides its saddle is left. A disturbance that breaks a symmetry gives the same flow on both.
     sides: usize,
     /// The unknowns of its coarse grid.
     size: usize,
@@ -68,7 +68,7 @@ impl StartSummary {
     }
 }
 
-/// The summits from `first` on that are like none before them, from the highest down.
+/// The stationary flows from `first` on that are like none before them, from the highest down.
 fn distinct(all: &[StartSummary], first: usize) -> Vec<&StartSummary> {
     let is_new = |&(at, start): &(usize, &StartSummary)| {
         start.status.nu_minus_one > 0.0 && !all[..at].iter().any(|known| known.is_like(start))
@@ -82,29 +82,28 @@ fn distinct(all: &[StartSummary], first: usize) -> Vec<&StartSummary> {
 impl Search<'_> {
     fn summary_of(&self, index: usize) -> StartSummary {
         let name = self.plan.start(index).name;
-        let StartRecord { status, ascent, escape, .. } = self.store.entry(&name).unwrap_or_default();
-        let gamma = ascent.as_ref().map_or(0.0, |ascent| ascent.flow.gamma() * status.cells as f64);
-        let size = ascent.as_ref().map_or(0, |ascent| ascent.flow.grid.size());
-        let sides = escape
-            .zip(ascent)
-            .map_or(0, |(escape, ascent)| 1 + usize::from(escape.change.grid.symmetry == ascent.flow.grid.symmetry));
+        let StartOutline { status, flow, escape } = self.store.outline(&name).unwrap_or_default();
+        let gamma = flow.map_or(0.0, |(_, k)| std::f64::consts::PI / k * status.cells as f64);
+        let size = flow.map_or(0, |(grid, _)| grid.size());
+        let sides = escape.zip(flow).map_or(0, |(escape, (grid, _))| 1 + usize::from(escape.symmetry == grid.symmetry));
         StartSummary { index, name, status, gamma, sides, size }
     }
 
     /// Has each job done to its start.
-    fn round(&self, workers: &Workers, stop: &Stop, tasks: impl Iterator<Item = (Job, usize)>) -> Result<(), Error> {
+    fn round(&self, workers: &Workers, stop: &Stop, tasks: impl Iterator<Item = (Job, usize)>) -> Result<(), Fault> {
         let tasks: Vec<(Job, usize)> = tasks.collect();
         let numbers: Vec<usize> = tasks.iter().map(|&(job, start)| job.task(start)).collect();
         let failures = failures_among(workers.lead(&numbers, stop, &|task| self.work(stop, task), &mut || {})?)?;
         if let Some((_, reason)) = failures.into_iter().next() {
-            return Err(Error::NotConverged(reason));
+            return Err(Fault::Reported(reason));
         }
         tasks.into_iter().try_for_each(|(job, start)| self.wait_for(stop, job, &self.plan.start(start)))
     }
 
-    /// Climbs, measures and examines, a generation at a time, until no saddle is left to start from.
-    fn explore(&self, workers: &Workers, stop: &Stop) -> Result<Vec<StartSummary>, Error> {
-        let (mut all, mut generation) = (Vec::<StartSummary>::new(), self.plan.roots().collect::<Vec<_>>());
+    /// Ascends, resolves and examines, a generation at a time, until no saddle is left to start from.
+    fn explore(&self, workers: &Workers, stop: &Stop) -> Result<Vec<StartSummary>, Fault> {
+        let mut all = Vec::<StartSummary>::new();
+        let mut generation = self.plan.roots().collect::<Vec<_>>();
         let advance = |stage: StartStage, tasks: Vec<(Job, usize)>| {
             self.round(
                 workers,
@@ -114,17 +113,20 @@ impl Search<'_> {
         };
         while !generation.is_empty() {
             // The later starts cost the most.
-            advance(StartStage::Climbing, generation.iter().rev().map(|&index| (Job::Ascent, index)).collect())?;
-            let (first, summaries) = (all.len(), || generation.iter().map(|&index| self.summary_of(index)));
+            advance(StartStage::Ascending, generation.iter().rev().map(|&index| (Job::Ascent, index)).collect())?;
+            let first = all.len();
+            let summaries = || generation.iter().map(|&index| self.summary_of(index));
             all.extend(summaries());
             let is_small = all[first..].iter().all(|start| start.size <= LARGE);
-            let count = MEASURED[usize::from(is_small)].max(self.plan.examined.unwrap_or(0));
+            let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE };
+            let count = count.max(self.plan.examined.unwrap_or(0));
             let chosen =
                 distinct(&all, first).into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0);
             advance(StartStage::Stationary, chosen.map(|(_, start)| (Job::Measure, start.index)).collect())?;
             all.splice(first.., summaries());
             let ranking = self.ranking(&all);
-            let (highest, mut size) = (ranking.first().map_or(0.0, |(start, _)| start.status.nu_minus_one), 0);
+            let highest = ranking.first().map_or(0.0, |(start, _)| start.status.nu_minus_one);
+            let mut size = 0;
             let new = ranking.iter().map(|(start, _)| *start).filter(|start| generation.contains(&start.index));
             let mut tasks = Vec::new();
             for (rank, start) in new.enumerate() {
@@ -166,25 +168,22 @@ impl Search<'_> {
     }
 
     /// On the leader: the whole search.
-    pub fn lead(&self, workers: &Workers, stop: &Stop) -> Result<Findings, Error> {
-        let (all, request) = (self.explore(workers, stop)?, &self.plan.request);
+    pub fn lead(&self, workers: &Workers, stop: &Stop) -> Result<Findings, Fault> {
+        let all = self.explore(workers, stop)?;
+        let request = &self.plan.request;
         let mut ranking = self.ranking(&all);
         while let Some((first, listed)) = ranking.first().filter(|(_, solution)| solution.request.tol > request.tol) {
             self.round(workers, stop, std::iter::once((Job::Finish, first.index))).map_err(|error| match error {
-                Error::NotConverged(reason) => Error::NotConverged(format!(
-                    "the best flow, from the start {} with Nu ≈ {}, could not be finished: {reason}",
-                    first.name,
-                    rounded(listed.summary.nu, 6)
-                )),
+                Fault::Reported(reason) => {
+                    Fault::BestUnfinished { start: first.name.clone(), nu: listed.summary.nu, reason }
+                }
                 error => error,
             })?;
             ranking = self.ranking(&all);
         }
-        let (roll, why) = (
-            self.store.solution(&all[0].name).map(|roll| roll.summary),
-            all[0].status.reason.clone().unwrap_or_default(),
-        );
-        let Some((first, solution)) = ranking.first() else { return Err(Error::NotConverged(why)) };
+        let roll = self.store.solution(&all[0].name).map(|roll| roll.summary);
+        let why = all[0].status.reason.clone().unwrap_or_default();
+        let Some((first, solution)) = ranking.first() else { return Err(Fault::Reported(why)) };
         let best = match first.status.cells {
             1 => Solution {
                 request: request.clone(),

@@ -1,17 +1,17 @@
 //! Where a search starts from.
 
-use crate::api::error::Error;
 use crate::flows::planar::optimality::branching_start::BranchingStart;
 use crate::flows::planar::solution::Solution;
-use crate::flows::planar::state::forecast::estimate;
+use crate::flows::planar::state::forecast::{Estimate, estimate};
 use crate::flows::planar::state::grid::Axis;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{LEAST_POINTS, Request};
+use crate::report::fault::Fault;
 use crate::store::record::{self};
 
-/// The harmonics of the levels of branching. Tripling keeps the roll's symmetry, and doubling does not. Climbs from
-/// tripling often end on 1, 3, 7, 17, 41, in which each level is twice the last plus the one before.
+/// The harmonics of the levels of each default start. Odd ones keep the roll's symmetry, and even ones do not. An ascent
+/// from 1, 3, 9 often ends on 1, 3, 7, so that series, each term twice the last plus the one before, is tried too.
 const DEFAULT_LEVELS: [&[usize]; 10] = [
     &[1, 3],
     &[1, 3, 9],
@@ -36,27 +36,26 @@ const GENERATIONS: u32 = 3;
 pub struct HarmonicLevels(Vec<usize>);
 
 impl std::str::FromStr for HarmonicLevels {
-    type Err = Error;
+    type Err = Fault;
 
-    fn from_str(text: &str) -> Result<Self, Error> {
+    fn from_str(text: &str) -> Result<Self, Fault> {
         const FINEST: usize = 1000;
         let levels: Option<Vec<usize>> = text.split('-').map(|n| n.trim().parse().ok()).collect();
         let rises = |levels: &Vec<usize>| levels[0] == 1 && levels.is_sorted_by(|a, b| a < b && *b <= FINEST);
-        levels.filter(rises).map(Self).ok_or_else(|| {
-            Error::Input(format!(
-                "{text:?} is not a ladder: give harmonics that rise from 1 to at most {FINEST}, such as 1-3-9"
-            ))
+        levels.filter(rises).map(Self).ok_or_else(|| Fault::Misspelt {
+            text: text.into(),
+            expected: "a ladder: give harmonics that rise from 1 to at most 1000, such as 1-3-9",
         })
     }
 }
 
-/// What a climb starts from.
+/// What an ascent starts from.
 #[derive(Clone, Debug)]
 pub enum InitialFlow {
-    /// The roll, which is followed from the weak flow and needs no climb.
+    /// The roll, which is followed from the weak flow and needs no ascent.
     Roll,
     BranchingStart(BranchingStart),
-    /// The flow of `--from`, continued to this Pe.
+    /// The stored flow, continued to this Pe.
     Stored,
     /// The saddle that another start ended on, pushed to one side.
     Saddle {
@@ -79,12 +78,13 @@ pub struct SearchPlan {
     pub request: Request,
     pub pe: f64,
     pub stored: Option<Solution>,
-    /// How many of each generation's highest summits to examine, instead of as many as are cheap.
+    /// How many of each generation's highest stationary flows to examine, instead of as many as are cheap.
     pub examined: Option<usize>,
     roots: Vec<Start>,
 }
 
-/// Doubling settles about the centre of a cell. About its edge it creeps back toward tripling.
+/// A start with an even harmonic is made symmetric about the centre of a cell. With a mirror at the edge instead, its
+/// ascent drifts slowly toward a flow with odd harmonics.
 fn fixed_start(levels: &[usize]) -> BranchingStart {
     BranchingStart {
         harmonics: levels.to_vec(),
@@ -93,9 +93,11 @@ fn fixed_start(levels: &[usize]) -> BranchingStart {
     }
 }
 
-/// A ladder of random odd harmonics up to about `finest`.
+/// A start with random odd harmonics up to about `finest`.
 fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
-    let (mut harmonics, mut n, last) = (vec![1], 1.0, finest.powf(0.6 + 0.4 * rng.f64()));
+    let mut harmonics = vec![1];
+    let mut n = 1.0;
+    let last = finest.powf(0.6 + 0.4 * rng.f64());
     while harmonics.len() < 2 || 2.0 * n < last {
         n *= 2.0 + 1.5 * rng.f64();
         harmonics.push(n as usize | 1);
@@ -104,7 +106,7 @@ fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
 }
 
 impl SearchPlan {
-    /// The roll, the stored flow, the `given` ladders or else those that suit this Pe, and `random` more drawn from `seed`.
+    /// The roll, the stored flow, the `given` all_levels or else those that suit this Pe, and `random` more drawn from `seed`.
     pub fn new(
         request: Request,
         pe: f64,
@@ -112,18 +114,19 @@ impl SearchPlan {
         given: Option<&[HarmonicLevels]>,
         random: usize,
         seed: u64,
+        examined: Option<usize>,
     ) -> Self {
-        let best = estimate(request.problem, Width::Optimal, pe).1;
+        let best = estimate(request.problem, Width::Optimal, pe).gamma;
         let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
-        let (nu_minus_one, width) = estimate(Problem::NO_SLIP, Width::Optimal, pe);
+        let Estimate { nu_minus_one, gamma: width } = estimate(Problem::NO_SLIP, Width::Optimal, pe);
         let finest =
             (1.3 * nu_minus_one * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
         let mut roots = vec![Start { name: "roll".into(), seed: InitialFlow::Roll, cells: 1 }];
         roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: InitialFlow::Stored, cells: 1 }));
         let mut add = |name: String, seed: InitialFlow, widening: f64| {
             let fitting = gamma.map_or(1.0, |gamma| gamma / (best * widening));
-            // Where few fit, a cell too narrow and one too wide are both worth a climb.
+            // Where only a few cells fit, the counts on both sides of the best width are tried.
             let is_few = fitting < 4.0 || matches!(seed, InitialFlow::Roll);
             let [fewest, most] = if is_few { [fitting.floor(), fitting.ceil()] } else { [fitting.round(); 2] }
                 .map(|n| n.max(1.0) as usize);
@@ -136,38 +139,40 @@ impl SearchPlan {
         };
         add("roll".into(), InitialFlow::Roll, 1.0);
         let mut rng = fastrand::Rng::with_seed(seed);
-        // Where there is room for many levels, one doubling only creeps toward more.
+        // Where there is room for many levels, the start 1-2 only drifts slowly toward a flow with more.
         let suits = |levels: &&&[usize]| {
             levels.iter().all(|&n| n as f64 <= finest) && (**levels != [1, 2] || finest < 2.0 * ALWAYS as f64)
         };
-        let ladders: Vec<&[usize]> = given.map_or_else(
+        let all_levels: Vec<&[usize]> = given.map_or_else(
             || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
             |given| given.iter().map(|levels| &levels.0[..]).collect(),
         );
-        let ladders = ladders.into_iter().map(|levels| (String::new(), fixed_start(levels)));
+        let all_levels = all_levels.into_iter().map(|levels| (String::new(), fixed_start(levels)));
         let drawn = (1..=random).map(|index| (format!("random{index}-"), random_start(&mut rng, finest)));
-        for (prefix, branching) in ladders.chain(drawn) {
+        for (prefix, branching) in all_levels.chain(drawn) {
             let names: Vec<String> = branching.harmonics.iter().map(usize::to_string).collect();
             add(prefix + &names.join("-"), InitialFlow::BranchingStart(branching.clone()), branching.widening());
         }
-        Self { request, pe, stored, examined: None, roots }
+        Self { request, pe, stored, examined, roots }
     }
 
     pub fn roots(&self) -> std::ops::Range<usize> {
         0..self.roots.len()
     }
 
-    /// The two starts that leave the saddle of start `parent`, unless its line is long enough.
+    /// The two starts that leave the saddle of start `parent`, unless it is of the last generation.
     pub(super) fn children(&self, parent: usize) -> Option<[usize; 2]> {
-        let (root, place) = (parent % self.roots.len(), parent / self.roots.len());
+        let root = parent % self.roots.len();
+        let place = parent / self.roots.len();
         ((place + 1).ilog2() < GENERATIONS).then(|| [1, 2].map(|side| root + self.roots.len() * (2 * place + side)))
     }
 
     pub fn start(&self, index: usize) -> Start {
-        let (root, place) = (index % self.roots.len(), index / self.roots.len());
+        let root = index % self.roots.len();
+        let place = index / self.roots.len();
         let Some(before) = place.checked_sub(1) else { return self.roots[root].clone() };
-        let (parent, (suffix, side)) =
-            (root + self.roots.len() * (before / 2), [(".up", 1.0), (".down", -1.0)][before % 2]);
+        let parent = root + self.roots.len() * (before / 2);
+        let (suffix, side) = [(".up", 1.0), (".down", -1.0)][before % 2];
         let Start { name, cells, .. } = self.start(parent);
         Start { name: name + suffix, seed: InitialFlow::Saddle { parent, side }, cells }
     }

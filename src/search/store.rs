@@ -1,19 +1,20 @@
 //! What the starts of a search have come to: in a folder beside its result, or in memory if it stores nothing.
 
-use crate::api::error::Error;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::grid::Grid;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
+use crate::report::facts::Conflict;
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::search::starts::SearchPlan;
-use crate::store::ascent::{self, StartRecord};
+use crate::store::ascent::{self, StartOutline, StartRecord, StartStatus};
 use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::lock::{self, Lock};
-use crate::store::solution::{Content, Header};
+use crate::store::solution::{Content, Header, read_resolved};
 use crate::store::visibility::wait_for;
 use crate::store::xdmf;
 use std::collections::HashMap;
@@ -21,18 +22,18 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const SIGNATURE_FILE: &str = "search.json";
-const CLIMB: &str = "climb";
+const ASCENT: &str = "climb";
 const SOLUTION: &str = "h5";
 const CHECKPOINT: &str = "checkpoint";
 const CLASS: &str = "class";
 
 /// The kinds of file that a search writes. All but the last hold unfinished work.
-const EXTENSIONS: [&str; 4] = [CLIMB, CHECKPOINT, CLASS, SOLUTION];
+const EXTENSIONS: [&str; 4] = [ASCENT, CHECKPOINT, CLASS, SOLUTION];
 
 pub struct SearchStore {
     pub folder: Option<PathBuf>,
     problem: Problem,
-    entries: Mutex<HashMap<String, StartRecord>>,
+    records: Mutex<HashMap<String, StartRecord>>,
     solutions: Mutex<HashMap<String, Solution>>,
 }
 
@@ -51,7 +52,7 @@ impl SearchStore {
     /// For a search whose result goes to `out`.
     pub fn new(problem: Problem, out: Option<&Path>) -> Self {
         let folder = out.map(|out| atomic::suffixed(out, ".search"));
-        Self { folder, problem, entries: Mutex::default(), solutions: Mutex::default() }
+        Self { folder, problem, records: Mutex::default(), solutions: Mutex::default() }
     }
 
     fn file(&self, name: &str, extension: &str) -> Option<PathBuf> {
@@ -59,17 +60,15 @@ impl SearchStore {
     }
 
     /// Takes the folder for `plan`, and says whether it holds that search's earlier work. `force` clears any other.
-    pub fn claim(&self, plan: &SearchPlan, force: bool, stop: &Stop) -> Result<(Option<Lock>, bool), Error> {
+    pub fn claim(&self, plan: &SearchPlan, force: bool, stop: &Stop) -> Result<(Option<Lock>, bool), Fault> {
         let Some(folder) = &self.folder else { return Ok((None, false)) };
-        std::fs::create_dir_all(folder).map_err(|error| Error::write(folder, error))?;
-        let (lock, manifest) = (Lock::acquire(folder, stop.raiser())?, plan.signature().to_string());
+        std::fs::create_dir_all(folder).map_err(|error| Fault::write(folder, error))?;
+        let lock = Lock::acquire(folder, stop.raiser())?;
+        let manifest = plan.signature().to_string();
         let resumes = self.is_of(plan);
         if !resumes {
             if !force && !own_files(folder, &EXTENSIONS).is_empty() {
-                return Err(Error::Input(format!(
-                    "{} is left from another search: choose another --out, or replace it with --force",
-                    folder.display()
-                )));
+                return Err(Fault::Occupied { path: folder.clone(), conflict: Conflict::OtherSearch });
             }
             self.clear(&EXTENSIONS)?;
             atomic::write(&folder.join(SIGNATURE_FILE), manifest.as_bytes())?;
@@ -87,7 +86,7 @@ impl SearchStore {
     }
 
     /// Waits until this rank sees that another has claimed the folder.
-    pub(super) fn wait_for_claim(&self, plan: &SearchPlan, stop: &Stop) -> Result<(), Error> {
+    pub(super) fn wait_for_claim(&self, plan: &SearchPlan, stop: &Stop) -> Result<(), Fault> {
         let Some(folder) = &self.folder else { return Ok(()) };
         wait_for(&folder.join(SIGNATURE_FILE), || self.is_of(plan), || stop.is_raised())
     }
@@ -97,10 +96,10 @@ impl SearchStore {
         &self,
         name: &str,
         stop: &Stop,
-        is_there: impl Fn(&StartRecord) -> bool,
-    ) -> Result<(), Error> {
-        let Some(path) = self.file(name, CLIMB) else { return Ok(()) };
-        wait_for(&path, || self.entry(name).is_some_and(|entry| is_there(&entry)), || stop.is_raised())
+        is_there: impl Fn(&StartStatus) -> bool,
+    ) -> Result<(), Fault> {
+        let Some(path) = self.file(name, ASCENT) else { return Ok(()) };
+        wait_for(&path, || self.outline(name).is_some_and(|outline| is_there(&outline.status)), || stop.is_raised())
     }
 
     /// Takes `branch` to `strength`, by way of a checkpoint that is for this start and this branch alone.
@@ -110,14 +109,14 @@ impl SearchStore {
         branch: &mut Branch,
         strength: Strength,
         stop: &Stop,
-    ) -> Result<Solution, Error> {
-        let Some(path) = self.file(name, CHECKPOINT) else { return branch.reach(strength, stop) };
+    ) -> Result<Solution, Fault> {
+        let Some(path) = self.file(name, CHECKPOINT) else { return branch.advance(strength, stop)?.resolved() };
         let origin = branch.route.origin.iter().map(|origin| origin.current.flow.fingerprint()).collect();
         let identity = Identity { origin, target: None };
         if let Some((saved, _)) = checkpoint::read(&path).ok().filter(|(_, own)| *own == identity) {
             *branch = branch.clone().resumed(saved);
         }
-        branch.reach(strength, &Checkpointer::new(&path, identity, stop))
+        branch.advance(strength, &Checkpointer::new(&path, identity, stop))?.resolved()
     }
 
     /// The file for one class of an examination.
@@ -125,7 +124,7 @@ impl SearchStore {
         self.file(&format!("{examination}-{}x{}-{}", grid.harmonics, grid.degree, class.broken().join("-")), CLASS)
     }
 
-    fn clear(&self, extensions: &[&str]) -> Result<(), Error> {
+    fn clear(&self, extensions: &[&str]) -> Result<(), Fault> {
         let Some(folder) = &self.folder else { return Ok(()) };
         atomic::remove(&folder.join(SIGNATURE_FILE))?;
         own_files(folder, extensions)
@@ -134,7 +133,7 @@ impl SearchStore {
     }
 
     /// Removes the folder of a finished search, or with `keep` all but its solutions.
-    pub fn close(&self, lock: Option<Lock>, keep: bool) -> Result<(), Error> {
+    pub fn close(&self, lock: Option<Lock>, keep: bool) -> Result<(), Fault> {
         self.clear(&EXTENSIONS[..EXTENSIONS.len() - usize::from(keep)])?;
         drop(lock);
         let Some(folder) = &self.folder else { return Ok(()) };
@@ -145,24 +144,31 @@ impl SearchStore {
     }
 
     /// A file that cannot be read counts as work not yet done.
-    pub(super) fn entry(&self, name: &str) -> Option<StartRecord> {
-        self.file(name, CLIMB).map_or_else(|| held(&self.entries).get(name).cloned(), |path| ascent::read(&path).ok())
+    pub(super) fn record(&self, name: &str) -> Option<StartRecord> {
+        self.file(name, ASCENT).map_or_else(|| held(&self.records).get(name).cloned(), |path| ascent::read(&path).ok())
     }
 
-    pub(super) fn enter(&self, name: &str, entry: &StartRecord) -> Result<(), Error> {
-        match self.file(name, CLIMB) {
-            Some(path) => ascent::write(&path, self.problem, entry)?,
-            None => drop(held(&self.entries).insert(name.into(), entry.clone())),
+    pub(super) fn outline(&self, name: &str) -> Option<StartOutline> {
+        match self.file(name, ASCENT) {
+            Some(path) => ascent::read_outline(&path).ok(),
+            None => held(&self.records).get(name).map(StartRecord::outline),
+        }
+    }
+
+    pub(super) fn enter(&self, name: &str, record: &StartRecord) -> Result<(), Fault> {
+        match self.file(name, ASCENT) {
+            Some(path) => ascent::write(&path, self.problem, record)?,
+            None => drop(held(&self.records).insert(name.into(), record.clone())),
         }
         Ok(())
     }
 
     pub(super) fn solution(&self, name: &str) -> Option<Solution> {
         self.file(name, SOLUTION)
-            .map_or_else(|| held(&self.solutions).get(name).cloned(), |path| Solution::read(path).ok())
+            .map_or_else(|| held(&self.solutions).get(name).cloned(), |path| read_resolved(&path).ok())
     }
 
-    pub(super) fn store(&self, name: &str, solution: &Solution, command: &str, seconds: f64) -> Result<(), Error> {
+    pub(super) fn store(&self, name: &str, solution: &Solution, command: &str, seconds: f64) -> Result<(), Fault> {
         match self.file(name, SOLUTION) {
             Some(path) => Content::of(solution, false, command, seconds).write(&path)?,
             None => drop(held(&self.solutions).insert(name.into(), solution.clone())),

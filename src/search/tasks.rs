@@ -1,6 +1,5 @@
-//! What a worker does with one start: climb from it, then measure, examine or finish its summit.
+//! What a worker does with one start: ascend to a stationary flow, resolve it, examine its Hessian, and finish it.
 
-use crate::api::error::Error;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
@@ -14,6 +13,7 @@ use crate::flows::planar::state::forecast::estimate;
 use crate::flows::planar::state::grid::Grid;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
 use crate::search::starts::{InitialFlow, SearchPlan, Start};
@@ -30,7 +30,7 @@ const LISTED_TOL: f64 = 1e-3;
 /// Tall cells bend at a cost of about Γ²/50. Tails of this times Γ² keep the grid's error well below that.
 const BENDING_TOL: f64 = 0.2;
 
-/// A flow with more coarse unknowns than this takes minutes to climb or to examine.
+/// A flow with more coarse unknowns than this takes minutes to ascend from or to examine.
 pub(super) const LARGE: usize = 60_000;
 
 /// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
@@ -39,13 +39,15 @@ const MOST_EXAMINED: usize = 150_000;
 /// Hears how a search goes.
 pub trait SearchObserver: Sync {
     fn tell(&self, start: &str, text: String, is_news: bool);
+    /// The words in which a failure is recorded.
+    fn explain(&self, fault: &Fault) -> String;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Job {
     Ascent,
     Measure,
-    /// Looks for a way uphill, and says nothing if it sees none.
+    /// Looks for a rising direction in a few classes, on the coarse grid. It gives no verdict if it finds none.
     PartialCheck,
     Examine,
     Finish,
@@ -64,7 +66,7 @@ pub struct Search<'a> {
     pub plan: &'a SearchPlan,
     pub store: &'a SearchStore,
     pub command: &'a str,
-    pub watcher: &'a dyn SearchObserver,
+    pub observer: &'a dyn SearchObserver,
 }
 
 /// One examination of a start's Hessian, which keeps each class that it has finished.
@@ -82,14 +84,14 @@ impl Examiner for Examination<'_> {
     }
 
     fn begun(&self, _: Class, _: f64) {
-        self.search.watcher.tell(self.start, "examining the Hessian".into(), false);
+        self.search.observer.tell(self.start, "examining the Hessian".into(), false);
     }
 
     fn recall(&self, grid: Grid, class: Class) -> Option<Leading> {
         examination::read(&self.search.store.class_file(&self.name, grid, class)?, grid, class).ok()
     }
 
-    fn keep(&self, leading: &Leading) -> Result<(), Error> {
+    fn keep(&self, leading: &Leading) -> Result<(), Fault> {
         let path = self.search.store.class_file(&self.name, leading.direction.grid, leading.direction.class);
         path.map_or(Ok(()), |path| examination::write(&path, leading)).map(|()| self.stop.note_gain())
     }
@@ -97,10 +99,10 @@ impl Examiner for Examination<'_> {
 
 impl Search<'_> {
     /// Waits until this rank sees what the rank that did `job` to a start has stored.
-    pub(super) fn wait_for(&self, stop: &Stop, job: Job, start: &Start) -> Result<(), Error> {
+    pub(super) fn wait_for(&self, stop: &Stop, job: Job, start: &Start) -> Result<(), Fault> {
         let has_solution =
             |tol: f64| self.store.solution(&start.name).is_some_and(|solution| solution.request.tol <= tol);
-        self.store.wait_for(&start.name, stop, |entry| match (entry.status.stage, job) {
+        self.store.wait_for(&start.name, stop, |status| match (status.stage, job) {
             (_, Job::Finish) => has_solution(self.plan.request.tol),
             (StartStage::Failed, _) => true,
             (StartStage::Stationary, Job::Ascent) => !matches!(start.seed, InitialFlow::Roll) || has_solution(f64::MAX),
@@ -110,8 +112,9 @@ impl Search<'_> {
     }
 
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
-    pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Error> {
-        let (start, job) = (self.plan.start(task / Job::ALL.len()), Job::ALL[task % Job::ALL.len()]);
+    pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
+        let start = self.plan.start(task / Job::ALL.len());
+        let job = Job::ALL[task % Job::ALL.len()];
         self.store.wait_for_claim(self.plan, stop)?;
         match (job, &start.seed) {
             (Job::Ascent, InitialFlow::Saddle { parent, .. }) => {
@@ -125,91 +128,104 @@ impl Search<'_> {
             status: StartStatus { cells: start.cells, ..StartStatus::default() },
             ..StartRecord::default()
         };
-        let mut entry = self.store.entry(&start.name).unwrap_or_else(blank);
+        let mut record = self.store.record(&start.name).unwrap_or_else(blank);
         let done = match job {
-            Job::Ascent => self.begin(stop, &start, &mut entry),
-            Job::Measure => self.measure(stop, &start, &mut entry),
-            Job::PartialCheck | Job::Examine => self.examine(stop, &start, &mut entry, job == Job::Examine),
-            Job::Finish => return self.resolve(stop, &start, &entry, self.plan.request.tol).map(|()| stop.note_gain()),
+            Job::Ascent => self.begin(stop, &start, &mut record),
+            Job::Measure => self.measure(stop, &start, &mut record),
+            Job::PartialCheck | Job::Examine => self.examine(stop, &start, &mut record, job == Job::Examine),
+            Job::Finish => {
+                let finished = self.resolve(stop, &start, &record, self.plan.request.tol).map(|()| stop.note_gain());
+                return finished.map_err(|fault| fault.reported(|fault| self.observer.explain(fault)));
+            }
         };
         match done {
-            Err(error @ (Error::Stopped | Error::Write { .. })) => return Err(error),
-            Err(error) => (entry.status.stage, entry.status.reason) = (StartStage::Failed, Some(error.to_string())),
+            Err(error) if error.ends_all() => return Err(error),
+            Err(error) => {
+                (record.status.stage, record.status.reason) = (StartStage::Failed, Some(self.observer.explain(&error)))
+            }
             Ok(()) => {}
         }
-        let StartStatus { stage, nu_minus_one, eigenvalue, reason, .. } = &entry.status;
+        let StartStatus { stage, nu_minus_one, eigenvalue, reason, .. } = &record.status;
         let news = match (stage, eigenvalue, reason) {
             (.., Some(reason)) => reason.clone(),
             (StartStage::Examined, Some(value), _) => format!("the highest eigenvalue seen is {value:.2e}"),
-            (StartStage::Examined, ..) => "no saddle at a glance".into(),
+            (StartStage::Examined, ..) => "a partial check shows no saddle".into(),
             (StartStage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", rounded(1.0 + nu_minus_one, 4)),
         };
-        self.watcher.tell(&start.name, news, true);
-        self.store.enter(&start.name, &entry).map(|()| stop.note_gain())
+        self.observer.tell(&start.name, news, true);
+        self.store.enter(&start.name, &record).map(|()| stop.note_gain())
     }
 
-    fn begin(&self, stop: &Stop, start: &Start, entry: &mut StartRecord) -> Result<(), Error> {
+    fn begin(&self, stop: &Stop, start: &Start, record: &mut StartRecord) -> Result<(), Fault> {
         let SearchPlan { request, pe, stored, .. } = self.plan;
-        let cell = self.plan.of_cell(entry.status.cells, request.tol);
-        let ascent = match (entry.ascent.take(), &start.seed, stored) {
+        let cell = self.plan.of_cell(record.status.cells, request.tol);
+        let ascent = match (record.ascent.take(), &start.seed, stored) {
             (Some(ascent), ..) => ascent,
-            (None, InitialFlow::Roll, _) => return self.follow_roll(stop, start, cell, entry),
+            (None, InitialFlow::Roll, _) => return self.follow_roll(stop, start, cell, record),
             (None, InitialFlow::BranchingStart(branching), _) => {
-                let best = estimate(request.problem, Width::Optimal, *pe).1;
+                let best = estimate(request.problem, Width::Optimal, *pe).gamma;
                 let gamma = if let Width::Fixed(gamma) = cell.width { gamma } else { best * branching.widening() };
                 Ascent::new(branching.flow(request.problem, *pe, gamma))
             }
             (None, InitialFlow::Stored, stored) => {
-                let stored = stored.as_ref().ok_or(Error::Stopped)?;
+                let stored = stored.as_ref().ok_or(Fault::Stopped)?;
                 Ascent::new(stored.flow.carried(stored.summary.pe, *pe, cell.width))
             }
-            (None, InitialFlow::Saddle { parent, side }, _) => match self.store.entry(&self.plan.start(*parent).name) {
-                Some(StartRecord { ascent: Some(saddle), escape: Some(escape), .. }) => {
-                    // The disturbance is as long as all the copies together.
-                    let whole = saddle.flow.repeated((saddle.flow.k / escape.change.k).round() as usize);
-                    entry.status.cells = 1;
-                    Ascent::from_saddle(&whole, &escape, *side)
+            (None, InitialFlow::Saddle { parent, side }, _) => {
+                match self.store.record(&self.plan.start(*parent).name) {
+                    Some(StartRecord { ascent: Some(saddle), escape: Some(escape), .. }) => {
+                        // The disturbance is as long as all the copies together.
+                        let whole = saddle.flow.repeated((saddle.flow.k / escape.change.k).round() as usize);
+                        record.status.cells = 1;
+                        Ascent::from_saddle(&whole, &escape, *side)
+                    }
+                    _ => return Err(Fault::Lost("the saddle that it starts from")),
                 }
-                _ => return Err(Error::NotConverged("the saddle that it starts from is lost".into())),
-            },
+            }
         };
-        self.ascend(stop, start, ascent, entry)
+        self.ascend(stop, start, ascent, record)
     }
 
-    fn follow_roll(&self, stop: &Stop, start: &Start, cell: Request, entry: &mut StartRecord) -> Result<(), Error> {
-        let (begun, mut branch) = (Instant::now(), Branch::new(cell)?);
+    fn follow_roll(&self, stop: &Stop, start: &Start, cell: Request, record: &mut StartRecord) -> Result<(), Fault> {
+        let begun = Instant::now();
+        let mut branch = Branch::from_rest(cell)?;
         let roll = self.store.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
         self.store.store(&start.name, &roll, self.command, begun.elapsed().as_secs_f64())?;
-        entry.ascent = branch.route.history.map(|history| Ascent::new(history.current.flow));
-        (entry.status.stage, entry.status.nu_minus_one, entry.work) =
-            (StartStage::Stationary, roll.summary.nu_minus_one, roll.work);
+        record.ascent = branch.route.history.map(|history| Ascent::new(history.current.flow));
+        record.status.stage = StartStage::Stationary;
+        record.status.nu_minus_one = roll.summary.nu_minus_one;
+        record.work = roll.work;
         Ok(())
     }
 
-    fn ascend(&self, stop: &Stop, start: &Start, mut ascent: Ascent, entry: &mut StartRecord) -> Result<(), Error> {
-        let (interrupted, last_entered) = (|| stop.is_due(), Cell::new(Instant::now()));
-        let mut corrector = Corrector::new(StepControl::Fast, entry.work, &interrupted);
-        let record = |ascent: &Ascent, nu_minus_one: f64, work| {
-            let (nu, grid) = (rounded(1.0 + nu_minus_one, 3), ascent.flow.grid);
-            self.watcher.tell(
+    fn ascend(&self, stop: &Stop, start: &Start, mut ascent: Ascent, record: &mut StartRecord) -> Result<(), Fault> {
+        let interrupted = || stop.is_due();
+        let last_entered = Cell::new(Instant::now());
+        let mut corrector = Corrector::new(StepControl::Fast, record.work, &interrupted);
+        let stepped = |ascent: &Ascent, nu_minus_one: f64, work| {
+            let nu = rounded(1.0 + nu_minus_one, 3);
+            let grid = ascent.flow.grid;
+            self.observer.tell(
                 &start.name,
                 format!("step {}  Nu {nu}  grid {} × {}", ascent.control.steps, grid.nx(), grid.nz()),
                 false,
             );
             if last_entered.get().elapsed() > INTERVAL || stop.is_overdue() {
-                self.store.enter(&start.name, &StartRecord { ascent: Some(ascent.clone()), work, ..entry.clone() })?;
+                self.store.enter(&start.name, &StartRecord { ascent: Some(ascent.clone()), work, ..record.clone() })?;
                 last_entered.set(Instant::now());
                 stop.note_gain();
             }
             Ok(())
         };
         let stationary =
-            ascent.finish(&mut corrector, self.plan.request.width == Width::Optimal, self.plan.pe, &record);
-        (entry.work, entry.ascent) = (corrector.work, Some(ascent.clone()));
-        let stationary = stationary.map_err(|failure| failure.of("the climb"))?;
-        (entry.status.stage, entry.status.nu_minus_one, entry.ascent) =
-            (StartStage::Stationary, stationary.nu_minus_one, Some(Ascent { flow: stationary.flow, ..ascent }));
+            ascent.finish(&mut corrector, self.plan.request.width == Width::Optimal, self.plan.pe, &stepped);
+        record.work = corrector.work;
+        record.ascent = Some(ascent.clone());
+        let stationary = stationary.map_err(|failure| failure.of("the ascent"))?;
+        record.status.stage = StartStage::Stationary;
+        record.status.nu_minus_one = stationary.nu_minus_one;
+        record.ascent = Some(Ascent { flow: stationary.flow, ..ascent });
         Ok(())
     }
 
@@ -217,24 +233,24 @@ impl Search<'_> {
         (BENDING_TOL * flow.gamma().powi(2)).min(LISTED_TOL).max(self.plan.request.tol)
     }
 
-    fn measure(&self, stop: &Stop, start: &Start, entry: &mut StartRecord) -> Result<(), Error> {
-        if let (None, Some(ascent)) = (self.store.solution(&start.name), entry.ascent.clone()) {
-            let outcome = self.resolve(stop, start, entry, self.listed_tol(&ascent.flow));
-            // On a flat summit a finer grid can move the top out of Newton's reach, but not out of a climb's.
-            if matches!(outcome, Err(Error::NotConverged(_))) && !ascent.is_finer() {
-                entry.status.stage = StartStage::Climbing;
-                self.ascend(stop, start, ascent.finer(), entry)?;
-                self.store.enter(&start.name, entry)?;
-                return self.measure(stop, start, entry);
+    fn measure(&self, stop: &Stop, start: &Start, record: &mut StartRecord) -> Result<(), Fault> {
+        if let (None, Some(ascent)) = (self.store.solution(&start.name), record.ascent.clone()) {
+            let outcome = self.resolve(stop, start, record, self.listed_tol(&ascent.flow));
+            // A finer grid can move a flat maximum too far for Newton's method. A second ascent still finds it.
+            if matches!(outcome, Err(Fault::BranchEnds { .. })) && !ascent.is_finer() {
+                record.status.stage = StartStage::Ascending;
+                self.ascend(stop, start, ascent.finer(), record)?;
+                self.store.enter(&start.name, record)?;
+                return self.measure(stop, start, record);
             }
             outcome?;
         }
-        entry.status.stage = StartStage::Measured;
+        record.status.stage = StartStage::Measured;
         Ok(())
     }
 
-    fn examine(&self, stop: &Stop, start: &Start, entry: &mut StartRecord, in_full: bool) -> Result<(), Error> {
-        let (status, Some(Ascent { flow, .. })) = (&mut entry.status, &entry.ascent) else { return Ok(()) };
+    fn examine(&self, stop: &Stop, start: &Start, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
+        let (status, Some(Ascent { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
         status.stage = StartStage::Examined;
         if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_EXAMINED {
             status.reason = Some(format!("{} copies side by side are too many to examine", status.cells));
@@ -242,23 +258,23 @@ impl Search<'_> {
         }
         let examine = |flow: &Flow, is_partial| {
             let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2 };
-            let scope = Scope { periods: status.cells, nx: None, wanted, is_partial, stops_uphill: true };
+            let scope = Scope { periods: status.cells, nx: None, wanted, is_partial, stops_at_saddle: true };
             let name = format!("{}-{}{}", start.name, flow.fingerprint(), if is_partial { "-part" } else { "" });
             Curvature::of(flow, scope, &Examination { search: self, stop, start: &start.name, name })
         };
-        // A saddle mostly shows at a glance on the coarse grid. Only the resolved flow shows a maximum.
+        // A partial check on the coarse grid shows most saddles. A maximum needs the full one, on the resolved flow.
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
         let resolved =
-            self.store.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
+            || self.store.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
         let starts_partial =
             !matches!(start.seed, InitialFlow::Roll) && (flow.grid.symmetry.alternating || flow.grid.size() > LARGE);
         let found = match starts_partial.then(|| examine(flow, true)) {
             Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
-            Some(Err(error @ (Error::Stopped | Error::Write { .. }))) => Err(error),
-            _ if in_full => examine(&resolved, false),
-            // A faint way uphill is worth a climb, and is no verdict.
+            Some(Err(error)) if error.ends_all() => Err(error),
+            _ if in_full => examine(&resolved(), false),
+            // An eigenvalue that is barely positive proves nothing, but its direction is still worth an ascent.
             partial => {
-                entry.escape = partial.and_then(|found| found.ok()?.escape);
+                record.escape = partial.and_then(|found| found.ok()?.escape);
                 return Ok(());
             }
         };
@@ -266,25 +282,26 @@ impl Search<'_> {
             Ok(found) => {
                 status.eigenvalue = Some(found.eigenvalues[0].value);
                 status.sign = found.is_maximum().map_or(0, |is_maximum| if is_maximum { -1 } else { 1 });
-                entry.escape = found.escape;
+                record.escape = found.escape;
             }
-            Err(error @ (Error::Stopped | Error::Write { .. })) => return Err(error),
-            Err(error) => status.reason = Some(error.to_string()),
+            Err(error) if error.ends_all() => return Err(error),
+            Err(error) => status.reason = Some(self.observer.explain(&error)),
         }
         Ok(())
     }
 
-    /// Stores a summit as a solution with the tails `tol`.
-    fn resolve(&self, stop: &Stop, start: &Start, entry: &StartRecord, tol: f64) -> Result<(), Error> {
-        let (begun, request) = (Instant::now(), self.plan.of_cell(entry.status.cells, tol));
+    /// Stores a stationary flow as a solution with the tails `tol`.
+    fn resolve(&self, stop: &Stop, start: &Start, record: &StartRecord, tol: f64) -> Result<(), Fault> {
+        let begun = Instant::now();
+        let request = self.plan.of_cell(record.status.cells, tol);
         let flow = self
             .store
             .solution(&start.name)
             .map(|solution| solution.flow)
-            .or(entry.ascent.clone().map(|ascent| ascent.flow));
-        let stationary = Point::measure(flow.ok_or_else(|| Error::NotConverged("its flow is lost".into()))?);
-        self.watcher.tell(&start.name, format!("refining to tails of {tol:.0e}"), false);
-        let mut branch = Branch { work: entry.work, ..Branch::from_stationary(stationary, request)? };
+            .or(record.ascent.clone().map(|ascent| ascent.flow));
+        let stationary = Point::measure(flow.ok_or(Fault::Lost("its flow"))?);
+        self.observer.tell(&start.name, format!("refining to tails of {tol:.0e}"), false);
+        let mut branch = Branch { work: record.work, ..Branch::from_stationary(stationary, request)? };
         let solution = self.store.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
         self.store.store(&start.name, &solution, self.command, begun.elapsed().as_secs_f64())
     }

@@ -5,7 +5,7 @@
 //! | C  D | |b|
 //! ```
 //!
-//! Given P ≈ A⁻¹, the whole is preconditioned through the Schur complement D − C P B.
+//! Given P ≈ A⁻¹, the whole is preconditioned by block elimination, with the Schur complement D − C P B.
 
 use crate::runtime::kernels::{add_scaled, dot};
 
@@ -24,7 +24,8 @@ impl Border {
     /// Completes a product whose first part already holds A v.
     pub fn apply(&self, input: &[f64], out: &mut [f64]) {
         let length = input.len() - self.rows.len();
-        let ((v, b), (out, extra)) = (input.split_at(length), out.split_at_mut(length));
+        let (v, b) = input.split_at(length);
+        let (out, extra) = out.split_at_mut(length);
         for (i, (column, row)) in self.columns.iter().zip(&self.rows).enumerate() {
             add_scaled(out, b[i], column);
             extra[i] = dot(row, v) + dot(b, &self.corner[i]);

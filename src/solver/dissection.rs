@@ -1,4 +1,4 @@
-//! Nested dissection of a sparse matrix whose unknowns have places in a plane.
+//! Nested dissection (George, 1973) of a sparse matrix whose unknowns have places in a plane.
 //!
 //! A set is cut along whichever axis gives the smaller separator: the unknowns before the cut that are coupled to
 //! one beyond it. The places are known, so this takes O(n log n) with no search of the graph.
@@ -30,7 +30,8 @@ pub fn dissect(places: &[[u32; 2]], parts: &[Entries]) -> (Tree, Vec<u32>) {
     for part in parts {
         for (&row, &column) in part.row_inds().iter().zip(part.col_inds()) {
             for (from, to) in [(row, column), (column, row)] {
-                let (reach, place) = (&mut vertices[from as usize].reach, places[to as usize]);
+                let reach = &mut vertices[from as usize].reach;
+                let place = places[to as usize];
                 *reach = [reach[0].max(place[0]), reach[1].max(place[1])];
             }
         }
@@ -54,9 +55,11 @@ fn best_cut(vertices: &[Vertex], axis: usize) -> Option<(f64, usize, u32)> {
         counts[(vertex.place[axis] - low) as usize][0] += 1;
         counts[(vertex.reach[axis].min(high) - low) as usize][1] += 1;
     }
-    let (mut begun, mut ended) = (0, 0);
+    let mut begun = 0;
+    let mut ended = 0;
     let costs = (low..high).zip(counts).filter_map(|(cut, [begin, end])| {
-        (begun, ended) = (begun + begin, ended + end);
+        begun += begin;
+        ended += end;
         let balance = f64::from(ended) * (vertices.len() as f64 - f64::from(begun));
         (ended > 0).then(|| (f64::from(begun - ended + 1) / balance, axis, cut))
     });

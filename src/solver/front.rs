@@ -48,7 +48,8 @@ impl Front {
         size: usize,
         children: Option<Box<[Front; 2]>>,
     ) -> Self {
-        let (pivots, blocks) = (inverse_pivots.len(), rows / TILE);
+        let pivots = inverse_pivots.len();
+        let blocks = rows / TILE;
         let panels = pivots.div_ceil(TILE);
         let mut tiles = vec![Tile::default(); panels * blocks - panels * panels.saturating_sub(1) / 2];
         vectorised(
@@ -153,7 +154,8 @@ impl Front {
                 }
             },
         );
-        let (work, (below, own)) = (self.work.as_flattened(), x.split_at_mut(self.size - self.pivots));
+        let work = self.work.as_flattened();
+        let (below, own) = x.split_at_mut(self.size - self.pivots);
         own.copy_from_slice(&work[..self.pivots]);
         if let Some([first, second]) = self.children.as_deref_mut() {
             let (x_first, x_second) = below.split_at_mut(first.size);

@@ -1,4 +1,4 @@
-//! GMRES: the x in the Krylov space of (A, b) with the least |b − A x|.
+//! GMRES (Saad & Schultz, 1986): the x in the Krylov space of (A, b) with the least |b − A x|.
 
 use crate::runtime::kernels::{GRAIN, add_scaled_inline, dot_inline, for_pieces, norm, scale, vectorised};
 use rayon::prelude::*;
@@ -52,7 +52,8 @@ impl Gmres {
         b: &mut [f64],
         target: impl Fn(f64) -> f64,
     ) -> GmresOutcome {
-        let (n, most) = (self.length, self.most);
+        let n = self.length;
+        let most = self.most;
         let mut size = norm(b);
         self.rhs[0] = size;
         self.make_room(1);
@@ -72,8 +73,10 @@ impl Gmres {
                     (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
             }
             let radius = column[count].hypot(size);
-            let (cos, sin) = (column[count] / radius, size / radius);
-            (column[count], self.rotations[count]) = (radius, (cos, sin));
+            let cos = column[count] / radius;
+            let sin = size / radius;
+            column[count] = radius;
+            self.rotations[count] = (cos, sin);
             (self.rhs[count], self.rhs[count + 1]) = (cos * self.rhs[count], -sin * self.rhs[count]);
             count += 1;
         }
@@ -104,9 +107,11 @@ impl Gmres {
 
     /// Makes vector `last + 1` orthogonal to those before it, fills the Hessenberg column, and returns the length left.
     fn orthogonalise(&mut self, last: usize) -> f64 {
-        let (n, most) = (self.length, self.most);
+        let n = self.length;
+        let most = self.most;
         let (known, rest) = self.basis.split_at_mut((last + 1) * n);
-        let (next, overlaps) = (&mut rest[..n], &mut self.overlaps[..=last]);
+        let next = &mut rest[..n];
+        let overlaps = &mut self.overlaps[..=last];
         let column = &mut self.triangle[last * most..][..=last];
         column.fill(0.0);
         let mut size = 0.0;

@@ -1,8 +1,9 @@
 //! A linear system A x = b, solved as P A x = P b by GMRES, with each unknown measured relative to its size.
 
+use crate::report::facts::Failure;
 use crate::runtime::kernels::{filled, for_pieces, norm};
 use crate::solver::gmres::{Gmres, GmresOutcome};
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 
 /// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
 const MOST_ITERATIONS: usize = 120;

@@ -1,4 +1,4 @@
-//! Lanczos: the extreme eigenvalues of an operator S that is symmetric in the product ⟨u, v⟩ = uᵀ M v.
+//! Lanczos (1950): the extreme eigenvalues of an operator S that is symmetric in the product ⟨u, v⟩ = uᵀ M v.
 //!
 //! The caller applies S and M. Every vector is kept orthogonal to all before it, so no eigenvalue is found twice.
 
@@ -36,7 +36,8 @@ impl Ritz {
 
     /// This estimate anew, from its vector and a more exact S times that.
     pub fn with_image(&self, vector: &[f64], image: &[f64], weigh: impl Fn(&[f64]) -> Vec<f64>) -> Self {
-        let (value, mut miss) = (dot(&weigh(vector), image), image.to_vec());
+        let value = dot(&weigh(vector), image);
+        let mut miss = image.to_vec();
         add_scaled(&mut miss, -value, vector);
         Self::new(value, dot(&weigh(&miss), &miss).abs().sqrt(), self.gap, self.weights.clone())
     }
@@ -45,7 +46,8 @@ impl Ritz {
 impl Lanczos {
     /// `weigh(v)` is M v.
     pub fn new(start: Vec<f64>, weigh: impl Fn(&[f64]) -> Vec<f64>) -> Self {
-        let (length, empty) = (start.len(), Vec::new);
+        let length = start.len();
+        let empty = Vec::new;
         let mut lanczos = Self { length, basis: empty(), weighted: empty(), diagonal: empty(), lengths: empty() };
         lanczos.append(start, weigh);
         lanczos
@@ -89,7 +91,8 @@ impl Lanczos {
         self.diagonal.iter().chain(&self.lengths).all(|entry| entry.is_finite()).then_some(())?;
         let eigen = Mat::from_fn(count, count, entry).self_adjoint_eigen(Side::Lower).ok()?;
         let estimate = |i: usize| {
-            let (value, weights) = (eigen.S()[i], eigen.U().col(i).iter().copied().collect::<Vec<_>>());
+            let value = eigen.S()[i];
+            let weights = eigen.U().col(i).iter().copied().collect::<Vec<_>>();
             let residual = (self.lengths[count] * weights[count - 1]).abs();
             let gaps = (0..count).filter(|&j| j != i).map(|j| (eigen.S()[j] - value).abs());
             let gap = gaps.reduce(f64::min).unwrap_or(0.0);

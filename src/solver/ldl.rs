@@ -1,4 +1,4 @@
-//! Multifrontal L D Lᵀ of a sparse symmetric matrix, for use as a preconditioner.
+//! Multifrontal L D Lᵀ (Duff & Reid, 1983) of a sparse symmetric matrix, for use as a preconditioner.
 //!
 //! There are no exchanges, which suits matrices close to quasi-definite ones. Fronts are factored in f64 by faer.
 //! Subtrees are factored and solved on all threads.
@@ -75,7 +75,8 @@ impl Ldl {
 impl Columns {
     fn new(position: &[u32], parts: Vec<Entries>) -> Self {
         let ordered = |(&value, (row, column)): (&f64, (u32, u32))| {
-            let (a, b) = (position[row as usize], position[column as usize]);
+            let a = position[row as usize];
+            let b = position[column as usize];
             (a.max(b), a.min(b), value)
         };
         let parts: Vec<Vec<_>> = parts.into_par_iter().map(|part| part.triplet_iter().map(ordered).collect()).collect();
@@ -99,17 +100,22 @@ impl Columns {
 
     /// Factors the subtree whose unknowns begin at `start`.
     fn factor(&self, tree: &Tree, start: usize) -> Option<(Front, Update)> {
-        let (mut children, mut updates) = (None, Vec::new());
+        let mut children = None;
+        let mut updates = Vec::new();
         if let Some([first, second]) = tree.children.as_deref() {
             let (first, second) =
                 fork(tree.size, || self.factor(first, start), || self.factor(second, start + first.size));
-            let (first, second) = (first?, second?);
-            (children, updates) = (Some(Box::new([first.0, second.0])), vec![first.1, second.1]);
+            let first = first?;
+            let second = second?;
+            children = Some(Box::new([first.0, second.0]));
+            updates = vec![first.1, second.1];
         }
-        let (pivots, end) = (tree.pivots, start + tree.size);
+        let pivots = tree.pivots;
+        let end = start + tree.size;
         self.workspaces.with(|workspace| {
             let boundary = self.boundary(end - pivots..end, &updates, &mut workspace.places);
-            let (gap, rest) = (pivots.next_multiple_of(TILE), boundary.len());
+            let gap = pivots.next_multiple_of(TILE);
+            let rest = boundary.len();
             let rows = gap + rest.next_multiple_of(TILE);
             let Workspace { places, panel, scaled } = workspace;
             panel.clear();
@@ -168,7 +174,8 @@ fn eliminate(
     let gap = pivots.next_multiple_of(TILE);
     let rows = gap + rest.next_multiple_of(TILE);
     let (top, below) = MatMut::from_column_major_slice_mut(panel, rows, pivots).split_at_row_mut(gap);
-    let (mut top, below) = (top.subrows_mut(0, pivots), below.subrows_mut(0, rest));
+    let mut top = top.subrows_mut(0, pivots);
+    let below = below.subrows_mut(0, rest);
     let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(pivots, Par::Seq, Default::default()));
     cholesky_in_place(top.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut memory), Default::default())
         .ok()?;

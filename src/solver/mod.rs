@@ -9,6 +9,7 @@ pub mod krylov;
 pub mod lanczos;
 pub mod ldl;
 pub mod newton;
-pub mod outcome;
 #[cfg(test)]
 mod tests;
+
+pub mod work;

@@ -1,11 +1,12 @@
-//! Inexact Newton: solve P J δ = P F by GMRES, and step to x − δ.
+//! Inexact Newton (Dembo, Eisenstat & Steihaug, 1982): solve P J δ = P F by GMRES, and step to x − δ.
 //!
 //! P ≈ J⁻¹, so |P F| estimates the error of x. It is recomputed from the equations after every step, and it alone
 //! decides convergence: GMRES's own estimate never does.
 
+use crate::report::facts::Failure;
 use crate::runtime::kernels::norm;
 use crate::solver::krylov::{KrylovSolver, Operator};
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 
 /// Newton converges in two to four steps from a usable guess.
 const MOST_STEPS: usize = 12;
@@ -31,7 +32,7 @@ pub trait System: Operator {
     fn prepare(&mut self, x: &[f64]) -> bool;
 }
 
-/// When a solve is done, and how boldly it steps.
+/// When a solve is done, and how tightly each step is solved for.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     /// The relative error to reach.

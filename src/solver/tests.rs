@@ -1,5 +1,6 @@
 //! The solvers against dense algebra and known roots.
 
+use crate::report::facts::Failure;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::solver::entries::Entries;
 use crate::solver::gmres::Gmres;
@@ -7,7 +8,7 @@ use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::Lanczos;
 use crate::solver::ldl::Ldl;
 use crate::solver::newton::{Settings, System};
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
@@ -22,7 +23,8 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
 
 #[test]
 fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
-    let (n, mut rng) = (40, fastrand::Rng::with_seed(1));
+    let n = 40;
+    let mut rng = fastrand::Rng::with_seed(1);
     let matrix = Mat::from_fn(n, n, |i, j| f64::from(u8::from(i == j)) + 0.2 * (rng.f64() - 0.5));
     let b: Vec<f64> = (0..n).map(|_| rng.f64()).collect();
     let multiply = |v: &[f64], out: &mut [f64]| {
@@ -31,7 +33,8 @@ fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
     };
     let mut gmres = Gmres::new(n, n);
     for target in [1e-3, 1e-12] {
-        let (mut x, mut residual) = (b.clone(), vec![0.0; n]);
+        let mut x = b.clone();
+        let mut residual = vec![0.0; n];
         let outcome = gmres.solve(multiply, &mut x, |_| target);
         multiply(&x, &mut residual);
         add_scaled(&mut residual, -1.0, &b);
@@ -43,14 +46,17 @@ fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
 #[test]
 fn the_sparse_factors_solve_quasi_definite_lattices() {
     for (seed, width, height, reach) in [(1, 1, 1, 1), (2, 1, 200, 1), (3, 23, 17, 1), (4, 30, 20, 4), (5, 12, 12, 0)] {
-        let (n, mut rng) = (width * height, fastrand::Rng::with_seed(seed));
+        let n = width * height;
+        let mut rng = fastrand::Rng::with_seed(seed);
         let places: Vec<[u32; 2]> = (0..n).map(|i| [(i % width) as u32, (i / width) as u32]).collect();
-        let (mut entries, mut matrix) = (Entries::new((n, n)), Mat::zeros(n, n));
+        let mut entries = Entries::new((n, n));
+        let mut matrix = Mat::zeros(n, n);
         for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             if places[i][0].abs_diff(places[j][0]) <= reach && places[i][1].abs_diff(places[j][1]) <= reach.min(1) {
                 let value = if i == j { [1.0, -1.0][i % 2] } else { (rng.f64() - 0.5) * [0.05, 3.0][(i + j) % 2] };
                 entries.add_triplet(i, j, value);
-                (matrix[(i, j)], matrix[(j, i)]) = (value, value);
+                matrix[(i, j)] = value;
+                matrix[(j, i)] = value;
             }
         }
         let b: Vec<f64> = (0..n).map(|_| rng.f64()).collect();
@@ -79,7 +85,8 @@ impl System for Root {
     }
 
     fn linearise(&mut self, x: &[f64], residual: &mut [f64]) {
-        (self.slope, residual[0]) = (2.0 * x[0], x[0] * x[0] - self.square);
+        self.slope = 2.0 * x[0];
+        residual[0] = x[0] * x[0] - self.square;
     }
 
     fn prepare(&mut self, _: &[f64]) -> bool {
@@ -98,8 +105,8 @@ impl Operator for Root {
 #[test]
 fn newton_finds_a_root_or_names_its_failure() {
     let solve = |square: f64, interrupted: bool| {
-        let (mut x, settings) =
-            ([1.2], Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false });
+        let mut x = [1.2];
+        let settings = Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false };
         KrylovSolver::new(1)
             .newton(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
             .map(|_| x[0])
@@ -129,7 +136,8 @@ fn lanczos_finds_both_ends_of_a_known_spectrum_in_a_weighted_product() {
 fn the_pivots_count_the_negative_eigenvalues() {
     // The second difference less s has the eigenvalues 2 − 2 cos(πj/(n + 1)) − s.
     for shift in [-0.1, 0.037, 1.3] {
-        let (n, mut entries) = (300, Entries::new((300, 300)));
+        let n = 300;
+        let mut entries = Entries::new((300, 300));
         (0..n).for_each(|i| entries.add_triplet(i, i, 2.0 - shift));
         (1..n).for_each(|i| entries.add_triplet(i, i - 1, -1.0));
         let places: Vec<[u32; 2]> = (0..n as u32).map(|i| [i, 0]).collect();

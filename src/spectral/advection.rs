@@ -1,7 +1,7 @@
-//! The three Poisson brackets J(a, b) = aₓ b_z − a_z bₓ among three fields, and their linearisation.
+//! The advection terms J(a, b) = aₓ b_z − a_z bₓ among three fields, and their linearisation.
 //!
-//! From (f₀, f₁, f₂) come J(f₁, f₂), J(f₀, f₂) and J(f₀, f₁), free of aliasing. A gradient travels as one complex
-//! number, so each field costs one FFT a column and one a row, and each bracket half of that.
+//! From (f₀, f₁, f₂) come J(f₁, f₂), J(f₀, f₂) and J(f₀, f₁), free of aliasing by the 3/2 rule (Orszag, 1971). A gradient
+//! travels as one complex number, so each field costs one FFT a column and one a row, and each term half of that.
 
 use crate::runtime::kernels::{GRAIN, Scratch, filled, for_columns, prefetch, vectorised};
 use crate::spectral::space::{Modes, Space, Wave, split, split_mut};
@@ -15,10 +15,10 @@ const BLOCK: usize = 4;
 /// Unused numbers after each column, which keep the columns in different cache sets.
 const PADDING: usize = 4;
 
-/// The fields that each bracket is made of.
+/// The fields that each term is made of.
 const FACTORS: [(usize, usize); 3] = [(1, 2), (0, 2), (0, 1)];
 
-/// Plans and workspaces for the brackets on one grid.
+/// Plans and workspaces for the terms on one grid.
 pub struct Advection {
     transforms: Transforms,
     /// f + i ∂f/∂θ, by column and z point.
@@ -26,7 +26,7 @@ pub struct Advection {
     /// The base fields' gradients, by block, field, row and x point.
     base: Vec<Complex64>,
     waves: [Wave; 3],
-    /// The brackets, by block, output column and row.
+    /// The terms, by block, output column and row.
     rows: Vec<f64>,
     k: f64,
 }
@@ -72,7 +72,7 @@ fn points(spaces: [[Space; 3]; 3]) -> [usize; 2] {
 }
 
 impl Advection {
-    /// The outputs must have the symmetry that the inputs give their brackets.
+    /// The outputs must have the symmetry that the inputs give their terms.
     pub fn new(inputs: [Space; 3], outputs: [Space; 3]) -> Self {
         Self::on_points(inputs, outputs, points([inputs, inputs, outputs]))
     }
@@ -86,7 +86,8 @@ impl Advection {
     }
 
     fn on_points(inputs: [Space; 3], outputs: [Space; 3], [nx, nz]: [usize; 2]) -> Self {
-        let (along_x, along_z) = (FftPlan::new(nx), FftPlan::new(nz));
+        let along_x = FftPlan::new(nx);
+        let along_z = FftPlan::new(nz);
         let synthesis_z = inputs.map(|s| Column::new(s.z, nz));
         let zeros = |count| vec![Complex64::ZERO; count];
         let scratch = Scratch::new(|| Workspace {
@@ -119,20 +120,23 @@ impl Advection {
         }
     }
 
-    /// The brackets of `fields`, whose gradients stay on the grid as the base of [`Advection::linearised`].
+    /// The terms of `fields`, whose gradients stay on the grid as the base of [`Advection::linearised`].
     pub fn evaluate(&mut self, fields: &[f64], k: f64, out: &mut [f64]) {
         self.k = k;
         self.run(fields, true, out);
     }
 
-    /// The change of the brackets, to first order, when the base changes by `fields`.
+    /// The change of the terms, to first order, when the base changes by `fields`.
     pub fn linearised(&mut self, fields: &[f64], out: &mut [f64]) {
         self.run(fields, false, out);
     }
 
     fn run(&mut self, fields: &[f64], is_base: bool, out: &mut [f64]) {
-        let (t, k, waves) = (&self.transforms, self.k, self.waves);
-        let (nx, nz) = (t.along_x.points(), t.along_z.points());
+        let t = &self.transforms;
+        let k = self.k;
+        let waves = self.waves;
+        let nx = t.along_x.points();
+        let nz = t.along_z.points();
         let fields = split(&t.inputs, fields);
         for (f, columns) in self.columns.iter_mut().enumerate() {
             for_columns(columns, nz + PADDING, |column, row| {
@@ -147,7 +151,8 @@ impl Advection {
             });
         }
 
-        let (columns, width) = (&self.columns, self.rows.len() / nz);
+        let columns = &self.columns;
+        let width = self.rows.len() / nz;
         let blocks = self.rows.par_chunks_mut(BLOCK * width).zip(self.base.par_chunks_mut(3 * BLOCK * nx));
         blocks.enumerate().with_min_len((GRAIN / 2).div_ceil(3 * BLOCK * nx)).for_each(|(block, (rows, base))| {
             t.scratch.with(|work| {
@@ -202,7 +207,8 @@ impl Transforms {
     /// On the rows of one block: fₓ + i f_z for a field of sines, and −i times that for one of cosines.
     #[inline(always)]
     fn gradients(&self, columns: &[Vec<Complex64>; 3], first_row: usize, k: f64, work: &mut Workspace) {
-        let (nx, stride) = (self.along_x.points(), self.along_z.points() + PADDING);
+        let nx = self.along_x.points();
+        let stride = self.along_z.points() + PADDING;
         for (f, rows) in work.gradients.chunks_exact_mut(BLOCK * nx).enumerate() {
             let space = self.inputs[f];
             let count = space.x.count;
@@ -211,9 +217,11 @@ impl Transforms {
                 prefetch(&column[first_row], 2 * BLOCK as isize);
                 (0..BLOCK).for_each(|r| gathered[r * count + index] = column[first_row + r]);
             }
-            let (harmonics, sign) = (&self.harmonics[f][..count], if space.wave == Wave::Sine { -1.0 } else { 1.0 });
+            let harmonics = &self.harmonics[f][..count];
+            let sign = if space.wave == Wave::Sine { -1.0 } else { 1.0 };
             for (r, (row, values)) in rows.chunks_exact_mut(nx).zip(gathered.chunks_exact(count)).enumerate() {
-                let (along_x, along_z) = (0.5 * k, 0.5 * self.stretch[first_row + r]);
+                let along_x = 0.5 * k;
+                let along_z = 0.5 * self.stretch[first_row + r];
                 let amplitude =
                     |i: usize, side: f64| along_z * values[i].im + side * along_x * harmonics[i] * values[i].re;
                 self.synthesis_x[f].load(row, |i| amplitude(i, 1.0), |i| sign * amplitude(i, -1.0));
@@ -230,7 +238,8 @@ impl Transforms {
     fn multiply(&self, base: &[Complex64], waves: [Wave; 3], factor: f64, work: &mut Workspace) {
         let nx = self.along_x.points();
         for (index, out) in work.products.chunks_exact_mut(nx).enumerate() {
-            let (e, pair) = (index / (BLOCK / 2), index % (BLOCK / 2));
+            let e = index / (BLOCK / 2);
+            let pair = index % (BLOCK / 2);
             let (a, b) = FACTORS[e];
             let [base_a, base_b, change_a, change_b] =
                 [(base, a), (base, b), (&work.gradients, a), (&work.gradients, b)]
@@ -273,7 +282,8 @@ impl Transforms {
     /// Transforms the one or two columns of `out`, which start at column `first` of the blocks.
     #[inline(always)]
     fn analyse_columns(&self, e: usize, rows: &[f64], first: usize, work: &mut Workspace, out: &mut [f64]) {
-        let (count, transform) = (self.outputs[e].z.count, &self.analysis_z[e]);
+        let count = self.outputs[e].z.count;
+        let transform = &self.analysis_z[e];
         let width = rows.len() / self.along_z.points();
         let second = first + out.len() / count - 1;
         let blocks = rows.as_chunks::<BLOCK>().0.chunks_exact(width);
@@ -295,7 +305,14 @@ fn combine(
 ) {
     let [[a, b, c, d], [e, f, g, h]] = rows;
     let n = out.len();
-    let (a, b, c, d, e, f, g, h) = (&a[..n], &b[..n], &c[..n], &d[..n], &e[..n], &f[..n], &g[..n], &h[..n]);
+    let a = &a[..n];
+    let b = &b[..n];
+    let c = &c[..n];
+    let d = &d[..n];
+    let e = &e[..n];
+    let f = &f[..n];
+    let g = &g[..n];
+    let h = &h[..n];
     for i in 0..n {
         out[i] = first * Complex64::new(bracket(a[i], b[i]), bracket(e[i], f[i]))
             + second * Complex64::new(bracket(c[i], d[i]), bracket(g[i], h[i]));

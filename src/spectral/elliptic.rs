@@ -1,6 +1,7 @@
 //! Inverses of D = −Δ and of D², a harmonic at a time, in O(nz).
 //!
-//! These are Chebyshev–Galerkin solves in Shen's bases. Galerkin's condition says that the residual has no
+//! These are Chebyshev–Galerkin solves in the bases of Shen (1995).
+//! Galerkin's condition says that the residual has no
 //! ultraspherical C¹ (for D²: C²) coefficient below the size of the basis. Cutting the series there and *then*
 //! converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j is a chain of its own.
 
@@ -122,7 +123,8 @@ fn band<const WIDTH: usize>(matrix: &CsMat<f64>, stride: usize, left: usize) -> 
 
 impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, SOURCE, WIDTH> {
     fn new(space: Space) -> Self {
-        let (z, stride) = (space.z, space.z.stride());
+        let z = space.z;
+        let stride = space.z.stride();
         let size = z.count - ORDER * stride;
         let j = |i: usize| z.at(i) as f64;
         let stencil: Vec<[f64; 3]> = (0..size)
@@ -169,7 +171,8 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
     /// Eliminates from the last row up. The conversions are upper triangular, so these pivots are those of the
     /// Galerkin matrix, which needs no exchanges.
     fn factor(&mut self, space: Space, k: f64) {
-        let (size, stride) = (self.powers.len(), space.z.stride());
+        let size = self.powers.len();
+        let stride = space.z.stride();
         for_columns(&mut self.factors, size, |index, rows| {
             let q2 = space.wavenumber(index, k).powi(2);
             for (i, [p0, p1, p2]) in self.powers.iter().enumerate().rev() {
@@ -210,7 +213,8 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
                 solved = std::array::from_fn(|d| if d == 0 { value } else { solved[d - 1] });
                 column[i] = value;
             }
-            let (mut before, mut carried) = ([0.0; ORDER], [0.0; 2]);
+            let mut before = [0.0; ORDER];
+            let mut carried = [0.0; 2];
             for i in chain {
                 let value = (0..ORDER).fold(column[i], |value, l| value - factors[i][l] * before[l]);
                 before = std::array::from_fn(|l| if l + 1 == ORDER { value } else { before[l + 1] });

@@ -1,7 +1,7 @@
 //! Fourier–Chebyshev fields on a periodic layer: transforms, products, elliptic solves and quadrature.
 //!
 //! A field is Σ c[n, j] · (sin or cos)(n k x) · Tⱼ(1 − 2z). With z = sin²(θ/2), Tⱼ(1 − 2z) = cos jθ, so both
-//! directions are trigonometric series and share one transform, [`circle::TrigTransform`].
+//! directions are trigonometric series and share one transform, [`transform::TrigTransform`].
 //! Coefficients are stored a harmonic at a time: a *column* holds one n and every j.
 
 pub mod advection;

@@ -37,7 +37,8 @@ impl Nodes {
         let gauss = placement == Placement::Gauss;
         let (size, shift) = if gauss { (intervals / z.step, GAUSS) } else { (2 * intervals / z.step, 0.0) };
         let count = if gauss { size } else { Modes::up_to(z.first, z.step, intervals).count - z.stride() };
-        let (plan, transform) = (FftPlan::new(size), TrigTransform::new(z, size, shift));
+        let plan = FftPlan::new(size);
+        let transform = TrigTransform::new(z, size, shift);
         let mut nodes = vec![(0, Complex64::ZERO); count];
         let point = |l: usize| {
             // θ in units of π/2N, folded into the layer, then into its lower half.
@@ -65,7 +66,8 @@ impl Nodes {
 
     /// The values of as many columns of `field` as `values` has room for.
     pub fn values(&self, field: &[f64], values: &mut [f64]) {
-        let (length, count) = (self.z.count, self.count());
+        let length = self.z.count;
+        let count = self.count();
         for_columns(values, 2 * count, |pair, values| {
             let (left, right) = values.split_at_mut(count);
             let first = &field[2 * pair * length..][..length];
@@ -88,7 +90,8 @@ impl Nodes {
 
     /// The series through `values`, cut to this field's degrees, for as many columns as `field` has room for.
     pub fn coefficients(&self, values: &[f64], field: &mut [f64]) {
-        let (length, count) = (self.z.count, self.count());
+        let length = self.z.count;
+        let count = self.count();
         for_columns(field, 2 * length, |pair, field| {
             let first = &values[2 * pair * count..][..count];
             let second = if field.len() == length { first } else { &values[(2 * pair + 1) * count..][..count] };

@@ -29,12 +29,15 @@ impl Quadrature {
     }
 
     fn on_points(z: Modes, points: usize) -> Self {
-        let (plan, column) = (FftPlan::new(points), Column::new(z, points));
+        let plan = FftPlan::new(points);
+        let column = Column::new(z, points);
         // The weights are (2 sin θ Σ sin jθ/j + sin 2θ/J)/N, over the odd j below J. Their usual form, a cosine
         // series, cancels next to the walls, and would cost a thin layer four digits.
-        let (all, end) = (Modes { first: z.step - 1, step: z.step, count: points - 1 }, z.step * points - 1);
+        let all = Modes { first: z.step - 1, step: z.step, count: points - 1 };
+        let end = z.step * points - 1;
         let half_term = |i: usize| if all.at(i) % 2 == 1 { 0.5 / all.at(i) as f64 } else { 0.0 };
-        let (mut row, series) = (vec![Complex64::ZERO; points], Column::new(all, points));
+        let mut row = vec![Complex64::ZERO; points];
+        let series = Column::new(all, points);
         series.transform.load(&mut row, half_term, |i| -half_term(i));
         plan.synthesise(&mut row, &mut plan.scratch());
         series.transform.turn(&mut row);

@@ -33,14 +33,16 @@ pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
     let workspace = |plan: &FftPlan| Scratch::new(|| [vec![Complex64::ZERO; plan.points()], plan.scratch()]);
 
     let plan = FftPlan::new(2 * (nz - 1));
-    let (mut profiles, scratch) = (vec![0.0; space.x.count * nz], workspace(&plan));
+    let mut profiles = vec![0.0; space.x.count * nz];
+    let scratch = workspace(&plan);
     for_columns(&mut profiles, nz, |column, out| {
         let mut terms = space.z.iter().zip(field[column * space.z.count..].iter().copied());
         scratch.with(|work| series(&plan, out, work, &mut terms, Wave::Cosine));
     });
 
     let plan = FftPlan::new(nx);
-    let (mut values, scratch) = (vec![0.0; nx * nz], workspace(&plan));
+    let mut values = vec![0.0; nx * nz];
+    let scratch = workspace(&plan);
     for_columns(&mut values, nx, |row, out| {
         let mut terms = space.x.iter().zip(profiles[row..].iter().step_by(nz).copied());
         scratch.with(|work| series(&plan, out, work, &mut terms, space.wave));

@@ -1,4 +1,4 @@
-//! Each fast operation against a dense twin: plain sums of the series at points.
+//! Each fast operation against plain sums of the series at points.
 
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
@@ -29,12 +29,14 @@ fn random(seed: u64, count: usize) -> Vec<f64> {
 /// Tⱼ(1 − 2z) and its first four z-derivatives, by the three-term recurrence.
 fn chebyshev(j: usize, z: f64) -> [f64; 5] {
     let y = 1.0 - 2.0 * z;
-    let (mut before, mut now) = ([y, -2.0, 0.0, 0.0, 0.0], [1.0, 0.0, 0.0, 0.0, 0.0]);
+    let mut before = [y, -2.0, 0.0, 0.0, 0.0];
+    let mut now = [1.0, 0.0, 0.0, 0.0, 0.0];
     for _ in 0..j {
         let next = std::array::from_fn(|d| {
             2.0 * y * now[d] - before[d] - if d > 0 { 4.0 * d as f64 * now[d - 1] } else { 0.0 }
         });
-        (before, now) = (now, next);
+        before = now;
+        now = next;
     }
     now
 }
@@ -48,8 +50,8 @@ fn field_at(space: Space, field: &[f64], k: f64, x: f64, z: f64) -> [f64; 3] {
     field.chunks(space.z.count).enumerate().fold([0.0; 3], |sums, (index, column)| {
         let q = space.wavenumber(index, k);
         let (sin, cos) = (q * x).sin_cos();
-        let ((wave, slope), profile) =
-            (if space.wave == Wave::Sine { (sin, q * cos) } else { (cos, -q * sin) }, column_at(space.z, column, z));
+        let (wave, slope) = if space.wave == Wave::Sine { (sin, q * cos) } else { (cos, -q * sin) };
+        let profile = column_at(space.z, column, z);
         [sums[0] + wave * profile[0], sums[1] + slope * profile[0], sums[2] + wave * profile[1]]
     })
 }
@@ -64,8 +66,11 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
 #[test]
 fn brackets_on_the_doubled_grid_are_the_pointwise_products() {
     for grid in grids() {
-        let (inputs, outputs, k) = (grid.spaces(), grid.doubled().spaces(), 1.7);
-        let (fields, mut out) = (random(1, grid.size()), vec![f64::NAN; grid.doubled().size()]);
+        let inputs = grid.spaces();
+        let outputs = grid.doubled().spaces();
+        let k = 1.7;
+        let fields = random(1, grid.size());
+        let mut out = vec![f64::NAN; grid.doubled().size()];
         Advection::new(inputs, outputs).evaluate(&fields, k, &mut out);
         for (x, z) in [(0.3, 0.2), (1.1, 0.93), (2.9, 0.5)] {
             let [a, b, c] = std::array::from_fn(|f| field_at(inputs[f], split(&inputs, &fields)[f], k, x, z));
@@ -78,9 +83,11 @@ fn brackets_on_the_doubled_grid_are_the_pointwise_products() {
 #[test]
 fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
     for grid in grids() {
-        let (spaces, doubled) = (grid.spaces(), grid.doubled().spaces());
+        let spaces = grid.spaces();
+        let doubled = grid.doubled().spaces();
         let truncated = |fields: &[f64]| {
-            let (mut whole, mut cut) = (vec![0.0; grid.doubled().size()], vec![0.0; grid.size()]);
+            let mut whole = vec![0.0; grid.doubled().size()];
+            let mut cut = vec![0.0; grid.size()];
             Advection::new(spaces, doubled).evaluate(fields, 0.8, &mut whole);
             split_mut(&spaces, &mut cut)
                 .into_iter()
@@ -88,7 +95,9 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
                 .for_each(|(f, cut)| doubled[f].resample(split(&doubled, &whole)[f], spaces[f], cut));
             cut
         };
-        let (base, change, mut out) = (random(2, grid.size()), random(3, grid.size()), vec![f64::NAN; grid.size()]);
+        let base = random(2, grid.size());
+        let change = random(3, grid.size());
+        let mut out = vec![f64::NAN; grid.size()];
         let mut advection = Advection::new(spaces, spaces);
         advection.evaluate(&base, 0.8, &mut out);
         assert_close(&out, &truncated(&base), 1e-13);
@@ -106,8 +115,12 @@ fn brackets_about_a_base_of_another_symmetry_are_the_pointwise_products() {
         .flat_map(|grid| Class::all(grid.symmetry).map(move |class| (grid, class)))
         .filter(|(grid, _)| grid.harmonics == 6)
     {
-        let (base, few, spaces, k) = (grid.spaces(), class.spaces(grid), class.spaces(grid.doubled()), 1.3);
-        let (fields, change) = (random(9, grid.size()), random(10, few.iter().map(|space| space.size()).sum()));
+        let base = grid.spaces();
+        let few = class.spaces(grid);
+        let spaces = class.spaces(grid.doubled());
+        let k = 1.3;
+        let fields = random(9, grid.size());
+        let change = random(10, few.iter().map(|space| space.size()).sum());
         let mut padded = vec![0.0; spaces.iter().map(|space| space.size()).sum()];
         split_mut(&spaces, &mut padded)
             .into_iter()
@@ -118,8 +131,9 @@ fn brackets_about_a_base_of_another_symmetry_are_the_pointwise_products() {
         let at = |spaces: [Space; 3], fields: &[f64]| {
             [0, 1, 2].map(|f| field_at(spaces[f], split(&spaces, fields)[f], k, 0.7, 0.21))
         };
-        let (u, v, bracket) =
-            (at(base, &fields), at(few, &change), |a: [f64; 3], b: [f64; 3]| a[1] * b[2] - a[2] * b[1]);
+        let u = at(base, &fields);
+        let v = at(few, &change);
+        let bracket = |a: [f64; 3], b: [f64; 3]| a[1] * b[2] - a[2] * b[1];
         let expected = [(1, 2), (0, 2), (0, 1)].map(|(a, b)| bracket(u[a], v[b]) + bracket(v[a], u[b]));
         assert_close(&at(spaces, &out).map(|value| value[0]), &expected, 1e-11);
     }
@@ -132,7 +146,8 @@ fn a_shift_by_a_quarter_period_keeps_the_values() {
         Grid { symmetry: Symmetry { alternating: false, axis: Axis::Centre, ..grid.symmetry }, ..grid }.spaces();
     let breaking = Class { mirror: true, alternation: true, midplane: false }.spaces(grid);
     for (from, to) in [grid.spaces(), breaking].into_iter().flat_map(|spaces| spaces.into_iter().zip(centred)) {
-        let (field, mut moved) = (random(11, from.size()), vec![f64::NAN; to.size()]);
+        let field = random(11, from.size());
+        let mut moved = vec![f64::NAN; to.size()];
         from.resample_shifted(&field, to, &mut moved);
         assert_close(&field_at(to, &moved, 1.0, 0.4, 0.3), &field_at(from, &field, 1.0, 0.4 + PI / 2.0, 0.3), 1e-13);
     }
@@ -144,7 +159,8 @@ fn elliptic_solves_meet_the_walls_and_galerkins_condition() {
         [(EllipticOperator::Poisson, 1), (EllipticOperator::Clamped, 2)].map(|kind| (grid.spaces()[1], kind))
     }) {
         let source = random(4, space.size());
-        let (mut elliptic, mut solution) = (Elliptic::new(space, operator), source.clone());
+        let mut elliptic = Elliptic::new(space, operator);
+        let mut solution = source.clone();
         elliptic.set_wavenumber(2.5);
         for (index, (column, source)) in
             solution.chunks_mut(space.z.count).zip(source.chunks(space.z.count)).enumerate()
@@ -178,7 +194,8 @@ fn rounding_in_the_solves_does_not_grow_with_the_degree() {
         (200_000, EllipticOperator::Hinged, 2),
     ] {
         let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, degree) };
-        let (mut column, mut elliptic) = (vec![0.0; space.size()], Elliptic::new(space, operator));
+        let mut column = vec![0.0; space.size()];
+        let mut elliptic = Elliptic::new(space, operator);
         interpolate(
             space.z,
             &lobatto_points(degree + 1).iter().map(|z| (PI * z).sin()).collect::<Vec<_>>(),
@@ -193,9 +210,11 @@ fn rounding_in_the_solves_does_not_grow_with_the_degree() {
 #[test]
 fn moments_are_the_integrals() {
     for z in grids().flat_map(|grid| [grid.spaces()[0].z, grid.spaces()[2].z]) {
-        let (fine, mut column) = (Modes { count: 2 * z.count, ..z }, random(5, z.count));
+        let fine = Modes { count: 2 * z.count, ..z };
+        let mut column = random(5, z.count);
         column.resize(fine.count, 0.0);
-        let (mut mass, mut stiffness) = (vec![0.0; fine.count], vec![0.0; fine.count]);
+        let mut mass = vec![0.0; fine.count];
+        let mut stiffness = vec![0.0; fine.count];
         Quadrature::for_padded(fine).moments(&column, &mut mass, &mut stiffness);
         // ∫ Tᵢ Tⱼ dz has a closed form, and the derivatives are series again.
         let mean = |n: usize| if n % 2 == 1 { 0.0 } else { 1.0 / (1.0 - (n * n) as f64) };
@@ -232,9 +251,11 @@ fn nodal_values_are_the_series_and_transform_back() {
         grids().flat_map(|grid| [(grid.spaces()[0], Placement::Lobatto), (grid.spaces()[2], Placement::Gauss)])
     {
         let intervals = Nodes::intervals(space.z.last(), 1.3);
-        let (nodes, mut field) = (Nodes::new(space.z, intervals, placement), random(7, space.size()));
+        let nodes = Nodes::new(space.z, intervals, placement);
+        let mut field = random(7, space.size());
         space.meet_walls(&mut field, false);
-        let (mut values, mut back) = (vec![f64::NAN; nodes.count() * space.x.count], vec![f64::NAN; space.size()]);
+        let mut values = vec![f64::NAN; nodes.count() * space.x.count];
+        let mut back = vec![f64::NAN; space.size()];
         nodes.values(&field, &mut values);
         let shift = if placement == Placement::Gauss { 0.5 } else { 1.0 };
         let at = |column, node: usize| {
@@ -271,7 +292,8 @@ fn samples_are_the_series_on_any_points() {
 #[test]
 fn squeezing_thins_a_wall_layer_by_its_factor() {
     let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, 400) };
-    let (layer, mut column) = (|z: f64| (500.0 * z).tanh() * (500.0 * (1.0 - z)).tanh(), vec![0.0; space.size()]);
+    let layer = |z: f64| (500.0 * z).tanh() * (500.0 * (1.0 - z)).tanh();
+    let mut column = vec![0.0; space.size()];
     interpolate(space.z, &lobatto_points(401).into_iter().map(layer).collect::<Vec<_>>(), &mut column);
     let squeezed = Stretchable::new(space, &column).squeezed(2.0, space);
     assert_close(&[5e-4, 0.3].map(|z| evaluate(space.z, &squeezed, z)), &[layer(1e-3), 1.0], 2e-3);

@@ -27,7 +27,7 @@ pub fn fast_size(least: usize) -> usize {
     (least.max(1).next_multiple_of(4)..).step_by(4).find(is_fast).unwrap_or(least)
 }
 
-/// The FFTs of one size. Circles of that size share them.
+/// The FFTs of one size. Transforms of that size share them.
 #[derive(Clone)]
 pub struct FftPlan {
     forward: Arc<dyn Fft<f64>>,
@@ -82,8 +82,9 @@ pub struct TrigTransform {
 
 impl TrigTransform {
     pub fn new(modes: Modes, points: usize, shift: f64) -> Self {
-        let (offset, half) = (modes.first / modes.step, modes.first % modes.step);
-        assert!(offset + modes.count <= points, "a circle needs more points than its highest frequency");
+        let offset = modes.first / modes.step;
+        let half = modes.first % modes.step;
+        assert!(offset + modes.count <= points, "a transform needs more points than its highest frequency");
         let angle = 2.0 * PI * shift / (points * modes.step) as f64;
         Self {
             points,
@@ -127,7 +128,8 @@ impl TrigTransform {
     where
         Complex64: std::ops::Mul<A, Output = Complex64>,
     {
-        let (count, skip) = (self.twiddles.len(), self.constants());
+        let count = self.twiddles.len();
+        let skip = self.constants();
         let twiddles = &self.twiddles[..count];
         row[..self.offset].fill(Complex64::ZERO);
         row[self.offset + count..].fill(Complex64::ZERO);
@@ -146,7 +148,8 @@ impl TrigTransform {
     /// Calls `take(index, Σₗ gₗ cos fφₗ, Σₗ gₗ sin fφₗ)` for each mode, from an analysed row.
     #[inline(always)]
     pub fn unload(&self, row: &[Complex64], mut take: impl FnMut(usize, Complex64, Complex64)) {
-        let (count, skip) = (self.twiddles.len(), self.constants());
+        let count = self.twiddles.len();
+        let skip = self.constants();
         if skip == 1 {
             take(0, row[0], Complex64::ZERO);
         }
@@ -155,7 +158,8 @@ impl TrigTransform {
         for (index, ((plus, minus), twiddle)) in
             plus.iter().zip(minus.iter().rev()).zip(&self.twiddles[skip..]).enumerate()
         {
-            let (plus, minus) = (plus * twiddle.conj(), minus * twiddle);
+            let plus = plus * twiddle.conj();
+            let minus = minus * twiddle;
             let difference = 0.5 * (plus - minus);
             take(index + skip, 0.5 * (plus + minus), Complex64::new(-difference.im, difference.re));
         }
@@ -185,7 +189,7 @@ impl TrigTransform {
     }
 }
 
-/// A Chebyshev series on Gauss points: the circle, and the map from its angle to z.
+/// A Chebyshev series on Gauss points: its transform, and the map from its angle to z.
 pub struct Column {
     pub transform: TrigTransform,
     pub degrees: Vec<f64>,
@@ -205,7 +209,8 @@ impl Column {
     pub fn stretch(&self, l: usize) -> f64 {
         // Reduced in whole numbers, so that sin θ keeps its digits at the walls.
         let half_turn = 2 * self.transform.points * self.step;
-        let (side, rest) = ((4 * l + 1) / half_turn, (4 * l + 1) % half_turn);
+        let side = (4 * l + 1) / half_turn;
+        let rest = (4 * l + 1) % half_turn;
         let sine = (PI * rest.min(half_turn - rest) as f64 / half_turn as f64).sin();
         if side == 0 { 2.0 / sine } else { -2.0 / sine }
     }
@@ -213,8 +218,8 @@ impl Column {
     /// Fills `row` with f + i ∂f/∂θ at the points.
     #[inline(always)]
     pub fn synthesise(&self, plan: &FftPlan, column: &[f64], row: &mut [Complex64], scratch: &mut [Complex64]) {
-        let (degrees, column) =
-            (&self.degrees[..self.transform.twiddles.len()], &column[..self.transform.twiddles.len()]);
+        let degrees = &self.degrees[..self.transform.twiddles.len()];
+        let column = &column[..self.transform.twiddles.len()];
         self.transform.load(row, |i| 0.5 * column[i] * (1.0 - degrees[i]), |i| 0.5 * column[i] * (1.0 + degrees[i]));
         plan.synthesise(row, scratch);
         self.transform.turn(row);

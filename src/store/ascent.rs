@@ -1,11 +1,12 @@
 //! How far one start of a search has come, stored so that it goes on exactly as it would have.
 
-use crate::api::error::Error;
 use crate::flows::planar::optimality::ascent::Ascent;
 use crate::flows::planar::optimality::disturbance::EscapeDirection;
+use crate::flows::planar::state::grid::Grid;
 use crate::problem::physics::Problem;
-use crate::solver::outcome::Work;
-use crate::store::h5::{self};
+use crate::report::fault::Fault;
+use crate::solver::work::Work;
+use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
 use crate::store::state;
@@ -16,7 +17,8 @@ use std::path::Path;
 #[serde(rename_all = "lowercase")]
 pub enum StartStage {
     #[default]
-    Climbing,
+    #[serde(rename = "climbing")]
+    Ascending,
     /// On a stationary flow.
     #[serde(rename = "summit")]
     Stationary,
@@ -51,8 +53,8 @@ pub struct StartRecord {
     pub work: Work,
 }
 
-pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), Error> {
-    h5::create(path, kind::CLIMB, |file| {
+pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), Fault> {
+    h5::create(path, kind::ASCENT, |file| {
         [record::of_problem(problem), named(&entry.status), named(&entry.work)]
             .iter()
             .try_for_each(|part| h5::set_all(file, part))?;
@@ -68,9 +70,9 @@ pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), E
     })
 }
 
-pub fn read(path: &Path) -> Result<StartRecord, Error> {
-    h5::open(path, |file, attributes| {
-        let problem = record::problem(&attributes)?;
+pub fn read(path: &Path) -> Result<StartRecord, Fault> {
+    StoredFile::open(path)?.read(|file, attributes| {
+        let problem = record::problem(attributes)?;
         let ascent = |group: hdf5::Group| -> hdf5::Result<Ascent> {
             Ok(Ascent { flow: state::read(&group, problem)?, control: h5::parse(&h5::attributes(&group)?)? })
         };
@@ -81,10 +83,41 @@ pub fn read(path: &Path) -> Result<StartRecord, Error> {
             })
         };
         Ok(StartRecord {
-            status: h5::parse(&attributes)?,
-            work: h5::parse(&attributes)?,
+            status: h5::parse(attributes)?,
+            work: h5::parse(attributes)?,
             ascent: file.group("climb").ok().map(ascent).transpose()?,
             escape: file.group("kick").ok().map(escape).transpose()?,
+        })
+    })
+}
+
+/// A record without its coefficients.
+#[derive(Default)]
+pub struct StartOutline {
+    pub status: StartStatus,
+    /// The grid and the wavenumber of its flow.
+    pub flow: Option<(Grid, f64)>,
+    /// The grid of the direction that leads away from it.
+    pub escape: Option<Grid>,
+}
+
+impl StartRecord {
+    pub fn outline(&self) -> StartOutline {
+        StartOutline {
+            status: self.status.clone(),
+            flow: self.ascent.as_ref().map(|ascent| (ascent.flow.grid, ascent.flow.k)),
+            escape: self.escape.as_ref().map(|escape| escape.change.grid),
+        }
+    }
+}
+
+pub fn read_outline(path: &Path) -> Result<StartOutline, Fault> {
+    StoredFile::open(path)?.read(|file, attributes| {
+        let shape = |name: &str| file.group(name).ok().map(|group| state::read_shape(&group)).transpose();
+        Ok(StartOutline {
+            status: h5::parse(attributes)?,
+            flow: shape("climb")?.map(|(grid, _, k)| (grid, k)),
+            escape: shape("kick")?.map(|(grid, ..)| grid),
         })
     })
 }

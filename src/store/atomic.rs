@@ -1,6 +1,6 @@
 //! Writing a file whole or not at all.
 
-use crate::api::error::Error;
+use crate::report::fault::Fault;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -47,14 +47,14 @@ fn temporary(path: &Path) -> io::Result<(PathBuf, File)> {
 }
 
 /// Replaces `path`, or the file that it links to, by `content`.
-pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
-    let target = through_links(path).map_err(|error| Error::write(path, error))?;
-    let (name, mut file) = temporary(&target).map_err(|error| Error::write(path, error))?;
+pub fn write(path: &Path, content: &[u8]) -> Result<(), Fault> {
+    let target = through_links(path).map_err(|error| Fault::write(path, error))?;
+    let (name, mut file) = temporary(&target).map_err(|error| Fault::write(path, error))?;
     if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()).and_then(|()| fs::rename(&name, &target))
     {
         // The write's own error is the one to report.
         let _ = fs::remove_file(&name);
-        return Err(Error::write(path, error));
+        return Err(Fault::write(path, error));
     }
     // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
     let _ = File::open(folder_of(&target)).and_then(|folder| folder.sync_all());
@@ -62,39 +62,39 @@ pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
 }
 
 /// As [`write`], but leaves alone a file that already holds `content`.
-pub fn update(path: &Path, content: &[u8]) -> Result<(), Error> {
+pub fn update(path: &Path, content: &[u8]) -> Result<(), Fault> {
     if fs::read(path).is_ok_and(|old| old == content) { Ok(()) } else { write(path, content) }
 }
 
 /// Finds out now, not after the work, whether `path` can be written.
-pub fn probe(path: &Path) -> Result<(), Error> {
+pub fn probe(path: &Path) -> Result<(), Fault> {
     if path.is_dir() || path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
-        return Err(Error::write(path, "it is a folder, and a file's name is needed"));
+        return Err(Fault::write(path, "it is a folder, and a file's name is needed"));
     }
     if let Err(error) = fs::symlink_metadata(path)
         && error.kind() != io::ErrorKind::NotFound
     {
-        return Err(Error::write(path, error));
+        return Err(Fault::write(path, error));
     }
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
-        return Err(Error::write(path, "it is not a regular file"));
+        return Err(Fault::write(path, "it is not a regular file"));
     }
     let temporary = through_links(path).and_then(|target| temporary(&target));
-    let (name, mut file) = temporary.map_err(|error| Error::write(path, error))?;
+    let (name, mut file) = temporary.map_err(|error| Fault::write(path, error))?;
     let written = file.write_all(&[0]).and_then(|()| file.sync_all());
-    fs::remove_file(name).and(written).map_err(|error| Error::write(path, error))
+    fs::remove_file(name).and(written).map_err(|error| Fault::write(path, error))
 }
 
 /// Removes a file, if there is one.
-pub fn remove(path: &Path) -> Result<(), Error> {
+pub fn remove(path: &Path) -> Result<(), Fault> {
     match fs::remove_file(path) {
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::write(path, error)),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Fault::write(path, error)),
         _ => Ok(()),
     }
 }
 
 /// Removes what killed writers have left in a folder that no one else is writing to.
-pub fn clear_temporaries(folder: &Path) -> Result<(), Error> {
+pub fn clear_temporaries(folder: &Path) -> Result<(), Fault> {
     let is_temporary = |name: &str| name.starts_with(PREFIX) && name.ends_with(SUFFIX);
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     entries

@@ -1,7 +1,6 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
-use crate::api::error::Error;
-use crate::flows::planar::branch::{Branch, Observer};
+use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::continuation::arclength::{Arclength, Node};
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::refine::Refinement;
@@ -13,8 +12,9 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::summary::Progress;
 use crate::problem::parameters::Mode;
 use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
-use crate::store::h5::{self, Attributes};
+use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, FamilyAttribute, named};
 use crate::store::state;
@@ -152,7 +152,7 @@ fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> 
 }
 
 /// Stores a branch that has started.
-pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Error> {
+pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fault> {
     let Route { history: Some(history), stage, arclength, control, .. } = &branch.route else { return Ok(()) };
     let header = Header {
         rows: branch.rows,
@@ -187,12 +187,17 @@ pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Er
 }
 
 /// A stored branch, with its grid free and without the flow that it started from: [`Branch::resumed`] adds those.
-pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
-    h5::open(path, |file, attributes| {
-        let request = record::request(&attributes)?;
+pub fn read(path: &Path) -> Result<(Branch, Identity), Fault> {
+    read_from(&StoredFile::open(path)?)
+}
+
+/// As [`read`], from a file that is open.
+pub fn read_from(stored: &StoredFile) -> Result<(Branch, Identity), Fault> {
+    stored.read(|file, attributes| {
+        let request = record::request(attributes)?;
         let problem = request.problem;
-        let Header { rows, control, stage, step, optimal, landed } = h5::parse(&attributes)?;
-        Mode::new(rows).map_err(|error| error.to_string())?;
+        let Header { rows, control, stage, step, optimal, landed } = h5::parse(attributes)?;
+        Mode::parse(&rows.to_string()).map_err(|error| error.to_string())?;
         let optimal = optimal != 0;
         let part = |name: &str| file.group(name).ok();
         let history = History {
@@ -200,7 +205,7 @@ pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
             previous: part("previous").map(|group| read_point(&group, problem)).transpose()?,
             step,
             optimal,
-            passed: h5::parse(&attributes)?,
+            passed: h5::parse(attributes)?,
             landed,
         };
         let arclength = part("arclength").map(|group| read_arclength(&group, problem, optimal)).transpose()?;
@@ -209,10 +214,10 @@ pub fn read(path: &Path) -> Result<(Branch, Identity), Error> {
             route: Route { origin: None, history: Some(history), stage, arclength, control },
             refinement: part("refinement").map(|group| read_refinement(&group, problem)).transpose()?,
             rows,
-            work: h5::parse(&attributes)?,
-            family: h5::parse::<FamilyAttribute>(&attributes)?.flow,
+            work: h5::parse(attributes)?,
+            family: h5::parse::<FamilyAttribute>(attributes)?.flow,
         };
-        Ok((branch, h5::parse(&attributes)?))
+        Ok((branch, h5::parse(attributes)?))
     })
 }
 
@@ -229,16 +234,16 @@ impl<'a> Checkpointer<'a> {
         Self { path, identity, stop, last: Instant::now().into() }
     }
 
-    pub fn store(&self, branch: &Branch) -> Result<(), Error> {
+    pub fn store(&self, branch: &Branch) -> Result<(), Fault> {
         write(self.path, branch, &self.identity)?;
         self.last.lock().map(|mut last| *last = Instant::now()).ok();
         Ok(())
     }
 }
 
-impl Observer for Checkpointer<'_> {
+impl Monitor for Checkpointer<'_> {
     /// Stores the branch, unless that was done a moment ago and there is time left.
-    fn stepped(&self, _: &Progress, branch: &Branch) -> Result<(), Error> {
+    fn stepped(&self, _: &Progress, branch: &Branch) -> Result<(), Fault> {
         if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) && !self.stop.is_overdue() {
             return Ok(());
         }

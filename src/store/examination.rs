@@ -1,14 +1,14 @@
 //! One finished class of an examination of the Hessian, stored so that a search resumes with the next.
 
-use crate::api::error::Error;
 use crate::flows::planar::optimality::disturbance::{Class, Disturbance};
 use crate::flows::planar::optimality::hessian::{Eigenvalue, Leading};
 use crate::flows::planar::state::grid::Grid;
-use crate::store::h5;
+use crate::report::fault::Fault;
+use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use std::path::Path;
 
-pub fn write(path: &Path, leading: &Leading) -> Result<(), Error> {
+pub fn write(path: &Path, leading: &Leading) -> Result<(), Fault> {
     let eigenvalues: Vec<f64> = leading.eigenvalues.iter().flat_map(|each| [each.value, each.error]).collect();
     let direction = &leading.direction.coefficients;
     h5::create(path, kind::EXAMINATION, |file| {
@@ -18,8 +18,8 @@ pub fn write(path: &Path, leading: &Leading) -> Result<(), Error> {
 }
 
 /// The first eigenvalue, which is all that a search asks for, with its direction.
-pub fn read(path: &Path, grid: Grid, class: Class) -> Result<Leading, Error> {
-    h5::open(path, |file, _| {
+pub fn read(path: &Path, grid: Grid, class: Class) -> Result<Leading, Fault> {
+    StoredFile::open(path)?.read(|file, _| {
         let first = h5::read_array(file, "eigenvalues", &[1, 2])?;
         let size = class.spaces(grid).iter().map(|space| space.size()).sum();
         Ok(Leading {

@@ -1,6 +1,7 @@
 //! The boundary to the HDF5 library: file images, attributes as JSON values, and dimension scales.
 
-use crate::api::error::Error;
+use crate::report::facts::Defect;
+use crate::report::fault::Fault;
 use crate::store::atomic;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, Group, Location, ObjectReference1};
@@ -26,7 +27,7 @@ fn name_in_memory() -> String {
 }
 
 /// Builds a file in memory, marks it as ours and of this `kind`, and stores it atomically.
-pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
+pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
     let build = || -> hdf5::Result<Vec<u8>> {
         let file =
             File::with_options().with_fapl(|access| access.core_options(INCREMENT, false)).create(name_in_memory())?;
@@ -36,14 +37,14 @@ pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<
         fill(&file)?;
         image(&file)
     };
-    atomic::write(path, &build().map_err(|error| Error::write(path, error))?)
+    atomic::write(path, &build().map_err(|error| Fault::write(path, error))?)
 }
 
 /// Adds to a file, atomically, and keeps all that it holds.
-pub fn amend(path: &Path, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Error> {
-    let bytes = std::fs::read(path).map_err(|error| Error::write(path, error))?;
+pub fn amend(path: &Path, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
+    let bytes = std::fs::read(path).map_err(|error| Fault::write(path, error))?;
     let amended = from_image(&bytes).and_then(|file| fill(&file).and_then(|()| image(&file)));
-    atomic::write(path, &amended.map_err(|error| Error::write(path, error))?)
+    atomic::write(path, &amended.map_err(|error| Fault::write(path, error))?)
 }
 
 /// A file in memory with a copy of these bytes.
@@ -68,7 +69,8 @@ fn open_unlocked(path: &Path) -> std::io::Result<Option<File>> {
         return Ok(Some(file));
     }
     // HDF5 may have failed to take its lock. Our files are replaced whole and never changed, so they need none.
-    let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+    let mut file = std::fs::File::open(path)?;
+    let mut bytes = Vec::new();
     file.by_ref().take(SIGNATURE.len() as u64).read_to_end(&mut bytes)?;
     if bytes != SIGNATURE {
         return Ok(None);
@@ -90,27 +92,47 @@ fn image(file: &File) -> hdf5::Result<Vec<u8>> {
     })
 }
 
-/// Opens one of our files, and hands it with its root attributes to `take`. Any fault becomes an input error.
-pub fn open<T>(path: &Path, take: impl FnOnce(&File, Attributes) -> hdf5::Result<T>) -> Result<T, Error> {
-    let refuse = |reason: String| Error::Input(format!("cannot read {}: {reason}", path.display()));
-    let damaged = |error: hdf5::Error| refuse(format!("it is damaged ({error}). Restore it, or compute it again"));
-    let foreign = |what: &str| refuse(format!("{what}. Give a file that wall2wall stored with --out"));
-    if !std::fs::metadata(path).map_err(|error| refuse(format!("{error}. Check the path")))?.is_file() {
-        return Err(foreign("it is not a file"));
+/// One of our files, open to read.
+pub struct StoredFile {
+    pub path: std::path::PathBuf,
+    file: File,
+    pub attributes: Attributes,
+}
+
+impl StoredFile {
+    pub fn open(path: &Path) -> Result<Self, Fault> {
+        let refuse = |defect: Defect| Fault::Unreadable { path: path.into(), defect };
+        let inaccessible = |error: std::io::Error| refuse(Defect::Inaccessible(error.to_string()));
+        let damaged = |error: hdf5::Error| refuse(Defect::Damaged(error.to_string()));
+        if !std::fs::metadata(path).map_err(inaccessible)?.is_file() {
+            return Err(refuse(Defect::NotAFile));
+        }
+        let file = open_unlocked(path).map_err(inaccessible)?.ok_or_else(|| refuse(Defect::NotHdf5))?;
+        if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
+            return Err(refuse(Defect::Foreign));
+        }
+        let attributes = attributes(&file).map_err(damaged)?;
+        match attributes.get("format_version").and_then(Value::as_u64) {
+            Some(1..=FORMAT_VERSION) => Ok(Self { path: path.into(), file, attributes }),
+            Some(found @ 1..) => Err(refuse(Defect::Newer { found, known: FORMAT_VERSION })),
+            _ => Err(damaged("it has no format version".into())),
+        }
     }
-    let file =
-        open_unlocked(path).map_err(|error| refuse(format!("{error}. Check its permissions and its file system")))?;
-    let file = file.ok_or_else(|| foreign("it is not an HDF5 file, or it is cut short"))?;
-    if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
-        return Err(foreign("it is an HDF5 file of another program"));
+
+    /// The `kind` attribute.
+    pub fn kind(&self) -> &str {
+        self.attributes.get("kind").and_then(Value::as_str).unwrap_or_default()
     }
-    let attributes = attributes(&file).map_err(damaged)?;
-    match attributes.get("format_version").and_then(Value::as_u64) {
-        Some(1..=FORMAT_VERSION) => take(&file, attributes).map_err(damaged),
-        Some(newer @ 1..) => Err(refuse(format!(
-            "its format version {newer} is newer than this program's {FORMAT_VERSION}. Upgrade wall2wall"
-        ))),
-        _ => Err(damaged("it has no format version".into())),
+
+    pub fn has(&self, name: &str) -> bool {
+        self.file.link_exists(name)
+    }
+
+    /// Hands the file and its root attributes to `take`. If that fails, the file is damaged.
+    pub fn read<T>(&self, take: impl FnOnce(&File, &Attributes) -> hdf5::Result<T>) -> Result<T, Fault> {
+        let damaged = |error: hdf5::Error| Defect::Damaged(error.to_string());
+        take(&self.file, &self.attributes)
+            .map_err(|error| Fault::Unreadable { path: self.path.clone(), defect: damaged(error) })
     }
 }
 
@@ -213,7 +235,8 @@ fn set_terminated(place: &Location, name: &std::ffi::CStr, text: &str) -> hdf5::
     // SAFETY: the library's lock is held, `place` is open, and the type is as long as `text`. HDF5 refuses the
     // handle of a failed call, so any failure shows in the write's status. Each handle is closed once.
     let status = hdf5::sync::sync(|| unsafe {
-        let (kind, space) = (h5t::H5Tcopy(*hdf5::globals::H5T_C_S1), h5s::H5Screate(h5s::H5S_SCALAR));
+        let kind = h5t::H5Tcopy(*hdf5::globals::H5T_C_S1);
+        let space = h5s::H5Screate(h5s::H5S_SCALAR);
         h5t::H5Tset_size(kind, text.len());
         let attribute = h5a::H5Acreate2(place.id(), name.as_ptr(), kind, space, H5P_DEFAULT, H5P_DEFAULT);
         let status = h5a::H5Awrite(attribute, kind, text.as_ptr().cast());

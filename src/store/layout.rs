@@ -20,6 +20,6 @@ pub mod kind {
     pub const THEORY: &str = "theory";
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";
-    pub const CLIMB: &str = "climb";
+    pub const ASCENT: &str = "climb";
     pub const EXAMINATION: &str = "examination";
 }

@@ -4,7 +4,8 @@
 //! local to a node, or outlive a node that has failed. So the holder also counts in the file, and the count decides: a
 //! run whose count stands still loses the folder, and stops if it wakes again.
 
-use crate::api::error::Error;
+use crate::report::facts::Conflict;
+use crate::report::fault::Fault;
 use crate::store::atomic;
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -57,18 +58,15 @@ fn is_alive(path: &Path, lock: impl Fn() -> Result<(), TryLockError>) -> bool {
 
 impl Lock {
     /// Takes the folder. `on_loss` is called if another run has taken it over.
-    pub fn acquire(folder: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Error> {
+    pub fn acquire(folder: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Fault> {
         let path = folder.join(NAME);
         let open = || {
             let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
-            file.map_err(|error| Error::write(&path, error))
+            file.map_err(|error| Fault::write(&path, error))
         };
         let mut file = open()?;
         if is_alive(&path, || file.try_lock()) {
-            return Err(Error::Input(format!(
-                "another run is using {}: wait for it, stop it, or choose another --out",
-                folder.display()
-            )));
+            return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::InUse });
         }
         // A new file is free of the old lock, and shows a run that only slept that it has lost the folder.
         let is_abandoned = file.metadata().is_ok_and(|metadata| metadata.len() > 0);
@@ -97,7 +95,7 @@ impl Lock {
             }
             file.set_len(0).ok();
         };
-        let beater = std::thread::Builder::new().spawn(keep_beating).map_err(|error| Error::write(folder, error))?;
+        let beater = std::thread::Builder::new().spawn(keep_beating).map_err(|error| Fault::write(folder, error))?;
         Ok(Self { release: Some(release), beater: Some(beater) })
     }
 

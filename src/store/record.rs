@@ -2,7 +2,7 @@
 
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::Family;
-use crate::problem::parameters::Width;
+use crate::problem::parameters::{Mode, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::store::h5::{self, Attributes};
@@ -48,7 +48,8 @@ pub fn of_request(request: &Request) -> Attributes {
 pub fn request(record: &Attributes) -> hdf5::Result<Request> {
     let asked: Asked = h5::parse(record)?;
     let parse = || {
-        let (width, mode) = (asked.width.parse::<Width>()?, asked.mode.parse()?);
+        let width = Width::parse(&asked.width)?;
+        let mode = Mode::parse(&asked.mode)?;
         let request = Request { width, mode, tol: asked.tol, ..Request::new(Problem::Energy) };
         request.check().map(|()| request)
     };

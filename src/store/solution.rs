@@ -1,16 +1,17 @@
 //! A solution file: root attributes, the fields on a grid, and the solver's state. docs/files.md has the layout.
 
-use crate::api::error::Error;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::fields::Fields;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Mode;
 use crate::problem::request::MOST_POINTS;
+use crate::report::facts::Defect;
+use crate::report::fault::Fault;
 use crate::store::atomic;
-use crate::store::h5::{self, Attributes};
+use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self};
 use crate::store::state;
@@ -66,7 +67,7 @@ impl<'a> Content<'a> {
     }
 
     /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
-    pub fn overwrite(self, path: &Path) -> Result<(), Error> {
+    pub fn overwrite(self, path: &Path) -> Result<(), Fault> {
         let shape = self.fields.as_ref().map(|fields| (fields.x.len(), fields.z.len()));
         self.write(path)?;
         let sidecar = xdmf::beside(path);
@@ -75,7 +76,7 @@ impl<'a> Content<'a> {
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
-    pub fn write(self, path: &Path) -> Result<(), Error> {
+    pub fn write(self, path: &Path) -> Result<(), Fault> {
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
         let is_new = self.fields.is_some() && sidecar.symlink_metadata().is_err();
@@ -104,13 +105,9 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn read(path: &Path) -> Result<Self, Error> {
-        let gridded = |file: &File| FIELDS.iter().any(|(name, _)| file.link_exists(name));
-        h5::open(path, |file, attributes| Ok(Self { attributes, gridded: gridded(file) }))
-    }
-
-    pub fn text(&self, name: &str) -> &str {
-        self.attributes.get(name).and_then(|value| value.as_str()).unwrap_or_default()
+    pub fn read(path: &Path) -> Result<Self, Fault> {
+        let stored = StoredFile::open(path)?;
+        Ok(Self { gridded: is_gridded(&stored), attributes: stored.attributes })
     }
 
     pub fn number(&self, name: &str) -> f64 {
@@ -118,74 +115,63 @@ impl Header {
     }
 }
 
+pub fn is_gridded(stored: &StoredFile) -> bool {
+    FIELDS.iter().any(|(name, _)| stored.has(name))
+}
+
 /// The flow in a file of one of these kinds.
-pub fn read(path: &Path, kinds: &[&str]) -> Result<Solution, Error> {
-    h5::open(path, |file, attributes| {
-        let kind = attributes.get("kind").and_then(|kind| kind.as_str()).unwrap_or_default();
-        if !kinds.contains(&kind) {
-            let advice = "Give a file that solve or sweep finished";
-            return Ok(Err(Error::Input(format!(
-                "{} is marked as {kind:?}, not as a solution. {advice}",
-                path.display()
-            ))));
-        }
-        let request = record::request(&attributes)?;
+pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
+    let kind = stored.kind();
+    if !kinds.contains(&kind) {
+        return Err(Fault::Unreadable { path: stored.path.clone(), defect: Defect::OtherKind(kind.into()) });
+    }
+    stored.read(|file, attributes| {
+        let request = record::request(attributes)?;
         let flow = state::read(&file.group("spectral").map_err(|_| "/spectral is missing")?, request.problem)?;
         let solution = Solution {
-            summary: h5::parse(&attributes)?,
-            work: h5::parse(&attributes)?,
+            summary: h5::parse(attributes)?,
+            work: h5::parse(attributes)?,
             request,
             flow,
             resolved: kind == kind::SOLUTION,
-            family: h5::parse::<record::FamilyAttribute>(&attributes)?.flow,
+            family: h5::parse::<record::FamilyAttribute>(attributes)?.flow,
         };
         let Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
         let fits = nx.max(nz) <= MOST_POINTS;
-        if holds && fits && Mode::new(rows).is_ok() {
-            Ok(Ok(solution))
+        if holds && fits && Mode::parse(&rows.to_string()).is_ok() {
+            Ok(solution)
         } else {
             Err("its nx, nz or rows do not fit its state".into())
         }
-    })?
+    })
 }
 
 /// The gridded fields of a solution's file, and its velocity array.
-pub fn read_fields(path: &Path, nx: usize, nz: usize) -> Result<(Fields, Vec<f64>), Error> {
-    h5::open(path, |file, _| {
+pub fn read_fields(stored: &StoredFile, nx: usize, nz: usize) -> Result<(Fields, Vec<f64>), Fault> {
+    stored.read(|file, _| {
         let [psi, theta, phi, temperature, u, w] = FIELDS.map(|(name, _)| h5::read_array(file, name, &[nz, nx]));
-        let (x, z) = (h5::read_array(file, "x", &[nx])?, h5::read_array(file, "z", &[nz])?);
+        let x = h5::read_array(file, "x", &[nx])?;
+        let z = h5::read_array(file, "z", &[nz])?;
         let fields = Fields { x, z, psi: psi?, theta: theta?, phi: phi?, temperature: temperature?, u: u?, w: w? };
         Ok((fields, h5::read_array(file, VELOCITY, &[1, nz, nx, 3])?))
     })
 }
 
 /// Adds the gridded fields to a file that holds only the state. False if it had them.
-pub fn expand(path: &Path) -> Result<bool, Error> {
-    let (solution, Header { gridded, .. }) = (Solution::read(path)?, Header::read(path)?);
-    if gridded {
+pub fn expand(path: &Path) -> Result<bool, Fault> {
+    let stored = StoredFile::open(path)?;
+    let solution = read(&stored, &[kind::SOLUTION])?;
+    if is_gridded(&stored) {
         return xdmf::write_single(path, solution.summary.nx, solution.summary.nz).map(|()| false);
     }
     let Summary { nx, nz, .. } = solution.summary;
-    if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
-        return Err(Error::Input(format!("{shortage}: expand {} where there is more", path.display())));
-    }
+    footprint::check_points(nx, nz)?;
     h5::amend(path, |file| write_fields(file, &solution.fields()))?;
     xdmf::write_single(path, nx, nz).map(|()| true)
 }
 
-impl Solution {
-    /// Stores the flow in HDF5, with an XDMF file for ParaView beside it. An existing HDF5 file is replaced,
-    /// atomically. An XDMF file that this library did not write is left as it is.
-    pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        xdmf::check_name(path.as_ref())?;
-        let mut content = Content::of(self, true, "wall2wall::Solution::write", 0.0);
-        content.attributes.remove("seconds");
-        content.write(path.as_ref())
-    }
-
-    /// Reads a stored flow. Its numbers are taken as the file has them; `wall2wall verify` checks them.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        read(path.as_ref(), &[kind::SOLUTION])
-    }
+/// The resolved flow in a file.
+pub fn read_resolved(path: &Path) -> Result<Solution, Fault> {
+    read(&StoredFile::open(path)?, &[kind::SOLUTION])
 }

@@ -29,7 +29,8 @@ struct Header {
 }
 
 pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
-    let (group, Grid { symmetry, harmonics, degree }) = (parent.create_group(name)?, flow.grid);
+    let group = parent.create_group(name)?;
+    let Grid { symmetry, harmonics, degree } = flow.grid;
     let header = Header {
         harmonics,
         degree,
@@ -53,7 +54,8 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
     Ok(group)
 }
 
-pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
+/// The grid, μ and k.
+pub fn read_shape(group: &Group) -> hdf5::Result<(Grid, f64, f64)> {
     let Header { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
     let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=MOST_POINTS).contains(&size);
     let gamma = std::f64::consts::PI / k;
@@ -62,8 +64,13 @@ pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
     }
     let alternating = alternating != 0 && axis == Axis::Edge;
     let grid = Grid { symmetry: Symmetry { alternating, midplane, axis }, harmonics, degree };
+    Ok((grid, mu, k))
+}
+
+pub fn read(group: &Group, problem: Problem) -> hdf5::Result<Flow> {
+    let (grid, mu, k) = read_shape(group)?;
     let mut coefficients = Vec::new();
-    for (name, space) in names(axis).into_iter().zip(grid.spaces()) {
+    for (name, space) in names(grid.symmetry.axis).into_iter().zip(grid.spaces()) {
         let field = h5::read_array(group, name, &[space.x.count, space.z.count])?;
         if !norm(&field).is_normal() {
             return Err(format!("the coefficients of {name} are zero or not finite").into());

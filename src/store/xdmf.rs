@@ -1,6 +1,6 @@
 //! XDMF, which tells ParaView where a solution's fields lie. The layer is a 3D mesh one point deep: its 2D ones fail.
 
-use crate::api::error::Error;
+use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::layout::{FIELDS, VELOCITY};
 use std::path::{Path, PathBuf};
@@ -24,13 +24,11 @@ pub fn beside(path: &Path) -> PathBuf {
 }
 
 /// Refuses a name that XDMF has no way to write.
-pub fn check_name(path: &Path) -> Result<(), Error> {
+pub fn check_name(path: &Path) -> Result<(), Fault> {
     match path.file_name().map(|name| name.to_str()) {
         Some(Some(name)) if !name.contains(|c: char| c == ':' || c.is_control()) => Ok(()),
         None => Ok(()),
-        _ => Err(Error::Input(format!(
-            "ParaView could not open {path:?}: choose a file name in UTF-8, with no colon or control character"
-        ))),
+        _ => Err(Fault::UnusableName { path: path.into() }),
     }
 }
 
@@ -40,7 +38,7 @@ pub fn is_foreign(path: &Path) -> bool {
 }
 
 /// Removes an XDMF file that this program wrote.
-pub fn remove_own(path: &Path) -> Result<(), Error> {
+pub fn remove_own(path: &Path) -> Result<(), Fault> {
     if is_foreign(path) { Ok(()) } else { atomic::remove(path) }
 }
 
@@ -72,7 +70,7 @@ fn grid(Frame { file, nx, nz, time }: &Frame) -> String {
 }
 
 /// Leaves alone a file that the user wrote.
-fn write(path: &Path, body: &str) -> Result<(), Error> {
+fn write(path: &Path, body: &str) -> Result<(), Fault> {
     if is_foreign(path) {
         return Ok(());
     }
@@ -83,13 +81,13 @@ fn write(path: &Path, body: &str) -> Result<(), Error> {
 }
 
 /// Writes the XDMF file of the solution file at `path`.
-pub fn write_single(path: &Path, nx: usize, nz: usize) -> Result<(), Error> {
+pub fn write_single(path: &Path, nx: usize, nz: usize) -> Result<(), Fault> {
     let file = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
     write(&beside(path), &grid(&Frame { file, nx, nz, time: None }))
 }
 
 /// Writes a series that ParaView plays frame by frame.
-pub fn write_series(path: &Path, frames: &[Frame]) -> Result<(), Error> {
+pub fn write_series(path: &Path, frames: &[Frame]) -> Result<(), Fault> {
     let grids: Vec<String> = frames.iter().map(grid).collect();
     write(
         path,

@@ -1,9 +1,9 @@
 //! What a sweep shows, as tables: the envelope, the local exponents, the prefactors K(Γ), power-law fits,
 //! and where one branch overtakes another.
 
-use crate::api::error::Error;
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
 use crate::store::record::named;
 use crate::sweep::folder::{Folder, TABLES};
 use crate::sweep::plan::BranchSpec;
@@ -23,7 +23,7 @@ const SETTLED: f64 = 0.02;
 /// One finished point.
 #[derive(Clone, Copy)]
 struct Sample<'a> {
-    line: &'a BranchSpec,
+    spec: &'a BranchSpec,
     /// The strength that was asked for.
     asked: f64,
     pe: f64,
@@ -101,7 +101,8 @@ struct Crossing {
 
 /// ln(Nu − 1) between two points of a branch, by the cubic that has their exact exponents.
 fn cubic([a, b]: [&Sample; 2], ln_pe: f64) -> f64 {
-    let (span, rise) = ((b.pe / a.pe).ln(), (b.nu_minus_one / a.nu_minus_one).ln());
+    let span = (b.pe / a.pe).ln();
+    let rise = (b.nu_minus_one / a.nu_minus_one).ln();
     let t = (ln_pe - a.pe.ln()) / span;
     a.nu_minus_one.ln()
         + t * rise
@@ -110,14 +111,16 @@ fn cubic([a, b]: [&Sample; 2], ln_pe: f64) -> f64 {
 
 /// Where the branch that is best at `after` overtakes the one that is best at `before`, if both were computed at both.
 fn crossing(before: &Sample, after: &Sample, all: &[Sample]) -> Option<Crossing> {
-    let on = |line: &BranchSpec, at: &Sample| {
+    let on = |spec: &BranchSpec, at: &Sample| {
         let near = &all[all.partition_point(|sample| sample.asked < at.asked)..];
-        near.iter().take_while(|sample| sample.asked == at.asked).find(|sample| std::ptr::eq(sample.line, line))
+        near.iter().take_while(|sample| sample.asked == at.asked).find(|sample| std::ptr::eq(sample.spec, spec))
     };
-    (!std::ptr::eq(before.line, after.line)).then_some(())?;
-    let (old, new) = ([before, on(before.line, after)?], [on(after.line, before)?, after]);
+    (!std::ptr::eq(before.spec, after.spec)).then_some(())?;
+    let old = [before, on(before.spec, after)?];
+    let new = [on(after.spec, before)?, after];
     let ln_pe = bisect(before.pe.ln(), after.pe.ln(), |ln_pe| cubic(new, ln_pe) - cubic(old, ln_pe));
-    let (branch, overtakes) = (after.line.name(), before.line.name());
+    let branch = after.spec.name();
+    let overtakes = before.spec.name();
     Some(Crossing {
         pe: ln_pe.exp(),
         nu: 1.0 + cubic(old, ln_pe).exp(),
@@ -130,7 +133,8 @@ fn crossing(before: &Sample, after: &Sample, all: &[Sample]) -> Option<Crossing>
 
 /// The slope and the curvature, at the middle one, of the parabola through three points.
 fn parabola([a, b, c]: [(f64, f64); 3]) -> (f64, f64) {
-    let (left, right) = ((b.1 - a.1) / (b.0 - a.0), (c.1 - b.1) / (c.0 - b.0));
+    let left = (b.1 - a.1) / (b.0 - a.0);
+    let right = (c.1 - b.1) / (c.0 - b.0);
     let curvature = 2.0 * (right - left) / (c.0 - a.0);
     (left + 0.5 * curvature * (b.0 - a.0), curvature)
 }
@@ -139,12 +143,14 @@ fn parabola([a, b, c]: [(f64, f64); 3]) -> (f64, f64) {
 fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
     let top = *rivals.iter().max_by(|a, b| a.nu_minus_one.total_cmp(&b.nu_minus_one))?;
     let family =
-        |other: &&Sample| (&other.line.request.mode, &other.line.origin) == (&top.line.request.mode, &top.line.origin);
+        |other: &&Sample| (&other.spec.request.mode, &other.spec.origin) == (&top.spec.request.mode, &top.spec.origin);
     let narrower =
         rivals.iter().filter(family).filter(|other| other.gamma < top.gamma).max_by(|a, b| a.gamma.total_cmp(&b.gamma));
     let wider =
         rivals.iter().filter(family).filter(|other| other.gamma > top.gamma).min_by(|a, b| a.gamma.total_cmp(&b.gamma));
-    let (pe, ra, branch) = (top.pe, top.ra(), top.line.name());
+    let pe = top.pe;
+    let ra = top.ra();
+    let branch = top.spec.name();
     let mut row = Envelope {
         pe,
         ra,
@@ -155,7 +161,7 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
         position: "edge",
         ..Envelope::default()
     };
-    if top.line.request.width == Width::Optimal {
+    if top.spec.request.width == Width::Optimal {
         row.position = "optimised";
     } else if let Some((narrower, wider)) = narrower.zip(wider) {
         let (slope, curvature) =
@@ -171,10 +177,12 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
 fn exponents(branch: &[Sample]) -> Vec<Exponent> {
     let row = |(i, sample): (usize, &Sample)| {
         let near = branch.get(i.saturating_sub(1)..i + 2).and_then(|near| <[Sample; 3]>::try_from(near).ok());
-        let near = near.filter(|_| sample.line.request.width == Width::Optimal);
+        let near = near.filter(|_| sample.spec.request.width == Width::Optimal);
         let gamma_in_pe = near.map(|near| parabola(near.map(|sample| (sample.pe.ln(), sample.gamma.ln()))).0);
         let in_ra = |exponent: f64| exponent / (2.0 - sample.exponent);
-        let (branch, pe, ra) = (sample.line.name(), sample.pe, sample.ra());
+        let branch = sample.spec.name();
+        let pe = sample.pe;
+        let ra = sample.ra();
         Exponent {
             branch,
             pe,
@@ -190,11 +198,11 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
 
 /// K in Nu − 1 = K Pe^limit, at the top of a branch of fixed Γ.
 fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
-    let top = branch.last().filter(|top| top.line.request.width != Width::Optimal)?;
-    let limit = if top.line.request.problem == Problem::Energy { 2.0 / 3.0 } else { 0.5 };
+    let top = branch.last().filter(|top| top.spec.request.width != Width::Optimal)?;
+    let limit = if top.spec.request.problem == Problem::Energy { 2.0 / 3.0 } else { 0.5 };
     let k = top.nu_minus_one / top.pe.powf(limit);
     Some(Prefactor {
-        branch: top.line.name(),
+        branch: top.spec.name(),
         gamma: top.gamma,
         pe: top.pe,
         limit_exponent: limit,
@@ -214,7 +222,8 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
         samples.iter().filter(|sample| (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&sample.pe)).collect();
     let column = |value: fn(&Sample) -> f64| inside.iter().map(|sample| value(sample).ln()).collect::<Vec<f64>>();
     let quantities = [("nu - 1", column(|sample| sample.nu_minus_one)), ("gamma", column(|sample| sample.gamma))];
-    let (points, mut rows) = (inside.len(), Vec::new());
+    let points = inside.len();
+    let mut rows = Vec::new();
     for (quantity, y) in quantities.iter().take(1 + usize::from(with_gamma)).filter(|_| points > 1) {
         for (variable, x) in [("pe", column(|sample| sample.pe)), ("ra", column(|sample| sample.ra()))] {
             let [x_mean, y_mean] = [&x, y].map(|values| values.iter().sum::<f64>() / points as f64);
@@ -223,7 +232,8 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
             let offset = y_mean - exponent * x_mean;
             let largest_misfit =
                 x.iter().zip(y).map(|(x, y)| (offset + exponent * x - y).exp_m1().abs()).fold(0.0, f64::max);
-            let (from, to) = (x[0].exp(), x[points - 1].exp());
+            let from = x[0].exp();
+            let to = x[points - 1].exp();
             rows.push(Fit {
                 branch: name.into(),
                 quantity,
@@ -240,39 +250,42 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
     rows
 }
 
-fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<Value, Error> {
-    let (names, rows) = (named(&T::default()), rows.iter().map(named).collect::<Vec<_>>());
+fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<Value, Fault> {
+    let names = named(&T::default());
+    let rows = rows.iter().map(named).collect::<Vec<_>>();
     let cells: Vec<Vec<Value>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
     write_csv(&out.join(name), &names.keys().map(String::as_str).collect::<Vec<_>>(), &cells)?;
     Ok(rows.into())
 }
 
 /// Writes the tables into the folder `out`, and returns their rows in the order of [`TABLES`]. `range` is in Pe.
-pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Error> {
-    let (lines, mut table, mut branches) = (folder.lines()?, SummaryTable::default(), Vec::new());
-    for line in &lines {
-        let samples = table.finished(folder, line)?.into_iter().map(|(point, header)| {
+pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Fault> {
+    let specs = folder.specs()?;
+    let mut table = SummaryTable::default();
+    let mut branches = Vec::new();
+    for spec in &specs {
+        let samples = table.finished(folder, spec)?.into_iter().map(|(point, header)| {
             let [pe, gamma, nu_minus_one, exponent] =
                 ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
-            Sample { line, asked: point.value(), pe, gamma, nu_minus_one, exponent }
+            Sample { spec, asked: point.value(), pe, gamma, nu_minus_one, exponent }
         });
         branches.push(samples.collect::<Vec<_>>());
     }
     let mut all = branches.concat();
     if all.is_empty() {
-        return Err(Error::Input(format!("{} has no finished point yet: run the sweep first", folder.path.display())));
+        return Err(Fault::EmptySweep { path: folder.path.clone() });
     }
     all.sort_by(|a, b| a.asked.total_cmp(&b.asked));
     let mut envelope: Vec<(Sample, Envelope)> =
         all.chunk_by(|a, b| b.asked / a.asked < 1.0 + 1e-11).filter_map(best).collect();
     envelope.sort_by(|a, b| a.0.pe.total_cmp(&b.0.pe));
     let (tops, envelope): (Vec<_>, Vec<_>) = envelope.into_iter().unzip();
-    let of_branches = lines
+    let of_branches = specs
         .iter()
         .zip(&branches)
-        .flat_map(|(line, branch)| fits(&line.name(), branch, line.request.width == Width::Optimal, range));
+        .flat_map(|(spec, branch)| fits(&spec.name(), branch, spec.request.width == Width::Optimal, range));
     let all_fits: Vec<Fit> = fits("envelope", &tops, true, range).into_iter().chain(of_branches).collect();
-    std::fs::create_dir_all(out).map_err(|error| Error::write(out, error))?;
+    std::fs::create_dir_all(out).map_err(|error| Fault::write(out, error))?;
     Ok([
         write(out, TABLES[0], &envelope)?,
         write(out, TABLES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,

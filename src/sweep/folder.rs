@@ -2,10 +2,11 @@
 //!
 //! A point is finished exactly when its file exists. Everything else in the folder can be made again from those files.
 
-use crate::api::error::Error;
-use crate::problem::parameters::Strength;
+use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::facts::{Conflict, Defect};
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint;
@@ -82,21 +83,21 @@ pub struct Folder {
 }
 
 impl Setting {
-    fn of(line: &BranchSpec) -> Self {
-        let Request { problem, tol, nx, nz, .. } = line.request;
-        let strength = line.points.first().map_or("pe", |point| point.name()).into();
+    fn of(spec: &BranchSpec) -> Self {
+        let Request { problem, tol, nx, nz, .. } = spec.request;
+        let strength = spec.points.first().map_or("pe", |point| point.name()).into();
         Self { constraint: problem.constraint().into(), walls: problem.walls().map(Into::into), strength, tol, nx, nz }
     }
 
-    fn line(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Error> {
+    fn spec(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Fault> {
         let kind = Strength::KINDS
             .into_iter()
             .find(|kind| kind.name() == self.strength)
-            .ok_or(Error::Input("its strength is unknown".into()))?;
+            .ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
         let request = Request {
             problem,
-            width: entry.gamma.parse()?,
-            mode: entry.mode.parse()?,
+            width: Width::parse(&entry.gamma)?,
+            mode: Mode::parse(&entry.mode)?,
             tol: self.tol,
             nx: self.nx,
             nz: self.nz,
@@ -111,159 +112,146 @@ impl Setting {
 
 impl Folder {
     /// The file `name` of a branch.
-    pub fn file(&self, line: &BranchSpec, name: &str) -> PathBuf {
-        self.path.join(line.name()).join(name)
+    pub fn file(&self, spec: &BranchSpec, name: &str) -> PathBuf {
+        self.path.join(spec.name()).join(name)
     }
 
-    pub fn point(&self, line: &BranchSpec, point: Strength) -> PathBuf {
-        self.file(line, &BranchSpec::file_name(point))
+    pub fn point(&self, spec: &BranchSpec, point: Strength) -> PathBuf {
+        self.file(spec, &BranchSpec::file_name(point))
     }
 
-    pub fn checkpoint(&self, line: &BranchSpec, is_weaker: bool) -> PathBuf {
-        self.file(line, if is_weaker { WEAKER_CHECKPOINT } else { CHECKPOINT })
+    pub fn checkpoint(&self, spec: &BranchSpec, is_weaker: bool) -> PathBuf {
+        self.file(spec, if is_weaker { WEAKER_CHECKPOINT } else { CHECKPOINT })
     }
 
-    pub fn pending(&self, line: &BranchSpec) -> Vec<Strength> {
-        line.points.iter().copied().filter(|&point| !self.point(line, point).exists()).collect()
+    pub fn pending(&self, spec: &BranchSpec) -> Vec<Strength> {
+        spec.points.iter().copied().filter(|&point| !self.point(spec, point).exists()).collect()
     }
 
     /// Every branch that the folder has been asked for.
-    pub fn lines(&self) -> Result<Vec<BranchSpec>, Error> {
+    pub fn specs(&self) -> Result<Vec<BranchSpec>, Fault> {
         let path = self.path.join(MANIFEST);
-        let text = std::fs::read(&path).map_err(|error| {
-            Error::Input(format!(
-                "{} is not a sweep's folder ({MANIFEST}: {error}): give the --out of a sweep",
-                self.path.display()
-            ))
-        })?;
-        let damaged = |reason: String| Error::Input(format!("cannot read {}: {reason}", path.display()));
-        let broken = |reason: String| damaged(format!("{reason}. Restore it, or choose another folder"));
+        let text = std::fs::read(&path)
+            .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
+        let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        if value["format_version"].as_u64() > Some(MANIFEST_VERSION) {
-            return Err(damaged("it is from a newer version. Upgrade wall2wall".into()));
+        if let Some(found) = value["format_version"].as_u64().filter(|&found| found > MANIFEST_VERSION) {
+            return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known: MANIFEST_VERSION } });
         }
         let Manifest { setting, branches, .. } =
             serde_json::from_value(value).map_err(|error| broken(error.to_string()))?;
         let problem = record::problem(&record::named(&setting)).map_err(|error| broken(error.to_string()))?;
-        branches.iter().map(|entry| setting.line(problem, entry).map_err(|error| broken(error.to_string()))).collect()
+        branches.iter().map(|entry| setting.spec(problem, entry).map_err(|error| broken(error.to_string()))).collect()
     }
 
     /// The branches that the folder holds already, unless it holds something that `plan` cannot be added to.
-    pub fn admit(&self, plan: &SweepPlan) -> Result<Vec<BranchSpec>, Error> {
-        let refuse = |what: String| {
-            Err(Error::Input(format!(
-                "{} {what}: choose another --out, or replace it with --force",
-                self.path.display()
-            )))
-        };
+    pub fn admit(&self, plan: &SweepPlan) -> Result<Vec<BranchSpec>, Fault> {
+        let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
         if self.path.exists() && !self.path.is_dir() {
-            return Err(Error::Input(format!(
-                "{} is a file, and a sweep needs a folder: choose another --out",
-                self.path.display()
-            )));
+            return refuse(Conflict::IsAFile);
         }
         if !self.path.join(MANIFEST).exists() {
             let is_used =
-                self.path.join(SUMMARY).exists() || plan.lines.iter().any(|line| self.path.join(line.name()).exists());
-            return if is_used { refuse(format!("holds results but no {MANIFEST}")) } else { Ok(Vec::new()) };
+                self.path.join(SUMMARY).exists() || plan.specs.iter().any(|spec| self.path.join(spec.name()).exists());
+            return if is_used { refuse(Conflict::UnknownResults) } else { Ok(Vec::new()) };
         }
-        let known = self.lines()?;
-        let (old, new) =
-            (known.first().map(|line| record::named(&Setting::of(line))), record::named(&Setting::of(&plan.lines[0])));
+        let known = self.specs()?;
+        let old = known.first().map(|spec| record::named(&Setting::of(spec)));
+        let new = record::named(&Setting::of(&plan.specs[0]));
         if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
-            return refuse(format!("holds another problem, whose {name} is {was}, not {}", new[&name]));
+            return refuse(Conflict::OtherProblem {
+                asked: new[&name].to_string(),
+                held: was.to_string(),
+                setting: name,
+            });
         }
-        let fingerprint = |line: &BranchSpec| line.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
+        let fingerprint = |spec: &BranchSpec| spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
         let clashes = |old: &&BranchSpec| {
             let differs = |new: &BranchSpec| fingerprint(old).is_some_and(|old| Some(old) != fingerprint(new));
-            plan.lines.iter().any(|new| new.name() == old.name() && differs(new))
+            plan.specs.iter().any(|new| new.name() == old.name() && differs(new))
         };
         match known.iter().find(clashes) {
-            Some(old) => Err(Error::Input(format!(
-                "{} holds a branch {} that started from another flow of that name: give --from the first flow to extend it, or this one under another name for a new branch",
-                self.path.display(),
-                old.name()
-            ))),
+            Some(old) => refuse(Conflict::OtherOrigin { branch: old.name() }),
             None => Ok(known),
         }
     }
 
     /// `origin` as the folder knows it: a flow that has been renamed still goes on with its branches.
     pub fn recognise(&self, origin: Origin) -> Origin {
-        let known = self.lines().unwrap_or_default().into_iter().filter_map(|line| line.origin);
+        let known = self.specs().unwrap_or_default().into_iter().filter_map(|spec| spec.origin);
         let same: Vec<Origin> = known.filter(|known| known.fingerprint == origin.fingerprint).collect();
         let namesake = same.iter().find(|known| known.path.file_stem() == origin.path.file_stem());
         namesake.or(same.first()).cloned().unwrap_or(origin)
     }
 
     /// Takes the folder for `plan`, and returns all its branches. With `replace`, what it held is removed first.
-    pub fn claim(&self, plan: &SweepPlan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<BranchSpec>), Error> {
+    pub fn claim(&self, plan: &SweepPlan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<BranchSpec>), Fault> {
         if !(replace && self.path.is_dir()) {
             self.admit(plan)?;
         }
-        std::fs::create_dir_all(&self.path).map_err(|error| Error::write(&self.path, error))?;
+        std::fs::create_dir_all(&self.path).map_err(|error| Fault::write(&self.path, error))?;
         let lock = Lock::acquire(&self.path, stop.raiser())?;
         if replace {
-            self.lines().unwrap_or_default().iter().chain(&plan.lines).try_for_each(|line| self.clear(line))?;
+            self.specs().unwrap_or_default().iter().chain(&plan.specs).try_for_each(|spec| self.clear(spec))?;
             [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))?;
         }
-        let mut lines = self.admit(plan)?;
-        for new in &plan.lines {
-            match lines.iter_mut().find(|line| line.name() == new.name()) {
-                Some(line) => line.points.extend(&new.points),
-                None => lines.push(new.clone()),
+        let mut specs = self.admit(plan)?;
+        for new in &plan.specs {
+            match specs.iter_mut().find(|spec| spec.name() == new.name()) {
+                Some(spec) => spec.points.extend(&new.points),
+                None => specs.push(new.clone()),
             }
         }
-        lines.iter_mut().for_each(BranchSpec::tidy);
-        lines.sort_by(BranchSpec::order);
+        specs.iter_mut().for_each(BranchSpec::tidy);
+        specs.sort_by(BranchSpec::order);
         atomic::clear_temporaries(&self.path)?;
-        lines.iter().try_for_each(|line| atomic::clear_temporaries(&self.path.join(line.name())))?;
-        let entry = |line: &BranchSpec| BranchRecord {
-            mode: line.request.mode.to_string(),
-            gamma: line.request.width.to_string(),
-            from: line.origin.as_ref().map(|origin| origin.path.clone()),
-            from_fingerprint: line.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
-            points: line.points.iter().map(|point| point.value()).collect(),
+        specs.iter().try_for_each(|spec| atomic::clear_temporaries(&self.path.join(spec.name())))?;
+        let entry = |spec: &BranchSpec| BranchRecord {
+            mode: spec.request.mode.to_string(),
+            gamma: spec.request.width.to_string(),
+            from: spec.origin.as_ref().map(|origin| origin.path.clone()),
+            from_fingerprint: spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
+            points: spec.points.iter().map(|point| point.value()).collect(),
         };
         let manifest = Manifest {
             format_version: MANIFEST_VERSION,
-            setting: Setting::of(&plan.lines[0]),
-            branches: lines.iter().map(entry).collect(),
+            setting: Setting::of(&plan.specs[0]),
+            branches: specs.iter().map(entry).collect(),
         };
         write_json(&self.path.join(MANIFEST), &manifest)?;
-        Ok((lock, lines))
+        Ok((lock, specs))
     }
 
     /// Removes the files that a sweep wrote for a branch, and no others.
-    fn clear(&self, line: &BranchSpec) -> Result<(), Error> {
-        for point in line.points.iter().map(|&point| self.point(line, point)) {
+    fn clear(&self, spec: &BranchSpec) -> Result<(), Fault> {
+        for point in spec.points.iter().map(|&point| self.point(spec, point)) {
             xdmf::remove_own(&xdmf::beside(&point)).and_then(|()| atomic::remove(&point))?;
         }
-        xdmf::remove_own(&self.file(line, SERIES))?;
+        xdmf::remove_own(&self.file(spec, SERIES))?;
         [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE]
             .into_iter()
-            .try_for_each(|name| atomic::remove(&self.file(line, name)))?;
+            .try_for_each(|name| atomic::remove(&self.file(spec, name)))?;
         // It stays if the user keeps files of their own in it.
-        std::fs::remove_dir(self.path.join(line.name())).ok();
+        std::fs::remove_dir(self.path.join(spec.name())).ok();
         Ok(())
     }
 
-    pub(super) fn record_failure(&self, line: &BranchSpec, failure: Option<&BranchFailure>) -> Result<(), Error> {
-        let path = self.file(line, FAILURE);
+    pub(super) fn record_failure(&self, spec: &BranchSpec, failure: Option<&BranchFailure>) -> Result<(), Fault> {
+        let path = self.file(spec, FAILURE);
         failure.map_or_else(|| atomic::remove(&path), |failure| write_json(&path, failure))
     }
 
-    pub fn status(&self, line: &BranchSpec) -> BranchStatus {
-        let finished = line.points.len() - self.pending(line).len();
-        let failure = std::fs::read(self.file(line, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
-        let at_pe = checkpoint::read(&self.checkpoint(line, false))
+    pub fn status(&self, spec: &BranchSpec) -> BranchStatus {
+        let finished = spec.points.len() - self.pending(spec).len();
+        let failure = std::fs::read(self.file(spec, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
+        let at_pe = checkpoint::read(&self.checkpoint(spec, false))
             .ok()
             .and_then(|(branch, _)| branch.progress())
             .map(|at| at.pe);
-        BranchStatus { branch: line.name(), finished, points: line.points.len(), at_pe, failure }
+        BranchStatus { branch: spec.name(), finished, points: spec.points.len(), at_pe, failure }
     }
 }
 
-fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Error> {
-    atomic::update(path, &serde_json::to_vec_pretty(value).map_err(|error| Error::write(path, error))?)
+fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Fault> {
+    atomic::update(path, &serde_json::to_vec_pretty(value).map_err(|error| Fault::write(path, error))?)
 }

@@ -1,10 +1,10 @@
 //! The branches of a sweep and the points on each.
 
-use crate::api::error::Error;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use std::cmp::Ordering;
 
@@ -55,7 +55,7 @@ impl BranchSpec {
 
     /// The order of the table: by mode, then by Γ, with the best Γ last.
     pub(super) fn order(&self, other: &Self) -> Ordering {
-        let gamma = |line: &Self| if let Width::Fixed(gamma) = line.request.width { gamma } else { f64::INFINITY };
+        let gamma = |spec: &Self| if let Width::Fixed(gamma) = spec.request.width { gamma } else { f64::INFINITY };
         let by_mode = (&self.origin, self.request.mode.terms()).cmp(&(&other.origin, other.request.mode.terms()));
         by_mode.then(gamma(self).total_cmp(&gamma(other)))
     }
@@ -75,7 +75,7 @@ impl BranchSpec {
 /// A branch for each width and mode.
 #[derive(Clone, Debug)]
 pub struct SweepPlan {
-    pub lines: Vec<BranchSpec>,
+    pub specs: Vec<BranchSpec>,
     /// The points that lie below the onset of their branch, where the fluid is at rest.
     pub at_rest: usize,
     /// The flow that the branches start from.
@@ -89,31 +89,33 @@ impl SweepPlan {
         widths: &[Width],
         modes: &[Mode],
         stored: Option<Solution>,
-    ) -> Result<Self, Error> {
-        let mut lines = Vec::new();
+    ) -> Result<Self, Fault> {
+        let mut specs = Vec::new();
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
-            lines.push(BranchSpec {
+            specs.push(BranchSpec {
                 request: Request { width, mode: mode.clone(), ..template.request.clone() },
                 ..template.clone()
             });
         }
-        lines.sort_by(BranchSpec::order);
-        lines.dedup_by_key(|line| line.name());
-        let (mut at_rest, mut refusal) = (0, None);
-        for line in &mut lines {
-            line.tidy();
-            let (branch, count) = (Branch::new(line.request.clone())?, line.points.len());
-            line.points.retain(|&point| branch.check_onset(point).map_err(|error| refusal = Some(error)).is_ok());
-            at_rest += count - line.points.len();
+        specs.sort_by(BranchSpec::order);
+        specs.dedup_by_key(|spec| spec.name());
+        let mut at_rest = 0;
+        let mut refusal = None;
+        for spec in &mut specs {
+            spec.tidy();
+            let branch = Branch::from_rest(spec.request.clone())?;
+            let count = spec.points.len();
+            spec.points.retain(|&point| branch.check_onset(point).map_err(|error| refusal = Some(error)).is_ok());
+            at_rest += count - spec.points.len();
         }
-        lines.retain(|line| !line.points.is_empty());
-        refusal.filter(|_| lines.is_empty()).map_or(Ok(Self { lines, at_rest, stored }), Err)
+        specs.retain(|spec| !spec.points.is_empty());
+        refusal.filter(|_| specs.is_empty()).map_or(Ok(Self { specs, at_rest, stored }), Err)
     }
 
     /// Refuses a plan whose strongest points this machine's memory cannot hold.
-    pub fn check_memory(&self) -> Result<(), Error> {
-        self.lines.iter().try_for_each(|line| {
-            line.points.last().map_or(Ok(()), |&point| Branch::new(line.request.clone())?.admit(point))
+    pub fn check_memory(&self) -> Result<(), Fault> {
+        self.specs.iter().try_for_each(|spec| {
+            spec.points.last().map_or(Ok(()), |&point| Branch::from_rest(spec.request.clone())?.admit(point))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! A sweep's `summary.csv` and its XDMF series, made from the finished files.
 
-use crate::api::error::Error;
 use crate::problem::parameters::Strength;
+use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::solution::Header;
 use crate::store::xdmf;
@@ -44,7 +44,7 @@ const LATER_COLUMNS: [(&str, &str); 2] = [("flow", "roll"), ("crossings", "0")];
 pub struct SummaryTable(HashMap<PathBuf, Header>);
 
 /// Writes rows of values as CSV. Numbers keep every digit, and a null is an empty cell.
-pub(super) fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Error> {
+pub(super) fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Fault> {
     let cell = |value: &Value| {
         if value.is_null() { String::new() } else { value.as_str().map_or_else(|| value.to_string(), Into::into) }
     };
@@ -54,29 +54,28 @@ pub(super) fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Res
         rows.iter().try_for_each(|row| writer.write_record(row.iter().map(cell)))?;
         writer.into_inner().map_err(|error| error.into_error().into())
     };
-    atomic::update(path, &encode().map_err(|error| Error::write(path, error))?)
+    atomic::update(path, &encode().map_err(|error| Fault::write(path, error))?)
 }
 
 impl SummaryTable {
     /// The finished points of a branch, in order, each with its file's header.
-    pub fn finished(&mut self, folder: &Folder, line: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Error> {
-        for path in line.points.iter().map(|&point| folder.point(line, point)) {
+    pub fn finished(&mut self, folder: &Folder, spec: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Fault> {
+        for path in spec.points.iter().map(|&point| folder.point(spec, point)) {
             if !self.0.contains_key(&path) && path.exists() {
-                let header = Header::read(&path).map_err(|error| {
-                    Error::Input(format!("{error}. A sweep computes again any point that is moved out of its folder"))
-                })?;
+                let header = Header::read(&path).map_err(|error| Fault::BadPoint(error.into()))?;
                 self.0.insert(path, header);
             }
         }
-        Ok(line.points.iter().filter_map(|&point| Some((point, self.0.get(&folder.point(line, point))?))).collect())
+        Ok(spec.points.iter().filter_map(|&point| Some((point, self.0.get(&folder.point(spec, point))?))).collect())
     }
 
     /// Brings the summary and every series up to date.
-    pub fn write(&mut self, folder: &Folder, lines: &[BranchSpec]) -> Result<(), Error> {
+    pub fn write(&mut self, folder: &Folder, specs: &[BranchSpec]) -> Result<(), Fault> {
         let mut rows = Vec::new();
-        for line in lines {
-            let (name, mut frames) = (line.name(), Vec::new());
-            for (point, header) in self.finished(folder, line)? {
+        for spec in specs {
+            let name = spec.name();
+            let mut frames = Vec::new();
+            for (point, header) in self.finished(folder, spec)? {
                 let file = BranchSpec::file_name(point);
                 let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
                 let later = LATER_COLUMNS
@@ -94,7 +93,7 @@ impl SummaryTable {
                 }
             }
             if !frames.is_empty() {
-                xdmf::write_series(&folder.file(line, SERIES), &frames)?;
+                xdmf::write_series(&folder.file(spec, SERIES), &frames)?;
             }
         }
         let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();

@@ -1,9 +1,9 @@
 //! All the closed forms that exist for one request.
 
-use crate::api::error::Error;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::theory::composite;
 use crate::theory::exact;
 use crate::theory::prediction::Prediction;
@@ -31,14 +31,11 @@ pub struct Theory {
 }
 
 /// The predictions for a request's problem, width and mode. Its resolution plays no part.
-pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Error> {
+pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Fault> {
     request.check()?;
     strength.check()?;
     let (problem, width, &[rows]) = (request.problem, request.width, request.mode.terms()) else {
-        return Err(Error::Input(format!(
-            "the sum {} is a starting guess and has no closed form: give one mode",
-            request.mode
-        )));
+        return Err(Fault::NoClosedForm { mode: request.mode.to_string() });
     };
     let exact = (problem == Problem::Energy).then(|| exact::predict(rows, width, strength));
     Ok(Theory {

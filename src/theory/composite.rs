@@ -29,7 +29,8 @@ fn means(b: f64) -> [f64; 2] {
     (0..=INTERVALS).fold([0.0; 2], |sums, i| {
         let weight = if i % INTERVALS == 0 { 7.0 } else { [14.0, 32.0, 12.0, 32.0][i % 4] } / (22.5 * INTERVALS as f64);
         let z = 0.5 * i as f64 / INTERVALS as f64;
-        let (near, far) = ((b * z).tanh(), (b * (1.0 - z)).tanh());
+        let near = (b * z).tanh();
+        let far = (b * (1.0 - z)).tanh();
         let slope = b * (far - near) * (1.0 + near * far);
         [sums[0] + weight * (near * far).powi(2), sums[1] + weight * slope * slope]
     })
@@ -41,7 +42,8 @@ fn amplitudes(k: f64, b: f64) -> (f64, f64) {
 }
 
 fn member(k: f64, b: f64) -> Member {
-    let ((s, xi), [value, slope]) = (amplitudes(k, b), means(b));
+    let (s, xi) = amplitudes(k, b);
+    let [value, slope] = means(b);
     Member {
         pe: xi / s * (0.5 * (slope + k * k * value)).sqrt(),
         nu_minus_one: 0.25 * k * xi * xi * value / s,
@@ -51,19 +53,21 @@ fn member(k: f64, b: f64) -> Member {
 
 /// It has no best Γ of its own, and is given the exact solution's.
 pub fn predict(rows: usize, gamma: f64, strength: Strength) -> Prediction {
-    let (stack, k) = (Stack::new(Problem::Energy, rows), PI / (gamma * rows as f64));
+    let stack = Stack::new(Problem::Energy, rows);
+    let k = PI / (gamma * rows as f64);
     let validity = format!("thin wall layers: each at most 1/{VALID} of a row");
     let Some(b) = parameter_at(stack.row_strength(strength), |b| member(k, b)) else {
         return Prediction { gamma: Some(gamma), ..Prediction::new(0.0, 0.0, false, validity) }.at(strength);
     };
-    let (Member { pe, nu_minus_one, mu }, (s, xi)) = (member(k, b), amplitudes(k, b));
+    let Member { pe, nu_minus_one, mu } = member(k, b);
+    let (s, xi) = amplitudes(k, b);
     let profiles = Profiles(Arc::new(move |z| {
         let (z, factors) = stack.place(z);
         let shape = xi * (b * z).tanh() * (b * (1.0 - z)).tanh();
         [factors[0] * shape / s, -factors[1] * shape, factors[2] * (2.0 * z - 1.0) * shape]
     }));
-    let (mu, rest) =
-        (mu / stack.pe_ratio().powi(2), Prediction::new(pe * stack.pe_ratio(), nu_minus_one, b >= VALID, validity));
+    let mu = mu / stack.pe_ratio().powi(2);
+    let rest = Prediction::new(pe * stack.pe_ratio(), nu_minus_one, b >= VALID, validity);
     Prediction { gamma: Some(gamma), mu: Some(mu), sigma: Some(gamma / mu.sqrt()), profiles: Some(profiles), ..rest }
         .at(strength)
 }

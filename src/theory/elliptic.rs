@@ -26,7 +26,11 @@ impl Jacobi {
             return Self { t, m, quarter, sn2: 1.0 - 1.0 / quarter, cn2: 1.0 / quarter, steps: Vec::new() };
         }
         // 1 − E/K = Σ 2ⁿ⁻¹ cₙ², and that is m ⟨sn²⟩. Convergence is quadratic, and twelve steps reach any t here.
-        let (mut a, mut b, mut c, mut sum, mut steps) = (1.0, (-0.5 * t).exp(), m.sqrt(), 0.5 * m, Vec::new());
+        let mut a = 1.0;
+        let mut b = (-0.5 * t).exp();
+        let mut c = m.sqrt();
+        let mut sum = 0.5 * m;
+        let mut steps = Vec::new();
         while steps.len() < 12 && (steps.is_empty() || c > f64::EPSILON * a) {
             (a, b) = (0.5 * (a + b), (a * b).sqrt());
             c = c * c / (4.0 * a);
@@ -46,7 +50,8 @@ impl Jacobi {
         let Some(&(last, _)) = self.steps.last().filter(|_| self.t <= HYPERBOLIC) else {
             return (u.tanh(), u.tanh() - u / self.quarter);
         };
-        let (mut amplitude, mut zeta) = (f64::from(1 << self.steps.len()) * last * u, 0.0);
+        let mut amplitude = f64::from(1 << self.steps.len()) * last * u;
+        let mut zeta = 0.0;
         for (a, c) in self.steps.iter().rev() {
             zeta += c * amplitude.sin();
             amplitude = 0.5 * (amplitude + (c / a * amplitude.sin()).asin());

@@ -27,7 +27,8 @@ struct Exact {
 impl Exact {
     fn new(rows: usize, width: Width, t: f64) -> Self {
         let jacobi = Jacobi::new(t);
-        let (Jacobi { m, sn2, cn2, .. }, q) = (jacobi.clone(), 2.0 * jacobi.quarter * rows as f64);
+        let Jacobi { m, sn2, cn2, .. } = jacobi.clone();
+        let q = 2.0 * jacobi.quarter * rows as f64;
         let slope2 = (jacobi.complement() + (1.0 + m) * cn2) / 3.0;
         let k = if let Width::Fixed(gamma) = width { PI / gamma } else { q * (slope2 / sn2).sqrt() };
         let s = 2.0 * k / (k * k + q * q * (jacobi.complement() + 2.0 * m * cn2));
@@ -53,7 +54,8 @@ pub fn predict(rows: usize, width: Width, strength: Strength) -> Prediction {
         return Prediction { gamma, ..Prediction::new(0.0, 0.0, true, validity) }.at(strength);
     }
     let profiles = Profiles(Arc::new(move |z| {
-        let (row, height) = ((z * rows as f64).floor(), (z * rows as f64).fract());
+        let row = (z * rows as f64).floor();
+        let height = (z * rows as f64).fract();
         let (sn, zeta) = jacobi.sn_and_zeta(2.0 * jacobi.quarter * height.min(1.0 - height));
         let a = amplitude * if row % 2.0 == 0.0 { sn } else { -sn };
         [a, -s * a, -2.0 * s * q / k * if height < 0.5 { zeta } else { -zeta }]

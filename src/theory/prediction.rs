@@ -108,8 +108,8 @@ impl Prediction {
 
     /// ψ, θ and φ at a point, where the closed form has fields.
     pub fn fields_at(&self, x: f64, z: f64) -> Option<[f64; 3]> {
-        let ([a, b, c], (sin, cos)) =
-            (self.profiles.as_ref()?.0(z), (std::f64::consts::PI * x / self.gamma?).sin_cos());
+        let [a, b, c] = self.profiles.as_ref()?.0(z);
+        let (sin, cos) = (std::f64::consts::PI * x / self.gamma?).sin_cos();
         Some([a * sin, 0.5 * (b * cos + c), 0.5 * (b * cos - c)])
     }
 }

@@ -72,19 +72,22 @@ pub fn bound(problem: Problem, strength: Strength) -> Option<Prediction> {
 
 pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) -> Option<Prediction> {
     let stack = Stack::new(problem, rows);
-    let (m, ratio) = (rows as f64, stack.pe_ratio());
+    let m = rows as f64;
+    let ratio = stack.pe_ratio();
     let stacked = |c: f64, a: f64| Power { c: c / ratio.powf(a), a };
     let from = |pe: f64| format!("Pe from {}, within 5 %", rounded(pe, 3));
     let mut prediction = match (problem, width) {
         (Problem::NO_SLIP, _) => return None,
         (Problem::Energy, Width::Fixed(gamma)) => {
-            let (k, power) = (PI / (m * gamma), stacked(0.25 * (3.0 * (PI / (m * gamma)).powi(2)).cbrt(), 2.0 / 3.0));
+            let k = PI / (m * gamma);
+            let power = stacked(0.25 * (3.0 * (PI / (m * gamma)).powi(2)).cbrt(), 2.0 / 3.0);
             // The corrections are of relative size 1/Nu and k²/Nu.
             let least = ((30.0 + 7.0 * k * k) / power.c).powf(1.5);
             Prediction { gamma: Some(gamma), ..power.predict(strength, least..f64::INFINITY, from(least)) }
         }
         (Problem::Energy, Width::Optimal) => {
-            let (power, narrowing) = (stacked(3.0 / 16.0, 1.0), PI * (1.5 / m).sqrt());
+            let power = stacked(3.0 / 16.0, 1.0);
+            let narrowing = PI * (1.5 / m).sqrt();
             let mut prediction = power.predict(strength, 65.0 * m..f64::INFINITY, from(65.0 * m));
             prediction.laws.extend(power.laws("gamma", Some(narrowing), -0.5));
             Prediction {
@@ -95,7 +98,8 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
         }
         (Problem::STRESS_FREE, _) => {
             // The paper states its law in Pe with the fitted exponent, and its law in Ra with the conjectured one.
-            let (fit, conjecture) = (stacked(FIT.0, FIT.1), stacked(FIT.0, CONJECTURE.0));
+            let fit = stacked(FIT.0, FIT.1);
+            let conjecture = stacked(FIT.0, CONJECTURE.0);
             let range = if width == Width::Optimal { 1e3 * ratio..1.5e5 * ratio } else { 0.0..0.0 };
             let [low, high] = [1e3, 1.5e5].map(|pe| rounded(pe * ratio, 3));
             let validity = format!(

@@ -46,7 +46,8 @@ fn the_exact_solution_has_eleven_digits_from_weak_to_strong() {
 fn each_strength_names_the_same_flow() {
     let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..20 {
-        let (rows, pe) = (rng.usize(1..4), 10_f64.powf(2.0 + 6.0 * rng.f64()));
+        let rows = rng.usize(1..4);
+        let pe = 10_f64.powf(2.0 + 6.0 * rng.f64());
         let width = if rng.bool() { Width::Optimal } else { Width::Fixed(0.3 + rng.f64()) };
         let forms: [fn(Theory) -> Option<Prediction>; 3] = [|all| all.exact, |all| all.composite, |all| all.scaling];
         for form in forms {

@@ -21,10 +21,13 @@ fn flux_and_saturation(onset: &Onset) -> (f64, f64) {
     let flux = values.iter().map(|[w, theta]| w * theta).sum::<f64>() * h;
     let mean_part = values[1..].iter().map(|[w, theta]| (w * theta / flux - 1.0).powi(2)).sum::<f64>() * h;
     // Harmonic 2: its source times D⁻¹ of it, summed while the tridiagonal matrix is eliminated.
-    let (mut pivot, mut load, mut wavy_part) = (f64::INFINITY, 0.0, 0.0);
+    let mut pivot = f64::INFINITY;
+    let mut load = 0.0;
+    let mut wavy_part = 0.0;
     for near in values.windows(3) {
         let source = (near[1][0] * (near[2][1] - near[0][1]) - near[1][1] * (near[2][0] - near[0][0])) / (2.0 * flux);
-        (load, pivot) = (source + load / pivot, 2.0 + (2.0 * onset.k * h).powi(2) - 1.0 / pivot);
+        load = source + load / pivot;
+        pivot = 2.0 + (2.0 * onset.k * h).powi(2) - 1.0 / pivot;
         wavy_part += 0.5 * h * load * load / pivot;
     }
     (flux, mean_part + wavy_part)

@@ -89,6 +89,13 @@ def test_the_first_release_s_unfinished_work_goes_on():
     assert "resuming" in done.stderr and json.loads(done.stdout)["nu"] == pytest.approx(187.69278881, rel=2e-9)
 
 
+def test_the_first_release_s_unfinished_search_goes_on():
+    shutil.copytree(DATA / "format-1/stopped.h5.search", "best.h5.search")
+    done = run("search", S, "--pe 300 --starts 0 --ladders 1-3 --out best.h5 --json")
+    assert "resuming" in done.stderr and "roll: a stationary flow" not in done.stderr
+    assert json.loads(done.stdout)["nu"] == pytest.approx(answer("solve", S, "--pe 300")["nu"], rel=2e-9)
+
+
 def test_a_branch_that_the_first_release_left_on_another_flow_is_not_extended():
     shutil.copytree(DATA / "format-1/jumped", "run")
     sweep = f"sweep {S} --gamma 3 --out run --pe"

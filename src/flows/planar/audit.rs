@@ -10,7 +10,8 @@ use crate::problem::parameters::Width;
 impl Solution {
     /// The numbers computed anew, and their comparisons with the stored ones and with each other.
     pub(crate) fn audit(&self) -> (Summary, Vec<Check>) {
-        let (stored, certificate) = (&self.summary, Certificate::of(&self.flow));
+        let stored = &self.summary;
+        let certificate = Certificate::of(&self.flow);
         let found = Summary {
             nx: stored.nx,
             nz: stored.nz,

@@ -1,6 +1,6 @@
-//! A branch of solutions: walk along it on coarse grids, and refine where an answer is asked for.
+//! A branch of solutions: follow it on coarse grids, and refine where an answer is asked for.
 
-use crate::api::error::Error;
+use crate::flows::planar::continuation::arclength::Arclength;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::{History, Passed};
 use crate::flows::planar::continuation::near_onset::NearOnset;
@@ -10,35 +10,36 @@ use crate::flows::planar::continuation::weak_flow::{count_rows, first_point};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
-use crate::flows::planar::solution::Solution;
+use crate::flows::planar::solution::{Answer, Solution};
 use crate::flows::planar::state::footprint::{self};
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::{Family, Progress, Summary};
-use crate::problem::parameters::{PE_LIMITS, Strength, Width};
+use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::numbers::{rounded, short};
+use crate::report::facts::{Failure, Obstacle, Place, Purpose};
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 
-/// Watches a branch, and may stop it. `()` does neither.
-pub trait Observer: Sync {
-    /// Called after each step. `branch` can be saved here, to resume from.
-    fn stepped(&self, _progress: &Progress, _branch: &Branch) -> Result<(), Error> {
+/// Hears of each step of a branch, and may stop it.
+pub trait Monitor: Sync {
+    /// Called after each step, at which the branch can be stored and later resumed.
+    fn stepped(&self, _progress: &Progress, _branch: &Branch) -> Result<(), Fault> {
         Ok(())
     }
 
-    /// Asked in every GMRES iteration. True ends the call with [`Error::Stopped`].
+    /// Asked in every GMRES iteration.
     fn should_stop(&self) -> bool {
         false
     }
 }
 
-impl Observer for () {}
+impl Monitor for () {}
 
-impl Observer for Stop {
+impl Monitor for Stop {
     fn should_stop(&self) -> bool {
         self.is_due()
     }
@@ -59,10 +60,10 @@ pub struct Branch {
 
 impl Branch {
     /// A branch that starts from the weak flow.
-    pub fn new(request: Request) -> Result<Self, Error> {
+    pub(crate) fn from_rest(request: Request) -> Result<Self, Fault> {
         request.check()?;
         Ok(Self {
-            rows: request.mode.terms()[0],
+            rows: request.mode.fewest_rows(),
             request,
             route: Route::from_rest(),
             refinement: None,
@@ -72,12 +73,10 @@ impl Branch {
     }
 
     /// A branch that goes on from `solution`. The request may change its width and its resolution.
-    ///
-    /// From a roll it reaches the same flows as [`Branch::new`] does, and sooner unless a cell is wide.
-    pub fn from_solution(solution: &Solution, request: Request) -> Result<Self, Error> {
+    pub(crate) fn from_stored(solution: &Solution, request: Request) -> Result<Self, Fault> {
         let Solution { request: stored, summary, family, .. } = solution;
         let mut branch =
-            Self { rows: summary.rows, family: *family, ..Self::new(stored.clone())? }.answering(request)?;
+            Self { rows: summary.rows, family: *family, ..Self::from_rest(stored.clone())? }.answering(request)?;
         let stack = branch.stack();
         let flow = if stack.copies > 1 { stack.first_row(&solution.flow) } else { solution.flow.clone() };
         let passed = Passed { folds: summary.folds, crossings: summary.crossings };
@@ -87,7 +86,7 @@ impl Branch {
     }
 
     /// A branch that goes on from where this one stands, as it would from a stored flow.
-    pub(crate) fn branching_off(self, request: Request) -> Result<Self, Error> {
+    pub(crate) fn branching_off(self, request: Request) -> Result<Self, Fault> {
         let is_roll = self.family == Family::Roll;
         let route = match self.route.history.clone() {
             Some(history) if request.width != self.request.width => Route::from_flow(history, is_roll),
@@ -103,30 +102,26 @@ impl Branch {
     }
 
     /// A branch that goes on from a flow that a search found, on its coarse grid.
-    pub(crate) fn from_stationary(stationary: Point, request: Request) -> Result<Self, Error> {
+    pub(crate) fn from_stationary(stationary: Point, request: Request) -> Result<Self, Fault> {
         let route = Route::from_flow(History::starting_at(stationary, request.width == Width::Optimal), false);
-        Ok(Self { route, family: Family::Found, ..Self::new(request)? })
+        Ok(Self { route, family: Family::Found, ..Self::from_rest(request)? })
     }
 
     /// The answer to `request` that holds `solution` this many times side by side.
-    pub(crate) fn side_by_side(solution: &Solution, cells: usize, request: Request) -> Result<Solution, Error> {
-        let (branch, strength) = (
-            Self { work: solution.work, family: Family::Found, ..Self::new(request)? },
-            Strength::Pe(solution.summary.pe),
-        );
+    pub(crate) fn side_by_side(solution: &Solution, cells: usize, request: Request) -> Result<Solution, Fault> {
+        let branch = Self { work: solution.work, family: Family::Found, ..Self::from_rest(request)? };
+        let strength = Strength::Pe(solution.summary.pe);
         let refined = refine::side_by_side(&branch.request, &solution.flow, cells, strength);
-        branch.answer(refined.map_err(|failure| branch.explain(failure))?, strength)
+        branch.answer(refined.map_err(|failure| branch.explain(failure))?, strength).resolved()
     }
 
     /// This branch, turned to a request that may differ from its own in width and resolution.
-    pub(crate) fn answering(self, request: Request) -> Result<Self, Error> {
+    pub(crate) fn answering(self, request: Request) -> Result<Self, Fault> {
         request.check()?;
         let stored = &self.request;
         if (stored.problem, &stored.mode) != (request.problem, &request.mode) {
-            return Err(Error::Input(format!(
-                "the stored flow is mode {} at {}, and cannot be continued as mode {} at {}: leave those options out, or start from rest",
-                stored.mode, stored.problem, request.mode, request.problem
-            )));
+            let name = |request: &Request| format!("mode {} at {}", request.mode, request.problem);
+            return Err(Fault::OtherBranch { stored: name(stored), asked: name(&request) });
         }
         Ok(Self { request, ..self })
     }
@@ -136,45 +131,42 @@ impl Branch {
     }
 
     /// Refuses a strength at which this branch has no flow.
-    pub(crate) fn check_onset(&self, strength: Strength) -> Result<(), Error> {
+    pub(crate) fn check_onset(&self, strength: Strength) -> Result<(), Fault> {
         let Request { problem, width, .. } = self.request;
         let onset = Onset::new(problem, self.rows, width).ra;
-        let limit = match strength {
-            Strength::Ra(ra) if ra <= onset => Some(("above", onset)),
-            Strength::Mu(mu) if mu >= 2.0 / onset => Some(("below", 2.0 / onset)),
-            _ => None,
+        let onset = match strength {
+            Strength::Ra(ra) if ra <= onset => onset,
+            Strength::Mu(mu) if mu >= 2.0 / onset => 2.0 / onset,
+            _ => return Ok(()),
         };
-        if let Some((side, limit)) = limit {
-            return Err(Error::Input(format!(
-                "at {strength} the fluid is at rest and Nu = 1: for mode {} and gamma = {width}, give {} {side} {}",
-                self.rows,
-                strength.name(),
-                rounded(limit, 10)
-            )));
-        }
-        Ok(())
+        Err(Fault::AtRest {
+            name: strength.name(),
+            value: strength.value(),
+            onset,
+            rows: self.rows,
+            gamma: width.to_string(),
+        })
     }
 
     /// Refuses, at once, a strength that is out of range, has no flow, or needs more memory than there is.
-    pub(crate) fn admit(&self, strength: Strength) -> Result<(), Error> {
+    pub(crate) fn admit(&self, strength: Strength) -> Result<(), Fault> {
         strength.check()?;
         self.check_onset(strength)?;
-        let remedy = if self.request.nx.or(self.request.nz).is_some() {
-            "lower --nx or --nz"
-        } else {
-            "ask for a weaker flow or a larger --tol"
-        };
-        footprint::shortage(self.request.memory(strength), self.request.points(self.request.forecast(strength)))
-            .map_or(Ok(()), |refusal| Err(Error::Input(format!("{refusal}: {remedy}, or use more memory"))))
+        let request = &self.request;
+        let purpose = if request.has_fixed_grid() { Purpose::SolveOnFixedGrid } else { Purpose::Solve };
+        match footprint::shortage(request.memory(strength), request.points(request.forecast(strength))) {
+            Some(shortage) => Err(Fault::Memory { shortage, purpose }),
+            None => Ok(()),
+        }
     }
 
-    /// The flow at `strength`, converged and resolved. The branch stays there, or at its last good point.
-    pub fn reach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Solution, Error> {
+    /// The converged flow at `strength`. The branch stays there, or at its last good point.
+    pub(crate) fn advance(&mut self, strength: Strength, monitor: &dyn Monitor) -> Result<Answer, Fault> {
         self.admit(strength)?;
         self.count_rows(strength)?;
         let onset = Onset::new(self.request.problem, self.rows, self.request.width).ra;
         let refined = match NearOnset::new(strength, onset).filter(|_| self.family == Family::Roll) {
-            None => self.refined(strength, observer)?,
+            None => self.refined(strength, monitor)?,
             Some(near) => {
                 let request = Request { tol: self.request.tol.min(near.tol()), ..self.request.clone() };
                 let mut weak = Self { request, route: Route::from_rest(), refinement: None, ..*self };
@@ -186,11 +178,11 @@ impl Branch {
                 refined
             }
         };
-        self.answer(refined, strength)
+        Ok(self.answer(refined, strength))
     }
 
     /// Finds out which pure mode a sum of modes leads to.
-    fn count_rows(&mut self, strength: Strength) -> Result<(), Error> {
+    fn count_rows(&mut self, strength: Strength) -> Result<(), Fault> {
         let Request { problem, width, mode, .. } = &self.request;
         if mode.terms().len() == 1 || self.route.history.is_some() {
             return Ok(());
@@ -205,14 +197,14 @@ impl Branch {
         self.admit(strength)
     }
 
-    /// The flow at `strength` on its last grid. What fails when done briskly is done again with care.
-    fn refined(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Refined, Error> {
-        let interrupted = || observer.should_stop();
+    /// The flow at `strength` on its last grid. If the fast steps fail, the careful ones start again.
+    fn refined(&mut self, strength: Strength, monitor: &dyn Monitor) -> Result<Refined, Fault> {
+        let interrupted = || monitor.should_stop();
         loop {
             let mut corrector = Corrector::new(self.route.control, self.work, &interrupted);
             let outcome = self
-                .travel(strength, &mut corrector, observer)
-                .and_then(|()| self.refine(strength, &mut corrector, observer));
+                .travel(strength, &mut corrector, monitor)
+                .and_then(|()| self.refine(strength, &mut corrector, monitor));
             self.work = corrector.work;
             if !matches!(outcome, Err(SolveFailure::Newton(Failure::Interrupted) | SolveFailure::Caller(_))) {
                 self.refinement = None;
@@ -229,11 +221,7 @@ impl Branch {
         }
     }
 
-    fn answer(
-        &self,
-        Refined { flow, certificate, shortcoming, widening }: Refined,
-        strength: Strength,
-    ) -> Result<Solution, Error> {
+    fn answer(&self, Refined { flow, certificate, shortcoming, widening }: Refined, strength: Strength) -> Answer {
         let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows, widening);
         let passed = self.route.history.as_ref().map(|history| history.passed).unwrap_or_default();
         summary.folds = passed.folds;
@@ -248,8 +236,8 @@ impl Branch {
             family: self.family,
         };
         match shortcoming {
-            None => Ok(solution),
-            Some(reason) => Err(Error::Unresolved { reason, estimate: Box::new(solution) }),
+            None => Answer::Resolved(solution),
+            Some(shortcoming) => Answer::Unresolved { shortcoming, estimate: solution },
         }
     }
 
@@ -276,7 +264,7 @@ impl Branch {
         &mut self,
         strength: Strength,
         corrector: &mut Corrector,
-        observer: &dyn Observer,
+        monitor: &dyn Monitor,
     ) -> Result<(), SolveFailure> {
         let Request { problem, width, .. } = self.request;
         let stack = self.stack();
@@ -291,7 +279,7 @@ impl Branch {
         route.travel(destination, corrector, &mut |route, work| {
             self.route.clone_from(route);
             self.work = work;
-            self.progress().map_or(Ok(()), |progress| observer.stepped(&progress, self))
+            self.progress().map_or(Ok(()), |progress| monitor.stepped(&progress, self))
         })?;
         self.route = route;
         Ok(())
@@ -302,7 +290,7 @@ impl Branch {
         &mut self,
         strength: Strength,
         corrector: &mut Corrector,
-        observer: &dyn Observer,
+        monitor: &dyn Monitor,
     ) -> Result<Refined, SolveFailure> {
         let stack = self.stack();
         let history = self.route.history.clone().ok_or(Failure::Diverged)?;
@@ -315,7 +303,7 @@ impl Branch {
         let record = &mut |refinement: &Refinement, point: &Point, grid, work| {
             self.refinement = Some(refinement.clone());
             self.work = work;
-            observer.stepped(&self.progress_at(point, grid), self)
+            monitor.stepped(&self.progress_at(point, grid), self)
         };
         let refined = refine::refine(corrector, &request, &history, stack.row_strength(strength), resumed, record)?;
         if stack.copies == 1 {
@@ -327,44 +315,18 @@ impl Branch {
         Ok(Refined { widening: refined.widening + sampling_error, ..stacked })
     }
 
-    /// The error for a halt, with the last good point and the remedy.
-    fn explain(&self, failure: SolveFailure) -> Error {
-        let mut last = self.progress();
-        if let (SolveFailure::Fold, Some(at), Some(arclength)) = (&failure, &mut last, &self.route.arclength) {
-            at.pe = arclength.control.furthest_pe * self.stack().pe_ratio();
-            at.gamma = arclength.control.furthest_gamma / self.stack().copies as f64;
-            at.nu = arclength.control.furthest_nu;
-        }
-        let last = last.map_or("the weak flow".to_string(), |at| {
-            format!("pe = {}, gamma = {}, Nu ≈ {}", short(at.pe), short(at.gamma), rounded(at.nu, 4))
-        });
-        Error::NotConverged(match failure {
-            SolveFailure::Caller(error) => return error,
-            SolveFailure::Newton(Failure::Interrupted) => return Error::Stopped,
-            SolveFailure::OutOfRange => {
-                let (low, high) = (PE_LIMITS.start(), PE_LIMITS.end());
-                return Error::Input(format!(
-                    "that strength lies outside pe = {low:e} to {high:e}: ask for one inside"
-                ));
-            }
-            SolveFailure::Coarse(remedy) => {
-                format!("not resolved: the grid is too coarse to hold the flow at {last}. {remedy}")
-            }
-            SolveFailure::Memory(refusal) => {
-                format!("not resolved: past {last}, {refusal}. Ask for a weaker flow, or use more memory")
-            }
-            SolveFailure::Fold => format!(
-                "not converged: the branch folds back at {last}, and was not seen to return. Stay short of that, or change --gamma"
-            ),
-            SolveFailure::Singular => format!(
-                "not converged: at {last} another branch comes too close to tell the two apart. Stay short of that, or change --gamma"
-            ),
-            SolveFailure::Newton(failure) if self.request.nx.or(self.request.nz).is_some() => {
-                format!("not converged: {failure} near {last}. Raise --nx and --nz, or leave the grid to the solver")
-            }
-            SolveFailure::Newton(failure) => {
-                format!("not converged: {failure} near {last}. Stay short of that, or change --gamma")
-            }
+    /// The fault for a failure, with the last good point. After a fold, that is its tip.
+    fn explain(&self, failure: SolveFailure) -> Fault {
+        failure.into_fault(|obstacle| {
+            let last = match (obstacle, &self.route.arclength) {
+                (Obstacle::Fold, Some(Arclength { control, .. })) => Some(Place {
+                    pe: control.furthest_pe * self.stack().pe_ratio(),
+                    gamma: control.furthest_gamma / self.stack().copies as f64,
+                    nu: control.furthest_nu,
+                }),
+                _ => self.progress().map(|Progress { pe, gamma, nu, .. }| Place { pe, gamma, nu }),
+            };
+            Fault::BranchEnds { obstacle, last, has_fixed_grid: self.request.has_fixed_grid() }
         })
     }
 }

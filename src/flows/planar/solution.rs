@@ -7,7 +7,9 @@ use crate::flows::planar::state::resolution::Spectra;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::solver::outcome::Work;
+use crate::report::facts::Shortcoming;
+use crate::report::fault::Fault;
+use crate::solver::work::Work;
 
 /// A stationary flow with its error bar.
 #[derive(Clone, Debug)]
@@ -19,6 +21,21 @@ pub struct Solution {
     /// False for the estimate in [`crate::Error::Unresolved`], which must not be stored as a result.
     pub(crate) resolved: bool,
     pub(crate) family: Family,
+}
+
+/// A converged flow, on a grid that resolves it or not.
+pub enum Answer {
+    Resolved(Solution),
+    Unresolved { shortcoming: Shortcoming, estimate: Solution },
+}
+
+impl Answer {
+    pub fn resolved(self) -> Result<Solution, Fault> {
+        match self {
+            Self::Resolved(solution) => Ok(solution),
+            Self::Unresolved { shortcoming, .. } => Err(Fault::Unresolved(shortcoming.into())),
+        }
+    }
 }
 
 impl Solution {

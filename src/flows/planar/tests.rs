@@ -1,5 +1,6 @@
 //! The equations against differences, identities and closed forms.
 
+use crate::api::branch::solve;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{Goal, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
@@ -19,14 +20,14 @@ use crate::runtime::kernels::{add_scaled, norm};
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
-use crate::solver::outcome::Work;
+use crate::solver::work::Work;
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;
 
 const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
 
 fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
-    crate::solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
+    solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
 }
 
 /// The solution of the discrete equations on the guess's own grid.
@@ -40,7 +41,9 @@ fn corrected(guess: Flow, pe: f64) -> Point {
 
 /// A smooth random change of a state, which breaks every symmetry that the grid allows.
 fn disturbance(flow: &Flow, seed: u64) -> Flow {
-    let (mut rng, mut change, sizes) = (fastrand::Rng::with_seed(seed), flow.clone(), flow.fields().map(norm));
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut change = flow.clone();
+    let sizes = flow.fields().map(norm);
     for ((field, space), size) in change.fields_mut().into_iter().zip(flow.grid.spaces()).zip(sizes) {
         field.iter_mut().enumerate().for_each(|(i, c)| {
             *c = size * (rng.f64() - 0.5) * 0.7_f64.powi((i / space.z.count + i % space.z.count) as i32)
@@ -56,17 +59,22 @@ fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
     {
         for symmetry in [Symmetry::ROLL, Symmetry::MIRROR, CENTRED] {
             let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid { symmetry, harmonics: 10, degree: 24 });
-            let (offset, change) = (disturbance(&flow, 1), disturbance(&flow, 2));
+            let offset = disturbance(&flow, 1);
+            let change = disturbance(&flow, 2);
             add_scaled(&mut flow.coefficients, 0.01, &offset.coefficients);
             let mut equations = Equations::new(&flow, true, strength.into(), StepControl::Fast);
-            let (x, v) = (equations.pack(&flow), [&change.coefficients[..], &[0.7, -0.4]].concat());
+            let x = equations.pack(&flow);
+            let v = [&change.coefficients[..], &[0.7, -0.4]].concat();
             let mut residual_at = |step: f64| {
-                let (mut moved, mut residual) = (x.clone(), x.clone());
+                let mut moved = x.clone();
+                let mut residual = x.clone();
                 add_scaled(&mut moved, step, &v);
                 equations.linearise(&moved, &mut residual);
                 residual
             };
-            let (ahead, behind, mut product) = (residual_at(1e-7), residual_at(-1e-7), residual_at(0.0));
+            let ahead = residual_at(1e-7);
+            let behind = residual_at(-1e-7);
+            let mut product = residual_at(0.0);
             equations.apply(&v, &mut product);
             for (i, ((ahead, behind), product)) in ahead.iter().zip(behind).zip(&product).enumerate() {
                 assert!(
@@ -89,7 +97,8 @@ fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry
         add_scaled(&mut guess.coefficients, 1e-4, &change.coefficients);
         let mut mirror = corrected(guess, 200.0).flow;
         assert!((Certificate::of(&mirror).nu_minus_one / roll.summary.nu_minus_one - 1.0).abs() < 1e-9, "{problem}");
-        let (size, padded) = (norm(&mirror.coefficients), roll.flow.on(mirror.grid));
+        let size = norm(&mirror.coefficients);
+        let padded = roll.flow.on(mirror.grid);
         add_scaled(&mut mirror.coefficients, -1.0, &padded.coefficients);
         assert!(norm(&mirror.coefficients) < 1e-6 * size, "{problem}");
     }
@@ -98,10 +107,13 @@ fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry
 #[test]
 fn the_identities_hold() {
     for problem in Problem::ALL {
-        let (pe, gamma, h) = (300.0, 0.5, 1e-4_f64);
+        let pe = 300.0;
+        let gamma = 0.5;
+        let h = 1e-4_f64;
         let ln_excess = |pe, gamma| solved(problem, Width::Fixed(gamma), pe).summary.nu_minus_one.ln();
         let middle = solved(problem, Width::Fixed(gamma), pe);
-        let (certificate, point) = (Certificate::of(&middle.flow), Point::measure(middle.flow.clone()));
+        let certificate = Certificate::of(&middle.flow);
+        let point = Point::measure(middle.flow.clone());
         assert!(
             certificate.fluxes.iter().all(|flux| (flux / certificate.nu_minus_one - 1.0).abs() < 1e-6),
             "{certificate:?}"
@@ -133,9 +145,11 @@ fn the_error_falls_exponentially_and_the_bracket_always_encloses_the_flow() {
 fn wrong_temperatures_widen_the_bracket_but_never_leave_the_true_nu() {
     for (problem, seed) in Problem::ALL.into_iter().flat_map(|problem| (0..4).map(move |seed| (problem, seed))) {
         let right = solved(problem, Width::Optimal, 100.0);
-        let (mut wrong, change) = (right.flow.clone(), disturbance(&right.flow, seed));
+        let mut wrong = right.flow.clone();
+        let change = disturbance(&right.flow, seed);
         (1..3).for_each(|f| add_scaled(wrong.fields_mut()[f], 1e-4, change.fields()[f]));
-        let (certificate, truth) = (Certificate::of(&wrong), right.summary.nu_minus_one);
+        let certificate = Certificate::of(&wrong);
+        let truth = right.summary.nu_minus_one;
         assert!(certificate.lower < truth && truth < certificate.upper && certificate.width() > 1e-9);
         assert!(right.request.shortcoming(&wrong, &certificate).is_some());
     }
@@ -149,7 +163,7 @@ fn several_rows_solved_on_the_whole_layer_obey_the_rescaling() {
         (Problem::STRESS_FREE, 2, 500.0),
         (Problem::STRESS_FREE, 3, 900.0),
     ] {
-        let stack = crate::solve(
+        let stack = solve(
             Request { width: Width::Fixed(0.4), mode: Mode::new(rows).unwrap(), ..Request::new(problem) },
             Strength::Pe(pe),
         )
@@ -209,12 +223,13 @@ fn gmres_needs_few_iterations_and_allocates_nothing() {
         cores::pool(1).unwrap().install(|| {
             let mut equations = Equations::new(&flow, true, Strength::Pe(1e5).into(), StepControl::Fast);
             let x = equations.pack(&flow);
-            let (mut b, mut gmres) =
-                ([&disturbance(&flow, 4).coefficients[..], &[0.0; 2]].concat(), Gmres::new(x.len(), 100));
+            let mut b = [&disturbance(&flow, 4).coefficients[..], &[0.0; 2]].concat();
+            let mut gmres = Gmres::new(x.len(), 100);
             equations.linearise(&x, &mut x.clone());
             assert!(equations.prepare(&x));
             equations.precondition(&mut b);
-            let (target, before) = (1e-8 * norm(&b), ALLOCATIONS.get());
+            let target = 1e-8 * norm(&b);
+            let before = ALLOCATIONS.get();
             let product = |v: &[f64], out: &mut [f64]| {
                 equations.apply(v, out);
                 equations.precondition(out);

@@ -4,7 +4,6 @@
 //! that passes it, which changes no later step. So every route to a strength ends on the same flow: the first one with
 //! that strength along the branch.
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::Passed;
 use crate::flows::planar::continuation::tangent::{Tangent, distance, plane};
@@ -15,10 +14,11 @@ use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint::{self};
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
-use crate::problem::parameters::{PE_LIMITS, Strength};
+use crate::problem::parameters::Strength;
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
 use crate::runtime::kernels::dot;
 use crate::solver::newton::Settings;
-use crate::solver::outcome::Failure;
 use serde::{Deserialize, Serialize};
 
 /// Arclengths: in the change of the fields' gradients, relative to their sizes. A unit is about a factor of 1.6 in Pe.
@@ -177,7 +177,7 @@ fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
     };
     let Grid { harmonics, degree: own_degree, .. } = flow.grid;
     let grid = flow.grid.holding([size(harmonic.max(resonant), harmonics - 1), size(degree, own_degree)]);
-    footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(SolveFailure::Memory(refusal)))
+    footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
 }
 
 impl Arclength {
@@ -222,7 +222,7 @@ impl Arclength {
         &mut self,
         corrector: &mut Corrector,
         strength: Strength,
-        record: &mut dyn FnMut(&Self, &Corrector) -> Result<(), Error>,
+        record: &mut dyn FnMut(&Self, &Corrector) -> Result<(), Fault>,
     ) -> Result<(Point, Passed), SolveFailure> {
         loop {
             if let Some(found) = self.locate(corrector, strength, [&self.behind, &self.ahead], MOST_HALVINGS)? {
@@ -292,11 +292,9 @@ impl Arclength {
         if control.steps_back > MOST_STEPS_BACK
             || control.heading * (control.furthest_pe / pe).ln() > FURTHEST_RETREAT.ln()
         {
-            return Err(SolveFailure::Fold);
+            return Err(Obstacle::Fold.into());
         }
-        if !(PE_LIMITS.start() / 100.0..2.0 * PE_LIMITS.end()).contains(&pe) {
-            return Err(SolveFailure::OutOfRange);
-        }
+        SolveFailure::check_pe(pe)?;
         let mut behind = self.ahead.clone();
         let grid = grid_for(&behind.tangent.point.flow)?;
         if grid != behind.tangent.point.flow.grid {
@@ -314,7 +312,7 @@ impl Arclength {
                 break ahead;
             }
             if control.step < SHORTEST_STEP {
-                return Err(SolveFailure::Singular);
+                return Err(Obstacle::Singular.into());
             }
             // The error that was left in the node must stay far below the step.
             if control.step < 0.1 * solved_for {

@@ -1,24 +1,16 @@
 //! Why a branch, or an ascent, went no further.
 
-use crate::api::error::Error;
-use crate::solver::outcome::Failure;
+use crate::problem::parameters::PE_LIMITS;
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
 
-/// Why the walk went no further.
 #[derive(Debug)]
 pub enum SolveFailure {
+    /// Shorter steps or tighter solves may get past this.
     Newton(Failure),
-    /// The branch turns back, and was not seen to return.
-    Fold,
-    /// Another branch comes so close that the two cannot be told apart.
-    Singular,
-    /// The strength lies outside the limits of Pe.
-    OutOfRange,
-    /// The grid that the user fixed cannot hold the flow at all; this is the remedy.
-    Coarse(String),
-    /// The next grid does not fit, for this reason.
-    Memory(String),
-    /// The caller's own error.
-    Caller(Error),
+    Obstacle(Obstacle),
+    /// A fault that is passed on as it is, such as that of a checkpoint that could not be written.
+    Caller(Fault),
 }
 
 impl From<Failure> for SolveFailure {
@@ -27,16 +19,35 @@ impl From<Failure> for SolveFailure {
     }
 }
 
+impl From<Obstacle> for SolveFailure {
+    fn from(obstacle: Obstacle) -> Self {
+        Self::Obstacle(obstacle)
+    }
+}
+
 impl SolveFailure {
-    /// The error for a halt of `what`, which follows no branch.
-    pub fn of(self, what: &str) -> Error {
-        match self {
-            Self::Caller(error) => error,
-            Self::Newton(Failure::Interrupted) => Error::Stopped,
-            Self::Newton(Failure::Stagnated) => Error::NotConverged(format!("{what} did not settle")),
-            Self::Newton(failure) => Error::NotConverged(format!("{what} failed: {failure}")),
-            Self::Memory(reason) | Self::Coarse(reason) => Error::NotConverged(format!("{what} failed: {reason}")),
-            Self::Fold | Self::Singular | Self::OutOfRange => Error::NotConverged(format!("{what} failed")),
+    /// Refuses a step to a Pe well outside the limits.
+    pub fn check_pe(pe: f64) -> Result<(), Self> {
+        let (low, high) = PE_LIMITS.into_inner();
+        if (low / 100.0..2.0 * high).contains(&pe) {
+            Ok(())
+        } else {
+            Err(Self::Caller(Fault::BeyondPeLimits { low, high }))
         }
+    }
+
+    /// The fault, with `describe` saying what has met an obstacle.
+    pub fn into_fault(self, describe: impl FnOnce(Obstacle) -> Fault) -> Fault {
+        match self {
+            Self::Caller(fault) => fault,
+            Self::Newton(Failure::Interrupted) => Fault::Stopped,
+            Self::Newton(failure) => describe(Obstacle::Solver(failure)),
+            Self::Obstacle(obstacle) => describe(obstacle),
+        }
+    }
+
+    /// The fault for `what`, which follows no branch.
+    pub fn of(self, what: &'static str) -> Fault {
+        self.into_fault(|obstacle| Fault::Unfinished { what, obstacle })
     }
 }

@@ -22,7 +22,7 @@ pub struct History {
     /// Whether `current` is at its best Γ.
     pub optimal: bool,
     pub passed: Passed,
-    /// The value of the strength that `current` was solved at, where a leg ended.
+    /// The value of the strength that `current` was solved at, if it was a goal.
     pub landed: Option<f64>,
 }
 

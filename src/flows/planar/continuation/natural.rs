@@ -1,6 +1,5 @@
-//! Steps along a branch on coarse grids: to a width, or to a strength. They suit branches with no other near.
+//! Natural-parameter continuation: steps in ln Pe or ln k on coarse grids. They suit a branch with no other near it.
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::equations::point::Point;
@@ -10,9 +9,10 @@ use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint::{self};
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::Spectra;
-use crate::problem::parameters::{PE_LIMITS, Strength, Width};
+use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::solver::outcome::Failure;
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
 use std::f64::consts::PI;
 
 /// Ten times the careful steps from the weakest flow to the strongest.
@@ -21,7 +21,7 @@ const MOST_STEPS: usize = 1000;
 /// Closer to a strength than this, in ln Pe, the refinement finishes the job.
 pub const ARRIVED: f64 = 2e-3;
 
-/// Where one leg of the walk ends.
+/// Where a series of steps ends.
 #[derive(Clone, Copy)]
 pub enum Goal {
     Strength(Strength),
@@ -29,7 +29,7 @@ pub enum Goal {
 }
 
 impl Goal {
-    /// The coordinate that the leg moves.
+    /// The coordinate that the steps change.
     fn coordinate(self, point: &Point) -> f64 {
         match self {
             Self::Strength(_) => point.pe.ln(),
@@ -63,14 +63,14 @@ impl Goal {
     }
 }
 
-/// A corrector, and whom to tell of each new point.
+/// A corrector, and the observer of each new point.
 pub struct NaturalContinuation<'a, 'b> {
     pub corrector: &'a mut Corrector<'b>,
-    pub record: &'a mut dyn FnMut(&History, &Corrector) -> Result<(), Error>,
+    pub record: &'a mut dyn FnMut(&History, &Corrector) -> Result<(), Fault>,
 }
 
 impl NaturalContinuation<'_, '_> {
-    /// Steps until the trail ends on the goal.
+    /// Steps until the last point is at the goal.
     pub fn step_to(&mut self, history: &mut History, goal: Goal) -> Result<(), SolveFailure> {
         let control = self.corrector.control;
         for _ in 0..MOST_STEPS {
@@ -83,9 +83,7 @@ impl NaturalContinuation<'_, '_> {
                 {
                     return Ok(());
                 }
-                if !(PE_LIMITS.start() / 100.0..2.0 * PE_LIMITS.end()).contains(&(history.current.pe * length.exp())) {
-                    return Err(SolveFailure::OutOfRange);
-                }
+                SolveFailure::check_pe(history.current.pe * length.exp())?;
             }
             match self.step(history, goal, length, lands) {
                 Ok((point, guess_error)) => {
@@ -166,7 +164,7 @@ impl NaturalContinuation<'_, '_> {
             degree: keep(flow.grid.degree, wanted.degree),
             ..wanted
         };
-        footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(SolveFailure::Memory(refusal)))
+        footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
     }
 }
 

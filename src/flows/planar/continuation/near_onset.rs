@@ -7,9 +7,9 @@
 //! ln d against ln Pe,        d = Ra/Ra_c − 1  or  2/(μ Ra_c) − 1,        d ∝ Pe² in a weak flow.
 //! ```
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::refine::Refined;
 use crate::problem::parameters::Strength;
+use crate::report::fault::Fault;
 
 /// Past this distance d from the onset, steps along the branch find Ra and μ well enough.
 const NEAR: f64 = 1e-3;
@@ -41,7 +41,7 @@ impl NearOnset {
     }
 
     /// The flow, from `solve`, which gives the resolved flow at a Pe.
-    pub fn find(&self, mut solve: impl FnMut(f64) -> Result<Refined, Error>) -> Result<Refined, Error> {
+    pub fn find(&self, mut solve: impl FnMut(f64) -> Result<Refined, Fault>) -> Result<Refined, Fault> {
         let mut pe = (self.onset * self.distance).sqrt();
         let mut before: Option<(f64, f64)> = None;
         for _ in 0..MOST_STEPS {
@@ -67,9 +67,6 @@ impl NearOnset {
             before = Some((pe, distance));
             pe *= (self.distance / distance.max(0.01 * self.distance)).powf(1.0 / slope);
         }
-        Err(Error::NotConverged(format!(
-            "not converged: {} is too close to the onset to tell the flow from rest. Give its Pe instead",
-            self.strength
-        )))
+        Err(Fault::TooNearOnset { name: self.strength.name(), value: self.strength.value() })
     }
 }

@@ -13,7 +13,8 @@ impl Point {
     ///
     /// The shapes are first squeezed toward the walls as the boundary layers thin, which allows far longer steps.
     pub fn extrapolate(&self, previous: &Point, t: f64, grid: Grid) -> Flow {
-        let (now, old) = (&self.flow, &previous.flow);
+        let now = &self.flow;
+        let old = &previous.flow;
         let power = |now: f64, before: f64| now * (now / before).powf(t);
         let mut flow = Flow::at_rest(now.problem, grid, power(now.mu, old.mu), power(now.k, old.k));
         // The energy flow has one layer, which thins as 1/Nu. Enstrophy flows follow the cell's width more closely.
@@ -21,7 +22,8 @@ impl Point {
         let thinning = (1.0 + self.nu_minus_one) / (1.0 + previous.nu_minus_one);
         flow.fields_mut().into_par_iter().enumerate().for_each(|(f, field)| {
             let ends = [now, old].map(|flow| (flow.grid.spaces()[f], flow.fields()[f]));
-            let (sigma, target) = (thinning.powf(power_of_nu), grid.spaces()[f]);
+            let sigma = thinning.powf(power_of_nu);
+            let target = grid.spaces()[f];
             let [ahead, behind] = [(ends[0], t), (ends[1], 1.0 + t)]
                 .map(|((space, field), steps)| Stretchable::new(space, field).squeezed(sigma.powf(steps), target));
             let sizes = [norm(&ahead), norm(&behind)];

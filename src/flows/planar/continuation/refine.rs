@@ -1,6 +1,5 @@
 //! From a point on a coarse grid to an answer: refine until the tails and the bracket are both within tolerance.
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::equations::certificate::Certificate;
@@ -8,15 +7,16 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::{Correction, Corrector};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint;
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
-use crate::report::numbers::rounded;
+use crate::report::facts::{Failure, GridNeeded, Obstacle, Shortcoming};
+use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
 use crate::solver::newton::Settings;
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use crate::theory::rescaling::Stack;
 
 /// Each refinement aims at the tolerance, so more than a few means that rounding is in the way.
@@ -29,13 +29,13 @@ const MARGIN: f64 = 0.5;
 pub struct Refined {
     pub flow: Flow,
     pub certificate: Certificate,
-    pub shortcoming: Option<String>,
+    pub shortcoming: Option<Shortcoming>,
     /// How far Nu at the Ra or μ asked for may lie outside the bracket, which is for this flow's own Pe.
     pub widening: f64,
 }
 
 impl Refined {
-    fn new(flow: Flow, certificate: Certificate, strength: Strength, shortcoming: Option<String>) -> Self {
+    fn new(flow: Flow, certificate: Certificate, strength: Strength, shortcoming: Option<Shortcoming>) -> Self {
         let widening = match strength {
             // Ra is known as well as Nu is.
             Strength::Ra(ra) => certificate.nu_shift(certificate.width() + (certificate.ra() / ra - 1.0).abs()),
@@ -55,7 +55,7 @@ pub struct Refinement {
 }
 
 /// Hears of each step of a refinement, with the flow in hand and its grid.
-pub type RefinementObserver<'a> = &'a mut dyn FnMut(&Refinement, &Point, Grid, Work) -> Result<(), Error>;
+pub type RefinementObserver<'a> = &'a mut dyn FnMut(&Refinement, &Point, Grid, Work) -> Result<(), Fault>;
 
 /// The solves of one refinement.
 struct Solves<'a, 'b> {
@@ -124,31 +124,27 @@ impl Request {
         })
     }
 
-    /// What to change when a flow needs the grid `wanted`.
-    fn remedy(&self, wanted: Grid) -> String {
-        let fixed = [("--nx", self.nx, wanted.nx()), ("--nz", self.nz, wanted.nz())];
-        let raise = fixed.into_iter().filter(|&(_, given, wanted)| given.is_some_and(|given| given < wanted));
-        let raise: Vec<String> = raise.map(|(name, _, wanted)| format!("{name} to {wanted} or more")).collect();
-        match (raise.is_empty(), self.nx.or(self.nz)) {
-            (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
-            (true, Some(_)) => "Raise --nx and --nz, or leave the grid to the solver".into(),
-            (true, None) => "Raise --tol".into(),
-        }
+    fn needing(&self, grid: Grid) -> GridNeeded {
+        GridNeeded { nx: grid.nx(), nz: grid.nz(), fixed_nx: self.nx, fixed_nz: self.nz }
     }
 
-    /// What a flow lacks to count as resolved, with the remedy.
-    pub(crate) fn shortcoming(&self, flow: &Flow, certificate: &Certificate) -> Option<String> {
-        let (spectra, width) = (Spectra::of(flow), certificate.width());
+    /// What a flow lacks to count as resolved.
+    pub(crate) fn shortcoming(&self, flow: &Flow, certificate: &Certificate) -> Option<Shortcoming> {
+        let spectra = Spectra::of(flow);
+        let width = certificate.width();
         let [in_x, in_z] = spectra.tails();
         if in_x.max(in_z) <= self.tol && width <= self.widest_bracket() && certificate.lower > 0.0 {
             return None;
         }
-        let remedy = self.remedy(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
-        let [in_x, in_z, tol, width, widest] =
-            [in_x, in_z, self.tol, width, self.widest_bracket()].map(|value| rounded(value, 2));
-        Some(format!(
-            "not resolved: the spectral tails are {in_x} in x and {in_z} in z ({tol} allowed), and the bracket is {width} wide ({widest} allowed). {remedy}"
-        ))
+        let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
+        Some(Shortcoming {
+            tails: [in_x, in_z],
+            tol: self.tol,
+            width,
+            widest: self.widest_bracket(),
+            grid,
+            shortage: None,
+        })
     }
 }
 
@@ -159,7 +155,8 @@ fn until_resolved(
     mut grid: Grid,
     mut solve: impl FnMut(Grid, f64) -> Result<Flow, SolveFailure>,
 ) -> Result<Refined, SolveFailure> {
-    let (mut tolerance, mut tightness) = (request.aim(strength), 1.0);
+    let mut tolerance = request.aim(strength);
+    let mut tightness = 1.0;
     let mut count = 0;
     loop {
         let mut flow = solve(grid, tightness)?;
@@ -176,9 +173,9 @@ fn until_resolved(
             tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
             tightness *= 0.1;
         }
-        let needed = spectra.needed(tolerance.times(MARGIN));
-        let finer = request
-            .fixing(grid.holding([needed[0].max(grid.harmonics as f64 - 1.0), needed[1].max(grid.degree as f64)]));
+        let [harmonic, degree] = spectra.needed(tolerance.times(MARGIN));
+        let finer =
+            request.fixing(grid.holding([harmonic.max(grid.harmonics as f64 - 1.0), degree.max(grid.degree as f64)]));
         let refusal = footprint::refusal(finer);
         count += 1;
         if count == MOST_REFINEMENTS
@@ -187,8 +184,7 @@ fn until_resolved(
         {
             let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
             let shortcoming = request.shortcoming(&flow, &certificate);
-            let shortcoming = shortcoming
-                .map(|text| refusal.map_or(text.clone(), |refusal| format!("{text}, or use more memory: {refusal}")));
+            let shortcoming = shortcoming.map(|shortcoming| Shortcoming { shortage: refusal, ..shortcoming });
             return Ok(Refined::new(flow, certificate, strength, shortcoming));
         }
         grid = finer;
@@ -209,7 +205,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
         Strength::Mu(_) => 0.0,
     };
     if change.abs() < SMALL {
-        scale(flow.fields_mut()[0], 1.0 + change);
+        scale(flow.fields_mut()[PSI], 1.0 + change);
         certificate.shift(change);
     } else if change.abs() < 0.1 {
         flow.strengthen(1.0 + change, exponent);
@@ -218,7 +214,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     certificate
 }
 
-/// The flow on a grid between the trail's and a large final one. Newton's first steps cost a quarter there, and its
+/// The flow on a grid between the coarse one and a large final one. Newton's first steps cost a quarter there, and its
 /// spectra foretell the final grid well enough to save a second refinement.
 fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Option<Point>, SolveFailure> {
     const LARGE: usize = 30_000;
@@ -238,7 +234,7 @@ fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Opti
     if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
 }
 
-/// The resolved flow at `strength`, near which the trail ends. `resumed` is used if it was for the same flow.
+/// The resolved flow at `strength`, from the last point of `history`. `resumed` is used if it was for the same flow.
 pub fn refine(
     corrector: &mut Corrector,
     request: &Request,
@@ -274,7 +270,7 @@ pub fn refine(
             && grid.degree >= start.flow.grid.degree.min(free.degree);
         last = match solves.next(&last, grid, settings(grid, tightness)) {
             Err(SolveFailure::Newton(failure)) if failure != Failure::Interrupted && !is_finer => {
-                return Err(SolveFailure::Coarse(request.remedy(free)));
+                return Err(Obstacle::Coarse(request.needing(free)).into());
             }
             corrected => corrected?,
         };

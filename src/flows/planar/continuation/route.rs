@@ -6,7 +6,6 @@
 //! | the roll in a wide cell | pseudo-arclength, from the Pe at which the cell becomes wide | the steps are always the same |
 //! | a flow that a search found | pseudo-arclength, from that flow | likewise |
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::arclength::Arclength;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::{History, Passed};
@@ -17,7 +16,8 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::forecast::wide_from;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::solver::outcome::Work;
+use crate::report::fault::Fault;
+use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
 /// The flow that is asked for. Of a stack of rows, one row.
@@ -57,7 +57,7 @@ pub struct Route {
 }
 
 /// Hears of each step.
-pub type RouteObserver<'a> = &'a mut dyn FnMut(&Route, Work) -> Result<(), Error>;
+pub type RouteObserver<'a> = &'a mut dyn FnMut(&Route, Work) -> Result<(), Fault>;
 
 impl Destination {
     /// The Pe from which the cell is wide.
@@ -83,7 +83,7 @@ impl Route {
         self.arclength = None;
     }
 
-    /// Leaves the trail at the destination.
+    /// Steps until the last point is the destination.
     pub fn travel(
         &mut self,
         to: Destination,
@@ -95,7 +95,7 @@ impl Route {
         if is_plain { self.step_in_pe(to, corrector, record) } else { self.step_in_arclength(to, corrector, record) }
     }
 
-    /// The trail, begun with the weak flow if need be.
+    /// The history, begun with the weak flow if need be.
     fn started(
         &mut self,
         to: Destination,
@@ -113,7 +113,7 @@ impl Route {
         Ok(history)
     }
 
-    /// Takes `trail` to a goal by steps in Pe or Γ.
+    /// Takes `history` to a goal by steps in Pe or Γ.
     fn step_to(
         &mut self,
         history: &mut History,
@@ -130,7 +130,7 @@ impl Route {
         Ok(())
     }
 
-    /// Takes `trail` to a width, at its Pe.
+    /// Takes `history` to a width, at its Pe.
     fn widen(
         &mut self,
         history: &mut History,

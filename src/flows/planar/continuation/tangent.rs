@@ -3,7 +3,7 @@
 //! Let J be the Jacobian of the equations without their condition on the strength, and t the tangent: J t = 0. Along a
 //! smooth branch, folds included, the determinant of J bordered by t keeps its sign. The sign changes where two
 //! branches cross, and so also in a step that jumps the gap between two that nearly do (Allgower & Georg, "Numerical
-//! Continuation Methods", 1990, chapter 8).
+//! Continuation Methods", 1990).
 //!
 //! With P the preconditioner, det J = det P⁻¹ · det PJ. The pivots of P give the first sign, and GMRES the second.
 
@@ -11,13 +11,14 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::system::{Condition, Equations};
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
+use crate::report::facts::Failure;
 use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
 use crate::solver::krylov::KrylovSolver;
 use crate::solver::newton::System;
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use crate::spectral::space::{split, split_mut};
 
 /// GMRES gains this factor in the solves for the tangent and for the sign.
@@ -51,7 +52,8 @@ pub fn plane(flow: &Flow, direction: &[f64]) -> Condition {
 
 /// The distance between two flows on one grid, relative to the sizes of the first.
 pub fn distance(from: &Flow, to: &Flow) -> f64 {
-    let (start, end) = (from.state(true), to.state(true));
+    let start = from.state(true);
+    let end = to.state(true);
     let sizes = sizes_of(from.grid, &start);
     start.iter().zip(end).zip(sizes).map(|((start, end), size)| ((end - start) / size).powi(2)).sum::<f64>().sqrt()
 }
@@ -74,7 +76,7 @@ fn generic_load(grid: Grid, load: &mut [f64]) {
     let spaces = grid.spaces();
     load.fill(0.0);
     let [psi, ..] = split_mut(&spaces, load);
-    for_columns(psi, spaces[0].z.count, |harmonic, column| {
+    for_columns(psi, spaces[PSI].z.count, |harmonic, column| {
         let mut rng = fastrand::Rng::with_seed(harmonic as u64);
         for (degree, entry) in column.iter_mut().enumerate() {
             *entry = (rng.f64() - 0.5) / ((1 + harmonic) * (1 + degree)) as f64;

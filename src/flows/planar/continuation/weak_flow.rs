@@ -4,13 +4,13 @@ use crate::flows::planar::equations::fixed_point::FixedPointMap;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::grid::{ETA, Grid, PSI, Symmetry, XI};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
+use crate::report::facts::Failure;
 use crate::runtime::kernels::add_scaled;
 use crate::solver::newton::Settings;
-use crate::solver::outcome::Failure;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::onset::Onset;
 
@@ -25,25 +25,27 @@ const LEAST_DETUNING: f64 = 1e-7;
 
 /// The sum of the weak flows with these numbers of rows, each with an equal share of Pe².
 pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) -> Flow {
-    let (z, mut response) = (grid.spaces()[0].z, FixedPointMap::new(problem, grid, grid));
+    let z = grid.spaces()[PSI].z;
+    let mut response = FixedPointMap::new(problem, grid, grid);
     let mut follow = |flow: &mut Flow, f: usize| {
         let mut called_for = flow.clone();
         response.evaluate(&flow.coefficients, flow.mu, k, &mut called_for.coefficients);
         flow.fields_mut()[f].copy_from_slice(called_for.fields()[f]);
     };
-    let (mut flow, terms) = (Flow::at_rest(problem, grid, 0.0, k), rows.len() as f64);
+    let mut flow = Flow::at_rest(problem, grid, 0.0, k);
+    let terms = rows.len() as f64;
     for &rows in rows {
         let onset = Onset::at(problem, rows, k);
         let values: Vec<f64> = lobatto_points(grid.degree + 1).into_iter().map(|z| onset.profiles(z)[0]).collect();
         let mut term = Flow::at_rest(problem, grid, 2.0 / onset.ra, k);
         interpolate(z, &values, &mut term.coefficients[..z.count]);
         term.meet_walls();
-        follow(&mut term, 1);
+        follow(&mut term, XI);
         let term = Point::measure(term);
         add_scaled(&mut flow.coefficients, pe / term.pe / terms.sqrt(), &term.flow.coefficients);
         flow.mu += term.flow.mu / terms;
     }
-    follow(&mut flow, 2);
+    follow(&mut flow, ETA);
     flow
 }
 
@@ -94,7 +96,7 @@ pub fn first_point(
 pub fn count_rows(flow: &Flow) -> usize {
     // Several samples for each of the most rows that a mode may have, and none on a boundary between them.
     const SAMPLES: usize = 257;
-    let z = flow.grid.spaces()[0].z;
+    let z = flow.grid.spaces()[PSI].z;
     let signs: Vec<bool> =
         (1..SAMPLES).map(|i| evaluate(z, &flow.coefficients[..z.count], i as f64 / SAMPLES as f64) > 0.0).collect();
     1 + signs.windows(2).filter(|pair| pair[0] != pair[1]).count()

@@ -9,18 +9,16 @@
 //! The two sides differ by ⟨|∇(ξ − ξ*)|² + |∇(η − η*)|²⟩/4. Everything is taken on a grid twice as fine, where the
 //! products and the means are exact.
 
+use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
 use crate::flows::planar::equations::fixed_point::FixedPointMap;
-use crate::flows::planar::equations::integrals::operator_weights;
 use crate::flows::planar::state::flow::Flow;
-use crate::problem::physics::Problem;
-use crate::runtime::kernels::{add_scaled, dot, filled};
-use crate::spectral::quadrature::Quadrature;
-use crate::spectral::space::{Space, Wave, differentiate, split};
-use rayon::prelude::*;
+use crate::flows::planar::state::grid::{ETA, PSI, XI};
+use crate::runtime::kernels::{add_scaled, filled};
 
 /// Rounding, relative to Nu − 1: at the least, and for each degree in z. Against the exact energy solution the
 /// largest seen is 2e-11, at a degree of 1e5, which is under half of this.
-const ROUNDING: [f64; 2] = [2e-13, 2.0 * f64::EPSILON];
+const LEAST_ROUNDING: f64 = 2e-13;
+const ROUNDING_PER_DEGREE: f64 = 2.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Certificate {
@@ -39,58 +37,23 @@ pub struct Certificate {
     pub rise_of_ra: f64,
 }
 
-/// ⟨f A f⟩, with the A of `problem`.
-fn energy(problem: Problem, space: Space, quadratures: [&Quadrature; 2], field: &[f64], k: f64) -> f64 {
-    let of_column = |(index, column): (usize, &[f64])| {
-        if column.iter().all(|&c| c == 0.0) {
-            return 0.0;
-        }
-        let ([value, slope], mut curvature) = (quadratures[0].squares(column), 0.0);
-        if problem != Problem::Energy {
-            let mut derivative = vec![0.0; column.len()];
-            differentiate(space.z, column, &mut derivative);
-            curvature = quadratures[1].squares(&derivative)[1];
-        }
-        space.mean_square(index)
-            * dot(&operator_weights(problem, space.wavenumber(index, k)), &[value, slope, curvature])
-    };
-    field.par_chunks(space.z.count).enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum()
-}
-
 impl Certificate {
     pub fn of(flow: &Flow) -> Self {
-        let (grid, k) = (flow.grid.doubled(), flow.k);
-        let spaces = grid.spaces();
+        let grid = flow.grid.doubled();
         let mut response = filled(0.0, grid.size());
-        FixedPointMap::new(flow.problem, flow.grid, grid).evaluate(&flow.coefficients, flow.mu, k, &mut response);
-        let fine = flow.padded(grid);
-        let quadratures = [spaces[0].z, spaces[2].z, spaces[0].z.derived()].map(Quadrature::for_padded);
-        let energy = |f: usize, coefficients: &[f64]| {
-            let problem = if f == 0 { flow.problem } else { Problem::Energy };
-            energy(problem, spaces[f], [&quadratures[f / 2], &quadratures[2]], split(&spaces, coefficients)[f], k)
-        };
-        let [pe2, xi, eta] = [0, 1, 2].map(|f| energy(f, &fine.coefficients));
-        let [xi_star, eta_star] = [1, 2].map(|f| energy(f, &response));
-        add_scaled(&mut response, -1.0, &fine.coefficients);
-        let [psi_miss, xi_miss, eta_miss] = [0, 1, 2].map(|f| energy(f, &response));
+        FixedPointMap::new(flow.problem, flow.grid, grid).evaluate(&flow.coefficients, flow.mu, flow.k, &mut response);
+        let integrals = ExactIntegrals::new(flow);
+        let [pe2, xi, eta] = [PSI, XI, ETA].map(|f| integrals.energy(f));
+        let [xi_star, eta_star] = [XI, ETA].map(|f| integrals.energy_of(f, &response));
+        add_scaled(&mut response, -1.0, &integrals.fine.coefficients);
+        let [psi_miss, xi_miss, eta_miss] = [PSI, XI, ETA].map(|f| integrals.energy_of(f, &response));
+        let w_xi = integrals.w_xi();
 
-        let ([psi_field, xi_field, _], count) = (fine.fields(), spaces[0].z.count);
-        // The means over x do not pair up, and ⟨wξ⟩ has none.
-        let [psi_field, xi_field] =
-            [(psi_field, 0), (xi_field, 1)].map(|(field, f)| &field[if spaces[f].x.first == 0 { count } else { 0 }..]);
-        let factor = if spaces[0].wave == Wave::Sine { -0.5 * k } else { 0.5 * k };
-        let of_column = |(index, (psi, xi)): (usize, (&[f64], &[f64]))| {
-            let mut mass = vec![0.0; count];
-            quadratures[0].moments(psi, &mut mass, &mut vec![0.0; count]);
-            factor * (1 + index * spaces[0].x.step) as f64 * dot(&mass, xi)
-        };
-        let columns = psi_field.par_chunks(count).zip(xi_field.par_chunks(count)).take(flow.grid.spaces()[0].x.count);
-        let w_xi: f64 = columns.enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum();
-
-        let (lower, upper) = (w_xi - (xi + eta_star) / 4.0, (eta + xi_star) / 4.0);
+        let lower = w_xi - (xi + eta_star) / 4.0;
+        let upper = (eta + xi_star) / 4.0;
         // What the two ways to the gap disagree by is rounding, and the truncation of the Poisson solves.
         let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
-            + (ROUNDING[0] + ROUNDING[1] * flow.grid.degree as f64) * upper;
+            + (LEAST_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper;
         // The sides enclose this flow. Its ψ is itself a little short of the optimum, by about μ⟨δψ A δψ⟩/2.
         let shortfall = flow.mu * psi_miss;
         let [bottom, top] = wall_fluxes(flow);
@@ -113,8 +76,9 @@ impl Certificate {
         let gain = change * self.mu * self.pe * self.pe;
         let doubt = 4.0 * change.abs() * (self.residual + change.abs()) * self.upper;
         self.pe *= 1.0 + change;
-        (self.nu_minus_one, self.lower, self.upper) =
-            (self.nu_minus_one + gain, self.lower + gain - doubt, self.upper + gain + doubt);
+        self.nu_minus_one += gain;
+        self.lower = self.lower + gain - doubt;
+        self.upper = self.upper + gain + doubt;
     }
 
     pub fn ra(&self) -> f64 {

@@ -1,16 +1,27 @@
-//! The fields that each equation calls for, given the other two:
+//! The equations as a fixed point: each one solved for its own field, given the other two.
 //!
 //! ```text
-//! −A⁻¹J(ξ, G)/2μ        D⁻¹J(ψ, G)        D⁻¹J(ψ, ξ)
+//! ψ = −A⁻¹J(ξ, G)/2μ        ξ = D⁻¹J(ψ, G)        η = D⁻¹J(ψ, ξ)
 //! ```
 
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::for_columns;
 use crate::spectral::advection::Advection;
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
 use crate::spectral::space::{Space, split_mut};
+
+/// Factors on the operators of ψ and of ξ. They damp a step of the ascent, and shift the Hessian.
+#[derive(Clone, Copy)]
+pub struct Stiffening {
+    pub psi: f64,
+    pub xi: f64,
+}
+
+impl Stiffening {
+    const NONE: Self = Self { psi: 1.0, xi: 1.0 };
+}
 
 /// The map u → L⁻¹N(u) and its linearisation, from one grid to the same or a finer one.
 pub struct FixedPointMap {
@@ -19,8 +30,7 @@ pub struct FixedPointMap {
     pub advection: Advection,
     pub inverses: [Elliptic; 3],
     mu: f64,
-    /// Factors on the operators of ψ and of ξ.
-    pub stiffer: [f64; 2],
+    pub stiffer: Stiffening,
 }
 
 /// The operators of ψ, ξ and η, with their wall conditions.
@@ -40,15 +50,16 @@ fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
 /// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
 pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
     let mut fields = coefficients.to_vec();
-    split_mut(spaces, &mut fields)[2][1 - spaces[2].z.first] += 1.0;
+    split_mut(spaces, &mut fields)[ETA][1 - spaces[ETA].z.first] += 1.0;
     fields
 }
 
 impl FixedPointMap {
     pub fn new(problem: Problem, from: Grid, to: Grid) -> Self {
-        let (inputs, outputs) = (from.spaces(), to.spaces());
+        let inputs = from.spaces();
+        let outputs = to.spaces();
         let (advection, inverses) = rayon::join(|| Advection::new(inputs, outputs), || inverses(problem, outputs));
-        Self { inputs, outputs, advection, inverses, mu: 1.0, stiffer: [1.0; 2] }
+        Self { inputs, outputs, advection, inverses, mu: 1.0, stiffer: Stiffening::NONE }
     }
 
     /// For [`FixedPointMap::jacobian`] alone: linearised about `flow`, for changes in `spaces`.
@@ -57,10 +68,10 @@ impl FixedPointMap {
         let advection = Advection::about(base, &with_conduction(&base, &flow.coefficients), flow.k, spaces);
         let mut inverses = inverses(flow.problem, spaces);
         inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(flow.k));
-        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, stiffer: [1.0; 2] }
+        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, stiffer: Stiffening::NONE }
     }
 
-    /// Writes the ψ, ξ and η that the other two fields call for.
+    /// Writes the right-hand sides of the three equations.
     pub fn evaluate(&mut self, coefficients: &[f64], mu: f64, k: f64, out: &mut [f64]) {
         self.mu = mu;
         self.inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(k));
@@ -78,7 +89,8 @@ impl FixedPointMap {
 
     /// Solves for each column, and calls `finish(its factor, its place, the column)` while it is in cache.
     fn invert(&self, sources: &mut [f64], finish: impl Fn(f64, usize, &mut [f64]) + Sync) {
-        let (mut start, factors) = (0, [-0.5 / self.mu / self.stiffer[0], 1.0 / self.stiffer[1], 1.0]);
+        let mut start = 0;
+        let factors = [-0.5 / self.mu / self.stiffer.psi, 1.0 / self.stiffer.xi, 1.0];
         for (f, field) in split_mut(&self.outputs, sources).into_iter().enumerate() {
             for_columns(field, self.outputs[f].z.count, |index, column| {
                 self.inverses[f].solve_column(index, column);

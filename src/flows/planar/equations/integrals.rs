@@ -10,7 +10,7 @@
 //! These forms take no second derivative, so the roughness of an inexact Newton step does not show in them.
 //! The certificate computes Pe and Nu from their definitions.
 
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, filled, for_columns};
 use crate::spectral::quadrature::Quadrature;
@@ -41,30 +41,33 @@ pub fn operator_weights(problem: Problem, q: f64) -> [f64; 3] {
 impl Integrals {
     pub fn new(problem: Problem, grid: Grid) -> Self {
         let spaces = grid.spaces();
-        let quadratures = [spaces[0].z, spaces[2].z].map(Quadrature::new);
+        let quadratures = [spaces[PSI].z, spaces[ETA].z].map(Quadrature::new);
         let moments = spaces.map(|space| filled(0.0, 2 * space.size()));
         Self { problem, spaces, quadratures, moments, k: 0.0, values: [0.0; 4], slopes: [0.0; 4] }
     }
 
     /// What one column adds to the four integrals: for ⟨f²⟩ and for ⟨f_z²⟩, its weights and the power of k in them.
     fn weights(&self, f: usize, column: usize) -> [([f64; 4], f64); 2] {
-        let (q2, mean) = (self.spaces[f].wavenumber(column, self.k).powi(2), self.spaces[f].mean_square(column));
+        let q2 = self.spaces[f].wavenumber(column, self.k).powi(2);
+        let mean = self.spaces[f].mean_square(column);
         let terms = match f {
-            0 if self.problem == Problem::Energy => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
-            0 => [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)],
-            1 => [([0.5, 0.25, 0.0, 0.0], 1), ([0.5, 0.25, 0.5, 0.0], 0)],
+            PSI if self.problem == Problem::Energy => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
+            PSI => [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)],
+            XI => [([0.5, 0.25, 0.0, 0.0], 1), ([0.5, 0.25, 0.5, 0.0], 0)],
             _ => [([0.0, 0.25, 0.5, 0.0], 1), ([0.0, 0.25, 0.0, 0.0], 0)],
         };
         terms.map(|(weights, power)| (weights.map(|weight| mean * weight * q2.powi(power)), f64::from(2 * power)))
     }
 
     pub fn evaluate(&mut self, coefficients: &[f64], k: f64) -> Logs {
-        (self.k, self.values, self.slopes) = (k, [0.0; 4], [0.0; 4]);
+        self.k = k;
+        self.values = [0.0; 4];
+        self.slopes = [0.0; 4];
         for (f, field) in split(&self.spaces, coefficients).into_iter().enumerate() {
             let count = self.spaces[f].z.count;
             for_columns(&mut self.moments[f], 2 * count, |index, moments| {
                 let (mass, stiffness) = moments.split_at_mut(count);
-                self.quadratures[f / 2].moments(&field[index * count..][..count], mass, stiffness);
+                self.quadratures[usize::from(f == ETA)].moments(&field[index * count..][..count], mass, stiffness);
             });
             for (index, (column, moments)) in field.chunks(count).zip(self.moments[f].chunks(2 * count)).enumerate() {
                 for ((weights, power), moment) in self.weights(f, index).into_iter().zip(moments.chunks(count)) {

@@ -20,8 +20,9 @@ pub struct Point {
     pub pe: f64,
     /// Nu − 1.
     pub nu_minus_one: f64,
-    /// The gain from a narrower cell, and ln(gain/cost).
+    /// The first of the two terms in k ∂Nu/∂k = gain − cost.
     pub gain: f64,
+    /// ln(gain/cost), which is zero at the best Γ.
     pub width_residual: f64,
 }
 
@@ -51,12 +52,13 @@ impl Point {
         const COARSE: f64 = 5e-3;
         const SMOOTH: f64 = 0.01;
         const CURVED: f64 = 0.25;
-        let legs = [
+        let changes = [
             (next.pe / self.pe, self.exponent(), next.exponent()),
             (next.flow.k / self.flow.k, self.width_slope(), next.width_slope()),
         ];
-        let (mut miss, mut room) = ((next.nu_minus_one / self.nu_minus_one).ln(), COARSE);
-        for (ratio, first, second) in legs {
+        let mut miss = (next.nu_minus_one / self.nu_minus_one).ln();
+        let mut room = COARSE;
+        for (ratio, first, second) in changes {
             miss -= ratio.ln() * 0.5 * (first + second);
             room += ratio.ln().abs() * (SMOOTH + CURVED * (second - first).abs());
         }
@@ -66,11 +68,12 @@ impl Point {
 
 impl Point {
     pub fn with_logs(flow: Flow, logs: Logs) -> Self {
+        let [mu_pe_squared, nu_minus_one, gain, _] = logs.map(f64::exp);
         Self {
-            pe: (logs[0].exp() / flow.mu).sqrt(),
-            nu_minus_one: logs[1].exp(),
+            pe: (mu_pe_squared / flow.mu).sqrt(),
+            nu_minus_one,
             width_residual: width_residual(logs, flow.mu),
-            gain: logs[2].exp(),
+            gain,
             flow,
         }
     }

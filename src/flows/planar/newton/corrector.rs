@@ -4,9 +4,10 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::{Condition, Equations};
 use crate::flows::planar::state::flow::Flow;
+use crate::report::facts::Failure;
 use crate::solver::krylov::KrylovSolver;
 use crate::solver::newton::{Iteration, Settings, System};
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 
 /// Newton's method between two steps, with all that it needs to go on exactly as it would have.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +41,7 @@ impl<'a> Corrector<'a> {
         self.kept = None;
     }
 
-    /// The equations on the grid of `flow` with no drag, a workspace to solve them in, and the count of work.
+    /// The equations on the grid of `flow` with no damping, a workspace to solve them in, and the count of work.
     pub fn equations(
         &mut self,
         flow: &Flow,
@@ -53,7 +54,9 @@ impl<'a> Corrector<'a> {
             rayon::join(|| Equations::new(flow, free_k, condition.clone(), self.control), || KrylovSolver::new(length))
         };
         let (equations, krylov) = self.kept.get_or_insert_with(fresh);
-        (equations.condition, equations.damping, equations.k) = (condition, 0.0, flow.k);
+        equations.condition = condition;
+        equations.damping = 0.0;
+        equations.k = flow.k;
         (equations, krylov, &mut self.work)
     }
 

@@ -1,7 +1,7 @@
-//! How boldly a branch is followed.
+//! The step sizes and tolerances with which a branch is followed.
 //!
-//! Most branches are smooth, and are followed briskly. One that passes near others, or that has failed when followed
-//! briskly, is followed with care, at several times the cost.
+//! Most branches are smooth, and take long steps with loose solves. One that passes near others, or on which those have
+//! failed, takes short steps with tight solves, at several times the cost.
 
 use crate::flows::planar::state::resolution::Tolerance;
 use crate::solver::newton::Settings;
@@ -20,12 +20,13 @@ impl StepControl {
         if self == Self::Fast { fast } else { careful }
     }
 
-    /// The tails on the way. Fast ones keep the branch's shape on about a seventh of the final unknowns.
+    /// The tails on the way. The fast ones keep the branch's shape on about a seventh of the final unknowns.
     pub fn tails(self) -> Tolerance {
         self.choose(Tolerance { field: 1e-3, gradient: 1e-2 }, Tolerance { field: 1e-4, gradient: 1e-3 })
     }
 
-    /// Newton's method to `tolerance`. A soft mode hides from a loose GMRES solve, so care tightens those.
+    /// Newton's method to `tolerance`. A loose GMRES solve misses the error along an eigenvector whose eigenvalue is
+    /// near zero, so the careful setting solves more tightly.
     pub fn newton(self, tolerance: f64) -> Settings {
         let acceptable = (30.0 * tolerance).clamp(1e-6, 2.0 * tolerance.max(1e-3));
         Settings { tolerance, acceptable, forcing: self.choose(0.05, 1e-3), stale: self.choose(15, 0), damped: false }
@@ -46,7 +47,7 @@ impl StepControl {
         self.choose(1.5, 0.5)
     }
 
-    /// A step that fails even at this length has met something that this care cannot pass.
+    /// A step that fails even at this length is given up.
     pub fn shortest_step(self) -> f64 {
         self.choose(0.04, 4e-3)
     }

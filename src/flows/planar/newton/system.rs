@@ -6,13 +6,13 @@
 //!
 //! A state vector holds the coefficients, ln μ and, where Γ is free, ln k.
 
-use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::fixed_point::{FixedPointMap, Stiffening};
 use crate::flows::planar::equations::integrals::{Integrals, Logs};
 use crate::flows::planar::equations::point::{Point, WIDTH_RESIDUAL, width_residual};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePreconditioner;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
@@ -60,7 +60,7 @@ pub struct Equations {
     border: Border,
     schur: Schur,
     pub condition: Condition,
-    /// Holds ψ, ξ and k back: with it a Newton step is an implicit step of 1/drag up the bracket's lower side.
+    /// With this, a Newton step is an implicit step of length 1/damping up the bracket's lower side.
     pub damping: f64,
     /// The wavenumber, where it is not an unknown.
     pub k: f64,
@@ -69,7 +69,8 @@ pub struct Equations {
 
 impl Equations {
     pub fn new(flow: &Flow, free_k: bool, condition: Condition, control: StepControl) -> Self {
-        let (problem, grid) = (flow.problem, flow.grid);
+        let problem = flow.problem;
+        let grid = flow.grid;
         Self {
             problem,
             grid,
@@ -101,7 +102,7 @@ impl Equations {
         (u, extra[0].exp(), extra.get(1).map_or(self.k, |ln_k| ln_k.exp()))
     }
 
-    /// Whether, as far as the twin can tell, the drag outweighs every upward curvature of Nu.
+    /// Whether, as far as the preconditioner can tell, the damping outweighs every upward curvature of Nu.
     pub fn is_concave(&self) -> bool {
         self.preconditioner.rising_directions() == 0
             && (self.border.rows.len() == 1 || self.schur.last_of_inverse() < 0.0)
@@ -141,13 +142,14 @@ impl System for Equations {
         let (u, mu, k) = self.unpack(x);
         let spaces = self.grid.spaces();
         let (response, extra) = residual.split_at_mut(u.len());
-        // The equations of ψ and ξ are divided by 1 + drag, which leaves the Jacobian that of stiffer operators.
-        self.response.stiffer = [1.0 + self.damping; 2];
+        // The equations of ψ and ξ are divided by 1 + damping, which leaves the Jacobian that of stiffer operators.
+        self.response.stiffer = Stiffening { psi: 1.0 + self.damping, xi: 1.0 + self.damping };
         self.response.evaluate(u, mu, k, response);
         self.logs = self.integrals.evaluate(u, k);
 
-        let (Border { columns, rows, corner }, condition) = (&mut self.border, &self.condition);
-        columns[0][..spaces[0].size()].copy_from_slice(&response[..spaces[0].size()]);
+        let Border { columns, rows, corner } = &mut self.border;
+        let condition = &self.condition;
+        columns[0][..spaces[PSI].size()].copy_from_slice(&response[..spaces[PSI].size()]);
         extra[0] =
             dot(&condition.logs, &self.logs) + condition.ln_mu * mu.ln() + dot(&condition.along, x) - condition.target;
         corner[0] = [condition.ln_mu, self.integrals.gradient(condition.logs, &mut rows[0])];
@@ -162,7 +164,7 @@ impl System for Equations {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
             });
             extra[1] = width_residual(self.logs, mu);
-            // Until the fields have nearly settled, the tilt points the wrong way, so k waits for them.
+            // Until the fields have nearly settled, the residual of the width has the wrong sign. So k is damped more.
             corner[1] = [
                 -1.0,
                 self.integrals.gradient(WIDTH_RESIDUAL, &mut rows[1]) - self.damping * (1.0 + 3.0 * self.damping),

@@ -1,10 +1,9 @@
 //! Ascent to a local maximum of Nu at fixed Pe, on coarse grids.
 //!
-//! Each step is an implicit one along the gradient of the bracket's lower side, in the metrics of A and D: a Newton step
-//! with a *drag* on ψ, ξ and k. The drag falls as the steps shorten, until they are Newton's own. Unlike explicit steps,
-//! these do not grow in number with Pe.
+//! The method is pseudo-transient continuation (Kelley & Keyes, 1998). Each step is an implicit step along the gradient of
+//! the bracket's lower side, in the metrics of A and D. That is a Newton step with damping on ψ, ξ and k. The damping falls
+//! as the steps shorten, until they are Newton's own. Unlike explicit steps, these do not grow in number with Pe.
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
@@ -17,50 +16,56 @@ use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::solver::newton::System;
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
-/// Climbs take 40 to 150 steps. One that takes this many is creeping along a ridge. Beyond a degree that comes at
-/// about Pe = 3e7 the summits are flatter, and twice the steps are allowed.
+/// An ascent takes 40 to 150 steps, so one that takes more is given up. Above `HIGH_DEGREE`, which comes at about
+/// Pe = 3e7, the maxima are flatter and twice as many steps are allowed.
 const MOST_STEPS: usize = 160;
 const HIGH_DEGREE: usize = 1200;
 
-/// The drag is set for steps of this relative length. One of several times that is taken again with more drag.
-const AIM: f64 = 0.3;
+/// The damping is set for steps of this relative length. One of several times that is taken again with more damping.
+const AIMED_LENGTH: f64 = 0.3;
 const TOO_LONG: f64 = 2.5;
 
-/// The factor on a drag that proved too small.
-const MORE: f64 = 3.0;
+/// The factor on a damping that proved too small.
+const DAMPING_GROWTH: f64 = 3.0;
 
-/// A drag that proved too small is not tried again at once: the floor that it sets falls by this in each step,
+/// A damping that proved too small is not tried again at once: the floor that it sets falls by this in each step,
 /// and faster above 1, where it comes from the roughness of the start.
-const FORGETTING: [f64; 2] = [0.8, 0.5];
+const FLOOR_DECAY: f64 = 0.8;
+const LARGE_FLOOR_DECAY: f64 = 0.5;
 
-/// The twin sees upward curvature where there is none near a maximum, so only steps this long ask it.
-const HEEDED: f64 = 0.15;
+/// After a step this long, the damping must outweigh every upward curvature that the preconditioner shows. Nearer to
+/// a maximum the preconditioner shows some that are not there.
+const CHECKED_LENGTH: f64 = 0.15;
 
-/// Newton's method is tried after a step this short with a drag this small, and then not again for some steps.
-const SETTLED: [f64; 2] = [0.05, 0.02];
+/// Newton's method is tried after a step this short with a damping this small, and then not again for some steps.
+const SETTLED_LENGTH: f64 = 0.05;
+const SETTLED_DAMPING: f64 = 0.02;
 const PAUSE: usize = 8;
 
 /// The factors are kept until a solve takes more iterations than this.
 const STALE: usize = 14;
 
-/// Tails at which a grid grows. On a coarser one the ascent learns to hide its losses past the last mode.
+/// Tails at which a grid grows. On a coarser grid the ascent would favour flows whose losses lie past the last mode.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
 
-/// At fixed energy the plumes on the way are as thin as the boundary layer, and the twin couples all their harmonics.
+/// At fixed energy the plumes on the way are as thin as the boundary layer, and the preconditioner couples all their harmonics.
 const LARGEST_ENERGY_GRID: usize = 60_000;
 
-/// How a climb goes on.
+/// The numbers that steer an ascent.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct AscentControl {
     #[serde(rename = "drag")]
     damping: f64,
+    /// The least damping that may be tried.
     floor: f64,
-    /// Of the last step.
+    /// The relative length of the last step.
     length: f64,
     pub steps: usize,
     /// The first step after which Newton's method may be tried.
@@ -75,11 +80,11 @@ pub struct Ascent {
     pub control: AscentControl,
 }
 
-/// Hears of each step from which a climb can be resumed exactly, with about its Nu − 1.
-pub type AscentObserver<'a> = &'a dyn Fn(&Ascent, f64, Work) -> Result<(), Error>;
+/// Hears of each step from which an ascent can be resumed exactly, with about its Nu − 1.
+pub type AscentObserver<'a> = &'a dyn Fn(&Ascent, f64, Work) -> Result<(), Fault>;
 
 impl Ascent {
-    /// From a flow that solves nothing.
+    /// From any flow. It need not solve the equations.
     pub fn new(flow: Flow) -> Self {
         Self {
             flow,
@@ -91,7 +96,7 @@ impl Ascent {
     pub fn from_saddle(saddle: &Flow, escape: &EscapeDirection, side: f64) -> Self {
         let mut flow = saddle.on(escape.change.grid);
         add_scaled(&mut flow.coefficients, side, &escape.change.coefficients);
-        // With less drag than the eigenvalue, the steps would lead back to the saddle.
+        // With less damping than the eigenvalue, the steps would lead back to the saddle.
         let damping = 2.0 * escape.eigenvalue.min(escape.eigenvalue.sqrt());
         Self {
             flow,
@@ -99,7 +104,7 @@ impl Ascent {
         }
     }
 
-    /// On from its summit, on grids with a tenth of the tails.
+    /// The same ascent, to be continued on grids with a tenth of the tails.
     pub fn finer(self) -> Self {
         Self {
             control: AscentControl {
@@ -127,47 +132,55 @@ impl Ascent {
         mut fresh: bool,
     ) -> Result<(f64, bool), Failure> {
         const MOST_DAMPING: f64 = 1e12;
-        let (interrupted, control) = (corrector.interrupted, &mut self.control);
+        let interrupted = corrector.interrupted;
+        let control = &mut self.control;
         let (equations, krylov, work) = corrector.equations(&self.flow, free_k, Strength::Pe(pe).into());
-        let (mut x, mut refused) = (equations.pack(&self.flow), 0);
+        let mut x = equations.pack(&self.flow);
+        let mut refused = 0;
         equations.sizes(&x, &mut krylov.sizes);
         while control.damping < MOST_DAMPING {
             equations.damping = control.damping;
             equations.linearise(&x, &mut krylov.vector);
             work.factorisations += usize::from(fresh);
-            if !fresh || (equations.prepare(&x) && (control.length < HEEDED || equations.is_concave())) {
+            if !fresh || (equations.prepare(&x) && (control.length < CHECKED_LENGTH || equations.is_concave())) {
                 let error = krylov.estimate(equations);
                 let outcome = krylov.solve(equations, |length| 0.05 * length.min(6.0 * error), work, interrupted)?;
                 control.length = norm(&krylov.vector);
                 if !control.length.is_finite() {
                     break;
                 }
-                // No drag shortens the step of η, so the last try stands, cut to size.
-                if control.length < TOO_LONG * AIM || refused == 1 {
-                    krylov.add_to(&mut x, -(2.0 * AIM / control.length).min(1.0));
+                // The damping does not act on η. So a second step that is too long is scaled down and taken.
+                if control.length < TOO_LONG * AIMED_LENGTH || refused == 1 {
+                    krylov.add_to(&mut x, -(2.0 * AIMED_LENGTH / control.length).min(1.0));
                     let point = equations.point(self.flow.clone(), &x);
                     self.flow = point.flow;
                     return Ok((point.nu_minus_one, outcome.iterations <= STALE));
                 }
                 refused += 1;
             }
-            (control.floor, control.damping, fresh) = (2.0 * control.damping, MORE * control.damping, true);
+            control.floor = 2.0 * control.damping;
+            control.damping *= DAMPING_GROWTH;
+            fresh = true;
         }
         Err(Failure::Diverged)
     }
 
     /// Moves to a grid that suits the flow's tails. False if it is on one.
     fn regrid(&mut self, pe: f64) -> Result<bool, SolveFailure> {
-        let (spectra, grid, tails) = (Spectra::of(&self.flow), self.flow.grid, TAILS.times(self.control.tails));
-        let (needed, tail_ratios, has) =
-            (spectra.needed(tails), spectra.tail_ratios(tails), [grid.harmonics as f64 - 1.0, grid.degree as f64]);
+        let spectra = Spectra::of(&self.flow);
+        let grid = self.flow.grid;
+        let tails = TAILS.times(self.control.tails);
+        let needed = spectra.needed(tails);
+        let tail_ratios = spectra.tail_ratios(tails);
+        let has = [grid.harmonics as f64 - 1.0, grid.degree as f64];
         // Tails come and go on the way, and a start is smoother than its end, so a grid changes only for a clear reason.
         let wanted = grid.holding([0, 1].map(|d| match needed[d] / has[d] {
             ratio if tail_ratios[d] > 2.0 => has[d] * ratio.min(1.5),
             ratio if ratio < 0.7 && self.control.damping < 1.0 => 1.1 * needed[d],
             _ => has[d],
         }));
-        // Loose solves leave noise in the top degrees, which asks for ever more. No summit needs many more than the roll.
+        // Loose solves leave noise in the top degrees, which would make the degree grow without end.
+        // No maximum needs a much higher degree than the roll does.
         let roll = Request::new(self.flow.problem).forecast(Strength::Pe(pe)).degree;
         let most = grid.degree.max(HIGH_DEGREE).max((1.3 * roll as f64 / self.control.tails.powf(0.2)) as usize);
         let wanted = if wanted.degree > most { Grid { degree: grid.degree, ..wanted } } else { wanted };
@@ -175,19 +188,16 @@ impl Ascent {
             && wanted.harmonics > grid.harmonics
             && wanted.size() > LARGEST_ENERGY_GRID
         {
-            return Err(SolveFailure::Coarse(format!(
-                "its plumes need more than {} harmonics, and it was given up",
-                grid.harmonics
-            )));
+            return Err(Obstacle::ThinPlumes(grid.harmonics).into());
         }
         if let Some(refusal) = footprint::refusal(wanted) {
-            return Err(SolveFailure::Memory(refusal));
+            return Err(Obstacle::Memory(refusal).into());
         }
         self.flow = self.flow.on(wanted);
         Ok(wanted != grid)
     }
 
-    /// The stationary flow that the climb ends on. Only the Hessian can tell whether it is a maximum.
+    /// The stationary flow that the ascent ends on. Only the Hessian can tell whether it is a maximum.
     pub fn finish(
         &mut self,
         corrector: &mut Corrector,
@@ -197,12 +207,15 @@ impl Ascent {
     ) -> Result<Point, SolveFailure> {
         let mut fresh = true;
         while self.control.steps < MOST_STEPS * (1 + usize::from(self.flow.grid.degree > HIGH_DEGREE)) {
-            let (nu_minus_one, is_good) = self.step(corrector, free_k, pe, fresh)?;
-            fresh = self.regrid(pe)? || !is_good;
+            let (nu_minus_one, keeps_factors) = self.step(corrector, free_k, pe, fresh)?;
+            fresh = self.regrid(pe)? || !keeps_factors;
             let control = &mut self.control;
-            (control.steps, control.floor) =
-                (control.steps + 1, control.floor * FORGETTING[usize::from(control.floor > 1.0)]);
-            if control.length < SETTLED[0] && control.damping < SETTLED[1] && control.steps >= control.patient_until {
+            control.steps += 1;
+            control.floor = control.floor * if control.floor > 1.0 { LARGE_FLOOR_DECAY } else { FLOOR_DECAY };
+            if control.length < SETTLED_LENGTH
+                && control.damping < SETTLED_DAMPING
+                && control.steps >= control.patient_until
+            {
                 match corrector.correct(
                     self.flow.clone(),
                     free_k,
@@ -216,7 +229,8 @@ impl Ascent {
                     _ => (control.patient_until, fresh) = (control.steps + PAUSE, true),
                 }
             }
-            control.damping = (control.damping * (control.length / AIM).clamp(0.3, 2.0)).max(control.floor).max(1e-5);
+            control.damping =
+                (control.damping * (control.length / AIMED_LENGTH).clamp(0.3, 2.0)).max(control.floor).max(1e-5);
             if fresh {
                 record(self, nu_minus_one, corrector.work).map_err(SolveFailure::Caller)?;
             }

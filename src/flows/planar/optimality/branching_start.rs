@@ -1,12 +1,12 @@
-//! Flows that branch toward the walls, to climb from.
+//! Flows that branch toward the walls, as starts for an ascent.
 
-use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
 use crate::flows::planar::equations::fixed_point::FixedPointMap;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::estimate;
-use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, PSI, Symmetry, XI};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
@@ -50,13 +50,14 @@ impl BranchingStart {
             midplane: Midplane::Even,
             axis: self.axis,
         };
-        let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).1));
+        let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).gamma));
         let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
         let modes =
             [(COARSE * roll.harmonics as f64).max(4.0 * self.finest()), (COARSE * roll.degree as f64).max(32.0)];
         let grid = Grid { symmetry, harmonics: 4, degree: 0 }.holding(modes);
         let mut flow = Flow::at_rest(problem, grid, 1.0, std::f64::consts::PI / gamma);
-        let ([psi, xi, _], points) = (grid.spaces(), lobatto_points(grid.degree + 1));
+        let [psi, xi, _] = grid.spaces();
+        let points = lobatto_points(grid.degree + 1);
         // z (1 − z) is the depth next to either wall, and is smooth between them.
         let above = |level: usize, z: f64| (z * (1.0 - z) / (self.end(level) * gamma.min(0.5))).tanh().powi(2);
         for (level, &n) in self.harmonics.iter().enumerate() {
@@ -67,7 +68,7 @@ impl BranchingStart {
             let mut column = vec![0.0; psi.z.count];
             interpolate(psi.z, &values, &mut column);
             for (f, space, factor) in
-                [(0, psi, sign / n as f64), (1, xi, if self.axis == Axis::Edge { -1.0 } else { sign })]
+                [(PSI, psi, sign / n as f64), (XI, xi, if self.axis == Axis::Edge { -1.0 } else { sign })]
             {
                 let start = space.x.index_of(n).unwrap_or(0) * column.len();
                 add_scaled(&mut flow.fields_mut()[f][start..][..column.len()], factor, &column);
@@ -81,7 +82,8 @@ impl Flow {
     /// This flow's pattern at another Pe and Γ: squeezed toward the walls as the best cells narrow.
     pub fn carried(&self, from: f64, pe: f64, width: Width) -> Self {
         let [before, after] = [from, pe].map(|pe| estimate(self.problem, Width::Optimal, pe));
-        let (squeeze, thinning) = (before.1 / after.1, (1.0 + after.0) / (1.0 + before.0));
+        let squeeze = before.gamma / after.gamma;
+        let thinning = (1.0 + after.nu_minus_one) / (1.0 + before.nu_minus_one);
         let k = if let Width::Fixed(gamma) = width { std::f64::consts::PI / gamma } else { self.k * squeeze };
         let [harmonic, degree] = Spectra::of(self).needed(StepControl::Fast.tails());
         let symmetry = self.grid.symmetry;
@@ -98,15 +100,19 @@ impl Flow {
 
     /// These shapes of ψ and ξ, with ψ at `pe` and ξ of the size that carries the most.
     fn fitted(self, pe: f64) -> Self {
-        let (problem, grid, mut flow) = (self.problem, self.grid, self);
+        let problem = self.problem;
+        let grid = self.grid;
+        let mut flow = self;
         flow.meet_walls();
         // The bracket's lower side is linear in ψ and ξ, less a square in ξ and one in both.
-        let unit = Certificate::of(&flow).pe;
-        scale(flow.fields_mut()[0], pe / unit);
+        let unit = ExactIntegrals::new(&flow).energy(PSI).sqrt();
+        scale(flow.fields_mut()[PSI], pe / unit);
         let mut called_for = flow.clone();
         FixedPointMap::new(problem, grid, grid).evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
-        flow.fields_mut()[2].copy_from_slice(called_for.fields()[2]);
-        let [half_flux, squares, ..] = Certificate::of(&flow).fluxes;
+        flow.fields_mut()[ETA].copy_from_slice(called_for.fields()[ETA]);
+        let integrals = ExactIntegrals::new(&flow);
+        let half_flux = integrals.w_xi() / 2.0;
+        let squares = (integrals.energy(XI) + integrals.energy(ETA)) / 4.0;
         flow.fields_mut().into_iter().skip(1).for_each(|field| scale(field, half_flux / squares));
         flow.mu = (Point::measure(flow.clone()).pe / pe).powi(2);
         flow

@@ -5,7 +5,7 @@
 
 use crate::flows::planar::state::fields::Fields;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, Symmetry};
 use crate::flows::planar::state::scales::gradient_sizes;
 use crate::runtime::kernels::{norm, scale};
 use crate::spectral::space::{Modes, Space, Wave, split};
@@ -51,7 +51,7 @@ impl Class {
             Space {
                 wave,
                 x: Modes::up_to(first, x.step, grid.harmonics - 1),
-                z: Modes::up_to(z.first ^ usize::from(self.midplane), z.step, grid.degree + f / 2),
+                z: Modes::up_to(z.first ^ usize::from(self.midplane), z.step, grid.degree + usize::from(f == ETA)),
             }
         })
     }
@@ -86,7 +86,8 @@ impl Disturbance {
     pub fn escape(&self, flow: &Flow, eigenvalue: f64) -> Option<EscapeDirection> {
         // The largest change of a field's gradient, relative to that gradient: clear of the saddle, and still near linear.
         const SIZE: f64 = 0.2;
-        let (Symmetry { alternating, midplane, axis }, class) = (flow.grid.symmetry, self.class);
+        let Symmetry { alternating, midplane, axis } = flow.grid.symmetry;
+        let class = self.class;
         let symmetry = Symmetry {
             alternating: alternating && !class.alternation,
             midplane: if class.midplane { Midplane::Free } else { midplane },
@@ -94,7 +95,8 @@ impl Disturbance {
         };
         let grid = Grid { symmetry, ..self.grid };
         let mut change = Flow::at_rest(flow.problem, grid, flow.mu, flow.k);
-        let (spaces, mut sizes) = (self.spaces(), self.coefficients.clone());
+        let spaces = self.spaces();
+        let mut sizes = self.coefficients.clone();
         for (f, field) in change.fields_mut().into_iter().enumerate() {
             let copy = if class.mirror { Space::resample_shifted } else { Space::resample };
             copy(spaces[f], split(&spaces, &self.coefficients)[f], grid.spaces()[f], field);

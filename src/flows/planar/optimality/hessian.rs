@@ -3,19 +3,21 @@
 //! Let ξ and η follow ψ. At fixed Pe a disturbance then changes Nu by −(μ/2)⟨δψ A K δψ⟩, where K is what is left of
 //! Newton's Jacobian when δξ and δη are eliminated. K is symmetric in the product ⟨· A ·⟩, and the eigenvalues reported
 //! are those of −K. Lanczos finds them as the largest of (K + σ)⁻¹, which is one solve with the Jacobian at (1 + σ)μ.
+//! This is the shift-and-invert method (Ericsson & Ruhe, 1980).
 
-use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::fixed_point::{FixedPointMap, Stiffening};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::disturbance::{Class, Disturbance};
 use crate::flows::planar::optimality::metric::Metric;
 use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePreconditioner;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::gradient_sizes;
+use crate::report::facts::Failure;
 use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
 use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::{Lanczos, Ritz};
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 
 /// Enough steps to amplify some thousand times an eigenvector that stands out by a quarter of the spectrum's width.
 const LEAST_STEPS: usize = 9;
@@ -24,7 +26,7 @@ const LEAST_STEPS: usize = 9;
 const PATIENT_STEPS: usize = 30;
 const MOST_STEPS: usize = 150;
 
-/// The first σ, which is raised by `WIDER` until the twin sees no eigenvalue above it.
+/// The first σ, which is raised by `WIDER` until the preconditioner sees no eigenvalue above it.
 const FIRST_SHIFT: f64 = 0.5;
 
 /// At one σ, an eigenvalue stands out if it lies within this factor of σ, on either side. So σ falls by the square of
@@ -115,10 +117,8 @@ impl<'a> Hessian<'a> {
         gradient_sizes(&flow.grid.spaces(), &flow.coefficients, &spaces, &mut krylov.sizes);
         let preconditioner =
             FiniteDifferencePreconditioner::new(flow.problem, flow.grid, spaces, StepControl::Fast.neglect());
-        let (metric, shifted) = (
-            Metric::new(flow.problem, spaces[0], flow.k),
-            Shifted { response: FixedPointMap::about(flow, spaces), preconditioner },
-        );
+        let metric = Metric::new(flow.problem, spaces[PSI], flow.k);
+        let shifted = Shifted { response: FixedPointMap::about(flow, spaces), preconditioner };
         Self {
             flow,
             grid,
@@ -134,10 +134,11 @@ impl<'a> Hessian<'a> {
         }
     }
 
-    /// Sets σ, and returns whether the twin of K + σ is positive.
+    /// Sets σ, and returns whether the preconditioner of K + σ is positive.
     fn set_shift(&mut self, shift: f64) -> bool {
         let Shifted { response, preconditioner } = &mut self.shifted;
-        (self.shift, response.stiffer) = (shift, [1.0 + shift, 1.0]);
+        self.shift = shift;
+        response.stiffer = Stiffening { psi: 1.0 + shift, xi: 1.0 };
         self.shortfall = 1.0;
         self.work.factorisations += 1;
         preconditioner.factor(&self.flow.coefficients, self.flow.mu, self.flow.k, response.stiffer)
@@ -147,7 +148,8 @@ impl<'a> Hessian<'a> {
     /// (K + σ)⁻¹ `psi`, followed by its δξ and δη.
     fn solve(&mut self, psi: &[f64], tolerance: f64) -> Result<Vec<f64>, Failure> {
         const MOST_RESTARTS: usize = 6;
-        let (mut x, mut length) = (vec![0.0; self.krylov.sizes.len()], 0.0_f64);
+        let mut x = vec![0.0; self.krylov.sizes.len()];
+        let mut length = 0.0_f64;
         let share = 1.0 / (1.0 + self.shift);
         self.krylov.vector.fill(0.0);
         add_scaled(&mut self.krylov.vector[..psi.len()], share, psi);
@@ -177,9 +179,10 @@ impl<'a> Hessian<'a> {
 
     /// The one δψ of this class that is no disturbance: a change of Pe, or a translation.
     fn excluded(&self) -> Option<Vec<f64>> {
-        let (own, space) = (self.flow.grid.spaces()[0], self.metric.space);
+        let own = self.flow.grid.spaces()[PSI];
+        let space = self.metric.space;
         let mut psi = [Class::OWN, Class::SLIDING].contains(&self.class).then(|| vec![0.0; space.size()])?;
-        own.resample(self.flow.fields()[0], space, &mut psi);
+        own.resample(self.flow.fields()[PSI], space, &mut psi);
         if self.class == Class::SLIDING {
             for_columns(&mut psi, space.z.count, |index, column| scale(column, space.x.at(index) as f64));
         }
@@ -188,10 +191,11 @@ impl<'a> Hessian<'a> {
 
     /// A seeded δψ that meets the wall conditions, with about as much in each harmonic.
     fn random(&self) -> Vec<f64> {
-        let (space, mut rng) = (self.metric.space, fastrand::Rng::with_seed(1));
+        let space = self.metric.space;
+        let mut rng = fastrand::Rng::with_seed(1);
         let mut psi: Vec<f64> = (0..space.size()).map(|_| rng.f64() - 0.5).collect();
         for_columns(&mut psi, space.z.count, |index, column| {
-            self.shifted.response.inverses[0].solve_column(index, column);
+            self.shifted.response.inverses[PSI].solve_column(index, column);
             scale(
                 column,
                 (space.wavenumber(index, self.flow.k) + std::f64::consts::PI).powi(self.flow.problem.order()),
@@ -203,14 +207,15 @@ impl<'a> Hessian<'a> {
     /// −K's eigenvalue for an estimate of one of (K + σ)⁻¹, from solves to `tolerance`.
     fn eigenvalue(&self, estimate: &Ritz, tolerance: f64) -> Eigenvalue {
         let distance = 1.0 / estimate.value;
-        // The twin takes the softest disturbances for stiff ones. So a solve errs by its tolerance in K, not in K⁻¹.
+        // The preconditioner misses how small the smallest eigenvalues are. So a solve errs by its tolerance in K, not in K⁻¹.
         let error = estimate.error * distance * distance + 2.0 * self.shortfall * tolerance * distance.max(1.0);
         Eigenvalue { value: self.shift - distance, error, class: self.class }
     }
 
     /// A σ that the estimates call for instead of this one.
     fn better_shift(&mut self, estimates: &[Ritz], tolerance: f64) -> Option<f64> {
-        let (lowest, top) = (estimates.first()?, estimates.last()?);
+        let lowest = estimates.first()?;
+        let top = estimates.last()?;
         if lowest.value < -10.0 * tolerance * top.value.abs() / self.shift.min(1.0) {
             self.least_shift = (2.0 * self.eigenvalue(lowest, 0.0).value).min(WIDER * self.shift);
             return Some(self.least_shift);
@@ -230,8 +235,8 @@ impl<'a> Hessian<'a> {
     /// The wanted eigenvalues, if the estimates have all come to them.
     fn settled(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
         (estimates.len() >= LEAST_STEPS.max(wanted.count + 2)).then_some(())?;
-        let (mut eigenvalues, allowed) =
-            (Vec::new(), if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 });
+        let mut eigenvalues = Vec::new();
+        let allowed = if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 };
         for estimate in estimates.iter().rev().take(wanted.count) {
             let eigenvalue = self.eigenvalue(estimate, tolerance);
             // Once its vector has settled, an eigenvalue that cannot reach the floor is of no further interest.
@@ -249,8 +254,9 @@ impl<'a> Hessian<'a> {
 
     /// The leading eigenvalues at this σ, or the σ to try next.
     fn leading_at_shift(&mut self, wanted: Wanted) -> Result<Result<Leading, f64>, Failure> {
-        let (size, mut start) = (self.metric.space.size(), self.random());
-        // A sliding is told from 0 only if its vector is clean.
+        let size = self.metric.space.size();
+        let mut start = self.random();
+        // The eigenvalue of a sliding is so small that only a tight solve tells it from 0.
         let cleaner = if self.class.slides() && self.shift < FIRST_SHIFT / WIDER { 0.1 } else { 1.0 };
         let tolerance = (wanted.accuracy * cleaner * self.shift.min(0.3)).max(TIGHTEST);
         // At right angles to b, the inverse is S − S b bᵀS/(bᵀS b). The translation is an eigenvector of S.
@@ -282,8 +288,8 @@ impl<'a> Hessian<'a> {
                 continue;
             };
             // One tight solve gives the direction its δξ and δη, and a small first eigenvalue its digits.
-            let (vector, tight) =
-                (lanczos.vector(top), (0.3 * wanted.accuracy * eigenvalues[0].value.abs()).clamp(TIGHTEST, tolerance));
+            let vector = lanczos.vector(top);
+            let tight = (0.3 * wanted.accuracy * eigenvalues[0].value.abs()).clamp(TIGHTEST, tolerance);
             let mut coefficients = inverse(self, &vector, tight)?;
             let top = top.with_image(&vector, &coefficients[..size], |v| self.metric.weigh(v));
             eigenvalues[0] = self.eigenvalue(&top, tight);
@@ -300,12 +306,14 @@ impl<'a> Hessian<'a> {
 
     /// The leading eigenvalues. The direction has ⟨δψ A δψ⟩ = 1.
     pub fn leading(mut self, wanted: Wanted) -> Result<Leading, Failure> {
-        let (mut shift, mut is_bounded) = (FIRST_SHIFT, false);
+        let mut shift = FIRST_SHIFT;
+        let mut is_bounded = false;
         for _ in 0..MOST_SHIFTS {
             if (self.interrupted)() {
                 return Err(Failure::Interrupted);
             }
-            // The twin leaves out part of the flow, and so sees rising directions that are not there. It only starts σ off.
+            // The preconditioner leaves out part of the flow, and so shows rising directions that are not there.
+            // It only decides the first σ.
             is_bounded |= self.set_shift(shift);
             if !is_bounded {
                 shift *= WIDER;

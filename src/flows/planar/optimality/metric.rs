@@ -10,28 +10,29 @@ pub struct Metric {
     problem: Problem,
     pub space: Space,
     k: f64,
-    /// For a column, and for its derivative.
-    quadratures: [Quadrature; 2],
+    of_field: Quadrature,
+    of_slope: Quadrature,
 }
 
 impl Metric {
     pub fn new(problem: Problem, space: Space, k: f64) -> Self {
-        Self { problem, space, k, quadratures: [space.z, space.z.derived()].map(Quadrature::new) }
+        Self { problem, space, k, of_field: Quadrature::new(space.z), of_slope: Quadrature::new(space.z.derived()) }
     }
 
     /// The covector of ⟨f A ·⟩.
     pub fn weigh(&self, field: &[f64]) -> Vec<f64> {
-        let (z, mut covector) = (self.space.z, vec![0.0; field.len()]);
+        let z = self.space.z;
+        let mut covector = vec![0.0; field.len()];
         for_columns(&mut covector, z.count, |index, out| {
             let weights = operator_weights(self.problem, self.space.wavenumber(index, self.k));
             let [plain, slope, curvature] = weights.map(|weight| weight * self.space.mean_square(index));
-            let (column, [mut mass, mut stiffness, mut derivative]) =
-                (&field[index * z.count..][..z.count], [(); 3].map(|()| vec![0.0; z.count]));
-            self.quadratures[0].moments(column, &mut mass, &mut stiffness);
+            let column = &field[index * z.count..][..z.count];
+            let [mut mass, mut stiffness, mut derivative] = [(); 3].map(|()| vec![0.0; z.count]);
+            self.of_field.moments(column, &mut mass, &mut stiffness);
             out.iter_mut().zip(&mass).zip(&stiffness).for_each(|((out, m), s)| *out = plain * m + slope * s);
             if curvature != 0.0 {
                 differentiate(z, column, &mut derivative);
-                self.quadratures[1].moments(&derivative, &mut mass, &mut stiffness);
+                self.of_slope.moments(&derivative, &mut mass, &mut stiffness);
                 scale(&mut stiffness, curvature);
                 add_transposed_derivative(z, &mut stiffness, out);
             }

@@ -1,6 +1,5 @@
 //! Whether a stationary flow is a local maximum of Nu at its Pe: the leading eigenvalues over every class of disturbances.
 
-use crate::api::error::Error;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::equations::certificate::Certificate;
 use crate::flows::planar::equations::point::Point;
@@ -11,12 +10,14 @@ use crate::flows::planar::optimality::hessian::{Eigenvalue, Hessian, Leading, Wa
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint::{self};
 use crate::flows::planar::state::forecast::estimate;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
+use crate::report::facts::{Failure, Purpose};
+use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
-use crate::solver::outcome::{Failure, Work};
+use crate::solver::work::Work;
 use crate::spectral::space::split_mut;
 use rayon::prelude::*;
 
@@ -27,7 +28,7 @@ const MOST_REFINEMENTS: usize = 2;
 /// Harmonics are added to the flow's own only up to this many unknowns, which take minutes.
 const AFFORDABLE: usize = 400_000;
 
-/// On a grid with more unknowns than this, digits cost minutes.
+/// On a grid with more unknowns than this, more digits of an eigenvalue cost minutes.
 const SMALL_GRID: usize = 5_000;
 
 /// An eigenvalue has a sign if it is this many times its estimated error.
@@ -41,10 +42,10 @@ pub struct Scope {
     /// Points over that length, instead of as many as the flow calls for.
     pub nx: Option<usize>,
     pub wanted: Wanted,
-    /// Takes only the classes that keep the midplane and a reflection in x, in which a flow can go uphill cheaply.
+    /// Takes only the classes that keep the midplane and a reflection in x, which are the ones that an ascent can use.
     pub is_partial: bool,
     /// Leaves the other classes once one has shown a saddle.
-    pub stops_uphill: bool,
+    pub stops_at_saddle: bool,
 }
 
 /// Watches an examination, and may keep its classes so that it can be resumed.
@@ -59,7 +60,7 @@ pub trait Examiner: Sync {
         None
     }
 
-    fn keep(&self, _leading: &Leading) -> Result<(), Error> {
+    fn keep(&self, _leading: &Leading) -> Result<(), Fault> {
         Ok(())
     }
 }
@@ -73,12 +74,12 @@ pub struct Curvature {
     pub k: f64,
     /// Whether the grid holds that direction, and every harmonic down to the thickness of the boundary layer.
     pub is_complete: bool,
-    /// A way uphill that a flow can take.
+    /// A rising direction that keeps a reflection in x, so that an ascent can follow it.
     pub escape: Option<EscapeDirection>,
 }
 
 impl Curvature {
-    /// An eigenvalue above this is positive even after the error of a climb's coarse grid.
+    /// An eigenvalue above this is positive even after the error of an ascent's coarse grid.
     pub const CLEAR: f64 = 0.02;
 
     /// Whether the first eigenvalue is positive. None if it is lost in its error.
@@ -87,17 +88,17 @@ impl Curvature {
         (value.abs() > CERTAIN * error).then_some(value > 0.0)
     }
 
-    /// Whether the flow is a local maximum. One way uphill shows a saddle, but only a complete examination shows a
+    /// Whether the flow is a local maximum. One rising direction shows a saddle, but only a complete examination shows a
     /// maximum. None where neither is shown.
     pub fn is_maximum(&self) -> Option<bool> {
         self.rises().filter(|&rises| rises || self.is_complete).map(|rises| !rises)
     }
 
     /// Examines a flow that is stationary on its own grid.
-    pub fn of(flow: &Flow, scope: Scope, examiner: &dyn Examiner) -> Result<Self, Error> {
+    pub fn of(flow: &Flow, scope: Scope, examiner: &dyn Examiner) -> Result<Self, Fault> {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
-        let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).1;
+        let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).gamma;
         let layer = if flow.problem == Problem::Energy { 1.5 * flow.gamma() * point.nu_minus_one } else { 0.0 };
         let needed = scope.periods
             * (((4.0 * best_cells).max(layer) as usize).next_multiple_of(2)).max(flow.grid.harmonics).max(8);
@@ -111,7 +112,7 @@ impl Curvature {
         let mut count = 0;
         loop {
             if let Some(refusal) = footprint::refusal(grid) {
-                return Err(Error::Input(format!("{refusal}: lower --periods or --nx, or use more memory")));
+                return Err(Fault::Memory { shortage: refusal, purpose: Purpose::Hessian });
             }
             let scope = Scope {
                 wanted: if grid.size() > SMALL_GRID { scope.wanted.on_large_grid() } else { scope.wanted },
@@ -120,13 +121,14 @@ impl Curvature {
             let mut found = Self::on(grid, &point, scope, examiner)
                 .map_err(|failure| failure.of("the search for the Hessian's eigenvalues"))?;
             // δη can be next to nothing, and its tails then say nothing.
-            let (spaces, mut fields) = (found.direction.spaces(), found.direction.coefficients.clone());
-            split_mut(&spaces, &mut fields)[2].fill(0.0);
+            let spaces = found.direction.spaces();
+            let mut fields = found.direction.coefficients.clone();
+            split_mut(&spaces, &mut fields)[ETA].fill(0.0);
             let [in_x, in_z] = Spectra::of_fields(spaces, &fields).tails().map(|tail| tail > TAILS);
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            let is_settled = scope.is_partial || scope.stops_uphill && found.rises() == Some(true);
+            let is_settled = scope.is_partial || scope.stops_at_saddle && found.rises() == Some(true);
             if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_settled {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
@@ -144,11 +146,12 @@ impl Curvature {
         // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier apart.
         let mut together =
             if scope.wanted.count == 1 && !scope.is_partial && grid.size() < AFFORDABLE { classes.len() } else { 1 };
-        if scope.stops_uphill {
+        if scope.stops_at_saddle {
             classes.sort_by_key(|class| (class.midplane, class.slides(), !class.mirror));
             together = together.min(classes.iter().filter(|class| !class.midplane).count());
         }
-        let (mut eigenvalues, mut directions) = (Vec::<Eigenvalue>::new(), Vec::new());
+        let mut eigenvalues = Vec::<Eigenvalue>::new();
+        let mut directions = Vec::new();
         for batch in classes.chunks(together) {
             // Whatever improves is wanted of every class, since it may be the only way that a flow can take.
             let last = eigenvalues.get(scope.wanted.count - 1).map_or(f64::NEG_INFINITY, |last| last.value);
@@ -169,15 +172,15 @@ impl Curvature {
             }
             eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
             let least = if scope.is_partial { Self::CLEAR } else { CERTAIN * eigenvalues[0].error };
-            if scope.stops_uphill && eigenvalues[0].value > least {
+            if scope.stops_at_saddle && eigenvalues[0].value > least {
                 break;
             }
         }
         eigenvalues.truncate(scope.wanted.count);
         directions.sort_by(|a, b| b.0.value.total_cmp(&a.0.value));
         // Far walls hardly feel each other, so a direction that keeps the midplane is as good, and costs half.
-        let uphill = directions.iter().filter(|(first, _)| first.value > CERTAIN * (first.error + doubt));
-        let escapes = uphill.filter_map(|(first, direction)| {
+        let rising = directions.iter().filter(|(first, _)| first.value > CERTAIN * (first.error + doubt));
+        let escapes = rising.filter_map(|(first, direction)| {
             Some((first.value * if first.class.midplane { 0.5 } else { 1.0 }, direction.escape(&flow, first.value)?))
         });
         let escape = escapes.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, escape)| escape);
@@ -195,8 +198,8 @@ fn polished(
     accuracy: f64,
     interrupted: &(dyn Fn() -> bool + Sync),
 ) -> Result<(Flow, f64), Failure> {
-    let (guess, settings) =
-        (point.flow.on(Grid { degree, ..point.flow.grid }), StepControl::Careful.newton((1e-6 * accuracy).max(1e-12)));
+    let guess = point.flow.on(Grid { degree, ..point.flow.grid });
+    let settings = StepControl::Careful.newton((1e-6 * accuracy).max(1e-12));
     let corrected = Corrector::new(StepControl::Fast, Work::default(), interrupted).correct(
         guess.clone(),
         false,

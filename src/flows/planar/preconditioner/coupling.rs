@@ -1,10 +1,11 @@
-//! The advective part of the twin: the Hessian of ⟨G J(ψ, ξ)⟩ on the staggered mesh.
+//! The advective part of the preconditioner: the Hessian of ⟨G J(ψ, ξ)⟩ on the staggered mesh.
 //!
 //! A cell gives Σ G ψ_s ξ_t (σ_t X − σ_s Y)/2, where s and t run over its lower (σ = −1) and upper (σ = 1) nodes, and
 //! X = ⟨ψₓ ξ η⟩ and Y = ⟨ψ ξₓ η⟩ are the means over x of the three harmonics.
 
 use crate::flows::planar::preconditioner::layout::Layout;
 use crate::flows::planar::preconditioner::mesh::Mesh;
+use crate::flows::planar::state::grid::{ETA, PSI, XI};
 use crate::problem::physics::Problem;
 use crate::spectral::nodes::Nodes;
 use crate::spectral::space::{Space, Wave};
@@ -75,7 +76,7 @@ impl Coupling {
         let mut coupling = Self { layout, base, bands: Vec::new(), k };
         let mut strengths = Vec::new();
         let mut bands = Vec::new();
-        for cell in 0..nodes[2] {
+        for cell in 0..nodes[ETA] {
             // A base gradient along x meets perturbations that vary on this length in z, and one along z on 1/k in x.
             let length = mesh.depths[cell].min(1.0 / k);
             bands.push(std::array::from_fn(|f| {
@@ -95,7 +96,7 @@ impl Coupling {
         let reach =
             if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
         let last = (reach / k).max(ALWAYS as f64);
-        coupling.layout.columns[0] = spaces[0].x.iter().filter(|&harmonic| harmonic as f64 <= last).count();
+        coupling.layout.columns[PSI] = spaces[PSI].x.iter().filter(|&harmonic| harmonic as f64 <= last).count();
         coupling.bands = bands;
         coupling
     }
@@ -106,7 +107,7 @@ impl Coupling {
         let NodalField { nodes, values, .. } = &self.base[f];
         let values = &values[column * nodes..][..*nodes];
         let at = |node: usize| values.get(node).copied().unwrap_or(0.0);
-        if f < 2 { (at(cell.wrapping_sub(1)), at(cell)) } else { (at(cell), at(cell + 1)) }
+        if f != ETA { (at(cell.wrapping_sub(1)), at(cell)) } else { (at(cell), at(cell + 1)) }
     }
 
     /// Calls `take(column of first, column of second, sums)` for each pair that the third field's band couples.
@@ -120,7 +121,8 @@ impl Coupling {
         mut take: impl FnMut(usize, usize, [f64; N]),
     ) {
         let Layout { spaces, columns, .. } = self.layout;
-        let (band, x) = (self.bands[cell][base], spaces[second].x);
+        let band = self.bands[cell][base];
+        let x = spaces[second].x;
         let ends: Vec<(f64, f64)> = (0..=band)
             .map(|harmonic| {
                 self.base[base].space.x.index_of(harmonic).map_or((0.0, 0.0), |column| self.ends(base, column, cell))
@@ -128,7 +130,7 @@ impl Coupling {
             .collect();
         let mut waves = spaces.map(|space| space.wave);
         waves[base] = self.base[base].space.wave;
-        let signs = [0, 1].map(|f| signs(waves, f));
+        let signs = [PSI, XI].map(|f| signs(waves, f));
         for (i, r) in spaces[first].x.iter().enumerate().take(columns[first]) {
             let low = r.saturating_sub(band + x.first).div_ceil(x.step);
             let high = ((r + band + x.step - x.first) / x.step).min(columns[second]);
@@ -137,7 +139,9 @@ impl Coupling {
                 let mut sums = [0.0; N];
                 let mut add = |p: usize| {
                     let mut harmonics = [0; 3];
-                    (harmonics[first], harmonics[second], harmonics[base]) = (r, s, p);
+                    harmonics[first] = r;
+                    harmonics[second] = s;
+                    harmonics[base] = p;
                     let values = term(means(harmonics, &signs), ends[p]);
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += 0.5 * self.k * value);
                 };
@@ -152,33 +156,35 @@ impl Coupling {
 
     /// Calls `add(row, column, value)` for the entries of one cell and of its upper node.
     pub fn assemble(&self, cell: usize, add: &mut impl FnMut(usize, usize, f64)) {
-        let (starts, nodes) = ([0, 1, 2].map(|f| self.layout.start(f)), self.layout.nodes);
+        let starts = [PSI, XI, ETA].map(|f| self.layout.start(f));
+        let nodes = self.layout.nodes;
         let mut join = |[f, i, m]: [usize; 3], [g, j, n]: [usize; 3], value: f64| {
             if m < nodes[f] && n < nodes[g] && value != 0.0 {
                 add(starts[f] + i * nodes[f] + m, starts[g] + j * nodes[g] + n, value);
             }
         };
-        let (below, above) = (cell.wrapping_sub(1), cell);
+        let below = cell.wrapping_sub(1);
+        let above = cell;
         let with_xi = |(x, y): (f64, f64), (low, high): (f64, f64)| {
             [-1.0, 1.0].map(|side| side * x * (low + high) - y * (high - low))
         };
         let with_psi = |(x, y): (f64, f64), (low, high): (f64, f64)| {
             [-1.0, 1.0].map(|side| x * (high - low) - side * y * (low + high))
         };
-        self.pairs(cell, [1, 2, 0], with_xi, |i, j, [low, high]| {
-            join([1, i, below], [2, j, cell], low);
-            join([1, i, above], [2, j, cell], high);
+        self.pairs(cell, [XI, ETA, PSI], with_xi, |i, j, [low, high]| {
+            join([XI, i, below], [ETA, j, cell], low);
+            join([XI, i, above], [ETA, j, cell], high);
         });
-        self.pairs(cell, [0, 2, 1], with_psi, |i, j, [low, high]| {
-            join([0, i, below], [2, j, cell], low);
-            join([0, i, above], [2, j, cell], high);
+        self.pairs(cell, [PSI, ETA, XI], with_psi, |i, j, [low, high]| {
+            join([PSI, i, below], [ETA, j, cell], low);
+            join([PSI, i, above], [ETA, j, cell], high);
         });
         // A node's two cells nearly cancel, so its entry is taken whole, with one band.
         let between = |(x, y): (f64, f64), (own, next): (f64, f64)| [(x - y) * (own - next), (x + y) * own];
-        self.pairs(cell, [0, 1, 2], between, |i, j, [same, across]| {
-            join([0, i, above], [1, j, above], same);
-            join([0, i, below], [1, j, above], across);
-            join([0, i, above], [1, j, below], -across);
+        self.pairs(cell, [PSI, XI, ETA], between, |i, j, [same, across]| {
+            join([PSI, i, above], [XI, j, above], same);
+            join([PSI, i, below], [XI, j, above], across);
+            join([PSI, i, above], [XI, j, below], -across);
         });
     }
 }

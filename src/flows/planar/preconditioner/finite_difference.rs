@@ -1,4 +1,4 @@
-//! The preconditioner (L_h − N′_h)⁻¹ L_h: a sparse, second-order twin of the Jacobian.
+//! The preconditioner (L_h − N′_h)⁻¹ L_h: the Jacobian by second-order differences, after Orszag (1980).
 //!
 //! The equations make this functional stationary:
 //!
@@ -6,15 +6,15 @@
 //! Φ = μ⟨ψ Aψ⟩ + ⟨ξ Dξ⟩/2 − ⟨η Dη⟩/2 + ⟨G J(ψ, ξ)⟩
 //! ```
 //!
-//! The twin is the Hessian of Φ discretised by differences in z, with ψ and ξ on the Lobatto nodes and η on the Gauss
+//! L_h − N′_h is the Hessian of Φ by differences in z, with ψ and ξ on the Lobatto nodes and η on the Gauss
 //! nodes between them. So it is symmetric, and close to quasi-definite. In x it keeps the harmonics, and couples them
 //! only through those of the base flow that matter at each height.
 
-use crate::flows::planar::equations::fixed_point::with_conduction;
+use crate::flows::planar::equations::fixed_point::{Stiffening, with_conduction};
 use crate::flows::planar::preconditioner::coupling::{Coupling, NodalField};
 use crate::flows::planar::preconditioner::layout::Layout;
 use crate::flows::planar::preconditioner::mesh::{self, Band, Mesh};
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{filled, for_columns, for_pieces};
 use crate::solver::entries::Entries;
@@ -31,8 +31,7 @@ pub struct FiniteDifferencePreconditioner {
     base: [Space; 3],
     spaces: [Space; 3],
     intervals: usize,
-    /// For ψ and ξ, and for η.
-    nodes: [Nodes; 2],
+    nodes: StaggeredNodes,
     mesh: Mesh,
     neglect: f64,
 
@@ -50,8 +49,23 @@ struct Factored {
     loads: Vec<f64>,
 }
 
-fn staggered(spaces: [Space; 3], intervals: usize) -> [Nodes; 2] {
-    [Nodes::new(spaces[0].z, intervals, Placement::Lobatto), Nodes::new(spaces[2].z, intervals, Placement::Gauss)]
+/// ψ and ξ lie on Lobatto nodes, and η on the Gauss nodes between them.
+struct StaggeredNodes {
+    lobatto: Nodes,
+    gauss: Nodes,
+}
+
+impl StaggeredNodes {
+    fn new(spaces: [Space; 3], intervals: usize) -> Self {
+        Self {
+            lobatto: Nodes::new(spaces[PSI].z, intervals, Placement::Lobatto),
+            gauss: Nodes::new(spaces[ETA].z, intervals, Placement::Gauss),
+        }
+    }
+
+    fn of(&self, field: usize) -> &Nodes {
+        if field == ETA { &self.gauss } else { &self.lobatto }
+    }
 }
 
 impl FiniteDifferencePreconditioner {
@@ -60,32 +74,33 @@ impl FiniteDifferencePreconditioner {
         // Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh finer than the
         // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
         let oversampling = match problem {
-            Problem::Energy if spaces[0].x.count == 1 => 1.0,
+            Problem::Energy if spaces[PSI].x.count == 1 => 1.0,
             Problem::Energy => 1.5,
             Problem::NO_SLIP => (0.5 + grid.degree as f64 / 2000.0).clamp(1.1, 1.5),
             Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
         };
         let intervals = Nodes::intervals(grid.degree + 1, oversampling);
-        let nodes = staggered(spaces, intervals);
-        let mesh = Mesh::new(problem, intervals, nodes[0].count(), spaces[2].z);
+        let nodes = StaggeredNodes::new(spaces, intervals);
+        let mesh = Mesh::new(problem, intervals, nodes.lobatto.count(), spaces[ETA].z);
         Self { base: grid.spaces(), spaces, intervals, nodes, mesh, neglect, factored: None }
     }
 
-    /// Builds and factors the twin at a state, with the operators of ψ and ξ `stiffer` by these factors. False if it is singular.
-    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: [f64; 2]) -> bool {
+    /// Builds and factors the matrix at a state. False if it is singular.
+    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: Stiffening) -> bool {
         self.factored = None;
-        let nodes = [0, 0, 1].map(|n| self.nodes[n].count());
+        let nodes = [PSI, XI, ETA].map(|f| self.nodes.of(f).count());
         let fields = with_conduction(&self.base, coefficients);
-        let other = (self.base[0].z != self.spaces[0].z).then(|| staggered(self.base, self.intervals));
+        let other = (self.base[PSI].z != self.spaces[PSI].z).then(|| StaggeredNodes::new(self.base, self.intervals));
         let base = std::array::from_fn(|f| {
-            NodalField::new(self.base[f], split(&self.base, &fields)[f], &other.as_ref().unwrap_or(&self.nodes)[f / 2])
+            NodalField::new(self.base[f], split(&self.base, &fields)[f], other.as_ref().unwrap_or(&self.nodes).of(f))
         });
         let coupling = Coupling::new(&self.mesh, self.spaces, nodes, base, mu, k, self.neglect);
         let layout = coupling.layout;
 
         let size = layout.start(3);
-        let (mut operator, mut scales) = (filled([0.0; 3], size), filled(0.0, size));
-        for (f, sign) in [2.0 * mu * stiffer[0], stiffer[1], -1.0].into_iter().enumerate() {
+        let mut operator = filled([0.0; 3], size);
+        let mut scales = filled(0.0, size);
+        for (f, sign) in [2.0 * mu * stiffer.psi, stiffer.xi, -1.0].into_iter().enumerate() {
             let space = self.spaces[f];
             for_columns(&mut operator[layout.range(f)], nodes[f], |column, rows| {
                 self.mesh.operator(f, space.wavenumber(column, k), sign * space.mean_square(column), rows);
@@ -96,7 +111,7 @@ impl FiniteDifferencePreconditioner {
         });
 
         let assemble = |first: usize| {
-            let cells = first..nodes[2].min(first + CELLS);
+            let cells = first..nodes[ETA].min(first + CELLS);
             let mut entries =
                 Entries::with_capacity((size, size), 8 * cells.len() * layout.columns.iter().sum::<usize>());
             let mut add = |row: usize, column: usize, value: f64| {
@@ -115,22 +130,24 @@ impl FiniteDifferencePreconditioner {
             cells.for_each(|cell| coupling.assemble(cell, &mut add));
             entries
         };
-        let parts: Vec<Entries> = (0..nodes[2]).into_par_iter().step_by(CELLS).map(assemble).collect();
+        let parts: Vec<Entries> = (0..nodes[ETA]).into_par_iter().step_by(CELLS).map(assemble).collect();
 
         let mut places = Vec::with_capacity(size);
         for (f, count) in nodes.into_iter().enumerate() {
             for harmonic in self.spaces[f].x.iter().take(layout.columns[f]) {
-                places.extend((0..count).map(|node| [harmonic as u32, (2 * node + usize::from(f < 2)) as u32]));
+                places.extend((0..count).map(|node| [harmonic as u32, (2 * node + usize::from(f != ETA)) as u32]));
             }
         }
-        let (values, loads) = (filled(0.0, size), filled(0.0, size));
+        let values = filled(0.0, size);
+        let loads = filled(0.0, size);
         self.factored = Ldl::new(&places, parts).map(|ldl| Factored { layout, ldl, operator, scales, values, loads });
         self.factored.is_some()
     }
 
-    /// The directions of ψ in which the twin's Nu − μPe²/2 curves upward. Each unknown of η gives one more negative pivot.
+    /// The directions of ψ in which the discrete Nu − μPe²/2 curves upward.
+    /// Each unknown of η gives one more negative pivot.
     pub fn rising_directions(&self) -> usize {
-        let count = |Factored { layout, ldl, .. }: &Factored| ldl.negatives().saturating_sub(layout.range(2).len());
+        let count = |Factored { layout, ldl, .. }: &Factored| ldl.negatives().saturating_sub(layout.range(ETA).len());
         self.factored.as_ref().map_or(usize::MAX, count)
     }
 
@@ -139,8 +156,9 @@ impl FiniteDifferencePreconditioner {
         let Some(Factored { layout, ldl, operator, scales, values, loads }) = &mut self.factored else { return };
         let mut fields = split_mut(&self.spaces, coefficients);
         for (f, field) in fields.iter().enumerate() {
-            let (range, count) = (layout.range(f), layout.nodes[f]);
-            self.nodes[f / 2].values(field, &mut values[range.clone()]);
+            let range = layout.range(f);
+            let count = layout.nodes[f];
+            self.nodes.of(f).values(field, &mut values[range.clone()]);
             for_columns(&mut loads[range.clone()], count, |column, loads| {
                 let start = range.start + column * count;
                 mesh::multiply(
@@ -156,7 +174,8 @@ impl FiniteDifferencePreconditioner {
             loads.iter_mut().zip(&scales[start..]).for_each(|(load, scale)| *load *= scale)
         });
         for (f, field) in fields.iter_mut().enumerate() {
-            self.nodes[f / 2]
+            self.nodes
+                .of(f)
                 .coefficients(&loads[layout.range(f)], &mut field[..layout.columns[f] * self.spaces[f].z.count]);
         }
     }

@@ -7,7 +7,7 @@ use crate::spectral::space::Space;
 pub struct Layout {
     pub spaces: [Space; 3],
     pub nodes: [usize; 3],
-    /// The higher harmonics of ψ respond so little that the twin leaves them alone.
+    /// The higher harmonics of ψ respond so little that the preconditioner leaves them alone.
     pub columns: [usize; 3],
 }
 

@@ -1,9 +1,10 @@
-//! The linear part of the twin: A and D by second-order differences, as symmetric bands.
+//! The linear part of the preconditioner: A and D by second-order differences, as symmetric bands.
 //!
 //! Cell c lies between Lobatto nodes c − 1 and c and holds Gauss node c. A node that does not exist, on a wall or on
 //! the midplane of an odd field, has the value zero.
 
 use crate::flows::planar::equations::integrals::operator_weights;
+use crate::flows::planar::state::grid::{ETA, PSI};
 use crate::problem::physics::Problem;
 use crate::spectral::space::Modes;
 use std::f64::consts::PI;
@@ -25,7 +26,8 @@ impl Mesh {
     /// `nodes` Lobatto nodes among `intervals`: over the lower half of the layer if `eta`, η's degrees, has one parity.
     pub fn new(problem: Problem, intervals: usize, nodes: usize, eta: Modes) -> Self {
         let whole = eta.step == 1;
-        let (angle, cells) = (PI / intervals as f64, if whole { intervals } else { intervals / 2 });
+        let angle = PI / intervals as f64;
+        let cells = if whole { intervals } else { intervals / 2 };
         // Differences of z = sin²(θ/2), in a form that keeps its digits at the walls.
         let folded = |at: f64| angle * at.min(intervals as f64 - at);
         let span = |centre: f64| folded(centre).sin() * (0.5 * angle).sin();
@@ -56,7 +58,8 @@ impl Mesh {
             .collect();
         // ⟨f_zz²⟩ is Σ (K f)²/m over the nodes.
         for i in 0..nodes {
-            let ([mass, ..], [centre, above, _]) = (lobatto[i][0], lobatto[i][1]);
+            let [mass, ..] = lobatto[i][0];
+            let [centre, above, _] = lobatto[i][1];
             if let Some(before) = i.checked_sub(1) {
                 let below = lobatto[before][1][1];
                 for (entry, other) in lobatto[before][2].iter_mut().zip([below, centre, above]) {
@@ -83,8 +86,9 @@ impl Mesh {
     /// The rows of `factor` times the operator of field `f` at the wavenumber `q`.
     pub fn operator(&self, f: usize, q: f64, factor: f64, rows: &mut [Band]) {
         let [w0, w1, w2] =
-            operator_weights(if f == 0 { self.problem } else { Problem::Energy }, q).map(|weight| factor * weight);
-        for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(if f < 2 { &self.lobatto } else { &self.gauss }) {
+            operator_weights(if f == PSI { self.problem } else { Problem::Energy }, q).map(|weight| factor * weight);
+        for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(if f != ETA { &self.lobatto } else { &self.gauss })
+        {
             *row = std::array::from_fn(|d| w0 * mass[d] + w1 * stiffness[d] + w2 * bending[d]);
         }
     }
@@ -92,7 +96,8 @@ impl Mesh {
 
 /// out = scales · (rows × values).
 pub fn multiply(rows: &[Band], values: &[f64], scales: &[f64], out: &mut [f64]) {
-    let (mut carried, mut window) = ([0.0; 2], [0.0, values[0], values[1]]);
+    let mut carried = [0.0; 2];
+    let mut window = [0.0, values[0], values[1]];
     let later = values[2..].iter().chain(&[0.0; 2]);
     for ((([centre, first, second], scale), out), &next) in rows.iter().zip(scales).zip(out).zip(later) {
         window = [window[1], window[2], next];

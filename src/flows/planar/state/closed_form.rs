@@ -1,12 +1,12 @@
 //! A closed form as a spectral flow, so that it is stored like any other.
 
-use crate::api::error::Error;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::{Grid, Symmetry};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::spectral::sample::{interpolate, lobatto_points};
 use crate::theory::prediction::Prediction;
 
@@ -17,21 +17,21 @@ const TAILS: Tolerance = Tolerance { field: 1e-12, gradient: f64::INFINITY };
 const MOST_DOUBLINGS: usize = 4;
 
 /// The fields of `prediction`, or None if it has none.
-pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, Error> {
+pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, Fault> {
     let (Some(profiles), Some(gamma), Some(mu)) = (&prediction.profiles, prediction.gamma, prediction.mu) else {
         return Ok(None);
     };
-    let (k, symmetry) = (std::f64::consts::PI / gamma, Symmetry::of_rows(request.mode.terms()));
+    let k = std::f64::consts::PI / gamma;
+    let symmetry = Symmetry::of_rows(request.mode.terms());
     // A weak flow has one shape at every Pe.
     let pe = if prediction.ra_c.is_some() { 1.0 } else { prediction.pe };
     let mut degree = request.forecast(Strength::Pe(pe)).degree;
     for doublings in 0.. {
         let grid = request.fixing(Grid { symmetry, harmonics: 2, degree }.holding([1.0, degree as f64]));
         let [nx, nz] = request.points(grid);
-        if let Some(shortage) = footprint::shortage(footprint::of_points(nx, nz), [nx, nz]) {
-            return Err(Error::Input(format!("{shortage}: ask for a weaker flow, or leave out --out")));
-        }
-        let (mut flow, spaces) = (Flow::at_rest(request.problem, grid, mu, k), grid.spaces());
+        footprint::check_points(nx, nz)?;
+        let mut flow = Flow::at_rest(request.problem, grid, mu, k);
+        let spaces = grid.spaces();
         let values: Vec<[f64; 3]> = lobatto_points(nz).into_iter().map(&*profiles.0).collect();
         for (f, field) in flow.fields_mut().into_iter().enumerate() {
             interpolate(spaces[f].z, &values.iter().map(|all| all[f]).collect::<Vec<_>>(), field);

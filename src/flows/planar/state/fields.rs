@@ -1,6 +1,7 @@
 //! A flow on a grid of points, as it is shown and stored.
 
 use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::PSI;
 use crate::spectral::sample::{lobatto_points, sample};
 use crate::spectral::space::{Space, Wave, differentiate, split};
 
@@ -37,12 +38,14 @@ impl Fields {
     pub(crate) fn sample(spaces: [Space; 3], coefficients: &[f64], k: f64, [nx, nz]: [usize; 2]) -> Self {
         let fields = split(&spaces, coefficients);
         let [psi, mut theta, mut phi] = std::array::from_fn(|f| sample(spaces[f], fields[f], nx, nz));
-        let sign = if spaces[0].wave == Wave::Sine { -1.0 } else { 1.0 };
+        let sign = if spaces[PSI].wave == Wave::Sine { -1.0 } else { 1.0 };
         for (xi, eta) in theta.iter_mut().zip(&mut phi) {
             (*xi, *eta) = (0.5 * (*xi + *eta), 0.5 * (*xi - *eta));
         }
-        let (space, z) = (spaces[0], lobatto_points(nz));
-        let (mut u, mut w) = (fields[0].to_vec(), fields[0].to_vec());
+        let space = spaces[PSI];
+        let z = lobatto_points(nz);
+        let mut u = fields[PSI].to_vec();
+        let mut w = fields[PSI].to_vec();
         for (index, (u, w)) in u.chunks_mut(space.z.count).zip(w.chunks_mut(space.z.count)).enumerate() {
             differentiate(space.z, w, u);
             w.iter_mut().for_each(|c| *c *= sign * space.wavenumber(index, k));

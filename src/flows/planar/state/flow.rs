@@ -1,6 +1,6 @@
 //! The unknowns: the coefficients of ψ, ξ and η, with μ and k.
 
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{filled, scale};
 use crate::spectral::space::{Modes, Space, split, split_mut};
@@ -57,7 +57,9 @@ impl Flow {
     /// The coefficients, padded or cut to another grid. A flow that alternates is also moved to that grid's axis.
     pub fn padded(&self, grid: Grid) -> Self {
         let mut flow = Self::at_rest(self.problem, grid, self.mu, self.k);
-        let (from, to, fields) = (self.grid.spaces(), grid.spaces(), self.fields());
+        let from = self.grid.spaces();
+        let to = grid.spaces();
+        let fields = self.fields();
         for (f, field) in flow.fields_mut().into_iter().enumerate() {
             let copy =
                 if grid.symmetry.axis == self.grid.symmetry.axis { Space::resample } else { Space::resample_shifted };
@@ -86,9 +88,10 @@ impl Flow {
 
     /// Removes what truncation or an inexact solve has left on the walls.
     pub fn meet_walls(&mut self) {
-        let (spaces, clamped) = (self.grid.spaces(), self.problem == Problem::NO_SLIP);
+        let spaces = self.grid.spaces();
+        let clamped = self.problem == Problem::NO_SLIP;
         for (f, field) in self.fields_mut().into_iter().enumerate() {
-            spaces[f].meet_walls(field, f == 0 && clamped);
+            spaces[f].meet_walls(field, f == PSI && clamped);
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The memory that a grid needs, and whether it can be had.
 
 use crate::flows::planar::state::grid::Grid;
-use crate::report::numbers::gibibytes;
+use crate::report::facts::{Purpose, Shortage};
+use crate::report::fault::Fault;
 use crate::runtime::memory;
 
 /// Peak bytes for each coefficient, measured with benches/reach.py, and for each point of the stored fields.
@@ -14,35 +15,37 @@ const KEPT_PER_BYTE: f64 = 2.5;
 const MOST_KEPT: f64 = 7e7;
 
 /// The peak memory of a process that uses these bytes.
-fn ranked(bytes: f64) -> f64 {
+fn with_overhead(bytes: f64) -> f64 {
     BYTES_AT_REST + bytes + (KEPT_PER_BYTE * bytes).min(MOST_KEPT)
 }
 
 /// About the peak memory of a solve with this many unknowns, in bytes.
 pub fn of_unknowns(unknowns: f64) -> f64 {
-    ranked(BYTES_PER_UNKNOWN * unknowns)
+    with_overhead(BYTES_PER_UNKNOWN * unknowns)
 }
 
 /// About the peak memory of storing fields on this many points, in bytes.
 pub fn of_points(nx: usize, nz: usize) -> f64 {
-    ranked(BYTES_PER_POINT * nx as f64 * nz as f64)
+    with_overhead(BYTES_PER_POINT * nx as f64 * nz as f64)
 }
 
 /// What to ask a scheduler for, over the estimate, which is up to a third too low.
 pub const MARGIN: f64 = 2.0;
 
-/// Why `bytes` cannot be had for a grid of `[nx, nz]` points, if they cannot.
-pub fn shortage(bytes: f64, [nx, nz]: [usize; 2]) -> Option<String> {
-    (!memory::fits(bytes)).then(|| {
-        format!(
-            "a grid of {nx} × {nz} needs about {} of memory, and there are {}",
-            gibibytes(bytes),
-            gibibytes(memory::available())
-        )
-    })
+/// The shortage, if `needed` bytes cannot be had for a grid of `[nx, nz]` points.
+pub fn shortage(needed: f64, [nx, nz]: [usize; 2]) -> Option<Shortage> {
+    (!memory::fits(needed)).then(|| Shortage { nx, nz, needed, available: memory::available() })
 }
 
-/// Why a grid cannot be used, if it cannot.
-pub fn refusal(grid: Grid) -> Option<String> {
+/// The shortage, if a solve on `grid` does not fit.
+pub fn refusal(grid: Grid) -> Option<Shortage> {
     shortage(of_unknowns(grid.size() as f64), [grid.nx(), grid.nz()])
+}
+
+/// Refuses fields on more points than the memory holds.
+pub fn check_points(nx: usize, nz: usize) -> Result<(), Fault> {
+    match shortage(of_points(nx, nz), [nx, nz]) {
+        Some(shortage) => Err(Fault::Memory { shortage, purpose: Purpose::GriddedFields }),
+        None => Ok(()),
+    }
 }

@@ -41,8 +41,13 @@ pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     }
 }
 
-/// About Nu − 1 and Γ of one row of cells.
-pub fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
+/// A rough figure for one row of cells.
+pub struct Estimate {
+    pub nu_minus_one: f64,
+    pub gamma: f64,
+}
+
+pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
     let best = match problem {
         Problem::Energy => 0.1875 * pe,
         Problem::STRESS_FREE => 0.234 * pe.powf(0.58),
@@ -51,9 +56,10 @@ pub fn estimate(problem: Problem, width: Width, pe: f64) -> (f64, f64) {
     let (factor, power) = best_width_law(problem);
     let narrowing = factor * pe.powf(power);
     let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(WIDEST_BEST) };
-    let (k, wider) = (PI / gamma, (gamma / narrowing).max(1.0));
+    let k = PI / gamma;
+    let wider = (gamma / narrowing).max(1.0);
     let wide = best * wider.powf(if problem == Problem::Energy { -0.6 } else { -0.17 });
-    (1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma)
+    Estimate { nu_minus_one: 1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma }
 }
 
 impl Request {
@@ -64,7 +70,8 @@ impl Request {
             Strength::Ra(ra) => ra,
             Strength::Mu(mu) => 1.0 / mu,
         };
-        bisect(0.0, 40.0, |ln_pe| (2.0 * ln_pe).exp() / estimate(self.problem, width, ln_pe.exp()).0 - ra).exp()
+        bisect(0.0, 40.0, |ln_pe| (2.0 * ln_pe).exp() / estimate(self.problem, width, ln_pe.exp()).nu_minus_one - ra)
+            .exp()
     }
 
     /// About the Pe of this many rows at `strength`.
@@ -78,15 +85,16 @@ impl Request {
 
     /// Whether other branches may have come near the roll's on its way to `strength`.
     pub(crate) fn is_wide(&self, strength: Strength) -> bool {
-        let rows = self.mode.terms()[0];
+        let rows = self.mode.fewest_rows();
         self.pe_at(rows, strength) > wide_from(self.problem, rows, self.width)
     }
 
     pub(crate) fn forecast(&self, strength: Strength) -> Grid {
-        let rows = self.mode.terms()[0];
+        let rows = self.mode.fewest_rows();
         let stack = Stack::new(self.problem, rows);
         let width = stack.row_width(self.width);
-        let (nu_minus_one, gamma) = estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
+        let Estimate { nu_minus_one, gamma } =
+            estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
         // A harmonic for each thickness of a plume, and in z the root of the thinnest layer.
         let (per_plume, per_root) = match self.problem {
             Problem::Energy => (0.0, 17.0),

@@ -3,6 +3,11 @@
 use crate::spectral::space::{Modes, Space, Wave};
 use serde::{Deserialize, Serialize};
 
+/// The places of ψ, ξ and η in every array that has an entry for each field.
+pub const PSI: usize = 0;
+pub const XI: usize = 1;
+pub const ETA: usize = 2;
+
 /// How ψ and ξ behave under reflection in z = ½. In the first two cases η is odd.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -16,12 +16,13 @@ const WINDOW: usize = 16;
 const MOST_GROWTH: f64 = 4.0;
 
 /// Spectra flatten slightly as they fall, so an extrapolated stretch is lengthened by these factors, in x and in z.
-const FLATTENING: [f64; 2] = [1.2, 1.05];
+const FLATTENING_IN_X: f64 = 1.2;
+const FLATTENING_IN_Z: f64 = 1.05;
 
-/// How far above the tail a spectrum is still its true self.
+/// Aliasing flattens the end of a spectrum into a plateau. Coefficients this far above the tail are free of it.
 const PLATEAU: f64 = 3.0;
 
-/// No plateau rises by the inverse of this over the spectrum that it stands on.
+/// A spectrum that has fallen to this share of the tolerance is cut there: even a plateau would stay within it.
 const SPENT: f64 = 3e-3;
 
 const LEAST_HARMONICS: usize = 4;
@@ -96,7 +97,7 @@ impl Spectra {
     pub fn of_fields(spaces: [Space; 3], coefficients: &[f64]) -> Self {
         let mut directions = [Vec::new(), Vec::new()];
         for (space, field) in spaces.into_iter().zip(split(&spaces, coefficients)) {
-            let axes = [(space.x, space.x.stride(), FLATTENING[0]), (space.z, 2 * space.z.stride(), FLATTENING[1])];
+            let axes = [(space.x, space.x.stride(), FLATTENING_IN_X), (space.z, 2 * space.z.stride(), FLATTENING_IN_Z)];
             for ((envelopes, (modes, least, flattening)), spectrum) in
                 directions.iter_mut().zip(axes).zip(space.spectra(field))
             {

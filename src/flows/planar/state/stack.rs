@@ -30,11 +30,14 @@ impl Stack {
 
 /// Fills `to` from `from`, where `place` gives the height to read and the factor on each field.
 fn remap(from: &Flow, mut to: Flow, place: impl Fn(f64) -> (f64, [f64; 3]) + Sync) -> Flow {
-    let (sources, targets) = (from.grid.spaces(), to.grid.spaces());
+    let sources = from.grid.spaces();
+    let targets = to.grid.spaces();
     for (f, field) in to.fields_mut().into_iter().enumerate() {
-        let (source, target) = (sources[f], targets[f]);
+        let source = sources[f];
+        let target = targets[f];
         let points = lobatto_points(target.z.last() + 1);
-        let (mut values, lower_half) = (vec![0.0; points.len()], points.len().div_ceil(2));
+        let mut values = vec![0.0; points.len()];
+        let lower_half = points.len().div_ceil(2);
         for (column, given) in field.chunks_mut(target.z.count).zip(from.fields()[f].chunks(source.z.count)) {
             for_pieces(&mut values[..lower_half], |start, values| {
                 for (value, &z) in values.iter_mut().zip(&points[start..]) {

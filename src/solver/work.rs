@@ -1,19 +1,4 @@
-//! Why a solver gave up, and what its work has cost.
-
-/// Why Newton gave up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Failure {
-    #[error("Newton's method diverged")]
-    Diverged,
-    #[error("Newton's method stopped improving")]
-    Stagnated,
-    #[error("GMRES did not converge")]
-    Krylov,
-    #[error("the preconditioner is singular")]
-    Singular,
-    #[error("it was told to stop")]
-    Interrupted,
-}
+//! What the solvers' work has cost.
 
 /// Counts of the work done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

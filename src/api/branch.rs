@@ -1,0 +1,76 @@
+//! Following a branch.
+
+use crate::api::error::Error;
+use crate::flows::planar::branch::{Branch, Monitor};
+use crate::flows::planar::solution::{Answer, Solution};
+use crate::flows::summary::Progress;
+use crate::problem::parameters::Strength;
+use crate::problem::request::Request;
+use crate::report::fault::Fault;
+use std::sync::{Mutex, PoisonError};
+
+/// Watches a branch, and may stop it. `()` does neither.
+pub trait Observer: Sync {
+    /// Called after each step. `branch` can be saved here, to resume from.
+    fn stepped(&self, _progress: &Progress, _branch: &Branch) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Asked in every GMRES iteration. True ends the call with [`Error::Stopped`].
+    fn should_stop(&self) -> bool {
+        false
+    }
+}
+
+impl Observer for () {}
+
+/// Passes a branch's steps on to an observer, and keeps the error with which that ends the call.
+struct Relay<'a> {
+    observer: &'a dyn Observer,
+    error: Mutex<Option<Error>>,
+}
+
+impl Monitor for Relay<'_> {
+    fn stepped(&self, progress: &Progress, branch: &Branch) -> Result<(), Fault> {
+        self.observer.stepped(progress, branch).map_err(|error| {
+            *self.error.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
+            Fault::Stopped
+        })
+    }
+
+    fn should_stop(&self) -> bool {
+        self.observer.should_stop()
+    }
+}
+
+impl Branch {
+    /// A branch that starts from the weak flow.
+    pub fn new(request: Request) -> Result<Self, Error> {
+        Self::from_rest(request).map_err(Error::of)
+    }
+
+    /// A branch that goes on from `solution`. The request may change its width and its resolution.
+    ///
+    /// From a roll it reaches the same flows as [`Branch::new`] does, and sooner unless a cell is wide.
+    pub fn from_solution(solution: &Solution, request: Request) -> Result<Self, Error> {
+        Self::from_stored(solution, request).map_err(Error::of)
+    }
+
+    /// The flow at `strength`, converged and resolved. The branch stays there, or at its last good point.
+    pub fn reach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Solution, Error> {
+        let relay = Relay { observer, error: Mutex::new(None) };
+        match self.advance(strength, &relay) {
+            Ok(Answer::Resolved(solution)) => Ok(solution),
+            Ok(Answer::Unresolved { shortcoming, estimate }) => Err(Error::Unresolved {
+                reason: Fault::Unresolved(shortcoming.into()).to_string(),
+                estimate: estimate.into(),
+            }),
+            Err(fault) => Err(relay.error.into_inner().ok().flatten().unwrap_or_else(|| Error::of(fault))),
+        }
+    }
+}
+
+/// One flow, followed from the weak one.
+pub fn solve(request: Request, strength: Strength) -> Result<Solution, Error> {
+    Branch::new(request)?.reach(strength, &())
+}

@@ -1,0 +1,41 @@
+//! How a command fails: a message with its remedy, and an exit code.
+
+use crate::cli::remedy::explain;
+use crate::flows::planar::solution::Solution;
+use crate::report::fault::{Fault, FaultKind};
+
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct CommandError {
+    pub kind: FaultKind,
+    pub message: String,
+    /// The flow on a grid that was too coarse.
+    pub estimate: Option<Box<Solution>>,
+}
+
+impl CommandError {
+    pub fn input(message: String) -> Self {
+        Self { kind: FaultKind::Input, message, estimate: None }
+    }
+
+    pub fn not_converged(message: String) -> Self {
+        Self { kind: FaultKind::NotConverged, message, estimate: None }
+    }
+
+    /// The exit code, and the `status` of the JSON.
+    pub fn status(&self) -> (u8, &'static str) {
+        match self.kind {
+            FaultKind::Write => (1, "unwritable"),
+            FaultKind::Input => (2, "bad input"),
+            FaultKind::NotConverged => (3, "not converged"),
+            FaultKind::Unresolved => (3, "not resolved"),
+            FaultKind::Stopped => (75, "stopped"),
+        }
+    }
+}
+
+impl From<Fault> for CommandError {
+    fn from(fault: Fault) -> Self {
+        Self { kind: fault.kind(), message: explain(&fault), estimate: None }
+    }
+}

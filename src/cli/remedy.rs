@@ -1,0 +1,98 @@
+//! What to type to get past a fault.
+
+use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Purpose};
+use crate::report::fault::Fault;
+
+/// What to do about a grid that is too coarse.
+fn finer_grid(grid: GridNeeded) -> String {
+    let sizes = [("--nx", grid.fixed_nx, grid.nx), ("--nz", grid.fixed_nz, grid.nz)];
+    let too_few = sizes.into_iter().filter(|&(_, fixed, needed)| fixed.is_some_and(|fixed| fixed < needed));
+    let raise: Vec<String> = too_few.map(|(option, _, needed)| format!("{option} to {needed} or more")).collect();
+    match (raise.is_empty(), grid.fixed_nx.or(grid.fixed_nz)) {
+        (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
+        (true, Some(_)) => "Raise --nx and --nz, or leave the grid to the solver".into(),
+        (true, None) => "Raise --tol".into(),
+    }
+}
+
+fn for_memory(purpose: Purpose) -> &'static str {
+    match purpose {
+        Purpose::Solve => "Ask for a weaker flow or a larger --tol, or use more memory",
+        Purpose::SolveOnFixedGrid => "Lower --nx or --nz, or use more memory",
+        Purpose::Hessian => "Lower --periods or --nx, or use more memory",
+        Purpose::GriddedFields => "Use more memory, or do without the fields on a grid",
+    }
+}
+
+fn for_file(defect: &Defect) -> &'static str {
+    match defect {
+        Defect::Inaccessible(_) => "Check the path, its permissions and its file system",
+        Defect::NotAFile | Defect::NotHdf5 | Defect::Foreign => "Give a file that wall2wall stored with --out",
+        Defect::Damaged(_) => "Restore it, or compute it again",
+        Defect::Newer { .. } => "Upgrade wall2wall",
+        Defect::OtherKind(_) => "Give a file that solve or sweep finished",
+    }
+}
+
+fn for_folder(conflict: &Conflict) -> &'static str {
+    match conflict {
+        Conflict::InUse => "Wait for that run, stop it, or choose another --out",
+        Conflict::IsAFile => "Choose another --out",
+        Conflict::OtherOrigin { .. } => {
+            "Give --from the first flow to extend that branch, or this one under another name for a new branch"
+        }
+        Conflict::UnknownResults | Conflict::OtherProblem { .. } | Conflict::OtherSearch => {
+            "Choose another --out, or replace it with --force"
+        }
+    }
+}
+
+/// None where the fault's own text says all that there is to say.
+fn remedy(fault: &Fault) -> Option<String> {
+    let text = match fault {
+        Fault::OtherBranch { .. } => "Leave those options out, or start from rest",
+        Fault::Memory { purpose, .. } => for_memory(*purpose),
+        Fault::Threads { .. } => "Lower --threads",
+        Fault::BuiltWithoutMpi { .. } => "Install it with --features mpi, or start one copy, which uses threads",
+        #[cfg(feature = "mpi")]
+        Fault::Unconnected { .. } if crate::runtime::launch::has_open_mpi() => {
+            "Start it with mpirun, or with srun --mpi=pmix"
+        }
+        #[cfg(feature = "mpi")]
+        Fault::Unconnected { .. } => "Start it with mpiexec, or with srun --mpi=pmi2",
+        #[cfg(feature = "mpi")]
+        Fault::RankWritesElsewhere { .. } => "Give --out as an absolute path",
+        #[cfg(feature = "mpi")]
+        Fault::RankReadsOther { .. } => "Give --config and --from as absolute paths",
+        #[cfg(feature = "mpi")]
+        Fault::NodeMemory { .. } => "Start fewer ranks on a node, or use more memory",
+        Fault::Unreadable { defect, .. } => for_file(defect),
+        Fault::Unwritable { .. } => "Check the folder, its permissions and the free space",
+        Fault::Occupied { conflict, .. } => for_folder(conflict),
+        Fault::NotASweep { .. } => "Give the --out of a sweep",
+        Fault::EmptySweep { .. } => "Run the sweep first",
+        Fault::BadPoint(fault) => match **fault {
+            Fault::Unreadable { defect: Defect::NotHdf5 | Defect::Damaged(_), .. } => {
+                "Restore it, or move it out of the folder so that the sweep computes it again"
+            }
+            _ => return remedy(fault),
+        },
+        Fault::BranchEnds { obstacle, has_fixed_grid, .. } => match obstacle {
+            Obstacle::Coarse(grid) => return Some(finer_grid(*grid)),
+            Obstacle::Memory(_) => "Ask for a weaker flow, or use more memory",
+            Obstacle::Solver(_) if *has_fixed_grid => "Raise --nx and --nz, or leave the grid to the solver",
+            _ => "Stay short of that, or change --gamma",
+        },
+        Fault::Unresolved(shortcoming) if shortcoming.shortage.is_some() => "Raise --tol, or use more memory",
+        Fault::Unresolved(shortcoming) => return Some(finer_grid(shortcoming.grid)),
+        Fault::TooNearOnset { .. } => "Give --pe instead",
+        Fault::OtherFlowStored { .. } => "Choose another --out, or move that branch's files out of the folder",
+        _ => return None,
+    };
+    Some(text.into())
+}
+
+/// The cause and the remedy.
+pub fn explain(fault: &Fault) -> String {
+    remedy(fault).map_or_else(|| fault.to_string(), |remedy| format!("{fault}. {remedy}"))
+}

@@ -1,0 +1,141 @@
+//! The reasons for which there is no answer, with their facts as data.
+//!
+//! A fault's text gives the cause. It names no option of the command line: `cli::remedy` adds what to type.
+
+use crate::report::facts::{Conflict, Defect, Failure, Obstacle, Place, Purpose, Shortage, Shortcoming};
+use crate::report::numbers::{gibibytes, rounded, short};
+use std::path::PathBuf;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Fault {
+    // What was asked for.
+    #[error("{name} = {} is out of range: give a number from {} to {}", short(*value), short(*low), short(*high))]
+    OutOfRange { name: &'static str, value: f64, low: f64, high: f64 },
+    #[error("{text:?} is not {expected}")]
+    Misspelt { text: String, expected: &'static str },
+    #[error("that strength lies outside pe = {low:e} to {high:e}: ask for one inside")]
+    BeyondPeLimits { low: f64, high: f64 },
+    #[error(
+        "at {name} = {} the fluid is at rest and Nu = 1: for mode {rows} and gamma = {gamma}, give {name} {} {}",
+        short(*value), if *name == "ra" { "above" } else { "below" }, rounded(*onset, 10)
+    )]
+    AtRest { name: &'static str, value: f64, onset: f64, rows: usize, gamma: String },
+    #[error("the sum {mode} is a starting guess and has no closed form: give one mode")]
+    NoClosedForm { mode: String },
+    #[error("the stored flow is {stored}, and cannot be continued as {asked}")]
+    OtherBranch { stored: String, asked: String },
+
+    // The machine.
+    #[error("{shortage}")]
+    Memory { shortage: Shortage, purpose: Purpose },
+    #[error("cannot start {count} threads ({reason})")]
+    Threads { count: usize, reason: String },
+    #[error("{}, but this wall2wall was built without MPI", started(*copies))]
+    BuiltWithoutMpi { copies: Option<usize> },
+    #[cfg(feature = "mpi")]
+    #[error("{} but did not connect them as MPI ranks", started(*copies))]
+    Unconnected { copies: Option<usize> },
+    #[cfg(feature = "mpi")]
+    #[error("rank {rank} would write to another place than rank 0, from another working folder")]
+    RankWritesElsewhere { rank: usize },
+    #[cfg(feature = "mpi")]
+    #[error("rank {rank} has read other options or files than rank 0")]
+    RankReadsOther { rank: usize },
+    #[cfg(feature = "mpi")]
+    #[error(
+        "the {ranks} ranks on the node of rank {rank} need about {} of memory together, and there are {}",
+        gibibytes(*needed), gibibytes(*available)
+    )]
+    NodeMemory { rank: usize, ranks: usize, needed: f64, available: f64 },
+
+    // Files.
+    #[error("cannot read {}: {defect}", path.display())]
+    Unreadable { path: PathBuf, defect: Defect },
+    #[error("cannot write {}: {reason}", path.display())]
+    Unwritable { path: PathBuf, reason: String },
+    #[error("ParaView could not open {path:?}: choose a file name in UTF-8, with no colon or control character")]
+    UnusableName { path: PathBuf },
+    #[error("{} {conflict}", path.display())]
+    Occupied { path: PathBuf, conflict: Conflict },
+    #[error("{} is not a sweep's folder (sweep.json: {reason})", path.display())]
+    NotASweep { path: PathBuf, reason: String },
+    #[error("{} has no finished point yet", path.display())]
+    EmptySweep { path: PathBuf },
+    /// A finished point of a sweep cannot be read.
+    #[error("{0}")]
+    BadPoint(Box<Fault>),
+
+    // The computation.
+    #[error("not converged: past {}, {obstacle}", last.map_or("the weak flow".into(), |last| last.to_string()))]
+    BranchEnds { obstacle: Obstacle, last: Option<Place>, has_fixed_grid: bool },
+    #[error("{what} {}", did_not_end(obstacle))]
+    Unfinished { what: &'static str, obstacle: Obstacle },
+    #[error("not resolved: {0}")]
+    Unresolved(Box<Shortcoming>),
+    #[error("not converged: {name} = {value} is too close to the onset to tell the flow from rest")]
+    TooNearOnset { name: &'static str, value: f64 },
+    #[error("{file} has Nu = {stored}, where this branch has {found}: an earlier release stored another flow there")]
+    OtherFlowStored { file: String, stored: f64, found: f64 },
+    #[error("{0} is lost")]
+    Lost(&'static str),
+    /// The failure of a task, as the worker that did it has put it into words.
+    #[error("{0}")]
+    Reported(String),
+    #[error("the best flow, from the start {start} with Nu ≈ {}, could not be finished: {reason}", rounded(*nu, 6))]
+    BestUnfinished { start: String, nu: f64, reason: String },
+    #[error("stopped before the end")]
+    Stopped,
+}
+
+/// The classes of fault that the public error and the exit codes tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    Input,
+    Write,
+    NotConverged,
+    Unresolved,
+    Stopped,
+}
+
+fn started(copies: Option<usize>) -> String {
+    format!("a launcher started {} copies", copies.map_or("several".into(), |copies| copies.to_string()))
+}
+
+fn did_not_end(obstacle: &Obstacle) -> String {
+    match obstacle {
+        Obstacle::Solver(Failure::Stagnated) => "did not settle".into(),
+        obstacle => format!("failed: {obstacle}"),
+    }
+}
+
+impl Fault {
+    pub fn write(path: impl Into<PathBuf>, reason: impl ToString) -> Self {
+        Self::Unwritable { path: path.into(), reason: reason.to_string() }
+    }
+
+    pub fn kind(&self) -> FaultKind {
+        match self {
+            Self::Unwritable { .. } => FaultKind::Write,
+            Self::Unresolved(_) => FaultKind::Unresolved,
+            Self::Stopped => FaultKind::Stopped,
+            Self::BranchEnds { .. }
+            | Self::Unfinished { .. }
+            | Self::TooNearOnset { .. }
+            | Self::OtherFlowStored { .. }
+            | Self::Lost(_)
+            | Self::Reported(_)
+            | Self::BestUnfinished { .. } => FaultKind::NotConverged,
+            _ => FaultKind::Input,
+        }
+    }
+
+    /// The failure of one task in the words of `explain`, in which it can pass to another rank.
+    pub fn reported(self, explain: impl FnOnce(&Self) -> String) -> Self {
+        if self.ends_all() { self } else { Self::Reported(explain(&self)) }
+    }
+
+    /// Whether it ends a whole sweep or search, and not one branch or start alone.
+    pub fn ends_all(&self) -> bool {
+        matches!(self, Self::Stopped | Self::Unwritable { .. })
+    }
+}
