@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the benchmarks need, and runs those named: by default all, which takes about an hour.
-# Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search] [rolls]
+# Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search] [rolls] [ceiling]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -8,7 +8,7 @@ cd "$root"
 need_python bench
 need_program plain
 need_packages time
-(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls
+(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -27,6 +27,7 @@ for name in "$@"; do
     dedalus) need_dedalus && python benches/compare.py dedalus ;;
     limits | kernels) cargo bench -q --locked --bench "$name" ;;
     search | rolls) python benches/search.py "$name" ;;
+    ceiling) python benches/ceiling.py ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     *) sed -n 3p "$0" >&2 && exit 2 ;;

@@ -3,6 +3,6 @@
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/setup.sh"
-need_python
+need_python ""
 need_program plain
 exec python -m wall2wall.paper --program "$bin/wall2wall" --jobs "$root/jobs" "${1:-paper}"

@@ -45,9 +45,9 @@ need_program() {
   keep_program "wall2wall${features:+-$features}"
 }
 
-# Makes .venv with the post-processing package, and with the extras of "test" or "bench" if one is named.
+# Makes .venv with the post-processing package, and with the extras of "test" or "bench" or "" for none.
 need_python() {
-  local stamp=$venv/.installed-${1:-}
+  local stamp=$venv/.installed-$1
   if ! cmp -s "$root/scripts/pyproject.toml" "$stamp"; then
     python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
     [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"

@@ -14,7 +14,7 @@
 //! ```
 //!
 //! A [`Branch`] goes on from one strength to the next, and reports to an [`Observer`]. [`Solution::write`] stores a
-//! flow in HDF5, and [`theory`] has the closed forms. An `Ok` is always converged and resolved.
+//! flow in HDF5, and [`theory`] has the closed forms and the ceiling on Nu for all flows. An `Ok` is always converged and resolved.
 //!
 //! The library never prints and never exits. It computes on the current rayon pool, and its results do not depend on
 //! the number of threads.
@@ -33,9 +33,10 @@ mod store;
 mod sweep;
 
 pub mod theory {
-    //! Closed forms: weak flows, a-priori bounds, and the composite, exact and limiting solutions.
+    //! The [`ceiling`](fn@ceiling) on Nu for all flows, and the closed forms: weak flows, a-priori bounds, and the
+    //! composite, exact and limiting solutions.
     //!
-    //! They are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip walls added.
+    //! The closed forms are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip walls added.
     //!
     //! ```
     //! use wall2wall::{Problem, Request, Strength, theory};
@@ -47,6 +48,7 @@ pub mod theory {
     //! ```
 
     pub(crate) mod catalogue;
+    pub(crate) mod ceiling;
     pub(crate) mod composite;
     pub(crate) mod elliptic;
     pub(crate) mod exact;
@@ -59,8 +61,9 @@ pub mod theory {
     mod tests;
     pub(crate) mod weak;
 
-    pub use crate::api::request::predict;
+    pub use crate::api::request::{ceiling, predict};
     pub use catalogue::Theory;
+    pub use ceiling::bound::{Ceiling, Proof};
     pub use prediction::{Interior, Law, Prediction};
     pub use scaling::interior;
 }

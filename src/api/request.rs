@@ -2,8 +2,11 @@
 
 use crate::api::error::Error;
 use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::theory::catalogue::{self, Theory};
+use crate::theory::ceiling::bound::Ceiling;
+use crate::theory::ceiling::path::CeilingPath;
 use std::str::FromStr;
 
 impl FromStr for Width {
@@ -32,4 +35,18 @@ impl Mode {
 /// The predictions for a request's problem, width and mode. Its resolution plays no part.
 pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Error> {
     catalogue::predict(request, strength).map_err(Error::of)
+}
+
+/// The Nusselt number that no flow of this Pe or Ra exceeds, steady or not, in two dimensions or three.
+///
+/// ```
+/// use wall2wall::{Problem, Request, Strength, theory};
+///
+/// let ceiling = theory::ceiling(Problem::NO_SLIP, Strength::Pe(1e3))?.ceiling;
+/// let roll = wall2wall::solve(Request::new(Problem::NO_SLIP), Strength::Pe(1e3))?;
+/// assert!(roll.summary().nu_upper < ceiling && (ceiling - 9.5046159).abs() < 1e-6);
+/// # Ok::<(), wall2wall::Error>(())
+/// ```
+pub fn ceiling(problem: Problem, strength: Strength) -> Result<Ceiling, Error> {
+    CeilingPath::new(problem).and_then(|mut path| path.at(strength)).map_err(Error::of)
 }

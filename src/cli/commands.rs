@@ -1,5 +1,6 @@
 //! The list of commands. Each one has its options in its own file.
 
+use crate::cli::ceiling::{CEILING_EXAMPLES, CeilingOptions};
 use crate::cli::expand::ExpandOptions;
 use crate::cli::search::{SEARCH_EXAMPLES, SearchOptions};
 use crate::cli::solve::{SOLVE_EXAMPLES, SolveOptions};
@@ -16,6 +17,7 @@ const EXAMPLES: &str = "Examples:
   wall2wall verify flow.h5 --second-order
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall sweep  --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --out run
+  wall2wall ceiling --constraint enstrophy --walls no-slip --pe 1e6
   wall2wall theory --constraint energy --pe 1e3 --gamma 1
 
 Exit codes:
@@ -51,6 +53,9 @@ pub enum Command {
     /// Find the best flow at one Pe from many starts, on threads or MPI ranks; the same command resumes
     #[command(after_help = SEARCH_EXAMPLES)]
     Search(SearchOptions),
+    /// Prove an upper limit on Nu for every flow, steady or not, in 2D or 3D
+    #[command(after_help = CEILING_EXAMPLES)]
+    Ceiling(CeilingOptions),
     /// Print the closed-form predictions
     #[command(after_help = THEORY_EXAMPLES)]
     Theory(TheoryOptions),

@@ -1,5 +1,6 @@
 //! The command line: arguments, job files, progress and exit codes.
 
+mod ceiling;
 mod commands;
 mod context;
 mod error;
@@ -84,10 +85,11 @@ pub fn main() -> ExitCode {
         Command::Sweep(args) => return sweep::run(&context, args).into(),
         Command::Search(args) => return search::run(&context, args).into(),
         Command::Solve(args) => context.threaded(|| solve::run(&context, args)),
+        Command::Ceiling(args) => context.threaded(|| ceiling::run(&context, args)),
         Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
         Command::Verify(args) => context.threaded(|| verify::run(&context, args)),
         Command::Status(args) => status::run(&context, args),
-        Command::Tables(args) => tables::run(&context, args),
+        Command::Tables(args) => context.threaded(|| tables::run(&context, args)),
         Command::Expand(args) => context.threaded(|| expand::run(&context, args)),
         Command::Launcher => terminal::print(&launch::slurm_launcher()),
         Command::Completions { shell } => {

@@ -127,22 +127,26 @@ impl Resolution {
 }
 
 impl Output {
-    /// The file to write, once it is known that it may and can be written.
+    fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), CommandError> {
+        if is_taken && !self.force {
+            let advice = "choose another --out, or replace it with --force";
+            return Err(CommandError::input(format!("{} already exists: {advice}", path.display())));
+        }
+        Ok(atomic::probe(path)?)
+    }
+
+    /// Finds out now whether a file may and can be written.
+    pub fn check(&self, path: &Path) -> Result<(), CommandError> {
+        self.refuse_if(path.is_file(), path)
+    }
+
+    /// The file for a flow, once it is known that it and its XDMF file may and can be written.
     pub fn file(&self) -> Result<Option<&Path>, CommandError> {
         let Some(path) = &self.out else { return Ok(None) };
         xdmf::check_name(path)?;
+        self.check(path)?;
         let sidecar = xdmf::beside(path);
-        let taken = [(path, path.is_file()), (&sidecar, xdmf::is_foreign(&sidecar))]
-            .into_iter()
-            .find(|&(_, taken)| taken && !self.force);
-        if let Some((taken, _)) = taken {
-            return Err(CommandError::input(format!(
-                "{} already exists: choose another --out, or replace it with --force",
-                taken.display()
-            )));
-        }
-        atomic::probe(path)?;
-        atomic::probe(&sidecar)?;
+        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar)?;
         Ok(Some(path))
     }
 }

@@ -5,14 +5,16 @@ use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Output, Physics, Resolution, Running};
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
-use crate::cli::terminal::{self, columns, row};
+use crate::cli::terminal::{self, columns, outward, row};
 use crate::cli::values::{self, List};
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution;
-use crate::problem::parameters::{Mode, Strength, within};
+use crate::flows::summary::Summary;
+use crate::problem::parameters::{Mode, PE_LIMITS, Strength, within};
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
+use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
@@ -22,8 +24,10 @@ use crate::search::starts::{HarmonicLevels, SearchPlan};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
 use crate::store::ascent::{StartStage, StartStatus};
-use crate::store::record::{self};
+use crate::store::h5::Attributes;
+use crate::store::record::{self, named};
 use crate::store::solution::{Content, read_resolved};
+use crate::theory::ceiling::path::CeilingPath;
 use clap::Args;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -129,7 +133,7 @@ fn describe(Findings { best, ranked_flows, roll, starts }: &Findings) -> String 
     let lost =
         starts[0].1.reason.as_ref().filter(|_| roll.is_none()).map(|reason| format!("the roll is missing: {reason}\n"));
     format!(
-        "{}\n{}\n{}the best of {} starts, of which {failed} came to no end: a better flow may exist\n",
+        "{}\n{}\n{}the best of {} starts, of which {failed} came to no end\n",
         terminal::describe(best),
         columns(&std::iter::once(header).chain(ranked_flows.iter().map(line)).collect::<Vec<_>>()),
         lost.unwrap_or_default(),
@@ -163,6 +167,30 @@ fn values(Findings { ranked_flows, roll, starts, .. }: &Findings) -> serde_json:
     }))
 }
 
+/// The JSON's values and the text that compare a flow with the ceiling. The flow stands even if that is not found.
+fn beside_ceiling(context: &Context, best: &Solution, threads: usize) -> (Attributes, String) {
+    let Summary { pe, nu, nu_minus_one, .. } = best.summary;
+    context.terminal.activity("the ceiling".into(), 1.0);
+    let compute = || CeilingPath::new(best.problem())?.at(Strength::Pe(pe.max(*PE_LIMITS.start())));
+    match cores::pool(threads).and_then(|pool| pool.install(compute)) {
+        Ok(ceiling) => {
+            let share = nu / ceiling.ceiling;
+            let is_best = ceiling.is_met_by(nu_minus_one);
+            let verdict = match is_best {
+                true => "this flow reaches it, and so is the best of all flows".into(),
+                false => format!("this flow carries {:.2} % of that, and a better one may exist", 100.0 * share),
+            };
+            let values = json!({ "ceiling": ceiling.ceiling, "ceiling_share": share, "attained": is_best });
+            let ceiling = outward(ceiling.ceiling, f64::ceil);
+            (named(&values), format!("no flow of any kind exceeds Nu = {ceiling}: {verdict}\n"))
+        }
+        Err(fault) => {
+            let values = json!({ "ceiling": null, "ceiling_share": null, "attained": null });
+            (named(&values), format!("the ceiling is missing: {fault}\n"))
+        }
+    }
+}
+
 fn lead(
     context: &Context,
     args: &SearchOptions,
@@ -185,7 +213,10 @@ fn lead(
         (_, None) => {}
     })?;
     let mut text = describe(&findings);
-    let found = values(&findings);
+    let mut found = values(&findings);
+    let (ceiling_values, ceiling_text) = beside_ceiling(context, &findings.best, workers.threads);
+    found.extend(ceiling_values);
+    text += &ceiling_text;
     // Again, in case another run has taken the name meanwhile.
     if let Some(out) = args.output.file()? {
         let mut content = Content::of(

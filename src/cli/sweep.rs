@@ -114,11 +114,9 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     let kinds = [(&args.pe, Strength::Pe(0.0)), (&args.ra, Strength::Ra(0.0)), (&args.mu, Strength::Mu(0.0))];
     let (ranges, kind) =
         kinds.into_iter().find_map(|(ranges, kind)| Some((&ranges.as_ref()?.0, kind))).ok_or_else(no_strength)?;
-    ranges.iter().flat_map(|range| [range.start(), range.end()]).try_for_each(|&end| kind.with(end).check())?;
     let widths = args.gamma.clone().map_or(vec![request.width], |list| list.0);
     let modes = args.mode.clone().map_or(vec![request.mode.clone()], |list| list.0);
-    let spread = ranges.iter().flat_map(|range| values::spread(range, args.per_decade));
-    let points: Vec<Strength> = spread.map(|value| kind.with(value)).take(MOST_SWEEP_POINTS + 1).collect();
+    let points = values::strengths(ranges, kind, args.per_decade, MOST_SWEEP_POINTS + 1)?;
     if points.len() * widths.len() * modes.len() > MOST_SWEEP_POINTS {
         return Err(CommandError::input(format!(
             "a sweep holds at most {} points: lower --per-decade, or split it",

@@ -178,3 +178,10 @@ impl Terminal {
         }
     }
 }
+
+/// A bound, rounded outward to ten digits.
+pub fn outward(bound: f64, round: fn(f64) -> f64) -> String {
+    let decimals = (9.0 - bound.log10().floor()).max(0.0);
+    let unit = 10_f64.powf(decimals);
+    format!("{:.*}", decimals as usize, round(bound * unit) / unit)
+}

@@ -1,7 +1,9 @@
 //! The spellings of the options' values.
 
 use crate::cli::error::CommandError;
+use crate::problem::parameters::Strength;
 use crate::problem::physics::Walls;
+use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
 use crate::runtime::stop::parse_duration;
 use std::ops::RangeInclusive;
@@ -80,7 +82,7 @@ pub fn ranges(text: &str) -> Result<List<RangeInclusive<f64>>, CommandError> {
 }
 
 /// The points of a range, counted from its low end, so that a longer range has the points of a shorter one.
-pub fn spread(range: &RangeInclusive<f64>, per_decade: usize) -> impl Iterator<Item = f64> {
+fn spread(range: &RangeInclusive<f64>, per_decade: usize) -> impl Iterator<Item = f64> {
     let low = *range.start();
     let high = *range.end();
     let at = move |i: usize| {
@@ -89,4 +91,15 @@ pub fn spread(range: &RangeInclusive<f64>, per_decade: usize) -> impl Iterator<I
         if i == 0 { low } else { format!("{value:.14e}").parse().unwrap_or(value) }
     };
     (0..).map(at).take_while(move |&value| value < high * (1.0 - 1e-9)).chain([high])
+}
+
+/// The first `most` strengths of this kind in some ranges.
+pub fn strengths(
+    ranges: &[RangeInclusive<f64>],
+    kind: Strength,
+    per_decade: usize,
+    most: usize,
+) -> Result<Vec<Strength>, Fault> {
+    ranges.iter().flat_map(|range| [range.start(), range.end()]).try_for_each(|&end| kind.with(end).check())?;
+    Ok(ranges.iter().flat_map(|range| spread(range, per_decade)).map(|value| kind.with(value)).take(most).collect())
 }

@@ -22,6 +22,8 @@ pub enum Fault {
     AtRest { name: &'static str, value: f64, onset: f64, rows: usize, gamma: String },
     #[error("the sum {mode} is a starting guess and has no closed form: give one mode")]
     NoClosedForm { mode: String },
+    #[error("the ceiling has no form in mu: give Pe or Ra")]
+    NoCeilingInMu,
     #[error("the stored flow is {stored}, and cannot be continued as {asked}")]
     OtherBranch { stored: String, asked: String },
 

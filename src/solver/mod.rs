@@ -9,6 +9,7 @@ pub mod krylov;
 pub mod lanczos;
 pub mod ldl;
 pub mod newton;
+pub mod skyline;
 #[cfg(test)]
 mod tests;
 

@@ -5,6 +5,7 @@
 //! Coefficients are stored a harmonic at a time: a *column* holds one n and every j.
 
 pub mod advection;
+pub mod elements;
 pub mod elliptic;
 pub mod nodes;
 pub mod quadrature;

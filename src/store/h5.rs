@@ -206,24 +206,23 @@ struct BackReference {
     dimension: i32,
 }
 
-/// Attaches the datasets `scales`, in order, to the axes of each dataset in `fields`.
-pub fn attach_scales(file: &File, scales: &[&str], fields: &[&str]) -> hdf5::Result<()> {
-    for (dimension, name) in (0..).zip(scales) {
+/// Attaches datasets as the scales of others. Each field is named with the scale of each of its axes.
+pub fn attach_scales(file: &File, fields: &[(&str, &[&str])]) -> hdf5::Result<()> {
+    let mut users = std::collections::BTreeMap::<&str, Vec<BackReference>>::new();
+    for &(field, scales) in fields {
+        let mut axes = Vec::new();
+        for (dimension, scale) in (0..).zip(scales) {
+            users.entry(scale).or_default().push(BackReference { dataset: file.reference(field)?, dimension });
+            axes.push(VarLenArray::from_slice(&[file.reference::<ObjectReference1>(scale)?]));
+        }
+        let list = file.dataset(field)?.new_attr::<VarLenArray<ObjectReference1>>().shape(axes.len());
+        list.create("DIMENSION_LIST")?.write_raw(&axes)?;
+    }
+    for (name, users) in users {
         let scale = file.dataset(name)?;
         set_terminated(&scale, c"CLASS", "DIMENSION_SCALE")?;
         set_terminated(&scale, c"NAME", name)?;
-        let users = fields.iter().map(|field| Ok(BackReference { dataset: file.reference(field)?, dimension }));
-        let users = users.collect::<hdf5::Result<Vec<_>>>()?;
         scale.new_attr::<BackReference>().shape(users.len()).create("REFERENCE_LIST")?.write_raw(&users)?;
-    }
-    let axes = scales.iter().map(|name| Ok(VarLenArray::from_slice(&[file.reference::<ObjectReference1>(name)?])));
-    let axes = axes.collect::<hdf5::Result<Vec<_>>>()?;
-    for field in fields {
-        file.dataset(field)?
-            .new_attr::<VarLenArray<ObjectReference1>>()
-            .shape(axes.len())
-            .create("DIMENSION_LIST")?
-            .write_raw(&axes)?;
     }
     Ok(())
 }

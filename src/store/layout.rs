@@ -21,5 +21,6 @@ pub mod kind {
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";
     pub const ASCENT: &str = "climb";
+    pub const CEILING: &str = "ceiling";
     pub const EXAMINATION: &str = "examination";
 }

@@ -10,6 +10,7 @@ pub mod examination;
 pub mod h5;
 pub mod layout;
 pub mod lock;
+pub mod profile;
 pub mod record;
 pub mod solution;
 pub mod state;

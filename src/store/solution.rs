@@ -41,7 +41,7 @@ fn write_fields(file: &File, fields: &Fields) -> hdf5::Result<()> {
         let dataset = h5::write_array(file, name, shape, values)?;
         h5::set(&dataset, "long_name", &long_name.into())?;
     }
-    h5::attach_scales(file, &["z", "x"], &FIELDS.map(|(name, _)| name))?;
+    h5::attach_scales(file, &FIELDS.map(|(name, _)| (name, &["z", "x"][..])))?;
     h5::write_array(file, VELOCITY, &[1, shape[0], shape[1], 3], &fields.velocity()).map(drop)
 }
 

@@ -8,6 +8,7 @@ use crate::store::record::named;
 use crate::sweep::folder::{Folder, TABLES};
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary::{SummaryTable, write_csv};
+use crate::theory::ceiling::path::ceilings_along;
 use crate::theory::roots::bisect;
 use serde::Serialize;
 use serde_json::Value;
@@ -50,6 +51,9 @@ struct Envelope {
     position: &'static str,
     nu_interpolated: Option<f64>,
     gamma_interpolated: Option<f64>,
+    /// What no flow of this Pe exceeds, and `nu_max` over that.
+    ceiling: Option<f64>,
+    ceiling_share: Option<f64>,
 }
 
 #[derive(Serialize, Default)]
@@ -279,7 +283,12 @@ pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) 
     let mut envelope: Vec<(Sample, Envelope)> =
         all.chunk_by(|a, b| b.asked / a.asked < 1.0 + 1e-11).filter_map(best).collect();
     envelope.sort_by(|a, b| a.0.pe.total_cmp(&b.0.pe));
-    let (tops, envelope): (Vec<_>, Vec<_>) = envelope.into_iter().unzip();
+    let (tops, mut envelope): (Vec<_>, Vec<_>) = envelope.into_iter().unzip();
+    let ceilings = ceilings_along(all[0].spec.request.problem, &tops.iter().map(|top| top.pe).collect::<Vec<_>>());
+    for (row, ceiling) in envelope.iter_mut().zip(ceilings) {
+        row.ceiling = ceiling;
+        row.ceiling_share = ceiling.map(|ceiling| row.nu_max / ceiling);
+    }
     let of_branches = specs
         .iter()
         .zip(&branches)

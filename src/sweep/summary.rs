@@ -44,7 +44,7 @@ const LATER_COLUMNS: [(&str, &str); 2] = [("flow", "roll"), ("crossings", "0")];
 pub struct SummaryTable(HashMap<PathBuf, Header>);
 
 /// Writes rows of values as CSV. Numbers keep every digit, and a null is an empty cell.
-pub(super) fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Fault> {
+pub fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Fault> {
     let cell = |value: &Value| {
         if value.is_null() { String::new() } else { value.as_str().map_or_else(|| value.to_string(), Into::into) }
     };

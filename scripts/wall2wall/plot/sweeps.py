@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import published
+from ..ceilings import ceiling_minus_one
 from ..sweep import branches, envelope
 from .style import PAGE, new_figure, number, problem
 
@@ -43,14 +44,15 @@ def _draw_branches(axes: Axes, sweep: xr.Dataset, x: str, y: str) -> None:
 
 
 def transport_map(sweep: xr.Dataset) -> Figure:
-    """Nu against Pe, with the envelope, the bound and the asymptotes."""
+    """Nu against Pe, with the envelope, the ceiling, the a-priori bound and the asymptotes."""
     figure, axes = _frame(sweep, "$Pe$", "$Nu - 1$")
     walls, best = sweep.attrs["walls"], envelope(sweep)
     _draw_branches(axes, sweep, "pe", "nu_minus_one")
     axes.plot(best.pe, best.nu_minus_one, "o", color="k", markersize=2, label="envelope")
     pe = np.geomspace(float(sweep.pe.min()), float(sweep.pe.max()), 100)
     bound = pe / (2 * np.pi if walls else 2)
-    axes.plot(pe, bound, "k-", linewidth=1.6, label="a-priori bound")
+    axes.plot(pe, bound, "-", color="0.6", linewidth=1.6, label="a-priori bound")
+    axes.plot(pe, ceiling_minus_one(walls, pe), "k-", linewidth=1.2, label="ceiling")
     axes.plot(pe, pe**2 / published.ONSET[walls], "k:", label="$Pe^2/Ra_c$")
     if walls in published.ENVELOPE:
         prefactor, exponent = published.ENVELOPE[walls]
@@ -107,6 +109,9 @@ def against_rayleigh(sweep: xr.Dataset) -> Figure:
     figure, axes = _frame(sweep, "$Ra$", "$Nu$")
     best, walls = envelope(sweep), sweep.attrs["walls"]
     axes.plot(best.ra, best.nu, "o-", color="C3", markersize=2, label="optimal transport")
+    pe = np.geomspace(float(best.pe.min()), float(best.pe.max()), 100)
+    ceiling = ceiling_minus_one(walls, pe)
+    axes.plot(pe**2 / ceiling, 1 + ceiling, "k-", linewidth=1.2, label="ceiling")
     ra = np.geomspace(
         max(10 * published.ONSET[walls], float(best.ra.min())),
         max(100 * published.ONSET[walls], float(best.ra.max())),

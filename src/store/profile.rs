@@ -1,0 +1,57 @@
+//! The file of a ceiling: its numbers, its profile and its rolls. docs/ceiling.md has the layout.
+
+use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
+use crate::spectral::elements::Elements;
+use crate::store::h5;
+use crate::store::layout::kind;
+use crate::store::record::{self, named};
+use crate::theory::ceiling::bound::Ceiling;
+use crate::theory::ceiling::profile::Profile;
+use hdf5::File;
+use std::path::Path;
+
+/// Values at the Gauss points of the lower half, followed by their mirror images.
+fn mirrored(half: &[f64]) -> Vec<f64> {
+    half.iter().chain(half.iter().rev()).copied().collect()
+}
+
+fn write_profile(file: &File, Profile { rolls, values, .. }: &Profile) -> hdf5::Result<()> {
+    let Elements { z, weights, edges, degree, .. } = &*rolls.elements;
+    let transport = rolls.transport();
+    let heights: Vec<f64> = z.iter().copied().chain(z.iter().rev().map(|z| 1.0 - z)).collect();
+    let weights: Vec<f64> = mirrored(weights).iter().map(|weight| 0.5 * weight).collect();
+    let edges: Vec<f64> = edges.iter().copied().chain(edges.iter().rev().skip(1).map(|edge| 1.0 - edge)).collect();
+    let wavenumbers: Vec<f64> = rolls.rolls.iter().map(|roll| roll.k).collect();
+    let [w, xi] = [0, 1].map(|field| transport.jets.iter().flat_map(|jets| mirrored(&jets[field][0])).collect());
+    let by_roll = [wavenumbers.len(), heights.len()];
+    let datasets: [(&str, &str, &[usize], Vec<f64>); 7] = [
+        ("z", "height", &by_roll[1..], heights),
+        ("wavenumber", "horizontal wavenumber", &by_roll[..1], wavenumbers),
+        ("weight", "weight in the mean over z", &by_roll[1..], weights),
+        ("profile", "V, minus the slope of the background temperature", &by_roll[1..], mirrored(values)),
+        ("w", "root-mean-square vertical velocity", &by_roll, w),
+        ("xi", "root-mean-square of theta + phi", &by_roll, xi),
+        ("elements/edges", "ends of the elements", &[edges.len()], edges),
+    ];
+    for (name, long_name, shape, values) in datasets {
+        let dataset = h5::write_array(file, name, shape, &values)?;
+        h5::set(&dataset, "long_name", &long_name.into())?;
+    }
+    h5::set(file, "degree", &(*degree).into())?;
+    h5::attach_scales(
+        file,
+        &[("weight", &["z"]), ("profile", &["z"]), ("w", &["wavenumber", "z"]), ("xi", &["wavenumber", "z"])],
+    )
+}
+
+pub fn write(path: &Path, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {
+    h5::create(path, kind::CEILING, |file| {
+        h5::set_all(file, &record::of_problem(problem))?;
+        h5::set_all(file, &named(ceiling))?;
+        h5::set(file, "command", &command.into())?;
+        let Some(profile) = &ceiling.profile else { return Ok(()) };
+        h5::set(file, "largest_lambda", &profile.lambda.into())?;
+        write_profile(file, profile)
+    })
+}

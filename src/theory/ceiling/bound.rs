@@ -1,0 +1,48 @@
+//! The ceiling at one strength, as it is reported.
+
+use crate::theory::ceiling::profile::Profile;
+use serde::Serialize;
+
+/// The argument that gives a ceiling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Proof {
+    /// The background method, with the best profile.
+    #[serde(rename = "profile")]
+    Profile,
+    /// The temperature lies between those of the walls, so Nu − 1 ≤ Pe/2 at fixed energy.
+    #[serde(rename = "maximum principle")]
+    MaximumPrinciple,
+}
+
+/// A Nusselt number that no flow of one strength exceeds, steady or not, in two dimensions or three.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Ceiling {
+    /// The Péclet number. At a given Ra it is that of a flow on the ceiling.
+    pub pe: f64,
+    /// Pe²/(Nu − 1) on the ceiling.
+    pub ra: f64,
+    /// The least Nu that is proved for all flows.
+    pub ceiling: f64,
+    /// The ceiling less 1, with the digits that it loses in a weak flow.
+    pub ceiling_minus_one: f64,
+    /// The argument that gives it.
+    pub proved_by: Proof,
+    /// No profile proves a lower Nu than this. None at fixed energy above Pe = 2000.
+    pub profile_lower: Option<f64>,
+    /// The profile that was found proves this Nu.
+    pub profile_upper: Option<f64>,
+    /// The wavenumbers of the rolls that attain that bound, ascending.
+    pub wavenumbers: Vec<f64>,
+    #[serde(skip)]
+    pub(crate) profile: Option<Profile>,
+}
+
+impl Ceiling {
+    /// Whether a flow whose Nu − 1 may be this high reaches the ceiling, to the ceiling's accuracy. Then no flow is
+    /// better.
+    pub(crate) fn is_met_by(&self, nu_minus_one: f64) -> bool {
+        self.ceiling_minus_one <= nu_minus_one * (1.0 + 1e-8)
+    }
+}

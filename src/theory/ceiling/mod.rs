@@ -1,0 +1,21 @@
+//! The ceiling: a bound on Nu for every flow, steady or not, in two dimensions or three.
+//!
+//! For any profile V(z) whose mean is 1,
+//!
+//! ```text
+//! Nu ≤ ⟨V²⟩ + Pe² max_k λ_k,        λ_k = max ⟨w V ξ⟩² / (a_k(w) d_k(ξ))  over w(z) and ξ(z),
+//! ```
+//!
+//! where a_k(w) is the Pe² of a roll with the vertical velocity w and the wavenumber k, and d_k(ξ) = ⟨ξ′² + k²ξ²⟩. This is
+//! the background method of Doering & Constantin. The best V comes from its dual, the problem of Howard and Busse.
+
+pub mod bound;
+pub mod dual;
+pub mod forms;
+pub mod path;
+pub mod profile;
+pub mod rolls;
+pub mod scan;
+pub mod spectrum;
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,242 @@
+//! From the weak flow to the best profile: raise Pe, and add rolls and elements as they are needed.
+
+use crate::problem::parameters::{PE_LIMITS, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
+use crate::spectral::elements::Elements;
+use crate::theory::ceiling::bound::{Ceiling, Proof};
+use crate::theory::ceiling::forms::Parity;
+use crate::theory::ceiling::profile::{Profile, ROUNDING};
+use crate::theory::ceiling::rolls::{Rolls, SAME_WAVENUMBER, Transport};
+use crate::theory::ceiling::scan::{around, highest, modes_at};
+use crate::theory::ceiling::spectrum::Spectrum;
+use crate::theory::onset::Onset;
+use crate::theory::scaling;
+
+/// The degree of the elements on the way, and the first and the last that are tried for an answer.
+const COARSE_DEGREE: usize = 6;
+const FIRST_DEGREE: usize = 10;
+const LAST_DEGREE: usize = 22;
+
+/// The degree is raised by this much at a time. Above this Pe the first one is never enough.
+const MORE_DEGREES: usize = 4;
+const STRONG_PE: f64 = 1e7;
+
+/// Above this Pe, V is so small away from the walls that the way needs a higher degree too.
+const VERY_STRONG_PE: f64 = 1.5e9;
+
+/// The factor on Pe in one step.
+const STEP: f64 = 2.0;
+
+/// Newton's method ends with a step this short, on the way and for an answer.
+const COARSE_TOLERANCE: f64 = 1e-5;
+const FINAL_TOLERANCE: f64 = 1e-9;
+
+/// The two values of the profile must agree to this share of Nu. At the first degree, which is quickly raised, they
+/// must agree to a share of Nu − 1 that is small enough to show whether a flow reaches the ceiling.
+const FIRST_GAP: f64 = 6e-9;
+const WIDEST_GAP: f64 = 3e-8;
+
+/// At fixed energy the profile's layers thin exponentially with Pe. From Pe = 420 or so it proves less than the maximum
+/// principle does, and past this Pe it is not computed.
+const LAST_ENERGY_PE: f64 = 2e3;
+
+/// The best rolls at the last strength that was asked for, from which the next is reached.
+pub struct CeilingPath {
+    rolls: Rolls,
+    transport: Transport,
+    /// The Ra of the onset.
+    onset: f64,
+}
+
+/// The rolls at their best for `strength`, from the state `near`. For Ra, Newton's method adjusts Pe.
+fn settle(rolls: &mut Rolls, near: &Transport, strength: Strength) -> Result<Transport, Failure> {
+    const MOST_ADJUSTMENTS: usize = 30;
+    let Strength::Ra(ra) = strength else { return rolls.maximise(strength.value(), near, FINAL_TOLERANCE) };
+    let mut transport = rolls.maximise(near.pe, near, FINAL_TOLERANCE)?;
+    for _ in 0..MOST_ADJUSTMENTS {
+        let miss = (ra * transport.nu_minus_one / transport.pe.powi(2)).ln();
+        if miss.abs() < 1e-14 + FINAL_TOLERANCE * transport.rise_of_ra() {
+            break;
+        }
+        let pe = transport.pe * (miss / transport.rise_of_ra()).clamp(-STEP.ln(), STEP.ln()).exp();
+        transport = rolls.maximise(pe, &transport, FINAL_TOLERANCE)?;
+    }
+    Ok(transport)
+}
+
+/// Whether a peak of λ is one that no roll stands on.
+fn is_new(rolls: &Rolls, k: f64) -> bool {
+    rolls.rolls.iter().all(|roll| (roll.k / k).ln().abs() > 2.0 * SAME_WAVENUMBER)
+}
+
+impl CeilingPath {
+    pub fn new(problem: Problem) -> Result<Self, Fault> {
+        let Onset { k, ra, .. } = Onset::new(problem, 1, Width::Optimal);
+        let elements = Elements::new(2, COARSE_DEGREE);
+        let conduction = vec![1.0; elements.z.len()];
+        let weak = Spectrum::new(problem, &elements, &conduction, Parity::Even).at(k, None).map_err(unfinished)?;
+        // This is nearly the weak flow at Pe = 1, whose ξ is 2D⁻¹w.
+        let mut rolls = Rolls { problem, rolls: vec![weak.roll()], elements: elements.into() };
+        rolls.scale(1.0, 2.0 * weak.lambda.sqrt());
+        Ok(Self { transport: rolls.transport(), rolls, onset: ra })
+    }
+
+    /// Gives the coarse rolls the elements and the wavenumbers that their profile calls for.
+    fn complete(&mut self) -> Result<(), Failure> {
+        // A lower peak gets its roll at the next step, or with the proof.
+        const STANDS_OUT: f64 = 1e-4;
+        // A roll that dies out again is not added for ever.
+        const MOST_CHANGES: usize = 6;
+        for _ in 0..MOST_CHANGES {
+            let Rolls { problem, elements, rolls } = &self.rolls;
+            // The thinnest layer is 1/V(0) thick, unless the finest roll is narrower still.
+            let finest = rolls[rolls.len() - 1].k.max(self.transport.profile[0]);
+            let count = elements.elements.len() + usize::from(elements.edges[1] * finest > 0.5);
+            let degree =
+                elements.degree.max(COARSE_DEGREE + if self.transport.pe > VERY_STRONG_PE { MORE_DEGREES } else { 0 });
+            if count > elements.elements.len() || degree > elements.degree {
+                (self.rolls, self.transport) = self.rolls.on(&self.transport, count, degree);
+            } else {
+                let spectrum = Spectrum::new(*problem, elements, &self.transport.profile, Parity::Even);
+                let modes = modes_at(&spectrum, &around(&self.rolls))?;
+                let peak = highest(&modes);
+                if peak.lambda < 0.5 * self.transport.mu * (1.0 + STANDS_OUT) || !is_new(&self.rolls, peak.k) {
+                    break;
+                }
+                self.rolls.add(peak.roll(), &self.transport);
+            }
+            self.transport = self.rolls.maximise(self.transport.pe, &self.transport, COARSE_TOLERANCE)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the coarse rolls to `strength`, or near it. False if that lies past the last Pe of the energy problem.
+    fn travel(&mut self, strength: Strength) -> Result<bool, Failure> {
+        let last = if self.rolls.problem == Problem::Energy { LAST_ENERGY_PE } else { f64::INFINITY };
+        if matches!(strength, Strength::Pe(pe) if pe > last) {
+            return Ok(false);
+        }
+        loop {
+            let transport = &self.transport;
+            let distance = match strength {
+                // Near the onset the coarse elements' error in Ra would lead astray.
+                Strength::Ra(ra) if ra < 1.01 * self.onset => (ra - self.onset).sqrt().ln() - transport.pe.ln(),
+                Strength::Ra(ra) => (ra * transport.nu_minus_one / transport.pe.powi(2)).ln() / transport.rise_of_ra(),
+                _ => (strength.value() / transport.pe).ln(),
+            };
+            if distance.abs() < 1e-3 {
+                return Ok(true);
+            }
+            let pe = transport.pe * distance.clamp(-STEP.ln(), STEP.ln()).exp();
+            if pe > STEP * last {
+                return Ok(false);
+            }
+            self.transport = self.rolls.maximise(pe, transport, COARSE_TOLERANCE)?;
+            self.complete()?;
+        }
+    }
+
+    /// The best profile, and an Nu − 1 below which none bounds the flows.
+    fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Failure> {
+        const MOST_TRIES: usize = 8;
+        // So close to the onset the error of λ would hide the flow. The profile of a slightly higher Ra is as good.
+        let aim =
+            if let Strength::Ra(ra) = strength { Strength::Ra(ra.max(self.onset * (1.0 + 5e-9))) } else { strength };
+        if !self.travel(aim)? {
+            return Ok(None);
+        }
+        let count = self.rolls.elements.elements.len();
+        let degree = FIRST_DEGREE + if self.transport.pe > STRONG_PE { MORE_DEGREES } else { 0 };
+        let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
+        for _ in 0..MOST_TRIES {
+            transport = settle(&mut rolls, &transport, aim)?;
+            let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
+            if let Strength::Ra(ra) = strength {
+                // Rolls of a higher Ra must give up what the difference gains them.
+                let above = (transport.pe.powi(2) / (ra * lower)).ln().max(0.0);
+                lower *= (1.0 - above * (2.0 - transport.rise_of_ra()) / transport.rise_of_ra() * 1.1).max(0.0);
+            }
+            let (profile, peak) = Profile::prove(&rolls, &transport)?;
+            let widest =
+                if rolls.elements.degree == FIRST_DEGREE { FIRST_GAP * lower } else { WIDEST_GAP * (1.0 + lower) };
+            if (0.0..=widest).contains(&(profile.bound(strength) - lower)) {
+                return Ok(Some((profile, lower)));
+            }
+            if is_new(&rolls, peak.k) {
+                rolls.add(peak, &transport);
+            } else {
+                (rolls, transport) = rolls.on(&transport, count, LAST_DEGREE.min(rolls.elements.degree + MORE_DEGREES));
+            }
+        }
+        Err(Failure::Stagnated)
+    }
+
+    /// The ceiling at a Pe or a Ra. Strengths are best asked for in rising order.
+    pub fn at(&mut self, strength: Strength) -> Result<Ceiling, Fault> {
+        strength.check()?;
+        let Some(a_priori) = scaling::bound(self.rolls.problem, strength) else { return Err(Fault::NoCeilingInMu) };
+        // At fixed enstrophy the ceiling lies above 0.05 Pe^(2/3), so a higher Ra means a Pe past the limit.
+        let (low, high) = PE_LIMITS.into_inner();
+        if self.rolls.problem != Problem::Energy
+            && matches!(strength, Strength::Ra(ra) if ra > 20.0 * high.powf(4.0 / 3.0))
+        {
+            return Err(Fault::BeyondPeLimits { low, high });
+        }
+        let (profile, lower) = match strength {
+            Strength::Ra(ra) if ra <= self.onset => (None, Some(0.0)),
+            _ => self.best_profile(strength).map_err(unfinished)?.unzip(),
+        };
+        // Below the onset the profile V = 1 proves that Nu = 1.
+        let upper = profile.as_ref().map(|profile| profile.bound(strength)).or(lower);
+        let (proved_by, least) = match upper.filter(|&upper| upper < a_priori.nu_minus_one) {
+            Some(upper) => (Proof::Profile, upper),
+            None => (Proof::MaximumPrinciple, a_priori.nu_minus_one),
+        };
+        let (pe, ra) = match strength {
+            Strength::Ra(ra) => ((ra * least).sqrt(), ra),
+            _ => (strength.value(), strength.value().powi(2) / least),
+        };
+        Ok(Ceiling {
+            pe,
+            ra,
+            ceiling: rounded_up(least),
+            ceiling_minus_one: least,
+            proved_by,
+            profile_lower: lower.map(|lower| (1.0 + lower).next_down().max(1.0)),
+            profile_upper: upper.map(rounded_up),
+            wavenumbers: profile.iter().flat_map(|profile| &profile.rolls.rolls).map(|roll| roll.k).collect(),
+            profile,
+        })
+    }
+}
+
+/// The least Nu that is not below 1 + `nu_minus_one`.
+fn rounded_up(nu_minus_one: f64) -> f64 {
+    let nu = 1.0 + nu_minus_one;
+    if nu - 1.0 >= nu_minus_one { nu } else { nu.next_up() }
+}
+
+fn unfinished(failure: Failure) -> Fault {
+    Fault::Unfinished { what: "the search for the best profile", obstacle: Obstacle::Solver(failure) }
+}
+
+/// A ceiling on Nu at each of these ascending Péclet numbers, unless it cannot be found.
+///
+/// A profile bounds the flows of every Pe. So where many lie close together, one profile serves several, at the price of
+/// a ceiling that is up to 0.3 % higher than the best.
+pub fn ceilings_along(problem: Problem, all: &[f64]) -> Vec<Option<f64>> {
+    const CLOSE: f64 = 1.07;
+    let mut path = CeilingPath::new(problem).ok();
+    let mut last: Option<Ceiling> = None;
+    let at = |&pe: &f64| {
+        let near = last.as_ref().filter(|last| last.proved_by == Proof::Profile && pe < CLOSE * last.pe);
+        if let Some(profile) = near.and_then(|near| near.profile.as_ref()) {
+            return Some(rounded_up(profile.bound(Strength::Pe(pe))));
+        }
+        last = path.as_mut()?.at(Strength::Pe(pe.max(*PE_LIMITS.start()))).ok();
+        last.as_ref().map(|last| last.ceiling)
+    };
+    all.iter().map(at).collect()
+}

@@ -1,0 +1,79 @@
+//! The bound that one profile proves.
+
+use crate::problem::parameters::Strength;
+use crate::report::facts::Failure;
+use crate::runtime::kernels::dot;
+use crate::spectral::elements::Elements;
+use crate::theory::ceiling::forms::Parity;
+use crate::theory::ceiling::rolls::{Roll, Rolls, Transport};
+use crate::theory::ceiling::scan::{around, cover, extended, modes_at};
+use crate::theory::ceiling::spectrum::Spectrum;
+
+/// λ is taken at a degree this much above the profile's, and checked at one that is as much higher again.
+const FINER: usize = 3;
+
+/// λ is raised by this many times the most that the check adds to it.
+const SAFETY: f64 = 4.0;
+
+/// Rounding, relative to λ and to N.
+pub const ROUNDING: f64 = 1e-11;
+
+/// A profile with its proof: Nu − 1 ≤ `variance` + `lambda` Pe², at every Pe.
+#[derive(Clone)]
+pub struct Profile {
+    pub rolls: Rolls,
+    /// V at the Gauss points of the rolls' elements.
+    pub values: Vec<f64>,
+    /// ⟨V²⟩ − 1, and a number that no λ_k exceeds.
+    pub variance: f64,
+    pub lambda: f64,
+}
+
+impl std::fmt::Debug for Profile {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Nu - 1 <= {} + {} Pe^2", self.variance, self.lambda)
+    }
+}
+
+impl Profile {
+    /// Its bound on Nu − 1.
+    pub fn bound(&self, strength: Strength) -> f64 {
+        match strength {
+            Strength::Ra(ra) if self.lambda * ra < 1.0 => self.variance / (1.0 - self.lambda * ra),
+            Strength::Pe(pe) => self.variance + self.lambda * pe * pe,
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// Proves the bound of `transport`'s profile. Also returns the highest peak of λ, on the rolls' own elements.
+    pub fn prove(rolls: &Rolls, transport: &Transport) -> Result<(Self, Roll), Failure> {
+        let Rolls { problem, elements, .. } = rolls;
+        let mean = dot(&transport.profile, &elements.weights);
+        let values: Vec<f64> = transport.profile.iter().map(|value| value / mean).collect();
+        let departure: Vec<f64> = values.iter().map(|value| value - 1.0).collect();
+        let variance = elements.mean(&departure, &departure) * (1.0 + ROUNDING);
+
+        let count = elements.elements.len();
+        let fine = Elements::new(count, elements.degree + FINER);
+        let finest = Elements::new(count + 1, elements.degree + 2 * FINER);
+        let [on_fine, on_finest] = [&fine, &finest].map(|finer| finer.interpolate(elements, &values));
+        let floor = 0.5 * transport.mu;
+        let wavenumbers = extended(*problem, &values, around(rolls), floor);
+        let of_parity = |parity| {
+            let spectrum = Spectrum::new(*problem, &fine, &on_fine, parity);
+            let modes = modes_at(&spectrum, &wavenumbers)?;
+            // A grid makes λ too small. What is still missing on the finest one is far below what that one adds.
+            let checks = modes_at(&Spectrum::new(*problem, &finest, &on_finest, parity), &wavenumbers)?;
+            let added =
+                modes.iter().zip(&checks).map(|(mode, check)| (check.lambda - mode.lambda).abs()).fold(0.0, f64::max);
+            let (lambda, peak) = cover(*problem, &spectrum, modes, floor)?;
+            Ok((lambda * (1.0 + ROUNDING) + SAFETY * added, peak))
+        };
+        let (even, odd) = rayon::join(|| of_parity(Parity::Even), || of_parity(Parity::Odd));
+        let (of_even, peak) = even?;
+        let (of_odd, _) = odd?;
+        let Roll { k, w, xi } = peak.roll();
+        let peak = Roll { k, w: elements.resample(&fine, &w), xi: elements.resample(&fine, &xi) };
+        Ok((Self { rolls: rolls.clone(), values, variance, lambda: of_even.max(of_odd) }, peak))
+    }
+}

@@ -1,0 +1,154 @@
+//! λ_k for one profile, as the square of the largest eigenvalue ρ of
+//!
+//! ```text
+//! V ξ = ρ A_k w        V w = ρ D_k ξ
+//! ```
+//!
+//! where A_k and D_k are the operators of the forms a_k and d_k. Inverse iteration finds it. A Cholesky factorisation
+//! just above it, which exists only if every eigenvalue is lower, shows that it is the largest.
+
+use crate::problem::physics::Problem;
+use crate::report::facts::Failure;
+use crate::runtime::kernels::scale;
+use crate::solver::skyline::Skyline;
+use crate::spectral::elements::Elements;
+use crate::theory::ceiling::forms::{Form, Numbering, Parity};
+use crate::theory::ceiling::rolls::Roll;
+use std::sync::Arc;
+
+/// The factorisation is at most this far above ρ, relatively. Its own rounding is well below that.
+const CERTIFIED: f64 = 1e-6;
+
+/// Each at least halves the interval that holds ρ, or widens a trial by a factor of 8.
+const MOST_FACTORISATIONS: usize = 100;
+
+const ONE_ROLL: Numbering = Numbering { rolls: 1 };
+
+/// The largest eigenvalue at one wavenumber, with its w and ξ.
+#[derive(Clone)]
+pub struct Eigenmode {
+    pub k: f64,
+    pub lambda: f64,
+    vector: Arc<Vec<f64>>,
+}
+
+impl Eigenmode {
+    pub fn roll(&self) -> Roll {
+        let [w, xi] = ONE_ROLL.gather(&self.vector, 0);
+        Roll { k: self.k, w, xi }
+    }
+}
+
+pub struct Spectrum<'a> {
+    elements: &'a Elements,
+    profile: &'a [f64],
+    cost: Form,
+    /// The matrices of ⟨w V ξ⟩, and of the mean square of each derivative of w and of ξ.
+    coupling: Skyline,
+    squares_of_w: [Skyline; 3],
+    squares_of_xi: [Skyline; 3],
+    fixed: Vec<usize>,
+}
+
+impl<'a> Spectrum<'a> {
+    /// `profile` is V at the Gauss points.
+    pub fn new(problem: Problem, elements: &'a Elements, profile: &'a [f64], parity: Parity) -> Self {
+        let fixed = ONE_ROLL.fixed(elements, problem, parity);
+        let ones = vec![1.0; profile.len()];
+        let assemble = |values: &[f64], order: usize, place: &dyn Fn(usize, usize) -> Option<[usize; 2]>| {
+            let mut matrix = ONE_ROLL.matrix(elements);
+            elements.for_products(values, order, |a, b, mean| {
+                if let Some([row, column]) = place(a, b) {
+                    *matrix.at(row.max(column), row.min(column)) += mean;
+                }
+            });
+            fixed.iter().for_each(|&index| matrix.isolate(index, 0.0));
+            matrix
+        };
+        let squares = |index: fn(Numbering, usize, usize) -> usize| {
+            [0, 1, 2]
+                .map(|order| assemble(&ones, order, &|a, b| (b <= a).then(|| [a, b].map(|at| index(ONE_ROLL, 0, at)))))
+        };
+        Self {
+            coupling: assemble(profile, 0, &|a, b| Some([ONE_ROLL.w(0, a), ONE_ROLL.xi(0, b)])),
+            squares_of_w: squares(Numbering::w),
+            squares_of_xi: squares(Numbering::xi),
+            cost: Form::cost(problem),
+            elements,
+            profile,
+            fixed,
+        }
+    }
+
+    /// A_k and D_k.
+    fn metric(&self, k: f64) -> Skyline {
+        let mut metric = ONE_ROLL.matrix(self.elements);
+        for (form, squares) in [(self.cost, &self.squares_of_w), (Form::DIFFUSION, &self.squares_of_xi)] {
+            for (weight, matrix) in form.weights(k, 0).into_iter().zip(squares).filter(|&(weight, _)| weight != 0.0) {
+                metric.add_scaled(weight, matrix);
+            }
+        }
+        self.fixed.iter().for_each(|&index| *metric.at(index, index) = 1.0);
+        metric
+    }
+
+    /// Scales w and ξ so that both forms are 1 and ⟨w V ξ⟩ is positive, and returns that mean. It is at most ρ.
+    ///
+    /// The forms are sums of squares at the Gauss points. Their matrices would lose digits on the shortest elements.
+    fn normalise(&self, vector: &mut [f64], k: f64) -> f64 {
+        let [mut w, mut xi] = ONE_ROLL.gather(vector, 0);
+        let [of_w, of_xi] = [&w, &xi].map(|coefficients| self.elements.jet(coefficients));
+        let flux: Vec<f64> = of_w[0].iter().zip(&of_xi[0]).map(|(w, xi)| w * xi).collect();
+        let mean = self.elements.mean(&flux, self.profile);
+        let size_of_w = self.cost.of(self.elements, &of_w, k, 0).sqrt().copysign(mean);
+        let size_of_xi = Form::DIFFUSION.of(self.elements, &of_xi, k, 0).sqrt();
+        scale(&mut w, 1.0 / size_of_w);
+        scale(&mut xi, 1.0 / size_of_xi);
+        ONE_ROLL.scatter(vector, 0, [&w, &xi]);
+        mean / (size_of_w * size_of_xi)
+    }
+
+    /// A w and a ξ with a part in every scale.
+    fn generic(&self, metric: &Skyline) -> Result<Vec<f64>, Failure> {
+        let mut load = vec![0.0; self.elements.size()];
+        self.elements.add_load(&mut load, 1.0, self.profile, 0);
+        let mut vector = vec![0.0; ONE_ROLL.size(self.elements)];
+        ONE_ROLL.scatter(&mut vector, 0, [&load, &load]);
+        self.fixed.iter().for_each(|&index| vector[index] = 0.0);
+        metric.clone().factor().ok_or(Failure::Singular)?.solve(&mut vector);
+        Ok(vector)
+    }
+
+    /// The largest eigenvalue at `k`. `near`, from this spectrum, only shortens the way.
+    pub fn at(&self, k: f64, near: Option<&Eigenmode>) -> Result<Eigenmode, Failure> {
+        let metric = self.metric(k);
+        let mut vector = near.map_or_else(|| self.generic(&metric), |near| Ok(near.vector.to_vec()))?;
+        let mut reached = self.normalise(&mut vector, k);
+        // ρ lies between `low` and `high`. The next trial lies the share `reach` above `low`.
+        let mut low = reached;
+        let mut high = f64::INFINITY;
+        let mut reach = near.map_or(1.0, |near| (k / near.k).ln().powi(2).max(0.5 * CERTIFIED));
+        for _ in 0..MOST_FACTORISATIONS {
+            let shift = (low * (1.0 + reach)).min(0.5 * (low + high).max(low * (2.0 + CERTIFIED)));
+            let mut shifted = metric.clone();
+            shifted.add_scaled(-1.0 / shift, &self.coupling);
+            let Some(factors) = shifted.factor() else {
+                low = shift;
+                reach *= 8.0;
+                continue;
+            };
+            high = shift;
+            for _ in 0..2 {
+                vector = metric.times(&vector);
+                factors.solve(&mut vector);
+            }
+            let before = std::mem::replace(&mut reached, self.normalise(&mut vector, k));
+            if high < reached * (1.0 + CERTIFIED) {
+                return Ok(Eigenmode { k, lambda: reached * reached, vector: vector.into() });
+            }
+            low = low.max(reached);
+            reach = (0.01 * (1.0 - before / reached).powi(2)).max(0.5 * CERTIFIED);
+        }
+        Err(Failure::Stagnated)
+    }
+}

@@ -1,0 +1,57 @@
+//! The parts of the proof, against closed forms and finer sampling.
+
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::spectral::elements::Elements;
+use crate::theory::ceiling::forms::Parity;
+use crate::theory::ceiling::path::CeilingPath;
+use crate::theory::ceiling::profile::Profile;
+use crate::theory::ceiling::scan::{cover, modes_at};
+use crate::theory::ceiling::spectrum::Spectrum;
+use crate::theory::onset::Onset;
+use std::f64::consts::PI;
+
+#[test]
+fn for_conduction_lambda_is_the_inverse_of_the_onset_in_both_parities() {
+    let elements = Elements::new(8, 14);
+    let conduction = vec![1.0; elements.z.len()];
+    for problem in Problem::ALL {
+        for (parity, rows) in [(Parity::Even, 1), (Parity::Odd, 2)] {
+            let spectrum = Spectrum::new(problem, &elements, &conduction, parity);
+            for k in [0.01, 1.0, PI, 40.0] {
+                let product = spectrum.at(k, None).unwrap().lambda * Onset::at(problem, rows, k).ra;
+                assert!((product - 1.0).abs() < 1e-11, "{problem}, {parity:?}, {k}: {product}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_cover_finds_a_peak_that_lies_between_its_first_samples() {
+    let elements = Elements::new(3, 12);
+    let conduction = vec![1.0; elements.z.len()];
+    for (problem, onset) in Problem::ALL.into_iter().zip([4.0 * PI * PI, 27.0 * PI.powi(4) / 4.0, 1707.7617771]) {
+        let spectrum = Spectrum::new(problem, &elements, &conduction, Parity::Even);
+        let modes = modes_at(&spectrum, &[0.01, 500.0]).unwrap();
+        let (bound, _) = cover(problem, &spectrum, modes, 0.0).unwrap();
+        assert!((1.0..1.0 + 3e-9).contains(&(bound * onset)), "{problem}: {}", bound * onset);
+    }
+}
+
+#[test]
+fn no_wavenumber_exceeds_the_proved_lambda_on_a_much_finer_grid() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for (problem, pe) in Problem::ALL.into_iter().zip([150.0, 7e4, 2e5]) {
+        let Profile { rolls, values, lambda, .. } =
+            CeilingPath::new(problem).unwrap().at(Strength::Pe(pe)).unwrap().profile.unwrap();
+        let finer = Elements::new(rolls.elements.elements.len() + 4, 26);
+        let profile = finer.interpolate(&rolls.elements, &values);
+        for parity in [Parity::Even, Parity::Odd] {
+            let spectrum = Spectrum::new(problem, &finer, &profile, parity);
+            let anywhere: Vec<f64> = (0..30).map(|_| 10_f64.powf(8.0 * rng.f64() - 3.0)).collect();
+            for k in anywhere.into_iter().chain(rolls.rolls.iter().map(|roll| roll.k)) {
+                assert!(spectrum.at(k, None).unwrap().lambda <= lambda, "{problem}, {parity:?}, {k}");
+            }
+        }
+    }
+}
