@@ -4,6 +4,8 @@ from measure import PROGRAM, ROOT, header, measure, row, write_csv
 
 PROBLEMS = {"energy": "energy", "stress-free": "enstrophy", "no-slip": "enstrophy --walls no-slip"}
 TABLE = ROOT / "scripts/wall2wall/ceilings.csv"
+# The energy ceiling has a corner where the maximum principle takes over, which a line between far points would cut.
+TABLE_PE = dict.fromkeys(PROBLEMS, "0.1:1e4,1e5,1e6,1e7,1e8,1e9") | {"energy": "0.1:1e3,410,420,430,440,1e12"}
 
 
 def ceiling(name: str, options: str) -> list[str]:
@@ -21,8 +23,7 @@ def main() -> None:
             row(name, pe, f"{at['ceiling']:.9g}", len(at["wavenumbers"]), f"{gap:.0e}", *cost)
     rows = []
     for name in PROBLEMS:
-        strengths = "--per-decade 12 --pe " + ("0.1:1e3,1e12" if name == "energy" else "0.1:1e4,1e5,1e6,1e7,1e8,1e9")
-        found = measure(ceiling(name, strengths), cores=2).result["ceilings"]
+        found = measure(ceiling(name, f"--per-decade 12 --pe {TABLE_PE[name]}"), cores=2).result["ceilings"]
         rows += [[name, at["pe"], at["ceiling_minus_one"]] for at in found]
     write_csv(TABLE, ["problem", "pe", "ceiling_minus_one"], rows)
 

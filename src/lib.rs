@@ -14,7 +14,8 @@
 //! ```
 //!
 //! A [`Branch`] goes on from one strength to the next, and reports to an [`Observer`]. [`Solution::write`] stores a
-//! flow in HDF5, and [`theory`] has the closed forms and the ceiling on Nu for all flows. An `Ok` is always converged and resolved.
+//! flow in HDF5, and [`theory`] has the closed forms and the ceiling on Nu for all flows. An `Ok` is always converged
+//! and resolved.
 //!
 //! The library never prints and never exits. It computes on the current rayon pool, and its results do not depend on
 //! the number of threads.
@@ -36,7 +37,8 @@ pub mod theory {
     //! The [`ceiling`](fn@ceiling) on Nu for all flows, and the closed forms: weak flows, a-priori bounds, and the
     //! composite, exact and limiting solutions.
     //!
-    //! The closed forms are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip walls added.
+    //! The closed forms are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip
+    //! walls added.
     //!
     //! ```
     //! use wall2wall::{Problem, Request, Strength, theory};

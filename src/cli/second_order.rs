@@ -126,7 +126,10 @@ pub fn examine(
     if let Some(out) = args.direction_file(file)? {
         footprint::check_points(nx, nz)?;
         let gamma = solution.summary.gamma * scope.periods as f64;
-        let own = json!({ "pe": solution.summary.pe, "gamma": gamma, "nx": nx, "nz": nz, "eigenvalue": first.value, "periods": scope.periods, "command": context.command });
+        let own = json!({
+            "pe": solution.summary.pe, "gamma": gamma, "nx": nx, "nz": nz,
+            "eigenvalue": first.value, "periods": scope.periods, "command": context.command,
+        });
         let attributes = record::of_problem(solution.problem()).into_iter().chain(record::named(&own)).collect();
         Content {
             kind: kind::DISTURBANCE,

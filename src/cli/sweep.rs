@@ -171,7 +171,10 @@ fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), Com
             &format!("{:.1} %", 100.0 * share),
         ]));
         let points: Vec<f64> = spec.points.iter().map(|point| point.value()).collect();
-        branches.push(json!({ "branch": name, "points": points, "nx": nx, "nz": nz, "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share }));
+        branches.push(json!({
+            "branch": name, "points": points, "nx": nx, "nz": nz,
+            "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share,
+        }));
     }
     let ask = (footprint::MARGIN * most / 2_f64.powi(20) / 100.0).ceil() * 100.0;
     let advice = format!(
@@ -180,7 +183,10 @@ fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), Com
         gibibytes(most)
     );
     context.terminal.result(
-        json!({ "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round(), "mem_per_cpu": format!("{ask}M") }),
+        json!({
+            "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round(),
+            "mem_per_cpu": format!("{ask}M"),
+        }),
         &(columns(&rows) + &advice),
     )
 }

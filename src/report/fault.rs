@@ -3,7 +3,9 @@
 //! A fault's text gives the cause. It names no option of the command line: `cli::remedy` adds what to type.
 
 use crate::report::facts::{Conflict, Defect, Failure, Obstacle, Place, Purpose, Shortage, Shortcoming};
-use crate::report::numbers::{gibibytes, rounded, short};
+#[cfg(feature = "mpi")]
+use crate::report::numbers::gibibytes;
+use crate::report::numbers::{rounded, short};
 use std::path::PathBuf;
 
 #[derive(Clone, Debug, thiserror::Error)]

@@ -41,6 +41,7 @@ pub struct Assignment {
     /// Where the results go.
     pub out: Option<std::path::PathBuf>,
     /// Text that differs wherever the work does.
+    #[cfg_attr(not(feature = "mpi"), expect(dead_code, reason = "only ranks compare their work"))]
     pub signature: String,
     /// About the peak memory of each task that may run beside others, in bytes.
     pub memory: Vec<f64>,

@@ -106,7 +106,7 @@ fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
 }
 
 impl SearchPlan {
-    /// The roll, the stored flow, the `given` all_levels or else those that suit this Pe, and `random` more drawn from `seed`.
+    /// The roll, the stored flow, the `given` levels or else those that suit this Pe, and `random` more drawn from `seed`.
     pub fn new(
         request: Request,
         pe: f64,

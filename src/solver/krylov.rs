@@ -16,7 +16,8 @@ pub trait Operator {
     fn precondition(&mut self, v: &mut [f64]);
 }
 
-/// A workspace for systems of one size. A solve is [`KrylovSolver::estimate`], [`KrylovSolver::solve`] and [`KrylovSolver::add_to`].
+/// A workspace for systems of one size. A solve is [`KrylovSolver::estimate`], [`KrylovSolver::solve`] and
+/// [`KrylovSolver::add_to`].
 pub struct KrylovSolver {
     gmres: Gmres,
     /// The size of each unknown.

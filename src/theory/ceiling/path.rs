@@ -26,8 +26,9 @@ const STRONG_PE: f64 = 1e7;
 /// Above this Pe, V is so small away from the walls that the way needs a higher degree too.
 const VERY_STRONG_PE: f64 = 1.5e9;
 
-/// The factor on Pe in one step.
+/// The factor on Pe in one step, and twice the steps that span every Pe.
 const STEP: f64 = 2.0;
+const MOST_STEPS: usize = 120;
 
 /// Newton's method ends with a step this short, on the way and for an answer.
 const COARSE_TOLERANCE: f64 = 1e-5;
@@ -118,7 +119,7 @@ impl CeilingPath {
         if matches!(strength, Strength::Pe(pe) if pe > last) {
             return Ok(false);
         }
-        loop {
+        for _ in 0..MOST_STEPS {
             let transport = &self.transport;
             let distance = match strength {
                 // Near the onset the coarse elements' error in Ra would lead astray.
@@ -136,6 +137,7 @@ impl CeilingPath {
             self.transport = self.rolls.maximise(pe, transport, COARSE_TOLERANCE)?;
             self.complete()?;
         }
+        Err(Failure::Stagnated)
     }
 
     /// The best profile, and an Nu − 1 below which none bounds the flows.
@@ -233,7 +235,8 @@ pub fn ceilings_along(problem: Problem, all: &[f64]) -> Vec<Option<f64>> {
     let at = |&pe: &f64| {
         let near = last.as_ref().filter(|last| last.proved_by == Proof::Profile && pe < CLOSE * last.pe);
         if let Some(profile) = near.and_then(|near| near.profile.as_ref()) {
-            return Some(rounded_up(profile.bound(Strength::Pe(pe))));
+            let a_priori = scaling::bound(problem, Strength::Pe(pe))?;
+            return Some(rounded_up(profile.bound(Strength::Pe(pe)).min(a_priori.nu_minus_one)));
         }
         last = path.as_mut()?.at(Strength::Pe(pe.max(*PE_LIMITS.start()))).ok();
         last.as_ref().map(|last| last.ceiling)

@@ -55,7 +55,8 @@ const STALE: usize = 14;
 /// Tails at which a grid grows. On a coarser grid the ascent would favour flows whose losses lie past the last mode.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
 
-/// At fixed energy the plumes on the way are as thin as the boundary layer, and the preconditioner couples all their harmonics.
+/// At fixed energy the plumes on the way are as thin as the boundary layer, and the preconditioner couples all their
+/// harmonics.
 const LARGEST_ENERGY_GRID: usize = 60_000;
 
 /// The numbers that steer an ascent.

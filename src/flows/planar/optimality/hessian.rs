@@ -207,7 +207,8 @@ impl<'a> Hessian<'a> {
     /// −K's eigenvalue for an estimate of one of (K + σ)⁻¹, from solves to `tolerance`.
     fn eigenvalue(&self, estimate: &Ritz, tolerance: f64) -> Eigenvalue {
         let distance = 1.0 / estimate.value;
-        // The preconditioner misses how small the smallest eigenvalues are. So a solve errs by its tolerance in K, not in K⁻¹.
+        // The preconditioner misses how small the smallest eigenvalues are. So a solve errs by its tolerance in K, not
+        // in K⁻¹.
         let error = estimate.error * distance * distance + 2.0 * self.shortfall * tolerance * distance.max(1.0);
         Eigenvalue { value: self.shift - distance, error, class: self.class }
     }

@@ -143,7 +143,8 @@ impl Curvature {
         let flow = flow.repeated(scope.periods);
         let is_taken = |class: &Class| !scope.is_partial || !class.midplane && (class.alternation || !class.mirror);
         let mut classes: Vec<Class> = Class::all(grid.symmetry).filter(is_taken).collect();
-        // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier apart.
+        // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier
+        // apart.
         let mut together =
             if scope.wanted.count == 1 && !scope.is_partial && grid.size() < AFFORDABLE { classes.len() } else { 1 };
         if scope.stops_at_saddle {
