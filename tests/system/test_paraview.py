@@ -7,8 +7,8 @@ import matplotlib.image
 import pytest
 from support import ROOT, run
 
-# Debian's ParaView belongs to Debian's Python.
-PVPYTHON = ["env", "PATH=/usr/bin:/bin", "xvfb-run", "-a", "pvpython"]
+# Debian's ParaView belongs to Debian's Python. It connects more than once, so the X server must not reset in between.
+PVPYTHON = ["env", "PATH=/usr/bin:/bin", "xvfb-run", "-a", "-s", "-noreset -screen 0 1280x1024x24", "pvpython"]
 
 PROBE = """
 import json, sys
