@@ -193,6 +193,20 @@ pub fn read(path: &Path) -> Result<(Branch, Identity), Fault> {
 
 /// As [`read`], from a file that is open.
 pub fn read_from(stored: &StoredFile) -> Result<(Branch, Identity), Fault> {
+    let branch = read_coarse(stored)?;
+    stored.read(|file, attributes| {
+        let refinement = file.group("refinement").ok().map(|group| read_refinement(&group, branch.request.problem));
+        Ok((Branch { refinement: refinement.transpose()?, ..branch }, h5::parse(attributes)?))
+    })
+}
+
+/// Where a stored branch stands.
+pub fn progress(path: &Path) -> Option<Progress> {
+    read_coarse(&StoredFile::open(path).ok()?).ok()?.progress()
+}
+
+/// A stored branch without its refinement, which is most of the file.
+fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
     stored.read(|file, attributes| {
         let request = record::request(attributes)?;
         let problem = request.problem;
@@ -209,15 +223,14 @@ pub fn read_from(stored: &StoredFile) -> Result<(Branch, Identity), Fault> {
             landed,
         };
         let arclength = part("arclength").map(|group| read_arclength(&group, problem, optimal)).transpose()?;
-        let branch = Branch {
+        Ok(Branch {
             request,
             route: Route { origin: None, history: Some(history), stage, arclength, control },
-            refinement: part("refinement").map(|group| read_refinement(&group, problem)).transpose()?,
+            refinement: None,
             rows,
             work: h5::parse(attributes)?,
             family: h5::parse::<FamilyAttribute>(attributes)?.flow,
-        };
-        Ok((branch, h5::parse(attributes)?))
+        })
     })
 }
 

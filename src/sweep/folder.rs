@@ -11,7 +11,7 @@ use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::lock::Lock;
-use crate::store::record::{self};
+use crate::store::record;
 use crate::store::xdmf;
 use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
 use serde::{Deserialize, Serialize};
@@ -244,10 +244,7 @@ impl Folder {
     pub fn status(&self, spec: &BranchSpec) -> BranchStatus {
         let finished = spec.points.len() - self.pending(spec).len();
         let failure = std::fs::read(self.file(spec, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
-        let at_pe = checkpoint::read(&self.checkpoint(spec, false))
-            .ok()
-            .and_then(|(branch, _)| branch.progress())
-            .map(|at| at.pe);
+        let at_pe = checkpoint::progress(&self.checkpoint(spec, false)).map(|at| at.pe);
         BranchStatus { branch: spec.name(), finished, points: spec.points.len(), at_pe, failure }
     }
 }
