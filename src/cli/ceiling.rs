@@ -2,7 +2,7 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Output, Physics};
+use crate::cli::options::{Output, Physics, Ranges};
 use crate::cli::terminal::{columns, outward, row};
 use crate::cli::values::{self, List};
 use crate::problem::parameters::{Strength, Width};
@@ -19,7 +19,6 @@ use crate::theory::ceiling::path::CeilingPath;
 use crate::theory::exact;
 use clap::Args;
 use serde_json::{Value, json};
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 pub const CEILING_EXAMPLES: &str = "Examples:
@@ -38,15 +37,8 @@ const TABLE_COLUMNS: [&str; 8] =
 pub struct CeilingOptions {
     #[command(flatten)]
     pub physics: Physics,
-    /// The Péclet number, a list such as 10,59.4, or a range such as 1:1e5 with both ends included
-    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub pe: Option<List<RangeInclusive<f64>>>,
-    /// Rayleigh numbers, Pe²/(Nu − 1), instead of Pe
-    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub ra: Option<List<RangeInclusive<f64>>>,
-    /// Points in each decade of a range
-    #[arg(long, value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
-    pub per_decade: usize,
+    #[command(flatten)]
+    pub ranges: Ranges,
     #[command(flatten)]
     pub output: Output,
 }
@@ -54,14 +46,9 @@ pub struct CeilingOptions {
 impl CeilingOptions {
     /// Ascending, once each.
     fn strengths(&self) -> Result<Vec<Strength>, CommandError> {
-        let given = self
-            .pe
-            .as_ref()
-            .map(|list| (list, Strength::Pe(1.0)))
-            .or(self.ra.as_ref().map(|list| (list, Strength::Ra(1.0))));
         let (List(ranges), kind) =
-            given.ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
-        let mut strengths = values::strengths(ranges, kind, self.per_decade, MOST_STRENGTHS + 1)?;
+            self.ranges.given().ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
+        let mut strengths = values::strengths(ranges, kind, self.ranges.per_decade, MOST_STRENGTHS + 1)?;
         if strengths.len() > MOST_STRENGTHS {
             return Err(CommandError::input(format!(
                 "a table holds at most {MOST_STRENGTHS} strengths: lower --per-decade"

@@ -3,7 +3,7 @@
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::store::lock::Lock;
-use crate::store::solution::{self};
+use crate::store::solution;
 use crate::store::xdmf;
 use crate::sweep::folder::Folder;
 use crate::sweep::summary::SummaryTable;

@@ -1,7 +1,7 @@
 //! The groups of options that several commands share.
 
 use crate::cli::error::CommandError;
-use crate::cli::values::{self, Constraint};
+use crate::cli::values::{self, Constraint, List};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Problem, Walls};
 use crate::problem::request::Request;
@@ -9,6 +9,7 @@ use crate::report::parse::parse_number;
 use crate::store::atomic;
 use crate::store::xdmf;
 use clap::Args;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -39,6 +40,21 @@ pub struct Case {
     /// The width of one cell, which is half the period, or "optimal" [default: optimal]
     #[arg(long, allow_hyphen_values = true)]
     pub gamma: Option<Width>,
+}
+
+/// Many strengths.
+#[derive(Args)]
+#[command(next_help_heading = "Problem")]
+pub struct Ranges {
+    /// Péclet numbers: a list such as 10,59.4, or a range such as 1:1e5 with both ends included
+    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
+    pub pe: Option<List<RangeInclusive<f64>>>,
+    /// Rayleigh numbers, Pe²/(Nu − 1), instead of Pe; a sweep leaves out those below a branch's onset
+    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
+    pub ra: Option<List<RangeInclusive<f64>>>,
+    /// Points in each decade of a range
+    #[arg(long, value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
+    pub per_decade: usize,
 }
 
 #[derive(Args)]
@@ -117,6 +133,13 @@ impl Case {
     /// `request` with this width and that mode, where they are given.
     pub fn shape(&self, mode: Option<&Mode>, request: Request) -> Request {
         Request { width: self.gamma.unwrap_or(request.width), mode: mode.unwrap_or(&request.mode).clone(), ..request }
+    }
+}
+
+impl Ranges {
+    /// The ranges of Pe or of Ra, with a strength of their kind.
+    pub fn given(&self) -> Option<(&List<RangeInclusive<f64>>, Strength)> {
+        self.pe.as_ref().zip(Some(Strength::Pe(0.0))).or(self.ra.as_ref().zip(Some(Strength::Ra(0.0))))
     }
 }
 

@@ -18,7 +18,7 @@ use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
-use crate::store::record::{self};
+use crate::store::record;
 use crate::store::solution::{self, Content};
 use clap::Args;
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Output, Physics, Resolution, Running, no_strength};
+use crate::cli::options::{Output, Physics, Ranges, Resolution, Running, no_strength};
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::status;
@@ -38,18 +38,11 @@ pub const SWEEP_EXAMPLES: &str = "Examples:
 pub struct SweepOptions {
     #[command(flatten)]
     pub physics: Physics,
-    /// Péclet numbers: a list such as 10,59.4, or a range such as 1:1e5 with both ends included
-    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub pe: Option<List<RangeInclusive<f64>>>,
-    /// Rayleigh numbers, instead of Pe; those below a branch's onset are left out
-    #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub ra: Option<List<RangeInclusive<f64>>>,
+    #[command(flatten)]
+    pub ranges: Ranges,
     /// Multipliers, instead of Pe
     #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
     pub mu: Option<List<RangeInclusive<f64>>>,
-    /// Points in each decade of a range
-    #[arg(long, value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
-    pub per_decade: usize,
     /// Cell widths, a branch for each; "optimal" may be one [default: optimal]
     #[arg(long, value_parser = values::list::<Width>, allow_hyphen_values = true)]
     pub gamma: Option<List<Width>>,
@@ -111,12 +104,11 @@ impl SweepObserver for Log<'_> {
 fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     let stored = args.from.as_deref().map(read_resolved).transpose()?;
     let request = args.resolution.apply(args.physics.request(stored.as_ref().map(Solution::request))?);
-    let kinds = [(&args.pe, Strength::Pe(0.0)), (&args.ra, Strength::Ra(0.0)), (&args.mu, Strength::Mu(0.0))];
-    let (ranges, kind) =
-        kinds.into_iter().find_map(|(ranges, kind)| Some((&ranges.as_ref()?.0, kind))).ok_or_else(no_strength)?;
+    let (List(ranges), kind) =
+        args.ranges.given().or(args.mu.as_ref().zip(Some(Strength::Mu(0.0)))).ok_or_else(no_strength)?;
     let widths = args.gamma.clone().map_or(vec![request.width], |list| list.0);
     let modes = args.mode.clone().map_or(vec![request.mode.clone()], |list| list.0);
-    let points = values::strengths(ranges, kind, args.per_decade, MOST_SWEEP_POINTS + 1)?;
+    let points = values::strengths(ranges, kind, args.ranges.per_decade, MOST_SWEEP_POINTS + 1)?;
     if points.len() * widths.len() * modes.len() > MOST_SWEEP_POINTS {
         return Err(CommandError::input(format!(
             "a sweep holds at most {} points: lower --per-decade, or split it",

@@ -6,7 +6,7 @@ use crate::cli::terminal::columns;
 use crate::cli::values;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
-use crate::sweep::analysis::{self};
+use crate::sweep::analysis;
 use crate::sweep::folder::{Folder, TABLES};
 use clap::Args;
 use serde_json::{Map, Value};

@@ -5,7 +5,7 @@ use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Output, Physics, Resolution, no_strength};
 use crate::cli::terminal::{columns, row};
 use crate::cli::values;
-use crate::flows::planar::state::closed_form::{self};
+use crate::flows::planar::state::closed_form;
 use crate::problem::parameters::Mode;
 use crate::problem::request::Request;
 use crate::report::numbers::{rounded, short};

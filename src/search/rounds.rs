@@ -48,7 +48,7 @@ pub struct Findings {
     pub starts: Vec<(String, StartStatus)>,
 }
 
-/// What the leader keeps of an record.
+/// What the leader keeps of a record.
 struct StartSummary {
     index: usize,
     name: String,

@@ -8,7 +8,7 @@ use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{LEAST_POINTS, Request};
 use crate::report::fault::Fault;
-use crate::store::record::{self};
+use crate::store::record;
 
 /// The harmonics of the levels of each default start. Odd ones keep the roll's symmetry, and even ones do not. An ascent
 /// from 1, 3, 9 often ends on 1, 3, 7, so that series, each term twice the last plus the one before, is tried too.

@@ -13,7 +13,7 @@ use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
-use crate::store::record::{self};
+use crate::store::record;
 use crate::store::state;
 use crate::store::xdmf;
 use hdf5::File;

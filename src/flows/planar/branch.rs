@@ -11,7 +11,7 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::solution::{Answer, Solution};
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::{Strength, Width};
@@ -130,10 +130,14 @@ impl Branch {
         Stack::new(self.request.problem, if self.request.problem == Problem::NO_SLIP { 1 } else { self.rows })
     }
 
+    /// The Ra below which this branch has no flow.
+    fn onset(&self) -> f64 {
+        Onset::new(self.request.problem, self.rows, self.request.width).ra
+    }
+
     /// Refuses a strength at which this branch has no flow.
     pub(crate) fn check_onset(&self, strength: Strength) -> Result<(), Fault> {
-        let Request { problem, width, .. } = self.request;
-        let onset = Onset::new(problem, self.rows, width).ra;
+        let onset = self.onset();
         let onset = match strength {
             Strength::Ra(ra) if ra <= onset => onset,
             Strength::Mu(mu) if mu >= 2.0 / onset => 2.0 / onset,
@@ -144,7 +148,7 @@ impl Branch {
             value: strength.value(),
             onset,
             rows: self.rows,
-            gamma: width.to_string(),
+            gamma: self.request.width.to_string(),
         })
     }
 
@@ -164,8 +168,7 @@ impl Branch {
     pub(crate) fn advance(&mut self, strength: Strength, monitor: &dyn Monitor) -> Result<Answer, Fault> {
         self.admit(strength)?;
         self.count_rows(strength)?;
-        let onset = Onset::new(self.request.problem, self.rows, self.request.width).ra;
-        let refined = match NearOnset::new(strength, onset).filter(|_| self.family == Family::Roll) {
+        let refined = match NearOnset::new(strength, self.onset()).filter(|_| self.family == Family::Roll) {
             None => self.refined(strength, monitor)?,
             Some(near) => {
                 let request = Request { tol: self.request.tol.min(near.tol()), ..self.request.clone() };

@@ -11,7 +11,7 @@ use crate::flows::planar::continuation::weak_flow::LAST_RESONANT;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
@@ -181,7 +181,7 @@ fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
 }
 
 impl Arclength {
-    /// Starts near `flow`, at `pe`, in the direction of `heading`.
+    /// Starts near `start`, at its Pe, in the direction of `heading`.
     pub fn new(
         corrector: &mut Corrector,
         start: &Point,
@@ -214,7 +214,8 @@ impl Arclength {
 
     /// Whether the first flow with this strength may lie before the last step, so that only a new start can find it.
     pub fn has_passed(&self, strength: Strength) -> bool {
-        self.control.level(strength) <= *{ self.control }.levels()[strength.index()]
+        let ArclengthControl { level_of_pe, level_of_ra, level_of_mu, .. } = self.control;
+        self.control.level(strength) <= [level_of_pe, level_of_ra, level_of_mu][strength.index()]
     }
 
     /// Steps on to the first flow with `strength`, and tells `record` of each step.

@@ -6,7 +6,7 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};

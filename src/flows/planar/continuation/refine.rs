@@ -7,7 +7,7 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::{Correction, Corrector};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;

@@ -10,7 +10,7 @@ use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::disturbance::EscapeDirection;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;

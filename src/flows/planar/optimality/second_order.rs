@@ -8,7 +8,7 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::disturbance::{Class, Disturbance, EscapeDirection};
 use crate::flows::planar::optimality::hessian::{Eigenvalue, Hessian, Leading, Wanted};
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::footprint::{self};
+use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::forecast::estimate;
 use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::flows::planar::state::resolution::Spectra;
