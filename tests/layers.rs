@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 21] = [
+const LAYERS: [&str; 22] = [
     "report",
     "runtime",
     "solver",
@@ -20,6 +20,7 @@ const LAYERS: [&str; 21] = [
     "flows::planar::continuation",
     "flows::planar::optimality",
     "flows::planar",
+    "flows::spatial",
     "flows",
     "store",
     "sweep",

@@ -2,7 +2,8 @@
 
 use crate::api::error::Error;
 use crate::flows::planar::solution::Solution;
-use crate::store::solution::{Content, read_resolved};
+use crate::store::content::Content;
+use crate::store::solution::read_resolved;
 use crate::store::xdmf;
 use std::path::Path;
 

@@ -14,6 +14,7 @@ use clap::{Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   wall2wall solve  --constraint enstrophy --pe 1e4 --out flow.h5
+  wall2wall solve  --constraint enstrophy --walls no-slip --pe 1e4 --dim 3
   wall2wall verify flow.h5 --second-order
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall sweep  --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --out run
@@ -44,7 +45,7 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Compute one stationary flow: the roll, or a stored flow continued
+    /// Compute one stationary flow: the roll, a 3D flow, or a stored flow continued
     #[command(after_help = SOLVE_EXAMPLES)]
     Solve(SolveOptions),
     /// Trace many branches into a folder, on threads or MPI ranks; the same command resumes

@@ -1,16 +1,16 @@
 //! How a command fails: a message with its remedy, and an exit code.
 
 use crate::cli::remedy::explain;
-use crate::flows::planar::solution::Solution;
 use crate::report::fault::{Fault, FaultKind};
+use crate::store::h5::Attributes;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct CommandError {
     pub kind: FaultKind,
     pub message: String,
-    /// The flow on a grid that was too coarse.
-    pub estimate: Option<Box<Solution>>,
+    /// The numbers of a flow whose grid was too coarse.
+    pub estimate: Option<Box<Attributes>>,
 }
 
 impl CommandError {

@@ -2,8 +2,8 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
+use crate::store::any;
 use crate::store::lock::Lock;
-use crate::store::solution;
 use crate::store::xdmf;
 use crate::sweep::folder::Folder;
 use crate::sweep::summary::SummaryTable;
@@ -21,7 +21,7 @@ pub struct ExpandOptions {
 pub fn run(context: &Context, args: &ExpandOptions) -> Result<(), CommandError> {
     let mut expanded = 0;
     let mut expand = |file: &Path| -> Result<(), CommandError> {
-        expanded += usize::from(solution::expand(file)?);
+        expanded += usize::from(any::expand(file)?);
         let sidecar = xdmf::beside(file);
         if xdmf::is_foreign(&sidecar) {
             context.terminal.say(&format!("{} is your own file, and is left as it is", sidecar.display()));

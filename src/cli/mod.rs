@@ -1,12 +1,15 @@
 //! The command line: arguments, job files, progress and exit codes.
 
+mod advice;
 mod ceiling;
 mod commands;
 mod context;
 mod error;
 mod expand;
+mod findings;
 mod job;
 mod options;
+mod outcome;
 mod parallel;
 mod remedy;
 mod search;

@@ -4,7 +4,8 @@ use crate::cli::error::CommandError;
 use crate::cli::values::{self, Constraint, List};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Problem, Walls};
-use crate::problem::request::Request;
+use crate::problem::request::{Request, Span};
+use crate::problem::symmetry::Symmetry;
 use crate::report::parse::parse_number;
 use crate::store::atomic;
 use crate::store::xdmf;
@@ -42,6 +43,30 @@ pub struct Case {
     pub gamma: Option<Width>,
 }
 
+/// Two dimensions or three.
+#[derive(Args)]
+pub struct Dimensions {
+    /// 2 for flows that do not vary in y, or 3 [default: 2]
+    #[arg(long, value_name = "2|3", help_heading = "Problem", value_parser = values::dim, allow_negative_numbers = true)]
+    pub dim: Option<usize>,
+    /// What a 3D flow keeps beside its mirrors in x and y: full, midplane, alternation or mirrors [default: full]
+    #[arg(long, value_name = "CLASS", help_heading = "Problem", value_parser = Symmetry::parse)]
+    pub symmetry: Option<Symmetry>,
+    /// Points over the full period in y [default: as many as --tol needs]
+    #[arg(long, help_heading = "Resolution", value_parser = values::count, allow_negative_numbers = true)]
+    pub ny: Option<usize>,
+}
+
+/// The same, for one cell.
+#[derive(Args)]
+pub struct Cell {
+    #[command(flatten)]
+    pub dimensions: Dimensions,
+    /// Half the period in y of a 3D flow, or "optimal" [default: optimal]
+    #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
+    pub gamma_y: Option<Width>,
+}
+
 /// Many strengths.
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
@@ -60,7 +85,7 @@ pub struct Ranges {
 #[derive(Args)]
 #[command(next_help_heading = "Resolution")]
 pub struct Resolution {
-    /// The largest relative spectral tail [default: 1e-7, for Nu to 1e-9]
+    /// The largest relative spectral tail, and 100 times the widest bracket [default: 1e-7, and 1e-4 in 3D]
     #[arg(long, value_parser = parse_number, allow_hyphen_values = true)]
     pub tol: Option<f64>,
     /// Points over the full period [default: as many as --tol needs]
@@ -134,6 +159,50 @@ impl Case {
     pub fn shape(&self, mode: Option<&Mode>, request: Request) -> Request {
         Request { width: self.gamma.unwrap_or(request.width), mode: mode.unwrap_or(&request.mode).clone(), ..request }
     }
+}
+
+impl Dimensions {
+    /// `request` in these dimensions. `planar` names an option that was given and that only two have.
+    pub fn apply(
+        &self,
+        request: Request,
+        gamma_y: Option<Width>,
+        planar: Option<&str>,
+    ) -> Result<Request, CommandError> {
+        let refuse = |text: String| Err(CommandError::input(text));
+        let spatial =
+            [("--gamma-y", gamma_y.is_some()), ("--ny", self.ny.is_some()), ("--symmetry", self.symmetry.is_some())];
+        let spatial = spatial.into_iter().find_map(|(name, is_given)| is_given.then_some(name));
+        let request = match (self.dim.unwrap_or(request.dim()), request.span, spatial, planar) {
+            (2, Some(_), ..) => {
+                return refuse("the stored flow is three-dimensional: leave out --dim 2, or --from".into());
+            }
+            (2, _, Some(name), _) => {
+                return refuse(format!("{name} is for three-dimensional flows: add --dim 3, or leave it out"));
+            }
+            (2, ..) => return Ok(request),
+            (.., Some(name)) => return refuse(format!("{name} is for two-dimensional flows: leave it out")),
+            (_, None, ..) => Request { width: request.width, ..Request::spatial(request.problem) },
+            _ => request,
+        };
+        let span = request.span.map(|own| Span {
+            width: gamma_y.unwrap_or(own.width),
+            ny: self.ny,
+            symmetry: self.symmetry.unwrap_or(own.symmetry),
+        });
+        Ok(Request { span, ..request })
+    }
+}
+
+impl Cell {
+    pub fn apply(&self, request: Request, planar: Option<&str>) -> Result<Request, CommandError> {
+        self.dimensions.apply(request, self.gamma_y, planar)
+    }
+}
+
+/// `--mode`, if it asks for more than the one row that three-dimensional flows have.
+pub fn other_mode<'a>(modes: impl IntoIterator<Item = &'a Mode>) -> Option<&'static str> {
+    modes.into_iter().any(|mode| *mode != Mode::default()).then_some("--mode")
 }
 
 impl Ranges {

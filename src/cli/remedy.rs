@@ -1,22 +1,24 @@
 //! What to type to get past a fault.
 
-use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Purpose};
+use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
 use crate::report::fault::Fault;
 
 /// What to do about a grid that is too coarse.
 fn finer_grid(grid: GridNeeded) -> String {
-    let sizes = [("--nx", grid.fixed_nx, grid.nx), ("--nz", grid.fixed_nz, grid.nz)];
-    let too_few = sizes.into_iter().filter(|&(_, fixed, needed)| fixed.is_some_and(|fixed| fixed < needed));
-    let raise: Vec<String> = too_few.map(|(option, _, needed)| format!("{option} to {needed} or more")).collect();
-    match (raise.is_empty(), grid.fixed_nx.or(grid.fixed_nz)) {
+    let Points { nx, ny, nz } = grid.points;
+    let sizes = [("--nx", nx), ("--ny", ny.unwrap_or(0)), ("--nz", nz)].into_iter().zip(grid.fixed);
+    let too_few = sizes.filter(|&((_, needed), fixed)| fixed.is_some_and(|fixed| fixed < needed));
+    let raise: Vec<String> = too_few.map(|((option, needed), _)| format!("{option} to {needed} or more")).collect();
+    match (raise.is_empty(), grid.fixed == [None; 3]) {
         (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
-        (true, Some(_)) => "Raise --nx and --nz, or leave the grid to the solver".into(),
-        (true, None) => "Raise --tol".into(),
+        (true, false) => format!("Raise --nx{} and --nz, or leave the grid to the solver", ny.map_or("", |_| ", --ny")),
+        (true, true) => "Raise --tol".into(),
     }
 }
 
 fn for_memory(purpose: Purpose) -> &'static str {
     match purpose {
+        Purpose::SolveOnFixedVolume => "Lower --nx, --ny or --nz, or use more memory",
         Purpose::Solve => "Ask for a weaker flow or a larger --tol, or use more memory",
         Purpose::SolveOnFixedGrid => "Lower --nx or --nz, or use more memory",
         Purpose::Hessian => "Lower --periods or --nx, or use more memory",
@@ -29,6 +31,7 @@ fn for_file(defect: &Defect) -> &'static str {
         Defect::Inaccessible(_) => "Check the path, its permissions and its file system",
         Defect::NotAFile | Defect::NotHdf5 | Defect::Foreign => "Give a file that wall2wall stored with --out",
         Defect::Damaged(_) => "Restore it, or compute it again",
+        Defect::Spatial => "Give a two-dimensional one",
         Defect::Newer { .. } => "Upgrade wall2wall",
         Defect::OtherKind(_) => "Give a file that solve or sweep finished",
     }
@@ -52,6 +55,11 @@ fn remedy(fault: &Fault) -> Option<String> {
     let text = match fault {
         Fault::OtherBranch { .. } => "Leave those options out, or start from rest",
         Fault::Memory { purpose, .. } => for_memory(*purpose),
+        Fault::NoMirror => "Start from another flow, or from rest",
+        Fault::NeedsPe => "Give --pe, not --ra or --mu",
+        Fault::OldProcessor => "Use another node, or --dim 2",
+        Fault::Unfinished { what: "the ascent", obstacle: Obstacle::Memory(_) } => for_memory(Purpose::Solve),
+        Fault::Unfinished { what: "the ascent", .. } => "Raise --tol, or change Pe or the widths a little",
         Fault::Threads { .. } => "Lower --threads",
         Fault::BuiltWithoutMpi { .. } => "Install it with --features mpi, or start one copy, which uses threads",
         #[cfg(feature = "mpi")]

@@ -10,10 +10,13 @@ use crate::flows::planar::optimality::hessian::Wanted;
 use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
+use crate::flows::spatial::climb::Verdict;
+use crate::flows::spatial::solution::Solution as SpatialSolution;
+use crate::problem::symmetry::Symmetry;
 use crate::report::numbers::rounded;
+use crate::store::content::Content;
 use crate::store::layout::kind;
 use crate::store::record;
-use crate::store::solution::Content;
 use clap::Args;
 use serde_json::{Map, Value, json};
 use std::path::Path;
@@ -47,6 +50,16 @@ const EIGENVALUES: usize = 4;
 const ACCURACY: f64 = 1e-7;
 
 impl SecondOrderOptions {
+    /// Refuses the options that a three-dimensional flow does not have.
+    pub fn check_spatial(&self) -> Result<(), CommandError> {
+        if self.periods.unwrap_or(1) > 1 || self.eigenvalues.or(self.nx).is_some() || self.out.is_some() {
+            let text =
+                "--periods, --eigenvalues, --nx and --out are for two-dimensional flows: give --second-order alone";
+            return Err(CommandError::input(text.into()));
+        }
+        Ok(())
+    }
+
     /// The file for the direction, once it is known that it may and can be written.
     pub fn direction_file(&self, flow: &Path) -> Result<Option<&Path>, CommandError> {
         let out = self.out.as_deref();
@@ -131,15 +144,32 @@ pub fn examine(
             "eigenvalue": first.value, "periods": scope.periods, "command": context.command,
         });
         let attributes = record::of_problem(solution.problem()).into_iter().chain(record::named(&own)).collect();
-        Content {
-            kind: kind::DISTURBANCE,
-            attributes,
-            fields: Some(found.direction.sample(found.k, [nx, nz])),
-            state: None,
-        }
-        .overwrite(out)?;
+        Content::planar(kind::DISTURBANCE, attributes, Some(found.direction.sample(found.k, [nx, nz])), None)
+            .overwrite(out)?;
         text += &format!("the first direction is stored in {}\n", out.display());
     }
 
     Ok((values, text))
+}
+
+/// The same for a three-dimensional flow, among all flows of its cell that keep the two mirrors.
+pub fn examine_spatial(
+    context: &Context,
+    solution: &SpatialSolution,
+) -> Result<(Map<String, Value>, String), CommandError> {
+    let verdict = solution.examine(Symmetry::MIRRORS, &|_| {
+        context.terminal.activity("disturbances that keep the mirrors".into(), 0.5);
+        Ok(())
+    })?;
+    let (is_maximum, words) = match verdict {
+        Verdict::Summit(_) => (true, "a local maximum"),
+        Verdict::Saddle => (false, "a saddle"),
+        Verdict::Slope(_) | Verdict::Undecided => {
+            let text =
+                "the flow is neither clearly a maximum nor a saddle. Go on from it with --from and --symmetry mirrors";
+            return Err(CommandError::not_converged(text.into()));
+        }
+    };
+    let text = format!("\n{words} among the flows of this Pe and cell that keep the mirrors in x and y\n");
+    Ok((record::named(&json!({ "local_maximum": is_maximum, "periods": 1 })), text))
 }

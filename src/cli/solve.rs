@@ -1,33 +1,39 @@
 //! `wall2wall solve`.
 
+use crate::cli::advice;
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Case, Output, Physics, Resolution, Running, no_strength};
-use crate::cli::remedy::explain;
+use crate::cli::options::{Case, Cell, Output, Physics, Resolution, Running, no_strength, other_mode};
+use crate::cli::outcome::Outcome;
 use crate::cli::terminal;
+use crate::flows::any::AnySolution;
+use crate::flows::multistart::plan::{Breadth, Origin, Plan};
+use crate::flows::multistart::records::Position;
+use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
-use crate::flows::planar::solution::{Answer, Solution};
-use crate::flows::planar::state::forecast::estimate;
-use crate::flows::summary::{Family, Progress, Summary};
-use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::Problem;
+use crate::flows::planar::solution::Answer;
+use crate::flows::spatial::ascent::Ascent;
+use crate::flows::summary::{Progress, Summary};
+use crate::problem::parameters::{Mode, Strength};
 use crate::problem::request::Request;
-use crate::report::fault::{Fault, FaultKind};
+use crate::report::facts::Defect;
+use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
-use crate::store::atomic;
+use crate::store::any;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
+use crate::store::content::Content;
+use crate::store::entries::{self, Checkpoint};
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::record;
-use crate::store::solution::{self, Content};
 use clap::Args;
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub const SOLVE_EXAMPLES: &str = "Examples:
   wall2wall solve --constraint enstrophy --pe 1e4
   wall2wall solve --constraint energy --pe 1320.5 --gamma 1 --out flow.h5
   wall2wall solve --constraint enstrophy --walls no-slip --ra 1e6 --json
+  wall2wall solve --constraint enstrophy --walls no-slip --pe 1e4 --dim 3 --out cells.h5
   wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5";
 
 #[derive(Args)]
@@ -36,6 +42,8 @@ pub struct SolveOptions {
     pub physics: Physics,
     #[command(flatten)]
     pub case: Case,
+    #[command(flatten)]
+    pub cell: Cell,
     /// The weak flow to start from: its rows of cells, or a sum such as 1+2 [default: 1]
     #[arg(long, allow_negative_numbers = true)]
     pub mode: Option<Mode>,
@@ -49,16 +57,6 @@ pub struct SolveOptions {
     #[command(flatten)]
     pub running: Running,
 }
-
-/// Beside the output: the last good step of an unfinished solve, and a flow whose grid was too coarse.
-const CHECKPOINT: &str = ".checkpoint";
-const UNRESOLVED: &str = ".unresolved";
-
-/// Between no-slip walls, flows that branch near the walls carry more than the best roll from this Pe on.
-const BRANCHING: f64 = 1.46e5;
-
-/// Two cells carry more than one that is this much wider than the best.
-const TOO_WIDE: f64 = 1.6;
 
 struct SolveMonitor<'a> {
     context: &'a Context,
@@ -82,127 +80,97 @@ impl Monitor for SolveMonitor<'_> {
 /// Where a solve starts.
 enum Source {
     Rest,
-    Flow(Box<Solution>),
+    Flow(Box<AnySolution>),
     Checkpoint(Box<Branch>),
+    /// The ascent that had come furthest in a three-dimensional checkpoint.
+    Ascent(Request, Box<Ascent>),
 }
 
 impl Source {
-    fn read(from: Option<&Path>) -> Result<Self, CommandError> {
+    fn read(from: Option<&Path>) -> Result<Self, Fault> {
         let Some(stored) = from.map(StoredFile::open).transpose()? else { return Ok(Self::Rest) };
-        if stored.kind() == kind::CHECKPOINT {
-            return Ok(Self::Checkpoint(checkpoint::read_from(&stored)?.0.into()));
+        match (stored.kind() == kind::CHECKPOINT, stored.is_spatial()) {
+            (false, _) => Ok(Self::Flow(any::read(&stored, &[kind::SOLUTION, kind::UNRESOLVED])?.into())),
+            (true, false) => Ok(Self::Checkpoint(checkpoint::read_from(&stored)?.0.into())),
+            (true, true) => {
+                let Checkpoint { request, entries, .. } = Checkpoint::read(&stored)?;
+                let empty =
+                    Fault::Unreadable { path: stored.path.clone(), defect: Defect::Damaged("it holds no flow".into()) };
+                Ok(Self::Ascent(request, Ascent::clone(&*entries.leader().ok_or(empty)?).into()))
+            }
         }
-        Ok(Self::Flow(solution::read(&stored, &[kind::SOLUTION, kind::UNRESOLVED])?.into()))
     }
 
-    /// The stored request and strength.
-    fn stored(&self) -> Option<(Request, Strength)> {
+    /// The stored request and Pe.
+    fn stored(&self) -> Option<(Request, f64)> {
         match self {
             Self::Rest => None,
-            Self::Flow(solution) => Some((solution.request(), Strength::Pe(solution.summary.pe))),
-            Self::Checkpoint(branch) => Some((branch.request.clone(), Strength::Pe(branch.progress()?.pe))),
+            Self::Flow(solution) => Some((solution.request(), solution.summary().pe)),
+            Self::Checkpoint(branch) => Some((branch.request.clone(), branch.progress()?.pe)),
+            Self::Ascent(request, ascent) => Some((request.clone(), ascent.standing.pe)),
         }
     }
 
-    /// What a checkpoint calls this start: now, and in the first release.
-    fn names(&self) -> [String; 2] {
-        match self {
-            Self::Rest => Default::default(),
-            Self::Flow(solution) => {
-                let kind = if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED };
-                let Summary { pe, nu, .. } = solution.summary;
-                [solution.flow.fingerprint(), format!("{kind} with pe = {pe}, nu = {nu}")]
-            }
-            Self::Checkpoint(branch) => {
-                let fingerprint =
-                    branch.route.history.iter().map(|history| history.current.flow.fingerprint()).collect();
-                [fingerprint, "checkpoint with pe = NaN, nu = NaN".into()]
-            }
+    /// The branch from here, and what a checkpoint calls its start: now, and in the first release.
+    fn branch(self, request: Request) -> Result<(Branch, [String; 2]), Fault> {
+        if let Self::Checkpoint(branch) = self {
+            let fingerprint = branch.route.history.iter().map(|history| history.current.flow.fingerprint()).collect();
+            return Ok((branch.branching_off(request)?, [fingerprint, "checkpoint with pe = NaN, nu = NaN".into()]));
         }
+        let Some(solution) = (if let Self::Flow(solution) = &self { solution.planar() } else { None }) else {
+            return Ok((Branch::from_rest(request)?, Default::default()));
+        };
+        let kind = if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED };
+        let Summary { pe, nu, .. } = solution.summary;
+        let names = [solution.flow.fingerprint(), format!("{kind} with pe = {pe}, nu = {nu}")];
+        Ok((Branch::from_stored(solution, request)?, names))
     }
 
-    fn branch(self, request: Request) -> Result<Branch, Fault> {
+    /// The start of a three-dimensional solve.
+    fn origin(self, request: &Request) -> Result<Option<Origin>, CommandError> {
         match self {
-            Self::Rest => Branch::from_rest(request),
-            Self::Flow(solution) => Branch::from_stored(&solution, request),
-            Self::Checkpoint(branch) => branch.branching_off(request),
+            Self::Rest => Ok(None),
+            Self::Flow(solution) => Ok(Some(Origin::of(&solution, request)?)),
+            Self::Ascent(_, ascent) => {
+                let fingerprint = ascent.flow.fingerprint();
+                Ok(Some(Origin { ascent: Ascent::new(ascent.flow, ascent.standing.pe), fingerprint }))
+            }
+            Self::Checkpoint(_) => Err(CommandError::input(
+                "a two-dimensional checkpoint cannot start a three-dimensional solve: finish it first, without --dim 3"
+                    .into(),
+            )),
         }
     }
 }
 
-/// `fresh`, or the same branch further on if an earlier run has left a checkpoint.
-fn resume(
+fn planar(
     context: &Context,
-    fresh: Branch,
-    path: &Path,
-    origins: &[String],
-    target: &Option<String>,
-    force: bool,
-) -> Result<Branch, CommandError> {
-    if !path.exists() {
-        return Ok(fresh);
-    }
-    let is_same = |saved: &Branch, identity: &Identity| {
-        // The first release did not store the target.
-        let has_target = identity.target.is_none() || identity.target == *target;
-        saved.request.is_same_branch(&fresh.request) && origins.contains(&identity.origin) && has_target
-    };
-    match checkpoint::read(path) {
-        Ok((saved, identity)) if is_same(&saved, &identity) => {
-            context.terminal.note(&format!("resuming from {}", path.display()));
-            Ok(fresh.resumed(saved))
-        }
-        _ if force => Ok(fresh),
-        Ok(_) => Err(CommandError::input(format!(
-            "{} is left from another solve: go on from it with --from, choose another --out, or replace it with --force",
-            path.display()
-        ))),
-        Err(error) => Err(CommandError::input(format!("{}. --force starts afresh without it", explain(&error)))),
-    }
-}
-
-/// Points to `search`, where a better flow than this roll is known.
-fn better_flow(solution: &Solution) -> Option<String> {
-    let problem = solution.problem();
-    let at = solution.summary;
-    let better = match solution.family {
-        Family::Found => return None,
-        _ if at.gamma > TOO_WIDE * estimate(problem, Width::Optimal, at.pe).gamma => {
-            "several narrower cells in this width carry"
-        }
-        _ if at.rows > 1 && solution.request.width == Width::Optimal => "one row of cells carries",
-        _ if problem == Problem::NO_SLIP && at.pe >= BRANCHING && solution.request.width == Width::Optimal => {
-            "flows that branch near the walls carry"
-        }
-        _ if problem == Problem::NO_SLIP && at.pe >= BRANCHING => {
-            "at their best width, flows that branch near the walls carry"
-        }
-        _ => return None,
-    };
-    Some(format!("solve follows the roll, and {better} more: `wall2wall search` finds the best flow that it can"))
-}
-
-pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
-    let mut stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
-    let start = Source::read(args.from.as_deref())?;
-    let (stored, stored_strength) = start.stored().unzip();
-    let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), args.physics.request(stored)?));
-    let strength = args.case.strength().or(stored_strength).ok_or_else(no_strength)?;
-    let origins = start.names();
-    let mut branch = start.branch(request)?;
+    args: &SolveOptions,
+    mut stop: Stop,
+    source: Source,
+    request: Request,
+    strength: Strength,
+) -> Result<(), CommandError> {
+    let (mut branch, origins) = source.branch(request)?;
     branch.admit(strength)?;
-
-    let out = args.output.file()?;
+    let outcome = Outcome::new(context, &args.output)?;
     let target = Some(format!("{} = {:e}", strength.name(), strength.value()));
-    let (saved, unresolved) =
-        out.map(|out| (atomic::suffixed(out, CHECKPOINT), atomic::suffixed(out, UNRESOLVED))).unzip();
-    if let Some(saved) = saved.as_deref().filter(|&saved| Some(saved) != args.from.as_deref()) {
-        branch = resume(context, branch, saved, &origins, &target, args.output.force)?;
+    let saved = outcome.resume(args.from.as_deref(), |path| {
+        let stored = StoredFile::open(path)?;
+        let saved = (!stored.is_spatial()).then(|| checkpoint::read_from(&stored)).transpose()?;
+        Ok(saved.filter(|(saved, identity)| {
+            // The first release did not store the target.
+            let has_target = identity.target.is_none() || identity.target == target;
+            saved.request.is_same_branch(&branch.request) && origins.contains(&identity.origin) && has_target
+        }))
+    })?;
+    if let Some((saved, _)) = saved {
+        branch = branch.resumed(saved);
     }
     stop.heed_slurm();
     let last_grid = branch.request.forecast(strength);
     let identity = Identity { origin: origins[0].clone(), target };
-    let checkpointer = saved.as_deref().map(|saved| Checkpointer::new(saved, identity, &stop));
+    let checkpointer = outcome.checkpoint.as_deref().map(|path| Checkpointer::new(path, identity, &stop));
     let monitor =
         SolveMonitor { context, checkpointer, stop: &stop, final_size: (last_grid.nx() * last_grid.nz()) as f64 };
     let reached = branch.advance(strength, &monitor);
@@ -211,39 +179,56 @@ pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
     let solution = match reached {
         Ok(Answer::Resolved(solution)) => solution,
         Ok(Answer::Unresolved { shortcoming, estimate }) => {
-            if let Some((saved, path)) = saved.as_ref().zip(unresolved.as_ref()) {
-                Content::of(&estimate, false, &context.command, seconds).write(path)?;
-                atomic::remove(saved)?;
-                context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
-            }
-            return Err(CommandError {
-                estimate: Some(estimate.into()),
-                ..Fault::Unresolved(shortcoming.into()).into()
-            });
+            return outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), shortcoming);
         }
         Err(fault) => {
-            let is_kept =
-                matches!(fault.kind(), FaultKind::Stopped | FaultKind::NotConverged) && branch.progress().is_some();
-            if let Some((checkpointer, saved)) = monitor.checkpointer.zip(saved.as_ref()).filter(|_| is_kept) {
-                checkpointer.store(&branch)?;
-                let advice = if let Fault::Stopped = fault { "the same command resumes" } else { "--from takes it" };
-                context.terminal.say(&format!("the last good step is kept in {}: {advice}", saved.display()));
-            }
-            return Err(fault.into());
+            let store = || monitor.checkpointer.map_or(Ok(()), |checkpointer| checkpointer.store(&branch));
+            return outcome.failed(fault, branch.progress().is_some(), store);
         }
     };
-
-    let mut text = terminal::describe(&solution);
-    let advice = better_flow(&solution);
-    text.extend(advice.iter().map(|advice| format!("{advice}\n")));
-    if let Some(out) = out {
-        // Again, in case another run has taken the name meanwhile.
-        args.output.file()?;
-        Content::of(&solution, !args.running.state_only, &context.command, seconds).overwrite(out)?;
-        saved.iter().chain(&unresolved).try_for_each(|path| atomic::remove(path))?;
-        text += &format!("stored in {}\n", out.display());
-    }
+    let mut text = terminal::describe(&solution.request, &solution.summary, solution.family);
     let mut values = record::of_solution(&solution);
-    values.extend(advice.map(|advice| ("advice".into(), advice.into())));
+    advice::add(advice::better_flow(&solution), "advice", &mut values, &mut text);
+    advice::add(advice::third_dimension(solution.problem(), solution.summary.pe), "advice_3d", &mut values, &mut text);
+    text += &outcome.store(|| Ok(Content::of(&solution, !args.running.state_only, &context.command, seconds)))?;
     context.answer(values, "ok", &text)
+}
+
+fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) -> Result<(), CommandError> {
+    let outcome = Outcome::new(context, &args.output)?;
+    let saved = outcome.resume(args.from.as_deref(), |path| Checkpoint::resume(path, plan))?;
+    stop.heed_slurm();
+    let show = |position: &Position| context.terminal.position("", position, position.share);
+    let checkpointer =
+        entries::Checkpointer::new(plan, saved.unwrap_or_default(), outcome.checkpoint.as_deref(), &stop, &show);
+    let Finish { solution, shortcoming, roll } = match plan.run(&checkpointer) {
+        Ok(finish) => finish,
+        Err(fault) => return outcome.failed(fault, checkpointer.has_begun(), || checkpointer.store()),
+    };
+    let seconds = context.start.elapsed().as_secs_f64();
+    let content = |gridded: bool| Content::of_spatial(&solution, gridded, &context.command, seconds);
+    if let Some(shortcoming) = shortcoming {
+        return outcome.unresolved(content(false)?, shortcoming);
+    }
+    let (of_roll, mut text) = terminal::describe_spatial(&solution, &roll);
+    // If the fields do not fit, the same command with --state-only ends at once.
+    checkpointer.store()?;
+    text += &outcome.store(|| content(!args.running.state_only))?;
+    context.answer(record::of_spatial(&solution).into_iter().chain(of_roll).collect(), "ok", &text)
+}
+
+pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
+    let stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
+    let source = Source::read(args.from.as_deref())?;
+    let (stored, stored_pe) = source.stored().unzip();
+    let request = args.cell.apply(args.physics.request(stored)?, other_mode(&args.mode))?;
+    let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), request));
+    let strength = args.case.strength().or(stored_pe.map(Strength::Pe)).ok_or_else(no_strength)?;
+    if request.span.is_none() {
+        return planar(context, args, stop, source, request, strength);
+    }
+    Plan::admit(&request, strength)?;
+    let origin = source.origin(&request)?;
+    let breadth = if origin.is_some() { Breadth::CONTINUATION } else { Breadth::SOLVE };
+    spatial(context, args, stop, &Plan::new(request, strength, origin, breadth)?)
 }

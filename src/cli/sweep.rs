@@ -1,17 +1,20 @@
 //! `wall2wall sweep`.
 
+use crate::cli::advice;
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Output, Physics, Ranges, Resolution, Running, no_strength};
+use crate::cli::options::{Dimensions, Output, Physics, Ranges, Resolution, Running, no_strength, other_mode};
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::status;
 use crate::cli::terminal::{columns, row};
 use crate::cli::values::{self, List, MOST_SWEEP_POINTS};
+use crate::flows::any::AnySolution;
+use crate::flows::multistart::plan;
+use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
-use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
-use crate::flows::summary::Progress;
+use crate::flows::summary::{Progress, Summary};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::report::fault::Fault;
 use crate::report::numbers::{gibibytes, rounded, short};
@@ -19,7 +22,7 @@ use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
-use crate::store::solution::read_resolved;
+use crate::store::any::read_resolved;
 use crate::sweep::folder::Folder;
 use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
 use crate::sweep::run::{Sweep, SweepObserver};
@@ -31,6 +34,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub const SWEEP_EXAMPLES: &str = "Examples:
   wall2wall sweep --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --per-decade 4 --out run
+  wall2wall sweep --constraint enstrophy --pe 1e2:1e4 --dim 3 --out cells
   wall2wall sweep --config jobs/enstrophy.toml --dry-run
   mpirun wall2wall sweep --config jobs/enstrophy.toml --time-limit 3:50:00";
 
@@ -46,6 +50,11 @@ pub struct SweepOptions {
     /// Cell widths, a branch for each; "optimal" may be one [default: optimal]
     #[arg(long, value_parser = values::list::<Width>, allow_hyphen_values = true)]
     pub gamma: Option<List<Width>>,
+    #[command(flatten)]
+    pub dimensions: Dimensions,
+    /// Half periods in y of 3D flows, a branch for each with each width [default: optimal]
+    #[arg(long, help_heading = "Problem", value_parser = values::list::<Width>, allow_hyphen_values = true)]
+    pub gamma_y: Option<List<Width>>,
     /// Modes, a branch for each with each width [default: 1]
     #[arg(long, value_parser = values::list::<Mode>, allow_negative_numbers = true)]
     pub mode: Option<List<Mode>>,
@@ -74,42 +83,50 @@ struct Log<'a> {
     points: usize,
 }
 
+impl Log<'_> {
+    fn share(&self) -> f64 {
+        self.stored.load(Ordering::Relaxed) as f64 / self.points as f64
+    }
+}
+
 impl SweepObserver for Log<'_> {
     fn explain(&self, fault: &Fault) -> String {
         explain(fault)
     }
 
     fn stepped(&self, spec: &BranchSpec, progress: &Progress) {
-        self.context.terminal.progress(
-            &format!("{}: ", spec.name()),
-            progress,
-            self.stored.load(Ordering::Relaxed) as f64 / self.points as f64,
-        );
+        self.context.terminal.progress(&format!("{}: ", spec.name()), progress, self.share());
     }
 
-    fn stored(&self, spec: &BranchSpec, solution: &Solution) {
+    fn climbed(&self, spec: &BranchSpec, position: &Position) {
+        self.context.terminal.position(&format!("{}: ", spec.name()), position, self.share());
+    }
+
+    fn stored(&self, spec: &BranchSpec, at: &Summary) {
         self.stored.fetch_add(1, Ordering::Relaxed);
         let name = spec.name();
-        let at = solution.summary;
         self.context.terminal.note(&format!(
-            "{name}: stored Pe {}  Nu {}  grid {} × {}",
+            "{name}: stored Pe {}  Nu {}  grid {}",
             short(at.pe),
             rounded(at.nu, 9),
-            at.nx,
-            at.nz
+            at.points()
         ));
     }
 }
 
 fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     let stored = args.from.as_deref().map(read_resolved).transpose()?;
-    let request = args.resolution.apply(args.physics.request(stored.as_ref().map(Solution::request))?);
+    let request = args.physics.request(stored.as_ref().map(AnySolution::request))?;
+    let gamma_y = args.gamma_y.as_ref().and_then(|list| list.0.first().copied());
+    let other_mode = other_mode(args.mode.iter().flat_map(|list| &list.0));
+    let request = args.resolution.apply(args.dimensions.apply(request, gamma_y, other_mode)?);
+    let widths_y = args.gamma_y.clone().map_or(vec![request.widths()[1]], |list| list.0);
     let (List(ranges), kind) =
         args.ranges.given().or(args.mu.as_ref().zip(Some(Strength::Mu(0.0)))).ok_or_else(no_strength)?;
     let widths = args.gamma.clone().map_or(vec![request.width], |list| list.0);
     let modes = args.mode.clone().map_or(vec![request.mode.clone()], |list| list.0);
     let points = values::strengths(ranges, kind, args.ranges.per_decade, MOST_SWEEP_POINTS + 1)?;
-    if points.len() * widths.len() * modes.len() > MOST_SWEEP_POINTS {
+    if points.len() * widths.len() * widths_y.len() * modes.len() > MOST_SWEEP_POINTS {
         return Err(CommandError::input(format!(
             "a sweep holds at most {} points: lower --per-decade, or split it",
             MOST_SWEEP_POINTS
@@ -117,18 +134,19 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     }
     let origin = args.from.as_ref().zip(stored.as_ref()).map(|(path, stored)| {
         let origin =
-            Origin { path: path.canonicalize().unwrap_or(path.clone()), fingerprint: Some(stored.flow.fingerprint()) };
+            Origin { path: path.canonicalize().unwrap_or(path.clone()), fingerprint: Some(stored.fingerprint()) };
         match &args.output.out {
             Some(out) if !args.output.force => Folder { path: out.clone() }.recognise(origin),
             _ => origin,
         }
     });
-    let plan = SweepPlan::new(&BranchSpec { request, points, origin }, &widths, &modes, stored)?;
+    let plan = SweepPlan::new(&BranchSpec { request, points, origin }, [&widths, &widths_y], &modes, stored)?;
     if let Some(stored) = &plan.stored {
-        plan.specs.iter().try_for_each(|spec| {
-            Branch { request: stored.request(), ..Branch::from_rest(spec.request.clone())? }
+        plan.specs.iter().try_for_each(|spec| match spec.request.span {
+            Some(_) => plan::Origin::of(stored, &spec.request).map(drop),
+            None => Branch { request: stored.request(), ..Branch::from_rest(spec.request.clone())? }
                 .answering(spec.request.clone())
-                .map(drop)
+                .map(drop),
         })?;
     }
     Ok(plan)
@@ -143,12 +161,13 @@ fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), Com
     let mut all_disk = 0.0;
     for (spec, last) in plan.specs.iter().filter_map(|spec| Some((spec, *spec.points.last()?))) {
         let file = |&point: &Strength| {
-            let grid = spec.request.forecast(point);
-            let points = if gridded { spec.request.points(grid).iter().product() } else { 0 };
-            BYTES_PER_FILE + BYTES_PER_COEFFICIENT * grid.size() as f64 + BYTES_PER_GRID_POINT * points as f64
+            let (unknowns, points) = spec.forecast(point);
+            BYTES_PER_FILE
+                + BYTES_PER_COEFFICIENT * unknowns
+                + if gridded { BYTES_PER_GRID_POINT * points.count() } else { 0.0 }
         };
-        let [nx, nz] = spec.request.points(spec.request.forecast(last));
-        let memory = spec.request.memory(last);
+        let grid = spec.forecast(last).1;
+        let memory = spec.memory();
         let name = spec.name();
         let disk = spec.points.iter().map(file).sum::<f64>();
         let share = cost(spec) / work;
@@ -157,14 +176,14 @@ fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), Com
         rows.push(row([
             &name,
             &spec.points.len(),
-            &format!("{nx} × {nz}"),
+            &grid,
             &gibibytes(memory),
             &gibibytes(disk),
             &format!("{:.1} %", 100.0 * share),
         ]));
         let points: Vec<f64> = spec.points.iter().map(|point| point.value()).collect();
         branches.push(json!({
-            "branch": name, "points": points, "nx": nx, "nz": nz,
+            "branch": name, "points": points, "nx": grid.nx, "ny": grid.ny, "nz": grid.nz,
             "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share,
         }));
     }
@@ -209,6 +228,11 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
                 plan.at_rest
             ));
         }
+        let strongest = plan.specs.iter().filter(|spec| spec.request.span.is_none()).filter_map(|spec| {
+            let pe = spec.request.pe_at(1, *spec.points.last()?);
+            advice::third_dimension(spec.request.problem, pe)
+        });
+        strongest.take(1).for_each(|advice| context.terminal.note(&advice));
         let outcome = sweep.lead(workers, stop, may_replace(args.output.force));
         if let Ok(_) | Err(Fault::Stopped) = outcome {
             status::report(context, &folder, &plan.specs, false)?;

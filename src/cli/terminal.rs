@@ -1,12 +1,15 @@
 //! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
 
 use crate::cli::error::CommandError;
-use crate::flows::planar::solution::Solution;
+use crate::flows::multistart::records::{Mark, Position};
+use crate::flows::spatial::solution::Solution;
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::Width;
+use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
-use crate::store::record;
+use crate::store::h5::Attributes;
+use crate::store::record::named;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use std::io::{ErrorKind, IsTerminal, Write};
@@ -70,27 +73,40 @@ pub fn bracket(summary: &Summary) -> (String, String) {
 }
 
 /// A flow's numbers.
-pub fn describe(solution: &Solution) -> String {
-    let summary = &solution.summary;
-    let request = &solution.request;
-    let (nu, bracket) = bracket(&solution.summary);
-    let flow = match solution.family {
-        Family::Roll => format!("the roll that grows from the weak flow of mode {}", request.mode),
-        Family::Found => "found by a search, or continued from one that was".into(),
+pub fn describe(request: &Request, summary: &Summary, family: Family) -> String {
+    let (nu, bracket) = bracket(summary);
+    let flow = match (family, request.span) {
+        (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
+        (Family::Found, None) => "found by a search, or continued from one that was".into(),
+        (Family::Roll, Some(_)) => {
+            "the two-dimensional roll: no three-dimensional flow that was tried carries more".into()
+        }
+        (Family::Found, Some(span)) => {
+            format!("three-dimensional, and a local maximum in the symmetry class \"{}\"", span.symmetry)
+        }
     };
-    let best = if request.width == Width::Optimal { " (optimal)" } else { "" };
+    let kind = if request.span.is_some() { "3D".into() } else { format!("mode {}", request.mode) };
+    // An ascent finds the widths and the slope to about the root of the bracket's width.
+    let digits = if request.span.is_some() { 4 } else { 6 };
+    let width = |gamma: f64, width: Width| match width {
+        Width::Optimal => format!("{} (optimal)", rounded(gamma, digits)),
+        Width::Fixed(_) => rounded(gamma, 6),
+    };
     let mut rows = vec![
-        row([&"problem", &format!("{}, mode {}", request.problem, request.mode)]),
+        row([&"problem", &format!("{}, {kind}", request.problem)]),
         row([&"Nu", &nu]),
         row([&"bracket", &bracket]),
-        row([&"Γ", &format!("{}{best}", rounded(summary.gamma, 6))]),
+        row([&"Γ", &width(summary.gamma, request.width)]),
         row([&"Pe", &rounded(summary.pe, 10)]),
         row([&"Ra", &rounded(summary.ra, 9)]),
         row([&"μ", &short(summary.mu)]),
-        row([&"exponent", &rounded(summary.exponent, 6)]),
-        row([&"grid", &format!("{} × {}", summary.nx, summary.nz)]),
+        row([&"exponent", &rounded(summary.exponent, digits)]),
+        row([&"grid", &summary.points()]),
         row([&"flow", &flow]),
     ];
+    if let Some((gamma_y, span)) = summary.gamma_y.zip(request.span) {
+        rows.insert(4, row([&"Γy", &width(gamma_y, span.width)]));
+    }
     if summary.nu_minus_one < 1e-3 {
         rows.insert(2, row([&"Nu − 1", &rounded(summary.nu_minus_one, 9)]));
     }
@@ -107,6 +123,28 @@ pub fn describe(solution: &Solution) -> String {
         ]));
     }
     columns(&rows)
+}
+
+/// A three-dimensional flow's numbers, and how it compares with the roll of the same Γ: the JSON's values for that, and
+/// the text.
+pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (Attributes, String) {
+    let Solution { request, summary, family, .. } = solution;
+    let line = match roll {
+        Ok(roll) if (summary.nu_minus_one / roll.nu_minus_one - 1.0).abs() < request.widest_bracket() => String::new(),
+        Ok(roll) => {
+            let nu = 1.0 + roll.nu_minus_one;
+            format!(
+                "it carries {} % more than the roll, which has Nu = {}\n",
+                rounded(100.0 * (summary.nu / nu - 1.0), 3),
+                rounded(nu, 6)
+            )
+        }
+        Err(reason) => format!("the roll is missing: {reason}\n"),
+    };
+    let roll = roll.as_ref().ok();
+    let values =
+        json!({ "roll_nu": roll.map(|roll| 1.0 + roll.nu_minus_one), "roll_gamma": roll.map(|roll| roll.gamma[0]) });
+    (named(&values), describe(request, summary, *family) + &line)
 }
 
 impl Terminal {
@@ -143,6 +181,12 @@ impl Terminal {
         self.activity(text, share);
     }
 
+    /// Shows where an ascent is.
+    pub fn position(&self, label: &str, Position { start, pe, nu, points, .. }: &Position, share: f64) {
+        let nu = if nu.is_finite() { format!("  Nu {}", rounded(*nu, 7)) } else { String::new() };
+        self.activity(format!("{label}{start}: Pe {}{nu}  grid {points}", rounded(*pe, 4)), share);
+    }
+
     /// Shows what is being done.
     pub fn activity(&self, text: String, share: f64) {
         if let Some(bar) = &self.bar {
@@ -171,7 +215,7 @@ impl Terminal {
         if self.json && code > 2 && !self.answered.load(Ordering::Relaxed) {
             let mut value = json!({ "status": status, "error": error.to_string() });
             if let Some(estimate) = &error.estimate {
-                value["unresolved"] = record::of_solution(estimate).into();
+                value["unresolved"] = Value::Object(*estimate.clone());
             }
             // The exit code already tells of a failure.
             print(&value.to_string()).ok();

@@ -9,9 +9,9 @@ use crate::flows::planar::state::closed_form;
 use crate::problem::parameters::Mode;
 use crate::problem::request::Request;
 use crate::report::numbers::{rounded, short};
+use crate::store::content::Content;
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
-use crate::store::solution::Content;
 use crate::theory::catalogue;
 use crate::theory::prediction::Prediction;
 use clap::Args;
@@ -66,8 +66,7 @@ fn store(
         ("nz".into(), nz.into()),
         ("command".into(), context.command.clone().into()),
     ]);
-    Content { kind: kind::THEORY, attributes, fields: Some(flow.sample(nx, nz)), state: Some(&flow) }
-        .overwrite(path)?;
+    Content::planar(kind::THEORY, attributes, Some(flow.sample(nx, nz)), Some(&flow)).overwrite(path)?;
     Ok(())
 }
 

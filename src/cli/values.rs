@@ -36,6 +36,11 @@ pub fn walls(text: &str) -> Result<Walls, CommandError> {
     choice(text, &[("stress-free", Walls::StressFree), ("no-slip", Walls::NoSlip), ("free-slip", Walls::StressFree)])
 }
 
+pub fn dim(text: &str) -> Result<usize, CommandError> {
+    let count = count(text.trim().trim_end_matches(['d', 'D'])).ok();
+    count.filter(|count| [2, 3].contains(count)).ok_or_else(|| CommandError::input("give 2 or 3".into()))
+}
+
 pub fn count(text: &str) -> Result<usize, CommandError> {
     let number = parse_number(text).ok().filter(|number| number.fract() == 0.0 && (0.0..=1e15).contains(number));
     number

@@ -4,14 +4,19 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::second_order::{self, SecondOrderOptions};
 use crate::cli::terminal;
+use crate::flows::any::AnySolution;
 use crate::flows::check::Check;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
+use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::report::numbers::rounded;
-use crate::store::h5::StoredFile;
+use crate::store::any;
+use crate::store::content::is_gridded;
+use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self, named};
-use crate::store::solution::{self, is_gridded};
+use crate::store::solution;
+use crate::store::spatial;
 use clap::Args;
 use std::path::PathBuf;
 
@@ -46,30 +51,61 @@ fn check_fields(file: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Co
     Ok(checks)
 }
 
-pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), CommandError> {
-    let file = StoredFile::open(&args.file)?;
-    let stored = solution::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])?;
+/// The numbers that were computed anew, as the JSON's values and as text, and the checks.
+type Audit = (Attributes, String, Vec<Check>);
+
+fn tally(checks: &[Check], residual: f64) -> String {
+    let passed = checks.iter().filter(|check| check.passed).count();
+    format!("{passed} of {} checks passed; the residual is {}\n", checks.len(), rounded(residual, 2))
+}
+
+fn planar(context: &Context, args: &VerifyOptions, file: &StoredFile, stored: Solution) -> Result<Audit, CommandError> {
     args.hessian.direction_file(&args.file)?;
     let (summary, mut checks) = stored.audit();
-    if is_gridded(&file) {
-        checks.extend(check_fields(&file, &stored)?);
+    if is_gridded(file) {
+        checks.extend(check_fields(file, &stored)?);
     }
-    let failed: Vec<&Check> = checks.iter().filter(|check| !check.passed).collect();
     let found = Solution { summary, ..stored };
-    let mut text = terminal::describe(&found);
-    text += &format!(
-        "{} of {} checks passed; the residual is {}\n",
-        checks.len() - failed.len(),
-        checks.len(),
-        rounded(summary.residual, 2)
-    );
+    let mut text = terminal::describe(&found.request, &summary, found.family) + &tally(&checks, summary.residual);
     let mut values = record::of_solution(&found);
     // The Hessian of a flow that is not stationary says nothing.
-    if args.hessian.second_order && failed.is_empty() {
+    if args.hessian.second_order && checks.iter().all(|check| check.passed) {
         let (second_values, second_text) = second_order::examine(context, &args.hessian, &args.file, &found)?;
         values.extend(second_values);
         text += &second_text;
     }
+    Ok((values, text, checks))
+}
+
+fn spatial(
+    context: &Context,
+    args: &VerifyOptions,
+    file: &StoredFile,
+    stored: SpatialSolution,
+) -> Result<Audit, CommandError> {
+    args.hessian.check_spatial()?;
+    let (summary, mut checks) = stored.audit()?;
+    if is_gridded(file) {
+        checks.extend(spatial::check_fields(file, &stored)?);
+    }
+    let found = SpatialSolution { summary, ..stored };
+    let mut text = terminal::describe(&found.request, &summary, found.family) + &tally(&checks, summary.residual);
+    let mut values = record::of_spatial(&found);
+    if args.hessian.second_order && checks.iter().all(|check| check.passed) {
+        let (second_values, second_text) = second_order::examine_spatial(context, &found)?;
+        values.extend(second_values);
+        text += &second_text;
+    }
+    Ok((values, text, checks))
+}
+
+pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), CommandError> {
+    let file = StoredFile::open(&args.file)?;
+    let (mut values, text, checks) = match any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])? {
+        AnySolution::Planar(stored) => planar(context, args, &file, stored)?,
+        AnySolution::Spatial(stored) => spatial(context, args, &file, stored)?,
+    };
+    let failed: Vec<&Check> = checks.iter().filter(|check| !check.passed).collect();
     values.insert("checks".into(), checks.iter().map(named).collect());
     context.answer(values, if failed.is_empty() { "ok" } else { "contradicted" }, &text)?;
     if failed.is_empty() {

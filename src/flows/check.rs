@@ -20,9 +20,14 @@ impl Check {
 
     /// Two arrays, relative to the largest expected value.
     pub fn of_arrays(name: &str, found: &[f64], expected: &[f64]) -> Self {
+        Self::of_arrays_beside(name, found, expected, expected)
+    }
+
+    /// Two arrays, relative to the largest value in `scale`.
+    pub fn of_arrays_beside(name: &str, found: &[f64], expected: &[f64], scale: &[f64]) -> Self {
         let largest =
             |values: &mut dyn Iterator<Item = f64>| values.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0);
         let difference = largest(&mut found.iter().zip(expected).map(|(a, b)| a - b));
-        Self::new(format!("/{name} is that of /spectral"), difference / largest(&mut expected.iter().copied()), SAME)
+        Self::new(format!("/{name} is that of /spectral"), difference / largest(&mut scale.iter().copied()), SAME)
     }
 }

@@ -1,5 +1,9 @@
 //! The flows, a folder for each kind, and the numbers that every kind answers with.
 
+pub mod any;
 pub mod check;
+pub mod extrusion;
+pub mod multistart;
 pub mod planar;
+pub mod spatial;
 pub mod summary;

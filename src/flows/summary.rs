@@ -1,6 +1,7 @@
 //! The numbers of an answer, of any kind of flow.
 
 use crate::problem::parameters::{Strength, Width};
+use crate::report::facts::Points;
 use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
@@ -45,9 +46,19 @@ pub struct Summary {
     /// What each side of the bracket includes so that it covers the Ra or μ that was asked for, not only this Pe.
     #[serde(default)]
     pub widening: f64,
+    /// Half the period in y of a three-dimensional flow.
+    #[serde(default)]
+    pub gamma_y: Option<f64>,
+    /// Its points over that period.
+    #[serde(default)]
+    pub ny: Option<usize>,
 }
 
 impl Summary {
+    pub(crate) fn points(&self) -> Points {
+        Points { nx: self.nx, ny: self.ny, nz: self.nz }
+    }
+
     /// Gives back the very numbers that were asked for, where the computed ones differ from them by rounding alone.
     pub(crate) fn echo(&mut self, strength: Strength, width: Width) {
         let snap = |value: &mut f64, asked: f64| {

@@ -3,3 +3,4 @@
 pub mod parameters;
 pub mod physics;
 pub mod request;
+pub mod symmetry;

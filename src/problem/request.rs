@@ -2,11 +2,15 @@
 
 use crate::problem::parameters::{Mode, Width, within};
 use crate::problem::physics::Problem;
+use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use std::ops::RangeInclusive;
 
 /// Below this, tails drown in rounding; above it, they say little about the error.
 const TOL_LIMITS: RangeInclusive<f64> = 1e-12..=1e-2;
+
+/// An ascent compares values of Nu, which rounding blurs sooner than the residual of Newton's method.
+const SPATIAL_TOL_LIMITS: RangeInclusive<f64> = 1e-8..=1e-2;
 
 /// The limits on the points in each direction. The upper one is far beyond any memory, and keeps sizes from overflowing.
 pub const LEAST_POINTS: usize = 8;
@@ -28,20 +32,70 @@ pub struct Request {
     pub nx: Option<usize>,
     /// Points across the layer, instead of as many as `tol` needs.
     pub nz: Option<usize>,
+    /// For a three-dimensional flow.
+    pub(crate) span: Option<Span>,
+}
+
+/// What a request for a three-dimensional flow adds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Span {
+    /// Half the period in y, and the points over that period.
+    pub width: Width,
+    pub ny: Option<usize>,
+    pub symmetry: Symmetry,
+}
+
+impl Default for Span {
+    fn default() -> Self {
+        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL }
+    }
 }
 
 impl Request {
     pub(crate) const DEFAULT_TOL: f64 = 1e-7;
+    const DEFAULT_SPATIAL_TOL: f64 = 1e-4;
 
     /// One row of cells at the best Γ, with Nu good to 1e-9.
     pub fn new(problem: Problem) -> Self {
-        Self { problem, width: Width::Optimal, mode: Mode::default(), tol: Self::DEFAULT_TOL, nx: None, nz: None }
+        Self {
+            problem,
+            width: Width::Optimal,
+            mode: Mode::default(),
+            tol: Self::DEFAULT_TOL,
+            nx: None,
+            nz: None,
+            span: None,
+        }
+    }
+
+    /// A three-dimensional flow in the best cell, with Nu − 1 good to 1e-6.
+    pub(crate) fn spatial(problem: Problem) -> Self {
+        Self { tol: Self::DEFAULT_SPATIAL_TOL, span: Some(Span::default()), ..Self::new(problem) }
+    }
+
+    pub(crate) fn dim(&self) -> usize {
+        2 + usize::from(self.span.is_some())
+    }
+
+    /// With the grid free to adapt.
+    pub(crate) fn unfixed(&self) -> Self {
+        Self { nx: None, nz: None, span: self.span.map(|span| Span { ny: None, ..span }), ..self.clone() }
+    }
+
+    /// The widths in x and in y.
+    pub(crate) fn widths(&self) -> [Width; 2] {
+        [self.width, self.span.unwrap_or_default().width]
+    }
+
+    /// The points in x, y and z, where they are fixed.
+    pub(crate) fn fixed_points(&self) -> [Option<usize>; 3] {
+        [self.nx, self.span.and_then(|span| span.ny), self.nz]
     }
 
     pub(crate) fn check(&self) -> Result<(), Fault> {
-        self.width.check()?;
-        within("tol", self.tol, TOL_LIMITS)?;
-        for (name, points) in [("nx", self.nx), ("nz", self.nz)] {
+        self.widths().into_iter().try_for_each(Width::check)?;
+        within("tol", self.tol, if self.span.is_some() { SPATIAL_TOL_LIMITS } else { TOL_LIMITS })?;
+        for (name, points) in ["nx", "ny", "nz"].into_iter().zip(self.fixed_points()) {
             points.map_or(Ok(()), |points| within(name, points as f64, LEAST_POINTS as f64..=MOST_POINTS as f64))?;
         }
         Ok(())
@@ -49,11 +103,15 @@ impl Request {
 
     /// Whether the two differ in their resolution at most.
     pub(crate) fn is_same_branch(&self, other: &Self) -> bool {
-        self.problem == other.problem && self.mode == other.mode && self.width == other.width
+        let cell = |request: &Self| request.span.map(|span| (span.width, span.symmetry));
+        self.problem == other.problem
+            && self.mode == other.mode
+            && self.width == other.width
+            && cell(self) == cell(other)
     }
 
     pub(crate) fn has_fixed_grid(&self) -> bool {
-        self.nx.is_some() || self.nz.is_some()
+        self.fixed_points() != [None; 3]
     }
 
     /// The widest bracket, relative to Nu − 1, that counts as resolved. Rounding sets the floor.

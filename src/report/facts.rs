@@ -18,12 +18,35 @@ pub enum Failure {
     Interrupted,
 }
 
+/// The points of a grid. A two-dimensional one has none in y.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Points {
+    pub nx: usize,
+    pub ny: Option<usize>,
+    pub nz: usize,
+}
+
+impl Points {
+    pub fn planar(nx: usize, nz: usize) -> Self {
+        Self { nx, ny: None, nz }
+    }
+
+    pub fn count(self) -> f64 {
+        self.nx as f64 * self.ny.unwrap_or(1) as f64 * self.nz as f64
+    }
+}
+
+impl fmt::Display for Points {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} × {}{}", self.nx, self.ny.map_or(String::new(), |ny| format!("{ny} × ")), self.nz)
+    }
+}
+
 /// A grid that does not fit into the memory.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("a grid of {nx} × {nz} needs about {} of memory, and there are {}", gibibytes(*needed), gibibytes(*available))]
+#[error("a grid of {points} needs about {} of memory, and there are {}", gibibytes(*needed), gibibytes(*available))]
 pub struct Shortage {
-    pub nx: usize,
-    pub nz: usize,
+    pub points: Points,
     /// In bytes.
     pub needed: f64,
     pub available: f64,
@@ -41,23 +64,32 @@ pub struct Place {
 /// The grid that a flow needs, and the sizes that the request has fixed.
 #[derive(Clone, Copy, Debug)]
 pub struct GridNeeded {
-    pub nx: usize,
-    pub nz: usize,
-    pub fixed_nx: Option<usize>,
-    pub fixed_nz: Option<usize>,
+    pub points: Points,
+    /// In x, y and z.
+    pub fixed: [Option<usize>; 3],
 }
 
 impl fmt::Display for GridNeeded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "it needs about nx = {} and nz = {}", self.nx, self.nz)
+        let Points { nx, ny, nz } = self.points;
+        write!(f, "it needs about nx = {nx}{} and nz = {nz}", ny.map_or(String::new(), |ny| format!(", ny = {ny}")))
     }
+}
+
+/// How much of a flow lies beyond its grid.
+#[derive(Clone, Copy, Debug)]
+pub enum Truncation {
+    /// The spectral tails in x and in z.
+    Tails([f64; 2]),
+    /// The share of Nu − 1 that a finer grid would gain.
+    Gain(f64),
 }
 
 /// What a converged flow lacks to count as resolved.
 #[derive(Clone, Copy, Debug)]
 pub struct Shortcoming {
-    /// The spectral tails in x and in z, and the most that is allowed.
-    pub tails: [f64; 2],
+    pub truncation: Truncation,
+    /// The most truncation that is allowed.
     pub tol: f64,
     /// The width of the bracket, and the most that is allowed.
     pub width: f64,
@@ -69,10 +101,15 @@ pub struct Shortcoming {
 
 impl fmt::Display for Shortcoming {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [in_x, in_z] = self.tails.map(|tail| rounded(tail, 2));
+        match self.truncation {
+            Truncation::Tails(tails) => {
+                let [in_x, in_z] = tails.map(|tail| rounded(tail, 2));
+                write!(f, "the spectral tails are {in_x} in x and {in_z} in z")?;
+            }
+            Truncation::Gain(gain) => write!(f, "a finer grid would gain {} of Nu − 1", rounded(gain, 2))?,
+        }
         let [tol, width, widest] = [self.tol, self.width, self.widest].map(|value| rounded(value, 2));
-        write!(f, "the spectral tails are {in_x} in x and {in_z} in z ({tol} allowed), ")?;
-        write!(f, "and the bracket is {width} wide ({widest} allowed); ")?;
+        write!(f, " ({tol} allowed), and the bracket is {width} wide ({widest} allowed); ")?;
         match self.shortage {
             Some(shortage) => write!(f, "{shortage}"),
             None => write!(f, "{}", self.grid),
@@ -115,6 +152,8 @@ pub enum Defect {
     Newer { found: u64, known: u64 },
     #[error("it is marked as {0:?}, not as a solution")]
     OtherKind(String),
+    #[error("it holds a three-dimensional flow")]
+    Spatial,
 }
 
 /// Why a folder cannot take a run's work.
@@ -139,6 +178,7 @@ pub enum Conflict {
 pub enum Purpose {
     Solve,
     SolveOnFixedGrid,
+    SolveOnFixedVolume,
     Hessian,
     GriddedFields,
 }

@@ -29,7 +29,14 @@ pub enum Fault {
     #[error("the stored flow is {stored}, and cannot be continued as {asked}")]
     OtherBranch { stored: String, asked: String },
 
+    #[error("the stored flow has no mirror plane in x, which every three-dimensional flow here keeps")]
+    NoMirror,
+    #[error("three-dimensional flows are compared at one Pe")]
+    NeedsPe,
+
     // The machine.
+    #[error("three-dimensional flows need a processor with AVX2 and FMA, and this one lacks them")]
+    OldProcessor,
     #[error("{shortage}")]
     Memory { shortage: Shortage, purpose: Purpose },
     #[error("cannot start {count} threads ({reason})")]

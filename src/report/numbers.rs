@@ -15,3 +15,9 @@ pub(crate) fn short(value: f64) -> String {
 pub fn gibibytes(bytes: f64) -> String {
     format!("{} GiB", rounded(bytes / 2_f64.powi(30), 3))
 }
+
+/// A short text that tells these numbers from others: their FNV-1a hash.
+pub fn fingerprint(numbers: impl Iterator<Item = f64>) -> String {
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    format!("{:016x}", numbers.flat_map(f64::to_le_bytes).fold(0xcbf2_9ce4_8422_2325, mix))
+}

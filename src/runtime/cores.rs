@@ -19,3 +19,11 @@ pub fn pool(threads: usize) -> Result<ThreadPool, Fault> {
     let pool = ThreadPoolBuilder::new().num_threads(threads).build();
     pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
 }
+
+/// Runs `work` on one thread. faer splits its sums by the number of threads, which would show in the last digits.
+pub fn alone<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    match pool(1) {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
+    }
+}

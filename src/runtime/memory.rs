@@ -1,5 +1,6 @@
 //! The memory that this process may use.
 
+use crate::report::facts::{Points, Shortage};
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -41,6 +42,11 @@ pub fn available() -> f64 {
 
 pub fn fits(bytes: f64) -> bool {
     bytes <= *AVAILABLE
+}
+
+/// The shortage, if `needed` bytes cannot be had for a grid of these points.
+pub fn shortage(needed: f64, points: Points) -> Option<Shortage> {
+    (!fits(needed)).then(|| Shortage { points, needed, available: available() })
 }
 
 /// The least of the machine's memory and the limits of this process's control groups.

@@ -2,6 +2,7 @@
 
 pub mod cores;
 pub mod kernels;
+pub mod lanes;
 pub mod launch;
 pub mod memory;
 #[cfg(feature = "mpi")]

@@ -3,7 +3,9 @@
 //! Each task depends only on the plan and on the tasks before it. So the result is the same on any number of threads or
 //! ranks, and after any number of stops.
 
+pub mod folder;
 pub mod rounds;
+pub mod spatial;
 pub mod starts;
 pub mod store;
 pub mod tasks;

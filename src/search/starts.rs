@@ -194,13 +194,13 @@ impl SearchPlan {
         self.roots.iter().map(of_cell).collect()
     }
 
-    /// Whether a search with this signature is this one. The first release left out some keys.
-    pub(super) fn has_signature(&self, signature: &serde_json::Value) -> bool {
-        let mut own = self.signature();
-        if let Some(own) = own.as_object_mut().filter(|_| signature.get("examine").is_none()) {
-            own.retain(|key, _| key != "examine" && key != "from_fingerprint");
+    /// [`SearchPlan::signature`], and that of the first release, which left out some keys.
+    pub(super) fn signatures(&self) -> Vec<serde_json::Value> {
+        let mut first = self.signature();
+        if let Some(first) = first.as_object_mut() {
+            first.retain(|key, _| key != "examine" && key != "from_fingerprint");
         }
-        own == *signature
+        vec![self.signature(), first]
     }
 
     /// What tells this search from any other.

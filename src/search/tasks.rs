@@ -115,7 +115,7 @@ impl Search<'_> {
     pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
         let start = self.plan.start(task / Job::ALL.len());
         let job = Job::ALL[task % Job::ALL.len()];
-        self.store.wait_for_claim(self.plan, stop)?;
+        self.store.folder.wait_for_claim(stop)?;
         match (job, &start.seed) {
             (Job::Ascent, InitialFlow::Saddle { parent, .. }) => {
                 self.wait_for(stop, Job::Examine, &self.plan.start(*parent))?

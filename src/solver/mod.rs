@@ -1,12 +1,14 @@
 //! Newton–Krylov machinery on plain vectors. Nothing here knows of grids or of heat.
 
 pub mod border;
+pub mod conjugate;
 pub mod dissection;
 pub mod entries;
 pub mod front;
 pub mod gmres;
 pub mod krylov;
 pub mod lanczos;
+pub mod lbfgs;
 pub mod ldl;
 pub mod newton;
 pub mod skyline;

@@ -6,7 +6,7 @@
 //! value and the slope at an edge, the terms of the next element, and so on.
 
 use crate::runtime::kernels::{add_scaled_inline, dot_inline};
-use std::f64::consts::PI;
+use crate::spectral::legendre::{gauss_rule, legendre};
 
 /// A function and its first two derivatives at the Gauss points.
 pub type Jet = [Vec<f64>; 3];
@@ -28,32 +28,6 @@ pub struct Elements {
     /// The Gauss points. Their weights sum to 1, and give the exact mean of a product of four functions.
     pub z: Vec<f64>,
     pub weights: Vec<f64>,
-}
-
-/// P₀ to P_last at x.
-fn legendre(last: usize, x: f64) -> Vec<f64> {
-    let mut values = vec![1.0, x];
-    for n in 1..last {
-        values.push(((2 * n + 1) as f64 * x * values[n] - n as f64 * values[n - 1]) / (n + 1) as f64);
-    }
-    values
-}
-
-/// The Gauss–Legendre points on −1 < x < 1, each with its weight.
-fn gauss_rule(count: usize) -> Vec<(f64, f64)> {
-    // Newton's method gains all digits in four steps from this guess.
-    const STEPS: usize = 6;
-    let point = |index: usize| {
-        let mut x = -(PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos();
-        let mut slope = 0.0;
-        for _ in 0..STEPS {
-            let p = legendre(count, x);
-            slope = count as f64 * (x * p[count] - p[count - 1]) / (x * x - 1.0);
-            x -= p[count] / slope;
-        }
-        (x, 2.0 / ((1.0 - x * x) * slope * slope))
-    };
-    (0..count).map(point).collect()
 }
 
 /// Each shape of an element with its first two derivatives in z, at the place x from −1 to 1.
@@ -151,7 +125,7 @@ impl Elements {
     }
 
     /// A function and its first two derivatives at a height.
-    fn evaluate(&self, coefficients: &[f64], z: f64) -> [f64; 3] {
+    pub fn evaluate(&self, coefficients: &[f64], z: f64) -> [f64; 3] {
         let index = self.element_at(z);
         let half_length = 0.5 * (self.edges[index + 1] - self.edges[index]);
         let shapes = shapes_at(self.degree, half_length, (z - self.edges[index]) / half_length - 1.0);

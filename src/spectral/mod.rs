@@ -7,6 +7,7 @@
 pub mod advection;
 pub mod elements;
 pub mod elliptic;
+pub mod legendre;
 pub mod nodes;
 pub mod quadrature;
 pub mod sample;
@@ -15,3 +16,4 @@ pub mod stretch;
 #[cfg(test)]
 mod tests;
 pub mod transform;
+pub mod waves;

@@ -10,7 +10,11 @@ use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub const FORMAT: &str = "wall2wall";
-pub const FORMAT_VERSION: u64 = 1;
+
+/// The format version of a file of this many dimensions. The first releases, which know two only, refuse the others.
+fn format_version(dim: u64) -> u64 {
+    if dim == 3 { 2 } else { 1 }
+}
 
 pub type Attributes = Map<String, Value>;
 
@@ -31,10 +35,12 @@ pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<
     let build = || -> hdf5::Result<Vec<u8>> {
         let file =
             File::with_options().with_fapl(|access| access.core_options(INCREMENT, false)).create(name_in_memory())?;
-        let marks = [("format", FORMAT.into()), ("format_version", FORMAT_VERSION.into()), ("kind", kind.into())];
+        let marks = [("format", FORMAT.into()), ("kind", kind.into())];
         marks.iter().try_for_each(|(name, value)| set(&file, name, value))?;
         set(&file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
         fill(&file)?;
+        let dim = get(&file, "dim").ok().flatten().and_then(|dim| dim.as_u64());
+        set(&file, "format_version", &format_version(dim.unwrap_or(2)).into())?;
         image(&file)
     };
     atomic::write(path, &build().map_err(|error| Fault::write(path, error))?)
@@ -112,16 +118,27 @@ impl StoredFile {
             return Err(refuse(Defect::Foreign));
         }
         let attributes = attributes(&file).map_err(damaged)?;
+        let known = format_version(attributes.get("dim").and_then(Value::as_u64).unwrap_or(2));
         match attributes.get("format_version").and_then(Value::as_u64) {
-            Some(1..=FORMAT_VERSION) => Ok(Self { path: path.into(), file, attributes }),
-            Some(found @ 1..) => Err(refuse(Defect::Newer { found, known: FORMAT_VERSION })),
-            _ => Err(damaged("it has no format version".into())),
+            Some(found) if found == known => Ok(Self { path: path.into(), file, attributes }),
+            Some(found) if found > known => Err(refuse(Defect::Newer { found, known })),
+            _ => Err(damaged("it has no format version that fits it".into())),
         }
     }
 
     /// The `kind` attribute.
     pub fn kind(&self) -> &str {
         self.attributes.get("kind").and_then(Value::as_str).unwrap_or_default()
+    }
+
+    pub fn is_spatial(&self) -> bool {
+        self.attributes.get("dim") == Some(&3.into())
+    }
+
+    /// Refuses a file that is not of one of these kinds.
+    pub fn check_kind(&self, kinds: &[&str]) -> Result<(), Fault> {
+        let other = || Fault::Unreadable { path: self.path.clone(), defect: Defect::OtherKind(self.kind().into()) };
+        if kinds.contains(&self.kind()) { Ok(()) } else { Err(other()) }
     }
 
     pub fn has(&self, name: &str) -> bool {

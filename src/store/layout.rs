@@ -10,6 +10,10 @@ pub const FIELDS: [(&str, &str); 6] = [
     ("w", "vertical velocity"),
 ];
 
+/// Those of a three-dimensional flow.
+pub const SPATIAL_FIELDS: [(&str, &str); 6] =
+    [("u", "velocity along x"), ("v", "velocity along y"), FIELDS[5], FIELDS[1], FIELDS[2], FIELDS[3]];
+
 /// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.
 pub const VELOCITY: &str = "paraview/velocity";
 

@@ -3,9 +3,12 @@
 //! Every file is built in memory, written under a temporary name, synced and renamed. So a reader never meets half a
 //! file, a full disk is an ordinary write error, and HDF5's own locks are not needed.
 
+pub mod any;
 pub mod ascent;
 pub mod atomic;
 pub mod checkpoint;
+pub mod content;
+pub mod entries;
 pub mod examination;
 pub mod h5;
 pub mod layout;
@@ -13,6 +16,7 @@ pub mod lock;
 pub mod profile;
 pub mod record;
 pub mod solution;
+pub mod spatial;
 pub mod state;
 pub mod visibility;
 pub mod xdmf;

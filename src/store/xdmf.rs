@@ -1,8 +1,9 @@
-//! XDMF, which tells ParaView where a solution's fields lie. The layer is a 3D mesh one point deep: its 2D ones fail.
+//! XDMF, which tells ParaView where a solution's fields lie. A plane is a mesh one point deep: its 2D ones fail.
 
+use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::store::atomic;
-use crate::store::layout::{FIELDS, VELOCITY};
+use crate::store::layout::{FIELDS, SPATIAL_FIELDS, VELOCITY};
 use std::path::{Path, PathBuf};
 
 const MARK: &str = "<!-- Written by wall2wall. -->";
@@ -10,8 +11,7 @@ const MARK: &str = "<!-- Written by wall2wall. -->";
 /// One solution file, by its name within the XDMF file's folder.
 pub struct Frame {
     pub file: String,
-    pub nx: usize,
-    pub nz: usize,
+    pub points: Points,
     /// What ParaView shows as the time.
     pub time: Option<f64>,
 }
@@ -42,7 +42,7 @@ pub fn remove_own(path: &Path) -> Result<(), Fault> {
     if is_foreign(path) { Ok(()) } else { atomic::remove(path) }
 }
 
-fn grid(Frame { file, nx, nz, time }: &Frame) -> String {
+fn grid(Frame { file, points, time }: &Frame) -> String {
     let file = file.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     // Readers trim the text, so a leading blank needs something before it.
     let file = if file.starts_with(char::is_whitespace) { format!("./{file}") } else { file };
@@ -56,16 +56,21 @@ fn grid(Frame { file, nx, nz, time }: &Frame) -> String {
     };
     let mut lines = vec![r#"<Grid Name="flow" GridType="Uniform">"#.to_string()];
     lines.extend(time.map(|time| format!(r#"  <Time Value="{time:e}"/>"#)));
-    lines.extend([
-        format!(r#"  <Topology TopologyType="3DRectMesh" Dimensions="1 {nz} {nx}"/>"#),
-        r#"  <Geometry GeometryType="VXVYVZ">"#.to_string(),
-        format!("    {}", item(nx.to_string(), "x")),
-        format!("    {}", item(nz.to_string(), "z")),
-        r#"    <DataItem Dimensions="1" NumberType="Float" Precision="8" Format="XML">0</DataItem>"#.to_string(),
-        "  </Geometry>".to_string(),
-    ]);
-    lines.extend(FIELDS.map(|(name, _)| attribute(name, "Scalar", item(format!("1 {nz} {nx}"), name))));
-    lines.extend([attribute("velocity", "Vector", item(format!("1 {nz} {nx} 3"), VELOCITY)), "</Grid>".to_string()]);
+    let Points { nx, ny, nz } = *points;
+    let axis = |count: usize, name: &str| item(count.to_string(), name);
+    let (size, axes, fields) = match ny {
+        Some(ny) => (format!("{nz} {ny} {nx}"), [axis(nx, "x"), axis(ny, "y"), axis(nz, "z")], SPATIAL_FIELDS),
+        None => {
+            let depth = r#"<DataItem Dimensions="1" NumberType="Float" Precision="8" Format="XML">0</DataItem>"#;
+            (format!("1 {nz} {nx}"), [axis(nx, "x"), axis(nz, "z"), depth.into()], FIELDS)
+        }
+    };
+    lines.push(format!(r#"  <Topology TopologyType="3DRectMesh" Dimensions="{size}"/>"#));
+    lines.push(r#"  <Geometry GeometryType="VXVYVZ">"#.into());
+    lines.extend(axes.map(|axis| format!("    {axis}")));
+    lines.push("  </Geometry>".into());
+    lines.extend(fields.map(|(name, _)| attribute(name, "Scalar", item(size.clone(), name))));
+    lines.extend([attribute("velocity", "Vector", item(format!("{size} 3"), VELOCITY)), "</Grid>".to_string()]);
     lines.join("\n")
 }
 
@@ -81,9 +86,9 @@ fn write(path: &Path, body: &str) -> Result<(), Fault> {
 }
 
 /// Writes the XDMF file of the solution file at `path`.
-pub fn write_single(path: &Path, nx: usize, nz: usize) -> Result<(), Fault> {
+pub fn write_single(path: &Path, points: Points) -> Result<(), Fault> {
     let file = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    write(&beside(path), &grid(&Frame { file, nx, nz, time: None }))
+    write(&beside(path), &grid(&Frame { file, points, time: None }))
 }
 
 /// Writes a series that ParaView plays frame by frame.

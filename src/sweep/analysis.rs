@@ -29,6 +29,7 @@ struct Sample<'a> {
     asked: f64,
     pe: f64,
     gamma: f64,
+    gamma_y: Option<f64>,
     nu_minus_one: f64,
     exponent: f64,
 }
@@ -54,6 +55,7 @@ struct Envelope {
     /// What no flow of this Pe exceeds, and `nu_max` over that.
     ceiling: Option<f64>,
     ceiling_share: Option<f64>,
+    gamma_y_opt: Option<f64>,
 }
 
 #[derive(Serialize, Default)]
@@ -146,8 +148,8 @@ fn parabola([a, b, c]: [(f64, f64); 3]) -> (f64, f64) {
 /// The best of the samples at one strength.
 fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
     let top = *rivals.iter().max_by(|a, b| a.nu_minus_one.total_cmp(&b.nu_minus_one))?;
-    let family =
-        |other: &&Sample| (&other.spec.request.mode, &other.spec.origin) == (&top.spec.request.mode, &top.spec.origin);
+    let kin = |spec: &'a BranchSpec| (&spec.request.mode, &spec.origin, spec.request.span);
+    let family = |other: &&Sample<'a>| kin(other.spec) == kin(top.spec);
     let narrower =
         rivals.iter().filter(family).filter(|other| other.gamma < top.gamma).max_by(|a, b| a.gamma.total_cmp(&b.gamma));
     let wider =
@@ -160,6 +162,7 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
         ra,
         nu_max: 1.0 + top.nu_minus_one,
         gamma_opt: top.gamma,
+        gamma_y_opt: top.gamma_y,
         exponent: top.exponent,
         branch,
         position: "edge",
@@ -203,7 +206,9 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
 /// K in Nu − 1 = K Pe^limit, at the top of a branch of fixed Γ.
 fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
     let top = branch.last().filter(|top| top.spec.request.width != Width::Optimal)?;
-    let limit = if top.spec.request.problem == Problem::Energy { 2.0 / 3.0 } else { 0.5 };
+    // In three dimensions a fixed width does not lower the exponent, and the limit is the ceiling's.
+    let limits = if top.gamma_y.is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
+    let limit = limits[usize::from(top.spec.request.problem != Problem::Energy)];
     let k = top.nu_minus_one / top.pe.powf(limit);
     Some(Prefactor {
         branch: top.spec.name(),
@@ -271,7 +276,8 @@ pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) 
         let samples = table.finished(folder, spec)?.into_iter().map(|(point, header)| {
             let [pe, gamma, nu_minus_one, exponent] =
                 ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
-            Sample { spec, asked: point.value(), pe, gamma, nu_minus_one, exponent }
+            let gamma_y = header.points().ny.map(|_| header.number("gamma_y"));
+            Sample { spec, asked: point.value(), pe, gamma, gamma_y, nu_minus_one, exponent }
         });
         branches.push(samples.collect::<Vec<_>>());
     }

@@ -4,12 +4,14 @@
 
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
-use crate::problem::request::Request;
+use crate::problem::request::{Request, Span};
+use crate::problem::symmetry::Symmetry;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint;
+use crate::store::content::Header;
 use crate::store::lock::Lock;
 use crate::store::record;
 use crate::store::xdmf;
@@ -18,7 +20,8 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 pub const MANIFEST: &str = "sweep.json";
-const MANIFEST_VERSION: u64 = 1;
+/// That of a three-dimensional sweep. A two-dimensional one has version 1, which every release reads.
+const MANIFEST_VERSION: u64 = 2;
 pub const SUMMARY: &str = "summary.csv";
 pub const SERIES: &str = "series.xmf";
 pub const TABLES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv", "crossings.csv"];
@@ -32,10 +35,18 @@ const FAILURE: &str = "failure.json";
 struct Setting {
     constraint: String,
     walls: Option<String>,
+    #[serde(default = "planar")]
+    dim: usize,
     strength: String,
     tol: f64,
     nx: Option<usize>,
+    ny: Option<usize>,
     nz: Option<usize>,
+    symmetry: Option<String>,
+}
+
+fn planar() -> usize {
+    2
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,6 +61,8 @@ struct Manifest {
 struct BranchRecord {
     mode: String,
     gamma: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    gamma_y: Option<String>,
     from: Option<PathBuf>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     from_fingerprint: Option<String>,
@@ -84,9 +97,19 @@ pub struct Folder {
 
 impl Setting {
     fn of(spec: &BranchSpec) -> Self {
-        let Request { problem, tol, nx, nz, .. } = spec.request;
+        let Request { problem, tol, nx, nz, span, .. } = spec.request;
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
-        Self { constraint: problem.constraint().into(), walls: problem.walls().map(Into::into), strength, tol, nx, nz }
+        Self {
+            constraint: problem.constraint().into(),
+            walls: problem.walls().map(Into::into),
+            dim: spec.request.dim(),
+            strength,
+            tol,
+            nx,
+            ny: span.and_then(|span| span.ny),
+            nz,
+            symmetry: span.map(|span| span.symmetry.to_string()),
+        }
     }
 
     fn spec(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Fault> {
@@ -94,6 +117,10 @@ impl Setting {
             .into_iter()
             .find(|kind| kind.name() == self.strength)
             .ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
+        let span = |gamma_y: &String| -> Result<Span, Fault> {
+            let symmetry = Symmetry::parse(self.symmetry.as_deref().unwrap_or_default())?;
+            Ok(Span { width: Width::parse(gamma_y)?, ny: self.ny, symmetry })
+        };
         let request = Request {
             problem,
             width: Width::parse(&entry.gamma)?,
@@ -101,6 +128,7 @@ impl Setting {
             tol: self.tol,
             nx: self.nx,
             nz: self.nz,
+            span: entry.gamma_y.as_ref().map(span).transpose()?,
         };
         Ok(BranchSpec {
             request,
@@ -135,8 +163,9 @@ impl Folder {
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        if let Some(found) = value["format_version"].as_u64().filter(|&found| found > MANIFEST_VERSION) {
-            return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known: MANIFEST_VERSION } });
+        let known = if value["dim"] == 3 { MANIFEST_VERSION } else { 1 };
+        if let Some(found) = value["format_version"].as_u64().filter(|&found| found > known) {
+            return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
         let Manifest { setting, branches, .. } =
             serde_json::from_value(value).map_err(|error| broken(error.to_string()))?;
@@ -209,12 +238,13 @@ impl Folder {
         let entry = |spec: &BranchSpec| BranchRecord {
             mode: spec.request.mode.to_string(),
             gamma: spec.request.width.to_string(),
+            gamma_y: spec.request.span.map(|span| span.width.to_string()),
             from: spec.origin.as_ref().map(|origin| origin.path.clone()),
             from_fingerprint: spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
             points: spec.points.iter().map(|point| point.value()).collect(),
         };
         let manifest = Manifest {
-            format_version: MANIFEST_VERSION,
+            format_version: if plan.specs[0].request.span.is_some() { MANIFEST_VERSION } else { 1 },
             setting: Setting::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
@@ -244,7 +274,16 @@ impl Folder {
     pub fn status(&self, spec: &BranchSpec) -> BranchStatus {
         let finished = spec.points.len() - self.pending(spec).len();
         let failure = std::fs::read(self.file(spec, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
-        let at_pe = checkpoint::progress(&self.checkpoint(spec, false)).map(|at| at.pe);
+        let path = self.checkpoint(spec, false);
+        let at_pe = match spec.request.span {
+            // Between two points there is no checkpoint.
+            Some(_) => {
+                Header::read(&path).ok().map(|header| header.number("pe")).filter(|pe| pe.is_finite()).or_else(|| {
+                    spec.points.iter().rfind(|&&point| self.point(spec, point).exists()).map(|point| point.value())
+                })
+            }
+            None => checkpoint::progress(&path).map(|at| at.pe),
+        };
         BranchStatus { branch: spec.name(), finished, points: spec.points.len(), at_pe, failure }
     }
 }

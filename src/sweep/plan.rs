@@ -1,9 +1,13 @@
 //! The branches of a sweep and the points on each.
 
+use crate::flows::any::AnySolution;
+use crate::flows::multistart::plan::Plan;
 use crate::flows::planar::branch::Branch;
-use crate::flows::planar::solution::Solution;
+use crate::flows::spatial::forecast::memory_of_fields;
+use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::request::Request;
+use crate::problem::request::{Request, Span};
+use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use std::cmp::Ordering;
@@ -39,7 +43,10 @@ impl BranchSpec {
                 stem.to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_")
             )
         });
-        format!("mode{}-gamma-{}{origin}", self.request.mode, self.request.width)
+        match self.request.span {
+            Some(span) => format!("dim3-gamma-{}-by-{}{origin}", self.request.width, span.width),
+            None => format!("mode{}-gamma-{}{origin}", self.request.mode, self.request.width),
+        }
     }
 
     pub fn file_name(point: Strength) -> String {
@@ -55,20 +62,38 @@ impl BranchSpec {
 
     /// The order of the table: by mode, then by Γ, with the best Γ last.
     pub(super) fn order(&self, other: &Self) -> Ordering {
-        let gamma = |spec: &Self| if let Width::Fixed(gamma) = spec.request.width { gamma } else { f64::INFINITY };
+        let gamma = |spec: &Self, axis: usize| {
+            if let Width::Fixed(gamma) = spec.request.widths()[axis] { gamma } else { f64::INFINITY }
+        };
         let by_mode = (&self.origin, self.request.mode.terms()).cmp(&(&other.origin, other.request.mode.terms()));
-        by_mode.then(gamma(self).total_cmp(&gamma(other)))
+        (0..2).fold(by_mode, |order, axis| order.then(gamma(self, axis).total_cmp(&gamma(other, axis))))
+    }
+
+    /// About the unknowns of a point, and the grid that it is stored on.
+    pub fn forecast(&self, point: Strength) -> (f64, Points) {
+        if self.request.span.is_some() {
+            let grid = Grid::forecast(&self.request, point.value());
+            return (grid.unknowns(), grid.points());
+        }
+        let grid = self.request.forecast(point);
+        let [nx, nz] = self.request.points(grid);
+        (grid.size() as f64, Points::planar(nx, nz))
     }
 
     /// About the peak memory, in bytes.
     pub fn memory(&self) -> f64 {
-        self.points.last().map_or(0.0, |&point| self.request.memory(point))
+        self.points.last().map_or(0.0, |&point| match self.request.span {
+            Some(_) => {
+                Grid::forecast(&self.request, point.value()).memory().max(memory_of_fields(self.forecast(point).1))
+            }
+            None => self.request.memory(point),
+        })
     }
 
     /// About the cost of one point, in the units of the grid's unknowns.
     pub fn cost(&self, point: Strength) -> f64 {
         // The measured growth of time with the unknowns.
-        (self.request.forecast(point).size() as f64).powf(1.2)
+        self.forecast(point).0.powf(1.2)
     }
 }
 
@@ -79,23 +104,26 @@ pub struct SweepPlan {
     /// The points that lie below the onset of their branch, where the fluid is at rest.
     pub at_rest: usize,
     /// The flow that the branches start from.
-    pub stored: Option<Solution>,
+    pub stored: Option<AnySolution>,
 }
 
 impl SweepPlan {
     /// `template` gives the problem, the resolution, the origin and the points.
     pub fn new(
         template: &BranchSpec,
-        widths: &[Width],
+        [widths, widths_y]: [&[Width]; 2],
         modes: &[Mode],
-        stored: Option<Solution>,
+        stored: Option<AnySolution>,
     ) -> Result<Self, Fault> {
         let mut specs = Vec::new();
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
-            specs.push(BranchSpec {
-                request: Request { width, mode: mode.clone(), ..template.request.clone() },
-                ..template.clone()
-            });
+            specs.extend(widths_y.iter().map(|&width_y| {
+                let span = template.request.span.map(|span| Span { width: width_y, ..span });
+                BranchSpec {
+                    request: Request { width, mode: mode.clone(), span, ..template.request.clone() },
+                    ..template.clone()
+                }
+            }));
         }
         specs.sort_by(BranchSpec::order);
         specs.dedup_by_key(|spec| spec.name());
@@ -103,6 +131,9 @@ impl SweepPlan {
         let mut refusal = None;
         for spec in &mut specs {
             spec.tidy();
+            if spec.request.span.is_some() && !matches!(spec.points[..], [] | [Strength::Pe(_), ..]) {
+                return Err(Fault::NeedsPe);
+            }
             let branch = Branch::from_rest(spec.request.clone())?;
             let count = spec.points.len();
             spec.points.retain(|&point| branch.check_onset(point).map_err(|error| refusal = Some(error)).is_ok());
@@ -115,7 +146,10 @@ impl SweepPlan {
     /// Refuses a plan whose strongest points this machine's memory cannot hold.
     pub fn check_memory(&self) -> Result<(), Fault> {
         self.specs.iter().try_for_each(|spec| {
-            spec.points.last().map_or(Ok(()), |&point| Branch::from_rest(spec.request.clone())?.admit(point))
+            spec.points.last().map_or(Ok(()), |&point| match spec.request.span {
+                Some(_) => Plan::admit(&spec.request, point).map(drop),
+                None => Branch::from_rest(spec.request.clone())?.admit(point),
+            })
         })
     }
 }

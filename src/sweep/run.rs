@@ -1,15 +1,21 @@
 //! Tracing the branches of a plan into a folder.
 
+use crate::flows::any::AnySolution;
+use crate::flows::multistart::plan::{Breadth, Origin, Plan, highest_start};
+use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::{Branch, Monitor};
-use crate::flows::planar::solution::{Answer, Solution};
-use crate::flows::summary::{Family, Progress};
+use crate::flows::planar::solution::Answer;
+use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{TaskOutcome, failures_among};
 use crate::runtime::workers::Workers;
+use crate::store::any;
+use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
-use crate::store::solution::{Content, Header};
+use crate::store::content::{Content, Header};
+use crate::store::entries::{self, Checkpoint};
 use crate::store::visibility::wait_for;
 use crate::sweep::folder::{BranchFailure, Folder, MANIFEST};
 use crate::sweep::plan::{BranchSpec, SweepPlan};
@@ -22,7 +28,8 @@ const REFRESH: Duration = Duration::from_secs(5);
 /// Hears how a sweep goes.
 pub trait SweepObserver: Sync {
     fn stepped(&self, spec: &BranchSpec, progress: &Progress);
-    fn stored(&self, spec: &BranchSpec, solution: &Solution);
+    fn climbed(&self, spec: &BranchSpec, position: &Position);
+    fn stored(&self, spec: &BranchSpec, summary: &Summary);
     /// The words in which a failure is recorded.
     fn explain(&self, fault: &Fault) -> String;
 }
@@ -104,25 +111,71 @@ impl Sweep<'_> {
         std::fs::create_dir_all(&subfolder).map_err(|error| Fault::write(&subfolder, error))?;
         self.folder.record_failure(spec, None)?;
         let Some(origin) = &self.plan.stored else {
-            return self.follow(stop, spec, Branch::from_rest(spec.request.clone())?, spec.points.clone(), false);
+            return match spec.request.span {
+                Some(_) => self.climb(stop, spec, &spec.points, false),
+                None => self.follow(stop, spec, Branch::from_rest(spec.request.clone())?, spec.points.clone(), false),
+            };
         };
         // A stored flow's branch may end on either side, so each side is followed outward from it.
-        let at = origin.summary;
+        let at = origin.summary();
         let is_weaker = |point: &Strength| match *point {
             Strength::Pe(pe) => pe < at.pe,
             Strength::Ra(ra) => ra < at.ra,
             Strength::Mu(mu) => mu > at.mu,
         };
         let (mut weaker, stronger): (Vec<_>, Vec<_>) = spec.points.iter().copied().partition(is_weaker);
+        let planar = origin.planar().filter(|_| spec.request.span.is_none());
         // A roll in a wide cell is always traced upward from rest.
-        if !weaker.last().is_some_and(|&point| origin.family == Family::Roll && spec.request.is_wide(point)) {
+        let is_roll = planar.is_some_and(|origin| origin.family == Family::Roll);
+        if !weaker.last().is_some_and(|&point| is_roll && spec.request.is_wide(point)) {
             weaker.reverse();
         }
-        let fresh = Branch::from_stored(origin, spec.request.clone())?;
-        match self.follow(stop, spec, fresh.clone(), stronger, false) {
+        let side = |points: Vec<Strength>, is_weaker: bool| match planar {
+            Some(origin) => {
+                self.follow(stop, spec, Branch::from_stored(origin, spec.request.clone())?, points, is_weaker)
+            }
+            None => self.climb(stop, spec, &points, is_weaker),
+        };
+        match side(stronger, false) {
             Err(error) if error.ends_all() => Err(error),
-            first => self.follow(stop, spec, fresh, weaker, true).and(first),
+            first => side(weaker, true).and(first),
         }
+    }
+
+    /// Stores the three-dimensional flows at those of `points` that are missing.
+    fn climb(&self, stop: &Stop, spec: &BranchSpec, points: &[Strength], is_weaker: bool) -> Result<(), Fault> {
+        for (index, &point) in points.iter().enumerate().filter(|&(_, &point)| !self.folder.point(spec, point).exists())
+        {
+            let start = Instant::now();
+            let before = points[..index].last().map(|&before| any::read_resolved(&self.folder.point(spec, before)));
+            let before = before.transpose().map_err(|fault| Fault::BadPoint(fault.into()))?;
+            let before = before.as_ref().or(self.plan.stored.as_ref());
+            // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
+            let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(spec.request.problem);
+            let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
+            let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
+            let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();
+            let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth));
+            let plan = plan.map_err(|fault| self.fail(spec, None, point, fault))?;
+
+            let path = self.folder.checkpoint(spec, is_weaker);
+            let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
+            let show = |position: &Position| self.observer.climbed(spec, position);
+            let checkpointer = entries::Checkpointer::new(&plan, entries, Some(&path), stop, &show);
+            let finished = plan.run(&checkpointer).and_then(|finish| match finish.shortcoming {
+                Some(shortcoming) => Err(Fault::Unresolved(shortcoming.into())),
+                None => Ok(finish.solution),
+            });
+            checkpointer.store()?;
+            let fail = |fault: Fault| self.fail(spec, checkpointer.pe(), point, fault);
+            let solution = finished.map_err(fail)?;
+            let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64());
+            content.map_err(fail)?.write(&self.folder.point(spec, point))?;
+            atomic::remove(&path)?;
+            stop.note_gain();
+            self.observer.stored(spec, &solution.summary);
+        }
+        Ok(())
     }
 
     /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release
@@ -161,9 +214,10 @@ impl Sweep<'_> {
         let missing: Vec<Strength> =
             points.iter().copied().filter(|&point| !self.folder.point(spec, point).exists()).collect();
         let Some(&first) = missing.first() else { return Ok(()) };
-        self.check_earlier_points(stop, spec, &fresh).map_err(|error| self.fail(spec, &fresh, first, error))?;
+        self.check_earlier_points(stop, spec, &fresh)
+            .map_err(|error| self.fail(spec, fresh.progress().map(|at| at.pe), first, error))?;
         let path = self.folder.checkpoint(spec, is_weaker);
-        let origin = self.plan.stored.iter().map(|stored| stored.flow.fingerprint()).collect();
+        let origin = self.plan.stored.iter().map(AnySolution::fingerprint).collect();
         let identity = Identity { origin, target: None };
         // A checkpoint only saves time, so without a sound one the branch is followed again.
         let mut branch = match checkpoint::read(&path) {
@@ -177,27 +231,23 @@ impl Sweep<'_> {
             let seconds = start.elapsed().as_secs_f64();
             // Before the point's file, so that a resumed branch takes the very steps of an unbroken one.
             monitor.checkpointer.store(&branch)?;
-            let solution = reached.map_err(|error| self.fail(spec, &branch, point, error))?;
+            let solution = reached.map_err(|error| self.fail(spec, branch.progress().map(|at| at.pe), point, error))?;
             Content::of(&solution, self.gridded, self.command, seconds).write(&self.folder.point(spec, point))?;
             stop.note_gain();
-            self.observer.stored(spec, &solution);
+            self.observer.stored(spec, &solution.summary);
         }
         Ok(())
     }
 
     /// Records why a branch ends here, if it does, and passes the error on.
-    fn fail(&self, spec: &BranchSpec, branch: &Branch, point: Strength, error: Fault) -> Fault {
+    fn fail(&self, spec: &BranchSpec, last_pe: Option<f64>, point: Strength, error: Fault) -> Fault {
         if !error.ends_all() {
             let distance = |other: &&Strength| (other.value() / point.value()).ln().abs();
             let finished = spec.points.iter().filter(|&&other| self.folder.point(spec, other).exists());
             let nearest = finished.min_by(|a, b| distance(a).total_cmp(&distance(b)));
             let last_file = nearest.map(|&point| format!("{}/{}", spec.name(), BranchSpec::file_name(point)));
-            let failure = BranchFailure {
-                reason: self.observer.explain(&error),
-                target: point.value(),
-                last_file,
-                last_pe: branch.progress().map(|at| at.pe),
-            };
+            let failure =
+                BranchFailure { reason: self.observer.explain(&error), target: point.value(), last_file, last_pe };
             if let Err(unwritable) = self.folder.record_failure(spec, Some(&failure)) {
                 return unwritable;
             }

@@ -3,7 +3,7 @@
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::store::atomic;
-use crate::store::solution::Header;
+use crate::store::content::Header;
 use crate::store::xdmf;
 use crate::sweep::folder::{Folder, SERIES, SUMMARY};
 use crate::sweep::plan::BranchSpec;
@@ -37,7 +37,8 @@ const COLUMNS: [&str; 21] = [
 ];
 
 /// The columns after `file`, with their value in a file from before they were stored.
-const LATER_COLUMNS: [(&str, &str); 2] = [("flow", "roll"), ("crossings", "0")];
+const LATER_COLUMNS: [(&str, &str); 7] =
+    [("flow", "roll"), ("crossings", "0"), ("dim", "2"), ("gamma_y", ""), ("time_period", ""), ("ny", ""), ("nt", "")];
 
 /// The headers of the files read so far.
 #[derive(Default)]
@@ -84,12 +85,7 @@ impl SummaryTable {
                     [&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()], &later[..]].concat(),
                 );
                 if header.gridded {
-                    frames.push(xdmf::Frame {
-                        file,
-                        nx: header.number("nx") as usize,
-                        nz: header.number("nz") as usize,
-                        time: Some(header.number("pe")),
-                    });
+                    frames.push(xdmf::Frame { file, points: header.points(), time: Some(header.number("pe")) });
                 }
             }
             if !frames.is_empty() {

@@ -56,7 +56,7 @@ impl Solution {
 
     /// The request that this answers, with the grid free to adapt again.
     pub fn request(&self) -> Request {
-        Request { nx: None, nz: None, ..self.request.clone() }
+        self.request.unfixed()
     }
 
     /// The fields over one period, on enough points to lose nothing.
@@ -87,6 +87,8 @@ impl Summary {
             folds: 0,
             crossings: 0,
             widening,
+            gamma_y: None,
+            ny: None,
         }
     }
 }

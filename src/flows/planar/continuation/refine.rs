@@ -12,7 +12,7 @@ use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, GridNeeded, Obstacle, Shortcoming};
+use crate::report::facts::{Failure, GridNeeded, Obstacle, Points, Shortcoming, Truncation};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
 use crate::solver::newton::Settings;
@@ -125,7 +125,7 @@ impl Request {
     }
 
     fn needing(&self, grid: Grid) -> GridNeeded {
-        GridNeeded { nx: grid.nx(), nz: grid.nz(), fixed_nx: self.nx, fixed_nz: self.nz }
+        GridNeeded { points: Points::planar(grid.nx(), grid.nz()), fixed: self.fixed_points() }
     }
 
     /// What a flow lacks to count as resolved.
@@ -138,7 +138,7 @@ impl Request {
         }
         let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
         Some(Shortcoming {
-            tails: [in_x, in_z],
+            truncation: Truncation::Tails([in_x, in_z]),
             tol: self.tol,
             width,
             widest: self.widest_bracket(),

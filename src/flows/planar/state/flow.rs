@@ -2,6 +2,7 @@
 
 use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::problem::physics::Problem;
+use crate::report::numbers::fingerprint;
 use crate::runtime::kernels::{filled, scale};
 use crate::spectral::space::{Modes, Space, split, split_mut};
 
@@ -34,10 +35,7 @@ impl Flow {
 
     /// Names the flow by what it holds: the FNV-1a hash of its numbers.
     pub fn fingerprint(&self) -> String {
-        let bytes = self.coefficients.iter().chain([&self.mu, &self.k]).flat_map(|number| number.to_le_bytes());
-        let hash =
-            bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
-        format!("{hash:016x}")
+        fingerprint(self.coefficients.iter().copied().chain([self.mu, self.k]))
     }
 
     /// The coefficients, ln μ and, if it is free, ln k: the unknowns of Newton's method.

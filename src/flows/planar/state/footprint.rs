@@ -1,7 +1,7 @@
 //! The memory that a grid needs, and whether it can be had.
 
 use crate::flows::planar::state::grid::Grid;
-use crate::report::facts::{Purpose, Shortage};
+use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
 
@@ -34,7 +34,7 @@ pub const MARGIN: f64 = 2.0;
 
 /// The shortage, if `needed` bytes cannot be had for a grid of `[nx, nz]` points.
 pub fn shortage(needed: f64, [nx, nz]: [usize; 2]) -> Option<Shortage> {
-    (!memory::fits(needed)).then(|| Shortage { nx, nz, needed, available: memory::available() })
+    memory::shortage(needed, Points::planar(nx, nz))
 }
 
 /// The shortage, if a solve on `grid` does not fit.

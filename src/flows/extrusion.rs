@@ -1,0 +1,47 @@
+//! A two-dimensional flow as a three-dimensional one that does not vary in y.
+
+use crate::flows::planar::state::flow::Flow as PlanarFlow;
+use crate::flows::planar::state::grid::{self, Axis, Midplane};
+use crate::flows::spatial::flow::Flow;
+use crate::flows::spatial::grid::{Grid, Sector, W, XI};
+use crate::flows::spatial::starts::fit;
+use crate::problem::request::Request;
+use crate::problem::symmetry::Symmetry;
+use crate::report::fault::Fault;
+use crate::spectral::sample::evaluate;
+use faer::Mat;
+
+/// With those symmetries of `request` that it has, and with k_y = kₓ.
+pub fn extrude(planar: &PlanarFlow, request: &Request) -> Result<Flow, Fault> {
+    let own = planar.grid;
+    if own.symmetry.axis != Axis::Edge {
+        return Err(Fault::NoMirror);
+    }
+    let alternation = own.symmetry.alternating;
+    let symmetry = Symmetry { alternation, midplane: alternation && own.symmetry.midplane == Midplane::Even };
+    let empty = Grid::empty(request);
+    let sizes = [own.harmonics as f64, 0.0, own.degree as f64];
+    let grid = Grid { symmetry: symmetry.shared(empty.symmetry), ..empty }.resized(sizes, request);
+    grid.admit(request)?;
+    let mut flow = Flow::at_rest(grid, [planar.k; 2]);
+    for (field, source) in [(W, grid::PSI), (XI, grid::XI)] {
+        let space = own.spaces()[source];
+        let columns: Vec<&[f64]> = planar.fields()[source].chunks(space.z.count).collect();
+        for parity in 0..2 {
+            let profiles = fit(&grid, field, parity, |heights| {
+                Mat::from_fn(heights.len(), columns.len(), |z, column| evaluate(space.z, columns[column], heights[z]))
+            });
+            for (m, profile) in space.x.iter().zip(profiles.col_iter()) {
+                // w = −ψₓ.
+                let factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
+                flow.add(
+                    field,
+                    Sector { class: m % 2, parity },
+                    [m, 0],
+                    profile.iter().map(|amplitude| factor * amplitude),
+                );
+            }
+        }
+    }
+    Ok(flow)
+}

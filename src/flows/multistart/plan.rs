@@ -1,0 +1,298 @@
+//! The starts, the stages that they go through, and who takes part in each.
+
+use crate::flows::any::AnySolution;
+use crate::flows::extrusion::extrude;
+use crate::flows::multistart::records::{Mark, Status};
+use crate::flows::spatial::ascent::{Ascent, ROUGH};
+use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::starts::{Material, Pattern};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::problem::symmetry::Symmetry;
+use crate::report::fault::Fault;
+use crate::runtime::lanes;
+use std::sync::OnceLock;
+
+/// The index of the start that is the two-dimensional roll.
+pub const ROLL: usize = 0;
+
+/// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
+const SAME_WIDTHS: f64 = 0.02;
+
+/// Symmetries are broken at the last stage that is no finer than this.
+const BREAKING: f64 = 2e-5;
+
+/// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
+pub fn highest_start(problem: Problem) -> f64 {
+    match problem {
+        Problem::Energy => 100.0,
+        Problem::STRESS_FREE => 6e3,
+        Problem::NO_SLIP => 1e4,
+    }
+}
+
+/// How widely to look.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub struct Breadth {
+    /// Whether there are starts from the ceiling's rolls at all, how many of them are random, and their seed.
+    pub patterns: bool,
+    pub random: usize,
+    pub seed: u64,
+    /// The evaluations after which a start of the first stage is judged as it stands.
+    pub patience: usize,
+    /// The most flows in the second stage. Each later one takes half as many, down to two.
+    pub kept: usize,
+    /// The flows whose symmetries are broken.
+    pub broken: usize,
+}
+
+impl Breadth {
+    pub const SOLVE: Self = Self { patterns: true, random: 6, seed: 1, patience: 600, kept: 3, broken: 0 };
+    pub const SEARCH: Self = Self { random: 24, patience: 1500, kept: 10, broken: 1, ..Self::SOLVE };
+    /// A stored flow alone.
+    pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
+}
+
+/// A stored flow to start from.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub ascent: Ascent,
+    pub fingerprint: String,
+}
+
+impl Origin {
+    pub fn of(stored: &AnySolution, request: &Request) -> Result<Self, Fault> {
+        check_problem(stored.request().problem, request)?;
+        let pe = stored.summary().pe;
+        let mut ascent = match stored {
+            AnySolution::Planar(solution) => Ascent::new(extrude(&solution.flow, request)?, pe),
+            AnySolution::Spatial(solution) => Ascent::new(solution.flow.clone(), pe),
+        };
+        if matches!(stored, AnySolution::Spatial(solution) if solution.resolved) {
+            ascent.standing.level = stored.request().widest_bracket();
+        }
+        Ok(Self { ascent, fingerprint: stored.fingerprint() })
+    }
+}
+
+fn check_problem(stored: Problem, request: &Request) -> Result<(), Fault> {
+    if !lanes::is_supported() {
+        return Err(Fault::OldProcessor);
+    }
+    let other = || Fault::OtherBranch { stored: format!("at {stored}"), asked: format!("one at {}", request.problem) };
+    if stored == request.problem { Ok(()) } else { Err(other()) }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Seed {
+    Roll,
+    /// The stored flow. If it does not vary in y, k_y is this many times kₓ.
+    Stored(Option<f64>),
+    Pattern(Pattern),
+    /// The flow of this start, with its mirrors alone.
+    Freed(usize),
+}
+
+#[derive(Clone, Debug)]
+pub struct Start {
+    pub name: String,
+    pub seed: Seed,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stage {
+    pub pe: f64,
+    /// A share of Nu − 1.
+    pub accuracy: f64,
+    /// Whether each flow must pass the test for a summit, and whether symmetries are broken here.
+    pub is_examined: bool,
+    pub breaks: bool,
+}
+
+pub struct Plan {
+    pub request: Request,
+    pub pe: f64,
+    pub breadth: Breadth,
+    pub origin: Option<Origin>,
+    pub starts: Vec<Start>,
+    /// After the last of them the highest flow is finished.
+    pub stages: Vec<Stage>,
+    material: OnceLock<Result<Material, Fault>>,
+}
+
+fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
+    let mut starts = vec![("roll".to_string(), Seed::Roll)];
+    match origin.map(|origin| origin.ascent.flow.uniform_axis(f64::EPSILON) == Some(1)) {
+        Some(true) if request.widths()[1] == Width::Optimal => {
+            starts.extend([("from".into(), Seed::Stored(Some(1.0))), ("from-narrow".into(), Seed::Stored(Some(3.0)))]);
+        }
+        Some(is_uniform) => starts.push(("from".into(), Seed::Stored(is_uniform.then_some(1.0)))),
+        None => {}
+    }
+    if breadth.patterns {
+        let mut patterns = vec![("crossed".to_string(), Pattern::Crossed(0)), ("square".into(), Pattern::Square)];
+        if request.widths() != [Width::Optimal; 2] {
+            patterns.push(("crossed-y".into(), Pattern::Crossed(1)));
+        }
+        let seed = |index: usize| (breadth.seed.wrapping_sub(1) << 20).wrapping_add(index as u64);
+        patterns.extend((1..=breadth.random).map(|index| (format!("random{index}"), Pattern::Random(seed(index)))));
+        starts.extend(patterns.into_iter().map(|(name, pattern)| (name, Seed::Pattern(pattern))));
+    }
+    if breadth.broken > 0 {
+        let freed =
+            starts.iter().enumerate().map(|(parent, (name, _))| (format!("{name}.mirrors"), Seed::Freed(parent)));
+        starts.extend(freed.collect::<Vec<_>>());
+    }
+    starts.into_iter().map(|(name, seed)| Start { name, seed }).collect()
+}
+
+fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
+    let stage = |pe: f64, accuracy: f64| Stage { pe, accuracy, is_examined: false, breaks: false };
+    let first = highest_start(request.problem);
+    let mut stages = if breadth.patterns && pe > first { vec![stage(first, ROUGH)] } else { Vec::new() };
+    let accuracies = std::iter::successors(Some(ROUGH), |accuracy| Some(accuracy / 10.0));
+    let accuracies = accuracies.take_while(|&accuracy| accuracy > 2.0 * request.widest_bracket());
+    stages.extend(accuracies.map(|accuracy| stage(pe, accuracy)));
+    if let Some(last) = stages.iter().rposition(|stage| stage.accuracy > BREAKING).filter(|_| breadth.broken > 0) {
+        // A flow first leaves the saddles of its own class, at a quarter of the cost.
+        stages[last].is_examined = true;
+        stages.insert(last + 1, Stage { breaks: true, ..stages[last] });
+    }
+    stages
+}
+
+impl Plan {
+    /// Refuses, at once, a strength that is not a Pe in range, or that needs more memory than there is.
+    pub fn admit(request: &Request, strength: Strength) -> Result<f64, Fault> {
+        let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
+        check_problem(request.problem, request)?;
+        request.check().and_then(|()| strength.check())?;
+        Grid::forecast(request, pe).admit(request).map(|()| pe)
+    }
+
+    pub fn new(request: Request, strength: Strength, origin: Option<Origin>, breadth: Breadth) -> Result<Self, Fault> {
+        let pe = Self::admit(&request, strength)?;
+        origin.iter().try_for_each(|origin| check_problem(origin.ascent.flow.grid.problem, &request))?;
+        Ok(Self {
+            starts: starts(&request, breadth, origin.as_ref()),
+            stages: stages(&request, pe, breadth),
+            request,
+            pe,
+            breadth,
+            origin,
+            material: OnceLock::new(),
+        })
+    }
+
+    /// The ceiling's rolls at the Pe of the first stage.
+    pub fn material(&self) -> Result<&Material, Fault> {
+        self.material
+            .get_or_init(|| Material::new(self.request.problem, self.stages[0].pe))
+            .as_ref()
+            .map_err(Fault::clone)
+    }
+
+    /// The first stage at the Pe that was asked for.
+    pub fn arrival(&self) -> usize {
+        usize::from(self.stages[0].pe != self.pe)
+    }
+
+    /// About the peak memory of each start that may run beside others, in bytes.
+    pub fn memory(&self) -> Vec<f64> {
+        let at = |stage: &Stage| {
+            Grid::forecast(&Request { tol: 100.0 * stage.accuracy, ..self.request.unfixed() }, stage.pe).memory()
+        };
+        let last = self.stages.last().map_or(0.0, at);
+        (0..self.starts.len()).map(|rank| if rank < self.breadth.kept { last } else { at(&self.stages[0]) }).collect()
+    }
+
+    /// What tells this work from any other, but for its resolution.
+    pub fn signature(&self) -> serde_json::Value {
+        serde_json::json!({
+            "problem": self.request.problem.to_string(),
+            "widths": self.request.widths().map(|width| width.to_string()),
+            "symmetry": self.request.span.unwrap_or_default().symmetry.to_string(),
+            "pe": self.pe,
+            "breadth": self.breadth,
+            "from": self.origin.as_ref().map(|origin| &origin.fingerprint),
+        })
+    }
+
+    /// The distinct flows after a stage, from the highest down. Of two that are the same, the earlier start stands.
+    pub fn ranking(&self, statuses: &[Status], stage: usize) -> Vec<(usize, Mark)> {
+        let accuracy = self.stages[stage].accuracy;
+        let mut ranking: Vec<(usize, Mark)> = Vec::new();
+        for (start, mark) in
+            statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.marks.get(&stage)?)))
+        {
+            let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * a.abs();
+            let is_same = |(_, known): &(usize, Mark)| {
+                is_near(known.nu_minus_one, mark.nu_minus_one, 0.5 * accuracy)
+                    && (0..2).all(|axis| is_near(known.gamma[axis], mark.gamma[axis], SAME_WIDTHS))
+            };
+            if !ranking.iter().any(is_same) {
+                ranking.push((start, mark));
+            }
+        }
+        // A flow must beat the roll by more than its own error.
+        let height = |&(start, mark): &(usize, Mark)| {
+            mark.nu_minus_one * (1.0 + if start == ROLL { 0.5 * accuracy } else { 0.0 })
+        };
+        ranking.sort_by(|a, b| height(b).total_cmp(&height(a)));
+        ranking
+    }
+
+    /// The starts that take part in a stage.
+    pub fn entrants(&self, statuses: &[Status], stage: usize) -> Vec<usize> {
+        let mut entrants = Vec::new();
+        if let Some(before) = stage.checked_sub(1) {
+            let ranking = self.ranking(statuses, before);
+            let least =
+                ranking.first().map_or(0.0, |(_, best)| best.nu_minus_one * (1.0 - 2.0 * self.stages[before].accuracy));
+            let is_close = |&(rank, (_, mark)): &(usize, &(usize, Mark))| {
+                rank < self.breadth.broken.max(1) || mark.nu_minus_one >= least
+            };
+            let most = (self.breadth.kept >> before).max(2).max(self.breadth.broken);
+            entrants.extend(ranking.iter().enumerate().filter(is_close).take(most).map(|(_, &(start, _))| start));
+        }
+        if self.stages[stage].breaks && self.request.span.unwrap_or_default().symmetry != Symmetry::MIRRORS {
+            let freed = entrants.iter().take(self.breadth.broken).map(|parent| parent + self.starts.len() / 2);
+            entrants.splice(0..0, freed.collect::<Vec<_>>());
+        }
+        entrants.extend((0..self.starts.len()).filter(|&start| self.enters(stage, start)));
+        entrants
+    }
+
+    /// Whether a start that needs no other begins at this stage.
+    pub fn enters(&self, stage: usize, start: usize) -> bool {
+        match self.starts[start].seed {
+            Seed::Roll | Seed::Stored(_) => stage == self.arrival(),
+            Seed::Pattern(_) => stage == 0,
+            Seed::Freed(_) => false,
+        }
+    }
+
+    /// The starts of the distinct flows at the Pe that was asked for: those that came furthest first.
+    pub fn standings(&self, statuses: &[Status]) -> Vec<usize> {
+        let last_stage = |start: usize| statuses[start].marks.last_key_value().map(|(&stage, _)| stage);
+        let left_at = |stage: usize| {
+            self.ranking(statuses, stage)
+                .into_iter()
+                .map(|(start, _)| start)
+                .filter(move |&start| last_stage(start) == Some(stage))
+        };
+        (self.arrival()..self.stages.len()).rev().flat_map(left_at).collect()
+    }
+
+    /// Whether any flow rose when it gave up its symmetries. None if none came through that.
+    pub fn breaking_gains(&self, statuses: &[Status]) -> Option<bool> {
+        let stage = self.stages.iter().position(|stage| stage.breaks)?;
+        let height = |start: usize| statuses[start].marks.get(&stage).map(|mark| mark.nu_minus_one);
+        let gains = self.starts.iter().enumerate().filter_map(|(start, own)| match own.seed {
+            Seed::Freed(parent) => Some(height(start)? > height(parent)? * (1.0 + 0.5 * self.stages[stage].accuracy)),
+            _ => None,
+        });
+        gains.max()
+    }
+}

@@ -1,0 +1,108 @@
+//! What is noted of each start, and where.
+
+use crate::flows::spatial::ascent::Ascent;
+use crate::report::facts::Points;
+use crate::report::fault::Fault;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// Where a start stood at the end of a stage.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Mark {
+    pub pe: f64,
+    pub nu_minus_one: f64,
+    /// Zero along an axis on which the flow does not vary.
+    pub gamma: [f64; 2],
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Status {
+    /// By stage.
+    pub marks: BTreeMap<usize, Mark>,
+    pub failure: Option<String>,
+    pub evaluations: usize,
+    pub hessian_products: usize,
+}
+
+impl Status {
+    pub fn is_through(&self, stage: usize) -> bool {
+        self.failure.is_some() || self.marks.contains_key(&stage)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Entry {
+    pub status: Status,
+    pub ascent: Option<Arc<Ascent>>,
+}
+
+/// Where a start is now.
+pub struct Position<'a> {
+    pub start: &'a str,
+    pub pe: f64,
+    pub nu: f64,
+    pub points: Points,
+    /// About the share of the whole work that is done.
+    pub share: f64,
+}
+
+/// Keeps the entries, and hears how the work goes.
+pub trait Records: Sync {
+    fn entry(&self, start: usize) -> Entry;
+
+    fn status(&self, start: usize) -> Status {
+        self.entry(start).status
+    }
+
+    /// Called after each round, from which the start can go on.
+    fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault>;
+
+    /// Called for a start whose flow is needed no more.
+    fn release(&self, _start: usize) {}
+
+    /// Called at every step. A fault ends the work.
+    fn stepped(&self, position: &Position) -> Result<(), Fault>;
+}
+
+/// Entries in memory.
+#[derive(Default)]
+pub struct Entries(Mutex<BTreeMap<usize, Entry>>);
+
+impl Entries {
+    pub fn held(&self) -> MutexGuard<'_, BTreeMap<usize, Entry>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The ascent that has come furthest.
+    pub fn leader(&self) -> Option<Arc<Ascent>> {
+        let height = |entry: &Entry| {
+            (
+                entry.status.marks.last_key_value().map(|(&stage, _)| stage),
+                entry.ascent.as_ref().map(|ascent| ascent.standing.lower),
+            )
+        };
+        let entries = self.held();
+        let alive = entries.values().filter(|entry| entry.ascent.is_some());
+        alive.max_by(|a, b| height(a).partial_cmp(&height(b)).unwrap_or(std::cmp::Ordering::Equal))?.ascent.clone()
+    }
+}
+
+impl Records for Entries {
+    fn entry(&self, start: usize) -> Entry {
+        self.held().get(&start).cloned().unwrap_or_default()
+    }
+
+    fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
+        self.held().insert(start, entry);
+        Ok(())
+    }
+
+    fn release(&self, start: usize) {
+        self.held().entry(start).and_modify(|entry| entry.ascent = None);
+    }
+
+    fn stepped(&self, _: &Position) -> Result<(), Fault> {
+        Ok(())
+    }
+}

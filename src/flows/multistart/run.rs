@@ -1,0 +1,240 @@
+//! Taking the starts through their stages, and the highest to the end.
+
+use crate::flows::extrusion::extrude;
+use crate::flows::multistart::plan::{Plan, ROLL, Seed};
+use crate::flows::multistart::records::{Entry, Mark, Position, Records, Status};
+use crate::flows::planar::branch::{Branch, Monitor};
+use crate::flows::planar::solution::Solution as PlanarSolution;
+use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH};
+use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::solution::Solution;
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::request::Request;
+use crate::problem::symmetry::Symmetry;
+use crate::report::facts::{Failure, Obstacle, Points, Shortcoming};
+use crate::report::fault::Fault;
+use rayon::prelude::*;
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+/// The end of the highest ascent.
+pub struct Finish {
+    pub solution: Solution,
+    /// Why that is no result, if it is not.
+    pub shortcoming: Option<Shortcoming>,
+    /// The roll of the same Γ, or why it is missing.
+    pub roll: Result<Mark, String>,
+}
+
+/// Has each of these starts taken through a stage, with [`Plan::work`].
+pub type Dispatch<'a> = &'a dyn Fn(usize, &[usize]) -> Result<(), Fault>;
+
+struct RollMonitor<'a>(&'a dyn Records, Position<'a>);
+
+impl Monitor for RollMonitor<'_> {
+    fn should_stop(&self) -> bool {
+        self.0.stepped(&self.1).is_err()
+    }
+}
+
+impl From<Halt> for Fault {
+    fn from(halt: Halt) -> Self {
+        let obstacle = match halt {
+            Halt::Fault(fault) => return fault,
+            Halt::Memory(shortage) => Obstacle::Memory(shortage),
+            Halt::Coarse | Halt::Unsettled => Obstacle::Solver(Failure::Stagnated),
+        };
+        Self::Unfinished { what: "the ascent", obstacle }
+    }
+}
+
+impl Plan {
+    /// The steady roll of the same Γ, from the two-dimensional solver.
+    fn roll(&self, records: &dyn Records) -> Result<PlanarSolution, Fault> {
+        let request = Request {
+            width: self.request.width,
+            tol: self.request.tol.min(1e-4),
+            ..Request::new(self.request.problem)
+        };
+        let strength = Strength::Pe(self.pe);
+        let [nx, nz] = request.points(request.forecast(strength));
+        let position =
+            Position { start: "roll", pe: self.pe, nu: f64::NAN, points: Points::planar(nx, nz), share: 0.0 };
+        Branch::from_rest(request)?.advance(strength, &RollMonitor(records, position))?.resolved()
+    }
+
+    fn begin(&self, records: &dyn Records, start: usize) -> Result<Ascent, Halt> {
+        let mut ascent = match (self.starts[start].seed, &self.origin) {
+            (Seed::Pattern(pattern), _) => {
+                Ascent::new(self.material()?.start(&self.request, pattern)?, self.stages[0].pe)
+            }
+            (Seed::Roll, _) => Ascent::new(extrude(&self.roll(records)?.flow, &self.request)?, self.pe),
+            (Seed::Stored(ratio), Some(origin)) => {
+                let mut ascent = origin.ascent.clone();
+                ratio.inspect(|ratio| ascent.flow.k[1] = ratio * ascent.flow.k[0]);
+                ascent.keep(ascent.flow.grid.symmetry.shared(Grid::empty(&self.request).symmetry))?;
+                ascent
+            }
+            (Seed::Stored(_), None) => return Err(Fault::Lost("the stored flow").into()),
+            (Seed::Freed(parent), _) => {
+                let mut ascent =
+                    Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?);
+                ascent.keep(Symmetry::MIRRORS)?;
+                ascent.standing.reached = 1;
+                (ascent.standing.evaluations, ascent.standing.hessian_products) = (0, 0);
+                return Ok(ascent);
+            }
+        };
+        let before = ascent.flow.k;
+        for (k, width) in ascent.flow.k.iter_mut().zip(self.request.widths()) {
+            *k = if let Width::Fixed(gamma) = width { PI / gamma } else { *k };
+        }
+        // A finished flow that is only asked for more finely keeps its level, and with that its grid.
+        let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
+        let is_changed = ascent.flow.k != before || ascent.standing.pe != self.pe;
+        ascent.standing.level = if is_changed { ROUGH } else { ascent.standing.level.max(finest) };
+        Ok(ascent)
+    }
+
+    /// Takes a start to `goal`, or as far as `patience` evaluations allow, and enters each round.
+    fn climb(
+        &self,
+        records: &dyn Records,
+        start: usize,
+        goal: Goal,
+        patience: usize,
+        share: f64,
+    ) -> Result<Entry, Halt> {
+        let Entry { mut status, ascent } = records.entry(start);
+        let mut entered = match ascent {
+            Some(ascent) => ascent,
+            None => Arc::new(self.begin(records, start)?),
+        };
+        while !entered.has_reached(goal) && entered.standing.evaluations < patience {
+            let mut ascent = Ascent::clone(&entered);
+            let name = &self.starts[start].name;
+            let outcome = ascent.round(goal, &|pe, points, nu_minus_one| {
+                records.stepped(&Position { start: name, pe, nu: 1.0 + nu_minus_one, points, share })
+            });
+            if let Err(Halt::Fault(fault)) = outcome {
+                return Err(fault.into());
+            }
+            (status.evaluations, status.hessian_products) =
+                (ascent.standing.evaluations, ascent.standing.hessian_products);
+            entered = Arc::new(ascent);
+            records.enter(start, Entry { status: status.clone(), ascent: Some(entered.clone()) })?;
+            outcome?;
+        }
+        Ok(Entry { status, ascent: Some(entered) })
+    }
+
+    fn pass(&self, records: &dyn Records, stage: usize, start: usize) -> Result<Entry, Fault> {
+        let own = self.stages[stage];
+        let seed = self.starts[start].seed;
+        // The roll is made three-dimensional only if it goes on.
+        if start == ROLL && stage == self.arrival() {
+            let roll = self.roll(records)?.summary;
+            let marks =
+                [(stage, Mark { pe: self.pe, nu_minus_one: roll.nu_minus_one, gamma: [roll.gamma, 0.0] })].into();
+            return Ok(Entry { status: Status { marks, ..Status::default() }, ascent: None });
+        }
+        // A flow that does not vary in y is stationary, and only the test for a summit leads away from it.
+        let is_examined = own.is_examined || matches!(seed, Seed::Stored(Some(_)));
+        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, is_examined };
+        let patience = if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.patience } else { usize::MAX };
+        let mut entry = self.climb(records, start, goal, patience, 0.5 * stage as f64 / self.stages.len() as f64)?;
+        if let Some(ascent) = &mut entry.ascent {
+            if own.breaks && matches!(seed, Seed::Freed(_)) {
+                let symmetry = ascent.flow.symmetry(0.1 * own.accuracy).shared(Grid::empty(&self.request).symmetry);
+                Arc::make_mut(ascent).keep(symmetry)?;
+            }
+            let mut gamma = ascent.flow.gamma();
+            ascent.flow.uniform_axis(0.1 * own.accuracy).inspect(|&axis| gamma[axis] = 0.0);
+            let is_sure = ascent.has_reached(goal) && ascent.standing.lacking < own.accuracy;
+            let nu_minus_one = if is_sure { ascent.standing.nu_minus_one } else { ascent.standing.lower };
+            entry.status.marks.insert(stage, Mark { pe: own.pe, nu_minus_one, gamma });
+        }
+        Ok(entry)
+    }
+
+    /// Takes a start through a stage. If it fails there, that is entered, and the others go on.
+    pub fn work(&self, records: &dyn Records, stage: usize, start: usize) -> Result<(), Fault> {
+        match self.pass(records, stage, start) {
+            Ok(entry) => records.enter(start, entry),
+            Err(fault) if fault.ends_all() => Err(fault),
+            Err(fault) => {
+                let status = Status { failure: Some(fault.to_string()), ..records.status(start) };
+                records.enter(start, Entry { status, ascent: None })
+            }
+        }
+    }
+
+    pub fn statuses(&self, records: &dyn Records) -> Vec<Status> {
+        (0..self.starts.len()).map(|start| records.status(start)).collect()
+    }
+
+    /// All the stages. Returns the highest start.
+    pub fn screen(&self, records: &dyn Records, dispatch: Dispatch) -> Result<usize, Fault> {
+        for stage in 0..self.stages.len() {
+            let statuses = self.statuses(records);
+            let mut entrants = self.entrants(&statuses, stage);
+            let is_out =
+                |&start: &usize| !entrants.contains(&start) && statuses[start].marks.range(..stage).next().is_some();
+            (0..self.starts.len()).filter(is_out).for_each(|start| records.release(start));
+            entrants.retain(|&start| !statuses[start].is_through(stage));
+            dispatch(stage, &entrants)?;
+            // A roll that is left alone was not found to be the best.
+            let statuses = self.statuses(records);
+            let entrants = self.entrants(&statuses, stage);
+            let mut failures = entrants
+                .iter()
+                .filter(|&&start| start != ROLL)
+                .map(|&start| statuses[start].failure.as_ref().filter(|_| !statuses[start].marks.contains_key(&stage)));
+            if let Some(Some(reason)) = failures.next().filter(|_| failures.all(|failure| failure.is_some())) {
+                return Err(Fault::Reported(format!("not converged: no start came through, for {reason}")));
+            }
+        }
+        let statuses = self.statuses(records);
+        let best = self.ranking(&statuses, self.stages.len() - 1).first().map(|&(start, _)| start);
+        best.ok_or_else(|| Fault::Reported(statuses[ROLL].failure.clone().unwrap_or_default()))
+    }
+
+    /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
+    pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+        (0..self.starts.len()).filter(|&start| start != best).for_each(|start| records.release(start));
+        let goal =
+            Goal { request: &self.request, pe: self.pe, accuracy: self.request.widest_bracket(), is_examined: true };
+        let (entry, shortage) = match self.climb(records, best, goal, usize::MAX, 0.5) {
+            Ok(entry) => (entry, None),
+            Err(Halt::Coarse) => (records.entry(best), None),
+            Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
+            Err(halt) => return Err(halt.into()),
+        };
+        let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
+        let (mut solution, shortcoming) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
+        let statuses = self.statuses(records);
+        solution.provenance.evaluations = statuses.iter().map(|status| status.evaluations).sum();
+        solution.provenance.hessian_products = statuses.iter().map(|status| status.hessian_products).sum();
+        let roll = statuses[ROLL].marks.get(&self.arrival()).copied();
+        Ok(Finish {
+            solution,
+            shortcoming: shortcoming.map(|shortcoming| Shortcoming { shortage, ..shortcoming }),
+            roll: roll.ok_or_else(|| statuses[ROLL].failure.clone().unwrap_or_default()),
+        })
+    }
+
+    /// The whole work, on the current threads.
+    pub fn run(&self, records: &dyn Records) -> Result<Finish, Fault> {
+        if self.breadth.patterns {
+            self.material()?;
+        }
+        // The first grids are small, and keep the threads busier side by side.
+        let best = self.screen(records, &|stage, starts| match stage {
+            0 if self.breadth.patterns => {
+                starts.par_iter().with_max_len(1).try_for_each(|&start| self.work(records, stage, start))
+            }
+            _ => starts.iter().try_for_each(|&start| self.work(records, stage, start)),
+        })?;
+        self.finish(records, best)
+    }
+}

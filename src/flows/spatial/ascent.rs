@@ -1,0 +1,265 @@
+//! One flow on its way to a summit: steps in Pe, then ever finer grids, a round at a time.
+//!
+//! A round is some steps of L-BFGS and then the bracket, from which the next grid is chosen. An [`Ascent`] holds all that
+//! passes from one round to the next, so a stored one goes on exactly as it would have.
+
+use crate::flows::spatial::certificate::Certificate;
+use crate::flows::spatial::climb::{Climb, Heartbeat, Verdict};
+use crate::flows::spatial::flow::Flow;
+use crate::flows::spatial::grid::Grid;
+use crate::problem::parameters::Width;
+use crate::problem::request::Request;
+use crate::problem::symmetry::Symmetry;
+use crate::report::facts::{Points, Shortage};
+use crate::report::fault::Fault;
+use crate::runtime::lanes::Real;
+use serde::{Deserialize, Serialize};
+
+/// The accuracy, as a share of Nu − 1, on the way in Pe and at first.
+pub const ROUGH: f64 = 3e-3;
+
+/// Each level is this much more accurate than the last.
+const TIGHTENING: f64 = 10.0;
+
+/// The largest factor on Pe in one step.
+const PE_STEP: f64 = 1.6;
+
+/// The steps in the first round at a level, and in the longest.
+const FIRST_ROUND: usize = 75;
+const LONGEST_ROUND: usize = 400;
+
+/// A flow has settled once a window of steps gains less than this share of the accuracy.
+const CALM: f64 = 0.03;
+
+/// The widths are held while the grid lacks more than this share of Nu − 1: they would move to hide losses.
+const MOST_LACKING: f64 = 1e-2;
+
+/// A grid that cannot grow is given up once it lacks this many times the accuracy.
+const HOPELESS: f64 = 10.0;
+
+/// The rounds at one level after which an ascent has failed.
+const MOST_ROUNDS: usize = 150;
+
+/// Below these, single precision does not do: the accuracy, and Pe, whose powers would underflow.
+const LEAST_SINGLE_ACCURACY: f64 = 3e-7;
+const LEAST_SINGLE_PE: f64 = 3.0;
+
+/// What an ascent is to reach.
+#[derive(Clone, Copy)]
+pub struct Goal<'a> {
+    pub request: &'a Request,
+    pub pe: f64,
+    /// A share of Nu − 1.
+    pub accuracy: f64,
+    /// Whether it ends with the test for a summit.
+    pub is_examined: bool,
+}
+
+/// Where an ascent stands.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Standing {
+    pub pe: f64,
+    /// The accuracy that is being worked for, and the rounds spent on it.
+    pub level: f64,
+    pub rounds: usize,
+    /// 1 once the flow has settled at that level, and 2 once it has passed the test for a summit.
+    pub reached: u8,
+    /// 1 if single precision has stalled.
+    pub double: u8,
+    /// The middle of the last bracket of Nu − 1, and its lower side.
+    pub nu_minus_one: f64,
+    pub lower: f64,
+    /// The share of Nu − 1 that the last grid lacked.
+    pub lacking: f64,
+    /// What Newton's step would gain at the summit, over Nu − 1.
+    pub gain: f64,
+    pub evaluations: usize,
+    pub hessian_products: usize,
+    pub saddles_left: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Ascent {
+    pub flow: Flow,
+    pub standing: Standing,
+}
+
+/// Why an ascent cannot go on.
+pub enum Halt {
+    /// The sizes that the request has fixed are too small.
+    Coarse,
+    Memory(Shortage),
+    Unsettled,
+    Fault(Fault),
+}
+
+impl From<Fault> for Halt {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl Ascent {
+    /// From a flow whose ξ suits this Pe.
+    pub fn new(flow: Flow, pe: f64) -> Self {
+        Self { flow, standing: Standing { pe, level: ROUGH, lacking: 1.0, ..Standing::default() } }
+    }
+
+    pub fn has_reached(&self, goal: Goal) -> bool {
+        let Standing { pe, level, reached, .. } = self.standing;
+        let has_grid =
+            goal.accuracy > goal.request.widest_bracket() || self.flow.grid.fixed(goal.request) == self.flow.grid;
+        pe == goal.pe && level <= goal.accuracy && has_grid && reached > u8::from(goal.is_examined)
+    }
+
+    /// Gives the flow fewer symmetries, or more.
+    pub fn keep(&mut self, symmetry: Symmetry) -> Result<(), Halt> {
+        self.move_to(Grid { symmetry, ..self.flow.grid })
+    }
+
+    fn move_to(&mut self, grid: Grid) -> Result<(), Halt> {
+        if let Some(shortage) = grid.shortage() {
+            return Err(Halt::Memory(shortage));
+        }
+        if grid != self.flow.grid {
+            self.flow = self.flow.on(grid);
+        }
+        Ok(())
+    }
+
+    /// Takes the next step in Pe, or else in accuracy.
+    fn begin_level(&mut self, goal: Goal) -> Result<(), Halt> {
+        let Standing { pe, level, nu_minus_one, .. } = self.standing;
+        if pe == goal.pe {
+            // The last level is not left to be a small step.
+            let next = level / TIGHTENING;
+            self.standing.level = if next < 3.1 * goal.accuracy { goal.accuracy } else { next };
+        } else {
+            let distance = (goal.pe / pe).ln();
+            let steps = (distance.abs() / PE_STEP.ln()).ceil();
+            let next = if steps > 1.0 { pe * (distance / steps).exp() } else { goal.pe };
+            self.move_to(self.flow.grid.strengthened(next / pe, goal.request))?;
+            // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
+            self.flow.scale(next / pe, (next / pe).powf(1.0 / (1.0 + nu_minus_one).powi(2)));
+            self.standing = Standing { pe: next, level: ROUGH, double: 0, ..self.standing };
+        }
+        self.standing = Standing { rounds: 0, reached: 0, ..self.standing };
+        Ok(())
+    }
+
+    /// One round toward a goal that it has not reached. `stepped` is told Pe, the grid and Nu − 1 at every step.
+    pub fn round(
+        &mut self,
+        goal: Goal,
+        stepped: &(dyn Fn(f64, Points, f64) -> Result<(), Fault> + Sync),
+    ) -> Result<(), Halt> {
+        let Standing { pe, level, reached, .. } = self.standing;
+        if reached > 0 && (pe != goal.pe || level > goal.accuracy) {
+            self.begin_level(goal)?;
+        }
+        let Standing { pe, level, rounds, double, .. } = self.standing;
+        if rounds >= MOST_ROUNDS {
+            return Err(Halt::Unsettled);
+        }
+        let is_last = pe == goal.pe && level <= goal.request.widest_bracket();
+        let grid = if is_last { self.flow.grid.fixed(goal.request) } else { self.flow.grid };
+        if grid != self.flow.grid {
+            self.standing.reached = 0;
+        }
+        self.move_to(grid)?;
+        let points = self.flow.grid.points();
+        let heartbeat = &|nu_minus_one| stepped(pe, points, nu_minus_one);
+        match double > 0 || level < LEAST_SINGLE_ACCURACY || pe < LEAST_SINGLE_PE {
+            true => self.work::<f64>(goal, is_last, heartbeat),
+            false => self.work::<f32>(goal, is_last, heartbeat),
+        }
+    }
+
+    fn work<T: Real>(&mut self, goal: Goal, is_last: bool, heartbeat: Heartbeat) -> Result<(), Halt> {
+        let Standing { pe, level, rounds, reached, .. } = self.standing;
+        let is_optimal = goal.request.widths().map(|width| width == Width::Optimal);
+        let is_free = if self.standing.lacking > MOST_LACKING && reached == 0 { [false; 2] } else { is_optimal };
+        let mut climb = Climb::<T>::new(&self.flow, pe, is_free)?;
+        if reached > 0 {
+            let verdict = climb.examine(level, heartbeat)?;
+            self.standing.hessian_products += climb.products;
+            match verdict {
+                Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },
+                Verdict::Undecided => return Err(Halt::Unsettled),
+                Verdict::Saddle | Verdict::Slope(_) => {
+                    self.flow = climb.flow();
+                    self.standing.saddles_left += usize::from(verdict == Verdict::Saddle);
+                    self.standing = Standing { reached: 0, rounds: rounds + 2, ..self.standing };
+                }
+            }
+            return Ok(());
+        }
+
+        // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
+        let calm = CALM * level / (1 + rounds / 2) as f64;
+        let steps = (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND);
+        let steps = if is_free == is_optimal { steps } else { FIRST_ROUND };
+        let is_settled = climb.ascend(steps, [calm, 0.1 * level], heartbeat)?;
+        let (flow, own, evaluations) = (climb.flow(), climb.unsettled, climb.evaluations);
+        drop(climb);
+        let certificate = if is_last { Certificate::new::<f64>(&flow, pe)? } else { Certificate::new::<T>(&flow, pe)? };
+        let Certificate { lower, upper, lacks, unsettled, .. } = certificate;
+        if !(lower.is_finite() && upper.is_finite()) {
+            return Err(Halt::Unsettled);
+        }
+        self.flow = flow;
+        self.standing.evaluations += evaluations;
+        self.standing = Standing {
+            rounds: rounds + 1,
+            nu_minus_one: 0.5 * (lower + upper),
+            lower,
+            lacking: lacks.iter().sum(),
+            ..self.standing
+        };
+
+        let grid = self.flow.grid;
+        let is_coarse = lacks.iter().sum::<f64>() > 0.7 * level;
+        let may_shrink = level >= ROUGH && is_settled;
+        let mut next =
+            if is_coarse || may_shrink { grid.adapted(lacks, level, may_shrink, goal.request) } else { grid };
+        let is_tapered = unsettled > 2.0 * own + 0.1 * level && grid.reach < Grid::EXACT;
+        if is_tapered {
+            next.reach = (1.5 * grid.reach).min(Grid::EXACT);
+        }
+        let can_refine =
+            next.harmonics[0] > grid.harmonics[0] || next.harmonics[1] > grid.harmonics[1] || next.degree > grid.degree;
+        // On a fixed grid that is far too coarse, more steps would only hide more losses.
+        let is_hopeless = !can_refine && rounds >= 2 && self.standing.lacking > HOPELESS * level;
+        if is_hopeless || (is_settled && !is_tapered && !(is_coarse && can_refine)) {
+            if is_coarse && is_last {
+                return Err(Halt::Coarse);
+            }
+            match is_coarse || (unsettled < 0.3 * level && certificate.width() < level) {
+                true => self.standing.reached = u8::from(is_free == is_optimal || is_coarse),
+                false => self.standing.double = 1,
+            }
+        } else if rounds >= 4 && own > 0.1 * level && own < 1e-5 {
+            self.standing.double = 1;
+        }
+        self.move_to(next)?;
+        if self.standing.reached > 0 && !is_last {
+            self.simplify_cell(is_optimal, goal.request);
+        }
+        Ok(())
+    }
+
+    /// Where the widths are free, takes one copy of a flow that repeats itself, and lays the longer side along x.
+    fn simplify_cell(&mut self, is_free: [bool; 2], request: &Request) {
+        for axis in (0..2).filter(|&axis| is_free[axis]) {
+            if let Some(copy) = self.flow.one_copy(axis) {
+                self.flow = copy;
+                self.standing.reached = 0;
+            }
+        }
+        let is_turned =
+            self.flow.uniform_axis(self.standing.level).map_or(self.flow.k[0] > self.flow.k[1], |axis| axis == 0);
+        if is_turned && is_free == [true; 2] && request.fixed_points()[..2] == [None; 2] {
+            self.flow = self.flow.turned();
+        }
+    }
+}

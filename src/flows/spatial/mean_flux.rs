@@ -1,0 +1,241 @@
+//! The preconditioner: the inverse of I + JᵀJ, by Woodbury's formula, along the surface of constant Pe.
+//!
+//! The stiffest directions of the lower side change the mean heat flux F(z), the mean of wξ over a plane. The mean of η
+//! answers them with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It needs no
+//! horizontal transform, and only the columns that carry some of the flux.
+
+use crate::flows::spatial::grid::{FIELDS, Profile, W, XI, mean_square};
+use crate::flows::spatial::lower_side::LowerSide;
+use crate::flows::spatial::planes::COMPONENTS;
+use crate::flows::spatial::space::{padded, product};
+use crate::runtime::cores;
+use crate::runtime::lanes::{Lanes, Matrix, Real, WIDTH, combine, dot, numbers, vectorised, zeros};
+use crate::spectral::legendre::{at_heights, derivative};
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use rayon::prelude::*;
+
+/// The columns that a thread takes at a time.
+const GROUP: usize = 16;
+
+/// A column that adds less than this to the Hessian is left out. About a hundred columns remain.
+const LEAST_STIFFNESS: f64 = 0.1;
+
+/// The modes of W or of Ξ in one sector, at the planes.
+struct Table {
+    at_planes: Mat<f64>,
+    values: Matrix<f64>,
+    transposed: Matrix<f64>,
+}
+
+/// Some columns of one table.
+struct Group {
+    table: usize,
+    /// Where each lies in a point.
+    places: Vec<usize>,
+    scales: Vec<Lanes<f64>>,
+    /// The change of F for a unit change of the column's value at each plane.
+    partners: Vec<Lanes<f64>>,
+    modes: Vec<Lanes<f64>>,
+    values: Vec<Lanes<f64>>,
+    flux: Vec<Lanes<f64>>,
+}
+
+pub struct MeanFlux<T: Real> {
+    depth: usize,
+    tables: Vec<Table>,
+    groups: Vec<Group>,
+    /// From a change of F to the weights of the planes in what is taken away.
+    middle: Matrix<f64>,
+    flux: Vec<Lanes<f64>>,
+    weights: Vec<Lanes<f64>>,
+    /// The gradient of Pe², and the inverse applied to it, with their product as 1.
+    normal: Vec<Lanes<T>>,
+    leaning: Vec<Lanes<T>>,
+}
+
+impl Group {
+    /// The Gram matrix of the planes' rows of this group's part of J.
+    fn gram(&self, table: &Table) -> Mat<f64> {
+        let [planes, modes] = [table.at_planes.nrows(), table.at_planes.ncols()];
+        let partners: Vec<f64> = numbers(&self.partners).collect();
+        let scales: Vec<f64> = numbers(&self.scales).collect();
+        let room = scales.len() / self.places.len();
+        let mut rows = Mat::zeros(planes, modes * self.places.len());
+        for (index, mut slots) in rows.col_iter_mut().enumerate() {
+            let [column, mode] = [index / modes, index % modes];
+            let scale = scales[column * room + mode];
+            let factors = table.at_planes.col_as_slice(mode).iter().zip(&partners[column * planes..]);
+            slots.as_mut().iter_mut().zip(factors).for_each(|(slot, (value, partner))| *slot = scale * value * partner);
+        }
+        product(rows.as_ref(), rows.transpose())
+    }
+}
+
+impl<T: Real> MeanFlux<T> {
+    /// At the point where `function` was last evaluated.
+    pub fn new(function: &mut LowerSide<T>) -> Self {
+        let space = &function.space;
+        let grid = space.grid;
+        let depth = grid.depth();
+        let sectors = grid.sectors();
+        let (heights, weights) = space.planes(3 * grid.degree);
+        let blocks = heights.len() / WIDTH;
+        let polynomials = at_heights(grid.degree, &heights);
+        let table = |index: usize| {
+            let basis = space.basis([Profile::Vertical, Profile::Scalar][index / sectors.len()], index % sectors.len());
+            let at_planes = product(polynomials.as_ref(), basis.series.as_ref());
+            let values = padded(at_planes.as_ref(), blocks, depth);
+            Table { values, transposed: padded(at_planes.transpose(), depth, blocks), at_planes }
+        };
+        let tables: Vec<Table> = (0..2 * sectors.len()).map(table).collect();
+
+        let length = grid.field_length();
+        let of_row = |(index, n): (usize, usize)| {
+            let [side, sector] = [index / sectors.len(), index % sectors.len()];
+            // W's partner is Ξ, the last component of a state, and Ξ's is w, the one before.
+            let mut partners = zeros::<f64>(grid.columns() * blocks);
+            for other in (0..sectors.len()).filter(|&other| sectors[other].class == sectors[sector].class) {
+                let modes = &function.state[n * COMPONENTS.len() * length..][grid.part(3 - side, other)];
+                let modes: Vec<_> = modes.iter().map(|lanes| lanes.cast()).collect();
+                tables[(1 - side) * sectors.len() + other].values.add_products(&modes, depth, &mut partners);
+            }
+            let start = n * FIELDS.len() * length + grid.part([W, XI][side], sector).start;
+            let columns = partners.chunks(blocks).enumerate().filter_map(|(column, partner)| {
+                let factor =
+                    function.integrals.size * mean_square(2 * column + sectors[sector].first(Profile::Scalar, n), n);
+                let place = start + column * depth;
+                // Stiffness is about F's change, squared, for the smoothest change of the column.
+                let largest = numbers(partner).map(f64::abs).fold(0.0, f64::max) * factor;
+                let softness =
+                    numbers(&function.scales[place..][..depth]).map(|scale| scale * scale).fold(0.0, f64::max);
+                (largest * largest * softness > LEAST_STIFFNESS)
+                    .then(|| (place, partner.iter().map(|&value| value * factor).collect::<Vec<_>>()))
+            });
+            columns.collect::<Vec<_>>()
+        };
+        let mut groups = Vec::new();
+        for table in 0..tables.len() {
+            let columns: Vec<_> =
+                (0..grid.harmonics[1]).into_par_iter().flat_map_iter(|n| of_row((table, n))).collect();
+            groups.extend(columns.chunks(GROUP).map(|columns| {
+                Group {
+                    table,
+                    places: columns.iter().map(|(place, _)| *place).collect(),
+                    scales: columns
+                        .iter()
+                        .flat_map(|(place, _)| &function.scales[*place..][..depth])
+                        .map(|scale| scale.cast())
+                        .collect(),
+                    partners: columns.iter().flat_map(|(_, partner)| partner).copied().collect(),
+                    modes: zeros(columns.len() * depth),
+                    values: zeros(columns.len() * blocks),
+                    flux: zeros(blocks),
+                }
+            }));
+        }
+
+        let mut gram = Mat::<f64>::zeros(heights.len(), heights.len());
+        for groups in groups.chunks(64) {
+            let parts: Vec<Mat<f64>> = groups.par_iter().map(|group| group.gram(&tables[group.table])).collect();
+            parts.iter().for_each(|part| gram += part);
+        }
+        let mut rows = Vec::new();
+        for sector in (0..sectors.len()).filter(|&sector| sectors[sector].class == 1) {
+            let basis = space.basis(Profile::Response, sector);
+            let slopes = product(polynomials.as_ref(), derivative(&basis.series).as_ref());
+            for (mode, slope) in basis.slopes.iter().enumerate() {
+                rows.push(
+                    (0..heights.len())
+                        .map(|z| weights[z] * slopes[(z, mode)] / (2.0 * slope).sqrt())
+                        .collect::<Vec<_>>(),
+                );
+            }
+        }
+        let to_modes = Mat::from_fn(rows.len(), heights.len(), |mode, z| rows[mode][z]);
+        let middle = cores::alone(|| {
+            // The factor leaves the stiffest directions more than the rounding of a point could take away.
+            let inner = &to_modes * &gram * to_modes.transpose() * (1.0 + 16.0 * T::EPSILON)
+                + Mat::<f64>::identity(rows.len(), rows.len());
+            inner.llt(Side::Lower).map_or(Mat::zeros(0, 0), |factors| to_modes.transpose() * factors.solve(&to_modes))
+        });
+
+        let mut normal = zeros(grid.length() + 1);
+        function.normal(&mut normal);
+        let mut inverse = Self {
+            depth,
+            tables,
+            groups,
+            middle: padded(middle.as_ref(), blocks, blocks),
+            flux: zeros(blocks),
+            weights: zeros(blocks),
+            normal: Vec::new(),
+            leaning: Vec::new(),
+        };
+        let unit = T::of(1.0 / numbers(&normal).map(f64::abs).fold(0.0, f64::max));
+        normal.iter_mut().for_each(|lanes| *lanes = *lanes * unit);
+        let mut leaning = normal.clone();
+        inverse.invert(&mut leaning);
+        let own = 1.0 / dot(&leaning, &normal);
+        combine(&mut leaning, own, 0.0, &normal);
+        Self { normal, leaning, ..inverse }
+    }
+
+    fn invert(&mut self, vector: &mut [Lanes<T>]) {
+        let Self { depth, tables, groups, middle, flux, weights, .. } = self;
+        let depth = *depth;
+        groups.par_iter_mut().for_each(|Group { table, places, scales, partners, modes, values, flux }| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (modes, (scales, &place)) in modes.chunks_mut(depth).zip(scales.chunks(depth).zip(&*places)) {
+                        for (mode, (&scale, amplitude)) in modes.iter_mut().zip(scales.iter().zip(&vector[place..])) {
+                            *mode = amplitude.cast() * scale;
+                        }
+                    }
+                    tables[*table].values.apply(modes, values);
+                    flux.fill(Lanes::zero());
+                    for (values, partners) in values.chunks(flux.len()).zip(partners.chunks(flux.len())) {
+                        for (flux, (&value, &partner)) in flux.iter_mut().zip(values.iter().zip(partners)) {
+                            *flux += value * partner;
+                        }
+                    }
+                },
+            );
+        });
+        flux.fill(Lanes::zero());
+        groups.iter().for_each(|group| flux.iter_mut().zip(&group.flux).for_each(|(flux, &part)| *flux += part));
+        middle.apply(flux, weights);
+        groups.par_iter_mut().for_each(|Group { table, partners, modes, values, .. }| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (values, partners) in values.chunks_mut(weights.len()).zip(partners.chunks(weights.len())) {
+                        for (value, (&weight, &partner)) in values.iter_mut().zip(weights.iter().zip(partners)) {
+                            *value = weight * partner;
+                        }
+                    }
+                    tables[*table].transposed.apply(values, modes);
+                },
+            );
+        });
+        vectorised(
+            #[inline(always)]
+            || {
+                for Group { places, scales, modes, .. } in &*groups {
+                    for (modes, (scales, &place)) in modes.chunks(depth).zip(scales.chunks(depth).zip(places)) {
+                        for (amplitude, (&mode, &scale)) in vector[place..].iter_mut().zip(modes.iter().zip(scales)) {
+                            *amplitude = (amplitude.cast() - mode * scale).cast();
+                        }
+                    }
+                }
+            },
+        );
+    }
+
+    pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
+        self.invert(vector);
+        let across = dot(&self.normal, vector);
+        combine(vector, 1.0, -across, &self.leaning);
+    }
+}

@@ -1,0 +1,113 @@
+//! An answer: a steady three-dimensional flow with its numbers.
+
+use crate::flows::spatial::ascent::Ascent;
+use crate::flows::spatial::certificate::Certificate;
+use crate::flows::spatial::flow::Flow;
+use crate::flows::spatial::grid::Grid;
+use crate::flows::summary::{Family, Summary};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::request::{Request, Span};
+use crate::report::facts::{GridNeeded, Points, Shortcoming, Truncation};
+use crate::report::fault::Fault;
+use serde::{Deserialize, Serialize};
+
+/// How a flow was reached.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The start that led to it.
+    pub start: String,
+    /// What Newton's step would still gain, over Nu − 1. None for a flow that was not tested for a summit.
+    pub gain: Option<f64>,
+    /// The work on all the starts together.
+    pub evaluations: usize,
+    pub hessian_products: usize,
+    /// The saddles that this flow's own ascent has left.
+    pub saddles_left: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Solution {
+    /// With the symmetry that the flow has kept.
+    pub request: Request,
+    pub flow: Flow,
+    pub summary: Summary,
+    pub provenance: Provenance,
+    /// False for a flow that is a start for a better one, and no result.
+    pub resolved: bool,
+    pub family: Family,
+}
+
+impl Summary {
+    pub(crate) fn of_spatial(flow: &Flow, certificate: &Certificate, points: Points) -> Self {
+        let Certificate { pe, lower, upper, integrals, lacks, unsettled, .. } = *certificate;
+        let nu_minus_one = 0.5 * (lower + upper);
+        // The sums have some millions of terms.
+        let rounding = 1e-13 * upper;
+        let [gamma, gamma_y] = flow.gamma();
+        Self {
+            pe,
+            gamma,
+            nu: 1.0 + nu_minus_one,
+            nu_lower: (1.0 + (lower - rounding)).next_down().max(1.0),
+            nu_upper: (1.0 + (upper + rounding)).next_up(),
+            mu: integrals.mu,
+            ra: pe * pe / nu_minus_one,
+            exponent: integrals.mu * pe * pe / nu_minus_one,
+            nx: points.nx,
+            nz: points.nz,
+            nu_minus_one,
+            residual: unsettled.sqrt(),
+            tail: lacks.iter().sum(),
+            rows: 1,
+            folds: 0,
+            crossings: 0,
+            widening: 0.0,
+            gamma_y: Some(gamma_y),
+            ny: points.ny,
+        }
+    }
+}
+
+impl Solution {
+    /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
+    pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Shortcoming>), Fault> {
+        let Ascent { mut flow, standing } = ascent;
+        let grid = flow.grid;
+        let certificate = Certificate::new::<f64>(&flow, standing.pe)?;
+        flow.scale(standing.pe / certificate.pe, 1.0);
+
+        let widest = request.widest_bracket();
+        let [nx, ny, nz] = if grid.fixed(request) == grid { request.fixed_points() } else { [None; 3] };
+        let own = grid.points();
+        let points = Points { nx: nx.unwrap_or(own.nx), ny: ny.or(own.ny), nz: nz.unwrap_or(own.nz) };
+        let mut summary = Summary::of_spatial(&flow, &Certificate { pe: standing.pe, ..certificate }, points);
+        summary.echo(Strength::Pe(standing.pe), request.width);
+        if let Width::Fixed(gamma_y) = request.widths()[1] {
+            summary.gamma_y = Some(gamma_y);
+        }
+
+        let is_summit = standing.reached == 2 && standing.level <= widest;
+        let resolved = is_summit && certificate.lower > 0.0 && certificate.width().max(summary.tail) <= widest;
+        let needed = Grid::resized(&grid, grid.wanted(certificate.lacks, widest), &request.unfixed());
+        let shortcoming = Shortcoming {
+            truncation: Truncation::Gain(summary.tail),
+            tol: widest,
+            width: certificate.width(),
+            widest,
+            grid: GridNeeded { points: needed.points(), fixed: request.fixed_points() },
+            shortage: None,
+        };
+        let provenance = Provenance {
+            start: start.into(),
+            gain: is_summit.then_some(standing.gain),
+            evaluations: standing.evaluations,
+            hessian_products: standing.hessian_products,
+            saddles_left: standing.saddles_left,
+        };
+        let span = request.span.map(|span| Span { symmetry: grid.symmetry, ..span });
+        let family = if flow.uniform_axis(widest).is_some() { Family::Roll } else { Family::Found };
+        let solution =
+            Self { request: Request { span, ..request.clone() }, flow, summary, provenance, resolved, family };
+        Ok((solution, (!resolved).then_some(shortcoming)))
+    }
+}

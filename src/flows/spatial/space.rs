@@ -1,0 +1,108 @@
+//! A grid with the modes of its fields across the layer.
+
+use crate::flows::spatial::grid::{Grid, Profile, Sector};
+use crate::report::facts::{Failure, Obstacle};
+use crate::report::fault::Fault;
+use crate::runtime::cores;
+use crate::runtime::lanes::{Lanes, Matrix, Real, WIDTH, from_fn};
+use crate::spectral::legendre::{Basis, Conditions, gauss_rule};
+use faer::Mat;
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// An ascent returns to the same few degrees, and this many bases are kept for it.
+const KEPT_BASES: usize = 48;
+
+type BasisKey = (Conditions, usize, usize, usize);
+
+fn shared_basis(key @ (conditions, degree, parity, order): BasisKey) -> Option<Arc<Basis>> {
+    static KEPT: Mutex<VecDeque<(BasisKey, Arc<Basis>)>> = Mutex::new(VecDeque::new());
+    let kept = || KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, basis)) = kept().iter().find(|(own, _)| *own == key) {
+        return Some(basis.clone());
+    }
+    let basis = Arc::new(cores::alone(|| Basis::new(conditions, degree, parity, order))?);
+    let mut kept = kept();
+    kept.push_front((key, basis.clone()));
+    kept.truncate(KEPT_BASES);
+    Some(basis)
+}
+
+#[derive(Clone)]
+pub struct Space {
+    pub grid: Grid,
+    /// By sector, in the order of [`Profile`].
+    bases: Vec<[Arc<Basis>; 4]>,
+}
+
+/// A matrix for columns of `inner` lanes and products of `outer`, filled up with zeros.
+pub fn padded<T: Real>(matrix: faer::MatRef<f64>, outer: usize, inner: usize) -> Matrix<T> {
+    Matrix::new(
+        outer,
+        inner,
+        |row, column| {
+            if row < matrix.nrows() && column < matrix.ncols() { matrix[(row, column)] } else { 0.0 }
+        },
+    )
+}
+
+/// `first` times `second`, to the same digits on any number of threads.
+pub fn product(first: faer::MatRef<f64>, second: faer::MatRef<f64>) -> Mat<f64> {
+    let mut product = Mat::zeros(first.nrows(), second.ncols());
+    faer::linalg::matmul::matmul(&mut product, faer::Accum::Replace, first, second, 1.0, faer::Par::Seq);
+    product
+}
+
+impl Space {
+    pub fn new(grid: Grid) -> Result<Self, Fault> {
+        let problem = grid.problem;
+        let of_sector = |sector: &Sector| {
+            let [vertical, horizontal, scalar, response] =
+                [Profile::Vertical, Profile::Horizontal, Profile::Scalar, Profile::Response].map(|profile| {
+                    let order = if profile == Profile::Vertical { problem.order() as usize } else { 1 };
+                    let degree = profile.degree(problem, grid.degree);
+                    shared_basis((profile.conditions(problem), degree, sector.parity_of(profile), order))
+                });
+            Some([vertical?, horizontal?, scalar?, response?])
+        };
+        let bases = grid.sectors().iter().map(of_sector).collect::<Option<_>>();
+        let failure =
+            Fault::Unfinished { what: "the basis across the layer", obstacle: Obstacle::Solver(Failure::Singular) };
+        Ok(Self { grid, bases: bases.ok_or(failure)? })
+    }
+
+    /// The modes of a field in the sector with this index.
+    pub fn basis(&self, profile: Profile, sector: usize) -> &Basis {
+        &self.bases[sector][profile as usize]
+    }
+
+    /// One value for each sector.
+    pub fn by_sector<V>(&self, value: impl Fn(usize) -> V) -> Vec<V> {
+        (0..self.bases.len()).map(value).collect()
+    }
+
+    /// A matrix from columns to columns, for each sector.
+    pub fn square<T: Real>(&self, matrix: impl Fn(usize) -> Mat<f64>) -> Vec<Matrix<T>> {
+        self.by_sector(|sector| padded(matrix(sector).as_ref(), self.grid.depth(), self.grid.depth()))
+    }
+
+    /// ⟨f′²⟩ of the modes in each sector. The room after the last mode holds 1, so that it may divide.
+    pub fn slopes<T: Real>(&self, profile: Profile) -> Vec<Vec<Lanes<T>>> {
+        self.by_sector(|sector| {
+            from_fn(self.grid.depth(), |mode| self.basis(profile, sector).slopes.get(mode).copied().unwrap_or(1.0))
+        })
+    }
+
+    /// Heights and weights that average polynomials up to `degree` exactly, eight at a time, from the walls inward.
+    /// With the midplane symmetry every mean is that of an even function, and the lower half serves.
+    pub fn planes(&self, degree: usize) -> (Vec<f64>, Vec<f64>) {
+        let half = (degree + 1).div_ceil(4).next_multiple_of(WIDTH);
+        let sides: &[f64] = if self.grid.symmetry.midplane { &[1.0] } else { &[1.0, -1.0] };
+        let rule = gauss_rule(2 * half);
+        let blocks = rule[..half].chunks(WIDTH).flat_map(|block| sides.iter().map(move |side| (block, side)));
+        let planes = blocks.flat_map(|(block, side)| {
+            block.iter().map(move |(y, weight)| (0.5 + 0.5 * side * y, weight / sides.len() as f64))
+        });
+        planes.unzip()
+    }
+}

@@ -1,0 +1,396 @@
+//! Eight numbers that are computed side by side, in single or double precision, and vectors and matrices made of them.
+//!
+//! Every sum has a fixed order, so results do not depend on the number of threads.
+//!
+//! On x86-64 the arithmetic is written with AVX2 and FMA, since the compiler does not find those instructions reliably.
+//! Whoever computes with [`Lanes`] must first ask [`is_supported`]. Outside [`vectorised`] each operation is a call.
+
+use pulp::bytemuck::{Pod, cast, cast_mut, cast_ref};
+use rayon::prelude::*;
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::*;
+use std::fmt::Debug;
+use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Sub};
+
+pub const WIDTH: usize = 8;
+
+/// The [`Lanes`] in one thread's piece of a vector.
+const PIECE: usize = 2048;
+
+/// Whether this processor can compute with [`Lanes`].
+pub fn is_supported() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    true
+}
+
+/// Runs `work` with the arithmetic of [`Lanes`] inlined into it, as far as it is inlined itself.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    #[cfg_attr(target_arch = "x86_64", target_feature(enable = "avx2,fma"))]
+    unsafe fn run<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+    assert!(is_supported());
+    // SAFETY: the processor has these instructions.
+    unsafe { run(work) }
+}
+
+/// `f32` or `f64`.
+pub trait Real:
+    Pod + Debug + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
+    /// Eight of them.
+    type Vector: Pod + Debug + Send + Sync;
+    const EPSILON: f64;
+    fn of(value: f64) -> Self;
+    fn double(self) -> f64;
+    /// Lane by lane: a + b, a − b, a b, a/b, or for `p` and `m` c + a b and c − a b.
+    fn operate<const OPERATOR: char>(operands: [Self::Vector; 3]) -> Self::Vector;
+}
+
+macro_rules! real {
+    ($real:ty, $vector:ty, [$add:ident, $sub:ident, $mul:ident, $div:ident, $plus:ident, $minus:ident]) => {
+        impl Real for $real {
+            #[cfg(target_arch = "x86_64")]
+            type Vector = $vector;
+            #[cfg(not(target_arch = "x86_64"))]
+            type Vector = [$real; WIDTH];
+            const EPSILON: f64 = <$real>::EPSILON as f64;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as Self
+            }
+
+            #[inline(always)]
+            fn double(self) -> f64 {
+                self as f64
+            }
+
+            #[inline(always)]
+            fn operate<const OPERATOR: char>([mut a, b, c]: [Self::Vector; 3]) -> Self::Vector {
+                for at in 0..a.len() {
+                    #[cfg(target_arch = "x86_64")]
+                    // SAFETY: the caller has asked `is_supported`, as this module requires.
+                    let result = unsafe {
+                        match OPERATOR {
+                            '+' => $add(a[at], b[at]),
+                            '-' => $sub(a[at], b[at]),
+                            '*' => $mul(a[at], b[at]),
+                            '/' => $div(a[at], b[at]),
+                            'p' => $plus(a[at], b[at], c[at]),
+                            _ => $minus(a[at], b[at], c[at]),
+                        }
+                    };
+                    #[cfg(not(target_arch = "x86_64"))]
+                    let result = match OPERATOR {
+                        '+' => a[at] + b[at],
+                        '-' => a[at] - b[at],
+                        '*' => a[at] * b[at],
+                        '/' => a[at] / b[at],
+                        'p' => a[at].mul_add(b[at], c[at]),
+                        _ => (-a[at]).mul_add(b[at], c[at]),
+                    };
+                    a[at] = result;
+                }
+                a
+            }
+        }
+    };
+}
+
+real!(
+    f32,
+    [__m256; 1],
+    [_mm256_add_ps, _mm256_sub_ps, _mm256_mul_ps, _mm256_div_ps, _mm256_fmadd_ps, _mm256_fnmadd_ps]
+);
+real!(
+    f64,
+    [__m256d; 2],
+    [_mm256_add_pd, _mm256_sub_pd, _mm256_mul_pd, _mm256_div_pd, _mm256_fmadd_pd, _mm256_fnmadd_pd]
+);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Lanes<T: Real>(T::Vector);
+
+impl<T: Real> Deref for Lanes<T> {
+    type Target = [T; WIDTH];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T; WIDTH] {
+        cast_ref(&self.0)
+    }
+}
+
+impl<T: Real> DerefMut for Lanes<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T; WIDTH] {
+        cast_mut(&mut self.0)
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($operator:ident, $method:ident, $sign:literal) => {
+        impl<T: Real> $operator for Lanes<T> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(T::operate::<$sign>([self.0, other.0, other.0]))
+            }
+        }
+
+        impl<T: Real> $operator<T> for Lanes<T> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                self.$method(Self::new([other; WIDTH]))
+            }
+        }
+    };
+}
+
+lane_by_lane!(Add, add, '+');
+lane_by_lane!(Sub, sub, '-');
+lane_by_lane!(Mul, mul, '*');
+lane_by_lane!(Div, div, '/');
+
+impl<T: Real> AddAssign for Lanes<T> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<T: Real> Lanes<T> {
+    #[inline(always)]
+    pub fn new(numbers: [T; WIDTH]) -> Self {
+        Self(cast(numbers))
+    }
+
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self::new([T::of(0.0); WIDTH])
+    }
+
+    /// self + factor · other, rounded once.
+    #[inline(always)]
+    pub fn plus(self, factor: T, other: Self) -> Self {
+        Self(T::operate::<'p'>([Self::new([factor; WIDTH]).0, other.0, self.0]))
+    }
+
+    /// self − factor · other, rounded once.
+    #[inline(always)]
+    pub fn minus(self, factor: T, other: Self) -> Self {
+        Self(T::operate::<'m'>([Self::new([factor; WIDTH]).0, other.0, self.0]))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = *self;
+        ((a + e) + (c + g)).double() + ((b + f) + (d + h)).double()
+    }
+
+    #[inline(always)]
+    pub fn cast<U: Real>(self) -> Lanes<U> {
+        let mut numbers = [U::of(0.0); WIDTH];
+        for lane in 0..WIDTH {
+            numbers[lane] = U::of(self[lane].double());
+        }
+        Lanes::new(numbers)
+    }
+}
+
+pub fn zeros<T: Real>(length: usize) -> Vec<Lanes<T>> {
+    vec![Lanes::zero(); length]
+}
+
+/// `length` lanes that hold `number(0)`, `number(1)`, and so on.
+pub fn from_fn<T: Real>(length: usize, mut number: impl FnMut(usize) -> f64) -> Vec<Lanes<T>> {
+    (0..length).map(|at| Lanes::new(std::array::from_fn(|lane| T::of(number(WIDTH * at + lane))))).collect()
+}
+
+pub fn numbers<T: Real>(vector: &[Lanes<T>]) -> impl Iterator<Item = f64> {
+    vector.iter().flat_map(|lanes| **lanes).map(T::double)
+}
+
+/// Σ aᵢ bᵢ, to be inlined into vectorised code. Short runs are summed in `T`, and their sums in double precision.
+#[inline(always)]
+pub fn dot_inline<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> f64 {
+    const RUN: usize = 64;
+    let mut total = 0.0;
+    for (a, b) in a.chunks(RUN).zip(b.chunks(RUN)) {
+        let mut sums = [Lanes::zero(); 2];
+        for (a, b) in a.iter().zip(b) {
+            sums = [sums[1], sums[0] + *a * *b];
+        }
+        total += (sums[0] + sums[1]).sum();
+    }
+    total
+}
+
+/// Calls `work(start, piece)`, vectorised, on pieces that cover `vector`, on all threads. Returns the sum of the results.
+#[inline(always)]
+fn sum_over_pieces<T: Real>(vector: &mut [Lanes<T>], work: impl Fn(usize, &mut [Lanes<T>]) -> f64 + Sync) -> f64 {
+    fn halve<T: Real>(
+        vector: &mut [Lanes<T>],
+        start: usize,
+        work: &(impl Fn(usize, &mut [Lanes<T>]) -> f64 + Sync),
+    ) -> f64 {
+        if vector.len() <= PIECE {
+            return vectorised(
+                #[inline(always)]
+                || work(start, vector),
+            );
+        }
+        let middle = vector.len() / 2;
+        let (first, second) = vector.split_at_mut(middle);
+        let (first, second) = rayon::join(|| halve(first, start, work), || halve(second, start + middle, work));
+        first + second
+    }
+    halve(vector, 0, &work)
+}
+
+pub fn dot<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> f64 {
+    if a.len() <= PIECE {
+        return vectorised(
+            #[inline(always)]
+            || dot_inline(a, b),
+        );
+    }
+    let middle = a.len() / 2;
+    let (first, second) = rayon::join(|| dot(&a[..middle], b), || dot(&a[middle..], &b[middle..]));
+    first + second
+}
+
+/// y = own · y + factor · x.
+pub fn combine<T: Real>(y: &mut [Lanes<T>], own: f64, factor: f64, x: &[Lanes<T>]) {
+    combine_and_dot(y, own, factor, x, &[]);
+}
+
+/// As [`combine`]. Returns the product of the new y with `other`, for which y is not read from memory again.
+pub fn combine_and_dot<T: Real>(y: &mut [Lanes<T>], own: f64, factor: f64, x: &[Lanes<T>], other: &[Lanes<T>]) -> f64 {
+    sum_over_pieces(
+        y,
+        #[inline(always)]
+        |start, y| {
+            for (y, &x) in y.iter_mut().zip(&x[start..]) {
+                *y = *y * T::of(own) + x * T::of(factor);
+            }
+            dot_inline(y, other.get(start..).unwrap_or_default())
+        },
+    )
+}
+
+pub fn copy<T: Real>(to: &mut [Lanes<T>], from: &[Lanes<T>]) {
+    to.par_chunks_mut(PIECE).zip(from.par_chunks(PIECE)).for_each(|(to, from)| to.copy_from_slice(from));
+}
+
+/// A small dense matrix, stored eight rows at a time.
+pub struct Matrix<T: Real> {
+    /// The length of a column that it multiplies, in [`Lanes`].
+    inner: usize,
+    entries: Vec<Lanes<T>>,
+}
+
+impl<T: Real> Matrix<T> {
+    /// The sizes are in [`Lanes`], and `entry` takes a row and a column.
+    pub fn new(outer: usize, inner: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let columns = WIDTH * inner;
+        let entries =
+            from_fn(outer * columns, |at| entry(at / WIDTH / columns * WIDTH + at % WIDTH, at / WIDTH % columns));
+        Self { inner, entries }
+    }
+
+    /// The length of a product, in [`Lanes`].
+    pub fn outer(&self) -> usize {
+        self.entries.len() / (WIDTH * self.inner)
+    }
+
+    /// Calls `take(column, product)` with eight rows, the `block`-th, times each of `columns`. Only the first `used`
+    /// lanes of a column are read. To be inlined into vectorised code.
+    #[inline(always)]
+    pub fn rows_times(&self, block: usize, columns: &[Lanes<T>], used: usize, take: impl FnMut(usize, Lanes<T>)) {
+        let rows = self.entries[block * WIDTH * self.inner..][..WIDTH * used].as_chunks().0;
+        // As many sums as eight vector registers hold.
+        match size_of::<T>() {
+            4 => multiply::<T, 8>(rows, columns, self.inner, take),
+            _ => multiply::<T, 4>(rows, columns, self.inner, take),
+        }
+    }
+
+    /// Adds this matrix times each of `columns` to `products`. Only the first `used` lanes of a column are read.
+    pub fn add_products(&self, columns: &[Lanes<T>], used: usize, products: &mut [Lanes<T>]) {
+        let outer = self.outer();
+        vectorised(
+            #[inline(always)]
+            || {
+                for block in 0..outer {
+                    self.rows_times(
+                        block,
+                        columns,
+                        used,
+                        #[inline(always)]
+                        |column, product| products[column * outer + block] += product,
+                    );
+                }
+            },
+        );
+    }
+
+    /// Writes this matrix times each of `columns`.
+    pub fn apply(&self, columns: &[Lanes<T>], products: &mut [Lanes<T>]) {
+        products.fill(Lanes::zero());
+        self.add_products(columns, self.inner, products);
+    }
+}
+
+#[inline(always)]
+fn multiply<T: Real, const GROUP: usize>(
+    rows: &[[Lanes<T>; WIDTH]],
+    columns: &[Lanes<T>],
+    stride: usize,
+    mut take: impl FnMut(usize, Lanes<T>),
+) {
+    let count = columns.len() / stride;
+    let mut first = 0;
+    while first + GROUP / 2 < count {
+        multiply_group::<T, GROUP>(rows, &columns[first * stride..], stride, first, &mut take);
+        first += GROUP;
+    }
+    while first < count {
+        multiply_group::<T, 2>(rows, &columns[first * stride..], stride, first, &mut take);
+        first += 2;
+    }
+}
+
+/// A group that reaches past the last column repeats it.
+#[inline(always)]
+fn multiply_group<T: Real, const GROUP: usize>(
+    rows: &[[Lanes<T>; WIDTH]],
+    columns: &[Lanes<T>],
+    stride: usize,
+    first: usize,
+    take: &mut impl FnMut(usize, Lanes<T>),
+) {
+    let mut group = [&columns[..rows.len()]; GROUP];
+    for (index, column) in group.iter_mut().enumerate() {
+        *column = &columns[(index * stride).min(columns.len() - stride)..][..rows.len()];
+    }
+    let mut sums = [Lanes::zero(); GROUP];
+    for (at, rows) in rows.iter().enumerate() {
+        for (lane, &entries) in rows.iter().enumerate() {
+            for index in 0..GROUP {
+                sums[index] = sums[index].plus(group[index][at][lane], entries);
+            }
+        }
+    }
+    for (index, &sum) in sums.iter().enumerate() {
+        if index * stride < columns.len() {
+            take(first + index, sum);
+        }
+    }
+}

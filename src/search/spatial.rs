@@ -1,0 +1,130 @@
+//! A three-dimensional search: the stages of its plan are shared among the workers, a start for each task.
+
+use crate::flows::multistart::plan::{Plan, Seed};
+use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
+use crate::flows::multistart::run::Finish;
+use crate::flows::spatial::solution::Solution;
+use crate::report::fault::Fault;
+use crate::runtime::cores;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::failures_among;
+use crate::runtime::workers::Workers;
+use crate::search::folder::{ASCENT, SearchFolder};
+use crate::store::entries;
+use crate::store::visibility::wait_for;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// The flows after the best that are listed with a bracket.
+const LISTED: usize = 7;
+
+pub struct SpatialSearch<'a> {
+    pub plan: &'a Plan,
+    pub folder: SearchFolder,
+    /// Stands in for the folder of a search that stores nothing.
+    entries: Entries,
+    show: &'a (dyn Fn(&Position) + Sync),
+}
+
+pub struct SpatialFindings {
+    pub best: Finish,
+    /// The next distinct flows from the highest down, each as far as it was taken.
+    pub others: Vec<Solution>,
+    /// The starts that were begun, by name.
+    pub starts: Vec<(String, Status)>,
+    /// Whether a flow gained by giving up its symmetries. None if that was not tried, or failed.
+    pub breaking_gains: Option<bool>,
+}
+
+struct Running<'a> {
+    search: &'a SpatialSearch<'a>,
+    stop: &'a Stop,
+}
+
+impl Running<'_> {
+    fn file(&self, start: usize) -> Option<PathBuf> {
+        self.search.folder.file(&self.search.plan.starts[start].name, ASCENT)
+    }
+}
+
+/// A file that cannot be read counts as work not yet done.
+impl Records for Running<'_> {
+    fn entry(&self, start: usize) -> Entry {
+        self.file(start)
+            .map_or_else(|| self.search.entries.entry(start), |path| entries::read_one(&path).unwrap_or_default())
+    }
+
+    fn status(&self, start: usize) -> Status {
+        self.file(start)
+            .map_or_else(|| self.search.entries.status(start), |path| entries::read_status(&path).unwrap_or_default())
+    }
+
+    fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
+        let Some(path) = self.file(start) else { return self.search.entries.enter(start, entry) };
+        entries::write_one(&path, &self.search.plan.request, &entry).map(|()| self.stop.note_gain())
+    }
+
+    fn stepped(&self, position: &Position) -> Result<(), Fault> {
+        (self.search.show)(position);
+        if self.stop.is_due() { Err(Fault::Stopped) } else { Ok(()) }
+    }
+}
+
+impl<'a> SpatialSearch<'a> {
+    pub fn new(plan: &'a Plan, out: Option<&Path>, show: &'a (dyn Fn(&Position) + Sync)) -> Self {
+        Self { plan, folder: SearchFolder::new(out, vec![Self::signature(plan)]), entries: Entries::default(), show }
+    }
+
+    pub fn signature(plan: &Plan) -> serde_json::Value {
+        serde_json::json!({ "plan": plan.signature(), "tol": plan.request.tol, "points": plan.request.fixed_points() })
+    }
+
+    /// Waits until this rank sees that a start is through a stage.
+    fn wait_for(&self, stop: &Stop, stage: usize, start: usize) -> Result<(), Fault> {
+        let running = Running { search: self, stop };
+        let Some(path) = running.file(start) else { return Ok(()) };
+        wait_for(&path, || running.status(start).is_through(stage), || stop.is_raised())
+    }
+
+    /// Does one task.
+    pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
+        let [stage, start] = [task / self.plan.starts.len(), task % self.plan.starts.len()];
+        self.folder.wait_for_claim(stop)?;
+        match self.plan.starts[start].seed {
+            Seed::Freed(parent) if self.plan.stages[stage].breaks => self.wait_for(stop, stage - 1, parent)?,
+            _ if self.plan.enters(stage, start) => {}
+            _ => self.wait_for(stop, stage - 1, start)?,
+        }
+        self.plan.work(&Running { search: self, stop }, stage, start)
+    }
+
+    /// On the leader: the whole search.
+    pub fn lead(&self, workers: &Workers, stop: &Stop) -> Result<SpatialFindings, Fault> {
+        let plan = self.plan;
+        let running = Running { search: self, stop };
+        let highest = plan.screen(&running, &|stage, starts| {
+            let tasks: Vec<usize> = starts.iter().map(|start| stage * plan.starts.len() + start).collect();
+            let failures = failures_among(workers.lead(&tasks, stop, &|task| self.work(stop, task), &mut || {})?)?;
+            match failures.into_iter().next() {
+                Some((_, reason)) => Err(Fault::Reported(reason)),
+                None => starts.iter().try_for_each(|&start| self.wait_for(stop, stage, start)),
+            }
+        })?;
+        cores::pool(workers.threads)?.install(|| {
+            let best = plan.finish(&running, highest)?;
+            let statuses = plan.statuses(&running);
+            let mut others = Vec::new();
+            for start in plan.standings(&statuses).into_iter().filter(|&start| start != highest).take(LISTED) {
+                let Some(ascent) = running.entry(start).ascent else { continue };
+                let (solution, _) =
+                    Solution::measure(Arc::unwrap_or_clone(ascent), &plan.request, &plan.starts[start].name)?;
+                others.push(Solution { resolved: false, ..solution });
+            }
+            others.sort_by(|a, b| b.summary.nu_lower.total_cmp(&a.summary.nu_lower));
+            let breaking_gains = plan.breaking_gains(&statuses);
+            let starts = plan.starts.iter().map(|start| start.name.clone()).zip(statuses);
+            let starts = starts.filter(|(_, status)| !status.marks.is_empty() || status.failure.is_some()).collect();
+            Ok(SpatialFindings { best, others, starts, breaking_gains })
+        })
+    }
+}

@@ -1,0 +1,55 @@
+//! Preconditioned conjugate gradients for (H + σ) x = b, which end early where H + σ is seen not to be positive
+//! (Steihaug, 1983).
+//!
+//! While no such direction is met, the part of the residual along any negative eigenvector can only grow. So if a random
+//! b is reduced well below the share that one direction has in it, H + σ is positive.
+
+use crate::runtime::lanes::{Lanes, Real, combine, combine_and_dot, copy, dot, zeros};
+
+pub trait Quadratic<T: Real> {
+    /// Writes H times `vector`.
+    fn multiply(&mut self, vector: &[Lanes<T>], image: &mut [Lanes<T>]);
+    fn precondition(&mut self, vector: &mut [Lanes<T>]);
+}
+
+pub struct ConjugateGradients<T: Real> {
+    pub solution: Vec<Lanes<T>>,
+    /// The last direction, and after a failed step the one whose curvature is not positive.
+    pub direction: Vec<Lanes<T>>,
+    /// b·x − x·(H + σ)x/2.
+    pub gain: f64,
+    shift: f64,
+    residual: Vec<Lanes<T>>,
+    image: Vec<Lanes<T>>,
+    /// The residual's square in the preconditioner's metric.
+    pub square: f64,
+}
+
+impl<T: Real> ConjugateGradients<T> {
+    pub fn new(source: Vec<Lanes<T>>, shift: f64, quadratic: &mut impl Quadratic<T>) -> Self {
+        let mut direction = source.clone();
+        quadratic.precondition(&mut direction);
+        let square = dot(&direction, &source);
+        let vector = || zeros(direction.len());
+        Self { solution: vector(), image: vector(), direction, gain: 0.0, shift, residual: source, square }
+    }
+
+    /// One iteration. False if the curvature along the direction is not positive.
+    pub fn step(&mut self, quadratic: &mut impl Quadratic<T>) -> bool {
+        quadratic.multiply(&self.direction, &mut self.image);
+        let curvature = combine_and_dot(&mut self.image, 1.0, self.shift, &self.direction, &self.direction);
+        if curvature <= 0.0 || curvature.is_nan() {
+            return false;
+        }
+        let length = self.square / curvature;
+        self.gain += 0.5 * length * self.square;
+        combine(&mut self.solution, 1.0, length, &self.direction);
+        combine(&mut self.residual, 1.0, -length, &self.image);
+        copy(&mut self.image, &self.residual);
+        quadratic.precondition(&mut self.image);
+        let square = dot(&self.image, &self.residual);
+        combine(&mut self.direction, square / self.square, 1.0, &self.image);
+        self.square = square;
+        true
+    }
+}

@@ -1,0 +1,37 @@
+//! The file of a solution of either kind.
+
+use crate::flows::any::AnySolution;
+use crate::report::fault::Fault;
+use crate::store::content::is_gridded;
+use crate::store::h5::StoredFile;
+use crate::store::layout::kind;
+use crate::store::solution;
+use crate::store::spatial;
+use crate::store::xdmf;
+use std::path::Path;
+
+/// The flow in a file of one of these kinds.
+pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<AnySolution, Fault> {
+    match stored.is_spatial() {
+        true => spatial::read(stored, kinds).map(AnySolution::Spatial),
+        false => solution::read(stored, kinds).map(AnySolution::Planar),
+    }
+}
+
+/// The resolved flow in a file.
+pub fn read_resolved(path: &Path) -> Result<AnySolution, Fault> {
+    read(&StoredFile::open(path)?, &[kind::SOLUTION])
+}
+
+/// Adds the gridded fields to a file that holds only the state. False if it had them.
+pub fn expand(path: &Path) -> Result<bool, Fault> {
+    let stored = StoredFile::open(path)?;
+    let any = read(&stored, &[kind::SOLUTION])?;
+    let had_them = is_gridded(&stored);
+    match &any {
+        _ if had_them => {}
+        AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
+        AnySolution::Spatial(flow) => spatial::add_fields(path, flow)?,
+    }
+    xdmf::write_single(path, any.summary().points()).map(|()| !had_them)
+}
