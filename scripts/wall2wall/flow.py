@@ -13,9 +13,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from . import volume
+
 Array = NDArray[np.float64]
 
-FORMAT_VERSION = 1
+# By the number of dimensions.
+FORMAT_VERSIONS = {2: 1, 3: 2}
 FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
 
 # By the flow's axis of reflection: each field's dataset, and its waves in x.
@@ -37,7 +40,7 @@ def _open(path: str | PathLike[str]) -> Iterator[h5py.File]:
 
 @dataclass(frozen=True)
 class Flow:
-    """A flow's root attributes, and the coefficients of psi, xi and eta by harmonic and Chebyshev degree."""
+    """A flow's root attributes, and in two dimensions the coefficients of psi, xi and eta by harmonic and degree."""
 
     path: Path
     attrs: dict[str, Any]
@@ -45,23 +48,28 @@ class Flow:
 
     @cached_property
     def fields(self) -> xr.Dataset:
-        """Every field over one period, with the axes z and x. A file that holds only the state needs `expand` first."""
+        """Every field over one period, with the axes z, y in 3D, and x. A file with only the state needs `expand`."""
         with _open(self.path) as file:
-            if "psi" not in file:
+            if "w" not in file:
                 raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
+            axes = [axis for axis in "zyx" if axis in file]
             stored = {
-                name: (("z", "x"), file[name][()], {"long_name": file[name].attrs["long_name"]})
-                for name in FIELDS
+                name: (axes, file[name][()], {"long_name": file[name].attrs["long_name"]})
+                for name in (*FIELDS, "v")
                 if name in file
             }
-            fields = xr.Dataset(stored, coords={"z": file["z"][()], "x": file["x"][()]}, attrs=self.attrs)
+            fields = xr.Dataset(stored, coords={axis: file[axis][()] for axis in axes}, attrs=self.attrs)
         return fields.assign(xi=fields.theta + fields.phi, eta=fields.theta - fields.phi)
 
-    def at(self, name: str, x: ArrayLike, z: ArrayLike) -> Array:
-        """A field at any points, from its series. x and z broadcast against each other."""
+    def at(self, name: str, x: ArrayLike, z: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """A field at any points, from its series. The coordinates broadcast against each other. A 3D flow needs y."""
         x, z = np.asarray(x, dtype=float), np.asarray(z, dtype=float)
         if not np.all((z >= 0) & (z <= 1)):
             raise ValueError("z must lie between the walls, from 0 to 1")
+        if self.attrs.get("dim") == 3:
+            if y is None:
+                raise ValueError(f"{self.path} holds a three-dimensional flow: give y too")
+            return volume.evaluate(self.fields, name, x, np.asarray(y, dtype=float), z)
         if name in ("theta", "phi"):
             return (self.at("xi", x, z) + (1 if name == "theta" else -1) * self.at("eta", x, z)) / 2
         if name == "temperature":
@@ -76,10 +84,10 @@ class Flow:
         return np.einsum("...n,...n->...", (-q if is_sine else q) * waves if name == "w" else waves, profiles)
 
     def mean(self, values: xr.DataArray, dim: str | None = None) -> xr.DataArray:
-        """The mean of values on the flow's grid, over "x", over "z", or by default over both."""
-        if dim != "z" and "x" in values.dims:
-            values = values.mean("x")
-        if dim != "x" and "z" in values.dims:
+        """The mean of values on the flow's grid, over the axes in `dim`, such as "x" or "xy", or by default all."""
+        dim = dim or "xyz"
+        values = values.mean([axis for axis in "xy" if axis in dim and axis in values.dims])
+        if "z" in dim and "z" in values.dims:
             if values.sizes["z"] != self.attrs["nz"]:
                 raise ValueError("a mean over z needs every z of the flow's grid")
             values = (values * xr.DataArray(clenshaw_curtis(values.sizes["z"]), dims="z")).sum("z")
@@ -113,11 +121,13 @@ def open_flow(path: str | PathLike[str]) -> Flow:
         attrs = {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
         if attrs.get("format") != "wall2wall" or "spectral" not in file:
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
-        if attrs["format_version"] > FORMAT_VERSION:
+        if attrs["format_version"] > FORMAT_VERSIONS.get(attrs.get("dim", 2), 0):
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
-        spectra = {}
+        spectra: dict[str, xr.DataArray] = {}
+        if attrs.get("dim") == 3:
+            return Flow(Path(path), attrs, spectra)
         for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():
             data = file["spectral"][stored]
             axes = zip(("harmonic", "degree"), data.shape, strict=True)

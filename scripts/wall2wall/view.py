@@ -1,4 +1,4 @@
-"""Shows a stored flow in ParaView, with its temperature and streamlines.
+"""Shows a stored flow in ParaView, with its temperature and streamlines, or in 3D with hot and cold plumes and vortices.
 
     pvpython view.py flow.xmf [picture.png]
     WALL2WALL_FILE=flow.xmf paraview --script=view.py
@@ -15,14 +15,12 @@ from paraview import simple
 
 STREAMLINES = 16
 
+# The isosurfaces lie this far from the mean temperature, and at this share of the largest Q.
+PLUME = 0.15
+VORTEX = 0.1
 
-def show(path: Path) -> Any:
-    """Builds the pipeline, and returns the view."""
-    reader = simple.Xdmf3ReaderS(FileName=[str(path.with_suffix(".xmf").resolve())])
-    view = simple.GetActiveViewOrCreate("RenderView")
-    scene = simple.GetAnimationScene()
-    scene.UpdateAnimationUsingDataTimeSteps()
-    scene.GoToLast()
+
+def show_plane(reader: Any, view: Any) -> None:
     surface = simple.Show(reader, view)
     surface.SetRepresentationType("Surface")
     surface.Ambient, surface.Diffuse = 1.0, 0.0
@@ -38,6 +36,36 @@ def show(path: Path) -> Any:
     lines.AmbientColor = lines.DiffuseColor = [0.0, 0.0, 0.0]
     view.InteractionMode, view.OrientationAxesVisibility = "2D", 0
     simple.ResetCamera(view)
+
+
+def show_volume(reader: Any, view: Any) -> None:
+    def paint(source: Any, name: str, level: float, colour: list[float]) -> None:
+        surface = simple.Show(simple.Contour(Input=source, ContourBy=["POINTS", name], Isosurfaces=[level]), view)
+        surface.ColorArrayName = ["POINTS", ""]
+        surface.AmbientColor = surface.DiffuseColor = colour
+        surface.Ambient, surface.Diffuse, surface.Specular = 0.15, 0.85, 0.2
+
+    simple.Show(reader, view).SetRepresentationType("Outline")
+    paint(reader, "temperature", 0.5 + PLUME, [0.85, 0.2, 0.12])
+    paint(reader, "temperature", 0.5 - PLUME, [0.15, 0.35, 0.85])
+    # A vortex is where the second invariant Q of the velocity's gradient is large (Hunt, Wray & Moin, 1988).
+    gradient = simple.Gradient(Input=reader, ScalarArray=["POINTS", "velocity"], ComputeGradient=0, ComputeQCriterion=1)
+    gradient.QCriterionArrayName = "Q"
+    scaled = simple.PythonCalculator(Input=gradient, Expression="Q / max(Q)", ArrayName="level")
+    paint(scaled, "level", VORTEX, [0.93, 0.93, 0.88])
+    view.CameraFocalPoint, view.CameraPosition, view.CameraViewUp = [0, 0, 0], [1.0, -2.0, 0.45], [0, 0, 1]
+    simple.ResetCamera(view)
+
+
+def show(path: Path) -> Any:
+    """Builds the pipeline, and returns the view."""
+    reader = simple.Xdmf3ReaderS(FileName=[str(path.with_suffix(".xmf").resolve())])
+    view = simple.GetActiveViewOrCreate("RenderView")
+    scene = simple.GetAnimationScene()
+    scene.UpdateAnimationUsingDataTimeSteps()
+    scene.GoToLast()
+    reader.UpdatePipeline(scene.AnimationTime)
+    (show_volume if reader.PointData.GetArray("v") else show_plane)(reader, view)
     return view
 
 

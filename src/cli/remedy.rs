@@ -20,6 +20,7 @@ fn for_memory(purpose: Purpose) -> &'static str {
     match purpose {
         Purpose::SolveOnFixedVolume => "Lower --nx, --ny or --nz, or use more memory",
         Purpose::Solve => "Ask for a weaker flow or a larger --tol, or use more memory",
+        Purpose::SolveInFixedCell => "Ask for a weaker flow, a smaller cell or a larger --tol, or use more memory",
         Purpose::SolveOnFixedGrid => "Lower --nx or --nz, or use more memory",
         Purpose::Hessian => "Lower --periods or --nx, or use more memory",
         Purpose::GriddedFields => "Use more memory, or do without the fields on a grid",

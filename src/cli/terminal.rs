@@ -79,7 +79,7 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
         (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
         (Family::Found, None) => "found by a search, or continued from one that was".into(),
         (Family::Roll, Some(_)) => {
-            "the two-dimensional roll: no three-dimensional flow that was tried carries more".into()
+            "a two-dimensional roll: no three-dimensional flow that was tried carries more".into()
         }
         (Family::Found, Some(span)) => {
             format!("three-dimensional, and a local maximum in the symmetry class \"{}\"", span.symmetry)
@@ -133,8 +133,9 @@ pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (At
         Ok(roll) if (summary.nu_minus_one / roll.nu_minus_one - 1.0).abs() < request.widest_bracket() => String::new(),
         Ok(roll) => {
             let nu = 1.0 + roll.nu_minus_one;
+            let which = if request.width == Width::Optimal { "the best roll" } else { "the roll of this Γ" };
             format!(
-                "it carries {} % more than the roll, which has Nu = {}\n",
+                "it carries {} % more than {which}, which has Nu = {}\n",
                 rounded(100.0 * (summary.nu / nu - 1.0), 3),
                 rounded(nu, 6)
             )

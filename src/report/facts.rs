@@ -179,6 +179,7 @@ pub enum Purpose {
     Solve,
     SolveOnFixedGrid,
     SolveOnFixedVolume,
+    SolveInFixedCell,
     Hessian,
     GriddedFields,
 }

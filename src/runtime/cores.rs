@@ -2,6 +2,8 @@
 
 use crate::report::fault::Fault;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub fn variable(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.trim().parse().ok()
@@ -26,4 +28,27 @@ pub fn alone<R: Send>(work: impl FnOnce() -> R + Send) -> R {
         Ok(pool) => pool.install(work),
         Err(_) => work(),
     }
+}
+
+/// Runs `work` while the pool's other threads look for its jobs without going to sleep. Waking one takes as long as a
+/// small job, and on a virtual machine far longer. Nothing else may be running on the pool.
+pub fn awake<R>(work: impl FnOnce() -> R) -> R {
+    struct Release(Arc<AtomicBool>);
+    impl Drop for Release {
+        fn drop(&mut self) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+    let release = Release(Arc::default());
+    if let Some(own) = rayon::current_thread_index() {
+        let is_done = release.0.clone();
+        rayon::spawn_broadcast(move |context| {
+            while context.index() != own && !is_done.load(Ordering::Relaxed) {
+                if rayon::yield_now() != Some(rayon::Yield::Executed) {
+                    std::thread::yield_now();
+                }
+            }
+        });
+    }
+    work()
 }

@@ -9,4 +9,6 @@ pub mod memory;
 pub mod ranks;
 pub mod stop;
 pub mod task;
+#[cfg(test)]
+pub mod tests;
 pub mod workers;

@@ -95,7 +95,7 @@ impl<'a> SpatialSearch<'a> {
             _ if self.plan.enters(stage, start) => {}
             _ => self.wait_for(stop, stage - 1, start)?,
         }
-        self.plan.work(&Running { search: self, stop }, stage, start)
+        cores::awake(|| self.plan.work(&Running { search: self, stop }, stage, start))
     }
 
     /// On the leader: the whole search.

@@ -3,13 +3,16 @@
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
 use crate::runtime::kernels::dot;
+use crate::runtime::lanes::Lanes;
 use crate::spectral::advection::Advection;
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
+use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule};
 use crate::spectral::nodes::{Nodes, Placement};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
 use crate::spectral::space::{Modes, Space, Wave, differentiate, split, split_mut};
 use crate::spectral::stretch::Stretchable;
+use crate::spectral::waves::{Line, Pair, Waves};
 use std::f64::consts::PI;
 
 fn grids() -> impl Iterator<Item = Grid> {
@@ -297,4 +300,50 @@ fn squeezing_thins_a_wall_layer_by_its_factor() {
     interpolate(space.z, &lobatto_points(401).into_iter().map(layer).collect::<Vec<_>>(), &mut column);
     let squeezed = Stretchable::new(space, &column).squeezed(2.0, space);
     assert_close(&[5e-4, 0.3].map(|z| evaluate(space.z, &squeezed, z)), &[layer(1e-3), 1.0], 2e-3);
+}
+
+#[test]
+fn lane_transforms_are_the_sums_of_their_waves() {
+    for (points, is_half) in
+        [1, 2, 3, 5, 8, 30, 48, 100].into_iter().flat_map(|points| [(points, false), (points, true)])
+    {
+        let waves = Waves::<f64>::new(points, is_half, points);
+        let [sines, cosines] = [1, 2].map(|seed| random(seed, points));
+        let pair = |at: usize| Pair { re: Lanes::new([sines[at]; 8]), im: Lanes::new([cosines[at]; 8]) };
+        let angle = |index: usize, l: usize| {
+            (index as f64 + if is_half { 0.5 } else { 0.0 }) * 2.0 * PI * (l as f64 + 0.25) / points as f64
+        };
+        let check = |found: Pair<f64>, angle: &dyn Fn(usize) -> f64| {
+            let sum = |factors: &[f64], wave: fn(f64) -> f64| {
+                (0..points).map(|at| factors[at] * wave(angle(at))).sum::<f64>()
+            };
+            assert!(
+                (found.re[3] - sum(&sines, f64::sin)).abs() < 1e-11
+                    && (found.im[7] - sum(&cosines, f64::cos)).abs() < 1e-11
+            );
+        };
+        let mut line = Line::new(points);
+        waves.synthesise::<true>(&mut line, pair);
+        for (l, value) in line.values().iter_mut().enumerate() {
+            check(std::mem::replace(value, pair(l)), &|index| angle(index, l));
+        }
+        waves.analyse::<true>(&mut line, |index, sums| check(sums, &|l| angle(index, l)));
+    }
+}
+
+#[test]
+fn the_modes_across_the_layer_are_those_of_a_string_and_of_a_clamped_beam() {
+    let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
+    for parity in 0..2 {
+        let string = Basis::new(Conditions(&[0]), 33, parity, 1).unwrap();
+        assert!((least(&string.slopes) / (PI * (1 + parity) as f64).powi(2) - 1.0).abs() < 1e-11);
+        // The first two roots of cos λ cosh λ = 1.
+        let beam = Basis::new(Conditions(&[0, 1]), 33, parity, 2).unwrap();
+        assert!(
+            (least(&beam.curvatures).powf(0.25) - [4.730_040_744_862_704, 7.853_204_624_095_838][parity]).abs() < 1e-8
+        );
+        let walls = at_heights(33, &[0.0, 1.0]);
+        assert!((&walls * &beam.series).norm_max() < 1e-11 && (&walls * derivative(&beam.series)).norm_max() < 1e-8);
+    }
+    assert!((gauss_rule(5).iter().map(|(x, weight)| weight * x.powi(8)).sum::<f64>() - 2.0 / 9.0).abs() < 1e-15);
 }

@@ -37,3 +37,11 @@ def test_the_view_script_shows_hot_fluid_below_and_cold_above(tmp_path):
     picture = matplotlib.image.imread(tmp_path / "flow.png")[:, 400:800]
     redness = (picture[..., 0] - picture[..., 2]).mean(axis=1)
     assert redness[450:].max() > 0.3 and redness[:450].min() < -0.3
+
+
+def test_the_view_script_shows_a_volume_upright_with_its_vortices(tmp_path):
+    run("solve --constraint enstrophy --walls no-slip --pe 1e3 --dim 3 --out", tmp_path / "cells.h5")
+    run(ROOT / "scripts/wall2wall/view.py", tmp_path / "cells.h5", tmp_path / "cells.png", launcher=PVPYTHON)
+    red, green, blue = matplotlib.image.imread(tmp_path / "cells.png")[..., :3].transpose(2, 0, 1)
+    hot, cold, vortices = (red > 2 * blue).nonzero()[0], (blue > 3 * red).nonzero()[0], ((green > 0.6) & (red > blue))
+    assert min(len(hot), len(cold), vortices.sum()) > 3000 and hot.mean() > cold.mean() + 50

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..flow import open_flow
 from ..sweep import open_sweep
-from . import flows, sweeps
+from . import flows, sweeps, volumes
 from .style import journal, save
 
 
@@ -19,7 +19,11 @@ def main() -> int:
     folder = args.out or (args.path if is_sweep else args.path.parent)
     with journal():
         try:
-            figures = sweeps.figures(open_sweep(args.path)) if is_sweep else flows.figures(open_flow(args.path))
+            if is_sweep:
+                figures = sweeps.figures(open_sweep(args.path))
+            else:
+                flow = open_flow(args.path)
+                figures = (volumes if flow.attrs.get("dim") == 3 else flows).figures(flow)
         except (OSError, KeyError, ValueError) as error:
             print(f"wall2wall-plot: cannot read {args.path}: {error}", file=sys.stderr)
             return 2

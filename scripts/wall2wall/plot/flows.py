@@ -21,6 +21,8 @@ def title(flow: Flow) -> str:
     at = flow.attrs
     source = f"{at['theory']} theory, " if "theory" in at else ""
     pe, gamma, nu = number(at["pe"], 5), number(at["gamma"]), number(at["nu"], 6)
+    if "gamma_y" in at:
+        gamma += rf"\times {number(at['gamma_y'])}"
     return rf"{source}{problem(at)}: $Pe = {pe}$, $\Gamma = {gamma}$, $Nu = {nu}$"
 
 

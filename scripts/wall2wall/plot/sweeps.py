@@ -19,6 +19,10 @@ def _frame(sweep: xr.Dataset, xlabel: str, ylabel: str, yscale: str = "log") -> 
     return figure, axes
 
 
+def _is_spatial(sweep: xr.Dataset) -> bool:
+    return "dim" in sweep and bool((sweep["dim"] == 3).any())
+
+
 def _finish(figure: Figure) -> Figure:
     figure.legend(loc="outside right upper")
     return figure
@@ -32,6 +36,8 @@ def _draw_branches(axes: Axes, sweep: xr.Dataset, x: str, y: str) -> None:
     ):
         mode, is_optimal = str(branch["mode"].values[0]), "gamma-optimal" in name
         label = r"best $\Gamma$" if is_optimal else rf"$\Gamma = {number(float(branch.gamma[0]), 3)}$"
+        if _is_spatial(sweep) and "-by-optimal" not in name:
+            label, is_optimal = label + rf", $\Gamma_y = {number(float(branch.gamma_y[0]), 3)}$", False
         label += ("" if mode == "1" else f", mode {mode}") + (", continued" if "-from-" in name else "")
         axes.plot(
             branch[x],
@@ -67,6 +73,8 @@ def transport_map(sweep: xr.Dataset) -> Figure:
         rolls = np.array(published.NO_SLIP_ROLLS)
         axes.plot(rolls[:, 0], rolls[:, 1], "ks", fillstyle="none", label="Souza et al. (2020)")
     limit, text = (1 / 2, "1/2") if walls else (2 / 3, "2/3")
+    if _is_spatial(sweep):
+        limit, text = (2 / 3, "2/3") if walls else (1.0, "1")
     top = pe[pe >= pe[-1] / 30]
     lowest = min(float(branch.nu_minus_one[-1]) for branch in branches(sweep).values())
     axes.plot(top, 0.4 * lowest * (top / top[-1]) ** limit, "-.", color="0.5", label=f"slope {text}")
@@ -82,7 +90,9 @@ def best_width(sweep: xr.Dataset) -> Figure:
     is_exact = all("gamma-optimal" in name for name in best.branch.values)
     axes.plot(best.pe, best.gamma, "o-", color="C3", label="optimised" if is_exact else "best computed")
     pe = best.pe.values[best.pe.values >= float(best.pe.max()) / 1e3]
-    if not walls:
+    if _is_spatial(sweep):
+        axes.plot(best.pe, best.gamma_y, "s--", color="C0", label="in $y$")
+    elif not walls:
         axes.plot(pe, 3.8476 / np.sqrt(pe), "k--", label=r"$3.8476\,Pe^{-1/2}$")
     elif walls == "stress-free":
         axes.plot(pe, 1.3 * float(best.gamma[-1]) * (pe / pe[-1]) ** (-6 / 17), "k--", label="slope $-6/17$")
@@ -100,6 +110,8 @@ def local_exponent(sweep: xr.Dataset) -> Figure:
         "stress-free": {"10/17": 10 / 17, "1/2": 0.5},
         "no-slip": {"2/3": 2 / 3, "1/2": 0.5},
     }
+    if _is_spatial(sweep):
+        limits["stress-free"] = {"2/3": 2 / 3, "10/17": 10 / 17}
     for (label, value), style in zip(limits[sweep.attrs["walls"]].items(), ("--", ":"), strict=True):
         axes.axhline(value, color="k", linestyle=style, linewidth=0.7, label=label)
     return _finish(figure)

@@ -23,12 +23,18 @@ const SAME_WIDTHS: f64 = 0.02;
 /// Symmetries are broken at the last stage that is no finer than this.
 const BREAKING: f64 = 2e-5;
 
+/// A flow that is to be carried up costs in proportion to its cell. For each doubling of Pe, up to three, it must carry
+/// this share more to be preferred to one whose cell is e times smaller.
+const AREA_HANDICAP: f64 = 1e-3;
+
+/// Only half as many flows are carried up by more than this factor in Pe.
+const FAR: f64 = 2.0;
+
 /// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
 pub fn highest_start(problem: Problem) -> f64 {
     match problem {
-        Problem::Energy => 100.0,
-        Problem::STRESS_FREE => 6e3,
-        Problem::NO_SLIP => 1e4,
+        Problem::Energy => 120.0,
+        Problem::Enstrophy(_) => 1e4,
     }
 }
 
@@ -236,8 +242,11 @@ impl Plan {
             }
         }
         // A flow must beat the roll by more than its own error.
+        let bonus = |start: usize| if start == ROLL { 0.5 * accuracy } else { 0.0 };
+        let handicap = AREA_HANDICAP * (self.pe / self.stages[stage].pe).log2().min(3.0);
         let height = |&(start, mark): &(usize, Mark)| {
-            mark.nu_minus_one * (1.0 + if start == ROLL { 0.5 * accuracy } else { 0.0 })
+            let area: f64 = mark.gamma.iter().filter(|&&gamma| gamma > 0.0).product();
+            mark.nu_minus_one * (1.0 + bonus(start) - handicap * area.ln())
         };
         ranking.sort_by(|a, b| height(b).total_cmp(&height(a)));
         ranking
@@ -253,7 +262,11 @@ impl Plan {
             let is_close = |&(rank, (_, mark)): &(usize, &(usize, Mark))| {
                 rank < self.breadth.broken.max(1) || mark.nu_minus_one >= least
             };
-            let most = (self.breadth.kept >> before).max(2).max(self.breadth.broken);
+            let most = match self.stages[stage].pe / self.stages[before].pe {
+                ratio if ratio > FAR => self.breadth.kept / 2,
+                _ => (self.breadth.kept >> before).max(2),
+            };
+            let most = most.max(self.breadth.broken);
             entrants.extend(ranking.iter().enumerate().filter(is_close).take(most).map(|(_, &(start, _))| start));
         }
         if self.stages[stage].breaks && self.request.span.unwrap_or_default().symmetry != Symmetry::MIRRORS {

@@ -13,6 +13,7 @@ use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
 use crate::report::facts::{Failure, Obstacle, Points, Shortcoming};
 use crate::report::fault::Fault;
+use crate::runtime::cores;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -204,7 +205,7 @@ impl Plan {
         (0..self.starts.len()).filter(|&start| start != best).for_each(|start| records.release(start));
         let goal =
             Goal { request: &self.request, pe: self.pe, accuracy: self.request.widest_bracket(), is_examined: true };
-        let (entry, shortage) = match self.climb(records, best, goal, usize::MAX, 0.5) {
+        let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, usize::MAX, 0.5)) {
             Ok(entry) => (entry, None),
             Err(Halt::Coarse) => (records.entry(best), None),
             Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
@@ -233,7 +234,7 @@ impl Plan {
             0 if self.breadth.patterns => {
                 starts.par_iter().with_max_len(1).try_for_each(|&start| self.work(records, stage, start))
             }
-            _ => starts.iter().try_for_each(|&start| self.work(records, stage, start)),
+            _ => cores::awake(|| starts.iter().try_for_each(|&start| self.work(records, stage, start))),
         })?;
         self.finish(records, best)
     }

@@ -17,12 +17,11 @@ use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::runtime::cores;
 use crate::runtime::kernels::{add_scaled, norm};
+use crate::runtime::tests::ALLOCATIONS;
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
 use crate::solver::work::Work;
-use std::alloc::{GlobalAlloc, Layout, System as Heap};
-use std::cell::Cell;
 
 const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
 
@@ -196,25 +195,6 @@ fn the_forecast_is_within_a_factor_two_of_the_grid() {
         }
     }
 }
-
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: every call goes unchanged to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        unsafe { Heap.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        unsafe { Heap.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn gmres_needs_few_iterations_and_allocates_nothing() {

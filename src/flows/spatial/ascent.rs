@@ -44,6 +44,9 @@ const MOST_ROUNDS: usize = 150;
 const LEAST_SINGLE_ACCURACY: f64 = 3e-7;
 const LEAST_SINGLE_PE: f64 = 3.0;
 
+/// A bracket in single precision is off by about 1e-6, and flows are compared by it.
+const LEAST_SINGLE_BRACKET: f64 = 2e-5;
+
 /// What an ascent is to reach.
 #[derive(Clone, Copy)]
 pub struct Goal<'a> {
@@ -82,6 +85,18 @@ pub struct Standing {
 pub struct Ascent {
     pub flow: Flow,
     pub standing: Standing,
+}
+
+/// Where the steps of a round have led.
+struct Round {
+    flow: Flow,
+    is_settled: bool,
+    /// Whether widths that are free were held.
+    is_held: bool,
+    /// Whether this is the level and the grid of the answer.
+    is_last: bool,
+    /// As [`Climb::unsettled`].
+    unsettled: f64,
 }
 
 /// Why an ascent cannot go on.
@@ -170,86 +185,125 @@ impl Ascent {
         let points = self.flow.grid.points();
         let heartbeat = &|nu_minus_one| stepped(pe, points, nu_minus_one);
         match double > 0 || level < LEAST_SINGLE_ACCURACY || pe < LEAST_SINGLE_PE {
-            true => self.work::<f64>(goal, is_last, heartbeat),
-            false => self.work::<f32>(goal, is_last, heartbeat),
+            true => self.work::<f64>(goal.request, is_last, heartbeat),
+            false => self.work::<f32>(goal.request, is_last, heartbeat),
         }
     }
 
-    fn work<T: Real>(&mut self, goal: Goal, is_last: bool, heartbeat: Heartbeat) -> Result<(), Halt> {
-        let Standing { pe, level, rounds, reached, .. } = self.standing;
-        let is_optimal = goal.request.widths().map(|width| width == Width::Optimal);
-        let is_free = if self.standing.lacking > MOST_LACKING && reached == 0 { [false; 2] } else { is_optimal };
-        let mut climb = Climb::<T>::new(&self.flow, pe, is_free)?;
+    fn work<T: Real>(&mut self, request: &Request, is_last: bool, heartbeat: Heartbeat) -> Result<(), Halt> {
+        let Standing { pe, level, rounds, reached, lacking, .. } = self.standing;
+        let is_optimal = request.widths().map(|width| width == Width::Optimal);
         if reached > 0 {
-            let verdict = climb.examine(level, heartbeat)?;
-            self.standing.hessian_products += climb.products;
-            match verdict {
-                Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },
-                Verdict::Undecided => return Err(Halt::Unsettled),
-                Verdict::Saddle | Verdict::Slope(_) => {
-                    self.flow = climb.flow();
-                    self.standing.saddles_left += usize::from(verdict == Verdict::Saddle);
-                    self.standing = Standing { reached: 0, rounds: rounds + 2, ..self.standing };
-                }
-            }
-            return Ok(());
+            return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, heartbeat);
         }
-
+        let is_held = lacking > MOST_LACKING && is_optimal != [false; 2];
+        let mut climb = Climb::<T>::new(&self.flow, pe, if is_held { [false; 2] } else { is_optimal })?;
         // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
         let calm = CALM * level / (1 + rounds / 2) as f64;
-        let steps = (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND);
-        let steps = if is_free == is_optimal { steps } else { FIRST_ROUND };
+        let steps = if is_held { FIRST_ROUND } else { (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND) };
         let is_settled = climb.ascend(steps, [calm, 0.1 * level], heartbeat)?;
-        let (flow, own, evaluations) = (climb.flow(), climb.unsettled, climb.evaluations);
+        let round = Round { flow: climb.flow(), is_settled, is_held, is_last, unsettled: climb.unsettled };
+        self.standing.evaluations += climb.evaluations;
+        self.standing.rounds += 1;
         drop(climb);
-        let certificate = if is_last { Certificate::new::<f64>(&flow, pe)? } else { Certificate::new::<T>(&flow, pe)? };
-        let Certificate { lower, upper, lacks, unsettled, .. } = certificate;
+        let certificate = match is_last || level < LEAST_SINGLE_BRACKET {
+            true => Certificate::new::<f64>(&round.flow, pe)?,
+            false => Certificate::new::<T>(&round.flow, pe)?,
+        };
+        self.conclude(round, &certificate, request)
+    }
+
+    fn examine<T: Real>(&mut self, mut climb: Climb<T>, heartbeat: Heartbeat) -> Result<(), Halt> {
+        let verdict = climb.examine(self.standing.level, heartbeat)?;
+        if std::env::var("W2WV").is_ok() {
+            eprintln!(
+                "  {verdict:?} {} {}",
+                climb.products,
+                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 1000000
+            );
+        } // TEMP
+        self.standing.hessian_products += climb.products;
+        match verdict {
+            Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },
+            Verdict::Undecided => return Err(Halt::Unsettled),
+            Verdict::Saddle | Verdict::Slope(_) => {
+                self.flow = climb.flow();
+                self.standing.saddles_left += usize::from(verdict == Verdict::Saddle);
+                self.standing = Standing { reached: 0, rounds: self.standing.rounds + 2, ..self.standing };
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes up the flow of a round, and chooses the grid and the precision of the next.
+    fn conclude(&mut self, round: Round, certificate: &Certificate, request: &Request) -> Result<(), Halt> {
+        let Round { flow, is_settled, is_held, is_last, unsettled: own } = round;
+        let Certificate { lower, upper, lacks, unsettled, .. } = *certificate;
+        let Standing { level, rounds, .. } = self.standing;
         if !(lower.is_finite() && upper.is_finite()) {
             return Err(Halt::Unsettled);
         }
-        self.flow = flow;
-        self.standing.evaluations += evaluations;
-        self.standing = Standing {
-            rounds: rounds + 1,
-            nu_minus_one: 0.5 * (lower + upper),
-            lower,
-            lacking: lacks.iter().sum(),
-            ..self.standing
-        };
-
-        let grid = self.flow.grid;
-        let is_coarse = lacks.iter().sum::<f64>() > 0.7 * level;
-        let may_shrink = level >= ROUGH && is_settled;
-        let mut next =
-            if is_coarse || may_shrink { grid.adapted(lacks, level, may_shrink, goal.request) } else { grid };
+        if std::env::var("W2WV").is_ok() {
+            eprintln!(
+                "  pe {:.0} lv {level:.0e} {:?} {} r{:.4} n{} [{:.7} {:.7}] lacks {:.0e} {:.0e} {:.0e} own {own:.0e} {unsettled:.0e} G{:.4?} {} {:?}",
+                self.standing.pe,
+                flow.grid.harmonics,
+                flow.grid.degree,
+                flow.grid.reach,
+                self.standing.evaluations,
+                1.0 + lower,
+                1.0 + upper,
+                lacks[0],
+                lacks[1],
+                lacks[2],
+                flow.gamma(),
+                self.standing.double,
+                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 1000000
+            );
+        } // TEMP
+        let grid = flow.grid;
+        let lacking: f64 = lacks.iter().sum();
+        let is_coarse = lacking > 0.7 * level;
+        let may_shrink = level >= ROUGH && is_settled && !is_held;
+        let mut next = if is_coarse || may_shrink { grid.adapted(lacks, level, may_shrink, request) } else { grid };
         let is_tapered = unsettled > 2.0 * own + 0.1 * level && grid.reach < Grid::EXACT;
         if is_tapered {
             next.reach = (1.5 * grid.reach).min(Grid::EXACT);
         }
-        let can_refine =
-            next.harmonics[0] > grid.harmonics[0] || next.harmonics[1] > grid.harmonics[1] || next.degree > grid.degree;
-        // On a fixed grid that is far too coarse, more steps would only hide more losses.
-        let is_hopeless = !can_refine && rounds >= 2 && self.standing.lacking > HOPELESS * level;
+        let can_refine = next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
+
+        self.standing.lacking = lacking;
+        // A round that has only learnt to hide losses beyond its grid is taken back. What it lacks along the other axes
+        // comes of that too.
+        let chief =
+            grid.adapted(lacks.map(|lack| if lack > 0.25 * lacking { lack } else { 0.0 }), level, false, request);
+        if chief != grid && lacking > MOST_LACKING && lower < self.standing.lower {
+            return self.move_to(Grid { reach: next.reach, ..chief });
+        }
+        self.flow = flow;
+        self.standing = Standing { nu_minus_one: 0.5 * (lower + upper), lower, ..self.standing };
+        // On a fixed grid that is far too coarse, more steps would only hide more.
+        let is_hopeless = !can_refine && rounds > 2 && lacking > HOPELESS * level;
         if is_hopeless || (is_settled && !is_tapered && !(is_coarse && can_refine)) {
-            if is_coarse && is_last {
-                return Err(Halt::Coarse);
+            match (is_coarse, unsettled < 0.3 * level && certificate.width() < level) {
+                (true, _) if is_last => return Err(Halt::Coarse),
+                (true, _) => self.standing.reached = 1,
+                (false, true) => self.standing.reached = u8::from(!is_held),
+                (false, false) => self.standing.double = 1,
             }
-            match is_coarse || (unsettled < 0.3 * level && certificate.width() < level) {
-                true => self.standing.reached = u8::from(is_free == is_optimal || is_coarse),
-                false => self.standing.double = 1,
-            }
-        } else if rounds >= 4 && own > 0.1 * level && own < 1e-5 {
+        } else if rounds > 4 && own > 0.1 * level && own < 1e-5 {
             self.standing.double = 1;
         }
         self.move_to(next)?;
         if self.standing.reached > 0 && !is_last {
-            self.simplify_cell(is_optimal, goal.request);
+            self.simplify_cell(request);
         }
         Ok(())
     }
 
     /// Where the widths are free, takes one copy of a flow that repeats itself, and lays the longer side along x.
-    fn simplify_cell(&mut self, is_free: [bool; 2], request: &Request) {
+    fn simplify_cell(&mut self, request: &Request) {
+        let is_free = request.widths().map(|width| width == Width::Optimal);
         for axis in (0..2).filter(|&axis| is_free[axis]) {
             if let Some(copy) = self.flow.one_copy(axis) {
                 self.flow = copy;

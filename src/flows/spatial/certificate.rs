@@ -126,7 +126,7 @@ fn split_gradient<T: Real>(function: &LowerSide<T>, gradient: &[Lanes<T>], coars
         }
         squares
     };
-    let parts: Vec<_> = gradient.par_chunks(length).enumerate().map(of_part).collect();
+    let parts: Vec<_> = gradient[..grid.length()].par_chunks(length).enumerate().map(of_part).collect();
     parts.into_iter().fold([0.0; 5], add)
 }
 

@@ -33,7 +33,11 @@ impl Grid {
 
     /// Refuses a grid for `request` that the memory cannot hold.
     pub fn admit(&self, request: &Request) -> Result<(), Fault> {
-        let purpose = if request.has_fixed_grid() { Purpose::SolveOnFixedVolume } else { Purpose::Solve };
+        let purpose = match () {
+            () if request.has_fixed_grid() => Purpose::SolveOnFixedVolume,
+            () if request.widths() != [Width::Optimal; 2] => Purpose::SolveInFixedCell,
+            () => Purpose::Solve,
+        };
         self.shortage().map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose }))
     }
 

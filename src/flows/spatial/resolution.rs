@@ -67,9 +67,10 @@ impl Grid {
     pub fn strengthened(&self, ratio: f64, request: &Request) -> Self {
         let finer = ratio.powf(if self.problem == Problem::Energy { 1.0 } else { 2.0 / 3.0 });
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
+        // At fixed energy new rolls appear that are finer still.
+        let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
         // The degree comes in steps, and is mostly ample.
-        let grid =
-            self.resized([in_x * finer.powf(0.8), in_y * finer.powf(0.8), degree * finer.sqrt().min(1.0)], request);
+        let grid = self.resized([in_x * along, in_y * along, degree * finer.sqrt().min(1.0)], request);
         Self { reach: (self.reach / finer).min(Self::EXACT), ..grid }
     }
 

@@ -1,0 +1,48 @@
+//! The vector kernels against plain sums, and a count of allocations for the tests of other layers.
+
+use crate::runtime::lanes::{Matrix, WIDTH, combine_and_dot, from_fn, numbers, zeros};
+use std::alloc::{GlobalAlloc, Layout, System as Heap};
+use std::cell::Cell;
+
+thread_local!(pub static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: every call goes unchanged to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        unsafe { Heap.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { Heap.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn lanes_give_the_plain_sums() {
+    let entry = |row: usize, column: usize| ((3 * row + 7 * column) % 11) as f64 - 5.0;
+    // Whole numbers, so that single precision is exact too.
+    for (outer, inner, columns) in [(1, 1, 1), (3, 2, 13), (5, 7, 6)] {
+        let mut products = zeros::<f32>(outer * columns);
+        let input = from_fn::<f32>(inner * columns, |at| entry(at, 1));
+        Matrix::new(outer, inner, entry).apply(&input, &mut products);
+        for (at, found) in numbers(&products).enumerate() {
+            let [column, row] = [at / (outer * WIDTH), at % (outer * WIDTH)];
+            assert_eq!(
+                found,
+                (0..inner * WIDTH).map(|k| entry(row, k) * entry(column * inner * WIDTH + k, 1)).sum::<f64>()
+            );
+        }
+    }
+    for length in [1, 5, 4099] {
+        let [mut y, x, other] = [0, 1, 2].map(|column| from_fn::<f64>(length, |at| entry(at, column)));
+        let expected: f64 =
+            (0..length * WIDTH).map(|at| (2.0 * entry(at, 0) - 3.0 * entry(at, 1)) * entry(at, 2)).sum();
+        assert_eq!(combine_and_dot(&mut y, 2.0, -3.0, &x, &other), expected);
+    }
+}
