@@ -1,7 +1,8 @@
-//! The kernels of a solve, on the final grid of the best stress-free roll at Pe = 1e6, on one thread.
+//! The kernels of a solve, on the final grid of the best stress-free roll at Pe = 1e6, on one thread. Then the
+//! transforms of three-dimensional flows.
 
 use criterion::Criterion;
-use wall2wall::{Probe, Problem, Request, Strength};
+use wall2wall::{Probe, Problem, Request, Strength, transform_probes};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
@@ -12,6 +13,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     criterion.bench_function("residual and border", |bench| bench.iter(|| probe.linearise()));
     criterion.bench_function("preconditioner: apply", |bench| bench.iter(|| probe.precondition()));
     criterion.bench_function("preconditioner: factor", |bench| bench.iter(|| probe.factor()));
+    for count in [20, 40, 64, 160] {
+        for (name, mut probe) in ["FFT on lanes", "matrix", "bare rustfft"].into_iter().zip(transform_probes(count)) {
+            criterion.bench_function(&format!("16 series of {count} terms: {name}"), |bench| bench.iter(&mut probe));
+        }
+    }
     criterion.final_summary();
     Ok(())
 }

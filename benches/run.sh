@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Installs what the benchmarks need, and runs those named: by default all, which takes about an hour.
+# Installs what the benchmarks need, and runs those named: by default all, which takes about two hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search] [rolls] [ceiling]
+#               [cells] [known-cells] [far-cells]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -8,7 +9,8 @@ cd "$root"
 need_python bench
 need_program plain
 need_packages time
-(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling
+(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling \
+  cells known-cells far-cells
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -27,9 +29,10 @@ for name in "$@"; do
     dedalus) need_dedalus && python benches/compare.py dedalus ;;
     limits | kernels) cargo bench -q --locked --bench "$name" ;;
     search | rolls) python benches/search.py "$name" ;;
+    cells | known-cells | far-cells) python benches/three_dimensions.py "$name" ;;
     ceiling) python benches/ceiling.py ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
-    *) sed -n 3p "$0" >&2 && exit 2 ;;
+    *) sed -n 3,4p "$0" >&2 && exit 2 ;;
   esac
 done

@@ -82,3 +82,5 @@ pub use problem::parameters::{Mode, Strength, Width};
 pub use problem::physics::{Problem, Walls};
 pub use problem::request::Request;
 pub use solver::work::Work;
+#[doc(hidden)]
+pub use spectral::probe::transform_probes;

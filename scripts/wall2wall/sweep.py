@@ -34,7 +34,9 @@ def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
         rows = list(csv.DictReader(file))
     if not rows:
         raise ValueError(f"{folder} has no finished point yet: run the sweep first")
-    columns = {name: np.array([row[name] if name in TEXT else float(row[name] or "nan") for row in rows]) for name in rows[0]}
+    columns = {
+        name: np.array([row[name] if name in TEXT else float(row[name] or "nan") for row in rows]) for name in rows[0]
+    }
     columns["file"] = np.array([str(Path(folder) / name) for name in columns["file"]])
     attrs = {name: str(columns.pop(name)[0]) for name in ("constraint", "walls")}
     sweep = xr.Dataset({name: ("point", values) for name, values in columns.items()}, attrs=attrs)

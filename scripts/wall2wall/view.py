@@ -16,8 +16,8 @@ from paraview import simple
 STREAMLINES = 16
 
 # The isosurfaces lie this far from the mean temperature, and at this share of the largest Q.
-PLUME = 0.15
-VORTEX = 0.1
+PLUME = 0.25
+VORTEX = 0.05
 
 
 def show_plane(reader: Any, view: Any) -> None:
@@ -53,7 +53,7 @@ def show_volume(reader: Any, view: Any) -> None:
     gradient.QCriterionArrayName = "Q"
     scaled = simple.PythonCalculator(Input=gradient, Expression="Q / max(Q)", ArrayName="level")
     paint(scaled, "level", VORTEX, [0.93, 0.93, 0.88])
-    view.CameraFocalPoint, view.CameraPosition, view.CameraViewUp = [0, 0, 0], [1.0, -2.0, 0.45], [0, 0, 1]
+    view.CameraFocalPoint, view.CameraPosition, view.CameraViewUp = [0, 0, 0], [2.0, -1.3, 0.55], [0, 0, 1]
     simple.ResetCamera(view)
 
 

@@ -31,7 +31,10 @@ def evaluate(fields: xr.Dataset, name: str, x: Array, y: Array, z: Array) -> Arr
     in_x = _waves(name, "x", fields.sizes["x"], np.pi / fields.attrs["gamma"] * x)
     in_y = _waves(name, "y", fields.sizes["y"], np.pi / fields.attrs["gamma_y"] * y)
     in_z = np.cos(2 * np.arctan2(np.sqrt(z), np.sqrt(1 - z))[..., None] * np.arange(len(series)))
-    values = np.zeros(np.broadcast_shapes(x.shape, y.shape, z.shape))
+    shape = np.broadcast_shapes(x.shape, y.shape, z.shape)
+    if y.size == 1:
+        series, in_y = np.tensordot(series, in_y.ravel(), (1, 0))[:, None], np.ones(1)
+    values = np.zeros(shape)
     for n in range(series.shape[1]):
         values += in_y[..., n] * np.einsum("...m,...m->...", in_z @ series[:, n], in_x, optimize=True)
     return values

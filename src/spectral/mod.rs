@@ -9,6 +9,7 @@ pub mod elements;
 pub mod elliptic;
 pub mod legendre;
 pub mod nodes;
+pub mod probe;
 pub mod quadrature;
 pub mod sample;
 pub mod space;

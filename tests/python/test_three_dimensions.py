@@ -226,7 +226,9 @@ def test_a_solve_is_the_same_on_any_threads_and_after_stops():
 
 
 def test_a_sweep_resumes_and_gives_its_tables_and_figures():
-    Path("job.toml").write_text('constraint = "enstrophy"\ndim = 3\npe = "30:1000"\nper_decade = 2\ngamma_y = [0.5, "optimal"]\n')
+    Path("job.toml").write_text(
+        'constraint = "enstrophy"\ndim = 3\npe = "30:1000"\nper_decade = 2\ngamma_y = [0.5, "optimal"]\n'
+    )
     plan = answer("sweep --config job.toml --dry-run")
     run("sweep --config job.toml --out whole", launcher=mpirun(2))
     for _ in range(3):
@@ -239,7 +241,9 @@ def test_a_sweep_resumes_and_gives_its_tables_and_figures():
     assert 0.5 < plan["branches"][-1]["nx"] / int(last["nx"]) < 2 and table("whole")[0]["flow"] == "roll"
     run("verify", Path("parts") / last["file"])
     envelope = answer("tables whole")["envelope"]
-    assert envelope[-1]["gamma_y_opt"] == float(last["gamma_y"]) and all(row["ceiling_share"] <= 1 + 1e-6 for row in envelope)
+    assert envelope[-1]["gamma_y_opt"] == float(last["gamma_y"]) and all(
+        row["ceiling_share"] <= 1 + 1e-6 for row in envelope
+    )
     assert "dim is 3" in run("sweep --constraint enstrophy --pe 10 --out whole", code=2).stderr
     assert json.loads(Path("whole/sweep.json").read_text())["format_version"] == 2
     assert wall2wall.open_sweep("whole").sel(branch="dim3-gamma-optimal-by-0.5").gamma_y.values.tolist() == [0.5] * 5
@@ -261,7 +265,10 @@ def test_the_package_reads_and_draws_a_volume(cells):
     # The same flow on other points, from the solver's own series.
     run("solve --nx 54 --ny 31 --nz 40 --out finer.h5 --from", cells)
     finer = wall2wall.open_flow("finer.h5")
-    x, y = (finer.fields[axis].values * flow.attrs[name] / finer.attrs[name] for axis, name in (("x", "gamma"), ("y", "gamma_y")))
+    x, y = (
+        finer.fields[axis].values * flow.attrs[name] / finer.attrs[name]
+        for axis, name in (("x", "gamma"), ("y", "gamma_y"))
+    )
     for name in ("u", "v", "temperature"):
         values = flow.at(name, x, finer.fields.z.values[:, None, None], y[:, None])
         assert np.abs(values - finer.fields[name].values).max() < 5e-3 * np.abs(values).max()

@@ -59,21 +59,30 @@ def sections(flow: Flow) -> Figure:
     return figure
 
 
+def _amplitudes(series: Array, z: Array) -> Array:
+    """By harmonic in y, harmonic in x and height, scaled so that a mean over x and y is a sum of products."""
+    n, m = np.indices(series.shape[1:])
+    values = np.tensordot(series, np.polynomial.chebyshev.chebvander(1 - 2 * z, len(series) - 1), (0, 1))
+    return values * (0.5 ** ((np.sign(m) + np.sign(n)) / 2))[..., None]
+
+
 def profiles(flow: Flow) -> Figure:
     """Means over x and y, from the lower wall to the middle."""
     figure = new_figure(PAGE, 2.6)
-    fields = flow.fields.sel(z=slice(0, 0.5)).isel(z=slice(1, None))
+    nu = flow.attrs["nu"]
+    z = np.geomspace(0.02 / nu, 0.5, 150)
+    series = coefficients(flow.fields, "temperature")
+    mean = np.polynomial.Chebyshev(series[:, 0, 0], domain=[1, 0])
+    velocity = {name: _amplitudes(coefficients(flow.fields, name), z) for name in "uvw"}
     of_temperature, of_speed, of_flux = figure.subplots(1, 3, sharex=True)
-    of_temperature.plot(fields.z, flow.mean(fields.temperature, "xy"), "k")
-    for name in "uvw":
-        of_speed.plot(fields.z, np.sqrt(flow.mean(fields[name] ** 2, "xy")), label=f"${name}$")
-    carried = flow.mean(fields.w * fields.temperature, "xy") / flow.attrs["nu"]
-    of_flux.plot(fields.z, carried, label="by the flow")
-    mean = np.polynomial.Chebyshev(coefficients(flow.fields, "temperature")[:, 0, 0], domain=[1, 0])
-    of_flux.plot(fields.z, -mean.deriv()(fields.z.values) / flow.attrs["nu"], label="by conduction")
+    of_temperature.plot(z, mean(z), "k")
+    for name, amplitudes in velocity.items():
+        of_speed.plot(z, np.sqrt((amplitudes**2).sum((0, 1))), label=f"${name}$")
+    of_flux.plot(z, (velocity["w"] * _amplitudes(series, z)).sum((0, 1)) / nu, label="by the flow")
+    of_flux.plot(z, -mean.deriv()(z) / nu, label="by conduction")
     labels = ("mean $T$", "root mean square", "share of the heat flux")
     for axes, label in zip((of_temperature, of_speed, of_flux), labels, strict=True):
-        axes.set(xscale="log", xlabel="$z$", ylabel=label, xlim=(max(0.03 / flow.attrs["nu"], fields.z[0]), 0.5))
+        axes.set(xscale="log", xlabel="$z$", ylabel=label, xlim=z[[0, -1]])
     of_speed.legend()
     of_flux.legend()
     figure.suptitle(title(flow))
@@ -98,9 +107,8 @@ def spectra(flow: Flow) -> Figure:
 
     # Each harmonic's part of the mean of w theta, gathered by the size of its wavenumber.
     z = np.geomspace(0.1 / flow.attrs["nu"], 0.5, 200)
-    w, theta = (np.polynomial.chebyshev.chebval(1 - 2 * z, values) for values in series.values())
-    n, m = np.indices(w.shape[:2])
-    flux = w * theta * (0.5 ** (np.sign(m) + np.sign(n)))[..., None] / flow.attrs["nu_minus_one"]
+    flux = _amplitudes(series["w"], z) * _amplitudes(series["theta"], z) / flow.attrs["nu_minus_one"]
+    n, m = np.indices(flux.shape[:2])
     q = np.pi * np.hypot(m / flow.attrs["gamma"], n / flow.attrs["gamma_y"])
     edges = np.geomspace(0.9 * q[q > 0].min(), 1.01 * q.max(), 25)
     shares = [np.histogram(q, edges, weights=plane)[0] for plane in np.moveaxis(flux, -1, 0)]

@@ -40,12 +40,13 @@ const HOPELESS: f64 = 10.0;
 /// The rounds at one level after which an ascent has failed.
 const MOST_ROUNDS: usize = 150;
 
-/// Below these, single precision does not do: the accuracy, and Pe, whose powers would underflow.
-const LEAST_SINGLE_ACCURACY: f64 = 3e-7;
+/// Below this Pe its powers would underflow in single precision.
 const LEAST_SINGLE_PE: f64 = 3.0;
 
-/// A bracket in single precision is off by about 1e-6, and flows are compared by it.
-const LEAST_SINGLE_BRACKET: f64 = 2e-5;
+/// The least accuracy for steps in single precision, and for a bracket in it: in any case, and over Nu⁴. The stiffest
+/// directions multiply the rounding in the gradient by about Nu².
+const SINGLE_STEPS: [f64; 2] = [3e-7, 2e-13];
+const SINGLE_BRACKET: [f64; 2] = [2e-5, 1e-12];
 
 /// What an ascent is to reach.
 #[derive(Clone, Copy)]
@@ -79,6 +80,12 @@ pub struct Standing {
     pub evaluations: usize,
     pub hessian_products: usize,
     pub saddles_left: usize,
+}
+
+impl Standing {
+    fn allows(&self, [least, factor]: [f64; 2]) -> bool {
+        self.level >= least.max(factor * (1.0 + self.nu_minus_one).powi(4))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -184,7 +191,7 @@ impl Ascent {
         self.move_to(grid)?;
         let points = self.flow.grid.points();
         let heartbeat = &|nu_minus_one| stepped(pe, points, nu_minus_one);
-        match double > 0 || level < LEAST_SINGLE_ACCURACY || pe < LEAST_SINGLE_PE {
+        match double > 0 || !self.standing.allows(SINGLE_STEPS) || pe < LEAST_SINGLE_PE {
             true => self.work::<f64>(goal.request, is_last, heartbeat),
             false => self.work::<f32>(goal.request, is_last, heartbeat),
         }
@@ -206,7 +213,7 @@ impl Ascent {
         self.standing.evaluations += climb.evaluations;
         self.standing.rounds += 1;
         drop(climb);
-        let certificate = match is_last || level < LEAST_SINGLE_BRACKET {
+        let certificate = match is_last || !self.standing.allows(SINGLE_BRACKET) {
             true => Certificate::new::<f64>(&round.flow, pe)?,
             false => Certificate::new::<T>(&round.flow, pe)?,
         };

@@ -9,8 +9,8 @@
 //! where η_rest is what the doubled grid adds to η. So losses that an ascent has hidden beyond the last mode are counted.
 
 use crate::flows::spatial::flow::{Flow, wavenumber_squared};
-use crate::flows::spatial::grid::{FIELDS, Grid, Profile, XI, mean_square};
-use crate::flows::spatial::lower_side::{Integrals, LowerSide};
+use crate::flows::spatial::grid::{FIELDS, Profile, XI, mean_square};
+use crate::flows::spatial::lower_side::{Integrals, LowerSide, Purpose};
 use crate::flows::spatial::maps::scales;
 use crate::flows::spatial::space::{Space, padded, product};
 use crate::report::fault::Fault;
@@ -40,9 +40,8 @@ fn prolongation(coarse: &Space, fine: &Space, profile: Profile, sector: usize) -
     product(fine.basis(profile, sector).to_modes.subcols(0, to_functions.nrows()), to_functions.as_ref())
 }
 
-/// Which of [`Certificate::lacks`] a harmonic of the doubled grid counts toward.
-fn direction(grid: &Grid, [m, n]: [usize; 2]) -> usize {
-    let [in_x, in_y] = grid.harmonics;
+/// Which of [`Certificate::lacks`] a harmonic of the doubled grid counts toward, on a grid with these harmonics.
+fn direction([in_x, in_y]: [usize; 2], [m, n]: [usize; 2]) -> usize {
     if m < in_x && n < in_y { 2 } else { usize::from((2 * n + 1) * in_x > (2 * m + 1) * in_y) }
 }
 
@@ -83,7 +82,7 @@ fn cut_eta<T: Real>(function: &mut LowerSide<T>, coarse: &Space) -> [f64; 3] {
                 sum += rest * rest * (slope + q2(column));
                 *eta = cut.cast();
             }
-            lost[direction(&coarse.grid, harmonic(column))] += mean_square(harmonic(column)[0], n) * sum.sum();
+            lost[direction(coarse.grid.harmonics, harmonic(column))] += mean_square(harmonic(column)[0], n) * sum.sum();
         }
         lost
     };
@@ -101,7 +100,7 @@ fn split_gradient<T: Real>(function: &LowerSide<T>, gradient: &[Lanes<T>], coars
     };
     let matrices: Vec<Matrix<f64>> = FIELDS.into_iter().flat_map(restriction).collect();
     let Integrals { k, xi, .. } = function.integrals;
-    let coarse_scales = scales::<f64>(coarse, k, xi.value / (2.0 * function.pe.powi(2)));
+    let coarse_scales = scales::<f64>(coarse, coarse.grid.free_harmonics(), k, xi.value / (2.0 * function.pe.powi(2)));
     let length = grid.part(0, 0).len();
     let of_part = |(index, part): (usize, &[Lanes<T>])| {
         let scales = &function.scales[index * length..];
@@ -110,7 +109,7 @@ fn split_gradient<T: Real>(function: &LowerSide<T>, gradient: &[Lanes<T>], coars
         let mut squares = [0.0; 5];
         for (column, values) in part.chunks(depth).enumerate() {
             let square = dot_inline(values, values);
-            squares[direction(&coarse.grid, [2 * column + first, n])] += square;
+            squares[direction(coarse.grid.free_harmonics(), [2 * column + first, n])] += square;
             squares[4] += if within / grid.sectors().len() == XI { square } else { 0.0 };
         }
         if let Some(coarse_scales) = coarse_scales.chunks(coarse.grid.part(0, 0).len()).nth(index) {
@@ -135,7 +134,8 @@ impl Certificate {
     pub fn new<T: Real>(flow: &Flow, pe: f64) -> Result<Self, Fault> {
         let coarse = Space::new(flow.grid)?;
         let grid = flow.grid.doubled();
-        let (mut function, point) = LowerSide::<T>::new(Space::new(grid)?, &flow.on(grid), pe, [true; 2], 1.0);
+        let (mut function, point) =
+            LowerSide::<T>::new(Space::new(grid)?, &flow.on(grid), pe, [true; 2], Purpose::Bracket);
         let own_pe = pe / function.integrals.size;
         let lower = function.value(&point, None);
         let integrals = function.integrals;

@@ -1,16 +1,13 @@
 //! What is done on one grid with one preconditioner: steps of L-BFGS, and the test of whether they have reached a summit.
 
 use crate::flows::spatial::flow::Flow;
-use crate::flows::spatial::lower_side::LowerSide;
+use crate::flows::spatial::lower_side::{LowerSide, Purpose};
 use crate::flows::spatial::mean_flux::MeanFlux;
 use crate::flows::spatial::space::Space;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, combine, dot, from_fn, numbers, zeros};
 use crate::solver::conjugate::{ConjugateGradients, Quadratic};
 use crate::solver::lbfgs::{Lbfgs, Objective};
-
-/// The points for each mode, which leave no aliasing in a product of three fields.
-const PADDING: f64 = 1.5;
 
 /// The random vectors for the Hessian's diagonal. Four times as many save a tenth of the steps.
 const PROBES: usize = 16;
@@ -101,7 +98,7 @@ impl<T: Real> Quadratic<T> for Climb<T> {
 
 impl<T: Real> Climb<T> {
     pub fn new(flow: &Flow, pe: f64, is_free: [bool; 2]) -> Result<Self, Fault> {
-        let (mut function, mut point) = LowerSide::new(Space::new(flow.grid)?, flow, pe, is_free, PADDING);
+        let (mut function, mut point) = LowerSide::new(Space::new(flow.grid)?, flow, pe, is_free, Purpose::Ascent);
         let factors = function.balance(&mut point, PROBES);
 
         function.value(&point, None);

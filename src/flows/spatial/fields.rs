@@ -2,7 +2,7 @@
 
 use crate::flows::spatial::flow::{Flow, shares};
 use crate::flows::spatial::grid::{FIELDS, Grid, Profile, W, XI, ZETA};
-use crate::flows::spatial::lower_side::LowerSide;
+use crate::flows::spatial::lower_side::{LowerSide, Purpose};
 use crate::flows::spatial::space::{Space, product};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
@@ -37,7 +37,7 @@ impl Flow {
     /// The Legendre series of W, ζ, Ξ and η.
     fn series(&self, pe: f64) -> Result<[Mat<f64>; 4], Fault> {
         let grid = Grid { reach: Grid::EXACT, ..self.grid };
-        let (mut function, point) = LowerSide::<f64>::new(Space::new(grid)?, self, pe, [false; 2], 1.5);
+        let (mut function, point) = LowerSide::<f64>::new(Space::new(grid)?, self, pe, [false; 2], Purpose::Evaluation);
         function.value(&point, None);
         let mut all = std::array::from_fn(|_| Mat::zeros(grid.degree + 1, grid.harmonics[0] * grid.harmonics[1]));
         for (index, sector) in grid.sectors().iter().enumerate() {

@@ -113,6 +113,13 @@ impl Grid {
         }
     }
 
+    /// The harmonics that an ascent gives the flow and ξ, while η has all. The last ones would feel only half the
+    /// shear of the wide rolls, and grow. At fixed energy no viscosity holds them back.
+    pub fn free_harmonics(&self) -> [usize; 2] {
+        let tenths = if self.problem == Problem::Energy { 8 } else { 9 };
+        self.harmonics.map(|count| (count * tenths).div_ceil(10))
+    }
+
     /// The functions in a column.
     pub fn count(&self, profile: Profile, sector: Sector) -> usize {
         profile.conditions(self.problem).count(profile.degree(self.problem, self.degree), sector.parity_of(profile))

@@ -40,6 +40,16 @@ impl Integrals {
     }
 }
 
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    /// Products leave no aliasing, and the flow has only its free harmonics.
+    Ascent,
+    /// The same with every harmonic.
+    Evaluation,
+    /// The flow fills only the lower half of the grid, whose own points then hold every product.
+    Bracket,
+}
+
 pub struct LowerSide<T: Real> {
     pub space: Space,
     pub pe: f64,
@@ -58,14 +68,19 @@ pub struct LowerSide<T: Real> {
 }
 
 impl<T: Real> LowerSide<T> {
-    /// The function around `flow`, and the point of that flow scaled to `pe`. `padding` is as for [`Advection::new`].
-    pub fn new(space: Space, flow: &Flow, pe: f64, is_free: [bool; 2], padding: f64) -> (Self, Vec<Lanes<T>>) {
+    /// The function around `flow`, and the point of that flow scaled to `pe`.
+    pub fn new(space: Space, flow: &Flow, pe: f64, is_free: [bool; 2], purpose: Purpose) -> (Self, Vec<Lanes<T>>) {
         let grid = space.grid;
+        let (padding, free) = match purpose {
+            Purpose::Ascent => (1.5, grid.free_harmonics()),
+            Purpose::Evaluation => (1.5, grid.harmonics),
+            Purpose::Bracket => (1.0, grid.harmonics),
+        };
         let maps = Maps::new(&space, flow.k);
         let fields = |count: usize| zeros(count * grid.field_length() * grid.harmonics[1]);
         let mut function = Self {
             pe,
-            scales: scales(&space, flow.k, 1.0),
+            scales: scales(&space, free, flow.k, 1.0),
             width_scales: [0.0; 2],
             state: fields(COMPONENTS.len()),
             slope: fields(1),

@@ -242,8 +242,9 @@ impl<T: Real> Maps<T> {
     }
 }
 
-/// The amplitude of each mode for a unit of a point, and zero where a field has no mode.
-pub fn scales<T: Real>(space: &Space, k: [f64; 2], mu: f64) -> Vec<Lanes<T>> {
+/// The amplitude of each mode for a unit of a point, and zero where a field has no mode or from the harmonics
+/// `free` on.
+pub fn scales<T: Real>(space: &Space, free: [usize; 2], k: [f64; 2], mu: f64) -> Vec<Lanes<T>> {
     let grid = space.grid;
     let mut scales = zeros(grid.length());
     let columns: Vec<_> = grid.all_columns().collect();
@@ -251,8 +252,12 @@ pub fn scales<T: Real>(space: &Space, k: [f64; 2], mu: f64) -> Vec<Lanes<T>> {
         |(column, (field, sector, harmonic @ [m, n]))| {
             let basis = space.basis(FIELDS[field], grid.sectors().iter().position(|&own| own == sector).unwrap_or(0));
             let q2 = wavenumber_squared(k, harmonic);
-            for (mode, (slope, curvature)) in
-                basis.slopes.iter().zip(&basis.curvatures).enumerate().filter(|_| has_harmonic(field, m, n))
+            for (mode, (slope, curvature)) in basis
+                .slopes
+                .iter()
+                .zip(&basis.curvatures)
+                .enumerate()
+                .filter(|_| has_harmonic(field, m, n) && m < free[0] && n < free[1])
             {
                 let stiffness = match (field, grid.problem) {
                     (XI, _) => 0.5 * (q2 + slope),

@@ -8,7 +8,8 @@ use crate::runtime::lanes::WIDTH;
 /// A size changes by a factor within these, in one step.
 const LEAST_GROWTH: f64 = 1.12;
 const MOST_GROWTH: f64 = 1.5;
-const MOST_SHRINKING: f64 = 0.7;
+const LEAST_SHRINKING: f64 = 0.7;
+const MOST_SHRINKING: f64 = 0.45;
 
 /// The shares of the accuracy that x, y and z are refined to. A degree is cheap: its error falls fastest.
 const SHARES: [f64; 3] = [0.3, 0.25, 0.1];
@@ -56,7 +57,7 @@ impl Grid {
             let size = self.sizes()[axis] as f64;
             match wanted[axis] / size {
                 factor if factor > 1.0 => size * (1.03 * factor).clamp(LEAST_GROWTH, MOST_GROWTH),
-                factor if may_shrink && factor < MOST_SHRINKING => size * (1.2 * factor).max(MOST_SHRINKING),
+                factor if may_shrink && factor < LEAST_SHRINKING => size * (1.2 * factor).max(MOST_SHRINKING),
                 _ => size,
             }
         };

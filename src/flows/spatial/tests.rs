@@ -7,7 +7,7 @@ use crate::flows::spatial::certificate::Certificate;
 use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::{Grid, XI, ZETA};
-use crate::flows::spatial::lower_side::LowerSide;
+use crate::flows::spatial::lower_side::{LowerSide, Purpose};
 use crate::flows::spatial::space::Space;
 use crate::flows::spatial::starts::{Material, Pattern};
 use crate::problem::parameters::{Strength, Width};
@@ -36,7 +36,7 @@ fn random_flows() -> impl Iterator<Item = Flow> {
 }
 
 fn lower_side(flow: &Flow) -> (LowerSide<f64>, Vec<Lanes<f64>>) {
-    LowerSide::new(Space::new(flow.grid).unwrap(), flow, PE, [true; 2], 1.5)
+    LowerSide::new(Space::new(flow.grid).unwrap(), flow, PE, [true; 2], Purpose::Evaluation)
 }
 
 /// A random change of the fields, and of the widths by `of_widths`.
@@ -178,7 +178,8 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
         Climb::<f64>::new(&start.on(Grid { harmonics: [6, 3], degree: 17, ..start.grid }), 3e3, [false; 2]).unwrap();
     climb.ascend(400, [1e-7, 1e-7], &|_| Ok(())).unwrap();
     let flow = climb.flow();
-    let (mut function, point) = LowerSide::<f64>::new(Space::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], 1.5);
+    let (mut function, point) =
+        LowerSide::<f64>::new(Space::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], Purpose::Evaluation);
     let found = bracket(&flow, 3e3);
     assert!(function.value(&point, None) > 1.05 * found.lower && found.lacks.iter().sum::<f64>() > 0.05, "{found:?}");
 }
@@ -199,7 +200,8 @@ fn steps_allocate_nothing() {
     let flow = random_flows().next().unwrap();
     cores::pool(1).unwrap().install(|| {
         let mut climb = Climb::<f32>::new(&flow, PE, [true; 2]).unwrap();
-        let (_, point) = LowerSide::<f32>::new(Space::new(flow.grid).unwrap(), &flow, PE, [true; 2], 1.5);
+        let (_, point) =
+            LowerSide::<f32>::new(Space::new(flow.grid).unwrap(), &flow, PE, [true; 2], Purpose::Evaluation);
         let mut ascent = Lbfgs::new(point, 4, &mut climb);
         let [before, first] = [ALLOCATIONS.get() as f64, ascent.value];
         assert!((0..10).all(|_| ascent.step(&mut climb)));
