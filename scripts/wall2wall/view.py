@@ -1,4 +1,4 @@
-"""Shows a stored flow in ParaView, with its temperature and streamlines, or in 3D with hot and cold plumes and vortices.
+"""Shows a stored flow in ParaView: its temperature and streamlines, or in 3D its plumes and vortices.
 
     pvpython view.py flow.xmf [picture.png]
     WALL2WALL_FILE=flow.xmf paraview --script=view.py

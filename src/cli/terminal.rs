@@ -82,7 +82,7 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
             "a two-dimensional roll: no three-dimensional flow that was tried carries more".into()
         }
         (Family::Found, Some(span)) => {
-            format!("three-dimensional, and a local maximum in the symmetry class \"{}\"", span.symmetry)
+            format!("three-dimensional, in the symmetry class \"{}\"", span.symmetry)
         }
     };
     let kind = if request.span.is_some() { "3D".into() } else { format!("mode {}", request.mode) };
@@ -142,10 +142,11 @@ pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (At
         }
         Err(reason) => format!("the roll is missing: {reason}\n"),
     };
+    let summit = "it is a local maximum in its class of symmetry\n";
     let roll = roll.as_ref().ok();
     let values =
         json!({ "roll_nu": roll.map(|roll| 1.0 + roll.nu_minus_one), "roll_gamma": roll.map(|roll| roll.gamma[0]) });
-    (named(&values), describe(request, summary, *family) + &line)
+    (named(&values), describe(request, summary, *family) + summit + &line)
 }
 
 impl Terminal {

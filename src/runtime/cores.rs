@@ -3,7 +3,7 @@
 use crate::report::fault::Fault;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 pub fn variable(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.trim().parse().ok()
@@ -42,13 +42,23 @@ pub fn awake<R>(work: impl FnOnce() -> R) -> R {
     let release = Release(Arc::default());
     if let Some(own) = rayon::current_thread_index() {
         let is_done = release.0.clone();
+        let absent = Arc::new(AtomicUsize::new(rayon::current_num_threads() - 1));
+        let counter = absent.clone();
         rayon::spawn_broadcast(move |context| {
-            while context.index() != own && !is_done.load(Ordering::Relaxed) {
+            if context.index() == own {
+                return;
+            }
+            counter.fetch_sub(1, Ordering::Relaxed);
+            while !is_done.load(Ordering::Relaxed) {
                 if rayon::yield_now() != Some(rayon::Yield::Executed) {
                     std::thread::yield_now();
                 }
             }
         });
+        // A thread that began to look in the middle of a job would never finish that job.
+        while absent.load(Ordering::Relaxed) > 0 {
+            std::thread::yield_now();
+        }
     }
     work()
 }

@@ -1,6 +1,8 @@
 //! The vector kernels against plain sums, and a count of allocations for the tests of other layers.
 
+use crate::runtime::cores;
 use crate::runtime::lanes::{Matrix, WIDTH, combine_and_dot, from_fn, numbers, zeros};
+use rayon::prelude::*;
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;
 
@@ -45,4 +47,14 @@ fn lanes_give_the_plain_sums() {
             (0..length * WIDTH).map(|at| (2.0 * entry(at, 0) - 3.0 * entry(at, 1)) * entry(at, 2)).sum();
         assert_eq!(combine_and_dot(&mut y, 2.0, -3.0, &x, &other), expected);
     }
+}
+
+#[test]
+fn threads_that_are_kept_awake_do_the_work_and_let_go() {
+    let pool = cores::pool(3).unwrap();
+    for count in 0..300_u64 {
+        let sum: u64 = pool.install(|| cores::awake(|| (0..=count).into_par_iter().with_max_len(1).sum()));
+        assert_eq!(sum, count * (count + 1) / 2);
+    }
+    assert_eq!(pool.broadcast(|context| context.index()), [0, 1, 2]);
 }

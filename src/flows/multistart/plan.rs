@@ -20,12 +20,17 @@ pub const ROLL: usize = 0;
 /// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
 const SAME_WIDTHS: f64 = 0.02;
 
+/// A stored flow that varies by less than this share along an axis is a roll.
+const UNIFORM: f64 = 1e-8;
+
 /// Symmetries are broken at the last stage that is no finer than this.
 const BREAKING: f64 = 2e-5;
 
-/// A flow that is to be carried up costs in proportion to its cell. For each doubling of Pe, up to three, it must carry
-/// this share more to be preferred to one whose cell is e times smaller.
-const AREA_HANDICAP: f64 = 1e-3;
+/// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
+const CHEAP: f64 = 50.0;
+
+/// What each doubling of Pe that lies ahead of a flow, up to three, adds to [`Breadth::thrift`].
+const THRIFT_PER_DOUBLING: f64 = 1e-3;
 
 /// Only half as many flows are carried up by more than this factor in Pe.
 const FAR: f64 = 2.0;
@@ -39,7 +44,7 @@ pub fn highest_start(problem: Problem) -> f64 {
 }
 
 /// How widely to look.
-#[derive(Clone, Copy, Debug, serde::Serialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Breadth {
     /// Whether there are starts from the ceiling's rolls at all, how many of them are random, and their seed.
     pub patterns: bool,
@@ -49,13 +54,16 @@ pub struct Breadth {
     pub patience: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
     pub kept: usize,
+    /// A flow that costs e times as much as another must carry this share more to be preferred.
+    pub thrift: f64,
     /// The flows whose symmetries are broken.
     pub broken: usize,
 }
 
 impl Breadth {
-    pub const SOLVE: Self = Self { patterns: true, random: 6, seed: 1, patience: 600, kept: 3, broken: 0 };
-    pub const SEARCH: Self = Self { random: 24, patience: 1500, kept: 10, broken: 1, ..Self::SOLVE };
+    pub const SOLVE: Self =
+        Self { patterns: true, random: 6, seed: 1, patience: 600, kept: 3, thrift: 5e-4, broken: 0 };
+    pub const SEARCH: Self = Self { random: 24, patience: 1500, kept: 10, thrift: 0.0, broken: 1, ..Self::SOLVE };
     /// A stored flow alone.
     pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
 }
@@ -93,7 +101,7 @@ fn check_problem(stored: Problem, request: &Request) -> Result<(), Fault> {
 #[derive(Clone, Copy, Debug)]
 pub enum Seed {
     Roll,
-    /// The stored flow. If it does not vary in y, k_y is this many times kₓ.
+    /// The stored flow. If it is a roll, it is given this k_y/kₓ.
     Stored(Option<f64>),
     Pattern(Pattern),
     /// The flow of this start, with its mirrors alone.
@@ -129,11 +137,11 @@ pub struct Plan {
 
 fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
     let mut starts = vec![("roll".to_string(), Seed::Roll)];
-    match origin.map(|origin| origin.ascent.flow.uniform_axis(f64::EPSILON) == Some(1)) {
-        Some(true) if request.widths()[1] == Width::Optimal => {
+    match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM), origin.ascent.flow.k)) {
+        Some((Some(1), _)) if request.widths()[1] == Width::Optimal => {
             starts.extend([("from".into(), Seed::Stored(Some(1.0))), ("from-narrow".into(), Seed::Stored(Some(3.0)))]);
         }
-        Some(is_uniform) => starts.push(("from".into(), Seed::Stored(is_uniform.then_some(1.0)))),
+        Some((axis, k)) => starts.push(("from".into(), Seed::Stored(axis.map(|_| k[1] / k[0])))),
         None => {}
     }
     if breadth.patterns {
@@ -220,12 +228,24 @@ impl Plan {
             "widths": self.request.widths().map(|width| width.to_string()),
             "symmetry": self.request.span.unwrap_or_default().symmetry.to_string(),
             "pe": self.pe,
-            "breadth": self.breadth,
+            "random": self.breadth.patterns.then_some([self.breadth.random as u64, self.breadth.seed]),
+        "broken": self.breadth.broken,
             "from": self.origin.as_ref().map(|origin| &origin.fingerprint),
         })
     }
 
-    /// The distinct flows after a stage, from the highest down. Of two that are the same, the earlier start stands.
+    /// What a flow is ranked by after a stage.
+    fn merit(&self, stage: usize, (start, mark): (usize, Mark)) -> f64 {
+        let Stage { pe, accuracy, .. } = self.stages[stage];
+        // A flow must beat the roll by more than its own error.
+        let bonus = if start == ROLL { 0.5 * accuracy } else { 0.0 };
+        let thrift = self.breadth.thrift + THRIFT_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
+        let has_choice = self.request.widths().contains(&Width::Optimal);
+        let cost = if has_choice { mark.gamma[0] * mark.gamma[1] * (1.0 + mark.nu_minus_one).powi(2) } else { 0.0 };
+        mark.nu_minus_one * (1.0 + bonus - thrift * (cost / CHEAP).max(1.0).ln())
+    }
+
+    /// The distinct flows after a stage, from the best down. Of two that are the same, the earlier start stands.
     pub fn ranking(&self, statuses: &[Status], stage: usize) -> Vec<(usize, Mark)> {
         let accuracy = self.stages[stage].accuracy;
         let mut ranking: Vec<(usize, Mark)> = Vec::new();
@@ -241,14 +261,7 @@ impl Plan {
                 ranking.push((start, mark));
             }
         }
-        // A flow must beat the roll by more than its own error.
-        let bonus = |start: usize| if start == ROLL { 0.5 * accuracy } else { 0.0 };
-        let handicap = AREA_HANDICAP * (self.pe / self.stages[stage].pe).log2().min(3.0);
-        let height = |&(start, mark): &(usize, Mark)| {
-            let area: f64 = mark.gamma.iter().filter(|&&gamma| gamma > 0.0).product();
-            mark.nu_minus_one * (1.0 + bonus(start) - handicap * area.ln())
-        };
-        ranking.sort_by(|a, b| height(b).total_cmp(&height(a)));
+        ranking.sort_by(|&a, &b| self.merit(stage, b).total_cmp(&self.merit(stage, a)));
         ranking
     }
 
@@ -257,10 +270,10 @@ impl Plan {
         let mut entrants = Vec::new();
         if let Some(before) = stage.checked_sub(1) {
             let ranking = self.ranking(statuses, before);
-            let least =
-                ranking.first().map_or(0.0, |(_, best)| best.nu_minus_one * (1.0 - 2.0 * self.stages[before].accuracy));
-            let is_close = |&(rank, (_, mark)): &(usize, &(usize, Mark))| {
-                rank < self.breadth.broken.max(1) || mark.nu_minus_one >= least
+            let least = ranking.first().map_or(0.0, |&best| self.merit(before, best))
+                * (1.0 - 2.0 * self.stages[before].accuracy);
+            let is_close = |&(rank, &flow): &(usize, &(usize, Mark))| {
+                rank < self.breadth.broken.max(1) || self.merit(before, flow) >= least
             };
             let most = match self.stages[stage].pe / self.stages[before].pe {
                 ratio if ratio > FAR => self.breadth.kept / 2,

@@ -139,7 +139,7 @@ impl Plan {
                 [(stage, Mark { pe: self.pe, nu_minus_one: roll.nu_minus_one, gamma: [roll.gamma, 0.0] })].into();
             return Ok(Entry { status: Status { marks, ..Status::default() }, ascent: None });
         }
-        // A flow that does not vary in y is stationary, and only the test for a summit leads away from it.
+        // A roll stays one, and only the test for a summit leads away from it.
         let is_examined = own.is_examined || matches!(seed, Seed::Stored(Some(_)));
         let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, is_examined };
         let patience = if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.patience } else { usize::MAX };

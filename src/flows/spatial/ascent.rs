@@ -222,13 +222,6 @@ impl Ascent {
 
     fn examine<T: Real>(&mut self, mut climb: Climb<T>, heartbeat: Heartbeat) -> Result<(), Halt> {
         let verdict = climb.examine(self.standing.level, heartbeat)?;
-        if std::env::var("W2WV").is_ok() {
-            eprintln!(
-                "  {verdict:?} {} {}",
-                climb.products,
-                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 1000000
-            );
-        } // TEMP
         self.standing.hessian_products += climb.products;
         match verdict {
             Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },
@@ -250,24 +243,6 @@ impl Ascent {
         if !(lower.is_finite() && upper.is_finite()) {
             return Err(Halt::Unsettled);
         }
-        if std::env::var("W2WV").is_ok() {
-            eprintln!(
-                "  pe {:.0} lv {level:.0e} {:?} {} r{:.4} n{} [{:.7} {:.7}] lacks {:.0e} {:.0e} {:.0e} own {own:.0e} {unsettled:.0e} G{:.4?} {} {:?}",
-                self.standing.pe,
-                flow.grid.harmonics,
-                flow.grid.degree,
-                flow.grid.reach,
-                self.standing.evaluations,
-                1.0 + lower,
-                1.0 + upper,
-                lacks[0],
-                lacks[1],
-                lacks[2],
-                flow.gamma(),
-                self.standing.double,
-                std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() % 1000000
-            );
-        } // TEMP
         let grid = flow.grid;
         let lacking: f64 = lacks.iter().sum();
         let is_coarse = lacking > 0.7 * level;

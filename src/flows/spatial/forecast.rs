@@ -11,7 +11,7 @@ use crate::runtime::memory;
 
 const BYTES_AT_REST: f64 = 1e8;
 /// The peak is that of the bracket, whose grid is eight times as large.
-const BYTES_PER_UNKNOWN: f64 = 700.0;
+const BYTES_PER_UNKNOWN: f64 = 850.0;
 /// For the matrices across the layer.
 const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
 /// A file's nine arrays, each held twice while it is written.
