@@ -56,7 +56,7 @@ fn remedy(fault: &Fault) -> Option<String> {
     let text = match fault {
         Fault::OtherBranch { .. } => "Leave those options out, or start from rest",
         Fault::Memory { purpose, .. } => for_memory(*purpose),
-        Fault::NoMirror => "Start from another flow, or from rest",
+
         Fault::NeedsPe => "Give --pe, not --ra or --mu",
         Fault::OldProcessor => "Use another node, or --dim 2",
         Fault::Unfinished { what: "the ascent", obstacle: Obstacle::Memory(_) } => for_memory(Purpose::Solve),

@@ -11,13 +11,12 @@ use crate::report::fault::Fault;
 use crate::spectral::sample::evaluate;
 use faer::Mat;
 
-/// With those symmetries of `request` that it has, and with k_y = kₓ.
+/// With those symmetries of `request` that it has, and with k_y = kₓ. A flow without a mirror plane is shifted by half a
+/// cell, and keeps its odd harmonics, which have one there.
 pub fn extrude(planar: &PlanarFlow, request: &Request) -> Result<Flow, Fault> {
     let own = planar.grid;
-    if own.symmetry.axis != Axis::Edge {
-        return Err(Fault::NoMirror);
-    }
-    let alternation = own.symmetry.alternating;
+    let is_centred = own.symmetry.axis == Axis::Centre;
+    let alternation = own.symmetry.alternating || is_centred;
     let symmetry = Symmetry { alternation, midplane: alternation && own.symmetry.midplane == Midplane::Even };
     let empty = Grid::empty(request);
     let sizes = [own.harmonics as f64, 0.0, own.degree as f64];
@@ -33,7 +32,10 @@ pub fn extrude(planar: &PlanarFlow, request: &Request) -> Result<Flow, Fault> {
             });
             for (m, profile) in space.x.iter().zip(profiles.col_iter()) {
                 // w = −ψₓ.
-                let factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
+                let mut factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
+                if is_centred {
+                    factor *= [0.0, 1.0, 0.0, -1.0][m % 4] * if field == W { 1.0 } else { -1.0 };
+                }
                 flow.add(
                     field,
                     Sector { class: m % 2, parity },

@@ -29,8 +29,6 @@ pub enum Fault {
     #[error("the stored flow is {stored}, and cannot be continued as {asked}")]
     OtherBranch { stored: String, asked: String },
 
-    #[error("the stored flow has no mirror plane in x, which every three-dimensional flow here keeps")]
-    NoMirror,
     #[error("three-dimensional flows are compared at one Pe")]
     NeedsPe,
 

@@ -52,8 +52,8 @@ fn lanes_give_the_plain_sums() {
 #[test]
 fn threads_that_are_kept_awake_do_the_work_and_let_go() {
     let pool = cores::pool(3).unwrap();
-    for count in 0..300_u64 {
-        let sum: u64 = pool.install(|| cores::awake(|| (0..=count).into_par_iter().with_max_len(1).sum()));
+    for count in 0..300_usize {
+        let sum: usize = pool.install(|| cores::awake(|| (0..count + 1).into_par_iter().with_max_len(1).sum()));
         assert_eq!(sum, count * (count + 1) / 2);
     }
     assert_eq!(pool.broadcast(|context| context.index()), [0, 1, 2]);

@@ -150,6 +150,12 @@ def test_a_planar_start_leaves_its_saddle():
     assert result["nu"] == pytest.approx(float(ROWS["no-slip", 200]["lower"]), rel=1e-6)
 
 
+def test_a_very_wide_cell_holds_many_rolls():
+    best = answer("solve --constraint enstrophy --pe 40")
+    result = answer("solve --constraint enstrophy --pe 40 --dim 3 --gamma-y 0.2 --gamma", 15 * best["gamma"])
+    assert result["nu"] == pytest.approx(best["nu"], rel=1e-6) and result["roll_nu"] is None
+
+
 def test_a_coarse_grid_gives_no_number_and_a_start():
     failed = answer("solve --pe 1000 --nx 16 --ny 8 --out flow.h5", NO_SLIP, code=3)
     assert failed["status"] == "not resolved" and "nu" not in failed and "Raise --nx" in failed["error"]

@@ -18,6 +18,9 @@ use rayon::prelude::*;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+/// In a wider cell the starts hold three rolls or more, and one alone would take longer than all of them.
+const WIDEST_ROLL: f64 = 4.0;
+
 /// The end of the highest ascent.
 pub struct Finish {
     pub solution: Solution,
@@ -52,6 +55,11 @@ impl From<Halt> for Fault {
 impl Plan {
     /// The steady roll of the same Γ, from the two-dimensional solver.
     fn roll(&self, records: &dyn Records) -> Result<PlanarSolution, Fault> {
+        if matches!(self.request.width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
+            return Err(Fault::Reported(
+                "one roll in so wide a cell carries far less than several, and is not computed".into(),
+            ));
+        }
         let request = Request {
             width: self.request.width,
             tol: self.request.tol.min(1e-4),

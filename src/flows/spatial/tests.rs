@@ -2,6 +2,8 @@
 
 use crate::flows::extrusion::extrude;
 use crate::flows::planar::branch::Branch;
+use crate::flows::planar::state::flow::Flow as PlanarFlow;
+use crate::flows::planar::state::grid as planar;
 use crate::flows::spatial::ascent::{Ascent, Goal};
 use crate::flows::spatial::certificate::Certificate;
 use crate::flows::spatial::climb::{Climb, Verdict};
@@ -18,6 +20,7 @@ use crate::runtime::cores;
 use crate::runtime::lanes::{Lanes, WIDTH, combine, dot, from_fn, numbers, zeros};
 use crate::runtime::tests::ALLOCATIONS;
 use crate::solver::lbfgs::Lbfgs;
+use std::f64::consts::PI;
 
 const PE: f64 = 40.0;
 
@@ -168,6 +171,26 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
             Verdict::Saddle
         );
     }
+}
+
+#[test]
+fn a_roll_about_its_centre_is_extruded_as_the_same_flow() {
+    let roll = Branch::from_rest(Request::new(Problem::NO_SLIP)).unwrap().advance(Strength::Pe(500.0), &()).unwrap();
+    let edge = roll.resolved().unwrap().flow;
+    let symmetry = planar::Symmetry { alternating: false, axis: planar::Axis::Centre, ..edge.grid.symmetry };
+    let mut centred =
+        PlanarFlow { grid: planar::Grid { symmetry, ..edge.grid }, coefficients: Vec::new(), ..edge.clone() };
+    // sin m(X + π/2) and cos m(X + π/2), for odd m.
+    for (field, sign) in [(0, 1.0), (1, -1.0), (2, 0.0)] {
+        let [from, to] = [&edge, &centred].map(|flow| flow.grid.spaces()[field]);
+        for m in to.x.iter() {
+            let column = from.x.index_of(m).map(|index| &edge.fields()[field][index * from.z.count..]);
+            let factor = sign * (0.5 * PI * m as f64).sin();
+            centred.coefficients.extend((0..to.z.count).map(|j| column.map_or(0.0, |column| factor * column[j])));
+        }
+    }
+    let [edge, centred] = [edge, centred].map(|flow| extrude(&flow, &Request::spatial(Problem::NO_SLIP)).unwrap());
+    assert_same(bracket(&edge, 500.0), bracket(&centred, 500.0));
 }
 
 #[test]
