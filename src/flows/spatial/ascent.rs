@@ -28,8 +28,10 @@ const PE_STEP: f64 = 1.6;
 const FIRST_ROUND: usize = 75;
 const LONGEST_ROUND: usize = 400;
 
-/// A flow has settled once a window of steps gains less than this share of the accuracy.
+/// A flow has settled once a window of steps gains less than this share of the accuracy, which a long ascent
+/// divides by up to the second number.
 const CALM: f64 = 0.03;
+const MOST_STRICTNESS: usize = 8;
 
 /// The widths are held while the grid lacks more than this share of Nu − 1: they would move to hide losses.
 const MOST_LACKING: f64 = 1e-2;
@@ -45,7 +47,7 @@ const LEAST_SINGLE_PE: f64 = 3.0;
 
 /// The least accuracy for steps in single precision, and for a bracket in it: in any case, and over Nu⁴. The stiffest
 /// directions multiply the rounding in the gradient by about Nu².
-const SINGLE_STEPS: [f64; 2] = [3e-7, 2e-13];
+const SINGLE_STEPS: [f64; 2] = [3e-7, 4e-13];
 const SINGLE_BRACKET: [f64; 2] = [2e-5, 1e-12];
 
 /// What an ascent is to reach.
@@ -206,7 +208,7 @@ impl Ascent {
         let is_held = lacking > MOST_LACKING && is_optimal != [false; 2];
         let mut climb = Climb::<T>::new(&self.flow, pe, if is_held { [false; 2] } else { is_optimal })?;
         // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
-        let calm = CALM * level / (1 + rounds / 2) as f64;
+        let calm = CALM * level / (1 + rounds / 2).min(MOST_STRICTNESS) as f64;
         let steps = if is_held { FIRST_ROUND } else { (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND) };
         let is_settled = climb.ascend(steps, [calm, 0.1 * level], heartbeat)?;
         let round = Round { flow: climb.flow(), is_settled, is_held, is_last, unsettled: climb.unsettled };
@@ -262,6 +264,7 @@ impl Ascent {
         if chief != grid && lacking > MOST_LACKING && lower < self.standing.lower {
             return self.move_to(Grid { reach: next.reach, ..chief });
         }
+        let rise = lower - self.standing.lower;
         self.flow = flow;
         self.standing = Standing { nu_minus_one: 0.5 * (lower + upper), lower, ..self.standing };
         // On a fixed grid that is far too coarse, more steps would only hide more.
@@ -273,7 +276,8 @@ impl Ascent {
                 (false, true) => self.standing.reached = u8::from(!is_held),
                 (false, false) => self.standing.double = 1,
             }
-        } else if rounds > 4 && own > 0.1 * level && own < 1e-5 {
+        } else if rounds > 4 && !is_settled && rise < 0.3 * level * lower {
+            // The steps gain only rounding.
             self.standing.double = 1;
         }
         self.move_to(next)?;
