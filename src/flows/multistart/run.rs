@@ -8,6 +8,7 @@ use crate::flows::planar::solution::Solution as PlanarSolution;
 use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH};
 use crate::flows::spatial::grid::Grid;
 use crate::flows::spatial::solution::Solution;
+use crate::flows::spatial::starts::Pattern;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
@@ -20,6 +21,10 @@ use std::sync::Arc;
 
 /// In a wider cell the starts hold three rolls or more, and one alone would take longer than all of them.
 const WIDEST_ROLL: f64 = 4.0;
+
+/// A random start is given up once its rough grid has this many harmonics times degrees. Cells several times as large as
+/// the usual ones gain a few hundredths of a percent, in many times the time.
+const LARGEST_RANDOM: usize = 220_000;
 
 /// The end of the highest ascent.
 pub struct Finish {
@@ -105,13 +110,13 @@ impl Plan {
         Ok(ascent)
     }
 
-    /// Takes a start to `goal`, or as far as `patience` evaluations allow, and enters each round.
+    /// Takes a start to `goal`, or until it `is_spent`, and enters each round.
     fn climb(
         &self,
         records: &dyn Records,
         start: usize,
         goal: Goal,
-        patience: usize,
+        is_spent: &dyn Fn(&Ascent) -> bool,
         share: f64,
     ) -> Result<Entry, Halt> {
         let Entry { mut status, ascent } = records.entry(start);
@@ -119,7 +124,7 @@ impl Plan {
             Some(ascent) => ascent,
             None => Arc::new(self.begin(records, start)?),
         };
-        while !entered.has_reached(goal) && entered.standing.evaluations < patience {
+        while !entered.has_reached(goal) && !is_spent(&entered) {
             let mut ascent = Ascent::clone(&entered);
             let name = &self.starts[start].name;
             let outcome = ascent.round(goal, &|pe, points, nu_minus_one| {
@@ -151,8 +156,17 @@ impl Plan {
         let is_examined = own.is_examined || matches!(seed, Seed::Stored(Some(_)));
         let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, is_examined };
         let patience = if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.patience } else { usize::MAX };
-        let mut entry = self.climb(records, start, goal, patience, 0.5 * stage as f64 / self.stages.len() as f64)?;
+        let may_grow = stage == 0
+            && matches!(seed, Seed::Pattern(Pattern::Random(_)))
+            && self.request.widths().contains(&Width::Optimal);
+        let is_too_large =
+            |ascent: &Ascent| may_grow && ascent.flow.grid.sizes().iter().product::<usize>() > LARGEST_RANDOM;
+        let is_spent = |ascent: &Ascent| ascent.standing.evaluations >= patience || is_too_large(ascent);
+        let mut entry = self.climb(records, start, goal, &is_spent, 0.5 * stage as f64 / self.stages.len() as f64)?;
         if let Some(ascent) = &mut entry.ascent {
+            if is_too_large(ascent) {
+                return Err(Fault::Reported("its cell grew too large to be worth the time".into()));
+            }
             if own.breaks && matches!(seed, Seed::Freed(_)) {
                 let symmetry = ascent.flow.symmetry(0.1 * own.accuracy).shared(Grid::empty(&self.request).symmetry);
                 Arc::make_mut(ascent).keep(symmetry)?;
@@ -213,7 +227,7 @@ impl Plan {
         (0..self.starts.len()).filter(|&start| start != best).for_each(|start| records.release(start));
         let goal =
             Goal { request: &self.request, pe: self.pe, accuracy: self.request.widest_bracket(), is_examined: true };
-        let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, usize::MAX, 0.5)) {
+        let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
             Ok(entry) => (entry, None),
             Err(Halt::Coarse) => (records.entry(best), None),
             Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
