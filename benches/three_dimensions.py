@@ -53,14 +53,18 @@ def beside_prototype(script: str) -> None:
     seconds = time.perf_counter() - start
     lower, upper = map(float, re.findall(r"\[(\S+), (\S+)\]", printed)[-1])
     tol = 100 * (upper - lower) / (lower - 1)
-    ours = solve(
-        f"--constraint {PROBLEMS['no-slip']} --pe 1e4 --dim 3 --gamma {CELL[0]} --gamma-y {CELL[1]} --tol {tol}"
-    )
-    if ours.result["nu_upper"] < lower:
-        raise SystemExit("wall2wall found less than the prototype, so the times cannot be compared")
-    header("prototype", "wall2wall", "ratio")
-    own = "{nu_lower:.6f} to {nu_upper:.6f}".format(**ours.result)
-    row(f"{seconds:.0f} s, {lower:.6f} to {upper:.6f}", f"{ours.seconds:.2g} s, {own}", f"{seconds / ours.seconds:.0f}")
+    cell = f"--constraint {PROBLEMS['no-slip']} --pe 1e4 --dim 3 --gamma {CELL[0]} --gamma-y {CELL[1]} --tol {tol}"
+    header("program", "bracket of Nu", "time", "ratio")
+    row("the prototype", f"{lower:.6f} to {upper:.6f}", f"{seconds:.0f} s", "")
+    for name, options in (
+        ("wall2wall, from the same start", "--start crossed"),
+        ("wall2wall, from all its starts", ""),
+    ):
+        ours = solve(f"{cell} {options}")
+        if ours.result["nu_upper"] < lower:
+            raise SystemExit("wall2wall found less than the prototype, so the times cannot be compared")
+        bracket = "{nu_lower:.6f} to {nu_upper:.6f}".format(**ours.result)
+        row(name, bracket, f"{ours.seconds:.2g} s", f"{seconds / ours.seconds:.0f}")
 
 
 if __name__ == "__main__":

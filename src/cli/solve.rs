@@ -13,6 +13,7 @@ use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::spatial::ascent::Ascent;
+use crate::flows::spatial::starts::Pattern;
 use crate::flows::summary::{Progress, Summary};
 use crate::problem::parameters::{Mode, Strength};
 use crate::problem::request::Request;
@@ -50,6 +51,9 @@ pub struct SolveOptions {
     /// Continue this stored flow; what is not given is as in the file
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
+    /// In 3D, climb from this start alone: crossed, crossed-y, square or randomN [default: the best of several]
+    #[arg(long, value_name = "NAME", conflicts_with = "from", value_parser = Pattern::parse)]
+    pub start: Option<Pattern>,
     #[command(flatten)]
     pub resolution: Resolution,
     #[command(flatten)]
@@ -225,10 +229,15 @@ pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), request));
     let strength = args.case.strength().or(stored_pe.map(Strength::Pe)).ok_or_else(no_strength)?;
     if request.span.is_none() {
+        if args.start.is_some() {
+            return Err(CommandError::input(
+                "--start is for three-dimensional flows: add --dim 3, or leave it out".into(),
+            ));
+        }
         return planar(context, args, stop, source, request, strength);
     }
     Plan::admit(&request, strength)?;
     let origin = source.origin(&request)?;
-    let breadth = if origin.is_some() { Breadth::CONTINUATION } else { Breadth::SOLVE };
+    let breadth = if origin.is_some() { Breadth::CONTINUATION } else { Breadth { only: args.start, ..Breadth::SOLVE } };
     spatial(context, args, stop, &Plan::new(request, strength, origin, breadth)?)
 }

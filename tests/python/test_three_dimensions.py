@@ -150,6 +150,12 @@ def test_a_planar_start_leaves_its_saddle():
     assert result["nu"] == pytest.approx(float(ROWS["no-slip", 200]["lower"]), rel=1e-6)
 
 
+def test_a_flow_that_a_search_lists_is_finished_by_its_name():
+    listed = answer("search --pe 2000 --seed 3 --starts 4 --examine 0", NO_SLIP)["other_flows"][0]
+    alone = answer("solve --pe 2000 --start", listed["start"], NO_SLIP)
+    assert alone["start"] == listed["start"] and alone["nu"] == pytest.approx(listed["nu"], rel=2e-4)
+
+
 def test_a_very_wide_cell_holds_many_rolls():
     best = answer("solve --constraint enstrophy --pe 40")
     result = answer("solve --constraint enstrophy --pe 40 --dim 3 --gamma-y 0.2 --gamma", 15 * best["gamma"])
@@ -298,6 +304,8 @@ def test_files_of_format_2_still_open():
         ("solve --pe 10 --dim 4", "give 2 or 3"),
         ("solve --pe 10 --gamma-y 1", "add --dim 3"),
         ("sweep --pe 10 --ny 16 --out run", "add --dim 3"),
+        ("solve --pe 10 --start square", "add --dim 3"),
+        ("solve --pe 10 --dim 3 --start random", "such as random7"),
         ("solve --ra 1e4 --dim 3", "Give --pe"),
         ("sweep --mu 1e-5 --dim 3 --dry-run", "Give --pe"),
         ("solve --pe 10 --dim 3 --mode 2", "--mode is for two"),

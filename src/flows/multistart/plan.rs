@@ -50,6 +50,8 @@ pub struct Breadth {
     pub patterns: bool,
     pub random: usize,
     pub seed: u64,
+    /// One such start, instead of all of them.
+    pub only: Option<Pattern>,
     /// The evaluations after which a start of the first stage is judged as it stands.
     pub patience: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
@@ -62,7 +64,7 @@ pub struct Breadth {
 
 impl Breadth {
     pub const SOLVE: Self =
-        Self { patterns: true, random: 6, seed: 1, patience: 600, kept: 3, thrift: 5e-4, broken: 0 };
+        Self { patterns: true, random: 6, seed: 1, only: None, patience: 600, kept: 3, thrift: 5e-4, broken: 0 };
     pub const SEARCH: Self = Self { random: 24, patience: 1500, kept: 10, thrift: 0.0, broken: 1, ..Self::SOLVE };
     /// A stored flow alone.
     pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
@@ -145,13 +147,13 @@ fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<S
         None => {}
     }
     if breadth.patterns {
-        let mut patterns = vec![("crossed".to_string(), Pattern::Crossed(0)), ("square".into(), Pattern::Square)];
-        if request.widths() != [Width::Optimal; 2] {
-            patterns.push(("crossed-y".into(), Pattern::Crossed(1)));
-        }
-        let seed = |index: usize| (breadth.seed.wrapping_sub(1) << 20).wrapping_add(index as u64);
-        patterns.extend((1..=breadth.random).map(|index| (format!("random{index}"), Pattern::Random(seed(index)))));
-        starts.extend(patterns.into_iter().map(|(name, pattern)| (name, Seed::Pattern(pattern))));
+        // With both widths free, the last is the first one turned.
+        let count = Pattern::NAMED.len() - usize::from(request.widths() == [Width::Optimal; 2]);
+        let named = Pattern::NAMED[..count].iter().map(|&(_, pattern)| pattern);
+        let first = (breadth.seed.wrapping_sub(1) % (1 << 40)) * 100_000;
+        let all = named.chain((1..=breadth.random as u64).map(|index| Pattern::Random(first + index)));
+        let patterns: Vec<Pattern> = breadth.only.map_or_else(|| all.collect(), |only| vec![only]);
+        starts.extend(patterns.into_iter().map(|pattern| (pattern.name(), Seed::Pattern(pattern))));
     }
     if breadth.broken > 0 {
         let freed =
@@ -223,12 +225,13 @@ impl Plan {
 
     /// What tells this work from any other, but for its resolution.
     pub fn signature(&self) -> serde_json::Value {
+        let random = self.breadth.patterns.then_some([self.breadth.random as u64, self.breadth.seed]);
         serde_json::json!({
             "problem": self.request.problem.to_string(),
             "widths": self.request.widths().map(|width| width.to_string()),
             "symmetry": self.request.span.unwrap_or_default().symmetry.to_string(),
             "pe": self.pe,
-            "random": self.breadth.patterns.then_some([self.breadth.random as u64, self.breadth.seed]),
+            "random": self.breadth.only.map_or(serde_json::json!(random), |only| only.name().into()),
         "broken": self.breadth.broken,
             "from": self.origin.as_ref().map(|origin| &origin.fingerprint),
         })

@@ -157,6 +157,7 @@ impl Plan {
         let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, is_examined };
         let patience = if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.patience } else { usize::MAX };
         let may_grow = stage == 0
+            && self.breadth.only.is_none()
             && matches!(seed, Seed::Pattern(Pattern::Random(_)))
             && self.request.widths().contains(&Width::Optimal);
         let is_too_large =

@@ -31,6 +31,27 @@ pub enum Pattern {
     Random(u64),
 }
 
+impl Pattern {
+    pub const NAMED: [(&str, Self); 3] =
+        [("crossed", Self::Crossed(0)), ("square", Self::Square), ("crossed-y", Self::Crossed(1))];
+
+    /// One of [`Pattern::NAMED`], or "random" with its seed.
+    pub fn parse(text: &str) -> Result<Self, Fault> {
+        let name = text.trim().to_lowercase();
+        let named = Self::NAMED.into_iter().find(|(own, _)| *own == name).map(|(_, pattern)| pattern);
+        let random = || name.strip_prefix("random")?.parse().ok().map(Self::Random);
+        let expected = "a start: give crossed, crossed-y, square, or a random one such as random7";
+        named.or_else(random).ok_or_else(|| Fault::Misspelt { text: text.into(), expected })
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Random(seed) => format!("random{seed}"),
+            _ => Self::NAMED.iter().filter(|(_, own)| *own == self).map(|(name, _)| *name).collect(),
+        }
+    }
+}
+
 /// The ceiling's rolls at one Pe.
 pub struct Material {
     pe: f64,
