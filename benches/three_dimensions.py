@@ -52,8 +52,7 @@ def beside_prototype(script: str) -> None:
     printed = subprocess.run([*command, *CELL, *GRIDS], env=env, check=True, capture_output=True, text=True).stdout
     seconds = time.perf_counter() - start
     lower, upper = map(float, re.findall(r"\[(\S+), (\S+)\]", printed)[-1])
-    tol = 100 * (upper - lower) / (lower - 1)
-    cell = f"--constraint {PROBLEMS['no-slip']} --pe 1e4 --dim 3 --gamma {CELL[0]} --gamma-y {CELL[1]} --tol {tol}"
+    cell = f"--constraint {PROBLEMS['no-slip']} --pe 1e4 --dim 3 --gamma {CELL[0]} --gamma-y {CELL[1]}"
     header("program", "bracket of Nu", "time", "ratio")
     row("the prototype", f"{lower:.6f} to {upper:.6f}", f"{seconds:.0f} s", "")
     for name, options in (

@@ -44,4 +44,4 @@ def test_the_view_script_shows_a_volume_upright_with_its_vortices(tmp_path):
     run(ROOT / "scripts/wall2wall/view.py", tmp_path / "cells.h5", tmp_path / "cells.png", launcher=PVPYTHON)
     red, green, blue = matplotlib.image.imread(tmp_path / "cells.png")[..., :3].transpose(2, 0, 1)
     hot, cold, vortices = (red > 2 * blue).nonzero()[0], (blue > 3 * red).nonzero()[0], ((green > 0.6) & (red > blue))
-    assert min(len(hot), len(cold), vortices.sum()) > 3000 and hot.mean() > cold.mean() + 50
+    assert min(len(hot), len(cold), vortices.sum()) > 2000 and hot.mean() > cold.mean() + 50

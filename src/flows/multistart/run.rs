@@ -174,7 +174,7 @@ impl Plan {
             }
             let mut gamma = ascent.flow.gamma();
             ascent.flow.uniform_axis(0.1 * own.accuracy).inspect(|&axis| gamma[axis] = 0.0);
-            let is_sure = ascent.has_reached(goal) && ascent.standing.lacking < own.accuracy;
+            let is_sure = ascent.has_reached(goal) && ascent.standing.lacking() < own.accuracy;
             let nu_minus_one = if is_sure { ascent.standing.nu_minus_one } else { ascent.standing.lower };
             entry.status.marks.insert(stage, Mark { pe: own.pe, nu_minus_one, gamma });
         }
@@ -202,6 +202,11 @@ impl Plan {
         for stage in 0..self.stages.len() {
             let statuses = self.statuses(records);
             let mut entrants = self.entrants(&statuses, stage);
+            // A flow that is left without a rival need not stop at each level.
+            let has_more = stage <= self.arrival() || self.stages[stage..].iter().any(|later| later.breaks);
+            if let ([alone], false) = (&entrants[..], has_more) {
+                return Ok(*alone);
+            }
             let is_out =
                 |&start: &usize| !entrants.contains(&start) && statuses[start].marks.range(..stage).next().is_some();
             (0..self.starts.len()).filter(is_out).for_each(|start| records.release(start));

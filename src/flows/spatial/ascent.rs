@@ -33,6 +33,9 @@ const LONGEST_ROUND: usize = 400;
 const CALM: f64 = 0.03;
 const MOST_STRICTNESS: usize = 8;
 
+/// A grid is too coarse if it lacks more than this share of the accuracy.
+const COARSE: f64 = 0.7;
+
 /// The widths are held while the grid lacks more than this share of Nu − 1: they would move to hide losses.
 const MOST_LACKING: f64 = 1e-2;
 
@@ -75,8 +78,10 @@ pub struct Standing {
     /// The middle of the last bracket of Nu − 1, and its lower side.
     pub nu_minus_one: f64,
     pub lower: f64,
-    /// The share of Nu − 1 that the last grid lacked.
-    pub lacking: f64,
+    /// The shares of Nu − 1 that the last grid lacked.
+    pub lack_x: f64,
+    pub lack_y: f64,
+    pub lack_z: f64,
     /// What Newton's step would gain at the summit, over Nu − 1.
     pub gain: f64,
     pub evaluations: usize,
@@ -85,6 +90,14 @@ pub struct Standing {
 }
 
 impl Standing {
+    fn lacks(&self) -> [f64; 3] {
+        [self.lack_x, self.lack_y, self.lack_z]
+    }
+
+    pub fn lacking(&self) -> f64 {
+        self.lacks().iter().sum()
+    }
+
     fn allows(&self, [least, factor]: [f64; 2]) -> bool {
         self.level >= least.max(factor * (1.0 + self.nu_minus_one).powi(4))
     }
@@ -126,7 +139,7 @@ impl From<Fault> for Halt {
 impl Ascent {
     /// From a flow whose ξ suits this Pe.
     pub fn new(flow: Flow, pe: f64) -> Self {
-        Self { flow, standing: Standing { pe, level: ROUGH, lacking: 1.0, ..Standing::default() } }
+        Self { flow, standing: Standing { pe, level: ROUGH, lack_x: 1.0, ..Standing::default() } }
     }
 
     pub fn has_reached(&self, goal: Goal) -> bool {
@@ -157,7 +170,11 @@ impl Ascent {
         if pe == goal.pe {
             // The last level is not left to be a small step.
             let next = level / TIGHTENING;
-            self.standing.level = if next < 3.1 * goal.accuracy { goal.accuracy } else { next };
+            let level = if next < 3.1 * goal.accuracy { goal.accuracy } else { next };
+            if self.standing.lacking() > COARSE * level {
+                self.move_to(self.flow.grid.adapted(self.standing.lacks(), level, false, goal.request))?;
+            }
+            self.standing.level = level;
         } else {
             let distance = (goal.pe / pe).ln();
             let steps = (distance.abs() / PE_STEP.ln()).ceil();
@@ -200,12 +217,12 @@ impl Ascent {
     }
 
     fn work<T: Real>(&mut self, request: &Request, is_last: bool, heartbeat: Heartbeat) -> Result<(), Halt> {
-        let Standing { pe, level, rounds, reached, lacking, .. } = self.standing;
+        let Standing { pe, level, rounds, reached, .. } = self.standing;
         let is_optimal = request.widths().map(|width| width == Width::Optimal);
         if reached > 0 {
             return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, heartbeat);
         }
-        let is_held = lacking > MOST_LACKING && is_optimal != [false; 2];
+        let is_held = self.standing.lacking() > MOST_LACKING && is_optimal != [false; 2];
         let mut climb = Climb::<T>::new(&self.flow, pe, if is_held { [false; 2] } else { is_optimal })?;
         // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
         let calm = CALM * level / (1 + rounds / 2).min(MOST_STRICTNESS) as f64;
@@ -247,7 +264,7 @@ impl Ascent {
         }
         let grid = flow.grid;
         let lacking: f64 = lacks.iter().sum();
-        let is_coarse = lacking > 0.7 * level;
+        let is_coarse = lacking > COARSE * level;
         let may_shrink = level >= ROUGH && is_settled && !is_held;
         let mut next = if is_coarse || may_shrink { grid.adapted(lacks, level, may_shrink, request) } else { grid };
         let is_tapered = unsettled > 2.0 * own + 0.1 * level && grid.reach < Grid::EXACT;
@@ -256,7 +273,7 @@ impl Ascent {
         }
         let can_refine = next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
 
-        self.standing.lacking = lacking;
+        [self.standing.lack_x, self.standing.lack_y, self.standing.lack_z] = lacks;
         // A round that has only learnt to hide losses beyond its grid is taken back. What it lacks along the other axes
         // comes of that too.
         let chief =
@@ -300,6 +317,7 @@ impl Ascent {
             self.flow.uniform_axis(self.standing.level).map_or(self.flow.k[0] > self.flow.k[1], |axis| axis == 0);
         if is_turned && is_free == [true; 2] && request.fixed_points()[..2] == [None; 2] {
             self.flow = self.flow.turned();
+            std::mem::swap(&mut self.standing.lack_x, &mut self.standing.lack_y);
         }
     }
 }
