@@ -11,6 +11,9 @@ struct Allocator;
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
+#[cfg(target_env = "gnu")]
+const C_HEAP_ROOM: libc::c_int = 8 << 20;
+
 fn or_exit(block: *mut u8) -> *mut u8 {
     if block.is_null() {
         let reason = "wall2wall: out of memory. Ask for a weaker flow or a larger --tol, or use more memory\n";
@@ -46,9 +49,13 @@ fn main() -> std::process::ExitCode {
     unsafe { std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE") };
     // Only HDF5 and MPI use the C heap. An arena of it for each thread would use up a limit on the address space.
     #[cfg(target_env = "gnu")]
-    // SAFETY: no other thread has been started.
+    // SAFETY: no other thread has been started, and the block is freed once.
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 1);
+        // mimalloc reserves what it can of such a limit, so the C heap takes room for a small file first.
+        libc::mallopt(libc::M_TOP_PAD, C_HEAP_ROOM);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, C_HEAP_ROOM);
+        libc::free(std::hint::black_box(libc::malloc(1 << 20)));
     }
     wall2wall::cli::main()
 }

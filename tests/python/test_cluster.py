@@ -156,7 +156,8 @@ def limited(mebibytes):
 
 def test_a_limit_on_the_address_space_refuses_what_does_not_fit():
     assert "memory" in run("solve --constraint enstrophy --pe 1e6", code=2, **limited(200)).stderr
-    run("solve --constraint enstrophy --pe 1e3 --out flow.h5 --threads 2", **limited(300))
+    for mebibytes in range(280, 330):
+        run("solve --constraint enstrophy --pe 1e3 --out flow.h5 --force --threads 2", **limited(mebibytes))
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two cores")

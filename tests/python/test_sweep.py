@@ -200,7 +200,9 @@ def test_a_sweep_on_another_node_is_known_by_its_count():
 
     def beat():
         while not done.wait(0.2):
-            Path("run/.lock").write_text(f"elsewhere 1 {time.monotonic_ns()}\n")
+            # In place, as a sweep does it: an empty file is that of one that has ended.
+            with open("run/.lock", "r+") as lock:
+                lock.write(f"elsewhere 1 {time.monotonic_ns()}\n")
 
     (thread := threading.Thread(target=beat)).start()
     try:
