@@ -4,6 +4,7 @@ use crate::cli::error::CommandError;
 use crate::cli::terminal::Terminal;
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
+use crate::runtime::team::Team;
 use crate::store::h5::Attributes;
 use std::time::{Duration, Instant};
 
@@ -16,10 +17,18 @@ pub struct Context {
     pub command: String,
 }
 
+/// A command, as each rank runs it.
+pub type Work<'a> = Box<dyn FnOnce(&Context, Team) -> Result<(), CommandError> + Send + 'a>;
+
 impl Context {
     /// Runs `work` on this process's threads.
     pub fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, CommandError> + Send) -> Result<R, CommandError> {
         cores::pool(self.threads.unwrap_or(usize::MAX).min(cores::allowed()))?.install(work)
+    }
+
+    /// Runs a whole command on those threads, and returns the exit code.
+    pub fn alone(&self, work: Work) -> u8 {
+        self.conclude(self.threaded(|| work(self, Team::ALONE)))
     }
 
     /// Prints a result, with the time that it took and its status.

@@ -2,6 +2,7 @@
 
 use crate::cli::remedy::explain;
 use crate::report::fault::{Fault, FaultKind};
+use crate::runtime::team::Elsewhere;
 use crate::store::h5::Attributes;
 
 #[derive(Debug, thiserror::Error)]
@@ -13,6 +14,12 @@ pub struct CommandError {
     pub estimate: Option<Box<Attributes>>,
 }
 
+impl Elsewhere for CommandError {
+    fn elsewhere() -> Self {
+        Fault::Elsewhere.into()
+    }
+}
+
 impl CommandError {
     pub fn input(message: String) -> Self {
         Self { kind: FaultKind::Input, message, estimate: None }
@@ -20,6 +27,12 @@ impl CommandError {
 
     pub fn not_converged(message: String) -> Self {
         Self { kind: FaultKind::NotConverged, message, estimate: None }
+    }
+
+    /// Whether it only stands for the error of another rank.
+    #[cfg(feature = "mpi")]
+    pub fn is_from_elsewhere(&self) -> bool {
+        self.message.contains(&Fault::Elsewhere.to_string())
     }
 
     /// The exit code, and the `status` of the JSON.

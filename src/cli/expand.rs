@@ -2,6 +2,8 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
+use crate::cli::together::{Unconnected, is_spatial, together};
+use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::lock::Lock;
 use crate::store::xdmf;
@@ -18,10 +20,19 @@ pub struct ExpandOptions {
     pub paths: Vec<PathBuf>,
 }
 
-pub fn run(context: &Context, args: &ExpandOptions) -> Result<(), CommandError> {
+pub fn run(context: &Context, args: &ExpandOptions) -> u8 {
+    let work = Box::new(|context: &Context, team| expand_all(context, args, team));
+    match args.paths.iter().all(|path| is_spatial(path)) {
+        true => together(context, args.paths.first().map(PathBuf::as_path), Unconnected::WorkAlone, work),
+        false => context.alone(work),
+    }
+}
+
+fn expand_all(context: &Context, args: &ExpandOptions, team: Team) -> Result<(), CommandError> {
+    team.check_same(&args.paths)?;
     let mut expanded = 0;
     let mut expand = |file: &Path| -> Result<(), CommandError> {
-        expanded += usize::from(any::expand(file)?);
+        expanded += usize::from(any::expand(file, team)?);
         let sidecar = xdmf::beside(file);
         if xdmf::is_foreign(&sidecar) {
             context.terminal.say(&format!("{} is your own file, and is left as it is", sidecar.display()));

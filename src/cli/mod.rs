@@ -4,6 +4,7 @@ mod advice;
 mod ceiling;
 mod commands;
 mod context;
+mod dry_run;
 mod error;
 mod expand;
 mod findings;
@@ -11,6 +12,8 @@ mod job;
 mod options;
 mod outcome;
 mod parallel;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod remedy;
 mod search;
 mod second_order;
@@ -20,6 +23,7 @@ mod sweep;
 mod tables;
 mod terminal;
 mod theory;
+mod together;
 mod values;
 mod verify;
 
@@ -87,13 +91,13 @@ pub fn main() -> ExitCode {
     let outcome = match &cli.command {
         Command::Sweep(args) => return sweep::run(&context, args).into(),
         Command::Search(args) => return search::run(&context, args).into(),
-        Command::Solve(args) => context.threaded(|| solve::run(&context, args)),
+        Command::Solve(args) => return solve::run(&context, args).into(),
         Command::Ceiling(args) => context.threaded(|| ceiling::run(&context, args)),
         Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
-        Command::Verify(args) => context.threaded(|| verify::run(&context, args)),
+        Command::Verify(args) => return verify::run(&context, args).into(),
         Command::Status(args) => status::run(&context, args),
         Command::Tables(args) => context.threaded(|| tables::run(&context, args)),
-        Command::Expand(args) => context.threaded(|| expand::run(&context, args)),
+        Command::Expand(args) => return expand::run(&context, args).into(),
         Command::Launcher => terminal::print(&launch::slurm_launcher()),
         Command::Completions { shell } => {
             let mut script = Vec::new();

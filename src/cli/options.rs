@@ -189,6 +189,7 @@ impl Dimensions {
             width: gamma_y.unwrap_or(own.width),
             ny: self.ny,
             symmetry: self.symmetry.unwrap_or(own.symmetry),
+            ..own
         });
         Ok(Request { span, ..request })
     }

@@ -6,6 +6,7 @@ use crate::cli::options::Output;
 use crate::cli::remedy::explain;
 use crate::report::facts::Shortcoming;
 use crate::report::fault::{Fault, FaultKind};
+use crate::runtime::team::Team;
 use crate::store::atomic;
 use crate::store::content::Content;
 use std::path::{Path, PathBuf};
@@ -13,19 +14,36 @@ use std::path::{Path, PathBuf};
 pub struct Outcome<'a> {
     context: &'a Context,
     output: &'a Output,
+    /// Its leader alone touches the files.
+    team: Team,
     /// The last good step of an unfinished solve.
     pub checkpoint: Option<PathBuf>,
     /// A flow whose grid was too coarse.
     unresolved: Option<PathBuf>,
+    others: Vec<PathBuf>,
 }
 
 impl<'a> Outcome<'a> {
     /// Finds out now whether the result may and can be written.
-    pub fn new(context: &'a Context, output: &'a Output) -> Result<Self, CommandError> {
-        let out = output.file()?;
+    pub fn new(context: &'a Context, output: &'a Output, team: Team) -> Result<Self, CommandError> {
+        team.on_leader(|| output.file())?;
+        let out = output.out.as_deref();
         let [checkpoint, unresolved] =
             [".checkpoint", ".unresolved"].map(|end| out.map(|out| atomic::suffixed(out, end)));
-        Ok(Self { context, output, checkpoint, unresolved })
+        Ok(Self { context, output, team, checkpoint, unresolved, others: Vec::new() })
+    }
+
+    /// Takes charge of more files of unfinished work, and removes what a killed run had only begun to write.
+    pub fn adopt(&mut self, others: impl Iterator<Item = PathBuf>) -> Result<(), Fault> {
+        self.others.extend(others);
+        let mut all = self.others.iter().chain(&self.unresolved).chain(&self.output.out);
+        self.team.on_leader(|| all.try_for_each(|path| atomic::clear_drafts(path)))
+    }
+
+    /// Removes the unfinished work, and these too.
+    fn clear(&self, more: &Option<PathBuf>) -> Result<(), Fault> {
+        let mut all = self.others.iter().chain(&self.checkpoint).chain(more);
+        self.team.on_leader(|| all.try_for_each(|path| atomic::remove(path)))
     }
 
     /// What `read` makes of a checkpoint that an earlier run has left, unless that is the start `from`. It gives None
@@ -35,7 +53,8 @@ impl<'a> Outcome<'a> {
         from: Option<&Path>,
         read: impl FnOnce(&Path) -> Result<Option<T>, Fault>,
     ) -> Result<Option<T>, CommandError> {
-        let Some(path) = self.checkpoint.as_deref().filter(|&path| Some(path) != from && path.exists()) else {
+        let exists = |path: &Path| self.team.any(self.team.leads() && path.exists());
+        let Some(path) = self.checkpoint.as_deref().filter(|&path| Some(path) != from && exists(path)) else {
             return Ok(None);
         };
         match read(path) {
@@ -43,6 +62,7 @@ impl<'a> Outcome<'a> {
                 self.context.terminal.note(&format!("resuming from {}", path.display()));
                 Ok(Some(saved))
             }
+            Err(fault @ Fault::RankReadsOther { .. }) => Err(fault.into()),
             _ if self.output.force => Ok(None),
             Ok(None) => Err(CommandError::input(format!(
                 "{} is left from another solve: go on from it with --from, choose another --out, or replace it with --force",
@@ -74,7 +94,7 @@ impl<'a> Outcome<'a> {
         estimate.retain(|key, _| key != "seconds" && key != "command");
         if let Some(path) = &self.unresolved {
             content.write(path)?;
-            self.checkpoint.iter().try_for_each(|path| atomic::remove(path))?;
+            self.clear(&None)?;
             self.context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
         }
         Err(CommandError { estimate: Some(estimate.into()), ..Fault::Unresolved(shortcoming.into()).into() })
@@ -83,9 +103,10 @@ impl<'a> Outcome<'a> {
     /// Stores the result, if it has a file. Returns the line that says so.
     pub fn store<'c>(&self, content: impl FnOnce() -> Result<Content<'c>, Fault>) -> Result<String, CommandError> {
         // Again, in case another run has taken the name meanwhile.
-        let Some(out) = self.output.file()? else { return Ok(String::new()) };
+        self.team.on_leader(|| self.output.file())?;
+        let Some(out) = &self.output.out else { return Ok(String::new()) };
         content()?.overwrite(out)?;
-        self.checkpoint.iter().chain(&self.unresolved).try_for_each(|path| atomic::remove(path))?;
+        self.clear(&self.unresolved)?;
         Ok(format!("stored in {}\n", out.display()))
     }
 }

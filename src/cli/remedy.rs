@@ -22,6 +22,7 @@ fn for_memory(purpose: Purpose) -> &'static str {
         Purpose::Solve => "Ask for a weaker flow or a larger --tol, or use more memory",
         Purpose::SolveInFixedCell => "Ask for a weaker flow, a smaller cell or a larger --tol, or use more memory",
         Purpose::SolveOnFixedGrid => "Lower --nx or --nz, or use more memory",
+        Purpose::Evaluation => "Use more memory, or start it on the ranks of more nodes",
         Purpose::Hessian => "Lower --periods or --nx, or use more memory",
         Purpose::GriddedFields => "Use more memory, or do without the fields on a grid",
     }
@@ -71,8 +72,9 @@ fn remedy(fault: &Fault) -> Option<String> {
         Fault::Unconnected { .. } => "Start it with mpiexec, or with srun --mpi=pmi2",
         #[cfg(feature = "mpi")]
         Fault::RankWritesElsewhere { .. } => "Give --out as an absolute path",
-        #[cfg(feature = "mpi")]
-        Fault::RankReadsOther { .. } => "Give --config and --from as absolute paths",
+        Fault::RankReadsOther { .. } => {
+            "Give --config, --from and --out as absolute paths, on a file system that all ranks share"
+        }
         #[cfg(feature = "mpi")]
         Fault::NodeMemory { .. } => "Start fewer ranks on a node, or use more memory",
         Fault::Unreadable { defect, .. } => for_file(defect),

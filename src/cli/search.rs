@@ -19,6 +19,7 @@ use crate::report::fault::Fault;
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
+use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
 use crate::search::folder::{SOLUTION, SearchFolder};
 use crate::search::spatial::SpatialSearch;
@@ -202,7 +203,7 @@ impl Leader<'_> {
         if let Some(shortcoming) = findings.best.shortcoming {
             self.folder.close(lock, false)?;
             let content = Content::of_spatial(best, false, &context.command, context.start.elapsed().as_secs_f64())?;
-            return Outcome::new(context, &self.args.output)?.unresolved(content, shortcoming);
+            return Outcome::new(context, &self.args.output, Team::ALONE)?.unresolved(content, shortcoming);
         }
         let (mut found, text) = findings::of_spatial(&findings);
         let (of_ceiling, ceiling) =

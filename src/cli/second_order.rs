@@ -157,10 +157,8 @@ pub fn examine_spatial(
     context: &Context,
     solution: &SpatialSolution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
-    let verdict = solution.examine(Symmetry::MIRRORS, &|_| {
-        context.terminal.activity("disturbances that keep the mirrors".into(), 0.5);
-        Ok(())
-    })?;
+    let verdict = solution
+        .examine(Symmetry::MIRRORS, &|| context.terminal.activity("disturbances that keep the mirrors".into(), 0.5))?;
     let (is_maximum, words) = match verdict {
         Verdict::Summit(_) => (true, "a local maximum"),
         Verdict::Saddle => (false, "a saddle"),

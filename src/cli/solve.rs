@@ -2,10 +2,13 @@
 
 use crate::cli::advice;
 use crate::cli::context::Context;
+use crate::cli::dry_run;
 use crate::cli::error::CommandError;
 use crate::cli::options::{Case, Cell, Output, Physics, Resolution, Running, no_strength, other_mode};
 use crate::cli::outcome::Outcome;
 use crate::cli::terminal;
+use crate::cli::together::{Unconnected, is_spatial, together};
+use crate::cli::values;
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::multistart::records::Position;
@@ -19,7 +22,9 @@ use crate::problem::parameters::{Mode, Strength};
 use crate::problem::request::Request;
 use crate::report::facts::Defect;
 use crate::report::fault::Fault;
+use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
+use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::content::Content;
@@ -27,14 +32,17 @@ use crate::store::entries::{self, Checkpoint};
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::record;
+use crate::store::round;
 use clap::Args;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 pub const SOLVE_EXAMPLES: &str = "Examples:
   wall2wall solve --constraint enstrophy --pe 1e4
   wall2wall solve --constraint energy --pe 1320.5 --gamma 1 --out flow.h5
   wall2wall solve --constraint enstrophy --walls no-slip --ra 1e6 --json
   wall2wall solve --constraint enstrophy --walls no-slip --pe 1e4 --dim 3 --out cells.h5
+  mpirun wall2wall solve --constraint enstrophy --pe 1e5 --dim 3 --tol 1e-2 --out cells.h5
   wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5";
 
 #[derive(Args)]
@@ -60,6 +68,12 @@ pub struct SolveOptions {
     pub output: Output,
     #[command(flatten)]
     pub running: Running,
+    /// In 3D, store the work at least this often, even inside a long round [default: 2m]
+    #[arg(long, value_name = "TIME", help_heading = "Running", value_parser = values::duration, allow_negative_numbers = true)]
+    pub checkpoint_every: Option<Duration>,
+    /// Print the grid, the memory for each rank, the disk and the useful number of ranks, and compute nothing
+    #[arg(long, help_heading = "Running")]
+    pub dry_run: bool,
 }
 
 struct SolveMonitor<'a> {
@@ -91,8 +105,8 @@ enum Source {
 }
 
 impl Source {
-    fn read(from: Option<&Path>) -> Result<Self, Fault> {
-        let Some(stored) = from.map(StoredFile::open).transpose()? else { return Ok(Self::Rest) };
+    fn read(from: Option<&Path>, team: Team) -> Result<Self, Fault> {
+        let Some(stored) = from.map(|path| StoredFile::open_on(path, team)).transpose()? else { return Ok(Self::Rest) };
         match (stored.kind() == kind::CHECKPOINT, stored.is_spatial()) {
             (false, _) => Ok(Self::Flow(any::read(&stored, &[kind::SOLUTION, kind::UNRESOLVED])?.into())),
             (true, false) => Ok(Self::Checkpoint(checkpoint::read_from(&stored)?.0.into())),
@@ -157,7 +171,7 @@ fn planar(
 ) -> Result<(), CommandError> {
     let (mut branch, origins) = source.branch(request)?;
     branch.admit(strength)?;
-    let outcome = Outcome::new(context, &args.output)?;
+    let outcome = Outcome::new(context, &args.output, Team::ALONE)?;
     let target = Some(format!("{} = {:e}", strength.name(), strength.value()));
     let saved = outcome.resume(args.from.as_deref(), |path| {
         let stored = StoredFile::open(path)?;
@@ -199,12 +213,20 @@ fn planar(
 }
 
 fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) -> Result<(), CommandError> {
-    let outcome = Outcome::new(context, &args.output)?;
+    let team = plan.request.team();
+    let options = (args.running.state_only, args.output.force, args.checkpoint_every);
+    team.check_same((plan.signature(), plan.request.tol.to_bits(), plan.request.fixed_points(), options))?;
+    let mut outcome = Outcome::new(context, &args.output, team)?;
     let saved = outcome.resume(args.from.as_deref(), |path| Checkpoint::resume(path, plan))?;
-    stop.heed_slurm();
+    if team.leads() {
+        stop.heed_slurm();
+    }
+    let path = outcome.checkpoint.clone();
+    let interval = args.checkpoint_every.unwrap_or(round::INTERVAL);
     let show = |position: &Position| context.terminal.position("", position, position.share);
     let checkpointer =
-        entries::Checkpointer::new(plan, saved.unwrap_or_default(), outcome.checkpoint.as_deref(), &stop, &show);
+        entries::Checkpointer::new(plan, saved.unwrap_or_default(), (path.as_deref(), interval), &stop, &show);
+    outcome.adopt(checkpointer.files())?;
     let Finish { solution, shortcoming, roll } = match plan.run(&checkpointer) {
         Ok(finish) => finish,
         Err(fault) => return outcome.failed(fault, checkpointer.has_begun(), || checkpointer.store()),
@@ -221,23 +243,56 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
     context.answer(record::of_spatial(&solution).into_iter().chain(of_roll).collect(), "ok", &text)
 }
 
-pub fn run(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
-    let stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
-    let source = Source::read(args.from.as_deref())?;
-    let (stored, stored_pe) = source.stored().unzip();
+/// What the options ask for, given the request and the Pe of the flow that they start from.
+fn asked(args: &SolveOptions, stored: Option<(Request, f64)>) -> Result<(Request, Strength), CommandError> {
+    let (stored, stored_pe) = stored.unzip();
     let request = args.cell.apply(args.physics.request(stored)?, other_mode(&args.mode))?;
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), request));
     let strength = args.case.strength().or(stored_pe.map(Strength::Pe)).ok_or_else(no_strength)?;
-    if request.span.is_none() {
-        if args.start.is_some() {
-            return Err(CommandError::input(
-                "--start is for three-dimensional flows: add --dim 3, or leave it out".into(),
-            ));
+    let spatial = [("--start", args.start.is_some()), ("--checkpoint-every", args.checkpoint_every.is_some())];
+    match spatial.into_iter().find(|&(_, is_given)| is_given && request.span.is_none()) {
+        Some((name, _)) => {
+            Err(CommandError::input(format!("{name} is for three-dimensional flows: add --dim 3, or leave it out")))
         }
+        None => Ok((request, strength)),
+    }
+}
+
+fn solve(context: &Context, args: &SolveOptions, stop: Stop, team: Team) -> Result<(), CommandError> {
+    team.check_same(args.from.is_some())?;
+    let source = Source::read(args.from.as_deref(), team)?;
+    let (request, strength) = team.agree(asked(args, source.stored()))?;
+    if request.span.is_none() {
         return planar(context, args, stop, source, request, strength);
     }
-    Plan::admit(&request, strength)?;
+    let request = request.shared_by(team);
+    team.agree(Plan::admit(&request, strength))?;
     let origin = source.origin(&request)?;
     let breadth = if origin.is_some() { Breadth::CONTINUATION } else { Breadth { only: args.start, ..Breadth::SOLVE } };
     spatial(context, args, stop, &Plan::new(request, strength, origin, breadth)?)
+}
+
+/// A large flow is not read for this.
+fn forecast(context: &Context, args: &SolveOptions) -> Result<(), CommandError> {
+    let stored = match args.from.as_deref().map(StoredFile::open).transpose()? {
+        Some(stored) if stored.is_spatial() => Some(stored.read(|_, attributes| {
+            let pe = attributes.get("pe").and_then(|pe| pe.as_f64()).ok_or("it holds no flow")?;
+            Ok((record::request(attributes)?, pe))
+        })?),
+        _ => Source::read(args.from.as_deref(), Team::ALONE)?.stored(),
+    };
+    let (request, strength) = asked(args, stored)?;
+    dry_run::of_solve(context, &request, strength, !args.running.state_only)
+}
+
+pub fn run(context: &Context, args: &SolveOptions) -> u8 {
+    if args.dry_run {
+        return if Launch::detect().is_later_copy() { 0 } else { context.conclude(forecast(context, args)) };
+    }
+    let stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
+    let work = Box::new(|context: &Context, team| solve(context, args, stop, team));
+    match args.cell.dimensions.dim.map_or_else(|| args.from.as_deref().is_some_and(is_spatial), |dim| dim == 3) {
+        true => together(context, args.output.out.as_deref(), Unconnected::Refuse, work),
+        false => context.alone(work),
+    }
 }

@@ -2,22 +2,21 @@
 
 use crate::cli::advice;
 use crate::cli::context::Context;
+use crate::cli::dry_run;
 use crate::cli::error::CommandError;
 use crate::cli::options::{Dimensions, Output, Physics, Ranges, Resolution, Running, no_strength, other_mode};
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::status;
-use crate::cli::terminal::{columns, row};
 use crate::cli::values::{self, List, MOST_SWEEP_POINTS};
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan;
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
-use crate::flows::planar::state::footprint;
 use crate::flows::summary::{Progress, Summary};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::report::fault::Fault;
-use crate::report::numbers::{gibibytes, rounded, short};
+use crate::report::numbers::{rounded, short};
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
@@ -27,7 +26,6 @@ use crate::sweep::folder::Folder;
 use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
 use crate::sweep::run::{Sweep, SweepObserver};
 use clap::Args;
-use serde_json::json;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -71,11 +69,6 @@ pub struct SweepOptions {
     #[arg(long)]
     pub dry_run: bool,
 }
-
-/// Bytes in a file: at the least, for each coefficient, and for each point of the nine gridded arrays.
-const BYTES_PER_FILE: f64 = 3e4;
-const BYTES_PER_COEFFICIENT: f64 = 8.0;
-const BYTES_PER_GRID_POINT: f64 = 72.0;
 
 struct Log<'a> {
     context: &'a Context,
@@ -152,56 +145,6 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     Ok(plan)
 }
 
-fn dry_run(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<(), CommandError> {
-    let mut rows = vec![row([&"branch", &"points", &"last grid", &"memory", &"disk", &"share of the work"])];
-    let mut branches = Vec::new();
-    let cost = |spec: &BranchSpec| spec.points.iter().map(|&point| spec.cost(point)).sum::<f64>();
-    let work = plan.specs.iter().map(cost).sum::<f64>();
-    let mut most = 0.0_f64;
-    let mut all_disk = 0.0;
-    for (spec, last) in plan.specs.iter().filter_map(|spec| Some((spec, *spec.points.last()?))) {
-        let file = |&point: &Strength| {
-            let (unknowns, points) = spec.forecast(point);
-            BYTES_PER_FILE
-                + BYTES_PER_COEFFICIENT * unknowns
-                + if gridded { BYTES_PER_GRID_POINT * points.count() } else { 0.0 }
-        };
-        let grid = spec.forecast(last).1;
-        let memory = spec.memory();
-        let name = spec.name();
-        let disk = spec.points.iter().map(file).sum::<f64>();
-        let share = cost(spec) / work;
-        most = most.max(memory);
-        all_disk += disk;
-        rows.push(row([
-            &name,
-            &spec.points.len(),
-            &grid,
-            &gibibytes(memory),
-            &gibibytes(disk),
-            &format!("{:.1} %", 100.0 * share),
-        ]));
-        let points: Vec<f64> = spec.points.iter().map(|point| point.value()).collect();
-        branches.push(json!({
-            "branch": name, "points": points, "nx": grid.nx, "ny": grid.ny, "nz": grid.nz,
-            "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share,
-        }));
-    }
-    let ask = (footprint::MARGIN * most / 2_f64.powi(20) / 100.0).ceil() * 100.0;
-    let advice = format!(
-        "estimated: {} of disk, and {} of memory for each branch in hand\nwith a core for each, ask SLURM for --mem-per-cpu={ask}M",
-        gibibytes(all_disk),
-        gibibytes(most)
-    );
-    context.terminal.result(
-        json!({
-            "branches": branches, "memory_bytes": most.round(), "disk_bytes": all_disk.round(),
-            "mem_per_cpu": format!("{ask}M"),
-        }),
-        &(columns(&rows) + &advice),
-    )
-}
-
 /// A requeued job must not throw away its own work.
 fn may_replace(force: bool) -> bool {
     force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
@@ -212,7 +155,7 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
     let (plan, folder) = match (plan(args), &args.output.out) {
         (Err(error), _) => return refuse(context, error),
         (Ok(_), _) if args.dry_run && Launch::detect().is_later_copy() => return 0,
-        (Ok(plan), _) if args.dry_run => return context.conclude(dry_run(context, &plan, gridded)),
+        (Ok(plan), _) if args.dry_run => return context.conclude(dry_run::of_sweep(context, &plan, gridded)),
         (Ok(plan), Some(path)) => (plan, Folder { path: path.clone() }),
         (Ok(_), None) => return refuse(context, CommandError::input("a sweep needs a folder: add --out".into())),
     };

@@ -25,6 +25,8 @@ const BAR_STEPS: u64 = 1000;
 pub struct Terminal {
     json: bool,
     quiet: bool,
+    /// For the ranks after the first, which would only repeat it.
+    is_mute: bool,
     bar: Option<ProgressBar>,
     last_line: Mutex<Option<Instant>>,
     answered: AtomicBool,
@@ -155,11 +157,19 @@ impl Terminal {
         let bar = style
             .filter(|_| !quiet && std::io::stderr().is_terminal())
             .map(|style| ProgressBar::new(BAR_STEPS).with_style(style));
-        Self { json, quiet, bar, last_line: None.into(), answered: false.into() }
+        Self { json, quiet, is_mute: false, bar, last_line: None.into(), answered: false.into() }
+    }
+
+    #[cfg(feature = "mpi")]
+    pub fn mute() -> Self {
+        Self { is_mute: true, ..Self::new(false, true) }
     }
 
     /// A line on standard error. A log that cannot be written must not end the run.
     pub fn say(&self, text: &str) {
+        if self.is_mute {
+            return;
+        }
         let write = || std::io::stderr().write_all(format!("{text}\n").as_bytes()).ok();
         self.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
     }
@@ -206,7 +216,11 @@ impl Terminal {
     pub fn result(&self, value: impl Into<Value>, text: &str) -> Result<(), CommandError> {
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         self.answered.store(true, Ordering::Relaxed);
-        if self.json { print(&value.into().to_string()) } else { print(text) }
+        match (self.is_mute, self.json) {
+            (true, _) => Ok(()),
+            (_, true) => print(&value.into().to_string()),
+            (_, false) => print(text),
+        }
     }
 
     /// Says why there is no answer. An unresolved flow's numbers stay out of the keys that hold results.

@@ -4,19 +4,21 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::second_order::{self, SecondOrderOptions};
 use crate::cli::terminal;
+use crate::cli::together::{Unconnected, is_spatial, together};
 use crate::flows::any::AnySolution;
 use crate::flows::check::Check;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
 use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::report::numbers::rounded;
+use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::content::is_gridded;
 use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self, named};
 use crate::store::solution;
-use crate::store::spatial;
+use crate::store::volume;
 use clap::Args;
 use std::path::PathBuf;
 
@@ -86,7 +88,7 @@ fn spatial(
     args.hessian.check_spatial()?;
     let (summary, mut checks) = stored.audit()?;
     if is_gridded(file) {
-        checks.extend(spatial::check_fields(file, &stored)?);
+        checks.extend(volume::check(file, &stored)?);
     }
     let found = SpatialSolution { summary, ..stored };
     let mut text = terminal::describe(&found.request, &summary, found.family) + &tally(&checks, summary.residual);
@@ -99,8 +101,13 @@ fn spatial(
     Ok((values, text, checks))
 }
 
-pub fn run(context: &Context, args: &VerifyOptions) -> Result<(), CommandError> {
-    let file = StoredFile::open(&args.file)?;
+pub fn run(context: &Context, args: &VerifyOptions) -> u8 {
+    let work = Box::new(|context: &Context, team| verify(context, args, team));
+    if is_spatial(&args.file) { together(context, None, Unconnected::WorkAlone, work) } else { context.alone(work) }
+}
+
+fn verify(context: &Context, args: &VerifyOptions, team: Team) -> Result<(), CommandError> {
+    let file = StoredFile::open_on(&args.file, team)?;
     let (mut values, text, checks) = match any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])? {
         AnySolution::Planar(stored) => planar(context, args, &file, stored)?,
         AnySolution::Spatial(stored) => spatial(context, args, &file, stored)?,

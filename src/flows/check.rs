@@ -20,14 +20,28 @@ impl Check {
 
     /// Two arrays, relative to the largest expected value.
     pub fn of_arrays(name: &str, found: &[f64], expected: &[f64]) -> Self {
-        Self::of_arrays_beside(name, found, expected, expected)
+        let mut deviation = Deviation::default();
+        deviation.add(found, expected);
+        deviation.check(name)
+    }
+}
+
+/// The largest difference between two arrays that come piece by piece, and the largest expected value.
+#[derive(Clone, Copy, Default)]
+pub struct Deviation {
+    pub difference: f64,
+    pub size: f64,
+}
+
+impl Deviation {
+    pub fn add(&mut self, found: &[f64], expected: &[f64]) {
+        // In this order NaN is the largest.
+        let larger = |largest: f64, value: f64| std::cmp::max_by(largest, value.abs(), f64::total_cmp);
+        self.difference = found.iter().zip(expected).map(|(a, b)| a - b).fold(self.difference, larger);
+        self.size = expected.iter().copied().fold(self.size, larger);
     }
 
-    /// Two arrays, relative to the largest value in `scale`.
-    pub fn of_arrays_beside(name: &str, found: &[f64], expected: &[f64], scale: &[f64]) -> Self {
-        let largest =
-            |values: &mut dyn Iterator<Item = f64>| values.map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0);
-        let difference = largest(&mut found.iter().zip(expected).map(|(a, b)| a - b));
-        Self::new(format!("/{name} is that of /spectral"), difference / largest(&mut scale.iter().copied()), SAME)
+    pub fn check(self, name: &str) -> Check {
+        Check::new(format!("/{name} is that of /spectral"), self.difference / self.size, SAME)
     }
 }

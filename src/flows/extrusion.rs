@@ -13,16 +13,25 @@ use faer::Mat;
 
 /// With those symmetries of `request` that it has, and with k_y = kₓ. A flow without a mirror plane is shifted by half a
 /// cell, and keeps its odd harmonics, which have one there.
-pub fn extrude(planar: &PlanarFlow, request: &Request) -> Result<Flow, Fault> {
+///
+/// The flow lies in the first row, so only the leader needs `planar`.
+pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, Fault> {
+    let outline = |planar: &PlanarFlow| {
+        let own = planar.grid;
+        let alternation = own.symmetry.alternating || own.symmetry.axis == Axis::Centre;
+        let midplane = alternation && own.symmetry.midplane == Midplane::Even;
+        ([own.harmonics as f64, 0.0, own.degree as f64], [alternation, midplane], planar.k)
+    };
+    let outline = request.team().shared(|| planar.map(outline))?;
+    let (sizes, [alternation, midplane], k) = outline.ok_or(Fault::Lost("the two-dimensional flow"))?;
+    let empty = Grid::empty(request);
+    let grid =
+        Grid { symmetry: Symmetry { alternation, midplane }.shared(empty.symmetry), ..empty }.resized(sizes, request);
+    grid.admit(request)?;
+    let mut flow = Flow::at_rest(grid, [k; 2]);
+    let Some(planar) = planar.filter(|_| grid.team.leads()) else { return Ok(flow) };
     let own = planar.grid;
     let is_centred = own.symmetry.axis == Axis::Centre;
-    let alternation = own.symmetry.alternating || is_centred;
-    let symmetry = Symmetry { alternation, midplane: alternation && own.symmetry.midplane == Midplane::Even };
-    let empty = Grid::empty(request);
-    let sizes = [own.harmonics as f64, 0.0, own.degree as f64];
-    let grid = Grid { symmetry: symmetry.shared(empty.symmetry), ..empty }.resized(sizes, request);
-    grid.admit(request)?;
-    let mut flow = Flow::at_rest(grid, [planar.k; 2]);
     for (field, source) in [(W, grid::PSI), (XI, grid::XI)] {
         let space = own.spaces()[source];
         let columns: Vec<&[f64]> = planar.fields()[source].chunks(space.z.count).collect();

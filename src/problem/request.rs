@@ -4,6 +4,7 @@ use crate::problem::parameters::{Mode, Width, within};
 use crate::problem::physics::Problem;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use std::ops::RangeInclusive;
 
 /// Below this, tails drown in rounding; above it, they say little about the error.
@@ -43,11 +44,13 @@ pub struct Span {
     pub width: Width,
     pub ny: Option<usize>,
     pub symmetry: Symmetry,
+    /// The ranks that share the flow.
+    pub team: Team,
 }
 
 impl Default for Span {
     fn default() -> Self {
-        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL }
+        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL, team: Team::ALONE }
     }
 }
 
@@ -75,6 +78,15 @@ impl Request {
 
     pub(crate) fn dim(&self) -> usize {
         2 + usize::from(self.span.is_some())
+    }
+
+    pub(crate) fn team(&self) -> Team {
+        self.span.unwrap_or_default().team
+    }
+
+    /// For these ranks, if it is three-dimensional.
+    pub(crate) fn shared_by(self, team: Team) -> Self {
+        Self { span: self.span.map(|span| Span { team, ..span }), ..self }
     }
 
     /// With the grid free to adapt.

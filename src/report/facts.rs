@@ -181,5 +181,7 @@ pub enum Purpose {
     SolveOnFixedVolume,
     SolveInFixedCell,
     Hessian,
+    /// The bracket or the gridded fields of a three-dimensional flow.
+    Evaluation,
     GriddedFields,
 }

@@ -47,7 +47,8 @@ pub enum Fault {
     #[cfg(feature = "mpi")]
     #[error("rank {rank} would write to another place than rank 0, from another working folder")]
     RankWritesElsewhere { rank: usize },
-    #[cfg(feature = "mpi")]
+    #[error("another rank has failed")]
+    Elsewhere,
     #[error("rank {rank} has read other options or files than rank 0")]
     RankReadsOther { rank: usize },
     #[cfg(feature = "mpi")]
@@ -145,6 +146,6 @@ impl Fault {
 
     /// Whether it ends a whole sweep or search, and not one branch or start alone.
     pub fn ends_all(&self) -> bool {
-        matches!(self, Self::Stopped | Self::Unwritable { .. })
+        matches!(self, Self::Stopped | Self::Unwritable { .. } | Self::Elsewhere)
     }
 }

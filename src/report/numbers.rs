@@ -18,6 +18,13 @@ pub fn gibibytes(bytes: f64) -> String {
 
 /// A short text that tells these numbers from others: their FNV-1a hash.
 pub fn fingerprint(numbers: impl Iterator<Item = f64>) -> String {
+    format!("{:016x}", hashed(EMPTY_HASH, numbers))
+}
+
+pub const EMPTY_HASH: u64 = 0xcbf2_9ce4_8422_2325;
+
+/// The hash of a [`fingerprint`], after more numbers.
+pub fn hashed(hash: u64, numbers: impl Iterator<Item = f64>) -> u64 {
     let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    format!("{:016x}", numbers.flat_map(f64::to_le_bytes).fold(0xcbf2_9ce4_8422_2325, mix))
+    numbers.flat_map(f64::to_le_bytes).fold(hash, mix)
 }

@@ -18,7 +18,17 @@ pub fn allowed() -> usize {
 }
 
 pub fn pool(threads: usize) -> Result<ThreadPool, Fault> {
-    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    build(ThreadPoolBuilder::new(), threads)
+}
+
+/// A pool of which this thread is one for good, so that what it runs there may call MPI.
+#[cfg(feature = "mpi")]
+pub fn pool_with_this_thread(threads: usize) -> Result<ThreadPool, Fault> {
+    build(ThreadPoolBuilder::new().use_current_thread(), threads)
+}
+
+fn build(builder: ThreadPoolBuilder, threads: usize) -> Result<ThreadPool, Fault> {
+    let pool = builder.num_threads(threads).build();
     pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
 }
 

@@ -1,12 +1,10 @@
-//! Eight numbers that are computed side by side, in single or double precision, and vectors and matrices made of them.
-//!
-//! Every sum has a fixed order, so results do not depend on the number of threads.
+//! Eight numbers that are computed side by side, in single or double precision.
 //!
 //! On x86-64 the arithmetic is written with AVX2 and FMA, since the compiler does not find those instructions reliably.
-//! Whoever computes with [`Lanes`] must first ask [`is_supported`]. Outside [`vectorised`] each operation is a call.
+//! Whoever computes with [`Lanes`] must first call [`check_processor`]. Outside [`vectorised`] each operation is a call.
 
-use pulp::bytemuck::{Pod, cast, cast_mut, cast_ref};
-use rayon::prelude::*;
+use crate::report::fault::Fault;
+use pulp::bytemuck::{Pod, Zeroable, cast, cast_mut, cast_ref};
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::*;
 use std::fmt::Debug;
@@ -14,15 +12,16 @@ use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Sub};
 
 pub const WIDTH: usize = 8;
 
-/// The [`Lanes`] in one thread's piece of a vector.
-const PIECE: usize = 2048;
-
 /// Whether this processor can compute with [`Lanes`].
-pub fn is_supported() -> bool {
+fn is_supported() -> bool {
     #[cfg(target_arch = "x86_64")]
     return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
     #[cfg(not(target_arch = "x86_64"))]
     true
+}
+
+pub fn check_processor() -> Result<(), Fault> {
+    if is_supported() { Ok(()) } else { Err(Fault::OldProcessor) }
 }
 
 /// Runs `work` with the arithmetic of [`Lanes`] inlined into it, as far as it is inlined itself.
@@ -73,7 +72,7 @@ macro_rules! real {
             fn operate<const OPERATOR: char>([mut a, b, c]: [Self::Vector; 3]) -> Self::Vector {
                 for at in 0..a.len() {
                     #[cfg(target_arch = "x86_64")]
-                    // SAFETY: the caller has asked `is_supported`, as this module requires.
+                    // SAFETY: the caller has called `check_processor`, as this module requires.
                     let result = unsafe {
                         match OPERATOR {
                             '+' => $add(a[at], b[at]),
@@ -113,7 +112,13 @@ real!(
 );
 
 #[derive(Clone, Copy, Debug)]
+#[repr(transparent)]
 pub struct Lanes<T: Real>(T::Vector);
+
+// SAFETY: it is nothing but its one field, which is `Pod`.
+unsafe impl<T: Real> Zeroable for Lanes<T> {}
+// SAFETY: as above.
+unsafe impl<T: Real> Pod for Lanes<T> {}
 
 impl<T: Real> Deref for Lanes<T> {
     type Target = [T; WIDTH];
@@ -230,167 +235,4 @@ pub fn dot_inline<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> f64 {
         total += (sums[0] + sums[1]).sum();
     }
     total
-}
-
-/// Calls `work(start, piece)`, vectorised, on pieces that cover `vector`, on all threads. Returns the sum of the results.
-#[inline(always)]
-fn sum_over_pieces<T: Real>(vector: &mut [Lanes<T>], work: impl Fn(usize, &mut [Lanes<T>]) -> f64 + Sync) -> f64 {
-    fn halve<T: Real>(
-        vector: &mut [Lanes<T>],
-        start: usize,
-        work: &(impl Fn(usize, &mut [Lanes<T>]) -> f64 + Sync),
-    ) -> f64 {
-        if vector.len() <= PIECE {
-            return vectorised(
-                #[inline(always)]
-                || work(start, vector),
-            );
-        }
-        let middle = vector.len() / 2;
-        let (first, second) = vector.split_at_mut(middle);
-        let (first, second) = rayon::join(|| halve(first, start, work), || halve(second, start + middle, work));
-        first + second
-    }
-    halve(vector, 0, &work)
-}
-
-pub fn dot<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> f64 {
-    if a.len() <= PIECE {
-        return vectorised(
-            #[inline(always)]
-            || dot_inline(a, b),
-        );
-    }
-    let middle = a.len() / 2;
-    let (first, second) = rayon::join(|| dot(&a[..middle], b), || dot(&a[middle..], &b[middle..]));
-    first + second
-}
-
-/// y = own · y + factor · x.
-pub fn combine<T: Real>(y: &mut [Lanes<T>], own: f64, factor: f64, x: &[Lanes<T>]) {
-    combine_and_dot(y, own, factor, x, &[]);
-}
-
-/// As [`combine`]. Returns the product of the new y with `other`, for which y is not read from memory again.
-pub fn combine_and_dot<T: Real>(y: &mut [Lanes<T>], own: f64, factor: f64, x: &[Lanes<T>], other: &[Lanes<T>]) -> f64 {
-    sum_over_pieces(
-        y,
-        #[inline(always)]
-        |start, y| {
-            for (y, &x) in y.iter_mut().zip(&x[start..]) {
-                *y = *y * T::of(own) + x * T::of(factor);
-            }
-            dot_inline(y, other.get(start..).unwrap_or_default())
-        },
-    )
-}
-
-pub fn copy<T: Real>(to: &mut [Lanes<T>], from: &[Lanes<T>]) {
-    to.par_chunks_mut(PIECE).zip(from.par_chunks(PIECE)).for_each(|(to, from)| to.copy_from_slice(from));
-}
-
-/// A small dense matrix, stored eight rows at a time.
-pub struct Matrix<T: Real> {
-    /// The length of a column that it multiplies, in [`Lanes`].
-    inner: usize,
-    entries: Vec<Lanes<T>>,
-}
-
-impl<T: Real> Matrix<T> {
-    /// The sizes are in [`Lanes`], and `entry` takes a row and a column.
-    pub fn new(outer: usize, inner: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let columns = WIDTH * inner;
-        let entries =
-            from_fn(outer * columns, |at| entry(at / WIDTH / columns * WIDTH + at % WIDTH, at / WIDTH % columns));
-        Self { inner, entries }
-    }
-
-    /// The length of a product, in [`Lanes`].
-    pub fn outer(&self) -> usize {
-        self.entries.len() / (WIDTH * self.inner)
-    }
-
-    /// Calls `take(column, product)` with eight rows, the `block`-th, times each of `columns`. Only the first `used`
-    /// lanes of a column are read. To be inlined into vectorised code.
-    #[inline(always)]
-    pub fn rows_times(&self, block: usize, columns: &[Lanes<T>], used: usize, take: impl FnMut(usize, Lanes<T>)) {
-        let rows = self.entries[block * WIDTH * self.inner..][..WIDTH * used].as_chunks().0;
-        // As many sums as eight vector registers hold.
-        match size_of::<T>() {
-            4 => multiply::<T, 8>(rows, columns, self.inner, take),
-            _ => multiply::<T, 4>(rows, columns, self.inner, take),
-        }
-    }
-
-    /// Adds this matrix times each of `columns` to `products`. Only the first `used` lanes of a column are read.
-    pub fn add_products(&self, columns: &[Lanes<T>], used: usize, products: &mut [Lanes<T>]) {
-        let outer = self.outer();
-        vectorised(
-            #[inline(always)]
-            || {
-                for block in 0..outer {
-                    self.rows_times(
-                        block,
-                        columns,
-                        used,
-                        #[inline(always)]
-                        |column, product| products[column * outer + block] += product,
-                    );
-                }
-            },
-        );
-    }
-
-    /// Writes this matrix times each of `columns`.
-    pub fn apply(&self, columns: &[Lanes<T>], products: &mut [Lanes<T>]) {
-        products.fill(Lanes::zero());
-        self.add_products(columns, self.inner, products);
-    }
-}
-
-#[inline(always)]
-fn multiply<T: Real, const GROUP: usize>(
-    rows: &[[Lanes<T>; WIDTH]],
-    columns: &[Lanes<T>],
-    stride: usize,
-    mut take: impl FnMut(usize, Lanes<T>),
-) {
-    let count = columns.len() / stride;
-    let mut first = 0;
-    while first + GROUP / 2 < count {
-        multiply_group::<T, GROUP>(rows, &columns[first * stride..], stride, first, &mut take);
-        first += GROUP;
-    }
-    while first < count {
-        multiply_group::<T, 2>(rows, &columns[first * stride..], stride, first, &mut take);
-        first += 2;
-    }
-}
-
-/// A group that reaches past the last column repeats it.
-#[inline(always)]
-fn multiply_group<T: Real, const GROUP: usize>(
-    rows: &[[Lanes<T>; WIDTH]],
-    columns: &[Lanes<T>],
-    stride: usize,
-    first: usize,
-    take: &mut impl FnMut(usize, Lanes<T>),
-) {
-    let mut group = [&columns[..rows.len()]; GROUP];
-    for (index, column) in group.iter_mut().enumerate() {
-        *column = &columns[(index * stride).min(columns.len() - stride)..][..rows.len()];
-    }
-    let mut sums = [Lanes::zero(); GROUP];
-    for (at, rows) in rows.iter().enumerate() {
-        for (lane, &entries) in rows.iter().enumerate() {
-            for index in 0..GROUP {
-                sums[index] = sums[index].plus(group[index][at][lane], entries);
-            }
-        }
-    }
-    for (index, &sum) in sums.iter().enumerate() {
-        if index * stride < columns.len() {
-            take(first + index, sum);
-        }
-    }
 }

@@ -4,11 +4,17 @@ pub mod cores;
 pub mod kernels;
 pub mod lanes;
 pub mod launch;
+pub mod matrix;
 pub mod memory;
 #[cfg(feature = "mpi")]
 pub mod ranks;
+pub mod rows;
 pub mod stop;
 pub mod task;
+pub mod team;
 #[cfg(test)]
 pub mod tests;
+pub mod vectors;
 pub mod workers;
+#[cfg(feature = "mpi")]
+pub mod world;

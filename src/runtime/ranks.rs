@@ -5,22 +5,19 @@
 
 use crate::report::fault::Fault;
 use crate::runtime::cores;
-use crate::runtime::launch::{Launch, has_open_mpi};
+use crate::runtime::launch::Launch;
 use crate::runtime::memory;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{Assignment, Task, TaskOutcome};
-use mpi::environment::Universe;
+use crate::runtime::team::digest;
+use crate::runtime::world::World;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::mpsc;
 use std::time::Duration;
 
 /// Far shorter than a task, and long enough that polling costs under 1 % of a core.
 const POLL: Duration = Duration::from_millis(4);
-
-/// The most cores of one node that affinity masks are compared over.
-const MOST_CORES: usize = 4096;
 
 #[derive(Serialize, Deserialize)]
 enum Order {
@@ -31,31 +28,7 @@ enum Order {
     Exit(u8),
 }
 
-pub struct Ranks {
-    universe: Universe,
-    /// This rank's share of its node's cores.
-    pub cores: usize,
-}
-
-/// For each core, 1 if this process may run on it.
-fn affinity() -> Vec<u8> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap_or_default();
-    let mut mask = vec![0; MOST_CORES];
-    for range in list.trim().split(',') {
-        let (first, last) = range.split_once('-').unwrap_or((range, range));
-        if let (Ok(first), Ok(last)) = (first.parse::<usize>(), last.parse::<usize>()) {
-            mask.iter_mut().take(last + 1).skip(first).for_each(|core| *core = 1);
-        }
-    }
-    mask
-}
-
-fn digest(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
-}
+pub struct Ranks(pub World);
 
 /// Refuses, on every rank alike, work that the ranks have read differently or that a node cannot hold.
 fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> Result<(), Fault> {
@@ -86,46 +59,18 @@ fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> 
 impl Ranks {
     /// Joins the processes that a launcher has started. None if this is the only one.
     pub fn connect(launch: Launch, assignment: &Assignment) -> Result<Option<Self>, Fault> {
-        let alone = || {
-            if launch.has_others() { Err(Fault::Unconnected { copies: launch.copies }) } else { Ok(None) }
-        };
-        // Without these, MPI_Init would abort instead of returning.
-        let wires: &[&str] =
-            if has_open_mpi() { &["PMIX_NAMESPACE"] } else { &["PMIX_NAMESPACE", "PMI_RANK", "PMI_ID"] };
-        if launch.is_alone() || wires.iter().all(|name| std::env::var_os(name).is_none()) {
-            return alone();
-        }
-        let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) else { return alone() };
-        let world = universe.world();
-        if world.size() == 1 || launch.copies.is_some_and(|copies| copies != world.size() as usize) {
-            return alone();
-        }
-        let node = world.split_shared(0);
-        let own = affinity();
-        let mut masks = vec![0_u8; MOST_CORES * node.size() as usize];
-        node.all_gather_into(&own[..], &mut masks[..]);
-        let rivals = masks.chunks(MOST_CORES).filter(|mask| mask.iter().zip(&own).any(|(a, b)| a & b == 1)).count();
-        let shared = own.iter().filter(|&&core| core == 1).count() / rivals.max(1);
-        let of_job = cores::variable("SLURM_CPUS_ON_NODE").map_or(usize::MAX, |cores| cores / node.size() as usize);
-        check(&world, assignment, node.size() as usize)?;
-        Ok(Some(Self { cores: shared.min(of_job).min(cores::allowed()).max(1), universe }))
-    }
-
-    pub fn size(&self) -> usize {
-        self.universe.world().size() as usize
-    }
-
-    pub fn leads(&self) -> bool {
-        self.universe.world().rank() == 0
+        let Some(world) = World::join(launch)? else { return Ok(None) };
+        check(&world.universe.world(), assignment, world.on_node)?;
+        Ok(Some(Self(world)))
     }
 
     fn send(&self, rank: i32, message: &impl Serialize) {
-        self.universe.world().process_at_rank(rank).send(&serde_json::to_vec(message).unwrap_or_default()[..]);
+        self.0.universe.world().process_at_rank(rank).send(&serde_json::to_vec(message).unwrap_or_default()[..]);
     }
 
     /// A message that has arrived, and its sender.
     fn poll<T: DeserializeOwned>(&self) -> Option<(i32, T)> {
-        let world = self.universe.world();
+        let world = self.0.universe.world();
         let message = world.any_process().immediate_matched_probe()?;
         let (bytes, status) = message.matched_receive_vec::<u8>();
         // Every rank runs this same program, so a message that does not parse means that one does not.
@@ -161,7 +106,7 @@ impl Ranks {
         outcomes: &mut Vec<(usize, TaskOutcome)>,
         tick: &mut dyn FnMut(),
     ) {
-        let others = 1..self.universe.world().size();
+        let others = 1..self.0.universe.world().size();
         let employ = |rank: i32| usize::from(next().inspect(|&index| self.send(rank, &Order::Do(index))).is_some());
         let mut busy = others.clone().map(employ).sum::<usize>();
         let mut working = true;
@@ -198,6 +143,6 @@ impl Ranks {
     }
 
     pub fn dismiss(&self, code: u8) {
-        (1..self.universe.world().size()).for_each(|rank| self.send(rank, &Order::Exit(code)));
+        (1..self.0.universe.world().size()).for_each(|rank| self.send(rank, &Order::Exit(code)));
     }
 }

@@ -1,7 +1,11 @@
 //! The vector kernels against plain sums, and a count of allocations for the tests of other layers.
 
 use crate::runtime::cores;
-use crate::runtime::lanes::{Matrix, WIDTH, combine_and_dot, from_fn, numbers, zeros};
+use crate::runtime::lanes::{WIDTH, from_fn, numbers, zeros};
+use crate::runtime::matrix::Matrix;
+use crate::runtime::rows::Rows;
+use crate::runtime::team::Team;
+use crate::runtime::vectors::Vectors;
 use rayon::prelude::*;
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;
@@ -41,11 +45,14 @@ fn lanes_give_the_plain_sums() {
             );
         }
     }
-    for length in [1, 5, 4099] {
+    for (count, row, tail) in [(1, 1, 0), (3, 5, 1), (2, 4099, 2)] {
+        let length = count * row + tail;
+        let vectors = Vectors::new(Rows { team: Team::ALONE, count }, row);
         let [mut y, x, other] = [0, 1, 2].map(|column| from_fn::<f64>(length, |at| entry(at, column)));
         let expected: f64 =
             (0..length * WIDTH).map(|at| (2.0 * entry(at, 0) - 3.0 * entry(at, 1)) * entry(at, 2)).sum();
-        assert_eq!(combine_and_dot(&mut y, 2.0, -3.0, &x, &other), expected);
+        assert_eq!(vectors.combine_and_dot(&mut y, [2.0, -3.0], &x, &other), expected);
+        assert_eq!(vectors.dot(&y, &other), expected);
     }
 }
 
@@ -57,4 +64,32 @@ fn threads_that_are_kept_awake_do_the_work_and_let_go() {
         assert_eq!(sum, count * (count + 1) / 2);
     }
     assert_eq!(pool.broadcast(|context| context.index()), [0, 1, 2]);
+}
+
+#[test]
+fn rounded_parts_have_one_sum_in_any_order() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut parts: Vec<[f64; 1]> = (0..500).map(|_| [(random.f64() - 0.5) * 10_f64.powi(random.i32(-6..3))]).collect();
+    let plain: f64 = parts.as_flattened().iter().sum();
+    let sums = [0; 8].map(|_| {
+        random.shuffle(&mut parts);
+        let mut sum = [0.0];
+        Team::ALONE.add(parts.iter().map(|part| &part[..]), parts.len(), &mut sum);
+        sum[0]
+    });
+    assert!(sums == [sums[0]; 8] && (sums[0] - plain).abs() < 1e-9, "{sums:?} {plain}");
+}
+
+#[test]
+fn every_row_has_one_rank() {
+    for (size, count) in [(1, 4), (3, 7), (5, 3), (4, 8)] {
+        let rows = Rows { team: Team { size, ..Team::ALONE }, count };
+        let mut all: Vec<usize> = (0..size).flat_map(|rank| rows.of(rank).own()).collect();
+        all.sort_unstable();
+        assert!(all.into_iter().eq(0..count));
+        assert!(
+            (0..count)
+                .all(|n| rows.of(rows.owner(n)).index(n).is_some_and(|index| rows.of(rows.owner(n)).at(index) == n))
+        );
+    }
 }

@@ -32,7 +32,8 @@ impl Workers {
         #[cfg(feature = "mpi")]
         if let Some(ranks) = crate::runtime::ranks::Ranks::connect(launch, assignment)? {
             // With other ranks about, a rank's threads share one task.
-            return Ok(Self { threads: capped(ranks.cores), most_at_once: 1, size: ranks.size(), ranks: Some(ranks) });
+            let (threads, size) = (capped(ranks.0.cores), ranks.0.team.size);
+            return Ok(Self { threads, most_at_once: 1, size, ranks: Some(ranks) });
         }
         if launch.has_others() {
             return Err(Fault::BuiltWithoutMpi { copies: launch.copies });
@@ -50,7 +51,11 @@ impl Workers {
     /// On every rank but the first: does the tasks that the leader hands out, and returns the exit code that it names.
     pub fn follow(&self, stop: &Stop, task: Task) -> Option<u8> {
         #[cfg(feature = "mpi")]
-        return self.ranks.as_ref().filter(|ranks| !ranks.leads()).map(|ranks| ranks.follow(self.threads, stop, task));
+        return self
+            .ranks
+            .as_ref()
+            .filter(|ranks| !ranks.0.team.leads())
+            .map(|ranks| ranks.follow(self.threads, stop, task));
         #[cfg(not(feature = "mpi"))]
         {
             let _ = (stop, task);

@@ -16,9 +16,10 @@ pub const ASCENT: &str = "climb";
 pub const SOLUTION: &str = "h5";
 pub const CHECKPOINT: &str = "checkpoint";
 pub const CLASS: &str = "class";
+pub const ROUND: &str = "round";
 
 /// The kinds of file that a search writes. All but the last hold unfinished work.
-const EXTENSIONS: [&str; 4] = [ASCENT, CHECKPOINT, CLASS, SOLUTION];
+const EXTENSIONS: [&str; 5] = [ASCENT, CHECKPOINT, CLASS, ROUND, SOLUTION];
 
 pub struct SearchFolder {
     /// None for a search that stores nothing.

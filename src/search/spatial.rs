@@ -4,13 +4,16 @@ use crate::flows::multistart::plan::{Plan, Seed};
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
 use crate::flows::multistart::run::Finish;
 use crate::flows::spatial::solution::Solution;
+use crate::flows::spatial::watch::Snapshot;
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::failures_among;
+use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
-use crate::search::folder::{ASCENT, SearchFolder};
+use crate::search::folder::{ASCENT, ROUND, SearchFolder};
 use crate::store::entries;
+use crate::store::round::{self, Rounds};
 use crate::store::visibility::wait_for;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -23,6 +26,7 @@ pub struct SpatialSearch<'a> {
     pub folder: SearchFolder,
     /// Stands in for the folder of a search that stores nothing.
     entries: Entries,
+    rounds: Rounds,
     show: &'a (dyn Fn(&Position) + Sync),
 }
 
@@ -45,6 +49,10 @@ impl Running<'_> {
     fn file(&self, start: usize) -> Option<PathBuf> {
         self.search.folder.file(&self.search.plan.starts[start].name, ASCENT)
     }
+
+    fn round_file(&self, start: usize) -> Option<PathBuf> {
+        self.search.folder.file(&self.search.plan.starts[start].name, ROUND)
+    }
 }
 
 /// A file that cannot be read counts as work not yet done.
@@ -55,24 +63,51 @@ impl Records for Running<'_> {
     }
 
     fn status(&self, start: usize) -> Status {
-        self.file(start)
-            .map_or_else(|| self.search.entries.status(start), |path| entries::read_status(&path).unwrap_or_default())
+        self.file(start).map_or_else(
+            || self.search.entries.entry(start).status,
+            |path| entries::read_status(&path).unwrap_or_default(),
+        )
     }
 
     fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
-        let Some(path) = self.file(start) else { return self.search.entries.enter(start, entry) };
-        entries::write_one(&path, &self.search.plan.request, &entry).map(|()| self.stop.note_gain())
+        let Some((path, round)) = self.file(start).zip(self.round_file(start)) else {
+            self.search.entries.held().insert(start, entry);
+            return Ok(());
+        };
+        entries::write_one(&path, &self.search.plan.request, &entry)?;
+        self.stop.note_gain();
+        self.search.rounds.close(start, &round)
     }
 
     fn stepped(&self, position: &Position) -> Result<(), Fault> {
         (self.search.show)(position);
-        if self.stop.is_due() { Err(Fault::Stopped) } else { Ok(()) }
+        if self.should_stop() { Err(Fault::Stopped) } else { Ok(()) }
+    }
+
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
+    }
+
+    fn offer(&self, start: usize, snapshot: &Snapshot) -> Result<(), Fault> {
+        let rounds = &self.search.rounds;
+        let Some(path) = self.round_file(start).filter(|_| rounds.is_due(start, self.stop)) else { return Ok(()) };
+        rounds.store(start, &path, snapshot).map(|()| self.stop.note_gain())
+    }
+
+    fn recall(&self, start: usize, snapshot: &mut Snapshot) -> Result<bool, Fault> {
+        self.round_file(start).map_or(Ok(false), |path| self.search.rounds.recall(start, &path, snapshot))
     }
 }
 
 impl<'a> SpatialSearch<'a> {
     pub fn new(plan: &'a Plan, out: Option<&Path>, show: &'a (dyn Fn(&Position) + Sync)) -> Self {
-        Self { plan, folder: SearchFolder::new(out, vec![Self::signature(plan)]), entries: Entries::default(), show }
+        Self {
+            plan,
+            folder: SearchFolder::new(out, vec![Self::signature(plan)]),
+            entries: Entries::default(),
+            rounds: Rounds::new(round::INTERVAL, Team::ALONE),
+            show,
+        }
     }
 
     pub fn signature(plan: &Plan) -> serde_json::Value {

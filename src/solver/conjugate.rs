@@ -4,7 +4,9 @@
 //! While no such direction is met, the part of the residual along any negative eigenvector can only grow. So if a random
 //! b is reduced well below the share that one direction has in it, H + σ is positive.
 
-use crate::runtime::lanes::{Lanes, Real, combine, combine_and_dot, copy, dot, zeros};
+use crate::runtime::lanes::{Lanes, Real, zeros};
+use crate::runtime::vectors::{Vectors, combine, copy};
+use crate::solver::resumable::Resumable;
 
 pub trait Quadratic<T: Real> {
     /// Writes H times `vector`.
@@ -19,6 +21,7 @@ pub struct ConjugateGradients<T: Real> {
     /// b·x − x·(H + σ)x/2.
     pub gain: f64,
     shift: f64,
+    vectors: Vectors,
     residual: Vec<Lanes<T>>,
     image: Vec<Lanes<T>>,
     /// The residual's square in the preconditioner's metric.
@@ -26,18 +29,19 @@ pub struct ConjugateGradients<T: Real> {
 }
 
 impl<T: Real> ConjugateGradients<T> {
-    pub fn new(source: Vec<Lanes<T>>, shift: f64, quadratic: &mut impl Quadratic<T>) -> Self {
+    pub fn new(vectors: Vectors, source: Vec<Lanes<T>>, shift: f64, quadratic: &mut impl Quadratic<T>) -> Self {
         let mut direction = source.clone();
         quadratic.precondition(&mut direction);
-        let square = dot(&direction, &source);
+        let square = vectors.dot(&direction, &source);
         let vector = || zeros(direction.len());
-        Self { solution: vector(), image: vector(), direction, gain: 0.0, shift, residual: source, square }
+        Self { solution: vector(), image: vector(), direction, gain: 0.0, shift, vectors, residual: source, square }
     }
 
     /// One iteration. False if the curvature along the direction is not positive.
     pub fn step(&mut self, quadratic: &mut impl Quadratic<T>) -> bool {
         quadratic.multiply(&self.direction, &mut self.image);
-        let curvature = combine_and_dot(&mut self.image, 1.0, self.shift, &self.direction, &self.direction);
+        let curvature =
+            self.vectors.combine_and_dot(&mut self.image, [1.0, self.shift], &self.direction, &self.direction);
         if curvature <= 0.0 || curvature.is_nan() {
             return false;
         }
@@ -47,9 +51,19 @@ impl<T: Real> ConjugateGradients<T> {
         combine(&mut self.residual, 1.0, -length, &self.image);
         copy(&mut self.image, &self.residual);
         quadratic.precondition(&mut self.image);
-        let square = dot(&self.image, &self.residual);
+        let square = self.vectors.dot(&self.image, &self.residual);
         combine(&mut self.direction, square / self.square, 1.0, &self.image);
         self.square = square;
         true
+    }
+}
+
+impl<T: Real> Resumable<T> for ConjugateGradients<T> {
+    fn state(&mut self) -> (Vec<f64>, Vec<&mut [Lanes<T>]>) {
+        (vec![self.gain, self.square], vec![&mut self.solution, &mut self.direction, &mut self.residual])
+    }
+
+    fn restore(&mut self, numbers: &[f64]) {
+        [self.gain, self.square] = [numbers[0], numbers[1]];
     }
 }

@@ -1,6 +1,8 @@
 //! Ascent by limited-memory BFGS (Nocedal, 1980), with a preconditioner as its first guess of the inverse Hessian.
 
-use crate::runtime::lanes::{Lanes, Real, combine, combine_and_dot, copy, dot, zeros};
+use crate::runtime::lanes::{Lanes, Real, zeros};
+use crate::runtime::vectors::{Vectors, combine, copy};
+use crate::solver::resumable::Resumable;
 
 /// No step is longer than this share of the point's own length.
 const LONGEST_STEP: f64 = 0.1;
@@ -25,7 +27,6 @@ struct Secant<T: Real> {
     /// The fall of the gradient over the step, and its product with the step.
     fall: Vec<Lanes<T>>,
     curvature: f64,
-    weight: f64,
 }
 
 pub struct Lbfgs<T: Real> {
@@ -34,11 +35,12 @@ pub struct Lbfgs<T: Real> {
     pub value: f64,
     /// The sum of the steps' gains, which has less noise than the change of the value.
     pub gained: f64,
-    pub evaluations: usize,
+    vectors: Vectors,
     length: f64,
     /// The newest comes last. The first ones are unused while `known` is below their number.
     secants: Vec<Secant<T>>,
     known: usize,
+    weights: Vec<f64>,
     /// The factor on the preconditioner.
     scale: f64,
     direction: Vec<Lanes<T>>,
@@ -47,18 +49,17 @@ pub struct Lbfgs<T: Real> {
 }
 
 impl<T: Real> Lbfgs<T> {
-    pub fn new(point: Vec<Lanes<T>>, memory: usize, objective: &mut impl Objective<T>) -> Self {
+    pub fn new(vectors: Vectors, point: Vec<Lanes<T>>, memory: usize, objective: &mut impl Objective<T>) -> Self {
         let vector = || zeros(point.len());
         let mut gradient = vector();
         Self {
             value: objective.evaluate(&point, &mut gradient),
             gained: 0.0,
-            evaluations: 1,
-            length: dot(&point, &point).sqrt(),
-            secants: (0..memory)
-                .map(|_| Secant { step: vector(), fall: vector(), curvature: 0.0, weight: 0.0 })
-                .collect(),
+            length: vectors.norm(&point),
+            vectors,
+            secants: (0..memory).map(|_| Secant { step: vector(), fall: vector(), curvature: 0.0 }).collect(),
             known: 0,
+            weights: vec![0.0; memory],
             scale: FIRST_STEP,
             direction: vector(),
             trial: vector(),
@@ -68,24 +69,30 @@ impl<T: Real> Lbfgs<T> {
         }
     }
 
+    /// Finds the value and the gradient anew, which [`Resumable::state`] leaves out.
+    pub fn evaluate(&mut self, objective: &mut impl Objective<T>) {
+        self.value = objective.evaluate(&self.point, &mut self.gradient);
+    }
+
     /// The two loops. Returns the slope along the direction.
     fn aim(&mut self, objective: &mut impl Objective<T>) -> f64 {
         let unused = self.secants.len() - self.known;
-        let secants = &mut self.secants[unused..];
+        let secants = &self.secants[unused..];
         let direction = &mut self.direction;
-        let mut product =
-            combine_and_dot(direction, 0.0, 1.0, &self.gradient, secants.last().map_or(&[], |newest| &newest.step));
-        for at in (0..secants.len()).rev() {
-            secants[at].weight = product / secants[at].curvature;
-            let older = secants[..at].last().map_or(&[][..], |older| &older.step);
-            product = combine_and_dot(direction, 1.0, -secants[at].weight, &secants[at].fall, older);
+        let vectors = &self.vectors;
+        // Each step's product is taken as the direction is made. That after the oldest is not used.
+        let before = |at: usize| at.checked_sub(1).map_or(&self.gradient, |older| &secants[older].step);
+        let mut product = vectors.combine_and_dot(direction, [0.0, 1.0], &self.gradient, before(secants.len()));
+        for (at, secant) in secants.iter().enumerate().rev() {
+            self.weights[at] = product / secant.curvature;
+            product = vectors.combine_and_dot(direction, [1.0, -self.weights[at]], &secant.fall, before(at));
         }
         objective.precondition(direction);
         let next = |at: usize| secants.get(at).map_or(&self.gradient, |secant| &secant.fall);
-        product = combine_and_dot(direction, self.scale, 0.0, &self.gradient, next(0));
+        product = vectors.combine_and_dot(direction, [self.scale, 0.0], &self.gradient, next(0));
         for (at, secant) in secants.iter().enumerate() {
-            product =
-                combine_and_dot(direction, 1.0, secant.weight - product / secant.curvature, &secant.step, next(at + 1));
+            let factor = self.weights[at] - product / secant.curvature;
+            product = vectors.combine_and_dot(direction, [1.0, factor], &secant.step, next(at + 1));
         }
         product
     }
@@ -93,15 +100,14 @@ impl<T: Real> Lbfgs<T> {
     /// Takes one step. False if no higher point was found, which leaves the point as it was.
     pub fn step(&mut self, objective: &mut impl Objective<T>) -> bool {
         let slope = self.aim(objective);
-        let mut share = (LONGEST_STEP * self.length / dot(&self.direction, &self.direction).sqrt()).min(1.0);
+        let mut share = (LONGEST_STEP * self.length / self.vectors.norm(&self.direction)).min(1.0);
         for _ in 0..if slope > 0.0 && slope.is_finite() { MOST_BACKTRACKS } else { 0 } {
             copy(&mut self.trial, &self.point);
             combine(&mut self.trial, 1.0, share, &self.direction);
             let value = objective.evaluate(&self.trial, &mut self.trial_gradient);
-            self.evaluations += 1;
             let mut gain = value - self.value;
             if gain.abs() < NOISE * T::EPSILON * self.value.abs() {
-                gain = 0.5 * share * (slope + dot(&self.trial_gradient, &self.direction));
+                gain = 0.5 * share * (slope + self.vectors.dot(&self.trial_gradient, &self.direction));
             }
             if gain > 0.0 {
                 self.gained += gain;
@@ -121,7 +127,8 @@ impl<T: Real> Lbfgs<T> {
         std::mem::swap(&mut self.point, &mut self.trial);
         std::mem::swap(&mut self.gradient, &mut self.trial_gradient);
         combine(&mut self.trial, -1.0, 1.0, &self.point);
-        let curvature = combine_and_dot(&mut self.trial_gradient, 1.0, -1.0, &self.gradient, &self.trial);
+        let curvature =
+            self.vectors.combine_and_dot(&mut self.trial_gradient, [1.0, -1.0], &self.gradient, &self.trial);
         if curvature <= 0.0 {
             // The way curves upward, so longer steps will do better.
             self.scale *= 2.0;
@@ -129,7 +136,7 @@ impl<T: Real> Lbfgs<T> {
         }
         copy(&mut self.direction, &self.trial_gradient);
         objective.precondition(&mut self.direction);
-        let weighted = dot(&self.direction, &self.trial_gradient);
+        let weighted = self.vectors.dot(&self.direction, &self.trial_gradient);
         if weighted > 0.0 {
             self.scale = curvature / weighted;
         }
@@ -140,5 +147,20 @@ impl<T: Real> Lbfgs<T> {
             std::mem::swap(&mut newest.fall, &mut self.trial_gradient);
             newest.curvature = curvature;
         }
+    }
+}
+
+impl<T: Real> Resumable<T> for Lbfgs<T> {
+    fn state(&mut self) -> (Vec<f64>, Vec<&mut [Lanes<T>]>) {
+        let curvatures = self.secants.iter().map(|secant| secant.curvature);
+        let numbers = [self.gained, self.scale, self.known as f64].into_iter().chain(curvatures).collect();
+        let secants = self.secants.iter_mut().flat_map(|secant| [&mut secant.step[..], &mut secant.fall[..]]);
+        (numbers, secants.chain([&mut self.point[..]]).collect())
+    }
+
+    fn restore(&mut self, numbers: &[f64]) {
+        [self.gained, self.scale] = [numbers[0], numbers[1]];
+        self.known = self.secants.len().min(numbers[2] as usize);
+        self.secants.iter_mut().zip(&numbers[3..]).for_each(|(secant, &curvature)| secant.curvature = curvature);
     }
 }

@@ -1,7 +1,8 @@
 //! The transforms of three-dimensional flows beside rustfft's, for the benchmarks. No part of the library's promised
 //! surface.
 
-use crate::runtime::lanes::{Lanes, Matrix, WIDTH, from_fn, vectorised, zeros};
+use crate::runtime::lanes::{Lanes, WIDTH, from_fn, vectorised, zeros};
+use crate::runtime::matrix::Matrix;
 use crate::spectral::waves::{Line, Pair, Waves, smooth_size};
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex32;

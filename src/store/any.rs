@@ -2,11 +2,13 @@
 
 use crate::flows::any::AnySolution;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use crate::store::content::is_gridded;
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::solution;
 use crate::store::spatial;
+use crate::store::volume;
 use crate::store::xdmf;
 use std::path::Path;
 
@@ -24,14 +26,14 @@ pub fn read_resolved(path: &Path) -> Result<AnySolution, Fault> {
 }
 
 /// Adds the gridded fields to a file that holds only the state. False if it had them.
-pub fn expand(path: &Path) -> Result<bool, Fault> {
-    let stored = StoredFile::open(path)?;
+pub fn expand(path: &Path, team: Team) -> Result<bool, Fault> {
+    let stored = StoredFile::open_on(path, team)?;
     let any = read(&stored, &[kind::SOLUTION])?;
     let had_them = is_gridded(&stored);
     match &any {
         _ if had_them => {}
         AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
-        AnySolution::Spatial(flow) => spatial::add_fields(path, flow)?,
+        AnySolution::Spatial(flow) => volume::add(path, flow)?,
     }
-    xdmf::write_single(path, any.summary().points()).map(|()| !had_them)
+    team.on_leader(|| xdmf::write_single(path, any.summary().points())).map(|()| !had_them)
 }

@@ -1,6 +1,7 @@
 //! Writing a file whole or not at all.
 
 use crate::report::fault::Fault;
+use crate::runtime::team::digest;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -33,32 +34,55 @@ fn through_links(path: &Path) -> io::Result<PathBuf> {
     Err(io::Error::other("its symbolic links lead in a circle"))
 }
 
-/// A new file beside `path`. Processes on different nodes can share a number, so the name is claimed, not assumed.
-fn temporary(path: &Path) -> io::Result<(PathBuf, File)> {
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    loop {
-        let name = format!("{PREFIX}{}-{}{SUFFIX}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
-        let name = folder_of(path).join(name);
-        match File::create_new(&name) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-            file => return Ok((name, file?)),
+/// How the names of the drafts of `target` begin.
+fn draft_prefix(target: &Path) -> String {
+    format!("{PREFIX}{:x}-", digest(target.file_name()))
+}
+
+/// A new file that will replace another once it is whole. It is removed if it is dropped before that.
+pub struct Draft {
+    pub name: PathBuf,
+    pub file: File,
+    target: PathBuf,
+}
+
+impl Draft {
+    /// Beside `path`, or the file that it links to. Processes on different nodes can share a number, so the name is
+    /// claimed, not assumed.
+    pub fn new(path: &Path) -> io::Result<Self> {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let target = through_links(path)?;
+        loop {
+            let count = COUNT.fetch_add(1, Ordering::Relaxed);
+            let name =
+                folder_of(&target).join(format!("{}{}-{count}{SUFFIX}", draft_prefix(&target), std::process::id()));
+            match File::create_new(&name) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                file => return Ok(Self { name, file: file?, target }),
+            }
         }
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        self.file.sync_all()?;
+        fs::rename(&self.name, &self.target)?;
+        // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
+        let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // After a failed write it is the write's own error that is reported.
+        let _ = fs::remove_file(&self.name);
     }
 }
 
 /// Replaces `path`, or the file that it links to, by `content`.
 pub fn write(path: &Path, content: &[u8]) -> Result<(), Fault> {
-    let target = through_links(path).map_err(|error| Fault::write(path, error))?;
-    let (name, mut file) = temporary(&target).map_err(|error| Fault::write(path, error))?;
-    if let Err(error) = file.write_all(content).and_then(|()| file.sync_all()).and_then(|()| fs::rename(&name, &target))
-    {
-        // The write's own error is the one to report.
-        let _ = fs::remove_file(&name);
-        return Err(Fault::write(path, error));
-    }
-    // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
-    let _ = File::open(folder_of(&target)).and_then(|folder| folder.sync_all());
-    Ok(())
+    let written = Draft::new(path).and_then(|mut draft| draft.file.write_all(content).and_then(|()| draft.commit()));
+    written.map_err(|error| Fault::write(path, error))
 }
 
 /// As [`write`], but leaves alone a file that already holds `content`.
@@ -79,10 +103,9 @@ pub fn probe(path: &Path) -> Result<(), Fault> {
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(Fault::write(path, "it is not a regular file"));
     }
-    let temporary = through_links(path).and_then(|target| temporary(&target));
-    let (name, mut file) = temporary.map_err(|error| Fault::write(path, error))?;
-    let written = file.write_all(&[0]).and_then(|()| file.sync_all());
-    fs::remove_file(name).and(written).map_err(|error| Fault::write(path, error))
+    let written =
+        Draft::new(path).and_then(|mut draft| draft.file.write_all(&[0]).and_then(|()| draft.file.sync_all()));
+    written.map_err(|error| Fault::write(path, error))
 }
 
 /// Removes a file, if there is one.
@@ -95,7 +118,16 @@ pub fn remove(path: &Path) -> Result<(), Fault> {
 
 /// Removes what killed writers have left in a folder that no one else is writing to.
 pub fn clear_temporaries(folder: &Path) -> Result<(), Fault> {
-    let is_temporary = |name: &str| name.starts_with(PREFIX) && name.ends_with(SUFFIX);
+    clear(folder, PREFIX)
+}
+
+/// The same for one file, in a folder that others may be writing to.
+pub fn clear_drafts(path: &Path) -> Result<(), Fault> {
+    through_links(path).map_or(Ok(()), |target| clear(folder_of(&target), &draft_prefix(&target)))
+}
+
+fn clear(folder: &Path, prefix: &str) -> Result<(), Fault> {
+    let is_temporary = |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX);
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     entries
         .filter(|entry| entry.file_name().to_str().is_some_and(is_temporary))

@@ -2,32 +2,29 @@
 
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use crate::store::atomic;
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::FIELDS;
+use crate::store::slabs;
 use crate::store::xdmf;
-use hdf5::File;
+use hdf5::{Dataset, File};
 use std::path::Path;
 
 /// A dataset's name and its long name.
 type Names<'a> = (&'a str, &'a str);
 
-/// Writes axes, from the slowest to the fastest, and fields that have them as their scales.
-pub fn write_gridded(
-    file: &File,
-    axes: &[(Names, &[f64])],
-    names: [Names; 6],
-    fields: [&[f64]; 6],
-) -> hdf5::Result<()> {
+/// Writes axes, from the slowest to the fastest. Returns the datasets of fields that have them as their scales.
+pub fn create_gridded(file: &File, axes: &[(Names, &[f64])], names: [Names; 6]) -> hdf5::Result<Vec<Dataset>> {
     let shape: Vec<usize> = axes.iter().map(|(_, values)| values.len()).collect();
-    let of_axes = axes.iter().zip(shape.chunks(1)).map(|(&(names, values), shape)| (names, shape, values));
-    let of_fields = names.into_iter().zip(fields).map(|(names, values)| (names, &shape[..], values));
-    for ((name, long_name), shape, values) in of_axes.chain(of_fields) {
-        let dataset = h5::write_array(file, name, shape, values)?;
-        h5::set(&dataset, "long_name", &long_name.into())?;
-    }
+    let create = |(name, long_name): Names, shape: &[usize]| -> hdf5::Result<Dataset> {
+        let dataset = file.new_dataset::<f64>().shape(shape).create(name)?;
+        h5::set(&dataset, "long_name", &long_name.into()).map(|()| dataset)
+    };
+    axes.iter().try_for_each(|&(names, values)| create(names, &[values.len()])?.write_raw(values))?;
+    let fields = names.into_iter().map(|names| create(names, &shape)).collect::<hdf5::Result<_>>()?;
     let scales: Vec<&str> = axes.iter().map(|((name, _), _)| *name).collect();
-    h5::attach_scales(file, &names.map(|(name, _)| (name, &scales[..])))
+    h5::attach_scales(file, &names.map(|(name, _)| (name, &scales[..]))).map(|()| fields)
 }
 
 /// Writes a file's datasets.
@@ -40,6 +37,8 @@ pub struct Content<'a> {
     /// Those of its gridded fields, if it has any.
     pub points: Option<Points>,
     pub fill: Fill<'a>,
+    /// The ranks that fill it together, on the disk. None for a file that is built in memory.
+    pub team: Option<Team>,
 }
 
 impl Content<'_> {
@@ -50,31 +49,36 @@ impl Content<'_> {
 
     /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
     pub fn overwrite(self, path: &Path) -> Result<(), Fault> {
-        let points = self.points;
+        let (points, team) = (self.points, self.team.unwrap_or(Team::ALONE));
         self.write(path)?;
-        let sidecar = xdmf::beside(path);
-        let Some(points) = points.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
-        atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points))
+        team.on_leader(|| {
+            let sidecar = xdmf::beside(path);
+            let Some(points) = points.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
+            atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points))
+        })
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
     pub fn write(self, path: &Path) -> Result<(), Fault> {
+        let team = self.team.unwrap_or(Team::ALONE);
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
-        let is_new = self.points.is_some() && sidecar.symlink_metadata().is_err();
-        if let Some(points) = self.points.filter(|_| !path.exists()) {
-            xdmf::write_single(path, points)?;
-        }
-        let stored = h5::create(path, self.kind, |file| {
-            h5::set_all(file, &self.attributes)?;
-            (self.fill)(file)
-        });
-        match (stored, self.points) {
+        let is_new = team.on_leader::<_, Fault>(|| {
+            let is_new = self.points.is_some() && sidecar.symlink_metadata().is_err();
+            self.points.filter(|_| !path.exists()).map_or(Ok(()), |points| xdmf::write_single(path, points))?;
+            Ok(is_new)
+        })?;
+        let fill = |file: &File| h5::set_all(file, &self.attributes).and_then(|()| (self.fill)(file));
+        let stored = match self.team {
+            Some(team) => slabs::create(path, self.kind, team, fill),
+            None => h5::create(path, self.kind, fill),
+        };
+        team.on_leader(|| match (stored, self.points) {
             (Ok(()), Some(points)) => xdmf::write_single(path, points),
             (Ok(()), None) => xdmf::remove_own(&sidecar),
             (Err(error), _) if is_new => atomic::remove(&sidecar).and(Err(error)),
             (Err(error), _) => Err(error),
-        }
+        })
     }
 }
 

@@ -3,20 +3,25 @@
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
 use crate::flows::spatial::ascent::Ascent;
+use crate::flows::spatial::watch::Snapshot;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
+use crate::runtime::team::Team;
+use crate::store::atomic;
 use crate::store::checkpoint::INTERVAL;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
-use crate::store::spatial::{read_state, write_state};
+use crate::store::round::Rounds;
+use crate::store::slabs;
+use crate::store::spatial::{check_state, read_state, write_state};
 use hdf5::Group;
-use std::path::Path;
-use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 fn write_entry(group: &Group, Entry { status, ascent }: &Entry) -> hdf5::Result<()> {
     h5::set(group, "status", &serde_json::to_string(status).map_err(|error| error.to_string())?.into())?;
@@ -30,24 +35,32 @@ fn status_in(group: &Group) -> hdf5::Result<Status> {
     serde_json::from_str(text.as_str().unwrap_or_default()).map_err(|error| error.to_string().into())
 }
 
-fn entry_in(group: &Group, problem: Problem) -> hdf5::Result<Entry> {
+fn entry_in(group: &Group, problem: Problem, team: Team) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
-        let ascent = Ascent { flow: read_state(&state, problem)?, standing: h5::parse(&h5::attributes(&state)?)? };
+        let ascent =
+            Ascent { flow: read_state(&state, problem, team)?, standing: h5::parse(&h5::attributes(&state)?)? };
         Strength::Pe(ascent.standing.pe).check().map_err(|error| error.to_string())?;
         if ascent.standing.level > 0.0 { Ok(ascent.into()) } else { Err("its accuracy is impossible".into()) }
     };
     Ok(Entry { status: status_in(group)?, ascent: group.group("climb").ok().map(read).transpose()? })
 }
 
+fn check_entry(entry: &Entry) -> hdf5::Result<()> {
+    entry.ascent.iter().try_for_each(|ascent| check_state(&ascent.flow))
+}
+
 /// Stores one start in a file of its own.
 pub fn write_one(path: &Path, request: &Request, entry: &Entry) -> Result<(), Fault> {
-    h5::create(path, kind::ASCENT, |file| {
+    slabs::create(path, kind::ASCENT, Team::ALONE, |file| {
         h5::set_all(file, &record::of_request(request)).and_then(|()| write_entry(file, entry))
     })
 }
 
 pub fn read_one(path: &Path) -> Result<Entry, Fault> {
-    StoredFile::open(path)?.read(|file, attributes| entry_in(file, record::problem(attributes)?))
+    StoredFile::open(path)?.read(|file, attributes| {
+        let entry = entry_in(file, record::problem(attributes)?, Team::ALONE)?;
+        check_entry(&entry).map(|()| entry)
+    })
 }
 
 pub fn read_status(path: &Path) -> Result<Status, Fault> {
@@ -64,21 +77,27 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     pub fn read(stored: &StoredFile) -> Result<Self, Fault> {
-        stored.read(|file, attributes| {
-            let request = record::request(attributes)?;
+        let checkpoint = stored.read(|file, attributes| {
+            let request = record::request(attributes)?.shared_by(stored.team);
             let entries = Entries::default();
             for name in file.member_names()? {
                 let start = name.parse().map_err(|_| format!("{name} is not a start"))?;
-                entries.held().insert(start, entry_in(&file.group(&name)?, request.problem)?);
+                entries.held().insert(start, entry_in(&file.group(&name)?, request.problem, stored.team)?);
             }
             let signature = attributes.get("signature").and_then(|text| text.as_str()).unwrap_or_default().into();
             Ok(Self { request, signature, entries })
-        })
+        })?;
+        // A node may still be shown the checkpoint before this one.
+        let outline =
+            |entry: &Entry| format!("{:?}", (&entry.status, entry.ascent.as_ref().map(|ascent| ascent.standing)));
+        stored.team.check_same(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
+        stored.read(|_, _| checkpoint.entries.held().values().try_for_each(check_entry))?;
+        Ok(checkpoint)
     }
 
     /// The entries of a checkpoint of `plan`, or None if the file is that of other work.
     pub fn resume(path: &Path, plan: &Plan) -> Result<Option<Entries>, Fault> {
-        let stored = StoredFile::open(path)?;
+        let stored = StoredFile::open_on(path, plan.request.team())?;
         let own = stored.is_spatial().then(|| Self::read(&stored)).transpose()?;
         let signature = plan.signature().to_string();
         Ok(own.filter(|own| own.signature == signature).map(|own| own.entries))
@@ -92,18 +111,46 @@ pub struct Checkpointer<'a> {
     path: Option<&'a Path>,
     stop: &'a Stop,
     show: &'a (dyn Fn(&Position) + Sync),
-    last: Mutex<Instant>,
+    /// When the entries were last stored, and whether they have changed since.
+    last: Mutex<(Instant, bool)>,
+    rounds: Rounds,
 }
 
 impl<'a> Checkpointer<'a> {
+    /// A round is stored midway each time that it has run for `interval`.
     pub fn new(
         plan: &'a Plan,
         entries: Entries,
-        path: Option<&'a Path>,
+        (path, interval): (Option<&'a Path>, Duration),
         stop: &'a Stop,
         show: &'a (dyn Fn(&Position) + Sync),
     ) -> Self {
-        Self { plan, entries, path, stop, show, last: Instant::now().into() }
+        Self {
+            plan,
+            entries,
+            path,
+            stop,
+            show,
+            last: (Instant::now(), false).into(),
+            rounds: Rounds::new(interval, plan.request.team()),
+        }
+    }
+
+    fn team(&self) -> Team {
+        self.plan.request.team()
+    }
+
+    fn last(&self) -> MutexGuard<'_, (Instant, bool)> {
+        self.last.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn round_file(&self, start: usize) -> Option<PathBuf> {
+        self.path.map(|path| atomic::suffixed(path, &format!(".{}.round", self.plan.starts[start].name)))
+    }
+
+    /// Every file that this may write.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        (0..self.plan.starts.len()).filter_map(|start| self.round_file(start)).chain(self.path.map(Path::to_path_buf))
     }
 
     pub fn has_begun(&self) -> bool {
@@ -117,15 +164,15 @@ impl<'a> Checkpointer<'a> {
 
     pub fn store(&self) -> Result<(), Fault> {
         let Some(path) = self.path else { return Ok(()) };
-        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = self.last();
         let entries = self.entries.held().clone();
-        h5::create(path, kind::CHECKPOINT, |file| {
+        slabs::create(path, kind::CHECKPOINT, self.team(), |file| {
             h5::set_all(file, &record::of_request(&self.plan.request))?;
             h5::set(file, "signature", &self.plan.signature().to_string().into())?;
             h5::set(file, "pe", &self.pe().into())?;
             entries.iter().try_for_each(|(start, entry)| write_entry(&file.create_group(&start.to_string())?, entry))
         })?;
-        *last = Instant::now();
+        *last = (Instant::now(), false);
         Ok(())
     }
 }
@@ -137,11 +184,15 @@ impl Records for Checkpointer<'_> {
 
     /// Stores the entries, unless that was done a moment ago and there is time left.
     fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
-        self.entries.enter(start, entry)?;
-        if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) && !self.stop.is_overdue() {
-            return Ok(());
+        self.entries.held().insert(start, entry);
+        let Some(round) = self.round_file(start) else { return Ok(()) };
+        self.last().1 = true;
+        let is_due = self.last().0.elapsed() >= INTERVAL || self.stop.is_overdue() || self.rounds.has_file(start);
+        if self.team().any(is_due) {
+            self.store()?;
+            self.stop.note_gain();
         }
-        self.store().map(|()| self.stop.note_gain())
+        self.rounds.close(start, &round)
     }
 
     fn release(&self, start: usize) {
@@ -150,6 +201,24 @@ impl Records for Checkpointer<'_> {
 
     fn stepped(&self, position: &Position) -> Result<(), Fault> {
         (self.show)(position);
-        if self.stop.is_due() { Err(Fault::Stopped) } else { Ok(()) }
+        if self.team().any(self.should_stop()) { Err(Fault::Stopped) } else { Ok(()) }
+    }
+
+    fn should_stop(&self) -> bool {
+        self.stop.is_due()
+    }
+
+    fn offer(&self, start: usize, snapshot: &Snapshot) -> Result<(), Fault> {
+        let Some(path) = self.round_file(start).filter(|_| self.rounds.is_due(start, self.stop)) else { return Ok(()) };
+        // The round can go on only from the entry that it began with.
+        let has_changed = self.last().1;
+        if has_changed {
+            self.store()?;
+        }
+        self.rounds.store(start, &path, snapshot).map(|()| self.stop.note_gain())
+    }
+
+    fn recall(&self, start: usize, snapshot: &mut Snapshot) -> Result<bool, Fault> {
+        self.round_file(start).map_or(Ok(false), |path| self.rounds.recall(start, &path, snapshot))
     }
 }

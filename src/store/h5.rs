@@ -2,6 +2,7 @@
 
 use crate::report::facts::Defect;
 use crate::report::fault::Fault;
+use crate::runtime::team::{Elsewhere, Team};
 use crate::store::atomic;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, Group, Location, ObjectReference1};
@@ -30,20 +31,25 @@ fn name_in_memory() -> String {
     format!("/dev/null/{}", COUNT.fetch_add(1, Ordering::Relaxed))
 }
 
-/// Builds a file in memory, marks it as ours and of this `kind`, and stores it atomically.
+/// A new file that never touches a disk.
+pub fn in_memory() -> hdf5::Result<File> {
+    File::with_options().with_fapl(|access| access.core_options(INCREMENT, false)).create(name_in_memory())
+}
+
+/// Fills a new file, and marks it as ours and of this `kind`.
+pub fn fill_and_mark(file: &File, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> hdf5::Result<()> {
+    let marks = [("format", FORMAT.into()), ("kind", kind.into())];
+    marks.iter().try_for_each(|(name, value)| set(file, name, value))?;
+    set(file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
+    fill(file)?;
+    let dim = get(file, "dim").ok().flatten().and_then(|dim| dim.as_u64());
+    set(file, "format_version", &format_version(dim.unwrap_or(2)).into())
+}
+
+/// Builds a file of this `kind` in memory, and stores it atomically.
 pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
-    let build = || -> hdf5::Result<Vec<u8>> {
-        let file =
-            File::with_options().with_fapl(|access| access.core_options(INCREMENT, false)).create(name_in_memory())?;
-        let marks = [("format", FORMAT.into()), ("kind", kind.into())];
-        marks.iter().try_for_each(|(name, value)| set(&file, name, value))?;
-        set(&file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
-        fill(&file)?;
-        let dim = get(&file, "dim").ok().flatten().and_then(|dim| dim.as_u64());
-        set(&file, "format_version", &format_version(dim.unwrap_or(2)).into())?;
-        image(&file)
-    };
-    atomic::write(path, &build().map_err(|error| Fault::write(path, error))?)
+    let built = in_memory().and_then(|file| fill_and_mark(&file, kind, fill).and_then(|()| image(&file)));
+    atomic::write(path, &built.map_err(|error| Fault::write(path, error))?)
 }
 
 /// Adds to a file, atomically, and keeps all that it holds.
@@ -103,6 +109,14 @@ pub struct StoredFile {
     pub path: std::path::PathBuf,
     file: File,
     pub attributes: Attributes,
+    /// The ranks that read it together, each its own rows.
+    pub team: Team,
+}
+
+impl Elsewhere for hdf5::Error {
+    fn elsewhere() -> Self {
+        Fault::Elsewhere.to_string().into()
+    }
 }
 
 impl StoredFile {
@@ -120,10 +134,17 @@ impl StoredFile {
         let attributes = attributes(&file).map_err(damaged)?;
         let known = format_version(attributes.get("dim").and_then(Value::as_u64).unwrap_or(2));
         match attributes.get("format_version").and_then(Value::as_u64) {
-            Some(found) if found == known => Ok(Self { path: path.into(), file, attributes }),
+            Some(found) if found == known => Ok(Self { path: path.into(), file, attributes, team: Team::ALONE }),
             Some(found) if found > known => Err(refuse(Defect::Newer { found, known })),
             _ => Err(damaged("it has no format version that fits it".into())),
         }
+    }
+
+    /// Opens it on all ranks, which must see the same file.
+    pub fn open_on(path: &Path, team: Team) -> Result<Self, Fault> {
+        let stored = team.agree(Self::open(path))?;
+        team.check_same(&stored.attributes)?;
+        Ok(Self { team, ..stored })
     }
 
     /// The `kind` attribute.
@@ -148,8 +169,8 @@ impl StoredFile {
     /// Hands the file and its root attributes to `take`. If that fails, the file is damaged.
     pub fn read<T>(&self, take: impl FnOnce(&File, &Attributes) -> hdf5::Result<T>) -> Result<T, Fault> {
         let damaged = |error: hdf5::Error| Defect::Damaged(error.to_string());
-        take(&self.file, &self.attributes)
-            .map_err(|error| Fault::Unreadable { path: self.path.clone(), defect: damaged(error) })
+        let taken = take(&self.file, &self.attributes);
+        self.team.agree(taken.map_err(|error| Fault::Unreadable { path: self.path.clone(), defect: damaged(error) }))
     }
 }
 
@@ -208,12 +229,16 @@ pub fn write_array(group: &Group, name: &str, shape: &[usize], values: &[f64]) -
 }
 
 /// The shape is checked first, so a damaged size allocates nothing.
-pub fn read_array(group: &Group, name: &str, shape: &[usize]) -> hdf5::Result<Vec<f64>> {
+pub fn dataset(group: &Group, name: &str, shape: &[usize]) -> hdf5::Result<Dataset> {
     let dataset = group.dataset(name).map_err(|_| format!("{name} is missing"))?;
     if dataset.shape() != shape {
         return Err(format!("{name} has the shape {:?}, not {shape:?}", dataset.shape()).into());
     }
-    dataset.read_raw()
+    Ok(dataset)
+}
+
+pub fn read_array(group: &Group, name: &str, shape: &[usize]) -> hdf5::Result<Vec<f64>> {
+    dataset(group, name, shape)?.read_raw()
 }
 
 #[derive(hdf5::H5Type)]

@@ -70,8 +70,8 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
         let span = span.map(|span| {
             Ok::<_, Fault>(Span {
                 width: Width::parse(&span.width_y)?,
-                ny: None,
                 symmetry: Symmetry::parse(&span.symmetry)?,
+                ..Span::default()
             })
         });
         let width = Width::parse(&asked.width)?;

@@ -10,7 +10,7 @@ use crate::problem::parameters::Mode;
 use crate::problem::request::MOST_POINTS;
 use crate::report::facts::{Defect, Points};
 use crate::report::fault::Fault;
-use crate::store::content::{Content, write_gridded};
+use crate::store::content::{Content, create_gridded};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record;
@@ -31,7 +31,10 @@ impl Fields {
 
 fn write_fields(file: &File, fields: &Fields) -> hdf5::Result<()> {
     let axes = [(("z", "height"), &fields.z[..]), (("x", "distance along the walls"), &fields.x[..])];
-    write_gridded(file, &axes, FIELDS, fields.all())?;
+    create_gridded(file, &axes, FIELDS)?
+        .iter()
+        .zip(fields.all())
+        .try_for_each(|(dataset, values)| dataset.write_raw(values))?;
     h5::write_array(file, VELOCITY, &[1, fields.z.len(), fields.x.len(), 3], &fields.velocity()).map(drop)
 }
 
@@ -43,7 +46,7 @@ impl<'a> Content<'a> {
             fields.map_or(Ok(()), |fields| write_fields(file, &fields))?;
             state.map_or(Ok(()), |flow| state::write(file, "spectral", flow).map(drop))
         };
-        Self { kind, attributes, points, fill: Box::new(fill) }
+        Self { kind, attributes, points, fill: Box::new(fill), team: None }
     }
 
     /// A solution, with the command that made it and the time that it took.

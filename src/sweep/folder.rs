@@ -119,7 +119,7 @@ impl Setting {
             .ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
         let span = |gamma_y: &String| -> Result<Span, Fault> {
             let symmetry = Symmetry::parse(self.symmetry.as_deref().unwrap_or_default())?;
-            Ok(Span { width: Width::parse(gamma_y)?, ny: self.ny, symmetry })
+            Ok(Span { width: Width::parse(gamma_y)?, ny: self.ny, symmetry, ..Span::default() })
         };
         let request = Request {
             problem,

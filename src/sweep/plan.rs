@@ -3,7 +3,6 @@
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::planar::branch::Branch;
-use crate::flows::spatial::forecast::memory_of_fields;
 use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::{Request, Span};
@@ -83,9 +82,7 @@ impl BranchSpec {
     /// About the peak memory, in bytes.
     pub fn memory(&self) -> f64 {
         self.points.last().map_or(0.0, |&point| match self.request.span {
-            Some(_) => {
-                Grid::forecast(&self.request, point.value()).memory().max(memory_of_fields(self.forecast(point).1))
-            }
+            Some(_) => Grid::forecast(&self.request, point.value()).memory(),
             None => self.request.memory(point),
         })
     }

@@ -16,6 +16,7 @@ use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::content::{Content, Header};
 use crate::store::entries::{self, Checkpoint};
+use crate::store::round;
 use crate::store::visibility::wait_for;
 use crate::sweep::folder::{BranchFailure, Folder, MANIFEST};
 use crate::sweep::plan::{BranchSpec, SweepPlan};
@@ -161,7 +162,7 @@ impl Sweep<'_> {
             let path = self.folder.checkpoint(spec, is_weaker);
             let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
             let show = |position: &Position| self.observer.climbed(spec, position);
-            let checkpointer = entries::Checkpointer::new(&plan, entries, Some(&path), stop, &show);
+            let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), round::INTERVAL), stop, &show);
             let finished = plan.run(&checkpointer).and_then(|finish| match finish.shortcoming {
                 Some(shortcoming) => Err(Fault::Unresolved(shortcoming.into())),
                 None => Ok(finish.solution),
@@ -171,7 +172,7 @@ impl Sweep<'_> {
             let solution = finished.map_err(fail)?;
             let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64());
             content.map_err(fail)?.write(&self.folder.point(spec, point))?;
-            atomic::remove(&path)?;
+            checkpointer.files().try_for_each(|path| atomic::remove(&path))?;
             stop.note_gain();
             self.observer.stored(spec, &solution.summary);
         }

@@ -82,7 +82,7 @@ impl Origin {
         check_problem(stored.request().problem, request)?;
         let pe = stored.summary().pe;
         let mut ascent = match stored {
-            AnySolution::Planar(solution) => Ascent::new(extrude(&solution.flow, request)?, pe),
+            AnySolution::Planar(solution) => Ascent::new(extrude(Some(&solution.flow), request)?, pe),
             AnySolution::Spatial(solution) => Ascent::new(solution.flow.clone(), pe),
         };
         if matches!(stored, AnySolution::Spatial(solution) if solution.resolved) {
@@ -93,9 +93,7 @@ impl Origin {
 }
 
 fn check_problem(stored: Problem, request: &Request) -> Result<(), Fault> {
-    if !lanes::is_supported() {
-        return Err(Fault::OldProcessor);
-    }
+    lanes::check_processor()?;
     let other = || Fault::OtherBranch { stored: format!("at {stored}"), asked: format!("one at {}", request.problem) };
     if stored == request.problem { Ok(()) } else { Err(other()) }
 }
@@ -182,7 +180,7 @@ impl Plan {
     /// Refuses, at once, a strength that is not a Pe in range, or that needs more memory than there is.
     pub fn admit(request: &Request, strength: Strength) -> Result<f64, Fault> {
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
-        check_problem(request.problem, request)?;
+        lanes::check_processor()?;
         request.check().and_then(|()| strength.check())?;
         Grid::forecast(request, pe).admit(request).map(|()| pe)
     }
@@ -232,7 +230,7 @@ impl Plan {
             "symmetry": self.request.span.unwrap_or_default().symmetry.to_string(),
             "pe": self.pe,
             "random": self.breadth.only.map_or(serde_json::json!(random), |only| only.name().into()),
-        "broken": self.breadth.broken,
+            "broken": self.breadth.broken,
             "from": self.origin.as_ref().map(|origin| &origin.fingerprint),
         })
     }

@@ -1,6 +1,7 @@
 //! What is noted of each start, and where.
 
 use crate::flows::spatial::ascent::Ascent;
+use crate::flows::spatial::watch::Snapshot;
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use serde::{Deserialize, Serialize};
@@ -47,7 +48,7 @@ pub struct Position<'a> {
     pub share: f64,
 }
 
-/// Keeps the entries, and hears how the work goes.
+/// Keeps the entries, and hears how the work goes. Where ranks share the flows, each call is made on all of them.
 pub trait Records: Sync {
     fn entry(&self, start: usize) -> Entry;
 
@@ -63,6 +64,15 @@ pub trait Records: Sync {
 
     /// Called at every step. A fault ends the work.
     fn stepped(&self, position: &Position) -> Result<(), Fault>;
+
+    /// Whether this rank knows of a reason to stop, for work that it does alone.
+    fn should_stop(&self) -> bool;
+
+    /// Called now and then inside a round, which can go on from there.
+    fn offer(&self, start: usize, snapshot: &Snapshot) -> Result<(), Fault>;
+
+    /// Overwrites the snapshot with a stored one of the same round. False if there is none.
+    fn recall(&self, start: usize, snapshot: &mut Snapshot) -> Result<bool, Fault>;
 }
 
 /// Entries in memory.
@@ -86,23 +96,12 @@ impl Entries {
         let alive = entries.values().filter(|entry| entry.ascent.is_some());
         alive.max_by(|a, b| height(a).partial_cmp(&height(b)).unwrap_or(std::cmp::Ordering::Equal))?.ascent.clone()
     }
-}
 
-impl Records for Entries {
-    fn entry(&self, start: usize) -> Entry {
+    pub fn entry(&self, start: usize) -> Entry {
         self.held().get(&start).cloned().unwrap_or_default()
     }
 
-    fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
-        self.held().insert(start, entry);
-        Ok(())
-    }
-
-    fn release(&self, start: usize) {
+    pub fn release(&self, start: usize) {
         self.held().entry(start).and_modify(|entry| entry.ascent = None);
-    }
-
-    fn stepped(&self, _: &Position) -> Result<(), Fault> {
-        Ok(())
     }
 }

@@ -9,6 +9,7 @@ use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH};
 use crate::flows::spatial::grid::Grid;
 use crate::flows::spatial::solution::Solution;
 use crate::flows::spatial::starts::Pattern;
+use crate::flows::spatial::watch::{Snapshot, Watch};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
@@ -38,11 +39,33 @@ pub struct Finish {
 /// Has each of these starts taken through a stage, with [`Plan::work`].
 pub type Dispatch<'a> = &'a dyn Fn(usize, &[usize]) -> Result<(), Fault>;
 
-struct RollMonitor<'a>(&'a dyn Records, Position<'a>);
+struct RollMonitor<'a>(&'a dyn Records);
 
 impl Monitor for RollMonitor<'_> {
     fn should_stop(&self) -> bool {
-        self.0.stepped(&self.1).is_err()
+        self.0.should_stop()
+    }
+}
+
+/// Passes on what one start's ascent says.
+struct StartWatch<'a> {
+    records: &'a dyn Records,
+    start: usize,
+    name: &'a str,
+    share: f64,
+}
+
+impl Watch for StartWatch<'_> {
+    fn stepped(&self, pe: f64, points: Points, nu_minus_one: f64) -> Result<(), Fault> {
+        self.records.stepped(&Position { start: self.name, pe, nu: 1.0 + nu_minus_one, points, share: self.share })
+    }
+
+    fn offer(&self, snapshot: &Snapshot) -> Result<(), Fault> {
+        self.records.offer(self.start, snapshot)
+    }
+
+    fn recall(&self, snapshot: &mut Snapshot) -> Result<bool, Fault> {
+        self.records.recall(self.start, snapshot)
     }
 }
 
@@ -58,8 +81,8 @@ impl From<Halt> for Fault {
 }
 
 impl Plan {
-    /// The steady roll of the same Γ, from the two-dimensional solver.
-    fn roll(&self, records: &dyn Records) -> Result<PlanarSolution, Fault> {
+    /// The steady roll of the same Γ, from the two-dimensional solver. Only the leader solves for it and has the flow.
+    fn roll(&self, records: &dyn Records) -> Result<(Mark, Option<PlanarSolution>), Fault> {
         if matches!(self.request.width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
             return Err(Fault::Reported(
                 "one roll in so wide a cell carries far less than several, and is not computed".into(),
@@ -74,7 +97,21 @@ impl Plan {
         let [nx, nz] = request.points(request.forecast(strength));
         let position =
             Position { start: "roll", pe: self.pe, nu: f64::NAN, points: Points::planar(nx, nz), share: 0.0 };
-        Branch::from_rest(request)?.advance(strength, &RollMonitor(records, position))?.resolved()
+        records.stepped(&position)?;
+        let solve = || Branch::from_rest(request)?.advance(strength, &RollMonitor(records))?.resolved();
+        let team = self.request.team();
+        let roll = team.leads().then(solve).transpose();
+        // The failure is None for a stop.
+        let failure = |fault: &Fault| (!fault.ends_all()).then(|| fault.to_string());
+        let mark = |roll: &PlanarSolution| Mark {
+            pe: self.pe,
+            nu_minus_one: roll.summary.nu_minus_one,
+            gamma: [roll.summary.gamma, 0.0],
+        };
+        match team.shared(|| roll.as_ref().map(|roll| roll.as_ref().map(mark)).map_err(failure))? {
+            Ok(mark) => Ok((mark.ok_or(Fault::Lost("the roll"))?, roll?)),
+            Err(failure) => Err(failure.map_or(Fault::Stopped, Fault::Reported)),
+        }
     }
 
     fn begin(&self, records: &dyn Records, start: usize) -> Result<Ascent, Halt> {
@@ -82,7 +119,9 @@ impl Plan {
             (Seed::Pattern(pattern), _) => {
                 Ascent::new(self.material()?.start(&self.request, pattern)?, self.stages[0].pe)
             }
-            (Seed::Roll, _) => Ascent::new(extrude(&self.roll(records)?.flow, &self.request)?, self.pe),
+            (Seed::Roll, _) => {
+                Ascent::new(extrude(self.roll(records)?.1.as_ref().map(|roll| &roll.flow), &self.request)?, self.pe)
+            }
             (Seed::Stored(ratio), Some(origin)) => {
                 let mut ascent = origin.ascent.clone();
                 ratio.inspect(|ratio| ascent.flow.k[1] = ratio * ascent.flow.k[0]);
@@ -99,6 +138,8 @@ impl Plan {
                 return Ok(ascent);
             }
         };
+        // Another kind of processor may have found other last digits.
+        ascent.flow.k = self.request.team().leaders(ascent.flow.k);
         let before = ascent.flow.k;
         for (k, width) in ascent.flow.k.iter_mut().zip(self.request.widths()) {
             *k = if let Width::Fixed(gamma) = width { PI / gamma } else { *k };
@@ -126,10 +167,7 @@ impl Plan {
         };
         while !entered.has_reached(goal) && !is_spent(&entered) {
             let mut ascent = Ascent::clone(&entered);
-            let name = &self.starts[start].name;
-            let outcome = ascent.round(goal, &|pe, points, nu_minus_one| {
-                records.stepped(&Position { start: name, pe, nu: 1.0 + nu_minus_one, points, share })
-            });
+            let outcome = ascent.round(goal, &StartWatch { records, start, name: &self.starts[start].name, share });
             if let Err(Halt::Fault(fault)) = outcome {
                 return Err(fault.into());
             }
@@ -147,9 +185,7 @@ impl Plan {
         let seed = self.starts[start].seed;
         // The roll is made three-dimensional only if it goes on.
         if start == ROLL && stage == self.arrival() {
-            let roll = self.roll(records)?.summary;
-            let marks =
-                [(stage, Mark { pe: self.pe, nu_minus_one: roll.nu_minus_one, gamma: [roll.gamma, 0.0] })].into();
+            let marks = [(stage, self.roll(records)?.0)].into();
             return Ok(Entry { status: Status { marks, ..Status::default() }, ascent: None });
         }
         // A roll stays one, and only the test for a summit leads away from it.
@@ -257,9 +293,9 @@ impl Plan {
         if self.breadth.patterns {
             self.material()?;
         }
-        // The first grids are small, and keep the threads busier side by side.
+        // The first grids are small, and keep the threads busier side by side. Ranks must take them in one order.
         let best = self.screen(records, &|stage, starts| match stage {
-            0 if self.breadth.patterns => {
+            0 if self.breadth.patterns && self.request.team().size == 1 => {
                 starts.par_iter().with_max_len(1).try_for_each(|&start| self.work(records, stage, start))
             }
             _ => cores::awake(|| starts.iter().try_for_each(|&start| self.work(records, stage, start))),

@@ -1,108 +1,233 @@
 //! The derivatives of ⟨ξ u·∇η⟩, which is all that is not quadratic in the lower side, and does not depend on the widths.
 //!
 //! A *state* holds kₓu, k_y v, w and ξ, and X and Y are the coordinates. Fields go from their modes to planes of
-//! constant z by a matrix, and the products come back by Gauss's rule.
+//! constant z by a matrix, and the products come back by Gauss's rule. The planes are taken in batches, each with one
+//! all-to-all on the way there and one on the way back.
 
 use crate::flows::spatial::grid::{Grid, Profile};
-use crate::flows::spatial::planes::{
-    Block, COMPONENTS, ETA, ETA_SLOPE, Input, Product, Quad, Shared, Tables, Workspace,
-};
+use crate::flows::spatial::planes::{Block, COMPONENTS, ETA_SLOPE, Tables, Workspace, terms};
+use crate::flows::spatial::products::{Input, Kept, Product, Quad};
 use crate::flows::spatial::space::{Space, padded, product};
+use crate::flows::spatial::transposition::{Shape, Slot, Transposition};
 use crate::runtime::kernels::Scratch;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
+use crate::runtime::rows::Rows;
 use crate::spectral::legendre::{at_heights, derivative};
 use faer::Mat;
 use rayon::prelude::*;
+use std::ops::Range;
+
+/// The points for each mode that leave no aliasing.
+pub const PADDING: f64 = 1.5;
+
+/// A batch gives each thread about this many bytes, which its cache holds, and each message at least this many.
+const BYTES_PER_THREAD: usize = 1 << 19;
+const BYTES_PER_MESSAGE: usize = 1 << 14;
 
 pub struct Advection<T: Real> {
-    grid: Grid,
-    tables: Vec<Tables<T>>,
+    /// That of the inputs, and that of the products.
+    grids: [Grid; 2],
+    /// By sector: from the modes of the inputs to the planes, and from those to the modes of the products.
+    values: Vec<Tables<T>>,
+    loads: Vec<Tables<T>>,
     weights: Vec<Lanes<T>>,
     blocks: Vec<Block<T>>,
+    batches: Vec<Transposition>,
+    buffer: Vec<Slot<T>>,
+    /// The lines of each batch, or one set that all batches use.
+    kept: Vec<Vec<Kept<T>>>,
+    /// The rows of the last products, and their means by block, own row and m.
+    wanted: Range<usize>,
+    means: Vec<Vec<Quad<T>>>,
     scratch: Scratch<Workspace<T>>,
 }
 
+/// Runs of blocks, which must be the same on all ranks.
+fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
+    let ranks = rows.team.size;
+    let threads = rows.team.leaders(rayon::current_num_threads());
+    let per: usize = std::env::var("BPT").map_or(BYTES_PER_THREAD, |v| v.parse().unwrap());
+    let most = ranks * (threads * per).max(ranks * BYTES_PER_MESSAGE);
+    let mut batches = Vec::new();
+    let [mut first, mut bytes] = [0; 2];
+    for (block, shape) in shapes.iter().enumerate() {
+        bytes += shape.rows * shape.lines * slot;
+        if bytes >= most || block + 1 == shapes.len() {
+            batches.push(Transposition::new(rows, shapes, first..block + 1));
+            [first, bytes] = [block + 1, 0];
+        }
+    }
+    batches
+}
+
 impl<T: Real> Advection<T> {
-    /// `padding` is the points for each mode: 3/2, or 1 if the upper half of every input is empty.
-    pub fn new(space: &Space, padding: f64) -> Self {
-        let grid = space.grid;
-        let (heights, weights) = space.planes((2.0 * padding * grid.degree as f64) as usize);
+    /// For many passes on one grid. It keeps the last state at every point.
+    pub fn new(space: &Space) -> Self {
+        Self::between([space; 2], PADDING, None)
+    }
+
+    /// For inputs on the first space, and products on the second with `padding` points for each of its modes. With
+    /// `most_rows` it keeps no state, and makes at most so many rows of products at a time; the grid must then be exact.
+    pub fn between(spaces: [&Space; 2], padding: f64, most_rows: Option<usize>) -> Self {
+        let grids @ [inputs, grid] = spaces.map(|space| space.grid);
+        let (heights, weights) = spaces[1].planes((2.0 * padding * grid.degree as f64) as usize);
         let count = heights.len() / WIDTH;
         let polynomials = at_heights(grid.degree, &heights);
-        let tables = space.by_sector(|sector| {
-            let at_planes: [Mat<f64>; 6] = std::array::from_fn(|table| {
-                let series = &space.basis(*COMPONENTS.get(table).unwrap_or(&Profile::Response), sector).series;
-                let series = if table == ETA_SLOPE { &derivative(series) } else { series };
-                product(polynomials.subcols(0, series.nrows()), series.as_ref())
-            });
-            let load = |values: &Mat<f64>| {
-                Mat::from_fn(values.ncols(), values.nrows(), |mode, z| weights[z] * values[(z, mode)])
-            };
-            Tables {
-                values: at_planes.each_ref().map(|values| padded(values.as_ref(), count, grid.depth())),
-                loads: at_planes.each_ref().map(|values| padded(load(values).as_ref(), grid.depth(), count)),
-            }
-        });
+        let at_planes = |space: &Space| {
+            space.by_sector(|sector| -> [Mat<f64>; 6] {
+                std::array::from_fn(|table| {
+                    let series = &space.basis(*COMPONENTS.get(table).unwrap_or(&Profile::Response), sector).series;
+                    let series = if table == ETA_SLOPE { &derivative(series) } else { series };
+                    product(polynomials.subcols(0, series.nrows()), series.as_ref())
+                })
+            })
+        };
+        let of_inputs = at_planes(spaces[0]);
+        let of_products = if inputs.degree == grid.degree { &of_inputs } else { &at_planes(spaces[1]) };
+        let value = |values: &Mat<f64>| padded(values.as_ref(), count, inputs.depth());
+        let load = |values: &Mat<f64>| {
+            let weighted = Mat::from_fn(values.ncols(), values.nrows(), |mode, z| weights[z] * values[(z, mode)]);
+            padded(weighted.as_ref(), grid.depth(), count)
+        };
+
         let block = |heights: &[f64]| Block::new(&grid, grid.harmonics_at(heights[0].min(1.0 - heights[0])), padding);
         let blocks: Vec<Block<T>> = heights.par_chunks(WIDTH).map(block).collect();
-        let scratch = Scratch::new(|| Workspace::new(&grid, &blocks));
-        Self { grid, tables, weights: from_fn(count, |plane| weights[plane]), blocks, scratch }
+        let rows = grid.rows();
+        let batches = batches(rows, &blocks.iter().map(Block::shape).collect::<Vec<_>>(), size_of::<Slot<T>>());
+        let lines = |batch: &Transposition| batch.line_blocks().map(|at| Kept::new(blocks[at].points_in_y())).collect();
+        let width = most_rows.map_or(rows.held(), |most| most.div_ceil(rows.team.size).min(rows.held()));
+        let means = (0..count * width).into_par_iter().map(|at| {
+            let block = &blocks[at / width];
+            vec![Quad::zero(); if rows.at(at % width) < block.harmonics[1] { block.count() } else { 0 }]
+        });
+        Self {
+            grids,
+            values: of_inputs.iter().map(|tables| tables.each_ref().map(value)).collect(),
+            loads: of_products.iter().map(|tables| tables.each_ref().map(load)).collect(),
+            weights: from_fn(count, |plane| weights[plane]),
+            buffer: vec![[Lanes::zero(); 4]; batches.iter().map(|batch| batch.length).max().unwrap_or(0)],
+            kept: match most_rows {
+                None => batches.par_iter().map(lines).collect(),
+                Some(_) => {
+                    batches.iter().max_by_key(|batch| batch.line_blocks().len()).into_iter().map(lines).collect()
+                }
+            },
+            wanted: 0..rows.count,
+            means: means.collect(),
+            scratch: Scratch::new(|| Workspace::new(&grid, &blocks)),
+            blocks,
+            batches,
+        }
     }
 
     /// Makes room for what [`Input::Change`] needs. The fields must then be given anew.
     pub fn allow_changes(&mut self) {
-        self.blocks.iter_mut().for_each(Block::allow_changes);
+        self.kept.par_iter_mut().flatten().for_each(Kept::allow_changes);
     }
 
-    /// One pass over the planes, and then the means of its products times each mode, into `loads`.
-    fn run(&mut self, product: Product, kind: Input, input: &[Lanes<T>], loads: &mut [Lanes<T>]) {
-        let Self { grid, tables, blocks, scratch, .. } = self;
-        let shared = Shared { grid, tables, scratch };
-        blocks
-            .par_iter_mut()
-            .enumerate()
-            .with_max_len(1)
-            .for_each(|(index, block)| block.pass(index, &shared, product, kind, input));
-        loads.par_chunks_mut(loads.len() / grid.harmonics[1]).enumerate().for_each(|(n, loads)| {
-            loads.fill(Lanes::zero());
-            scratch.with(|Workspace { profiles, .. }| {
+    /// Takes an input to the points of one batch, and the rows `wanted` of its products back to their means.
+    fn pass(&mut self, batch: usize, product: Product, kind: Input, input: &[Lanes<T>], wanted: &Range<usize>) {
+        let Self { grids: [grid, _], values, blocks, batches, buffer, kept, means, scratch, .. } = self;
+        let last = kept.len() - 1;
+        let (kept, batch) = (&mut kept[batch.min(last)], &batches[batch]);
+        let is_state = product == Product::Flux;
+        let length = grid.field_length() * if is_state { COMPONENTS.len() } else { 1 };
+        let given = 0..grid.harmonics[1];
+        batch.for_strips(buffer, &given, &mut vec![(); batch.blocks.len() * grid.rows().held()], |strip, ()| {
+            let row = &input[strip.index * length..][..length];
+            scratch.with(|workspace| {
                 vectorised(
                     #[inline(always)]
-                    || Self::load_row(&shared, blocks, product, n, profiles, loads),
+                    || blocks[strip.block].synthesise((grid, values), is_state, row, strip, workspace),
+                )
+            });
+        });
+        batch.exchange(buffer, &given, false);
+        batch.for_lines(buffer, kept, |line, kept| {
+            scratch.with(|workspace| {
+                vectorised(
+                    #[inline(always)]
+                    || blocks[line.block].multiply((product, kind), (given.end, wanted), line, kept, workspace),
+                )
+            });
+        });
+        batch.exchange(buffer, wanted, true);
+        let width = means.len() / blocks.len();
+        let means = &mut means[batch.blocks.start * width..batch.blocks.end * width];
+        batch.for_strips(buffer, wanted, means, |strip, means| {
+            scratch.with(|workspace| {
+                vectorised(
+                    #[inline(always)]
+                    || blocks[strip.block].analyse(product, strip, means, workspace),
                 )
             });
         });
     }
 
+    /// Chooses the rows of the next products.
+    pub fn want(&mut self, rows: Range<usize>) {
+        self.wanted = rows;
+    }
+
+    /// Makes the products ξu of a state.
+    pub fn flux(&mut self, kind: Input, state: &[Lanes<T>]) {
+        let wanted = self.wanted.clone();
+        (0..self.batches.len()).for_each(|batch| self.pass(batch, Product::Flux, kind, state, &wanted));
+    }
+
+    /// Makes the products ξ∇G and u·∇G, where G = η − 2z. Where the last state is not kept, it must be given again.
+    pub fn force(&mut self, kind: Input, eta: &[Lanes<T>], state: Option<&[Lanes<T>]>) {
+        let wanted = self.wanted.clone();
+        for batch in 0..self.batches.len() {
+            state.inspect(|state| self.pass(batch, Product::Flux, Input::Fields, state, &(0..0)));
+            self.pass(batch, Product::Force, kind, eta, &wanted);
+        }
+    }
+
+    /// The means of a row's last products on each block, by m.
     #[inline(always)]
-    fn load_row(
-        shared: &Shared<T>,
-        blocks: &[Block<T>],
-        product: Product,
-        n: usize,
-        profiles: &mut [Lanes<T>],
-        loads: &mut [Lanes<T>],
-    ) {
-        let Shared { grid, tables, .. } = *shared;
-        let count = blocks.len();
+    fn means_of(&self, n: usize) -> impl Iterator<Item = (&Block<T>, &Vec<Quad<T>>)> {
+        let rows = self.grids[1].rows();
+        let first = rows.before(n) - rows.before(self.wanted.start);
+        self.blocks.iter().zip(self.means[first..].iter().step_by(self.means.len() / self.blocks.len()))
+    }
+
+    /// What row n adds to ⟨wξ⟩, after [`Advection::flux`].
+    pub fn heat(&self, n: usize) -> f64 {
+        let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
+        parts.map(|((_, means), &weights)| (means[0].scalars.re * weights).sum()).sum()
+    }
+
+    /// Writes row n of the last products' loads. Those of the flux are ⟨ξ u·∇φ⟩ for each mode φ of η. Those of the force
+    /// are the derivatives of ⟨ξ u·∇G⟩ in each coefficient of the state.
+    pub fn load(&self, product: Product, n: usize, loads: &mut [Lanes<T>]) {
+        loads.fill(Lanes::zero());
+        self.scratch.with(|Workspace { profiles, .. }| {
+            vectorised(
+                #[inline(always)]
+                || self.add_loads(product, n, profiles, loads),
+            )
+        });
+    }
+
+    #[inline(always)]
+    fn add_loads(&self, product: Product, n: usize, profiles: &mut [Lanes<T>], loads: &mut [Lanes<T>]) {
+        let grid = &self.grids[1];
+        let count = self.blocks.len();
         let depth = grid.depth();
-        // Each is a table, the field that gets the result, and the profile that it is applied to.
-        let (profile, terms): (_, &[[usize; 3]]) = match product {
-            Product::Flux => (Profile::Response, &[[ETA, 0, 0], [ETA_SLOPE, 0, 2]]),
-            Product::Force => (Profile::Scalar, &[[0, 0, 0], [1, 1, 1], [2, 2, 2], [3, 3, 3]]),
-        };
-        for (index, (sector, tables)) in grid.sectors().iter().zip(tables).enumerate() {
+        let (profile, terms) = terms(product == Product::Force);
+        for (index, (sector, tables)) in grid.sectors().iter().zip(&self.loads).enumerate() {
             for start in (0..grid.columns()).step_by(WIDTH) {
                 let columns = WIDTH.min(grid.columns() - start);
                 let first = 2 * start + sector.first(profile, n);
                 // Blocks come by falling number of harmonics.
-                let used =
-                    blocks.iter().take_while(|block| first < block.harmonics[0] && n < block.harmonics[1]).count();
-                for (at, block) in blocks[..used].iter().enumerate() {
+                let has_any = |block: &&Block<T>| first < block.harmonics[0] && n < block.harmonics[1];
+                let used = self.blocks.iter().take_while(has_any).count();
+                for (at, (block, means)) in self.means_of(n).take(used).enumerate() {
                     for column in 0..columns {
                         let m = first + 2 * column;
-                        let Quad { vector, scalars } = block.means(grid, [m, n]);
-                        let slot = |profile: usize| (profile * WIDTH + column) * count + at;
+                        let Quad { vector, scalars } = *means.get(block.place(m)).unwrap_or(&Quad::zero());
+                        let slot = |component: usize| (component * WIDTH + column) * count + at;
                         if product == Product::Flux {
                             profiles[slot(0)] = vector.re * T::of(-(m as f64)) - vector.im * T::of(n as f64);
                         } else {
@@ -113,28 +238,11 @@ impl<T: Real> Advection<T> {
                         profiles[slot(2)] = scalars.re;
                     }
                 }
-                for &[table, field, profile] in terms {
+                for &[table, field, component] in terms {
                     let loads = &mut loads[grid.part(field, index)][start * depth..];
-                    tables.loads[table].add_products(
-                        &profiles[profile * WIDTH * count..][..columns * count],
-                        used,
-                        loads,
-                    );
+                    tables[table].add_products(&profiles[component * WIDTH * count..][..columns * count], used, loads);
                 }
             }
         }
-    }
-
-    /// Writes ⟨ξ u·∇φ⟩ for each mode φ of η, and returns ⟨wξ⟩.
-    pub fn flux(&mut self, kind: Input, state: &[Lanes<T>], loads: &mut [Lanes<T>]) -> f64 {
-        self.run(Product::Flux, kind, state, loads);
-        let of_block =
-            |(block, &weights): (&Block<T>, &Lanes<T>)| (block.means(&self.grid, [0, 0]).scalars.re * weights).sum();
-        self.blocks.iter().zip(&self.weights).map(of_block).sum::<f64>()
-    }
-
-    /// Writes the derivative of ⟨ξ u·∇G⟩ in each coefficient of the state, where G = η − 2z.
-    pub fn force(&mut self, kind: Input, eta: &[Lanes<T>], loads: &mut [Lanes<T>]) {
-        self.run(Product::Force, kind, eta, loads);
     }
 }

@@ -4,13 +4,14 @@
 //! passes from one round to the next, so a stored one goes on exactly as it would have.
 
 use crate::flows::spatial::certificate::Certificate;
-use crate::flows::spatial::climb::{Climb, Heartbeat, Verdict};
+use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::watch::Watch;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
-use crate::report::facts::{Points, Shortage};
+use crate::report::facts::Shortage;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::Real;
 use serde::{Deserialize, Serialize};
@@ -188,12 +189,8 @@ impl Ascent {
         Ok(())
     }
 
-    /// One round toward a goal that it has not reached. `stepped` is told Pe, the grid and Nu − 1 at every step.
-    pub fn round(
-        &mut self,
-        goal: Goal,
-        stepped: &(dyn Fn(f64, Points, f64) -> Result<(), Fault> + Sync),
-    ) -> Result<(), Halt> {
+    /// One round toward a goal that it has not reached.
+    pub fn round(&mut self, goal: Goal, watch: &dyn Watch) -> Result<(), Halt> {
         let Standing { pe, level, reached, .. } = self.standing;
         if reached > 0 && (pe != goal.pe || level > goal.accuracy) {
             self.begin_level(goal)?;
@@ -208,26 +205,24 @@ impl Ascent {
             self.standing.reached = 0;
         }
         self.move_to(grid)?;
-        let points = self.flow.grid.points();
-        let heartbeat = &|nu_minus_one| stepped(pe, points, nu_minus_one);
         match double > 0 || !self.standing.allows(SINGLE_STEPS) || pe < LEAST_SINGLE_PE {
-            true => self.work::<f64>(goal.request, is_last, heartbeat),
-            false => self.work::<f32>(goal.request, is_last, heartbeat),
+            true => self.work::<f64>(goal.request, is_last, watch),
+            false => self.work::<f32>(goal.request, is_last, watch),
         }
     }
 
-    fn work<T: Real>(&mut self, request: &Request, is_last: bool, heartbeat: Heartbeat) -> Result<(), Halt> {
+    fn work<T: Real>(&mut self, request: &Request, is_last: bool, watch: &dyn Watch) -> Result<(), Halt> {
         let Standing { pe, level, rounds, reached, .. } = self.standing;
         let is_optimal = request.widths().map(|width| width == Width::Optimal);
         if reached > 0 {
-            return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, heartbeat);
+            return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, watch);
         }
         let is_held = self.standing.lacking() > MOST_LACKING && is_optimal != [false; 2];
         let mut climb = Climb::<T>::new(&self.flow, pe, if is_held { [false; 2] } else { is_optimal })?;
         // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
         let calm = CALM * level / (1 + rounds / 2).min(MOST_STRICTNESS) as f64;
         let steps = if is_held { FIRST_ROUND } else { (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND) };
-        let is_settled = climb.ascend(steps, [calm, 0.1 * level], heartbeat)?;
+        let is_settled = climb.ascend(steps, [calm, 0.1 * level], watch)?;
         let round = Round { flow: climb.flow(), is_settled, is_held, is_last, unsettled: climb.unsettled };
         self.standing.evaluations += climb.evaluations;
         self.standing.rounds += 1;
@@ -239,8 +234,8 @@ impl Ascent {
         self.conclude(round, &certificate, request)
     }
 
-    fn examine<T: Real>(&mut self, mut climb: Climb<T>, heartbeat: Heartbeat) -> Result<(), Halt> {
-        let verdict = climb.examine(self.standing.level, heartbeat)?;
+    fn examine<T: Real>(&mut self, mut climb: Climb<T>, watch: &dyn Watch) -> Result<(), Halt> {
+        let verdict = climb.examine(self.standing.level, watch)?;
         self.standing.hessian_products += climb.products;
         match verdict {
             Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },

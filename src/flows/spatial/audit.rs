@@ -2,10 +2,11 @@
 
 use crate::flows::check::{Check, SAME};
 use crate::flows::spatial::certificate::Certificate;
-use crate::flows::spatial::climb::{Climb, Heartbeat, Verdict};
+use crate::flows::spatial::climb::{Climb, Verdict};
+use crate::flows::spatial::evaluation::Integrals;
 use crate::flows::spatial::grid::Grid;
-use crate::flows::spatial::lower_side::Integrals;
 use crate::flows::spatial::solution::Solution;
+use crate::flows::spatial::watch::Watch;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;
 use crate::problem::symmetry::Symmetry;
@@ -15,7 +16,7 @@ impl Solution {
     /// The numbers computed anew, and their comparisons with the stored ones and with each other.
     pub fn audit(&self) -> Result<(Summary, Vec<Check>), Fault> {
         let stored = &self.summary;
-        self.flow.grid.admit(&self.request)?;
+        self.flow.grid.admit_evaluation(stored.points())?;
         let mut certificate = Certificate::new::<f64>(&self.flow, stored.pe)?;
         let relative = |a: f64, b: f64| (a / b - 1.0).abs();
         if relative(certificate.pe, stored.pe) > SAME {
@@ -72,11 +73,10 @@ impl Solution {
     }
 
     /// The test for a summit, among the flows of this cell that keep `symmetry`.
-    pub fn examine(&self, symmetry: Symmetry, heartbeat: Heartbeat) -> Result<Verdict, Fault> {
+    pub fn examine(&self, symmetry: Symmetry, watch: &dyn Watch) -> Result<Verdict, Fault> {
         let grid = Grid { symmetry, ..self.flow.grid };
         grid.admit(&self.request)?;
         let is_free = self.request.widths().map(|width| width == Width::Optimal);
-        Climb::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?
-            .examine(self.request.widest_bracket(), heartbeat)
+        Climb::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.examine(self.request.widest_bracket(), watch)
     }
 }

@@ -8,15 +8,15 @@
 //!
 //! where η_rest is what the doubled grid adds to η. So losses that an ascent has hidden beyond the last mode are counted.
 
+use crate::flows::spatial::evaluation::{Evaluation, Integrals};
 use crate::flows::spatial::flow::{Flow, wavenumber_squared};
 use crate::flows::spatial::grid::{FIELDS, Profile, XI, mean_square};
-use crate::flows::spatial::lower_side::{Integrals, LowerSide, Purpose};
-use crate::flows::spatial::maps::scales;
+use crate::flows::spatial::maps::write_scales;
 use crate::flows::spatial::space::{Space, padded, product};
 use crate::report::fault::Fault;
-use crate::runtime::lanes::{Lanes, Matrix, Real, dot_inline, zeros};
+use crate::runtime::lanes::{Lanes, Real, dot_inline, vectorised, zeros};
+use crate::runtime::matrix::Matrix;
 use faer::Mat;
-use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Certificate {
@@ -45,118 +45,166 @@ fn direction([in_x, in_y]: [usize; 2], [m, n]: [usize; 2]) -> usize {
     if m < in_x && n < in_y { 2 } else { usize::from((2 * n + 1) * in_x > (2 * m + 1) * in_y) }
 }
 
-fn add<const N: usize>(total: [f64; N], part: [f64; N]) -> [f64; N] {
-    std::array::from_fn(|index| total[index] + part[index])
+/// η's Galerkin projection on the flow's own grid.
+struct Projection<'a> {
+    spaces: &'a [Space; 2],
+    k: [f64; 2],
+    /// By sector: to the coarse grid, and back.
+    matrices: Vec<[Matrix<f64>; 2]>,
+    /// By grid and sector: ⟨f′²⟩ of the modes.
+    slopes: [Vec<Vec<Lanes<f64>>>; 2],
 }
 
-/// Replaces η by its Galerkin projection on the coarse grid. Returns ⟨|∇η|²⟩ of what is taken away, by direction.
-fn cut_eta<T: Real>(function: &mut LowerSide<T>, coarse: &Space) -> [f64; 3] {
-    let fine = &function.space;
-    let grid = fine.grid;
-    let [depth, coarse_depth] = [grid.depth(), coarse.grid.depth()];
-    let matrices: Vec<[Matrix<f64>; 2]> = fine.by_sector(|sector| {
-        let matrix = prolongation(coarse, fine, Profile::Response, sector);
-        [padded(matrix.transpose(), coarse_depth, depth), padded(matrix.as_ref(), depth, coarse_depth)]
-    });
-    let [slopes, coarse_slopes] = [fine, coarse].map(|space| space.slopes::<f64>(Profile::Response));
-    let k = function.integrals.k;
-    let of_part = |(index, part): (usize, &mut [Lanes<T>])| {
-        let [n, sector] = [index / matrices.len(), index % matrices.len()];
-        let harmonic = |column: usize| [2 * column + grid.sectors()[sector].first(Profile::Response, n), n];
-        let q2 = |column: usize| wavenumber_squared(k, harmonic(column));
-        let kept = if n < coarse.grid.harmonics[1] { coarse.grid.columns() } else { 0 };
-        let load = |(at, eta): (usize, &Lanes<T>)| eta.cast::<f64>() * (slopes[sector][at % depth] + q2(at / depth));
-        let loads: Vec<_> = part[..kept * depth].iter().enumerate().map(load).collect();
-        let mut modes = zeros(kept * coarse_depth);
-        matrices[sector][0].apply(&loads, &mut modes);
-        for (at, mode) in modes.iter_mut().enumerate() {
-            *mode = *mode / (coarse_slopes[sector][at % coarse_depth] + q2(at / coarse_depth));
-        }
-        let mut cut = zeros(part.len());
-        matrices[sector][1].apply(&modes, &mut cut);
+impl<'a> Projection<'a> {
+    fn new(spaces @ [coarse, fine]: &'a [Space; 2], k: [f64; 2]) -> Self {
+        let [coarse_depth, depth] = [coarse.grid.depth(), fine.grid.depth()];
+        let matrices = fine.by_sector(|sector| {
+            let matrix = prolongation(coarse, fine, Profile::Response, sector);
+            [padded(matrix.transpose(), coarse_depth, depth), padded(matrix.as_ref(), depth, coarse_depth)]
+        });
+        Self { spaces, k, matrices, slopes: spaces.each_ref().map(|space| space.slopes(Profile::Response)) }
+    }
+
+    /// Writes the projection of row n of η, if the coarse grid has that row. Returns ⟨|∇η|²⟩ of the rest, by direction.
+    #[inline(always)]
+    fn row<T: Real>(&self, n: usize, eta: &[Lanes<T>], projection: &mut [Lanes<T>]) -> [f64; 3] {
+        let [coarse, fine] = self.spaces.each_ref().map(|space| space.grid);
+        let [coarse_depth, depth] = [coarse.depth(), fine.depth()];
+        let kept = if projection.is_empty() { 0 } else { coarse.columns() };
         let mut lost = [0.0; 3];
-        for (column, (eta, cut)) in part.chunks_mut(depth).zip(cut.chunks(depth)).enumerate() {
-            let mut sum = Lanes::zero();
-            for ((eta, &cut), &slope) in eta.iter_mut().zip(cut).zip(&slopes[sector]) {
-                let rest = eta.cast::<f64>() - cut;
-                sum += rest * rest * (slope + q2(column));
-                *eta = cut.cast();
+        for (sector, [down, up]) in self.matrices.iter().enumerate() {
+            let part = &eta[fine.part(0, sector)];
+            let [coarse_slopes, slopes] = [&self.slopes[0][sector], &self.slopes[1][sector]];
+            let harmonic = |column: usize| [2 * column + fine.sectors()[sector].first(Profile::Response, n), n];
+            let q2 = |column: usize| wavenumber_squared(self.k, harmonic(column));
+            let mut loads = zeros(kept * depth);
+            for (at, (load, eta)) in loads.iter_mut().zip(part).enumerate() {
+                *load = eta.cast::<f64>() * (slopes[at % depth] + q2(at / depth));
             }
-            lost[direction(coarse.grid.harmonics, harmonic(column))] += mean_square(harmonic(column)[0], n) * sum.sum();
+            let mut modes = zeros(kept * coarse_depth);
+            down.apply(&loads, &mut modes);
+            for (at, mode) in modes.iter_mut().enumerate() {
+                *mode = *mode / (coarse_slopes[at % coarse_depth] + q2(at / coarse_depth));
+                projection[sector * kept * coarse_depth + at] = mode.cast();
+            }
+            let mut cut = zeros(part.len());
+            up.apply(&modes, &mut cut);
+            for (column, (eta, cut)) in part.chunks(depth).zip(cut.chunks(depth)).enumerate() {
+                let mut sum = Lanes::zero();
+                for ((eta, &cut), &slope) in eta.iter().zip(cut).zip(slopes) {
+                    let rest = eta.cast::<f64>() - cut;
+                    sum += rest * rest * (slope + q2(column));
+                }
+                lost[direction(coarse.harmonics, harmonic(column))] += mean_square(harmonic(column)[0], n) * sum.sum();
+            }
         }
         lost
-    };
-    let parts: Vec<_> = function.eta.par_chunks_mut(grid.part(0, 0).len()).enumerate().map(of_part).collect();
-    parts.into_iter().fold([0.0; 3], add)
+    }
 }
 
-/// The squares of a gradient on the fine grid: by direction, then its part on the coarse grid, and its part in ξ.
-fn split_gradient<T: Real>(function: &LowerSide<T>, gradient: &[Lanes<T>], coarse: &Space) -> [f64; 5] {
-    let fine = &function.space;
-    let grid = fine.grid;
-    let [depth, coarse_depth] = [grid.depth(), coarse.grid.depth()];
-    let restriction = |profile| {
-        fine.by_sector(|sector| padded(prolongation(coarse, fine, profile, sector).transpose(), coarse_depth, depth))
-    };
-    let matrices: Vec<Matrix<f64>> = FIELDS.into_iter().flat_map(restriction).collect();
-    let Integrals { k, xi, .. } = function.integrals;
-    let coarse_scales = scales::<f64>(coarse, coarse.grid.free_harmonics(), k, xi.value / (2.0 * function.pe.powi(2)));
-    let length = grid.part(0, 0).len();
-    let of_part = |(index, part): (usize, &[Lanes<T>])| {
-        let scales = &function.scales[index * length..];
-        let [n, within] = [index / matrices.len(), index % matrices.len()];
-        let first = grid.sectors()[within % grid.sectors().len()].first(Profile::Scalar, n);
+/// The part of a gradient that lies on the flow's own grid.
+struct Restriction<'a> {
+    spaces: &'a [Space; 2],
+    /// Those at which the modes are scaled.
+    k: [f64; 2],
+    mu: f64,
+    /// By field and sector.
+    matrices: Vec<Matrix<f64>>,
+}
+
+impl<'a> Restriction<'a> {
+    fn new(spaces @ [coarse, fine]: &'a [Space; 2], k: [f64; 2], mu: f64) -> Self {
+        let of_field = |profile| {
+            fine.by_sector(|sector| {
+                padded(prolongation(coarse, fine, profile, sector).transpose(), coarse.grid.depth(), fine.grid.depth())
+            })
+        };
+        Self { spaces, k, mu, matrices: FIELDS.into_iter().flat_map(of_field).collect() }
+    }
+
+    /// The squares of row n of a gradient: beyond the coarse grid by direction, then on it, and then all those in ξ.
+    #[inline(always)]
+    fn row<T: Real>(&self, n: usize, gradient: &[Lanes<T>], scales: &[Lanes<T>]) -> [f64; 5] {
+        let [coarse, fine] = self.spaces.each_ref().map(|space| space.grid);
+        let free = coarse.free_harmonics();
         let mut squares = [0.0; 5];
-        for (column, values) in part.chunks(depth).enumerate() {
+        for ((field, _, harmonic), values) in fine.columns_of(n).zip(gradient.chunks(fine.depth())) {
             let square = dot_inline(values, values);
-            squares[direction(coarse.grid.free_harmonics(), [2 * column + first, n])] += square;
-            squares[4] += if within / grid.sectors().len() == XI { square } else { 0.0 };
+            squares[direction(free, harmonic)] += square;
+            squares[4] += if field == XI { square } else { 0.0 };
         }
-        if let Some(coarse_scales) = coarse_scales.chunks(coarse.grid.part(0, 0).len()).nth(index) {
-            let unscaled = |(value, scale): (&Lanes<T>, &Lanes<T>)| {
-                value.cast::<f64>() / (scale.cast::<f64>() + f64::MIN_POSITIVE)
-            };
-            let loads: Vec<_> = part.iter().zip(scales).take(coarse.grid.columns() * depth).map(unscaled).collect();
-            let mut own = zeros(coarse_scales.len());
-            matrices[within].apply(&loads, &mut own);
-            own.iter_mut().zip(coarse_scales).for_each(|(load, &scale)| *load = *load * scale);
-            squares[3] = dot_inline(&own, &own);
-            squares[2] -= squares[3];
+        if n >= free[1] {
+            return squares;
         }
+        let mut coarse_scales = zeros::<f64>(coarse.row_length());
+        write_scales(&self.spaces[0], free, self.k, self.mu, n, &mut coarse_scales);
+        let mut loads = zeros(coarse.columns() * fine.depth());
+        let mut own = zeros(coarse.part(0, 0).len());
+        for (part, (matrix, coarse_scales)) in self.matrices.iter().zip(coarse_scales.chunks(own.len())).enumerate() {
+            let start = part * fine.part(0, 0).len();
+            for (load, (value, scale)) in loads.iter_mut().zip(gradient[start..].iter().zip(&scales[start..])) {
+                *load = value.cast::<f64>() / (scale.cast::<f64>() + f64::MIN_POSITIVE);
+            }
+            matrix.apply(&loads, &mut own);
+            for (load, &scale) in own.iter_mut().zip(coarse_scales) {
+                *load = *load * scale;
+            }
+            squares[3] += dot_inline(&own, &own);
+        }
+        squares[2] -= squares[3];
         squares
-    };
-    let parts: Vec<_> = gradient[..grid.length()].par_chunks(length).enumerate().map(of_part).collect();
-    parts.into_iter().fold([0.0; 5], add)
+    }
 }
 
 impl Certificate {
     /// Only double precision gives a bracket to report. Single precision is enough to choose a grid by.
     pub fn new<T: Real>(flow: &Flow, pe: f64) -> Result<Self, Fault> {
-        let coarse = Space::new(flow.grid)?;
+        Self::in_groups::<T>(flow, pe, flow.grid.groups())
+    }
+
+    /// The same to the last digit, in less memory and more time for more groups of rows.
+    pub fn in_groups<T: Real>(flow: &Flow, pe: f64, groups: usize) -> Result<Self, Fault> {
         let grid = flow.grid.doubled();
-        let (mut function, point) =
-            LowerSide::<T>::new(Space::new(grid)?, &flow.on(grid), pe, [true; 2], Purpose::Bracket);
-        let own_pe = pe / function.integrals.size;
-        let lower = function.value(&point, None);
-        let integrals = function.integrals;
-        let lost = cut_eta(&mut function, &coarse);
+        // The flow fills only the lower half of that grid, whose own points then hold every product.
+        let mut evaluation = Evaluation::<T>::new(flow, pe, (grid, 1.0), groups)?;
+        let spaces = evaluation.spaces.clone();
+        let projection = Projection::new(&spaces, flow.k);
+        let (eta, lost) = evaluation.respond(|n, eta, kept| {
+            vectorised(
+                #[inline(always)]
+                || projection.row(n, eta, kept),
+            )
+        });
+        let lost = grid.rows().sum(lost);
         let rest: f64 = lost.iter().sum();
-        function.integrals.mu += rest / (2.0 * pe * pe);
-        let mut gradient = point;
-        function.gradient(&mut gradient);
-        let [in_x, in_y, in_z, own, of_xi] = split_gradient(&function, &gradient, &coarse);
+        let integrals = evaluation.integrals;
+        let with_projection = Integrals { mu: integrals.mu + rest / (2.0 * pe * pe), ..integrals };
+
+        // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
+        let restriction = Restriction::new(&spaces, flow.k, integrals.xi.value / (2.0 * integrals.cost.value));
+        let squares = evaluation.gradient(
+            (&eta, with_projection.mu),
+            |n, scales| write_scales(&spaces[1], grid.harmonics, flow.k, restriction.mu, n, scales),
+            |n, gradient, scales| {
+                vectorised(
+                    #[inline(always)]
+                    || restriction.row(n, gradient, scales),
+                )
+            },
+        );
+        let [in_x, in_y, in_z, own, of_xi] = grid.rows().sum(squares);
+        let lower = integrals.value();
         let upper = lower + rest / 4.0 + of_xi / 2.0;
         // Far from a summit the lower side may be negative.
         let scale = lower.max(0.01 * upper);
-        let widths = gradient[grid.length()];
         Ok(Self {
-            pe: own_pe,
+            pe: pe / integrals.size,
             lower,
             upper,
             integrals,
             lacks: std::array::from_fn(|axis| (lost[axis] / 4.0 + [in_x, in_y, in_z][axis].max(0.0) / 2.0) / scale),
             unsettled: own / 2.0 / scale,
-            width_slopes: std::array::from_fn(|axis| widths[axis].double() / function.width_scales[axis] / scale),
+            width_slopes: with_projection.width_slopes().map(|slope| slope / scale),
         })
     }
 

@@ -1,13 +1,18 @@
 //! What is done on one grid with one preconditioner: steps of L-BFGS, and the test of whether they have reached a summit.
 
 use crate::flows::spatial::flow::Flow;
-use crate::flows::spatial::lower_side::{LowerSide, Purpose};
+use crate::flows::spatial::lower_side::LowerSide;
 use crate::flows::spatial::mean_flux::MeanFlux;
 use crate::flows::spatial::space::Space;
+use crate::flows::spatial::watch::{Snapshot, Watch};
 use crate::report::fault::Fault;
-use crate::runtime::lanes::{Lanes, Real, WIDTH, combine, dot, from_fn, numbers, zeros};
+use crate::report::numbers::fingerprint;
+use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, numbers, zeros};
+use crate::runtime::vectors::combine;
 use crate::solver::conjugate::{ConjugateGradients, Quadratic};
 use crate::solver::lbfgs::{Lbfgs, Objective};
+use crate::solver::resumable::Resumable;
+use pulp::bytemuck::cast_slice_mut;
 
 /// The random vectors for the Hessian's diagonal. Four times as many save a tenth of the steps.
 const PROBES: usize = 16;
@@ -48,9 +53,6 @@ pub enum Verdict {
     Undecided,
 }
 
-/// Is told of every evaluation, with Nu − 1 on the grid in hand, and may end the work with a fault.
-pub type Heartbeat<'a> = &'a (dyn Fn(f64) -> Result<(), Fault> + Sync);
-
 pub struct Climb<T: Real> {
     function: LowerSide<T>,
     inverse: MeanFlux<T>,
@@ -87,7 +89,7 @@ impl<T: Real> Quadratic<T> for Climb<T> {
         let last = vector.len() - 1;
         for (axis, column) in &self.border {
             combine(&mut image[..last], 1.0, vector[last][*axis].double(), column);
-            image[last][*axis] = T::of(dot(column, vector));
+            image[last][*axis] = T::of(self.function.vectors.dot(column, vector));
         }
     }
 
@@ -98,7 +100,8 @@ impl<T: Real> Quadratic<T> for Climb<T> {
 
 impl<T: Real> Climb<T> {
     pub fn new(flow: &Flow, pe: f64, is_free: [bool; 2]) -> Result<Self, Fault> {
-        let (mut function, mut point) = LowerSide::new(Space::new(flow.grid)?, flow, pe, is_free, Purpose::Ascent);
+        let (mut function, mut point) =
+            LowerSide::new(Space::new(flow.grid)?, flow, pe, is_free, flow.grid.free_harmonics());
         let factors = function.balance(&mut point, PROBES);
 
         function.value(&point, None);
@@ -110,12 +113,48 @@ impl<T: Real> Climb<T> {
         self.function.flow(&self.point)
     }
 
+    fn beat(&self, watch: &dyn Watch, value: f64) -> Result<(), Fault> {
+        watch.stepped(self.function.pe, self.function.space.grid.points(), value)
+    }
+
+    /// An iteration's state, with the counts of its steps and of this climb's work last among the numbers.
+    fn snapshot<'a>(&self, stamp: &'a str, iteration: &'a mut impl Resumable<T>, steps: usize) -> Snapshot<'a> {
+        let (mut numbers, vectors) = iteration.state();
+        numbers.extend([steps, self.evaluations, self.products].map(|count| count as f64));
+        let row_length = self.function.vectors.length * size_of::<Lanes<T>>() / size_of::<u64>();
+        let vectors = vectors.into_iter().map(cast_slice_mut).collect();
+        Snapshot { stamp, numbers, vectors, rows: self.function.vectors.rows, row_length }
+    }
+
+    /// Takes an iteration to where it was stored. Returns the steps that it had taken, if it was.
+    fn recall(&mut self, watch: &dyn Watch, stamp: &str, iteration: &mut impl Resumable<T>) -> Result<usize, Fault> {
+        let mut snapshot = self.snapshot(stamp, iteration, 0);
+        let is_found = watch.recall(&mut snapshot)?;
+        let numbers = snapshot.numbers;
+        let Some((numbers, &[steps, evaluations, products])) = numbers.split_last_chunk().filter(|_| is_found) else {
+            return Ok(0);
+        };
+        iteration.restore(numbers);
+        [self.evaluations, self.products] = [evaluations as usize, products as usize];
+        Ok(steps as usize)
+    }
+
     /// Takes up to `most` steps. Returns true once a window of them gains less than `calm`, with
     /// [`Climb::unsettled`] below `level`, or once no step gains. Both are shares of Nu − 1.
-    pub fn ascend(&mut self, most: usize, [calm, level]: [f64; 2], heartbeat: Heartbeat) -> Result<bool, Fault> {
-        let mut ascent = Lbfgs::new(std::mem::take(&mut self.point), MEMORY, self);
+    pub fn ascend(&mut self, most: usize, [calm, level]: [f64; 2], watch: &dyn Watch) -> Result<bool, Fault> {
+        let vectors = self.function.vectors.clone();
+        let mut ascent = Lbfgs::new(vectors.clone(), std::mem::take(&mut self.point), MEMORY, self);
+        let stamp = fingerprint([ascent.value, vectors.norm(&ascent.gradient), most as f64, calm, level].into_iter());
+        let first = self.recall(watch, &stamp, &mut ascent)?;
+        if first > 0 {
+            ascent.evaluate(self);
+            self.evaluations -= 1;
+        }
         let mut is_settled = false;
-        for window in 0..most.div_ceil(WINDOW) {
+        for window in first..most.div_ceil(WINDOW) {
+            if window > first {
+                watch.offer(&self.snapshot(&stamp, &mut ascent, window))?;
+            }
             if window > 0 {
                 self.inverse = MeanFlux::new(&mut self.function);
             }
@@ -123,16 +162,18 @@ impl<T: Real> Climb<T> {
             let mut is_stuck = false;
             let mut is_stretched = false;
             for _ in 0..WINDOW {
-                heartbeat(ascent.value)?;
+                self.beat(watch, ascent.value)?;
                 is_stuck = !ascent.step(self);
                 is_stretched = self.function.stretch(&ascent.point).iter().any(|change| change.abs() > MOST_STRETCH);
                 if is_stuck || is_stretched {
                     break;
                 }
             }
-            let squares =
-                numbers(&ascent.gradient).zip(numbers(&self.factors)).map(|(slope, factor)| (slope * factor).powi(2));
-            self.unsettled = 0.5 * squares.sum::<f64>() / ascent.value.abs();
+            let rows = ascent.gradient.chunks(vectors.length).zip(self.factors.chunks(vectors.length));
+            let squares = rows.map(|(slopes, factors)| {
+                [numbers(slopes).zip(numbers(factors)).map(|(slope, factor)| (slope * factor).powi(2)).sum()]
+            });
+            self.unsettled = 0.5 * vectors.rows.sum(squares)[0] / ascent.value.abs();
             let is_calm = ascent.gained - before < calm * ascent.value && self.unsettled < level;
             is_settled = !is_stretched && (is_stuck || is_calm);
             if is_settled || is_stretched {
@@ -170,40 +211,59 @@ impl<T: Real> Climb<T> {
         (value, gradient)
     }
 
+    /// A random change of every unknown, and their number. Each row has its own seed, and so have the widths.
+    fn noise(&self) -> (Vec<Lanes<T>>, f64) {
+        let LowerSide { vectors, scales, width_scales, .. } = &self.function;
+        let draw = |seed: usize, scales: &[Lanes<T>]| {
+            let mut random = fastrand::Rng::with_seed(seed as u64);
+            from_fn(
+                scales.len(),
+                |at| if scales[at / WIDTH][at % WIDTH].double() > 0.0 { random.f64() - 0.5 } else { 0.0 },
+            )
+        };
+        let count = |noise: &[Lanes<T>]| numbers(noise).filter(|&entry| entry != 0.0).count() as f64;
+        let rows = scales.chunks(vectors.length).zip(vectors.rows.own());
+        let mut noise: Vec<Lanes<T>> = rows.flat_map(|(scales, n)| draw(n + 1, scales)).collect();
+        let [in_fields] = vectors.rows.sum(noise.chunks(vectors.length).map(|row| [count(row)]));
+        let widths = draw(0, &from_fn(1, |axis| width_scales.get(axis).copied().unwrap_or(0.0)));
+        noise.extend(&widths);
+        (noise, in_fields + count(&widths))
+    }
+
     /// Tests the point, and moves it where that shows a way up. `accuracy` is a share of Nu − 1.
     ///
     /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector.
-    pub fn examine(&mut self, accuracy: f64, heartbeat: Heartbeat) -> Result<Verdict, Fault> {
+    pub fn examine(&mut self, accuracy: f64, watch: &dyn Watch) -> Result<Verdict, Fault> {
         let (value, gradient) = self.linearise();
-        let mut random = fastrand::Rng::with_seed(1);
-        let is_unknown = |at: usize| match self.function.scales.get(at / WIDTH) {
-            Some(scales) => scales[at % WIDTH].double() > 0.0,
-            None => self.function.width_scales.get(at % WIDTH).is_some_and(|&scale| scale > 0.0),
-        };
-        let mut source = from_fn(gradient.len(), |at| if is_unknown(at) { random.f64() - 0.5 } else { 0.0 });
-        let unknowns = numbers(&source).filter(|&entry| entry != 0.0).count() as f64;
+        let vectors = self.function.vectors.clone();
+        let (mut source, unknowns) = self.noise();
         // The random part adds a few thousandths of the accuracy to the gain.
         let square = 1e-3 * accuracy * value;
-        let size = (square / dot(&source, &source)).sqrt();
+        let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
         // Scaled to length 1, far from underflow.
-        let length = dot(&source, &source).sqrt();
+        let length = vectors.norm(&source);
         combine(&mut source, 1.0 / length, 0.0, &gradient);
-        let mut solver = ConjugateGradients::new(source, FLAT * accuracy, self);
+        let mut solver = ConjugateGradients::new(vectors.clone(), source, FLAT * accuracy, self);
+        let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
+        let first = self.recall(watch, &stamp, &mut solver)?;
         let gain = |solver: &ConjugateGradients<T>| solver.gain * length * length / value;
-        let own_length = dot(&self.point, &self.point).sqrt();
-        for _ in 0..MOST_ITERATIONS {
-            heartbeat(value)?;
+        let own_length = vectors.norm(&self.point);
+        for iteration in first..MOST_ITERATIONS {
+            if iteration > first && iteration.is_multiple_of(WINDOW) {
+                watch.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
+            }
+            self.beat(watch, value)?;
             if solver.square * length * length < THOROUGHNESS * square / unknowns {
                 return Ok(Verdict::Summit(gain(&solver)));
             }
             if !solver.step(self) {
-                let step = ESCAPE * own_length / dot(&solver.direction, &solver.direction).sqrt();
+                let step = ESCAPE * own_length / vectors.norm(&solver.direction);
                 combine(&mut self.point, 1.0, step, &solver.direction);
                 return Ok(Verdict::Saddle);
             }
             if gain(&solver) > accuracy {
-                let longest = ESCAPE * own_length / dot(&solver.solution, &solver.solution).sqrt();
+                let longest = ESCAPE * own_length / vectors.norm(&solver.solution);
                 combine(&mut self.point, 1.0, length.min(longest), &solver.solution);
                 return Ok(Verdict::Slope(gain(&solver)));
             }

@@ -6,17 +6,19 @@
 //! ```
 //!
 //! This is incompressible whatever W(z) and ζ(z) are. The vertical vorticity is ζ q²/(kₓ k_y) sin mX sin nY.
+//!
+//! What is asked of a whole flow must be asked on all its ranks together.
 
 use crate::flows::spatial::grid::{Column, FIELDS, Grid, Sector, XI, ZETA};
 use crate::problem::symmetry::Symmetry;
-use crate::report::numbers::fingerprint;
-use crate::runtime::lanes::{Lanes, numbers, zeros};
+use crate::report::numbers::{EMPTY_HASH, hashed};
+use crate::runtime::lanes::{Lanes, dot_inline, numbers, vectorised, zeros};
 use std::f64::consts::PI;
 
 #[derive(Clone, Debug)]
 pub struct Flow {
     pub grid: Grid,
-    /// W, ζ and Ξ, in the functions of z that do not depend on the degree.
+    /// This rank's rows of W, ζ and Ξ, in the functions of z that do not depend on the degree.
     pub coefficients: Vec<Lanes<f64>>,
     /// kₓ and k_y.
     pub k: [f64; 2],
@@ -58,6 +60,11 @@ impl Flow {
         slots.zip(amplitudes).take(count).for_each(|(slot, amplitude)| *slot += amplitude);
     }
 
+    /// This rank's row in this place.
+    pub fn row(&self, index: usize) -> &[Lanes<f64>] {
+        &self.coefficients[index * self.grid.row_length()..][..self.grid.row_length()]
+    }
+
     /// The flow padded or cut to another grid.
     pub fn on(&self, grid: Grid) -> Self {
         let mut flow = Self::at_rest(grid, self.k);
@@ -66,22 +73,52 @@ impl Flow {
         flow
     }
 
-    /// The same flow with x and y exchanged.
-    pub fn turned(&self) -> Self {
-        let [in_x, in_y] = self.grid.harmonics;
-        let grid = Grid { harmonics: [in_y.next_multiple_of(2), in_x], ..self.grid };
-        let mut flow = Self::at_rest(grid, [self.k[1], self.k[0]]);
-        for ((field, sector, [m, n]), column) in self.columns() {
-            let sign = if field == ZETA { -1.0 } else { 1.0 };
-            flow.add(field, sector, [n, m], numbers(column).map(|amplitude| sign * amplitude));
+    /// The flow on `grid` whose columns are these, at the harmonics that `place` gives, with ζ times `of_zeta`.
+    fn moved(&self, grid: Grid, k: [f64; 2], of_zeta: f64, place: impl Fn([usize; 2]) -> Option<[usize; 2]>) -> Self {
+        let sectors = self.grid.sectors();
+        // Each column travels after a lane that says where it goes.
+        let mut parcels = vec![Vec::new(); grid.team.size];
+        for ((field, sector, harmonic), column) in self.columns() {
+            let Some([m, n]) = place(harmonic) else { continue };
+            let sector = sectors.iter().take_while(|&&own| own != sector).count();
+            let parcel = &mut parcels[grid.rows().owner(n)];
+            parcel.push(Lanes::new([field, sector, m, n, 0, 0, 0, 0].map(|index| index as f64)));
+            parcel.extend_from_slice(column);
+        }
+        let mut flow = Self::at_rest(grid, k);
+        for column in grid.team.deliver(parcels).chunks(1 + self.grid.depth()) {
+            let [field, sector, m, n, ..] = column[0].map(|index| index as usize);
+            let factor = if field == ZETA { of_zeta } else { 1.0 };
+            flow.add(field, sectors[sector], [m, n], numbers(&column[1..]).map(|amplitude| factor * amplitude));
         }
         flow
     }
 
-    /// The sum of the squares of ξ's coefficients, over the harmonics that `counts`.
-    pub fn content(&self, counts: impl Fn([usize; 2]) -> bool) -> f64 {
-        let columns = self.columns().filter(|&((field, _, harmonic), _)| field == XI && counts(harmonic));
-        columns.flat_map(|(_, column)| numbers(column)).map(|amplitude| amplitude * amplitude).sum()
+    /// The same flow with x and y exchanged.
+    pub fn turned(&self) -> Self {
+        let [in_x, in_y] = self.grid.harmonics;
+        let grid = Grid { harmonics: [in_y.next_multiple_of(2), in_x], ..self.grid };
+        self.moved(grid, [self.k[1], self.k[0]], -1.0, |[m, n]| Some([n, m]))
+    }
+
+    /// The sum of the squares of the coefficients, over the columns that `counts`.
+    pub fn squares(&self, counts: impl Fn(Column) -> bool) -> f64 {
+        let of_row = |(index, n): (usize, usize)| {
+            let columns = self.grid.columns_of(n).zip(self.row(index).chunks(self.grid.depth()));
+            let square = |column| {
+                vectorised(
+                    #[inline(always)]
+                    || dot_inline(column, column),
+                )
+            };
+            [columns.filter(|&(column, _)| counts(column)).map(|(_, column)| square(column)).sum()]
+        };
+        self.grid.rows().sum(self.grid.rows().own().enumerate().map(of_row))[0]
+    }
+
+    /// The same for ξ, over the harmonics that `counts`.
+    fn content(&self, counts: impl Fn([usize; 2]) -> bool) -> f64 {
+        self.squares(|(field, _, harmonic)| field == XI && counts(harmonic))
     }
 
     /// The axis along which the flow does not vary, but for this share of it.
@@ -108,19 +145,24 @@ impl Flow {
         let copies = (3..self.grid.harmonics[axis].min(16)).step_by(2).rfind(is_repeated)?;
         let mut grid = self.grid;
         grid.harmonics[axis] = grid.harmonics[axis].div_ceil(copies).next_multiple_of(2).max(Grid::LEAST[axis]);
-        let mut flow = Self::at_rest(grid, self.k);
-        flow.k[axis] *= copies as f64;
-        for ((field, sector, mut harmonic), column) in self.columns().filter(|((.., own), _)| own[axis] % copies == 0) {
+        let mut k = self.k;
+        k[axis] *= copies as f64;
+        Some(self.moved(grid, k, copies as f64, |mut harmonic| {
+            let is_kept = harmonic[axis].is_multiple_of(copies);
             harmonic[axis] /= copies;
-            let factor = if field == ZETA { copies as f64 } else { 1.0 };
-            flow.add(field, sector, harmonic, numbers(column).map(|amplitude| factor * amplitude));
-        }
-        Some(flow)
+            is_kept.then_some(harmonic)
+        }))
     }
 
     /// Tells this flow from any other.
     pub fn fingerprint(&self) -> String {
-        fingerprint(numbers(&self.coefficients).chain(self.k))
+        let rows = self.grid.rows();
+        let mut hash = [EMPTY_HASH];
+        for n in 0..rows.count {
+            rows.index(n).inspect(|&index| hash[0] = hashed(hash[0], numbers(self.row(index))));
+            rows.team.broadcast(rows.owner(n), &mut hash);
+        }
+        format!("{:016x}", hashed(hash[0], self.k.into_iter()))
     }
 
     /// Multiplies the velocity and ξ by these factors.

@@ -7,28 +7,67 @@ use crate::problem::physics::Problem;
 use crate::problem::request::{MOST_POINTS, Request};
 use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
-use crate::runtime::memory;
 
-const BYTES_AT_REST: f64 = 1e8;
-/// The peak is that of the bracket, whose grid is eight times as large.
-const BYTES_PER_UNKNOWN: f64 = 850.0;
-/// For the matrices across the layer.
+const BYTES_AT_REST: f64 = 6e7;
+/// For each unknown: in an ascent in single precision, which double precision doubles; in an evaluation on the doubled
+/// grid, beside its products; and for those products, which can be taken in groups.
+const BYTES_TO_ASCEND: f64 = 240.0;
+const BYTES_TO_EVALUATE: f64 = 32.0;
+const BYTES_OF_PRODUCTS: f64 = 90.0;
+const MOST_GROUPS: usize = 16;
+/// For the matrices across the layer, which every rank has.
 const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
-/// A file's nine arrays, each held twice while it is written.
-const BYTES_PER_POINT: f64 = 170.0;
+/// For each harmonic: a batch of the doubled grid on its way between the ranks, and a plane of a file on the leader.
+const BYTES_IN_TRANSIT: f64 = 1600.0;
+const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
+
+/// A rank spends more time on messages than on its work once it has fewer unknowns than this.
+const LEAST_UNKNOWNS_OF_A_RANK: f64 = 2e4;
 
 impl Grid {
     pub fn unknowns(&self) -> f64 {
         0.75 * self.sizes().map(|size| size as f64).iter().product::<f64>() * self.sectors().len() as f64
     }
 
-    /// About the peak memory of an ascent on this grid and of its bracket, in bytes.
+    /// A rank gains nothing without a row of its own.
+    pub fn useful_ranks(&self) -> usize {
+        ((self.unknowns() / LEAST_UNKNOWNS_OF_A_RANK) as usize).clamp(1, self.harmonics[1])
+    }
+
+    /// The bytes of the rank with the most rows, at so many for each unknown.
+    fn bytes(&self, per_unknown: f64) -> f64 {
+        let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
+        let share = self.rows().of(0).held() as f64 / in_y;
+        let in_transit = BYTES_IN_TRANSIT * in_x * in_y * if self.symmetry.alternation { 1.0 } else { 2.0 };
+        BYTES_AT_REST
+            + share * (per_unknown * self.unknowns() + in_transit)
+            + BYTES_PER_SQUARED_DEGREE * degree * degree
+    }
+
+    /// About the peak memory on each rank of an ascent on this grid, in bytes.
     pub fn memory(&self) -> f64 {
-        BYTES_AT_REST + BYTES_PER_UNKNOWN * self.unknowns() + BYTES_PER_SQUARED_DEGREE * (self.degree as f64).powi(2)
+        self.bytes(2.0 * BYTES_TO_ASCEND)
     }
 
     pub fn shortage(&self) -> Option<Shortage> {
-        memory::shortage(self.memory(), self.points())
+        self.team.shortage(self.memory(), self.points())
+    }
+
+    fn memory_to_evaluate(&self, groups: usize) -> f64 {
+        self.bytes(BYTES_TO_EVALUATE + BYTES_OF_PRODUCTS / groups as f64)
+    }
+
+    /// The fewest groups of rows in which an evaluation leaves half of the memory free.
+    pub fn groups(&self) -> usize {
+        let fits = |&groups: &usize| self.team.shortage(2.0 * self.memory_to_evaluate(groups), self.points()).is_none();
+        (1..MOST_GROUPS).find(fits).unwrap_or(MOST_GROUPS)
+    }
+
+    /// Refuses a stored flow whose bracket, or whose fields on these points, the memory cannot hold.
+    pub fn admit_evaluation(&self, points: Points) -> Result<(), Fault> {
+        let plane = BYTES_PER_POINT_OF_A_PLANE * points.count() / points.nz as f64;
+        let shortage = self.team.shortage(self.memory_to_evaluate(MOST_GROUPS) + plane, points);
+        shortage.map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose: Purpose::Evaluation }))
     }
 
     /// Refuses a grid for `request` that the memory cannot hold.
@@ -57,15 +96,4 @@ impl Grid {
         let sizes = [in_x, in_y, 13.0 * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
         Self::empty(request).resized(sizes, request).fixed(request)
     }
-}
-
-/// About the peak memory of storing fields on these points, in bytes.
-pub fn memory_of_fields(points: Points) -> f64 {
-    BYTES_AT_REST + BYTES_PER_POINT * points.count()
-}
-
-/// Refuses fields on more points than the memory holds.
-pub fn check_points(points: Points) -> Result<(), Fault> {
-    let shortage = memory::shortage(memory_of_fields(points), points);
-    shortage.map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose: Purpose::GriddedFields }))
 }

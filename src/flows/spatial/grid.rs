@@ -2,12 +2,14 @@
 //!
 //! A *column* is one harmonic (m, n) with the functions of one parity in z. A *sector* is all columns with one parity of
 //! m + n and one in z. Each symmetry halves the number of sectors, from four to one. A *row* is all that has one n: its
-//! fields one after another, each a sector at a time, each sector by rising m.
+//! fields one after another, each a sector at a time, each sector by rising m. Each rank holds only its own rows.
 
 use crate::problem::physics::Problem;
 use crate::problem::symmetry::Symmetry;
 use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
+use crate::runtime::rows::Rows;
+use crate::runtime::team::Team;
 use crate::spectral::legendre::Conditions;
 use std::ops::Range;
 
@@ -79,6 +81,7 @@ pub struct Grid {
     pub degree: usize,
     /// Further than this from a wall, products are taken with fewer harmonics. From ½ on they are exact.
     pub reach: f64,
+    pub team: Team,
 }
 
 /// The mean of the square of cos mx cos ny.
@@ -141,9 +144,18 @@ impl Grid {
         self.sectors().len() * self.columns() * self.depth()
     }
 
-    /// The lanes of a flow.
+    pub fn rows(&self) -> Rows {
+        Rows { team: self.team, count: self.harmonics[1] }
+    }
+
+    /// The lanes of a row of a flow.
+    pub fn row_length(&self) -> usize {
+        FIELDS.len() * self.field_length()
+    }
+
+    /// The lanes of this rank's rows of a flow.
     pub fn length(&self) -> usize {
-        FIELDS.len() * self.field_length() * self.harmonics[1]
+        self.row_length() * self.rows().held()
     }
 
     /// Where in a row a field keeps the sector with this index.
@@ -153,24 +165,28 @@ impl Grid {
         start..start + length
     }
 
-    /// Where in a flow the column (m, n) of a sector lies, if the grid has it.
+    /// Where in a flow the column (m, n) of a sector lies, if the grid has it on this rank.
     pub fn column(&self, field: usize, sector: Sector, [m, n]: [usize; 2]) -> Option<Range<usize>> {
         let index = self.sectors().iter().position(|&own| own == sector)?;
-        let is_held = m < self.harmonics[0] && n < self.harmonics[1] && (m + n) % 2 == sector.class;
-        let start = n * FIELDS.len() * self.field_length() + self.part(field, index).start + m / 2 * self.depth();
+        let is_held = m < self.harmonics[0] && (m + n) % 2 == sector.class;
+        let start = self.rows().index(n)? * self.row_length() + self.part(field, index).start + m / 2 * self.depth();
         (is_held && has_harmonic(field, m, n)).then(|| start..start + self.depth())
     }
 
-    /// Every column of a flow in the order of storage.
-    pub fn all_columns(&self) -> impl Iterator<Item = Column> + use<> {
+    /// Every column of row n in the order of storage.
+    pub fn columns_of(&self, n: usize) -> impl Iterator<Item = Column> + use<> {
         let sectors = self.sectors();
         let columns = self.columns();
-        (0..self.harmonics[1]).flat_map(move |n| {
-            let of_sector = move |field: usize, sector: Sector| {
-                (0..columns).map(move |index| (field, sector, [2 * index + sector.first(Profile::Scalar, n), n]))
-            };
-            (0..FIELDS.len()).flat_map(move |field| sectors.iter().flat_map(move |&sector| of_sector(field, sector)))
-        })
+        let of_sector = move |field: usize, sector: Sector| {
+            (0..columns).map(move |index| (field, sector, [2 * index + sector.first(Profile::Scalar, n), n]))
+        };
+        (0..FIELDS.len()).flat_map(move |field| sectors.iter().flat_map(move |&sector| of_sector(field, sector)))
+    }
+
+    /// The same for all of this rank's rows.
+    pub fn all_columns(&self) -> impl Iterator<Item = Column> + use<> {
+        let grid = *self;
+        self.rows().own().flat_map(move |n| grid.columns_of(n))
     }
 
     /// The points over a period in x and in y, and across the layer, that hold the flow whole. One lies at

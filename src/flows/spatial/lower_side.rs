@@ -9,137 +9,102 @@
 //! flow: kₓu, k_y v and w keep their values at each X and Y.
 
 use crate::flows::spatial::advection::Advection;
+use crate::flows::spatial::evaluation::Integrals;
 use crate::flows::spatial::flow::{Flow, shares, wavenumber_squared};
-use crate::flows::spatial::grid::{FIELDS, Profile, W, XI, ZETA, mean_square};
-use crate::flows::spatial::maps::{Form, Maps, scales};
-use crate::flows::spatial::planes::{COMPONENTS, Input};
-use crate::flows::spatial::space::Space;
-use crate::runtime::lanes::{Lanes, Matrix, Real, dot, vectorised, zeros};
-use crate::spectral::legendre::Basis;
-use faer::Mat;
+use crate::flows::spatial::grid::{Profile, W, XI, ZETA, mean_square};
+use crate::flows::spatial::maps::{Form, Maps, write_scales};
+use crate::flows::spatial::planes::COMPONENTS;
+use crate::flows::spatial::products::{Input, Product};
+use crate::flows::spatial::space::{ChangeOfBasis, Space};
+use crate::runtime::kernels::Scratch;
+use crate::runtime::lanes::{Lanes, Real, vectorised, zeros};
+use crate::runtime::vectors::Vectors;
 use rayon::prelude::*;
-
-/// What was found at the last point.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Integrals {
-    pub k: [f64; 2],
-    /// The factor that takes the point's velocity to Pe.
-    pub size: f64,
-    pub mu: f64,
-    /// ⟨wξ⟩.
-    pub flux: f64,
-    /// Pe² before that factor, ⟨|∇ξ|²⟩ and ⟨|∇η|²⟩.
-    pub cost: Form,
-    pub xi: Form,
-    pub eta: Form,
-}
-
-impl Integrals {
-    pub fn value(&self) -> f64 {
-        self.flux - self.xi.value / 4.0 - self.eta.value / 4.0
-    }
-}
-
-#[derive(Clone, Copy)]
-pub enum Purpose {
-    /// Products leave no aliasing, and the flow has only its free harmonics.
-    Ascent,
-    /// The same with every harmonic.
-    Evaluation,
-    /// The flow fills only the lower half of the grid, whose own points then hold every product.
-    Bracket,
-}
 
 pub struct LowerSide<T: Real> {
     pub space: Space,
     pub pe: f64,
+    /// For points, whose tail is the widths.
+    pub vectors: Vectors,
     pub scales: Vec<Lanes<T>>,
     /// The change of ln k for a unit of a point, which is zero for a width that is held.
     pub width_scales: [f64; 2],
     /// At the last point: kₓu, k_y v, w and ξ before the factor [`Integrals::size`], W′ likewise, and η.
     pub state: Vec<Lanes<T>>,
     slope: Vec<Lanes<T>>,
-    pub eta: Vec<Lanes<T>>,
+    eta: Vec<Lanes<T>>,
     pub integrals: Integrals,
     maps: Maps<T>,
     advection: Advection<T>,
-    loads: Vec<Lanes<T>>,
+    /// Room for a row of loads, and for each row's part in the integrals.
+    loads: Scratch<Vec<Lanes<T>>>,
     forms: Vec<[Form; 2]>,
+    responses: Vec<(f64, Form)>,
 }
 
 impl<T: Real> LowerSide<T> {
-    /// The function around `flow`, and the point of that flow scaled to `pe`.
-    pub fn new(space: Space, flow: &Flow, pe: f64, is_free: [bool; 2], purpose: Purpose) -> (Self, Vec<Lanes<T>>) {
+    /// The function of the harmonics below `free` around `flow`, and the point of that flow scaled to `pe`.
+    pub fn new(space: Space, flow: &Flow, pe: f64, is_free: [bool; 2], free: [usize; 2]) -> (Self, Vec<Lanes<T>>) {
         let grid = space.grid;
-        let (padding, free) = match purpose {
-            Purpose::Ascent => (1.5, grid.free_harmonics()),
-            Purpose::Evaluation => (1.5, grid.harmonics),
-            Purpose::Bracket => (1.0, grid.harmonics),
-        };
-        let maps = Maps::new(&space, flow.k);
-        let fields = |count: usize| zeros(count * grid.field_length() * grid.harmonics[1]);
+        let rows = grid.rows();
+        let length = grid.row_length();
+        let to_modes = ChangeOfBasis::new(grid, &space, |basis| &basis.to_modes);
+        let mut point = zeros::<T>(grid.length() + 1);
+        let mut scales = zeros::<T>(grid.length());
+        point.par_chunks_mut(length).zip(scales.par_chunks_mut(length)).enumerate().for_each(
+            |(index, (point, scales))| {
+                write_scales(&space, free, flow.k, 1.0, rows.at(index), scales);
+                let mut modes = zeros(length);
+                to_modes.apply(flow.row(index), &mut modes);
+                for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(scales) {
+                    *slot = Lanes::new(std::array::from_fn(|lane| {
+                        if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
+                    }));
+                }
+            },
+        );
+        let fields = |count: usize| zeros(count * grid.field_length() * rows.held());
         let mut function = Self {
             pe,
-            scales: scales(&space, free, flow.k, 1.0),
+            vectors: Vectors::new(rows, length),
+            scales,
             width_scales: [0.0; 2],
             state: fields(COMPONENTS.len()),
             slope: fields(1),
             eta: fields(1),
             integrals: Integrals::default(),
-            maps,
-            advection: Advection::new(&space, padding),
-            loads: fields(COMPONENTS.len()),
-            forms: vec![Default::default(); grid.harmonics[1]],
+            maps: Maps::new(&space, flow.k),
+            advection: Advection::new(&space),
+            loads: Scratch::new(|| zeros(COMPONENTS.len() * grid.field_length())),
+            forms: vec![Default::default(); rows.held()],
+            responses: vec![Default::default(); rows.held()],
             space,
         };
-        let mut point = zeros(grid.length() + 1);
-        let modes = function.changed(&flow.coefficients, |basis| &basis.to_modes);
-        for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(&function.scales) {
-            *slot = Lanes::new(std::array::from_fn(|lane| {
-                if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
-            }));
-        }
         // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
-        let [cost, xi] = function.expand(&point, flow.k);
+        let Integrals { size, xi, .. } = function.measure(&point);
         let root_mu = (xi.value / 2.0).sqrt() / pe;
-        let length = grid.field_length();
-        for (point, scales) in
-            point.chunks_mut(FIELDS.len() * length).zip(function.scales.chunks_mut(FIELDS.len() * length))
-        {
-            for (amplitude, scale) in point.iter_mut().zip(scales).take(XI * length) {
-                *amplitude = *amplitude * T::of(root_mu * pe / cost.value.sqrt());
+        point.par_chunks_mut(length).zip(function.scales.par_chunks_mut(length)).for_each(|(point, scales)| {
+            for (amplitude, scale) in point.iter_mut().zip(scales).take(XI * grid.field_length()) {
+                *amplitude = *amplitude * T::of(root_mu * size);
                 *scale = *scale * T::of(1.0 / root_mu);
             }
-        }
-        function.integrals.size = pe / cost.value.sqrt();
-        function.width_scales = is_free.map(|is_free| if is_free { 1.0 / dot(&point, &point).sqrt() } else { 0.0 });
+        });
+        let unit = 1.0 / function.vectors.norm(&point);
+        function.width_scales = is_free.map(|is_free| if is_free { unit } else { 0.0 });
         (function, point)
-    }
-
-    /// Fields of a flow between their modes and the functions that do not depend on the degree.
-    fn changed(&self, fields: &[Lanes<f64>], matrix: impl Fn(&Basis) -> &Mat<f64>) -> Vec<Lanes<f64>> {
-        let grid = self.space.grid;
-        let matrices =
-            FIELDS.map(|profile| self.space.square::<f64>(|sector| matrix(self.space.basis(profile, sector)).clone()));
-        let matrices: Vec<&Matrix<f64>> = matrices.iter().flatten().collect();
-        let mut changed = zeros(grid.length());
-        let length = grid.part(0, 0).len();
-        let parts = changed.par_chunks_mut(length).zip(fields.par_chunks(length)).enumerate();
-        parts.for_each(|(index, (changed, part))| matrices[index % matrices.len()].apply(part, changed));
-        changed
     }
 
     /// The flow at `point`, scaled to Pe.
     pub fn flow(&mut self, point: &[Lanes<T>]) -> Flow {
+        let Integrals { k, size, .. } = self.measure(point);
         let grid = self.space.grid;
-        let k = self.wavenumbers(point);
-        let size = self.pe / self.expand(point, k)[0].value.sqrt();
+        let to_functions = ChangeOfBasis::new(grid, &self.space, |basis| &basis.to_functions);
         let length = grid.field_length();
-        let mut modes = zeros::<f64>(grid.length());
-        for (n, (modes, state)) in
-            modes.chunks_mut(FIELDS.len() * length).zip(self.state.chunks(COMPONENTS.len() * length)).enumerate()
-        {
-            self.maps.for_columns(Profile::Scalar, n, |_, harmonic @ [m, n], place| {
+        let mut flow = Flow::at_rest(grid, k);
+        let rows = flow.coefficients.par_chunks_mut(grid.row_length());
+        rows.zip(self.state.par_chunks(COMPONENTS.len() * length)).enumerate().for_each(|(index, (row, state))| {
+            let mut modes = zeros::<f64>(row.len());
+            self.maps.for_columns(Profile::Scalar, grid.rows().at(index), |_, harmonic @ [m, n], place| {
                 let [alpha, beta] = shares(k, harmonic);
                 for at in place {
                     let [u, v, w, xi] = std::array::from_fn(|field| state[field * length + at].cast::<f64>());
@@ -148,8 +113,9 @@ impl<T: Real> LowerSide<T> {
                     modes[XI * length + at] = xi;
                 }
             });
-        }
-        Flow { grid, coefficients: self.changed(&modes, |basis| &basis.to_functions), k }
+            to_functions.apply(&modes, row);
+        });
+        flow
     }
 
     /// The changes of ln kₓ and ln k_y at `point`.
@@ -157,55 +123,67 @@ impl<T: Real> LowerSide<T> {
         std::array::from_fn(|axis| self.width_scales[axis] * point[point.len() - 1][axis].double())
     }
 
-    fn wavenumbers(&self, point: &[Lanes<T>]) -> [f64; 2] {
-        std::array::from_fn(|axis| self.maps.k[axis] * self.stretch(point)[axis].exp())
-    }
-
-    fn total(&self) -> [Form; 2] {
-        self.forms.iter().fold(Default::default(), |[a, b], [c, d]| [a.plus(c), b.plus(d)])
-    }
-
-    fn expand(&mut self, point: &[Lanes<T>], k: [f64; 2]) -> [Form; 2] {
+    /// Makes the state of a point, or of a change.
+    fn expand(&mut self, point: &[Lanes<T>], k: [f64; 2]) {
         let Self { maps, state, slope, scales, forms, .. } = self;
-        let length = maps.grid.field_length();
-        let inputs = point.par_chunks(FIELDS.len() * length).zip(scales.par_chunks(FIELDS.len() * length));
+        let grid = maps.grid;
+        let length = grid.field_length();
+        let inputs = point.par_chunks(grid.row_length()).zip(scales.par_chunks(grid.row_length()));
         let outputs = state.par_chunks_mut(COMPONENTS.len() * length).zip(slope.par_chunks_mut(length));
-        inputs.zip(outputs).zip(forms).enumerate().for_each(|(n, (((point, scales), (state, slope)), forms))| {
+        inputs.zip(outputs).zip(forms).enumerate().for_each(|(index, (((point, scales), (state, slope)), forms))| {
             *forms = vectorised(
                 #[inline(always)]
-                || maps.expand(n, k, [point, scales], state, slope),
+                || maps.expand(grid.rows().at(index), k, [point, scales], state, slope),
             );
         });
-        self.total()
     }
 
-    /// Makes η, or its change, from the state. Returns ⟨wξ⟩ before the factor `size`, and ⟨|∇η|²⟩.
-    fn respond(&mut self, kind: Input) -> (f64, Form) {
-        let Self { maps, advection, state, eta, forms, integrals: Integrals { k, size, .. }, .. } = self;
-        let flux = advection.flux(kind, state, eta);
-        eta.par_chunks_mut(maps.grid.field_length()).zip(forms).enumerate().for_each(|(n, (eta, forms))| {
-            forms[0] = vectorised(
+    /// Makes the state of a point, and returns the integrals that need no η.
+    fn measure(&mut self, point: &[Lanes<T>]) -> Integrals {
+        let k = std::array::from_fn(|axis| self.maps.k[axis] * self.stretch(point)[axis].exp());
+        self.expand(point, k);
+        Integrals::of_state(self.vectors.rows, &self.forms, k, self.pe)
+    }
+
+    /// Makes η, or its change, from the state.
+    fn respond(&mut self, kind: Input) {
+        let Self { maps, advection, state, eta, responses, integrals: Integrals { k, size, .. }, .. } = self;
+        advection.flux(kind, state);
+        eta.par_chunks_mut(maps.grid.field_length()).zip(responses).enumerate().for_each(|(index, (eta, response))| {
+            let n = maps.grid.rows().at(index);
+            advection.load(Product::Flux, n, eta);
+            let form = vectorised(
                 #[inline(always)]
                 || maps.solve(n, *k, *size, eta),
             );
+            *response = (advection.heat(n), form);
         });
-        (flux, self.total()[0])
     }
 
-    /// `factors` are as for [`Maps::collect`], but for fields that are scaled to Pe.
-    fn collect(&mut self, [a, b, c]: [f64; 3], gradient: &mut [Lanes<T>]) {
-        let Self { maps, state, slope, scales, loads, integrals: Integrals { k, size, .. }, .. } = self;
+    /// `factors` are as for [`Maps::collect`], but for fields that are scaled to Pe. The force is taken from η as this
+    /// kind of input, or else left out.
+    fn collect(&mut self, force: Option<Input>, [a, b, c]: [f64; 3], gradient: &mut [Lanes<T>]) {
+        let Self { maps, advection, state, slope, eta, scales, loads, integrals: Integrals { k, size, .. }, .. } = self;
+        force.inspect(|&kind| advection.force(kind, eta, None));
         let factors = [a * *size, b * *size * *size, c];
-        let length = maps.grid.field_length();
-        let of_state = COMPONENTS.len() * length;
-        let of_point = FIELDS.len() * length;
-        let inputs = state.par_chunks(of_state).zip(slope.par_chunks(length)).zip(scales.par_chunks(of_point));
-        let outputs = loads.par_chunks_mut(of_state).zip(gradient.par_chunks_mut(of_point));
-        inputs.zip(outputs).enumerate().for_each(|(n, (((state, slope), scales), (loads, gradient)))| {
-            vectorised(
-                #[inline(always)]
-                || maps.collect(n, *k, factors, [state, slope, scales], loads, gradient),
-            );
+        let grid = maps.grid;
+        let length = grid.field_length();
+        let inputs = state.par_chunks(COMPONENTS.len() * length).zip(slope.par_chunks(length));
+        let inputs = inputs.zip(scales.par_chunks(grid.row_length()));
+        let rows = inputs.zip(gradient.par_chunks_mut(grid.row_length())).enumerate();
+        rows.for_each(|(index, (((state, slope), scales), gradient))| {
+            let n = grid.rows().at(index);
+            loads.with(|loads| {
+                if force.is_some() {
+                    advection.load(Product::Force, n, loads)
+                } else {
+                    loads.fill(Lanes::zero())
+                }
+                vectorised(
+                    #[inline(always)]
+                    || maps.collect(n, *k, factors, [state, slope, scales], loads, gradient),
+                );
+            });
         });
     }
 
@@ -216,31 +194,24 @@ impl<T: Real> LowerSide<T> {
 
     /// N at `point`. With `held`, its size and μ stand in for those of the point.
     pub fn value(&mut self, point: &[Lanes<T>], held: Option<Integrals>) -> f64 {
-        let k = self.wavenumbers(point);
-        let [cost, xi] = self.expand(point, k);
-        let size = held.map_or(self.pe / cost.value.sqrt(), |held| held.size);
-        self.integrals = Integrals { k, size, cost, xi, ..self.integrals };
-        let (flux, eta) = self.respond(Input::Fields);
-        let mu = held.map_or((size * flux - eta.value / 2.0) / self.pe.powi(2), |held| held.mu);
-        self.integrals = Integrals { flux: size * flux, eta, mu, ..self.integrals };
+        self.integrals = self.measure(point);
+        held.inspect(|held| self.integrals.size = held.size);
+        self.respond(Input::Fields);
+        self.integrals.add_response(self.vectors.rows, &self.responses, self.pe);
+        held.inspect(|held| self.integrals.mu = held.mu);
         self.integrals.value()
     }
 
     /// The gradient at the last point. It is also that of N − μPe²/2, if the velocity is not scaled anew.
     pub fn gradient(&mut self, gradient: &mut [Lanes<T>]) {
-        let Integrals { size, mu, cost, xi, eta, .. } = self.integrals;
-        self.advection.force(Input::Fields, &self.eta, &mut self.loads);
-        self.collect([-0.5, -mu, -0.5], gradient);
-        self.set_width_slopes(
-            |axis| (eta.slopes[axis] - xi.slopes[axis]) / 4.0 - mu * size * size * cost.slopes[axis] / 2.0,
-            gradient,
-        );
+        self.collect(Some(Input::Fields), [-0.5, -self.integrals.mu, -0.5], gradient);
+        self.set_width_slopes(|axis| self.integrals.width_slopes()[axis], gradient);
     }
 
     /// The gradient of Pe²/2 at the last point.
     pub fn normal(&mut self, normal: &mut [Lanes<T>]) {
         let Integrals { size, cost, .. } = self.integrals;
-        self.collect([0.0, 1.0, 0.0], normal);
+        self.collect(None, [0.0, 1.0, 0.0], normal);
         self.set_width_slopes(|axis| size * size * cost.slopes[axis] / 2.0, normal);
     }
 
@@ -255,7 +226,8 @@ impl<T: Real> LowerSide<T> {
         let mut squares = zeros::<T>(self.scales.len());
         for probe in 0..probes {
             let Self { maps, eta, integrals, .. } = self;
-            eta.par_chunks_mut(length).enumerate().for_each(|(n, eta)| {
+            eta.par_chunks_mut(length).enumerate().for_each(|(index, eta)| {
+                let n = maps.grid.rows().at(index);
                 let mut random = fastrand::Rng::with_seed((probe * maps.grid.harmonics[1] + n) as u64);
                 maps.for_columns(Profile::Response, n, |sector, harmonic @ [m, n], place| {
                     let q2 = wavenumber_squared(integrals.k, harmonic);
@@ -269,8 +241,7 @@ impl<T: Real> LowerSide<T> {
                     }
                 });
             });
-            self.advection.force(Input::Probe, &self.eta, &mut self.loads);
-            self.collect([1.0, 0.0, 0.0], &mut image);
+            self.collect(Some(Input::Probe), [1.0, 0.0, 0.0], &mut image);
             vectorised(
                 #[inline(always)]
                 || {
@@ -298,8 +269,7 @@ impl<T: Real> LowerSide<T> {
     pub fn curvature(&mut self, change: &[Lanes<T>], image: &mut [Lanes<T>]) {
         self.expand(change, self.integrals.k);
         self.respond(Input::Change);
-        self.advection.force(Input::Change, &self.eta, &mut self.loads);
-        self.collect([0.5, self.integrals.mu, 0.5], image);
+        self.collect(Some(Input::Change), [0.5, self.integrals.mu, 0.5], image);
         image[image.len() - 1] = Lanes::zero();
     }
 }

@@ -5,10 +5,11 @@ use crate::flows::spatial::flow::{shares, wavenumber_squared};
 use crate::flows::spatial::grid::{FIELDS, Grid, Profile, W, XI, ZETA, has_harmonic, mean_square};
 use crate::flows::spatial::space::{Space, product};
 use crate::problem::physics::Problem;
-use crate::runtime::lanes::{Lanes, Matrix, Real, WIDTH, zeros};
+use crate::runtime::lanes::{Lanes, Real};
+use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::derivative;
 use faer::Mat;
-use rayon::prelude::*;
+use pulp::bytemuck::cast_slice_mut;
 
 /// A quadratic form, and its derivatives in ln kₓ and ln k_y.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,8 +26,17 @@ impl Form {
         *self = self.plus(&Self { value: parts[0] + parts[1] + rest, slopes: [2.0 * parts[0], 2.0 * parts[1]] });
     }
 
+    /// As terms of a sum.
+    pub fn numbers(self) -> [f64; 3] {
+        [self.value, self.slopes[0], self.slopes[1]]
+    }
+
+    pub fn of([value, slopes @ ..]: [f64; 3]) -> Self {
+        Self { value, slopes }
+    }
+
     #[inline(always)]
-    pub fn plus(self, other: &Self) -> Self {
+    fn plus(self, other: &Self) -> Self {
         Self {
             value: self.value + other.value,
             slopes: [self.slopes[0] + other.slopes[0], self.slopes[1] + other.slopes[1]],
@@ -242,35 +252,34 @@ impl<T: Real> Maps<T> {
     }
 }
 
-/// The amplitude of each mode for a unit of a point, and zero where a field has no mode or from the harmonics
-/// `free` on.
-pub fn scales<T: Real>(space: &Space, free: [usize; 2], k: [f64; 2], mu: f64) -> Vec<Lanes<T>> {
+/// Writes row n of the amplitude of each mode for a unit of a point. It is zero where a field has no mode, and from the
+/// harmonics `free` on.
+pub fn write_scales<T: Real>(space: &Space, free: [usize; 2], k: [f64; 2], mu: f64, n: usize, row: &mut [Lanes<T>]) {
     let grid = space.grid;
-    let mut scales = zeros(grid.length());
-    let columns: Vec<_> = grid.all_columns().collect();
-    scales.par_chunks_mut(grid.depth()).zip(columns).with_min_len(256).for_each(
-        |(column, (field, sector, harmonic @ [m, n]))| {
-            let basis = space.basis(FIELDS[field], grid.sectors().iter().position(|&own| own == sector).unwrap_or(0));
-            let q2 = wavenumber_squared(k, harmonic);
-            for (mode, (slope, curvature)) in basis
-                .slopes
-                .iter()
-                .zip(&basis.curvatures)
-                .enumerate()
-                .filter(|_| has_harmonic(field, m, n) && m < free[0] && n < free[1])
-            {
-                let stiffness = match (field, grid.problem) {
-                    (XI, _) => 0.5 * (q2 + slope),
-                    (W, Problem::Energy) => mu * (1.0 + slope / q2),
-                    (W, _) => mu * (q2 + 2.0 * slope + curvature / q2),
-                    (_, Problem::Energy) => mu * q2 / (k[0] * k[1]).powi(2),
-                    _ => mu * (q2 + slope) * q2 / (k[0] * k[1]).powi(2),
-                };
-                column[mode / WIDTH][mode % WIDTH] = T::of(1.0 / (mean_square(m, n) * stiffness).sqrt());
-            }
-        },
-    );
-    scales
+    row.fill(Lanes::zero());
+    for (index, (column, (field, _, harmonic @ [m, _]))) in
+        row.chunks_mut(grid.depth()).zip(grid.columns_of(n)).enumerate()
+    {
+        if !(has_harmonic(field, m, n) && m < free[0] && n < free[1]) {
+            continue;
+        }
+        let basis = space.basis(FIELDS[field], index / grid.columns() % grid.sectors().len());
+        let q2 = wavenumber_squared(k, harmonic);
+        let of_zeta = mu * q2 / (k[0] * k[1]).powi(2);
+        // The stiffness, as the factors of 1, ⟨f′²⟩ and ⟨f″²⟩.
+        let [a, b, c] = match (field, grid.problem) {
+            (XI, _) => [0.5 * q2, 0.5, 0.0],
+            (W, Problem::Energy) => [mu, mu / q2, 0.0],
+            (W, _) => [mu * q2, 2.0 * mu, mu / q2],
+            (_, Problem::Energy) => [of_zeta, 0.0, 0.0],
+            _ => [of_zeta * q2, of_zeta, 0.0],
+        }
+        .map(|factor| factor * mean_square(m, n));
+        let modes = basis.slopes.iter().zip(&basis.curvatures);
+        for (scale, (slope, curvature)) in cast_slice_mut::<_, T>(column).iter_mut().zip(modes) {
+            *scale = T::of(1.0 / (a + b * slope + c * curvature).sqrt());
+        }
+    }
 }
 
 /// W′ in the horizontal modes from W, for the sector with this index.

@@ -4,15 +4,18 @@
 //! answers them with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It needs no
 //! horizontal transform, and only the columns that carry some of the flux.
 
-use crate::flows::spatial::grid::{FIELDS, Profile, W, XI, mean_square};
+use crate::flows::spatial::grid::{Profile, W, XI, mean_square};
 use crate::flows::spatial::lower_side::LowerSide;
 use crate::flows::spatial::planes::COMPONENTS;
 use crate::flows::spatial::space::{padded, product};
 use crate::runtime::cores;
-use crate::runtime::lanes::{Lanes, Matrix, Real, WIDTH, combine, dot, numbers, vectorised, zeros};
+use crate::runtime::lanes::{Lanes, Real, WIDTH, numbers, vectorised, zeros};
+use crate::runtime::matrix::Matrix;
+use crate::runtime::vectors::{Vectors, combine};
 use crate::spectral::legendre::{at_heights, derivative};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
+use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
 /// The columns that a thread takes at a time.
@@ -28,7 +31,7 @@ struct Table {
     transposed: Matrix<f64>,
 }
 
-/// Some columns of one table.
+/// Some columns of one table, in one row.
 struct Group {
     table: usize,
     /// Where each lies in a point.
@@ -44,7 +47,10 @@ struct Group {
 pub struct MeanFlux<T: Real> {
     depth: usize,
     tables: Vec<Table>,
+    vectors: Vectors,
+    /// This rank's groups, and the number on all ranks.
     groups: Vec<Group>,
+    count: usize,
     /// From a change of F to the weights of the planes in what is taken away.
     middle: Matrix<f64>,
     flux: Vec<Lanes<f64>>,
@@ -56,7 +62,7 @@ pub struct MeanFlux<T: Real> {
 
 impl Group {
     /// The Gram matrix of the planes' rows of this group's part of J.
-    fn gram(&self, table: &Table) -> Mat<f64> {
+    fn gram(&self, table: &Table) -> Vec<f64> {
         let [planes, modes] = [table.at_planes.nrows(), table.at_planes.ncols()];
         let partners: Vec<f64> = numbers(&self.partners).collect();
         let scales: Vec<f64> = numbers(&self.scales).collect();
@@ -68,7 +74,7 @@ impl Group {
             let factors = table.at_planes.col_as_slice(mode).iter().zip(&partners[column * planes..]);
             slots.as_mut().iter_mut().zip(factors).for_each(|(slot, (value, partner))| *slot = scale * value * partner);
         }
-        product(rows.as_ref(), rows.transpose())
+        product(rows.as_ref(), rows.transpose()).col_iter().flat_map(|column| column.iter().copied()).collect()
     }
 }
 
@@ -91,16 +97,17 @@ impl<T: Real> MeanFlux<T> {
         let tables: Vec<Table> = (0..2 * sectors.len()).map(table).collect();
 
         let length = grid.field_length();
-        let of_row = |(index, n): (usize, usize)| {
+        let of_row = |(index, row): (usize, usize)| {
+            let n = grid.rows().at(row);
             let [side, sector] = [index / sectors.len(), index % sectors.len()];
             // W's partner is Ξ, the last component of a state, and Ξ's is w, the one before.
             let mut partners = zeros::<f64>(grid.columns() * blocks);
             for other in (0..sectors.len()).filter(|&other| sectors[other].class == sectors[sector].class) {
-                let modes = &function.state[n * COMPONENTS.len() * length..][grid.part(3 - side, other)];
+                let modes = &function.state[row * COMPONENTS.len() * length..][grid.part(3 - side, other)];
                 let modes: Vec<_> = modes.iter().map(|lanes| lanes.cast()).collect();
                 tables[(1 - side) * sectors.len() + other].values.add_products(&modes, depth, &mut partners);
             }
-            let start = n * FIELDS.len() * length + grid.part([W, XI][side], sector).start;
+            let start = row * grid.row_length() + grid.part([W, XI][side], sector).start;
             let columns = partners.chunks(blocks).enumerate().filter_map(|(column, partner)| {
                 let factor =
                     function.integrals.size * mean_square(2 * column + sectors[sector].first(Profile::Scalar, n), n);
@@ -114,32 +121,33 @@ impl<T: Real> MeanFlux<T> {
             });
             columns.collect::<Vec<_>>()
         };
-        let mut groups = Vec::new();
-        for table in 0..tables.len() {
-            let columns: Vec<_> =
-                (0..grid.harmonics[1]).into_par_iter().flat_map_iter(|n| of_row((table, n))).collect();
-            groups.extend(columns.chunks(GROUP).map(|columns| {
-                Group {
-                    table,
-                    places: columns.iter().map(|(place, _)| *place).collect(),
-                    scales: columns
-                        .iter()
-                        .flat_map(|(place, _)| &function.scales[*place..][..depth])
-                        .map(|scale| scale.cast())
-                        .collect(),
-                    partners: columns.iter().flat_map(|(_, partner)| partner).copied().collect(),
-                    modes: zeros(columns.len() * depth),
-                    values: zeros(columns.len() * blocks),
-                    flux: zeros(blocks),
-                }
-            }));
-        }
+        let group = |table: usize, columns: &[(usize, Vec<Lanes<f64>>)]| Group {
+            table,
+            places: columns.iter().map(|(place, _)| *place).collect(),
+            scales: columns
+                .iter()
+                .flat_map(|(place, _)| &function.scales[*place..][..depth])
+                .map(|scale| scale.cast())
+                .collect(),
+            partners: columns.iter().flat_map(|(_, partner)| partner).copied().collect(),
+            modes: zeros(columns.len() * depth),
+            values: zeros(columns.len() * blocks),
+            flux: zeros(blocks),
+        };
+        let groups_of = |at: usize| -> Vec<Group> {
+            let table = at % tables.len();
+            of_row((table, at / tables.len())).chunks(GROUP).map(|columns| group(table, columns)).collect()
+        };
+        let groups: Vec<Group> =
+            (0..grid.rows().held() * tables.len()).into_par_iter().flat_map_iter(groups_of).collect();
+        let mut count = [groups.len() as f64];
+        grid.team.add_exact(&mut count);
+        let count = count[0] as usize;
 
-        let mut gram = Mat::<f64>::zeros(heights.len(), heights.len());
-        for groups in groups.chunks(64) {
-            let parts: Vec<Mat<f64>> = groups.par_iter().map(|group| group.gram(&tables[group.table])).collect();
-            parts.iter().for_each(|part| gram += part);
-        }
+        let parts: Vec<Vec<f64>> = groups.par_iter().map(|group| group.gram(&tables[group.table])).collect();
+        let mut gram = vec![0.0; heights.len().pow(2)];
+        grid.team.add(parts.iter().map(Vec::as_slice), count, &mut gram);
+        let gram = faer::MatRef::from_column_major_slice(&gram, heights.len(), heights.len());
         let mut rows = Vec::new();
         for sector in (0..sectors.len()).filter(|&sector| sectors[sector].class == 1) {
             let basis = space.basis(Profile::Response, sector);
@@ -155,7 +163,7 @@ impl<T: Real> MeanFlux<T> {
         let to_modes = Mat::from_fn(rows.len(), heights.len(), |mode, z| rows[mode][z]);
         let middle = cores::alone(|| {
             // The factor leaves the stiffest directions more than the rounding of a point could take away.
-            let inner = &to_modes * &gram * to_modes.transpose() * (1.0 + 16.0 * T::EPSILON)
+            let inner = &to_modes * gram * to_modes.transpose() * (1.0 + 16.0 * T::EPSILON)
                 + Mat::<f64>::identity(rows.len(), rows.len());
             inner.llt(Side::Lower).map_or(Mat::zeros(0, 0), |factors| to_modes.transpose() * factors.solve(&to_modes))
         });
@@ -165,24 +173,26 @@ impl<T: Real> MeanFlux<T> {
         let mut inverse = Self {
             depth,
             tables,
+            vectors: function.vectors.clone(),
             groups,
+            count,
             middle: padded(middle.as_ref(), blocks, blocks),
             flux: zeros(blocks),
             weights: zeros(blocks),
             normal: Vec::new(),
             leaning: Vec::new(),
         };
-        let unit = T::of(1.0 / numbers(&normal).map(f64::abs).fold(0.0, f64::max));
+        let unit = T::of(1.0 / grid.team.largest(numbers(&normal).map(f64::abs).fold(0.0, f64::max)));
         normal.iter_mut().for_each(|lanes| *lanes = *lanes * unit);
         let mut leaning = normal.clone();
         inverse.invert(&mut leaning);
-        let own = 1.0 / dot(&leaning, &normal);
+        let own = 1.0 / inverse.vectors.dot(&leaning, &normal);
         combine(&mut leaning, own, 0.0, &normal);
         Self { normal, leaning, ..inverse }
     }
 
     fn invert(&mut self, vector: &mut [Lanes<T>]) {
-        let Self { depth, tables, groups, middle, flux, weights, .. } = self;
+        let Self { depth, tables, vectors, groups, count, middle, flux, weights, .. } = self;
         let depth = *depth;
         groups.par_iter_mut().for_each(|Group { table, places, scales, partners, modes, values, flux }| {
             vectorised(
@@ -203,8 +213,7 @@ impl<T: Real> MeanFlux<T> {
                 },
             );
         });
-        flux.fill(Lanes::zero());
-        groups.iter().for_each(|group| flux.iter_mut().zip(&group.flux).for_each(|(flux, &part)| *flux += part));
+        vectors.rows.team.add(groups.iter().map(|group| cast_slice(&group.flux)), *count, cast_slice_mut(flux));
         middle.apply(flux, weights);
         groups.par_iter_mut().for_each(|Group { table, partners, modes, values, .. }| {
             vectorised(
@@ -235,7 +244,7 @@ impl<T: Real> MeanFlux<T> {
 
     pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
         self.invert(vector);
-        let across = dot(&self.normal, vector);
+        let across = self.vectors.dot(&self.normal, vector);
         combine(vector, 1.0, -across, &self.leaning);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::flows::spatial::grid::Grid;
 use crate::problem::physics::Problem;
-use crate::problem::request::Request;
+use crate::problem::request::{Request, Span};
 use crate::runtime::lanes::WIDTH;
 
 /// A size changes by a factor within these, in one step.
@@ -18,10 +18,10 @@ const SHARES: [f64; 3] = [0.3, 0.25, 0.1];
 const REACH: f64 = 0.6;
 
 impl Grid {
-    /// The problem and the symmetry of `request`, with no sizes yet.
+    /// The problem, the symmetry and the ranks of `request`, with no sizes yet.
     pub fn empty(request: &Request) -> Self {
-        let symmetry = request.span.unwrap_or_default().symmetry;
-        Self { problem: request.problem, symmetry, harmonics: [0; 2], degree: 0, reach: Self::EXACT }
+        let Span { symmetry, team, .. } = request.span.unwrap_or_default();
+        Self { problem: request.problem, symmetry, harmonics: [0; 2], degree: 0, reach: Self::EXACT, team }
     }
 
     pub fn sizes(&self) -> [usize; 3] {

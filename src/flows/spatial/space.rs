@@ -1,10 +1,11 @@
 //! A grid with the modes of its fields across the layer.
 
-use crate::flows::spatial::grid::{Grid, Profile, Sector};
+use crate::flows::spatial::grid::{FIELDS, Grid, Profile, Sector};
 use crate::report::facts::{Failure, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
-use crate::runtime::lanes::{Lanes, Matrix, Real, WIDTH, from_fn};
+use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
+use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{Basis, Conditions, gauss_rule};
 use faer::Mat;
 use std::collections::VecDeque;
@@ -104,5 +105,31 @@ impl Space {
             block.iter().map(move |(y, weight)| (0.5 + 0.5 * side * y, weight / sides.len() as f64))
         });
         planes.unzip()
+    }
+}
+
+/// Takes rows of a flow from one set of functions of z to another, and perhaps to a larger grid.
+pub struct ChangeOfBasis {
+    grids: [Grid; 2],
+    /// By field and sector.
+    matrices: Vec<Matrix<f64>>,
+}
+
+impl ChangeOfBasis {
+    /// From `from` to the grid of `space`, by a matrix of each of that space's bases.
+    pub fn new(from: Grid, space: &Space, matrix: impl Fn(&Basis) -> &Mat<f64>) -> Self {
+        let of_field = |profile| {
+            space.by_sector(|sector| {
+                padded(matrix(space.basis(profile, sector)).as_ref(), space.grid.depth(), from.depth())
+            })
+        };
+        Self { grids: [from, space.grid], matrices: FIELDS.into_iter().flat_map(of_field).collect() }
+    }
+
+    pub fn apply(&self, row: &[Lanes<f64>], changed: &mut [Lanes<f64>]) {
+        let [from, to] = self.grids.map(|grid| grid.part(0, 0).len());
+        for (matrix, (part, changed)) in self.matrices.iter().zip(row.chunks(from).zip(changed.chunks_mut(to))) {
+            matrix.apply(part, changed);
+        }
     }
 }

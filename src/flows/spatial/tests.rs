@@ -9,7 +9,7 @@ use crate::flows::spatial::certificate::Certificate;
 use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::{Grid, XI, ZETA};
-use crate::flows::spatial::lower_side::{LowerSide, Purpose};
+use crate::flows::spatial::lower_side::LowerSide;
 use crate::flows::spatial::space::Space;
 use crate::flows::spatial::starts::{Material, Pattern};
 use crate::problem::parameters::{Strength, Width};
@@ -17,8 +17,10 @@ use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::runtime::cores;
-use crate::runtime::lanes::{Lanes, WIDTH, combine, dot, from_fn, numbers, zeros};
+use crate::runtime::lanes::{Lanes, WIDTH, from_fn, numbers, zeros};
+use crate::runtime::team::Team;
 use crate::runtime::tests::ALLOCATIONS;
+use crate::runtime::vectors::combine;
 use crate::solver::lbfgs::Lbfgs;
 use std::f64::consts::PI;
 
@@ -28,7 +30,7 @@ const PE: f64 = 40.0;
 fn random_flows() -> impl Iterator<Item = Flow> {
     let kinds = Problem::ALL.into_iter().flat_map(|problem| Symmetry::NAMED.map(|(_, symmetry)| (problem, symmetry)));
     kinds.zip(1..).map(|((problem, symmetry), seed)| {
-        let grid = Grid { problem, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT };
+        let grid = Grid { problem, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT, team: Team::ALONE };
         let mut random = fastrand::Rng::with_seed(seed);
         let mut flow = Flow::at_rest(grid, [3.1, 4.7]);
         for (field, sector, [m, n]) in grid.all_columns() {
@@ -39,7 +41,7 @@ fn random_flows() -> impl Iterator<Item = Flow> {
 }
 
 fn lower_side(flow: &Flow) -> (LowerSide<f64>, Vec<Lanes<f64>>) {
-    LowerSide::new(Space::new(flow.grid).unwrap(), flow, PE, [true; 2], Purpose::Evaluation)
+    LowerSide::new(Space::new(flow.grid).unwrap(), flow, PE, [true; 2], flow.grid.harmonics)
 }
 
 /// A random change of the fields, and of the widths by `of_widths`.
@@ -58,6 +60,10 @@ fn moved(point: &[Lanes<f64>], step: f64, change: &[Lanes<f64>]) -> Vec<Lanes<f6
     point
 }
 
+fn dot(a: &[Lanes<f64>], b: &[Lanes<f64>]) -> f64 {
+    numbers(a).zip(numbers(b)).map(|(a, b)| a * b).sum()
+}
+
 fn bracket(flow: &Flow, pe: f64) -> Certificate {
     Certificate::new::<f64>(flow, pe).unwrap()
 }
@@ -72,7 +78,7 @@ fn summit(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
     let mut ascent = Ascent::new(Material::new(request.problem, pe).unwrap().start(request, pattern).unwrap(), pe);
     let goal = Goal { request, pe, accuracy: request.widest_bracket(), is_examined: true };
     while !ascent.has_reached(goal) {
-        assert!(ascent.round(goal, &|_, _, _| Ok(())).is_ok());
+        assert!(ascent.round(goal, &|| ()).is_ok());
     }
     ascent
 }
@@ -139,6 +145,21 @@ fn a_flow_has_one_bracket_in_every_class_and_turned_and_repeated() {
 }
 
 #[test]
+fn the_bracket_is_the_lower_side_on_the_doubled_grid_in_any_groups_of_rows() {
+    for flow in random_flows() {
+        let whole = bracket(&flow, PE);
+        let (mut function, point) = lower_side(&flow.on(flow.grid.doubled()));
+        assert!((function.value(&point, None) / whole.lower - 1.0).abs() < 1e-11, "{:?}", flow.grid);
+        for groups in [2, 3, 16] {
+            assert_eq!(
+                format!("{:?}", Certificate::in_groups::<f64>(&flow, PE, groups).unwrap()),
+                format!("{whole:?}")
+            );
+        }
+    }
+}
+
+#[test]
 fn the_brackets_of_one_flow_overlap_whatever_xi_is() {
     let flow = summit(&Request::spatial(Problem::STRESS_FREE), 300.0, Pattern::Square).flow;
     let narrow = bracket(&flow, 300.0);
@@ -158,7 +179,7 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
     for (problem, pe) in Problem::ALL.into_iter().zip([60.0, 700.0, 900.0]) {
         let planar = Request { width: Width::Fixed(0.6), ..Request::new(problem) };
         let roll = Branch::from_rest(planar).unwrap().advance(Strength::Pe(pe), &()).unwrap().resolved().unwrap();
-        let flow = extrude(&roll.flow, &Request::spatial(problem)).unwrap();
+        let flow = extrude(Some(&roll.flow), &Request::spatial(problem)).unwrap();
         let found = bracket(&flow, pe);
         let expected = roll.summary.nu_minus_one;
         assert!((found.pe / pe - 1.0).abs() < 1e-9 && found.width() < 1e-8, "{found:?}");
@@ -166,10 +187,7 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         // It is stationary, and a saddle among three-dimensional flows.
         let mut narrow = flow.clone();
         narrow.k[1] *= 2.0;
-        assert_eq!(
-            Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, &|_| Ok(())).unwrap(),
-            Verdict::Saddle
-        );
+        assert_eq!(Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, &|| ()).unwrap(), Verdict::Saddle);
     }
 }
 
@@ -189,7 +207,8 @@ fn a_roll_about_its_centre_is_extruded_as_the_same_flow() {
             centred.coefficients.extend((0..to.z.count).map(|j| column.map_or(0.0, |column| factor * column[j])));
         }
     }
-    let [edge, centred] = [edge, centred].map(|flow| extrude(&flow, &Request::spatial(Problem::NO_SLIP)).unwrap());
+    let [edge, centred] =
+        [edge, centred].map(|flow| extrude(Some(&flow), &Request::spatial(Problem::NO_SLIP)).unwrap());
     assert_same(bracket(&edge, 500.0), bracket(&centred, 500.0));
 }
 
@@ -199,10 +218,10 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
     let start = Material::new(request.problem, 3e3).unwrap().start(&request, Pattern::Crossed(0)).unwrap();
     let mut climb =
         Climb::<f64>::new(&start.on(Grid { harmonics: [6, 3], degree: 17, ..start.grid }), 3e3, [false; 2]).unwrap();
-    climb.ascend(400, [1e-7, 1e-7], &|_| Ok(())).unwrap();
+    climb.ascend(400, [1e-7, 1e-7], &|| ()).unwrap();
     let flow = climb.flow();
     let (mut function, point) =
-        LowerSide::<f64>::new(Space::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], Purpose::Evaluation);
+        LowerSide::<f64>::new(Space::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], flow.grid.harmonics);
     let found = bracket(&flow, 3e3);
     assert!(function.value(&point, None) > 1.05 * found.lower && found.lacks.iter().sum::<f64>() > 0.05, "{found:?}");
 }
@@ -210,7 +229,7 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
 #[test]
 fn each_class_of_symmetry_climbs_to_the_reference_cell() {
     for (_, symmetry) in Symmetry::NAMED {
-        let span = Some(Span { width: Width::Fixed(0.715), ny: None, symmetry });
+        let span = Some(Span { width: Width::Fixed(0.715), symmetry, ..Span::default() });
         let request = Request { width: Width::Fixed(0.715), span, ..Request::spatial(Problem::NO_SLIP) };
         let found = bracket(&summit(&request, 200.0, Pattern::Square).flow, 200.0);
         // From tests/data/three-dimensions.csv.
@@ -223,9 +242,9 @@ fn steps_allocate_nothing() {
     let flow = random_flows().next().unwrap();
     cores::pool(1).unwrap().install(|| {
         let mut climb = Climb::<f32>::new(&flow, PE, [true; 2]).unwrap();
-        let (_, point) =
-            LowerSide::<f32>::new(Space::new(flow.grid).unwrap(), &flow, PE, [true; 2], Purpose::Evaluation);
-        let mut ascent = Lbfgs::new(point, 4, &mut climb);
+        let (function, point) =
+            LowerSide::<f32>::new(Space::new(flow.grid).unwrap(), &flow, PE, [true; 2], flow.grid.harmonics);
+        let mut ascent = Lbfgs::new(function.vectors, point, 4, &mut climb);
         let [before, first] = [ALLOCATIONS.get() as f64, ascent.value];
         assert!((0..10).all(|_| ascent.step(&mut climb)));
         assert!(ALLOCATIONS.get() as f64 == before && ascent.value > first);

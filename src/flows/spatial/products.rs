@@ -1,0 +1,103 @@
+//! The products of fields at the points of one line in y, on eight planes.
+
+use crate::runtime::lanes::{Lanes, Real};
+use crate::spectral::waves::Pair;
+
+/// A horizontal vector, in sin·cos and cos·sin, and two scalars in cos·cos.
+#[derive(Clone, Copy)]
+pub struct Quad<T: Real> {
+    pub vector: Pair<T>,
+    pub scalars: Pair<T>,
+}
+
+impl<T: Real> Quad<T> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { vector: Pair::zero(), scalars: Pair::zero() }
+    }
+}
+
+/// Whether the input is the fields themselves, or a change of those that were last given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Input {
+    Fields,
+    Change,
+    /// Any η, for the transpose of the map from a change of the state to η's source.
+    Probe,
+}
+
+/// What a pass makes: ξu from a state, or ξ∇G and u·∇G from η.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Product {
+    Flux,
+    Force,
+}
+
+/// What is kept of one line in y: the state, ∇G, and the change of the state.
+pub struct Kept<T: Real> {
+    state: Vec<Quad<T>>,
+    gradient: Vec<Quad<T>>,
+    change: Vec<Quad<T>>,
+}
+
+/// ξ of `scalar` times the velocity of `carrier`, or times its ∇G.
+#[inline(always)]
+fn carried<T: Real>(scalar: &Quad<T>, carrier: &Quad<T>) -> Quad<T> {
+    let xi = scalar.scalars.im;
+    Quad {
+        vector: Pair { re: carrier.vector.re * xi, im: carrier.vector.im * xi },
+        scalars: Pair { re: carrier.scalars.re * xi, im: Lanes::zero() },
+    }
+}
+
+/// ξ∇G and u·∇G.
+#[inline(always)]
+fn forced<T: Real>(state: &Quad<T>, gradient: &Quad<T>) -> Quad<T> {
+    let mut force = carried(state, gradient);
+    force.scalars.im = state.vector.re * gradient.vector.re
+        + state.vector.im * gradient.vector.im
+        + state.scalars.re * gradient.scalars.re;
+    force
+}
+
+impl<T: Real> Kept<T> {
+    pub fn new(points: usize) -> Self {
+        Self { state: vec![Quad::zero(); points], gradient: Vec::new(), change: Vec::new() }
+    }
+
+    /// Makes room for what [`Input::Change`] needs.
+    pub fn allow_changes(&mut self) {
+        self.gradient.clone_from(&self.state);
+        self.change.clone_from(&self.state);
+    }
+
+    /// Replaces the values of a line by the products.
+    #[inline(always)]
+    pub fn multiply(&mut self, product: Product, kind: Input, vector: &mut [Pair<T>], scalars: &mut [Pair<T>]) {
+        let add = |a: Quad<T>, b: Quad<T>| Quad { vector: a.vector + b.vector, scalars: a.scalars + b.scalars };
+        for (y, (state, (vector, scalars))) in self.state.iter_mut().zip(vector.iter_mut().zip(scalars)).enumerate() {
+            let mut given = Quad { vector: *vector, scalars: *scalars };
+            Quad { vector: *vector, scalars: *scalars } = match (product, kind) {
+                (Product::Flux, Input::Fields | Input::Probe) => {
+                    *state = given;
+                    carried(&given, &given)
+                }
+                (Product::Force, Input::Fields) => {
+                    given.scalars.re = given.scalars.re - T::of(2.0);
+                    if let Some(gradient) = self.gradient.get_mut(y) {
+                        *gradient = given;
+                    }
+                    forced(state, &given)
+                }
+                (Product::Force, Input::Probe) => forced(state, &given),
+                (Product::Flux, Input::Change) => {
+                    self.change[y] = given;
+                    add(carried(state, &given), carried(&given, state))
+                }
+                (Product::Force, Input::Change) => {
+                    add(forced(state, &given), forced(&self.change[y], &self.gradient[y]))
+                }
+            };
+        }
+    }
+}

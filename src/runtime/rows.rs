@@ -1,0 +1,75 @@
+//! Rows that are dealt to the ranks in turn: row n belongs to rank n mod N.
+//!
+//! So a row stays with its rank when rows are added or cut, and low rows, which take the most work, are spread evenly.
+
+use crate::runtime::team::Team;
+use pulp::bytemuck::Pod;
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Rows {
+    pub team: Team,
+    /// On all ranks together.
+    pub count: usize,
+}
+
+impl Rows {
+    pub fn owner(self, n: usize) -> usize {
+        n % self.team.size
+    }
+
+    /// As another rank has them.
+    pub fn of(self, rank: usize) -> Self {
+        Self { team: Team { rank, ..self.team }, ..self }
+    }
+
+    /// How many of the rows before `n` this rank holds.
+    pub fn before(self, n: usize) -> usize {
+        (n + self.team.size - 1 - self.team.rank) / self.team.size
+    }
+
+    /// How many this rank holds, which may be none.
+    pub fn held(self) -> usize {
+        self.before(self.count)
+    }
+
+    /// The row that this rank holds in this place.
+    pub fn at(self, index: usize) -> usize {
+        self.team.rank + index * self.team.size
+    }
+
+    /// The place of row `n`, if this rank holds it.
+    pub fn index(self, n: usize) -> Option<usize> {
+        (n < self.count && self.owner(n) == self.team.rank).then(|| n / self.team.size)
+    }
+
+    pub fn own(self) -> impl Iterator<Item = usize> {
+        (0..self.held()).map(move |index| self.at(index))
+    }
+
+    /// The sum over all rows, in their order, from the terms of this rank's.
+    pub fn sum<const K: usize>(self, own: impl IntoIterator<Item = [f64; K]>) -> [f64; K] {
+        let add = |sum: [f64; K], term: [f64; K]| std::array::from_fn(|at| sum[at] + term[at]);
+        if self.team.size == 1 {
+            return own.into_iter().fold([0.0; K], add);
+        }
+        let mut all = vec![[0.0; K]; self.count];
+        self.own().zip(own).for_each(|(n, term)| all[n] = term);
+        self.team.add_exact(all.as_flattened_mut());
+        all.into_iter().fold([0.0; K], add)
+    }
+
+    /// Brings the rows `wanted` to the leader, in their order. `append` adds the `length` values of the row in a place.
+    pub fn gather<V: Pod>(self, wanted: Range<usize>, length: usize, append: impl Fn(usize, &mut Vec<V>)) -> Vec<V> {
+        let mut parcels = vec![Vec::new(); self.team.size];
+        (self.before(wanted.start)..self.before(wanted.end)).for_each(|index| append(index, &mut parcels[0]));
+        let received = self.team.deliver(parcels);
+        let mut order: Vec<usize> = wanted.clone().collect();
+        order.sort_by_key(|&n| self.owner(n));
+        let mut rows = vec![V::zeroed(); received.len()];
+        for (n, row) in order.into_iter().zip(received.chunks(length)) {
+            rows[(n - wanted.start) * length..][..length].copy_from_slice(row);
+        }
+        rows
+    }
+}

@@ -1,0 +1,97 @@
+//! Files that are too large for one rank's memory. The leader writes them straight to the disk with serial HDF5, a slab
+//! at a time, and each rank reads its own rows.
+//!
+//! All ranks run the code that fills a file. The others are given one in memory, to which no slab is written.
+
+use crate::report::fault::Fault;
+use crate::runtime::rows::Rows;
+use crate::runtime::team::Team;
+use crate::store::atomic::Draft;
+use crate::store::h5;
+use hdf5::{Dataset, File, Group, H5Type, Hyperslab, SliceOrIndex};
+use ndarray::ArrayViewD;
+use pulp::bytemuck::Pod;
+use std::ops::Range;
+use std::path::Path;
+
+/// Rows go to the leader in slabs of about this many bytes, or singly.
+const SLAB: usize = 1 << 20;
+
+/// What the system said, where HDF5 has put that into its own long report.
+fn cause(error: hdf5::Error) -> String {
+    let report =
+        error.stack().map_or(error.to_string(), |frames| frames.iter().map(|frame| frame.desc().to_string()).collect());
+    let number = report.split_once("errno = ").and_then(|(_, rest)| rest.split(',').next()?.parse().ok());
+    number.map_or(error.to_string(), |number| std::io::Error::from_raw_os_error(number).to_string())
+}
+
+/// Fills the file that the leader has made of a draft with `open`, and puts it in the place of `path`.
+fn replace(
+    path: &Path,
+    team: Team,
+    open: impl FnOnce(&mut Draft) -> Result<File, String>,
+    fill: impl FnOnce(&File) -> hdf5::Result<()>,
+) -> Result<(), Fault> {
+    let begin = || {
+        let mut draft = Draft::new(path).map_err(|error| error.to_string())?;
+        Ok((open(&mut draft)?, Some(draft)))
+    };
+    let begun = if team.leads() { begin() } else { h5::in_memory().map(|file| (file, None)).map_err(cause) };
+    let (file, draft) = team.agree(begun.map_err(|reason| Fault::write(path, reason)))?;
+    // A full disk may show only when the file is closed.
+    let filled =
+        fill(&file).and_then(|()| if team.leads() { file.flush().and_then(|()| file.close()) } else { Ok(()) });
+    let stored =
+        filled.map_err(cause).and_then(|()| draft.map_or(Ok(()), Draft::commit).map_err(|error| error.to_string()));
+    team.agree(stored.map_err(|reason| Fault::write(path, reason)))
+}
+
+/// As [`h5::create`].
+pub fn create(path: &Path, kind: &str, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
+    replace(path, team, |draft| File::create(&draft.name).map_err(cause), |file| h5::fill_and_mark(file, kind, fill))
+}
+
+/// As [`h5::amend`].
+pub fn amend(path: &Path, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
+    let copy = |draft: &mut Draft| {
+        let copied = std::fs::File::open(path).and_then(|mut old| std::io::copy(&mut old, &mut draft.file));
+        copied.map_err(|error| error.to_string())?;
+        File::open_rw(&draft.name).map_err(cause)
+    };
+    replace(path, team, copy, fill)
+}
+
+/// All that has these indices along the first axis.
+fn slab(dataset: &Dataset, first: Range<usize>) -> Hyperslab {
+    let others = (1..dataset.ndim()).map(|_| SliceOrIndex::from(..));
+    [first.into()].into_iter().chain(others).collect::<Vec<_>>().into()
+}
+
+pub fn write_slab<V: H5Type>(dataset: &Dataset, first: Range<usize>, values: &[V]) -> hdf5::Result<()> {
+    let mut shape = dataset.shape();
+    shape[0] = first.len();
+    dataset.write_slice(ArrayViewD::from_shape(shape, values)?, slab(dataset, first))
+}
+
+/// What has this index along the first axis.
+pub fn read_slab<V: H5Type>(dataset: &Dataset, index: usize) -> hdf5::Result<Vec<V>> {
+    let values = dataset.read_slice::<V, _, ndarray::IxDyn>(slab(dataset, index..index + 1))?;
+    Ok(values.into_raw_vec_and_offset().0)
+}
+
+/// Writes a dataset whose first axis is that of `rows`. `append` adds the values of this rank's row in a place.
+pub fn write_rows<V: H5Type + Pod>(
+    (group, name): (&Group, &str),
+    rows: Rows,
+    shape: &[usize],
+    append: impl Fn(usize, &mut Vec<V>),
+) -> hdf5::Result<()> {
+    let dataset = rows.team.agree(group.new_dataset::<V>().shape(shape).create(name))?;
+    let length: usize = shape[1..].iter().product();
+    let step = SLAB.div_ceil(length * size_of::<V>());
+    (0..rows.count).step_by(step).try_for_each(|first| {
+        let wanted = first..rows.count.min(first + step);
+        let values = rows.gather(wanted.clone(), length, &append);
+        rows.team.on_leader(|| write_slab(&dataset, wanted, &values))
+    })
+}
