@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what the benchmarks need, and runs those named: by default all, which takes about two hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search] [rolls] [ceiling]
-#               [cells] [known-cells] [far-cells]
+#               [cells] [known-cells] [far-cells] [one-solve]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -10,7 +10,7 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling \
-  cells known-cells far-cells
+  cells known-cells far-cells one-solve
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -33,6 +33,7 @@ for name in "$@"; do
     ceiling) python benches/ceiling.py ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
+    one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;
     *) sed -n 3,4p "$0" >&2 && exit 2 ;;
   esac
 done

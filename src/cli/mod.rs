@@ -32,6 +32,7 @@ use crate::cli::context::{Context, defer_to_first_copy};
 use crate::cli::error::CommandError;
 use crate::cli::terminal::Terminal;
 use crate::runtime::launch;
+use crate::runtime::stop::survive_file_limit;
 use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -72,6 +73,7 @@ fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError
 /// The whole program.
 pub fn main() -> ExitCode {
     let start = Instant::now();
+    survive_file_limit();
     let typed = std::env::args_os().collect::<Vec<_>>();
     let words = in_lower_case(&typed);
     let typed: Vec<_> = typed.iter().map(|word| word.to_string_lossy()).collect();

@@ -45,6 +45,9 @@ pub const SOLVE_EXAMPLES: &str = "Examples:
   mpirun wall2wall solve --constraint enstrophy --pe 1e5 --dim 3 --tol 1e-2 --out cells.h5
   wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5";
 
+/// A file of this many points takes so long to write that a run whose time is up leaves it to the next.
+const LARGE_FILE: f64 = 3e7;
+
 #[derive(Args)]
 pub struct SolveOptions {
     #[command(flatten)]
@@ -239,6 +242,9 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
     let (of_roll, mut text) = terminal::describe_spatial(&solution, &roll);
     // If the fields do not fit, the same command with --state-only ends at once.
     checkpointer.store()?;
+    if !args.running.state_only && solution.summary.points().count() > LARGE_FILE && team.any(stop.is_due()) {
+        return outcome.failed(Fault::Stopped, true, || Ok(()));
+    }
     text += &outcome.store(|| content(!args.running.state_only))?;
     context.answer(record::of_spatial(&solution).into_iter().chain(of_roll).collect(), "ok", &text)
 }

@@ -16,6 +16,11 @@ const LONGEST_MARGIN: Duration = Duration::from_secs(180);
 /// A busy controller must not hold up the job.
 const SQUEUE_PATIENCE: Duration = Duration::from_secs(10);
 
+/// Has a limit on file sizes fail the write instead of killing the process.
+pub fn survive_file_limit() {
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
+}
+
 pub struct Stop {
     raised: Arc<AtomicBool>,
     deadline: Option<Instant>,
@@ -35,8 +40,6 @@ impl Stop {
         for signal in [SIGINT, SIGTERM, SIGUSR1] {
             signal_hook::flag::register(signal, Arc::clone(&stop.raised)).ok();
         }
-        // A limit on file sizes then fails the write instead of killing the process.
-        signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
         stop
     }
 

@@ -108,6 +108,14 @@ impl Team {
         (needed > available).then_some(Shortage { points, needed, available })
     }
 
+    /// Hands freed memory back to the system. A process would soon use it again, but the others on its node cannot.
+    pub fn release_memory(self) {
+        if self.size > 1 {
+            // SAFETY: the call has no precondition, and touches no block that is in use.
+            unsafe { libmimalloc_sys::mi_collect(true) };
+        }
+    }
+
     /// Sends a message to each rank, and receives one from each.
     pub fn exchange<V: Pod>(self, (from, sent): (&[V], &Messages), (to, received): (&mut [V], &Messages)) {
         self.all_to_all((cast_slice(from), sent), (cast_slice_mut(to), received));

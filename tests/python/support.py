@@ -25,6 +25,12 @@ def mpirun(ranks):
     return ["mpirun", "--oversubscribe", "--mca", "btl", "self,vader", "-n", str(ranks), PROGRAM]
 
 
+def ranks(*commands):
+    """A launcher of one rank for each of these shell commands, which end by starting the program."""
+    each = [["-n", "1", "sh", "-c", f'{command} "$@"', "sh", PROGRAM] for command in commands]
+    return lambda *parts: [*mpirun(1)[:-3], *[word for rank in each for word in (*rank, *words(*parts), ":")][:-1]]
+
+
 def run(*parts, code=0, launcher=(PROGRAM,), env=None, **options):
     done = subprocess.run(
         [*launcher, *words(*parts)],
@@ -41,6 +47,10 @@ def run(*parts, code=0, launcher=(PROGRAM,), env=None, **options):
 
 def answer(*parts, **options):
     return json.loads(run(*parts, "--json", **options).stdout)
+
+
+def numbers(result):
+    return {key: value for key, value in result.items() if key != "seconds"}
 
 
 def start(*parts, launcher=(PROGRAM,)):

@@ -12,16 +12,10 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import PROGRAM, answer, mpirun, run, start, table, wait_for, words
+from support import PROGRAM, answer, ranks, run, start, table, wait_for
 
 SMALL = "sweep --constraint energy --gamma 1,0.5,optimal --pe 10,100 --out"
 SEARCH = "search --constraint enstrophy --pe 300 --starts 1 --out"
-
-
-def ranks(*commands):
-    """A launcher of one rank for each of these shell commands, which end by starting the program."""
-    each = [["-n", "1", "sh", "-c", f'{command} "$@"', "sh", PROGRAM] for command in commands]
-    return lambda *parts: [*mpirun(1)[:-3], *[word for rank in each for word in (*rank, *words(*parts), ":")][:-1]]
 
 
 @pytest.mark.parametrize("error", ["524", "ENOLCK"])

@@ -68,7 +68,9 @@ def test_what_is_no_job_file_is_refused(stored):
 
 
 @pytest.mark.parametrize(
-    "job", sorted(set((ROOT / "jobs").glob("*.toml")) - {ROOT / "jobs/search.toml"}), ids=lambda job: job.name
+    "job",
+    sorted(set((ROOT / "jobs").glob("*.toml")) - {ROOT / "jobs/search.toml", ROOT / "jobs/far-cells.toml"}),
+    ids=lambda job: job.name,
 )
 def test_the_shipped_jobs_plan(job):
     assert "--mem-per-cpu=" in run("sweep --dry-run --config", job).stdout

@@ -12,7 +12,7 @@ import pytest
 import scipy.sparse.linalg
 import wall2wall
 import xarray as xr
-from support import DATA, answer, mpirun, results, run, start, table, wait_for
+from support import DATA, answer, mpirun, numbers, results, run, start, table, wait_for
 
 PROBLEMS = {
     "energy": "--constraint energy",
@@ -22,10 +22,6 @@ PROBLEMS = {
 NO_SLIP = f"{PROBLEMS['no-slip']} --dim 3"
 with open(DATA / "three-dimensions.csv") as rows:
     ROWS = {(row["problem"], int(row["pe"])): row for row in csv.DictReader(line for line in rows if line[0] != "#")}
-
-
-def numbers(result):
-    return {key: value for key, value in result.items() if key != "seconds"}
 
 
 @pytest.fixture(scope="module")
@@ -304,6 +300,7 @@ def test_files_of_format_2_still_open():
         ("solve --pe 10 --dim 4", "give 2 or 3"),
         ("solve --pe 10 --gamma-y 1", "add --dim 3"),
         ("sweep --pe 10 --ny 16 --out run", "add --dim 3"),
+        ("solve --pe 10 --checkpoint-every 1m", "add --dim 3"),
         ("solve --pe 10 --start square", "add --dim 3"),
         ("solve --pe 10 --dim 3 --start random", "such as random7"),
         ("solve --ra 1e4 --dim 3", "Give --pe"),

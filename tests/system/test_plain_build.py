@@ -14,3 +14,9 @@ def test_it_sweeps_on_threads_and_refuses_a_launcher(tmp_path):
     assert [float(row["nu"]) for row in table(tmp_path / "run")] == pytest.approx(
         [2.36179872637, 2.37012700965], rel=2e-9
     )
+
+
+def test_it_solves_in_three_dimensions_and_refuses_a_launcher():
+    solve = "solve --constraint enstrophy --pe 300 --dim 3"
+    assert "--features mpi" in run(solve, code=2, launcher=[*mpirun(2)[:-1], PLAIN]).stderr
+    assert answer(solve, launcher=[PLAIN])["nu"] == answer(solve, launcher=mpirun(2))["nu"]

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import signal
 import subprocess
 from pathlib import Path
 
@@ -26,6 +27,13 @@ def submit(slurm, *parts):
     return slurm("scontrol show job", job).stdout, Path(f"slurm-{job}.out").read_text()
 
 
+def is_rank_in(process, folder):
+    try:
+        return (process / "exe").samefile(PROGRAM) and (process / "cwd").samefile(folder)
+    except OSError:
+        return False
+
+
 def test_the_sweep_script_meets_its_time_limit_requeues_and_finishes(slurm, tmp_path, monkeypatch):
     (folder := tmp_path / "a folder").mkdir()
     monkeypatch.chdir(folder)
@@ -47,6 +55,35 @@ def test_the_solve_script_runs_on_threads(slurm, tmp_path, monkeypatch):
     )
     assert "JobState=COMPLETED" in record, log
     assert answer("verify flow.h5")["nu"] == pytest.approx(187.69278881, rel=2e-9)
+
+
+def test_the_solve_script_spreads_a_solve_meets_its_time_limit_requeues_and_finishes(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = ["--config", ROOT / "jobs/far-cells.toml", "--pe", "1e5"]
+    record, log = submit(slurm, "--ntasks=2 --cpus-per-task=1 --mem=4G --time=1", ROOT / "jobs/solve.sbatch", options)
+    assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
+    assert "running on 2 × 1" in log and "resuming from" in log and "TIME LIMIT" not in log
+    # The upper end is the published limit of the ceiling.
+    assert 0.078 < (answer("verify far-cells.h5")["nu"] - 1) / 1e5 ** (2 / 3) < 0.0885
+
+
+def test_a_dead_rank_ends_the_solve_script(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = ["--config", ROOT / "jobs/far-cells.toml", "--pe", "1e5"]
+    job = slurm("sbatch --parsable --ntasks=2 --cpus-per-task=1", ROOT / "jobs/solve.sbatch", options).stdout.strip()
+    wait_for(Path("far-cells.h5.checkpoint").exists)
+    own = [path for path in Path("/proc").glob("[0-9]*") if is_rank_in(path, tmp_path)]
+    assert len(own) == 2
+    os.kill(int(own[1].name), signal.SIGKILL)
+    wait_for(lambda: not slurm("squeue -h").stdout, seconds=45)
+    assert "JobState=FAILED" in slurm("scontrol show job", job).stdout
+
+
+def test_the_solve_script_gives_a_planar_solve_one_task(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = "--constraint energy --pe 10 --out flow.h5"
+    record, log = submit(slurm, "--ntasks=2 --cpus-per-task=1", ROOT / "jobs/solve.sbatch", options)
+    assert "JobState=COMPLETED" in record and log.count("stored in") == 1, log
 
 
 def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, monkeypatch):

@@ -20,8 +20,9 @@ use std::ops::Range;
 /// The points for each mode that leave no aliasing.
 pub const PADDING: f64 = 1.5;
 
-/// A batch gives each thread about this many bytes, which its cache holds, and each message at least this many.
-const BYTES_PER_THREAD: usize = 1 << 19;
+/// A batch gives each thread about this many bytes, and each message at least this many. Ranks wait for one another at
+/// each batch, and a larger one takes memory.
+const BYTES_PER_THREAD: usize = 1 << 21;
 const BYTES_PER_MESSAGE: usize = 1 << 14;
 
 pub struct Advection<T: Real> {
@@ -46,8 +47,7 @@ pub struct Advection<T: Real> {
 fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
     let ranks = rows.team.size;
     let threads = rows.team.leaders(rayon::current_num_threads());
-    let per: usize = std::env::var("BPT").map_or(BYTES_PER_THREAD, |v| v.parse().unwrap());
-    let most = ranks * (threads * per).max(ranks * BYTES_PER_MESSAGE);
+    let most = ranks * (threads * BYTES_PER_THREAD).max(ranks * BYTES_PER_MESSAGE);
     let mut batches = Vec::new();
     let [mut first, mut bytes] = [0; 2];
     for (block, shape) in shapes.iter().enumerate() {
@@ -118,6 +118,11 @@ impl<T: Real> Advection<T> {
             blocks,
             batches,
         }
+    }
+
+    /// The bytes of one field of products on all planes. All but a rank's own share of them cross in each all-to-all.
+    pub fn bytes_in_transit(&self) -> usize {
+        self.blocks.iter().map(|block| block.shape().rows * block.shape().lines * size_of::<Slot<T>>()).sum()
     }
 
     /// Makes room for what [`Input::Change`] needs. The fields must then be given anew.

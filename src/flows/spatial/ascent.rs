@@ -214,6 +214,9 @@ impl Ascent {
     fn work<T: Real>(&mut self, request: &Request, is_last: bool, watch: &dyn Watch) -> Result<(), Halt> {
         let Standing { pe, level, rounds, reached, .. } = self.standing;
         let is_optimal = request.widths().map(|width| width == Width::Optimal);
+        // The peak comes on the last grids.
+        let release = |flow: &Flow| is_last.then(|| flow.grid.team.release_memory());
+        release(&self.flow);
         if reached > 0 {
             return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, watch);
         }
@@ -227,6 +230,7 @@ impl Ascent {
         self.standing.evaluations += climb.evaluations;
         self.standing.rounds += 1;
         drop(climb);
+        release(&round.flow);
         let certificate = match is_last || !self.standing.allows(SINGLE_BRACKET) {
             true => Certificate::new::<f64>(&round.flow, pe)?,
             false => Certificate::new::<T>(&round.flow, pe)?,

@@ -86,7 +86,7 @@ impl Grid {
         let (nu, gamma, per_layer) = match request.problem {
             Problem::Energy => (1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 0.85 * (0.27 * pe).sqrt().clamp(4.0, 12.0)),
             Problem::STRESS_FREE => (1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4),
-            Problem::NO_SLIP => (1.0 + 0.082 * pe.powf(2.0 / 3.0), 7.0 * pe.powf(-0.26), 3.3),
+            Problem::NO_SLIP => (1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5),
         };
         let accuracy = request.widest_bracket().ln() / 1e-6_f64.ln();
         let [in_x, in_y] = [(0, 1.0), (1, 0.6)].map(|(axis, share)| {

@@ -15,6 +15,7 @@ pub mod lower_side;
 pub mod maps;
 pub mod mean_flux;
 pub mod planes;
+pub mod probe;
 pub mod products;
 pub mod resolution;
 pub mod solution;

@@ -73,6 +73,7 @@ impl Solution {
     pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Shortcoming>), Fault> {
         let Ascent { mut flow, standing } = ascent;
         let grid = flow.grid;
+        grid.team.release_memory();
         let certificate = Certificate::new::<f64>(&flow, standing.pe)?;
         flow.scale(standing.pe / certificate.pe, 1.0);
 

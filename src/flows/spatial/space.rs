@@ -8,25 +8,36 @@ use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{Basis, Conditions, gauss_rule};
 use faer::Mat;
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// An ascent returns to the same few degrees, and this many bases are kept for it.
-const KEPT_BASES: usize = 48;
+/// An ascent returns to the same few degrees. The bases of one grid and of its double are kept, and older ones up to
+/// this many entries of their series.
+const KEPT_BASES: usize = 16;
+const KEPT_ENTRIES: usize = 1 << 18;
 
 type BasisKey = (Conditions, usize, usize, usize);
 
 fn shared_basis(key @ (conditions, degree, parity, order): BasisKey) -> Option<Arc<Basis>> {
-    static KEPT: Mutex<VecDeque<(BasisKey, Arc<Basis>)>> = Mutex::new(VecDeque::new());
+    static KEPT: Mutex<Vec<(BasisKey, Arc<Basis>)>> = Mutex::new(Vec::new());
     let kept = || KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((_, basis)) = kept().iter().find(|(own, _)| *own == key) {
-        return Some(basis.clone());
-    }
-    let basis = Arc::new(cores::alone(|| Basis::new(conditions, degree, parity, order))?);
+    let known = kept().iter().find(|(own, _)| *own == key).map(|(_, basis)| basis.clone());
+    let basis = known.or_else(|| cores::alone(|| Basis::new(conditions, degree, parity, order)).map(Arc::new))?;
     let mut kept = kept();
-    kept.push_front((key, basis.clone()));
-    kept.truncate(KEPT_BASES);
+    kept.retain(|(own, _)| *own != key);
+    kept.push((key, basis.clone()));
+    let entries = |(_, basis): &(BasisKey, Arc<Basis>)| basis.series.nrows() * basis.series.ncols();
+    while kept.len() > KEPT_BASES && kept.iter().map(entries).sum::<usize>() > KEPT_ENTRIES {
+        kept.remove(0);
+    }
     Some(basis)
+}
+
+/// Every rank needs the same rule many times over.
+fn shared_rule(count: usize) -> Arc<[(f64, f64)]> {
+    type Rules = BTreeMap<usize, Arc<[(f64, f64)]>>;
+    static KEPT: Mutex<Rules> = Mutex::new(BTreeMap::new());
+    KEPT.lock().unwrap_or_else(PoisonError::into_inner).entry(count).or_insert_with(|| gauss_rule(count).into()).clone()
 }
 
 #[derive(Clone)]
@@ -99,7 +110,7 @@ impl Space {
     pub fn planes(&self, degree: usize) -> (Vec<f64>, Vec<f64>) {
         let half = (degree + 1).div_ceil(4).next_multiple_of(WIDTH);
         let sides: &[f64] = if self.grid.symmetry.midplane { &[1.0] } else { &[1.0, -1.0] };
-        let rule = gauss_rule(2 * half);
+        let rule = shared_rule(2 * half);
         let blocks = rule[..half].chunks(WIDTH).flat_map(|block| sides.iter().map(move |side| (block, side)));
         let planes = blocks.flat_map(|(block, side)| {
             block.iter().map(move |(y, weight)| (0.5 + 0.5 * side * y, weight / sides.len() as f64))
