@@ -100,6 +100,14 @@ pub fn at_heights(degree: usize, heights: &[f64]) -> Mat<f64> {
     Mat::from_fn(heights.len(), degree + 1, |row, n| rows[row][n])
 }
 
+/// Whether columns are as orthogonal as the bracket needs. One that vanishes counts as having length 1.
+fn is_orthogonal(series: &Mat<f64>) -> bool {
+    const MOST_COSINE: f64 = 1e-7;
+    let means = means(series, series);
+    let length = |i: usize| means[(i, i)].max(1.0).sqrt();
+    (0..means.nrows()).all(|i| (0..i).all(|j| means[(i, j)].abs() < MOST_COSINE * length(i) * length(j)))
+}
+
 /// The modes of one parity. They are orthonormal in ⟨f g⟩.
 pub struct Basis {
     /// The Legendre series of each mode.
@@ -113,7 +121,7 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// The derivatives of this `order`, 1 or 2, are orthogonal too.
+    /// The derivatives of this `order`, 1 or 2, are orthogonal too. None if rounding has spoilt that.
     pub fn new(conditions: Conditions, degree: usize, parity: usize, order: usize) -> Option<Self> {
         let functions = conditions.series(degree, parity);
         let count = functions.ncols();
@@ -126,7 +134,8 @@ impl Basis {
         let balanced = |matrix: &Mat<f64>| Mat::from_fn(count, count, |i, j| matrix[(i, j)] / (size[i] * size[j]));
         let factor = balanced(&metric).llt(Side::Lower).ok()?.L().to_owned();
         let inverse = factor.partial_piv_lu().inverse();
-        let eigen = (&inverse * balanced(&mass) * inverse.transpose()).self_adjoint_eigen(Side::Lower).ok()?;
+        // The eigenvalues are brought near 1: beyond 128 rows faer takes those far below it for zero.
+        let eigen = (&inverse * balanced(&mass) * inverse.transpose() * shift).self_adjoint_eigen(Side::Lower).ok()?;
         let forward = inverse.transpose() * eigen.U();
         let backward = eigen.U().transpose() * factor.transpose();
 
@@ -137,11 +146,21 @@ impl Basis {
         let norms = squares(&(&functions * Mat::from_fn(count, count, |i, j| forward[(i, j)] / size[i])));
         // The smoothest mode comes first.
         let source = |j: usize| count - 1 - j;
-        let to_functions =
+        let mut to_functions =
             Mat::from_fn(count, count, |i, j| forward[(i, source(j))] / size[i] / norms[source(j)].sqrt());
-        let to_modes = Mat::from_fn(count, count, |j, i| backward[(source(j), i)] * size[i] * norms[source(j)].sqrt());
-        let series = &functions * &to_functions;
+        let mut to_modes =
+            Mat::from_fn(count, count, |j, i| backward[(source(j), i)] * size[i] * norms[source(j)].sqrt());
+        let mut series = &functions * &to_functions;
+        if order == 2 {
+            // Rounding mixes the roughest modes. Only ⟨f g⟩ must be exact, since ⟨f″²⟩ serves as a preconditioner
+            // alone.
+            let mixing = means(&series, &series).llt(Side::Lower).ok()?.L().transpose().to_owned();
+            to_functions = to_functions * mixing.partial_piv_lu().inverse();
+            to_modes = mixing * to_modes;
+            series = &functions * &to_functions;
+        }
         let slope = derivative(&series);
+        (is_orthogonal(&series) && (order == 2 || is_orthogonal(&slope))).then_some(())?;
         Some(Self { slopes: squares(&slope), curvatures: squares(&derivative(&slope)), series, to_functions, to_modes })
     }
 }

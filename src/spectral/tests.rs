@@ -6,7 +6,7 @@ use crate::runtime::kernels::dot;
 use crate::runtime::lanes::Lanes;
 use crate::spectral::advection::Advection;
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
-use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule};
+use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule, means};
 use crate::spectral::nodes::{Nodes, Placement};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
@@ -346,4 +346,13 @@ fn the_modes_across_the_layer_are_those_of_a_string_and_of_a_clamped_beam() {
         assert!((&walls * &beam.series).norm_max() < 1e-11 && (&walls * derivative(&beam.series)).norm_max() < 1e-8);
     }
     assert!((gauss_rule(5).iter().map(|(x, weight)| weight * x.powi(8)).sum::<f64>() - 2.0 / 9.0).abs() < 1e-15);
+}
+
+#[test]
+fn the_modes_of_a_high_degree_are_orthonormal_and_those_of_a_clamped_beam() {
+    let beam = Basis::new(Conditions(&[0, 1]), 401, 0, 2).unwrap();
+    let products = means(&beam.series, &beam.series) - faer::Mat::<f64>::identity(beam.slopes.len(), beam.slopes.len());
+    assert!(products.norm_max() < 1e-11);
+    // The first root of cos k cosh k = 1.
+    assert!((beam.curvatures[0] / 4.730_040_744_862_704_f64.powi(4) - 1.0).abs() < 1e-6);
 }
