@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Runs one large solve, and requeues itself until it is done. A 3D solve is spread over all tasks, on any number of
-# nodes. A 2D solve uses the threads of one task.
+# Runs one large solve, and requeues itself until it is done. A 3D or time-periodic solve is spread over all tasks, on
+# any number of nodes. A steady 2D solve uses the threads of one task.
 #
 #   sbatch [--cpus-per-task=16 --mem=64G] jobs/solve.sbatch --constraint enstrophy --pe 1e9 --out flow.h5
 #   sbatch --nodes=2 --ntasks-per-node=32 --cpus-per-task=1 --mem=64G jobs/solve.sbatch --config jobs/far-cells.toml
@@ -21,8 +21,8 @@ program=${WALL2WALL:-wall2wall}
 launcher=()
 if ((${SLURM_NTASKS:-${SLURM_JOB_NUM_NODES:-1}} > 1)); then
   forecast=$("$program" solve "$@" --dry-run) || exit
-  if [[ $forecast == *'2D solve'* || $forecast == *'"ny":null'* ]]; then
-    echo "A 2D solve uses the first task alone" >&2
+  if [[ $forecast == *'2D solve'* || $forecast == *'"ny":null,"nt":null'* ]]; then
+    echo "A steady 2D solve uses the first task alone" >&2
   else
     read -ra launcher <<<"${WALL2WALL_LAUNCHER:-$("$program" launcher)}"
   fi

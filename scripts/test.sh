@@ -31,5 +31,8 @@ keep_program wall2wall-mpi
 clippy() { nice cargo clippy -q --locked --all-targets "$@" -- -D warnings; }
 (clippy --features mpi && clippy) &
 linter=$!
-pytest tests/python
+pytest tests/python --ignore tests/python/test_periodic.py --ignore tests/python/test_ranks.py
 wait "$linter"
+
+# Ranks that wait for one another at every step crawl beside other work.
+pytest tests/python/test_periodic.py tests/python/test_ranks.py

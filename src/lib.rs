@@ -17,7 +17,8 @@
 //! flow in HDF5, and [`theory`] has the closed forms and the ceiling on Nu for all flows. An `Ok` is always converged
 //! and resolved.
 //!
-//! These calls compute two-dimensional flows. Three-dimensional ones come from the program, with `--dim 3`.
+//! These calls compute steady two-dimensional flows. The others come from the program, with `--dim 3` or
+//! `--time-period`.
 //!
 //! The library never prints and never exits. It computes on the current rayon pool, and its results do not depend on
 //! the number of threads.

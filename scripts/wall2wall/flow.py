@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from . import volume
+from . import periodic, volume
 
 Array = NDArray[np.float64]
 
-# By the number of dimensions.
-FORMAT_VERSIONS = {2: 1, 3: 2}
+# That of steady two-dimensional flows, and that of all others.
+FORMAT_VERSIONS = (1, 2)
 FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
 
 # By the flow's axis of reflection: each field's dataset, and its waves in x.
@@ -38,9 +38,13 @@ def _open(path: str | PathLike[str]) -> Iterator[h5py.File]:
         yield file
 
 
+def _has_third_axis(attrs: dict[str, Any]) -> bool:
+    return attrs.get("dim") == 3 or ("period" in attrs and "symmetry" in attrs)
+
+
 @dataclass(frozen=True)
 class Flow:
-    """A flow's root attributes, and in two dimensions the coefficients of psi, xi and eta by harmonic and degree."""
+    """A flow's root attributes, and for a steady 2D one the coefficients of psi, xi and eta by harmonic and degree."""
 
     path: Path
     attrs: dict[str, Any]
@@ -48,11 +52,11 @@ class Flow:
 
     @cached_property
     def fields(self) -> xr.Dataset:
-        """Every field over one period, with the axes z, y in 3D, and x. A file with only the state needs `expand`."""
+        """Every field over one period, on its axes among t, z, y and x. A file with only the state needs `expand`."""
         with _open(self.path) as file:
             if "w" not in file:
                 raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
-            axes = [axis for axis in "zyx" if axis in file]
+            axes = [axis for axis in "tzyx" if axis in file]
             stored = {
                 name: (axes, file[name][()], {"long_name": file[name].attrs["long_name"]})
                 for name in (*FIELDS, "v")
@@ -61,8 +65,10 @@ class Flow:
             fields = xr.Dataset(stored, coords={axis: file[axis][()] for axis in axes}, attrs=self.attrs)
         return fields.assign(xi=fields.theta + fields.phi, eta=fields.theta - fields.phi)
 
-    def at(self, name: str, x: ArrayLike, z: ArrayLike, y: ArrayLike | None = None) -> Array:
-        """A field at any points, from its series. The coordinates broadcast against each other. A 3D flow needs y."""
+    def at(
+        self, name: str, x: ArrayLike, z: ArrayLike, y: ArrayLike | None = None, t: ArrayLike | None = None
+    ) -> Array:
+        """A field at any points, from its series. The coordinates broadcast. Give y or t if the flow depends on it."""
         x, z = np.asarray(x, dtype=float), np.asarray(z, dtype=float)
         if not np.all((z >= 0) & (z <= 1)):
             raise ValueError("z must lie between the walls, from 0 to 1")
@@ -70,6 +76,10 @@ class Flow:
             if y is None:
                 raise ValueError(f"{self.path} holds a three-dimensional flow: give y too")
             return volume.evaluate(self.fields, name, x, np.asarray(y, dtype=float), z)
+        if _has_third_axis(self.attrs):
+            if t is None and "time_period" in self.attrs:
+                raise ValueError(f"{self.path} holds a time-periodic flow: give t too")
+            return periodic.evaluate(self.fields, name, x, z, np.asarray(0 if t is None else t, dtype=float))
         if name in ("theta", "phi"):
             return (self.at("xi", x, z) + (1 if name == "theta" else -1) * self.at("eta", x, z)) / 2
         if name == "temperature":
@@ -85,8 +95,8 @@ class Flow:
 
     def mean(self, values: xr.DataArray, dim: str | None = None) -> xr.DataArray:
         """The mean of values on the flow's grid, over the axes in `dim`, such as "x" or "xy", or by default all."""
-        dim = dim or "xyz"
-        values = values.mean([axis for axis in "xy" if axis in dim and axis in values.dims])
+        dim = dim or "txyz"
+        values = values.mean([axis for axis in "txy" if axis in dim and axis in values.dims])
         if "z" in dim and "z" in values.dims:
             if values.sizes["z"] != self.attrs["nz"]:
                 raise ValueError("a mean over z needs every z of the flow's grid")
@@ -121,12 +131,12 @@ def open_flow(path: str | PathLike[str]) -> Flow:
         attrs = {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
         if attrs.get("format") != "wall2wall" or "spectral" not in file:
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
-        if attrs["format_version"] > FORMAT_VERSIONS.get(attrs.get("dim", 2), 0):
+        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs)]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
         spectra: dict[str, xr.DataArray] = {}
-        if attrs.get("dim") == 3:
+        if _has_third_axis(attrs):
             return Flow(Path(path), attrs, spectra)
         for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():
             data = file["spectral"][stored]

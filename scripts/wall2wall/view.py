@@ -3,7 +3,8 @@
     pvpython view.py flow.xmf [picture.png]
     WALL2WALL_FILE=flow.xmf paraview --script=view.py
 
-It takes a solution file, its XDMF file, or a branch's series.xmf, and needs nothing but ParaView.
+It takes a solution file, its XDMF file, or a branch's series.xmf, and needs nothing but ParaView. The play button goes
+through a branch, or through the period of a flow that depends on time.
 """
 
 import os

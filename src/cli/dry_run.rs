@@ -21,7 +21,8 @@ const BYTES_PER_FILE: f64 = 3e4;
 const BYTES_PER_COEFFICIENT: f64 = 8.0;
 const BYTES_PER_GRID_POINT: f64 = 72.0;
 
-/// For each unknown of a three-dimensional solve: its checkpoint and a round stored midway, each also while it is replaced.
+/// For each unknown of a three-dimensional solve: its checkpoint and a round stored midway, each also while it is
+/// replaced.
 const BYTES_UNFINISHED: f64 = 400.0;
 
 fn file_bytes((unknowns, points): (f64, Points), gridded: bool) -> f64 {
@@ -58,17 +59,20 @@ pub fn of_solve(context: &Context, request: &Request, strength: Strength, gridde
 
     let mut rows = vec![row([&"ranks", &"memory for each", &"ask SLURM for"])];
     rows.extend(counts.iter().map(|&count| row([&count, &gibibytes(memory(count)), &to_ask(memory(count))])));
-    let of_count = |&count: &usize| json!({ "ranks": count, "memory_bytes": memory(count).round(), "mem_per_cpu": to_ask(memory(count)) });
+    let of_count = |&count: &usize| {
+        let bytes = memory(count);
+        json!({ "ranks": count, "memory_bytes": bytes.round(), "mem_per_cpu": to_ask(bytes) })
+    };
     let head = columns(&[
         row([&"last grid", &format!("about {points}")]),
         row([&"disk", &format!("{} for the result, and up to {} while it runs", gibibytes(file), gibibytes(disk))]),
         row([
             &"useful ranks",
-            &if grid.is_some() { format!("up to {useful}") } else { "1: a 2D solve uses threads alone".into() },
+            &if grid.is_some() { format!("up to {useful}") } else { "1: a steady 2D solve uses threads alone".into() },
         ]),
     ]);
     let values = json!({
-        "nx": points.nx, "ny": points.ny, "nz": points.nz, "ranks": ranks, "useful_ranks": useful,
+        "nx": points.nx, "ny": points.ny, "nt": points.nt, "nz": points.nz, "ranks": ranks, "useful_ranks": useful,
         "memory_bytes": memory(ranks).round(), "mem_per_cpu": to_ask(memory(ranks)),
         "file_bytes": file.round(), "disk_bytes": disk.round(),
         "by_ranks": counts.iter().map(of_count).collect::<Vec<_>>(),
@@ -102,7 +106,7 @@ pub fn of_sweep(context: &Context, plan: &SweepPlan, gridded: bool) -> Result<()
         ]));
         let points: Vec<f64> = spec.points.iter().map(|point| point.value()).collect();
         branches.push(json!({
-            "branch": name, "points": points, "nx": grid.nx, "ny": grid.ny, "nz": grid.nz,
+            "branch": name, "points": points, "nx": grid.nx, "ny": grid.ny, "nt": grid.nt, "nz": grid.nz,
             "memory_bytes": memory.round(), "disk_bytes": disk.round(), "share": share,
         }));
     }

@@ -100,12 +100,14 @@ pub fn beside_ceiling(context: &Context, problem: Problem, best: &Summary, threa
     }
 }
 
-/// As [`values`] and [`describe`], for three dimensions.
+/// As [`values`] and [`describe`], for three dimensions or time.
 pub fn of_spatial(SpatialFindings { best, others, starts, breaking_gains }: &SpatialFindings) -> (Attributes, String) {
     let (mut values, mut text) = terminal::describe_spatial(&best.solution, &best.roll);
     let symmetry = |solution: &Solution| solution.flow.grid.symmetry.to_string();
     let line = |solution: &Solution| {
-        let [gamma, gamma_y] = solution.flow.gamma().map(|gamma| rounded(gamma, 3));
+        let at = solution.summary;
+        let (gamma, gamma_y) =
+            (rounded(at.gamma, 3), at.gamma_y.or(at.time_period).map_or("steady".into(), |across| rounded(across, 3)));
         let verdict = if solution.resolved { "local maximum" } else { "not finished" };
         row([
             &solution.provenance.start,
@@ -116,21 +118,29 @@ pub fn of_spatial(SpatialFindings { best, others, starts, breaking_gains }: &Spa
             &verdict,
         ])
     };
-    let header = row([&"start", &"bracket of Nu", &"Γ", &"Γy", &"symmetry", &""]);
+    let header = row([
+        &"start",
+        &"bracket of Nu",
+        &"Γ",
+        &if best.solution.request.is_periodic() { "period" } else { "Γy" },
+        &"symmetry",
+        &"",
+    ]);
     let rows: Vec<_> = std::iter::once(header).chain([&best.solution].into_iter().chain(others).map(line)).collect();
     let failed = starts.iter().filter(|(_, status)| status.failure.is_some()).count();
     text += &format!("\n{}\nthe best of {} starts, of which {failed} came to no end\n", columns(&rows), starts.len());
-    text += match breaking_gains {
-        Some(true) => "a flow gained by giving up all symmetries but its mirrors\n",
-        Some(false) => "giving up all symmetries but the mirrors gained nothing\n",
-        None => "",
+    let kept = if best.solution.request.is_periodic() { "" } else { " but the mirrors" };
+    text += &match breaking_gains {
+        Some(true) => format!("a flow gained by giving up all symmetries{kept}\n"),
+        Some(false) => format!("giving up all symmetries{kept} gained nothing\n"),
+        None => String::new(),
     };
 
     let flow = |solution: &Solution| {
         let at = solution.summary;
         json!({
             "start": solution.provenance.start, "nu": at.nu, "nu_lower": at.nu_lower, "nu_upper": at.nu_upper,
-            "gamma": at.gamma, "gamma_y": at.gamma_y, "symmetry": symmetry(solution),
+            "gamma": at.gamma, "gamma_y": at.gamma_y, "time_period": at.time_period, "symmetry": symmetry(solution),
             "local_maximum": solution.resolved.then_some(true),
         })
     };

@@ -2,7 +2,7 @@
 
 use crate::cli::error::CommandError;
 use crate::cli::values::{self, Constraint, List};
-use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::parameters::{Mode, Period, Strength, Width};
 use crate::problem::physics::{Problem, Walls};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
@@ -43,18 +43,22 @@ pub struct Case {
     pub gamma: Option<Width>,
 }
 
-/// Two dimensions or three.
+/// Two dimensions or three, or time.
 #[derive(Args)]
 pub struct Dimensions {
     /// 2 for flows that do not vary in y, or 3 [default: 2]
     #[arg(long, value_name = "2|3", help_heading = "Problem", value_parser = values::dim, allow_negative_numbers = true)]
     pub dim: Option<usize>,
-    /// What a 3D flow keeps beside its mirrors in x and y: full, midplane, alternation or mirrors [default: full]
+    /// What the flow keeps: in 3D full, midplane, alternation or mirrors [default: full], and in time antiphase,
+    /// in-phase, inversion or none [default: each start's own]
     #[arg(long, value_name = "CLASS", help_heading = "Problem", value_parser = Symmetry::parse)]
     pub symmetry: Option<Symmetry>,
     /// Points over the full period in y [default: as many as --tol needs]
     #[arg(long, help_heading = "Resolution", value_parser = values::count, allow_negative_numbers = true)]
     pub ny: Option<usize>,
+    /// Points over the period in time; 1 gives steady flows [default: as many as --tol needs]
+    #[arg(long, help_heading = "Resolution", value_parser = values::count, allow_negative_numbers = true)]
+    pub nt: Option<usize>,
 }
 
 /// The same, for one cell.
@@ -65,6 +69,9 @@ pub struct Cell {
     /// Half the period in y of a 3D flow, or "optimal" [default: optimal]
     #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
     pub gamma_y: Option<Width>,
+    /// Let a 2D flow repeat in time, with this period or the "optimal" one [default: a steady flow]
+    #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
+    pub time_period: Option<Period>,
 }
 
 /// Many strengths.
@@ -85,7 +92,7 @@ pub struct Ranges {
 #[derive(Args)]
 #[command(next_help_heading = "Resolution")]
 pub struct Resolution {
-    /// The largest relative spectral tail, and 100 times the widest bracket [default: 1e-7, and 1e-4 in 3D]
+    /// The largest relative spectral tail, and 100 times the widest bracket [default: 1e-7, and 1e-4 in 3D or in time]
     #[arg(long, value_parser = parse_number, allow_hyphen_values = true)]
     pub tol: Option<f64>,
     /// Points over the full period [default: as many as --tol needs]
@@ -162,33 +169,67 @@ impl Case {
 }
 
 impl Dimensions {
-    /// `request` in these dimensions. `planar` names an option that was given and that only two have.
+    /// `request` in these dimensions. `planar` names an option that was given and that only steady flows in two have.
     pub fn apply(
         &self,
         request: Request,
-        gamma_y: Option<Width>,
+        (gamma_y, period): (Option<Width>, Option<Period>),
         planar: Option<&str>,
     ) -> Result<Request, CommandError> {
-        let refuse = |text: String| Err(CommandError::input(text));
-        let spatial =
-            [("--gamma-y", gamma_y.is_some()), ("--ny", self.ny.is_some()), ("--symmetry", self.symmetry.is_some())];
-        let spatial = spatial.into_iter().find_map(|(name, is_given)| is_given.then_some(name));
-        let request = match (self.dim.unwrap_or(request.dim()), request.span, spatial, planar) {
-            (2, Some(_), ..) => {
-                return refuse("the stored flow is three-dimensional: leave out --dim 2, or --from".into());
-            }
-            (2, _, Some(name), _) => {
-                return refuse(format!("{name} is for three-dimensional flows: add --dim 3, or leave it out"));
-            }
-            (2, ..) => return Ok(request),
-            (.., Some(name)) => return refuse(format!("{name} is for two-dimensional flows: leave it out")),
-            (_, None, ..) => Request { width: request.width, ..Request::spatial(request.problem) },
+        const SPATIAL: &str = "three-dimensional flows: add --dim 3";
+        const PERIODIC: &str = "time-periodic flows: add --time-period optimal";
+        let is_spatial = self.dim.unwrap_or(request.dim()) == 3;
+        let is_periodic = period.is_some() || request.is_periodic();
+        let class = self.symmetry.map(Symmetry::is_periodic);
+        let misplaced = |name: &str, kind: &str| format!("{name} is for {kind}, or leave it out");
+        let refusals = [
+            (
+                request.dim() == 3 && !is_spatial,
+                "the stored flow is three-dimensional: leave out --dim 2, or --from".into(),
+            ),
+            (
+                request.is_periodic() && is_spatial,
+                "the stored flow depends on time: leave out --dim 3, or --from".into(),
+            ),
+            (
+                request.dim() == 3 && is_periodic,
+                "the stored flow is three-dimensional: leave out --time-period, or --from".into(),
+            ),
+            (
+                is_spatial && is_periodic,
+                "time-periodic flows are two-dimensional: leave out --dim 3, or --time-period".into(),
+            ),
+            (
+                class == Some(true) && is_spatial,
+                "that symmetry is for time-periodic flows: give full, midplane, alternation or mirrors".into(),
+            ),
+            (
+                class == Some(false) && is_periodic,
+                "that symmetry is for three-dimensional flows: give antiphase, in-phase, inversion or none".into(),
+            ),
+            (gamma_y.is_some() && !is_spatial, misplaced("--gamma-y", SPATIAL)),
+            (self.ny.is_some() && !is_spatial, misplaced("--ny", SPATIAL)),
+            (class == Some(false) && !is_spatial, misplaced("--symmetry", SPATIAL)),
+            (self.nt.is_some() && !is_periodic, misplaced("--nt", PERIODIC)),
+            (class == Some(true) && !is_periodic, misplaced("that --symmetry", PERIODIC)),
+            (
+                planar.is_some() && (is_spatial || is_periodic),
+                format!("{} is for two-dimensional steady flows: leave it out", planar.unwrap_or_default()),
+            ),
+        ];
+        if let Some((_, text)) = refusals.into_iter().find(|(holds, _)| *holds) {
+            return Err(CommandError::input(text));
+        }
+        let request = match request.span {
+            None if is_spatial => Request { width: request.width, ..Request::spatial(request.problem) },
+            None if is_periodic => Request { width: request.width, ..Request::periodic(request.problem) },
             _ => request,
         };
         let span = request.span.map(|own| Span {
-            width: gamma_y.unwrap_or(own.width),
-            ny: self.ny,
+            width: gamma_y.or(period.map(|period| period.0)).unwrap_or(own.width),
+            ny: self.ny.or(self.nt),
             symmetry: self.symmetry.unwrap_or(own.symmetry),
+            may_keep_more: own.may_keep_more && self.symmetry.is_none(),
             ..own
         });
         Ok(Request { span, ..request })
@@ -197,11 +238,11 @@ impl Dimensions {
 
 impl Cell {
     pub fn apply(&self, request: Request, planar: Option<&str>) -> Result<Request, CommandError> {
-        self.dimensions.apply(request, self.gamma_y, planar)
+        self.dimensions.apply(request, (self.gamma_y, self.time_period), planar)
     }
 }
 
-/// `--mode`, if it asks for more than the one row that three-dimensional flows have.
+/// `--mode`, if it asks for more than the one row that three-dimensional and time-periodic flows have.
 pub fn other_mode<'a>(modes: impl IntoIterator<Item = &'a Mode>) -> Option<&'static str> {
     modes.into_iter().any(|mode| *mode != Mode::default()).then_some("--mode")
 }

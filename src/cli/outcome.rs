@@ -20,6 +20,7 @@ pub struct Outcome<'a> {
     pub checkpoint: Option<PathBuf>,
     /// A flow whose grid was too coarse.
     unresolved: Option<PathBuf>,
+    /// Any more files of unfinished work.
     others: Vec<PathBuf>,
 }
 

@@ -12,7 +12,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::time::Duration;
 
-/// A rank that has failed waits this long for the others to hear of it. Then it ends them.
+/// A rank that has failed waits this long for the others to hear of it. Then it ends them. One that has only heard of
+/// a failure waits longer, so that the other speaks first.
 const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Whether each rank was given a command of its own, and no two of them one file to write.
@@ -50,7 +51,11 @@ pub fn run(context: &Context, world: &World, out: Option<&Path>, work: Work) -> 
         context.conclude(outcome)
     };
     let is_at_fault = outcome.as_ref().is_err_and(|error| !error.is_from_elsewhere());
-    if !world.meet(if is_at_fault { PATIENCE } else { Duration::MAX }) {
+    let patience = match outcome {
+        Ok(()) => Duration::MAX,
+        Err(_) => PATIENCE * if is_at_fault { 1 } else { 6 },
+    };
+    if !world.meet(patience) {
         world.abort(report(outcome));
     }
     let Some(first) = team.first(is_at_fault).or_else(|| team.first(outcome.is_err())) else { return 0 };

@@ -5,20 +5,24 @@ use crate::report::fault::Fault;
 
 /// What to do about a grid that is too coarse.
 fn finer_grid(grid: GridNeeded) -> String {
-    let Points { nx, ny, nz } = grid.points;
-    let sizes = [("--nx", nx), ("--ny", ny.unwrap_or(0)), ("--nz", nz)].into_iter().zip(grid.fixed);
+    let Points { nx, nz, .. } = grid.points;
+    let across = grid.points.across();
+    let sizes = [("nx", nx), across.unwrap_or_default(), ("nz", nz)].into_iter().zip(grid.fixed);
     let too_few = sizes.filter(|&((_, needed), fixed)| fixed.is_some_and(|fixed| fixed < needed));
-    let raise: Vec<String> = too_few.map(|((option, needed), _)| format!("{option} to {needed} or more")).collect();
+    let raise: Vec<String> = too_few.map(|((option, needed), _)| format!("--{option} to {needed} or more")).collect();
     match (raise.is_empty(), grid.fixed == [None; 3]) {
         (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
-        (true, false) => format!("Raise --nx{} and --nz, or leave the grid to the solver", ny.map_or("", |_| ", --ny")),
+        (true, false) => format!(
+            "Raise --nx{} and --nz, or leave the grid to the solver",
+            across.map_or(String::new(), |(name, _)| format!(", --{name}"))
+        ),
         (true, true) => "Raise --tol".into(),
     }
 }
 
 fn for_memory(purpose: Purpose) -> &'static str {
     match purpose {
-        Purpose::SolveOnFixedVolume => "Lower --nx, --ny or --nz, or use more memory",
+        Purpose::SolveOnFixedVolume => "Lower --nx, --ny, --nt or --nz, or use more memory",
         Purpose::Solve => "Ask for a weaker flow or a larger --tol, or use more memory",
         Purpose::SolveInFixedCell => "Ask for a weaker flow, a smaller cell or a larger --tol, or use more memory",
         Purpose::SolveOnFixedGrid => "Lower --nx or --nz, or use more memory",
@@ -33,7 +37,7 @@ fn for_file(defect: &Defect) -> &'static str {
         Defect::Inaccessible(_) => "Check the path, its permissions and its file system",
         Defect::NotAFile | Defect::NotHdf5 | Defect::Foreign => "Give a file that wall2wall stored with --out",
         Defect::Damaged(_) => "Restore it, or compute it again",
-        Defect::Spatial => "Give a two-dimensional one",
+        Defect::Spatial => "Give a steady two-dimensional one",
         Defect::Newer { .. } => "Upgrade wall2wall",
         Defect::OtherKind(_) => "Give a file that solve or sweep finished",
     }
@@ -59,7 +63,7 @@ fn remedy(fault: &Fault) -> Option<String> {
         Fault::Memory { purpose, .. } => for_memory(*purpose),
 
         Fault::NeedsPe => "Give --pe, not --ra or --mu",
-        Fault::OldProcessor => "Use another node, or --dim 2",
+        Fault::OldProcessor => "Use another node, or ask for a steady two-dimensional flow",
         Fault::Unfinished { what: "the ascent", obstacle: Obstacle::Memory(_) } => for_memory(Purpose::Solve),
         Fault::Unfinished { what: "the ascent", .. } => "Raise --tol, or change Pe or the widths a little",
         Fault::Threads { .. } => "Lower --threads",

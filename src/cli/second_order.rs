@@ -12,7 +12,6 @@ use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
 use crate::flows::spatial::climb::Verdict;
 use crate::flows::spatial::solution::Solution as SpatialSolution;
-use crate::problem::symmetry::Symmetry;
 use crate::report::numbers::rounded;
 use crate::store::content::Content;
 use crate::store::layout::kind;
@@ -50,11 +49,10 @@ const EIGENVALUES: usize = 4;
 const ACCURACY: f64 = 1e-7;
 
 impl SecondOrderOptions {
-    /// Refuses the options that a three-dimensional flow does not have.
+    /// Refuses the options that a three-dimensional or time-periodic flow does not have.
     pub fn check_spatial(&self) -> Result<(), CommandError> {
         if self.periods.unwrap_or(1) > 1 || self.eigenvalues.or(self.nx).is_some() || self.out.is_some() {
-            let text =
-                "--periods, --eigenvalues, --nx and --out are for two-dimensional flows: give --second-order alone";
+            let text = "--periods, --eigenvalues, --nx and --out are for steady two-dimensional flows: give --second-order alone";
             return Err(CommandError::input(text.into()));
         }
         Ok(())
@@ -152,22 +150,29 @@ pub fn examine(
     Ok((values, text))
 }
 
-/// The same for a three-dimensional flow, among all flows of its cell that keep the two mirrors.
+/// The same for a three-dimensional or time-periodic flow, among the flows of its cell with the fewest symmetries.
 pub fn examine_spatial(
     context: &Context,
     solution: &SpatialSolution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
+    let least = solution.flow.grid.symmetry.least();
     let verdict = solution
-        .examine(Symmetry::MIRRORS, &|| context.terminal.activity("disturbances that keep the mirrors".into(), 0.5))?;
+        .examine(least, &|| context.terminal.activity(format!("disturbances of the class \"{least}\""), 0.5))?;
     let (is_maximum, words) = match verdict {
         Verdict::Summit(_) => (true, "a local maximum"),
         Verdict::Saddle => (false, "a saddle"),
         Verdict::Slope(_) | Verdict::Undecided => {
-            let text =
-                "the flow is neither clearly a maximum nor a saddle. Go on from it with --from and --symmetry mirrors";
-            return Err(CommandError::not_converged(text.into()));
+            let text = format!(
+                "the flow is neither clearly a maximum nor a saddle. Go on from it with --from and --symmetry {least}"
+            );
+            return Err(CommandError::not_converged(text));
         }
     };
-    let text = format!("\n{words} among the flows of this Pe and cell that keep the mirrors in x and y\n");
+    let among = match (least.is_periodic(), solution.summary.time_period) {
+        (false, _) => "the flows of this Pe and cell that keep the mirrors in x and y",
+        (true, Some(_)) => "all flows of this Pe, width and period",
+        (true, None) => "all steady flows of this Pe and width",
+    };
+    let text = format!("\n{words} among {among}\n");
     Ok((record::named(&json!({ "local_maximum": is_maximum, "periods": 1 })), text))
 }

@@ -16,7 +16,7 @@ use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::spatial::ascent::Ascent;
-use crate::flows::spatial::starts::Pattern;
+use crate::flows::spatial::pattern::Pattern;
 use crate::flows::summary::{Progress, Summary};
 use crate::problem::parameters::{Mode, Strength};
 use crate::problem::request::Request;
@@ -43,6 +43,7 @@ pub const SOLVE_EXAMPLES: &str = "Examples:
   wall2wall solve --constraint enstrophy --walls no-slip --ra 1e6 --json
   wall2wall solve --constraint enstrophy --walls no-slip --pe 1e4 --dim 3 --out cells.h5
   mpirun wall2wall solve --constraint enstrophy --pe 1e5 --dim 3 --tol 1e-2 --out cells.h5
+  wall2wall solve --constraint enstrophy --walls no-slip --pe 1e3 --time-period optimal --out waves.h5
   wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5";
 
 /// A file of this many points takes so long to write that a run whose time is up leaves it to the next.
@@ -62,7 +63,8 @@ pub struct SolveOptions {
     /// Continue this stored flow; what is not given is as in the file
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
-    /// In 3D, climb from this start alone: crossed, crossed-y, square or randomN [default: the best of several]
+    /// Climb from this start alone: in 3D crossed, crossed-y or square, in time antiphase or in-phase, or randomN
+    /// [default: the best of several]
     #[arg(long, value_name = "NAME", conflicts_with = "from", value_parser = Pattern::parse)]
     pub start: Option<Pattern>,
     #[command(flatten)]
@@ -71,7 +73,7 @@ pub struct SolveOptions {
     pub output: Output,
     #[command(flatten)]
     pub running: Running,
-    /// In 3D, store the work at least this often, even inside a long round [default: 2m]
+    /// In 3D or in time, store the work at least this often, even inside a long round [default: 2m]
     #[arg(long, value_name = "TIME", help_heading = "Running", value_parser = values::duration, allow_negative_numbers = true)]
     pub checkpoint_every: Option<Duration>,
     /// Print the grid, the memory for each rank, the disk and the useful number of ranks, and compute nothing
@@ -157,7 +159,7 @@ impl Source {
                 Ok(Some(Origin { ascent: Ascent::new(ascent.flow, ascent.standing.pe), fingerprint }))
             }
             Self::Checkpoint(_) => Err(CommandError::input(
-                "a two-dimensional checkpoint cannot start a three-dimensional solve: finish it first, without --dim 3"
+                "the checkpoint of a steady two-dimensional solve cannot start this one: finish it first, without --dim 3 or --time-period"
                     .into(),
             )),
         }
@@ -200,7 +202,7 @@ fn planar(
     let solution = match reached {
         Ok(Answer::Resolved(solution)) => solution,
         Ok(Answer::Unresolved { shortcoming, estimate }) => {
-            return outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), shortcoming);
+            return outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), *shortcoming);
         }
         Err(fault) => {
             let store = || monitor.checkpointer.map_or(Ok(()), |checkpointer| checkpointer.store(&branch));
@@ -258,8 +260,11 @@ fn asked(args: &SolveOptions, stored: Option<(Request, f64)>) -> Result<(Request
     let spatial = [("--start", args.start.is_some()), ("--checkpoint-every", args.checkpoint_every.is_some())];
     match spatial.into_iter().find(|&(_, is_given)| is_given && request.span.is_none()) {
         Some((name, _)) => {
-            Err(CommandError::input(format!("{name} is for three-dimensional flows: add --dim 3, or leave it out")))
+            Err(CommandError::input(format!("{name} is for three-dimensional or time-periodic flows: add --dim 3 or --time-period, or leave it out")))
         }
+        None if args.start.is_some_and(|start| !start.suits(request.is_periodic())) => Err(CommandError::input(
+            "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase in time".into(),
+        )),
         None => Ok((request, strength)),
     }
 }
@@ -297,7 +302,8 @@ pub fn run(context: &Context, args: &SolveOptions) -> u8 {
     }
     let stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
     let work = Box::new(|context: &Context, team| solve(context, args, stop, team));
-    match args.cell.dimensions.dim.map_or_else(|| args.from.as_deref().is_some_and(is_spatial), |dim| dim == 3) {
+    let is_asked = args.cell.dimensions.dim == Some(3) || args.cell.time_period.is_some();
+    match is_asked || args.from.as_deref().is_some_and(is_spatial) {
         true => together(context, args.output.out.as_deref(), Unconnected::Refuse, work),
         false => context.alone(work),
     }

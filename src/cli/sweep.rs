@@ -14,7 +14,7 @@ use crate::flows::multistart::plan;
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::{Progress, Summary};
-use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::parameters::{Mode, Period, Strength, Width};
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
 use crate::runtime::launch::Launch;
@@ -53,6 +53,9 @@ pub struct SweepOptions {
     /// Half periods in y of 3D flows, a branch for each with each width [default: optimal]
     #[arg(long, help_heading = "Problem", value_parser = values::list::<Width>, allow_hyphen_values = true)]
     pub gamma_y: Option<List<Width>>,
+    /// Periods in time, a branch for each with each width; "optimal" may be one [default: steady flows]
+    #[arg(long, help_heading = "Problem", value_parser = values::list::<Period>, allow_hyphen_values = true)]
+    pub time_period: Option<List<Period>>,
     /// Modes, a branch for each with each width [default: 1]
     #[arg(long, value_parser = values::list::<Mode>, allow_negative_numbers = true)]
     pub mode: Option<List<Mode>>,
@@ -111,9 +114,11 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     let stored = args.from.as_deref().map(read_resolved).transpose()?;
     let request = args.physics.request(stored.as_ref().map(AnySolution::request))?;
     let gamma_y = args.gamma_y.as_ref().and_then(|list| list.0.first().copied());
+    let period = args.time_period.as_ref().and_then(|list| list.0.first().copied());
     let other_mode = other_mode(args.mode.iter().flat_map(|list| &list.0));
-    let request = args.resolution.apply(args.dimensions.apply(request, gamma_y, other_mode)?);
-    let widths_y = args.gamma_y.clone().map_or(vec![request.widths()[1]], |list| list.0);
+    let request = args.resolution.apply(args.dimensions.apply(request, (gamma_y, period), other_mode)?);
+    let periods = args.time_period.as_ref().map(|list| list.0.iter().map(|period| period.0).collect());
+    let widths_y = args.gamma_y.clone().map(|list| list.0).or(periods).unwrap_or(vec![request.widths()[1]]);
     let (List(ranges), kind) =
         args.ranges.given().or(args.mu.as_ref().zip(Some(Strength::Mu(0.0)))).ok_or_else(no_strength)?;
     let widths = args.gamma.clone().map_or(vec![request.width], |list| list.0);

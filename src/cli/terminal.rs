@@ -80,6 +80,19 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
     let flow = match (family, request.span) {
         (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
         (Family::Found, None) => "found by a search, or continued from one that was".into(),
+        (_, Some(span)) if request.is_periodic() && span.ny == Some(1) => {
+            format!("steady, as asked, in the symmetry class \"{}\"", span.symmetry)
+        }
+        (Family::Roll, Some(_)) if request.is_periodic() => {
+            "the steady roll: no unsteady flow that was tried carries more".into()
+        }
+        (Family::Found, Some(span)) if request.is_periodic() => match summary.time_period {
+            Some(_) => format!("time-periodic, in the symmetry class \"{}\"", span.symmetry),
+            None => format!(
+                "steady, in the symmetry class \"{}\": no unsteady flow that was tried carries more",
+                span.symmetry
+            ),
+        },
         (Family::Roll, Some(_)) => {
             "a two-dimensional roll: no three-dimensional flow that was tried carries more".into()
         }
@@ -87,7 +100,11 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
             format!("three-dimensional, in the symmetry class \"{}\"", span.symmetry)
         }
     };
-    let kind = if request.span.is_some() { "3D".into() } else { format!("mode {}", request.mode) };
+    let kind = match request.span {
+        Some(_) if request.is_periodic() => "2D in time".into(),
+        Some(_) => "3D".into(),
+        None => format!("mode {}", request.mode),
+    };
     // An ascent finds the widths and the slope to about the root of the bracket's width.
     let digits = if request.span.is_some() { 4 } else { 6 };
     let width = |gamma: f64, width: Width| match width {
@@ -109,6 +126,9 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
     if let Some((gamma_y, span)) = summary.gamma_y.zip(request.span) {
         rows.insert(4, row([&"Γy", &width(gamma_y, span.width)]));
     }
+    if let Some((period, span)) = summary.time_period.zip(request.span) {
+        rows.insert(4, row([&"period", &width(period, span.width)]));
+    }
     if summary.nu_minus_one < 1e-3 {
         rows.insert(2, row([&"Nu − 1", &rounded(summary.nu_minus_one, 9)]));
     }
@@ -127,8 +147,8 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
     columns(&rows)
 }
 
-/// A three-dimensional flow's numbers, and how it compares with the roll of the same Γ: the JSON's values for that, and
-/// the text.
+/// The numbers of a flow from an ascent, and how it compares with the roll of the same Γ: the JSON's values for that,
+/// and the text.
 pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (Attributes, String) {
     let Solution { request, summary, family, .. } = solution;
     let line = match roll {

@@ -1,4 +1,4 @@
-//! A two-dimensional flow as a three-dimensional one that does not vary in y.
+//! A two-dimensional flow as one that does not vary in y, or in time.
 
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self, Axis, Midplane};
@@ -11,8 +11,8 @@ use crate::report::fault::Fault;
 use crate::spectral::sample::evaluate;
 use faer::Mat;
 
-/// With those symmetries of `request` that it has, and with k_y = kₓ. A flow without a mirror plane is shifted by half a
-/// cell, and keeps its odd harmonics, which have one there.
+/// With those symmetries of `request` that it has, and with k_y = kₓ. In three dimensions a flow without a mirror
+/// plane is shifted by half a cell, and keeps its odd harmonics, which have one there.
 ///
 /// The flow lies in the first row, so only the leader needs `planar`.
 pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, Fault> {
@@ -20,13 +20,18 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, F
         let own = planar.grid;
         let alternation = own.symmetry.alternating || own.symmetry.axis == Axis::Centre;
         let midplane = alternation && own.symmetry.midplane == Midplane::Even;
-        ([own.harmonics as f64, 0.0, own.degree as f64], [alternation, midplane], planar.k)
+        let is_roll = own.symmetry.alternating && own.symmetry.axis == Axis::Edge && midplane;
+        ([own.harmonics as f64, 0.0, own.degree as f64], [alternation, midplane, is_roll], planar.k)
     };
     let outline = request.team().shared(|| planar.map(outline))?;
-    let (sizes, [alternation, midplane], k) = outline.ok_or(Fault::Lost("the two-dimensional flow"))?;
+    let (sizes, [alternation, midplane, is_roll], k) = outline.ok_or(Fault::Lost("the two-dimensional flow"))?;
     let empty = Grid::empty(request);
-    let grid =
-        Grid { symmetry: Symmetry { alternation, midplane }.shared(empty.symmetry), ..empty }.resized(sizes, request);
+    let symmetry = match (empty.is_periodic(), is_roll) {
+        (false, _) => Symmetry::Spatial { alternation, midplane }.shared(empty.symmetry),
+        (true, true) => empty.symmetry,
+        (true, false) => Symmetry::NONE,
+    };
+    let grid = Grid { symmetry, ..empty }.resized(sizes, request);
     grid.admit(request)?;
     let mut flow = Flow::at_rest(grid, [k; 2]);
     let Some(planar) = planar.filter(|_| grid.team.leads()) else { return Ok(flow) };
@@ -42,12 +47,16 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, F
             for (m, profile) in space.x.iter().zip(profiles.col_iter()) {
                 // w = −ψₓ.
                 let mut factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
-                if is_centred {
+                let sines = grid.is_periodic().then_some([is_centred, false]);
+                if is_centred && grid.is_periodic() {
+                    // ψ is in cosines, and its mean is kept as kₓψ.
+                    factor = if field == W { m.max(1) as f64 * planar.k } else { 1.0 };
+                } else if is_centred {
                     factor *= [0.0, 1.0, 0.0, -1.0][m % 4] * if field == W { 1.0 } else { -1.0 };
                 }
                 flow.add(
                     field,
-                    Sector { class: m % 2, parity },
+                    Sector { class: m % 2, parity, sines },
                     [m, 0],
                     profile.iter().map(|amplitude| factor * amplitude),
                 );

@@ -52,11 +52,17 @@ pub struct Summary {
     /// Its points over that period.
     #[serde(default)]
     pub ny: Option<usize>,
+    /// The least period of a flow that depends on time.
+    #[serde(default)]
+    pub time_period: Option<f64>,
+    /// Its points over that period.
+    #[serde(default)]
+    pub nt: Option<usize>,
 }
 
 impl Summary {
     pub(crate) fn points(&self) -> Points {
-        Points { nx: self.nx, ny: self.ny, nz: self.nz }
+        Points { nx: self.nx, ny: self.ny, nt: self.nt, nz: self.nz }
     }
 
     /// Gives back the very numbers that were asked for, where the computed ones differ from them by rounding alone.

@@ -9,6 +9,7 @@ use std::{fmt, ops::RangeInclusive};
 pub const PE_LIMITS: RangeInclusive<f64> = 1e-6..=1e12;
 /// The cell widths that are accepted.
 pub const GAMMA_LIMITS: RangeInclusive<f64> = 1e-6..=1e3;
+const PERIOD_LIMITS: RangeInclusive<f64> = 1e-12..=1e3;
 const RA_LIMITS: RangeInclusive<f64> = 1.0..=1e27;
 const MU_LIMITS: RangeInclusive<f64> = 1e-27..=1.0;
 const MOST_ROWS: usize = 32;
@@ -52,6 +53,23 @@ impl Width {
         };
         let width = Self::Fixed(parse_number(text).map_err(unknown)?);
         width.check().map(|()| width)
+    }
+}
+
+/// The period of a flow in time, which is given or optimised as a width is.
+#[derive(Clone, Copy, Debug)]
+pub struct Period(pub Width);
+
+impl std::str::FromStr for Period {
+    type Err = Fault;
+
+    fn from_str(text: &str) -> Result<Self, Fault> {
+        if text.trim().eq_ignore_ascii_case("optimal") {
+            return Ok(Self(Width::Optimal));
+        }
+        let expected = "a period: give a time such as 5e-3, or \"optimal\"";
+        let period = parse_number(text).map_err(|_| Fault::Misspelt { text: text.into(), expected })?;
+        within("time_period", period, PERIOD_LIMITS).map(|()| Self(Width::Fixed(period)))
     }
 }
 

@@ -5,6 +5,7 @@ use crate::problem::physics::Problem;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
+use std::f64::consts::{PI, TAU};
 use std::ops::RangeInclusive;
 
 /// Below this, tails drown in rounding; above it, they say little about the error.
@@ -33,24 +34,26 @@ pub struct Request {
     pub nx: Option<usize>,
     /// Points across the layer, instead of as many as `tol` needs.
     pub nz: Option<usize>,
-    /// For a three-dimensional flow.
+    /// For a three-dimensional or a time-periodic flow.
     pub(crate) span: Option<Span>,
 }
 
-/// What a request for a three-dimensional flow adds.
+/// What a request for a flow with a third coordinate adds. Its symmetry says whether that is y or the time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Span {
-    /// Half the period in y, and the points over that period.
+    /// Half the period in y or the whole one in time, and the points over the period.
     pub width: Width,
     pub ny: Option<usize>,
     pub symmetry: Symmetry,
+    /// Whether a flow may keep more symmetries than those, which makes it cheaper.
+    pub may_keep_more: bool,
     /// The ranks that share the flow.
     pub team: Team,
 }
 
 impl Default for Span {
     fn default() -> Self {
-        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL, team: Team::ALONE }
+        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL, may_keep_more: false, team: Team::ALONE }
     }
 }
 
@@ -76,8 +79,26 @@ impl Request {
         Self { tol: Self::DEFAULT_SPATIAL_TOL, span: Some(Span::default()), ..Self::new(problem) }
     }
 
+    /// The same for a two-dimensional flow of the best period in time.
+    pub(crate) fn periodic(problem: Problem) -> Self {
+        Self {
+            span: Some(Span { symmetry: Symmetry::INVERSION, may_keep_more: true, ..Span::default() }),
+            ..Self::spatial(problem)
+        }
+    }
+
+    pub(crate) fn is_periodic(&self) -> bool {
+        self.span.is_some_and(|span| span.symmetry.is_periodic())
+    }
+
+    /// The class in which a flow that has the symmetries `own` is computed.
+    pub(crate) fn class_of(&self, own: Symmetry) -> Symmetry {
+        let Span { symmetry, may_keep_more, .. } = self.span.unwrap_or_default();
+        if may_keep_more { own } else { own.shared(symmetry) }
+    }
+
     pub(crate) fn dim(&self) -> usize {
-        2 + usize::from(self.span.is_some())
+        2 + usize::from(self.span.is_some() && !self.is_periodic())
     }
 
     pub(crate) fn team(&self) -> Team {
@@ -94,21 +115,37 @@ impl Request {
         Self { nx: None, nz: None, span: self.span.map(|span| Span { ny: None, ..span }), ..self.clone() }
     }
 
-    /// The widths in x and in y.
+    /// What is asked of x, and of y or the time.
     pub(crate) fn widths(&self) -> [Width; 2] {
         [self.width, self.span.unwrap_or_default().width]
     }
 
-    /// The points in x, y and z, where they are fixed.
+    /// The wavenumbers, or the wavenumber and the frequency, that are allowed and lie nearest to `k`. A flow that
+    /// repeats itself several times in a given period has that period too.
+    pub(crate) fn allowed(&self, k: [f64; 2]) -> [f64; 2] {
+        [0, 1].map(|axis| match self.widths()[axis] {
+            Width::Optimal => k[axis],
+            Width::Fixed(period) if axis == 1 && self.is_periodic() => {
+                (k[1] * period / TAU).round().max(1.0) * TAU / period
+            }
+            Width::Fixed(gamma) => PI / gamma,
+        })
+    }
+
+    /// The points in x, in y or the time, and in z, where they are fixed.
     pub(crate) fn fixed_points(&self) -> [Option<usize>; 3] {
         [self.nx, self.span.and_then(|span| span.ny), self.nz]
     }
 
     pub(crate) fn check(&self) -> Result<(), Fault> {
-        self.widths().into_iter().try_for_each(Width::check)?;
+        // A period is checked as it is read.
+        self.widths().into_iter().take(if self.is_periodic() { 1 } else { 2 }).try_for_each(Width::check)?;
         within("tol", self.tol, if self.span.is_some() { SPATIAL_TOL_LIMITS } else { TOL_LIMITS })?;
-        for (name, points) in ["nx", "ny", "nz"].into_iter().zip(self.fixed_points()) {
-            points.map_or(Ok(()), |points| within(name, points as f64, LEAST_POINTS as f64..=MOST_POINTS as f64))?;
+        let across = if self.is_periodic() { ("nt", 1) } else { ("ny", LEAST_POINTS) };
+        for ((name, least), points) in
+            [("nx", LEAST_POINTS), across, ("nz", LEAST_POINTS)].into_iter().zip(self.fixed_points())
+        {
+            points.map_or(Ok(()), |points| within(name, points as f64, least as f64..=MOST_POINTS as f64))?;
         }
         Ok(())
     }

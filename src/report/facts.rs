@@ -18,27 +18,39 @@ pub enum Failure {
     Interrupted,
 }
 
-/// The points of a grid. A two-dimensional one has none in y.
+/// The points of a grid. A two-dimensional one has none in y, and a steady one none in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Points {
     pub nx: usize,
     pub ny: Option<usize>,
+    pub nt: Option<usize>,
     pub nz: usize,
 }
 
 impl Points {
     pub fn planar(nx: usize, nz: usize) -> Self {
-        Self { nx, ny: None, nz }
+        Self { nx, ny: None, nt: None, nz }
+    }
+
+    /// Those in y or in time, with their name.
+    pub fn across(self) -> Option<(&'static str, usize)> {
+        self.ny.map(|ny| ("ny", ny)).or(self.nt.map(|nt| ("nt", nt)))
     }
 
     pub fn count(self) -> f64 {
-        self.nx as f64 * self.ny.unwrap_or(1) as f64 * self.nz as f64
+        self.nx as f64 * self.ny.or(self.nt).unwrap_or(1) as f64 * self.nz as f64
     }
 }
 
 impl fmt::Display for Points {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} × {}{}", self.nx, self.ny.map_or(String::new(), |ny| format!("{ny} × ")), self.nz)
+        write!(
+            f,
+            "{} × {}{}",
+            self.nx,
+            self.across().map_or(String::new(), |(_, count)| format!("{count} × ")),
+            self.nz
+        )
     }
 }
 
@@ -65,14 +77,15 @@ pub struct Place {
 #[derive(Clone, Copy, Debug)]
 pub struct GridNeeded {
     pub points: Points,
-    /// In x, y and z.
+    /// In x, in y or the time, and in z.
     pub fixed: [Option<usize>; 3],
 }
 
 impl fmt::Display for GridNeeded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Points { nx, ny, nz } = self.points;
-        write!(f, "it needs about nx = {nx}{} and nz = {nz}", ny.map_or(String::new(), |ny| format!(", ny = {ny}")))
+        let Points { nx, nz, .. } = self.points;
+        let across = self.points.across().map_or(String::new(), |(name, count)| format!(", {name} = {count}"));
+        write!(f, "it needs about nx = {nx}{across} and nz = {nz}")
     }
 }
 
@@ -152,7 +165,7 @@ pub enum Defect {
     Newer { found: u64, known: u64 },
     #[error("it is marked as {0:?}, not as a solution")]
     OtherKind(String),
-    #[error("it holds a three-dimensional flow")]
+    #[error("it holds a three-dimensional or time-periodic flow")]
     Spatial,
 }
 

@@ -29,11 +29,11 @@ pub enum Fault {
     #[error("the stored flow is {stored}, and cannot be continued as {asked}")]
     OtherBranch { stored: String, asked: String },
 
-    #[error("three-dimensional flows are compared at one Pe")]
+    #[error("three-dimensional and time-periodic flows are compared at one Pe")]
     NeedsPe,
 
     // The machine.
-    #[error("three-dimensional flows need a processor with AVX2 and FMA, and this one lacks them")]
+    #[error("three-dimensional and time-periodic flows need a processor with AVX2 and FMA, and this one lacks them")]
     OldProcessor,
     #[error("{shortage}")]
     Memory { shortage: Shortage, purpose: Purpose },
@@ -76,8 +76,8 @@ pub enum Fault {
     BadPoint(Box<Fault>),
 
     // The computation.
-    #[error("not converged: past {}, {obstacle}", last.map_or("the weak flow".into(), |last| last.to_string()))]
-    BranchEnds { obstacle: Obstacle, last: Option<Place>, has_fixed_grid: bool },
+    #[error("not converged: past {}, {obstacle}", last.as_ref().map_or("the weak flow".into(), |last| last.to_string()))]
+    BranchEnds { obstacle: Obstacle, last: Option<Box<Place>>, has_fixed_grid: bool },
     #[error("{what} {}", did_not_end(obstacle))]
     Unfinished { what: &'static str, obstacle: Obstacle },
     #[error("not resolved: {0}")]

@@ -1,7 +1,8 @@
 //! Eight numbers that are computed side by side, in single or double precision.
 //!
 //! On x86-64 the arithmetic is written with AVX2 and FMA, since the compiler does not find those instructions reliably.
-//! Whoever computes with [`Lanes`] must first call [`check_processor`]. Outside [`vectorised`] each operation is a call.
+//! Whoever computes with [`Lanes`] must first call [`check_processor`]. Outside [`vectorised`] each operation is a
+//! call.
 
 use crate::report::fault::Fault;
 use pulp::bytemuck::{Pod, Zeroable, cast, cast_mut, cast_ref};

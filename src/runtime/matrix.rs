@@ -1,12 +1,14 @@
 //! Small dense matrices that multiply columns of [`Lanes`]. A column's product does not depend on the other columns.
 
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
+use std::sync::Arc;
 
 /// A small dense matrix, stored eight rows at a time.
+#[derive(Clone)]
 pub struct Matrix<T: Real> {
     /// The length of a column that it multiplies, in [`Lanes`].
     inner: usize,
-    entries: Vec<Lanes<T>>,
+    entries: Arc<[Lanes<T>]>,
 }
 
 impl<T: Real> Matrix<T> {
@@ -15,7 +17,7 @@ impl<T: Real> Matrix<T> {
         let columns = WIDTH * inner;
         let entries =
             from_fn(outer * columns, |at| entry(at / WIDTH / columns * WIDTH + at % WIDTH, at / WIDTH % columns));
-        Self { inner, entries }
+        Self { inner, entries: entries.into() }
     }
 
     /// The length of a product, in [`Lanes`].

@@ -1,8 +1,8 @@
 //! The MPI ranks that share one solve, and their collectives. With one rank each of these does nothing.
 //!
 //! Every rank runs the same code and takes the same branches, so all make the same calls in the same order. Only the
-//! thread that started MPI may make them, and never from inside a parallel loop. Sums are exact, so no result depends on
-//! the number of ranks.
+//! thread that started MPI may make them, and never from inside a parallel loop. Sums are exact, so no result depends
+//! on the number of ranks.
 
 use crate::report::facts::{Points, Shortage};
 use crate::report::fault::Fault;
@@ -42,7 +42,8 @@ pub struct Messages {
 }
 
 impl Messages {
-    /// From the places in a buffer of `V`. MPI counts in 32 bits, up to 16 GiB: a rank with so large a buffer needs a terabyte.
+    /// From the places in a buffer of `V`. MPI counts in 32 bits, up to 16 GiB: a rank with so large a buffer needs a
+    /// terabyte.
     pub fn of<V>(places: impl IntoIterator<Item = Range<usize>>) -> Self {
         let words = |count: usize| i32::try_from(count * size_of::<V>() / 8).expect("a buffer for MPI is under 16 GiB");
         let (counts, starts) = places.into_iter().map(|place| (words(place.len()), words(place.start))).unzip();

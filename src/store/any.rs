@@ -35,5 +35,5 @@ pub fn expand(path: &Path, team: Team) -> Result<bool, Fault> {
         AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
         AnySolution::Spatial(flow) => volume::add(path, flow)?,
     }
-    team.on_leader(|| xdmf::write_single(path, any.summary().points())).map(|()| !had_them)
+    team.on_leader(|| xdmf::write_single(path, any.summary().points(), any.summary().time_period)).map(|()| !had_them)
 }

@@ -12,7 +12,7 @@ use hdf5::{Dataset, File};
 use std::path::Path;
 
 /// A dataset's name and its long name.
-type Names<'a> = (&'a str, &'a str);
+pub type Names<'a> = (&'a str, &'a str);
 
 /// Writes axes, from the slowest to the fastest. Returns the datasets of fields that have them as their scales.
 pub fn create_gridded(file: &File, axes: &[(Names, &[f64])], names: [Names; 6]) -> hdf5::Result<Vec<Dataset>> {
@@ -42,6 +42,10 @@ pub struct Content<'a> {
 }
 
 impl Content<'_> {
+    fn period(&self) -> Option<f64> {
+        self.attributes.get("time_period")?.as_f64()
+    }
+
     pub fn made_by(mut self, command: &str, seconds: f64) -> Self {
         self.attributes.extend([("seconds".into(), seconds.into()), ("command".into(), command.into())]);
         self
@@ -50,22 +54,24 @@ impl Content<'_> {
     /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
     pub fn overwrite(self, path: &Path) -> Result<(), Fault> {
         let (points, team) = (self.points, self.team.unwrap_or(Team::ALONE));
+        let period = self.period();
         self.write(path)?;
         team.on_leader(|| {
             let sidecar = xdmf::beside(path);
             let Some(points) = points.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
-            atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points))
+            atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points, period))
         })
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
     pub fn write(self, path: &Path) -> Result<(), Fault> {
         let team = self.team.unwrap_or(Team::ALONE);
+        let period = self.period();
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
         let is_new = team.on_leader::<_, Fault>(|| {
             let is_new = self.points.is_some() && sidecar.symlink_metadata().is_err();
-            self.points.filter(|_| !path.exists()).map_or(Ok(()), |points| xdmf::write_single(path, points))?;
+            self.points.filter(|_| !path.exists()).map_or(Ok(()), |points| xdmf::write_single(path, points, period))?;
             Ok(is_new)
         })?;
         let fill = |file: &File| h5::set_all(file, &self.attributes).and_then(|()| (self.fill)(file));
@@ -74,7 +80,7 @@ impl Content<'_> {
             None => h5::create(path, self.kind, fill),
         };
         team.on_leader(|| match (stored, self.points) {
-            (Ok(()), Some(points)) => xdmf::write_single(path, points),
+            (Ok(()), Some(points)) => xdmf::write_single(path, points, period),
             (Ok(()), None) => xdmf::remove_own(&sidecar),
             (Err(error), _) if is_new => atomic::remove(&sidecar).and(Err(error)),
             (Err(error), _) => Err(error),
@@ -95,8 +101,8 @@ impl Header {
     }
 
     pub fn points(&self) -> Points {
-        let [nx, ny, nz] = ["nx", "ny", "nz"].map(|name| self.number(name) as usize);
-        Points { nx, ny: (ny > 0).then_some(ny), nz }
+        let [nx, ny, nt, nz] = ["nx", "ny", "nt", "nz"].map(|name| self.number(name) as usize);
+        Points { nx, ny: (ny > 0).then_some(ny), nt: (nt > 0).then_some(nt), nz }
     }
 
     pub fn number(&self, name: &str) -> f64 {

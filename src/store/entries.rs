@@ -1,11 +1,11 @@
-//! The starts of a three-dimensional solve or search, stored so that they go on exactly as they would have.
+//! The starts of a three-dimensional or time-periodic solve or search, stored so that they go on exactly as they would
+//! have.
 
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
 use crate::flows::spatial::ascent::Ascent;
 use crate::flows::spatial::watch::Snapshot;
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
@@ -35,10 +35,9 @@ fn status_in(group: &Group) -> hdf5::Result<Status> {
     serde_json::from_str(text.as_str().unwrap_or_default()).map_err(|error| error.to_string().into())
 }
 
-fn entry_in(group: &Group, problem: Problem, team: Team) -> hdf5::Result<Entry> {
+fn entry_in(group: &Group, request: &Request) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
-        let ascent =
-            Ascent { flow: read_state(&state, problem, team)?, standing: h5::parse(&h5::attributes(&state)?)? };
+        let ascent = Ascent { flow: read_state(&state, request)?, standing: h5::parse(&h5::attributes(&state)?)? };
         Strength::Pe(ascent.standing.pe).check().map_err(|error| error.to_string())?;
         if ascent.standing.level > 0.0 { Ok(ascent.into()) } else { Err("its accuracy is impossible".into()) }
     };
@@ -58,7 +57,7 @@ pub fn write_one(path: &Path, request: &Request, entry: &Entry) -> Result<(), Fa
 
 pub fn read_one(path: &Path) -> Result<Entry, Fault> {
     StoredFile::open(path)?.read(|file, attributes| {
-        let entry = entry_in(file, record::problem(attributes)?, Team::ALONE)?;
+        let entry = entry_in(file, &record::request(attributes)?)?;
         check_entry(&entry).map(|()| entry)
     })
 }
@@ -82,7 +81,7 @@ impl Checkpoint {
             let entries = Entries::default();
             for name in file.member_names()? {
                 let start = name.parse().map_err(|_| format!("{name} is not a start"))?;
-                entries.held().insert(start, entry_in(&file.group(&name)?, request.problem, stored.team)?);
+                entries.held().insert(start, entry_in(&file.group(&name)?, &request)?);
             }
             let signature = attributes.get("signature").and_then(|text| text.as_str()).unwrap_or_default().into();
             Ok(Self { request, signature, entries })

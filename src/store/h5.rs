@@ -12,9 +12,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub const FORMAT: &str = "wall2wall";
 
-/// The format version of a file of this many dimensions. The first releases, which know two only, refuse the others.
-fn format_version(dim: u64) -> u64 {
-    if dim == 3 { 2 } else { 1 }
+/// Whether a record is that of a three-dimensional flow, or of one that was allowed to depend on time.
+pub fn has_third_axis(attributes: &Attributes) -> bool {
+    attributes.get("dim") == Some(&3.into())
+        || attributes.get("period").is_some_and(Value::is_string) && attributes.contains_key("symmetry")
+}
+
+/// The first releases, which know steady two-dimensional flows only, refuse the others.
+pub fn format_version(attributes: &Attributes) -> u64 {
+    1 + u64::from(has_third_axis(attributes))
 }
 
 pub type Attributes = Map<String, Value>;
@@ -42,8 +48,7 @@ pub fn fill_and_mark(file: &File, kind: &str, fill: impl FnOnce(&File) -> hdf5::
     marks.iter().try_for_each(|(name, value)| set(file, name, value))?;
     set(file, "program_version", &env!("CARGO_PKG_VERSION").into())?;
     fill(file)?;
-    let dim = get(file, "dim").ok().flatten().and_then(|dim| dim.as_u64());
-    set(file, "format_version", &format_version(dim.unwrap_or(2)).into())
+    set(file, "format_version", &format_version(&attributes(file)?).into())
 }
 
 /// Builds a file of this `kind` in memory, and stores it atomically.
@@ -132,7 +137,7 @@ impl StoredFile {
             return Err(refuse(Defect::Foreign));
         }
         let attributes = attributes(&file).map_err(damaged)?;
-        let known = format_version(attributes.get("dim").and_then(Value::as_u64).unwrap_or(2));
+        let known = format_version(&attributes);
         match attributes.get("format_version").and_then(Value::as_u64) {
             Some(found) if found == known => Ok(Self { path: path.into(), file, attributes, team: Team::ALONE }),
             Some(found) if found > known => Err(refuse(Defect::Newer { found, known })),
@@ -152,8 +157,9 @@ impl StoredFile {
         self.attributes.get("kind").and_then(Value::as_str).unwrap_or_default()
     }
 
+    /// Whether its flow is one of `flows::spatial`.
     pub fn is_spatial(&self) -> bool {
-        self.attributes.get("dim") == Some(&3.into())
+        has_third_axis(&self.attributes)
     }
 
     /// Refuses a file that is not of one of these kinds.

@@ -14,8 +14,16 @@ pub const FIELDS: [(&str, &str); 6] = [
 pub const SPATIAL_FIELDS: [(&str, &str); 6] =
     [("u", "velocity along x"), ("v", "velocity along y"), FIELDS[5], FIELDS[1], FIELDS[2], FIELDS[3]];
 
+/// Those of a time-periodic flow, in the same order.
+pub const PERIODIC_FIELDS: [(&str, &str); 6] = [FIELDS[4], FIELDS[0], FIELDS[5], FIELDS[1], FIELDS[2], FIELDS[3]];
+
 /// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.
 pub const VELOCITY: &str = "paraview/velocity";
+
+/// ParaView's newer reader cannot take one time out of an array. So each is also a virtual dataset, of this name.
+pub fn at_phase(name: &str, phase: usize) -> String {
+    format!("paraview/{phase}/{}", name.trim_start_matches("paraview/"))
+}
 
 /// What a file's `kind` attribute says that it holds.
 pub mod kind {

@@ -3,7 +3,7 @@
 use crate::flows::planar::solution::Solution;
 use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::flows::summary::{Family, Summary};
-use crate::problem::parameters::{Mode, Width};
+use crate::problem::parameters::{Mode, Period, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
@@ -43,43 +43,48 @@ struct Asked {
     tol: f64,
 }
 
-/// What a request for a three-dimensional flow adds.
+/// What a request for a three-dimensional or a time-periodic flow adds.
 #[derive(Serialize, Deserialize)]
 struct AskedSpan {
     dim: usize,
-    width_y: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    width_y: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    period: Option<String>,
     symmetry: String,
 }
 
 pub fn of_request(request: &Request) -> Attributes {
-    let span = request.span.map(|span| AskedSpan {
-        dim: 3,
-        width_y: span.width.to_string(),
-        symmetry: span.symmetry.to_string(),
+    let span = request.span.map(|span| {
+        let width = Some(span.width.to_string());
+        let (width_y, period) = if request.is_periodic() { (None, width) } else { (width, None) };
+        AskedSpan { dim: request.dim(), width_y, period, symmetry: span.symmetry.to_string() }
     });
     let asked = Asked { mode: request.mode.to_string(), width: request.width.to_string(), tol: request.tol };
     of_problem(request.problem).into_iter().chain(named(&asked)).chain(named(&span)).collect()
 }
 
+/// From the texts of its width or period, and of its symmetry.
+pub fn span(width: &str, symmetry: &str) -> Result<Span, Fault> {
+    let symmetry = Symmetry::parse(symmetry)?;
+    let width = if symmetry.is_periodic() { width.parse::<Period>()?.0 } else { Width::parse(width)? };
+    Ok(Span { width, symmetry, ..Span::default() })
+}
+
 /// The request that a record answers, with its grid free.
 pub fn request(record: &Attributes) -> hdf5::Result<Request> {
     let asked: Asked = h5::parse(record)?;
-    let is_spatial = record.get("dim") == Some(&3.into());
-    let span: Option<AskedSpan> = is_spatial.then(|| h5::parse(record)).transpose()?;
+    let across: Option<AskedSpan> = h5::has_third_axis(record).then(|| h5::parse(record)).transpose()?;
+    let dim = across.as_ref().map_or(2, |across| across.dim);
     let parse = || {
-        let span = span.map(|span| {
-            Ok::<_, Fault>(Span {
-                width: Width::parse(&span.width_y)?,
-                symmetry: Symmetry::parse(&span.symmetry)?,
-                ..Span::default()
-            })
-        });
+        let span = across.map(|across| span(&across.width_y.or(across.period).unwrap_or_default(), &across.symmetry));
         let width = Width::parse(&asked.width)?;
         let mode = Mode::parse(&asked.mode)?;
         let request = Request { width, mode, tol: asked.tol, span: span.transpose()?, ..Request::new(Problem::Energy) };
         request.check().map(|()| request)
     };
-    Ok(Request { problem: problem(record)?, ..parse().map_err(|error| error.to_string())? })
+    let request = Request { problem: problem(record)?, ..parse().map_err(|error| error.to_string())? };
+    if request.dim() == dim { Ok(request) } else { Err("its symmetry is that of another kind of flow".into()) }
 }
 
 /// Files without this attribute hold rolls.
@@ -93,7 +98,7 @@ fn of_answer(request: &Request, summary: &Summary, work: Attributes, family: Fam
     let parts = [
         of_problem(request.problem),
         named(summary),
-        named(&serde_json::json!({ "dim": request.dim(), "time_period": null, "nt": null })),
+        named(&serde_json::json!({ "dim": request.dim() })),
         of_request(request),
         work,
         named(&FamilyAttribute { flow: family }),

@@ -7,10 +7,11 @@ use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::team::Team;
 use crate::store::atomic;
-use crate::store::h5::{self, StoredFile};
+use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::slabs;
-use hdf5::File;
+use hdf5::{Dataset, File};
+use pulp::bytemuck::cast_slice;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -49,17 +50,26 @@ fn write(file: &File, snapshot: &Snapshot) -> hdf5::Result<()> {
     h5::write_array(file, "numbers", &[numbers.len()], numbers).map(drop)
 }
 
-fn read(file: &File, snapshot: &mut Snapshot) -> hdf5::Result<()> {
-    let tail = tail_length(snapshot);
-    let Snapshot { numbers, vectors, rows, row_length, .. } = snapshot;
-    *numbers = h5::read_array(file, "numbers", &[numbers.len()])?;
-    let tails: Vec<u64> = h5::dataset(file, "tails", &[vectors.len() * tail])?.read_raw()?;
-    for (index, (vector, tail)) in vectors.iter_mut().zip(tails.chunks(tail)).enumerate() {
-        let dataset = h5::dataset(file, &index.to_string(), &[rows.count, *row_length])?;
+/// The numbers, the tails and the datasets of the vectors, if the file holds this snapshot's round.
+fn find(file: &File, attributes: &Attributes, snapshot: &Snapshot) -> hdf5::Result<(Vec<f64>, Vec<u64>, Vec<Dataset>)> {
+    let Snapshot { stamp, numbers, vectors, rows, row_length } = snapshot;
+    attributes.get("stamp").filter(|own| own == stamp).ok_or("it is of another round")?;
+    let dataset = |index: usize| h5::dataset(file, &index.to_string(), &[rows.count, *row_length]);
+    Ok((
+        h5::read_array(file, "numbers", &[numbers.len()])?,
+        h5::dataset(file, "tails", &[vectors.len() * tail_length(snapshot)])?.read_raw()?,
+        (0..vectors.len()).map(dataset).collect::<hdf5::Result<_>>()?,
+    ))
+}
+
+fn read_vectors(tails: &[u64], datasets: &[Dataset], snapshot: &mut Snapshot) -> hdf5::Result<()> {
+    let tails = tails.chunks(tail_length(snapshot));
+    let Snapshot { vectors, rows, row_length, .. } = snapshot;
+    for ((vector, tail), dataset) in vectors.iter_mut().zip(tails).zip(datasets) {
         let (own, rest) = vector.split_at_mut(rows.held() * *row_length);
         rest.copy_from_slice(tail);
         for (row, n) in own.chunks_mut(*row_length).zip(rows.own()) {
-            row.copy_from_slice(&slabs::read_slab(&dataset, n)?);
+            row.copy_from_slice(&slabs::read_slab(dataset, 0, n)?);
         }
     }
     Ok(())
@@ -76,16 +86,19 @@ impl Rounds {
 
     /// Begins a round. Overwrites the snapshot if `path` has one of that round, and says whether it has.
     pub fn recall(&self, start: usize, path: &Path, snapshot: &mut Snapshot) -> Result<bool, Fault> {
-        let has_stamp = |stored: &StoredFile| stored.attributes.get("stamp").is_some_and(|own| own == snapshot.stamp);
-        let exists = self.team.any(self.team.leads() && path.exists());
-        let stored = exists.then(|| StoredFile::open_on(path, self.team).ok()).flatten();
-        let stored = stored.filter(|stored| !self.team.any(!has_stamp(stored)));
-        if let Some(stored) = &stored {
-            stored.read(|file, _| read(file, snapshot))?;
-            self.team.check_same(snapshot.numbers.iter().map(|number| number.to_bits()).collect::<Vec<_>>())?;
-        }
-        self.open().insert(start, (Instant::now(), stored.is_some()));
-        Ok(stored.is_some())
+        let team = self.team;
+        let find = || {
+            let stored = StoredFile::open_on(path, team)?;
+            let found = stored.read(|file, attributes| find(file, attributes, snapshot))?;
+            team.check_same(cast_slice::<f64, u64>(&found.0)).map(|()| (stored, found))
+        };
+        let found = team.any(team.leads() && path.exists()).then(find).and_then(Result::ok);
+        self.open().insert(start, (Instant::now(), found.is_some()));
+        let Some((_open, (numbers, tails, datasets))) = found else { return Ok(false) };
+        snapshot.numbers = numbers;
+        // The snapshot is spoilt by now, so the whole solve ends.
+        let spoilt = |error| Fault::write(path, format!("it cannot be read back ({error}), and must be removed"));
+        team.agree(read_vectors(&tails, &datasets, snapshot).map_err(spoilt)).map(|()| true)
     }
 
     /// Whether a start's round should be stored now.

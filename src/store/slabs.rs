@@ -61,22 +61,32 @@ pub fn amend(path: &Path, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<(
     replace(path, team, copy, fill)
 }
 
-/// All that has these indices along the first axis.
-fn slab(dataset: &Dataset, first: Range<usize>) -> Hyperslab {
-    let others = (1..dataset.ndim()).map(|_| SliceOrIndex::from(..));
-    [first.into()].into_iter().chain(others).collect::<Vec<_>>().into()
+/// All that has these indices along an axis.
+fn slab(dataset: &Dataset, axis: usize, indices: Range<usize>) -> Hyperslab {
+    let along = |own: usize| if own == axis { indices.clone().into() } else { SliceOrIndex::from(..) };
+    (0..dataset.ndim()).map(along).collect::<Vec<_>>().into()
 }
 
-pub fn write_slab<V: H5Type>(dataset: &Dataset, first: Range<usize>, values: &[V]) -> hdf5::Result<()> {
+pub fn write_slab<V: H5Type>(dataset: &Dataset, axis: usize, indices: Range<usize>, values: &[V]) -> hdf5::Result<()> {
     let mut shape = dataset.shape();
-    shape[0] = first.len();
-    dataset.write_slice(ArrayViewD::from_shape(shape, values)?, slab(dataset, first))
+    shape[axis] = indices.len();
+    dataset.write_slice(ArrayViewD::from_shape(shape, values)?, slab(dataset, axis, indices))
 }
 
-/// What has this index along the first axis.
-pub fn read_slab<V: H5Type>(dataset: &Dataset, index: usize) -> hdf5::Result<Vec<V>> {
-    let values = dataset.read_slice::<V, _, ndarray::IxDyn>(slab(dataset, index..index + 1))?;
+/// What has this index along an axis.
+pub fn read_slab<V: H5Type>(dataset: &Dataset, axis: usize, index: usize) -> hdf5::Result<Vec<V>> {
+    let values = dataset.read_slice::<V, _, ndarray::IxDyn>(slab(dataset, axis, index..index + 1))?;
     Ok(values.into_raw_vec_and_offset().0)
+}
+
+/// Adds a dataset that shows what `source` has at one index along its first axis, and takes no room.
+pub fn add_view(file: &File, name: &str, source: &Dataset, index: usize) -> hdf5::Result<()> {
+    let mut shape = source.shape();
+    shape[0] = 1;
+    let builder = file.new_dataset::<f64>().shape(&shape);
+    let builder =
+        builder.virtual_map(".", source.name(), source.shape(), slab(source, 0, index..index + 1), &shape, ..);
+    builder.create(name).map(drop)
 }
 
 /// Writes a dataset whose first axis is that of `rows`. `append` adds the values of this rank's row in a place.
@@ -92,6 +102,6 @@ pub fn write_rows<V: H5Type + Pod>(
     (0..rows.count).step_by(step).try_for_each(|first| {
         let wanted = first..rows.count.min(first + step);
         let values = rows.gather(wanted.clone(), length, &append);
-        rows.team.on_leader(|| write_slab(&dataset, wanted, &values))
+        rows.team.on_leader(|| write_slab(&dataset, 0, wanted, &values))
     })
 }

@@ -1,16 +1,14 @@
-//! The file of a three-dimensional solution: its root attributes and the solver's state.
+//! The file of a three-dimensional or time-periodic solution: its root attributes and the solver's state.
 
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::{Grid, ZETA};
 use crate::flows::spatial::solution::Solution;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
-use crate::problem::request::MOST_POINTS;
+use crate::problem::request::{MOST_POINTS, Request};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::{self, numbers};
-use crate::runtime::team::Team;
 use crate::store::content::Content;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
@@ -48,10 +46,10 @@ pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Grou
         &named(&Header { symmetry: symmetry.to_string(), harmonics_x, harmonics_y, degree, reach, k_x, k_y }),
     )?;
     let shape = shape(&flow.grid);
-    for (field, name) in COEFFICIENTS.into_iter().enumerate() {
+    for (slot, &field) in flow.grid.fields().iter().enumerate() {
         let length = flow.grid.field_length();
-        slabs::write_rows((&group, name), flow.grid.rows(), &shape, |index, values| {
-            let columns = flow.row(index)[field * length..][..length].chunks(flow.grid.depth());
+        slabs::write_rows((&group, COEFFICIENTS[field]), flow.grid.rows(), &shape, |index, values| {
+            let columns = flow.row(index)[slot * length..][..length].chunks(flow.grid.depth());
             values.extend(columns.flat_map(|column| numbers(column).chain(std::iter::repeat(0.0)).take(shape[3])));
         })?;
     }
@@ -59,22 +57,31 @@ pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Grou
 }
 
 /// This rank's rows. [`check_state`] must follow.
-pub fn read_state(group: &Group, problem: Problem, team: Team) -> hdf5::Result<Flow> {
+pub fn read_state(group: &Group, request: &Request) -> hdf5::Result<Flow> {
     let Header { symmetry, harmonics_x, harmonics_y, degree, reach, k_x, k_y } = h5::parse(&h5::attributes(group)?)?;
     let symmetry = Symmetry::parse(&symmetry).map_err(|error| error.to_string())?;
-    let grid = Grid { problem, symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, team };
-    let has_sizes = grid.sizes().iter().all(|size| (4..=MOST_POINTS).contains(size)) && degree >= 7;
-    let has_scales = reach > 0.0 && [k_x, k_y].iter().all(|k| (1e-6..1e9).contains(k));
-    if !(has_sizes && has_scales && harmonics_x.is_multiple_of(2) && degree % 2 == 1) {
+    let grid = Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, ..Grid::empty(request) };
+    let has_sizes = grid
+        .sizes()
+        .into_iter()
+        .zip([4, if grid.is_periodic() { 1 } else { 4 }, 7])
+        .all(|(size, least)| (least..=MOST_POINTS).contains(&size));
+    let has_scales = reach > 0.0 && [k_x, k_y].iter().all(|k| (1e-6..1e20).contains(k));
+    if !(has_sizes
+        && symmetry.is_periodic() == request.is_periodic()
+        && has_scales
+        && harmonics_x.is_multiple_of(2)
+        && degree % 2 == 1)
+    {
         return Err("its state has an impossible size or wavenumber".into());
     }
     let shape = shape(&grid);
-    let [w, zeta, xi] = COEFFICIENTS.map(|name| h5::dataset(group, name, &shape));
-    let datasets = [w?, zeta?, xi?];
+    let datasets = grid.fields().iter().map(|&field| h5::dataset(group, COEFFICIENTS[field], &shape));
+    let datasets = datasets.collect::<hdf5::Result<Vec<_>>>()?;
     let mut flow = Flow::at_rest(grid, [k_x, k_y]);
-    for (field, dataset) in datasets.iter().enumerate() {
+    for (&field, dataset) in grid.fields().iter().zip(&datasets) {
         for n in grid.rows().own() {
-            let values = slabs::read_slab::<f64>(dataset, n)?;
+            let values = slabs::read_slab::<f64>(dataset, 0, n)?;
             let columns = grid.columns_of(n).filter(|(own, ..)| *own == field).zip(values.chunks(shape[3]));
             columns
                 .for_each(|((_, sector, harmonic), column)| flow.add(field, sector, harmonic, column.iter().copied()));
@@ -96,11 +103,11 @@ pub fn check_state(flow: &Flow) -> hdf5::Result<()> {
 }
 
 impl<'a> Content<'a> {
-    /// As [`Content::of`], for a three-dimensional solution.
+    /// As [`Content::of`], for a three-dimensional or time-periodic solution.
     pub fn of_spatial(solution: &'a Solution, gridded: bool, command: &str, seconds: f64) -> Result<Self, Fault> {
         let fields = gridded.then(|| volume::fields(solution)).transpose()?;
         let fill = move |file: &File| {
-            fields.map_or(Ok(()), |fields| volume::write(file, &fields))?;
+            fields.map_or(Ok(()), |fields| volume::write(file, &fields, solution))?;
             write_state(file, "spectral", &solution.flow).map(drop)
         };
         let content = Self {
@@ -120,14 +127,18 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
     stored.team.agree(lanes::check_processor())?;
     let solution = stored.read(|file, attributes| {
         let request = record::request(attributes)?.shared_by(stored.team);
-        let flow =
-            read_state(&file.group("spectral").map_err(|_| "/spectral is missing")?, request.problem, stored.team)?;
+        let flow = read_state(&file.group("spectral").map_err(|_| "/spectral is missing")?, &request)?;
         let summary: Summary = h5::parse(attributes)?;
         Strength::Pe(summary.pe).check().map_err(|error| error.to_string())?;
         let [in_x, in_y, degree] = flow.grid.sizes();
-        let sizes = [(summary.nx, 2 * in_x), (summary.ny.unwrap_or(0), 2 * in_y), (summary.nz, degree + 1)];
-        if !sizes.into_iter().all(|(points, least)| (least..=MOST_POINTS).contains(&points)) {
-            return Err("its nx, ny or nz do not fit its state".into());
+        let (across, other) = if request.is_periodic() {
+            ((summary.nt.unwrap_or(1), 2 * in_y - 1), summary.ny)
+        } else {
+            ((summary.ny.unwrap_or(0), 2 * in_y), summary.nt)
+        };
+        let sizes = [(summary.nx, 2 * in_x), across, (summary.nz, degree + 1)];
+        if other.is_some() || !sizes.into_iter().all(|(points, least)| (least..=MOST_POINTS).contains(&points)) {
+            return Err("its nx, ny, nt or nz do not fit its state".into());
         }
         Ok(Solution {
             request,

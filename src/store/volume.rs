@@ -1,21 +1,52 @@
-//! The gridded fields of a three-dimensional solution, written and checked one plane at a time.
+//! The gridded fields of a three-dimensional or time-periodic solution, written and checked one height at a time.
 
 use crate::flows::check::{Check, Deviation};
 use crate::flows::spatial::fields::{Fields, Plane};
 use crate::flows::spatial::solution::Solution;
+use crate::report::facts::Points;
 use crate::report::fault::Fault;
-use crate::store::content::create_gridded;
+use crate::store::content::{Names, create_gridded};
 use crate::store::h5::{self, StoredFile};
-use crate::store::layout::{SPATIAL_FIELDS, VELOCITY};
+use crate::store::layout::{PERIODIC_FIELDS, SPATIAL_FIELDS, VELOCITY, at_phase};
 use crate::store::slabs;
 use hdf5::File;
 use std::path::Path;
 
-/// The six fields of a plane, and then the velocity as one array.
-fn arrays(plane: Plane) -> impl Iterator<Item = Vec<f64>> {
-    let [u, v, w, ..] = &plane;
-    let velocity: Vec<[f64; 3]> = u.iter().zip(v).zip(w).map(|((&u, &v), &w)| [u, v, w]).collect();
-    plane.into_iter().chain([velocity.into_flattened()])
+/// The datasets of a flow's fields. A steady flow that was allowed to depend on time has those of any steady one.
+struct Layout<'a> {
+    is_spatial: bool,
+    /// From the slowest to the fastest.
+    axes: Vec<(Names<'static>, &'a [f64])>,
+    names: [Names<'static>; 6],
+    /// Of the six fields and of the velocity: the name, the shape, and which axis is z.
+    arrays: Vec<(&'static str, Vec<usize>, usize)>,
+}
+
+impl<'a> Layout<'a> {
+    fn of(fields: &'a Fields, Points { nx, ny, nt, nz }: Points) -> Self {
+        let [x, across, z] = fields.axes.each_ref().map(Vec::as_slice);
+        let [x, z] = [(("x", "distance along the walls"), x), (("z", "height"), z)];
+        let (axes, names, velocity) = match (ny, nt) {
+            (Some(ny), _) => (vec![z, (("y", "distance across x"), across), x], SPATIAL_FIELDS, [nz, ny, nx, 3]),
+            (_, Some(nt)) => (vec![(("t", "time"), across), z, x], PERIODIC_FIELDS, [nt, nz, nx, 3]),
+            _ => (vec![z, x], PERIODIC_FIELDS, [1, nz, nx, 3]),
+        };
+        let shape: Vec<usize> = axes.iter().map(|(_, values)| values.len()).collect();
+        let arrays = names.iter().map(|&(name, _)| (name, shape.clone(), usize::from(nt.is_some())));
+        let arrays = arrays.chain([(VELOCITY, velocity.into(), usize::from(ny.is_none()))]).collect();
+        Self { is_spatial: ny.is_some(), axes, names, arrays }
+    }
+
+    /// The values of the arrays at one height, each with its axis of z.
+    fn values(&self, plane: Option<Plane>) -> impl Iterator<Item = (Vec<f64>, usize)> {
+        let with_velocity = |plane: Plane| {
+            let [u, v, w, ..] = &plane;
+            let vector = |((&u, &v), &w)| if self.is_spatial { [u, v, w] } else { [u, w, 0.0] };
+            let velocity: Vec<[f64; 3]> = u.iter().zip(v).zip(w).map(vector).collect();
+            plane.into_iter().chain([velocity.into_flattened()])
+        };
+        plane.into_iter().flat_map(with_velocity).zip(self.arrays.iter().map(|&(.., axis)| axis))
+    }
 }
 
 pub fn fields(solution: &Solution) -> Result<Fields<'_>, Fault> {
@@ -23,56 +54,62 @@ pub fn fields(solution: &Solution) -> Result<Fields<'_>, Fault> {
     Fields::new(&solution.flow, solution.summary.pe, solution.summary.points())
 }
 
-pub fn write(file: &File, fields: &Fields) -> hdf5::Result<()> {
-    let team = fields.flow.grid.team;
-    let [x, y, z] = &fields.axes;
-    let axes =
-        [(("z", "height"), &z[..]), (("y", "distance across x"), &y[..]), (("x", "distance along the walls"), &x[..])];
+pub fn write(file: &File, fields: &Fields, solution: &Solution) -> hdf5::Result<()> {
+    let team = solution.flow.grid.team;
+    let layout = Layout::of(fields, solution.summary.points());
     let datasets = team.on_leader::<_, hdf5::Error>(|| {
-        let mut datasets = create_gridded(file, &axes, SPATIAL_FIELDS)?;
-        datasets.push(file.new_dataset::<f64>().shape([z.len(), y.len(), x.len(), 3]).create(VELOCITY)?);
+        let mut datasets = create_gridded(file, &layout.axes, layout.names)?;
+        let (_, shape, _) = &layout.arrays[datasets.len()];
+        datasets.push(file.new_dataset::<f64>().shape(shape).create(VELOCITY)?);
+        for phase in 0..solution.summary.nt.unwrap_or(0) {
+            datasets
+                .iter()
+                .zip(&layout.arrays)
+                .try_for_each(|(dataset, (name, ..))| slabs::add_view(file, &at_phase(name, phase), dataset, phase))?;
+        }
         Ok(datasets)
     })?;
     fields.for_planes(|index, plane| {
-        let mut arrays = datasets.iter().zip(plane.into_iter().flat_map(arrays));
-        team.agree(arrays.try_for_each(|(dataset, values)| slabs::write_slab(dataset, index..index + 1, &values)))
+        let mut arrays = datasets.iter().zip(layout.values(plane));
+        team.agree(
+            arrays
+                .try_for_each(|(dataset, (values, axis))| slabs::write_slab(dataset, axis, index..index + 1, &values)),
+        )
     })
 }
 
 /// Adds the gridded fields to the file of `solution`.
 pub fn add(path: &Path, solution: &Solution) -> Result<(), Fault> {
     let fields = fields(solution)?;
-    slabs::amend(path, solution.flow.grid.team, |file| write(file, &fields))
+    slabs::amend(path, solution.flow.grid.team, |file| write(file, &fields, solution))
 }
 
 /// Compares a file's gridded fields with those of its coefficients.
 pub fn check(stored: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fault> {
-    let team = stored.team;
     let fields = fields(solution)?;
-    let [nx, ny, nz] = fields.axes.each_ref().map(Vec::len);
-    let names = || SPATIAL_FIELDS.into_iter().map(|(name, _)| name).chain([VELOCITY]);
+    let layout = Layout::of(&fields, solution.summary.points());
     let (mut checks, datasets) = stored.read(|file, _| {
-        let of_axis = |(name, axis): (&str, &Vec<f64>)| {
+        let of_axis = |&((name, _), axis): &(Names, &[f64])| {
             Ok(Check::of_arrays(name, &h5::read_array(file, name, &[axis.len()])?, axis))
         };
-        let checks = ["x", "y", "z"].into_iter().zip(&fields.axes).map(of_axis).collect::<hdf5::Result<Vec<_>>>()?;
-        let dataset = |name| h5::dataset(file, name, &[nz, ny, nx, 3][..3 + usize::from(name == VELOCITY)]);
-        Ok((checks, names().map(dataset).collect::<hdf5::Result<Vec<_>>>()?))
+        let checks = layout.axes.iter().rev().map(of_axis).collect::<hdf5::Result<Vec<_>>>()?;
+        let datasets = layout.arrays.iter().map(|(name, shape, _)| h5::dataset(file, name, shape));
+        Ok((checks, datasets.collect::<hdf5::Result<Vec<_>>>()?))
     })?;
     let mut deviations = vec![Deviation::default(); datasets.len()];
     fields.for_planes(|index, plane| {
         stored.read(|_, _| {
-            let mut arrays = datasets.iter().zip(plane.into_iter().flat_map(arrays)).zip(&mut deviations);
-            arrays.try_for_each(|((dataset, expected), deviation)| {
-                slabs::read_slab(dataset, index).map(|found| deviation.add(&found, &expected))
+            let mut arrays = datasets.iter().zip(layout.values(plane)).zip(&mut deviations);
+            arrays.try_for_each(|((dataset, (expected, axis)), deviation)| {
+                slabs::read_slab(dataset, axis, index).map(|found| deviation.add(&found, &expected))
             })
         })
     })?;
-    // One component of the velocity may be zero.
-    let speed = deviations[SPATIAL_FIELDS.len()].size;
-    deviations[..3].iter_mut().for_each(|deviation| deviation.size = speed);
-    checks.extend(names().zip(deviations).map(|(name, Deviation { difference, size })| {
-        let [difference, size] = team.leaders([difference, size]);
+    let speed = deviations[layout.names.len()].size;
+    checks.extend(layout.arrays.iter().zip(deviations).map(|(&(name, ..), Deviation { difference, size })| {
+        // One component of the velocity may be zero.
+        let size = if ["u", "v", "w"].contains(&name) { speed } else { size };
+        let [difference, size] = stored.team.leaders([difference, size]);
         Deviation { difference, size }.check(name)
     }));
     Ok(checks)

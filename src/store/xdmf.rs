@@ -3,7 +3,7 @@
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::store::atomic;
-use crate::store::layout::{FIELDS, SPATIAL_FIELDS, VELOCITY};
+use crate::store::layout::{FIELDS, SPATIAL_FIELDS, VELOCITY, at_phase};
 use std::path::{Path, PathBuf};
 
 const MARK: &str = "<!-- Written by wall2wall. -->";
@@ -14,6 +14,8 @@ pub struct Frame {
     pub points: Points,
     /// What ParaView shows as the time.
     pub time: Option<f64>,
+    /// Which of the times in the file it shows, if that has several.
+    pub phase: usize,
 }
 
 /// The XDMF file of a solution file.
@@ -42,7 +44,7 @@ pub fn remove_own(path: &Path) -> Result<(), Fault> {
     if is_foreign(path) { Ok(()) } else { atomic::remove(path) }
 }
 
-fn grid(Frame { file, points, time }: &Frame) -> String {
+fn grid(Frame { file, points, time, phase }: &Frame) -> String {
     let file = file.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     // Readers trim the text, so a leading blank needs something before it.
     let file = if file.starts_with(char::is_whitespace) { format!("./{file}") } else { file };
@@ -56,7 +58,8 @@ fn grid(Frame { file, points, time }: &Frame) -> String {
     };
     let mut lines = vec![r#"<Grid Name="flow" GridType="Uniform">"#.to_string()];
     lines.extend(time.map(|time| format!(r#"  <Time Value="{time:e}"/>"#)));
-    let Points { nx, ny, nz } = *points;
+    let Points { nx, ny, nt, nz } = *points;
+    let field = |size: String, name: &str| item(size, &nt.map_or(name.into(), |_| at_phase(name, *phase)));
     let axis = |count: usize, name: &str| item(count.to_string(), name);
     let (size, axes, fields) = match ny {
         Some(ny) => (format!("{nz} {ny} {nx}"), [axis(nx, "x"), axis(ny, "y"), axis(nz, "z")], SPATIAL_FIELDS),
@@ -69,8 +72,8 @@ fn grid(Frame { file, points, time }: &Frame) -> String {
     lines.push(r#"  <Geometry GeometryType="VXVYVZ">"#.into());
     lines.extend(axes.map(|axis| format!("    {axis}")));
     lines.push("  </Geometry>".into());
-    lines.extend(fields.map(|(name, _)| attribute(name, "Scalar", item(size.clone(), name))));
-    lines.extend([attribute("velocity", "Vector", item(format!("{size} 3"), VELOCITY)), "</Grid>".to_string()]);
+    lines.extend(fields.map(|(name, _)| attribute(name, "Scalar", field(size.clone(), name))));
+    lines.extend([attribute("velocity", "Vector", field(format!("{size} 3"), VELOCITY)), "</Grid>".to_string()]);
     lines.join("\n")
 }
 
@@ -85,10 +88,14 @@ fn write(path: &Path, body: &str) -> Result<(), Fault> {
     atomic::update(path, text.as_bytes())
 }
 
-/// Writes the XDMF file of the solution file at `path`.
-pub fn write_single(path: &Path, points: Points) -> Result<(), Fault> {
+/// Writes the XDMF file of the solution file at `path`. With a `period`, ParaView plays that.
+pub fn write_single(path: &Path, points: Points, period: Option<f64>) -> Result<(), Fault> {
     let file = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    write(&beside(path), &grid(&Frame { file, points, time: None }))
+    let Some((nt, period)) = points.nt.zip(period) else {
+        return write(&beside(path), &grid(&Frame { file, points, time: None, phase: 0 }));
+    };
+    let frame = |phase| Frame { file: file.clone(), points, time: Some(period * phase as f64 / nt as f64), phase };
+    write_series(&beside(path), &(0..nt).map(frame).collect::<Vec<_>>())
 }
 
 /// Writes a series that ParaView plays frame by frame.

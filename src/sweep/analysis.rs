@@ -30,6 +30,7 @@ struct Sample<'a> {
     pe: f64,
     gamma: f64,
     gamma_y: Option<f64>,
+    time_period: Option<f64>,
     nu_minus_one: f64,
     exponent: f64,
 }
@@ -56,6 +57,7 @@ struct Envelope {
     ceiling: Option<f64>,
     ceiling_share: Option<f64>,
     gamma_y_opt: Option<f64>,
+    time_period_opt: Option<f64>,
 }
 
 #[derive(Serialize, Default)]
@@ -163,6 +165,7 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
         nu_max: 1.0 + top.nu_minus_one,
         gamma_opt: top.gamma,
         gamma_y_opt: top.gamma_y,
+        time_period_opt: top.time_period,
         exponent: top.exponent,
         branch,
         position: "edge",
@@ -206,8 +209,8 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
 /// K in Nu − 1 = K Pe^limit, at the top of a branch of fixed Γ.
 fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
     let top = branch.last().filter(|top| top.spec.request.width != Width::Optimal)?;
-    // In three dimensions a fixed width does not lower the exponent, and the limit is the ceiling's.
-    let limits = if top.gamma_y.is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
+    // In three dimensions or in time a fixed width does not lower the exponent, and the limit is the ceiling's.
+    let limits = if top.spec.request.span.is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
     let limit = limits[usize::from(top.spec.request.problem != Problem::Energy)];
     let k = top.nu_minus_one / top.pe.powf(limit);
     Some(Prefactor {
@@ -277,7 +280,8 @@ pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) 
             let [pe, gamma, nu_minus_one, exponent] =
                 ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
             let gamma_y = header.points().ny.map(|_| header.number("gamma_y"));
-            Sample { spec, asked: point.value(), pe, gamma, gamma_y, nu_minus_one, exponent }
+            let time_period = header.points().nt.map(|_| header.number("time_period"));
+            Sample { spec, asked: point.value(), pe, gamma, gamma_y, time_period, nu_minus_one, exponent }
         });
         branches.push(samples.collect::<Vec<_>>());
     }

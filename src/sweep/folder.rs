@@ -5,7 +5,6 @@
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
-use crate::problem::symmetry::Symmetry;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
@@ -20,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 pub const MANIFEST: &str = "sweep.json";
-/// That of a three-dimensional sweep. A two-dimensional one has version 1, which every release reads.
+/// That of a sweep whose flows have a third coordinate. Others have version 1, which every release reads.
 const MANIFEST_VERSION: u64 = 2;
 pub const SUMMARY: &str = "summary.csv";
 pub const SERIES: &str = "series.xmf";
@@ -41,6 +40,8 @@ struct Setting {
     tol: f64,
     nx: Option<usize>,
     ny: Option<usize>,
+    #[serde(default)]
+    nt: Option<usize>,
     nz: Option<usize>,
     symmetry: Option<String>,
 }
@@ -63,6 +64,8 @@ struct BranchRecord {
     gamma: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     gamma_y: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    time_period: Option<String>,
     from: Option<PathBuf>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     from_fingerprint: Option<String>,
@@ -99,6 +102,7 @@ impl Setting {
     fn of(spec: &BranchSpec) -> Self {
         let Request { problem, tol, nx, nz, span, .. } = spec.request;
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
+        let (across, is_periodic) = (span.and_then(|span| span.ny), spec.request.is_periodic());
         Self {
             constraint: problem.constraint().into(),
             walls: problem.walls().map(Into::into),
@@ -106,7 +110,8 @@ impl Setting {
             strength,
             tol,
             nx,
-            ny: span.and_then(|span| span.ny),
+            ny: across.filter(|_| !is_periodic),
+            nt: across.filter(|_| is_periodic),
             nz,
             symmetry: span.map(|span| span.symmetry.to_string()),
         }
@@ -117,9 +122,8 @@ impl Setting {
             .into_iter()
             .find(|kind| kind.name() == self.strength)
             .ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
-        let span = |gamma_y: &String| -> Result<Span, Fault> {
-            let symmetry = Symmetry::parse(self.symmetry.as_deref().unwrap_or_default())?;
-            Ok(Span { width: Width::parse(gamma_y)?, ny: self.ny, symmetry, ..Span::default() })
+        let span = |width: &String| -> Result<Span, Fault> {
+            Ok(Span { ny: self.ny.or(self.nt), ..record::span(width, self.symmetry.as_deref().unwrap_or_default())? })
         };
         let request = Request {
             problem,
@@ -128,7 +132,7 @@ impl Setting {
             tol: self.tol,
             nx: self.nx,
             nz: self.nz,
-            span: entry.gamma_y.as_ref().map(span).transpose()?,
+            span: entry.gamma_y.as_ref().or(entry.time_period.as_ref()).map(span).transpose()?,
         };
         Ok(BranchSpec {
             request,
@@ -163,7 +167,7 @@ impl Folder {
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        let known = if value["dim"] == 3 { MANIFEST_VERSION } else { 1 };
+        let known = if value["symmetry"].is_string() { MANIFEST_VERSION } else { 1 };
         if let Some(found) = value["format_version"].as_u64().filter(|&found| found > known) {
             return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
@@ -238,7 +242,8 @@ impl Folder {
         let entry = |spec: &BranchSpec| BranchRecord {
             mode: spec.request.mode.to_string(),
             gamma: spec.request.width.to_string(),
-            gamma_y: spec.request.span.map(|span| span.width.to_string()),
+            gamma_y: spec.request.span.filter(|_| !spec.request.is_periodic()).map(|span| span.width.to_string()),
+            time_period: spec.request.span.filter(|_| spec.request.is_periodic()).map(|span| span.width.to_string()),
             from: spec.origin.as_ref().map(|origin| origin.path.clone()),
             from_fingerprint: spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
             points: spec.points.iter().map(|point| point.value()).collect(),

@@ -43,6 +43,9 @@ impl BranchSpec {
             )
         });
         match self.request.span {
+            Some(span) if self.request.is_periodic() => {
+                format!("periodic-gamma-{}-period-{}{origin}", self.request.width, span.width)
+            }
             Some(span) => format!("dim3-gamma-{}-by-{}{origin}", self.request.width, span.width),
             None => format!("mode{}-gamma-{}{origin}", self.request.mode, self.request.width),
         }

@@ -152,7 +152,7 @@ impl Sweep<'_> {
             let before = before.transpose().map_err(|fault| Fault::BadPoint(fault.into()))?;
             let before = before.as_ref().or(self.plan.stored.as_ref());
             // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
-            let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(spec.request.problem);
+            let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
             let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
             let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
             let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();

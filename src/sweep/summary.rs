@@ -85,7 +85,12 @@ impl SummaryTable {
                     [&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()], &later[..]].concat(),
                 );
                 if header.gridded {
-                    frames.push(xdmf::Frame { file, points: header.points(), time: Some(header.number("pe")) });
+                    frames.push(xdmf::Frame {
+                        file,
+                        points: header.points(),
+                        time: Some(header.number("pe")),
+                        phase: 0,
+                    });
                 }
             }
             if !frames.is_empty() {

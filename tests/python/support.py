@@ -10,6 +10,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = str(ROOT / "target/bin/wall2wall-mpi")
 DATA = ROOT / "tests/data"
+PROBLEMS = {
+    "energy": "--constraint energy",
+    "stress-free": "--constraint enstrophy",
+    "no-slip": "--constraint enstrophy --walls no-slip",
+}
 
 
 def words(*parts):

@@ -69,6 +69,18 @@ def test_every_kind_of_start_is_the_same_on_ranks(options, count):
     assert numbers(answer("solve", options, **on(count))) == numbers(answer("solve", options))
 
 
+def test_ranks_with_threads_on_two_nodes_give_the_same_flow():
+    # Open MPI takes these for two nodes, and starts both on this one.
+    Path("shell").write_text('#!/bin/sh\nshift\nexport TMPDIR=$(mktemp -dp .)\nexec sh -c "$*"\n')
+    Path("shell").chmod(0o755)
+    network = "--mca btl self,tcp --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1"
+    nodes = f"mpirun --host 127.0.0.2,127.0.0.3 --bind-to none {network} --mca plm_rsh_agent {Path('shell').absolute()}"
+    done = run(SMALL, "--threads 2 --out two.h5", launcher=[*nodes.split(), PROGRAM])
+    assert f"running on 2 × {min(2, len(os.sched_getaffinity(0)))} " in done.stderr
+    run(SMALL, "--out one.h5")
+    assert arrays("two.h5") == arrays("one.h5")
+
+
 def test_seeded_kills_and_changes_of_the_ranks_change_no_digit():
     solve = f"solve --pe 3000 {NO_SLIP} --checkpoint-every 0.02s --out"
     whole = answer(solve, "whole.h5")
@@ -105,6 +117,15 @@ def test_a_round_goes_on_from_its_middle_on_other_ranks():
     assert set(vectors) == {21, 3}
     run(solve, "--out whole.h5")
     assert arrays("flow.h5") == arrays("whole.h5") and len(os.listdir()) == 4
+
+
+def test_a_damaged_round_is_done_again():
+    whole = answer(SMALL)
+    while not (rounds := list(Path().glob("*.round"))):
+        run(SMALL, "--out flow.h5 --time-limit 0.001s --checkpoint-every 0.0001s", code=75)
+    with h5py.File(rounds[0], "r+") as file:
+        del file["7"]
+    assert numbers(answer(SMALL, "--out flow.h5", **on(2))) == numbers(whole) and not rounds[0].exists()
 
 
 def test_a_time_limit_stops_all_ranks_with_one_message():

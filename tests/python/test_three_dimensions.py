@@ -12,13 +12,8 @@ import pytest
 import scipy.sparse.linalg
 import wall2wall
 import xarray as xr
-from support import DATA, answer, mpirun, numbers, results, run, start, table, wait_for
+from support import DATA, PROBLEMS, answer, mpirun, numbers, results, run, start, table, wait_for
 
-PROBLEMS = {
-    "energy": "--constraint energy",
-    "stress-free": "--constraint enstrophy",
-    "no-slip": "--constraint enstrophy --walls no-slip",
-}
 NO_SLIP = f"{PROBLEMS['no-slip']} --dim 3"
 with open(DATA / "three-dimensions.csv") as rows:
     ROWS = {(row["problem"], int(row["pe"])): row for row in csv.DictReader(line for line in rows if line[0] != "#")}

@@ -31,6 +31,20 @@ def test_paraview_reads_a_flow_and_plays_a_branch(tmp_path):
         assert json.loads(run(probe, path, launcher=PVPYTHON).stdout) == {"times": times, **ranges}
 
 
+def test_paraview_plays_the_period_of_a_flow(tmp_path):
+    run(
+        "solve --constraint enstrophy --walls no-slip --pe 1e3 --time-period optimal --out",
+        flow := tmp_path / "waves.h5",
+    )
+    (probe := tmp_path / "probe.py").write_text(PROBE)
+    with h5py.File(flow) as file:
+        last = {name: pytest.approx([file[name][-1].min(), file[name][-1].max()]) for name in ("w", "psi")}
+        expected = {"times": pytest.approx(file["t"][()]), **last}
+    assert json.loads(run(probe, flow.with_suffix(".xmf"), launcher=PVPYTHON).stdout) == expected
+    run(ROOT / "scripts/wall2wall/view.py", flow, tmp_path / "waves.png", launcher=PVPYTHON)
+    assert matplotlib.image.imread(tmp_path / "waves.png").std() > 0.1
+
+
 def test_the_view_script_shows_hot_fluid_below_and_cold_above(tmp_path):
     run("solve --constraint enstrophy --pe 1e3 --out", tmp_path / "flow.h5")
     run(ROOT / "scripts/wall2wall/view.py", tmp_path / "flow.h5", tmp_path / "flow.png", launcher=PVPYTHON)

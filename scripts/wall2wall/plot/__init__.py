@@ -1,4 +1,4 @@
-"""wall2wall-plot: the figures of a flow or of a sweep, as PNG and PDF."""
+"""wall2wall-plot: the figures of a flow or of a sweep, as PNG and PDF, and a period as a GIF."""
 
 import argparse
 import sys
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..flow import open_flow
 from ..sweep import open_sweep
-from . import flows, sweeps, volumes
+from . import flows, phases, sweeps, volumes
 from .style import journal, save
 
 
@@ -19,10 +19,12 @@ def main() -> int:
     folder = args.out or (args.path if is_sweep else args.path.parent)
     with journal():
         try:
-            if is_sweep:
+            flow = None if is_sweep else open_flow(args.path)
+            if flow is None:
                 figures = sweeps.figures(open_sweep(args.path))
+            elif "time_period" in flow.attrs:
+                figures = {"phases": phases.strip(flow)}
             else:
-                flow = open_flow(args.path)
                 figures = (volumes if flow.attrs.get("dim") == 3 else flows).figures(flow)
         except (OSError, KeyError, ValueError) as error:
             print(f"wall2wall-plot: cannot read {args.path}: {error}", file=sys.stderr)
@@ -30,6 +32,8 @@ def main() -> int:
         try:
             for name, figure in figures.items():
                 print(*save(figure, folder / (name if is_sweep else f"{args.path.stem}-{name}")), sep="\n")
+            if flow is not None and "time_period" in flow.attrs:
+                print(phases.animate(flow, folder / f"{args.path.stem}-period.gif"))
         except OSError as error:
             print(f"wall2wall-plot: cannot write into {folder}: {error}. Choose another --out", file=sys.stderr)
             return 1

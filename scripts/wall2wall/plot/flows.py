@@ -23,6 +23,8 @@ def title(flow: Flow) -> str:
     pe, gamma, nu = number(at["pe"], 5), number(at["gamma"]), number(at["nu"], 6)
     if "gamma_y" in at:
         gamma += rf"\times {number(at['gamma_y'])}"
+    if "time_period" in at:
+        gamma += rf"$, $T = {number(at['time_period'])}"
     return rf"{source}{problem(at)}: $Pe = {pe}$, $\Gamma = {gamma}$, $Nu = {nu}$"
 
 
@@ -111,4 +113,5 @@ def spectra(flow: Flow) -> Figure:
 def figures(flow: Flow) -> dict[str, Figure]:
     gamma = flow.attrs["gamma"]
     wall = {"wall": fields(flow, 1.5 * gamma)} if gamma < NARROW else {}
-    return {"fields": fields(flow), **wall, "profile": profiles(flow), "spectra": spectra(flow)}
+    of_series = {"profile": profiles(flow), "spectra": spectra(flow)} if flow.spectra else {}
+    return {"fields": fields(flow), **wall, **of_series}

@@ -23,6 +23,10 @@ def _is_spatial(sweep: xr.Dataset) -> bool:
     return "dim" in sweep and bool((sweep["dim"] == 3).any())
 
 
+def _is_periodic(sweep: xr.Dataset) -> bool:
+    return str(sweep.branch.values[0]).startswith("periodic-")
+
+
 def _finish(figure: Figure) -> Figure:
     figure.legend(loc="outside right upper")
     return figure
@@ -38,6 +42,9 @@ def _draw_branches(axes: Axes, sweep: xr.Dataset, x: str, y: str) -> None:
         label = r"best $\Gamma$" if is_optimal else rf"$\Gamma = {number(float(branch.gamma[0]), 3)}$"
         if _is_spatial(sweep) and "-by-optimal" not in name:
             label, is_optimal = label + rf", $\Gamma_y = {number(float(branch.gamma_y[0]), 3)}$", False
+        if _is_periodic(sweep) and "-period-optimal" not in name:
+            period = float(name.partition("-period-")[2].partition("-from-")[0])
+            label, is_optimal = label + rf", $T = {number(period, 3)}$", False
         label += ("" if mode == "1" else f", mode {mode}") + (", continued" if "-from-" in name else "")
         axes.plot(
             branch[x],
@@ -73,7 +80,7 @@ def transport_map(sweep: xr.Dataset) -> Figure:
         rolls = np.array(published.NO_SLIP_ROLLS)
         axes.plot(rolls[:, 0], rolls[:, 1], "ks", fillstyle="none", label="Souza et al. (2020)")
     limit, text = (1 / 2, "1/2") if walls else (2 / 3, "2/3")
-    if _is_spatial(sweep):
+    if _is_spatial(sweep) or _is_periodic(sweep):
         limit, text = (2 / 3, "2/3") if walls else (1.0, "1")
     top = pe[pe >= pe[-1] / 30]
     lowest = min(float(branch.nu_minus_one[-1]) for branch in branches(sweep).values())
@@ -92,6 +99,9 @@ def best_width(sweep: xr.Dataset) -> Figure:
     pe = best.pe.values[best.pe.values >= float(best.pe.max()) / 1e3]
     if _is_spatial(sweep):
         axes.plot(best.pe, best.gamma_y, "s--", color="C0", label="in $y$")
+    elif _is_periodic(sweep):
+        axes.plot(best.pe, best.time_period, "s--", color="C0", label="period in time")
+        axes.set_ylabel(r"$\Gamma_\mathrm{opt}$, $T$")
     elif not walls:
         axes.plot(pe, 3.8476 / np.sqrt(pe), "k--", label=r"$3.8476\,Pe^{-1/2}$")
     elif walls == "stress-free":
@@ -110,7 +120,7 @@ def local_exponent(sweep: xr.Dataset) -> Figure:
         "stress-free": {"10/17": 10 / 17, "1/2": 0.5},
         "no-slip": {"2/3": 2 / 3, "1/2": 0.5},
     }
-    if _is_spatial(sweep):
+    if _is_spatial(sweep) or _is_periodic(sweep):
         limits["stress-free"] = {"2/3": 2 / 3, "10/17": 10 / 17}
     for (label, value), style in zip(limits[sweep.attrs["walls"]].items(), ("--", ":"), strict=True):
         axes.axhline(value, color="k", linestyle=style, linewidth=0.7, label=label)

@@ -5,11 +5,12 @@ use crate::flows::extrusion::extrude;
 use crate::flows::multistart::records::{Mark, Status};
 use crate::flows::spatial::ascent::{Ascent, ROUGH};
 use crate::flows::spatial::grid::Grid;
-use crate::flows::spatial::starts::{Material, Pattern};
+use crate::flows::spatial::pattern::Pattern;
+use crate::flows::spatial::periodic::starts::frequency;
+use crate::flows::spatial::starts::Material;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::lanes;
 use std::sync::OnceLock;
@@ -36,10 +37,12 @@ const THRIFT_PER_DOUBLING: f64 = 1e-3;
 const FAR: f64 = 2.0;
 
 /// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
-pub fn highest_start(problem: Problem) -> f64 {
-    match problem {
-        Problem::Energy => 120.0,
-        Problem::Enstrophy(_) => 1e4,
+pub fn highest_start(request: &Request) -> f64 {
+    match (request.problem, request.is_periodic()) {
+        (Problem::Energy, false) => 120.0,
+        (Problem::Energy, true) => 70.0,
+        (Problem::Enstrophy(_), false) => 1e4,
+        (Problem::Enstrophy(_), true) => 4e3,
     }
 }
 
@@ -88,6 +91,13 @@ impl Origin {
         if matches!(stored, AnySolution::Spatial(solution) if solution.resolved) {
             ascent.standing.level = stored.request().widest_bracket();
         }
+        // A steady flow is given room to vary in time, at about the best period.
+        if request.is_periodic() && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
+            let grid = ascent.flow.grid;
+            let tones = grid.resized([0.0; 3], request).harmonics[1];
+            ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], tones], ..grid });
+            ascent.flow.k[1] = frequency(request.problem, pe);
+        }
         Ok(Self { ascent, fingerprint: stored.fingerprint() })
     }
 }
@@ -104,7 +114,7 @@ pub enum Seed {
     /// The stored flow. If it is a roll, it is given this k_y/kₓ.
     Stored(Option<f64>),
     Pattern(Pattern),
-    /// The flow of this start, with its mirrors alone.
+    /// The flow of this start, with the fewest symmetries.
     Freed(usize),
 }
 
@@ -138,24 +148,25 @@ pub struct Plan {
 fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
     let mut starts = vec![("roll".to_string(), Seed::Roll)];
     match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM), origin.ascent.flow.k)) {
-        Some((Some(1), _)) if request.widths()[1] == Width::Optimal => {
+        Some((Some(1), _)) if request.widths()[1] == Width::Optimal && !request.is_periodic() => {
             starts.extend([("from".into(), Seed::Stored(Some(1.0))), ("from-narrow".into(), Seed::Stored(Some(3.0)))]);
         }
         Some((axis, k)) => starts.push(("from".into(), Seed::Stored(axis.map(|_| k[1] / k[0])))),
         None => {}
     }
     if breadth.patterns {
-        // With both widths free, the last is the first one turned.
-        let count = Pattern::NAMED.len() - usize::from(request.widths() == [Width::Optimal; 2]);
-        let named = Pattern::NAMED[..count].iter().map(|&(_, pattern)| pattern);
+        // With both widths free, this one is the first one turned.
+        let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
+        let named = Pattern::named(request.is_periodic()).filter(|pattern| !is_repeat(pattern));
         let first = (breadth.seed.wrapping_sub(1) % (1 << 40)) * 100_000;
         let all = named.chain((1..=breadth.random as u64).map(|index| Pattern::Random(first + index)));
         let patterns: Vec<Pattern> = breadth.only.map_or_else(|| all.collect(), |only| vec![only]);
         starts.extend(patterns.into_iter().map(|pattern| (pattern.name(), Seed::Pattern(pattern))));
     }
     if breadth.broken > 0 {
-        let freed =
-            starts.iter().enumerate().map(|(parent, (name, _))| (format!("{name}.mirrors"), Seed::Freed(parent)));
+        let freed = starts.iter().enumerate().map(|(parent, (name, _))| {
+            (format!("{name}.{}", Grid::empty(request).symmetry.least()), Seed::Freed(parent))
+        });
         starts.extend(freed.collect::<Vec<_>>());
     }
     starts.into_iter().map(|(name, seed)| Start { name, seed }).collect()
@@ -163,7 +174,7 @@ fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<S
 
 fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
     let stage = |pe: f64, accuracy: f64| Stage { pe, accuracy, is_examined: false, breaks: false };
-    let first = highest_start(request.problem);
+    let first = highest_start(request);
     let mut stages = if breadth.patterns && pe > first { vec![stage(first, ROUGH)] } else { Vec::new() };
     let accuracies = std::iter::successors(Some(ROUGH), |accuracy| Some(accuracy / 10.0));
     let accuracies = accuracies.take_while(|&accuracy| accuracy > 2.0 * request.widest_bracket());
@@ -207,6 +218,21 @@ impl Plan {
             .map_err(Fault::clone)
     }
 
+    /// The accuracy to which the highest flow is taken. Time-periodic maxima differ by as little as a part in a
+    /// million, so a search for them goes further than it must while that is cheap.
+    pub fn last_accuracy(&self) -> f64 {
+        const SMALL: f64 = 5e4;
+        const FINEST: f64 = 1e-7;
+        let Self { request, breadth, pe, .. } = self;
+        let is_cheap = !request.has_fixed_grid() && Grid::forecast(request, *pe).unknowns() < SMALL;
+        let widest = request.widest_bracket();
+        if request.is_periodic() && breadth.broken > 0 && is_cheap {
+            widest.min(FINEST.max(0.1 * widest))
+        } else {
+            widest
+        }
+    }
+
     /// The first stage at the Pe that was asked for.
     pub fn arrival(&self) -> usize {
         usize::from(self.stages[0].pe != self.pe)
@@ -242,8 +268,12 @@ impl Plan {
         let bonus = if start == ROLL { 0.5 * accuracy } else { 0.0 };
         let thrift = self.breadth.thrift + THRIFT_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
         let has_choice = self.request.widths().contains(&Width::Optimal);
-        let cost = if has_choice { mark.gamma[0] * mark.gamma[1] * (1.0 + mark.nu_minus_one).powi(2) } else { 0.0 };
-        mark.nu_minus_one * (1.0 + bonus - thrift * (cost / CHEAP).max(1.0).ln())
+        let cost = match (self.request.is_periodic(), has_choice) {
+            (true, _) => 0.5 * mark.sectors as f64,
+            (false, true) => mark.gamma[0] * mark.gamma[1] * (1.0 + mark.nu_minus_one).powi(2) / CHEAP,
+            (false, false) => 0.0,
+        };
+        mark.nu_minus_one * (1.0 + bonus - thrift * cost.max(1.0).ln())
     }
 
     /// The distinct flows after a stage, from the best down. Of two that are the same, the earlier start stands.
@@ -283,7 +313,8 @@ impl Plan {
             let most = most.max(self.breadth.broken);
             entrants.extend(ranking.iter().enumerate().filter(is_close).take(most).map(|(_, &(start, _))| start));
         }
-        if self.stages[stage].breaks && self.request.span.unwrap_or_default().symmetry != Symmetry::MIRRORS {
+        let symmetry = Grid::empty(&self.request).symmetry;
+        if self.stages[stage].breaks && symmetry != symmetry.least() {
             let freed = entrants.iter().take(self.breadth.broken).map(|parent| parent + self.starts.len() / 2);
             entrants.splice(0..0, freed.collect::<Vec<_>>());
         }

@@ -15,6 +15,9 @@ pub struct Mark {
     pub nu_minus_one: f64,
     /// Zero along an axis on which the flow does not vary.
     pub gamma: [f64; 2],
+    /// Those of its class of symmetry, to which its cost is in proportion.
+    #[serde(default)]
+    pub sectors: usize,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

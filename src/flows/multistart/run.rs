@@ -6,18 +6,16 @@ use crate::flows::multistart::records::{Entry, Mark, Position, Records, Status};
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Solution as PlanarSolution;
 use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH};
-use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::pattern::Pattern;
+use crate::flows::spatial::periodic::starts::frequency;
 use crate::flows::spatial::solution::Solution;
-use crate::flows::spatial::starts::Pattern;
 use crate::flows::spatial::watch::{Snapshot, Watch};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
-use crate::problem::symmetry::Symmetry;
 use crate::report::facts::{Failure, Obstacle, Points, Shortcoming};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use rayon::prelude::*;
-use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// In a wider cell the starts hold three rolls or more, and one alone would take longer than all of them.
@@ -107,6 +105,7 @@ impl Plan {
             pe: self.pe,
             nu_minus_one: roll.summary.nu_minus_one,
             gamma: [roll.summary.gamma, 0.0],
+            sectors: 0,
         };
         match team.shared(|| roll.as_ref().map(|roll| roll.as_ref().map(mark)).map_err(failure))? {
             Ok(mark) => Ok((mark.ok_or(Fault::Lost("the roll"))?, roll?)),
@@ -125,14 +124,14 @@ impl Plan {
             (Seed::Stored(ratio), Some(origin)) => {
                 let mut ascent = origin.ascent.clone();
                 ratio.inspect(|ratio| ascent.flow.k[1] = ratio * ascent.flow.k[0]);
-                ascent.keep(ascent.flow.grid.symmetry.shared(Grid::empty(&self.request).symmetry))?;
+                ascent.keep(self.request.class_of(ascent.flow.grid.symmetry))?;
                 ascent
             }
             (Seed::Stored(_), None) => return Err(Fault::Lost("the stored flow").into()),
             (Seed::Freed(parent), _) => {
                 let mut ascent =
                     Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?);
-                ascent.keep(Symmetry::MIRRORS)?;
+                ascent.keep(ascent.flow.grid.symmetry.least())?;
                 ascent.standing.reached = 1;
                 (ascent.standing.evaluations, ascent.standing.hessian_products) = (0, 0);
                 return Ok(ascent);
@@ -141,9 +140,13 @@ impl Plan {
         // Another kind of processor may have found other last digits.
         ascent.flow.k = self.request.team().leaders(ascent.flow.k);
         let before = ascent.flow.k;
-        for (k, width) in ascent.flow.k.iter_mut().zip(self.request.widths()) {
-            *k = if let Width::Fixed(gamma) = width { PI / gamma } else { *k };
+        let is_periodic = self.request.is_periodic();
+        if is_periodic && start == ROLL {
+            ascent.flow.k[1] = frequency(self.request.problem, self.pe);
         }
+        // On its way in Pe a flow keeps the frequency that suits it.
+        let [k, across] = self.request.allowed(ascent.flow.k);
+        ascent.flow.k = [k, if is_periodic && ascent.standing.pe != self.pe { ascent.flow.k[1] } else { across }];
         // A finished flow that is only asked for more finely keeps its level, and with that its grid.
         let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
         let is_changed = ascent.flow.k != before || ascent.standing.pe != self.pe;
@@ -195,6 +198,7 @@ impl Plan {
         let may_grow = stage == 0
             && self.breadth.only.is_none()
             && matches!(seed, Seed::Pattern(Pattern::Random(_)))
+            && !self.request.is_periodic()
             && self.request.widths().contains(&Width::Optimal);
         let is_too_large =
             |ascent: &Ascent| may_grow && ascent.flow.grid.sizes().iter().product::<usize>() > LARGEST_RANDOM;
@@ -205,14 +209,17 @@ impl Plan {
                 return Err(Fault::Reported("its cell grew too large to be worth the time".into()));
             }
             if own.breaks && matches!(seed, Seed::Freed(_)) {
-                let symmetry = ascent.flow.symmetry(0.1 * own.accuracy).shared(Grid::empty(&self.request).symmetry);
+                let symmetry = self.request.class_of(ascent.flow.symmetry(0.1 * own.accuracy));
                 Arc::make_mut(ascent).keep(symmetry)?;
             }
             let mut gamma = ascent.flow.gamma();
             ascent.flow.uniform_axis(0.1 * own.accuracy).inspect(|&axis| gamma[axis] = 0.0);
             let is_sure = ascent.has_reached(goal) && ascent.standing.lacking() < own.accuracy;
             let nu_minus_one = if is_sure { ascent.standing.nu_minus_one } else { ascent.standing.lower };
-            entry.status.marks.insert(stage, Mark { pe: own.pe, nu_minus_one, gamma });
+            entry
+                .status
+                .marks
+                .insert(stage, Mark { pe: own.pe, nu_minus_one, gamma, sectors: ascent.flow.grid.sectors().len() });
         }
         Ok(entry)
     }
@@ -266,9 +273,22 @@ impl Plan {
 
     /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
     pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
-        (0..self.starts.len()).filter(|&start| start != best).for_each(|start| records.release(start));
-        let goal =
-            Goal { request: &self.request, pe: self.pe, accuracy: self.request.widest_bracket(), is_examined: true };
+        let may_return = |start: usize| start == ROLL && self.request.is_periodic();
+        (0..self.starts.len())
+            .filter(|&start| start != best && !may_return(start))
+            .for_each(|start| records.release(start));
+        let finish = self.complete(records, best)?;
+        // In a narrow cell a flow may vary in time at no cost and to no gain.
+        let summary = finish.solution.summary;
+        let is_no_better =
+            |roll: &Mark| summary.nu_minus_one < roll.nu_minus_one * (1.0 + 0.5 * self.request.widest_bracket());
+        let gains_nothing =
+            finish.solution.resolved && summary.time_period.is_some() && finish.roll.as_ref().is_ok_and(is_no_better);
+        if gains_nothing && best != ROLL { self.complete(records, ROLL) } else { Ok(finish) }
+    }
+
+    fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+        let goal = Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), is_examined: true };
         let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
             Ok(entry) => (entry, None),
             Err(Halt::Coarse) => (records.entry(best), None),

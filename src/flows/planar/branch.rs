@@ -240,7 +240,7 @@ impl Branch {
         };
         match shortcoming {
             None => Answer::Resolved(solution),
-            Some(shortcoming) => Answer::Unresolved { shortcoming, estimate: solution },
+            Some(shortcoming) => Answer::Unresolved { shortcoming: shortcoming.into(), estimate: solution },
         }
     }
 
@@ -329,7 +329,7 @@ impl Branch {
                 }),
                 _ => self.progress().map(|Progress { pe, gamma, nu, .. }| Place { pe, gamma, nu }),
             };
-            Fault::BranchEnds { obstacle, last, has_fixed_grid: self.request.has_fixed_grid() }
+            Fault::BranchEnds { obstacle, last: last.map(Box::new), has_fixed_grid: self.request.has_fixed_grid() }
         })
     }
 }

@@ -26,14 +26,14 @@ pub struct Solution {
 /// A converged flow, on a grid that resolves it or not.
 pub enum Answer {
     Resolved(Solution),
-    Unresolved { shortcoming: Shortcoming, estimate: Solution },
+    Unresolved { shortcoming: Box<Shortcoming>, estimate: Solution },
 }
 
 impl Answer {
     pub fn resolved(self) -> Result<Solution, Fault> {
         match self {
             Self::Resolved(solution) => Ok(solution),
-            Self::Unresolved { shortcoming, .. } => Err(Fault::Unresolved(shortcoming.into())),
+            Self::Unresolved { shortcoming, .. } => Err(Fault::Unresolved(shortcoming)),
         }
     }
 }
@@ -88,6 +88,8 @@ impl Summary {
             crossings: 0,
             widening,
             gamma_y: None,
+            time_period: None,
+            nt: None,
             ny: None,
         }
     }

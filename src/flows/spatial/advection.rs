@@ -5,12 +5,14 @@
 //! all-to-all on the way there and one on the way back.
 
 use crate::flows::spatial::grid::{Grid, Profile};
+use crate::flows::spatial::periodic::planes as periodic;
 use crate::flows::spatial::planes::{Block, COMPONENTS, ETA_SLOPE, Tables, Workspace, terms};
 use crate::flows::spatial::products::{Input, Kept, Product, Quad};
 use crate::flows::spatial::space::{Space, padded, product};
 use crate::flows::spatial::transposition::{Shape, Slot, Transposition};
 use crate::runtime::kernels::Scratch;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
+use crate::runtime::matrix::Matrix;
 use crate::runtime::rows::Rows;
 use crate::spectral::legendre::{at_heights, derivative};
 use faer::Mat;
@@ -51,7 +53,7 @@ fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
     let mut batches = Vec::new();
     let [mut first, mut bytes] = [0; 2];
     for (block, shape) in shapes.iter().enumerate() {
-        bytes += shape.rows * shape.lines * slot;
+        bytes += shape.rows * shape.lines * shape.parts * slot;
         if bytes >= most || block + 1 == shapes.len() {
             batches.push(Transposition::new(rows, shapes, first..block + 1));
             [first, bytes] = [block + 1, 0];
@@ -67,23 +69,22 @@ impl<T: Real> Advection<T> {
     }
 
     /// For inputs on the first space, and products on the second with `padding` points for each of its modes. With
-    /// `most_rows` it keeps no state, and makes at most so many rows of products at a time; the grid must then be exact.
+    /// `most_rows` it keeps no state, and makes at most so many rows of products at a time; the grid must then be
+    /// exact.
     pub fn between(spaces: [&Space; 2], padding: f64, most_rows: Option<usize>) -> Self {
         let grids @ [inputs, grid] = spaces.map(|space| space.grid);
         let (heights, weights) = spaces[1].planes((2.0 * padding * grid.degree as f64) as usize);
         let count = heights.len() / WIDTH;
         let polynomials = at_heights(grid.degree, &heights);
-        let at_planes = |space: &Space| {
-            space.by_sector(|sector| -> [Mat<f64>; 6] {
+        let tables = |space: &Space, matrix: &dyn Fn(&Mat<f64>) -> Matrix<T>| {
+            space.by_sector(|sector| {
                 std::array::from_fn(|table| {
                     let series = &space.basis(*COMPONENTS.get(table).unwrap_or(&Profile::Response), sector).series;
                     let series = if table == ETA_SLOPE { &derivative(series) } else { series };
-                    product(polynomials.subcols(0, series.nrows()), series.as_ref())
+                    matrix(&product(polynomials.subcols(0, series.nrows()), series.as_ref()))
                 })
             })
         };
-        let of_inputs = at_planes(spaces[0]);
-        let of_products = if inputs.degree == grid.degree { &of_inputs } else { &at_planes(spaces[1]) };
         let value = |values: &Mat<f64>| padded(values.as_ref(), count, inputs.depth());
         let load = |values: &Mat<f64>| {
             let weighted = Mat::from_fn(values.ncols(), values.nrows(), |mode, z| weights[z] * values[(z, mode)]);
@@ -102,8 +103,8 @@ impl<T: Real> Advection<T> {
         });
         Self {
             grids,
-            values: of_inputs.iter().map(|tables| tables.each_ref().map(value)).collect(),
-            loads: of_products.iter().map(|tables| tables.each_ref().map(load)).collect(),
+            values: tables(spaces[0], &value),
+            loads: tables(spaces[1], &load),
             weights: from_fn(count, |plane| weights[plane]),
             buffer: vec![[Lanes::zero(); 4]; batches.iter().map(|batch| batch.length).max().unwrap_or(0)],
             kept: match most_rows {
@@ -114,7 +115,7 @@ impl<T: Real> Advection<T> {
             },
             wanted: 0..rows.count,
             means: means.collect(),
-            scratch: Scratch::new(|| Workspace::new(&grid, &blocks)),
+            scratch: Scratch::new(|| Workspace::new(&blocks)),
             blocks,
             batches,
         }
@@ -136,35 +137,50 @@ impl<T: Real> Advection<T> {
         let last = kept.len() - 1;
         let (kept, batch) = (&mut kept[batch.min(last)], &batches[batch]);
         let is_state = product == Product::Flux;
-        let length = grid.field_length() * if is_state { COMPONENTS.len() } else { 1 };
+        let length = grid.field_length() * if is_state { grid.components() } else { 1 };
         let given = 0..grid.harmonics[1];
         batch.for_strips(buffer, &given, &mut vec![(); batch.blocks.len() * grid.rows().held()], |strip, ()| {
             let row = &input[strip.index * length..][..length];
-            scratch.with(|workspace| {
-                vectorised(
+            let block = &blocks[strip.block];
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
                     #[inline(always)]
-                    || blocks[strip.block].synthesise((grid, values), is_state, row, strip, workspace),
-                )
+                    || periodic::synthesise(block, (grid, values), (is_state, row), strip, workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.synthesise((grid, values), is_state, row, strip, workspace),
+                ),
             });
         });
         batch.exchange(buffer, &given, false);
         batch.for_lines(buffer, kept, |line, kept| {
-            scratch.with(|workspace| {
-                vectorised(
+            let (block, rows) = (&blocks[line.block], (given.end, wanted));
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
                     #[inline(always)]
-                    || blocks[line.block].multiply((product, kind), (given.end, wanted), line, kept, workspace),
-                )
+                    || periodic::multiply(block, (product, kind), rows, (line, kept), workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.multiply((product, kind), rows, line, kept, workspace),
+                ),
             });
         });
         batch.exchange(buffer, wanted, true);
         let width = means.len() / blocks.len();
         let means = &mut means[batch.blocks.start * width..batch.blocks.end * width];
         batch.for_strips(buffer, wanted, means, |strip, means| {
-            scratch.with(|workspace| {
-                vectorised(
+            let block = &blocks[strip.block];
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
                     #[inline(always)]
-                    || blocks[strip.block].analyse(product, strip, means, workspace),
-                )
+                    || periodic::analyse(block, product, (strip, means), workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.analyse(product, strip, means, workspace),
+                ),
             });
         });
     }
@@ -200,11 +216,14 @@ impl<T: Real> Advection<T> {
     /// What row n adds to ⟨wξ⟩, after [`Advection::flux`].
     pub fn heat(&self, n: usize) -> f64 {
         let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
-        parts.map(|((_, means), &weights)| (means[0].scalars.re * weights).sum()).sum()
+        let upward = |block: &Block<T>, means: &[Quad<T>]| {
+            if self.grids[1].is_periodic() { means[block.harmonics[0]].vector.im } else { means[0].scalars.re }
+        };
+        parts.map(|((block, means), &weights)| (upward(block, means) * weights).sum()).sum()
     }
 
-    /// Writes row n of the last products' loads. Those of the flux are ⟨ξ u·∇φ⟩ for each mode φ of η. Those of the force
-    /// are the derivatives of ⟨ξ u·∇G⟩ in each coefficient of the state.
+    /// Writes row n of the last products' loads. Those of the flux are ⟨ξ u·∇φ⟩ for each mode φ of η. Those of the
+    /// force are the derivatives of ⟨ξ u·∇G⟩ in each coefficient of the state.
     pub fn load(&self, product: Product, n: usize, loads: &mut [Lanes<T>]) {
         loads.fill(Lanes::zero());
         self.scratch.with(|Workspace { profiles, .. }| {
@@ -220,8 +239,14 @@ impl<T: Real> Advection<T> {
         let grid = &self.grids[1];
         let count = self.blocks.len();
         let depth = grid.depth();
-        let (profile, terms) = terms(product == Product::Force);
-        for (index, (sector, tables)) in grid.sectors().iter().zip(&self.loads).enumerate() {
+        let is_state = product == Product::Force;
+        let (profile, spatial) = terms(is_state);
+        let terms = if grid.is_periodic() { periodic::terms(is_state) } else { spatial };
+        let sectors = grid.sectors_of(n);
+        for (index, (&sector, tables)) in sectors.iter().zip(&self.loads).enumerate() {
+            if periodic::is_empty(sector, is_state, n) {
+                continue;
+            }
             for start in (0..grid.columns()).step_by(WIDTH) {
                 let columns = WIDTH.min(grid.columns() - start);
                 let first = 2 * start + sector.first(profile, n);
@@ -231,8 +256,14 @@ impl<T: Real> Advection<T> {
                 for (at, (block, means)) in self.means_of(n).take(used).enumerate() {
                     for column in 0..columns {
                         let m = first + 2 * column;
-                        let Quad { vector, scalars } = *means.get(block.place(m)).unwrap_or(&Quad::zero());
                         let slot = |component: usize| (component * WIDTH + column) * count + at;
+                        if grid.is_periodic() {
+                            for component in 0..terms.len() {
+                                profiles[slot(component)] = periodic::profile(means, is_state, sector, [m, component]);
+                            }
+                            continue;
+                        }
+                        let Quad { vector, scalars } = *means.get(block.place(m)).unwrap_or(&Quad::zero());
                         if product == Product::Flux {
                             profiles[slot(0)] = vector.re * T::of(-(m as f64)) - vector.im * T::of(n as f64);
                         } else {
@@ -244,7 +275,7 @@ impl<T: Real> Advection<T> {
                     }
                 }
                 for &[table, field, component] in terms {
-                    let loads = &mut loads[grid.part(field, index)][start * depth..];
+                    let loads = &mut loads[((field * sectors.len() + index) * grid.columns() + start) * depth..];
                     tables[table].add_products(&profiles[component * WIDTH * count..][..columns * count], used, loads);
                 }
             }

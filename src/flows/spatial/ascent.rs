@@ -7,6 +7,7 @@ use crate::flows::spatial::certificate::Certificate;
 use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::periodic::starts::frequency;
 use crate::flows::spatial::watch::Watch;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
@@ -36,6 +37,9 @@ const MOST_STRICTNESS: usize = 8;
 
 /// A grid is too coarse if it lacks more than this share of the accuracy.
 const COARSE: f64 = 0.7;
+
+/// The most that ξ may be unsettled, over the accuracy, for the upper side to say which tones it lacks.
+const CLEAR: f64 = 10.0;
 
 /// The widths are held while the grid lacks more than this share of Nu − 1: they would move to hide losses.
 const MOST_LACKING: f64 = 1e-2;
@@ -76,6 +80,9 @@ pub struct Standing {
     pub reached: u8,
     /// 1 if single precision has stalled.
     pub double: u8,
+    /// 1 while ξ alone is solved for, to close the bracket of a time-periodic flow.
+    #[serde(default)]
+    pub frozen: u8,
     /// The middle of the last bracket of Nu − 1, and its lower side.
     pub nu_minus_one: f64,
     pub lower: f64,
@@ -183,6 +190,12 @@ impl Ascent {
             self.move_to(self.flow.grid.strengthened(next / pe, goal.request))?;
             // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
             self.flow.scale(next / pe, (next / pe).powf(1.0 / (1.0 + nu_minus_one).powi(2)));
+            if self.flow.grid.is_periodic() {
+                self.flow.k[1] *= frequency(goal.request.problem, next) / frequency(goal.request.problem, pe);
+                // The widths are held until ξ suits the new Pe.
+                self.standing.lack_x = 1.0;
+                self.flow.k = if next == goal.pe { goal.request.allowed(self.flow.k) } else { self.flow.k };
+            }
             self.standing = Standing { pe: next, level: ROUGH, double: 0, ..self.standing };
         }
         self.standing = Standing { rounds: 0, reached: 0, ..self.standing };
@@ -215,13 +228,17 @@ impl Ascent {
         let Standing { pe, level, rounds, reached, .. } = self.standing;
         let is_optimal = request.widths().map(|width| width == Width::Optimal);
         // The peak comes on the last grids.
-        let release = |flow: &Flow| is_last.then(|| flow.grid.team.release_memory());
-        release(&self.flow);
+        let team = self.flow.grid.team;
+        let release = || is_last.then(|| team.release_memory());
+        release();
         if reached > 0 {
             return self.examine(Climb::<T>::new(&self.flow, pe, is_optimal)?, watch);
         }
         let is_held = self.standing.lacking() > MOST_LACKING && is_optimal != [false; 2];
         let mut climb = Climb::<T>::new(&self.flow, pe, if is_held { [false; 2] } else { is_optimal })?;
+        if self.standing.frozen > 0 {
+            climb.freeze();
+        }
         // An ascent that has been long at one level is on a flat ridge, and is judged more strictly.
         let calm = CALM * level / (1 + rounds / 2).min(MOST_STRICTNESS) as f64;
         let steps = if is_held { FIRST_ROUND } else { (FIRST_ROUND * (rounds + 1)).min(LONGEST_ROUND) };
@@ -230,7 +247,7 @@ impl Ascent {
         self.standing.evaluations += climb.evaluations;
         self.standing.rounds += 1;
         drop(climb);
-        release(&round.flow);
+        release();
         let certificate = match is_last || !self.standing.allows(SINGLE_BRACKET) {
             true => Certificate::new::<f64>(&round.flow, pe)?,
             false => Certificate::new::<T>(&round.flow, pe)?,
@@ -256,7 +273,12 @@ impl Ascent {
     /// Takes up the flow of a round, and chooses the grid and the precision of the next.
     fn conclude(&mut self, round: Round, certificate: &Certificate, request: &Request) -> Result<(), Halt> {
         let Round { flow, is_settled, is_held, is_last, unsettled: own } = round;
-        let Certificate { lower, upper, lacks, unsettled, .. } = *certificate;
+        let Certificate { lower, upper, unsettled, .. } = *certificate;
+        // Only the answer needs a narrow bracket, which takes a time-periodic flow more tones and more steps.
+        let needs_bracket = is_last || !flow.grid.is_periodic();
+        // What the upper side seems to lack is mostly the error of ξ, until that has been solved for.
+        let is_clear = !flow.grid.is_periodic() || (is_last && unsettled < CLEAR * self.standing.level);
+        let lacks = if is_clear { certificate.lacks } else { certificate.gains };
         let Standing { level, rounds, .. } = self.standing;
         if !(lower.is_finite() && upper.is_finite()) {
             return Err(Halt::Unsettled);
@@ -282,14 +304,18 @@ impl Ascent {
         }
         let rise = lower - self.standing.lower;
         self.flow = flow;
-        self.standing = Standing { nu_minus_one: 0.5 * (lower + upper), lower, ..self.standing };
+        let was_frozen = self.standing.frozen > 0;
+        let nu_minus_one = if needs_bracket { 0.5 * (lower + upper) } else { lower };
+        let frozen = u8::from(was_frozen && !is_settled && next == grid);
+        self.standing = Standing { nu_minus_one, lower, frozen, ..self.standing };
         // On a fixed grid that is far too coarse, more steps would only hide more.
         let is_hopeless = !can_refine && rounds > 2 && lacking > HOPELESS * level;
         if is_hopeless || (is_settled && !is_tapered && !(is_coarse && can_refine)) {
-            match (is_coarse, unsettled < 0.3 * level && certificate.width() < level) {
+            match (is_coarse, !needs_bracket || (unsettled < 0.3 * level && certificate.width() < level)) {
                 (true, _) if is_last => return Err(Halt::Coarse),
                 (true, _) => self.standing.reached = 1,
                 (false, true) => self.standing.reached = u8::from(!is_held),
+                (false, false) if grid.is_periodic() && !was_frozen => self.standing.frozen = 1,
                 (false, false) => self.standing.double = 1,
             }
         } else if rounds > 4 && !is_settled && rise < 0.3 * level * lower {
@@ -303,18 +329,23 @@ impl Ascent {
         Ok(())
     }
 
-    /// Where the widths are free, takes one copy of a flow that repeats itself, and lays the longer side along x.
+    /// Takes one copy of a flow that repeats itself in time or along a free width, and lays the longer side along x.
     fn simplify_cell(&mut self, request: &Request) {
+        // What is left of the other harmonics at a summit of rough accuracy.
+        const REST: f64 = 1e-4;
         let is_free = request.widths().map(|width| width == Width::Optimal);
-        for axis in (0..2).filter(|&axis| is_free[axis]) {
-            if let Some(copy) = self.flow.one_copy(axis) {
+        let is_periodic = request.is_periodic();
+        for axis in (0..2).filter(|&axis| is_free[axis] || (is_periodic && axis == 1)) {
+            // A steady flow has no period.
+            let is_steady = is_periodic && self.flow.uniform_axis(REST) == Some(axis);
+            if let Some(copy) = self.flow.one_copy(axis, REST).filter(|_| !is_steady) {
                 self.flow = copy;
                 self.standing.reached = 0;
             }
         }
         let is_turned =
             self.flow.uniform_axis(self.standing.level).map_or(self.flow.k[0] > self.flow.k[1], |axis| axis == 0);
-        if is_turned && is_free == [true; 2] && request.fixed_points()[..2] == [None; 2] {
+        if is_turned && !is_periodic && is_free == [true; 2] && request.fixed_points()[..2] == [None; 2] {
             self.flow = self.flow.turned();
             std::mem::swap(&mut self.standing.lack_x, &mut self.standing.lack_y);
         }

@@ -1,4 +1,4 @@
-//! Checks of what a three-dimensional solution says of itself against what its coefficients give.
+//! Checks of what a three-dimensional or time-periodic solution says of itself against what its coefficients give.
 
 use crate::flows::check::{Check, SAME};
 use crate::flows::spatial::certificate::Certificate;
@@ -27,7 +27,7 @@ impl Solution {
             [
                 of.pe,
                 of.gamma,
-                of.gamma_y.unwrap_or(f64::NAN),
+                of.gamma_y.or(of.time_period).unwrap_or(1.0),
                 of.mu,
                 of.nu,
                 of.nu_minus_one,
@@ -37,7 +37,8 @@ impl Solution {
                 of.nu_upper,
             ]
         };
-        let names = ["pe", "gamma", "gamma_y", "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
+        let across = if self.request.is_periodic() { "time_period" } else { "gamma_y" };
+        let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
         let pairs = names.into_iter().zip(numbers(stored).into_iter().zip(numbers(&found)));
         let mut checks: Vec<Check> = pairs
             .map(|(name, (stored, found))| Check::new(format!("{name} is as stored"), relative(stored, found), SAME))
@@ -46,7 +47,7 @@ impl Solution {
         // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
         let widest = self.request.widest_bracket();
         let linear = widest.sqrt();
-        let Integrals { flux, xi, eta, mu, .. } = certificate.integrals;
+        let Integrals { flux, xi, eta, mu, rate, .. } = certificate.integrals;
         checks.extend([
             Check::new("the bracket is narrow", certificate.width(), 1.01 * widest),
             Check::new("a finer grid would gain little", found.tail, 1.01 * widest),
@@ -57,13 +58,21 @@ impl Solution {
                 relative((xi.value + eta.value) / 4.0, found.nu_minus_one),
                 linear,
             ),
-            Check::new("mu Pe^2 is <|grad xi|^2>/2", relative(xi.value / 2.0, mu * found.pe.powi(2)), 2.0 * linear),
+            Check::new(
+                format!("mu Pe^2 is <|grad xi|^2{}>/2", if self.request.is_periodic() { " - eta xi_t" } else { "" }),
+                relative((xi.value - rate) / 2.0, mu * found.pe.powi(2)),
+                2.0 * linear,
+            ),
         ]);
-        for (axis, name) in ["gamma", "gamma_y"].into_iter().enumerate() {
+        for (axis, name) in
+            ["gamma", across].into_iter().enumerate().take(1 + usize::from(stored.points().across().is_some()))
+        {
             checks.push(match self.request.widths()[axis] {
-                Width::Fixed(gamma) => {
-                    Check::new(format!("{name} is the width asked for"), relative(gamma, self.flow.gamma()[axis]), SAME)
-                }
+                Width::Fixed(_) => Check::new(
+                    format!("{name} is the width asked for"),
+                    relative(self.request.allowed(self.flow.k)[axis], self.flow.k[axis]),
+                    SAME,
+                ),
                 Width::Optimal => {
                     Check::new(format!("dNu/d{name} is zero"), certificate.width_slopes[axis].abs(), 3.0 * linear)
                 }

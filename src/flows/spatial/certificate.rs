@@ -26,11 +26,14 @@ pub struct Certificate {
     pub lower: f64,
     pub upper: f64,
     pub integrals: Integrals,
-    /// About the share of Nu − 1 that more harmonics in x, more in y and a higher degree would gain.
+    /// About the share of Nu − 1 that more harmonics in x, more in y or in time and a higher degree would gain.
     pub lacks: [f64; 3],
+    /// The same for the lower side alone. In a time-periodic flow it is less: ∂/∂t damps what the upper side counts
+    /// whole.
+    pub gains: [f64; 3],
     /// Half the square of the gradient on the flow's own grid, over Nu − 1.
     pub unsettled: f64,
-    /// d ln(Nu − 1)/d ln k along x and y.
+    /// d ln(Nu − 1)/d ln k along each axis.
     pub width_slopes: [f64; 2],
 }
 
@@ -75,8 +78,8 @@ impl<'a> Projection<'a> {
         for (sector, [down, up]) in self.matrices.iter().enumerate() {
             let part = &eta[fine.part(0, sector)];
             let [coarse_slopes, slopes] = [&self.slopes[0][sector], &self.slopes[1][sector]];
-            let harmonic = |column: usize| [2 * column + fine.sectors()[sector].first(Profile::Response, n), n];
-            let q2 = |column: usize| wavenumber_squared(self.k, harmonic(column));
+            let harmonic = |column: usize| [2 * column + fine.sectors_of(n)[sector].first(Profile::Response, n), n];
+            let q2 = |column: usize| wavenumber_squared(fine.in_space(self.k), harmonic(column));
             let mut loads = zeros(kept * depth);
             for (at, (load, eta)) in loads.iter_mut().zip(part).enumerate() {
                 *load = eta.cast::<f64>() * (slopes[at % depth] + q2(at / depth));
@@ -100,6 +103,18 @@ impl<'a> Projection<'a> {
         }
         lost
     }
+
+    /// A row of the projection, or an empty one, on the fine grid.
+    fn prolonged<T: Real>(&self, row: &[Lanes<T>]) -> Vec<Lanes<T>> {
+        let [coarse, fine] = self.spaces.each_ref().map(|space| space.grid.part(0, 0).len());
+        let row: Vec<Lanes<f64>> = row.iter().map(|lanes| lanes.cast()).collect();
+        let mut prolonged = zeros(self.matrices.len() * fine);
+        for ([_, up], (part, prolonged)) in self.matrices.iter().zip(row.chunks(coarse).zip(prolonged.chunks_mut(fine)))
+        {
+            up.apply(part, prolonged);
+        }
+        prolonged.into_iter().map(Lanes::cast).collect()
+    }
 }
 
 /// The part of a gradient that lies on the flow's own grid.
@@ -110,28 +125,51 @@ struct Restriction<'a> {
     mu: f64,
     /// By field and sector.
     matrices: Vec<Matrix<f64>>,
+    /// By sector: ⟨f′²⟩ of ξ's modes on the fine grid.
+    slopes: Vec<Vec<Lanes<f64>>>,
 }
 
 impl<'a> Restriction<'a> {
     fn new(spaces @ [coarse, fine]: &'a [Space; 2], k: [f64; 2], mu: f64) -> Self {
-        let of_field = |profile| {
+        let of_field = |&field: &usize| {
             fine.by_sector(|sector| {
-                padded(prolongation(coarse, fine, profile, sector).transpose(), coarse.grid.depth(), fine.grid.depth())
+                padded(
+                    prolongation(coarse, fine, FIELDS[field], sector).transpose(),
+                    coarse.grid.depth(),
+                    fine.grid.depth(),
+                )
             })
         };
-        Self { spaces, k, mu, matrices: FIELDS.into_iter().flat_map(of_field).collect() }
+        Self {
+            spaces,
+            k,
+            mu,
+            matrices: fine.grid.fields().iter().flat_map(of_field).collect(),
+            slopes: fine.slopes(Profile::Scalar),
+        }
     }
 
     /// The squares of row n of a gradient: beyond the coarse grid by direction, then on it, and then all those in ξ.
+    /// Last comes what ∂/∂t takes from the first two.
     #[inline(always)]
-    fn row<T: Real>(&self, n: usize, gradient: &[Lanes<T>], scales: &[Lanes<T>]) -> [f64; 5] {
+    fn row<T: Real>(&self, n: usize, gradient: &[Lanes<T>], scales: &[Lanes<T>]) -> [f64; 7] {
         let [coarse, fine] = self.spaces.each_ref().map(|space| space.grid);
         let free = coarse.free_harmonics();
-        let mut squares = [0.0; 5];
-        for ((field, _, harmonic), values) in fine.columns_of(n).zip(gradient.chunks(fine.depth())) {
+        let mut squares = [0.0; 7];
+        for (column, ((field, _, harmonic), values)) in
+            fine.columns_of(n).zip(gradient.chunks(fine.depth())).enumerate()
+        {
             let square = dot_inline(values, values);
-            squares[direction(free, harmonic)] += square;
+            let direction = direction(free, harmonic);
+            squares[direction] += square;
             squares[4] += if field == XI { square } else { 0.0 };
+            if fine.is_periodic() && field == XI && direction < 2 {
+                let [q2, rate] = [(harmonic[0] as f64 * self.k[0]).powi(2), (n as f64 * self.k[1]).powi(2)];
+                for (value, &slope) in values.iter().zip(&self.slopes[column / fine.columns() % self.slopes.len()]) {
+                    let (value, diffusion) = (value.cast::<f64>(), slope + q2);
+                    squares[5 + direction] += (value * value * rate / (diffusion * diffusion + rate)).sum();
+                }
+            }
         }
         if n >= free[1] {
             return squares;
@@ -184,6 +222,7 @@ impl Certificate {
         let restriction = Restriction::new(&spaces, flow.k, integrals.xi.value / (2.0 * integrals.cost.value));
         let squares = evaluation.gradient(
             (&eta, with_projection.mu),
+            |row| projection.prolonged(row),
             |n, scales| write_scales(&spaces[1], grid.harmonics, flow.k, restriction.mu, n, scales),
             |n, gradient, scales| {
                 vectorised(
@@ -192,17 +231,20 @@ impl Certificate {
                 )
             },
         );
-        let [in_x, in_y, in_z, own, of_xi] = grid.rows().sum(squares);
+        let [in_x, in_y, in_z, own, of_xi, damped @ ..] = grid.rows().sum(squares);
         let lower = integrals.value();
         let upper = lower + rest / 4.0 + of_xi / 2.0;
         // Far from a summit the lower side may be negative.
         let scale = lower.max(0.01 * upper);
+        let shares =
+            |squares: [f64; 3]| std::array::from_fn(|axis| (lost[axis] / 4.0 + squares[axis].max(0.0) / 2.0) / scale);
         Ok(Self {
             pe: pe / integrals.size,
             lower,
             upper,
             integrals,
-            lacks: std::array::from_fn(|axis| (lost[axis] / 4.0 + [in_x, in_y, in_z][axis].max(0.0) / 2.0) / scale),
+            lacks: shares([in_x, in_y, in_z]),
+            gains: shares([in_x - damped[0], in_y - damped[1], in_z]),
             unsettled: own / 2.0 / scale,
             width_slopes: with_projection.width_slopes().map(|slope| slope / scale),
         })

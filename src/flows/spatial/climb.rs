@@ -5,6 +5,7 @@ use crate::flows::spatial::lower_side::LowerSide;
 use crate::flows::spatial::mean_flux::MeanFlux;
 use crate::flows::spatial::space::Space;
 use crate::flows::spatial::watch::{Snapshot, Watch};
+use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, numbers, zeros};
@@ -56,11 +57,14 @@ pub enum Verdict {
 pub struct Climb<T: Real> {
     function: LowerSide<T>,
     inverse: MeanFlux<T>,
+    is_frozen: bool,
     /// What [`LowerSide::balance`] has multiplied the point by.
     factors: Vec<Lanes<T>>,
     point: Vec<Lanes<T>>,
     /// The Hessian's columns for the widths that are free, by axis.
     border: Vec<(usize, Vec<Lanes<T>>)>,
+    /// The shifts in x and in time, of length 1, where no symmetry holds the flow in place.
+    shifts: Vec<Vec<Lanes<T>>>,
     /// Evaluations of the gradient, and products with the Hessian.
     pub evaluations: usize,
     pub products: usize,
@@ -91,6 +95,10 @@ impl<T: Real> Quadratic<T> for Climb<T> {
             combine(&mut image[..last], 1.0, vector[last][*axis].double(), column);
             image[last][*axis] = T::of(self.function.vectors.dot(column, vector));
         }
+        // A shift changes nothing, and is given a curvature so that it cannot pass for a way up.
+        for shift in &self.shifts {
+            combine(image, 1.0, self.function.vectors.dot(shift, vector), shift);
+        }
     }
 
     fn precondition(&mut self, vector: &mut [Lanes<T>]) {
@@ -105,8 +113,25 @@ impl<T: Real> Climb<T> {
         let factors = function.balance(&mut point, PROBES);
 
         function.value(&point, None);
-        let inverse = MeanFlux::new(&mut function);
-        Ok(Self { function, inverse, factors, point, border: Vec::new(), evaluations: 0, products: 0, unsettled: 0.0 })
+        let inverse = MeanFlux::new(&mut function, false);
+        Ok(Self {
+            function,
+            inverse,
+            is_frozen: false,
+            factors,
+            point,
+            border: Vec::new(),
+            shifts: Vec::new(),
+            evaluations: 0,
+            products: 0,
+            unsettled: 0.0,
+        })
+    }
+
+    /// Holds the velocity and the widths from now on. What is left is a linear problem, with no flat ridges.
+    pub fn freeze(&mut self) {
+        self.is_frozen = true;
+        self.inverse = MeanFlux::new(&mut self.function, true);
     }
 
     pub fn flow(&mut self) -> Flow {
@@ -140,7 +165,7 @@ impl<T: Real> Climb<T> {
     }
 
     /// Takes up to `most` steps. Returns true once a window of them gains less than `calm`, with
-    /// [`Climb::unsettled`] below `level`, or once no step gains. Both are shares of Nu − 1.
+    /// their part of [`Climb::unsettled`] below `level`, or once no step gains. Both are shares of Nu − 1.
     pub fn ascend(&mut self, most: usize, [calm, level]: [f64; 2], watch: &dyn Watch) -> Result<bool, Fault> {
         let vectors = self.function.vectors.clone();
         let mut ascent = Lbfgs::new(vectors.clone(), std::mem::take(&mut self.point), MEMORY, self);
@@ -156,7 +181,7 @@ impl<T: Real> Climb<T> {
                 watch.offer(&self.snapshot(&stamp, &mut ascent, window))?;
             }
             if window > 0 {
-                self.inverse = MeanFlux::new(&mut self.function);
+                self.inverse = MeanFlux::new(&mut self.function, self.is_frozen);
             }
             let before = ascent.gained;
             let mut is_stuck = false;
@@ -170,11 +195,22 @@ impl<T: Real> Climb<T> {
                 }
             }
             let rows = ascent.gradient.chunks(vectors.length).zip(self.factors.chunks(vectors.length));
+            let velocity = vectors.length - self.function.space.grid.field_length();
+            let square = |slopes: &[Lanes<T>], factors: &[Lanes<T>]| -> f64 {
+                numbers(slopes).zip(numbers(factors)).map(|(slope, factor)| (slope * factor).powi(2)).sum()
+            };
             let squares = rows.map(|(slopes, factors)| {
-                [numbers(slopes).zip(numbers(factors)).map(|(slope, factor)| (slope * factor).powi(2)).sum()]
+                [square(&slopes[..velocity], factors), square(&slopes[velocity..], &factors[velocity..])]
             });
-            self.unsettled = 0.5 * vectors.rows.sum(squares)[0] / ascent.value.abs();
-            let is_calm = ascent.gained - before < calm * ascent.value && self.unsettled < level;
+            let [of_velocity, of_xi] = vectors.rows.sum(squares).map(|square| 0.5 * square / ascent.value.abs());
+            self.unsettled = of_velocity + of_xi;
+            // The bracket magnifies the error in the higher tones of ξ, which is left for a frozen flow to remove.
+            let unsettled = match (self.is_frozen, self.function.space.grid.is_periodic()) {
+                (true, _) => of_xi,
+                (false, true) => of_velocity,
+                (false, false) => self.unsettled,
+            };
+            let is_calm = ascent.gained - before < calm * ascent.value && unsettled < level;
             is_settled = !is_stretched && (is_stuck || is_calm);
             if is_settled || is_stretched {
                 break;
@@ -207,7 +243,7 @@ impl<T: Real> Climb<T> {
         self.function.allow_curvature();
         let mut gradient = zeros(point.len());
         let value = self.evaluate(&point, &mut gradient);
-        self.inverse = MeanFlux::new(&mut self.function);
+        self.inverse = MeanFlux::new(&mut self.function, self.is_frozen);
         (value, gradient)
     }
 
@@ -234,6 +270,16 @@ impl<T: Real> Climb<T> {
     ///
     /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector.
     pub fn examine(&mut self, accuracy: f64, watch: &dyn Watch) -> Result<Verdict, Fault> {
+        if self.function.space.grid.symmetry == Symmetry::NONE {
+            let flow = self.flow();
+            let shifts = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
+            let unit = |mut shift: Vec<Lanes<T>>| {
+                let factor = T::of(1.0 / self.function.vectors.norm(&shift));
+                shift.iter_mut().for_each(|lanes| *lanes = *lanes * factor);
+                factor.double().is_finite().then_some(shift)
+            };
+            self.shifts = shifts.into_iter().filter_map(unit).collect();
+        }
         let (value, gradient) = self.linearise();
         let vectors = self.function.vectors.clone();
         let (mut source, unknowns) = self.noise();

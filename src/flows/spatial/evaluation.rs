@@ -7,11 +7,10 @@ use crate::flows::spatial::advection::Advection;
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
 use crate::flows::spatial::maps::{Form, Maps};
-use crate::flows::spatial::planes::COMPONENTS;
 use crate::flows::spatial::products::{Input, Product};
 use crate::flows::spatial::space::{ChangeOfBasis, Space};
 use crate::report::fault::Fault;
-use crate::runtime::lanes::{Lanes, Real, WIDTH, vectorised, zeros};
+use crate::runtime::lanes::{Lanes, Real, WIDTH, zeros};
 use crate::runtime::rows::Rows;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -29,6 +28,8 @@ pub struct Integrals {
     pub cost: Form,
     pub xi: Form,
     pub eta: Form,
+    /// ⟨η ξ_t⟩.
+    pub rate: f64,
 }
 
 impl Integrals {
@@ -39,19 +40,20 @@ impl Integrals {
     }
 
     /// Adds ⟨wξ⟩, ⟨|∇η|²⟩ and μ, from each own row's part in the first two. That in ⟨wξ⟩ lacks the factor `size`.
-    pub fn add_response(&mut self, rows: Rows, terms: &[(f64, Form)], pe: f64) {
+    pub fn add_response(&mut self, grid: &Grid, terms: &[(f64, Form)], pe: f64) {
         let [flux, eta @ ..] =
-            rows.sum(terms.iter().map(|(flux, eta)| [*flux, eta.value, eta.slopes[0], eta.slopes[1]]));
+            grid.rows().sum(terms.iter().map(|(flux, eta)| [*flux, eta.value, eta.slopes[0], eta.slopes[1]]));
         self.flux = self.size * flux;
         self.eta = Form::of(eta);
-        self.mu = (self.flux - self.eta.value / 2.0) / (pe * pe);
+        self.rate = if grid.is_periodic() { self.eta.slopes[1] / 2.0 } else { 0.0 };
+        self.mu = (self.flux - self.eta.value / 2.0 - self.rate / 2.0) / (pe * pe);
     }
 
     pub fn value(&self) -> f64 {
         self.flux - self.xi.value / 4.0 - self.eta.value / 4.0
     }
 
-    /// The derivatives of N − μPe²/2 in ln kₓ and ln k_y.
+    /// The derivatives of N − μPe²/2 in ln kₓ, and in ln k_y or ln ω.
     pub fn width_slopes(&self) -> [f64; 2] {
         let Self { size, mu, cost, xi, eta, .. } = self;
         [0, 1].map(|axis| (eta.slopes[axis] - xi.slopes[axis]) / 4.0 - mu * size * size * cost.slopes[axis] / 2.0)
@@ -83,10 +85,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         let mut modes = zeros(self.ones.len());
         self.to_modes.apply(self.flow.row(index), &mut modes);
         let modes: Vec<Lanes<T>> = modes.into_iter().map(Lanes::cast).collect();
-        let forms = vectorised(
-            #[inline(always)]
-            || self.maps.expand(n, self.flow.k, [&modes, &self.ones], state, &mut slope),
-        );
+        let forms = self.maps.state_of((n, self.flow.k), [&modes, &self.ones], state, &mut slope);
         (slope, forms)
     }
 }
@@ -104,13 +103,13 @@ pub struct Evaluation<'a, T: Real> {
 }
 
 impl<'a, T: Real> Evaluation<'a, T> {
-    /// For `flow` scaled to `pe`, with products on `grid` and `padding` points for each of its modes. Its rows are taken
-    /// in this many groups.
+    /// For `flow` scaled to `pe`, with products on `grid` and `padding` points for each of its modes. Its rows are
+    /// taken in this many groups.
     pub fn new(flow: &'a Flow, pe: f64, (grid, padding): (Grid, f64), groups: usize) -> Result<Self, Fault> {
         let spaces = [Space::new(flow.grid)?, Space::new(Grid { reach: Grid::EXACT, ..grid })?];
         let own = Expansion::new(flow, &spaces[0]);
         let rows = flow.grid.rows();
-        let length = COMPONENTS.len() * flow.grid.field_length();
+        let length = flow.grid.components() * flow.grid.field_length();
         let mut state = zeros(rows.held() * length);
         let of_row = |(index, state)| own.row(rows.at(index), state).1;
         let forms: Vec<_> = state.par_chunks_mut(length).enumerate().map(of_row).collect();
@@ -127,8 +126,8 @@ impl<'a, T: Real> Evaluation<'a, T> {
         })
     }
 
-    /// Completes the integrals. Returns η on the flow's grid, and what `keep` says of each row. That is given n, the row
-    /// of η on the products' grid, and the row to write, which is empty beyond the flow's.
+    /// Completes the integrals. Returns η on the flow's grid, and what `keep` says of each row. That is given n, the
+    /// row of η on the products' grid, and the row to write, which is empty beyond the flow's.
     pub fn respond<R: Send>(
         &mut self,
         keep: impl Fn(usize, &[Lanes<T>], &mut [Lanes<T>]) -> R + Sync,
@@ -148,32 +147,38 @@ impl<'a, T: Real> Evaluation<'a, T> {
                 let n = rows.at(index);
                 let mut row = zeros(grid.field_length());
                 advection.load(Product::Flux, n, &mut row);
-                let form = vectorised(
-                    #[inline(always)]
-                    || expansion.maps.solve(n, integrals.k, integrals.size, &mut row),
-                );
+                let mut state = zeros(if grid.is_periodic() { grid.components() * row.len() } else { 0 });
+                if grid.is_periodic() {
+                    expansion.row(n, &mut state);
+                }
+                let form = expansion.maps.response_to((n, integrals.k), integrals.size, &state, &mut row);
                 ((advection.heat(n), form), keep(n, &row, kept))
             }));
         }
         let (terms, said): (Vec<_>, Vec<R>) = parts.into_iter().unzip();
-        integrals.add_response(rows, &terms, self.pe);
+        integrals.add_response(&grid, &terms, self.pe);
         (eta, said)
     }
 
     /// What `take` says of each row of the gradient of N − μPe²/2 on the products' grid, with this η on the flow's.
+    /// `to_products` takes a row of η to that grid.
     /// `scales` writes a row of the factors on that gradient, and `take` is given n, the gradient and those factors.
     pub fn gradient<R: Send>(
         &mut self,
         (eta, mu): (&[Lanes<T>], f64),
+        to_products: impl Fn(&[Lanes<T>]) -> Vec<Lanes<T>> + Sync,
         scales: impl Fn(usize, &mut [Lanes<T>]) + Sync,
         take: impl Fn(usize, &[Lanes<T>], &[Lanes<T>]) -> R + Sync,
     ) -> Vec<R> {
-        let Self { integrals: Integrals { k, size, .. }, expansion, state, advection, groups, .. } = self;
+        let Self {
+            spaces: [own, _], integrals: Integrals { k, size, .. }, expansion, state, advection, groups, ..
+        } = self;
         let grid = expansion.maps.grid;
         let rows = grid.rows();
-        let factors = [-0.5 * *size, -mu * *size * *size, -0.5];
-        let room =
-            || [COMPONENTS.len() * grid.field_length(), grid.row_length()].map(|length| [zeros(length), zeros(length)]);
+        let factors = ([-0.5, -mu, -0.5], *size);
+        let room = || {
+            [grid.components() * grid.field_length(), grid.row_length()].map(|length| [zeros(length), zeros(length)])
+        };
         let mut said = Vec::new();
         for group in groups {
             advection.want(group.clone());
@@ -184,10 +189,12 @@ impl<'a, T: Real> Evaluation<'a, T> {
                 let (slope, _) = expansion.row(n, state);
                 scales(n, factors_of_row);
                 advection.load(Product::Force, n, loads);
-                vectorised(
-                    #[inline(always)]
-                    || expansion.maps.collect(n, *k, factors, [state, &slope, factors_of_row], loads, gradient),
-                );
+                let eta = if grid.is_periodic() {
+                    to_products(eta.chunks(own.grid.field_length()).nth(index).unwrap_or_default())
+                } else {
+                    Vec::new()
+                };
+                expansion.maps.gradient_of((n, *k), factors, [state, &slope, factors_of_row, &eta], loads, gradient);
                 take(n, gradient, factors_of_row)
             }));
         }

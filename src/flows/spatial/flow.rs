@@ -1,4 +1,4 @@
-//! A three-dimensional flow with its ξ. With X = kₓx, Y = k_y y and q² = m²kₓ² + n²k_y², harmonic (m, n) is
+//! A flow with its ξ. In three dimensions, with X = kₓx, Y = k_y y and q² = m²kₓ² + n²k_y², harmonic (m, n) is
 //!
 //! ```text
 //! w = W cos mX cos nY        kₓ u = (−m α W′ + n ζ) sin mX cos nY         α = kₓ²/q²
@@ -7,9 +7,12 @@
 //!
 //! This is incompressible whatever W(z) and ζ(z) are. The vertical vorticity is ζ q²/(kₓ k_y) sin mX sin nY.
 //!
+//! A time-periodic flow has the phase Y = ωt, and sines as well as cosines along both axes. It has no ζ, and kₓu is
+//! [`along_of_slope`] times W′, with the other wave in x.
+//!
 //! What is asked of a whole flow must be asked on all its ranks together.
 
-use crate::flows::spatial::grid::{Column, FIELDS, Grid, Sector, XI, ZETA};
+use crate::flows::spatial::grid::{Column, FIELDS, Grid, Sector, W, XI, ZETA};
 use crate::problem::symmetry::Symmetry;
 use crate::report::numbers::{EMPTY_HASH, hashed};
 use crate::runtime::lanes::{Lanes, dot_inline, numbers, vectorised, zeros};
@@ -20,7 +23,7 @@ pub struct Flow {
     pub grid: Grid,
     /// This rank's rows of W, ζ and Ξ, in the functions of z that do not depend on the degree.
     pub coefficients: Vec<Lanes<f64>>,
-    /// kₓ and k_y.
+    /// kₓ, and k_y or ω.
     pub k: [f64; 2],
 }
 
@@ -37,12 +40,18 @@ pub fn shares(k: [f64; 2], harmonic: [usize; 2]) -> [f64; 2] {
     if q2 > 0.0 { [k[0] * k[0] / q2, k[1] * k[1] / q2] } else { [0.0; 2] }
 }
 
+/// kₓu for a unit of W′ in a time-periodic flow. For m = 0, where w vanishes, W is the mean of kₓψ.
+#[inline(always)]
+pub fn along_of_slope(sector: Sector, m: usize) -> f64 {
+    (if sector.has_sines(0) { 1.0 } else { -1.0 }) / m.max(1) as f64
+}
+
 impl Flow {
     pub fn at_rest(grid: Grid, k: [f64; 2]) -> Self {
         Self { grid, coefficients: zeros(grid.length()), k }
     }
 
-    /// Half the period in x and in y.
+    /// Half the period along each axis.
     pub fn gamma(&self) -> [f64; 2] {
         self.k.map(|k| PI / k)
     }
@@ -73,23 +82,33 @@ impl Flow {
         flow
     }
 
-    /// The flow on `grid` whose columns are these, at the harmonics that `place` gives, with ζ times `of_zeta`.
-    fn moved(&self, grid: Grid, k: [f64; 2], of_zeta: f64, place: impl Fn([usize; 2]) -> Option<[usize; 2]>) -> Self {
-        let sectors = self.grid.sectors();
+    /// The flow on `grid` whose columns are these, at the harmonics and with the factors that `place` gives.
+    fn moved(&self, grid: Grid, k: [f64; 2], place: impl Fn(Column) -> Option<([usize; 2], f64)>) -> Self {
         // Each column travels after a lane that says where it goes.
         let mut parcels = vec![Vec::new(); grid.team.size];
-        for ((field, sector, harmonic), column) in self.columns() {
-            let Some([m, n]) = place(harmonic) else { continue };
-            let sector = sectors.iter().take_while(|&&own| own != sector).count();
+        for (own @ (field, sector, _), column) in self.columns() {
+            let Some(([m, n], factor)) = place(own) else { continue };
+            let sector = Sector { class: (m + n) % 2, ..sector };
+            let Some(sector) = grid.sectors_of(n).iter().position(|&other| other == sector) else { continue };
             let parcel = &mut parcels[grid.rows().owner(n)];
             parcel.push(Lanes::new([field, sector, m, n, 0, 0, 0, 0].map(|index| index as f64)));
-            parcel.extend_from_slice(column);
+            parcel.extend(column.iter().map(|&lanes| lanes * factor));
         }
         let mut flow = Self::at_rest(grid, k);
         for column in grid.team.deliver(parcels).chunks(1 + self.grid.depth()) {
             let [field, sector, m, n, ..] = column[0].map(|index| index as usize);
-            let factor = if field == ZETA { of_zeta } else { 1.0 };
-            flow.add(field, sectors[sector], [m, n], numbers(&column[1..]).map(|amplitude| factor * amplitude));
+            flow.add(field, grid.sectors_of(n)[sector], [m, n], numbers(&column[1..]));
+        }
+        flow
+    }
+
+    /// The derivative of a time-periodic flow in X or in Y, as far as its class holds that.
+    pub fn derivative(&self, axis: usize) -> Self {
+        let mut flow = Self::at_rest(self.grid, self.k);
+        for ((field, sector, harmonic), column) in self.columns() {
+            let sines = sector.sines.map(|sines| [0, 1].map(|own| sines[own] != (own == axis)));
+            let factor = harmonic[axis] as f64 * if sector.has_sines(axis) { 1.0 } else { -1.0 };
+            flow.add(field, Sector { sines, ..sector }, harmonic, numbers(column).map(|amplitude| factor * amplitude));
         }
         flow
     }
@@ -98,7 +117,9 @@ impl Flow {
     pub fn turned(&self) -> Self {
         let [in_x, in_y] = self.grid.harmonics;
         let grid = Grid { harmonics: [in_y.next_multiple_of(2), in_x], ..self.grid };
-        self.moved(grid, [self.k[1], self.k[0]], -1.0, |[m, n]| Some([n, m]))
+        self.moved(grid, [self.k[1], self.k[0]], |(field, _, [m, n])| {
+            Some(([n, m], if field == ZETA { -1.0 } else { 1.0 }))
+        })
     }
 
     /// The sum of the squares of the coefficients, over the columns that `counts`.
@@ -132,25 +153,31 @@ impl Flow {
         let whole = self.content(|_| true);
         let has =
             |&symmetry: &Symmetry| self.on(Grid { symmetry, ..self.grid }).content(|_| true) > (1.0 - share) * whole;
-        Symmetry::NAMED.map(|(_, symmetry)| symmetry).into_iter().find(has).unwrap_or(self.grid.symmetry)
+        self.grid.symmetry.kin().into_iter().find(has).unwrap_or(self.grid.symmetry)
     }
 
-    /// One of the copies of a narrower flow that this one consists of along an axis, if it does. An odd number of
-    /// copies has the symmetries of one.
-    pub fn one_copy(&self, axis: usize) -> Option<Self> {
-        // What is left of the other harmonics at a summit of rough accuracy.
-        const REST: f64 = 1e-4;
-        let varying = self.content(|harmonic| harmonic[axis] > 0);
-        let is_repeated = |copies: &usize| self.content(|harmonic| harmonic[axis] % copies != 0) < REST * varying;
-        let copies = (3..self.grid.harmonics[axis].min(16)).step_by(2).rfind(is_repeated)?;
+    /// One of the copies of a shorter flow that this one consists of along an axis, if it does but for this share of
+    /// what varies there. An odd number of copies has the symmetries of one, and any number has the inversion.
+    pub fn one_copy(&self, axis: usize, share: f64) -> Option<Self> {
         let mut grid = self.grid;
-        grid.harmonics[axis] = grid.harmonics[axis].div_ceil(copies).next_multiple_of(2).max(Grid::LEAST[axis]);
+        let varying = self.content(|harmonic| harmonic[axis] > 0);
+        let is_repeated = |copies: &usize| {
+            (copies % 2 == 1 || grid.is_periodic())
+                && self.content(|harmonic| harmonic[axis] % copies != 0) < share * varying
+        };
+        let copies = (2..grid.harmonics[axis].min(16)).rfind(is_repeated)?;
+        if copies.is_multiple_of(2) {
+            grid.symmetry = grid.symmetry.shared(Symmetry::INVERSION);
+        }
+        grid.harmonics[axis] = grid.harmonics[axis].div_ceil(copies).next_multiple_of(2).max(grid.least()[axis]);
         let mut k = self.k;
         k[axis] *= copies as f64;
-        Some(self.moved(grid, k, copies as f64, |mut harmonic| {
+        Some(self.moved(grid, k, |(field, _, mut harmonic)| {
             let is_kept = harmonic[axis].is_multiple_of(copies);
             harmonic[axis] /= copies;
-            is_kept.then_some(harmonic)
+            // These hold a velocity times a wavenumber.
+            let grows = field == ZETA || (grid.is_periodic() && (field, axis, harmonic[0]) == (W, 0, 0));
+            is_kept.then_some((harmonic, if grows { copies as f64 } else { 1.0 }))
         }))
     }
 

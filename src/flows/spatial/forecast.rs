@@ -1,5 +1,5 @@
 //! The memory that a grid needs, and the grid that a request will come to: for refusals, dry runs and the order of a
-//! sweep. These are fits to the runs of benches/three_dimensions.py. The cell that wins may be a third or twice as large.
+//! sweep. These are fits to the runs of the benchmarks. The cell that wins may be a third or twice as large.
 
 use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::Width;
@@ -11,7 +11,7 @@ use crate::report::fault::Fault;
 const BYTES_AT_REST: f64 = 6e7;
 /// For each unknown: in an ascent in single precision, which double precision doubles; in an evaluation on the doubled
 /// grid, beside its products; and for those products, which can be taken in groups.
-const BYTES_TO_ASCEND: f64 = 240.0;
+const BYTES_TO_ASCEND: f64 = 200.0;
 const BYTES_TO_EVALUATE: f64 = 32.0;
 const BYTES_OF_PRODUCTS: f64 = 90.0;
 const MOST_GROUPS: usize = 16;
@@ -21,12 +21,17 @@ const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
 const BYTES_IN_TRANSIT: f64 = 1600.0;
 const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
 
+/// Those of a time-periodic flow of moderate Pe, at an accuracy of 1e-6.
+const TONES: f64 = 10.0;
+
 /// A rank spends more time on messages than on its work once it has fewer unknowns than this.
 const LEAST_UNKNOWNS_OF_A_RANK: f64 = 2e4;
 
 impl Grid {
     pub fn unknowns(&self) -> f64 {
-        0.75 * self.sizes().map(|size| size as f64).iter().product::<f64>() * self.sectors().len() as f64
+        0.25 * self.fields().len() as f64
+            * self.sizes().map(|size| size as f64).iter().product::<f64>()
+            * self.sectors().len() as f64
     }
 
     /// A rank gains nothing without a row of its own.
@@ -38,7 +43,16 @@ impl Grid {
     fn bytes(&self, per_unknown: f64) -> f64 {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
         let share = self.rows().of(0).held() as f64 / in_y;
-        let in_transit = BYTES_IN_TRANSIT * in_x * in_y * if self.symmetry.alternation { 1.0 } else { 2.0 };
+        let in_transit = BYTES_IN_TRANSIT
+            * in_x
+            * in_y
+            * if self.is_periodic() {
+                6.0
+            } else if self.symmetry.alternates() {
+                1.0
+            } else {
+                2.0
+            };
         BYTES_AT_REST
             + share * (per_unknown * self.unknowns() + in_transit)
             + BYTES_PER_SQUARED_DEGREE * degree * degree
@@ -74,7 +88,11 @@ impl Grid {
     pub fn admit(&self, request: &Request) -> Result<(), Fault> {
         let purpose = match () {
             () if request.has_fixed_grid() => Purpose::SolveOnFixedVolume,
-            () if request.widths() != [Width::Optimal; 2] => Purpose::SolveInFixedCell,
+            () if request.width != Width::Optimal
+                || (request.widths()[1] != Width::Optimal && !request.is_periodic()) =>
+            {
+                Purpose::SolveInFixedCell
+            }
             () => Purpose::Solve,
         };
         self.shortage().map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose }))
@@ -93,7 +111,12 @@ impl Grid {
             let width = if let Width::Fixed(width) = request.widths()[axis] { width } else { share * gamma.min(1.2) };
             accuracy * width * (per_layer * nu + 4.0)
         });
+        // From this Nu on much faster motion appears at the walls, which takes this many times the tones.
+        let (onset, factor) = if request.problem == Problem::Energy { (24.0, 7.0) } else { (55.0, 1.7) };
+        let tones = TONES * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
+        let in_y = if request.is_periodic() { tones } else { in_y };
         let sizes = [in_x, in_y, 13.0 * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
-        Self::empty(request).resized(sizes, request).fixed(request)
+        let symmetry = request.class_of(Self::empty(request).symmetry.kin()[0]);
+        Self { symmetry, ..Self::empty(request) }.resized(sizes, request).fixed(request)
     }
 }

@@ -6,14 +6,14 @@
 //!
 //! A *point* holds the amplitudes of the modes of W, ζ and Ξ, scaled so that the quadratic terms of N − μPe²/2 have about
 //! the identity as their Hessian, and after them the changes of ln kₓ and ln k_y. A change of the widths stretches the
-//! flow: kₓu, k_y v and w keep their values at each X and Y.
+//! flow: kₓu, k_y v and w keep their values at each X and Y. In a time-periodic flow ω stands for k_y.
 
 use crate::flows::spatial::advection::Advection;
 use crate::flows::spatial::evaluation::Integrals;
 use crate::flows::spatial::flow::{Flow, shares, wavenumber_squared};
 use crate::flows::spatial::grid::{Profile, W, XI, ZETA, mean_square};
 use crate::flows::spatial::maps::{Form, Maps, write_scales};
-use crate::flows::spatial::planes::COMPONENTS;
+use crate::flows::spatial::periodic::maps::stiffness_of_frequency;
 use crate::flows::spatial::products::{Input, Product};
 use crate::flows::spatial::space::{ChangeOfBasis, Space};
 use crate::runtime::kernels::Scratch;
@@ -48,43 +48,32 @@ impl<T: Real> LowerSide<T> {
         let grid = space.grid;
         let rows = grid.rows();
         let length = grid.row_length();
-        let to_modes = ChangeOfBasis::new(grid, &space, |basis| &basis.to_modes);
-        let mut point = zeros::<T>(grid.length() + 1);
         let mut scales = zeros::<T>(grid.length());
-        point.par_chunks_mut(length).zip(scales.par_chunks_mut(length)).enumerate().for_each(
-            |(index, (point, scales))| {
-                write_scales(&space, free, flow.k, 1.0, rows.at(index), scales);
-                let mut modes = zeros(length);
-                to_modes.apply(flow.row(index), &mut modes);
-                for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(scales) {
-                    *slot = Lanes::new(std::array::from_fn(|lane| {
-                        if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
-                    }));
-                }
-            },
-        );
+        let of_row = |(index, scales)| write_scales(&space, free, flow.k, 1.0, rows.at(index), scales);
+        scales.par_chunks_mut(length).enumerate().for_each(of_row);
         let fields = |count: usize| zeros(count * grid.field_length() * rows.held());
         let mut function = Self {
             pe,
             vectors: Vectors::new(rows, length),
             scales,
             width_scales: [0.0; 2],
-            state: fields(COMPONENTS.len()),
+            state: fields(grid.components()),
             slope: fields(1),
             eta: fields(1),
             integrals: Integrals::default(),
             maps: Maps::new(&space, flow.k),
             advection: Advection::new(&space),
-            loads: Scratch::new(|| zeros(COMPONENTS.len() * grid.field_length())),
+            loads: Scratch::new(|| zeros(grid.components() * grid.field_length())),
             forms: vec![Default::default(); rows.held()],
             responses: vec![Default::default(); rows.held()],
             space,
         };
+        let mut point = function.point_of(flow);
         // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
         let Integrals { size, xi, .. } = function.measure(&point);
         let root_mu = (xi.value / 2.0).sqrt() / pe;
         point.par_chunks_mut(length).zip(function.scales.par_chunks_mut(length)).for_each(|(point, scales)| {
-            for (amplitude, scale) in point.iter_mut().zip(scales).take(XI * grid.field_length()) {
+            for (amplitude, scale) in point.iter_mut().zip(scales).take(grid.slot(XI) * grid.field_length()) {
                 *amplitude = *amplitude * T::of(root_mu * size);
                 *scale = *scale * T::of(1.0 / root_mu);
             }
@@ -92,6 +81,24 @@ impl<T: Real> LowerSide<T> {
         let unit = 1.0 / function.vectors.norm(&point);
         function.width_scales = is_free.map(|is_free| if is_free { unit } else { 0.0 });
         (function, point)
+    }
+
+    /// The point of a flow on this grid, as it is.
+    pub fn point_of(&self, flow: &Flow) -> Vec<Lanes<T>> {
+        let grid = self.space.grid;
+        let to_modes = ChangeOfBasis::new(grid, &self.space, |basis| &basis.to_modes);
+        let mut point = zeros::<T>(grid.length() + 1);
+        let rows = point.par_chunks_mut(grid.row_length()).zip(self.scales.par_chunks(grid.row_length()));
+        rows.enumerate().for_each(|(index, (point, scales))| {
+            let mut modes = zeros(point.len());
+            to_modes.apply(flow.row(index), &mut modes);
+            for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(scales) {
+                *slot = Lanes::new(std::array::from_fn(|lane| {
+                    if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
+                }));
+            }
+        });
+        point
     }
 
     /// The flow at `point`, scaled to Pe.
@@ -102,15 +109,18 @@ impl<T: Real> LowerSide<T> {
         let length = grid.field_length();
         let mut flow = Flow::at_rest(grid, k);
         let rows = flow.coefficients.par_chunks_mut(grid.row_length());
-        rows.zip(self.state.par_chunks(COMPONENTS.len() * length)).enumerate().for_each(|(index, (row, state))| {
+        rows.zip(self.state.par_chunks(grid.components() * length)).enumerate().for_each(|(index, (row, state))| {
             let mut modes = zeros::<f64>(row.len());
             self.maps.for_columns(Profile::Scalar, grid.rows().at(index), |_, harmonic @ [m, n], place| {
                 let [alpha, beta] = shares(k, harmonic);
                 for at in place {
-                    let [u, v, w, xi] = std::array::from_fn(|field| state[field * length + at].cast::<f64>());
-                    modes[W * length + at] = w * size;
-                    modes[ZETA * length + at] = (u * (beta * n as f64) - v * (alpha * m as f64)) * size;
-                    modes[XI * length + at] = xi;
+                    let component = |index: usize| state[index * length + at].cast::<f64>();
+                    modes[W * length + at] = component(grid.components() - 2) * size;
+                    modes[grid.slot(XI) * length + at] = component(grid.components() - 1);
+                    if !grid.is_periodic() {
+                        modes[ZETA * length + at] =
+                            (component(0) * (beta * n as f64) - component(1) * (alpha * m as f64)) * size;
+                    }
                 }
             });
             to_functions.apply(&modes, row);
@@ -129,12 +139,9 @@ impl<T: Real> LowerSide<T> {
         let grid = maps.grid;
         let length = grid.field_length();
         let inputs = point.par_chunks(grid.row_length()).zip(scales.par_chunks(grid.row_length()));
-        let outputs = state.par_chunks_mut(COMPONENTS.len() * length).zip(slope.par_chunks_mut(length));
+        let outputs = state.par_chunks_mut(grid.components() * length).zip(slope.par_chunks_mut(length));
         inputs.zip(outputs).zip(forms).enumerate().for_each(|(index, (((point, scales), (state, slope)), forms))| {
-            *forms = vectorised(
-                #[inline(always)]
-                || maps.expand(grid.rows().at(index), k, [point, scales], state, slope),
-            );
+            *forms = maps.state_of((grid.rows().at(index), k), [point, scales], state, slope);
         });
     }
 
@@ -152,23 +159,20 @@ impl<T: Real> LowerSide<T> {
         eta.par_chunks_mut(maps.grid.field_length()).zip(responses).enumerate().for_each(|(index, (eta, response))| {
             let n = maps.grid.rows().at(index);
             advection.load(Product::Flux, n, eta);
-            let form = vectorised(
-                #[inline(always)]
-                || maps.solve(n, *k, *size, eta),
-            );
+            let length = maps.grid.components() * eta.len();
+            let form = maps.response_to((n, *k), *size, &state[index * length..][..length], eta);
             *response = (advection.heat(n), form);
         });
     }
 
-    /// `factors` are as for [`Maps::collect`], but for fields that are scaled to Pe. The force is taken from η as this
+    /// `factors` are as for [`Maps::gradient_of`]. The force is taken from η as this
     /// kind of input, or else left out.
-    fn collect(&mut self, force: Option<Input>, [a, b, c]: [f64; 3], gradient: &mut [Lanes<T>]) {
+    fn collect(&mut self, force: Option<Input>, factors: [f64; 3], gradient: &mut [Lanes<T>]) {
         let Self { maps, advection, state, slope, eta, scales, loads, integrals: Integrals { k, size, .. }, .. } = self;
         force.inspect(|&kind| advection.force(kind, eta, None));
-        let factors = [a * *size, b * *size * *size, c];
         let grid = maps.grid;
         let length = grid.field_length();
-        let inputs = state.par_chunks(COMPONENTS.len() * length).zip(slope.par_chunks(length));
+        let inputs = state.par_chunks(grid.components() * length).zip(slope.par_chunks(length));
         let inputs = inputs.zip(scales.par_chunks(grid.row_length()));
         let rows = inputs.zip(gradient.par_chunks_mut(grid.row_length())).enumerate();
         rows.for_each(|(index, (((state, slope), scales), gradient))| {
@@ -179,9 +183,12 @@ impl<T: Real> LowerSide<T> {
                 } else {
                     loads.fill(Lanes::zero())
                 }
-                vectorised(
-                    #[inline(always)]
-                    || maps.collect(n, *k, factors, [state, slope, scales], loads, gradient),
+                maps.gradient_of(
+                    (n, *k),
+                    (factors, *size),
+                    [state, slope, scales, &eta[index * length..]],
+                    loads,
+                    gradient,
                 );
             });
         });
@@ -197,7 +204,7 @@ impl<T: Real> LowerSide<T> {
         self.integrals = self.measure(point);
         held.inspect(|held| self.integrals.size = held.size);
         self.respond(Input::Fields);
-        self.integrals.add_response(self.vectors.rows, &self.responses, self.pe);
+        self.integrals.add_response(&self.space.grid, &self.responses, self.pe);
         held.inspect(|held| self.integrals.mu = held.mu);
         self.integrals.value()
     }
@@ -221,7 +228,15 @@ impl<T: Real> LowerSide<T> {
     /// the factors on the point.
     pub fn balance(&mut self, point: &mut [Lanes<T>], probes: usize) -> Vec<Lanes<T>> {
         self.value(point, None);
-        let length = self.space.grid.field_length();
+        let grid = self.space.grid;
+        let length = grid.field_length();
+        if grid.is_periodic() {
+            let rows = grid.rows().own().zip(self.state.chunks(grid.components() * length));
+            let [stiffness] = grid
+                .rows()
+                .sum(rows.map(|(n, state)| [stiffness_of_frequency(&self.maps, (n, self.integrals.k), state)]));
+            self.width_scales[1] /= (1.0 + stiffness * self.width_scales[1].powi(2)).sqrt();
+        }
         let mut image = zeros(point.len());
         let mut squares = zeros::<T>(self.scales.len());
         for probe in 0..probes {
@@ -230,8 +245,8 @@ impl<T: Real> LowerSide<T> {
                 let n = maps.grid.rows().at(index);
                 let mut random = fastrand::Rng::with_seed((probe * maps.grid.harmonics[1] + n) as u64);
                 maps.for_columns(Profile::Response, n, |sector, harmonic @ [m, n], place| {
-                    let q2 = wavenumber_squared(integrals.k, harmonic);
-                    let share = if q2 > 0.0 { 0.5 / (probes as f64 * mean_square(m, n)) } else { 0.0 };
+                    let q2 = wavenumber_squared(maps.grid.in_space(integrals.k), harmonic);
+                    let share = if m + n > 0 { 0.5 / (probes as f64 * mean_square(m, n)) } else { 0.0 };
                     for (values, slopes) in eta[place].iter_mut().zip(&maps.response[sector]) {
                         let signs = random.u8(..);
                         let size = |lane: usize| (share / (q2 + slopes[lane].double())).sqrt();

@@ -2,7 +2,7 @@
 //! Poisson's equation. In the modes of z all but the derivative of W are diagonal.
 
 use crate::flows::spatial::flow::{shares, wavenumber_squared};
-use crate::flows::spatial::grid::{FIELDS, Grid, Profile, W, XI, ZETA, has_harmonic, mean_square};
+use crate::flows::spatial::grid::{FIELDS, Grid, Profile, W, XI, ZETA, mean_square};
 use crate::flows::spatial::space::{Space, product};
 use crate::problem::physics::Problem;
 use crate::runtime::lanes::{Lanes, Real};
@@ -11,7 +11,7 @@ use crate::spectral::legendre::derivative;
 use faer::Mat;
 use pulp::bytemuck::cast_slice_mut;
 
-/// A quadratic form, and its derivatives in ln kₓ and ln k_y.
+/// A quadratic form, and its derivatives in ln kₓ and in ln k_y or ln ω.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Form {
     pub value: f64,
@@ -21,7 +21,7 @@ pub struct Form {
 impl Form {
     /// Adds a column's (q² `plain` + `rest`).
     #[inline(always)]
-    fn add_diffusion(&mut self, k: [f64; 2], [m, n]: [usize; 2], plain: f64, rest: f64) {
+    pub fn add_diffusion(&mut self, k: [f64; 2], [m, n]: [usize; 2], plain: f64, rest: f64) {
         let parts = [wavenumber_squared(k, [m, 0]) * plain, wavenumber_squared(k, [0, n]) * plain];
         *self = self.plus(&Self { value: parts[0] + parts[1] + rest, slopes: [2.0 * parts[0], 2.0 * parts[1]] });
     }
@@ -46,7 +46,7 @@ impl Form {
 
 /// Σ c² and Σ λc² over a column.
 #[inline(always)]
-fn squares<T: Real>(column: &[Lanes<T>], slopes: &[Lanes<T>]) -> [f64; 2] {
+pub fn squares<T: Real>(column: &[Lanes<T>], slopes: &[Lanes<T>]) -> [f64; 2] {
     let mut sums = [Lanes::zero(); 2];
     for (&c, &slope) in column.iter().zip(slopes) {
         sums[0] += c * c;
@@ -61,11 +61,11 @@ pub struct Maps<T: Real> {
     /// The wavenumbers at which α and β are taken.
     pub k: [f64; 2],
     /// By sector: W′ in the horizontal modes from W, and the transpose.
-    slope: Vec<Matrix<T>>,
-    slope_transposed: Vec<Matrix<T>>,
+    pub slope: Vec<Matrix<T>>,
+    pub slope_transposed: Vec<Matrix<T>>,
     /// By sector: ⟨f′²⟩ of the horizontal modes, of ξ's and of η's.
-    horizontal: Vec<Vec<Lanes<T>>>,
-    scalar: Vec<Vec<Lanes<T>>>,
+    pub horizontal: Vec<Vec<Lanes<T>>>,
+    pub scalar: Vec<Vec<Lanes<T>>>,
     pub response: Vec<Vec<Lanes<T>>>,
 }
 
@@ -100,7 +100,7 @@ impl<T: Real> Maps<T> {
     ) {
         let depth = self.grid.depth();
         let mut start = 0;
-        for (index, sector) in self.grid.sectors().iter().enumerate() {
+        for (index, sector) in self.grid.sectors_of(n).iter().enumerate() {
             for column in 0..self.grid.columns() {
                 work(index, [2 * column + sector.first(profile, n), n], start..start + depth);
                 start += depth;
@@ -257,18 +257,20 @@ impl<T: Real> Maps<T> {
 pub fn write_scales<T: Real>(space: &Space, free: [usize; 2], k: [f64; 2], mu: f64, n: usize, row: &mut [Lanes<T>]) {
     let grid = space.grid;
     row.fill(Lanes::zero());
-    for (index, (column, (field, _, harmonic @ [m, _]))) in
+    for (index, (column, (field, sector, harmonic @ [m, _]))) in
         row.chunks_mut(grid.depth()).zip(grid.columns_of(n)).enumerate()
     {
-        if !(has_harmonic(field, m, n) && m < free[0] && n < free[1]) {
+        if !(sector.has(field, harmonic) && m < free[0] && n < free[1]) {
             continue;
         }
         let basis = space.basis(FIELDS[field], index / grid.columns() % grid.sectors().len());
-        let q2 = wavenumber_squared(k, harmonic);
+        let q2 = wavenumber_squared(grid.in_space(k), harmonic);
         let of_zeta = mu * q2 / (k[0] * k[1]).powi(2);
         // The stiffness, as the factors of 1, ⟨f′²⟩ and ⟨f″²⟩.
         let [a, b, c] = match (field, grid.problem) {
             (XI, _) => [0.5 * q2, 0.5, 0.0],
+            (W, Problem::Energy) if q2 == 0.0 => [0.0, mu / (k[0] * k[0]), 0.0],
+            (W, _) if q2 == 0.0 => [0.0, 0.0, mu / (k[0] * k[0])],
             (W, Problem::Energy) => [mu, mu / q2, 0.0],
             (W, _) => [mu * q2, 2.0 * mu, mu / q2],
             (_, Problem::Energy) => [of_zeta, 0.0, 0.0],

@@ -1,12 +1,11 @@
 //! The preconditioner: the inverse of I + JᵀJ, by Woodbury's formula, along the surface of constant Pe.
 //!
-//! The stiffest directions of the lower side change the mean heat flux F(z), the mean of wξ over a plane. The mean of η
-//! answers them with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It needs no
-//! horizontal transform, and only the columns that carry some of the flux.
+//! The stiffest directions of the lower side change the mean heat flux F(z), the mean of wξ over a plane and in time.
+//! The mean of η answers them with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of
+//! η′/√2. It needs no horizontal transform, and only the columns that carry some of the flux.
 
-use crate::flows::spatial::grid::{Profile, W, XI, mean_square};
+use crate::flows::spatial::grid::{Profile, Sector, W, XI, mean_square};
 use crate::flows::spatial::lower_side::LowerSide;
-use crate::flows::spatial::planes::COMPONENTS;
 use crate::flows::spatial::space::{padded, product};
 use crate::runtime::cores;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, numbers, vectorised, zeros};
@@ -25,6 +24,7 @@ const GROUP: usize = 16;
 const LEAST_STIFFNESS: f64 = 0.1;
 
 /// The modes of W or of Ξ in one sector, at the planes.
+#[derive(Clone)]
 struct Table {
     at_planes: Mat<f64>,
     values: Matrix<f64>,
@@ -58,6 +58,8 @@ pub struct MeanFlux<T: Real> {
     /// The gradient of Pe², and the inverse applied to it, with their product as 1.
     normal: Vec<Lanes<T>>,
     leaning: Vec<Lanes<T>>,
+    /// The lanes of the velocity in a row, if that is not to change.
+    frozen: Option<usize>,
 }
 
 impl Group {
@@ -79,8 +81,8 @@ impl Group {
 }
 
 impl<T: Real> MeanFlux<T> {
-    /// At the point where `function` was last evaluated.
-    pub fn new(function: &mut LowerSide<T>) -> Self {
+    /// At the point where `function` was last evaluated. Where the flow `is_frozen`, only ξ changes.
+    pub fn new(function: &mut LowerSide<T>, is_frozen: bool) -> Self {
         let space = &function.space;
         let grid = space.grid;
         let depth = grid.depth();
@@ -94,20 +96,25 @@ impl<T: Real> MeanFlux<T> {
             let values = padded(at_planes.as_ref(), blocks, depth);
             Table { values, transposed: padded(at_planes.transpose(), depth, blocks), at_planes }
         };
-        let tables: Vec<Table> = (0..2 * sectors.len()).map(table).collect();
+        let tables: Vec<Table> =
+            [0, sectors.len()].into_iter().flat_map(|first| space.by_sector(|sector| table(first + sector))).collect();
 
         let length = grid.field_length();
         let of_row = |(index, row): (usize, usize)| {
             let n = grid.rows().at(row);
+            let sectors = grid.sectors_of(n);
             let [side, sector] = [index / sectors.len(), index % sectors.len()];
             // W's partner is Ξ, the last component of a state, and Ξ's is w, the one before.
             let mut partners = zeros::<f64>(grid.columns() * blocks);
-            for other in (0..sectors.len()).filter(|&other| sectors[other].class == sectors[sector].class) {
-                let modes = &function.state[row * COMPONENTS.len() * length..][grid.part(3 - side, other)];
+            let has_same_wave =
+                |&other: &usize| Sector { parity: sectors[sector].parity, ..sectors[other] } == sectors[sector];
+            for other in (0..sectors.len()).filter(has_same_wave) {
+                let modes =
+                    &function.state[row * grid.components() * length..][grid.part(grid.components() - 1 - side, other)];
                 let modes: Vec<_> = modes.iter().map(|lanes| lanes.cast()).collect();
                 tables[(1 - side) * sectors.len() + other].values.add_products(&modes, depth, &mut partners);
             }
-            let start = row * grid.row_length() + grid.part([W, XI][side], sector).start;
+            let start = row * grid.row_length() + grid.part(grid.slot([W, XI][side]), sector).start;
             let columns = partners.chunks(blocks).enumerate().filter_map(|(column, partner)| {
                 let factor =
                     function.integrals.size * mean_square(2 * column + sectors[sector].first(Profile::Scalar, n), n);
@@ -116,7 +123,7 @@ impl<T: Real> MeanFlux<T> {
                 let largest = numbers(partner).map(f64::abs).fold(0.0, f64::max) * factor;
                 let softness =
                     numbers(&function.scales[place..][..depth]).map(|scale| scale * scale).fold(0.0, f64::max);
-                (largest * largest * softness > LEAST_STIFFNESS)
+                (largest * largest * softness > LEAST_STIFFNESS && !(is_frozen && side == 0))
                     .then(|| (place, partner.iter().map(|&value| value * factor).collect::<Vec<_>>()))
             });
             columns.collect::<Vec<_>>()
@@ -149,7 +156,10 @@ impl<T: Real> MeanFlux<T> {
         grid.team.add(parts.iter().map(Vec::as_slice), count, &mut gram);
         let gram = faer::MatRef::from_column_major_slice(&gram, heights.len(), heights.len());
         let mut rows = Vec::new();
-        for sector in (0..sectors.len()).filter(|&sector| sectors[sector].class == 1) {
+        let has_mean = |sector: Sector| {
+            sector.first(Profile::Response, 0) == 0 && sector.sines.is_none_or(|sines| sines == [false, true])
+        };
+        for sector in (0..sectors.len()).filter(|&sector| has_mean(sectors[sector])) {
             let basis = space.basis(Profile::Response, sector);
             let slopes = product(polynomials.as_ref(), derivative(&basis.series).as_ref());
             for (mode, slope) in basis.slopes.iter().enumerate() {
@@ -168,8 +178,6 @@ impl<T: Real> MeanFlux<T> {
             inner.llt(Side::Lower).map_or(Mat::zeros(0, 0), |factors| to_modes.transpose() * factors.solve(&to_modes))
         });
 
-        let mut normal = zeros(grid.length() + 1);
-        function.normal(&mut normal);
         let mut inverse = Self {
             depth,
             tables,
@@ -181,7 +189,13 @@ impl<T: Real> MeanFlux<T> {
             weights: zeros(blocks),
             normal: Vec::new(),
             leaning: Vec::new(),
+            frozen: is_frozen.then_some(grid.slot(XI) * length),
         };
+        if is_frozen {
+            return inverse;
+        }
+        let mut normal = zeros(grid.length() + 1);
+        function.normal(&mut normal);
         let unit = T::of(1.0 / grid.team.largest(numbers(&normal).map(f64::abs).fold(0.0, f64::max)));
         normal.iter_mut().for_each(|lanes| *lanes = *lanes * unit);
         let mut leaning = normal.clone();
@@ -244,6 +258,12 @@ impl<T: Real> MeanFlux<T> {
 
     pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
         self.invert(vector);
+        if let Some(frozen) = self.frozen {
+            // The last piece is the widths.
+            return vector
+                .chunks_mut(self.vectors.length)
+                .for_each(|row| row.iter_mut().take(frozen).for_each(|lanes| *lanes = Lanes::zero()));
+        }
         let across = self.vectors.dot(&self.normal, vector);
         combine(vector, 1.0, -across, &self.leaning);
     }

@@ -1,5 +1,6 @@
-//! Steady three-dimensional flows, found by ascent of the lower side of their bracket. docs/three-dimensions.md has
-//! the method.
+//! Flows with a third coordinate, found by ascent of the lower side of their bracket: steady three-dimensional ones,
+//! and time-periodic ones with the time in the place of y. docs/three-dimensions.md and docs/periodic.md have the
+//! method.
 
 pub mod advection;
 pub mod ascent;
@@ -11,9 +12,12 @@ pub mod fields;
 pub mod flow;
 pub mod forecast;
 pub mod grid;
+pub mod linear;
 pub mod lower_side;
 pub mod maps;
 pub mod mean_flux;
+pub mod pattern;
+pub mod periodic;
 pub mod planes;
 pub mod probe;
 pub mod products;

@@ -4,12 +4,13 @@
 use crate::flows::spatial::grid::{Grid, Profile};
 use crate::flows::spatial::products::{Input, Kept, Product, Quad};
 use crate::flows::spatial::transposition::{self, Shape, Strip};
+use crate::problem::symmetry::{Reflections, Symmetry};
 use crate::runtime::lanes::{Lanes, Real, WIDTH, zeros};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::waves::{Line, Pair, Waves, smooth_size};
 use std::ops::Range;
 
-/// The fields of a state.
+/// The fields of a state in three dimensions.
 pub const COMPONENTS: [Profile; 4] = [Profile::Horizontal, Profile::Horizontal, Profile::Vertical, Profile::Scalar];
 
 /// The matrices of one sector: for the components of a state, then η and η_z.
@@ -17,8 +18,8 @@ pub type Tables<T> = [Matrix<T>; 6];
 pub const ETA: usize = 4;
 pub const ETA_SLOPE: usize = 5;
 
-/// The harmonics of a state or of η. Then for each matrix that is applied to it: its place in [`Tables`], the field that
-/// it goes with, and the component on the planes.
+/// The harmonics of a state or of η. Then for each matrix that is applied to it: its place in [`Tables`], the field
+/// that it goes with, and the component on the planes.
 pub fn terms(is_state: bool) -> (Profile, &'static [[usize; 3]]) {
     match is_state {
         true => (Profile::Scalar, &[[0, 0, 0], [1, 1, 1], [2, 2, 2], [3, 3, 3]]),
@@ -27,17 +28,20 @@ pub fn terms(is_state: bool) -> (Profile, &'static [[usize; 3]]) {
 }
 
 pub struct Workspace<T: Real> {
-    lines: [Line<T>; 2],
-    amplitudes: Vec<[Lanes<T>; 4]>,
+    pub lines: [Line<T>; 2],
+    pub amplitudes: Vec<[Lanes<T>; 4]>,
+    /// The vector and the scalars along a line in time.
+    pub values: [Vec<Pair<T>>; 2],
     pub profiles: Vec<Lanes<T>>,
 }
 
 impl<T: Real> Workspace<T> {
-    pub fn new(grid: &Grid, blocks: &[Block<T>]) -> Self {
+    pub fn new(blocks: &[Block<T>]) -> Self {
         let longest = blocks.iter().map(|block| block.shape().lines.max(block.points_in_y())).max().unwrap_or(0);
         Self {
             lines: [Line::new(longest), Line::new(longest)],
-            amplitudes: vec![[Lanes::zero(); 4]; grid.harmonics[0]],
+            amplitudes: vec![[Lanes::zero(); 4]; blocks.iter().map(Block::count).max().unwrap_or(0)],
+            values: [0; 2].map(|_| vec![Pair::zero(); longest]),
             profiles: zeros(4 * WIDTH * blocks.len()),
         }
     }
@@ -48,31 +52,40 @@ pub struct Block<T: Real> {
     pub harmonics: [usize; 2],
     /// The step in m along a strip. Where the flow alternates, x needs half its points, and m goes in twos.
     step: usize,
+    /// The slots of a value, and the mirror images that each point of the transforms stands for.
+    parts: usize,
+    pub images: usize,
     /// For whole and for half frequencies.
-    in_x: [Waves<T>; 2],
-    in_y: Waves<T>,
+    pub in_x: [Waves<T>; 2],
+    pub in_y: Waves<T>,
 }
 
 impl<T: Real> Block<T> {
     pub fn new(grid: &Grid, harmonics: [usize; 2], padding: f64) -> Self {
-        let step = 1 + usize::from(grid.symmetry.alternation);
+        let step = 1 + usize::from(grid.symmetry.alternates());
+        let [parts, images] = match grid.symmetry {
+            Symmetry::Spatial { .. } => [1, 1],
+            // The mirror in x gives −x from +x.
+            Symmetry::Periodic(Reflections::Antiphase | Reflections::InPhase) => [grid.components(), 2],
+            Symmetry::Periodic(_) => [grid.components(), 4],
+        };
         let points =
             |count: usize, step: usize| smooth_size(((padding * (count - 1) as f64) as usize + 1).div_ceil(step));
         let in_x = [false, true].map(|is_half| Waves::new(harmonics[0] / step, is_half, points(harmonics[0], step)));
-        Self { harmonics, step, in_x, in_y: Waves::new(harmonics[1], false, points(harmonics[1], 1)) }
+        Self { harmonics, step, parts, images, in_x, in_y: Waves::new(harmonics[1], false, points(harmonics[1], 1)) }
     }
 
     pub fn shape(&self) -> Shape {
-        Shape { rows: self.harmonics[1], lines: self.in_x[0].points() }
+        Shape { rows: self.harmonics[1], lines: self.in_x[0].points(), parts: self.parts }
     }
 
     pub fn points_in_y(&self) -> usize {
-        self.in_y.points()
+        self.images * self.in_y.points()
     }
 
-    /// The harmonics in a strip.
+    /// The amplitudes of a strip.
     pub fn count(&self) -> usize {
-        self.harmonics[0] / self.step
+        self.parts * self.harmonics[0] / self.step
     }
 
     /// The place of m among them.
@@ -133,7 +146,7 @@ impl<T: Real> Block<T> {
             #[inline(always)]
             |at| Pair { re: amplitudes[at][2], im: amplitudes[at][3] },
         );
-        strip.write(vector.values(), scalars.values());
+        strip.write(0, vector.values(), scalars.values());
     }
 
     /// Takes a line's first `given` rows to the points in y, and writes the rows `wanted` of the products.
@@ -150,12 +163,12 @@ impl<T: Real> Block<T> {
         self.in_y.synthesise::<true>(
             vector,
             #[inline(always)]
-            |n| if n < given { line.get(n).vector.swapped() } else { Pair::zero() },
+            |n| if n < given { line.get(n, 0).vector.swapped() } else { Pair::zero() },
         );
         self.in_y.synthesise::<false>(
             scalars,
             #[inline(always)]
-            |n| if n < given { line.get(n).scalars } else { Pair::zero() },
+            |n| if n < given { line.get(n, 0).scalars } else { Pair::zero() },
         );
         kept.multiply(product, kind, vector.values(), scalars.values());
         if wanted.is_empty() {
@@ -164,12 +177,12 @@ impl<T: Real> Block<T> {
         self.in_y.analyse::<true>(
             vector,
             #[inline(always)]
-            |n, sums| line.set(n, 0, sums.swapped()),
+            |n, sums| line.set(n, 0, 0, sums.swapped()),
         );
         self.in_y.analyse::<false>(
             scalars,
             #[inline(always)]
-            |n, sums| line.set(n, 1, sums),
+            |n, sums| line.set(n, 0, 1, sums),
         );
     }
 
@@ -182,7 +195,7 @@ impl<T: Real> Block<T> {
         means: &mut [Quad<T>],
         Workspace { lines: [vector, scalars], .. }: &mut Workspace<T>,
     ) {
-        strip.read(vector.values(), scalars.values());
+        strip.read(0, vector.values(), scalars.values());
         let waves = self.waves(strip.n, product == Product::Force);
         let weight = T::of(1.0 / (waves.points() * self.in_y.points()) as f64);
         waves.analyse::<true>(

@@ -30,7 +30,7 @@ impl Grid {
 
     /// With these sizes or the next that waste no lane, and no more than `request` has fixed.
     pub fn resized(&self, sizes: [f64; 3], request: &Request) -> Self {
-        let [in_x, in_y, degree] = std::array::from_fn(|axis| (sizes[axis].ceil() as usize).max(Self::LEAST[axis]));
+        let [in_x, in_y, degree] = std::array::from_fn(|axis| (sizes[axis].ceil() as usize).max(self.least()[axis]));
         let sizes = [in_x.next_multiple_of(2), in_y, (degree - 1).next_multiple_of(2 * WIDTH) + 1];
         let [in_x, in_y, degree] =
             std::array::from_fn(|axis| fixed_sizes(request)[axis].map_or(sizes[axis], |fixed| fixed.min(sizes[axis])));
@@ -71,7 +71,10 @@ impl Grid {
         // At fixed energy new rolls appear that are finer still.
         let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
         // The degree comes in steps, and is mostly ample.
-        let grid = self.resized([in_x * along, in_y * along, degree * finer.sqrt().min(1.0)], request);
+        let grid = self.resized(
+            [in_x * along, if self.is_periodic() { in_y } else { in_y * along }, degree * finer.sqrt().min(1.0)],
+            request,
+        );
         Self { reach: (self.reach / finer).min(Self::EXACT), ..grid }
     }
 
@@ -85,5 +88,9 @@ impl Grid {
 /// The harmonics and the degree that the fixed points of `request` hold.
 fn fixed_sizes(request: &Request) -> [Option<usize>; 3] {
     let [nx, ny, nz] = request.fixed_points();
-    [nx.map(|nx| nx / 4 * 2), ny.map(|ny| ny / 2), nz.map(|nz| nz / 2 * 2 - 1)]
+    [
+        nx.map(|nx| nx / 4 * 2),
+        ny.map(|ny| if request.is_periodic() { ny.div_ceil(2) } else { ny / 2 }),
+        nz.map(|nz| nz / 2 * 2 - 1),
+    ]
 }

@@ -1,4 +1,4 @@
-//! An answer: a steady three-dimensional flow with its numbers.
+//! An answer: a three-dimensional or time-periodic flow with its numbers.
 
 use crate::flows::spatial::ascent::Ascent;
 use crate::flows::spatial::certificate::Certificate;
@@ -43,7 +43,7 @@ impl Summary {
         let nu_minus_one = 0.5 * (lower + upper);
         // The sums have some millions of terms.
         let rounding = 1e-13 * upper;
-        let [gamma, gamma_y] = flow.gamma();
+        let [gamma, across] = flow.gamma();
         Self {
             pe,
             gamma,
@@ -62,8 +62,10 @@ impl Summary {
             folds: 0,
             crossings: 0,
             widening: 0.0,
-            gamma_y: Some(gamma_y),
+            gamma_y: points.ny.map(|_| across),
             ny: points.ny,
+            time_period: points.nt.map(|_| 2.0 * across),
+            nt: points.nt,
         }
     }
 }
@@ -72,19 +74,29 @@ impl Solution {
     /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
     pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Shortcoming>), Fault> {
         let Ascent { mut flow, standing } = ascent;
+        let widest = request.widest_bracket();
+        let is_uniform = flow.uniform_axis(widest).is_some();
+        let is_steady = request.is_periodic() && flow.uniform_axis(widest) == Some(1);
+        let is_fixed = flow.grid.fixed(request) == flow.grid;
+        if is_steady {
+            flow = flow.on(Grid { harmonics: [flow.grid.harmonics[0], 1], ..flow.grid });
+        } else if let Some(copy) = request.is_periodic().then(|| flow.one_copy(1, widest)).flatten() {
+            flow = copy;
+        }
         let grid = flow.grid;
         grid.team.release_memory();
         let certificate = Certificate::new::<f64>(&flow, standing.pe)?;
         flow.scale(standing.pe / certificate.pe, 1.0);
 
-        let widest = request.widest_bracket();
-        let [nx, ny, nz] = if grid.fixed(request) == grid { request.fixed_points() } else { [None; 3] };
+        let [nx, across, nz] = if is_fixed { request.fixed_points() } else { [None; 3] };
         let own = grid.points();
-        let points = Points { nx: nx.unwrap_or(own.nx), ny: ny.or(own.ny), nz: nz.unwrap_or(own.nz) };
+        let [ny, nt] = [own.ny, own.nt].map(|own| own.map(|own| across.unwrap_or(own)));
+        let points = Points { nx: nx.unwrap_or(own.nx), ny, nt: nt.filter(|_| !is_steady), nz: nz.unwrap_or(own.nz) };
         let mut summary = Summary::of_spatial(&flow, &Certificate { pe: standing.pe, ..certificate }, points);
         summary.echo(Strength::Pe(standing.pe), request.width);
-        if let Width::Fixed(gamma_y) = request.widths()[1] {
-            summary.gamma_y = Some(gamma_y);
+        if let Width::Fixed(asked) = request.widths()[1] {
+            summary.gamma_y = summary.gamma_y.map(|_| asked);
+            summary.time_period = summary.time_period.map(|period| asked / (asked / period).round().max(1.0));
         }
 
         let is_summit = standing.reached == 2 && standing.level <= widest;
@@ -106,7 +118,8 @@ impl Solution {
             saddles_left: standing.saddles_left,
         };
         let span = request.span.map(|span| Span { symmetry: grid.symmetry, ..span });
-        let family = if flow.uniform_axis(widest).is_some() { Family::Roll } else { Family::Found };
+        let family =
+            if is_uniform && (start == "roll" || !request.is_periodic()) { Family::Roll } else { Family::Found };
         let solution =
             Self { request: Request { span, ..request.clone() }, flow, summary, provenance, resolved, family };
         Ok((solution, (!resolved).then_some(shortcoming)))

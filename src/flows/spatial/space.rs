@@ -88,9 +88,11 @@ impl Space {
         &self.bases[sector][profile as usize]
     }
 
-    /// One value for each sector.
-    pub fn by_sector<V>(&self, value: impl Fn(usize) -> V) -> Vec<V> {
-        (0..self.bases.len()).map(value).collect()
+    /// One value for each sector. Those of one parity in z share it.
+    pub fn by_sector<V: Clone>(&self, value: impl Fn(usize) -> V) -> Vec<V> {
+        let mut known = [None, None];
+        let sectors = self.grid.sectors().iter().enumerate();
+        sectors.map(|(index, sector)| known[sector.parity].get_or_insert_with(|| value(index)).clone()).collect()
     }
 
     /// A matrix from columns to columns, for each sector.
@@ -109,7 +111,7 @@ impl Space {
     /// With the midplane symmetry every mean is that of an even function, and the lower half serves.
     pub fn planes(&self, degree: usize) -> (Vec<f64>, Vec<f64>) {
         let half = (degree + 1).div_ceil(4).next_multiple_of(WIDTH);
-        let sides: &[f64] = if self.grid.symmetry.midplane { &[1.0] } else { &[1.0, -1.0] };
+        let sides: &[f64] = if self.grid.symmetry.has_midplane() { &[1.0] } else { &[1.0, -1.0] };
         let rule = shared_rule(2 * half);
         let blocks = rule[..half].chunks(WIDTH).flat_map(|block| sides.iter().map(move |side| (block, side)));
         let planes = blocks.flat_map(|(block, side)| {
@@ -129,12 +131,12 @@ pub struct ChangeOfBasis {
 impl ChangeOfBasis {
     /// From `from` to the grid of `space`, by a matrix of each of that space's bases.
     pub fn new(from: Grid, space: &Space, matrix: impl Fn(&Basis) -> &Mat<f64>) -> Self {
-        let of_field = |profile| {
+        let of_field = |&field: &usize| {
             space.by_sector(|sector| {
-                padded(matrix(space.basis(profile, sector)).as_ref(), space.grid.depth(), from.depth())
+                padded(matrix(space.basis(FIELDS[field], sector)).as_ref(), space.grid.depth(), from.depth())
             })
         };
-        Self { grids: [from, space.grid], matrices: FIELDS.into_iter().flat_map(of_field).collect() }
+        Self { grids: [from, space.grid], matrices: from.fields().iter().flat_map(of_field).collect() }
     }
 
     pub fn apply(&self, row: &[Lanes<f64>], changed: &mut [Lanes<f64>]) {

@@ -5,9 +5,11 @@
 
 use crate::flows::spatial::flow::{Flow, wavenumber_squared};
 use crate::flows::spatial::grid::{FIELDS, Grid, Sector, W, XI, mean_square};
-use crate::problem::parameters::{Strength, Width};
+use crate::flows::spatial::pattern::{Pattern, Placement};
+use crate::flows::spatial::periodic::starts as periodic;
+use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
-use crate::problem::request::Request;
+use crate::problem::request::{Request, Span};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::spectral::legendre::{at_heights, derivative, gauss_rule, means};
@@ -17,40 +19,11 @@ use faer::Mat;
 use faer::linalg::solvers::Solve;
 use std::f64::consts::PI;
 
+/// A roll is made odd about the midplane by a factor that changes its sign over this fraction of the layer, inverted.
+const ODD: f64 = 8.0;
+
 /// Below this Pe the rolls keep their shape, and ξ is in proportion to Pe.
 const WEAK: f64 = 10.0;
-
-/// How the rolls are laid out.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Pattern {
-    /// Along the two axes in turn, the widest with its wavenumber along this one.
-    Crossed(usize),
-    /// Each along both axes.
-    Square,
-    /// At random harmonics of about their wavenumbers, in a cell of a random shape, from this seed.
-    Random(u64),
-}
-
-impl Pattern {
-    pub const NAMED: [(&str, Self); 3] =
-        [("crossed", Self::Crossed(0)), ("square", Self::Square), ("crossed-y", Self::Crossed(1))];
-
-    /// One of [`Pattern::NAMED`], or "random" with its seed.
-    pub fn parse(text: &str) -> Result<Self, Fault> {
-        let name = text.trim().to_lowercase();
-        let named = Self::NAMED.into_iter().find(|(own, _)| *own == name).map(|(_, pattern)| pattern);
-        let random = || name.strip_prefix("random")?.parse().ok().map(Self::Random);
-        let expected = "a start: give crossed, crossed-y, square, or a random one such as random7";
-        named.or_else(random).ok_or_else(|| Fault::Misspelt { text: text.into(), expected })
-    }
-
-    pub fn name(self) -> String {
-        match self {
-            Self::Random(seed) => format!("random{seed}"),
-            _ => Self::NAMED.iter().filter(|(_, own)| *own == self).map(|(name, _)| *name).collect(),
-        }
-    }
-}
 
 /// The ceiling's rolls at one Pe.
 pub struct Material {
@@ -75,11 +48,8 @@ pub fn fit(grid: &Grid, field: usize, parity: usize, profiles: impl Fn(&[f64]) -
     })
 }
 
-/// One roll at one harmonic, with its share of the roll's amplitude.
-struct Placement {
-    roll: usize,
-    harmonic: [usize; 2],
-    size: f64,
+fn in_cosines(roll: usize, harmonic @ [m, n]: [usize; 2], size: f64) -> Placement {
+    Placement { roll, harmonic, sector: Sector::spatial((m + n) % 2, 0), size }
 }
 
 /// The harmonic nearest to the wavenumber `q` at this angle to the x axis, with m + n odd if `is_odd`.
@@ -106,28 +76,30 @@ impl Material {
     /// The wavenumbers of the cell and the places of the rolls.
     fn layout(&self, request: &Request, pattern: Pattern) -> ([f64; 2], Vec<Placement>) {
         let own: Vec<f64> = self.rolls.rolls.iter().map(|roll| roll.k).collect();
+        if request.is_periodic() {
+            return periodic::layout(request, self.pe, &own, pattern);
+        }
         let second = own.get(1).copied().unwrap_or(2.0 * own[0]);
         let mut random = fastrand::Rng::with_seed(if let Pattern::Random(seed) = pattern { seed } else { 0 });
         let free = match pattern {
             Pattern::Crossed(0) => [own[0], second],
             Pattern::Crossed(_) => [second, own[0]],
-            Pattern::Square => [own[0]; 2],
+            Pattern::Square | Pattern::Waves(_) => [own[0]; 2],
             Pattern::Random(_) => {
                 [own[0] * (0.85 + 0.3 * random.f64()), own[0] * (1.5 * second / own[0]).powf(random.f64())]
             }
         };
-        let k =
-            [0, 1].map(|axis| if let Width::Fixed(gamma) = request.widths()[axis] { PI / gamma } else { free[axis] });
+        let k = request.allowed(free);
         let symmetry = request.span.unwrap_or_default().symmetry;
-        let is_odd = symmetry.midplane || symmetry.alternation;
+        let is_odd = symmetry.has_midplane() || symmetry.alternates();
         let mut placements = Vec::new();
         for (roll, &q) in own.iter().enumerate() {
             let mut place = |q: f64, turns: f64, size: f64| {
-                placements.push(Placement { roll, harmonic: nearest(k, q, 0.5 * PI * turns, is_odd), size })
+                placements.push(in_cosines(roll, nearest(k, q, 0.5 * PI * turns, is_odd), size))
             };
             match pattern {
                 Pattern::Crossed(first) => place(q, ((first + roll) % 2) as f64, 1.0),
-                Pattern::Square => {
+                Pattern::Square | Pattern::Waves(_) => {
                     [0.0, 1.0].into_iter().for_each(|turns| place(q, turns, 0.5_f64.sqrt() * (1.0 - 0.05 * turns)))
                 }
                 Pattern::Random(_) if roll == 0 => place(q, 0.0, 1.0),
@@ -144,7 +116,7 @@ impl Material {
         // A single roll would stay one.
         if own.len() == 1 && pattern != Pattern::Square {
             let harmonic = if placements[0].harmonic[0] > 0 { [0, 1] } else { [1, 0] };
-            placements.push(Placement { roll: 0, harmonic, size: 0.3 });
+            placements.push(in_cosines(0, harmonic, 0.3));
         }
         (k, placements)
     }
@@ -154,6 +126,9 @@ impl Material {
         let highest = |axis: usize| {
             placements.iter().map(|placement| placement.harmonic[axis]).max().unwrap_or(0) as f64 * k[axis]
         };
+        if request.is_periodic() {
+            return Grid::for_start(request, k, [highest(0), highest(1)], self.nu);
+        }
         // A narrow cell's first harmonic is finer than any of the rolls, and says nothing of the other axis.
         let finest =
             highest(0).max(highest(1)).min(self.rolls.rolls.iter().map(|roll| 2.0 * roll.k).fold(0.0, f64::max));
@@ -161,6 +136,11 @@ impl Material {
     }
 
     pub fn start(&self, request: &Request, pattern: Pattern) -> Result<Flow, Fault> {
+        let span = request.span.map(|span| match span.may_keep_more {
+            true => Span { symmetry: periodic::class(pattern, request, self.rolls.rolls[0].k), ..span },
+            false => span,
+        });
+        let request = &Request { span, ..request.clone() };
         let (k, placements) = self.layout(request, pattern);
         let grid = self.grid(request, pattern);
         grid.admit(request)?;
@@ -170,20 +150,28 @@ impl Material {
             let value = |z: f64, roll: usize| {
                 elements.evaluate(if field == W { &rolls[roll].w } else { &rolls[roll].xi }, z.min(1.0 - z))[0]
             };
-            let profiles = fit(&grid, field, 0, |heights| {
-                Mat::from_fn(heights.len(), rolls.len(), |z, roll| value(heights[z], roll))
+            let profiles = [0, 1].map(|parity| {
+                fit(&grid, field, parity, |heights| {
+                    Mat::from_fn(heights.len(), rolls.len(), |z, roll| {
+                        value(heights[z], roll) * if parity == 0 { 1.0 } else { (ODD * (0.5 - heights[z])).tanh() }
+                    })
+                })
             });
-            for &Placement { roll, harmonic, size } in &placements {
+            for &Placement { roll, harmonic, sector, size } in &placements {
                 // A grid that the request has fixed may be too small for a roll, which then moves down by twos.
                 let harmonic @ [m, n] = [0, 1].map(|axis| {
-                    harmonic[axis] - (harmonic[axis] + 1).saturating_sub(grid.harmonics[axis]).next_multiple_of(2)
+                    harmonic[axis]
+                        - (harmonic[axis] + 1)
+                            .saturating_sub(grid.harmonics[axis])
+                            .next_multiple_of(2)
+                            .min(harmonic[axis] / 2 * 2)
                 });
                 let size = size / mean_square(m, n).sqrt();
                 flow.add(
                     field,
-                    Sector { class: (m + n) % 2, parity: 0 },
+                    sector,
                     harmonic,
-                    profiles.col(roll).iter().map(|amplitude| size * amplitude),
+                    profiles[sector.parity].col(roll).iter().map(|amplitude| size * amplitude),
                 );
             }
         }

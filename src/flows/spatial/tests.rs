@@ -10,8 +10,9 @@ use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::{Grid, XI, ZETA};
 use crate::flows::spatial::lower_side::LowerSide;
+use crate::flows::spatial::pattern::Pattern;
 use crate::flows::spatial::space::Space;
-use crate::flows::spatial::starts::{Material, Pattern};
+use crate::flows::spatial::starts::Material;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
@@ -28,7 +29,9 @@ const PE: f64 = 40.0;
 
 /// A smooth flow with every harmonic, for each problem and symmetry.
 fn random_flows() -> impl Iterator<Item = Flow> {
-    let kinds = Problem::ALL.into_iter().flat_map(|problem| Symmetry::NAMED.map(|(_, symmetry)| (problem, symmetry)));
+    let classes = || Symmetry::SPATIAL.into_iter().chain(Symmetry::PERIODIC);
+    let kinds =
+        Problem::ALL.into_iter().flat_map(move |problem| classes().map(move |(_, symmetry)| (problem, symmetry)));
     kinds.zip(1..).map(|((problem, symmetry), seed)| {
         let grid = Grid { problem, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT, team: Team::ALONE };
         let mut random = fastrand::Rng::with_seed(seed);
@@ -124,10 +127,15 @@ fn the_hessian_is_that_of_differences() {
 fn a_flow_has_one_bracket_in_every_class_and_turned_and_repeated() {
     for flow in random_flows() {
         let own = bracket(&flow, PE);
-        assert_same(own, bracket(&flow.on(Grid { symmetry: Symmetry::MIRRORS, ..flow.grid }), PE));
+        assert_same(own, bracket(&flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }), PE));
         let even = flow.on(Grid { harmonics: [6, 6], ..flow.grid });
-        assert_same(bracket(&even, PE), bracket(&even.turned(), PE));
-        assert_eq!(flow.on(Grid { symmetry: Symmetry::MIRRORS, ..flow.grid }).symmetry(1e-9), flow.grid.symmetry);
+        if !flow.grid.is_periodic() {
+            assert_same(bracket(&even, PE), bracket(&even.turned(), PE));
+        }
+        assert_eq!(
+            flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }).symmetry(1e-9),
+            flow.grid.symmetry
+        );
 
         let mut thrice = Flow::at_rest(Grid { harmonics: [6, 18], ..flow.grid }, [flow.k[0], flow.k[1] / 3.0]);
         for ((field, sector, [m, n]), column) in flow.columns() {
@@ -139,8 +147,8 @@ fn a_flow_has_one_bracket_in_every_class_and_turned_and_repeated() {
             );
         }
         assert_same(bracket(&even, PE), bracket(&thrice, PE));
-        assert_same(bracket(&even, PE), bracket(&thrice.one_copy(1).unwrap(), PE));
-        assert!(flow.one_copy(0).is_none() && thrice.one_copy(0).is_none());
+        assert_same(bracket(&even, PE), bracket(&thrice.one_copy(1, 1e-9).unwrap(), PE));
+        assert!(flow.one_copy(0, 1e-9).is_none() && thrice.one_copy(0, 1e-9).is_none());
     }
 }
 
@@ -155,6 +163,20 @@ fn the_bracket_is_the_lower_side_on_the_doubled_grid_in_any_groups_of_rows() {
                 format!("{:?}", Certificate::in_groups::<f64>(&flow, PE, groups).unwrap()),
                 format!("{whole:?}")
             );
+        }
+    }
+}
+
+#[test]
+fn a_periodic_flow_without_symmetry_does_not_change_along_its_shifts() {
+    for flow in random_flows().filter(|flow| flow.grid.symmetry == Symmetry::NONE) {
+        let (mut function, point) = lower_side(&flow);
+        let mut gradient = zeros(point.len());
+        function.value(&point, None);
+        function.gradient(&mut gradient);
+        let flow = function.flow(&point);
+        for shift in [0, 1].map(|axis| function.point_of(&flow.derivative(axis))) {
+            assert!(dot(&gradient, &shift).powi(2) < 1e-22 * dot(&gradient, &gradient) * dot(&shift, &shift));
         }
     }
 }
@@ -207,9 +229,12 @@ fn a_roll_about_its_centre_is_extruded_as_the_same_flow() {
             centred.coefficients.extend((0..to.z.count).map(|j| column.map_or(0.0, |column| factor * column[j])));
         }
     }
-    let [edge, centred] =
-        [edge, centred].map(|flow| extrude(Some(&flow), &Request::spatial(Problem::NO_SLIP)).unwrap());
-    assert_same(bracket(&edge, 500.0), bracket(&centred, 500.0));
+    let of = |flow, request: Request| bracket(&extrude(Some(flow), &request).unwrap(), 500.0);
+    for (flow, request) in
+        [(&centred, Request::spatial as fn(_) -> _), (&edge, Request::periodic), (&centred, Request::periodic)]
+    {
+        assert_same(of(&edge, Request::spatial(Problem::NO_SLIP)), of(flow, request(Problem::NO_SLIP)));
+    }
 }
 
 #[test]
@@ -228,7 +253,7 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
 
 #[test]
 fn each_class_of_symmetry_climbs_to_the_reference_cell() {
-    for (_, symmetry) in Symmetry::NAMED {
+    for (_, symmetry) in Symmetry::SPATIAL {
         let span = Some(Span { width: Width::Fixed(0.715), symmetry, ..Span::default() });
         let request = Request { width: Width::Fixed(0.715), span, ..Request::spatial(Problem::NO_SLIP) };
         let found = bracket(&summit(&request, 200.0, Pattern::Square).flow, 200.0);

@@ -1,8 +1,9 @@
-//! Values that are harmonics in y and points in x, as they pass between the ranks.
+//! Values that are harmonics in y or in time, and points in x, as they pass between the ranks.
 //!
-//! A *strip* is one row n on one block of planes, with every x. A *line* is one x on one block, with every n. A rank has
-//! the strips of its own rows and an equal share of each block's lines, and one all-to-all takes values from the one to
-//! the other. Threads write them where MPI reads them, so nothing is packed. What stays on a rank is not copied at all.
+//! A *strip* is one row n on one block of planes, with every x. A *line* is one x on one block, with every n. A rank
+//! has the strips of its own rows and an equal share of each block's lines, and one all-to-all takes values from the
+//! one to the other. Threads write them where MPI reads them, so nothing is packed. What stays on a rank is not copied
+//! at all.
 
 use crate::flows::spatial::products::Quad;
 use crate::runtime::lanes::{Lanes, Real};
@@ -19,11 +20,12 @@ pub type Slot<T> = [Lanes<T>; 4];
 /// A thread takes strips or lines with at least this many values together.
 const GRAIN: usize = 256;
 
-/// The rows and the lines of a block.
+/// The rows and the lines of a block, and the slots that each value takes.
 #[derive(Clone, Copy)]
 pub struct Shape {
     pub rows: usize,
     pub lines: usize,
+    pub parts: usize,
 }
 
 /// The places in a buffer of the values of some blocks. The buffer has first the strips and then the lines, each by the
@@ -37,9 +39,12 @@ pub struct Transposition {
     starts: Vec<Vec<usize>>,
     /// This rank's lines: the block among these, and the place among its own lines there.
     lines: Vec<[usize; 2]>,
-    /// By rank: where each own row begins among the strips, and each of that rank's among the lines. The end comes last.
+    /// By rank: where each own row begins among the strips, and each of that rank's among the lines. The end comes
+    /// last.
     bounds: [Vec<Vec<usize>>; 2],
-    /// Where the lines begin, and where they end.
+    /// All of those count values, each of which has this many slots.
+    parts: usize,
+    /// The slots at which the lines begin and end.
     middle: usize,
     pub length: usize,
 }
@@ -48,8 +53,8 @@ pub struct Transposition {
 #[derive(Clone, Copy)]
 struct Buffer<'a, T: Real>(*mut Slot<T>, PhantomData<&'a mut [Slot<T>]>);
 
-// SAFETY: it is used only through `Strip` and `Line`. `Transposition::new` gives every slot to one strip and one line at
-// most, each of these goes to one thread, and strips and lines are never in use together.
+// SAFETY: it is used only through `Strip` and `Line`. `Transposition::new` gives every slot to one strip and one line
+// at most, each of these goes to one thread, and strips and lines are never in use together.
 unsafe impl<T: Real> Sync for Buffer<'_, T> {}
 
 impl<T: Real> Buffer<'_, T> {
@@ -75,15 +80,23 @@ pub struct Strip<'a, T: Real> {
     pub n: usize,
     pub index: usize,
     runs: &'a [Range<usize>],
+    parts: usize,
     buffer: Buffer<'a, T>,
 }
 
 impl<T: Real> Strip<'_, T> {
     #[inline(always)]
-    pub fn write(&mut self, vector: &[Pair<T>], scalars: &[Pair<T>]) {
+    fn slots(&self, run: &Range<usize>, part: usize) -> impl Iterator<Item = usize> + use<T> {
+        let parts = self.parts;
+        assert!(part < parts);
+        run.clone().map(move |at| at * parts + part)
+    }
+
+    #[inline(always)]
+    pub fn write(&mut self, part: usize, vector: &[Pair<T>], scalars: &[Pair<T>]) {
         let mut values = vector.iter().zip(scalars);
         for run in self.runs {
-            for (at, (&vector, &scalars)) in run.clone().zip(&mut values) {
+            for (at, (&vector, &scalars)) in self.slots(run, part).zip(&mut values) {
                 // SAFETY: the slot is this strip's.
                 unsafe { (self.buffer.set(at, 0, vector), self.buffer.set(at, 1, scalars)) };
             }
@@ -91,10 +104,10 @@ impl<T: Real> Strip<'_, T> {
     }
 
     #[inline(always)]
-    pub fn read(&self, vector: &mut [Pair<T>], scalars: &mut [Pair<T>]) {
+    pub fn read(&self, part: usize, vector: &mut [Pair<T>], scalars: &mut [Pair<T>]) {
         let mut values = vector.iter_mut().zip(scalars);
         for run in self.runs {
-            for (at, (vector, scalars)) in run.clone().zip(&mut values) {
+            for (at, (vector, scalars)) in self.slots(run, part).zip(&mut values) {
                 // SAFETY: the slot is this strip's.
                 Quad { vector: *vector, scalars: *scalars } = unsafe { self.buffer.get(at) };
             }
@@ -106,21 +119,28 @@ pub struct Line<'a, T: Real> {
     pub block: usize,
     starts: &'a [usize],
     place: usize,
+    parts: usize,
     buffer: Buffer<'a, T>,
 }
 
 impl<T: Real> Line<'_, T> {
     #[inline(always)]
-    pub fn get(&self, n: usize) -> Quad<T> {
+    fn slot(&self, n: usize, part: usize) -> usize {
+        assert!(part < self.parts);
+        (self.starts[n] + self.place) * self.parts + part
+    }
+
+    #[inline(always)]
+    pub fn get(&self, n: usize, part: usize) -> Quad<T> {
         // SAFETY: the slot is this line's.
-        unsafe { self.buffer.get(self.starts[n] + self.place) }
+        unsafe { self.buffer.get(self.slot(n, part)) }
     }
 
     /// Writes the vector for `half` 0, and the scalars for 1.
     #[inline(always)]
-    pub fn set(&mut self, n: usize, half: usize, pair: Pair<T>) {
+    pub fn set(&mut self, n: usize, part: usize, half: usize, pair: Pair<T>) {
         // SAFETY: the slot is this line's.
-        unsafe { self.buffer.set(self.starts[n] + self.place, half, pair) };
+        unsafe { self.buffer.set(self.slot(n, part), half, pair) };
     }
 }
 
@@ -165,7 +185,18 @@ impl Transposition {
             bounds.push(end - middle);
         }
         let lines = (0..shapes.len()).flat_map(|block| (0..count(own, block)).map(move |place| [block, place]));
-        Self { rows, lines: lines.collect(), blocks, strips, starts, bounds, middle, length: end }
+        let parts = shapes[0].parts;
+        Self {
+            rows,
+            lines: lines.collect(),
+            blocks,
+            strips,
+            starts,
+            bounds,
+            parts,
+            middle: parts * middle,
+            length: parts * end,
+        }
     }
 
     /// The block of each of this rank's lines.
@@ -194,7 +225,10 @@ impl Transposition {
             let n = self.rows.at(index);
             if n < wanted.end.min(self.starts[block].len()) {
                 let runs = &self.strips[block * self.rows.held() + index];
-                work(Strip { block: self.blocks.start + block, n, index, runs, buffer: *buffer }, item);
+                work(
+                    Strip { block: self.blocks.start + block, n, index, runs, parts: self.parts, buffer: *buffer },
+                    item,
+                );
             }
         });
     }
@@ -207,9 +241,18 @@ impl Transposition {
         work: impl Fn(Line<T>, &mut I) + Sync,
     ) {
         let buffer = &self.lend(buffer);
-        let lines = self.lines.par_iter().zip(items).with_min_len(GRAIN.div_ceil(self.starts[0].len()));
+        let lines = self.lines.par_iter().zip(items).with_min_len(GRAIN.div_ceil(self.parts * self.starts[0].len()));
         lines.for_each(|(&[block, place], item)| {
-            work(Line { block: self.blocks.start + block, starts: &self.starts[block], place, buffer: *buffer }, item)
+            work(
+                Line {
+                    block: self.blocks.start + block,
+                    starts: &self.starts[block],
+                    place,
+                    parts: self.parts,
+                    buffer: *buffer,
+                },
+                item,
+            )
         });
     }
 
@@ -225,7 +268,7 @@ impl Transposition {
                 if rank == team.rank {
                     0..0
                 } else {
-                    bounds[rows.before(wanted.start)]..bounds[rows.before(wanted.end)]
+                    self.parts * bounds[rows.before(wanted.start)]..self.parts * bounds[rows.before(wanted.end)]
                 }
             }))
         });
