@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Installs what the benchmarks need, and runs those named: by default all, which takes about two hours.
-# Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search] [rolls] [ceiling]
-#               [cells] [known-cells] [far-cells] [one-solve]
+# Installs what the benchmarks need, and runs those named: by default all, which takes about three hours.
+# Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
+#               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve]
+#               [known-waves] [far-waves] [waves]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -10,7 +11,7 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling \
-  cells known-cells far-cells one-solve
+  cells known-cells far-cells one-solve known-waves far-waves waves
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -30,10 +31,11 @@ for name in "$@"; do
     limits | kernels) cargo bench -q --locked --bench "$name" ;;
     search | rolls) python benches/search.py "$name" ;;
     cells | known-cells | far-cells) python benches/three_dimensions.py "$name" ;;
+    waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
     ceiling) python benches/ceiling.py ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;
-    *) sed -n 3,4p "$0" >&2 && exit 2 ;;
+    *) sed -n 3,5p "$0" >&2 && exit 2 ;;
   esac
 done
