@@ -148,8 +148,9 @@ impl<'a> SpatialSearch<'a> {
         cores::pool(workers.threads)?.install(|| {
             let best = plan.finish(&running, highest)?;
             let statuses = plan.statuses(&running);
+            let is_other = |&start: &usize| plan.starts[start].name != best.solution.provenance.start;
             let mut others = Vec::new();
-            for start in plan.standings(&statuses).into_iter().filter(|&start| start != highest).take(LISTED) {
+            for start in plan.standings(&statuses).into_iter().filter(is_other).take(LISTED) {
                 let Some(ascent) = running.entry(start).ascent else { continue };
                 let (solution, _) =
                     Solution::measure(Arc::unwrap_or_clone(ascent), &plan.request, &plan.starts[start].name)?;

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -60,6 +61,15 @@ def numbers(result):
 
 def start(*parts, launcher=(PROGRAM,)):
     return subprocess.Popen([*launcher, *words(*parts)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+def peak_mebibytes(*parts, launcher=(PROGRAM,)):
+    """Of the largest process. A direct child would inherit the peak of this one."""
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(run(*parts, launcher=[sys.executable, "-c", script, *launcher]).stdout) / 1024
 
 
 def wait_for(condition, seconds=60):

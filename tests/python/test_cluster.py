@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import PROGRAM, answer, ranks, run, start, table, wait_for
+from support import PROGRAM, answer, peak_mebibytes, ranks, run, start, table, wait_for
 
 SMALL = "sweep --constraint energy --gamma 1,0.5,optimal --pe 10,100 --out"
 SEARCH = "search --constraint enstrophy --pe 300 --starts 1 --out"
@@ -140,8 +140,7 @@ def test_a_launcher_that_gives_no_size_still_has_one_leader():
 )
 def test_the_memory_advised_is_enough(options):
     advised = int(re.search(r"--mem-per-cpu=(\d+)M", run("sweep --dry-run", options).stdout)[1])
-    _, status, usage = os.wait4(start("sweep --out run", options).pid, 0)
-    assert status == 0 and usage.ru_maxrss / 1024 < advised
+    assert peak_mebibytes("sweep --out run", options) < advised
 
 
 def limited(mebibytes):

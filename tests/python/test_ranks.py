@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import DATA, PROGRAM, ROOT, answer, mpirun, numbers, ranks, run, start, wait_for, words
+from support import DATA, PROGRAM, ROOT, answer, mpirun, numbers, peak_mebibytes, ranks, run, wait_for, words
 
 NO_SLIP = "--constraint enstrophy --walls no-slip --dim 3"
 SMALL = f"solve --pe 300 --start square {NO_SLIP}"
@@ -229,8 +229,7 @@ def test_a_dry_run_forecasts_what_the_solve_takes():
     solve = f"solve --pe 3000 {NO_SLIP} --out flow.h5"
     plan = answer(solve, "--dry-run", **on(2))
     assert plan["ranks"] == 2 and not os.listdir()
-    _, status, usage = os.wait4(start(solve, launcher=mpirun(2)).pid, 0)
-    assert status == 0 and usage.ru_maxrss / 1024 < int(plan["mem_per_cpu"][:-1])
+    assert peak_mebibytes(solve, **on(2)) < int(plan["mem_per_cpu"][:-1])
     found = answer("verify flow.h5")
     assert all(0.5 < plan[size] / found[size] < 2 for size in ("nx", "ny", "nz"))
     assert 0.5 < plan["file_bytes"] / Path("flow.h5").stat().st_size < 2
