@@ -1,5 +1,6 @@
 """One three-dimensional solve on real MPI ranks."""
 
+import contextlib
 import os
 import random
 import resource
@@ -92,7 +93,9 @@ def test_seeded_kills_and_changes_of_the_ranks_change_no_digit():
         wait_for(lambda before=before: checkpoint.exists() and checkpoint.stat().st_mtime_ns != before)
         victims = chance.sample(processes(process, count), chance.choice([1, count]))
         time.sleep(0.03 * chance.random())
-        subprocess.run(["kill", "-KILL", *map(str, victims)], capture_output=True)
+        for victim in victims:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(victim, signal.SIGKILL)
         # The ranks that live do not wait for the dead.
         process.communicate(timeout=15)
         assert process.returncode not in (0, 75)
