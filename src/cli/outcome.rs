@@ -54,8 +54,7 @@ impl<'a> Outcome<'a> {
         from: Option<&Path>,
         read: impl FnOnce(&Path) -> Result<Option<T>, Fault>,
     ) -> Result<Option<T>, CommandError> {
-        let exists = |path: &Path| self.team.any(self.team.leads() && path.exists());
-        let Some(path) = self.checkpoint.as_deref().filter(|&path| Some(path) != from && exists(path)) else {
+        let Some(path) = self.checkpoint.as_deref().filter(|&path| Some(path) != from && self.team.sees(path)) else {
             return Ok(None);
         };
         match read(path) {

@@ -37,8 +37,8 @@ pub fn run(context: &Context, world: &World, out: Option<&Path>, work: Work) -> 
     let threads = context.threads.unwrap_or(usize::MAX).min(world.cores);
     let outcome = catch_unwind(AssertUnwindSafe(|| -> Result<(), CommandError> {
         team.agree(lanes::check_processor())?;
-        let place = digest(out.map(|out| std::path::absolute(out).ok()));
-        team.first(place != team.leaders(place)).map_or(Ok(()), |rank| Err(Fault::RankWritesElsewhere { rank }))?;
+        let place = out.map(|out| std::path::absolute(out).ok());
+        team.first_to_differ(place).map_or(Ok(()), |rank| Err(Fault::RankWritesElsewhere { rank }))?;
         own.terminal.note(&format!("running on {} × {threads} (ranks × threads)", team.size));
         team.agree(cores::pool_with_this_thread(threads))?.install(|| work(own, team))
     }));

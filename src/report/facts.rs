@@ -64,6 +64,13 @@ pub struct Shortage {
     pub available: f64,
 }
 
+impl Shortage {
+    /// None if what is needed is available.
+    pub fn of(points: Points, needed: f64, available: f64) -> Option<Self> {
+        if needed <= available { None } else { Some(Self { points, needed, available }) }
+    }
+}
+
 /// The last good point of a branch.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("pe = {}, gamma = {}, Nu ≈ {}", short(*pe), short(*gamma), rounded(*nu, 4))]

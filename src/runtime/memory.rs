@@ -46,7 +46,7 @@ pub fn fits(bytes: f64) -> bool {
 
 /// The shortage, if `needed` bytes cannot be had for a grid of these points.
 pub fn shortage(needed: f64, points: Points) -> Option<Shortage> {
-    (!fits(needed)).then(|| Shortage { points, needed, available: available() })
+    Shortage::of(points, needed, available())
 }
 
 /// The least of the machine's memory and the limits of this process's control groups.

@@ -18,6 +18,7 @@ use pulp::bytemuck::{Pod, cast_slice, cast_slice_mut};
 use serde::{Serialize, de::DeserializeOwned};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::Range;
+use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Team {
@@ -105,8 +106,7 @@ impl Team {
 
     /// The shortage, if not every rank can have `needed` bytes for a grid of these points.
     pub fn shortage(self, needed: f64, points: Points) -> Option<Shortage> {
-        let available = self.memory.unwrap_or_else(memory::available);
-        (needed > available).then_some(Shortage { points, needed, available })
+        Shortage::of(points, needed, self.memory.unwrap_or_else(memory::available))
     }
 
     /// Hands freed memory back to the system. A process would soon use it again, but the others on its node cannot.
@@ -180,10 +180,20 @@ impl Team {
         values[0]
     }
 
+    /// Whether the leader sees a file.
+    pub fn sees(self, path: &Path) -> bool {
+        self.any(self.leads() && path.exists())
+    }
+
+    /// The first rank whose value is not the leader's.
+    pub fn first_to_differ(self, value: impl Hash) -> Option<usize> {
+        let own = digest(value);
+        self.first(own != self.leaders(own))
+    }
+
     /// Refuses, on all ranks, what one of them has read otherwise than the leader.
     pub fn check_same(self, read: impl Hash) -> Result<(), Fault> {
-        let own = digest(read);
-        self.first(own != self.leaders(own)).map_or(Ok(()), |rank| Err(Fault::RankReadsOther { rank }))
+        self.first_to_differ(read).map_or(Ok(()), |rank| Err(Fault::RankReadsOther { rank }))
     }
 
     /// Fails on all ranks if it has failed on any. Every step that may fail on one rank alone must pass through here.

@@ -92,7 +92,7 @@ impl Rounds {
             let found = stored.read(|file, attributes| find(file, attributes, snapshot))?;
             team.check_same(cast_slice::<f64, u64>(&found.0)).map(|()| (stored, found))
         };
-        let found = team.any(team.leads() && path.exists()).then(find).and_then(Result::ok);
+        let found = team.sees(path).then(find).and_then(Result::ok);
         self.open().insert(start, (Instant::now(), found.is_some()));
         let Some((_open, (numbers, tails, datasets))) = found else { return Ok(false) };
         snapshot.numbers = numbers;

@@ -79,6 +79,13 @@ def wait_for(condition, seconds=60):
         time.sleep(0.005)
 
 
+def references(name):
+    """The rows of a file of reference flows, by problem and Pe."""
+    with open(DATA / name) as file:
+        rows = csv.DictReader(line for line in file if line[0] != "#")
+        return {(row["problem"], int(row["pe"])): row for row in rows}
+
+
 def table(folder, name="summary.csv"):
     with open(Path(folder) / name, newline="") as file:
         return list(csv.DictReader(file))

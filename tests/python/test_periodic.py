@@ -1,6 +1,5 @@
 """Time-periodic flows: their numbers against reference values, and their files by stepping the heat equation."""
 
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -15,12 +14,11 @@ import scipy.sparse.linalg
 import wall2wall
 import xarray as xr
 from numpy.polynomial import chebyshev
-from support import DATA, PROBLEMS, answer, mpirun, numbers, results, run, table
+from support import DATA, PROBLEMS, answer, mpirun, numbers, references, results, run, table
 
 IN_TIME = "--time-period optimal"
 NO_SLIP = f"{PROBLEMS['no-slip']} {IN_TIME}"
-with open(DATA / "periodic.csv") as rows:
-    ROWS = {(row["problem"], int(row["pe"])): row for row in csv.DictReader(line for line in rows if line[0] != "#")}
+ROWS = references("periodic.csv")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """Three-dimensional flows: their numbers against reference values, and their files by code of their own."""
 
-import csv
 import json
 import shutil
 import signal
@@ -12,11 +11,10 @@ import pytest
 import scipy.sparse.linalg
 import wall2wall
 import xarray as xr
-from support import DATA, PROBLEMS, answer, mpirun, numbers, results, run, start, table, wait_for
+from support import DATA, PROBLEMS, answer, mpirun, numbers, references, results, run, start, table, wait_for
 
 NO_SLIP = f"{PROBLEMS['no-slip']} --dim 3"
-with open(DATA / "three-dimensions.csv") as rows:
-    ROWS = {(row["problem"], int(row["pe"])): row for row in csv.DictReader(line for line in rows if line[0] != "#")}
+ROWS = references("three-dimensions.csv")
 
 
 @pytest.fixture(scope="module")

@@ -5,5 +5,6 @@
 //! number of threads or ranks, and after any number of stops.
 
 pub mod plan;
+pub mod ranking;
 pub mod records;
 pub mod run;

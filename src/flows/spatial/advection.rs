@@ -12,12 +12,12 @@ use crate::flows::spatial::space::{Space, padded, product};
 use crate::flows::spatial::transposition::{Shape, Slot, Transposition};
 use crate::runtime::kernels::Scratch;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
-use crate::runtime::matrix::Matrix;
 use crate::runtime::rows::Rows;
 use crate::spectral::legendre::{at_heights, derivative};
 use faer::Mat;
 use rayon::prelude::*;
 use std::ops::Range;
+use std::rc::Rc;
 
 /// The points for each mode that leave no aliasing.
 pub const PADDING: f64 = 1.5;
@@ -76,20 +76,26 @@ impl<T: Real> Advection<T> {
         let (heights, weights) = spaces[1].planes((2.0 * padding * grid.degree as f64) as usize);
         let count = heights.len() / WIDTH;
         let polynomials = at_heights(grid.degree, &heights);
-        let tables = |space: &Space, matrix: &dyn Fn(&Mat<f64>) -> Matrix<T>| {
+        let at_planes = |space: &Space| -> Vec<Rc<[Mat<f64>; 6]>> {
             space.by_sector(|sector| {
-                std::array::from_fn(|table| {
+                Rc::new(std::array::from_fn(|table| {
                     let series = &space.basis(*COMPONENTS.get(table).unwrap_or(&Profile::Response), sector).series;
                     let series = if table == ETA_SLOPE { &derivative(series) } else { series };
-                    matrix(&product(polynomials.subcols(0, series.nrows()), series.as_ref()))
-                })
+                    product(polynomials.subcols(0, series.nrows()), series.as_ref())
+                }))
             })
         };
+        let of_inputs = at_planes(spaces[0]);
+        let of_products = if inputs.degree == grid.degree { of_inputs.clone() } else { at_planes(spaces[1]) };
         let value = |values: &Mat<f64>| padded(values.as_ref(), count, inputs.depth());
         let load = |values: &Mat<f64>| {
             let weighted = Mat::from_fn(values.ncols(), values.nrows(), |mode, z| weights[z] * values[(z, mode)]);
             padded(weighted.as_ref(), grid.depth(), count)
         };
+
+        let values = spaces[0].by_sector(|sector| of_inputs[sector].each_ref().map(value));
+        let loads = spaces[1].by_sector(|sector| of_products[sector].each_ref().map(load));
+        drop((of_inputs, of_products));
 
         let block = |heights: &[f64]| Block::new(&grid, grid.harmonics_at(heights[0].min(1.0 - heights[0])), padding);
         let blocks: Vec<Block<T>> = heights.par_chunks(WIDTH).map(block).collect();
@@ -103,8 +109,8 @@ impl<T: Real> Advection<T> {
         });
         Self {
             grids,
-            values: tables(spaces[0], &value),
-            loads: tables(spaces[1], &load),
+            values,
+            loads,
             weights: from_fn(count, |plane| weights[plane]),
             buffer: vec![[Lanes::zero(); 4]; batches.iter().map(|batch| batch.length).max().unwrap_or(0)],
             kept: match most_rows {
