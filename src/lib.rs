@@ -17,16 +17,17 @@
 //! flow in HDF5, and [`theory`] has the closed forms and the ceiling on Nu for all flows. An `Ok` is always converged
 //! and resolved.
 //!
-//! These calls compute steady two-dimensional flows. The others come from the program, with `--dim 3` or
-//! `--time-period`.
+//! These calls compute steady two-dimensional flows. A [`job::Job`] runs any operation of the program: three-dimensional
+//! and time-periodic flows, searches, sweeps, and the evaluation of a flow of your own.
 //!
-//! The library never prints and never exits. It computes on the current rayon pool, and its results do not depend on
+//! The library never prints and never exits. It computes on the current rayon pool, but for a job, and its results do not depend on
 //! the number of threads.
 
 mod api;
 #[doc(hidden)]
 pub mod cli;
 mod flows;
+pub mod job;
 mod problem;
 mod report;
 mod runtime;

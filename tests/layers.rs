@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 22] = [
+const LAYERS: [&str; 24] = [
     "report",
     "runtime",
     "solver",
@@ -21,12 +21,14 @@ const LAYERS: [&str; 22] = [
     "flows::planar::optimality",
     "flows::planar",
     "flows::spatial",
+    "flows::given",
     "flows",
     "store",
     "sweep",
     "search",
     "api",
     "cli",
+    "job",
 ];
 
 fn is_within(module: &str, parent: &str) -> bool {

@@ -1,6 +1,30 @@
-"""Reads the flows and sweeps that wall2wall stores, as labelled arrays."""
+"""The flow that carries the most heat between two walls: solve for it, measure your own, and read the results.
+
+`open_flow`, `open_sweep` and the plots need no solver. The other calls run the Rust library.
+"""
 
 from .flow import Flow, open_flow
-from .sweep import open_sweep
+from .operations import ceiling, evaluate, expand, forecast, search, solve, status, sweep, theory, verify
+from .running import NotTrusted, Stopped
+from .sweep import branches, envelope, open_sweep
 
-__all__ = ["Flow", "open_flow", "open_sweep"]
+# The function hides the module of its name, whose functions stay within reach.
+vars(sweep).update(branches=branches, envelope=envelope, open_sweep=open_sweep)
+
+__all__ = [
+    "Flow",
+    "NotTrusted",
+    "Stopped",
+    "ceiling",
+    "evaluate",
+    "expand",
+    "forecast",
+    "open_flow",
+    "open_sweep",
+    "search",
+    "solve",
+    "status",
+    "sweep",
+    "theory",
+    "verify",
+]

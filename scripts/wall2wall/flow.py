@@ -1,19 +1,22 @@
 """One stored flow: its fields on the grid, their values anywhere, and their means."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 import h5py
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from . import periodic, volume
+from . import series as gridded
+from .scratch import Scratch
 
 Array = NDArray[np.float64]
 
@@ -48,7 +51,41 @@ class Flow:
 
     path: Path
     attrs: dict[str, Any]
-    spectra: dict[str, xr.DataArray]
+    spectra: dict[str, xr.DataArray] = field(repr=False)
+    # Of a flow that a call has just computed: its whole answer as the JSON and as the text, and its temporary folder.
+    report: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    text: str = field(default="", repr=False, compare=False)
+    scratch: Scratch | None = field(default=None, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.scratch:
+            vars(self)["path"] = self.scratch.path / self.path.name
+
+    def __str__(self) -> str:
+        return self.text.rstrip() or repr(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def save(self, path: str | PathLike[str], force: bool = False) -> "Flow":
+        """Copies the flow's file to `path`, with one for ParaView beside it, and opens the copy."""
+        path = Path(path)
+        if path.suffix != ".h5" or ":" in path.name:
+            raise ValueError(f"{path} must end in .h5, and have no colon in its name")
+        own, sidecar = self.path.with_suffix(".xmf"), path.with_suffix(".xmf")
+        if not force and (path.exists() or sidecar.exists()):
+            raise ValueError(f"{path} or {sidecar.name} already exists: choose another name, or give force=True")
+        draft = path.with_name(f".{path.name}.part")
+        try:
+            shutil.copyfile(self.path, draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        if own.exists():
+            old, new = (f">{escape(file.name)}:/" for file in (self.path, path))
+            sidecar.write_text(own.read_text("utf-8").replace(old, new), "utf-8")
+        return open_flow(path)
 
     @cached_property
     def fields(self) -> xr.Dataset:
@@ -75,11 +112,11 @@ class Flow:
         if self.attrs.get("dim") == 3:
             if y is None:
                 raise ValueError(f"{self.path} holds a three-dimensional flow: give y too")
-            return volume.evaluate(self.fields, name, x, np.asarray(y, dtype=float), z)
-        if _has_third_axis(self.attrs):
+            return gridded.evaluate(self.fields, name, x, np.asarray(y, dtype=float), z)
+        if not self.spectra:
             if t is None and "time_period" in self.attrs:
                 raise ValueError(f"{self.path} holds a time-periodic flow: give t too")
-            return periodic.evaluate(self.fields, name, x, z, np.asarray(0 if t is None else t, dtype=float))
+            return gridded.evaluate(self.fields, name, x, np.asarray(0 if t is None else t, dtype=float), z)
         if name in ("theta", "phi"):
             return (self.at("xi", x, z) + (1 if name == "theta" else -1) * self.at("eta", x, z)) / 2
         if name == "temperature":
@@ -126,17 +163,17 @@ def clenshaw_curtis(count: int) -> Array:
 
 
 def open_flow(path: str | PathLike[str]) -> Flow:
-    """Opens a solution file, or a file of theory."""
+    """Opens the file of a solution, of an evaluated flow, or of theory."""
     with _open(path) as file:
         attrs = {name: value.item() if isinstance(value, np.generic) else value for name, value in file.attrs.items()}
-        if attrs.get("format") != "wall2wall" or "spectral" not in file:
+        if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
         if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs)]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
         spectra: dict[str, xr.DataArray] = {}
-        if _has_third_axis(attrs):
+        if _has_third_axis(attrs) or attrs["kind"] == "evaluated":
             return Flow(Path(path), attrs, spectra)
         for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():
             data = file["spectral"][stored]

@@ -37,6 +37,7 @@ def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
     columns = {
         name: np.array([row[name] if name in TEXT else float(row[name] or "nan") for row in rows]) for name in rows[0]
     }
+    columns.setdefault("flow", np.array(["roll"] * len(rows)))
     columns["file"] = np.array([str(Path(folder) / name) for name in columns["file"]])
     attrs = {name: str(columns.pop(name)[0]) for name in ("constraint", "walls")}
     sweep = xr.Dataset({name: ("point", values) for name, values in columns.items()}, attrs=attrs)

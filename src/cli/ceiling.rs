@@ -4,7 +4,6 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::options::{Output, Physics, Ranges};
 use crate::cli::terminal::{columns, outward, row};
-use crate::cli::values::{self, List};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -44,21 +43,6 @@ pub struct CeilingOptions {
 }
 
 impl CeilingOptions {
-    /// Ascending, once each.
-    fn strengths(&self) -> Result<Vec<Strength>, CommandError> {
-        let (List(ranges), kind) =
-            self.ranges.given().ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
-        let mut strengths = values::strengths(ranges, kind, self.ranges.per_decade, MOST_STRENGTHS + 1)?;
-        if strengths.len() > MOST_STRENGTHS {
-            return Err(CommandError::input(format!(
-                "a table holds at most {MOST_STRENGTHS} strengths: lower --per-decade"
-            )));
-        }
-        strengths.sort_by(|a, b| a.value().total_cmp(&b.value()));
-        strengths.dedup_by_key(|strength| BranchSpec::file_name(*strength));
-        Ok(strengths)
-    }
-
     /// The file for each strength, once it is known that they may and can be written. Several go into a folder.
     fn files(&self, strengths: &[Strength]) -> Result<Vec<PathBuf>, CommandError> {
         let Some(out) = &self.output.out else { return Ok(Vec::new()) };
@@ -111,11 +95,13 @@ fn write_table(path: &Path, ceilings: &[(Ceiling, Attributes)]) -> Result<(), Fa
 
 pub fn run(context: &Context, args: &CeilingOptions) -> Result<(), CommandError> {
     let problem = args.physics.request(None)?.problem;
-    let strengths = args.strengths()?;
+    let strengths = args.ranges.distinct(MOST_STRENGTHS)?;
+    let strengths = strengths.ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
     let files = args.files(&strengths)?;
     let mut path = CeilingPath::new(problem)?;
     let mut ceilings = Vec::new();
     for (index, &strength) in strengths.iter().enumerate() {
+        context.go_on()?;
         context.terminal.activity(format!("the ceiling at {strength}"), index as f64 / strengths.len() as f64);
         let ceiling = path.at(strength)?;
         if let Some(file) = files.get(index) {

@@ -1,6 +1,7 @@
 //! The list of commands. Each one has its options in its own file.
 
 use crate::cli::ceiling::{CEILING_EXAMPLES, CeilingOptions};
+use crate::cli::evaluate::{EVALUATE_EXAMPLES, EvaluateOptions};
 use crate::cli::expand::ExpandOptions;
 use crate::cli::search::{SEARCH_EXAMPLES, SearchOptions};
 use crate::cli::solve::{SOLVE_EXAMPLES, SolveOptions};
@@ -19,6 +20,7 @@ const EXAMPLES: &str = "Examples:
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall sweep  --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --out run
   wall2wall ceiling --constraint enstrophy --walls no-slip --pe 1e6
+  wall2wall evaluate mine.h5 --constraint enstrophy --walls no-slip
   wall2wall theory --constraint energy --pe 1e3 --gamma 1
 
 Exit codes:
@@ -51,19 +53,22 @@ pub enum Command {
     /// Trace many branches into a folder, on threads or MPI ranks; the same command resumes
     #[command(after_help = SWEEP_EXAMPLES)]
     Sweep(SweepOptions),
-    /// Find the best flow at one Pe from many starts, on threads or MPI ranks; the same command resumes
+    /// Find the best flow at each Pe from many starts, on threads or MPI ranks; the same command resumes
     #[command(after_help = SEARCH_EXAMPLES)]
     Search(SearchOptions),
     /// Prove an upper limit on Nu for every flow, steady or not, in 2D or 3D
     #[command(after_help = CEILING_EXAMPLES)]
     Ceiling(CeilingOptions),
+    /// Measure a flow of your own: its Pe, its Nu with a bracket, and its share of the ceiling
+    #[command(after_help = EVALUATE_EXAMPLES)]
+    Evaluate(EvaluateOptions),
     /// Print the closed-form predictions
     #[command(after_help = THEORY_EXAMPLES)]
     Theory(TheoryOptions),
-    /// Recompute a stored flow's numbers from its fields, and compare
+    /// Recompute the numbers of a stored flow, or of a folder of them, from the fields, and compare
     #[command(after_help = VERIFY_EXAMPLES)]
     Verify(VerifyOptions),
-    /// Show how far a running or stopped sweep is
+    /// Show how far a running or stopped sweep or search is
     Status(StatusOptions),
     /// Write a sweep's envelope, local exponents, prefactors and fits as CSV
     Tables(TablesOptions),

@@ -2,10 +2,15 @@
 
 use crate::cli::error::CommandError;
 use crate::cli::terminal::Terminal;
+use crate::flows::given::variables::Variable;
+use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
+use crate::runtime::stop::Stop;
 use crate::runtime::team::Team;
 use crate::store::h5::Attributes;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 /// What every command needs.
@@ -15,12 +20,29 @@ pub struct Context {
     pub start: Instant,
     /// The command line, quoted for a shell.
     pub command: String,
+    /// Set to ask for a stop.
+    pub interrupt: Arc<AtomicBool>,
+    /// What `evaluate` reads instead of a file.
+    pub arrays: Option<Vec<Variable>>,
 }
 
 /// A command, as each rank runs it.
 pub type Work<'a> = Box<dyn FnOnce(&Context, Team) -> Result<(), CommandError> + Send + 'a>;
 
 impl Context {
+    pub fn new(terminal: Terminal, command: String) -> Self {
+        Self { terminal, threads: None, start: Instant::now(), command, interrupt: Arc::default(), arrays: None }
+    }
+
+    pub fn stop(&self, time_limit: Option<Duration>, is_resumable: bool) -> Stop {
+        Stop::new(self.interrupt.clone(), self.start, time_limit, is_resumable)
+    }
+
+    /// For work that has no [`Stop`], and that a signal simply ends: fails if the library's caller has asked for a stop.
+    pub fn go_on(&self) -> Result<(), Fault> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Fault::Stopped) } else { Ok(()) }
+    }
+
     /// Runs `work` on this process's threads.
     pub fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, CommandError> + Send) -> Result<R, CommandError> {
         cores::pool(self.threads.unwrap_or(usize::MAX).min(cores::allowed()))?.install(work)

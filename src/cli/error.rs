@@ -5,7 +5,7 @@ use crate::report::fault::{Fault, FaultKind};
 use crate::runtime::team::Elsewhere;
 use crate::store::h5::Attributes;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct CommandError {
     pub kind: FaultKind,

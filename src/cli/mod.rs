@@ -2,13 +2,14 @@
 
 mod advice;
 mod ceiling;
-mod commands;
-mod context;
+pub(crate) mod commands;
+pub(crate) mod context;
 mod dry_run;
-mod error;
+pub(crate) mod error;
+mod evaluate;
 mod expand;
 mod findings;
-mod job;
+pub(crate) mod job_file;
 mod options;
 mod outcome;
 mod parallel;
@@ -16,16 +17,18 @@ mod parallel;
 mod ranks;
 mod remedy;
 mod search;
+mod searches;
 mod second_order;
 mod solve;
 mod status;
 mod sweep;
 mod tables;
-mod terminal;
+pub(crate) mod terminal;
 mod theory;
 mod together;
 mod values;
 mod verify;
+mod verify_folder;
 
 use crate::cli::commands::{Cli, Command};
 use crate::cli::context::{Context, defer_to_first_copy};
@@ -37,7 +40,6 @@ use clap::{CommandFactory, Parser};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Instant;
 
 /// Options and the command in lower case, so that `--Pe` and `SOLVE` do too.
 fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
@@ -56,7 +58,7 @@ fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
 }
 
 /// The command line with its job file's options added.
-fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError> {
+pub(crate) fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError> {
     let mut command = Cli::command();
     command.build();
     // What only the two together complete is checked by the parse that follows.
@@ -65,20 +67,20 @@ fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError
         && let (Some(subcommand), Ok(Some(path))) =
             (command.find_subcommand(name), given.try_get_one::<PathBuf>("config"))
     {
-        words.extend(job::options(path, subcommand, given)?);
+        words.extend(job_file::options(path, subcommand, given)?);
     }
     Ok(words)
 }
 
 /// The whole program.
 pub fn main() -> ExitCode {
-    let start = Instant::now();
+    launch::own_process();
     survive_file_limit();
     let typed = std::env::args_os().collect::<Vec<_>>();
     let words = in_lower_case(&typed);
     let typed: Vec<_> = typed.iter().map(|word| word.to_string_lossy()).collect();
     let command = shlex::try_join(typed.iter().map(AsRef::as_ref)).unwrap_or_default();
-    let context = |json, quiet, threads| Context { terminal: Terminal::new(json, quiet), threads, start, command };
+    let context = |json, quiet, threads| Context { threads, ..Context::new(Terminal::new(json, quiet), command) };
     let json = words.iter().any(|word| word == "--json");
     let parsed = with_job_file(words).map(Cli::try_parse_from);
     if !matches!(parsed, Ok(Ok(_))) {
@@ -89,17 +91,23 @@ pub fn main() -> ExitCode {
         Ok(Err(error)) => error.exit(),
         Err(error) => return context(json, true, None).conclude(Err(error)).into(),
     };
-    let context = context(cli.json, cli.quiet, cli.threads);
-    let outcome = match &cli.command {
-        Command::Sweep(args) => return sweep::run(&context, args).into(),
-        Command::Search(args) => return search::run(&context, args).into(),
-        Command::Solve(args) => return solve::run(&context, args).into(),
-        Command::Ceiling(args) => context.threaded(|| ceiling::run(&context, args)),
-        Command::Theory(args) => context.threaded(|| theory::run(&context, args)),
-        Command::Verify(args) => return verify::run(&context, args).into(),
-        Command::Status(args) => status::run(&context, args),
-        Command::Tables(args) => context.threaded(|| tables::run(&context, args)),
-        Command::Expand(args) => return expand::run(&context, args).into(),
+    dispatch(&context(cli.json, cli.quiet, cli.threads), &cli.command).into()
+}
+
+/// Runs a command, and returns its exit code.
+pub(crate) fn dispatch(context: &Context, command: &Command) -> u8 {
+    let outcome = match command {
+        Command::Sweep(args) => return sweep::run(context, args),
+        Command::Search(args) => return searches::run(context, args),
+        Command::Solve(args) => return solve::run(context, args),
+        Command::Ceiling(args) => context.threaded(|| ceiling::run(context, args)),
+        Command::Evaluate(args) => context.threaded(|| evaluate::run(context, args)),
+        Command::Theory(args) => context.threaded(|| theory::run(context, args)),
+        Command::Verify(args) if args.file.is_dir() => context.threaded(|| verify_folder::run(context, args)),
+        Command::Verify(args) => return verify::run(context, args),
+        Command::Status(args) => status::run(context, args),
+        Command::Tables(args) => context.threaded(|| tables::run(context, args)),
+        Command::Expand(args) => return expand::run(context, args),
         Command::Launcher => terminal::print(&launch::slurm_launcher()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -107,5 +115,5 @@ pub fn main() -> ExitCode {
             terminal::print(&String::from_utf8_lossy(&script))
         }
     };
-    context.conclude(outcome).into()
+    context.conclude(outcome)
 }

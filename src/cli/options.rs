@@ -9,6 +9,7 @@ use crate::problem::symmetry::Symmetry;
 use crate::report::parse::parse_number;
 use crate::store::atomic;
 use crate::store::xdmf;
+use crate::sweep::plan::BranchSpec;
 use clap::Args;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -252,6 +253,18 @@ impl Ranges {
     pub fn given(&self) -> Option<(&List<RangeInclusive<f64>>, Strength)> {
         self.pe.as_ref().zip(Some(Strength::Pe(0.0))).or(self.ra.as_ref().zip(Some(Strength::Ra(0.0))))
     }
+
+    /// The strengths, if any were given: ascending, once each, and no more than `most`.
+    pub fn distinct(&self, most: usize) -> Result<Option<Vec<Strength>>, CommandError> {
+        let Some((List(ranges), kind)) = self.given() else { return Ok(None) };
+        let mut strengths = values::strengths(ranges, kind, self.per_decade, most + 1)?;
+        if strengths.len() > most {
+            return Err(CommandError::input(format!("a table holds at most {most} strengths: lower --per-decade")));
+        }
+        strengths.sort_by(|a, b| a.value().total_cmp(&b.value()));
+        strengths.dedup_by_key(|strength| BranchSpec::file_name(*strength));
+        Ok(Some(strengths))
+    }
 }
 
 impl Resolution {
@@ -261,6 +274,11 @@ impl Resolution {
 }
 
 impl Output {
+    /// Whether finished parts of a larger work are to be done again. A requeued job must not throw away its own.
+    pub fn may_replace(&self) -> bool {
+        self.force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
+    }
+
     fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), CommandError> {
         if is_taken && !self.force {
             let advice = "choose another --out, or replace it with --force";

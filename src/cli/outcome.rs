@@ -88,8 +88,8 @@ impl<'a> Outcome<'a> {
         Err(fault.into())
     }
 
-    /// Ends with a flow that is no result.
-    pub fn unresolved(&self, content: Content, shortcoming: Shortcoming) -> Result<(), CommandError> {
+    /// Keeps a flow that is no result, and returns the error to end with.
+    pub fn unresolved(&self, content: Content, shortcoming: Shortcoming) -> Result<CommandError, Fault> {
         let mut estimate = content.attributes.clone();
         estimate.retain(|key, _| key != "seconds" && key != "command");
         if let Some(path) = &self.unresolved {
@@ -97,7 +97,7 @@ impl<'a> Outcome<'a> {
             self.clear(&None)?;
             self.context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
         }
-        Err(CommandError { estimate: Some(estimate.into()), ..Fault::Unresolved(shortcoming.into()).into() })
+        Ok(CommandError { estimate: Some(estimate.into()), ..Fault::Unresolved(shortcoming.into()).into() })
     }
 
     /// Stores the result, if it has a file. Returns the line that says so.

@@ -7,20 +7,20 @@ use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
 
-/// Assembles the workers, lets all but the leader do `task`s, and has the leader `lead`. Returns the exit code.
+/// Assembles the workers, lets all but the leader do `task`s by part and number, and has the leader `lead`. Returns the exit code.
 pub fn with_workers(
     context: &Context,
     assignment: &Assignment,
     time_limit: Option<std::time::Duration>,
-    task: &(dyn Fn(&Stop, usize) -> Result<(), Fault> + Sync),
+    task: &(dyn Fn(&Stop, usize, usize) -> Result<(), Fault> + Sync),
     lead: &dyn Fn(&Stop, &Workers) -> Result<(), CommandError>,
 ) -> u8 {
-    let mut stop = Stop::new(context.start, time_limit, assignment.out.is_some());
+    let mut stop = context.stop(time_limit, assignment.out.is_some());
     let workers = match Workers::assemble(context.threads, assignment) {
         Ok(workers) => workers,
         Err(error) => return refuse(context, error.into()),
     };
-    if let Some(code) = workers.follow(&stop, &|index| task(&stop, index)) {
+    if let Some(code) = workers.follow(&stop, &|part, index| task(&stop, part, index)) {
         return code;
     }
     stop.heed_slurm();

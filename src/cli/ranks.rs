@@ -32,7 +32,7 @@ pub fn run(context: &Context, world: &World, out: Option<&Path>, work: Work) -> 
     if are_separate(team, &context.command, out) {
         return context.alone(work);
     }
-    let mute = Context { terminal: Terminal::mute(), command: context.command.clone(), ..*context };
+    let mute = Context { start: context.start, ..Context::new(Terminal::mute(), context.command.clone()) };
     let own = if team.leads() { context } else { &mute };
     let threads = context.threads.unwrap_or(usize::MAX).min(world.cores);
     let outcome = catch_unwind(AssertUnwindSafe(|| -> Result<(), CommandError> {

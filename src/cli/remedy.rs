@@ -2,6 +2,8 @@
 
 use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
 use crate::report::fault::Fault;
+use crate::report::misfit::Misfit;
+use crate::store::layout::kind;
 
 /// What to do about a grid that is too coarse.
 fn finer_grid(grid: GridNeeded) -> String {
@@ -39,7 +41,44 @@ fn for_file(defect: &Defect) -> &'static str {
         Defect::Damaged(_) => "Restore it, or compute it again",
         Defect::Spatial => "Give a steady two-dimensional one",
         Defect::Newer { .. } => "Upgrade wall2wall",
+        Defect::OtherKind(found) if found == kind::EVALUATED => "Climb from it with `wall2wall search --from`",
         Defect::OtherKind(_) => "Give a file that solve or sweep finished",
+    }
+}
+
+fn for_arrays(misfit: &Misfit) -> &'static str {
+    match misfit {
+        Misfit::NotHdf5 => "Convert it, or open it in Python and call wall2wall.evaluate",
+        Misfit::StateOnly => "Run `wall2wall expand` on it",
+        Misfit::Missing { .. } | Misfit::TwoNames { .. } => "Say which is which, as in --names u=vx,w=vz",
+        Misfit::Unreadable { .. } | Misfit::NotFinite { .. } => {
+            "Store real values on the whole grid, without a plugin's compression"
+        }
+        Misfit::TooLarge { .. } => "Take one time with --snapshot, thin the points, or use more memory",
+        Misfit::UnknownAxes { .. } => {
+            "Name the coordinates as in --names z=height, or give the order of the axes as in --axes z,x"
+        }
+        Misfit::OtherPoints { .. } => "Interpolate them to the same points, or give a stream function",
+        Misfit::TwoOrders => "Give the order as in --axes z,x, or store each component by itself",
+        Misfit::ThirdComponent { .. } => "Give it an axis y of four points, or leave v out with --names v=",
+        Misfit::FewPoints { .. } | Misfit::RepeatedPoint { .. } | Misfit::Uneven { .. } => {
+            "Sample it at distinct points, which are evenly spaced along the walls"
+        }
+        Misfit::NotPeriodic { .. } => {
+            "Give a whole period on enough points, and one cell together with its mirror image. --max-change allows more"
+        }
+        Misfit::NotAPeriod { .. } | Misfit::NoSnapshot { .. } => {
+            "Take one as a steady flow with --snapshot last or its number from 0, or give one period of a 2D flow"
+        }
+        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the walls' places as in --layer 0:1",
+        Misfit::AtRest => "Give a flow that moves",
+        Misfit::TwoFlows { .. } => "Choose one, with --names psi=NAME or --names u=NAME",
+        Misfit::Rough(_) => "Use more points or smooth it. --max-change allows more",
+        Misfit::ThroughWalls(_) => "Check which axis is z, and the walls' places in --layer. --max-change allows more",
+        Misfit::Slips(_) => "Give --walls stress-free, or check --layer. --max-change allows more",
+        Misfit::Compressible { .. } => {
+            "Check the signs of the components and the units of the axes. --max-change allows more"
+        }
     }
 }
 
@@ -82,9 +121,12 @@ fn remedy(fault: &Fault) -> Option<String> {
         #[cfg(feature = "mpi")]
         Fault::NodeMemory { .. } => "Start fewer ranks on a node, or use more memory",
         Fault::Unreadable { defect, .. } => for_file(defect),
+        Fault::Unusable { misfit, .. } => for_arrays(misfit),
+        Fault::NoSymmetricPart => "Search without --from",
+        Fault::Unfinished { what: "the temperature", .. } => "Raise --tol, or check the units and --diffusivity",
         Fault::Unwritable { .. } => "Check the folder, its permissions and the free space",
         Fault::Occupied { conflict, .. } => for_folder(conflict),
-        Fault::NotASweep { .. } => "Give the --out of a sweep",
+        Fault::NotASweep { .. } => "Give the --out of a sweep, or to status that of a search",
         Fault::EmptySweep { .. } => "Run the sweep first",
         Fault::BadPoint(fault) => match **fault {
             Fault::Unreadable { defect: Defect::NotHdf5 | Defect::Damaged(_), .. } => {

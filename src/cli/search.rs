@@ -1,54 +1,67 @@
-//! `wall2wall search`.
+//! The options of `wall2wall search`, and the search at one Pe.
 
 use crate::cli::advice;
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::findings;
-use crate::cli::options::{Case, Cell, Output, Physics, Resolution, Running};
+use crate::cli::options::{Cell, Output, Physics, Resolution, Running};
 use crate::cli::outcome::Outcome;
-use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::values::{self, List};
 use crate::flows::any::AnySolution;
+use crate::flows::given::evaluation::{Evaluation, request_for};
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
-use crate::problem::parameters::{Mode, Strength, within};
+use crate::flows::summary::Summary;
+use crate::problem::parameters::{Mode, Strength, Width, within};
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
-use crate::runtime::launch::Launch;
+use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
-use crate::runtime::task::Assignment;
 use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
 use crate::search::folder::{SOLUTION, SearchFolder};
 use crate::search::spatial::SpatialSearch;
-use crate::search::starts::{HarmonicLevels, SearchPlan};
+use crate::search::starts::{HarmonicLevels, SearchPlan, StoredFlow};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
-use crate::store::any::read_resolved;
+use crate::store::any;
 use crate::store::content::Content;
-use crate::store::h5::Attributes;
+use crate::store::evaluated;
+use crate::store::h5::{Attributes, StoredFile};
+use crate::store::layout::kind;
 use crate::store::lock::Lock;
 use crate::store::record;
 use clap::Args;
-use std::path::PathBuf;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
 
 pub const SEARCH_EXAMPLES: &str = "Examples:
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall search --constraint enstrophy --pe 1e3 --gamma 2 --json
   wall2wall search --constraint energy --pe 100 --dim 3
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e5:1e6 --per-decade 2 --out best
   mpirun wall2wall search --from best.h5 --pe 3e6 --starts 30 --out stronger.h5";
 
 #[derive(Args)]
 pub struct SearchOptions {
     #[command(flatten)]
     pub physics: Physics,
-    #[command(flatten)]
-    pub case: Case,
+    /// The Péclet number. With a list such as 1e3,1e4 or a range such as 1e5:1e7, --out is a folder
+    #[arg(long, help_heading = "Problem", value_parser = values::ranges, allow_hyphen_values = true)]
+    pub pe: Option<List<RangeInclusive<f64>>>,
+    /// Points in each decade of a range
+    #[arg(long, help_heading = "Problem", value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
+    pub per_decade: usize,
+    #[arg(long, hide = true, alias = "mu", allow_hyphen_values = true)]
+    pub ra: Option<String>,
+    /// The width of one cell, which is half the period, or "optimal" [default: optimal]
+    #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
+    pub gamma: Option<Width>,
     #[command(flatten)]
     pub cell: Cell,
-    /// Also climb from this stored flow; what is not given is as in the file
+    /// Also climb from this stored or evaluated flow; what is not given is as in the file
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
     /// The harmonics of each branching start, such as 1-3,1-2-4 [default: those that suit the Pe]
@@ -91,65 +104,204 @@ impl SearchObserver for Context {
     }
 }
 
-/// The search of either kind.
+/// The flow of `--from`.
+pub enum Stored {
+    Solution(Box<AnySolution>),
+    Given(Box<Evaluation>),
+}
+
+impl Stored {
+    pub fn read(path: &Path) -> Result<Self, Fault> {
+        let file = StoredFile::open(path)?;
+        match file.kind() {
+            kind::EVALUATED => Ok(Self::Given(evaluated::read(&file)?.into())),
+            _ => Ok(Self::Solution(any::read(&file, &[kind::SOLUTION])?.into())),
+        }
+    }
+
+    fn request(&self) -> Request {
+        match self {
+            Self::Solution(solution) => solution.request(),
+            Self::Given(flow) => request_for(flow.request.problem, flow.velocity.cell.third),
+        }
+    }
+
+    pub fn summary(&self) -> &Summary {
+        match self {
+            Self::Solution(solution) => solution.summary(),
+            Self::Given(flow) => &flow.summary,
+        }
+    }
+
+    /// The start of a steady two-dimensional search, and the share of the flow that it has kept.
+    fn planar(&self) -> Result<(Option<StoredFlow>, f64), Fault> {
+        let Summary { pe, nu, .. } = *self.summary();
+        let (flow, kept) = match self {
+            Self::Solution(solution) => (solution.planar().map(|solution| solution.flow.clone()), 1.0),
+            Self::Given(given) => given.planar_start().map(|start| (Some(start.flow), start.kept))?,
+        };
+        Ok((flow.map(|flow| StoredFlow { flow, pe, nu }), kept))
+    }
+
+    /// The same for any other search.
+    fn origin(&self, request: &Request) -> Result<(Option<Origin>, f64), Fault> {
+        match self {
+            Self::Solution(solution) => Ok((Some(Origin::of(solution, request)?), 1.0)),
+            Self::Given(given) => {
+                let start = given.spatial_start(request)?;
+                Ok((Some(Origin::new(start.flow, given.summary.pe, request, given.fingerprint())), start.kept))
+            }
+        }
+    }
+}
+
 enum AnyPlan {
     Planar(Box<SearchPlan>),
     Spatial(Box<Plan>),
 }
 
-fn plan(args: &SearchOptions) -> Result<AnyPlan, CommandError> {
-    let stored = args.from.as_deref().map(read_resolved).transpose()?;
-    let known = stored.as_ref().map(AnySolution::request);
-    let request = args.cell.apply(args.physics.request(known.clone())?, args.ladders.as_ref().map(|_| "--ladders"))?;
-    let request = Request { mode: Mode::default(), ..args.resolution.apply(args.case.shape(None, request)) };
-    if let Some(known) = known.filter(|known| known.problem != request.problem) {
-        return Err(CommandError::input(format!(
-            "the stored flow is at {}, not {}: leave out those options, or --from",
-            known.problem, request.problem
-        )));
+/// The search at one Pe, planned.
+pub struct Planned {
+    plan: AnyPlan,
+    pub pe: f64,
+    pub output: Output,
+    /// The numbers of a user's flow that it starts from, and the share of that flow that the start has kept.
+    given: Option<(Summary, f64)>,
+}
+
+impl Planned {
+    pub fn new(args: &SearchOptions, stored: Option<&Stored>, pe: f64, output: Output) -> Result<Self, CommandError> {
+        let known = stored.map(Stored::request);
+        let request = args.physics.request(known.clone())?;
+        let request = args.resolution.apply(args.cell.apply(request, args.ladders.as_ref().map(|_| "--ladders"))?);
+        let request = Request { mode: Mode::default(), width: args.gamma.unwrap_or(request.width), ..request };
+        if let Some(known) = known.filter(|known| known.problem != request.problem) {
+            return Err(CommandError::input(format!(
+                "the stored flow is at {}, not {}: leave out those options, or --from",
+                known.problem, request.problem
+            )));
+        }
+        let random = args.starts.unwrap_or(if request.span.is_some() { Breadth::SEARCH.random } else { RANDOM_STARTS });
+        within("starts", random as f64, 0.0..=MOST_STARTS)?;
+        let seed = args.seed as u64;
+        let (plan, kept) = if request.span.is_some() {
+            Plan::admit(&request, Strength::Pe(pe))?;
+            let (origin, kept) = stored.map_or(Ok((None, 1.0)), |stored| stored.origin(&request))?;
+            let breadth =
+                Breadth { random, seed, broken: args.examine.unwrap_or(Breadth::SEARCH.broken), ..Breadth::SEARCH };
+            (AnyPlan::Spatial(Plan::new(request, Strength::Pe(pe), origin, breadth)?.into()), kept)
+        } else {
+            Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
+            let (flow, kept) = stored.map_or(Ok((None, 1.0)), Stored::planar)?;
+            let levels = args.ladders.as_ref().map(|list| &list.0[..]);
+            (AnyPlan::Planar(SearchPlan::new(request, pe, flow, levels, random, seed, args.examine).into()), kept)
+        };
+        let given = stored.filter(|stored| matches!(stored, Stored::Given(_))).map(|stored| (*stored.summary(), kept));
+        Ok(Self { plan, pe, output, given })
     }
-    let Some(Strength::Pe(pe)) =
-        args.case.strength().or(stored.as_ref().map(|stored| Strength::Pe(stored.summary().pe)))
-    else {
-        return Err(CommandError::input("a search compares flows of one Pe: give --pe, not --ra or --mu".into()));
-    };
-    let random = args.starts.unwrap_or(if request.span.is_some() { Breadth::SEARCH.random } else { RANDOM_STARTS });
-    within("starts", random as f64, 0.0..=MOST_STARTS)?;
-    match request.span {
-        Some(_) => Plan::admit(&request, Strength::Pe(pe)).map(drop)?,
-        None => Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?,
+
+    /// What tells it from any other search.
+    pub fn signature(&self) -> String {
+        match &self.plan {
+            AnyPlan::Planar(plan) => plan.signature(),
+            AnyPlan::Spatial(plan) => SpatialSearch::signature(plan),
+        }
+        .to_string()
     }
-    if args.output.out.is_none() && Launch::detect().has_others() {
-        return Err(CommandError::input("ranks share their work through files beside the result: add --out".into()));
+
+    pub fn memory(&self) -> Vec<f64> {
+        match &self.plan {
+            AnyPlan::Planar(plan) => plan.memory(),
+            AnyPlan::Spatial(plan) => plan.memory(),
+        }
     }
-    let seed = args.seed as u64;
-    if request.span.is_some() {
-        let origin = stored.map(|stored| Origin::of(&stored, &request)).transpose()?;
-        let breadth =
-            Breadth { random, seed, broken: args.examine.unwrap_or(Breadth::SEARCH.broken), ..Breadth::SEARCH };
-        return Ok(AnyPlan::Spatial(Plan::new(request, Strength::Pe(pe), origin, breadth)?.into()));
+
+    pub fn open<'a>(&'a self, show: &'a (dyn Fn(&Position) + Sync)) -> AnySearch<'a> {
+        let out = self.output.out.as_deref();
+        match &self.plan {
+            AnyPlan::Planar(plan) => AnySearch::Planar(plan, SearchStore::new(plan, out)),
+            AnyPlan::Spatial(plan) => AnySearch::Spatial(SpatialSearch::new(plan, out, show)),
+        }
     }
-    let levels = args.ladders.as_ref().map(|list| &list.0[..]);
-    let stored = stored.and_then(|stored| stored.planar().cloned());
-    Ok(AnyPlan::Planar(SearchPlan::new(request, pe, stored, levels, random, seed, args.examine).into()))
+
+    /// Sets the best flow beside the user's.
+    fn compare(&self, best: &Summary, values: &mut Attributes, text: &mut String) {
+        let Some((given, kept)) = self.given else { return };
+        values.extend([("from_nu".into(), given.nu.into()), ("from_kept".into(), kept.into())]);
+        if kept < 0.9999 {
+            *text += &format!(
+                "the start from your flow kept {} % of it, for the solver's symmetries\n",
+                rounded(100.0 * kept, 4)
+            );
+        }
+        let is_same_pe = (best.pe / given.pe - 1.0).abs() < 1e-6;
+        if is_same_pe && best.nu_lower <= given.nu_upper && given.nu_lower <= best.nu_upper {
+            *text += "it carries as much as your flow, within the two brackets\n";
+        } else if is_same_pe {
+            let gain = 100.0 * (best.nu / given.nu - 1.0);
+            let side = if gain < 0.0 { "less" } else { "more" };
+            *text += &format!(
+                "it carries {} % {side} than your flow, which has Nu = {}\n",
+                rounded(gain.abs(), 3),
+                rounded(given.nu, 6)
+            );
+        }
+    }
+}
+
+/// A search of either kind, with the place for its work.
+pub enum AnySearch<'a> {
+    Planar(&'a SearchPlan, SearchStore),
+    Spatial(SpatialSearch<'a>),
+}
+
+fn planar<'a>(context: &'a Context, plan: &'a SearchPlan, store: &'a SearchStore) -> Search<'a> {
+    Search { plan, store, command: &context.command, observer: context }
+}
+
+impl AnySearch<'_> {
+    pub fn work(&self, context: &Context, stop: &Stop, task: usize) -> Result<(), Fault> {
+        match self {
+            Self::Planar(plan, store) => planar(context, plan, store).work(stop, task),
+            Self::Spatial(search) => search.work(stop, task),
+        }
+    }
+
+    fn folder(&self) -> &SearchFolder {
+        match self {
+            Self::Planar(_, store) => &store.folder,
+            Self::Spatial(search) => &search.folder,
+        }
+    }
 }
 
 /// What the leader needs for a search of either kind.
-struct Leader<'a> {
-    context: &'a Context,
-    args: &'a SearchOptions,
-    folder: &'a SearchFolder,
-    stop: &'a Stop,
-    workers: &'a Workers,
+pub struct Leader<'a> {
+    pub context: &'a Context,
+    pub args: &'a SearchOptions,
+    pub planned: &'a Planned,
+    pub search: &'a AnySearch<'a>,
+    pub stop: &'a Stop,
+    pub workers: &'a Workers,
+    /// More attributes for the result's file.
+    pub marks: Attributes,
 }
 
 impl Leader<'_> {
+    /// The whole search, with the values and the text of its answer.
+    pub fn lead(&self) -> Result<(Attributes, String), CommandError> {
+        match self.search {
+            AnySearch::Planar(plan, store) => self.planar(&planar(self.context, plan, store)),
+            AnySearch::Spatial(search) => self.spatial(search),
+        }
+    }
+
     /// Takes the folder and runs `search`. If that fails, it says what is kept.
     fn find<T>(&self, search: impl FnOnce() -> Result<T, Fault>) -> Result<(Option<Lock>, T), CommandError> {
         let terminal = &self.context.terminal;
-        self.args.output.file()?;
-        let (lock, resumes) = self.folder.claim(self.args.output.force, self.stop)?;
-        let folder = self.folder.path.as_ref().map(|folder| folder.display());
+        self.planned.output.file()?;
+        let (lock, resumes) = self.search.folder().claim(self.planned.output.force, self.stop)?;
+        let folder = self.search.folder().path.as_ref().map(|folder| folder.display());
         if let (Some(folder), true) = (&folder, resumes) {
             terminal.note(&format!("resuming from {folder}"));
         }
@@ -172,75 +324,56 @@ impl Leader<'_> {
         content: impl FnOnce(bool, f64) -> Result<Content<'c>, Fault>,
     ) -> Result<String, CommandError> {
         // Again, in case another run has taken the name meanwhile.
-        let Some(out) = self.args.output.file()? else { return Ok(String::new()) };
+        let Some(out) = self.planned.output.file()? else { return Ok(String::new()) };
         let mut content = content(!self.args.running.state_only, self.context.start.elapsed().as_secs_f64())?;
-        content.attributes.extend(found.clone());
+        content.attributes.extend(found.clone().into_iter().chain(self.marks.clone()));
         content.overwrite(out)?;
-        self.folder.close(lock, self.args.keep)?;
+        self.search.folder().close(lock, self.args.keep)?;
         Ok(format!("stored in {}\n", out.display()))
     }
 
-    fn planar(&self, search: &Search) -> Result<(), CommandError> {
+    fn planar(&self, search: &Search) -> Result<(Attributes, String), CommandError> {
         let context = self.context;
         let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
         let best = &findings.best;
         let (of_ceiling, ceiling) =
             findings::beside_ceiling(context, best.problem(), &best.summary, self.workers.threads);
         let mut text = findings::describe(&findings) + &ceiling;
-        let found: Attributes = findings::values(&findings).into_iter().chain(of_ceiling).collect();
+        let mut found: Attributes = findings::values(&findings).into_iter().chain(of_ceiling).collect();
+        self.planned.compare(&best.summary, &mut found, &mut text);
         let stored =
             self.store(lock, &found, |gridded, seconds| Ok(Content::of(best, gridded, &context.command, seconds)))?;
         let mut values = record::of_solution(best);
         values.extend(found);
         advice::add(advice::third_dimension(best.problem(), best.summary.pe), "advice_3d", &mut values, &mut text);
-        context.answer(values, "ok", &(text + &stored))
+        Ok((values, text + &stored))
     }
 
-    fn spatial(&self, search: &SpatialSearch) -> Result<(), CommandError> {
+    fn spatial(&self, search: &SpatialSearch) -> Result<(Attributes, String), CommandError> {
         let context = self.context;
         let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
         let best = &findings.best.solution;
         if let Some(shortcoming) = findings.best.shortcoming {
-            self.folder.close(lock, false)?;
+            self.search.folder().close(lock, false)?;
             let content = Content::of_spatial(best, false, &context.command, context.start.elapsed().as_secs_f64())?;
-            return Outcome::new(context, &self.args.output, Team::ALONE)?.unresolved(content, shortcoming);
+            return Err(Outcome::new(context, &self.planned.output, Team::ALONE)?.unresolved(content, shortcoming)?);
         }
-        let (mut found, text) = findings::of_spatial(&findings);
+        let (mut found, mut text) = findings::of_spatial(&findings);
         let (of_ceiling, ceiling) =
             findings::beside_ceiling(context, best.request.problem, &best.summary, self.workers.threads);
         found.extend(of_ceiling);
+        text += &ceiling;
+        self.planned.compare(&best.summary, &mut found, &mut text);
         let stored = self.store(lock, &found, |gridded, seconds| {
             for flow in [best].into_iter().chain(&findings.others).filter(|_| self.args.keep) {
                 let content = Content::of_spatial(flow, false, &context.command, seconds)?;
-                self.folder.file(&flow.provenance.start, SOLUTION).map_or(Ok(()), |path| content.write(&path))?;
+                self.search
+                    .folder()
+                    .file(&flow.provenance.start, SOLUTION)
+                    .map_or(Ok(()), |path| content.write(&path))?;
             }
             Content::of_spatial(best, gridded, &context.command, seconds)
         })?;
-        context.answer(record::of_spatial(best).into_iter().chain(found).collect(), "ok", &(text + &ceiling + &stored))
-    }
-}
-
-pub fn run(context: &Context, args: &SearchOptions) -> u8 {
-    let out = args.output.out.clone();
-    let limit = args.running.time_limit;
-    match plan(args) {
-        Err(error) => refuse(context, error),
-        Ok(AnyPlan::Planar(plan)) => {
-            let store = SearchStore::new(&plan, out.as_deref());
-            let search = Search { plan: &plan, store: &store, command: &context.command, observer: context };
-            let assignment = Assignment { out, signature: plan.signature().to_string(), memory: plan.memory() };
-            with_workers(context, &assignment, limit, &|stop, task| search.work(stop, task), &|stop, workers| {
-                Leader { context, args, folder: &store.folder, stop, workers }.planar(&search)
-            })
-        }
-        Ok(AnyPlan::Spatial(plan)) => {
-            let show = |position: &Position| context.terminal.position("", position, position.share);
-            let search = SpatialSearch::new(&plan, out.as_deref(), &show);
-            let assignment =
-                Assignment { out, signature: SpatialSearch::signature(&plan).to_string(), memory: plan.memory() };
-            with_workers(context, &assignment, limit, &|stop, task| search.work(stop, task), &|stop, workers| {
-                Leader { context, args, folder: &search.folder, stop, workers }.spatial(&search)
-            })
-        }
+        Ok((record::of_spatial(best).into_iter().chain(found).collect(), text + &stored))
     }
 }

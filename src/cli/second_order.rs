@@ -77,7 +77,7 @@ fn breaks(class: Class) -> String {
 
 impl Examiner for Context {
     fn should_stop(&self) -> bool {
-        false
+        self.go_on().is_err()
     }
 
     fn begun(&self, class: Class, share: f64) {

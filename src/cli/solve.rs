@@ -202,7 +202,7 @@ fn planar(
     let solution = match reached {
         Ok(Answer::Resolved(solution)) => solution,
         Ok(Answer::Unresolved { shortcoming, estimate }) => {
-            return outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), *shortcoming);
+            return Err(outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), *shortcoming)?);
         }
         Err(fault) => {
             let store = || monitor.checkpointer.map_or(Ok(()), |checkpointer| checkpointer.store(&branch));
@@ -239,7 +239,7 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
     let seconds = context.start.elapsed().as_secs_f64();
     let content = |gridded: bool| Content::of_spatial(&solution, gridded, &context.command, seconds);
     if let Some(shortcoming) = shortcoming {
-        return outcome.unresolved(content(false)?, shortcoming);
+        return Err(outcome.unresolved(content(false)?, shortcoming)?);
     }
     let (of_roll, mut text) = terminal::describe_spatial(&solution, &roll);
     // If the fields do not fit, the same command with --state-only ends at once.
@@ -300,7 +300,7 @@ pub fn run(context: &Context, args: &SolveOptions) -> u8 {
     if args.dry_run {
         return if Launch::detect().is_later_copy() { 0 } else { context.conclude(forecast(context, args)) };
     }
-    let stop = Stop::new(context.start, args.running.time_limit, args.output.out.is_some());
+    let stop = context.stop(args.running.time_limit, args.output.out.is_some());
     let work = Box::new(|context: &Context, team| solve(context, args, stop, team));
     let is_asked = args.cell.dimensions.dim == Some(3) || args.cell.time_period.is_some();
     match is_asked || args.from.as_deref().is_some_and(is_spatial) {

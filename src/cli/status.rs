@@ -4,6 +4,7 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, row};
 use crate::report::numbers::rounded;
+use crate::search::status::{self as search, SearchStatus, State};
 use crate::store::lock::Lock;
 use crate::sweep::folder::{BranchStatus, Folder};
 use crate::sweep::plan::BranchSpec;
@@ -13,7 +14,8 @@ use std::path::PathBuf;
 
 #[derive(Args)]
 pub struct StatusOptions {
-    /// The sweep's folder
+    /// The --out of a sweep or of a search
+    #[arg(value_name = "PATH")]
     pub dir: PathBuf,
 }
 
@@ -45,7 +47,41 @@ pub fn report(context: &Context, folder: &Folder, specs: &[BranchSpec], running:
         .result(json!({ "status": state, "finished": finished, "points": points, "branches": statuses }), &text)
 }
 
+fn describe(search: &SearchStatus) -> String {
+    let nu = |nu: Option<f64>| nu.map_or(String::new(), |nu| rounded(nu, 6));
+    let starts = search.starts.iter().map(|start| row([&start.start, &start.stage, &nu(start.about_nu)]));
+    let table: Vec<_> = std::iter::once(row([&"start", &"stage", &"about Nu"])).chain(starts).collect();
+    let file = search.file.display();
+    match search.status {
+        State::Finished => format!("finished: {file} has Nu = {}\n", nu(search.nu)),
+        State::Waiting => format!("not started: {file}\n"),
+        State::Running => format!("{}running: {file}\n", columns(&table)),
+        State::Stopped => format!("{}stopped: {file}; the same command resumes\n", columns(&table)),
+    }
+}
+
+/// Prints how far the searches at several Pe are.
+fn report_searches(context: &Context, searches: &[SearchStatus]) -> Result<(), CommandError> {
+    let count = |state: State| searches.iter().filter(|search| search.status == state).count();
+    let finished = count(State::Finished);
+    let state = match () {
+        () if count(State::Running) > 0 => "running",
+        () if finished == searches.len() => "finished",
+        () => "stopped",
+    };
+    let text = searches.iter().map(describe).collect::<String>();
+    let values = json!({ "status": state, "finished": finished, "points": searches.len(), "searches": searches });
+    context.terminal.result(values, &format!("{text}{state}: {finished} of {} searches", searches.len()))
+}
+
 pub fn run(context: &Context, args: &StatusOptions) -> Result<(), CommandError> {
+    if let Some(searches) = search::of_folder(&args.dir) {
+        return report_searches(context, &searches);
+    }
+    let one = SearchStatus::of(&args.dir);
+    if one.status != State::Waiting {
+        return context.terminal.result(json!(one), &describe(&one));
+    }
     let folder = Folder { path: args.dir.clone() };
     report(context, &folder, &folder.specs()?, Lock::is_held(&args.dir))
 }

@@ -8,13 +8,13 @@ use crate::cli::options::{Dimensions, Output, Physics, Ranges, Resolution, Runni
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::status;
-use crate::cli::values::{self, List, MOST_SWEEP_POINTS};
+use crate::cli::values::{self, List, MOST_SWEEP_POINTS, Widths};
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan;
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::{Progress, Summary};
-use crate::problem::parameters::{Mode, Period, Strength, Width};
+use crate::problem::parameters::{Mode, Period, Strength};
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
 use crate::runtime::launch::Launch;
@@ -45,14 +45,15 @@ pub struct SweepOptions {
     /// Multipliers, instead of Pe
     #[arg(long, group = "strength", value_parser = values::ranges, allow_hyphen_values = true)]
     pub mu: Option<List<RangeInclusive<f64>>>,
-    /// Cell widths, a branch for each; "optimal" may be one [default: optimal]
-    #[arg(long, value_parser = values::list::<Width>, allow_hyphen_values = true)]
-    pub gamma: Option<List<Width>>,
+    /// Cell widths, a branch for each: numbers, "optimal", and ranges such as 0.1:2, or 0.1:2:20 for 20 widths
+    /// [default: optimal]
+    #[arg(long, value_parser = values::list::<Widths>, allow_hyphen_values = true)]
+    pub gamma: Option<List<Widths>>,
     #[command(flatten)]
     pub dimensions: Dimensions,
     /// Half periods in y of 3D flows, a branch for each with each width [default: optimal]
-    #[arg(long, help_heading = "Problem", value_parser = values::list::<Width>, allow_hyphen_values = true)]
-    pub gamma_y: Option<List<Width>>,
+    #[arg(long, help_heading = "Problem", value_parser = values::list::<Widths>, allow_hyphen_values = true)]
+    pub gamma_y: Option<List<Widths>>,
     /// Periods in time, a branch for each with each width; "optimal" may be one [default: steady flows]
     #[arg(long, help_heading = "Problem", value_parser = values::list::<Period>, allow_hyphen_values = true)]
     pub time_period: Option<List<Period>>,
@@ -113,18 +114,22 @@ impl SweepObserver for Log<'_> {
 fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     let stored = args.from.as_deref().map(read_resolved).transpose()?;
     let request = args.physics.request(stored.as_ref().map(AnySolution::request))?;
-    let gamma_y = args.gamma_y.as_ref().and_then(|list| list.0.first().copied());
+    let spread = |list: &List<Widths>| list.spread(args.ranges.per_decade, MOST_SWEEP_POINTS + 1);
+    let widths_y = args.gamma_y.as_ref().map(spread);
+    let gamma_y = widths_y.as_ref().and_then(|widths| widths.first().copied());
     let period = args.time_period.as_ref().and_then(|list| list.0.first().copied());
     let other_mode = other_mode(args.mode.iter().flat_map(|list| &list.0));
     let request = args.resolution.apply(args.dimensions.apply(request, (gamma_y, period), other_mode)?);
     let periods = args.time_period.as_ref().map(|list| list.0.iter().map(|period| period.0).collect());
-    let widths_y = args.gamma_y.clone().map(|list| list.0).or(periods).unwrap_or(vec![request.widths()[1]]);
+    let widths_y = widths_y.or(periods).unwrap_or(vec![request.widths()[1]]);
     let (List(ranges), kind) =
         args.ranges.given().or(args.mu.as_ref().zip(Some(Strength::Mu(0.0)))).ok_or_else(no_strength)?;
-    let widths = args.gamma.clone().map_or(vec![request.width], |list| list.0);
+    let widths = args.gamma.as_ref().map_or(vec![request.width], spread);
     let modes = args.mode.clone().map_or(vec![request.mode.clone()], |list| list.0);
     let points = values::strengths(ranges, kind, args.ranges.per_decade, MOST_SWEEP_POINTS + 1)?;
-    if points.len() * widths.len() * widths_y.len() * modes.len() > MOST_SWEEP_POINTS {
+    if [points.len(), widths.len(), widths_y.len(), modes.len()].into_iter().fold(1, usize::saturating_mul)
+        > MOST_SWEEP_POINTS
+    {
         return Err(CommandError::input(format!(
             "a sweep holds at most {} points: lower --per-decade, or split it",
             MOST_SWEEP_POINTS
@@ -148,11 +153,6 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
         })?;
     }
     Ok(plan)
-}
-
-/// A requeued job must not throw away its own work.
-fn may_replace(force: bool) -> bool {
-    force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
 }
 
 pub fn run(context: &Context, args: &SweepOptions) -> u8 {
@@ -181,7 +181,7 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
             advice::third_dimension(spec.request.problem, pe)
         });
         strongest.take(1).for_each(|advice| context.terminal.note(&advice));
-        let outcome = sweep.lead(workers, stop, may_replace(args.output.force));
+        let outcome = sweep.lead(workers, stop, args.output.may_replace());
         if let Ok(_) | Err(Fault::Stopped) = outcome {
             status::report(context, &folder, &plan.specs, false)?;
         }
@@ -204,6 +204,7 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
         out: Some(folder.path.clone()),
         signature: plan.specs.iter().map(describe).collect(),
         memory: plan.specs.iter().map(BranchSpec::memory).collect(),
+        parts: 1,
     };
-    with_workers(context, &assignment, args.running.time_limit, &|stop, index| sweep.work(stop, index), &lead)
+    with_workers(context, &assignment, args.running.time_limit, &|stop, _, index| sweep.work(stop, index), &lead)
 }

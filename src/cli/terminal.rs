@@ -15,14 +15,26 @@ use serde_json::{Value, json};
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
-/// A log gets a line of progress at most this often.
+/// A log gets a line of progress at most this often, and so does the library's caller.
 const LOG_INTERVAL: Duration = Duration::from_secs(2);
+const RELAY_INTERVAL: Duration = Duration::from_millis(100);
 
 const BAR_STEPS: u64 = 1000;
 
+/// What a command says, where the library's caller takes the place of the standard streams.
+pub enum Message {
+    Warning(String),
+    Note(String),
+    Activity(String, f64),
+    Result(Value, String),
+    Failure(CommandError),
+}
+
 pub struct Terminal {
+    relay: Option<Sender<Message>>,
     json: bool,
     quiet: bool,
     /// For the ranks after the first, which would only repeat it.
@@ -177,7 +189,16 @@ impl Terminal {
         let bar = style
             .filter(|_| !quiet && std::io::stderr().is_terminal())
             .map(|style| ProgressBar::new(BAR_STEPS).with_style(style));
-        Self { json, quiet, is_mute: false, bar, last_line: None.into(), answered: false.into() }
+        Self { relay: None, json, quiet, is_mute: false, bar, last_line: None.into(), answered: false.into() }
+    }
+
+    pub fn relayed(relay: Sender<Message>, quiet: bool) -> Self {
+        Self { relay: Some(relay), quiet, ..Self::new(false, true) }
+    }
+
+    /// Passes a message on if there is a caller for it. One that has left is no error.
+    fn is_relayed(&self, message: impl FnOnce() -> Message) -> bool {
+        self.relay.as_ref().map(|relay| relay.send(message()).ok()).is_some()
     }
 
     #[cfg(feature = "mpi")]
@@ -187,7 +208,7 @@ impl Terminal {
 
     /// A line on standard error. A log that cannot be written must not end the run.
     pub fn say(&self, text: &str) {
-        if self.is_mute {
+        if self.is_mute || self.is_relayed(|| Message::Warning(text.into())) {
             return;
         }
         let write = || std::io::stderr().write_all(format!("{text}\n").as_bytes()).ok();
@@ -196,7 +217,7 @@ impl Terminal {
 
     /// As [`Terminal::say`], unless the user asked for quiet.
     pub fn note(&self, text: &str) {
-        if !self.quiet {
+        if !self.quiet && !self.is_relayed(|| Message::Note(text.into())) {
             self.say(text);
         }
     }
@@ -225,10 +246,12 @@ impl Terminal {
             bar.set_position((share.clamp(0.0, 1.0) * BAR_STEPS as f64) as u64);
             bar.set_message(text);
         } else if let Ok(mut last) = self.last_line.lock()
-            && last.is_none_or(|last| last.elapsed() > LOG_INTERVAL)
+            && last.is_none_or(|last| last.elapsed() > if self.relay.is_some() { RELAY_INTERVAL } else { LOG_INTERVAL })
         {
             *last = Some(Instant::now());
-            self.note(&text);
+            if !self.quiet && !self.is_relayed(|| Message::Activity(text.clone(), share.clamp(0.0, 1.0))) {
+                self.say(&text);
+            }
         }
     }
 
@@ -236,15 +259,19 @@ impl Terminal {
     pub fn result(&self, value: impl Into<Value>, text: &str) -> Result<(), CommandError> {
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         self.answered.store(true, Ordering::Relaxed);
-        match (self.is_mute, self.json) {
+        let value = value.into();
+        match (self.is_mute || self.is_relayed(|| Message::Result(value.clone(), text.into())), self.json) {
             (true, _) => Ok(()),
-            (_, true) => print(&value.into().to_string()),
+            (_, true) => print(&value.to_string()),
             (_, false) => print(text),
         }
     }
 
     /// Says why there is no answer. An unresolved flow's numbers stay out of the keys that hold results.
     pub fn failure(&self, error: &CommandError) {
+        if self.is_relayed(|| Message::Failure(error.clone())) {
+            return;
+        }
         let (code, status) = error.status();
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         self.say(&format!("wall2wall: {error}"));

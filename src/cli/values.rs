@@ -1,9 +1,10 @@
 //! The spellings of the options' values.
 
 use crate::cli::error::CommandError;
-use crate::problem::parameters::Strength;
+use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Walls;
 use crate::report::fault::Fault;
+use crate::report::numbers::rounded;
 use crate::report::parse::parse_number;
 use crate::runtime::stop::parse_duration;
 use std::ops::RangeInclusive;
@@ -96,6 +97,56 @@ fn spread(range: &RangeInclusive<f64>, per_decade: usize) -> impl Iterator<Item 
         if i == 0 { low } else { format!("{value:.14e}").parse().unwrap_or(value) }
     };
     (0..).map(at).take_while(move |&value| value < high * (1.0 - 1e-9)).chain([high])
+}
+
+/// One width, or a range of them with perhaps their number.
+#[derive(Clone, Debug)]
+pub enum Widths {
+    One(Width),
+    Range(RangeInclusive<f64>, Option<usize>),
+}
+
+impl FromStr for Widths {
+    type Err = CommandError;
+
+    fn from_str(text: &str) -> Result<Self, CommandError> {
+        let (ends, count) = match text.rsplit_once(':') {
+            None => return Ok(Self::One(Width::parse(text)?)),
+            Some((ends, count)) if ends.contains(':') => (ends, Some(up_to::<MOST_SWEEP_POINTS>(count)?)),
+            Some(_) => (text, None),
+        };
+        let range = range(ends)?;
+        [range.start(), range.end()].into_iter().try_for_each(|&end| Width::Fixed(end).check())?;
+        match count {
+            Some(1) => Err(CommandError::input("a range has both its ends: give at least 2 widths".into())),
+            _ => Ok(Self::Range(range, count)),
+        }
+    }
+}
+
+impl List<Widths> {
+    /// The first `most` widths. They name folders, so those inside a range are rounded to four digits where that keeps
+    /// them apart.
+    pub fn spread(&self, per_decade: usize, most: usize) -> Vec<Width> {
+        let of_item = |item: &Widths| {
+            let exact: Vec<f64> = match item {
+                Widths::One(width) => return vec![*width],
+                Widths::Range(range, None) => spread(range, per_decade).take(most).collect(),
+                Widths::Range(range, Some(count)) => {
+                    let inner =
+                        |i: usize| range.start() * (range.end() / range.start()).powf(i as f64 / (count - 1) as f64);
+                    (0..count - 1).map(inner).chain([*range.end()]).collect()
+                }
+            };
+            let digits = if exact.get(1).is_some_and(|second| second / exact[0] > 1.01) { 4 } else { 12 };
+            let tidy = |(index, &width): (usize, &f64)| match index == 0 || index + 1 == exact.len() {
+                true => width,
+                false => rounded(width, digits).parse().unwrap_or(width),
+            };
+            exact.iter().enumerate().map(tidy).map(Width::Fixed).collect()
+        };
+        self.0.iter().flat_map(of_item).take(most).collect()
+    }
 }
 
 /// The first `most` strengths of this kind in some ranges.

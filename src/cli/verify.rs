@@ -2,6 +2,7 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
+use crate::cli::evaluate;
 use crate::cli::second_order::{self, SecondOrderOptions};
 use crate::cli::terminal;
 use crate::cli::together::{Unconnected, is_spatial, together};
@@ -14,21 +15,23 @@ use crate::report::numbers::rounded;
 use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::content::is_gridded;
+use crate::store::evaluated;
 use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record::{self, named};
 use crate::store::solution;
 use crate::store::volume;
 use clap::Args;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub const VERIFY_EXAMPLES: &str = "Examples:
   wall2wall verify flow.h5
+  wall2wall verify run
   wall2wall verify flow.h5 --second-order --periods 2 --out direction.h5";
 
 #[derive(Args)]
 pub struct VerifyOptions {
-    /// A solution file
+    /// A stored flow, or a folder of them
     pub file: PathBuf,
     #[command(flatten)]
     pub hessian: SecondOrderOptions,
@@ -62,7 +65,7 @@ fn tally(checks: &[Check], residual: f64) -> String {
 }
 
 fn planar(context: &Context, args: &VerifyOptions, file: &StoredFile, stored: Solution) -> Result<Audit, CommandError> {
-    args.hessian.direction_file(&args.file)?;
+    args.hessian.direction_file(&file.path)?;
     let (summary, mut checks) = stored.audit();
     if is_gridded(file) {
         checks.extend(check_fields(file, &stored)?);
@@ -72,7 +75,7 @@ fn planar(context: &Context, args: &VerifyOptions, file: &StoredFile, stored: So
     let mut values = record::of_solution(&found);
     // The Hessian of a flow that is not stationary says nothing.
     if args.hessian.second_order && checks.iter().all(|check| check.passed) {
-        let (second_values, second_text) = second_order::examine(context, &args.hessian, &args.file, &found)?;
+        let (second_values, second_text) = second_order::examine(context, &args.hessian, &file.path, &found)?;
         values.extend(second_values);
         text += &second_text;
     }
@@ -101,24 +104,35 @@ fn spatial(
     Ok((values, text, checks))
 }
 
-pub fn run(context: &Context, args: &VerifyOptions) -> u8 {
-    let work = Box::new(|context: &Context, team| verify(context, args, team));
-    if is_spatial(&args.file) { together(context, None, Unconnected::WorkAlone, work) } else { context.alone(work) }
+fn given(args: &VerifyOptions, file: &StoredFile) -> Result<Audit, CommandError> {
+    if args.hessian.second_order && !args.file.is_dir() {
+        let text = "an evaluated flow is not stationary, so its Hessian says nothing: leave out --second-order";
+        return Err(CommandError::input(text.into()));
+    }
+    let mut flow = evaluated::read(file)?;
+    let (summary, mut checks) = flow.audit();
+    checks.extend(evaluated::check(file, &flow)?);
+    flow.summary = summary;
+    Ok((evaluated::values(&flow), evaluate::describe(&flow) + &tally(&checks, summary.residual), checks))
 }
 
-fn verify(context: &Context, args: &VerifyOptions, team: Team) -> Result<(), CommandError> {
-    let file = StoredFile::open_on(&args.file, team)?;
-    let (mut values, text, checks) = match any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])? {
-        AnySolution::Planar(stored) => planar(context, args, &file, stored)?,
-        AnySolution::Spatial(stored) => spatial(context, args, &file, stored)?,
+/// One file's numbers and text, and a line for each check that it fails.
+pub fn audit(
+    context: &Context,
+    args: &VerifyOptions,
+    path: &Path,
+    team: Team,
+) -> Result<(Attributes, String, String), CommandError> {
+    let file = StoredFile::open_on(path, team)?;
+    let (mut values, text, checks) = match file.kind() {
+        kind::EVALUATED => given(args, &file)?,
+        _ => match any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])? {
+            AnySolution::Planar(stored) => planar(context, args, &file, stored)?,
+            AnySolution::Spatial(stored) => spatial(context, args, &file, stored)?,
+        },
     };
-    let failed: Vec<&Check> = checks.iter().filter(|check| !check.passed).collect();
     values.insert("checks".into(), checks.iter().map(named).collect());
-    context.answer(values, if failed.is_empty() { "ok" } else { "contradicted" }, &text)?;
-    if failed.is_empty() {
-        return Ok(());
-    }
-    let line = |check: &&Check| {
+    let line = |check: &Check| {
         format!(
             "\n  not so: {} (off by {}, with {} allowed)",
             check.name,
@@ -126,9 +140,22 @@ fn verify(context: &Context, args: &VerifyOptions, team: Team) -> Result<(), Com
             rounded(check.allowed, 2)
         )
     };
-    let lines: String = failed.iter().map(line).collect();
+    Ok((values, text, checks.iter().filter(|check| !check.passed).map(line).collect()))
+}
+
+fn verify(context: &Context, args: &VerifyOptions, team: Team) -> Result<(), CommandError> {
+    let (values, text, failed) = audit(context, args, &args.file, team)?;
+    context.answer(values, if failed.is_empty() { "ok" } else { "contradicted" }, &text)?;
+    if failed.is_empty() {
+        return Ok(());
+    }
     Err(CommandError::not_converged(format!(
-        "{} cannot be trusted. Compute it again, with --from if it helps:{lines}",
+        "{} cannot be trusted. Compute it again, with --from if it helps:{failed}",
         args.file.display()
     )))
+}
+
+pub fn run(context: &Context, args: &VerifyOptions) -> u8 {
+    let work = Box::new(|context: &Context, team| verify(context, args, team));
+    if is_spatial(&args.file) { together(context, None, Unconnected::WorkAlone, work) } else { context.alone(work) }
 }

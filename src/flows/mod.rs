@@ -3,7 +3,9 @@
 pub mod any;
 pub mod check;
 pub mod extrusion;
+pub mod given;
 pub mod multistart;
 pub mod planar;
 pub mod spatial;
 pub mod summary;
+pub mod symmetrised;

@@ -61,6 +61,37 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// From the two sides of Nu − 1, and half the periods in x and in y or time. It has no residual and no tail yet.
+    pub(crate) fn of_bracket(pe: f64, [lower, upper]: [f64; 2], mu: f64, halves: [f64; 2], points: Points) -> Self {
+        let nu_minus_one = 0.5 * (lower + upper);
+        // The sums have some millions of terms.
+        let rounding = 1e-13 * upper;
+        let [gamma, across] = halves;
+        Self {
+            pe,
+            gamma,
+            nu: 1.0 + nu_minus_one,
+            nu_lower: (1.0 + (lower - rounding)).next_down().max(1.0),
+            nu_upper: (1.0 + (upper + rounding)).next_up(),
+            mu,
+            ra: pe * pe / nu_minus_one,
+            exponent: mu * pe * pe / nu_minus_one,
+            nx: points.nx,
+            nz: points.nz,
+            nu_minus_one,
+            residual: 0.0,
+            tail: 0.0,
+            rows: 1,
+            folds: 0,
+            crossings: 0,
+            widening: 0.0,
+            gamma_y: points.ny.map(|_| across),
+            ny: points.ny,
+            time_period: points.nt.map(|_| 2.0 * across),
+            nt: points.nt,
+        }
+    }
+
     pub(crate) fn points(&self) -> Points {
         Points { nx: self.nx, ny: self.ny, nt: self.nt, nz: self.nz }
     }

@@ -3,6 +3,7 @@
 //! A fault's text gives the cause. It names no option of the command line: `cli::remedy` adds what to type.
 
 use crate::report::facts::{Conflict, Defect, Failure, Obstacle, Place, Purpose, Shortage, Shortcoming};
+use crate::report::misfit::Misfit;
 #[cfg(feature = "mpi")]
 use crate::report::numbers::gibibytes;
 use crate::report::numbers::{rounded, short};
@@ -61,6 +62,10 @@ pub enum Fault {
     // Files.
     #[error("cannot read {}: {defect}", path.display())]
     Unreadable { path: PathBuf, defect: Defect },
+    #[error("cannot take {source_name} for a flow: {misfit}")]
+    Unusable { source_name: String, misfit: Misfit },
+    #[error("next to nothing of that flow's heat transport has the symmetries of the solver's flows")]
+    NoSymmetricPart,
     #[error("cannot write {}: {reason}", path.display())]
     Unwritable { path: PathBuf, reason: String },
     #[error("ParaView could not open {path:?}: choose a file name in UTF-8, with no colon or control character")]

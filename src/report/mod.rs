@@ -4,5 +4,6 @@ pub mod numbers;
 
 pub mod facts;
 pub mod fault;
+pub mod misfit;
 
 pub mod parse;

@@ -1,6 +1,19 @@
 //! What a launcher, such as mpirun or srun, has told this process of its copies.
 
 use crate::runtime::cores::variable;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+static OWNS_PROCESS: AtomicBool = AtomicBool::new(false);
+
+/// Says that this process is the program, and not a user's that calls the library. Only the program heeds launchers,
+/// signals and the end of a SLURM job.
+pub fn own_process() {
+    OWNS_PROCESS.store(true, Ordering::Relaxed);
+}
+
+pub fn owns_process() -> bool {
+    OWNS_PROCESS.load(Ordering::Relaxed)
+}
 
 /// The variables in which launchers give the number of copies and this copy's rank. One launcher may run inside
 /// another, so the innermost come first.
@@ -45,7 +58,7 @@ impl Launch {
 
     /// From the environment. A batch script's own SLURM variables do not count.
     pub fn detect() -> Self {
-        if is_in_interactive_step() {
+        if !owns_process() || is_in_interactive_step() {
             return Self::ALONE;
         }
         let sized =

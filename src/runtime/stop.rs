@@ -3,6 +3,7 @@
 //! A run that can be resumed heeds its time only once it has stored some new work. Otherwise a limit shorter than one
 //! step would have it begin that step again for ever.
 
+use crate::runtime::launch::owns_process;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
@@ -31,13 +32,13 @@ pub struct Stop {
 }
 
 impl Stop {
-    /// Stops on SIGINT, SIGTERM or SIGUSR1, and in good time before `limit` has passed since `start`.
-    pub fn new(start: Instant, limit: Option<Duration>, is_resumable: bool) -> Self {
-        let mut stop =
-            Self { raised: Arc::default(), deadline: None, overdue: false.into(), has_gained: (!is_resumable).into() };
+    /// Stops once `raised` is set, as SIGINT, SIGTERM and SIGUSR1 do in the program, and in good time before `limit`
+    /// has passed since `start`.
+    pub fn new(raised: Arc<AtomicBool>, start: Instant, limit: Option<Duration>, is_resumable: bool) -> Self {
+        let mut stop = Self { raised, deadline: None, overdue: false.into(), has_gained: (!is_resumable).into() };
         limit.inspect(|&limit| stop.before(start, limit));
         // Registration fails only for signals that cannot be caught, and these can.
-        for signal in [SIGINT, SIGTERM, SIGUSR1] {
+        for signal in [SIGINT, SIGTERM, SIGUSR1].into_iter().filter(|_| owns_process()) {
             signal_hook::flag::register(signal, Arc::clone(&stop.raised)).ok();
         }
         stop
@@ -50,7 +51,7 @@ impl Stop {
 
     /// Also stops before the SLURM job ends, if there is one.
     pub fn heed_slurm(&mut self) {
-        slurm_time_left().inspect(|&left| self.before(Instant::now(), left));
+        owns_process().then(slurm_time_left).flatten().inspect(|&left| self.before(Instant::now(), left));
     }
 
     pub fn raise(&self) {

@@ -45,6 +45,8 @@ pub struct Assignment {
     pub signature: String,
     /// About the peak memory of each task that may run beside others, in bytes.
     pub memory: Vec<f64>,
+    /// The parts of the work, which are done one after another and each number their tasks from 0.
+    pub parts: usize,
 }
 
 impl Assignment {

@@ -7,6 +7,7 @@ use crate::runtime::memory;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{Assignment, Task, TaskOutcome};
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, mpsc};
 use std::time::Duration;
 
@@ -20,6 +21,9 @@ pub struct Workers {
     pub most_at_once: usize,
     /// The number of processes.
     pub size: usize,
+    /// The part of the assignment that is in hand, and the number of parts.
+    part: AtomicUsize,
+    parts: usize,
     #[cfg(feature = "mpi")]
     ranks: Option<crate::runtime::ranks::Ranks>,
 }
@@ -28,12 +32,13 @@ impl Workers {
     /// Joins the other ranks, if a launcher has started any. `threads` is capped at this process's share of the cores.
     pub fn assemble(threads: Option<usize>, assignment: &Assignment) -> Result<Self, Fault> {
         let capped = |share: usize| threads.unwrap_or(share).min(share);
+        let parts = assignment.parts;
         let launch = Launch::detect();
         #[cfg(feature = "mpi")]
         if let Some(ranks) = crate::runtime::ranks::Ranks::connect(launch, assignment)? {
             // With other ranks about, a rank's threads share one task.
             let (threads, size) = (capped(ranks.0.cores), ranks.0.team.size);
-            return Ok(Self { threads, most_at_once: 1, size, ranks: Some(ranks) });
+            return Ok(Self { threads, most_at_once: 1, size, part: 0.into(), parts, ranks: Some(ranks) });
         }
         if launch.has_others() {
             return Err(Fault::BuiltWithoutMpi { copies: launch.copies });
@@ -43,22 +48,31 @@ impl Workers {
             threads,
             most_at_once: (1..=threads).rfind(|&count| memory::fits(assignment.memory_of(count))).unwrap_or(1),
             size: 1,
+            part: 0.into(),
+            parts,
             #[cfg(feature = "mpi")]
             ranks: None,
         })
     }
 
-    /// On every rank but the first: does the tasks that the leader hands out, and returns the exit code that it names.
-    pub fn follow(&self, stop: &Stop, task: Task) -> Option<u8> {
+    /// On the leader: the tasks from now on belong to this part.
+    pub fn begin_part(&self, part: usize) {
+        self.part.store(part, Ordering::Relaxed);
+    }
+
+    /// On every rank but the first: does the tasks that the leader hands out, each given with its part before it.
+    /// Returns the exit code that the leader names.
+    pub fn follow(&self, stop: &Stop, task: &(dyn Fn(usize, usize) -> Result<(), Fault> + Sync)) -> Option<u8> {
+        let parts = self.parts;
         #[cfg(feature = "mpi")]
         return self
             .ranks
             .as_ref()
             .filter(|ranks| !ranks.0.team.leads())
-            .map(|ranks| ranks.follow(self.threads, stop, task));
+            .map(|ranks| ranks.follow(self.threads, stop, &|index| task(index % parts, index / parts)));
         #[cfg(not(feature = "mpi"))]
         {
-            let _ = (stop, task);
+            let _ = (stop, task, parts);
             None
         }
     }
@@ -72,7 +86,8 @@ impl Workers {
         task: Task,
         tick: &mut dyn FnMut(),
     ) -> Result<Vec<(usize, TaskOutcome)>, Fault> {
-        let queue = Mutex::new(VecDeque::from(tasks.to_vec()));
+        let [part, parts] = [self.part.load(Ordering::Relaxed), self.parts];
+        let queue = Mutex::new(VecDeque::from_iter(tasks.iter().map(|task| task * parts + part)));
         let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
         let count = self.most_at_once.min(tasks.len());
         let pools =
@@ -85,7 +100,7 @@ impl Workers {
                 let next = &next;
                 scope.spawn(move || {
                     while let Some(index) = next() {
-                        let outcome = TaskOutcome::of(|| pool.install(|| task(index)));
+                        let outcome = TaskOutcome::of(|| pool.install(|| task(index / parts)));
                         if outcome.ends_all() {
                             stop.raise();
                         }
@@ -107,7 +122,7 @@ impl Workers {
             }
         });
         outcomes.extend(queue.into_inner().into_iter().flatten().map(|index| (index, TaskOutcome::Stopped)));
-        Ok(outcomes)
+        Ok(outcomes.into_iter().map(|(index, outcome)| (index / parts, outcome)).collect())
     }
 
     /// On the leader, last of all: lets the other ranks exit with `code`.

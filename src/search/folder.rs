@@ -11,7 +11,8 @@ use crate::store::xdmf;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
-const SIGNATURE_FILE: &str = "search.json";
+pub const SIGNATURE_FILE: &str = "search.json";
+pub const SUFFIX: &str = ".search";
 pub const ASCENT: &str = "climb";
 pub const SOLUTION: &str = "h5";
 pub const CHECKPOINT: &str = "checkpoint";
@@ -29,7 +30,7 @@ pub struct SearchFolder {
 }
 
 /// The files in `folder` that a search wrote, of these kinds.
-fn own_files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
+pub fn own_files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
     let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     let is_own = |path: &PathBuf| path.extension().is_some_and(|end| extensions.iter().any(|own| end == *own));
     paths.filter(is_own).filter(|path| Header::read(path).is_ok()).collect()
@@ -37,7 +38,7 @@ fn own_files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
 
 impl SearchFolder {
     pub fn new(out: Option<&Path>, signatures: Vec<Value>) -> Self {
-        Self { path: out.map(|out| atomic::suffixed(out, ".search")), signatures }
+        Self { path: out.map(|out| atomic::suffixed(out, SUFFIX)), signatures }
     }
 
     pub fn file(&self, name: &str, extension: &str) -> Option<PathBuf> {

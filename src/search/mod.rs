@@ -7,5 +7,6 @@ pub mod folder;
 pub mod rounds;
 pub mod spatial;
 pub mod starts;
+pub mod status;
 pub mod store;
 pub mod tasks;

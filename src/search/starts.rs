@@ -1,7 +1,7 @@
 //! Where a search starts from.
 
 use crate::flows::planar::optimality::branching_start::BranchingStart;
-use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::{Estimate, estimate};
 use crate::flows::planar::state::grid::Axis;
 use crate::problem::parameters::{Strength, Width};
@@ -73,11 +73,18 @@ pub struct Start {
     pub cells: usize,
 }
 
+/// A flow to climb from, which need not be stationary.
+pub struct StoredFlow {
+    pub flow: Flow,
+    pub pe: f64,
+    pub nu: f64,
+}
+
 /// What a search is asked for. Its starts are numbered: first the roots, then the saddles that descend from them.
 pub struct SearchPlan {
     pub request: Request,
     pub pe: f64,
-    pub stored: Option<Solution>,
+    pub stored: Option<StoredFlow>,
     /// How many of each generation's highest stationary flows to examine, instead of as many as are cheap.
     pub examined: Option<usize>,
     roots: Vec<Start>,
@@ -110,7 +117,7 @@ impl SearchPlan {
     pub fn new(
         request: Request,
         pe: f64,
-        stored: Option<Solution>,
+        stored: Option<StoredFlow>,
         given: Option<&[HarmonicLevels]>,
         random: usize,
         seed: u64,
@@ -216,7 +223,7 @@ impl SearchPlan {
                 _ => root.name.clone(),
             })
             .collect();
-        let from = self.stored.as_ref().map(|stored| [stored.summary.pe, stored.summary.nu]);
+        let from = self.stored.as_ref().map(|stored| [stored.pe, stored.nu]);
         serde_json::json!({
             "request": record::of_request(&self.request),
             "pe": self.pe,

@@ -170,7 +170,7 @@ impl Search<'_> {
             }
             (None, InitialFlow::Stored, stored) => {
                 let stored = stored.as_ref().ok_or(Fault::Stopped)?;
-                Ascent::new(stored.flow.carried(stored.summary.pe, *pe, cell.width))
+                Ascent::new(stored.flow.carried(stored.pe, *pe, cell.width))
             }
             (None, InitialFlow::Saddle { parent, side }, _) => {
                 match self.store.record(&self.plan.start(*parent).name) {

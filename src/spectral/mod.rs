@@ -7,6 +7,7 @@
 pub mod advection;
 pub mod elements;
 pub mod elliptic;
+pub mod general;
 pub mod legendre;
 pub mod nodes;
 pub mod probe;

@@ -96,6 +96,16 @@ fn open_unlocked(path: &Path) -> std::io::Result<Option<File>> {
     Ok(from_image(&bytes).ok())
 }
 
+/// Opens any HDF5 file to read.
+pub fn open(path: &Path) -> Result<File, Fault> {
+    let refuse = |defect: Defect| Fault::Unreadable { path: path.into(), defect };
+    let inaccessible = |error: std::io::Error| refuse(Defect::Inaccessible(error.to_string()));
+    if !std::fs::metadata(path).map_err(inaccessible)?.is_file() {
+        return Err(refuse(Defect::NotAFile));
+    }
+    open_unlocked(path).map_err(inaccessible)?.ok_or_else(|| refuse(Defect::NotHdf5))
+}
+
 fn image(file: &File) -> hdf5::Result<Vec<u8>> {
     use hdf5_sys::h5f::H5Fget_file_image;
     file.flush()?;
@@ -127,12 +137,8 @@ impl Elsewhere for hdf5::Error {
 impl StoredFile {
     pub fn open(path: &Path) -> Result<Self, Fault> {
         let refuse = |defect: Defect| Fault::Unreadable { path: path.into(), defect };
-        let inaccessible = |error: std::io::Error| refuse(Defect::Inaccessible(error.to_string()));
         let damaged = |error: hdf5::Error| refuse(Defect::Damaged(error.to_string()));
-        if !std::fs::metadata(path).map_err(inaccessible)?.is_file() {
-            return Err(refuse(Defect::NotAFile));
-        }
-        let file = open_unlocked(path).map_err(inaccessible)?.ok_or_else(|| refuse(Defect::NotHdf5))?;
+        let file = open(path)?;
         if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
             return Err(refuse(Defect::Foreign));
         }

@@ -29,6 +29,7 @@ pub fn at_phase(name: &str, phase: usize) -> String {
 pub mod kind {
     pub const SOLUTION: &str = "solution";
     pub const UNRESOLVED: &str = "unresolved";
+    pub const EVALUATED: &str = "evaluated";
     pub const THEORY: &str = "theory";
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";

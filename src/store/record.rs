@@ -87,6 +87,12 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
     if request.dim() == dim { Ok(request) } else { Err("its symmetry is that of another kind of flow".into()) }
 }
 
+/// The numbers of a flow of any kind. An evaluated one lies on no branch, and has no Ra if it carries no heat.
+pub fn summary(record: &Attributes) -> hdf5::Result<Summary> {
+    let absent = named(&serde_json::json!({ "rows": 1, "folds": 0, "ra": f64::MAX, "exponent": 0.0 }));
+    h5::parse(&absent.into_iter().chain(record.clone().into_iter().filter(|(_, value)| !value.is_null())).collect())
+}
+
 /// Files without this attribute hold rolls.
 #[derive(Serialize, Deserialize)]
 pub struct FamilyAttribute {

@@ -9,11 +9,11 @@ use crate::store::content::{Names, create_gridded};
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::{PERIODIC_FIELDS, SPATIAL_FIELDS, VELOCITY, at_phase};
 use crate::store::slabs;
-use hdf5::File;
+use hdf5::{Dataset, File};
 use std::path::Path;
 
 /// The datasets of a flow's fields. A steady flow that was allowed to depend on time has those of any steady one.
-struct Layout<'a> {
+pub struct Layout<'a> {
     is_spatial: bool,
     /// From the slowest to the fastest.
     axes: Vec<(Names<'static>, &'a [f64])>,
@@ -23,8 +23,8 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    fn of(fields: &'a Fields, Points { nx, ny, nt, nz }: Points) -> Self {
-        let [x, across, z] = fields.axes.each_ref().map(Vec::as_slice);
+    pub fn of(axes: &'a [Vec<f64>; 3], Points { nx, ny, nt, nz }: Points) -> Self {
+        let [x, across, z] = axes.each_ref().map(Vec::as_slice);
         let [x, z] = [(("x", "distance along the walls"), x), (("z", "height"), z)];
         let (axes, names, velocity) = match (ny, nt) {
             (Some(ny), _) => (vec![z, (("y", "distance across x"), across), x], SPATIAL_FIELDS, [nz, ny, nx, 3]),
@@ -47,6 +47,59 @@ impl<'a> Layout<'a> {
         };
         plane.into_iter().flat_map(with_velocity).zip(self.arrays.iter().map(|&(.., axis)| axis))
     }
+
+    /// The axes, and the empty datasets of the arrays.
+    pub fn create(&self, file: &File) -> hdf5::Result<Vec<Dataset>> {
+        let mut datasets = create_gridded(file, &self.axes, self.names)?;
+        let (_, shape, _) = &self.arrays[datasets.len()];
+        datasets.push(file.new_dataset::<f64>().shape(shape).create(VELOCITY)?);
+        let times = self.axes.iter().find(|((name, _), _)| *name == "t").map_or(0, |(_, times)| times.len());
+        for phase in 0..times {
+            datasets
+                .iter()
+                .zip(&self.arrays)
+                .try_for_each(|(dataset, (name, ..))| slabs::add_view(file, &at_phase(name, phase), dataset, phase))?;
+        }
+        Ok(datasets)
+    }
+
+    pub fn write(&self, datasets: &[Dataset], height: usize, plane: Option<Plane>) -> hdf5::Result<()> {
+        let mut arrays = datasets.iter().zip(self.values(plane));
+        arrays.try_for_each(|(dataset, (values, axis))| slabs::write_slab(dataset, axis, height..height + 1, &values))
+    }
+
+    /// Compares a file's gridded fields with the planes that `for_planes` hands over.
+    pub fn check(
+        &self,
+        stored: &StoredFile,
+        for_planes: impl FnOnce(&mut dyn FnMut(usize, Option<Plane>) -> Result<(), Fault>) -> Result<(), Fault>,
+    ) -> Result<Vec<Check>, Fault> {
+        let (mut checks, datasets) = stored.read(|file, _| {
+            let of_axis = |&((name, _), axis): &(Names, &[f64])| {
+                Ok(Check::of_arrays(name, &h5::read_array(file, name, &[axis.len()])?, axis))
+            };
+            let checks = self.axes.iter().rev().map(of_axis).collect::<hdf5::Result<Vec<_>>>()?;
+            let datasets = self.arrays.iter().map(|(name, shape, _)| h5::dataset(file, name, shape));
+            Ok((checks, datasets.collect::<hdf5::Result<Vec<_>>>()?))
+        })?;
+        let mut deviations = vec![Deviation::default(); datasets.len()];
+        for_planes(&mut |index, plane| {
+            stored.read(|_, _| {
+                let mut arrays = datasets.iter().zip(self.values(plane)).zip(&mut deviations);
+                arrays.try_for_each(|((dataset, (expected, axis)), deviation)| {
+                    slabs::read_slab(dataset, axis, index).map(|found| deviation.add(&found, &expected))
+                })
+            })
+        })?;
+        let speed = deviations[self.names.len()].size;
+        checks.extend(self.arrays.iter().zip(deviations).map(|(&(name, ..), Deviation { difference, size })| {
+            // One component of the velocity may be zero.
+            let size = if ["u", "v", "w"].contains(&name) { speed } else { size };
+            let [difference, size] = stored.team.leaders([difference, size]);
+            Deviation { difference, size }.check(name)
+        }));
+        Ok(checks)
+    }
 }
 
 pub fn fields(solution: &Solution) -> Result<Fields<'_>, Fault> {
@@ -56,26 +109,9 @@ pub fn fields(solution: &Solution) -> Result<Fields<'_>, Fault> {
 
 pub fn write(file: &File, fields: &Fields, solution: &Solution) -> hdf5::Result<()> {
     let team = solution.flow.grid.team;
-    let layout = Layout::of(fields, solution.summary.points());
-    let datasets = team.on_leader::<_, hdf5::Error>(|| {
-        let mut datasets = create_gridded(file, &layout.axes, layout.names)?;
-        let (_, shape, _) = &layout.arrays[datasets.len()];
-        datasets.push(file.new_dataset::<f64>().shape(shape).create(VELOCITY)?);
-        for phase in 0..solution.summary.nt.unwrap_or(0) {
-            datasets
-                .iter()
-                .zip(&layout.arrays)
-                .try_for_each(|(dataset, (name, ..))| slabs::add_view(file, &at_phase(name, phase), dataset, phase))?;
-        }
-        Ok(datasets)
-    })?;
-    fields.for_planes(|index, plane| {
-        let mut arrays = datasets.iter().zip(layout.values(plane));
-        team.agree(
-            arrays
-                .try_for_each(|(dataset, (values, axis))| slabs::write_slab(dataset, axis, index..index + 1, &values)),
-        )
-    })
+    let layout = Layout::of(&fields.axes, solution.summary.points());
+    let datasets = team.on_leader::<_, hdf5::Error>(|| layout.create(file))?;
+    fields.for_planes(|height, plane| team.agree(layout.write(&datasets, height, plane)))
 }
 
 /// Adds the gridded fields to the file of `solution`.
@@ -87,30 +123,6 @@ pub fn add(path: &Path, solution: &Solution) -> Result<(), Fault> {
 /// Compares a file's gridded fields with those of its coefficients.
 pub fn check(stored: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fault> {
     let fields = fields(solution)?;
-    let layout = Layout::of(&fields, solution.summary.points());
-    let (mut checks, datasets) = stored.read(|file, _| {
-        let of_axis = |&((name, _), axis): &(Names, &[f64])| {
-            Ok(Check::of_arrays(name, &h5::read_array(file, name, &[axis.len()])?, axis))
-        };
-        let checks = layout.axes.iter().rev().map(of_axis).collect::<hdf5::Result<Vec<_>>>()?;
-        let datasets = layout.arrays.iter().map(|(name, shape, _)| h5::dataset(file, name, shape));
-        Ok((checks, datasets.collect::<hdf5::Result<Vec<_>>>()?))
-    })?;
-    let mut deviations = vec![Deviation::default(); datasets.len()];
-    fields.for_planes(|index, plane| {
-        stored.read(|_, _| {
-            let mut arrays = datasets.iter().zip(layout.values(plane)).zip(&mut deviations);
-            arrays.try_for_each(|((dataset, (expected, axis)), deviation)| {
-                slabs::read_slab(dataset, axis, index).map(|found| deviation.add(&found, &expected))
-            })
-        })
-    })?;
-    let speed = deviations[layout.names.len()].size;
-    checks.extend(layout.arrays.iter().zip(deviations).map(|(&(name, ..), Deviation { difference, size })| {
-        // One component of the velocity may be zero.
-        let size = if ["u", "v", "w"].contains(&name) { speed } else { size };
-        let [difference, size] = stored.team.leaders([difference, size]);
-        Deviation { difference, size }.check(name)
-    }));
-    Ok(checks)
+    let layout = Layout::of(&fields.axes, solution.summary.points());
+    layout.check(stored, |take| fields.for_planes(take))
 }

@@ -58,6 +58,19 @@ pub fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(),
     atomic::update(path, &encode().map_err(|error| Fault::write(path, error))?)
 }
 
+/// The row of a finished file.
+pub fn row(branch: &str, file: &str, header: &Header) -> Vec<Value> {
+    let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
+    let later = LATER_COLUMNS.map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
+    [&[branch.into()], &values[..], &[file.into()], &later[..]].concat()
+}
+
+/// Writes such rows as the summary of a folder.
+pub fn write_rows(folder: &Path, rows: &[Vec<Value>]) -> Result<(), Fault> {
+    let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();
+    write_csv(&folder.join(SUMMARY), &names, rows)
+}
+
 impl SummaryTable {
     /// The finished points of a branch, in order, each with its file's header.
     pub fn finished(&mut self, folder: &Folder, spec: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Fault> {
@@ -78,12 +91,7 @@ impl SummaryTable {
             let mut frames = Vec::new();
             for (point, header) in self.finished(folder, spec)? {
                 let file = BranchSpec::file_name(point);
-                let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
-                let later = LATER_COLUMNS
-                    .map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
-                rows.push(
-                    [&[name.clone().into()], &values[..], &[format!("{name}/{file}").into()], &later[..]].concat(),
-                );
+                rows.push(row(&name, &format!("{name}/{file}"), header));
                 if header.gridded {
                     frames.push(xdmf::Frame {
                         file,
@@ -97,7 +105,6 @@ impl SummaryTable {
                 xdmf::write_series(&folder.file(spec, SERIES), &frames)?;
             }
         }
-        let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();
-        write_csv(&folder.path.join(SUMMARY), &names, &rows)
+        write_rows(&folder.path, &rows)
     }
 }

@@ -3,6 +3,7 @@
 use crate::flows::any::AnySolution;
 use crate::flows::extrusion::extrude;
 use crate::flows::spatial::ascent::{Ascent, ROUGH};
+use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
 use crate::flows::spatial::pattern::Pattern;
 use crate::flows::spatial::periodic::starts::frequency;
@@ -71,13 +72,20 @@ impl Origin {
     pub fn of(stored: &AnySolution, request: &Request) -> Result<Self, Fault> {
         check_problem(stored.request().problem, request)?;
         let pe = stored.summary().pe;
-        let mut ascent = match stored {
-            AnySolution::Planar(solution) => Ascent::new(extrude(Some(&solution.flow), request)?, pe),
-            AnySolution::Spatial(solution) => Ascent::new(solution.flow.clone(), pe),
+        let flow = match stored {
+            AnySolution::Planar(solution) => extrude(Some(&solution.flow), request)?,
+            AnySolution::Spatial(solution) => solution.flow.clone(),
         };
+        let mut origin = Self::new(flow, pe, request, stored.fingerprint());
         if matches!(stored, AnySolution::Spatial(solution) if solution.resolved) {
-            ascent.standing.level = stored.request().widest_bracket();
+            origin.ascent.standing.level = stored.request().widest_bracket();
         }
+        Ok(origin)
+    }
+
+    /// From any flow of this Pe.
+    pub fn new(flow: Flow, pe: f64, request: &Request, fingerprint: String) -> Self {
+        let mut ascent = Ascent::new(flow, pe);
         // A steady flow is given room to vary in time, at about the best period.
         if request.is_periodic() && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
             let grid = ascent.flow.grid;
@@ -85,7 +93,7 @@ impl Origin {
             ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], tones], ..grid });
             ascent.flow.k[1] = frequency(request.problem, pe);
         }
-        Ok(Self { ascent, fingerprint: stored.fingerprint() })
+        Self { ascent, fingerprint }
     }
 }
 

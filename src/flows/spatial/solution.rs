@@ -40,33 +40,8 @@ pub struct Solution {
 impl Summary {
     pub(crate) fn of_spatial(flow: &Flow, certificate: &Certificate, points: Points) -> Self {
         let Certificate { pe, lower, upper, integrals, lacks, unsettled, .. } = *certificate;
-        let nu_minus_one = 0.5 * (lower + upper);
-        // The sums have some millions of terms.
-        let rounding = 1e-13 * upper;
-        let [gamma, across] = flow.gamma();
-        Self {
-            pe,
-            gamma,
-            nu: 1.0 + nu_minus_one,
-            nu_lower: (1.0 + (lower - rounding)).next_down().max(1.0),
-            nu_upper: (1.0 + (upper + rounding)).next_up(),
-            mu: integrals.mu,
-            ra: pe * pe / nu_minus_one,
-            exponent: integrals.mu * pe * pe / nu_minus_one,
-            nx: points.nx,
-            nz: points.nz,
-            nu_minus_one,
-            residual: unsettled.sqrt(),
-            tail: lacks.iter().sum(),
-            rows: 1,
-            folds: 0,
-            crossings: 0,
-            widening: 0.0,
-            gamma_y: points.ny.map(|_| across),
-            ny: points.ny,
-            time_period: points.nt.map(|_| 2.0 * across),
-            nt: points.nt,
-        }
+        let summary = Self::of_bracket(pe, [lower, upper], integrals.mu, flow.gamma(), points);
+        Self { residual: unsettled.sqrt(), tail: lacks.iter().sum(), ..summary }
     }
 }
 

@@ -137,6 +137,11 @@ fn word(command: &Command, arg: &Arg, value: &str) -> Result<Option<String>, Str
     }
 }
 
+/// The word of the command line, if any, for one setting.
+pub fn setting(command: &Command, key: &str, value: &str) -> Result<Option<String>, String> {
+    word(command, option(command, key)?, value)
+}
+
 /// The options in a job file that the command line, parsed as `given`, does not override.
 pub fn options(path: &Path, command: &Command, given: &ArgMatches) -> Result<Vec<OsString>, CommandError> {
     use std::io::Read;

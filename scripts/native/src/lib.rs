@@ -1,0 +1,95 @@
+//! `wall2wall._native`: the library's jobs, for Python. `wall2wall/_native.pyi` has the types.
+//!
+//! Python itself waits for a job, a moment at a time and without the GIL. So its own handler meets Ctrl-C.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use std::path::PathBuf;
+use std::time::Duration;
+use wall2wall::job::{Array, Failure, FailureKind, Job, Operation, Running, Update};
+
+/// As in the program: a factorisation makes many short-lived blocks.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A name, the name and the length of each axis, and what gives the values as bytes.
+type PythonArray = (String, Vec<(String, usize)>, Py<PyAny>);
+
+fn array((name, axes, load): PythonArray) -> Array {
+    let axes: Vec<(&str, usize)> = axes.iter().map(|(label, length)| (label.as_str(), *length)).collect();
+    Array::lazy(&name, &axes, move |slab| {
+        let call = |py: Python| -> PyResult<Vec<f64>> {
+            let bytes: PyBackedBytes = load.call1(py, (slab,))?.extract(py)?;
+            Ok(bytes.as_chunks().0.iter().map(|&number| f64::from_ne_bytes(number)).collect())
+        };
+        Python::try_attach(|py| call(py).map_err(|error| error.value(py).to_string()))
+            .unwrap_or(Err("Python has ended".into()))
+    })
+}
+
+fn operation(name: &str) -> PyResult<Operation> {
+    use Operation::{Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Theory, Verify};
+    let all = [Solve, Search, Sweep, Ceiling, Evaluate, Theory, Verify, Status, Expand];
+    let found = all.into_iter().find(|operation| format!("{operation:?}").eq_ignore_ascii_case(name));
+    found.ok_or_else(|| PyValueError::new_err(format!("{name} is not an operation")))
+}
+
+/// The kind of an update, its text, the share that is done, and the JSON of a report.
+type PythonUpdate = (&'static str, String, Option<f64>, Option<String>);
+
+fn of_failure(Failure { kind, message, report, .. }: Failure) -> PythonUpdate {
+    let kind = match kind {
+        FailureKind::Input => "input",
+        FailureKind::Write => "write",
+        FailureKind::Stopped => "stopped",
+        _ => "untrusted",
+    };
+    (kind, message, None, report.map(|report| report.json()))
+}
+
+/// A running job.
+#[pyclass(name = "Job", module = "wall2wall._native")]
+struct PythonJob(std::sync::Mutex<Result<Running, Failure>>);
+
+#[pymethods]
+impl PythonJob {
+    #[new]
+    fn new(
+        name: &str,
+        settings: Vec<(String, String)>,
+        path: Option<PathBuf>,
+        arrays: Option<Vec<PythonArray>>,
+    ) -> PyResult<Self> {
+        let job = settings.iter().fold(Job::new(operation(name)?), |job, (name, value)| job.set(name, value));
+        let job = path.into_iter().fold(job, Job::input);
+        let job = arrays.into_iter().fold(job, |job, arrays| job.arrays(arrays.into_iter().map(array)));
+        Ok(Self(job.start().into()))
+    }
+
+    fn update(&mut self, py: Python, milliseconds: u64) -> Option<PythonUpdate> {
+        let running = match self.0.get_mut().ok()? {
+            Ok(running) => running,
+            Err(failure) => return Some(of_failure(failure.clone())),
+        };
+        match py.detach(|| running.update(Duration::from_millis(milliseconds)))? {
+            Update::Progress { text, share } => Some(("progress", text, Some(share), None)),
+            Update::Note(text) => Some(("note", text, None, None)),
+            Update::Warning(text) => Some(("warning", text, None, None)),
+            Update::Finished(Ok(report)) => Some(("ok", report.to_string(), None, Some(report.json()))),
+            Update::Finished(Err(failure)) => Some(of_failure(failure)),
+            _ => None,
+        }
+    }
+
+    fn stop(&mut self) {
+        if let Ok(Ok(running)) = self.0.get_mut() {
+            running.stop();
+        }
+    }
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_class::<PythonJob>()
+}

@@ -1,0 +1,135 @@
+"""The keywords of each call. They are the program's options, which docs/commands.md describes."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
+from os import PathLike, fspath
+from typing import Literal, TypedDict
+
+import numpy as np
+
+from .flow import Flow
+
+FilePath = str | PathLike[str]
+
+# A number, or text such as "optimal". Many may also be a range such as "1e2:1e4".
+One = float | str | None
+Many = One | Iterable[float | str]
+
+
+class Common(TypedDict, total=False):
+    threads: int | None
+    quiet: bool
+    # Hears what is being done and about the share that is done, in place of the lines on standard error.
+    progress: Callable[[str, float], object] | None
+
+
+class Stores(Common, total=False):
+    constraint: Literal["energy", "enstrophy"] | str | None
+    walls: Literal["stress-free", "no-slip"] | str | None
+    out: FilePath | None
+    force: bool
+    config: FilePath | None
+
+
+class Resolves(Stores, total=False):
+    tol: float | None
+    nx: int | None
+    nz: int | None
+
+
+class Computes(Resolves, total=False):
+    dim: int | None
+    symmetry: str | None
+    ny: int | None
+    nt: int | None
+    from_: Flow | FilePath | None
+    state_only: bool
+    time_limit: timedelta | One
+
+
+class SolveOptions(Computes, total=False):
+    pe: One
+    ra: One
+    mu: One
+    gamma: One
+    gamma_y: One
+    time_period: One
+    mode: int | str | None
+    start: str | None
+    checkpoint_every: timedelta | One
+
+
+class SearchOptions(Computes, total=False):
+    per_decade: int | None
+    gamma: One
+    gamma_y: One
+    time_period: One
+    ladders: str | Iterable[str] | None
+    starts: int | None
+    seed: int | None
+    examine: int | None
+    keep: bool
+
+
+class SweepOptions(Computes, total=False):
+    pe: Many
+    ra: Many
+    mu: Many
+    per_decade: int | None
+    gamma: Many
+    gamma_y: Many
+    time_period: Many
+    mode: Many
+
+
+class CeilingOptions(Stores, total=False):
+    pe: Many
+    ra: Many
+    per_decade: int | None
+
+
+class TheoryOptions(Resolves, total=False):
+    pe: One
+    ra: One
+    mu: One
+    gamma: One
+    mode: int | None
+    fields: Literal["weak", "composite", "exact"] | None
+
+
+class EvaluateOptions(Stores, total=False):
+    pe: One
+    names: Mapping[str, str] | str | None
+    axes: Iterable[str] | None
+    snapshot: int | Literal["first", "last"] | None
+    layer: tuple[float, float] | str | None
+    diffusivity: float | None
+    max_change: float | None
+    tol: float | None
+    time_limit: timedelta | One
+
+
+class VerifyOptions(Common, total=False):
+    second_order: bool
+    periods: int | None
+    eigenvalues: int | None
+    nx: int | None
+    out: FilePath | None
+    force: bool
+
+
+def spelt(name: str, value: object) -> str:
+    """A keyword's value as the command line has it."""
+    if isinstance(value, Flow):
+        value = value.path
+    if isinstance(value, str | PathLike):
+        return str(fspath(value))
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds():f}s"
+    if isinstance(value, Mapping):
+        return ",".join(f"{role}={own or ''}" for role, own in value.items())
+    if hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return (":" if name == "layer" else ",").join(spelt("", each) for each in value)
+    return str(value)

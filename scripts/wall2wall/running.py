@@ -1,0 +1,124 @@
+"""Running a job of the Rust library: its progress, Ctrl-C, and its failures as exceptions."""
+
+import json
+import re
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from .options import spelt
+
+if TYPE_CHECKING:
+    from ._native import Job, _Array
+
+# Python looks for signals between waits of this many milliseconds.
+WAIT = 50
+
+# A call that is shorter than this many seconds shows no progress, and a log gets a line no more often.
+QUIET = 1.0
+
+WIDTH = 100
+
+
+class NotTrusted(RuntimeError):
+    """There is no answer to trust: it is not converged or not resolved, or `verify` contradicts it."""
+
+    # What the call had to say nevertheless, such as the checks of `verify`.
+    report: dict[str, Any] | None = None
+
+
+class Stopped(RuntimeError):
+    """The time limit was met. With `out`, the same call resumes."""
+
+
+class Display:
+    """Progress on standard error: one line that is rewritten on a terminal or in a notebook, and lines in a log."""
+
+    def __init__(self) -> None:
+        self.is_live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self.next = time.monotonic() + QUIET
+        self.is_shown = False
+
+    def __call__(self, text: str, share: float) -> None:
+        if time.monotonic() < self.next:
+            return
+        if self.is_live:
+            print(f"\r{share:4.0%} {text[:WIDTH]:{WIDTH}}", end="", file=sys.stderr, flush=True)
+            self.is_shown = True
+        else:
+            print(text, file=sys.stderr, flush=True)
+            self.next = time.monotonic() + QUIET
+
+    def clear(self) -> None:
+        if self.is_shown:
+            print(f"\r{'':{WIDTH + 5}}\r", end="", file=sys.stderr, flush=True)
+        self.is_shown = False
+
+
+def as_keywords(message: str) -> str:
+    """A message of the program, with its options and commands as Python has them."""
+    message = re.sub(r"(?<![^\s'`(])--([a-z][a-z-]*)", lambda found: f"`{found[1].replace('-', '_')}`", message)
+    message = re.sub(r"`wall2wall (\w+)`?", r"`wall2wall.\1`", message)
+    return message.replace("`from`", "`from_`").replace("``", "`").replace("same command", "same call")
+
+
+def _start(name: str, options: Mapping[str, object], path: str | None, arrays: "list[_Array] | None") -> "Job":
+    try:
+        from ._native import Job
+    except ImportError as error:
+        raise ImportError(
+            f"wall2wall.{name} needs the solver, which this installation lacks ({error}). Install Rust, pkg-config "
+            "and HDF5's headers, and then this package again; pip's -v shows why a build fails"
+        ) from error
+    settings = [(key.rstrip("_"), spelt(key, value)) for key, value in options.items() if value is not None]
+    return Job(name, settings, path, arrays)
+
+
+def _failure(kind: str, message: str, report: str | None) -> Exception:
+    if kind == "untrusted":
+        error = NotTrusted(as_keywords(message))
+        error.report = json.loads(report or "null")
+        return error
+    return {"input": ValueError, "write": OSError, "stopped": Stopped}[kind](as_keywords(message))
+
+
+def run(
+    name: str,
+    options: Mapping[str, Any],
+    path: str | None = None,
+    arrays: "list[_Array] | None" = None,
+    scratch: str | None = None,
+) -> tuple[dict[str, Any], str]:
+    """An operation's answer, as its JSON and its text. What it says of the folder `scratch` is not shown.
+
+    After Ctrl-C it waits while the job stores its work. A second Ctrl-C leaves the job to end by itself.
+    """
+    display = Display()
+    show: Callable[[str, float], object] = options.get("progress") or display
+    job = _start(name, {**options, "progress": None}, path, arrays)
+
+    def wait(show: Callable[[str, float], object]) -> tuple[str, str, str | None]:
+        done = 0.0
+        while True:
+            kind, text, share, report = job.update(WAIT) or ("", "", None, None)
+            done = done if share is None else share
+            if kind in ("progress", "note"):
+                show(as_keywords(text), done)
+            elif kind == "warning" and not (scratch and scratch in text):
+                display.clear()
+                print(as_keywords(text), file=sys.stderr)
+            elif kind not in ("", "warning"):
+                return kind, text, report
+
+    try:
+        kind, text, report = wait(show)
+    except BaseException:
+        job.stop()
+        wait(lambda *_: None)
+        raise
+    finally:
+        display.clear()
+    if kind != "ok":
+        raise _failure(kind, text, report)
+    return json.loads(report or "{}"), text

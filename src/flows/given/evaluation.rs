@@ -1,0 +1,147 @@
+//! A given flow with its Nu: the temperatures are solved for on ever finer grids, until the bracket is narrow.
+
+use crate::flows::check::Check;
+use crate::flows::given::heat::{Bracket, Temperatures};
+use crate::flows::given::velocity::Velocity;
+use crate::flows::summary::Summary;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::report::facts::{Failure, Obstacle, Points};
+use crate::report::fault::Fault;
+use crate::runtime::memory;
+use crate::spectral::general::advection::{Advection, Size};
+use crate::spectral::general::series::{Harmonics, Series, Third, extent};
+use std::f64::consts::PI;
+
+/// The first grid holds the velocity but for this share, and is solved to this accuracy.
+const FIRST_SHARE: f64 = 1e-3;
+const FIRST_ACCURACY: f64 = 1e-3;
+
+/// A size grows by a factor within these, and by the largest while the bracket is wider than the last number.
+const GROWTH: [f64; 2] = [1.15, 1.7];
+const VAGUE: f64 = 0.1;
+
+/// With these factors, this many grids span any size that memory holds.
+const MOST_GRIDS: usize = 60;
+
+/// Stored fields give a bracket again to this share of Nu − 1. Their way through the points costs some digits.
+pub const REPRODUCED: f64 = 1e-9;
+
+/// Hears of each iteration: the grid, and the error that is left on it as a share of Nu − 1.
+pub type Stepped<'a> = &'a mut dyn FnMut(Points, f64) -> Result<(), Fault>;
+
+#[derive(Clone, Debug)]
+pub struct Evaluation {
+    pub request: Request,
+    pub velocity: Velocity,
+    pub temperatures: Temperatures,
+    pub summary: Summary,
+}
+
+/// The request that a flow with this third coordinate answers, with the widths left free for a search.
+pub fn request_for(problem: Problem, third: Third) -> Request {
+    match third {
+        Third::Nothing => Request::new(problem),
+        Third::Y => Request::spatial(problem),
+        Third::Time => Request::periodic(problem),
+    }
+}
+
+/// The points that lose nothing of the velocity and of temperatures of this size. One lies at z = ½.
+fn points(velocity: &Velocity, (harmonics, rows): Size) -> Points {
+    let (of_flow, flow_rows) = velocity.size();
+    let [nx, across] = [0, 1].map(|axis| 2 * harmonics.0[axis].max(of_flow.0[axis]).max(2));
+    let [ny, nt] = [Third::Y, Third::Time].map(|third| (third == velocity.cell.third).then_some(across));
+    Points { nx, ny, nt, nz: (rows + 2).max(flow_rows + 1) | 1 }
+}
+
+/// About the peak memory in bytes, which the bracket takes.
+fn bytes(velocity: &Velocity, size: Size) -> f64 {
+    let fine @ (harmonics, rows) = Bracket::grid(velocity.size(), size);
+    let [nx, across, nz] = Advection::points(velocity.size(), size, fine).map(|count| count as f64);
+    8.0 * (velocity.components.len() as f64 * nx * across * nz + nz * rows as f64)
+        + 16.0 * 8.0 * harmonics.count() as f64 * rows as f64
+}
+
+/// The next grid after one on which the bracket has these `parts`, as shares of Nu − 1.
+fn refined((harmonics, rows): Size, parts: [f64; 3], accuracy: f64) -> Size {
+    let largest = parts.into_iter().fold(0.0, f64::max);
+    // What one axis lacks shows a little along the others too.
+    let enough = (0.2 * accuracy).max(if largest > VAGUE { 0.1 } else { 1e-3 } * largest);
+    let grown = |size: usize, part: f64| match part > enough {
+        true => {
+            let factor = 1.05 * (0.1 * accuracy).ln() / part.min(VAGUE).ln();
+            (size as f64 * factor.clamp(GROWTH[0], GROWTH[1])).ceil() as usize
+        }
+        false => size,
+    };
+    (Harmonics([0, 1].map(|axis| grown(harmonics.0[axis], parts[axis]))), grown(rows, parts[2]))
+}
+
+fn summary(problem: Problem, velocity: &Velocity, bracket: &Bracket, points: Points) -> Summary {
+    let pe = velocity.pe(problem);
+    let [gamma, across] = velocity.cell.k.map(|k| PI / k);
+    let tail = bracket.parts.iter().sum::<f64>() / bracket.scale();
+    let sides = [bracket.lower.min(bracket.upper), bracket.upper.max(bracket.lower)];
+    let summary = Summary::of_bracket(pe, sides, bracket.slope / (pe * pe), [gamma, across], points);
+    Summary { residual: tail.max(0.0).sqrt(), tail, ..summary }
+}
+
+impl Evaluation {
+    /// Of a velocity that is admissible. The bracket is narrower than `request` asks.
+    pub fn new(request: Request, velocity: Velocity, stepped: Stepped) -> Result<Self, Fault> {
+        let widest = request.widest_bracket();
+        let failed = |obstacle| Fault::Unfinished { what: "the temperature", obstacle };
+        let [in_x, across, rows] = extent(&velocity.components, FIRST_SHARE);
+        let across = if velocity.size().0.0[1] > 1 { across.max(3) } else { 1 };
+        let mut size = (Harmonics([in_x.max(4), across]), rows.max(16));
+        let mut xi = Series::zero(size.0, size.1);
+        let mut accuracy = FIRST_ACCURACY;
+        for _ in 0..MOST_GRIDS {
+            let points = points(&velocity, size);
+            memory::shortage(bytes(&velocity, size), points)
+                .map_or(Ok(()), |lack| Err(failed(Obstacle::Memory(lack))))?;
+            let mut unsettled = 0.0;
+            let temperatures = Temperatures::solve(&velocity, xi.resized(size.0, size.1), accuracy, &mut |gap| {
+                unsettled = gap;
+                stepped(points, gap)
+            })?;
+            if unsettled > accuracy || unsettled.is_nan() {
+                break;
+            }
+            let bracket = Bracket::new(&velocity, &temperatures);
+            if bracket.width() <= widest {
+                let summary = summary(request.problem, &velocity, &bracket, points);
+                return Ok(Self { request, velocity, temperatures, summary });
+            }
+            let mut parts = bracket.parts.map(|part| part / bracket.scale());
+            // What the iterations have left is among the last part. Half of it is allowed for.
+            parts[2] -= 0.6 * unsettled;
+            if parts.iter().sum::<f64>() > (0.5 * widest).max(unsettled) {
+                size = refined(size, parts, widest);
+            }
+            accuracy = (1e-4 * bracket.width()).clamp(0.5 * widest, FIRST_ACCURACY);
+            xi = temperatures.xi;
+        }
+        Err(failed(Obstacle::Solver(Failure::Stagnated)))
+    }
+
+    /// The numbers computed anew, and their comparison with those that it came with.
+    pub fn audit(&self) -> (Summary, Vec<Check>) {
+        let Self { request, velocity, temperatures, summary: stored } = self;
+        let bracket = Bracket::new(velocity, temperatures);
+        let found = summary(request.problem, velocity, &bracket, stored.points());
+        let scale = found.nu_minus_one.max(1e-6);
+        let same = |name: &str, difference: f64| Check::new(name, difference.abs(), REPRODUCED);
+        let moved = velocity.plus(-1.0, &velocity.admissible(request.problem)).energy() / velocity.energy();
+        let checks = vec![
+            same("the flow is incompressible and meets the walls", moved.sqrt()),
+            same("pe is that of the velocity", stored.pe / found.pe - 1.0),
+            same("nu is that of the fields", (stored.nu - found.nu) / scale),
+            same("nu_lower is that of the fields", (stored.nu_lower - found.nu_lower) / scale),
+            same("nu_upper is that of the fields", (stored.nu_upper - found.nu_upper) / scale),
+            Check::new("the bracket is as narrow as tol asks", bracket.width(), request.widest_bracket() + REPRODUCED),
+        ];
+        (found, checks)
+    }
+}

@@ -1,0 +1,76 @@
+//! Between the series of an evaluated flow and its values on a grid, as they are stored.
+
+use crate::flows::given::evaluation::Evaluation;
+use crate::report::facts::Points;
+use crate::spectral::general::heights::combine_rows;
+use crate::spectral::general::plane::{PlaneTransform, Room};
+use crate::spectral::general::poisson::expand;
+use crate::spectral::general::series::{Harmonics, Series, Third};
+use crate::spectral::legendre::at_heights;
+use crate::spectral::sample::lobatto_points;
+use ndarray::ArrayView3;
+use rayon::prelude::*;
+use rustfft::num_complex::Complex64;
+use std::f64::consts::TAU;
+
+/// The harmonics of values that are `[z, x, y or t]`, with a row for each height. Those at two points a wave are dropped.
+pub fn harmonics_of(values: ArrayView3<f64>) -> Series {
+    let (nz, nx, across) = values.dim();
+    let harmonics = Harmonics([nx, across].map(|count| count.div_ceil(2)));
+    let transform = PlaneTransform::new([nx, across]);
+    let mut planes = Series::zero(harmonics, nz);
+    planes.values.par_chunks_mut(harmonics.count()).enumerate().for_each_init(Room::default, |room, (z, row)| {
+        let mut plane: Vec<Complex64> = values.index_axis(ndarray::Axis(0), z).iter().map(Into::into).collect();
+        transform.analyse(harmonics, &mut plane, room, |column, [value, _]| row[column] = value);
+    });
+    planes
+}
+
+pub struct Fields {
+    /// x, y or t, and z.
+    pub axes: [Vec<f64>; 3],
+    transform: PlaneTransform,
+    /// u, v or ψ, w, θ and φ, with a row for each height.
+    planes: [Series; 5],
+}
+
+impl Fields {
+    pub fn new(Evaluation { velocity, temperatures, summary, .. }: &Evaluation) -> Self {
+        let Points { nx, ny, nt, nz } = summary.points();
+        let counts = [nx, ny.or(nt).unwrap_or(1)];
+        let [x, across] = [0, 1].map(|axis| {
+            (0..counts[axis]).map(|at| TAU / velocity.cell.k[axis] * at as f64 / counts[axis] as f64).collect()
+        });
+        let z = lobatto_points(nz);
+        let polynomials = at_heights(nz, &z);
+        let u = &velocity.components[0];
+        let second = if velocity.cell.third == Third::Y { velocity.components[1].clone() } else { u.integral() };
+        let [theta, phi] = [1.0, -1.0].map(|sign| {
+            let mut sum = temperatures.xi.clone().plus(sign, &temperatures.eta);
+            sum.scale(0.5);
+            expand(&sum)
+        });
+        let planes = [u, &second, velocity.w(), &theta, &phi]
+            .map(|series| combine_rows(polynomials.subcols(0, series.rows()), series));
+        Self { axes: [x, across, z], transform: PlaneTransform::new(counts), planes }
+    }
+
+    /// The five fields and the temperature at one height, each as `[y or t, x]`.
+    pub fn plane(&self, height: usize) -> [Vec<f64>; 6] {
+        let [nx, across] = self.transform.points;
+        let mut values = vec![Complex64::ZERO; nx * across];
+        let mut room = Room::default();
+        let [u, second, w, theta, phi] = self.planes.each_ref().map(|series| {
+            let row = series.row(height);
+            self.transform.synthesise(
+                series.harmonics,
+                |column| [row[column], Complex64::ZERO],
+                &mut values,
+                &mut room,
+            );
+            (0..nx * across).map(|at| values[at % nx * across + at / nx].re).collect::<Vec<f64>>()
+        });
+        let temperature = theta.iter().map(|theta| 1.0 - self.axes[2][height] + theta).collect();
+        [u, second, w, theta, phi, temperature]
+    }
+}

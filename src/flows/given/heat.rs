@@ -1,0 +1,181 @@
+//! The heat that a given flow carries. With C = ∂/∂t + u·∇ and D = −Δ,
+//!
+//! ```text
+//! (D − C D⁻¹ C) ξ = 2w        D η = −C ξ
+//! ```
+//!
+//! The first operator is positive, so conjugate gradients apply. For any ξ and η that vanish on the walls,
+//!
+//! ```text
+//! ⟨wξ⟩ − ⟨ξ Dξ⟩/4 − ⟨Cξ D⁻¹Cξ⟩/4   ≤   Nu − 1   ≤   ⟨η Dη⟩/4 + ⟨(Cη − 2w) D⁻¹(Cη − 2w)⟩/4
+//! ```
+//!
+//! and the two sides differ by a quarter of the squares of the two residuals, in D⁻¹.
+
+use crate::flows::given::velocity::Velocity;
+use crate::report::fault::Fault;
+use crate::spectral::general::advection::{Advection, Size};
+use crate::spectral::general::poisson::{Poisson, loads};
+use crate::spectral::general::series::{Harmonics, Series, Third};
+use rustfft::num_complex::Complex64;
+
+/// The iterations grow like the largest stream function, and are some thousands where that is 1000.
+const MOST_ITERATIONS: usize = 100_000;
+
+/// Amplitudes of ξ and η, of one size.
+#[derive(Clone, Debug)]
+pub struct Temperatures {
+    pub xi: Series,
+    pub eta: Series,
+}
+
+/// The equations for amplitudes of one size, tested on the same size or a larger one.
+struct Equations {
+    advection: Advection,
+    diffusion: Poisson<f64>,
+    /// The loads of 2w.
+    source: Series,
+}
+
+impl Equations {
+    fn new(velocity: &Velocity, from: Size, to @ (harmonics, rows): Size) -> Self {
+        let mut source = loads(&velocity.w().resized(harmonics, rows + 2), None, rows);
+        source.scale(2.0);
+        Self {
+            advection: Advection::new(velocity.cell, &velocity.components, from, to),
+            diffusion: Poisson::new(harmonics, rows, |harmonic| velocity.cell.wavenumber_squared(harmonic)),
+            source,
+        }
+    }
+
+    fn eta(&self, xi: &Series) -> Series {
+        let mut eta = self.diffusion.solve(self.advection.apply(xi));
+        eta.scale(-1.0);
+        eta
+    }
+
+    fn apply(&self, xi: &Series) -> Series {
+        self.diffusion.apply(xi).plus(1.0, &self.advection.apply(&self.eta(xi)))
+    }
+}
+
+impl Temperatures {
+    pub fn size(&self) -> Size {
+        (self.xi.harmonics, self.xi.rows())
+    }
+
+    /// Solves on the grid of `xi`, from that guess, until the residual adds no more than the share `accuracy` of Nu − 1
+    /// to the bracket. `stepped` hears of each iteration, with about that share.
+    pub fn solve(
+        velocity: &Velocity,
+        mut xi: Series,
+        accuracy: f64,
+        stepped: &mut dyn FnMut(f64) -> Result<(), Fault>,
+    ) -> Result<Self, Fault> {
+        let size @ (harmonics, rows) = (xi.harmonics, xi.rows());
+        let equations = Equations::new(velocity, size, size);
+        let Equations { diffusion, source, .. } = &equations;
+        // For a fluid at rest the operator is (D − ∂/∂t) D⁻¹ (D + ∂/∂t).
+        let cell = velocity.cell;
+        let with_rate = |sign: f64| {
+            Poisson::new(harmonics, rows, |at| Complex64::new(cell.wavenumber_squared(at), sign * cell.frequency(at)))
+        };
+        let in_time = (cell.third == Third::Time).then(|| [1.0, -1.0].map(with_rate));
+
+        let mut residual = source.clone().plus(-1.0, &equations.apply(&xi));
+        let mut direction = Series::zero(harmonics, rows);
+        let mut last_square = f64::INFINITY;
+        // The mean of the iterates that has the least residual in D⁻¹ (Weiss, 1990), with that residual and its square.
+        let mut smoothed = xi.clone();
+        let mut least = residual.clone();
+        let mut least_square = f64::INFINITY;
+        for iteration in 0..MOST_ITERATIONS {
+            let diffused = diffusion.solve(residual.clone());
+            let [own, mixed] = [&residual, &least].map(|loads| loads.dot(&diffused));
+            let share = if iteration == 0 { 1.0 } else { (least_square - mixed) / (least_square - 2.0 * mixed + own) };
+            least_square = if iteration == 0 { own } else { least_square - share * (least_square - mixed) };
+            for (mean, new) in [(&mut smoothed, &xi), (&mut least, &residual)] {
+                mean.values.iter_mut().zip(&new.values).for_each(|(mean, new)| *mean += (new - *mean) * share);
+            }
+            let gap = least_square / smoothed.dot(source).abs().max(f64::MIN_POSITIVE);
+            stepped(gap)?;
+            if gap <= accuracy || gap.is_nan() {
+                break;
+            }
+            let preconditioned = match &in_time {
+                Some([forward, backward]) => forward.solve(diffusion.apply(&backward.solve(residual.clone()))),
+                None => diffused,
+            };
+            let square = residual.dot(&preconditioned);
+            direction = preconditioned.plus(square / last_square, &direction);
+            last_square = square;
+            let image = equations.apply(&direction);
+            let length = square / direction.dot(&image);
+            xi.add(length, &direction);
+            residual.add(-length, &image);
+        }
+        Ok(Self { eta: equations.eta(&smoothed), xi: smoothed })
+    }
+}
+
+/// The bracket of Nu − 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Bracket {
+    pub lower: f64,
+    pub upper: f64,
+    /// ⟨|∇ξ|²⟩/2, which is dNu/d ln Pe as the flow is sped up.
+    pub slope: f64,
+    /// What the residuals add to its width: beyond the harmonics along each axis, and within them.
+    pub parts: [f64; 3],
+}
+
+impl Bracket {
+    /// The grid that holds every product of a velocity and a temperature of these sizes, and a higher degree in any case.
+    pub fn grid(of_flow: Size, (harmonics, rows): Size) -> Size {
+        (Harmonics([0, 1].map(|axis| harmonics.0[axis] + of_flow.0.0[axis] - 1)), rows + of_flow.1.max(rows))
+    }
+
+    pub fn new(velocity: &Velocity, temperatures: &Temperatures) -> Self {
+        let own = temperatures.size();
+        let fine @ (harmonics, rows) = Self::grid(velocity.size(), own);
+        let Equations { advection, diffusion, source } = Equations::new(velocity, own, fine);
+        let [in_x, across] = own.0.0.map(|count| count as isize);
+        let direction = |[m, n]: [isize; 2]| match m < in_x && n.abs() < across {
+            true => 2,
+            false => usize::from((2 * n.abs() + 1) * in_x > (2 * m + 1) * across),
+        };
+        let mut parts = [0.0; 3];
+        // For the equation D f + g = 0: ⟨f Df⟩ and ⟨g D⁻¹g⟩.
+        let mut squares = |field: &Series, forcing: Series| {
+            let field = field.resized(harmonics, rows);
+            let diffused = diffusion.apply(&field);
+            let response = diffusion.solve(forcing.clone());
+            let squares = [field.dot(&diffused), forcing.dot(&response)];
+            let [error, residual] = [field.plus(1.0, &response), diffused.plus(1.0, &forcing)];
+            for ((harmonic, error), residual) in harmonics.iter().cycle().zip(&error.values).zip(&residual.values) {
+                parts[direction(harmonic)] += (error * residual.conj()).re * if harmonic[0] > 0 { 0.5 } else { 0.25 };
+            }
+            squares
+        };
+        let Temperatures { xi, eta } = temperatures;
+        let [of_eta, carried_xi] = squares(eta, advection.apply(xi));
+        let [of_xi, carried_eta] = squares(xi, advection.apply(eta).plus(-1.0, &source));
+        let flux = 0.5 * source.resized(own.0, own.1).dot(xi);
+        Self {
+            lower: flux - 0.25 * (of_xi + carried_xi),
+            upper: 0.25 * (of_eta + carried_eta),
+            slope: 0.5 * of_xi,
+            parts,
+        }
+    }
+
+    /// What the shares of Nu − 1 are taken of. On a coarse grid the lower side may be negative.
+    pub fn scale(&self) -> f64 {
+        self.lower.max(0.01 * self.upper).max(f64::MIN_POSITIVE)
+    }
+
+    /// Over Nu − 1.
+    pub fn width(&self) -> f64 {
+        (self.upper - self.lower).abs() / self.scale()
+    }
+}

@@ -1,0 +1,148 @@
+//! Identities that hold for any flow, on random ones with no symmetry.
+
+use crate::flows::given::evaluation::{Evaluation, request_for};
+use crate::flows::given::fields::harmonics_of;
+use crate::flows::given::heat::{Bracket, Temperatures};
+use crate::flows::given::velocity::Velocity;
+use crate::flows::spatial::certificate::Certificate;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::spectral::general::advection::Advection;
+use crate::spectral::general::heights::{Heights, Rule};
+use crate::spectral::general::poisson::{Poisson, amplitudes, expand};
+use crate::spectral::general::series::{Cell, Harmonics, Series, Third};
+use ndarray::Array3;
+use rustfft::num_complex::Complex64;
+
+const THIRDS: [Third; 3] = [Third::Nothing, Third::Y, Third::Time];
+
+/// A real field whose terms fall with the degree.
+fn field(rng: &mut fastrand::Rng, third: Third, in_x: usize, rows: usize) -> Series {
+    let shape = (rows, 2 * in_x - 1, if third == Third::Nothing { 1 } else { 3 });
+    harmonics_of(Array3::from_shape_fn(shape, |(j, ..)| (rng.f64() - 0.5) / (1 + j * j) as f64).view())
+}
+
+fn any_velocity(rng: &mut fastrand::Rng, third: Third) -> Velocity {
+    let cell = Cell { k: [2.0 + 3.0 * rng.f64(), 2.0 + 9.0 * rng.f64()], third };
+    Velocity { cell, components: (0..2 + usize::from(third == Third::Y)).map(|_| field(rng, third, 3, 7)).collect() }
+}
+
+fn flow(rng: &mut fastrand::Rng, third: Third, problem: Problem, speed: f64) -> Velocity {
+    let mut flow = any_velocity(rng, third).admissible(problem);
+    let factor = speed / flow.energy().sqrt();
+    flow.components.iter_mut().for_each(|component| component.scale(factor));
+    flow
+}
+
+fn evaluate(problem: Problem, flow: Velocity) -> Evaluation {
+    Evaluation::new(Request { tol: 1e-7, ..request_for(problem, flow.cell.third) }, flow, &mut |_, _| Ok(())).unwrap()
+}
+
+#[test]
+fn poisson_is_solved_and_calculus_holds() {
+    let rng = &mut fastrand::Rng::with_seed(1);
+    let cell = Cell { k: [3.0, 5.0], third: Third::Y };
+    let own = field(rng, Third::Y, 4, 9);
+    let series = expand(&own);
+    let real = Poisson::new(own.harmonics, 9, |harmonic| cell.wavenumber_squared(harmonic));
+    assert!((real.apply(&own).dot(&own) / series.gradient_square(&cell) - 1.0).abs() < 1e-13);
+    let complex = Poisson::new(own.harmonics, 9, |[m, n]| Complex64::new((m * m) as f64, 700.0 * n as f64));
+    for again in [real.solve(real.apply(&own)), complex.solve(complex.apply(&own)), amplitudes(&series)] {
+        assert!(again.plus(-1.0, &own).square() < 1e-27);
+    }
+    assert!(series.wall_square() < 1e-30 && series.slope().integral().plus(-1.0, &series).square() < 1e-28);
+}
+
+#[test]
+fn any_heights_give_back_a_polynomial() {
+    let uneven = Heights { points: (0..21).map(|i| (0.19 * f64::from(i) - 2.0).tanh()).collect(), rule: None };
+    for heights in Rule::ALL.map(|rule| Heights::of_rule(rule, 9)).into_iter().chain([uneven]) {
+        // P₃ + P₀.
+        let values = heights.points.iter().map(|y| (2.5 * y * y * y - 1.5 * y + 1.0).into()).collect();
+        let series = heights.fit(&Series { harmonics: Harmonics([1, 1]), values });
+        for (j, value) in series.values.iter().enumerate() {
+            assert!((value.re - f64::from(j == 0 || j == 3)).abs() < 1e-11, "{heights:?}");
+        }
+    }
+}
+
+#[test]
+fn the_nearest_flow_is_admissible_and_stays() {
+    let rng = &mut fastrand::Rng::with_seed(2);
+    for (third, problem) in THIRDS.into_iter().flat_map(|third| Problem::ALL.map(|problem| (third, problem))) {
+        let any = any_velocity(rng, third);
+        let flow = any.admissible(problem);
+        let slip: f64 = flow.horizontal().iter().map(Series::wall_square).sum();
+        assert!(flow.divergence_square() < 1e-26 && flow.w().wall_square() < 1e-28);
+        assert_eq!(slip < 1e-28, problem == Problem::NO_SLIP);
+        assert!(flow.admissible(problem).plus(-1.0, &flow).energy() < 1e-27 && flow.energy() > 1e-5);
+        // Pythagoras.
+        let rest = flow.plus(-1.0, &any).energy();
+        assert!(problem == Problem::NO_SLIP || (flow.energy() + rest - any.energy()).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn advection_is_skew_and_has_no_aliasing() {
+    let rng = &mut fastrand::Rng::with_seed(3);
+    for third in THIRDS {
+        let flow = flow(rng, third, Problem::Energy, 1.0);
+        let [f, g] = [0; 2].map(|_| field(rng, third, 5, 11));
+        let size = (f.harmonics, f.rows());
+        let [own, fine] =
+            [size, Bracket::grid(flow.size(), size)].map(|to| Advection::new(flow.cell, &flow.components, size, to));
+        let product = own.apply(&f).dot(&g);
+        assert!(product.abs() > 1e-5 && (product + own.apply(&g).dot(&f)).abs() < 1e-14);
+        assert!(fine.apply(&f).resized(size.0, size.1).plus(-1.0, &own.apply(&f)).square() < 1e-28);
+    }
+}
+
+#[test]
+fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
+    let rng = &mut fastrand::Rng::with_seed(4);
+    for third in THIRDS {
+        let flow = flow(rng, third, Problem::STRESS_FREE, 15.0);
+        let guess = Series::zero(flow.size().0, 6);
+        let coarse = Bracket::new(&flow, &Temperatures::solve(&flow, guess, 1e-2, &mut |_| Ok(())).unwrap());
+        let fine = evaluate(Problem::STRESS_FREE, flow).summary;
+        assert!(1.0 + coarse.lower < fine.nu_lower && fine.nu_upper < 1.0 + coarse.upper && coarse.width() > 1e-4);
+        assert!((coarse.parts.iter().sum::<f64>() / (coarse.upper - coarse.lower) - 1.0).abs() < 1e-9);
+        assert!(fine.nu_upper - fine.nu_lower < 1.01e-9 * fine.nu_minus_one);
+    }
+}
+
+#[test]
+fn a_drift_along_the_walls_changes_nothing() {
+    let rng = &mut fastrand::Rng::with_seed(5);
+    let steady = flow(rng, Third::Nothing, Problem::Energy, 12.0);
+    // The same flow seen from a frame that moves at the speed c: harmonic m has the tone −m.
+    let (Harmonics([count, _]), rows) = steady.size();
+    let (harmonics, speed) = (Harmonics([count, count]), 7.0);
+    let mut drifting = steady.map(|series| {
+        let of_row = |j: usize| harmonics.iter().map(move |[m, n]| series.at(j, [m, m + n]));
+        Series { harmonics, values: (0..rows).flat_map(of_row).collect() }
+    });
+    drifting.cell = Cell { k: [steady.cell.k[0], speed * steady.cell.k[0]], third: Third::Time };
+    drifting.components[0].values[harmonics.column([0, 0]).unwrap()] += speed;
+    let [first, second] = [steady, drifting].map(|flow| evaluate(Problem::Energy, flow).summary.nu_minus_one);
+    assert!(first > 0.1 && (first / second - 1.0).abs() < 2e-9, "{first} {second}");
+}
+
+/// With no symmetry asked for in time, the start is the whole flow, and the solver's own bracket must agree.
+#[test]
+fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
+    let rng = &mut fastrand::Rng::with_seed(6);
+    let mut flow = flow(rng, Third::Time, Problem::NO_SLIP, 6.0);
+    // The solver's flows carry no fluid along the layer on the whole.
+    let harmonics = flow.size().0;
+    let means = flow.components[0].row(0).to_vec();
+    for (column, _) in harmonics.iter().enumerate().filter(|(_, [m, _])| *m == 0) {
+        flow.components[0].values[column] -= means[column];
+        flow.components[0].values[2 * harmonics.count() + column] += means[column];
+    }
+    let given = evaluate(Problem::NO_SLIP, flow);
+    let start = given.spatial_start(&given.request).unwrap();
+    let found = Certificate::new::<f64>(&start.flow, given.summary.pe).unwrap();
+    assert!((start.kept - 1.0).abs() < 1e-12 && (found.pe / given.summary.pe - 1.0).abs() < 1e-9);
+    assert!((found.lower / given.summary.nu_minus_one - 1.0).abs() < 1e-3);
+}

@@ -1,0 +1,7 @@
+//! Fields with no symmetry: complex Fourier series along the walls and in time, and Legendre series across the layer.
+
+pub mod advection;
+pub mod heights;
+pub mod plane;
+pub mod poisson;
+pub mod series;
