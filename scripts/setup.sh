@@ -45,16 +45,24 @@ need_program() {
   keep_program "wall2wall${features:+-$features}"
 }
 
-# Makes .venv with the post-processing package, and with the extras of "test" or "bench" or "" for none.
+# Makes .venv with the Python package, and with the extras of "test" or "bench" or "" for none. Cargo is hidden from
+# pip, which then leaves the solver out: need_extension adds it.
 need_python() {
   local stamp=$venv/.installed-$1
   if ! cmp -s "$root/scripts/pyproject.toml" "$stamp"; then
     python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
     [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
-    "$venv/bin/pip" install -q -e "$root/scripts${1:+[$1]}" >&2
+    CARGO=false "$venv/bin/pip" install -q -e "$root/scripts${1:+[$1]}" >&2
     cp "$root/scripts/pyproject.toml" "$stamp"
   fi
   export PATH=$venv/bin:$PATH
+}
+
+# Builds the solver's extension module into the Python package, with any more options for cargo.
+need_extension() {
+  need_toolchain plain
+  (cd "$root" && cargo build --release --locked --target-dir target --workspace --lib "$@") >&2
+  cp --remove-destination "$root/target/release/lib_native.so" "$root/scripts/wall2wall/_native.abi3.so"
 }
 
 # Lets mpirun start as root, as it must in a container.

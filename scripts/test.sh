@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what is missing, then runs every linter and test. With "system" it runs instead the tests on a real SLURM,
-# on a real ParaView and on a build without MPI, which need root and a gigabyte of packages.
+# on a real ParaView, on a build without MPI and on the Python wheel, which need root and a gigabyte of packages.
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/setup.sh"
@@ -17,19 +17,20 @@ fi
 
 need_toolchain mpi
 need_packages shellcheck strace
-cargo fmt --check
+cargo fmt --all --check
 ruff check .
 ruff format --check .
 mypy --config-file scripts/pyproject.toml scripts/wall2wall benches
 shellcheck -x .ci/run scripts/*.sh jobs/*.sbatch benches/*.sh tests/system/*.sh
 
-# One build serves both kinds of test, since each set of features compiles most dependencies again.
-cargo test --release --locked --target-dir target --features mpi
+# One build serves all kinds of test, since each set of features compiles most dependencies again.
+need_extension --tests --features mpi
+cargo test --release --locked --target-dir target --workspace --features mpi
 keep_program wall2wall-mpi
 
 # The Python tests mostly leave a core free, which clippy takes.
 clippy() { nice cargo clippy -q --locked --all-targets "$@" -- -D warnings; }
-(clippy --features mpi && clippy) &
+(clippy --workspace --features mpi && clippy) &
 linter=$!
 pytest tests/python --ignore tests/python/test_periodic.py --ignore tests/python/test_ranks.py
 wait "$linter"

@@ -48,7 +48,7 @@ def main(folder: str, walls: str, ra: float, nx: int, nz: int) -> None:
 
     x, z = dist.local_grids(along, across)
     temperature["g"] = 1 - z + 0.1 * np.cos(np.pi * x - 0.7) * np.sin(np.pi * z)
-    step = STEP * (1e4 / ra) ** 0.8 / (1 if walls == "no-slip" else 5)
+    step = STEP * (1e4 / ra) ** 1.2 / (1 if walls == "no-slip" else 5)
     steps = round(END * (1e4 / ra) ** 0.4 / step)
     output = solver.evaluator.add_file_handler(folder, iter=steps // (SNAPSHOTS - 1))
     output.add_tasks([u, temperature])

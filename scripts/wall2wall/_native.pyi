@@ -1,13 +1,15 @@
 """The extension module, whose source is in native/."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Literal, final
 
-__all__ = ["Job"]
+__all__ = ["Job", "out"]
 
 _Array = tuple[str, list[tuple[str, int]], Callable[[list[int] | None], bytes]]
 _Kind = Literal["progress", "note", "warning", "ok", "input", "write", "stopped", "untrusted"]
 
+def out(name: str, settings: list[tuple[str, str]]) -> Path | None: ...
 @final
 class Job:
     def __new__(

@@ -51,5 +51,9 @@ def table(rows: Sequence[Mapping[str, Any]], dim: str, index: str) -> xr.Dataset
 def with_scalars(data: xr.Dataset, report: Mapping[str, Any]) -> xr.Dataset:
     """Adds a report's single values, as variables and as attributes. Attributes hold no null and no truth value."""
     scalars = {name: value for name, value in report.items() if _is_scalar(value) and name not in data.variables}
-    attrs = {name: int(value) if isinstance(value, bool) else value for name, value in scalars.items() if value is not None}
-    return data.assign({name: np.nan if value is None else value for name, value in scalars.items()}).assign_attrs(attrs)
+    attrs = {
+        name: int(value) if isinstance(value, bool) else value for name, value in scalars.items() if value is not None
+    }
+    return data.assign({name: np.nan if value is None else value for name, value in scalars.items()}).assign_attrs(
+        attrs
+    )

@@ -9,7 +9,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import xarray as xr
@@ -29,7 +28,7 @@ from .options import (
     VerifyOptions,
     spelt,
 )
-from .running import run
+from .running import out_of, run
 from .scratch import Scratch
 from .sweep import open_sweep
 
@@ -45,9 +44,13 @@ def _stored(
     """Runs an operation that stores one flow or a folder of them, and opens that."""
     if options.get("dry_run"):
         raise ValueError("a dry run gives no flow: call wall2wall.forecast")
-    scratch = None if options.get("out") is not None else Scratch()
-    out = Path(options["out"]).absolute() if scratch is None else scratch.path / "flow.h5"
-    report, text = run(name, {**options, "out": out}, path, arrays, scratch and str(scratch.path))
+    scratch = None
+    if (out := out_of(name, options)) is None:
+        scratch = Scratch()
+        out = scratch.path / "flow.h5"
+    # The result must still be found after a change of the working folder.
+    out = out.absolute()
+    report, text = run(name, {**options, "out": out}, path, arrays, str(scratch.path) if scratch else None)
     if out.is_dir():
         if scratch:
             scratch.keep_until_exit()
@@ -114,7 +117,7 @@ def ceiling(**options: Unpack[CeilingOptions]) -> xr.Dataset:
 
 
 def theory(**options: Unpack[TheoryOptions]) -> xr.Dataset:
-    """The closed forms along the axis `theory`: "weak", "exact", "composite", "scaling" and "bound", where they exist."""
+    """The closed forms that exist, along the axis `theory`: "weak", "exact", "composite", "scaling" and "bound"."""
     report, _ = run("theory", options)
     return labelled.table([{"theory": name, **row} for name, row in report.items() if row], "theory", "theory")
 

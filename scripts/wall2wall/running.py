@@ -1,16 +1,26 @@
 """Running a job of the Rust library: its progress, Ctrl-C, and its failures as exceptions."""
 
+import importlib
 import json
 import re
 import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .options import spelt
 
 if TYPE_CHECKING:
-    from ._native import Job, _Array
+    from . import _native
+    from ._native import _Array
+
+    _ABSENCE: str
+else:
+    try:
+        _native = importlib.import_module("._native", __package__)
+    except ImportError as error:
+        _native, _ABSENCE = None, str(error)
 
 # Python looks for signals between waits of this many milliseconds.
 WAIT = 50
@@ -63,16 +73,20 @@ def as_keywords(message: str) -> str:
     return message.replace("`from`", "`from_`").replace("``", "`").replace("same command", "same call")
 
 
-def _start(name: str, options: Mapping[str, object], path: str | None, arrays: "list[_Array] | None") -> "Job":
-    try:
-        from ._native import Job
-    except ImportError as error:
+def _settings(name: str, options: Mapping[str, object]) -> list[tuple[str, str]]:
+    if _native is None:
         raise ImportError(
-            f"wall2wall.{name} needs the solver, which this installation lacks ({error}). Install Rust, pkg-config "
+            f"wall2wall.{name} needs the solver, which this installation lacks ({_ABSENCE}). Install Rust, pkg-config "
             "and HDF5's headers, and then this package again; pip's -v shows why a build fails"
-        ) from error
-    settings = [(key.rstrip("_"), spelt(key, value)) for key, value in options.items() if value is not None]
-    return Job(name, settings, path, arrays)
+        )
+    given = {key: value for key, value in options.items() if value is not None and key != "progress"}
+    return [(key.rstrip("_"), spelt(key, value)) for key, value in given.items()]
+
+
+def out_of(name: str, options: Mapping[str, object]) -> Path | None:
+    """The `out` of a call, or else that of its job file."""
+    settings = _settings(name, options)
+    return _native.out(name, settings)
 
 
 def _failure(kind: str, message: str, report: str | None) -> Exception:
@@ -96,7 +110,8 @@ def run(
     """
     display = Display()
     show: Callable[[str, float], object] = options.get("progress") or display
-    job = _start(name, {**options, "progress": None}, path, arrays)
+    settings = _settings(name, options)
+    job = _native.Job(name, settings, path, arrays)
 
     def wait(show: Callable[[str, float], object]) -> tuple[str, str, str | None]:
         done = 0.0

@@ -10,7 +10,7 @@ Coefficients = NDArray[np.complex128]
 
 def harmonics(count: int) -> Array:
     """Those that `count` points over a period hold, in the order of an FFT."""
-    return np.fft.fftfreq(count, 1 / count)
+    return np.fft.fftfreq(count, 1 / count).astype(float)
 
 
 def coefficients(fields: xr.Dataset, name: str) -> Coefficients:

@@ -42,6 +42,6 @@ impl Deviation {
     }
 
     pub fn check(self, name: &str) -> Check {
-        Check::new(format!("/{name} is that of /spectral"), self.difference / self.size, SAME)
+        Check::new(format!("/{name} is that of /spectral"), self.difference / self.size.max(f64::MIN_POSITIVE), SAME)
     }
 }

@@ -106,6 +106,12 @@ impl Job {
         Ok(words)
     }
 
+    /// Where it would store its result: `out`, as it is set here or in the job file `config`.
+    pub fn out(&self) -> Result<Option<PathBuf>, Failure> {
+        let words = self.command_line().and_then(with_job_file).map_err(|error| Failure::of(error, None))?;
+        Ok(words.iter().find_map(|word| word.to_str()?.strip_prefix("--out=")).map(PathBuf::from))
+    }
+
     fn spawn(self) -> Result<Running, CommandError> {
         let words = self.command_line()?;
         let typed: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();

@@ -28,11 +28,12 @@ fn array((name, axes, load): PythonArray) -> Array {
     })
 }
 
-fn operation(name: &str) -> PyResult<Operation> {
+fn job(name: &str, settings: &[(String, String)]) -> PyResult<Job> {
     use Operation::{Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Theory, Verify};
     let all = [Solve, Search, Sweep, Ceiling, Evaluate, Theory, Verify, Status, Expand];
     let found = all.into_iter().find(|operation| format!("{operation:?}").eq_ignore_ascii_case(name));
-    found.ok_or_else(|| PyValueError::new_err(format!("{name} is not an operation")))
+    let operation = found.ok_or_else(|| PyValueError::new_err(format!("{name} is not an operation")))?;
+    Ok(settings.iter().fold(Job::new(operation), |job, (name, value)| job.set(name, value)))
 }
 
 /// The kind of an update, its text, the share that is done, and the JSON of a report.
@@ -61,8 +62,7 @@ impl PythonJob {
         path: Option<PathBuf>,
         arrays: Option<Vec<PythonArray>>,
     ) -> PyResult<Self> {
-        let job = settings.iter().fold(Job::new(operation(name)?), |job, (name, value)| job.set(name, value));
-        let job = path.into_iter().fold(job, Job::input);
+        let job = path.into_iter().fold(job(name, &settings)?, Job::input);
         let job = arrays.into_iter().fold(job, |job, arrays| job.arrays(arrays.into_iter().map(array)));
         Ok(Self(job.start().into()))
     }
@@ -89,7 +89,14 @@ impl PythonJob {
     }
 }
 
+/// Where a job would store its result. Bad options are left for its start to report.
+#[pyfunction]
+fn out(name: &str, settings: Vec<(String, String)>) -> PyResult<Option<PathBuf>> {
+    Ok(job(name, &settings)?.out().ok().flatten())
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(out, module)?)?;
     module.add_class::<PythonJob>()
 }

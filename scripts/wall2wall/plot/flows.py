@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
+from ..series import coefficients
 from .style import PAGE, new_figure, number, problem
 
 SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "eta": r"\eta", "temperature": "T"}
@@ -13,13 +14,13 @@ SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "et
 # Points in each direction of a panel: about two for each pixel of a printed one.
 POINTS = 601
 
-# A cell narrower than this also gets a view of its wall layer.
-NARROW = 0.3
+# A wall layer that is thinner than this gets a view of its own.
+THIN = 0.45
 
 
 def title(flow: Flow) -> str:
     at = flow.attrs
-    source = f"{at['theory']} theory, " if "theory" in at else ""
+    source = f"{at['theory']} theory, " if "theory" in at else "given flow, " if at["kind"] == "evaluated" else ""
     pe, gamma, nu = number(at["pe"], 5), number(at["gamma"]), number(at["nu"], 6)
     if "gamma_y" in at:
         gamma += rf"\times {number(at['gamma_y'])}"
@@ -31,6 +32,12 @@ def title(flow: Flow) -> str:
 def heights(top: float) -> Array:
     """Heights from 0 to `top` that crowd toward the walls."""
     return np.sin(np.linspace(0, np.arcsin(np.sqrt(top)), POINTS)) ** 2
+
+
+def wall_depth(flow: Flow) -> float:
+    """The depth that shows the wall layer. A viscous one is as deep as a narrow cell is wide; others go like 1/Nu."""
+    nu, gamma = flow.attrs["nu"], flow.attrs["gamma"]
+    return 4 / nu if flow.attrs["constraint"] == "energy" else min(1.5 * gamma, 30 / nu)
 
 
 def contour(axes: Axes, flow: Flow, name: str, top: float = 1.0) -> None:
@@ -79,8 +86,39 @@ def profiles(flow: Flow) -> Figure:
     figure = new_figure(PAGE * 0.7, 2.8)
     whole, near = figure.subplots(1, 2)
     profile(whole, flow)
-    depth = 8 / flow.attrs["nu"] if flow.attrs["constraint"] == "energy" else 2 * flow.attrs["gamma"]
-    profile(near, flow, min(0.5, depth))
+    profile(near, flow, min(0.5, 1.5 * wall_depth(flow)))
+    figure.suptitle(title(flow))
+    return figure
+
+
+def mean_profile(flow: Flow) -> np.polynomial.Chebyshev:
+    """The temperature, averaged along the walls and over time."""
+    if not flow.spectra:
+        return np.polynomial.Chebyshev(coefficients(flow.fields, "temperature")[:, 0, 0].real, domain=[1, 0])
+    eta = flow.spectra["eta"]
+    series = np.zeros(int(eta.degree[-1]) + 1)
+    series[eta.degree.values] = eta.sel(harmonic=0).values / 2
+    # Only a flow whose cells do not alternate has a mean of xi.
+    xi = flow.spectra["xi"]
+    if xi.attrs["wave"] == "cosine" and xi.harmonic[0] == 0:
+        series[xi.degree.values] += xi.sel(harmonic=0).values / 2
+    series[:2] += 0.5
+    return np.polynomial.Chebyshev(series, domain=[1, 0])
+
+
+def mean_temperature(flow: Flow) -> Figure:
+    """Across the layer, and next to the wall beside pure conduction of the same heat."""
+    figure = new_figure(PAGE * 0.8, 2.8)
+    whole, near = figure.subplots(1, 2)
+    mean, nu = mean_profile(flow), flow.attrs["nu"]
+    z = heights(1.0)
+    whole.plot(mean(z), z, "k")
+    whole.set(xlabel="mean $T$", ylabel="$z$")
+    z = np.geomspace(0.02 / nu, 0.5, POINTS)
+    near.plot(z, mean(z), "k")
+    near.set(xscale="log", xlabel="$z$", ylabel="mean $T$", xlim=z[[0, -1]], ylim=near.get_ylim())
+    near.plot(z, 1 - nu * z, ":", color="0.4", label=r"$1 - Nu\,z$")
+    near.legend()
     figure.suptitle(title(flow))
     return figure
 
@@ -111,7 +149,6 @@ def spectra(flow: Flow) -> Figure:
 
 
 def figures(flow: Flow) -> dict[str, Figure]:
-    gamma = flow.attrs["gamma"]
-    wall = {"wall": fields(flow, 1.5 * gamma)} if gamma < NARROW else {}
+    wall = {"wall": fields(flow, wall_depth(flow))} if wall_depth(flow) < THIN else {}
     of_series = {"profile": profiles(flow), "spectra": spectra(flow)} if flow.spectra else {}
-    return {"fields": fields(flow), **wall, **of_series}
+    return {"fields": fields(flow), **wall, "temperature": mean_temperature(flow), **of_series}

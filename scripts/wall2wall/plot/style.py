@@ -1,8 +1,9 @@
 """The look that all figures share, sized for a journal's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib as mpl
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 # Inches.
 COLUMN = 3.4
 PAGE = 7.0
+
+FORMATS = ("png", "pdf")
 
 STYLE: Any = {
     "font.family": "STIXGeneral",
@@ -49,9 +52,31 @@ def problem(attrs: Mapping[Any, Any]) -> str:
     return f"fixed {attrs['constraint']}" + (f", {walls} walls" if walls else "")
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
+def add_letters(figure: Figure) -> None:
+    """Marks the panels (a), (b) and so on, if there are several."""
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    for letter, axes in zip(ascii_lowercase, panels if len(panels) > 1 else [], strict=False):
+        # A title would run into a letter beside it.
+        title = axes.get_title()
+        axes.set_title("")
+        axes.set_title(f"({letter}) {title}".strip(), loc="left")
+
+
+def resize(figure: Figure, width: float, height: float | None) -> None:
+    """The text keeps its size. So in a narrow figure the legend goes below, and the title wraps."""
+    own_width, own_height = figure.get_size_inches()
+    is_narrow = width < 0.75 * own_width
+    figure.set_size_inches(width, height or (own_height if is_narrow else own_height * width / own_width))
+    if is_narrow and figure.legends:
+        figure.legends.clear()
+        figure.legend(loc="outside lower center", ncols=2)
+    for text in figure.texts if is_narrow else []:
+        text.set_text(text.get_text().replace(": $", ":\n$"))
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str] = FORMATS, dpi: int | None = None) -> list[Path]:
     stem.parent.mkdir(parents=True, exist_ok=True)
-    paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf")]
+    paths = [stem.with_name(f"{stem.name}.{suffix}") for suffix in formats]
     for path in paths:
-        figure.savefig(path)
+        figure.savefig(path, dpi=dpi)
     return paths

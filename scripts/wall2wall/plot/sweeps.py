@@ -1,4 +1,8 @@
-"""The figures of a sweep."""
+"""The figures of one or several sweeps. Published values are shown where they fall within the sweeps' own range."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -8,155 +12,190 @@ from matplotlib.figure import Figure
 
 from .. import published
 from ..ceilings import ceiling_minus_one
-from ..sweep import branches, envelope
-from .style import PAGE, new_figure, number, problem
+from ..flow import Array
+from ..sweep import envelope
+from .curves import MARKERS, MOST_NAMED, Sweeps, all_walls, colour, curves, finish, frame, has, hold_view, labelled
+from .style import number
+
+# One for each problem.
+CEILING_LINES = ("-", "--", ":")
 
 
-def _frame(sweep: xr.Dataset, xlabel: str, ylabel: str, yscale: str = "log") -> tuple[Figure, Axes]:
-    figure = new_figure(0.8 * PAGE, 3.4)
-    axes = figure.subplots()
-    axes.set(xscale="log", yscale=yscale, xlabel=xlabel, ylabel=ylabel, title=problem(sweep.attrs))
-    return figure, axes
+def _range_of_pe(sweeps: Sweeps) -> Array:
+    pe = np.concatenate([sweep.pe.values for sweep in labelled(sweeps).values()])
+    margin = 1.1 if pe.min() == pe.max() else 1.0
+    return np.geomspace(pe.min() / margin, pe.max() * margin, 100)
 
 
-def _is_spatial(sweep: xr.Dataset) -> bool:
-    return "dim" in sweep and bool((sweep["dim"] == 3).any())
+def _is_planar(sweeps: Sweeps) -> bool:
+    return not any(has(sweep, "gamma_y") or has(sweep, "time_period") for sweep in labelled(sweeps).values())
 
 
-def _is_periodic(sweep: xr.Dataset) -> bool:
-    return str(sweep.branch.values[0]).startswith("periodic-")
+def _is_close_view(sweeps: Sweeps) -> bool:
+    """Whether they compare branches over less than a decade. Those differ by far less than they do from the ceiling."""
+    pe, every = _range_of_pe(sweeps), curves(sweeps)
+    return bool(pe[-1] < 10 * pe[0]) and len(every) > 1 and all(curve.branch.pe.size > 1 for curve in every)
 
 
-def _finish(figure: Figure) -> Figure:
-    figure.legend(loc="outside right upper")
-    return figure
+def _ceilings(sweeps: Sweeps) -> list[tuple[Array, Array, dict[str, Any]]]:
+    """For each problem: Pe, the ceiling less 1, and its look."""
+    pe, problems = _range_of_pe(sweeps), all_walls(sweeps)
+    labels = ["ceiling" if len(problems) == 1 else f"ceiling, {walls or 'energy'}" for walls in problems]
+    return [
+        (pe, ceiling_minus_one(walls, pe), {"color": "k", "linewidth": 1.2, "linestyle": line, "label": label})
+        for walls, line, label in zip(problems, CEILING_LINES, labels, strict=False)
+    ]
 
 
-def _draw_branches(axes: Axes, sweep: xr.Dataset, x: str, y: str) -> None:
-    """Each branch in a colour of its own; higher modes are dashed."""
-    every = branches(sweep)
-    for (name, branch), colour in zip(
-        every.items(), mpl.colormaps["viridis"](np.linspace(0, 0.9, len(every))), strict=True
-    ):
-        mode, is_optimal = str(branch["mode"].values[0]), "gamma-optimal" in name
-        label = r"best $\Gamma$" if is_optimal else rf"$\Gamma = {number(float(branch.gamma[0]), 3)}$"
-        if _is_spatial(sweep) and "-by-optimal" not in name:
-            label, is_optimal = label + rf", $\Gamma_y = {number(float(branch.gamma_y[0]), 3)}$", False
-        if _is_periodic(sweep) and "-period-optimal" not in name:
-            period = float(name.partition("-period-")[2].partition("-from-")[0])
-            label, is_optimal = label + rf", $T = {number(period, 3)}$", False
-        label += ("" if mode == "1" else f", mode {mode}") + (", continued" if "-from-" in name else "")
-        axes.plot(
-            branch[x],
-            branch[y],
-            "-" if mode == "1" else "--",
-            color="C3" if is_optimal and mode == "1" else colour,
-            label=label,
-            marker="." if branch.pe.size < 3 else "",
-        )
+def _draw_transport(axes: Axes, sweeps: Sweeps, power: float) -> None:
+    """(Nu - 1)/Pe^power of the branches, of the ceiling, and of the published rolls."""
+    for curve in curves(sweeps):
+        axes.plot(curve.branch.pe, curve.branch.nu_minus_one / curve.branch.pe**power, **curve.look)
+    if _is_close_view(sweeps):
+        hold_view(axes)
+    for pe, ceiling, look in _ceilings(sweeps):
+        axes.plot(pe, ceiling / pe**power, **look)
+    hold_view(axes)
+    if "no-slip" in all_walls(sweeps):
+        at, excess, _ = np.transpose(published.NO_SLIP_ROLLS)
+        axes.plot(at, excess / at**power, "ks", fillstyle="none", label="Souza et al. (2020)")
+    elif len(problems := all_walls(sweeps)) == 1:
+        prefactor, exponent = published.ENVELOPE[problems[0]]
+        label = rf"${prefactor}\,Pe" + ("$" if exponent == 1 else f"^{{{exponent}}}$")
+        axes.plot(pe, prefactor * pe ** (exponent - power), "k--", linewidth=0.8, label=label)
 
 
-def transport_map(sweep: xr.Dataset) -> Figure:
-    """Nu against Pe, with the envelope, the ceiling, the a-priori bound and the asymptotes."""
-    figure, axes = _frame(sweep, "$Pe$", "$Nu - 1$")
-    walls, best = sweep.attrs["walls"], envelope(sweep)
-    _draw_branches(axes, sweep, "pe", "nu_minus_one")
-    axes.plot(best.pe, best.nu_minus_one, "o", color="k", markersize=2, label="envelope")
-    pe = np.geomspace(float(sweep.pe.min()), float(sweep.pe.max()), 100)
+def transport_map(sweeps: Sweeps) -> Figure:
+    """Nu against Pe, with the ceiling, and for one sweep the envelope, the a-priori bound and the asymptotes."""
+    _, axes = frame(sweeps, "$Pe$", "$Nu - 1$")
+    _draw_transport(axes, sweeps, 0)
+    sweep, *others = labelled(sweeps).values()
+    if others:
+        return finish(axes)
+    walls, best, pe = sweep.attrs["walls"], envelope(sweep), _range_of_pe(sweeps)
+    axes.plot(best.pe, best.nu_minus_one, "o", color="k", markersize=2, label="envelope", zorder=3)
     bound = pe / (2 * np.pi if walls else 2)
     axes.plot(pe, bound, "-", color="0.6", linewidth=1.6, label="a-priori bound")
-    axes.plot(pe, ceiling_minus_one(walls, pe), "k-", linewidth=1.2, label="ceiling")
     axes.plot(pe, pe**2 / published.ONSET[walls], "k:", label="$Pe^2/Ra_c$")
-    if walls in published.ENVELOPE:
-        prefactor, exponent = published.ENVELOPE[walls]
-        axes.plot(
-            pe,
-            prefactor * pe**exponent,
-            "k--",
-            linewidth=0.8,
-            label=rf"${prefactor}\,Pe" + ("$" if exponent == 1 else f"^{{{exponent}}}$"),
-        )
-    else:
-        rolls = np.array(published.NO_SLIP_ROLLS)
-        axes.plot(rolls[:, 0], rolls[:, 1], "ks", fillstyle="none", label="Souza et al. (2020)")
-    limit, text = (1 / 2, "1/2") if walls else (2 / 3, "2/3")
-    if _is_spatial(sweep) or _is_periodic(sweep):
-        limit, text = (2 / 3, "2/3") if walls else (1.0, "1")
-    top = pe[pe >= pe[-1] / 30]
-    lowest = min(float(branch.nu_minus_one[-1]) for branch in branches(sweep).values())
-    axes.plot(top, 0.4 * lowest * (top / top[-1]) ** limit, "-.", color="0.5", label=f"slope {text}")
-    axes.set_ylim(
-        max(float(best.nu_minus_one.min()) / 3, min(1e-2, float(best.nu_minus_one.max()) / 100)), 2 * bound[-1]
-    )
-    return _finish(figure)
+    if pe[-1] > 100 * pe[0]:
+        slope = {(True, True): "1/2", (False, False): "1"}.get((bool(walls), _is_planar(sweep)), "2/3")
+        top = pe[pe >= pe[-1] / 30]
+        lowest = min(float(curve.branch.nu_minus_one[-1]) for curve in curves(sweep))
+        guide = 0.4 * lowest * (top / top[-1]) ** float(Fraction(slope))
+        axes.plot(top, guide, "-.", color="0.5", label=f"slope {slope}")
+        least, most = float(best.nu_minus_one.min()), float(best.nu_minus_one.max())
+        axes.set_ylim(max(least / 3, min(1e-2, most / 100)), 4 * most)
+    return finish(axes)
 
 
-def best_width(sweep: xr.Dataset) -> Figure:
-    figure, axes = _frame(sweep, "$Pe$", r"$\Gamma_\mathrm{opt}$")
-    best, walls = envelope(sweep), sweep.attrs["walls"]
-    is_exact = all("gamma-optimal" in name for name in best.branch.values)
-    axes.plot(best.pe, best.gamma, "o-", color="C3", label="optimised" if is_exact else "best computed")
-    pe = best.pe.values[best.pe.values >= float(best.pe.max()) / 1e3]
-    if _is_spatial(sweep):
-        axes.plot(best.pe, best.gamma_y, "s--", color="C0", label="in $y$")
-    elif _is_periodic(sweep):
-        axes.plot(best.pe, best.time_period, "s--", color="C0", label="period in time")
-        axes.set_ylabel(r"$\Gamma_\mathrm{opt}$, $T$")
-    elif not walls:
+def compensated(sweeps: Sweeps, exponent: float | None = None) -> Figure:
+    """(Nu - 1)/Pe^exponent. By default that is the ceiling's: 2/3, or 1 at fixed energy."""
+    power = exponent if exponent is not None else 2 / 3 if any(all_walls(sweeps)) else 1.0
+    fraction = Fraction(power).limit_denominator(19)
+    text = "" if power == 1 else f"^{{{fraction if abs(fraction - power) < 1e-12 else number(power)}}}"
+    _, axes = frame(sweeps, "$Pe$", rf"$(Nu - 1)\,/\,Pe{text}$", "linear")
+    _draw_transport(axes, sweeps, power)
+    return finish(axes)
+
+
+def _by_strength(sweep: xr.Dataset) -> list[xr.Dataset]:
+    """The one-row flows at each strength that has several widths, from the narrowest on. Of many, a few."""
+    rows = sweep.isel(point=np.flatnonzero(sweep["mode"].values == "1"))
+    names = np.array([Path(file).name for file in rows.file.values])
+    groups = [rows.isel(point=np.flatnonzero(names == name)).sortby("gamma") for name in dict.fromkeys(names)]
+    groups = [group for group in groups if any("gamma-optimal" not in name for name in group.branch.values)]
+    groups = sorted((group for group in groups if group.gamma.size > 1), key=lambda group: float(group.pe.max()))
+    return groups[:: -max(1, -(-len(groups) // MOST_NAMED))]
+
+
+def against_width(sweeps: Sweeps) -> Figure:
+    """Nu against the cell's width, at each strength."""
+    _, axes = frame(sweeps, r"$\Gamma$", "$Nu - 1$")
+    stars = []
+    for index, (start, sweep) in enumerate(labelled(sweeps).items()):
+        groups = _by_strength(sweep)
+        for group, shade in zip(groups, mpl.colormaps["viridis"](np.linspace(0, 0.9, len(groups))), strict=True):
+            name = Path(group.file.values[0]).name.partition("-")[0]
+            symbol = {"pe": "Pe", "ra": "Ra", "mu": r"\mu"}[name]
+            label = f"{start}${symbol} = {number(float(group[name][0]), 3)}$"
+            marker = MARKERS[index % len(MARKERS)]
+            axes.plot(group.gamma, group.nu_minus_one, marker=marker, markersize=2.5, color=shade, label=label)
+            points = zip(group.branch.values, group.gamma.values, group.nu_minus_one.values, strict=True)
+            stars += [point for branch, *point in points if "gamma-optimal" in branch]
+    if stars:
+        axes.plot(*np.transpose(stars), "*", color="C3", markersize=6, label=r"best $\Gamma$")
+    return finish(axes)
+
+
+def best_width(sweeps: Sweeps) -> Figure:
+    _, axes = frame(sweeps, "$Pe$", r"$\Gamma_\mathrm{opt}$")
+    for index, (start, sweep) in enumerate(labelled(sweeps).items()):
+        best, own = envelope(sweep), colour(index)["color"]
+        is_exact = all("gamma-optimal" in name for name in best.branch.values)
+        # Where another family of flows takes over, the width jumps.
+        jumps = 1 + np.flatnonzero(best.flow.values[1:] != best.flow.values[:-1])
+        pe, gamma = (np.insert(values, jumps, np.nan) for values in (best.pe.values, best.gamma.values))
+        axes.plot(pe, gamma, "o-", color=own, label=start + ("optimised" if is_exact else "best computed"))
+        if has(sweep, "gamma_y"):
+            axes.plot(best.pe, best.gamma_y, "s--", color=own, fillstyle="none", label=f"{start}in $y$")
+        if has(sweep, "time_period"):
+            axes.plot(best.pe, best.time_period, "^:", color=own, fillstyle="none", label=f"{start}period in time")
+            axes.set_ylabel(r"$\Gamma_\mathrm{opt}$, $T$")
+    hold_view(axes)
+    pe, problems = _range_of_pe(sweeps), all_walls(sweeps) if _is_planar(sweeps) else []
+    pe = pe[pe >= pe[-1] / 1e3]
+    if problems == [""]:
         axes.plot(pe, 3.8476 / np.sqrt(pe), "k--", label=r"$3.8476\,Pe^{-1/2}$")
-    elif walls == "stress-free":
+    elif problems == ["stress-free"]:
         axes.plot(pe, 1.3 * float(best.gamma[-1]) * (pe / pe[-1]) ** (-6 / 17), "k--", label="slope $-6/17$")
-    else:
-        rolls = np.array(published.NO_SLIP_ROLLS)
-        axes.plot(rolls[:, 0], rolls[:, 2] / 2, "ks", fillstyle="none", label="Souza et al. (2020)")
-    return _finish(figure)
+    elif problems == ["no-slip"]:
+        at, _, period = np.transpose(published.NO_SLIP_ROLLS)
+        axes.plot(at, period / 2, "ks", fillstyle="none", label="Souza et al. (2020)")
+    return finish(axes)
 
 
-def local_exponent(sweep: xr.Dataset) -> Figure:
-    figure, axes = _frame(sweep, "$Pe$", r"$\mathrm{d}\ln(Nu - 1)\,/\,\mathrm{d}\ln Pe$", "linear")
-    _draw_branches(axes, sweep, "pe", "exponent")
-    limits = {
-        "": {"1": 1.0, "2/3": 2 / 3},
-        "stress-free": {"10/17": 10 / 17, "1/2": 0.5},
-        "no-slip": {"2/3": 2 / 3, "1/2": 0.5},
-    }
-    if _is_spatial(sweep) or _is_periodic(sweep):
-        limits["stress-free"] = {"2/3": 2 / 3, "10/17": 10 / 17}
-    for (label, value), style in zip(limits[sweep.attrs["walls"]].items(), ("--", ":"), strict=True):
-        axes.axhline(value, color="k", linestyle=style, linewidth=0.7, label=label)
-    return _finish(figure)
+def local_exponent(sweeps: Sweeps) -> Figure:
+    _, axes = frame(sweeps, "$Pe$", r"$\mathrm{d}\ln(Nu - 1)\,/\,\mathrm{d}\ln Pe$", "linear")
+    for curve in curves(sweeps):
+        axes.plot(curve.branch.pe, curve.branch.exponent, **curve.look)
+    limits = {"": ("1", "2/3"), "stress-free": ("10/17", "1/2"), "no-slip": ("2/3", "1/2")}
+    if not _is_planar(sweeps):
+        limits["stress-free"] = ("2/3", "10/17")
+    labels = dict.fromkeys(label for walls in all_walls(sweeps) for label in limits[walls])
+    for label, style in zip(labels, ("--", ":", "-.", "-"), strict=False):
+        axes.axhline(float(Fraction(label)), color="k", linestyle=style, linewidth=0.7, label=label)
+    return finish(axes)
 
 
-def against_rayleigh(sweep: xr.Dataset) -> Figure:
-    figure, axes = _frame(sweep, "$Ra$", "$Nu$")
-    best, walls = envelope(sweep), sweep.attrs["walls"]
-    axes.plot(best.ra, best.nu, "o-", color="C3", markersize=2, label="optimal transport")
-    pe = np.geomspace(float(best.pe.min()), float(best.pe.max()), 100)
-    ceiling = ceiling_minus_one(walls, pe)
-    axes.plot(pe**2 / ceiling, 1 + ceiling, "k-", linewidth=1.2, label="ceiling")
-    ra = np.geomspace(
-        max(10 * published.ONSET[walls], float(best.ra.min())),
-        max(100 * published.ONSET[walls], float(best.ra.max())),
-        20,
-    )
-    for shade, (source, kind, prefactor, exponent) in enumerate(published.RAYLEIGH_LAWS[walls]):
-        axes.plot(
-            ra,
-            prefactor * ra**exponent,
-            "--" if kind == "upper bound" else ":",
-            color=f"C{shade + 4}",
-            label=f"{source},\n{kind}",
-        )
-    if walls in published.CONVECTION:
+def against_rayleigh(sweeps: Sweeps) -> Figure:
+    _, axes = frame(sweeps, "$Ra$", "$Nu$")
+    for index, (start, sweep) in enumerate(labelled(sweeps).items()):
+        best = envelope(sweep)
+        axes.plot(best.ra, best.nu, marker="o", markersize=2, label=f"{start}optimal transport", **colour(index))
+    if _is_close_view(sweeps):
+        hold_view(axes)
+    for pe, ceiling, look in _ceilings(sweeps):
+        axes.plot(pe**2 / ceiling, 1 + ceiling, **look)
+    hold_view(axes)
+    walls, *others = all_walls(sweeps)
+    left, right = axes.get_xlim()
+    ra = np.geomspace(max(10 * published.ONSET[walls], left), max(10 * published.ONSET[walls], right), 20)
+    for shade, (source, kind, prefactor, exponent) in enumerate(() if others else published.RAYLEIGH_LAWS[walls]):
+        line = "--" if kind == "upper bound" else ":"
+        axes.plot(ra, prefactor * ra**exponent, line, color=f"C{(4, 2, 8, 9)[shade]}", label=f"{source},\n{kind}")
+    if walls in published.CONVECTION and not others:
         source, rolls = published.CONVECTION[walls]
         axes.plot(*np.transpose(rolls), "ks", fillstyle="none", label=f"{source},\nconvection rolls")
-    return _finish(figure)
+    return finish(axes)
 
 
-def figures(sweep: xr.Dataset) -> dict[str, Figure]:
+def figures(sweeps: Sweeps, exponent: float | None = None) -> dict[str, Figure]:
+    has_widths = any(_by_strength(sweep) for sweep in labelled(sweeps).values())
     return {
-        "map": transport_map(sweep),
-        "gamma": best_width(sweep),
-        "exponent": local_exponent(sweep),
-        "rayleigh": against_rayleigh(sweep),
+        "map": transport_map(sweeps),
+        "compensated": compensated(sweeps, exponent),
+        **({"widths": against_width(sweeps)} if has_widths else {}),
+        "gamma": best_width(sweeps),
+        "exponent": local_exponent(sweeps),
+        "rayleigh": against_rayleigh(sweeps),
     }

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
-from ..volume import coefficients
-from .flows import POINTS, heights, title
+from ..series import Coefficients, coefficients, harmonics
+from .flows import POINTS, heights, mean_profile, mean_temperature, title
 from .style import PAGE, new_figure, number
 
 LABELS = {"temperature": "$T$", "w": "$w$"}
@@ -46,7 +46,7 @@ def planes(flow: Flow) -> Figure:
 
 
 def sections(flow: Flow) -> Figure:
-    """The two mirror planes."""
+    """The planes x = 0 and y = 0, which are mirrors of the solver's flows."""
     figure = new_figure(PAGE, 5.0)
     x, y, z = _period(flow, "gamma"), _period(flow, "gamma_y"), heights(1.0)
     for (along_x, along_y), name in zip(figure.subplots(2, 2, sharex="col", sharey=True), LABELS, strict=True):
@@ -59,11 +59,11 @@ def sections(flow: Flow) -> Figure:
     return figure
 
 
-def _amplitudes(series: Array, z: Array) -> Array:
+def _amplitudes(series: Coefficients, z: Array) -> Coefficients:
     """By harmonic in y, harmonic in x and height, scaled so that a mean over x and y is a sum of products."""
-    n, m = np.indices(series.shape[1:])
     values = np.tensordot(series, np.polynomial.chebyshev.chebvander(1 - 2 * z, len(series) - 1), (0, 1))
-    return values * (0.5 ** ((np.sign(m) + np.sign(n)) / 2))[..., None]
+    values[:, 1:] *= np.sqrt(2)
+    return values
 
 
 def profiles(flow: Flow) -> Figure:
@@ -72,13 +72,13 @@ def profiles(flow: Flow) -> Figure:
     nu = flow.attrs["nu"]
     z = np.geomspace(0.02 / nu, 0.5, 150)
     series = coefficients(flow.fields, "temperature")
-    mean = np.polynomial.Chebyshev(series[:, 0, 0], domain=[1, 0])
+    mean = mean_profile(flow)
     velocity = {name: _amplitudes(coefficients(flow.fields, name), z) for name in "uvw"}
     of_temperature, of_speed, of_flux = figure.subplots(1, 3, sharex=True)
     of_temperature.plot(z, mean(z), "k")
     for name, amplitudes in velocity.items():
-        of_speed.plot(z, np.sqrt((amplitudes**2).sum((0, 1))), label=f"${name}$")
-    of_flux.plot(z, (velocity["w"] * _amplitudes(series, z)).sum((0, 1)) / nu, label="by the flow")
+        of_speed.plot(z, np.sqrt((np.abs(amplitudes) ** 2).sum((0, 1))), label=f"${name}$")
+    of_flux.plot(z, (velocity["w"] * _amplitudes(series, z).conj()).real.sum((0, 1)) / nu, label="by the flow")
     of_flux.plot(z, -mean.deriv()(z) / nu, label="by conduction")
     labels = ("mean $T$", "root mean square", "share of the heat flux")
     for axes, label in zip((of_temperature, of_speed, of_flux), labels, strict=True):
@@ -96,7 +96,7 @@ def spectra(flow: Flow) -> Figure:
     for name, label in (("w", "$w$"), ("theta", r"$\theta$")):
         sizes = np.abs(series[name]) / np.abs(series[name]).max()
         for axis, others in (("x", (0, 1)), ("y", (0, 2)), ("z", (1, 2))):
-            largest = sizes.max(others)
+            largest = sizes.max(others)[: (flow.attrs["ny"] + 1) // 2 if axis == "y" else None]
             # What a symmetry leaves empty holds rounding alone.
             held = np.flatnonzero(largest > 1e-13)
             panels[axis].semilogy(held, largest[held], ".-" if len(held) < 40 else "-", label=label)
@@ -107,8 +107,8 @@ def spectra(flow: Flow) -> Figure:
 
     # Each harmonic's part of the mean of w theta, gathered by the size of its wavenumber.
     z = np.geomspace(0.1 / flow.attrs["nu"], 0.5, 200)
-    flux = _amplitudes(series["w"], z) * _amplitudes(series["theta"], z) / flow.attrs["nu_minus_one"]
-    n, m = np.indices(flux.shape[:2])
+    flux = (_amplitudes(series["w"], z) * _amplitudes(series["theta"], z).conj()).real / flow.attrs["nu_minus_one"]
+    n, m = np.meshgrid(harmonics(flux.shape[0]), np.arange(flux.shape[1]), indexing="ij")
     q = np.pi * np.hypot(m / flow.attrs["gamma"], n / flow.attrs["gamma_y"])
     edges = np.geomspace(0.9 * q[q > 0].min(), 1.01 * q.max(), 25)
     shares = [np.histogram(q, edges, weights=plane)[0] for plane in np.moveaxis(flux, -1, 0)]
@@ -123,4 +123,10 @@ def spectra(flow: Flow) -> Figure:
 
 
 def figures(flow: Flow) -> dict[str, Figure]:
-    return {"planes": planes(flow), "sections": sections(flow), "profiles": profiles(flow), "spectra": spectra(flow)}
+    return {
+        "planes": planes(flow),
+        "sections": sections(flow),
+        "temperature": mean_temperature(flow),
+        "profiles": profiles(flow),
+        "spectra": spectra(flow),
+    }

@@ -230,6 +230,9 @@ impl Samples {
                 if !gaps.iter().all(|(gap, next)| (-slack..=next + slack).contains(gap)) {
                     return Err(Misfit::OtherWalls { low, high });
                 }
+                // Even steps are taken without the rounding of the coordinates.
+                let even: Vec<f64> = (0..count).map(|at| low + (high - low) * at as f64 / (count - 1) as f64).collect();
+                let z = if z.iter().zip(&even).all(|(z, even)| (z - even).abs() <= slack) { &even } else { z };
                 let points = z.iter().map(|z| (2.0 * (z - bottom) / (top - bottom) - 1.0).clamp(-1.0, 1.0)).collect();
                 (walls, Heights { points, rule: None })
             }

@@ -8,7 +8,7 @@ use crate::flows::given::velocity::Velocity;
 use crate::problem::physics::Problem;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;
-use crate::spectral::general::heights::Heights;
+use crate::spectral::general::advection::Size;
 use crate::spectral::general::series::{Cell, Harmonics, Series, Third};
 use ndarray::{Array4, Axis};
 use serde::Serialize;
@@ -16,6 +16,12 @@ use std::f64::consts::TAU;
 
 /// A flow that slips by less than this is worth comparing with those between no-slip walls.
 const NO_SLIP: f64 = 1e-3;
+
+/// The end of a spectrum is rounding if it is below this share, which single precision leaves with a margin, and if its
+/// square is within the second number of that of the upper half. Some terms are kept in any case.
+const ROUNDING: f64 = 2e-6;
+const FLOOR: f64 = 6.0;
+const LEAST_KEPT: usize = 8;
 
 /// How to read the arrays.
 #[derive(Clone, Debug)]
@@ -55,8 +61,32 @@ pub struct Reading {
     pub notes: Vec<String>,
 }
 
-/// The velocity that the samples interpolate, in the units of the layer, and what their finest scales hold.
-fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<(Velocity, f64, f64, Vec<String>), Misfit> {
+/// The size of some fields without the level floor that rounding leaves in a spectrum, and the share that this drops.
+/// Derivatives would magnify that floor, by the cube of the points for the enstrophy of a stream function.
+fn above_rounding(fields: &[Series]) -> (Size, f64) {
+    let spectra: Vec<[Vec<f64>; 3]> = fields.iter().map(Series::spectra).collect();
+    let mut dropped = 0.0;
+    let [in_x, across, rows] = [0, 1, 2].map(|axis| {
+        let count = spectra[0][axis].len();
+        let rest = |from: usize| spectra.iter().flat_map(|of_field| &of_field[axis][from..]).sum::<f64>();
+        let floor = (FLOOR * rest(count / 2)).min(ROUNDING.powi(2) * rest(0));
+        let kept = (LEAST_KEPT..count / 3).find(|&kept| rest(kept) <= floor).unwrap_or(count);
+        dropped += rest(kept) / rest(0);
+        kept
+    });
+    ((Harmonics([in_x, across]), rows), dropped.sqrt())
+}
+
+/// The velocity that samples interpolate, in the units of the layer.
+struct Interpolant {
+    velocity: Velocity,
+    /// As in [`Changes`].
+    sampling: f64,
+    depth: f64,
+    notes: Vec<String>,
+}
+
+fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<Interpolant, Misfit> {
     let Conventions { problem, diffusivity, limit, .. } = *conventions;
     let mut samples = layout.samples()?;
     let in_time = samples.period_in_time(limit)?;
@@ -80,11 +110,18 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<(Velocity, 
     };
     let components: Vec<Series> = samples.velocity.iter().map(|array| planes(array, depth)).collect();
     let psi = samples.psi.as_ref().map(|(name, array)| (name, planes(array, 1.0)));
-    let fitted = |fit: fn(&Heights, &Series) -> Series| match &psi {
-        Some((_, psi)) if components.is_empty() => Velocity::of_stream_function(cell, &fit(&heights, psi)),
-        _ => Velocity { cell, components: components.iter().map(|planes| fit(&heights, planes)).collect() },
+    let source =
+        psi.as_ref().filter(|_| components.is_empty()).map_or(&components[..], |(_, psi)| std::slice::from_ref(psi));
+    let fits: Vec<Series> = source.iter().map(|planes| heights.fit(planes)).collect();
+    let ((harmonics, rows), rounding) = above_rounding(&fits);
+    let as_velocity = |fits: Vec<Series>| {
+        let components: Vec<Series> = fits.iter().map(|fit| fit.resized(harmonics, rows)).collect();
+        match &components[..] {
+            [psi] => Velocity::of_stream_function(cell, psi),
+            _ => Velocity { cell, components },
+        }
     };
-    let velocity = fitted(Heights::fit);
+    let velocity = as_velocity(fits);
     let [energy, pe] = [velocity.energy(), velocity.pe(problem)];
     if !(pe > 0.0 && pe.is_finite()) {
         return Err(Misfit::AtRest);
@@ -98,9 +135,10 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<(Velocity, 
     }
 
     let counts = [samples.axes[X].len(), samples.axes[Y].len() * samples.axes[T].len()];
-    let rough = fitted(Heights::rough_fit).resized((Harmonics(counts.map(trusted_harmonics)), heights.rows()));
+    let rough = as_velocity(source.iter().map(|planes| heights.rough_fit(planes)).collect());
+    let rough = rough.resized((Harmonics(counts.map(trusted_harmonics)), rows));
     let finest = velocity.plus(-1.0, &rough);
-    let shares = [(finest.energy() / energy).sqrt(), (finest.pe(problem) / pe).powi(2), in_x.mismatch];
+    let shares = [(finest.energy() / energy).sqrt(), (finest.pe(problem) / pe).powi(2), in_x.mismatch, rounding];
     let sampling = shares.into_iter().fold(across.map_or(0.0, |period| period.mismatch), f64::max);
     if depth != 1.0 || diffusivity != 1.0 {
         samples.notes.push(format!(
@@ -110,13 +148,13 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<(Velocity, 
             short(depth / diffusivity)
         ));
     }
-    Ok((velocity, sampling, depth, samples.notes))
+    Ok(Interpolant { velocity, sampling, depth, notes: samples.notes })
 }
 
 impl Reading {
     fn of_layout(layout: &Layout, conventions: &Conventions) -> Result<Self, Misfit> {
         let Conventions { problem, limit, .. } = *conventions;
-        let (sampled, sampling, depth, mut notes) = interpolate(layout, conventions)?;
+        let Interpolant { velocity: sampled, sampling, depth, mut notes } = interpolate(layout, conventions)?;
         let mut velocity = sampled.admissible(problem);
         let energy = sampled.energy();
         let share = |square: f64| (square / energy).sqrt();

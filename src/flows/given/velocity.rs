@@ -132,7 +132,7 @@ impl Velocity {
         let mut w = flow.w().clone();
         let [slip, unit] = [&w, &biharmonic].map(|series| series.slope().on_wall());
         // A slope has the other parity.
-subtract(&mut w, &biharmonic, |parity, column| slip[1 - parity][column] / unit[1 - parity][column]);
+        subtract(&mut w, &biharmonic, |parity, column| slip[1 - parity][column] / unit[1 - parity][column]);
         flow.set_w(w);
         // What slips now runs across its wavevector, and so has no divergence.
         let count = flow.horizontal().len();

@@ -1,0 +1,77 @@
+"""What the figures show, and the options of wall2wall-plot."""
+
+import itertools
+from pathlib import Path
+
+import matplotlib.image
+import numpy as np
+import pytest
+import wall2wall
+from matplotlib.colors import to_hex
+from support import DATA, run
+from wall2wall.plot import figures, flows
+
+
+def plot(*parts, **options):
+    return run(*parts, launcher=["wall2wall-plot"], **options)
+
+
+def lines(figure):
+    return {line.get_label(): line for line in figure.axes[0].lines}
+
+
+def test_the_compensated_plot_and_that_of_the_widths_show_the_exact_solution():
+    table = wall2wall.sweep(constraint="energy", pe=[10, 1e3], gamma="0.05:1:3,optimal", state_only=True)
+    drawn = figures({"rolls": table})
+    assert lines(drawn["compensated"])[r"best $\Gamma$"].get_ydata()[-1] == pytest.approx(3 / 16 - 9 / 16e3, rel=1e-4)
+    gamma, excess = lines(drawn["widths"])["$Pe = 10$"].get_data()
+    exact = [float(wall2wall.theory(constraint="energy", pe=10, gamma=each).nu.sel(theory="exact")) for each in gamma]
+    assert len(gamma) == 4 and 1 + excess == pytest.approx(exact)
+    assert "0.58" in figures(table, exponent=0.58)["compensated"].axes[0].get_ylabel()
+
+
+def test_two_branches_that_cross_fill_the_view_in_two_colours():
+    found = wall2wall.open_flow(DATA / "format-1/branching.h5").attrs["pe"]
+    common = {"pe": f"{0.9 * found}:{found}", "state_only": True, "out": "run", "tol": 1e-3}
+    wall2wall.sweep(from_=DATA / "format-1/branching.h5", **common)
+    table = wall2wall.sweep(constraint="enstrophy", walls="no-slip", **common)
+    for name, figure in figures(table).items():
+        axes = figure.axes[0]
+        figure.draw_without_rendering()
+        low, high = axes.get_xlim()
+        shown = [label for label in axes.get_xticklabels(which="both") if low <= label.get_position()[0] <= high]
+        boxes = [label.get_window_extent() for label in shown if label.get_text()]
+        assert len(boxes) > 1 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2)), name
+        assert high < 1.3 * low, name
+    colours = {to_hex(line.get_color()) for label, line in lines(figures(table)["map"]).items() if "best" in label}
+    assert len(colours) == 2
+
+
+@pytest.mark.parametrize(
+    "path", ["format-1/no-slip.h5", "format-1/evaluated.h5", "format-2/cells.h5", "format-2/evaluated.h5"]
+)
+def test_the_mean_temperature_conducts_nu_at_the_walls(path):
+    flow = wall2wall.open_flow(DATA / path)
+    mean = flows.mean_profile(flow)
+    assert mean(flow.fields.z.values) == pytest.approx(flow.mean(flow.fields.temperature, "txy").values, abs=1e-12)
+    assert -mean.deriv()(np.array([0, 1])) == pytest.approx(flow.attrs["nu"], rel=1e-2)
+
+
+def test_the_wall_view_of_an_energy_flow_is_a_few_layers_deep():
+    flow = wall2wall.solve(constraint="energy", pe=1e3, gamma=1)
+    drawn = figures(flow)
+    assert 2 < drawn["wall"].axes[0].get_ylim()[1] * flow.attrs["nu"] < 10
+    assert [axes.get_title("left")[:3] for axes in drawn["temperature"].axes] == ["(a)", "(b)"]
+
+
+def test_several_sweeps_share_a_figure_of_the_given_size_and_format():
+    run("sweep --constraint energy --pe 10:100 --state-only --out a")
+    run("sweep --constraint enstrophy --pe 10:100 --state-only --out b")
+    plot("a b --only compensated --format svg,PNG --size 12.7x7.62cm --dpi 100 --labels", [r"cost $\x,_<b>"])
+    assert sorted(path.name for path in Path("figures").iterdir()) == ["compensated.png", "compensated.svg"]
+    assert matplotlib.image.imread("figures/compensated.png").shape[:2] == pytest.approx((300, 500), abs=1)
+    assert all(
+        text in Path("figures/compensated.svg").read_text() for text in ("cost", "_&lt;b&gt;", "ceiling, energy")
+    )
+    for options in ("--only none", "--size 0", "--format doc", "--dpi 1e9", "--exponent 1/0", "--labels one"):
+        assert "Traceback" not in plot("a b", options, code=2).stderr
