@@ -2,7 +2,7 @@
 # Installs what the benchmarks need, and runs those named: by default all, which takes about three hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve]
-#               [known-waves] [far-waves] [waves]
+#               [known-waves] [far-waves] [waves] [evaluate]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -11,7 +11,7 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling \
-  cells known-cells far-cells one-solve known-waves far-waves waves
+  cells known-cells far-cells one-solve known-waves far-waves waves evaluate
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -32,6 +32,7 @@ for name in "$@"; do
     search | rolls) python benches/search.py "$name" ;;
     cells | known-cells | far-cells) python benches/three_dimensions.py "$name" ;;
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
+    evaluate) need_dedalus && OMP_NUM_THREADS=1 python benches/evaluate.py ;;
     ceiling) python benches/ceiling.py ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;

@@ -11,7 +11,7 @@ import sys
 import dedalus.public as d3
 import numpy as np
 
-# In units of diffusion across the layer, at Ra = 1e4. A roll settles to nine digits in this time.
+# In units of diffusion across the layer, for Ra up to 1e4. There a roll settles to nine digits.
 END = 2.0
 STEP = 1e-3
 SNAPSHOTS = 3
@@ -48,8 +48,8 @@ def main(folder: str, walls: str, ra: float, nx: int, nz: int) -> None:
 
     x, z = dist.local_grids(along, across)
     temperature["g"] = 1 - z + 0.1 * np.cos(np.pi * x - 0.7) * np.sin(np.pi * z)
-    step = STEP * (1e4 / ra) ** 1.2 / (1 if walls == "no-slip" else 5)
-    steps = round(END * (1e4 / ra) ** 0.4 / step)
+    step = STEP / (1 if walls == "no-slip" else 5)
+    steps = round(END / step)
     output = solver.evaluator.add_file_handler(folder, iter=steps // (SNAPSHOTS - 1))
     output.add_tasks([u, temperature])
     for _ in range(steps + 2):

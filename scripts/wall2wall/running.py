@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import math
 import re
 import sys
 import time
@@ -27,6 +28,9 @@ WAIT = 50
 
 # A call that is shorter than this many seconds shows no progress, and a log gets a line no more often.
 QUIET = 1.0
+
+# After Ctrl-C a job is waited for this many seconds, while it ends its step and stores its work.
+PATIENCE = 10.0
 
 WIDTH = 100
 
@@ -106,16 +110,16 @@ def run(
 ) -> tuple[dict[str, Any], str]:
     """An operation's answer, as its JSON and its text. What it says of the folder `scratch` is not shown.
 
-    After Ctrl-C it waits while the job stores its work. A second Ctrl-C leaves the job to end by itself.
+    A job that outlasts the wait after Ctrl-C, or a second Ctrl-C, is left to stop by itself.
     """
     display = Display()
     show: Callable[[str, float], object] = options.get("progress") or display
     settings = _settings(name, options)
     job = _native.Job(name, settings, path, arrays)
 
-    def wait(show: Callable[[str, float], object]) -> tuple[str, str, str | None]:
+    def wait(show: Callable[[str, float], object], end: float = math.inf) -> tuple[str, str, str | None]:
         done = 0.0
-        while True:
+        while time.monotonic() < end:
             kind, text, share, report = job.update(WAIT) or ("", "", None, None)
             done = done if share is None else share
             if kind in ("progress", "note"):
@@ -125,12 +129,13 @@ def run(
                 print(as_keywords(text), file=sys.stderr)
             elif kind not in ("", "warning"):
                 return kind, text, report
+        return "stopped", "", None
 
     try:
         kind, text, report = wait(show)
     except BaseException:
         job.stop()
-        wait(lambda *_: None)
+        wait(lambda *_: None, time.monotonic() + PATIENCE)
         raise
     finally:
         display.clear()

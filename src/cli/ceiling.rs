@@ -98,10 +98,9 @@ pub fn run(context: &Context, args: &CeilingOptions) -> Result<(), CommandError>
     let strengths = args.ranges.distinct(MOST_STRENGTHS)?;
     let strengths = strengths.ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
     let files = args.files(&strengths)?;
-    let mut path = CeilingPath::new(problem)?;
+    let mut path = CeilingPath::new(problem)?.heeding(context.interrupt.clone());
     let mut ceilings = Vec::new();
     for (index, &strength) in strengths.iter().enumerate() {
-        context.go_on()?;
         context.terminal.activity(format!("the ceiling at {strength}"), index as f64 / strengths.len() as f64);
         let ceiling = path.at(strength)?;
         if let Some(file) = files.get(index) {

@@ -140,7 +140,8 @@ fn describe_changes(problem: Problem, changes: &Changes) -> String {
     format!(
         "the flow was moved by {moved} of itself to be incompressible and to meet the walls, which changed Pe by {pe_change}\n\
          its divergence was {divergence} of its gradient; it crossed the walls by {wall_flux} of its speed{slip}\n\
-         the bracket is that of the flow so mended, which the points fix to about {sampling}\n"
+         the finest scales of the samples make up {sampling} of it or of Pe²\n\
+         the bracket is that of the mended flow; the flow that was sampled may differ by about the largest of these shares\n"
     )
 }
 
@@ -171,7 +172,7 @@ pub fn run(context: &Context, args: &EvaluateOptions) -> Result<(), CommandError
         if stop.is_due() { Err(Fault::Stopped) } else { Ok(()) }
     })?;
     args.pe.inspect(|&pe| evaluation.summary.echo(Strength::Pe(pe), Width::Optimal));
-    let (of_ceiling, ceiling) = beside_ceiling(context, problem, &evaluation.summary, rayon::current_num_threads());
+    let (of_ceiling, ceiling) = beside_ceiling(context, problem, &evaluation.summary, rayon::current_num_threads())?;
     let mut values = evaluated::values(&evaluation);
     values.extend(of_ceiling.into_iter().chain(named(&changes)));
     values.insert("reading".into(), notes.join("; ").into());

@@ -7,6 +7,7 @@ use crate::flows::spatial::solution::Solution;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::{PE_LIMITS, Strength};
 use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::cores;
 use crate::search::rounds::{Findings, RankedFlow};
@@ -77,10 +78,16 @@ pub fn values(Findings { ranked_flows, roll, starts, .. }: &Findings) -> serde_j
 }
 
 /// The JSON's values and the text that compare a flow with the ceiling. The flow stands even if that is not found.
-pub fn beside_ceiling(context: &Context, problem: Problem, best: &Summary, threads: usize) -> (Attributes, String) {
+pub fn beside_ceiling(
+    context: &Context,
+    problem: Problem,
+    best: &Summary,
+    threads: usize,
+) -> Result<(Attributes, String), Fault> {
     let Summary { pe, nu, nu_minus_one, .. } = *best;
     context.terminal.activity("the ceiling".into(), 1.0);
-    let compute = || CeilingPath::new(problem)?.at(Strength::Pe(pe.max(*PE_LIMITS.start())));
+    let compute =
+        || CeilingPath::new(problem)?.heeding(context.interrupt.clone()).at(Strength::Pe(pe.max(*PE_LIMITS.start())));
     match cores::pool(threads).and_then(|pool| pool.install(compute)) {
         Ok(ceiling) => {
             let share = nu / ceiling.ceiling;
@@ -91,11 +98,12 @@ pub fn beside_ceiling(context: &Context, problem: Problem, best: &Summary, threa
             };
             let values = json!({ "ceiling": ceiling.ceiling, "ceiling_share": share, "attained": is_best });
             let ceiling = outward(ceiling.ceiling, f64::ceil);
-            (named(&values), format!("no flow of any kind exceeds Nu = {ceiling}: {verdict}\n"))
+            Ok((named(&values), format!("no flow of any kind exceeds Nu = {ceiling}: {verdict}\n")))
         }
+        Err(Fault::Stopped) => Err(Fault::Stopped),
         Err(fault) => {
             let values = json!({ "ceiling": null, "ceiling_share": null, "attained": null });
-            (named(&values), format!("the ceiling is missing: {fault}\n"))
+            Ok((named(&values), format!("the ceiling is missing: {fault}\n")))
         }
     }
 }

@@ -337,7 +337,7 @@ impl Leader<'_> {
         let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
         let best = &findings.best;
         let (of_ceiling, ceiling) =
-            findings::beside_ceiling(context, best.problem(), &best.summary, self.workers.threads);
+            findings::beside_ceiling(context, best.problem(), &best.summary, self.workers.threads)?;
         let mut text = findings::describe(&findings) + &ceiling;
         let mut found: Attributes = findings::values(&findings).into_iter().chain(of_ceiling).collect();
         self.planned.compare(&best.summary, &mut found, &mut text);
@@ -360,7 +360,7 @@ impl Leader<'_> {
         }
         let (mut found, mut text) = findings::of_spatial(&findings);
         let (of_ceiling, ceiling) =
-            findings::beside_ceiling(context, best.request.problem, &best.summary, self.workers.threads);
+            findings::beside_ceiling(context, best.request.problem, &best.summary, self.workers.threads)?;
         found.extend(of_ceiling);
         text += &ceiling;
         self.planned.compare(&best.summary, &mut found, &mut text);

@@ -156,8 +156,10 @@ pub fn examine_spatial(
     solution: &SpatialSolution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
     let least = solution.flow.grid.symmetry.least();
-    let verdict = solution
-        .examine(least, &|| context.terminal.activity(format!("disturbances of the class \"{least}\""), 0.5))?;
+    let verdict = solution.examine(least, &|| {
+        context.terminal.activity(format!("disturbances of the class \"{least}\""), 0.5);
+        context.go_on()
+    })?;
     let (is_maximum, words) = match verdict {
         Verdict::Summit(_) => (true, "a local maximum"),
         Verdict::Saddle => (false, "a saddle"),

@@ -17,8 +17,8 @@ import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
-from support import DATA, ROOT, answer, run
-from wall2wall import options
+from support import DATA, PROBLEMS, ROOT, answer, run
+from wall2wall import _native, options
 
 NO_SLIP = {"constraint": "enstrophy", "walls": "no-slip"}
 
@@ -83,7 +83,9 @@ def test_the_other_operations_give_labelled_arrays():
     assert isinstance(found, xr.Dataset) and list(found.pe) == [30, 60] and list(found.flow) == ["roll"] * 2
     Path("job.toml").write_text('constraint = "energy"\npe = 3\nout = "job.h5"')
     assert wall2wall.solve(config="job.toml", pe=10).path == Path("job.h5").absolute()
-    assert wall2wall.forecast(pe=1e5, dim=3, **NO_SLIP)["status"] == "ok"
+    assert wall2wall.forecast(pe=1e5, dim=3, **NO_SLIP) == answer(
+        "solve --pe 1e5 --dim 3 --dry-run", PROBLEMS["no-slip"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -158,6 +160,13 @@ def test_a_long_call_shows_progress_lets_threads_run_and_stops_at_ctrl_c():
     with pytest.raises(wall2wall.Stopped):
         wall2wall.solve(progress=lambda text, _: heard.append(text), time_limit="0.1s", **call)
     assert any("resuming" in str(text) for text in heard)
+
+
+def test_the_ceiling_stops_when_it_is_told_to():
+    job = _native.Job("ceiling", [("constraint", "enstrophy"), ("pe", "1e9")], None, None)
+    assert job.update(60_000)[0] == "progress"
+    job.stop()
+    assert job.update(60_000)[0] == "stopped"
 
 
 def test_the_stubs_are_those_of_the_extension():

@@ -19,8 +19,8 @@ use crate::spectral::general::poisson::{Poisson, loads};
 use crate::spectral::general::series::{Harmonics, Series, Third};
 use rustfft::num_complex::Complex64;
 
-/// The iterations grow like the largest stream function, and are some thousands where that is 1000.
-const MOST_ITERATIONS: usize = 100_000;
+/// The iterations are about five times the largest stream function, so this many take hours.
+const MOST_ITERATIONS: usize = 1_000_000;
 
 /// Amplitudes of ξ and η, of one size.
 #[derive(Clone, Debug)]

@@ -35,7 +35,10 @@ pub fn round_cost([in_x, in_y, degree]: [usize; 3], reach: f64) -> Result<RoundC
         let bytes = Advection::<f64>::new(&Space::new(flow.grid)?).bytes_in_transit();
         let began = Instant::now();
         let times = RefCell::new(Vec::new());
-        Climb::<f64>::new(&flow, PE, [false; 2])?.ascend(1, [0.0; 2], &|| times.borrow_mut().push(Instant::now()))?;
+        Climb::<f64>::new(&flow, PE, [false; 2])?.ascend(1, [0.0; 2], &|| {
+            times.borrow_mut().push(Instant::now());
+            Ok(())
+        })?;
         Certificate::new::<f64>(&flow, PE)?;
         let mut steps: Vec<f64> = times.borrow().windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64()).collect();
         let once = began.elapsed().as_secs_f64() - steps.iter().sum::<f64>();

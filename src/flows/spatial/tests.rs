@@ -81,7 +81,7 @@ fn summit(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
     let mut ascent = Ascent::new(Material::new(request.problem, pe).unwrap().start(request, pattern).unwrap(), pe);
     let goal = Goal { request, pe, accuracy: request.widest_bracket(), is_examined: true };
     while !ascent.has_reached(goal) {
-        assert!(ascent.round(goal, &|| ()).is_ok());
+        assert!(ascent.round(goal, &|| Ok(())).is_ok());
     }
     ascent
 }
@@ -209,7 +209,10 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         // It is stationary, and a saddle among three-dimensional flows.
         let mut narrow = flow.clone();
         narrow.k[1] *= 2.0;
-        assert_eq!(Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, &|| ()).unwrap(), Verdict::Saddle);
+        assert_eq!(
+            Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, &|| Ok(())).unwrap(),
+            Verdict::Saddle
+        );
     }
 }
 
@@ -243,7 +246,7 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
     let start = Material::new(request.problem, 3e3).unwrap().start(&request, Pattern::Crossed(0)).unwrap();
     let mut climb =
         Climb::<f64>::new(&start.on(Grid { harmonics: [6, 3], degree: 17, ..start.grid }), 3e3, [false; 2]).unwrap();
-    climb.ascend(400, [1e-7, 1e-7], &|| ()).unwrap();
+    climb.ascend(400, [1e-7, 1e-7], &|| Ok(())).unwrap();
     let flow = climb.flow();
     let (mut function, point) =
         LowerSide::<f64>::new(Space::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], flow.grid.harmonics);

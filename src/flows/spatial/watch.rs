@@ -31,10 +31,9 @@ pub trait Watch {
     }
 }
 
-/// For work that is never stored or stopped.
-impl<F: Fn()> Watch for F {
+/// For work that is never stored.
+impl<F: Fn() -> Result<(), Fault>> Watch for F {
     fn stepped(&self, _: f64, _: Points, _: f64) -> Result<(), Fault> {
-        self();
-        Ok(())
+        self()
     }
 }

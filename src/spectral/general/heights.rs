@@ -95,22 +95,21 @@ impl Heights {
 
     /// The series of a field that has a row for each height.
     pub fn fit(&self, planes: &Series) -> Series {
-        self.fit_every(1, planes)
+        self.fit_some(planes, |_| true)
     }
 
     /// The same from less of the data. The two differ by more than the better one errs, unless the points miss a layer.
     pub fn rough_fit(&self, planes: &Series) -> Series {
         match self.rule {
             Some(_) => self.fit(planes).resized(planes.harmonics, self.rows() - self.rows() / 6),
-            None => self.fit_every(2, planes),
+            None => self.fit_some(planes, |from_wall| from_wall % 3 != 2),
         }
     }
 
-    /// From every `step`-th height, and the last.
-    fn fit_every(&self, step: usize, planes: &Series) -> Series {
+    /// From the heights that are used, by their count from the nearer wall.
+    fn fit_some(&self, planes: &Series, is_used: impl Fn(usize) -> bool) -> Series {
         let count = self.points.len();
-        let is_used = |index: &usize| index.min(&(count - 1 - index)).is_multiple_of(step);
-        let used: Vec<usize> = (0..count).filter(is_used).collect();
+        let used: Vec<usize> = (0..count).filter(|&index| is_used(index.min(count - 1 - index))).collect();
         let points: Vec<f64> = used.iter().map(|&index| self.points[index]).collect();
         let rows = self.rows();
         let rule = gauss_rule(if self.rule.is_some() { rows } else { 2 * rows });

@@ -13,6 +13,8 @@ use crate::theory::ceiling::scan::{around, highest, modes_at};
 use crate::theory::ceiling::spectrum::Spectrum;
 use crate::theory::onset::Onset;
 use crate::theory::scaling;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The degree of the elements on the way, and the first and the last that are tried for an answer.
 const COARSE_DEGREE: usize = 6;
@@ -49,6 +51,7 @@ pub struct CeilingPath {
     transport: Transport,
     /// The Ra of the onset.
     onset: f64,
+    interrupt: Arc<AtomicBool>,
 }
 
 /// The rolls at their best for `strength`, from the state `near`. For Ra, Newton's method adjusts Pe.
@@ -81,7 +84,16 @@ impl CeilingPath {
         // This is nearly the weak flow at Pe = 1, whose ξ is 2D⁻¹w.
         let mut rolls = Rolls { problem, rolls: vec![weak.roll()], elements: elements.into() };
         rolls.scale(1.0, 2.0 * weak.lambda.sqrt());
-        Ok(Self { transport: rolls.transport(), rolls, onset: ra })
+        Ok(Self { transport: rolls.transport(), rolls, onset: ra, interrupt: Arc::default() })
+    }
+
+    /// Has it stop between two steps once `interrupt` is set.
+    pub fn heeding(self, interrupt: Arc<AtomicBool>) -> Self {
+        Self { interrupt, ..self }
+    }
+
+    fn go_on(&self) -> Result<(), Failure> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Failure::Interrupted) } else { Ok(()) }
     }
 
     /// Gives the coarse rolls the elements and the wavenumbers that their profile calls for.
@@ -91,6 +103,7 @@ impl CeilingPath {
         // A roll that dies out again is not added for ever.
         const MOST_CHANGES: usize = 6;
         for _ in 0..MOST_CHANGES {
+            self.go_on()?;
             let Rolls { problem, elements, rolls } = &self.rolls;
             // The thinnest layer is 1/V(0) thick, unless the finest roll is narrower still.
             let finest = rolls[rolls.len() - 1].k.max(self.transport.profile[0]);
@@ -153,6 +166,7 @@ impl CeilingPath {
         let degree = FIRST_DEGREE + if self.transport.pe > STRONG_PE { MORE_DEGREES } else { 0 };
         let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
         for _ in 0..MOST_TRIES {
+            self.go_on()?;
             transport = settle(&mut rolls, &transport, aim)?;
             let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
             if let Strength::Ra(ra) = strength {
@@ -221,7 +235,10 @@ fn rounded_up(nu_minus_one: f64) -> f64 {
 }
 
 fn unfinished(failure: Failure) -> Fault {
-    Fault::Unfinished { what: "the search for the best profile", obstacle: Obstacle::Solver(failure) }
+    match failure {
+        Failure::Interrupted => Fault::Stopped,
+        _ => Fault::Unfinished { what: "the search for the best profile", obstacle: Obstacle::Solver(failure) },
+    }
 }
 
 /// A ceiling on Nu at each of these ascending Péclet numbers, unless it cannot be found.
