@@ -100,10 +100,9 @@ fn no_files_import_each_other_even_by_way_of_others() {
 
 #[test]
 fn only_the_command_line_names_its_options() {
-    // The launcher's words are options of other programs.
-    for (module, code) in
-        sources().iter().filter(|(module, _)| !is_within(module, "cli") && *module != "runtime::launch")
-    {
+    // A job writes a command line, and the launcher's words are options of other programs.
+    let is_exempt = |module: &str| is_within(module, "cli") || ["job::builder", "runtime::launch"].contains(&module);
+    for (module, code) in sources().iter().filter(|(module, _)| !is_exempt(module)) {
         let is_option = |rest: &str| rest.starts_with(|c: char| c.is_ascii_lowercase());
         assert!(!code.split("--").skip(1).any(is_option), "{module} names an option");
     }

@@ -2,10 +2,10 @@
 
 use crate::cli::commands::Cli;
 use crate::cli::context::Context;
+use crate::cli::dispatch::{dispatch, with_job_file};
 use crate::cli::error::CommandError;
 use crate::cli::job_file::setting;
 use crate::cli::terminal::Terminal;
-use crate::cli::{dispatch, with_job_file};
 use crate::job::array::Array;
 use crate::job::report::{Failure, Report};
 use crate::job::running::Running;

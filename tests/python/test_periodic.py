@@ -274,7 +274,7 @@ def test_a_sweep_goes_from_the_roll_to_waves_and_resumes():
     )
     assert answer("tables whole")["envelope"][-1]["time_period_opt"] > 0
     assert "symmetry" in run("sweep --constraint energy --pe 10 --tol 1e-2 --out whole", code=2).stderr
-    assert len(run("whole", launcher=["wall2wall-plot"]).stdout.split()) == 8
+    assert len(run("whole", launcher=["wall2wall-plot"]).stdout.split()) == 10
 
 
 def test_the_package_reads_and_draws_a_period(waves):
@@ -294,7 +294,9 @@ def test_the_package_reads_and_draws_a_period(waves):
     with h5py.File(waves) as file:
         assert (file[frames[3].find("Attribute/DataItem").text.partition(":")[2]][0] == file["psi"][3]).all()
     names = [Path(path).name for path in run(waves, "--out figures", launcher=["wall2wall-plot"]).stdout.split()]
-    assert names == ["waves-phases.png", "waves-phases.pdf", "waves-period.gif"]
+    assert names == [f"waves-{name}.{end}" for name in ("phases", "temperature") for end in ("png", "pdf")] + [
+        "waves-period.gif"
+    ]
     assert matplotlib.image.imread("figures/waves-period.gif").std() > 10
 
 

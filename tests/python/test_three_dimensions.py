@@ -248,7 +248,7 @@ def test_a_sweep_resumes_and_gives_its_tables_and_figures():
     assert "dim is 3" in run("sweep --constraint enstrophy --pe 10 --out whole", code=2).stderr
     assert json.loads(Path("whole/sweep.json").read_text())["format_version"] == 2
     assert wall2wall.open_sweep("whole").sel(branch="dim3-gamma-optimal-by-0.5").gamma_y.values.tolist() == [0.5] * 5
-    assert len(run("whole", launcher=["wall2wall-plot"]).stdout.split()) == 8
+    assert len(run("whole", launcher=["wall2wall-plot"]).stdout.split()) == 10
 
 
 def test_a_sweep_from_a_stored_flow_goes_to_both_sides(cells):
@@ -275,7 +275,7 @@ def test_the_package_reads_and_draws_a_volume(cells):
         assert np.abs(values - finer.fields[name].values).max() < 5e-3 * np.abs(values).max()
     with pytest.raises(ValueError, match="give y"):
         flow.at("w", 0, 0.5)
-    assert len(run(cells, "--out figures", launcher=["wall2wall-plot"]).stdout.split()) == 8
+    assert len(run(cells, "--out figures", launcher=["wall2wall-plot"]).stdout.split()) == 10
 
 
 def test_files_of_format_2_still_open():
