@@ -35,6 +35,7 @@ ALONE = "--starts 0 --examine 0"
 CARRIED = f"--from {FLOWS}/no-slip-1e7-symmetric.h5 --ladders 1-3 {ALONE} --tol 1e-5"
 EXAMINED = [
     ("energy", "1e3", ""),
+    ("energy", "1e4", ""),
     ("energy", "1e5", "--nx 32"),
     ("energy", "1e7", "--nx 16"),
     *(("stress-free", pe, "") for pe in ("1e3", "1e5", "1e7")),

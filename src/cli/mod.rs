@@ -18,6 +18,7 @@ mod parallel;
 mod ranks;
 mod remedy;
 mod search;
+mod search_from;
 mod searches;
 mod second_order;
 mod solve;

@@ -7,10 +7,9 @@ use crate::cli::findings;
 use crate::cli::options::{Cell, Output, Physics, Resolution, Running};
 use crate::cli::outcome::Outcome;
 use crate::cli::remedy::explain;
+use crate::cli::search_from::Stored;
 use crate::cli::values::{self, List};
-use crate::flows::any::AnySolution;
-use crate::flows::given::evaluation::{Evaluation, request_for};
-use crate::flows::multistart::plan::{Breadth, Origin, Plan};
+use crate::flows::multistart::plan::{Breadth, Plan};
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::Summary;
@@ -23,19 +22,16 @@ use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
 use crate::search::folder::{SOLUTION, SearchFolder};
 use crate::search::spatial::SpatialSearch;
-use crate::search::starts::{HarmonicLevels, SearchPlan, StoredFlow};
+use crate::search::starts::{HarmonicLevels, SearchPlan};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
-use crate::store::any;
 use crate::store::content::Content;
-use crate::store::evaluated;
-use crate::store::h5::{Attributes, StoredFile};
-use crate::store::layout::kind;
+use crate::store::h5::Attributes;
 use crate::store::lock::Lock;
 use crate::store::record;
 use clap::Args;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub const SEARCH_EXAMPLES: &str = "Examples:
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
@@ -101,57 +97,6 @@ impl SearchObserver for Context {
     fn tell(&self, start: &str, text: String, is_news: bool) {
         let line = format!("{start}: {text}");
         if is_news { self.terminal.note(&line) } else { self.terminal.activity(line, 0.0) }
-    }
-}
-
-/// The flow of `--from`.
-pub enum Stored {
-    Solution(Box<AnySolution>),
-    Given(Box<Evaluation>),
-}
-
-impl Stored {
-    pub fn read(path: &Path) -> Result<Self, Fault> {
-        let file = StoredFile::open(path)?;
-        match file.kind() {
-            kind::EVALUATED => Ok(Self::Given(evaluated::read(&file)?.into())),
-            _ => Ok(Self::Solution(any::read(&file, &[kind::SOLUTION])?.into())),
-        }
-    }
-
-    fn request(&self) -> Request {
-        match self {
-            Self::Solution(solution) => solution.request(),
-            Self::Given(flow) => request_for(flow.request.problem, flow.velocity.cell.third),
-        }
-    }
-
-    pub fn summary(&self) -> &Summary {
-        match self {
-            Self::Solution(solution) => solution.summary(),
-            Self::Given(flow) => &flow.summary,
-        }
-    }
-
-    /// The start of a steady two-dimensional search, and the share of the flow that it has kept.
-    fn planar(&self) -> Result<(Option<StoredFlow>, f64), Fault> {
-        let Summary { pe, nu, .. } = *self.summary();
-        let (flow, kept) = match self {
-            Self::Solution(solution) => (solution.planar().map(|solution| solution.flow.clone()), 1.0),
-            Self::Given(given) => given.planar_start().map(|start| (Some(start.flow), start.kept))?,
-        };
-        Ok((flow.map(|flow| StoredFlow { flow, pe, nu }), kept))
-    }
-
-    /// The same for any other search.
-    fn origin(&self, request: &Request) -> Result<(Option<Origin>, f64), Fault> {
-        match self {
-            Self::Solution(solution) => Ok((Some(Origin::of(solution, request)?), 1.0)),
-            Self::Given(given) => {
-                let start = given.spatial_start(request)?;
-                Ok((Some(Origin::new(start.flow, given.summary.pe, request, given.fingerprint())), start.kept))
-            }
-        }
     }
 }
 

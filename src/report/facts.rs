@@ -181,7 +181,7 @@ pub enum Defect {
 pub enum Conflict {
     #[error("is in use by another run")]
     InUse,
-    #[error("is a file, and a sweep needs a folder")]
+    #[error("is a file, and many flows need a folder")]
     IsAFile,
     #[error("holds results but no sweep.json")]
     UnknownResults,

@@ -82,9 +82,9 @@ impl SearchStatus {
         let file = if is_folder { path.with_extension("") } else { path.into() };
         let folder = atomic::suffixed(&file, SUFFIX);
         let Some(signature) = read_json(&folder.join(SIGNATURE_FILE)) else {
-            let result = Header::read(&file).ok().filter(|header| {
-                header.attributes.contains_key("local_maximum") || header.attributes.contains_key("ceiling")
-            });
+            let is_result =
+                |header: &Header| ["start", "ceiling_share"].iter().all(|name| header.attributes.contains_key(*name));
+            let result = Header::read(&file).ok().filter(is_result);
             let status = if result.is_some() { State::Finished } else { State::Waiting };
             return Self { status, file, nu: result.map(|header| header.number("nu")), starts: Vec::new() };
         };

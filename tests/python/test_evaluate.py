@@ -169,6 +169,15 @@ def test_equal_ends_at_the_centres_of_cells_are_no_repeated_point():
     assert (result["gamma"], result["nu_minus_one"]) == pytest.approx((1, 1e-6 / (4 * np.pi**2)), rel=1e-7)
 
 
+def test_a_flow_that_dies_out_before_the_walls_does_not_move_them():
+    def pe(points):
+        x, z = np.arange(8) / 4, POINTS[points](200)
+        psi = xr.DataArray(np.outer(np.sin(np.pi * z) ** 12, np.sin(np.pi * x)), {"z": z, "x": x})
+        return wall2wall.evaluate(psi, **NO_SLIP).attrs["pe"]
+
+    assert pe("centres") == pytest.approx(pe("lobatto"), rel=1e-8)
+
+
 def test_square_arrays_are_read_the_one_way_that_gives_a_flow():
     data = sampled(points="uniform", nx=32, nz=32)[["psi"]]
     for order in ("xz", "zx"):

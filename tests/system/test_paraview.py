@@ -31,6 +31,15 @@ def test_paraview_reads_a_flow_and_plays_a_branch(tmp_path):
         assert json.loads(run(probe, path, launcher=PVPYTHON).stdout) == {"times": times, **ranges}
 
 
+def test_paraview_reads_an_evaluated_flow(tmp_path):
+    roll = ROOT / "tests/data/dedalus-roll.h5"
+    run("evaluate --constraint enstrophy --walls no-slip", roll, "--out", flow := tmp_path / "mine.h5")
+    (probe := tmp_path / "probe.py").write_text(PROBE)
+    with h5py.File(flow) as file:
+        ranges = {name: pytest.approx([file[name][()].min(), file[name][()].max()]) for name in ("w", "psi")}
+    assert json.loads(run(probe, flow.with_suffix(".xmf"), launcher=PVPYTHON).stdout) == {"times": [], **ranges}
+
+
 def test_paraview_plays_the_period_of_a_flow(tmp_path):
     run(
         "solve --constraint enstrophy --walls no-slip --pe 1e3 --time-period optimal --out",

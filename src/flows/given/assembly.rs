@@ -1,46 +1,14 @@
 //! From a user's arrays to samples on named axes. Where the arrays leave the order of their axes or of their components
 //! open, there is a [`Layout`] for each order.
 
+use crate::flows::given::samples::{AXES, Samples, T, X, Y, Z};
 use crate::flows::given::variables::{Dimension, Names, Variable, missing};
 use crate::report::misfit::Misfit;
 use crate::runtime::memory;
 use ndarray::{Array4, ArrayD, Axis};
 
-/// The axes of samples, and their places.
-pub const AXES: [&str; 4] = ["z", "x", "y", "t"];
-pub const Z: usize = 0;
-pub const X: usize = 1;
-pub const Y: usize = 2;
-pub const T: usize = 3;
-
 /// The bytes that reading takes for each value of one array.
 const BYTES_PER_VALUE: f64 = 200.0;
-
-/// A flow at points that ascend along each axis. An axis that it lacks has one point.
-pub struct Samples {
-    pub axes: [Vec<f64>; 4],
-    /// u, v if y has several points, and w. Empty if there is only ψ.
-    pub velocity: Vec<Array4<f64>>,
-    /// With its name.
-    pub psi: Option<(String, Array4<f64>)>,
-    /// What was read, in words.
-    pub notes: Vec<String>,
-}
-
-impl Samples {
-    pub fn arrays(&self) -> impl Iterator<Item = &Array4<f64>> {
-        self.velocity.iter().chain(self.psi.iter().filter(|_| self.velocity.is_empty()).map(|(_, psi)| psi))
-    }
-
-    /// Keeps these points of an axis.
-    pub fn select(&mut self, axis: usize, indices: &[usize]) {
-        if indices.iter().copied().ne(0..self.axes[axis].len()) {
-            self.axes[axis] = indices.iter().map(|&index| self.axes[axis][index]).collect();
-            let arrays = self.velocity.iter_mut().chain(self.psi.iter_mut().map(|(_, psi)| psi));
-            arrays.for_each(|array| *array = array.select(Axis(axis), indices));
-        }
-    }
-}
 
 /// What the user has said of the arrays.
 #[derive(Clone, Debug, Default)]
@@ -169,7 +137,8 @@ impl<'a> Source<'a> {
                     longer.push(layout);
                 }
             }
-            let may_hold_components = self.velocity.len() == 1 && field.shape[dimension] <= 3;
+            let is_named = !longer.is_empty() && self.dimensions(field)[dimension].label.is_some();
+            let may_hold_components = self.velocity.len() == 1 && field.shape[dimension] <= 3 && !is_named;
             let free = layouts.iter().filter(|layout| may_hold_components && layout.components.is_none());
             longer.extend(free.map(|layout| Layout { components: Some((dimension, Vec::new())), ..layout.clone() }));
             layouts = longer;

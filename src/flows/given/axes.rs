@@ -1,6 +1,6 @@
 //! What the points of samples mean: the periods that they cover, and where the walls are.
 
-use crate::flows::given::assembly::{AXES, Samples, T, Y, Z};
+use crate::flows::given::samples::{AXES, Samples, T, Y, Z};
 use crate::report::misfit::Misfit;
 use crate::report::numbers::{rounded, short};
 use crate::runtime::memory;
@@ -16,8 +16,8 @@ const COORDINATE_ERROR: f64 = 3e-6;
 const LEAST_POINTS: usize = 4;
 const LEAST_HEIGHTS: usize = 5;
 
-/// The matrices of the fit grow with the square of the heights. This is several times what the solver's own files have.
-const MOST_HEIGHTS: f64 = 20_000.0;
+/// What the matrices of the fit take at most.
+const BYTES_PER_HEIGHT_SQUARED: f64 = 200.0;
 
 /// Times are a period if their mismatch is below this share of what varies in time.
 const PERIODIC: f64 = 0.05;
@@ -96,30 +96,15 @@ impl Trial {
             return Err(Misfit::Uneven { axis: AXES[axis] });
         }
         let whole = Self::new(samples, axis, count);
-        let may_repeat = count > LEAST_POINTS
-            && whole.varying > STEADY
-            && samples.difference(axis, [0, count - 1])
-                < 0.5 * samples.difference(axis, [0, 1]).max(samples.difference(axis, [0, count - 2]));
+        let from_first = |index: usize| samples.difference(axis, [0, index]);
+        let has_like_ends = from_first(count - 1) < 0.5 * from_first(1).max(from_first(count - 2));
+        let may_repeat = count > LEAST_POINTS && whole.varying > STEADY && has_like_ends;
         let shorter = may_repeat.then(|| Self::new(samples, axis, count - 1));
         Ok(shorter.filter(|shorter| shorter.mismatch < whole.mismatch).unwrap_or(whole))
     }
 }
 
 impl Samples {
-    /// The mean square of what lies at one index of an axis.
-    fn square_at(&self, axis: usize, index: usize) -> f64 {
-        self.arrays().map(|array| array.index_axis(Axis(axis), index).fold(0.0, |sum, value| sum + value * value)).sum()
-    }
-
-    /// The root of the summed squares of the difference between two indices of an axis.
-    fn difference(&self, axis: usize, [first, second]: [usize; 2]) -> f64 {
-        let squares = self.arrays().flat_map(|array| {
-            let [first, second] = [first, second].map(|index| array.index_axis(Axis(axis), index));
-            first.into_iter().zip(second).map(|(a, b)| (a - b).powi(2))
-        });
-        squares.sum::<f64>().sqrt()
-    }
-
     fn adopt(&mut self, axis: usize, Trial { count, mismatch, .. }: Trial) -> Period {
         let points = &self.axes[axis];
         let start = points[0];
@@ -185,13 +170,12 @@ impl Samples {
         let [low, high] = [z[0], z[last]];
         let ends = [self.is_wall([0, 1]), self.is_wall([last, last - 1])];
         let slack = COORDINATE_ERROR * (high - low);
-        let reach = [(ends[0], z[1] - low), (ends[1], high - z[last - 1])]
-            .map(|(is_wall, gap)| if is_wall { 0.0 } else { gap });
+        let steps = [z[1] - low, high - z[last - 1]];
+        // A flow may die out before it reaches a wall, so equal gaps at both ends count for more than that test.
         let is_near = |walls: &[f64; 2]| {
-            [low - walls[0], walls[1] - high]
-                .iter()
-                .zip(reach)
-                .all(|(gap, reach)| (-slack..=reach + slack).contains(gap))
+            let gaps = [low - walls[0], walls[1] - high];
+            let reach = |end: usize| if ends[end] && (gaps[0] - gaps[1]).abs() > slack { 0.0 } else { steps[end] };
+            (0..2).all(|end| (-slack..=reach(end) + slack).contains(&gaps[end]))
         };
         // The points may also keep the same distance from both walls, with the lower one at 0.
         let candidates = USUAL_WALLS.into_iter().chain((low > slack).then_some([0.0, low + high]));
@@ -206,8 +190,8 @@ impl Samples {
         if count < LEAST_HEIGHTS {
             return Err(Misfit::FewPoints { axis: AXES[Z], count, least: LEAST_HEIGHTS });
         }
-        let needed = 100.0 * (count as f64).powi(2);
-        if count as f64 > MOST_HEIGHTS || !memory::fits(needed) {
+        let needed = BYTES_PER_HEIGHT_SQUARED * (count as f64).powi(2);
+        if !memory::fits(needed) {
             return Err(Misfit::TooLarge { needed, available: memory::available() });
         }
         let [low, high] = [z[0], z[count - 1]];

@@ -6,6 +6,7 @@ pub mod evaluation;
 pub mod fields;
 pub mod heat;
 pub mod reading;
+pub mod samples;
 pub mod variables;
 pub mod velocity;
 

@@ -1,8 +1,9 @@
 //! From a user's arrays to an admissible velocity in the units of the layer, with an account of what was changed.
 
-use crate::flows::given::assembly::{Layout, Naming, Source, T, X, Y};
+use crate::flows::given::assembly::{Layout, Naming, Source};
 use crate::flows::given::axes::trusted_harmonics;
 use crate::flows::given::fields::harmonics_of;
+use crate::flows::given::samples::{T, X, Y};
 use crate::flows::given::variables::Variable;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::physics::Problem;

@@ -196,6 +196,18 @@ fn the_forecast_is_within_a_factor_two_of_the_grid() {
     }
 }
 
+/// The energy roll is a local maximum, so no direction rises, however many harmonics it is given.
+#[test]
+fn the_preconditioner_takes_no_zigzag_for_a_rising_direction() {
+    let roll = solved(Problem::Energy, Width::Fixed(1.0), 1320.5).flow;
+    let flow = roll.on(Grid { harmonics: 134, ..roll.grid });
+    let mut equations = Equations::new(&flow, false, Strength::Pe(1320.5).into(), StepControl::Fast);
+    let x = equations.pack(&flow);
+    equations.linearise(&x, &mut x.clone());
+    assert!(equations.prepare(&x));
+    assert_eq!(equations.rising_directions(), 0);
+}
+
 #[test]
 fn gmres_needs_few_iterations_and_allocates_nothing() {
     for problem in [Problem::STRESS_FREE, Problem::NO_SLIP] {

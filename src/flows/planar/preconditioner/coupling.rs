@@ -24,6 +24,8 @@ pub struct Coupling {
     /// By cell and base field: the highest harmonic that is kept.
     bands: Vec<[usize; 3]>,
     k: f64,
+    /// The share of a node's ψξ G_z that goes to each neighbour.
+    spread: f64,
 }
 
 /// A base field by column and node.
@@ -73,7 +75,11 @@ impl Coupling {
         neglect: f64,
     ) -> Self {
         let layout = Layout { spaces, nodes, columns: spaces.map(|space| space.x.count) };
-        let mut coupling = Self { layout, base, bands: Vec::new(), k };
+        // The flow along a wall meets ξ as its mean over a cell, and so does not damp a zigzag from node to node. At
+        // fixed energy no viscosity does either, and in the higher harmonics zigzags would pass for rising directions.
+        // With an eighth, G_z meets the means over the cells too.
+        let spread = if mesh.problem == Problem::Energy && spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
+        let mut coupling = Self { layout, base, bands: Vec::new(), k, spread };
         let mut strengths = Vec::new();
         let mut bands = Vec::new();
         for cell in 0..nodes[ETA] {
@@ -182,9 +188,19 @@ impl Coupling {
         // A node's two cells nearly cancel, so its entry is taken whole, with one band.
         let between = |(x, y): (f64, f64), (own, next): (f64, f64)| [(x - y) * (own - next), (x + y) * own];
         self.pairs(cell, [PSI, XI, ETA], between, |i, j, [same, across]| {
-            join([PSI, i, above], [XI, j, above], same);
-            join([PSI, i, below], [XI, j, above], across);
-            join([PSI, i, above], [XI, j, below], -across);
+            let side = self.spread * same;
+            let has_next = cell + 1 < nodes[ETA];
+            join([PSI, i, above], [XI, j, above], same - side * if has_next { 2.0 } else { 1.0 });
+            join([PSI, i, below], [XI, j, above], side + across);
+            join([PSI, i, above], [XI, j, below], side - across);
+            if side != 0.0 {
+                join([PSI, i, below], [XI, j, below], -side);
+            }
+            if side != 0.0 && has_next {
+                join([PSI, i, above + 1], [XI, j, above], side);
+                join([PSI, i, above], [XI, j, above + 1], side);
+                join([PSI, i, above + 1], [XI, j, above + 1], -side);
+            }
         });
     }
 }
