@@ -28,7 +28,7 @@ from .options import (
     VerifyOptions,
     spelt,
 )
-from .running import out_of, run
+from .running import as_keywords, out_of, run
 from .scratch import Scratch
 from .sweep import open_sweep
 
@@ -55,7 +55,7 @@ def _stored(
         if scratch:
             scratch.keep_until_exit()
         return open_sweep(out)
-    text = text.replace(f"stored in {out}\n", "")
+    text = as_keywords(text.replace(f"stored in {out}\n", ""))
     return replace(open_flow(out), report=report, text=text, scratch=scratch)
 
 

@@ -50,8 +50,11 @@ pub struct SearchOptions {
     /// Points in each decade of a range
     #[arg(long, help_heading = "Problem", value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
     pub per_decade: usize,
-    #[arg(long, hide = true, alias = "mu", allow_hyphen_values = true)]
+    // A job file that solve shares may have these, for --pe to override. Otherwise they are refused with the reason.
+    #[arg(long, hide = true, allow_hyphen_values = true)]
     pub ra: Option<String>,
+    #[arg(long, hide = true, allow_hyphen_values = true)]
+    pub mu: Option<String>,
     /// The width of one cell, which is half the period, or "optimal" [default: optimal]
     #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
     pub gamma: Option<Width>,

@@ -36,7 +36,7 @@ fn plans(args: &SearchOptions) -> Result<Vec<Planned>, CommandError> {
     let stored = args.from.as_deref().map(Stored::read).transpose()?;
     let given = Ranges { pe: args.pe.clone(), ra: None, per_decade: args.per_decade }.distinct(MOST_SEARCHES)?;
     let strengths = given.or(stored.as_ref().map(|stored| vec![Strength::Pe(stored.summary().pe)]));
-    let Some(strengths) = strengths.filter(|_| args.ra.is_none()) else {
+    let Some(strengths) = strengths.filter(|_| args.ra.is_none() && args.mu.is_none()) else {
         return Err(CommandError::input("a search compares flows of one Pe: give --pe, not --ra or --mu".into()));
     };
     let plan = |&strength: &Strength| {

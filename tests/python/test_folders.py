@@ -50,6 +50,12 @@ def test_several_searches_resume_and_keep_what_is_finished():
     assert "Give the --out" in run("status nothing.h5", code=2).stderr
 
 
+def test_pe_overrides_the_strength_in_a_job_file():
+    Path("job.toml").write_text("mu = 1e-4")
+    assert answer(SEARCH, "--config job.toml --pe 30")["pe"] == 30
+    assert "give --pe" in run(SEARCH, "--config job.toml", code=2).stderr
+
+
 def test_status_reads_a_search_of_the_first_release():
     status = answer("status", DATA / "format-1/stopped.h5")
     assert status["status"] == "stopped" and {"roll", "1-3"} <= {start["start"] for start in status["starts"]}

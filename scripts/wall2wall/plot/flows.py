@@ -35,9 +35,9 @@ def heights(top: float) -> Array:
 
 
 def wall_depth(flow: Flow) -> float:
-    """The depth that shows the wall layer. A viscous one is as deep as a narrow cell is wide; others go like 1/Nu."""
-    nu, gamma = flow.attrs["nu"], flow.attrs["gamma"]
-    return 4 / nu if flow.attrs["constraint"] == "energy" else min(1.5 * gamma, 30 / nu)
+    """The depth that shows the wall layer. Viscosity makes that as deep as a narrow cell is wide."""
+    layers = 4 if flow.attrs["constraint"] == "energy" else 30
+    return min(1.5 * flow.attrs["gamma"], layers / flow.attrs["nu"])
 
 
 def contour(axes: Axes, flow: Flow, name: str, top: float = 1.0) -> None:
