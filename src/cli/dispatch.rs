@@ -21,6 +21,12 @@ use clap::CommandFactory;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+/// The words as a shell would take them, for the record in a file.
+pub fn quoted(words: &[OsString]) -> String {
+    let words: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();
+    shlex::try_join(words.iter().map(AsRef::as_ref)).unwrap_or_default()
+}
+
 /// The command line with its job file's options added.
 pub fn with_job_file(mut words: Vec<OsString>) -> Result<Vec<OsString>, CommandError> {
     let mut command = Cli::command();

@@ -34,7 +34,7 @@ mod verify_folder;
 
 use crate::cli::commands::Cli;
 use crate::cli::context::{Context, defer_to_first_copy};
-use crate::cli::dispatch::{dispatch, with_job_file};
+use crate::cli::dispatch::{dispatch, quoted, with_job_file};
 use crate::cli::terminal::Terminal;
 use crate::runtime::launch;
 use crate::runtime::stop::survive_file_limit;
@@ -64,8 +64,7 @@ pub fn main() -> ExitCode {
     survive_file_limit();
     let typed = std::env::args_os().collect::<Vec<_>>();
     let words = in_lower_case(&typed);
-    let typed: Vec<_> = typed.iter().map(|word| word.to_string_lossy()).collect();
-    let command = shlex::try_join(typed.iter().map(AsRef::as_ref)).unwrap_or_default();
+    let command = quoted(&typed);
     let context = |json, quiet, threads| Context { threads, ..Context::new(Terminal::new(json, quiet), command) };
     let json = words.iter().any(|word| word == "--json");
     let parsed = with_job_file(words).map(Cli::try_parse_from);

@@ -78,13 +78,10 @@ fn claim(folder: &Path, plans: &[Planned], stop: &Stop) -> Result<Lock, CommandE
     Ok(lock)
 }
 
-/// Lists the results of this command that the folder holds by now.
-fn write_summary(folder: &Path, done: &[&Planned]) -> Result<(), Fault> {
-    let row = |planned: &&Planned| {
-        let name = BranchSpec::file_name(Strength::Pe(planned.pe));
-        Ok(summary::row("search", &name, &Header::read(&folder.join(&name))?))
-    };
-    summary::write_rows(folder, &done.iter().map(row).collect::<Result<Vec<_>, Fault>>()?)
+/// The row of a finished search in the folder's summary.
+fn summary_row(folder: &Path, planned: &Planned) -> Result<Vec<Value>, Fault> {
+    let name = BranchSpec::file_name(Strength::Pe(planned.pe));
+    Ok(summary::row("search", &name, &Header::read(&folder.join(&name))?))
 }
 
 fn describe(answers: &[Attributes]) -> String {
@@ -116,7 +113,7 @@ fn lead_all(
 ) -> Result<(), CommandError> {
     let _lock = folder.map(|folder| claim(folder, plans, stop)).transpose()?;
     let mut answers = Vec::new();
-    let mut done = Vec::new();
+    let mut rows = Vec::new();
     let mut failures = String::new();
     for (part, planned) in plans.iter().enumerate() {
         context.terminal.note(&format!("search {} of {}, at Pe = {}", part + 1, plans.len(), short(planned.pe)));
@@ -129,16 +126,19 @@ fn lead_all(
             }
             Err(error) => return Err(error),
         }
-        done.push(planned);
-        folder.map_or(Ok(()), |folder| write_summary(folder, &done))?;
+        if let Some(folder) = folder {
+            rows.push(summary_row(folder, planned)?);
+            summary::write_rows(folder, &rows)?;
+        }
     }
+    let failed = plans.len() - answers.len();
     let stored = folder.map_or(String::new(), |folder| format!("stored in {}\n", folder.display()));
     let text = describe(&answers) + &stored;
     let values = Attributes::from_iter([("searches".into(), answers.into_iter().map(Value::Object).collect())]);
     context.answer(values, if failures.is_empty() { "ok" } else { "not converged" }, &text)?;
-    match plans.len() - done.len() {
+    match failed {
         0 => Ok(()),
-        failed => Err(CommandError::not_converged(format!("{failed} of {} searches failed:{failures}", plans.len()))),
+        _ => Err(CommandError::not_converged(format!("{failed} of {} searches failed:{failures}", plans.len()))),
     }
 }
 

@@ -12,6 +12,7 @@ use crate::store::content::Header;
 use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::named;
+use crate::store::xdmf::has_hdf5_ending;
 use crate::sweep::folder::SUMMARY;
 use serde_json::{Value, json};
 use std::collections::HashMap;
@@ -26,13 +27,10 @@ fn collect(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Fault> {
     for entry in std::fs::read_dir(folder).map_err(refuse)? {
         let entry = entry.map_err(refuse)?;
         let path = entry.path();
-        let is_hdf5 = path
-            .extension()
-            .is_some_and(|end| ["h5", "hdf5", "hdf"].iter().any(|usual| end.eq_ignore_ascii_case(usual)));
         match entry.file_type().map_err(refuse)?.is_dir() {
             _ if entry.file_name().to_string_lossy().starts_with('.') => {}
             true => collect(&path, found)?,
-            false if is_hdf5 || entry.file_name() == SUMMARY => found.push(path),
+            false if has_hdf5_ending(&path) || entry.file_name() == SUMMARY => found.push(path),
             false => {}
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::cli::commands::Cli;
 use crate::cli::context::Context;
-use crate::cli::dispatch::{dispatch, with_job_file};
+use crate::cli::dispatch::{dispatch, quoted, with_job_file};
 use crate::cli::error::CommandError;
 use crate::cli::job_file::setting;
 use crate::cli::terminal::Terminal;
@@ -114,8 +114,7 @@ impl Job {
 
     fn spawn(self) -> Result<Running, CommandError> {
         let words = self.command_line()?;
-        let typed: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();
-        let command = shlex::try_join(typed.iter().map(AsRef::as_ref)).unwrap_or_default();
+        let command = quoted(&words);
         let cli = Cli::try_parse_from(with_job_file(words)?).map_err(|error| {
             // The lines on the usage follow the first paragraph.
             let text = error.to_string();

@@ -17,6 +17,11 @@ pub fn lobatto_points(count: usize) -> Vec<f64> {
     (0..count).map(point).collect()
 }
 
+/// `count` even points over the period of the wavenumber `k`, from 0 and without the end.
+pub fn period_points(k: f64, count: usize) -> Vec<f64> {
+    (0..count).map(|at| std::f64::consts::TAU / k * at as f64 / count as f64).collect()
+}
+
 /// The field as `[z, x]` on `nz` Lobatto points and `nx` points over one period. Exact for any sizes.
 pub fn sample(space: Space, field: &[f64], nx: usize, nz: usize) -> Vec<f64> {
     let series = |plan: &FftPlan,

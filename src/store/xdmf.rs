@@ -18,11 +18,14 @@ pub struct Frame {
     pub phase: usize,
 }
 
+/// Whether its name ends as that of an HDF5 file does.
+pub fn has_hdf5_ending(path: &Path) -> bool {
+    path.extension().is_some_and(|end| ["h5", "hdf5", "hdf"].iter().any(|usual| end.eq_ignore_ascii_case(usual)))
+}
+
 /// The XDMF file of a solution file.
 pub fn beside(path: &Path) -> PathBuf {
-    let is_usual =
-        path.extension().is_some_and(|end| ["h5", "hdf5", "hdf"].iter().any(|usual| end.eq_ignore_ascii_case(usual)));
-    if is_usual { path.with_extension("xmf") } else { atomic::suffixed(path, ".xmf") }
+    if has_hdf5_ending(path) { path.with_extension("xmf") } else { atomic::suffixed(path, ".xmf") }
 }
 
 /// Refuses a name that XDMF has no way to write.

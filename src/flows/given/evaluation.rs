@@ -115,7 +115,7 @@ impl Evaluation {
                 return Ok(Self { request, velocity, temperatures, summary });
             }
             let mut parts = bracket.parts.map(|part| part / bracket.scale());
-            // What the iterations have left is among the last part. Half of it is allowed for.
+            // What the iterations have left is among the last part, and is known only roughly. Most of it is taken out.
             parts[2] -= 0.6 * unsettled;
             if parts.iter().sum::<f64>() > (0.5 * widest).max(unsettled) {
                 size = refined(size, parts, widest);

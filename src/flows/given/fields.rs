@@ -7,11 +7,10 @@ use crate::spectral::general::plane::{PlaneTransform, Room};
 use crate::spectral::general::poisson::expand;
 use crate::spectral::general::series::{Harmonics, Series, Third};
 use crate::spectral::legendre::at_heights;
-use crate::spectral::sample::lobatto_points;
+use crate::spectral::sample::{lobatto_points, period_points};
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
-use std::f64::consts::TAU;
 
 /// The harmonics of values that are `[z, x, y or t]`, with a row for each height. Those at two points a wave are dropped.
 pub fn harmonics_of(values: ArrayView3<f64>) -> Series {
@@ -38,9 +37,7 @@ impl Fields {
     pub fn new(Evaluation { velocity, temperatures, summary, .. }: &Evaluation) -> Self {
         let Points { nx, ny, nt, nz } = summary.points();
         let counts = [nx, ny.or(nt).unwrap_or(1)];
-        let [x, across] = [0, 1].map(|axis| {
-            (0..counts[axis]).map(|at| TAU / velocity.cell.k[axis] * at as f64 / counts[axis] as f64).collect()
-        });
+        let [x, across] = [0, 1].map(|axis| period_points(velocity.cell.k[axis], counts[axis]));
         let z = lobatto_points(nz);
         let polynomials = at_heights(nz, &z);
         let u = &velocity.components[0];

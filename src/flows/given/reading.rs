@@ -115,14 +115,14 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<Interpolant
         psi.as_ref().filter(|_| components.is_empty()).map_or(&components[..], |(_, psi)| std::slice::from_ref(psi));
     let fits: Vec<Series> = source.iter().map(|planes| heights.fit(planes)).collect();
     let ((harmonics, rows), rounding) = above_rounding(&fits);
-    let as_velocity = |fits: Vec<Series>| {
+    let as_velocity = |fits: &[Series]| {
         let components: Vec<Series> = fits.iter().map(|fit| fit.resized(harmonics, rows)).collect();
         match &components[..] {
             [psi] => Velocity::of_stream_function(cell, psi),
             _ => Velocity { cell, components },
         }
     };
-    let velocity = as_velocity(fits);
+    let velocity = as_velocity(&fits);
     let [energy, pe] = [velocity.energy(), velocity.pe(problem)];
     if !(pe > 0.0 && pe.is_finite()) {
         return Err(Misfit::AtRest);
@@ -136,7 +136,8 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<Interpolant
     }
 
     let counts = [samples.axes[X].len(), samples.axes[Y].len() * samples.axes[T].len()];
-    let rough = as_velocity(source.iter().map(|planes| heights.rough_fit(planes)).collect());
+    let rough =
+        as_velocity(&Vec::from_iter(source.iter().zip(&fits).map(|(planes, fit)| heights.rough_fit(planes, fit))));
     let rough = rough.resized((Harmonics(counts.map(trusted_harmonics)), rows));
     let finest = velocity.plus(-1.0, &rough);
     let shares = [(finest.energy() / energy).sqrt(), (finest.pe(problem) / pe).powi(2), in_x.mismatch, rounding];

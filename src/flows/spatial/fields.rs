@@ -12,12 +12,11 @@ use crate::report::fault::Fault;
 use crate::runtime::lanes::{Lanes, WIDTH, vectorised};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{at_heights, derivative};
-use crate::spectral::sample::lobatto_points;
+use crate::spectral::sample::{lobatto_points, period_points};
 use faer::Mat;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 /// The amplitudes of a wave: those of u, v or ψ, w, θ and φ.
@@ -56,8 +55,7 @@ impl<'a> Fields<'a> {
             })
         });
         let counts = [nx, ny.or(nt).unwrap_or(1)];
-        let [x, y] = [0, 1]
-            .map(|axis| (0..counts[axis]).map(|at| TAU / flow.k[axis] * at as f64 / counts[axis] as f64).collect());
+        let [x, y] = [0, 1].map(|axis| period_points(flow.k[axis], counts[axis]));
         let transforms = counts.map(|count| FftPlanner::new().plan_fft_inverse(count));
         Ok(Self { axes: [x, y, z], flow, eta, tables, transforms })
     }

@@ -98,10 +98,10 @@ impl Heights {
         self.fit_some(planes, |_| true)
     }
 
-    /// The same from less of the data. The two differ by more than the better one errs, unless the points miss a layer.
-    pub fn rough_fit(&self, planes: &Series) -> Series {
+    /// That `fit` from less of the data. The two differ by more than the better one errs, unless the points miss a layer.
+    pub fn rough_fit(&self, planes: &Series, fit: &Series) -> Series {
         match self.rule {
-            Some(_) => self.fit(planes).resized(planes.harmonics, self.rows() - self.rows() / 6),
+            Some(_) => fit.resized(planes.harmonics, self.rows() - self.rows() / 6),
             None => self.fit_some(planes, |from_wall| from_wall % 3 != 2),
         }
     }
