@@ -1,6 +1,7 @@
 //! GMRES (Saad & Schultz, 1986): the x in the Krylov space of (A, b) with the least |b − A x|.
 
 use crate::runtime::kernels::{GRAIN, add_scaled_inline, dot_inline, for_pieces, norm, scale, vectorised};
+use crate::solver::recycling::Recycled;
 use rayon::prelude::*;
 
 /// Gram–Schmidt runs again where it has cancelled more than this, so orthogonality holds to about 1e-12.
@@ -68,10 +69,7 @@ impl Gmres {
             }
             size = self.orthogonalise(count);
             let column = &mut self.triangle[count * most..][..=count];
-            for (i, &(cos, sin)) in self.rotations[..count].iter().enumerate() {
-                (column[i], column[i + 1]) =
-                    (cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]);
-            }
+            self.rotations[..count].iter().enumerate().for_each(|(i, &rotation)| rotate(&mut column[i..], rotation));
             let radius = column[count].hypot(size);
             let cos = column[count] / radius;
             let sin = size / radius;
@@ -88,6 +86,27 @@ impl Gmres {
         GmresOutcome { iterations: count, residual: self.rhs[count].abs(), has_negative_determinant }
     }
 
+    /// What the last solve, of `count` iterations, has learnt.
+    pub fn recycled(&mut self, count: usize) -> Recycled {
+        let vectors = &mut self.basis[..(count + 1) * self.length];
+        let last = &mut vectors[count * self.length..];
+        scale(last, 1.0 / norm(last).max(f64::MIN_POSITIVE));
+        let mut core = vec![0.0; (count + 1) * (count + 1)];
+        for (j, column) in core.chunks_mut(count + 1).enumerate() {
+            // The part of vector j that lies along C, in C's coordinates.
+            column[j] = 1.0;
+            self.rotations[..count].iter().enumerate().for_each(|(i, &rotation)| rotate(&mut column[i..], rotation));
+            column[count] = 0.0;
+            let mut solved = column.to_vec();
+            substitute(&self.triangle, self.most, &mut solved[..count]);
+            for (i, &(cos, sin)) in self.rotations[..count].iter().enumerate().rev() {
+                rotate(&mut column[i..], (cos, -sin));
+            }
+            column.iter_mut().zip(solved).for_each(|(entry, solved)| *entry = solved - *entry);
+        }
+        Recycled::new(vectors, count + 1, core)
+    }
+
     /// Takes the reserved memory into use for this many vectors.
     fn make_room(&mut self, vectors: usize) {
         let missing = (vectors * self.length).saturating_sub(self.basis.len());
@@ -98,10 +117,7 @@ impl Gmres {
     fn weigh(&mut self, count: usize) -> f64 {
         let weights = &mut self.overlaps[..count];
         weights.copy_from_slice(&self.rhs[..count]);
-        for (j, column) in self.triangle.chunks(self.most).enumerate().take(count).rev() {
-            weights[j] /= column[j];
-            (0..j).for_each(|i| weights[i] -= column[i] * weights[j]);
-        }
+        substitute(&self.triangle, self.most, weights);
         norm(weights)
     }
 
@@ -139,6 +155,19 @@ impl Gmres {
             }
         }
         size
+    }
+}
+
+/// Turns the first two entries.
+fn rotate(pair: &mut [f64], (cos, sin): (f64, f64)) {
+    (pair[0], pair[1]) = (cos * pair[0] + sin * pair[1], cos * pair[1] - sin * pair[0]);
+}
+
+/// Solves with the leading block of an upper triangle, whose columns lie `stride` apart.
+fn substitute(triangle: &[f64], stride: usize, x: &mut [f64]) {
+    for (j, column) in triangle.chunks(stride).enumerate().take(x.len()).rev() {
+        x[j] /= column[j];
+        (0..j).for_each(|i| x[i] -= column[i] * x[j]);
     }
 }
 

@@ -3,10 +3,17 @@
 use crate::report::facts::Failure;
 use crate::runtime::kernels::{filled, for_pieces, norm};
 use crate::solver::gmres::{Gmres, GmresOutcome};
+use crate::solver::recycling::Recycled;
 use crate::solver::work::Work;
 
 /// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
 const MOST_ITERATIONS: usize = 120;
+
+/// A shorter solve has met no outlying eigenvalues.
+const LEAST_RECYCLED: usize = 8;
+
+/// With this many recycled vectors, their products cost half as much as one with the Jacobian and its preconditioner.
+const MOST_RECYCLED: usize = 100;
 
 /// A matrix A, and a preconditioner P ≈ A⁻¹.
 pub trait Operator {
@@ -25,6 +32,10 @@ pub struct KrylovSolver {
     /// b, and later x relative to the sizes.
     pub vector: Vec<f64>,
     unscaled: Vec<f64>,
+    /// Of the last solve, until it is recycled.
+    iterations: usize,
+    /// From the earliest solve on. Each preconditions the matrix as those before it have left it.
+    recycled: Vec<Recycled>,
 }
 
 fn divide(v: &mut [f64], sizes: &[f64]) {
@@ -34,7 +45,14 @@ fn divide(v: &mut [f64], sizes: &[f64]) {
 impl KrylovSolver {
     pub fn new(length: usize) -> Self {
         let zeros = || filled(0.0, length);
-        Self { gmres: Gmres::new(length, MOST_ITERATIONS), sizes: zeros(), vector: zeros(), unscaled: zeros() }
+        Self {
+            gmres: Gmres::new(length, MOST_ITERATIONS),
+            sizes: zeros(),
+            vector: zeros(),
+            unscaled: zeros(),
+            iterations: 0,
+            recycled: Vec::new(),
+        }
     }
 
     /// Replaces b by P b, and returns its relative length.
@@ -52,21 +70,48 @@ impl KrylovSolver {
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<GmresOutcome, Failure> {
-        let Self { gmres, sizes, vector, unscaled } = self;
+        let Self { gmres, sizes, vector, unscaled, iterations, recycled } = self;
+        let is_recycling = !recycled.is_empty();
+        let mut recycle = |v: &mut [f64]| recycled.iter_mut().rev().for_each(|recycled| recycled.apply(v));
+        // GMRES knows only the length of M⁻¹x, and M P b is the first guess at x.
+        let mut guessed = 0.0;
+        if is_recycling {
+            unscaled.copy_from_slice(vector);
+            recycle(unscaled);
+            guessed = norm(unscaled);
+        }
+        let target = |length: f64| target(length.max(guessed));
         let product = |v: &[f64], out: &mut [f64]| {
-            for_pieces(unscaled, |start, u| {
-                u.iter_mut().zip(&v[start..]).zip(&sizes[start..]).for_each(|((u, v), size)| *u = v * size)
-            });
+            for_pieces(unscaled, |start, u| u.copy_from_slice(&v[start..][..u.len()]));
+            recycle(unscaled);
+            for_pieces(unscaled, |start, u| u.iter_mut().zip(&sizes[start..]).for_each(|(u, size)| *u *= size));
             operator.apply(unscaled, out);
             operator.precondition(out);
             divide(out, sizes);
             !interrupted()
         };
         let outcome = gmres.solve(product, vector, target);
+        recycle(vector);
+        *iterations = outcome.iterations;
         work.newton_iterations += 1;
         work.gmres_iterations += outcome.iterations;
         work.gmres_longest = work.gmres_longest.max(outcome.iterations);
         if interrupted() { Err(Failure::Interrupted) } else { Ok(outcome) }
+    }
+
+    /// Lets the last solve speed up those that follow, until [`KrylovSolver::forget`]. Their matrix should be nearly the
+    /// same. It spoils [`GmresOutcome::has_negative_determinant`].
+    pub fn recycle(&mut self) {
+        let count = std::mem::take(&mut self.iterations);
+        let kept: usize = self.recycled.iter().map(Recycled::count).sum();
+        if count >= LEAST_RECYCLED && kept < MOST_RECYCLED {
+            self.recycled.push(self.gmres.recycled(count));
+        }
+    }
+
+    /// Drops what was recycled.
+    pub fn forget(&mut self) {
+        self.recycled.clear();
     }
 
     /// y += factor · x.

@@ -13,7 +13,6 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
 
 /// The factors. The matrix should be scaled so that its diagonal is near ±1.
 pub struct Ldl {
@@ -79,16 +78,16 @@ impl Columns {
             let b = position[column as usize];
             (a.max(b), a.min(b), value)
         };
-        let parts: Vec<Vec<_>> = parts.into_par_iter().map(|part| part.triplet_iter().map(ordered).collect()).collect();
         let mut starts = vec![0_u32; position.len() + 2];
-        parts.iter().flatten().for_each(|&(_, column, _)| starts[column as usize + 2] += 1);
+        let all = || parts.iter().flat_map(Entries::triplet_iter).map(ordered);
+        all().for_each(|(_, column, _)| starts[column as usize + 2] += 1);
         (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
         let mut entries = filled((0, 0.0), starts[position.len() + 1] as usize);
-        for (row, column, value) in parts.into_iter().flatten() {
+        all().for_each(|(row, column, value)| {
             let next = &mut starts[column as usize + 1];
             entries[*next as usize] = (row, value);
             *next += 1;
-        }
+        });
         let workspaces =
             Scratch::new(|| Workspace { places: vec![(0, 0); position.len()], panel: Vec::new(), scaled: Vec::new() });
         Self { starts, entries, workspaces }

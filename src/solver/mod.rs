@@ -11,6 +11,7 @@ pub mod lanczos;
 pub mod lbfgs;
 pub mod ldl;
 pub mod newton;
+pub mod recycling;
 pub mod resumable;
 pub mod skyline;
 #[cfg(test)]

@@ -12,8 +12,8 @@ use crate::solver::work::Work;
 const MOST_STEPS: usize = 12;
 const MOST_DAMPED_STEPS: usize = 100;
 
-/// A step this long, relative to the state, has left the neighbourhood of the guess.
-const LONGEST_STEP: f64 = 0.7;
+/// A step this long, relative to the state, has left the neighbourhood of any guess.
+pub const LONGEST_STEP: f64 = 0.7;
 const DAMPED_STEP: f64 = 0.2;
 
 /// GMRES is never asked to gain more than this factor: the rest would be lost to rounding.
@@ -43,6 +43,8 @@ pub struct Settings {
     pub forcing: f64,
     /// P is built again after a solve that took more iterations than this.
     pub stale: usize,
+    /// A longer step is taken for divergence.
+    pub longest: f64,
     /// Shortens long steps instead of giving up: for a guess that is far from any solution.
     pub damped: bool,
 }
@@ -79,8 +81,15 @@ impl KrylovSolver {
     ) -> Result<f64, Failure> {
         system.sizes(x, &mut self.sizes);
         let mut iteration = Iteration::START;
-        while !self.newton_step(system, x, &mut iteration, settings, work, interrupted)? {}
-        Ok(iteration.first_length)
+        self.forget();
+        let outcome = loop {
+            match self.newton_step(system, x, &mut iteration, settings, work, interrupted) {
+                Ok(false) => self.recycle(),
+                ended => break ended,
+            }
+        };
+        self.forget();
+        outcome.map(|_| iteration.first_length)
     }
 
     /// Returns true if `x` has converged, and otherwise takes one step. The sizes must be those of the guess.
@@ -93,7 +102,7 @@ impl KrylovSolver {
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<bool, Failure> {
-        let Settings { tolerance, acceptable, forcing, damped, .. } = settings;
+        let Settings { tolerance, acceptable, forcing, longest, damped, .. } = settings;
         let is_first = iteration.steps == 0;
         if iteration.steps >= if damped { MOST_DAMPED_STEPS } else { MOST_STEPS } {
             return Err(Failure::Stagnated);
@@ -124,7 +133,7 @@ impl KrylovSolver {
         if outcome.residual > 0.5 * error {
             return Err(Failure::Krylov);
         }
-        if length.is_nan() || (!damped && length > LONGEST_STEP.min(2.0 * iteration.last_length)) {
+        if length.is_nan() || (!damped && length > longest.min(2.0 * iteration.last_length)) {
             return Err(Failure::Diverged);
         }
         self.add_to(x, if damped { -(DAMPED_STEP / length).min(1.0) } else { -1.0 });

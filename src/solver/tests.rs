@@ -43,6 +43,43 @@ fn gmres_solves_a_nonsymmetric_system_and_knows_its_residual() {
     }
 }
 
+/// A matrix with no preconditioner.
+struct Dense(Mat<f64>);
+
+impl Operator for Dense {
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) {
+        out.iter_mut()
+            .enumerate()
+            .for_each(|(i, out)| *out = v.iter().enumerate().map(|(j, v)| self.0[(i, j)] * v).sum());
+    }
+
+    fn precondition(&mut self, _: &mut [f64]) {}
+}
+
+#[test]
+fn recycling_spares_later_solves_the_outlying_eigenvalues() {
+    let (n, outliers) = (300, 15);
+    let mut rng = fastrand::Rng::with_seed(6);
+    let eigenvalue = |i: usize| if i < outliers { (-0.7_f64).powi(i as i32 + 1) } else { 1.0 };
+    let mut matrix = Dense(Mat::from_fn(n, n, |i, j| if i == j { eigenvalue(i) } else { 1e-3 * (rng.f64() - 0.5) }));
+    let mut krylov = KrylovSolver::new(n);
+    krylov.sizes.fill(1.0);
+    let iterations = [true, true, false, false].map(|recycles| {
+        let b: Vec<f64> = (0..n).map(|_| rng.f64() - 0.5).collect();
+        krylov.vector.copy_from_slice(&b);
+        let outcome = krylov.solve(&mut matrix, |_| 1e-9, &mut Work::default(), &|| false).unwrap();
+        assert!(distance(&krylov.vector, &dense_solution(&matrix.0, &b)) < 1e-7);
+        if recycles {
+            krylov.recycle()
+        } else {
+            krylov.forget()
+        }
+        outcome.iterations
+    });
+    let [first, second, third, forgotten] = iterations;
+    assert!(first.min(forgotten) > outliers && 2 * second.max(third) < first, "{iterations:?}");
+}
+
 #[test]
 fn the_sparse_factors_solve_quasi_definite_lattices() {
     for (seed, width, height, reach) in [(1, 1, 1, 1), (2, 1, 200, 1), (3, 23, 17, 1), (4, 30, 20, 4), (5, 12, 12, 0)] {
@@ -106,7 +143,8 @@ impl Operator for Root {
 fn newton_finds_a_root_or_names_its_failure() {
     let solve = |square: f64, interrupted: bool| {
         let mut x = [1.2];
-        let settings = Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, damped: false };
+        let settings =
+            Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, longest: 0.7, damped: false };
         KrylovSolver::new(1)
             .newton(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
             .map(|_| x[0])

@@ -1,6 +1,6 @@
 //! The advection terms J(a, b) = aₓ b_z − a_z bₓ among three fields, and their linearisation.
 //!
-//! From (f₀, f₁, f₂) come J(f₁, f₂), J(f₀, f₂) and J(f₀, f₁), free of aliasing by the 3/2 rule (Orszag, 1971). A gradient
+//! From (f₀, f₁, f₂) come J(f₁, f₂), J(f₀, f₂) and J(f₀, f₁), with the aliases removed by padding (Orszag, 1971). A gradient
 //! travels as one complex number, so each field costs one FFT a column and one a row, and each term half of that.
 
 use crate::runtime::kernels::{GRAIN, Scratch, filled, for_columns, prefetch, vectorised};
@@ -17,6 +17,16 @@ const PADDING: usize = 4;
 
 /// The fields that each term is made of.
 const FACTORS: [(usize, usize); 3] = [(1, 2), (0, 2), (0, 1)];
+
+/// Which products are kept free of aliases.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dealiasing {
+    /// All, on 3/2 as many points as modes.
+    Full,
+    /// Those in which one factor lies in the lowest quarter of its spectrum, on 9/8 as many points. Where a spectrum
+    /// falls exponentially to a tail t, the aliases are of the size t^(5/4), and so less than the error of truncation.
+    OfResolved,
+}
 
 /// Plans and workspaces for the terms on one grid.
 pub struct Advection {
@@ -56,10 +66,16 @@ struct Workspace {
 }
 
 /// Gauss points that keep the aliases of a product of a base field and an input out of the outputs.
-fn dealiased([base, inputs, outputs]: [[Modes; 3]; 3]) -> usize {
+fn dealiased([base, inputs, outputs]: [[Modes; 3]; 3], dealiasing: Dealiasing) -> usize {
+    // A spectrum of so few modes need not fall exponentially.
+    const FEW: usize = 24;
     let step = inputs[0].step;
+    let part = |modes: Modes| match dealiasing {
+        Dealiasing::Full => modes.last(),
+        Dealiasing::OfResolved => modes.last().min(FEW).max(modes.last() / 4),
+    };
     let reach = |(&(a, b), out): (&(usize, usize), Modes)| {
-        (base[a].last() + inputs[b].last()).max(inputs[a].last() + base[b].last()) + out.last()
+        (part(base[a]) + inputs[b].last()).max(inputs[a].last() + part(base[b])) + out.last()
     };
     let reach = FACTORS.iter().zip(outputs).map(reach).max().unwrap_or(0);
     let highest = [base, inputs, outputs].as_flattened().iter().map(|modes| modes.last()).max().unwrap_or(0);
@@ -67,19 +83,22 @@ fn dealiased([base, inputs, outputs]: [[Modes; 3]; 3]) -> usize {
 }
 
 /// The points in x and in z for these spaces of the base, the inputs and the outputs.
-fn points(spaces: [[Space; 3]; 3]) -> [usize; 2] {
-    [dealiased(spaces.map(|fields| fields.map(|s| s.x))), dealiased(spaces.map(|fields| fields.map(|s| s.z)))]
+fn points(spaces: [[Space; 3]; 3], dealiasing: Dealiasing) -> [usize; 2] {
+    [
+        dealiased(spaces.map(|fields| fields.map(|s| s.x)), dealiasing),
+        dealiased(spaces.map(|fields| fields.map(|s| s.z)), dealiasing),
+    ]
 }
 
 impl Advection {
     /// The outputs must have the symmetry that the inputs give their terms.
-    pub fn new(inputs: [Space; 3], outputs: [Space; 3]) -> Self {
-        Self::on_points(inputs, outputs, points([inputs, inputs, outputs]))
+    pub fn new(inputs: [Space; 3], outputs: [Space; 3], dealiasing: Dealiasing) -> Self {
+        Self::on_points(inputs, outputs, points([inputs, inputs, outputs], dealiasing))
     }
 
     /// Linearised about `fields` in the spaces `base`, for changes that may break its symmetries.
     pub fn about(base: [Space; 3], fields: &[f64], k: f64, changes: [Space; 3]) -> Self {
-        let points = points([base, changes, changes]);
+        let points = points([base, changes, changes], Dealiasing::Full);
         let mut own = Self::on_points(base, base, points);
         own.evaluate(fields, k, &mut fields.to_vec());
         Self { base: own.base, waves: own.waves, k, ..Self::on_points(changes, changes, points) }

@@ -5,9 +5,16 @@
 //! ultraspherical C¹ (for D²: C²) coefficient below the size of the basis. Cutting the series there and *then*
 //! converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j is a chain of its own.
 
-use crate::runtime::kernels::{Scratch, filled, for_columns};
+use crate::runtime::kernels::{Scratch, for_columns, vectorised};
 use crate::spectral::space::{Modes, Space, differentiate};
-use sprs::{CsMat, TriMat};
+use std::array::from_fn;
+
+/// Harmonics are solved side by side, since a recurrence in z cannot be vectorised. Factoring them anew each time then
+/// costs no more than fetching stored factors would.
+const SIDE_BY_SIDE: usize = 4;
+
+/// One number for each of those harmonics.
+type Group = [f64; SIDE_BY_SIDE];
 
 /// An operator with its wall conditions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,13 +27,12 @@ pub enum EllipticOperator {
     Clamped,
 }
 
-/// The factors of one operator for every harmonic of a space.
+/// One operator for every harmonic of a space.
 pub struct Elliptic {
     space: Space,
     operator: EllipticOperator,
     bands: Bands,
-    k: f64,
-    scratch: Scratch<[Vec<f64>; 2]>,
+    scratch: Scratch<Workspace>,
 }
 
 enum Bands {
@@ -34,97 +40,122 @@ enum Bands {
     Fourth(Banded<2, 5, 7>),
 }
 
+struct Workspace {
+    values: Vec<Group>,
+    /// By row: L over the pivot, the inverse pivot, then U, where the matrix is U L.
+    factors: Vec<Group>,
+    derivatives: [Vec<f64>; 2],
+}
+
 impl Elliptic {
     pub fn new(space: Space, operator: EllipticOperator) -> Self {
-        let bands = match operator {
-            EllipticOperator::Clamped => Bands::Fourth(Banded::new(space)),
-            _ => Bands::Second(Banded::new(space)),
+        let (bands, width) = match operator {
+            EllipticOperator::Clamped => (Bands::Fourth(Banded::new(space.z)), 7),
+            _ => (Bands::Second(Banded::new(space.z)), 4),
         };
-        let scratch = Scratch::new(|| [vec![0.0; space.z.count], vec![0.0; space.z.count]]);
-        Self { space, operator, bands, k: f64::NAN, scratch }
+        let count = space.z.count;
+        let scratch = Scratch::new(|| Workspace {
+            values: vec![Group::default(); count],
+            factors: vec![Group::default(); width * count],
+            derivatives: [vec![0.0; count], vec![0.0; count]],
+        });
+        Self { space, operator, bands, scratch }
     }
 
-    /// Factors for the wavenumber `k` of harmonic 1.
-    pub fn set_wavenumber(&mut self, k: f64) {
-        if k != self.k {
-            self.k = k;
-            match &mut self.bands {
-                Bands::Second(bands) => bands.factor(self.space, k),
-                Bands::Fourth(bands) => bands.factor(self.space, k),
-            }
-        }
-    }
-
-    fn solve_once(&self, index: usize, column: &mut [f64]) {
-        match &self.bands {
-            Bands::Second(bands) => bands.solve(self.space.z, index, column),
-            Bands::Fourth(bands) => bands.solve(self.space.z, index, column),
-        }
-    }
-
-    /// Replaces one column by the solution that has it as its source.
-    pub fn solve_column(&self, index: usize, column: &mut [f64]) {
-        self.solve_once(index, column);
-        if self.operator == EllipticOperator::Hinged {
-            self.solve_once(index, column);
-        }
+    /// Replaces a field by the solution that has it as its source, where harmonic 1 has the wavenumber `k`. Calls
+    /// `finish(index, column)` on each column while it is in cache.
+    pub fn solve(&self, k: f64, field: &mut [f64], finish: impl Fn(usize, &mut [f64]) + Sync) {
+        let count = self.space.z.count;
+        let times = if self.operator == EllipticOperator::Hinged { 2 } else { 1 };
+        for_columns(field, SIDE_BY_SIDE * count, |group, columns| {
+            self.scratch.with(|work| self.solve_group(k, group, times, columns, work));
+            columns.chunks_mut(count).zip(group * SIDE_BY_SIDE..).for_each(|(column, index)| finish(index, column));
+        });
     }
 
     /// Replaces a solution by k ∂/∂k of it, at a fixed source.
-    pub fn wavenumber_derivative(&self, solution: &mut [f64]) {
+    pub fn wavenumber_derivative(&self, k: f64, solution: &mut [f64]) {
         let z = self.space.z;
-        for_columns(solution, z.count, |index, column| {
-            let q2 = self.space.wavenumber(index, self.k).powi(2);
-            if self.operator == EllipticOperator::Clamped {
-                self.scratch.with(|[first, second]| {
-                    differentiate(z, column, first);
-                    differentiate(z.derived(), first, second);
-                    column.iter_mut().zip(second).for_each(|(c, second)| *c = q2 * *c - *second);
-                });
-            }
-            let factor = if self.operator == EllipticOperator::Poisson { -2.0 * q2 } else { -4.0 * q2 };
-            column.iter_mut().for_each(|c| *c *= factor);
-            self.solve_once(index, column);
+        for_columns(solution, SIDE_BY_SIDE * z.count, |group, columns| {
+            self.scratch.with(|work| {
+                for (column, index) in columns.chunks_mut(z.count).zip(group * SIDE_BY_SIDE..) {
+                    let q2 = self.space.wavenumber(index, k).powi(2);
+                    if self.operator == EllipticOperator::Clamped {
+                        let [first, second] = &mut work.derivatives;
+                        differentiate(z, column, first);
+                        differentiate(z.derived(), first, second);
+                        column.iter_mut().zip(second).for_each(|(c, second)| *c = q2 * *c - *second);
+                    }
+                    let factor = if self.operator == EllipticOperator::Poisson { -2.0 * q2 } else { -4.0 * q2 };
+                    column.iter_mut().for_each(|c| *c *= factor);
+                }
+                self.solve_group(k, group, 1, columns, work);
+            });
         });
+    }
+
+    /// Applies the inverse of the banded matrix to the columns of one group, so many times.
+    fn solve_group(&self, k: f64, group: usize, times: usize, columns: &mut [f64], work: &mut Workspace) {
+        let z = self.space.z;
+        let last = columns.len() / z.count - 1;
+        // A group that is not full repeats its last column.
+        let lanes: [usize; SIDE_BY_SIDE] = from_fn(|lane| lane.min(last));
+        let q2 = lanes.map(|lane| self.space.wavenumber(group * SIDE_BY_SIDE + lane, k).powi(2));
+        let Workspace { values, factors, .. } = work;
+        let sources = lanes.map(|lane| &columns[lane * z.count..][..values.len()]);
+        values.iter_mut().enumerate().for_each(|(i, values)| *values = from_fn(|lane| sources[lane][i]));
+        match &self.bands {
+            Bands::Second(bands) => bands.solve(q2, times, values, factors.as_chunks_mut().0),
+            Bands::Fourth(bands) => bands.solve(q2, times, values, factors.as_chunks_mut().0),
+        }
+        for (lane, column) in (0..SIDE_BY_SIDE).zip(columns.chunks_mut(z.count)) {
+            column.iter_mut().zip(&*values).for_each(|(c, values)| *c = values[lane]);
+        }
     }
 }
 
 /// D^ORDER, with `SOURCE` = 2 `ORDER` + 1 diagonals on the source and `WIDTH` = 3 `ORDER` + 1 on the unknowns.
 /// A row's diagonals start `ORDER` places left of the main one.
 struct Banded<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> {
+    stride: usize,
     /// Basis function i is Σ stencil[i][d] T(jᵢ + 2d).
     stencil: Vec<[f64; 3]>,
     source: Vec<[f64; SOURCE]>,
     /// The operator's rows, as coefficients of q⁰, q² and q⁴.
     powers: Vec<[[f64; WIDTH]; 3]>,
-    /// By harmonic and row: L over the pivot, the inverse pivot, then U, where the matrix is U L.
-    factors: Vec<[f64; WIDTH]>,
 }
 
-/// A matrix from its diagonals, each given by its distance to the right and its entry in a row.
-fn diagonals(rows: usize, columns: usize, entries: &[(usize, &dyn Fn(usize) -> f64)]) -> CsMat<f64> {
-    let mut matrix = TriMat::new((rows, columns));
-    for row in 0..rows {
-        for (distance, entry) in entries.iter().filter(|(distance, _)| row + distance < columns) {
-            matrix.add_triplet(row, row + distance, entry(row));
-        }
-    }
-    matrix.to_csr()
+/// An upper triangular matrix by its rows. Their entries start on the diagonal, and lie a stride apart.
+type Upper<const SOURCE: usize> = Vec<[f64; SOURCE]>;
+
+/// The conversion from C^λ to C^(λ+1), cut to `rows`, times `matrix`. T is C⁰.
+fn converted<const SOURCE: usize>(z: Modes, lambda: f64, rows: usize, matrix: &[[f64; SOURCE]]) -> Upper<SOURCE> {
+    let row = |i: usize| {
+        let j = z.at(i) as f64;
+        let [own, next] = match lambda {
+            0.0 => [if j == 0.0 { 1.0 } else { 0.5 }, -0.5],
+            _ => [lambda / (lambda + j), -lambda / (lambda + j + 2.0)],
+        };
+        let below = matrix.get(i + z.stride()).unwrap_or(&[0.0; SOURCE]);
+        from_fn(|d| own * matrix[i][d] + d.checked_sub(1).map_or(0.0, |d| next * below[d]))
+    };
+    (0..rows).map(row).collect()
 }
 
-/// The rows of a band matrix whose diagonals lie `stride` apart and start `left` of the main one.
-fn band<const WIDTH: usize>(matrix: &CsMat<f64>, stride: usize, left: usize) -> Vec<[f64; WIDTH]> {
-    let mut rows = vec![[0.0; WIDTH]; matrix.rows()];
-    for (&value, (row, column)) in matrix {
-        rows[row][(column + left * stride - row) / stride] = value;
-    }
-    rows
+/// a − b c, for each harmonic of a group.
+#[inline(always)]
+fn minus(a: Group, b: Group, c: Group) -> Group {
+    from_fn(|lane| a[lane] - b[lane] * c[lane])
+}
+
+#[inline(always)]
+fn times(a: Group, b: Group) -> Group {
+    from_fn(|lane| a[lane] * b[lane])
 }
 
 impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, SOURCE, WIDTH> {
-    fn new(space: Space) -> Self {
-        let z = space.z;
-        let stride = space.z.stride();
+    fn new(z: Modes) -> Self {
+        let stride = z.stride();
         let size = z.count - ORDER * stride;
         let j = |i: usize| z.at(i) as f64;
         let stencil: Vec<[f64; 3]> = (0..size)
@@ -133,95 +164,110 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
                 _ => [1.0, -2.0 * (j(i) + 2.0) / (j(i) + 3.0), (j(i) + 1.0) / (j(i) + 3.0)],
             })
             .collect();
-        let basis = [
-            (0, &(|i: usize| stencil[i][0]) as &dyn Fn(usize) -> f64),
-            (stride, &|i| stencil[i][1]),
-            (2 * stride, &|i| stencil[i][2]),
-        ];
-        let basis = diagonals(size, z.count, &basis[..=ORDER]).transpose_into().to_csr();
-
-        // From C^λ to C^(λ+1), and the derivatives d^λ/dz^λ from T to C^λ.
-        let convert = |lambda: f64, rows, columns| {
-            diagonals(
-                rows,
-                columns,
-                &[(0, &|i| lambda / (lambda + j(i))), (stride, &|i| -lambda / (lambda + j(i) + 2.0))],
-            )
+        let diagonal = |rows: usize, distance: usize, entry: &dyn Fn(usize) -> f64| -> Upper<SOURCE> {
+            (0..rows).map(|i| from_fn(|d| if d == distance { entry(i) } else { 0.0 })).collect()
         };
-        let to_first =
-            |rows| diagonals(rows, z.count, &[(0, &|i| if z.at(i) == 0 { 1.0 } else { 0.5 }), (stride, &|_| -0.5)]);
-        let minus_second = diagonals(size, z.count, &[(stride, &|i| -8.0 * (j(i) + 2.0))]);
+        let identity = diagonal(z.count, 0, &|_| 1.0);
+        // The derivatives d^λ/dz^λ lead from T to C^λ.
+        let minus_second = diagonal(size, 1, &|i| -8.0 * (j(i) + 2.0));
         let (source, operators) = if ORDER == 1 {
-            let source = &convert(1.0, size, size) * &to_first(size);
-            (source.clone(), vec![minus_second, source])
+            let source = converted(z, 1.0, size, &converted(z, 0.0, size, &identity));
+            (source.clone(), vec![(1.0, minus_second), (1.0, source)])
         } else {
-            let to_fourth = &convert(3.0, size, size) * &convert(2.0, size, size);
-            let source = &to_fourth * &(&convert(1.0, size, z.count) * &to_first(z.count));
-            let fourth = diagonals(size, z.count, &[(2 * stride, &|i| 768.0 * (j(i) + 4.0))]);
-            (source.clone(), vec![fourth, (&to_fourth * &minus_second).map(|value| 2.0 * value), source])
+            let to_fourth = |matrix: &[[f64; SOURCE]]| converted(z, 3.0, size, &converted(z, 2.0, size, matrix));
+            let source = to_fourth(&converted(z, 1.0, size, &converted(z, 0.0, z.count, &identity)));
+            let fourth = diagonal(size, 2, &|i| 768.0 * (j(i) + 4.0));
+            (source.clone(), vec![(1.0, fourth), (2.0, to_fourth(&minus_second)), (1.0, source)])
         };
         let mut powers = vec![[[0.0; WIDTH]; 3]; size];
-        for (power, operator) in operators.iter().enumerate() {
-            let rows = band::<WIDTH>(&(operator * &basis), stride, ORDER);
-            powers.iter_mut().zip(rows).for_each(|(powers, row)| powers[power] = row);
+        for (power, (factor, operator)) in operators.iter().enumerate() {
+            for (i, (powers, row)) in powers.iter_mut().zip(operator).enumerate() {
+                for (d, entry) in powers[power].iter_mut().enumerate() {
+                    let function = (i + d * stride).checked_sub(ORDER * stride).and_then(|index| stencil.get(index));
+                    let terms = function.into_iter().flatten().zip(d..).skip(ORDER.saturating_sub(d));
+                    *entry = factor * terms.filter_map(|(weight, at)| Some(weight * row.get(at - ORDER)?)).sum::<f64>();
+                }
+            }
         }
-        Self { source: band(&source, stride, 0), stencil, powers, factors: filled([0.0; WIDTH], size * space.x.count) }
+        Self { stride, source, stencil, powers }
+    }
+
+    /// Solves so many times, for the squares `q2` of a group's wavenumbers.
+    fn solve(&self, q2: Group, times: usize, values: &mut [Group], factors: &mut [[Group; WIDTH]]) {
+        let factors = &mut factors[..self.powers.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                self.factor(q2, factors);
+                for _ in 0..times {
+                    for start in 0..self.stride {
+                        self.solve_chain(start, factors, values);
+                    }
+                }
+            },
+        );
     }
 
     /// Eliminates from the last row up. The conversions are upper triangular, so these pivots are those of the
     /// Galerkin matrix, which needs no exchanges.
-    fn factor(&mut self, space: Space, k: f64) {
-        let size = self.powers.len();
-        let stride = space.z.stride();
-        for_columns(&mut self.factors, size, |index, rows| {
-            let q2 = space.wavenumber(index, k).powi(2);
-            for (i, [p0, p1, p2]) in self.powers.iter().enumerate().rev() {
-                let mut row: [f64; WIDTH] = std::array::from_fn(|d| p0[d] + q2 * (p1[d] + q2 * p2[d]));
-                for d in (ORDER + 1..WIDTH).rev() {
-                    if let Some(below) = rows.get(i + (d - ORDER) * stride) {
-                        (0..ORDER).for_each(|l| row[d - ORDER + l] -= row[d] * below[l]);
+    #[inline(always)]
+    fn factor(&self, q2: Group, rows: &mut [[Group; WIDTH]]) {
+        for (i, [p0, p1, p2]) in self.powers.iter().enumerate().rev() {
+            let mut row = [Group::default(); WIDTH];
+            for d in 0..WIDTH {
+                row[d] = from_fn(|lane| p0[d] + q2[lane] * (p1[d] + q2[lane] * p2[d]));
+            }
+            for d in (ORDER + 1..WIDTH).rev() {
+                if let Some(below) = rows.get(i + (d - ORDER) * self.stride) {
+                    for l in 0..ORDER {
+                        row[d - ORDER + l] = minus(row[d - ORDER + l], row[d], below[l]);
                     }
                 }
-                let inverse = 1.0 / row[ORDER];
-                rows[i] = row.map(|value| value * inverse);
-                rows[i][ORDER] = inverse;
             }
-        });
-    }
-
-    fn solve(&self, z: Modes, index: usize, column: &mut [f64]) {
-        match z.stride() {
-            1 => self.solve_chains::<1>(index, column),
-            _ => self.solve_chains::<2>(index, column),
+            let inverse = from_fn(|lane| 1.0 / row[ORDER][lane]);
+            for d in 0..WIDTH {
+                rows[i][d] = if d == ORDER { inverse } else { times(row[d], inverse) };
+            }
         }
     }
 
-    /// The recurrences keep their last values in registers, since their latency is the whole cost.
-    fn solve_chains<const STRIDE: usize>(&self, index: usize, column: &mut [f64]) {
-        let size = self.powers.len();
-        let factors = &self.factors[index * size..][..size];
-        for start in 0..STRIDE {
-            let chain = (start..size).step_by(STRIDE);
-            let end = start + chain.len() * STRIDE;
-            let mut given: [f64; SOURCE] = std::array::from_fn(|d| *column.get(end + d * STRIDE).unwrap_or(&0.0));
-            let mut solved = [0.0; SOURCE];
-            for i in chain.clone().rev() {
-                given = std::array::from_fn(|d| if d == 0 { column[i] } else { given[d - 1] });
-                let mut value = factors[i][ORDER]
-                    * (1..SOURCE).fold(self.source[i][0] * given[0], |sum, d| sum + self.source[i][d] * given[d]);
-                (1..SOURCE).rev().for_each(|d| value -= factors[i][ORDER + d] * solved[d - 1]);
-                solved = std::array::from_fn(|d| if d == 0 { value } else { solved[d - 1] });
-                column[i] = value;
+    /// The recurrences keep their last values in registers.
+    #[inline(always)]
+    fn solve_chain(&self, start: usize, factors: &[[Group; WIDTH]], column: &mut [Group]) {
+        const ZERO: Group = [0.0; SIDE_BY_SIDE];
+        let splat = |value: f64| [value; SIDE_BY_SIDE];
+        let chain = (start..factors.len()).step_by(self.stride);
+        let end = start + chain.len() * self.stride;
+        let mut given: [Group; SOURCE] = from_fn(|d| *column.get(end + d * self.stride).unwrap_or(&ZERO));
+        let mut solved = [ZERO; SOURCE];
+        for i in chain.clone().rev() {
+            for d in (1..SOURCE).rev() {
+                given[d] = given[d - 1];
+                solved[d] = solved[d - 1];
             }
-            let mut before = [0.0; ORDER];
-            let mut carried = [0.0; 2];
-            for i in chain {
-                let value = (0..ORDER).fold(column[i], |value, l| value - factors[i][l] * before[l]);
-                before = std::array::from_fn(|l| if l + 1 == ORDER { value } else { before[l + 1] });
-                column[i] = value + carried[0];
-                carried = [carried[1] + self.stencil[i][1] * value, self.stencil[i][2] * value];
+            given[0] = column[i];
+            let mut value = times(splat(self.source[i][0]), given[0]);
+            for (&entry, &given) in self.source[i].iter().zip(&given).skip(1) {
+                value = minus(value, splat(-entry), given);
             }
-            (0..ORDER).for_each(|d| column[end + d * STRIDE] = carried[d]);
+            value = times(value, factors[i][ORDER]);
+            for d in (1..SOURCE).rev() {
+                value = minus(value, factors[i][ORDER + d], solved[d]);
+            }
+            solved[0] = value;
+            column[i] = value;
         }
+        let mut before = [ZERO; ORDER];
+        let mut carried = [ZERO; 2];
+        for i in chain {
+            let mut value = column[i];
+            for l in 0..ORDER {
+                value = minus(value, factors[i][l], before[l]);
+                before[l] = if l + 1 == ORDER { value } else { before[l + 1] };
+            }
+            column[i] = from_fn(|lane| value[lane] + carried[0][lane]);
+            carried = [minus(carried[1], splat(-self.stencil[i][1]), value), times(splat(self.stencil[i][2]), value)];
+        }
+        (0..ORDER).for_each(|d| column[end + d * self.stride] = carried[d]);
     }
 }

@@ -4,7 +4,7 @@ use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
 use crate::runtime::kernels::dot;
 use crate::runtime::lanes::Lanes;
-use crate::spectral::advection::Advection;
+use crate::spectral::advection::{Advection, Dealiasing};
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
 use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule, means};
 use crate::spectral::nodes::{Nodes, Placement};
@@ -74,12 +74,32 @@ fn brackets_on_the_doubled_grid_are_the_pointwise_products() {
         let k = 1.7;
         let fields = random(1, grid.size());
         let mut out = vec![f64::NAN; grid.doubled().size()];
-        Advection::new(inputs, outputs).evaluate(&fields, k, &mut out);
+        Advection::new(inputs, outputs, Dealiasing::Full).evaluate(&fields, k, &mut out);
         for (x, z) in [(0.3, 0.2), (1.1, 0.93), (2.9, 0.5)] {
             let [a, b, c] = std::array::from_fn(|f| field_at(inputs[f], split(&inputs, &fields)[f], k, x, z));
             let found: [f64; 3] = std::array::from_fn(|f| field_at(outputs[f], split(&outputs, &out)[f], k, x, z)[0]);
             assert_close(&found, &[(b, c), (a, c), (a, b)].map(|(a, b)| a[1] * b[2] - a[2] * b[1]), 1e-11);
         }
+    }
+}
+
+#[test]
+fn less_padding_leaves_aliases_far_below_the_tails_of_a_resolved_flow() {
+    const TAIL: f64 = 1e-6;
+    for grid in grids().map(|grid| Grid { harmonics: 120, degree: 160, ..grid }) {
+        let spaces = grid.spaces();
+        let mut fields = random(5, grid.size());
+        for (space, field) in spaces.iter().zip(split_mut(&spaces, &mut fields)) {
+            let modes = space.x.iter().flat_map(|n| space.z.iter().map(move |j| n as f64 / 120.0 + j as f64 / 160.0));
+            field.iter_mut().zip(modes).for_each(|(c, share)| *c *= TAIL.powf(share));
+        }
+        let [full, less] = [Dealiasing::Full, Dealiasing::OfResolved].map(|dealiasing| {
+            let mut out = vec![f64::NAN; grid.size()];
+            Advection::new(spaces, spaces, dealiasing).evaluate(&fields, 0.8, &mut out);
+            out
+        });
+        assert_ne!(less, full);
+        assert_close(&less, &full, TAIL);
     }
 }
 
@@ -91,7 +111,7 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
         let truncated = |fields: &[f64]| {
             let mut whole = vec![0.0; grid.doubled().size()];
             let mut cut = vec![0.0; grid.size()];
-            Advection::new(spaces, doubled).evaluate(fields, 0.8, &mut whole);
+            Advection::new(spaces, doubled, Dealiasing::Full).evaluate(fields, 0.8, &mut whole);
             split_mut(&spaces, &mut cut)
                 .into_iter()
                 .enumerate()
@@ -101,7 +121,7 @@ fn brackets_on_their_own_grid_are_free_of_aliases_and_linearise_exactly() {
         let base = random(2, grid.size());
         let change = random(3, grid.size());
         let mut out = vec![f64::NAN; grid.size()];
-        let mut advection = Advection::new(spaces, spaces);
+        let mut advection = Advection::new(spaces, spaces, Dealiasing::Full);
         advection.evaluate(&base, 0.8, &mut out);
         assert_close(&out, &truncated(&base), 1e-13);
         // A central difference of a quadratic is exact.
@@ -162,13 +182,11 @@ fn elliptic_solves_meet_the_walls_and_galerkins_condition() {
         [(EllipticOperator::Poisson, 1), (EllipticOperator::Clamped, 2)].map(|kind| (grid.spaces()[1], kind))
     }) {
         let source = random(4, space.size());
-        let mut elliptic = Elliptic::new(space, operator);
         let mut solution = source.clone();
-        elliptic.set_wavenumber(2.5);
+        Elliptic::new(space, operator).solve(2.5, &mut solution, |_, _| ());
         for (index, (column, source)) in
             solution.chunks_mut(space.z.count).zip(source.chunks(space.z.count)).enumerate()
         {
-            elliptic.solve_column(index, column);
             [0.0, 1.0]
                 .into_iter()
                 .for_each(|wall| assert_close(&column_at(space.z, column, wall)[..order], &vec![0.0; order], 1e-14));
@@ -198,14 +216,12 @@ fn rounding_in_the_solves_does_not_grow_with_the_degree() {
     ] {
         let space = Space { wave: Wave::Sine, x: Modes::up_to(1, 2, 1), z: Modes::up_to(0, 2, degree) };
         let mut column = vec![0.0; space.size()];
-        let mut elliptic = Elliptic::new(space, operator);
         interpolate(
             space.z,
             &lobatto_points(degree + 1).iter().map(|z| (PI * z).sin()).collect::<Vec<_>>(),
             &mut column,
         );
-        elliptic.set_wavenumber(30.0);
-        elliptic.solve_column(0, &mut column);
+        Elliptic::new(space, operator).solve(30.0, &mut column, |_, _| ());
         assert_close(&[evaluate(space.z, &column, 0.3) * (PI * PI + 900.0).powi(order)], &[(0.3 * PI).sin()], 1e-12);
     }
 }

@@ -9,6 +9,7 @@ use crate::problem::physics::Problem;
 use crate::theory::roots::{bisect, peak};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 /// The weak flow with some rows of cells at one wavenumber.
 #[derive(Clone, Copy, Debug)]
@@ -23,14 +24,28 @@ pub struct Onset {
 
 impl Onset {
     pub fn new(problem: Problem, rows: usize, width: Width) -> Self {
+        // It takes a millisecond, and every solve asks for it several times.
+        static ONE_ROW: LazyLock<f64> = LazyLock::new(|| Onset::best_no_slip(1));
         let least = PI * rows as f64;
         let k = match (width, problem) {
             (Width::Fixed(gamma), _) => PI / gamma,
             (_, Problem::Energy) => least,
             (_, Problem::STRESS_FREE) => least / 2_f64.sqrt(),
-            (_, Problem::NO_SLIP) => least * peak(0.5, 1.5, |ratio| -Self::at(problem, rows, least * ratio).ra.ln()),
+            (_, Problem::NO_SLIP) => {
+                if rows == 1 {
+                    *ONE_ROW
+                } else {
+                    Self::best_no_slip(rows)
+                }
+            }
         };
         Self::at(problem, rows, k)
+    }
+
+    /// The best wavenumber between no-slip walls.
+    fn best_no_slip(rows: usize) -> f64 {
+        let least = PI * rows as f64;
+        least * peak(0.5, 1.5, |ratio| -Self::at(Problem::NO_SLIP, rows, least * ratio).ra.ln())
     }
 
     pub fn at(problem: Problem, rows: usize, k: f64) -> Self {

@@ -6,6 +6,7 @@ use crate::flows::planar::solution::Solution;
 use crate::problem::parameters::{Strength, Width};
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
+use crate::spectral::advection::Dealiasing;
 
 /// The equations, linearised at a solution.
 pub struct Probe {
@@ -18,8 +19,13 @@ impl Probe {
     /// Sets up the Jacobian and its preconditioner.
     pub fn new(solution: &Solution) -> Self {
         let free_k = solution.request.width == Width::Optimal;
-        let equations =
-            Equations::new(&solution.flow, free_k, Strength::Pe(solution.summary.pe).into(), StepControl::Fast);
+        let equations = Equations::new(
+            &solution.flow,
+            free_k,
+            Strength::Pe(solution.summary.pe).into(),
+            StepControl::Fast,
+            Dealiasing::OfResolved,
+        );
         let state = equations.pack(&solution.flow);
         let mut probe = Self { out: state.clone(), state, equations };
         probe.linearise();

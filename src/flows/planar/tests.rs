@@ -22,6 +22,7 @@ use crate::solver::gmres::Gmres;
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
 use crate::solver::work::Work;
+use crate::spectral::advection::Dealiasing;
 
 const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
 
@@ -61,7 +62,7 @@ fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
             let offset = disturbance(&flow, 1);
             let change = disturbance(&flow, 2);
             add_scaled(&mut flow.coefficients, 0.01, &offset.coefficients);
-            let mut equations = Equations::new(&flow, true, strength.into(), StepControl::Fast);
+            let mut equations = Equations::new(&flow, true, strength.into(), StepControl::Fast, Dealiasing::Full);
             let x = equations.pack(&flow);
             let v = [&change.coefficients[..], &[0.7, -0.4]].concat();
             let mut residual_at = |step: f64| {
@@ -201,7 +202,20 @@ fn the_forecast_is_within_a_factor_two_of_the_grid() {
 fn the_preconditioner_takes_no_zigzag_for_a_rising_direction() {
     let roll = solved(Problem::Energy, Width::Fixed(1.0), 1320.5).flow;
     let flow = roll.on(Grid { harmonics: 134, ..roll.grid });
-    let mut equations = Equations::new(&flow, false, Strength::Pe(1320.5).into(), StepControl::Fast);
+    let mut equations = Equations::new(&flow, false, Strength::Pe(1320.5).into(), StepControl::Fast, Dealiasing::Full);
+    let x = equations.pack(&flow);
+    equations.linearise(&x, &mut x.clone());
+    assert!(equations.prepare(&x));
+    assert_eq!(equations.rising_directions(), 0);
+}
+
+/// The stress-free roll is a local maximum too, and its preconditioner must stay close where advection is strong.
+#[test]
+fn the_preconditioner_keeps_up_with_a_strong_flow() {
+    let solution = solved(Problem::STRESS_FREE, Width::Optimal, 1e8);
+    assert!(solution.work.gmres_longest <= 12, "{:?}", solution.work);
+    let flow = solution.flow;
+    let mut equations = Equations::new(&flow, false, Strength::Pe(1e8).into(), StepControl::Fast, Dealiasing::Full);
     let x = equations.pack(&flow);
     equations.linearise(&x, &mut x.clone());
     assert!(equations.prepare(&x));
@@ -213,7 +227,8 @@ fn gmres_needs_few_iterations_and_allocates_nothing() {
     for problem in [Problem::STRESS_FREE, Problem::NO_SLIP] {
         let flow = solved(problem, Width::Optimal, 1e5).flow;
         cores::pool(1).unwrap().install(|| {
-            let mut equations = Equations::new(&flow, true, Strength::Pe(1e5).into(), StepControl::Fast);
+            let mut equations =
+                Equations::new(&flow, true, Strength::Pe(1e5).into(), StepControl::Fast, Dealiasing::Full);
             let x = equations.pack(&flow);
             let mut b = [&disturbance(&flow, 4).coefficients[..], &[0.0; 2]].concat();
             let mut gmres = Gmres::new(x.len(), 100);

@@ -18,7 +18,7 @@ use crate::problem::parameters::Strength;
 use crate::report::facts::{Failure, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::dot;
-use crate::solver::newton::Settings;
+use crate::solver::newton::{self, Settings};
 use serde::{Deserialize, Serialize};
 
 /// Arclengths: in the change of the fields' gradients, relative to their sizes. A unit is about a factor of 1.6 in Pe.
@@ -88,7 +88,14 @@ pub struct Arclength {
 /// Newton's method for a step of this length. Next to a crossing the Jacobian has an eigenvalue about as small.
 fn settings(length: f64) -> Settings {
     let tolerance = (1e-3 * length * length).clamp(1e-13, 1e-4);
-    Settings { tolerance, acceptable: (30.0 * tolerance).max(1e-11), forcing: 1e-2, stale: 15, damped: false }
+    Settings {
+        tolerance,
+        acceptable: (30.0 * tolerance).max(1e-11),
+        forcing: 1e-2,
+        stale: 15,
+        longest: newton::LONGEST_STEP,
+        damped: false,
+    }
 }
 
 /// None where Newton's method failed, unless it was interrupted.

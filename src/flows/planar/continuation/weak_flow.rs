@@ -11,6 +11,7 @@ use crate::problem::physics::Problem;
 use crate::report::facts::Failure;
 use crate::runtime::kernels::add_scaled;
 use crate::solver::newton::Settings;
+use crate::spectral::advection::Dealiasing;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::onset::Onset;
 
@@ -26,7 +27,7 @@ const LEAST_DETUNING: f64 = 1e-7;
 /// The sum of the weak flows with these numbers of rows, each with an equal share of Pe².
 pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) -> Flow {
     let z = grid.spaces()[PSI].z;
-    let mut response = FixedPointMap::new(problem, grid, grid);
+    let mut response = FixedPointMap::new(problem, grid, grid, Dealiasing::Full);
     let mut follow = |flow: &mut Flow, f: usize| {
         let mut called_for = flow.clone();
         response.evaluate(&flow.coefficients, flow.mu, k, &mut called_for.coefficients);

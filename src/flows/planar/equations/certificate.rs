@@ -14,6 +14,7 @@ use crate::flows::planar::equations::fixed_point::FixedPointMap;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
 use crate::runtime::kernels::{add_scaled, filled};
+use crate::spectral::advection::Dealiasing;
 
 /// Rounding, relative to Nu − 1: at the least, and for each degree in z. Against the exact energy solution the
 /// largest seen is 2e-11, at a degree of 1e5, which is under half of this.
@@ -41,7 +42,12 @@ impl Certificate {
     pub fn of(flow: &Flow) -> Self {
         let grid = flow.grid.doubled();
         let mut response = filled(0.0, grid.size());
-        FixedPointMap::new(flow.problem, flow.grid, grid).evaluate(&flow.coefficients, flow.mu, flow.k, &mut response);
+        FixedPointMap::new(flow.problem, flow.grid, grid, Dealiasing::Full).evaluate(
+            &flow.coefficients,
+            flow.mu,
+            flow.k,
+            &mut response,
+        );
         let integrals = ExactIntegrals::new(flow);
         let [pe2, xi, eta] = [PSI, XI, ETA].map(|f| integrals.energy(f));
         let [xi_star, eta_star] = [XI, ETA].map(|f| integrals.energy_of(f, &response));

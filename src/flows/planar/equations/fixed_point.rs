@@ -7,8 +7,7 @@
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::problem::physics::Problem;
-use crate::runtime::kernels::for_columns;
-use crate::spectral::advection::Advection;
+use crate::spectral::advection::{Advection, Dealiasing};
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
 use crate::spectral::space::{Space, split_mut};
 
@@ -30,6 +29,7 @@ pub struct FixedPointMap {
     pub advection: Advection,
     pub inverses: [Elliptic; 3],
     mu: f64,
+    k: f64,
     pub stiffer: Stiffening,
 }
 
@@ -40,11 +40,11 @@ fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
         Problem::STRESS_FREE => EllipticOperator::Hinged,
         Problem::NO_SLIP => EllipticOperator::Clamped,
     };
-    let (psi, [xi, eta]) = rayon::join(
-        || Elliptic::new(psi, operator),
-        || [xi, eta].map(|space| Elliptic::new(space, EllipticOperator::Poisson)),
-    );
-    [psi, xi, eta]
+    [
+        Elliptic::new(psi, operator),
+        Elliptic::new(xi, EllipticOperator::Poisson),
+        Elliptic::new(eta, EllipticOperator::Poisson),
+    ]
 }
 
 /// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
@@ -55,26 +55,26 @@ pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
 }
 
 impl FixedPointMap {
-    pub fn new(problem: Problem, from: Grid, to: Grid) -> Self {
+    pub fn new(problem: Problem, from: Grid, to: Grid, dealiasing: Dealiasing) -> Self {
         let inputs = from.spaces();
         let outputs = to.spaces();
-        let (advection, inverses) = rayon::join(|| Advection::new(inputs, outputs), || inverses(problem, outputs));
-        Self { inputs, outputs, advection, inverses, mu: 1.0, stiffer: Stiffening::NONE }
+        let (advection, inverses) =
+            rayon::join(|| Advection::new(inputs, outputs, dealiasing), || inverses(problem, outputs));
+        Self { inputs, outputs, advection, inverses, mu: 1.0, k: 0.0, stiffer: Stiffening::NONE }
     }
 
     /// For [`FixedPointMap::jacobian`] alone: linearised about `flow`, for changes in `spaces`.
     pub fn about(flow: &Flow, spaces: [Space; 3]) -> Self {
         let base = flow.grid.spaces();
         let advection = Advection::about(base, &with_conduction(&base, &flow.coefficients), flow.k, spaces);
-        let mut inverses = inverses(flow.problem, spaces);
-        inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(flow.k));
-        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, stiffer: Stiffening::NONE }
+        let inverses = inverses(flow.problem, spaces);
+        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, k: flow.k, stiffer: Stiffening::NONE }
     }
 
     /// Writes the right-hand sides of the three equations.
     pub fn evaluate(&mut self, coefficients: &[f64], mu: f64, k: f64, out: &mut [f64]) {
         self.mu = mu;
-        self.inverses.iter_mut().for_each(|inverse| inverse.set_wavenumber(k));
+        self.k = k;
         self.advection.evaluate(&with_conduction(&self.inputs, coefficients), k, out);
         self.invert(out, |factor, _, column| column.iter_mut().for_each(|c| *c *= factor));
     }
@@ -92,8 +92,7 @@ impl FixedPointMap {
         let mut start = 0;
         let factors = [-0.5 / self.mu / self.stiffer.psi, 1.0 / self.stiffer.xi, 1.0];
         for (f, field) in split_mut(&self.outputs, sources).into_iter().enumerate() {
-            for_columns(field, self.outputs[f].z.count, |index, column| {
-                self.inverses[f].solve_column(index, column);
+            self.inverses[f].solve(self.k, field, |index, column| {
                 finish(factors[f], start + index * column.len(), column);
             });
             start += field.len();

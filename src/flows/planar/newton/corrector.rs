@@ -8,6 +8,7 @@ use crate::report::facts::Failure;
 use crate::solver::krylov::KrylovSolver;
 use crate::solver::newton::{Iteration, Settings, System};
 use crate::solver::work::Work;
+use crate::spectral::advection::Dealiasing;
 
 /// Newton's method between two steps, with all that it needs to go on exactly as it would have.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,10 +49,23 @@ impl<'a> Corrector<'a> {
         free_k: bool,
         condition: Condition,
     ) -> (&mut Equations, &mut KrylovSolver, &mut Work) {
-        self.kept.take_if(|(kept, _)| !kept.suits(flow, free_k));
+        self.equations_with(flow, free_k, condition, Dealiasing::Full)
+    }
+
+    fn equations_with(
+        &mut self,
+        flow: &Flow,
+        free_k: bool,
+        condition: Condition,
+        dealiasing: Dealiasing,
+    ) -> (&mut Equations, &mut KrylovSolver, &mut Work) {
+        self.kept.take_if(|(kept, _)| !kept.suits(flow, free_k, dealiasing));
         let length = flow.grid.size() + 1 + usize::from(free_k);
         let fresh = || {
-            rayon::join(|| Equations::new(flow, free_k, condition.clone(), self.control), || KrylovSolver::new(length))
+            rayon::join(
+                || Equations::new(flow, free_k, condition.clone(), self.control, dealiasing),
+                || KrylovSolver::new(length),
+            )
         };
         let (equations, krylov) = self.kept.get_or_insert_with(fresh);
         equations.condition = condition;
@@ -75,7 +89,7 @@ impl<'a> Corrector<'a> {
         Ok((equations.point(guess, &x), first_error))
     }
 
-    /// As [`Corrector::correct`], but goes on from `resumed`, and tells `record` of each step.
+    /// As [`Corrector::correct`], but for a flow that its grid resolves. Goes on from `resumed`, and tells `record` of each step.
     pub fn correct_in_steps<E: From<Failure>>(
         &mut self,
         guess: Flow,
@@ -86,7 +100,7 @@ impl<'a> Corrector<'a> {
         record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
     ) -> Result<Point, E> {
         let interrupted = self.interrupted;
-        let (equations, krylov, work) = self.equations(&guess, free_k, condition);
+        let (equations, krylov, work) = self.equations_with(&guess, free_k, condition, Dealiasing::OfResolved);
         let state = equations.pack(&guess);
         equations.sizes(&state, &mut krylov.sizes);
         let resumed = resumed.filter(|resumed| resumed.state.len() == state.len());

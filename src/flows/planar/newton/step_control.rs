@@ -4,7 +4,7 @@
 //! failed, takes short steps with tight solves, at several times the cost.
 
 use crate::flows::planar::state::resolution::Tolerance;
-use crate::solver::newton::Settings;
+use crate::solver::newton::{LONGEST_STEP, Settings};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,12 +29,20 @@ impl StepControl {
     /// near zero, so the careful setting solves more tightly.
     pub fn newton(self, tolerance: f64) -> Settings {
         let acceptable = (30.0 * tolerance).clamp(1e-6, 2.0 * tolerance.max(1e-3));
-        Settings { tolerance, acceptable, forcing: self.choose(0.05, 1e-3), stale: self.choose(15, 0), damped: false }
+        Settings {
+            tolerance,
+            acceptable,
+            forcing: self.choose(0.05, 1e-3),
+            stale: self.choose(15, 0),
+            longest: LONGEST_STEP,
+            damped: false,
+        }
     }
 
-    /// Newton's method on the way, to about the error of the grid.
+    /// Newton's method on the way, to about the error of the grid. A fast step with a poor guess is given up at once:
+    /// in a strong flow its next solve would take a hundred iterations, and fail.
     pub fn travel(self) -> Settings {
-        self.newton(self.choose(1e-2, 1e-4))
+        Settings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(self.choose(1e-2, 1e-4)) }
     }
 
     /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps.

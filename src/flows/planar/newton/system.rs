@@ -20,6 +20,7 @@ use crate::runtime::kernels::{dot, for_pieces};
 use crate::solver::border::{Border, Schur};
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
+use crate::spectral::advection::Dealiasing;
 use crate::spectral::space::{split, split_mut};
 
 /// The equation that fixes the strength: a sum of logarithms, and perhaps a linear form, has a given value.
@@ -54,6 +55,7 @@ impl From<Strength> for Condition {
 pub struct Equations {
     problem: Problem,
     grid: Grid,
+    dealiasing: Dealiasing,
     pub response: FixedPointMap,
     integrals: Integrals,
     preconditioner: FiniteDifferencePreconditioner,
@@ -68,13 +70,14 @@ pub struct Equations {
 }
 
 impl Equations {
-    pub fn new(flow: &Flow, free_k: bool, condition: Condition, control: StepControl) -> Self {
+    pub fn new(flow: &Flow, free_k: bool, condition: Condition, control: StepControl, dealiasing: Dealiasing) -> Self {
         let problem = flow.problem;
         let grid = flow.grid;
         Self {
             problem,
             grid,
-            response: FixedPointMap::new(problem, grid, grid),
+            dealiasing,
+            response: FixedPointMap::new(problem, grid, grid, dealiasing),
             integrals: Integrals::new(problem, grid),
             preconditioner: FiniteDifferencePreconditioner::new(problem, grid, grid.spaces(), control.neglect()),
             border: Border::new(grid.size(), 1 + usize::from(free_k)),
@@ -87,8 +90,9 @@ impl Equations {
     }
 
     /// Whether these are the equations for such a flow.
-    pub fn suits(&self, flow: &Flow, free_k: bool) -> bool {
-        (self.problem, self.grid, self.border.rows.len() == 2) == (flow.problem, flow.grid, free_k)
+    pub fn suits(&self, flow: &Flow, free_k: bool, dealiasing: Dealiasing) -> bool {
+        (self.problem, self.grid, self.border.rows.len() == 2, self.dealiasing)
+            == (flow.problem, flow.grid, free_k, dealiasing)
     }
 
     /// The state vector of a flow.
@@ -158,7 +162,7 @@ impl System for Equations {
             // N is proportional to k, and L depends on it.
             column.copy_from_slice(response);
             for (inverse, field) in self.response.inverses.iter().zip(split_mut(&spaces, column)) {
-                inverse.wavenumber_derivative(field);
+                inverse.wavenumber_derivative(k, field);
             }
             for_pieces(column, |start, column| {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)

@@ -142,10 +142,15 @@ impl Ascent {
         while control.damping < MOST_DAMPING {
             equations.damping = control.damping;
             equations.linearise(&x, &mut krylov.vector);
+            if fresh {
+                // An ascent resumes only at new factors.
+                krylov.forget();
+            }
             work.factorisations += usize::from(fresh);
             if !fresh || (equations.prepare(&x) && (control.length < CHECKED_LENGTH || equations.is_concave())) {
                 let error = krylov.estimate(equations);
                 let outcome = krylov.solve(equations, |length| 0.05 * length.min(6.0 * error), work, interrupted)?;
+                krylov.recycle();
                 control.length = norm(&krylov.vector);
                 if !control.length.is_finite() {
                     break;

@@ -12,6 +12,7 @@ use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::runtime::kernels::{add_scaled, scale};
+use crate::spectral::advection::Dealiasing;
 use crate::spectral::sample::{interpolate, lobatto_points};
 use crate::spectral::stretch::Stretchable;
 
@@ -108,7 +109,12 @@ impl Flow {
         let unit = ExactIntegrals::new(&flow).energy(PSI).sqrt();
         scale(flow.fields_mut()[PSI], pe / unit);
         let mut called_for = flow.clone();
-        FixedPointMap::new(problem, grid, grid).evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
+        FixedPointMap::new(problem, grid, grid, Dealiasing::Full).evaluate(
+            &flow.coefficients,
+            1.0,
+            flow.k,
+            &mut called_for.coefficients,
+        );
         flow.fields_mut()[ETA].copy_from_slice(called_for.fields()[ETA]);
         let integrals = ExactIntegrals::new(&flow);
         let half_flux = integrals.w_xi() / 2.0;

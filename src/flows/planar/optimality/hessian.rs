@@ -6,7 +6,6 @@
 //! This is the shift-and-invert method (Ericsson & Ruhe, 1980).
 
 use crate::flows::planar::equations::fixed_point::{FixedPointMap, Stiffening};
-use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::disturbance::{Class, Disturbance};
 use crate::flows::planar::optimality::metric::Metric;
 use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePreconditioner;
@@ -40,6 +39,9 @@ const TIGHTEST: f64 = 1e-11;
 
 /// A true residual that stops falling within this factor of its tolerance has met rounding.
 const ROUNDING: f64 = 100.0;
+
+/// Each factorisation serves ten solves or more, so it leaves out less of the flow than those of Newton's method do.
+const NEGLECT: f64 = 0.3;
 
 /// Newton's Jacobian at (1 + σ)μ, without its border.
 struct Shifted {
@@ -115,8 +117,7 @@ impl<'a> Hessian<'a> {
         let spaces = class.spaces(grid);
         let mut krylov = KrylovSolver::new(spaces.iter().map(|space| space.size()).sum());
         gradient_sizes(&flow.grid.spaces(), &flow.coefficients, &spaces, &mut krylov.sizes);
-        let preconditioner =
-            FiniteDifferencePreconditioner::new(flow.problem, flow.grid, spaces, StepControl::Fast.neglect());
+        let preconditioner = FiniteDifferencePreconditioner::new(flow.problem, flow.grid, spaces, NEGLECT);
         let metric = Metric::new(flow.problem, spaces[PSI], flow.k);
         let shifted = Shifted { response: FixedPointMap::about(flow, spaces), preconditioner };
         Self {
@@ -140,6 +141,7 @@ impl<'a> Hessian<'a> {
         self.shift = shift;
         response.stiffer = Stiffening { psi: 1.0 + shift, xi: 1.0 };
         self.shortfall = 1.0;
+        self.krylov.forget();
         self.work.factorisations += 1;
         preconditioner.factor(&self.flow.coefficients, self.flow.mu, self.flow.k, response.stiffer)
             && preconditioner.rising_directions() == 0
@@ -157,6 +159,7 @@ impl<'a> Hessian<'a> {
         for _ in 0..MOST_RESTARTS {
             let target = |step: f64| tolerance * step.max(length);
             self.krylov.solve(&mut self.shifted, target, &mut self.work, self.interrupted)?;
+            self.krylov.recycle();
             self.krylov.add_to(&mut x, 1.0);
             length = length.max(norm(&self.krylov.vector));
             let residual = &mut self.krylov.vector;
@@ -194,8 +197,7 @@ impl<'a> Hessian<'a> {
         let space = self.metric.space;
         let mut rng = fastrand::Rng::with_seed(1);
         let mut psi: Vec<f64> = (0..space.size()).map(|_| rng.f64() - 0.5).collect();
-        for_columns(&mut psi, space.z.count, |index, column| {
-            self.shifted.response.inverses[PSI].solve_column(index, column);
+        self.shifted.response.inverses[PSI].solve(self.flow.k, &mut psi, |index, column| {
             scale(
                 column,
                 (space.wavenumber(index, self.flow.k) + std::f64::consts::PI).powi(self.flow.problem.order()),

@@ -111,7 +111,7 @@ impl Curvature {
         let mut grid = affordable(Grid { harmonics: needed, ..own });
         let mut count = 0;
         loop {
-            if let Some(refusal) = footprint::refusal(grid) {
+            if let Some(refusal) = footprint::refusal_of_hessian(grid) {
                 return Err(Fault::Memory { shortage: refusal, purpose: Purpose::Hessian });
             }
             let scope = Scope {

@@ -3,50 +3,19 @@
 //! A cell gives Σ G ψ_s ξ_t (σ_t X − σ_s Y)/2, where s and t run over its lower (σ = −1) and upper (σ = 1) nodes, and
 //! X = ⟨ψₓ ξ η⟩ and Y = ⟨ψ ξₓ η⟩ are the means over x of the three harmonics.
 
-use crate::flows::planar::preconditioner::layout::Layout;
-use crate::flows::planar::preconditioner::mesh::Mesh;
+use crate::flows::planar::preconditioner::base::BaseField;
+use crate::flows::planar::preconditioner::selection::Selection;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
 use crate::problem::physics::Problem;
-use crate::spectral::nodes::Nodes;
-use crate::spectral::space::{Space, Wave};
+use crate::spectral::space::Wave;
 
-/// Harmonics of the base ψ, ξ and G are left out where their gradients are below this share of the largest at that
-/// height. A quarter of these saves a fifth of the iterations, and doubles the cost of each.
-const NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
-
-/// The harmonics of ψ up to this one always take part.
-const ALWAYS: usize = 9;
-
-pub struct Coupling {
-    pub layout: Layout,
+pub struct Coupling<'a> {
+    selection: &'a Selection,
     /// ψ, ξ and G.
-    base: [NodalField; 3],
-    /// By cell and base field: the highest harmonic that is kept.
-    bands: Vec<[usize; 3]>,
+    base: &'a [BaseField; 3],
     k: f64,
     /// The share of a node's ψξ G_z that goes to each neighbour.
     spread: f64,
-}
-
-/// A base field by column and node.
-pub struct NodalField {
-    space: Space,
-    nodes: usize,
-    values: Vec<f64>,
-}
-
-impl NodalField {
-    pub fn new(space: Space, field: &[f64], nodes: &Nodes) -> Self {
-        let mut values = vec![0.0; nodes.count() * space.x.count];
-        nodes.values(field, &mut values);
-        // A flow that repeats within its period has empty columns, and the transform's rounding would couple through them.
-        for (values, column) in values.chunks_mut(nodes.count()).zip(field.chunks(space.z.count)) {
-            if column.iter().all(|&c| c == 0.0) {
-                values.fill(0.0);
-            }
-        }
-        Self { space, nodes: nodes.count(), values }
-    }
 }
 
 /// The mean of three waves, with wave `derived` differentiated, for each case of one harmonic being the others' sum.
@@ -64,56 +33,13 @@ fn means([a, b, c]: [usize; 3], signs: &[[f64; 3]; 2]) -> (f64, f64) {
     (a as f64 * x, b as f64 * y)
 }
 
-impl Coupling {
-    pub fn new(
-        mesh: &Mesh,
-        spaces: [Space; 3],
-        nodes: [usize; 3],
-        base: [NodalField; 3],
-        mu: f64,
-        k: f64,
-        neglect: f64,
-    ) -> Self {
-        let layout = Layout { spaces, nodes, columns: spaces.map(|space| space.x.count) };
+impl<'a> Coupling<'a> {
+    pub fn new(problem: Problem, selection: &'a Selection, base: &'a [BaseField; 3], k: f64) -> Self {
         // The flow along a wall meets ξ as its mean over a cell, and so does not damp a zigzag from node to node. At
         // fixed energy no viscosity does either, and in the higher harmonics zigzags would pass for rising directions.
         // With an eighth, G_z meets the means over the cells too.
-        let spread = if mesh.problem == Problem::Energy && spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
-        let mut coupling = Self { layout, base, bands: Vec::new(), k, spread };
-        let mut strengths = Vec::new();
-        let mut bands = Vec::new();
-        for cell in 0..nodes[ETA] {
-            // A base gradient along x meets perturbations that vary on this length in z, and one along z on 1/k in x.
-            let length = mesh.depths[cell].min(1.0 / k);
-            bands.push(std::array::from_fn(|f| {
-                strengths.clear();
-                let x = coupling.base[f].space.x;
-                strengths.extend(x.iter().enumerate().map(|(column, harmonic)| {
-                    let (low, high) = coupling.ends(f, column, cell);
-                    0.5 * harmonic as f64 * (low + high).abs() / length + (high - low).abs() / mesh.widths[cell]
-                }));
-                let largest = strengths.iter().copied().fold(0.0, f64::max);
-                let last = |share: f64| strengths.iter().rposition(|&strength| strength > share * largest).unwrap_or(0);
-                x.at(last(neglect * NEGLECTED[f]))
-            }));
-        }
-        // A harmonic of ψ answers a unit temperature gradient in full up to about this wavenumber. At fixed energy the
-        // boundary layer's gradient outweighs that at any wavenumber.
-        let reach =
-            if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
-        let last = (reach / k).max(ALWAYS as f64);
-        coupling.layout.columns[PSI] = spaces[PSI].x.iter().filter(|&harmonic| harmonic as f64 <= last).count();
-        coupling.bands = bands;
-        coupling
-    }
-
-    /// A base field at two neighbouring nodes: for ψ and ξ those that bound the cell, for G its own and the next.
-    #[inline(always)]
-    fn ends(&self, f: usize, column: usize, cell: usize) -> (f64, f64) {
-        let NodalField { nodes, values, .. } = &self.base[f];
-        let values = &values[column * nodes..][..*nodes];
-        let at = |node: usize| values.get(node).copied().unwrap_or(0.0);
-        if f != ETA { (at(cell.wrapping_sub(1)), at(cell)) } else { (at(cell), at(cell + 1)) }
+        let spread = if problem == Problem::Energy && selection.layout.spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
+        Self { selection, base, k, spread }
     }
 
     /// Calls `take(column of first, column of second, sums)` for each pair that the third field's band couples.
@@ -126,22 +52,34 @@ impl Coupling {
         term: impl Fn((f64, f64), (f64, f64)) -> [f64; N],
         mut take: impl FnMut(usize, usize, [f64; N]),
     ) {
-        let Layout { spaces, columns, .. } = self.layout;
-        let band = self.bands[cell][base];
+        let layout = &self.selection.layout;
+        let spaces = layout.spaces;
+        let reaches = &self.selection.bands[cell][base];
         let x = spaces[second].x;
-        let ends: Vec<(f64, f64)> = (0..=band)
-            .map(|harmonic| {
-                self.base[base].space.x.index_of(harmonic).map_or((0.0, 0.0), |column| self.ends(base, column, cell))
-            })
+        let field = &self.base[base];
+        let ends: Vec<(f64, f64)> = (0..reaches.len())
+            .map(|harmonic| field.space.x.index_of(harmonic).map_or((0.0, 0.0), |column| field.ends(column, cell)))
             .collect();
+        // The columns that have an unknown on or beside this cell.
+        let columns = [PSI, XI, ETA].map(|f| {
+            let nearby = [cell.wrapping_sub(1), cell, cell + 1];
+            layout.columns[f].partition_point(|column| nearby.iter().any(|&node| column.unknown(node).is_some()))
+        });
+        let mut band = reaches.len() - 1;
         let mut waves = spaces.map(|space| space.wave);
-        waves[base] = self.base[base].space.wave;
+        waves[base] = field.space.wave;
         let signs = [PSI, XI].map(|f| signs(waves, f));
         for (i, r) in spaces[first].x.iter().enumerate().take(columns[first]) {
+            while reaches[band] < r {
+                band -= 1;
+            }
             let low = r.saturating_sub(band + x.first).div_ceil(x.step);
             let high = ((r + band + x.step - x.first) / x.step).min(columns[second]);
             for j in low..high {
                 let s = x.at(j);
+                if reaches[r.abs_diff(s)] < s {
+                    break;
+                }
                 let mut sums = [0.0; N];
                 let mut add = |p: usize| {
                     let mut harmonics = [0; 3];
@@ -152,7 +90,7 @@ impl Coupling {
                     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += 0.5 * self.k * value);
                 };
                 add(r.abs_diff(s));
-                if r + s <= band && r.min(s) > 0 {
+                if r + s <= band && r.min(s) > 0 && reaches[r + s] >= s {
                     add(r + s);
                 }
                 take(i, j, sums);
@@ -162,11 +100,13 @@ impl Coupling {
 
     /// Calls `add(row, column, value)` for the entries of one cell and of its upper node.
     pub fn assemble(&self, cell: usize, add: &mut impl FnMut(usize, usize, f64)) {
-        let starts = [PSI, XI, ETA].map(|f| self.layout.start(f));
-        let nodes = self.layout.nodes;
+        let layout = &self.selection.layout;
+        let nodes = layout.nodes;
         let mut join = |[f, i, m]: [usize; 3], [g, j, n]: [usize; 3], value: f64| {
-            if m < nodes[f] && n < nodes[g] && value != 0.0 {
-                add(starts[f] + i * nodes[f] + m, starts[g] + j * nodes[g] + n, value);
+            if let (Some(row), Some(column), true) =
+                (layout.columns[f][i].unknown(m), layout.columns[g][j].unknown(n), value != 0.0)
+            {
+                add(row, column, value);
             }
         };
         let below = cell.wrapping_sub(1);

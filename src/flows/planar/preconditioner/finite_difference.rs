@@ -9,32 +9,39 @@
 //! L_h − N′_h is the Hessian of Φ by differences in z, with ψ and ξ on the Lobatto nodes and η on the Gauss
 //! nodes between them. So it is symmetric, and close to quasi-definite. In x it keeps the harmonics, and couples them
 //! only through those of the base flow that matter at each height.
+//!
+//! Advection is some Péclet number times stronger than diffusion, and nearly cancels on a disturbance that is constant
+//! along the streamlines. There a small error in the advection is a large one in the Jacobian. So the mesh is refined, and
+//! less of the base flow is left out, as that number grows.
 
 use crate::flows::planar::equations::fixed_point::{Stiffening, with_conduction};
-use crate::flows::planar::preconditioner::coupling::{Coupling, NodalField};
+use crate::flows::planar::preconditioner::base::BaseField;
+use crate::flows::planar::preconditioner::coupling::Coupling;
 use crate::flows::planar::preconditioner::layout::Layout;
 use crate::flows::planar::preconditioner::mesh::{self, Band, Mesh};
+use crate::flows::planar::preconditioner::selection::{CELLS, Selection};
 use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
 use crate::problem::physics::Problem;
-use crate::runtime::kernels::{filled, for_columns, for_pieces};
+use crate::runtime::kernels::{filled, for_columns, for_pieces, norm};
 use crate::solver::entries::Entries;
 use crate::solver::ldl::Ldl;
 use crate::spectral::nodes::{Nodes, Placement};
 use crate::spectral::space::{Space, split, split_mut};
 use rayon::prelude::*;
+use std::f64::consts::PI;
 
-/// Cells that one thread assembles at a time.
-const CELLS: usize = 32;
+/// The error that the mesh is chosen for. At three times this, the last solves between stress-free walls at Pe = 2e8 take
+/// four times the iterations.
+const MESH_PECLET: f64 = 9.0;
 
 pub struct FiniteDifferencePreconditioner {
     /// Of the base flow, and of its changes.
     base: [Space; 3],
     spaces: [Space; 3],
-    intervals: usize,
-    nodes: StaggeredNodes,
-    mesh: Mesh,
+    problem: Problem,
     neglect: f64,
-
+    /// The last that was used, for its plans.
+    nodes: Option<StaggeredNodes>,
     factored: Option<Factored>,
 }
 
@@ -45,20 +52,24 @@ struct Factored {
     operator: Vec<Band>,
     /// What gives each unknown a diagonal of ±1.
     scales: Vec<f64>,
-    values: Vec<f64>,
+    /// By field, column and node.
+    values: [Vec<f64>; 3],
     loads: Vec<f64>,
 }
 
 /// ψ and ξ lie on Lobatto nodes, and η on the Gauss nodes between them.
 struct StaggeredNodes {
+    mesh: Mesh,
     lobatto: Nodes,
     gauss: Nodes,
 }
 
 impl StaggeredNodes {
-    fn new(spaces: [Space; 3], intervals: usize) -> Self {
+    fn new(problem: Problem, spaces: [Space; 3], intervals: usize) -> Self {
+        let lobatto = Nodes::new(spaces[PSI].z, intervals, Placement::Lobatto);
         Self {
-            lobatto: Nodes::new(spaces[PSI].z, intervals, Placement::Lobatto),
+            mesh: Mesh::new(problem, intervals, lobatto.count(), spaces[ETA].z),
+            lobatto,
             gauss: Nodes::new(spaces[ETA].z, intervals, Placement::Gauss),
         }
     }
@@ -71,112 +82,128 @@ impl StaggeredNodes {
 impl FiniteDifferencePreconditioner {
     /// For changes in `spaces` of a flow on `grid`. `neglect` scales the share of that flow that is left out.
     pub fn new(problem: Problem, grid: Grid, spaces: [Space; 3], neglect: f64) -> Self {
-        // Averaging between staggered nodes hides horizontal advection from the top modes in z. On a mesh finer than the
-        // grid no mode is hidden: stress-free solves at Pe = 1e7 take 16 iterations instead of 80.
-        let oversampling = match problem {
-            Problem::Energy if spaces[PSI].x.count == 1 => 1.0,
+        Self { base: grid.spaces(), spaces, problem, neglect, nodes: None, factored: None }
+    }
+
+    /// The intervals of the mesh, for a flow whose ψ has the size `peclet`.
+    fn intervals(&self, peclet: f64, k: f64) -> usize {
+        let degree = self.base[ETA].z.last();
+        // Averaging between staggered nodes hides horizontal advection from the mesh's own top modes, so it is always
+        // finer than the grid.
+        let least = match self.problem {
+            Problem::Energy if self.spaces[PSI].x.count == 1 => 1.0,
             Problem::Energy => 1.5,
-            Problem::NO_SLIP => (0.5 + grid.degree as f64 / 2000.0).clamp(1.1, 1.5),
-            Problem::STRESS_FREE => (1.15 + grid.degree as f64 / 3000.0).clamp(1.25, 1.6),
+            Problem::NO_SLIP => 1.1,
+            Problem::STRESS_FREE => 1.25,
         };
-        let intervals = Nodes::intervals(grid.degree + 1, oversampling);
-        let nodes = StaggeredNodes::new(spaces, intervals);
-        let mesh = Mesh::new(problem, intervals, nodes.lobatto.count(), spaces[ETA].z);
-        Self { base: grid.spaces(), spaces, intervals, nodes, mesh, neglect, factored: None }
+        // Where the flow turns, at the height 1/k, the differences err by this over the square of the oversampling.
+        let grid_peclet = PI * peclet * k.sqrt() / degree as f64;
+        // In a wide cell the bulk couples many harmonics, and a finer mesh costs more than it saves.
+        let most = (0.2 * k.sqrt()).clamp(1.6, 4.0);
+        Nodes::intervals(degree, (grid_peclet / MESH_PECLET).sqrt().min(most).max(least))
     }
 
     /// Builds and factors the matrix at a state. False if it is singular.
     pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: Stiffening) -> bool {
         self.factored = None;
-        let nodes = [PSI, XI, ETA].map(|f| self.nodes.of(f).count());
+        // The rules that go by this number were measured at fixed enstrophy, and serve only there.
+        let peclet = if self.problem == Problem::Energy { 1.0 } else { norm(split(&self.base, coefficients)[PSI]) };
+        let intervals = self.intervals(peclet, k);
+        self.nodes.take_if(|kept| kept.mesh.intervals != intervals);
+        let staggered = &*self.nodes.get_or_insert_with(|| StaggeredNodes::new(self.problem, self.spaces, intervals));
+        let mesh = &staggered.mesh;
+        let nodes = [PSI, XI, ETA].map(|f| staggered.of(f).count());
         let fields = with_conduction(&self.base, coefficients);
-        let other = (self.base[PSI].z != self.spaces[PSI].z).then(|| StaggeredNodes::new(self.base, self.intervals));
+        let other =
+            (self.base[PSI].z != self.spaces[PSI].z).then(|| StaggeredNodes::new(self.problem, self.base, intervals));
         let base = std::array::from_fn(|f| {
-            NodalField::new(self.base[f], split(&self.base, &fields)[f], other.as_ref().unwrap_or(&self.nodes).of(f))
+            BaseField::new(f, self.base[f], split(&self.base, &fields)[f], other.as_ref().unwrap_or(staggered).of(f))
         });
-        let coupling = Coupling::new(&self.mesh, self.spaces, nodes, base, mu, k, self.neglect);
-        let layout = coupling.layout;
-
-        let size = layout.start(3);
+        let selection = Selection::new(mesh, self.spaces, nodes, &base, [mu, k, peclet], self.neglect);
+        let layout = &selection.layout;
+        let size = layout.size;
+        let signs = [2.0 * mu * stiffer.psi, stiffer.xi, -1.0];
         let mut operator = filled([0.0; 3], size);
         let mut scales = filled(0.0, size);
-        for (f, sign) in [2.0 * mu * stiffer.psi, stiffer.xi, -1.0].into_iter().enumerate() {
+        layout.for_columns(&mut operator, |f, column, rows| {
             let space = self.spaces[f];
-            for_columns(&mut operator[layout.range(f)], nodes[f], |column, rows| {
-                self.mesh.operator(f, space.wavenumber(column, k), sign * space.mean_square(column), rows);
-            });
-        }
+            let factor = signs[f] * space.mean_square(column.index);
+            for (run, start) in column.runs() {
+                let rows = &mut rows[start..][..run.len()];
+                mesh.operator(f, space.wavenumber(column.index, k), factor, run.start, rows);
+            }
+        });
         for_pieces(&mut scales, |start, scales| {
             scales.iter_mut().zip(&operator[start..]).for_each(|(scale, row)| *scale = 1.0 / row[0].abs().sqrt());
         });
 
+        let coupling = Coupling::new(self.problem, &selection, &base, k);
         let assemble = |first: usize| {
             let cells = first..nodes[ETA].min(first + CELLS);
-            let mut entries =
-                Entries::with_capacity((size, size), 8 * cells.len() * layout.columns.iter().sum::<usize>());
+            let mut entries = Entries::new((size, size));
             let mut add = |row: usize, column: usize, value: f64| {
                 entries.add_triplet(row, column, value * scales[row] * scales[column])
             };
-            for (f, count) in nodes.into_iter().enumerate() {
-                for start in layout.range(f).step_by(count) {
-                    for (row, band) in
-                        operator.iter().enumerate().take(start + cells.end.min(count)).skip(start + cells.start)
-                    {
-                        let band = band.iter().enumerate().filter(|&(_, &value)| value != 0.0);
-                        band.for_each(|(distance, &value)| add(row + distance, row, value));
-                    }
+            for column in layout.columns.iter().flatten() {
+                for row in cells.clone().filter_map(|node| column.unknown(node)) {
+                    let band = operator[row].iter().enumerate().filter(|&(_, &value)| value != 0.0);
+                    band.for_each(|(distance, &value)| add(row + distance, row, value));
                 }
             }
             cells.for_each(|cell| coupling.assemble(cell, &mut add));
             entries
         };
         let parts: Vec<Entries> = (0..nodes[ETA]).into_par_iter().step_by(CELLS).map(assemble).collect();
+        drop(base);
 
-        let mut places = Vec::with_capacity(size);
-        for (f, count) in nodes.into_iter().enumerate() {
-            for harmonic in self.spaces[f].x.iter().take(layout.columns[f]) {
-                places.extend((0..count).map(|node| [harmonic as u32, (2 * node + usize::from(f != ETA)) as u32]));
+        let mut places = filled([0; 2], size);
+        layout.for_columns(&mut places, |f, column, places| {
+            let harmonic = self.spaces[f].x.at(column.index) as u32;
+            for (place, node) in places.iter_mut().zip(column.runs().flat_map(|(run, _)| run)) {
+                *place = [harmonic, (2 * node + usize::from(f != ETA)) as u32];
             }
-        }
-        let values = filled(0.0, size);
-        let loads = filled(0.0, size);
-        self.factored = Ldl::new(&places, parts).map(|ldl| Factored { layout, ldl, operator, scales, values, loads });
+        });
+        let Selection { layout, .. } = selection;
+        self.factored = Ldl::new(&places, parts).map(|ldl| {
+            let values = [PSI, XI, ETA].map(|f| filled(0.0, layout.columns[f].len() * nodes[f]));
+            Factored { layout, ldl, operator, scales, values, loads: filled(0.0, size) }
+        });
         self.factored.is_some()
     }
 
     /// The directions of ψ in which the discrete Nu − μPe²/2 curves upward.
     /// Each unknown of η gives one more negative pivot.
     pub fn rising_directions(&self) -> usize {
-        let count = |Factored { layout, ldl, .. }: &Factored| ldl.negatives().saturating_sub(layout.range(ETA).len());
+        let count = |Factored { layout, ldl, .. }: &Factored| ldl.negatives().saturating_sub(layout.count(ETA));
         self.factored.as_ref().map_or(usize::MAX, count)
     }
 
     /// Applies the last factors, in place. Allocates nothing.
     pub fn apply(&mut self, coefficients: &mut [f64]) {
         let Some(Factored { layout, ldl, operator, scales, values, loads }) = &mut self.factored else { return };
-        let mut fields = split_mut(&self.spaces, coefficients);
-        for (f, field) in fields.iter().enumerate() {
-            let range = layout.range(f);
-            let count = layout.nodes[f];
-            self.nodes.of(f).values(field, &mut values[range.clone()]);
-            for_columns(&mut loads[range.clone()], count, |column, loads| {
-                let start = range.start + column * count;
-                mesh::multiply(
-                    &operator[start..][..count],
-                    &values[start..][..count],
-                    &scales[start..][..count],
-                    loads,
-                );
-            });
+        let Some(nodes) = &self.nodes else { return };
+        let fields = split_mut(&self.spaces, coefficients);
+        for (f, values) in values.iter_mut().enumerate() {
+            nodes.of(f).values(fields[f], values);
         }
-        ldl.solve(loads);
-        for_pieces(loads, |start, loads| {
-            loads.iter_mut().zip(&scales[start..]).for_each(|(load, scale)| *load *= scale)
+        layout.for_columns(loads, |f, column, loads| {
+            let values = &values[f][column.index * layout.nodes[f]..];
+            for (run, start) in column.runs() {
+                let first = column.unknowns.start + start;
+                mesh::multiply(&operator[first..][..run.len()], &values[run], &scales[first..], &mut loads[start..]);
+            }
         });
-        for (f, field) in fields.iter_mut().enumerate() {
-            self.nodes
-                .of(f)
-                .coefficients(&loads[layout.range(f)], &mut field[..layout.columns[f] * self.spaces[f].z.count]);
+        ldl.solve(loads);
+        for (f, values) in values.iter_mut().enumerate() {
+            for_columns(values, layout.nodes[f], |index, values| {
+                let column = &layout.columns[f][index];
+                for (run, start) in column.runs() {
+                    let first = column.unknowns.start + start;
+                    let solution = loads[first..].iter().zip(&scales[first..]);
+                    values[run].iter_mut().zip(solution).for_each(|(value, (load, scale))| *value = load * scale);
+                }
+            });
+            nodes.of(f).coefficients(values, &mut fields[f][..layout.columns[f].len() * self.spaces[f].z.count]);
         }
     }
 }

@@ -14,6 +14,7 @@ pub type Band = [f64; 3];
 
 pub struct Mesh {
     pub problem: Problem,
+    pub intervals: usize,
     pub widths: Vec<f64>,
     /// From each cell's Gauss node to the nearer wall.
     pub depths: Vec<f64>,
@@ -80,17 +81,19 @@ impl Mesh {
                 lobatto[nodes - 1][2][0] += wall;
             }
         }
-        Self { problem, widths, depths, lobatto, gauss }
+        Self { problem, intervals, widths, depths, lobatto, gauss }
     }
 
-    /// The rows of `factor` times the operator of field `f` at the wavenumber `q`.
-    pub fn operator(&self, f: usize, q: f64, factor: f64, rows: &mut [Band]) {
+    /// The rows of `factor` times the operator of field `f` at the wavenumber `q`, on the nodes from `first` on and no others.
+    pub fn operator(&self, f: usize, q: f64, factor: f64, first: usize, rows: &mut [Band]) {
         let [w0, w1, w2] =
             operator_weights(if f == PSI { self.problem } else { Problem::Energy }, q).map(|weight| factor * weight);
-        for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(if f != ETA { &self.lobatto } else { &self.gauss })
+        for (row, [mass, stiffness, bending]) in
+            rows.iter_mut().zip(&(if f != ETA { &self.lobatto } else { &self.gauss })[first..])
         {
             *row = std::array::from_fn(|d| w0 * mass[d] + w1 * stiffness[d] + w2 * bending[d]);
         }
+        rows.iter_mut().rev().zip(1..3).for_each(|(row, inside)| row[inside..].fill(0.0));
     }
 }
 

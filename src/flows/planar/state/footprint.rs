@@ -6,7 +6,7 @@ use crate::report::fault::Fault;
 use crate::runtime::memory;
 
 /// Peak bytes for each coefficient, measured with benches/reach.py, and for each point of the stored fields.
-const BYTES_PER_UNKNOWN: f64 = 1500.0;
+const BYTES_PER_UNKNOWN: f64 = 1000.0;
 const BYTES_PER_POINT: f64 = 200.0;
 const BYTES_AT_REST: f64 = 4e7;
 
@@ -40,6 +40,11 @@ pub fn shortage(needed: f64, [nx, nz]: [usize; 2]) -> Option<Shortage> {
 /// The shortage, if a solve on `grid` does not fit.
 pub fn refusal(grid: Grid) -> Option<Shortage> {
     shortage(of_unknowns(grid.size() as f64), [grid.nx(), grid.nz()])
+}
+
+/// The shortage, if the Hessian on `grid` does not fit. Its solves are longer than Newton's, and are recycled.
+pub fn refusal_of_hessian(grid: Grid) -> Option<Shortage> {
+    shortage(of_unknowns(2.0 * grid.size() as f64), [grid.nx(), grid.nz()])
 }
 
 /// Refuses fields on more points than the memory holds.

@@ -1,0 +1,79 @@
+//! What one GMRES solve has learnt about its matrix A, as a right preconditioner M for the next.
+//!
+//! Arnoldi's process leaves A V = C R, with orthonormal V and C. Then M = I + (V R⁻¹ − C) Cᵀ inverts A on the span of
+//! C, which holds the outlying eigenvalues. A M has the spectrum of the deflated operator of GCRO (de Sturler, 1996),
+//! and M stays a valid preconditioner when A changes a little.
+
+use crate::runtime::kernels::{GRAIN, for_pieces, vectorised};
+use rayon::prelude::*;
+
+/// Independent partial sums.
+const LANES: usize = 16;
+
+/// M = I + W T Wᵀ, where W spans V and C.
+pub struct Recycled {
+    /// In single precision, since they are applied at the speed of memory.
+    vectors: Vec<f32>,
+    /// T, by column.
+    core: Vec<f64>,
+    partial_sums: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+impl Recycled {
+    /// From `count` vectors W, and T.
+    pub fn new(vectors: &[f64], count: usize, core: Vec<f64>) -> Self {
+        let pieces = (vectors.len() / count).div_ceil(GRAIN);
+        let vectors = vectors.par_iter().with_min_len(4 * GRAIN).map(|&value| value as f32).collect();
+        Self { vectors, core, partial_sums: vec![0.0; pieces * count], weights: vec![0.0; count] }
+    }
+
+    pub fn count(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// Replaces `v` by M v.
+    pub fn apply(&mut self, v: &mut [f64]) {
+        let Self { vectors, core, partial_sums, weights } = self;
+        let length = v.len();
+        let count = weights.len();
+        partial_sums.par_chunks_mut(count).zip(v.par_chunks(GRAIN)).enumerate().for_each(|(piece, (sums, v))| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (sum, vector) in sums.iter_mut().zip(vectors.chunks_exact(length)) {
+                        *sum = mixed_dot(v, &vector[piece * GRAIN..][..v.len()]);
+                    }
+                },
+            );
+        });
+        weights.fill(0.0);
+        for (j, column) in core.chunks_exact(count).enumerate() {
+            let overlap: f64 = partial_sums[j..].iter().step_by(count).sum();
+            weights.iter_mut().zip(column).for_each(|(weight, entry)| *weight += overlap * entry);
+        }
+        for_pieces(v, |start, v| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (vector, weight) in vectors.chunks_exact(length).zip(&*weights) {
+                        v.iter_mut().zip(&vector[start..]).for_each(|(v, &entry)| *v += weight * f64::from(entry));
+                    }
+                },
+            );
+        });
+    }
+}
+
+#[inline(always)]
+fn mixed_dot(a: &[f64], b: &[f32]) -> f64 {
+    let (a_blocks, a_rest) = a.as_chunks::<LANES>();
+    let (b_blocks, b_rest) = b.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for (a, b) in a_blocks.iter().zip(b_blocks) {
+        for lane in 0..LANES {
+            sums[lane] += a[lane] * f64::from(b[lane]);
+        }
+    }
+    a_rest.iter().zip(b_rest).map(|(a, &b)| a * f64::from(b)).chain(sums).sum()
+}
