@@ -332,3 +332,12 @@ def test_a_time_periodic_file_of_format_2_still_opens():
 def test_bad_input_is_refused_with_its_remedy(waves, command, remedy):
     assert remedy in run(command.replace("WAVES", str(waves)), "--constraint enstrophy", code=2).stderr
     assert not any(Path().iterdir())
+
+
+def test_a_roll_that_turns_into_two_periods_of_a_wave_gives_one_with_a_closed_bracket():
+    run("solve --constraint enstrophy --walls no-slip --pe 316.228 --time-period optimal --tol 1e-2 --out roll.h5")
+    # The wave is the one that the default starts reach.
+    wave = answer("solve --constraint enstrophy --walls no-slip --pe 600 --time-period optimal")
+    found = answer("solve --from roll.h5 --pe 600")
+    assert found["nu"] == pytest.approx(wave["nu"], rel=1e-4)
+    assert found["time_period"] == pytest.approx(wave["time_period"], rel=0.03)

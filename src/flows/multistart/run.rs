@@ -5,7 +5,7 @@ use crate::flows::multistart::plan::{Plan, ROLL, Seed};
 use crate::flows::multistart::records::{Entry, Mark, Position, Records, Status};
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Solution as PlanarSolution;
-use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH};
+use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH, Standing};
 use crate::flows::spatial::pattern::Pattern;
 use crate::flows::spatial::periodic::starts::frequency;
 use crate::flows::spatial::solution::Solution;
@@ -288,15 +288,27 @@ impl Plan {
     }
 
     fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+        const MOST_RETRIES: usize = 2;
         let goal = Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), is_examined: true };
-        let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
-            Ok(entry) => (entry, None),
-            Err(Halt::Coarse) => (records.entry(best), None),
-            Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
-            Err(halt) => return Err(halt.into()),
+        let mut retries = 0;
+        let (mut solution, shortcoming, shortage) = loop {
+            let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
+                Ok(entry) => (entry, None),
+                Err(Halt::Coarse) => (records.entry(best), None),
+                Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
+                Err(halt) => return Err(halt.into()),
+            };
+            let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
+            let (grid, standing, has_reached) = (ascent.flow.grid, ascent.standing, ascent.has_reached(goal));
+            let (solution, shortcoming) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
+            // The answer is cut to its least period. What that drops can widen the bracket, which a round then closes.
+            if shortcoming.is_none() || !has_reached || solution.flow.grid == grid || retries == MOST_RETRIES {
+                break (solution, shortcoming, shortage);
+            }
+            retries += 1;
+            let ascent = Ascent { flow: solution.flow, standing: Standing { reached: 0, rounds: 0, ..standing } };
+            records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent)) })?;
         };
-        let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
-        let (mut solution, shortcoming) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
         let statuses = self.statuses(records);
         solution.provenance.evaluations = statuses.iter().map(|status| status.evaluations).sum();
         solution.provenance.hessian_products = statuses.iter().map(|status| status.hessian_products).sum();
