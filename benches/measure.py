@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -42,10 +43,15 @@ def measure(command: list[str], cores: int = 1) -> Run:
     return Run(json.loads(done.stdout.splitlines()[-1]), seconds, int(done.stderr.split()[-1]) / 1024)
 
 
+def median(runs: Iterable[Run]) -> Run:
+    """The middle one of an odd number of runs, by the program's own clock."""
+    ordered = sorted(runs, key=lambda run: run.result["seconds"])
+    return ordered[len(ordered) // 2]
+
+
 def solve(options: str, cores: int = 1, repeats: int = 1) -> Run:
-    """The fastest of some runs of wall2wall solve."""
-    runs = (measure([PROGRAM, "solve", "--json", "--quiet", *options.split()], cores) for _ in range(repeats))
-    return min(runs, key=lambda run: run.result["seconds"])
+    """The median of some runs of wall2wall solve."""
+    return median(measure([PROGRAM, "solve", "--json", "--quiet", *options.split()], cores) for _ in range(repeats))
 
 
 def row(*cells: object) -> None:

@@ -1,29 +1,23 @@
 """Time-periodic flows: cost, the reference values, where they win, and the reach. Each answer is checked.
 
-`waves` rewrites docs/periodic.csv and its pictures, with the flows that `far-waves` has left in target/.
+`waves` rewrites docs/images/waves.png.
 """
 
 import csv
-import json
 import math
 import sys
-from typing import Any
 
-import numpy as np
-from measure import PROGRAM, ROOT, header, measure, row, solve, write_csv
+from measure import PROGRAM, ROOT, header, measure, row, solve
 from reach import PROBLEMS
 from wall2wall import open_flow
-from wall2wall.ceilings import ceiling_minus_one
 from wall2wall.plot.phases import strip
-from wall2wall.plot.style import PAGE, journal, new_figure
+from wall2wall.plot.style import journal
 
 NEAR = [("no-slip", "1e3", ""), ("no-slip", "1e4", ""), ("stress-free", "1e4", ""), ("energy", "100", "")]
 FAR = [("no-slip", pe, "--tol 1e-2") for pe in ("3e4", "1e5")]
 
-# For each problem: a Pe at which the roll wins and one at which waves do, and the points of the picture.
+# For each problem: a Pe at which the roll wins, and one at which waves do.
 CROSSINGS = {"no-slip": (400, 560), "stress-free": (280, 460), "energy": (17, 30)}
-POINTS = {"no-slip": (600, 2e3, 4e3), "stress-free": (600, 1e3, 2e3, 4e3), "energy": (33, 45, 60, 80)}
-COLUMNS = ["walls", "pe", "gamma", "time_period", "nu", "nu_lower", "nu_upper", "exponent", "roll_nu"]
 
 
 def options(name: str, pe: float | str) -> str:
@@ -36,7 +30,6 @@ def costs(cases: list[tuple[str, str, str]]) -> None:
         out = ROOT / f"target/waves-{name}-{pe}.h5"
         run = solve(f"{options(name, pe)} {more} --force --out {out}", 2)
         measure([PROGRAM, "verify", "--json", str(out)], 2)
-        out.with_suffix(".json").write_text(json.dumps(run.result))
         numbers = "{nu_lower:.6f} to {nu_upper:.6f}|{gamma:.3f}|{time_period:.2e}|{nx} × {nt} × {nz}".format(
             **run.result
         )
@@ -69,34 +62,9 @@ def crossing(name: str) -> float:
     return high
 
 
-def draw(flows: list[dict[str, Any]], crossings: dict[str, float]) -> None:
-    figure = new_figure(PAGE * 1.2, 2.8)
-    gain, exponent, share = figure.subplots(1, 3, sharex=True)
-    for colour, (name, onset) in enumerate(crossings.items()):
-        own = [flow for flow in flows if (flow["walls"] or "energy") == name]
-        pe, nu, roll, slope = (np.array([flow[key] for flow in own]) for key in ("pe", "nu", "roll_nu", "exponent"))
-        ceiling = 1 + ceiling_minus_one(own[0]["walls"] or "", pe)
-        gain.semilogx([onset, *pe], [0, *(100 * (nu / roll - 1))], "o-", color=f"C{colour}", label=name)
-        exponent.semilogx(pe, slope, "o-", color=f"C{colour}")
-        share.semilogx(pe, 100 * nu / ceiling, "o-", color=f"C{colour}")
-    exponent.axhline(2 / 3, color="k", linestyle="--", linewidth=0.7, label="2/3")
-    gain.set(xlabel="$Pe$", ylabel="gain over the best roll, %")
-    exponent.set(xlabel="$Pe$", ylabel=r"$\mathrm{d}\ln(Nu - 1)\,/\,\mathrm{d}\ln Pe$")
-    share.set(xlabel="$Pe$", ylabel="share of the ceiling, %")
-    gain.legend()
-    exponent.legend()
-    figure.savefig(ROOT / "docs/images/periodic-gain.png", dpi=150)
-
-
 def survey() -> None:
-    crossings = {name: crossing(name) for name in CROSSINGS}
-    print(f"\nTime dependence wins from Pe = { ({name: float(f'{pe:.3g}') for name, pe in crossings.items()}) }.")
-    flows = [solve(options(name, pe), 2).result for name, points in POINTS.items() for pe in points]
-    flows += [json.loads(path.read_text()) for path in ROOT.glob("target/waves-*.json")]
-    flows.sort(key=lambda flow: (flow["walls"] or "", flow["pe"]))
-    write_csv(ROOT / "docs/periodic.csv", COLUMNS, [[flow[key] for key in COLUMNS] for flow in flows])
+    print("\nTime dependence wins from Pe =", *(f"{crossing(name):.3g} ({name})" for name in CROSSINGS))
     with journal():
-        draw(flows, crossings)
         strip(open_flow(ROOT / "target/waves-no-slip-1e4.h5")).savefig(ROOT / "docs/images/waves.png", dpi=130)
 
 

@@ -32,8 +32,8 @@ def main() -> None:
     options, work = f"--gamma {','.join(map(str, WIDTHS))} --pe 1:1e6", []
     header("ranks", "launch", "eight branches, less the launch")
     for ranks in (1, 2):
-        launch = min(timed(ranks, "--pe 1")[0] for _ in range(3))
-        seconds, costs = min(timed(ranks, options) for _ in range(2))
+        launch = sorted(timed(ranks, "--pe 1")[0] for _ in range(3))[1]
+        seconds, costs = sorted(timed(ranks, options) for _ in range(3))[1]
         work.append(seconds - launch)
         row(ranks, f"{launch:.2f} s", f"{work[-1]:.2f} s")
     print(f"\nTwo ranks are {work[0] / work[1]:.2f} times one. The branches cost {np.round(costs, 1)} s.\n")

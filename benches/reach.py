@@ -10,7 +10,7 @@ from wall2wall.plot.style import PAGE, journal, new_figure
 
 PROBLEMS = {"energy": "energy", "stress-free": "enstrophy", "no-slip": "enstrophy --walls no-slip"}
 DECADES = range(1, 9)
-FAR = [("no-slip", 1e9), ("stress-free", 1e9)]
+FAR = [(name, pe) for pe in (1e9, 1e10) for name in ("no-slip", "stress-free")]
 TABLE = ROOT / "docs/best-rolls.csv"
 COLUMNS = ("pe", "gamma", "nu", "nu_lower", "nu_upper", "mu", "ra", "exponent", "nx", "nz")
 
@@ -50,14 +50,14 @@ def draw(runs: dict[str, list[Run]]) -> None:
 
 def reach() -> None:
     runs = {
-        name: [solve(f"--constraint {options} --pe 1e{decade}", 2) for decade in DECADES]
+        name: [solve(f"--constraint {options} --pe 1e{decade}", 2, 3) for decade in DECADES]
         for name, options in PROBLEMS.items()
     }
     header("problem", "Pe", "grid", "time", "memory", "bracket", "longest GMRES solve")
     for name, series in runs.items():
         for run in series[4:]:
             describe(name, run)
-    describe("stress-free, Γ = √2", solve("--constraint enstrophy --gamma 1.4142135623730951 --pe 1e5", 2))
+    describe("stress-free, Γ = √2", solve("--constraint enstrophy --gamma 1.4142135623730951 --pe 1e5", 2, 3))
     print("\nFrom Pe = 1e5 to 1e8, as powers of the unknowns:")
     for name, series in runs.items():
         size = np.log([unknowns(run) for run in series[4:]])
@@ -77,10 +77,10 @@ def threads() -> None:
     """One thread beside two, and beside what the two cores give two solves that share nothing."""
     header("walls", "Pe", "one thread", "two threads", "ratio", "two solves at once")
     for name in ("stress-free", "no-slip"):
-        for pe, repeats in (("1e7", 5), ("1e8", 2)):
+        for pe, repeats in (("1e7", 5), ("1e8", 3)):
             options = f"--constraint {PROBLEMS[name]} --pe {pe}"
             rounds = [(solve(options, 1).seconds, solve(options, 2).seconds, pair(options)) for _ in range(repeats)]
-            one, two, both = np.min(rounds, axis=0)
+            one, two, both = np.median(rounds, axis=0)
             row(name, pe, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}", f"{2 * one / both:.2f}")
 
 
@@ -90,7 +90,7 @@ def pair(options: str) -> float:
 
 
 def far() -> None:
-    """Past Pe = 1e8, as far as minutes go. Adds its rows to docs/best-rolls.csv."""
+    """Past Pe = 1e8, one run each. Adds its rows to docs/best-rolls.csv."""
     header("problem", "Pe", "grid", "time", "memory", "bracket", "longest GMRES solve")
     with open(TABLE, newline="") as file:
         names, *rows = csv.reader(file)

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Installs what the benchmarks need, and runs those named: by default all, which takes about three hours.
+# Installs what the benchmarks need, and runs those named: by default all, which takes about an hour and a half.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve]
-#               [known-waves] [far-waves] [waves] [evaluate]
+#               [known-waves] [far-waves] [waves] [evaluate] [atlas]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -10,8 +10,8 @@ cd "$root"
 need_python bench
 need_program plain
 need_packages time
-(($#)) || set -- reference collocation dedalus limits kernels reach threads ranks far search rolls ceiling \
-  cells known-cells far-cells one-solve known-waves far-waves waves evaluate
+(($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation ceiling \
+  cells waves evaluate far-cells far-waves one-solve known-cells known-waves dedalus
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -33,7 +33,7 @@ for name in "$@"; do
     cells | known-cells | far-cells) python benches/three_dimensions.py "$name" ;;
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
     evaluate) need_dedalus && OMP_NUM_THREADS=1 python benches/evaluate.py ;;
-    ceiling) python benches/ceiling.py ;;
+    ceiling | atlas) python "benches/$name.py" ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;

@@ -1,13 +1,13 @@
 """The search, and the Hessians of the rolls. `search` rewrites docs/best-flows.csv and its picture.
 
-The flows stay in target/flows. A search that is stored there is not run again, and one that was stopped resumes.
+The flows stay in target/flows.
 """
 
-import json
+import shutil
 import sys
 from typing import Any
 
-from measure import PROGRAM, ROOT, header, measure, row, solve, write_csv
+from measure import PROGRAM, ROOT, header, measure, median, row, solve, write_csv
 from reach import PROBLEMS
 from wall2wall import open_flow
 from wall2wall.plot.flows import contour
@@ -44,13 +44,9 @@ DRAWN = ("2e5", "1e6", "1e7", "1e8")
 
 
 def search(name: str, pe: str, options: str = "", suffix: str = "") -> dict[str, Any]:
-    out, record = (FLOWS / f"{name}-{pe}{suffix}.{ending}" for ending in ("h5", "json"))
-    if not record.exists():
-        words = f"search --json --force --constraint {PROBLEMS[name]} --pe {pe} {options} --out".split()
-        run = measure([PROGRAM, *words, str(out)], 2)
-        record.write_text(json.dumps(run.result | {"mebibytes": run.mebibytes}))
-    result: dict[str, Any] = json.loads(record.read_text())
-    return result
+    words = f"search --json --force --constraint {PROBLEMS[name]} --pe {pe} {options} --out".split()
+    run = measure([PROGRAM, *words, str(FLOWS / f"{name}-{pe}{suffix}.h5")], 2)
+    return run.result | {"mebibytes": run.mebibytes}
 
 
 def draw() -> None:
@@ -79,8 +75,8 @@ def no_slip() -> None:
 
 def rolls() -> None:
     header("problem", "Pe", "first eigenvalue", "breaks", "disturbances", "all scales", "time")
+    out = FLOWS / "roll.h5"
     for name, pe, options in EXAMINED:
-        out = FLOWS / "roll.h5"
         solve(f"--constraint {PROBLEMS[name]} --pe {pe} --state-only --force --out {out}", 2)
         at = measure(
             [PROGRAM, "verify", "--json", "--second-order", "--eigenvalues=1", *options.split(), str(out)], 2
@@ -98,8 +94,13 @@ def rolls() -> None:
             at["disturbances_resolved"],
             f"{at['seconds']:.0f} s",
         )
+    solve(f"--constraint energy --pe 1320.5 --gamma 1 --force --out {out}")
+    run = median(measure([PROGRAM, "verify", "--json", "--second-order", str(out)]) for _ in range(3))
+    print(f"\nFour eigenvalues at fixed energy, Pe = 1320.5 and Γ = 1, on one core: {run.seconds:.1f} s")
 
 
 if __name__ == "__main__":
-    FLOWS.mkdir(exist_ok=True)
+    # A search that was stopped would resume, and seem faster than it is.
+    shutil.rmtree(FLOWS, ignore_errors=True)
+    FLOWS.mkdir()
     {"search": no_slip, "rolls": rolls}[sys.argv[1]]()

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs a search on MPI ranks, and requeues itself until the search is done. It stands alone, since sbatch copies it.
+# Runs a search or an atlas on MPI ranks, and requeues itself until it is done. It stands alone, since sbatch copies it.
 #
 #   sbatch [--ntasks=16 --cpus-per-task=2 --time=4:00:00] jobs/search.sbatch JOB.toml [OPTION...]
 #
 # WALL2WALL           the program, built with MPI [wall2wall on the PATH]
+# WALL2WALL_COMMAND   search or atlas [search]
 # WALL2WALL_LAUNCHER  what starts the ranks [what `wall2wall launcher` prints]
 # WALL2WALL_RESTARTS  the most times to requeue [100]
 #
@@ -27,7 +28,7 @@ if [[ -n ${WALL2WALL_LAUNCHER:-} || ${SLURM_NTASKS:-1} != 1 ]]; then
 fi
 
 # The program asks SLURM for the time left and stops before it, so nothing here depends on a signal.
-"${launcher[@]}" "$program" search --config "$@"
+"${launcher[@]}" "$program" "${WALL2WALL_COMMAND:-search}" --config "$@"
 status=$?
 
 if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${WALL2WALL_RESTARTS:-100})); then

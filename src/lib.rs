@@ -24,6 +24,7 @@
 //! the number of threads.
 
 mod api;
+mod atlas;
 #[doc(hidden)]
 pub mod cli;
 mod flows;

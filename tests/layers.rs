@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 25] = [
     "report",
     "runtime",
     "solver",
@@ -26,6 +26,7 @@ const LAYERS: [&str; 24] = [
     "store",
     "sweep",
     "search",
+    "atlas",
     "api",
     "cli",
     "job",

@@ -1,10 +1,11 @@
 """The flow that carries the most heat between two walls: solve for it, measure your own, and read the results.
 
-`open_flow`, `open_sweep` and the plots need no solver. The other calls run the Rust library.
+`open_flow`, `open_sweep`, `open_atlas` and the plots need no solver. The other calls run the Rust library.
 """
 
+from .atlas_table import open_atlas
 from .flow import Flow, open_flow
-from .operations import ceiling, evaluate, expand, forecast, search, solve, status, sweep, theory, verify
+from .operations import atlas, ceiling, evaluate, expand, forecast, search, solve, status, sweep, theory, verify
 from .running import NotTrusted, Stopped
 from .sweep import branches, envelope, open_sweep
 
@@ -15,10 +16,12 @@ __all__ = [
     "Flow",
     "NotTrusted",
     "Stopped",
+    "atlas",
     "ceiling",
     "evaluate",
     "expand",
     "forecast",
+    "open_atlas",
     "open_flow",
     "open_sweep",
     "search",

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any, overload
 import xarray as xr
 
 from . import labelled
+from .atlas_table import open_atlas
 from .flow import Flow, open_flow
 from .options import (
+    AtlasOptions,
     CeilingOptions,
     Common,
     EvaluateOptions,
@@ -54,7 +56,7 @@ def _stored(
     if out.is_dir():
         if scratch:
             scratch.keep_until_exit()
-        return open_sweep(out)
+        return open_atlas(out) if name == "atlas" else open_sweep(out)
     text = as_keywords(text.replace(f"stored in {out}\n", ""))
     return replace(open_flow(out), report=report, text=text, scratch=scratch)
 
@@ -87,6 +89,13 @@ def search(*, pe: Many = None, **options: Unpack[SearchOptions]) -> Flow | xr.Da
 def sweep(**options: Unpack[SweepOptions]) -> xr.Dataset:
     """Many branches, as `open_sweep` gives them: `sweep(constraint="energy", pe="1:1e3", gamma=[0.5, "optimal"])`."""
     table = _stored("sweep", options)
+    assert isinstance(table, xr.Dataset)
+    return table
+
+
+def atlas(**options: Unpack[AtlasOptions]) -> xr.Dataset:
+    """The best flows and the ceiling, as `open_atlas` gives them: `atlas(walls="no-slip", pe="1e2:1e3")`."""
+    table = _stored("atlas", options)
     assert isinstance(table, xr.Dataset)
     return table
 
@@ -141,7 +150,7 @@ def forecast(**options: Unpack[SolveOptions]) -> dict[str, Any]:
 
 
 def status(path: FilePath) -> dict[str, Any]:
-    """How far the sweep or the search with this `out` is."""
+    """How far the sweep, the search or the atlas with this `out` is."""
     return run("status", {}, _path(path))[0]
 
 

@@ -88,6 +88,17 @@ class CeilingOptions(Stores, total=False):
     per_decade: int | None
 
 
+class AtlasOptions(Stores, total=False):
+    pe: Many
+    per_decade: int | None
+    kinds: str | Iterable[Literal["2d", "periodic", "3d"] | str] | None
+    starts: int | None
+    seed: int | None
+    tol: float | None
+    state_only: bool
+    time_limit: timedelta | One
+
+
 class TheoryOptions(Resolves, total=False):
     pe: One
     ra: One

@@ -1,5 +1,6 @@
 //! The list of commands. Each one has its options in its own file.
 
+use crate::cli::atlas::{ATLAS_EXAMPLES, AtlasOptions};
 use crate::cli::ceiling::{CEILING_EXAMPLES, CeilingOptions};
 use crate::cli::evaluate::{EVALUATE_EXAMPLES, EvaluateOptions};
 use crate::cli::expand::ExpandOptions;
@@ -20,6 +21,7 @@ const EXAMPLES: &str = "Examples:
   wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
   wall2wall sweep  --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --out run
   wall2wall ceiling --constraint enstrophy --walls no-slip --pe 1e6
+  wall2wall atlas  --constraint energy --pe 10:100 --out atlas
   wall2wall evaluate mine.h5 --constraint enstrophy --walls no-slip
   wall2wall theory --constraint energy --pe 1e3 --gamma 1
 
@@ -59,6 +61,9 @@ pub enum Command {
     /// Prove an upper limit on Nu for every flow, steady or not, in 2D or 3D
     #[command(after_help = CEILING_EXAMPLES)]
     Ceiling(CeilingOptions),
+    /// Across Pe, the best steady, time-periodic and 3D flows beside the ceiling; the same command resumes
+    #[command(after_help = ATLAS_EXAMPLES)]
+    Atlas(AtlasOptions),
     /// Measure a flow of your own: its Pe, its Nu with a bracket, and its share of the ceiling
     #[command(after_help = EVALUATE_EXAMPLES)]
     Evaluate(EvaluateOptions),
@@ -68,7 +73,7 @@ pub enum Command {
     /// Recompute the numbers of a stored flow, or of a folder of them, from the fields, and compare
     #[command(after_help = VERIFY_EXAMPLES)]
     Verify(VerifyOptions),
-    /// Show how far a running or stopped sweep or search is
+    /// Show how far a running or stopped sweep, search or atlas is
     Status(StatusOptions),
     /// Write a sweep's envelope, local exponents, prefactors and fits as CSV
     Tables(TablesOptions),

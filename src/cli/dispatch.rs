@@ -1,5 +1,6 @@
 //! From the words of a command line to the command's own code.
 
+use crate::cli::atlas_run;
 use crate::cli::ceiling;
 use crate::cli::commands::{Cli, Command};
 use crate::cli::context::Context;
@@ -47,6 +48,7 @@ pub fn dispatch(context: &Context, command: &Command) -> u8 {
     let outcome = match command {
         Command::Sweep(args) => return sweep::run(context, args),
         Command::Search(args) => return searches::run(context, args),
+        Command::Atlas(args) => return atlas_run::run(context, args),
         Command::Solve(args) => return solve::run(context, args),
         Command::Ceiling(args) => context.threaded(|| ceiling::run(context, args)),
         Command::Evaluate(args) => context.threaded(|| evaluate::run(context, args)),

@@ -1,6 +1,9 @@
 //! The command line: arguments, job files, progress and exit codes.
 
 mod advice;
+mod atlas;
+mod atlas_report;
+mod atlas_run;
 mod ceiling;
 pub(crate) mod commands;
 pub(crate) mod context;
@@ -19,6 +22,7 @@ mod ranks;
 mod remedy;
 mod search;
 mod search_from;
+mod search_leader;
 mod searches;
 mod second_order;
 mod solve;

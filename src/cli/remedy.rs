@@ -89,9 +89,11 @@ fn for_folder(conflict: &Conflict) -> &'static str {
         Conflict::OtherOrigin { .. } => {
             "Give --from the first flow to extend that branch, or this one under another name for a new branch"
         }
-        Conflict::UnknownResults | Conflict::OtherProblem { .. } | Conflict::OtherSearch => {
-            "Choose another --out, or replace it with --force"
-        }
+        Conflict::UnknownResults
+        | Conflict::OtherProblem { .. }
+        | Conflict::OtherSearch
+        | Conflict::UnknownAtlas
+        | Conflict::OtherAtlas { .. } => "Choose another --out, or replace it with --force",
     }
 }
 

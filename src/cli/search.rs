@@ -1,11 +1,8 @@
-//! The options of `wall2wall search`, and the search at one Pe.
+//! The options of `wall2wall search`, and the plan of a search at one Pe.
 
-use crate::cli::advice;
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::findings;
 use crate::cli::options::{Cell, Output, Physics, Resolution, Running};
-use crate::cli::outcome::Outcome;
 use crate::cli::remedy::explain;
 use crate::cli::search_from::Stored;
 use crate::cli::values::{self, List};
@@ -18,17 +15,12 @@ use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
-use crate::runtime::team::Team;
-use crate::runtime::workers::Workers;
-use crate::search::folder::{SOLUTION, SearchFolder};
+use crate::search::folder::SearchFolder;
 use crate::search::spatial::SpatialSearch;
 use crate::search::starts::{HarmonicLevels, SearchPlan};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
-use crate::store::content::Content;
 use crate::store::h5::Attributes;
-use crate::store::lock::Lock;
-use crate::store::record;
 use clap::Args;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -87,10 +79,13 @@ pub struct SearchOptions {
     pub running: Running,
 }
 
-const RANDOM_STARTS: usize = 2;
+pub const RANDOM_STARTS: usize = 2;
 
-/// A start for each rank of a large job, several times over.
-const MOST_STARTS: f64 = 10_000.0;
+pub fn check_starts(count: usize) -> Result<(), Fault> {
+    // A start for each rank of a large job, several times over.
+    const MOST_STARTS: f64 = 10_000.0;
+    within("starts", count as f64, 0.0..=MOST_STARTS)
+}
 
 impl SearchObserver for Context {
     fn explain(&self, fault: &Fault) -> String {
@@ -130,22 +125,30 @@ impl Planned {
             )));
         }
         let random = args.starts.unwrap_or(if request.span.is_some() { Breadth::SEARCH.random } else { RANDOM_STARTS });
-        within("starts", random as f64, 0.0..=MOST_STARTS)?;
+        check_starts(random)?;
         let seed = args.seed as u64;
-        let (plan, kept) = if request.span.is_some() {
+        let (planned, kept) = if request.span.is_some() {
             Plan::admit(&request, Strength::Pe(pe))?;
             let (origin, kept) = stored.map_or(Ok((None, 1.0)), |stored| stored.origin(&request))?;
             let breadth =
                 Breadth { random, seed, broken: args.examine.unwrap_or(Breadth::SEARCH.broken), ..Breadth::SEARCH };
-            (AnyPlan::Spatial(Plan::new(request, Strength::Pe(pe), origin, breadth)?.into()), kept)
+            (Self::spatial(Plan::new(request, Strength::Pe(pe), origin, breadth)?, output), kept)
         } else {
             Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
             let (flow, kept) = stored.map_or(Ok((None, 1.0)), Stored::planar)?;
             let levels = args.ladders.as_ref().map(|list| &list.0[..]);
-            (AnyPlan::Planar(SearchPlan::new(request, pe, flow, levels, random, seed, args.examine).into()), kept)
+            (Self::planar(SearchPlan::new(request, pe, flow, levels, random, seed, args.examine), output), kept)
         };
         let given = stored.filter(|stored| matches!(stored, Stored::Given(_))).map(|stored| (*stored.summary(), kept));
-        Ok(Self { plan, pe, output, given })
+        Ok(Self { given, ..planned })
+    }
+
+    pub fn planar(plan: SearchPlan, output: Output) -> Self {
+        Self { pe: plan.pe, plan: AnyPlan::Planar(plan.into()), output, given: None }
+    }
+
+    pub fn spatial(plan: Plan, output: Output) -> Self {
+        Self { pe: plan.pe, plan: AnyPlan::Spatial(plan.into()), output, given: None }
     }
 
     /// What tells it from any other search.
@@ -173,7 +176,7 @@ impl Planned {
     }
 
     /// Sets the best flow beside the user's.
-    fn compare(&self, best: &Summary, values: &mut Attributes, text: &mut String) {
+    pub fn compare(&self, best: &Summary, values: &mut Attributes, text: &mut String) {
         let Some((given, kept)) = self.given else { return };
         values.extend([("from_nu".into(), given.nu.into()), ("from_kept".into(), kept.into())]);
         if kept < 0.9999 {
@@ -203,7 +206,7 @@ pub enum AnySearch<'a> {
     Spatial(SpatialSearch<'a>),
 }
 
-fn planar<'a>(context: &'a Context, plan: &'a SearchPlan, store: &'a SearchStore) -> Search<'a> {
+pub fn planar<'a>(context: &'a Context, plan: &'a SearchPlan, store: &'a SearchStore) -> Search<'a> {
     Search { plan, store, command: &context.command, observer: context }
 }
 
@@ -215,113 +218,10 @@ impl AnySearch<'_> {
         }
     }
 
-    fn folder(&self) -> &SearchFolder {
+    pub fn folder(&self) -> &SearchFolder {
         match self {
             Self::Planar(_, store) => &store.folder,
             Self::Spatial(search) => &search.folder,
         }
-    }
-}
-
-/// What the leader needs for a search of either kind.
-pub struct Leader<'a> {
-    pub context: &'a Context,
-    pub args: &'a SearchOptions,
-    pub planned: &'a Planned,
-    pub search: &'a AnySearch<'a>,
-    pub stop: &'a Stop,
-    pub workers: &'a Workers,
-    /// More attributes for the result's file.
-    pub marks: Attributes,
-}
-
-impl Leader<'_> {
-    /// The whole search, with the values and the text of its answer.
-    pub fn lead(&self) -> Result<(Attributes, String), CommandError> {
-        match self.search {
-            AnySearch::Planar(plan, store) => self.planar(&planar(self.context, plan, store)),
-            AnySearch::Spatial(search) => self.spatial(search),
-        }
-    }
-
-    /// Takes the folder and runs `search`. If that fails, it says what is kept.
-    fn find<T>(&self, search: impl FnOnce() -> Result<T, Fault>) -> Result<(Option<Lock>, T), CommandError> {
-        let terminal = &self.context.terminal;
-        self.planned.output.file()?;
-        let (lock, resumes) = self.search.folder().claim(self.planned.output.force, self.stop)?;
-        let folder = self.search.folder().path.as_ref().map(|folder| folder.display());
-        if let (Some(folder), true) = (&folder, resumes) {
-            terminal.note(&format!("resuming from {folder}"));
-        }
-        let findings = search().inspect_err(|error| match (error, &folder) {
-            (Fault::Stopped, Some(folder)) => {
-                terminal.say(&format!("the work so far is kept in {folder}: the same command resumes"))
-            }
-            (Fault::Stopped, None) => terminal.say("nothing is kept: with --out, a stopped search can be resumed"),
-            (_, Some(folder)) => terminal.say(&format!("what did converge is kept in {folder}")),
-            (_, None) => {}
-        })?;
-        Ok((lock, findings))
-    }
-
-    /// Stores the best flow with the values that were `found`, and gives up the folder. Returns the line that says so.
-    fn store<'c>(
-        &self,
-        lock: Option<Lock>,
-        found: &Attributes,
-        content: impl FnOnce(bool, f64) -> Result<Content<'c>, Fault>,
-    ) -> Result<String, CommandError> {
-        // Again, in case another run has taken the name meanwhile.
-        let Some(out) = self.planned.output.file()? else { return Ok(String::new()) };
-        let mut content = content(!self.args.running.state_only, self.context.start.elapsed().as_secs_f64())?;
-        content.attributes.extend(found.clone().into_iter().chain(self.marks.clone()));
-        content.overwrite(out)?;
-        self.search.folder().close(lock, self.args.keep)?;
-        Ok(format!("stored in {}\n", out.display()))
-    }
-
-    fn planar(&self, search: &Search) -> Result<(Attributes, String), CommandError> {
-        let context = self.context;
-        let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
-        let best = &findings.best;
-        let (of_ceiling, ceiling) =
-            findings::beside_ceiling(context, best.problem(), &best.summary, self.workers.threads)?;
-        let mut text = findings::describe(&findings) + &ceiling;
-        let mut found: Attributes = findings::values(&findings).into_iter().chain(of_ceiling).collect();
-        self.planned.compare(&best.summary, &mut found, &mut text);
-        let stored =
-            self.store(lock, &found, |gridded, seconds| Ok(Content::of(best, gridded, &context.command, seconds)))?;
-        let mut values = record::of_solution(best);
-        values.extend(found);
-        advice::add(advice::third_dimension(best.problem(), best.summary.pe), "advice_3d", &mut values, &mut text);
-        Ok((values, text + &stored))
-    }
-
-    fn spatial(&self, search: &SpatialSearch) -> Result<(Attributes, String), CommandError> {
-        let context = self.context;
-        let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
-        let best = &findings.best.solution;
-        if let Some(shortcoming) = findings.best.shortcoming {
-            self.search.folder().close(lock, false)?;
-            let content = Content::of_spatial(best, false, &context.command, context.start.elapsed().as_secs_f64())?;
-            return Err(Outcome::new(context, &self.planned.output, Team::ALONE)?.unresolved(content, shortcoming)?);
-        }
-        let (mut found, mut text) = findings::of_spatial(&findings);
-        let (of_ceiling, ceiling) =
-            findings::beside_ceiling(context, best.request.problem, &best.summary, self.workers.threads)?;
-        found.extend(of_ceiling);
-        text += &ceiling;
-        self.planned.compare(&best.summary, &mut found, &mut text);
-        let stored = self.store(lock, &found, |gridded, seconds| {
-            for flow in [best].into_iter().chain(&findings.others).filter(|_| self.args.keep) {
-                let content = Content::of_spatial(flow, false, &context.command, seconds)?;
-                self.search
-                    .folder()
-                    .file(&flow.provenance.start, SOLUTION)
-                    .map_or(Ok(()), |path| content.write(&path))?;
-            }
-            Content::of_spatial(best, gridded, &context.command, seconds)
-        })?;
-        Ok((record::of_spatial(best).into_iter().chain(found).collect(), text + &stored))
     }
 }

@@ -4,8 +4,9 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::options::{Output, Ranges};
 use crate::cli::parallel::{refuse, with_workers};
-use crate::cli::search::{AnySearch, Leader, Planned, SearchOptions};
+use crate::cli::search::{AnySearch, Planned, SearchOptions};
 use crate::cli::search_from::Stored;
+use crate::cli::search_leader::Leader;
 use crate::cli::terminal::{columns, row};
 use crate::flows::multistart::records::Position;
 use crate::problem::parameters::Strength;
@@ -158,7 +159,18 @@ pub fn run(context: &Context, args: &SearchOptions) -> u8 {
     let lead = |stop: &Stop, workers: &Workers| {
         let lead_one = |part: usize, marks: Attributes| {
             workers.begin_part(part);
-            Leader { context, args, planned: &plans[part], search: &searches[part], stop, workers, marks }.lead()
+            let gridded = !args.running.state_only;
+            Leader {
+                context,
+                gridded,
+                keep: args.keep,
+                planned: &plans[part],
+                search: &searches[part],
+                stop,
+                workers,
+                marks,
+            }
+            .lead()
         };
         match plans.len() {
             1 => lead_one(0, Attributes::new()).and_then(|(values, text)| context.answer(values, "ok", &text)),

@@ -1,5 +1,7 @@
 //! `wall2wall status`.
 
+use crate::atlas::folder::AtlasFolder;
+use crate::cli::atlas_report;
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, row};
@@ -14,7 +16,7 @@ use std::path::PathBuf;
 
 #[derive(Args)]
 pub struct StatusOptions {
-    /// The --out of a sweep or of a search
+    /// The --out of a sweep, a search or an atlas
     #[arg(value_name = "PATH")]
     pub dir: PathBuf,
 }
@@ -75,6 +77,10 @@ fn report_searches(context: &Context, searches: &[SearchStatus]) -> Result<(), C
 }
 
 pub fn run(context: &Context, args: &StatusOptions) -> Result<(), CommandError> {
+    let atlas = AtlasFolder { path: args.dir.clone() };
+    if let Some(series) = atlas.series() {
+        return atlas_report::status(context, &atlas, &series);
+    }
     if let Some(searches) = search::of_folder(&args.dir) {
         return report_searches(context, &searches);
     }

@@ -35,10 +35,12 @@ pub enum Operation {
     Theory,
     /// Checks the file or the folder [`Job::input`].
     Verify,
-    /// How far the sweep or the search in [`Job::input`] is.
+    /// How far the sweep, the search or the atlas in [`Job::input`] is.
     Status,
     /// Adds the gridded fields to [`Job::input`], which holds only the solver's state.
     Expand,
+    /// The best flows of every kind beside the ceiling, across Pe, into the folder `out`.
+    Atlas,
 }
 
 /// An operation with its options.

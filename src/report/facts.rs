@@ -191,6 +191,10 @@ pub enum Conflict {
     OtherOrigin { branch: String },
     #[error("is left from another search")]
     OtherSearch,
+    #[error("holds results but no atlas.json that this version reads")]
+    UnknownAtlas,
+    #[error("holds an atlas whose {setting} is {held}, not {asked}")]
+    OtherAtlas { setting: String, held: String, asked: String },
 }
 
 /// What memory was wanted for.

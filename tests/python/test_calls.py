@@ -127,6 +127,7 @@ def test_no_answer_is_an_exception():
         ("theory", options.TheoryOptions),
         ("evaluate", options.EvaluateOptions),
         ("verify", options.VerifyOptions),
+        ("atlas", options.AtlasOptions),
     ],
 )
 def test_the_typed_keywords_are_the_options(name, keywords):

@@ -69,7 +69,9 @@ def test_what_is_no_job_file_is_refused(stored):
 
 @pytest.mark.parametrize(
     "job",
-    sorted(set((ROOT / "jobs").glob("*.toml")) - {ROOT / "jobs/search.toml", ROOT / "jobs/far-cells.toml"}),
+    sorted(
+        set((ROOT / "jobs").glob("*.toml")) - {ROOT / f"jobs/{name}.toml" for name in ("search", "far-cells", "atlas")}
+    ),
     ids=lambda job: job.name,
 )
 def test_the_shipped_jobs_plan(job):

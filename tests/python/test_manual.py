@@ -15,7 +15,9 @@ from support import PROGRAM, ROOT, run
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # These take minutes, so only their options are checked. Other tests run smaller cases of each.
-SLOW = re.compile(r"wall2wall search|best\.h5|symmetric\.h5|--second-order|--pe 1e[7-9]|--config|status enstrophy")
+SLOW = re.compile(
+    r"wall2wall search|atlas --state-only|best\.h5|symmetric\.h5|--second-order|--pe 1e[7-9]|--config|status enstrophy"
+)
 
 
 @pytest.fixture

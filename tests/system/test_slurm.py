@@ -98,6 +98,15 @@ def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, mon
     assert answer("verify best.h5")["nu_lower"] > 1.01 * roll["nu_upper"]
 
 
+def test_the_search_script_runs_an_atlas_too(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = "--pe 300,1000 --starts 2 --time-limit 2s"
+    asked = "--ntasks=2 --mem-per-cpu=500M --export=ALL,WALL2WALL_COMMAND=atlas"
+    record, log = submit(slurm, asked, ROOT / "jobs/search.sbatch", ROOT / "jobs/atlas.toml", options)
+    assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
+    assert answer("status atlas")["status"] == "finished" and answer("verify atlas")["passed"] == 6
+
+
 def test_each_task_of_an_array_requeues_itself_alone(slurm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # The last task has the array's own number. It is stopped at once, while the other is still at work.

@@ -29,8 +29,8 @@ fn array((name, axes, load): PythonArray) -> Array {
 }
 
 fn job(name: &str, settings: &[(String, String)]) -> PyResult<Job> {
-    use Operation::{Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Theory, Verify};
-    let all = [Solve, Search, Sweep, Ceiling, Evaluate, Theory, Verify, Status, Expand];
+    use Operation::{Atlas, Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Theory, Verify};
+    let all = [Solve, Search, Sweep, Ceiling, Evaluate, Theory, Verify, Status, Expand, Atlas];
     let found = all.into_iter().find(|operation| format!("{operation:?}").eq_ignore_ascii_case(name));
     let operation = found.ok_or_else(|| PyValueError::new_err(format!("{name} is not an operation")))?;
     Ok(settings.iter().fold(Job::new(operation), |job, (name, value)| job.set(name, value)))

@@ -1,4 +1,4 @@
-"""wall2wall-plot: the figures of a flow, or of one or several sweeps, and a period as a GIF."""
+"""wall2wall-plot: the figures of a flow, of an atlas, or of one or several sweeps, and a period as a GIF."""
 
 import argparse
 import sys
@@ -8,26 +8,31 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..atlas_table import is_atlas, open_atlas
 from ..flow import Flow, open_flow
 from ..sweep import open_sweep
-from . import flows, phases, sweeps, volumes
+from . import atlases, flows, phases, sweeps, volumes
 from .arguments import parse
 from .style import add_letters, journal, resize, save
 
+Source = Flow | xr.Dataset | Mapping[str, xr.Dataset]
+
 
 def figures(
-    source: Flow | xr.Dataset | Mapping[str, xr.Dataset],
+    source: Source,
     *,
     exponent: float | None = None,
     letters: bool = True,
     size: tuple[float, float | None] | None = None,
 ) -> dict[str, Figure]:
-    """The figures of a flow, of a sweep, or of several sweeps by their labels.
+    """The figures of a flow, of an atlas, of a sweep, or of several sweeps by their labels.
 
     `exponent` is the a of (Nu - 1)/Pe^a. `size` is in inches, and keeps each figure's shape if it has no height.
     """
     with journal():
-        if not isinstance(source, Flow):
+        if isinstance(source, xr.Dataset) and "kind" in source.dims:
+            drawn = {"atlas": atlases.compensated(source, exponent)}
+        elif not isinstance(source, Flow):
             drawn = sweeps.figures(source, exponent)
         elif "time_period" in source.attrs:
             drawn = {"phases": phases.strip(source), "temperature": flows.mean_temperature(source)}
@@ -41,25 +46,27 @@ def figures(
     return drawn
 
 
-def _sources(args: argparse.Namespace) -> list[tuple[Flow | Mapping[str, xr.Dataset], Path]]:
-    """Each flow, and all the sweeps together, with the start of their figures' paths."""
-    sources: list[tuple[Flow | Mapping[str, xr.Dataset], Path]] = []
+def _sources(args: argparse.Namespace) -> list[tuple[Source, Path]]:
+    """Each flow and atlas, and all the sweeps together, with the start of their figures' paths."""
+    sources: list[tuple[Source, Path]] = []
     tables = {}
     for path, label in zip(args.paths, args.labels, strict=True):
         try:
-            if path.is_dir():
+            if is_atlas(path):
+                sources.append((open_atlas(path), args.out or (path if path.is_dir() else path.parent)))
+            elif path.is_dir():
                 tables[label] = open_sweep(path)
             else:
                 sources.append((open_flow(path), (args.out or path.parent) / f"{path.stem}-"))
         except (OSError, KeyError, ValueError) as error:
             raise ValueError(f"cannot read {path}: {error}") from error
-    folders = [path for path in args.paths if path.is_dir()]
+    folders = [path for path in args.paths if path.is_dir() and not is_atlas(path)]
     if folders:
         sources.append((tables, args.out or (folders[0] if len(folders) == 1 else Path("figures"))))
     return sources
 
 
-def _write(source: Flow | Mapping[str, xr.Dataset], start: Path, args: argparse.Namespace) -> None:
+def _write(source: Source, start: Path, args: argparse.Namespace) -> None:
     try:
         drawn = figures(source, exponent=args.exponent, letters=args.letters, size=args.size)
     except (OSError, KeyError, ValueError) as error:

@@ -55,7 +55,7 @@ def _exponent(text: str) -> float:
 def parse(description: str | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="wall2wall-plot", description=description)
     add = parser.add_argument
-    add("paths", nargs="+", type=Path, metavar="path", help="a flow's file or a sweep's folder; sweeps share figures")
+    add("paths", nargs="+", type=Path, metavar="path", help="a flow, an atlas or a sweep; sweeps share figures")
     add("--out", type=Path, help="the folder for the figures (default: beside the input; for several sweeps, figures)")
     add("--only", type=_words, metavar="NAMES", help="write only these figures, such as map,compensated")
     add("--format", type=_formats, default=FORMATS, help=f"any of {', '.join(KNOWN_FORMATS)} (default: png,pdf)")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from fractions import Fraction
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -45,6 +46,12 @@ def number(value: float, digits: int = 4) -> str:
     if not exponent:
         return mantissa
     return ("" if mantissa == "1" else rf"{mantissa}\times") + f"10^{{{int(exponent)}}}"
+
+
+def power_of_pe(power: float) -> str:
+    """Pe to a power, for mathtext."""
+    fraction = Fraction(power).limit_denominator(19)
+    return "Pe" if power == 1 else f"Pe^{{{fraction if abs(fraction - power) < 1e-12 else number(power)}}}"
 
 
 def problem(attrs: Mapping[Any, Any]) -> str:

@@ -15,7 +15,7 @@ from ..ceilings import ceiling_minus_one
 from ..flow import Array
 from ..sweep import envelope
 from .curves import MARKERS, MOST_NAMED, Sweeps, all_walls, colour, curves, finish, frame, has, hold_view, labelled
-from .style import number
+from .style import number, power_of_pe
 
 # One for each problem.
 CEILING_LINES = ("-", "--", ":")
@@ -91,9 +91,7 @@ def transport_map(sweeps: Sweeps) -> Figure:
 def compensated(sweeps: Sweeps, exponent: float | None = None) -> Figure:
     """(Nu - 1)/Pe^exponent. By default that is the ceiling's: 2/3, or 1 at fixed energy."""
     power = exponent if exponent is not None else 2 / 3 if any(all_walls(sweeps)) else 1.0
-    fraction = Fraction(power).limit_denominator(19)
-    text = "" if power == 1 else f"^{{{fraction if abs(fraction - power) < 1e-12 else number(power)}}}"
-    _, axes = frame(sweeps, "$Pe$", rf"$(Nu - 1)\,/\,Pe{text}$", "linear")
+    _, axes = frame(sweeps, "$Pe$", rf"$(Nu - 1)\,/\,{power_of_pe(power)}$", "linear")
     _draw_transport(axes, sweeps, power)
     return finish(axes)
 

@@ -1,0 +1,43 @@
+"""The figure of an atlas: the best flows found, the ceiling, and the room between them."""
+
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .style import COLUMN, PAGE, new_figure, power_of_pe
+
+TITLES = {
+    "energy": "fixed energy",
+    "stress-free": "fixed enstrophy, stress-free",
+    "no-slip": "fixed enstrophy, no-slip",
+}
+LOOKS = {"3d": ("steady 3D", "C3", "o"), "periodic": ("time-periodic 2D", "C1", "^"), "2d": ("steady 2D", "C0", "s")}
+
+
+def _panel(axes: Axes, table: xr.Dataset, power: float) -> None:
+    table = table.dropna("pe", how="all", subset=["nu"])
+    flows, ceiling = (table[name] / table.pe**power for name in ("nu_minus_one", "ceiling_minus_one"))
+    axes.plot(table.pe, ceiling, "k-" if table.pe.size > 1 else "k_", label="ceiling (proved)")
+    # Where only some kinds were computed, the gap to the ceiling would overstate the room.
+    has_3d = flows.sel(kind="3d").notnull() if "3d" in table.kind else xr.zeros_like(table.pe, bool)
+    if has_3d.any():
+        axes.fill_between(table.pe, flows.max("kind"), ceiling, has_3d, color="0.85", linewidth=0, label="room left")
+    for kind, (label, colour, marker) in LOOKS.items():
+        if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
+            axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{label} (found)")
+    axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$", ylim=(0, None))
+    axes.set_title(TITLES[str(table.problem.values)])
+
+
+def compensated(atlas: xr.Dataset, exponent: float | None = None) -> Figure:
+    """A panel of (Nu - 1)/Pe^exponent for each problem. By default that is the ceiling's: 2/3, or 1 at fixed energy."""
+    count = atlas.problem.size
+    figure = new_figure(min(count * 1.2 * COLUMN, 1.25 * PAGE), 3.0)
+    entries: dict[str, Artist] = {}
+    for axes, problem in zip(figure.subplots(1, count, squeeze=False)[0], atlas.problem.values, strict=True):
+        usual = 1.0 if problem == "energy" else 2 / 3
+        _panel(axes, atlas.sel(problem=problem), usual if exponent is None else exponent)
+        entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5 if count > 1 else 2)
+    return figure

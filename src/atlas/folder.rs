@@ -1,0 +1,146 @@
+//! The folder of an atlas: where each file lies, and whose folder it is.
+
+use crate::atlas::series::{Kind, Series, Settings, file_name, name_of, tidy};
+use crate::problem::physics::Problem;
+use crate::report::facts::Conflict;
+use crate::report::fault::Fault;
+use crate::runtime::stop::Stop;
+use crate::search::folder::{CHECKPOINT, ROUND, SOLUTION, own_files};
+use crate::store::atomic;
+use crate::store::content::Header;
+use crate::store::lock::Lock;
+use crate::store::record::named;
+use crate::store::xdmf;
+use crate::sweep::folder::SUMMARY;
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+pub const TABLE: &str = "atlas.csv";
+pub const CARRIED: &str = "carried.csv";
+const MANIFEST: &str = "atlas.json";
+const CEILINGS: &str = "ceiling";
+
+/// That of the files of three-dimensional flows.
+const FORMAT_VERSION: u32 = 2;
+
+#[derive(Serialize, Deserialize)]
+struct Manifest {
+    format_version: u32,
+    settings: Settings,
+    /// The Pe of each series, by its name, that the last run was to have.
+    series: std::collections::BTreeMap<String, Vec<f64>>,
+}
+
+pub struct AtlasFolder {
+    pub path: PathBuf,
+}
+
+/// A series with no Pe, for each problem and kind.
+fn every_series() -> impl Iterator<Item = Series> {
+    Problem::ALL.into_iter().flat_map(|problem| Kind::ALL.map(|kind| Series { problem, kind, pes: Vec::new() }))
+}
+
+impl AtlasFolder {
+    pub fn of(&self, series: &Series) -> PathBuf {
+        self.path.join(series.name())
+    }
+
+    pub fn flow(&self, series: &Series, pe: f64) -> PathBuf {
+        self.of(series).join(file_name(pe))
+    }
+
+    pub fn ceiling(&self, problem: Problem, pe: f64) -> PathBuf {
+        self.ceilings(problem).join(file_name(pe))
+    }
+
+    fn ceilings(&self, problem: Problem) -> PathBuf {
+        self.path.join(name_of(problem)).join(CEILINGS)
+    }
+
+    fn manifest(&self) -> Option<Manifest> {
+        let manifest: Manifest = serde_json::from_slice(&std::fs::read(self.path.join(MANIFEST)).ok()?).ok()?;
+        (manifest.format_version <= FORMAT_VERSION).then_some(manifest)
+    }
+
+    /// The header of a finished flow. None if there is no file, and an error if there is one that cannot be read.
+    pub fn header(&self, series: &Series, pe: f64) -> Result<Option<Header>, Fault> {
+        let path = self.flow(series, pe);
+        path.exists().then(|| Header::read(&path).map_err(|error| Fault::BadPoint(error.into()))).transpose()
+    }
+
+    /// What the last run was to have. None unless it is an atlas.
+    pub fn series(&self) -> Option<Vec<Series>> {
+        let mut listed = self.manifest()?.series;
+        Some(
+            every_series()
+                .filter_map(|series| Some(Series { pes: listed.remove(&series.name())?, ..series }))
+                .collect(),
+        )
+    }
+
+    /// `asked`, with every flow that earlier runs have finished.
+    pub fn extended(&self, asked: &[Series]) -> Vec<Series> {
+        let earlier = self.series().unwrap_or_default();
+        let of = |all: &[Series], series: &Series| {
+            all.iter().find(|other| other.name() == series.name()).map_or(Vec::new(), |other| other.pes.clone())
+        };
+        let extend = |series: Series| {
+            let finished = of(&earlier, &series).into_iter().filter(|&pe| self.flow(&series, pe).exists());
+            Series { pes: tidy(finished.chain(of(asked, &series)).collect()), ..series }
+        };
+        every_series().map(extend).filter(|series| !series.pes.is_empty()).collect()
+    }
+
+    /// Why the folder cannot be taken for an atlas with these settings.
+    fn conflict(&self, settings: Settings) -> Option<Conflict> {
+        let Some(held) = self.manifest() else {
+            let has_flows = |series: Series| !own_files(&self.of(&series), &[SOLUTION]).is_empty();
+            return (self.path.join(TABLE).exists() || every_series().any(has_flows)).then_some(Conflict::UnknownAtlas);
+        };
+        let spelt = |value: serde_json::Value| if value.is_null() { "the default".into() } else { value.to_string() };
+        let mut both = named(&held.settings).into_iter().zip(named(&settings).into_values());
+        both.find(|((_, held), asked)| held != asked).map(|((setting, held), asked)| Conflict::OtherAtlas {
+            setting,
+            held: spelt(held),
+            asked: spelt(asked),
+        })
+    }
+
+    /// Takes the folder for these series. With `afresh` it first removes what an atlas has stored there.
+    pub fn claim(&self, all: &[Series], settings: Settings, afresh: bool, stop: &Stop) -> Result<Lock, Fault> {
+        let occupied = |conflict| Fault::Occupied { path: self.path.clone(), conflict };
+        if self.path.is_file() {
+            return Err(occupied(Conflict::IsAFile));
+        }
+        let create = |path: &Path| std::fs::create_dir_all(path).map_err(|error| Fault::write(path, error));
+        create(&self.path)?;
+        let lock = Lock::acquire(&self.path, stop.raiser())?;
+        match self.conflict(settings) {
+            _ if afresh => self.clear()?,
+            Some(conflict) => return Err(occupied(conflict)),
+            None => {}
+        }
+        let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
+        let manifest = serde_json::to_vec_pretty(&Manifest { format_version: FORMAT_VERSION, settings, series })
+            .unwrap_or_default();
+        atomic::update(&self.path.join(MANIFEST), &manifest)?;
+        for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
+            create(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;
+        }
+        atomic::clear_temporaries(&self.path).map(|()| lock)
+    }
+
+    fn clear(&self) -> Result<(), Fault> {
+        let is_point = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"));
+        for series in every_series() {
+            let folder = self.of(&series);
+            [CARRIED, SUMMARY].into_iter().try_for_each(|name| atomic::remove(&folder.join(name)))?;
+            for folder in [folder, self.ceilings(series.problem)] {
+                for path in own_files(&folder, &[SOLUTION, CHECKPOINT, ROUND]).into_iter().filter(is_point) {
+                    atomic::remove(&path).and_then(|()| xdmf::remove_own(&xdmf::beside(&path)))?;
+                }
+            }
+        }
+        atomic::remove(&self.path.join(TABLE))
+    }
+}

@@ -1,0 +1,109 @@
+//! An atlas's ceilings, and its tables, which are made from its files.
+
+use crate::atlas::carrying::Standing;
+use crate::atlas::folder::{AtlasFolder, TABLE};
+use crate::atlas::series::{Kind, Series, file_name, name_of, tidy};
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::report::fault::Fault;
+use crate::runtime::stop::Stop;
+use crate::store::content::Header;
+use crate::store::h5::Attributes;
+use crate::store::profile;
+use crate::store::record::named;
+use crate::sweep::summary::{self, write_csv};
+use crate::theory::ceiling::path::CeilingPath;
+use serde_json::{Value, json};
+
+/// Users' scripts rely on their order, so new ones go last.
+const COLUMNS: [&str; 19] = [
+    "problem",
+    "kind",
+    "pe",
+    "nu",
+    "nu_lower",
+    "nu_upper",
+    "nu_minus_one",
+    "ceiling",
+    "ceiling_minus_one",
+    "ceiling_share",
+    "exponent",
+    "gamma",
+    "gamma_y",
+    "time_period",
+    "flow",
+    "local_maximum",
+    "carried_from",
+    "settled",
+    "file",
+];
+
+/// Every Pe at which a problem has a flow of any kind.
+pub fn pes_of(all: &[Series], problem: Problem) -> Vec<f64> {
+    tidy(all.iter().filter(|series| series.problem == problem).flat_map(|series| series.pes.clone()).collect())
+}
+
+/// Stores the ceiling at each of these Pe that lacks one. Returns those at which it was not found, and why.
+pub fn store_ceilings(
+    folder: &AtlasFolder,
+    problem: Problem,
+    pes: &[f64],
+    command: &str,
+    stop: &Stop,
+    new_path: impl Fn() -> Result<CeilingPath, Fault>,
+) -> Result<Vec<(f64, Fault)>, Fault> {
+    let mut failures = Vec::new();
+    for &pe in pes.iter().filter(|&&pe| Header::read(&folder.ceiling(problem, pe)).is_err()) {
+        if stop.is_due() {
+            return Err(Fault::Stopped);
+        }
+        // Each on a path of its own, so that its last digits do not depend on what else was asked for.
+        match new_path()?.at(Strength::Pe(pe)) {
+            Ok(ceiling) => profile::write(&folder.ceiling(problem, pe), problem, &ceiling, command)?,
+            Err(fault) if fault.ends_all() => return Err(fault),
+            Err(fault) => failures.push((pe, fault)),
+        }
+        stop.note_gain();
+    }
+    Ok(failures)
+}
+
+/// The rows of the finished flows of a series.
+pub fn rows(folder: &AtlasFolder, series: &Series, standing: &Standing) -> Vec<Attributes> {
+    let row = |(place, flow): (usize, &Option<Header>)| {
+        let flow = flow.as_ref()?;
+        let pe = series.pes[place];
+        let ceiling = Header::read(&folder.ceiling(series.problem, pe)).ok();
+        let of_ceiling = |name: &str| ceiling.as_ref().map(|ceiling| ceiling.number(name));
+        // A file holds a truth value as a number.
+        let is_true = |value: &Value| value.as_bool().or(value.as_i64().map(|value| value != 0));
+        let own = named(&json!({
+            "problem": name_of(series.problem),
+            "kind": series.kind.name(),
+            "pe": pe,
+            "ceiling": of_ceiling("ceiling"),
+            "ceiling_minus_one": of_ceiling("ceiling_minus_one"),
+            "ceiling_share": of_ceiling("ceiling").map(|ceiling| flow.number("nu") / ceiling),
+            "local_maximum": flow.attributes.get("local_maximum").and_then(is_true),
+            "settled": (series.kind != Kind::Steady).then(|| standing.is_settled(place)),
+            "file": format!("{}/{}", series.name(), file_name(pe)),
+        }));
+        let cell = |name: &str| own.get(name).or(flow.attributes.get(name)).cloned().unwrap_or_default();
+        Some(COLUMNS.into_iter().map(|name| (name.into(), cell(name))).collect())
+    };
+    standing.flows.iter().enumerate().filter_map(row).collect()
+}
+
+/// Brings the table of the atlas, and the summary of each series, up to date. Returns the table's rows.
+pub fn write(folder: &AtlasFolder, all: &[Series]) -> Result<Vec<Attributes>, Fault> {
+    let mut table = Vec::new();
+    for series in all {
+        let standing = Standing::read(folder, series)?;
+        let flows = series.pes.iter().zip(&standing.flows);
+        let summary = flows.filter_map(|(&pe, flow)| Some(summary::row("search", &file_name(pe), flow.as_ref()?)));
+        summary::write_rows(&folder.of(series), &summary.collect::<Vec<_>>())?;
+        table.extend(rows(folder, series, &standing));
+    }
+    let cells: Vec<Vec<Value>> = table.iter().map(|row| row.values().cloned().collect()).collect();
+    write_csv(&folder.path.join(TABLE), &COLUMNS, &cells).map(|()| table)
+}
