@@ -78,7 +78,10 @@ impl Quadrature {
     /// ⟨f²⟩ and ⟨f_z²⟩ of the column f.
     pub fn squares(&self, column: &[f64]) -> [f64; 2] {
         self.scratch.with(|[row, scratch]| {
-            self.column.synthesise(&self.plan, column, row, scratch);
+            vectorised(
+                #[inline(always)]
+                || self.column.synthesise(&self.plan, column, row, scratch),
+            );
             let add = |sums: [f64; 2], (value, w): (&Complex64, &[f64; 2])| {
                 [sums[0] + w[0] * value.re.powi(2), sums[1] + w[1] * value.im.powi(2)]
             };

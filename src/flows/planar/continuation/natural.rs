@@ -117,7 +117,8 @@ impl NaturalContinuation<'_, '_> {
         const FURTHEST_SECANT: f64 = 20.0;
         let now = &history.current;
         let ahead = if let Goal::Strength(_) = goal { length.max(0.0) } else { length.abs() };
-        let grid = self.grid(&now.flow, ahead)?;
+        let slack = if lands { 1.0 } else { self.corrector.control.slack(now.flow.peclet()) };
+        let grid = self.grid(&now.flow, ahead, slack)?;
         let secant = history.previous.as_ref().map(|old| (old, length / (goal.coordinate(now) - goal.coordinate(old))));
         let mut guess = match (secant.filter(|(_, t)| t.abs() < FURTHEST_SECANT), goal) {
             (Some((old, t)), _) => now.extrapolate(old, t, grid),
@@ -135,27 +136,27 @@ impl NaturalContinuation<'_, '_> {
             Goal::Strength(_) => {}
         }
         let (point, guess_error) =
-            self.corrector.correct(guess, free_k, strength.into(), self.corrector.control.travel())?;
-        let point = self.resolve(point, free_k, strength)?;
+            self.corrector.correct(guess, free_k, strength.into(), self.corrector.control.travel(slack))?;
+        let point = self.resolve(point, free_k, strength, slack)?;
         if now.leads_to(&point) { Ok((point, guess_error)) } else { Err(Failure::Diverged.into()) }
     }
 
     /// `point`, on a finer grid if its tails have outgrown this one.
-    fn resolve(&mut self, point: Point, free_k: bool, strength: Strength) -> Result<Point, SolveFailure> {
+    fn resolve(&mut self, point: Point, free_k: bool, strength: Strength, slack: f64) -> Result<Point, SolveFailure> {
         const OUTGROWN: f64 = 4.0;
         let control = self.corrector.control;
-        if Spectra::of(&point.flow).tail_ratios(control.tails()).iter().all(|&ratio| ratio <= OUTGROWN) {
+        if Spectra::of(&point.flow).tail_ratios(control.tails().times(slack)).iter().all(|&ratio| ratio <= OUTGROWN) {
             return Ok(point);
         }
-        let finer = point.flow.on(self.grid(&point.flow, 0.0)?);
-        Ok(self.corrector.correct(finer, free_k, strength.into(), control.travel())?.0)
+        let finer = point.flow.on(self.grid(&point.flow, 0.0, slack)?);
+        Ok(self.corrector.correct(finer, free_k, strength.into(), control.travel(slack))?.0)
     }
 
-    /// The grid for a step of `ahead` in ln Pe from `flow`.
-    fn grid(&self, flow: &Flow, ahead: f64) -> Result<Grid, SolveFailure> {
+    /// The grid for a step of `ahead` in ln Pe from `flow`, with `slack` times the usual tails.
+    fn grid(&self, flow: &Flow, ahead: f64, slack: f64) -> Result<Grid, SolveFailure> {
         // The modes that a flow needs grow about as Pe^0.25 in x and Pe^0.3 in z; for energy, as Pe^0.5 in z.
         let rates = if flow.problem == Problem::Energy { [0.0, 0.5] } else { [0.25, 0.3] };
-        let needed = Spectra::of(flow).needed(self.corrector.control.tails());
+        let needed = Spectra::of(flow).needed(self.corrector.control.tails().times(slack));
         let wanted = flow.grid.holding([0, 1].map(|d| needed[d] * (rates[d] * ahead).exp()));
         // A grid that is only a little too large keeps its plans.
         let keep = |has: usize, wants: usize| if (wants..=wants * 5 / 4).contains(&has) { has } else { wants };

@@ -39,10 +39,17 @@ impl StepControl {
         }
     }
 
+    /// A factor on the tails and the error of a point that only leads to the next. Strong advection magnifies both, and
+    /// the next guess would be poor. In a weak flow the errors would show in Nu, and the next step would be refused.
+    pub fn slack(self, peclet: f64) -> f64 {
+        const MILD: std::ops::Range<f64> = 20.0..200.0;
+        if MILD.contains(&peclet) { self.choose(2.5, 1.0) } else { 1.0 }
+    }
+
     /// Newton's method on the way, to about the error of the grid. A fast step with a poor guess is given up at once:
     /// in a strong flow its next solve would take a hundred iterations, and fail.
-    pub fn travel(self) -> Settings {
-        Settings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(self.choose(1e-2, 1e-4)) }
+    pub fn travel(self, slack: f64) -> Settings {
+        Settings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(slack * self.choose(1e-2, 1e-4)) }
     }
 
     /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps.

@@ -88,12 +88,12 @@ impl FiniteDifferencePreconditioner {
     /// The intervals of the mesh, for a flow whose ψ has the size `peclet`.
     fn intervals(&self, peclet: f64, k: f64) -> usize {
         let degree = self.base[ETA].z.last();
-        // Averaging between staggered nodes hides horizontal advection from the mesh's own top modes, so it is always
-        // finer than the grid.
+        // Averaging between staggered nodes hides horizontal advection from the mesh's own top modes. That matters where
+        // the fluid slides along the walls.
         let least = match self.problem {
             Problem::Energy if self.spaces[PSI].x.count == 1 => 1.0,
             Problem::Energy => 1.5,
-            Problem::NO_SLIP => 1.1,
+            Problem::NO_SLIP => 1.0,
             Problem::STRESS_FREE => 1.25,
         };
         // Where the flow turns, at the height 1/k, the differences err by this over the square of the oversampling.

@@ -13,8 +13,11 @@ use crate::spectral::space::Space;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
-/// Advection is left out where it is weaker than this beside diffusion. At a fifth of it the iterations are the same.
-const WEAK: f64 = 0.5;
+/// A disturbance has no unknown where the whole flow carries it at less than the first of these times the rate of its
+/// diffusion. That is a bound over x and over all degrees, so a smaller one saves few iterations. One harmonic of the
+/// flow is left out below the second.
+const WEAK_FLOW: f64 = 1.0;
+const WEAK_HARMONIC: f64 = 0.5;
 
 /// Harmonics of the base ψ, ξ and G are left out where their gradients are below a share of the largest at that height.
 /// The share is this over the Péclet number, and at most the next. With a fixed share the matrix gains rising directions
@@ -23,7 +26,7 @@ const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
 const MOST_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
 
 /// The harmonics of ψ up to this one always take part.
-const ALWAYS: usize = 9;
+const ALWAYS: usize = 5;
 
 /// Cells that one thread takes at a time.
 pub const CELLS: usize = 32;
@@ -83,11 +86,11 @@ impl Cell<'_> {
         let mut most = 0;
         for (harmonic, reach) in bands[PSI].iter_mut().enumerate().skip(2).rev() {
             let column = base[PSI].space.x.index_of(harmonic);
-            most = column.map_or(0, |column| self.carried(gradients[PSI][column], WEAK * neglect)).max(most);
+            most = column.map_or(0, |column| self.carried(gradients[PSI][column], WEAK_HARMONIC * neglect)).max(most);
             *reach = most;
         }
         let velocity = gradients[PSI].iter().fold([0.0; 2], |sum, [u, w]| [sum[0] + u, sum[1] + w]);
-        (bands, self.carried(velocity, WEAK))
+        (bands, self.carried(velocity, WEAK_FLOW))
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::problem::physics::Problem;
 use crate::report::numbers::fingerprint;
-use crate::runtime::kernels::{filled, scale};
+use crate::runtime::kernels::{filled, norm, scale};
 use crate::spectral::space::{Modes, Space, split, split_mut};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -23,6 +23,11 @@ impl Flow {
 
     pub fn gamma(&self) -> f64 {
         std::f64::consts::PI / self.k
+    }
+
+    /// About the size of ψ, which is the Péclet number of one cell.
+    pub fn peclet(&self) -> f64 {
+        norm(self.fields()[PSI])
     }
 
     pub fn fields(&self) -> [&[f64]; 3] {

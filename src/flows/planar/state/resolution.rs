@@ -6,6 +6,7 @@
 
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::Grid;
+use crate::problem::physics::Problem;
 use crate::spectral::space::{Modes, Space, split};
 use crate::spectral::transform::fast_size;
 
@@ -15,9 +16,10 @@ const WINDOW: usize = 16;
 /// No one refinement grows a direction by more than this: so far out, the extrapolation is a guess.
 const MOST_GROWTH: f64 = 4.0;
 
-/// Spectra flatten slightly as they fall, so an extrapolated stretch is lengthened by these factors, in x and in z.
-const FLATTENING_IN_X: f64 = 1.2;
-const FLATTENING_IN_Z: f64 = 1.05;
+/// Spectra flatten slightly as they fall, so an extrapolated stretch is lengthened by these factors, in x and in z. Those
+/// of the no-slip roll hardly do.
+const FLATTENING: [f64; 2] = [1.2, 1.05];
+const NO_SLIP_FLATTENING: [f64; 2] = [1.05, 1.0];
 
 /// Aliasing flattens the end of a spectrum into a plateau. Coefficients this far above the tail are free of it.
 const PLATEAU: f64 = 3.0;
@@ -91,13 +93,18 @@ pub struct Spectra([Vec<[Envelope; 2]>; 2]);
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
-        Self::of_fields(flow.grid.spaces(), &flow.coefficients)
+        let flattening = if flow.problem == Problem::NO_SLIP { NO_SLIP_FLATTENING } else { FLATTENING };
+        Self::new(flow.grid.spaces(), &flow.coefficients, flattening)
     }
 
     pub fn of_fields(spaces: [Space; 3], coefficients: &[f64]) -> Self {
+        Self::new(spaces, coefficients, FLATTENING)
+    }
+
+    fn new(spaces: [Space; 3], coefficients: &[f64], [in_x, in_z]: [f64; 2]) -> Self {
         let mut directions = [Vec::new(), Vec::new()];
         for (space, field) in spaces.into_iter().zip(split(&spaces, coefficients)) {
-            let axes = [(space.x, space.x.stride(), FLATTENING_IN_X), (space.z, 2 * space.z.stride(), FLATTENING_IN_Z)];
+            let axes = [(space.x, space.x.stride(), in_x), (space.z, 2 * space.z.stride(), in_z)];
             for ((envelopes, (modes, least, flattening)), spectrum) in
                 directions.iter_mut().zip(axes).zip(space.spectra(field))
             {
