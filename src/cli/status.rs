@@ -63,11 +63,12 @@ fn describe(search: &SearchStatus) -> String {
 }
 
 /// Prints how far the searches at several Pe are.
-fn report_searches(context: &Context, searches: &[SearchStatus]) -> Result<(), CommandError> {
+fn report_searches(context: &Context, searches: &[SearchStatus], is_held: bool) -> Result<(), CommandError> {
     let count = |state: State| searches.iter().filter(|search| search.status == state).count();
     let finished = count(State::Finished);
     let state = match () {
-        () if count(State::Running) > 0 => "running",
+        // Between two searches only the folder itself is held.
+        () if is_held || count(State::Running) > 0 => "running",
         () if finished == searches.len() => "finished",
         () => "stopped",
     };
@@ -82,7 +83,7 @@ pub fn run(context: &Context, args: &StatusOptions) -> Result<(), CommandError> 
         return atlas_report::status(context, &atlas, &series);
     }
     if let Some(searches) = search::of_folder(&args.dir) {
-        return report_searches(context, &searches);
+        return report_searches(context, &searches, Lock::is_held(&args.dir));
     }
     let one = SearchStatus::of(&args.dir);
     if one.status != State::Waiting {

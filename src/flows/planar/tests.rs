@@ -19,7 +19,7 @@ use crate::runtime::cores;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::runtime::tests::ALLOCATIONS;
 use crate::solver::gmres::Gmres;
-use crate::solver::krylov::Operator;
+use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::newton::System;
 use crate::solver::work::Work;
 use crate::spectral::advection::Dealiasing;
@@ -209,17 +209,24 @@ fn the_preconditioner_takes_no_zigzag_for_a_rising_direction() {
     assert_eq!(equations.rising_directions(), 0);
 }
 
-/// The stress-free roll is a local maximum too, and its preconditioner must stay close where advection is strong.
+/// The stress-free roll is a local maximum too. Over two decades of Pe the same solve must not even double its iterations.
 #[test]
 fn the_preconditioner_keeps_up_with_a_strong_flow() {
-    let solution = solved(Problem::STRESS_FREE, Width::Optimal, 1e8);
-    assert!(solution.work.gmres_longest <= 12, "{:?}", solution.work);
-    let flow = solution.flow;
-    let mut equations = Equations::new(&flow, false, Strength::Pe(1e8).into(), StepControl::Fast, Dealiasing::Full);
-    let x = equations.pack(&flow);
-    equations.linearise(&x, &mut x.clone());
-    assert!(equations.prepare(&x));
-    assert_eq!(equations.rising_directions(), 0);
+    let [mild, strong] = [1e6, 1e8].map(|pe| {
+        let flow = solved(Problem::STRESS_FREE, Width::Optimal, pe).flow;
+        let mut equations = Equations::new(&flow, false, Strength::Pe(pe).into(), StepControl::Fast, Dealiasing::Full);
+        let x = equations.pack(&flow);
+        equations.linearise(&x, &mut x.clone());
+        assert!(equations.prepare(&x));
+        assert_eq!(equations.rising_directions(), 0);
+        let mut krylov = KrylovSolver::new(x.len());
+        equations.sizes(&x, &mut krylov.sizes);
+        // The tangent of the branch.
+        krylov.vector[x.len() - 1] = 1.0;
+        krylov.estimate(&mut equations);
+        krylov.solve(&mut equations, |length| 1e-6 * length, &mut Work::default(), &|| false).unwrap().iterations
+    });
+    assert!(strong < 2 * mild, "{mild} and {strong} iterations");
 }
 
 #[test]

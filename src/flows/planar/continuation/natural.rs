@@ -4,7 +4,6 @@ use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
-use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
@@ -87,7 +86,7 @@ impl NaturalContinuation<'_, '_> {
             }
             match self.step(history, goal, length, lands) {
                 Ok((point, guess_error)) => {
-                    let next = length.abs() * growth(control, guess_error);
+                    let next = length.abs() * growth(control.aimed_error(point.flow.peclet()), guess_error);
                     history.step = if lands { history.step.max(next) } else { next }
                         .clamp(control.shortest_step(), control.longest_step());
                     history.advance(point);
@@ -170,6 +169,6 @@ impl NaturalContinuation<'_, '_> {
 }
 
 /// The factor on a step whose guess had this error. A secant's error grows with the square of the step.
-fn growth(control: StepControl, guess_error: f64) -> f64 {
-    (control.aimed_error() / guess_error).sqrt().clamp(0.5, 2.0)
+fn growth(aimed_error: f64, guess_error: f64) -> f64 {
+    (aimed_error / guess_error).sqrt().clamp(0.5, 2.0)
 }

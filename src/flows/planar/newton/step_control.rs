@@ -52,9 +52,11 @@ impl StepControl {
         Settings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(slack * self.choose(1e-2, 1e-4)) }
     }
 
-    /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps.
-    pub fn aimed_error(self) -> f64 {
-        self.choose(0.15, 0.08)
+    /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps. Under strong
+    /// advection the error grows so steeply with the step that a fast one would often overshoot.
+    pub fn aimed_error(self, peclet: f64) -> f64 {
+        const STRONG: f64 = 500.0;
+        if self == Self::Fast && peclet < STRONG { 0.15 } else { 0.08 }
     }
 
     /// The longest step in ln Pe.

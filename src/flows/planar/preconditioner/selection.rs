@@ -25,8 +25,9 @@ const WEAK_HARMONIC: f64 = 0.5;
 const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
 const MOST_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
 
-/// The harmonics of ψ up to this one always take part.
-const ALWAYS: usize = 5;
+/// The harmonics of ψ up to the first of these always take part, and up to the second from the next Péclet number on.
+const ALWAYS: [usize; 2] = [5, 9];
+const STRONG: f64 = 200.0;
 
 /// Cells that one thread takes at a time.
 pub const CELLS: usize = 32;
@@ -119,7 +120,7 @@ impl Selection {
         // boundary layer's gradient outweighs that at any wavenumber.
         let answering =
             if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
-        let last_of_psi = ((answering / k) as usize).max(ALWAYS);
+        let last_of_psi = ((answering / k) as usize).max(ALWAYS[usize::from(peclet >= STRONG)]);
         let depth = |f: usize, harmonic: usize| match f {
             PSI if harmonic > last_of_psi => 0,
             _ if harmonic.saturating_sub(1) <= last_of_psi => usize::MAX,
