@@ -14,7 +14,7 @@ from measure import HANDICAPS, PROGRAM, ROOT, header, measure, row, solve
 from reach import PROBLEMS
 
 NEAR = [("no-slip", pe, "") for pe in ("1e3", "3e3", "1e4")] + [("stress-free", "1e4", ""), ("energy", "100", "")]
-FAR = [(name, pe, "--tol 1e-2") for name, pe in (("no-slip", "1e5"), ("stress-free", "1e5"), ("energy", "300"))]
+FAR = [(name, pe, "--tol 1e-2") for name, pe in (("no-slip", "1e5"), ("stress-free", "1e5"), ("energy", "500"))]
 
 # The prototype's cell and grids at no-slip Pe = 1e4.
 CELL = ("0.662", "0.212")

@@ -9,8 +9,8 @@ use crate::solver::work::Work;
 /// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
 const MOST_ITERATIONS: usize = 120;
 
-/// A shorter solve has met no outlying eigenvalues.
-const LEAST_RECYCLED: usize = 8;
+/// A shorter solve has met few outlying eigenvalues, and recycling it costs more than it saves.
+const LEAST_RECYCLED: usize = 20;
 
 /// With this many recycled vectors, their products cost half as much as one with the Jacobian and its preconditioner.
 const MOST_RECYCLED: usize = 100;

@@ -58,9 +58,9 @@ impl Operator for Dense {
 
 #[test]
 fn recycling_spares_later_solves_the_outlying_eigenvalues() {
-    let (n, outliers) = (300, 15);
+    let (n, outliers) = (300, 22);
     let mut rng = fastrand::Rng::with_seed(6);
-    let eigenvalue = |i: usize| if i < outliers { (-0.7_f64).powi(i as i32 + 1) } else { 1.0 };
+    let eigenvalue = |i: usize| if i < outliers { (-0.8_f64).powi(i as i32 + 1) } else { 1.0 };
     let mut matrix = Dense(Mat::from_fn(n, n, |i, j| if i == j { eigenvalue(i) } else { 1e-3 * (rng.f64() - 0.5) }));
     let mut krylov = KrylovSolver::new(n);
     krylov.sizes.fill(1.0);

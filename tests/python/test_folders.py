@@ -30,13 +30,13 @@ def test_each_of_several_searches_is_what_it_would_be_alone(kind):
 
 
 def test_several_searches_resume_and_keep_what_is_finished():
-    command = (SEARCH, "--pe 100,2e5 --out best")
+    command = (SEARCH.replace("--examine 0", "--examine 2"), "--pe 100,5e5 --out best")
     process = start(*command)
-    wait_for(Path("best/pe-2e5.h5.search/roll.climb").exists)
+    wait_for(Path("best/pe-5e5.h5.search/roll.climb").exists)
     assert answer("status best")["status"] == "running"
     process.send_signal(signal.SIGINT)
     assert process.wait(60) == 75 and len(table("best")) == 1
-    for path in ("best/pe-2e5.h5", "best/pe-2e5.h5.search"):
+    for path in ("best/pe-5e5.h5", "best/pe-5e5.h5.search"):
         status = answer("status", path)
         roll = next(start for start in status["starts"] if start["start"] == "roll")
         assert status["status"] == "stopped" and roll["about_nu"] > 100 and len(status["starts"]) > 3

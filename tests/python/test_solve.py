@@ -25,7 +25,7 @@ KEYS = {
     "nz",
     "seconds",
 }
-LONG = "solve --constraint enstrophy --pe 1e7 --threads 1 --state-only --out flow.h5"
+LONG = "solve --constraint enstrophy --pe 3e7 --threads 1 --state-only --out flow.h5"
 
 
 def test_the_json_has_the_promised_keys_and_nothing_is_written():
@@ -163,7 +163,7 @@ def test_a_stopped_solve_resumes_to_the_same_digits(how, unbroken):
 def test_the_time_limit_stops_a_solve():
     assert (
         "same command resumes"
-        in run("solve --constraint enstrophy --pe 1e8 --time-limit 1s --out flow.h5", code=75).stderr
+        in run("solve --constraint enstrophy --pe 1e9 --time-limit 1s --out flow.h5", code=75).stderr
     )
 
 

@@ -24,6 +24,11 @@ pub fn of_unknowns(unknowns: f64) -> f64 {
     with_overhead(BYTES_PER_UNKNOWN * unknowns)
 }
 
+/// The unknowns that a grid counts for. With one harmonic, the plans and the scratch along z outweigh the fields.
+pub fn counted(grid: Grid) -> f64 {
+    grid.size() as f64 * if grid.is_single() { 2.0 } else { 1.0 }
+}
+
 /// About the peak memory of storing fields on this many points, in bytes.
 pub fn of_points(nx: usize, nz: usize) -> f64 {
     with_overhead(BYTES_PER_POINT * nx as f64 * nz as f64)
@@ -39,7 +44,7 @@ pub fn shortage(needed: f64, [nx, nz]: [usize; 2]) -> Option<Shortage> {
 
 /// The shortage, if a solve on `grid` does not fit.
 pub fn refusal(grid: Grid) -> Option<Shortage> {
-    shortage(of_unknowns(grid.size() as f64), [grid.nx(), grid.nz()])
+    shortage(of_unknowns(counted(grid)), [grid.nx(), grid.nz()])
 }
 
 /// The shortage, if the Hessian on `grid` does not fit. Its solves are longer than Newton's, and are recycled.

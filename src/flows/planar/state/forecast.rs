@@ -119,13 +119,13 @@ impl Request {
         const LOOSEST: f64 = 1e-5;
         let grid = self.forecast(strength);
         let on_the_way = Self { tol: self.tol.min(LOOSEST), nx: None, nz: None, ..self.clone() }.forecast(strength);
-        let mut unknowns = grid.size().max(on_the_way.size()) as f64;
+        let mut unknowns = footprint::counted(grid).max(footprint::counted(on_the_way));
         if let Strength::Mu(_) = strength {
             unknowns *= AT_GIVEN_MU;
         }
         // In the bulk of a wide cell many harmonics matter, and the preconditioner couples them all.
         if let (Width::Fixed(gamma), true) = (self.width, self.is_wide(strength)) {
-            unknowns *= 1.0 + 0.7 * gamma.min(20.0);
+            unknowns *= 1.8 + 1.2 * gamma.min(20.0);
         }
         let [nx, nz] = self.points(grid);
         footprint::of_unknowns(unknowns).max(footprint::of_points(nx, nz))
