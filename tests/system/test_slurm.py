@@ -39,12 +39,12 @@ def test_the_sweep_script_meets_its_time_limit_requeues_and_finishes(slurm, tmp_
     monkeypatch.chdir(folder)
     Path("my job.toml").write_text(
         'constraint = "enstrophy"\ngamma = [0.03, 0.04, 0.05, "optimal"]\n'
-        'pe = "1e5:1e6"\nper-decade = 300\nstate-only = true\nout = "run"\n'
+        'pe = "1e5:1e6"\nper-decade = 900\nstate-only = true\nout = "run"\n'
     )
     record, log = submit(slurm, "--ntasks=2 --time=1", ROOT / "jobs/sweep.sbatch", Path("my job.toml"))
     assert "JobState=COMPLETED" in record and "Restarts=0" not in record, record + log
     assert "running on 2 × 1" in log and "stopped before the end" in log and "TIME LIMIT" not in log
-    assert len(table("run")) == 1204 == log.count(": stored Pe")
+    assert len(table("run")) == 3604 == log.count(": stored Pe")
     assert float(table("run")[-1]["nu"]) == pytest.approx(712.137258485, rel=2e-9)
 
 
@@ -88,7 +88,7 @@ def test_the_solve_script_gives_a_planar_solve_one_task(slurm, tmp_path, monkeyp
 
 def test_the_search_script_is_stopped_requeues_and_finishes(slurm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    options = "--pe 3e5 --starts 2 --examine 2 --out best.h5 --time-limit 4s"
+    options = "--pe 3e5 --starts 2 --examine 2 --out best.h5 --time-limit 1.5s"
     record, log = submit(
         slurm, "--ntasks=2 --mem-per-cpu=500M", ROOT / "jobs/search.sbatch", ROOT / "jobs/search.toml", options
     )
