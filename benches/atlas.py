@@ -1,6 +1,6 @@
 """The default atlas, checked. It rewrites docs/atlas.csv and its picture.
 
-The flows stay in target/atlas. A run that was stopped resumes, and its time is then only that of the last part.
+The flows stay in target/atlas.
 """
 
 import shutil
@@ -14,6 +14,8 @@ FOLDER = ROOT / "target/atlas"
 
 
 def main() -> None:
+    # An earlier atlas would be kept as it is, with the numbers of the code that made it.
+    shutil.rmtree(FOLDER, ignore_errors=True)
     run = measure([PROGRAM, "atlas", "--json", "--quiet", "--state-only", "--out", str(FOLDER)], 2)
     verified = measure([PROGRAM, "verify", "--json", "--quiet", str(FOLDER)], 2).result["passed"]
     carried = sum(flow["carried_from"] is not None for flow in run.result["flows"])

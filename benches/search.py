@@ -61,6 +61,9 @@ def draw() -> None:
 
 
 def no_slip() -> None:
+    # A search that was stopped would resume, and seem faster than it is.
+    for work in FLOWS.glob("*.search"):
+        shutil.rmtree(work)
     header("Pe", "Nu", "over the roll", "exponent", "start", "local maximum", "time", "memory")
     search("no-slip", "1e7", f"--ladders 1-3-7 {ALONE} --tol 1e-3", "-symmetric")
     results = []
@@ -100,7 +103,5 @@ def rolls() -> None:
 
 
 if __name__ == "__main__":
-    # A search that was stopped would resume, and seem faster than it is.
-    shutil.rmtree(FLOWS, ignore_errors=True)
-    FLOWS.mkdir()
+    FLOWS.mkdir(exist_ok=True)
     {"search": no_slip, "rolls": rolls}[sys.argv[1]]()

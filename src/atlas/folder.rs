@@ -8,6 +8,7 @@ use crate::runtime::stop::Stop;
 use crate::search::folder::{CHECKPOINT, ROUND, SOLUTION, own_files};
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::h5::NEWEST_FORMAT;
 use crate::store::lock::Lock;
 use crate::store::record::named;
 use crate::store::xdmf;
@@ -20,12 +21,9 @@ pub const CARRIED: &str = "carried.csv";
 const MANIFEST: &str = "atlas.json";
 const CEILINGS: &str = "ceiling";
 
-/// That of the files of three-dimensional flows.
-const FORMAT_VERSION: u32 = 2;
-
 #[derive(Serialize, Deserialize)]
 struct Manifest {
-    format_version: u32,
+    format_version: u64,
     settings: Settings,
     /// The Pe of each series, by its name, that the last run was to have.
     series: std::collections::BTreeMap<String, Vec<f64>>,
@@ -59,7 +57,7 @@ impl AtlasFolder {
 
     fn manifest(&self) -> Option<Manifest> {
         let manifest: Manifest = serde_json::from_slice(&std::fs::read(self.path.join(MANIFEST)).ok()?).ok()?;
-        (manifest.format_version <= FORMAT_VERSION).then_some(manifest)
+        (manifest.format_version <= NEWEST_FORMAT).then_some(manifest)
     }
 
     /// The header of a finished flow. None if there is no file, and an error if there is one that cannot be read.
@@ -108,24 +106,19 @@ impl AtlasFolder {
 
     /// Takes the folder for these series. With `afresh` it first removes what an atlas has stored there.
     pub fn claim(&self, all: &[Series], settings: Settings, afresh: bool, stop: &Stop) -> Result<Lock, Fault> {
-        let occupied = |conflict| Fault::Occupied { path: self.path.clone(), conflict };
-        if self.path.is_file() {
-            return Err(occupied(Conflict::IsAFile));
-        }
-        let create = |path: &Path| std::fs::create_dir_all(path).map_err(|error| Fault::write(path, error));
-        create(&self.path)?;
         let lock = Lock::acquire(&self.path, stop.raiser())?;
         match self.conflict(settings) {
             _ if afresh => self.clear()?,
-            Some(conflict) => return Err(occupied(conflict)),
+            Some(conflict) => return Err(Fault::Occupied { path: self.path.clone(), conflict }),
             None => {}
         }
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
-        let manifest = serde_json::to_vec_pretty(&Manifest { format_version: FORMAT_VERSION, settings, series })
+        let manifest = serde_json::to_vec_pretty(&Manifest { format_version: NEWEST_FORMAT, settings, series })
             .unwrap_or_default();
         atomic::update(&self.path.join(MANIFEST), &manifest)?;
         for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
-            create(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;
+            std::fs::create_dir_all(&folder).map_err(|error| Fault::write(&folder, error))?;
+            atomic::clear_temporaries(&folder)?;
         }
         atomic::clear_temporaries(&self.path).map(|()| lock)
     }

@@ -27,7 +27,7 @@ impl Kind {
         }
     }
 
-    /// From where the roll is the best of all flows, to where the last point takes up to a minute on two cores.
+    /// From where no flow is found above the roll, to where the last point takes up to a minute on two cores.
     pub fn default_range(self, problem: Problem) -> RangeInclusive<f64> {
         let highest = match (problem, self) {
             (Problem::Energy, Self::Steady) => 3.0,

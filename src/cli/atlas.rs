@@ -3,7 +3,7 @@
 use crate::atlas::folder::AtlasFolder;
 use crate::atlas::series::{Kind, Series, Settings};
 use crate::cli::error::CommandError;
-use crate::cli::options::{Output, Physics, Ranges, Running};
+use crate::cli::options::{Output, Peclets, Physics, Running};
 use crate::cli::search::{Planned, RANDOM_STARTS, check_starts};
 use crate::cli::values::{self, Constraint, List};
 use crate::flows::multistart::plan::{Breadth, Plan, highest_start};
@@ -15,7 +15,6 @@ use crate::report::numbers::short;
 use crate::report::parse::parse_number;
 use crate::search::starts::SearchPlan;
 use clap::Args;
-use std::ops::RangeInclusive;
 
 pub const ATLAS_EXAMPLES: &str = "Examples:
   wall2wall atlas --state-only --out atlas
@@ -24,24 +23,18 @@ pub const ATLAS_EXAMPLES: &str = "Examples:
 
 Without --constraint it takes all three problems, and without --walls both kinds of wall.";
 
-/// Each takes a second at the least.
-const MOST_IN_SERIES: usize = 1000;
-
 #[derive(Args)]
 #[command(mut_arg("walls", |walls| walls.help("The walls, for enstrophy [default: both]")))]
+#[command(mut_arg("pe", |pe| pe.help("Péclet numbers: a list or a range [default: from 10 to where one flow takes up to a minute]")))]
 pub struct AtlasOptions {
     #[command(flatten)]
     pub physics: Physics,
-    /// Péclet numbers: a list or a range [default: from 10 to where one flow takes up to a minute]
-    #[arg(long, help_heading = "Problem", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub pe: Option<List<RangeInclusive<f64>>>,
-    /// Points in each decade of a range
-    #[arg(long, help_heading = "Problem", value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
-    pub per_decade: usize,
+    #[command(flatten)]
+    pub peclets: Peclets,
     /// The kinds of flow: steady in 2D, time-periodic in 2D, and steady in 3D
     #[arg(long, help_heading = "Problem", value_name = "LIST", default_value = "2d,periodic,3d", value_parser = kinds)]
     pub kinds: List<Kind>,
-    /// Random starts of each search [default: 2 for steady 2D flows, and 24 for the others]
+    /// Random starts of each search [default: 2 for steady 2D flows; for the others 24, and 6 where they are strong]
     #[arg(long, help_heading = "Problem", value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     pub starts: Option<usize>,
     /// The seed of the random starts
@@ -81,8 +74,7 @@ impl AtlasOptions {
     }
 
     fn series(&self, problem: Problem, kind: Kind) -> Result<Series, CommandError> {
-        let pe = self.pe.clone().or_else(|| Some(List(vec![kind.default_range(problem)])));
-        let strengths = Ranges { pe, ra: None, per_decade: self.per_decade }.distinct(MOST_IN_SERIES)?;
+        let strengths = self.peclets.or(Some(kind.default_range(problem)))?;
         Ok(Series { problem, kind, pes: strengths.into_iter().flatten().map(Strength::value).collect() })
     }
 

@@ -2,7 +2,7 @@
 
 use crate::atlas::carrying::{Carrier, CarryObserver, Standing};
 use crate::atlas::series::{Kind, Series, name_of};
-use crate::atlas::table;
+use crate::atlas::{ceilings, table};
 use crate::cli::atlas::{Atlas, AtlasOptions};
 use crate::cli::atlas_report::describe;
 use crate::cli::context::Context;
@@ -57,9 +57,9 @@ impl Run<'_> {
         for problem in Problem::ALL.into_iter().filter(|&problem| atlas.series.iter().any(|own| own.problem == problem))
         {
             context.terminal.activity(format!("{}: the ceilings", name_of(problem)), 0.0);
-            let pes = table::pes_of(&atlas.series, problem);
+            let pes = ceilings::pes_of(&atlas.series, problem);
             let path = || Ok(CeilingPath::new(problem)?.heeding(context.interrupt.clone()));
-            let store = || table::store_ceilings(&atlas.folder, problem, &pes, &context.command, stop, path);
+            let store = || ceilings::store(&atlas.folder, problem, &pes, &context.command, stop, path);
             for (pe, fault) in cores::pool(workers.threads)?.install(store)? {
                 failures.push(format!("{}/ceiling at Pe = {}: {}", name_of(problem), short(pe), explain(&fault)));
             }

@@ -90,6 +90,17 @@ pub struct Ranges {
     pub per_decade: usize,
 }
 
+/// The Pe of one search or of several.
+#[derive(Args)]
+pub struct Peclets {
+    /// The Péclet number. With a list such as 1e3,1e4 or a range such as 1e5:1e7, --out is a folder
+    #[arg(long, help_heading = "Problem", value_parser = values::ranges, allow_hyphen_values = true)]
+    pe: Option<List<RangeInclusive<f64>>>,
+    /// Points in each decade of a range
+    #[arg(long, help_heading = "Problem", value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
+    per_decade: usize,
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Resolution")]
 pub struct Resolution {
@@ -264,6 +275,16 @@ impl Ranges {
         strengths.sort_by(|a, b| a.value().total_cmp(&b.value()));
         strengths.dedup_by_key(|strength| BranchSpec::file_name(*strength));
         Ok(Some(strengths))
+    }
+}
+
+impl Peclets {
+    /// Those that were given, or else those of `default`: ascending, and once each.
+    pub fn or(&self, default: Option<RangeInclusive<f64>>) -> Result<Option<Vec<Strength>>, CommandError> {
+        // Each takes a second at the least.
+        const MOST_SEARCHES: usize = 1000;
+        let pe = self.pe.clone().or(default.map(|range| List(vec![range])));
+        Ranges { pe, ra: None, per_decade: self.per_decade }.distinct(MOST_SEARCHES)
     }
 }
 

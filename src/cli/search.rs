@@ -2,7 +2,7 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Cell, Output, Physics, Resolution, Running};
+use crate::cli::options::{Cell, Output, Peclets, Physics, Resolution, Running};
 use crate::cli::remedy::explain;
 use crate::cli::search_from::Stored;
 use crate::cli::values::{self, List};
@@ -22,7 +22,6 @@ use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
 use crate::store::h5::Attributes;
 use clap::Args;
-use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 pub const SEARCH_EXAMPLES: &str = "Examples:
@@ -36,12 +35,8 @@ pub const SEARCH_EXAMPLES: &str = "Examples:
 pub struct SearchOptions {
     #[command(flatten)]
     pub physics: Physics,
-    /// The Péclet number. With a list such as 1e3,1e4 or a range such as 1e5:1e7, --out is a folder
-    #[arg(long, help_heading = "Problem", value_parser = values::ranges, allow_hyphen_values = true)]
-    pub pe: Option<List<RangeInclusive<f64>>>,
-    /// Points in each decade of a range
-    #[arg(long, help_heading = "Problem", value_name = "N", default_value = "4", value_parser = values::positive, allow_negative_numbers = true)]
-    pub per_decade: usize,
+    #[command(flatten)]
+    pub peclets: Peclets,
     // A job file that solve shares may have these, for --pe to override. Otherwise they are refused with the reason.
     #[arg(long, hide = true, allow_hyphen_values = true)]
     pub ra: Option<String>,

@@ -2,7 +2,7 @@
 
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
-use crate::cli::options::{Output, Ranges};
+use crate::cli::options::Output;
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::search::{AnySearch, Planned, SearchOptions};
 use crate::cli::search_from::Stored;
@@ -10,7 +10,6 @@ use crate::cli::search_leader::Leader;
 use crate::cli::terminal::{columns, row};
 use crate::flows::multistart::records::Position;
 use crate::problem::parameters::Strength;
-use crate::report::facts::Conflict;
 use crate::report::fault::{Fault, FaultKind};
 use crate::report::numbers::{rounded, short};
 use crate::runtime::launch::Launch;
@@ -27,15 +26,12 @@ use crate::sweep::summary;
 use serde_json::Value;
 use std::path::Path;
 
-/// Each takes seconds at the least.
-const MOST_SEARCHES: usize = 1000;
-
 /// The attribute by which a finished file in a folder is known for that of a search.
 const SIGNATURE: &str = "search";
 
 fn plans(args: &SearchOptions) -> Result<Vec<Planned>, CommandError> {
     let stored = args.from.as_deref().map(Stored::read).transpose()?;
-    let given = Ranges { pe: args.pe.clone(), ra: None, per_decade: args.per_decade }.distinct(MOST_SEARCHES)?;
+    let given = args.peclets.or(None)?;
     let strengths = given.or(stored.as_ref().map(|stored| vec![Strength::Pe(stored.summary().pe)]));
     let Some(strengths) = strengths.filter(|_| args.ra.is_none() && args.mu.is_none()) else {
         return Err(CommandError::input("a search compares flows of one Pe: give --pe, not --ra or --mu".into()));
@@ -61,14 +57,9 @@ fn finished(planned: &Planned) -> Option<Attributes> {
 
 /// Takes the folder, once it is known that every result may be written there.
 fn claim(folder: &Path, plans: &[Planned], stop: &Stop) -> Result<Lock, CommandError> {
-    let occupied = |conflict| Fault::Occupied { path: folder.into(), conflict };
-    if folder.is_file() {
-        return Err(occupied(Conflict::IsAFile).into());
-    }
     if (Folder { path: folder.into() }).specs().is_ok() {
         return Err(CommandError::input(format!("{} holds a sweep: choose another --out", folder.display())));
     }
-    std::fs::create_dir_all(folder).map_err(|error| Fault::write(folder, error))?;
     let lock = Lock::acquire(folder, stop.raiser())?;
     plans
         .iter()

@@ -30,16 +30,16 @@ pub fn prefetch<T>(item: &T, ahead: isize) {
 
 /// Σ aᵢ bᵢ, to be inlined into vectorised code.
 #[inline(always)]
-pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
+pub fn dot_inline<T: Copy + Into<f64>>(a: &[f64], b: &[T]) -> f64 {
     let (a_blocks, a_rest) = a.as_chunks::<LANES>();
     let (b_blocks, b_rest) = b[..a.len()].as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
     for (a, b) in a_blocks.iter().zip(b_blocks) {
         for lane in 0..LANES {
-            sums[lane] += a[lane] * b[lane];
+            sums[lane] += a[lane] * b[lane].into();
         }
     }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, &b)| a * b.into()).sum();
     let quarter: [f64; 4] = std::array::from_fn(|i| (sums[i] + sums[i + 4]) + (sums[i + 8] + sums[i + 12]));
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]) + rest
 }

@@ -48,7 +48,6 @@ impl SearchFolder {
     /// Takes the folder, and says whether it holds this search's earlier work. `force` clears any other.
     pub fn claim(&self, force: bool, stop: &Stop) -> Result<(Option<Lock>, bool), Fault> {
         let Some(folder) = &self.path else { return Ok((None, false)) };
-        std::fs::create_dir_all(folder).map_err(|error| Fault::write(folder, error))?;
         let lock = Lock::acquire(folder, stop.raiser())?;
         let resumes = self.is_own();
         if !resumes {

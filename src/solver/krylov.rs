@@ -12,7 +12,7 @@ const MOST_ITERATIONS: usize = 120;
 /// A shorter solve has met few outlying eigenvalues, and recycling it costs more than it saves.
 const LEAST_RECYCLED: usize = 20;
 
-/// With this many recycled vectors, their products cost half as much as one with the Jacobian and its preconditioner.
+/// Each recycled vector adds two passes over the unknowns to every iteration, so no solve is added beyond this many.
 const MOST_RECYCLED: usize = 100;
 
 /// A matrix A, and a preconditioner P ≈ A⁻¹.
@@ -82,9 +82,14 @@ impl KrylovSolver {
         }
         let target = |length: f64| target(length.max(guessed));
         let product = |v: &[f64], out: &mut [f64]| {
-            for_pieces(unscaled, |start, u| u.copy_from_slice(&v[start..][..u.len()]));
-            recycle(unscaled);
-            for_pieces(unscaled, |start, u| u.iter_mut().zip(&sizes[start..]).for_each(|(u, size)| *u *= size));
+            if is_recycling {
+                for_pieces(out, |start, out| out.copy_from_slice(&v[start..][..out.len()]));
+                recycle(out);
+            }
+            let v = if is_recycling { &*out } else { v };
+            for_pieces(unscaled, |start, u| {
+                u.iter_mut().zip(v[start..].iter().zip(&sizes[start..])).for_each(|(u, (v, size))| *u = v * size);
+            });
             operator.apply(unscaled, out);
             operator.precondition(out);
             divide(out, sizes);

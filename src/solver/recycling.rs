@@ -4,11 +4,8 @@
 //! C, which holds the outlying eigenvalues. A M has the spectrum of the deflated operator of GCRO (de Sturler, 1996),
 //! and M stays a valid preconditioner when A changes a little.
 
-use crate::runtime::kernels::{GRAIN, for_pieces, vectorised};
+use crate::runtime::kernels::{GRAIN, dot_inline, for_pieces, vectorised};
 use rayon::prelude::*;
-
-/// Independent partial sums.
-const LANES: usize = 16;
 
 /// M = I + W T Wᵀ, where W spans V and C.
 pub struct Recycled {
@@ -42,7 +39,7 @@ impl Recycled {
                 #[inline(always)]
                 || {
                     for (sum, vector) in sums.iter_mut().zip(vectors.chunks_exact(length)) {
-                        *sum = mixed_dot(v, &vector[piece * GRAIN..][..v.len()]);
+                        *sum = dot_inline(v, &vector[piece * GRAIN..]);
                     }
                 },
             );
@@ -63,17 +60,4 @@ impl Recycled {
             );
         });
     }
-}
-
-#[inline(always)]
-fn mixed_dot(a: &[f64], b: &[f32]) -> f64 {
-    let (a_blocks, a_rest) = a.as_chunks::<LANES>();
-    let (b_blocks, b_rest) = b.as_chunks::<LANES>();
-    let mut sums = [0.0; LANES];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        for lane in 0..LANES {
-            sums[lane] += a[lane] * f64::from(b[lane]);
-        }
-    }
-    a_rest.iter().zip(b_rest).map(|(a, &b)| a * f64::from(b)).chain(sums).sum()
 }

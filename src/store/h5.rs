@@ -18,9 +18,11 @@ pub fn has_third_axis(attributes: &Attributes) -> bool {
         || attributes.get("period").is_some_and(Value::is_string) && attributes.contains_key("symmetry")
 }
 
-/// The first releases, which know steady two-dimensional flows only, refuse the others.
+/// That of whatever holds a flow with a third coordinate. The first releases know version 1 only, and refuse it.
+pub const NEWEST_FORMAT: u64 = 2;
+
 pub fn format_version(attributes: &Attributes) -> u64 {
-    1 + u64::from(has_third_axis(attributes))
+    if has_third_axis(attributes) { NEWEST_FORMAT } else { 1 }
 }
 
 pub type Attributes = Map<String, Value>;

@@ -57,8 +57,12 @@ fn is_alive(path: &Path, lock: impl Fn() -> Result<(), TryLockError>) -> bool {
 }
 
 impl Lock {
-    /// Takes the folder. `on_loss` is called if another run has taken it over.
+    /// Takes the folder, which is made if it is missing. `on_loss` is called if another run has taken it over.
     pub fn acquire(folder: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Fault> {
+        if folder.is_file() {
+            return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::IsAFile });
+        }
+        std::fs::create_dir_all(folder).map_err(|error| Fault::write(folder, error))?;
         let path = folder.join(NAME);
         let open = || {
             let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);

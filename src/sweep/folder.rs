@@ -11,6 +11,7 @@ use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
+use crate::store::h5::NEWEST_FORMAT;
 use crate::store::lock::Lock;
 use crate::store::record;
 use crate::store::xdmf;
@@ -19,8 +20,6 @@ use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 pub const MANIFEST: &str = "sweep.json";
-/// That of a sweep whose flows have a third coordinate. Others have version 1, which every release reads.
-const MANIFEST_VERSION: u64 = 2;
 pub const SUMMARY: &str = "summary.csv";
 pub const SERIES: &str = "series.xmf";
 pub const TABLES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv", "fits.csv", "crossings.csv"];
@@ -167,7 +166,7 @@ impl Folder {
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        let known = if value["symmetry"].is_string() { MANIFEST_VERSION } else { 1 };
+        let known = if value["symmetry"].is_string() { NEWEST_FORMAT } else { 1 };
         if let Some(found) = value["format_version"].as_u64().filter(|&found| found > known) {
             return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
@@ -222,7 +221,6 @@ impl Folder {
         if !(replace && self.path.is_dir()) {
             self.admit(plan)?;
         }
-        std::fs::create_dir_all(&self.path).map_err(|error| Fault::write(&self.path, error))?;
         let lock = Lock::acquire(&self.path, stop.raiser())?;
         if replace {
             self.specs().unwrap_or_default().iter().chain(&plan.specs).try_for_each(|spec| self.clear(spec))?;
@@ -249,7 +247,7 @@ impl Folder {
             points: spec.points.iter().map(|point| point.value()).collect(),
         };
         let manifest = Manifest {
-            format_version: if plan.specs[0].request.span.is_some() { MANIFEST_VERSION } else { 1 },
+            format_version: if plan.specs[0].request.span.is_some() { NEWEST_FORMAT } else { 1 },
             setting: Setting::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
