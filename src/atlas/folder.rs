@@ -14,7 +14,7 @@ use crate::store::record::named;
 use crate::store::xdmf;
 use crate::sweep::folder::SUMMARY;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub const TABLE: &str = "atlas.csv";
 pub const CARRIED: &str = "carried.csv";

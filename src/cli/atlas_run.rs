@@ -1,8 +1,9 @@
 //! `wall2wall atlas`: the ceilings, a search for each flow, and then the carrying between neighbours.
 
 use crate::atlas::carrying::{Carrier, CarryObserver, Standing};
+use crate::atlas::ceilings;
 use crate::atlas::series::{Kind, Series, name_of};
-use crate::atlas::{ceilings, table};
+use crate::atlas::table;
 use crate::cli::atlas::{Atlas, AtlasOptions};
 use crate::cli::atlas_report::describe;
 use crate::cli::context::Context;
@@ -18,7 +19,7 @@ use crate::report::numbers::short;
 use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{Assignment, TaskOutcome, failures_among};
-use crate::runtime::workers::Workers;
+use crate::runtime::workers::{Threads, Workers};
 use crate::store::h5::Attributes;
 use crate::store::visibility::wait_for;
 use crate::theory::ceiling::path::CeilingPath;
@@ -117,7 +118,8 @@ impl Run<'_> {
         order.sort_by_key(|&index| searches.iter().rev().position(|(series, _)| *series == index));
         let (whole, broken): (Vec<usize>, Vec<usize>) = order.into_iter().partition(is_whole);
         workers.begin_part(searches.len());
-        let mut outcomes = workers.lead(&whole, stop, &|index| self.settle_whole(stop, index), &mut || {})?;
+        let mut outcomes =
+            workers.lead(&whole, Threads::Divided, stop, &|index| self.settle_whole(stop, index), &mut || {})?;
         for index in
             outcomes.iter().filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done)).map(|(index, _)| *index)
         {

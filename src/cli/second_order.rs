@@ -92,8 +92,12 @@ pub fn examine(
     file: &Path,
     solution: &Solution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
-    let wanted =
-        Wanted { count: args.eigenvalues.unwrap_or(EIGENVALUES), floor: f64::NEG_INFINITY, accuracy: ACCURACY };
+    let wanted = Wanted {
+        count: args.eigenvalues.unwrap_or(EIGENVALUES),
+        floor: f64::NEG_INFINITY,
+        accuracy: ACCURACY,
+        takes_any_rising: false,
+    };
     let scope =
         Scope { periods: args.periods.unwrap_or(1), nx: args.nx, wanted, is_partial: false, stops_at_saddle: false };
     let found = Curvature::of(&solution.flow, scope, context)?;

@@ -2,8 +2,8 @@
 
 use crate::report::fault::Fault;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Barrier};
 
 pub fn variable(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.trim().parse().ok()
@@ -30,6 +30,18 @@ pub fn pool_with_this_thread(threads: usize) -> Result<ThreadPool, Fault> {
 fn build(builder: ThreadPoolBuilder, threads: usize) -> Result<ThreadPool, Fault> {
     let pool = builder.num_threads(threads).build();
     pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
+}
+
+/// Runs `work` on each of `count` threads of a pool. A thread that has none, or has finished, helps the others.
+pub fn on_each(pool: &ThreadPool, count: usize, work: impl Fn() + Sync) {
+    // A thread that helped before it began would begin in the middle of another's job, and hold that up to the end.
+    let all = Barrier::new(pool.current_num_threads());
+    pool.broadcast(|context| {
+        all.wait();
+        if context.index() < count {
+            work();
+        }
+    });
 }
 
 /// Runs `work` on one thread. faer splits its sums by the number of threads, which would show in the last digits.

@@ -67,6 +67,25 @@ fn threads_that_are_kept_awake_do_the_work_and_let_go() {
 }
 
 #[test]
+fn a_thread_with_no_work_of_its_own_helps_and_no_work_begins_inside_another() {
+    thread_local!(static IS_WORKING: Cell<bool> = const { Cell::new(false) });
+    let pool = cores::pool(3).unwrap();
+    for _ in 0..100 {
+        let begun = std::sync::atomic::AtomicUsize::new(0);
+        cores::on_each(&pool, 2, || {
+            assert!(!IS_WORKING.replace(true));
+            if begun.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0 {
+                // Neither half ends unless another thread takes the second.
+                let both = std::sync::Barrier::new(2);
+                rayon::join(|| both.wait(), || both.wait());
+            }
+            IS_WORKING.set(false);
+        });
+        assert_eq!(begun.into_inner(), 2);
+    }
+}
+
+#[test]
 fn rounded_parts_have_one_sum_in_any_order() {
     let mut random = fastrand::Rng::with_seed(3);
     let mut parts: Vec<[f64; 1]> = (0..500).map(|_| [(random.f64() - 0.5) * 10_f64.powi(random.i32(-6..3))]).collect();

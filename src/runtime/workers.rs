@@ -14,6 +14,15 @@ use std::time::Duration;
 /// How often the leader's thread wakes with nothing to report.
 const TICK: Duration = Duration::from_millis(200);
 
+/// How the tasks that run at once get this process's threads.
+#[derive(Clone, Copy)]
+pub enum Threads {
+    /// Each has a pool of its own, as [`cores::awake`] needs.
+    Divided,
+    /// A thread that has no task left helps with the others.
+    Shared,
+}
+
 /// The workers.
 pub struct Workers {
     /// This process's threads, and the most tasks that they take at once.
@@ -82,6 +91,7 @@ impl Workers {
     pub fn lead(
         &self,
         tasks: &[usize],
+        threads: Threads,
         stop: &Stop,
         task: Task,
         tick: &mut dyn FnMut(),
@@ -90,23 +100,28 @@ impl Workers {
         let queue = Mutex::new(VecDeque::from_iter(tasks.iter().map(|task| task * parts + part)));
         let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
         let count = self.most_at_once.min(tasks.len());
-        let pools =
-            (0..count).map(|worker| cores::pool((self.threads + worker) / count)).collect::<Result<Vec<_>, _>>()?;
+        let (pool_count, at_once) = match threads {
+            Threads::Divided => (count, 1),
+            Threads::Shared => (count.min(1), count),
+        };
+        let pools = (0..pool_count).map(|pool| cores::pool((self.threads + pool) / pool_count));
+        let pools = pools.collect::<Result<Vec<_>, _>>()?;
         let (sender, receiver) = mpsc::channel();
         let mut outcomes = Vec::new();
         std::thread::scope(|scope| {
             for pool in &pools {
                 let sender = sender.clone();
                 let next = &next;
-                scope.spawn(move || {
+                let take_tasks = move || {
                     while let Some(index) = next() {
-                        let outcome = TaskOutcome::of(|| pool.install(|| task(index / parts)));
+                        let outcome = TaskOutcome::of(|| task(index / parts));
                         if outcome.ends_all() {
                             stop.raise();
                         }
                         sender.send((index, outcome)).ok();
                     }
-                });
+                };
+                scope.spawn(move || cores::on_each(pool, at_once, take_tasks));
             }
             drop(sender);
             #[cfg(feature = "mpi")]

@@ -7,7 +7,7 @@ use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::failures_among;
-use crate::runtime::workers::Workers;
+use crate::runtime::workers::{Threads, Workers};
 use crate::search::tasks::{Job, LARGE, Search};
 use crate::store::ascent::{StartOutline, StartStage, StartStatus};
 
@@ -21,7 +21,8 @@ const MEASURED_IF_SMALL: usize = 8;
 /// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
 const QUICK: usize = 20_000;
 
-/// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher.
+/// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher. A large flow that
+/// is further below gets a bracket only if the highest gets none.
 const CLOSE: f64 = 0.995;
 
 /// A distinct stationary flow, with its bracket.
@@ -93,11 +94,25 @@ impl Search<'_> {
     fn round(&self, workers: &Workers, stop: &Stop, tasks: impl Iterator<Item = (Job, usize)>) -> Result<(), Fault> {
         let tasks: Vec<(Job, usize)> = tasks.collect();
         let numbers: Vec<usize> = tasks.iter().map(|&(job, start)| job.task(start)).collect();
-        let failures = failures_among(workers.lead(&numbers, stop, &|task| self.work(stop, task), &mut || {})?)?;
-        if let Some((_, reason)) = failures.into_iter().next() {
+        let outcomes = workers.lead(&numbers, Threads::Shared, stop, &|task| self.work(stop, task), &mut || {})?;
+        if let Some((_, reason)) = failures_among(outcomes)?.into_iter().next() {
             return Err(Fault::Reported(reason));
         }
         tasks.into_iter().try_for_each(|(job, start)| self.wait_for(stop, job, &self.plan.start(start)))
+    }
+
+    /// The starts from `first` on that are to get a bracket, and those that get one only if these fail.
+    fn to_measure(&self, all: &[StartSummary], first: usize) -> [Vec<usize>; 2] {
+        let is_small = all[first..].iter().all(|start| start.size <= LARGE);
+        let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE }.max(self.plan.examined.unwrap_or(0));
+        let new = distinct(all, first);
+        let highest = new.iter().find(|start| start.index != 0).map_or(0.0, |start| start.status.nu_minus_one);
+        let least = if is_small || self.plan.examined.is_some() { 0.0 } else { CLOSE * highest };
+        let mut starts = [Vec::new(), Vec::new()];
+        for (_, start) in new.into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0) {
+            starts[usize::from(start.index != 0 && start.status.nu_minus_one < least)].push(start.index);
+        }
+        starts
     }
 
     /// Ascends, resolves and examines, a generation at a time, until no saddle is left to start from.
@@ -117,12 +132,14 @@ impl Search<'_> {
             let first = all.len();
             let summaries = || generation.iter().map(|&index| self.summary_of(index));
             all.extend(summaries());
-            let is_small = all[first..].iter().all(|start| start.size <= LARGE);
-            let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE };
-            let count = count.max(self.plan.examined.unwrap_or(0));
-            let chosen =
-                distinct(&all, first).into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0);
-            advance(StartStage::Stationary, chosen.map(|(_, start)| (Job::Measure, start.index)).collect())?;
+            let [leading, reserve] = self.to_measure(&all, first);
+            let measure = |starts: &[usize]| {
+                advance(StartStage::Stationary, starts.iter().map(|&index| (Job::Measure, index)).collect())
+            };
+            measure(&leading)?;
+            if leading.iter().all(|&index| index == 0 || self.summary_of(index).status.stage == StartStage::Failed) {
+                measure(&reserve)?;
+            }
             all.splice(first.., summaries());
             let ranking = self.ranking(&all);
             let highest = ranking.first().map_or(0.0, |(start, _)| start.status.nu_minus_one);
@@ -144,8 +161,7 @@ impl Search<'_> {
             advance(StartStage::Measured, tasks)?;
             all.splice(first.., summaries());
             let children = |at: &StartSummary| self.plan.children(at.index).into_iter().flatten().take(at.sides);
-            // A large flow's later saddles gain hundredths of a percent for minutes, so they are left only on request.
-            let is_left = |at: &&StartSummary| first == 0 || at.size <= LARGE || self.plan.examined.is_some();
+            let is_left = |at: &&StartSummary| self.leaves_saddle(&self.plan.start(at.index), at.size);
             generation = all[first..].iter().filter(is_left).flat_map(children).collect();
         }
         Ok(all)

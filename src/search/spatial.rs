@@ -10,7 +10,7 @@ use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::failures_among;
 use crate::runtime::team::Team;
-use crate::runtime::workers::Workers;
+use crate::runtime::workers::{Threads, Workers};
 use crate::search::folder::{ASCENT, ROUND, SearchFolder};
 use crate::store::entries;
 use crate::store::round::{self, Rounds};
@@ -139,8 +139,8 @@ impl<'a> SpatialSearch<'a> {
         let running = Running { search: self, stop };
         let highest = plan.screen(&running, &|stage, starts| {
             let tasks: Vec<usize> = starts.iter().map(|start| stage * plan.starts.len() + start).collect();
-            let failures = failures_among(workers.lead(&tasks, stop, &|task| self.work(stop, task), &mut || {})?)?;
-            match failures.into_iter().next() {
+            let outcomes = workers.lead(&tasks, Threads::Divided, stop, &|task| self.work(stop, task), &mut || {})?;
+            match failures_among(outcomes)?.into_iter().next() {
                 Some((_, reason)) => Err(Fault::Reported(reason)),
                 None => starts.iter().try_for_each(|&start| self.wait_for(stop, stage, start)),
             }

@@ -111,6 +111,12 @@ impl Search<'_> {
         })
     }
 
+    /// Whether new starts leave the saddle that a start has ended on, which has `size` coarse unknowns. A large flow's
+    /// later saddles gain hundredths of a percent for minutes, so they are left only on request.
+    pub(super) fn leaves_saddle(&self, start: &Start, size: usize) -> bool {
+        !matches!(start.seed, InitialFlow::Saddle { .. }) || size <= LARGE || self.plan.examined.is_some()
+    }
+
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
     pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
         let start = self.plan.start(task / Job::ALL.len());
@@ -256,8 +262,9 @@ impl Search<'_> {
             status.reason = Some(format!("{} copies side by side are too many to examine", status.cells));
             return Ok(());
         }
+        let takes_any_rising = !self.leaves_saddle(start, flow.grid.size());
         let examine = |flow: &Flow, is_partial| {
-            let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2 };
+            let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2, takes_any_rising };
             let scope = Scope { periods: status.cells, nx: None, wanted, is_partial, stops_at_saddle: true };
             let name = format!("{}-{}{}", start.name, flow.fingerprint(), if is_partial { "-part" } else { "" });
             Curvature::of(flow, scope, &Examination { search: self, stop, start: &start.name, name })
@@ -266,8 +273,10 @@ impl Search<'_> {
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
         let resolved =
             || self.store.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
+        // Without the alternation a partial check has only the ascent's own class, in which a saddle is rare.
+        let is_worth_a_check = flow.grid.size() > LARGE && !(in_full && takes_any_rising);
         let starts_partial =
-            !matches!(start.seed, InitialFlow::Roll) && (flow.grid.symmetry.alternating || flow.grid.size() > LARGE);
+            !matches!(start.seed, InitialFlow::Roll) && (flow.grid.symmetry.alternating || is_worth_a_check);
         let found = match starts_partial.then(|| examine(flow, true)) {
             Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
             Some(Err(error)) if error.ends_all() => Err(error),

@@ -10,7 +10,7 @@ use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{TaskOutcome, failures_among};
-use crate::runtime::workers::Workers;
+use crate::runtime::workers::{Threads, Workers};
 use crate::store::any;
 use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
@@ -90,7 +90,7 @@ impl Sweep<'_> {
                 refreshed = Instant::now();
             }
         };
-        let outcomes = workers.lead(&order, stop, &|index| self.work(stop, index), &mut refresh)?;
+        let outcomes = workers.lead(&order, Threads::Divided, stop, &|index| self.work(stop, index), &mut refresh)?;
         let done = outcomes.iter().filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done));
         let files = done
             .map(|&(index, _)| &self.plan.specs[index])

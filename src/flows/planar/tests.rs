@@ -9,6 +9,9 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::Equations;
+use crate::flows::planar::optimality::disturbance::Class;
+use crate::flows::planar::optimality::hessian::Wanted;
+use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Axis, Grid, Symmetry};
@@ -253,5 +256,27 @@ fn gmres_needs_few_iterations_and_allocates_nothing() {
             assert_eq!(ALLOCATIONS.get(), before);
             assert!(outcome.residual <= target && outcome.iterations <= 40, "{outcome:?}");
         });
+    }
+}
+
+#[test]
+fn an_examination_that_takes_any_rising_direction_has_the_verdict_of_the_onsets() {
+    struct Unwatched;
+    impl Examiner for Unwatched {
+        fn should_stop(&self) -> bool {
+            false
+        }
+        fn begun(&self, _: Class, _: f64) {}
+    }
+    let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2, takes_any_rising: true };
+    let scope = Scope { periods: 1, nx: None, wanted, is_partial: false, stops_at_saddle: true };
+    // Two cells take over from one at Γ = √2. A weak flow's eigenvalues are Ra₁/Raₙ − 1.
+    for gamma in [1.0, 1.41, 1.42, 3.0] {
+        let onset = |cells: i32| (f64::from(cells) / gamma + gamma / f64::from(cells)).powi(2);
+        let first = (2..9).map(|cells| onset(1) / onset(cells) - 1.0).fold(f64::MIN, f64::max);
+        let flow = solved(Problem::Energy, Width::Fixed(gamma), 1e-3).flow;
+        let found = Curvature::of(&flow, scope, &Unwatched).unwrap();
+        assert_eq!(found.is_maximum(), Some(first < 0.0), "Γ = {gamma}");
+        assert!(found.eigenvalues[0].value < first + 0.02 * first.abs(), "Γ = {gamma}");
     }
 }

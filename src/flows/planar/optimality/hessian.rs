@@ -25,6 +25,9 @@ const LEAST_STEPS: usize = 9;
 const PATIENT_STEPS: usize = 30;
 const MOST_STEPS: usize = 150;
 
+/// An eigenvalue is surely positive if its error is below this share of it.
+const SURELY_POSITIVE: f64 = 0.08;
+
 /// The first σ, which is raised by `WIDER` until the preconditioner sees no eigenvalue above it.
 const FIRST_SHIFT: f64 = 0.5;
 
@@ -75,6 +78,8 @@ pub struct Wanted {
     pub floor: f64,
     /// Their relative error.
     pub accuracy: f64,
+    /// Any eigenvalue that is surely positive will do for the first.
+    pub takes_any_rising: bool,
 }
 
 impl Wanted {
@@ -237,6 +242,11 @@ impl<'a> Hessian<'a> {
 
     /// The wanted eigenvalues, if the estimates have all come to them.
     fn settled(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
+        // An estimate never lies above the first eigenvalue, so a positive one needs no least number of steps.
+        let first = self.eigenvalue(estimates.last()?, tolerance);
+        if wanted.takes_any_rising && first.error < SURELY_POSITIVE * first.value {
+            return Some(vec![first]);
+        }
         (estimates.len() >= LEAST_STEPS.max(wanted.count + 2)).then_some(())?;
         let mut eigenvalues = Vec::new();
         let allowed = if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 };

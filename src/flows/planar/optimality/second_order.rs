@@ -147,7 +147,11 @@ impl Curvature {
         // apart.
         let mut together =
             if scope.wanted.count == 1 && !scope.is_partial && grid.size() < AFFORDABLE { classes.len() } else { 1 };
-        if scope.stops_at_saddle {
+        if scope.wanted.takes_any_rising {
+            // The softest classes are the likeliest to end the examination.
+            classes.sort_by_key(|class| (class.midplane, !class.mirror));
+            together = 1;
+        } else if scope.stops_at_saddle {
             classes.sort_by_key(|class| (class.midplane, class.slides(), !class.mirror));
             together = together.min(classes.iter().filter(|class| !class.midplane).count());
         }
