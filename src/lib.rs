@@ -138,6 +138,10 @@ pub use flows::summary::{Progress, Summary};
 pub use problem::parameters::{Mode, Strength, Width};
 pub use problem::physics::{Problem, Walls};
 pub use problem::request::Request;
+#[doc(hidden)]
+pub use runtime::gate;
 pub use solver::work::Work;
 #[doc(hidden)]
 pub use spectral::probe::transform_probes;
+#[doc(hidden)]
+pub use store::h5::unsafe_library_version;

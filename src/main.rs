@@ -44,7 +44,7 @@ unsafe impl GlobalAlloc for Allocator {
 }
 
 fn main() -> std::process::ExitCode {
-    // Where HDF5 cannot lock a file, the library reads all of it into memory. This spares the program that.
+    // Many cluster file systems have no locks. Before 1.10.7 HDF5 has no other way to do without them.
     // SAFETY: no other thread has been started.
     unsafe { std::env::set_var("HDF5_USE_FILE_LOCKING", "FALSE") };
     // Only HDF5 and MPI use the C heap. An arena of it for each thread would use up a limit on the address space.

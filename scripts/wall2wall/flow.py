@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -16,6 +16,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from . import series as gridded
+from . import shutdown
+from .replacement import preserving, register
 from .scratch import Scratch
 
 Array = NDArray[np.float64]
@@ -30,6 +32,9 @@ SERIES = {
     "centre": {"psi": ("psi_cosines", "cosine"), "xi": ("xi_sines", "sine"), "eta": ("eta", "cosine")},
 }
 
+# The attributes that tell one stored flow from another. `expand` changes none of them.
+IDENTITY = ("kind", "constraint", "walls", "pe", "gamma", "nu_minus_one", "residual", "nx", "ny", "nt", "nz", "command")
+
 # Points are evaluated in batches whose tables hold about this many numbers.
 BATCH = 4_000_000
 
@@ -37,7 +42,7 @@ BATCH = 4_000_000
 @contextmanager
 def _open(path: str | PathLike[str]) -> Iterator[h5py.File]:
     """Through Python's own file, so that HDF5 takes no lock and does not meet another reader's handle."""
-    with open(path, "rb") as stream, h5py.File(stream) as file:
+    with shutdown.delaying(), open(path, "rb") as stream, h5py.File(stream) as file:
         yield file
 
 
@@ -57,10 +62,34 @@ class Flow:
     text: str = field(default="", repr=False, compare=False)
     scratch: Scratch | None = field(default=None, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        register(self)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        register(self)
         vars(self).update(state)
         if self.scratch:
             vars(self)["path"] = self.scratch.path / self.path.name
+
+    def _is_in(self, file: h5py.File) -> bool:
+        return all(file.attrs.get(name) == self.attrs[name] for name in IDENTITY if name in self.attrs)
+
+    def _is_current(self) -> bool:
+        with _open(self.path) as file:
+            return self._is_in(file)
+
+    def _replaced(self) -> ValueError:
+        return ValueError(
+            f"{self.path} has been replaced by another flow since this one was read from it: "
+            "call open_flow for the new one, and give each result its own `out` to keep both"
+        )
+
+    def _checked_path(self) -> Path:
+        """Its path, unless that now holds another flow. A file that cannot be read is left for its reader to report."""
+        with suppress(OSError):
+            if not self._is_current():
+                raise self._replaced()
+        return self.path
 
     def __str__(self) -> str:
         return self.text.rstrip() or repr(self)
@@ -77,20 +106,24 @@ class Flow:
         if not force and (path.exists() or sidecar.exists()):
             raise ValueError(f"{path} or {sidecar.name} already exists: choose another name, or give force=True")
         draft = path.with_name(f".{path.name}.part")
-        try:
-            shutil.copyfile(self.path, draft)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-        if own.exists():
-            old, new = (f">{escape(file.name)}:/" for file in (self.path, path))
-            sidecar.write_text(own.read_text("utf-8").replace(old, new), "utf-8")
+        with preserving(path):
+            try:
+                shutil.copyfile(self._checked_path(), draft)
+                draft.replace(path)
+                if own.exists():
+                    old, new = (f">{escape(file.name)}:/" for file in (self.path, path))
+                    draft.write_text(own.read_text("utf-8").replace(old, new), "utf-8")
+                    draft.replace(sidecar)
+            finally:
+                draft.unlink(missing_ok=True)
         return open_flow(path)
 
     @cached_property
     def fields(self) -> xr.Dataset:
         """Every field over one period, on its axes among t, z, y and x. A file with only the state needs `expand`."""
         with _open(self.path) as file:
+            if not self._is_in(file):
+                raise self._replaced()
             if "w" not in file:
                 raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
             axes = [axis for axis in "tzyx" if axis in file]

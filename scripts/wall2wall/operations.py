@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import xarray as xr
 
-from . import labelled
+from . import labelled, shutdown
 from .atlas_table import open_atlas
 from .flow import Flow, open_flow
 from .options import (
@@ -30,6 +30,7 @@ from .options import (
     VerifyOptions,
     spelt,
 )
+from .replacement import preserving
 from .running import as_keywords, out_of, run
 from .scratch import Scratch
 from .sweep import open_sweep
@@ -46,19 +47,21 @@ def _stored(
     """Runs an operation that stores one flow or a folder of them, and opens that."""
     if options.get("dry_run"):
         raise ValueError("a dry run gives no flow: call wall2wall.forecast")
-    scratch = None
-    if (out := out_of(name, options)) is None:
-        scratch = Scratch()
-        out = scratch.path / "flow.h5"
-    # The result must still be found after a change of the working folder.
-    out = out.absolute()
-    report, text = run(name, {**options, "out": out}, path, arrays, str(scratch.path) if scratch else None)
-    if out.is_dir():
-        if scratch:
-            scratch.keep_until_exit()
-        return open_atlas(out) if name == "atlas" else open_sweep(out)
-    text = as_keywords(text.replace(f"stored in {out}\n", ""))
-    return replace(open_flow(out), report=report, text=text, scratch=scratch)
+    with shutdown.delaying():
+        scratch = None
+        if (out := out_of(name, options)) is None:
+            scratch = Scratch()
+            out = scratch.path / "flow.h5"
+        # The result must still be found after a change of the working folder.
+        out = out.absolute()
+        with preserving(out):
+            report, text = run(name, {**options, "out": out}, path, arrays, str(scratch.path) if scratch else None)
+        if out.is_dir():
+            if scratch:
+                scratch.keep_until_exit()
+            return open_atlas(out) if name == "atlas" else open_sweep(out)
+        text = as_keywords(text.replace(f"stored in {out}\n", ""))
+        return replace(open_flow(out), report=report, text=text, scratch=scratch)
 
 
 def _flow(result: Flow | xr.Dataset) -> Flow:

@@ -132,7 +132,7 @@ class VerifyOptions(Common, total=False):
 def spelt(name: str, value: object) -> str:
     """A keyword's value as the command line has it."""
     if isinstance(value, Flow):
-        value = value.path
+        value = value._checked_path()
     if isinstance(value, str | PathLike):
         return str(fspath(value))
     if isinstance(value, timedelta):

@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from . import shutdown
+from .gates import Gates
 from .options import spelt
 
 if TYPE_CHECKING:
@@ -17,20 +19,20 @@ if TYPE_CHECKING:
     from ._native import _Array
 
     _ABSENCE: str
+    GATES: Gates
 else:
     try:
         _native = importlib.import_module("._native", __package__)
+        GATES = Gates(*_native.shared_state())
     except ImportError as error:
         _native, _ABSENCE = None, str(error)
 
-# Python looks for signals between waits of this many milliseconds.
+# Python looks for signals between waits of this many milliseconds. They are shorter where the solver needs turns.
 WAIT = 50
+SHORT_WAIT = 1
 
 # A call that is shorter than this many seconds shows no progress, and a log gets a line no more often.
 QUIET = 1.0
-
-# After Ctrl-C a job is waited for this many seconds, while it ends its step and stores its work.
-PATIENCE = 10.0
 
 WIDTH = 100
 
@@ -115,12 +117,16 @@ def run(
     display = Display()
     show: Callable[[str, float], object] = options.get("progress") or display
     settings = _settings(name, options)
+    shutdown.check()
     job = _native.Job(name, settings, path, arrays)
 
     def wait(show: Callable[[str, float], object], end: float = math.inf) -> tuple[str, str, str | None]:
         done = 0.0
         while time.monotonic() < end:
-            kind, text, share, report = job.update(WAIT) or ("", "", None, None)
+            if end == math.inf:
+                shutdown.check()
+            GATES.serve()
+            kind, text, share, report = job.update(SHORT_WAIT if GATES.takes_turns else WAIT) or ("", "", None, None)
             done = done if share is None else share
             if kind in ("progress", "note"):
                 show(as_keywords(text), done)
@@ -131,14 +137,18 @@ def run(
                 return kind, text, report
         return "stopped", "", None
 
-    try:
-        kind, text, report = wait(show)
-    except BaseException:
-        job.stop()
-        wait(lambda *_: None, time.monotonic() + PATIENCE)
-        raise
-    finally:
-        display.clear()
+    with shutdown.delaying(job):
+        try:
+            kind, text, report = wait(show)
+        except BaseException:
+            job.stop()
+            try:
+                wait(lambda *_: None, time.monotonic() + shutdown.PATIENCE)
+            finally:
+                GATES.serve_in_background(job)
+            raise
+        finally:
+            display.clear()
     if kind != "ok":
         raise _failure(kind, text, report)
     return json.loads(report or "{}"), text

@@ -38,6 +38,8 @@ fn for_file(defect: &Defect) -> &'static str {
     match defect {
         Defect::Inaccessible(_) => "Check the path, its permissions and its file system",
         Defect::NotAFile | Defect::NotHdf5 | Defect::Foreign => "Give a file that wall2wall stored with --out",
+        Defect::Locked(_) => "Set the environment variable HDF5_USE_FILE_LOCKING to FALSE",
+        Defect::BeingWritten => "Wait for that program to close it. If it has crashed, run `h5clear -s` on the file",
         Defect::Damaged(_) => "Restore it, or compute it again",
         Defect::Spatial => "Give a steady two-dimensional one",
         Defect::Newer { .. } => "Upgrade wall2wall",
@@ -54,6 +56,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::Unreadable { .. } | Misfit::NotFinite { .. } => {
             "Store real values on the whole grid, without a plugin's compression"
         }
+        Misfit::Incomplete { .. } => "Restore the missing part, and keep the parts where they were beside this file",
         Misfit::TooLarge { .. } => "Take one time with --snapshot, thin the points, or use more memory",
         Misfit::UnknownAxes { .. } => {
             "Name the coordinates as in --names z=height, or give the order of the axes as in --axes z,x"
@@ -66,6 +69,9 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         }
         Misfit::NotPeriodic { .. } => {
             "Give a whole period on enough points, and one cell together with its mirror image. --max-change allows more"
+        }
+        Misfit::Kink { .. } => {
+            "Give a whole period: a cell together with its mirror image, in which psi changes its sign"
         }
         Misfit::NotAPeriod { .. } | Misfit::NoSnapshot { .. } => {
             "Take one as a steady flow with --snapshot last or its number from 0, or give one period of a 2D flow"

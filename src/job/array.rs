@@ -1,6 +1,7 @@
 //! The arrays of a flow that lies in memory.
 
 use crate::flows::given::variables::{Dimension, Variable};
+use crate::report::misfit::Misfit;
 use ndarray::{ArrayViewD, Axis};
 use std::sync::Arc;
 
@@ -30,11 +31,12 @@ impl Array {
             label: (!label.is_empty()).then(|| label.into()),
             scales: Vec::new(),
         };
+        let own = name.to_string();
         Self(Variable {
             path: name.into(),
             shape: axes.iter().map(|&(_, length)| length).collect(),
             dimensions: axes.iter().map(dimension).collect(),
-            loader: Arc::new(load),
+            loader: Arc::new(move |slab| load(slab).map_err(|reason| Misfit::Unreadable { name: own.clone(), reason })),
         })
     }
 }

@@ -164,6 +164,10 @@ pub enum Defect {
     NotAFile,
     #[error("it is not an HDF5 file, or it is cut short")]
     NotHdf5,
+    #[error("HDF5 cannot lock it ({0})")]
+    Locked(String),
+    #[error("it is marked as open for writing by another program")]
+    BeingWritten,
     #[error("it is an HDF5 file of another program")]
     Foreign,
     #[error("it is damaged ({0})")]

@@ -19,6 +19,8 @@ pub enum Misfit {
     TwoNames { role: String, first: String, second: String },
     #[error("{name} cannot be read: {reason}")]
     Unreadable { name: String, reason: String },
+    #[error("{name} is a virtual dataset, whose values lie in other files, and {reason}")]
+    Incomplete { name: String, reason: String },
     #[error("{name} has {count} values that are missing or not finite")]
     NotFinite { name: String, count: usize },
     #[error("its arrays need about {} of memory, and there are {}", gibibytes(*needed), gibibytes(*available))]
@@ -44,7 +46,11 @@ pub enum Misfit {
         percent(share)
     )]
     NotPeriodic { axis: &'static str, share: f64 },
-    #[error("its {count} times are {}, and the last two differ by {}", if *is_spatial { "those of a 3D flow" } else { "not one evenly sampled period" }, percent(change))]
+    #[error(
+        "the flow has a kink where the points in {axis} end, so they are not a whole period: a single cell looks like that"
+    )]
+    Kink { axis: &'static str },
+    #[error("its {count} times are {}, and the last ones differ by {}", if *is_spatial { "those of a 3D flow" } else { "not one evenly sampled period" }, percent(change))]
     NotAPeriod { count: usize, change: f64, is_spatial: bool },
     #[error("it has no snapshot {asked}, but {count} in all")]
     NoSnapshot { asked: i64, count: usize },

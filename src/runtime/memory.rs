@@ -1,6 +1,7 @@
 //! The memory that this process may use.
 
 use crate::report::facts::{Points, Shortage};
+use crate::runtime::gate::CACHES;
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -32,16 +33,16 @@ fn read_own() -> Option<f64> {
 /// The bytes that this process shares with the others on its node.
 #[cfg(feature = "mpi")]
 pub fn shared() -> f64 {
-    *SHARED
+    CACHES.pass(|| *SHARED)
 }
 
 /// The bytes that this process may use.
 pub fn available() -> f64 {
-    *AVAILABLE
+    CACHES.pass(|| *AVAILABLE)
 }
 
 pub fn fits(bytes: f64) -> bool {
-    bytes <= *AVAILABLE
+    bytes <= available()
 }
 
 /// The shortage, if `needed` bytes cannot be had for a grid of these points.

@@ -1,6 +1,7 @@
 //! Vector kernels, threads, MPI ranks, stopping and memory limits. Nothing here knows of the mathematics.
 
 pub mod cores;
+pub mod gate;
 pub mod kernels;
 pub mod lanes;
 pub mod launch;

@@ -7,6 +7,7 @@
 //! With a shift of ¼ the points are the N Gauss points of (0, π), every other one reflected. So this is a cosine
 //! and a sine transform at once, of types II to IV, and products can be taken without putting the points in order.
 
+use crate::runtime::gate::CACHES;
 use crate::spectral::space::Modes;
 use rustfft::{Fft, FftPlanner, num_complex::Complex64};
 use std::f64::consts::PI;
@@ -43,10 +44,8 @@ impl FftPlan {
             forward: planner.plan_fft_forward(points),
             inverse: planner.plan_fft_inverse(points),
         };
-        match (points <= SHORT).then(|| SHARED.lock()) {
-            Some(Ok(mut shared)) => plan(&mut shared),
-            _ => plan(&mut FftPlanner::new()),
-        }
+        let shared = || CACHES.pass(|| SHARED.lock().ok().map(|mut shared| plan(&mut shared)));
+        (points <= SHORT).then(shared).flatten().unwrap_or_else(|| plan(&mut FftPlanner::new()))
     }
 
     pub fn points(&self) -> usize {

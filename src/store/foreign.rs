@@ -1,9 +1,14 @@
 //! The arrays of any HDF5 or NetCDF-4 file, with what it says of their axes.
 
 use crate::flows::given::variables::{Dimension, Variable};
+use crate::report::fault::Fault;
+use crate::report::misfit::Misfit;
+use crate::store::h5::{self, Handle};
+use crate::store::parts;
 use crate::store::slabs::read_slab;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenArray, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File, Group, ObjectReference1, ReferencedObject};
+use std::path::Path;
 use std::sync::Arc;
 
 /// Groups are searched this deep, which also ends a loop of links.
@@ -96,25 +101,65 @@ fn load(dataset: &Dataset, slab: Option<[usize; 2]>) -> hdf5::Result<Vec<f64>> {
     Ok(values)
 }
 
-fn collect(file: &File, group: &Group, depth: usize, found: &mut Vec<Variable>) {
-    // A broken link is passed over.
-    for name in group.member_names().unwrap_or_default() {
-        match (group.dataset(&name), group.group(&name)) {
-            (Ok(dataset), _) if has_values(&dataset) => found.push(Variable {
-                path: format!("{}/{name}", group.name()).trim_start_matches('/').into(),
-                shape: dataset.shape(),
-                dimensions: dimensions(file, &dataset),
-                loader: Arc::new(move |slab| load(&dataset, slab).map_err(|error| error.to_string())),
-            }),
-            (_, Ok(inner)) if depth > 0 => collect(file, &inner, depth - 1, found),
-            _ => {}
+/// The arrays of a file.
+#[derive(Default)]
+struct Listing {
+    variables: Vec<Variable>,
+    /// The links that lead nowhere, which are passed over, and the virtual datasets that lack a part.
+    unreachable: usize,
+}
+
+impl Listing {
+    fn add(&mut self, file: &File, path: String, dataset: Dataset) {
+        let (shape, dimensions) = (dataset.shape(), dimensions(file, &dataset));
+        let (name, dataset) = (path.clone(), Handle::new(dataset));
+        let loader = move |slab| {
+            dataset.with(|dataset| {
+                parts::check(dataset).map_err(|reason| Misfit::Incomplete { name: name.clone(), reason })?;
+                load(dataset, slab)
+                    .map_err(|error| Misfit::Unreadable { name: name.clone(), reason: error.to_string() })
+            })
+        };
+        self.variables.push(Variable { path, shape, dimensions, loader: Arc::new(loader) });
+    }
+
+    /// With `counts_parts` it also looks for the parts of every virtual dataset, which may be thousands of files.
+    fn collect(&mut self, file: &File, group: &Group, depth: usize, counts_parts: bool) {
+        for name in group.member_names().unwrap_or_default() {
+            match (group.dataset(&name), group.group(&name)) {
+                (Ok(dataset), _) if has_values(&dataset) => {
+                    self.unreachable += usize::from(counts_parts && parts::check(&dataset).is_err());
+                    self.add(file, format!("{}/{name}", group.name()).trim_start_matches('/').into(), dataset);
+                }
+                (_, Ok(inner)) if depth > 0 => self.collect(file, &inner, depth - 1, counts_parts),
+                (Err(_), Err(_)) => self.unreachable += 1,
+                _ => {}
+            }
         }
+    }
+
+    fn of(file: &File, depth: usize, counts_parts: bool) -> Self {
+        let mut listing = Self::default();
+        listing.collect(file, file, depth, counts_parts);
+        listing
     }
 }
 
-/// Every array, or for one of our own files those at its root.
-pub fn variables(file: &File, is_own: bool) -> Vec<Variable> {
-    let mut found = Vec::new();
-    collect(file, file, if is_own { 0 } else { DEEPEST }, &mut found);
-    found
+/// The gridded fields of one of our own files.
+pub fn own_variables(file: &File) -> Vec<Variable> {
+    Listing::of(file, 0, false).variables
+}
+
+/// Every array of another program's file.
+///
+/// HDF5 looks for the files that it refers to beside the name by which it is opened. Those of a symbolic link usually
+/// lie beside its target, but beside the link where each file is linked into a store of contents.
+pub fn variables(path: &Path) -> Result<Vec<Variable>, Fault> {
+    let target = path.canonicalize().ok().filter(|_| path.is_symlink());
+    let list = |path: &Path| Ok::<_, Fault>(h5::open(path)?.with(|file| Listing::of(file, DEEPEST, target.is_some())));
+    let Some(target) = &target else { return Ok(list(path)?.variables) };
+    // One at a time, since HDF5 knows an open file by its first name.
+    let unreachable = list(path)?.unreachable;
+    let beside_target = Some(list(target)?).filter(|listing| listing.unreachable <= unreachable);
+    Ok(beside_target.map_or_else(|| list(path), Ok)?.variables)
 }

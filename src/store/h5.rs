@@ -2,11 +2,13 @@
 
 use crate::report::facts::Defect;
 use crate::report::fault::Fault;
+use crate::runtime::gate::HDF5;
 use crate::runtime::team::{Elsewhere, Team};
-use crate::store::atomic;
+use crate::store::atomic::Draft;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
-use hdf5::{Dataset, File, Group, Location, ObjectReference1};
+use hdf5::{Dataset, File, FileBuilder, Group, Location, ObjectReference1};
 use serde_json::{Map, Value};
+use std::io::Write;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -27,8 +29,46 @@ pub fn format_version(attributes: &Attributes) -> u64 {
 
 pub type Attributes = Map<String, Value>;
 
-/// The first bytes of an HDF5 file.
-const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
+/// The version of the HDF5 library, unless it is built to be thread-safe.
+pub fn unsafe_library_version() -> Option<(u8, u8, u8)> {
+    HDF5.pass(|| (!hdf5::is_library_threadsafe()).then(hdf5::library_version))
+}
+
+/// An open HDF5 object that outlives one pass of the gate. It is used, and closed, behind the gate.
+pub struct Handle<T>(Option<T>);
+
+impl<T> Handle<T> {
+    pub fn new(object: T) -> Self {
+        Self(Some(object))
+    }
+
+    pub fn with<R>(&self, work: impl FnOnce(&T) -> R) -> R {
+        HDF5.pass(|| work(self.0.as_ref().expect("only dropping a handle empties it")))
+    }
+}
+
+impl<T> Drop for Handle<T> {
+    fn drop(&mut self) {
+        HDF5.pass(|| self.0 = None);
+    }
+}
+
+/// Why a call failed: in the system's words if it gave an error number, and otherwise in HDF5's most specific ones.
+pub fn cause(error: hdf5::Error) -> String {
+    let reports: Vec<String> =
+        error.stack().iter().flat_map(|frames| frames.iter()).map(|at| at.desc().into()).collect();
+    let number = reports.iter().find_map(|report| report.split_once("errno = ")?.1.split(',').next()?.parse().ok());
+    let of_system = number.map(|number| std::io::Error::from_raw_os_error(number).to_string());
+    of_system.or(reports.last().cloned()).unwrap_or_else(|| error.to_string())
+}
+
+/// For files on the disk. Ours are replaced whole and never changed in place, so they need no lock.
+pub fn unlocked() -> FileBuilder {
+    #[cfg(hdf5_optional_locks)]
+    return File::with_options().with_fapl(|access| access.file_locking(false)).clone();
+    #[cfg(not(hdf5_optional_locks))]
+    File::with_options()
+}
 
 /// A file in memory grows by this many bytes at a time.
 const INCREMENT: usize = 1 << 20;
@@ -55,57 +95,39 @@ pub fn fill_and_mark(file: &File, kind: &str, fill: impl FnOnce(&File) -> hdf5::
 
 /// Builds a file of this `kind` in memory, and stores it atomically.
 pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
-    let built = in_memory().and_then(|file| fill_and_mark(&file, kind, fill).and_then(|()| image(&file)));
-    atomic::write(path, &built.map_err(|error| Fault::write(path, error))?)
+    let build = || in_memory().and_then(|file| fill_and_mark(&file, kind, fill).and_then(|()| image(&file)));
+    let bytes = HDF5.pass(|| build().map_err(|error| Fault::write(path, error)))?;
+    let draft = Draft::new(path).and_then(|mut draft| draft.file.write_all(&bytes).map(|()| draft));
+    commit(draft.map_err(|error| Fault::write(path, error))?).map_err(|reason| Fault::write(path, reason))
 }
 
-/// Adds to a file, atomically, and keeps all that it holds.
-pub fn amend(path: &Path, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
-    let bytes = std::fs::read(path).map_err(|error| Fault::write(path, error))?;
-    let amended = from_image(&bytes).and_then(|file| fill(&file).and_then(|()| image(&file)));
-    atomic::write(path, &amended.map_err(|error| Fault::write(path, error))?)
-}
-
-/// A file in memory with a copy of these bytes.
-fn from_image(bytes: &[u8]) -> hdf5::Result<File> {
-    use hdf5_sys::{h5f, h5p};
-    let access = hdf5::plist::FileAccess::build().core_options(INCREMENT, false).finish()?;
-    let name = std::ffi::CString::new(name_in_memory()).map_err(|error| error.to_string())?;
-    // SAFETY: the library's lock is held and `access` is open. HDF5 only reads the buffer, to copy it. The handle of
-    // the file has no other owner, and `from_id` refuses that of a failed call.
-    hdf5::sync::sync(|| unsafe {
-        if h5p::H5Pset_file_image(access.id(), bytes.as_ptr().cast_mut().cast(), bytes.len()) < 0 {
-            return Err("HDF5 took no image of the file".into());
-        }
-        hdf5::from_id(h5f::H5Fopen(name.as_ptr(), h5f::H5F_ACC_RDWR, access.id()))
-    })
-}
-
-/// Opens a file to read, whether or not it can be locked. None if HDF5 makes nothing of its bytes.
-fn open_unlocked(path: &Path) -> std::io::Result<Option<File>> {
-    use std::io::Read;
-    if let Ok(file) = File::with_options().with_fapl(|access| access.stdio()).open(path) {
-        return Ok(Some(file));
-    }
-    // HDF5 may have failed to take its lock. Our files are replaced whole and never changed, so they need none.
-    let mut file = std::fs::File::open(path)?;
-    let mut bytes = Vec::new();
-    file.by_ref().take(SIGNATURE.len() as u64).read_to_end(&mut bytes)?;
-    if bytes != SIGNATURE {
-        return Ok(None);
-    }
-    file.read_to_end(&mut bytes)?;
-    Ok(from_image(&bytes).ok())
+/// Puts a new file in its place, unless it does not open as one of ours.
+pub fn commit(draft: Draft) -> Result<(), String> {
+    StoredFile::open(&draft.name).map_err(|fault| format!("what HDF5 wrote does not open again ({fault})"))?;
+    draft.commit().map_err(|error| error.to_string())
 }
 
 /// Opens any HDF5 file to read.
-pub fn open(path: &Path) -> Result<File, Fault> {
+pub fn open(path: &Path) -> Result<Handle<File>, Fault> {
     let refuse = |defect: Defect| Fault::Unreadable { path: path.into(), defect };
     let inaccessible = |error: std::io::Error| refuse(Defect::Inaccessible(error.to_string()));
     if !std::fs::metadata(path).map_err(inaccessible)?.is_file() {
         return Err(refuse(Defect::NotAFile));
     }
-    open_unlocked(path).map_err(inaccessible)?.ok_or_else(|| refuse(Defect::NotHdf5))
+    // With the first driver HDF5 does not confuse the file with one that the caller holds open in another mode. But that
+    // driver erases the reason for a failure, which the default one then gives.
+    let open = || unlocked().with_fapl(|access| access.stdio()).open(path).or_else(|_| unlocked().open(path));
+    let opened = HDF5.pass(|| open().map(Handle::new).map_err(cause));
+    opened.or_else(|reason| {
+        std::fs::File::open(path).map_err(inaccessible)?;
+        Err(refuse(match reason {
+            reason if reason.contains("signature not found") => Defect::NotHdf5,
+            reason if reason.contains("lock") && !reason.contains("block") => Defect::Locked(reason),
+            reason if reason.contains("already open for write") => Defect::BeingWritten,
+            reason if reason.contains("truncated") => Defect::Damaged(format!("cut short, or as HDF5 says: {reason}")),
+            reason => Defect::Damaged(reason),
+        }))
+    })
 }
 
 fn image(file: &File) -> hdf5::Result<Vec<u8>> {
@@ -124,7 +146,7 @@ fn image(file: &File) -> hdf5::Result<Vec<u8>> {
 /// One of our files, open to read.
 pub struct StoredFile {
     pub path: std::path::PathBuf,
-    file: File,
+    file: Handle<File>,
     pub attributes: Attributes,
     /// The ranks that read it together, each its own rows.
     pub team: Team,
@@ -139,17 +161,17 @@ impl Elsewhere for hdf5::Error {
 impl StoredFile {
     pub fn open(path: &Path) -> Result<Self, Fault> {
         let refuse = |defect: Defect| Fault::Unreadable { path: path.into(), defect };
-        let damaged = |error: hdf5::Error| refuse(Defect::Damaged(error.to_string()));
         let file = open(path)?;
-        if get(&file, "format").ok().flatten() != Some(FORMAT.into()) {
-            return Err(refuse(Defect::Foreign));
-        }
-        let attributes = attributes(&file).map_err(damaged)?;
+        let attributes = file.with(|file| match get(file, "format").ok().flatten() {
+            Some(format) if format == FORMAT => attributes(file).map_err(|error| Defect::Damaged(error.to_string())),
+            _ => Err(Defect::Foreign),
+        });
+        let attributes = attributes.map_err(refuse)?;
         let known = format_version(&attributes);
         match attributes.get("format_version").and_then(Value::as_u64) {
             Some(found) if found == known => Ok(Self { path: path.into(), file, attributes, team: Team::ALONE }),
             Some(found) if found > known => Err(refuse(Defect::Newer { found, known })),
-            _ => Err(damaged("it has no format version that fits it".into())),
+            _ => Err(refuse(Defect::Damaged("it has no format version that fits it".into()))),
         }
     }
 
@@ -177,14 +199,14 @@ impl StoredFile {
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.file.link_exists(name)
+        self.file.with(|file| file.link_exists(name))
     }
 
     /// Hands the file and its root attributes to `take`. If that fails, the file is damaged.
     pub fn read<T>(&self, take: impl FnOnce(&File, &Attributes) -> hdf5::Result<T>) -> Result<T, Fault> {
         let damaged = |error: hdf5::Error| Defect::Damaged(error.to_string());
-        let taken = take(&self.file, &self.attributes);
-        self.team.agree(taken.map_err(|error| Fault::Unreadable { path: self.path.clone(), defect: damaged(error) }))
+        let taken = self.file.with(|file| take(file, &self.attributes).map_err(damaged));
+        self.team.agree(taken.map_err(|defect| Fault::Unreadable { path: self.path.clone(), defect }))
     }
 }
 

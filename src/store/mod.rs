@@ -1,7 +1,7 @@
 //! Files: solutions and checkpoints in HDF5, and the XDMF that ParaView reads them through.
 //!
-//! Every file is built in memory, written under a temporary name, synced and renamed. So a reader never meets half a
-//! file, a full disk is an ordinary write error, and HDF5's own locks are not needed.
+//! Every file is written under a temporary name, opened again as a check, synced and renamed. So a reader never meets
+//! half a file, and HDF5's own locks are not needed. Every call of HDF5 is made behind `runtime::gate::HDF5`.
 
 pub mod any;
 pub mod ascent;
@@ -11,10 +11,12 @@ pub mod content;
 pub mod entries;
 pub mod evaluated;
 pub mod examination;
+pub mod failure;
 pub mod foreign;
 pub mod h5;
 pub mod layout;
 pub mod lock;
+pub mod parts;
 pub mod profile;
 pub mod record;
 pub mod round;

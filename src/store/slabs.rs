@@ -4,61 +4,79 @@
 //! All ranks run the code that fills a file. The others are given one in memory, to which no slab is written.
 
 use crate::report::fault::Fault;
+use crate::runtime::gate::HDF5;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
 use crate::store::atomic::Draft;
-use crate::store::h5;
+use crate::store::h5::{self, cause};
 use hdf5::{Dataset, File, Group, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 use pulp::bytemuck::Pod;
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
 
 /// Rows go to the leader in slabs of about this many bytes, or singly.
 const SLAB: usize = 1 << 20;
 
-/// What the system said, where HDF5 has put that into its own long report.
-fn cause(error: hdf5::Error) -> String {
-    let report =
-        error.stack().map_or(error.to_string(), |frames| frames.iter().map(|frame| frame.desc().to_string()).collect());
-    let number = report.split_once("errno = ").and_then(|(_, rest)| rest.split(',').next()?.parse().ok());
-    number.map_or(error.to_string(), |number| std::io::Error::from_raw_os_error(number).to_string())
-}
-
-/// Fills the file that the leader has made of a draft with `open`, and puts it in the place of `path`.
+/// Fills the file that the leader has made of a draft with `open`. It takes the place of `path` if it passes `check`.
 fn replace(
     path: &Path,
     team: Team,
     open: impl FnOnce(&mut Draft) -> Result<File, String>,
     fill: impl FnOnce(&File) -> hdf5::Result<()>,
+    check: impl FnOnce(&Draft) -> Result<(), String>,
 ) -> Result<(), Fault> {
     let begin = || {
         let mut draft = Draft::new(path).map_err(|error| error.to_string())?;
         Ok((open(&mut draft)?, Some(draft)))
     };
-    let begun = if team.leads() { begin() } else { h5::in_memory().map(|file| (file, None)).map_err(cause) };
-    let (file, draft) = team.agree(begun.map_err(|reason| Fault::write(path, reason)))?;
-    // A full disk may show only when the file is closed.
-    let filled =
-        fill(&file).and_then(|()| if team.leads() { file.flush().and_then(|()| file.close()) } else { Ok(()) });
-    let stored =
-        filled.map_err(cause).and_then(|()| draft.map_or(Ok(()), Draft::commit).map_err(|error| error.to_string()));
+    let filled = HDF5.pass(|| {
+        let begun = if team.leads() { begin() } else { h5::in_memory().map(|file| (file, None)).map_err(cause) };
+        let (file, draft) = team.agree(begun.map_err(|reason| Fault::write(path, reason)))?;
+        // A full disk may show only when the file is closed.
+        let filled =
+            fill(&file).and_then(|()| if team.leads() { file.flush().and_then(|()| file.close()) } else { Ok(()) });
+        Ok::<_, Fault>(filled.map(|()| draft).map_err(cause))
+    })?;
+    let stored = filled.and_then(|draft| draft.map_or(Ok(()), |draft| check(&draft).and_then(|()| h5::commit(draft))));
     team.agree(stored.map_err(|reason| Fault::write(path, reason)))
+}
+
+/// The attributes and the datasets of a group and of those below it, by their paths.
+fn contents(group: &Group, depth: usize) -> hdf5::Result<BTreeSet<String>> {
+    let mut all = BTreeSet::from([format!("{} {:?}", group.name(), h5::attributes(group)?)]);
+    for name in group.member_names()? {
+        match (group.dataset(&name), group.group(&name)) {
+            (Ok(dataset), _) => all.extend([format!("{} {:?}", dataset.name(), dataset.shape())]),
+            (_, Ok(inner)) if depth > 0 => all.extend(contents(&inner, depth - 1)?),
+            _ => {}
+        }
+    }
+    Ok(all)
 }
 
 /// As [`h5::create`].
 pub fn create(path: &Path, kind: &str, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
-    replace(path, team, |draft| File::create(&draft.name).map_err(cause), |file| h5::fill_and_mark(file, kind, fill))
+    let open = |draft: &mut Draft| h5::unlocked().create(&draft.name).map_err(cause);
+    replace(path, team, open, |file| h5::fill_and_mark(file, kind, fill), |_| Ok(()))
 }
 
-/// As [`h5::amend`].
+/// Adds to a file, atomically. The old file stays unless the new one is seen to list all that it does.
 pub fn amend(path: &Path, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
+    // Our own groups lie at the root. A limit also ends a loop of links.
+    const DEEPEST: usize = 2;
     let copy = |draft: &mut Draft| {
         let copied = std::fs::File::open(path).and_then(|mut old| std::io::copy(&mut old, &mut draft.file));
         copied.map_err(|error| error.to_string())?;
-        File::open_rw(&draft.name).map_err(cause)
+        h5::unlocked().open_rw(&draft.name).map_err(cause)
     };
-    replace(path, team, copy, fill)
+    let list = |path: &Path| h5::open(path).ok()?.with(|file| contents(file, DEEPEST).ok());
+    let check = |draft: &Draft| match (list(path), list(&draft.name)) {
+        (Some(old), Some(new)) if new.is_superset(&old) => Ok(()),
+        _ => Err("the copy that HDF5 wrote does not hold all that the file does".into()),
+    };
+    replace(path, team, copy, fill, check)
 }
 
 /// All that has these indices along an axis.

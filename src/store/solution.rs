@@ -10,10 +10,12 @@ use crate::problem::parameters::Mode;
 use crate::problem::request::MOST_POINTS;
 use crate::report::facts::{Defect, Points};
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use crate::store::content::{Content, create_gridded};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
 use crate::store::record;
+use crate::store::slabs;
 use crate::store::state;
 use hdf5::File;
 use std::path::Path;
@@ -99,7 +101,7 @@ pub fn read_fields(stored: &StoredFile, nx: usize, nz: usize) -> Result<(Fields,
 /// Adds the gridded fields to the file of `solution`.
 pub fn add_fields(path: &Path, solution: &Solution) -> Result<(), Fault> {
     footprint::check_points(solution.summary.nx, solution.summary.nz)?;
-    h5::amend(path, |file| write_fields(file, &solution.fields()))
+    slabs::amend(path, Team::ALONE, |file| write_fields(file, &solution.fields()))
 }
 
 /// The resolved flow in a file.

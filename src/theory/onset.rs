@@ -6,6 +6,7 @@
 
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
+use crate::runtime::gate::CACHES;
 use crate::theory::roots::{bisect, peak};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
@@ -33,7 +34,7 @@ impl Onset {
             (_, Problem::STRESS_FREE) => least / 2_f64.sqrt(),
             (_, Problem::NO_SLIP) => {
                 if rows == 1 {
-                    *ONE_ROW
+                    CACHES.pass(|| *ONE_ROW)
                 } else {
                     Self::best_no_slip(rows)
                 }

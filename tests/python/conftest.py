@@ -1,5 +1,10 @@
+import signal
+
 import pytest
 from support import run
+
+# A shell starts a background job with SIGINT ignored, and Python then raises no KeyboardInterrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

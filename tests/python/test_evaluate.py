@@ -248,6 +248,80 @@ def test_what_is_no_flow_is_refused_with_its_cause(cause):
         wall2wall.evaluate(data, **NO_SLIP)
 
 
+def roll_between(low, high, count, at=0.5):
+    x, z = low + (high - low) * (np.arange(count) + at) / count, POINTS["gauss"](32)
+    return xr.DataArray(20 * np.outer(np.sin(np.pi * z), np.sin(np.pi * x)), {"z": z, "x": x})
+
+
+@pytest.mark.parametrize("count", [16, 64, 256, 2048])
+@pytest.mark.parametrize("at", [0, 0.5])
+def test_a_single_cell_is_refused_however_finely_it_is_sampled(count, at):
+    for cells in (1, 3):
+        with pytest.raises(ValueError, match="mirror image"):
+            wall2wall.evaluate(roll_between(0, cells, count * cells, at), constraint="energy")
+    assert wall2wall.evaluate(roll_between(0, 2, count, at), constraint="energy").attrs["nu"] == pytest.approx(
+        4.8102665
+    )
+
+
+def test_half_a_period_in_time_is_neither_a_period_nor_a_steady_flow():
+    data = sampled(nx=8, nz=12)[["u", "w"]]
+    t = xr.DataArray(t := (np.arange(2000) + 0.5) / 2000, {"t": t})
+    for wave in (np.sin(np.pi * t), np.cos(np.pi * t)):
+        with pytest.raises(ValueError, match="not one evenly sampled period"):
+            wall2wall.evaluate(data * (2 + wave), **NO_SLIP)
+
+
+def test_a_slight_mismatch_and_a_plume_at_the_ends_are_no_kink():
+    assert wall2wall.evaluate(roll_between(0, 2.0001, 256), constraint="energy").attrs["nu"] == pytest.approx(
+        4.8102665, rel=1e-3
+    )
+    roll = roll_between(0, 2, 96)
+    plume = roll * np.exp(30 * (np.cos(np.pi * roll.x) - 1))
+    at_ends, inside = (wall2wall.evaluate(plume.roll(x=shift), constraint="energy").attrs["nu"] for shift in (0, 40))
+    assert at_ends == pytest.approx(inside, rel=1e-9)
+
+
+def write_in_parts(path, mapped=4):
+    """As a parallel run of Dedalus does: a virtual dataset over a file for each rank."""
+    data, folder = sampled(nz=32), Path(path).parent
+    (folder / "parts").mkdir(parents=True, exist_ok=True)
+    layout = h5py.VirtualLayout(data.psi.shape, "f8")
+    for rank in range(mapped):
+        with h5py.File(folder / f"parts/{rank}.h5", "w") as part:
+            part["psi"] = data.psi.values[8 * rank : 8 * rank + 8]
+        layout[8 * rank : 8 * rank + 8] = h5py.VirtualSource(f"parts/{rank}.h5", "psi", (8, data.sizes["x"]))
+    with h5py.File(path, "w") as file:
+        file.update({"x": data.x.values, "z": data.z.values})
+        file.create_virtual_dataset("psi", layout)
+
+
+def test_a_virtual_dataset_is_read_through_links():
+    write_in_parts("run/whole.h5")
+    Path("linked.h5").symlink_to("run/whole.h5")
+    assert_is(measured("run/whole.h5"))
+    assert_is(measured("linked.h5"))
+    # Here the parts lie beside the link.
+    Path("run/whole.h5").rename("content.h5")
+    Path("run/whole.h5").symlink_to("../content.h5")
+    assert_is(measured("run/whole.h5"))
+
+
+def test_a_virtual_dataset_that_lacks_a_part_is_refused_with_its_name():
+    write_in_parts("mine.h5")
+    with h5py.File("parts/3.h5", "w") as part:
+        part["psi"] = np.ones((4, 12))
+    assert "parts/3.h5 holds 48 of the 96 values" in refusal()
+    h5py.File("parts/3.h5", "w").close()
+    assert "parts/3.h5 has no dataset psi" in refusal()
+    Path("parts/3.h5").write_text("cut off")
+    assert "parts/3.h5: it is not an HDF5 file" in refusal()
+    Path("parts/3.h5").unlink()
+    assert "parts/3.h5 is missing" in refusal()
+    write_in_parts("mine.h5", 3)
+    assert "cover 288 of its 384 values" in refusal()
+
+
 def test_other_files_and_options_are_refused():
     netcdf(sampled("periodic", count=32).isel(t=slice(None, 24)))
     assert "not one evenly sampled period" in refusal() and "names the file" in refusal("--out mine.h5 --force")

@@ -1,5 +1,6 @@
 """Solution files, read back by code that shares nothing with the solver."""
 
+import os
 import shutil
 import xml.etree.ElementTree as ET
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.polynomial import chebyshev, legendre
-from support import DATA, answer, run
+from support import DATA, PROGRAM, answer, peak_mebibytes, run
 
 FIELDS = ["psi", "theta", "phi", "temperature", "u", "w"]
 
@@ -181,6 +182,31 @@ def test_a_file_of_state_expands_to_the_full_one(stored):
     with h5py.File("small.h5") as small, h5py.File(stored) as full:
         assert (
             all(np.array_equal(small[name], full[name]) for name in FIELDS) and "--state-only" in small.attrs["command"]
+        )
+
+
+@pytest.mark.parametrize("options", ["", "--dim 3"])
+@pytest.mark.parametrize("layout", [{"libver": "v110"}, {"libver": "v108"}, {"userblock_size": 512}], ids=str)
+def test_a_copy_that_h5py_made_expands_and_keeps_what_was_added(options, layout):
+    solved = answer("solve --constraint energy --pe 20 --state-only --out own.h5", options)
+    with h5py.File("own.h5") as own, h5py.File("copy.h5", "w", **layout) as copy:
+        own.copy("spectral", copy)
+        copy.attrs.update(own.attrs)
+        copy["mine/notes"] = [1, 2, 3]
+    run("expand copy.h5")
+    assert answer("verify copy.h5")["nu"] == pytest.approx(solved["nu"], rel=1e-12)
+    with h5py.File("copy.h5") as copy:
+        assert list(copy["mine/notes"]) == [1, 2, 3] and "temperature" in copy
+
+
+def test_a_large_file_that_does_not_open_is_not_loaded_and_hdf5_gives_the_reason():
+    with h5py.File("large.h5", "w") as file:
+        file.create_dataset("u", (2**28,), "f8")[-1] = 1
+    os.truncate("large.h5", 2**30)
+    failing = ["sh", "-c", '"$0" "$@" 2> reason.txt; test $? = 2', PROGRAM]
+    for command in ("verify large.h5", "evaluate large.h5 --constraint energy"):
+        assert (
+            peak_mebibytes(command, launcher=failing) < 200 and "truncated file: eof" in Path("reason.txt").read_text()
         )
 
 

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use std::path::PathBuf;
 use std::time::Duration;
+use wall2wall::gate;
 use wall2wall::job::{Array, Failure, FailureKind, Job, Operation, Running, Update};
 
 /// As in the program: a factorisation makes many short-lived blocks.
@@ -82,11 +83,42 @@ impl PythonJob {
         }
     }
 
+    /// Discards its updates. Unlike `update` it keeps the GIL, and so is safe on a daemon thread while Python exits.
+    fn has_ended(&mut self) -> bool {
+        let Ok(Ok(running)) = self.0.get_mut() else { return true };
+        std::iter::from_fn(|| running.update(Duration::ZERO)).any(|update| matches!(update, Update::Finished(_)))
+    }
+
     fn stop(&mut self) {
         if let Ok(Ok(running)) = self.0.get_mut() {
             running.stop();
         }
     }
+}
+
+/// One of the library's gates.
+#[pyclass(name = "Gate", module = "wall2wall._native", frozen)]
+struct PythonGate(&'static gate::Gate);
+
+#[pymethods]
+impl PythonGate {
+    fn try_close(&self) -> bool {
+        self.0.try_close()
+    }
+
+    fn open(&self) {
+        self.0.open();
+    }
+
+    fn is_awaited(&self) -> bool {
+        self.0.is_awaited()
+    }
+}
+
+/// The gates in front of HDF5 and of the caches, and the version of HDF5 unless it is thread-safe.
+#[pyfunction]
+fn shared_state() -> (PythonGate, PythonGate, Option<(u8, u8, u8)>) {
+    (PythonGate(&gate::HDF5), PythonGate(&gate::CACHES), wall2wall::unsafe_library_version())
 }
 
 /// Where a job would store its result. Bad options are left for its start to report.
@@ -98,5 +130,7 @@ fn out(name: &str, settings: Vec<(String, String)>) -> PyResult<Option<PathBuf>>
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(out, module)?)?;
+    module.add_function(wrap_pyfunction!(shared_state, module)?)?;
+    module.add_class::<PythonGate>()?;
     module.add_class::<PythonJob>()
 }

@@ -8,6 +8,7 @@ use crate::spectral::general::heights::{Heights, Rule};
 use ndarray::{Axis, Slice};
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
+use std::f64::consts::TAU;
 
 /// Coordinates may have been kept in single precision, or written with six digits.
 const COORDINATE_ERROR: f64 = 3e-6;
@@ -22,8 +23,22 @@ const BYTES_PER_HEIGHT_SQUARED: f64 = 200.0;
 /// Times are a period if their mismatch is below this share of what varies in time.
 const PERIODIC: f64 = 0.05;
 
-/// A run has settled if its last two times differ by less than this.
+/// A run has converged to a steady flow if it changes by less than this over the last tenth of its times. The last two
+/// alone would differ by as little in any run that is sampled finely enough.
 const SETTLED: f64 = 1e-4;
+
+/// A discontinuity between the ends of a period stands this far above what the same stencil finds elsewhere. Fewer points
+/// than the second number cannot show that.
+const PROMINENCE: f64 = 5.0;
+const LEAST_FOR_A_SEAM: usize = 12;
+
+/// The jumps in the value, and in the first and second derivatives per step, between the middle two of eight points. The
+/// first is the sixth difference. The others compare the cubics through the four points on either side.
+const JUMPS: [[f64; 8]; 3] = [
+    [0.1, -0.6, 1.5, -2.0, 1.5, -0.6, 0.1, 0.0],
+    [23. / 24., -93. / 24., 141. / 24., -71. / 24., -71. / 24., 141. / 24., -93. / 24., 23. / 24.],
+    [1.5, -5.5, 6.5, -2.5, 2.5, -6.5, 5.5, -1.5],
+];
 
 /// What varies by less than this is steady. It is the rounding of double precision, with a margin.
 const STEADY: f64 = 1e-12;
@@ -51,34 +66,57 @@ struct Trial {
     mismatch: f64,
     /// The share that varies along the axis.
     varying: f64,
+    /// The jump of a derivative between the ends, over that derivative's root mean square, up to 1. Unlike the spectral
+    /// tail that it causes, this does not shrink as the points get closer.
+    kink: f64,
 }
 
 impl Trial {
     fn new(samples: &Samples, axis: usize, count: usize) -> Self {
-        // The sixth difference, scaled so that it gives the size of a jump.
-        const DIFFERENCE: [f64; 7] = [0.1, -0.6, 1.5, -2.0, 1.5, -0.6, 0.1];
+        // The velocity must have a continuous slope, and so a stream function a continuous curvature.
+        let orders = if samples.velocity.is_empty() && axis != T { 3 } else { 2 };
         let fft = FftPlanner::new().plan_fft_forward(count);
         let mut scratch = vec![Complex64::ZERO; fft.get_inplace_scratch_len()];
         let mut spectrum = vec![0.0; count / 2 + 1];
-        let mut jumps = vec![0.0; count];
+        let mut jumps = vec![vec![0.0; count]; orders];
         let mut line = Vec::new();
         for lane in samples.arrays().flat_map(|array| array.lanes(Axis(axis))) {
             line.clear();
-            line.extend(lane.iter().take(count).cycle().take(count + DIFFERENCE.len()).map(Complex64::from));
-            for (jump, window) in jumps.iter_mut().zip(line.windows(DIFFERENCE.len())) {
-                *jump += window.iter().zip(DIFFERENCE).map(|(value, factor)| value.re * factor).sum::<f64>().powi(2);
+            line.extend(lane.iter().take(count).cycle().take(count + JUMPS[0].len()).map(Complex64::from));
+            for (jumps, stencil) in jumps.iter_mut().zip(JUMPS) {
+                for (jump, window) in jumps.iter_mut().zip(line.windows(stencil.len())) {
+                    *jump += window.iter().zip(stencil).map(|(value, factor)| value.re * factor).sum::<f64>().powi(2);
+                }
             }
             fft.process_with_scratch(&mut line[..count], &mut scratch);
             (0..count).for_each(|m| spectrum[m.min(count - m)] += line[m].norm_sqr() / (count * count) as f64);
         }
         let total = spectrum.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let share = |square: f64| (square / total).sqrt();
-        // A jump between the ends stands far above the differences elsewhere. Few points cannot show that.
-        let (inner, seam) = jumps.split_at(count.saturating_sub(DIFFERENCE.len() - 1));
-        let [inner, seam] = [inner, seam].map(|jumps| share(jumps.iter().copied().fold(0.0, f64::max)));
-        let jump = if count >= 12 && seam > 5.0 * inner { seam } else { 0.0 };
+        let largest = |jumps: &[f64]| share(jumps.iter().copied().fold(0.0, f64::max));
+        let at_seam = |order: usize| {
+            let Some(clear) = count.checked_sub(if order == 0 { 6 } else { 7 }).filter(|_| count >= LEAST_FOR_A_SEAM)
+            else {
+                return 0.0;
+            };
+            let (inner, crossing) = jumps[order].split_at(clear);
+            // Off its middle, the stencil of a derivative also answers to a jump in the value.
+            let seam = largest(if order == 0 { crossing } else { &crossing[3..4] });
+            if seam > PROMINENCE * largest(inner) { seam } else { 0.0 }
+        };
+        let derivative = |order: usize| {
+            let factor = |m: usize| (TAU * m as f64 / count as f64).powi(2 * order as i32);
+            share(spectrum.iter().enumerate().map(|(m, square)| square * factor(m)).sum())
+        };
+        let varying = share(spectrum[1..].iter().sum());
+        let kinks = (1..orders).filter(|_| varying > STEADY).map(|order| at_seam(order) / derivative(order));
         let tail = share(spectrum[trusted_harmonics(count)..].iter().sum());
-        Self { count, mismatch: tail.max(jump), varying: share(spectrum[1..].iter().sum()) }
+        Self { count, mismatch: tail.max(at_seam(0)), varying, kink: kinks.fold(0.0, f64::max).min(1.0) }
+    }
+
+    /// How far the samples are from a smooth periodic flow in either way, as a share of their root mean square.
+    fn defect(&self) -> f64 {
+        self.mismatch.max(self.kink * self.varying)
     }
 
     /// With or without the last point, whichever is smoother. That the two ends are equal would not tell: they also
@@ -100,12 +138,19 @@ impl Trial {
         let has_like_ends = from_first(count - 1) < 0.5 * from_first(1).max(from_first(count - 2));
         let may_repeat = count > LEAST_POINTS && whole.varying > STEADY && has_like_ends;
         let shorter = may_repeat.then(|| Self::new(samples, axis, count - 1));
-        Ok(shorter.filter(|shorter| shorter.mismatch < whole.mismatch).unwrap_or(whole))
+        let is_smoother = |own: &Self, other: &Self| other.mismatch > (2.0 * own.mismatch).max(STEADY);
+        // Where the flow is at rest near the ends, or noisy, neither is. Then only equal ends off the centres of cells tell.
+        let is_centred = (points[0] - 0.5 * step).abs() <= allowed;
+        let has_equal_ends = from_first(count - 1) <= 0.1 * from_first(1).min(from_first(count - 2)) && !is_centred;
+        let repeats =
+            |shorter: &Self| is_smoother(shorter, &whole) || (has_equal_ends && !is_smoother(&whole, shorter));
+        Ok(shorter.filter(repeats).unwrap_or(whole))
     }
 }
 
 impl Samples {
-    fn adopt(&mut self, axis: usize, Trial { count, mismatch, .. }: Trial) -> Period {
+    fn adopt(&mut self, axis: usize, trial: Trial) -> Period {
+        let (count, mismatch) = (trial.count, trial.defect());
         let points = &self.axes[axis];
         let start = points[0];
         let length = (points[points.len() - 1] - start) / (points.len() - 1) as f64 * count as f64;
@@ -119,6 +164,7 @@ impl Samples {
     pub fn period(&mut self, axis: usize, limit: f64) -> Result<Period, Misfit> {
         match Trial::best(self, axis)? {
             trial if trial.mismatch > limit => Err(Misfit::NotPeriodic { axis: AXES[axis], share: trial.mismatch }),
+            trial if trial.kink > limit => Err(Misfit::Kink { axis: AXES[axis] }),
             trial => Ok(self.adopt(axis, trial)),
         }
     }
@@ -131,17 +177,18 @@ impl Samples {
         }
         let is_spatial = self.axes[Y].len() > 1;
         let is_period =
-            |trial: &Trial| trial.varying > STEADY && trial.mismatch < limit.min(PERIODIC.max(limit) * trial.varying);
+            |trial: &Trial| trial.varying > STEADY && trial.defect() < limit.min(PERIODIC.max(limit) * trial.varying);
         if let Some(trial) = (!is_spatial).then(|| Trial::best(self, T).ok()).flatten().filter(is_period) {
             return Ok(Some(self.adopt(T, trial)));
         }
-        let change = self.difference(T, [count - 2, count - 1]) / self.square_at(T, count - 1).sqrt();
+        let changes = (1..=count.div_ceil(10)).map(|back| self.difference(T, [count - 1 - back, count - 1]));
+        let change = changes.fold(0.0, f64::max) / self.square_at(T, count - 1).sqrt();
         if change > SETTLED {
             return Err(Misfit::NotAPeriod { count, change, is_spatial });
         }
         let change = rounded(change, 2);
         self.notes.push(format!(
-            "took the last of {count} times as a steady flow: it differs from the one before by {change}"
+            "took the last of {count} times as a steady flow: it differs from those just before by {change}"
         ));
         self.select(T, &[count - 1]);
         Ok(None)

@@ -5,7 +5,7 @@ use crate::report::misfit::Misfit;
 use std::sync::Arc;
 
 /// Reads an array in row-major order: all of it, or what has one index along one axis, given as `[axis, index]`.
-pub type Loader = Arc<dyn Fn(Option<[usize; 2]>) -> Result<Vec<f64>, String> + Send + Sync>;
+pub type Loader = Arc<dyn Fn(Option<[usize; 2]>) -> Result<Vec<f64>, Misfit> + Send + Sync>;
 
 /// What is known of one axis of an array.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -26,10 +26,12 @@ pub struct Variable {
 
 impl Variable {
     pub fn load(&self, slab: Option<[usize; 2]>) -> Result<Vec<f64>, Misfit> {
-        let unreadable = |reason: String| Misfit::Unreadable { name: self.path.clone(), reason };
-        let values = (self.loader)(slab).map_err(unreadable)?;
+        let values = (self.loader)(slab)?;
         if values.len() != self.shape.iter().product::<usize>() / slab.map_or(1, |[axis, _]| self.shape[axis]) {
-            return Err(unreadable("its values do not fill its shape".into()));
+            return Err(Misfit::Unreadable {
+                name: self.path.clone(),
+                reason: "its values do not fill its shape".into(),
+            });
         }
         match values.iter().filter(|value| !value.is_finite()).count() {
             0 => Ok(values),

@@ -15,7 +15,6 @@ use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
 use crate::spectral::legendre::Conditions;
 use std::ops::Range;
-use std::sync::LazyLock;
 
 /// The functions of z that a field is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,22 +102,28 @@ impl Sector {
     }
 }
 
-/// The sectors that a class of time-periodic flows has in the rows of even or of odd n, by their parity in z.
-fn periodic_sectors(reflections: Reflections, n: usize) -> Vec<Sector> {
-    let bits = (0..16).map(|index: usize| [3, 2, 1, 0].map(|bit| index >> bit & 1));
-    let is_kept = |&[z, m, x, t]: &[usize; 4]| {
+/// The sectors that a class of time-periodic flows has in the rows of even and of odd n, by their parity in z. It fills
+/// the table from the start, and returns their number with it.
+const fn periodic_sectors(reflections: Reflections) -> [([Sector; 16], usize); 2] {
+    let mut tables = [([Sector::spatial(0, 0); 16], 0); 2];
+    let mut index = 0;
+    while index < 32 {
+        let [n, z, m, x, t] = [index >> 4, index >> 3 & 1, index >> 2 & 1, index >> 1 & 1, index & 1];
         // Each reflection asks one sum to be even.
-        let sums: &[usize] = match reflections {
-            Reflections::Antiphase => &[x + z + t, x + n, m + n + z + 1],
-            Reflections::InPhase => &[x + z + t, x + n, m + z + 1],
-            Reflections::Inversion => &[x + z + t],
-            Reflections::None => &[],
+        let sums = match reflections {
+            Reflections::Antiphase => (x + z + t) | (x + n) | (m + n + z + 1),
+            Reflections::InPhase => (x + z + t) | (x + n) | (m + z + 1),
+            Reflections::Inversion => x + z + t,
+            Reflections::None => 0,
         };
-        sums.iter().all(|sum| sum % 2 == 0)
-    };
-    bits.filter(is_kept)
-        .map(|[z, m, x, t]| Sector { class: (m + n) % 2, parity: z, sines: Some([x == 1, t == 1]) })
-        .collect()
+        if sums % 2 == 0 {
+            let (sectors, count) = &mut tables[n];
+            sectors[*count] = Sector { class: (m + n) % 2, parity: z, sines: Some([x == 1, t == 1]) };
+            *count += 1;
+        }
+        index += 1;
+    }
+    tables
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -183,16 +188,21 @@ impl Grid {
             Sector::spatial(0, 0),
             Sector::spatial(0, 1),
         ];
-        static PERIODIC: LazyLock<[[Vec<Sector>; 2]; 4]> = LazyLock::new(|| {
-            let classes = [Reflections::Antiphase, Reflections::InPhase, Reflections::Inversion, Reflections::None];
-            classes.map(|reflections| [0, 1].map(|n| periodic_sectors(reflections, n)))
-        });
+        static PERIODIC: [[([Sector; 16], usize); 2]; 4] = [
+            periodic_sectors(Reflections::Antiphase),
+            periodic_sectors(Reflections::InPhase),
+            periodic_sectors(Reflections::Inversion),
+            periodic_sectors(Reflections::None),
+        ];
         match self.symmetry {
             Symmetry::Spatial { midplane: true, alternation: true } => &ALL[1..2],
             Symmetry::Spatial { midplane: true, alternation: false } => &ALL[..2],
             Symmetry::Spatial { midplane: false, alternation: true } => &ALL[1..3],
             Symmetry::Spatial { midplane: false, alternation: false } => &ALL[1..],
-            Symmetry::Periodic(reflections) => &PERIODIC[reflections as usize][n % 2],
+            Symmetry::Periodic(reflections) => {
+                let (sectors, count) = &PERIODIC[reflections as usize][n % 2];
+                &sectors[..*count]
+            }
         }
     }
 

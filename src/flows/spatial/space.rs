@@ -4,6 +4,7 @@ use crate::flows::spatial::grid::{FIELDS, Grid, Profile, Sector};
 use crate::report::facts::{Failure, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
+use crate::runtime::gate::CACHES;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{Basis, Conditions, gauss_rule};
@@ -21,15 +22,17 @@ type BasisKey = (Conditions, usize, usize, usize);
 fn shared_basis(key @ (conditions, degree, parity, order): BasisKey) -> Option<Arc<Basis>> {
     static KEPT: Mutex<Vec<(BasisKey, Arc<Basis>)>> = Mutex::new(Vec::new());
     let kept = || KEPT.lock().unwrap_or_else(PoisonError::into_inner);
-    let known = kept().iter().find(|(own, _)| *own == key).map(|(_, basis)| basis.clone());
+    let known = CACHES.pass(|| kept().iter().find(|(own, _)| *own == key).map(|(_, basis)| basis.clone()));
     let basis = known.or_else(|| cores::alone(|| Basis::new(conditions, degree, parity, order)).map(Arc::new))?;
-    let mut kept = kept();
-    kept.retain(|(own, _)| *own != key);
-    kept.push((key, basis.clone()));
-    let entries = |(_, basis): &(BasisKey, Arc<Basis>)| basis.series.nrows() * basis.series.ncols();
-    while kept.len() > KEPT_BASES && kept.iter().map(entries).sum::<usize>() > KEPT_ENTRIES {
-        kept.remove(0);
-    }
+    CACHES.pass(|| {
+        let mut kept = kept();
+        kept.retain(|(own, _)| *own != key);
+        kept.push((key, basis.clone()));
+        let entries = |(_, basis): &(BasisKey, Arc<Basis>)| basis.series.nrows() * basis.series.ncols();
+        while kept.len() > KEPT_BASES && kept.iter().map(entries).sum::<usize>() > KEPT_ENTRIES {
+            kept.remove(0);
+        }
+    });
     Some(basis)
 }
 
@@ -37,7 +40,8 @@ fn shared_basis(key @ (conditions, degree, parity, order): BasisKey) -> Option<A
 fn shared_rule(count: usize) -> Arc<[(f64, f64)]> {
     type Rules = BTreeMap<usize, Arc<[(f64, f64)]>>;
     static KEPT: Mutex<Rules> = Mutex::new(BTreeMap::new());
-    KEPT.lock().unwrap_or_else(PoisonError::into_inner).entry(count).or_insert_with(|| gauss_rule(count).into()).clone()
+    let kept = || KEPT.lock().unwrap_or_else(PoisonError::into_inner);
+    CACHES.pass(|| kept().entry(count).or_insert_with(|| gauss_rule(count).into()).clone())
 }
 
 #[derive(Clone)]
