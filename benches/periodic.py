@@ -1,10 +1,9 @@
-"""Time-periodic flows: cost, the reference values, where they win, and the reach. Each answer is checked.
+"""Time-periodic flows: cost, the reference values, and the reach. Each answer is checked.
 
 `waves` rewrites docs/images/waves.png.
 """
 
 import csv
-import math
 import sys
 
 from measure import PROGRAM, ROOT, header, measure, row, solve
@@ -15,9 +14,6 @@ from wall2wall.plot.style import journal
 
 NEAR = [("no-slip", "1e3", ""), ("no-slip", "1e4", ""), ("stress-free", "1e4", ""), ("energy", "100", "")]
 FAR = [("no-slip", pe, "--tol 1e-2") for pe in ("3e4", "1e5")]
-
-# For each problem: a Pe at which the roll wins, and one at which waves do.
-CROSSINGS = {"no-slip": (400, 560), "stress-free": (280, 460), "energy": (17, 30)}
 
 
 def options(name: str, pe: float | str) -> str:
@@ -50,20 +46,7 @@ def references() -> None:
             raise SystemExit("that is less than the reference carries")
 
 
-def crossing(name: str) -> float:
-    """The Pe from which a time-periodic flow beats the best roll, to 1 %."""
-    low, high = map(float, CROSSINGS[name])
-    while high > 1.01 * low:
-        middle = math.sqrt(low * high)
-        found = solve(options(name, middle), 2).result
-        low, high = (low, middle) if found["nu_lower"] > found["roll_nu"] else (middle, high)
-    if low == CROSSINGS[name][0] or high == CROSSINGS[name][1]:
-        raise SystemExit(f"the crossing at {name} lies outside {CROSSINGS[name]}")
-    return high
-
-
-def survey() -> None:
-    print("\nTime dependence wins from Pe =", *(f"{crossing(name):.3g} ({name})" for name in CROSSINGS))
+def draw() -> None:
     with journal():
         strip(open_flow(ROOT / "target/waves-no-slip-1e4.h5")).savefig(ROOT / "docs/images/waves.png", dpi=130)
 
@@ -75,4 +58,4 @@ if __name__ == "__main__":
         references()
     else:
         costs(NEAR)
-        survey()
+        draw()

@@ -2,7 +2,7 @@
 # Installs what the benchmarks need, and runs those named: by default all, which takes about 75 minutes.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve]
-#               [known-waves] [far-waves] [waves] [evaluate] [atlas]
+#               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [properties]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -11,7 +11,7 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation ceiling \
-  cells waves evaluate far-cells far-waves one-solve known-cells known-waves dedalus
+  cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties dedalus
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -33,7 +33,7 @@ for name in "$@"; do
     cells | known-cells | far-cells) python benches/three_dimensions.py "$name" ;;
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
     evaluate) need_dedalus && OMP_NUM_THREADS=1 python benches/evaluate.py ;;
-    ceiling | atlas) python "benches/$name.py" ;;
+    ceiling | atlas | crossings | properties) python "benches/$name.py" ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;

@@ -60,6 +60,16 @@ def draw() -> None:
         figure.savefig(ROOT / "docs/images/branching.png", dpi=130)
 
 
+def ridge(best: dict[str, Any]) -> None:
+    """A change of Gamma and back leaves an error along the softest mode, which a coarse bracket must not miss."""
+    aside = FLOWS / "aside.h5"
+    solve(f"--from {FLOWS}/no-slip-1e7.h5 --tol 1e-5 --gamma {1.0001 * best['gamma']} --force --out {aside}", 2)
+    back = solve(f"--from {aside} --gamma optimal", 2).result
+    print(f"\nBack on the ridge at --tol 1e-5: [{back['nu_lower']:.7f}, {back['nu_upper']:.7f}] for {best['nu']:.7f}")
+    if not back["nu_lower"] < best["nu"] < back["nu_upper"]:
+        raise SystemExit("that bracket misses the branch")
+
+
 def no_slip() -> None:
     # A search that was stopped would resume, and seem faster than it is.
     for work in FLOWS.glob("*.search"):
@@ -74,6 +84,7 @@ def no_slip() -> None:
         row(pe, f"{at['nu']:.6f}", gain, f"{at['exponent']:.4f}", at["start"], at["local_maximum"], *cost)
     write_csv(ROOT / "docs/best-flows.csv", list(COLUMNS), [[at[column] for column in COLUMNS] for at in results])
     draw()
+    ridge(results[SEARCHED.index("1e7")])
 
 
 def rolls() -> None:

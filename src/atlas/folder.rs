@@ -8,6 +8,7 @@ use crate::runtime::stop::Stop;
 use crate::search::folder::{CHECKPOINT, ROUND, SOLUTION, own_files};
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::failure;
 use crate::store::h5::NEWEST_FORMAT;
 use crate::store::lock::Lock;
 use crate::store::record::named;
@@ -120,7 +121,7 @@ impl AtlasFolder {
             std::fs::create_dir_all(&folder).map_err(|error| Fault::write(&folder, error))?;
             atomic::clear_temporaries(&folder)?;
         }
-        atomic::clear_temporaries(&self.path).map(|()| lock)
+        atomic::clear_temporaries(&self.path).and_then(|()| failure::clear(&self.path)).map(|()| lock)
     }
 
     fn clear(&self) -> Result<(), Fault> {

@@ -8,6 +8,7 @@ use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, outward, row};
 use crate::problem::physics::Problem;
 use crate::report::numbers::{rounded, short};
+use crate::store::failure;
 use crate::store::h5::Attributes;
 use crate::store::lock::Lock;
 use serde_json::json;
@@ -54,11 +55,14 @@ pub fn status(context: &Context, folder: &AtlasFolder, all: &[Series]) -> Result
         listed.push(json!({ "series": series.name(), "finished": finished, "points": points, "to_carry": steps }));
     }
     let [finished, points, steps] = totals;
-    let (state, advice) = match () {
-        () if Lock::is_held(&folder.path) => ("running", ""),
-        () if finished == points && steps == 0 => ("finished", ""),
-        () => ("stopped", "; the same command resumes"),
+    let reason = failure::read(&folder.path);
+    let (state, advice) = match &reason {
+        _ if Lock::is_held(&folder.path) => ("running", String::new()),
+        Some(reason) => ("failed", format!("; {reason}")),
+        None if finished == points && steps == 0 => ("finished", String::new()),
+        None => ("stopped", "; the same command resumes".into()),
     };
     let text = format!("{}{state}: {finished} of {points} flows in {}{advice}", columns(&lines), folder.path.display());
-    context.terminal.result(json!({ "status": state, "finished": finished, "points": points, "series": listed }), &text)
+    let values = json!({ "status": state, "finished": finished, "points": points, "series": listed, "reason": reason });
+    context.terminal.result(values, &text)
 }

@@ -20,6 +20,7 @@ use crate::runtime::cores;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{Assignment, TaskOutcome, failures_among};
 use crate::runtime::workers::{Threads, Workers};
+use crate::store::failure;
 use crate::store::h5::Attributes;
 use crate::store::visibility::wait_for;
 use crate::theory::ceiling::path::CeilingPath;
@@ -151,13 +152,12 @@ impl Run<'_> {
         let text = format!("{}stored in {}\n", describe(&rows), folder.path.display());
         let values = Attributes::from_iter([("flows".into(), rows.into_iter().map(Value::Object).collect())]);
         context.answer(values, if failures.is_empty() { "ok" } else { "not converged" }, &text)?;
-        match failures.is_empty() {
-            true => Ok(()),
-            false => Err(CommandError::not_converged(format!(
-                "these parts of the atlas failed:\n  {}",
-                failures.join("\n  ")
-            ))),
+        if failures.is_empty() {
+            return Ok(());
         }
+        let reason = format!("these parts of the atlas failed:\n  {}", failures.join("\n  "));
+        failure::record(&folder.path, &reason)?;
+        Err(CommandError::not_converged(reason))
     }
 }
 

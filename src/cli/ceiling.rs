@@ -97,8 +97,9 @@ pub fn run(context: &Context, args: &CeilingOptions) -> Result<(), CommandError>
     let problem = args.physics.request(None)?.problem;
     let strengths = args.ranges.distinct(MOST_STRENGTHS)?;
     let strengths = strengths.ok_or_else(|| CommandError::input("no strength was given: add --pe or --ra".into()))?;
-    let files = args.files(&strengths)?;
     let mut path = CeilingPath::new(problem)?.heeding(context.interrupt.clone());
+    strengths.iter().try_for_each(|&strength| path.admit(strength))?;
+    let files = args.files(&strengths)?;
     let mut ceilings = Vec::new();
     for (index, &strength) in strengths.iter().enumerate() {
         context.terminal.activity(format!("the ceiling at {strength}"), index as f64 / strengths.len() as f64);

@@ -5,7 +5,7 @@ use crate::cli::terminal::{self, columns, outward, row};
 use crate::flows::multistart::records::Status;
 use crate::flows::spatial::solution::Solution;
 use crate::flows::summary::Summary;
-use crate::problem::parameters::{PE_LIMITS, Strength};
+use crate::problem::parameters::{PE_LIMITS, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
@@ -114,8 +114,16 @@ pub fn of_spatial(SpatialFindings { best, others, starts, breaking_gains }: &Spa
     let symmetry = |solution: &Solution| solution.flow.grid.symmetry.to_string();
     let line = |solution: &Solution| {
         let at = solution.summary;
-        let (gamma, gamma_y) =
-            (rounded(at.gamma, 3), at.gamma_y.or(at.time_period).map_or("steady".into(), |across| rounded(across, 3)));
+        let is_any = |axis: usize| {
+            let is_free = solution.request.widths()[axis] == Width::Optimal;
+            is_free && solution.rolls().is_some_and(|rolls| rolls.axis != axis)
+        };
+        let [gamma, gamma_y] =
+            [(0, Some(at.gamma)), (1, at.gamma_y.or(at.time_period))].map(|(axis, width)| match width {
+                None => "steady".into(),
+                Some(_) if is_any(axis) => "any".into(),
+                Some(width) => rounded(width, 3),
+            });
         let verdict = if solution.resolved { "local maximum" } else { "not finished" };
         row([
             &solution.provenance.start,

@@ -241,6 +241,7 @@ impl Dimensions {
             width: gamma_y.or(period.map(|period| period.0)).unwrap_or(own.width),
             ny: self.ny.or(self.nt),
             symmetry: self.symmetry.unwrap_or(own.symmetry),
+            is_class_given: self.symmetry.is_some(),
             may_keep_more: own.may_keep_more && self.symmetry.is_none(),
             ..own
         });

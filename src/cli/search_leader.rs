@@ -6,7 +6,7 @@ use crate::cli::error::CommandError;
 use crate::cli::findings;
 use crate::cli::outcome::Outcome;
 use crate::cli::search::{AnySearch, Planned, planar};
-use crate::report::fault::Fault;
+use crate::report::fault::{Fault, FaultKind};
 use crate::runtime::stop::Stop;
 use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
@@ -14,6 +14,7 @@ use crate::search::folder::SOLUTION;
 use crate::search::spatial::SpatialSearch;
 use crate::search::tasks::Search;
 use crate::store::content::Content;
+use crate::store::failure;
 use crate::store::h5::Attributes;
 use crate::store::lock::Lock;
 use crate::store::record;
@@ -35,10 +36,16 @@ pub struct Leader<'a> {
 impl Leader<'_> {
     /// The whole search, with the values and the text of its answer.
     pub fn lead(&self) -> Result<(Attributes, String), CommandError> {
-        match self.search {
+        let outcome = match self.search {
             AnySearch::Planar(plan, store) => self.planar(&planar(self.context, plan, store)),
             AnySearch::Spatial(search) => self.spatial(search),
+        };
+        if let (Err(error), Some(folder)) = (&outcome, &self.search.folder().path)
+            && matches!(error.kind, FaultKind::NotConverged | FaultKind::Unresolved)
+        {
+            failure::record(folder, &error.message)?;
         }
+        outcome
     }
 
     /// Takes the folder and runs `search`. If that fails, it says what is kept.

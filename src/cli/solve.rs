@@ -16,9 +16,9 @@ use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::spatial::ascent::Ascent;
-use crate::flows::spatial::pattern::Pattern;
+use crate::flows::spatial::pattern::TiledPattern;
 use crate::flows::summary::{Progress, Summary};
-use crate::problem::parameters::{Mode, Strength};
+use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::Request;
 use crate::report::facts::Defect;
 use crate::report::fault::Fault;
@@ -63,10 +63,11 @@ pub struct SolveOptions {
     /// Continue this stored flow; what is not given is as in the file
     #[arg(long, value_name = "FILE")]
     pub from: Option<PathBuf>,
-    /// Climb from this start alone: in 3D crossed, crossed-y or square, in time antiphase or in-phase, or randomN
+    /// Climb from this start alone: in 3D crossed, crossed-y or square, in time antiphase or in-phase, or randomN,
+    /// or in a given cell copies of one, such as 2x1-crossed
     /// [default: the best of several]
-    #[arg(long, value_name = "NAME", conflicts_with = "from", value_parser = Pattern::parse)]
-    pub start: Option<Pattern>,
+    #[arg(long, value_name = "NAME", conflicts_with = "from", value_parser = TiledPattern::parse)]
+    pub start: Option<TiledPattern>,
     #[command(flatten)]
     pub resolution: Resolution,
     #[command(flatten)]
@@ -119,7 +120,7 @@ impl Source {
                 let Checkpoint { request, entries, .. } = Checkpoint::read(&stored)?;
                 let empty =
                     Fault::Unreadable { path: stored.path.clone(), defect: Defect::Damaged("it holds no flow".into()) };
-                Ok(Self::Ascent(request, Ascent::clone(&*entries.leader().ok_or(empty)?).into()))
+                Ok(Self::Ascent(request, Ascent::clone(&*entries.leader().ok_or(empty)?).assembled().into()))
             }
         }
     }
@@ -258,12 +259,18 @@ fn asked(args: &SolveOptions, stored: Option<(Request, f64)>) -> Result<(Request
     let request = args.resolution.apply(args.case.shape(args.mode.as_ref(), request));
     let strength = args.case.strength().or(stored_pe.map(Strength::Pe)).ok_or_else(no_strength)?;
     let spatial = [("--start", args.start.is_some()), ("--checkpoint-every", args.checkpoint_every.is_some())];
+    let divides_free_width = |start: TiledPattern| {
+        (0..2).any(|axis| start.tiling.copies()[axis] > 1 && request.widths()[axis] == Width::Optimal)
+    };
     match spatial.into_iter().find(|&(_, is_given)| is_given && request.span.is_none()) {
         Some((name, _)) => {
             Err(CommandError::input(format!("{name} is for three-dimensional or time-periodic flows: add --dim 3 or --time-period, or leave it out")))
         }
         None if args.start.is_some_and(|start| !start.suits(request.is_periodic())) => Err(CommandError::input(
             "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase in time".into(),
+        )),
+        None if args.start.is_some_and(divides_free_width) => Err(CommandError::input(
+            "that start divides a given cell: give its --gamma, --gamma-y or --time-period as a number".into(),
         )),
         None => Ok((request, strength)),
     }

@@ -58,6 +58,9 @@ fn describe(search: &SearchStatus) -> String {
         State::Finished => format!("finished: {file} has Nu = {}\n", nu(search.nu)),
         State::Waiting => format!("not started: {file}\n"),
         State::Running => format!("{}running: {file}\n", columns(&table)),
+        State::Failed => {
+            format!("{}failed: {file}: {}\n", columns(&table), search.reason.as_deref().unwrap_or_default())
+        }
         State::Stopped => format!("{}stopped: {file}; the same command resumes\n", columns(&table)),
     }
 }
@@ -70,6 +73,7 @@ fn report_searches(context: &Context, searches: &[SearchStatus], is_held: bool) 
         // Between two searches only the folder itself is held.
         () if is_held || count(State::Running) > 0 => "running",
         () if finished == searches.len() => "finished",
+        () if finished + count(State::Failed) == searches.len() => "failed",
         () => "stopped",
     };
     let text = searches.iter().map(describe).collect::<String>();

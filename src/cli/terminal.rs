@@ -2,7 +2,7 @@
 
 use crate::cli::error::CommandError;
 use crate::flows::multistart::records::{Mark, Position};
-use crate::flows::spatial::solution::Solution;
+use crate::flows::spatial::solution::{Rolls, Solution};
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
@@ -86,8 +86,23 @@ pub fn bracket(summary: &Summary) -> (String, String) {
     (format!("{:.decimals$}", summary.nu), format!("[{lower:.decimals$}, {upper:.decimals$}]"))
 }
 
-/// A flow's numbers.
+impl Rolls {
+    fn name(self, kind: &str) -> String {
+        if self.count == 1 { format!("a {kind} roll") } else { format!("{} {kind} rolls side by side", self.count) }
+    }
+}
+
+/// A steady two-dimensional flow's numbers.
 pub fn describe(request: &Request, summary: &Summary, family: Family) -> String {
+    describe_any(request, summary, family, None)
+}
+
+/// The numbers of a flow from an ascent.
+pub fn describe_ascended(solution: &Solution) -> String {
+    describe_any(&solution.request, &solution.summary, solution.family, solution.rolls())
+}
+
+fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Option<Rolls>) -> String {
     let (nu, bracket) = bracket(summary);
     let flow = match (family, request.span) {
         (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
@@ -96,7 +111,10 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
             format!("steady, as asked, in the symmetry class \"{}\"", span.symmetry)
         }
         (Family::Roll, Some(_)) if request.is_periodic() => {
-            "the steady roll: no unsteady flow that was tried carries more".into()
+            format!(
+                "{}: no unsteady flow that was tried carries more",
+                rolls.map_or_else(String::new, |rolls| rolls.name("steady"))
+            )
         }
         (Family::Found, Some(span)) if request.is_periodic() => match summary.time_period {
             Some(_) => format!("time-periodic, in the symmetry class \"{}\"", span.symmetry),
@@ -106,7 +124,9 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
             ),
         },
         (Family::Roll, Some(_)) => {
-            "a two-dimensional roll: no three-dimensional flow that was tried carries more".into()
+            let name = rolls.map_or_else(String::new, |rolls| rolls.name("two-dimensional"));
+            let across = if rolls.is_some_and(|rolls| rolls.axis == 1) { "x" } else { "y" };
+            format!("{name}, uniform in {across}: no three-dimensional flow that was tried carries more")
         }
         (Family::Found, Some(span)) => {
             format!("three-dimensional, in the symmetry class \"{}\"", span.symmetry)
@@ -119,7 +139,10 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
     };
     // An ascent finds the widths and the slope to about the root of the bracket's width.
     let digits = if request.span.is_some() { 4 } else { 6 };
-    let width = |gamma: f64, width: Width| match width {
+    let width = |gamma: f64, axis: usize| match request.widths()[axis] {
+        Width::Optimal if request.dim() == 3 && rolls.is_some_and(|rolls| rolls.axis != axis) => {
+            "any: the flow does not vary along this axis".into()
+        }
         Width::Optimal => format!("{} (optimal)", rounded(gamma, digits)),
         Width::Fixed(_) => rounded(gamma, 6),
     };
@@ -127,7 +150,7 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
         row([&"problem", &format!("{}, {kind}", request.problem)]),
         row([&"Nu", &nu]),
         row([&"bracket", &bracket]),
-        row([&"Γ", &width(summary.gamma, request.width)]),
+        row([&"Γ", &width(summary.gamma, 0)]),
         row([&"Pe", &rounded(summary.pe, 10)]),
         row([&"Ra", &rounded(summary.ra, 9)]),
         row([&"μ", &short(summary.mu)]),
@@ -135,11 +158,11 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
         row([&"grid", &summary.points()]),
         row([&"flow", &flow]),
     ];
-    if let Some((gamma_y, span)) = summary.gamma_y.zip(request.span) {
-        rows.insert(4, row([&"Γy", &width(gamma_y, span.width)]));
+    if let Some(gamma_y) = summary.gamma_y {
+        rows.insert(4, row([&"Γy", &width(gamma_y, 1)]));
     }
-    if let Some((period, span)) = summary.time_period.zip(request.span) {
-        rows.insert(4, row([&"period", &width(period, span.width)]));
+    if let Some(period) = summary.time_period {
+        rows.insert(4, row([&"period", &width(period, 1)]));
     }
     if summary.nu_minus_one < 1e-3 {
         rows.insert(2, row([&"Nu − 1", &rounded(summary.nu_minus_one, 9)]));
@@ -162,12 +185,12 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
 /// The numbers of a flow from an ascent, and how it compares with the roll of the same Γ: the JSON's values for that,
 /// and the text.
 pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (Attributes, String) {
-    let Solution { request, summary, family, .. } = solution;
+    let Solution { request, summary, .. } = solution;
     let line = match roll {
         Ok(roll) if (summary.nu_minus_one / roll.nu_minus_one - 1.0).abs() < request.widest_bracket() => String::new(),
         Ok(roll) => {
             let nu = 1.0 + roll.nu_minus_one;
-            let which = if request.width == Width::Optimal { "the best roll" } else { "the roll of this Γ" };
+            let which = if request.width == Width::Optimal { "the best roll" } else { "one roll of this Γ" };
             format!(
                 "it carries {} % more than {which}, which has Nu = {}\n",
                 rounded(100.0 * (summary.nu / nu - 1.0), 3),
@@ -180,7 +203,7 @@ pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (At
     let roll = roll.as_ref().ok();
     let values =
         json!({ "roll_nu": roll.map(|roll| 1.0 + roll.nu_minus_one), "roll_gamma": roll.map(|roll| roll.gamma[0]) });
-    (named(&values), describe(request, summary, *family) + summit + &line)
+    (named(&values), describe_ascended(solution) + summit + &line)
 }
 
 impl Terminal {

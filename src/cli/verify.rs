@@ -94,7 +94,7 @@ fn spatial(
         checks.extend(volume::check(file, &stored)?);
     }
     let found = SpatialSolution { summary, ..stored };
-    let mut text = terminal::describe(&found.request, &summary, found.family) + &tally(&checks, summary.residual);
+    let mut text = terminal::describe_ascended(&found) + &tally(&checks, summary.residual);
     let mut values = record::of_spatial(&found);
     if args.hessian.second_order && checks.iter().all(|check| check.passed) {
         let (second_values, second_text) = second_order::examine_spatial(context, &found)?;

@@ -47,13 +47,22 @@ pub struct Span {
     pub symmetry: Symmetry,
     /// Whether a flow may keep more symmetries than those, which makes it cheaper.
     pub may_keep_more: bool,
+    /// Whether the user chose the class. If not, the answer may be an even number of smaller cells that are in it.
+    pub is_class_given: bool,
     /// The ranks that share the flow.
     pub team: Team,
 }
 
 impl Default for Span {
     fn default() -> Self {
-        Self { width: Width::Optimal, ny: None, symmetry: Symmetry::FULL, may_keep_more: false, team: Team::ALONE }
+        Self {
+            width: Width::Optimal,
+            ny: None,
+            symmetry: Symmetry::FULL,
+            may_keep_more: false,
+            is_class_given: false,
+            team: Team::ALONE,
+        }
     }
 }
 

@@ -68,6 +68,11 @@ impl Symmetry {
         self.kin()[3]
     }
 
+    /// What an even number of copies of a flow keeps. The other symmetries include a shift by half the period.
+    pub fn of_even_copies(self) -> Self {
+        self.shared(if self.is_periodic() { Self::INVERSION } else { Self::MIRRORS })
+    }
+
     /// Whether it takes one half of the layer to the other.
     pub fn has_midplane(self) -> bool {
         matches!(self, Self::Spatial { midplane: true, .. }) || (self.is_periodic() && self != Self::NONE)

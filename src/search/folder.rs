@@ -5,6 +5,7 @@ use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::failure;
 use crate::store::lock::{self, Lock};
 use crate::store::visibility::wait_for;
 use crate::store::xdmf;
@@ -57,7 +58,7 @@ impl SearchFolder {
             self.clear(&EXTENSIONS)?;
             atomic::write(&folder.join(SIGNATURE_FILE), self.signatures[0].to_string().as_bytes())?;
         }
-        atomic::clear_temporaries(folder)?;
+        atomic::clear_temporaries(folder).and_then(|()| failure::clear(folder))?;
         Ok((Some(lock), resumes))
     }
 

@@ -10,3 +10,5 @@ pub mod starts;
 pub mod status;
 pub mod store;
 pub mod tasks;
+#[cfg(test)]
+mod tests;

@@ -152,8 +152,11 @@ impl<'a> SpatialSearch<'a> {
             let mut others = Vec::new();
             for start in plan.standings(&statuses).into_iter().filter(is_other).take(LISTED) {
                 let Some(ascent) = running.entry(start).ascent else { continue };
-                let (solution, _) =
-                    Solution::measure(Arc::unwrap_or_clone(ascent), &plan.request, &plan.starts[start].name)?;
+                let (solution, _) = Solution::measure(
+                    Arc::unwrap_or_clone(ascent).assembled(),
+                    &plan.request,
+                    &plan.starts[start].name,
+                )?;
                 others.push(Solution { resolved: false, ..solution });
             }
             others.sort_by(|a, b| b.summary.nu_lower.total_cmp(&a.summary.nu_lower));

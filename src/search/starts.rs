@@ -2,7 +2,7 @@
 
 use crate::flows::planar::optimality::branching_start::BranchingStart;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::forecast::{Estimate, estimate};
+use crate::flows::planar::state::forecast::{Estimate, estimate, roll_counts};
 use crate::flows::planar::state::grid::Axis;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
@@ -88,6 +88,8 @@ pub struct SearchPlan {
     /// How many of each generation's highest stationary flows to examine, instead of as many as are cheap.
     pub examined: Option<usize>,
     roots: Vec<Start>,
+    /// The roots that the signature names. The others follow from the request, and folders of earlier releases lack them.
+    signed: usize,
 }
 
 /// A start with an even harmonic is made symmetric about the centre of a cell. With a mirror at the edge instead, its
@@ -160,7 +162,16 @@ impl SearchPlan {
             let names: Vec<String> = branching.harmonics.iter().map(usize::to_string).collect();
             add(prefix + &names.join("-"), InitialFlow::BranchingStart(branching.clone()), branching.widening());
         }
-        Self { request, pe, stored, examined, roots }
+        let signed = roots.len();
+        for cells in
+            gamma.into_iter().flat_map(|gamma| roll_counts(request.problem, pe, gamma)).filter(|&cells| cells > 1)
+        {
+            let name = format!("{cells}xroll");
+            if roots.iter().all(|root| root.name != name) {
+                roots.push(Start { name, seed: InitialFlow::Roll, cells });
+            }
+        }
+        Self { request, pe, stored, examined, roots, signed }
     }
 
     pub fn roots(&self) -> std::ops::Range<usize> {
@@ -213,8 +224,7 @@ impl SearchPlan {
     /// What tells this search from any other.
     pub fn signature(&self) -> serde_json::Value {
         let Request { nx, nz, .. } = self.request;
-        let starts: Vec<_> = self
-            .roots
+        let starts: Vec<_> = self.roots[..self.signed]
             .iter()
             .map(|root| match &root.seed {
                 InitialFlow::BranchingStart(branching) if branching.depth != 1.0 => {

@@ -6,6 +6,7 @@ use crate::store::ascent::{self, StartStage};
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::entries;
+use crate::store::failure;
 use crate::store::lock::Lock;
 use serde::Serialize;
 use serde_json::Value;
@@ -21,6 +22,7 @@ pub enum State {
     Waiting,
     Running,
     Stopped,
+    Failed,
     Finished,
 }
 
@@ -40,6 +42,8 @@ pub struct SearchStatus {
     pub file: PathBuf,
     pub nu: Option<f64>,
     pub starts: Vec<StartProgress>,
+    /// Why it failed.
+    pub reason: Option<String>,
 }
 
 fn as_text<S: serde::Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
@@ -81,12 +85,18 @@ impl SearchStatus {
         let is_folder = path.is_dir() && path.extension().is_some_and(|end| *end == SUFFIX[1..]);
         let file = if is_folder { path.with_extension("") } else { path.into() };
         let folder = atomic::suffixed(&file, SUFFIX);
+        let reason = failure::read(&folder);
         let Some(signature) = read_json(&folder.join(SIGNATURE_FILE)) else {
             let is_result =
                 |header: &Header| ["start", "ceiling_share"].iter().all(|name| header.attributes.contains_key(*name));
             let result = Header::read(&file).ok().filter(is_result);
-            let status = if result.is_some() { State::Finished } else { State::Waiting };
-            return Self { status, file, nu: result.map(|header| header.number("nu")), starts: Vec::new() };
+            let status = match (&result, &reason) {
+                (_, Some(_)) => State::Failed,
+                (Some(_), None) => State::Finished,
+                (None, None) => State::Waiting,
+            };
+            let nu = result.filter(|_| reason.is_none()).map(|header| header.number("nu"));
+            return Self { status, file, nu, starts: Vec::new(), reason };
         };
         // Only a steady two-dimensional search lists its starts.
         let planned = signature["starts"].as_array();
@@ -101,7 +111,12 @@ impl SearchStatus {
                 starts.push(StartProgress { start: name.into(), stage: "waiting".into(), about_nu: None });
             }
         }
-        Self { status: if Lock::is_held(&folder) { State::Running } else { State::Stopped }, file, nu: None, starts }
+        let status = match &reason {
+            _ if Lock::is_held(&folder) => State::Running,
+            Some(_) => State::Failed,
+            None => State::Stopped,
+        };
+        Self { status, file, nu: None, starts, reason }
     }
 }
 

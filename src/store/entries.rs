@@ -4,6 +4,7 @@
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
 use crate::flows::spatial::ascent::Ascent;
+use crate::flows::spatial::tiling::MOST_COPIES;
 use crate::flows::spatial::watch::Snapshot;
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
@@ -39,7 +40,9 @@ fn entry_in(group: &Group, request: &Request) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
         let ascent = Ascent { flow: read_state(&state, request)?, standing: h5::parse(&h5::attributes(&state)?)? };
         Strength::Pe(ascent.standing.pe).check().map_err(|error| error.to_string())?;
-        if ascent.standing.level > 0.0 { Ok(ascent.into()) } else { Err("its accuracy is impossible".into()) }
+        let has_copies = ascent.standing.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
+        let is_sound = ascent.standing.level > 0.0 && has_copies;
+        if is_sound { Ok(ascent.into()) } else { Err("its accuracy or its number of copies is impossible".into()) }
     };
     Ok(Entry { status: status_in(group)?, ascent: group.group("climb").ok().map(read).transpose()? })
 }
@@ -92,6 +95,12 @@ impl Checkpoint {
         stored.team.check_same(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
         stored.read(|_, _| checkpoint.entries.held().values().try_for_each(check_entry))?;
         Ok(checkpoint)
+    }
+
+    /// The Pe that the solve of a checkpoint was asked for.
+    pub fn target(path: &Path) -> Option<f64> {
+        let stored = StoredFile::open(path).ok()?;
+        serde_json::from_str::<serde_json::Value>(stored.attributes.get("signature")?.as_str()?).ok()?["pe"].as_f64()
     }
 
     /// The entries of a checkpoint of `plan`, or None if the file is that of other work.

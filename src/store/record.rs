@@ -119,5 +119,7 @@ pub fn of_solution(solution: &Solution) -> Attributes {
 pub fn of_spatial(solution: &SpatialSolution) -> Attributes {
     // An ascent takes no steps of Newton's method.
     let work = named(&Work::default()).into_iter().chain(named(&solution.provenance));
+    let uniform = solution.rolls().filter(|_| solution.request.dim() == 3).map(|rolls| ["y", "x"][rolls.axis]);
+    let work = work.chain([("uniform_in".into(), uniform.into())]);
     of_answer(&solution.request, &solution.summary, work.collect(), solution.family)
 }

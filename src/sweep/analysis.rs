@@ -12,6 +12,7 @@ use crate::theory::ceiling::path::ceilings_along;
 use crate::theory::roots::bisect;
 use serde::Serialize;
 use serde_json::Value;
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
@@ -29,6 +30,7 @@ struct Sample<'a> {
     asked: f64,
     pe: f64,
     gamma: f64,
+    /// None unless the flow varies in y.
     gamma_y: Option<f64>,
     time_period: Option<f64>,
     nu_minus_one: f64,
@@ -38,6 +40,11 @@ struct Sample<'a> {
 impl Sample<'_> {
     fn ra(&self) -> f64 {
         self.pe * self.pe / self.nu_minus_one
+    }
+
+    /// Whether it carries as much as `other`, to the accuracy of both.
+    fn ties_with(&self, other: &Self) -> bool {
+        (self.nu_minus_one / other.nu_minus_one - 1.0).abs() <= self.spec.request.widest_bracket()
     }
 }
 
@@ -49,7 +56,7 @@ struct Envelope {
     gamma_opt: f64,
     exponent: f64,
     branch: String,
-    /// `optimised`, `between` two computed widths that carry less, or at the `edge` of the computed widths.
+    /// `optimised` in every width, `between` two computed widths that carry less, or at the `edge` of the computed widths.
     position: &'static str,
     nu_interpolated: Option<f64>,
     gamma_interpolated: Option<f64>,
@@ -149,7 +156,12 @@ fn parabola([a, b, c]: [(f64, f64); 3]) -> (f64, f64) {
 
 /// The best of the samples at one strength.
 fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
-    let top = *rivals.iter().max_by(|a, b| a.nu_minus_one.total_cmp(&b.nu_minus_one))?;
+    let highest = rivals.iter().max_by(|a, b| a.nu_minus_one.total_cmp(&b.nu_minus_one))?;
+    // A roll is the same at every Γy and every period. Rounding must not choose among those: the freest branch stands.
+    let tied = rivals.iter().filter(|own| own.ties_with(highest));
+    let free_widths =
+        |own: &&Sample| own.spec.request.widths().iter().filter(|&&width| width == Width::Optimal).count();
+    let top = *tied.rev().max_by_key(free_widths)?;
     let kin = |spec: &'a BranchSpec| (&spec.request.mode, &spec.origin, spec.request.span);
     let family = |other: &&Sample<'a>| kin(other.spec) == kin(top.spec);
     let narrower =
@@ -171,8 +183,17 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
         position: "edge",
         ..Envelope::default()
     };
-    if top.spec.request.width == Width::Optimal {
-        row.position = "optimised";
+    if let [Width::Optimal, across] = top.spec.request.widths() {
+        let others = rivals.iter().filter(|other| other.spec.origin == top.spec.origin && !other.ties_with(&top));
+        let sides = others.filter_map(|other| match (other.spec.request.widths(), across) {
+            ([Width::Optimal, Width::Fixed(other)], Width::Fixed(own)) => Some(other > own),
+            _ => None,
+        });
+        row.position = match across {
+            Width::Optimal => "optimised",
+            Width::Fixed(_) if sides.collect::<BTreeSet<bool>>().len() == 2 => "between",
+            Width::Fixed(_) => "edge",
+        };
     } else if let Some((narrower, wider)) = narrower.zip(wider) {
         let (slope, curvature) =
             parabola([narrower, &top, wider].map(|sample| (sample.gamma.ln(), sample.nu_minus_one.ln())));
@@ -279,7 +300,10 @@ pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) 
         let samples = table.finished(folder, spec)?.into_iter().map(|(point, header)| {
             let [pe, gamma, nu_minus_one, exponent] =
                 ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
-            let gamma_y = header.points().ny.map(|_| header.number("gamma_y"));
+            // Files of earlier releases do not say along which axis a roll is uniform.
+            let is = |name: &str, value: &str| header.attributes.get(name).is_some_and(|own| own == value);
+            let is_uniform = is("uniform_in", "y") || (is("flow", "roll") && is("start", "roll"));
+            let gamma_y = header.points().ny.filter(|_| !is_uniform).map(|_| header.number("gamma_y"));
             let time_period = header.points().nt.map(|_| header.number("time_period"));
             Sample { spec, asked: point.value(), pe, gamma, gamma_y, time_period, nu_minus_one, exponent }
         });

@@ -3,6 +3,7 @@
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan, highest_start};
 use crate::flows::multistart::records::Position;
+use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::summary::{Family, Progress, Summary};
@@ -143,40 +144,63 @@ impl Sweep<'_> {
         }
     }
 
-    /// Stores the three-dimensional flows at those of `points` that are missing.
+    /// Stores the three-dimensional or time-periodic flows at those of `points` that are missing. No point needs the one
+    /// before it, so a failure does not end the branch. The first is returned, and is the one on record.
     fn climb(&self, stop: &Stop, spec: &BranchSpec, points: &[Strength], is_weaker: bool) -> Result<(), Fault> {
-        for (index, &point) in points.iter().enumerate().filter(|&(_, &point)| !self.folder.point(spec, point).exists())
-        {
-            let start = Instant::now();
-            let before = points[..index].last().map(|&before| any::read_resolved(&self.folder.point(spec, before)));
-            let before = before.transpose().map_err(|fault| Fault::BadPoint(fault.into()))?;
-            let before = before.as_ref().or(self.plan.stored.as_ref());
-            // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
-            let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
-            let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
-            let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
-            let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();
-            let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth));
-            let plan = plan.map_err(|fault| self.fail(spec, None, point, fault))?;
+        let is_finished = |point: &Strength| self.folder.point(spec, *point).exists();
+        let mut first_failure = None;
+        // The point that has the branch's checkpoint comes first, or a failed one before it would overwrite that.
+        let in_hand = Checkpoint::target(&self.folder.checkpoint(spec, is_weaker));
+        let first = points.iter().position(|point| Some(point.value()) == in_hand).unwrap_or(0);
+        for index in (first..points.len()).chain(0..first).filter(|&index| !is_finished(&points[index])) {
+            let point = points[index];
+            let before = points[..index].iter().copied().rfind(is_finished);
+            match self.climb_to(stop, spec, (before, point), is_weaker) {
+                Err((fault, _)) if fault.ends_all() || matches!(fault, Fault::BadPoint(_)) => return Err(fault),
+                Err((fault, last_pe)) => first_failure = first_failure.or(Some((fault, last_pe, point))),
+                Ok(()) => {}
+            }
+        }
+        first_failure.map_or(Ok(()), |(fault, last_pe, point)| Err(self.fail(spec, last_pe, point, fault)))
+    }
 
-            let path = self.folder.checkpoint(spec, is_weaker);
-            let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
-            let show = |position: &Position| self.observer.climbed(spec, position);
-            let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), round::INTERVAL), stop, &show);
-            let finished = plan.run(&checkpointer).and_then(|finish| match finish.shortcoming {
-                Some(shortcoming) => Err(Fault::Unresolved(shortcoming.into())),
-                None => Ok(finish.solution),
-            });
+    /// Stores the flow at one point. A failure comes with the last Pe that was reached.
+    fn climb_to(
+        &self,
+        stop: &Stop,
+        spec: &BranchSpec,
+        (before, point): (Option<Strength>, Strength),
+        is_weaker: bool,
+    ) -> Result<(), (Fault, Option<f64>)> {
+        let start = Instant::now();
+        let before = before.map(|before| any::read_resolved(&self.folder.point(spec, before)));
+        let before = before.transpose().map_err(|fault| (Fault::BadPoint(fault.into()), None))?;
+        let before = before.as_ref().or(self.plan.stored.as_ref());
+        // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
+        let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
+        let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
+        let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
+        let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();
+        let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth));
+        let plan = plan.map_err(|fault| (fault, None))?;
+
+        let path = self.folder.checkpoint(spec, is_weaker);
+        let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
+        let show = |position: &Position| self.observer.climbed(spec, position);
+        let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), round::INTERVAL), stop, &show);
+        let work = || {
+            let finished = plan.run(&checkpointer);
             checkpointer.store()?;
-            let fail = |fault: Fault| self.fail(spec, checkpointer.pe(), point, fault);
-            let solution = finished.map_err(fail)?;
-            let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64());
-            content.map_err(fail)?.write(&self.folder.point(spec, point))?;
+            let Finish { solution, shortcoming, .. } = finished?;
+            shortcoming.map_or(Ok(()), |shortcoming| Err(Fault::Unresolved(shortcoming.into())))?;
+            let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())?;
+            content.write(&self.folder.point(spec, point))?;
             checkpointer.files().try_for_each(|path| atomic::remove(&path))?;
             stop.note_gain();
             self.observer.stored(spec, &solution.summary);
-        }
-        Ok(())
+            Ok(())
+        };
+        work().map_err(|fault| (fault, checkpointer.pe()))
     }
 
     /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release

@@ -1,11 +1,13 @@
 """The atlas: its numbers against references and other commands, the carrying, and its folder."""
 
+import json
 import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import wall2wall
@@ -180,3 +182,23 @@ def test_the_shipped_atlas_is_in_order():
         for (problem, pe), known in references(name).items():
             if pe in atlas.pe:
                 assert atlas.nu_upper.sel(problem=problem, kind=kind, pe=pe) > float(known["lower"]) * (1 - 1e-4)
+
+
+def test_status_tells_a_failed_atlas_from_a_stopped_one():
+    atlas = "atlas --walls no-slip --kinds 3d --pe 10 --starts 0 --state-only --out small"
+    # Every start of this search is on record as failed.
+    run(atlas, "--time-limit 0.001s", code=75)
+    assert answer("status small")["status"] == "stopped"
+    while not (starts := list(Path("small").rglob("*.climb"))):
+        run(atlas, "--time-limit 0.001s", code=75)
+    with h5py.File(starts[0], "r+") as file:
+        file.attrs["status"] = json.dumps({"marks": {}, "failure": "spoilt", "evaluations": 0, "hessian_products": 0})
+    spoilt = starts[0].read_bytes()
+    for name in ("crossed", "square"):
+        starts[0].with_stem(name).write_bytes(spoilt)
+    run(atlas, code=3)
+    status = answer("status small")
+    assert status["status"] == "failed" and "spoilt" in status["reason"]
+    shutil.rmtree(starts[0].parent)
+    run(atlas)
+    assert answer("status small")["status"] == "finished"

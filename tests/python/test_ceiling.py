@@ -93,3 +93,9 @@ def test_the_plots_table_is_the_ceiling(walls):
     rows = answer("ceiling --constraint", problem, "--pe 1e-4,7,43,400,424,450,2.3e4")["ceilings"]
     pe, expected = np.transpose([(row["pe"], row["ceiling_minus_one"]) for row in rows])
     assert ceiling_minus_one(walls, pe) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("strength", ["--pe 10,1.1e11", "--ra 6e15"])
+def test_a_no_slip_ceiling_past_its_limit_is_refused_before_any_work(strength):
+    assert "1e11" in run("ceiling --constraint enstrophy --walls no-slip --out out", strength, code=2).stderr
+    assert not any(Path().iterdir())

@@ -12,7 +12,20 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import DATA, PROGRAM, ROOT, answer, mpirun, numbers, peak_mebibytes, ranks, run, wait_for, words
+from support import (
+    DATA,
+    PROGRAM,
+    ROOT,
+    answer,
+    mpirun,
+    numbers,
+    peak_mebibytes,
+    ranks,
+    references,
+    run,
+    wait_for,
+    words,
+)
 
 NO_SLIP = "--constraint enstrophy --walls no-slip --dim 3"
 SMALL = f"solve --pe 300 --start square {NO_SLIP}"
@@ -44,10 +57,10 @@ def launch(*parts, count):
 
 
 def test_any_number_of_ranks_gives_the_reference_flow_digit_for_digit():
-    solve = f"solve --pe 1000 {NO_SLIP}"
+    reference = references("three-dimensions.csv")["no-slip", 1000]
+    solve = f"solve --pe 1000 --gamma {reference['gamma']} --gamma-y {reference['gamma_y']} {NO_SLIP}"
     found = {count: answer(solve, f"--out {count}.h5", launcher=mpirun(count)) for count in (1, 2, 3, 5)}
-    # From tests/data/three-dimensions.csv.
-    assert found[5]["nu"] == pytest.approx(9.1105, abs=1e-4)
+    assert found[5]["nu"] == pytest.approx(float(reference["lower"]), rel=1e-6)
     assert all(numbers(found[count]) == numbers(found[1]) for count in found)
     assert all(arrays(f"{count}.h5") == arrays("1.h5") for count in found) and len(arrays("5.h5")) == 13
     assert sorted(os.listdir()) == [f"{count}.{end}" for count in found for end in ("h5", "xmf")]

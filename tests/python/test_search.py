@@ -45,6 +45,14 @@ def test_it_beats_the_best_flow_on_record_and_lists_the_roll(branching):
     assert sorted(file.name for file in path.parent.iterdir()) == ["best.h5", "best.xmf"]
 
 
+@pytest.mark.parametrize("tol", [1e-2, 1e-5])
+def test_a_coarse_bracket_holds_the_branch_after_a_step_along_its_ridge(branching, tol):
+    path, result = branching
+    run("solve --out aside.h5 --from", path, "--tol", tol, "--gamma", 1.001 * result["gamma"])
+    back = answer("solve --from aside.h5 --gamma optimal")
+    assert back["nu_lower"] < result["nu"] < back["nu_upper"] and answer("verify aside.h5")["status"] == "ok"
+
+
 def test_the_stored_flow_carries_that_heat_by_independent_sums(branching):
     path, result = branching
     assert answer("verify", path)["flow"] == "found"

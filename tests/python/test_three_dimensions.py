@@ -189,6 +189,7 @@ def test_a_damaged_state_is_refused(cells, name, value):
 def test_second_order_sees_a_saddle_that_only_a_broken_symmetry_leaves():
     # Two of the best cells side by side do not alternate, so this cell's full class cannot hold them.
     cell = "--pe 200 --gamma 1.43 --gamma-y 0.715"
+    cell += " --symmetry full"
     symmetric, searched = answer("solve", NO_SLIP, cell, "--out flow.h5"), answer("search", NO_SLIP, cell)
     assert answer("verify flow.h5 --second-order")["local_maximum"] is False
     assert searched["symmetry_breaking_gains"] and searched["symmetry"] != "full"
@@ -296,6 +297,8 @@ def test_files_of_format_2_still_open():
         ("solve --pe 10 --checkpoint-every 1m", "add --dim 3"),
         ("solve --pe 10 --start square", "add --dim 3"),
         ("solve --pe 10 --dim 3 --start random", "such as random7"),
+        ("solve --pe 10 --dim 3 --start 2x1-square", "as a number"),
+        ("solve --pe 10 --dim 3 --gamma 2 --start 0x1-square", "such as random7"),
         ("solve --ra 1e4 --dim 3", "Give --pe"),
         ("sweep --mu 1e-5 --dim 3 --dry-run", "Give --pe"),
         ("solve --pe 10 --dim 3 --mode 2", "--mode is for two"),

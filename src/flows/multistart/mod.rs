@@ -8,3 +8,4 @@ pub mod plan;
 pub mod ranking;
 pub mod records;
 pub mod run;
+pub mod subcells;

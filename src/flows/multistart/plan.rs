@@ -2,17 +2,21 @@
 
 use crate::flows::any::AnySolution;
 use crate::flows::extrusion::extrude;
+use crate::flows::multistart::subcells;
+use crate::flows::planar::state::forecast::estimate;
 use crate::flows::spatial::ascent::{Ascent, ROUGH};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
-use crate::flows::spatial::pattern::Pattern;
+use crate::flows::spatial::pattern::{Pattern, TiledPattern, tiled_name};
 use crate::flows::spatial::periodic::starts::frequency;
 use crate::flows::spatial::starts::Material;
+use crate::flows::spatial::tiling::Tiling;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::lanes;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 /// The index of the start that is the two-dimensional roll.
@@ -21,8 +25,20 @@ pub const ROLL: usize = 0;
 /// A stored flow that varies by less than this share along an axis is a roll.
 const UNIFORM: f64 = 1e-8;
 
+/// The least Γ of a time-periodic flow, and of the wider side of a 3D cell. In a narrower cell all profiles in z carry the
+/// same heat to within Γ², and between no-slip walls the degree grows as Γ^(−1/2).
+const NARROWEST: f64 = 1e-4;
+
 /// Symmetries are broken at the last stage that is no finer than this.
 const BREAKING: f64 = 2e-5;
+
+/// A subcell smaller than half the cell gets one in this many of the random starts.
+const RANDOM_IN_SUBCELL: usize = 6;
+
+/// Waves first beat the roll as a separate maximum, and a start near that Pe falls back to the roll. So where the roll's
+/// Nu − 1 is in this range, waves also start at this multiple of Pe.
+const ONSET_OF_WAVES: Range<f64> = 2.0..10.0;
+pub const STRONGER: f64 = 1.15;
 
 /// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
 pub fn highest_start(request: &Request) -> f64 {
@@ -42,7 +58,7 @@ pub struct Breadth {
     pub random: usize,
     pub seed: u64,
     /// One such start, instead of all of them.
-    pub only: Option<Pattern>,
+    pub only: Option<TiledPattern>,
     /// The evaluations after which a start of the first stage is judged as it stands.
     pub patience: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
@@ -109,6 +125,8 @@ pub enum Seed {
     /// The stored flow. If it is a roll, it is given this k_y/kₓ.
     Stored(Option<f64>),
     Pattern(Pattern),
+    /// The pattern at a higher Pe, from which it is continued down.
+    Stronger(Pattern),
     /// The flow of this start, with the fewest symmetries.
     Freed(usize),
 }
@@ -117,6 +135,7 @@ pub enum Seed {
 pub struct Start {
     pub name: String,
     pub seed: Seed,
+    pub tiling: Tiling,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -140,31 +159,58 @@ pub struct Plan {
     material: OnceLock<Result<Material, Fault>>,
 }
 
-fn starts(request: &Request, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
-    let mut starts = vec![("roll".to_string(), Seed::Roll)];
+/// The patterns in one cell, with this many random ones.
+fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item = Pattern> {
+    // With both widths free, this one is the first one turned.
+    let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
+    let named = Pattern::named(request.is_periodic()).filter(move |pattern| !is_repeat(pattern));
+    let first = (seed.wrapping_sub(1) % (1 << 40)) * 100_000;
+    named.chain((1..=random as u64).map(move |index| Pattern::Random(first + index)))
+}
+
+/// A checkpoint knows them by their places, so those in the whole cell come first, as in earlier releases.
+fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
+    let whole = |name: &str, seed: Seed| Start { name: name.into(), seed, tiling: Tiling::WHOLE };
+    let of_pattern =
+        |tiled: TiledPattern| Start { name: tiled.name(), seed: Seed::Pattern(tiled.pattern), tiling: tiled.tiling };
+    let mut starts = vec![whole("roll", Seed::Roll)];
     match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM), origin.ascent.flow.k)) {
         Some((Some(1), _)) if request.widths()[1] == Width::Optimal && !request.is_periodic() => {
-            starts.extend([("from".into(), Seed::Stored(Some(1.0))), ("from-narrow".into(), Seed::Stored(Some(3.0)))]);
+            starts.extend([whole("from", Seed::Stored(Some(1.0))), whole("from-narrow", Seed::Stored(Some(3.0)))]);
         }
-        Some((axis, k)) => starts.push(("from".into(), Seed::Stored(axis.map(|_| k[1] / k[0])))),
+        Some((axis, k)) => starts.push(whole("from", Seed::Stored(axis.map(|_| k[1] / k[0])))),
         None => {}
     }
-    if breadth.patterns {
-        // With both widths free, this one is the first one turned.
-        let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
-        let named = Pattern::named(request.is_periodic()).filter(|pattern| !is_repeat(pattern));
-        let first = (breadth.seed.wrapping_sub(1) % (1 << 40)) * 100_000;
-        let all = named.chain((1..=breadth.random as u64).map(|index| Pattern::Random(first + index)));
-        let patterns: Vec<Pattern> = breadth.only.map_or_else(|| all.collect(), |only| vec![only]);
-        starts.extend(patterns.into_iter().map(|pattern| (pattern.name(), Seed::Pattern(pattern))));
+    starts.extend(breadth.only.map(of_pattern));
+    if breadth.patterns && breadth.only.is_none() {
+        let subcells = subcells::for_patterns(request, pe);
+        for &tiling in &subcells {
+            let is_small = tiling.copies_x * tiling.copies_y > 2;
+            let random = if is_small { breadth.random / RANDOM_IN_SUBCELL } else { breadth.random };
+            let patterns = patterns(request, breadth.seed, random);
+            starts.extend(patterns.map(|pattern| of_pattern(TiledPattern { pattern, tiling })));
+        }
+        let is_near_onset = |tiling: &Tiling| {
+            let roll = estimate(request.problem, tiling.cell(request).width, pe);
+            request.is_periodic() && pe <= highest_start(request) && ONSET_OF_WAVES.contains(&roll.nu_minus_one)
+        };
+        for tiling in subcells.into_iter().filter(is_near_onset) {
+            starts.extend(Pattern::named(true).map(|pattern| Start {
+                name: TiledPattern { pattern, tiling }.name() + ".continued",
+                seed: Seed::Stronger(pattern),
+                tiling,
+            }));
+        }
+        let row = |tiling: Tiling| Start { name: tiled_name("roll", tiling), seed: Seed::Roll, tiling };
+        starts.extend(subcells::for_rolls(request, pe).into_iter().map(row));
     }
     if breadth.broken > 0 {
-        let freed = starts.iter().enumerate().map(|(parent, (name, _))| {
-            (format!("{name}.{}", Grid::empty(request).symmetry.least()), Seed::Freed(parent))
-        });
+        let least = Grid::empty(request).symmetry.least();
+        let freed =
+            starts.iter().enumerate().map(|(parent, own)| whole(&format!("{}.{least}", own.name), Seed::Freed(parent)));
         starts.extend(freed.collect::<Vec<_>>());
     }
-    starts.into_iter().map(|(name, seed)| Start { name, seed }).collect()
+    starts
 }
 
 fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
@@ -183,11 +229,17 @@ fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
 }
 
 impl Plan {
-    /// Refuses, at once, a strength that is not a Pe in range, or that needs more memory than there is.
+    /// Refuses, at once, a strength that is not a Pe in range, a cell that is too narrow, or one that needs more memory
+    /// than there is.
     pub fn admit(request: &Request, strength: Strength) -> Result<f64, Fault> {
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
         lanes::check_processor()?;
         request.check().and_then(|()| strength.check())?;
+        let widths = request.widths().into_iter().take(request.dim() - 1);
+        match widths.map(|width| if let Width::Fixed(gamma) = width { gamma } else { f64::INFINITY }).reduce(f64::max) {
+            Some(gamma) if gamma < NARROWEST => return Err(Fault::TooNarrow { gamma, least: NARROWEST }),
+            _ => {}
+        }
         Grid::forecast(request, pe).admit(request).map(|()| pe)
     }
 
@@ -195,7 +247,7 @@ impl Plan {
         let pe = Self::admit(&request, strength)?;
         origin.iter().try_for_each(|origin| check_problem(origin.ascent.flow.grid.problem, &request))?;
         Ok(Self {
-            starts: starts(&request, breadth, origin.as_ref()),
+            starts: starts(&request, pe, breadth, origin.as_ref()),
             stages: stages(&request, pe, breadth),
             request,
             pe,
@@ -226,6 +278,11 @@ impl Plan {
         } else {
             widest
         }
+    }
+
+    /// Whether a start is one or several two-dimensional rolls.
+    pub fn is_roll(&self, start: usize) -> bool {
+        matches!(self.starts[start].seed, Seed::Roll)
     }
 
     /// The first stage at the Pe that was asked for.

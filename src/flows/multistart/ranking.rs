@@ -1,12 +1,15 @@
 //! How the flows are ranked after a stage, and which of them go on.
 
-use crate::flows::multistart::plan::{Plan, ROLL, Seed, Stage};
+use crate::flows::multistart::plan::{Plan, Seed, Stage};
 use crate::flows::multistart::records::{Mark, Status};
 use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::Width;
 
 /// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
 const SAME_WIDTHS: f64 = 0.02;
+
+/// Along a given width, their mean wavenumbers must agree this well.
+const SAME_WAVENUMBERS: f64 = 0.03;
 
 /// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
 const CHEAP: f64 = 50.0;
@@ -22,7 +25,7 @@ impl Plan {
     fn merit(&self, stage: usize, (start, mark): (usize, Mark)) -> f64 {
         let Stage { pe, accuracy, .. } = self.stages[stage];
         // A flow must beat the roll by more than its own error.
-        let bonus = if start == ROLL { 0.5 * accuracy } else { 0.0 };
+        let bonus = if self.is_roll(start) { 0.5 * accuracy } else { 0.0 };
         let thrift = self.breadth.thrift + THRIFT_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
         let has_choice = self.request.widths().contains(&Width::Optimal);
         let cost = match (self.request.is_periodic(), has_choice) {
@@ -33,19 +36,28 @@ impl Plan {
         mark.nu_minus_one * (1.0 + bonus - thrift * cost.max(1.0).ln())
     }
 
-    /// The distinct flows after a stage, from the best down. Of two that are the same, the earlier start stands.
+    /// Whether two flows cannot be told apart at this accuracy.
+    fn is_same(&self, known: &Mark, mark: &Mark, accuracy: f64) -> bool {
+        let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * a.abs();
+        let agrees = |axis: usize| {
+            let is_given = self.request.widths()[axis] != Width::Optimal && !(self.request.is_periodic() && axis == 1);
+            // A roll from the two-dimensional solver has no wavenumbers, and nor has a mark of an earlier release.
+            let has_wavenumber = known.gamma[axis] > 0.0 && known.wavenumbers[axis] > 0.0;
+            let has_same_wavenumber = is_near(known.wavenumbers[axis], mark.wavenumbers[axis], SAME_WAVENUMBERS);
+            is_near(known.gamma[axis], mark.gamma[axis], SAME_WIDTHS)
+                && (has_same_wavenumber || !(is_given && has_wavenumber))
+        };
+        is_near(known.nu_minus_one, mark.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)
+    }
+
+    /// The distinct flows after a stage, from the best down. Of two that are the same, a roll stands, or else the earlier.
     pub fn ranking(&self, statuses: &[Status], stage: usize) -> Vec<(usize, Mark)> {
         let accuracy = self.stages[stage].accuracy;
+        let marks = statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.marks.get(&stage)?)));
+        let (rolls, others): (Vec<_>, Vec<_>) = marks.partition(|&(start, _)| self.is_roll(start));
         let mut ranking: Vec<(usize, Mark)> = Vec::new();
-        for (start, mark) in
-            statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.marks.get(&stage)?)))
-        {
-            let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * a.abs();
-            let is_same = |(_, known): &(usize, Mark)| {
-                is_near(known.nu_minus_one, mark.nu_minus_one, 0.5 * accuracy)
-                    && (0..2).all(|axis| is_near(known.gamma[axis], mark.gamma[axis], SAME_WIDTHS))
-            };
-            if !ranking.iter().any(is_same) {
+        for (start, mark) in rolls.into_iter().chain(others) {
+            if !ranking.iter().any(|(_, known)| self.is_same(known, &mark, accuracy)) {
                 ranking.push((start, mark));
             }
         }
@@ -65,6 +77,10 @@ impl Plan {
             };
             let most = match self.stages[stage].pe / self.stages[before].pe {
                 ratio if ratio > FAR => self.breadth.kept / 2,
+                // The subcells of a given cell hold more flows that are nearly as good, and each costs less.
+                _ if self.starts.iter().any(|start| start.tiling.copies() != [1, 1]) => {
+                    ((2 * self.breadth.kept) >> before).max(2)
+                }
                 _ => (self.breadth.kept >> before).max(2),
             };
             let most = most.max(self.breadth.broken);
@@ -83,7 +99,7 @@ impl Plan {
     pub fn enters(&self, stage: usize, start: usize) -> bool {
         match self.starts[start].seed {
             Seed::Roll | Seed::Stored(_) => stage == self.arrival(),
-            Seed::Pattern(_) => stage == 0,
+            Seed::Pattern(_) | Seed::Stronger(_) => stage == 0,
             Seed::Freed(_) => false,
         }
     }

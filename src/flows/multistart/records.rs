@@ -18,6 +18,9 @@ pub struct Mark {
     /// Those of its class of symmetry, to which its cost is in proportion.
     #[serde(default)]
     pub sectors: usize,
+    /// The root mean square wavenumbers of ξ, which tell flows apart where the widths are given.
+    #[serde(default)]
+    pub wavenumbers: [f64; 2],
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! Taking the starts through their stages, and the highest to the end.
 
 use crate::flows::extrusion::extrude;
-use crate::flows::multistart::plan::{Plan, ROLL, Seed};
+use crate::flows::multistart::plan::{Plan, ROLL, STRONGER, Seed, Start};
 use crate::flows::multistart::records::{Entry, Mark, Position, Records, Status};
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Solution as PlanarSolution;
@@ -9,7 +9,10 @@ use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH, Standing};
 use crate::flows::spatial::pattern::Pattern;
 use crate::flows::spatial::periodic::starts::frequency;
 use crate::flows::spatial::solution::Solution;
+use crate::flows::spatial::starts::Material;
+use crate::flows::spatial::tiling::Tiling;
 use crate::flows::spatial::watch::{Snapshot, Watch};
+use crate::flows::summary::Family;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
 use crate::report::facts::{Failure, Obstacle, Points, Shortcoming};
@@ -79,22 +82,19 @@ impl From<Halt> for Fault {
 }
 
 impl Plan {
-    /// The steady roll of the same Γ, from the two-dimensional solver. Only the leader solves for it and has the flow.
-    fn roll(&self, records: &dyn Records) -> Result<(Mark, Option<PlanarSolution>), Fault> {
-        if matches!(self.request.width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
+    /// The steady roll of a start, from the two-dimensional solver. Only the leader solves for it and has the flow.
+    fn roll(&self, records: &dyn Records, start: usize) -> Result<(Mark, Option<PlanarSolution>), Fault> {
+        let Start { name, tiling, .. } = &self.starts[start];
+        let width = tiling.cell(&self.request).width;
+        if matches!(width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
             return Err(Fault::Reported(
                 "one roll in so wide a cell carries far less than several, and is not computed".into(),
             ));
         }
-        let request = Request {
-            width: self.request.width,
-            tol: self.request.tol.min(1e-4),
-            ..Request::new(self.request.problem)
-        };
+        let request = Request { width, tol: self.request.tol.min(1e-4), ..Request::new(self.request.problem) };
         let strength = Strength::Pe(self.pe);
         let [nx, nz] = request.points(request.forecast(strength));
-        let position =
-            Position { start: "roll", pe: self.pe, nu: f64::NAN, points: Points::planar(nx, nz), share: 0.0 };
+        let position = Position { start: name, pe: self.pe, nu: f64::NAN, points: Points::planar(nx, nz), share: 0.0 };
         records.stepped(&position)?;
         let solve = || Branch::from_rest(request)?.advance(strength, &RollMonitor(records))?.resolved();
         let team = self.request.team();
@@ -104,8 +104,9 @@ impl Plan {
         let mark = |roll: &PlanarSolution| Mark {
             pe: self.pe,
             nu_minus_one: roll.summary.nu_minus_one,
-            gamma: [roll.summary.gamma, 0.0],
+            gamma: self.whole_widths(*tiling, [roll.summary.gamma, 0.0]),
             sectors: 0,
+            wavenumbers: [0.0; 2],
         };
         match team.shared(|| roll.as_ref().map(|roll| roll.as_ref().map(mark)).map_err(failure))? {
             Ok(mark) => Ok((mark.ok_or(Fault::Lost("the roll"))?, roll?)),
@@ -113,13 +114,23 @@ impl Plan {
         }
     }
 
+    /// The half periods in the cell that was asked for, from those of a subcell. The period in time stays the least.
+    fn whole_widths(&self, tiling: Tiling, gamma: [f64; 2]) -> [f64; 2] {
+        let [in_x, across] = tiling.oriented(gamma);
+        [in_x * tiling.copies_x as f64, across * if self.request.is_periodic() { 1.0 } else { tiling.copies_y as f64 }]
+    }
+
     fn begin(&self, records: &dyn Records, start: usize) -> Result<Ascent, Halt> {
+        let tiling = self.starts[start].tiling;
+        let cell = &tiling.cell(&self.request);
         let mut ascent = match (self.starts[start].seed, &self.origin) {
-            (Seed::Pattern(pattern), _) => {
-                Ascent::new(self.material()?.start(&self.request, pattern)?, self.stages[0].pe)
+            (Seed::Pattern(pattern), _) => Ascent::new(self.material()?.start(cell, pattern)?, self.stages[0].pe),
+            (Seed::Stronger(pattern), _) => {
+                let pe = STRONGER * self.pe;
+                Ascent::new(Material::new(self.request.problem, pe)?.start(cell, pattern)?, pe)
             }
             (Seed::Roll, _) => {
-                Ascent::new(extrude(self.roll(records)?.1.as_ref().map(|roll| &roll.flow), &self.request)?, self.pe)
+                Ascent::new(extrude(self.roll(records, start)?.1.as_ref().map(|roll| &roll.flow), cell)?, self.pe)
             }
             (Seed::Stored(ratio), Some(origin)) => {
                 let mut ascent = origin.ascent.clone();
@@ -130,22 +141,24 @@ impl Plan {
             (Seed::Stored(_), None) => return Err(Fault::Lost("the stored flow").into()),
             (Seed::Freed(parent), _) => {
                 let mut ascent =
-                    Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?);
+                    Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?)
+                        .assembled();
                 ascent.keep(ascent.flow.grid.symmetry.least())?;
                 ascent.standing.reached = 1;
                 (ascent.standing.evaluations, ascent.standing.hessian_products) = (0, 0);
                 return Ok(ascent);
             }
         };
+        ascent.standing.tiling = tiling;
         // Another kind of processor may have found other last digits.
         ascent.flow.k = self.request.team().leaders(ascent.flow.k);
         let before = ascent.flow.k;
         let is_periodic = self.request.is_periodic();
-        if is_periodic && start == ROLL {
+        if is_periodic && self.is_roll(start) {
             ascent.flow.k[1] = frequency(self.request.problem, self.pe);
         }
         // On its way in Pe a flow keeps the frequency that suits it.
-        let [k, across] = self.request.allowed(ascent.flow.k);
+        let [k, across] = cell.allowed(ascent.flow.k);
         ascent.flow.k = [k, if is_periodic && ascent.standing.pe != self.pe { ascent.flow.k[1] } else { across }];
         // A finished flow that is only asked for more finely keeps its level, and with that its grid.
         let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
@@ -154,7 +167,7 @@ impl Plan {
         Ok(ascent)
     }
 
-    /// Takes a start to `goal`, or until it `is_spent`, and enters each round.
+    /// Takes a start to `goal` in its own cell, or until it `is_spent`, and enters each round.
     fn climb(
         &self,
         records: &dyn Records,
@@ -168,6 +181,7 @@ impl Plan {
             Some(ascent) => ascent,
             None => Arc::new(self.begin(records, start)?),
         };
+        let goal = Goal { request: &entered.standing.tiling.cell(goal.request), ..goal };
         while !entered.has_reached(goal) && !is_spent(&entered) {
             let mut ascent = Ascent::clone(&entered);
             let outcome = ascent.round(goal, &StartWatch { records, start, name: &self.starts[start].name, share });
@@ -187,8 +201,8 @@ impl Plan {
         let own = self.stages[stage];
         let seed = self.starts[start].seed;
         // The roll is made three-dimensional only if it goes on.
-        if start == ROLL && stage == self.arrival() {
-            let marks = [(stage, self.roll(records)?.0)].into();
+        if self.is_roll(start) && stage == self.arrival() {
+            let marks = [(stage, self.roll(records, start)?.0)].into();
             return Ok(Entry { status: Status { marks, ..Status::default() }, ascent: None });
         }
         // A roll stays one, and only the test for a summit leads away from it.
@@ -214,12 +228,18 @@ impl Plan {
             }
             let mut gamma = ascent.flow.gamma();
             ascent.flow.uniform_axis(0.1 * own.accuracy).inspect(|&axis| gamma[axis] = 0.0);
-            let is_sure = ascent.has_reached(goal) && ascent.standing.lacking() < own.accuracy;
+            let tiling = ascent.standing.tiling;
+            let is_sure = ascent.has_reached(Goal { request: &tiling.cell(&self.request), ..goal })
+                && ascent.standing.lacking() < own.accuracy;
             let nu_minus_one = if is_sure { ascent.standing.nu_minus_one } else { ascent.standing.lower };
-            entry
-                .status
-                .marks
-                .insert(stage, Mark { pe: own.pe, nu_minus_one, gamma, sectors: ascent.flow.grid.sectors().len() });
+            let mark = Mark {
+                pe: own.pe,
+                nu_minus_one,
+                gamma: self.whole_widths(tiling, gamma),
+                sectors: ascent.flow.grid.sectors().len(),
+                wavenumbers: tiling.oriented(ascent.flow.mean_wavenumbers()),
+            };
+            entry.status.marks.insert(stage, mark);
         }
         Ok(entry)
     }
@@ -260,7 +280,7 @@ impl Plan {
             let entrants = self.entrants(&statuses, stage);
             let mut failures = entrants
                 .iter()
-                .filter(|&&start| start != ROLL)
+                .filter(|&&start| !self.is_roll(start))
                 .map(|&start| statuses[start].failure.as_ref().filter(|_| !statuses[start].marks.contains_key(&stage)));
             if let Some(Some(reason)) = failures.next().filter(|_| failures.all(|failure| failure.is_some())) {
                 return Err(Fault::Reported(format!("not converged: no start came through, for {reason}")));
@@ -273,23 +293,37 @@ impl Plan {
 
     /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
     pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
-        let may_return = |start: usize| start == ROLL && self.request.is_periodic();
-        (0..self.starts.len())
-            .filter(|&start| start != best && !may_return(start))
-            .for_each(|start| records.release(start));
+        let statuses = self.statuses(records);
+        let rolls = (0..self.starts.len()).filter(|&start| self.is_roll(start));
+        let rolls = rolls.filter_map(|start| Some((start, statuses[start].marks.get(&self.arrival())?.nu_minus_one)));
+        let best_roll = rolls.max_by(|a, b| a.1.total_cmp(&b.1));
+        let is_needed = |start: usize| start == best || best_roll.is_some_and(|(roll, _)| roll == start);
+        (0..self.starts.len()).filter(|&start| !is_needed(start)).for_each(|start| records.release(start));
         let finish = self.complete(records, best)?;
-        // In a narrow cell a flow may vary in time at no cost and to no gain.
+        // The roll wins a tie: a start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no gain.
         let summary = finish.solution.summary;
-        let is_no_better =
-            |roll: &Mark| summary.nu_minus_one < roll.nu_minus_one * (1.0 + 0.5 * self.request.widest_bracket());
-        let gains_nothing =
-            finish.solution.resolved && summary.time_period.is_some() && finish.roll.as_ref().is_ok_and(is_no_better);
-        if gains_nothing && best != ROLL { self.complete(records, ROLL) } else { Ok(finish) }
+        let is_as_good = |&(roll, nu_minus_one): &(usize, f64)| {
+            roll != best && summary.nu_minus_one < nu_minus_one * (1.0 + 0.5 * self.request.widest_bracket())
+        };
+        match best_roll
+            .filter(is_as_good)
+            .filter(|_| finish.solution.resolved && finish.solution.family == Family::Found)
+        {
+            Some((roll, _)) => self.complete(records, roll),
+            None => Ok(finish),
+        }
     }
 
     fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
         const MOST_RETRIES: usize = 2;
         let goal = Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), is_examined: true };
+        // An ascent that an earlier run gave up is tried again.
+        if let Entry { status, ascent: Some(mut ascent) } = records.entry(best)
+            && ascent.is_exhausted()
+        {
+            Arc::make_mut(&mut ascent).standing.rounds = 0;
+            records.enter(best, Entry { status, ascent: Some(ascent) })?;
+        }
         let mut retries = 0;
         let (mut solution, shortcoming, shortage) = loop {
             let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
@@ -299,6 +333,11 @@ impl Plan {
                 Err(halt) => return Err(halt.into()),
             };
             let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
+            // Copies of a local maximum need not be one, so the ascent and its test go on in the whole cell.
+            if ascent.standing.tiling != Tiling::WHOLE {
+                records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent.assembled())) })?;
+                continue;
+            }
             let (grid, standing, has_reached) = (ascent.flow.grid, ascent.standing, ascent.has_reached(goal));
             let (solution, shortcoming) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
             // The answer is cut to its least period. What that drops can widen the bracket, which a round then closes.

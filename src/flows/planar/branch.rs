@@ -24,6 +24,10 @@ use crate::solver::work::Work;
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 
+/// In a narrower cell all weak flows carry the same heat to within Γ², and the Jacobian may be singular to rounding. Such
+/// a width is still tried, since the strongest flows need it.
+const NARROWEST_WEAK: f64 = 1e-5;
+
 /// Hears of each step of a branch, and may stop it.
 pub trait Monitor: Sync {
     /// Called after each step, at which the branch can be stored and later resumed.
@@ -302,13 +306,14 @@ impl Branch {
             // A row is computed more finely than its stack needs, since sampling it adds to its error.
             _ => Request { nz: None, tol: (self.request.tol / 100.0).max(1e-12), ..self.request.clone() },
         };
-        let resumed = self.refinement.clone();
+        let (resumed, family) = (self.refinement.clone(), self.family);
         let record = &mut |refinement: &Refinement, point: &Point, grid, work| {
             self.refinement = Some(refinement.clone());
             self.work = work;
             monitor.stepped(&self.progress_at(point, grid), self)
         };
-        let refined = refine::refine(corrector, &request, &history, stack.row_strength(strength), resumed, record)?;
+        let refined =
+            refine::refine(corrector, (&request, family), &history, stack.row_strength(strength), resumed, record)?;
         if stack.copies == 1 {
             return Ok(refined);
         }
@@ -321,6 +326,11 @@ impl Branch {
     /// The fault for a failure, with the last good point. After a fold, that is its tip.
     fn explain(&self, failure: SolveFailure) -> Fault {
         failure.into_fault(|obstacle| {
+            if let (Obstacle::Solver(_) | Obstacle::Singular, Width::Fixed(gamma)) = (obstacle, self.request.width)
+                && gamma < NARROWEST_WEAK
+            {
+                return Fault::TooNarrow { gamma, least: NARROWEST_WEAK };
+            }
             let last = match (obstacle, &self.route.arclength) {
                 (Obstacle::Fold, Some(Arclength { control, .. })) => Some(Place {
                     pe: control.furthest_pe * self.stack().pe_ratio(),

@@ -8,6 +8,7 @@ use crate::flows::spatial::climb::{Climb, Verdict};
 use crate::flows::spatial::flow::Flow;
 use crate::flows::spatial::grid::Grid;
 use crate::flows::spatial::periodic::starts::frequency;
+use crate::flows::spatial::tiling::Tiling;
 use crate::flows::spatial::watch::Watch;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
@@ -25,6 +26,13 @@ const TIGHTENING: f64 = 10.0;
 
 /// The largest factor on Pe in one step.
 const PE_STEP: f64 = 1.6;
+
+/// The same toward the fold at which waves end, which lies below this Nu − 1. A longer step lands in the roll's basin.
+const PE_STEP_NEAR_FOLD: f64 = 1.04;
+const NEAR_FOLD: f64 = 10.0;
+
+/// The accuracy on that way. A rough grid lowers the waves by more than they gain there, and moves the fold.
+const ACCURACY_NEAR_FOLD: f64 = 3e-5;
 
 /// The steps in the first round at a level, and in the longest.
 const FIRST_ROUND: usize = 75;
@@ -47,10 +55,14 @@ const MOST_LACKING: f64 = 1e-2;
 /// A grid that cannot grow is given up once it lacks this many times the accuracy.
 const HOPELESS: f64 = 10.0;
 
+/// After this many rounds at one level the second-order test allows for flat directions, in double precision.
+const FLAT_RIDGE: usize = 40;
+
 /// The rounds at one level after which an ascent has failed.
 const MOST_ROUNDS: usize = 150;
 
-/// Below this Pe its powers would underflow in single precision.
+/// Below this Pe its powers would underflow in single precision. In a narrow cell the same holds for a weaker measure of
+/// the flow, [`Flow::weakening`] times Pe.
 const LEAST_SINGLE_PE: f64 = 3.0;
 
 /// The least accuracy for steps in single precision, and for a bracket in it: in any case, and over Nu⁴. The stiffest
@@ -95,6 +107,9 @@ pub struct Standing {
     pub evaluations: usize,
     pub hessian_products: usize,
     pub saddles_left: usize,
+    /// How the flow fills the cell that was asked for.
+    #[serde(flatten)]
+    pub tiling: Tiling,
 }
 
 impl Standing {
@@ -157,6 +172,21 @@ impl Ascent {
         pe == goal.pe && level <= goal.accuracy && has_grid && reached > u8::from(goal.is_examined)
     }
 
+    pub fn is_exhausted(&self) -> bool {
+        self.standing.rounds >= MOST_ROUNDS
+    }
+
+    /// The same ascent in the cell that was asked for, where it has yet to be tested.
+    pub fn assembled(self) -> Self {
+        let tiling = self.standing.tiling;
+        if tiling == Tiling::WHOLE {
+            return self;
+        }
+        let [lack_x, lack_y] = tiling.oriented([self.standing.lack_x, self.standing.lack_y]);
+        let standing = Standing { tiling: Tiling::WHOLE, rounds: 0, reached: 0, lack_x, lack_y, ..self.standing };
+        Self { flow: tiling.assemble(&self.flow), standing }
+    }
+
     /// Gives the flow fewer symmetries, or more.
     pub fn keep(&mut self, symmetry: Symmetry) -> Result<(), Halt> {
         self.move_to(Grid { symmetry, ..self.flow.grid })
@@ -185,7 +215,14 @@ impl Ascent {
             self.standing.level = level;
         } else {
             let distance = (goal.pe / pe).ln();
-            let steps = (distance.abs() / PE_STEP.ln()).ceil();
+            let is_weak_wave =
+                self.flow.grid.is_periodic() && nu_minus_one < NEAR_FOLD && self.flow.uniform_axis(level).is_none();
+            let (longest, level) = if is_weak_wave && distance < 0.0 {
+                (PE_STEP_NEAR_FOLD, ACCURACY_NEAR_FOLD.max(goal.request.widest_bracket()))
+            } else {
+                (PE_STEP, ROUGH)
+            };
+            let steps = (distance.abs() / longest.ln()).ceil();
             let next = if steps > 1.0 { pe * (distance / steps).exp() } else { goal.pe };
             self.move_to(self.flow.grid.strengthened(next / pe, goal.request))?;
             // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
@@ -196,7 +233,7 @@ impl Ascent {
                 self.standing.lack_x = 1.0;
                 self.flow.k = if next == goal.pe { goal.request.allowed(self.flow.k) } else { self.flow.k };
             }
-            self.standing = Standing { pe: next, level: ROUGH, double: 0, ..self.standing };
+            self.standing = Standing { pe: next, level, double: 0, ..self.standing };
         }
         self.standing = Standing { rounds: 0, reached: 0, ..self.standing };
         Ok(())
@@ -208,8 +245,8 @@ impl Ascent {
         if reached > 0 && (pe != goal.pe || level > goal.accuracy) {
             self.begin_level(goal)?;
         }
-        let Standing { pe, level, rounds, double, .. } = self.standing;
-        if rounds >= MOST_ROUNDS {
+        let Standing { pe, level, double, .. } = self.standing;
+        if self.is_exhausted() {
             return Err(Halt::Unsettled);
         }
         let is_last = pe == goal.pe && level <= goal.request.widest_bracket();
@@ -218,7 +255,12 @@ impl Ascent {
             self.standing.reached = 0;
         }
         self.move_to(grid)?;
-        match double > 0 || !self.standing.allows(SINGLE_STEPS) || pe < LEAST_SINGLE_PE {
+        let is_delicate = self.standing.reached > 0 && self.is_on_flat_ridge();
+        match double > 0
+            || is_delicate
+            || !self.standing.allows(SINGLE_STEPS)
+            || pe * self.flow.weakening() < LEAST_SINGLE_PE
+        {
             true => self.work::<f64>(goal.request, is_last, watch),
             false => self.work::<f32>(goal.request, is_last, watch),
         }
@@ -226,7 +268,7 @@ impl Ascent {
 
     fn work<T: Real>(&mut self, request: &Request, is_last: bool, watch: &dyn Watch) -> Result<(), Halt> {
         let Standing { pe, level, rounds, reached, .. } = self.standing;
-        let is_optimal = request.widths().map(|width| width == Width::Optimal);
+        let is_optimal = self.flow.free_widths(request, level);
         // The peak comes on the last grids.
         let team = self.flow.grid.team;
         let release = || is_last.then(|| team.release_memory());
@@ -255,8 +297,12 @@ impl Ascent {
         self.conclude(round, &certificate, request)
     }
 
+    fn is_on_flat_ridge(&self) -> bool {
+        self.standing.rounds >= FLAT_RIDGE
+    }
+
     fn examine<T: Real>(&mut self, mut climb: Climb<T>, watch: &dyn Watch) -> Result<(), Halt> {
-        let verdict = climb.examine(self.standing.level, watch)?;
+        let verdict = climb.examine(self.standing.level, self.is_on_flat_ridge(), watch)?;
         self.standing.hessian_products += climb.products;
         match verdict {
             Verdict::Summit(gain) => self.standing = Standing { reached: 2, gain, ..self.standing },

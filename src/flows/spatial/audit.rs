@@ -85,7 +85,11 @@ impl Solution {
     pub fn examine(&self, symmetry: Symmetry, watch: &dyn Watch) -> Result<Verdict, Fault> {
         let grid = Grid { symmetry, ..self.flow.grid };
         grid.admit(&self.request)?;
-        let is_free = self.request.widths().map(|width| width == Width::Optimal);
-        Climb::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.examine(self.request.widest_bracket(), watch)
+        let is_free = self.flow.free_widths(&self.request, self.request.widest_bracket());
+        Climb::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.examine(
+            self.request.widest_bracket(),
+            false,
+            watch,
+        )
     }
 }

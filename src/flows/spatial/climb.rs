@@ -268,8 +268,9 @@ impl<T: Real> Climb<T> {
 
     /// Tests the point, and moves it where that shows a way up. `accuracy` is a share of Nu − 1.
     ///
-    /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector.
-    pub fn examine(&mut self, accuracy: f64, watch: &dyn Watch) -> Result<Verdict, Fault> {
+    /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector. With
+    /// `is_flat` that vector is too small to spoil the step even along directions of no curvature, for more iterations.
+    pub fn examine(&mut self, accuracy: f64, is_flat: bool, watch: &dyn Watch) -> Result<Verdict, Fault> {
         if self.function.space.grid.symmetry == Symmetry::NONE {
             let flow = self.flow();
             let shifts = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
@@ -283,8 +284,9 @@ impl<T: Real> Climb<T> {
         let (value, gradient) = self.linearise();
         let vectors = self.function.vectors.clone();
         let (mut source, unknowns) = self.noise();
-        // The random part adds a few thousandths of the accuracy to the gain.
-        let square = 1e-3 * accuracy * value;
+        // The random part adds a few thousandths of the accuracy to the gain, unless many directions are flat.
+        let share = if is_flat { (0.1 * FLAT * accuracy).min(1e-3) } else { 1e-3 };
+        let square = share * accuracy * value;
         let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
         // Scaled to length 1, far from underflow.
@@ -293,7 +295,12 @@ impl<T: Real> Climb<T> {
         let mut solver = ConjugateGradients::new(vectors.clone(), source, FLAT * accuracy, self);
         let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
         let first = self.recall(watch, &stamp, &mut solver)?;
-        let gain = |solver: &ConjugateGradients<T>| solver.gain * length * length / value;
+        // Where directions are nearly flat, as in a narrow cell, the random part alone can seem to gain the accuracy.
+        // The gradient's part is then told from it by its own product with the solution.
+        let gain = |solver: &ConjugateGradients<T>| match solver.gain * length * length / value {
+            whole if whole <= accuracy => whole,
+            whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),
+        };
         let own_length = vectors.norm(&self.point);
         for iteration in first..MOST_ITERATIONS {
             if iteration > first && iteration.is_multiple_of(WINDOW) {

@@ -13,6 +13,8 @@
 //! What is asked of a whole flow must be asked on all its ranks together.
 
 use crate::flows::spatial::grid::{Column, FIELDS, Grid, Sector, W, XI, ZETA};
+use crate::problem::parameters::Width;
+use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
 use crate::report::numbers::{EMPTY_HASH, hashed};
 use crate::runtime::lanes::{Lanes, dot_inline, numbers, vectorised, zeros};
@@ -46,6 +48,11 @@ pub fn along_of_slope(sector: Sector, m: usize) -> f64 {
     (if sector.has_sines(0) { 1.0 } else { -1.0 }) / m.max(1) as f64
 }
 
+/// Whether a column's coefficients are a velocity times the cell's wavenumber along an axis.
+fn holds_wavenumber(grid: Grid, field: usize, axis: usize, [m, _]: [usize; 2]) -> bool {
+    field == ZETA || (grid.is_periodic() && (field, axis, m) == (W, 0, 0))
+}
+
 impl Flow {
     pub fn at_rest(grid: Grid, k: [f64; 2]) -> Self {
         Self { grid, coefficients: zeros(grid.length()), k }
@@ -54,6 +61,14 @@ impl Flow {
     /// Half the period along each axis.
     pub fn gamma(&self) -> [f64; 2] {
         self.k.map(|k| PI / k)
+    }
+
+    /// About the factor by which a narrow cell lowers the ξ of a weak flow of a given Pe. It is 1 for the usual widths.
+    pub fn weakening(&self) -> f64 {
+        // Twice the wavenumber of the widest roll in the best flows.
+        const USUAL: f64 = 16.0;
+        let least = if self.grid.is_periodic() { self.k[0] } else { self.k[0].min(self.k[1]) };
+        (USUAL / least).min(1.0).powi(self.grid.problem.order() as i32 + 1)
     }
 
     /// Each column with its field, its sector and its harmonic.
@@ -124,6 +139,10 @@ impl Flow {
 
     /// The sum of the squares of the coefficients, over the columns that `counts`.
     pub fn squares(&self, counts: impl Fn(Column) -> bool) -> f64 {
+        self.weighted_squares(|column| f64::from(u8::from(counts(column))))
+    }
+
+    fn weighted_squares(&self, weight: impl Fn(Column) -> f64) -> f64 {
         let of_row = |(index, n): (usize, usize)| {
             let columns = self.grid.columns_of(n).zip(self.row(index).chunks(self.grid.depth()));
             let square = |column| {
@@ -132,7 +151,9 @@ impl Flow {
                     || dot_inline(column, column),
                 )
             };
-            [columns.filter(|&(column, _)| counts(column)).map(|(_, column)| square(column)).sum()]
+            let weighted =
+                columns.map(|(column, values)| (weight(column), values)).filter(|&(weight, _)| weight != 0.0);
+            [weighted.map(|(weight, values)| weight * square(values)).sum()]
         };
         self.grid.rows().sum(self.grid.rows().own().enumerate().map(of_row))[0]
     }
@@ -142,10 +163,23 @@ impl Flow {
         self.squares(|(field, _, harmonic)| field == XI && counts(harmonic))
     }
 
+    /// The harmonic along an axis that holds most of ξ.
+    pub fn strongest_harmonic(&self, axis: usize) -> usize {
+        let contents = (1..self.grid.harmonics[axis]).map(|own| (own, self.content(|harmonic| harmonic[axis] == own)));
+        contents.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(harmonic, _)| harmonic)
+    }
+
     /// The axis along which the flow does not vary, but for this share of it.
     pub fn uniform_axis(&self, share: f64) -> Option<usize> {
         let whole = self.content(|_| true);
         (0..2).find(|&axis| self.content(|harmonic| harmonic[axis] > 0) < share * whole)
+    }
+
+    /// Which widths are unknowns. Nu does not depend on that of an axis along which the flow is uniform but for this
+    /// share, and the Hessian would be singular with it.
+    pub fn free_widths(&self, request: &Request, share: f64) -> [bool; 2] {
+        let uniform = self.uniform_axis(share);
+        [0, 1].map(|axis| request.widths()[axis] == Width::Optimal && uniform != Some(axis))
     }
 
     /// The most symmetries that the flow has, but for this share of it.
@@ -167,7 +201,7 @@ impl Flow {
         };
         let copies = (2..grid.harmonics[axis].min(16)).rfind(is_repeated)?;
         if copies.is_multiple_of(2) {
-            grid.symmetry = grid.symmetry.shared(Symmetry::INVERSION);
+            grid.symmetry = grid.symmetry.of_even_copies();
         }
         grid.harmonics[axis] = grid.harmonics[axis].div_ceil(copies).next_multiple_of(2).max(grid.least()[axis]);
         let mut k = self.k;
@@ -175,10 +209,33 @@ impl Flow {
         Some(self.moved(grid, k, |(field, _, mut harmonic)| {
             let is_kept = harmonic[axis].is_multiple_of(copies);
             harmonic[axis] /= copies;
-            // These hold a velocity times a wavenumber.
-            let grows = field == ZETA || (grid.is_periodic() && (field, axis, harmonic[0]) == (W, 0, 0));
-            is_kept.then_some((harmonic, if grows { copies as f64 } else { 1.0 }))
+            is_kept
+                .then_some((harmonic, if holds_wavenumber(grid, field, axis, harmonic) { copies as f64 } else { 1.0 }))
         }))
+    }
+
+    /// This many copies side by side along an axis.
+    pub fn repeated(&self, axis: usize, copies: usize) -> Self {
+        let mut grid = self.grid;
+        grid.harmonics[axis] *= copies;
+        if copies.is_multiple_of(2) {
+            grid.symmetry = grid.symmetry.of_even_copies();
+        }
+        let mut k = self.k;
+        k[axis] /= copies as f64;
+        self.moved(grid, k, |(field, _, mut harmonic)| {
+            harmonic[axis] *= copies;
+            Some((harmonic, if holds_wavenumber(grid, field, axis, harmonic) { 1.0 / copies as f64 } else { 1.0 }))
+        })
+    }
+
+    /// For each axis, the root mean square wavenumber of the part of ξ that varies along it.
+    pub fn mean_wavenumbers(&self) -> [f64; 2] {
+        [0, 1].map(|axis| {
+            let weight = |(field, _, harmonic): Column| if field == XI { (harmonic[axis] as f64).powi(2) } else { 0.0 };
+            let varying = self.content(|harmonic| harmonic[axis] > 0).max(f64::MIN_POSITIVE);
+            self.k[axis] * (self.weighted_squares(weight) / varying).sqrt()
+        })
     }
 
     /// Tells this flow from any other.

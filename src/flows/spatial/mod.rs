@@ -27,5 +27,6 @@ pub mod space;
 pub mod starts;
 #[cfg(test)]
 mod tests;
+pub mod tiling;
 pub mod transposition;
 pub mod watch;

@@ -45,7 +45,21 @@ impl Summary {
     }
 }
 
+/// A row of two-dimensional rolls.
+#[derive(Clone, Copy, Debug)]
+pub struct Rolls {
+    /// The axis along which the flow varies, and the rolls in half a period along it.
+    pub axis: usize,
+    pub count: usize,
+}
+
 impl Solution {
+    /// None unless the flow is one of rolls. It must be asked on all ranks together.
+    pub fn rolls(&self) -> Option<Rolls> {
+        let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll)?;
+        Some(Rolls { axis: 1 - uniform, count: self.flow.strongest_harmonic(1 - uniform) })
+    }
+
     /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
     pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Shortcoming>), Fault> {
         let Ascent { mut flow, standing } = ascent;
@@ -93,8 +107,11 @@ impl Solution {
             saddles_left: standing.saddles_left,
         };
         let span = request.span.map(|span| Span { symmetry: grid.symmetry, ..span });
-        let family =
-            if is_uniform && (start == "roll" || !request.is_periodic()) { Family::Roll } else { Family::Found };
+        let family = if is_uniform && (start.ends_with("roll") || !request.is_periodic()) {
+            Family::Roll
+        } else {
+            Family::Found
+        };
         let solution =
             Self { request: Request { span, ..request.clone() }, flow, summary, provenance, resolved, family };
         Ok((solution, (!resolved).then_some(shortcoming)))

@@ -175,7 +175,7 @@ impl Material {
                 );
             }
         }
-        flow.scale(1.0, (self.pe / WEAK).min(1.0));
+        flow.scale(1.0, (self.pe * flow.weakening() / WEAK).min(1.0));
         Ok(flow)
     }
 }

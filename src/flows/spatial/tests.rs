@@ -13,6 +13,7 @@ use crate::flows::spatial::lower_side::LowerSide;
 use crate::flows::spatial::pattern::Pattern;
 use crate::flows::spatial::space::Space;
 use crate::flows::spatial::starts::Material;
+use crate::flows::spatial::tiling::Tiling;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
@@ -210,7 +211,7 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         let mut narrow = flow.clone();
         narrow.k[1] *= 2.0;
         assert_eq!(
-            Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, &|| Ok(())).unwrap(),
+            Climb::<f64>::new(&narrow, pe, [false; 2]).unwrap().examine(1e-6, false, &|| Ok(())).unwrap(),
             Verdict::Saddle
         );
     }
@@ -277,4 +278,17 @@ fn steps_allocate_nothing() {
         assert!((0..10).all(|_| ascent.step(&mut climb)));
         assert!(ALLOCATIONS.get() as f64 == before && ascent.value > first);
     });
+}
+
+#[test]
+fn copies_side_by_side_and_a_turned_cell_have_the_bracket_of_one_flow() {
+    for flow in random_flows() {
+        let one = bracket(&flow, PE);
+        let is_spatial = !flow.grid.is_periodic();
+        for tiling in [Tiling::new([2, 1], false), Tiling::new([3, 1], false), Tiling::new([3, 2], is_spatial)] {
+            let copies = bracket(&tiling.assemble(&flow), PE);
+            let ratios = [copies.pe / one.pe, copies.lower / one.lower];
+            assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-10), "{tiling:?} {:?} {ratios:?}", flow.grid);
+        }
+    }
 }

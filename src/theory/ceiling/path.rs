@@ -45,6 +45,10 @@ const WIDEST_GAP: f64 = 3e-8;
 /// principle does, and past this Pe it is not computed.
 const LAST_ENERGY_PE: f64 = 2e3;
 
+/// Between no-slip walls Newton's method is not seen to end past this Pe, and this Ra is just below the one there.
+const LAST_NO_SLIP_PE: f64 = 1e11;
+const LAST_NO_SLIP_RA: f64 = 5e15;
+
 /// The best rolls at the last strength that was asked for, from which the next is reached.
 pub struct CeilingPath {
     rolls: Rolls,
@@ -189,17 +193,25 @@ impl CeilingPath {
         Err(Failure::Stagnated)
     }
 
+    /// Refuses, at once, a strength at which the ceiling is not computed.
+    pub fn admit(&self, strength: Strength) -> Result<(), Fault> {
+        strength.check()?;
+        let (low, high) = PE_LIMITS.into_inner();
+        let high = if self.rolls.problem == Problem::NO_SLIP { LAST_NO_SLIP_PE } else { high };
+        // Between stress-free walls the ceiling is 0.1445 Pe^(2/3), so a higher Ra means a Pe past the limit.
+        let is_beyond = match strength {
+            Strength::Ra(ra) if self.rolls.problem == Problem::NO_SLIP => ra > LAST_NO_SLIP_RA,
+            Strength::Ra(ra) => self.rolls.problem != Problem::Energy && ra > high.powf(4.0 / 3.0) / 0.1445,
+            _ => strength.value() > high,
+        };
+        if is_beyond { Err(Fault::BeyondPeLimits { low, high }) } else { Ok(()) }
+    }
+
     /// The ceiling at a Pe or a Ra. Strengths are best asked for in rising order.
     pub fn at(&mut self, strength: Strength) -> Result<Ceiling, Fault> {
         strength.check()?;
         let Some(a_priori) = scaling::bound(self.rolls.problem, strength) else { return Err(Fault::NoCeilingInMu) };
-        // At fixed enstrophy the ceiling lies above 0.05 Pe^(2/3), so a higher Ra means a Pe past the limit.
-        let (low, high) = PE_LIMITS.into_inner();
-        if self.rolls.problem != Problem::Energy
-            && matches!(strength, Strength::Ra(ra) if ra > 20.0 * high.powf(4.0 / 3.0))
-        {
-            return Err(Fault::BeyondPeLimits { low, high });
-        }
+        self.admit(strength)?;
         let (profile, lower) = match strength {
             Strength::Ra(ra) if ra <= self.onset => (None, Some(0.0)),
             _ => self.best_profile(strength).map_err(unfinished)?.unzip(),

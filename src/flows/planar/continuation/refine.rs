@@ -10,6 +10,7 @@ use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
+use crate::flows::summary::Family;
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
 use crate::report::facts::{Failure, GridNeeded, Obstacle, Points, Shortcoming, Truncation};
@@ -18,6 +19,7 @@ use crate::runtime::kernels::scale;
 use crate::solver::newton::Settings;
 use crate::solver::work::Work;
 use crate::theory::rescaling::Stack;
+use std::ops::RangeInclusive;
 
 /// Each refinement aims at the tolerance, so more than a few means that rounding is in the way.
 const MOST_REFINEMENTS: usize = 8;
@@ -25,12 +27,18 @@ const MOST_REFINEMENTS: usize = 8;
 /// Grids are chosen for tails this much below the tolerance: a second refinement costs more than the margin does.
 const MARGIN: f64 = 0.5;
 
+/// Rounding keeps Newton's method from any smaller error.
+const TIGHTEST: f64 = 1e-12;
+
+/// A larger tail is not rounding, so more modes lower it.
+const ABOVE_ROUNDING: f64 = 1e-10;
+
 /// A converged flow with its certificate, and what it lacks to be an answer.
 pub struct Refined {
     pub flow: Flow,
     pub certificate: Certificate,
     pub shortcoming: Option<Shortcoming>,
-    /// How far Nu at the Ra or μ asked for may lie outside the bracket, which is for this flow's own Pe.
+    /// How far the branch's Nu may lie outside this flow's bracket: at the Ra or μ asked for, or along a flat ridge.
     pub widening: f64,
 }
 
@@ -173,9 +181,18 @@ fn until_resolved(
             tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
             tightness *= 0.1;
         }
-        let [harmonic, degree] = spectra.needed(tolerance.times(MARGIN));
-        let finer =
-            request.fixing(grid.holding([harmonic.max(grid.harmonics as f64 - 1.0), degree.max(grid.degree as f64)]));
+        let needed = spectra.needed(tolerance.times(MARGIN));
+        let tails = spectra.tails();
+        let [harmonic, degree] = [0, 1].map(|axis| {
+            let own = [grid.harmonics as f64 - 1.0, grid.degree as f64][axis];
+            // A spectrum that falls and then levels off is extrapolated to too few modes.
+            let levels_off = (needed[axis] <= own || count >= 3) && tails[axis] > request.tol.max(ABOVE_ROUNDING);
+            // Copies side by side have only every few harmonics, and the tail may lie in a gap between those.
+            let is_wide = certificate.is_some_and(|found| found.width() > ABOVE_ROUNDING);
+            let is_in_gap = axis == 0 && is_wide && tails[axis] < ABOVE_ROUNDING.min(1e-3 * request.tol);
+            needed[axis].max(if levels_off || is_in_gap { 2.0 * own } else { own })
+        });
+        let finer = request.fixing(grid.holding([harmonic, degree]));
         let refusal = footprint::refusal(finer);
         count += 1;
         if count == MOST_REFINEMENTS
@@ -234,10 +251,41 @@ fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Opti
     if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
 }
 
+/// Removes the error along the Hessian's softest modes from a resolved flow, which was solved for to `tolerance`.
+///
+/// A residual r along an eigenvector costs r²/2|λ| of Nu, and the bracket counts it as if |λ| were 1. Branching flows have
+/// |λ| down to about 1/Nu², so the tolerance is divided by Nu. Newton's step applies the inverse Hessian, which weighs every
+/// mode by its own eigenvalue: the change of Nu is the error that was there. This is repeated until that change is within
+/// the bracket's width, and otherwise the last change widens the bracket.
+fn converge_soft_modes(
+    solves: &mut Solves,
+    request: &Request,
+    (mut last, mut refined): (Point, Refined),
+    mut tolerance: f64,
+) -> Result<Refined, SolveFailure> {
+    const MOST_SOLVES: usize = 3;
+    const TIGHTENING: RangeInclusive<f64> = 1e-3..=0.1;
+    let factor = (1.0 + last.nu_minus_one).recip().clamp(*TIGHTENING.start(), *TIGHTENING.end());
+    let mut change = 0.0;
+    for _ in 0..MOST_SOLVES {
+        tolerance = (factor * tolerance).max(TIGHTEST);
+        last = solves.next(&last, last.flow.grid, solves.corrector.control.newton(tolerance))?;
+        let mut flow = last.flow.clone();
+        let certificate = certify(&mut flow, solves.strength);
+        change = (certificate.nu_minus_one - refined.certificate.nu_minus_one).abs();
+        let shortcoming = request.shortcoming(&flow, &certificate);
+        refined = Refined::new(flow, certificate, solves.strength, shortcoming);
+        if change <= certificate.upper - certificate.lower {
+            return Ok(refined);
+        }
+    }
+    Ok(Refined { widening: refined.widening + change, ..refined })
+}
+
 /// The resolved flow at `strength`, from the last point of `history`. `resumed` is used if it was for the same flow.
 pub fn refine(
     corrector: &mut Corrector,
-    request: &Request,
+    (request, family): (&Request, Family),
     history: &History,
     strength: Strength,
     resumed: Option<Refinement>,
@@ -263,7 +311,7 @@ pub fn refine(
         // That measure weighs the top modes by their degree. They converge last, and are mostly truncation error.
         let slack = (grid.degree as f64 / 100.0).clamp(1.0, 20.0);
         let share = if let Strength::Mu(_) = strength { 3e-4 } else { 0.3 };
-        control.newton((share * slack * tightness * request.tol).clamp(1e-12, 1e-4))
+        control.newton((share * slack * tightness * request.tol).clamp(TIGHTEST, 1e-4))
     };
     let solve = |grid: Grid, tightness: f64| {
         let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
@@ -288,6 +336,9 @@ pub fn refine(
         // What the two solves may have in common: the second one's own error, and rounding.
         let shared = settings.tolerance + other.width().min(own.width());
         refined.widening = 3.0 * (other.nu_minus_one - own.nu_minus_one).abs() + own.nu_shift(shared);
+    } else if family == Family::Found && refined.shortcoming.is_none() {
+        let tolerance = settings(last.flow.grid, 1.0).tolerance;
+        refined = converge_soft_modes(&mut solves, request, (last, refined), tolerance)?;
     }
     Ok(refined)
 }

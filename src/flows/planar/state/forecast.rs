@@ -11,6 +11,7 @@ use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 use crate::theory::roots::bisect;
 use std::f64::consts::PI;
+use std::ops::RangeInclusive;
 
 /// A cell counts as wide from this factor over the best width. Its harmonics first resonate at about 1.7.
 const WIDE: f64 = 1.25;
@@ -25,6 +26,24 @@ fn best_width_law(problem: Problem) -> (f64, f64) {
         Problem::STRESS_FREE => (5.8, -0.344),
         Problem::NO_SLIP => (5.4, -0.37),
     }
+}
+
+/// The best Γ of the roll, within 3 % up to Pe = 1e6: a fit that joins the width at the onset to the power law.
+pub fn best_roll_width(problem: Problem, pe: f64) -> f64 {
+    let (weak, bend, sharpness, power) = match problem {
+        Problem::Energy => (1.015, 13.8, 1.73, 0.498),
+        Problem::STRESS_FREE => (1.412, 54.1, 4.19, 0.339),
+        Problem::NO_SLIP => (1.013, 86.4, 1.88, 0.367),
+    };
+    weak * (1.0 + (pe / bend).powf(sharpness)).powf(-power / sharpness)
+}
+
+/// The numbers of rolls in the width `gamma` among which the best lies. Nu − 1 is quadratic about the best Γ, so where
+/// the fit's error exceeds a roll, it costs less than a thousandth.
+pub fn roll_counts(problem: Problem, pe: f64, gamma: f64) -> RangeInclusive<usize> {
+    let fitting = gamma / best_roll_width(problem, pe);
+    let slack = (0.03 * fitting - 0.3).clamp(0.0, 2.0);
+    (fitting - slack).floor().max(1.0) as usize..=(fitting + slack).ceil().max(1.0) as usize
 }
 
 /// The Pe from which a cell is so wide that other branches come near the roll's. The energy roll has no harmonics, and

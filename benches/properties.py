@@ -1,0 +1,209 @@
+"""Seeded random questions to every command, and the laws that the answers must obey whatever their values.
+
+Usage: properties.py [FIRST_SEED [COUNT]]. The tests ask a few cheap questions of the same kind.
+"""
+
+import json
+import math
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from measure import PROGRAM
+
+Answer = dict[str, Any]
+Width = float | None
+
+PROBLEMS = {
+    "energy": "--constraint energy",
+    "stress-free": "--constraint enstrophy",
+    "no-slip": "--constraint enstrophy --walls no-slip",
+}
+KINDS = ("2d", "3d", "periodic")
+SYMMETRIES = {
+    "3d": ("full", "midplane", "alternation", "mirrors"),
+    "periodic": ("antiphase", "in-phase", "inversion", "none"),
+}
+
+# Two runs with different starts may end on different local maxima. They must agree to this share of Nu - 1, which is
+# the accuracy of the grids on which the starts are first compared.
+OTHER_MAXIMUM = 1e-3
+
+# No question takes nearly this many seconds, so a run that does is taken to hang.
+PATIENCE = 600
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The largest Pe in 3D or in time at fixed enstrophy and at fixed energy, and the widest cell."""
+
+    enstrophy: float
+    energy: float
+    width: float
+
+
+QUICK = Budget(enstrophy=500, energy=30, width=1.6)
+LONG = Budget(enstrophy=1000, energy=40, width=2.2)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A width of None is optimised. `across` is the half period in y, or the period in time."""
+
+    problem: str
+    kind: str
+    pe: float
+    gamma: Width
+    across: Width
+    tol: float
+
+    def options(self) -> str:
+        gamma, across = (width or "optimal" for width in (self.gamma, self.across))
+        cell = {"2d": "", "3d": f"--dim 3 --gamma-y {across}", "periodic": f"--time-period {across}"}[self.kind]
+        return f"{PROBLEMS[self.problem]} --pe {self.pe} --gamma {gamma} {cell} --tol {self.tol}"
+
+
+def draw(rng: random.Random, kind: str, budget: Budget) -> Question:
+    """Mostly from where flows compete, and otherwise from the weak and the narrow ends of the stated limits."""
+
+    def spread(low: float, high: float) -> float:
+        return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
+
+    def width(usual: tuple[float, float], extreme: tuple[float, float]) -> Width:
+        return rng.choices([None, spread(*usual), spread(*extreme)], [3, 6, 1])[0]
+
+    problem = rng.choice(list(PROBLEMS))
+    highest = (budget.energy if problem == "energy" else budget.enstrophy) * (10 if kind == "2d" else 1)
+    pe = spread(highest / 30, highest) if rng.random() < 0.8 else spread(1e-6, highest / 30)
+    gamma = width((0.2, budget.width), (1e-5 if kind == "2d" else 1e-4, 0.2))
+    across = {
+        "2d": None,
+        "3d": width((0.15, budget.width), (1e-6, 0.15)),
+        "periodic": width((2e-3, 5e-2), (1e-12, 1e3)),
+    }[kind]
+    return Question(problem, kind, pe, gamma, across, spread(1e-9 if kind == "2d" else 1e-7, 1e-2))
+
+
+@dataclass
+class Trial:
+    """The runs for one question, in a folder of their own, and what was wrong with them."""
+
+    program: str
+    folder: Path
+    faults: list[str] = field(default_factory=list)
+
+    def run(self, command: str) -> Answer | None:
+        try:
+            words = [self.program, *command.split(), "--json", "--quiet"]
+            done = subprocess.run(words, capture_output=True, text=True, cwd=self.folder, timeout=PATIENCE)
+        except subprocess.TimeoutExpired:
+            self.faults.append(f"{command}: it did not end")
+            return None
+        if done.returncode:
+            self.faults.append(f"{command}: exit {done.returncode}: {done.stderr.strip()}")
+            return None
+        return dict(json.loads(done.stdout), command=command)
+
+    def ask(self, command: str, question: Question, more: str = "") -> Answer | None:
+        return self.run(f"{command} {question.options()} {more}")
+
+    def at_least(self, law: str, higher: Answer | None, lower: Answer | None, slack: float = 0.0) -> None:
+        """Nu - 1 of the one is not below that of the other, but for the accuracy of both and this share."""
+        if higher is None or lower is None:
+            return
+        room = slack + sum(max(answer.get("tol", 0) / 100, 1e-11) for answer in (higher, lower))
+        shortfall = 1 - higher["nu_minus_one"] / lower["nu_minus_one"]
+        if shortfall > room:
+            self.faults.append(f"{law}: `{higher['command']}` is {shortfall:.1e} below `{lower['command']}`")
+
+    def equal(self, law: str, first: Answer | None, second: Answer | None, slack: float = 0.0) -> None:
+        self.at_least(law, first, second, slack)
+        self.at_least(law, second, first, slack)
+
+
+def compare_cells(trial: Trial, question: Question, command: str, own: Answer | None) -> None:
+    """A larger set of flows holds a flow that is at least as good."""
+    for axis, width in (("gamma", question.gamma), ("across", question.across)):
+        if width is None:
+            continue
+        for law, other in (("a doubled width or period", min(2 * width, 1e3)), ("a free width or period", None)):
+            changed = replace(question, gamma=other) if axis == "gamma" else replace(question, across=other)
+            if other in (None, 2 * width):
+                trial.at_least(law, trial.ask(command, changed), own, OTHER_MAXIMUM)
+    if question.kind == "3d" and question.gamma != question.across:
+        swapped = replace(question, gamma=question.across, across=question.gamma)
+        trial.equal("swapped widths", trial.ask(command, swapped), own, OTHER_MAXIMUM)
+    if question.kind != "2d":
+        steady = trial.ask("search", replace(question, kind="2d", across=None))
+        trial.at_least("3D or periodic against steady 2D", own, steady)
+
+
+def reread(trial: Trial, stored: Answer) -> None:
+    """A stored flow has its Nu by every route that reads it."""
+    trial.run("expand flow.h5")
+    trial.equal("verify", trial.run("verify flow.h5"), stored)
+    trial.at_least("a flow continued in place", trial.run("solve --from flow.h5"), stored)
+    trial.equal("evaluate", trial.run("evaluate flow.h5"), stored)
+
+
+def use_folders(trial: Trial, question: Question, solved: Answer | None) -> None:
+    """A sweep that ends at this Pe carries what a solve does, and an atlas what any flow of its kind does."""
+    options = question.options().replace("--pe ", f"--pe {max(question.pe / 2, 1e-6)},")
+    if trial.run(f"sweep {options} --state-only --out sweep") and (tables := trial.run("tables sweep")):
+        point = Path(trial.folder, "sweep", tables["envelope"][-1]["branch"]).glob("*.h5")
+        flows = [flow for path in point if (flow := trial.run(f"verify {path}"))]
+        trial.at_least("a sweep", max(flows, key=lambda flow: flow["pe"], default=None), solved, OTHER_MAXIMUM)
+    atlas = f"atlas {PROBLEMS[question.problem]} --pe {question.pe} --kinds {question.kind} --state-only --out atlas"
+    if table := trial.run(atlas):
+        trial.at_least("an atlas", dict(table["flows"][0], command=atlas, tol=1e-2), solved, OTHER_MAXIMUM)
+    for folder in ("sweep", "atlas"):
+        if (status := trial.run(f"status {folder}")) and status["status"] != "finished":
+            trial.faults.append(f"the {folder} of {question.options()} is {status['status']}")
+
+
+def examine(program: str, seed: int, budget: Budget) -> list[str]:
+    """Asks the question of this seed, and returns every law that the answers break."""
+    rng = random.Random(seed)
+    question = draw(rng, KINDS[seed % len(KINDS)], budget)
+    problem = f"{PROBLEMS[question.problem]} --pe {question.pe}"
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(program, Path(folder))
+        searched = trial.ask("search", question, "--state-only --out flow.h5")
+        solved = trial.ask("solve", question, f"--threads {rng.choice([1, 2])}")
+        trial.at_least("search against solve", searched, solved, OTHER_MAXIMUM)
+        # A steady 2D solve follows the single roll, which is not meant to be the best flow in its cell.
+        command = "search" if question.kind == "2d" else rng.choice(["solve", "search"])
+        compare_cells(trial, question, command, searched if command == "search" else solved)
+        answers = [searched, solved]
+        if question.kind == "2d":
+            trial.run(f"theory {problem} --gamma {question.gamma or 'optimal'}")
+        else:
+            answers.append(trial.ask("solve", question, f"--symmetry {rng.choice(SYMMETRIES[question.kind])}"))
+        if ceiling := trial.run(f"ceiling {problem}"):
+            for answer in answers:
+                trial.at_least("the ceiling", dict(ceiling, nu_minus_one=ceiling["ceiling_minus_one"]), answer)
+        if searched:
+            reread(trial, searched)
+        if rng.random() < 0.3:
+            use_folders(trial, question, solved)
+        return trial.faults
+
+
+def main(first: int = 1000, count: int = 150) -> None:
+    failed = 0
+    for seed in range(first, first + count):
+        start = time.perf_counter()
+        faults = examine(PROGRAM, seed, LONG)
+        failed += bool(faults)
+        print(f"seed {seed}: {time.perf_counter() - start:.1f} s", *faults, sep="\n  ", flush=True)
+    print(f"{count - failed} of {count} questions obey every law")
+    sys.exit(failed > 0)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,87 @@
+//! Which parts of a given cell the starts are computed in.
+
+use crate::flows::planar::state::forecast::{best_roll_width, roll_counts};
+use crate::flows::spatial::grid::Grid;
+use crate::flows::spatial::periodic::starts::frequency;
+use crate::flows::spatial::tiling::Tiling;
+use crate::problem::parameters::Width;
+use crate::problem::request::Request;
+use std::collections::BTreeSet;
+use std::f64::consts::TAU;
+
+/// The widest roll of a strong flow is about this wide, in 3D and in time. In a weak flow it is the best 2D roll.
+const WIDEST_ROLL: [f64; 2] = [0.65, 0.5];
+
+/// A subcell holds the widest roll along an axis that has this share of its width, and the next roll along one that has
+/// the second share.
+const HOLDS_WIDEST: f64 = 0.6;
+const HOLDS_NEXT: f64 = 0.2;
+
+/// A period is halved while it stays within these multiples of the best one. A longer period has multiples of its
+/// frequency near the best in any case.
+const HALVED_PERIODS: [f64; 2] = [0.4, 3.0];
+
+/// An even number of copies is finished with four times the unknowns of the full class, and is tried up to this many.
+const MOST_UNKNOWNS: f64 = 5e6;
+
+/// The counts that divide a width. They include twice those of half the width, so a doubled cell tries the same subcells.
+fn counts(width: f64, best: f64, narrowest: f64) -> BTreeSet<usize> {
+    let nearest = [(width / best).floor(), (width / best).ceil()].map(|count| count.max(1.0) as usize);
+    let fitting = nearest.into_iter().filter(|&count| width / count as f64 >= HOLDS_WIDEST * best);
+    let of_half = if width / 2.0 >= narrowest { counts(width / 2.0, best, narrowest) } else { BTreeSet::new() };
+    fitting.chain([1]).chain(of_half.into_iter().map(|count| 2 * count)).collect()
+}
+
+/// Whether the answer may consist of this many copies.
+fn is_allowed(request: &Request, pe: f64, [in_x, across]: [usize; 2]) -> bool {
+    let span = request.span.unwrap_or_default();
+    let symmetry = span.symmetry.of_even_copies();
+    let are_odd = in_x % 2 == 1 && (across % 2 == 1 || request.is_periodic());
+    let fits = || Grid { symmetry, ..Grid::forecast(request, pe) }.unknowns() <= MOST_UNKNOWNS;
+    are_odd || ((symmetry == span.symmetry || !span.is_class_given) && fits())
+}
+
+/// The subcells for the starts that are made of the ceiling's rolls. The first is the whole cell.
+pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
+    let is_periodic = request.is_periodic();
+    let best = best_roll_width(request.problem, pe).max(WIDEST_ROLL[usize::from(is_periodic)]);
+    let [in_x, across] = [0, 1].map(|axis| match request.widths()[axis] {
+        Width::Optimal => BTreeSet::from([1]),
+        Width::Fixed(period) if is_periodic && axis == 1 => {
+            let half = 0.5 * period * frequency(request.problem, pe) / TAU;
+            (1..=1 + usize::from((HALVED_PERIODS[0]..HALVED_PERIODS[1]).contains(&half))).collect()
+        }
+        Width::Fixed(width) => counts(width, best, best * if is_periodic { HOLDS_WIDEST } else { HOLDS_NEXT }),
+    });
+    let mut subcells: Vec<(Tiling, [Width; 2])> = Vec::new();
+    for copies in in_x.iter().flat_map(|&in_x| across.iter().map(move |&across| [in_x, across])) {
+        // A free width takes the widest roll unless the fixed one can.
+        let widths = Tiling::new(copies, false).cell(request).widths();
+        let [x, y] = widths.map(|width| if let Width::Fixed(width) = width { width } else { HOLDS_WIDEST * best });
+        let tiling = Tiling::new(copies, !is_periodic && y > x);
+        let widths = tiling.oriented(widths);
+        let is_useful = is_periodic || x.max(y) >= HOLDS_WIDEST * best;
+        let is_new = subcells.iter().all(|(_, known)| *known != widths);
+        if copies == [1, 1] || (is_useful && is_new && is_allowed(request, pe, copies)) {
+            subcells.push((tiling, widths));
+        }
+    }
+    subcells.into_iter().map(|(tiling, _)| tiling).collect()
+}
+
+/// The rows of two-dimensional rolls that suit the cell, along either axis, but for the single roll along x.
+pub fn for_rolls(request: &Request, pe: f64) -> Vec<Tiling> {
+    let is_one_problem = request.is_periodic() || request.widths()[0] == request.widths()[1];
+    let mut rows = Vec::new();
+    for axis in 0..if is_one_problem { 1 } else { 2 } {
+        let counts = if let Width::Fixed(width) = request.widths()[axis] {
+            roll_counts(request.problem, pe, width)
+        } else {
+            1..=1
+        };
+        let row = |count: usize| Tiling::new([0, 1].map(|own| if own == axis { count } else { 1 }), axis == 1);
+        rows.extend(counts.map(row));
+    }
+    rows.retain(|row| *row != Tiling::WHOLE && is_allowed(request, pe, row.copies()));
+    rows
+}

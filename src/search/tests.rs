@@ -1,0 +1,78 @@
+//! The rule that spares a large runner-up its bracket. Flows that are large by nature take minutes, so small ones are
+//! padded with zeros.
+
+use crate::flows::planar::branch::Branch;
+use crate::flows::planar::optimality::ascent::Ascent;
+use crate::flows::planar::state::flow::Flow;
+use crate::problem::parameters::Strength;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::report::fault::Fault;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::Assignment;
+use crate::runtime::workers::Workers;
+use crate::search::rounds::Findings;
+use crate::search::starts::SearchPlan;
+use crate::search::store::SearchStore;
+use crate::search::tasks::{LARGE, Search, SearchObserver};
+use crate::store::ascent::{StartRecord, StartStage, StartStatus};
+use std::time::Instant;
+
+const PE: f64 = 400.0;
+
+/// Two rows at Pe = 400 carry what one does at Pe = 100, which tests/data/reference-values.csv has.
+const NU_OF_TWO_ROWS: f64 = 3.75084426821;
+
+struct Silent;
+
+impl SearchObserver for Silent {
+    fn tell(&self, _: &str, _: String, _: bool) {}
+
+    fn explain(&self, fault: &Fault) -> String {
+        fault.to_string()
+    }
+}
+
+/// A search whose ascents have ended: the leader `1-3` on a large grid, changed by `spoil`, and `1-5` on two rows of cells.
+fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
+    let request = Request::new(Problem::STRESS_FREE);
+    let [one_row, two_rows] = ["1", "2"].map(|mode| {
+        let mut branch = Branch::from_rest(Request { mode: mode.parse().unwrap(), ..request.clone() }).unwrap();
+        branch.advance(Strength::Pe(PE), &()).unwrap().resolved().unwrap()
+    });
+    let mut leader = one_row.flow.on(one_row.flow.grid.holding([200.0, 500.0]));
+    assert!(leader.grid.size() > LARGE);
+    spoil(&mut leader);
+    let levels = ["1-3", "1-5"].map(|text| text.parse().unwrap());
+    let plan = SearchPlan::new(request, PE, None, Some(&levels), 0, 1, None);
+    let store = SearchStore::new(&plan, None);
+    // The leader's height on its coarse grid differs from the roll's, or it would count as the roll.
+    let ends =
+        [("1-3", leader, 0.99 * one_row.summary.nu_minus_one), ("1-5", two_rows.flow, two_rows.summary.nu_minus_one)];
+    for (name, flow, nu_minus_one) in ends {
+        let status = StartStatus { stage: StartStage::Stationary, nu_minus_one, cells: 1, ..StartStatus::default() };
+        store.enter(name, &StartRecord { status, ascent: Some(Ascent::new(flow)), ..StartRecord::default() }).unwrap();
+    }
+    let assignment = Assignment { out: None, signature: String::new(), memory: Vec::new(), parts: 1 };
+    let workers = Workers::assemble(None, &assignment).unwrap();
+    let stop = Stop::new(Default::default(), Instant::now(), None, false);
+    Search { plan: &plan, store: &store, command: "", observer: &Silent }.lead(&workers, &stop).unwrap()
+}
+
+fn stage(findings: &Findings, start: &str) -> StartStage {
+    findings.starts.iter().find(|(name, _)| name == start).unwrap().1.stage
+}
+
+#[test]
+fn a_runner_up_gets_no_bracket_while_a_large_leader_has_one() {
+    let findings = search_after_ascents(|_| {});
+    assert_eq!(["1-3", "1-5"].map(|start| stage(&findings, start)), [StartStage::Measured, StartStage::Stationary]);
+}
+
+#[test]
+fn a_runner_up_gets_its_bracket_when_a_large_leader_fails() {
+    let findings = search_after_ascents(|leader| leader.mu = f64::NAN);
+    assert_eq!(stage(&findings, "1-3"), StartStage::Failed);
+    let runner_up = findings.ranked_flows.iter().find(|flow| flow.start == "1-5").unwrap().summary;
+    assert!((runner_up.nu_lower - 1e-9..runner_up.nu_upper + 1e-9).contains(&NU_OF_TWO_ROWS), "{runner_up:?}");
+}
