@@ -86,7 +86,10 @@ def draw(rng: random.Random, kind: str, budget: Budget) -> Question:
         "3d": width((0.15, budget.width), (1e-6, 0.15)),
         "periodic": width((2e-3, 5e-2), (1e-12, 1e3)),
     }[kind]
-    return Question(problem, kind, pe, gamma, across, spread(1e-9 if kind == "2d" else 1e-7, 1e-2))
+    is_narrow = kind == "3d" and max(gamma or 1, across or 1) < 1e-3
+    return Question(
+        problem, kind, pe, gamma, across, spread(1e-9 if kind == "2d" else 1e-5 if is_narrow else 1e-8, 1e-2)
+    )
 
 
 @dataclass

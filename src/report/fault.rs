@@ -23,7 +23,7 @@ pub enum Fault {
         short(*value), if *name == "ra" { "above" } else { "below" }, rounded(*onset, 10)
     )]
     AtRest { name: &'static str, value: f64, onset: f64, rows: usize, gamma: String },
-    #[error("a cell of width {} is too narrow for this flow to be computed: give a width of at least {}", short(*gamma), short(*least))]
+    #[error("a cell of width {} is too narrow to compute this flow to this tolerance: give a width of at least {}", short(*gamma), short(*least))]
     TooNarrow { gamma: f64, least: f64 },
     #[error("the sum {mode} is a starting guess and has no closed form: give one mode")]
     NoClosedForm { mode: String },

@@ -147,14 +147,18 @@ impl Search<'_> {
             let new = ranking.iter().map(|(start, _)| *start).filter(|start| generation.contains(&start.index));
             let mut tasks = Vec::new();
             for (rank, start) in new.enumerate() {
-                size += start.size;
+                // Copies that stand side by side are examined together.
+                let own_size = start.size * start.status.cells;
+                size += own_size;
+                let is_close =
+                    start.status.nu_minus_one > CLOSE * highest && (start.status.cells == 1 || own_size <= QUICK);
                 let is_first = start.status.nu_minus_one == highest || start.index == 0;
                 match self.plan.examined {
                     Some(count) if rank < count || (count > 0 && start.index == 0) => {
                         tasks.push((Job::Examine, start.index))
                     }
                     None if is_first || size <= QUICK => tasks.push((Job::Examine, start.index)),
-                    None if start.status.nu_minus_one > CLOSE * highest => tasks.push((Job::PartialCheck, start.index)),
+                    None if is_close => tasks.push((Job::PartialCheck, start.index)),
                     _ => {}
                 }
             }

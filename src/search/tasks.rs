@@ -9,7 +9,7 @@ use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::{Leading, Wanted};
 use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::forecast::estimate;
+use crate::flows::planar::state::forecast::{best_roll_width, estimate};
 use crate::flows::planar::state::grid::Grid;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
@@ -35,6 +35,9 @@ pub(super) const LARGE: usize = 60_000;
 
 /// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
 const MOST_EXAMINED: usize = 150_000;
+
+/// A single roll is ascended from only while it is at most this many times as wide as the best.
+const MOST_ROOM: f64 = 12.0;
 
 /// Hears how a search goes.
 pub trait SearchObserver: Sync {
@@ -112,9 +115,16 @@ impl Search<'_> {
     }
 
     /// Whether new starts leave the saddle that a start has ended on, which has `size` coarse unknowns. A large flow's
-    /// later saddles gain hundredths of a percent for minutes, so they are left only on request.
+    /// later saddles gain hundredths of a percent for minutes, so they are left only on request. One roll in the
+    /// room of many is not left either: it leads, in many minutes, to rolls side by side, which are starts already.
     pub(super) fn leaves_saddle(&self, start: &Start, size: usize) -> bool {
-        !matches!(start.seed, InitialFlow::Saddle { .. }) || size <= LARGE || self.plan.examined.is_some()
+        let is_too_wide = |gamma: f64| gamma > MOST_ROOM * best_roll_width(self.plan.request.problem, self.plan.pe);
+        let is_costly = match (&start.seed, self.plan.request.width) {
+            (InitialFlow::Saddle { .. }, _) => size > LARGE,
+            (InitialFlow::Roll, Width::Fixed(gamma)) => start.cells == 1 && is_too_wide(gamma),
+            _ => false,
+        };
+        !is_costly || self.plan.examined.is_some()
     }
 
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.

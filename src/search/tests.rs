@@ -46,10 +46,9 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
     let levels = ["1-3", "1-5"].map(|text| text.parse().unwrap());
     let plan = SearchPlan::new(request, PE, None, Some(&levels), 0, 1, None);
     let store = SearchStore::new(&plan, None);
-    // The leader's height on its coarse grid differs from the roll's, or it would count as the roll.
-    let ends =
-        [("1-3", leader, 0.99 * one_row.summary.nu_minus_one), ("1-5", two_rows.flow, two_rows.summary.nu_minus_one)];
-    for (name, flow, nu_minus_one) in ends {
+    // Their coarse grids put both above the roll, and 1 % apart.
+    for (name, flow, height) in [("1-3", leader, 1.02), ("1-5", two_rows.flow, 1.01)] {
+        let nu_minus_one = height * one_row.summary.nu_minus_one;
         let status = StartStatus { stage: StartStage::Stationary, nu_minus_one, cells: 1, ..StartStatus::default() };
         store.enter(name, &StartRecord { status, ascent: Some(Ascent::new(flow)), ..StartRecord::default() }).unwrap();
     }

@@ -155,52 +155,51 @@ impl Sweep<'_> {
         for index in (first..points.len()).chain(0..first).filter(|&index| !is_finished(&points[index])) {
             let point = points[index];
             let before = points[..index].iter().copied().rfind(is_finished);
-            match self.climb_to(stop, spec, (before, point), is_weaker) {
-                Err((fault, _)) if fault.ends_all() || matches!(fault, Fault::BadPoint(_)) => return Err(fault),
-                Err((fault, last_pe)) => first_failure = first_failure.or(Some((fault, last_pe, point))),
+            let mut last_pe = None;
+            match self.climb_to(stop, spec, (before, point), is_weaker, &mut last_pe) {
+                Err(fault) if fault.ends_all() || matches!(fault, Fault::BadPoint(_)) => return Err(fault),
+                Err(fault) => first_failure = first_failure.or(Some((fault, last_pe, point))),
                 Ok(()) => {}
             }
         }
         first_failure.map_or(Ok(()), |(fault, last_pe, point)| Err(self.fail(spec, last_pe, point, fault)))
     }
 
-    /// Stores the flow at one point. A failure comes with the last Pe that was reached.
+    /// Stores the flow at one point. It notes the last Pe that it reaches.
     fn climb_to(
         &self,
         stop: &Stop,
         spec: &BranchSpec,
         (before, point): (Option<Strength>, Strength),
         is_weaker: bool,
-    ) -> Result<(), (Fault, Option<f64>)> {
+        last_pe: &mut Option<f64>,
+    ) -> Result<(), Fault> {
         let start = Instant::now();
         let before = before.map(|before| any::read_resolved(&self.folder.point(spec, before)));
-        let before = before.transpose().map_err(|fault| (Fault::BadPoint(fault.into()), None))?;
+        let before = before.transpose().map_err(|fault| Fault::BadPoint(fault.into()))?;
         let before = before.as_ref().or(self.plan.stored.as_ref());
         // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
         let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
         let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
         let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
         let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();
-        let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth));
-        let plan = plan.map_err(|fault| (fault, None))?;
+        let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth))?;
 
         let path = self.folder.checkpoint(spec, is_weaker);
         let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
         let show = |position: &Position| self.observer.climbed(spec, position);
         let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), round::INTERVAL), stop, &show);
-        let work = || {
-            let finished = plan.run(&checkpointer);
-            checkpointer.store()?;
-            let Finish { solution, shortcoming, .. } = finished?;
-            shortcoming.map_or(Ok(()), |shortcoming| Err(Fault::Unresolved(shortcoming.into())))?;
-            let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())?;
-            content.write(&self.folder.point(spec, point))?;
-            checkpointer.files().try_for_each(|path| atomic::remove(&path))?;
-            stop.note_gain();
-            self.observer.stored(spec, &solution.summary);
-            Ok(())
-        };
-        work().map_err(|fault| (fault, checkpointer.pe()))
+        let finished = plan.run(&checkpointer);
+        *last_pe = checkpointer.pe();
+        checkpointer.store()?;
+        let Finish { solution, shortcoming, .. } = finished?;
+        shortcoming.map_or(Ok(()), |shortcoming| Err(Fault::Unresolved(shortcoming.into())))?;
+        let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())?;
+        content.write(&self.folder.point(spec, point))?;
+        checkpointer.files().try_for_each(|path| atomic::remove(&path))?;
+        stop.note_gain();
+        self.observer.stored(spec, &solution.summary);
+        Ok(())
     }
 
     /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release

@@ -62,9 +62,10 @@ def test_copies_are_the_same_on_ranks_and_after_stops_and_a_checkpoint_is_a_star
     assert answer("solve --from start.h5 --symmetry mirrors")["nu"] == pytest.approx(whole["nu"], rel=1e-6)
 
 
-def test_a_wide_steady_cell_gets_its_best_number_of_rolls():
+@pytest.mark.parametrize("count", [6, 100])
+def test_a_wide_steady_cell_gets_its_best_number_of_rolls(count):
     best = answer("solve --pe 57", N)
-    assert answer("search --pe 57 --starts 0 --gamma", 6 * best["gamma"], N)["nu"] == pytest.approx(
+    assert answer("search --pe 57 --starts 0 --gamma", count * best["gamma"], N)["nu"] == pytest.approx(
         best["nu"], rel=1e-9
     )
 
@@ -152,3 +153,8 @@ def test_steady_rolls_side_by_side_are_continued(options):
     found = answer("solve --from three.h5", options)
     single = answer("solve --pe", found["pe"], "--gamma", 1.18 / 3, N)
     assert found["nu_lower"] < single["nu_upper"] and single["nu_lower"] < found["nu_upper"]
+
+
+def test_a_large_cell_has_hundreds_of_starts():
+    found = answer("solve --pe 1e-3 --dim 3 --gamma 9 --gamma-y 9 --tol 1e-2", N)
+    assert found["nu_minus_one"] == pytest.approx(1e-6 / 1707.76, rel=1e-3)

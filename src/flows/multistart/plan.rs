@@ -29,6 +29,10 @@ const UNIFORM: f64 = 1e-8;
 /// same heat to within Γ², and between no-slip walls the degree grows as Γ^(−1/2).
 const NARROWEST: f64 = 1e-4;
 
+/// Below this tolerance a 3D ascent would have to follow those differences, which takes a cell of the second width.
+const FINE_TOL: f64 = 1e-5;
+const NARROWEST_AT_FINE_TOL: f64 = 1e-3;
+
 /// Symmetries are broken at the last stage that is no finer than this.
 const BREAKING: f64 = 2e-5;
 
@@ -37,7 +41,7 @@ const RANDOM_IN_SUBCELL: usize = 6;
 
 /// Waves first beat the roll as a separate maximum, and a start near that Pe falls back to the roll. So where the roll's
 /// Nu − 1 is in this range, waves also start at this multiple of Pe.
-const ONSET_OF_WAVES: Range<f64> = 2.0..10.0;
+const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
 pub const STRONGER: f64 = 1.15;
 
 /// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
@@ -235,9 +239,10 @@ impl Plan {
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
         lanes::check_processor()?;
         request.check().and_then(|()| strength.check())?;
+        let least = if request.dim() == 3 && request.tol < FINE_TOL { NARROWEST_AT_FINE_TOL } else { NARROWEST };
         let widths = request.widths().into_iter().take(request.dim() - 1);
         match widths.map(|width| if let Width::Fixed(gamma) = width { gamma } else { f64::INFINITY }).reduce(f64::max) {
-            Some(gamma) if gamma < NARROWEST => return Err(Fault::TooNarrow { gamma, least: NARROWEST }),
+            Some(gamma) if gamma < least => return Err(Fault::TooNarrow { gamma, least }),
             _ => {}
         }
         Grid::forecast(request, pe).admit(request).map(|()| pe)

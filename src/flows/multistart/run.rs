@@ -20,6 +20,7 @@ use crate::report::fault::Fault;
 use crate::runtime::cores;
 use rayon::prelude::*;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// In a wider cell the starts hold three rolls or more, and one alone would take longer than all of them.
 const WIDEST_ROLL: f64 = 4.0;
@@ -299,18 +300,23 @@ impl Plan {
         let best_roll = rolls.max_by(|a, b| a.1.total_cmp(&b.1));
         let is_needed = |start: usize| start == best || best_roll.is_some_and(|(roll, _)| roll == start);
         (0..self.starts.len()).filter(|&start| !is_needed(start)).for_each(|start| records.release(start));
-        let finish = self.complete(records, best)?;
-        // The roll wins a tie: a start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no gain.
-        let summary = finish.solution.summary;
-        let is_as_good = |&(roll, nu_minus_one): &(usize, f64)| {
-            roll != best && summary.nu_minus_one < nu_minus_one * (1.0 + 0.5 * self.request.widest_bracket())
+        let finish = self.complete(records, best);
+        // The roll wins a tie. A start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no
+        // gain, on a ridge too flat for the ascent to end.
+        let rival = match &finish {
+            Ok(Finish { solution, .. }) if solution.resolved && solution.family == Family::Found => {
+                Some(solution.summary.nu_minus_one)
+            }
+            Err(Fault::Unfinished { obstacle: Obstacle::Solver(_), .. }) => {
+                records.entry(best).ascent.map(|ascent| ascent.standing.nu_minus_one)
+            }
+            _ => None,
         };
-        match best_roll
-            .filter(is_as_good)
-            .filter(|_| finish.solution.resolved && finish.solution.family == Family::Found)
-        {
-            Some((roll, _)) => self.complete(records, roll),
-            None => Ok(finish),
+        match best_roll.zip(rival) {
+            Some(((roll, own), rival)) if roll != best && rival < own * (1.0 + 0.5 * self.request.widest_bracket()) => {
+                self.complete(records, roll)
+            }
+            _ => finish,
         }
     }
 
@@ -367,7 +373,11 @@ impl Plan {
         // The first grids are small, and keep the threads busier side by side. Ranks must take them in one order.
         let best = self.screen(records, &|stage, starts| match stage {
             0 if self.breadth.patterns && self.request.team().size == 1 => {
-                starts.par_iter().with_max_len(1).try_for_each(|&start| self.work(records, stage, start))
+                // A waiting thread takes up other jobs on its own stack, so there must be no more of those than threads.
+                let next = AtomicUsize::new(0);
+                let queue = || std::iter::from_fn(|| starts.get(next.fetch_add(1, Ordering::Relaxed)));
+                let threads = (0..rayon::current_num_threads()).into_par_iter().with_max_len(1);
+                threads.try_for_each(|_| queue().try_for_each(|&start| self.work(records, stage, start)))
             }
             _ => cores::awake(|| starts.iter().try_for_each(|&start| self.work(records, stage, start))),
         })?;

@@ -68,7 +68,7 @@ impl Flow {
         // Twice the wavenumber of the widest roll in the best flows.
         const USUAL: f64 = 16.0;
         let least = if self.grid.is_periodic() { self.k[0] } else { self.k[0].min(self.k[1]) };
-        (USUAL / least).min(1.0).powi(self.grid.problem.order() as i32 + 1)
+        (USUAL / least).min(1.0).powi(self.grid.problem.order() + 1)
     }
 
     /// Each column with its field, its sector and its harmonic.
