@@ -28,12 +28,14 @@ need_extension --tests --features mpi
 cargo test --release --locked --target-dir target --workspace --features mpi
 keep_program wall2wall-mpi
 
-# The Python tests mostly leave a core free, which clippy takes.
+# The Python tests mostly leave a core free, which clippy takes, and then the tests that send no signal.
 clippy() { nice cargo clippy -q --locked --all-targets "$@" -- -D warnings; }
-(clippy --workspace --features mpi && clippy) &
-linter=$!
-pytest tests/python --ignore tests/python/test_periodic.py --ignore tests/python/test_ranks.py
-wait "$linter"
+beside=(tests/python/test_{properties,given_cells,evaluate}.py)
+alone=(tests/python/test_{periodic,ranks}.py)
+(clippy --workspace --features mpi && clippy && pytest "${beside[@]}") &
+second=$!
+pytest tests/python "${beside[@]/#/--ignore=}" "${alone[@]/#/--ignore=}"
+wait "$second"
 
 # Ranks that wait for one another at every step crawl beside other work.
-pytest tests/python/test_periodic.py tests/python/test_ranks.py
+pytest "${alone[@]}"

@@ -20,8 +20,8 @@
 //! These calls compute steady two-dimensional flows. A [`job::Job`] runs any operation of the program: three-dimensional
 //! and time-periodic flows, searches, sweeps, and the evaluation of a flow of your own.
 //!
-//! The library never prints and never exits. It computes on the current rayon pool, but for a job, and its results do not depend on
-//! the number of threads.
+//! The library never prints and never exits. It computes on the current rayon pool, but for a job, and its results do
+//! not depend on the number of threads.
 
 mod api;
 mod atlas;
@@ -74,8 +74,8 @@ pub mod job {
     //! # Ok::<(), wall2wall::job::Failure>(())
     //! ```
     //!
-    //! A job runs on threads of its own, as many as the option `threads` allows. It uses no MPI, sets no signal handler and
-    //! prints nothing: [`Job::start`] gives its progress, and stops it.
+    //! A job runs on threads of its own, as many as the option `threads` allows. It uses no MPI, sets no signal handler
+    //! and prints nothing: [`Job::start`] gives its progress, and stops it.
 
     mod array;
     mod builder;

@@ -34,7 +34,8 @@ pub fn better_flow(solution: &Solution) -> Option<String> {
     Some(format!("solve follows the roll, and {better} more: `wall2wall search` finds the best flow that it can"))
 }
 
-/// Points to three dimensions, from the Pe at which they first beat the best roll. docs/atlas.md has those, which are rounded up here.
+/// Points to three dimensions, from the Pe at which they first beat the best roll. docs/atlas.md has those, which are
+/// rounded up here.
 pub fn third_dimension(problem: Problem, pe: f64) -> Option<String> {
     let from = match problem {
         Problem::Energy => 18.0,

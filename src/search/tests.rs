@@ -33,7 +33,8 @@ impl SearchObserver for Silent {
     }
 }
 
-/// A search whose ascents have ended: the leader `1-3` on a large grid, changed by `spoil`, and `1-5` on two rows of cells.
+/// A search whose ascents have ended: the leader `1-3` on a large grid, changed by `spoil`, and `1-5` on two rows of
+/// cells.
 fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
     let request = Request::new(Problem::STRESS_FREE);
     let [one_row, two_rows] = ["1", "2"].map(|mode| {

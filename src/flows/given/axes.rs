@@ -139,7 +139,8 @@ impl Trial {
         let may_repeat = count > LEAST_POINTS && whole.varying > STEADY && has_like_ends;
         let shorter = may_repeat.then(|| Self::new(samples, axis, count - 1));
         let is_smoother = |own: &Self, other: &Self| other.mismatch > (2.0 * own.mismatch).max(STEADY);
-        // Where the flow is at rest near the ends, or noisy, neither is. Then only equal ends off the centres of cells tell.
+        // Where the flow is at rest near the ends, or noisy, neither is. Then only equal ends off the centres of cells
+        // tell.
         let is_centred = (points[0] - 0.5 * step).abs() <= allowed;
         let has_equal_ends = from_first(count - 1) <= 0.1 * from_first(1).min(from_first(count - 2)) && !is_centred;
         let repeats =
