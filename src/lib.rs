@@ -127,13 +127,13 @@ pub mod theory {
 
 pub use api::branch::{Observer, solve};
 pub use api::error::Error;
+#[doc(hidden)]
+pub use flows::ascent::probe::round_cost;
 pub use flows::planar::branch::Branch;
 #[doc(hidden)]
 pub use flows::planar::probe::Probe;
 pub use flows::planar::solution::Solution;
 pub use flows::planar::state::fields::Fields;
-#[doc(hidden)]
-pub use flows::spatial::probe::round_cost;
 pub use flows::summary::{Progress, Summary};
 pub use problem::parameters::{Mode, Strength, Width};
 pub use problem::physics::{Problem, Walls};

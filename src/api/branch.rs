@@ -61,9 +61,10 @@ impl Branch {
         let relay = Relay { observer, error: Mutex::new(None) };
         match self.advance(strength, &relay) {
             Ok(Answer::Resolved(solution)) => Ok(solution),
-            Ok(Answer::Unresolved { shortcoming, estimate }) => {
-                Err(Error::Unresolved { reason: Fault::Unresolved(shortcoming).to_string(), estimate: estimate.into() })
-            }
+            Ok(Answer::Unresolved { underresolution, estimate }) => Err(Error::Unresolved {
+                reason: Fault::Unresolved(underresolution).to_string(),
+                estimate: estimate.into(),
+            }),
             Err(fault) => Err(relay.error.into_inner().ok().flatten().unwrap_or_else(|| Error::of(fault))),
         }
     }

@@ -1,7 +1,7 @@
 //! The ceilings of an atlas.
 
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{Series, tidy};
+use crate::atlas::series::{AtlasSeries, tidy};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -11,7 +11,7 @@ use crate::store::profile;
 use crate::theory::ceiling::path::CeilingPath;
 
 /// Every Pe at which a problem has a flow of any kind.
-pub fn pes_of(all: &[Series], problem: Problem) -> Vec<f64> {
+pub fn pes_of(all: &[AtlasSeries], problem: Problem) -> Vec<f64> {
     tidy(all.iter().filter(|series| series.problem == problem).flat_map(|series| series.pes.clone()).collect())
 }
 

@@ -42,7 +42,7 @@ impl Kind {
 
 /// What all the flows of an atlas share. Only with the same settings can it be resumed or extended.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Settings {
+pub struct AtlasSettings {
     /// Of the flows in three dimensions or in time. The steady ones have the default, which costs little.
     pub tol: f64,
     /// The random starts of each search, instead of its default number.
@@ -51,7 +51,7 @@ pub struct Settings {
 }
 
 #[derive(Clone, Debug)]
-pub struct Series {
+pub struct AtlasSeries {
     pub problem: Problem,
     pub kind: Kind,
     /// Ascending.
@@ -76,13 +76,13 @@ pub fn tidy(mut pes: Vec<f64>) -> Vec<f64> {
     pes
 }
 
-impl Series {
+impl AtlasSeries {
     /// Also its folder within the atlas.
     pub fn name(&self) -> String {
         format!("{}/{}", name_of(self.problem), self.kind.name())
     }
 
-    pub fn request(&self, settings: Settings) -> Request {
+    pub fn request(&self, settings: AtlasSettings) -> Request {
         match self.kind {
             Kind::Steady => Request::new(self.problem),
             Kind::Periodic => Request { tol: settings.tol, ..Request::periodic(self.problem) },

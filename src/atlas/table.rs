@@ -1,8 +1,8 @@
 //! The tables of an atlas, which are made from its files.
 
-use crate::atlas::carrying::Standing;
+use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::{AtlasFolder, TABLE};
-use crate::atlas::series::{Kind, Series, file_name, name_of};
+use crate::atlas::series::{AtlasSeries, Kind, file_name, name_of};
 use crate::report::fault::Fault;
 use crate::store::content::Header;
 use crate::store::h5::Attributes;
@@ -34,7 +34,7 @@ const COLUMNS: [&str; 19] = [
 ];
 
 /// The rows of the finished flows of a series.
-pub fn rows(folder: &AtlasFolder, series: &Series, standing: &Standing) -> Vec<Attributes> {
+pub fn rows(folder: &AtlasFolder, series: &AtlasSeries, standing: &SeriesState) -> Vec<Attributes> {
     let row = |(place, flow): (usize, &Option<Header>)| {
         let flow = flow.as_ref()?;
         let pe = series.pes[place];
@@ -60,10 +60,10 @@ pub fn rows(folder: &AtlasFolder, series: &Series, standing: &Standing) -> Vec<A
 }
 
 /// Brings the table of the atlas, and the summary of each series, up to date. Returns the table's rows.
-pub fn write(folder: &AtlasFolder, all: &[Series]) -> Result<Vec<Attributes>, Fault> {
+pub fn write(folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<Vec<Attributes>, Fault> {
     let mut table = Vec::new();
     for series in all {
-        let standing = Standing::read(folder, series)?;
+        let standing = SeriesState::read(folder, series)?;
         let flows = series.pes.iter().zip(&standing.flows);
         let summary = flows.filter_map(|(&pe, flow)| Some(summary::row("search", &file_name(pe), flow.as_ref()?)));
         summary::write_rows(&folder.of(series), &summary.collect::<Vec<_>>())?;

@@ -1,7 +1,7 @@
 //! The options of `wall2wall atlas`, and the work that they ask for.
 
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{Kind, Series, Settings};
+use crate::atlas::series::{AtlasSeries, AtlasSettings, Kind};
 use crate::cli::error::CommandError;
 use crate::cli::options::{Output, Peclets, Physics, Running};
 use crate::cli::search::{Planned, RANDOM_STARTS, check_starts};
@@ -57,8 +57,8 @@ fn kinds(text: &str) -> Result<List<Kind>, CommandError> {
 /// An atlas, planned.
 pub struct Atlas {
     pub folder: AtlasFolder,
-    pub settings: Settings,
-    pub series: Vec<Series>,
+    pub settings: AtlasSettings,
+    pub series: Vec<AtlasSeries>,
     /// A search for each flow, with the index of its series.
     pub searches: Vec<(usize, Planned)>,
 }
@@ -73,9 +73,9 @@ impl AtlasOptions {
         })
     }
 
-    fn series(&self, problem: Problem, kind: Kind) -> Result<Series, CommandError> {
+    fn series(&self, problem: Problem, kind: Kind) -> Result<AtlasSeries, CommandError> {
         let strengths = self.peclets.or(Some(kind.default_range(problem)))?;
-        Ok(Series { problem, kind, pes: strengths.into_iter().flatten().map(Strength::value).collect() })
+        Ok(AtlasSeries { problem, kind, pes: strengths.into_iter().flatten().map(Strength::value).collect() })
     }
 
     fn search(&self, request: Request, pe: f64, output: Output) -> Result<Planned, CommandError> {
@@ -94,7 +94,7 @@ impl AtlasOptions {
     pub fn plan(&self) -> Result<Atlas, CommandError> {
         let no_folder = || CommandError::input("an atlas needs a folder: add --out".into());
         let folder = AtlasFolder { path: self.output.out.clone().ok_or_else(no_folder)? };
-        let settings = Settings { tol: self.tol, starts: self.starts, seed: self.seed };
+        let settings = AtlasSettings { tol: self.tol, starts: self.starts, seed: self.seed };
         self.starts.map(check_starts).transpose()?;
         Request { tol: self.tol, ..Request::spatial(Problem::Energy) }.check()?;
         let mut series = Vec::new();
@@ -119,7 +119,7 @@ impl AtlasOptions {
         }
         // So that a run that is stopped early has every kind of flow, and the long searches come last.
         let cost = |(index, planned): &(usize, Planned)| {
-            let Series { problem, kind, .. } = series[*index];
+            let AtlasSeries { problem, kind, .. } = series[*index];
             let range = kind.default_range(problem);
             (planned.pe / range.start()).ln() / (range.end() / range.start()).ln()
         };

@@ -1,8 +1,8 @@
 //! An atlas as text, and how far it is.
 
-use crate::atlas::carrying::Standing;
+use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{Kind, Series, file_name, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, Kind, file_name, name_of, tidy};
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, outward, row};
@@ -43,12 +43,12 @@ pub fn describe(rows: &[Attributes]) -> String {
     text + "each flow is the best that was found, and a better one may exist; no flow exceeds the ceiling\n"
 }
 
-pub fn status(context: &Context, folder: &AtlasFolder, all: &[Series]) -> Result<(), CommandError> {
+pub fn status(context: &Context, folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<(), CommandError> {
     let mut lines = vec![row([&"series", &"flows", &"steps left to carry"])];
     let mut listed = Vec::new();
     let mut totals = [0; 3];
     for series in all {
-        let Standing { flows, untaken, .. } = Standing::read(folder, series)?;
+        let SeriesState { flows, untaken, .. } = SeriesState::read(folder, series)?;
         let counts @ [finished, points, steps] = [flows.iter().flatten().count(), flows.len(), untaken.len()];
         totals = std::array::from_fn(|i| totals[i] + counts[i]);
         lines.push(row([&series.name(), &format!("{finished}/{points}"), &steps]));

@@ -1,8 +1,8 @@
 //! `wall2wall atlas`: the ceilings, a search for each flow, and then the carrying between neighbours.
 
-use crate::atlas::carrying::{Carrier, CarryObserver, Standing};
 use crate::atlas::ceilings;
-use crate::atlas::series::{Kind, Series, name_of};
+use crate::atlas::continuation::{Carrier, CarryObserver, SeriesState};
+use crate::atlas::series::{AtlasSeries, Kind, name_of};
 use crate::atlas::table;
 use crate::cli::atlas::{Atlas, AtlasOptions};
 use crate::cli::atlas_report::describe;
@@ -96,7 +96,7 @@ impl Run<'_> {
         Ok(failures)
     }
 
-    fn settle(&self, stop: &Stop, series: &Series) -> Result<(), Fault> {
+    fn settle(&self, stop: &Stop, series: &AtlasSeries) -> Result<(), Fault> {
         let Self { context, atlas: Atlas { folder, .. }, args, .. } = *self;
         let gridded = !args.running.state_only;
         Carrier { folder, series, gridded, command: &context.command, stop, observer: context }.settle()
@@ -124,7 +124,7 @@ impl Run<'_> {
         for index in
             outcomes.iter().filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done)).map(|(index, _)| *index)
         {
-            let is_seen = || Standing::read(folder, &all[index]).is_ok_and(|standing| standing.untaken.is_empty());
+            let is_seen = || SeriesState::read(folder, &all[index]).is_ok_and(|standing| standing.untaken.is_empty());
             wait_for(&folder.of(&all[index]), is_seen, || stop.is_raised())?;
         }
         for index in broken {

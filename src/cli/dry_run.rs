@@ -3,8 +3,8 @@
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, row};
+use crate::flows::ascent::grid::Grid;
 use crate::flows::planar::state::footprint;
-use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
 use crate::report::facts::Points;

@@ -7,7 +7,7 @@ use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::lock::Lock;
 use crate::store::xdmf;
-use crate::sweep::folder::Folder;
+use crate::sweep::folder::SweepFolder;
 use crate::sweep::summary::SummaryTable;
 use clap::Args;
 use serde_json::json;
@@ -44,7 +44,7 @@ fn expand_all(context: &Context, args: &ExpandOptions, team: Team) -> Result<(),
             expand(path)?;
             continue;
         }
-        let folder = Folder { path: path.clone() };
+        let folder = SweepFolder { path: path.clone() };
         let specs = folder.specs()?;
         let _lock = Lock::acquire(path, || {})?;
         let files = specs.iter().flat_map(|spec| spec.points.iter().map(|&point| folder.point(spec, point)));

@@ -2,19 +2,19 @@
 
 use crate::cli::context::Context;
 use crate::cli::terminal::{self, columns, outward, row};
-use crate::flows::multistart::records::Status;
-use crate::flows::spatial::solution::Solution;
+use crate::flows::ascent::solution::Solution;
+use crate::flows::multistart::records::StartHistory;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::{PE_LIMITS, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::cores;
-use crate::search::rounds::{Findings, RankedFlow};
-use crate::search::spatial::SpatialFindings;
-use crate::store::ascent::{StartStage, StartStatus};
+use crate::search::generations::{Findings, RankedFlow};
+use crate::search::stages::SpatialFindings;
 use crate::store::h5::Attributes;
 use crate::store::record::{self, named};
+use crate::store::start::{StartStage, StartStatus};
 use crate::theory::ceiling::path::CeilingPath;
 use serde_json::{Value, json};
 
@@ -109,7 +109,7 @@ pub fn beside_ceiling(
 }
 
 /// As [`values`] and [`describe`], for three dimensions or time.
-pub fn of_spatial(SpatialFindings { best, others, starts, breaking_gains }: &SpatialFindings) -> (Attributes, String) {
+pub fn of_ascent(SpatialFindings { best, others, starts, breaking_gains }: &SpatialFindings) -> (Attributes, String) {
     let (mut values, mut text) = terminal::describe_spatial(&best.solution, &best.roll);
     let symmetry = |solution: &Solution| solution.flow.grid.symmetry.to_string();
     let line = |solution: &Solution| {
@@ -160,7 +160,7 @@ pub fn of_spatial(SpatialFindings { best, others, starts, breaking_gains }: &Spa
             "local_maximum": solution.resolved.then_some(true),
         })
     };
-    let start = |(name, status): &(String, Status)| {
+    let start = |(name, status): &(String, StartHistory)| {
         let stage = match () {
             () if status.failure.is_some() => "failed",
             () if *name == best.solution.provenance.start => "examined",

@@ -4,7 +4,7 @@ use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::options::Output;
 use crate::cli::remedy::explain;
-use crate::report::facts::Shortcoming;
+use crate::report::facts::Underresolution;
 use crate::report::fault::{Fault, FaultKind};
 use crate::runtime::team::Team;
 use crate::store::atomic;
@@ -89,7 +89,7 @@ impl<'a> Outcome<'a> {
     }
 
     /// Keeps a flow that is no result, and returns the error to end with.
-    pub fn unresolved(&self, content: Content, shortcoming: Shortcoming) -> Result<CommandError, Fault> {
+    pub fn unresolved(&self, content: Content, underresolution: Underresolution) -> Result<CommandError, Fault> {
         let mut estimate = content.attributes.clone();
         estimate.retain(|key, _| key != "seconds" && key != "command");
         if let Some(path) = &self.unresolved {
@@ -97,7 +97,7 @@ impl<'a> Outcome<'a> {
             self.clear(&None)?;
             self.context.terminal.say(&format!("the unresolved flow is kept in {}, for --from", path.display()));
         }
-        Ok(CommandError { estimate: Some(estimate.into()), ..Fault::Unresolved(shortcoming.into()).into() })
+        Ok(CommandError { estimate: Some(estimate.into()), ..Fault::Unresolved(underresolution.into()).into() })
     }
 
     /// Stores the result, if it has a file. Returns the line that says so.

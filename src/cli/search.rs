@@ -16,7 +16,7 @@ use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
 use crate::search::folder::SearchFolder;
-use crate::search::spatial::SpatialSearch;
+use crate::search::stages::StagedSearch;
 use crate::search::starts::{HarmonicLevels, SearchPlan};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{Search, SearchObserver};
@@ -150,7 +150,7 @@ impl Planned {
     pub fn signature(&self) -> String {
         match &self.plan {
             AnyPlan::Planar(plan) => plan.signature(),
-            AnyPlan::Spatial(plan) => SpatialSearch::signature(plan),
+            AnyPlan::Spatial(plan) => StagedSearch::signature(plan),
         }
         .to_string()
     }
@@ -166,7 +166,7 @@ impl Planned {
         let out = self.output.out.as_deref();
         match &self.plan {
             AnyPlan::Planar(plan) => AnySearch::Planar(plan, SearchStore::new(plan, out)),
-            AnyPlan::Spatial(plan) => AnySearch::Spatial(SpatialSearch::new(plan, out, show)),
+            AnyPlan::Spatial(plan) => AnySearch::Spatial(StagedSearch::new(plan, out, show)),
         }
     }
 
@@ -198,7 +198,7 @@ impl Planned {
 /// A search of either kind, with the place for its work.
 pub enum AnySearch<'a> {
     Planar(&'a SearchPlan, SearchStore),
-    Spatial(SpatialSearch<'a>),
+    Spatial(StagedSearch<'a>),
 }
 
 pub fn planar<'a>(context: &'a Context, plan: &'a SearchPlan, store: &'a SearchStore) -> Search<'a> {

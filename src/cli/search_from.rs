@@ -56,7 +56,7 @@ impl Stored {
         match self {
             Self::Solution(solution) => Ok((Some(Origin::of(solution, request)?), 1.0)),
             Self::Given(given) => {
-                let start = given.spatial_start(request)?;
+                let start = given.ascent_start(request)?;
                 Ok((Some(Origin::new(start.flow, given.summary.pe, request, given.fingerprint())), start.kept))
             }
         }

@@ -11,7 +11,7 @@ use crate::runtime::stop::Stop;
 use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
 use crate::search::folder::SOLUTION;
-use crate::search::spatial::SpatialSearch;
+use crate::search::stages::StagedSearch;
 use crate::search::tasks::Search;
 use crate::store::content::Content;
 use crate::store::failure;
@@ -101,16 +101,16 @@ impl Leader<'_> {
         Ok((values, text + &stored))
     }
 
-    fn spatial(&self, search: &SpatialSearch) -> Result<(Attributes, String), CommandError> {
+    fn spatial(&self, search: &StagedSearch) -> Result<(Attributes, String), CommandError> {
         let context = self.context;
         let (lock, findings) = self.find(|| search.lead(self.workers, self.stop))?;
         let best = &findings.best.solution;
-        if let Some(shortcoming) = findings.best.shortcoming {
+        if let Some(underresolution) = findings.best.underresolution {
             self.search.folder().close(lock, false)?;
-            let content = Content::of_spatial(best, false, &context.command, context.start.elapsed().as_secs_f64())?;
-            return Err(Outcome::new(context, &self.planned.output, Team::ALONE)?.unresolved(content, shortcoming)?);
+            let content = Content::of_ascent(best, false, &context.command, context.start.elapsed().as_secs_f64())?;
+            return Err(Outcome::new(context, &self.planned.output, Team::ALONE)?.unresolved(content, underresolution)?);
         }
-        let (mut found, mut text) = findings::of_spatial(&findings);
+        let (mut found, mut text) = findings::of_ascent(&findings);
         let (of_ceiling, ceiling) =
             findings::beside_ceiling(context, best.request.problem, &best.summary, self.workers.threads)?;
         found.extend(of_ceiling);
@@ -118,14 +118,14 @@ impl Leader<'_> {
         self.planned.compare(&best.summary, &mut found, &mut text);
         let stored = self.store(lock, &found, |gridded, seconds| {
             for flow in [best].into_iter().chain(&findings.others).filter(|_| self.keep) {
-                let content = Content::of_spatial(flow, false, &context.command, seconds)?;
+                let content = Content::of_ascent(flow, false, &context.command, seconds)?;
                 self.search
                     .folder()
                     .file(&flow.provenance.start, SOLUTION)
                     .map_or(Ok(()), |path| content.write(&path))?;
             }
-            Content::of_spatial(best, gridded, &context.command, seconds)
+            Content::of_ascent(best, gridded, &context.command, seconds)
         })?;
-        Ok((record::of_spatial(best).into_iter().chain(found).collect(), text + &stored))
+        Ok((record::of_ascent(best).into_iter().chain(found).collect(), text + &stored))
     }
 }

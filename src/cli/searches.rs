@@ -20,7 +20,7 @@ use crate::search::status::write_list;
 use crate::store::content::Header;
 use crate::store::h5::Attributes;
 use crate::store::lock::Lock;
-use crate::sweep::folder::Folder;
+use crate::sweep::folder::SweepFolder;
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary;
 use serde_json::Value;
@@ -57,7 +57,7 @@ fn finished(planned: &Planned) -> Option<Attributes> {
 
 /// Takes the folder, once it is known that every result may be written there.
 fn claim(folder: &Path, plans: &[Planned], stop: &Stop) -> Result<Lock, CommandError> {
-    if (Folder { path: folder.into() }).specs().is_ok() {
+    if (SweepFolder { path: folder.into() }).specs().is_ok() {
         return Err(CommandError::input(format!("{} holds a sweep: choose another --out", folder.display())));
     }
     let lock = Lock::acquire(folder, stop.raiser())?;

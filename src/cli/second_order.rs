@@ -5,21 +5,20 @@ use crate::cli::error::CommandError;
 use crate::cli::options::Output;
 use crate::cli::terminal::{columns, row};
 use crate::cli::values;
+use crate::flows::ascent::optimiser::Verdict;
+use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::Wanted;
-use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
+use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
-use crate::flows::spatial::climb::Verdict;
-use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::report::numbers::rounded;
 use crate::store::content::Content;
 use crate::store::layout::kind;
 use crate::store::record;
 use clap::Args;
 use serde_json::{Map, Value, json};
-use std::path::Path;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Args)]
 pub struct SecondOrderOptions {
@@ -75,7 +74,7 @@ fn breaks(class: Class) -> String {
     if class == Class::OWN { "no symmetry".into() } else { class.broken().join(", ") }
 }
 
-impl Examiner for Context {
+impl ClassMonitor for Context {
     fn should_stop(&self) -> bool {
         self.go_on().is_err()
     }
@@ -157,15 +156,15 @@ pub fn examine(
 /// The same for a three-dimensional or time-periodic flow, among the flows of its cell with the fewest symmetries.
 pub fn examine_spatial(
     context: &Context,
-    solution: &SpatialSolution,
+    solution: &AscentSolution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
     let least = solution.flow.grid.symmetry.least();
-    let verdict = solution.examine(least, &|| {
+    let verdict = solution.test_second_order(least, &|| {
         context.terminal.activity(format!("disturbances of the class \"{least}\""), 0.5);
         context.go_on()
     })?;
     let (is_maximum, words) = match verdict {
-        Verdict::Summit(_) => (true, "a local maximum"),
+        Verdict::Maximum(_) => (true, "a local maximum"),
         Verdict::Saddle => (false, "a saddle"),
         Verdict::Slope(_) | Verdict::Undecided => {
             let text = format!(

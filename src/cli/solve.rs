@@ -10,13 +10,13 @@ use crate::cli::terminal;
 use crate::cli::together::{Unconnected, is_spatial, together};
 use crate::cli::values;
 use crate::flows::any::AnySolution;
+use crate::flows::ascent::iteration::Ascent;
+use crate::flows::ascent::pattern::TiledPattern;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::multistart::records::Position;
 use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
-use crate::flows::spatial::ascent::Ascent;
-use crate::flows::spatial::pattern::TiledPattern;
 use crate::flows::summary::{Progress, Summary};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::Request;
@@ -32,7 +32,7 @@ use crate::store::entries::{self, Checkpoint};
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::record;
-use crate::store::round;
+use crate::store::snapshot;
 use clap::Args;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -131,7 +131,7 @@ impl Source {
             Self::Rest => None,
             Self::Flow(solution) => Some((solution.request(), solution.summary().pe)),
             Self::Checkpoint(branch) => Some((branch.request.clone(), branch.progress()?.pe)),
-            Self::Ascent(request, ascent) => Some((request.clone(), ascent.standing.pe)),
+            Self::Ascent(request, ascent) => Some((request.clone(), ascent.state.pe)),
         }
     }
 
@@ -157,7 +157,7 @@ impl Source {
             Self::Flow(solution) => Ok(Some(Origin::of(&solution, request)?)),
             Self::Ascent(_, ascent) => {
                 let fingerprint = ascent.flow.fingerprint();
-                Ok(Some(Origin { ascent: Ascent::new(ascent.flow, ascent.standing.pe), fingerprint }))
+                Ok(Some(Origin { ascent: Ascent::new(ascent.flow, ascent.state.pe), fingerprint }))
             }
             Self::Checkpoint(_) => Err(CommandError::input(
                 "the checkpoint of a steady two-dimensional solve cannot start this one: finish it first, without --dim 3 or --time-period"
@@ -202,8 +202,8 @@ fn planar(
     let seconds = context.start.elapsed().as_secs_f64();
     let solution = match reached {
         Ok(Answer::Resolved(solution)) => solution,
-        Ok(Answer::Unresolved { shortcoming, estimate }) => {
-            return Err(outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), *shortcoming)?);
+        Ok(Answer::Unresolved { underresolution, estimate }) => {
+            return Err(outcome.unresolved(Content::of(&estimate, false, &context.command, seconds), *underresolution)?);
         }
         Err(fault) => {
             let store = || monitor.checkpointer.map_or(Ok(()), |checkpointer| checkpointer.store(&branch));
@@ -228,19 +228,19 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
         stop.heed_slurm();
     }
     let path = outcome.checkpoint.clone();
-    let interval = args.checkpoint_every.unwrap_or(round::INTERVAL);
+    let interval = args.checkpoint_every.unwrap_or(snapshot::INTERVAL);
     let show = |position: &Position| context.terminal.position("", position, position.share);
     let checkpointer =
         entries::Checkpointer::new(plan, saved.unwrap_or_default(), (path.as_deref(), interval), &stop, &show);
     outcome.adopt(checkpointer.files())?;
-    let Finish { solution, shortcoming, roll } = match plan.run(&checkpointer) {
+    let Finish { solution, underresolution, roll } = match plan.run(&checkpointer) {
         Ok(finish) => finish,
         Err(fault) => return outcome.failed(fault, checkpointer.has_begun(), || checkpointer.store()),
     };
     let seconds = context.start.elapsed().as_secs_f64();
-    let content = |gridded: bool| Content::of_spatial(&solution, gridded, &context.command, seconds);
-    if let Some(shortcoming) = shortcoming {
-        return Err(outcome.unresolved(content(false)?, shortcoming)?);
+    let content = |gridded: bool| Content::of_ascent(&solution, gridded, &context.command, seconds);
+    if let Some(underresolution) = underresolution {
+        return Err(outcome.unresolved(content(false)?, underresolution)?);
     }
     let (of_roll, mut text) = terminal::describe_spatial(&solution, &roll);
     // If the fields do not fit, the same command with --state-only ends at once.
@@ -249,7 +249,7 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
         return outcome.failed(Fault::Stopped, true, || Ok(()));
     }
     text += &outcome.store(|| content(!args.running.state_only))?;
-    context.answer(record::of_spatial(&solution).into_iter().chain(of_roll).collect(), "ok", &text)
+    context.answer(record::of_ascent(&solution).into_iter().chain(of_roll).collect(), "ok", &text)
 }
 
 /// What the options ask for, given the request and the Pe of the flow that they start from.

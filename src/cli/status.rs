@@ -8,7 +8,7 @@ use crate::cli::terminal::{columns, row};
 use crate::report::numbers::rounded;
 use crate::search::status::{self as search, SearchStatus, State};
 use crate::store::lock::Lock;
-use crate::sweep::folder::{BranchStatus, Folder};
+use crate::sweep::folder::{BranchStatus, SweepFolder};
 use crate::sweep::plan::BranchSpec;
 use clap::Args;
 use serde_json::json;
@@ -22,7 +22,12 @@ pub struct StatusOptions {
 }
 
 /// Prints how far these branches are.
-pub fn report(context: &Context, folder: &Folder, specs: &[BranchSpec], running: bool) -> Result<(), CommandError> {
+pub fn report(
+    context: &Context,
+    folder: &SweepFolder,
+    specs: &[BranchSpec],
+    running: bool,
+) -> Result<(), CommandError> {
     let statuses: Vec<BranchStatus> = specs.iter().map(|spec| folder.status(spec)).collect();
     let (finished, points) =
         statuses.iter().fold((0, 0), |(finished, points), at| (finished + at.finished, points + at.points));
@@ -93,6 +98,6 @@ pub fn run(context: &Context, args: &StatusOptions) -> Result<(), CommandError> 
     if one.status != State::Waiting {
         return context.terminal.result(json!(one), &describe(&one));
     }
-    let folder = Folder { path: args.dir.clone() };
+    let folder = SweepFolder { path: args.dir.clone() };
     report(context, &folder, &folder.specs()?, Lock::is_held(&args.dir))
 }

@@ -22,8 +22,8 @@ use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
 use crate::store::any::read_resolved;
-use crate::sweep::folder::Folder;
-use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
+use crate::sweep::folder::SweepFolder;
+use crate::sweep::plan::{BranchOrigin, BranchSpec, SweepPlan};
 use crate::sweep::run::{Sweep, SweepObserver};
 use clap::Args;
 use std::ops::RangeInclusive;
@@ -137,9 +137,9 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     }
     let origin = args.from.as_ref().zip(stored.as_ref()).map(|(path, stored)| {
         let origin =
-            Origin { path: path.canonicalize().unwrap_or(path.clone()), fingerprint: Some(stored.fingerprint()) };
+            BranchOrigin { path: path.canonicalize().unwrap_or(path.clone()), fingerprint: Some(stored.fingerprint()) };
         match &args.output.out {
-            Some(out) if !args.output.force => Folder { path: out.clone() }.recognise(origin),
+            Some(out) if !args.output.force => SweepFolder { path: out.clone() }.recognise(origin),
             _ => origin,
         }
     });
@@ -161,7 +161,7 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
         (Err(error), _) => return refuse(context, error),
         (Ok(_), _) if args.dry_run && Launch::detect().is_later_copy() => return 0,
         (Ok(plan), _) if args.dry_run => return context.conclude(dry_run::of_sweep(context, &plan, gridded)),
-        (Ok(plan), Some(path)) => (plan, Folder { path: path.clone() }),
+        (Ok(plan), Some(path)) => (plan, SweepFolder { path: path.clone() }),
         (Ok(_), None) => return refuse(context, CommandError::input("a sweep needs a folder: add --out".into())),
     };
     if let Err(error) = plan.check_memory() {

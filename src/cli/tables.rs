@@ -7,7 +7,7 @@ use crate::cli::values;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::sweep::analysis;
-use crate::sweep::folder::{Folder, TABLES};
+use crate::sweep::folder::{SweepFolder, TABLES};
 use clap::Args;
 use serde_json::{Map, Value};
 use std::ops::RangeInclusive;
@@ -39,12 +39,14 @@ pub fn run(context: &Context, args: &TablesOptions) -> Result<(), CommandError> 
             .or(value.as_str().map(Into::into))
     };
     let derived =
-        analysis::derive(&Folder { path: path.into() }, out.unwrap_or(path), fit).map_err(|error| match error {
-            Fault::Unwritable { path, reason } if out.is_none() => {
-                Fault::write(path, format!("{reason}. --out takes another folder"))
-            }
-            error => error,
-        })?;
+        analysis::derive(&SweepFolder { path: path.into() }, out.unwrap_or(path), fit).map_err(
+            |error| match error {
+                Fault::Unwritable { path, reason } if out.is_none() => {
+                    Fault::write(path, format!("{reason}. --out takes another folder"))
+                }
+                error => error,
+            },
+        )?;
     for (name, table) in TABLES.into_iter().zip(derived) {
         let rows: Vec<&Map<String, Value>> =
             table.as_array().into_iter().flatten().filter_map(Value::as_object).collect();

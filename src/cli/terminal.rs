@@ -1,8 +1,8 @@
 //! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
 
 use crate::cli::error::CommandError;
-use crate::flows::multistart::records::{Mark, Position};
-use crate::flows::spatial::solution::{Rolls, Solution};
+use crate::flows::ascent::solution::{RollRow, Solution};
+use crate::flows::multistart::records::{Position, StageResult};
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
@@ -86,7 +86,7 @@ pub fn bracket(summary: &Summary) -> (String, String) {
     (format!("{:.decimals$}", summary.nu), format!("[{lower:.decimals$}, {upper:.decimals$}]"))
 }
 
-impl Rolls {
+impl RollRow {
     fn name(self, kind: &str) -> String {
         if self.count == 1 { format!("a {kind} roll") } else { format!("{} {kind} rolls side by side", self.count) }
     }
@@ -102,7 +102,7 @@ pub fn describe_ascended(solution: &Solution) -> String {
     describe_any(&solution.request, &solution.summary, solution.family, solution.rolls())
 }
 
-fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Option<Rolls>) -> String {
+fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Option<RollRow>) -> String {
     let (nu, bracket) = bracket(summary);
     let flow = match (family, request.span) {
         (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
@@ -184,7 +184,7 @@ fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Opt
 
 /// The numbers of a flow from an ascent, and how it compares with the roll of the same Γ: the JSON's values for that,
 /// and the text.
-pub fn describe_spatial(solution: &Solution, roll: &Result<Mark, String>) -> (Attributes, String) {
+pub fn describe_spatial(solution: &Solution, roll: &Result<StageResult, String>) -> (Attributes, String) {
     let Solution { request, summary, .. } = solution;
     let line = match roll {
         Ok(roll) if (summary.nu_minus_one / roll.nu_minus_one - 1.0).abs() < request.widest_bracket() => String::new(),

@@ -7,10 +7,10 @@ use crate::cli::second_order::{self, SecondOrderOptions};
 use crate::cli::terminal;
 use crate::cli::together::{Unconnected, is_spatial, together};
 use crate::flows::any::AnySolution;
+use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::check::Check;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
-use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::report::numbers::rounded;
 use crate::runtime::team::Team;
 use crate::store::any;
@@ -86,16 +86,16 @@ fn spatial(
     context: &Context,
     args: &VerifyOptions,
     file: &StoredFile,
-    stored: SpatialSolution,
+    stored: AscentSolution,
 ) -> Result<Audit, CommandError> {
     args.hessian.check_spatial()?;
     let (summary, mut checks) = stored.audit()?;
     if is_gridded(file) {
         checks.extend(volume::check(file, &stored)?);
     }
-    let found = SpatialSolution { summary, ..stored };
+    let found = AscentSolution { summary, ..stored };
     let mut text = terminal::describe_ascended(&found) + &tally(&checks, summary.residual);
-    let mut values = record::of_spatial(&found);
+    let mut values = record::of_ascent(&found);
     if args.hessian.second_order && checks.iter().all(|check| check.passed) {
         let (second_values, second_text) = second_order::examine_spatial(context, &found)?;
         values.extend(second_values);
@@ -128,7 +128,7 @@ pub fn audit(
         kind::EVALUATED => given(args, &file)?,
         _ => match any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])? {
             AnySolution::Planar(stored) => planar(context, args, &file, stored)?,
-            AnySolution::Spatial(stored) => spatial(context, args, &file, stored)?,
+            AnySolution::Ascent(stored) => spatial(context, args, &file, stored)?,
         },
     };
     values.insert("checks".into(), checks.iter().map(named).collect());

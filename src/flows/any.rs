@@ -1,14 +1,14 @@
 //! A solution of either kind.
 
+use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::solution::Solution as Planar;
-use crate::flows::spatial::solution::Solution as Spatial;
 use crate::flows::summary::Summary;
 use crate::problem::request::Request;
 
 #[derive(Clone, Debug)]
 pub enum AnySolution {
     Planar(Planar),
-    Spatial(Spatial),
+    Ascent(AscentSolution),
 }
 
 impl AnySolution {
@@ -16,21 +16,21 @@ impl AnySolution {
     pub fn request(&self) -> Request {
         match self {
             Self::Planar(solution) => solution.request(),
-            Self::Spatial(solution) => solution.request.unfixed(),
+            Self::Ascent(solution) => solution.request.unfixed(),
         }
     }
 
     pub fn summary(&self) -> &Summary {
         match self {
             Self::Planar(solution) => &solution.summary,
-            Self::Spatial(solution) => &solution.summary,
+            Self::Ascent(solution) => &solution.summary,
         }
     }
 
     pub fn fingerprint(&self) -> String {
         match self {
             Self::Planar(solution) => solution.flow.fingerprint(),
-            Self::Spatial(solution) => solution.flow.fingerprint(),
+            Self::Ascent(solution) => solution.flow.fingerprint(),
         }
     }
 

@@ -1,10 +1,10 @@
 //! A two-dimensional flow as one that does not vary in y, or in time.
 
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::{Grid, Sector, W, XI};
+use crate::flows::ascent::starts::fit;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self, Axis, Midplane};
-use crate::flows::spatial::flow::Flow;
-use crate::flows::spatial::grid::{Grid, Sector, W, XI};
-use crate::flows::spatial::starts::fit;
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;

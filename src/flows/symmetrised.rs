@@ -1,12 +1,12 @@
 //! A user's flow as a start for the solver, whose flows have symmetries: it is moved to where it has the most of them,
 //! and the rest of it is dropped.
 
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::{FIELDS, Grid, W, XI, ZETA, mean_square};
 use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::velocity::Velocity;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self as planar, Axis, Midplane};
-use crate::flows::spatial::flow::Flow;
-use crate::flows::spatial::grid::{FIELDS, Grid, W, XI, ZETA, mean_square};
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
@@ -120,7 +120,7 @@ impl Evaluation {
             [_, true] => Midplane::Odd,
             _ => Midplane::Free,
         };
-        let symmetry = planar::Symmetry { alternating, midplane, axis };
+        let symmetry = planar::Parities { alternating, midplane, axis };
         let [harmonics, degree] = [in_x.len().max(4), degrees.len().max(16)].map(|size| size.next_multiple_of(2));
         let grid = planar::Grid { symmetry, harmonics, degree };
         let mut flow = PlanarFlow::at_rest(self.request.problem, grid, 1.0, velocity.cell.k[0]);
@@ -144,7 +144,7 @@ impl Evaluation {
     }
 
     /// In three dimensions with mirrors in x = 0 and y = 0, or in time.
-    pub fn spatial_start(&self, request: &Request) -> Result<Symmetrised<Flow>, Fault> {
+    pub fn ascent_start(&self, request: &Request) -> Result<Symmetrised<Flow>, Fault> {
         let w = self.velocity.w();
         let phases = match self.velocity.cell.third {
             Third::Time => best_phases(w, |j, [m, n]| (if j % 2 == 0 { 1.0 } else { -1.0 }, [-m, -n])).0,

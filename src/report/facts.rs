@@ -5,7 +5,7 @@ use std::fmt;
 
 /// Why a solver gave up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Failure {
+pub enum Breakdown {
     #[error("Newton's method diverged")]
     Diverged,
     #[error("Newton's method stopped improving")]
@@ -107,7 +107,7 @@ pub enum Truncation {
 
 /// What a converged flow lacks to count as resolved.
 #[derive(Clone, Copy, Debug)]
-pub struct Shortcoming {
+pub struct Underresolution {
     pub truncation: Truncation,
     /// The most truncation that is allowed.
     pub tol: f64,
@@ -119,7 +119,7 @@ pub struct Shortcoming {
     pub shortage: Option<Shortage>,
 }
 
-impl fmt::Display for Shortcoming {
+impl fmt::Display for Underresolution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.truncation {
             Truncation::Tails(tails) => {
@@ -141,7 +141,7 @@ impl fmt::Display for Shortcoming {
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub enum Obstacle {
     #[error("{0}")]
-    Solver(Failure),
+    Solver(Breakdown),
     #[error("the branch folds back, and was not seen to return")]
     Fold,
     #[error("another branch comes too close to tell the two apart")]

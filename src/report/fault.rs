@@ -2,7 +2,7 @@
 //!
 //! A fault's text gives the cause. It names no option of the command line: `cli::remedy` adds what to type.
 
-use crate::report::facts::{Conflict, Defect, Failure, Obstacle, Place, Purpose, Shortage, Shortcoming};
+use crate::report::facts::{Breakdown, Conflict, Defect, Obstacle, Place, Purpose, Shortage, Underresolution};
 use crate::report::misfit::Misfit;
 #[cfg(feature = "mpi")]
 use crate::report::numbers::gibibytes;
@@ -88,7 +88,7 @@ pub enum Fault {
     #[error("{what} {}", did_not_end(obstacle))]
     Unfinished { what: &'static str, obstacle: Obstacle },
     #[error("not resolved: {0}")]
-    Unresolved(Box<Shortcoming>),
+    Unresolved(Box<Underresolution>),
     #[error("not converged: {name} = {value} is too close to the onset to tell the flow from rest")]
     TooNearOnset { name: &'static str, value: f64 },
     #[error("{file} has Nu = {stored}, where this branch has {found}: an earlier release stored another flow there")]
@@ -120,7 +120,7 @@ fn started(copies: Option<usize>) -> String {
 
 fn did_not_end(obstacle: &Obstacle) -> String {
     match obstacle {
-        Obstacle::Solver(Failure::Stagnated) => "did not settle".into(),
+        Obstacle::Solver(Breakdown::Stagnated) => "did not settle".into(),
         obstacle => format!("failed: {obstacle}"),
     }
 }

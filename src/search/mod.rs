@@ -4,8 +4,8 @@
 //! ranks, and after any number of stops.
 
 pub mod folder;
-pub mod rounds;
-pub mod spatial;
+pub mod generations;
+pub mod stages;
 pub mod starts;
 pub mod status;
 pub mod store;

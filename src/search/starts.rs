@@ -65,7 +65,7 @@ pub enum InitialFlow {
 }
 
 #[derive(Clone, Debug)]
-pub struct Start {
+pub struct PlanarStart {
     /// Also the stem of its files.
     pub name: String,
     pub seed: InitialFlow,
@@ -87,7 +87,7 @@ pub struct SearchPlan {
     pub stored: Option<StoredFlow>,
     /// How many of each generation's highest stationary flows to examine, instead of as many as are cheap.
     pub examined: Option<usize>,
-    roots: Vec<Start>,
+    roots: Vec<PlanarStart>,
     /// The roots that the signature names. The others follow from the request, and folders of earlier releases lack them.
     signed: usize,
 }
@@ -131,8 +131,8 @@ impl SearchPlan {
         let Estimate { nu_minus_one, gamma: width } = estimate(Problem::NO_SLIP, Width::Optimal, pe);
         let finest =
             (1.3 * nu_minus_one * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
-        let mut roots = vec![Start { name: "roll".into(), seed: InitialFlow::Roll, cells: 1 }];
-        roots.extend(stored.as_ref().map(|_| Start { name: "from".into(), seed: InitialFlow::Stored, cells: 1 }));
+        let mut roots = vec![PlanarStart { name: "roll".into(), seed: InitialFlow::Roll, cells: 1 }];
+        roots.extend(stored.as_ref().map(|_| PlanarStart { name: "from".into(), seed: InitialFlow::Stored, cells: 1 }));
         let mut add = |name: String, seed: InitialFlow, widening: f64| {
             let fitting = gamma.map_or(1.0, |gamma| gamma / (best * widening));
             // Where only a few cells fit, the counts on both sides of the best width are tried.
@@ -142,7 +142,7 @@ impl SearchPlan {
             for cells in fewest..=most {
                 let name = if cells == 1 { name.clone() } else { format!("{cells}x{name}") };
                 if roots.iter().all(|root| root.name != name) {
-                    roots.push(Start { name, seed: seed.clone(), cells });
+                    roots.push(PlanarStart { name, seed: seed.clone(), cells });
                 }
             }
         };
@@ -168,7 +168,7 @@ impl SearchPlan {
         {
             let name = format!("{cells}xroll");
             if roots.iter().all(|root| root.name != name) {
-                roots.push(Start { name, seed: InitialFlow::Roll, cells });
+                roots.push(PlanarStart { name, seed: InitialFlow::Roll, cells });
             }
         }
         Self { request, pe, stored, examined, roots, signed }
@@ -185,14 +185,14 @@ impl SearchPlan {
         ((place + 1).ilog2() < GENERATIONS).then(|| [1, 2].map(|side| root + self.roots.len() * (2 * place + side)))
     }
 
-    pub fn start(&self, index: usize) -> Start {
+    pub fn start(&self, index: usize) -> PlanarStart {
         let root = index % self.roots.len();
         let place = index / self.roots.len();
         let Some(before) = place.checked_sub(1) else { return self.roots[root].clone() };
         let parent = root + self.roots.len() * (before / 2);
         let (suffix, side) = [(".up", 1.0), (".down", -1.0)][before % 2];
-        let Start { name, cells, .. } = self.start(parent);
-        Start { name: name + suffix, seed: InitialFlow::Saddle { parent, side }, cells }
+        let PlanarStart { name, cells, .. } = self.start(parent);
+        PlanarStart { name: name + suffix, seed: InitialFlow::Saddle { parent, side }, cells }
     }
 
     /// The request for a flow of which `cells` stand side by side, at the tolerance `tol`.
@@ -208,7 +208,7 @@ impl SearchPlan {
 
     /// About the peak memory of each first start, in bytes.
     pub fn memory(&self) -> Vec<f64> {
-        let of_cell = |root: &Start| self.of_cell(root.cells, self.request.tol).memory(Strength::Pe(self.pe));
+        let of_cell = |root: &PlanarStart| self.of_cell(root.cells, self.request.tol).memory(Strength::Pe(self.pe));
         self.roots.iter().map(of_cell).collect()
     }
 

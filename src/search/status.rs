@@ -2,12 +2,12 @@
 
 use crate::report::fault::Fault;
 use crate::search::folder::{ASCENT, SIGNATURE_FILE, SUFFIX, own_files};
-use crate::store::ascent::{self, StartStage};
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::entries;
 use crate::store::failure;
 use crate::store::lock::Lock;
+use crate::store::start::{self, StartStage};
 use serde::Serialize;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -56,7 +56,7 @@ fn read_json(path: &Path) -> Option<Value> {
 
 fn progress(path: &Path, is_planar: bool) -> Option<StartProgress> {
     let (stage, nu_minus_one) = if is_planar {
-        let status = ascent::read_outline(path).ok()?.status;
+        let status = start::read_outline(path).ok()?.status;
         let stage = match status.stage {
             StartStage::Ascending => "climbing",
             StartStage::Stationary => "stationary",

@@ -10,10 +10,10 @@ use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::search::folder::{ASCENT, CHECKPOINT, CLASS, SOLUTION, SearchFolder};
 use crate::search::starts::SearchPlan;
-use crate::store::ascent::{self, StartOutline, StartRecord, StartStatus};
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::content::Content;
 use crate::store::solution::read_resolved;
+use crate::store::start::{self, StartOutline, StartRecord, StartStatus};
 use crate::store::visibility::wait_for;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -75,19 +75,19 @@ impl SearchStore {
     pub(super) fn record(&self, name: &str) -> Option<StartRecord> {
         self.folder
             .file(name, ASCENT)
-            .map_or_else(|| held(&self.records).get(name).cloned(), |path| ascent::read(&path).ok())
+            .map_or_else(|| held(&self.records).get(name).cloned(), |path| start::read(&path).ok())
     }
 
     pub(super) fn outline(&self, name: &str) -> Option<StartOutline> {
         match self.folder.file(name, ASCENT) {
-            Some(path) => ascent::read_outline(&path).ok(),
+            Some(path) => start::read_outline(&path).ok(),
             None => held(&self.records).get(name).map(StartRecord::outline),
         }
     }
 
     pub(super) fn enter(&self, name: &str, record: &StartRecord) -> Result<(), Fault> {
         match self.folder.file(name, ASCENT) {
-            Some(path) => ascent::write(&path, self.problem, record)?,
+            Some(path) => start::write(&path, self.problem, record)?,
             None => drop(held(&self.records).insert(name.into(), record.clone())),
         }
         Ok(())

@@ -4,10 +4,10 @@ use crate::flows::planar::branch::Branch;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
-use crate::flows::planar::optimality::ascent::Ascent;
+use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::{Leading, Wanted};
-use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
+use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Scope};
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::{best_roll_width, estimate};
 use crate::flows::planar::state::grid::Grid;
@@ -16,11 +16,11 @@ use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
-use crate::search::starts::{InitialFlow, SearchPlan, Start};
+use crate::search::starts::{InitialFlow, PlanarStart, SearchPlan};
 use crate::search::store::SearchStore;
-use crate::store::ascent::{StartRecord, StartStage, StartStatus};
 use crate::store::checkpoint::INTERVAL;
-use crate::store::examination;
+use crate::store::eigenpair;
+use crate::store::start::{StartRecord, StartStage, StartStatus};
 use std::cell::Cell;
 use std::time::Instant;
 
@@ -47,7 +47,7 @@ pub trait SearchObserver: Sync {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Job {
+pub(super) enum Step {
     Ascent,
     Measure,
     /// Looks for a rising direction in a few classes, on the coarse grid. It gives no verdict if it finds none.
@@ -56,7 +56,7 @@ pub(super) enum Job {
     Finish,
 }
 
-impl Job {
+impl Step {
     const ALL: [Self; 5] = [Self::Ascent, Self::Measure, Self::PartialCheck, Self::Examine, Self::Finish];
 
     /// The number of the task that does this to a start.
@@ -81,7 +81,7 @@ struct Examination<'a> {
     name: String,
 }
 
-impl Examiner for Examination<'_> {
+impl ClassMonitor for Examination<'_> {
     fn should_stop(&self) -> bool {
         self.stop.is_due()
     }
@@ -91,25 +91,27 @@ impl Examiner for Examination<'_> {
     }
 
     fn recall(&self, grid: Grid, class: Class) -> Option<Leading> {
-        examination::read(&self.search.store.class_file(&self.name, grid, class)?, grid, class).ok()
+        eigenpair::read(&self.search.store.class_file(&self.name, grid, class)?, grid, class).ok()
     }
 
     fn keep(&self, leading: &Leading) -> Result<(), Fault> {
         let path = self.search.store.class_file(&self.name, leading.direction.grid, leading.direction.class);
-        path.map_or(Ok(()), |path| examination::write(&path, leading)).map(|()| self.stop.note_gain())
+        path.map_or(Ok(()), |path| eigenpair::write(&path, leading)).map(|()| self.stop.note_gain())
     }
 }
 
 impl Search<'_> {
     /// Waits until this rank sees what the rank that did `job` to a start has stored.
-    pub(super) fn wait_for(&self, stop: &Stop, job: Job, start: &Start) -> Result<(), Fault> {
+    pub(super) fn wait_for(&self, stop: &Stop, job: Step, start: &PlanarStart) -> Result<(), Fault> {
         let has_solution =
             |tol: f64| self.store.solution(&start.name).is_some_and(|solution| solution.request.tol <= tol);
         self.store.wait_for(&start.name, stop, |status| match (status.stage, job) {
-            (_, Job::Finish) => has_solution(self.plan.request.tol),
+            (_, Step::Finish) => has_solution(self.plan.request.tol),
             (StartStage::Failed, _) => true,
-            (StartStage::Stationary, Job::Ascent) => !matches!(start.seed, InitialFlow::Roll) || has_solution(f64::MAX),
-            (StartStage::Measured, Job::Ascent | Job::Measure) | (StartStage::Examined, _) => has_solution(f64::MAX),
+            (StartStage::Stationary, Step::Ascent) => {
+                !matches!(start.seed, InitialFlow::Roll) || has_solution(f64::MAX)
+            }
+            (StartStage::Measured, Step::Ascent | Step::Measure) | (StartStage::Examined, _) => has_solution(f64::MAX),
             _ => false,
         })
     }
@@ -117,7 +119,7 @@ impl Search<'_> {
     /// Whether new starts leave the saddle that a start has ended on, which has `size` coarse unknowns. A large flow's
     /// later saddles gain hundredths of a percent for minutes, so they are left only on request. One roll in the
     /// room of many is not left either: it leads, in many minutes, to rolls side by side, which are starts already.
-    pub(super) fn leaves_saddle(&self, start: &Start, size: usize) -> bool {
+    pub(super) fn leaves_saddle(&self, start: &PlanarStart, size: usize) -> bool {
         let is_too_wide = |gamma: f64| gamma > MOST_ROOM * best_roll_width(self.plan.request.problem, self.plan.pe);
         let is_costly = match (&start.seed, self.plan.request.width) {
             (InitialFlow::Saddle { .. }, _) => size > LARGE,
@@ -129,16 +131,16 @@ impl Search<'_> {
 
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
     pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
-        let start = self.plan.start(task / Job::ALL.len());
-        let job = Job::ALL[task % Job::ALL.len()];
+        let start = self.plan.start(task / Step::ALL.len());
+        let job = Step::ALL[task % Step::ALL.len()];
         self.store.folder.wait_for_claim(stop)?;
         match (job, &start.seed) {
-            (Job::Ascent, InitialFlow::Saddle { parent, .. }) => {
-                self.wait_for(stop, Job::Examine, &self.plan.start(*parent))?
+            (Step::Ascent, InitialFlow::Saddle { parent, .. }) => {
+                self.wait_for(stop, Step::Examine, &self.plan.start(*parent))?
             }
-            (Job::Ascent, _) => {}
-            (Job::Measure, _) => self.wait_for(stop, Job::Ascent, &start)?,
-            _ => self.wait_for(stop, Job::Measure, &start)?,
+            (Step::Ascent, _) => {}
+            (Step::Measure, _) => self.wait_for(stop, Step::Ascent, &start)?,
+            _ => self.wait_for(stop, Step::Measure, &start)?,
         }
         let blank = || StartRecord {
             status: StartStatus { cells: start.cells, ..StartStatus::default() },
@@ -146,10 +148,10 @@ impl Search<'_> {
         };
         let mut record = self.store.record(&start.name).unwrap_or_else(blank);
         let done = match job {
-            Job::Ascent => self.begin(stop, &start, &mut record),
-            Job::Measure => self.measure(stop, &start, &mut record),
-            Job::PartialCheck | Job::Examine => self.examine(stop, &start, &mut record, job == Job::Examine),
-            Job::Finish => {
+            Step::Ascent => self.begin(stop, &start, &mut record),
+            Step::Measure => self.measure(stop, &start, &mut record),
+            Step::PartialCheck | Step::Examine => self.examine(stop, &start, &mut record, job == Step::Examine),
+            Step::Finish => {
                 let finished = self.resolve(stop, &start, &record, self.plan.request.tol).map(|()| stop.note_gain());
                 return finished.map_err(|fault| fault.reported(|fault| self.observer.explain(fault)));
             }
@@ -173,7 +175,7 @@ impl Search<'_> {
         self.store.enter(&start.name, &record).map(|()| stop.note_gain())
     }
 
-    fn begin(&self, stop: &Stop, start: &Start, record: &mut StartRecord) -> Result<(), Fault> {
+    fn begin(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
         let SearchPlan { request, pe, stored, .. } = self.plan;
         let cell = self.plan.of_cell(record.status.cells, request.tol);
         let ascent = match (record.ascent.take(), &start.seed, stored) {
@@ -182,11 +184,11 @@ impl Search<'_> {
             (None, InitialFlow::BranchingStart(branching), _) => {
                 let best = estimate(request.problem, Width::Optimal, *pe).gamma;
                 let gamma = if let Width::Fixed(gamma) = cell.width { gamma } else { best * branching.widening() };
-                Ascent::new(branching.flow(request.problem, *pe, gamma))
+                PseudoTransient::new(branching.flow(request.problem, *pe, gamma))
             }
             (None, InitialFlow::Stored, stored) => {
                 let stored = stored.as_ref().ok_or(Fault::Stopped)?;
-                Ascent::new(stored.flow.carried(stored.pe, *pe, cell.width))
+                PseudoTransient::new(stored.flow.continued(stored.pe, *pe, cell.width))
             }
             (None, InitialFlow::Saddle { parent, side }, _) => {
                 match self.store.record(&self.plan.start(*parent).name) {
@@ -194,7 +196,7 @@ impl Search<'_> {
                         // The disturbance is as long as all the copies together.
                         let whole = saddle.flow.repeated((saddle.flow.k / escape.change.k).round() as usize);
                         record.status.cells = 1;
-                        Ascent::from_saddle(&whole, &escape, *side)
+                        PseudoTransient::from_saddle(&whole, &escape, *side)
                     }
                     _ => return Err(Fault::Lost("the saddle that it starts from")),
                 }
@@ -203,23 +205,35 @@ impl Search<'_> {
         self.ascend(stop, start, ascent, record)
     }
 
-    fn follow_roll(&self, stop: &Stop, start: &Start, cell: Request, record: &mut StartRecord) -> Result<(), Fault> {
+    fn follow_roll(
+        &self,
+        stop: &Stop,
+        start: &PlanarStart,
+        cell: Request,
+        record: &mut StartRecord,
+    ) -> Result<(), Fault> {
         let begun = Instant::now();
         let mut branch = Branch::from_rest(cell)?;
         let roll = self.store.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
         self.store.store(&start.name, &roll, self.command, begun.elapsed().as_secs_f64())?;
-        record.ascent = branch.route.history.map(|history| Ascent::new(history.current.flow));
+        record.ascent = branch.route.history.map(|history| PseudoTransient::new(history.current.flow));
         record.status.stage = StartStage::Stationary;
         record.status.nu_minus_one = roll.summary.nu_minus_one;
         record.work = roll.work;
         Ok(())
     }
 
-    fn ascend(&self, stop: &Stop, start: &Start, mut ascent: Ascent, record: &mut StartRecord) -> Result<(), Fault> {
+    fn ascend(
+        &self,
+        stop: &Stop,
+        start: &PlanarStart,
+        mut ascent: PseudoTransient,
+        record: &mut StartRecord,
+    ) -> Result<(), Fault> {
         let interrupted = || stop.is_due();
         let last_entered = Cell::new(Instant::now());
         let mut corrector = Corrector::new(StepControl::Fast, record.work, &interrupted);
-        let stepped = |ascent: &Ascent, nu_minus_one: f64, work| {
+        let stepped = |ascent: &PseudoTransient, nu_minus_one: f64, work| {
             let nu = rounded(1.0 + nu_minus_one, 3);
             let grid = ascent.flow.grid;
             self.observer.tell(
@@ -241,7 +255,7 @@ impl Search<'_> {
         let stationary = stationary.map_err(|failure| failure.of("the ascent"))?;
         record.status.stage = StartStage::Stationary;
         record.status.nu_minus_one = stationary.nu_minus_one;
-        record.ascent = Some(Ascent { flow: stationary.flow, ..ascent });
+        record.ascent = Some(PseudoTransient { flow: stationary.flow, ..ascent });
         Ok(())
     }
 
@@ -249,7 +263,7 @@ impl Search<'_> {
         (BENDING_TOL * flow.gamma().powi(2)).min(LISTED_TOL).max(self.plan.request.tol)
     }
 
-    fn measure(&self, stop: &Stop, start: &Start, record: &mut StartRecord) -> Result<(), Fault> {
+    fn measure(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
         if let (None, Some(ascent)) = (self.store.solution(&start.name), record.ascent.clone()) {
             let outcome = self.resolve(stop, start, record, self.listed_tol(&ascent.flow));
             // A finer grid can move a flat maximum too far for Newton's method. A second ascent still finds it.
@@ -265,8 +279,8 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn examine(&self, stop: &Stop, start: &Start, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
-        let (status, Some(Ascent { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
+    fn examine(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
+        let (status, Some(PseudoTransient { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
         status.stage = StartStage::Examined;
         if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_EXAMINED {
             status.reason = Some(format!("{} copies side by side are too many to examine", status.cells));
@@ -310,7 +324,7 @@ impl Search<'_> {
     }
 
     /// Stores a stationary flow as a solution with the tails `tol`.
-    fn resolve(&self, stop: &Stop, start: &Start, record: &StartRecord, tol: f64) -> Result<(), Fault> {
+    fn resolve(&self, stop: &Stop, start: &PlanarStart, record: &StartRecord, tol: f64) -> Result<(), Fault> {
         let begun = Instant::now();
         let request = self.plan.of_cell(record.status.cells, tol);
         let flow = self

@@ -2,7 +2,7 @@
 //! padded with zeros.
 
 use crate::flows::planar::branch::Branch;
-use crate::flows::planar::optimality::ascent::Ascent;
+use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::state::flow::Flow;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
@@ -11,11 +11,11 @@ use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
-use crate::search::rounds::Findings;
+use crate::search::generations::Findings;
 use crate::search::starts::SearchPlan;
 use crate::search::store::SearchStore;
 use crate::search::tasks::{LARGE, Search, SearchObserver};
-use crate::store::ascent::{StartRecord, StartStage, StartStatus};
+use crate::store::start::{StartRecord, StartStage, StartStatus};
 use std::time::Instant;
 
 const PE: f64 = 400.0;
@@ -51,7 +51,9 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
     for (name, flow, height) in [("1-3", leader, 1.02), ("1-5", two_rows.flow, 1.01)] {
         let nu_minus_one = height * one_row.summary.nu_minus_one;
         let status = StartStatus { stage: StartStage::Stationary, nu_minus_one, cells: 1, ..StartStatus::default() };
-        store.enter(name, &StartRecord { status, ascent: Some(Ascent::new(flow)), ..StartRecord::default() }).unwrap();
+        store
+            .enter(name, &StartRecord { status, ascent: Some(PseudoTransient::new(flow)), ..StartRecord::default() })
+            .unwrap();
     }
     let assignment = Assignment { out: None, signature: String::new(), memory: Vec::new(), parts: 1 };
     let workers = Workers::assemble(None, &assignment).unwrap();

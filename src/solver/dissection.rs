@@ -4,7 +4,7 @@
 //! one beyond it. The places are known, so this takes O(n log n) with no search of the graph.
 
 use crate::runtime::kernels::GRAIN;
-use crate::solver::entries::Entries;
+use crate::solver::entries::Triplets;
 
 /// Sets of this size are factored as dense blocks: smaller ones cost more in overhead than they save in fill.
 const LEAF: usize = 24;
@@ -25,7 +25,7 @@ struct Vertex {
 }
 
 /// The tree, and the unknowns in the order of their elimination.
-pub fn dissect(places: &[[u32; 2]], parts: &[Entries]) -> (Tree, Vec<u32>) {
+pub fn dissect(places: &[[u32; 2]], parts: &[Triplets]) -> (Tree, Vec<u32>) {
     let mut vertices: Vec<_> = (0..).zip(places).map(|(index, &place)| Vertex { index, place, reach: place }).collect();
     for part in parts {
         for (&row, &column) in part.row_inds().iter().zip(part.col_inds()) {

@@ -1,7 +1,7 @@
 //! The entries of a sparse symmetric matrix.
 
 /// Part of a symmetric matrix. Each pair of unknowns stands in either triangle, and repeated entries add up.
-pub type Entries = sprs::TriMatI<f64, u32>;
+pub type Triplets = sprs::TriMatI<f64, u32>;
 
 /// Fill decays exponentially; below this it is dropped before it turns subnormal and slow.
 const NEGLIGIBLE: f64 = 1e-30;

@@ -1,6 +1,6 @@
 //! A linear system A x = b, solved as P A x = P b by GMRES, with each unknown measured relative to its size.
 
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{filled, for_pieces, norm};
 use crate::solver::gmres::{Gmres, GmresOutcome};
 use crate::solver::recycling::Recycled;
@@ -69,7 +69,7 @@ impl KrylovSolver {
         target: impl Fn(f64) -> f64,
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
-    ) -> Result<GmresOutcome, Failure> {
+    ) -> Result<GmresOutcome, Breakdown> {
         let Self { gmres, sizes, vector, unscaled, iterations, recycled } = self;
         let is_recycling = !recycled.is_empty();
         let mut recycle = |v: &mut [f64]| recycled.iter_mut().rev().for_each(|recycled| recycled.apply(v));
@@ -101,7 +101,7 @@ impl KrylovSolver {
         work.newton_iterations += 1;
         work.gmres_iterations += outcome.iterations;
         work.gmres_longest = work.gmres_longest.max(outcome.iterations);
-        if interrupted() { Err(Failure::Interrupted) } else { Ok(outcome) }
+        if interrupted() { Err(Breakdown::Interrupted) } else { Ok(outcome) }
     }
 
     /// Lets the last solve speed up those that follow, until [`KrylovSolver::forget`]. Their matrix should be nearly the

@@ -5,7 +5,7 @@
 
 use crate::runtime::kernels::{Scratch, filled, for_pieces};
 use crate::solver::dissection::{Tree, dissect};
-use crate::solver::entries::{Entries, flush};
+use crate::solver::entries::{Triplets, flush};
 use crate::solver::front::{Front, TILE, fork};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{cholesky_in_place, cholesky_in_place_scratch};
@@ -23,7 +23,7 @@ pub struct Ldl {
 }
 
 /// What a front leaves to its parent: the Schur complement on its boundary, in the lower triangle.
-struct Update {
+struct SchurUpdate {
     boundary: Vec<u32>,
     matrix: Vec<f64>,
 }
@@ -44,7 +44,7 @@ struct Workspace {
 
 impl Ldl {
     /// `places` puts each unknown on a lattice on which neighbours are close. None if a pivot vanishes.
-    pub fn new(places: &[[u32; 2]], parts: Vec<Entries>) -> Option<Self> {
+    pub fn new(places: &[[u32; 2]], parts: Vec<Triplets>) -> Option<Self> {
         let (tree, order) = dissect(places, &parts);
         let mut position = vec![0; order.len()];
         (0..).zip(&order).for_each(|(at, &index)| position[index as usize] = at);
@@ -72,14 +72,14 @@ impl Ldl {
 }
 
 impl Columns {
-    fn new(position: &[u32], parts: Vec<Entries>) -> Self {
+    fn new(position: &[u32], parts: Vec<Triplets>) -> Self {
         let ordered = |(&value, (row, column)): (&f64, (u32, u32))| {
             let a = position[row as usize];
             let b = position[column as usize];
             (a.max(b), a.min(b), value)
         };
         let mut starts = vec![0_u32; position.len() + 2];
-        let all = || parts.iter().flat_map(Entries::triplet_iter).map(ordered);
+        let all = || parts.iter().flat_map(Triplets::triplet_iter).map(ordered);
         all().for_each(|(_, column, _)| starts[column as usize + 2] += 1);
         (2..starts.len()).for_each(|i| starts[i] += starts[i - 1]);
         let mut entries = filled((0, 0.0), starts[position.len() + 1] as usize);
@@ -98,7 +98,7 @@ impl Columns {
     }
 
     /// Factors the subtree whose unknowns begin at `start`.
-    fn factor(&self, tree: &Tree, start: usize) -> Option<(Front, Update)> {
+    fn factor(&self, tree: &Tree, start: usize) -> Option<(Front, SchurUpdate)> {
         let mut children = None;
         let mut updates = Vec::new();
         if let Some([first, second]) = tree.children.as_deref() {
@@ -139,12 +139,12 @@ impl Columns {
                 }
             }
             let inverse_pivots = eliminate(panel, scaled, &mut matrix, pivots, rest)?;
-            Some((Front::new(panel, rows, &inverse_pivots, tree.size, children), Update { boundary, matrix }))
+            Some((Front::new(panel, rows, &inverse_pivots, tree.size, children), SchurUpdate { boundary, matrix }))
         })
     }
 
     /// The later unknowns that a front touches, in order. Leaves the place of each, and of each pivot, in `places`.
-    fn boundary(&self, pivots: std::ops::Range<usize>, updates: &[Update], places: &mut [(u32, u32)]) -> Vec<u32> {
+    fn boundary(&self, pivots: std::ops::Range<usize>, updates: &[SchurUpdate], places: &mut [(u32, u32)]) -> Vec<u32> {
         let inherited = updates.iter().flat_map(|update| update.boundary.iter().copied());
         let mut boundary = Vec::new();
         for row in inherited.chain(self.of(pivots.clone()).iter().map(|entry| entry.0)) {

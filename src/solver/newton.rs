@@ -3,7 +3,7 @@
 //! P ≈ J⁻¹, so |P F| estimates the error of x. It is recomputed from the equations after every step, and it alone
 //! decides convergence: GMRES's own estimate never does.
 
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::norm;
 use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::work::Work;
@@ -34,7 +34,7 @@ pub trait System: Operator {
 
 /// When a solve is done, and how tightly each step is solved for.
 #[derive(Clone, Copy, Debug)]
-pub struct Settings {
+pub struct NewtonSettings {
     /// The relative error to reach.
     pub tolerance: f64,
     /// The error that will do where rounding stops the iteration short of that.
@@ -64,7 +64,7 @@ impl Iteration {
     pub const START: Self = Self { steps: 0, first_length: 0.0, last_length: f64::MAX, last_iterations: 0 };
 
     /// Whether the next step builds P anew.
-    pub fn rebuilds(&self, settings: Settings) -> bool {
+    pub fn rebuilds(&self, settings: NewtonSettings) -> bool {
         self.steps == 0 || (self.last_length > MOVED && self.last_iterations > settings.stale)
     }
 }
@@ -75,10 +75,10 @@ impl KrylovSolver {
         &mut self,
         system: &mut impl System,
         x: &mut [f64],
-        settings: Settings,
+        settings: NewtonSettings,
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
-    ) -> Result<f64, Failure> {
+    ) -> Result<f64, Breakdown> {
         system.sizes(x, &mut self.sizes);
         let mut iteration = Iteration::START;
         self.forget();
@@ -98,22 +98,22 @@ impl KrylovSolver {
         system: &mut impl System,
         x: &mut [f64],
         iteration: &mut Iteration,
-        settings: Settings,
+        settings: NewtonSettings,
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
-    ) -> Result<bool, Failure> {
-        let Settings { tolerance, acceptable, forcing, longest, damped, .. } = settings;
+    ) -> Result<bool, Breakdown> {
+        let NewtonSettings { tolerance, acceptable, forcing, longest, damped, .. } = settings;
         let is_first = iteration.steps == 0;
         if iteration.steps >= if damped { MOST_DAMPED_STEPS } else { MOST_STEPS } {
-            return Err(Failure::Stagnated);
+            return Err(Breakdown::Stagnated);
         }
         system.linearise(x, &mut self.vector);
         if !norm(&self.vector).is_finite() {
-            return Err(Failure::Diverged);
+            return Err(Breakdown::Diverged);
         }
         if iteration.rebuilds(settings) {
             work.factorisations += 1;
-            system.prepare(x).then_some(()).ok_or(Failure::Singular)?;
+            system.prepare(x).then_some(()).ok_or(Breakdown::Singular)?;
         }
         let error = self.estimate(system);
         // Errors of guesses that are let through add up along a branch, so a guess must be far inside the tolerance.
@@ -131,10 +131,10 @@ impl KrylovSolver {
             return Ok(true);
         }
         if outcome.residual > 0.5 * error {
-            return Err(Failure::Krylov);
+            return Err(Breakdown::Krylov);
         }
         if length.is_nan() || (!damped && length > longest.min(2.0 * iteration.last_length)) {
-            return Err(Failure::Diverged);
+            return Err(Breakdown::Diverged);
         }
         self.add_to(x, if damped { -(DAMPED_STEP / length).min(1.0) } else { -1.0 });
         *iteration = Iteration {

@@ -1,13 +1,13 @@
 //! The solvers against dense algebra and known roots.
 
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{add_scaled, norm};
-use crate::solver::entries::Entries;
+use crate::solver::entries::Triplets;
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::Lanczos;
 use crate::solver::ldl::Ldl;
-use crate::solver::newton::{Settings, System};
+use crate::solver::newton::{NewtonSettings, System};
 use crate::solver::work::Work;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
@@ -86,7 +86,7 @@ fn the_sparse_factors_solve_quasi_definite_lattices() {
         let n = width * height;
         let mut rng = fastrand::Rng::with_seed(seed);
         let places: Vec<[u32; 2]> = (0..n).map(|i| [(i % width) as u32, (i / width) as u32]).collect();
-        let mut entries = Entries::new((n, n));
+        let mut entries = Triplets::new((n, n));
         let mut matrix = Mat::zeros(n, n);
         for (i, j) in (0..n).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             if places[i][0].abs_diff(places[j][0]) <= reach && places[i][1].abs_diff(places[j][1]) <= reach.min(1) {
@@ -105,7 +105,7 @@ fn the_sparse_factors_solve_quasi_definite_lattices() {
 
 #[test]
 fn a_singular_matrix_has_no_factors() {
-    let mut entries = Entries::new((2, 2));
+    let mut entries = Triplets::new((2, 2));
     [(0, 0), (1, 0), (1, 1)].into_iter().for_each(|(i, j)| entries.add_triplet(i, j, 1.0));
     assert!(Ldl::new(&[[0, 0], [1, 0]], vec![entries]).is_none());
 }
@@ -143,15 +143,21 @@ impl Operator for Root {
 fn newton_finds_a_root_or_names_its_failure() {
     let solve = |square: f64, interrupted: bool| {
         let mut x = [1.2];
-        let settings =
-            Settings { tolerance: 1e-14, acceptable: 1e-14, forcing: 0.05, stale: 15, longest: 0.7, damped: false };
+        let settings = NewtonSettings {
+            tolerance: 1e-14,
+            acceptable: 1e-14,
+            forcing: 0.05,
+            stale: 15,
+            longest: 0.7,
+            damped: false,
+        };
         KrylovSolver::new(1)
             .newton(&mut Root { square, slope: 0.0 }, &mut x, settings, &mut Work::default(), &|| interrupted)
             .map(|_| x[0])
     };
     assert!((solve(2.0, false).unwrap() - std::f64::consts::SQRT_2).abs() < 1e-14);
-    assert_eq!([solve(-0.1, false), solve(f64::NAN, false)], [Err(Failure::Diverged); 2]);
-    assert_eq!(solve(2.0, true), Err(Failure::Interrupted));
+    assert_eq!([solve(-0.1, false), solve(f64::NAN, false)], [Err(Breakdown::Diverged); 2]);
+    assert_eq!(solve(2.0, true), Err(Breakdown::Interrupted));
 }
 
 #[test]
@@ -175,7 +181,7 @@ fn the_pivots_count_the_negative_eigenvalues() {
     // The second difference less s has the eigenvalues 2 − 2 cos(πj/(n + 1)) − s.
     for shift in [-0.1, 0.037, 1.3] {
         let n = 300;
-        let mut entries = Entries::new((300, 300));
+        let mut entries = Triplets::new((300, 300));
         (0..n).for_each(|i| entries.add_triplet(i, i, 2.0 - shift));
         (1..n).for_each(|i| entries.add_triplet(i, i - 1, -1.0));
         let places: Vec<[u32; 2]> = (0..n as u32).map(|i| [i, 0]).collect();

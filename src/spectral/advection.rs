@@ -5,7 +5,7 @@
 
 use crate::runtime::kernels::{GRAIN, Scratch, filled, for_columns, prefetch, vectorised};
 use crate::spectral::space::{Modes, Space, Wave, split, split_mut};
-use crate::spectral::transform::{Column, FftPlan, GAUSS, TrigTransform, fast_size};
+use crate::spectral::transform::{ChebyshevColumn, FftPlan, GAUSS, TrigTransform, fast_size};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
@@ -47,7 +47,7 @@ struct Transforms {
     along_x: FftPlan,
     along_z: FftPlan,
     synthesis_x: [TrigTransform; 3],
-    synthesis_z: [Column; 3],
+    synthesis_z: [ChebyshevColumn; 3],
     analysis_x: [TrigTransform; 3],
     analysis_z: [TrigTransform; 3],
     harmonics: [Vec<f64>; 3],
@@ -107,7 +107,7 @@ impl Advection {
     fn on_points(inputs: [Space; 3], outputs: [Space; 3], [nx, nz]: [usize; 2]) -> Self {
         let along_x = FftPlan::new(nx);
         let along_z = FftPlan::new(nz);
-        let synthesis_z = inputs.map(|s| Column::new(s.z, nz));
+        let synthesis_z = inputs.map(|s| ChebyshevColumn::new(s.z, nz));
         let zeros = |count| vec![Complex64::ZERO; count];
         let scratch = Scratch::new(|| Workspace {
             fft_x: along_x.scratch(),

@@ -14,7 +14,7 @@ use std::array::from_fn;
 const SIDE_BY_SIDE: usize = 4;
 
 /// One number for each of those harmonics.
-type Group = [f64; SIDE_BY_SIDE];
+type Batch = [f64; SIDE_BY_SIDE];
 
 /// An operator with its wall conditions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,9 +41,9 @@ enum Bands {
 }
 
 struct Workspace {
-    values: Vec<Group>,
+    values: Vec<Batch>,
     /// By row: L over the pivot, the inverse pivot, then U, where the matrix is U L.
-    factors: Vec<Group>,
+    factors: Vec<Batch>,
     derivatives: [Vec<f64>; 2],
 }
 
@@ -55,8 +55,8 @@ impl Elliptic {
         };
         let count = space.z.count;
         let scratch = Scratch::new(|| Workspace {
-            values: vec![Group::default(); count],
-            factors: vec![Group::default(); width * count],
+            values: vec![Batch::default(); count],
+            factors: vec![Batch::default(); width * count],
             derivatives: [vec![0.0; count], vec![0.0; count]],
         });
         Self { space, operator, bands, scratch }
@@ -144,12 +144,12 @@ fn converted<const SOURCE: usize>(z: Modes, lambda: f64, rows: usize, matrix: &[
 
 /// a − b c, for each harmonic of a group.
 #[inline(always)]
-fn minus(a: Group, b: Group, c: Group) -> Group {
+fn minus(a: Batch, b: Batch, c: Batch) -> Batch {
     from_fn(|lane| a[lane] - b[lane] * c[lane])
 }
 
 #[inline(always)]
-fn times(a: Group, b: Group) -> Group {
+fn times(a: Batch, b: Batch) -> Batch {
     from_fn(|lane| a[lane] * b[lane])
 }
 
@@ -193,7 +193,7 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
     }
 
     /// Solves so many times, for the squares `q2` of a group's wavenumbers.
-    fn solve(&self, q2: Group, times: usize, values: &mut [Group], factors: &mut [[Group; WIDTH]]) {
+    fn solve(&self, q2: Batch, times: usize, values: &mut [Batch], factors: &mut [[Batch; WIDTH]]) {
         let factors = &mut factors[..self.powers.len()];
         vectorised(
             #[inline(always)]
@@ -211,9 +211,9 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
     /// Eliminates from the last row up. The conversions are upper triangular, so these pivots are those of the
     /// Galerkin matrix, which needs no exchanges.
     #[inline(always)]
-    fn factor(&self, q2: Group, rows: &mut [[Group; WIDTH]]) {
+    fn factor(&self, q2: Batch, rows: &mut [[Batch; WIDTH]]) {
         for (i, [p0, p1, p2]) in self.powers.iter().enumerate().rev() {
-            let mut row = [Group::default(); WIDTH];
+            let mut row = [Batch::default(); WIDTH];
             for d in 0..WIDTH {
                 row[d] = from_fn(|lane| p0[d] + q2[lane] * (p1[d] + q2[lane] * p2[d]));
             }
@@ -233,12 +233,12 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
 
     /// The recurrences keep their last values in registers.
     #[inline(always)]
-    fn solve_chain(&self, start: usize, factors: &[[Group; WIDTH]], column: &mut [Group]) {
-        const ZERO: Group = [0.0; SIDE_BY_SIDE];
+    fn solve_chain(&self, start: usize, factors: &[[Batch; WIDTH]], column: &mut [Batch]) {
+        const ZERO: Batch = [0.0; SIDE_BY_SIDE];
         let splat = |value: f64| [value; SIDE_BY_SIDE];
         let chain = (start..factors.len()).step_by(self.stride);
         let end = start + chain.len() * self.stride;
-        let mut given: [Group; SOURCE] = from_fn(|d| *column.get(end + d * self.stride).unwrap_or(&ZERO));
+        let mut given: [Batch; SOURCE] = from_fn(|d| *column.get(end + d * self.stride).unwrap_or(&ZERO));
         let mut solved = [ZERO; SOURCE];
         for i in chain.clone().rev() {
             for d in (1..SOURCE).rev() {

@@ -9,7 +9,7 @@ use rustfft::num_complex::Complex64;
 
 /// Where the nodes lie among N intervals of θ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Placement {
+pub enum Staggering {
     /// θ = (i + 1) π/N. The field is taken to vanish on the walls.
     Lobatto,
     /// θ = (i + ½) π/N.
@@ -33,8 +33,8 @@ impl Nodes {
         2 * fast_size(((ratio * degree as f64) as usize).max(degree + 1).div_ceil(2))
     }
 
-    pub fn new(z: Modes, intervals: usize, placement: Placement) -> Self {
-        let gauss = placement == Placement::Gauss;
+    pub fn new(z: Modes, intervals: usize, placement: Staggering) -> Self {
+        let gauss = placement == Staggering::Gauss;
         let (size, shift) = if gauss { (intervals / z.step, GAUSS) } else { (2 * intervals / z.step, 0.0) };
         let count = if gauss { size } else { Modes::up_to(z.first, z.step, intervals).count - z.stride() };
         let plan = FftPlan::new(size);

@@ -3,7 +3,7 @@
 
 use crate::runtime::lanes::{Lanes, WIDTH, from_fn, vectorised, zeros};
 use crate::runtime::matrix::Matrix;
-use crate::spectral::waves::{Line, Pair, Waves, smooth_size};
+use crate::spectral::waves::{Pair, WaveBuffer, Waves, smooth_size};
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex32;
 use std::hint::black_box;
@@ -13,7 +13,7 @@ use std::hint::black_box;
 pub fn transform_probes(count: usize) -> [Box<dyn FnMut()>; 3] {
     let points = smooth_size(3 * count / 2);
     let waves = Waves::<f32>::new(count, false, points);
-    let mut line = Line::new(points);
+    let mut line = WaveBuffer::new(points);
     let terms = vec![Pair { re: Lanes::new([1.0; WIDTH]), im: Lanes::new([0.5; WIDTH]) }; count];
     let by_lanes = move || {
         vectorised(

@@ -5,14 +5,14 @@
 
 use crate::runtime::kernels::{Scratch, vectorised};
 use crate::spectral::space::Modes;
-use crate::spectral::transform::{Column, FftPlan, fast_size};
+use crate::spectral::transform::{ChebyshevColumn, FftPlan, fast_size};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
 pub struct Quadrature {
     z: Modes,
     plan: FftPlan,
-    column: Column,
+    column: ChebyshevColumn,
     /// The weights of f and of ∂f/∂θ.
     weights: Vec<[f64; 2]>,
     scratch: Scratch<[Vec<Complex64>; 2]>,
@@ -30,14 +30,14 @@ impl Quadrature {
 
     fn on_points(z: Modes, points: usize) -> Self {
         let plan = FftPlan::new(points);
-        let column = Column::new(z, points);
+        let column = ChebyshevColumn::new(z, points);
         // The weights are (2 sin θ Σ sin jθ/j + sin 2θ/J)/N, over the odd j below J. Their usual form, a cosine
         // series, cancels next to the walls, and would cost a thin layer four digits.
         let all = Modes { first: z.step - 1, step: z.step, count: points - 1 };
         let end = z.step * points - 1;
         let half_term = |i: usize| if all.at(i) % 2 == 1 { 0.5 / all.at(i) as f64 } else { 0.0 };
         let mut row = vec![Complex64::ZERO; points];
-        let series = Column::new(all, points);
+        let series = ChebyshevColumn::new(all, points);
         series.transform.load(&mut row, half_term, |i| -half_term(i));
         plan.synthesise(&mut row, &mut plan.scratch());
         series.transform.turn(&mut row);

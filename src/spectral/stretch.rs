@@ -3,7 +3,7 @@
 //! Next to a wall z′ = σz, so a boundary layer becomes σ times thinner. The result is good to about 1e-5, for guesses.
 
 use crate::runtime::kernels::for_columns;
-use crate::spectral::nodes::{Nodes, Placement};
+use crate::spectral::nodes::{Nodes, Staggering};
 use crate::spectral::space::Space;
 use std::f64::consts::PI;
 
@@ -22,7 +22,7 @@ impl Stretchable {
     /// `field` must vanish on the walls.
     pub fn new(space: Space, field: &[f64]) -> Self {
         let intervals = Nodes::intervals(space.z.last(), OVERSAMPLING);
-        let nodes = Nodes::new(space.z, intervals, Placement::Lobatto);
+        let nodes = Nodes::new(space.z, intervals, Staggering::Lobatto);
         let mut values = vec![0.0; space.x.count * nodes.count()];
         nodes.values(field, &mut values);
         Self { space, intervals, count: nodes.count(), values }
@@ -53,7 +53,7 @@ impl Stretchable {
         // Where the bulk's gradient is read: y = 1 − 2z.
         const BULK: f64 = 0.25;
         let intervals = Nodes::intervals(target.z.last(), 1.0);
-        let nodes = Nodes::new(target.z, intervals, Placement::Lobatto);
+        let nodes = Nodes::new(target.z, intervals, Staggering::Lobatto);
         let map = |node: usize| {
             let (sin, cos) = (PI * (node + 1) as f64 / intervals as f64).sin_cos();
             let theta = (sigma.sqrt() * sin).atan2(cos);

@@ -1,24 +1,24 @@
 //! Each fast operation against plain sums of the series at points.
 
 use crate::flows::planar::optimality::disturbance::Class;
-use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Parities};
 use crate::runtime::kernels::dot;
 use crate::runtime::lanes::Lanes;
 use crate::spectral::advection::{Advection, Dealiasing};
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
 use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule, means};
-use crate::spectral::nodes::{Nodes, Placement};
+use crate::spectral::nodes::{Nodes, Staggering};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
 use crate::spectral::space::{Modes, Space, Wave, differentiate, split, split_mut};
 use crate::spectral::stretch::Stretchable;
-use crate::spectral::waves::{Line, Pair, Waves};
+use crate::spectral::waves::{Pair, WaveBuffer, Waves};
 use std::f64::consts::PI;
 
 fn grids() -> impl Iterator<Item = Grid> {
     let symmetries =
         [(true, Axis::Edge), (false, Axis::Edge), (false, Axis::Centre)].into_iter().flat_map(|(alternating, axis)| {
-            [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Symmetry { alternating, midplane, axis })
+            [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Parities { alternating, midplane, axis })
         });
     symmetries
         .flat_map(|symmetry| [(2, 6), (6, 10), (8, 14)].map(|(harmonics, degree)| Grid { symmetry, harmonics, degree }))
@@ -164,9 +164,9 @@ fn brackets_about_a_base_of_another_symmetry_are_the_pointwise_products() {
 
 #[test]
 fn a_shift_by_a_quarter_period_keeps_the_values() {
-    let grid = Grid { symmetry: Symmetry::ROLL, harmonics: 10, degree: 8 };
+    let grid = Grid { symmetry: Parities::ROLL, harmonics: 10, degree: 8 };
     let centred =
-        Grid { symmetry: Symmetry { alternating: false, axis: Axis::Centre, ..grid.symmetry }, ..grid }.spaces();
+        Grid { symmetry: Parities { alternating: false, axis: Axis::Centre, ..grid.symmetry }, ..grid }.spaces();
     let breaking = Class { mirror: true, alternation: true, midplane: false }.spaces(grid);
     for (from, to) in [grid.spaces(), breaking].into_iter().flat_map(|spaces| spaces.into_iter().zip(centred)) {
         let field = random(11, from.size());
@@ -267,7 +267,7 @@ fn moments_are_the_integrals() {
 #[test]
 fn nodal_values_are_the_series_and_transform_back() {
     for (space, placement) in
-        grids().flat_map(|grid| [(grid.spaces()[0], Placement::Lobatto), (grid.spaces()[2], Placement::Gauss)])
+        grids().flat_map(|grid| [(grid.spaces()[0], Staggering::Lobatto), (grid.spaces()[2], Staggering::Gauss)])
     {
         let intervals = Nodes::intervals(space.z.last(), 1.3);
         let nodes = Nodes::new(space.z, intervals, placement);
@@ -276,7 +276,7 @@ fn nodal_values_are_the_series_and_transform_back() {
         let mut values = vec![f64::NAN; nodes.count() * space.x.count];
         let mut back = vec![f64::NAN; space.size()];
         nodes.values(&field, &mut values);
-        let shift = if placement == Placement::Gauss { 0.5 } else { 1.0 };
+        let shift = if placement == Staggering::Gauss { 0.5 } else { 1.0 };
         let at = |column, node: usize| {
             column_at(space.z, column, (0.5 * PI * (node as f64 + shift) / intervals as f64).sin().powi(2))[0]
         };
@@ -338,7 +338,7 @@ fn lane_transforms_are_the_sums_of_their_waves() {
                     && (found.im[7] - sum(&cosines, f64::cos)).abs() < 1e-11
             );
         };
-        let mut line = Line::new(points);
+        let mut line = WaveBuffer::new(points);
         waves.synthesise::<true>(&mut line, pair);
         for (l, value) in line.values().iter_mut().enumerate() {
             check(std::mem::replace(value, pair(l)), &|index| angle(index, l));

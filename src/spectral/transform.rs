@@ -189,13 +189,13 @@ impl TrigTransform {
 }
 
 /// A Chebyshev series on Gauss points: its transform, and the map from its angle to z.
-pub struct Column {
+pub struct ChebyshevColumn {
     pub transform: TrigTransform,
     pub degrees: Vec<f64>,
     step: usize,
 }
 
-impl Column {
+impl ChebyshevColumn {
     pub fn new(z: Modes, points: usize) -> Self {
         Self {
             transform: TrigTransform::new(z, points, GAUSS),

@@ -3,8 +3,7 @@
 //! The points and the slots are those of [`crate::spectral::transform`]. Here a number is a [`Lanes`], so that no vector
 //! instruction shuffles, whatever the length. The FFT is Stockham's self-sorting one.
 
-use crate::runtime::lanes::vectorised;
-use crate::runtime::lanes::{Lanes, Real};
+use crate::runtime::lanes::{Lanes, Real, vectorised};
 use std::f64::consts::PI;
 use std::ops::{Add, Mul, Sub};
 
@@ -150,12 +149,12 @@ fn butterfly_5<T: Real>([a, b, c, d, e]: [Pair<T>; 5]) -> [Pair<T>; 5] {
 }
 
 /// Room for one transform.
-pub struct Line<T: Real> {
+pub struct WaveBuffer<T: Real> {
     values: Vec<Pair<T>>,
     spare: Vec<Pair<T>>,
 }
 
-impl<T: Real> Line<T> {
+impl<T: Real> WaveBuffer<T> {
     pub fn new(points: usize) -> Self {
         Self { values: vec![Pair::zero(); points], spare: vec![Pair::zero(); points] }
     }
@@ -195,7 +194,7 @@ impl<T: Real> Waves<T> {
 
     /// Replaces the values gₗ by Σ gₗ e^{2πikl/N}.
     #[inline(never)]
-    fn transform(&self, Line { values, spare }: &mut Line<T>) {
+    fn transform(&self, WaveBuffer { values, spare }: &mut WaveBuffer<T>) {
         vectorised(
             #[inline(always)]
             || {
@@ -250,7 +249,7 @@ impl<T: Real> Waves<T> {
 
     /// Fills `line` with the values of two series. The first is in sines if `SINES`, and all else is in cosines.
     #[inline(always)]
-    pub fn synthesise<const SINES: bool>(&self, line: &mut Line<T>, coefficients: impl Fn(usize) -> Pair<T>) {
+    pub fn synthesise<const SINES: bool>(&self, line: &mut WaveBuffer<T>, coefficients: impl Fn(usize) -> Pair<T>) {
         let half = usize::from(!self.turns.is_empty());
         let slots = &mut line.values[..self.points()];
         slots.fill(Pair::zero());
@@ -275,7 +274,7 @@ impl<T: Real> Waves<T> {
 
     /// The transpose of [`Waves::synthesise`]: calls `take` with the sums of the values times each wave.
     #[inline(always)]
-    pub fn analyse<const SINES: bool>(&self, line: &mut Line<T>, mut take: impl FnMut(usize, Pair<T>)) {
+    pub fn analyse<const SINES: bool>(&self, line: &mut WaveBuffer<T>, mut take: impl FnMut(usize, Pair<T>)) {
         let half = usize::from(!self.turns.is_empty());
         for (value, &turn) in line.values.iter_mut().zip(&self.turns) {
             *value = value.turned_back(turn);

@@ -3,11 +3,11 @@
 use crate::flows::any::AnySolution;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
+use crate::store::ascent;
 use crate::store::content::is_gridded;
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
 use crate::store::solution;
-use crate::store::spatial;
 use crate::store::volume;
 use crate::store::xdmf;
 use std::path::Path;
@@ -15,7 +15,7 @@ use std::path::Path;
 /// The flow in a file of one of these kinds.
 pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<AnySolution, Fault> {
     match stored.is_spatial() {
-        true => spatial::read(stored, kinds).map(AnySolution::Spatial),
+        true => ascent::read(stored, kinds).map(AnySolution::Ascent),
         false => solution::read(stored, kinds).map(AnySolution::Planar),
     }
 }
@@ -33,7 +33,7 @@ pub fn expand(path: &Path, team: Team) -> Result<bool, Fault> {
     match &any {
         _ if had_them => {}
         AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
-        AnySolution::Spatial(flow) => volume::add(path, flow)?,
+        AnySolution::Ascent(flow) => volume::add(path, flow)?,
     }
     team.on_leader(|| xdmf::write_single(path, any.summary().points(), any.summary().time_period)).map(|()| !had_them)
 }

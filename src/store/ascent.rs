@@ -1,123 +1,154 @@
-//! How far one start of a search has come, stored so that it goes on exactly as it would have.
+//! The file of a three-dimensional or time-periodic solution: its root attributes and the solver's state.
 
-use crate::flows::planar::optimality::ascent::Ascent;
-use crate::flows::planar::optimality::disturbance::EscapeDirection;
-use crate::flows::planar::state::grid::Grid;
-use crate::problem::physics::Problem;
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::{Grid, ZETA};
+use crate::flows::ascent::solution::Solution;
+use crate::flows::summary::Summary;
+use crate::problem::parameters::Strength;
+use crate::problem::request::{MOST_POINTS, Request};
+use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
-use crate::solver::work::Work;
+use crate::runtime::lanes::{self, numbers};
+use crate::store::content::Content;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
-use crate::store::state;
+use crate::store::slabs;
+use crate::store::volume;
+use hdf5::{File, Group};
 use serde::{Deserialize, Serialize};
-use std::path::Path;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum StartStage {
-    #[default]
-    #[serde(rename = "climbing")]
-    Ascending,
-    /// On a stationary flow.
-    #[serde(rename = "summit")]
-    Stationary,
-    /// That flow is stored as a solution, with a bracket.
-    Measured,
-    /// Its Hessian has been looked at.
-    Examined,
-    Failed,
+/// The datasets of a state.
+const COEFFICIENTS: [&str; 3] = ["w", "zeta", "xi"];
+
+#[derive(Serialize, Deserialize)]
+struct GridAttributes {
+    symmetry: String,
+    harmonics_x: usize,
+    harmonics_y: usize,
+    degree: usize,
+    reach: f64,
+    k_x: f64,
+    k_y: f64,
 }
 
-/// What is known of a start.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct StartStatus {
-    pub stage: StartStage,
-    /// Nu − 1 on the coarse grid.
-    #[serde(rename = "excess")]
-    pub nu_minus_one: f64,
-    /// The copies of the stored flow that stand side by side in the width asked for.
-    pub cells: usize,
-    /// The highest eigenvalue seen of the Hessian; and 1 for a saddle, −1 for a maximum, or 0 if neither is shown.
-    pub eigenvalue: Option<f64>,
-    pub sign: i8,
-    /// Why it failed, or why it has no eigenvalue.
-    pub reason: Option<String>,
+/// By n, sector, half of m, and function of z.
+fn shape(grid: &Grid) -> [usize; 4] {
+    [grid.harmonics[1], grid.sectors().len(), grid.columns(), grid.degree.div_ceil(2)]
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct StartRecord {
-    pub status: StartStatus,
-    pub ascent: Option<Ascent>,
-    pub escape: Option<EscapeDirection>,
-    pub work: Work,
+pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
+    let group = parent.create_group(name)?;
+    let Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, .. } = flow.grid;
+    let [k_x, k_y] = flow.k;
+    h5::set_all(
+        &group,
+        &named(&GridAttributes { symmetry: symmetry.to_string(), harmonics_x, harmonics_y, degree, reach, k_x, k_y }),
+    )?;
+    let shape = shape(&flow.grid);
+    for (slot, &field) in flow.grid.fields().iter().enumerate() {
+        let length = flow.grid.field_length();
+        slabs::write_rows((&group, COEFFICIENTS[field]), flow.grid.rows(), &shape, |index, values| {
+            let columns = flow.row(index)[slot * length..][..length].chunks(flow.grid.depth());
+            values.extend(columns.flat_map(|column| numbers(column).chain(std::iter::repeat(0.0)).take(shape[3])));
+        })?;
+    }
+    Ok(group)
 }
 
-pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), Fault> {
-    h5::create(path, kind::ASCENT, |file| {
-        [record::of_problem(problem), named(&entry.status), named(&entry.work)]
-            .iter()
-            .try_for_each(|part| h5::set_all(file, part))?;
-        if let Some(Ascent { flow, control }) = &entry.ascent {
-            let group = state::write(file, "climb", flow)?;
-            h5::set_all(&group, &named(control))?;
+/// This rank's rows. [`check_state`] must follow.
+pub fn read_state(group: &Group, request: &Request) -> hdf5::Result<Flow> {
+    let GridAttributes { symmetry, harmonics_x, harmonics_y, degree, reach, k_x, k_y } =
+        h5::parse(&h5::attributes(group)?)?;
+    let symmetry = Symmetry::parse(&symmetry).map_err(|error| error.to_string())?;
+    let grid = Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, ..Grid::empty(request) };
+    let has_sizes = grid
+        .sizes()
+        .into_iter()
+        .zip([4, if grid.is_periodic() { 1 } else { 4 }, 7])
+        .all(|(size, least)| (least..=MOST_POINTS).contains(&size));
+    let has_scales = reach > 0.0 && [k_x, k_y].iter().all(|k| (1e-6..1e20).contains(k));
+    if !(has_sizes
+        && symmetry.is_periodic() == request.is_periodic()
+        && has_scales
+        && harmonics_x.is_multiple_of(2)
+        && degree % 2 == 1)
+    {
+        return Err("its state has an impossible size or wavenumber".into());
+    }
+    let shape = shape(&grid);
+    let datasets = grid.fields().iter().map(|&field| h5::dataset(group, COEFFICIENTS[field], &shape));
+    let datasets = datasets.collect::<hdf5::Result<Vec<_>>>()?;
+    let mut flow = Flow::at_rest(grid, [k_x, k_y]);
+    for (&field, dataset) in grid.fields().iter().zip(&datasets) {
+        for n in grid.rows().own() {
+            let values = slabs::read_slab::<f64>(dataset, 0, n)?;
+            let columns = grid.columns_of(n).filter(|(own, ..)| *own == field).zip(values.chunks(shape[3]));
+            columns
+                .for_each(|((_, sector, harmonic), column)| flow.add(field, sector, harmonic, column.iter().copied()));
+            if !values.iter().all(|value| value.is_finite()) {
+                return Err(format!("the coefficients of {} are zero or not finite", COEFFICIENTS[field]).into());
+            }
         }
-        if let Some(EscapeDirection { change, eigenvalue }) = &entry.escape {
-            let group = state::write(file, "kick", change)?;
-            h5::set(&group, "eigenvalue", &(*eigenvalue).into())?;
-        }
-        Ok(())
+    }
+    Ok(flow)
+}
+
+/// Refuses a state, which all ranks have read, that is no flow.
+pub fn check_state(flow: &Flow) -> hdf5::Result<()> {
+    COEFFICIENTS.into_iter().enumerate().try_for_each(|(field, name)| {
+        let size = flow.squares(|(own, ..)| own == field);
+        let is_sound = size.is_finite() && (size > 0.0 || field == ZETA);
+        if is_sound { Ok(()) } else { Err(format!("the coefficients of {name} are zero or not finite").into()) }
     })
 }
 
-pub fn read(path: &Path) -> Result<StartRecord, Fault> {
-    StoredFile::open(path)?.read(|file, attributes| {
-        let problem = record::problem(attributes)?;
-        let ascent = |group: hdf5::Group| -> hdf5::Result<Ascent> {
-            Ok(Ascent { flow: state::read(&group, problem)?, control: h5::parse(&h5::attributes(&group)?)? })
+impl<'a> Content<'a> {
+    /// As [`Content::of`], for a three-dimensional or time-periodic solution.
+    pub fn of_ascent(solution: &'a Solution, gridded: bool, command: &str, seconds: f64) -> Result<Self, Fault> {
+        let fields = gridded.then(|| volume::fields(solution)).transpose()?;
+        let fill = move |file: &File| {
+            fields.map_or(Ok(()), |fields| volume::write(file, &fields, solution))?;
+            write_state(file, "spectral", &solution.flow).map(drop)
         };
-        let escape = |group: hdf5::Group| -> hdf5::Result<EscapeDirection> {
-            Ok(EscapeDirection {
-                change: state::read(&group, problem)?,
-                eigenvalue: group.attr("eigenvalue")?.read_scalar()?,
-            })
+        let content = Self {
+            kind: if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED },
+            attributes: record::of_ascent(solution),
+            points: gridded.then(|| solution.summary.points()),
+            fill: Box::new(fill),
+            team: Some(solution.flow.grid.team),
         };
-        Ok(StartRecord {
-            status: h5::parse(attributes)?,
-            work: h5::parse(attributes)?,
-            ascent: file.group("climb").ok().map(ascent).transpose()?,
-            escape: file.group("kick").ok().map(escape).transpose()?,
-        })
-    })
-}
-
-/// A record without its coefficients.
-#[derive(Default)]
-pub struct StartOutline {
-    pub status: StartStatus,
-    /// The grid and the wavenumber of its flow.
-    pub flow: Option<(Grid, f64)>,
-    /// The grid of the direction that leads away from it.
-    pub escape: Option<Grid>,
-}
-
-impl StartRecord {
-    pub fn outline(&self) -> StartOutline {
-        StartOutline {
-            status: self.status.clone(),
-            flow: self.ascent.as_ref().map(|ascent| (ascent.flow.grid, ascent.flow.k)),
-            escape: self.escape.as_ref().map(|escape| escape.change.grid),
-        }
+        Ok(content.made_by(command, seconds))
     }
 }
 
-pub fn read_outline(path: &Path) -> Result<StartOutline, Fault> {
-    StoredFile::open(path)?.read(|file, attributes| {
-        let shape = |name: &str| file.group(name).ok().map(|group| state::read_shape(&group)).transpose();
-        Ok(StartOutline {
-            status: h5::parse(attributes)?,
-            flow: shape("climb")?.map(|(grid, _, k)| (grid, k)),
-            escape: shape("kick")?.map(|(grid, ..)| grid),
+/// The flow in a file of one of these kinds.
+pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
+    stored.check_kind(kinds)?;
+    stored.team.agree(lanes::check_processor())?;
+    let solution = stored.read(|file, attributes| {
+        let request = record::request(attributes)?.shared_by(stored.team);
+        let flow = read_state(&file.group("spectral").map_err(|_| "/spectral is missing")?, &request)?;
+        let summary: Summary = h5::parse(attributes)?;
+        Strength::Pe(summary.pe).check().map_err(|error| error.to_string())?;
+        let [in_x, in_y, degree] = flow.grid.sizes();
+        let (across, other) = if request.is_periodic() {
+            ((summary.nt.unwrap_or(1), 2 * in_y - 1), summary.ny)
+        } else {
+            ((summary.ny.unwrap_or(0), 2 * in_y), summary.nt)
+        };
+        let sizes = [(summary.nx, 2 * in_x), across, (summary.nz, degree + 1)];
+        if other.is_some() || !sizes.into_iter().all(|(points, least)| (least..=MOST_POINTS).contains(&points)) {
+            return Err("its nx, ny, nt or nz do not fit its state".into());
+        }
+        Ok(Solution {
+            request,
+            flow,
+            summary,
+            provenance: h5::parse(attributes)?,
+            resolved: stored.kind() == kind::SOLUTION,
+            family: h5::parse::<record::FamilyAttribute>(attributes)?.flow,
         })
-    })
+    })?;
+    stored.read(|_, _| check_state(&solution.flow)).map(|()| solution)
 }

@@ -37,7 +37,7 @@ pub struct Identity {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct RouteAttributes {
     rows: usize,
     #[serde(rename = "care")]
     control: StepControl,
@@ -49,7 +49,7 @@ struct Header {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Integrals {
+struct PointAttributes {
     pe: f64,
     #[serde(rename = "excess")]
     nu_minus_one: f64,
@@ -70,12 +70,12 @@ struct Slopes {
 fn write_point(parent: &Group, name: &str, point: &Point) -> hdf5::Result<Group> {
     let &Point { ref flow, pe, nu_minus_one, gain, width_residual } = point;
     let group = state::write(parent, name, flow)?;
-    h5::set_all(&group, &named(&Integrals { pe, nu_minus_one, gain, width_residual }))?;
+    h5::set_all(&group, &named(&PointAttributes { pe, nu_minus_one, gain, width_residual }))?;
     Ok(group)
 }
 
 fn read_point(group: &Group, problem: Problem) -> hdf5::Result<Point> {
-    let Integrals { pe, nu_minus_one, gain, width_residual } = h5::parse(&h5::attributes(group)?)?;
+    let PointAttributes { pe, nu_minus_one, gain, width_residual } = h5::parse(&h5::attributes(group)?)?;
     Ok(Point { flow: state::read(group, problem)?, pe, nu_minus_one, gain, width_residual })
 }
 
@@ -154,7 +154,7 @@ fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> 
 /// Stores a branch that has started.
 pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fault> {
     let Route { history: Some(history), stage, arclength, control, .. } = &branch.route else { return Ok(()) };
-    let header = Header {
+    let header = RouteAttributes {
         rows: branch.rows,
         control: *control,
         stage: *stage,
@@ -210,7 +210,7 @@ fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
     stored.read(|file, attributes| {
         let request = record::request(attributes)?;
         let problem = request.problem;
-        let Header { rows, control, stage, step, optimal, landed } = h5::parse(attributes)?;
+        let RouteAttributes { rows, control, stage, step, optimal, landed } = h5::parse(attributes)?;
         Mode::parse(&rows.to_string()).map_err(|error| error.to_string())?;
         let optimal = optimal != 0;
         let part = |name: &str| file.group(name).ok();

@@ -12,12 +12,16 @@ use hdf5::{Dataset, File};
 use std::path::Path;
 
 /// A dataset's name and its long name.
-pub type Names<'a> = (&'a str, &'a str);
+pub type DatasetNames<'a> = (&'a str, &'a str);
 
 /// Writes axes, from the slowest to the fastest. Returns the datasets of fields that have them as their scales.
-pub fn create_gridded(file: &File, axes: &[(Names, &[f64])], names: [Names; 6]) -> hdf5::Result<Vec<Dataset>> {
+pub fn create_gridded(
+    file: &File,
+    axes: &[(DatasetNames, &[f64])],
+    names: [DatasetNames; 6],
+) -> hdf5::Result<Vec<Dataset>> {
     let shape: Vec<usize> = axes.iter().map(|(_, values)| values.len()).collect();
-    let create = |(name, long_name): Names, shape: &[usize]| -> hdf5::Result<Dataset> {
+    let create = |(name, long_name): DatasetNames, shape: &[usize]| -> hdf5::Result<Dataset> {
         let dataset = file.new_dataset::<f64>().shape(shape).create(name)?;
         h5::set(&dataset, "long_name", &long_name.into()).map(|()| dataset)
     };

@@ -1,24 +1,24 @@
 //! The starts of a three-dimensional or time-periodic solve or search, stored so that they go on exactly as they would
 //! have.
 
+use crate::flows::ascent::iteration::Ascent;
+use crate::flows::ascent::monitor::Snapshot;
+use crate::flows::ascent::tiling::MOST_COPIES;
 use crate::flows::multistart::plan::Plan;
-use crate::flows::multistart::records::{Entries, Entry, Position, Records, Status};
-use crate::flows::spatial::ascent::Ascent;
-use crate::flows::spatial::tiling::MOST_COPIES;
-use crate::flows::spatial::watch::Snapshot;
+use crate::flows::multistart::records::{Entries, Entry, Position, Records, StartHistory};
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::team::Team;
+use crate::store::ascent::{check_state, read_state, write_state};
 use crate::store::atomic;
 use crate::store::checkpoint::INTERVAL;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
-use crate::store::round::Rounds;
 use crate::store::slabs;
-use crate::store::spatial::{check_state, read_state, write_state};
+use crate::store::snapshot::Rounds;
 use hdf5::Group;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -28,20 +28,20 @@ fn write_entry(group: &Group, Entry { status, ascent }: &Entry) -> hdf5::Result<
     h5::set(group, "status", &serde_json::to_string(status).map_err(|error| error.to_string())?.into())?;
     let Some(ascent) = ascent else { return Ok(()) };
     let state = write_state(group, "climb", &ascent.flow)?;
-    h5::set_all(&state, &named(&ascent.standing))
+    h5::set_all(&state, &named(&ascent.state))
 }
 
-fn status_in(group: &Group) -> hdf5::Result<Status> {
+fn status_in(group: &Group) -> hdf5::Result<StartHistory> {
     let text = h5::attributes(group)?.remove("status").unwrap_or_default();
     serde_json::from_str(text.as_str().unwrap_or_default()).map_err(|error| error.to_string().into())
 }
 
 fn entry_in(group: &Group, request: &Request) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
-        let ascent = Ascent { flow: read_state(&state, request)?, standing: h5::parse(&h5::attributes(&state)?)? };
-        Strength::Pe(ascent.standing.pe).check().map_err(|error| error.to_string())?;
-        let has_copies = ascent.standing.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
-        let is_sound = ascent.standing.level > 0.0 && has_copies;
+        let ascent = Ascent { flow: read_state(&state, request)?, state: h5::parse(&h5::attributes(&state)?)? };
+        Strength::Pe(ascent.state.pe).check().map_err(|error| error.to_string())?;
+        let has_copies = ascent.state.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
+        let is_sound = ascent.state.level > 0.0 && has_copies;
         if is_sound { Ok(ascent.into()) } else { Err("its accuracy or its number of copies is impossible".into()) }
     };
     Ok(Entry { status: status_in(group)?, ascent: group.group("climb").ok().map(read).transpose()? })
@@ -65,7 +65,7 @@ pub fn read_one(path: &Path) -> Result<Entry, Fault> {
     })
 }
 
-pub fn read_status(path: &Path) -> Result<Status, Fault> {
+pub fn read_status(path: &Path) -> Result<StartHistory, Fault> {
     StoredFile::open(path)?.read(|file, _| status_in(file))
 }
 
@@ -91,7 +91,7 @@ impl Checkpoint {
         })?;
         // A node may still be shown the checkpoint before this one.
         let outline =
-            |entry: &Entry| format!("{:?}", (&entry.status, entry.ascent.as_ref().map(|ascent| ascent.standing)));
+            |entry: &Entry| format!("{:?}", (&entry.status, entry.ascent.as_ref().map(|ascent| ascent.state)));
         stored.team.check_same(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
         stored.read(|_, _| checkpoint.entries.held().values().try_for_each(check_entry))?;
         Ok(checkpoint)
@@ -167,7 +167,7 @@ impl<'a> Checkpointer<'a> {
 
     /// The Pe of the start that has come furthest.
     pub fn pe(&self) -> Option<f64> {
-        self.entries.leader().map(|ascent| ascent.standing.pe)
+        self.entries.leader().map(|ascent| ascent.state.pe)
     }
 
     pub fn store(&self) -> Result<(), Fault> {

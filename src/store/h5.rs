@@ -21,10 +21,10 @@ pub fn has_third_axis(attributes: &Attributes) -> bool {
 }
 
 /// That of whatever holds a flow with a third coordinate. The first releases know version 1 only, and refuse it.
-pub const NEWEST_FORMAT: u64 = 2;
+pub const THIRD_AXIS_FORMAT: u64 = 2;
 
 pub fn format_version(attributes: &Attributes) -> u64 {
-    if has_third_axis(attributes) { NEWEST_FORMAT } else { 1 }
+    if has_third_axis(attributes) { THIRD_AXIS_FORMAT } else { 1 }
 }
 
 pub type Attributes = Map<String, Value>;
@@ -187,7 +187,7 @@ impl StoredFile {
         self.attributes.get("kind").and_then(Value::as_str).unwrap_or_default()
     }
 
-    /// Whether its flow is one of `flows::spatial`.
+    /// Whether its flow is one of `flows::ascent`.
     pub fn is_spatial(&self) -> bool {
         has_third_axis(&self.attributes)
     }

@@ -1,7 +1,7 @@
 //! An answer as named values: the keys of the JSON output, the root attributes, and the columns of a sweep's table.
 
+use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::solution::Solution;
-use crate::flows::spatial::solution::Solution as SpatialSolution;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::{Mode, Period, Width};
 use crate::problem::physics::Problem;
@@ -116,7 +116,7 @@ pub fn of_solution(solution: &Solution) -> Attributes {
     of_answer(&solution.request, &solution.summary, named(&solution.work), solution.family)
 }
 
-pub fn of_spatial(solution: &SpatialSolution) -> Attributes {
+pub fn of_ascent(solution: &AscentSolution) -> Attributes {
     // An ascent takes no steps of Newton's method.
     let work = named(&Work::default()).into_iter().chain(named(&solution.provenance));
     let uniform = solution.rolls().filter(|_| solution.request.dim() == 3).map(|rolls| ["y", "x"][rolls.axis]);

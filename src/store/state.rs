@@ -1,7 +1,7 @@
 //! The solver's own state in an HDF5 group: each field's coefficients as `[harmonic, degree]`, with μ and k.
 
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Parities};
 use crate::problem::physics::Problem;
 use crate::problem::request::MOST_POINTS;
 use crate::runtime::kernels::norm;
@@ -16,7 +16,7 @@ fn names(axis: Axis) -> [&'static str; 3] {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct StateAttributes {
     harmonics: usize,
     degree: usize,
     alternating: u8,
@@ -31,7 +31,7 @@ struct Header {
 pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
     let group = parent.create_group(name)?;
     let Grid { symmetry, harmonics, degree } = flow.grid;
-    let header = Header {
+    let header = StateAttributes {
         harmonics,
         degree,
         alternating: symmetry.alternating.into(),
@@ -56,14 +56,14 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
 
 /// The grid, μ and k.
 pub fn read_shape(group: &Group) -> hdf5::Result<(Grid, f64, f64)> {
-    let Header { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
+    let StateAttributes { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
     let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=MOST_POINTS).contains(&size);
     let gamma = std::f64::consts::PI / k;
     if !(is_size(harmonics, 2) && is_size(degree, 6) && mu > 0.0 && (1e-9..1e6).contains(&gamma)) {
         return Err("its state has an impossible size, μ or k".into());
     }
     let alternating = alternating != 0 && axis == Axis::Edge;
-    let grid = Grid { symmetry: Symmetry { alternating, midplane, axis }, harmonics, degree };
+    let grid = Grid { symmetry: Parities { alternating, midplane, axis }, harmonics, degree };
     Ok((grid, mu, k))
 }
 

@@ -1,11 +1,11 @@
 //! The gridded fields of a three-dimensional or time-periodic solution, written and checked one height at a time.
 
+use crate::flows::ascent::fields::{Fields, Plane};
+use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, Deviation};
-use crate::flows::spatial::fields::{Fields, Plane};
-use crate::flows::spatial::solution::Solution;
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
-use crate::store::content::{Names, create_gridded};
+use crate::store::content::{DatasetNames, create_gridded};
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::{PERIODIC_FIELDS, SPATIAL_FIELDS, VELOCITY, at_phase};
 use crate::store::slabs;
@@ -16,8 +16,8 @@ use std::path::Path;
 pub struct Layout<'a> {
     is_spatial: bool,
     /// From the slowest to the fastest.
-    axes: Vec<(Names<'static>, &'a [f64])>,
-    names: [Names<'static>; 6],
+    axes: Vec<(DatasetNames<'static>, &'a [f64])>,
+    names: [DatasetNames<'static>; 6],
     /// Of the six fields and of the velocity: the name, the shape, and which axis is z.
     arrays: Vec<(&'static str, Vec<usize>, usize)>,
 }
@@ -75,7 +75,7 @@ impl<'a> Layout<'a> {
         for_planes: impl FnOnce(&mut dyn FnMut(usize, Option<Plane>) -> Result<(), Fault>) -> Result<(), Fault>,
     ) -> Result<Vec<Check>, Fault> {
         let (mut checks, datasets) = stored.read(|file, _| {
-            let of_axis = |&((name, _), axis): &(Names, &[f64])| {
+            let of_axis = |&((name, _), axis): &(DatasetNames, &[f64])| {
                 Ok(Check::of_arrays(name, &h5::read_array(file, name, &[axis.len()])?, axis))
             };
             let checks = self.axes.iter().rev().map(of_axis).collect::<hdf5::Result<Vec<_>>>()?;

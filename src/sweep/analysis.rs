@@ -5,7 +5,7 @@ use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::store::record::named;
-use crate::sweep::folder::{Folder, TABLES};
+use crate::sweep::folder::{SweepFolder, TABLES};
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary::{SummaryTable, write_csv};
 use crate::theory::ceiling::path::ceilings_along;
@@ -20,7 +20,7 @@ use std::path::Path;
 const FIT_SPAN: f64 = 100.0;
 
 /// A branch whose exponent is this close to its limit has a K that no longer drifts by more than 5 % a decade.
-const SETTLED: f64 = 0.02;
+const STEADY: f64 = 0.02;
 
 /// One finished point.
 #[derive(Clone, Copy)]
@@ -240,7 +240,7 @@ fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
         pe: top.pe,
         limit_exponent: limit,
         local_exponent: top.exponent,
-        settled: (top.exponent - limit).abs() < SETTLED,
+        settled: (top.exponent - limit).abs() < STEADY,
         k,
         k_in_ra: k.powf(2.0 / (2.0 - limit)),
     })
@@ -292,7 +292,7 @@ fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<V
 }
 
 /// Writes the tables into the folder `out`, and returns their rows in the order of [`TABLES`]. `range` is in Pe.
-pub fn derive(folder: &Folder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Fault> {
+pub fn derive(folder: &SweepFolder, out: &Path, range: Option<&RangeInclusive<f64>>) -> Result<[Value; 5], Fault> {
     let specs = folder.specs()?;
     let mut table = SummaryTable::default();
     let mut branches = Vec::new();

@@ -11,11 +11,11 @@ use crate::runtime::stop::Stop;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
-use crate::store::h5::NEWEST_FORMAT;
+use crate::store::h5::THIRD_AXIS_FORMAT;
 use crate::store::lock::Lock;
 use crate::store::record;
 use crate::store::xdmf;
-use crate::sweep::plan::{BranchSpec, Origin, SweepPlan};
+use crate::sweep::plan::{BranchOrigin, BranchSpec, SweepPlan};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -30,7 +30,7 @@ const FAILURE: &str = "failure.json";
 
 /// What all the branches of a folder share.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Setting {
+struct SweepSettings {
     constraint: String,
     walls: Option<String>,
     #[serde(default = "planar")]
@@ -50,10 +50,10 @@ fn planar() -> usize {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Manifest {
+struct SweepManifest {
     format_version: u64,
     #[serde(flatten)]
-    setting: Setting,
+    setting: SweepSettings,
     branches: Vec<BranchRecord>,
 }
 
@@ -93,11 +93,11 @@ pub struct BranchStatus {
     pub failure: Option<BranchFailure>,
 }
 
-pub struct Folder {
+pub struct SweepFolder {
     pub path: PathBuf,
 }
 
-impl Setting {
+impl SweepSettings {
     fn of(spec: &BranchSpec) -> Self {
         let Request { problem, tol, nx, nz, span, .. } = spec.request;
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
@@ -136,12 +136,12 @@ impl Setting {
         Ok(BranchSpec {
             request,
             points: entry.points.iter().map(|&value| kind.with(value)).collect(),
-            origin: entry.from.clone().map(|path| Origin { path, fingerprint: entry.from_fingerprint.clone() }),
+            origin: entry.from.clone().map(|path| BranchOrigin { path, fingerprint: entry.from_fingerprint.clone() }),
         })
     }
 }
 
-impl Folder {
+impl SweepFolder {
     /// The file `name` of a branch.
     pub fn file(&self, spec: &BranchSpec, name: &str) -> PathBuf {
         self.path.join(spec.name()).join(name)
@@ -166,11 +166,11 @@ impl Folder {
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        let known = if value["symmetry"].is_string() { NEWEST_FORMAT } else { 1 };
+        let known = if value["symmetry"].is_string() { THIRD_AXIS_FORMAT } else { 1 };
         if let Some(found) = value["format_version"].as_u64().filter(|&found| found > known) {
             return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
-        let Manifest { setting, branches, .. } =
+        let SweepManifest { setting, branches, .. } =
             serde_json::from_value(value).map_err(|error| broken(error.to_string()))?;
         let problem = record::problem(&record::named(&setting)).map_err(|error| broken(error.to_string()))?;
         branches.iter().map(|entry| setting.spec(problem, entry).map_err(|error| broken(error.to_string()))).collect()
@@ -188,8 +188,8 @@ impl Folder {
             return if is_used { refuse(Conflict::UnknownResults) } else { Ok(Vec::new()) };
         }
         let known = self.specs()?;
-        let old = known.first().map(|spec| record::named(&Setting::of(spec)));
-        let new = record::named(&Setting::of(&plan.specs[0]));
+        let old = known.first().map(|spec| record::named(&SweepSettings::of(spec)));
+        let new = record::named(&SweepSettings::of(&plan.specs[0]));
         if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
             return refuse(Conflict::OtherProblem {
                 asked: new[&name].to_string(),
@@ -209,9 +209,9 @@ impl Folder {
     }
 
     /// `origin` as the folder knows it: a flow that has been renamed still goes on with its branches.
-    pub fn recognise(&self, origin: Origin) -> Origin {
+    pub fn recognise(&self, origin: BranchOrigin) -> BranchOrigin {
         let known = self.specs().unwrap_or_default().into_iter().filter_map(|spec| spec.origin);
-        let same: Vec<Origin> = known.filter(|known| known.fingerprint == origin.fingerprint).collect();
+        let same: Vec<BranchOrigin> = known.filter(|known| known.fingerprint == origin.fingerprint).collect();
         let namesake = same.iter().find(|known| known.path.file_stem() == origin.path.file_stem());
         namesake.or(same.first()).cloned().unwrap_or(origin)
     }
@@ -246,9 +246,9 @@ impl Folder {
             from_fingerprint: spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
             points: spec.points.iter().map(|point| point.value()).collect(),
         };
-        let manifest = Manifest {
-            format_version: if plan.specs[0].request.span.is_some() { NEWEST_FORMAT } else { 1 },
-            setting: Setting::of(&plan.specs[0]),
+        let manifest = SweepManifest {
+            format_version: if plan.specs[0].request.span.is_some() { THIRD_AXIS_FORMAT } else { 1 },
+            setting: SweepSettings::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
         write_json(&self.path.join(MANIFEST), &manifest)?;

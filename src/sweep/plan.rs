@@ -1,9 +1,9 @@
 //! The branches of a sweep and the points on each.
 
 use crate::flows::any::AnySolution;
+use crate::flows::ascent::grid::Grid;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::planar::branch::Branch;
-use crate::flows::spatial::grid::Grid;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::{Request, Span};
 use crate::report::facts::Points;
@@ -16,7 +16,7 @@ const DIGITS: usize = 12;
 
 /// The stored flow that a branch starts from.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Origin {
+pub struct BranchOrigin {
     /// Where it was when the branch began. This names the branch, and is never read again.
     pub path: std::path::PathBuf,
     /// What it held. The first release did not store that.
@@ -30,7 +30,7 @@ pub struct BranchSpec {
     /// From weak to strong, all of one kind.
     pub points: Vec<Strength>,
     /// The stored flow that the branch starts from, instead of the weak flow.
-    pub origin: Option<Origin>,
+    pub origin: Option<BranchOrigin>,
 }
 
 impl BranchSpec {

@@ -17,9 +17,9 @@ use crate::store::atomic;
 use crate::store::checkpoint::{self, Checkpointer, Identity};
 use crate::store::content::{Content, Header};
 use crate::store::entries::{self, Checkpoint};
-use crate::store::round;
+use crate::store::snapshot;
 use crate::store::visibility::wait_for;
-use crate::sweep::folder::{BranchFailure, Folder, MANIFEST};
+use crate::sweep::folder::{BranchFailure, MANIFEST, SweepFolder};
 use crate::sweep::plan::{BranchSpec, SweepPlan};
 use crate::sweep::summary::SummaryTable;
 use std::time::{Duration, Instant};
@@ -38,7 +38,7 @@ pub trait SweepObserver: Sync {
 
 pub struct Sweep<'a> {
     pub plan: &'a SweepPlan,
-    pub folder: &'a Folder,
+    pub folder: &'a SweepFolder,
     /// Whether files get the gridded fields as well as the state.
     pub gridded: bool,
     pub command: &'a str,
@@ -188,13 +188,13 @@ impl Sweep<'_> {
         let path = self.folder.checkpoint(spec, is_weaker);
         let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();
         let show = |position: &Position| self.observer.climbed(spec, position);
-        let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), round::INTERVAL), stop, &show);
+        let checkpointer = entries::Checkpointer::new(&plan, entries, (Some(&path), snapshot::INTERVAL), stop, &show);
         let finished = plan.run(&checkpointer);
         *last_pe = checkpointer.pe();
         checkpointer.store()?;
-        let Finish { solution, shortcoming, .. } = finished?;
-        shortcoming.map_or(Ok(()), |shortcoming| Err(Fault::Unresolved(shortcoming.into())))?;
-        let content = Content::of_spatial(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())?;
+        let Finish { solution, underresolution, .. } = finished?;
+        underresolution.map_or(Ok(()), |underresolution| Err(Fault::Unresolved(underresolution.into())))?;
+        let content = Content::of_ascent(&solution, self.gridded, self.command, start.elapsed().as_secs_f64())?;
         content.write(&self.folder.point(spec, point))?;
         checkpointer.files().try_for_each(|path| atomic::remove(&path))?;
         stop.note_gain();

@@ -5,7 +5,7 @@ use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::xdmf;
-use crate::sweep::folder::{Folder, SERIES, SUMMARY};
+use crate::sweep::folder::{SERIES, SUMMARY, SweepFolder};
 use crate::sweep::plan::BranchSpec;
 use serde_json::Value;
 use std::collections::HashMap;
@@ -73,7 +73,7 @@ pub fn write_rows(folder: &Path, rows: &[Vec<Value>]) -> Result<(), Fault> {
 
 impl SummaryTable {
     /// The finished points of a branch, in order, each with its file's header.
-    pub fn finished(&mut self, folder: &Folder, spec: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Fault> {
+    pub fn finished(&mut self, folder: &SweepFolder, spec: &BranchSpec) -> Result<Vec<(Strength, &Header)>, Fault> {
         for path in spec.points.iter().map(|&point| folder.point(spec, point)) {
             if !self.0.contains_key(&path) && path.exists() {
                 let header = Header::read(&path).map_err(|error| Fault::BadPoint(error.into()))?;
@@ -84,7 +84,7 @@ impl SummaryTable {
     }
 
     /// Brings the summary and every series up to date.
-    pub fn write(&mut self, folder: &Folder, specs: &[BranchSpec]) -> Result<(), Fault> {
+    pub fn write(&mut self, folder: &SweepFolder, specs: &[BranchSpec]) -> Result<(), Fault> {
         let mut rows = Vec::new();
         for spec in specs {
             let name = spec.name();

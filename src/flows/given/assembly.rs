@@ -1,5 +1,5 @@
 //! From a user's arrays to samples on named axes. Where the arrays leave the order of their axes or of their components
-//! open, there is a [`Layout`] for each order.
+//! open, there is a [`Interpretation`] for each order.
 
 use crate::flows::given::samples::{AXES, Samples, T, X, Y, Z};
 use crate::flows::given::variables::{Dimension, Names, Variable, missing};
@@ -22,8 +22,8 @@ pub struct Naming {
 
 /// One way to read the arrays.
 #[derive(Clone)]
-pub struct Layout<'a> {
-    source: &'a Source<'a>,
+pub struct Interpretation<'a> {
+    source: &'a FlowArrays<'a>,
     /// For each of [`AXES`]: the dimension of the first array, and the points.
     axes: [Option<(usize, Vec<f64>)>; 4],
     /// The dimension that holds the components, and the places of u, v and w along it.
@@ -31,7 +31,7 @@ pub struct Layout<'a> {
 }
 
 /// The arrays of a flow.
-pub struct Source<'a> {
+pub struct FlowArrays<'a> {
     variables: &'a [Variable],
     naming: &'a Naming,
     /// u and w, or one array with all components, or none.
@@ -53,7 +53,7 @@ fn as_coordinate(variable: &Variable) -> Option<(usize, Vec<f64>)> {
     })
 }
 
-impl<'a> Source<'a> {
+impl<'a> FlowArrays<'a> {
     pub fn find(variables: &'a [Variable], naming: &'a Naming) -> Result<Self, Misfit> {
         let names = &naming.names;
         let is_named = |roles: &[&str]| roles.iter().any(|role| names.given(role).is_some_and(|name| !name.is_empty()));
@@ -123,9 +123,9 @@ impl<'a> Source<'a> {
     }
 
     /// Every way to read the arrays.
-    pub fn layouts(&'a self) -> Result<Vec<Layout<'a>>, Misfit> {
+    pub fn layouts(&'a self) -> Result<Vec<Interpretation<'a>>, Misfit> {
         let field = self.first();
-        let mut layouts = vec![Layout { source: self, axes: Default::default(), components: None }];
+        let mut layouts = vec![Interpretation { source: self, axes: Default::default(), components: None }];
         let mut known = Vec::new();
         for dimension in (0..field.shape.len()).filter(|&dimension| field.shape[dimension] != 1) {
             let mut longer = Vec::new();
@@ -140,11 +140,13 @@ impl<'a> Source<'a> {
             let is_named = !longer.is_empty() && self.dimensions(field)[dimension].label.is_some();
             let may_hold_components = self.velocity.len() == 1 && field.shape[dimension] <= 3 && !is_named;
             let free = layouts.iter().filter(|layout| may_hold_components && layout.components.is_none());
-            longer.extend(free.map(|layout| Layout { components: Some((dimension, Vec::new())), ..layout.clone() }));
+            longer.extend(
+                free.map(|layout| Interpretation { components: Some((dimension, Vec::new())), ..layout.clone() }),
+            );
             layouts = longer;
         }
         layouts.retain(|layout| layout.axes[X].is_some() && layout.axes[Z].is_some());
-        let layouts: Vec<Layout> = layouts.into_iter().flat_map(Layout::with_components).collect();
+        let layouts: Vec<Interpretation> = layouts.into_iter().flat_map(Interpretation::with_components).collect();
         let fits_order = self.naming.order.as_ref().is_none_or(|order| order.len() == field.shape.len());
         if fits_order && !layouts.is_empty() {
             return Ok(layouts);
@@ -161,7 +163,7 @@ impl<'a> Source<'a> {
     }
 }
 
-impl Layout<'_> {
+impl Interpretation<'_> {
     /// With the components in the order of the array's axes, as Dedalus has them, and in that of x, y and z.
     fn with_components(self) -> Vec<Self> {
         let spatial: Vec<usize> = [X, Y, Z].iter().filter_map(|&axis| Some(self.axes[axis].as_ref()?.0)).collect();
@@ -229,7 +231,7 @@ impl Layout<'_> {
     }
 
     pub fn samples(&self) -> Result<Samples, Misfit> {
-        let Source { variables, velocity: arrays, v, psi, .. } = self.source;
+        let FlowArrays { variables, velocity: arrays, v, psi, .. } = self.source;
         let snapshot = self.snapshot()?;
         let load = |variable: &Variable| self.load(variable, snapshot);
         let mut velocity = Vec::new();

@@ -25,7 +25,7 @@ const PERIODIC: f64 = 0.05;
 
 /// A run has converged to a steady flow if it changes by less than this over the last tenth of its times. The last two
 /// alone would differ by as little in any run that is sampled finely enough.
-const SETTLED: f64 = 1e-4;
+const CONVERGED: f64 = 1e-4;
 
 /// A discontinuity between the ends of a period stands this far above what the same stencil finds elsewhere. Fewer points
 /// than the second number cannot show that.
@@ -53,7 +53,7 @@ pub fn trusted_harmonics(count: usize) -> usize {
 
 /// One period of an axis.
 #[derive(Clone, Copy, Debug)]
-pub struct Period {
+pub struct SampledPeriod {
     pub start: f64,
     pub length: f64,
     /// How far the samples are from a smooth periodic flow, as a share of their root mean square.
@@ -150,7 +150,7 @@ impl Trial {
 }
 
 impl Samples {
-    fn adopt(&mut self, axis: usize, trial: Trial) -> Period {
+    fn adopt(&mut self, axis: usize, trial: Trial) -> SampledPeriod {
         let (count, mismatch) = (trial.count, trial.defect());
         let points = &self.axes[axis];
         let start = points[0];
@@ -158,11 +158,11 @@ impl Samples {
         let end = if count < points.len() { ", whose end is repeated" } else { "" };
         self.notes.push(format!("{} has {count} points over a period of {}{end}", AXES[axis], short(length)));
         self.select(axis, &Vec::from_iter(0..count));
-        Period { start, length, mismatch }
+        SampledPeriod { start, length, mismatch }
     }
 
     /// The period along x or y. Drops an end point that repeats the first.
-    pub fn period(&mut self, axis: usize, limit: f64) -> Result<Period, Misfit> {
+    pub fn period(&mut self, axis: usize, limit: f64) -> Result<SampledPeriod, Misfit> {
         match Trial::best(self, axis)? {
             trial if trial.mismatch > limit => Err(Misfit::NotPeriodic { axis: AXES[axis], share: trial.mismatch }),
             trial if trial.kink > limit => Err(Misfit::Kink { axis: AXES[axis] }),
@@ -171,7 +171,7 @@ impl Samples {
     }
 
     /// The period in time. Times that are no period but end on a steady flow are cut down to the last.
-    pub fn period_in_time(&mut self, limit: f64) -> Result<Option<Period>, Misfit> {
+    pub fn period_in_time(&mut self, limit: f64) -> Result<Option<SampledPeriod>, Misfit> {
         let count = self.axes[T].len();
         if count == 1 {
             return Ok(None);
@@ -184,7 +184,7 @@ impl Samples {
         }
         let changes = (1..=count.div_ceil(10)).map(|back| self.difference(T, [count - 1 - back, count - 1]));
         let change = changes.fold(0.0, f64::max) / self.square_at(T, count - 1).sqrt();
-        if change > SETTLED {
+        if change > CONVERGED {
             return Err(Misfit::NotAPeriod { count, change, is_spatial });
         }
         let change = rounded(change, 2);

@@ -6,7 +6,7 @@ use crate::flows::given::velocity::Velocity;
 use crate::flows::summary::Summary;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, Obstacle, Points};
+use crate::report::facts::{Breakdown, Obstacle, Points};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
 use crate::spectral::general::advection::{Advection, Size};
@@ -100,13 +100,13 @@ impl Evaluation {
         for _ in 0..MOST_GRIDS {
             let points = points(&velocity, size);
             memory::shortage(bytes(&velocity, size), points)
-                .map_or(Ok(()), |lack| Err(failed(Obstacle::Memory(lack))))?;
-            let mut unsettled = 0.0;
+                .map_or(Ok(()), |shortage| Err(failed(Obstacle::Memory(shortage))))?;
+            let mut algebraic_error = 0.0;
             let temperatures = Temperatures::solve(&velocity, xi.resized(size.0, size.1), accuracy, &mut |gap| {
-                unsettled = gap;
+                algebraic_error = gap;
                 stepped(points, gap)
             })?;
-            if unsettled > accuracy || unsettled.is_nan() {
+            if algebraic_error > accuracy || algebraic_error.is_nan() {
                 break;
             }
             let bracket = Bracket::new(&velocity, &temperatures);
@@ -116,14 +116,14 @@ impl Evaluation {
             }
             let mut parts = bracket.parts.map(|part| part / bracket.scale());
             // What the iterations have left is among the last part, and is known only roughly. Most of it is taken out.
-            parts[2] -= 0.6 * unsettled;
-            if parts.iter().sum::<f64>() > (0.5 * widest).max(unsettled) {
+            parts[2] -= 0.6 * algebraic_error;
+            if parts.iter().sum::<f64>() > (0.5 * widest).max(algebraic_error) {
                 size = refined(size, parts, widest);
             }
             accuracy = (1e-4 * bracket.width()).clamp(0.5 * widest, FIRST_ACCURACY);
             xi = temperatures.xi;
         }
-        Err(failed(Obstacle::Solver(Failure::Stagnated)))
+        Err(failed(Obstacle::Solver(Breakdown::Stagnated)))
     }
 
     /// The numbers computed anew, and their comparison with those that it came with.

@@ -30,14 +30,14 @@ pub struct Temperatures {
 }
 
 /// The equations for amplitudes of one size, tested on the same size or a larger one.
-struct Equations {
+struct HeatEquations {
     advection: Advection,
     diffusion: Poisson<f64>,
     /// The loads of 2w.
     source: Series,
 }
 
-impl Equations {
+impl HeatEquations {
     fn new(velocity: &Velocity, from: Size, to @ (harmonics, rows): Size) -> Self {
         let mut source = loads(&velocity.w().resized(harmonics, rows + 2), None, rows);
         source.scale(2.0);
@@ -73,8 +73,8 @@ impl Temperatures {
         stepped: &mut dyn FnMut(f64) -> Result<(), Fault>,
     ) -> Result<Self, Fault> {
         let size @ (harmonics, rows) = (xi.harmonics, xi.rows());
-        let equations = Equations::new(velocity, size, size);
-        let Equations { diffusion, source, .. } = &equations;
+        let equations = HeatEquations::new(velocity, size, size);
+        let HeatEquations { diffusion, source, .. } = &equations;
         // For a fluid at rest the operator is (D − ∂/∂t) D⁻¹ (D + ∂/∂t).
         let cell = velocity.cell;
         let with_rate = |sign: f64| {
@@ -138,7 +138,7 @@ impl Bracket {
     pub fn new(velocity: &Velocity, temperatures: &Temperatures) -> Self {
         let own = temperatures.size();
         let fine @ (harmonics, rows) = Self::grid(velocity.size(), own);
-        let Equations { advection, diffusion, source } = Equations::new(velocity, own, fine);
+        let HeatEquations { advection, diffusion, source } = HeatEquations::new(velocity, own, fine);
         let [in_x, across] = own.0.0.map(|count| count as isize);
         let direction = |[m, n]: [isize; 2]| match m < in_x && n.abs() < across {
             true => 2,

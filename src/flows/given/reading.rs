@@ -1,6 +1,6 @@
 //! From a user's arrays to an admissible velocity in the units of the layer, with an account of what was changed.
 
-use crate::flows::given::assembly::{Layout, Naming, Source};
+use crate::flows::given::assembly::{FlowArrays, Interpretation, Naming};
 use crate::flows::given::axes::trusted_harmonics;
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::samples::{T, X, Y};
@@ -87,7 +87,7 @@ struct Interpolant {
     notes: Vec<String>,
 }
 
-fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<Interpolant, Misfit> {
+fn interpolate(layout: &Interpretation, conventions: &Conventions) -> Result<Interpolant, Misfit> {
     let Conventions { problem, diffusivity, limit, .. } = *conventions;
     let mut samples = layout.samples()?;
     let in_time = samples.period_in_time(limit)?;
@@ -154,7 +154,7 @@ fn interpolate(layout: &Layout, conventions: &Conventions) -> Result<Interpolant
 }
 
 impl Reading {
-    fn of_layout(layout: &Layout, conventions: &Conventions) -> Result<Self, Misfit> {
+    fn of_layout(layout: &Interpretation, conventions: &Conventions) -> Result<Self, Misfit> {
         let Conventions { problem, limit, .. } = *conventions;
         let Interpolant { velocity: sampled, sampling, depth, mut notes } = interpolate(layout, conventions)?;
         let mut velocity = sampled.admissible(problem);
@@ -193,7 +193,7 @@ impl Reading {
 
     /// Of the orders that the arrays leave open, exactly one must give a flow.
     pub fn new(variables: &[Variable], conventions: &Conventions) -> Result<Self, Misfit> {
-        let source = Source::find(variables, &conventions.naming)?;
+        let source = FlowArrays::find(variables, &conventions.naming)?;
         let mut outcomes: Vec<_> =
             source.layouts()?.iter().map(|layout| Self::of_layout(layout, conventions)).collect();
         // The order that fails last is the likeliest to be the one meant.

@@ -1,10 +1,10 @@
 //! Identities that hold for any flow, on random ones with no symmetry.
 
+use crate::flows::ascent::certificate::Certificate;
 use crate::flows::given::evaluation::{Evaluation, request_for};
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::heat::{Bracket, Temperatures};
 use crate::flows::given::velocity::Velocity;
-use crate::flows::spatial::certificate::Certificate;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::spectral::general::advection::Advection;
@@ -141,7 +141,7 @@ fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
         flow.components[0].values[2 * harmonics.count() + column] += means[column];
     }
     let given = evaluate(Problem::NO_SLIP, flow);
-    let start = given.spatial_start(&given.request).unwrap();
+    let start = given.ascent_start(&given.request).unwrap();
     let found = Certificate::new::<f64>(&start.flow, given.summary.pe).unwrap();
     assert!((start.kept - 1.0).abs() < 1e-12 && (found.pe / given.summary.pe - 1.0).abs() < 1e-9);
     assert!((found.lower / given.summary.nu_minus_one - 1.0).abs() < 1e-3);

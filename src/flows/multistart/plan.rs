@@ -1,16 +1,16 @@
 //! The starts, and the stages that they go through.
 
 use crate::flows::any::AnySolution;
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::iteration::{Ascent, ROUGH};
+use crate::flows::ascent::pattern::{Pattern, TiledPattern, tiled_name};
+use crate::flows::ascent::periodic::starts::frequency;
+use crate::flows::ascent::starts::CeilingRolls;
+use crate::flows::ascent::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::subcells;
 use crate::flows::planar::state::forecast::estimate;
-use crate::flows::spatial::ascent::{Ascent, ROUGH};
-use crate::flows::spatial::flow::Flow;
-use crate::flows::spatial::grid::Grid;
-use crate::flows::spatial::pattern::{Pattern, TiledPattern, tiled_name};
-use crate::flows::spatial::periodic::starts::frequency;
-use crate::flows::spatial::starts::Material;
-use crate::flows::spatial::tiling::Tiling;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
@@ -64,19 +64,28 @@ pub struct Breadth {
     /// One such start, instead of all of them.
     pub only: Option<TiledPattern>,
     /// The evaluations after which a start of the first stage is judged as it stands.
-    pub patience: usize,
+    pub most_evaluations: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
     pub kept: usize,
     /// A flow that costs e times as much as another must carry this share more to be preferred.
-    pub thrift: f64,
+    pub cost_penalty: f64,
     /// The flows whose symmetries are broken.
     pub broken: usize,
 }
 
 impl Breadth {
-    pub const SOLVE: Self =
-        Self { patterns: true, random: 6, seed: 1, only: None, patience: 600, kept: 3, thrift: 5e-4, broken: 0 };
-    pub const SEARCH: Self = Self { random: 24, patience: 1500, kept: 10, thrift: 0.0, broken: 1, ..Self::SOLVE };
+    pub const SOLVE: Self = Self {
+        patterns: true,
+        random: 6,
+        seed: 1,
+        only: None,
+        most_evaluations: 600,
+        kept: 3,
+        cost_penalty: 5e-4,
+        broken: 0,
+    };
+    pub const SEARCH: Self =
+        Self { random: 24, most_evaluations: 1500, kept: 10, cost_penalty: 0.0, broken: 1, ..Self::SOLVE };
     /// A stored flow alone.
     pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
 }
@@ -94,11 +103,11 @@ impl Origin {
         let pe = stored.summary().pe;
         let flow = match stored {
             AnySolution::Planar(solution) => extrude(Some(&solution.flow), request)?,
-            AnySolution::Spatial(solution) => solution.flow.clone(),
+            AnySolution::Ascent(solution) => solution.flow.clone(),
         };
         let mut origin = Self::new(flow, pe, request, stored.fingerprint());
-        if matches!(stored, AnySolution::Spatial(solution) if solution.resolved) {
-            origin.ascent.standing.level = stored.request().widest_bracket();
+        if matches!(stored, AnySolution::Ascent(solution) if solution.resolved) {
+            origin.ascent.state.level = stored.request().widest_bracket();
         }
         Ok(origin)
     }
@@ -109,8 +118,8 @@ impl Origin {
         // A steady flow is given room to vary in time, at about the best period.
         if request.is_periodic() && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
             let grid = ascent.flow.grid;
-            let tones = grid.resized([0.0; 3], request).harmonics[1];
-            ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], tones], ..grid });
+            let temporal_harmonics = grid.resized([0.0; 3], request).harmonics[1];
+            ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], temporal_harmonics], ..grid });
             ascent.flow.k[1] = frequency(request.problem, pe);
         }
         Self { ascent, fingerprint }
@@ -148,7 +157,7 @@ pub struct Stage {
     /// A share of Nu − 1.
     pub accuracy: f64,
     /// Whether each flow must pass the test for a summit, and whether symmetries are broken here.
-    pub is_examined: bool,
+    pub tests_second_order: bool,
     pub breaks: bool,
 }
 
@@ -160,7 +169,7 @@ pub struct Plan {
     pub starts: Vec<Start>,
     /// After the last of them the highest flow is finished.
     pub stages: Vec<Stage>,
-    material: OnceLock<Result<Material, Fault>>,
+    ceiling_rolls: OnceLock<Result<CeilingRolls, Fault>>,
 }
 
 /// The patterns in one cell, with this many random ones.
@@ -218,7 +227,7 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
 }
 
 fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
-    let stage = |pe: f64, accuracy: f64| Stage { pe, accuracy, is_examined: false, breaks: false };
+    let stage = |pe: f64, accuracy: f64| Stage { pe, accuracy, tests_second_order: false, breaks: false };
     let first = highest_start(request);
     let mut stages = if breadth.patterns && pe > first { vec![stage(first, ROUGH)] } else { Vec::new() };
     let accuracies = std::iter::successors(Some(ROUGH), |accuracy| Some(accuracy / 10.0));
@@ -226,7 +235,7 @@ fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
     stages.extend(accuracies.map(|accuracy| stage(pe, accuracy)));
     if let Some(last) = stages.iter().rposition(|stage| stage.accuracy > BREAKING).filter(|_| breadth.broken > 0) {
         // A flow first leaves the saddles of its own class, at a quarter of the cost.
-        stages[last].is_examined = true;
+        stages[last].tests_second_order = true;
         stages.insert(last + 1, Stage { breaks: true, ..stages[last] });
     }
     stages
@@ -258,14 +267,14 @@ impl Plan {
             pe,
             breadth,
             origin,
-            material: OnceLock::new(),
+            ceiling_rolls: OnceLock::new(),
         })
     }
 
     /// The ceiling's rolls at the Pe of the first stage.
-    pub fn material(&self) -> Result<&Material, Fault> {
-        self.material
-            .get_or_init(|| Material::new(self.request.problem, self.stages[0].pe))
+    pub fn ceiling_rolls(&self) -> Result<&CeilingRolls, Fault> {
+        self.ceiling_rolls
+            .get_or_init(|| CeilingRolls::new(self.request.problem, self.stages[0].pe))
             .as_ref()
             .map_err(Fault::clone)
     }

@@ -1,8 +1,8 @@
 //! How the flows are ranked after a stage, and which of them go on.
 
+use crate::flows::ascent::grid::Grid;
 use crate::flows::multistart::plan::{Plan, Seed, Stage};
-use crate::flows::multistart::records::{Mark, Status};
-use crate::flows::spatial::grid::Grid;
+use crate::flows::multistart::records::{StageResult, StartHistory};
 use crate::problem::parameters::Width;
 
 /// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
@@ -14,30 +14,30 @@ const SAME_WAVENUMBERS: f64 = 0.03;
 /// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
 const CHEAP: f64 = 50.0;
 
-/// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `thrift`.
-const THRIFT_PER_DOUBLING: f64 = 1e-3;
+/// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `cost_penalty`.
+const PENALTY_PER_DOUBLING: f64 = 1e-3;
 
 /// Only half as many flows are carried up by more than this factor in Pe.
 const FAR: f64 = 2.0;
 
 impl Plan {
     /// What a flow is ranked by after a stage.
-    fn merit(&self, stage: usize, (start, mark): (usize, Mark)) -> f64 {
+    fn merit(&self, stage: usize, (start, mark): (usize, StageResult)) -> f64 {
         let Stage { pe, accuracy, .. } = self.stages[stage];
         // A flow must beat the roll by more than its own error.
         let bonus = if self.is_roll(start) { 0.5 * accuracy } else { 0.0 };
-        let thrift = self.breadth.thrift + THRIFT_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
+        let cost_penalty = self.breadth.cost_penalty + PENALTY_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
         let has_choice = self.request.widths().contains(&Width::Optimal);
         let cost = match (self.request.is_periodic(), has_choice) {
             (true, _) => 0.5 * mark.sectors as f64,
             (false, true) => mark.gamma[0] * mark.gamma[1] * (1.0 + mark.nu_minus_one).powi(2) / CHEAP,
             (false, false) => 0.0,
         };
-        mark.nu_minus_one * (1.0 + bonus - thrift * cost.max(1.0).ln())
+        mark.nu_minus_one * (1.0 + bonus - cost_penalty * cost.max(1.0).ln())
     }
 
     /// Whether two flows cannot be told apart at this accuracy.
-    fn is_same(&self, known: &Mark, mark: &Mark, accuracy: f64) -> bool {
+    fn is_same(&self, known: &StageResult, mark: &StageResult, accuracy: f64) -> bool {
         let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * a.abs();
         let agrees = |axis: usize| {
             let is_given = self.request.widths()[axis] != Width::Optimal && !(self.request.is_periodic() && axis == 1);
@@ -51,11 +51,11 @@ impl Plan {
     }
 
     /// The distinct flows after a stage, from the best down. Of two that are the same, a roll stands, or else the earlier.
-    pub fn ranking(&self, statuses: &[Status], stage: usize) -> Vec<(usize, Mark)> {
+    pub fn ranking(&self, statuses: &[StartHistory], stage: usize) -> Vec<(usize, StageResult)> {
         let accuracy = self.stages[stage].accuracy;
         let marks = statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.marks.get(&stage)?)));
         let (rolls, others): (Vec<_>, Vec<_>) = marks.partition(|&(start, _)| self.is_roll(start));
-        let mut ranking: Vec<(usize, Mark)> = Vec::new();
+        let mut ranking: Vec<(usize, StageResult)> = Vec::new();
         for (start, mark) in rolls.into_iter().chain(others) {
             if !ranking.iter().any(|(_, known)| self.is_same(known, &mark, accuracy)) {
                 ranking.push((start, mark));
@@ -66,13 +66,13 @@ impl Plan {
     }
 
     /// The starts that take part in a stage.
-    pub fn entrants(&self, statuses: &[Status], stage: usize) -> Vec<usize> {
+    pub fn entrants(&self, statuses: &[StartHistory], stage: usize) -> Vec<usize> {
         let mut entrants = Vec::new();
         if let Some(before) = stage.checked_sub(1) {
             let ranking = self.ranking(statuses, before);
             let least = ranking.first().map_or(0.0, |&best| self.merit(before, best))
                 * (1.0 - 2.0 * self.stages[before].accuracy);
-            let is_close = |&(rank, &flow): &(usize, &(usize, Mark))| {
+            let is_close = |&(rank, &flow): &(usize, &(usize, StageResult))| {
                 rank < self.breadth.broken.max(1) || self.merit(before, flow) >= least
             };
             let most = match self.stages[stage].pe / self.stages[before].pe {
@@ -105,7 +105,7 @@ impl Plan {
     }
 
     /// The starts of the distinct flows at the Pe that was asked for: those that came furthest first.
-    pub fn standings(&self, statuses: &[Status]) -> Vec<usize> {
+    pub fn standings(&self, statuses: &[StartHistory]) -> Vec<usize> {
         let last_stage = |start: usize| statuses[start].marks.last_key_value().map(|(&stage, _)| stage);
         let left_at = |stage: usize| {
             self.ranking(statuses, stage)
@@ -117,7 +117,7 @@ impl Plan {
     }
 
     /// Whether any flow rose when it gave up its symmetries. None if none came through that.
-    pub fn breaking_gains(&self, statuses: &[Status]) -> Option<bool> {
+    pub fn breaking_gains(&self, statuses: &[StartHistory]) -> Option<bool> {
         let stage = self.stages.iter().position(|stage| stage.breaks)?;
         let height = |start: usize| statuses[start].marks.get(&stage).map(|mark| mark.nu_minus_one);
         let gains = self.starts.iter().enumerate().filter_map(|(start, own)| match own.seed {

@@ -1,7 +1,7 @@
 //! What is noted of each start, and where.
 
-use crate::flows::spatial::ascent::Ascent;
-use crate::flows::spatial::watch::Snapshot;
+use crate::flows::ascent::iteration::Ascent;
+use crate::flows::ascent::monitor::Snapshot;
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Where a start stood at the end of a stage.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Mark {
+pub struct StageResult {
     pub pe: f64,
     pub nu_minus_one: f64,
     /// Zero along an axis on which the flow does not vary.
@@ -24,15 +24,15 @@ pub struct Mark {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Status {
+pub struct StartHistory {
     /// By stage.
-    pub marks: BTreeMap<usize, Mark>,
+    pub marks: BTreeMap<usize, StageResult>,
     pub failure: Option<String>,
     pub evaluations: usize,
     pub hessian_products: usize,
 }
 
-impl Status {
+impl StartHistory {
     pub fn is_through(&self, stage: usize) -> bool {
         self.failure.is_some() || self.marks.contains_key(&stage)
     }
@@ -40,7 +40,7 @@ impl Status {
 
 #[derive(Clone, Debug, Default)]
 pub struct Entry {
-    pub status: Status,
+    pub status: StartHistory,
     pub ascent: Option<Arc<Ascent>>,
 }
 
@@ -58,7 +58,7 @@ pub struct Position<'a> {
 pub trait Records: Sync {
     fn entry(&self, start: usize) -> Entry;
 
-    fn status(&self, start: usize) -> Status {
+    fn status(&self, start: usize) -> StartHistory {
         self.entry(start).status
     }
 
@@ -95,7 +95,7 @@ impl Entries {
         let height = |entry: &Entry| {
             (
                 entry.status.marks.last_key_value().map(|(&stage, _)| stage),
-                entry.ascent.as_ref().map(|ascent| ascent.standing.lower),
+                entry.ascent.as_ref().map(|ascent| ascent.state.lower),
             )
         };
         let entries = self.held();

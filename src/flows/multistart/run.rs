@@ -1,21 +1,21 @@
 //! Taking the starts through their stages, and the highest to the end.
 
+use crate::flows::ascent::iteration::{Ascent, AscentState, Goal, Halt, ROUGH};
+use crate::flows::ascent::monitor::{AscentMonitor, Snapshot};
+use crate::flows::ascent::pattern::Pattern;
+use crate::flows::ascent::periodic::starts::frequency;
+use crate::flows::ascent::solution::Solution;
+use crate::flows::ascent::starts::CeilingRolls;
+use crate::flows::ascent::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::plan::{Plan, ROLL, STRONGER, Seed, Start};
-use crate::flows::multistart::records::{Entry, Mark, Position, Records, Status};
+use crate::flows::multistart::records::{Entry, Position, Records, StageResult, StartHistory};
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Solution as PlanarSolution;
-use crate::flows::spatial::ascent::{Ascent, Goal, Halt, ROUGH, Standing};
-use crate::flows::spatial::pattern::Pattern;
-use crate::flows::spatial::periodic::starts::frequency;
-use crate::flows::spatial::solution::Solution;
-use crate::flows::spatial::starts::Material;
-use crate::flows::spatial::tiling::Tiling;
-use crate::flows::spatial::watch::{Snapshot, Watch};
 use crate::flows::summary::Family;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, Obstacle, Points, Shortcoming};
+use crate::report::facts::{Breakdown, Obstacle, Points, Underresolution};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use rayon::prelude::*;
@@ -33,9 +33,9 @@ const LARGEST_RANDOM: usize = 220_000;
 pub struct Finish {
     pub solution: Solution,
     /// Why that is no result, if it is not.
-    pub shortcoming: Option<Shortcoming>,
+    pub underresolution: Option<Underresolution>,
     /// The roll of the same Γ, or why it is missing.
-    pub roll: Result<Mark, String>,
+    pub roll: Result<StageResult, String>,
 }
 
 /// Has each of these starts taken through a stage, with [`Plan::work`].
@@ -50,14 +50,14 @@ impl Monitor for RollMonitor<'_> {
 }
 
 /// Passes on what one start's ascent says.
-struct StartWatch<'a> {
+struct StartMonitor<'a> {
     records: &'a dyn Records,
     start: usize,
     name: &'a str,
     share: f64,
 }
 
-impl Watch for StartWatch<'_> {
+impl AscentMonitor for StartMonitor<'_> {
     fn stepped(&self, pe: f64, points: Points, nu_minus_one: f64) -> Result<(), Fault> {
         self.records.stepped(&Position { start: self.name, pe, nu: 1.0 + nu_minus_one, points, share: self.share })
     }
@@ -76,7 +76,7 @@ impl From<Halt> for Fault {
         let obstacle = match halt {
             Halt::Fault(fault) => return fault,
             Halt::Memory(shortage) => Obstacle::Memory(shortage),
-            Halt::Coarse | Halt::Unsettled => Obstacle::Solver(Failure::Stagnated),
+            Halt::Coarse | Halt::NotConverged => Obstacle::Solver(Breakdown::Stagnated),
         };
         Self::Unfinished { what: "the ascent", obstacle }
     }
@@ -84,7 +84,7 @@ impl From<Halt> for Fault {
 
 impl Plan {
     /// The steady roll of a start, from the two-dimensional solver. Only the leader solves for it and has the flow.
-    fn roll(&self, records: &dyn Records, start: usize) -> Result<(Mark, Option<PlanarSolution>), Fault> {
+    fn roll(&self, records: &dyn Records, start: usize) -> Result<(StageResult, Option<PlanarSolution>), Fault> {
         let Start { name, tiling, .. } = &self.starts[start];
         let width = tiling.cell(&self.request).width;
         if matches!(width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
@@ -102,7 +102,7 @@ impl Plan {
         let roll = team.leads().then(solve).transpose();
         // The failure is None for a stop.
         let failure = |fault: &Fault| (!fault.ends_all()).then(|| fault.to_string());
-        let mark = |roll: &PlanarSolution| Mark {
+        let mark = |roll: &PlanarSolution| StageResult {
             pe: self.pe,
             nu_minus_one: roll.summary.nu_minus_one,
             gamma: self.whole_widths(*tiling, [roll.summary.gamma, 0.0]),
@@ -125,10 +125,10 @@ impl Plan {
         let tiling = self.starts[start].tiling;
         let cell = &tiling.cell(&self.request);
         let mut ascent = match (self.starts[start].seed, &self.origin) {
-            (Seed::Pattern(pattern), _) => Ascent::new(self.material()?.start(cell, pattern)?, self.stages[0].pe),
+            (Seed::Pattern(pattern), _) => Ascent::new(self.ceiling_rolls()?.start(cell, pattern)?, self.stages[0].pe),
             (Seed::Stronger(pattern), _) => {
                 let pe = STRONGER * self.pe;
-                Ascent::new(Material::new(self.request.problem, pe)?.start(cell, pattern)?, pe)
+                Ascent::new(CeilingRolls::new(self.request.problem, pe)?.start(cell, pattern)?, pe)
             }
             (Seed::Roll, _) => {
                 Ascent::new(extrude(self.roll(records, start)?.1.as_ref().map(|roll| &roll.flow), cell)?, self.pe)
@@ -145,12 +145,12 @@ impl Plan {
                     Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?)
                         .assembled();
                 ascent.keep(ascent.flow.grid.symmetry.least())?;
-                ascent.standing.reached = 1;
-                (ascent.standing.evaluations, ascent.standing.hessian_products) = (0, 0);
+                ascent.state.reached = 1;
+                (ascent.state.evaluations, ascent.state.hessian_products) = (0, 0);
                 return Ok(ascent);
             }
         };
-        ascent.standing.tiling = tiling;
+        ascent.state.tiling = tiling;
         // Another kind of processor may have found other last digits.
         ascent.flow.k = self.request.team().leaders(ascent.flow.k);
         let before = ascent.flow.k;
@@ -160,16 +160,16 @@ impl Plan {
         }
         // On its way in Pe a flow keeps the frequency that suits it.
         let [k, across] = cell.allowed(ascent.flow.k);
-        ascent.flow.k = [k, if is_periodic && ascent.standing.pe != self.pe { ascent.flow.k[1] } else { across }];
+        ascent.flow.k = [k, if is_periodic && ascent.state.pe != self.pe { ascent.flow.k[1] } else { across }];
         // A finished flow that is only asked for more finely keeps its level, and with that its grid.
         let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
-        let is_changed = ascent.flow.k != before || ascent.standing.pe != self.pe;
-        ascent.standing.level = if is_changed { ROUGH } else { ascent.standing.level.max(finest) };
+        let is_changed = ascent.flow.k != before || ascent.state.pe != self.pe;
+        ascent.state.level = if is_changed { ROUGH } else { ascent.state.level.max(finest) };
         Ok(ascent)
     }
 
     /// Takes a start to `goal` in its own cell, or until it `is_spent`, and enters each round.
-    fn climb(
+    fn ascend(
         &self,
         records: &dyn Records,
         start: usize,
@@ -182,15 +182,14 @@ impl Plan {
             Some(ascent) => ascent,
             None => Arc::new(self.begin(records, start)?),
         };
-        let goal = Goal { request: &entered.standing.tiling.cell(goal.request), ..goal };
+        let goal = Goal { request: &entered.state.tiling.cell(goal.request), ..goal };
         while !entered.has_reached(goal) && !is_spent(&entered) {
             let mut ascent = Ascent::clone(&entered);
-            let outcome = ascent.round(goal, &StartWatch { records, start, name: &self.starts[start].name, share });
+            let outcome = ascent.round(goal, &StartMonitor { records, start, name: &self.starts[start].name, share });
             if let Err(Halt::Fault(fault)) = outcome {
                 return Err(fault.into());
             }
-            (status.evaluations, status.hessian_products) =
-                (ascent.standing.evaluations, ascent.standing.hessian_products);
+            (status.evaluations, status.hessian_products) = (ascent.state.evaluations, ascent.state.hessian_products);
             entered = Arc::new(ascent);
             records.enter(start, Entry { status: status.clone(), ascent: Some(entered.clone()) })?;
             outcome?;
@@ -204,12 +203,13 @@ impl Plan {
         // The roll is made three-dimensional only if it goes on.
         if self.is_roll(start) && stage == self.arrival() {
             let marks = [(stage, self.roll(records, start)?.0)].into();
-            return Ok(Entry { status: Status { marks, ..Status::default() }, ascent: None });
+            return Ok(Entry { status: StartHistory { marks, ..StartHistory::default() }, ascent: None });
         }
         // A roll stays one, and only the test for a summit leads away from it.
-        let is_examined = own.is_examined || matches!(seed, Seed::Stored(Some(_)));
-        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, is_examined };
-        let patience = if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.patience } else { usize::MAX };
+        let tests_second_order = own.tests_second_order || matches!(seed, Seed::Stored(Some(_)));
+        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order };
+        let most_evaluations =
+            if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.most_evaluations } else { usize::MAX };
         let may_grow = stage == 0
             && self.breadth.only.is_none()
             && matches!(seed, Seed::Pattern(Pattern::Random(_)))
@@ -217,8 +217,8 @@ impl Plan {
             && self.request.widths().contains(&Width::Optimal);
         let is_too_large =
             |ascent: &Ascent| may_grow && ascent.flow.grid.sizes().iter().product::<usize>() > LARGEST_RANDOM;
-        let is_spent = |ascent: &Ascent| ascent.standing.evaluations >= patience || is_too_large(ascent);
-        let mut entry = self.climb(records, start, goal, &is_spent, 0.5 * stage as f64 / self.stages.len() as f64)?;
+        let is_spent = |ascent: &Ascent| ascent.state.evaluations >= most_evaluations || is_too_large(ascent);
+        let mut entry = self.ascend(records, start, goal, &is_spent, 0.5 * stage as f64 / self.stages.len() as f64)?;
         if let Some(ascent) = &mut entry.ascent {
             if is_too_large(ascent) {
                 return Err(Fault::Reported("its cell grew too large to be worth the time".into()));
@@ -229,11 +229,11 @@ impl Plan {
             }
             let mut gamma = ascent.flow.gamma();
             ascent.flow.uniform_axis(0.1 * own.accuracy).inspect(|&axis| gamma[axis] = 0.0);
-            let tiling = ascent.standing.tiling;
+            let tiling = ascent.state.tiling;
             let is_sure = ascent.has_reached(Goal { request: &tiling.cell(&self.request), ..goal })
-                && ascent.standing.lacking() < own.accuracy;
-            let nu_minus_one = if is_sure { ascent.standing.nu_minus_one } else { ascent.standing.lower };
-            let mark = Mark {
+                && ascent.state.truncation_error() < own.accuracy;
+            let nu_minus_one = if is_sure { ascent.state.nu_minus_one } else { ascent.state.lower };
+            let mark = StageResult {
                 pe: own.pe,
                 nu_minus_one,
                 gamma: self.whole_widths(tiling, gamma),
@@ -251,13 +251,13 @@ impl Plan {
             Ok(entry) => records.enter(start, entry),
             Err(fault) if fault.ends_all() => Err(fault),
             Err(fault) => {
-                let status = Status { failure: Some(fault.to_string()), ..records.status(start) };
+                let status = StartHistory { failure: Some(fault.to_string()), ..records.status(start) };
                 records.enter(start, Entry { status, ascent: None })
             }
         }
     }
 
-    pub fn statuses(&self, records: &dyn Records) -> Vec<Status> {
+    pub fn statuses(&self, records: &dyn Records) -> Vec<StartHistory> {
         (0..self.starts.len()).map(|start| records.status(start)).collect()
     }
 
@@ -308,7 +308,7 @@ impl Plan {
                 Some(solution.summary.nu_minus_one)
             }
             Err(Fault::Unfinished { obstacle: Obstacle::Solver(_), .. }) => {
-                records.entry(best).ascent.map(|ascent| ascent.standing.nu_minus_one)
+                records.entry(best).ascent.map(|ascent| ascent.state.nu_minus_one)
             }
             _ => None,
         };
@@ -322,17 +322,18 @@ impl Plan {
 
     fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
         const MOST_RETRIES: usize = 2;
-        let goal = Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), is_examined: true };
+        let goal =
+            Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), tests_second_order: true };
         // An ascent that an earlier run gave up is tried again.
         if let Entry { status, ascent: Some(mut ascent) } = records.entry(best)
             && ascent.is_exhausted()
         {
-            Arc::make_mut(&mut ascent).standing.rounds = 0;
+            Arc::make_mut(&mut ascent).state.rounds = 0;
             records.enter(best, Entry { status, ascent: Some(ascent) })?;
         }
         let mut retries = 0;
-        let (mut solution, shortcoming, shortage) = loop {
-            let (entry, shortage) = match cores::awake(|| self.climb(records, best, goal, &|_| false, 0.5)) {
+        let (mut solution, underresolution, shortage) = loop {
+            let (entry, shortage) = match cores::awake(|| self.ascend(records, best, goal, &|_| false, 0.5)) {
                 Ok(entry) => (entry, None),
                 Err(Halt::Coarse) => (records.entry(best), None),
                 Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
@@ -340,18 +341,18 @@ impl Plan {
             };
             let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
             // Copies of a local maximum need not be one, so the ascent and its test go on in the whole cell.
-            if ascent.standing.tiling != Tiling::WHOLE {
+            if ascent.state.tiling != Tiling::WHOLE {
                 records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent.assembled())) })?;
                 continue;
             }
-            let (grid, standing, has_reached) = (ascent.flow.grid, ascent.standing, ascent.has_reached(goal));
-            let (solution, shortcoming) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
+            let (grid, state, has_reached) = (ascent.flow.grid, ascent.state, ascent.has_reached(goal));
+            let (solution, underresolution) = Solution::measure(ascent, &self.request, &self.starts[best].name)?;
             // The answer is cut to its least period. What that drops can widen the bracket, which a round then closes.
-            if shortcoming.is_none() || !has_reached || solution.flow.grid == grid || retries == MOST_RETRIES {
-                break (solution, shortcoming, shortage);
+            if underresolution.is_none() || !has_reached || solution.flow.grid == grid || retries == MOST_RETRIES {
+                break (solution, underresolution, shortage);
             }
             retries += 1;
-            let ascent = Ascent { flow: solution.flow, standing: Standing { reached: 0, rounds: 0, ..standing } };
+            let ascent = Ascent { flow: solution.flow, state: AscentState { reached: 0, rounds: 0, ..state } };
             records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent)) })?;
         };
         let statuses = self.statuses(records);
@@ -360,7 +361,7 @@ impl Plan {
         let roll = statuses[ROLL].marks.get(&self.arrival()).copied();
         Ok(Finish {
             solution,
-            shortcoming: shortcoming.map(|shortcoming| Shortcoming { shortage, ..shortcoming }),
+            underresolution: underresolution.map(|underresolution| Underresolution { shortage, ..underresolution }),
             roll: roll.ok_or_else(|| statuses[ROLL].failure.clone().unwrap_or_default()),
         })
     }
@@ -368,7 +369,7 @@ impl Plan {
     /// The whole work, on the current threads.
     pub fn run(&self, records: &dyn Records) -> Result<Finish, Fault> {
         if self.breadth.patterns {
-            self.material()?;
+            self.ceiling_rolls()?;
         }
         // The first grids are small, and keep the threads busier side by side. Ranks must take them in one order.
         let best = self.screen(records, &|stage, starts| match stage {

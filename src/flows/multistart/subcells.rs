@@ -1,9 +1,9 @@
 //! Which parts of a given cell the starts are computed in.
 
+use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::periodic::starts::frequency;
+use crate::flows::ascent::tiling::Tiling;
 use crate::flows::planar::state::forecast::{best_roll_width, roll_counts};
-use crate::flows::spatial::grid::Grid;
-use crate::flows::spatial::periodic::starts::frequency;
-use crate::flows::spatial::tiling::Tiling;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use std::collections::BTreeSet;

@@ -17,7 +17,7 @@ use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, Obstacle, Place, Purpose};
+use crate::report::facts::{Breakdown, Obstacle, Place, Purpose};
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::solver::work::Work;
@@ -213,12 +213,12 @@ impl Branch {
                 .travel(strength, &mut corrector, monitor)
                 .and_then(|()| self.refine(strength, &mut corrector, monitor));
             self.work = corrector.work;
-            if !matches!(outcome, Err(SolveFailure::Newton(Failure::Interrupted) | SolveFailure::Caller(_))) {
+            if !matches!(outcome, Err(SolveFailure::Newton(Breakdown::Interrupted) | SolveFailure::Caller(_))) {
                 self.refinement = None;
             }
             match outcome {
                 Err(SolveFailure::Newton(failure))
-                    if failure != Failure::Interrupted && corrector.control == StepControl::Fast =>
+                    if failure != Breakdown::Interrupted && corrector.control == StepControl::Fast =>
                 {
                     self.route.control = StepControl::Careful;
                     self.route.restart();
@@ -228,7 +228,7 @@ impl Branch {
         }
     }
 
-    fn answer(&self, Refined { flow, certificate, shortcoming, widening }: Refined, strength: Strength) -> Answer {
+    fn answer(&self, Refined { flow, certificate, underresolution, widening }: Refined, strength: Strength) -> Answer {
         let mut summary = Summary::new(&flow, &certificate, &self.request, self.rows, widening);
         let passed = self.route.history.as_ref().map(|history| history.passed).unwrap_or_default();
         summary.folds = passed.folds;
@@ -239,12 +239,12 @@ impl Branch {
             flow,
             summary,
             work: self.work,
-            resolved: shortcoming.is_none(),
+            resolved: underresolution.is_none(),
             family: self.family,
         };
-        match shortcoming {
+        match underresolution {
             None => Answer::Resolved(solution),
-            Some(shortcoming) => Answer::Unresolved { shortcoming: shortcoming.into(), estimate: solution },
+            Some(underresolution) => Answer::Unresolved { underresolution: underresolution.into(), estimate: solution },
         }
     }
 
@@ -300,7 +300,7 @@ impl Branch {
         monitor: &dyn Monitor,
     ) -> Result<Refined, SolveFailure> {
         let stack = self.stack();
-        let history = self.route.history.clone().ok_or(Failure::Diverged)?;
+        let history = self.route.history.clone().ok_or(Breakdown::Diverged)?;
         let request = match stack.copies {
             1 => self.request.clone(),
             // A row is computed more finely than its stack needs, since sampling it adds to its error.

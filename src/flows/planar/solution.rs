@@ -7,7 +7,7 @@ use crate::flows::planar::state::resolution::Spectra;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::facts::Shortcoming;
+use crate::report::facts::Underresolution;
 use crate::report::fault::Fault;
 use crate::solver::work::Work;
 
@@ -26,14 +26,14 @@ pub struct Solution {
 /// A converged flow, on a grid that resolves it or not.
 pub enum Answer {
     Resolved(Solution),
-    Unresolved { shortcoming: Box<Shortcoming>, estimate: Solution },
+    Unresolved { underresolution: Box<Underresolution>, estimate: Solution },
 }
 
 impl Answer {
     pub fn resolved(self) -> Result<Solution, Fault> {
         match self {
             Self::Resolved(solution) => Ok(solution),
-            Self::Unresolved { shortcoming, .. } => Err(Fault::Unresolved(shortcoming)),
+            Self::Unresolved { underresolution, .. } => Err(Fault::Unresolved(underresolution)),
         }
     }
 }

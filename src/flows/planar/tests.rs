@@ -2,7 +2,7 @@
 
 use crate::api::branch::solve;
 use crate::flows::planar::continuation::history::History;
-use crate::flows::planar::continuation::natural::{Goal, NaturalContinuation};
+use crate::flows::planar::continuation::natural::{Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
 use crate::flows::planar::equations::certificate::Certificate;
 use crate::flows::planar::equations::point::Point;
@@ -11,10 +11,10 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::Equations;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::Wanted;
-use crate::flows::planar::optimality::second_order::{Curvature, Examiner, Scope};
+use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Axis, Grid, Symmetry};
+use crate::flows::planar::state::grid::{Axis, Grid, Parities};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
@@ -27,7 +27,7 @@ use crate::solver::newton::System;
 use crate::solver::work::Work;
 use crate::spectral::advection::Dealiasing;
 
-const CENTRED: Symmetry = Symmetry { alternating: false, axis: Axis::Centre, ..Symmetry::ROLL };
+const CENTRED: Parities = Parities { alternating: false, axis: Axis::Centre, ..Parities::ROLL };
 
 fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
     solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
@@ -60,7 +60,7 @@ fn disturbance(flow: &Flow, seed: u64) -> Flow {
 fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
     for (problem, strength) in Problem::ALL.into_iter().zip([Strength::Mu(1e-3), Strength::Pe(90.0), Strength::Ra(1e4)])
     {
-        for symmetry in [Symmetry::ROLL, Symmetry::MIRROR, CENTRED] {
+        for symmetry in [Parities::ROLL, Parities::MIRROR, CENTRED] {
             let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid { symmetry, harmonics: 10, degree: 24 });
             let offset = disturbance(&flow, 1);
             let change = disturbance(&flow, 2);
@@ -92,7 +92,7 @@ fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
 #[test]
 fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry() {
     for (problem, symmetry) in
-        Problem::ALL.into_iter().flat_map(|problem| [(problem, Symmetry::MIRROR), (problem, CENTRED)])
+        Problem::ALL.into_iter().flat_map(|problem| [(problem, Parities::MIRROR), (problem, CENTRED)])
     {
         let roll = solved(problem, Width::Fixed(0.6), 200.0);
         let mut guess = roll.flow.on(Grid { symmetry, harmonics: roll.flow.grid.harmonics.max(8), ..roll.flow.grid });
@@ -176,7 +176,7 @@ fn several_rows_solved_on_the_whole_layer_obey_the_rescaling() {
         let mut history =
             History::starting_at(first_point(&mut corrector, problem, &[rows], Width::Fixed(0.4), pe).unwrap(), false);
         NaturalContinuation { corrector: &mut corrector, record: &mut |_, _| Ok(()) }
-            .step_to(&mut history, Goal::Strength(Strength::Pe(pe)))
+            .step_to(&mut history, Endpoint::Strength(Strength::Pe(pe)))
             .unwrap();
         let whole = corrected(history.current.flow.on(stack.flow.grid), pe).nu_minus_one;
         let one = solved(problem, Width::Fixed(0.4 * rows as f64), pe / (rows as f64).powi(problem.order()))
@@ -262,7 +262,7 @@ fn gmres_needs_few_iterations_and_allocates_nothing() {
 #[test]
 fn an_examination_that_takes_any_rising_direction_has_the_verdict_of_the_onsets() {
     struct Unwatched;
-    impl Examiner for Unwatched {
+    impl ClassMonitor for Unwatched {
         fn should_stop(&self) -> bool {
             false
         }

@@ -7,11 +7,11 @@
 //! leaves it, which lowers N and spoils the V that F gives. So the method is primal–dual: V and μ are unknowns of their
 //! own in the Hessian, and a step is limited by its length, not by what it gains.
 
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{add_scaled, dot, dot_inline};
 use crate::solver::skyline::Skyline;
 use crate::spectral::elements::{Elements, Jet};
-use crate::theory::ceiling::forms::{Form, Numbering, Parity};
+use crate::theory::ceiling::forms::{Numbering, Parity, QuadraticForm};
 use crate::theory::ceiling::rolls::{Roll, Rolls, Transport, largest_product};
 use faer::{Col, Mat, Side};
 
@@ -59,7 +59,7 @@ struct DualHessian {
 }
 
 /// Half the gradient of a form, times `factor`, after differentiating it by ln k this many times.
-fn load_of(elements: &Elements, form: Form, jet: &Jet, (k, times): (f64, i32), factor: f64) -> Vec<f64> {
+fn load_of(elements: &Elements, form: QuadraticForm, jet: &Jet, (k, times): (f64, i32), factor: f64) -> Vec<f64> {
     let mut load = vec![0.0; elements.size()];
     for (order, weight) in form.weights(k, times).into_iter().enumerate().filter(|&(_, weight)| weight != 0.0) {
         elements.add_load(&mut load, factor * weight, &jet[order], order);
@@ -71,8 +71,8 @@ fn load_of(elements: &Elements, form: Form, jet: &Jet, (k, times): (f64, i32), f
 fn loss(Iterate { rolls, transport, mu, .. }: &Iterate, index: usize, times: i32) -> f64 {
     let [w, xi] = &transport.jets[index];
     let k = rolls.rolls[index].k;
-    0.5 * mu * Form::cost(rolls.problem).of(&rolls.elements, w, k, times)
-        + 0.25 * Form::DIFFUSION.of(&rolls.elements, xi, k, times)
+    0.5 * mu * QuadraticForm::cost(rolls.problem).of(&rolls.elements, w, k, times)
+        + 0.25 * QuadraticForm::DIFFUSION.of(&rolls.elements, xi, k, times)
 }
 
 fn gradient(iterate: &Iterate) -> Change {
@@ -81,8 +81,8 @@ fn gradient(iterate: &Iterate) -> Change {
     let numbering = Numbering { rolls: rolls.rolls.len() };
     let mut coefficients = vec![0.0; numbering.size(elements)];
     for (index, (roll, [w, xi])) in rolls.rolls.iter().zip(&transport.jets).enumerate() {
-        let mut by_w = load_of(elements, Form::cost(rolls.problem), w, (roll.k, 0), -mu);
-        let mut by_xi = load_of(elements, Form::DIFFUSION, xi, (roll.k, 0), -0.5);
+        let mut by_w = load_of(elements, QuadraticForm::cost(rolls.problem), w, (roll.k, 0), -mu);
+        let mut by_xi = load_of(elements, QuadraticForm::DIFFUSION, xi, (roll.k, 0), -0.5);
         for (load, [partner, ..]) in [(&mut by_w, xi), (&mut by_xi, w)] {
             let weighted: Vec<f64> = partner.iter().zip(&transport.profile).map(|(a, b)| a * b).collect();
             elements.add_load(load, 1.0, &weighted, 0);
@@ -130,11 +130,11 @@ impl DualHessian {
             border: vec![vec![0.0; numbering.size(elements)]; count + 2],
             corner: Mat::zeros(count + 2, count + 2),
         };
-        let cost = Form::cost(rolls.problem);
+        let cost = QuadraticForm::cost(rolls.problem);
         let zeros = vec![0.0; elements.size()];
         for (index, (&Roll { k, .. }, [w, xi])) in rolls.rolls.iter().zip(&transport.jets).enumerate() {
             let by_w = load_of(elements, cost, w, (k, 1), mu);
-            let by_xi = load_of(elements, Form::DIFFUSION, xi, (k, 1), 0.5);
+            let by_xi = load_of(elements, QuadraticForm::DIFFUSION, xi, (k, 1), 0.5);
             numbering.scatter(&mut system.border[index], index, [&by_w, &by_xi]);
             let [by_w, by_xi] = [xi, w].map(|[partner, ..]| {
                 let mut load = zeros.clone();
@@ -154,7 +154,9 @@ impl DualHessian {
         let ones = vec![1.0; elements.z.len()];
         for order in 0..3 {
             let weights: Vec<[f64; 2]> = (rolls.rolls.iter())
-                .map(|roll| [mu * cost.weights(roll.k, 0)[order], 0.5 * Form::DIFFUSION.weights(roll.k, 0)[order]])
+                .map(|roll| {
+                    [mu * cost.weights(roll.k, 0)[order], 0.5 * QuadraticForm::DIFFUSION.weights(roll.k, 0)[order]]
+                })
                 .collect();
             elements.for_products(&ones, order, |a, b, mean| {
                 for (roll, [of_w, of_xi]) in weights.iter().enumerate().filter(|_| b <= a) {
@@ -241,7 +243,7 @@ impl Iterate {
         Some((Self { rolls, transport, profile, mu: self.mu + change_of_mu }, length))
     }
 
-    fn converged(&self, tolerance: f64, longest: f64) -> Result<Self, Failure> {
+    fn converged(&self, tolerance: f64, longest: f64) -> Result<Self, Breakdown> {
         let pe = self.transport.pe;
         let mut now = self.clone();
         let mut damping = FIRST_DAMPING;
@@ -256,7 +258,7 @@ impl Iterate {
                 }
                 damping *= 4.0;
                 if damping > MOST_DAMPING {
-                    return Err(Failure::Diverged);
+                    return Err(Breakdown::Diverged);
                 }
             };
             let has_met_rounding = length < ROUNDING_STEP && length > 0.9 * last_length;
@@ -268,20 +270,20 @@ impl Iterate {
             last_length = length;
             damping = (damping / 6.0).max(LEAST_DAMPING);
         }
-        Err(Failure::Stagnated)
+        Err(Breakdown::Stagnated)
     }
 }
 
 impl Rolls {
     /// Maximises N at `pe`, until a step is shorter than `tolerance` or rounding is all that is left. `near` is the
     /// profile, on these elements, and the μ of rolls that were at their best.
-    pub fn maximise(&mut self, pe: f64, near: &Transport, tolerance: f64) -> Result<Transport, Failure> {
+    pub fn maximise(&mut self, pe: f64, near: &Transport, tolerance: f64) -> Result<Transport, Breakdown> {
         let ratio = pe / near.pe;
         self.scale(1.0, ratio.powf(1.0 - near.rise_of_ra()));
         let transport = self.scale_to(pe);
         let mu = near.mu * ratio.powf(-near.rise_of_ra());
         let start = Iterate { rolls: self.clone(), transport, profile: near.profile.clone(), mu };
-        let mut outcome = Err(Failure::Stagnated);
+        let mut outcome = Err(Breakdown::Stagnated);
         for longest in LONGEST_STEPS {
             outcome = outcome.or_else(|_| start.converged(tolerance, longest));
         }

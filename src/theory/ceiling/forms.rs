@@ -13,9 +13,9 @@ pub enum Parity {
 
 /// Σ factor · k^power · ⟨(f⁽ⁿ⁾)²⟩, with a factor and a power for each derivative n.
 #[derive(Clone, Copy)]
-pub struct Form([(f64, i32); 3]);
+pub struct QuadraticForm([(f64, i32); 3]);
 
-impl Form {
+impl QuadraticForm {
     /// d_k.
     pub const DIFFUSION: Self = Self([(1.0, 2), (1.0, 0), (0.0, 0)]);
 

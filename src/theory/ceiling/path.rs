@@ -2,7 +2,7 @@
 
 use crate::problem::parameters::{PE_LIMITS, Strength, Width};
 use crate::problem::physics::Problem;
-use crate::report::facts::{Failure, Obstacle};
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use crate::spectral::elements::Elements;
 use crate::theory::ceiling::bound::{Ceiling, Proof};
@@ -59,7 +59,7 @@ pub struct CeilingPath {
 }
 
 /// The rolls at their best for `strength`, from the state `near`. For Ra, Newton's method adjusts Pe.
-fn settle(rolls: &mut Rolls, near: &Transport, strength: Strength) -> Result<Transport, Failure> {
+fn converge(rolls: &mut Rolls, near: &Transport, strength: Strength) -> Result<Transport, Breakdown> {
     const MOST_ADJUSTMENTS: usize = 30;
     let Strength::Ra(ra) = strength else { return rolls.maximise(strength.value(), near, FINAL_TOLERANCE) };
     let mut transport = rolls.maximise(near.pe, near, FINAL_TOLERANCE)?;
@@ -96,12 +96,12 @@ impl CeilingPath {
         Self { interrupt, ..self }
     }
 
-    fn go_on(&self) -> Result<(), Failure> {
-        if self.interrupt.load(Ordering::Relaxed) { Err(Failure::Interrupted) } else { Ok(()) }
+    fn go_on(&self) -> Result<(), Breakdown> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Breakdown::Interrupted) } else { Ok(()) }
     }
 
     /// Gives the coarse rolls the elements and the wavenumbers that their profile calls for.
-    fn complete(&mut self) -> Result<(), Failure> {
+    fn complete(&mut self) -> Result<(), Breakdown> {
         // A lower peak gets its roll at the next step, or with the proof.
         const STANDS_OUT: f64 = 1e-4;
         // A roll that dies out again is not added for ever.
@@ -131,7 +131,7 @@ impl CeilingPath {
     }
 
     /// Takes the coarse rolls to `strength`, or near it. False if that lies past the last Pe of the energy problem.
-    fn travel(&mut self, strength: Strength) -> Result<bool, Failure> {
+    fn travel(&mut self, strength: Strength) -> Result<bool, Breakdown> {
         let last = if self.rolls.problem == Problem::Energy { LAST_ENERGY_PE } else { f64::INFINITY };
         if matches!(strength, Strength::Pe(pe) if pe > last) {
             return Ok(false);
@@ -154,11 +154,11 @@ impl CeilingPath {
             self.transport = self.rolls.maximise(pe, transport, COARSE_TOLERANCE)?;
             self.complete()?;
         }
-        Err(Failure::Stagnated)
+        Err(Breakdown::Stagnated)
     }
 
     /// The best profile, and an Nu − 1 below which none bounds the flows.
-    fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Failure> {
+    fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Breakdown> {
         const MOST_TRIES: usize = 8;
         // So close to the onset the error of λ would hide the flow. The profile of a slightly higher Ra is as good.
         let aim =
@@ -171,7 +171,7 @@ impl CeilingPath {
         let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
         for _ in 0..MOST_TRIES {
             self.go_on()?;
-            transport = settle(&mut rolls, &transport, aim)?;
+            transport = converge(&mut rolls, &transport, aim)?;
             let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
             if let Strength::Ra(ra) = strength {
                 // Rolls of a higher Ra must give up what the difference gains them.
@@ -190,7 +190,7 @@ impl CeilingPath {
                 (rolls, transport) = rolls.on(&transport, count, LAST_DEGREE.min(rolls.elements.degree + MORE_DEGREES));
             }
         }
-        Err(Failure::Stagnated)
+        Err(Breakdown::Stagnated)
     }
 
     /// Refuses, at once, a strength at which the ceiling is not computed.
@@ -246,9 +246,9 @@ fn rounded_up(nu_minus_one: f64) -> f64 {
     if nu - 1.0 >= nu_minus_one { nu } else { nu.next_up() }
 }
 
-fn unfinished(failure: Failure) -> Fault {
+fn unfinished(failure: Breakdown) -> Fault {
     match failure {
-        Failure::Interrupted => Fault::Stopped,
+        Breakdown::Interrupted => Fault::Stopped,
         _ => Fault::Unfinished { what: "the search for the best profile", obstacle: Obstacle::Solver(failure) },
     }
 }

@@ -1,7 +1,7 @@
 //! The bound that one profile proves.
 
 use crate::problem::parameters::Strength;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::dot;
 use crate::spectral::elements::Elements;
 use crate::theory::ceiling::forms::Parity;
@@ -46,7 +46,7 @@ impl Profile {
     }
 
     /// Proves the bound of `transport`'s profile. Also returns the highest peak of λ, on the rolls' own elements.
-    pub fn prove(rolls: &Rolls, transport: &Transport) -> Result<(Self, Roll), Failure> {
+    pub fn prove(rolls: &Rolls, transport: &Transport) -> Result<(Self, Roll), Breakdown> {
         let Rolls { problem, elements, .. } = rolls;
         let mean = dot(&transport.profile, &elements.weights);
         let values: Vec<f64> = transport.profile.iter().map(|value| value / mean).collect();

@@ -11,7 +11,7 @@
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, scale};
 use crate::spectral::elements::{Elements, Jet};
-use crate::theory::ceiling::forms::Form;
+use crate::theory::ceiling::forms::QuadraticForm;
 use std::sync::Arc;
 
 /// Rolls this close in ln k are one.
@@ -76,8 +76,8 @@ impl Rolls {
         let mut diffusion = 0.0;
         for (roll, [w, xi]) in self.rolls.iter().zip(&jets) {
             flux.iter_mut().zip(&w[0]).zip(&xi[0]).for_each(|((flux, w), xi)| *flux += w * xi);
-            pe_squared += Form::cost(self.problem).of(elements, w, roll.k, 0);
-            diffusion += Form::DIFFUSION.of(elements, xi, roll.k, 0);
+            pe_squared += QuadraticForm::cost(self.problem).of(elements, w, roll.k, 0);
+            diffusion += QuadraticForm::DIFFUSION.of(elements, xi, roll.k, 0);
         }
         let mean_flux = dot(&flux, &elements.weights);
         let departure: Vec<f64> = flux.iter().map(|flux| 0.5 * (mean_flux - flux)).collect();
@@ -140,8 +140,8 @@ impl Rolls {
         let elements = &*self.elements;
         let [w, xi] = [&roll.w, &roll.xi].map(|coefficients| elements.jet(coefficients));
         // At these sizes it fluxes 1/2 in Pe² and 1/2 in diffusion.
-        let of_w = (transport.mu * Form::cost(self.problem).of(elements, &w, roll.k, 0)).powf(-0.5);
-        let of_xi = (0.5 * Form::DIFFUSION.of(elements, &xi, roll.k, 0)).powf(-0.5);
+        let of_w = (transport.mu * QuadraticForm::cost(self.problem).of(elements, &w, roll.k, 0)).powf(-0.5);
+        let of_xi = (0.5 * QuadraticForm::DIFFUSION.of(elements, &xi, roll.k, 0)).powf(-0.5);
         let size = (FIRST_SHARE * transport.mean_flux / (of_w * of_xi * largest_product(&w[0], &xi[0]))).sqrt();
         scale(&mut roll.w, size * of_w);
         scale(&mut roll.xi, size * of_xi);

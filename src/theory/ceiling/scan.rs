@@ -8,8 +8,8 @@
 //! n = 1 for energy and 2 for enstrophy, that is (k² + π²)ⁿ⁺¹/k² at least, which grows without end on both sides.
 
 use crate::problem::physics::Problem;
-use crate::report::facts::Failure;
-use crate::theory::ceiling::forms::Form;
+use crate::report::facts::Breakdown;
+use crate::theory::ceiling::forms::QuadraticForm;
 use crate::theory::ceiling::rolls::Rolls;
 use crate::theory::ceiling::spectrum::{Eigenmode, Spectrum};
 use rayon::prelude::*;
@@ -28,7 +28,7 @@ const MOST_HALVINGS: usize = 30;
 const LEBESGUE: f64 = 20.0;
 
 /// The largest eigenvalues at ascending wavenumbers.
-pub fn modes_at(spectrum: &Spectrum, wavenumbers: &[f64]) -> Result<Vec<Eigenmode>, Failure> {
+pub fn modes_at(spectrum: &Spectrum, wavenumbers: &[f64]) -> Result<Vec<Eigenmode>, Breakdown> {
     // Each is found from its neighbour, in runs that do not depend on the number of threads.
     const RUN: usize = 8;
     let run = |wavenumbers: &[f64]| {
@@ -87,8 +87,8 @@ pub fn cover(
     spectrum: &Spectrum,
     mut modes: Vec<Eigenmode>,
     floor: f64,
-) -> Result<(f64, Eigenmode), Failure> {
-    let curvature = Form::cost(problem).largest_curvature() + Form::DIFFUSION.largest_curvature();
+) -> Result<(f64, Eigenmode), Breakdown> {
+    let curvature = QuadraticForm::cost(problem).largest_curvature() + QuadraticForm::DIFFUSION.largest_curvature();
     for _ in 0..MOST_HALVINGS {
         let bound = highest(&modes).lambda.max(floor) * (1.0 + SLACK);
         let open: Vec<&[Eigenmode]> =
@@ -101,5 +101,5 @@ pub fn cover(
         modes.extend(middles);
         modes.sort_by(|a, b| a.k.total_cmp(&b.k));
     }
-    Err(Failure::Stagnated)
+    Err(Breakdown::Stagnated)
 }

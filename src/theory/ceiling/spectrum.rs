@@ -8,11 +8,11 @@
 //! just above it, which exists only if every eigenvalue is lower, shows that it is the largest.
 
 use crate::problem::physics::Problem;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::scale;
 use crate::solver::skyline::Skyline;
 use crate::spectral::elements::Elements;
-use crate::theory::ceiling::forms::{Form, Numbering, Parity};
+use crate::theory::ceiling::forms::{Numbering, Parity, QuadraticForm};
 use crate::theory::ceiling::rolls::Roll;
 use std::sync::Arc;
 
@@ -42,7 +42,7 @@ impl Eigenmode {
 pub struct Spectrum<'a> {
     elements: &'a Elements,
     profile: &'a [f64],
-    cost: Form,
+    cost: QuadraticForm,
     /// The matrices of ⟨w V ξ⟩, and of the mean square of each derivative of w and of ξ.
     coupling: Skyline,
     squares_of_w: [Skyline; 3],
@@ -73,7 +73,7 @@ impl<'a> Spectrum<'a> {
             coupling: assemble(profile, 0, &|a, b| Some([ONE_ROLL.w(0, a), ONE_ROLL.xi(0, b)])),
             squares_of_w: squares(Numbering::w),
             squares_of_xi: squares(Numbering::xi),
-            cost: Form::cost(problem),
+            cost: QuadraticForm::cost(problem),
             elements,
             profile,
             fixed,
@@ -83,7 +83,7 @@ impl<'a> Spectrum<'a> {
     /// A_k and D_k.
     fn metric(&self, k: f64) -> Skyline {
         let mut metric = ONE_ROLL.matrix(self.elements);
-        for (form, squares) in [(self.cost, &self.squares_of_w), (Form::DIFFUSION, &self.squares_of_xi)] {
+        for (form, squares) in [(self.cost, &self.squares_of_w), (QuadraticForm::DIFFUSION, &self.squares_of_xi)] {
             for (weight, matrix) in form.weights(k, 0).into_iter().zip(squares).filter(|&(weight, _)| weight != 0.0) {
                 metric.add_scaled(weight, matrix);
             }
@@ -101,7 +101,7 @@ impl<'a> Spectrum<'a> {
         let flux: Vec<f64> = of_w[0].iter().zip(&of_xi[0]).map(|(w, xi)| w * xi).collect();
         let mean = self.elements.mean(&flux, self.profile);
         let size_of_w = self.cost.of(self.elements, &of_w, k, 0).sqrt().copysign(mean);
-        let size_of_xi = Form::DIFFUSION.of(self.elements, &of_xi, k, 0).sqrt();
+        let size_of_xi = QuadraticForm::DIFFUSION.of(self.elements, &of_xi, k, 0).sqrt();
         scale(&mut w, 1.0 / size_of_w);
         scale(&mut xi, 1.0 / size_of_xi);
         ONE_ROLL.scatter(vector, 0, [&w, &xi]);
@@ -109,18 +109,18 @@ impl<'a> Spectrum<'a> {
     }
 
     /// A w and a ξ with a part in every scale.
-    fn generic(&self, metric: &Skyline) -> Result<Vec<f64>, Failure> {
+    fn generic(&self, metric: &Skyline) -> Result<Vec<f64>, Breakdown> {
         let mut load = vec![0.0; self.elements.size()];
         self.elements.add_load(&mut load, 1.0, self.profile, 0);
         let mut vector = vec![0.0; ONE_ROLL.size(self.elements)];
         ONE_ROLL.scatter(&mut vector, 0, [&load, &load]);
         self.fixed.iter().for_each(|&index| vector[index] = 0.0);
-        metric.clone().factor().ok_or(Failure::Singular)?.solve(&mut vector);
+        metric.clone().factor().ok_or(Breakdown::Singular)?.solve(&mut vector);
         Ok(vector)
     }
 
     /// The largest eigenvalue at `k`. `near`, from this spectrum, only shortens the way.
-    pub fn at(&self, k: f64, near: Option<&Eigenmode>) -> Result<Eigenmode, Failure> {
+    pub fn at(&self, k: f64, near: Option<&Eigenmode>) -> Result<Eigenmode, Breakdown> {
         let metric = self.metric(k);
         let mut vector = near.map_or_else(|| self.generic(&metric), |near| Ok(near.vector.to_vec()))?;
         let mut reached = self.normalise(&mut vector, k);
@@ -149,6 +149,6 @@ impl<'a> Spectrum<'a> {
             low = low.max(reached);
             reach = (0.01 * (1.0 - before / reached).powi(2)).max(0.5 * CERTIFIED);
         }
-        Err(Failure::Stagnated)
+        Err(Breakdown::Stagnated)
     }
 }

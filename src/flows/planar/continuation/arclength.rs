@@ -15,10 +15,10 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
-use crate::report::facts::{Failure, Obstacle};
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::dot;
-use crate::solver::newton::{self, Settings};
+use crate::solver::newton::{self, NewtonSettings};
 use serde::{Deserialize, Serialize};
 
 /// Arclengths: in the change of the fields' gradients, relative to their sizes. A unit is about a factor of 1.6 in Pe.
@@ -86,9 +86,9 @@ pub struct Arclength {
 }
 
 /// Newton's method for a step of this length. Next to a crossing the Jacobian has an eigenvalue about as small.
-fn settings(length: f64) -> Settings {
+fn settings(length: f64) -> NewtonSettings {
     let tolerance = (1e-3 * length * length).clamp(1e-13, 1e-4);
-    Settings {
+    NewtonSettings {
         tolerance,
         acceptable: (30.0 * tolerance).max(1e-11),
         forcing: 1e-2,
@@ -99,9 +99,9 @@ fn settings(length: f64) -> Settings {
 }
 
 /// None where Newton's method failed, unless it was interrupted.
-fn attempted<T>(outcome: Result<T, Failure>) -> Result<Option<T>, Failure> {
+fn attempted<T>(outcome: Result<T, Breakdown>) -> Result<Option<T>, Breakdown> {
     match outcome {
-        Err(Failure::Interrupted) => Err(Failure::Interrupted),
+        Err(Breakdown::Interrupted) => Err(Breakdown::Interrupted),
         outcome => Ok(outcome.ok()),
     }
 }
@@ -149,7 +149,7 @@ impl Node {
         guess: Flow,
         direction: &[f64],
         length: f64,
-    ) -> Result<(Self, f64), Failure> {
+    ) -> Result<(Self, f64), Breakdown> {
         let free_k = self.tangent.has_free_k();
         let condition = plane(&guess, direction);
         let (point, guess_error) = corrector.correct(guess, free_k, condition.clone(), settings(length))?;
@@ -160,12 +160,12 @@ impl Node {
     }
 
     /// The node an arclength further on, and the error of its guess.
-    fn step(&self, corrector: &mut Corrector, length: f64) -> Result<(Self, f64), Failure> {
+    fn step(&self, corrector: &mut Corrector, length: f64) -> Result<(Self, f64), Breakdown> {
         self.corrected(corrector, self.tangent.predict(length), &self.tangent.direction, length)
     }
 
     /// This node on `grid`, solved well enough for a step of `length`.
-    fn on(&self, corrector: &mut Corrector, grid: Grid, length: f64) -> Result<Self, Failure> {
+    fn on(&self, corrector: &mut Corrector, grid: Grid, length: f64) -> Result<Self, Breakdown> {
         let guess = self.tangent.point.flow.on(grid);
         Ok(self.corrected(corrector, guess, &self.tangent.direction_on(grid), length)?.0)
     }
@@ -285,7 +285,7 @@ impl Arclength {
             }
         }
         if halvings == 0 {
-            return if last < target { Ok(None) } else { Err(Failure::Diverged.into()) };
+            return if last < target { Ok(None) } else { Err(Breakdown::Diverged.into()) };
         }
         let middle = from.step(corrector, 0.5 * length)?.0;
         match self.locate(corrector, strength, [from, &middle], halvings - 1)? {
@@ -343,7 +343,7 @@ impl Arclength {
 
 impl ArclengthControl {
     /// The node one step on from `from`, if it surely lies on the same branch. Sets the length of the next try.
-    fn try_step(&mut self, corrector: &mut Corrector, from: &Node) -> Result<Option<Node>, Failure> {
+    fn try_step(&mut self, corrector: &mut Corrector, from: &Node) -> Result<Option<Node>, Breakdown> {
         let length = self.step;
         self.step = 0.5 * length;
         let Some((mut to, guess_error)) = attempted(from.step(corrector, length))? else { return Ok(None) };

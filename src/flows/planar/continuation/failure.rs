@@ -1,20 +1,20 @@
 //! Why a branch, or an ascent, went no further.
 
 use crate::problem::parameters::PE_LIMITS;
-use crate::report::facts::{Failure, Obstacle};
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 
 #[derive(Debug)]
 pub enum SolveFailure {
     /// Shorter steps or tighter solves may get past this.
-    Newton(Failure),
+    Newton(Breakdown),
     Obstacle(Obstacle),
     /// A fault that is passed on as it is, such as that of a checkpoint that could not be written.
     Caller(Fault),
 }
 
-impl From<Failure> for SolveFailure {
-    fn from(failure: Failure) -> Self {
+impl From<Breakdown> for SolveFailure {
+    fn from(failure: Breakdown) -> Self {
         Self::Newton(failure)
     }
 }
@@ -40,7 +40,7 @@ impl SolveFailure {
     pub fn into_fault(self, describe: impl FnOnce(Obstacle) -> Fault) -> Fault {
         match self {
             Self::Caller(fault) => fault,
-            Self::Newton(Failure::Interrupted) => Fault::Stopped,
+            Self::Newton(Breakdown::Interrupted) => Fault::Stopped,
             Self::Newton(failure) => describe(Obstacle::Solver(failure)),
             Self::Obstacle(obstacle) => describe(obstacle),
         }

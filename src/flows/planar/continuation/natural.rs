@@ -10,7 +10,7 @@ use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::report::facts::{Failure, Obstacle};
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use std::f64::consts::PI;
 
@@ -22,12 +22,12 @@ pub const ARRIVED: f64 = 2e-3;
 
 /// Where a series of steps ends.
 #[derive(Clone, Copy)]
-pub enum Goal {
+pub enum Endpoint {
     Strength(Strength),
     Width(Width),
 }
 
-impl Goal {
+impl Endpoint {
     /// The coordinate that the steps change.
     fn coordinate(self, point: &Point) -> f64 {
         match self {
@@ -70,13 +70,13 @@ pub struct NaturalContinuation<'a, 'b> {
 
 impl NaturalContinuation<'_, '_> {
     /// Steps until the last point is at the goal.
-    pub fn step_to(&mut self, history: &mut History, goal: Goal) -> Result<(), SolveFailure> {
+    pub fn step_to(&mut self, history: &mut History, goal: Endpoint) -> Result<(), SolveFailure> {
         let control = self.corrector.control;
         for _ in 0..MOST_STEPS {
             let distance = goal.distance(history);
             let lands = distance.abs() <= 1.2 * history.step;
             let length = if lands { distance } else { distance.signum() * history.step.min(0.5 * distance.abs()) };
-            if let Goal::Strength(strength) = goal {
+            if let Endpoint::Strength(strength) = goal {
                 if distance.abs() < ARRIVED
                     || (history.landed == Some(strength.value()) && distance.abs() < control.shortest_step())
                 {
@@ -90,7 +90,7 @@ impl NaturalContinuation<'_, '_> {
                     history.step = if lands { history.step.max(next) } else { next }
                         .clamp(control.shortest_step(), control.longest_step());
                     history.advance(point);
-                    if let (Goal::Strength(strength), true) = (goal, lands) {
+                    if let (Endpoint::Strength(strength), true) = (goal, lands) {
                         history.landed = Some(strength.value());
                     }
                     (self.record)(history, self.corrector).map_err(SolveFailure::Caller)?;
@@ -98,7 +98,7 @@ impl NaturalContinuation<'_, '_> {
                         return Ok(());
                     }
                 }
-                Err(SolveFailure::Newton(failure)) if failure != Failure::Interrupted => {
+                Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted => {
                     history.step = 0.5 * length.abs();
                     if history.step < control.shortest_step() {
                         return Err(failure.into());
@@ -107,37 +107,43 @@ impl NaturalContinuation<'_, '_> {
                 Err(failure) => return Err(failure),
             }
         }
-        Err(Failure::Stagnated.into())
+        Err(Breakdown::Stagnated.into())
     }
 
     /// One step of `length` in the goal's coordinate, and the error of its guess.
-    fn step(&mut self, history: &History, goal: Goal, length: f64, lands: bool) -> Result<(Point, f64), SolveFailure> {
+    fn step(
+        &mut self,
+        history: &History,
+        goal: Endpoint,
+        length: f64,
+        lands: bool,
+    ) -> Result<(Point, f64), SolveFailure> {
         // A secant much shorter than the step would magnify the errors of its ends.
         const FURTHEST_SECANT: f64 = 20.0;
         let now = &history.current;
-        let ahead = if let Goal::Strength(_) = goal { length.max(0.0) } else { length.abs() };
+        let ahead = if let Endpoint::Strength(_) = goal { length.max(0.0) } else { length.abs() };
         let slack = if lands { 1.0 } else { self.corrector.control.slack(now.flow.peclet()) };
         let grid = self.grid(&now.flow, ahead, slack)?;
         let secant = history.previous.as_ref().map(|old| (old, length / (goal.coordinate(now) - goal.coordinate(old))));
         let mut guess = match (secant.filter(|(_, t)| t.abs() < FURTHEST_SECANT), goal) {
             (Some((old, t)), _) => now.extrapolate(old, t, grid),
-            (None, Goal::Strength(_)) => now.rescale(length.exp(), grid),
-            (None, Goal::Width(_)) => now.flow.on(grid),
+            (None, Endpoint::Strength(_)) => now.rescale(length.exp(), grid),
+            (None, Endpoint::Width(_)) => now.flow.on(grid),
         };
         let (strength, free_k) = match goal {
-            Goal::Strength(strength) if lands => (strength, history.optimal),
-            Goal::Strength(_) => (Strength::Pe(now.pe * length.exp()), history.optimal),
-            Goal::Width(_) => (Strength::Pe(now.pe), lands && matches!(goal, Goal::Width(Width::Optimal))),
+            Endpoint::Strength(strength) if lands => (strength, history.optimal),
+            Endpoint::Strength(_) => (Strength::Pe(now.pe * length.exp()), history.optimal),
+            Endpoint::Width(_) => (Strength::Pe(now.pe), lands && matches!(goal, Endpoint::Width(Width::Optimal))),
         };
         match goal {
-            Goal::Width(Width::Fixed(gamma)) if lands => guess.k = PI / gamma,
-            Goal::Width(_) => guess.k = now.flow.k * length.exp(),
-            Goal::Strength(_) => {}
+            Endpoint::Width(Width::Fixed(gamma)) if lands => guess.k = PI / gamma,
+            Endpoint::Width(_) => guess.k = now.flow.k * length.exp(),
+            Endpoint::Strength(_) => {}
         }
         let (point, guess_error) =
             self.corrector.correct(guess, free_k, strength.into(), self.corrector.control.travel(slack))?;
         let point = self.resolve(point, free_k, strength, slack)?;
-        if now.leads_to(&point) { Ok((point, guess_error)) } else { Err(Failure::Diverged.into()) }
+        if now.leads_to(&point) { Ok((point, guess_error)) } else { Err(Breakdown::Diverged.into()) }
     }
 
     /// `point`, on a finer grid if its tails have outgrown this one.

@@ -58,7 +58,7 @@ impl NearOnset {
             let distance = ra / self.onset - 1.0;
             let miss = (distance - self.distance).abs();
             let stalls = before.is_some_and(|(_, before)| miss > 0.5 * (before - self.distance).abs());
-            if miss < 8.0 * f64::EPSILON || (miss < error && stalls) || refined.shortcoming.is_some() {
+            if miss < 8.0 * f64::EPSILON || (miss < error && stalls) || refined.underresolution.is_some() {
                 refined.widening = certificate.nu_shift(miss + error);
                 return Ok(refined);
             }

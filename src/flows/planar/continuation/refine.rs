@@ -8,15 +8,15 @@ use crate::flows::planar::newton::corrector::{Correction, Corrector};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
-use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
+use crate::flows::planar::state::grid::{Grid, PSI, Parities};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::flows::summary::Family;
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, GridNeeded, Obstacle, Points, Shortcoming, Truncation};
+use crate::report::facts::{Breakdown, GridNeeded, Obstacle, Points, Truncation, Underresolution};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
-use crate::solver::newton::Settings;
+use crate::solver::newton::NewtonSettings;
 use crate::solver::work::Work;
 use crate::theory::rescaling::Stack;
 use std::ops::RangeInclusive;
@@ -37,19 +37,19 @@ const ABOVE_ROUNDING: f64 = 1e-10;
 pub struct Refined {
     pub flow: Flow,
     pub certificate: Certificate,
-    pub shortcoming: Option<Shortcoming>,
+    pub underresolution: Option<Underresolution>,
     /// How far the branch's Nu may lie outside this flow's bracket: at the Ra or μ asked for, or along a flat ridge.
     pub widening: f64,
 }
 
 impl Refined {
-    fn new(flow: Flow, certificate: Certificate, strength: Strength, shortcoming: Option<Shortcoming>) -> Self {
+    fn new(flow: Flow, certificate: Certificate, strength: Strength, underresolution: Option<Underresolution>) -> Self {
         let widening = match strength {
             // Ra is known as well as Nu is.
             Strength::Ra(ra) => certificate.nu_shift(certificate.width() + (certificate.ra() / ra - 1.0).abs()),
             Strength::Pe(_) | Strength::Mu(_) => 0.0,
         };
-        Self { flow, certificate, shortcoming, widening }
+        Self { flow, certificate, underresolution, widening }
     }
 }
 
@@ -78,7 +78,7 @@ struct Solves<'a, 'b> {
 
 impl Solves<'_, '_> {
     /// The solution on `grid` that is near `start`.
-    fn next(&mut self, start: &Point, grid: Grid, settings: Settings) -> Result<Point, SolveFailure> {
+    fn next(&mut self, start: &Point, grid: Grid, settings: NewtonSettings) -> Result<Point, SolveFailure> {
         let Self { corrector, refinement, record, .. } = self;
         let known = refinement.finished.get(self.count).cloned();
         self.count += 1;
@@ -137,7 +137,7 @@ impl Request {
     }
 
     /// What a flow lacks to count as resolved.
-    pub(crate) fn shortcoming(&self, flow: &Flow, certificate: &Certificate) -> Option<Shortcoming> {
+    pub(crate) fn underresolution(&self, flow: &Flow, certificate: &Certificate) -> Option<Underresolution> {
         let spectra = Spectra::of(flow);
         let width = certificate.width();
         let [in_x, in_z] = spectra.tails();
@@ -145,7 +145,7 @@ impl Request {
             return None;
         }
         let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
-        Some(Shortcoming {
+        Some(Underresolution {
             truncation: Truncation::Tails([in_x, in_z]),
             tol: self.tol,
             width,
@@ -172,7 +172,7 @@ fn until_resolved(
         let mut certificate = None;
         if spectra.tails().iter().all(|&tail| tail <= request.tol) {
             let found = *certificate.insert(certify(&mut flow, strength));
-            if request.shortcoming(&flow, &found).is_none() {
+            if request.underresolution(&flow, &found).is_none() {
                 return Ok(Refined::new(flow, found, strength, None));
             }
             // The tails were not enough. Ask of the gradients what the bracket needs, and solve more tightly too.
@@ -200,9 +200,10 @@ fn until_resolved(
             || (finer == grid && (certificate.is_none() || tightness < 0.05))
         {
             let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
-            let shortcoming = request.shortcoming(&flow, &certificate);
-            let shortcoming = shortcoming.map(|shortcoming| Shortcoming { shortage: refusal, ..shortcoming });
-            return Ok(Refined::new(flow, certificate, strength, shortcoming));
+            let underresolution = request.underresolution(&flow, &certificate);
+            let underresolution =
+                underresolution.map(|underresolution| Underresolution { shortage: refusal, ..underresolution });
+            return Ok(Refined::new(flow, certificate, strength, underresolution));
         }
         grid = finer;
     }
@@ -248,7 +249,7 @@ fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Opti
         return Ok(None);
     }
     let point = solves.next(start, grid, solves.corrector.control.newton(3e-4))?;
-    if start.leads_to(&point) { Ok(Some(point)) } else { Err(Failure::Diverged.into()) }
+    if start.leads_to(&point) { Ok(Some(point)) } else { Err(Breakdown::Diverged.into()) }
 }
 
 /// Removes the error along the Hessian's softest modes from a resolved flow, which was solved for to `tolerance`.
@@ -273,8 +274,8 @@ fn converge_soft_modes(
         let mut flow = last.flow.clone();
         let certificate = certify(&mut flow, solves.strength);
         change = (certificate.nu_minus_one - refined.certificate.nu_minus_one).abs();
-        let shortcoming = request.shortcoming(&flow, &certificate);
-        refined = Refined::new(flow, certificate, solves.strength, shortcoming);
+        let underresolution = request.underresolution(&flow, &certificate);
+        refined = Refined::new(flow, certificate, solves.strength, underresolution);
         if change <= certificate.upper - certificate.lower {
             return Ok(refined);
         }
@@ -317,18 +318,18 @@ pub fn refine(
         let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)
             && grid.degree >= start.flow.grid.degree.min(free.degree);
         last = match solves.next(&last, grid, settings(grid, tightness)) {
-            Err(SolveFailure::Newton(failure)) if failure != Failure::Interrupted && !is_finer => {
+            Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted && !is_finer => {
                 return Err(Obstacle::Coarse(request.needing(free)).into());
             }
             corrected => corrected?,
         };
         if is_finer && !start.leads_to(&last) {
-            return Err(Failure::Diverged.into());
+            return Err(Breakdown::Diverged.into());
         }
         Ok(last.flow.clone())
     };
     let mut refined = until_resolved(request, strength, first, solve)?;
-    if let (Strength::Mu(_), None) = (strength, &refined.shortcoming) {
+    if let (Strength::Mu(_), None) = (strength, &refined.underresolution) {
         let grid = grid_to_compare(last.flow.grid);
         let settings = settings(grid, 0.01);
         let other = Certificate::of(&solves.next(&last, grid, settings)?.flow);
@@ -336,7 +337,7 @@ pub fn refine(
         // What the two solves may have in common: the second one's own error, and rounding.
         let shared = settings.tolerance + other.width().min(own.width());
         refined.widening = 3.0 * (other.nu_minus_one - own.nu_minus_one).abs() + own.nu_shift(shared);
-    } else if family == Family::Found && refined.shortcoming.is_none() {
+    } else if family == Family::Found && refined.underresolution.is_none() {
         let tolerance = settings(last.flow.grid, 1.0).tolerance;
         refined = converge_soft_modes(&mut solves, request, (last, refined), tolerance)?;
     }
@@ -357,9 +358,9 @@ pub fn stack(
     strength: Strength,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<Refined, SolveFailure> {
-    let grid = Grid { symmetry: Symmetry::of_rows(&[stack.copies]), ..row.grid };
+    let grid = Grid { symmetry: Parities::of_rows(&[stack.copies]), ..row.grid };
     let first = request.fixing(grid.holding([grid.harmonics as f64 - 1.0, (stack.copies * grid.degree) as f64]));
-    let build = |grid, _| if interrupted() { Err(Failure::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
+    let build = |grid, _| if interrupted() { Err(Breakdown::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
     until_resolved(request, strength, first, build)
 }
 

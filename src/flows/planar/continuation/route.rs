@@ -9,7 +9,7 @@
 use crate::flows::planar::continuation::arclength::Arclength;
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::{History, Passed};
-use crate::flows::planar::continuation::natural::{ARRIVED, Goal, NaturalContinuation};
+use crate::flows::planar::continuation::natural::{ARRIVED, Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
@@ -117,7 +117,7 @@ impl Route {
     fn step_to(
         &mut self,
         history: &mut History,
-        goal: Goal,
+        goal: Endpoint,
         corrector: &mut Corrector,
         record: RouteObserver,
     ) -> Result<(), SolveFailure> {
@@ -144,7 +144,7 @@ impl Route {
         };
         if !history.has_width(width) {
             *history = afresh(history, false);
-            self.step_to(history, Goal::Width(width), corrector, record)?;
+            self.step_to(history, Endpoint::Width(width), corrector, record)?;
             *history = afresh(history, false);
         }
         history.optimal = width == Width::Optimal;
@@ -158,7 +158,7 @@ impl Route {
         corrector: &mut Corrector,
         record: RouteObserver,
     ) -> Result<(), SolveFailure> {
-        let goal = Goal::Strength(to.strength);
+        let goal = Endpoint::Strength(to.strength);
         // A flow in a wide cell need not lead to the roll, even if it is one.
         let is_usable = |history: &History| {
             let is_narrow = history.current.pe <= to.wide_from(Width::Fixed(history.current.flow.gamma()));
@@ -171,7 +171,7 @@ impl Route {
         let mut history = self.started(to, corrector, record)?;
         // The width changes at the lower Pe, where neither cell is wide.
         if !history.has_width(to.width) && history.current.pe > to.pe {
-            self.step_to(&mut history, Goal::Strength(Strength::Pe(to.pe)), corrector, record)?;
+            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(to.pe)), corrector, record)?;
         }
         self.widen(&mut history, to.width, corrector, record)?;
         self.step_to(&mut history, goal, corrector, record)
@@ -228,9 +228,9 @@ impl Route {
         self.widen(&mut history, to.width, corrector, record)?;
         let is_roll = self.origin.is_none();
         if is_roll && self.control == StepControl::Fast && history.current.pe < wide_from {
-            self.step_to(&mut history, Goal::Strength(Strength::Pe(wide_from)), corrector, record)?;
+            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(wide_from)), corrector, record)?;
         }
-        let goal = Goal::Strength(to.strength);
+        let goal = Endpoint::Strength(to.strength);
         let distance = goal.distance(&history);
         if distance.abs() < ARRIVED && !is_roll {
             return Ok(None);

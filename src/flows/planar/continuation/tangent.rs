@@ -14,7 +14,7 @@ use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
 use crate::solver::krylov::KrylovSolver;
 use crate::solver::newton::System;
@@ -64,11 +64,11 @@ fn solve(
     equations: &mut Equations,
     work: &mut Work,
     interrupted: &dyn Fn() -> bool,
-) -> Result<bool, Failure> {
+) -> Result<bool, Breakdown> {
     let start = krylov.estimate(equations);
     let outcome = krylov.solve(equations, |length| GAIN * length.min(start), work, interrupted)?;
     let is_solved = outcome.residual <= 10.0 * GAIN * start && norm(&krylov.vector).is_normal();
-    if is_solved { Ok(outcome.has_negative_determinant) } else { Err(Failure::Krylov) }
+    if is_solved { Ok(outcome.has_negative_determinant) } else { Err(Breakdown::Krylov) }
 }
 
 /// A seeded change of ψ that is smooth in z, as the directions are in which the Jacobian can be singular.
@@ -87,7 +87,7 @@ fn generic_load(grid: Grid, load: &mut [f64]) {
 impl Tangent {
     /// At the solution that `corrector` has just found, whose preconditioner it uses. It points to where the left
     /// side of that solve's `condition` grows.
-    pub fn at(corrector: &mut Corrector, point: Point, free_k: bool, condition: Condition) -> Result<Self, Failure> {
+    pub fn at(corrector: &mut Corrector, point: Point, free_k: bool, condition: Condition) -> Result<Self, Breakdown> {
         let interrupted = corrector.interrupted;
         let grid = point.flow.grid;
         let (equations, krylov, work) = corrector.equations(&point.flow, free_k, condition);

@@ -4,13 +4,13 @@ use crate::flows::planar::equations::fixed_point::FixedPointMap;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{ETA, Grid, PSI, Symmetry, XI};
+use crate::flows::planar::state::grid::{ETA, Grid, PSI, Parities, XI};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::add_scaled;
-use crate::solver::newton::Settings;
+use crate::solver::newton::NewtonSettings;
 use crate::spectral::advection::Dealiasing;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::onset::Onset;
@@ -55,7 +55,7 @@ pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tol
     let most = rows.iter().max().copied().unwrap_or(1) as f64;
     let layer = if problem == Problem::NO_SLIP { 6.0 * k.sqrt() } else { 0.0 };
     let mut grid = Grid {
-        symmetry: Symmetry::of_rows(rows),
+        symmetry: Parities::of_rows(rows),
         harmonics: if problem == Problem::Energy { 2 } else { 8 },
         degree: 0,
     }
@@ -78,7 +78,7 @@ pub fn first_point(
     rows: &[usize],
     width: Width,
     highest: f64,
-) -> Result<Point, Failure> {
+) -> Result<Point, Breakdown> {
     let onset = Onset::new(problem, rows[0], width);
     // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
     let detuning =
@@ -89,7 +89,7 @@ pub fn first_point(
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
     // A sum is no solution, however weak, and Newton's method has to find its way from afar.
     let is_sum = rows.len() > 1;
-    let settings = Settings { damped: is_sum, ..corrector.control.newton(1e-4) };
+    let settings = NewtonSettings { damped: is_sum, ..corrector.control.newton(1e-4) };
     Ok(corrector.correct(flow, width == Width::Optimal && !is_sum, Strength::Pe(pe).into(), settings)?.0)
 }
 

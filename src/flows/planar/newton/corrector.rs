@@ -4,9 +4,9 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::{Condition, Equations};
 use crate::flows::planar::state::flow::Flow;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::solver::krylov::KrylovSolver;
-use crate::solver::newton::{Iteration, Settings, System};
+use crate::solver::newton::{Iteration, NewtonSettings, System};
 use crate::solver::work::Work;
 use crate::spectral::advection::Dealiasing;
 
@@ -80,8 +80,8 @@ impl<'a> Corrector<'a> {
         guess: Flow,
         free_k: bool,
         condition: Condition,
-        settings: Settings,
-    ) -> Result<(Point, f64), Failure> {
+        settings: NewtonSettings,
+    ) -> Result<(Point, f64), Breakdown> {
         let interrupted = self.interrupted;
         let (equations, krylov, work) = self.equations(&guess, free_k, condition);
         let mut x = equations.pack(&guess);
@@ -90,12 +90,12 @@ impl<'a> Corrector<'a> {
     }
 
     /// As [`Corrector::correct`], but for a flow that its grid resolves. Goes on from `resumed`, and tells `record` of each step.
-    pub fn correct_in_steps<E: From<Failure>>(
+    pub fn correct_in_steps<E: From<Breakdown>>(
         &mut self,
         guess: Flow,
         free_k: bool,
         condition: Condition,
-        settings: Settings,
+        settings: NewtonSettings,
         resumed: Option<Correction>,
         record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
     ) -> Result<Point, E> {
@@ -107,7 +107,7 @@ impl<'a> Corrector<'a> {
         if let Some(resumed) = resumed.as_ref().filter(|resumed| !resumed.iteration.rebuilds(settings)) {
             let factored_at = resumed.factored_at.as_ref().unwrap_or(&state);
             equations.linearise(factored_at, &mut krylov.vector);
-            equations.prepare(factored_at).then_some(()).ok_or(Failure::Singular)?;
+            equations.prepare(factored_at).then_some(()).ok_or(Breakdown::Singular)?;
         }
         let mut now = resumed.unwrap_or(Correction { state, factored_at: None, iteration: Iteration::START });
         loop {

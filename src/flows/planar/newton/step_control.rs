@@ -4,7 +4,7 @@
 //! failed, takes short steps with tight solves, at several times the cost.
 
 use crate::flows::planar::state::resolution::Tolerance;
-use crate::solver::newton::{LONGEST_STEP, Settings};
+use crate::solver::newton::{LONGEST_STEP, NewtonSettings};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -27,9 +27,9 @@ impl StepControl {
 
     /// Newton's method to `tolerance`. A loose GMRES solve misses the error along an eigenvector whose eigenvalue is
     /// near zero, so the careful setting solves more tightly.
-    pub fn newton(self, tolerance: f64) -> Settings {
+    pub fn newton(self, tolerance: f64) -> NewtonSettings {
         let acceptable = (30.0 * tolerance).clamp(1e-6, 2.0 * tolerance.max(1e-3));
-        Settings {
+        NewtonSettings {
             tolerance,
             acceptable,
             forcing: self.choose(0.05, 1e-3),
@@ -48,8 +48,8 @@ impl StepControl {
 
     /// Newton's method on the way, to about the error of the grid. A fast step with a poor guess is given up at once:
     /// in a strong flow its next solve would take a hundred iterations, and fail.
-    pub fn travel(self, slack: f64) -> Settings {
-        Settings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(slack * self.choose(1e-2, 1e-4)) }
+    pub fn travel(self, slack: f64) -> NewtonSettings {
+        NewtonSettings { longest: self.choose(0.4, LONGEST_STEP), ..self.newton(slack * self.choose(1e-2, 1e-4)) }
     }
 
     /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps. Under strong

@@ -16,7 +16,7 @@ use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::facts::{Failure, Obstacle};
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::solver::newton::System;
@@ -45,8 +45,8 @@ const LARGE_FLOOR_DECAY: f64 = 0.5;
 const CHECKED_LENGTH: f64 = 0.15;
 
 /// Newton's method is tried after a step this short with a damping this small, and then not again for some steps.
-const SETTLED_LENGTH: f64 = 0.05;
-const SETTLED_DAMPING: f64 = 0.02;
+const CONVERGED_LENGTH: f64 = 0.05;
+const CONVERGED_DAMPING: f64 = 0.02;
 const PAUSE: usize = 8;
 
 /// The factors are kept until a solve takes more iterations than this.
@@ -76,15 +76,15 @@ pub struct AscentControl {
 }
 
 #[derive(Clone, Debug)]
-pub struct Ascent {
+pub struct PseudoTransient {
     pub flow: Flow,
     pub control: AscentControl,
 }
 
 /// Hears of each step from which an ascent can be resumed exactly, with about its Nu − 1.
-pub type AscentObserver<'a> = &'a dyn Fn(&Ascent, f64, Work) -> Result<(), Fault>;
+pub type AscentObserver<'a> = &'a dyn Fn(&PseudoTransient, f64, Work) -> Result<(), Fault>;
 
-impl Ascent {
+impl PseudoTransient {
     /// From any flow. It need not solve the equations.
     pub fn new(flow: Flow) -> Self {
         Self {
@@ -131,7 +131,7 @@ impl Ascent {
         free_k: bool,
         pe: f64,
         mut fresh: bool,
-    ) -> Result<(f64, bool), Failure> {
+    ) -> Result<(f64, bool), Breakdown> {
         const MOST_DAMPING: f64 = 1e12;
         let interrupted = corrector.interrupted;
         let control = &mut self.control;
@@ -168,7 +168,7 @@ impl Ascent {
             control.damping *= DAMPING_GROWTH;
             fresh = true;
         }
-        Err(Failure::Diverged)
+        Err(Breakdown::Diverged)
     }
 
     /// Moves to a grid that suits the flow's tails. False if it is on one.
@@ -218,8 +218,8 @@ impl Ascent {
             let control = &mut self.control;
             control.steps += 1;
             control.floor = control.floor * if control.floor > 1.0 { LARGE_FLOOR_DECAY } else { FLOOR_DECAY };
-            if control.length < SETTLED_LENGTH
-                && control.damping < SETTLED_DAMPING
+            if control.length < CONVERGED_LENGTH
+                && control.damping < CONVERGED_DAMPING
                 && control.steps >= control.patient_until
             {
                 match corrector.correct(
@@ -231,7 +231,7 @@ impl Ascent {
                     Ok((point, _)) if Spectra::of(&point.flow).tail_ratios(TAILS).iter().all(|&ratio| ratio <= 2.0) => {
                         return Ok(point);
                     }
-                    Err(Failure::Interrupted) => return Err(Failure::Interrupted.into()),
+                    Err(Breakdown::Interrupted) => return Err(Breakdown::Interrupted.into()),
                     _ => (control.patient_until, fresh) = (control.steps + PAUSE, true),
                 }
             }
@@ -241,6 +241,6 @@ impl Ascent {
                 record(self, nu_minus_one, corrector.work).map_err(SolveFailure::Caller)?;
             }
         }
-        Err(Failure::Stagnated.into())
+        Err(Breakdown::Stagnated.into())
     }
 }

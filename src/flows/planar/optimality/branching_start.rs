@@ -6,7 +6,7 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::estimate;
-use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, PSI, Symmetry, XI};
+use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, PSI, Parities, XI};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
@@ -46,7 +46,7 @@ impl BranchingStart {
     pub fn flow(&self, problem: Problem, pe: f64, gamma: f64) -> Flow {
         // The share of the final roll's modes, in each direction, that its coarse grid has.
         const COARSE: f64 = 0.45;
-        let symmetry = Symmetry {
+        let symmetry = Parities {
             alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
             midplane: Midplane::Even,
             axis: self.axis,
@@ -81,7 +81,7 @@ impl BranchingStart {
 
 impl Flow {
     /// This flow's pattern at another Pe and Γ: squeezed toward the walls as the best cells narrow.
-    pub fn carried(&self, from: f64, pe: f64, width: Width) -> Self {
+    pub fn continued(&self, from: f64, pe: f64, width: Width) -> Self {
         let [before, after] = [from, pe].map(|pe| estimate(self.problem, Width::Optimal, pe));
         let squeeze = before.gamma / after.gamma;
         let thinning = (1.0 + after.nu_minus_one) / (1.0 + before.nu_minus_one);

@@ -5,7 +5,7 @@
 
 use crate::flows::planar::state::fields::Fields;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, Symmetry};
+use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, Parities};
 use crate::flows::planar::state::scales::gradient_sizes;
 use crate::runtime::kernels::{norm, scale};
 use crate::spectral::space::{Modes, Space, Wave, split};
@@ -32,7 +32,7 @@ impl Class {
     }
 
     /// Every class about a flow of this symmetry. Those that break the mirror hold the soft bendings, and come first.
-    pub fn all(symmetry: Symmetry) -> impl Iterator<Item = Self> {
+    pub fn all(symmetry: Parities) -> impl Iterator<Item = Self> {
         let classes =
             (0..8).map(|bits| Self { mirror: bits & 4 == 0, alternation: bits & 2 != 0, midplane: bits & 1 != 0 });
         classes.filter(move |class| {
@@ -86,9 +86,9 @@ impl Disturbance {
     pub fn escape(&self, flow: &Flow, eigenvalue: f64) -> Option<EscapeDirection> {
         // The largest change of a field's gradient, relative to that gradient: clear of the saddle, and still near linear.
         const SIZE: f64 = 0.2;
-        let Symmetry { alternating, midplane, axis } = flow.grid.symmetry;
+        let Parities { alternating, midplane, axis } = flow.grid.symmetry;
         let class = self.class;
-        let symmetry = Symmetry {
+        let symmetry = Parities {
             alternating: alternating && !class.alternation,
             midplane: if class.midplane { Midplane::Free } else { midplane },
             axis: if class.mirror { class.alternation.then_some(Axis::Centre)? } else { axis },

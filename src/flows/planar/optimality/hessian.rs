@@ -12,7 +12,7 @@ use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePre
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::gradient_sizes;
-use crate::report::facts::Failure;
+use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
 use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::{Lanczos, Ritz};
@@ -153,7 +153,7 @@ impl<'a> Hessian<'a> {
     }
 
     /// (K + σ)⁻¹ `psi`, followed by its δξ and δη.
-    fn solve(&mut self, psi: &[f64], tolerance: f64) -> Result<Vec<f64>, Failure> {
+    fn solve(&mut self, psi: &[f64], tolerance: f64) -> Result<Vec<f64>, Breakdown> {
         const MOST_RESTARTS: usize = 6;
         let mut x = vec![0.0; self.krylov.sizes.len()];
         let mut length = 0.0_f64;
@@ -182,7 +182,7 @@ impl<'a> Hessian<'a> {
                 return Ok(x);
             }
         }
-        Err(Failure::Krylov)
+        Err(Breakdown::Krylov)
     }
 
     /// The one δψ of this class that is no disturbance: a change of Pe, or a translation.
@@ -241,7 +241,7 @@ impl<'a> Hessian<'a> {
     }
 
     /// The wanted eigenvalues, if the estimates have all come to them.
-    fn settled(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
+    fn converged(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
         // An estimate never lies above the first eigenvalue, so a positive one needs no least number of steps.
         let first = self.eigenvalue(estimates.last()?, tolerance);
         if wanted.takes_any_rising && first.error < SURELY_POSITIVE * first.value {
@@ -266,7 +266,7 @@ impl<'a> Hessian<'a> {
     }
 
     /// The leading eigenvalues at this σ, or the σ to try next.
-    fn leading_at_shift(&mut self, wanted: Wanted) -> Result<Result<Leading, f64>, Failure> {
+    fn leading_at_shift(&mut self, wanted: Wanted) -> Result<Result<Leading, f64>, Breakdown> {
         let size = self.metric.space.size();
         let mut start = self.random();
         // The eigenvalue of a sliding is so small that only a tight solve tells it from 0.
@@ -293,11 +293,12 @@ impl<'a> Hessian<'a> {
             let mut image = inverse(self, lanczos.last(), tolerance)?;
             image.truncate(size);
             lanczos.extend(image, |v| self.metric.weigh(v));
-            let estimates = lanczos.estimates().ok_or(Failure::Diverged)?;
+            let estimates = lanczos.estimates().ok_or(Breakdown::Diverged)?;
             if let Some(shift) = self.better_shift(&estimates, tolerance) {
                 return Ok(Err(shift));
             }
-            let Some((mut eigenvalues, top)) = self.settled(&estimates, wanted, tolerance).zip(estimates.last()) else {
+            let Some((mut eigenvalues, top)) = self.converged(&estimates, wanted, tolerance).zip(estimates.last())
+            else {
                 continue;
             };
             // One tight solve gives the direction its δξ and δη, and a small first eigenvalue its digits.
@@ -314,16 +315,16 @@ impl<'a> Hessian<'a> {
             let direction = Disturbance { class: self.class, grid: self.grid, coefficients };
             return Ok(Ok(Leading { eigenvalues, direction }));
         }
-        Err(Failure::Stagnated)
+        Err(Breakdown::Stagnated)
     }
 
     /// The leading eigenvalues. The direction has ⟨δψ A δψ⟩ = 1.
-    pub fn leading(mut self, wanted: Wanted) -> Result<Leading, Failure> {
+    pub fn leading(mut self, wanted: Wanted) -> Result<Leading, Breakdown> {
         let mut shift = FIRST_SHIFT;
         let mut is_bounded = false;
         for _ in 0..MOST_SHIFTS {
             if (self.interrupted)() {
-                return Err(Failure::Interrupted);
+                return Err(Breakdown::Interrupted);
             }
             // The preconditioner leaves out part of the flow, and so shows rising directions that are not there.
             // It only decides the first σ.
@@ -337,6 +338,6 @@ impl<'a> Hessian<'a> {
                 Err(next) => shift = next,
             }
         }
-        Err(Failure::Singular)
+        Err(Breakdown::Singular)
     }
 }

@@ -14,7 +14,7 @@ use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::report::facts::{Failure, Purpose};
+use crate::report::facts::{Breakdown, Purpose};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
 use crate::solver::work::Work;
@@ -49,7 +49,7 @@ pub struct Scope {
 }
 
 /// Watches an examination, and may keep its classes so that it can be resumed.
-pub trait Examiner: Sync {
+pub trait ClassMonitor: Sync {
     fn should_stop(&self) -> bool;
 
     /// Hears that a class is begun, with the share of the classes that are done.
@@ -95,7 +95,7 @@ impl Curvature {
     }
 
     /// Examines a flow that is stationary on its own grid.
-    pub fn of(flow: &Flow, scope: Scope, examiner: &dyn Examiner) -> Result<Self, Fault> {
+    pub fn of(flow: &Flow, scope: Scope, monitor: &dyn ClassMonitor) -> Result<Self, Fault> {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
         let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).gamma;
@@ -118,7 +118,7 @@ impl Curvature {
                 wanted: if grid.size() > SMALL_GRID { scope.wanted.on_large_grid() } else { scope.wanted },
                 ..scope
             };
-            let mut found = Self::on(grid, &point, scope, examiner)
+            let mut found = Self::on(grid, &point, scope, monitor)
                 .map_err(|failure| failure.of("the search for the Hessian's eigenvalues"))?;
             // δη can be next to nothing, and its tails then say nothing.
             let spaces = found.direction.spaces();
@@ -128,8 +128,8 @@ impl Curvature {
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            let is_settled = scope.is_partial || scope.stops_at_saddle && found.rises() == Some(true);
-            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_settled {
+            let is_decided = scope.is_partial || scope.stops_at_saddle && found.rises() == Some(true);
+            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_decided {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
             }
@@ -137,8 +137,8 @@ impl Curvature {
         }
     }
 
-    fn on(grid: Grid, point: &Point, scope: Scope, examiner: &dyn Examiner) -> Result<Self, SolveFailure> {
-        let interrupted = &|| examiner.should_stop();
+    fn on(grid: Grid, point: &Point, scope: Scope, monitor: &dyn ClassMonitor) -> Result<Self, SolveFailure> {
+        let interrupted = &|| monitor.should_stop();
         let (flow, doubt) = polished(point, grid.degree, scope.wanted.accuracy, interrupted)?;
         let flow = flow.repeated(scope.periods);
         let is_taken = |class: &Class| !scope.is_partial || !class.midplane && (class.alternation || !class.mirror);
@@ -162,15 +162,15 @@ impl Curvature {
             let last = eigenvalues.get(scope.wanted.count - 1).map_or(f64::NEG_INFINITY, |last| last.value);
             let wanted = Wanted { floor: scope.wanted.floor.max(last).min(0.0), ..scope.wanted };
             let share = directions.len() as f64 / classes.len() as f64;
-            let examine = |&class: &Class| {
-                if let Some(leading) = examiner.recall(grid, class) {
+            let of_class = |&class: &Class| {
+                if let Some(leading) = monitor.recall(grid, class) {
                     return Ok(leading);
                 }
-                examiner.begun(class, share);
+                monitor.begun(class, share);
                 let leading = Hessian::new(&flow, grid, class, interrupted).leading(wanted)?;
-                examiner.keep(&leading).map(|()| leading).map_err(SolveFailure::Caller)
+                monitor.keep(&leading).map(|()| leading).map_err(SolveFailure::Caller)
             };
-            for leading in batch.par_iter().with_max_len(1).map(examine).collect::<Result<Vec<_>, _>>()? {
+            for leading in batch.par_iter().with_max_len(1).map(of_class).collect::<Result<Vec<_>, _>>()? {
                 directions.push((leading.eigenvalues[0], leading.direction));
                 eigenvalues
                     .extend(leading.eigenvalues.iter().map(|each| Eigenvalue { error: each.error + doubt, ..*each }));
@@ -202,7 +202,7 @@ fn polished(
     degree: usize,
     accuracy: f64,
     interrupted: &(dyn Fn() -> bool + Sync),
-) -> Result<(Flow, f64), Failure> {
+) -> Result<(Flow, f64), Breakdown> {
     let guess = point.flow.on(Grid { degree, ..point.flow.grid });
     let settings = StepControl::Careful.newton((1e-6 * accuracy).max(1e-12));
     let corrected = Corrector::new(StepControl::Fast, Work::default(), interrupted).correct(
@@ -213,7 +213,7 @@ fn polished(
     );
     Ok(match corrected {
         Ok((point, _)) => (point.flow.clone(), Certificate::of(&point.flow).width()),
-        Err(Failure::Interrupted) => return Err(Failure::Interrupted),
+        Err(Breakdown::Interrupted) => return Err(Breakdown::Interrupted),
         // The rows of a stack slide too freely for Newton's method.
         Err(_) => (guess, Certificate::of(&point.flow).residual),
     })

@@ -17,15 +17,15 @@
 use crate::flows::planar::equations::fixed_point::{Stiffening, with_conduction};
 use crate::flows::planar::preconditioner::base::BaseField;
 use crate::flows::planar::preconditioner::coupling::Coupling;
-use crate::flows::planar::preconditioner::layout::Layout;
+use crate::flows::planar::preconditioner::layout::UnknownLayout;
 use crate::flows::planar::preconditioner::mesh::{self, Band, Mesh};
 use crate::flows::planar::preconditioner::selection::{CELLS, Selection};
 use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{filled, for_columns, for_pieces, norm};
-use crate::solver::entries::Entries;
+use crate::solver::entries::Triplets;
 use crate::solver::ldl::Ldl;
-use crate::spectral::nodes::{Nodes, Placement};
+use crate::spectral::nodes::{Nodes, Staggering};
 use crate::spectral::space::{Space, split, split_mut};
 use rayon::prelude::*;
 use std::f64::consts::PI;
@@ -46,7 +46,7 @@ pub struct FiniteDifferencePreconditioner {
 }
 
 struct Factored {
-    layout: Layout,
+    layout: UnknownLayout,
     ldl: Ldl,
     /// The rows of L_h, by unknown.
     operator: Vec<Band>,
@@ -66,11 +66,11 @@ struct StaggeredNodes {
 
 impl StaggeredNodes {
     fn new(problem: Problem, spaces: [Space; 3], intervals: usize) -> Self {
-        let lobatto = Nodes::new(spaces[PSI].z, intervals, Placement::Lobatto);
+        let lobatto = Nodes::new(spaces[PSI].z, intervals, Staggering::Lobatto);
         Self {
             mesh: Mesh::new(problem, intervals, lobatto.count(), spaces[ETA].z),
             lobatto,
-            gauss: Nodes::new(spaces[ETA].z, intervals, Placement::Gauss),
+            gauss: Nodes::new(spaces[ETA].z, intervals, Staggering::Gauss),
         }
     }
 
@@ -140,7 +140,7 @@ impl FiniteDifferencePreconditioner {
         let coupling = Coupling::new(self.problem, &selection, &base, k);
         let assemble = |first: usize| {
             let cells = first..nodes[ETA].min(first + CELLS);
-            let mut entries = Entries::new((size, size));
+            let mut entries = Triplets::new((size, size));
             let mut add = |row: usize, column: usize, value: f64| {
                 entries.add_triplet(row, column, value * scales[row] * scales[column])
             };
@@ -153,7 +153,7 @@ impl FiniteDifferencePreconditioner {
             cells.for_each(|cell| coupling.assemble(cell, &mut add));
             entries
         };
-        let parts: Vec<Entries> = (0..nodes[ETA]).into_par_iter().step_by(CELLS).map(assemble).collect();
+        let parts: Vec<Triplets> = (0..nodes[ETA]).into_par_iter().step_by(CELLS).map(assemble).collect();
         drop(base);
 
         let mut places = filled([0; 2], size);

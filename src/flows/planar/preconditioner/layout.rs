@@ -5,23 +5,23 @@ use crate::spectral::space::Space;
 use std::ops::Range;
 
 /// The unknowns are numbered by field, then column, then node. A high harmonic has them only near the walls.
-pub struct Layout {
+pub struct UnknownLayout {
     pub spaces: [Space; 3],
     pub nodes: [usize; 3],
     /// Of each field, the leading columns: those that have unknowns.
-    pub columns: [Vec<Column>; 3],
+    pub columns: [Vec<HarmonicUnknowns>; 3],
     pub size: usize,
 }
 
 /// The unknowns of one harmonic of one field.
-pub struct Column {
+pub struct HarmonicUnknowns {
     pub index: usize,
     pub unknowns: Range<usize>,
     /// The nodes in the bulk that have none.
     gap: Range<usize>,
 }
 
-impl Column {
+impl HarmonicUnknowns {
     /// Each run of nodes that have unknowns, with the place of its first among the column's.
     pub fn runs(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
         let Self { unknowns, gap, .. } = self;
@@ -39,7 +39,7 @@ impl Column {
     }
 }
 
-impl Layout {
+impl UnknownLayout {
     /// A harmonic of a field has unknowns on `depth(field, harmonic)` nodes next to each wall, which falls as it rises.
     pub fn new(spaces: [Space; 3], nodes: [usize; 3], depth: impl Fn(usize, usize) -> usize) -> Self {
         let mut size = 0;
@@ -51,7 +51,7 @@ impl Layout {
                 let kept = Some(depth.saturating_mul(walls)).filter(|&kept| kept < nodes[f] - 2).unwrap_or(nodes[f]);
                 let below = if kept < nodes[f] { depth } else { kept };
                 size += kept;
-                Column { index, unknowns: size - kept..size, gap: below..below + nodes[f] - kept }
+                HarmonicUnknowns { index, unknowns: size - kept..size, gap: below..below + nodes[f] - kept }
             };
             depths.enumerate().map(column).collect()
         });
@@ -64,10 +64,14 @@ impl Layout {
     }
 
     /// Calls `work(field, column, its part of data)` on all threads. `data` has an item for each unknown.
-    pub fn for_columns<T: Send>(&self, mut data: &mut [T], work: impl Fn(usize, &Column, &mut [T]) + Sync) {
-        fn halve<T: Send>(columns: &[Column], data: &mut [T], work: &(impl Fn(&Column, &mut [T]) + Sync)) {
+    pub fn for_columns<T: Send>(&self, mut data: &mut [T], work: impl Fn(usize, &HarmonicUnknowns, &mut [T]) + Sync) {
+        fn halve<T: Send>(
+            columns: &[HarmonicUnknowns],
+            data: &mut [T],
+            work: &(impl Fn(&HarmonicUnknowns, &mut [T]) + Sync),
+        ) {
             let [first, rest @ ..] = columns else { return };
-            let part = |column: &Column| column.unknowns.start - first.unknowns.start;
+            let part = |column: &HarmonicUnknowns| column.unknowns.start - first.unknowns.start;
             if rest.is_empty() || data.len() <= GRAIN {
                 return columns
                     .iter()

@@ -5,7 +5,7 @@
 //! and the preconditioner has no unknown. So in the bulk it has only the low harmonics.
 
 use crate::flows::planar::preconditioner::base::BaseField;
-use crate::flows::planar::preconditioner::layout::Layout;
+use crate::flows::planar::preconditioner::layout::UnknownLayout;
 use crate::flows::planar::preconditioner::mesh::Mesh;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
 use crate::problem::physics::Problem;
@@ -33,16 +33,16 @@ const STRONG: f64 = 200.0;
 pub const CELLS: usize = 32;
 
 pub struct Selection {
-    pub layout: Layout,
+    pub layout: UnknownLayout,
     /// By cell and base field.
-    pub bands: Vec<[Band; 3]>,
+    pub bands: Vec<[Coupled; 3]>,
 }
 
 /// For each harmonic of a base field that is kept, the highest harmonic of a disturbance that it acts on. These fall.
-pub type Band = Vec<usize>;
+pub type Coupled = Vec<usize>;
 
 /// The base flow in one cell of the mesh.
-struct Cell<'a> {
+struct MeshCell<'a> {
     mesh: &'a Mesh,
     index: usize,
     k: f64,
@@ -50,7 +50,7 @@ struct Cell<'a> {
     degree: usize,
 }
 
-impl Cell<'_> {
+impl MeshCell<'_> {
     /// By column, the sizes of a field's derivatives along z and along x. For ψ those are u and w.
     fn gradients(&self, field: &BaseField) -> Vec<[f64; 2]> {
         let gradient = |(column, harmonic): (usize, usize)| {
@@ -70,7 +70,7 @@ impl Cell<'_> {
     }
 
     /// The highest harmonic that a velocity carries at `ratio` times the rate of its diffusion.
-    fn carried(&self, [u, w]: [f64; 2], ratio: f64) -> usize {
+    fn advected(&self, [u, w]: [f64; 2], ratio: f64) -> usize {
         let highest_q = PI * self.degree as f64 / self.mesh.intervals as f64 / self.mesh.widths[self.index];
         let at_any_q = (0.5 * w + u) / ratio;
         let at_highest_q = (u + (u * u + 4.0 * ratio * w * highest_q).sqrt()) / (2.0 * ratio);
@@ -78,7 +78,7 @@ impl Cell<'_> {
     }
 
     /// The bands of the three fields, and the highest harmonic that the flow carries.
-    fn select(&self, base: &[BaseField; 3], peclet: f64, neglect: f64) -> ([Band; 3], usize) {
+    fn select(&self, base: &[BaseField; 3], peclet: f64, neglect: f64) -> ([Coupled; 3], usize) {
         let gradients = base.each_ref().map(|field| self.gradients(field));
         let mut bands = [PSI, XI, ETA].map(|f| {
             let share = neglect * (NEGLECTED[f] / peclet).min(MOST_NEGLECTED[f]);
@@ -87,11 +87,11 @@ impl Cell<'_> {
         let mut most = 0;
         for (harmonic, reach) in bands[PSI].iter_mut().enumerate().skip(2).rev() {
             let column = base[PSI].space.x.index_of(harmonic);
-            most = column.map_or(0, |column| self.carried(gradients[PSI][column], WEAK_HARMONIC * neglect)).max(most);
+            most = column.map_or(0, |column| self.advected(gradients[PSI][column], WEAK_HARMONIC * neglect)).max(most);
             *reach = most;
         }
         let velocity = gradients[PSI].iter().fold([0.0; 2], |sum, [u, w]| [sum[0] + u, sum[1] + w]);
-        (bands, self.carried(velocity, WEAK_FLOW))
+        (bands, self.advected(velocity, WEAK_FLOW))
     }
 }
 
@@ -108,7 +108,7 @@ impl Selection {
         let degree = spaces[ETA].z.last();
         let cells = (0..nodes[ETA]).into_par_iter().with_min_len(CELLS);
         let (bands, mut reaches): (Vec<_>, Vec<_>) =
-            cells.map(|index| Cell { mesh, index, k, degree }.select(base, peclet, neglect)).unzip();
+            cells.map(|index| MeshCell { mesh, index, k, degree }.select(base, peclet, neglect)).unzip();
         // From here on by the distance from the nearer wall, and for all cells that are at least that far.
         if spaces[ETA].z.step == 1 {
             let upper = reaches.split_off(reaches.len() / 2);
@@ -129,6 +129,6 @@ impl Selection {
                 cells => cells.max(2),
             },
         };
-        Self { layout: Layout::new(spaces, nodes, depth), bands }
+        Self { layout: UnknownLayout::new(spaces, nodes, depth), bands }
     }
 }

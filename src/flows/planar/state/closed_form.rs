@@ -2,7 +2,7 @@
 
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::grid::{Grid, Parities};
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
@@ -22,7 +22,7 @@ pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, 
         return Ok(None);
     };
     let k = std::f64::consts::PI / gamma;
-    let symmetry = Symmetry::of_rows(request.mode.terms());
+    let symmetry = Parities::of_rows(request.mode.terms());
     // A weak flow has one shape at every Pe.
     let pe = if prediction.ra_c.is_some() { 1.0 } else { prediction.pe };
     let mut degree = request.forecast(Strength::Pe(pe)).degree;

@@ -1,6 +1,6 @@
 //! The unknowns: the coefficients of ψ, ξ and η, with μ and k.
 
-use crate::flows::planar::state::grid::{Grid, PSI, Symmetry};
+use crate::flows::planar::state::grid::{Grid, PSI, Parities};
 use crate::problem::physics::Problem;
 use crate::report::numbers::fingerprint;
 use crate::runtime::kernels::{filled, norm, scale};
@@ -103,7 +103,7 @@ impl Flow {
     /// The grid of [`Flow::repeated`].
     pub fn repeated_grid(&self, periods: usize) -> Grid {
         let Grid { symmetry, harmonics, degree } = self.grid;
-        let symmetry = Symmetry { alternating: symmetry.alternating && periods % 2 == 1, ..symmetry };
+        let symmetry = Parities { alternating: symmetry.alternating && periods % 2 == 1, ..symmetry };
         Grid { symmetry, harmonics: harmonics * periods, degree }
     }
 

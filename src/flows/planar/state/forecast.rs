@@ -3,7 +3,7 @@
 //! These are fits to measured runs, and good to about a third in each direction.
 
 use crate::flows::planar::state::footprint;
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::grid::{Grid, Parities};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{MOST_POINTS, Request};
@@ -127,7 +127,7 @@ impl Request {
         let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
         let size = |modes: f64| ((accuracy * modes).min(MOST_POINTS as f64) as usize).next_multiple_of(2);
         let harmonics = if self.problem == Problem::Energy { 2 } else { size(harmonics).max(4) };
-        self.fixing(Grid { symmetry: Symmetry::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
+        self.fixing(Grid { symmetry: Parities::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
     }
 
     /// About the peak memory of a solve at `strength` that stores its result, in bytes.

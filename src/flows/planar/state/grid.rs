@@ -30,14 +30,14 @@ pub enum Axis {
 
 /// A flow that alternates has both kinds of reflection, half a cell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Symmetry {
+pub struct Parities {
     /// ψ and ξ hold odd harmonics only, and η even ones.
     pub alternating: bool,
     pub midplane: Midplane,
     pub axis: Axis,
 }
 
-impl Symmetry {
+impl Parities {
     /// One row of cells, on a quarter of a cell.
     pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge };
     /// A whole cell between mirror planes.
@@ -57,7 +57,7 @@ impl Symmetry {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Grid {
-    pub symmetry: Symmetry,
+    pub symmetry: Parities,
     /// Harmonics lie below this even number.
     pub harmonics: usize,
     /// ψ and ξ have this even degree in z, and η one more.

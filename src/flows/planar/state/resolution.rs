@@ -44,7 +44,7 @@ impl Tolerance {
 }
 
 /// For each mode, the largest relative coefficient from there on.
-struct Envelope {
+struct TailEnvelope {
     modes: Modes,
     values: Vec<f64>,
     /// The fewest modes in the tail: enough not to be fooled by one that happens to vanish.
@@ -52,7 +52,7 @@ struct Envelope {
     flattening: f64,
 }
 
-impl Envelope {
+impl TailEnvelope {
     fn new(modes: Modes, mut values: Vec<f64>, least: usize, flattening: f64) -> Self {
         (1..values.len()).rev().for_each(|i| values[i - 1] = values[i - 1].max(values[i]));
         let largest = values[0];
@@ -89,7 +89,7 @@ impl Envelope {
 }
 
 /// The spectra of a flow: by direction (x, z), then of each field and of its gradient.
-pub struct Spectra([Vec<[Envelope; 2]>; 2]);
+pub struct Spectra([Vec<[TailEnvelope; 2]>; 2]);
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
@@ -112,7 +112,7 @@ impl Spectra {
                     continue;
                 }
                 let gradient = spectrum.iter().zip(modes.iter()).map(|(c, mode)| c * mode.max(1) as f64).collect();
-                envelopes.push([spectrum, gradient].map(|values| Envelope::new(modes, values, least, flattening)));
+                envelopes.push([spectrum, gradient].map(|values| TailEnvelope::new(modes, values, least, flattening)));
             }
         }
         Self(directions)
@@ -125,7 +125,7 @@ impl Spectra {
 
     /// By what factor the tails exceed `tolerance`, in x and in z.
     pub fn tail_ratios(&self, tolerance: Tolerance) -> [f64; 2] {
-        let of = |[field, gradient]: &[Envelope; 2]| {
+        let of = |[field, gradient]: &[TailEnvelope; 2]| {
             (field.tail() / tolerance.field).max(gradient.tail() / tolerance.gradient)
         };
         self.0.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max))
@@ -133,8 +133,9 @@ impl Spectra {
 
     /// The highest harmonic and the degree that would meet `tolerance`.
     pub fn needed(&self, tolerance: Tolerance) -> [f64; 2] {
-        let of =
-            |[field, gradient]: &[Envelope; 2]| field.needed(tolerance.field).max(gradient.needed(tolerance.gradient));
+        let of = |[field, gradient]: &[TailEnvelope; 2]| {
+            field.needed(tolerance.field).max(gradient.needed(tolerance.gradient))
+        };
         self.0.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max))
     }
 }

@@ -4,7 +4,7 @@
 //! row is solved, stacked by the exact rescaling, and then certified on the whole layer like any other flow.
 
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Grid, Symmetry};
+use crate::flows::planar::state::grid::{Grid, Parities};
 use crate::runtime::kernels::for_pieces;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::rescaling::Stack;
@@ -21,7 +21,7 @@ impl Stack {
         let m = self.copies as f64;
         // Chebyshev points crowd at the ends of a row, so far fewer do than the layers inside the stack took.
         let degree = (stack.grid.degree as f64).min(16.0 * (stack.grid.degree as f64).sqrt());
-        let grid = Grid { symmetry: Symmetry::ROLL, ..stack.grid }.holding([stack.grid.harmonics as f64 - 1.0, degree]);
+        let grid = Grid { symmetry: Parities::ROLL, ..stack.grid }.holding([stack.grid.harmonics as f64 - 1.0, degree]);
         remap(stack, Flow::at_rest(stack.problem, grid, stack.mu * self.pe_ratio().powi(2), stack.k / m), |z| {
             (z / m, [1.0, m, m])
         })

@@ -1,0 +1,290 @@
+//! The derivatives of ⟨ξ u·∇η⟩, which is all that is not quadratic in the lower side, and does not depend on the widths.
+//!
+//! A *state* holds kₓu, k_y v, w and ξ, and X and Y are the coordinates. Fields go from their modes to planes of
+//! constant z by a matrix, and the products come back by Gauss's rule. The planes are taken in batches, each with one
+//! all-to-all on the way there and one on the way back.
+
+use crate::flows::ascent::grid::{FieldKind, Grid};
+use crate::flows::ascent::periodic::planes as periodic;
+use crate::flows::ascent::planes::{Block, COMPONENTS, ETA_SLOPE, Tables, Workspace, terms};
+use crate::flows::ascent::products::{Input, Kept, Product, Quad};
+use crate::flows::ascent::space::{ModalSpace, padded, product};
+use crate::flows::ascent::transposition::{Shape, Slot, Transposition};
+use crate::runtime::kernels::Scratch;
+use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
+use crate::runtime::rows::Rows;
+use crate::spectral::legendre::{at_heights, derivative};
+use faer::Mat;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::rc::Rc;
+
+/// The points for each mode that leave no aliasing.
+pub const PADDING: f64 = 1.5;
+
+/// A batch gives each thread about this many bytes, and each message at least this many. Ranks wait for one another at
+/// each batch, and a larger one takes memory.
+const BYTES_PER_THREAD: usize = 1 << 21;
+const BYTES_PER_MESSAGE: usize = 1 << 14;
+
+pub struct Advection<T: Real> {
+    /// That of the inputs, and that of the products.
+    grids: [Grid; 2],
+    /// By sector: from the modes of the inputs to the planes, and from those to the modes of the products.
+    values: Vec<Tables<T>>,
+    loads: Vec<Tables<T>>,
+    weights: Vec<Lanes<T>>,
+    blocks: Vec<Block<T>>,
+    batches: Vec<Transposition>,
+    buffer: Vec<Slot<T>>,
+    /// The lines of each batch, or one set that all batches use.
+    kept: Vec<Vec<Kept<T>>>,
+    /// The rows of the last products, and their means by block, own row and m.
+    wanted: Range<usize>,
+    means: Vec<Vec<Quad<T>>>,
+    scratch: Scratch<Workspace<T>>,
+}
+
+/// Runs of blocks, which must be the same on all ranks.
+fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
+    let ranks = rows.team.size;
+    let threads = rows.team.leaders(rayon::current_num_threads());
+    let most = ranks * (threads * BYTES_PER_THREAD).max(ranks * BYTES_PER_MESSAGE);
+    let mut batches = Vec::new();
+    let [mut first, mut bytes] = [0; 2];
+    for (block, shape) in shapes.iter().enumerate() {
+        bytes += shape.rows * shape.lines * shape.parts * slot;
+        if bytes >= most || block + 1 == shapes.len() {
+            batches.push(Transposition::new(rows, shapes, first..block + 1));
+            [first, bytes] = [block + 1, 0];
+        }
+    }
+    batches
+}
+
+impl<T: Real> Advection<T> {
+    /// For many passes on one grid. It keeps the last state at every point.
+    pub fn new(space: &ModalSpace) -> Self {
+        Self::between([space; 2], PADDING, None)
+    }
+
+    /// For inputs on the first space, and products on the second with `padding` points for each of its modes. With
+    /// `most_rows` it keeps no state, and makes at most so many rows of products at a time; the grid must then be
+    /// exact.
+    pub fn between(spaces: [&ModalSpace; 2], padding: f64, most_rows: Option<usize>) -> Self {
+        let grids @ [inputs, grid] = spaces.map(|space| space.grid);
+        let (heights, weights) = spaces[1].planes((2.0 * padding * grid.degree as f64) as usize);
+        let count = heights.len() / WIDTH;
+        let polynomials = at_heights(grid.degree, &heights);
+        let at_planes = |space: &ModalSpace| -> Vec<Rc<[Mat<f64>; 6]>> {
+            space.by_sector(|sector| {
+                Rc::new(std::array::from_fn(|table| {
+                    let series = &space.basis(*COMPONENTS.get(table).unwrap_or(&FieldKind::Response), sector).series;
+                    let series = if table == ETA_SLOPE { &derivative(series) } else { series };
+                    product(polynomials.subcols(0, series.nrows()), series.as_ref())
+                }))
+            })
+        };
+        let of_inputs = at_planes(spaces[0]);
+        let of_products = if inputs.degree == grid.degree { of_inputs.clone() } else { at_planes(spaces[1]) };
+        let value = |values: &Mat<f64>| padded(values.as_ref(), count, inputs.depth());
+        let load = |values: &Mat<f64>| {
+            let weighted = Mat::from_fn(values.ncols(), values.nrows(), |mode, z| weights[z] * values[(z, mode)]);
+            padded(weighted.as_ref(), grid.depth(), count)
+        };
+
+        let values = spaces[0].by_sector(|sector| of_inputs[sector].each_ref().map(value));
+        let loads = spaces[1].by_sector(|sector| of_products[sector].each_ref().map(load));
+        drop((of_inputs, of_products));
+
+        let block = |heights: &[f64]| Block::new(&grid, grid.harmonics_at(heights[0].min(1.0 - heights[0])), padding);
+        let blocks: Vec<Block<T>> = heights.par_chunks(WIDTH).map(block).collect();
+        let rows = grid.rows();
+        let batches = batches(rows, &blocks.iter().map(Block::shape).collect::<Vec<_>>(), size_of::<Slot<T>>());
+        let lines = |batch: &Transposition| batch.line_blocks().map(|at| Kept::new(blocks[at].points_in_y())).collect();
+        let width = most_rows.map_or(rows.held(), |most| most.div_ceil(rows.team.size).min(rows.held()));
+        let means = (0..count * width).into_par_iter().map(|at| {
+            let block = &blocks[at / width];
+            vec![Quad::zero(); if rows.at(at % width) < block.harmonics[1] { block.count() } else { 0 }]
+        });
+        Self {
+            grids,
+            values,
+            loads,
+            weights: from_fn(count, |plane| weights[plane]),
+            buffer: vec![[Lanes::zero(); 4]; batches.iter().map(|batch| batch.length).max().unwrap_or(0)],
+            kept: match most_rows {
+                None => batches.par_iter().map(lines).collect(),
+                Some(_) => {
+                    batches.iter().max_by_key(|batch| batch.line_blocks().len()).into_iter().map(lines).collect()
+                }
+            },
+            wanted: 0..rows.count,
+            means: means.collect(),
+            scratch: Scratch::new(|| Workspace::new(&blocks)),
+            blocks,
+            batches,
+        }
+    }
+
+    /// The bytes of one field of products on all planes. All but a rank's own share of them cross in each all-to-all.
+    pub fn bytes_in_transit(&self) -> usize {
+        self.blocks.iter().map(|block| block.shape().rows * block.shape().lines * size_of::<Slot<T>>()).sum()
+    }
+
+    /// Makes room for what [`Input::Change`] needs. The fields must then be given anew.
+    pub fn allow_changes(&mut self) {
+        self.kept.par_iter_mut().flatten().for_each(Kept::allow_changes);
+    }
+
+    /// Takes an input to the points of one batch, and the rows `wanted` of its products back to their means.
+    fn pass(&mut self, batch: usize, product: Product, kind: Input, input: &[Lanes<T>], wanted: &Range<usize>) {
+        let Self { grids: [grid, _], values, blocks, batches, buffer, kept, means, scratch, .. } = self;
+        let last = kept.len() - 1;
+        let (kept, batch) = (&mut kept[batch.min(last)], &batches[batch]);
+        let is_state = product == Product::Flux;
+        let length = grid.field_length() * if is_state { grid.components() } else { 1 };
+        let given = 0..grid.harmonics[1];
+        batch.for_strips(buffer, &given, &mut vec![(); batch.blocks.len() * grid.rows().held()], |strip, ()| {
+            let row = &input[strip.index * length..][..length];
+            let block = &blocks[strip.block];
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
+                    #[inline(always)]
+                    || periodic::synthesise(block, (grid, values), (is_state, row), strip, workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.synthesise((grid, values), is_state, row, strip, workspace),
+                ),
+            });
+        });
+        batch.exchange(buffer, &given, false);
+        batch.for_lines(buffer, kept, |line, kept| {
+            let (block, rows) = (&blocks[line.block], (given.end, wanted));
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
+                    #[inline(always)]
+                    || periodic::multiply(block, (product, kind), rows, (line, kept), workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.multiply((product, kind), rows, line, kept, workspace),
+                ),
+            });
+        });
+        batch.exchange(buffer, wanted, true);
+        let width = means.len() / blocks.len();
+        let means = &mut means[batch.blocks.start * width..batch.blocks.end * width];
+        batch.for_strips(buffer, wanted, means, |strip, means| {
+            let block = &blocks[strip.block];
+            scratch.with(|workspace| match grid.is_periodic() {
+                true => vectorised(
+                    #[inline(always)]
+                    || periodic::analyse(block, product, (strip, means), workspace),
+                ),
+                false => vectorised(
+                    #[inline(always)]
+                    || block.analyse(product, strip, means, workspace),
+                ),
+            });
+        });
+    }
+
+    /// Chooses the rows of the next products.
+    pub fn want(&mut self, rows: Range<usize>) {
+        self.wanted = rows;
+    }
+
+    /// Makes the products ξu of a state.
+    pub fn flux(&mut self, kind: Input, state: &[Lanes<T>]) {
+        let wanted = self.wanted.clone();
+        (0..self.batches.len()).for_each(|batch| self.pass(batch, Product::Flux, kind, state, &wanted));
+    }
+
+    /// Makes the products ξ∇G and u·∇G, where G = η − 2z. Where the last state is not kept, it must be given again.
+    pub fn force(&mut self, kind: Input, eta: &[Lanes<T>], state: Option<&[Lanes<T>]>) {
+        let wanted = self.wanted.clone();
+        for batch in 0..self.batches.len() {
+            state.inspect(|state| self.pass(batch, Product::Flux, Input::Fields, state, &(0..0)));
+            self.pass(batch, Product::Force, kind, eta, &wanted);
+        }
+    }
+
+    /// The means of a row's last products on each block, by m.
+    #[inline(always)]
+    fn means_of(&self, n: usize) -> impl Iterator<Item = (&Block<T>, &Vec<Quad<T>>)> {
+        let rows = self.grids[1].rows();
+        let first = rows.before(n) - rows.before(self.wanted.start);
+        self.blocks.iter().zip(self.means[first..].iter().step_by(self.means.len() / self.blocks.len()))
+    }
+
+    /// What row n adds to ⟨wξ⟩, after [`Advection::flux`].
+    pub fn heat(&self, n: usize) -> f64 {
+        let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
+        let upward = |block: &Block<T>, means: &[Quad<T>]| {
+            if self.grids[1].is_periodic() { means[block.harmonics[0]].vector.im } else { means[0].scalars.re }
+        };
+        parts.map(|((block, means), &weights)| (upward(block, means) * weights).sum()).sum()
+    }
+
+    /// Writes row n of the last products' loads. Those of the flux are ⟨ξ u·∇φ⟩ for each mode φ of η. Those of the
+    /// force are the derivatives of ⟨ξ u·∇G⟩ in each coefficient of the state.
+    pub fn load(&self, product: Product, n: usize, loads: &mut [Lanes<T>]) {
+        loads.fill(Lanes::zero());
+        self.scratch.with(|Workspace { profiles, .. }| {
+            vectorised(
+                #[inline(always)]
+                || self.add_loads(product, n, profiles, loads),
+            )
+        });
+    }
+
+    #[inline(always)]
+    fn add_loads(&self, product: Product, n: usize, profiles: &mut [Lanes<T>], loads: &mut [Lanes<T>]) {
+        let grid = &self.grids[1];
+        let count = self.blocks.len();
+        let depth = grid.depth();
+        let is_state = product == Product::Force;
+        let (profile, spatial) = terms(is_state);
+        let terms = if grid.is_periodic() { periodic::terms(is_state) } else { spatial };
+        let sectors = grid.sectors_of(n);
+        for (index, (&sector, tables)) in sectors.iter().zip(&self.loads).enumerate() {
+            if periodic::is_empty(sector, is_state, n) {
+                continue;
+            }
+            for start in (0..grid.columns()).step_by(WIDTH) {
+                let columns = WIDTH.min(grid.columns() - start);
+                let first = 2 * start + sector.first(profile, n);
+                // Blocks come by falling number of harmonics.
+                let has_any = |block: &&Block<T>| first < block.harmonics[0] && n < block.harmonics[1];
+                let used = self.blocks.iter().take_while(has_any).count();
+                for (at, (block, means)) in self.means_of(n).take(used).enumerate() {
+                    for column in 0..columns {
+                        let m = first + 2 * column;
+                        let slot = |component: usize| (component * WIDTH + column) * count + at;
+                        if grid.is_periodic() {
+                            for component in 0..terms.len() {
+                                profiles[slot(component)] = periodic::profile(means, is_state, sector, [m, component]);
+                            }
+                            continue;
+                        }
+                        let Quad { vector, scalars } = *means.get(block.place(m)).unwrap_or(&Quad::zero());
+                        if product == Product::Flux {
+                            profiles[slot(0)] = vector.re * T::of(-(m as f64)) - vector.im * T::of(n as f64);
+                        } else {
+                            profiles[slot(0)] = vector.re;
+                            profiles[slot(1)] = vector.im;
+                            profiles[slot(3)] = scalars.im;
+                        }
+                        profiles[slot(2)] = scalars.re;
+                    }
+                }
+                for &[table, field, component] in terms {
+                    let loads = &mut loads[((field * sectors.len() + index) * grid.columns() + start) * depth..];
+                    tables[table].add_products(&profiles[component * WIDTH * count..][..columns * count], used, loads);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Checks of what a three-dimensional or time-periodic solution says of itself against what its coefficients give.
+
+use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::evaluation::Integrals;
+use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::monitor::AscentMonitor;
+use crate::flows::ascent::optimiser::{Optimiser, Verdict};
+use crate::flows::ascent::solution::Solution;
+use crate::flows::check::{Check, SAME};
+use crate::flows::summary::Summary;
+use crate::problem::parameters::Width;
+use crate::problem::symmetry::Symmetry;
+use crate::report::fault::Fault;
+
+impl Solution {
+    /// The numbers computed anew, and their comparisons with the stored ones and with each other.
+    pub fn audit(&self) -> Result<(Summary, Vec<Check>), Fault> {
+        let stored = &self.summary;
+        self.flow.grid.admit_evaluation(stored.points())?;
+        let mut certificate = Certificate::new::<f64>(&self.flow, stored.pe)?;
+        let relative = |a: f64, b: f64| (a / b - 1.0).abs();
+        if relative(certificate.pe, stored.pe) > SAME {
+            certificate = Certificate::new::<f64>(&self.flow, certificate.pe)?;
+        }
+        let found = Summary::of_ascent(&self.flow, &certificate, stored.points());
+        let numbers = |of: &Summary| {
+            [
+                of.pe,
+                of.gamma,
+                of.gamma_y.or(of.time_period).unwrap_or(1.0),
+                of.mu,
+                of.nu,
+                of.nu_minus_one,
+                of.ra,
+                of.exponent,
+                of.nu_lower,
+                of.nu_upper,
+            ]
+        };
+        let across = if self.request.is_periodic() { "time_period" } else { "gamma_y" };
+        let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
+        let pairs = names.into_iter().zip(numbers(stored).into_iter().zip(numbers(&found)));
+        let mut checks: Vec<Check> = pairs
+            .map(|(name, (stored, found))| Check::new(format!("{name} is as stored"), relative(stored, found), SAME))
+            .collect();
+
+        // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
+        let widest = self.request.widest_bracket();
+        let linear = widest.sqrt();
+        let Integrals { flux, xi, eta, mu, rate, .. } = certificate.integrals;
+        checks.extend([
+            Check::new("the bracket is narrow", certificate.width(), 1.01 * widest),
+            Check::new("a finer grid would gain little", found.tail, 1.01 * widest),
+            Check::new("the equations hold", found.residual, linear),
+            Check::new("Nu - 1 is <w xi>/2", relative(flux / 2.0, found.nu_minus_one), linear),
+            Check::new(
+                "Nu - 1 is <|grad xi|^2 + |grad eta|^2>/4",
+                relative((xi.value + eta.value) / 4.0, found.nu_minus_one),
+                linear,
+            ),
+            Check::new(
+                format!("mu Pe^2 is <|grad xi|^2{}>/2", if self.request.is_periodic() { " - eta xi_t" } else { "" }),
+                relative((xi.value - rate) / 2.0, mu * found.pe.powi(2)),
+                2.0 * linear,
+            ),
+        ]);
+        for (axis, name) in
+            ["gamma", across].into_iter().enumerate().take(1 + usize::from(stored.points().across().is_some()))
+        {
+            checks.push(match self.request.widths()[axis] {
+                Width::Fixed(_) => Check::new(
+                    format!("{name} is the width asked for"),
+                    relative(self.request.allowed(self.flow.k)[axis], self.flow.k[axis]),
+                    SAME,
+                ),
+                Width::Optimal => {
+                    Check::new(format!("dNu/d{name} is zero"), certificate.width_slopes[axis].abs(), 3.0 * linear)
+                }
+            });
+        }
+        Ok((found, checks))
+    }
+
+    /// The test for a summit, among the flows of this cell that keep `symmetry`.
+    pub fn test_second_order(&self, symmetry: Symmetry, monitor: &dyn AscentMonitor) -> Result<Verdict, Fault> {
+        let grid = Grid { symmetry, ..self.flow.grid };
+        grid.admit(&self.request)?;
+        let is_free = self.flow.free_widths(&self.request, self.request.widest_bracket());
+        Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.test_second_order(
+            self.request.widest_bracket(),
+            false,
+            monitor,
+        )
+    }
+}

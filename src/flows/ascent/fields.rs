@@ -1,0 +1,181 @@
+//! A flow on a grid of points, as it is shown and stored, one plane at a time.
+//!
+//! Each rank takes its rows to the height of a plane. The leader gathers them, and makes the values along the two axes.
+
+use crate::flows::ascent::advection::PADDING;
+use crate::flows::ascent::evaluation::StreamedEvaluation;
+use crate::flows::ascent::flow::{Flow, along_of_slope, shares};
+use crate::flows::ascent::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
+use crate::flows::ascent::space::{padded, product};
+use crate::report::facts::Points;
+use crate::report::fault::Fault;
+use crate::runtime::lanes::{Lanes, WIDTH, vectorised};
+use crate::runtime::matrix::Matrix;
+use crate::spectral::legendre::{at_heights, derivative};
+use crate::spectral::sample::{lobatto_points, period_points};
+use faer::Mat;
+use rayon::prelude::*;
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+use std::sync::Arc;
+
+/// The amplitudes of a wave: those of u, v or ψ, w, θ and φ.
+const AMPLITUDES: usize = 5;
+
+/// u, v, w, θ, φ and the temperature, each as `[y, x]`. A time-periodic flow has ψ for v, and t for y.
+pub type Plane = [Vec<f64>; 6];
+
+pub struct Fields<'a> {
+    /// x, and y or t, are uniform over a period without its end, and z has Chebyshev–Lobatto points.
+    pub axes: [Vec<f64>; 3],
+    flow: &'a Flow,
+    eta: Vec<Lanes<f64>>,
+    /// By sector: W, ζ, Ξ, W′ and η at the heights.
+    tables: Vec<[Matrix<f64>; 5]>,
+    transforms: [Arc<dyn Fft<f64>>; 2],
+}
+
+impl<'a> Fields<'a> {
+    /// The fields of the flow, whose Pe is `pe`.
+    pub fn new(flow: &'a Flow, pe: f64, Points { nx, ny, nt, nz }: Points) -> Result<Self, Fault> {
+        let grid = flow.grid;
+        let mut evaluation = StreamedEvaluation::<f64>::new(flow, pe, (grid, PADDING), grid.groups())?;
+        let (eta, _) = evaluation.respond(|_, row, kept| kept.copy_from_slice(row));
+        let z = lobatto_points(nz);
+        let polynomials = at_heights(grid.degree, &z);
+        let space = &evaluation.spaces[0];
+        let tables = space.by_sector(|index| {
+            let [w, zeta, xi] = FIELDS.map(|profile| {
+                let degree = profile.degree(grid.problem, grid.degree);
+                profile.conditions(grid.problem).series(degree, grid.sectors()[index].parity_of(profile))
+            });
+            [&w, &zeta, &xi, &derivative(&w), &space.basis(FieldKind::Response, index).series].map(
+                |series: &Mat<f64>| {
+                    let values = product(polynomials.subcols(0, series.nrows()), series.as_ref());
+                    padded(values.as_ref(), nz.div_ceil(WIDTH), grid.depth())
+                },
+            )
+        });
+        let counts = [nx, ny.or(nt).unwrap_or(1)];
+        let [x, y] = [0, 1].map(|axis| period_points(flow.k[axis], counts[axis]));
+        let transforms = counts.map(|count| FftPlanner::new().plan_fft_inverse(count));
+        Ok(Self { axes: [x, y, z], flow, eta, tables, transforms })
+    }
+
+    /// The kinds of wave that each harmonic has.
+    fn waves(&self) -> usize {
+        if self.flow.grid.is_periodic() { 4 } else { 1 }
+    }
+
+    /// The amplitudes of an own row by m and the kind of wave, at eight heights.
+    #[inline(always)]
+    fn amplitudes(&self, index: usize, block: usize) -> Vec<[Lanes<f64>; AMPLITUDES]> {
+        let Flow { grid, k, .. } = *self.flow;
+        let n = grid.rows().at(index);
+        let (row, eta) = (self.flow.row(index), &self.eta[index * grid.field_length()..]);
+        let waves = self.waves();
+        let mut amplitudes = vec![[Lanes::zero(); AMPLITUDES]; waves * grid.harmonics[0]];
+        for (at, (&sector, tables)) in grid.sectors_of(n).iter().zip(&self.tables).enumerate() {
+            let of_flow = [W, ZETA, XI, W].map(|field| (&row[grid.part(grid.slot(field), at)], FieldKind::Scalar));
+            let inputs = of_flow.into_iter().chain([(&eta[grid.part(0, at)], FieldKind::Response)]);
+            for (source, (table, (columns, profile))) in tables.iter().zip(inputs).enumerate() {
+                let first = sector.first(profile, n);
+                table.rows_times(
+                    block,
+                    columns,
+                    grid.depth(),
+                    #[inline(always)]
+                    |column, value| {
+                        let m = first + 2 * column;
+                        for (field, wave, factor) in Self::terms(k, sector, [m, n])[source] {
+                            amplitudes[m * waves + wave % waves][field] += value * factor;
+                        }
+                    },
+                );
+            }
+        }
+        amplitudes
+    }
+
+    /// What W, ζ, Ξ, W′ and η add to: each to two amplitudes, with the kind of wave and a factor. The first bit of a
+    /// kind stands for a sine in x, and the second for one in t.
+    #[inline(always)]
+    fn terms(k: [f64; 2], sector: Sector, harmonic @ [m, n]: [usize; 2]) -> [[(usize, usize, f64); 2]; 5] {
+        let own = usize::from(sector.has_sines(0)) + 2 * usize::from(sector.has_sines(1));
+        let [xi, eta] = [[(3, own, 0.5), (4, own, 0.5)], [(3, own ^ 2, 0.5), (4, own ^ 2, -0.5)]];
+        const NOTHING: (usize, usize, f64) = (0, 0, 0.0);
+        if sector.sines.is_some() {
+            let along = along_of_slope(sector, m) / k[0];
+            return [[(2, own, 1.0), (1, own ^ 1, along)], [NOTHING; 2], xi, [(0, own ^ 1, along), NOTHING], eta];
+        }
+        let [alpha, beta] = shares(k, harmonic);
+        let [m, n] = [m as f64, n as f64];
+        let of_slope = [(0, 0, -m * alpha / k[0]), (1, 0, -n * beta / k[1])];
+        [[(2, 0, 1.0), NOTHING], [(0, 0, n / k[0]), (1, 0, -m / k[1])], xi, of_slope, eta]
+    }
+
+    /// The values of `count` lines along an axis. `term` gives a line's cosine and sine of a harmonic.
+    fn synthesise(&self, axis: usize, count: usize, term: impl Fn(usize, usize) -> [f64; 2] + Sync) -> Vec<f64> {
+        let transform = &self.transforms[axis];
+        let points = transform.len();
+        let mut values = vec![0.0; count * points];
+        let room = || [points, transform.get_inplace_scratch_len()].map(|length| vec![Complex64::ZERO; length]);
+        // Two lines are the real and the imaginary part of one transform.
+        values.par_chunks_mut(2 * points).enumerate().for_each_init(room, |[line, scratch], (pair, values)| {
+            line.fill(Complex64::ZERO);
+            for m in 0..self.flow.grid.harmonics[axis] {
+                let [first, second] = [term(2 * pair, m), term((2 * pair + 1).min(count - 1), m)];
+                let [cosine, sine] = [0, 1].map(|wave| 0.5 * Complex64::new(first[wave], second[wave]));
+                line[m % points] += cosine - sine * Complex64::I;
+                line[(points - m % points) % points] += cosine + sine * Complex64::I;
+            }
+            transform.process_with_scratch(line, scratch);
+            let (first, second) = values.split_at_mut(points);
+            first.iter_mut().zip(&*line).for_each(|(value, both)| *value = both.re);
+            second.iter_mut().zip(&*line).for_each(|(value, both)| *value = both.im);
+        });
+        values
+    }
+
+    /// From the amplitudes by n, m and the kind of wave.
+    fn plane(&self, z: f64, amplitudes: &[[f64; AMPLITUDES]]) -> Plane {
+        let in_x = self.flow.grid.harmonics[0];
+        let ny = self.axes[1].len();
+        let as_wave = |is_sine: bool, value: f64| if is_sine { [0.0, value] } else { [value, 0.0] };
+        let [u, v, w, theta, phi] = std::array::from_fn(|field| {
+            if self.flow.grid.is_periodic() {
+                let term = |line: usize, n: usize| {
+                    [0, 2].map(|in_t| amplitudes[(n * in_x + line / 2) * 4 + line % 2 + in_t][field])
+                };
+                let along_t = self.synthesise(1, 2 * in_x, term);
+                return self.synthesise(0, ny, |t, m| [0, 1].map(|wave| along_t[(2 * m + wave) * ny + t]));
+            }
+            let along_y = self.synthesise(1, in_x, |m, n| as_wave(field == 1, amplitudes[n * in_x + m][field]));
+            self.synthesise(0, ny, |y, m| as_wave(field == 0, along_y[m * ny + y]))
+        });
+        let temperature = theta.iter().map(|theta| 1.0 - z + theta).collect();
+        [u, v, w, theta, phi, temperature]
+    }
+
+    /// Calls `take` on all ranks with the index of each height, and on the leader with that plane.
+    pub fn for_planes<E>(&self, mut take: impl FnMut(usize, Option<Plane>) -> Result<(), E>) -> Result<(), E> {
+        let grid = self.flow.grid;
+        let rows = grid.rows();
+        for (block, heights) in self.axes[2].chunks(WIDTH).enumerate() {
+            let of_row = |index: usize| {
+                vectorised(
+                    #[inline(always)]
+                    || self.amplitudes(index, block),
+                )
+            };
+            let own: Vec<_> = (0..rows.held()).into_par_iter().map(of_row).collect();
+            for (lane, &z) in heights.iter().enumerate() {
+                let amplitudes = rows.gather(0..rows.count, self.waves() * grid.harmonics[0], |index, parcel| {
+                    parcel.extend(own[index].iter().map(|amplitudes| amplitudes.map(|lanes| lanes[lane])));
+                });
+                take(block * WIDTH + lane, rows.team.leads().then(|| self.plane(z, &amplitudes)))?;
+            }
+        }
+        Ok(())
+    }
+}

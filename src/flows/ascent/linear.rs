@@ -1,0 +1,67 @@
+//! The linear parts of the lower side for one row of either kind of flow.
+
+use crate::flows::ascent::maps::{Form, Maps};
+use crate::flows::ascent::periodic::maps as periodic;
+use crate::runtime::lanes::{Lanes, Real, vectorised};
+
+/// A row's n, and the wavenumbers.
+pub type Row = (usize, [f64; 2]);
+
+impl<T: Real> Maps<T> {
+    /// Writes a row of the state and of W′ from that of a point and of its scales. Returns its Pe² and ⟨|∇ξ|²⟩.
+    pub fn state_of(
+        &self,
+        row: Row,
+        inputs: [&[Lanes<T>]; 2],
+        state: &mut [Lanes<T>],
+        slope: &mut [Lanes<T>],
+    ) -> [Form; 2] {
+        match self.grid.is_periodic() {
+            true => vectorised(
+                #[inline(always)]
+                || periodic::expand(self, row, inputs, state, slope),
+            ),
+            false => vectorised(
+                #[inline(always)]
+                || self.expand(row.0, row.1, inputs, state, slope),
+            ),
+        }
+    }
+
+    /// Replaces a row of the loads of u·∇ξ by η, for the velocity of `state` times `size`. Returns its ⟨|∇η|²⟩.
+    pub fn response_to(&self, row: Row, size: f64, state: &[Lanes<T>], eta: &mut [Lanes<T>]) -> Form {
+        match self.grid.is_periodic() {
+            true => vectorised(
+                #[inline(always)]
+                || periodic::solve(self, row, size, state, eta),
+            ),
+            false => vectorised(
+                #[inline(always)]
+                || self.solve(row.0, row.1, size, eta),
+            ),
+        }
+    }
+
+    /// Writes a row of the gradient of a ⟨ξ CG⟩ + b Pe²/2 + c ⟨|∇ξ|²⟩/2, for the velocity times `size`. The inputs are
+    /// the state, W′, the scales and η, and `loads` is the gradient of ⟨ξ u·∇G⟩.
+    pub fn gradient_of(
+        &self,
+        row: Row,
+        ([a, b, c], size): ([f64; 3], f64),
+        inputs @ [state, slope, scales, _]: [&[Lanes<T>]; 4],
+        loads: &mut [Lanes<T>],
+        gradient: &mut [Lanes<T>],
+    ) {
+        let [of_force, of_cost] = [a * size, b * size * size];
+        match self.grid.is_periodic() {
+            true => vectorised(
+                #[inline(always)]
+                || periodic::collect(self, row, [of_force, of_cost, c, a], inputs, loads, gradient),
+            ),
+            false => vectorised(
+                #[inline(always)]
+                || self.collect(row.0, row.1, [of_force, of_cost, c], [state, slope, scales], loads, gradient),
+            ),
+        }
+    }
+}

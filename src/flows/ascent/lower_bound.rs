@@ -1,0 +1,290 @@
+//! The lower side of the bracket as a function of the flow, ξ and the widths, with its gradient and its Hessian:
+//!
+//! ```text
+//! N = ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η|²⟩/4        −Δη = −u·∇ξ        u scaled to Pe
+//! ```
+//!
+//! A *point* holds the amplitudes of the modes of W, ζ and Ξ, scaled so that the quadratic terms of N − μPe²/2 have about
+//! the identity as their Hessian, and after them the changes of ln kₓ and ln k_y. A change of the widths stretches the
+//! flow: kₓu, k_y v and w keep their values at each X and Y. In a time-periodic flow ω stands for k_y.
+
+use crate::flows::ascent::advection::Advection;
+use crate::flows::ascent::evaluation::Integrals;
+use crate::flows::ascent::flow::{Flow, shares, wavenumber_squared};
+use crate::flows::ascent::grid::{FieldKind, W, XI, ZETA, mean_square};
+use crate::flows::ascent::maps::{Form, Maps, write_scales};
+use crate::flows::ascent::periodic::maps::stiffness_of_frequency;
+use crate::flows::ascent::products::{Input, Product};
+use crate::flows::ascent::space::{ChangeOfBasis, ModalSpace};
+use crate::runtime::kernels::Scratch;
+use crate::runtime::lanes::{Lanes, Real, vectorised, zeros};
+use crate::runtime::vectors::Vectors;
+use rayon::prelude::*;
+
+pub struct LowerBound<T: Real> {
+    pub space: ModalSpace,
+    pub pe: f64,
+    /// For points, whose tail is the widths.
+    pub vectors: Vectors,
+    pub scales: Vec<Lanes<T>>,
+    /// The change of ln k for a unit of a point, which is zero for a width that is held.
+    pub width_scales: [f64; 2],
+    /// At the last point: kₓu, k_y v, w and ξ before the factor [`Integrals::size`], W′ likewise, and η.
+    pub state: Vec<Lanes<T>>,
+    slope: Vec<Lanes<T>>,
+    eta: Vec<Lanes<T>>,
+    pub integrals: Integrals,
+    maps: Maps<T>,
+    advection: Advection<T>,
+    /// Room for a row of loads, and for each row's part in the integrals.
+    loads: Scratch<Vec<Lanes<T>>>,
+    forms: Vec<[Form; 2]>,
+    responses: Vec<(f64, Form)>,
+}
+
+impl<T: Real> LowerBound<T> {
+    /// The function of the harmonics below `free` around `flow`, and the point of that flow scaled to `pe`.
+    pub fn new(space: ModalSpace, flow: &Flow, pe: f64, is_free: [bool; 2], free: [usize; 2]) -> (Self, Vec<Lanes<T>>) {
+        let grid = space.grid;
+        let rows = grid.rows();
+        let length = grid.row_length();
+        let mut scales = zeros::<T>(grid.length());
+        let of_row = |(index, scales)| write_scales(&space, free, flow.k, 1.0, rows.at(index), scales);
+        scales.par_chunks_mut(length).enumerate().for_each(of_row);
+        let fields = |count: usize| zeros(count * grid.field_length() * rows.held());
+        let mut function = Self {
+            pe,
+            vectors: Vectors::new(rows, length),
+            scales,
+            width_scales: [0.0; 2],
+            state: fields(grid.components()),
+            slope: fields(1),
+            eta: fields(1),
+            integrals: Integrals::default(),
+            maps: Maps::new(&space, flow.k),
+            advection: Advection::new(&space),
+            loads: Scratch::new(|| zeros(grid.components() * grid.field_length())),
+            forms: vec![Default::default(); rows.held()],
+            responses: vec![Default::default(); rows.held()],
+            space,
+        };
+        let mut point = function.point_of(flow);
+        // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
+        let Integrals { size, xi, .. } = function.measure(&point);
+        let root_mu = (xi.value / 2.0).sqrt() / pe;
+        point.par_chunks_mut(length).zip(function.scales.par_chunks_mut(length)).for_each(|(point, scales)| {
+            for (amplitude, scale) in point.iter_mut().zip(scales).take(grid.slot(XI) * grid.field_length()) {
+                *amplitude = *amplitude * T::of(root_mu * size);
+                *scale = *scale * T::of(1.0 / root_mu);
+            }
+        });
+        let unit = 1.0 / function.vectors.norm(&point);
+        function.width_scales = is_free.map(|is_free| if is_free { unit } else { 0.0 });
+        (function, point)
+    }
+
+    /// The point of a flow on this grid, as it is.
+    pub fn point_of(&self, flow: &Flow) -> Vec<Lanes<T>> {
+        let grid = self.space.grid;
+        let to_modes = ChangeOfBasis::new(grid, &self.space, |basis| &basis.to_modes);
+        let mut point = zeros::<T>(grid.length() + 1);
+        let rows = point.par_chunks_mut(grid.row_length()).zip(self.scales.par_chunks(grid.row_length()));
+        rows.enumerate().for_each(|(index, (point, scales))| {
+            let mut modes = zeros(point.len());
+            to_modes.apply(flow.row(index), &mut modes);
+            for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(scales) {
+                *slot = Lanes::new(std::array::from_fn(|lane| {
+                    if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
+                }));
+            }
+        });
+        point
+    }
+
+    /// The flow at `point`, scaled to Pe.
+    pub fn flow(&mut self, point: &[Lanes<T>]) -> Flow {
+        let Integrals { k, size, .. } = self.measure(point);
+        let grid = self.space.grid;
+        let to_functions = ChangeOfBasis::new(grid, &self.space, |basis| &basis.to_functions);
+        let length = grid.field_length();
+        let mut flow = Flow::at_rest(grid, k);
+        let rows = flow.coefficients.par_chunks_mut(grid.row_length());
+        rows.zip(self.state.par_chunks(grid.components() * length)).enumerate().for_each(|(index, (row, state))| {
+            let mut modes = zeros::<f64>(row.len());
+            self.maps.for_columns(FieldKind::Scalar, grid.rows().at(index), |_, harmonic @ [m, n], place| {
+                let [alpha, beta] = shares(k, harmonic);
+                for at in place {
+                    let component = |index: usize| state[index * length + at].cast::<f64>();
+                    modes[W * length + at] = component(grid.components() - 2) * size;
+                    modes[grid.slot(XI) * length + at] = component(grid.components() - 1);
+                    if !grid.is_periodic() {
+                        modes[ZETA * length + at] =
+                            (component(0) * (beta * n as f64) - component(1) * (alpha * m as f64)) * size;
+                    }
+                }
+            });
+            to_functions.apply(&modes, row);
+        });
+        flow
+    }
+
+    /// The changes of ln kₓ and ln k_y at `point`.
+    pub fn stretch(&self, point: &[Lanes<T>]) -> [f64; 2] {
+        std::array::from_fn(|axis| self.width_scales[axis] * point[point.len() - 1][axis].double())
+    }
+
+    /// Makes the state of a point, or of a change.
+    fn expand(&mut self, point: &[Lanes<T>], k: [f64; 2]) {
+        let Self { maps, state, slope, scales, forms, .. } = self;
+        let grid = maps.grid;
+        let length = grid.field_length();
+        let inputs = point.par_chunks(grid.row_length()).zip(scales.par_chunks(grid.row_length()));
+        let outputs = state.par_chunks_mut(grid.components() * length).zip(slope.par_chunks_mut(length));
+        inputs.zip(outputs).zip(forms).enumerate().for_each(|(index, (((point, scales), (state, slope)), forms))| {
+            *forms = maps.state_of((grid.rows().at(index), k), [point, scales], state, slope);
+        });
+    }
+
+    /// Makes the state of a point, and returns the integrals that need no η.
+    fn measure(&mut self, point: &[Lanes<T>]) -> Integrals {
+        let k = std::array::from_fn(|axis| self.maps.k[axis] * self.stretch(point)[axis].exp());
+        self.expand(point, k);
+        Integrals::of_state(self.vectors.rows, &self.forms, k, self.pe)
+    }
+
+    /// Makes η, or its change, from the state.
+    fn respond(&mut self, kind: Input) {
+        let Self { maps, advection, state, eta, responses, integrals: Integrals { k, size, .. }, .. } = self;
+        advection.flux(kind, state);
+        eta.par_chunks_mut(maps.grid.field_length()).zip(responses).enumerate().for_each(|(index, (eta, response))| {
+            let n = maps.grid.rows().at(index);
+            advection.load(Product::Flux, n, eta);
+            let length = maps.grid.components() * eta.len();
+            let form = maps.response_to((n, *k), *size, &state[index * length..][..length], eta);
+            *response = (advection.heat(n), form);
+        });
+    }
+
+    /// `factors` are as for [`Maps::gradient_of`]. The force is taken from η as this
+    /// kind of input, or else left out.
+    fn collect(&mut self, force: Option<Input>, factors: [f64; 3], gradient: &mut [Lanes<T>]) {
+        let Self { maps, advection, state, slope, eta, scales, loads, integrals: Integrals { k, size, .. }, .. } = self;
+        force.inspect(|&kind| advection.force(kind, eta, None));
+        let grid = maps.grid;
+        let length = grid.field_length();
+        let inputs = state.par_chunks(grid.components() * length).zip(slope.par_chunks(length));
+        let inputs = inputs.zip(scales.par_chunks(grid.row_length()));
+        let rows = inputs.zip(gradient.par_chunks_mut(grid.row_length())).enumerate();
+        rows.for_each(|(index, (((state, slope), scales), gradient))| {
+            let n = grid.rows().at(index);
+            loads.with(|loads| {
+                if force.is_some() {
+                    advection.load(Product::Force, n, loads)
+                } else {
+                    loads.fill(Lanes::zero())
+                }
+                maps.gradient_of(
+                    (n, *k),
+                    (factors, *size),
+                    [state, slope, scales, &eta[index * length..]],
+                    loads,
+                    gradient,
+                );
+            });
+        });
+    }
+
+    fn set_width_slopes(&self, slope: impl Fn(usize) -> f64, gradient: &mut [Lanes<T>]) {
+        let scaled = |axis: usize| self.width_scales.get(axis).map_or(0.0, |scale| scale * slope(axis));
+        gradient[gradient.len() - 1] = Lanes::new(std::array::from_fn(|axis| T::of(scaled(axis))));
+    }
+
+    /// N at `point`. With `held`, its size and μ stand in for those of the point.
+    pub fn value(&mut self, point: &[Lanes<T>], held: Option<Integrals>) -> f64 {
+        self.integrals = self.measure(point);
+        held.inspect(|held| self.integrals.size = held.size);
+        self.respond(Input::Fields);
+        self.integrals.add_response(&self.space.grid, &self.responses, self.pe);
+        held.inspect(|held| self.integrals.mu = held.mu);
+        self.integrals.value()
+    }
+
+    /// The gradient at the last point. It is also that of N − μPe²/2, if the velocity is not scaled anew.
+    pub fn gradient(&mut self, gradient: &mut [Lanes<T>]) {
+        self.collect(Some(Input::Fields), [-0.5, -self.integrals.mu, -0.5], gradient);
+        self.set_width_slopes(|axis| self.integrals.width_slopes()[axis], gradient);
+    }
+
+    /// The gradient of Pe²/2 at the last point.
+    pub fn normal(&mut self, normal: &mut [Lanes<T>]) {
+        let Integrals { size, cost, .. } = self.integrals;
+        self.collect(None, [0.0, 1.0, 0.0], normal);
+        self.set_width_slopes(|axis| size * size * cost.slopes[axis] / 2.0, normal);
+    }
+
+    /// Scales the unknowns of `point` further, by the diagonal that ⟨|∇η|²⟩/4 adds to the Hessian beside the mean flux.
+    ///
+    /// That term is JᵀJ, and the mean square of Jᵀ times random signs is its diagonal (Hutchinson, 1989). Returns
+    /// the factors on the point.
+    pub fn balance(&mut self, point: &mut [Lanes<T>], probes: usize) -> Vec<Lanes<T>> {
+        self.value(point, None);
+        let grid = self.space.grid;
+        let length = grid.field_length();
+        if grid.is_periodic() {
+            let rows = grid.rows().own().zip(self.state.chunks(grid.components() * length));
+            let [stiffness] = grid
+                .rows()
+                .sum(rows.map(|(n, state)| [stiffness_of_frequency(&self.maps, (n, self.integrals.k), state)]));
+            self.width_scales[1] /= (1.0 + stiffness * self.width_scales[1].powi(2)).sqrt();
+        }
+        let mut image = zeros(point.len());
+        let mut squares = zeros::<T>(self.scales.len());
+        for probe in 0..probes {
+            let Self { maps, eta, integrals, .. } = self;
+            eta.par_chunks_mut(length).enumerate().for_each(|(index, eta)| {
+                let n = maps.grid.rows().at(index);
+                let mut random = fastrand::Rng::with_seed((probe * maps.grid.harmonics[1] + n) as u64);
+                maps.for_columns(FieldKind::Response, n, |sector, harmonic @ [m, n], place| {
+                    let q2 = wavenumber_squared(maps.grid.in_space(integrals.k), harmonic);
+                    let share = if m + n > 0 { 0.5 / (probes as f64 * mean_square(m, n)) } else { 0.0 };
+                    for (values, slopes) in eta[place].iter_mut().zip(&maps.response[sector]) {
+                        let signs = random.u8(..);
+                        let size = |lane: usize| (share / (q2 + slopes[lane].double())).sqrt();
+                        *values = Lanes::new(std::array::from_fn(|lane| {
+                            T::of(size(lane) * (f64::from(signs >> lane & 1) * 2.0 - 1.0))
+                        }));
+                    }
+                });
+            });
+            self.collect(Some(Input::Probe), [1.0, 0.0, 0.0], &mut image);
+            vectorised(
+                #[inline(always)]
+                || {
+                    squares.iter_mut().zip(&image).for_each(
+                        #[inline(always)]
+                        |(sum, &value)| *sum += value * value,
+                    )
+                },
+            );
+        }
+        for ((amplitudes, scales), squares) in point.iter_mut().zip(&mut self.scales).zip(&mut squares) {
+            *squares = Lanes::new(squares.map(|square| T::of((1.0 + square.double()).sqrt())));
+            *amplitudes = *amplitudes * *squares;
+            *scales = *scales / *squares;
+        }
+        squares
+    }
+
+    /// Makes room for [`LowerBound::curvature`]. The point must then be evaluated anew, with its gradient.
+    pub fn allow_curvature(&mut self) {
+        self.advection.allow_changes();
+    }
+
+    /// Minus the Hessian of N − μPe²/2 in the fields alone, times `change`. It overwrites the state and η.
+    pub fn curvature(&mut self, change: &[Lanes<T>], image: &mut [Lanes<T>]) {
+        self.expand(change, self.integrals.k);
+        self.respond(Input::Change);
+        self.collect(Some(Input::Change), [0.5, self.integrals.mu, 0.5], image);
+        image[image.len() - 1] = Lanes::zero();
+    }
+}

@@ -1,0 +1,342 @@
+//! What is done on one grid with one preconditioner: steps of L-BFGS, and the test of whether they have reached a summit.
+
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::lower_bound::LowerBound;
+use crate::flows::ascent::mean_flux::MeanFlux;
+use crate::flows::ascent::monitor::{AscentMonitor, Snapshot};
+use crate::flows::ascent::space::ModalSpace;
+use crate::problem::symmetry::Symmetry;
+use crate::report::fault::Fault;
+use crate::report::numbers::fingerprint;
+use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, numbers, zeros};
+use crate::runtime::vectors::combine;
+use crate::solver::conjugate::{ConjugateGradients, Quadratic};
+use crate::solver::lbfgs::{Lbfgs, Objective};
+use crate::solver::resumable::Resumable;
+use pulp::bytemuck::cast_slice_mut;
+
+/// The random vectors for the Hessian's diagonal. Four times as many save a tenth of the steps.
+const PROBES: usize = 16;
+
+/// The secants that L-BFGS keeps. More of them cost more time than they save.
+const MEMORY: usize = 10;
+
+/// The steps after which the mean flux is taken anew, and over which the gain is judged.
+const WINDOW: usize = 25;
+
+/// The steps end once ln k has changed by this much. On a given grid a wider cell hides more of its losses beyond the
+/// last harmonic, so the grid has to follow.
+const MOST_STRETCH: f64 = 0.1;
+
+/// The step in ln k of the differences that give the Hessian's two columns for the widths.
+const WIDTH_STEP: f64 = 5e-3;
+
+/// Curvatures count as zero up to this many times the accuracy. Over a tenth of the point's length they gain less than it.
+const FLAT: f64 = 10.0;
+
+/// The square of a random vector is reduced to this share of what one direction has in it.
+const THOROUGHNESS: f64 = 1e-3;
+
+/// The test gives up after this many iterations. It takes some hundreds.
+const MOST_ITERATIONS: usize = 20_000;
+
+/// A saddle is left by this share of the point's length.
+const ESCAPE: f64 = 0.02;
+
+/// What the test for a summit found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    /// No direction curves upward, and Newton's step would gain this share of Nu − 1.
+    Maximum(f64),
+    /// Newton's step would gain more than the accuracy: at least this share.
+    Slope(f64),
+    Saddle,
+    Undecided,
+}
+
+pub struct Optimiser<T: Real> {
+    function: LowerBound<T>,
+    inverse: MeanFlux<T>,
+    is_frozen: bool,
+    /// What [`LowerBound::balance`] has multiplied the point by.
+    factors: Vec<Lanes<T>>,
+    point: Vec<Lanes<T>>,
+    /// The Hessian's columns for the widths that are free, by axis.
+    border: Vec<(usize, Vec<Lanes<T>>)>,
+    /// The shifts in x and in time, of length 1, where no symmetry holds the flow in place.
+    shifts: Vec<Vec<Lanes<T>>>,
+    /// Evaluations of the gradient, and products with the Hessian.
+    pub evaluations: usize,
+    pub products: usize,
+    /// Half the square of the last gradient over Nu − 1, in the metric of the bracket.
+    pub squared_gradient: f64,
+}
+
+impl<T: Real> Objective<T> for Optimiser<T> {
+    fn evaluate(&mut self, point: &[Lanes<T>], gradient: &mut [Lanes<T>]) -> f64 {
+        self.evaluations += 1;
+        let value = self.function.value(point, None);
+        self.function.gradient(gradient);
+        value
+    }
+
+    fn precondition(&mut self, vector: &mut [Lanes<T>]) {
+        self.inverse.apply(vector);
+    }
+}
+
+impl<T: Real> Quadratic<T> for Optimiser<T> {
+    /// Minus the Hessian of N − μPe²/2. The preconditioner keeps every direction along the surface of constant Pe.
+    fn multiply(&mut self, vector: &[Lanes<T>], image: &mut [Lanes<T>]) {
+        self.products += 1;
+        self.function.curvature(vector, image);
+        let last = vector.len() - 1;
+        for (axis, column) in &self.border {
+            combine(&mut image[..last], 1.0, vector[last][*axis].double(), column);
+            image[last][*axis] = T::of(self.function.vectors.dot(column, vector));
+        }
+        // A shift changes nothing, and is given a curvature so that it cannot pass for a way up.
+        for shift in &self.shifts {
+            combine(image, 1.0, self.function.vectors.dot(shift, vector), shift);
+        }
+    }
+
+    fn precondition(&mut self, vector: &mut [Lanes<T>]) {
+        self.inverse.apply(vector);
+    }
+}
+
+impl<T: Real> Optimiser<T> {
+    pub fn new(flow: &Flow, pe: f64, is_free: [bool; 2]) -> Result<Self, Fault> {
+        let (mut function, mut point) =
+            LowerBound::new(ModalSpace::new(flow.grid)?, flow, pe, is_free, flow.grid.free_harmonics());
+        let factors = function.balance(&mut point, PROBES);
+
+        function.value(&point, None);
+        let inverse = MeanFlux::new(&mut function, false);
+        Ok(Self {
+            function,
+            inverse,
+            is_frozen: false,
+            factors,
+            point,
+            border: Vec::new(),
+            shifts: Vec::new(),
+            evaluations: 0,
+            products: 0,
+            squared_gradient: 0.0,
+        })
+    }
+
+    /// Holds the velocity and the widths from now on. What is left is a linear problem, with no flat ridges.
+    pub fn freeze(&mut self) {
+        self.is_frozen = true;
+        self.inverse = MeanFlux::new(&mut self.function, true);
+    }
+
+    pub fn flow(&mut self) -> Flow {
+        self.function.flow(&self.point)
+    }
+
+    fn report(&self, monitor: &dyn AscentMonitor, value: f64) -> Result<(), Fault> {
+        monitor.stepped(self.function.pe, self.function.space.grid.points(), value)
+    }
+
+    /// An iteration's state, with the counts of its steps and of this climb's work last among the numbers.
+    fn snapshot<'a>(&self, stamp: &'a str, iteration: &'a mut impl Resumable<T>, steps: usize) -> Snapshot<'a> {
+        let (mut numbers, vectors) = iteration.state();
+        numbers.extend([steps, self.evaluations, self.products].map(|count| count as f64));
+        let row_length = self.function.vectors.length * size_of::<Lanes<T>>() / size_of::<u64>();
+        let vectors = vectors.into_iter().map(cast_slice_mut).collect();
+        Snapshot { stamp, numbers, vectors, rows: self.function.vectors.rows, row_length }
+    }
+
+    /// Takes an iteration to where it was stored. Returns the steps that it had taken, if it was.
+    fn recall(
+        &mut self,
+        monitor: &dyn AscentMonitor,
+        stamp: &str,
+        iteration: &mut impl Resumable<T>,
+    ) -> Result<usize, Fault> {
+        let mut snapshot = self.snapshot(stamp, iteration, 0);
+        let is_found = monitor.recall(&mut snapshot)?;
+        let numbers = snapshot.numbers;
+        let Some((numbers, &[steps, evaluations, products])) = numbers.split_last_chunk().filter(|_| is_found) else {
+            return Ok(0);
+        };
+        iteration.restore(numbers);
+        [self.evaluations, self.products] = [evaluations as usize, products as usize];
+        Ok(steps as usize)
+    }
+
+    /// Takes up to `most` steps. Returns true once a window of them gains less than `stagnation`, with
+    /// their part of [`Optimiser::squared_gradient`] below `level`, or once no step gains. Both are shares of Nu − 1.
+    pub fn ascend(
+        &mut self,
+        most: usize,
+        [stagnation, level]: [f64; 2],
+        monitor: &dyn AscentMonitor,
+    ) -> Result<bool, Fault> {
+        let vectors = self.function.vectors.clone();
+        let mut ascent = Lbfgs::new(vectors.clone(), std::mem::take(&mut self.point), MEMORY, self);
+        let stamp =
+            fingerprint([ascent.value, vectors.norm(&ascent.gradient), most as f64, stagnation, level].into_iter());
+        let first = self.recall(monitor, &stamp, &mut ascent)?;
+        if first > 0 {
+            ascent.evaluate(self);
+            self.evaluations -= 1;
+        }
+        let mut is_converged = false;
+        for window in first..most.div_ceil(WINDOW) {
+            if window > first {
+                monitor.offer(&self.snapshot(&stamp, &mut ascent, window))?;
+            }
+            if window > 0 {
+                self.inverse = MeanFlux::new(&mut self.function, self.is_frozen);
+            }
+            let before = ascent.gained;
+            let mut is_stuck = false;
+            let mut is_stretched = false;
+            for _ in 0..WINDOW {
+                self.report(monitor, ascent.value)?;
+                is_stuck = !ascent.step(self);
+                is_stretched = self.function.stretch(&ascent.point).iter().any(|change| change.abs() > MOST_STRETCH);
+                if is_stuck || is_stretched {
+                    break;
+                }
+            }
+            let rows = ascent.gradient.chunks(vectors.length).zip(self.factors.chunks(vectors.length));
+            let velocity = vectors.length - self.function.space.grid.field_length();
+            let square = |slopes: &[Lanes<T>], factors: &[Lanes<T>]| -> f64 {
+                numbers(slopes).zip(numbers(factors)).map(|(slope, factor)| (slope * factor).powi(2)).sum()
+            };
+            let squares = rows.map(|(slopes, factors)| {
+                [square(&slopes[..velocity], factors), square(&slopes[velocity..], &factors[velocity..])]
+            });
+            let [of_velocity, of_xi] = vectors.rows.sum(squares).map(|square| 0.5 * square / ascent.value.abs());
+            self.squared_gradient = of_velocity + of_xi;
+            // The bracket magnifies the error in the higher tones of ξ, which is left for a frozen flow to remove.
+            let squared_gradient = match (self.is_frozen, self.function.space.grid.is_periodic()) {
+                (true, _) => of_xi,
+                (false, true) => of_velocity,
+                (false, false) => self.squared_gradient,
+            };
+            let has_stagnated = ascent.gained - before < stagnation * ascent.value && squared_gradient < level;
+            is_converged = !is_stretched && (is_stuck || has_stagnated);
+            if is_converged || is_stretched {
+                break;
+            }
+        }
+        self.point = ascent.point;
+        Ok(is_converged)
+    }
+
+    /// Prepares products with the Hessian. Returns the value and the gradient.
+    pub fn linearise(&mut self) -> (f64, Vec<Lanes<T>>) {
+        let mut point = self.point.clone();
+        let last = point.len() - 1;
+        self.function.value(&point, None);
+        let held = self.function.integrals;
+        self.border.clear();
+        for (axis, scale) in self.function.width_scales.into_iter().enumerate().filter(|&(_, scale)| scale > 0.0) {
+            let step = WIDTH_STEP * (T::EPSILON / f32::EPSILON as f64).cbrt() / scale;
+            let [mut column, ahead] = [-step, step].map(|step| {
+                let mut gradient = zeros(point.len());
+                point[last][axis] = self.point[last][axis] + T::of(step);
+                self.function.value(&point, Some(held));
+                self.function.gradient(&mut gradient);
+                gradient
+            });
+            combine(&mut column, 0.5 / step, -0.5 / step, &ahead);
+            self.border.push((axis, column));
+            point[last] = self.point[last];
+        }
+        self.function.allow_curvature();
+        let mut gradient = zeros(point.len());
+        let value = self.evaluate(&point, &mut gradient);
+        self.inverse = MeanFlux::new(&mut self.function, self.is_frozen);
+        (value, gradient)
+    }
+
+    /// A random change of every unknown, and their number. Each row has its own seed, and so have the widths.
+    fn noise(&self) -> (Vec<Lanes<T>>, f64) {
+        let LowerBound { vectors, scales, width_scales, .. } = &self.function;
+        let draw = |seed: usize, scales: &[Lanes<T>]| {
+            let mut random = fastrand::Rng::with_seed(seed as u64);
+            from_fn(
+                scales.len(),
+                |at| if scales[at / WIDTH][at % WIDTH].double() > 0.0 { random.f64() - 0.5 } else { 0.0 },
+            )
+        };
+        let count = |noise: &[Lanes<T>]| numbers(noise).filter(|&entry| entry != 0.0).count() as f64;
+        let rows = scales.chunks(vectors.length).zip(vectors.rows.own());
+        let mut noise: Vec<Lanes<T>> = rows.flat_map(|(scales, n)| draw(n + 1, scales)).collect();
+        let [in_fields] = vectors.rows.sum(noise.chunks(vectors.length).map(|row| [count(row)]));
+        let widths = draw(0, &from_fn(1, |axis| width_scales.get(axis).copied().unwrap_or(0.0)));
+        noise.extend(&widths);
+        (noise, in_fields + count(&widths))
+    }
+
+    /// Tests the point, and moves it where that shows a way up. `accuracy` is a share of Nu − 1.
+    ///
+    /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector. With
+    /// `is_flat` that vector is too small to spoil the step even along directions of no curvature, for more iterations.
+    pub fn test_second_order(
+        &mut self,
+        accuracy: f64,
+        is_flat: bool,
+        monitor: &dyn AscentMonitor,
+    ) -> Result<Verdict, Fault> {
+        if self.function.space.grid.symmetry == Symmetry::NONE {
+            let flow = self.flow();
+            let shifts = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
+            let unit = |mut shift: Vec<Lanes<T>>| {
+                let factor = T::of(1.0 / self.function.vectors.norm(&shift));
+                shift.iter_mut().for_each(|lanes| *lanes = *lanes * factor);
+                factor.double().is_finite().then_some(shift)
+            };
+            self.shifts = shifts.into_iter().filter_map(unit).collect();
+        }
+        let (value, gradient) = self.linearise();
+        let vectors = self.function.vectors.clone();
+        let (mut source, unknowns) = self.noise();
+        // The random part adds a few thousandths of the accuracy to the gain, unless many directions are flat.
+        let share = if is_flat { (0.1 * FLAT * accuracy).min(1e-3) } else { 1e-3 };
+        let square = share * accuracy * value;
+        let size = square.sqrt() / vectors.norm(&source);
+        combine(&mut source, size, 1.0, &gradient);
+        // Scaled to length 1, far from underflow.
+        let length = vectors.norm(&source);
+        combine(&mut source, 1.0 / length, 0.0, &gradient);
+        let mut solver = ConjugateGradients::new(vectors.clone(), source, FLAT * accuracy, self);
+        let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
+        let first = self.recall(monitor, &stamp, &mut solver)?;
+        // Where directions are nearly flat, as in a narrow cell, the random part alone can seem to gain the accuracy.
+        // The gradient's part is then told from it by its own product with the solution.
+        let gain = |solver: &ConjugateGradients<T>| match solver.gain * length * length / value {
+            whole if whole <= accuracy => whole,
+            whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),
+        };
+        let own_length = vectors.norm(&self.point);
+        for iteration in first..MOST_ITERATIONS {
+            if iteration > first && iteration.is_multiple_of(WINDOW) {
+                monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
+            }
+            self.report(monitor, value)?;
+            if solver.square * length * length < THOROUGHNESS * square / unknowns {
+                return Ok(Verdict::Maximum(gain(&solver)));
+            }
+            if !solver.step(self) {
+                let step = ESCAPE * own_length / vectors.norm(&solver.direction);
+                combine(&mut self.point, 1.0, step, &solver.direction);
+                return Ok(Verdict::Saddle);
+            }
+            if gain(&solver) > accuracy {
+                let longest = ESCAPE * own_length / vectors.norm(&solver.solution);
+                combine(&mut self.point, 1.0, length.min(longest), &solver.solution);
+                return Ok(Verdict::Slope(gain(&solver)));
+            }
+        }
+        Ok(Verdict::Undecided)
+    }
+}

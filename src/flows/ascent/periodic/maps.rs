@@ -1,0 +1,164 @@
+//! The linear parts of the lower side of a time-periodic flow, a tone at a time. With C = ∂/∂t + u·∇,
+//!
+//! ```text
+//! N = ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η|²⟩/4        Δη = Cξ
+//! ```
+//!
+//! η has the other wave in time than ξ, so ∂/∂t takes each column of the one to the same column of the other.
+
+use crate::flows::ascent::flow::along_of_slope;
+use crate::flows::ascent::grid::{FieldKind, Sector, mean_square};
+use crate::flows::ascent::maps::{Form, Maps, squares};
+use crate::problem::physics::Problem;
+use crate::runtime::lanes::{Lanes, Real, dot_inline};
+
+/// η_t, in the wave of ξ, for a unit of η in tone n.
+#[inline(always)]
+fn rate(sector: Sector, n: usize, omega: f64) -> f64 {
+    n as f64 * if sector.has_sines(1) { -omega } else { omega }
+}
+
+/// A row of a state as kₓu, w and ξ.
+#[inline(always)]
+fn thirds<T>(row: &mut [T]) -> [&mut [T]; 3] {
+    let (u, rest) = row.split_at_mut(row.len() / 3);
+    let (w, xi) = rest.split_at_mut(u.len());
+    [u, w, xi]
+}
+
+/// As [`Maps::expand`].
+#[inline(always)]
+pub fn expand<T: Real>(
+    maps: &Maps<T>,
+    (n, [k, _]): (usize, [f64; 2]),
+    [point, scales]: [&[Lanes<T>]; 2],
+    state: &mut [Lanes<T>],
+    slope: &mut [Lanes<T>],
+) -> [Form; 2] {
+    for (value, (&amplitude, &scale)) in state[slope.len()..].iter_mut().zip(point.iter().zip(scales)) {
+        *value = amplitude * scale;
+    }
+    let [u, w, xi] = thirds(state);
+    let part = maps.grid.part(0, 0).len();
+    for (matrix, (w, slope)) in maps.slope.iter().zip(w.chunks(part).zip(slope.chunks_mut(part))) {
+        matrix.apply(w, slope);
+    }
+    let [mut cost, mut diffusion] = [Form::default(); 2];
+    let sectors = maps.grid.sectors_of(n);
+    maps.for_columns(
+        FieldKind::Scalar,
+        n,
+        #[inline(always)]
+        |sector, harmonic @ [m, n], place| {
+            let factor = T::of(along_of_slope(sectors[sector], m));
+            for at in place.clone() {
+                u[at] = slope[at] * factor;
+            }
+            let mean = mean_square(m, n);
+            let slopes = &maps.horizontal[sector];
+            let [along, shear] = squares(&u[place.clone()], slopes).map(|sum| mean * sum / (k * k));
+            let [w, w_slope] = [&w[place.clone()], &slope[place.clone()]];
+            let [upward, stretching] =
+                if m > 0 { [mean * dot_inline(w, w), mean * dot_inline(w_slope, w_slope)] } else { [0.0; 2] };
+            if maps.grid.problem == Problem::Energy {
+                cost.value += along + upward;
+                cost.slopes[0] -= 2.0 * along;
+            } else {
+                cost.add_diffusion([k, 0.0], harmonic, along + upward, shear + stretching);
+                cost.slopes[0] -= 2.0 * ((m as f64 * k).powi(2) * along + shear);
+            }
+            let [plain, steep] = squares(&xi[place], &maps.scalar[sector]);
+            diffusion.add_diffusion([k, 0.0], harmonic, mean * plain, mean * steep);
+        },
+    );
+    [cost, diffusion]
+}
+
+/// As [`Maps::solve`], with the row of the state whose ξ changes in time. The second slope is 2⟨η ξ_t⟩.
+#[inline(always)]
+pub fn solve<T: Real>(
+    maps: &Maps<T>,
+    (n, [k, omega]): (usize, [f64; 2]),
+    size: f64,
+    state: &[Lanes<T>],
+    eta: &mut [Lanes<T>],
+) -> Form {
+    let xi = &state[2 * eta.len()..];
+    let sectors = maps.grid.sectors_of(n);
+    let mut form = Form::default();
+    maps.for_columns(
+        FieldKind::Response,
+        n,
+        #[inline(always)]
+        |sector, harmonic @ [m, n], place| {
+            let mean = mean_square(m, n);
+            let rate = rate(sectors[sector], n, omega);
+            let q2 = T::of((m as f64 * k).powi(2));
+            let (eta, xi) = (&mut eta[place.clone()], &xi[place]);
+            for (value, (&xi, &slope)) in eta.iter_mut().zip(xi.iter().zip(&maps.response[sector])) {
+                *value = (*value * T::of(size / mean)).plus(T::of(rate), xi) / (slope + q2);
+            }
+            let [plain, steep] = squares(eta, &maps.response[sector]);
+            form.add_diffusion([k, 0.0], harmonic, mean * plain, mean * steep);
+            form.slopes[1] -= 2.0 * mean * rate * dot_inline(eta, xi);
+        },
+    );
+    form
+}
+
+/// As [`Maps::collect`], with the factor of ⟨ξ η_t⟩ last.
+#[inline(always)]
+pub fn collect<T: Real>(
+    maps: &Maps<T>,
+    (n, [k, omega]): (usize, [f64; 2]),
+    [a, b, c, d]: [f64; 4],
+    [state, slope, scales, eta]: [&[Lanes<T>]; 4],
+    loads: &mut [Lanes<T>],
+    gradient: &mut [Lanes<T>],
+) {
+    let length = slope.len();
+    let [of_u, of_w, of_xi] = thirds(loads);
+    let [u, w, xi] = std::array::from_fn(|field| &state[field * length..][..length]);
+    let shear = if maps.grid.problem == Problem::Energy { 0.0 } else { 1.0 };
+    let sectors = maps.grid.sectors_of(n);
+    maps.for_columns(
+        FieldKind::Scalar,
+        n,
+        #[inline(always)]
+        |sector, [m, n], place| {
+            let mean = mean_square(m, n);
+            let q2 = (m as f64 * k).powi(2);
+            let plain = if shear > 0.0 { q2 } else { 1.0 };
+            let of_upward = if m > 0 { b * mean } else { 0.0 };
+            let factor = T::of(along_of_slope(sectors[sector], m));
+            let rate = T::of(d * mean * rate(sectors[sector], n, omega));
+            for (at, (&horizontal, &scalar)) in place.zip(maps.horizontal[sector].iter().zip(&maps.scalar[sector])) {
+                let weight = horizontal * T::of(shear) + T::of(plain);
+                let along = of_u[at] * T::of(a) + u[at] * weight * T::of(b * mean / (k * k));
+                of_u[at] = (along * factor).plus(T::of(shear * of_upward), slope[at]);
+                of_w[at] = (of_w[at] * T::of(a)).plus(T::of(plain * of_upward), w[at]);
+                of_xi[at] =
+                    (of_xi[at] * T::of(a) + xi[at] * (scalar + T::of(q2)) * T::of(c * mean)).plus(rate, eta[at]);
+            }
+        },
+    );
+    let part = maps.grid.part(0, 0).len();
+    for (matrix, (of_slope, of_w)) in maps.slope_transposed.iter().zip(of_u.chunks(part).zip(of_w.chunks_mut(part))) {
+        matrix.add_products(of_slope, maps.grid.depth(), of_w);
+    }
+    for (slot, (&load, &scale)) in gradient.iter_mut().zip(loads[length..].iter().zip(scales)) {
+        *slot = load * scale;
+    }
+}
+
+/// What row n of the state adds to minus the second derivative of N in ln ω, through ξ_t alone.
+pub fn stiffness_of_frequency<T: Real>(maps: &Maps<T>, (n, [k, omega]): (usize, [f64; 2]), state: &[Lanes<T>]) -> f64 {
+    let xi = &state[2 * maps.grid.field_length()..];
+    let mut sum = 0.0;
+    maps.for_columns(FieldKind::Scalar, n, |sector, [m, n], place| {
+        for (&xi, &slope) in xi[place].iter().zip(&maps.scalar[sector]) {
+            sum += mean_square(m, n) * (xi * xi / (slope + T::of((m as f64 * k).powi(2)))).sum();
+        }
+    });
+    0.5 * sum * (n as f64 * omega).powi(2)
+}

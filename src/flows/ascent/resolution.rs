@@ -1,0 +1,96 @@
+//! How a grid follows the flow.
+
+use crate::flows::ascent::grid::Grid;
+use crate::problem::physics::Problem;
+use crate::problem::request::{Request, Span};
+use crate::runtime::lanes::WIDTH;
+
+/// A size changes by a factor within these, in one step.
+const LEAST_GROWTH: f64 = 1.12;
+const MOST_GROWTH: f64 = 1.5;
+const LEAST_SHRINKING: f64 = 0.7;
+const MOST_SHRINKING: f64 = 0.45;
+
+/// The shares of the accuracy that x, y and z are refined to. A degree is cheap: its error falls fastest.
+const SHARES: [f64; 3] = [0.3, 0.25, 0.1];
+
+/// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
+const REACH: f64 = 0.6;
+
+impl Grid {
+    /// The problem, the symmetry and the ranks of `request`, with no sizes yet.
+    pub fn empty(request: &Request) -> Self {
+        let Span { symmetry, team, .. } = request.span.unwrap_or_default();
+        Self { problem: request.problem, symmetry, harmonics: [0; 2], degree: 0, reach: Self::EXACT, team }
+    }
+
+    pub fn sizes(&self) -> [usize; 3] {
+        [self.harmonics[0], self.harmonics[1], self.degree]
+    }
+
+    /// With these sizes or the next that waste no lane, and no more than `request` has fixed.
+    pub fn resized(&self, sizes: [f64; 3], request: &Request) -> Self {
+        let [in_x, in_y, degree] = std::array::from_fn(|axis| (sizes[axis].ceil() as usize).max(self.least()[axis]));
+        let sizes = [in_x.next_multiple_of(2), in_y, (degree - 1).next_multiple_of(2 * WIDTH) + 1];
+        let [in_x, in_y, degree] =
+            std::array::from_fn(|axis| fixed_sizes(request)[axis].map_or(sizes[axis], |fixed| fixed.min(sizes[axis])));
+        Self { harmonics: [in_x, in_y], degree, ..*self }
+    }
+
+    /// With the sizes that `request` has fixed.
+    pub fn fixed(&self, request: &Request) -> Self {
+        let [in_x, in_y, degree] = std::array::from_fn(|axis| fixed_sizes(request)[axis].unwrap_or(self.sizes()[axis]));
+        Self { harmonics: [in_x, in_y], degree, ..*self }
+    }
+
+    /// The sizes at which what this grid `truncation_errors` would fall to the shares of `accuracy`, if it falls exponentially.
+    pub fn wanted(&self, truncation_errors: [f64; 3], accuracy: f64) -> [f64; 3] {
+        std::array::from_fn(|axis| {
+            self.sizes()[axis] as f64 * (SHARES[axis] * accuracy).ln() / truncation_errors[axis].clamp(1e-30, 0.1).ln()
+        })
+    }
+
+    /// One step toward [`Grid::wanted`]. Sizes that are ample are kept, unless `may_shrink`.
+    pub fn adapted(&self, truncation_errors: [f64; 3], accuracy: f64, may_shrink: bool, request: &Request) -> Self {
+        let wanted = self.wanted(truncation_errors, accuracy);
+        let size = |axis: usize| {
+            let size = self.sizes()[axis] as f64;
+            match wanted[axis] / size {
+                factor if factor > 1.0 => size * (1.03 * factor).clamp(LEAST_GROWTH, MOST_GROWTH),
+                factor if may_shrink && factor < LEAST_SHRINKING => size * (1.2 * factor).max(MOST_SHRINKING),
+                _ => size,
+            }
+        };
+        self.resized(std::array::from_fn(size), request)
+    }
+
+    /// For a flow this many times as strong. Its finest scales shrink like 1/Nu.
+    pub fn strengthened(&self, ratio: f64, request: &Request) -> Self {
+        let finer = ratio.powf(if self.problem == Problem::Energy { 1.0 } else { 2.0 / 3.0 });
+        let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
+        // At fixed energy new rolls appear that are finer still.
+        let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
+        // The degree comes in steps, and is mostly ample.
+        let grid = self.resized(
+            [in_x * along, if self.is_periodic() { in_y } else { in_y * along }, degree * finer.sqrt().min(1.0)],
+            request,
+        );
+        Self { reach: (self.reach / finer).min(Self::EXACT), ..grid }
+    }
+
+    /// For a start whose wavenumbers are `k`, whose finest rolls have the wavenumbers `finest`, and whose Nu is about `nu`.
+    pub fn for_start(request: &Request, k: [f64; 2], finest: [f64; 2], nu: f64) -> Self {
+        let grid = Self { reach: (REACH / nu).min(Self::EXACT), ..Self::empty(request) };
+        grid.resized([2.5 * finest[0] / k[0] + 2.0, 2.5 * finest[1] / k[1] + 2.0, 7.0 * nu.sqrt()], request)
+    }
+}
+
+/// The harmonics and the degree that the fixed points of `request` hold.
+fn fixed_sizes(request: &Request) -> [Option<usize>; 3] {
+    let [nx, ny, nz] = request.fixed_points();
+    [
+        nx.map(|nx| nx / 4 * 2),
+        ny.map(|ny| if request.is_periodic() { ny.div_ceil(2) } else { ny / 2 }),
+        nz.map(|nz| nz / 2 * 2 - 1),
+    ]
+}

@@ -1,0 +1,119 @@
+//! An answer: a three-dimensional or time-periodic flow with its numbers.
+
+use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::iteration::Ascent;
+use crate::flows::summary::{Family, Summary};
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::request::{Request, Span};
+use crate::report::facts::{GridNeeded, Points, Truncation, Underresolution};
+use crate::report::fault::Fault;
+use serde::{Deserialize, Serialize};
+
+/// How a flow was reached.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The start that led to it.
+    pub start: String,
+    /// What Newton's step would still gain, over Nu − 1. None for a flow that was not tested for a summit.
+    pub gain: Option<f64>,
+    /// The work on all the starts together.
+    pub evaluations: usize,
+    pub hessian_products: usize,
+    /// The saddles that this flow's own ascent has left.
+    pub saddles_left: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Solution {
+    /// With the symmetry that the flow has kept.
+    pub request: Request,
+    pub flow: Flow,
+    pub summary: Summary,
+    pub provenance: Provenance,
+    /// False for a flow that is a start for a better one, and no result.
+    pub resolved: bool,
+    pub family: Family,
+}
+
+impl Summary {
+    pub(crate) fn of_ascent(flow: &Flow, certificate: &Certificate, points: Points) -> Self {
+        let Certificate { pe, lower, upper, integrals, truncation_errors, squared_gradient, .. } = *certificate;
+        let summary = Self::of_bracket(pe, [lower, upper], integrals.mu, flow.gamma(), points);
+        Self { residual: squared_gradient.sqrt(), tail: truncation_errors.iter().sum(), ..summary }
+    }
+}
+
+/// A row of two-dimensional rolls.
+#[derive(Clone, Copy, Debug)]
+pub struct RollRow {
+    /// The axis along which the flow varies, and the rolls in half a period along it.
+    pub axis: usize,
+    pub count: usize,
+}
+
+impl Solution {
+    /// None unless the flow is one of rolls. It must be asked on all ranks together.
+    pub fn rolls(&self) -> Option<RollRow> {
+        let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll)?;
+        Some(RollRow { axis: 1 - uniform, count: self.flow.strongest_harmonic(1 - uniform) })
+    }
+
+    /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
+    pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Underresolution>), Fault> {
+        let Ascent { mut flow, state } = ascent;
+        let widest = request.widest_bracket();
+        let is_uniform = flow.uniform_axis(widest).is_some();
+        let is_steady = request.is_periodic() && flow.uniform_axis(widest) == Some(1);
+        let is_fixed = flow.grid.fixed(request) == flow.grid;
+        if is_steady {
+            flow = flow.on(Grid { harmonics: [flow.grid.harmonics[0], 1], ..flow.grid });
+        } else if let Some(copy) = request.is_periodic().then(|| flow.one_copy(1, widest)).flatten() {
+            flow = copy;
+        }
+        let grid = flow.grid;
+        grid.team.release_memory();
+        let certificate = Certificate::new::<f64>(&flow, state.pe)?;
+        flow.scale(state.pe / certificate.pe, 1.0);
+
+        let [nx, across, nz] = if is_fixed { request.fixed_points() } else { [None; 3] };
+        let own = grid.points();
+        let [ny, nt] = [own.ny, own.nt].map(|own| own.map(|own| across.unwrap_or(own)));
+        let points = Points { nx: nx.unwrap_or(own.nx), ny, nt: nt.filter(|_| !is_steady), nz: nz.unwrap_or(own.nz) };
+        let mut summary = Summary::of_ascent(&flow, &Certificate { pe: state.pe, ..certificate }, points);
+        summary.echo(Strength::Pe(state.pe), request.width);
+        if let Width::Fixed(asked) = request.widths()[1] {
+            summary.gamma_y = summary.gamma_y.map(|_| asked);
+            summary.time_period = summary.time_period.map(|period| asked / (asked / period).round().max(1.0));
+        }
+
+        let is_maximum = state.reached == 2 && state.level <= widest;
+        let resolved = is_maximum && certificate.lower > 0.0 && certificate.width().max(summary.tail) <= widest;
+        let needed = Grid::resized(&grid, grid.wanted(certificate.truncation_errors, widest), &request.unfixed());
+        let underresolution = Underresolution {
+            truncation: Truncation::Gain(summary.tail),
+            tol: widest,
+            width: certificate.width(),
+            widest,
+            grid: GridNeeded { points: needed.points(), fixed: request.fixed_points() },
+            shortage: None,
+        };
+        let provenance = Provenance {
+            start: start.into(),
+            gain: is_maximum.then_some(state.gain),
+            evaluations: state.evaluations,
+            hessian_products: state.hessian_products,
+            saddles_left: state.saddles_left,
+        };
+        let span = request.span.map(|span| Span { symmetry: grid.symmetry, ..span });
+        let family = if is_uniform && (start.ends_with("roll") || !request.is_periodic()) {
+            Family::Roll
+        } else {
+            Family::Found
+        };
+        let solution =
+            Self { request: Request { span, ..request.clone() }, flow, summary, provenance, resolved, family };
+        Ok((solution, (!resolved).then_some(underresolution)))
+    }
+}

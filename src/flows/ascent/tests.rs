@@ -1,0 +1,298 @@
+//! The lower side and the bracket against differences, identities and the two-dimensional solver.
+
+use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::{Grid, XI, ZETA};
+use crate::flows::ascent::iteration::{Ascent, Goal};
+use crate::flows::ascent::lower_bound::LowerBound;
+use crate::flows::ascent::optimiser::{Optimiser, Verdict};
+use crate::flows::ascent::pattern::Pattern;
+use crate::flows::ascent::space::ModalSpace;
+use crate::flows::ascent::starts::CeilingRolls;
+use crate::flows::ascent::tiling::Tiling;
+use crate::flows::extrusion::extrude;
+use crate::flows::planar::branch::Branch;
+use crate::flows::planar::state::flow::Flow as PlanarFlow;
+use crate::flows::planar::state::grid as planar;
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::{Request, Span};
+use crate::problem::symmetry::Symmetry;
+use crate::runtime::cores;
+use crate::runtime::lanes::{Lanes, WIDTH, from_fn, numbers, zeros};
+use crate::runtime::team::Team;
+use crate::runtime::tests::ALLOCATIONS;
+use crate::runtime::vectors::combine;
+use crate::solver::lbfgs::Lbfgs;
+use std::f64::consts::PI;
+
+const PE: f64 = 40.0;
+
+/// A smooth flow with every harmonic, for each problem and symmetry.
+fn random_flows() -> impl Iterator<Item = Flow> {
+    let classes = || Symmetry::SPATIAL.into_iter().chain(Symmetry::PERIODIC);
+    let kinds =
+        Problem::ALL.into_iter().flat_map(move |problem| classes().map(move |(_, symmetry)| (problem, symmetry)));
+    kinds.zip(1..).map(|((problem, symmetry), seed)| {
+        let grid = Grid { problem, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT, team: Team::ALONE };
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut flow = Flow::at_rest(grid, [3.1, 4.7]);
+        for (field, sector, [m, n]) in grid.all_columns() {
+            flow.add(field, sector, [m, n], (0..7).map(|j| (random.f64() - 0.5) * 0.5_f64.powi((j + m + n) as i32)));
+        }
+        flow
+    })
+}
+
+fn lower_bound(flow: &Flow) -> (LowerBound<f64>, Vec<Lanes<f64>>) {
+    LowerBound::new(ModalSpace::new(flow.grid).unwrap(), flow, PE, [true; 2], flow.grid.harmonics)
+}
+
+/// A random change of the fields, and of the widths by `of_widths`.
+fn change(function: &LowerBound<f64>, of_widths: f64) -> Vec<Lanes<f64>> {
+    let mut random = fastrand::Rng::with_seed(7);
+    from_fn(function.scales.len() + 1, |at| match function.scales.get(at / WIDTH) {
+        Some(scales) if scales[at % WIDTH] > 0.0 => 0.01 * (random.f64() - 0.5),
+        Some(_) => 0.0,
+        None => of_widths * [0.3, -0.2].get(at % WIDTH).unwrap_or(&0.0),
+    })
+}
+
+fn moved(point: &[Lanes<f64>], step: f64, change: &[Lanes<f64>]) -> Vec<Lanes<f64>> {
+    let mut point = point.to_vec();
+    combine(&mut point, 1.0, step, change);
+    point
+}
+
+fn dot(a: &[Lanes<f64>], b: &[Lanes<f64>]) -> f64 {
+    numbers(a).zip(numbers(b)).map(|(a, b)| a * b).sum()
+}
+
+fn bracket(flow: &Flow, pe: f64) -> Certificate {
+    Certificate::new::<f64>(flow, pe).unwrap()
+}
+
+fn assert_same(first: Certificate, second: Certificate) {
+    let room = 1e-11 * (first.lower.abs() + first.upper);
+    assert!((first.lower - second.lower).abs() < room, "{first:?} {second:?}");
+    assert!((first.upper - second.upper).abs() < room, "{first:?} {second:?}");
+}
+
+fn local_maximum(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
+    let mut ascent = Ascent::new(CeilingRolls::new(request.problem, pe).unwrap().start(request, pattern).unwrap(), pe);
+    let goal = Goal { request, pe, accuracy: request.widest_bracket(), tests_second_order: true };
+    while !ascent.has_reached(goal) {
+        assert!(ascent.round(goal, &|| Ok(())).is_ok());
+    }
+    ascent
+}
+
+#[test]
+fn the_gradient_is_that_of_differences() {
+    for flow in random_flows() {
+        let (mut function, point) = lower_bound(&flow);
+        let mut gradient = zeros(point.len());
+        function.value(&point, None);
+        function.gradient(&mut gradient);
+        for change in [0.0, 1.0].map(|of_widths| change(&function, of_widths)) {
+            let [behind, ahead] = [-1e-5, 1e-5].map(|step| function.value(&moved(&point, step, &change), None));
+            let error = (ahead - behind) / 2e-5 - dot(&gradient, &change);
+            assert!(error.abs() < 1e-7 * (dot(&gradient, &gradient) * dot(&change, &change)).sqrt(), "{:?}", flow.grid);
+        }
+    }
+}
+
+#[test]
+fn the_hessian_is_that_of_differences() {
+    for flow in random_flows() {
+        let (mut function, point) = lower_bound(&flow);
+        let change = change(&function, 0.0);
+        function.allow_curvature();
+        function.value(&point, None);
+        let held = function.integrals;
+        let [behind, ahead, _] = [-1e-4, 1e-4, 0.0].map(|step| {
+            let mut gradient = zeros(point.len());
+            function.value(&moved(&point, step, &change), Some(held));
+            function.gradient(&mut gradient);
+            gradient
+        });
+        let mut image = zeros(point.len());
+        function.curvature(&change, &mut image);
+        let error = moved(&moved(&image, 0.5e4, &ahead), -0.5e4, &behind);
+        let fields = &error[..point.len() - 1];
+        assert!(dot(fields, fields) < 1e-14 * dot(&image, &image), "{:?}", flow.grid);
+    }
+}
+
+#[test]
+fn a_flow_has_one_bracket_in_every_class_and_turned_and_repeated() {
+    for flow in random_flows() {
+        let own = bracket(&flow, PE);
+        assert_same(own, bracket(&flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }), PE));
+        let even = flow.on(Grid { harmonics: [6, 6], ..flow.grid });
+        if !flow.grid.is_periodic() {
+            assert_same(bracket(&even, PE), bracket(&even.turned(), PE));
+        }
+        assert_eq!(
+            flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }).symmetry(1e-9),
+            flow.grid.symmetry
+        );
+
+        let mut thrice = Flow::at_rest(Grid { harmonics: [6, 18], ..flow.grid }, [flow.k[0], flow.k[1] / 3.0]);
+        for ((field, sector, [m, n]), column) in flow.columns() {
+            thrice.add(
+                field,
+                sector,
+                [m, 3 * n],
+                numbers(column).map(|value| if field == ZETA { value / 3.0 } else { value }),
+            );
+        }
+        assert_same(bracket(&even, PE), bracket(&thrice, PE));
+        assert_same(bracket(&even, PE), bracket(&thrice.one_copy(1, 1e-9).unwrap(), PE));
+        assert!(flow.one_copy(0, 1e-9).is_none() && thrice.one_copy(0, 1e-9).is_none());
+    }
+}
+
+#[test]
+fn the_bracket_is_the_lower_side_on_the_doubled_grid_in_any_groups_of_rows() {
+    for flow in random_flows() {
+        let whole = bracket(&flow, PE);
+        let (mut function, point) = lower_bound(&flow.on(flow.grid.doubled()));
+        assert!((function.value(&point, None) / whole.lower - 1.0).abs() < 1e-11, "{:?}", flow.grid);
+        for groups in [2, 3, 16] {
+            assert_eq!(
+                format!("{:?}", Certificate::in_groups::<f64>(&flow, PE, groups).unwrap()),
+                format!("{whole:?}")
+            );
+        }
+    }
+}
+
+#[test]
+fn a_periodic_flow_without_symmetry_does_not_change_along_its_shifts() {
+    for flow in random_flows().filter(|flow| flow.grid.symmetry == Symmetry::NONE) {
+        let (mut function, point) = lower_bound(&flow);
+        let mut gradient = zeros(point.len());
+        function.value(&point, None);
+        function.gradient(&mut gradient);
+        let flow = function.flow(&point);
+        for shift in [0, 1].map(|axis| function.point_of(&flow.derivative(axis))) {
+            assert!(dot(&gradient, &shift).powi(2) < 1e-22 * dot(&gradient, &gradient) * dot(&shift, &shift));
+        }
+    }
+}
+
+#[test]
+fn the_brackets_of_one_flow_overlap_whatever_xi_is() {
+    let flow = local_maximum(&Request::spatial(Problem::STRESS_FREE), 300.0, Pattern::Square).flow;
+    let narrow = bracket(&flow, 300.0);
+    for seed in 0..6 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut other = flow.clone();
+        for (field, sector, [m, n]) in flow.grid.all_columns().filter(|(field, ..)| *field == XI) {
+            other.add(field, sector, [m, n], (0..9).map(|_| (random.f64() - 0.5) * 0.1_f64.powi(2 + seed as i32 / 2)));
+        }
+        let wide = bracket(&other, 300.0);
+        assert!(wide.lower < narrow.lower && narrow.upper < wide.upper, "{wide:?}");
+    }
+}
+
+#[test]
+fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
+    for (problem, pe) in Problem::ALL.into_iter().zip([60.0, 700.0, 900.0]) {
+        let planar = Request { width: Width::Fixed(0.6), ..Request::new(problem) };
+        let roll = Branch::from_rest(planar).unwrap().advance(Strength::Pe(pe), &()).unwrap().resolved().unwrap();
+        let flow = extrude(Some(&roll.flow), &Request::spatial(problem)).unwrap();
+        let found = bracket(&flow, pe);
+        let expected = roll.summary.nu_minus_one;
+        assert!((found.pe / pe - 1.0).abs() < 1e-9 && found.width() < 1e-8, "{found:?}");
+        assert!((found.lower / expected - 1.0).abs() < 1e-8, "{found:?} {expected}");
+        // It is stationary, and a saddle among three-dimensional flows.
+        let mut narrow = flow.clone();
+        narrow.k[1] *= 2.0;
+        assert_eq!(
+            Optimiser::<f64>::new(&narrow, pe, [false; 2]).unwrap().test_second_order(1e-6, false, &|| Ok(())).unwrap(),
+            Verdict::Saddle
+        );
+    }
+}
+
+#[test]
+fn a_roll_about_its_centre_is_extruded_as_the_same_flow() {
+    let roll = Branch::from_rest(Request::new(Problem::NO_SLIP)).unwrap().advance(Strength::Pe(500.0), &()).unwrap();
+    let edge = roll.resolved().unwrap().flow;
+    let symmetry = planar::Parities { alternating: false, axis: planar::Axis::Centre, ..edge.grid.symmetry };
+    let mut centred =
+        PlanarFlow { grid: planar::Grid { symmetry, ..edge.grid }, coefficients: Vec::new(), ..edge.clone() };
+    // sin m(X + π/2) and cos m(X + π/2), for odd m.
+    for (field, sign) in [(0, 1.0), (1, -1.0), (2, 0.0)] {
+        let [from, to] = [&edge, &centred].map(|flow| flow.grid.spaces()[field]);
+        for m in to.x.iter() {
+            let column = from.x.index_of(m).map(|index| &edge.fields()[field][index * from.z.count..]);
+            let factor = sign * (0.5 * PI * m as f64).sin();
+            centred.coefficients.extend((0..to.z.count).map(|j| column.map_or(0.0, |column| factor * column[j])));
+        }
+    }
+    let of = |flow, request: Request| bracket(&extrude(Some(flow), &request).unwrap(), 500.0);
+    for (flow, request) in
+        [(&centred, Request::spatial as fn(_) -> _), (&edge, Request::periodic), (&centred, Request::periodic)]
+    {
+        assert_same(of(&edge, Request::spatial(Problem::NO_SLIP)), of(flow, request(Problem::NO_SLIP)));
+    }
+}
+
+#[test]
+fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
+    let request = Request::spatial(Problem::NO_SLIP);
+    let start = CeilingRolls::new(request.problem, 3e3).unwrap().start(&request, Pattern::Crossed(0)).unwrap();
+    let mut optimiser =
+        Optimiser::<f64>::new(&start.on(Grid { harmonics: [6, 3], degree: 17, ..start.grid }), 3e3, [false; 2])
+            .unwrap();
+    optimiser.ascend(400, [1e-7, 1e-7], &|| Ok(())).unwrap();
+    let flow = optimiser.flow();
+    let (mut function, point) =
+        LowerBound::<f64>::new(ModalSpace::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], flow.grid.harmonics);
+    let found = bracket(&flow, 3e3);
+    assert!(
+        function.value(&point, None) > 1.05 * found.lower && found.truncation_errors.iter().sum::<f64>() > 0.05,
+        "{found:?}"
+    );
+}
+
+#[test]
+fn each_class_of_symmetry_climbs_to_the_reference_cell() {
+    for (_, symmetry) in Symmetry::SPATIAL {
+        let span = Some(Span { width: Width::Fixed(0.715), symmetry, ..Span::default() });
+        let request = Request { width: Width::Fixed(0.715), span, ..Request::spatial(Problem::NO_SLIP) };
+        let found = bracket(&local_maximum(&request, 200.0, Pattern::Square).flow, 200.0);
+        // From tests/data/three-dimensions.csv.
+        assert!((found.lower / 2.658_344_116 - 1.0).abs() < 1e-6, "{symmetry}: {found:?}");
+    }
+}
+
+#[test]
+fn steps_allocate_nothing() {
+    let flow = random_flows().next().unwrap();
+    cores::pool(1).unwrap().install(|| {
+        let mut optimiser = Optimiser::<f32>::new(&flow, PE, [true; 2]).unwrap();
+        let (function, point) =
+            LowerBound::<f32>::new(ModalSpace::new(flow.grid).unwrap(), &flow, PE, [true; 2], flow.grid.harmonics);
+        let mut ascent = Lbfgs::new(function.vectors, point, 4, &mut optimiser);
+        let [before, first] = [ALLOCATIONS.get() as f64, ascent.value];
+        assert!((0..10).all(|_| ascent.step(&mut optimiser)));
+        assert!(ALLOCATIONS.get() as f64 == before && ascent.value > first);
+    });
+}
+
+#[test]
+fn copies_side_by_side_and_a_turned_cell_have_the_bracket_of_one_flow() {
+    for flow in random_flows() {
+        let one = bracket(&flow, PE);
+        let is_spatial = !flow.grid.is_periodic();
+        for tiling in [Tiling::new([2, 1], false), Tiling::new([3, 1], false), Tiling::new([3, 2], is_spatial)] {
+            let copies = bracket(&tiling.assemble(&flow), PE);
+            let ratios = [copies.pe / one.pe, copies.lower / one.lower];
+            assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-10), "{tiling:?} {:?} {ratios:?}", flow.grid);
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! The leader's part: decide from the stored records what is to be done next, and at the end what was found.
+
+use crate::flows::planar::branch::Branch;
+use crate::flows::planar::solution::Solution;
+use crate::flows::summary::{Family, Summary};
+use crate::report::fault::Fault;
+use crate::runtime::cores;
+use crate::runtime::stop::Stop;
+use crate::runtime::task::failures_among;
+use crate::runtime::workers::{Threads, Workers};
+use crate::search::tasks::{LARGE, Search, Step};
+use crate::store::start::{StartOutline, StartStage, StartStatus};
+
+/// Two flows count as the same if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
+const SAME_FLOW: [f64; 2] = [2e-4, 1.5e-2];
+
+/// Of each generation's distinct stationary flows, this many of the highest get a bracket: if any is large, and if not.
+const MEASURED_IF_LARGE: usize = 2;
+const MEASURED_IF_SMALL: usize = 8;
+
+/// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
+const QUICK: usize = 20_000;
+
+/// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher. A large flow that
+/// is further below gets a bracket only if the highest gets none.
+const CLOSE: f64 = 0.995;
+
+/// A distinct stationary flow, with its bracket.
+pub struct RankedFlow {
+    pub start: String,
+    /// Of one copy, with the Γ of all that stand side by side.
+    pub summary: Summary,
+    pub status: StartStatus,
+}
+
+impl RankedFlow {
+    pub fn is_maximum(&self) -> Option<bool> {
+        (self.status.sign != 0).then_some(self.status.sign < 0)
+    }
+}
+
+pub struct Findings {
+    pub best: Solution,
+    /// From the highest down; the best is first.
+    pub ranked_flows: Vec<RankedFlow>,
+    /// None if the roll could not be followed to this Pe.
+    pub roll: Option<Summary>,
+    /// Every start, by name.
+    pub starts: Vec<(String, StartStatus)>,
+}
+
+/// What the leader keeps of a record.
+struct StartSummary {
+    index: usize,
+    name: String,
+    status: StartStatus,
+    /// The Γ of all its copies side by side, or 0 if it has no flow.
+    gamma: f64,
+    /// On how many sides its saddle is left. A disturbance that breaks a symmetry gives the same flow on both.
+    sides: usize,
+    /// The unknowns of its coarse grid.
+    size: usize,
+}
+
+impl StartSummary {
+    fn is_like(&self, other: &Self) -> bool {
+        let ratios = [self.status.nu_minus_one / other.status.nu_minus_one, self.gamma / other.gamma];
+        ratios.iter().zip(SAME_FLOW).all(|(ratio, same)| (ratio - 1.0).abs() < same)
+    }
+}
+
+/// The stationary flows from `first` on that are like none before them, from the highest down.
+fn distinct(all: &[StartSummary], first: usize) -> Vec<&StartSummary> {
+    let is_new = |&(at, start): &(usize, &StartSummary)| {
+        start.status.nu_minus_one > 0.0 && !all[..at].iter().any(|known| known.is_like(start))
+    };
+    let mut new: Vec<&StartSummary> =
+        all.iter().enumerate().skip(first).filter(is_new).map(|(_, start)| start).collect();
+    new.sort_by(|a, b| b.status.nu_minus_one.total_cmp(&a.status.nu_minus_one));
+    new
+}
+
+impl Search<'_> {
+    fn summary_of(&self, index: usize) -> StartSummary {
+        let name = self.plan.start(index).name;
+        let StartOutline { status, flow, escape } = self.store.outline(&name).unwrap_or_default();
+        let gamma = flow.map_or(0.0, |(_, k)| std::f64::consts::PI / k * status.cells as f64);
+        let size = flow.map_or(0, |(grid, _)| grid.size());
+        let sides = escape.zip(flow).map_or(0, |(escape, (grid, _))| 1 + usize::from(escape.symmetry == grid.symmetry));
+        StartSummary { index, name, status, gamma, sides, size }
+    }
+
+    /// Has each job done to its start.
+    fn round(&self, workers: &Workers, stop: &Stop, tasks: impl Iterator<Item = (Step, usize)>) -> Result<(), Fault> {
+        let tasks: Vec<(Step, usize)> = tasks.collect();
+        let numbers: Vec<usize> = tasks.iter().map(|&(job, start)| job.task(start)).collect();
+        let outcomes = workers.lead(&numbers, Threads::Shared, stop, &|task| self.work(stop, task), &mut || {})?;
+        if let Some((_, reason)) = failures_among(outcomes)?.into_iter().next() {
+            return Err(Fault::Reported(reason));
+        }
+        tasks.into_iter().try_for_each(|(job, start)| self.wait_for(stop, job, &self.plan.start(start)))
+    }
+
+    /// The starts from `first` on that are to get a bracket, and those that get one only if these fail.
+    fn to_measure(&self, all: &[StartSummary], first: usize) -> [Vec<usize>; 2] {
+        let is_small = all[first..].iter().all(|start| start.size <= LARGE);
+        let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE }.max(self.plan.examined.unwrap_or(0));
+        let new = distinct(all, first);
+        let highest = new.iter().find(|start| start.index != 0).map_or(0.0, |start| start.status.nu_minus_one);
+        let least = if is_small || self.plan.examined.is_some() { 0.0 } else { CLOSE * highest };
+        let mut starts = [Vec::new(), Vec::new()];
+        for (_, start) in new.into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0) {
+            starts[usize::from(start.index != 0 && start.status.nu_minus_one < least)].push(start.index);
+        }
+        starts
+    }
+
+    /// Ascends, resolves and examines, a generation at a time, until no saddle is left to start from.
+    fn explore(&self, workers: &Workers, stop: &Stop) -> Result<Vec<StartSummary>, Fault> {
+        let mut all = Vec::<StartSummary>::new();
+        let mut generation = self.plan.roots().collect::<Vec<_>>();
+        let advance = |stage: StartStage, tasks: Vec<(Step, usize)>| {
+            self.round(
+                workers,
+                stop,
+                tasks.into_iter().filter(|&(_, index)| self.summary_of(index).status.stage == stage),
+            )
+        };
+        while !generation.is_empty() {
+            // The later starts cost the most.
+            advance(StartStage::Ascending, generation.iter().rev().map(|&index| (Step::Ascent, index)).collect())?;
+            let first = all.len();
+            let summaries = || generation.iter().map(|&index| self.summary_of(index));
+            all.extend(summaries());
+            let [leading, reserve] = self.to_measure(&all, first);
+            let measure = |starts: &[usize]| {
+                advance(StartStage::Stationary, starts.iter().map(|&index| (Step::Measure, index)).collect())
+            };
+            measure(&leading)?;
+            if leading.iter().all(|&index| index == 0 || self.summary_of(index).status.stage == StartStage::Failed) {
+                measure(&reserve)?;
+            }
+            all.splice(first.., summaries());
+            let ranking = self.ranking(&all);
+            let highest = ranking.first().map_or(0.0, |(start, _)| start.status.nu_minus_one);
+            let mut size = 0;
+            let new = ranking.iter().map(|(start, _)| *start).filter(|start| generation.contains(&start.index));
+            let mut tasks = Vec::new();
+            for (rank, start) in new.enumerate() {
+                // Copies that stand side by side are examined together.
+                let own_size = start.size * start.status.cells;
+                size += own_size;
+                let is_close =
+                    start.status.nu_minus_one > CLOSE * highest && (start.status.cells == 1 || own_size <= QUICK);
+                let is_first = start.status.nu_minus_one == highest || start.index == 0;
+                match self.plan.examined {
+                    Some(count) if rank < count || (count > 0 && start.index == 0) => {
+                        tasks.push((Step::Examine, start.index))
+                    }
+                    None if is_first || size <= QUICK => tasks.push((Step::Examine, start.index)),
+                    None if is_close => tasks.push((Step::PartialCheck, start.index)),
+                    _ => {}
+                }
+            }
+            advance(StartStage::Measured, tasks)?;
+            all.splice(first.., summaries());
+            let children = |at: &StartSummary| self.plan.children(at.index).into_iter().flatten().take(at.sides);
+            let is_left = |at: &&StartSummary| self.leaves_saddle(&self.plan.start(at.index), at.size);
+            generation = all[first..].iter().filter(is_left).flat_map(children).collect();
+        }
+        Ok(all)
+    }
+
+    /// The measured flows from the highest down. Where brackets overlap, the earlier start stands for both.
+    fn ranking<'a>(&self, all: &'a [StartSummary]) -> Vec<(&'a StartSummary, Solution)> {
+        let mut ranking: Vec<(&StartSummary, Solution)> = Vec::new();
+        for (start, solution) in all.iter().filter_map(|start| Some((start, self.store.solution(&start.name)?))) {
+            let own = solution.summary;
+            if !ranking
+                .iter()
+                .any(|(_, known)| known.summary.nu_lower <= own.nu_upper && own.nu_lower <= known.summary.nu_upper)
+            {
+                ranking.push((start, solution));
+            }
+        }
+        ranking.sort_by(|a, b| b.1.summary.nu_lower.total_cmp(&a.1.summary.nu_lower));
+        ranking
+    }
+
+    /// On the leader: the whole search.
+    pub fn lead(&self, workers: &Workers, stop: &Stop) -> Result<Findings, Fault> {
+        let all = self.explore(workers, stop)?;
+        let request = &self.plan.request;
+        let mut ranking = self.ranking(&all);
+        while let Some((first, listed)) = ranking.first().filter(|(_, solution)| solution.request.tol > request.tol) {
+            self.round(workers, stop, std::iter::once((Step::Finish, first.index))).map_err(|error| match error {
+                Fault::Reported(reason) => {
+                    Fault::BestUnfinished { start: first.name.clone(), nu: listed.summary.nu, reason }
+                }
+                error => error,
+            })?;
+            ranking = self.ranking(&all);
+        }
+        let roll = self.store.solution(&all[0].name).map(|roll| roll.summary);
+        let why = all[0].status.reason.clone().unwrap_or_default();
+        let Some((first, solution)) = ranking.first() else { return Err(Fault::Reported(why)) };
+        let best = match first.status.cells {
+            1 => Solution {
+                request: request.clone(),
+                family: if first.index == 0 { Family::Roll } else { Family::Found },
+                ..solution.clone()
+            },
+            cells => {
+                cores::pool(workers.threads)?.install(|| Branch::side_by_side(solution, cells, request.clone()))?
+            }
+        };
+        let ranked = |(start, solution): &(&StartSummary, Solution)| RankedFlow {
+            start: start.name.clone(),
+            summary: Summary { gamma: solution.summary.gamma * start.status.cells as f64, ..solution.summary },
+            status: start.status.clone(),
+        };
+
+        Ok(Findings {
+            best,
+            ranked_flows: ranking.iter().map(ranked).collect(),
+            roll,
+            starts: all.iter().map(|start| (start.name.clone(), start.status.clone())).collect(),
+        })
+    }
+}
