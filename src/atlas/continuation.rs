@@ -4,14 +4,15 @@
 //! To *carry* a flow is to ascend from it at another Pe, as a solve from its file does.
 
 use crate::atlas::folder::{AtlasFolder, CARRIED};
-use crate::atlas::series::{AtlasSeries, Kind};
+use crate::atlas::series::AtlasSeries;
+use crate::flows::multistart::finish::Finish;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::multistart::records::Position;
-use crate::flows::multistart::run::Finish;
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
 use crate::runtime::stop::Stop;
+use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::atomic;
 use crate::store::content::{Content, Header};
@@ -67,7 +68,7 @@ impl SeriesState {
             let stands = |row: &Carried| flows[to].as_ref().is_some_and(|own| !is_higher(row.nu_lower, own));
             !carried.iter().filter(is_this).any(stands)
         };
-        let uppers = (1..series.pes.len()).filter(|_| series.kind != Kind::Steady);
+        let uppers = (1..series.pes.len()).filter(|_| series.is_continued());
         let steps = uppers.flat_map(|upper| {
             [Continuation { from: upper, to: upper - 1 }, Continuation { from: upper - 1, to: upper }]
         });
@@ -139,10 +140,10 @@ impl Carrier<'_> {
         let [from_pe, pe] = [from, to].map(|place| series.pes[place]);
         let source = any::read_resolved(&folder.flow(series, from_pe))?;
         let request = source.request();
-        let origin = Origin::of(&source, &request)?;
+        let origin = Origin::of(&source, &request, Team::ALONE)?;
         let from_nu_lower = flows[from].as_ref().map_or(f64::NAN, |flow| flow.number("nu_lower"));
         drop(source);
-        let plan = Plan::new(request, Strength::Pe(pe), Some(origin), Breadth::CONTINUATION)?;
+        let plan = Plan::new(request, Team::ALONE, Strength::Pe(pe), Some(origin), Breadth::CONTINUATION)?;
 
         let target = folder.flow(series, pe);
         let path = atomic::suffixed(&target, ".checkpoint");

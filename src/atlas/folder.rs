@@ -1,6 +1,7 @@
 //! The folder of an atlas: where each file lies, and whose folder it is.
 
-use crate::atlas::series::{AtlasSeries, AtlasSettings, Kind, file_name, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, AtlasSettings, file_name, name_of, tidy};
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::report::facts::Conflict;
 use crate::report::fault::Fault;
@@ -36,7 +37,9 @@ pub struct AtlasFolder {
 
 /// A series with no Pe, for each problem and kind.
 fn every_series() -> impl Iterator<Item = AtlasSeries> {
-    Problem::ALL.into_iter().flat_map(|problem| Kind::ALL.map(|kind| AtlasSeries { problem, kind, pes: Vec::new() }))
+    Problem::ALL
+        .into_iter()
+        .flat_map(|problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() }))
 }
 
 impl AtlasFolder {

@@ -1,5 +1,6 @@
 //! What an atlas is asked for: series of flows, each of one problem and one kind.
 
+use crate::problem::geometry::{Geometry, Method};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
@@ -7,37 +8,14 @@ use crate::sweep::plan::BranchSpec;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// In two dimensions.
-    Steady,
-    Periodic,
-    Spatial,
-}
-
-impl Kind {
-    pub const ALL: [Self; 3] = [Self::Steady, Self::Periodic, Self::Spatial];
-
-    /// In tables, folders and options.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Steady => "2d",
-            Self::Periodic => "periodic",
-            Self::Spatial => "3d",
-        }
-    }
-
-    /// From where no flow is found above the roll, to where the last point takes up to a minute on two cores.
-    pub fn default_range(self, problem: Problem) -> RangeInclusive<f64> {
-        let highest = match (problem, self) {
-            (Problem::Energy, Self::Steady) => 3.0,
-            (Problem::Energy, Self::Periodic) => 2.0,
-            (Problem::Energy, Self::Spatial) => 2.25,
-            (Problem::Enstrophy(_), Self::Steady) => 6.0,
-            (Problem::Enstrophy(_), _) => 4.5,
-        };
-        10.0..=10_f64.powf(highest)
-    }
+/// From where no flow is found above the roll, to where the last point takes up to a minute on two cores.
+pub fn default_range(problem: Problem, geometry: Geometry) -> RangeInclusive<f64> {
+    let [at_fixed_energy, at_fixed_enstrophy] = match geometry {
+        Geometry::Steady2d => [3.0, 6.0],
+        Geometry::Periodic2d => [2.0, 4.5],
+        Geometry::Steady3d => [2.25, 4.5],
+    };
+    10.0..=10_f64.powf(if problem == Problem::Energy { at_fixed_energy } else { at_fixed_enstrophy })
 }
 
 /// What all the flows of an atlas share. Only with the same settings can it be resumed or extended.
@@ -53,7 +31,7 @@ pub struct AtlasSettings {
 #[derive(Clone, Debug)]
 pub struct AtlasSeries {
     pub problem: Problem,
-    pub kind: Kind,
+    pub geometry: Geometry,
     /// Ascending.
     pub pes: Vec<f64>,
 }
@@ -79,14 +57,19 @@ pub fn tidy(mut pes: Vec<f64>) -> Vec<f64> {
 impl AtlasSeries {
     /// Also its folder within the atlas.
     pub fn name(&self) -> String {
-        format!("{}/{}", name_of(self.problem), self.kind.name())
+        format!("{}/{}", name_of(self.problem), self.geometry.names().0)
     }
 
     pub fn request(&self, settings: AtlasSettings) -> Request {
-        match self.kind {
-            Kind::Steady => Request::new(self.problem),
-            Kind::Periodic => Request { tol: settings.tol, ..Request::periodic(self.problem) },
-            Kind::Spatial => Request { tol: settings.tol, ..Request::spatial(self.problem) },
+        let request = Request::of(self.problem, self.geometry);
+        match self.geometry.method() {
+            Method::Newton => request,
+            Method::Ascent => Request { tol: settings.tol, ..request },
         }
+    }
+
+    /// Whether its flows are continued to the neighbouring Pe. The steady 2D search has no need of that.
+    pub fn is_continued(&self) -> bool {
+        self.geometry.third_axis().is_some()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::{AtlasFolder, TABLE};
-use crate::atlas::series::{AtlasSeries, Kind, file_name, name_of};
+use crate::atlas::series::{AtlasSeries, file_name, name_of};
 use crate::report::fault::Fault;
 use crate::store::content::Header;
 use crate::store::h5::Attributes;
@@ -44,13 +44,13 @@ pub fn rows(folder: &AtlasFolder, series: &AtlasSeries, standing: &SeriesState) 
         let is_true = |value: &Value| value.as_bool().or(value.as_i64().map(|value| value != 0));
         let own = named(&json!({
             "problem": name_of(series.problem),
-            "kind": series.kind.name(),
+            "kind": series.geometry.names().0,
             "pe": pe,
             "ceiling": of_ceiling("ceiling"),
             "ceiling_minus_one": of_ceiling("ceiling_minus_one"),
             "ceiling_share": of_ceiling("ceiling").map(|ceiling| flow.number("nu") / ceiling),
             "local_maximum": flow.attributes.get("local_maximum").and_then(is_true),
-            "settled": (series.kind != Kind::Steady).then(|| standing.is_settled(place)),
+            "settled": (series.is_continued()).then(|| standing.is_settled(place)),
             "file": format!("{}/{}", series.name(), file_name(pe)),
         }));
         let cell = |name: &str| own.get(name).or(flow.attributes.get(name)).cloned().unwrap_or_default();

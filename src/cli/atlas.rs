@@ -1,18 +1,20 @@
 //! The options of `wall2wall atlas`, and the work that they ask for.
 
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{AtlasSeries, AtlasSettings, Kind};
+use crate::atlas::series::{AtlasSeries, AtlasSettings, default_range};
 use crate::cli::error::CommandError;
 use crate::cli::options::{Output, Peclets, Physics, Running};
 use crate::cli::search::{Planned, RANDOM_STARTS, check_starts};
 use crate::cli::values::{self, Constraint, List};
 use crate::flows::multistart::plan::{Breadth, Plan, highest_start};
 use crate::flows::planar::branch::Branch;
+use crate::problem::geometry::Geometry;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::numbers::short;
 use crate::report::parse::parse_number;
+use crate::runtime::team::Team;
 use crate::search::starts::SearchPlan;
 use clap::Args;
 
@@ -33,7 +35,7 @@ pub struct AtlasOptions {
     pub peclets: Peclets,
     /// The kinds of flow: steady in 2D, time-periodic in 2D, and steady in 3D
     #[arg(long, help_heading = "Problem", value_name = "LIST", default_value = "2d,periodic,3d", value_parser = kinds)]
-    pub kinds: List<Kind>,
+    pub kinds: List<Geometry>,
     /// Random starts of each search [default: 2 for steady 2D flows; for the others 24, and 6 where they are strong]
     #[arg(long, help_heading = "Problem", value_name = "N", value_parser = values::count, allow_negative_numbers = true)]
     pub starts: Option<usize>,
@@ -49,8 +51,8 @@ pub struct AtlasOptions {
     pub running: Running,
 }
 
-fn kinds(text: &str) -> Result<List<Kind>, CommandError> {
-    let names = Kind::ALL.map(|kind| (kind.name(), kind));
+fn kinds(text: &str) -> Result<List<Geometry>, CommandError> {
+    let names = Geometry::ALL.map(|geometry| (geometry.names().0, geometry));
     text.split(',').map(|word| values::choice(word, &names)).collect::<Result<_, _>>().map(List)
 }
 
@@ -73,14 +75,14 @@ impl AtlasOptions {
         })
     }
 
-    fn series(&self, problem: Problem, kind: Kind) -> Result<AtlasSeries, CommandError> {
-        let strengths = self.peclets.or(Some(kind.default_range(problem)))?;
-        Ok(AtlasSeries { problem, kind, pes: strengths.into_iter().flatten().map(Strength::value).collect() })
+    fn series(&self, problem: Problem, geometry: Geometry) -> Result<AtlasSeries, CommandError> {
+        let strengths = self.peclets.or(Some(default_range(problem, geometry)))?;
+        Ok(AtlasSeries { problem, geometry, pes: strengths.into_iter().flatten().map(Strength::value).collect() })
     }
 
     fn search(&self, request: Request, pe: f64, output: Output) -> Result<Planned, CommandError> {
         let seed = self.seed as u64;
-        if request.span.is_none() {
+        if request.geometry.third_axis().is_none() {
             Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
             let random = self.starts.unwrap_or(RANDOM_STARTS);
             return Ok(Planned::planar(SearchPlan::new(request, pe, None, None, random, seed, None), output));
@@ -88,7 +90,7 @@ impl AtlasOptions {
         // Stronger flows start there in any case, and the best of that search is carried up to them.
         let breadth = if pe > highest_start(&request) { Breadth::SOLVE } else { Breadth::SEARCH };
         let breadth = Breadth { random: self.starts.unwrap_or(breadth.random), seed, ..breadth };
-        Ok(Planned::spatial(Plan::new(request, Strength::Pe(pe), None, breadth)?, output))
+        Ok(Planned::spatial(Plan::new(request, Team::ALONE, Strength::Pe(pe), None, breadth)?, output))
     }
 
     pub fn plan(&self) -> Result<Atlas, CommandError> {
@@ -96,11 +98,11 @@ impl AtlasOptions {
         let folder = AtlasFolder { path: self.output.out.clone().ok_or_else(no_folder)? };
         let settings = AtlasSettings { tol: self.tol, starts: self.starts, seed: self.seed };
         self.starts.map(check_starts).transpose()?;
-        Request { tol: self.tol, ..Request::spatial(Problem::Energy) }.check()?;
+        Request { tol: self.tol, ..Request::of(Problem::Energy, Geometry::Steady3d) }.check()?;
         let mut series = Vec::new();
         for problem in self.problems()? {
-            for kind in Kind::ALL.into_iter().filter(|kind| self.kinds.0.contains(kind)) {
-                series.push(self.series(problem, kind)?);
+            for geometry in Geometry::ALL.into_iter().filter(|geometry| self.kinds.0.contains(geometry)) {
+                series.push(self.series(problem, geometry)?);
             }
         }
         if !self.output.may_replace() {
@@ -119,8 +121,8 @@ impl AtlasOptions {
         }
         // So that a run that is stopped early has every kind of flow, and the long searches come last.
         let cost = |(index, planned): &(usize, Planned)| {
-            let AtlasSeries { problem, kind, .. } = series[*index];
-            let range = kind.default_range(problem);
+            let AtlasSeries { problem, geometry, .. } = series[*index];
+            let range = default_range(problem, geometry);
             (planned.pe / range.start()).ln() / (range.end() / range.start()).ln()
         };
         searches.sort_by(|a, b| cost(a).total_cmp(&cost(b)));

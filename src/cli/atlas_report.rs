@@ -2,10 +2,11 @@
 
 use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{AtlasSeries, Kind, file_name, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, file_name, name_of, tidy};
 use crate::cli::context::Context;
 use crate::cli::error::CommandError;
 use crate::cli::terminal::{columns, outward, row};
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::report::numbers::{rounded, short};
 use crate::store::failure;
@@ -21,8 +22,10 @@ pub fn describe(rows: &[Attributes]) -> String {
         let line = |pe: f64| {
             let here: Vec<&Attributes> =
                 own.iter().copied().filter(|row| number(row, "pe").map(file_name) == Some(file_name(pe))).collect();
-            let [steady, periodic, spatial] = Kind::ALL.map(|kind| {
-                let Some(flow) = here.iter().find(|row| row["kind"] == kind.name()) else { return String::new() };
+            let [steady, periodic, spatial] = Geometry::ALL.map(|geometry| {
+                let Some(flow) = here.iter().find(|row| row["kind"] == geometry.names().0) else {
+                    return String::new();
+                };
                 let mark = if flow["settled"] == false { "?" } else { "" };
                 format!("{}{mark}", rounded(number(flow, "nu").unwrap_or(f64::NAN), 5))
             });

@@ -2,7 +2,7 @@
 
 use crate::atlas::ceilings;
 use crate::atlas::continuation::{Carrier, CarryObserver, SeriesState};
-use crate::atlas::series::{AtlasSeries, Kind, name_of};
+use crate::atlas::series::{AtlasSeries, name_of};
 use crate::atlas::table;
 use crate::cli::atlas::{Atlas, AtlasOptions};
 use crate::cli::atlas_report::describe;
@@ -32,7 +32,7 @@ const TABLE_INTERVAL: Duration = Duration::from_secs(20);
 
 impl CarryObserver for Context {
     fn stepped(&self, series: &str, position: &Position) {
-        self.terminal.position(&format!("{series}: "), position, position.share);
+        self.terminal.position(&format!("{series}: "), position, position.fraction_done());
     }
 
     fn ended(&self, series: &str, news: String) {
@@ -83,7 +83,7 @@ impl Run<'_> {
             workers.begin_part(part);
             let gridded = !self.args.running.state_only;
             let leader =
-                Leader { context, gridded, keep: false, planned, search, stop, workers, marks: Attributes::new() };
+                Leader { context, gridded, keep: false, planned, search, stop, workers, results: Attributes::new() };
             match leader.lead() {
                 Ok(_) if written.elapsed() < TABLE_INTERVAL => {}
                 Ok(_) => written = table::write(&atlas.folder, &atlas.series).map(|_| Instant::now())?,
@@ -115,7 +115,7 @@ impl Run<'_> {
         let Atlas { folder, series: all, searches, .. } = self.atlas;
         let is_whole = |&index: &usize| all[index].pes.iter().all(|&pe| folder.flow(&all[index], pe).exists());
         // The series with the costliest flow comes first.
-        let mut order: Vec<usize> = (0..all.len()).filter(|&index| all[index].kind != Kind::Steady).collect();
+        let mut order: Vec<usize> = (0..all.len()).filter(|&index| all[index].is_continued()).collect();
         order.sort_by_key(|&index| searches.iter().rev().position(|(series, _)| *series == index));
         let (whole, broken): (Vec<usize>, Vec<usize>) = order.into_iter().partition(is_whole);
         workers.begin_part(searches.len());
@@ -166,7 +166,7 @@ pub fn run(context: &Context, args: &AtlasOptions) -> u8 {
         Ok(atlas) => atlas,
         Err(error) => return refuse(context, error),
     };
-    let show = |position: &Position| context.terminal.position("", position, position.share);
+    let show = |position: &Position| context.terminal.position("", position, position.fraction_done());
     let plans = || atlas.searches.iter().map(|(_, planned)| planned);
     let run = Run { context, args, atlas: &atlas, searches: plans().map(|planned| planned.open(&show)).collect() };
     let peak = |memory: &Vec<f64>| memory.iter().copied().fold(0.0, f64::max);

@@ -38,7 +38,7 @@ fn to_ask(bytes: f64) -> String {
 
 pub fn of_solve(context: &Context, request: &Request, strength: Strength, gridded: bool) -> Result<(), CommandError> {
     request.check().and_then(|()| strength.check())?;
-    let grid = match (request.span, strength) {
+    let grid = match (request.geometry.third_axis(), strength) {
         (None, _) => None,
         (_, Strength::Pe(pe)) => Some(Grid::forecast(request, pe)),
         _ => return Err(Fault::NeedsPe.into()),

@@ -7,7 +7,7 @@ use crate::cli::options::{Output, Physics};
 use crate::cli::terminal::{bracket, columns, row};
 use crate::cli::values::{self, List};
 use crate::flows::given::assembly::Naming;
-use crate::flows::given::evaluation::{Evaluation, request_for};
+use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::reading::{Changes, Conventions, Reading};
 use crate::flows::given::variables::Names;
 use crate::problem::parameters::{Strength, Width, within};
@@ -153,7 +153,7 @@ pub fn run(context: &Context, args: &EvaluateOptions) -> Result<(), CommandError
     }
     args.output.file()?;
     let (problem, Reading { velocity, changes, notes }) = args.read(context)?;
-    let request = request_for(problem, velocity.cell.third);
+    let request = Request::of(problem, velocity.cell.geometry);
     let request = Request { tol: args.tol.unwrap_or(request.tol), ..request };
     request.check()?;
     let in_range =

@@ -116,7 +116,7 @@ pub fn of_ascent(SpatialFindings { best, others, starts, breaking_gains }: &Spat
         let at = solution.summary;
         let is_any = |axis: usize| {
             let is_free = solution.request.widths()[axis] == Width::Optimal;
-            is_free && solution.rolls().is_some_and(|rolls| rolls.axis != axis)
+            is_free && solution.rolls.is_some_and(|rolls| rolls.axis != axis)
         };
         let [gamma, gamma_y] =
             [(0, Some(at.gamma)), (1, at.gamma_y.or(at.time_period))].map(|(axis, width)| match width {
@@ -138,14 +138,14 @@ pub fn of_ascent(SpatialFindings { best, others, starts, breaking_gains }: &Spat
         &"start",
         &"bracket of Nu",
         &"Γ",
-        &if best.solution.request.is_periodic() { "period" } else { "Γy" },
+        &if best.solution.request.geometry.has_time() { "period" } else { "Γy" },
         &"symmetry",
         &"",
     ]);
     let rows: Vec<_> = std::iter::once(header).chain([&best.solution].into_iter().chain(others).map(line)).collect();
     let failed = starts.iter().filter(|(_, status)| status.failure.is_some()).count();
     text += &format!("\n{}\nthe best of {} starts, of which {failed} came to no end\n", columns(&rows), starts.len());
-    let kept = if best.solution.request.is_periodic() { "" } else { " but the mirrors" };
+    let kept = if best.solution.request.geometry.has_time() { "" } else { " but the mirrors" };
     text += &match breaking_gains {
         Some(true) => format!("a flow gained by giving up all symmetries{kept}\n"),
         Some(false) => format!("giving up all symmetries{kept} gained nothing\n"),
@@ -166,7 +166,7 @@ pub fn of_ascent(SpatialFindings { best, others, starts, breaking_gains }: &Spat
             () if *name == best.solution.provenance.start => "examined",
             () => "screened",
         };
-        let last = status.marks.last_key_value().map(|(_, mark)| mark);
+        let last = status.results.last_key_value().map(|(_, mark)| mark);
         let about = last.and_then(|mark| rounded(1.0 + mark.nu_minus_one, 4).parse::<f64>().ok());
         json!({ "start": name, "stage": stage, "at_pe": last.map(|mark| mark.pe), "about_nu": about, "reason": status.failure })
     };

@@ -1,8 +1,9 @@
 //! The groups of options that several commands share.
 
 use crate::cli::error::CommandError;
-use crate::cli::values::{self, Constraint, List};
-use crate::problem::parameters::{Mode, Period, Strength, Width};
+use crate::cli::values::{self, Constraint, List, TimePeriod};
+use crate::problem::geometry::{Geometry, ThirdAxis};
+use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Problem, Walls};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
@@ -72,7 +73,7 @@ pub struct Cell {
     pub gamma_y: Option<Width>,
     /// Let a 2D flow repeat in time, with this period or the "optimal" one [default: a steady flow]
     #[arg(long, help_heading = "Problem", allow_hyphen_values = true)]
-    pub time_period: Option<Period>,
+    pub time_period: Option<TimePeriod>,
 }
 
 /// Many strengths.
@@ -185,26 +186,26 @@ impl Dimensions {
     pub fn apply(
         &self,
         request: Request,
-        (gamma_y, period): (Option<Width>, Option<Period>),
+        (gamma_y, period): (Option<Width>, Option<TimePeriod>),
         planar: Option<&str>,
     ) -> Result<Request, CommandError> {
         const SPATIAL: &str = "three-dimensional flows: add --dim 3";
         const PERIODIC: &str = "time-periodic flows: add --time-period optimal";
-        let is_spatial = self.dim.unwrap_or(request.dim()) == 3;
-        let is_periodic = period.is_some() || request.is_periodic();
-        let class = self.symmetry.map(Symmetry::is_periodic);
+        let is_spatial = self.dim.unwrap_or(request.geometry.dim()) == 3;
+        let is_periodic = period.is_some() || request.geometry.has_time();
+        let class = self.symmetry.map(|class| ThirdAxis::Time.has_class(class));
         let misplaced = |name: &str, kind: &str| format!("{name} is for {kind}, or leave it out");
         let refusals = [
             (
-                request.dim() == 3 && !is_spatial,
+                request.geometry.dim() == 3 && !is_spatial,
                 "the stored flow is three-dimensional: leave out --dim 2, or --from".into(),
             ),
             (
-                request.is_periodic() && is_spatial,
+                request.geometry.has_time() && is_spatial,
                 "the stored flow depends on time: leave out --dim 3, or --from".into(),
             ),
             (
-                request.dim() == 3 && is_periodic,
+                request.geometry.dim() == 3 && is_periodic,
                 "the stored flow is three-dimensional: leave out --time-period, or --from".into(),
             ),
             (
@@ -232,19 +233,26 @@ impl Dimensions {
         if let Some((_, text)) = refusals.into_iter().find(|(holds, _)| *holds) {
             return Err(CommandError::input(text));
         }
-        let request = match request.span {
-            None if is_spatial => Request { width: request.width, ..Request::spatial(request.problem) },
-            None if is_periodic => Request { width: request.width, ..Request::periodic(request.problem) },
-            _ => request,
+        let geometry = if is_spatial {
+            Geometry::Steady3d
+        } else if is_periodic {
+            Geometry::Periodic2d
+        } else {
+            request.geometry
         };
-        let span = request.span.map(|own| Span {
+        let request = if geometry == request.geometry {
+            request
+        } else {
+            Request { width: request.width, ..Request::of(request.problem, geometry) }
+        };
+        let own = request.span;
+        let span = Span {
             width: gamma_y.or(period.map(|period| period.0)).unwrap_or(own.width),
-            ny: self.ny.or(self.nt),
+            points: self.ny.or(self.nt),
             symmetry: self.symmetry.unwrap_or(own.symmetry),
             is_class_given: self.symmetry.is_some(),
             may_keep_more: own.may_keep_more && self.symmetry.is_none(),
-            ..own
-        });
+        };
         Ok(Request { span, ..request })
     }
 }

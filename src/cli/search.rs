@@ -15,6 +15,7 @@ use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::runtime::stop::Stop;
+use crate::runtime::team::Team;
 use crate::search::folder::SearchFolder;
 use crate::search::stages::StagedSearch;
 use crate::search::starts::{HarmonicLevels, SearchPlan};
@@ -119,15 +120,19 @@ impl Planned {
                 known.problem, request.problem
             )));
         }
-        let random = args.starts.unwrap_or(if request.span.is_some() { Breadth::SEARCH.random } else { RANDOM_STARTS });
+        let random = args.starts.unwrap_or(if request.geometry.third_axis().is_some() {
+            Breadth::SEARCH.random
+        } else {
+            RANDOM_STARTS
+        });
         check_starts(random)?;
         let seed = args.seed as u64;
-        let (planned, kept) = if request.span.is_some() {
-            Plan::admit(&request, Strength::Pe(pe))?;
+        let (planned, kept) = if request.geometry.third_axis().is_some() {
+            Plan::admit(&request, Team::ALONE, Strength::Pe(pe))?;
             let (origin, kept) = stored.map_or(Ok((None, 1.0)), |stored| stored.origin(&request))?;
             let breadth =
                 Breadth { random, seed, broken: args.examine.unwrap_or(Breadth::SEARCH.broken), ..Breadth::SEARCH };
-            (Self::spatial(Plan::new(request, Strength::Pe(pe), origin, breadth)?, output), kept)
+            (Self::spatial(Plan::new(request, Team::ALONE, Strength::Pe(pe), origin, breadth)?, output), kept)
         } else {
             Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
             let (flow, kept) = stored.map_or(Ok((None, 1.0)), Stored::planar)?;

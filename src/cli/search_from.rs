@@ -1,11 +1,12 @@
 //! The flow that a search is given to climb from: one of the solver's, or an evaluated one.
 
 use crate::flows::any::AnySolution;
-use crate::flows::given::evaluation::{Evaluation, request_for};
+use crate::flows::given::evaluation::Evaluation;
 use crate::flows::multistart::plan::Origin;
 use crate::flows::summary::Summary;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use crate::search::starts::StoredFlow;
 use crate::store::any;
 use crate::store::evaluated;
@@ -30,7 +31,7 @@ impl Stored {
     pub fn request(&self) -> Request {
         match self {
             Self::Solution(solution) => solution.request(),
-            Self::Given(flow) => request_for(flow.request.problem, flow.velocity.cell.third),
+            Self::Given(flow) => Request::of(flow.request.problem, flow.velocity.cell.geometry),
         }
     }
 
@@ -54,7 +55,7 @@ impl Stored {
     /// The same for any other search.
     pub fn origin(&self, request: &Request) -> Result<(Option<Origin>, f64), Fault> {
         match self {
-            Self::Solution(solution) => Ok((Some(Origin::of(solution, request)?), 1.0)),
+            Self::Solution(solution) => Ok((Some(Origin::of(solution, request, Team::ALONE)?), 1.0)),
             Self::Given(given) => {
                 let start = given.ascent_start(request)?;
                 Ok((Some(Origin::new(start.flow, given.summary.pe, request, given.fingerprint())), start.kept))

@@ -30,7 +30,7 @@ pub struct Leader<'a> {
     pub stop: &'a Stop,
     pub workers: &'a Workers,
     /// More attributes for the result's file.
-    pub marks: Attributes,
+    pub results: Attributes,
 }
 
 impl Leader<'_> {
@@ -78,7 +78,7 @@ impl Leader<'_> {
         // Again, in case another run has taken the name meanwhile.
         let Some(out) = self.planned.output.file()? else { return Ok(String::new()) };
         let mut content = content(self.gridded, self.context.start.elapsed().as_secs_f64())?;
-        content.attributes.extend(found.clone().into_iter().chain(self.marks.clone()));
+        content.attributes.extend(found.clone().into_iter().chain(self.results.clone()));
         content.overwrite(out)?;
         self.search.folder().close(lock, self.keep)?;
         Ok(format!("stored in {}\n", out.display()))

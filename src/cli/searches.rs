@@ -109,8 +109,8 @@ fn lead_all(
     let mut failures = String::new();
     for (part, planned) in plans.iter().enumerate() {
         context.terminal.note(&format!("search {} of {}, at Pe = {}", part + 1, plans.len(), short(planned.pe)));
-        let marks = Attributes::from_iter([(SIGNATURE.into(), planned.signature().into())]);
-        match finished(planned).map_or_else(|| lead(part, marks).map(|(values, _)| values), Ok) {
+        let results = Attributes::from_iter([(SIGNATURE.into(), planned.signature().into())]);
+        match finished(planned).map_or_else(|| lead(part, results).map(|(values, _)| values), Ok) {
             Ok(values) => answers.push(values),
             Err(error) if matches!(error.kind, FaultKind::NotConverged | FaultKind::Unresolved) => {
                 failures += &format!("\n  Pe = {}: {error}", short(planned.pe));
@@ -139,7 +139,7 @@ pub fn run(context: &Context, args: &SearchOptions) -> u8 {
         Ok(plans) => plans,
         Err(error) => return refuse(context, error),
     };
-    let show = |position: &Position| context.terminal.position("", position, position.share);
+    let show = |position: &Position| context.terminal.position("", position, position.fraction_done());
     let searches: Vec<AnySearch> = plans.iter().map(|planned| planned.open(&show)).collect();
     let assignment = Assignment {
         out: args.output.out.clone(),
@@ -148,7 +148,7 @@ pub fn run(context: &Context, args: &SearchOptions) -> u8 {
         parts: plans.len(),
     };
     let lead = |stop: &Stop, workers: &Workers| {
-        let lead_one = |part: usize, marks: Attributes| {
+        let lead_one = |part: usize, results: Attributes| {
             workers.begin_part(part);
             let gridded = !args.running.state_only;
             Leader {
@@ -159,7 +159,7 @@ pub fn run(context: &Context, args: &SearchOptions) -> u8 {
                 search: &searches[part],
                 stop,
                 workers,
-                marks,
+                results,
             }
             .lead()
         };

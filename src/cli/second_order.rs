@@ -158,22 +158,22 @@ pub fn examine_spatial(
     context: &Context,
     solution: &AscentSolution,
 ) -> Result<(Map<String, Value>, String), CommandError> {
-    let least = solution.flow.grid.symmetry.least();
-    let verdict = solution.test_second_order(least, &|| {
-        context.terminal.activity(format!("disturbances of the class \"{least}\""), 0.5);
+    let least = solution.flow.grid.axis.least_symmetry();
+    let verdict = solution.test_second_order(&|activity| {
+        context.terminal.activity(format!("{activity}"), 0.5);
         context.go_on()
     })?;
     let (is_maximum, words) = match verdict {
         Verdict::Maximum(_) => (true, "a local maximum"),
         Verdict::Saddle => (false, "a saddle"),
-        Verdict::Slope(_) | Verdict::Undecided => {
+        Verdict::NotStationary | Verdict::Undecided => {
             let text = format!(
                 "the flow is neither clearly a maximum nor a saddle. Go on from it with --from and --symmetry {least}"
             );
             return Err(CommandError::not_converged(text));
         }
     };
-    let among = match (least.is_periodic(), solution.summary.time_period) {
+    let among = match (solution.request.geometry.has_time(), solution.summary.time_period) {
         (false, _) => "the flows of this Pe and cell that keep the mirrors in x and y",
         (true, Some(_)) => "all flows of this Pe, width and period",
         (true, None) => "all steady flows of this Pe and width",

@@ -12,9 +12,9 @@ use crate::cli::values;
 use crate::flows::any::AnySolution;
 use crate::flows::ascent::iteration::Ascent;
 use crate::flows::ascent::pattern::TiledPattern;
+use crate::flows::multistart::finish::Finish;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::multistart::records::Position;
-use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::summary::{Progress, Summary};
@@ -151,10 +151,10 @@ impl Source {
     }
 
     /// The start of a three-dimensional solve.
-    fn origin(self, request: &Request) -> Result<Option<Origin>, CommandError> {
+    fn origin(self, request: &Request, team: Team) -> Result<Option<Origin>, CommandError> {
         match self {
             Self::Rest => Ok(None),
-            Self::Flow(solution) => Ok(Some(Origin::of(&solution, request)?)),
+            Self::Flow(solution) => Ok(Some(Origin::of(&solution, request, team)?)),
             Self::Ascent(_, ascent) => {
                 let fingerprint = ascent.flow.fingerprint();
                 Ok(Some(Origin { ascent: Ascent::new(ascent.flow, ascent.state.pe), fingerprint }))
@@ -219,7 +219,7 @@ fn planar(
 }
 
 fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) -> Result<(), CommandError> {
-    let team = plan.request.team();
+    let team = plan.team;
     let options = (args.running.state_only, args.output.force, args.checkpoint_every);
     team.check_same((plan.signature(), plan.request.tol.to_bits(), plan.request.fixed_points(), options))?;
     let mut outcome = Outcome::new(context, &args.output, team)?;
@@ -229,7 +229,7 @@ fn spatial(context: &Context, args: &SolveOptions, mut stop: Stop, plan: &Plan) 
     }
     let path = outcome.checkpoint.clone();
     let interval = args.checkpoint_every.unwrap_or(snapshot::INTERVAL);
-    let show = |position: &Position| context.terminal.position("", position, position.share);
+    let show = |position: &Position| context.terminal.position("", position, position.fraction_done());
     let checkpointer =
         entries::Checkpointer::new(plan, saved.unwrap_or_default(), (path.as_deref(), interval), &stop, &show);
     outcome.adopt(checkpointer.files())?;
@@ -262,11 +262,11 @@ fn asked(args: &SolveOptions, stored: Option<(Request, f64)>) -> Result<(Request
     let divides_free_width = |start: TiledPattern| {
         (0..2).any(|axis| start.tiling.copies()[axis] > 1 && request.widths()[axis] == Width::Optimal)
     };
-    match spatial.into_iter().find(|&(_, is_given)| is_given && request.span.is_none()) {
+    match spatial.into_iter().find(|&(_, is_given)| is_given && request.geometry.third_axis().is_none()) {
         Some((name, _)) => {
             Err(CommandError::input(format!("{name} is for three-dimensional or time-periodic flows: add --dim 3 or --time-period, or leave it out")))
         }
-        None if args.start.is_some_and(|start| !start.suits(request.is_periodic())) => Err(CommandError::input(
+        None if args.start.is_some_and(|start| !start.suits(request.axis())) => Err(CommandError::input(
             "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase in time".into(),
         )),
         None if args.start.is_some_and(divides_free_width) => Err(CommandError::input(
@@ -280,14 +280,14 @@ fn solve(context: &Context, args: &SolveOptions, stop: Stop, team: Team) -> Resu
     team.check_same(args.from.is_some())?;
     let source = Source::read(args.from.as_deref(), team)?;
     let (request, strength) = team.agree(asked(args, source.stored()))?;
-    if request.span.is_none() {
+    if request.geometry.third_axis().is_none() {
         return planar(context, args, stop, source, request, strength);
     }
-    let request = request.shared_by(team);
-    team.agree(Plan::admit(&request, strength))?;
-    let origin = source.origin(&request)?;
+
+    team.agree(Plan::admit(&request, team, strength))?;
+    let origin = source.origin(&request, team)?;
     let breadth = if origin.is_some() { Breadth::CONTINUATION } else { Breadth { only: args.start, ..Breadth::SOLVE } };
-    spatial(context, args, stop, &Plan::new(request, strength, origin, breadth)?)
+    spatial(context, args, stop, &Plan::new(request, team, strength, origin, breadth)?)
 }
 
 /// A large flow is not read for this.

@@ -8,18 +8,20 @@ use crate::cli::options::{Dimensions, Output, Physics, Ranges, Resolution, Runni
 use crate::cli::parallel::{refuse, with_workers};
 use crate::cli::remedy::explain;
 use crate::cli::status;
-use crate::cli::values::{self, List, MOST_SWEEP_POINTS, Widths};
+use crate::cli::values::{self, List, MOST_SWEEP_POINTS, TimePeriod, Widths};
 use crate::flows::any::AnySolution;
 use crate::flows::multistart::plan;
 use crate::flows::multistart::records::Position;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::{Progress, Summary};
-use crate::problem::parameters::{Mode, Period, Strength};
+use crate::problem::geometry::Method;
+use crate::problem::parameters::{Mode, Strength};
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
 use crate::runtime::launch::Launch;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::Assignment;
+use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
 use crate::store::any::read_resolved;
 use crate::sweep::folder::SweepFolder;
@@ -55,8 +57,8 @@ pub struct SweepOptions {
     #[arg(long, help_heading = "Problem", value_parser = values::list::<Widths>, allow_hyphen_values = true)]
     pub gamma_y: Option<List<Widths>>,
     /// Periods in time, a branch for each with each width; "optimal" may be one [default: steady flows]
-    #[arg(long, help_heading = "Problem", value_parser = values::list::<Period>, allow_hyphen_values = true)]
-    pub time_period: Option<List<Period>>,
+    #[arg(long, help_heading = "Problem", value_parser = values::list::<TimePeriod>, allow_hyphen_values = true)]
+    pub time_period: Option<List<TimePeriod>>,
     /// Modes, a branch for each with each width [default: 1]
     #[arg(long, value_parser = values::list::<Mode>, allow_negative_numbers = true)]
     pub mode: Option<List<Mode>>,
@@ -145,9 +147,9 @@ fn plan(args: &SweepOptions) -> Result<SweepPlan, CommandError> {
     });
     let plan = SweepPlan::new(&BranchSpec { request, points, origin }, [&widths, &widths_y], &modes, stored)?;
     if let Some(stored) = &plan.stored {
-        plan.specs.iter().try_for_each(|spec| match spec.request.span {
-            Some(_) => plan::Origin::of(stored, &spec.request).map(drop),
-            None => Branch { request: stored.request(), ..Branch::from_rest(spec.request.clone())? }
+        plan.specs.iter().try_for_each(|spec| match spec.request.geometry.method() {
+            Method::Ascent => plan::Origin::of(stored, &spec.request, Team::ALONE).map(drop),
+            Method::Newton => Branch { request: stored.request(), ..Branch::from_rest(spec.request.clone())? }
                 .answering(spec.request.clone())
                 .map(drop),
         })?;
@@ -176,10 +178,11 @@ pub fn run(context: &Context, args: &SweepOptions) -> u8 {
                 plan.at_rest
             ));
         }
-        let strongest = plan.specs.iter().filter(|spec| spec.request.span.is_none()).filter_map(|spec| {
-            let pe = spec.request.pe_at(1, *spec.points.last()?);
-            advice::third_dimension(spec.request.problem, pe)
-        });
+        let strongest =
+            plan.specs.iter().filter(|spec| spec.request.geometry.third_axis().is_none()).filter_map(|spec| {
+                let pe = spec.request.pe_at(1, *spec.points.last()?);
+                advice::third_dimension(spec.request.problem, pe)
+            });
         strongest.take(1).for_each(|advice| context.terminal.note(&advice));
         let outcome = sweep.lead(workers, stop, args.output.may_replace());
         if let Ok(_) | Err(Fault::Stopped) = outcome {

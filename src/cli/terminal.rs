@@ -99,24 +99,24 @@ pub fn describe(request: &Request, summary: &Summary, family: Family) -> String 
 
 /// The numbers of a flow from an ascent.
 pub fn describe_ascended(solution: &Solution) -> String {
-    describe_any(&solution.request, &solution.summary, solution.family, solution.rolls())
+    describe_any(&solution.request, &solution.summary, solution.family, solution.rolls)
 }
 
 fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Option<RollRow>) -> String {
     let (nu, bracket) = bracket(summary);
-    let flow = match (family, request.span) {
+    let flow = match (family, request.geometry.third_axis().map(|_| request.span)) {
         (Family::Roll, None) => format!("the roll that grows from the weak flow of mode {}", request.mode),
         (Family::Found, None) => "found by a search, or continued from one that was".into(),
-        (_, Some(span)) if request.is_periodic() && span.ny == Some(1) => {
+        (_, Some(span)) if request.geometry.has_time() && span.points == Some(1) => {
             format!("steady, as asked, in the symmetry class \"{}\"", span.symmetry)
         }
-        (Family::Roll, Some(_)) if request.is_periodic() => {
+        (Family::Roll, Some(_)) if request.geometry.has_time() => {
             format!(
                 "{}: no unsteady flow that was tried carries more",
                 rolls.map_or_else(String::new, |rolls| rolls.name("steady"))
             )
         }
-        (Family::Found, Some(span)) if request.is_periodic() => match summary.time_period {
+        (Family::Found, Some(span)) if request.geometry.has_time() => match summary.time_period {
             Some(_) => format!("time-periodic, in the symmetry class \"{}\"", span.symmetry),
             None => format!(
                 "steady, in the symmetry class \"{}\": no unsteady flow that was tried carries more",
@@ -132,15 +132,15 @@ fn describe_any(request: &Request, summary: &Summary, family: Family, rolls: Opt
             format!("three-dimensional, in the symmetry class \"{}\"", span.symmetry)
         }
     };
-    let kind = match request.span {
-        Some(_) if request.is_periodic() => "2D in time".into(),
+    let kind = match request.geometry.third_axis().map(|_| request.span) {
+        Some(_) if request.geometry.has_time() => "2D in time".into(),
         Some(_) => "3D".into(),
         None => format!("mode {}", request.mode),
     };
     // An ascent finds the widths and the slope to about the root of the bracket's width.
-    let digits = if request.span.is_some() { 4 } else { 6 };
+    let digits = if request.geometry.third_axis().is_some() { 4 } else { 6 };
     let width = |gamma: f64, axis: usize| match request.widths()[axis] {
-        Width::Optimal if request.dim() == 3 && rolls.is_some_and(|rolls| rolls.axis != axis) => {
+        Width::Optimal if request.geometry.dim() == 3 && rolls.is_some_and(|rolls| rolls.axis != axis) => {
             "any: the flow does not vary along this axis".into()
         }
         Width::Optimal => format!("{} (optimal)", rounded(gamma, digits)),
@@ -258,9 +258,8 @@ impl Terminal {
     }
 
     /// Shows where an ascent is.
-    pub fn position(&self, label: &str, Position { start, pe, nu, points, .. }: &Position, share: f64) {
-        let nu = if nu.is_finite() { format!("  Nu {}", rounded(*nu, 7)) } else { String::new() };
-        self.activity(format!("{label}{start}: Pe {}{nu}  grid {points}", rounded(*pe, 4)), share);
+    pub fn position(&self, label: &str, position: &Position, share: f64) {
+        self.activity(format!("{label}{position}"), share);
     }
 
     /// Shows what is being done.

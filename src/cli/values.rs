@@ -159,3 +159,13 @@ pub fn strengths(
     ranges.iter().flat_map(|range| [range.start(), range.end()]).try_for_each(|&end| kind.with(end).check())?;
     Ok(ranges.iter().flat_map(|range| spread(range, per_decade)).map(|value| kind.with(value)).take(most).collect())
 }
+
+#[derive(Clone, Copy, Debug)]
+pub struct TimePeriod(pub Width);
+
+impl FromStr for TimePeriod {
+    type Err = Fault;
+    fn from_str(text: &str) -> Result<Self, Fault> {
+        Width::parse_period(text).map(Self)
+    }
+}

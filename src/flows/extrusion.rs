@@ -5,9 +5,11 @@ use crate::flows::ascent::grid::{Grid, Sector, W, XI};
 use crate::flows::ascent::starts::fit;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self, Axis, Midplane};
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use crate::spectral::sample::evaluate;
 use faer::Mat;
 
@@ -15,7 +17,7 @@ use faer::Mat;
 /// plane is shifted by half a cell, and keeps its odd harmonics, which have one there.
 ///
 /// The flow lies in the first row, so only the leader needs `planar`.
-pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, Fault> {
+pub fn extrude(planar: Option<&PlanarFlow>, request: &Request, team: Team) -> Result<Flow, Fault> {
     let outline = |planar: &PlanarFlow| {
         let own = planar.grid;
         let alternation = own.symmetry.alternating || own.symmetry.axis == Axis::Centre;
@@ -23,13 +25,13 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, F
         let is_roll = own.symmetry.alternating && own.symmetry.axis == Axis::Edge && midplane;
         ([own.harmonics as f64, 0.0, own.degree as f64], [alternation, midplane, is_roll], planar.k)
     };
-    let outline = request.team().shared(|| planar.map(outline))?;
+    let outline = team.shared(|| planar.map(outline))?;
     let (sizes, [alternation, midplane, is_roll], k) = outline.ok_or(Fault::Lost("the two-dimensional flow"))?;
-    let empty = Grid::empty(request);
-    let symmetry = match (empty.is_periodic(), is_roll) {
-        (false, _) => Symmetry::Spatial { alternation, midplane }.shared(empty.symmetry),
-        (true, true) => empty.symmetry,
-        (true, false) => Symmetry::NONE,
+    let empty = Grid::empty(request, team);
+    let symmetry = match empty.axis {
+        ThirdAxis::Y => Symmetry::in_3d(midplane, alternation).shared(empty.symmetry),
+        ThirdAxis::Time if is_roll => empty.symmetry,
+        ThirdAxis::Time => Symmetry::None,
     };
     let grid = Grid { symmetry, ..empty }.resized(sizes, request);
     grid.admit(request)?;
@@ -47,8 +49,8 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request) -> Result<Flow, F
             for (m, profile) in space.x.iter().zip(profiles.col_iter()) {
                 // w = −ψₓ.
                 let mut factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
-                let sines = grid.is_periodic().then_some([is_centred, false]);
-                if is_centred && grid.is_periodic() {
+                let sines = (!grid.facts().has_mirrors).then_some([is_centred, false]);
+                if is_centred && sines.is_some() {
                     // ψ is in cosines, and its mean is kept as kₓψ.
                     factor = if field == W { m.max(1) as f64 * planar.k } else { 1.0 };
                 } else if is_centred {

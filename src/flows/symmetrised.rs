@@ -7,13 +7,15 @@ use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::velocity::Velocity;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self as planar, Axis, Midplane};
+use crate::problem::geometry::Geometry;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
 use crate::runtime::cores;
+use crate::runtime::team::Team;
 use crate::spectral::general::heights::combine_rows;
 use crate::spectral::general::poisson::expand;
-use crate::spectral::general::series::{Harmonics, Series, Third, extent};
+use crate::spectral::general::series::{Harmonics, Series, extent};
 use crate::spectral::legendre::{at_heights, derivative, means};
 use crate::spectral::space::Wave;
 use faer::Mat;
@@ -146,26 +148,27 @@ impl Evaluation {
     /// In three dimensions with mirrors in x = 0 and y = 0, or in time.
     pub fn ascent_start(&self, request: &Request) -> Result<Symmetrised<Flow>, Fault> {
         let w = self.velocity.w();
-        let phases = match self.velocity.cell.third {
-            Third::Time => best_phases(w, |j, [m, n]| (if j % 2 == 0 { 1.0 } else { -1.0 }, [-m, -n])).0,
-            _ => [best_phases(w, |_, [m, n]| (1.0, [-m, n])).0[0], best_phases(w, |_, [m, n]| (1.0, [m, -n])).0[1]],
+        let phases = match self.velocity.cell.geometry {
+            Geometry::Periodic2d => best_phases(w, |j, [m, n]| (if j % 2 == 0 { 1.0 } else { -1.0 }, [-m, -n])).0,
+            Geometry::Steady2d | Geometry::Steady3d => {
+                [best_phases(w, |_, [m, n]| (1.0, [-m, n])).0[0], best_phases(w, |_, [m, n]| (1.0, [m, -n])).0[1]]
+            }
         };
         let (velocity, xi) = self.moved(phases);
         let (Harmonics([in_x, across]), rows) = velocity.size();
-        let empty = Grid::empty(request);
-        let grid = Grid { symmetry: empty.symmetry.least(), ..empty };
+        let grid = Grid::empty(request, Team::ALONE).least_symmetric();
         // An ascent leaves the last fifth of the harmonics empty.
         let grid = grid.resized([1.25 * in_x as f64, 1.25 * across as f64, rows as f64], request);
         grid.admit(request)?;
-        let k = match velocity.cell.third {
-            Third::Nothing => [velocity.cell.k[0]; 2],
-            _ => velocity.cell.k,
+        let k = match velocity.cell.geometry {
+            Geometry::Steady2d => [velocity.cell.k[0]; 2],
+            Geometry::Periodic2d | Geometry::Steady3d => velocity.cell.k,
         };
         let mut flow = Flow::at_rest(grid, k);
 
         // ζ is kₓk_y/q² times the vertical vorticity. The mean of kₓψ takes the place of w's sine of m = 0.
         let cell = velocity.cell;
-        let zeta = (cell.third == Third::Y).then(|| {
+        let zeta = cell.geometry.has_y().then(|| {
             let vorticity = velocity.components[1].along(&cell, 0).plus(-1.0, &velocity.components[0].along(&cell, 1));
             vorticity
                 .times(|harmonic| (k[0] * k[1] / cell.wavenumber_squared(harmonic).max(k[0].min(k[1]).powi(2))).into())
@@ -176,7 +179,7 @@ impl Evaluation {
         for (field, sector, harmonic) in grid.all_columns() {
             let sines = sector.sines.unwrap_or([field == ZETA; 2]);
             let (series, sines) = match (field, &zeta) {
-                (W, _) if grid.is_periodic() && harmonic[0] == 0 => (&psi, [false, sines[1]]),
+                (W, _) if !grid.facts().has_mirrors && harmonic[0] == 0 => (&psi, [false, sines[1]]),
                 (W, _) => (velocity.w(), sines),
                 (XI, _) => (&xi, sines),
                 (_, Some(zeta)) => (zeta, sines),

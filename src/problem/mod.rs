@@ -1,5 +1,6 @@
 //! What can be asked: the problem, the parameters of a flow, and the resolution.
 
+pub mod geometry;
 pub mod parameters;
 pub mod physics;
 pub mod request;

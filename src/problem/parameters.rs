@@ -26,10 +26,38 @@ pub enum Width {
 
 impl Width {
     pub(crate) fn check(self) -> Result<(), Fault> {
-        match self {
-            Self::Fixed(gamma) => within("gamma", gamma, GAMMA_LIMITS),
-            Self::Optimal => Ok(()),
+        self.fixed().map_or(Ok(()), |gamma| within("gamma", gamma, GAMMA_LIMITS))
+    }
+
+    /// The same for a period in time, which is given or optimised as a width is.
+    pub(crate) fn check_period(self) -> Result<(), Fault> {
+        self.fixed().map_or(Ok(()), |period| within("time_period", period, PERIOD_LIMITS))
+    }
+
+    pub(crate) fn fixed(self) -> Option<f64> {
+        if let Self::Fixed(value) = self { Some(value) } else { None }
+    }
+
+    /// The width of each of this many copies side by side.
+    pub(crate) fn divided(self, copies: usize) -> Self {
+        self.fixed().map_or(Self::Optimal, |whole| Self::Fixed(whole / copies as f64))
+    }
+
+    fn read(text: &str, expected: &'static str) -> Result<Self, Fault> {
+        if text.trim().eq_ignore_ascii_case("optimal") {
+            return Ok(Self::Optimal);
         }
+        parse_number(text).map(Self::Fixed).map_err(|_| Fault::Misspelt { text: text.into(), expected })
+    }
+
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
+        let width = Self::read(text, "a cell width: give a number such as 0.5, or \"optimal\"")?;
+        width.check().map(|()| width)
+    }
+
+    pub(crate) fn parse_period(text: &str) -> Result<Self, Fault> {
+        let period = Self::read(text, "a period: give a time such as 5e-3, or \"optimal\"")?;
+        period.check_period().map(|()| period)
     }
 }
 
@@ -39,37 +67,6 @@ impl fmt::Display for Width {
             Self::Fixed(gamma) => write!(f, "{gamma}"),
             Self::Optimal => f.write_str("optimal"),
         }
-    }
-}
-
-impl Width {
-    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
-        if text.trim().eq_ignore_ascii_case("optimal") {
-            return Ok(Self::Optimal);
-        }
-        let unknown = |_| Fault::Misspelt {
-            text: text.into(),
-            expected: "a cell width: give a number such as 0.5, or \"optimal\"",
-        };
-        let width = Self::Fixed(parse_number(text).map_err(unknown)?);
-        width.check().map(|()| width)
-    }
-}
-
-/// The period of a flow in time, which is given or optimised as a width is.
-#[derive(Clone, Copy, Debug)]
-pub struct Period(pub Width);
-
-impl std::str::FromStr for Period {
-    type Err = Fault;
-
-    fn from_str(text: &str) -> Result<Self, Fault> {
-        if text.trim().eq_ignore_ascii_case("optimal") {
-            return Ok(Self(Width::Optimal));
-        }
-        let expected = "a period: give a time such as 5e-3, or \"optimal\"";
-        let period = parse_number(text).map_err(|_| Fault::Misspelt { text: text.into(), expected })?;
-        within("time_period", period, PERIOD_LIMITS).map(|()| Self(Width::Fixed(period)))
     }
 }
 

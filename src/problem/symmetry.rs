@@ -1,104 +1,101 @@
-//! The symmetries that a three-dimensional or a time-periodic flow may keep.
+//! The symmetry classes of three-dimensional and time-periodic flows.
 
+use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::report::fault::Fault;
 use std::fmt;
 
+/// The symmetries that a flow is required to keep. Every 3D flow also has mirror planes at x = 0 and y = 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Symmetry {
-    /// Beside the mirrors in x = 0 and y = 0. Both include a shift by half a period in x and in y. The shifted flow is
-    /// then the flow reflected in z = ½, or the flow run backward.
-    Spatial {
-        midplane: bool,
-        alternation: bool,
-    },
-    Periodic(Reflections),
-}
-
-/// Those of a time-periodic flow. Each class has the ones after it, but for the first two.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reflections {
-    /// The mirror image in x is the flow half a period later. So is the image in z = ½, shifted by Γ.
+    /// In 3D: both of the next two.
+    Full,
+    /// In 3D: a shift by half a period in x and in y reflects the flow in z = ½.
+    Midplane,
+    /// In 3D: that shift reverses the flow.
+    Alternation,
+    /// In 3D: the mirror planes alone.
+    Mirrors,
+    /// In time: the mirror image in x is the flow half a period later, and so is the image in z = ½ shifted by Γ.
     Antiphase,
-    /// The same, but the shifted image in z = ½ is the flow at the same time.
+    /// In time: the same, but the shifted image in z = ½ is the flow at the same time.
     InPhase,
-    /// Reflecting x, z and t together changes nothing.
+    /// In time: reflecting x, z and t together changes nothing. Both of the classes above include this.
     Inversion,
+    /// In time: no symmetry.
     None,
 }
 
+impl ThirdAxis {
+    /// Its classes with their names, from the most symmetric to the least.
+    pub fn classes(self) -> [(&'static str, Symmetry); 4] {
+        use Symmetry::{Alternation, Antiphase, Full, InPhase, Inversion, Midplane, Mirrors};
+        match self {
+            Self::Y => [("full", Full), ("midplane", Midplane), ("alternation", Alternation), ("mirrors", Mirrors)],
+            Self::Time => {
+                [("antiphase", Antiphase), ("in-phase", InPhase), ("inversion", Inversion), ("none", Symmetry::None)]
+            }
+        }
+    }
+
+    pub fn has_class(self, symmetry: Symmetry) -> bool {
+        self.classes().iter().any(|&(_, own)| own == symmetry)
+    }
+
+    pub fn least_symmetry(self) -> Symmetry {
+        self.classes()[3].1
+    }
+
+    /// What an even number of copies of a flow keeps. The other symmetries include a shift by half the period.
+    pub fn class_of_even_copies(self, symmetry: Symmetry) -> Symmetry {
+        symmetry.shared(match self {
+            Self::Y => Symmetry::Mirrors,
+            Self::Time => Symmetry::Inversion,
+        })
+    }
+}
+
 impl Symmetry {
-    pub const FULL: Self = Self::Spatial { midplane: true, alternation: true };
-    pub const MIRRORS: Self = Self::Spatial { midplane: false, alternation: false };
-    pub const INVERSION: Self = Self::Periodic(Reflections::Inversion);
-    pub const NONE: Self = Self::Periodic(Reflections::None);
+    pub(crate) fn named() -> impl Iterator<Item = (&'static str, Self)> {
+        Geometry::ALL.into_iter().rev().filter_map(Geometry::third_axis).flat_map(ThirdAxis::classes)
+    }
 
-    /// Of each kind from the most symmetric down.
-    pub const SPATIAL: [(&str, Self); 4] = [
-        ("full", Self::FULL),
-        ("midplane", Self::Spatial { midplane: true, alternation: false }),
-        ("alternation", Self::Spatial { midplane: false, alternation: true }),
-        ("mirrors", Self::MIRRORS),
-    ];
-    pub const PERIODIC: [(&str, Self); 4] = [
-        ("antiphase", Self::Periodic(Reflections::Antiphase)),
-        ("in-phase", Self::Periodic(Reflections::InPhase)),
-        ("inversion", Self::INVERSION),
-        ("none", Self::NONE),
-    ];
-
-    pub fn parse(text: &str) -> Result<Self, Fault> {
-        let named =
-            Self::SPATIAL.into_iter().chain(Self::PERIODIC).find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
+        let named = Self::named().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
         let expected = "a symmetry: give full, midplane, alternation or mirrors in 3D, and antiphase, in-phase, inversion or none in time";
         named.map(|(_, symmetry)| symmetry).ok_or_else(|| Fault::Misspelt { text: text.into(), expected })
     }
 
-    #[inline(always)]
-    pub fn is_periodic(self) -> bool {
-        matches!(self, Self::Periodic(_))
+    /// The 3D class with these two symmetries.
+    pub(crate) fn in_3d(midplane: bool, alternation: bool) -> Self {
+        [[Self::Mirrors, Self::Alternation], [Self::Midplane, Self::Full]][usize::from(midplane)]
+            [usize::from(alternation)]
     }
 
-    /// The classes of its kind.
-    pub fn kin(self) -> [Self; 4] {
-        if self.is_periodic() { Self::PERIODIC } else { Self::SPATIAL }.map(|(_, symmetry)| symmetry)
+    /// Whether it maps one half of the layer to the other.
+    pub(crate) fn has_midplane(self) -> bool {
+        !matches!(self, Self::Alternation | Self::Mirrors | Self::None)
     }
 
-    /// The one of them with the fewest symmetries.
-    pub fn least(self) -> Self {
-        self.kin()[3]
+    pub(crate) fn alternates(self) -> bool {
+        matches!(self, Self::Full | Self::Alternation)
     }
 
-    /// What an even number of copies of a flow keeps. The other symmetries include a shift by half the period.
-    pub fn of_even_copies(self) -> Self {
-        self.shared(if self.is_periodic() { Self::INVERSION } else { Self::MIRRORS })
-    }
-
-    /// Whether it takes one half of the layer to the other.
-    pub fn has_midplane(self) -> bool {
-        matches!(self, Self::Spatial { midplane: true, .. }) || (self.is_periodic() && self != Self::NONE)
-    }
-
-    pub fn alternates(self) -> bool {
-        matches!(self, Self::Spatial { alternation: true, .. })
-    }
-
-    /// What both keep. They are of one kind.
-    pub fn shared(self, other: Self) -> Self {
+    /// The symmetries that two classes of one geometry have in common.
+    pub(crate) fn shared(self, other: Self) -> Self {
         match self {
-            Self::Spatial { midplane, alternation } => Self::Spatial {
-                midplane: midplane && other.has_midplane(),
-                alternation: alternation && other.alternates(),
-            },
-            _ if self == other => self,
-            _ if self == Self::NONE || other == Self::NONE => Self::NONE,
-            _ => Self::INVERSION,
+            Self::Full | Self::Midplane | Self::Alternation | Self::Mirrors => {
+                Self::in_3d(self.has_midplane() && other.has_midplane(), self.alternates() && other.alternates())
+            }
+            Self::Antiphase | Self::InPhase if self == other => self,
+            Self::Antiphase | Self::InPhase | Self::Inversion if other != Self::None => Self::Inversion,
+            Self::Antiphase | Self::InPhase | Self::Inversion | Self::None => Self::None,
         }
     }
 }
 
 impl fmt::Display for Symmetry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let named = Self::SPATIAL.iter().chain(&Self::PERIODIC).find(|(_, symmetry)| symmetry == self);
-        f.write_str(named.map_or("", |(name, _)| name))
+        f.write_str(Self::named().find(|(_, symmetry)| symmetry == self).map_or("", |(name, _)| name))
     }
 }

@@ -2,9 +2,9 @@
 
 use crate::flows::ascent::monitor::Snapshot;
 use crate::flows::ascent::solution::Solution;
+use crate::flows::multistart::finish::Finish;
 use crate::flows::multistart::plan::{Plan, Seed};
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, StartHistory};
-use crate::flows::multistart::run::Finish;
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::stop::Stop;
@@ -155,14 +155,14 @@ impl<'a> StagedSearch<'a> {
                 let (solution, _) = Solution::measure(
                     Arc::unwrap_or_clone(ascent).assembled(),
                     &plan.request,
-                    &plan.starts[start].name,
+                    (&plan.starts[start].name, plan.is_roll(start)),
                 )?;
                 others.push(Solution { resolved: false, ..solution });
             }
             others.sort_by(|a, b| b.summary.nu_lower.total_cmp(&a.summary.nu_lower));
             let breaking_gains = plan.breaking_gains(&statuses);
             let starts = plan.starts.iter().map(|start| start.name.clone()).zip(statuses);
-            let starts = starts.filter(|(_, status)| !status.marks.is_empty() || status.failure.is_some()).collect();
+            let starts = starts.filter(|(_, status)| !status.results.is_empty() || status.failure.is_some()).collect();
             Ok(SpatialFindings { best, others, starts, breaking_gains })
         })
     }

@@ -67,7 +67,7 @@ fn progress(path: &Path, is_planar: bool) -> Option<StartProgress> {
         (stage.into(), Some(status.nu_minus_one))
     } else {
         let status = entries::read_status(path).ok()?;
-        let last = status.marks.last_key_value();
+        let last = status.results.last_key_value();
         let stage = match (status.failure, last) {
             (Some(_), _) => "failed".into(),
             (_, Some((stage, mark))) => format!("through stage {}, at Pe {}", stage + 1, mark.pe),

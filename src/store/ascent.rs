@@ -4,11 +4,13 @@ use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{Grid, ZETA};
 use crate::flows::ascent::solution::Solution;
 use crate::flows::summary::Summary;
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Strength;
 use crate::problem::request::{MOST_POINTS, Request};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::{self, numbers};
+use crate::runtime::team::Team;
 use crate::store::content::Content;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
@@ -57,23 +59,15 @@ pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Grou
 }
 
 /// This rank's rows. [`check_state`] must follow.
-pub fn read_state(group: &Group, request: &Request) -> hdf5::Result<Flow> {
+pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<Flow> {
     let GridAttributes { symmetry, harmonics_x, harmonics_y, degree, reach, k_x, k_y } =
         h5::parse(&h5::attributes(group)?)?;
     let symmetry = Symmetry::parse(&symmetry).map_err(|error| error.to_string())?;
-    let grid = Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, ..Grid::empty(request) };
-    let has_sizes = grid
-        .sizes()
-        .into_iter()
-        .zip([4, if grid.is_periodic() { 1 } else { 4 }, 7])
-        .all(|(size, least)| (least..=MOST_POINTS).contains(&size));
+    let grid = Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, ..Grid::empty(request, team) };
+    let least = [4, if grid.facts().is_length { 4 } else { 1 }, 7];
+    let has_sizes = grid.sizes().into_iter().zip(least).all(|(size, least)| (least..=MOST_POINTS).contains(&size));
     let has_scales = reach > 0.0 && [k_x, k_y].iter().all(|k| (1e-6..1e20).contains(k));
-    if !(has_sizes
-        && symmetry.is_periodic() == request.is_periodic()
-        && has_scales
-        && harmonics_x.is_multiple_of(2)
-        && degree % 2 == 1)
-    {
+    if !(has_sizes && grid.axis.has_class(symmetry) && has_scales && harmonics_x.is_multiple_of(2) && degree % 2 == 1) {
         return Err("its state has an impossible size or wavenumber".into());
     }
     let shape = shape(&grid);
@@ -127,15 +121,14 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
     stored.check_kind(kinds)?;
     stored.team.agree(lanes::check_processor())?;
     let solution = stored.read(|file, attributes| {
-        let request = record::request(attributes)?.shared_by(stored.team);
-        let flow = read_state(&file.group("spectral").map_err(|_| "/spectral is missing")?, &request)?;
+        let request = record::request(attributes)?;
+        let flow = read_state(&file.group("spectral").map_err(|_| "/spectral is missing")?, &request, stored.team)?;
         let summary: Summary = h5::parse(attributes)?;
         Strength::Pe(summary.pe).check().map_err(|error| error.to_string())?;
         let [in_x, in_y, degree] = flow.grid.sizes();
-        let (across, other) = if request.is_periodic() {
-            ((summary.nt.unwrap_or(1), 2 * in_y - 1), summary.ny)
-        } else {
-            ((summary.ny.unwrap_or(0), 2 * in_y), summary.nt)
+        let (across, other) = match flow.grid.axis {
+            ThirdAxis::Y => ((summary.ny.unwrap_or(0), 2 * in_y), summary.nt),
+            ThirdAxis::Time => ((summary.nt.unwrap_or(1), 2 * in_y - 1), summary.ny),
         };
         let sizes = [(summary.nx, 2 * in_x), across, (summary.nz, degree + 1)];
         if other.is_some() || !sizes.into_iter().all(|(points, least)| (least..=MOST_POINTS).contains(&points)) {
@@ -148,7 +141,8 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
             provenance: h5::parse(attributes)?,
             resolved: stored.kind() == kind::SOLUTION,
             family: h5::parse::<record::FamilyAttribute>(attributes)?.flow,
+            rolls: None,
         })
     })?;
-    stored.read(|_, _| check_state(&solution.flow)).map(|()| solution)
+    stored.read(|_, _| check_state(&solution.flow)).map(|()| solution.with_rolls_counted())
 }

@@ -36,9 +36,9 @@ fn status_in(group: &Group) -> hdf5::Result<StartHistory> {
     serde_json::from_str(text.as_str().unwrap_or_default()).map_err(|error| error.to_string().into())
 }
 
-fn entry_in(group: &Group, request: &Request) -> hdf5::Result<Entry> {
+fn entry_in(group: &Group, request: &Request, team: Team) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
-        let ascent = Ascent { flow: read_state(&state, request)?, state: h5::parse(&h5::attributes(&state)?)? };
+        let ascent = Ascent { flow: read_state(&state, request, team)?, state: h5::parse(&h5::attributes(&state)?)? };
         Strength::Pe(ascent.state.pe).check().map_err(|error| error.to_string())?;
         let has_copies = ascent.state.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
         let is_sound = ascent.state.level > 0.0 && has_copies;
@@ -60,7 +60,7 @@ pub fn write_one(path: &Path, request: &Request, entry: &Entry) -> Result<(), Fa
 
 pub fn read_one(path: &Path) -> Result<Entry, Fault> {
     StoredFile::open(path)?.read(|file, attributes| {
-        let entry = entry_in(file, &record::request(attributes)?)?;
+        let entry = entry_in(file, &record::request(attributes)?, Team::ALONE)?;
         check_entry(&entry).map(|()| entry)
     })
 }
@@ -80,11 +80,11 @@ pub struct Checkpoint {
 impl Checkpoint {
     pub fn read(stored: &StoredFile) -> Result<Self, Fault> {
         let checkpoint = stored.read(|file, attributes| {
-            let request = record::request(attributes)?.shared_by(stored.team);
+            let request = record::request(attributes)?;
             let entries = Entries::default();
             for name in file.member_names()? {
                 let start = name.parse().map_err(|_| format!("{name} is not a start"))?;
-                entries.held().insert(start, entry_in(&file.group(&name)?, &request)?);
+                entries.held().insert(start, entry_in(&file.group(&name)?, &request, stored.team)?);
             }
             let signature = attributes.get("signature").and_then(|text| text.as_str()).unwrap_or_default().into();
             Ok(Self { request, signature, entries })
@@ -105,7 +105,7 @@ impl Checkpoint {
 
     /// The entries of a checkpoint of `plan`, or None if the file is that of other work.
     pub fn resume(path: &Path, plan: &Plan) -> Result<Option<Entries>, Fault> {
-        let stored = StoredFile::open_on(path, plan.request.team())?;
+        let stored = StoredFile::open_on(path, plan.team)?;
         let own = stored.is_spatial().then(|| Self::read(&stored)).transpose()?;
         let signature = plan.signature().to_string();
         Ok(own.filter(|own| own.signature == signature).map(|own| own.entries))
@@ -140,12 +140,12 @@ impl<'a> Checkpointer<'a> {
             stop,
             show,
             last: (Instant::now(), false).into(),
-            rounds: Rounds::new(interval, plan.request.team()),
+            rounds: Rounds::new(interval, plan.team),
         }
     }
 
     fn team(&self) -> Team {
-        self.plan.request.team()
+        self.plan.team
     }
 
     fn last(&self) -> MutexGuard<'_, (Instant, bool)> {

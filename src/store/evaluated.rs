@@ -1,11 +1,12 @@
 //! The file of a flow that the user brought. It has no `/spectral`: its gridded fields lose nothing, and are its state.
 
 use crate::flows::check::Check;
-use crate::flows::given::evaluation::{Evaluation, REPRODUCED, request_for};
+use crate::flows::given::evaluation::{Evaluation, REPRODUCED};
 use crate::flows::given::fields::{Fields, harmonics_of};
 use crate::flows::given::heat::Temperatures;
 use crate::flows::given::variables::Variable;
 use crate::flows::given::velocity::Velocity;
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Defect, Points, Purpose};
@@ -15,7 +16,7 @@ use crate::runtime::memory;
 use crate::runtime::team::Team;
 use crate::spectral::general::heights::{Heights, Rule};
 use crate::spectral::general::poisson::amplitudes;
-use crate::spectral::general::series::{Cell, Third};
+use crate::spectral::general::series::Cell;
 use crate::store::content::{Content, is_gridded};
 use crate::store::foreign;
 use crate::store::h5::{self, Attributes, StoredFile};
@@ -50,8 +51,8 @@ pub fn values(Evaluation { request, summary, .. }: &Evaluation) -> Attributes {
     let mut values = record::of_problem(request.problem);
     let of_branches = ["rows", "folds", "crossings", "widening"];
     values.extend(named(summary).into_iter().filter(|(name, _)| !of_branches.contains(&name.as_str())));
-    values.extend(named(&json!({ "dim": request.dim(), "tol": request.tol, "flow": "given" })));
-    values.extend(request.span.map(|_| ("symmetry".into(), "none".into())));
+    values.extend(named(&json!({ "dim": request.geometry.dim(), "tol": request.tol, "flow": "given" })));
+    values.extend(request.geometry.third_axis().map(|_| ("symmetry".into(), "none".into())));
     values.extend(summary.time_period.map(|period| ("period".into(), period.to_string().into())));
     values
 }
@@ -77,12 +78,12 @@ pub fn read(stored: &StoredFile) -> Result<Evaluation, Fault> {
         return Err(Fault::Memory { shortage, purpose: Purpose::GriddedFields });
     }
     stored.read(|file, attributes| {
-        let (third, across, shape) = match (ny.zip(summary.gamma_y), nt.zip(summary.time_period)) {
-            (Some((ny, gamma_y)), _) => (Third::Y, PI / gamma_y, vec![nz, ny, nx]),
-            (_, Some((nt, period))) => (Third::Time, TAU / period, vec![nt, nz, nx]),
-            _ => (Third::Nothing, 1.0, vec![nz, nx]),
+        let (geometry, across, shape) = match (ny.zip(summary.gamma_y), nt.zip(summary.time_period)) {
+            (Some((ny, gamma_y)), _) => (Geometry::Steady3d, PI / gamma_y, vec![nz, ny, nx]),
+            (_, Some((nt, period))) => (Geometry::Periodic2d, TAU / period, vec![nt, nz, nx]),
+            _ => (Geometry::Steady2d, 1.0, vec![nz, nx]),
         };
-        let cell = Cell { k: [PI / summary.gamma, across], third };
+        let cell = Cell { k: [PI / summary.gamma, across], geometry };
         if shape.iter().any(|&count| count < 4) || !cell.k.iter().all(|k| k.is_normal() && *k > 0.0) {
             return Err("it has an impossible size or period".into());
         }
@@ -98,12 +99,12 @@ pub fn read(stored: &StoredFile) -> Result<Evaluation, Fault> {
             };
             Ok(heights.fit(&harmonics_of(array.view())))
         };
-        let names: &[&str] = if third == Third::Y { &["u", "v", "w"] } else { &["u", "w"] };
+        let names: &[&str] = if geometry.has_y() { &["u", "v", "w"] } else { &["u", "w"] };
         let velocity = Velocity { cell, components: names.iter().map(|name| series(name)).collect::<Result<_, _>>()? };
         let [theta, phi] = [amplitudes(&series("theta")?), amplitudes(&series("phi")?)];
         let temperatures = Temperatures { xi: theta.clone().plus(1.0, &phi), eta: theta.plus(-1.0, &phi) };
         let tol = attributes.get("tol").and_then(|tol| tol.as_f64()).ok_or("its tol is missing")?;
-        let request = Request { tol, ..request_for(record::problem(attributes)?, third) };
+        let request = Request { tol, ..Request::of(record::problem(attributes)?, geometry) };
         Ok(Evaluation { request, velocity, temperatures, summary })
     })
 }

@@ -3,7 +3,8 @@
 use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Summary};
-use crate::problem::parameters::{Mode, Period, Width};
+use crate::problem::geometry::Geometry;
+use crate::problem::parameters::{Mode, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
@@ -44,7 +45,7 @@ struct Asked {
 }
 
 /// What a request for a three-dimensional or a time-periodic flow adds.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct AskedSpan {
     dim: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -55,36 +56,47 @@ struct AskedSpan {
 }
 
 pub fn of_request(request: &Request) -> Attributes {
-    let span = request.span.map(|span| {
-        let width = Some(span.width.to_string());
-        let (width_y, period) = if request.is_periodic() { (None, width) } else { (width, None) };
-        AskedSpan { dim: request.dim(), width_y, period, symmetry: span.symmetry.to_string() }
-    });
+    let [width_y, period] = request.geometry.in_y_or_time(request.span.width.to_string());
+    let span = AskedSpan { dim: request.geometry.dim(), width_y, period, symmetry: request.span.symmetry.to_string() };
     let asked = Asked { mode: request.mode.to_string(), width: request.width.to_string(), tol: request.tol };
+    let span = request.geometry.third_axis().map(|_| span);
     of_problem(request.problem).into_iter().chain(named(&asked)).chain(named(&span)).collect()
 }
 
-/// From the texts of its width or period, and of its symmetry.
-pub fn span(width: &str, symmetry: &str) -> Result<Span, Fault> {
-    let symmetry = Symmetry::parse(symmetry)?;
-    let width = if symmetry.is_periodic() { width.parse::<Period>()?.0 } else { Width::parse(width)? };
-    Ok(Span { width, symmetry, ..Span::default() })
+/// A request from the texts of its mode and its width, of its extent in y or in time, and of its symmetry.
+pub fn parse_request(
+    problem: Problem,
+    [mode, width]: [&str; 2],
+    extents: [Option<&str>; 2],
+    symmetry: &str,
+) -> Result<Request, Fault> {
+    let (geometry, extent) = match extents {
+        [Some(width), _] => (Geometry::Steady3d, Width::parse(width)?),
+        [None, Some(period)] => (Geometry::Periodic2d, Width::parse_period(period)?),
+        [None, None] => (Geometry::Steady2d, Width::Optimal),
+    };
+    let mut request =
+        Request { width: Width::parse(width)?, mode: Mode::parse(mode)?, ..Request::of(problem, geometry) };
+    if let Some(axis) = geometry.third_axis() {
+        request.span =
+            Span { width: extent, symmetry: Symmetry::parse(symmetry)?, may_keep_more: false, ..request.span };
+        if !axis.has_class(request.span.symmetry) {
+            return Err(Fault::Misspelt { text: symmetry.into(), expected: "a symmetry of this kind of flow" });
+        }
+    }
+    Ok(request)
 }
 
 /// The request that a record answers, with its grid free.
 pub fn request(record: &Attributes) -> hdf5::Result<Request> {
-    let asked: Asked = h5::parse(record)?;
+    let Asked { mode, width, tol } = h5::parse(record)?;
     let across: Option<AskedSpan> = h5::has_third_axis(record).then(|| h5::parse(record)).transpose()?;
-    let dim = across.as_ref().map_or(2, |across| across.dim);
-    let parse = || {
-        let span = across.map(|across| span(&across.width_y.or(across.period).unwrap_or_default(), &across.symmetry));
-        let width = Width::parse(&asked.width)?;
-        let mode = Mode::parse(&asked.mode)?;
-        let request = Request { width, mode, tol: asked.tol, span: span.transpose()?, ..Request::new(Problem::Energy) };
-        request.check().map(|()| request)
-    };
-    let request = Request { problem: problem(record)?, ..parse().map_err(|error| error.to_string())? };
-    if request.dim() == dim { Ok(request) } else { Err("its symmetry is that of another kind of flow".into()) }
+    let AskedSpan { dim, width_y, period, symmetry } = across.unwrap_or(AskedSpan { dim: 2, ..AskedSpan::default() });
+    let request = parse_request(problem(record)?, [&mode, &width], [width_y.as_deref(), period.as_deref()], &symmetry);
+    let request =
+        request.map(|request| Request { tol, ..request }).and_then(|request| request.check().map(|()| request));
+    let request = request.map_err(|error| error.to_string())?;
+    if request.geometry.dim() == dim { Ok(request) } else { Err("its dim is that of another kind of flow".into()) }
 }
 
 /// The numbers of a flow of any kind. An evaluated one lies on no branch, and has no Ra if it carries no heat.
@@ -104,7 +116,7 @@ fn of_answer(request: &Request, summary: &Summary, work: Attributes, family: Fam
     let parts = [
         of_problem(request.problem),
         named(summary),
-        named(&serde_json::json!({ "dim": request.dim() })),
+        named(&serde_json::json!({ "dim": request.geometry.dim() })),
         of_request(request),
         work,
         named(&FamilyAttribute { flow: family }),
@@ -119,7 +131,7 @@ pub fn of_solution(solution: &Solution) -> Attributes {
 pub fn of_ascent(solution: &AscentSolution) -> Attributes {
     // An ascent takes no steps of Newton's method.
     let work = named(&Work::default()).into_iter().chain(named(&solution.provenance));
-    let uniform = solution.rolls().filter(|_| solution.request.dim() == 3).map(|rolls| ["y", "x"][rolls.axis]);
+    let uniform = solution.rolls.filter(|_| solution.request.geometry.has_y()).map(|rolls| ["y", "x"][rolls.axis]);
     let work = work.chain([("uniform_in".into(), uniform.into())]);
     of_answer(&solution.request, &solution.summary, work.collect(), solution.family)
 }

@@ -231,7 +231,7 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
 fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
     let top = branch.last().filter(|top| top.spec.request.width != Width::Optimal)?;
     // In three dimensions or in time a fixed width does not lower the exponent, and the limit is the ceiling's.
-    let limits = if top.spec.request.span.is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
+    let limits = if top.spec.request.geometry.third_axis().is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
     let limit = limits[usize::from(top.spec.request.problem != Problem::Energy)];
     let k = top.nu_minus_one / top.pe.powf(limit);
     Some(Prefactor {

@@ -2,9 +2,10 @@
 //!
 //! A point is finished exactly when its file exists. Everything else in the folder can be made again from those files.
 
-use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::geometry::Method;
+use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
-use crate::problem::request::{Request, Span};
+use crate::problem::request::Request;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
@@ -99,45 +100,23 @@ pub struct SweepFolder {
 
 impl SweepSettings {
     fn of(spec: &BranchSpec) -> Self {
-        let Request { problem, tol, nx, nz, span, .. } = spec.request;
+        let Request { problem, tol, nx, nz, geometry, span, .. } = spec.request;
+        let [ny, nt] = geometry.in_y_or_time(span.points).map(Option::flatten);
+        let (constraint, walls) = (problem.constraint().into(), problem.walls().map(Into::into));
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
-        let (across, is_periodic) = (span.and_then(|span| span.ny), spec.request.is_periodic());
-        Self {
-            constraint: problem.constraint().into(),
-            walls: problem.walls().map(Into::into),
-            dim: spec.request.dim(),
-            strength,
-            tol,
-            nx,
-            ny: across.filter(|_| !is_periodic),
-            nt: across.filter(|_| is_periodic),
-            nz,
-            symmetry: span.map(|span| span.symmetry.to_string()),
-        }
+        let symmetry = geometry.third_axis().map(|_| span.symmetry.to_string());
+        Self { constraint, walls, dim: geometry.dim(), strength, tol, nx, ny, nt, nz, symmetry }
     }
 
     fn spec(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Fault> {
-        let kind = Strength::KINDS
-            .into_iter()
-            .find(|kind| kind.name() == self.strength)
-            .ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
-        let span = |width: &String| -> Result<Span, Fault> {
-            Ok(Span { ny: self.ny.or(self.nt), ..record::span(width, self.symmetry.as_deref().unwrap_or_default())? })
-        };
-        let request = Request {
-            problem,
-            width: Width::parse(&entry.gamma)?,
-            mode: Mode::parse(&entry.mode)?,
-            tol: self.tol,
-            nx: self.nx,
-            nz: self.nz,
-            span: entry.gamma_y.as_ref().or(entry.time_period.as_ref()).map(span).transpose()?,
-        };
-        Ok(BranchSpec {
-            request,
-            points: entry.points.iter().map(|&value| kind.with(value)).collect(),
-            origin: entry.from.clone().map(|path| BranchOrigin { path, fingerprint: entry.from_fingerprint.clone() }),
-        })
+        let kind = Strength::KINDS.into_iter().find(|kind| kind.name() == self.strength);
+        let kind = kind.ok_or(Fault::Misspelt { text: self.strength.clone(), expected: "pe, ra or mu" })?;
+        let extents = [entry.gamma_y.as_deref(), entry.time_period.as_deref()];
+        let symmetry = self.symmetry.as_deref().unwrap_or_default();
+        let mut request = record::parse_request(problem, [&entry.mode, &entry.gamma], extents, symmetry)?;
+        (request.tol, request.nx, request.span.points, request.nz) = (self.tol, self.nx, self.ny.or(self.nt), self.nz);
+        let origin = entry.from.clone().map(|path| BranchOrigin { path, fingerprint: entry.from_fingerprint.clone() });
+        Ok(BranchSpec { request, points: entry.points.iter().map(|&value| kind.with(value)).collect(), origin })
     }
 }
 
@@ -237,17 +216,15 @@ impl SweepFolder {
         specs.sort_by(BranchSpec::order);
         atomic::clear_temporaries(&self.path)?;
         specs.iter().try_for_each(|spec| atomic::clear_temporaries(&self.path.join(spec.name())))?;
-        let entry = |spec: &BranchSpec| BranchRecord {
-            mode: spec.request.mode.to_string(),
-            gamma: spec.request.width.to_string(),
-            gamma_y: spec.request.span.filter(|_| !spec.request.is_periodic()).map(|span| span.width.to_string()),
-            time_period: spec.request.span.filter(|_| spec.request.is_periodic()).map(|span| span.width.to_string()),
-            from: spec.origin.as_ref().map(|origin| origin.path.clone()),
-            from_fingerprint: spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone()),
-            points: spec.points.iter().map(|point| point.value()).collect(),
+        let entry = |BranchSpec { request, points, origin }: &BranchSpec| {
+            let [gamma_y, time_period] = request.geometry.in_y_or_time(request.span.width.to_string());
+            let (from, fingerprint) = origin.clone().map(|origin| (origin.path, origin.fingerprint)).unzip();
+            let (mode, gamma) = (request.mode.to_string(), request.width.to_string());
+            let points = points.iter().map(|point| point.value()).collect();
+            BranchRecord { mode, gamma, gamma_y, time_period, from, from_fingerprint: fingerprint.flatten(), points }
         };
         let manifest = SweepManifest {
-            format_version: if plan.specs[0].request.span.is_some() { THIRD_AXIS_FORMAT } else { 1 },
+            format_version: plan.specs[0].request.geometry.third_axis().map_or(1, |_| THIRD_AXIS_FORMAT),
             setting: SweepSettings::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
@@ -278,14 +255,14 @@ impl SweepFolder {
         let finished = spec.points.len() - self.pending(spec).len();
         let failure = std::fs::read(self.file(spec, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
         let path = self.checkpoint(spec, false);
-        let at_pe = match spec.request.span {
+        let at_pe = match spec.request.geometry.method() {
             // Between two points there is no checkpoint.
-            Some(_) => {
+            Method::Ascent => {
                 Header::read(&path).ok().map(|header| header.number("pe")).filter(|pe| pe.is_finite()).or_else(|| {
                     spec.points.iter().rfind(|&&point| self.point(spec, point).exists()).map(|point| point.value())
                 })
             }
-            None => checkpoint::progress(&path).map(|at| at.pe),
+            Method::Newton => checkpoint::progress(&path).map(|at| at.pe),
         };
         BranchStatus { branch: spec.name(), finished, points: spec.points.len(), at_pe, failure }
     }

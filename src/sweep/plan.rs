@@ -4,11 +4,13 @@ use crate::flows::any::AnySolution;
 use crate::flows::ascent::grid::Grid;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::planar::branch::Branch;
+use crate::problem::geometry::{Geometry, Method};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::request::{Request, Span};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
+use crate::runtime::team::Team;
 use std::cmp::Ordering;
 
 /// Strengths that agree to this many digits are one point, and its file is named by them.
@@ -42,12 +44,11 @@ impl BranchSpec {
                 stem.to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_")
             )
         });
-        match self.request.span {
-            Some(span) if self.request.is_periodic() => {
-                format!("periodic-gamma-{}-period-{}{origin}", self.request.width, span.width)
-            }
-            Some(span) => format!("dim3-gamma-{}-by-{}{origin}", self.request.width, span.width),
-            None => format!("mode{}-gamma-{}{origin}", self.request.mode, self.request.width),
+        let Request { width, mode, span, .. } = &self.request;
+        match self.request.geometry {
+            Geometry::Steady2d => format!("mode{mode}-gamma-{width}{origin}"),
+            Geometry::Periodic2d => format!("periodic-gamma-{width}-period-{}{origin}", span.width),
+            Geometry::Steady3d => format!("dim3-gamma-{width}-by-{}{origin}", span.width),
         }
     }
 
@@ -73,7 +74,7 @@ impl BranchSpec {
 
     /// About the unknowns of a point, and the grid that it is stored on.
     pub fn forecast(&self, point: Strength) -> (f64, Points) {
-        if self.request.span.is_some() {
+        if self.request.geometry.third_axis().is_some() {
             let grid = Grid::forecast(&self.request, point.value());
             return (grid.unknowns(), grid.points());
         }
@@ -84,9 +85,9 @@ impl BranchSpec {
 
     /// About the peak memory, in bytes.
     pub fn memory(&self) -> f64 {
-        self.points.last().map_or(0.0, |&point| match self.request.span {
-            Some(_) => Grid::forecast(&self.request, point.value()).memory(),
-            None => self.request.memory(point),
+        self.points.last().map_or(0.0, |&point| match self.request.geometry.method() {
+            Method::Ascent => Grid::forecast(&self.request, point.value()).memory(),
+            Method::Newton => self.request.memory(point),
         })
     }
 
@@ -118,7 +119,7 @@ impl SweepPlan {
         let mut specs = Vec::new();
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
             specs.extend(widths_y.iter().map(|&width_y| {
-                let span = template.request.span.map(|span| Span { width: width_y, ..span });
+                let span = Span { width: width_y, ..template.request.span };
                 BranchSpec {
                     request: Request { width, mode: mode.clone(), span, ..template.request.clone() },
                     ..template.clone()
@@ -131,7 +132,7 @@ impl SweepPlan {
         let mut refusal = None;
         for spec in &mut specs {
             spec.tidy();
-            if spec.request.span.is_some() && !matches!(spec.points[..], [] | [Strength::Pe(_), ..]) {
+            if spec.request.geometry.third_axis().is_some() && !matches!(spec.points[..], [] | [Strength::Pe(_), ..]) {
                 return Err(Fault::NeedsPe);
             }
             let branch = Branch::from_rest(spec.request.clone())?;
@@ -146,9 +147,9 @@ impl SweepPlan {
     /// Refuses a plan whose strongest points this machine's memory cannot hold.
     pub fn check_memory(&self) -> Result<(), Fault> {
         self.specs.iter().try_for_each(|spec| {
-            spec.points.last().map_or(Ok(()), |&point| match spec.request.span {
-                Some(_) => Plan::admit(&spec.request, point).map(drop),
-                None => Branch::from_rest(spec.request.clone())?.admit(point),
+            spec.points.last().map_or(Ok(()), |&point| match spec.request.geometry.method() {
+                Method::Ascent => Plan::admit(&spec.request, Team::ALONE, point).map(drop),
+                Method::Newton => Branch::from_rest(spec.request.clone())?.admit(point),
             })
         })
     }

@@ -1,16 +1,18 @@
 //! Tracing the branches of a plan into a folder.
 
 use crate::flows::any::AnySolution;
+use crate::flows::multistart::finish::Finish;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan, highest_start};
 use crate::flows::multistart::records::Position;
-use crate::flows::multistart::run::Finish;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::Answer;
 use crate::flows::summary::{Family, Progress, Summary};
+use crate::problem::geometry::Method;
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::runtime::stop::Stop;
 use crate::runtime::task::{TaskOutcome, failures_among};
+use crate::runtime::team::Team;
 use crate::runtime::workers::{Threads, Workers};
 use crate::store::any;
 use crate::store::atomic;
@@ -113,9 +115,11 @@ impl Sweep<'_> {
         std::fs::create_dir_all(&subfolder).map_err(|error| Fault::write(&subfolder, error))?;
         self.folder.record_failure(spec, None)?;
         let Some(origin) = &self.plan.stored else {
-            return match spec.request.span {
-                Some(_) => self.climb(stop, spec, &spec.points, false),
-                None => self.follow(stop, spec, Branch::from_rest(spec.request.clone())?, spec.points.clone(), false),
+            return match spec.request.geometry.method() {
+                Method::Ascent => self.climb(stop, spec, &spec.points, false),
+                Method::Newton => {
+                    self.follow(stop, spec, Branch::from_rest(spec.request.clone())?, spec.points.clone(), false)
+                }
             };
         };
         // A stored flow's branch may end on either side, so each side is followed outward from it.
@@ -126,7 +130,7 @@ impl Sweep<'_> {
             Strength::Mu(mu) => mu > at.mu,
         };
         let (mut weaker, stronger): (Vec<_>, Vec<_>) = spec.points.iter().copied().partition(is_weaker);
-        let planar = origin.planar().filter(|_| spec.request.span.is_none());
+        let planar = origin.planar().filter(|_| spec.request.geometry.third_axis().is_none());
         // A roll in a wide cell is always traced upward from rest.
         let is_roll = planar.is_some_and(|origin| origin.family == Family::Roll);
         if !weaker.last().is_some_and(|&point| is_roll && spec.request.is_wide(point)) {
@@ -182,8 +186,8 @@ impl Sweep<'_> {
         let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
         let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
         let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
-        let origin = before.map(|before| Origin::of(before, &spec.request)).transpose();
-        let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), point, origin, breadth))?;
+        let origin = before.map(|before| Origin::of(before, &spec.request, Team::ALONE)).transpose();
+        let plan = origin.and_then(|origin| Plan::new(spec.request.clone(), Team::ALONE, point, origin, breadth))?;
 
         let path = self.folder.checkpoint(spec, is_weaker);
         let entries = Checkpoint::resume(&path, &plan).ok().flatten().unwrap_or_default();

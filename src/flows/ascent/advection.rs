@@ -10,6 +10,7 @@ use crate::flows::ascent::planes::{Block, COMPONENTS, ETA_SLOPE, Tables, Workspa
 use crate::flows::ascent::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::space::{ModalSpace, padded, product};
 use crate::flows::ascent::transposition::{Shape, Slot, Transposition};
+use crate::problem::geometry::ThirdAxis;
 use crate::runtime::kernels::Scratch;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
 use crate::runtime::rows::Rows;
@@ -148,12 +149,12 @@ impl<T: Real> Advection<T> {
         batch.for_strips(buffer, &given, &mut vec![(); batch.blocks.len() * grid.rows().held()], |strip, ()| {
             let row = &input[strip.index * length..][..length];
             let block = &blocks[strip.block];
-            scratch.with(|workspace| match grid.is_periodic() {
-                true => vectorised(
+            scratch.with(|workspace| match grid.axis {
+                ThirdAxis::Time => vectorised(
                     #[inline(always)]
                     || periodic::synthesise(block, (grid, values), (is_state, row), strip, workspace),
                 ),
-                false => vectorised(
+                ThirdAxis::Y => vectorised(
                     #[inline(always)]
                     || block.synthesise((grid, values), is_state, row, strip, workspace),
                 ),
@@ -162,12 +163,12 @@ impl<T: Real> Advection<T> {
         batch.exchange(buffer, &given, false);
         batch.for_lines(buffer, kept, |line, kept| {
             let (block, rows) = (&blocks[line.block], (given.end, wanted));
-            scratch.with(|workspace| match grid.is_periodic() {
-                true => vectorised(
+            scratch.with(|workspace| match grid.axis {
+                ThirdAxis::Time => vectorised(
                     #[inline(always)]
                     || periodic::multiply(block, (product, kind), rows, (line, kept), workspace),
                 ),
-                false => vectorised(
+                ThirdAxis::Y => vectorised(
                     #[inline(always)]
                     || block.multiply((product, kind), rows, line, kept, workspace),
                 ),
@@ -178,12 +179,12 @@ impl<T: Real> Advection<T> {
         let means = &mut means[batch.blocks.start * width..batch.blocks.end * width];
         batch.for_strips(buffer, wanted, means, |strip, means| {
             let block = &blocks[strip.block];
-            scratch.with(|workspace| match grid.is_periodic() {
-                true => vectorised(
+            scratch.with(|workspace| match grid.axis {
+                ThirdAxis::Time => vectorised(
                     #[inline(always)]
                     || periodic::analyse(block, product, (strip, means), workspace),
                 ),
-                false => vectorised(
+                ThirdAxis::Y => vectorised(
                     #[inline(always)]
                     || block.analyse(product, strip, means, workspace),
                 ),
@@ -222,8 +223,9 @@ impl<T: Real> Advection<T> {
     /// What row n adds to ⟨wξ⟩, after [`Advection::flux`].
     pub fn heat(&self, n: usize) -> f64 {
         let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
-        let upward = |block: &Block<T>, means: &[Quad<T>]| {
-            if self.grids[1].is_periodic() { means[block.harmonics[0]].vector.im } else { means[0].scalars.re }
+        let upward = |block: &Block<T>, means: &[Quad<T>]| match self.grids[1].axis {
+            ThirdAxis::Y => means[0].scalars.re,
+            ThirdAxis::Time => means[block.harmonics[0]].vector.im,
         };
         parts.map(|((block, means), &weights)| (upward(block, means) * weights).sum()).sum()
     }
@@ -247,7 +249,7 @@ impl<T: Real> Advection<T> {
         let depth = grid.depth();
         let is_state = product == Product::Force;
         let (profile, spatial) = terms(is_state);
-        let terms = if grid.is_periodic() { periodic::terms(is_state) } else { spatial };
+        let terms = if grid.facts().has_mirrors { spatial } else { periodic::terms(is_state) };
         let sectors = grid.sectors_of(n);
         for (index, (&sector, tables)) in sectors.iter().zip(&self.loads).enumerate() {
             if periodic::is_empty(sector, is_state, n) {
@@ -263,7 +265,7 @@ impl<T: Real> Advection<T> {
                     for column in 0..columns {
                         let m = first + 2 * column;
                         let slot = |component: usize| (component * WIDTH + column) * count + at;
-                        if grid.is_periodic() {
+                        if !grid.facts().has_mirrors {
                             for component in 0..terms.len() {
                                 profiles[slot(component)] = periodic::profile(means, is_state, sector, [m, component]);
                             }

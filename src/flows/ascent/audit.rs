@@ -2,14 +2,12 @@
 
 use crate::flows::ascent::certificate::Certificate;
 use crate::flows::ascent::evaluation::Integrals;
-use crate::flows::ascent::grid::Grid;
 use crate::flows::ascent::monitor::AscentMonitor;
 use crate::flows::ascent::optimiser::{Optimiser, Verdict};
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, SAME};
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;
-use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 
 impl Solution {
@@ -37,7 +35,7 @@ impl Solution {
                 of.nu_upper,
             ]
         };
-        let across = if self.request.is_periodic() { "time_period" } else { "gamma_y" };
+        let across = self.flow.grid.facts().extent;
         let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
         let pairs = names.into_iter().zip(numbers(stored).into_iter().zip(numbers(&found)));
         let mut checks: Vec<Check> = pairs
@@ -59,7 +57,10 @@ impl Solution {
                 linear,
             ),
             Check::new(
-                format!("mu Pe^2 is <|grad xi|^2{}>/2", if self.request.is_periodic() { " - eta xi_t" } else { "" }),
+                format!(
+                    "mu Pe^2 is <|grad xi|^2{}>/2",
+                    if self.flow.grid.facts().has_rate { " - eta xi_t" } else { "" }
+                ),
                 relative((xi.value - rate) / 2.0, mu * found.pe.powi(2)),
                 2.0 * linear,
             ),
@@ -81,9 +82,9 @@ impl Solution {
         Ok((found, checks))
     }
 
-    /// The test for a summit, among the flows of this cell that keep `symmetry`.
-    pub fn test_second_order(&self, symmetry: Symmetry, monitor: &dyn AscentMonitor) -> Result<Verdict, Fault> {
-        let grid = Grid { symmetry, ..self.flow.grid };
+    /// The test for a summit, among the least symmetric flows of this cell.
+    pub fn test_second_order(&self, monitor: &dyn AscentMonitor) -> Result<Verdict, Fault> {
+        let grid = self.flow.grid.least_symmetric();
         grid.admit(&self.request)?;
         let is_free = self.flow.free_widths(&self.request, self.request.widest_bracket());
         Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.test_second_order(

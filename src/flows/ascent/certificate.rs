@@ -18,7 +18,7 @@ use crate::runtime::lanes::{Lanes, Real, dot_inline, vectorised, zeros};
 use crate::runtime::matrix::Matrix;
 use faer::Mat;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Certificate {
     /// The Pe of the coefficients as they are. All else is for the flow scaled to the Pe that was asked for.
     pub pe: f64,
@@ -163,7 +163,7 @@ impl<'a> Restriction<'a> {
             let direction = direction(free, harmonic);
             squares[direction] += square;
             squares[4] += if field == XI { square } else { 0.0 };
-            if fine.is_periodic() && field == XI && direction < 2 {
+            if fine.facts().has_rate && field == XI && direction < 2 {
                 let [q2, rate] = [(harmonic[0] as f64 * self.k[0]).powi(2), (n as f64 * self.k[1]).powi(2)];
                 for (value, &slope) in values.iter().zip(&self.slopes[column / fine.columns() % self.slopes.len()]) {
                     let (value, diffusion) = (value.cast::<f64>(), slope + q2);

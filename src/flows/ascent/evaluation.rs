@@ -45,7 +45,7 @@ impl Integrals {
             grid.rows().sum(terms.iter().map(|(flux, eta)| [*flux, eta.value, eta.slopes[0], eta.slopes[1]]));
         self.flux = self.size * flux;
         self.eta = Form::of(eta);
-        self.rate = if grid.is_periodic() { self.eta.slopes[1] / 2.0 } else { 0.0 };
+        self.rate = if grid.facts().has_rate { self.eta.slopes[1] / 2.0 } else { 0.0 };
         self.mu = (self.flux - self.eta.value / 2.0 - self.rate / 2.0) / (pe * pe);
     }
 
@@ -147,8 +147,8 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
                 let n = rows.at(index);
                 let mut row = zeros(grid.field_length());
                 advection.load(Product::Flux, n, &mut row);
-                let mut state = zeros(if grid.is_periodic() { grid.components() * row.len() } else { 0 });
-                if grid.is_periodic() {
+                let mut state = zeros(if grid.facts().has_rate { grid.components() * row.len() } else { 0 });
+                if grid.facts().has_rate {
                     expansion.row(n, &mut state);
                 }
                 let form = expansion.maps.response_to((n, integrals.k), integrals.size, &state, &mut row);
@@ -189,7 +189,7 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
                 let (slope, _) = expansion.row(n, state);
                 scales(n, factors_of_row);
                 advection.load(Product::Force, n, loads);
-                let eta = if grid.is_periodic() {
+                let eta = if grid.facts().has_rate {
                     to_products(eta.chunks(own.grid.field_length()).nth(index).unwrap_or_default())
                 } else {
                     Vec::new()

@@ -64,7 +64,7 @@ impl<'a> Fields<'a> {
 
     /// The kinds of wave that each harmonic has.
     fn waves(&self) -> usize {
-        if self.flow.grid.is_periodic() { 4 } else { 1 }
+        if self.flow.grid.facts().has_mirrors { 1 } else { 4 }
     }
 
     /// The amplitudes of an own row by m and the kind of wave, at eight heights.
@@ -143,7 +143,7 @@ impl<'a> Fields<'a> {
         let ny = self.axes[1].len();
         let as_wave = |is_sine: bool, value: f64| if is_sine { [0.0, value] } else { [value, 0.0] };
         let [u, v, w, theta, phi] = std::array::from_fn(|field| {
-            if self.flow.grid.is_periodic() {
+            if !self.flow.grid.facts().has_mirrors {
                 let term = |line: usize, n: usize| {
                     [0, 2].map(|in_t| amplitudes[(n * in_x + line / 2) * 4 + line % 2 + in_t][field])
                 };

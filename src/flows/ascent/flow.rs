@@ -50,7 +50,7 @@ pub fn along_of_slope(sector: Sector, m: usize) -> f64 {
 
 /// Whether a column's coefficients are a velocity times the cell's wavenumber along an axis.
 fn holds_wavenumber(grid: Grid, field: usize, axis: usize, [m, _]: [usize; 2]) -> bool {
-    field == ZETA || (grid.is_periodic() && (field, axis, m) == (W, 0, 0))
+    field == ZETA || (!grid.facts().has_mirrors && (field, axis, m) == (W, 0, 0))
 }
 
 impl Flow {
@@ -67,7 +67,7 @@ impl Flow {
     pub fn weakening(&self) -> f64 {
         // Twice the wavenumber of the widest roll in the best flows.
         const USUAL: f64 = 16.0;
-        let least = if self.grid.is_periodic() { self.k[0] } else { self.k[0].min(self.k[1]) };
+        let least = if self.grid.facts().is_length { self.k[0].min(self.k[1]) } else { self.k[0] };
         (USUAL / least).min(1.0).powi(self.grid.problem.order() + 1)
     }
 
@@ -187,7 +187,7 @@ impl Flow {
         let whole = self.content(|_| true);
         let has =
             |&symmetry: &Symmetry| self.on(Grid { symmetry, ..self.grid }).content(|_| true) > (1.0 - share) * whole;
-        self.grid.symmetry.kin().into_iter().find(has).unwrap_or(self.grid.symmetry)
+        self.grid.axis.classes().into_iter().map(|(_, symmetry)| symmetry).find(has).unwrap_or(self.grid.symmetry)
     }
 
     /// One of the copies of a shorter flow that this one consists of along an axis, if it does but for this share of
@@ -196,12 +196,12 @@ impl Flow {
         let mut grid = self.grid;
         let varying = self.content(|harmonic| harmonic[axis] > 0);
         let is_repeated = |copies: &usize| {
-            (copies % 2 == 1 || grid.is_periodic())
+            (copies % 2 == 1 || !grid.facts().has_mirrors)
                 && self.content(|harmonic| harmonic[axis] % copies != 0) < share * varying
         };
         let copies = (2..grid.harmonics[axis].min(16)).rfind(is_repeated)?;
         if copies.is_multiple_of(2) {
-            grid.symmetry = grid.symmetry.of_even_copies();
+            grid.symmetry = grid.axis.class_of_even_copies(grid.symmetry);
         }
         grid.harmonics[axis] = grid.harmonics[axis].div_ceil(copies).next_multiple_of(2).max(grid.least()[axis]);
         let mut k = self.k;
@@ -219,7 +219,7 @@ impl Flow {
         let mut grid = self.grid;
         grid.harmonics[axis] *= copies;
         if copies.is_multiple_of(2) {
-            grid.symmetry = grid.symmetry.of_even_copies();
+            grid.symmetry = grid.axis.class_of_even_copies(grid.symmetry);
         }
         let mut k = self.k;
         k[axis] /= copies as f64;

@@ -2,11 +2,13 @@
 //! sweep. These are fits to the runs of the benchmarks. The cell that wins may be a third or twice as large.
 
 use crate::flows::ascent::grid::Grid;
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
 use crate::problem::request::{MOST_POINTS, Request};
 use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 
 const BYTES_AT_REST: f64 = 6e7;
 /// For each unknown: in an ascent in single precision, which double precision doubles; in an evaluation on the doubled
@@ -43,16 +45,12 @@ impl Grid {
     fn bytes(&self, per_unknown: f64) -> f64 {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
         let share = self.rows().of(0).held() as f64 / in_y;
-        let in_transit = BYTES_IN_TRANSIT
-            * in_x
-            * in_y
-            * if self.is_periodic() {
-                6.0
-            } else if self.symmetry.alternates() {
-                1.0
-            } else {
-                2.0
-            };
+        let slots = match self.axis {
+            ThirdAxis::Y if self.symmetry.alternates() => 1.0,
+            ThirdAxis::Y => 2.0,
+            ThirdAxis::Time => 6.0,
+        };
+        let in_transit = BYTES_IN_TRANSIT * in_x * in_y * slots;
         BYTES_AT_REST
             + share * (per_unknown * self.unknowns() + in_transit)
             + BYTES_PER_SQUARED_DEGREE * degree * degree
@@ -86,14 +84,12 @@ impl Grid {
 
     /// Refuses a grid for `request` that the memory cannot hold.
     pub fn admit(&self, request: &Request) -> Result<(), Fault> {
-        let purpose = match () {
-            () if request.has_fixed_grid() => Purpose::SolveOnFixedVolume,
-            () if request.width != Width::Optimal
-                || (request.widths()[1] != Width::Optimal && !request.is_periodic()) =>
-            {
-                Purpose::SolveInFixedCell
-            }
-            () => Purpose::Solve,
+        let has_fixed_cell =
+            request.widths()[..request.geometry.dim() - 1].iter().any(|&width| width != Width::Optimal);
+        let purpose = match (request.has_fixed_grid(), has_fixed_cell) {
+            (true, _) => Purpose::SolveOnFixedVolume,
+            (false, true) => Purpose::SolveInFixedCell,
+            (false, false) => Purpose::Solve,
         };
         self.shortage().map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose }))
     }
@@ -108,15 +104,18 @@ impl Grid {
         };
         let accuracy = request.widest_bracket().ln() / 1e-6_f64.ln();
         let [in_x, in_y] = [(0, 1.0), (1, 0.6)].map(|(axis, share)| {
-            let width = if let Width::Fixed(width) = request.widths()[axis] { width } else { share * gamma.min(1.2) };
+            let width = request.widths()[axis].fixed().unwrap_or(share * gamma.min(1.2));
             accuracy * width * (per_layer * nu + 4.0)
         });
         // From this Nu on much faster motion appears at the walls, which takes this many times the tones.
         let (onset, factor) = if request.problem == Problem::Energy { (24.0, 7.0) } else { (55.0, 1.7) };
         let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
-        let in_y = if request.is_periodic() { temporal_harmonics } else { in_y };
+        let in_y = match request.axis() {
+            ThirdAxis::Y => in_y,
+            ThirdAxis::Time => temporal_harmonics,
+        };
         let sizes = [in_x, in_y, 13.0 * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
-        let symmetry = request.class_of(Self::empty(request).symmetry.kin()[0]);
-        Self { symmetry, ..Self::empty(request) }.resized(sizes, request).fixed(request)
+        let symmetry = request.class_of(request.axis().classes()[0].1);
+        Self { symmetry, ..Self::empty(request, Team::ALONE) }.resized(sizes, request).fixed(request)
     }
 }

@@ -7,8 +7,9 @@
 //! In a time-periodic flow n is the tone. Sines as well as cosines occur along both axes, which makes sixteen sectors,
 //! and which of them a symmetry leaves depends on the parity of n.
 
+use crate::problem::geometry::{AxisFacts, ThirdAxis};
 use crate::problem::physics::Problem;
-use crate::problem::symmetry::{Reflections, Symmetry};
+use crate::problem::symmetry::Symmetry;
 use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::rows::Rows;
@@ -104,17 +105,17 @@ impl Sector {
 
 /// The sectors that a class of time-periodic flows has in the rows of even and of odd n, by their parity in z. It fills
 /// the table from the start, and returns their number with it.
-const fn periodic_sectors(reflections: Reflections) -> [([Sector; 16], usize); 2] {
+const fn periodic_sectors(symmetry: Symmetry) -> [([Sector; 16], usize); 2] {
     let mut tables = [([Sector::spatial(0, 0); 16], 0); 2];
     let mut index = 0;
     while index < 32 {
         let [n, z, m, x, t] = [index >> 4, index >> 3 & 1, index >> 2 & 1, index >> 1 & 1, index & 1];
         // Each reflection asks one sum to be even.
-        let sums = match reflections {
-            Reflections::Antiphase => (x + z + t) | (x + n) | (m + n + z + 1),
-            Reflections::InPhase => (x + z + t) | (x + n) | (m + z + 1),
-            Reflections::Inversion => x + z + t,
-            Reflections::None => 0,
+        let sums = match symmetry {
+            Symmetry::Antiphase => (x + z + t) | (x + n) | (m + n + z + 1),
+            Symmetry::InPhase => (x + z + t) | (x + n) | (m + z + 1),
+            Symmetry::Inversion => x + z + t,
+            _ => 0,
         };
         if sums % 2 == 0 {
             let (sectors, count) = &mut tables[n];
@@ -129,6 +130,7 @@ const fn periodic_sectors(reflections: Reflections) -> [([Sector; 16], usize); 2
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
     pub problem: Problem,
+    pub axis: ThirdAxis,
     pub symmetry: Symmetry,
     /// m and n lie below these. The first is even.
     pub harmonics: [usize; 2],
@@ -148,24 +150,31 @@ impl Grid {
     pub const EXACT: f64 = 0.5;
 
     #[inline(always)]
-    pub fn is_periodic(&self) -> bool {
-        self.symmetry.is_periodic()
+    pub fn facts(&self) -> AxisFacts {
+        self.axis.facts()
+    }
+
+    pub fn least_symmetric(&self) -> Self {
+        Self { symmetry: self.axis.least_symmetry(), ..*self }
     }
 
     /// The fewest harmonics along the two axes, and the least degree, that the solver chooses.
     pub fn least(&self) -> [usize; 3] {
-        [6, if self.is_periodic() { 3 } else { 6 }, 17]
+        [6, if self.facts().is_length { 6 } else { 3 }, 17]
     }
 
     /// The wavenumbers of `k` that diffusion feels. A frequency is none.
     #[inline(always)]
     pub fn in_space(&self, k: [f64; 2]) -> [f64; 2] {
-        if self.is_periodic() { [k[0], 0.0] } else { k }
+        if self.facts().is_length { k } else { [k[0], 0.0] }
     }
 
     /// The fields of a flow in the order of storage, as places in [`FIELDS`].
     pub fn fields(&self) -> &'static [usize] {
-        if self.is_periodic() { &[W, XI] } else { &[W, ZETA, XI] }
+        match self.axis {
+            ThirdAxis::Y => &[W, ZETA, XI],
+            ThirdAxis::Time => &[W, XI],
+        }
     }
 
     /// Where a field stands in that order.
@@ -189,20 +198,24 @@ impl Grid {
             Sector::spatial(0, 1),
         ];
         static PERIODIC: [[([Sector; 16], usize); 2]; 4] = [
-            periodic_sectors(Reflections::Antiphase),
-            periodic_sectors(Reflections::InPhase),
-            periodic_sectors(Reflections::Inversion),
-            periodic_sectors(Reflections::None),
+            periodic_sectors(Symmetry::Antiphase),
+            periodic_sectors(Symmetry::InPhase),
+            periodic_sectors(Symmetry::Inversion),
+            periodic_sectors(Symmetry::None),
         ];
+        let periodic = |index: usize| {
+            let (sectors, count) = &PERIODIC[index][n % 2];
+            &sectors[..*count]
+        };
         match self.symmetry {
-            Symmetry::Spatial { midplane: true, alternation: true } => &ALL[1..2],
-            Symmetry::Spatial { midplane: true, alternation: false } => &ALL[..2],
-            Symmetry::Spatial { midplane: false, alternation: true } => &ALL[1..3],
-            Symmetry::Spatial { midplane: false, alternation: false } => &ALL[1..],
-            Symmetry::Periodic(reflections) => {
-                let (sectors, count) = &PERIODIC[reflections as usize][n % 2];
-                &sectors[..*count]
-            }
+            Symmetry::Full => &ALL[1..2],
+            Symmetry::Midplane => &ALL[..2],
+            Symmetry::Alternation => &ALL[1..3],
+            Symmetry::Mirrors => &ALL[1..],
+            Symmetry::Antiphase => periodic(0),
+            Symmetry::InPhase => periodic(1),
+            Symmetry::Inversion => periodic(2),
+            Symmetry::None => periodic(3),
         }
     }
 
@@ -227,7 +240,7 @@ impl Grid {
     /// The room for a column, in lanes.
     pub fn depth(&self) -> usize {
         let most = |parity| FIELDS.map(|profile| self.count(profile, Sector::spatial(0, parity))).into_iter().max();
-        let has_odd = self.symmetry != Symmetry::FULL;
+        let has_odd = self.symmetry != Symmetry::Full;
         most(0).max(most(usize::from(has_odd))).unwrap_or(0).div_ceil(WIDTH)
     }
 
@@ -290,8 +303,7 @@ impl Grid {
     /// The points over a period along each axis, and across the layer, that hold the flow whole. One lies at
     /// z = ½.
     pub fn points(&self) -> Points {
-        let across = Some(2 * self.harmonics[1]);
-        let [ny, nt] = if self.is_periodic() { [None, across] } else { [across, None] };
+        let [ny, nt] = self.facts().geometry.in_y_or_time(2 * self.harmonics[1]);
         Points { nx: 2 * self.harmonics[0], ny, nt, nz: self.degree + 2 }
     }
 
@@ -309,6 +321,6 @@ impl Grid {
     pub fn harmonics_at(&self, distance: f64) -> [usize; 2] {
         let share = (self.reach / distance).sqrt().min(1.0);
         let [in_x, in_y] = self.harmonics.map(|count| ((count as f64 * share).ceil() as usize).max(8).min(count));
-        [in_x.next_multiple_of(2), if self.is_periodic() { self.harmonics[1] } else { in_y }]
+        [in_x.next_multiple_of(2), if self.facts().is_length { in_y } else { self.harmonics[1] }]
     }
 }

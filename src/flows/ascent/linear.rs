@@ -2,6 +2,7 @@
 
 use crate::flows::ascent::maps::{Form, Maps};
 use crate::flows::ascent::periodic::maps as periodic;
+use crate::problem::geometry::ThirdAxis;
 use crate::runtime::lanes::{Lanes, Real, vectorised};
 
 /// A row's n, and the wavenumbers.
@@ -16,12 +17,12 @@ impl<T: Real> Maps<T> {
         state: &mut [Lanes<T>],
         slope: &mut [Lanes<T>],
     ) -> [Form; 2] {
-        match self.grid.is_periodic() {
-            true => vectorised(
+        match self.grid.axis {
+            ThirdAxis::Time => vectorised(
                 #[inline(always)]
                 || periodic::expand(self, row, inputs, state, slope),
             ),
-            false => vectorised(
+            ThirdAxis::Y => vectorised(
                 #[inline(always)]
                 || self.expand(row.0, row.1, inputs, state, slope),
             ),
@@ -30,12 +31,12 @@ impl<T: Real> Maps<T> {
 
     /// Replaces a row of the loads of u·∇ξ by η, for the velocity of `state` times `size`. Returns its ⟨|∇η|²⟩.
     pub fn response_to(&self, row: Row, size: f64, state: &[Lanes<T>], eta: &mut [Lanes<T>]) -> Form {
-        match self.grid.is_periodic() {
-            true => vectorised(
+        match self.grid.axis {
+            ThirdAxis::Time => vectorised(
                 #[inline(always)]
                 || periodic::solve(self, row, size, state, eta),
             ),
-            false => vectorised(
+            ThirdAxis::Y => vectorised(
                 #[inline(always)]
                 || self.solve(row.0, row.1, size, eta),
             ),
@@ -53,12 +54,12 @@ impl<T: Real> Maps<T> {
         gradient: &mut [Lanes<T>],
     ) {
         let [of_force, of_cost] = [a * size, b * size * size];
-        match self.grid.is_periodic() {
-            true => vectorised(
+        match self.grid.axis {
+            ThirdAxis::Time => vectorised(
                 #[inline(always)]
                 || periodic::collect(self, row, [of_force, of_cost, c, a], inputs, loads, gradient),
             ),
-            false => vectorised(
+            ThirdAxis::Y => vectorised(
                 #[inline(always)]
                 || self.collect(row.0, row.1, [of_force, of_cost, c], [state, slope, scales], loads, gradient),
             ),

@@ -117,7 +117,7 @@ impl<T: Real> LowerBound<T> {
                     let component = |index: usize| state[index * length + at].cast::<f64>();
                     modes[W * length + at] = component(grid.components() - 2) * size;
                     modes[grid.slot(XI) * length + at] = component(grid.components() - 1);
-                    if !grid.is_periodic() {
+                    if grid.facts().is_length {
                         modes[ZETA * length + at] =
                             (component(0) * (beta * n as f64) - component(1) * (alpha * m as f64)) * size;
                     }
@@ -230,7 +230,7 @@ impl<T: Real> LowerBound<T> {
         self.value(point, None);
         let grid = self.space.grid;
         let length = grid.field_length();
-        if grid.is_periodic() {
+        if grid.facts().has_rate {
             let rows = grid.rows().own().zip(self.state.chunks(grid.components() * length));
             let [stiffness] = grid
                 .rows()

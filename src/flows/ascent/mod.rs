@@ -5,6 +5,7 @@
 pub mod advection;
 pub mod audit;
 pub mod certificate;
+pub mod decision;
 pub mod evaluation;
 pub mod fields;
 pub mod flow;
@@ -26,6 +27,8 @@ pub mod resolution;
 pub mod solution;
 pub mod space;
 pub mod starts;
+pub mod state;
+pub mod steady3d;
 #[cfg(test)]
 mod tests;
 pub mod tiling;

@@ -1,12 +1,49 @@
-//! What an ascent tells its caller at each step, and how a long round is stored midway.
+//! What an ascent tells its caller at each step, and how a long outer iteration is stored midway.
 
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
+use crate::report::numbers::rounded;
 use crate::runtime::rows::Rows;
+use std::fmt;
 
-/// An iteration between two steps. Its vectors are in units that only the very same round can read.
+/// What is being done to a flow. `nu` is that on the present grid, and is known only once it exceeds 1.
+#[derive(Clone, Copy, Debug)]
+pub enum Activity {
+    /// Newton's method, for the two-dimensional roll.
+    Roll,
+    Ascent {
+        step: usize,
+        most: usize,
+        nu: Option<f64>,
+        is_frozen: bool,
+    },
+    Bracket,
+    /// `done` is the fraction of the necessary decades by which the residual has fallen.
+    SecondOrderTest {
+        iteration: usize,
+        done: f64,
+    },
+}
+
+impl fmt::Display for Activity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Roll => f.write_str("Newton's method"),
+            Self::Ascent { step, most, nu, is_frozen } => {
+                write!(f, "{}, step {step} of up to {most}", if is_frozen { "temperature" } else { "ascent" })?;
+                nu.map_or(Ok(()), |nu| write!(f, "  Nu {}", rounded(nu, 7)))
+            }
+            Self::Bracket => f.write_str("bracket"),
+            Self::SecondOrderTest { iteration, done } => {
+                write!(f, "second-order test, iteration {iteration}, {:.0} % done", 100.0 * done)
+            }
+        }
+    }
+}
+
+/// L-BFGS or conjugate gradients between two steps. The scaling of its vectors is that of one outer iteration alone.
 pub struct Snapshot<'a> {
-    /// Tells that round from any other, and from itself on a processor that rounds otherwise.
+    /// Tells that iteration from any other, and from itself on a processor that rounds otherwise.
     pub stamp: &'a str,
     pub numbers: Vec<f64>,
     /// Each has this rank's rows, of `row_length` words, and then a tail that all ranks have.
@@ -17,8 +54,8 @@ pub struct Snapshot<'a> {
 
 /// Each call is made on all ranks together, and must end alike on all.
 pub trait AscentMonitor {
-    /// Is told Pe, the grid and Nu − 1 on it at every step. A fault ends the work.
-    fn stepped(&self, pe: f64, points: Points, nu_minus_one: f64) -> Result<(), Fault>;
+    /// Called at every step. A fault ends the work.
+    fn stepped(&self, pe: f64, points: Points, activity: Activity) -> Result<(), Fault>;
 
     /// May store the snapshot.
     fn offer(&self, _: &Snapshot) -> Result<(), Fault> {
@@ -32,8 +69,8 @@ pub trait AscentMonitor {
 }
 
 /// For work that is never stored.
-impl<F: Fn() -> Result<(), Fault>> AscentMonitor for F {
-    fn stepped(&self, _: f64, _: Points, _: f64) -> Result<(), Fault> {
-        self()
+impl<F: Fn(Activity) -> Result<(), Fault>> AscentMonitor for F {
+    fn stepped(&self, _: f64, _: Points, activity: Activity) -> Result<(), Fault> {
+        self(activity)
     }
 }

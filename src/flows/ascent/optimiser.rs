@@ -3,7 +3,7 @@
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::lower_bound::LowerBound;
 use crate::flows::ascent::mean_flux::MeanFlux;
-use crate::flows::ascent::monitor::{AscentMonitor, Snapshot};
+use crate::flows::ascent::monitor::{Activity, AscentMonitor, Snapshot};
 use crate::flows::ascent::space::ModalSpace;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
@@ -48,8 +48,8 @@ const ESCAPE: f64 = 0.02;
 pub enum Verdict {
     /// No direction curves upward, and Newton's step would gain this share of Nu − 1.
     Maximum(f64),
-    /// Newton's step would gain more than the accuracy: at least this share.
-    Slope(f64),
+    /// A Newton step would gain more than the accuracy.
+    NotStationary,
     Saddle,
     Undecided,
 }
@@ -138,8 +138,8 @@ impl<T: Real> Optimiser<T> {
         self.function.flow(&self.point)
     }
 
-    fn report(&self, monitor: &dyn AscentMonitor, value: f64) -> Result<(), Fault> {
-        monitor.stepped(self.function.pe, self.function.space.grid.points(), value)
+    fn report(&self, monitor: &dyn AscentMonitor, activity: Activity) -> Result<(), Fault> {
+        monitor.stepped(self.function.pe, self.function.space.grid.points(), activity)
     }
 
     /// An iteration's state, with the counts of its steps and of this climb's work last among the numbers.
@@ -197,8 +197,9 @@ impl<T: Real> Optimiser<T> {
             let before = ascent.gained;
             let mut is_stuck = false;
             let mut is_stretched = false;
-            for _ in 0..WINDOW {
-                self.report(monitor, ascent.value)?;
+            for step in window * WINDOW..(window + 1) * WINDOW {
+                let nu = (ascent.value > 0.0).then_some(1.0 + ascent.value);
+                self.report(monitor, Activity::Ascent { step: step + 1, most, nu, is_frozen: self.is_frozen })?;
                 is_stuck = !ascent.step(self);
                 is_stretched = self.function.stretch(&ascent.point).iter().any(|change| change.abs() > MOST_STRETCH);
                 if is_stuck || is_stretched {
@@ -216,7 +217,7 @@ impl<T: Real> Optimiser<T> {
             let [of_velocity, of_xi] = vectors.rows.sum(squares).map(|square| 0.5 * square / ascent.value.abs());
             self.squared_gradient = of_velocity + of_xi;
             // The bracket magnifies the error in the higher tones of ξ, which is left for a frozen flow to remove.
-            let squared_gradient = match (self.is_frozen, self.function.space.grid.is_periodic()) {
+            let squared_gradient = match (self.is_frozen, self.function.space.grid.facts().has_rate) {
                 (true, _) => of_xi,
                 (false, true) => of_velocity,
                 (false, false) => self.squared_gradient,
@@ -287,7 +288,7 @@ impl<T: Real> Optimiser<T> {
         is_flat: bool,
         monitor: &dyn AscentMonitor,
     ) -> Result<Verdict, Fault> {
-        if self.function.space.grid.symmetry == Symmetry::NONE {
+        if self.function.space.grid.symmetry == Symmetry::None {
             let flow = self.flow();
             let shifts = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
             let unit = |mut shift: Vec<Lanes<T>>| {
@@ -310,6 +311,8 @@ impl<T: Real> Optimiser<T> {
         combine(&mut source, 1.0 / length, 0.0, &gradient);
         let mut solver = ConjugateGradients::new(vectors.clone(), source, FLAT * accuracy, self);
         let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
+        let [initial, target] = [solver.square * length * length, THOROUGHNESS * square / unknowns];
+        let mut done = 0.0_f64;
         let first = self.recall(monitor, &stamp, &mut solver)?;
         // Where directions are nearly flat, as in a narrow cell, the random part alone can seem to gain the accuracy.
         // The gradient's part is then told from it by its own product with the solution.
@@ -322,8 +325,10 @@ impl<T: Real> Optimiser<T> {
             if iteration > first && iteration.is_multiple_of(WINDOW) {
                 monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
             }
-            self.report(monitor, value)?;
-            if solver.square * length * length < THOROUGHNESS * square / unknowns {
+            let residual = solver.square * length * length;
+            done = done.max((residual / initial).ln() / (target / initial).ln()).min(1.0);
+            self.report(monitor, Activity::SecondOrderTest { iteration: iteration + 1, done })?;
+            if residual < target {
                 return Ok(Verdict::Maximum(gain(&solver)));
             }
             if !solver.step(self) {
@@ -334,7 +339,7 @@ impl<T: Real> Optimiser<T> {
             if gain(&solver) > accuracy {
                 let longest = ESCAPE * own_length / vectors.norm(&solver.solution);
                 combine(&mut self.point, 1.0, length.min(longest), &solver.solution);
-                return Ok(Verdict::Slope(gain(&solver)));
+                return Ok(Verdict::NotStationary);
             }
         }
         Ok(Verdict::Undecided)

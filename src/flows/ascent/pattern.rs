@@ -2,6 +2,7 @@
 
 use crate::flows::ascent::grid::Sector;
 use crate::flows::ascent::tiling::{MOST_COPIES, Tiling};
+use crate::problem::geometry::ThirdAxis;
 use crate::report::fault::Fault;
 
 /// How the rolls are laid out.
@@ -27,12 +28,15 @@ impl Pattern {
     ];
 
     /// Those with names of their own, for time-periodic flows or for three-dimensional ones.
-    pub fn named(is_periodic: bool) -> impl Iterator<Item = Self> {
-        Self::NAMED.into_iter().map(|(_, pattern)| pattern).filter(move |pattern| pattern.suits(is_periodic))
+    pub fn named(axis: ThirdAxis) -> impl Iterator<Item = Self> {
+        Self::NAMED.into_iter().map(|(_, pattern)| pattern).filter(move |pattern| pattern.suits(axis))
     }
 
-    fn suits(self, is_periodic: bool) -> bool {
-        matches!(self, Self::Random(_)) || matches!(self, Self::Waves(_)) == is_periodic
+    fn suits(self, axis: ThirdAxis) -> bool {
+        match axis {
+            ThirdAxis::Y => !matches!(self, Self::Waves(_)),
+            ThirdAxis::Time => matches!(self, Self::Waves(_) | Self::Random(_)),
+        }
     }
 
     /// A name, or "random" with its seed.
@@ -84,8 +88,8 @@ impl TiledPattern {
         Ok(Self { pattern, tiling: Tiling::new(copies, is_turned) })
     }
 
-    pub fn suits(self, is_periodic: bool) -> bool {
-        self.pattern.suits(is_periodic) && !(is_periodic && self.tiling.is_turned())
+    pub fn suits(self, axis: ThirdAxis) -> bool {
+        self.pattern.suits(axis) && (axis.facts().is_length || !self.tiling.is_turned())
     }
 
     pub fn name(self) -> String {

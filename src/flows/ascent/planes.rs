@@ -4,7 +4,7 @@
 use crate::flows::ascent::grid::{FieldKind, Grid};
 use crate::flows::ascent::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::transposition::{self, Shape, Strip};
-use crate::problem::symmetry::{Reflections, Symmetry};
+use crate::problem::symmetry::Symmetry;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, zeros};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::waves::{Pair, WaveBuffer, Waves, smooth_size};
@@ -65,10 +65,10 @@ impl<T: Real> Block<T> {
     pub fn new(grid: &Grid, harmonics: [usize; 2], padding: f64) -> Self {
         let step = 1 + usize::from(grid.symmetry.alternates());
         let [parts, images] = match grid.symmetry {
-            Symmetry::Spatial { .. } => [1, 1],
+            Symmetry::Full | Symmetry::Midplane | Symmetry::Alternation | Symmetry::Mirrors => [1, 1],
             // The mirror in x gives −x from +x.
-            Symmetry::Periodic(Reflections::Antiphase | Reflections::InPhase) => [grid.components(), 2],
-            Symmetry::Periodic(_) => [grid.components(), 4],
+            Symmetry::Antiphase | Symmetry::InPhase => [grid.components(), 2],
+            Symmetry::Inversion | Symmetry::None => [grid.components(), 4],
         };
         let points =
             |count: usize, step: usize| smooth_size(((padding * (count - 1) as f64) as usize + 1).div_ceil(step));

@@ -7,9 +7,11 @@ use crate::flows::ascent::optimiser::Optimiser;
 use crate::flows::ascent::pattern::Pattern;
 use crate::flows::ascent::space::ModalSpace;
 use crate::flows::ascent::starts::CeilingRolls;
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
+use crate::runtime::team::Team;
 use std::cell::RefCell;
 use std::time::Instant;
 
@@ -27,15 +29,18 @@ pub struct RoundCost {
 pub fn round_cost([in_x, in_y, degree]: [usize; 3], reach: f64) -> Result<RoundCost, String> {
     const PE: f64 = 1e4;
     let measure = || -> Result<RoundCost, Fault> {
-        let start =
-            CeilingRolls::new(Problem::NO_SLIP, PE)?.start(&Request::spatial(Problem::NO_SLIP), Pattern::Crossed(0))?;
+        let start = CeilingRolls::new(Problem::NO_SLIP, PE)?.start(
+            &Request::of(Problem::NO_SLIP, Geometry::Steady3d),
+            Team::ALONE,
+            Pattern::Crossed(0),
+        )?;
         let flow = start.on(Grid { harmonics: [in_x, in_y], degree, reach, ..start.grid });
         // The bases are made once for many rounds.
         ModalSpace::new(flow.grid.doubled())?;
         let bytes = Advection::<f64>::new(&ModalSpace::new(flow.grid)?).bytes_in_transit();
         let began = Instant::now();
         let times = RefCell::new(Vec::new());
-        Optimiser::<f64>::new(&flow, PE, [false; 2])?.ascend(1, [0.0; 2], &|| {
+        Optimiser::<f64>::new(&flow, PE, [false; 2])?.ascend(1, [0.0; 2], &|_| {
             times.borrow_mut().push(Instant::now());
             Ok(())
         })?;

@@ -2,8 +2,9 @@
 
 use crate::flows::ascent::grid::Grid;
 use crate::problem::physics::Problem;
-use crate::problem::request::{Request, Span};
+use crate::problem::request::Request;
 use crate::runtime::lanes::WIDTH;
+use crate::runtime::team::Team;
 
 /// A size changes by a factor within these, in one step.
 const LEAST_GROWTH: f64 = 1.12;
@@ -18,10 +19,10 @@ const SHARES: [f64; 3] = [0.3, 0.25, 0.1];
 const REACH: f64 = 0.6;
 
 impl Grid {
-    /// The problem, the symmetry and the ranks of `request`, with no sizes yet.
-    pub fn empty(request: &Request) -> Self {
-        let Span { symmetry, team, .. } = request.span.unwrap_or_default();
-        Self { problem: request.problem, symmetry, harmonics: [0; 2], degree: 0, reach: Self::EXACT, team }
+    /// The grid of a request on these ranks, with no sizes yet.
+    pub fn empty(request: &Request, team: Team) -> Self {
+        let (problem, axis, symmetry) = (request.problem, request.axis(), request.span.symmetry);
+        Self { problem, axis, symmetry, harmonics: [0; 2], degree: 0, reach: Self::EXACT, team }
     }
 
     pub fn sizes(&self) -> [usize; 3] {
@@ -72,15 +73,15 @@ impl Grid {
         let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
         // The degree comes in steps, and is mostly ample.
         let grid = self.resized(
-            [in_x * along, if self.is_periodic() { in_y } else { in_y * along }, degree * finer.sqrt().min(1.0)],
+            [in_x * along, if self.facts().is_length { in_y * along } else { in_y }, degree * finer.sqrt().min(1.0)],
             request,
         );
         Self { reach: (self.reach / finer).min(Self::EXACT), ..grid }
     }
 
     /// For a start whose wavenumbers are `k`, whose finest rolls have the wavenumbers `finest`, and whose Nu is about `nu`.
-    pub fn for_start(request: &Request, k: [f64; 2], finest: [f64; 2], nu: f64) -> Self {
-        let grid = Self { reach: (REACH / nu).min(Self::EXACT), ..Self::empty(request) };
+    pub fn for_start(&self, request: &Request, k: [f64; 2], finest: [f64; 2], nu: f64) -> Self {
+        let grid = Self { reach: (REACH / nu).min(Self::EXACT), ..*self };
         grid.resized([2.5 * finest[0] / k[0] + 2.0, 2.5 * finest[1] / k[1] + 2.0, 7.0 * nu.sqrt()], request)
     }
 }
@@ -90,7 +91,7 @@ fn fixed_sizes(request: &Request) -> [Option<usize>; 3] {
     let [nx, ny, nz] = request.fixed_points();
     [
         nx.map(|nx| nx / 4 * 2),
-        ny.map(|ny| if request.is_periodic() { ny.div_ceil(2) } else { ny / 2 }),
+        ny.map(|ny| if request.axis().facts().has_mirrors { ny / 2 } else { ny.div_ceil(2) }),
         nz.map(|nz| nz / 2 * 2 - 1),
     ]
 }

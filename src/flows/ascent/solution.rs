@@ -4,6 +4,7 @@ use crate::flows::ascent::certificate::Certificate;
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::Grid;
 use crate::flows::ascent::iteration::Ascent;
+use crate::flows::ascent::state::Phase;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::{Request, Span};
@@ -35,6 +36,8 @@ pub struct Solution {
     /// False for a flow that is a start for a better one, and no result.
     pub resolved: bool,
     pub family: Family,
+    /// None unless the flow consists of two-dimensional rolls.
+    pub rolls: Option<RollRow>,
 }
 
 impl Summary {
@@ -54,22 +57,30 @@ pub struct RollRow {
 }
 
 impl Solution {
-    /// None unless the flow is one of rolls. It must be asked on all ranks together.
-    pub fn rolls(&self) -> Option<RollRow> {
-        let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll)?;
-        Some(RollRow { axis: 1 - uniform, count: self.flow.strongest_harmonic(1 - uniform) })
+    /// Completes `rolls`. It must be called on all ranks together.
+    pub fn with_rolls_counted(self) -> Self {
+        let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll);
+        Self {
+            rolls: uniform
+                .map(|uniform| RollRow { axis: 1 - uniform, count: self.flow.strongest_harmonic(1 - uniform) }),
+            ..self
+        }
     }
 
     /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
-    pub fn measure(ascent: Ascent, request: &Request, start: &str) -> Result<(Self, Option<Underresolution>), Fault> {
+    pub fn measure(
+        ascent: Ascent,
+        request: &Request,
+        (start, is_roll): (&str, bool),
+    ) -> Result<(Self, Option<Underresolution>), Fault> {
         let Ascent { mut flow, state } = ascent;
         let widest = request.widest_bracket();
-        let is_uniform = flow.uniform_axis(widest).is_some();
-        let is_steady = request.is_periodic() && flow.uniform_axis(widest) == Some(1);
+        let (uniform_axis, is_length) = (flow.uniform_axis(widest), flow.grid.facts().is_length);
+        let is_steady = !is_length && uniform_axis == Some(1);
         let is_fixed = flow.grid.fixed(request) == flow.grid;
         if is_steady {
             flow = flow.on(Grid { harmonics: [flow.grid.harmonics[0], 1], ..flow.grid });
-        } else if let Some(copy) = request.is_periodic().then(|| flow.one_copy(1, widest)).flatten() {
+        } else if let Some(copy) = (!is_length).then(|| flow.one_copy(1, widest)).flatten() {
             flow = copy;
         }
         let grid = flow.grid;
@@ -88,7 +99,7 @@ impl Solution {
             summary.time_period = summary.time_period.map(|period| asked / (asked / period).round().max(1.0));
         }
 
-        let is_maximum = state.reached == 2 && state.level <= widest;
+        let is_maximum = state.phase == Phase::LocalMaximum && state.level <= widest;
         let resolved = is_maximum && certificate.lower > 0.0 && certificate.width().max(summary.tail) <= widest;
         let needed = Grid::resized(&grid, grid.wanted(certificate.truncation_errors, widest), &request.unfixed());
         let underresolution = Underresolution {
@@ -106,14 +117,19 @@ impl Solution {
             hessian_products: state.hessian_products,
             saddles_left: state.saddles_left,
         };
-        let span = request.span.map(|span| Span { symmetry: grid.symmetry, ..span });
-        let family = if is_uniform && (start.ends_with("roll") || !request.is_periodic()) {
-            Family::Roll
-        } else {
-            Family::Found
-        };
-        let solution =
-            Self { request: Request { span, ..request.clone() }, flow, summary, provenance, resolved, family };
+        let span = Span { symmetry: grid.symmetry, ..request.span };
+        // A steady flow that another start has led to need not be a roll.
+        let family = if uniform_axis.is_some() && (is_roll || is_length) { Family::Roll } else { Family::Found };
+        let solution = Self {
+            request: Request { span, ..request.clone() },
+            flow,
+            summary,
+            provenance,
+            resolved,
+            family,
+            rolls: None,
+        }
+        .with_rolls_counted();
         Ok((solution, (!resolved).then_some(underresolution)))
     }
 }

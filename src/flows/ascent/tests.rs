@@ -14,6 +14,7 @@ use crate::flows::extrusion::extrude;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid as planar;
+use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{Request, Span};
@@ -30,11 +31,14 @@ const PE: f64 = 40.0;
 
 /// A smooth flow with every harmonic, for each problem and symmetry.
 fn random_flows() -> impl Iterator<Item = Flow> {
-    let classes = || Symmetry::SPATIAL.into_iter().chain(Symmetry::PERIODIC);
-    let kinds =
-        Problem::ALL.into_iter().flat_map(move |problem| classes().map(move |(_, symmetry)| (problem, symmetry)));
-    kinds.zip(1..).map(|((problem, symmetry), seed)| {
-        let grid = Grid { problem, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT, team: Team::ALONE };
+    let classes = |axis: ThirdAxis| axis.classes().map(|(_, symmetry)| (axis, symmetry));
+    let classes = [ThirdAxis::Y, ThirdAxis::Time].map(classes).concat();
+    let kinds = Problem::ALL
+        .into_iter()
+        .flat_map(move |problem| classes.clone().into_iter().map(move |class| (problem, class)));
+    kinds.zip(1..).map(|((problem, (axis, symmetry)), seed)| {
+        let grid =
+            Grid { problem, axis, symmetry, harmonics: [6, 5], degree: 13, reach: Grid::EXACT, team: Team::ALONE };
         let mut random = fastrand::Rng::with_seed(seed);
         let mut flow = Flow::at_rest(grid, [3.1, 4.7]);
         for (field, sector, [m, n]) in grid.all_columns() {
@@ -79,10 +83,11 @@ fn assert_same(first: Certificate, second: Certificate) {
 }
 
 fn local_maximum(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
-    let mut ascent = Ascent::new(CeilingRolls::new(request.problem, pe).unwrap().start(request, pattern).unwrap(), pe);
+    let mut ascent =
+        Ascent::new(CeilingRolls::new(request.problem, pe).unwrap().start(request, Team::ALONE, pattern).unwrap(), pe);
     let goal = Goal { request, pe, accuracy: request.widest_bracket(), tests_second_order: true };
     while !ascent.has_reached(goal) {
-        assert!(ascent.round(goal, &|| Ok(())).is_ok());
+        assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
     }
     ascent
 }
@@ -128,15 +133,12 @@ fn the_hessian_is_that_of_differences() {
 fn a_flow_has_one_bracket_in_every_class_and_turned_and_repeated() {
     for flow in random_flows() {
         let own = bracket(&flow, PE);
-        assert_same(own, bracket(&flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }), PE));
+        assert_same(own, bracket(&flow.on(flow.grid.least_symmetric()), PE));
         let even = flow.on(Grid { harmonics: [6, 6], ..flow.grid });
-        if !flow.grid.is_periodic() {
+        if flow.grid.facts().is_length {
             assert_same(bracket(&even, PE), bracket(&even.turned(), PE));
         }
-        assert_eq!(
-            flow.on(Grid { symmetry: flow.grid.symmetry.least(), ..flow.grid }).symmetry(1e-9),
-            flow.grid.symmetry
-        );
+        assert_eq!(flow.on(flow.grid.least_symmetric()).symmetry(1e-9), flow.grid.symmetry);
 
         let mut thrice = Flow::at_rest(Grid { harmonics: [6, 18], ..flow.grid }, [flow.k[0], flow.k[1] / 3.0]);
         for ((field, sector, [m, n]), column) in flow.columns() {
@@ -170,7 +172,7 @@ fn the_bracket_is_the_lower_side_on_the_doubled_grid_in_any_groups_of_rows() {
 
 #[test]
 fn a_periodic_flow_without_symmetry_does_not_change_along_its_shifts() {
-    for flow in random_flows().filter(|flow| flow.grid.symmetry == Symmetry::NONE) {
+    for flow in random_flows().filter(|flow| flow.grid.symmetry == Symmetry::None) {
         let (mut function, point) = lower_bound(&flow);
         let mut gradient = zeros(point.len());
         function.value(&point, None);
@@ -184,7 +186,7 @@ fn a_periodic_flow_without_symmetry_does_not_change_along_its_shifts() {
 
 #[test]
 fn the_brackets_of_one_flow_overlap_whatever_xi_is() {
-    let flow = local_maximum(&Request::spatial(Problem::STRESS_FREE), 300.0, Pattern::Square).flow;
+    let flow = local_maximum(&Request::of(Problem::STRESS_FREE, Geometry::Steady3d), 300.0, Pattern::Square).flow;
     let narrow = bracket(&flow, 300.0);
     for seed in 0..6 {
         let mut random = fastrand::Rng::with_seed(seed);
@@ -202,7 +204,7 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
     for (problem, pe) in Problem::ALL.into_iter().zip([60.0, 700.0, 900.0]) {
         let planar = Request { width: Width::Fixed(0.6), ..Request::new(problem) };
         let roll = Branch::from_rest(planar).unwrap().advance(Strength::Pe(pe), &()).unwrap().resolved().unwrap();
-        let flow = extrude(Some(&roll.flow), &Request::spatial(problem)).unwrap();
+        let flow = extrude(Some(&roll.flow), &Request::of(problem, Geometry::Steady3d), Team::ALONE).unwrap();
         let found = bracket(&flow, pe);
         let expected = roll.summary.nu_minus_one;
         assert!((found.pe / pe - 1.0).abs() < 1e-9 && found.width() < 1e-8, "{found:?}");
@@ -211,7 +213,10 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         let mut narrow = flow.clone();
         narrow.k[1] *= 2.0;
         assert_eq!(
-            Optimiser::<f64>::new(&narrow, pe, [false; 2]).unwrap().test_second_order(1e-6, false, &|| Ok(())).unwrap(),
+            Optimiser::<f64>::new(&narrow, pe, [false; 2])
+                .unwrap()
+                .test_second_order(1e-6, false, &|_| Ok(()))
+                .unwrap(),
             Verdict::Saddle
         );
     }
@@ -233,22 +238,25 @@ fn a_roll_about_its_centre_is_extruded_as_the_same_flow() {
             centred.coefficients.extend((0..to.z.count).map(|j| column.map_or(0.0, |column| factor * column[j])));
         }
     }
-    let of = |flow, request: Request| bracket(&extrude(Some(flow), &request).unwrap(), 500.0);
-    for (flow, request) in
-        [(&centred, Request::spatial as fn(_) -> _), (&edge, Request::periodic), (&centred, Request::periodic)]
+    let of = |flow, geometry| {
+        bracket(&extrude(Some(flow), &Request::of(Problem::NO_SLIP, geometry), Team::ALONE).unwrap(), 500.0)
+    };
+    for (flow, geometry) in
+        [(&centred, Geometry::Steady3d), (&edge, Geometry::Periodic2d), (&centred, Geometry::Periodic2d)]
     {
-        assert_same(of(&edge, Request::spatial(Problem::NO_SLIP)), of(flow, request(Problem::NO_SLIP)));
+        assert_same(of(&edge, Geometry::Steady3d), of(flow, geometry));
     }
 }
 
 #[test]
 fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
-    let request = Request::spatial(Problem::NO_SLIP);
-    let start = CeilingRolls::new(request.problem, 3e3).unwrap().start(&request, Pattern::Crossed(0)).unwrap();
+    let request = Request::of(Problem::NO_SLIP, Geometry::Steady3d);
+    let start =
+        CeilingRolls::new(request.problem, 3e3).unwrap().start(&request, Team::ALONE, Pattern::Crossed(0)).unwrap();
     let mut optimiser =
         Optimiser::<f64>::new(&start.on(Grid { harmonics: [6, 3], degree: 17, ..start.grid }), 3e3, [false; 2])
             .unwrap();
-    optimiser.ascend(400, [1e-7, 1e-7], &|| Ok(())).unwrap();
+    optimiser.ascend(400, [1e-7, 1e-7], &|_| Ok(())).unwrap();
     let flow = optimiser.flow();
     let (mut function, point) =
         LowerBound::<f64>::new(ModalSpace::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], flow.grid.harmonics);
@@ -261,9 +269,10 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
 
 #[test]
 fn each_class_of_symmetry_climbs_to_the_reference_cell() {
-    for (_, symmetry) in Symmetry::SPATIAL {
-        let span = Some(Span { width: Width::Fixed(0.715), symmetry, ..Span::default() });
-        let request = Request { width: Width::Fixed(0.715), span, ..Request::spatial(Problem::NO_SLIP) };
+    for (_, symmetry) in ThirdAxis::Y.classes() {
+        let cell = Request::of(Problem::NO_SLIP, Geometry::Steady3d);
+        let span = Span { width: Width::Fixed(0.715), symmetry, ..cell.span };
+        let request = Request { width: Width::Fixed(0.715), span, ..cell };
         let found = bracket(&local_maximum(&request, 200.0, Pattern::Square).flow, 200.0);
         // From tests/data/three-dimensions.csv.
         assert!((found.lower / 2.658_344_116 - 1.0).abs() < 1e-6, "{symmetry}: {found:?}");
@@ -288,7 +297,7 @@ fn steps_allocate_nothing() {
 fn copies_side_by_side_and_a_turned_cell_have_the_bracket_of_one_flow() {
     for flow in random_flows() {
         let one = bracket(&flow, PE);
-        let is_spatial = !flow.grid.is_periodic();
+        let is_spatial = flow.grid.facts().is_length;
         for tiling in [Tiling::new([2, 1], false), Tiling::new([3, 1], false), Tiling::new([3, 2], is_spatial)] {
             let copies = bracket(&tiling.assemble(&flow), PE);
             let ratios = [copies.pe / one.pe, copies.lower / one.lower];

@@ -5,7 +5,6 @@
 //! and its transpose are then computed in one orientation, and have one answer.
 
 use crate::flows::ascent::flow::Flow;
-use crate::problem::parameters::Width;
 use crate::problem::request::{LEAST_POINTS, Request, Span};
 use serde::{Deserialize, Serialize};
 
@@ -51,20 +50,17 @@ impl Tiling {
 
     /// The request for the computed cell. Fixed points are shared among the copies.
     pub fn cell(self, request: &Request) -> Request {
-        let [width, across] = self.oriented([0, 1].map(|axis| match request.widths()[axis] {
-            Width::Fixed(whole) => Width::Fixed(whole / self.copies()[axis] as f64),
-            Width::Optimal => Width::Optimal,
-        }));
-        let [nx, ny] = self.oriented([0, 1].map(|axis| {
+        let [width, across] = self.oriented([0, 1].map(|axis| request.widths()[axis].divided(self.copies()[axis])));
+        let [nx, points] = self.oriented([0, 1].map(|axis| {
             request.fixed_points()[axis].map(|points| (points / self.copies()[axis]).max(LEAST_POINTS.min(points)))
         }));
-        Request { width, nx, span: request.span.map(|span| Span { width: across, ny, ..span }), ..request.clone() }
+        Request { width, nx, span: Span { width: across, points, ..request.span }, ..request.clone() }
     }
 
     /// The flow in the given cell. A flow that has a fraction of a period has that period too, and is not repeated.
     pub fn assemble(self, flow: &Flow) -> Flow {
         let flow = if self.is_turned() { flow.turned() } else { flow.clone() };
-        let axes = 0..if flow.grid.is_periodic() { 1 } else { 2 };
+        let axes = 0..flow.grid.facts().geometry.dim() - 1;
         axes.filter(|&axis| self.copies()[axis] > 1).fold(flow, |flow, axis| flow.repeated(axis, self.copies()[axis]))
     }
 }

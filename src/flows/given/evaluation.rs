@@ -10,7 +10,7 @@ use crate::report::facts::{Breakdown, Obstacle, Points};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
 use crate::spectral::general::advection::{Advection, Size};
-use crate::spectral::general::series::{Harmonics, Series, Third, extent};
+use crate::spectral::general::series::{Harmonics, Series, extent};
 use std::f64::consts::PI;
 
 /// The first grid holds the velocity but for this share, and is solved to this accuracy.
@@ -38,20 +38,11 @@ pub struct Evaluation {
     pub summary: Summary,
 }
 
-/// The request that a flow with this third coordinate answers, with the widths left free for a search.
-pub fn request_for(problem: Problem, third: Third) -> Request {
-    match third {
-        Third::Nothing => Request::new(problem),
-        Third::Y => Request::spatial(problem),
-        Third::Time => Request::periodic(problem),
-    }
-}
-
 /// The points that lose nothing of the velocity and of temperatures of this size. One lies at z = ½.
 fn points(velocity: &Velocity, (harmonics, rows): Size) -> Points {
     let (of_flow, flow_rows) = velocity.size();
     let [nx, across] = [0, 1].map(|axis| 2 * harmonics.0[axis].max(of_flow.0[axis]).max(2));
-    let [ny, nt] = [Third::Y, Third::Time].map(|third| (third == velocity.cell.third).then_some(across));
+    let [ny, nt] = velocity.cell.geometry.in_y_or_time(across);
     Points { nx, ny, nt, nz: (rows + 2).max(flow_rows + 1) | 1 }
 }
 

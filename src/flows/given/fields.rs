@@ -5,7 +5,7 @@ use crate::report::facts::Points;
 use crate::spectral::general::heights::combine_rows;
 use crate::spectral::general::plane::{PlaneTransform, Room};
 use crate::spectral::general::poisson::expand;
-use crate::spectral::general::series::{Harmonics, Series, Third};
+use crate::spectral::general::series::{Harmonics, Series};
 use crate::spectral::legendre::at_heights;
 use crate::spectral::sample::{lobatto_points, period_points};
 use ndarray::ArrayView3;
@@ -41,7 +41,7 @@ impl Fields {
         let z = lobatto_points(nz);
         let polynomials = at_heights(nz, &z);
         let u = &velocity.components[0];
-        let second = if velocity.cell.third == Third::Y { velocity.components[1].clone() } else { u.integral() };
+        let second = if velocity.cell.geometry.has_y() { velocity.components[1].clone() } else { u.integral() };
         let [theta, phi] = [1.0, -1.0].map(|sign| {
             let mut sum = temperatures.xi.clone().plus(sign, &temperatures.eta);
             sum.scale(0.5);

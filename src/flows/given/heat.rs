@@ -16,7 +16,7 @@ use crate::flows::given::velocity::Velocity;
 use crate::report::fault::Fault;
 use crate::spectral::general::advection::{Advection, Size};
 use crate::spectral::general::poisson::{Poisson, loads};
-use crate::spectral::general::series::{Harmonics, Series, Third};
+use crate::spectral::general::series::{Harmonics, Series};
 use rustfft::num_complex::Complex64;
 
 /// The iterations are about five times the largest stream function, so this many take hours.
@@ -80,7 +80,7 @@ impl Temperatures {
         let with_rate = |sign: f64| {
             Poisson::new(harmonics, rows, |at| Complex64::new(cell.wavenumber_squared(at), sign * cell.frequency(at)))
         };
-        let in_time = (cell.third == Third::Time).then(|| [1.0, -1.0].map(with_rate));
+        let in_time = cell.geometry.has_time().then(|| [1.0, -1.0].map(with_rate));
 
         let mut residual = source.clone().plus(-1.0, &equations.apply(&xi));
         let mut direction = Series::zero(harmonics, rows);

@@ -6,11 +6,12 @@ use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::samples::{T, X, Y};
 use crate::flows::given::variables::Variable;
 use crate::flows::given::velocity::Velocity;
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;
 use crate::spectral::general::advection::Size;
-use crate::spectral::general::series::{Cell, Harmonics, Series, Third};
+use crate::spectral::general::series::{Cell, Harmonics, Series};
 use ndarray::{Array4, Axis};
 use serde::Serialize;
 use std::f64::consts::TAU;
@@ -95,17 +96,18 @@ fn interpolate(layout: &Interpretation, conventions: &Conventions) -> Result<Int
     let in_y = (samples.axes[Y].len() > 1).then(|| samples.period(Y, limit)).transpose()?;
     let ([bottom, top], heights) = samples.layer(conventions.walls)?;
     let depth = top - bottom;
-    let (third, unit) = match (in_y, in_time) {
-        (Some(_), _) => (Third::Y, depth),
-        (_, Some(_)) => (Third::Time, depth * depth / diffusivity),
-        _ => (Third::Nothing, 1.0),
+    let (geometry, unit) = match (in_y, in_time) {
+        (Some(_), _) => (Geometry::Steady3d, depth),
+        (_, Some(_)) => (Geometry::Periodic2d, depth * depth / diffusivity),
+        _ => (Geometry::Steady2d, 1.0),
     };
     let across = in_y.or(in_time);
-    let cell = Cell { k: [TAU * depth / in_x.length, across.map_or(1.0, |period| TAU * unit / period.length)], third };
+    let cell =
+        Cell { k: [TAU * depth / in_x.length, across.map_or(1.0, |period| TAU * unit / period.length)], geometry };
     let phases = [Some(in_x), across].map(|period| period.map_or(0.0, |period| -TAU * period.start / period.length));
     let planes = |array: &Array4<f64>, factor: f64| {
         let mut planes =
-            harmonics_of(array.index_axis(Axis(if third == Third::Time { Y } else { T }), 0)).shifted(phases);
+            harmonics_of(array.index_axis(Axis(if geometry.has_time() { Y } else { T }), 0)).shifted(phases);
         planes.scale(factor / diffusivity);
         planes
     };
@@ -185,7 +187,7 @@ impl Reading {
         if let Some(pe) = conventions.pe {
             let factor = pe / velocity.pe(problem);
             velocity.components.iter_mut().for_each(|component| component.scale(factor));
-            velocity.cell.k[1] *= if velocity.cell.third == Third::Time { factor } else { 1.0 };
+            velocity.cell.k[1] *= if velocity.cell.geometry.has_time() { factor } else { 1.0 };
             notes.push(format!("the flow is run {} times as fast, to reach that Pe", short(factor)));
         }
         Ok(Self { velocity, changes, notes })

@@ -1,48 +1,48 @@
 //! Identities that hold for any flow, on random ones with no symmetry.
 
 use crate::flows::ascent::certificate::Certificate;
-use crate::flows::given::evaluation::{Evaluation, request_for};
+use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::heat::{Bracket, Temperatures};
 use crate::flows::given::velocity::Velocity;
+use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::spectral::general::advection::Advection;
 use crate::spectral::general::heights::{Heights, Rule};
 use crate::spectral::general::poisson::{Poisson, amplitudes, expand};
-use crate::spectral::general::series::{Cell, Harmonics, Series, Third};
+use crate::spectral::general::series::{Cell, Harmonics, Series};
 use ndarray::Array3;
 use rustfft::num_complex::Complex64;
 
-const THIRDS: [Third; 3] = [Third::Nothing, Third::Y, Third::Time];
-
 /// A real field whose terms fall with the degree.
-fn field(rng: &mut fastrand::Rng, third: Third, in_x: usize, rows: usize) -> Series {
-    let shape = (rows, 2 * in_x - 1, if third == Third::Nothing { 1 } else { 3 });
+fn field(rng: &mut fastrand::Rng, geometry: Geometry, in_x: usize, rows: usize) -> Series {
+    let shape = (rows, 2 * in_x - 1, if geometry == Geometry::Steady2d { 1 } else { 3 });
     harmonics_of(Array3::from_shape_fn(shape, |(j, ..)| (rng.f64() - 0.5) / (1 + j * j) as f64).view())
 }
 
-fn any_velocity(rng: &mut fastrand::Rng, third: Third) -> Velocity {
-    let cell = Cell { k: [2.0 + 3.0 * rng.f64(), 2.0 + 9.0 * rng.f64()], third };
-    Velocity { cell, components: (0..2 + usize::from(third == Third::Y)).map(|_| field(rng, third, 3, 7)).collect() }
+fn any_velocity(rng: &mut fastrand::Rng, geometry: Geometry) -> Velocity {
+    let cell = Cell { k: [2.0 + 3.0 * rng.f64(), 2.0 + 9.0 * rng.f64()], geometry };
+    Velocity { cell, components: (0..2 + usize::from(geometry.has_y())).map(|_| field(rng, geometry, 3, 7)).collect() }
 }
 
-fn flow(rng: &mut fastrand::Rng, third: Third, problem: Problem, speed: f64) -> Velocity {
-    let mut flow = any_velocity(rng, third).admissible(problem);
+fn flow(rng: &mut fastrand::Rng, geometry: Geometry, problem: Problem, speed: f64) -> Velocity {
+    let mut flow = any_velocity(rng, geometry).admissible(problem);
     let factor = speed / flow.energy().sqrt();
     flow.components.iter_mut().for_each(|component| component.scale(factor));
     flow
 }
 
 fn evaluate(problem: Problem, flow: Velocity) -> Evaluation {
-    Evaluation::new(Request { tol: 1e-7, ..request_for(problem, flow.cell.third) }, flow, &mut |_, _| Ok(())).unwrap()
+    Evaluation::new(Request { tol: 1e-7, ..Request::of(problem, flow.cell.geometry) }, flow, &mut |_, _| Ok(()))
+        .unwrap()
 }
 
 #[test]
 fn poisson_is_solved_and_calculus_holds() {
     let rng = &mut fastrand::Rng::with_seed(1);
-    let cell = Cell { k: [3.0, 5.0], third: Third::Y };
-    let own = field(rng, Third::Y, 4, 9);
+    let cell = Cell { k: [3.0, 5.0], geometry: Geometry::Steady3d };
+    let own = field(rng, Geometry::Steady3d, 4, 9);
     let series = expand(&own);
     let real = Poisson::new(own.harmonics, 9, |harmonic| cell.wavenumber_squared(harmonic));
     assert!((real.apply(&own).dot(&own) / series.gradient_square(&cell) - 1.0).abs() < 1e-13);
@@ -69,8 +69,10 @@ fn any_heights_give_back_a_polynomial() {
 #[test]
 fn the_nearest_flow_is_admissible_and_stays() {
     let rng = &mut fastrand::Rng::with_seed(2);
-    for (third, problem) in THIRDS.into_iter().flat_map(|third| Problem::ALL.map(|problem| (third, problem))) {
-        let any = any_velocity(rng, third);
+    for (geometry, problem) in
+        Geometry::ALL.into_iter().flat_map(|geometry| Problem::ALL.map(|problem| (geometry, problem)))
+    {
+        let any = any_velocity(rng, geometry);
         let flow = any.admissible(problem);
         let slip: f64 = flow.horizontal().iter().map(Series::wall_square).sum();
         assert!(flow.divergence_square() < 1e-26 && flow.w().wall_square() < 1e-28);
@@ -85,9 +87,9 @@ fn the_nearest_flow_is_admissible_and_stays() {
 #[test]
 fn advection_is_skew_and_has_no_aliasing() {
     let rng = &mut fastrand::Rng::with_seed(3);
-    for third in THIRDS {
-        let flow = flow(rng, third, Problem::Energy, 1.0);
-        let [f, g] = [0; 2].map(|_| field(rng, third, 5, 11));
+    for geometry in Geometry::ALL {
+        let flow = flow(rng, geometry, Problem::Energy, 1.0);
+        let [f, g] = [0; 2].map(|_| field(rng, geometry, 5, 11));
         let size = (f.harmonics, f.rows());
         let [own, fine] =
             [size, Bracket::grid(flow.size(), size)].map(|to| Advection::new(flow.cell, &flow.components, size, to));
@@ -100,8 +102,8 @@ fn advection_is_skew_and_has_no_aliasing() {
 #[test]
 fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
     let rng = &mut fastrand::Rng::with_seed(4);
-    for third in THIRDS {
-        let flow = flow(rng, third, Problem::STRESS_FREE, 15.0);
+    for geometry in Geometry::ALL {
+        let flow = flow(rng, geometry, Problem::STRESS_FREE, 15.0);
         let guess = Series::zero(flow.size().0, 6);
         let coarse = Bracket::new(&flow, &Temperatures::solve(&flow, guess, 1e-2, &mut |_| Ok(())).unwrap());
         let fine = evaluate(Problem::STRESS_FREE, flow).summary;
@@ -114,7 +116,7 @@ fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
 #[test]
 fn a_drift_along_the_walls_changes_nothing() {
     let rng = &mut fastrand::Rng::with_seed(5);
-    let steady = flow(rng, Third::Nothing, Problem::Energy, 12.0);
+    let steady = flow(rng, Geometry::Steady2d, Problem::Energy, 12.0);
     // The same flow seen from a frame that moves at the speed c: harmonic m has the tone −m.
     let (Harmonics([count, _]), rows) = steady.size();
     let (harmonics, speed) = (Harmonics([count, count]), 7.0);
@@ -122,7 +124,7 @@ fn a_drift_along_the_walls_changes_nothing() {
         let of_row = |j: usize| harmonics.iter().map(move |[m, n]| series.at(j, [m, m + n]));
         Series { harmonics, values: (0..rows).flat_map(of_row).collect() }
     });
-    drifting.cell = Cell { k: [steady.cell.k[0], speed * steady.cell.k[0]], third: Third::Time };
+    drifting.cell = Cell { k: [steady.cell.k[0], speed * steady.cell.k[0]], geometry: Geometry::Periodic2d };
     drifting.components[0].values[harmonics.column([0, 0]).unwrap()] += speed;
     let [first, second] = [steady, drifting].map(|flow| evaluate(Problem::Energy, flow).summary.nu_minus_one);
     assert!(first > 0.1 && (first / second - 1.0).abs() < 2e-9, "{first} {second}");
@@ -132,7 +134,7 @@ fn a_drift_along_the_walls_changes_nothing() {
 #[test]
 fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
     let rng = &mut fastrand::Rng::with_seed(6);
-    let mut flow = flow(rng, Third::Time, Problem::NO_SLIP, 6.0);
+    let mut flow = flow(rng, Geometry::Periodic2d, Problem::NO_SLIP, 6.0);
     // The solver's flows carry no fluid along the layer on the whole.
     let harmonics = flow.size().0;
     let means = flow.components[0].row(0).to_vec();

@@ -3,19 +3,22 @@
 use crate::flows::any::AnySolution;
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::iteration::{Ascent, ROUGH};
+use crate::flows::ascent::iteration::Ascent;
 use crate::flows::ascent::pattern::{Pattern, TiledPattern, tiled_name};
 use crate::flows::ascent::periodic::starts::frequency;
 use crate::flows::ascent::starts::CeilingRolls;
+use crate::flows::ascent::state::ROUGH;
 use crate::flows::ascent::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::subcells;
 use crate::flows::planar::state::forecast::estimate;
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::lanes;
+use crate::runtime::team::Team;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -42,15 +45,15 @@ const RANDOM_IN_SUBCELL: usize = 6;
 /// Waves first beat the roll as a separate maximum, and a start near that Pe falls back to the roll. So where the roll's
 /// Nu − 1 is in this range, waves also start at this multiple of Pe.
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
-pub const STRONGER: f64 = 1.15;
+const STRONGER: f64 = 1.15;
 
 /// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
 pub fn highest_start(request: &Request) -> f64 {
-    match (request.problem, request.is_periodic()) {
-        (Problem::Energy, false) => 120.0,
-        (Problem::Energy, true) => 70.0,
-        (Problem::Enstrophy(_), false) => 1e4,
-        (Problem::Enstrophy(_), true) => 4e3,
+    match (request.problem, request.axis()) {
+        (Problem::Energy, ThirdAxis::Y) => 120.0,
+        (Problem::Energy, ThirdAxis::Time) => 70.0,
+        (Problem::Enstrophy(_), ThirdAxis::Y) => 1e4,
+        (Problem::Enstrophy(_), ThirdAxis::Time) => 4e3,
     }
 }
 
@@ -98,11 +101,11 @@ pub struct Origin {
 }
 
 impl Origin {
-    pub fn of(stored: &AnySolution, request: &Request) -> Result<Self, Fault> {
+    pub fn of(stored: &AnySolution, request: &Request, team: Team) -> Result<Self, Fault> {
         check_problem(stored.request().problem, request)?;
         let pe = stored.summary().pe;
         let flow = match stored {
-            AnySolution::Planar(solution) => extrude(Some(&solution.flow), request)?,
+            AnySolution::Planar(solution) => extrude(Some(&solution.flow), request, team)?,
             AnySolution::Ascent(solution) => solution.flow.clone(),
         };
         let mut origin = Self::new(flow, pe, request, stored.fingerprint());
@@ -116,7 +119,7 @@ impl Origin {
     pub fn new(flow: Flow, pe: f64, request: &Request, fingerprint: String) -> Self {
         let mut ascent = Ascent::new(flow, pe);
         // A steady flow is given room to vary in time, at about the best period.
-        if request.is_periodic() && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
+        if request.axis().facts().has_rate && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
             let grid = ascent.flow.grid;
             let temporal_harmonics = grid.resized([0.0; 3], request).harmonics[1];
             ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], temporal_harmonics], ..grid });
@@ -163,20 +166,22 @@ pub struct Stage {
 
 pub struct Plan {
     pub request: Request,
+    /// The ranks that share each flow.
+    pub team: Team,
     pub pe: f64,
     pub breadth: Breadth,
     pub origin: Option<Origin>,
     pub starts: Vec<Start>,
     /// After the last of them the highest flow is finished.
     pub stages: Vec<Stage>,
-    ceiling_rolls: OnceLock<Result<CeilingRolls, Fault>>,
+    ceiling_rolls: [OnceLock<Result<CeilingRolls, Fault>>; 2],
 }
 
 /// The patterns in one cell, with this many random ones.
 fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item = Pattern> {
     // With both widths free, this one is the first one turned.
     let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
-    let named = Pattern::named(request.is_periodic()).filter(move |pattern| !is_repeat(pattern));
+    let named = Pattern::named(request.axis()).filter(move |pattern| !is_repeat(pattern));
     let first = (seed.wrapping_sub(1) % (1 << 40)) * 100_000;
     named.chain((1..=random as u64).map(move |index| Pattern::Random(first + index)))
 }
@@ -188,7 +193,7 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
         |tiled: TiledPattern| Start { name: tiled.name(), seed: Seed::Pattern(tiled.pattern), tiling: tiled.tiling };
     let mut starts = vec![whole("roll", Seed::Roll)];
     match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM), origin.ascent.flow.k)) {
-        Some((Some(1), _)) if request.widths()[1] == Width::Optimal && !request.is_periodic() => {
+        Some((Some(1), _)) if request.widths()[1] == Width::Optimal && request.axis().facts().is_length => {
             starts.extend([whole("from", Seed::Stored(Some(1.0))), whole("from-narrow", Seed::Stored(Some(3.0)))]);
         }
         Some((axis, k)) => starts.push(whole("from", Seed::Stored(axis.map(|_| k[1] / k[0])))),
@@ -205,10 +210,12 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
         }
         let is_near_onset = |tiling: &Tiling| {
             let roll = estimate(request.problem, tiling.cell(request).width, pe);
-            request.is_periodic() && pe <= highest_start(request) && ONSET_OF_WAVES.contains(&roll.nu_minus_one)
+            request.axis().facts().has_rate
+                && pe <= highest_start(request)
+                && ONSET_OF_WAVES.contains(&roll.nu_minus_one)
         };
         for tiling in subcells.into_iter().filter(is_near_onset) {
-            starts.extend(Pattern::named(true).map(|pattern| Start {
+            starts.extend(Pattern::named(request.axis()).map(|pattern| Start {
                 name: TiledPattern { pattern, tiling }.name() + ".continued",
                 seed: Seed::Stronger(pattern),
                 tiling,
@@ -218,7 +225,7 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
         starts.extend(subcells::for_rolls(request, pe).into_iter().map(row));
     }
     if breadth.broken > 0 {
-        let least = Grid::empty(request).symmetry.least();
+        let least = request.axis().least_symmetry();
         let freed =
             starts.iter().enumerate().map(|(parent, own)| whole(&format!("{}.{least}", own.name), Seed::Freed(parent)));
         starts.extend(freed.collect::<Vec<_>>());
@@ -244,39 +251,46 @@ fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
 impl Plan {
     /// Refuses, at once, a strength that is not a Pe in range, a cell that is too narrow, or one that needs more memory
     /// than there is.
-    pub fn admit(request: &Request, strength: Strength) -> Result<f64, Fault> {
+    pub fn admit(request: &Request, team: Team, strength: Strength) -> Result<f64, Fault> {
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
         lanes::check_processor()?;
         request.check().and_then(|()| strength.check())?;
-        let least = if request.dim() == 3 && request.tol < FINE_TOL { NARROWEST_AT_FINE_TOL } else { NARROWEST };
-        let widths = request.widths().into_iter().take(request.dim() - 1);
-        match widths.map(|width| if let Width::Fixed(gamma) = width { gamma } else { f64::INFINITY }).reduce(f64::max) {
-            Some(gamma) if gamma < least => return Err(Fault::TooNarrow { gamma, least }),
-            _ => {}
+        let least = if request.geometry.has_y() && request.tol < FINE_TOL { NARROWEST_AT_FINE_TOL } else { NARROWEST };
+        let widths = request.widths().into_iter().take(request.geometry.dim() - 1);
+        let gamma = widths.map(|width| width.fixed().unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
+        if gamma < least {
+            return Err(Fault::TooNarrow { gamma, least });
         }
-        Grid::forecast(request, pe).admit(request).map(|()| pe)
+        Grid { team, ..Grid::forecast(request, pe) }.admit(request).map(|()| pe)
     }
 
-    pub fn new(request: Request, strength: Strength, origin: Option<Origin>, breadth: Breadth) -> Result<Self, Fault> {
-        let pe = Self::admit(&request, strength)?;
+    pub fn new(
+        request: Request,
+        team: Team,
+        strength: Strength,
+        origin: Option<Origin>,
+        breadth: Breadth,
+    ) -> Result<Self, Fault> {
+        let pe = Self::admit(&request, team, strength)?;
         origin.iter().try_for_each(|origin| check_problem(origin.ascent.flow.grid.problem, &request))?;
         Ok(Self {
             starts: starts(&request, pe, breadth, origin.as_ref()),
             stages: stages(&request, pe, breadth),
             request,
+            team,
             pe,
             breadth,
             origin,
-            ceiling_rolls: OnceLock::new(),
+            ceiling_rolls: Default::default(),
         })
     }
 
-    /// The ceiling's rolls at the Pe of the first stage.
-    pub fn ceiling_rolls(&self) -> Result<&CeilingRolls, Fault> {
-        self.ceiling_rolls
-            .get_or_init(|| CeilingRolls::new(self.request.problem, self.stages[0].pe))
-            .as_ref()
-            .map_err(Fault::clone)
+    /// The ceiling's rolls at the Pe of the first stage, or at that of the starts which are continued downward.
+    pub fn ceiling_rolls(&self, is_stronger: bool) -> Result<&CeilingRolls, Fault> {
+        let pe = if is_stronger { STRONGER * self.pe } else { self.stages[0].pe };
+        let rolls =
+            self.ceiling_rolls[usize::from(is_stronger)].get_or_init(|| CeilingRolls::new(self.request.problem, pe));
+        rolls.as_ref().map_err(Fault::clone)
     }
 
     /// The accuracy to which the highest flow is taken. Time-periodic maxima differ by as little as a part in a
@@ -287,7 +301,7 @@ impl Plan {
         let Self { request, breadth, pe, .. } = self;
         let is_cheap = !request.has_fixed_grid() && Grid::forecast(request, *pe).unknowns() < SMALL;
         let widest = request.widest_bracket();
-        if request.is_periodic() && breadth.broken > 0 && is_cheap {
+        if request.axis().facts().has_rate && breadth.broken > 0 && is_cheap {
             widest.min(FINEST.max(0.1 * widest))
         } else {
             widest
@@ -319,7 +333,7 @@ impl Plan {
         serde_json::json!({
             "problem": self.request.problem.to_string(),
             "widths": self.request.widths().map(|width| width.to_string()),
-            "symmetry": self.request.span.unwrap_or_default().symmetry.to_string(),
+            "symmetry": self.request.span.symmetry.to_string(),
             "pe": self.pe,
             "random": self.breadth.only.map_or(serde_json::json!(random), |only| only.name().into()),
             "broken": self.breadth.broken,

@@ -1,8 +1,8 @@
 //! How the flows are ranked after a stage, and which of them go on.
 
-use crate::flows::ascent::grid::Grid;
 use crate::flows::multistart::plan::{Plan, Seed, Stage};
 use crate::flows::multistart::records::{StageResult, StartHistory};
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 
 /// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
@@ -22,43 +22,45 @@ const FAR: f64 = 2.0;
 
 impl Plan {
     /// What a flow is ranked by after a stage.
-    fn merit(&self, stage: usize, (start, mark): (usize, StageResult)) -> f64 {
+    fn merit(&self, stage: usize, (start, result): (usize, StageResult)) -> f64 {
         let Stage { pe, accuracy, .. } = self.stages[stage];
         // A flow must beat the roll by more than its own error.
         let bonus = if self.is_roll(start) { 0.5 * accuracy } else { 0.0 };
         let cost_penalty = self.breadth.cost_penalty + PENALTY_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
         let has_choice = self.request.widths().contains(&Width::Optimal);
-        let cost = match (self.request.is_periodic(), has_choice) {
-            (true, _) => 0.5 * mark.sectors as f64,
-            (false, true) => mark.gamma[0] * mark.gamma[1] * (1.0 + mark.nu_minus_one).powi(2) / CHEAP,
-            (false, false) => 0.0,
+        let cost = match (self.request.axis(), has_choice) {
+            (ThirdAxis::Time, _) => 0.5 * result.sectors as f64,
+            (ThirdAxis::Y, true) => result.gamma[0] * result.gamma[1] * (1.0 + result.nu_minus_one).powi(2) / CHEAP,
+            (ThirdAxis::Y, false) => 0.0,
         };
-        mark.nu_minus_one * (1.0 + bonus - cost_penalty * cost.max(1.0).ln())
+        result.nu_minus_one * (1.0 + bonus - cost_penalty * cost.max(1.0).ln())
     }
 
     /// Whether two flows cannot be told apart at this accuracy.
-    fn is_same(&self, known: &StageResult, mark: &StageResult, accuracy: f64) -> bool {
+    fn is_same(&self, known: &StageResult, result: &StageResult, accuracy: f64) -> bool {
         let is_near = |a: f64, b: f64, share: f64| (a - b).abs() <= share * a.abs();
         let agrees = |axis: usize| {
-            let is_given = self.request.widths()[axis] != Width::Optimal && !(self.request.is_periodic() && axis == 1);
+            let is_given =
+                self.request.widths()[axis] != Width::Optimal && (axis == 0 || self.request.axis().facts().is_length);
             // A roll from the two-dimensional solver has no wavenumbers, and nor has a mark of an earlier release.
             let has_wavenumber = known.gamma[axis] > 0.0 && known.wavenumbers[axis] > 0.0;
-            let has_same_wavenumber = is_near(known.wavenumbers[axis], mark.wavenumbers[axis], SAME_WAVENUMBERS);
-            is_near(known.gamma[axis], mark.gamma[axis], SAME_WIDTHS)
+            let has_same_wavenumber = is_near(known.wavenumbers[axis], result.wavenumbers[axis], SAME_WAVENUMBERS);
+            is_near(known.gamma[axis], result.gamma[axis], SAME_WIDTHS)
                 && (has_same_wavenumber || !(is_given && has_wavenumber))
         };
-        is_near(known.nu_minus_one, mark.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)
+        is_near(known.nu_minus_one, result.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)
     }
 
     /// The distinct flows after a stage, from the best down. Of two that are the same, a roll stands, or else the earlier.
     pub fn ranking(&self, statuses: &[StartHistory], stage: usize) -> Vec<(usize, StageResult)> {
         let accuracy = self.stages[stage].accuracy;
-        let marks = statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.marks.get(&stage)?)));
-        let (rolls, others): (Vec<_>, Vec<_>) = marks.partition(|&(start, _)| self.is_roll(start));
+        let results =
+            statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.results.get(&stage)?)));
+        let (rolls, others): (Vec<_>, Vec<_>) = results.partition(|&(start, _)| self.is_roll(start));
         let mut ranking: Vec<(usize, StageResult)> = Vec::new();
-        for (start, mark) in rolls.into_iter().chain(others) {
-            if !ranking.iter().any(|(_, known)| self.is_same(known, &mark, accuracy)) {
-                ranking.push((start, mark));
+        for (start, result) in rolls.into_iter().chain(others) {
+            if !ranking.iter().any(|(_, known)| self.is_same(known, &result, accuracy)) {
+                ranking.push((start, result));
             }
         }
         ranking.sort_by(|&a, &b| self.merit(stage, b).total_cmp(&self.merit(stage, a)));
@@ -86,8 +88,7 @@ impl Plan {
             let most = most.max(self.breadth.broken);
             entrants.extend(ranking.iter().enumerate().filter(is_close).take(most).map(|(_, &(start, _))| start));
         }
-        let symmetry = Grid::empty(&self.request).symmetry;
-        if self.stages[stage].breaks && symmetry != symmetry.least() {
+        if self.stages[stage].breaks && self.request.span.symmetry != self.request.axis().least_symmetry() {
             let freed = entrants.iter().take(self.breadth.broken).map(|parent| parent + self.starts.len() / 2);
             entrants.splice(0..0, freed.collect::<Vec<_>>());
         }
@@ -106,7 +107,7 @@ impl Plan {
 
     /// The starts of the distinct flows at the Pe that was asked for: those that came furthest first.
     pub fn standings(&self, statuses: &[StartHistory]) -> Vec<usize> {
-        let last_stage = |start: usize| statuses[start].marks.last_key_value().map(|(&stage, _)| stage);
+        let last_stage = |start: usize| statuses[start].results.last_key_value().map(|(&stage, _)| stage);
         let left_at = |stage: usize| {
             self.ranking(statuses, stage)
                 .into_iter()
@@ -119,7 +120,7 @@ impl Plan {
     /// Whether any flow rose when it gave up its symmetries. None if none came through that.
     pub fn breaking_gains(&self, statuses: &[StartHistory]) -> Option<bool> {
         let stage = self.stages.iter().position(|stage| stage.breaks)?;
-        let height = |start: usize| statuses[start].marks.get(&stage).map(|mark| mark.nu_minus_one);
+        let height = |start: usize| statuses[start].results.get(&stage).map(|result| result.nu_minus_one);
         let gains = self.starts.iter().enumerate().filter_map(|(start, own)| match own.seed {
             Seed::Freed(parent) => Some(height(start)? > height(parent)? * (1.0 + 0.5 * self.stages[stage].accuracy)),
             _ => None,

@@ -1,11 +1,13 @@
 //! What is noted of each start, and where.
 
 use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::monitor::Snapshot;
+use crate::flows::ascent::monitor::{Activity, Snapshot};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
+use crate::report::numbers::rounded;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Where a start stood at the end of a stage.
@@ -26,7 +28,8 @@ pub struct StageResult {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct StartHistory {
     /// By stage.
-    pub marks: BTreeMap<usize, StageResult>,
+    #[serde(rename = "marks")]
+    pub results: BTreeMap<usize, StageResult>,
     pub failure: Option<String>,
     pub evaluations: usize,
     pub hessian_products: usize,
@@ -34,7 +37,7 @@ pub struct StartHistory {
 
 impl StartHistory {
     pub fn is_through(&self, stage: usize) -> bool {
-        self.failure.is_some() || self.marks.contains_key(&stage)
+        self.failure.is_some() || self.results.contains_key(&stage)
     }
 }
 
@@ -47,11 +50,29 @@ pub struct Entry {
 /// Where a start is now.
 pub struct Position<'a> {
     pub start: &'a str,
+    /// Its stage from 0, and the number of stages with the last one, in which the best flow is finished.
+    pub stage: [usize; 2],
     pub pe: f64,
-    pub nu: f64,
     pub points: Points,
-    /// About the share of the whole work that is done.
-    pub share: f64,
+    pub activity: Activity,
+}
+
+impl Position<'_> {
+    /// About the fraction of the whole work that is done. The last stage takes half, and its test half of that.
+    pub fn fraction_done(&self) -> f64 {
+        let [stage, stages] = self.stage;
+        match self.activity {
+            Activity::SecondOrderTest { done, .. } if stage + 1 == stages => 0.75 + 0.25 * done,
+            _ => 0.5 * stage as f64 / (stages - 1) as f64,
+        }
+    }
+}
+
+impl fmt::Display for Position<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { start, stage: [stage, stages], pe, points, activity } = *self;
+        write!(f, "{start}, stage {} of {stages}: Pe {}  grid {points}  {activity}", stage + 1, rounded(pe, 4))
+    }
 }
 
 /// Keeps the entries, and hears how the work goes. Where ranks share the flows, each call is made on all of them.
@@ -94,7 +115,7 @@ impl Entries {
     pub fn leader(&self) -> Option<Arc<Ascent>> {
         let height = |entry: &Entry| {
             (
-                entry.status.marks.last_key_value().map(|(&stage, _)| stage),
+                entry.status.results.last_key_value().map(|(&stage, _)| stage),
                 entry.ascent.as_ref().map(|ascent| ascent.state.lower),
             )
         };

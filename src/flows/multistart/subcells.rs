@@ -4,13 +4,11 @@ use crate::flows::ascent::grid::Grid;
 use crate::flows::ascent::periodic::starts::frequency;
 use crate::flows::ascent::tiling::Tiling;
 use crate::flows::planar::state::forecast::{best_roll_width, roll_counts};
+use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
-
-/// The widest roll of a strong flow is about this wide, in 3D and in time. In a weak flow it is the best 2D roll.
-const WIDEST_ROLL: [f64; 2] = [0.65, 0.5];
 
 /// A subcell holds the widest roll along an axis that has this share of its width, and the next roll along one that has
 /// the second share.
@@ -34,33 +32,38 @@ fn counts(width: f64, best: f64, narrowest: f64) -> BTreeSet<usize> {
 
 /// Whether the answer may consist of this many copies.
 fn is_allowed(request: &Request, pe: f64, [in_x, across]: [usize; 2]) -> bool {
-    let span = request.span.unwrap_or_default();
-    let symmetry = span.symmetry.of_even_copies();
-    let are_odd = in_x % 2 == 1 && (across % 2 == 1 || request.is_periodic());
+    let span = request.span;
+    let symmetry = request.axis().class_of_even_copies(span.symmetry);
+    let are_odd = in_x % 2 == 1 && (across % 2 == 1 || !request.axis().facts().is_length);
     let fits = || Grid { symmetry, ..Grid::forecast(request, pe) }.unknowns() <= MOST_UNKNOWNS;
     are_odd || ((symmetry == span.symmetry || !span.is_class_given) && fits())
 }
 
 /// The subcells for the starts that are made of the ceiling's rolls. The first is the whole cell.
 pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
-    let is_periodic = request.is_periodic();
-    let best = best_roll_width(request.problem, pe).max(WIDEST_ROLL[usize::from(is_periodic)]);
+    let is_length = request.axis().facts().is_length;
+    // The width of the widest roll in a strong flow, and the share of it down to which a width is halved.
+    let (widest_roll, narrowest) = match request.axis() {
+        ThirdAxis::Y => (0.65, HOLDS_NEXT),
+        ThirdAxis::Time => (0.5, HOLDS_WIDEST),
+    };
+    let best = best_roll_width(request.problem, pe).max(widest_roll);
     let [in_x, across] = [0, 1].map(|axis| match request.widths()[axis] {
         Width::Optimal => BTreeSet::from([1]),
-        Width::Fixed(period) if is_periodic && axis == 1 => {
+        Width::Fixed(period) if !is_length && axis == 1 => {
             let half = 0.5 * period * frequency(request.problem, pe) / TAU;
             (1..=1 + usize::from((HALVED_PERIODS[0]..HALVED_PERIODS[1]).contains(&half))).collect()
         }
-        Width::Fixed(width) => counts(width, best, best * if is_periodic { HOLDS_WIDEST } else { HOLDS_NEXT }),
+        Width::Fixed(width) => counts(width, best, best * narrowest),
     });
     let mut subcells: Vec<(Tiling, [Width; 2])> = Vec::new();
     for copies in in_x.iter().flat_map(|&in_x| across.iter().map(move |&across| [in_x, across])) {
         // A free width takes the widest roll unless the fixed one can.
         let widths = Tiling::new(copies, false).cell(request).widths();
-        let [x, y] = widths.map(|width| if let Width::Fixed(width) = width { width } else { HOLDS_WIDEST * best });
-        let tiling = Tiling::new(copies, !is_periodic && y > x);
+        let [x, y] = widths.map(|width| width.fixed().unwrap_or(HOLDS_WIDEST * best));
+        let tiling = Tiling::new(copies, is_length && y > x);
         let widths = tiling.oriented(widths);
-        let is_useful = is_periodic || x.max(y) >= HOLDS_WIDEST * best;
+        let is_useful = !is_length || x.max(y) >= HOLDS_WIDEST * best;
         let is_new = subcells.iter().all(|(_, known)| *known != widths);
         if copies == [1, 1] || (is_useful && is_new && is_allowed(request, pe, copies)) {
             subcells.push((tiling, widths));
@@ -71,14 +74,10 @@ pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
 
 /// The rows of two-dimensional rolls that suit the cell, along either axis, but for the single roll along x.
 pub fn for_rolls(request: &Request, pe: f64) -> Vec<Tiling> {
-    let is_one_problem = request.is_periodic() || request.widths()[0] == request.widths()[1];
+    let is_one_problem = !request.axis().facts().is_length || request.widths()[0] == request.widths()[1];
     let mut rows = Vec::new();
     for axis in 0..if is_one_problem { 1 } else { 2 } {
-        let counts = if let Width::Fixed(width) = request.widths()[axis] {
-            roll_counts(request.problem, pe, width)
-        } else {
-            1..=1
-        };
+        let counts = request.widths()[axis].fixed().map_or(1..=1, |width| roll_counts(request.problem, pe, width));
         let row = |count: usize| Tiling::new([0, 1].map(|own| if own == axis { count } else { 1 }), axis == 1);
         rows.extend(counts.map(row));
     }

@@ -154,7 +154,7 @@ fn wrong_temperatures_widen_the_bracket_but_never_leave_the_true_nu() {
         let certificate = Certificate::of(&wrong);
         let truth = right.summary.nu_minus_one;
         assert!(certificate.lower < truth && truth < certificate.upper && certificate.width() > 1e-9);
-        assert!(right.request.shortcoming(&wrong, &certificate).is_some());
+        assert!(right.request.underresolution(&wrong, &certificate).is_some());
     }
 }
 

@@ -2,30 +2,23 @@
 //!
 //! Only m ≥ 0 is kept, since c(j, −m, −n) is the conjugate. A *row* is all that has one j, and a *column* one harmonic.
 
+use crate::problem::geometry::Geometry;
 use faer::{MatMut, MatRef};
 use pulp::bytemuck::{cast_slice, cast_slice_mut};
 use rustfft::num_complex::Complex64;
-
-/// What a field depends on beside x and z.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Third {
-    Nothing,
-    Y,
-    Time,
-}
 
 /// The periods of a field.
 #[derive(Clone, Copy, Debug)]
 pub struct Cell {
     /// 2π over the period in x, and in y or in time.
     pub k: [f64; 2],
-    pub third: Third,
+    pub geometry: Geometry,
 }
 
 impl Cell {
     /// The wavenumbers in x and in y of a harmonic.
     pub fn wavevector(&self, [m, n]: [isize; 2]) -> [f64; 2] {
-        [m as f64 * self.k[0], if self.third == Third::Y { n as f64 * self.k[1] } else { 0.0 }]
+        [m as f64 * self.k[0], if self.geometry.has_y() { n as f64 * self.k[1] } else { 0.0 }]
     }
 
     pub fn wavenumber_squared(&self, harmonic: [isize; 2]) -> f64 {
@@ -33,7 +26,7 @@ impl Cell {
     }
 
     pub fn frequency(&self, [_, n]: [isize; 2]) -> f64 {
-        if self.third == Third::Time { n as f64 * self.k[1] } else { 0.0 }
+        if self.geometry.has_time() { n as f64 * self.k[1] } else { 0.0 }
     }
 }
 

@@ -5,7 +5,8 @@ use crate::flows::ascent::pattern::{Pattern, Placement};
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::problem::symmetry::{Reflections, Symmetry};
+use crate::problem::symmetry::Symmetry;
+use crate::runtime::team::Team;
 use std::f64::consts::{PI, TAU};
 
 /// A random start's widest roll has the ceiling's wavenumber times a factor within these. The best flows have 1 to 1.7.
@@ -32,7 +33,7 @@ pub fn class(pattern: Pattern, request: &Request, widest: f64) -> Symmetry {
         Pattern::Random(seed) if !fits_two => (seed % 3) as usize,
         _ => 2,
     };
-    Symmetry::Periodic([Reflections::Antiphase, Reflections::InPhase, Reflections::Inversion][index])
+    [Symmetry::Antiphase, Symmetry::InPhase, Symmetry::Inversion][index]
 }
 
 /// kₓ and ω, and the places of rolls that have these wavenumbers.
@@ -44,7 +45,7 @@ pub fn layout(request: &Request, pe: f64, wavenumbers: &[f64], pattern: Pattern)
     };
     let widest = wavenumbers[0] * spread(NARROWING[0], NARROWING[1]);
     let k = request.allowed([widest, frequency(request.problem, pe) * spread(0.7, 1.5)]);
-    let grid = Grid::empty(request);
+    let grid = Grid::empty(request, Team::ALONE);
     let temporal_harmonics = request.fixed_points()[1].map_or(usize::MAX, |points| points.div_ceil(2));
     let mut placements = Vec::new();
     // Among the sectors of a tone that `suits` allows, one at about the wavenumber q.

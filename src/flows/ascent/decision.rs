@@ -1,0 +1,164 @@
+//! The choice of the next grid, phase and precision from the outcome of an outer iteration. It computes nothing itself.
+
+use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::state::{AscentState, Phase, Precision, ROUGH};
+use crate::problem::request::Request;
+
+/// A grid is refined if its truncation error exceeds this fraction of the accuracy.
+pub const REFINEMENT_THRESHOLD: f64 = 0.7;
+
+/// Above this relative truncation error the optimiser can exploit under-resolution. The widths are then held, and an
+/// iteration that has lowered the true bound is rejected.
+pub const UNDER_RESOLVED: f64 = 1e-2;
+
+/// A grid that cannot grow is abandoned once its truncation error is this many times the accuracy.
+const HOPELESS: f64 = 10.0;
+
+/// The upper bound of a time-periodic flow measures the truncation error only once the squared gradient norm is below
+/// this many times the accuracy. Until then the algebraic error of ξ dominates it.
+const MOST_ALGEBRAIC_ERROR: f64 = 10.0;
+
+/// How the L-BFGS steps of an outer iteration have ended.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    pub grid: Grid,
+    pub is_converged: bool,
+    /// Whether widths that are free were held.
+    pub held_widths: bool,
+    /// Whether this is the accuracy and the grid of the answer.
+    pub is_last: bool,
+    /// As the optimiser sees it, with products that may be inexact far from the walls.
+    pub squared_gradient: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Go on from the new flow, on this grid.
+    Accept(Grid),
+    /// Go back to the previous flow, on this finer grid.
+    Reject(Grid),
+    /// The new flow is the last: the sizes that the request has fixed are too small for it.
+    EndUnresolved,
+    /// The bracket is not finite.
+    EndDiverged,
+}
+
+pub fn decide(state: AscentState, steps: Steps, certificate: &Certificate, request: &Request) -> (Action, AscentState) {
+    let Steps { grid, is_converged, held_widths, is_last, .. } = steps;
+    let Certificate { lower, upper, squared_gradient, .. } = *certificate;
+    let AscentState { level, iterations, .. } = state;
+    if !(lower.is_finite() && upper.is_finite()) {
+        return (Action::EndDiverged, state);
+    }
+    // A narrow bracket takes a time-periodic flow more harmonics and more steps, and only the answer needs one.
+    let has_rate = grid.facts().has_rate;
+    let needs_bracket = is_last || !has_rate;
+    let trusts_upper_bound = !has_rate || (is_last && squared_gradient < MOST_ALGEBRAIC_ERROR * level);
+    let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
+    let [truncation_error_x, truncation_error_y, truncation_error_z] = errors;
+    let mut state = AscentState { truncation_error_x, truncation_error_y, truncation_error_z, ..state };
+    let error = state.truncation_error();
+
+    let is_coarse = error > REFINEMENT_THRESHOLD * level;
+    let may_shrink = level >= ROUGH && is_converged && !held_widths;
+    let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
+    // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
+    let needs_more_reach = squared_gradient > 2.0 * steps.squared_gradient + 0.1 * level && grid.reach < Grid::EXACT;
+    if needs_more_reach {
+        next.reach = (1.5 * grid.reach).min(Grid::EXACT);
+    }
+    // Exploiting one axis pollutes the estimates of the others, so only the dominant axes are refined then.
+    let dominant = grid.adapted(errors.map(|own| if own > 0.25 * error { own } else { 0.0 }), level, false, request);
+    if dominant != grid && error > UNDER_RESOLVED && lower < state.lower {
+        return (Action::Reject(Grid { reach: next.reach, ..dominant }), state);
+    }
+
+    let has_stalled = iterations > 4 && !is_converged && lower - state.lower < 0.3 * level * lower;
+    let was_frozen = state.phase == Phase::SolvingTemperature;
+    state.phase = if was_frozen && !is_converged && next == grid { state.phase } else { Phase::Ascending };
+    state.nu_minus_one = if needs_bracket { 0.5 * (lower + upper) } else { lower };
+    state.lower = lower;
+
+    let can_refine = next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
+    let is_hopeless = !can_refine && iterations > 2 && error > HOPELESS * level;
+    if is_hopeless || (is_converged && !needs_more_reach && !(is_coarse && can_refine)) {
+        let is_narrow = !needs_bracket || (squared_gradient < 0.3 * level && certificate.width() < level);
+        match (is_coarse, is_narrow) {
+            (true, _) if is_last => return (Action::EndUnresolved, state),
+            (false, true) if held_widths => {}
+            (true, _) | (false, true) => state.phase = Phase::Stationary,
+            (false, false) if has_rate && !was_frozen => state.phase = Phase::SolvingTemperature,
+            (false, false) => state.least_precision = Precision::Double,
+        }
+    } else if has_stalled {
+        state.least_precision = Precision::Double;
+    }
+    (Action::Accept(next), state)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{geometry::Geometry, physics::Problem};
+    use crate::runtime::team::Team;
+
+    /// After `change` to a last iteration at the accuracy 1e-6 that is converged and resolved: the growth of the sizes
+    /// if it goes on, the action, and the state.
+    fn after(
+        geometry: Geometry,
+        change: impl FnOnce(&mut AscentState, &mut Steps, &mut Certificate, &mut Request),
+    ) -> ([bool; 3], Action, AscentState) {
+        let mut request = Request::of(Problem::NO_SLIP, geometry);
+        let grid = Grid { harmonics: [20, 20], degree: 33, ..Grid::empty(&request, Team::ALONE) };
+        let mut state = AscentState { pe: 1e3, level: 1e-6, iterations: 1, lower: 7.0, ..AscentState::default() };
+        let mut steps = Steps { grid, is_converged: true, held_widths: false, is_last: true, squared_gradient: 0.0 };
+        let mut certificate = Certificate { lower: 8.0, upper: 8.000001, ..Certificate::default() };
+        change(&mut state, &mut steps, &mut certificate, &mut request);
+        let (action, state) = decide(state, steps, &certificate, &request);
+        let next = if let Action::Accept(next) | Action::Reject(next) = action { next } else { grid };
+        (std::array::from_fn(|axis| next.sizes()[axis] > grid.sizes()[axis]), action, state)
+    }
+
+    #[test]
+    fn a_flow_is_stationary_only_if_converged_and_resolved_with_its_widths_free() {
+        let (grown, _, state) = after(Geometry::Steady3d, |_, _, _, _| {});
+        assert_eq!((grown, state.phase, state.lower), ([false; 3], Phase::Stationary, 8.0));
+        for (grown, _, state) in [
+            after(Geometry::Steady3d, |_, steps, _, _| steps.is_converged = false),
+            after(Geometry::Steady3d, |_, steps, _, _| steps.held_widths = true),
+        ] {
+            assert_eq!((grown, state.phase), ([false; 3], Phase::Ascending));
+        }
+        let (grown, _, state) = after(Geometry::Steady3d, |_, _, found, _| found.truncation_errors = [0.0, 1e-4, 0.0]);
+        assert_eq!((grown, state.phase), ([false, true, false], Phase::Ascending));
+    }
+
+    #[test]
+    fn a_wide_bracket_freezes_a_periodic_flow_once_and_then_doubles_the_precision() {
+        let wide = |geometry, phase| {
+            let (.., state) = after(geometry, |state, _, found, _| (state.phase, found.upper) = (phase, 8.1));
+            (state.phase, state.least_precision)
+        };
+        assert_eq!(wide(Geometry::Periodic2d, Phase::Ascending), (Phase::SolvingTemperature, Precision::Single));
+        assert_eq!(wide(Geometry::Periodic2d, Phase::SolvingTemperature), (Phase::Ascending, Precision::Double));
+        assert_eq!(wide(Geometry::Steady3d, Phase::Ascending), (Phase::Ascending, Precision::Double));
+    }
+
+    #[test]
+    fn an_iteration_that_exploits_under_resolution_is_rejected() {
+        let (grown, action, state) = after(Geometry::Steady3d, |_, _, found, _| {
+            (found.lower, found.truncation_errors) = (6.0, [0.1, 0.01, 0.01]);
+        });
+        assert!(matches!(action, Action::Reject(_)) && grown == [true, false, false] && state.lower == 7.0);
+    }
+
+    #[test]
+    fn a_fixed_grid_that_is_too_coarse_or_a_bracket_that_is_not_finite_ends_the_ascent() {
+        let coarse = after(Geometry::Steady3d, |_, _, found, request| {
+            (found.truncation_errors, request.nx) = ([1e-4, 0.0, 0.0], Some(40));
+        });
+        assert_eq!((coarse.1, coarse.2.phase), (Action::EndUnresolved, Phase::Ascending));
+        assert_eq!(after(Geometry::Steady3d, |_, _, found, _| found.upper = f64::NAN).1, Action::EndDiverged);
+    }
+}

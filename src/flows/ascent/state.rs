@@ -1,0 +1,125 @@
+//! What an ascent remembers between two outer iterations. It is stored in checkpoints, under the names of format 2.
+
+use crate::flows::ascent::tiling::Tiling;
+use serde::{Deserialize, Serialize};
+
+/// The relative accuracy of Nu − 1 at the first level, and during continuation in Pe.
+pub const ROUGH: f64 = 3e-3;
+
+/// What the next outer iteration does at the present Pe and accuracy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "StoredPhase", into = "StoredPhase")]
+pub enum Phase {
+    /// L-BFGS maximises the lower bound over the velocity, ξ and the free widths.
+    #[default]
+    Ascending,
+    /// The velocity is frozen and ξ alone is solved for, which closes the bracket of a time-periodic flow.
+    SolvingTemperature,
+    /// The flow is stationary to this accuracy. Next comes a finer level, another Pe, or the second-order test.
+    Stationary,
+    /// The flow has passed the second-order test.
+    LocalMaximum,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredPhase {
+    reached: u8,
+    #[serde(default)]
+    frozen: u8,
+}
+
+impl From<StoredPhase> for Phase {
+    fn from(StoredPhase { reached, frozen }: StoredPhase) -> Self {
+        match (reached, frozen) {
+            (0, 0) => Self::Ascending,
+            (0, _) => Self::SolvingTemperature,
+            (1, _) => Self::Stationary,
+            _ => Self::LocalMaximum,
+        }
+    }
+}
+
+impl From<Phase> for StoredPhase {
+    fn from(phase: Phase) -> Self {
+        let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
+        Self { reached, frozen: u8::from(phase == Phase::SolvingTemperature) }
+    }
+}
+
+impl Phase {
+    pub fn is_stationary(self) -> bool {
+        matches!(self, Self::Stationary | Self::LocalMaximum)
+    }
+
+    /// The phase after a change of the grid or the cell, in which the flow may no longer be stationary.
+    pub fn reopened(self) -> Self {
+        if self.is_stationary() { Self::Ascending } else { self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct AscentState {
+    pub pe: f64,
+    /// The relative accuracy of Nu − 1 that is being worked for, and the outer iterations spent on it.
+    pub level: f64,
+    #[serde(rename = "rounds")]
+    pub iterations: usize,
+    #[serde(flatten)]
+    pub phase: Phase,
+    #[serde(rename = "double")]
+    pub least_precision: Precision,
+    /// The midpoint and the lower bound of the last bracket of Nu − 1.
+    pub nu_minus_one: f64,
+    pub lower: f64,
+    /// The estimated truncation errors of the last grid, relative to Nu − 1.
+    #[serde(rename = "lack_x")]
+    pub truncation_error_x: f64,
+    #[serde(rename = "lack_y")]
+    pub truncation_error_y: f64,
+    #[serde(rename = "lack_z")]
+    pub truncation_error_z: f64,
+    /// The relative gain in Nu − 1 that a Newton step from the local maximum predicts.
+    pub gain: f64,
+    pub evaluations: usize,
+    pub hessian_products: usize,
+    pub saddles_left: usize,
+    /// How the flow fills the cell that was asked for.
+    #[serde(flatten)]
+    pub tiling: Tiling,
+}
+
+/// It becomes double once the steps in single precision have stalled at this Pe.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "u8", into = "u8")]
+pub enum Precision {
+    #[default]
+    Single,
+    Double,
+}
+
+impl From<u8> for Precision {
+    fn from(is_double: u8) -> Self {
+        if is_double > 0 { Self::Double } else { Self::Single }
+    }
+}
+
+impl From<Precision> for u8 {
+    fn from(precision: Precision) -> Self {
+        precision as u8
+    }
+}
+
+impl AscentState {
+    pub fn truncation_errors(&self) -> [f64; 3] {
+        [self.truncation_error_x, self.truncation_error_y, self.truncation_error_z]
+    }
+
+    pub fn truncation_error(&self) -> f64 {
+        self.truncation_errors().iter().sum()
+    }
+
+    /// The state from which the same level is begun again.
+    pub fn restarted(self) -> Self {
+        Self { iterations: 0, phase: self.phase.reopened(), ..self }
+    }
+}

@@ -1,0 +1,120 @@
+//! Taking the best start to the accuracy that was asked for, and through the second-order test.
+
+use crate::flows::ascent::iteration::{Ascent, Goal, Halt};
+use crate::flows::ascent::solution::Solution;
+use crate::flows::ascent::tiling::Tiling;
+use crate::flows::multistart::plan::{Plan, ROLL};
+use crate::flows::multistart::records::{Entry, Records, StageResult};
+use crate::flows::summary::Family;
+use crate::report::facts::{Obstacle, Underresolution};
+use crate::report::fault::Fault;
+use crate::runtime::cores;
+use rayon::prelude::*;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The end of the highest ascent.
+pub struct Finish {
+    pub solution: Solution,
+    /// Why that is no result, if it is not.
+    pub underresolution: Option<Underresolution>,
+    /// The roll of the same Γ, or why it is missing.
+    pub roll: Result<StageResult, String>,
+}
+
+impl Plan {
+    /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
+    pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+        let statuses = self.statuses(records);
+        let rolls = (0..self.starts.len()).filter(|&start| self.is_roll(start));
+        let rolls = rolls.filter_map(|start| Some((start, statuses[start].results.get(&self.arrival())?.nu_minus_one)));
+        let best_roll = rolls.max_by(|a, b| a.1.total_cmp(&b.1));
+        let is_needed = |start: usize| start == best || best_roll.is_some_and(|(roll, _)| roll == start);
+        (0..self.starts.len()).filter(|&start| !is_needed(start)).for_each(|start| records.release(start));
+        let finish = self.complete(records, best);
+        // The roll wins a tie. A start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no
+        // gain, on a ridge too flat for the ascent to end.
+        let rival = match &finish {
+            Ok(Finish { solution, .. }) if solution.resolved && solution.family == Family::Found => {
+                Some(solution.summary.nu_minus_one)
+            }
+            Err(Fault::Unfinished { obstacle: Obstacle::Solver(_), .. }) => {
+                records.entry(best).ascent.map(|ascent| ascent.state.nu_minus_one)
+            }
+            _ => None,
+        };
+        match best_roll.zip(rival) {
+            Some(((roll, own), rival)) if roll != best && rival < own * (1.0 + 0.5 * self.request.widest_bracket()) => {
+                self.complete(records, roll)
+            }
+            _ => finish,
+        }
+    }
+
+    fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+        const MOST_RETRIES: usize = 2;
+        let goal =
+            Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), tests_second_order: true };
+        // An ascent that an earlier run gave up is tried again.
+        if let Entry { status, ascent: Some(mut ascent) } = records.entry(best)
+            && ascent.is_exhausted()
+        {
+            Arc::make_mut(&mut ascent).state.iterations = 0;
+            records.enter(best, Entry { status, ascent: Some(ascent) })?;
+        }
+        let mut retries = 0;
+        let (mut solution, underresolution, shortage) = loop {
+            let (entry, shortage) =
+                match cores::awake(|| self.ascend(records, [self.stages.len(), best], goal, &|_| false)) {
+                    Ok(entry) => (entry, None),
+                    Err(Halt::Coarse) => (records.entry(best), None),
+                    Err(Halt::Memory(shortage)) => (records.entry(best), Some(shortage)),
+                    Err(halt) => return Err(halt.into()),
+                };
+            let ascent = Arc::unwrap_or_clone(entry.ascent.ok_or(Fault::Lost("the highest flow"))?);
+            // Copies of a local maximum need not be one, so the ascent and its test go on in the whole cell.
+            if ascent.state.tiling != Tiling::WHOLE {
+                records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent.assembled())) })?;
+                continue;
+            }
+            let (grid, state, has_reached) = (ascent.flow.grid, ascent.state, ascent.has_reached(goal));
+            let (solution, underresolution) =
+                Solution::measure(ascent, &self.request, (&self.starts[best].name, self.is_roll(best)))?;
+            // The answer is cut to its least period. What that drops can widen the bracket, which a round then closes.
+            if underresolution.is_none() || !has_reached || solution.flow.grid == grid || retries == MOST_RETRIES {
+                break (solution, underresolution, shortage);
+            }
+            retries += 1;
+            let ascent = Ascent { flow: solution.flow, state: state.restarted() };
+            records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent)) })?;
+        };
+        let statuses = self.statuses(records);
+        solution.provenance.evaluations = statuses.iter().map(|status| status.evaluations).sum();
+        solution.provenance.hessian_products = statuses.iter().map(|status| status.hessian_products).sum();
+        let roll = statuses[ROLL].results.get(&self.arrival()).copied();
+        Ok(Finish {
+            solution,
+            underresolution: underresolution.map(|underresolution| Underresolution { shortage, ..underresolution }),
+            roll: roll.ok_or_else(|| statuses[ROLL].failure.clone().unwrap_or_default()),
+        })
+    }
+
+    /// The whole work, on the current threads.
+    pub fn run(&self, records: &dyn Records) -> Result<Finish, Fault> {
+        if self.breadth.patterns {
+            self.ceiling_rolls(false)?;
+        }
+        // The first grids are small, and keep the threads busier side by side. Ranks must take them in one order.
+        let best = self.screen(records, &|stage, starts| match stage {
+            0 if self.breadth.patterns && self.team.size == 1 => {
+                // A waiting thread takes up other jobs on its own stack, so there must be no more of those than threads.
+                let next = AtomicUsize::new(0);
+                let queue = || std::iter::from_fn(|| starts.get(next.fetch_add(1, Ordering::Relaxed)));
+                let threads = (0..rayon::current_num_threads()).into_par_iter().with_max_len(1);
+                threads.try_for_each(|_| queue().try_for_each(|&start| self.work(records, stage, start)))
+            }
+            _ => cores::awake(|| starts.iter().try_for_each(|&start| self.work(records, stage, start))),
+        })?;
+        self.finish(records, best)
+    }
+}
