@@ -6,13 +6,14 @@
 from .atlas_table import open_atlas
 from .flow import Flow, open_flow
 from .operations import atlas, ceiling, evaluate, expand, forecast, search, solve, status, sweep, theory, verify
-from .running import NotTrusted, Stopped
+from .running import Failure, NotTrusted, Stopped
 from .sweep import branches, envelope, open_sweep
 
 # The function hides the module of its name, whose functions stay within reach.
 vars(sweep).update(branches=branches, envelope=envelope, open_sweep=open_sweep)
 
 __all__ = [
+    "Failure",
     "Flow",
     "NotTrusted",
     "Stopped",

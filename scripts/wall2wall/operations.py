@@ -1,7 +1,7 @@
 """The solver's operations. Keywords are the program's options with underscores, and `from_` for `--from`.
 
 Bad input raises ValueError, a file that cannot be written OSError, an answer that cannot be trusted NotTrusted, and the
-end of `time_limit` Stopped.
+end of `time_limit` Stopped. Those of the solver are each a Failure, which has the cause and the remedy apart.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ from .options import (
     spelt,
 )
 from .replacement import preserving
-from .running import as_keywords, out_of, run
+from .running import out_of, run
 from .scratch import Scratch
 from .sweep import open_sweep
 
@@ -60,7 +60,7 @@ def _stored(
             if scratch:
                 scratch.keep_until_exit()
             return open_atlas(out) if name == "atlas" else open_sweep(out)
-        text = as_keywords(text.replace(f"stored in {out}\n", ""))
+        text = text.replace(f"stored in {out}\n", "")
         return replace(open_flow(out), report=report, text=text, scratch=scratch)
 
 

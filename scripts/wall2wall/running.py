@@ -3,7 +3,6 @@
 import importlib
 import json
 import math
-import re
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -16,7 +15,7 @@ from .options import spelt
 
 if TYPE_CHECKING:
     from . import _native
-    from ._native import _Array
+    from ._native import _Array, _Facts
 
     _ABSENCE: str
     GATES: Gates
@@ -37,14 +36,31 @@ QUIET = 1.0
 WIDTH = 100
 
 
-class NotTrusted(RuntimeError):
-    """There is no answer to trust: it is not converged or not resolved, or `verify` contradicts it."""
+class Failure(Exception):
+    """What every exception of the solver has: its message in parts."""
 
+    cause: str = ""
+    # None where the cause implies it.
+    remedy: str | None = None
+    # The keywords that the message names.
+    options: tuple[str, ...] = ()
     # What the call had to say nevertheless, such as the checks of `verify`.
     report: dict[str, Any] | None = None
 
 
-class Stopped(RuntimeError):
+class BadInput(Failure, ValueError):
+    """A keyword, or a file that it names, cannot be used."""
+
+
+class Unwritable(Failure, OSError):
+    """A file could not be written."""
+
+
+class NotTrusted(Failure, RuntimeError):
+    """There is no answer to trust: it is not converged or not resolved, or `verify` contradicts it."""
+
+
+class Stopped(Failure, RuntimeError):
     """The time limit was met. With `out`, the same call resumes."""
 
 
@@ -72,13 +88,6 @@ class Display:
         self.is_shown = False
 
 
-def as_keywords(message: str) -> str:
-    """A message of the program, with its options and commands as Python has them."""
-    message = re.sub(r"(?<![^\s'`(])--([a-z][a-z-]*)", lambda found: f"`{found[1].replace('-', '_')}`", message)
-    message = re.sub(r"`wall2wall (\w+)`?", r"`wall2wall.\1`", message)
-    return message.replace("`from`", "`from_`").replace("``", "`").replace("same command", "same call")
-
-
 def _settings(name: str, options: Mapping[str, object]) -> list[tuple[str, str]]:
     if _native is None:
         raise ImportError(
@@ -95,12 +104,12 @@ def out_of(name: str, options: Mapping[str, object]) -> Path | None:
     return _native.out(name, settings)
 
 
-def _failure(kind: str, message: str, report: str | None) -> Exception:
-    if kind == "untrusted":
-        error = NotTrusted(as_keywords(message))
-        error.report = json.loads(report or "null")
-        return error
-    return {"input": ValueError, "write": OSError, "stopped": Stopped}[kind](as_keywords(message))
+def _failure(kind: str, message: str, report: str | None, facts: "_Facts | None") -> Failure:
+    error = {"input": BadInput, "write": Unwritable, "untrusted": NotTrusted, "stopped": Stopped}[kind](message)
+    error.cause, error.remedy, names = facts or (message, None, [])
+    error.options = tuple("from_" if name == "from" else name for name in names)
+    error.report = json.loads(report or "null")
+    return error
 
 
 def run(
@@ -120,26 +129,27 @@ def run(
     shutdown.check()
     job = _native.Job(name, settings, path, arrays)
 
-    def wait(show: Callable[[str, float], object], end: float = math.inf) -> tuple[str, str, str | None]:
+    def wait(show: Callable[[str, float], object], end: float = math.inf) -> "tuple[str, str, str | None, _Facts | None]":
         done = 0.0
         while time.monotonic() < end:
             if end == math.inf:
                 shutdown.check()
             GATES.serve()
-            kind, text, share, report = job.update(SHORT_WAIT if GATES.takes_turns else WAIT) or ("", "", None, None)
+            update = job.update(SHORT_WAIT if GATES.takes_turns else WAIT)
+            kind, text, share, report, facts = update or ("", "", None, None, None)
             done = done if share is None else share
             if kind in ("progress", "note"):
-                show(as_keywords(text), done)
+                show(text, done)
             elif kind == "warning" and not (scratch and scratch in text):
                 display.clear()
-                print(as_keywords(text), file=sys.stderr)
+                print(text, file=sys.stderr)
             elif kind not in ("", "warning"):
-                return kind, text, report
-        return "stopped", "", None
+                return kind, text, report, facts
+        return "stopped", "", None, None
 
     with shutdown.delaying(job):
         try:
-            kind, text, report = wait(show)
+            kind, text, report, facts = wait(show)
         except BaseException:
             job.stop()
             try:
@@ -150,5 +160,5 @@ def run(
         finally:
             display.clear()
     if kind != "ok":
-        raise _failure(kind, text, report)
+        raise _failure(kind, text, report, facts)
     return json.loads(report or "{}"), text

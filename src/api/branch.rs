@@ -1,6 +1,7 @@
 //! Following a branch.
 
 use crate::api::error::Error;
+use crate::api::observer::Observer;
 use crate::flows::planar::branch::{Branch, Monitor};
 use crate::flows::planar::solution::{Answer, Solution};
 use crate::flows::summary::Progress;
@@ -8,21 +9,6 @@ use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use std::sync::{Mutex, PoisonError};
-
-/// Watches a branch, and may stop it. `()` does neither.
-pub trait Observer: Sync {
-    /// Called after each step. `branch` can be saved here, to resume from.
-    fn stepped(&self, _progress: &Progress, _branch: &Branch) -> Result<(), Error> {
-        Ok(())
-    }
-
-    /// Asked in every GMRES iteration. True ends the call with [`Error::Stopped`].
-    fn should_stop(&self) -> bool {
-        false
-    }
-}
-
-impl Observer for () {}
 
 /// Passes a branch's steps on to an observer, and keeps the error with which that ends the call.
 struct Relay<'a> {
@@ -62,7 +48,7 @@ impl Branch {
         match self.advance(strength, &relay) {
             Ok(Answer::Resolved(solution)) => Ok(solution),
             Ok(Answer::Unresolved { underresolution, estimate }) => Err(Error::Unresolved {
-                reason: Fault::Unresolved(underresolution).to_string(),
+                reason: Fault::Unresolved(underresolution, None).to_string(),
                 estimate: estimate.into(),
             }),
             Err(fault) => Err(relay.error.into_inner().ok().flatten().unwrap_or_else(|| Error::of(fault))),

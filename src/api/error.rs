@@ -2,9 +2,11 @@
 
 use crate::flows::planar::solution::Solution;
 use crate::report::fault::{Fault, FaultKind};
+use crate::report::spelling::Spelling;
+use crate::run::remedy::Explanation;
 use std::path::PathBuf;
 
-/// Why a call gave no answer. Each message names the cause.
+/// Why a call gave no answer. Each message names the cause, and the remedy if there is one.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -19,7 +21,8 @@ pub enum Error {
         /// What the system said.
         reason: String,
     },
-    /// The branch could not be followed to the target.
+    /// There is no answer to trust. A solver did not converge; or in an operation a flow is not resolved, a part has
+    /// failed, or a stored flow is contradicted.
     #[error("{0}")]
     NotConverged(String),
     /// The equations were solved on a grid that is too coarse for the flow.
@@ -40,8 +43,8 @@ impl Error {
         match (fault.kind(), fault) {
             (_, Fault::Unwritable { path, reason }) => Self::Write { path, reason },
             (FaultKind::Stopped, _) => Self::Stopped,
-            (FaultKind::Input, fault) => Self::Input(fault.to_string()),
-            (_, fault) => Self::NotConverged(fault.to_string()),
+            (FaultKind::Input, fault) => Self::Input(Explanation::of(&fault, Spelling::Rust).message),
+            (_, fault) => Self::NotConverged(Explanation::of(&fault, Spelling::Rust).message),
         }
     }
 }

@@ -1,7 +1,24 @@
-//! The library's public calls, which turn each fault into the public error.
+//! The public calls: a typed specification and a typed result for each operation, and the public error.
 
-pub mod error;
-
+pub mod advice;
+pub mod array;
+pub mod atlas;
+pub mod audit;
 pub mod branch;
+pub mod ceilings;
+pub mod derived;
+pub mod error;
+pub mod evaluate;
 pub mod files;
+pub mod forecast;
+pub mod observer;
+pub mod predict;
 pub mod request;
+pub mod search;
+pub mod settings;
+pub mod solve;
+pub mod source;
+pub mod specifications;
+pub mod status;
+pub mod sweep;
+pub mod verify;

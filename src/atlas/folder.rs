@@ -5,21 +5,22 @@ use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::report::facts::Conflict;
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
-use crate::search::folder::{CHECKPOINT, ROUND, SOLUTION, own_files};
+use crate::run::ascent_task::SNAPSHOT;
+use crate::run::folder::{own_files, remove_flow};
+use crate::run::runner::Runner;
+use crate::search::folder::{CHECKPOINT, SOLUTION};
 use crate::store::atomic;
 use crate::store::content::Header;
-use crate::store::failure;
 use crate::store::h5::THIRD_AXIS_FORMAT;
 use crate::store::lock::Lock;
+use crate::store::notes;
 use crate::store::record::named;
-use crate::store::xdmf;
 use crate::sweep::folder::SUMMARY;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
 pub const TABLE: &str = "atlas.csv";
-pub const CARRIED: &str = "carried.csv";
+pub const CONTINUATIONS: &str = "carried.csv";
 const MANIFEST: &str = "atlas.json";
 const CEILINGS: &str = "ceiling";
 
@@ -42,6 +43,11 @@ fn every_series() -> impl Iterator<Item = AtlasSeries> {
         .flat_map(|problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() }))
 }
 
+#[expect(clippy::ptr_arg, reason = "it filters iterators over paths")]
+fn is_point(path: &PathBuf) -> bool {
+    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"))
+}
+
 impl AtlasFolder {
     pub fn of(&self, series: &AtlasSeries) -> PathBuf {
         self.path.join(series.name())
@@ -60,7 +66,7 @@ impl AtlasFolder {
     }
 
     fn manifest(&self) -> Option<AtlasManifest> {
-        let manifest: AtlasManifest = serde_json::from_slice(&std::fs::read(self.path.join(MANIFEST)).ok()?).ok()?;
+        let manifest: AtlasManifest = notes::read(&self.path.join(MANIFEST))?;
         (manifest.format_version <= THIRD_AXIS_FORMAT).then_some(manifest)
     }
 
@@ -96,7 +102,7 @@ impl AtlasFolder {
     /// Why the folder cannot be taken for an atlas with these settings.
     fn conflict(&self, settings: AtlasSettings) -> Option<Conflict> {
         let Some(held) = self.manifest() else {
-            let has_flows = |series: AtlasSeries| !own_files(&self.of(&series), &[SOLUTION]).is_empty();
+            let has_flows = |series: AtlasSeries| own_files(&self.of(&series), &[SOLUTION]).iter().any(is_point);
             return (self.path.join(TABLE).exists() || every_series().any(has_flows)).then_some(Conflict::UnknownAtlas);
         };
         let spelt = |value: serde_json::Value| if value.is_null() { "the default".into() } else { value.to_string() };
@@ -111,40 +117,38 @@ impl AtlasFolder {
     /// Takes the folder for these series. With `afresh` it first removes what an atlas has stored there.
     pub fn claim(
         &self,
+        runner: &Runner,
         all: &[AtlasSeries],
         settings: AtlasSettings,
         afresh: bool,
-        stop: &Stop,
     ) -> Result<Lock, Fault> {
-        let lock = Lock::acquire(&self.path, stop.raiser())?;
-        match self.conflict(settings) {
-            _ if afresh => self.clear()?,
-            Some(conflict) => return Err(Fault::Occupied { path: self.path.clone(), conflict }),
-            None => {}
-        }
+        let admit = || {
+            self.conflict(settings)
+                .map_or(Ok(()), |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict }))
+        };
+        let (lock, ()) = runner.claim(&self.path, admit, afresh.then_some(&|| self.clear()))?;
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
-        let manifest =
-            serde_json::to_vec_pretty(&AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series })
-                .unwrap_or_default();
-        atomic::update(&self.path.join(MANIFEST), &manifest)?;
+        notes::write(
+            &self.path.join(MANIFEST),
+            &AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series },
+        )?;
         for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
-            std::fs::create_dir_all(&folder).map_err(|error| Fault::write(&folder, error))?;
-            atomic::clear_temporaries(&folder)?;
+            atomic::create_folder(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;
         }
-        atomic::clear_temporaries(&self.path).and_then(|()| failure::clear(&self.path)).map(|()| lock)
+        Ok(lock)
     }
 
     fn clear(&self) -> Result<(), Fault> {
-        let is_point = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"));
         for series in every_series() {
             let folder = self.of(&series);
-            [CARRIED, SUMMARY].into_iter().try_for_each(|name| atomic::remove(&folder.join(name)))?;
+            [CONTINUATIONS, SUMMARY].into_iter().try_for_each(|name| atomic::remove(&folder.join(name)))?;
             for folder in [folder, self.ceilings(series.problem)] {
-                for path in own_files(&folder, &[SOLUTION, CHECKPOINT, ROUND]).into_iter().filter(is_point) {
-                    atomic::remove(&path).and_then(|()| xdmf::remove_own(&xdmf::beside(&path)))?;
-                }
+                own_files(&folder, &[SOLUTION, CHECKPOINT, SNAPSHOT])
+                    .into_iter()
+                    .filter(is_point)
+                    .try_for_each(|path| remove_flow(&path))?;
             }
         }
-        atomic::remove(&self.path.join(TABLE))
+        [TABLE, MANIFEST].into_iter().try_for_each(|name| atomic::remove(&self.path.join(name)))
     }
 }

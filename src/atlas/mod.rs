@@ -1,7 +1,7 @@
 //! The atlas: for each problem and across Pe, the best flow of each kind that is found, and the ceiling.
 
-pub mod ceilings;
 pub mod continuation;
 pub mod folder;
+pub mod run;
 pub mod series;
 pub mod table;

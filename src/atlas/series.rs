@@ -4,6 +4,7 @@ use crate::problem::geometry::{Geometry, Method};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::numbers::short;
 use crate::sweep::plan::BranchSpec;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -58,6 +59,10 @@ impl AtlasSeries {
     /// Also its folder within the atlas.
     pub fn name(&self) -> String {
         format!("{}/{}", name_of(self.problem), self.geometry.names().0)
+    }
+
+    pub fn place(&self, pe: f64) -> String {
+        format!("{} at Pe = {}", self.name(), short(pe))
     }
 
     pub fn request(&self, settings: AtlasSettings) -> Request {

@@ -3,12 +3,16 @@
 use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::{AtlasFolder, TABLE};
 use crate::atlas::series::{AtlasSeries, file_name, name_of};
+use crate::flows::summary::Summary;
+use crate::problem::geometry::Geometry;
+use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::store::content::Header;
 use crate::store::h5::Attributes;
-use crate::store::record::named;
+use crate::store::record::{self, named};
 use crate::sweep::summary::{self, write_csv};
 use serde_json::{Value, json};
+use std::path::PathBuf;
 
 /// Users' scripts rely on their order, so new ones go last.
 const COLUMNS: [&str; 19] = [
@@ -33,8 +37,26 @@ const COLUMNS: [&str; 19] = [
     "file",
 ];
 
-/// The rows of the finished flows of a series.
-pub fn rows(folder: &AtlasFolder, series: &AtlasSeries, standing: &SeriesState) -> Vec<Attributes> {
+/// The best flow that an atlas has found for one problem, geometry and Pe.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct AtlasEntry {
+    /// What Pe measures.
+    pub problem: Problem,
+    /// The kind of flow that was searched for.
+    pub geometry: Geometry,
+    /// Its numbers.
+    pub summary: Summary,
+    /// The Nu that no flow of this Pe exceeds.
+    pub ceiling: Option<f64>,
+    /// Its HDF5 file.
+    pub file: PathBuf,
+    /// Its row of the table.
+    pub(crate) row: Attributes,
+}
+
+/// The finished flows of a series.
+fn entries(folder: &AtlasFolder, series: &AtlasSeries, state: &SeriesState) -> Vec<AtlasEntry> {
     let row = |(place, flow): (usize, &Option<Header>)| {
         let flow = flow.as_ref()?;
         let pe = series.pes[place];
@@ -50,25 +72,34 @@ pub fn rows(folder: &AtlasFolder, series: &AtlasSeries, standing: &SeriesState) 
             "ceiling_minus_one": of_ceiling("ceiling_minus_one"),
             "ceiling_share": of_ceiling("ceiling").map(|ceiling| flow.number("nu") / ceiling),
             "local_maximum": flow.attributes.get("local_maximum").and_then(is_true),
-            "settled": (series.is_continued()).then(|| standing.is_settled(place)),
+            "settled": (series.is_continued()).then(|| state.is_settled(place)),
             "file": format!("{}/{}", series.name(), file_name(pe)),
         }));
         let cell = |name: &str| own.get(name).or(flow.attributes.get(name)).cloned().unwrap_or_default();
-        Some(COLUMNS.into_iter().map(|name| (name.into(), cell(name))).collect())
+        let row = COLUMNS.into_iter().map(|name| (name.into(), cell(name))).collect();
+        let (summary, file) = (record::summary(&flow.attributes).ok()?, folder.flow(series, pe));
+        Some(AtlasEntry {
+            problem: series.problem,
+            geometry: series.geometry,
+            summary,
+            ceiling: of_ceiling("ceiling"),
+            file,
+            row,
+        })
     };
-    standing.flows.iter().enumerate().filter_map(row).collect()
+    state.flows.iter().enumerate().filter_map(row).collect()
 }
 
-/// Brings the table of the atlas, and the summary of each series, up to date. Returns the table's rows.
-pub fn write(folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<Vec<Attributes>, Fault> {
+/// Brings the table of the atlas, and the summary of each series, up to date.
+pub fn write(folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<Vec<AtlasEntry>, Fault> {
     let mut table = Vec::new();
     for series in all {
-        let standing = SeriesState::read(folder, series)?;
-        let flows = series.pes.iter().zip(&standing.flows);
+        let state = SeriesState::read(folder, series)?;
+        let flows = series.pes.iter().zip(&state.flows);
         let summary = flows.filter_map(|(&pe, flow)| Some(summary::row("search", &file_name(pe), flow.as_ref()?)));
         summary::write_rows(&folder.of(series), &summary.collect::<Vec<_>>())?;
-        table.extend(rows(folder, series, &standing));
+        table.extend(entries(folder, series, &state));
     }
-    let cells: Vec<Vec<Value>> = table.iter().map(|row| row.values().cloned().collect()).collect();
+    let cells: Vec<Vec<Value>> = table.iter().map(|entry| entry.row.values().cloned().collect()).collect();
     write_csv(&folder.path.join(TABLE), &COLUMNS, &cells).map(|()| table)
 }

@@ -1,18 +1,13 @@
-//! The list of commands. Each one has its options in its own file.
+//! The commands for clap, made from the table of options. clap only splits the words: their values are read elsewhere.
 
-use crate::cli::atlas::{ATLAS_EXAMPLES, AtlasOptions};
-use crate::cli::ceiling::{CEILING_EXAMPLES, CeilingOptions};
-use crate::cli::evaluate::{EVALUATE_EXAMPLES, EvaluateOptions};
-use crate::cli::expand::ExpandOptions;
-use crate::cli::search::{SEARCH_EXAMPLES, SearchOptions};
-use crate::cli::solve::{SOLVE_EXAMPLES, SolveOptions};
-use crate::cli::status::StatusOptions;
-use crate::cli::sweep::{SWEEP_EXAMPLES, SweepOptions};
-use crate::cli::tables::TablesOptions;
-use crate::cli::theory::{THEORY_EXAMPLES, TheoryOptions};
-use crate::cli::values;
-use crate::cli::verify::{VERIFY_EXAMPLES, VerifyOptions};
-use clap::{Parser, Subcommand};
+use crate::api::settings::Settings;
+use crate::job::options::{NamedOption, Operation};
+use crate::job::resolution::Resolved;
+use crate::report::fault::Fault;
+use crate::report::spelling::Spelling;
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+use std::ffi::OsString;
+use std::path::PathBuf;
 
 const EXAMPLES: &str = "Examples:
   wall2wall solve  --constraint enstrophy --pe 1e4 --out flow.h5
@@ -30,62 +25,149 @@ Exit codes:
   1 a file could not be written     75 stopped; the same command resumes
   2 bad input";
 
-/// Finds the incompressible flow that carries the most heat between two walls, with an error bar.
-#[derive(Parser)]
-#[command(name = "wall2wall", version, after_help = EXAMPLES, propagate_version = true)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Command,
-    /// Print one JSON object on standard output
-    #[arg(long, global = true)]
-    pub json: bool,
-    /// Print no progress
-    #[arg(long, short, global = true)]
-    pub quiet: bool,
-    /// Threads to use, at most this process's share of the cores [default: that share]
-    #[arg(long, global = true, value_name = "N", value_parser = values::positive)]
-    pub threads: Option<usize>,
+/// What a command does, and below that its examples.
+fn help(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Solve => {
+            "Compute one stationary flow: the roll, a 3D flow, or a stored flow continued
+Examples:
+  wall2wall solve --constraint enstrophy --pe 1e4
+  wall2wall solve --constraint energy --pe 1320.5 --gamma 1 --out flow.h5
+  wall2wall solve --constraint enstrophy --walls no-slip --ra 1e6 --json
+  wall2wall solve --constraint enstrophy --walls no-slip --pe 1e4 --dim 3 --out cells.h5
+  mpirun wall2wall solve --constraint enstrophy --pe 1e5 --dim 3 --tol 1e-2 --out cells.h5
+  wall2wall solve --constraint enstrophy --walls no-slip --pe 1e3 --time-period optimal --out waves.h5
+  wall2wall solve --from flow.h5 --pe 1e5 --out stronger.h5"
+        }
+        Operation::Sweep => {
+            "Trace many branches into a folder, on threads or MPI ranks; the same command resumes
+Examples:
+  wall2wall sweep --constraint enstrophy --gamma 0.1,0.2,0.5,optimal --pe 1:1e5 --per-decade 4 --out run
+  wall2wall sweep --constraint enstrophy --pe 1e2:1e4 --dim 3 --out cells
+  wall2wall sweep --config jobs/enstrophy.toml --dry-run
+  mpirun wall2wall sweep --config jobs/enstrophy.toml --time-limit 3:50:00"
+        }
+        Operation::Search => {
+            "Find the best flow at each Pe from many starts, on threads or MPI ranks; the same command resumes
+Examples:
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e6 --out best.h5
+  wall2wall search --constraint enstrophy --pe 1e3 --gamma 2 --json
+  wall2wall search --constraint energy --pe 100 --dim 3
+  wall2wall search --constraint enstrophy --walls no-slip --pe 1e5:1e6 --per-decade 2 --out best
+  mpirun wall2wall search --from best.h5 --pe 3e6 --starts 30 --out stronger.h5"
+        }
+        Operation::Ceiling => {
+            "Prove an upper limit on Nu for every flow, steady or not, in 2D or 3D
+Examples:
+  wall2wall ceiling --constraint enstrophy --walls no-slip --pe 1e6
+  wall2wall ceiling --constraint enstrophy --ra 1e8 --out profile.h5
+  wall2wall ceiling --constraint energy --pe 1:1e3 --per-decade 2 --out ceilings"
+        }
+        Operation::Atlas => {
+            "Across Pe, the best steady, time-periodic and 3D flows beside the ceiling; the same command resumes
+Examples:
+  wall2wall atlas --state-only --out atlas
+  wall2wall atlas --constraint enstrophy --walls no-slip --pe 100:3e3 --out atlas
+  mpirun wall2wall atlas --constraint energy --kinds 3d --pe 10:500 --out atlas
+
+Without --constraint it takes all three problems, and without --walls both kinds of wall."
+        }
+        Operation::Evaluate => {
+            "Measure a flow of your own: its Pe, its Nu with a bracket, and its share of the ceiling
+Examples:
+  wall2wall evaluate mine.h5 --constraint enstrophy --walls no-slip
+  wall2wall evaluate snapshots_s1.h5 --constraint enstrophy --snapshot last --diffusivity 1e-3 --out mine.h5
+  wall2wall evaluate model.nc --constraint energy --names z=height,psi=sf --pe 100"
+        }
+        Operation::Theory => {
+            "Print the closed-form predictions
+Examples:
+  wall2wall theory --constraint energy --pe 1e3 --gamma 1
+  wall2wall theory --constraint enstrophy --ra 1e8 --json
+  wall2wall theory --constraint energy --pe 100 --fields composite --out tanh.h5"
+        }
+        Operation::Verify => {
+            "Recompute the numbers of a stored flow, or of a folder of them, from the fields, and compare
+Examples:
+  wall2wall verify flow.h5
+  wall2wall verify run
+  wall2wall verify flow.h5 --second-order --periods 2 --out direction.h5"
+        }
+        Operation::Status => "Show how far a running or stopped sweep, search or atlas is",
+        Operation::Tables => "Write a sweep's envelope, local exponents, prefactors and fits as CSV",
+        Operation::Expand => "Add the gridded fields to files that were stored with --state-only",
+    }
 }
 
-#[derive(Subcommand)]
-pub enum Command {
-    /// Compute one stationary flow: the roll, a 3D flow, or a stored flow continued
-    #[command(after_help = SOLVE_EXAMPLES)]
-    Solve(SolveOptions),
-    /// Trace many branches into a folder, on threads or MPI ranks; the same command resumes
-    #[command(after_help = SWEEP_EXAMPLES)]
-    Sweep(SweepOptions),
-    /// Find the best flow at each Pe from many starts, on threads or MPI ranks; the same command resumes
-    #[command(after_help = SEARCH_EXAMPLES)]
-    Search(SearchOptions),
-    /// Prove an upper limit on Nu for every flow, steady or not, in 2D or 3D
-    #[command(after_help = CEILING_EXAMPLES)]
-    Ceiling(CeilingOptions),
-    /// Across Pe, the best steady, time-periodic and 3D flows beside the ceiling; the same command resumes
-    #[command(after_help = ATLAS_EXAMPLES)]
-    Atlas(AtlasOptions),
-    /// Measure a flow of your own: its Pe, its Nu with a bracket, and its share of the ceiling
-    #[command(after_help = EVALUATE_EXAMPLES)]
-    Evaluate(EvaluateOptions),
-    /// Print the closed-form predictions
-    #[command(after_help = THEORY_EXAMPLES)]
-    Theory(TheoryOptions),
-    /// Recompute the numbers of a stored flow, or of a folder of them, from the fields, and compare
-    #[command(after_help = VERIFY_EXAMPLES)]
-    Verify(VerifyOptions),
-    /// Show how far a running or stopped sweep, search or atlas is
-    Status(StatusOptions),
-    /// Write a sweep's envelope, local exponents, prefactors and fits as CSV
-    Tables(TablesOptions),
-    /// Print the words that start this build's MPI ranks inside a SLURM job
-    Launcher,
-    /// Add the gridded fields to files that were stored with --state-only
-    Expand(ExpandOptions),
-    /// Print a completion script for a shell
-    #[command(after_help = "Example:\n  source <(wall2wall completions bash)")]
-    Completions {
-        /// The shell
-        #[arg(ignore_case = true)]
-        shell: clap_complete::Shell,
-    },
+/// The path that a command reads.
+fn input(operation: Operation) -> Option<Arg> {
+    let (name, help) = match operation {
+        Operation::Evaluate => {
+            ("FILE", "An HDF5 or NetCDF-4 file with x and z, perhaps y or t, and the velocity or psi")
+        }
+        Operation::Verify => ("FILE", "A stored flow, or a folder of them"),
+        Operation::Status => ("PATH", "The --out of a sweep, a search or an atlas"),
+        Operation::Tables => ("DIR", "The sweep's folder"),
+        Operation::Expand => ("PATHS", "Solution files, or sweeps' folders"),
+        _ => return None,
+    };
+    let input = Arg::new("input").value_name(name).help(help).required(true).value_parser(value_parser!(PathBuf));
+    Some(if operation == Operation::Expand { input.num_args(1..) } else { input })
+}
+
+fn argument(option: &NamedOption) -> Arg {
+    let help = Spelling::CommandLine.render(option.help, "");
+    let arg = Arg::new(option.name).long(option.name).hide(help.is_empty()).help(help).help_heading(option.heading);
+    let arg = arg.global(option.operations.is_empty()).short((option.name == "quiet").then_some('q'));
+    match option.value {
+        "" => arg.action(ArgAction::SetTrue),
+        name => arg
+            .value_name(name)
+            .value_parser(value_parser!(OsString))
+            .allow_hyphen_values(!["FILE", "PATH", "DIR"].contains(&name)),
+    }
+}
+
+pub fn program() -> Command {
+    let command = |operation: Operation| {
+        let (about, examples) = help(operation).split_once('\n').unwrap_or((help(operation), ""));
+        let options = operation.options().filter(|option| !option.operations.is_empty()).map(argument);
+        let command =
+            Command::new(operation.name()).about(about).after_help(examples).args(input(operation)).args(options);
+        if operation == Operation::Verify {
+            command.mut_arg("out", |out| out.visible_alias("direction"))
+        } else {
+            command
+        }
+    };
+    let shell = Arg::new("SHELL")
+        .help("The shell")
+        .required(true)
+        .ignore_case(true)
+        .value_parser(value_parser!(clap_complete::Shell));
+    let completions = Command::new("completions").about("Print a completion script for a shell").arg(shell);
+    Command::new("wall2wall")
+        .about("Finds the incompressible flow that carries the most heat between two walls, with an error bar")
+        .version(env!("CARGO_PKG_VERSION"))
+        .propagate_version(true)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .after_help(EXAMPLES)
+        .args(Operation::Status.options().map(argument))
+        .subcommands(Operation::ALL.map(command))
+        .subcommand(
+            Command::new("launcher").about("Print the words that start this build's MPI ranks inside a SLURM job"),
+        )
+        .subcommand(completions.after_help("Example:\n  source <(wall2wall completions bash)"))
+}
+
+/// The settings that the words of a command give.
+pub fn resolve(operation: Operation, matches: &ArgMatches) -> Result<Resolved, Fault> {
+    let value = |option: &NamedOption| match option.value {
+        "" => matches.get_flag(option.name).then(|| "true".into()),
+        _ => matches.get_one::<OsString>(option.name).cloned(),
+    };
+    let named: Vec<_> = operation.options().filter_map(|option| Some((option.name.into(), value(option)?))).collect();
+    let inputs = matches.try_get_many::<PathBuf>("input").ok().flatten().into_iter().flatten().cloned().collect();
+    Resolved::new(operation, &named, Settings { inputs, ..Settings::default() })
 }

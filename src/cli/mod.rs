@@ -1,48 +1,17 @@
-//! The command line: arguments, job files, progress and exit codes.
+//! The command line: words in, and text, JSON and an exit code out.
 
-mod advice;
-mod atlas;
-mod atlas_report;
-mod atlas_run;
-mod ceiling;
-pub(crate) mod commands;
-pub(crate) mod context;
-pub(crate) mod dispatch;
-mod dry_run;
-pub(crate) mod error;
-mod evaluate;
-mod expand;
-mod findings;
-pub(crate) mod job_file;
-mod options;
-mod outcome;
-mod parallel;
-#[cfg(feature = "mpi")]
-mod ranks;
-mod remedy;
-mod search;
-mod search_from;
-mod search_leader;
-mod searches;
-mod second_order;
-mod solve;
-mod status;
-mod sweep;
-mod tables;
-pub(crate) mod terminal;
-mod theory;
-mod together;
-mod values;
-mod verify;
-mod verify_folder;
+mod commands;
+mod terminal;
 
-use crate::cli::commands::Cli;
-use crate::cli::context::{Context, defer_to_first_copy};
-use crate::cli::dispatch::{dispatch, quoted, with_job_file};
-use crate::cli::terminal::Terminal;
+use crate::cli::commands::{program, resolve};
+use crate::cli::terminal::{Terminal, print};
+use crate::job::builder::quoted;
+use crate::job::dispatch::{defer_to_first_copy, dispatch};
+use crate::job::options::Operation;
+use crate::report::spelling::Spelling;
+use crate::run::runner::Runner;
 use crate::runtime::launch;
-use crate::runtime::stop::survive_file_limit;
-use clap::Parser;
+use crate::runtime::stop::{Stop, survive_file_limit};
 use std::ffi::OsString;
 use std::process::ExitCode;
 
@@ -67,18 +36,28 @@ pub fn main() -> ExitCode {
     launch::own_process();
     survive_file_limit();
     let typed = std::env::args_os().collect::<Vec<_>>();
-    let words = in_lower_case(&typed);
-    let command = quoted(&typed);
-    let context = |json, quiet, threads| Context { threads, ..Context::new(Terminal::new(json, quiet), command) };
-    let json = words.iter().any(|word| word == "--json");
-    let parsed = with_job_file(words).map(Cli::try_parse_from);
-    if !matches!(parsed, Ok(Ok(_))) {
-        defer_to_first_copy();
-    }
-    let cli = match parsed {
-        Ok(Ok(cli)) => cli,
-        Ok(Err(error)) => error.exit(),
-        Err(error) => return context(json, true, None).conclude(Err(error)).into(),
+    let plain = Terminal::new(false, true);
+    let defer = || defer_to_first_copy(|rank| plain.say(&format!("wall2wall: on rank {rank}:")));
+    let matches = program()
+        .try_get_matches_from(in_lower_case(&typed))
+        .inspect_err(|_| defer())
+        .unwrap_or_else(|error| error.exit());
+    let (name, matches) = matches.subcommand().unwrap_or(("", &matches));
+    let Some(operation) = Operation::ALL.into_iter().find(|operation| operation.name() == name) else {
+        let mut script = Vec::new();
+        match matches.try_get_one::<clap_complete::Shell>("SHELL") {
+            Ok(Some(shell)) => clap_complete::generate(*shell, &mut program(), "wall2wall", &mut script),
+            _ => script = launch::slurm_launcher().into(),
+        }
+        return print(&String::from_utf8_lossy(&script)).map_or_else(|fault| plain.conclude(Err(fault)), |()| 0).into();
     };
-    dispatch(&context(cli.json, cli.quiet, cli.threads), &cli.command).into()
+    let resolved = match resolve(operation, matches).inspect_err(|_| defer()) {
+        Ok(resolved) => resolved,
+        Err(fault) => return plain.conclude(Err(fault)).into(),
+    };
+    let terminal = Terminal::new(resolved.has("json"), resolved.has("quiet"));
+    let listener = |event| terminal.show(event);
+    let runner =
+        Runner::new(&listener, Spelling::CommandLine, quoted(&typed), resolved.settings.threads, Stop::default());
+    dispatch(&resolved, &runner, &|ending| terminal.conclude(ending)).into()
 }

@@ -1,8 +1,9 @@
 //! How a job ends.
 
-use crate::cli::error::CommandError;
 use crate::flows::summary::Summary;
-use crate::report::fault::FaultKind;
+use crate::report::fault::{Fault, FaultKind};
+use crate::report::spelling::Spelling;
+use crate::run::remedy::Explanation;
 use crate::store::record::summary;
 use serde_json::Value;
 use std::fmt;
@@ -10,8 +11,8 @@ use std::fmt;
 /// What a job answers. It displays as the program prints it.
 #[derive(Clone, Debug)]
 pub struct Report {
-    pub(super) values: Value,
-    pub(super) text: String,
+    pub(crate) values: Value,
+    pub(crate) text: String,
 }
 
 impl Report {
@@ -25,7 +26,7 @@ impl Report {
         self.values.get(key)?.as_f64()
     }
 
-    /// The whole answer, as `--json` prints it.
+    /// The whole answer, as the program prints it in JSON.
     pub fn json(&self) -> String {
         self.values.to_string()
     }
@@ -60,18 +61,25 @@ pub struct Failure {
     pub kind: FailureKind,
     /// The cause, and the remedy in the options of the command line.
     pub message: String,
+    /// The cause alone.
+    pub cause: String,
+    /// The remedy alone, where the cause does not imply it.
+    pub remedy: Option<String>,
+    /// The options that the message names, with underscores.
+    pub options: Vec<String>,
     /// What the job had to say nevertheless, such as the checks of `verify` or the branches of a sweep.
     pub report: Option<Box<Report>>,
 }
 
 impl Failure {
-    pub(super) fn of(error: CommandError, report: Option<Report>) -> Self {
-        let kind = match error.kind {
+    pub(crate) fn of(fault: &Fault, spelling: Spelling, report: Option<Report>) -> Self {
+        let kind = match fault.kind() {
             FaultKind::Write => FailureKind::Write,
             FaultKind::Input => FailureKind::Input,
             FaultKind::NotConverged | FaultKind::Unresolved => FailureKind::Untrusted,
             FaultKind::Stopped => FailureKind::Stopped,
         };
-        Self { kind, message: error.message, report: report.map(Box::new) }
+        let Explanation { message, cause, remedy, settings } = Explanation::of(fault, spelling);
+        Self { kind, message, cause, remedy, options: settings, report: report.map(Box::new) }
     }
 }

@@ -1,11 +1,16 @@
 //! A job on its own thread.
 
-use crate::cli::error::CommandError;
-use crate::cli::terminal::Message;
+use crate::job::dispatch::dispatch;
 use crate::job::report::{Failure, Report};
+use crate::job::resolution::Resolved;
+use crate::report::fault::Fault;
+use crate::report::spelling::Spelling;
+use crate::run::runner::{Event, Runner};
+use crate::runtime::cores;
+use crate::runtime::stop::Stop;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
 /// What a running job says.
@@ -29,35 +34,55 @@ pub enum Update {
 
 /// A job that has been started. Dropping it asks the job to stop, and does not wait.
 pub struct Running {
-    messages: Receiver<Message>,
+    updates: Receiver<Update>,
     interrupt: Arc<AtomicBool>,
-    report: Option<Report>,
-    error: Option<CommandError>,
+    outcome: Result<Report, Failure>,
 }
 
 impl Running {
-    pub(super) fn new(messages: Receiver<Message>, interrupt: Arc<AtomicBool>) -> Self {
-        Self { messages, interrupt, report: None, error: None }
+    pub(super) fn start(resolved: Resolved, spelling: Spelling, command: String) -> Result<Self, Failure> {
+        let ((sender, updates), stop) = (channel(), Stop::default());
+        let failure = move |fault: &Fault, report| Failure::of(fault, spelling, report);
+        let internal = Fault::Reported("an internal error, which is worth reporting".into());
+        let running = Self { updates, interrupt: stop.raised.clone(), outcome: Err(failure(&internal, None)) };
+        let work = move || {
+            // A caller that has left is no error.
+            let (send, is_quiet) = (|update| drop(sender.send(update)), resolved.has("quiet"));
+            let listener = |event| match event {
+                Event::Warning(text) => send(Update::Warning(text)),
+                _ if is_quiet => {}
+                Event::Progress(text, share) => send(Update::Progress { text, share }),
+                Event::Note(text) => send(Update::Note(text)),
+            };
+            dispatch(
+                &resolved,
+                &Runner::new(&listener, spelling, command, resolved.settings.threads, stop),
+                &|ending| {
+                    send(Update::Finished(match ending {
+                        Ok((report, None)) => Ok(report),
+                        Ok((report, Some(fault))) => Err(failure(&fault, Some(report))),
+                        Err(fault) => Err(failure(&fault, None)),
+                    }));
+                    0
+                },
+            )
+        };
+        // Rayon's global pool is left alone: its threads would be missing after the caller forks.
+        let thread = std::thread::Builder::new().spawn(|| cores::alone(work));
+        thread.map(|_| running).map_err(|error| failure(&Fault::Threads { count: 1, reason: error.to_string() }, None))
     }
 
     /// The next update, or None if `patience` passes without one. Once the job has ended, each call says how.
     pub fn update(&mut self, patience: Duration) -> Option<Update> {
         loop {
-            match self.messages.recv_timeout(patience) {
-                Ok(Message::Activity(text, share)) => return Some(Update::Progress { text, share }),
-                Ok(Message::Note(text)) => return Some(Update::Note(text)),
-                Ok(Message::Warning(text)) => return Some(Update::Warning(text)),
-                Ok(Message::Result(values, text)) => self.report = Some(Report { values, text }),
-                Ok(Message::Failure(error)) => self.error = Some(error),
+            match self.updates.recv_timeout(patience) {
+                // Its files are closed only when its thread has ended.
+                Ok(Update::Finished(outcome)) => self.outcome = outcome,
+                Ok(update) => return Some(update),
                 Err(RecvTimeoutError::Timeout) => return None,
-                Err(RecvTimeoutError::Disconnected) => break,
+                Err(RecvTimeoutError::Disconnected) => return Some(Update::Finished(self.outcome.clone())),
             }
         }
-        let internal = || CommandError::not_converged("an internal error, which is worth reporting".into());
-        Some(Update::Finished(match (self.error.clone(), self.report.clone()) {
-            (None, Some(report)) => Ok(report),
-            (error, report) => Err(Failure::of(error.unwrap_or_else(internal), report)),
-        }))
     }
 
     /// Asks it to stop after its present step. With `out` it first stores what it needs to resume.

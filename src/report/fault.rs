@@ -1,17 +1,25 @@
 //! The reasons for which there is no answer, with their facts as data.
 //!
-//! A fault's text gives the cause. It names no option of the command line: `cli::remedy` adds what to type.
+//! A fault's text gives the cause. `run::remedy` adds what to do about it.
 
 use crate::report::facts::{Breakdown, Conflict, Defect, Obstacle, Place, Purpose, Shortage, Underresolution};
 use crate::report::misfit::Misfit;
 #[cfg(feature = "mpi")]
 use crate::report::numbers::gibibytes;
 use crate::report::numbers::{rounded, short};
+use crate::report::spelling::Spelling;
+use std::fmt::Display;
 use std::path::PathBuf;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Fault {
     // What was asked for.
+    /// A template of `report::spelling`, as "cause: remedy", and the user's text in it.
+    #[error("{}", Spelling::Rust.render(template, subject))]
+    Invalid { template: String, subject: String },
+    /// A fault, after such a template that says where it was met.
+    #[error("{}: {fault}", Spelling::Rust.render(template, subject))]
+    Within { template: String, subject: String, fault: Box<Fault> },
     #[error("{name} = {} is out of range: give a number from {} to {}", short(*value), short(*low), short(*high))]
     OutOfRange { name: &'static str, value: f64, low: f64, high: f64 },
     #[error("{text:?} is not {expected}")]
@@ -87,8 +95,9 @@ pub enum Fault {
     BranchEnds { obstacle: Obstacle, last: Option<Box<Place>>, has_fixed_grid: bool },
     #[error("{what} {}", did_not_end(obstacle))]
     Unfinished { what: &'static str, obstacle: Obstacle },
+    /// With the numbers of the flow, where a caller is to see them.
     #[error("not resolved: {0}")]
-    Unresolved(Box<Underresolution>),
+    Unresolved(Box<Underresolution>, Option<Box<serde_json::Map<String, serde_json::Value>>>),
     #[error("not converged: {name} = {value} is too close to the onset to tell the flow from rest")]
     TooNearOnset { name: &'static str, value: f64 },
     #[error("{file} has Nu = {stored}, where this branch has {found}: an earlier release stored another flow there")]
@@ -114,18 +123,48 @@ pub enum FaultKind {
     Stopped,
 }
 
+impl FaultKind {
+    /// The program's exit code, and the `status` of its JSON.
+    pub fn status(self) -> (u8, &'static str) {
+        match self {
+            Self::Write => (1, "unwritable"),
+            Self::Input => (2, "bad input"),
+            Self::NotConverged => (3, "not converged"),
+            Self::Unresolved => (3, "not resolved"),
+            Self::Stopped => (75, "stopped"),
+        }
+    }
+
+    /// Whether a computation was tried, and gave no answer to trust.
+    pub fn is_untrusted(self) -> bool {
+        matches!(self, Self::NotConverged | Self::Unresolved)
+    }
+}
+
 fn started(copies: Option<usize>) -> String {
     format!("a launcher started {} copies", copies.map_or("several".into(), |copies| copies.to_string()))
 }
 
 fn did_not_end(obstacle: &Obstacle) -> String {
     match obstacle {
-        Obstacle::Solver(Breakdown::Stagnated) => "did not settle".into(),
+        Obstacle::Solver(Breakdown::Stagnated) => "did not converge".into(),
         obstacle => format!("failed: {obstacle}"),
     }
 }
 
 impl Fault {
+    pub fn invalid(template: impl Into<String>) -> Self {
+        Self::invalid_about("", template)
+    }
+
+    pub fn invalid_about(subject: impl Display, template: impl Into<String>) -> Self {
+        Self::Invalid { template: template.into(), subject: subject.to_string() }
+    }
+
+    pub fn within(self, template: impl Into<String>, subject: impl Display) -> Self {
+        Self::Within { template: template.into(), subject: subject.to_string(), fault: self.into() }
+    }
+
     pub fn write(path: impl Into<PathBuf>, reason: impl ToString) -> Self {
         Self::Unwritable { path: path.into(), reason: reason.to_string() }
     }
@@ -133,7 +172,8 @@ impl Fault {
     pub fn kind(&self) -> FaultKind {
         match self {
             Self::Unwritable { .. } => FaultKind::Write,
-            Self::Unresolved(_) => FaultKind::Unresolved,
+            Self::Within { fault, .. } => fault.kind(),
+            Self::Unresolved(..) => FaultKind::Unresolved,
             Self::Stopped => FaultKind::Stopped,
             Self::BranchEnds { .. }
             | Self::Unfinished { .. }
@@ -144,11 +184,6 @@ impl Fault {
             | Self::BestUnfinished { .. } => FaultKind::NotConverged,
             _ => FaultKind::Input,
         }
-    }
-
-    /// The failure of one task in the words of `explain`, in which it can pass to another rank.
-    pub fn reported(self, explain: impl FnOnce(&Self) -> String) -> Self {
-        if self.ends_all() { self } else { Self::Reported(explain(&self)) }
     }
 
     /// Whether it ends a whole sweep or search, and not one branch or start alone.

@@ -71,7 +71,7 @@ pub enum Misfit {
     #[error("the flow slips along the walls, at {} of its mean speed", percent(.0))]
     Slips(f64),
     #[error(
-        "the flow is not incompressible: its divergence is {} of its gradient, and mending it changes it or its Pe by {}",
+        "the flow is not incompressible: its divergence is {} of its gradient, and projecting it onto divergence-free fields changes it or its Pe by {}",
         percent(divergence),
         percent(change)
     )]

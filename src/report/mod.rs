@@ -1,6 +1,7 @@
 //! What every layer reports with: numbers as text, and the reasons for which there is no answer.
 
 pub mod numbers;
+pub mod spelling;
 
 pub mod facts;
 pub mod fault;

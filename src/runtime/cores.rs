@@ -3,7 +3,12 @@
 use crate::report::fault::Fault;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Barrier};
+use std::sync::{Arc, Barrier, Mutex, MutexGuard, PoisonError};
+
+/// Locks a mutex. A panic on another thread is reported by that thread.
+pub fn held<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 pub fn variable(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.trim().parse().ok()

@@ -8,7 +8,7 @@ use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::memory;
 use crate::runtime::stop::Stop;
-use crate::runtime::task::{Assignment, Task, TaskOutcome};
+use crate::runtime::task::{Assignment, TaskBody, TaskOutcome};
 use crate::runtime::team::digest;
 use crate::runtime::world::World;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
@@ -77,7 +77,7 @@ impl Ranks {
         Some((status.source_rank(), serde_json::from_slice(&bytes).unwrap_or_else(|_| world.abort(1))))
     }
 
-    pub fn follow(&self, threads: usize, stop: &Stop, task: Task) -> u8 {
+    pub fn follow(&self, threads: usize, stop: &Stop, task: TaskBody) -> u8 {
         let (sender, finished) = mpsc::channel();
         std::thread::scope(|scope| {
             loop {

@@ -3,11 +3,13 @@
 //! A run that can be resumed heeds its time only once it has stored some new work. Otherwise a limit shorter than one
 //! step would have it begin that step again for ever.
 
+use crate::report::fault::Fault;
+use crate::runtime::cores::held;
 use crate::runtime::launch::owns_process;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::process::{Command, Stdio};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 /// A stop waits for a factorisation and a write, so it starts this share of the time early, within bounds.
@@ -22,9 +24,11 @@ pub fn survive_file_limit() {
     signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
 }
 
+#[derive(Default)]
 pub struct Stop {
-    raised: Arc<AtomicBool>,
-    deadline: Option<Instant>,
+    /// Set to ask for a stop.
+    pub raised: Arc<AtomicBool>,
+    deadline: Mutex<Option<Instant>>,
     /// Set by another process, which knows of an earlier deadline.
     overdue: AtomicBool,
     /// Whether a stop would now leave the next run further on, or nothing is stored in any case.
@@ -32,25 +36,25 @@ pub struct Stop {
 }
 
 impl Stop {
-    /// Stops once `raised` is set, as SIGINT, SIGTERM and SIGUSR1 do in the program, and in good time before `limit`
-    /// has passed since `start`.
-    pub fn new(raised: Arc<AtomicBool>, start: Instant, limit: Option<Duration>, is_resumable: bool) -> Self {
-        let mut stop = Self { raised, deadline: None, overdue: false.into(), has_gained: (!is_resumable).into() };
-        limit.inspect(|&limit| stop.before(start, limit));
+    /// From now on stops in good time before `limit` has passed since `start`, and in the program at SIGINT, SIGTERM and
+    /// SIGUSR1. Without this call those signals simply end the program.
+    pub fn arm(&self, start: Instant, limit: Option<Duration>, is_resumable: bool) {
+        self.has_gained.store(!is_resumable, Ordering::Relaxed);
+        limit.inspect(|&limit| self.before(start, limit));
         // Registration fails only for signals that cannot be caught, and these can.
         for signal in [SIGINT, SIGTERM, SIGUSR1].into_iter().filter(|_| owns_process()) {
-            signal_hook::flag::register(signal, Arc::clone(&stop.raised)).ok();
+            signal_hook::flag::register(signal, Arc::clone(&self.raised)).ok();
         }
-        stop
     }
 
-    fn before(&mut self, start: Instant, limit: Duration) {
-        let deadline = start.checked_add(limit - limit.mul_f64(MARGIN).min(LONGEST_MARGIN));
-        self.deadline = self.deadline.into_iter().chain(deadline).min();
+    fn before(&self, start: Instant, limit: Duration) {
+        let mut deadline = held(&self.deadline);
+        *deadline =
+            deadline.into_iter().chain(start.checked_add(limit - limit.mul_f64(MARGIN).min(LONGEST_MARGIN))).min();
     }
 
     /// Also stops before the SLURM job ends, if there is one.
-    pub fn heed_slurm(&mut self) {
+    pub fn heed_slurm(&self) {
         owns_process().then(slurm_time_left).flatten().inspect(|&left| self.before(Instant::now(), left));
     }
 
@@ -79,7 +83,11 @@ impl Stop {
     }
 
     pub fn is_overdue(&self) -> bool {
-        self.overdue.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.overdue.load(Ordering::Relaxed) || held(&self.deadline).is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    pub fn check(&self) -> Result<(), Fault> {
+        if self.is_due() { Err(Fault::Stopped) } else { Ok(()) }
     }
 
     pub fn is_due(&self) -> bool {

@@ -34,7 +34,7 @@ impl TaskOutcome {
 }
 
 /// What a worker does with the number of a task.
-pub type Task<'a> = &'a (dyn Fn(usize) -> Result<(), Fault> + Sync);
+pub type TaskBody<'a> = &'a (dyn Fn(usize) -> Result<(), Fault> + Sync);
 
 /// What the workers are assembled for. Every rank has read it for itself.
 pub struct Assignment {

@@ -5,7 +5,7 @@ use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::memory;
 use crate::runtime::stop::Stop;
-use crate::runtime::task::{Assignment, Task, TaskOutcome};
+use crate::runtime::task::{Assignment, TaskBody, TaskOutcome, failures_among};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, mpsc};
@@ -93,7 +93,7 @@ impl Workers {
         tasks: &[usize],
         threads: Threads,
         stop: &Stop,
-        task: Task,
+        task: TaskBody,
         tick: &mut dyn FnMut(),
     ) -> Result<Vec<(usize, TaskOutcome)>, Fault> {
         let [part, parts] = [self.part.load(Ordering::Relaxed), self.parts];
@@ -138,6 +138,12 @@ impl Workers {
         });
         outcomes.extend(queue.into_inner().into_iter().flatten().map(|index| (index, TaskOutcome::Stopped)));
         Ok(outcomes.into_iter().map(|(index, outcome)| (index / parts, outcome)).collect())
+    }
+
+    /// As [`Workers::lead`], for tasks of which none may fail.
+    pub fn complete(&self, tasks: &[usize], threads: Threads, stop: &Stop, task: TaskBody) -> Result<(), Fault> {
+        let failures = failures_among(self.lead(tasks, threads, stop, task, &mut || {})?)?;
+        failures.into_iter().next().map_or(Ok(()), |(_, reason)| Err(Fault::Reported(reason)))
     }
 
     /// On the leader, last of all: lets the other ranks exit with `code`.

@@ -2,91 +2,81 @@
 
 use crate::report::facts::Conflict;
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
+use crate::run::ascent_task::{RECORD, SNAPSHOT};
+use crate::run::folder::{files_in, own_files, remove_flow};
+use crate::run::runner::Runner;
 use crate::store::atomic;
-use crate::store::content::Header;
-use crate::store::failure;
 use crate::store::lock::{self, Lock};
-use crate::store::visibility::wait_for;
-use crate::store::xdmf;
+use crate::store::notes;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
 pub const SIGNATURE_FILE: &str = "search.json";
 pub const SUFFIX: &str = ".search";
-pub const ASCENT: &str = "climb";
+
 pub const SOLUTION: &str = "h5";
 pub const CHECKPOINT: &str = "checkpoint";
 pub const CLASS: &str = "class";
-pub const ROUND: &str = "round";
 
-/// The kinds of file that a search writes. All but the last hold unfinished work.
-const EXTENSIONS: [&str; 5] = [ASCENT, CHECKPOINT, CLASS, ROUND, SOLUTION];
+/// The endings of the files that a search writes. All but the last hold unfinished work.
+const ENDINGS: [&str; 5] = [RECORD, CHECKPOINT, CLASS, SNAPSHOT, SOLUTION];
 
 pub struct SearchFolder {
     /// None for a search that stores nothing.
     pub path: Option<PathBuf>,
     /// What tells this search from any other: now, and as earlier releases wrote it.
-    signatures: Vec<Value>,
-}
-
-/// The files in `folder` that a search wrote, of these kinds.
-pub fn own_files(folder: &Path, extensions: &[&str]) -> Vec<PathBuf> {
-    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let is_own = |path: &PathBuf| path.extension().is_some_and(|end| extensions.iter().any(|own| end == *own));
-    paths.filter(is_own).filter(|path| Header::read(path).is_ok()).collect()
+    pub signatures: Vec<Value>,
 }
 
 impl SearchFolder {
-    pub fn new(out: Option<&Path>, signatures: Vec<Value>) -> Self {
-        Self { path: out.map(|out| atomic::suffixed(out, SUFFIX)), signatures }
+    pub fn file(&self, name: &str, ending: &str) -> Option<PathBuf> {
+        self.path.as_ref().map(|folder| folder.join(format!("{name}.{ending}")))
     }
 
-    pub fn file(&self, name: &str, extension: &str) -> Option<PathBuf> {
-        self.path.as_ref().map(|folder| folder.join(format!("{name}.{extension}")))
-    }
-
-    /// Takes the folder, and says whether it holds this search's earlier work. `force` clears any other.
-    pub fn claim(&self, force: bool, stop: &Stop) -> Result<(Option<Lock>, bool), Fault> {
-        let Some(folder) = &self.path else { return Ok((None, false)) };
-        let lock = Lock::acquire(folder, stop.raiser())?;
-        let resumes = self.is_own();
-        if !resumes {
-            if !force && !own_files(folder, &EXTENSIONS).is_empty() {
-                return Err(Fault::Occupied { path: folder.clone(), conflict: Conflict::OtherSearch });
+    /// Takes the folder. `force` clears the work of another search, and `recover` checks that of this one.
+    pub fn claim(
+        &self,
+        runner: &Runner,
+        force: bool,
+        recover: impl Fn(&Path) -> Result<(), Fault>,
+    ) -> Result<Option<Lock>, Fault> {
+        let Some(folder) = &self.path else { return Ok(None) };
+        let admit = || match self.is_own() {
+            false if !own_files(folder, &ENDINGS).is_empty() => {
+                Err(Fault::Occupied { path: folder.clone(), conflict: Conflict::OtherSearch })
             }
-            self.clear(&EXTENSIONS)?;
-            atomic::write(&folder.join(SIGNATURE_FILE), self.signatures[0].to_string().as_bytes())?;
+            is_own => Ok(is_own),
+        };
+        let clear = || if self.is_own() { Ok(()) } else { self.clear(&ENDINGS) };
+        let (lock, resumes) = runner.claim(folder, admit, force.then_some(&clear))?;
+        if resumes {
+            runner.note(format!("resuming from {}", folder.display()));
+            files_in(folder, &[RECORD]).collect::<Vec<_>>().iter().try_for_each(|path| recover(path))?;
+        } else {
+            notes::write(&folder.join(SIGNATURE_FILE), &self.signatures[0])?;
         }
-        atomic::clear_temporaries(folder).and_then(|()| failure::clear(folder))?;
-        Ok((Some(lock), resumes))
+        Ok(Some(lock))
     }
 
-    /// Whether the folder is that of this search.
     fn is_own(&self) -> bool {
-        let manifest = self.path.as_ref().and_then(|folder| std::fs::read(folder.join(SIGNATURE_FILE)).ok());
-        manifest
-            .and_then(|text| serde_json::from_slice(&text).ok())
-            .is_some_and(|signature| self.signatures.contains(&signature))
+        let signature = self.path.as_ref().and_then(|folder| notes::read(&folder.join(SIGNATURE_FILE)));
+        signature.is_some_and(|signature| self.signatures.contains(&signature))
     }
 
     /// Waits until this rank sees that another has claimed the folder.
-    pub fn wait_for_claim(&self, stop: &Stop) -> Result<(), Fault> {
-        let Some(folder) = &self.path else { return Ok(()) };
-        wait_for(&folder.join(SIGNATURE_FILE), || self.is_own(), || stop.is_raised())
+    pub fn wait_for_claim(&self, runner: &Runner) -> Result<(), Fault> {
+        self.path.iter().try_for_each(|folder| runner.wait_for(&folder.join(SIGNATURE_FILE), || self.is_own()))
     }
 
-    fn clear(&self, extensions: &[&str]) -> Result<(), Fault> {
+    fn clear(&self, endings: &[&str]) -> Result<(), Fault> {
         let Some(folder) = &self.path else { return Ok(()) };
         atomic::remove(&folder.join(SIGNATURE_FILE))?;
-        own_files(folder, extensions)
-            .iter()
-            .try_for_each(|path| atomic::remove(path).and_then(|()| xdmf::remove_own(&xdmf::beside(path))))
+        own_files(folder, endings).iter().try_for_each(|path| remove_flow(path))
     }
 
     /// Removes the folder of a finished search, or with `keep` all but its solutions.
     pub fn close(&self, lock: Option<Lock>, keep: bool) -> Result<(), Fault> {
-        self.clear(&EXTENSIONS[..EXTENSIONS.len() - usize::from(keep)])?;
+        self.clear(&ENDINGS[..ENDINGS.len() - usize::from(keep)])?;
         drop(lock);
         let Some(folder) = &self.path else { return Ok(()) };
         atomic::remove(&folder.join(lock::NAME))?;

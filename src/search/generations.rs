@@ -1,15 +1,16 @@
 //! The leader's part: decide from the stored records what is to be done next, and at the end what was found.
 
+use crate::flows::any::{AnySolution, Computed};
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Summary};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
-use crate::runtime::stop::Stop;
-use crate::runtime::task::failures_among;
 use crate::runtime::workers::{Threads, Workers};
-use crate::search::tasks::{LARGE, Search, Step};
+use crate::search::findings::{Candidates, ListedFlow, StartOutcome, about_nu};
+use crate::search::tasks::{LARGE, PlanarSearch, Step};
 use crate::store::start::{StartOutline, StartStage, StartStatus};
+use serde_json::json;
 
 /// Two flows count as the same if their Nu − 1 and their Γ agree this well, which is the error of their coarse grids.
 const SAME_FLOW: [f64; 2] = [2e-4, 1.5e-2];
@@ -24,30 +25,6 @@ const QUICK: usize = 20_000;
 /// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher. A large flow that
 /// is further below gets a bracket only if the highest gets none.
 const CLOSE: f64 = 0.995;
-
-/// A distinct stationary flow, with its bracket.
-pub struct RankedFlow {
-    pub start: String,
-    /// Of one copy, with the Γ of all that stand side by side.
-    pub summary: Summary,
-    pub status: StartStatus,
-}
-
-impl RankedFlow {
-    pub fn is_maximum(&self) -> Option<bool> {
-        (self.status.sign != 0).then_some(self.status.sign < 0)
-    }
-}
-
-pub struct Findings {
-    pub best: Solution,
-    /// From the highest down; the best is first.
-    pub ranked_flows: Vec<RankedFlow>,
-    /// None if the roll could not be followed to this Pe.
-    pub roll: Option<Summary>,
-    /// Every start, by name.
-    pub starts: Vec<(String, StartStatus)>,
-}
 
 /// What the leader keeps of a record.
 struct StartSummary {
@@ -80,7 +57,7 @@ fn distinct(all: &[StartSummary], first: usize) -> Vec<&StartSummary> {
     new
 }
 
-impl Search<'_> {
+impl PlanarSearch<'_> {
     fn summary_of(&self, index: usize) -> StartSummary {
         let name = self.plan.start(index).name;
         let StartOutline { status, flow, escape } = self.store.outline(&name).unwrap_or_default();
@@ -91,14 +68,11 @@ impl Search<'_> {
     }
 
     /// Has each job done to its start.
-    fn round(&self, workers: &Workers, stop: &Stop, tasks: impl Iterator<Item = (Step, usize)>) -> Result<(), Fault> {
+    fn dispatch(&self, workers: &Workers, tasks: impl Iterator<Item = (Step, usize)>) -> Result<(), Fault> {
         let tasks: Vec<(Step, usize)> = tasks.collect();
-        let numbers: Vec<usize> = tasks.iter().map(|&(job, start)| job.task(start)).collect();
-        let outcomes = workers.lead(&numbers, Threads::Shared, stop, &|task| self.work(stop, task), &mut || {})?;
-        if let Some((_, reason)) = failures_among(outcomes)?.into_iter().next() {
-            return Err(Fault::Reported(reason));
-        }
-        tasks.into_iter().try_for_each(|(job, start)| self.wait_for(stop, job, &self.plan.start(start)))
+        let numbers: Vec<usize> = tasks.iter().map(|&(step, start)| step.task(start)).collect();
+        workers.complete(&numbers, Threads::Shared, &self.runner.stop, &|task| self.work(task))?;
+        tasks.into_iter().try_for_each(|(step, start)| self.wait_for(step, &self.plan.start(start)))
     }
 
     /// The starts from `first` on that are to get a bracket, and those that get one only if these fail.
@@ -116,15 +90,11 @@ impl Search<'_> {
     }
 
     /// Ascends, resolves and examines, a generation at a time, until no saddle is left to start from.
-    fn explore(&self, workers: &Workers, stop: &Stop) -> Result<Vec<StartSummary>, Fault> {
+    fn explore(&self, workers: &Workers) -> Result<Vec<StartSummary>, Fault> {
         let mut all = Vec::<StartSummary>::new();
         let mut generation = self.plan.roots().collect::<Vec<_>>();
         let advance = |stage: StartStage, tasks: Vec<(Step, usize)>| {
-            self.round(
-                workers,
-                stop,
-                tasks.into_iter().filter(|&(_, index)| self.summary_of(index).status.stage == stage),
-            )
+            self.dispatch(workers, tasks.into_iter().filter(|&(_, index)| self.summary_of(index).status.stage == stage))
         };
         while !generation.is_empty() {
             // The later starts cost the most.
@@ -155,9 +125,9 @@ impl Search<'_> {
                 let is_first = start.status.nu_minus_one == highest || start.index == 0;
                 match self.plan.examined {
                     Some(count) if rank < count || (count > 0 && start.index == 0) => {
-                        tasks.push((Step::Examine, start.index))
+                        tasks.push((Step::SecondOrderTest, start.index))
                     }
-                    None if is_first || size <= QUICK => tasks.push((Step::Examine, start.index)),
+                    None if is_first || size <= QUICK => tasks.push((Step::SecondOrderTest, start.index)),
                     None if is_close => tasks.push((Step::PartialCheck, start.index)),
                     _ => {}
                 }
@@ -188,12 +158,12 @@ impl Search<'_> {
     }
 
     /// On the leader: the whole search.
-    pub fn lead(&self, workers: &Workers, stop: &Stop) -> Result<Findings, Fault> {
-        let all = self.explore(workers, stop)?;
+    pub fn lead(&self, workers: &Workers) -> Result<Candidates, Fault> {
+        let all = self.explore(workers)?;
         let request = &self.plan.request;
         let mut ranking = self.ranking(&all);
         while let Some((first, listed)) = ranking.first().filter(|(_, solution)| solution.request.tol > request.tol) {
-            self.round(workers, stop, std::iter::once((Step::Finish, first.index))).map_err(|error| match error {
+            self.dispatch(workers, std::iter::once((Step::Finish, first.index))).map_err(|error| match error {
                 Fault::Reported(reason) => {
                     Fault::BestUnfinished { start: first.name.clone(), nu: listed.summary.nu, reason }
                 }
@@ -201,7 +171,7 @@ impl Search<'_> {
             })?;
             ranking = self.ranking(&all);
         }
-        let roll = self.store.solution(&all[0].name).map(|roll| roll.summary);
+        let roll = self.store.solution(&all[0].name).map(|roll| [roll.summary.nu_minus_one, roll.summary.gamma]);
         let why = all[0].status.reason.clone().unwrap_or_default();
         let Some((first, solution)) = ranking.first() else { return Err(Fault::Reported(why)) };
         let best = match first.status.cells {
@@ -214,17 +184,30 @@ impl Search<'_> {
                 cores::pool(workers.threads)?.install(|| Branch::side_by_side(solution, cells, request.clone()))?
             }
         };
-        let ranked = |(start, solution): &(&StartSummary, Solution)| RankedFlow {
-            start: start.name.clone(),
-            summary: Summary { gamma: solution.summary.gamma * start.status.cells as f64, ..solution.summary },
-            status: start.status.clone(),
+        let listed = |(StartSummary { name, status, .. }, solution): &(&StartSummary, Solution)| ListedFlow {
+            start: name.clone(),
+            summary: Summary { gamma: solution.summary.gamma * status.cells as f64, ..solution.summary },
+            local_maximum: (status.sign != 0).then_some(status.sign < 0),
+            eigenvalue: status.eigenvalue,
+            cells: Some(status.cells),
+            description: None,
         };
-
-        Ok(Findings {
+        let outcome = |StartSummary { name, status, .. }: &StartSummary| {
+            let about_nu = about_nu(status.nu_minus_one).filter(|_| status.nu_minus_one > 0.0);
+            StartOutcome {
+                start: name.clone(),
+                stage: json!(status.stage),
+                at_pe: None,
+                about_nu,
+                reason: status.reason.clone(),
+            }
+        };
+        let best = Computed { solution: AnySolution::Planar(best), underresolution: None, roll: Some(roll.ok_or(why)) };
+        Ok(Candidates {
             best,
-            ranked_flows: ranking.iter().map(ranked).collect(),
-            roll,
-            starts: all.iter().map(|start| (start.name.clone(), start.status.clone())).collect(),
+            flows: ranking.iter().map(listed).collect(),
+            starts: all.iter().map(outcome).collect(),
+            breaking_gains: None,
         })
     }
 }

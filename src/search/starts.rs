@@ -126,7 +126,7 @@ impl SearchPlan {
         examined: Option<usize>,
     ) -> Self {
         let best = estimate(request.problem, Width::Optimal, pe).gamma;
-        let gamma = if let Width::Fixed(gamma) = request.width { Some(gamma) } else { None };
+        let gamma = request.width.fixed();
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
         let Estimate { nu_minus_one, gamma: width } = estimate(Problem::NO_SLIP, Width::Optimal, pe);
         let finest =
@@ -174,6 +174,10 @@ impl SearchPlan {
         Self { request, pe, stored, examined, roots, signed }
     }
 
+    pub fn is_roll(&self, name: &str) -> bool {
+        self.roots.iter().any(|root| root.name == name && matches!(root.seed, InitialFlow::Roll))
+    }
+
     pub fn roots(&self) -> std::ops::Range<usize> {
         0..self.roots.len()
     }
@@ -197,11 +201,7 @@ impl SearchPlan {
 
     /// The request for a flow of which `cells` stand side by side, at the tolerance `tol`.
     pub(super) fn of_cell(&self, cells: usize, tol: f64) -> Request {
-        let width = if let Width::Fixed(gamma) = self.request.width {
-            Width::Fixed(gamma / cells as f64)
-        } else {
-            Width::Optimal
-        };
+        let width = self.request.width.divided(cells);
         let (nx, nz) = if tol == self.request.tol { (self.request.nx, self.request.nz) } else { (None, None) };
         Request { width, tol, nx: nx.map(|nx| (nx / cells).max(LEAST_POINTS)), nz, ..self.request.clone() }
     }
@@ -213,7 +213,7 @@ impl SearchPlan {
     }
 
     /// [`SearchPlan::signature`], and that of the first release, which left out some keys.
-    pub(super) fn signatures(&self) -> Vec<serde_json::Value> {
+    pub fn signatures(&self) -> Vec<serde_json::Value> {
         let mut first = self.signature();
         if let Some(first) = first.as_object_mut() {
             first.retain(|key, _| key != "examine" && key != "from_fingerprint");

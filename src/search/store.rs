@@ -1,94 +1,109 @@
 //! What the starts of a search have come to: in a folder beside its result, or in memory if it stores nothing.
 
+use crate::flows::any::Computed;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::grid::Grid;
+use crate::flows::summary::Summary;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
-use crate::search::folder::{ASCENT, CHECKPOINT, CLASS, SOLUTION, SearchFolder};
-use crate::search::starts::SearchPlan;
-use crate::store::checkpoint::{self, Checkpointer, Identity};
-use crate::store::content::Content;
-use crate::store::solution::read_resolved;
-use crate::store::start::{self, StartOutline, StartRecord, StartStatus};
-use crate::store::visibility::wait_for;
+use crate::run::ascent_task::RECORD;
+use crate::run::branch_task::BranchTask;
+use crate::run::runner::Runner;
+use crate::runtime::cores::held;
+use crate::runtime::team::Team;
+use crate::search::folder::{CHECKPOINT, CLASS, SOLUTION, SearchFolder};
+use crate::store::any;
+use crate::store::atomic;
+use crate::store::h5::StoredFile;
+use crate::store::layout::kind;
+use crate::store::solution::{self, read_resolved};
+use crate::store::start::{self, StartOutline, StartRecord, StartStage, StartStatus};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
+use std::time::Instant;
 
-pub struct SearchStore {
-    pub folder: SearchFolder,
-    problem: Problem,
+/// What stands in for the folder of a search that stores nothing.
+#[derive(Default)]
+pub struct InMemory {
     records: Mutex<HashMap<String, StartRecord>>,
     solutions: Mutex<HashMap<String, Solution>>,
 }
 
-fn held<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+pub struct SearchStore<'a> {
+    pub runner: &'a Runner<'a>,
+    pub folder: &'a SearchFolder,
+    pub memory: &'a InMemory,
+    pub problem: Problem,
 }
 
-impl SearchStore {
-    /// For a search whose result goes to `out`.
-    pub fn new(plan: &SearchPlan, out: Option<&Path>) -> Self {
-        let folder = SearchFolder::new(out, plan.signatures());
-        Self { folder, problem: plan.request.problem, records: Mutex::default(), solutions: Mutex::default() }
+impl SearchStore<'_> {
+    /// Checks the record in `path`. A start that has lost its solution is done again, or it would drop out unseen.
+    pub fn recover(&self, path: &Path, is_roll: bool) -> Result<(), Fault> {
+        let stage = self.runner.recover(path, Team::ALONE, start::read)?.map(|record| record.status.stage);
+        let solution = self
+            .runner
+            .recover(&path.with_extension(SOLUTION), Team::ALONE, |stored| solution::read(stored, &[kind::SOLUTION]))?;
+        let is_lost = match stage {
+            Some(StartStage::Measured | StartStage::Examined) => solution.is_none(),
+            Some(StartStage::Stationary) => solution.is_none() && is_roll,
+            Some(StartStage::Ascending | StartStage::Failed) | None => false,
+        };
+        if is_lost { atomic::remove(path) } else { Ok(()) }
     }
 
     /// Waits until this rank sees a start as far on as another has left it.
-    pub(super) fn wait_for(
-        &self,
-        name: &str,
-        stop: &Stop,
-        is_there: impl Fn(&StartStatus) -> bool,
-    ) -> Result<(), Fault> {
-        let Some(path) = self.folder.file(name, ASCENT) else { return Ok(()) };
-        wait_for(&path, || self.outline(name).is_some_and(|outline| is_there(&outline.status)), || stop.is_raised())
+    pub(super) fn wait_for(&self, name: &str, is_there: impl Fn(&StartStatus) -> bool) -> Result<(), Fault> {
+        let is_seen = || self.outline(name).is_some_and(|outline| is_there(&outline.status));
+        self.folder.file(name, RECORD).map_or(Ok(()), |path| self.runner.wait_for(&path, is_seen))
     }
 
-    /// Takes `branch` to `strength`, by way of a checkpoint that is for this start and this branch alone.
-    pub(super) fn reach(
-        &self,
-        name: &str,
-        branch: &mut Branch,
-        strength: Strength,
-        stop: &Stop,
-    ) -> Result<Solution, Fault> {
-        let Some(path) = self.folder.file(name, CHECKPOINT) else { return branch.advance(strength, stop)?.resolved() };
+    /// Takes `branch` to `pe` by way of this start's checkpoint, and stores the solution. Returns the branch too.
+    pub(super) fn reach(&self, name: &str, branch: Branch, pe: f64) -> Result<(Branch, Summary), Fault> {
+        let begun = Instant::now();
         let origin = branch.route.origin.iter().map(|origin| origin.current.flow.fingerprint()).collect();
-        let identity = Identity { origin, target: None };
-        if let Some((saved, _)) = checkpoint::read(&path).ok().filter(|(_, own)| *own == identity) {
-            *branch = branch.clone().resumed(saved);
+        let mut task = BranchTask::new(branch, Strength::Pe(pe), origin);
+        let checkpointer = self.runner.checkpointer(self.folder.file(name, CHECKPOINT), name);
+        checkpointer.resume(&mut task)?;
+        let Computed { solution, .. } = checkpointer.run(&mut task)?.resolved()?;
+        match self.folder.file(name, SOLUTION) {
+            Some(path) => {
+                any::content(&solution, false, &self.runner.command, begun.elapsed().as_secs_f64())?.write(&path)?
+            }
+            None => {
+                held(&self.memory.solutions).extend(solution.planar().map(|solution| (name.into(), solution.clone())))
+            }
         }
-        branch.advance(strength, &Checkpointer::new(&path, identity, stop))?.resolved()
+        Ok((task.branch, *solution.summary()))
     }
 
-    /// The file for one class of an examination.
-    pub(super) fn class_file(&self, examination: &str, grid: Grid, class: Class) -> Option<PathBuf> {
-        self.folder
-            .file(&format!("{examination}-{}x{}-{}", grid.harmonics, grid.degree, class.broken().join("-")), CLASS)
+    /// The file for one class of a second-order test.
+    pub(super) fn class_file(&self, test: &str, grid: Grid, class: Class) -> Option<PathBuf> {
+        self.folder.file(&format!("{test}-{}x{}-{}", grid.harmonics, grid.degree, class.broken().join("-")), CLASS)
     }
 
-    /// A file that cannot be read counts as work not yet done.
+    /// A file that this rank does not see yet counts as work not yet done.
     pub(super) fn record(&self, name: &str) -> Option<StartRecord> {
-        self.folder
-            .file(name, ASCENT)
-            .map_or_else(|| held(&self.records).get(name).cloned(), |path| start::read(&path).ok())
+        self.folder.file(name, RECORD).map_or_else(
+            || held(&self.memory.records).get(name).cloned(),
+            |path| start::read(&StoredFile::open(&path).ok()?).ok(),
+        )
     }
 
     pub(super) fn outline(&self, name: &str) -> Option<StartOutline> {
-        match self.folder.file(name, ASCENT) {
+        match self.folder.file(name, RECORD) {
             Some(path) => start::read_outline(&path).ok(),
-            None => held(&self.records).get(name).map(StartRecord::outline),
+            None => held(&self.memory.records).get(name).map(StartRecord::outline),
         }
     }
 
     pub(super) fn enter(&self, name: &str, record: &StartRecord) -> Result<(), Fault> {
-        match self.folder.file(name, ASCENT) {
+        match self.folder.file(name, RECORD) {
             Some(path) => start::write(&path, self.problem, record)?,
-            None => drop(held(&self.records).insert(name.into(), record.clone())),
+            None => drop(held(&self.memory.records).insert(name.into(), record.clone())),
         }
         Ok(())
     }
@@ -96,14 +111,6 @@ impl SearchStore {
     pub(super) fn solution(&self, name: &str) -> Option<Solution> {
         self.folder
             .file(name, SOLUTION)
-            .map_or_else(|| held(&self.solutions).get(name).cloned(), |path| read_resolved(&path).ok())
-    }
-
-    pub(super) fn store(&self, name: &str, solution: &Solution, command: &str, seconds: f64) -> Result<(), Fault> {
-        match self.folder.file(name, SOLUTION) {
-            Some(path) => Content::of(solution, false, command, seconds).write(&path)?,
-            None => drop(held(&self.solutions).insert(name.into(), solution.clone())),
-        }
-        Ok(())
+            .map_or_else(|| held(&self.memory.solutions).get(name).cloned(), |path| read_resolved(&path).ok())
     }
 }

@@ -7,18 +7,19 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::{Leading, Wanted};
-use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Scope};
+use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Extent, Scope};
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::{best_roll_width, estimate};
 use crate::flows::planar::state::grid::Grid;
-use crate::problem::parameters::{Strength, Width};
+use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
-use crate::runtime::stop::Stop;
+use crate::run::checkpointer::STEP_INTERVAL;
+use crate::run::runner::Runner;
+use crate::runtime::team::Team;
 use crate::search::starts::{InitialFlow, PlanarStart, SearchPlan};
 use crate::search::store::SearchStore;
-use crate::store::checkpoint::INTERVAL;
 use crate::store::eigenpair;
 use crate::store::start::{StartRecord, StartStage, StartStatus};
 use std::cell::Cell;
@@ -34,17 +35,10 @@ const BENDING_TOL: f64 = 0.2;
 pub(super) const LARGE: usize = 60_000;
 
 /// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
-const MOST_EXAMINED: usize = 150_000;
+const MOST_TESTED: usize = 150_000;
 
 /// A single roll is ascended from only while it is at most this many times as wide as the best.
 const MOST_ROOM: f64 = 12.0;
-
-/// Hears how a search goes.
-pub trait SearchObserver: Sync {
-    fn tell(&self, start: &str, text: String, is_news: bool);
-    /// The words in which a failure is recorded.
-    fn explain(&self, fault: &Fault) -> String;
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Step {
@@ -52,12 +46,12 @@ pub(super) enum Step {
     Measure,
     /// Looks for a rising direction in a few classes, on the coarse grid. It gives no verdict if it finds none.
     PartialCheck,
-    Examine,
+    SecondOrderTest,
     Finish,
 }
 
 impl Step {
-    const ALL: [Self; 5] = [Self::Ascent, Self::Measure, Self::PartialCheck, Self::Examine, Self::Finish];
+    const ALL: [Self; 5] = [Self::Ascent, Self::Measure, Self::PartialCheck, Self::SecondOrderTest, Self::Finish];
 
     /// The number of the task that does this to a start.
     pub(super) fn task(self, start: usize) -> usize {
@@ -65,47 +59,46 @@ impl Step {
     }
 }
 
-pub struct Search<'a> {
+pub struct PlanarSearch<'a> {
+    pub runner: &'a Runner<'a>,
     pub plan: &'a SearchPlan,
-    pub store: &'a SearchStore,
-    pub command: &'a str,
-    pub observer: &'a dyn SearchObserver,
+    pub store: SearchStore<'a>,
 }
 
-/// One examination of a start's Hessian, which keeps each class that it has finished.
-struct Examination<'a> {
-    search: &'a Search<'a>,
-    stop: &'a Stop,
+/// One second-order test of a start, which keeps each class of disturbances that it has finished.
+struct StartTest<'a> {
+    search: &'a PlanarSearch<'a>,
     start: &'a str,
-    /// Tells it from the start's other examinations.
+    /// Tells it from the start's other tests.
     name: String,
 }
 
-impl ClassMonitor for Examination<'_> {
+impl ClassMonitor for StartTest<'_> {
     fn should_stop(&self) -> bool {
-        self.stop.is_due()
+        self.search.runner.stop.is_due()
     }
 
-    fn begun(&self, _: Class, _: f64) {
-        self.search.observer.tell(self.start, "examining the Hessian".into(), false);
+    fn begun(&self, class: Class, done: f64) {
+        self.search.runner.progress(format!("{}: {}", self.start, class.progress(done)), done);
     }
 
     fn recall(&self, grid: Grid, class: Class) -> Option<Leading> {
-        eigenpair::read(&self.search.store.class_file(&self.name, grid, class)?, grid, class).ok()
+        let path = self.search.store.class_file(&self.name, grid, class)?;
+        self.search.runner.recover(&path, Team::ALONE, |stored| eigenpair::read(stored, grid, class)).ok()?
     }
 
     fn keep(&self, leading: &Leading) -> Result<(), Fault> {
         let path = self.search.store.class_file(&self.name, leading.direction.grid, leading.direction.class);
-        path.map_or(Ok(()), |path| eigenpair::write(&path, leading)).map(|()| self.stop.note_gain())
+        path.map_or(Ok(()), |path| eigenpair::write(&path, leading)).map(|()| self.search.runner.stop.note_gain())
     }
 }
 
-impl Search<'_> {
-    /// Waits until this rank sees what the rank that did `job` to a start has stored.
-    pub(super) fn wait_for(&self, stop: &Stop, job: Step, start: &PlanarStart) -> Result<(), Fault> {
+impl PlanarSearch<'_> {
+    /// Waits until this rank sees what the rank that did `step` to a start has stored.
+    pub(super) fn wait_for(&self, step: Step, start: &PlanarStart) -> Result<(), Fault> {
         let has_solution =
             |tol: f64| self.store.solution(&start.name).is_some_and(|solution| solution.request.tol <= tol);
-        self.store.wait_for(&start.name, stop, |status| match (status.stage, job) {
+        self.store.wait_for(&start.name, |status| match (status.stage, step) {
             (_, Step::Finish) => has_solution(self.plan.request.tol),
             (StartStage::Failed, _) => true,
             (StartStage::Stationary, Step::Ascent) => {
@@ -130,36 +123,39 @@ impl Search<'_> {
     }
 
     /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
-    pub fn work(&self, stop: &Stop, task: usize) -> Result<(), Fault> {
+    pub fn work(&self, task: usize) -> Result<(), Fault> {
         let start = self.plan.start(task / Step::ALL.len());
-        let job = Step::ALL[task % Step::ALL.len()];
-        self.store.folder.wait_for_claim(stop)?;
-        match (job, &start.seed) {
+        let step = Step::ALL[task % Step::ALL.len()];
+
+        match (step, &start.seed) {
             (Step::Ascent, InitialFlow::Saddle { parent, .. }) => {
-                self.wait_for(stop, Step::Examine, &self.plan.start(*parent))?
+                self.wait_for(Step::SecondOrderTest, &self.plan.start(*parent))?
             }
             (Step::Ascent, _) => {}
-            (Step::Measure, _) => self.wait_for(stop, Step::Ascent, &start)?,
-            _ => self.wait_for(stop, Step::Measure, &start)?,
+            (Step::Measure, _) => self.wait_for(Step::Ascent, &start)?,
+            _ => self.wait_for(Step::Measure, &start)?,
         }
         let blank = || StartRecord {
             status: StartStatus { cells: start.cells, ..StartStatus::default() },
             ..StartRecord::default()
         };
         let mut record = self.store.record(&start.name).unwrap_or_else(blank);
-        let done = match job {
-            Step::Ascent => self.begin(stop, &start, &mut record),
-            Step::Measure => self.measure(stop, &start, &mut record),
-            Step::PartialCheck | Step::Examine => self.examine(stop, &start, &mut record, job == Step::Examine),
+        let done = match step {
+            Step::Ascent => self.begin(&start, &mut record),
+            Step::Measure => self.measure(&start, &mut record),
+            Step::PartialCheck | Step::SecondOrderTest => {
+                self.test_second_order(&start, &mut record, step == Step::SecondOrderTest)
+            }
             Step::Finish => {
-                let finished = self.resolve(stop, &start, &record, self.plan.request.tol).map(|()| stop.note_gain());
-                return finished.map_err(|fault| fault.reported(|fault| self.observer.explain(fault)));
+                let finished =
+                    self.resolve(&start, &record, self.plan.request.tol).map(|()| self.runner.stop.note_gain());
+                return finished.map_err(|fault| self.runner.reported(fault));
             }
         };
         match done {
             Err(error) if error.ends_all() => return Err(error),
             Err(error) => {
-                (record.status.stage, record.status.reason) = (StartStage::Failed, Some(self.observer.explain(&error)))
+                (record.status.stage, record.status.reason) = (StartStage::Failed, Some(self.runner.explain(&error)))
             }
             Ok(()) => {}
         }
@@ -171,19 +167,19 @@ impl Search<'_> {
             (StartStage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", rounded(1.0 + nu_minus_one, 4)),
         };
-        self.observer.tell(&start.name, news, true);
-        self.store.enter(&start.name, &record).map(|()| stop.note_gain())
+        self.runner.note(format!("{}: {news}", start.name));
+        self.store.enter(&start.name, &record).map(|()| self.runner.stop.note_gain())
     }
 
-    fn begin(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
+    fn begin(&self, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
         let SearchPlan { request, pe, stored, .. } = self.plan;
         let cell = self.plan.of_cell(record.status.cells, request.tol);
         let ascent = match (record.ascent.take(), &start.seed, stored) {
             (Some(ascent), ..) => ascent,
-            (None, InitialFlow::Roll, _) => return self.follow_roll(stop, start, cell, record),
+            (None, InitialFlow::Roll, _) => return self.follow_roll(start, cell, record),
             (None, InitialFlow::BranchingStart(branching), _) => {
                 let best = estimate(request.problem, Width::Optimal, *pe).gamma;
-                let gamma = if let Width::Fixed(gamma) = cell.width { gamma } else { best * branching.widening() };
+                let gamma = cell.width.fixed().unwrap_or(best * branching.widening());
                 PseudoTransient::new(branching.flow(request.problem, *pe, gamma))
             }
             (None, InitialFlow::Stored, stored) => {
@@ -202,49 +198,30 @@ impl Search<'_> {
                 }
             }
         };
-        self.ascend(stop, start, ascent, record)
+        self.ascend(start, ascent, record)
     }
 
-    fn follow_roll(
-        &self,
-        stop: &Stop,
-        start: &PlanarStart,
-        cell: Request,
-        record: &mut StartRecord,
-    ) -> Result<(), Fault> {
-        let begun = Instant::now();
-        let mut branch = Branch::from_rest(cell)?;
-        let roll = self.store.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
-        self.store.store(&start.name, &roll, self.command, begun.elapsed().as_secs_f64())?;
+    fn follow_roll(&self, start: &PlanarStart, cell: Request, record: &mut StartRecord) -> Result<(), Fault> {
+        let (branch, roll) = self.store.reach(&start.name, Branch::from_rest(cell)?, self.plan.pe)?;
+        (record.status.stage, record.status.nu_minus_one, record.work) =
+            (StartStage::Stationary, roll.nu_minus_one, branch.work);
         record.ascent = branch.route.history.map(|history| PseudoTransient::new(history.current.flow));
-        record.status.stage = StartStage::Stationary;
-        record.status.nu_minus_one = roll.summary.nu_minus_one;
-        record.work = roll.work;
         Ok(())
     }
 
-    fn ascend(
-        &self,
-        stop: &Stop,
-        start: &PlanarStart,
-        mut ascent: PseudoTransient,
-        record: &mut StartRecord,
-    ) -> Result<(), Fault> {
-        let interrupted = || stop.is_due();
+    fn ascend(&self, start: &PlanarStart, mut ascent: PseudoTransient, record: &mut StartRecord) -> Result<(), Fault> {
+        let interrupted = || self.runner.stop.is_due();
         let last_entered = Cell::new(Instant::now());
         let mut corrector = Corrector::new(StepControl::Fast, record.work, &interrupted);
         let stepped = |ascent: &PseudoTransient, nu_minus_one: f64, work| {
-            let nu = rounded(1.0 + nu_minus_one, 3);
-            let grid = ascent.flow.grid;
-            self.observer.tell(
-                &start.name,
-                format!("step {}  Nu {nu}  grid {} × {}", ascent.control.steps, grid.nx(), grid.nz()),
-                false,
-            );
-            if last_entered.get().elapsed() > INTERVAL || stop.is_overdue() {
+            let [nx, nz, step] = [ascent.flow.grid.nx(), ascent.flow.grid.nz(), ascent.control.steps];
+            let nu =
+                if nu_minus_one > 0.0 { format!("  Nu {}", rounded(1.0 + nu_minus_one, 3)) } else { String::new() };
+            self.runner.progress(format!("{}: grid {nx} × {nz}  ascent, step {step}{nu}", start.name), 0.0);
+            if last_entered.get().elapsed() > STEP_INTERVAL || self.runner.stop.is_overdue() {
                 self.store.enter(&start.name, &StartRecord { ascent: Some(ascent.clone()), work, ..record.clone() })?;
                 last_entered.set(Instant::now());
-                stop.note_gain();
+                self.runner.stop.note_gain();
             }
             Ok(())
         };
@@ -263,15 +240,15 @@ impl Search<'_> {
         (BENDING_TOL * flow.gamma().powi(2)).min(LISTED_TOL).max(self.plan.request.tol)
     }
 
-    fn measure(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
+    fn measure(&self, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
         if let (None, Some(ascent)) = (self.store.solution(&start.name), record.ascent.clone()) {
-            let outcome = self.resolve(stop, start, record, self.listed_tol(&ascent.flow));
+            let outcome = self.resolve(start, record, self.listed_tol(&ascent.flow));
             // A finer grid can move a flat maximum too far for Newton's method. A second ascent still finds it.
             if matches!(outcome, Err(Fault::BranchEnds { .. })) && !ascent.is_finer() {
                 record.status.stage = StartStage::Ascending;
-                self.ascend(stop, start, ascent.finer(), record)?;
+                self.ascend(start, ascent.finer(), record)?;
                 self.store.enter(&start.name, record)?;
-                return self.measure(stop, start, record);
+                return self.measure(start, record);
             }
             outcome?;
         }
@@ -279,19 +256,20 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn examine(&self, stop: &Stop, start: &PlanarStart, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
+    fn test_second_order(&self, start: &PlanarStart, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
         let (status, Some(PseudoTransient { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
         status.stage = StartStage::Examined;
-        if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_EXAMINED {
+        if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_TESTED {
             status.reason = Some(format!("{} copies side by side are too many to examine", status.cells));
             return Ok(());
         }
         let takes_any_rising = !self.leaves_saddle(start, flow.grid.size());
-        let examine = |flow: &Flow, is_partial| {
+        let test_second_order = |flow: &Flow, is_partial| {
             let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2, takes_any_rising };
-            let scope = Scope { periods: status.cells, nx: None, wanted, is_partial, stops_at_saddle: true };
+            let extent = if is_partial { Extent::Partial } else { Extent::UntilSaddle };
+            let scope = Scope { periods: status.cells, nx: None, wanted, extent };
             let name = format!("{}-{}{}", start.name, flow.fingerprint(), if is_partial { "-part" } else { "" });
-            Curvature::of(flow, scope, &Examination { search: self, stop, start: &start.name, name })
+            Curvature::of(flow, scope, &StartTest { search: self, start: &start.name, name })
         };
         // A partial check on the coarse grid shows most saddles. A maximum needs the full one, on the resolved flow.
         let request = Request { tol: self.listed_tol(flow), ..self.plan.request.clone() };
@@ -301,10 +279,10 @@ impl Search<'_> {
         let is_worth_a_check = flow.grid.size() > LARGE && !(in_full && takes_any_rising);
         let starts_partial =
             !matches!(start.seed, InitialFlow::Roll) && (flow.grid.symmetry.alternating || is_worth_a_check);
-        let found = match starts_partial.then(|| examine(flow, true)) {
+        let found = match starts_partial.then(|| test_second_order(flow, true)) {
             Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
             Some(Err(error)) if error.ends_all() => Err(error),
-            _ if in_full => examine(&resolved(), false),
+            _ if in_full => test_second_order(&resolved(), false),
             // An eigenvalue that is barely positive proves nothing, but its direction is still worth an ascent.
             partial => {
                 record.escape = partial.and_then(|found| found.ok()?.escape);
@@ -318,14 +296,13 @@ impl Search<'_> {
                 record.escape = found.escape;
             }
             Err(error) if error.ends_all() => return Err(error),
-            Err(error) => status.reason = Some(self.observer.explain(&error)),
+            Err(error) => status.reason = Some(self.runner.explain(&error)),
         }
         Ok(())
     }
 
     /// Stores a stationary flow as a solution with the tails `tol`.
-    fn resolve(&self, stop: &Stop, start: &PlanarStart, record: &StartRecord, tol: f64) -> Result<(), Fault> {
-        let begun = Instant::now();
+    fn resolve(&self, start: &PlanarStart, record: &StartRecord, tol: f64) -> Result<(), Fault> {
         let request = self.plan.of_cell(record.status.cells, tol);
         let flow = self
             .store
@@ -333,9 +310,7 @@ impl Search<'_> {
             .map(|solution| solution.flow)
             .or(record.ascent.clone().map(|ascent| ascent.flow));
         let stationary = Point::measure(flow.ok_or(Fault::Lost("its flow"))?);
-        self.observer.tell(&start.name, format!("refining to tails of {tol:.0e}"), false);
-        let mut branch = Branch { work: record.work, ..Branch::from_stationary(stationary, request)? };
-        let solution = self.store.reach(&start.name, &mut branch, Strength::Pe(self.plan.pe), stop)?;
-        self.store.store(&start.name, &solution, self.command, begun.elapsed().as_secs_f64())
+        let branch = Branch { work: record.work, ..Branch::from_stationary(stationary, request)? };
+        self.store.reach(&start.name, branch, self.plan.pe).map(drop)
     }
 }

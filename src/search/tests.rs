@@ -7,35 +7,25 @@ use crate::flows::planar::state::flow::Flow;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
+use crate::report::spelling::Spelling;
+use crate::run::runner::Runner;
 use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
-use crate::search::generations::Findings;
+use crate::search::findings::Candidates;
+use crate::search::folder::SearchFolder;
 use crate::search::starts::SearchPlan;
 use crate::search::store::SearchStore;
-use crate::search::tasks::{LARGE, Search, SearchObserver};
+use crate::search::tasks::{LARGE, PlanarSearch};
 use crate::store::start::{StartRecord, StartStage, StartStatus};
-use std::time::Instant;
 
 const PE: f64 = 400.0;
 
 /// Two rows at Pe = 400 carry what one does at Pe = 100, which tests/data/reference-values.csv has.
 const NU_OF_TWO_ROWS: f64 = 3.75084426821;
 
-struct Silent;
-
-impl SearchObserver for Silent {
-    fn tell(&self, _: &str, _: String, _: bool) {}
-
-    fn explain(&self, fault: &Fault) -> String {
-        fault.to_string()
-    }
-}
-
 /// A search whose ascents have ended: the leader `1-3` on a large grid, changed by `spoil`, and `1-5` on two rows of
 /// cells.
-fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
+fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Candidates {
     let request = Request::new(Problem::STRESS_FREE);
     let [one_row, two_rows] = ["1", "2"].map(|mode| {
         let mut branch = Branch::from_rest(Request { mode: mode.parse().unwrap(), ..request.clone() }).unwrap();
@@ -46,7 +36,9 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
     spoil(&mut leader);
     let levels = ["1-3", "1-5"].map(|text| text.parse().unwrap());
     let plan = SearchPlan::new(request, PE, None, Some(&levels), 0, 1, None);
-    let store = SearchStore::new(&plan, None);
+    let runner = &Runner::new(&drop, Spelling::Rust, String::new(), None, Default::default());
+    let folder = &SearchFolder { path: None, signatures: Vec::new() };
+    let store = SearchStore { runner, folder, memory: &Default::default(), problem: Problem::STRESS_FREE };
     // Their coarse grids put both above the roll, and 1 % apart.
     for (name, flow, height) in [("1-3", leader, 1.02), ("1-5", two_rows.flow, 1.01)] {
         let nu_minus_one = height * one_row.summary.nu_minus_one;
@@ -57,12 +49,11 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Findings {
     }
     let assignment = Assignment { out: None, signature: String::new(), memory: Vec::new(), parts: 1 };
     let workers = Workers::assemble(None, &assignment).unwrap();
-    let stop = Stop::new(Default::default(), Instant::now(), None, false);
-    Search { plan: &plan, store: &store, command: "", observer: &Silent }.lead(&workers, &stop).unwrap()
+    PlanarSearch { runner, plan: &plan, store }.lead(&workers).unwrap()
 }
 
-fn stage(findings: &Findings, start: &str) -> StartStage {
-    findings.starts.iter().find(|(name, _)| name == start).unwrap().1.stage
+fn stage(findings: &Candidates, start: &str) -> StartStage {
+    serde_json::from_value(findings.starts.iter().find(|own| own.start == start).unwrap().stage.clone()).unwrap()
 }
 
 #[test]
@@ -75,6 +66,6 @@ fn a_runner_up_gets_no_bracket_while_a_large_leader_has_one() {
 fn a_runner_up_gets_its_bracket_when_a_large_leader_fails() {
     let findings = search_after_ascents(|leader| leader.mu = f64::NAN);
     assert_eq!(stage(&findings, "1-3"), StartStage::Failed);
-    let runner_up = findings.ranked_flows.iter().find(|flow| flow.start == "1-5").unwrap().summary;
+    let runner_up = findings.flows.iter().find(|flow| flow.start == "1-5").unwrap().summary;
     assert!((runner_up.nu_lower - 1e-9..runner_up.nu_upper + 1e-9).contains(&NU_OF_TWO_ROWS), "{runner_up:?}");
 }

@@ -4,9 +4,10 @@ use crate::flows::any::AnySolution;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
 use crate::store::ascent;
-use crate::store::content::is_gridded;
-use crate::store::h5::StoredFile;
+use crate::store::content::{Content, is_gridded};
+use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::kind;
+use crate::store::record;
 use crate::store::solution;
 use crate::store::volume;
 use crate::store::xdmf;
@@ -14,9 +15,28 @@ use std::path::Path;
 
 /// The flow in a file of one of these kinds.
 pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<AnySolution, Fault> {
-    match stored.is_spatial() {
+    match stored.has_third_axis() {
         true => ascent::read(stored, kinds).map(AnySolution::Ascent),
         false => solution::read(stored, kinds).map(AnySolution::Planar),
+    }
+}
+
+pub fn values(solution: &AnySolution) -> Attributes {
+    match solution {
+        AnySolution::Planar(solution) => record::of_solution(solution),
+        AnySolution::Ascent(solution) => record::of_ascent(solution),
+    }
+}
+
+pub fn content<'a>(
+    solution: &'a AnySolution,
+    gridded: bool,
+    command: &str,
+    seconds: f64,
+) -> Result<Content<'a>, Fault> {
+    match solution {
+        AnySolution::Planar(solution) => Ok(Content::of(solution, gridded, command, seconds)),
+        AnySolution::Ascent(solution) => Content::of_ascent(solution, gridded, command, seconds),
     }
 }
 

@@ -108,6 +108,10 @@ pub fn probe(path: &Path) -> Result<(), Fault> {
     written.map_err(|error| Fault::write(path, error))
 }
 
+pub fn create_folder(path: &Path) -> Result<(), Fault> {
+    fs::create_dir_all(path).map_err(|error| Fault::write(path, error))
+}
+
 /// Removes a file, if there is one.
 pub fn remove(path: &Path) -> Result<(), Fault> {
     match fs::remove_file(path) {

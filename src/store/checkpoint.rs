@@ -1,6 +1,6 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
-use crate::flows::planar::branch::{Branch, Monitor};
+use crate::flows::planar::branch::Branch;
 use crate::flows::planar::continuation::arclength::{Arclength, Node};
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::refine::Refinement;
@@ -13,7 +13,6 @@ use crate::flows::summary::Progress;
 use crate::problem::parameters::Mode;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, FamilyAttribute, named};
@@ -21,11 +20,6 @@ use crate::store::state;
 use hdf5::Group;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
-
-/// Steps quicker than this are not each stored: the writing would cost more than doing them again.
-pub const INTERVAL: Duration = Duration::from_millis(200);
 
 /// Which work a checkpoint belongs to, beside its request.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -187,12 +181,7 @@ pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fa
 }
 
 /// A stored branch, with its grid free and without the flow that it started from: [`Branch::resumed`] adds those.
-pub fn read(path: &Path) -> Result<(Branch, Identity), Fault> {
-    read_from(&StoredFile::open(path)?)
-}
-
-/// As [`read`], from a file that is open.
-pub fn read_from(stored: &StoredFile) -> Result<(Branch, Identity), Fault> {
+pub fn read(stored: &StoredFile) -> Result<(Branch, Identity), Fault> {
     let branch = read_coarse(stored)?;
     stored.read(|file, attributes| {
         let refinement = file.group("refinement").ok().map(|group| read_refinement(&group, branch.request.problem));
@@ -232,38 +221,4 @@ fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
             family: h5::parse::<FamilyAttribute>(attributes)?.flow,
         })
     })
-}
-
-/// Stores a branch as it steps.
-pub struct Checkpointer<'a> {
-    path: &'a Path,
-    identity: Identity,
-    stop: &'a Stop,
-    last: Mutex<Instant>,
-}
-
-impl<'a> Checkpointer<'a> {
-    pub fn new(path: &'a Path, identity: Identity, stop: &'a Stop) -> Self {
-        Self { path, identity, stop, last: Instant::now().into() }
-    }
-
-    pub fn store(&self, branch: &Branch) -> Result<(), Fault> {
-        write(self.path, branch, &self.identity)?;
-        self.last.lock().map(|mut last| *last = Instant::now()).ok();
-        Ok(())
-    }
-}
-
-impl Monitor for Checkpointer<'_> {
-    /// Stores the branch, unless that was done a moment ago and there is time left.
-    fn stepped(&self, _: &Progress, branch: &Branch) -> Result<(), Fault> {
-        if self.last.lock().is_ok_and(|last| last.elapsed() < INTERVAL) && !self.stop.is_overdue() {
-            return Ok(());
-        }
-        self.store(branch).map(|()| self.stop.note_gain())
-    }
-
-    fn should_stop(&self) -> bool {
-        self.stop.is_due()
-    }
 }

@@ -18,8 +18,8 @@ pub fn write(path: &Path, leading: &Leading) -> Result<(), Fault> {
 }
 
 /// The first eigenvalue, which is all that a search asks for, with its direction.
-pub fn read(path: &Path, grid: Grid, class: Class) -> Result<Leading, Fault> {
-    StoredFile::open(path)?.read(|file, _| {
+pub fn read(stored: &StoredFile, grid: Grid, class: Class) -> Result<Leading, Fault> {
+    stored.read(|file, _| {
         let first = h5::read_array(file, "eigenvalues", &[1, 2])?;
         let size = class.spaces(grid).iter().map(|space| space.size()).sum();
         Ok(Leading {

@@ -188,7 +188,7 @@ impl StoredFile {
     }
 
     /// Whether its flow is one of `flows::ascent`.
-    pub fn is_spatial(&self) -> bool {
+    pub fn has_third_axis(&self) -> bool {
         has_third_axis(&self.attributes)
     }
 

@@ -62,7 +62,7 @@ impl Lock {
         if folder.is_file() {
             return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::IsAFile });
         }
-        std::fs::create_dir_all(folder).map_err(|error| Fault::write(folder, error))?;
+        atomic::create_folder(folder)?;
         let path = folder.join(NAME);
         let open = || {
             let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);

@@ -63,7 +63,7 @@ impl<'a> Content<'a> {
 /// The flow in a file of one of these kinds.
 pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
     stored.check_kind(kinds)?;
-    if stored.is_spatial() {
+    if stored.has_third_axis() {
         return Err(Fault::Unreadable { path: stored.path.clone(), defect: Defect::Spatial });
     }
     stored.read(|file, attributes| {

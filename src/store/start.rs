@@ -70,8 +70,8 @@ pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), F
     })
 }
 
-pub fn read(path: &Path) -> Result<StartRecord, Fault> {
-    StoredFile::open(path)?.read(|file, attributes| {
+pub fn read(stored: &StoredFile) -> Result<StartRecord, Fault> {
+    stored.read(|file, attributes| {
         let problem = record::problem(attributes)?;
         let ascent = |group: hdf5::Group| -> hdf5::Result<PseudoTransient> {
             Ok(PseudoTransient { flow: state::read(&group, problem)?, control: h5::parse(&h5::attributes(&group)?)? })

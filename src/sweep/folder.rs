@@ -8,17 +8,19 @@ use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
+use crate::run::folder::remove_flow;
+use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
 use crate::store::h5::THIRD_AXIS_FORMAT;
 use crate::store::lock::Lock;
+use crate::store::notes::{self, FAILURE};
 use crate::store::record;
 use crate::store::xdmf;
 use crate::sweep::plan::{BranchOrigin, BranchSpec, SweepPlan};
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub const MANIFEST: &str = "sweep.json";
 pub const SUMMARY: &str = "summary.csv";
@@ -27,7 +29,6 @@ pub const TABLES: [&str; 5] = ["envelope.csv", "exponents.csv", "prefactors.csv"
 const CHECKPOINT: &str = "branch.checkpoint";
 /// A branch from a stored flow is followed to both sides of it.
 const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
-const FAILURE: &str = "failure.json";
 
 /// What all the branches of a folder share.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -134,8 +135,12 @@ impl SweepFolder {
         self.file(spec, if is_weaker { WEAKER_CHECKPOINT } else { CHECKPOINT })
     }
 
+    pub fn has(&self, spec: &BranchSpec, point: Strength) -> bool {
+        self.point(spec, point).exists()
+    }
+
     pub fn pending(&self, spec: &BranchSpec) -> Vec<Strength> {
-        spec.points.iter().copied().filter(|&point| !self.point(spec, point).exists()).collect()
+        spec.points.iter().copied().filter(|&point| !self.has(spec, point)).collect()
     }
 
     /// Every branch that the folder has been asked for.
@@ -196,16 +201,12 @@ impl SweepFolder {
     }
 
     /// Takes the folder for `plan`, and returns all its branches. With `replace`, what it held is removed first.
-    pub fn claim(&self, plan: &SweepPlan, replace: bool, stop: &Stop) -> Result<(Lock, Vec<BranchSpec>), Fault> {
-        if !(replace && self.path.is_dir()) {
-            self.admit(plan)?;
-        }
-        let lock = Lock::acquire(&self.path, stop.raiser())?;
-        if replace {
+    pub fn claim(&self, runner: &Runner, plan: &SweepPlan, replace: bool) -> Result<(Lock, Vec<BranchSpec>), Fault> {
+        let clear = || {
             self.specs().unwrap_or_default().iter().chain(&plan.specs).try_for_each(|spec| self.clear(spec))?;
-            [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))?;
-        }
-        let mut specs = self.admit(plan)?;
+            [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))
+        };
+        let (lock, mut specs) = runner.claim(&self.path, || self.admit(plan), replace.then_some(&clear))?;
         for new in &plan.specs {
             match specs.iter_mut().find(|spec| spec.name() == new.name()) {
                 Some(spec) => spec.points.extend(&new.points),
@@ -214,7 +215,7 @@ impl SweepFolder {
         }
         specs.iter_mut().for_each(BranchSpec::tidy);
         specs.sort_by(BranchSpec::order);
-        atomic::clear_temporaries(&self.path)?;
+
         specs.iter().try_for_each(|spec| atomic::clear_temporaries(&self.path.join(spec.name())))?;
         let entry = |BranchSpec { request, points, origin }: &BranchSpec| {
             let [gamma_y, time_period] = request.geometry.in_y_or_time(request.span.width.to_string());
@@ -228,15 +229,12 @@ impl SweepFolder {
             setting: SweepSettings::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
-        write_json(&self.path.join(MANIFEST), &manifest)?;
-        Ok((lock, specs))
+        notes::write(&self.path.join(MANIFEST), &manifest).map(|()| (lock, specs))
     }
 
     /// Removes the files that a sweep wrote for a branch, and no others.
     fn clear(&self, spec: &BranchSpec) -> Result<(), Fault> {
-        for point in spec.points.iter().map(|&point| self.point(spec, point)) {
-            xdmf::remove_own(&xdmf::beside(&point)).and_then(|()| atomic::remove(&point))?;
-        }
+        spec.points.iter().try_for_each(|&point| remove_flow(&self.point(spec, point)))?;
         xdmf::remove_own(&self.file(spec, SERIES))?;
         [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE]
             .into_iter()
@@ -246,28 +244,23 @@ impl SweepFolder {
         Ok(())
     }
 
-    pub(super) fn record_failure(&self, spec: &BranchSpec, failure: Option<&BranchFailure>) -> Result<(), Fault> {
-        let path = self.file(spec, FAILURE);
-        failure.map_or_else(|| atomic::remove(&path), |failure| write_json(&path, failure))
-    }
-
     pub fn status(&self, spec: &BranchSpec) -> BranchStatus {
         let finished = spec.points.len() - self.pending(spec).len();
-        let failure = std::fs::read(self.file(spec, FAILURE)).ok().and_then(|text| serde_json::from_slice(&text).ok());
+        let failure = notes::read(&self.file(spec, FAILURE));
         let path = self.checkpoint(spec, false);
         let at_pe = match spec.request.geometry.method() {
             // Between two points there is no checkpoint.
             Method::Ascent => {
-                Header::read(&path).ok().map(|header| header.number("pe")).filter(|pe| pe.is_finite()).or_else(|| {
-                    spec.points.iter().rfind(|&&point| self.point(spec, point).exists()).map(|point| point.value())
-                })
+                let last_point =
+                    || spec.points.iter().rfind(|&&point| self.has(spec, point)).map(|point| point.value());
+                Header::read(&path)
+                    .ok()
+                    .map(|header| header.number("pe"))
+                    .filter(|pe| pe.is_finite())
+                    .or_else(last_point)
             }
             Method::Newton => checkpoint::progress(&path).map(|at| at.pe),
         };
         BranchStatus { branch: spec.name(), finished, points: spec.points.len(), at_pe, failure }
     }
-}
-
-fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Fault> {
-    atomic::update(path, &serde_json::to_vec_pretty(value).map_err(|error| Fault::write(path, error))?)
 }

@@ -65,22 +65,24 @@ impl BranchSpec {
 
     /// The order of the table: by mode, then by Γ, with the best Γ last.
     pub(super) fn order(&self, other: &Self) -> Ordering {
-        let gamma = |spec: &Self, axis: usize| {
-            if let Width::Fixed(gamma) = spec.request.widths()[axis] { gamma } else { f64::INFINITY }
-        };
+        let gamma = |spec: &Self, axis: usize| spec.request.widths()[axis].fixed().unwrap_or(f64::INFINITY);
         let by_mode = (&self.origin, self.request.mode.terms()).cmp(&(&other.origin, other.request.mode.terms()));
         (0..2).fold(by_mode, |order, axis| order.then(gamma(self, axis).total_cmp(&gamma(other, axis))))
     }
 
     /// About the unknowns of a point, and the grid that it is stored on.
     pub fn forecast(&self, point: Strength) -> (f64, Points) {
-        if self.request.geometry.third_axis().is_some() {
-            let grid = Grid::forecast(&self.request, point.value());
-            return (grid.unknowns(), grid.points());
+        match self.request.geometry.method() {
+            Method::Ascent => {
+                let grid = Grid::forecast(&self.request, point.value());
+                (grid.unknowns(), grid.points())
+            }
+            Method::Newton => {
+                let grid = self.request.forecast(point);
+                let [nx, nz] = self.request.points(grid);
+                (grid.size() as f64, Points::planar(nx, nz))
+            }
         }
-        let grid = self.request.forecast(point);
-        let [nx, nz] = self.request.points(grid);
-        (grid.size() as f64, Points::planar(nx, nz))
     }
 
     /// About the peak memory, in bytes.
@@ -142,6 +144,10 @@ impl SweepPlan {
         }
         specs.retain(|spec| !spec.points.is_empty());
         refusal.filter(|_| specs.is_empty()).map_or(Ok(Self { specs, at_rest, stored }), Err)
+    }
+
+    pub fn points(&self) -> usize {
+        self.specs.iter().map(|spec| spec.points.len()).sum()
     }
 
     /// Refuses a plan whose strongest points this machine's memory cannot hold.

@@ -30,24 +30,25 @@ fn array((name, axes, load): PythonArray) -> Array {
 }
 
 fn job(name: &str, settings: &[(String, String)]) -> PyResult<Job> {
-    use Operation::{Atlas, Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Theory, Verify};
-    let all = [Solve, Search, Sweep, Ceiling, Evaluate, Theory, Verify, Status, Expand, Atlas];
-    let found = all.into_iter().find(|operation| format!("{operation:?}").eq_ignore_ascii_case(name));
+    let found = Operation::ALL.into_iter().find(|operation| operation.name() == name);
     let operation = found.ok_or_else(|| PyValueError::new_err(format!("{name} is not an operation")))?;
-    Ok(settings.iter().fold(Job::new(operation), |job, (name, value)| job.set(name, value)))
+    Ok(settings.iter().fold(Job::new(operation).for_python(), |job, (name, value)| job.set(name, value)))
 }
 
-/// The kind of an update, its text, the share that is done, and the JSON of a report.
-type PythonUpdate = (&'static str, String, Option<f64>, Option<String>);
+/// The kind of an update, its text, the share that is done, the JSON of a report, and the facts of a failure.
+type PythonUpdate = (&'static str, String, Option<f64>, Option<String>, Option<Facts>);
 
-fn of_failure(Failure { kind, message, report, .. }: Failure) -> PythonUpdate {
+/// The cause, the remedy, and the options that they name.
+type Facts = (String, Option<String>, Vec<String>);
+
+fn of_failure(Failure { kind, message, cause, remedy, options, report, .. }: Failure) -> PythonUpdate {
     let kind = match kind {
         FailureKind::Input => "input",
         FailureKind::Write => "write",
         FailureKind::Stopped => "stopped",
         _ => "untrusted",
     };
-    (kind, message, None, report.map(|report| report.json()))
+    (kind, message, None, report.map(|report| report.json()), Some((cause, remedy, options)))
 }
 
 /// A running job.
@@ -74,10 +75,10 @@ impl PythonJob {
             Err(failure) => return Some(of_failure(failure.clone())),
         };
         match py.detach(|| running.update(Duration::from_millis(milliseconds)))? {
-            Update::Progress { text, share } => Some(("progress", text, Some(share), None)),
-            Update::Note(text) => Some(("note", text, None, None)),
-            Update::Warning(text) => Some(("warning", text, None, None)),
-            Update::Finished(Ok(report)) => Some(("ok", report.to_string(), None, Some(report.json()))),
+            Update::Progress { text, share } => Some(("progress", text, Some(share), None, None)),
+            Update::Note(text) => Some(("note", text, None, None, None)),
+            Update::Warning(text) => Some(("warning", text, None, None, None)),
+            Update::Finished(Ok(report)) => Some(("ok", report.to_string(), None, Some(report.json()), None)),
             Update::Finished(Err(failure)) => Some(of_failure(failure)),
             _ => None,
         }

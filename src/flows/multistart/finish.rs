@@ -1,10 +1,11 @@
 //! Taking the best start to the accuracy that was asked for, and through the second-order test.
 
+use crate::flows::any::{AnySolution, Computed};
 use crate::flows::ascent::iteration::{Ascent, Goal, Halt};
 use crate::flows::ascent::solution::Solution;
 use crate::flows::ascent::tiling::Tiling;
 use crate::flows::multistart::plan::{Plan, ROLL};
-use crate::flows::multistart::records::{Entry, Records, StageResult};
+use crate::flows::multistart::records::{Entry, Records};
 use crate::flows::summary::Family;
 use crate::report::facts::{Obstacle, Underresolution};
 use crate::report::fault::Fault;
@@ -13,18 +14,9 @@ use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// The end of the highest ascent.
-pub struct Finish {
-    pub solution: Solution,
-    /// Why that is no result, if it is not.
-    pub underresolution: Option<Underresolution>,
-    /// The roll of the same Γ, or why it is missing.
-    pub roll: Result<StageResult, String>,
-}
-
 impl Plan {
     /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
-    pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+    pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Computed, Fault> {
         let statuses = self.statuses(records);
         let rolls = (0..self.starts.len()).filter(|&start| self.is_roll(start));
         let rolls = rolls.filter_map(|start| Some((start, statuses[start].results.get(&self.arrival())?.nu_minus_one)));
@@ -35,7 +27,9 @@ impl Plan {
         // The roll wins a tie. A start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no
         // gain, on a ridge too flat for the ascent to end.
         let rival = match &finish {
-            Ok(Finish { solution, .. }) if solution.resolved && solution.family == Family::Found => {
+            Ok(Computed { solution: AnySolution::Ascent(solution), .. })
+                if solution.resolved && solution.family == Family::Found =>
+            {
                 Some(solution.summary.nu_minus_one)
             }
             Err(Fault::Unfinished { obstacle: Obstacle::Solver(_), .. }) => {
@@ -51,7 +45,7 @@ impl Plan {
         }
     }
 
-    fn complete(&self, records: &dyn Records, best: usize) -> Result<Finish, Fault> {
+    fn complete(&self, records: &dyn Records, best: usize) -> Result<Computed, Fault> {
         const MOST_RETRIES: usize = 2;
         let goal =
             Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), tests_second_order: true };
@@ -91,16 +85,16 @@ impl Plan {
         let statuses = self.statuses(records);
         solution.provenance.evaluations = statuses.iter().map(|status| status.evaluations).sum();
         solution.provenance.hessian_products = statuses.iter().map(|status| status.hessian_products).sum();
-        let roll = statuses[ROLL].results.get(&self.arrival()).copied();
-        Ok(Finish {
-            solution,
+        let roll = statuses[ROLL].results.get(&self.arrival()).map(|roll| [roll.nu_minus_one, roll.gamma[0]]);
+        Ok(Computed {
+            solution: AnySolution::Ascent(solution),
             underresolution: underresolution.map(|underresolution| Underresolution { shortage, ..underresolution }),
-            roll: roll.ok_or_else(|| statuses[ROLL].failure.clone().unwrap_or_default()),
+            roll: Some(roll.ok_or_else(|| statuses[ROLL].failure.clone().unwrap_or_default())),
         })
     }
 
     /// The whole work, on the current threads.
-    pub fn run(&self, records: &dyn Records) -> Result<Finish, Fault> {
+    pub fn run(&self, records: &dyn Records) -> Result<Computed, Fault> {
         if self.breadth.patterns {
             self.ceiling_rolls(false)?;
         }

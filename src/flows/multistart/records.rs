@@ -5,13 +5,14 @@ use crate::flows::ascent::monitor::{Activity, Snapshot};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
+use crate::runtime::cores;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 /// Where a start stood at the end of a stage.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct StageResult {
     pub pe: f64,
     pub nu_minus_one: f64,
@@ -79,15 +80,13 @@ impl fmt::Display for Position<'_> {
 pub trait Records: Sync {
     fn entry(&self, start: usize) -> Entry;
 
-    fn status(&self, start: usize) -> StartHistory {
-        self.entry(start).status
-    }
+    fn status(&self, start: usize) -> StartHistory;
 
     /// Called after each round, from which the start can go on.
     fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault>;
 
     /// Called for a start whose flow is needed no more.
-    fn release(&self, _start: usize) {}
+    fn release(&self, start: usize);
 
     /// Called at every step. A fault ends the work.
     fn stepped(&self, position: &Position) -> Result<(), Fault>;
@@ -108,7 +107,7 @@ pub struct Entries(Mutex<BTreeMap<usize, Entry>>);
 
 impl Entries {
     pub fn held(&self) -> MutexGuard<'_, BTreeMap<usize, Entry>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        cores::held(&self.0)
     }
 
     /// The ascent that has come furthest.
@@ -126,9 +125,5 @@ impl Entries {
 
     pub fn entry(&self, start: usize) -> Entry {
         self.held().get(&start).cloned().unwrap_or_default()
-    }
-
-    pub fn release(&self, start: usize) {
-        self.held().entry(start).and_modify(|entry| entry.ascent = None);
     }
 }

@@ -8,7 +8,7 @@ use crate::flows::ascent::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::plan::{Plan, Seed, Start};
 use crate::flows::multistart::records::{Position, Records, StageResult};
-use crate::flows::planar::branch::{Branch, Monitor};
+use crate::flows::planar::branch::Branch;
 use crate::flows::planar::solution::Solution as PlanarSolution;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
@@ -18,14 +18,6 @@ use std::sync::Arc;
 
 /// In a wider cell the starts hold three rolls or more, and one alone would take longer than all of them.
 const WIDEST_ROLL: f64 = 4.0;
-
-struct RollMonitor<'a>(&'a dyn Records);
-
-impl Monitor for RollMonitor<'_> {
-    fn should_stop(&self) -> bool {
-        self.0.should_stop()
-    }
-}
 
 impl Plan {
     /// The steady roll of a start, from the two-dimensional solver. Only the leader solves for it and has the flow.
@@ -42,7 +34,7 @@ impl Plan {
         let [nx, nz] = request.points(request.forecast(strength));
         let (stage, points) = ([self.arrival(), self.stages.len() + 1], Points::planar(nx, nz));
         records.stepped(&Position { start: name, stage, pe: self.pe, points, activity: Activity::Roll })?;
-        let solve = || Branch::from_rest(request)?.advance(strength, &RollMonitor(records))?.resolved();
+        let solve = || Branch::from_rest(request)?.advance(strength, &|| records.should_stop())?.resolved();
         let Self { team, .. } = *self;
         let roll = team.leads().then(solve).transpose();
         // The failure is None for a stop.

@@ -19,7 +19,6 @@ use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Breakdown, Obstacle, Place, Purpose};
 use crate::report::fault::Fault;
-use crate::runtime::stop::Stop;
 use crate::solver::work::Work;
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
@@ -43,9 +42,10 @@ pub trait Monitor: Sync {
 
 impl Monitor for () {}
 
-impl Monitor for Stop {
+/// For work that is never stored: it stops once the function is true.
+impl<F: Fn() -> bool + Sync> Monitor for F {
     fn should_stop(&self) -> bool {
-        self.is_due()
+        self()
     }
 }
 

@@ -33,7 +33,7 @@ impl Answer {
     pub fn resolved(self) -> Result<Solution, Fault> {
         match self {
             Self::Resolved(solution) => Ok(solution),
-            Self::Unresolved { underresolution, .. } => Err(Fault::Unresolved(underresolution)),
+            Self::Unresolved { underresolution, .. } => Err(Fault::Unresolved(underresolution, None)),
         }
     }
 }

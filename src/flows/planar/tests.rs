@@ -11,7 +11,7 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::Equations;
 use crate::flows::planar::optimality::disturbance::Class;
 use crate::flows::planar::optimality::hessian::Wanted;
-use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Scope};
+use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Extent, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Axis, Grid, Parities};
@@ -269,7 +269,7 @@ fn an_examination_that_takes_any_rising_direction_has_the_verdict_of_the_onsets(
         fn begun(&self, _: Class, _: f64) {}
     }
     let wanted = Wanted { count: 1, floor: 0.0, accuracy: 1e-2, takes_any_rising: true };
-    let scope = Scope { periods: 1, nx: None, wanted, is_partial: false, stops_at_saddle: true };
+    let scope = Scope { periods: 1, nx: None, wanted, extent: Extent::UntilSaddle };
     // Two cells take over from one at Γ = √2. A weak flow's eigenvalues are Ra₁/Raₙ − 1.
     for gamma in [1.0, 1.41, 1.42, 3.0] {
         let onset = |cells: i32| (f64::from(cells) / gamma + gamma / f64::from(cells)).powi(2);

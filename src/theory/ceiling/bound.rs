@@ -39,10 +39,7 @@ pub struct Ceiling {
     pub(crate) profile: Option<Profile>,
 }
 
-impl Ceiling {
-    /// Whether a flow whose Nu − 1 may be this high reaches the ceiling, to the ceiling's accuracy. Then no flow is
-    /// better.
-    pub(crate) fn is_met_by(&self, nu_minus_one: f64) -> bool {
-        self.ceiling_minus_one <= nu_minus_one * (1.0 + 1e-8)
-    }
+/// Whether a flow reaches a ceiling, to the ceiling's accuracy. Then no flow is better. Both are given less 1.
+pub(crate) fn attains(nu_minus_one: f64, ceiling_minus_one: f64) -> bool {
+    ceiling_minus_one <= nu_minus_one * (1.0 + 1e-8)
 }

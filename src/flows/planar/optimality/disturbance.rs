@@ -22,6 +22,16 @@ pub struct Class {
 }
 
 impl Class {
+    /// The symmetries that it breaks, in words.
+    pub fn breaks(self) -> String {
+        if self == Self::OWN { "no symmetry".into() } else { self.broken().join(", ") }
+    }
+
+    /// The line of progress of a test that begins this class.
+    pub fn progress(self, done: f64) -> String {
+        format!("second-order test, {:.0} % done: disturbances that break {}", 100.0 * done, self.breaks())
+    }
+
     pub const OWN: Self = Self { mirror: false, alternation: false, midplane: false };
     /// That of the flow's own translation.
     pub const SLIDING: Self = Self { mirror: true, ..Self::OWN };

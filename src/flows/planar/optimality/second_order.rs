@@ -42,10 +42,17 @@ pub struct Scope {
     /// Points over that length, instead of as many as the flow calls for.
     pub nx: Option<usize>,
     pub wanted: Wanted,
-    /// Takes only the classes that keep the midplane and a reflection in x, which are the ones that an ascent can use.
-    pub is_partial: bool,
-    /// Leaves the other classes once one has shown a saddle.
-    pub stops_at_saddle: bool,
+    pub extent: Extent,
+}
+
+/// Which classes of disturbances are tested.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Complete,
+    /// The remaining classes are skipped once one has shown a saddle.
+    UntilSaddle,
+    /// The same, among the classes that an ascent can follow: those that keep the midplane and a reflection in x.
+    Partial,
 }
 
 /// Watches an examination, and may keep its classes so that it can be resumed.
@@ -128,7 +135,8 @@ impl Curvature {
             let more = |size: usize, is_short: bool| if is_short { 1.5 * size as f64 } else { size as f64 - 1.0 };
             let finer = affordable(grid.holding([more(grid.harmonics, in_x), more(grid.degree, in_z)]));
             count += 1;
-            let is_decided = scope.is_partial || scope.stops_at_saddle && found.rises() == Some(true);
+            let is_decided =
+                scope.extent == Extent::Partial || scope.extent != Extent::Complete && found.rises() == Some(true);
             if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_decided {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
@@ -141,17 +149,21 @@ impl Curvature {
         let interrupted = &|| monitor.should_stop();
         let (flow, doubt) = polished(point, grid.degree, scope.wanted.accuracy, interrupted)?;
         let flow = flow.repeated(scope.periods);
-        let is_taken = |class: &Class| !scope.is_partial || !class.midplane && (class.alternation || !class.mirror);
+        let is_taken =
+            |class: &Class| scope.extent != Extent::Partial || !class.midplane && (class.alternation || !class.mirror);
         let mut classes: Vec<Class> = Class::all(grid.symmetry).filter(is_taken).collect();
         // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier
         // apart.
-        let mut together =
-            if scope.wanted.count == 1 && !scope.is_partial && grid.size() < AFFORDABLE { classes.len() } else { 1 };
+        let mut together = if scope.wanted.count == 1 && scope.extent != Extent::Partial && grid.size() < AFFORDABLE {
+            classes.len()
+        } else {
+            1
+        };
         if scope.wanted.takes_any_rising {
             // The softest classes are the likeliest to end the examination.
             classes.sort_by_key(|class| (class.midplane, !class.mirror));
             together = 1;
-        } else if scope.stops_at_saddle {
+        } else if scope.extent != Extent::Complete {
             classes.sort_by_key(|class| (class.midplane, class.slides(), !class.mirror));
             together = together.min(classes.iter().filter(|class| !class.midplane).count());
         }
@@ -176,8 +188,8 @@ impl Curvature {
                     .extend(leading.eigenvalues.iter().map(|each| Eigenvalue { error: each.error + doubt, ..*each }));
             }
             eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
-            let least = if scope.is_partial { Self::CLEAR } else { CERTAIN * eigenvalues[0].error };
-            if scope.stops_at_saddle && eigenvalues[0].value > least {
+            let least = if scope.extent == Extent::Partial { Self::CLEAR } else { CERTAIN * eigenvalues[0].error };
+            if scope.extent != Extent::Complete && eigenvalues[0].value > least {
                 break;
             }
         }

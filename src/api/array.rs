@@ -1,0 +1,42 @@
+//! The arrays of a flow that lies in memory.
+
+use crate::flows::given::variables::{Dimension, Variable};
+use crate::report::misfit::Misfit;
+use ndarray::{ArrayViewD, Axis};
+use std::sync::Arc;
+
+/// A named array with named axes, as in a NetCDF file: a coordinate, a component of the velocity, or ψ.
+#[derive(Clone)]
+pub struct Array(pub(crate) Variable);
+
+impl Array {
+    /// `axes` gives the name and the length of each, from the slowest to the fastest in `values`.
+    pub fn new(name: &str, axes: &[(&str, usize)], values: Vec<f64>) -> Self {
+        let shape: Vec<usize> = axes.iter().map(|&(_, length)| length).collect();
+        Self::lazy(name, axes, move |slab| {
+            let Some([axis, index]) = slab else { return Ok(values.clone()) };
+            let array = ArrayViewD::from_shape(shape.clone(), &values).map_err(|error| error.to_string())?;
+            Ok(array.index_axis(Axis(axis), index).iter().copied().collect())
+        })
+    }
+
+    /// An array that is read only if it is needed. `load` gives all its values, or for `Some([axis, index])` those
+    /// at that index of that axis. An axis with an empty name has none.
+    pub fn lazy(
+        name: &str,
+        axes: &[(&str, usize)],
+        load: impl Fn(Option<[usize; 2]>) -> Result<Vec<f64>, String> + Send + Sync + 'static,
+    ) -> Self {
+        let dimension = |&(label, _): &(&str, usize)| Dimension {
+            label: (!label.is_empty()).then(|| label.into()),
+            scales: Vec::new(),
+        };
+        let own = name.to_string();
+        Self(Variable {
+            path: name.into(),
+            shape: axes.iter().map(|&(_, length)| length).collect(),
+            dimensions: axes.iter().map(dimension).collect(),
+            loader: Arc::new(move |slab| load(slab).map_err(|reason| Misfit::Unreadable { name: own.clone(), reason })),
+        })
+    }
+}

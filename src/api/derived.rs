@@ -1,0 +1,85 @@
+//! The operations that derive files from stored ones: gridded fields, and the tables of a sweep.
+
+use crate::api::error::Error;
+use crate::api::observer::{Observer, observed};
+use crate::api::settings::Settings;
+use crate::api::specifications::{Expand, Tabulate};
+use crate::report::fault::Fault;
+use crate::run::launch::{Conclude, Unconnected, is_shared_by_ranks};
+use crate::run::runner::Runner;
+use crate::runtime::team::Team;
+use crate::store::any;
+use crate::store::lock::Lock;
+use crate::store::xdmf;
+use crate::sweep::analysis;
+use crate::sweep::folder::{SweepFolder, TABLES};
+use crate::sweep::summary::SummaryTable;
+use serde_json::Value;
+use std::path::{Path, PathBuf};
+
+impl Expand {
+    /// Of a flow's file, or of a sweep's folder.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self(Settings::reading(path))
+    }
+
+    /// Adds the fields, and returns the number of files that lacked them.
+    pub fn run(&self, observer: &dyn Observer) -> Result<usize, Error> {
+        observed(("Expand", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+    }
+
+    pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<usize>) -> Result<u8, Fault> {
+        let is_shared = self.0.inputs.iter().all(|path| is_shared_by_ranks(path));
+        let sharing = (Some(self.0.input()), is_shared.then_some(Unconnected::WorkAlone));
+        runner.together(conclude, sharing, |team| Ok((self.expand_all(runner, team)?, None)))
+    }
+
+    fn expand_all(&self, runner: &Runner, team: Team) -> Result<usize, Fault> {
+        team.check_same(&self.0.inputs)?;
+        let mut expanded = 0;
+        let mut expand = |file: &Path| -> Result<(), Fault> {
+            expanded += usize::from(any::expand(file, team)?);
+            let sidecar = xdmf::beside(file);
+            xdmf::is_foreign(&sidecar)
+                .then(|| runner.warn("{} is your own file, and is left as it is", sidecar.display()));
+            Ok(())
+        };
+        for path in &self.0.inputs {
+            if !path.is_dir() {
+                expand(path)?;
+                continue;
+            }
+            let folder = SweepFolder { path: path.clone() };
+            let specs = folder.specs()?;
+            let _lock = Lock::acquire(path, || {})?;
+            let files = specs.iter().flat_map(|spec| spec.points.iter().map(|&point| folder.point(spec, point)));
+            files.filter(|file| file.exists()).try_for_each(|file| expand(&file))?;
+            SummaryTable::default().write(&folder, &specs)?;
+        }
+        Ok(expanded)
+    }
+}
+
+impl Tabulate {
+    /// Of a sweep's folder, which is also where the tables go by default.
+    pub fn new(folder: impl Into<PathBuf>) -> Self {
+        Self(Settings::reading(folder))
+    }
+
+    /// Writes the tables, and returns their files.
+    pub fn run(&self) -> Result<Vec<PathBuf>, Error> {
+        Ok(self.write().map_err(Error::of)?.into_iter().map(|(file, _)| file).collect())
+    }
+
+    /// The file and the rows of each table.
+    pub(crate) fn write(&self) -> Result<Vec<(PathBuf, Value)>, Fault> {
+        let out = self.0.output.out.as_deref();
+        let folder = out.unwrap_or(self.0.input());
+        let tables = analysis::derive(&SweepFolder { path: self.0.input().into() }, folder, self.0.fit.as_ref());
+        let tables = tables.map_err(|fault| match fault {
+            Fault::Unwritable { .. } if out.is_none() => fault.within("`out` takes another folder for the tables", ""),
+            fault => fault,
+        })?;
+        Ok(TABLES.map(|name| folder.join(name)).into_iter().zip(tables).collect())
+    }
+}

@@ -1,0 +1,218 @@
+//! Everything that can be set on an operation, and the request that it amounts to.
+//!
+//! What is None or empty takes its default, or with `from` the value in that file.
+
+use crate::flows::given::variables::Variable;
+use crate::problem::geometry::{Geometry, ThirdAxis};
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::{Problem, Walls};
+use crate::problem::request::{Request, Span};
+use crate::problem::symmetry::Symmetry;
+use crate::report::fault::Fault;
+use crate::run::output::Output;
+use crate::search::planned::StartChoice;
+use crate::sweep::plan::BranchSpec;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Constraint {
+    Energy,
+    Enstrophy,
+}
+
+/// A closed form that has fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ClosedForm {
+    /// The limit of small Pe.
+    Weak,
+    /// The matched tanh solution, at fixed energy.
+    Composite,
+    /// The elliptic-function solution, at fixed energy.
+    Exact,
+}
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub constraint: Option<Constraint>,
+    pub walls: Option<Walls>,
+    pub geometry: Option<Geometry>,
+    /// The dimension alone does not say whether a flow depends on time.
+    pub dim: Option<usize>,
+    /// Only a sweep has several of each of these, but for the strengths.
+    pub strengths: Vec<Strength>,
+    pub widths: Vec<Width>,
+    pub widths_y: Vec<Width>,
+    pub periods: Vec<Width>,
+    pub modes: Vec<Mode>,
+    pub per_decade: Option<usize>,
+    pub symmetry: Option<Symmetry>,
+    pub tol: Option<f64>,
+    /// In x, y, the time and z.
+    pub points: [Option<usize>; 4],
+    pub from: Option<PathBuf>,
+    pub start: Option<String>,
+    pub starts: StartChoice,
+    pub ladders: Option<String>,
+    pub keep: bool,
+    pub kinds: Vec<Geometry>,
+    /// What is read.
+    pub inputs: Vec<PathBuf>,
+    pub arrays: Option<Vec<Variable>>,
+    pub names: Option<String>,
+    pub axes: Option<String>,
+    pub snapshot: Option<i64>,
+    pub layer: Option<RangeInclusive<f64>>,
+    pub diffusivity: Option<f64>,
+    pub max_change: Option<f64>,
+    pub second_order: bool,
+    pub disturbance_periods: Option<usize>,
+    pub eigenvalues: Option<usize>,
+    pub fields: Option<ClosedForm>,
+    pub fit: Option<RangeInclusive<f64>>,
+    pub output: Output,
+    pub threads: Option<usize>,
+    pub time_limit: Option<Duration>,
+    pub checkpoint_every: Option<Duration>,
+}
+
+impl Settings {
+    pub fn set_problem(&mut self, problem: Problem) {
+        (self.constraint, self.walls) = match problem {
+            Problem::Energy => (Some(Constraint::Energy), None),
+            Problem::Enstrophy(walls) => (Some(Constraint::Enstrophy), Some(walls)),
+        };
+    }
+
+    pub fn of(problem: Problem, strengths: impl IntoIterator<Item = Strength>) -> Self {
+        let mut settings = Self { strengths: strengths.into_iter().collect(), ..Self::default() };
+        settings.set_problem(problem);
+        settings
+    }
+
+    pub fn reading(path: impl Into<PathBuf>) -> Self {
+        Self { inputs: vec![path.into()], ..Self::default() }
+    }
+
+    pub fn input(&self) -> &Path {
+        self.inputs.first().map_or(Path::new(""), PathBuf::as_path)
+    }
+
+    /// The points of a range, counted from its low end, so that a longer range has the points of a shorter one.
+    pub fn spread(&self, range: &RangeInclusive<f64>) -> impl Iterator<Item = f64> + use<> {
+        let (low, high, per_decade) = (*range.start(), *range.end(), self.per_decade.unwrap_or(4));
+        let at = move |i: usize| {
+            let value = low * 10_f64.powf(i as f64 / per_decade as f64);
+            // Rounding takes the last bit off 10⁵ and its like.
+            if i == 0 { low } else { format!("{value:.14e}").parse().unwrap_or(value) }
+        };
+        (0..).map(at).take_while(move |&value| value < high * (1.0 - 1e-9)).chain([high])
+    }
+
+    pub fn strength(&self) -> Result<Strength, Fault> {
+        let first = self
+            .strengths
+            .first()
+            .ok_or_else(|| Fault::invalid("no strength was given: add one of `pe`, `ra` and `mu`"))?;
+        if self.strengths.iter().any(|other| other.index() != first.index()) {
+            return Err(Fault::invalid("the strengths are of different kinds: give all as Pe, all as Ra or all as mu"));
+        }
+        self.strengths.iter().try_for_each(|strength| strength.check()).map(|()| *first)
+    }
+
+    /// The strengths in ascending order, once each. There may be no more than `most`.
+    pub fn distinct_strengths(&self, most: usize) -> Result<Vec<Strength>, Fault> {
+        self.strength()?;
+        if self.strengths.len() > most {
+            return Err(Fault::invalid_about(most, "a table holds at most {} strengths: lower `per-decade`"));
+        }
+        let mut strengths = self.strengths.clone();
+        strengths.sort_by(|a, b| a.value().total_cmp(&b.value()));
+        strengths.dedup_by_key(|strength| BranchSpec::file_name(*strength));
+        Ok(strengths)
+    }
+
+    /// The problem that is set, with what is missing as in the `known` one.
+    pub fn problem(&self, known: Option<Problem>) -> Result<Problem, Fault> {
+        let known = known.map(|known| Self::of(known, [])).unwrap_or_default();
+        match (self.constraint.or(known.constraint), self.walls) {
+            (None, _) => Err(Fault::invalid("no problem was given: add `constraint=energy` or `constraint=enstrophy`")),
+            (Some(Constraint::Energy), Some(_)) => {
+                Err(Fault::invalid("`walls` applies to enstrophy only: leave it out for energy"))
+            }
+            (Some(Constraint::Energy), None) => Ok(Problem::Energy),
+            (Some(Constraint::Enstrophy), walls) => {
+                Ok(Problem::Enstrophy(walls.or(known.walls).unwrap_or(Walls::StressFree)))
+            }
+        }
+    }
+
+    /// The geometry that is set, or else that of the stored flow. A steady 2D flow can start one of any geometry.
+    fn geometry(&self, stored: Geometry) -> Result<Geometry, Fault> {
+        let implied = [(self.dim == Some(3), Geometry::Steady3d), (!self.periods.is_empty(), Geometry::Periodic2d)];
+        let geometry = self
+            .geometry
+            .or(implied.into_iter().find_map(|(holds, geometry)| holds.then_some(geometry)))
+            .unwrap_or(stored);
+        if stored.third_axis().is_some() && (geometry != stored || self.dim.is_some_and(|dim| dim != stored.dim())) {
+            return Err(Fault::invalid_about(
+                stored.names().1,
+                "the stored flow is {}: leave out `dim` and `time-period`, or `from`",
+            ));
+        }
+        let [_, ny, nt, _] = self.points.map(|points| points.is_some());
+        let [has_y_class, has_time_class] =
+            [ThirdAxis::Y, ThirdAxis::Time].map(|axis| self.symmetry.is_some_and(|class| axis.has_class(class)));
+        let has_other_mode = self.modes.iter().any(|mode| *mode != Mode::default());
+        let particular = [
+            (Geometry::Steady2d, vec![("`mode`", has_other_mode), ("`ladders`", self.ladders.is_some())]),
+            (
+                Geometry::Periodic2d,
+                vec![("`time-period`", !self.periods.is_empty()), ("`nt`", nt), ("that `symmetry`", has_time_class)],
+            ),
+            (
+                Geometry::Steady3d,
+                vec![("`gamma-y`", !self.widths_y.is_empty()), ("`ny`", ny), ("that `symmetry`", has_y_class)],
+            ),
+        ];
+        for (owner, settings) in particular.into_iter().filter(|(owner, _)| *owner != geometry) {
+            let Some((name, _)) = settings.into_iter().find(|(_, is_set)| *is_set) else { continue };
+            let remedy = match (geometry, owner) {
+                (Geometry::Steady2d, Geometry::Steady3d) => "add `dim=3`, or leave it out",
+                (Geometry::Steady2d, Geometry::Periodic2d) => "add `time-period=optimal`, or leave it out",
+                _ => "leave it out",
+            };
+            return Err(Fault::invalid(format!(
+                "{name} is for {} flows, not {} ones: {remedy}",
+                owner.names().1,
+                geometry.names().1
+            )));
+        }
+        Ok(geometry)
+    }
+
+    /// The request with the first of each list, starting from that of a stored flow.
+    pub fn request(&self, stored: Option<Request>) -> Result<Request, Fault> {
+        let problem = self.problem(stored.as_ref().map(|stored| stored.problem))?;
+        let stored = stored.unwrap_or(Request::new(problem));
+        let geometry = self.geometry(stored.geometry)?;
+        let base = if geometry == stored.geometry {
+            stored
+        } else {
+            Request { width: stored.width, ..Request::of(problem, geometry) }
+        };
+        let [nx, ny, nt, nz] = self.points;
+        let span = Span {
+            width: *self.widths_y.first().or(self.periods.first()).unwrap_or(&base.span.width),
+            points: ny.or(nt),
+            symmetry: self.symmetry.unwrap_or(base.span.symmetry),
+            is_class_given: self.symmetry.is_some(),
+            may_keep_more: base.span.may_keep_more && self.symmetry.is_none(),
+        };
+        let (width, mode) =
+            (*self.widths.first().unwrap_or(&base.width), self.modes.first().unwrap_or(&base.mode).clone());
+        Ok(Request { problem, width, mode, tol: self.tol.unwrap_or(base.tol), nx, nz, geometry, span })
+    }
+}

@@ -1,0 +1,157 @@
+//! One flow.
+
+use crate::api::error::Error;
+use crate::api::forecast::Forecast;
+use crate::api::observer::{Observer, observed};
+use crate::api::settings::Settings;
+use crate::api::source::Source;
+use crate::api::specifications::Solve;
+use crate::flows::any::Computed;
+use crate::flows::ascent::pattern::TiledPattern;
+use crate::flows::planar::solution::Solution;
+use crate::flows::summary::Summary;
+use crate::problem::geometry::Method;
+use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::report::fault::Fault;
+use crate::run::ascent_task::AscentTask;
+use crate::run::checkpointer::{Checkpointer, Task};
+use crate::run::launch::{Conclude, Unconnected, is_shared_by_ranks};
+use crate::run::runner::Runner;
+use crate::runtime::team::Team;
+use crate::store::atomic;
+use crate::store::h5::{Attributes, StoredFile};
+use crate::store::record;
+use crate::sweep::plan::BranchSpec;
+use serde_json::Value;
+
+/// A file of this many points takes so long to write that a run whose time is up leaves it to the next.
+const LARGE_FILE: f64 = 3e7;
+
+/// The result of a [`Solve`]: a flow that is converged and resolved.
+pub struct Solved(pub(crate) Computed);
+
+impl Solved {
+    /// Nu, its bracket and the other numbers.
+    pub fn summary(&self) -> &Summary {
+        self.0.solution.summary()
+    }
+
+    /// A steady two-dimensional flow, with its fields. Those of the other geometries are read from the file `out`.
+    pub fn solution(&self) -> Option<&Solution> {
+        self.0.solution.planar()
+    }
+
+    /// The Nu of the two-dimensional roll that a flow of another geometry was compared with.
+    pub fn roll_nu(&self) -> Option<f64> {
+        self.0.roll_numbers().0
+    }
+}
+
+impl Solve {
+    /// The steady two-dimensional roll of the best width.
+    pub fn new(problem: Problem, strength: Strength) -> Self {
+        Self(Settings::of(problem, [strength]))
+    }
+
+    /// Computes the flow. With `out`, a solve that was stopped resumes.
+    pub fn run(&self, observer: &dyn Observer) -> Result<Solved, Error> {
+        observed(("Solve", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+    }
+
+    /// What it would need, without computing it.
+    pub fn forecast(&self) -> Result<Forecast, Error> {
+        self.estimate().map_err(Error::of)
+    }
+
+    pub(crate) fn estimate(&self) -> Result<Forecast, Fault> {
+        // A large flow is not read for this.
+        let stored = match self.0.from.as_deref().map(StoredFile::open).transpose()? {
+            Some(stored) if stored.has_third_axis() => {
+                let pe = stored.attributes.get("pe").and_then(Value::as_f64).ok_or_else(|| Source::empty(&stored))?;
+                Some((stored.read(|_, attributes| record::request(attributes))?, pe))
+            }
+            _ => Source::read(self.0.from.as_deref(), Team::ALONE)?.stored(),
+        };
+        let (request, strength, _) = self.asked(stored)?;
+        request.check()?;
+        Forecast::of_solve(BranchSpec { request, points: vec![strength], origin: None }, &self.0.output)
+    }
+
+    /// What is asked for, given the request and the Pe of the flow that it starts from.
+    fn asked(&self, stored: Option<(Request, f64)>) -> Result<(Request, Strength, Option<TiledPattern>), Fault> {
+        let (Self(settings), (stored, stored_pe)) = (self, stored.unzip());
+        let request = settings.request(stored)?;
+        let strength = stored_pe
+            .filter(|_| settings.strengths.is_empty())
+            .map_or_else(|| settings.strength(), |pe| Ok(Strength::Pe(pe)))?;
+        let start = settings.start.as_deref().map(TiledPattern::parse).transpose()?;
+        let divides_free_width = |start: TiledPattern| {
+            (0..2).any(|axis| start.tiling.copies()[axis] > 1 && request.widths()[axis] == Width::Optimal)
+        };
+        let for_ascents =
+            "is for three-dimensional or time-periodic flows: add `dim=3` or `time-period`, or leave it out";
+        let refusal = match (request.geometry.method(), start) {
+            (Method::Newton, Some(_)) => format!("`start` {for_ascents}"),
+            (Method::Newton, None) if settings.checkpoint_every.is_some() => format!("`checkpoint-every` {for_ascents}"),
+            (Method::Ascent, Some(_)) if settings.from.is_some() => "`start` cannot be used with `from`: keep one".into(),
+            (Method::Ascent, Some(start)) if !start.suits(request.axis()) => {
+                "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase in time".into()
+            }
+            (Method::Ascent, Some(start)) if divides_free_width(start) => {
+                "that start divides a given cell: give its `gamma`, `gamma-y` or `time-period` as a number".into()
+            }
+            (Method::Newton | Method::Ascent, _) => return Ok((request, strength, start)),
+        };
+        Err(Fault::invalid(refusal))
+    }
+
+    fn task(&self, team: Team) -> Result<Box<dyn Task>, Fault> {
+        let Settings { from, output, checkpoint_every, .. } = &self.0;
+        team.check_same(from.is_some())?;
+        let source = Source::read(from.as_deref(), team)?;
+        let (request, strength, start) = team.agree(self.asked(source.stored()))?;
+        match request.geometry.method() {
+            Method::Newton => Ok(Box::new(source.branch_task(request, strength)?)),
+            Method::Ascent => {
+                let plan = source.plan(request, team, strength, start)?;
+                let running = (output.state_only, output.force, checkpoint_every);
+                team.check_same((plan.signature(), plan.request.tol.to_bits(), plan.request.fixed_points(), running))?;
+                Ok(Box::new(AscentTask { snapshot_interval: *checkpoint_every, ..AscentTask::new(plan) }))
+            }
+        }
+    }
+
+    fn compute(&self, runner: &Runner, team: Team) -> Result<Solved, Fault> {
+        let Settings { from, output, .. } = &self.0;
+        let task = &mut *self.task(team)?;
+        team.on_leader(|| output.file())?;
+        let checkpointer =
+            Checkpointer { team, force: Some(output.force), ..runner.checkpointer(output.beside(".checkpoint"), "") };
+        if checkpointer.path != *from {
+            checkpointer.resume(task)?;
+        }
+        team.on_leader(|| {
+            output.out.iter().chain(&output.beside(".unresolved")).try_for_each(|path| atomic::clear_drafts(path))
+        })?;
+        team.leads().then(|| runner.stop.heed_slurm());
+        let computed = checkpointer.run(task)?;
+        let is_large = !output.state_only && computed.solution.summary().points().count() > LARGE_FILE;
+        if is_large && computed.underresolution.is_none() && task.keeps_last_state() && team.any(runner.stop.is_due()) {
+            checkpointer.announce(&Fault::Stopped);
+            return Err(Fault::Stopped);
+        }
+        let unresolved = output.store(runner, team, &computed, Attributes::new())?;
+        checkpointer.discard(task)?;
+        unresolved.map_or(Ok(Solved(computed)), Err)
+    }
+
+    pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<Solved>) -> Result<u8, Fault> {
+        let Settings { dim, periods, from, output, time_limit, .. } = &self.0;
+        runner.stop.arm(runner.start, *time_limit, output.out.is_some());
+        let is_shared = *dim == Some(3) || !periods.is_empty() || from.as_deref().is_some_and(is_shared_by_ranks);
+        let sharing = (output.out.as_deref(), is_shared.then_some(Unconnected::Refuse));
+        runner.together(conclude, sharing, |team| Ok((self.compute(runner, team)?, None)))
+    }
+}

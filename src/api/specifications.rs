@@ -1,0 +1,182 @@
+//! The specification of each operation, and the settings that each accepts.
+
+use crate::api::settings::{ClosedForm, Settings};
+use crate::problem::geometry::Geometry;
+use crate::problem::parameters::{Mode, Strength, Width};
+use crate::problem::physics::Problem;
+use crate::problem::symmetry::Symmetry;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+macro_rules! specifications {
+    ($($(#[$doc:meta])* $name:ident)*) => { $($(#[$doc])* #[derive(Clone)] #[must_use] pub struct $name(pub(crate) Settings);)* };
+}
+
+specifications! {
+    /// One stationary flow: the roll, a three-dimensional or time-periodic flow, or a stored flow continued.
+    Solve
+    /// The best flow from many starts.
+    Search
+    /// Many branches, with a file for each point in one folder.
+    Sweep
+    /// The best flows of every geometry beside the ceiling, across Pe, in one folder.
+    Atlas
+    /// The Nu that no flow exceeds, at one strength or several.
+    Ceilings
+    /// The closed forms.
+    Predict
+    /// The Pe and the Nu of a flow of your own.
+    Evaluate
+    /// Computes the numbers of a stored flow, or of a folder of them, again from the fields.
+    Verify
+    /// The envelope, the local exponents, the prefactors, the fits and the crossings of a sweep, as CSV files.
+    Tabulate
+    /// Adds the gridded fields to a flow, or to the flows of a sweep, that hold only the solver's state.
+    Expand
+    /// Asks how far a sweep, a search or an atlas is.
+    Inspect
+}
+
+/// Gives each listed specification the methods that follow the list. Each body changes the `Settings` in `$it`.
+macro_rules! setters {
+    (@each [$($owner:ident)*] $methods:tt) => { $(impl $owner $methods)* };
+    ($it:ident: $($owners:tt { $($(#[$doc:meta])* $name:ident($($argument:ident: $type:ty),*) $body:block)* })*) => { $(
+        setters!(@each $owners { $($(#[$doc])* pub fn $name(mut self, $($argument: $type),*) -> Self { let $it = &mut self.0; $body; self })* });
+    )* };
+}
+
+setters! { it:
+    [Solve Search Sweep] {
+        /// The kind of flow. The default is steady and two-dimensional.
+        geometry(geometry: Geometry) { it.geometry = Some(geometry) }
+        /// The class that a three-dimensional or time-periodic flow keeps.
+        symmetry(symmetry: Symmetry) { it.symmetry = Some(symmetry) }
+        /// Fixes the points over the period in y.
+        ny(points: usize) { it.points[1] = Some(points) }
+        /// Fixes the points over the period in time.
+        nt(points: usize) { it.points[2] = Some(points) }
+        /// Starts from a stored flow. The geometry, the widths and the tolerance that are not set are as in its file.
+        from(path: impl Into<PathBuf>) { it.from = Some(path.into()) }
+    }
+    [Solve Search Predict] {
+        /// The width of one cell, which is half the period in x. The default is the optimal one.
+        gamma(width: Width) { it.widths = vec![width] }
+    }
+    [Solve Search] {
+        /// Half the period in y of a three-dimensional flow. The default is the optimal one.
+        gamma_y(width: Width) { it.widths_y = vec![width] }
+        /// The period of a time-periodic flow. It implies that geometry.
+        time_period(period: Width) { it.periods = vec![period] }
+    }
+    [Solve Predict] {
+        /// The weak flow that a steady two-dimensional branch grows from.
+        mode(mode: Mode) { it.modes = vec![mode] }
+    }
+    [Solve] {
+        /// Ascends from this start alone, by the name that results give it.
+        start(name: &str) { it.start = Some(name.into()) }
+        /// The longest time between two checkpoints of an ascent. The default is two minutes.
+        checkpoint_every(interval: Duration) { it.checkpoint_every = Some(interval) }
+    }
+    [Sweep] {
+        /// The cell widths, with a branch for each.
+        gammas(widths: impl IntoIterator<Item = Width>) { it.widths = Vec::from_iter(widths) }
+        /// The half periods in y, with a branch for each at each width.
+        gammas_y(widths: impl IntoIterator<Item = Width>) { it.widths_y = Vec::from_iter(widths) }
+        /// The periods in time, likewise. They imply that geometry.
+        time_periods(periods: impl IntoIterator<Item = Width>) { it.periods = Vec::from_iter(periods) }
+        /// The modes, likewise.
+        modes(modes: impl IntoIterator<Item = Mode>) { it.modes = Vec::from_iter(modes) }
+    }
+    [Search Atlas] {
+        /// The number of random starts, beside the others.
+        starts(count: usize) { it.starts.random = Some(count) }
+        /// The seed of the random starts. The default is 1.
+        seed(seed: usize) { it.starts.seed = Some(seed) }
+    }
+    [Search] {
+        /// The harmonics of each branching start of a steady two-dimensional search, as in `&[&[1, 3], &[1, 2, 4]]`.
+        ladders(ladders: &[&[usize]]) { it.ladders = Some(joined(ladders.iter().map(|levels| joined(*levels, "-")), ",")) }
+        /// How many of the highest flows get the second-order test, or in an ascent have their symmetries broken.
+        examine(count: usize) { it.starts.tested = Some(count) }
+        /// Whether every listed flow is kept, in a folder beside `out`.
+        keep(keep: bool) { it.keep = keep }
+    }
+    [Atlas] {
+        /// Only this problem, instead of all three.
+        problem(problem: Problem) { it.set_problem(problem) }
+        /// Only these geometries.
+        kinds(kinds: impl IntoIterator<Item = Geometry>) { it.kinds = Vec::from_iter(kinds) }
+        /// These Péclet numbers, instead of those from 10 to where one flow takes a minute.
+        pes(pes: impl IntoIterator<Item = f64>) { it.strengths = pes.into_iter().map(Strength::Pe).collect() }
+    }
+    [Evaluate] {
+        /// Scales the velocity to this Péclet number.
+        pe(pe: f64) { it.strengths = vec![Strength::Pe(pe)] }
+        /// The thermal diffusivity in the arrays' units, unless `pe` is set. The default is 1.
+        diffusivity(diffusivity: f64) { it.diffusivity = Some(diffusivity) }
+        /// The arrays' names for any of x, y, z, t, psi, u, v, w and velocity, as in `&[("z", "height")]`.
+        names(names: &[(&str, &str)]) { it.names = Some(joined(names.iter().map(|(role, name)| format!("{role}={name}")), ",")) }
+        /// The order of the arrays' axes, as in `"tzx"`, where they do not say. `c` stands for the components.
+        axes(order: &str) { it.axes = Some(order.into()) }
+        /// Takes one time as a steady flow: counted from 0, or from the end if it is negative.
+        snapshot(index: i64) { it.snapshot = Some(index) }
+        /// The z of the two walls.
+        layer(walls: RangeInclusive<f64>) { it.layer = Some(walls) }
+        /// The largest fraction by which the samples may miss an admissible flow. The default is 0.01.
+        max_change(fraction: f64) { it.max_change = Some(fraction) }
+    }
+    [Verify] {
+        /// Whether to test the second-order condition, which tells a local maximum from a saddle.
+        second_order(tests: bool) { it.second_order = tests }
+        /// For that test in steady 2D: the length of the disturbances, from 1 to 64 periods.
+        periods(count: usize) { it.disturbance_periods = Some(count) }
+        /// Likewise, how many eigenvalues of the Hessian to find, from 1 to 24. The default is 4.
+        eigenvalues(count: usize) { it.eigenvalues = Some(count) }
+    }
+    [Predict] {
+        /// Whose fields `out` stores. The default is the exact solution where there is one, and else the weak one.
+        fields(form: ClosedForm) { it.fields = Some(form) }
+    }
+    [Tabulate] {
+        /// The range of Pe to fit over. The default is the top two decades of each branch.
+        fit(range: RangeInclusive<f64>) { it.fit = Some(range) }
+    }
+    [Solve Search Sweep Predict Verify] {
+        /// Fixes the points over the period in x, or in a second-order test over the length of the disturbances.
+        nx(points: usize) { it.points[0] = Some(points) }
+    }
+    [Solve Search Sweep Predict] {
+        /// Fixes the points across the layer.
+        nz(points: usize) { it.points[3] = Some(points) }
+    }
+    [Solve Search Sweep Predict Evaluate Atlas] {
+        /// The largest relative truncation error, and 100 times the widest bracket relative to Nu − 1.
+        tol(tol: f64) { it.tol = Some(tol) }
+    }
+    [Solve Search Ceilings Predict Evaluate Verify Tabulate] {
+        /// The file for the result, or the folder for several. That of a verification is the first eigenvector.
+        out(path: impl Into<PathBuf>) { it.output.out = Some(path.into()) }
+    }
+    [Solve Search Sweep Atlas Ceilings Predict Evaluate Verify] {
+        /// Whether an existing result is replaced.
+        force(force: bool) { it.output.force = force }
+    }
+    [Solve Search Sweep Atlas] {
+        /// Whether files hold only the solver's state, without the gridded fields.
+        state_only(state_only: bool) { it.output.state_only = state_only }
+    }
+    [Solve Search Sweep Atlas Evaluate] {
+        /// Stops cleanly before this much time has passed.
+        time_limit(limit: Duration) { it.time_limit = Some(limit) }
+    }
+    [Solve Search Sweep Atlas Ceilings Evaluate Verify Expand] {
+        /// The most threads to use. The default is this process's share of the cores.
+        threads(count: usize) { it.threads = Some(count) }
+    }
+}
+
+fn joined(items: impl IntoIterator<Item: ToString>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}

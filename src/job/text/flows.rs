@@ -1,0 +1,150 @@
+//! One flow: solved for, or brought by the user.
+
+use crate::api::advice;
+use crate::api::evaluate::Evaluated;
+use crate::api::solve::Solved;
+use crate::flows::any::Description;
+use crate::flows::ascent::solution::RollRow;
+use crate::flows::given::reading::Changes;
+use crate::flows::summary::{Family, Summary};
+use crate::job::text::layout::{Described, bracket, columns, outward, row};
+use crate::problem::geometry::Geometry;
+use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
+use crate::report::numbers::{rounded, short};
+use crate::report::spelling::Spelling;
+use crate::run::comparison::CeilingComparison;
+use crate::store::any;
+use crate::store::record::named;
+use serde_json::json;
+
+/// Where a flow of the solver comes from, and what it was found to be.
+fn origin(Description { request, summary, rolls, .. }: &Description, family: Family) -> String {
+    let class = format!("in the symmetry class \"{}\"", request.span.symmetry);
+    let name = |kind: &str| match rolls {
+        Some(RollRow { count: 2.., .. }) => {
+            format!("{} {kind} rolls side by side", rolls.map_or(0, |rolls| rolls.count))
+        }
+        _ => format!("a {kind} roll"),
+    };
+    let none_better = |kind: &str| format!("no {kind} flow that was tried carries more");
+    match (request.geometry, family) {
+        (Geometry::Steady2d, Family::Roll) => {
+            format!("the roll that grows from the weak flow of mode {}", request.mode)
+        }
+        (Geometry::Steady2d, Family::Found) => "found by a search, or continued from one that was".into(),
+        (Geometry::Periodic2d, _) if request.span.points == Some(1) => format!("steady, as asked, {class}"),
+        (Geometry::Periodic2d, Family::Roll) => format!("{}: {}", name("steady"), none_better("unsteady")),
+        (Geometry::Periodic2d, Family::Found) if summary.time_period.is_some() => format!("time-periodic, {class}"),
+        (Geometry::Periodic2d, Family::Found) => format!("steady, {class}: {}", none_better("unsteady")),
+        (Geometry::Steady3d, Family::Roll) => {
+            let across = if rolls.is_some_and(|rolls| rolls.axis == 1) { "x" } else { "y" };
+            format!("{}, uniform in {across}: {}", name("two-dimensional"), none_better("three-dimensional"))
+        }
+        (Geometry::Steady3d, Family::Found) => format!("three-dimensional, {class}"),
+    }
+}
+
+/// The table of a flow's numbers.
+pub fn numbers(flow @ Description { request, summary, family, .. }: &Description) -> String {
+    // An ascent finds the widths and the slope to about the root of the bracket's width.
+    let (kind, digits) = match request.geometry {
+        Geometry::Steady2d => (family.map_or("2D".into(), |_| format!("mode {}", request.mode)), 6),
+        Geometry::Periodic2d => ("2D in time".into(), 4),
+        Geometry::Steady3d => ("3D".into(), 4),
+    };
+    let width = |axis: usize, gamma: f64| match request.widths()[axis] {
+        _ if flow.has_any_width(axis) => "any: the flow does not vary along this axis".into(),
+        Width::Optimal if family.is_some() => format!("{} (optimal)", rounded(gamma, digits)),
+        _ => rounded(gamma, 6),
+    };
+    let (nu, bounds) = bracket(summary);
+    let Summary { folds, crossings, .. } = *summary;
+    let rows = [
+        ("problem", Some(format!("{}, {kind}", request.problem))),
+        ("Nu", Some(nu)),
+        ("Nu − 1", (summary.nu_minus_one < 1e-3).then(|| rounded(summary.nu_minus_one, 9))),
+        ("bracket", Some(bounds)),
+        ("Γ", Some(width(0, summary.gamma))),
+        ("Γy", summary.gamma_y.map(|gamma_y| width(1, gamma_y))),
+        ("period", summary.time_period.map(|period| width(1, period))),
+        ("Pe", Some(rounded(summary.pe, 10))),
+        ("Ra", family.map(|_| rounded(summary.ra, 9))),
+        ("μ", family.map(|_| short(summary.mu))),
+        ("exponent", family.map(|_| rounded(summary.exponent, digits))),
+        ("grid", Some(summary.points().to_string())),
+        ("flow", family.map(|family| origin(flow, family))),
+        ("converged to", (request.mode.terms().len() > 1).then(|| format!("mode {}", summary.rows))),
+        ("folds", (folds > 0).then(|| format!("{folds} passed: the branch has other flows at some strengths"))),
+        (
+            "crossings",
+            (crossings > 0).then(|| format!("{crossings} passed straight through: other branches meet this one")),
+        ),
+    ];
+    columns(&rows.into_iter().filter_map(|(name, value)| Some(row([&name, &value?]))).collect::<Vec<_>>())
+}
+
+/// How a flow from an ascent compares with the roll.
+pub fn beside_roll(Description { request, summary, .. }: &Description, roll: &Result<[f64; 2], String>) -> String {
+    let comparison = match roll {
+        Ok([roll, _]) if (summary.nu_minus_one / roll - 1.0).abs() < request.widest_bracket() => String::new(),
+        Ok([roll, _]) => {
+            let which = if request.width == Width::Optimal { "the best roll" } else { "one roll of this Γ" };
+            let gain = rounded(100.0 * (summary.nu / (1.0 + roll) - 1.0), 3);
+            format!("it carries {gain} % more than {which}, which has Nu = {}\n", rounded(1.0 + roll, 6))
+        }
+        Err(reason) => format!("the roll is missing: {reason}\n"),
+    };
+    format!("it is a local maximum in its class of symmetry\n{comparison}")
+}
+
+pub fn beside_ceiling(comparison: &CeilingComparison) -> String {
+    let Some((ceiling, share)) = comparison.ceiling.zip(comparison.ceiling_share) else {
+        return format!("the ceiling is missing: {}\n", comparison.why_missing);
+    };
+    let verdict = match comparison.attained {
+        Some(true) => "this flow reaches it, and so is the best of all flows".into(),
+        _ => format!("this flow carries {:.2} % of that, and a better one may exist", 100.0 * share),
+    };
+    format!("no flow of any kind exceeds Nu = {}: {verdict}\n", outward(ceiling, f64::ceil))
+}
+
+/// Adds advice to an answer, under `key` in its JSON.
+pub fn advise((mut values, mut text): Described, key: &str, advice: Option<String>, spelling: Spelling) -> Described {
+    if let Some(advice) = advice.map(|advice| spelling.render(&advice, "")) {
+        text += &format!("{advice}\n");
+        values.insert(key.into(), advice.into());
+    }
+    (values, text)
+}
+
+pub fn of_solve(Solved(computed): &Solved, spelling: Spelling) -> Described {
+    let flow = computed.solution.description();
+    let (mut values, mut text) = (any::values(&computed.solution), numbers(&flow));
+    if let Some(roll) = &computed.roll {
+        let (roll_nu, roll_gamma) = computed.roll_numbers();
+        values.extend(named(&json!({ "roll_nu": roll_nu, "roll_gamma": roll_gamma })));
+        text += &beside_roll(&flow, roll);
+    }
+    let described =
+        advise((values, text), "advice", computed.solution.planar().and_then(advice::better_flow), spelling);
+    advise(described, "advice_3d", advice::third_dimension(&flow.request, flow.summary.pe), spelling)
+}
+
+pub fn of_evaluation(Evaluated { summary, reading, request, changes, comparison, values, .. }: Evaluated) -> Described {
+    let Changes { moved, pe_change, divergence, wall_flux, slip, sampling, .. } = changes;
+    let [moved, pe_change, divergence, wall_flux, slip, sampling] =
+        [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
+    let slip = if request.problem == Problem::NO_SLIP { format!(", and slipped by {slip}") } else { String::new() };
+    let text = format!(
+        "{}{}\n{}\n\
+         the flow was moved by {moved} of itself to be incompressible and to meet the walls, which changed Pe by {pe_change}\n\
+         its divergence was {divergence} of its gradient; it crossed the walls by {wall_flux} of its speed{slip}\n\
+         the finest scales of the samples make up {sampling} of it or of Pe²\n\
+         the bracket is that of the projected flow; the flow that was sampled may differ by about the largest of these shares\n",
+        numbers(&Description { request, summary, family: None, rolls: None }),
+        beside_ceiling(&comparison),
+        reading.join("\n")
+    );
+    (values, text)
+}

@@ -1,0 +1,178 @@
+//! The task of taking the starts of a plan to the best flow, and where their records are kept meanwhile.
+
+use crate::flows::any::Computed;
+use crate::flows::ascent::monitor::Snapshot;
+use crate::flows::multistart::plan::Plan;
+use crate::flows::multistart::records::{Entries, Entry, Position, Records, StartHistory};
+use crate::report::fault::Fault;
+use crate::run::checkpointer::{Checkpointer, Task};
+use crate::runtime::cores::held;
+use crate::store::atomic;
+use crate::store::entries::{self, Checkpoint};
+use crate::store::h5::StoredFile;
+use crate::store::snapshot;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// The usual time between two snapshots. One is up to twenty times the size of the flow.
+const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(120);
+
+/// Once the time is up, an outer iteration that has run this long is stored at once.
+const LEAST_WORK: Duration = Duration::from_secs(3);
+
+/// The endings of the files of one start: its record, and its snapshot.
+pub const RECORD: &str = "climb";
+pub const SNAPSHOT: &str = "round";
+
+pub struct AscentTask {
+    pub plan: Plan,
+    pub entries: Entries,
+    pub snapshot_interval: Option<Duration>,
+}
+
+impl AscentTask {
+    pub fn new(plan: Plan) -> Self {
+        Self { plan, entries: Entries::default(), snapshot_interval: None }
+    }
+
+    pub fn ledger<'a>(&'a self, checkpointer: &'a Checkpointer<'a>, storage: Storage<'a>) -> Ledger<'a> {
+        Ledger { task: self, checkpointer, storage, is_behind: false.into(), open: Mutex::default() }
+    }
+
+    fn snapshot_beside(&self, checkpoint: &Path, start: usize) -> PathBuf {
+        atomic::suffixed(checkpoint, &format!(".{}.{SNAPSHOT}", self.plan.starts[start].name))
+    }
+}
+
+impl Task for AscentTask {
+    fn resume(&mut self, stored: &StoredFile) -> Result<bool, Fault> {
+        let saved = stored.has_third_axis().then(|| Checkpoint::read(stored)).transpose()?;
+        let signature = self.plan.signature().to_string();
+        Ok(saved.filter(|saved| saved.signature == signature).map(|saved| self.entries = saved.entries).is_some())
+    }
+
+    fn advance(&mut self, checkpointer: &Checkpointer) -> Result<Computed, Fault> {
+        self.plan.run(&self.ledger(checkpointer, Storage::Checkpoint))
+    }
+
+    fn store(&self, path: &Path) -> Result<(), Fault> {
+        Checkpoint::write(path, &self.plan, &self.entries)
+    }
+
+    fn has_begun(&self) -> bool {
+        !self.entries.held().is_empty()
+    }
+
+    fn companions(&self, path: &Path) -> Vec<PathBuf> {
+        (0..self.plan.starts.len()).map(|start| self.snapshot_beside(path, start)).collect()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Storage<'a> {
+    /// In memory, and all together in the checkpoint. Flows that are out of the running are dropped.
+    Checkpoint,
+    /// Each start in its own file in this folder, where ranks can share them, or else in memory. All flows are kept.
+    ByStart(Option<&'a Path>),
+}
+
+pub struct Ledger<'a> {
+    task: &'a AscentTask,
+    checkpointer: &'a Checkpointer<'a>,
+    storage: Storage<'a>,
+    /// Whether the entries have changed since the checkpoint was stored.
+    is_behind: AtomicBool,
+    /// By start: when its outer iteration began or was last stored, and whether it has a snapshot.
+    open: Mutex<BTreeMap<usize, (Instant, bool)>>,
+}
+
+impl Ledger<'_> {
+    /// A start's own file with this ending.
+    pub fn file(&self, start: usize, ending: &str) -> Option<PathBuf> {
+        let Storage::ByStart(folder) = self.storage else { return None };
+        Some(folder?.join(format!("{}.{ending}", self.task.plan.starts[start].name)))
+    }
+
+    fn snapshot_file(&self, start: usize) -> Option<PathBuf> {
+        self.file(start, SNAPSHOT).or_else(|| Some(self.task.snapshot_beside(self.checkpointer.path.as_ref()?, start)))
+    }
+
+    fn update_checkpoint(&self, is_urgent: bool) -> Result<(), Fault> {
+        let write = |path: &Path| {
+            self.is_behind.store(false, Ordering::Relaxed);
+            self.task.store(path)
+        };
+        self.checkpointer.offer(is_urgent, write).map(drop)
+    }
+}
+
+/// A start's file that this rank does not see yet counts as work not yet done.
+impl Records for Ledger<'_> {
+    fn entry(&self, start: usize) -> Entry {
+        let read =
+            |path: PathBuf| StoredFile::open(&path).and_then(|stored| entries::read_one(&stored)).unwrap_or_default();
+        self.file(start, RECORD).map_or_else(|| self.task.entries.entry(start), read)
+    }
+
+    fn status(&self, start: usize) -> StartHistory {
+        self.file(start, RECORD)
+            .map_or_else(|| self.entry(start).status, |path| entries::read_status(&path).unwrap_or_default())
+    }
+
+    fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
+        let has_snapshot = held(&self.open).remove(&start).is_some_and(|(_, has_snapshot)| has_snapshot);
+        if let Some(path) = self.file(start, RECORD) {
+            entries::write_one(&path, &self.task.plan.request, &entry)?;
+            self.checkpointer.runner.stop.note_gain();
+        } else {
+            self.task.entries.held().insert(start, entry);
+            self.is_behind.store(true, Ordering::Relaxed);
+            self.update_checkpoint(has_snapshot)?;
+        }
+        let spent = self.snapshot_file(start).filter(|_| has_snapshot);
+        spent.map_or(Ok(()), |path| self.task.plan.team.on_leader(|| atomic::remove(&path)))
+    }
+
+    fn release(&self, start: usize) {
+        if let Storage::Checkpoint = self.storage {
+            self.task.entries.held().entry(start).and_modify(|entry| entry.ascent = None);
+        }
+    }
+
+    fn stepped(&self, position: &Position) -> Result<(), Fault> {
+        let Checkpointer { runner, label, team, .. } = self.checkpointer;
+        runner.progress(format_args!("{label}{position}"), position.fraction_done());
+        if team.any(self.should_stop()) { Err(Fault::Stopped) } else { Ok(()) }
+    }
+
+    fn should_stop(&self) -> bool {
+        self.checkpointer.runner.stop.is_due()
+    }
+
+    fn offer(&self, start: usize, snapshot: &Snapshot) -> Result<(), Fault> {
+        let Checkpointer { runner, team, .. } = self.checkpointer;
+        let interval = self.task.snapshot_interval.unwrap_or(SNAPSHOT_INTERVAL);
+        let interval = if runner.stop.is_overdue() { interval.min(LEAST_WORK) } else { interval };
+        let is_due = held(&self.open).get(&start).is_some_and(|(last, _)| last.elapsed() >= interval);
+        let Some(path) = self.snapshot_file(start).filter(|_| team.any(is_due)) else { return Ok(()) };
+        // The iteration can go on only from the entry that it began with.
+        if self.is_behind.load(Ordering::Relaxed) {
+            self.update_checkpoint(true)?;
+        }
+        snapshot::write(&path, snapshot)?;
+        held(&self.open).insert(start, (Instant::now(), true));
+        runner.stop.note_gain();
+        Ok(())
+    }
+
+    fn recall(&self, start: usize, snapshot: &mut Snapshot) -> Result<bool, Fault> {
+        let Some(path) = self.snapshot_file(start) else { return Ok(false) };
+        let Checkpointer { runner, team, .. } = self.checkpointer;
+        let is_found = runner.recover(&path, *team, |stored| snapshot::read(stored, snapshot))? == Some(true);
+        held(&self.open).insert(start, (Instant::now(), is_found));
+        Ok(is_found)
+    }
+}

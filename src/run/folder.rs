@@ -1,0 +1,106 @@
+//! A folder of results: claiming it for one run, noting how that run ends, and telling how far it is.
+
+use crate::report::fault::Fault;
+use crate::run::runner::Runner;
+use crate::store::atomic;
+use crate::store::content::Header;
+use crate::store::lock::Lock;
+use crate::store::notes::{self, FAILURE};
+use crate::store::xdmf;
+use serde::Serialize;
+use serde_json::json;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+/// The files in `folder` that this program wrote, with these endings.
+pub fn own_files(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
+    files_in(folder, endings).filter(|path| Header::read(path).is_ok()).collect()
+}
+
+pub fn files_in(folder: &Path, endings: &[&str]) -> impl Iterator<Item = PathBuf> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths.filter(|path| path.extension().is_some_and(|end| endings.iter().any(|own| end == *own)))
+}
+
+/// Removes a flow's file, and the XDMF file that was written for it.
+pub fn remove_flow(path: &Path) -> Result<(), Fault> {
+    xdmf::remove_own(&xdmf::beside(path)).and_then(|()| atomic::remove(path))
+}
+
+impl Runner<'_> {
+    /// Takes a folder for this run. `admit` refuses one that holds other work, unless `clear` is given to remove that.
+    pub fn claim<T>(
+        &self,
+        folder: &Path,
+        admit: impl Fn() -> Result<T, Fault>,
+        clear: Option<&dyn Fn() -> Result<(), Fault>>,
+    ) -> Result<(Lock, T), Fault> {
+        // A folder that is refused is left untouched. What it holds is certain only under the lock.
+        if clear.is_none() {
+            admit()?;
+        }
+        let lock = Lock::acquire(folder, self.stop.raiser())?;
+        clear.map_or(Ok(()), |clear| clear())?;
+        let admitted = admit()?;
+        atomic::clear_temporaries(folder)
+            .and_then(|()| atomic::remove(&folder.join(FAILURE)))
+            .map(|()| (lock, admitted))
+    }
+
+    /// Says what is kept of a run that ends with `fault`, and notes a failure for a later query of the status.
+    pub fn note_ending(&self, folder: &Path, fault: &Fault) -> Result<(), Fault> {
+        if let Fault::Stopped = fault {
+            self.warn("the work so far is kept in {}: the same command resumes", folder.display());
+        } else if fault.kind().is_untrusted() {
+            atomic::create_folder(folder)?;
+            notes::write(&folder.join(FAILURE), &json!({ "reason": self.explain(fault) }))?;
+        }
+        Ok(())
+    }
+}
+
+/// The parts of a run that have failed, each with its reason: point 6 of the policy.
+#[derive(Default)]
+pub struct Failures(pub Vec<(String, String)>);
+
+impl Failures {
+    /// The value of a part that has one. The fault of one that cannot be trusted is noted, and any other ends the run.
+    pub fn note<T>(&mut self, runner: &Runner, part: &str, outcome: Result<T, Fault>) -> Result<Option<T>, Fault> {
+        match outcome {
+            Err(fault) if fault.kind().is_untrusted() => self.0.push((part.into(), runner.explain(&fault))),
+            outcome => return outcome.map(Some),
+        }
+        Ok(None)
+    }
+
+    /// `whole` says what the failed parts are among, as in "5 branches".
+    pub fn fault(&self, whole: impl Display) -> Option<Fault> {
+        let lines: String = self.0.iter().map(|(part, reason)| format!("\n  {part}: {reason}")).collect();
+        (!lines.is_empty()).then(|| Fault::Reported(format!("{} of {whole} failed:{lines}", self.0.len())))
+    }
+}
+
+/// How far a sweep, a search or an atlas is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum RunState {
+    /// Nothing of it is stored.
+    #[serde(rename = "not started")]
+    Waiting,
+    /// A live run holds its folder.
+    Running,
+    /// Running it again resumes it.
+    Stopped,
+    /// All that is unfinished has failed.
+    Failed,
+    /// Every result is stored.
+    Finished,
+}
+
+impl RunState {
+    pub(crate) fn of(is_running: bool, is_finished: bool, has_failed: bool) -> Self {
+        let states = [(is_running, Self::Running), (is_finished, Self::Finished), (has_failed, Self::Failed)];
+        states.into_iter().find(|(holds, _)| *holds).map_or(Self::Stopped, |(_, state)| state)
+    }
+}

@@ -1,0 +1,94 @@
+//! The three ways to run an operation: on threads, on ranks that share one flow, and on workers that share tasks.
+//!
+//! Each hands the outcome to a [`Conclude`] on one rank, while MPI still holds the others: a launcher kills all ranks
+//! as soon as one exits with an error. Each returns the exit code, or a fault that was met before any rank was joined.
+
+use crate::report::fault::Fault;
+use crate::run::runner::Runner;
+use crate::runtime::cores;
+use crate::runtime::launch::Launch;
+use crate::runtime::task::Assignment;
+use crate::runtime::team::Team;
+use crate::runtime::workers::Workers;
+use crate::store::h5::StoredFile;
+use std::path::Path;
+use std::time::Duration;
+
+/// What an operation has to show, and the fault that it ends with nevertheless.
+pub type Ending<T> = (T, Option<Fault>);
+
+/// Reports how an operation has ended, and returns the exit code.
+pub type Conclude<'a, T> = &'a (dyn Fn(Result<Ending<T>, Fault>) -> u8 + Sync);
+
+/// What copies of a command do that MPI does not connect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unconnected {
+    Refuse,
+    WorkAlone,
+}
+
+/// Whether a file holds a flow that ranks can share.
+pub fn is_shared_by_ranks(path: &Path) -> bool {
+    StoredFile::open(path).is_ok_and(|stored| stored.has_third_axis())
+}
+
+impl Runner<'_> {
+    /// Runs `work` on this process's threads.
+    pub fn threaded<R: Send>(&self, work: impl FnOnce() -> Result<R, Fault> + Send) -> Result<R, Fault> {
+        cores::pool(self.threads.unwrap_or(usize::MAX).clamp(1, cores::allowed()))?.install(work)
+    }
+
+    /// For an operation that either has an answer or has a fault.
+    pub fn alone<T: Send>(
+        &self,
+        conclude: Conclude<T>,
+        work: impl FnOnce() -> Result<T, Fault> + Send,
+    ) -> Result<u8, Fault> {
+        Ok(conclude(self.threaded(work).map(|output| (output, None))))
+    }
+
+    /// Runs `work`, which writes `out`, on all ranks. With no rule for `unconnected` copies it uses none.
+    pub fn together<T: Send>(
+        &self,
+        conclude: Conclude<T>,
+        (out, unconnected): (Option<&Path>, Option<Unconnected>),
+        work: impl FnOnce(Team) -> Result<Ending<T>, Fault> + Send,
+    ) -> Result<u8, Fault> {
+        let launch = unconnected.map(|_| Launch::detect());
+        #[cfg(feature = "mpi")]
+        let fault = match launch.map(crate::runtime::world::World::join).transpose() {
+            Ok(Some(Some(world))) => return Ok(crate::run::ranks::run(self, &world, conclude, out, work)),
+            joined => joined.err(),
+        };
+        #[cfg(not(feature = "mpi"))]
+        let (fault, _) = (
+            launch.filter(|launch| launch.has_others()).map(|launch| Fault::BuiltWithoutMpi { copies: launch.copies }),
+            out,
+        );
+        fault.filter(|_| unconnected == Some(Unconnected::Refuse)).map_or(Ok(()), Err)?;
+        Ok(conclude(self.threaded(|| work(Team::ALONE))))
+    }
+
+    /// Assembles the workers, lets all but the leader do `task`s by part and number, and has the leader `lead`.
+    pub fn with_workers<T>(
+        &self,
+        conclude: Conclude<T>,
+        (assignment, time_limit): (Assignment, Option<Duration>),
+        task: &(dyn Fn(usize, usize) -> Result<(), Fault> + Sync),
+        lead: impl FnOnce(&Workers) -> Result<Ending<T>, Fault>,
+    ) -> Result<u8, Fault> {
+        self.stop.arm(self.start, time_limit, assignment.out.is_some());
+        let workers = Workers::assemble(self.threads.map(|threads| threads.max(1)), &assignment)?;
+        if let Some(code) = workers.follow(&self.stop, task) {
+            return Ok(code);
+        }
+        self.stop.heed_slurm();
+        self.note(format!("running on {} × {} (ranks × threads)", workers.size, workers.threads));
+        if workers.size == 1 && workers.most_at_once < workers.threads.min(assignment.memory.len()) {
+            self.warn("the memory holds only {} of the tasks at once", workers.most_at_once);
+        }
+        let code = conclude(lead(&workers));
+        workers.dismiss(code);
+        Ok(code)
+    }
+}

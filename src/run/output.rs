@@ -1,0 +1,90 @@
+//! Where a result goes, and what is kept in its place when it is not resolved: point 1 of the policy.
+
+use crate::flows::any::Computed;
+use crate::report::fault::Fault;
+use crate::run::runner::Runner;
+use crate::runtime::team::Team;
+use crate::store::any;
+use crate::store::atomic;
+use crate::store::h5::Attributes;
+use crate::store::xdmf;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Default)]
+pub struct Output {
+    pub out: Option<PathBuf>,
+    pub force: bool,
+    pub state_only: bool,
+}
+
+impl Output {
+    pub fn at(&self, path: PathBuf) -> Self {
+        Self { out: Some(path), ..*self }
+    }
+
+    pub fn beside(&self, suffix: &str) -> Option<PathBuf> {
+        self.out.as_ref().map(|out| atomic::suffixed(out, suffix))
+    }
+
+    /// Whether finished parts of a larger work are to be done again. A requeued job must not throw away its own.
+    pub fn may_replace(&self) -> bool {
+        self.force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
+    }
+
+    /// Whether it is the file that an operation reads.
+    pub fn is(&self, input: &Path) -> bool {
+        let out = self.out.as_ref().and_then(|out| out.canonicalize().ok());
+        out.is_some() && out == input.canonicalize().ok()
+    }
+
+    fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), Fault> {
+        if is_taken && !self.force {
+            return Err(Fault::invalid_about(
+                path.display(),
+                "{} already exists: choose another `out`, or replace it with `force`",
+            ));
+        }
+        atomic::probe(path)
+    }
+
+    /// Finds out now whether a file may and can be written.
+    pub fn check(&self, path: &Path) -> Result<(), Fault> {
+        self.refuse_if(path.is_file(), path)
+    }
+
+    /// The file for a flow, once it is known that it and its XDMF file may and can be written.
+    pub fn file(&self) -> Result<Option<&Path>, Fault> {
+        let Some(path) = &self.out else { return Ok(None) };
+        xdmf::check_name(path)?;
+        self.check(path)?;
+        let sidecar = xdmf::beside(path);
+        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(&**path))
+    }
+
+    /// Stores a flow with some `more` attributes, if it has a file. An unresolved one is kept beside that file, and gives
+    /// the fault to end with.
+    pub fn store(
+        &self,
+        runner: &Runner,
+        team: Team,
+        computed: &Computed,
+        more: Attributes,
+    ) -> Result<Option<Fault>, Fault> {
+        let content = |gridded: bool| any::content(&computed.solution, gridded, &runner.command, runner.seconds());
+        let unresolved = self.beside(".unresolved");
+        if let Some(underresolution) = computed.underresolution {
+            if let Some(path) = &unresolved {
+                content(false)?.write(path)?;
+                runner.warn("the unresolved flow is kept in {}, for `from`", path.display());
+            }
+            return Ok(Some(Fault::Unresolved(underresolution.into(), Some(any::values(&computed.solution).into()))));
+        }
+        let Some((out, unresolved)) = self.out.as_ref().zip(unresolved) else { return Ok(None) };
+        // Again, in case another run has taken the name meanwhile.
+        team.on_leader(|| self.file())?;
+        let mut content = content(!self.state_only)?;
+        content.attributes.extend(more);
+        content.overwrite(out)?;
+        team.on_leader(|| atomic::remove(&unresolved)).map(|()| None)
+    }
+}

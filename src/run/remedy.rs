@@ -1,0 +1,195 @@
+//! What to do about a fault, as a template of `report::spelling`.
+
+use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
+use crate::report::fault::Fault;
+use crate::report::misfit::Misfit;
+use crate::report::spelling::{Spelling, settings_in};
+use crate::store::layout::kind;
+
+/// What to do about a grid that is too coarse.
+fn finer_grid(grid: GridNeeded) -> String {
+    let Points { nx, nz, .. } = grid.points;
+    let across = grid.points.across();
+    let sizes = [("nx", nx), across.unwrap_or_default(), ("nz", nz)].into_iter().zip(grid.fixed);
+    let too_few = sizes.filter(|&((_, needed), fixed)| fixed.is_some_and(|fixed| fixed < needed));
+    let raise: Vec<String> = too_few.map(|((option, needed), _)| format!("`{option}` to {needed} or more")).collect();
+    match (raise.is_empty(), grid.fixed == [None; 3]) {
+        (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
+        (true, false) => format!(
+            "Raise `nx`{} and `nz`, or leave the grid to the solver",
+            across.map_or(String::new(), |(name, _)| format!(", `{name}`"))
+        ),
+        (true, true) => "Raise `tol`".into(),
+    }
+}
+
+fn for_memory(purpose: Purpose) -> &'static str {
+    match purpose {
+        Purpose::SolveOnFixedVolume => "Lower `nx`, `ny`, `nt` or `nz`, or use more memory",
+        Purpose::Solve => "Ask for a weaker flow or a larger `tol`, or use more memory",
+        Purpose::SolveInFixedCell => "Ask for a weaker flow, a smaller cell or a larger `tol`, or use more memory",
+        Purpose::SolveOnFixedGrid => "Lower `nx` or `nz`, or use more memory",
+        Purpose::Evaluation => "Use more memory, or start it on the ranks of more nodes",
+        Purpose::Hessian => "Lower `periods` or `nx`, or use more memory",
+        Purpose::GriddedFields => "Use more memory, or do without the fields on a grid",
+    }
+}
+
+fn for_file(defect: &Defect) -> &'static str {
+    match defect {
+        Defect::Inaccessible(_) => "Check the path, its permissions and its file system",
+        Defect::NotAFile | Defect::NotHdf5 | Defect::Foreign => "Give a file that wall2wall stored with `out`",
+        Defect::Locked(_) => "Set the environment variable HDF5_USE_FILE_LOCKING to FALSE",
+        Defect::BeingWritten => "Wait for that program to close it. If it has crashed, run `h5clear -s` on the file",
+        Defect::Damaged(_) => "Restore it, or compute it again",
+        Defect::Spatial => "Give a steady two-dimensional one",
+        Defect::Newer { .. } => "Upgrade wall2wall",
+        Defect::OtherKind(found) if found == kind::EVALUATED => "Start from it with `search()` and `from`",
+        Defect::OtherKind(_) => "Give a file that solve or sweep finished",
+    }
+}
+
+fn for_arrays(misfit: &Misfit) -> &'static str {
+    match misfit {
+        Misfit::NotHdf5 => "Convert it, or open it in Python and call wall2wall.evaluate",
+        Misfit::StateOnly => "Run `expand()` on it",
+        Misfit::Missing { .. } | Misfit::TwoNames { .. } => "Say which is which, as in `names=u=vx,w=vz`",
+        Misfit::Unreadable { .. } | Misfit::NotFinite { .. } => {
+            "Store real values on the whole grid, without a plugin's compression"
+        }
+        Misfit::Incomplete { .. } => "Restore the missing part, and keep the parts where they were beside this file",
+        Misfit::TooLarge { .. } => "Take one time with `snapshot`, thin the points, or use more memory",
+        Misfit::UnknownAxes { .. } => {
+            "Name the coordinates as in `names=z=height`, or give the order of the axes as in `axes=z,x`"
+        }
+        Misfit::OtherPoints { .. } => "Interpolate them to the same points, or give a stream function",
+        Misfit::TwoOrders => "Give the order as in `axes=z,x`, or store each component by itself",
+        Misfit::ThirdComponent { .. } => "Give it an axis y of four points, or leave v out with `names=v=`",
+        Misfit::FewPoints { .. } | Misfit::RepeatedPoint { .. } | Misfit::Uneven { .. } => {
+            "Sample it at distinct points, which are evenly spaced along the walls"
+        }
+        Misfit::NotPeriodic { .. } => {
+            "Give a whole period on enough points, and one cell together with its mirror image. `max-change` allows more"
+        }
+        Misfit::Kink { .. } => {
+            "Give a whole period: a cell together with its mirror image, in which psi changes its sign"
+        }
+        Misfit::NotAPeriod { .. } | Misfit::NoSnapshot { .. } => {
+            "Take one as a steady flow with `snapshot=last` or its number from 0, or give one period of a 2D flow"
+        }
+        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the walls' places as in `layer=0:1`",
+        Misfit::AtRest => "Give a flow that moves",
+        Misfit::TwoFlows { .. } => "Choose one, with `names=psi=NAME` or `names=u=NAME`",
+        Misfit::Rough(_) => "Use more points or smooth it. `max-change` allows more",
+        Misfit::ThroughWalls(_) => "Check which axis is z, and the walls' places in `layer`. `max-change` allows more",
+        Misfit::Slips(_) => "Give `walls=stress-free`, or check `layer`. `max-change` allows more",
+        Misfit::Compressible { .. } => {
+            "Check the signs of the components and the units of the axes. `max-change` allows more"
+        }
+    }
+}
+
+fn for_folder(conflict: &Conflict) -> &'static str {
+    match conflict {
+        Conflict::InUse => "Wait for that run, stop it, or choose another `out`",
+        Conflict::IsAFile => "Choose another `out`",
+        Conflict::OtherOrigin { .. } => {
+            "Give `from` the first flow to extend that branch, or this one under another name for a new branch"
+        }
+        Conflict::UnknownResults
+        | Conflict::OtherProblem { .. }
+        | Conflict::OtherSearch
+        | Conflict::UnknownAtlas
+        | Conflict::OtherAtlas { .. } => "Choose another `out`, or replace it with `force`",
+    }
+}
+
+/// None where the fault's own text says all that there is to say.
+fn remedy(fault: &Fault) -> Option<String> {
+    let text = match fault {
+        Fault::OtherBranch { .. } => "Leave those options out, or start from rest",
+        Fault::Memory { purpose, .. } => for_memory(*purpose),
+
+        Fault::NeedsPe => "Give `pe`, not `ra` or `mu`",
+        Fault::OldProcessor => "Use another node, or ask for a steady two-dimensional flow",
+        Fault::Unfinished { what: "the ascent", obstacle: Obstacle::Memory(_) } => for_memory(Purpose::Solve),
+        Fault::Unfinished { what: "the ascent", .. } => "Raise `tol`, or change Pe or the widths a little",
+        Fault::Threads { .. } => "Lower `threads`",
+        Fault::BuiltWithoutMpi { .. } => "Install it with --features mpi, or start one copy, which uses threads",
+        #[cfg(feature = "mpi")]
+        Fault::Unconnected { .. } if crate::runtime::launch::has_open_mpi() => {
+            "Start it with mpirun, or with srun --mpi=pmix"
+        }
+        #[cfg(feature = "mpi")]
+        Fault::Unconnected { .. } => "Start it with mpiexec, or with srun --mpi=pmi2",
+        #[cfg(feature = "mpi")]
+        Fault::RankWritesElsewhere { .. } => "Give `out` as an absolute path",
+        Fault::RankReadsOther { .. } => {
+            "Give `config`, `from` and `out` as absolute paths, on a file system that all ranks share"
+        }
+        #[cfg(feature = "mpi")]
+        Fault::NodeMemory { .. } => "Start fewer ranks on a node, or use more memory",
+        Fault::Unreadable { defect, .. } => for_file(defect),
+        Fault::Unusable { misfit, .. } => for_arrays(misfit),
+        Fault::NoSymmetricPart => "Search without `from`",
+        Fault::Unfinished { what: "the temperature", .. } => "Raise `tol`, or check the units and `diffusivity`",
+        Fault::Unwritable { .. } => "Check the folder, its permissions and the free space",
+        Fault::Occupied { conflict, .. } => for_folder(conflict),
+        Fault::NotASweep { .. } => "Give the `out` of a sweep, or to status that of a search",
+        Fault::EmptySweep { .. } => "Run the sweep first",
+        Fault::BadPoint(fault) => match **fault {
+            Fault::Unreadable { defect: Defect::NotHdf5 | Defect::Damaged(_), .. } => {
+                "Restore it, or move it out of the folder so that the sweep computes it again"
+            }
+            _ => return remedy(fault),
+        },
+        Fault::BranchEnds { obstacle, has_fixed_grid, .. } => match obstacle {
+            Obstacle::Coarse(grid) => return Some(finer_grid(*grid)),
+            Obstacle::Memory(_) => "Ask for a weaker flow, or use more memory",
+            Obstacle::Solver(_) if *has_fixed_grid => "Raise `nx` and `nz`, or leave the grid to the solver",
+            _ => "Stay short of that, or change `gamma`",
+        },
+        Fault::Unresolved(underresolution, _) if underresolution.shortage.is_some() => {
+            "Raise `tol`, or use more memory"
+        }
+        Fault::Unresolved(underresolution, _) => return Some(finer_grid(underresolution.grid)),
+        Fault::TooNearOnset { .. } => "Give `pe` instead",
+        Fault::OtherFlowStored { .. } => "Choose another `out`, or move that branch's files out of the folder",
+        _ => return None,
+    };
+    Some(text.into())
+}
+
+/// A fault in the words of one front end.
+pub struct Explanation {
+    /// The cause and the remedy together.
+    pub message: String,
+    pub cause: String,
+    pub remedy: Option<String>,
+    /// The settings that the message names.
+    pub settings: Vec<String>,
+}
+
+impl Explanation {
+    pub fn of(fault: &Fault, spelling: Spelling) -> Self {
+        let (cause, separator, remedy, named) = match fault {
+            Fault::Within { template, subject, fault } => {
+                let Self { message, cause, remedy, settings } = Self::of(fault, spelling);
+                let [message, cause] =
+                    [message, cause].map(|text| format!("{}: {text}", spelling.render(template, subject)));
+                return Self { message, cause, remedy, settings: settings_in(template).chain(settings).collect() };
+            }
+            Fault::Invalid { template, subject } => {
+                let (cause, remedy) = template
+                    .split_once(": ")
+                    .map_or((&template[..], None), |(cause, remedy)| (cause, Some(remedy.into())));
+                (spelling.render(cause, subject), ": ", remedy, cause)
+            }
+            _ => (fault.to_string(), ". ", remedy(fault), ""),
+        };
+        let settings = settings_in(named).chain(remedy.iter().flat_map(|remedy| settings_in(remedy))).collect();
+        let remedy = remedy.map(|remedy| spelling.render(&remedy, ""));
+        let message = remedy.iter().fold(cause.clone(), |cause, remedy| cause + separator + remedy);
+        Self { message, cause, remedy, settings }
+    }
+}
