@@ -10,11 +10,16 @@ const LANES: usize = 16;
 /// Below this many numbers, waking another thread costs more than it saves.
 pub const GRAIN: usize = 8192;
 
-/// Runs `work` compiled for the widest vectors of this processor. Only inlined code gains.
-#[inline(always)]
-pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+/// Evaluates an expression compiled for the widest vectors of this processor. Only inlined code gains.
+macro_rules! for_widest_vectors {
+    ($work:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $work,
+        )
+    };
 }
+pub(crate) use for_widest_vectors as vectorised;
 
 /// Asks for the cache line `ahead` items from `item`, which may lie outside its allocation.
 #[inline(always)]
@@ -59,10 +64,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
         let (first, second) = rayon::join(|| dot(first, b), || dot(second, &b[first.len()..]));
         return first + second;
     }
-    vectorised(
-        #[inline(always)]
-        || dot_inline(a, b),
-    )
+    vectorised!(dot_inline(a, b))
 }
 
 /// Σ aᵢ.
@@ -81,10 +83,7 @@ pub fn norm(a: &[f64]) -> f64 {
 /// y += factor · x.
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     for_pieces(y, |start, y| {
-        vectorised(
-            #[inline(always)]
-            || add_scaled_inline(y, factor, &x[start..]),
-        );
+        vectorised!(add_scaled_inline(y, factor, &x[start..]));
     });
 }
 

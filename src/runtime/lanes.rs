@@ -25,9 +25,19 @@ pub fn check_processor() -> Result<(), Fault> {
     if is_supported() { Ok(()) } else { Err(Fault::OldProcessor) }
 }
 
-/// Runs `work` with the arithmetic of [`Lanes`] inlined into it, as far as it is inlined itself.
+/// Evaluates an expression with the arithmetic of [`Lanes`] inlined into it, as far as it is inlined itself.
+macro_rules! vectorised {
+    ($work:expr) => {
+        $crate::runtime::lanes::with_features(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(crate) use vectorised;
+
 #[inline(always)]
-pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+pub fn with_features<R>(work: impl FnOnce() -> R) -> R {
     #[cfg_attr(target_arch = "x86_64", target_feature(enable = "avx2,fma"))]
     unsafe fn run<R>(work: impl FnOnce() -> R) -> R {
         work()

@@ -40,20 +40,17 @@ impl<T: Real> Matrix<T> {
     /// Adds this matrix times each of `columns` to `products`. Only the first `used` lanes of a column are read.
     pub fn add_products(&self, columns: &[Lanes<T>], used: usize, products: &mut [Lanes<T>]) {
         let outer = self.outer();
-        vectorised(
-            #[inline(always)]
-            || {
-                for block in 0..outer {
-                    self.rows_times(
-                        block,
-                        columns,
-                        used,
-                        #[inline(always)]
-                        |column, product| products[column * outer + block] += product,
-                    );
-                }
-            },
-        );
+        vectorised!({
+            for block in 0..outer {
+                self.rows_times(
+                    block,
+                    columns,
+                    used,
+                    #[inline(always)]
+                    |column, product| products[column * outer + block] += product,
+                );
+            }
+        });
     }
 
     /// Writes this matrix times each of `columns`.

@@ -21,15 +21,12 @@ pub struct Vectors {
 
 /// y = own · y + factor · x, on one thread. Returns the product of the new y with `other`.
 fn combine_piece<T: Real>(y: &mut [Lanes<T>], [own, factor]: [f64; 2], x: &[Lanes<T>], other: &[Lanes<T>]) -> f64 {
-    vectorised(
-        #[inline(always)]
-        || {
-            for (y, &x) in y.iter_mut().zip(x) {
-                *y = *y * T::of(own) + x * T::of(factor);
-            }
-            dot_inline(y, other)
-        },
-    )
+    vectorised!({
+        for (y, &x) in y.iter_mut().zip(x) {
+            *y = *y * T::of(own) + x * T::of(factor);
+        }
+        dot_inline(y, other)
+    })
 }
 
 /// The same on all threads.
@@ -48,10 +45,7 @@ fn combine_halves<T: Real>(y: &mut [Lanes<T>], factors: [f64; 2], x: &[Lanes<T>]
 
 fn dot_halves<T: Real>(a: &[Lanes<T>], b: &[Lanes<T>]) -> f64 {
     if a.len() <= PIECE {
-        return vectorised(
-            #[inline(always)]
-            || dot_inline(a, b),
-        );
+        return vectorised!(dot_inline(a, b));
     }
     let middle = a.len() / 2;
     let (first, second) = rayon::join(|| dot_halves(&a[..middle], b), || dot_halves(&a[middle..], &b[middle..]));

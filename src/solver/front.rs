@@ -52,20 +52,17 @@ impl Front {
         let blocks = rows / TILE;
         let panels = pivots.div_ceil(TILE);
         let mut tiles = vec![Tile::default(); panels * blocks - panels * panels.saturating_sub(1) / 2];
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut start = 0;
-                for (panel, columns) in lower[..pivots * rows].chunks((TILE * rows).max(1)).enumerate() {
-                    for (c, column) in columns.chunks(rows).enumerate() {
-                        for (tile, values) in tiles[start..].iter_mut().zip(&column.as_chunks::<TILE>().0[panel..]) {
-                            tile[c] = values.map(|value| flush(value) as f32);
-                        }
+        vectorised!({
+            let mut start = 0;
+            for (panel, columns) in lower[..pivots * rows].chunks((TILE * rows).max(1)).enumerate() {
+                for (c, column) in columns.chunks(rows).enumerate() {
+                    for (tile, values) in tiles[start..].iter_mut().zip(&column.as_chunks::<TILE>().0[panel..]) {
+                        tile[c] = values.map(|value| flush(value) as f32);
                     }
-                    start += blocks - panel;
                 }
-            },
-        );
+                start += blocks - panel;
+            }
+        });
         let mut padded = vec![[0.0; TILE]; panels];
         padded.as_flattened_mut()[..pivots].copy_from_slice(inverse_pivots);
         Self {
@@ -100,30 +97,26 @@ impl Front {
                 child.in_parent.iter().zip(update).for_each(|(&at, value)| work[at as usize] += value);
             }
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut tiles = &self.tiles[..];
-                for (panel, inverse) in self.inverse_pivots.iter().enumerate() {
-                    let (done, below) = self.work.split_at_mut(panel + 1);
-                    let mut y = done[panel];
-                    for c in 0..TILE {
-                        (c + 1..TILE).for_each(|r| y[r] -= f64::from(tiles[0][c][r]) * y[c]);
-                    }
-                    for (values, tile) in below.iter_mut().zip(&tiles[1..]) {
-                        // Left to itself, the compiler vectorises across tiles, with gathers, at a third of the speed.
-                        let tile = std::hint::black_box(tile);
-                        prefetch(tile, AHEAD as isize);
-                        let term = |c: usize, r: usize| f64::from(tile[c][r]) * y[c];
-                        *values = std::array::from_fn(|r| {
-                            values[r] - ((term(0, r) + term(1, r)) + (term(2, r) + term(3, r)))
-                        });
-                    }
-                    done[panel] = std::array::from_fn(|r| y[r] * inverse[r]);
-                    tiles = &tiles[1 + below.len()..];
+        vectorised!({
+            let mut tiles = &self.tiles[..];
+            for (panel, inverse) in self.inverse_pivots.iter().enumerate() {
+                let (done, below) = self.work.split_at_mut(panel + 1);
+                let mut y = done[panel];
+                for c in 0..TILE {
+                    (c + 1..TILE).for_each(|r| y[r] -= f64::from(tiles[0][c][r]) * y[c]);
                 }
-            },
-        );
+                for (values, tile) in below.iter_mut().zip(&tiles[1..]) {
+                    // Left to itself, the compiler vectorises across tiles, with gathers, at a third of the speed.
+                    let tile = std::hint::black_box(tile);
+                    prefetch(tile, AHEAD as isize);
+                    let term = |c: usize, r: usize| f64::from(tile[c][r]) * y[c];
+                    *values =
+                        std::array::from_fn(|r| values[r] - ((term(0, r) + term(1, r)) + (term(2, r) + term(3, r))));
+                }
+                done[panel] = std::array::from_fn(|r| y[r] * inverse[r]);
+                tiles = &tiles[1 + below.len()..];
+            }
+        });
     }
 
     /// Solves with Lᵀ, given the solution on the parent's front, and writes the subtree's part `x`.
@@ -131,29 +124,26 @@ impl Front {
         self.tiles.iter().rev().take(AHEAD).for_each(|tile| prefetch(tile, 0));
         let boundary = self.work[self.inverse_pivots.len()..].as_flattened_mut();
         boundary.iter_mut().zip(&self.in_parent).for_each(|(value, &at)| *value = parent[at as usize]);
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut tiles = &self.tiles[..];
-                for panel in (0..self.inverse_pivots.len()).rev() {
-                    let (above, below) = self.work.split_at_mut(panel + 1);
-                    let (earlier, own) = tiles.split_at(tiles.len() - 1 - below.len());
-                    let mut sums = [[0.0; TILE]; TILE];
-                    for (values, tile) in below.iter().zip(&own[1..]).rev() {
-                        prefetch(tile, -(AHEAD as isize));
-                        sums = std::array::from_fn(|c| {
-                            std::array::from_fn(|r| sums[c][r] + f64::from(tile[c][r]) * values[r])
-                        });
-                    }
-                    let x = &mut above[panel];
-                    for (c, sums) in std::hint::black_box(sums).iter().enumerate().rev() {
-                        let inside: f64 = (c + 1..TILE).map(|r| f64::from(own[0][c][r]) * x[r]).sum();
-                        x[c] -= (sums[0] + sums[1]) + (sums[2] + sums[3]) + inside;
-                    }
-                    tiles = earlier;
+        vectorised!({
+            let mut tiles = &self.tiles[..];
+            for panel in (0..self.inverse_pivots.len()).rev() {
+                let (above, below) = self.work.split_at_mut(panel + 1);
+                let (earlier, own) = tiles.split_at(tiles.len() - 1 - below.len());
+                let mut sums = [[0.0; TILE]; TILE];
+                for (values, tile) in below.iter().zip(&own[1..]).rev() {
+                    prefetch(tile, -(AHEAD as isize));
+                    sums = std::array::from_fn(|c| {
+                        std::array::from_fn(|r| sums[c][r] + f64::from(tile[c][r]) * values[r])
+                    });
                 }
-            },
-        );
+                let x = &mut above[panel];
+                for (c, sums) in std::hint::black_box(sums).iter().enumerate().rev() {
+                    let inside: f64 = (c + 1..TILE).map(|r| f64::from(own[0][c][r]) * x[r]).sum();
+                    x[c] -= (sums[0] + sums[1]) + (sums[2] + sums[3]) + inside;
+                }
+                tiles = earlier;
+            }
+        });
         let work = self.work.as_flattened();
         let (below, own) = x.split_at_mut(self.size - self.pivots);
         own.copy_from_slice(&work[..self.pivots]);

@@ -134,14 +134,11 @@ impl Gmres {
         for _ in 0..2 {
             self.partial_sums.par_chunks_mut(most).zip(next.par_chunks(GRAIN)).enumerate().for_each(
                 |(piece, (sums, next))| {
-                    vectorised(
-                        #[inline(always)]
-                        || {
-                            for (sum, vector) in sums.iter_mut().zip(known.chunks_exact(n)) {
-                                *sum = dot_inline(next, &vector[piece * GRAIN..]);
-                            }
-                        },
-                    );
+                    vectorised!({
+                        for (sum, vector) in sums.iter_mut().zip(known.chunks_exact(n)) {
+                            *sum = dot_inline(next, &vector[piece * GRAIN..]);
+                        }
+                    });
                 },
             );
             for (i, (overlap, entry)) in overlaps.iter_mut().zip(&mut *column).enumerate() {
@@ -175,13 +172,10 @@ fn substitute(triangle: &[f64], stride: usize, x: &mut [f64]) {
 pub fn add_combination(y: &mut [f64], vectors: &[f64], weights: &[f64], factor: f64) {
     let n = y.len();
     for_pieces(y, |start, y| {
-        vectorised(
-            #[inline(always)]
-            || {
-                for (vector, weight) in vectors.chunks_exact(n).zip(weights) {
-                    add_scaled_inline(y, factor * weight, &vector[start..]);
-                }
-            },
-        );
+        vectorised!({
+            for (vector, weight) in vectors.chunks_exact(n).zip(weights) {
+                add_scaled_inline(y, factor * weight, &vector[start..]);
+            }
+        });
     });
 }

@@ -35,14 +35,11 @@ impl Recycled {
         let length = v.len();
         let count = weights.len();
         partial_sums.par_chunks_mut(count).zip(v.par_chunks(GRAIN)).enumerate().for_each(|(piece, (sums, v))| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (sum, vector) in sums.iter_mut().zip(vectors.chunks_exact(length)) {
-                        *sum = dot_inline(v, &vector[piece * GRAIN..]);
-                    }
-                },
-            );
+            vectorised!({
+                for (sum, vector) in sums.iter_mut().zip(vectors.chunks_exact(length)) {
+                    *sum = dot_inline(v, &vector[piece * GRAIN..]);
+                }
+            });
         });
         weights.fill(0.0);
         for (j, column) in core.chunks_exact(count).enumerate() {
@@ -50,14 +47,11 @@ impl Recycled {
             weights.iter_mut().zip(column).for_each(|(weight, entry)| *weight += overlap * entry);
         }
         for_pieces(v, |start, v| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (vector, weight) in vectors.chunks_exact(length).zip(&*weights) {
-                        v.iter_mut().zip(&vector[start..]).for_each(|(v, &entry)| *v += weight * f64::from(entry));
-                    }
-                },
-            );
+            vectorised!({
+                for (vector, weight) in vectors.chunks_exact(length).zip(&*weights) {
+                    v.iter_mut().zip(&vector[start..]).for_each(|(v, &entry)| *v += weight * f64::from(entry));
+                }
+            });
         });
     }
 }

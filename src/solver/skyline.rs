@@ -71,24 +71,21 @@ impl Skyline {
 
     /// None unless the matrix is positive definite.
     pub fn factor(mut self) -> Option<Cholesky> {
-        vectorised(
-            #[inline(always)]
-            || {
-                for index in 0..self.size() {
-                    let (done, rest) = self.entries.split_at_mut(self.offsets[index]);
-                    let row = &mut rest[..self.offsets[index + 1] - self.offsets[index]];
-                    let left = row.len() - 1;
-                    for place in 0..left {
-                        let end = self.offsets[index - left + place + 1] - 1;
-                        row[place] = (row[place] - dot_inline(&row[..place], &done[end - place..])) / done[end];
-                    }
-                    let pivot = row[left] - dot_inline(&row[..left], row);
-                    (pivot > 0.0).then_some(())?;
-                    row[left] = pivot.sqrt();
+        vectorised!({
+            for index in 0..self.size() {
+                let (done, rest) = self.entries.split_at_mut(self.offsets[index]);
+                let row = &mut rest[..self.offsets[index + 1] - self.offsets[index]];
+                let left = row.len() - 1;
+                for place in 0..left {
+                    let end = self.offsets[index - left + place + 1] - 1;
+                    row[place] = (row[place] - dot_inline(&row[..place], &done[end - place..])) / done[end];
                 }
-                Some(())
-            },
-        )?;
+                let pivot = row[left] - dot_inline(&row[..left], row);
+                (pivot > 0.0).then_some(())?;
+                row[left] = pivot.sqrt();
+            }
+            Some(())
+        })?;
         Some(Cholesky(self))
     }
 }

@@ -162,10 +162,7 @@ impl Advection {
                 let count = t.inputs[f].z.count;
                 let column = &fields[f][column * count..][..count];
                 t.scratch.with(|work| {
-                    vectorised(
-                        #[inline(always)]
-                        || t.synthesis_z[f].synthesise(&t.along_z, column, &mut row[..nz], &mut work.fft_z),
-                    );
+                    vectorised!(t.synthesis_z[f].synthesise(&t.along_z, column, &mut row[..nz], &mut work.fft_z));
                 });
             });
         }
@@ -175,17 +172,14 @@ impl Advection {
         let blocks = self.rows.par_chunks_mut(BLOCK * width).zip(self.base.par_chunks_mut(3 * BLOCK * nx));
         blocks.enumerate().with_min_len((GRAIN / 2).div_ceil(3 * BLOCK * nx)).for_each(|(block, (rows, base))| {
             t.scratch.with(|work| {
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        t.gradients(columns, block * BLOCK, k, work);
-                        if is_base {
-                            base.copy_from_slice(&work.gradients);
-                        }
-                        t.multiply(base, waves, if is_base { 0.5 } else { 1.0 }, work);
-                        t.analyse_rows(work, rows);
-                    },
-                );
+                vectorised!({
+                    t.gradients(columns, block * BLOCK, k, work);
+                    if is_base {
+                        base.copy_from_slice(&work.gradients);
+                    }
+                    t.multiply(base, waves, if is_base { 0.5 } else { 1.0 }, work);
+                    t.analyse_rows(work, rows);
+                });
             });
         });
 
@@ -193,10 +187,7 @@ impl Advection {
         for (e, out) in split_mut(&t.outputs, out).into_iter().enumerate() {
             for_columns(out, 2 * t.outputs[e].z.count, |pair, out| {
                 t.scratch.with(|work| {
-                    vectorised(
-                        #[inline(always)]
-                        || t.analyse_columns(e, &self.rows, first + 2 * pair, work, out),
-                    );
+                    vectorised!(t.analyse_columns(e, &self.rows, first + 2 * pair, work, out));
                 });
             });
             first += t.outputs[e].x.count;

@@ -195,17 +195,14 @@ impl<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> Banded<ORDER, 
     /// Solves so many times, for the squares `q2` of a group's wavenumbers.
     fn solve(&self, q2: Batch, times: usize, values: &mut [Batch], factors: &mut [[Batch; WIDTH]]) {
         let factors = &mut factors[..self.powers.len()];
-        vectorised(
-            #[inline(always)]
-            || {
-                self.factor(q2, factors);
-                for _ in 0..times {
-                    for start in 0..self.stride {
-                        self.solve_chain(start, factors, values);
-                    }
+        vectorised!({
+            self.factor(q2, factors);
+            for _ in 0..times {
+                for start in 0..self.stride {
+                    self.solve_chain(start, factors, values);
                 }
-            },
-        );
+            }
+        });
     }
 
     /// Eliminates from the last row up. The conversions are upper triangular, so these pivots are those of the

@@ -73,17 +73,14 @@ impl Nodes {
             let first = &field[2 * pair * length..][..length];
             let second = if right.is_empty() { first } else { &field[(2 * pair + 1) * length..][..length] };
             self.scratch.with(|[row, scratch]| {
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        let both = |i: usize| Complex64::new(first[i], second[i]);
-                        self.transform.load(row, both, both);
-                        self.plan.synthesise(row, scratch);
-                        let at = |&(l, factor): &(u32, Complex64)| row[l as usize] * factor;
-                        left.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = at(node).re);
-                        right.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = at(node).im);
-                    },
-                );
+                vectorised!({
+                    let both = |i: usize| Complex64::new(first[i], second[i]);
+                    self.transform.load(row, both, both);
+                    self.plan.synthesise(row, scratch);
+                    let at = |&(l, factor): &(u32, Complex64)| row[l as usize] * factor;
+                    left.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = at(node).re);
+                    right.iter_mut().zip(&self.nodes).for_each(|(value, node)| *value = at(node).im);
+                });
             });
         });
     }
@@ -96,16 +93,13 @@ impl Nodes {
             let first = &values[2 * pair * count..][..count];
             let second = if field.len() == length { first } else { &values[(2 * pair + 1) * count..][..count] };
             self.scratch.with(|[row, scratch]| {
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (value, &(node, factor)) in row.iter_mut().zip(&self.points) {
-                            *value = Complex64::new(first[node as usize], second[node as usize]) * factor;
-                        }
-                        self.plan.analyse(row, scratch);
-                        self.transform.unload_pair(row, field);
-                    },
-                );
+                vectorised!({
+                    for (value, &(node, factor)) in row.iter_mut().zip(&self.points) {
+                        *value = Complex64::new(first[node as usize], second[node as usize]) * factor;
+                    }
+                    self.plan.analyse(row, scratch);
+                    self.transform.unload_pair(row, field);
+                });
             });
             field.chunks_mut(length).for_each(|column| self.z.vanish_on_walls(column));
         });

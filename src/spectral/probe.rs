@@ -16,16 +16,13 @@ pub fn transform_probes(count: usize) -> [Box<dyn FnMut()>; 3] {
     let mut line = WaveBuffer::new(points);
     let terms = vec![Pair { re: Lanes::new([1.0; WIDTH]), im: Lanes::new([0.5; WIDTH]) }; count];
     let by_lanes = move || {
-        vectorised(
-            #[inline(always)]
-            || {
-                waves.synthesise::<false>(
-                    black_box(&mut line),
-                    #[inline(always)]
-                    |at| terms[at],
-                )
-            },
-        )
+        vectorised!({
+            waves.synthesise::<false>(
+                black_box(&mut line),
+                #[inline(always)]
+                |at| terms[at],
+            )
+        })
     };
 
     let [outer, inner] = [points, count].map(|size| size.div_ceil(WIDTH));

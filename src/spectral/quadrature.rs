@@ -54,34 +54,28 @@ impl Quadrature {
     /// Writes ⟨f Tⱼ⟩ and ⟨f_z Tⱼ_z⟩ for each degree j of the column f.
     pub fn moments(&self, column: &[f64], mass: &mut [f64], stiffness: &mut [f64]) {
         self.scratch.with(|[row, scratch]| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    self.column.synthesise(&self.plan, column, row, scratch);
-                    // ∂f/∂θ and its weight are large at a wall, and would drown f in the rounding of their shared FFT.
-                    let balance = self.z.last() as f64;
-                    for (value, [plain, stretched]) in row.iter_mut().zip(&self.weights) {
-                        *value = Complex64::new(value.re * plain * balance, value.im * stretched);
-                    }
-                    self.column.transform.turn_back(row);
-                    self.plan.analyse(row, scratch);
-                    let unbalance = 1.0 / balance;
-                    self.column.transform.unload(row, |i, cosine, sine| {
-                        mass[i] = cosine.re * unbalance;
-                        stiffness[i] = -self.column.degrees[i] * sine.im;
-                    });
-                },
-            );
+            vectorised!({
+                self.column.synthesise(&self.plan, column, row, scratch);
+                // ∂f/∂θ and its weight are large at a wall, and would drown f in the rounding of their shared FFT.
+                let balance = self.z.last() as f64;
+                for (value, [plain, stretched]) in row.iter_mut().zip(&self.weights) {
+                    *value = Complex64::new(value.re * plain * balance, value.im * stretched);
+                }
+                self.column.transform.turn_back(row);
+                self.plan.analyse(row, scratch);
+                let unbalance = 1.0 / balance;
+                self.column.transform.unload(row, |i, cosine, sine| {
+                    mass[i] = cosine.re * unbalance;
+                    stiffness[i] = -self.column.degrees[i] * sine.im;
+                });
+            });
         });
     }
 
     /// ⟨f²⟩ and ⟨f_z²⟩ of the column f.
     pub fn squares(&self, column: &[f64]) -> [f64; 2] {
         self.scratch.with(|[row, scratch]| {
-            vectorised(
-                #[inline(always)]
-                || self.column.synthesise(&self.plan, column, row, scratch),
-            );
+            vectorised!(self.column.synthesise(&self.plan, column, row, scratch));
             let add = |sums: [f64; 2], (value, w): (&Complex64, &[f64; 2])| {
                 [sums[0] + w[0] * value.re.powi(2), sums[1] + w[1] * value.im.powi(2)]
             };

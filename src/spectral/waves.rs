@@ -195,50 +195,47 @@ impl<T: Real> Waves<T> {
     /// Replaces the values gₗ by Σ gₗ e^{2πikl/N}.
     #[inline(never)]
     fn transform(&self, WaveBuffer { values, spare }: &mut WaveBuffer<T>) {
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut stride = 1;
-                for &radix in &self.radices {
-                    match radix {
-                        2 => pass(
-                            values,
-                            spare,
-                            stride,
-                            &self.roots,
-                            #[inline(always)]
-                            |[a, b]: [Pair<T>; 2]| [a + b, a - b],
-                        ),
-                        3 => pass(
-                            values,
-                            spare,
-                            stride,
-                            &self.roots,
-                            #[inline(always)]
-                            |terms| butterfly_3(terms),
-                        ),
-                        4 => pass(
-                            values,
-                            spare,
-                            stride,
-                            &self.roots,
-                            #[inline(always)]
-                            |terms| butterfly_4(terms),
-                        ),
-                        _ => pass(
-                            values,
-                            spare,
-                            stride,
-                            &self.roots,
-                            #[inline(always)]
-                            |terms| butterfly_5(terms),
-                        ),
-                    }
-                    std::mem::swap(values, spare);
-                    stride *= radix;
+        vectorised!({
+            let mut stride = 1;
+            for &radix in &self.radices {
+                match radix {
+                    2 => pass(
+                        values,
+                        spare,
+                        stride,
+                        &self.roots,
+                        #[inline(always)]
+                        |[a, b]: [Pair<T>; 2]| [a + b, a - b],
+                    ),
+                    3 => pass(
+                        values,
+                        spare,
+                        stride,
+                        &self.roots,
+                        #[inline(always)]
+                        |terms| butterfly_3(terms),
+                    ),
+                    4 => pass(
+                        values,
+                        spare,
+                        stride,
+                        &self.roots,
+                        #[inline(always)]
+                        |terms| butterfly_4(terms),
+                    ),
+                    _ => pass(
+                        values,
+                        spare,
+                        stride,
+                        &self.roots,
+                        #[inline(always)]
+                        |terms| butterfly_5(terms),
+                    ),
                 }
-            },
-        );
+                std::mem::swap(values, spare);
+                stride *= radix;
+            }
+        });
     }
 
     /// The slot that lies `distance` below the first, around the circle.

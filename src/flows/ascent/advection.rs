@@ -150,28 +150,20 @@ impl<T: Real> Advection<T> {
             let row = &input[strip.index * length..][..length];
             let block = &blocks[strip.block];
             scratch.with(|workspace| match grid.axis {
-                ThirdAxis::Time => vectorised(
-                    #[inline(always)]
-                    || periodic::synthesise(block, (grid, values), (is_state, row), strip, workspace),
-                ),
-                ThirdAxis::Y => vectorised(
-                    #[inline(always)]
-                    || block.synthesise((grid, values), is_state, row, strip, workspace),
-                ),
+                ThirdAxis::Time => {
+                    vectorised!(periodic::synthesise(block, (grid, values), (is_state, row), strip, workspace))
+                }
+                ThirdAxis::Y => vectorised!(block.synthesise((grid, values), is_state, row, strip, workspace)),
             });
         });
         batch.exchange(buffer, &given, false);
         batch.for_lines(buffer, kept, |line, kept| {
             let (block, rows) = (&blocks[line.block], (given.end, wanted));
             scratch.with(|workspace| match grid.axis {
-                ThirdAxis::Time => vectorised(
-                    #[inline(always)]
-                    || periodic::multiply(block, (product, kind), rows, (line, kept), workspace),
-                ),
-                ThirdAxis::Y => vectorised(
-                    #[inline(always)]
-                    || block.multiply((product, kind), rows, line, kept, workspace),
-                ),
+                ThirdAxis::Time => {
+                    vectorised!(periodic::multiply(block, (product, kind), rows, (line, kept), workspace))
+                }
+                ThirdAxis::Y => vectorised!(block.multiply((product, kind), rows, line, kept, workspace)),
             });
         });
         batch.exchange(buffer, wanted, true);
@@ -180,14 +172,8 @@ impl<T: Real> Advection<T> {
         batch.for_strips(buffer, wanted, means, |strip, means| {
             let block = &blocks[strip.block];
             scratch.with(|workspace| match grid.axis {
-                ThirdAxis::Time => vectorised(
-                    #[inline(always)]
-                    || periodic::analyse(block, product, (strip, means), workspace),
-                ),
-                ThirdAxis::Y => vectorised(
-                    #[inline(always)]
-                    || block.analyse(product, strip, means, workspace),
-                ),
+                ThirdAxis::Time => vectorised!(periodic::analyse(block, product, (strip, means), workspace)),
+                ThirdAxis::Y => vectorised!(block.analyse(product, strip, means, workspace)),
             });
         });
     }
@@ -234,12 +220,7 @@ impl<T: Real> Advection<T> {
     /// force are the derivatives of ⟨ξ u·∇G⟩ in each coefficient of the state.
     pub fn load(&self, product: Product, n: usize, loads: &mut [Lanes<T>]) {
         loads.fill(Lanes::zero());
-        self.scratch.with(|Workspace { profiles, .. }| {
-            vectorised(
-                #[inline(always)]
-                || self.add_loads(product, n, profiles, loads),
-            )
-        });
+        self.scratch.with(|Workspace { profiles, .. }| vectorised!(self.add_loads(product, n, profiles, loads)));
     }
 
     #[inline(always)]

@@ -207,12 +207,7 @@ impl Certificate {
         let mut evaluation = StreamedEvaluation::<T>::new(flow, pe, (grid, 1.0), groups)?;
         let spaces = evaluation.spaces.clone();
         let projection = Projection::new(&spaces, flow.k);
-        let (eta, lost) = evaluation.respond(|n, eta, kept| {
-            vectorised(
-                #[inline(always)]
-                || projection.row(n, eta, kept),
-            )
-        });
+        let (eta, lost) = evaluation.respond(|n, eta, kept| vectorised!(projection.row(n, eta, kept)));
         let lost = grid.rows().sum(lost);
         let rest: f64 = lost.iter().sum();
         let integrals = evaluation.integrals;
@@ -224,12 +219,7 @@ impl Certificate {
             (&eta, with_projection.mu),
             |row| projection.prolonged(row),
             |n, scales| write_scales(&spaces[1], grid.harmonics, flow.k, restriction.mu, n, scales),
-            |n, gradient, scales| {
-                vectorised(
-                    #[inline(always)]
-                    || restriction.row(n, gradient, scales),
-                )
-            },
+            |n, gradient, scales| vectorised!(restriction.row(n, gradient, scales)),
         );
         let [in_x, in_y, in_z, own, of_xi, damped @ ..] = grid.rows().sum(squares);
         let lower = integrals.value();

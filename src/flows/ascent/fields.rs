@@ -162,12 +162,7 @@ impl<'a> Fields<'a> {
         let grid = self.flow.grid;
         let rows = grid.rows();
         for (block, heights) in self.axes[2].chunks(WIDTH).enumerate() {
-            let of_row = |index: usize| {
-                vectorised(
-                    #[inline(always)]
-                    || self.amplitudes(index, block),
-                )
-            };
+            let of_row = |index: usize| vectorised!(self.amplitudes(index, block));
             let own: Vec<_> = (0..rows.held()).into_par_iter().map(of_row).collect();
             for (lane, &z) in heights.iter().enumerate() {
                 let amplitudes = rows.gather(0..rows.count, self.waves() * grid.harmonics[0], |index, parcel| {

@@ -145,12 +145,7 @@ impl Flow {
     fn weighted_squares(&self, weight: impl Fn(Column) -> f64) -> f64 {
         let of_row = |(index, n): (usize, usize)| {
             let columns = self.grid.columns_of(n).zip(self.row(index).chunks(self.grid.depth()));
-            let square = |column| {
-                vectorised(
-                    #[inline(always)]
-                    || dot_inline(column, column),
-                )
-            };
+            let square = |column| vectorised!(dot_inline(column, column));
             let weighted =
                 columns.map(|(column, values)| (weight(column), values)).filter(|&(weight, _)| weight != 0.0);
             [weighted.map(|(weight, values)| weight * square(values)).sum()]

@@ -18,28 +18,16 @@ impl<T: Real> Maps<T> {
         slope: &mut [Lanes<T>],
     ) -> [Form; 2] {
         match self.grid.axis {
-            ThirdAxis::Time => vectorised(
-                #[inline(always)]
-                || periodic::expand(self, row, inputs, state, slope),
-            ),
-            ThirdAxis::Y => vectorised(
-                #[inline(always)]
-                || self.expand(row.0, row.1, inputs, state, slope),
-            ),
+            ThirdAxis::Time => vectorised!(periodic::expand(self, row, inputs, state, slope)),
+            ThirdAxis::Y => vectorised!(self.expand(row.0, row.1, inputs, state, slope)),
         }
     }
 
     /// Replaces a row of the loads of u·∇ξ by η, for the velocity of `state` times `size`. Returns its ⟨|∇η|²⟩.
     pub fn response_to(&self, row: Row, size: f64, state: &[Lanes<T>], eta: &mut [Lanes<T>]) -> Form {
         match self.grid.axis {
-            ThirdAxis::Time => vectorised(
-                #[inline(always)]
-                || periodic::solve(self, row, size, state, eta),
-            ),
-            ThirdAxis::Y => vectorised(
-                #[inline(always)]
-                || self.solve(row.0, row.1, size, eta),
-            ),
+            ThirdAxis::Time => vectorised!(periodic::solve(self, row, size, state, eta)),
+            ThirdAxis::Y => vectorised!(self.solve(row.0, row.1, size, eta)),
         }
     }
 
@@ -55,14 +43,12 @@ impl<T: Real> Maps<T> {
     ) {
         let [of_force, of_cost] = [a * size, b * size * size];
         match self.grid.axis {
-            ThirdAxis::Time => vectorised(
-                #[inline(always)]
-                || periodic::collect(self, row, [of_force, of_cost, c, a], inputs, loads, gradient),
-            ),
-            ThirdAxis::Y => vectorised(
-                #[inline(always)]
-                || self.collect(row.0, row.1, [of_force, of_cost, c], [state, slope, scales], loads, gradient),
-            ),
+            ThirdAxis::Time => {
+                vectorised!(periodic::collect(self, row, [of_force, of_cost, c, a], inputs, loads, gradient))
+            }
+            ThirdAxis::Y => {
+                vectorised!(self.collect(row.0, row.1, [of_force, of_cost, c], [state, slope, scales], loads, gradient))
+            }
         }
     }
 }

@@ -257,15 +257,12 @@ impl<T: Real> LowerBound<T> {
                 });
             });
             self.collect(Some(Input::Probe), [1.0, 0.0, 0.0], &mut image);
-            vectorised(
-                #[inline(always)]
-                || {
-                    squares.iter_mut().zip(&image).for_each(
-                        #[inline(always)]
-                        |(sum, &value)| *sum += value * value,
-                    )
-                },
-            );
+            vectorised!({
+                squares.iter_mut().zip(&image).for_each(
+                    #[inline(always)]
+                    |(sum, &value)| *sum += value * value,
+                )
+            });
         }
         for ((amplitudes, scales), squares) in point.iter_mut().zip(&mut self.scales).zip(&mut squares) {
             *squares = Lanes::new(squares.map(|square| T::of((1.0 + square.double()).sqrt())));

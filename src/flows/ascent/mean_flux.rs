@@ -210,51 +210,42 @@ impl<T: Real> MeanFlux<T> {
         let Self { depth, tables, vectors, groups, count, middle, flux, weights, .. } = self;
         let depth = *depth;
         groups.par_iter_mut().for_each(|ColumnGroup { table, places, scales, partners, modes, values, flux }| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (modes, (scales, &place)) in modes.chunks_mut(depth).zip(scales.chunks(depth).zip(&*places)) {
-                        for (mode, (&scale, amplitude)) in modes.iter_mut().zip(scales.iter().zip(&vector[place..])) {
-                            *mode = amplitude.cast() * scale;
-                        }
+            vectorised!({
+                for (modes, (scales, &place)) in modes.chunks_mut(depth).zip(scales.chunks(depth).zip(&*places)) {
+                    for (mode, (&scale, amplitude)) in modes.iter_mut().zip(scales.iter().zip(&vector[place..])) {
+                        *mode = amplitude.cast() * scale;
                     }
-                    tables[*table].values.apply(modes, values);
-                    flux.fill(Lanes::zero());
-                    for (values, partners) in values.chunks(flux.len()).zip(partners.chunks(flux.len())) {
-                        for (flux, (&value, &partner)) in flux.iter_mut().zip(values.iter().zip(partners)) {
-                            *flux += value * partner;
-                        }
+                }
+                tables[*table].values.apply(modes, values);
+                flux.fill(Lanes::zero());
+                for (values, partners) in values.chunks(flux.len()).zip(partners.chunks(flux.len())) {
+                    for (flux, (&value, &partner)) in flux.iter_mut().zip(values.iter().zip(partners)) {
+                        *flux += value * partner;
                     }
-                },
-            );
+                }
+            });
         });
         vectors.rows.team.add(groups.iter().map(|group| cast_slice(&group.flux)), *count, cast_slice_mut(flux));
         middle.apply(flux, weights);
         groups.par_iter_mut().for_each(|ColumnGroup { table, partners, modes, values, .. }| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (values, partners) in values.chunks_mut(weights.len()).zip(partners.chunks(weights.len())) {
-                        for (value, (&weight, &partner)) in values.iter_mut().zip(weights.iter().zip(partners)) {
-                            *value = weight * partner;
-                        }
-                    }
-                    tables[*table].transposed.apply(values, modes);
-                },
-            );
-        });
-        vectorised(
-            #[inline(always)]
-            || {
-                for ColumnGroup { places, scales, modes, .. } in &*groups {
-                    for (modes, (scales, &place)) in modes.chunks(depth).zip(scales.chunks(depth).zip(places)) {
-                        for (amplitude, (&mode, &scale)) in vector[place..].iter_mut().zip(modes.iter().zip(scales)) {
-                            *amplitude = (amplitude.cast() - mode * scale).cast();
-                        }
+            vectorised!({
+                for (values, partners) in values.chunks_mut(weights.len()).zip(partners.chunks(weights.len())) {
+                    for (value, (&weight, &partner)) in values.iter_mut().zip(weights.iter().zip(partners)) {
+                        *value = weight * partner;
                     }
                 }
-            },
-        );
+                tables[*table].transposed.apply(values, modes);
+            });
+        });
+        vectorised!({
+            for ColumnGroup { places, scales, modes, .. } in &*groups {
+                for (modes, (scales, &place)) in modes.chunks(depth).zip(scales.chunks(depth).zip(places)) {
+                    for (amplitude, (&mode, &scale)) in vector[place..].iter_mut().zip(modes.iter().zip(scales)) {
+                        *amplitude = (amplitude.cast() - mode * scale).cast();
+                    }
+                }
+            }
+        });
     }
 
     pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
