@@ -53,13 +53,11 @@ impl Atlas {
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<Vec<AtlasEntry>>) -> Result<u8, Fault> {
         let Settings { output, tol, starts, time_limit, .. } = &self.0;
-        let folder = AtlasFolder {
-            path: output.out.clone().ok_or_else(|| Fault::invalid("an atlas needs a folder: add `out`"))?,
-        };
+        let path = output.out.clone().ok_or_else(|| Fault::invalid("an atlas needs a folder: add `out`"))?;
         let settings =
             AtlasSettings { tol: tol.unwrap_or(1e-2), starts: starts.random, seed: starts.seed.unwrap_or(1) };
         Request { tol: settings.tol, ..Request::of(Problem::Energy, Geometry::Steady3d) }.check()?;
-        let run = runner.threaded(|| AtlasRun::new(runner, folder, self.series()?, settings, output))?;
+        let run = runner.threaded(|| AtlasRun::new(runner, AtlasFolder { path }, self.series()?, settings, output))?;
         let work = (PlannedSearch::assignment(&run.searches, output.out.clone(), 1), *time_limit);
         runner.with_workers(conclude, work, &|part, task| run.work(part, task), |workers| run.lead(workers))
     }

@@ -31,6 +31,8 @@ use std::path::{Path, PathBuf};
 /// The relative error aimed at in the eigenvalues, where the grid is small.
 const ACCURACY: f64 = 1e-7;
 
+const UNDECIDED: &str = "the flow is neither clearly a maximum nor a saddle";
+
 /// A stored flow whose numbers have been computed again. In the result of a [`Verify`](crate::Verify) they agree with its file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -83,35 +85,25 @@ fn check_fields(file: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fa
     Ok(checks)
 }
 
-fn test_planar(
-    runner: &Runner,
-    settings: &Settings,
-    solution: &Solution,
-    verified: &mut Verified,
-) -> Result<(), Fault> {
+fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result: &mut Verified) -> Result<(), Fault> {
     let (count, periods) = (settings.eigenvalues.unwrap_or(4), settings.disturbance_periods.unwrap_or(1));
     let wanted = Wanted { count, floor: f64::NEG_INFINITY, accuracy: ACCURACY, takes_any_rising: false };
-    let found = Curvature::of(
-        &solution.flow,
-        Scope { periods, nx: settings.points[0], wanted, extent: Extent::Complete },
-        runner,
-    )?;
+    let scope = Scope { periods, nx: settings.points[0], wanted, extent: Extent::Complete };
+    let found = Curvature::of(&solution.flow, scope, runner)?;
     let (Eigenvalue { value, error, .. }, grid) = (found.eigenvalues[0], found.direction.grid);
     if found.rises().is_none() {
-        let cause = format!(
-            "the flow is neither clearly a maximum nor a saddle: its first eigenvalue is {value:.1e} ± {error:.1e}"
-        );
+        let cause = format!("{UNDECIDED}: its first eigenvalue is {value:.1e} ± {error:.1e}");
         return Err(Fault::Reported(cause + ". Try a neighbouring Pe or Γ"));
     }
-    (verified.local_maximum, verified.eigenvalues) =
-        (found.is_maximum(), found.eigenvalues.iter().map(|each| each.value).collect());
-    verified.values.extend(named(&json!({
-        "local_maximum": found.is_maximum(), "eigenvalues": verified.eigenvalues,
+    result.local_maximum = found.is_maximum();
+    result.eigenvalues = found.eigenvalues.iter().map(|each| each.value).collect();
+    result.values.extend(named(&json!({
+         "local_maximum": found.is_maximum(), "eigenvalues": result.eigenvalues,
         "eigenvalue_errors": found.eigenvalues.iter().map(|each| each.error).collect::<Vec<_>>(),
         "eigenvalue_breaks": found.eigenvalues.iter().map(|each| each.class.broken()).collect::<Vec<_>>(),
         "periods": periods, "disturbance_nx": grid.nx(), "disturbance_nz": grid.nz(), "disturbances_resolved": found.is_complete,
     })));
-    verified.spectrum = Some((found.eigenvalues, [grid.nx(), grid.nz()]));
+    result.spectrum = Some((found.eigenvalues, [grid.nx(), grid.nz()]));
     if !found.is_complete {
         runner.warn("finer disturbances than these were left out, to save time: `nx` includes them", "");
     }
@@ -135,9 +127,7 @@ fn test_ascent(runner: &Runner, solution: &AscentSolution, verified: &mut Verifi
     let verdict = solution.test_second_order(&report)?;
     if let Verdict::NotStationary | Verdict::Undecided = verdict {
         let least = solution.flow.grid.axis.least_symmetry();
-        let text = format!(
-            "the flow is neither clearly a maximum nor a saddle. Go on from it with `from` and `symmetry={least}`"
-        );
+        let text = format!("{UNDECIDED}. Go on from it with `from` and `symmetry={least}`");
         return Err(Fault::Reported(runner.spelling.render(&text, "")));
     }
     verified.local_maximum = Some(verdict != Verdict::Saddle);
@@ -149,23 +139,13 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
     let file = StoredFile::open_on(path, team)?;
     let verified = |description: Description, checks: Vec<Check>, mut values: Attributes| {
         values.insert("checks".into(), checks.iter().map(named).collect());
-        let (file, summary) = (path.into(), description.summary);
-        Verified {
-            file,
-            summary,
-            local_maximum: None,
-            eigenvalues: Vec::new(),
-            description,
-            checks,
-            spectrum: None,
-            values,
-        }
+        let (file, summary, eigenvalues) = (path.into(), description.summary, Vec::new());
+        Verified { file, summary, local_maximum: None, eigenvalues, description, checks, spectrum: None, values }
     };
     if file.kind() == kind::EVALUATED {
         if settings.second_order && !settings.input().is_dir() {
-            return Err(Fault::invalid(
-                "an evaluated flow is not stationary, so its Hessian says nothing: leave out `second-order`",
-            ));
+            let cause = "an evaluated flow is not stationary, so its Hessian says nothing";
+            return Err(Fault::invalid(format!("{cause}: leave out `second-order`")));
         }
         let mut flow = evaluated::read(&file)?;
         let (summary, checks) = flow.audit();
@@ -176,6 +156,8 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
     }
     let mut flow = any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])?;
     let Settings { output, disturbance_periods, eigenvalues, points: [nx, ..], .. } = settings;
+    let has_planar_settings =
+        disturbance_periods.unwrap_or(1) > 1 || eigenvalues.or(*nx).is_some() || output.out.is_some();
     let (checks, of_fields);
     match &mut flow {
         AnySolution::Planar(_) if output.is(path) => {
@@ -186,9 +168,7 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
             of_fields = is_gridded(&file).then(|| check_fields(&file, stored)).transpose()?;
             (stored.summary, checks) = stored.audit();
         }
-        AnySolution::Ascent(_)
-            if disturbance_periods.unwrap_or(1) > 1 || eigenvalues.or(*nx).is_some() || output.out.is_some() =>
-        {
+        AnySolution::Ascent(_) if has_planar_settings => {
             let cause = "`periods`, `eigenvalues`, `nx` and `out` are for steady two-dimensional flows";
             return Err(Fault::invalid(format!("{cause}: give `second-order` alone")));
         }

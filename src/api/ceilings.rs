@@ -21,8 +21,7 @@ use crate::theory::exact;
 const MOST_STRENGTHS: usize = 10_000;
 
 const TABLE: &str = "ceiling.csv";
-const TABLE_COLUMNS: [&str; 8] =
-    ["pe", "ra", "ceiling", "ceiling_minus_one", "proved_by", "profile_lower", "profile_upper", "attained"];
+const COLUMNS: &str = "pe,ra,ceiling,ceiling_minus_one,proved_by,profile_lower,profile_upper,attained";
 
 /// A ceiling's numbers by name. It is `attained` where the exact energy roll reaches it, and so is the best of all flows.
 pub fn ceiling_values(problem: Problem, ceiling: &Ceiling) -> Attributes {
@@ -63,8 +62,8 @@ impl Ceilings {
             file(strength).map_or(Ok(()), |file| profile::write(&file, problem, &ceiling, &runner.command))?;
             ceilings.push(ceiling);
         }
-        let cells = |values: Attributes| TABLE_COLUMNS.map(|column| values[column].clone()).to_vec();
+        let cells = |values: Attributes| COLUMNS.split(',').map(|column| values[column].clone()).collect();
         let rows: Vec<_> = ceilings.iter().map(|ceiling| cells(ceiling_values(problem, ceiling))).collect();
-        folder.map_or(Ok(()), |folder| write_csv(&folder.join(TABLE), &TABLE_COLUMNS, &rows)).map(|()| ceilings)
+        folder.map_or(Ok(()), |folder| write_csv(&folder.join(TABLE), COLUMNS.split(','), &rows)).map(|()| ceilings)
     }
 }

@@ -69,10 +69,8 @@ impl Evaluate {
 
     fn read(&self) -> Result<(Problem, Reading), Fault> {
         let Self(settings) = self;
-        let (variables, known) = settings
-            .arrays
-            .clone()
-            .map_or_else(|| evaluated::open_any(settings.input()), |arrays| Ok((arrays, None)))?;
+        let in_memory = settings.arrays.clone().map(|arrays| Ok((arrays, None)));
+        let (variables, known) = in_memory.unwrap_or_else(|| evaluated::open_any(settings.input()))?;
         let pe = settings.strengths.first().map(|pe| pe.check().map(|()| pe.value())).transpose()?;
         let (diffusivity, limit) = (settings.diffusivity.unwrap_or(1.0), settings.max_change.unwrap_or(0.01));
         within("diffusivity", diffusivity, 1e-30..=1e30).and(within("max-change", limit, 1e-12..=1.0))?;
@@ -109,15 +107,13 @@ impl Evaluate {
             runner.stop.check()
         })?;
         settings.strengths.iter().for_each(|&pe| evaluation.summary.echo(pe, Width::Optimal));
-        let comparison = runner.compare_with_ceiling(problem, &evaluation.summary, None)?;
+        let comparison = runner.compare(problem, &evaluation.summary, None)?;
         let mut values = evaluated::values(&evaluation);
-        values.extend(
-            named(&comparison).into_iter().chain(named(&changes)).chain([("reading".into(), notes.join("; ").into())]),
-        );
+        values.extend(named(&comparison).into_iter().chain(named(&changes)));
+        values.insert("reading".into(), notes.join("; ").into());
         if let Some(out) = output.file()? {
-            Content::of_evaluation(&evaluation, values.clone())
-                .made_by(&runner.command, runner.seconds())
-                .overwrite(out)?;
+            let content = Content::of_evaluation(&evaluation, values.clone());
+            content.made_by(&runner.command, runner.seconds()).overwrite(out)?;
         }
         let Changes { moved, pe_change, sampling, .. } = changes;
         let (summary, largest_change, ceiling) =

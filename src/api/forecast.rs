@@ -40,21 +40,12 @@ impl Forecast {
     pub(crate) fn of_branch(spec: BranchSpec, output: &Output) -> Self {
         let bytes = |&point: &Strength| {
             let (unknowns, points) = spec.forecast(point);
-            BYTES_PER_FILE
-                + BYTES_PER_COEFFICIENT * unknowns
-                + if output.state_only { 0.0 } else { BYTES_PER_GRID_POINT * points.count() }
+            let gridded = if output.state_only { 0.0 } else { BYTES_PER_GRID_POINT * points.count() };
+            BYTES_PER_FILE + BYTES_PER_COEFFICIENT * unknowns + gridded
         };
-        let (file_bytes, points) =
-            (spec.points.iter().map(bytes).sum(), spec.forecast(spec.points[spec.points.len() - 1]).1);
-        Self {
-            memory_bytes: spec.memory(),
-            disk_bytes: file_bytes,
-            useful_ranks: 1,
-            spec,
-            points,
-            file_bytes,
-            shared: None,
-        }
+        let (memory_bytes, file_bytes) = (spec.memory(), spec.points.iter().map(bytes).sum());
+        let (_, points) = spec.forecast(spec.points[spec.points.len() - 1]);
+        Self { memory_bytes, disk_bytes: file_bytes, useful_ranks: 1, spec, points, file_bytes, shared: None }
     }
 
     pub(crate) fn of_solve(spec: BranchSpec, output: &Output) -> Result<Self, Fault> {

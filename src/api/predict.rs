@@ -41,17 +41,14 @@ impl Predict {
         let theory = catalogue::predict(&request, self.0.strength()?)?;
         let Some(path) = self.0.output.file()? else { return Ok(theory) };
         let (name, prediction) = self.stored_form(&theory);
-        let absent = || {
-            Fault::invalid_about(request.problem, format!("there is no {name} solution at {{}}: give `fields=weak`"))
-        };
-        let prediction = prediction.ok_or_else(absent)?;
+        let absent = format!("there is no {name} solution at {{}}: give `fields=weak`");
+        let prediction = prediction.ok_or_else(|| Fault::invalid_about(request.problem, absent))?;
         let at_rest = "below the onset the fluid is at rest, and there are no fields to store: ask for a stronger flow";
         let flow = closed_form::flow(&request, prediction)?.ok_or_else(|| Fault::invalid(at_rest))?;
         let [nx, nz] = request.points(flow.grid);
         let own = named(&json!({ "theory": name, "nx": nx, "nz": nz, "command": runner.command }));
         let attributes = record::of_request(&request).into_iter().chain(named(prediction)).chain(own).collect();
-        Content::planar(kind::THEORY, attributes, Some(flow.sample(nx, nz)), Some(&flow))
-            .overwrite(path)
-            .map(|()| theory)
+        let content = Content::planar(kind::THEORY, attributes, Some(flow.sample(nx, nz)), Some(&flow));
+        content.overwrite(path).map(|()| theory)
     }
 }

@@ -17,7 +17,8 @@ use crate::runtime::workers::Workers;
 use crate::search::across;
 use crate::search::findings::Findings;
 use crate::search::from::StartingFlow;
-use crate::search::planned::{PlannedSearch, StartChoice};
+use crate::search::planned::PlannedSearch;
+use crate::search::starts::StartChoice;
 use crate::store::h5::Attributes;
 use crate::store::record;
 use crate::sweep::plan::BranchSpec;
@@ -37,12 +38,8 @@ impl Search {
     }
 
     /// Runs the same search at each of these Pe instead, into the folder `out`. Returns the best flows by rising Pe.
-    pub fn run_across(
-        &self,
-        pes: impl IntoIterator<Item = f64>,
-        observer: &dyn Observer,
-    ) -> Result<Vec<Summary>, Error> {
-        let all = Self(Settings { strengths: pes.into_iter().map(Strength::Pe).collect(), ..self.0.clone() });
+    pub fn run_across(&self, pes: &[f64], observer: &dyn Observer) -> Result<Vec<Summary>, Error> {
+        let all = Self(Settings { strengths: pes.iter().copied().map(Strength::Pe).collect(), ..self.0.clone() });
         let records = observed(("Search", &all.0), observer, |runner, conclude| all.launch_across(runner, conclude))?;
         records.iter().map(|values| record::summary(values).map_err(|error| Error::Input(error.to_string()))).collect()
     }
@@ -69,19 +66,10 @@ impl Search {
         let ladders = settings.ladders.as_ref().map(|text| text.split(',').map(str::parse).collect()).transpose()?;
         let choice = StartChoice { ladders, ..settings.starts.clone() };
         let plan = |strength: Strength| {
-            let within_folder = output
-                .out
-                .as_ref()
-                .filter(|_| is_across)
-                .map(|out| output.at(out.join(BranchSpec::file_name(strength))));
-            let output = within_folder.unwrap_or(output.clone());
-            let mut search = PlannedSearch::new(
-                request.clone(),
-                strength.value(),
-                from.as_ref(),
-                (&choice, Breadth::SEARCH),
-                output,
-            )?;
+            let folder = output.out.as_ref().filter(|_| is_across);
+            let output = folder.map_or(output.clone(), |out| output.at(out.join(BranchSpec::file_name(strength))));
+            let starts = (&choice, Breadth::SEARCH);
+            let mut search = PlannedSearch::new(request.clone(), strength.value(), from.as_ref(), starts, output)?;
             (search.keeps_all, search.is_signed) = (settings.keep, is_across);
             Ok(search)
         };

@@ -10,7 +10,7 @@ use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::run::output::Output;
-use crate::search::planned::StartChoice;
+use crate::search::starts::StartChoice;
 use crate::sweep::plan::BranchSpec;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -112,10 +112,8 @@ impl Settings {
     }
 
     pub fn strength(&self) -> Result<Strength, Fault> {
-        let first = self
-            .strengths
-            .first()
-            .ok_or_else(|| Fault::invalid("no strength was given: add one of `pe`, `ra` and `mu`"))?;
+        let missing = || Fault::invalid("no strength was given: add one of `pe`, `ra` and `mu`");
+        let first = self.strengths.first().ok_or_else(missing)?;
         if self.strengths.iter().any(|other| other.index() != first.index()) {
             return Err(Fault::invalid("the strengths are of different kinds: give all as Pe, all as Ra or all as mu"));
         }
@@ -152,45 +150,41 @@ impl Settings {
     /// The geometry that is set, or else that of the stored flow. A steady 2D flow can start one of any geometry.
     fn geometry(&self, stored: Geometry) -> Result<Geometry, Fault> {
         let implied = [(self.dim == Some(3), Geometry::Steady3d), (!self.periods.is_empty(), Geometry::Periodic2d)];
-        let geometry = self
-            .geometry
-            .or(implied.into_iter().find_map(|(holds, geometry)| holds.then_some(geometry)))
-            .unwrap_or(stored);
+        let implied = implied.into_iter().find_map(|(holds, geometry)| holds.then_some(geometry));
+        let geometry = self.geometry.or(implied).unwrap_or(stored);
         if stored.third_axis().is_some() && (geometry != stored || self.dim.is_some_and(|dim| dim != stored.dim())) {
-            return Err(Fault::invalid_about(
-                stored.names().1,
-                "the stored flow is {}: leave out `dim` and `time-period`, or `from`",
-            ));
-        }
-        let [_, ny, nt, _] = self.points.map(|points| points.is_some());
-        let [has_y_class, has_time_class] =
-            [ThirdAxis::Y, ThirdAxis::Time].map(|axis| self.symmetry.is_some_and(|class| axis.has_class(class)));
-        let has_other_mode = self.modes.iter().any(|mode| *mode != Mode::default());
-        let particular = [
-            (Geometry::Steady2d, vec![("`mode`", has_other_mode), ("`ladders`", self.ladders.is_some())]),
-            (
-                Geometry::Periodic2d,
-                vec![("`time-period`", !self.periods.is_empty()), ("`nt`", nt), ("that `symmetry`", has_time_class)],
-            ),
-            (
-                Geometry::Steady3d,
-                vec![("`gamma-y`", !self.widths_y.is_empty()), ("`ny`", ny), ("that `symmetry`", has_y_class)],
-            ),
-        ];
-        for (owner, settings) in particular.into_iter().filter(|(owner, _)| *owner != geometry) {
-            let Some((name, _)) = settings.into_iter().find(|(_, is_set)| *is_set) else { continue };
-            let remedy = match (geometry, owner) {
-                (Geometry::Steady2d, Geometry::Steady3d) => "add `dim=3`, or leave it out",
-                (Geometry::Steady2d, Geometry::Periodic2d) => "add `time-period=optimal`, or leave it out",
-                _ => "leave it out",
-            };
+            let setting =
+                self.dim.filter(|&dim| dim != stored.dim()).map_or("time-period".into(), |dim| format!("dim={dim}"));
+            let setting = if self.geometry.is_some() { "geometry".into() } else { setting };
             return Err(Fault::invalid(format!(
-                "{name} is for {} flows, not {} ones: {remedy}",
-                owner.names().1,
-                geometry.names().1
+                "the stored flow is {}: leave out `{setting}`, or `from`",
+                stored.names().1
             )));
         }
-        Ok(geometry)
+        let has_class = |axis: ThirdAxis| self.symmetry.is_some_and(|class| axis.has_class(class));
+        // The settings that belong to one geometry, and whether each is set.
+        let particular = [
+            (Geometry::Steady2d, "mode", self.modes.iter().any(|mode| *mode != Mode::default())),
+            (Geometry::Steady2d, "ladders", self.ladders.is_some()),
+            (Geometry::Periodic2d, "time-period", !self.periods.is_empty()),
+            (Geometry::Periodic2d, "nt", self.points[2].is_some()),
+            (Geometry::Periodic2d, "symmetry", has_class(ThirdAxis::Time)),
+            (Geometry::Steady3d, "gamma-y", !self.widths_y.is_empty()),
+            (Geometry::Steady3d, "ny", self.points[1].is_some()),
+            (Geometry::Steady3d, "symmetry", has_class(ThirdAxis::Y)),
+        ];
+        let misplaced = particular.into_iter().find(|&(owner, _, is_set)| is_set && owner != geometry);
+        let Some((owner, name, _)) = misplaced else { return Ok(geometry) };
+        let remedy = match (geometry, owner, name) {
+            (Geometry::Steady2d, Geometry::Steady3d, _) => "add `dim=3`, or leave it out",
+            (Geometry::Steady2d, Geometry::Periodic2d, _) => "add `time-period=optimal`, or leave it out",
+            (Geometry::Periodic2d, _, "symmetry") => "give antiphase, in-phase, inversion or none",
+            (Geometry::Steady3d, _, "symmetry") => "give full, midplane, alternation or mirrors",
+            _ => "leave it out",
+        };
+        let (that, [owner, own]) =
+            (if name == "symmetry" { "that " } else { "" }, [owner, geometry].map(|kind| kind.names().1));
+        Err(Fault::invalid(format!("{that}`{name}` is for {owner} flows, not {own} ones: {remedy}")))
     }
 
     /// The request with the first of each list, starting from that of a stored flow.
@@ -198,11 +192,8 @@ impl Settings {
         let problem = self.problem(stored.as_ref().map(|stored| stored.problem))?;
         let stored = stored.unwrap_or(Request::new(problem));
         let geometry = self.geometry(stored.geometry)?;
-        let base = if geometry == stored.geometry {
-            stored
-        } else {
-            Request { width: stored.width, ..Request::of(problem, geometry) }
-        };
+        let extruded = Request { width: stored.width, ..Request::of(problem, geometry) };
+        let base = if geometry == stored.geometry { stored } else { extruded };
         let [nx, ny, nt, nz] = self.points;
         let span = Span {
             width: *self.widths_y.first().or(self.periods.first()).unwrap_or(&base.span.width),

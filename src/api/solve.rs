@@ -83,9 +83,8 @@ impl Solve {
     fn asked(&self, stored: Option<(Request, f64)>) -> Result<(Request, Strength, Option<TiledPattern>), Fault> {
         let (Self(settings), (stored, stored_pe)) = (self, stored.unzip());
         let request = settings.request(stored)?;
-        let strength = stored_pe
-            .filter(|_| settings.strengths.is_empty())
-            .map_or_else(|| settings.strength(), |pe| Ok(Strength::Pe(pe)))?;
+        let stored_pe = stored_pe.filter(|_| settings.strengths.is_empty());
+        let strength = stored_pe.map_or_else(|| settings.strength(), |pe| Ok(Strength::Pe(pe)))?;
         let start = settings.start.as_deref().map(TiledPattern::parse).transpose()?;
         let divides_free_width = |start: TiledPattern| {
             (0..2).any(|axis| start.tiling.copies()[axis] > 1 && request.widths()[axis] == Width::Optimal)

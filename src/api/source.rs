@@ -40,10 +40,8 @@ impl Source {
     }
 
     pub fn empty(stored: &StoredFile) -> Fault {
-        Fault::invalid_about(
-            stored.path.display(),
-            "{} holds no flow yet: repeat the solve that left it, without `from`",
-        )
+        let template = "{} holds no flow yet: repeat the solve that left it, without `from`";
+        Fault::invalid_about(stored.path.display(), template)
     }
 
     /// The stored request and Pe.

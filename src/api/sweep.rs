@@ -74,34 +74,21 @@ impl Sweep {
         let widths = or(settings.widths.clone(), request.width);
         let widths_y = or([&settings.widths_y[..], &settings.periods].concat(), request.span.width);
         let modes = if settings.modes.is_empty() { vec![request.mode.clone()] } else { settings.modes.clone() };
-        if [strengths.len(), widths.len(), widths_y.len(), modes.len()].into_iter().fold(1, usize::saturating_mul)
-            > MOST_SWEEP_POINTS
-        {
-            return Err(Fault::invalid_about(
-                MOST_SWEEP_POINTS,
-                "a sweep holds at most {} points: lower `per-decade`, or split it",
-            ));
+        let counts = [strengths.len(), widths.len(), widths_y.len(), modes.len()];
+        if counts.into_iter().fold(1, usize::saturating_mul) > MOST_SWEEP_POINTS {
+            let template = "a sweep holds at most {} points: lower `per-decade`, or split it";
+            return Err(Fault::invalid_about(MOST_SWEEP_POINTS, template));
         }
         let origin = from.as_ref().zip(stored.as_ref()).map(|(path, stored)| {
-            let origin = BranchOrigin {
-                path: path.canonicalize().unwrap_or(path.clone()),
-                fingerprint: Some(stored.fingerprint()),
-            };
-            output
-                .out
-                .iter()
-                .filter(|_| !output.force)
-                .fold(origin, |origin, out| SweepFolder { path: out.clone() }.recognise(origin))
+            let path = path.canonicalize().unwrap_or(path.clone());
+            let origin = BranchOrigin { path, fingerprint: Some(stored.fingerprint()) };
+            let folder = output.out.clone().filter(|_| !output.force).map(|path| SweepFolder { path });
+            folder.map_or(origin.clone(), |folder| folder.recognise(origin))
         });
-        let plan = SweepPlan::new(
-            &BranchSpec { request, points: strengths.clone(), origin },
-            [&widths, &widths_y],
-            &modes,
-            stored,
-        )?;
-        for (stored, BranchSpec { request, .. }) in
-            plan.stored.iter().flat_map(|stored| plan.specs.iter().map(move |spec| (stored, spec)))
-        {
+        let template = BranchSpec { request, points: strengths.clone(), origin };
+        let plan = SweepPlan::new(&template, [&widths, &widths_y], &modes, stored)?;
+        let Some(stored) = &plan.stored else { return Ok(plan) };
+        for BranchSpec { request, .. } in &plan.specs {
             match request.geometry.method() {
                 Method::Newton => drop(Branch::from_rest(stored.request())?.answering(request.clone())?),
                 Method::Ascent => drop(Origin::of(stored, request, Team::ALONE)?),
@@ -128,12 +115,8 @@ impl Sweep {
         let mut points = Vec::new();
         for spec in &plan.specs {
             for (point, header) in table.finished(folder, spec)? {
-                let file = folder.point(spec, point);
-                points.extend(record::summary(&header.attributes).map(|summary| SweepPoint {
-                    branch: spec.name(),
-                    summary,
-                    file,
-                }));
+                let (branch, file) = (spec.name(), folder.point(spec, point));
+                points.extend(record::summary(&header.attributes).map(|summary| SweepPoint { branch, summary, file }));
             }
         }
         Ok(((Status::of_sweep(folder, &plan.specs, false), points), fault))
@@ -141,9 +124,7 @@ impl Sweep {
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<(Status, Vec<SweepPoint>)>) -> Result<u8, Fault> {
         let (plan, output) = (&self.plan()?, &self.0.output);
-        let folder = &SweepFolder {
-            path: output.out.clone().ok_or_else(|| Fault::invalid("a sweep needs a folder: add `out`"))?,
-        };
+        let path = output.out.clone().ok_or_else(|| Fault::invalid("a sweep needs a folder: add `out`"))?;
         plan.check_memory()?;
         let describe = |spec: &BranchSpec| {
             let fingerprint = spec.origin.as_ref().map(|origin| &origin.fingerprint);
@@ -152,7 +133,7 @@ impl Sweep {
         let (signature, memory) =
             (plan.specs.iter().map(describe).collect(), plan.specs.iter().map(BranchSpec::memory).collect());
         let work = (Assignment { out: output.out.clone(), signature, memory, parts: 1 }, self.0.time_limit);
-        let run = SweepRun { runner, plan, folder, output };
+        let run = SweepRun { runner, plan, folder: &SweepFolder { path }, output };
         runner.with_workers(conclude, work, &|_, index| run.work(index), |workers| self.lead(&run, workers))
     }
 }

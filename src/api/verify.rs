@@ -22,10 +22,8 @@ use std::path::{Path, PathBuf};
 
 /// Adds the HDF5 files and the summaries below a folder. Links to folders are not followed.
 fn collect(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Fault> {
-    let refuse = |error: std::io::Error| Fault::Unreadable {
-        path: folder.into(),
-        defect: Defect::Inaccessible(error.to_string()),
-    };
+    let unreadable = |defect| Fault::Unreadable { path: folder.into(), defect };
+    let refuse = |error: std::io::Error| unreadable(Defect::Inaccessible(error.to_string()));
     for entry in std::fs::read_dir(folder).map_err(refuse)? {
         let entry = entry.map_err(refuse)?;
         let path = entry.path();
@@ -89,21 +87,15 @@ impl Verify {
     fn check_limits(&self) -> Result<(), Fault> {
         let Settings { disturbance_periods, eigenvalues, points: [nx, ..], .. } = self.0;
         let limits = [("periods", disturbance_periods, 64), ("eigenvalues", eigenvalues, 24), ("nx", nx, MOST_POINTS)];
-        limits
-            .into_iter()
-            .try_for_each(|(name, count, most)| within(name, count.unwrap_or(1) as f64, 1.0..=most as f64))
+        limits.iter().try_for_each(|&(name, count, most)| within(name, count.unwrap_or(1) as f64, 1.0..=most as f64))
     }
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<Verified>) -> Result<u8, Fault> {
         let path = self.check_limits().map(|()| self.0.input())?;
         runner.together(conclude, (None, is_shared_by_ranks(path).then_some(Unconnected::WorkAlone)), |team| {
             let verified = audit(runner, &self.0, path, team)?;
-            let (advice, lines) = (
-                runner
-                    .spelling
-                    .render("{} cannot be trusted. Compute it again, with `from` if it helps:", path.display()),
-                verified.contradictions(),
-            );
+            let advice = "{} cannot be trusted. Compute it again, with `from` if it helps:";
+            let (advice, lines) = (runner.spelling.render(advice, path.display()), verified.contradictions());
             Ok((verified, (!lines.is_empty()).then(|| Fault::Reported(advice + &lines))))
         })
     }
@@ -122,10 +114,8 @@ impl Verify {
         let (tables, files): (Vec<PathBuf>, Vec<PathBuf>) = paths.into_iter().partition(|path| path.ends_with(SUMMARY));
         let (skipped, files): (Vec<PathBuf>, Vec<PathBuf>) = files.into_iter().partition(|path| is_other(path));
         if files.is_empty() {
-            return Err(Fault::invalid_about(
-                self.0.input().display(),
-                "{} holds no flow: give the `out` of a sweep or a search",
-            ));
+            let template = "{} holds no flow: give the `out` of a sweep or a search";
+            return Err(Fault::invalid_about(self.0.input().display(), template));
         }
         let mut flows = Vec::new();
         for path in &files {
@@ -139,10 +129,8 @@ impl Verify {
             (path, outcome.as_ref().map_or_else(|reason| format!("\n  {reason}"), Verified::contradictions))
         });
         let all = of_flows.chain(tables.iter().map(|path| (path, contradicted_rows(path).unwrap_or_default())));
-        let lines: String = all
-            .filter(|(_, lines)| !lines.is_empty())
-            .map(|(path, lines)| format!("\n{}:{lines}", path.display()))
-            .collect();
+        let failed = all.filter(|(_, lines)| !lines.is_empty());
+        let lines: String = failed.map(|(path, lines)| format!("\n{}:{lines}", path.display())).collect();
         let fault = (!lines.is_empty())
             .then(|| Fault::Reported(format!("these cannot be trusted. Compute them again:{lines}")));
         Ok((FolderAudit { flows, skipped }, fault))

@@ -6,6 +6,7 @@ use crate::atlas::folder::{AtlasFolder, CONTINUATIONS};
 use crate::atlas::series::AtlasSeries;
 use crate::flows::any::Computed;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
+use crate::flows::summary::Summary;
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::report::numbers::{rounded, short};
@@ -16,13 +17,13 @@ use crate::store::any;
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::record::named;
-use crate::sweep::summary::write_csv;
+use crate::sweep::summary::write_table;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::time::Instant;
 
 /// A row of carried.csv: where one flow has led.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 struct ContinuationRow {
     from_pe: f64,
     /// It tells that flow from any that has since replaced it.
@@ -62,7 +63,7 @@ impl SeriesState {
             let is_this = |row: &&ContinuationRow| {
                 [row.from_pe, row.pe, row.from_nu_lower] == [series.pes[from], series.pes[to], flow.number("nu_lower")]
             };
-            // The file at the step's end may have been removed since, and computed anew.
+            // The file at the step's end may have been removed since, and computed again.
             let stands = |row: &ContinuationRow| flows[to].as_ref().is_some_and(|own| !is_higher(row.nu_lower, own));
             !rows_taken.iter().filter(is_this).any(stands)
         };
@@ -117,11 +118,8 @@ impl Continuer<'_> {
     }
 
     /// Returns whether the flow that it leads to is kept.
-    fn take(
-        &self,
-        Continuation { from, to }: Continuation,
-        SeriesState { flows, mut rows_taken, .. }: SeriesState,
-    ) -> Result<bool, Fault> {
+    fn take(&self, Continuation { from, to }: Continuation, state: SeriesState) -> Result<bool, Fault> {
+        let SeriesState { flows, mut rows_taken, .. } = state;
         let begun = Instant::now();
         let Self { runner, folder, series, gridded } = *self;
         let name = series.name();
@@ -150,26 +148,13 @@ impl Continuer<'_> {
             content.attributes.extend(named(&more));
             content.write(&target)?;
         }
-        rows_taken.push(ContinuationRow {
-            from_pe,
-            from_nu_lower,
-            pe,
-            nu_lower: found.nu_lower,
-            nu_upper: found.nu_upper,
-            kept,
-        });
-        let rows: Vec<_> = rows_taken.iter().map(named).collect();
-        let names: Vec<&str> = rows[0].keys().map(String::as_str).collect();
-        let cells: Vec<Vec<_>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
-        write_csv(&folder.of(series).join(CONTINUATIONS), &names, &cells)?;
+        let Summary { nu_lower, nu_upper, .. } = found;
+        rows_taken.push(ContinuationRow { from_pe, from_nu_lower, pe, nu_lower, nu_upper, kept });
+        write_table(&folder.of(series).join(CONTINUATIONS), rows_taken)?;
         runner.stop.note_gain();
         let verdict = if kept { "which is kept" } else { "no higher" };
-        runner.note(format!(
-            "{name}: from Pe = {} to {}: Nu = {}, {verdict}",
-            short(from_pe),
-            short(pe),
-            rounded(found.nu, 6)
-        ));
+        let [from_pe, pe, nu] = [short(from_pe), short(pe), rounded(found.nu, 6)];
+        runner.note(format!("{name}: from Pe = {from_pe} to {pe}: Nu = {nu}, {verdict}"));
         checkpointer.discard(&task).map(|()| kept)
     }
 }

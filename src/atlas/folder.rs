@@ -17,7 +17,7 @@ use crate::store::notes;
 use crate::store::record::named;
 use crate::sweep::folder::SUMMARY;
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub const TABLE: &str = "atlas.csv";
 pub const CONTINUATIONS: &str = "carried.csv";
@@ -38,14 +38,14 @@ pub struct AtlasFolder {
 
 /// A series with no Pe, for each problem and kind.
 fn every_series() -> impl Iterator<Item = AtlasSeries> {
-    Problem::ALL
-        .into_iter()
-        .flat_map(|problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() }))
+    let of_problem = |problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() });
+    Problem::ALL.into_iter().flat_map(of_problem)
 }
 
-#[expect(clippy::ptr_arg, reason = "it filters iterators over paths")]
-fn is_point(path: &PathBuf) -> bool {
-    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"))
+/// The files of points in `folder` that this program wrote, with these endings.
+fn point_files(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
+    let is_point = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"));
+    own_files(folder, endings).into_iter().filter(is_point).collect()
 }
 
 impl AtlasFolder {
@@ -79,11 +79,8 @@ impl AtlasFolder {
     /// What the last run was to have. None unless it is an atlas.
     pub fn series(&self) -> Option<Vec<AtlasSeries>> {
         let mut listed = self.manifest()?.series;
-        Some(
-            every_series()
-                .filter_map(|series| Some(AtlasSeries { pes: listed.remove(&series.name())?, ..series }))
-                .collect(),
-        )
+        let with_pes = |series: AtlasSeries| Some(AtlasSeries { pes: listed.remove(&series.name())?, ..series });
+        Some(every_series().filter_map(with_pes).collect())
     }
 
     /// `asked`, with every flow that earlier runs have finished.
@@ -102,16 +99,13 @@ impl AtlasFolder {
     /// Why the folder cannot be taken for an atlas with these settings.
     fn conflict(&self, settings: AtlasSettings) -> Option<Conflict> {
         let Some(held) = self.manifest() else {
-            let has_flows = |series: AtlasSeries| own_files(&self.of(&series), &[SOLUTION]).iter().any(is_point);
+            let has_flows = |series: AtlasSeries| !point_files(&self.of(&series), &[SOLUTION]).is_empty();
             return (self.path.join(TABLE).exists() || every_series().any(has_flows)).then_some(Conflict::UnknownAtlas);
         };
         let spelt = |value: serde_json::Value| if value.is_null() { "the default".into() } else { value.to_string() };
         let mut both = named(&held.settings).into_iter().zip(named(&settings).into_values());
-        both.find(|((_, held), asked)| held != asked).map(|((setting, held), asked)| Conflict::OtherAtlas {
-            setting,
-            held: spelt(held),
-            asked: spelt(asked),
-        })
+        let ((setting, held), asked) = both.find(|((_, held), asked)| held != asked)?;
+        Some(Conflict::OtherAtlas { setting, held: spelt(held), asked: spelt(asked) })
     }
 
     /// Takes the folder for these series. With `afresh` it first removes what an atlas has stored there.
@@ -122,16 +116,12 @@ impl AtlasFolder {
         settings: AtlasSettings,
         afresh: bool,
     ) -> Result<Lock, Fault> {
-        let admit = || {
-            self.conflict(settings)
-                .map_or(Ok(()), |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict }))
-        };
+        let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
+        let admit = || self.conflict(settings).map_or(Ok(()), refuse);
         let (lock, ()) = runner.claim(&self.path, admit, afresh.then_some(&|| self.clear()))?;
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
-        notes::write(
-            &self.path.join(MANIFEST),
-            &AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series },
-        )?;
+        let manifest = AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series };
+        notes::write(&self.path.join(MANIFEST), &manifest)?;
         for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
             atomic::create_folder(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;
         }
@@ -143,10 +133,9 @@ impl AtlasFolder {
             let folder = self.of(&series);
             [CONTINUATIONS, SUMMARY].into_iter().try_for_each(|name| atomic::remove(&folder.join(name)))?;
             for folder in [folder, self.ceilings(series.problem)] {
-                own_files(&folder, &[SOLUTION, CHECKPOINT, SNAPSHOT])
-                    .into_iter()
-                    .filter(is_point)
-                    .try_for_each(|path| remove_flow(&path))?;
+                point_files(&folder, &[SOLUTION, CHECKPOINT, SNAPSHOT])
+                    .iter()
+                    .try_for_each(|path| remove_flow(path))?;
             }
         }
         [TABLE, MANIFEST].into_iter().try_for_each(|name| atomic::remove(&self.path.join(name)))

@@ -16,7 +16,8 @@ use crate::run::runner::Runner;
 use crate::runtime::cores;
 use crate::runtime::task::{TaskOutcome, failures_among};
 use crate::runtime::workers::{Threads, Workers};
-use crate::search::planned::{PlannedSearch, StartChoice};
+use crate::search::planned::PlannedSearch;
+use crate::search::starts::StartChoice;
 use crate::store::content::Header;
 use crate::store::profile;
 use std::time::{Duration, Instant};
@@ -47,9 +48,8 @@ impl<'a> AtlasRun<'a> {
         let series = if output.may_replace() { asked } else { folder.extended(&asked) };
         let choice = StartChoice { random: settings.starts, seed: Some(settings.seed), ..StartChoice::default() };
         let mut searches = Vec::new();
-        for (index, own, pe) in
-            series.iter().enumerate().flat_map(|(index, own)| own.pes.iter().map(move |&pe| (index, own, pe)))
-        {
+        let points = series.iter().enumerate().flat_map(|(index, own)| own.pes.iter().map(move |&pe| (index, own, pe)));
+        for (index, own, pe) in points {
             let request = own.request(settings);
             // Stronger flows start there in any case, and the best of that search is continued up to them.
             let breadth = if pe > highest_start(&request) { Breadth::SOLVE } else { Breadth::SEARCH };

@@ -15,27 +15,8 @@ use serde_json::{Value, json};
 use std::path::PathBuf;
 
 /// Users' scripts rely on their order, so new ones go last.
-const COLUMNS: [&str; 19] = [
-    "problem",
-    "kind",
-    "pe",
-    "nu",
-    "nu_lower",
-    "nu_upper",
-    "nu_minus_one",
-    "ceiling",
-    "ceiling_minus_one",
-    "ceiling_share",
-    "exponent",
-    "gamma",
-    "gamma_y",
-    "time_period",
-    "flow",
-    "local_maximum",
-    "carried_from",
-    "settled",
-    "file",
-];
+const COLUMNS: &str = "problem,kind,pe,nu,nu_lower,nu_upper,nu_minus_one,ceiling,ceiling_minus_one,ceiling_share,\
+     exponent,gamma,gamma_y,time_period,flow,local_maximum,carried_from,settled,file";
 
 /// The best flow that an atlas has found for one problem, geometry and Pe.
 #[derive(Clone, Debug)]
@@ -76,16 +57,10 @@ fn entries(folder: &AtlasFolder, series: &AtlasSeries, state: &SeriesState) -> V
             "file": format!("{}/{}", series.name(), file_name(pe)),
         }));
         let cell = |name: &str| own.get(name).or(flow.attributes.get(name)).cloned().unwrap_or_default();
-        let row = COLUMNS.into_iter().map(|name| (name.into(), cell(name))).collect();
+        let row = COLUMNS.split(',').map(|name| (name.into(), cell(name))).collect();
         let (summary, file) = (record::summary(&flow.attributes).ok()?, folder.flow(series, pe));
-        Some(AtlasEntry {
-            problem: series.problem,
-            geometry: series.geometry,
-            summary,
-            ceiling: of_ceiling("ceiling"),
-            file,
-            row,
-        })
+        let AtlasSeries { problem, geometry, .. } = *series;
+        Some(AtlasEntry { problem, geometry, summary, ceiling: of_ceiling("ceiling"), file, row })
     };
     state.flows.iter().enumerate().filter_map(row).collect()
 }
@@ -101,5 +76,5 @@ pub fn write(folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<Vec<AtlasEntry
         table.extend(entries(folder, series, &state));
     }
     let cells: Vec<Vec<Value>> = table.iter().map(|entry| entry.row.values().cloned().collect()).collect();
-    write_csv(&folder.path.join(TABLE), &COLUMNS, &cells).map(|()| table)
+    write_csv(&folder.path.join(TABLE), COLUMNS.split(','), &cells).map(|()| table)
 }

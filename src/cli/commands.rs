@@ -119,12 +119,10 @@ fn argument(option: &NamedOption) -> Arg {
     let help = Spelling::CommandLine.render(option.help, "");
     let arg = Arg::new(option.name).long(option.name).hide(help.is_empty()).help(help).help_heading(option.heading);
     let arg = arg.global(option.operations.is_empty()).short((option.name == "quiet").then_some('q'));
+    let is_path = ["FILE", "PATH", "DIR"].contains(&option.value);
     match option.value {
         "" => arg.action(ArgAction::SetTrue),
-        name => arg
-            .value_name(name)
-            .value_parser(value_parser!(OsString))
-            .allow_hyphen_values(!["FILE", "PATH", "DIR"].contains(&name)),
+        name => arg.value_name(name).value_parser(value_parser!(OsString)).allow_hyphen_values(!is_path),
     }
 }
 
@@ -134,17 +132,15 @@ pub fn program() -> Command {
         let options = operation.options().filter(|option| !option.operations.is_empty()).map(argument);
         let command =
             Command::new(operation.name()).about(about).after_help(examples).args(input(operation)).args(options);
-        if operation == Operation::Verify {
-            command.mut_arg("out", |out| out.visible_alias("direction"))
-        } else {
-            command
+        match operation {
+            Operation::Verify => command.mut_arg("out", |out| out.visible_alias("direction")),
+            _ => command,
         }
     };
-    let shell = Arg::new("SHELL")
-        .help("The shell")
-        .required(true)
-        .ignore_case(true)
-        .value_parser(value_parser!(clap_complete::Shell));
+    let shells = value_parser!(clap_complete::Shell);
+    let shell = Arg::new("SHELL").help("The shell").required(true).ignore_case(true).value_parser(shells);
+    let launcher =
+        Command::new("launcher").about("Print the words that start this build's MPI ranks inside a SLURM job");
     let completions = Command::new("completions").about("Print a completion script for a shell").arg(shell);
     Command::new("wall2wall")
         .about("Finds the incompressible flow that carries the most heat between two walls, with an error bar")
@@ -155,9 +151,7 @@ pub fn program() -> Command {
         .after_help(EXAMPLES)
         .args(Operation::Status.options().map(argument))
         .subcommands(Operation::ALL.map(command))
-        .subcommand(
-            Command::new("launcher").about("Print the words that start this build's MPI ranks inside a SLURM job"),
-        )
+        .subcommand(launcher)
         .subcommand(completions.after_help("Example:\n  source <(wall2wall completions bash)"))
 }
 

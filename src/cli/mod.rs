@@ -18,15 +18,13 @@ use std::process::ExitCode;
 /// Options and the command in lower case, so that `--Pe` and `SOLVE` do too.
 fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
     let end = words.iter().position(|word| word == "--").unwrap_or(words.len());
-    let lower = |(index, word): (usize, &OsString)| match word
-        .to_str()
-        .map(|text| text.split_at(text.find('=').unwrap_or(text.len())))
-    {
-        Some((name, rest)) if index < end && name.starts_with("--") => {
-            format!("{}{rest}", name.to_lowercase().replace('_', "-")).into()
+    let lower = |(index, word): (usize, &OsString)| {
+        let text = word.to_str().filter(|_| index < end).unwrap_or_default();
+        match text.split_at(text.find('=').unwrap_or(text.len())) {
+            (name, rest) if name.starts_with("--") => (name.to_lowercase().replace('_', "-") + rest).into(),
+            (name, "") if index == 1 && name.starts_with(char::is_alphabetic) => name.to_lowercase().into(),
+            _ => word.clone(),
         }
-        Some((name, "")) if index == 1 && !name.starts_with('-') => name.to_lowercase().into(),
-        _ => word.clone(),
     };
     words.iter().enumerate().map(lower).collect()
 }
@@ -38,10 +36,8 @@ pub fn main() -> ExitCode {
     let typed = std::env::args_os().collect::<Vec<_>>();
     let plain = Terminal::new(false, true);
     let defer = || defer_to_first_copy(|rank| plain.say(&format!("wall2wall: on rank {rank}:")));
-    let matches = program()
-        .try_get_matches_from(in_lower_case(&typed))
-        .inspect_err(|_| defer())
-        .unwrap_or_else(|error| error.exit());
+    let matches = program().try_get_matches_from(in_lower_case(&typed));
+    let matches = matches.inspect_err(|_| defer()).unwrap_or_else(|error| error.exit());
     let (name, matches) = matches.subcommand().unwrap_or(("", &matches));
     let Some(operation) = Operation::ALL.into_iter().find(|operation| operation.name() == name) else {
         let mut script = Vec::new();

@@ -1,4 +1,4 @@
-//! One comparison of what a stored answer says with what is computed anew.
+//! One comparison of what a stored answer says with what is computed again.
 
 /// Numbers that were computed from these very coefficients agree to this, whatever the machine.
 pub const SAME: f64 = 1e-11;

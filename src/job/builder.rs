@@ -41,10 +41,8 @@ impl Job {
     /// Sets `constraint` and `walls`.
     pub fn problem(mut self, problem: Problem) -> Self {
         self.named.retain(|(name, _)| name != "walls");
-        problem
-            .walls()
-            .into_iter()
-            .fold(self.set("constraint", problem.constraint()), |job, walls| job.set("walls", walls))
+        let job = self.set("constraint", problem.constraint());
+        problem.walls().into_iter().fold(job, |job, walls| job.set("walls", walls))
     }
 
     /// The file or the folder that the operation reads.

@@ -17,8 +17,6 @@ use crate::report::fault::Fault;
 use crate::run::launch::{Conclude, Ending};
 use crate::run::runner::Runner;
 use crate::runtime::launch::Launch;
-use crate::store::record::named;
-use serde_json::json;
 use std::time::Duration;
 
 /// Runs the operation, and has `conclude` deliver its report. Returns the exit code.
@@ -39,14 +37,8 @@ pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>
             if has_status {
                 let status = fault.as_ref().map_or("ok", |_| if is_stored { "not converged" } else { "contradicted" });
                 values.extend([("seconds".into(), runner.seconds().into()), ("status".into(), status.into())]);
-                text.extend(
-                    settings
-                        .output
-                        .out
-                        .iter()
-                        .filter(|_| is_stored)
-                        .map(|out| format!("stored in {}\n", out.display())),
-                );
+                let out = settings.output.out.as_ref().filter(|_| is_stored);
+                text.extend(out.map(|out| format!("stored in {}\n", out.display())));
             }
             (Report { values: values.into(), text }, fault)
         }))
@@ -107,9 +99,6 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
         }
         Operation::Status => runner.alone(deliver, || Ok(statuses::describe(&Inspect(it).read()?, spelling))),
         Operation::Tables => runner.alone(deliver, || Tabulate(it).write().map(statuses::of_tables)),
-        Operation::Expand => Expand(it).launch(
-            runner,
-            &through(deliver, |count| (named(&json!({ "expanded": count })), format!("files expanded: {count}"))),
-        ),
+        Operation::Expand => Expand(it).launch(runner, &through(deliver, statuses::of_expansion)),
     }
 }

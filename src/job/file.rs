@@ -24,12 +24,8 @@ fn decode(bytes: &[u8]) -> Result<String, &'static str> {
     if text.contains('\0') {
         return Err("it is not text");
     }
-    Ok(text
-        .trim_start_matches('\u{feff}')
-        .trim_end_matches('\u{1a}')
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
-        .replace('\u{a0}', " "))
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }
 
 /// Quotes a value that TOML refuses bare but that has one meaning, such as `1d4`, `1:1e5`, `True` or `no-slip`.
@@ -73,13 +69,9 @@ fn settings(text: &str) -> Result<Vec<FileLine>, (usize, String)> {
     let text = text.lines().map(|line| repair(line).unwrap_or(line.into())).collect::<Vec<_>>().join("\n");
     let table = DeTable::parse(&text).map_err(|error| {
         let line = line_at(&text, error.span().map_or(0, |span| span.start));
-        (
-            line,
-            format!(
-                "{}. Write key = value, with a decimal point in numbers, straight quotes around text, and lists in [ ]",
-                error.message()
-            ),
-        )
+        let remedy =
+            "Write key = value, with a decimal point in numbers, straight quotes around text, and lists in [ ]";
+        (line, format!("{}. {remedy}", error.message()))
     })?;
     let mut settings = Vec::new();
     for (key, value) in table.get_ref() {

@@ -166,8 +166,8 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Second-order test" {
         [Verify] "second-order" "" "Also find the leading eigenvalues of the Hessian, which tell a local maximum from a saddle"
             => it.second_order = given.flag()?;
-        [Verify] "periods" "N" "Cover disturbances this many periods long [default: 1]" => it.disturbance_periods = given.count(1)?;
-        [Verify] "eigenvalues" "N" "How many eigenvalues to find [default: 4]" => it.eigenvalues = given.count(1)?;
+        [Verify] "periods" "N" "Cover disturbances this many periods long [default: 1]" => it.disturbance_periods = given.count(0)?;
+         [Verify] "eigenvalues" "N" "How many eigenvalues to find [default: 4]" => it.eigenvalues = given.count(0)?;
         [Verify] "nx" "NX" "Points over the length of the disturbances, if more than the flow's [default: as many as the flow calls for]"
             => it.points[0] = given.count(1)?;
         [Verify] "out" "FILE" "Store the direction of the first eigenvalue, the most improving one, for plotting" => it.output.out = given.path()?;

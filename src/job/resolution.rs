@@ -26,10 +26,8 @@ fn option(operation: Operation, key: &str) -> Result<&'static NamedOption, Fault
         let likeness = |option: &&NamedOption| strsim::jaro_winkler(&letters(option.name), &letters(key));
         let nearest =
             operation.options().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).map_or("", |option| option.name);
-        Fault::invalid_about(
-            format!("{key:?}"),
-            format!("{{}} is not an option of {}: did you mean {nearest:?}?", operation.name()),
-        )
+        let template = format!("{{}} is not an option of {}: did you mean {nearest:?}?", operation.name());
+        Fault::invalid_about(format!("{key:?}"), template)
     })
 }
 
@@ -47,13 +45,9 @@ fn from_file(operation: Operation, path: &Path, given: &[Choice], direct: &Setti
             }
             let set = (option.set)(&mut Settings::default(), Given(value.as_ref()));
             set.map_err(|fault| fault.within("{}", format!("{} = {value:?}", option.name)))?;
-            match all.iter().find(|(_, (other, _))| are_rivals(option.name, other.name)) {
-                Some((earlier, (other, _))) => Err(Fault::invalid_about(
-                    &key,
-                    format!("{{}} conflicts with {} on line {earlier}: keep one", other.name),
-                )),
-                None => Ok(option),
-            }
+            let rival = all.iter().find(|(_, (other, _))| are_rivals(option.name, other.name));
+            let Some((earlier, (other, _))) = rival else { return Ok(option) };
+            Err(Fault::invalid_about(&key, format!("{{}} conflicts with {} on line {earlier}: keep one", other.name)))
         });
         all.push((line, (read.map_err(|fault| on_line(path, line, fault))?, value.into())));
     }

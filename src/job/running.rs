@@ -54,18 +54,15 @@ impl Running {
                 Event::Progress(text, share) => send(Update::Progress { text, share }),
                 Event::Note(text) => send(Update::Note(text)),
             };
-            dispatch(
-                &resolved,
-                &Runner::new(&listener, spelling, command, resolved.settings.threads, stop),
-                &|ending| {
-                    send(Update::Finished(match ending {
-                        Ok((report, None)) => Ok(report),
-                        Ok((report, Some(fault))) => Err(failure(&fault, Some(report))),
-                        Err(fault) => Err(failure(&fault, None)),
-                    }));
-                    0
-                },
-            )
+            let runner = Runner::new(&listener, spelling, command, resolved.settings.threads, stop);
+            dispatch(&resolved, &runner, &|ending| {
+                send(Update::Finished(match ending {
+                    Ok((report, None)) => Ok(report),
+                    Ok((report, Some(fault))) => Err(failure(&fault, Some(report))),
+                    Err(fault) => Err(failure(&fault, None)),
+                }));
+                0
+            })
         };
         // Rayon's global pool is left alone: its threads would be missing after the caller forks.
         let thread = std::thread::Builder::new().spawn(|| cores::alone(work));

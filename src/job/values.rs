@@ -50,11 +50,10 @@ fn widths(text: &str, settings: &Settings) -> Result<Vec<Width>, Fault> {
     Width::Fixed(low).check().and(Width::Fixed(high).check())?;
     let exact: Vec<f64> = match count {
         None => settings.spread(&(low..=high)).take(MOST_SWEEP_POINTS + 1).collect(),
-        Some(count) => (0..count - 1)
-            .map(|i| low * (high / low).powf(i as f64 / (count - 1) as f64))
-            .take(MOST_SWEEP_POINTS)
-            .chain([high])
-            .collect(),
+        Some(count) => {
+            let at = |i: usize| low * (high / low).powf(i as f64 / (count - 1) as f64);
+            (0..count - 1).map(at).take(MOST_SWEEP_POINTS).chain([high]).collect()
+        }
     };
     let digits = if exact.get(1).is_some_and(|second| second / low > 1.01) { 4 } else { 12 };
     let tidy = |width: f64| {

@@ -22,20 +22,15 @@ pub struct CeilingComparison {
 
 impl Runner<'_> {
     /// The ceiling is read from the file `known` if that holds it, and is otherwise computed.
-    pub fn compare_with_ceiling(
-        &self,
-        problem: Problem,
-        flow: &Summary,
-        known: Option<&Path>,
-    ) -> Result<CeilingComparison, Fault> {
+    pub fn compare(&self, problem: Problem, flow: &Summary, known: Option<&Path>) -> Result<CeilingComparison, Fault> {
         let compute = || {
             self.progress("the ceiling", 1.0);
             let found = self.ceiling_path(problem)?.at(Strength::Pe(flow.pe.max(*PE_LIMITS.start())))?;
             Ok([found.ceiling, found.ceiling_minus_one])
         };
         let stored = known.and_then(|path| Header::read(path).ok());
-        match stored.map_or_else(compute, |header| Ok(["ceiling", "ceiling_minus_one"].map(|name| header.number(name))))
-        {
+        let read = |header: Header| Ok(["ceiling", "ceiling_minus_one"].map(|name| header.number(name)));
+        match stored.map_or_else(compute, read) {
             Ok([ceiling, minus_one]) => Ok(CeilingComparison {
                 ceiling: Some(ceiling),
                 ceiling_share: Some(flow.nu / ceiling),

@@ -42,9 +42,8 @@ impl Runner<'_> {
         let lock = Lock::acquire(folder, self.stop.raiser())?;
         clear.map_or(Ok(()), |clear| clear())?;
         let admitted = admit()?;
-        atomic::clear_temporaries(folder)
-            .and_then(|()| atomic::remove(&folder.join(FAILURE)))
-            .map(|()| (lock, admitted))
+        atomic::clear_temporaries(folder)?;
+        atomic::remove(&folder.join(FAILURE)).map(|()| (lock, admitted))
     }
 
     /// Says what is kept of a run that ends with `fault`, and notes a failure for a later query of the status.

@@ -41,10 +41,10 @@ impl Runner<'_> {
     /// For an operation that either has an answer or has a fault.
     pub fn alone<T: Send>(
         &self,
-        conclude: Conclude<T>,
+        end: Conclude<T>,
         work: impl FnOnce() -> Result<T, Fault> + Send,
     ) -> Result<u8, Fault> {
-        Ok(conclude(self.threaded(work).map(|output| (output, None))))
+        Ok(end(self.threaded(work).map(|output| (output, None))))
     }
 
     /// Runs `work`, which writes `out`, on all ranks. With no rule for `unconnected` copies it uses none.

@@ -39,10 +39,8 @@ impl Output {
 
     fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), Fault> {
         if is_taken && !self.force {
-            return Err(Fault::invalid_about(
-                path.display(),
-                "{} already exists: choose another `out`, or replace it with `force`",
-            ));
+            let template = "{} already exists: choose another `out`, or replace it with `force`";
+            return Err(Fault::invalid_about(path.display(), template));
         }
         atomic::probe(path)
     }
@@ -67,17 +65,17 @@ impl Output {
         &self,
         runner: &Runner,
         team: Team,
-        computed: &Computed,
+        flow: &Computed,
         more: Attributes,
     ) -> Result<Option<Fault>, Fault> {
-        let content = |gridded: bool| any::content(&computed.solution, gridded, &runner.command, runner.seconds());
+        let content = |gridded: bool| any::content(&flow.solution, gridded, &runner.command, runner.seconds());
         let unresolved = self.beside(".unresolved");
-        if let Some(underresolution) = computed.underresolution {
+        if let Some(underresolution) = flow.underresolution {
             if let Some(path) = &unresolved {
                 content(false)?.write(path)?;
                 runner.warn("the unresolved flow is kept in {}, for `from`", path.display());
             }
-            return Ok(Some(Fault::Unresolved(underresolution.into(), Some(any::values(&computed.solution).into()))));
+            return Ok(Some(Fault::Unresolved(underresolution.into(), Some(any::values(&flow.solution).into()))));
         }
         let Some((out, unresolved)) = self.out.as_ref().zip(unresolved) else { return Ok(None) };
         // Again, in case another run has taken the name meanwhile.

@@ -13,12 +13,10 @@ fn finer_grid(grid: GridNeeded) -> String {
     let sizes = [("nx", nx), across.unwrap_or_default(), ("nz", nz)].into_iter().zip(grid.fixed);
     let too_few = sizes.filter(|&((_, needed), fixed)| fixed.is_some_and(|fixed| fixed < needed));
     let raise: Vec<String> = too_few.map(|((option, needed), _)| format!("`{option}` to {needed} or more")).collect();
+    let third = across.map_or(String::new(), |(name, _)| format!(", `{name}`"));
     match (raise.is_empty(), grid.fixed == [None; 3]) {
         (false, _) => format!("Raise {}, or leave the grid to the solver", raise.join(" and ")),
-        (true, false) => format!(
-            "Raise `nx`{} and `nz`, or leave the grid to the solver",
-            across.map_or(String::new(), |(name, _)| format!(", `{name}`"))
-        ),
+        (true, false) => format!("Raise `nx`{third} and `nz`, or leave the grid to the solver"),
         (true, true) => "Raise `tol`".into(),
     }
 }
@@ -180,10 +178,9 @@ impl Explanation {
                 return Self { message, cause, remedy, settings: settings_in(template).chain(settings).collect() };
             }
             Fault::Invalid { template, subject } => {
-                let (cause, remedy) = template
-                    .split_once(": ")
-                    .map_or((&template[..], None), |(cause, remedy)| (cause, Some(remedy.into())));
-                (spelling.render(cause, subject), ": ", remedy, cause)
+                let (cause, remedy) = template.split_once(": ").unzip();
+                let cause = cause.unwrap_or(template);
+                (spelling.render(cause, subject), ": ", remedy.map(Into::into), cause)
             }
             _ => (fault.to_string(), ". ", remedy(fault), ""),
         };

@@ -10,13 +10,19 @@ const LANES: usize = 16;
 /// Below this many numbers, waking another thread costs more than it saves.
 pub const GRAIN: usize = 8192;
 
+/// A closure that is always inlined, so that it is compiled for the vectors of its caller.
+macro_rules! inlined {
+    ($closure:expr) => {{
+        #[inline(always)]
+        $closure
+    }};
+}
+pub(crate) use inlined;
+
 /// Evaluates an expression compiled for the widest vectors of this processor. Only inlined code gains.
 macro_rules! for_widest_vectors {
     ($work:expr) => {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || $work,
-        )
+        pulp::Arch::new().dispatch($crate::runtime::kernels::inlined!(|| $work))
     };
 }
 pub(crate) use for_widest_vectors as vectorised;

@@ -28,10 +28,7 @@ pub fn check_processor() -> Result<(), Fault> {
 /// Evaluates an expression with the arithmetic of [`Lanes`] inlined into it, as far as it is inlined itself.
 macro_rules! vectorised {
     ($work:expr) => {
-        $crate::runtime::lanes::with_features(
-            #[inline(always)]
-            || $work,
-        )
+        $crate::runtime::lanes::with_features($crate::runtime::kernels::inlined!(|| $work))
     };
 }
 pub(crate) use vectorised;

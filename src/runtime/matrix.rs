@@ -1,5 +1,6 @@
 //! Small dense matrices that multiply columns of [`Lanes`]. A column's product does not depend on the other columns.
 
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, vectorised};
 use std::sync::Arc;
 
@@ -46,8 +47,7 @@ impl<T: Real> Matrix<T> {
                     block,
                     columns,
                     used,
-                    #[inline(always)]
-                    |column, product| products[column * outer + block] += product,
+                    inlined!(|column, product| products[column * outer + block] += product),
                 );
             }
         });

@@ -32,12 +32,11 @@ fn claim(runner: &Runner, folder: &Path, searches: &[PlannedSearch]) -> Result<L
         Err(_) => Ok(()),
     };
     let (lock, ()) = runner.claim(folder, admit, None)?;
-    searches
-        .iter()
-        .filter(|search| search.finished().is_none())
-        .try_for_each(|search| search.output.file().map(drop))?;
-    notes::write(&folder.join(LIST), &json!({ "files": searches.iter().map(file_name).collect::<Vec<_>>() }))
-        .map(|()| lock)
+    for search in searches.iter().filter(|search| search.finished().is_none()) {
+        search.output.file()?;
+    }
+    let files: Vec<String> = searches.iter().map(file_name).collect();
+    notes::write(&folder.join(LIST), &json!({ "files": files })).map(|()| lock)
 }
 
 /// On the leader: the record of each search that has an answer.

@@ -45,7 +45,7 @@ pub struct ListedFlow {
     /// For a steady 2D flow: the highest eigenvalue seen of the Hessian, and the copies that stand side by side.
     pub(crate) eigenvalue: Option<f64>,
     pub(crate) cells: Option<usize>,
-    /// For any other.
+    /// For a 3D or time-periodic flow.
     pub(crate) description: Option<Description>,
 }
 
@@ -58,12 +58,21 @@ pub struct StartOutcome {
     pub reason: Option<String>,
 }
 
-/// Nu from a coarse grid, to the digits that it has.
-pub fn about_nu(nu_minus_one: f64) -> Option<f64> {
-    rounded(1.0 + nu_minus_one, 4).parse().ok()
+impl StartOutcome {
+    /// `nu_minus_one` is from a coarse grid, so Nu is rounded to the digits that it has.
+    pub fn new(
+        start: &str,
+        stage: Value,
+        at_pe: Option<f64>,
+        nu_minus_one: Option<f64>,
+        reason: Option<String>,
+    ) -> Self {
+        let about_nu = nu_minus_one.and_then(|value| rounded(1.0 + value, 4).parse().ok());
+        Self { start: start.into(), stage, at_pe, about_nu, reason }
+    }
 }
 
-/// What the starts of a search have come to.
+/// The outcome of all the starts of a search.
 pub struct Candidates {
     pub best: Computed,
     pub flows: Vec<ListedFlow>,

@@ -24,7 +24,7 @@ const ENDINGS: [&str; 5] = [RECORD, CHECKPOINT, CLASS, SNAPSHOT, SOLUTION];
 pub struct SearchFolder {
     /// None for a search that stores nothing.
     pub path: Option<PathBuf>,
-    /// What tells this search from any other: now, and as earlier releases wrote it.
+    /// The identity of this search: as this release writes it, and as earlier ones did.
     pub signatures: Vec<Value>,
 }
 

@@ -1,4 +1,4 @@
-//! The leader's part: decide from the stored records what is to be done next, and at the end what was found.
+//! Which task a steady 2D search does next, decided on rank 0 from the stored records, and what it has found.
 
 use crate::flows::any::{AnySolution, Computed};
 use crate::flows::planar::branch::Branch;
@@ -7,7 +7,7 @@ use crate::flows::summary::{Family, Summary};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::workers::{Threads, Workers};
-use crate::search::findings::{Candidates, ListedFlow, StartOutcome, about_nu};
+use crate::search::findings::{Candidates, ListedFlow, StartOutcome};
 use crate::search::tasks::{LARGE, PlanarSearch, Step};
 use crate::store::start::{StartOutline, StartStage, StartStatus};
 use serde_json::json;
@@ -19,7 +19,7 @@ const SAME_FLOW: [f64; 2] = [2e-4, 1.5e-2];
 const MEASURED_IF_LARGE: usize = 2;
 const MEASURED_IF_SMALL: usize = 8;
 
-/// The highest flow and the roll are examined, and so are the next highest up to this many unknowns together.
+/// The best flow and the roll get the second-order test, and so do the next best up to this many unknowns together.
 const QUICK: usize = 20_000;
 
 /// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher. A large flow that
@@ -67,7 +67,7 @@ impl PlanarSearch<'_> {
         StartSummary { index, name, status, gamma, sides, size }
     }
 
-    /// Has each job done to its start.
+    /// Has the workers do these steps to these starts.
     fn dispatch(&self, workers: &Workers, tasks: impl Iterator<Item = (Step, usize)>) -> Result<(), Fault> {
         let tasks: Vec<(Step, usize)> = tasks.collect();
         let numbers: Vec<usize> = tasks.iter().map(|&(step, start)| step.task(start)).collect();
@@ -78,10 +78,10 @@ impl PlanarSearch<'_> {
     /// The starts from `first` on that are to get a bracket, and those that get one only if these fail.
     fn to_measure(&self, all: &[StartSummary], first: usize) -> [Vec<usize>; 2] {
         let is_small = all[first..].iter().all(|start| start.size <= LARGE);
-        let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE }.max(self.plan.examined.unwrap_or(0));
+        let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE }.max(self.plan.tested.unwrap_or(0));
         let new = distinct(all, first);
         let highest = new.iter().find(|start| start.index != 0).map_or(0.0, |start| start.status.nu_minus_one);
-        let least = if is_small || self.plan.examined.is_some() { 0.0 } else { CLOSE * highest };
+        let least = if is_small || self.plan.tested.is_some() { 0.0 } else { CLOSE * highest };
         let mut starts = [Vec::new(), Vec::new()];
         for (_, start) in new.into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0) {
             starts[usize::from(start.index != 0 && start.status.nu_minus_one < least)].push(start.index);
@@ -89,7 +89,7 @@ impl PlanarSearch<'_> {
         starts
     }
 
-    /// Ascends, resolves and examines, a generation at a time, until no saddle is left to start from.
+    /// Ascends, resolves and tests the starts, a generation at a time, until no saddle is left to start from.
     fn explore(&self, workers: &Workers) -> Result<Vec<StartSummary>, Fault> {
         let mut all = Vec::<StartSummary>::new();
         let mut generation = self.plan.roots().collect::<Vec<_>>();
@@ -117,20 +117,19 @@ impl PlanarSearch<'_> {
             let new = ranking.iter().map(|(start, _)| *start).filter(|start| generation.contains(&start.index));
             let mut tasks = Vec::new();
             for (rank, start) in new.enumerate() {
-                // Copies that stand side by side are examined together.
+                // Copies that stand side by side are tested together.
                 let own_size = start.size * start.status.cells;
                 size += own_size;
                 let is_close =
                     start.status.nu_minus_one > CLOSE * highest && (start.status.cells == 1 || own_size <= QUICK);
                 let is_first = start.status.nu_minus_one == highest || start.index == 0;
-                match self.plan.examined {
-                    Some(count) if rank < count || (count > 0 && start.index == 0) => {
-                        tasks.push((Step::SecondOrderTest, start.index))
-                    }
-                    None if is_first || size <= QUICK => tasks.push((Step::SecondOrderTest, start.index)),
-                    None if is_close => tasks.push((Step::PartialCheck, start.index)),
-                    _ => {}
-                }
+                let step = match self.plan.tested {
+                    Some(count) if rank < count || (count > 0 && start.index == 0) => Step::SecondOrderTest,
+                    None if is_first || size <= QUICK => Step::SecondOrderTest,
+                    None if is_close => Step::PartialCheck,
+                    _ => continue,
+                };
+                tasks.push((step, start.index));
             }
             advance(StartStage::Measured, tasks)?;
             all.splice(first.., summaries());
@@ -141,15 +140,13 @@ impl PlanarSearch<'_> {
         Ok(all)
     }
 
-    /// The measured flows from the highest down. Where brackets overlap, the earlier start stands for both.
+    /// The resolved flows, best first. Flows whose brackets overlap count as one, under the earlier start's name.
     fn ranking<'a>(&self, all: &'a [StartSummary]) -> Vec<(&'a StartSummary, Solution)> {
         let mut ranking: Vec<(&StartSummary, Solution)> = Vec::new();
         for (start, solution) in all.iter().filter_map(|start| Some((start, self.store.solution(&start.name)?))) {
             let own = solution.summary;
-            if !ranking
-                .iter()
-                .any(|(_, known)| known.summary.nu_lower <= own.nu_upper && own.nu_lower <= known.summary.nu_upper)
-            {
+            let overlaps = |known: &Summary| known.nu_lower <= own.nu_upper && own.nu_lower <= known.nu_upper;
+            if !ranking.iter().any(|(_, known)| overlaps(&known.summary)) {
                 ranking.push((start, solution));
             }
         }
@@ -174,12 +171,9 @@ impl PlanarSearch<'_> {
         let roll = self.store.solution(&all[0].name).map(|roll| [roll.summary.nu_minus_one, roll.summary.gamma]);
         let why = all[0].status.reason.clone().unwrap_or_default();
         let Some((first, solution)) = ranking.first() else { return Err(Fault::Reported(why)) };
+        let family = if first.index == 0 { Family::Roll } else { Family::Found };
         let best = match first.status.cells {
-            1 => Solution {
-                request: request.clone(),
-                family: if first.index == 0 { Family::Roll } else { Family::Found },
-                ..solution.clone()
-            },
+            1 => Solution { request: request.clone(), family, ..solution.clone() },
             cells => {
                 cores::pool(workers.threads)?.install(|| Branch::side_by_side(solution, cells, request.clone()))?
             }
@@ -193,21 +187,11 @@ impl PlanarSearch<'_> {
             description: None,
         };
         let outcome = |StartSummary { name, status, .. }: &StartSummary| {
-            let about_nu = about_nu(status.nu_minus_one).filter(|_| status.nu_minus_one > 0.0);
-            StartOutcome {
-                start: name.clone(),
-                stage: json!(status.stage),
-                at_pe: None,
-                about_nu,
-                reason: status.reason.clone(),
-            }
+            let nu_minus_one = Some(status.nu_minus_one).filter(|&value| value > 0.0);
+            StartOutcome::new(name, json!(status.stage), None, nu_minus_one, status.reason.clone())
         };
         let best = Computed { solution: AnySolution::Planar(best), underresolution: None, roll: Some(roll.ok_or(why)) };
-        Ok(Candidates {
-            best,
-            flows: ranking.iter().map(listed).collect(),
-            starts: all.iter().map(outcome).collect(),
-            breaking_gains: None,
-        })
+        let (flows, starts) = (ranking.iter().map(listed).collect(), all.iter().map(outcome).collect());
+        Ok(Candidates { best, flows, starts, breaking_gains: None })
     }
 }

@@ -1,4 +1,5 @@
-//! The search for the best flow at one Pe: ascend from many starts, examine the distinct flows, and finish the best.
+//! The search for the best flow at one Pe: ascend from many starts, test the second-order condition at the distinct
+//! stationary flows, and resolve the best.
 //!
 //! Each task depends only on the plan and on the tasks before it. So the result is the same on any number of threads or
 //! ranks, and after any number of stops.

@@ -19,7 +19,7 @@ use crate::search::findings::{Candidates, Findings};
 use crate::search::folder::{SUFFIX, SearchFolder};
 use crate::search::from::StartingFlow;
 use crate::search::stages::StagedSearch;
-use crate::search::starts::{HarmonicLevels, SearchPlan};
+use crate::search::starts::{SearchPlan, StartChoice};
 use crate::search::store::{InMemory, SearchStore};
 use crate::search::tasks::PlanarSearch;
 use crate::store::any;
@@ -35,18 +35,6 @@ const SIGNATURE: &str = "search";
 
 /// A start for each rank of a large job, several times over.
 const MOST_STARTS: f64 = 10_000.0;
-
-/// The random starts of a steady two-dimensional search.
-const RANDOM_STARTS: usize = 2;
-
-/// Which starts a search has. None stands for the default of its geometry.
-#[derive(Clone, Debug, Default)]
-pub struct StartChoice {
-    pub random: Option<usize>,
-    pub seed: Option<usize>,
-    pub tested: Option<usize>,
-    pub ladders: Option<Vec<HarmonicLevels>>,
-}
 
 enum Strategy {
     Generations(Box<(SearchPlan, InMemory)>),
@@ -76,13 +64,12 @@ impl PlannedSearch {
         output: Output,
     ) -> Result<Self, Fault> {
         within("starts", choice.random.unwrap_or(0) as f64, 0.0..=MOST_STARTS)?;
-        let seed = choice.seed.unwrap_or(1) as u64;
+
         let (signatures, strategy, kept) = match request.geometry.method() {
             Method::Newton => {
                 Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
                 let (flow, kept) = from.map_or(Ok((None, 1.0)), StartingFlow::planar)?;
-                let random = choice.random.unwrap_or(RANDOM_STARTS);
-                let plan = SearchPlan::new(request, pe, flow, choice.ladders.as_deref(), random, seed, choice.tested);
+                let plan = SearchPlan::new(request, pe, flow, choice);
                 (plan.signatures(), Strategy::Generations((plan, InMemory::default()).into()), kept)
             }
             Method::Ascent => {
@@ -90,13 +77,8 @@ impl PlannedSearch {
                 let (origin, kept) = from.map_or(Ok((None, 1.0)), |from| from.origin(&request))?;
                 let (random, broken) =
                     (choice.random.unwrap_or(breadth.random), choice.tested.unwrap_or(breadth.broken));
-                let plan = Plan::new(
-                    request,
-                    Team::ALONE,
-                    Strength::Pe(pe),
-                    origin,
-                    Breadth { random, seed, broken, ..breadth },
-                )?;
+                let breadth = Breadth { random, seed: choice.seed(), broken, ..breadth };
+                let plan = Plan::new(request, Team::ALONE, Strength::Pe(pe), origin, breadth)?;
                 (vec![StagedSearch::signature(&plan)], Strategy::Stages(AscentTask::new(plan).into()), kept)
             }
         };
@@ -128,11 +110,8 @@ impl PlannedSearch {
     }
 
     fn planar<'a>(&'a self, runner: &'a Runner, (plan, memory): &'a (SearchPlan, InMemory)) -> PlanarSearch<'a> {
-        PlanarSearch {
-            runner,
-            plan,
-            store: SearchStore { runner, folder: &self.folder, memory, problem: plan.request.problem },
-        }
+        let store = SearchStore { runner, folder: &self.folder, memory, problem: plan.request.problem };
+        PlanarSearch { runner, plan, store }
     }
 
     /// Does one task for the leader.
@@ -164,17 +143,13 @@ impl PlannedSearch {
         let (lock, candidates) = match &self.strategy {
             Strategy::Generations(planar) => {
                 let search = self.planar(runner, planar);
-                let is_roll =
-                    |path: &Path| search.plan.is_roll(&path.file_stem().unwrap_or_default().to_string_lossy());
-                (
-                    folder.claim(runner, output.force, |path| search.store.recover(path, is_roll(path)))?,
-                    search.lead(workers),
-                )
+                let is_roll = |path: &Path| planar.0.is_roll(&path.file_stem().unwrap_or_default().to_string_lossy());
+                let recover = |path: &Path| search.store.recover(path, is_roll(path));
+                (folder.claim(runner, output.force, recover)?, search.lead(workers))
             }
             Strategy::Stages(task) => {
-                let lock = folder.claim(runner, output.force, |path| {
-                    runner.recover(path, Team::ALONE, entries::read_one).map(drop)
-                })?;
+                let recover = |path: &Path| runner.recover(path, Team::ALONE, entries::read_one).map(drop);
+                let lock = folder.claim(runner, output.force, recover)?;
                 (lock, StagedSearch { runner, task, folder }.lead(workers, self.keeps_all))
             }
         };
@@ -185,8 +160,7 @@ impl PlannedSearch {
         let mut found = candidates.values();
         let Candidates { best, flows, starts, breaking_gains } = candidates;
         let description @ Description { summary, .. } = best.solution.description();
-        let compare =
-            || runner.compare_with_ceiling(description.request.problem, &summary, self.ceiling_file.as_deref());
+        let compare = || runner.compare(description.request.problem, &summary, self.ceiling_file.as_deref());
         let comparison = cores::pool(workers.threads)?.install(compare)?;
         found.extend(named(&comparison));
         found.extend(named(&given.map(|(given, kept)| json!({ "from_nu": given.nu, "from_kept": kept }))));
@@ -197,13 +171,14 @@ impl PlannedSearch {
         unresolved.map_or(Ok(()), Err)?;
         let values = any::values(&best.solution).into_iter().chain(found).collect();
         let (roll_nu, ceiling, given) = (best.roll_numbers().0, comparison.ceiling, *given);
+        let (roll, best) = (best.roll, summary);
         Ok(Findings {
-            best: summary,
+            best,
             flows,
             roll_nu,
             ceiling,
             description,
-            roll: best.roll,
+            roll,
             starts,
             breaking_gains,
             comparison,

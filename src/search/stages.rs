@@ -9,7 +9,7 @@ use crate::run::ascent_task::{AscentTask, Ledger, RECORD, Storage};
 use crate::run::runner::Runner;
 use crate::runtime::cores;
 use crate::runtime::workers::{Threads, Workers};
-use crate::search::findings::{Candidates, ListedFlow, StartOutcome, about_nu};
+use crate::search::findings::{Candidates, ListedFlow, StartOutcome};
 use crate::search::folder::{SOLUTION, SearchFolder};
 use crate::store::any;
 use serde_json::{Value, json};
@@ -73,21 +73,13 @@ impl StagedSearch<'_> {
             if let Some(path) = folder.file(&start, SOLUTION).filter(|_| keep) {
                 any::content(solution, false, &runner.command, runner.seconds())?.write(&path)?;
             }
-            let description = Some(solution.description());
-            Ok(ListedFlow {
-                start,
-                summary: *solution.summary(),
-                local_maximum,
-                eigenvalue: None,
-                cells: None,
-                description,
-            })
+            let (summary, description) = (*solution.summary(), Some(solution.description()));
+            Ok(ListedFlow { start, summary, local_maximum, eigenvalue: None, cells: None, description })
         };
         let mut flows = vec![listed(&best.solution, Some(true))?];
         let (winner, statuses) = (flows[0].start.clone(), plan.statuses(records));
-        for start in
-            plan.standings(&statuses).into_iter().filter(|&start| plan.starts[start].name != winner).take(LISTED)
-        {
+        let others = plan.standings(&statuses).into_iter().filter(|&start| plan.starts[start].name != winner);
+        for start in others.take(LISTED) {
             let Some(ascent) = records.entry(start).ascent else { continue };
             let origin = (&plan.starts[start].name[..], plan.is_roll(start));
             let (solution, _) = Solution::measure(Arc::unwrap_or_clone(ascent).assembled(), &plan.request, origin)?;
@@ -96,29 +88,17 @@ impl StagedSearch<'_> {
         flows[1..].sort_by(|a, b| b.summary.nu_lower.total_cmp(&a.summary.nu_lower));
         let breaking_gains = plan.breaking_gains(&statuses);
         let outcome = |(start, StartHistory { results, failure, .. }): (&Start, StartHistory)| {
-            let stage = if failure.is_some() {
-                "failed"
-            } else if start.name == winner {
-                "examined"
-            } else {
-                "screened"
+            let stage = match failure {
+                Some(_) => "failed",
+                None if start.name == winner => "examined",
+                None => "screened",
             };
             let last = results.last_key_value().map(|(_, result)| result);
-            let (at_pe, about_nu) = (last.map(|last| last.pe), last.and_then(|last| about_nu(last.nu_minus_one)));
+            let (at_pe, nu_minus_one) = last.map(|last| (last.pe, last.nu_minus_one)).unzip();
             let is_begun = last.is_some() || failure.is_some();
-            is_begun.then(|| StartOutcome {
-                start: start.name.clone(),
-                stage: stage.into(),
-                at_pe,
-                about_nu,
-                reason: failure,
-            })
+            is_begun.then(|| StartOutcome::new(&start.name, stage.into(), at_pe, nu_minus_one, failure))
         };
-        Ok(Candidates {
-            best,
-            flows,
-            starts: plan.starts.iter().zip(statuses).filter_map(outcome).collect(),
-            breaking_gains,
-        })
+        let starts = plan.starts.iter().zip(statuses).filter_map(outcome).collect();
+        Ok(Candidates { best, flows, starts, breaking_gains })
     }
 }

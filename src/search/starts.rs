@@ -28,6 +28,9 @@ const DEFAULT_LEVELS: [&[usize]; 10] = [
 /// Harmonics up to this one are tried at any Pe.
 const ALWAYS: usize = 9;
 
+/// The random starts, unless their number is given.
+const RANDOM_STARTS: usize = 2;
+
 /// A saddle is left along its improving direction, and the next one too, up to this many times.
 const GENERATIONS: u32 = 3;
 
@@ -46,6 +49,21 @@ impl std::str::FromStr for HarmonicLevels {
             text: text.into(),
             expected: "a ladder: give harmonics that rise from 1 to at most 1000, such as 1-3-9",
         })
+    }
+}
+
+/// Which starts a search has. None stands for the default of its geometry.
+#[derive(Clone, Debug, Default)]
+pub struct StartChoice {
+    pub random: Option<usize>,
+    pub seed: Option<usize>,
+    pub tested: Option<usize>,
+    pub ladders: Option<Vec<HarmonicLevels>>,
+}
+
+impl StartChoice {
+    pub fn seed(&self) -> u64 {
+        self.seed.unwrap_or(1) as u64
     }
 }
 
@@ -73,7 +91,7 @@ pub struct PlanarStart {
     pub cells: usize,
 }
 
-/// A flow to climb from, which need not be stationary.
+/// A stored flow to ascend from, which need not be stationary.
 pub struct StoredFlow {
     pub flow: Flow,
     pub pe: f64,
@@ -85,8 +103,9 @@ pub struct SearchPlan {
     pub request: Request,
     pub pe: f64,
     pub stored: Option<StoredFlow>,
-    /// How many of each generation's highest stationary flows to examine, instead of as many as are cheap.
-    pub examined: Option<usize>,
+    /// How many of each generation's highest stationary flows get the second-order test, instead of as many as are
+    /// cheap.
+    pub tested: Option<usize>,
     roots: Vec<PlanarStart>,
     /// The roots that the signature names. The others follow from the request, and folders of earlier releases lack them.
     signed: usize,
@@ -95,11 +114,8 @@ pub struct SearchPlan {
 /// A start with an even harmonic is made symmetric about the centre of a cell. With a mirror at the edge instead, its
 /// ascent drifts slowly toward a flow with odd harmonics.
 fn fixed_start(levels: &[usize]) -> BranchingStart {
-    BranchingStart {
-        harmonics: levels.to_vec(),
-        depth: 1.0,
-        axis: if levels.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge },
-    }
+    let axis = if levels.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge };
+    BranchingStart { harmonics: levels.to_vec(), depth: 1.0, axis }
 }
 
 /// A start with random odd harmonics up to about `finest`.
@@ -115,16 +131,8 @@ fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
 }
 
 impl SearchPlan {
-    /// The roll, the stored flow, the `given` levels or else those that suit this Pe, and `random` more drawn from `seed`.
-    pub fn new(
-        request: Request,
-        pe: f64,
-        stored: Option<StoredFlow>,
-        given: Option<&[HarmonicLevels]>,
-        random: usize,
-        seed: u64,
-        examined: Option<usize>,
-    ) -> Self {
+    /// The roll, the stored flow, the chosen ladders or else those that suit this Pe, and some random ones.
+    pub fn new(request: Request, pe: f64, stored: Option<StoredFlow>, choice: &StartChoice) -> Self {
         let best = estimate(request.problem, Width::Optimal, pe).gamma;
         let gamma = request.width.fixed();
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
@@ -147,31 +155,31 @@ impl SearchPlan {
             }
         };
         add("roll".into(), InitialFlow::Roll, 1.0);
-        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut rng = fastrand::Rng::with_seed(choice.seed());
         // Where there is room for many levels, the start 1-2 only drifts slowly toward a flow with more.
         let suits = |levels: &&&[usize]| {
             levels.iter().all(|&n| n as f64 <= finest) && (**levels != [1, 2] || finest < 2.0 * ALWAYS as f64)
         };
-        let all_levels: Vec<&[usize]> = given.map_or_else(
+        let all_levels: Vec<&[usize]> = choice.ladders.as_ref().map_or_else(
             || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
             |given| given.iter().map(|levels| &levels.0[..]).collect(),
         );
         let all_levels = all_levels.into_iter().map(|levels| (String::new(), fixed_start(levels)));
+        let random = choice.random.unwrap_or(RANDOM_STARTS);
         let drawn = (1..=random).map(|index| (format!("random{index}-"), random_start(&mut rng, finest)));
         for (prefix, branching) in all_levels.chain(drawn) {
             let names: Vec<String> = branching.harmonics.iter().map(usize::to_string).collect();
             add(prefix + &names.join("-"), InitialFlow::BranchingStart(branching.clone()), branching.widening());
         }
         let signed = roots.len();
-        for cells in
-            gamma.into_iter().flat_map(|gamma| roll_counts(request.problem, pe, gamma)).filter(|&cells| cells > 1)
-        {
+        let counts = gamma.into_iter().flat_map(|gamma| roll_counts(request.problem, pe, gamma));
+        for cells in counts.filter(|&cells| cells > 1) {
             let name = format!("{cells}xroll");
             if roots.iter().all(|root| root.name != name) {
                 roots.push(PlanarStart { name, seed: InitialFlow::Roll, cells });
             }
         }
-        Self { request, pe, stored, examined, roots, signed }
+        Self { request, pe, stored, tested: choice.tested, roots, signed }
     }
 
     pub fn is_roll(&self, name: &str) -> bool {
@@ -221,18 +229,14 @@ impl SearchPlan {
         vec![self.signature(), first]
     }
 
-    /// What tells this search from any other.
+    /// The identity of this search.
     pub fn signature(&self) -> serde_json::Value {
         let Request { nx, nz, .. } = self.request;
-        let starts: Vec<_> = self.roots[..self.signed]
-            .iter()
-            .map(|root| match &root.seed {
-                InitialFlow::BranchingStart(branching) if branching.depth != 1.0 => {
-                    format!("{} at depth {:.6}", root.name, branching.depth)
-                }
-                _ => root.name.clone(),
-            })
-            .collect();
+        let name = |root: &PlanarStart| match &root.seed {
+            InitialFlow::BranchingStart(own) if own.depth != 1.0 => format!("{} at depth {:.6}", root.name, own.depth),
+            _ => root.name.clone(),
+        };
+        let starts: Vec<_> = self.roots[..self.signed].iter().map(name).collect();
         let from = self.stored.as_ref().map(|stored| [stored.pe, stored.nu]);
         serde_json::json!({
             "request": record::of_request(&self.request),
@@ -242,7 +246,7 @@ impl SearchPlan {
             "from": from,
             "from_fingerprint": self.stored.as_ref().map(|stored| stored.flow.fingerprint()),
             "starts": starts,
-            "examine": self.examined,
+            "examine": self.tested,
         })
     }
 }

@@ -1,4 +1,4 @@
-//! What the starts of a search have come to: in a folder beside its result, or in memory if it stores nothing.
+//! The state of each start of a steady 2D search: in a folder beside its result, or in memory if it stores nothing.
 
 use crate::flows::any::Computed;
 use crate::flows::planar::branch::Branch;
@@ -44,9 +44,8 @@ impl SearchStore<'_> {
     /// Checks the record in `path`. A start that has lost its solution is done again, or it would drop out unseen.
     pub fn recover(&self, path: &Path, is_roll: bool) -> Result<(), Fault> {
         let stage = self.runner.recover(path, Team::ALONE, start::read)?.map(|record| record.status.stage);
-        let solution = self
-            .runner
-            .recover(&path.with_extension(SOLUTION), Team::ALONE, |stored| solution::read(stored, &[kind::SOLUTION]))?;
+        let read = |stored: &StoredFile| solution::read(stored, &[kind::SOLUTION]);
+        let solution = self.runner.recover(&path.with_extension(SOLUTION), Team::ALONE, read)?;
         let is_lost = match stage {
             Some(StartStage::Measured | StartStage::Examined) => solution.is_none(),
             Some(StartStage::Stationary) => solution.is_none() && is_roll,
@@ -55,7 +54,7 @@ impl SearchStore<'_> {
         if is_lost { atomic::remove(path) } else { Ok(()) }
     }
 
-    /// Waits until this rank sees a start as far on as another has left it.
+    /// Waits until this rank's view of the file system shows the progress that another rank has stored.
     pub(super) fn wait_for(&self, name: &str, is_there: impl Fn(&StartStatus) -> bool) -> Result<(), Fault> {
         let is_seen = || self.outline(name).is_some_and(|outline| is_there(&outline.status));
         self.folder.file(name, RECORD).map_or(Ok(()), |path| self.runner.wait_for(&path, is_seen))
@@ -69,13 +68,10 @@ impl SearchStore<'_> {
         let checkpointer = self.runner.checkpointer(self.folder.file(name, CHECKPOINT), name);
         checkpointer.resume(&mut task)?;
         let Computed { solution, .. } = checkpointer.run(&mut task)?.resolved()?;
+        let (seconds, solutions) = (begun.elapsed().as_secs_f64(), &self.memory.solutions);
         match self.folder.file(name, SOLUTION) {
-            Some(path) => {
-                any::content(&solution, false, &self.runner.command, begun.elapsed().as_secs_f64())?.write(&path)?
-            }
-            None => {
-                held(&self.memory.solutions).extend(solution.planar().map(|solution| (name.into(), solution.clone())))
-            }
+            Some(path) => any::content(&solution, false, &self.runner.command, seconds)?.write(&path)?,
+            None => held(solutions).extend(solution.planar().map(|solution| (name.into(), solution.clone()))),
         }
         Ok((task.branch, *solution.summary()))
     }
@@ -87,10 +83,8 @@ impl SearchStore<'_> {
 
     /// A file that this rank does not see yet counts as work not yet done.
     pub(super) fn record(&self, name: &str) -> Option<StartRecord> {
-        self.folder.file(name, RECORD).map_or_else(
-            || held(&self.memory.records).get(name).cloned(),
-            |path| start::read(&StoredFile::open(&path).ok()?).ok(),
-        )
+        let in_memory = || held(&self.memory.records).get(name).cloned();
+        self.folder.file(name, RECORD).map_or_else(in_memory, |path| start::read(&StoredFile::open(&path).ok()?).ok())
     }
 
     pub(super) fn outline(&self, name: &str) -> Option<StartOutline> {
@@ -109,8 +103,7 @@ impl SearchStore<'_> {
     }
 
     pub(super) fn solution(&self, name: &str) -> Option<Solution> {
-        self.folder
-            .file(name, SOLUTION)
-            .map_or_else(|| held(&self.memory.solutions).get(name).cloned(), |path| read_resolved(&path).ok())
+        let in_memory = || held(&self.memory.solutions).get(name).cloned();
+        self.folder.file(name, SOLUTION).map_or_else(in_memory, |path| read_resolved(&path).ok())
     }
 }

@@ -1,4 +1,4 @@
-//! What a worker does with one start: ascend to a stationary flow, resolve it, examine its Hessian, and finish it.
+//! A worker's tasks for one start: ascend to a stationary flow, resolve it, test its Hessian, and finish it.
 
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::equations::point::Point;
@@ -25,16 +25,16 @@ use crate::store::start::{StartRecord, StartStage, StartStatus};
 use std::cell::Cell;
 use std::time::Instant;
 
-/// Every listed flow is resolved to these tails at least, which gives it a bracket narrower than 1e-5.
+/// Every listed flow is resolved to at least this tolerance, which gives it a bracket narrower than 1e-5.
 const LISTED_TOL: f64 = 1e-3;
 
-/// Tall cells bend at a cost of about Γ²/50. Tails of this times Γ² keep the grid's error well below that.
+/// Bending a tall cell costs about Γ²/50 of Nu. A tolerance of this times Γ² keeps the truncation error below that.
 const BENDING_TOL: f64 = 0.2;
 
-/// A flow with more coarse unknowns than this takes minutes to ascend from or to examine.
+/// A flow with more coarse unknowns than this takes minutes to ascend from or to test.
 pub(super) const LARGE: usize = 60_000;
 
-/// Copies that stand side by side are examined together, and not at all beyond this many unknowns.
+/// Copies that stand side by side are tested together, and not at all beyond this many unknowns.
 const MOST_TESTED: usize = 150_000;
 
 /// A single roll is ascended from only while it is at most this many times as wide as the best.
@@ -44,7 +44,7 @@ const MOST_ROOM: f64 = 12.0;
 pub(super) enum Step {
     Ascent,
     Measure,
-    /// Looks for a rising direction in a few classes, on the coarse grid. It gives no verdict if it finds none.
+    /// Looks for positive curvature in a few symmetry classes, on the coarse grid. Finding none proves nothing.
     PartialCheck,
     SecondOrderTest,
     Finish,
@@ -69,7 +69,7 @@ pub struct PlanarSearch<'a> {
 struct StartTest<'a> {
     search: &'a PlanarSearch<'a>,
     start: &'a str,
-    /// Tells it from the start's other tests.
+    /// Distinguishes it from the start's other tests.
     name: String,
 }
 
@@ -119,10 +119,10 @@ impl PlanarSearch<'_> {
             (InitialFlow::Roll, Width::Fixed(gamma)) => start.cells == 1 && is_too_wide(gamma),
             _ => false,
         };
-        !is_costly || self.plan.examined.is_some()
+        !is_costly || self.plan.tested.is_some()
     }
 
-    /// Does one task. A start that fails is entered as such, and only the failure to finish the best is an error.
+    /// Does one task. A start that fails is recorded as failed, and only the failure to finish the best is an error.
     pub fn work(&self, task: usize) -> Result<(), Fault> {
         let start = self.plan.start(task / Step::ALL.len());
         let step = Step::ALL[task % Step::ALL.len()];
@@ -135,17 +135,13 @@ impl PlanarSearch<'_> {
             (Step::Measure, _) => self.wait_for(Step::Ascent, &start)?,
             _ => self.wait_for(Step::Measure, &start)?,
         }
-        let blank = || StartRecord {
-            status: StartStatus { cells: start.cells, ..StartStatus::default() },
-            ..StartRecord::default()
-        };
-        let mut record = self.store.record(&start.name).unwrap_or_else(blank);
+        let status = StartStatus { cells: start.cells, ..StartStatus::default() };
+        let mut record = self.store.record(&start.name).unwrap_or(StartRecord { status, ..StartRecord::default() });
         let done = match step {
             Step::Ascent => self.begin(&start, &mut record),
             Step::Measure => self.measure(&start, &mut record),
-            Step::PartialCheck | Step::SecondOrderTest => {
-                self.test_second_order(&start, &mut record, step == Step::SecondOrderTest)
-            }
+            Step::PartialCheck => self.test_second_order(&start, &mut record, false),
+            Step::SecondOrderTest => self.test_second_order(&start, &mut record, true),
             Step::Finish => {
                 let finished =
                     self.resolve(&start, &record, self.plan.request.tol).map(|()| self.runner.stop.note_gain());
@@ -183,19 +179,17 @@ impl PlanarSearch<'_> {
                 PseudoTransient::new(branching.flow(request.problem, *pe, gamma))
             }
             (None, InitialFlow::Stored, stored) => {
-                let stored = stored.as_ref().ok_or(Fault::Stopped)?;
+                let stored = stored.as_ref().ok_or(Fault::Lost("the stored flow"))?;
                 PseudoTransient::new(stored.flow.continued(stored.pe, *pe, cell.width))
             }
             (None, InitialFlow::Saddle { parent, side }, _) => {
-                match self.store.record(&self.plan.start(*parent).name) {
-                    Some(StartRecord { ascent: Some(saddle), escape: Some(escape), .. }) => {
-                        // The disturbance is as long as all the copies together.
-                        let whole = saddle.flow.repeated((saddle.flow.k / escape.change.k).round() as usize);
-                        record.status.cells = 1;
-                        PseudoTransient::from_saddle(&whole, &escape, *side)
-                    }
-                    _ => return Err(Fault::Lost("the saddle that it starts from")),
-                }
+                let saddle =
+                    self.store.record(&self.plan.start(*parent).name).and_then(|own| own.ascent.zip(own.escape));
+                let (saddle, escape) = saddle.ok_or(Fault::Lost("the saddle that it starts from"))?;
+                // The disturbance is as long as all the copies together.
+                let whole = saddle.flow.repeated((saddle.flow.k / escape.change.k).round() as usize);
+                record.status.cells = 1;
+                PseudoTransient::from_saddle(&whole, &escape, *side)
             }
         };
         self.ascend(start, ascent, record)
@@ -301,14 +295,11 @@ impl PlanarSearch<'_> {
         Ok(())
     }
 
-    /// Stores a stationary flow as a solution with the tails `tol`.
+    /// Stores a stationary flow as a solution resolved to `tol`.
     fn resolve(&self, start: &PlanarStart, record: &StartRecord, tol: f64) -> Result<(), Fault> {
         let request = self.plan.of_cell(record.status.cells, tol);
-        let flow = self
-            .store
-            .solution(&start.name)
-            .map(|solution| solution.flow)
-            .or(record.ascent.clone().map(|ascent| ascent.flow));
+        let resolved = self.store.solution(&start.name).map(|solution| solution.flow);
+        let flow = resolved.or(record.ascent.clone().map(|ascent| ascent.flow));
         let stationary = Point::measure(flow.ok_or(Fault::Lost("its flow"))?);
         let branch = Branch { work: record.work, ..Branch::from_stationary(stationary, request)? };
         self.store.reach(&start.name, branch, self.plan.pe).map(drop)

@@ -13,7 +13,7 @@ use crate::runtime::task::Assignment;
 use crate::runtime::workers::Workers;
 use crate::search::findings::Candidates;
 use crate::search::folder::SearchFolder;
-use crate::search::starts::SearchPlan;
+use crate::search::starts::{SearchPlan, StartChoice};
 use crate::search::store::SearchStore;
 use crate::search::tasks::{LARGE, PlanarSearch};
 use crate::store::start::{StartRecord, StartStage, StartStatus};
@@ -35,7 +35,8 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Candidates {
     assert!(leader.grid.size() > LARGE);
     spoil(&mut leader);
     let levels = ["1-3", "1-5"].map(|text| text.parse().unwrap());
-    let plan = SearchPlan::new(request, PE, None, Some(&levels), 0, 1, None);
+    let choice = StartChoice { ladders: Some(levels.into()), random: Some(0), ..StartChoice::default() };
+    let plan = SearchPlan::new(request, PE, None, &choice);
     let runner = &Runner::new(&drop, Spelling::Rust, String::new(), None, Default::default());
     let folder = &SearchFolder { path: None, signatures: Vec::new() };
     let store = SearchStore { runner, folder, memory: &Default::default(), problem: Problem::STRESS_FREE };

@@ -34,7 +34,7 @@ impl Ritz {
         Self { value, residual, error: residual * (residual / gap).min(1.0), gap, weights }
     }
 
-    /// This estimate anew, from its vector and a more exact S times that.
+    /// This estimate again, from its vector and a more exact S times that.
     pub fn with_image(&self, vector: &[f64], image: &[f64], weigh: impl Fn(&[f64]) -> Vec<f64>) -> Self {
         let value = dot(&weigh(vector), image);
         let mut miss = image.to_vec();

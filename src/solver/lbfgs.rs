@@ -69,7 +69,7 @@ impl<T: Real> Lbfgs<T> {
         }
     }
 
-    /// Finds the value and the gradient anew, which [`Resumable::state`] leaves out.
+    /// Finds the value and the gradient again, which [`Resumable::state`] leaves out.
     pub fn evaluate(&mut self, objective: &mut impl Objective<T>) {
         self.value = objective.evaluate(&self.point, &mut self.gradient);
     }

@@ -63,7 +63,7 @@ pub struct Iteration {
 impl Iteration {
     pub const START: Self = Self { steps: 0, first_length: 0.0, last_length: f64::MAX, last_iterations: 0 };
 
-    /// Whether the next step builds P anew.
+    /// Whether the next step builds P again.
     pub fn rebuilds(&self, settings: NewtonSettings) -> bool {
         self.steps == 0 || (self.last_length > MOVED && self.last_iterations > settings.stale)
     }

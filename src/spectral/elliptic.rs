@@ -9,7 +9,7 @@ use crate::runtime::kernels::{Scratch, for_columns, vectorised};
 use crate::spectral::space::{Modes, Space, differentiate};
 use std::array::from_fn;
 
-/// Harmonics are solved side by side, since a recurrence in z cannot be vectorised. Factoring them anew each time then
+/// Harmonics are solved side by side, since a recurrence in z cannot be vectorised. Factoring them again each time then
 /// costs no more than fetching stored factors would.
 const SIDE_BY_SIDE: usize = 4;
 

@@ -3,6 +3,7 @@
 //! The points and the slots are those of [`crate::spectral::transform`]. Here a number is a [`Lanes`], so that no vector
 //! instruction shuffles, whatever the length. The FFT is Stockham's self-sorting one.
 
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, vectorised};
 use std::f64::consts::PI;
 use std::ops::{Add, Mul, Sub};
@@ -199,38 +200,10 @@ impl<T: Real> Waves<T> {
             let mut stride = 1;
             for &radix in &self.radices {
                 match radix {
-                    2 => pass(
-                        values,
-                        spare,
-                        stride,
-                        &self.roots,
-                        #[inline(always)]
-                        |[a, b]: [Pair<T>; 2]| [a + b, a - b],
-                    ),
-                    3 => pass(
-                        values,
-                        spare,
-                        stride,
-                        &self.roots,
-                        #[inline(always)]
-                        |terms| butterfly_3(terms),
-                    ),
-                    4 => pass(
-                        values,
-                        spare,
-                        stride,
-                        &self.roots,
-                        #[inline(always)]
-                        |terms| butterfly_4(terms),
-                    ),
-                    _ => pass(
-                        values,
-                        spare,
-                        stride,
-                        &self.roots,
-                        #[inline(always)]
-                        |terms| butterfly_5(terms),
-                    ),
+                    2 => pass(values, spare, stride, &self.roots, inlined!(|[a, b]: [Pair<T>; 2]| [a + b, a - b])),
+                    3 => pass(values, spare, stride, &self.roots, inlined!(|terms| butterfly_3(terms))),
+                    4 => pass(values, spare, stride, &self.roots, inlined!(|terms| butterfly_4(terms))),
+                    _ => pass(values, spare, stride, &self.roots, inlined!(|terms| butterfly_5(terms))),
                 }
                 std::mem::swap(values, spare);
                 stride *= radix;

@@ -4,10 +4,10 @@
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
-use crate::store::record::named;
+use crate::store::atomic;
 use crate::sweep::folder::{SweepFolder, TABLES};
 use crate::sweep::plan::BranchSpec;
-use crate::sweep::summary::{SummaryTable, write_csv};
+use crate::sweep::summary::{SummaryTable, write_table};
 use crate::theory::ceiling::path::ceilings_along;
 use crate::theory::roots::bisect;
 use serde::Serialize;
@@ -134,16 +134,9 @@ fn crossing(before: &Sample, after: &Sample, all: &[Sample]) -> Option<Crossing>
     let old = [before, on(before.spec, after)?];
     let new = [on(after.spec, before)?, after];
     let ln_pe = bisect(before.pe.ln(), after.pe.ln(), |ln_pe| cubic(new, ln_pe) - cubic(old, ln_pe));
-    let branch = after.spec.name();
-    let overtakes = before.spec.name();
-    Some(Crossing {
-        pe: ln_pe.exp(),
-        nu: 1.0 + cubic(old, ln_pe).exp(),
-        branch,
-        overtakes,
-        from: before.pe,
-        to: after.pe,
-    })
+    let (branch, overtakes) = (after.spec.name(), before.spec.name());
+    let (pe, nu) = (ln_pe.exp(), 1.0 + cubic(old, ln_pe).exp());
+    Some(Crossing { pe, nu, branch, overtakes, from: before.pe, to: after.pe })
 }
 
 /// The slope and the curvature, at the middle one, of the parabola through three points.
@@ -164,22 +157,18 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
     let top = *tied.rev().max_by_key(free_widths)?;
     let kin = |spec: &'a BranchSpec| (&spec.request.mode, &spec.origin, spec.request.span);
     let family = |other: &&Sample<'a>| kin(other.spec) == kin(top.spec);
-    let narrower =
-        rivals.iter().filter(family).filter(|other| other.gamma < top.gamma).max_by(|a, b| a.gamma.total_cmp(&b.gamma));
-    let wider =
-        rivals.iter().filter(family).filter(|other| other.gamma > top.gamma).min_by(|a, b| a.gamma.total_cmp(&b.gamma));
-    let pe = top.pe;
-    let ra = top.ra();
-    let branch = top.spec.name();
+    let by_width = |a: &&Sample, b: &&Sample| a.gamma.total_cmp(&b.gamma);
+    let narrower = rivals.iter().filter(family).filter(|other| other.gamma < top.gamma).max_by(by_width);
+    let wider = rivals.iter().filter(family).filter(|other| other.gamma > top.gamma).min_by(by_width);
     let mut row = Envelope {
-        pe,
-        ra,
+        pe: top.pe,
+        ra: top.ra(),
         nu_max: 1.0 + top.nu_minus_one,
         gamma_opt: top.gamma,
         gamma_y_opt: top.gamma_y,
         time_period_opt: top.time_period,
         exponent: top.exponent,
-        branch,
+        branch: top.spec.name(),
         position: "edge",
         ..Envelope::default()
     };
@@ -211,18 +200,9 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
         let near = near.filter(|_| sample.spec.request.width == Width::Optimal);
         let gamma_in_pe = near.map(|near| parabola(near.map(|sample| (sample.pe.ln(), sample.gamma.ln()))).0);
         let in_ra = |exponent: f64| exponent / (2.0 - sample.exponent);
-        let branch = sample.spec.name();
-        let pe = sample.pe;
-        let ra = sample.ra();
-        Exponent {
-            branch,
-            pe,
-            ra,
-            nu_in_pe: sample.exponent,
-            nu_in_ra: in_ra(sample.exponent),
-            gamma_in_pe,
-            gamma_in_ra: gamma_in_pe.map(in_ra),
-        }
+        let (nu_in_pe, nu_in_ra, gamma_in_ra) = (sample.exponent, in_ra(sample.exponent), gamma_in_pe.map(in_ra));
+        let (branch, pe, ra) = (sample.spec.name(), sample.pe, sample.ra());
+        Exponent { branch, pe, ra, nu_in_pe, nu_in_ra, gamma_in_pe, gamma_in_ra }
     };
     branch.iter().enumerate().map(row).collect()
 }
@@ -265,30 +245,12 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
             let offset = y_mean - exponent * x_mean;
             let largest_misfit =
                 x.iter().zip(y).map(|(x, y)| (offset + exponent * x - y).exp_m1().abs()).fold(0.0, f64::max);
-            let from = x[0].exp();
-            let to = x[points - 1].exp();
-            rows.push(Fit {
-                branch: name.into(),
-                quantity,
-                variable,
-                prefactor: offset.exp(),
-                exponent,
-                from,
-                to,
-                points,
-                largest_misfit,
-            });
+            let [prefactor, from, to] = [offset, x[0], x[points - 1]].map(f64::exp);
+            let branch = name.into();
+            rows.push(Fit { branch, quantity, variable, prefactor, exponent, from, to, points, largest_misfit });
         }
     }
     rows
-}
-
-fn write<T: Serialize + Default>(out: &Path, name: &str, rows: &[T]) -> Result<Value, Fault> {
-    let names = named(&T::default());
-    let rows = rows.iter().map(named).collect::<Vec<_>>();
-    let cells: Vec<Vec<Value>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
-    write_csv(&out.join(name), &names.keys().map(String::as_str).collect::<Vec<_>>(), &cells)?;
-    Ok(rows.into())
 }
 
 /// Writes the tables into the folder `out`, and returns their rows in the order of [`TABLES`]. `range` is in Pe.
@@ -323,21 +285,17 @@ pub fn derive(folder: &SweepFolder, out: &Path, range: Option<&RangeInclusive<f6
         row.ceiling = ceiling;
         row.ceiling_share = ceiling.map(|ceiling| row.nu_max / ceiling);
     }
-    let of_branches = specs
-        .iter()
-        .zip(&branches)
-        .flat_map(|(spec, branch)| fits(&spec.name(), branch, spec.request.width == Width::Optimal, range));
-    let all_fits: Vec<Fit> = fits("envelope", &tops, true, range).into_iter().chain(of_branches).collect();
-    std::fs::create_dir_all(out).map_err(|error| Fault::write(out, error))?;
+    let of_branch = |(spec, samples): (&BranchSpec, &Vec<Sample>)| {
+        fits(&spec.name(), samples, spec.request.width == Width::Optimal, range)
+    };
+    let of_branches = specs.iter().zip(&branches).flat_map(of_branch);
+    atomic::create_folder(out)?;
+    let paths = TABLES.map(|name| out.join(name));
     Ok([
-        write(out, TABLES[0], &envelope)?,
-        write(out, TABLES[1], &branches.iter().flat_map(|branch| exponents(branch)).collect::<Vec<_>>())?,
-        write(out, TABLES[2], &branches.iter().filter_map(|branch| prefactor(branch)).collect::<Vec<_>>())?,
-        write(out, TABLES[3], &all_fits)?,
-        write(
-            out,
-            TABLES[4],
-            &tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)).collect::<Vec<_>>(),
-        )?,
+        write_table(&paths[0], envelope)?,
+        write_table(&paths[1], branches.iter().flat_map(|branch| exponents(branch)))?,
+        write_table(&paths[2], branches.iter().filter_map(|branch| prefactor(branch)))?,
+        write_table(&paths[3], fits("envelope", &tops, true, range).into_iter().chain(of_branches))?,
+        write_table(&paths[4], tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)))?,
     ])
 }

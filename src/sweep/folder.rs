@@ -175,11 +175,8 @@ impl SweepFolder {
         let old = known.first().map(|spec| record::named(&SweepSettings::of(spec)));
         let new = record::named(&SweepSettings::of(&plan.specs[0]));
         if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
-            return refuse(Conflict::OtherProblem {
-                asked: new[&name].to_string(),
-                held: was.to_string(),
-                setting: name,
-            });
+            let (asked, held) = (new[&name].to_string(), was.to_string());
+            return refuse(Conflict::OtherProblem { asked, held, setting: name });
         }
         let fingerprint = |spec: &BranchSpec| spec.origin.as_ref().and_then(|origin| origin.fingerprint.clone());
         let clashes = |old: &&BranchSpec| {
@@ -236,9 +233,8 @@ impl SweepFolder {
     fn clear(&self, spec: &BranchSpec) -> Result<(), Fault> {
         spec.points.iter().try_for_each(|&point| remove_flow(&self.point(spec, point)))?;
         xdmf::remove_own(&self.file(spec, SERIES))?;
-        [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE]
-            .into_iter()
-            .try_for_each(|name| atomic::remove(&self.file(spec, name)))?;
+        let notes = [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE];
+        notes.into_iter().try_for_each(|name| atomic::remove(&self.file(spec, name)))?;
         // It stays if the user keeps files of their own in it.
         std::fs::remove_dir(self.path.join(spec.name())).ok();
         Ok(())
@@ -251,13 +247,9 @@ impl SweepFolder {
         let at_pe = match spec.request.geometry.method() {
             // Between two points there is no checkpoint.
             Method::Ascent => {
-                let last_point =
-                    || spec.points.iter().rfind(|&&point| self.has(spec, point)).map(|point| point.value());
-                Header::read(&path)
-                    .ok()
-                    .map(|header| header.number("pe"))
-                    .filter(|pe| pe.is_finite())
-                    .or_else(last_point)
+                let last_point = spec.points.iter().rfind(|&&point| self.has(spec, point));
+                let stored = Header::read(&path).ok().map(|header| header.number("pe"));
+                stored.filter(|pe| pe.is_finite()).or(last_point.map(|point| point.value()))
             }
             Method::Newton => checkpoint::progress(&path).map(|at| at.pe),
         };

@@ -38,12 +38,10 @@ pub struct BranchSpec {
 impl BranchSpec {
     /// The name of the branch and of its subfolder.
     pub fn name(&self) -> String {
-        let origin = self.origin.as_ref().and_then(|origin| origin.path.file_stem()).map_or(String::new(), |stem| {
-            format!(
-                "-from-{}",
-                stem.to_string_lossy().replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_")
-            )
-        });
+        let stem = self.origin.as_ref().and_then(|origin| origin.path.file_stem());
+        let is_unsafe = |c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c);
+        let origin =
+            stem.map_or(String::new(), |stem| format!("-from-{}", stem.to_string_lossy().replace(is_unsafe, "_")));
         let Request { width, mode, span, .. } = &self.request;
         match self.request.geometry {
             Geometry::Steady2d => format!("mode{mode}-gamma-{width}{origin}"),
@@ -122,10 +120,8 @@ impl SweepPlan {
         for (mode, &width) in modes.iter().flat_map(|mode| widths.iter().map(move |width| (mode, width))) {
             specs.extend(widths_y.iter().map(|&width_y| {
                 let span = Span { width: width_y, ..template.request.span };
-                BranchSpec {
-                    request: Request { width, mode: mode.clone(), span, ..template.request.clone() },
-                    ..template.clone()
-                }
+                let request = Request { width, mode: mode.clone(), span, ..template.request.clone() };
+                BranchSpec { request, ..template.clone() }
             }));
         }
         specs.sort_by(BranchSpec::order);

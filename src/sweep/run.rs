@@ -60,10 +60,8 @@ impl SweepRun<'_> {
             }
         };
         let outcomes = workers.lead(&order, Threads::Divided, &runner.stop, &|index| self.work(index), &mut refresh)?;
-        let done = outcomes
-            .iter()
-            .filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done))
-            .map(|&(index, _)| &plan.specs[index]);
+        let done = outcomes.iter().filter(|(_, outcome)| matches!(outcome, TaskOutcome::Done));
+        let done = done.map(|&(index, _)| &plan.specs[index]);
         let mut unseen = done.flat_map(|spec| folder.pending(spec).into_iter().map(|point| folder.point(spec, point)));
         let seen = unseen.try_for_each(|file| runner.wait_for(&file, || file.exists()));
         table.write(folder, &specs)?;
@@ -98,7 +96,7 @@ impl SweepRun<'_> {
                 Method::Ascent => self.ascend_each(spec, points, &checkpointer),
             }
         };
-        // A steady roll in a wide cell is always traced upward from rest.
+        // A steady roll in a wide cell is always continued upward from rest.
         let is_roll = stored.and_then(AnySolution::planar).is_some_and(|origin| origin.family == Family::Roll);
         let is_roll = is_roll && spec.request.geometry.third_axis().is_none();
         if !weaker.last().is_some_and(|&point| is_roll && spec.request.is_wide(point)) {
@@ -125,13 +123,8 @@ impl SweepRun<'_> {
         runner.stop.note_gain();
         *held(&runner.overall).get_or_insert(0.0) += 1.0 / self.plan.points() as f64;
         let at = solution.summary();
-        runner.note(format!(
-            "{}: stored Pe {}  Nu {}  grid {}",
-            spec.name(),
-            short(at.pe),
-            rounded(at.nu, 9),
-            at.points()
-        ));
+        let (pe, nu) = (short(at.pe), rounded(at.nu, 9));
+        runner.note(format!("{}: stored Pe {pe}  Nu {nu}  grid {}", spec.name(), at.points()));
         Ok(())
     }
 
@@ -147,9 +140,8 @@ impl SweepRun<'_> {
             let before = before.transpose().map_err(|fault| Fault::BadPoint(fault.into()))?;
             let mut last_pe = None;
             let outcome = self.ascent_task(spec, before.as_ref(), points[index]).and_then(|mut task| {
-                let outcome = checkpointer
-                    .resume(&mut task)
-                    .and_then(|()| self.compute(spec, points[index], checkpointer, &mut task));
+                let resumed = checkpointer.resume(&mut task);
+                let outcome = resumed.and_then(|()| self.compute(spec, points[index], checkpointer, &mut task));
                 last_pe = task.entries.leader().map(|ascent| ascent.state.pe);
                 outcome.and_then(|()| checkpointer.discard(&task))
             });
@@ -161,19 +153,14 @@ impl SweepRun<'_> {
         first_failure.map_or(Ok(()), |(fault, last_pe, point)| Err(self.fail(spec, last_pe, point, fault)))
     }
 
-    fn ascent_task(
-        &self,
-        spec: &BranchSpec,
-        before: Option<&AnySolution>,
-        point: Strength,
-    ) -> Result<AscentTask, Fault> {
+    fn ascent_task(&self, spec: &BranchSpec, before: Option<&AnySolution>, at: Strength) -> Result<AscentTask, Fault> {
         let before = before.or(self.plan.stored.as_ref());
         // The best cell changes its shape with Pe, so the flow before competes with new starts, as far as they go.
         let is_beyond = |before: &AnySolution| before.summary().pe >= highest_start(&spec.request);
         let is_continued = self.plan.stored.is_some() || before.is_some_and(is_beyond);
         let breadth = if is_continued { Breadth::CONTINUATION } else { Breadth::SOLVE };
         let origin = before.map(|before| Origin::of(before, &spec.request, Team::ALONE)).transpose()?;
-        Plan::new(spec.request.clone(), Team::ALONE, point, origin, breadth).map(AscentTask::new)
+        Plan::new(spec.request.clone(), Team::ALONE, at, origin, breadth).map(AscentTask::new)
     }
 
     /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release

@@ -4,37 +4,18 @@ use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::record::named;
 use crate::store::xdmf;
 use crate::sweep::folder::{SERIES, SUMMARY, SweepFolder};
 use crate::sweep::plan::BranchSpec;
+use serde::Serialize;
 use serde_json::Value;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 /// The columns between `branch` and `file`. Users' scripts rely on their order, so new ones go after `file`.
-const COLUMNS: [&str; 21] = [
-    "mode",
-    "constraint",
-    "walls",
-    "pe",
-    "gamma",
-    "nu",
-    "nu_lower",
-    "nu_upper",
-    "mu",
-    "ra",
-    "exponent",
-    "nx",
-    "nz",
-    "seconds",
-    "newton_iterations",
-    "gmres_iterations",
-    "nu_minus_one",
-    "residual",
-    "tail",
-    "rows",
-    "folds",
-];
+const COLUMNS: &str = "mode,constraint,walls,pe,gamma,nu,nu_lower,nu_upper,mu,ra,exponent,nx,nz,seconds,\
+     newton_iterations,gmres_iterations,nu_minus_one,residual,tail,rows,folds";
 
 /// The columns after `file`, with their value in a file from before they were stored.
 const LATER_COLUMNS: [(&str, &str); 7] =
@@ -45,7 +26,7 @@ const LATER_COLUMNS: [(&str, &str); 7] =
 pub struct SummaryTable(HashMap<PathBuf, Header>);
 
 /// Writes rows of values as CSV. Numbers keep every digit, and a null is an empty cell.
-pub fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(), Fault> {
+pub fn write_csv<'a>(path: &Path, names: impl Iterator<Item = &'a str>, rows: &[Vec<Value>]) -> Result<(), Fault> {
     let cell = |value: &Value| {
         if value.is_null() { String::new() } else { value.as_str().map_or_else(|| value.to_string(), Into::into) }
     };
@@ -58,17 +39,24 @@ pub fn write_csv(path: &Path, names: &[&str], rows: &[Vec<Value>]) -> Result<(),
     atomic::update(path, &encode().map_err(|error| Fault::write(path, error))?)
 }
 
+/// Writes a table whose columns are the fields of `T`, and returns its rows.
+pub fn write_table<T: Serialize + Default>(path: &Path, rows: impl IntoIterator<Item = T>) -> Result<Value, Fault> {
+    let rows: Vec<_> = rows.into_iter().map(|row| named(&row)).collect();
+    let cells: Vec<Vec<Value>> = rows.iter().map(|row| row.values().cloned().collect()).collect();
+    write_csv(path, named(&T::default()).keys().map(String::as_str), &cells).map(|()| rows.into())
+}
+
 /// The row of a finished file.
 pub fn row(branch: &str, file: &str, header: &Header) -> Vec<Value> {
-    let values = COLUMNS.map(|column| header.attributes.get(column).cloned().unwrap_or_default());
+    let values = COLUMNS.split(',').map(|column| header.attributes.get(column).cloned().unwrap_or_default());
     let later = LATER_COLUMNS.map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
-    [&[branch.into()], &values[..], &[file.into()], &later[..]].concat()
+    [branch.into()].into_iter().chain(values).chain([file.into()]).chain(later).collect()
 }
 
 /// Writes such rows as the summary of a folder.
 pub fn write_rows(folder: &Path, rows: &[Vec<Value>]) -> Result<(), Fault> {
-    let names = [&["branch"], &COLUMNS[..], &["file"], &LATER_COLUMNS.map(|(column, _)| column)].concat();
-    write_csv(&folder.join(SUMMARY), &names, rows)
+    let names = ["branch"].into_iter().chain(COLUMNS.split(',')).chain(["file"]);
+    write_csv(&folder.join(SUMMARY), names.chain(LATER_COLUMNS.map(|(column, _)| column)), rows)
 }
 
 impl SummaryTable {
@@ -92,14 +80,8 @@ impl SummaryTable {
             for (point, header) in self.finished(folder, spec)? {
                 let file = BranchSpec::file_name(point);
                 rows.push(row(&name, &format!("{name}/{file}"), header));
-                if header.gridded {
-                    frames.push(xdmf::Frame {
-                        file,
-                        points: header.points(),
-                        time: Some(header.number("pe")),
-                        phase: 0,
-                    });
-                }
+                let (points, time) = (header.points(), Some(header.number("pe")));
+                frames.extend(header.gridded.then_some(xdmf::Frame { file, points, time, phase: 0 }));
             }
             if !frames.is_empty() {
                 xdmf::write_series(&folder.file(spec, SERIES), &frames)?;

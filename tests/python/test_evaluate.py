@@ -358,7 +358,7 @@ def test_a_search_climbs_from_a_summit_that_was_moved_and_weakened(options):
     assert found["from_nu"] == mine["nu"] < best["nu"] and found["from_kept"] == pytest.approx(1, abs=1e-6)
     climbed = next(start for start in found["starts"] if start["start"] == "from")
     assert climbed["about_nu"] == pytest.approx(best["nu"], rel=2e-3) and found["nu"] > best["nu"] * (1 - 1e-6)
-    assert "search --from" in run("solve --from start.h5", code=2).stderr
+    assert "`wall2wall search` and --from" in run("solve --from start.h5", code=2).stderr
 
 
 @pytest.mark.parametrize("kind", ["2d", "3d", "periodic"])

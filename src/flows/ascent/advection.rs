@@ -1,8 +1,8 @@
-//! The derivatives of ⟨ξ u·∇η⟩, which is all that is not quadratic in the lower side, and does not depend on the widths.
+//! The derivatives of the advective term ⟨ξ u·∇η⟩, the only term of the lower bound that is not quadratic.
 //!
-//! A *state* holds kₓu, k_y v, w and ξ, and X and Y are the coordinates. Fields go from their modes to planes of
-//! constant z by a matrix, and the products come back by Gauss's rule. The planes are taken in batches, each with one
-//! all-to-all on the way there and one on the way back.
+//! A *state* holds kₓu, k_y v, w and ξ, as functions of X = kₓx and Y = k_y y, so the term is independent of the
+//! widths. The evaluation is pseudospectral: a matrix takes the modes to planes of constant z, and Gauss quadrature
+//! projects the products back. The planes are processed in batches, with one all-to-all in each direction.
 
 use crate::flows::ascent::grid::{FieldKind, Grid};
 use crate::flows::ascent::periodic::planes as periodic;
@@ -20,7 +20,7 @@ use rayon::prelude::*;
 use std::ops::Range;
 use std::rc::Rc;
 
-/// The points for each mode that leave no aliasing.
+/// The collocation points per mode that remove aliasing from quadratic products.
 pub const PADDING: f64 = 1.5;
 
 /// A batch gives each thread about this many bytes, and each message at least this many. Ranks wait for one another at
@@ -29,7 +29,7 @@ const BYTES_PER_THREAD: usize = 1 << 21;
 const BYTES_PER_MESSAGE: usize = 1 << 14;
 
 pub struct Advection<T: Real> {
-    /// That of the inputs, and that of the products.
+    /// The grid of the inputs, and the grid of the products.
     grids: [Grid; 2],
     /// By sector: from the modes of the inputs to the planes, and from those to the modes of the products.
     values: Vec<Tables<T>>,
@@ -38,15 +38,15 @@ pub struct Advection<T: Real> {
     blocks: Vec<Block<T>>,
     batches: Vec<Transposition>,
     buffer: Vec<Slot<T>>,
-    /// The lines of each batch, or one set that all batches use.
+    /// The values retained on the lines of each batch, or one set that all batches reuse.
     kept: Vec<Vec<Kept<T>>>,
-    /// The rows of the last products, and their means by block, own row and m.
+    /// The rows of the last products, and their Fourier coefficients by block, local row and m.
     wanted: Range<usize>,
     means: Vec<Vec<Quad<T>>>,
     scratch: Scratch<Workspace<T>>,
 }
 
-/// Runs of blocks, which must be the same on all ranks.
+/// Groups consecutive blocks of planes into batches, identically on all ranks.
 fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
     let ranks = rows.team.size;
     let threads = rows.team.leaders(rayon::current_num_threads());
@@ -64,7 +64,7 @@ fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
 }
 
 impl<T: Real> Advection<T> {
-    /// For many passes on one grid. It keeps the last state at every point.
+    /// For repeated evaluations on one grid. The last state is retained at every collocation point.
     pub fn new(space: &ModalSpace) -> Self {
         Self::between([space; 2], PADDING, None)
     }
@@ -133,7 +133,7 @@ impl<T: Real> Advection<T> {
         self.blocks.iter().map(|block| block.shape().rows * block.shape().lines * size_of::<Slot<T>>()).sum()
     }
 
-    /// Makes room for what [`Input::Change`] needs. The fields must then be given anew.
+    /// Allocates the storage for [`Input::Change`]. The fields must then be evaluated again.
     pub fn allow_changes(&mut self) {
         self.kept.par_iter_mut().flatten().for_each(Kept::allow_changes);
     }
@@ -206,7 +206,7 @@ impl<T: Real> Advection<T> {
         self.blocks.iter().zip(self.means[first..].iter().step_by(self.means.len() / self.blocks.len()))
     }
 
-    /// What row n adds to ⟨wξ⟩, after [`Advection::flux`].
+    /// The contribution of row n to ⟨wξ⟩, after [`Advection::flux`].
     pub fn heat(&self, n: usize) -> f64 {
         let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
         let upward = |block: &Block<T>, means: &[Quad<T>]| match self.grids[1].axis {
@@ -239,7 +239,7 @@ impl<T: Real> Advection<T> {
             for start in (0..grid.columns()).step_by(WIDTH) {
                 let columns = WIDTH.min(grid.columns() - start);
                 let first = 2 * start + sector.first(profile, n);
-                // Blocks come by falling number of harmonics.
+                // Blocks are sorted by decreasing number of harmonics.
                 let has_any = |block: &&Block<T>| first < block.harmonics[0] && n < block.harmonics[1];
                 let used = self.blocks.iter().take_while(has_any).count();
                 for (at, (block, means)) in self.means_of(n).take(used).enumerate() {

@@ -1,4 +1,4 @@
-//! Checks of what a three-dimensional or time-periodic solution says of itself against what its coefficients give.
+//! Checks the stored numbers of a 3D or time-periodic solution against those recomputed from its coefficients.
 
 use crate::flows::ascent::certificate::Certificate;
 use crate::flows::ascent::evaluation::Integrals;
@@ -11,7 +11,7 @@ use crate::problem::parameters::Width;
 use crate::report::fault::Fault;
 
 impl Solution {
-    /// The numbers computed anew, and their comparisons with the stored ones and with each other.
+    /// The recomputed numbers, and their comparisons with the stored ones and with exact identities.
     pub fn audit(&self) -> Result<(Summary, Vec<Check>), Fault> {
         let stored = &self.summary;
         self.flow.grid.admit_evaluation(stored.points())?;
@@ -22,18 +22,8 @@ impl Solution {
         }
         let found = Summary::of_ascent(&self.flow, &certificate, stored.points());
         let numbers = |of: &Summary| {
-            [
-                of.pe,
-                of.gamma,
-                of.gamma_y.or(of.time_period).unwrap_or(1.0),
-                of.mu,
-                of.nu,
-                of.nu_minus_one,
-                of.ra,
-                of.exponent,
-                of.nu_lower,
-                of.nu_upper,
-            ]
+            let across = of.gamma_y.or(of.time_period).unwrap_or(1.0);
+            [of.pe, of.gamma, across, of.mu, of.nu, of.nu_minus_one, of.ra, of.exponent, of.nu_lower, of.nu_upper]
         };
         let across = self.flow.grid.facts().extent;
         let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
@@ -46,51 +36,35 @@ impl Solution {
         let widest = self.request.widest_bracket();
         let linear = widest.sqrt();
         let Integrals { flux, xi, eta, mu, rate, .. } = certificate.integrals;
+        let dissipation = relative((xi.value + eta.value) / 4.0, found.nu_minus_one);
+        let multiplier = relative((xi.value - rate) / 2.0, mu * found.pe.powi(2));
+        let unsteady = if self.flow.grid.facts().has_rate { " - eta xi_t" } else { "" };
         checks.extend([
             Check::new("the bracket is narrow", certificate.width(), 1.01 * widest),
             Check::new("a finer grid would gain little", found.tail, 1.01 * widest),
             Check::new("the equations hold", found.residual, linear),
             Check::new("Nu - 1 is <w xi>/2", relative(flux / 2.0, found.nu_minus_one), linear),
-            Check::new(
-                "Nu - 1 is <|grad xi|^2 + |grad eta|^2>/4",
-                relative((xi.value + eta.value) / 4.0, found.nu_minus_one),
-                linear,
-            ),
-            Check::new(
-                format!(
-                    "mu Pe^2 is <|grad xi|^2{}>/2",
-                    if self.flow.grid.facts().has_rate { " - eta xi_t" } else { "" }
-                ),
-                relative((xi.value - rate) / 2.0, mu * found.pe.powi(2)),
-                2.0 * linear,
-            ),
+            Check::new("Nu - 1 is <|grad xi|^2 + |grad eta|^2>/4", dissipation, linear),
+            Check::new(format!("mu Pe^2 is <|grad xi|^2{unsteady}>/2"), multiplier, 2.0 * linear),
         ]);
-        for (axis, name) in
-            ["gamma", across].into_iter().enumerate().take(1 + usize::from(stored.points().across().is_some()))
-        {
+        let (allowed, axes) = (self.request.allowed(self.flow.k), 1 + usize::from(stored.points().across().is_some()));
+        for (axis, name) in ["gamma", across].into_iter().enumerate().take(axes) {
+            let [miss, slope] = [relative(allowed[axis], self.flow.k[axis]), certificate.width_slopes[axis].abs()];
             checks.push(match self.request.widths()[axis] {
-                Width::Fixed(_) => Check::new(
-                    format!("{name} is the width asked for"),
-                    relative(self.request.allowed(self.flow.k)[axis], self.flow.k[axis]),
-                    SAME,
-                ),
-                Width::Optimal => {
-                    Check::new(format!("dNu/d{name} is zero"), certificate.width_slopes[axis].abs(), 3.0 * linear)
-                }
+                Width::Fixed(_) => Check::new(format!("{name} is the width asked for"), miss, SAME),
+                Width::Optimal => Check::new(format!("dNu/d{name} is zero"), slope, 3.0 * linear),
             });
         }
         Ok((found, checks))
     }
 
-    /// The test for a summit, among the least symmetric flows of this cell.
+    /// Tests the second-order condition in the least symmetric class of this cell.
     pub fn test_second_order(&self, monitor: &dyn AscentMonitor) -> Result<Verdict, Fault> {
         let grid = self.flow.grid.least_symmetric();
         grid.admit(&self.request)?;
-        let is_free = self.flow.free_widths(&self.request, self.request.widest_bracket());
-        Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.test_second_order(
-            self.request.widest_bracket(),
-            false,
-            monitor,
-        )
+        let accuracy = self.request.widest_bracket();
+        let is_free = self.flow.free_widths(&self.request, accuracy);
+        Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?
+            .test_second_order(accuracy, false, monitor)
     }
 }

@@ -1,12 +1,12 @@
-//! The bracket of a flow's Nu, and what its grid lacks, from the grid that holds every product of two of its fields.
+//! A flow's bracket of Nu and its truncation error, from the doubled grid, on which quadratic products are exact.
 //!
-//! With η taken on the flow's own grid, the lower side N there, and r the gradient of N on the doubled grid,
+//! Let N be the lower bound with η truncated to the flow's own grid, and r its gradient on the doubled grid. Then
 //!
 //! ```text
 //! N − ⟨|∇η_rest|²⟩/4   ≤   Nu − 1   ≤   N + |r_ξ|²/2
 //! ```
 //!
-//! where η_rest is what the doubled grid adds to η. So losses that an ascent has hidden beyond the last mode are counted.
+//! where η_rest is the part of η beyond the flow's grid. So an ascent gains nothing by exploiting under-resolution.
 
 use crate::flows::ascent::evaluation::{Integrals, StreamedEvaluation};
 use crate::flows::ascent::flow::{Flow, wavenumber_squared};
@@ -26,12 +26,11 @@ pub struct Certificate {
     pub lower: f64,
     pub upper: f64,
     pub integrals: Integrals,
-    /// About the share of Nu − 1 that more harmonics in x, more in y or in time and a higher degree would gain.
+    /// The estimated relative gain in Nu − 1 from more harmonics in x, more in y or in time, and a higher degree in z.
     pub truncation_errors: [f64; 3],
-    /// The same for the lower side alone. In a time-periodic flow it is less: ∂/∂t damps what the upper side counts
-    /// whole.
+    /// The same for the lower bound alone. It is smaller in a time-periodic flow, where ∂/∂t damps high harmonics.
     pub lower_truncation_errors: [f64; 3],
-    /// Half the square of the gradient on the flow's own grid, over Nu − 1.
+    /// Half the squared gradient norm on the flow's own grid, relative to Nu − 1.
     pub squared_gradient: f64,
     /// d ln(Nu − 1)/d ln k along each axis.
     pub width_slopes: [f64; 2],
@@ -120,7 +119,7 @@ impl<'a> Projection<'a> {
 /// The part of a gradient that lies on the flow's own grid.
 struct Restriction<'a> {
     spaces: &'a [ModalSpace; 2],
-    /// Those at which the modes are scaled.
+    /// The wavenumbers at which the modes are scaled.
     k: [f64; 2],
     mu: f64,
     /// By field and sector.
@@ -131,26 +130,16 @@ struct Restriction<'a> {
 
 impl<'a> Restriction<'a> {
     fn new(spaces @ [coarse, fine]: &'a [ModalSpace; 2], k: [f64; 2], mu: f64) -> Self {
-        let of_field = |&field: &usize| {
-            fine.by_sector(|sector| {
-                padded(
-                    prolongation(coarse, fine, FIELDS[field], sector).transpose(),
-                    coarse.grid.depth(),
-                    fine.grid.depth(),
-                )
-            })
+        let restriction = |field: usize, sector: usize| {
+            let matrix = prolongation(coarse, fine, FIELDS[field], sector);
+            padded(matrix.transpose(), coarse.grid.depth(), fine.grid.depth())
         };
-        Self {
-            spaces,
-            k,
-            mu,
-            matrices: fine.grid.fields().iter().flat_map(of_field).collect(),
-            slopes: fine.slopes(FieldKind::Scalar),
-        }
+        let matrices = fine.grid.fields().iter().flat_map(|&field| fine.by_sector(|sector| restriction(field, sector)));
+        Self { spaces, k, mu, matrices: matrices.collect(), slopes: fine.slopes(FieldKind::Scalar) }
     }
 
-    /// The squares of row n of a gradient: beyond the coarse grid by direction, then on it, and then all those in ξ.
-    /// Last comes what ∂/∂t takes from the first two.
+    /// The squared norms of row n of a gradient: beyond the coarse grid in each direction (3), on that grid (1), of all
+    /// of ξ (1), and the amounts by which ∂/∂t reduces the first two (2).
     #[inline(always)]
     fn row<T: Real>(&self, n: usize, gradient: &[Lanes<T>], scales: &[Lanes<T>]) -> [f64; 7] {
         let [coarse, fine] = self.spaces.each_ref().map(|space| space.grid);
@@ -200,10 +189,10 @@ impl Certificate {
         Self::in_groups::<T>(flow, pe, flow.grid.groups())
     }
 
-    /// The same to the last digit, in less memory and more time for more groups of rows.
+    /// The same result, bit for bit. More groups of rows need less memory and more time.
     pub fn in_groups<T: Real>(flow: &Flow, pe: f64, groups: usize) -> Result<Self, Fault> {
         let grid = flow.grid.doubled();
-        // The flow fills only the lower half of that grid, whose own points then hold every product.
+        // The flow fills only the lower half of the doubled grid, so products there need no further dealiasing.
         let mut evaluation = StreamedEvaluation::<T>::new(flow, pe, (grid, 1.0), groups)?;
         let spaces = evaluation.spaces.clone();
         let projection = Projection::new(&spaces, flow.k);
@@ -213,7 +202,7 @@ impl Certificate {
         let integrals = evaluation.integrals;
         let with_projection = Integrals { mu: integrals.mu + rest / (2.0 * pe * pe), ..integrals };
 
-        // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
+        // At a local maximum μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
         let restriction = Restriction::new(&spaces, flow.k, integrals.xi.value / (2.0 * integrals.cost.value));
         let squares = evaluation.gradient(
             (&eta, with_projection.mu),
@@ -224,7 +213,7 @@ impl Certificate {
         let [in_x, in_y, in_z, own, of_xi, damped @ ..] = grid.rows().sum(squares);
         let lower = integrals.value();
         let upper = lower + rest / 4.0 + of_xi / 2.0;
-        // Far from a summit the lower side may be negative.
+        // Far from a local maximum the lower bound may be negative.
         let scale = lower.max(0.01 * upper);
         let shares =
             |squares: [f64; 3]| std::array::from_fn(|axis| (lost[axis] / 4.0 + squares[axis].max(0.0) / 2.0) / scale);

@@ -15,7 +15,7 @@ use crate::runtime::rows::Rows;
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// The terms of the lower side.
+/// The terms of the lower bound.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Integrals {
     pub k: [f64; 2],
@@ -39,7 +39,7 @@ impl Integrals {
         Self { k, size: pe / a.sqrt(), cost: Form::of([a, b, c]), xi: Form::of([d, e, f]), ..Self::default() }
     }
 
-    /// Adds ⟨wξ⟩, ⟨|∇η|²⟩ and μ, from each own row's part in the first two. That in ⟨wξ⟩ lacks the factor `size`.
+    /// Adds ⟨wξ⟩, ⟨|∇η|²⟩ and μ, from each own row's part in the first two. The first excludes the factor `size`.
     pub fn add_response(&mut self, grid: &Grid, terms: &[(f64, Form)], pe: f64) {
         let [flux, eta @ ..] =
             grid.rows().sum(terms.iter().map(|(flux, eta)| [*flux, eta.value, eta.slopes[0], eta.slopes[1]]));
@@ -126,8 +126,8 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         })
     }
 
-    /// Completes the integrals. Returns η on the flow's grid, and what `keep` says of each row. That is given n, the
-    /// row of η on the products' grid, and the row to write, which is empty beyond the flow's.
+    /// Solves for η and completes the integrals. Returns η on the flow's grid, and the results of `keep(n, row of η on
+    /// the products' grid, row to write)`. The row to write is empty beyond the flow's grid.
     pub fn respond<R: Send>(
         &mut self,
         keep: impl Fn(usize, &[Lanes<T>], &mut [Lanes<T>]) -> R + Sync,
@@ -155,14 +155,13 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
                 ((advection.heat(n), form), keep(n, &row, kept))
             }));
         }
-        let (terms, said): (Vec<_>, Vec<R>) = parts.into_iter().unzip();
+        let (terms, results): (Vec<_>, Vec<R>) = parts.into_iter().unzip();
         integrals.add_response(&grid, &terms, self.pe);
-        (eta, said)
+        (eta, results)
     }
 
-    /// What `take` says of each row of the gradient of N − μPe²/2 on the products' grid, with this η on the flow's.
-    /// `to_products` takes a row of η to that grid.
-    /// `scales` writes a row of the factors on that gradient, and `take` is given n, the gradient and those factors.
+    /// The results of `take(n, gradient, scales)` for each row of the gradient of N − μPe²/2 on the products' grid.
+    /// `to_products` prolongs a row of η to that grid, and `scales` writes a row of the gradient's scale factors.
     pub fn gradient<R: Send>(
         &mut self,
         (eta, mu): (&[Lanes<T>], f64),
@@ -170,34 +169,35 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         scales: impl Fn(usize, &mut [Lanes<T>]) + Sync,
         take: impl Fn(usize, &[Lanes<T>], &[Lanes<T>]) -> R + Sync,
     ) -> Vec<R> {
-        let Self {
-            spaces: [own, _], integrals: Integrals { k, size, .. }, expansion, state, advection, groups, ..
-        } = self;
+        let Self { spaces: [own, _], integrals, expansion, state, advection, groups, .. } = self;
         let grid = expansion.maps.grid;
         let rows = grid.rows();
-        let factors = ([-0.5, -mu, -0.5], *size);
-        let room = || {
+        let factors = ([-0.5, -mu, -0.5], integrals.size);
+        let scratch = || {
             [grid.components() * grid.field_length(), grid.row_length()].map(|length| [zeros(length), zeros(length)])
         };
-        let mut said = Vec::new();
+        let mut results = Vec::new();
         for group in groups {
             advection.want(group.clone());
             advection.force(Input::Fields, eta, Some(state));
             let places = (rows.before(group.start)..rows.before(group.end)).into_par_iter();
-            said.par_extend(places.map_init(room, |[[state, loads], [factors_of_row, gradient]], index| {
+            results.par_extend(places.map_init(scratch, |[[state, loads], [row_scales, gradient]], index| {
                 let n = rows.at(index);
                 let (slope, _) = expansion.row(n, state);
-                scales(n, factors_of_row);
+                scales(n, row_scales);
                 advection.load(Product::Force, n, loads);
-                let eta = if grid.facts().has_rate {
-                    to_products(eta.chunks(own.grid.field_length()).nth(index).unwrap_or_default())
-                } else {
-                    Vec::new()
-                };
-                expansion.maps.gradient_of((n, *k), factors, [state, &slope, factors_of_row, &eta], loads, gradient);
-                take(n, gradient, factors_of_row)
+                let own_row = eta.chunks(own.grid.field_length()).nth(index).unwrap_or_default();
+                let eta = if grid.facts().has_rate { to_products(own_row) } else { Vec::new() };
+                expansion.maps.gradient_of(
+                    (n, integrals.k),
+                    factors,
+                    [state, &slope, row_scales, &eta],
+                    loads,
+                    gradient,
+                );
+                take(n, gradient, row_scales)
             }));
         }
-        said
+        results
     }
 }

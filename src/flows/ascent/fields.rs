@@ -1,6 +1,6 @@
 //! A flow on a grid of points, as it is shown and stored, one plane at a time.
 //!
-//! Each rank takes its rows to the height of a plane. The leader gathers them, and makes the values along the two axes.
+//! Each rank evaluates its rows at the height of a plane. Rank 0 gathers them, and transforms along both axes.
 
 use crate::flows::ascent::advection::PADDING;
 use crate::flows::ascent::evaluation::StreamedEvaluation;
@@ -9,6 +9,7 @@ use crate::flows::ascent::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
 use crate::flows::ascent::space::{padded, product};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, WIDTH, vectorised};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{at_heights, derivative};
@@ -62,7 +63,7 @@ impl<'a> Fields<'a> {
         Ok(Self { axes: [x, y, z], flow, eta, tables, transforms })
     }
 
-    /// The kinds of wave that each harmonic has.
+    /// The number of combinations of sine and cosine that each harmonic has.
     fn waves(&self) -> usize {
         if self.flow.grid.facts().has_mirrors { 1 } else { 4 }
     }
@@ -84,13 +85,12 @@ impl<'a> Fields<'a> {
                     block,
                     columns,
                     grid.depth(),
-                    #[inline(always)]
-                    |column, value| {
+                    inlined!(|column, value| {
                         let m = first + 2 * column;
                         for (field, wave, factor) in Self::terms(k, sector, [m, n])[source] {
                             amplitudes[m * waves + wave % waves][field] += value * factor;
                         }
-                    },
+                    }),
                 );
             }
         }

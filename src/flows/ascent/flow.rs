@@ -10,7 +10,7 @@
 //! A time-periodic flow has the phase Y = ωt, and sines as well as cosines along both axes. It has no ζ, and kₓu is
 //! [`along_of_slope`] times W′, with the other wave in x.
 //!
-//! What is asked of a whole flow must be asked on all its ranks together.
+//! Methods that concern the whole flow are collective: all of its ranks must call them together.
 
 use crate::flows::ascent::grid::{Column, FIELDS, Grid, Sector, W, XI, ZETA};
 use crate::problem::parameters::Width;
@@ -63,7 +63,7 @@ impl Flow {
         self.k.map(|k| PI / k)
     }
 
-    /// About the factor by which a narrow cell lowers the ξ of a weak flow of a given Pe. It is 1 for the usual widths.
+    /// The approximate factor by which a narrow cell reduces ξ in a weak flow of given Pe. It is 1 for usual widths.
     pub fn weakening(&self) -> f64 {
         // Twice the wavenumber of the widest roll in the best flows.
         const USUAL: f64 = 16.0;
@@ -89,7 +89,7 @@ impl Flow {
         &self.coefficients[index * self.grid.row_length()..][..self.grid.row_length()]
     }
 
-    /// The flow padded or cut to another grid.
+    /// The flow zero-padded or truncated to another grid.
     pub fn on(&self, grid: Grid) -> Self {
         let mut flow = Self::at_rest(grid, self.k);
         self.columns()
@@ -117,7 +117,7 @@ impl Flow {
         flow
     }
 
-    /// The derivative of a time-periodic flow in X or in Y, as far as its class holds that.
+    /// The derivative of a time-periodic flow in X or in Y, projected onto its symmetry class.
     pub fn derivative(&self, axis: usize) -> Self {
         let mut flow = Self::at_rest(self.grid, self.k);
         for ((field, sector, harmonic), column) in self.columns() {
@@ -164,20 +164,19 @@ impl Flow {
         contents.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(harmonic, _)| harmonic)
     }
 
-    /// The axis along which the flow does not vary, but for this share of it.
+    /// The axis along which the flow is uniform, to within this fraction of the squared coefficients of ξ.
     pub fn uniform_axis(&self, share: f64) -> Option<usize> {
         let whole = self.content(|_| true);
         (0..2).find(|&axis| self.content(|harmonic| harmonic[axis] > 0) < share * whole)
     }
 
-    /// Which widths are unknowns. Nu does not depend on that of an axis along which the flow is uniform but for this
-    /// share, and the Hessian would be singular with it.
+    /// Which widths are unknowns. The width of a uniform axis is not: it would make the Hessian singular.
     pub fn free_widths(&self, request: &Request, share: f64) -> [bool; 2] {
         let uniform = self.uniform_axis(share);
         [0, 1].map(|axis| request.widths()[axis] == Width::Optimal && uniform != Some(axis))
     }
 
-    /// The most symmetries that the flow has, but for this share of it.
+    /// The most symmetric class that contains the flow, to within this fraction of the squared coefficients of ξ.
     pub fn symmetry(&self, share: f64) -> Symmetry {
         let whole = self.content(|_| true);
         let has =
@@ -185,8 +184,8 @@ impl Flow {
         self.grid.axis.classes().into_iter().map(|(_, symmetry)| symmetry).find(has).unwrap_or(self.grid.symmetry)
     }
 
-    /// One of the copies of a shorter flow that this one consists of along an axis, if it does but for this share of
-    /// what varies there. An odd number of copies has the symmetries of one, and any number has the inversion.
+    /// The flow reduced to its least period along an axis, if it repeats itself there to within this fraction of its
+    /// variation. An odd number of copies has the symmetries of one, and any number has the inversion.
     pub fn one_copy(&self, axis: usize, share: f64) -> Option<Self> {
         let mut grid = self.grid;
         let varying = self.content(|harmonic| harmonic[axis] > 0);
@@ -233,7 +232,7 @@ impl Flow {
         })
     }
 
-    /// Tells this flow from any other.
+    /// A hash that identifies this flow.
     pub fn fingerprint(&self) -> String {
         let rows = self.grid.rows();
         let mut hash = [EMPTY_HASH];

@@ -1,5 +1,5 @@
-//! The memory that a grid needs, and the grid that a request will come to: for refusals, dry runs and the order of a
-//! sweep. These are fits to the runs of the benchmarks. The cell that wins may be a third or twice as large.
+//! Forecasts of a solve's final grid and of its memory, for refusals, dry runs and the order of a sweep. They are fits
+//! to the benchmarks. The best cell may be between a third and twice the forecast size.
 
 use crate::flows::ascent::grid::Grid;
 use crate::problem::geometry::ThirdAxis;
@@ -23,7 +23,7 @@ const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
 const BYTES_IN_TRANSIT: f64 = 1600.0;
 const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
 
-/// Those of a time-periodic flow of moderate Pe, at an accuracy of 1e-6.
+/// The temporal harmonics of a flow of moderate Pe, at an accuracy of 1e-6.
 const TEMPORAL_HARMONICS: f64 = 10.0;
 
 /// A rank spends more time on messages than on its work once it has fewer unknowns than this.
@@ -107,7 +107,7 @@ impl Grid {
             let width = request.widths()[axis].fixed().unwrap_or(share * gamma.min(1.2));
             accuracy * width * (per_layer * nu + 4.0)
         });
-        // From this Nu on much faster motion appears at the walls, which takes this many times the tones.
+        // From this Nu on, much faster motion appears at the walls and multiplies the temporal harmonics by `factor`.
         let (onset, factor) = if request.problem == Problem::Energy { (24.0, 7.0) } else { (55.0, 1.7) };
         let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
         let in_y = match request.axis() {

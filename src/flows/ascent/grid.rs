@@ -4,8 +4,8 @@
 //! m + n and one in z. Each symmetry halves the number of sectors, from four to one. A *row* is all that has one n: its
 //! fields one after another, each a sector at a time, each sector by rising m. Each rank holds only its own rows.
 //!
-//! In a time-periodic flow n is the tone. Sines as well as cosines occur along both axes, which makes sixteen sectors,
-//! and which of them a symmetry leaves depends on the parity of n.
+//! In a time-periodic flow n is the temporal harmonic. Sines as well as cosines occur along both axes, which makes
+//! sixteen sectors, and which of them a symmetry leaves depends on the parity of n.
 
 use crate::problem::geometry::{AxisFacts, ThirdAxis};
 use crate::problem::physics::Problem;
@@ -30,7 +30,7 @@ pub enum FieldKind {
     Response,
 }
 
-/// The fields of a flow: w, the vertical vorticity, and ξ. A two-dimensional flow lacks the second.
+/// The fields of a flow: w, the vertical vorticity, and ξ. A two-dimensional flow has no vertical vorticity.
 pub const FIELDS: [FieldKind; 3] = [FieldKind::Vertical, FieldKind::Horizontal, FieldKind::Scalar];
 pub const W: usize = 0;
 pub const ZETA: usize = 1;
@@ -110,7 +110,7 @@ const fn periodic_sectors(symmetry: Symmetry) -> [([Sector; 16], usize); 2] {
     let mut index = 0;
     while index < 32 {
         let [n, z, m, x, t] = [index >> 4, index >> 3 & 1, index >> 2 & 1, index >> 1 & 1, index & 1];
-        // Each reflection asks one sum to be even.
+        // Each reflection symmetry requires one sum of parities to be even.
         let sums = match symmetry {
             Symmetry::Antiphase => (x + z + t) | (x + n) | (m + n + z + 1),
             Symmetry::InPhase => (x + z + t) | (x + n) | (m + z + 1),
@@ -163,7 +163,7 @@ impl Grid {
         [6, if self.facts().is_length { 6 } else { 3 }, 17]
     }
 
-    /// The wavenumbers of `k` that diffusion feels. A frequency is none.
+    /// The components of `k` that enter the Laplacian, which a frequency does not.
     #[inline(always)]
     pub fn in_space(&self, k: [f64; 2]) -> [f64; 2] {
         if self.facts().is_length { k } else { [k[0], 0.0] }
@@ -187,7 +187,7 @@ impl Grid {
         self.fields().len() + 1
     }
 
-    /// Those of row n. All rows have as many, with the same parities in z.
+    /// The sectors of row n. All rows have equally many, with the same parities in z.
     #[inline(always)]
     pub fn sectors_of(&self, n: usize) -> &'static [Sector] {
         const ALL: [Sector; 5] = [
@@ -219,14 +219,14 @@ impl Grid {
         }
     }
 
-    /// For what depends on z alone.
+    /// The sectors of row 0, which serve for anything that depends on z alone.
     #[inline(always)]
     pub fn sectors(&self) -> &'static [Sector] {
         self.sectors_of(0)
     }
 
-    /// The harmonics that an ascent gives the flow and ξ, while η has all. The last ones would feel only half the
-    /// shear of the wide rolls, and grow. At fixed energy no viscosity holds them back.
+    /// The harmonics of the velocity and of ξ that are optimised; η keeps all. The highest would exploit
+    /// under-resolution, since half of their interaction with the wide rolls is truncated, above all at fixed energy.
     pub fn free_harmonics(&self) -> [usize; 2] {
         let tenths = if self.problem == Problem::Energy { 8 } else { 9 };
         self.harmonics.map(|count| (count * tenths).div_ceil(10))
@@ -237,7 +237,7 @@ impl Grid {
         profile.conditions(self.problem).count(profile.degree(self.problem, self.degree), sector.parity_of(profile))
     }
 
-    /// The room for a column, in lanes.
+    /// The storage of a column, in vectors of eight lanes.
     pub fn depth(&self) -> usize {
         let most = |parity| FIELDS.map(|profile| self.count(profile, Sector::spatial(0, parity))).into_iter().max();
         let has_odd = self.symmetry != Symmetry::Full;
@@ -300,8 +300,7 @@ impl Grid {
         self.rows().own().flat_map(move |n| grid.columns_of(n))
     }
 
-    /// The points over a period along each axis, and across the layer, that hold the flow whole. One lies at
-    /// z = ½.
+    /// The points per period along each axis, and in z, that sample the flow without loss. One lies at z = ½.
     pub fn points(&self) -> Points {
         let [ny, nt] = self.facts().geometry.in_y_or_time(2 * self.harmonics[1]);
         Points { nx: 2 * self.harmonics[0], ny, nt, nz: self.degree + 2 }

@@ -1,4 +1,4 @@
-//! The linear parts of the lower side for one row of either kind of flow.
+//! The linear parts of the lower bound for one row, dispatched by geometry.
 
 use crate::flows::ascent::maps::{Form, Maps};
 use crate::flows::ascent::periodic::maps as periodic;
@@ -19,7 +19,7 @@ impl<T: Real> Maps<T> {
     ) -> [Form; 2] {
         match self.grid.axis {
             ThirdAxis::Time => vectorised!(periodic::expand(self, row, inputs, state, slope)),
-            ThirdAxis::Y => vectorised!(self.expand(row.0, row.1, inputs, state, slope)),
+            ThirdAxis::Y => vectorised!(self.expand(row, inputs, state, slope)),
         }
     }
 
@@ -27,7 +27,7 @@ impl<T: Real> Maps<T> {
     pub fn response_to(&self, row: Row, size: f64, state: &[Lanes<T>], eta: &mut [Lanes<T>]) -> Form {
         match self.grid.axis {
             ThirdAxis::Time => vectorised!(periodic::solve(self, row, size, state, eta)),
-            ThirdAxis::Y => vectorised!(self.solve(row.0, row.1, size, eta)),
+            ThirdAxis::Y => vectorised!(self.solve(row, size, eta)),
         }
     }
 
@@ -47,7 +47,7 @@ impl<T: Real> Maps<T> {
                 vectorised!(periodic::collect(self, row, [of_force, of_cost, c, a], inputs, loads, gradient))
             }
             ThirdAxis::Y => {
-                vectorised!(self.collect(row.0, row.1, [of_force, of_cost, c], [state, slope, scales], loads, gradient))
+                vectorised!(self.collect(row, [of_force, of_cost, c], [state, slope, scales], loads, gradient))
             }
         }
     }

@@ -1,4 +1,4 @@
-//! The lower side of the bracket as a function of the flow, ξ and the widths, with its gradient and its Hessian:
+//! The lower bound on Nu − 1 as a functional of the flow, ξ and the widths, with its gradient and its Hessian:
 //!
 //! ```text
 //! N = ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η|²⟩/4        −Δη = −u·∇ξ        u scaled to Pe
@@ -17,6 +17,7 @@ use crate::flows::ascent::periodic::maps::stiffness_of_frequency;
 use crate::flows::ascent::products::{Input, Product};
 use crate::flows::ascent::space::{ChangeOfBasis, ModalSpace};
 use crate::runtime::kernels::Scratch;
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, vectorised, zeros};
 use crate::runtime::vectors::Vectors;
 use rayon::prelude::*;
@@ -24,7 +25,7 @@ use rayon::prelude::*;
 pub struct LowerBound<T: Real> {
     pub space: ModalSpace,
     pub pe: f64,
-    /// For points, whose tail is the widths.
+    /// The vector operations on points, whose last entry holds the widths.
     pub vectors: Vectors,
     pub scales: Vec<Lanes<T>>,
     /// The change of ln k for a unit of a point, which is zero for a width that is held.
@@ -36,14 +37,14 @@ pub struct LowerBound<T: Real> {
     pub integrals: Integrals,
     maps: Maps<T>,
     advection: Advection<T>,
-    /// Room for a row of loads, and for each row's part in the integrals.
+    /// Scratch space for a row of Galerkin loads, and each row's contribution to the integrals.
     loads: Scratch<Vec<Lanes<T>>>,
     forms: Vec<[Form; 2]>,
     responses: Vec<(f64, Form)>,
 }
 
 impl<T: Real> LowerBound<T> {
-    /// The function of the harmonics below `free` around `flow`, and the point of that flow scaled to `pe`.
+    /// The functional restricted to the harmonics below `free`, and the point of `flow` scaled to `pe`.
     pub fn new(space: ModalSpace, flow: &Flow, pe: f64, is_free: [bool; 2], free: [usize; 2]) -> (Self, Vec<Lanes<T>>) {
         let grid = space.grid;
         let rows = grid.rows();
@@ -69,7 +70,7 @@ impl<T: Real> LowerBound<T> {
             space,
         };
         let mut point = function.point_of(flow);
-        // At a summit μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
+        // At a local maximum μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
         let Integrals { size, xi, .. } = function.measure(&point);
         let root_mu = (xi.value / 2.0).sqrt() / pe;
         point.par_chunks_mut(length).zip(function.scales.par_chunks_mut(length)).for_each(|(point, scales)| {
@@ -165,8 +166,7 @@ impl<T: Real> LowerBound<T> {
         });
     }
 
-    /// `factors` are as for [`Maps::gradient_of`]. The force is taken from η as this
-    /// kind of input, or else left out.
+    /// Assembles a gradient with the `factors` of [`Maps::gradient_of`]. Without `force` it omits the advective term.
     fn collect(&mut self, force: Option<Input>, factors: [f64; 3], gradient: &mut [Lanes<T>]) {
         let Self { maps, advection, state, slope, eta, scales, loads, integrals: Integrals { k, size, .. }, .. } = self;
         force.inspect(|&kind| advection.force(kind, eta, None));
@@ -178,18 +178,12 @@ impl<T: Real> LowerBound<T> {
         rows.for_each(|(index, (((state, slope), scales), gradient))| {
             let n = grid.rows().at(index);
             loads.with(|loads| {
-                if force.is_some() {
-                    advection.load(Product::Force, n, loads)
-                } else {
-                    loads.fill(Lanes::zero())
+                match force {
+                    Some(_) => advection.load(Product::Force, n, loads),
+                    None => loads.fill(Lanes::zero()),
                 }
-                maps.gradient_of(
-                    (n, *k),
-                    (factors, *size),
-                    [state, slope, scales, &eta[index * length..]],
-                    loads,
-                    gradient,
-                );
+                let inputs = [state, slope, scales, &eta[index * length..]];
+                maps.gradient_of((n, *k), (factors, *size), inputs, loads, gradient);
             });
         });
     }
@@ -199,7 +193,7 @@ impl<T: Real> LowerBound<T> {
         gradient[gradient.len() - 1] = Lanes::new(std::array::from_fn(|axis| T::of(scaled(axis))));
     }
 
-    /// N at `point`. With `held`, its size and μ stand in for those of the point.
+    /// N at `point`. If `held` is given, its velocity scale and μ replace those of the point.
     pub fn value(&mut self, point: &[Lanes<T>], held: Option<Integrals>) -> f64 {
         self.integrals = self.measure(point);
         held.inspect(|held| self.integrals.size = held.size);
@@ -209,7 +203,7 @@ impl<T: Real> LowerBound<T> {
         self.integrals.value()
     }
 
-    /// The gradient at the last point. It is also that of N − μPe²/2, if the velocity is not scaled anew.
+    /// The gradient at the last point. At a fixed velocity scale it is also that of the Lagrangian N − μPe²/2.
     pub fn gradient(&mut self, gradient: &mut [Lanes<T>]) {
         self.collect(Some(Input::Fields), [-0.5, -self.integrals.mu, -0.5], gradient);
         self.set_width_slopes(|axis| self.integrals.width_slopes()[axis], gradient);
@@ -222,19 +216,18 @@ impl<T: Real> LowerBound<T> {
         self.set_width_slopes(|axis| size * size * cost.slopes[axis] / 2.0, normal);
     }
 
-    /// Scales the unknowns of `point` further, by the diagonal that ⟨|∇η|²⟩/4 adds to the Hessian beside the mean flux.
+    /// Jacobi scaling by the diagonal that ⟨|∇η|²⟩/4 adds to the Hessian, apart from the mean heat flux.
     ///
-    /// That term is JᵀJ, and the mean square of Jᵀ times random signs is its diagonal (Hutchinson, 1989). Returns
-    /// the factors on the point.
+    /// That term is JᵀJ, and the mean square of Jᵀ times random signs estimates its diagonal (Hutchinson, 1989).
+    /// Returns the factors by which `point` was multiplied.
     pub fn balance(&mut self, point: &mut [Lanes<T>], probes: usize) -> Vec<Lanes<T>> {
         self.value(point, None);
         let grid = self.space.grid;
         let length = grid.field_length();
         if grid.facts().has_rate {
             let rows = grid.rows().own().zip(self.state.chunks(grid.components() * length));
-            let [stiffness] = grid
-                .rows()
-                .sum(rows.map(|(n, state)| [stiffness_of_frequency(&self.maps, (n, self.integrals.k), state)]));
+            let terms = rows.map(|(n, state)| [stiffness_of_frequency(&self.maps, (n, self.integrals.k), state)]);
+            let [stiffness] = grid.rows().sum(terms);
             self.width_scales[1] /= (1.0 + stiffness * self.width_scales[1].powi(2)).sqrt();
         }
         let mut image = zeros(point.len());
@@ -257,12 +250,7 @@ impl<T: Real> LowerBound<T> {
                 });
             });
             self.collect(Some(Input::Probe), [1.0, 0.0, 0.0], &mut image);
-            vectorised!({
-                squares.iter_mut().zip(&image).for_each(
-                    #[inline(always)]
-                    |(sum, &value)| *sum += value * value,
-                )
-            });
+            vectorised!(squares.iter_mut().zip(&image).for_each(inlined!(|(sum, &value)| *sum += value * value)));
         }
         for ((amplitudes, scales), squares) in point.iter_mut().zip(&mut self.scales).zip(&mut squares) {
             *squares = Lanes::new(squares.map(|square| T::of((1.0 + square.double()).sqrt())));
@@ -272,7 +260,7 @@ impl<T: Real> LowerBound<T> {
         squares
     }
 
-    /// Makes room for [`LowerBound::curvature`]. The point must then be evaluated anew, with its gradient.
+    /// Allocates the storage for [`LowerBound::curvature`]. The value and the gradient must then be evaluated again.
     pub fn allow_curvature(&mut self) {
         self.advection.allow_changes();
     }

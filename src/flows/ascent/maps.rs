@@ -1,5 +1,4 @@
-//! The linear parts of the lower side, a row of harmonics at a time: u and v from W and ζ, the quadratic forms, and
-//! Poisson's equation. In the modes of z all but the derivative of W are diagonal.
+//! The linear operators and the scaling that both geometries share. In the modes of z all but d/dz are diagonal.
 
 use crate::flows::ascent::flow::wavenumber_squared;
 use crate::flows::ascent::grid::{FIELDS, FieldKind, Grid, W, XI, mean_square};
@@ -8,6 +7,8 @@ use crate::problem::physics::Problem;
 use crate::runtime::lanes::{Lanes, Real};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::derivative;
+use std::ops::Range;
+
 use faer::Mat;
 use pulp::bytemuck::cast_slice_mut;
 
@@ -84,12 +85,7 @@ impl<T: Real> Maps<T> {
 
     /// Calls `work` with the sector's index, the harmonic and the place in a field of each column in row n.
     #[inline(always)]
-    pub fn for_columns(
-        &self,
-        profile: FieldKind,
-        n: usize,
-        mut work: impl FnMut(usize, [usize; 2], std::ops::Range<usize>),
-    ) {
+    pub fn for_columns(&self, profile: FieldKind, n: usize, mut work: impl FnMut(usize, [usize; 2], Range<usize>)) {
         let depth = self.grid.depth();
         let mut start = 0;
         for (index, sector) in self.grid.sectors_of(n).iter().enumerate() {
@@ -101,8 +97,7 @@ impl<T: Real> Maps<T> {
     }
 }
 
-/// Writes row n of the amplitude of each mode for a unit of a point. It is zero where a field has no mode, and from the
-/// harmonics `free` on.
+/// Writes row n of the scale factors from a point to amplitudes. They are zero for absent modes and beyond `free`.
 pub fn write_scales<T: Real>(
     space: &ModalSpace,
     free: [usize; 2],
@@ -113,9 +108,8 @@ pub fn write_scales<T: Real>(
 ) {
     let grid = space.grid;
     row.fill(Lanes::zero());
-    for (index, (column, (field, sector, harmonic @ [m, _]))) in
-        row.chunks_mut(grid.depth()).zip(grid.columns_of(n)).enumerate()
-    {
+    let columns = row.chunks_mut(grid.depth()).zip(grid.columns_of(n));
+    for (index, (column, (field, sector, harmonic @ [m, _]))) in columns.enumerate() {
         if !(sector.has(field, harmonic) && m < free[0] && n < free[1]) {
             continue;
         }

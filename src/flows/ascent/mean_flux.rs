@@ -1,8 +1,8 @@
-//! The preconditioner: the inverse of I + JᵀJ, by Woodbury's formula, along the surface of constant Pe.
+//! The preconditioner: the inverse of I + JᵀJ by the Woodbury identity, projected onto the surface of constant Pe.
 //!
-//! The stiffest directions of the lower side change the mean heat flux F(z), the mean of wξ over a plane and in time.
-//! The mean of η answers them with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of
-//! η′/√2. It needs no horizontal transform, and only the columns that carry some of the flux.
+//! The stiffest directions of the lower bound change the mean heat flux F(z), the mean of wξ over a plane and in time.
+//! The mean of η responds with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It
+//! needs no horizontal transform, and only the columns that carry some of the flux.
 
 use crate::flows::ascent::grid::{FieldKind, Sector, W, XI, mean_square};
 use crate::flows::ascent::lower_bound::LowerBound;
@@ -51,13 +51,13 @@ pub struct MeanFlux<T: Real> {
     /// This rank's groups, and the number on all ranks.
     groups: Vec<ColumnGroup>,
     count: usize,
-    /// From a change of F to the weights of the planes in what is taken away.
+    /// The capacitance term of the Woodbury identity: from a change of F to the planes' weights in the correction.
     middle: Matrix<f64>,
     flux: Vec<Lanes<f64>>,
     weights: Vec<Lanes<f64>>,
-    /// The gradient of Pe², and the inverse applied to it, with their product as 1.
+    /// The gradient of Pe², and the preconditioned gradient, normalised so that their inner product is 1.
     normal: Vec<Lanes<T>>,
-    leaning: Vec<Lanes<T>>,
+    conormal: Vec<Lanes<T>>,
     /// The lanes of the velocity in a row, if that is not to change.
     frozen: Option<usize>,
 }
@@ -132,11 +132,7 @@ impl<T: Real> MeanFlux<T> {
         let group = |table: usize, columns: &[(usize, Vec<Lanes<f64>>)]| ColumnGroup {
             table,
             places: columns.iter().map(|(place, _)| *place).collect(),
-            scales: columns
-                .iter()
-                .flat_map(|(place, _)| &function.scales[*place..][..depth])
-                .map(|scale| scale.cast())
-                .collect(),
+            scales: columns.iter().flat_map(|(at, _)| &function.scales[*at..][..depth]).map(|x| x.cast()).collect(),
             partners: columns.iter().flat_map(|(_, partner)| partner).copied().collect(),
             modes: zeros(columns.len() * depth),
             values: zeros(columns.len() * blocks),
@@ -164,16 +160,13 @@ impl<T: Real> MeanFlux<T> {
             let basis = space.basis(FieldKind::Response, sector);
             let slopes = product(polynomials.as_ref(), derivative(&basis.series).as_ref());
             for (mode, slope) in basis.slopes.iter().enumerate() {
-                rows.push(
-                    (0..heights.len())
-                        .map(|z| weights[z] * slopes[(z, mode)] / (2.0 * slope).sqrt())
-                        .collect::<Vec<_>>(),
-                );
+                let row = (0..heights.len()).map(|z| weights[z] * slopes[(z, mode)] / (2.0 * slope).sqrt());
+                rows.push(row.collect::<Vec<_>>());
             }
         }
         let to_modes = Mat::from_fn(rows.len(), heights.len(), |mode, z| rows[mode][z]);
         let middle = cores::alone(|| {
-            // The factor leaves the stiffest directions more than the rounding of a point could take away.
+            // The factor keeps the correction from cancelling the stiffest directions to below the rounding error.
             let inner = &to_modes * gram * to_modes.transpose() * (1.0 + 16.0 * T::EPSILON)
                 + Mat::<f64>::identity(rows.len(), rows.len());
             inner.llt(Side::Lower).map_or(Mat::zeros(0, 0), |factors| to_modes.transpose() * factors.solve(&to_modes))
@@ -189,7 +182,7 @@ impl<T: Real> MeanFlux<T> {
             flux: zeros(blocks),
             weights: zeros(blocks),
             normal: Vec::new(),
-            leaning: Vec::new(),
+            conormal: Vec::new(),
             frozen: is_frozen.then_some(grid.slot(XI) * length),
         };
         if is_frozen {
@@ -199,11 +192,11 @@ impl<T: Real> MeanFlux<T> {
         function.normal(&mut normal);
         let unit = T::of(1.0 / grid.team.largest(numbers(&normal).map(f64::abs).fold(0.0, f64::max)));
         normal.iter_mut().for_each(|lanes| *lanes = *lanes * unit);
-        let mut leaning = normal.clone();
-        inverse.invert(&mut leaning);
-        let own = 1.0 / inverse.vectors.dot(&leaning, &normal);
-        combine(&mut leaning, own, 0.0, &normal);
-        Self { normal, leaning, ..inverse }
+        let mut conormal = normal.clone();
+        inverse.invert(&mut conormal);
+        let own = 1.0 / inverse.vectors.dot(&conormal, &normal);
+        combine(&mut conormal, own, 0.0, &normal);
+        Self { normal, conormal, ..inverse }
     }
 
     fn invert(&mut self, vector: &mut [Lanes<T>]) {
@@ -251,12 +244,11 @@ impl<T: Real> MeanFlux<T> {
     pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
         self.invert(vector);
         if let Some(frozen) = self.frozen {
-            // The last piece is the widths.
-            return vector
-                .chunks_mut(self.vectors.length)
-                .for_each(|row| row.iter_mut().take(frozen).for_each(|lanes| *lanes = Lanes::zero()));
+            // The last chunk holds the widths.
+            let rows = vector.chunks_mut(self.vectors.length);
+            return rows.for_each(|row| row.iter_mut().take(frozen).for_each(|lanes| *lanes = Lanes::zero()));
         }
         let across = self.vectors.dot(&self.normal, vector);
-        combine(vector, 1.0, -across, &self.leaning);
+        combine(vector, 1.0, -across, &self.conormal);
     }
 }

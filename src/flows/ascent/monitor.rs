@@ -1,4 +1,4 @@
-//! What an ascent tells its caller at each step, and how a long outer iteration is stored midway.
+//! Progress reports from an ascent, and the snapshots by which a long outer iteration is checkpointed midway.
 
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
@@ -43,7 +43,7 @@ impl fmt::Display for Activity {
 
 /// L-BFGS or conjugate gradients between two steps. The scaling of its vectors is that of one outer iteration alone.
 pub struct Snapshot<'a> {
-    /// Tells that iteration from any other, and from itself on a processor that rounds otherwise.
+    /// Identifies that outer iteration. It differs on a processor that rounds differently.
     pub stamp: &'a str,
     pub numbers: Vec<f64>,
     /// Each has this rank's rows, of `row_length` words, and then a tail that all ranks have.
@@ -52,7 +52,7 @@ pub struct Snapshot<'a> {
     pub row_length: usize,
 }
 
-/// Each call is made on all ranks together, and must end alike on all.
+/// Each call is collective, and must have the same outcome on all ranks.
 pub trait AscentMonitor {
     /// Called at every step. A fault ends the work.
     fn stepped(&self, pe: f64, points: Points, activity: Activity) -> Result<(), Fault>;

@@ -1,4 +1,4 @@
-//! What is done on one grid with one preconditioner: steps of L-BFGS, and the test of whether they have reached a summit.
+//! The inner iterations on one grid: preconditioned L-BFGS, and the test of the second-order condition.
 
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::lower_bound::LowerBound;
@@ -18,35 +18,35 @@ use pulp::bytemuck::cast_slice_mut;
 /// The random vectors for the Hessian's diagonal. Four times as many save a tenth of the steps.
 const PROBES: usize = 16;
 
-/// The secants that L-BFGS keeps. More of them cost more time than they save.
+/// The secant pairs that L-BFGS keeps. More of them cost more time than they save.
 const MEMORY: usize = 10;
 
-/// The steps after which the mean flux is taken anew, and over which the gain is judged.
+/// The steps between updates of the preconditioner, over which stagnation is judged.
 const WINDOW: usize = 25;
 
-/// The steps end once ln k has changed by this much. On a given grid a wider cell hides more of its losses beyond the
-/// last harmonic, so the grid has to follow.
+/// L-BFGS stops once ln k has changed by this much: on a fixed grid a wider cell exploits under-resolution.
 const MOST_STRETCH: f64 = 0.1;
 
 /// The step in ln k of the differences that give the Hessian's two columns for the widths.
 const WIDTH_STEP: f64 = 5e-3;
 
-/// Curvatures count as zero up to this many times the accuracy. Over a tenth of the point's length they gain less than it.
+/// Curvatures below this multiple of the accuracy count as zero: a step of a tenth of the point's norm gains too
+/// little.
 const FLAT: f64 = 10.0;
 
-/// The square of a random vector is reduced to this share of what one direction has in it.
+/// The test ends when the squared residual is this fraction of one unknown's share of the random right-hand side.
 const THOROUGHNESS: f64 = 1e-3;
 
 /// The test gives up after this many iterations. It takes some hundreds.
 const MOST_ITERATIONS: usize = 20_000;
 
-/// A saddle is left by this share of the point's length.
+/// The step away from a saddle, relative to the norm of the point.
 const ESCAPE: f64 = 0.02;
 
-/// What the test for a summit found.
+/// The outcome of the second-order test.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
-    /// No direction curves upward, and Newton's step would gain this share of Nu − 1.
+    /// No direction of positive curvature was found. A Newton step would gain this fraction of Nu − 1.
     Maximum(f64),
     /// A Newton step would gain more than the accuracy.
     NotStationary,
@@ -63,12 +63,12 @@ pub struct Optimiser<T: Real> {
     point: Vec<Lanes<T>>,
     /// The Hessian's columns for the widths that are free, by axis.
     border: Vec<(usize, Vec<Lanes<T>>)>,
-    /// The shifts in x and in time, of length 1, where no symmetry holds the flow in place.
+    /// The unit translation modes in x and in time, in the class that has no symmetry to fix them.
     shifts: Vec<Vec<Lanes<T>>>,
     /// Evaluations of the gradient, and products with the Hessian.
     pub evaluations: usize,
     pub products: usize,
-    /// Half the square of the last gradient over Nu − 1, in the metric of the bracket.
+    /// Half the last squared gradient norm, relative to Nu − 1, in the metric of the bracket.
     pub squared_gradient: f64,
 }
 
@@ -95,7 +95,7 @@ impl<T: Real> Quadratic<T> for Optimiser<T> {
             combine(&mut image[..last], 1.0, vector[last][*axis].double(), column);
             image[last][*axis] = T::of(self.function.vectors.dot(column, vector));
         }
-        // A shift changes nothing, and is given a curvature so that it cannot pass for a way up.
+        // Translation modes are neutral. They are deflated, so that they cannot pass for ascent directions.
         for shift in &self.shifts {
             combine(image, 1.0, self.function.vectors.dot(shift, vector), shift);
         }
@@ -128,7 +128,7 @@ impl<T: Real> Optimiser<T> {
         })
     }
 
-    /// Holds the velocity and the widths from now on. What is left is a linear problem, with no flat ridges.
+    /// Freezes the velocity and the widths. The remaining problem for ξ is linear and has no flat directions.
     pub fn freeze(&mut self) {
         self.is_frozen = true;
         self.inverse = MeanFlux::new(&mut self.function, true);
@@ -142,7 +142,7 @@ impl<T: Real> Optimiser<T> {
         monitor.stepped(self.function.pe, self.function.space.grid.points(), activity)
     }
 
-    /// An iteration's state, with the counts of its steps and of this climb's work last among the numbers.
+    /// The state of an iteration. Its last three numbers count the steps, the evaluations and the Hessian products.
     fn snapshot<'a>(&self, stamp: &'a str, iteration: &'a mut impl Resumable<T>, steps: usize) -> Snapshot<'a> {
         let (mut numbers, vectors) = iteration.state();
         numbers.extend([steps, self.evaluations, self.products].map(|count| count as f64));
@@ -151,32 +151,28 @@ impl<T: Real> Optimiser<T> {
         Snapshot { stamp, numbers, vectors, rows: self.function.vectors.rows, row_length }
     }
 
-    /// Takes an iteration to where it was stored. Returns the steps that it had taken, if it was.
+    /// Restores an iteration from its snapshot, if there is one. Returns the steps that it had taken.
     fn recall(
         &mut self,
         monitor: &dyn AscentMonitor,
         stamp: &str,
-        iteration: &mut impl Resumable<T>,
+        solver: &mut impl Resumable<T>,
     ) -> Result<usize, Fault> {
-        let mut snapshot = self.snapshot(stamp, iteration, 0);
+        let mut snapshot = self.snapshot(stamp, solver, 0);
         let is_found = monitor.recall(&mut snapshot)?;
         let numbers = snapshot.numbers;
         let Some((numbers, &[steps, evaluations, products])) = numbers.split_last_chunk().filter(|_| is_found) else {
             return Ok(0);
         };
-        iteration.restore(numbers);
+        solver.restore(numbers);
         [self.evaluations, self.products] = [evaluations as usize, products as usize];
         Ok(steps as usize)
     }
 
-    /// Takes up to `most` steps. Returns true once a window of them gains less than `stagnation`, with
-    /// their part of [`Optimiser::squared_gradient`] below `level`, or once no step gains. Both are shares of Nu − 1.
-    pub fn ascend(
-        &mut self,
-        most: usize,
-        [stagnation, level]: [f64; 2],
-        monitor: &dyn AscentMonitor,
-    ) -> Result<bool, Fault> {
+    /// Takes up to `most` steps. Returns true if the line search fails, or once a window of steps gains less than
+    /// `stagnation` with the squared gradient norm below `level`. Both are relative to Nu − 1.
+    pub fn ascend(&mut self, most: usize, tolerances: [f64; 2], monitor: &dyn AscentMonitor) -> Result<bool, Fault> {
+        let [stagnation, level] = tolerances;
         let vectors = self.function.vectors.clone();
         let mut ascent = Lbfgs::new(vectors.clone(), std::mem::take(&mut self.point), MEMORY, self);
         let stamp =
@@ -216,7 +212,8 @@ impl<T: Real> Optimiser<T> {
             });
             let [of_velocity, of_xi] = vectors.rows.sum(squares).map(|square| 0.5 * square / ascent.value.abs());
             self.squared_gradient = of_velocity + of_xi;
-            // The bracket magnifies the error in the higher tones of ξ, which is left for a frozen flow to remove.
+            // The bracket magnifies errors in ξ's high temporal harmonics. They are removed later, with the flow
+            // frozen.
             let squared_gradient = match (self.is_frozen, self.function.space.grid.facts().has_rate) {
                 (true, _) => of_xi,
                 (false, true) => of_velocity,
@@ -259,15 +256,13 @@ impl<T: Real> Optimiser<T> {
         (value, gradient)
     }
 
-    /// A random change of every unknown, and their number. Each row has its own seed, and so have the widths.
+    /// A random perturbation of every unknown, and their number. Each row has its own seed, as have the widths.
     fn noise(&self) -> (Vec<Lanes<T>>, f64) {
         let LowerBound { vectors, scales, width_scales, .. } = &self.function;
         let draw = |seed: usize, scales: &[Lanes<T>]| {
             let mut random = fastrand::Rng::with_seed(seed as u64);
-            from_fn(
-                scales.len(),
-                |at| if scales[at / WIDTH][at % WIDTH].double() > 0.0 { random.f64() - 0.5 } else { 0.0 },
-            )
+            let is_unknown = |at: usize| scales[at / WIDTH][at % WIDTH].double() > 0.0;
+            from_fn(scales.len(), |at| if is_unknown(at) { random.f64() - 0.5 } else { 0.0 })
         };
         let count = |noise: &[Lanes<T>]| numbers(noise).filter(|&entry| entry != 0.0).count() as f64;
         let rows = scales.chunks(vectors.length).zip(vectors.rows.own());
@@ -278,10 +273,10 @@ impl<T: Real> Optimiser<T> {
         (noise, in_fields + count(&widths))
     }
 
-    /// Tests the point, and moves it where that shows a way up. `accuracy` is a share of Nu − 1.
+    /// Tests the second-order condition, and steps along any ascent direction found. `accuracy` is relative to Nu − 1.
     ///
-    /// One run of conjugate gradients answers both questions: its source is the gradient plus a random vector. With
-    /// `is_flat` that vector is too small to spoil the step even along directions of no curvature, for more iterations.
+    /// One run of conjugate gradients, on the gradient plus a random vector, gives the Newton step and detects positive
+    /// curvature. With `is_flat` that vector is too small to spoil the step even along flat directions.
     pub fn test_second_order(
         &mut self,
         accuracy: f64,
@@ -306,7 +301,7 @@ impl<T: Real> Optimiser<T> {
         let square = share * accuracy * value;
         let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
-        // Scaled to length 1, far from underflow.
+        // Normalised, to avoid underflow.
         let length = vectors.norm(&source);
         combine(&mut source, 1.0 / length, 0.0, &gradient);
         let mut solver = ConjugateGradients::new(vectors.clone(), source, FLAT * accuracy, self);
@@ -314,8 +309,8 @@ impl<T: Real> Optimiser<T> {
         let [initial, target] = [solver.square * length * length, THOROUGHNESS * square / unknowns];
         let mut done = 0.0_f64;
         let first = self.recall(monitor, &stamp, &mut solver)?;
-        // Where directions are nearly flat, as in a narrow cell, the random part alone can seem to gain the accuracy.
-        // The gradient's part is then told from it by its own product with the solution.
+        // Along nearly flat directions, as in a narrow cell, the random part alone can predict a gain above the
+        // accuracy. The gradient's inner product with the solution then isolates the true gain.
         let gain = |solver: &ConjugateGradients<T>| match solver.gain * length * length / value {
             whole if whole <= accuracy => whole,
             whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),

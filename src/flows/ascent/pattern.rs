@@ -1,4 +1,4 @@
-//! The ways to lay out the ceiling's rolls as a start.
+//! Initial conditions: arrangements of the marginal rolls of the ceiling, the background-method bound on all flows.
 
 use crate::flows::ascent::grid::Sector;
 use crate::flows::ascent::tiling::{MOST_COPIES, Tiling};
@@ -27,7 +27,7 @@ impl Pattern {
         ("in-phase", Self::Waves(1)),
     ];
 
-    /// Those with names of their own, for time-periodic flows or for three-dimensional ones.
+    /// The patterns that have names, for time-periodic or for three-dimensional flows.
     pub fn named(axis: ThirdAxis) -> impl Iterator<Item = Self> {
         Self::NAMED.into_iter().map(|(_, pattern)| pattern).filter(move |pattern| pattern.suits(axis))
     }

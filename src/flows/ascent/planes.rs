@@ -5,6 +5,7 @@ use crate::flows::ascent::grid::{FieldKind, Grid};
 use crate::flows::ascent::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::transposition::{self, Shape, Strip};
 use crate::problem::symmetry::Symmetry;
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, zeros};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::waves::{Pair, WaveBuffer, Waves, smooth_size};
@@ -19,8 +20,7 @@ pub type Tables<T> = [Matrix<T>; 6];
 pub const ETA: usize = 4;
 pub const ETA_SLOPE: usize = 5;
 
-/// The harmonics of a state or of η. Then for each matrix that is applied to it: its place in [`Tables`], the field
-/// that it goes with, and the component on the planes.
+/// The kind of field, and for each matrix applied to it: [index in [`Tables`], input field, component on the planes].
 pub fn terms(is_state: bool) -> (FieldKind, &'static [[usize; 3]]) {
     match is_state {
         true => (FieldKind::Scalar, &[[0, 0, 0], [1, 1, 1], [2, 2, 2], [3, 3, 3]]),
@@ -95,7 +95,7 @@ impl<T: Real> Block<T> {
         m >> (self.step - 1)
     }
 
-    /// A state has odd m + n and η even, and each makes the other's.
+    /// The transform in x for row n. With alternation, a state has odd m + n and η has even m + n.
     fn waves(&self, n: usize, is_state: bool) -> &Waves<T> {
         &self.in_x[(n + usize::from(is_state)) % self.step]
     }
@@ -124,8 +124,7 @@ impl<T: Real> Block<T> {
                     strip.block,
                     &row[grid.part(field, index)][..length],
                     depth,
-                    #[inline(always)]
-                    |column, value| amplitudes[first + spread * column][component] += value,
+                    inlined!(|column, value| amplitudes[first + spread * column][component] += value),
                 );
             }
         }
@@ -137,16 +136,8 @@ impl<T: Real> Block<T> {
             }
         }
         let waves = self.waves(n, is_state);
-        waves.synthesise::<true>(
-            vector,
-            #[inline(always)]
-            |at| Pair { re: amplitudes[at][0], im: amplitudes[at][1] },
-        );
-        waves.synthesise::<false>(
-            scalars,
-            #[inline(always)]
-            |at| Pair { re: amplitudes[at][2], im: amplitudes[at][3] },
-        );
+        waves.synthesise::<true>(vector, inlined!(|at| Pair { re: amplitudes[at][0], im: amplitudes[at][1] }));
+        waves.synthesise::<false>(scalars, inlined!(|at| Pair { re: amplitudes[at][2], im: amplitudes[at][3] }));
         strip.write(0, vector.values(), scalars.values());
     }
 
@@ -163,28 +154,16 @@ impl<T: Real> Block<T> {
         // In y it is the second component that has the sines.
         self.in_y.synthesise::<true>(
             vector,
-            #[inline(always)]
-            |n| if n < given { line.get(n, 0).vector.swapped() } else { Pair::zero() },
+            inlined!(|n| if n < given { line.get(n, 0).vector.swapped() } else { Pair::zero() }),
         );
-        self.in_y.synthesise::<false>(
-            scalars,
-            #[inline(always)]
-            |n| if n < given { line.get(n, 0).scalars } else { Pair::zero() },
-        );
+        self.in_y
+            .synthesise::<false>(scalars, inlined!(|n| if n < given { line.get(n, 0).scalars } else { Pair::zero() }));
         kept.multiply(product, kind, vector.values(), scalars.values());
         if wanted.is_empty() {
             return;
         }
-        self.in_y.analyse::<true>(
-            vector,
-            #[inline(always)]
-            |n, sums| line.set(n, 0, 0, sums.swapped()),
-        );
-        self.in_y.analyse::<false>(
-            scalars,
-            #[inline(always)]
-            |n, sums| line.set(n, 0, 1, sums),
-        );
+        self.in_y.analyse::<true>(vector, inlined!(|n, sums| line.set(n, 0, 0, sums.swapped())));
+        self.in_y.analyse::<false>(scalars, inlined!(|n, sums| line.set(n, 0, 1, sums)));
     }
 
     /// Writes the means over the planes of a strip's products times each wave.
@@ -199,15 +178,7 @@ impl<T: Real> Block<T> {
         strip.read(0, vector.values(), scalars.values());
         let waves = self.waves(strip.n, product == Product::Force);
         let weight = T::of(1.0 / (waves.points() * self.in_y.points()) as f64);
-        waves.analyse::<true>(
-            vector,
-            #[inline(always)]
-            |at, sums| means[at].vector = sums * weight,
-        );
-        waves.analyse::<false>(
-            scalars,
-            #[inline(always)]
-            |at, sums| means[at].scalars = sums * weight,
-        );
+        waves.analyse::<true>(vector, inlined!(|at, sums| means[at].vector = sums * weight));
+        waves.analyse::<false>(scalars, inlined!(|at, sums| means[at].scalars = sums * weight));
     }
 }

@@ -1,4 +1,4 @@
-//! The parts of a round on a grid of any size, for the benchmarks. No part of the library's promised surface.
+//! Times the parts of an outer iteration on any grid, for the benchmarks. It is no part of the promised interface.
 
 use crate::flows::ascent::advection::Advection;
 use crate::flows::ascent::certificate::Certificate;
@@ -15,11 +15,11 @@ use crate::runtime::team::Team;
 use std::cell::RefCell;
 use std::time::Instant;
 
-/// What a round costs in double precision, between no-slip walls.
+/// The cost of an outer iteration in double precision, between no-slip walls.
 pub struct RoundCost {
-    /// In seconds: the middle one of the steps, and all that a round does once, with its bracket.
+    /// The median time of an L-BFGS step, in seconds.
     pub step: f64,
-    /// See `step`.
+    /// The time of the set-up and the bracket, in seconds.
     pub once: f64,
     /// The bytes that one all-to-all moves.
     pub bytes: usize,
@@ -29,13 +29,10 @@ pub struct RoundCost {
 pub fn round_cost([in_x, in_y, degree]: [usize; 3], reach: f64) -> Result<RoundCost, String> {
     const PE: f64 = 1e4;
     let measure = || -> Result<RoundCost, Fault> {
-        let start = CeilingRolls::new(Problem::NO_SLIP, PE)?.start(
-            &Request::of(Problem::NO_SLIP, Geometry::Steady3d),
-            Team::ALONE,
-            Pattern::Crossed(0),
-        )?;
+        let request = Request::of(Problem::NO_SLIP, Geometry::Steady3d);
+        let start = CeilingRolls::new(request.problem, PE)?.start(&request, Team::ALONE, Pattern::Crossed(0))?;
         let flow = start.on(Grid { harmonics: [in_x, in_y], degree, reach, ..start.grid });
-        // The bases are made once for many rounds.
+        // The bases are cached between outer iterations, so they are not timed.
         ModalSpace::new(flow.grid.doubled())?;
         let bytes = Advection::<f64>::new(&ModalSpace::new(flow.grid)?).bytes_in_transit();
         let began = Instant::now();
@@ -47,7 +44,7 @@ pub fn round_cost([in_x, in_y, degree]: [usize; 3], reach: f64) -> Result<RoundC
         Certificate::new::<f64>(&flow, PE)?;
         let mut steps: Vec<f64> = times.borrow().windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64()).collect();
         let once = began.elapsed().as_secs_f64() - steps.iter().sum::<f64>();
-        // The later steps have all their secants.
+        // Only the later steps use the full set of secant pairs.
         steps.drain(..steps.len() / 2);
         steps.sort_by(f64::total_cmp);
         Ok(RoundCost { step: *steps.get(steps.len() / 2).ok_or(Fault::Lost("a step"))?, once, bytes })

@@ -17,7 +17,7 @@ impl<T: Real> Quad<T> {
     }
 }
 
-/// Whether the input is the fields themselves, or a change of those that were last given.
+/// Whether the input is the fields themselves, or a perturbation of the fields that were last given.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Input {
     Fields,
@@ -65,7 +65,7 @@ impl<T: Real> Kept<T> {
         Self { state: vec![Quad::zero(); points], gradient: Vec::new(), change: Vec::new() }
     }
 
-    /// Makes room for what [`Input::Change`] needs.
+    /// Allocates the storage for [`Input::Change`].
     pub fn allow_changes(&mut self) {
         self.gradient.clone_from(&self.state);
         self.change.clone_from(&self.state);

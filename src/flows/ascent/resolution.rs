@@ -1,4 +1,4 @@
-//! How a grid follows the flow.
+//! Adaptation of the grid to the estimated truncation errors.
 
 use crate::flows::ascent::grid::Grid;
 use crate::problem::physics::Problem;
@@ -12,7 +12,7 @@ const MOST_GROWTH: f64 = 1.5;
 const LEAST_SHRINKING: f64 = 0.7;
 const MOST_SHRINKING: f64 = 0.45;
 
-/// The shares of the accuracy that x, y and z are refined to. A degree is cheap: its error falls fastest.
+/// The fractions of the accuracy allowed to the errors in x, y and z. That in z falls fastest, so it gets least.
 const SHARES: [f64; 3] = [0.3, 0.25, 0.1];
 
 /// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
@@ -29,7 +29,7 @@ impl Grid {
         [self.harmonics[0], self.harmonics[1], self.degree]
     }
 
-    /// With these sizes or the next that waste no lane, and no more than `request` has fixed.
+    /// With these sizes, rounded up to fill the vector lanes, and capped by those that `request` has fixed.
     pub fn resized(&self, sizes: [f64; 3], request: &Request) -> Self {
         let [in_x, in_y, degree] = std::array::from_fn(|axis| (sizes[axis].ceil() as usize).max(self.least()[axis]));
         let sizes = [in_x.next_multiple_of(2), in_y, (degree - 1).next_multiple_of(2 * WIDTH) + 1];
@@ -44,7 +44,7 @@ impl Grid {
         Self { harmonics: [in_x, in_y], degree, ..*self }
     }
 
-    /// The sizes at which what this grid `truncation_errors` would fall to the shares of `accuracy`, if it falls exponentially.
+    /// The sizes at which exponentially decaying truncation errors would fall to their shares of `accuracy`.
     pub fn wanted(&self, truncation_errors: [f64; 3], accuracy: f64) -> [f64; 3] {
         std::array::from_fn(|axis| {
             self.sizes()[axis] as f64 * (SHARES[axis] * accuracy).ln() / truncation_errors[axis].clamp(1e-30, 0.1).ln()
@@ -71,11 +71,9 @@ impl Grid {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
         // At fixed energy new rolls appear that are finer still.
         let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
-        // The degree comes in steps, and is mostly ample.
-        let grid = self.resized(
-            [in_x * along, if self.facts().is_length { in_y * along } else { in_y }, degree * finer.sqrt().min(1.0)],
-            request,
-        );
+        // The degree is rounded up in large steps, so it usually suffices.
+        let across = if self.facts().is_length { in_y * along } else { in_y };
+        let grid = self.resized([in_x * along, across, degree * finer.sqrt().min(1.0)], request);
         Self { reach: (self.reach / finer).min(Self::EXACT), ..grid }
     }
 
@@ -89,9 +87,6 @@ impl Grid {
 /// The harmonics and the degree that the fixed points of `request` hold.
 fn fixed_sizes(request: &Request) -> [Option<usize>; 3] {
     let [nx, ny, nz] = request.fixed_points();
-    [
-        nx.map(|nx| nx / 4 * 2),
-        ny.map(|ny| if request.axis().facts().has_mirrors { ny / 2 } else { ny.div_ceil(2) }),
-        nz.map(|nz| nz / 2 * 2 - 1),
-    ]
+    let across = ny.map(|ny| if request.axis().facts().has_mirrors { ny / 2 } else { ny.div_ceil(2) });
+    [nx.map(|nx| nx / 4 * 2), across, nz.map(|nz| nz / 2 * 2 - 1)]
 }

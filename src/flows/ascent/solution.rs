@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub struct Provenance {
     /// The start that led to it.
     pub start: String,
-    /// What Newton's step would still gain, over Nu − 1. None for a flow that was not tested for a summit.
+    /// The relative gain in Nu − 1 that a Newton step predicts. None unless the flow has passed the second-order test.
     pub gain: Option<f64>,
     /// The work on all the starts together.
     pub evaluations: usize,
@@ -33,7 +33,7 @@ pub struct Solution {
     pub flow: Flow,
     pub summary: Summary,
     pub provenance: Provenance,
-    /// False for a flow that is a start for a better one, and no result.
+    /// False for an under-resolved flow, which can start another solve but is no result.
     pub resolved: bool,
     pub family: Family,
     /// None unless the flow consists of two-dimensional rolls.
@@ -60,14 +60,11 @@ impl Solution {
     /// Completes `rolls`. It must be called on all ranks together.
     pub fn with_rolls_counted(self) -> Self {
         let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll);
-        Self {
-            rolls: uniform
-                .map(|uniform| RollRow { axis: 1 - uniform, count: self.flow.strongest_harmonic(1 - uniform) }),
-            ..self
-        }
+        let row = |axis: usize| RollRow { axis, count: self.flow.strongest_harmonic(axis) };
+        Self { rolls: uniform.map(|uniform| row(1 - uniform)), ..self }
     }
 
-    /// The flow where an ascent stands, with its bracket and with what it lacks to count as resolved.
+    /// The present flow of an ascent with its bracket, and the reason if it is under-resolved.
     pub fn measure(
         ascent: Ascent,
         request: &Request,
@@ -120,16 +117,8 @@ impl Solution {
         let span = Span { symmetry: grid.symmetry, ..request.span };
         // A steady flow that another start has led to need not be a roll.
         let family = if uniform_axis.is_some() && (is_roll || is_length) { Family::Roll } else { Family::Found };
-        let solution = Self {
-            request: Request { span, ..request.clone() },
-            flow,
-            summary,
-            provenance,
-            resolved,
-            family,
-            rolls: None,
-        }
-        .with_rolls_counted();
+        let request = Request { span, ..request.clone() };
+        let solution = Self { request, flow, summary, provenance, resolved, family, rolls: None }.with_rolls_counted();
         Ok((solution, (!resolved).then_some(underresolution)))
     }
 }

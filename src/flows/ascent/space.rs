@@ -12,8 +12,8 @@ use faer::Mat;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// An ascent returns to the same few degrees. The bases of one grid and of its double are kept, and older ones up to
-/// this many entries of their series.
+/// An ascent revisits a few degrees. The cache keeps the bases of one grid and its double, and older ones up to this
+/// many entries.
 const KEPT_BASES: usize = 16;
 const KEPT_ENTRIES: usize = 1 << 18;
 
@@ -36,7 +36,7 @@ fn shared_basis(key @ (conditions, degree, parity, order): BasisKey) -> Option<A
     Some(basis)
 }
 
-/// Every rank needs the same rule many times over.
+/// Gauss rules are cached, since each is needed many times.
 fn shared_rule(count: usize) -> Arc<[(f64, f64)]> {
     type Rules = BTreeMap<usize, Arc<[(f64, f64)]>>;
     static KEPT: Mutex<Rules> = Mutex::new(BTreeMap::new());
@@ -53,13 +53,8 @@ pub struct ModalSpace {
 
 /// A matrix for columns of `inner` lanes and products of `outer`, filled up with zeros.
 pub fn padded<T: Real>(matrix: faer::MatRef<f64>, outer: usize, inner: usize) -> Matrix<T> {
-    Matrix::new(
-        outer,
-        inner,
-        |row, column| {
-            if row < matrix.nrows() && column < matrix.ncols() { matrix[(row, column)] } else { 0.0 }
-        },
-    )
+    let is_inside = |row: usize, column: usize| row < matrix.nrows() && column < matrix.ncols();
+    Matrix::new(outer, inner, |row, column| if is_inside(row, column) { matrix[(row, column)] } else { 0.0 })
 }
 
 /// `first` times `second`, to the same digits on any number of threads.
@@ -104,7 +99,7 @@ impl ModalSpace {
         self.by_sector(|sector| padded(matrix(sector).as_ref(), self.grid.depth(), self.grid.depth()))
     }
 
-    /// ⟨f′²⟩ of the modes in each sector. The room after the last mode holds 1, so that it may divide.
+    /// ⟨f′²⟩ of the modes in each sector. The padding after the last mode is 1, so that it can be a divisor.
     pub fn slopes<T: Real>(&self, profile: FieldKind) -> Vec<Vec<Lanes<T>>> {
         self.by_sector(|sector| {
             from_fn(self.grid.depth(), |mode| self.basis(profile, sector).slopes.get(mode).copied().unwrap_or(1.0))

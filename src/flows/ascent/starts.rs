@@ -1,7 +1,7 @@
-//! Flows to climb from, made of the ceiling's rolls.
+//! Initial flows for the ascent, made of the marginal rolls of the ceiling.
 //!
-//! The ceiling is attained by a few rolls whose wavenumbers rise toward the walls, if they did not disturb one another.
-//! Laid across each other they disturb one another least.
+//! The ceiling would be attained by a few rolls whose wavenumbers rise toward the walls, if they did not interact. They
+//! interact least when their axes are perpendicular.
 
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{FIELDS, Grid, W, XI, mean_square};
@@ -21,7 +21,7 @@ use crate::theory::ceiling::rolls::Rolls;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
-/// A roll is made odd about the midplane by a factor that changes its sign over this fraction of the layer, inverted.
+/// A roll is made odd about the midplane by the factor tanh(ODD (½ − z)).
 const ODD: f64 = 8.0;
 
 /// Below this Pe the rolls keep their shape, and ξ is in proportion to Pe.
@@ -34,7 +34,7 @@ pub struct CeilingRolls {
     rolls: Rolls,
 }
 
-/// The amplitudes of the functions of a field whose slope is nearest to that of `profile`, which is zero on the walls.
+/// Projects profiles that vanish on the walls onto a field's basis, in the H¹ seminorm.
 pub fn fit(grid: &Grid, field: usize, parity: usize, profiles: impl Fn(&[f64]) -> Mat<f64> + Send) -> Mat<f64> {
     let functions = FIELDS[field].conditions(grid.problem).series(grid.degree, parity);
     let degree = grid.degree;
@@ -44,7 +44,7 @@ pub fn fit(grid: &Grid, field: usize, parity: usize, profiles: impl Fn(&[f64]) -
         let values = profiles(&heights);
         let weighted = Mat::from_fn(heights.len(), values.ncols(), |z, column| weights[z] * values[(z, column)]);
         let slopes = derivative(&functions);
-        // By parts.
+        // Integration by parts avoids differentiating the profiles.
         let loads = -((at_heights(degree, &heights) * derivative(&slopes)).transpose() * weighted);
         means(&slopes, &slopes).partial_piv_lu().solve(&loads)
     })
@@ -101,19 +101,12 @@ impl CeilingRolls {
             for &Placement { roll, harmonic, sector, size } in &placements {
                 // A grid that the request has fixed may be too small for a roll, which then moves down by twos.
                 let harmonic @ [m, n] = [0, 1].map(|axis| {
-                    harmonic[axis]
-                        - (harmonic[axis] + 1)
-                            .saturating_sub(grid.harmonics[axis])
-                            .next_multiple_of(2)
-                            .min(harmonic[axis] / 2 * 2)
+                    let excess = (harmonic[axis] + 1).saturating_sub(grid.harmonics[axis]);
+                    harmonic[axis] - excess.next_multiple_of(2).min(harmonic[axis] / 2 * 2)
                 });
                 let size = size / mean_square(m, n).sqrt();
-                flow.add(
-                    field,
-                    sector,
-                    harmonic,
-                    profiles[sector.parity].col(roll).iter().map(|amplitude| size * amplitude),
-                );
+                let amplitudes = profiles[sector.parity].col(roll).iter().map(|amplitude| size * amplitude);
+                flow.add(field, sector, harmonic, amplitudes);
             }
         }
         flow.scale(1.0, (self.pe * flow.weakening() / WEAK).min(1.0));

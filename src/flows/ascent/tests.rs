@@ -1,4 +1,4 @@
-//! The lower side and the bracket against differences, identities and the two-dimensional solver.
+//! The lower bound and the bracket against differences, identities and the two-dimensional solver.
 
 use crate::flows::ascent::certificate::Certificate;
 use crate::flows::ascent::flow::Flow;

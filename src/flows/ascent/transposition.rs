@@ -1,4 +1,4 @@
-//! Values that are harmonics in y or in time, and points in x, as they pass between the ranks.
+//! The parallel transpose of values that are harmonics in y or in time, and points in x.
 //!
 //! A *strip* is one row n on one block of planes, with every x. A *line* is one x on one block, with every n. A rank
 //! has the strips of its own rows and an equal share of each block's lines, and one all-to-all takes values from the
@@ -42,7 +42,7 @@ pub struct Transposition {
     /// By rank: where each own row begins among the strips, and each of that rank's among the lines. The end comes
     /// last.
     bounds: [Vec<Vec<usize>>; 2],
-    /// All of those count values, each of which has this many slots.
+    /// Those positions count values, each of which has this many slots.
     parts: usize,
     /// The slots at which the lines begin and end.
     middle: usize,
@@ -185,18 +185,8 @@ impl Transposition {
             bounds.push(end - middle);
         }
         let lines = (0..shapes.len()).flat_map(|block| (0..count(own, block)).map(move |place| [block, place]));
-        let parts = shapes[0].parts;
-        Self {
-            rows,
-            lines: lines.collect(),
-            blocks,
-            strips,
-            starts,
-            bounds,
-            parts,
-            middle: parts * middle,
-            length: parts * end,
-        }
+        let (lines, parts) = (lines.collect(), shapes[0].parts);
+        Self { rows, lines, blocks, strips, starts, bounds, parts, middle: parts * middle, length: parts * end }
     }
 
     /// The block of each of this rank's lines.
@@ -225,10 +215,8 @@ impl Transposition {
             let n = self.rows.at(index);
             if n < wanted.end.min(self.starts[block].len()) {
                 let runs = &self.strips[block * self.rows.held() + index];
-                work(
-                    Strip { block: self.blocks.start + block, n, index, runs, parts: self.parts, buffer: *buffer },
-                    item,
-                );
+                let block = self.blocks.start + block;
+                work(Strip { block, n, index, runs, parts: self.parts, buffer: *buffer }, item);
             }
         });
     }
@@ -243,16 +231,8 @@ impl Transposition {
         let buffer = &self.lend(buffer);
         let lines = self.lines.par_iter().zip(items).with_min_len(GRAIN.div_ceil(self.parts * self.starts[0].len()));
         lines.for_each(|(&[block, place], item)| {
-            work(
-                Line {
-                    block: self.blocks.start + block,
-                    starts: &self.starts[block],
-                    place,
-                    parts: self.parts,
-                    buffer: *buffer,
-                },
-                item,
-            )
+            let (starts, block) = (&self.starts[block], self.blocks.start + block);
+            work(Line { block, starts, place, parts: self.parts, buffer: *buffer }, item)
         });
     }
 
@@ -265,11 +245,8 @@ impl Transposition {
         let [of_strips, of_lines] = [0, 1].map(|side| {
             Messages::of::<Slot<T>>(self.bounds[side].iter().enumerate().map(|(rank, bounds)| {
                 let rows = if side == 0 { self.rows } else { self.rows.of(rank) };
-                if rank == team.rank {
-                    0..0
-                } else {
-                    self.parts * bounds[rows.before(wanted.start)]..self.parts * bounds[rows.before(wanted.end)]
-                }
+                let slot = |n: usize| self.parts * bounds[rows.before(n)];
+                if rank == team.rank { 0..0 } else { slot(wanted.start)..slot(wanted.end) }
             }))
         });
         let (strips, lines) = buffer[..self.length].split_at_mut(self.middle);

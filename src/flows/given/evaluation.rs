@@ -117,7 +117,7 @@ impl Evaluation {
         Err(failed(Obstacle::Solver(Breakdown::Stagnated)))
     }
 
-    /// The numbers computed anew, and their comparison with those that it came with.
+    /// The numbers computed again, and their comparison with those that it came with.
     pub fn audit(&self) -> (Summary, Vec<Check>) {
         let Self { request, velocity, temperatures, summary: stored } = self;
         let bracket = Bracket::new(velocity, temperatures);

@@ -169,7 +169,7 @@ impl Bracket {
         }
     }
 
-    /// What the shares of Nu − 1 are taken of. On a coarse grid the lower side may be negative.
+    /// What the shares of Nu − 1 are taken of. On a coarse grid the lower bound may be negative.
     pub fn scale(&self) -> f64 {
         self.lower.max(0.01 * self.upper).max(f64::MIN_POSITIVE)
     }

@@ -117,7 +117,7 @@ fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
 fn a_drift_along_the_walls_changes_nothing() {
     let rng = &mut fastrand::Rng::with_seed(5);
     let steady = flow(rng, Geometry::Steady2d, Problem::Energy, 12.0);
-    // The same flow seen from a frame that moves at the speed c: harmonic m has the tone −m.
+    // The same flow seen from a frame that moves at the speed c: harmonic m has the temporal harmonic −m.
     let (Harmonics([count, _]), rows) = steady.size();
     let (harmonics, speed) = (Harmonics([count, count]), 7.0);
     let mut drifting = steady.map(|series| {

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 impl Plan {
-    /// Takes the highest start to the accuracy that was asked for, and through the test for a summit.
+    /// Takes the best start to the requested accuracy, and through the second-order test.
     pub fn finish(&self, records: &dyn Records, best: usize) -> Result<Computed, Fault> {
         let statuses = self.statuses(records);
         let rolls = (0..self.starts.len()).filter(|&start| self.is_roll(start));
@@ -24,8 +24,8 @@ impl Plan {
         let is_needed = |start: usize| start == best || best_roll.is_some_and(|(roll, _)| roll == start);
         (0..self.starts.len()).filter(|&start| !is_needed(start)).for_each(|start| records.release(start));
         let finish = self.complete(records, best);
-        // The roll wins a tie. A start may have decayed to it, and in a narrow cell a flow can vary at no cost and to no
-        // gain, on a ridge too flat for the ascent to end.
+        // The roll wins a tie. A start may have decayed to it, and in a narrow cell a flow can vary along a ridge that
+        // is too flat for the ascent to converge.
         let rival = match &finish {
             Ok(Computed { solution: AnySolution::Ascent(solution), .. })
                 if solution.resolved && solution.family == Family::Found =>
@@ -74,7 +74,7 @@ impl Plan {
             let (grid, state, has_reached) = (ascent.flow.grid, ascent.state, ascent.has_reached(goal));
             let (solution, underresolution) =
                 Solution::measure(ascent, &self.request, (&self.starts[best].name, self.is_roll(best)))?;
-            // The answer is cut to its least period. What that drops can widen the bracket, which a round then closes.
+            // Reducing the answer to its least period can widen the bracket, which another outer iteration then closes.
             if underresolution.is_none() || !has_reached || solution.flow.grid == grid || retries == MOST_RETRIES {
                 break (solution, underresolution, shortage);
             }
@@ -98,7 +98,7 @@ impl Plan {
         if self.breadth.patterns {
             self.ceiling_rolls(false)?;
         }
-        // The first grids are small, and keep the threads busier side by side. Ranks must take them in one order.
+        // The first grids are small, so starts run concurrently, unless ranks have to take them in the same order.
         let best = self.screen(records, &|stage, starts| match stage {
             0 if self.breadth.patterns && self.team.size == 1 => {
                 // A waiting thread takes up other jobs on its own stack, so there must be no more of those than threads.

@@ -1,8 +1,8 @@
-//! The best three-dimensional or time-periodic flow from several starts. All climb to a rough accuracy, and at each
-//! finer one only the highest go on.
+//! Multistart optimisation of 3D and time-periodic flows. Every start ascends to a rough accuracy, and only the best go
+//! on to each finer one.
 //!
-//! What a start does depends only on the plan and on the heights that were noted before. So the result is the same on any
-//! number of threads or ranks, and after any number of stops.
+//! Each start's work depends only on the plan and on the results of earlier stages. So the answer is the same on any
+//! number of threads or ranks, and after any number of interruptions.
 
 pub mod finish;
 pub mod plan;

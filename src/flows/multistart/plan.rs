@@ -47,7 +47,7 @@ const RANDOM_IN_SUBCELL: usize = 6;
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
 const STRONGER: f64 = 1.15;
 
-/// Stronger flows than this are carried up from here, which takes a fraction of the time and ends as high.
+/// Above this Pe the starts begin here and are continued in Pe, which is much faster and finds flows as good.
 pub fn highest_start(request: &Request) -> f64 {
     match (request.problem, request.axis()) {
         (Problem::Energy, ThirdAxis::Y) => 120.0,
@@ -57,7 +57,7 @@ pub fn highest_start(request: &Request) -> f64 {
     }
 }
 
-/// How widely to look.
+/// How many starts a multistart tries and keeps.
 #[derive(Clone, Copy, Debug)]
 pub struct Breadth {
     /// Whether there are starts from the ceiling's rolls at all, how many of them are random, and their seed.
@@ -66,13 +66,13 @@ pub struct Breadth {
     pub seed: u64,
     /// One such start, instead of all of them.
     pub only: Option<TiledPattern>,
-    /// The evaluations after which a start of the first stage is judged as it stands.
+    /// The budget of evaluations for each start in the first stage.
     pub most_evaluations: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
     pub kept: usize,
     /// A flow that costs e times as much as another must carry this share more to be preferred.
     pub cost_penalty: f64,
-    /// The flows whose symmetries are broken.
+    /// The number of flows whose symmetries are broken.
     pub broken: usize,
 }
 
@@ -157,9 +157,9 @@ pub struct Start {
 #[derive(Clone, Copy, Debug)]
 pub struct Stage {
     pub pe: f64,
-    /// A share of Nu − 1.
+    /// Relative to Nu − 1.
     pub accuracy: f64,
-    /// Whether each flow must pass the test for a summit, and whether symmetries are broken here.
+    /// Whether each flow must pass the second-order test, and whether symmetries are broken here.
     pub tests_second_order: bool,
     pub breaks: bool,
 }
@@ -172,7 +172,7 @@ pub struct Plan {
     pub breadth: Breadth,
     pub origin: Option<Origin>,
     pub starts: Vec<Start>,
-    /// After the last of them the highest flow is finished.
+    /// After the last stage the best flow is finished.
     pub stages: Vec<Stage>,
     ceiling_rolls: [OnceLock<Result<CeilingRolls, Fault>>; 2],
 }
@@ -186,7 +186,7 @@ fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item =
     named.chain((1..=random as u64).map(move |index| Pattern::Random(first + index)))
 }
 
-/// A checkpoint knows them by their places, so those in the whole cell come first, as in earlier releases.
+/// Checkpoints identify the starts by index, so those in the whole cell must come first, as in earlier releases.
 fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
     let whole = |name: &str, seed: Seed| Start { name: name.into(), seed, tiling: Tiling::WHOLE };
     let of_pattern =
@@ -293,8 +293,8 @@ impl Plan {
         rolls.as_ref().map_err(Fault::clone)
     }
 
-    /// The accuracy to which the highest flow is taken. Time-periodic maxima differ by as little as a part in a
-    /// million, so a search for them goes further than it must while that is cheap.
+    /// The accuracy to which the best flow is taken. Time-periodic maxima differ by as little as a part in a million,
+    /// so a search for them exceeds the requested accuracy while that is cheap.
     pub fn last_accuracy(&self) -> f64 {
         const SMALL: f64 = 5e4;
         const FINEST: f64 = 1e-7;
@@ -327,7 +327,7 @@ impl Plan {
         (0..self.starts.len()).map(|rank| if rank < self.breadth.kept { last } else { at(&self.stages[0]) }).collect()
     }
 
-    /// What tells this work from any other, but for its resolution.
+    /// The identity of this work, apart from its resolution.
     pub fn signature(&self) -> serde_json::Value {
         let random = self.breadth.patterns.then_some([self.breadth.random as u64, self.breadth.seed]);
         serde_json::json!({

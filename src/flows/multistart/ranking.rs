@@ -5,7 +5,7 @@ use crate::flows::multistart::records::{StageResult, StartHistory};
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 
-/// Flows count as the same if their widths agree this well, and their Nu to the accuracy in hand.
+/// Flows count as duplicates if their widths agree this well, and their Nu to the present accuracy.
 const SAME_WIDTHS: f64 = 0.02;
 
 /// Along a given width, their mean wavenumbers must agree this well.
@@ -17,7 +17,7 @@ const CHEAP: f64 = 50.0;
 /// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `cost_penalty`.
 const PENALTY_PER_DOUBLING: f64 = 1e-3;
 
-/// Only half as many flows are carried up by more than this factor in Pe.
+/// Only half as many flows are continued by more than this factor in Pe.
 const FAR: f64 = 2.0;
 
 impl Plan {
@@ -42,7 +42,7 @@ impl Plan {
         let agrees = |axis: usize| {
             let is_given =
                 self.request.widths()[axis] != Width::Optimal && (axis == 0 || self.request.axis().facts().is_length);
-            // A roll from the two-dimensional solver has no wavenumbers, and nor has a mark of an earlier release.
+            // Neither a roll from the 2D solver nor a result stored by an earlier release has wavenumbers.
             let has_wavenumber = known.gamma[axis] > 0.0 && known.wavenumbers[axis] > 0.0;
             let has_same_wavenumber = is_near(known.wavenumbers[axis], result.wavenumbers[axis], SAME_WAVENUMBERS);
             is_near(known.gamma[axis], result.gamma[axis], SAME_WIDTHS)
@@ -51,7 +51,7 @@ impl Plan {
         is_near(known.nu_minus_one, result.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)
     }
 
-    /// The distinct flows after a stage, from the best down. Of two that are the same, a roll stands, or else the earlier.
+    /// The distinct flows after a stage, best first. Of two duplicates a roll is kept, or else the earlier start.
     pub fn ranking(&self, statuses: &[StartHistory], stage: usize) -> Vec<(usize, StageResult)> {
         let accuracy = self.stages[stage].accuracy;
         let results =
@@ -109,20 +109,18 @@ impl Plan {
     pub fn standings(&self, statuses: &[StartHistory]) -> Vec<usize> {
         let last_stage = |start: usize| statuses[start].results.last_key_value().map(|(&stage, _)| stage);
         let left_at = |stage: usize| {
-            self.ranking(statuses, stage)
-                .into_iter()
-                .map(|(start, _)| start)
-                .filter(move |&start| last_stage(start) == Some(stage))
+            let starts = self.ranking(statuses, stage).into_iter().map(|(start, _)| start);
+            starts.filter(move |&start| last_stage(start) == Some(stage))
         };
         (self.arrival()..self.stages.len()).rev().flat_map(left_at).collect()
     }
 
-    /// Whether any flow rose when it gave up its symmetries. None if none came through that.
+    /// Whether breaking the symmetries raised the Nu of any flow. None if no flow completed that stage.
     pub fn breaking_gains(&self, statuses: &[StartHistory]) -> Option<bool> {
         let stage = self.stages.iter().position(|stage| stage.breaks)?;
-        let height = |start: usize| statuses[start].results.get(&stage).map(|result| result.nu_minus_one);
+        let result = |start: usize| statuses[start].results.get(&stage).map(|result| result.nu_minus_one);
         let gains = self.starts.iter().enumerate().filter_map(|(start, own)| match own.seed {
-            Seed::Freed(parent) => Some(height(start)? > height(parent)? * (1.0 + 0.5 * self.stages[stage].accuracy)),
+            Seed::Freed(parent) => Some(result(start)? > result(parent)? * (1.0 + 0.5 * self.stages[stage].accuracy)),
             _ => None,
         });
         gains.max()

@@ -1,4 +1,4 @@
-//! What is noted of each start, and where.
+//! The record of each start's progress, and the interface to whatever stores it.
 
 use crate::flows::ascent::iteration::Ascent;
 use crate::flows::ascent::monitor::{Activity, Snapshot};
@@ -18,7 +18,7 @@ pub struct StageResult {
     pub nu_minus_one: f64,
     /// Zero along an axis on which the flow does not vary.
     pub gamma: [f64; 2],
-    /// Those of its class of symmetry, to which its cost is in proportion.
+    /// The sectors of its symmetry class, to which its cost is proportional.
     #[serde(default)]
     pub sectors: usize,
     /// The root mean square wavenumbers of ξ, which tell flows apart where the widths are given.
@@ -76,13 +76,13 @@ impl fmt::Display for Position<'_> {
     }
 }
 
-/// Keeps the entries, and hears how the work goes. Where ranks share the flows, each call is made on all of them.
+/// Stores the entries and receives progress. Where ranks share the flows, each call is collective.
 pub trait Records: Sync {
     fn entry(&self, start: usize) -> Entry;
 
     fn status(&self, start: usize) -> StartHistory;
 
-    /// Called after each round, from which the start can go on.
+    /// Called after each outer iteration, from which the start can go on.
     fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault>;
 
     /// Called for a start whose flow is needed no more.
@@ -94,10 +94,10 @@ pub trait Records: Sync {
     /// Whether this rank knows of a reason to stop, for work that it does alone.
     fn should_stop(&self) -> bool;
 
-    /// Called now and then inside a round, which can go on from there.
+    /// Called now and then inside an outer iteration, which can go on from there.
     fn offer(&self, start: usize, snapshot: &Snapshot) -> Result<(), Fault>;
 
-    /// Overwrites the snapshot with a stored one of the same round. False if there is none.
+    /// Overwrites the snapshot with a stored one of the same outer iteration. False if there is none.
     fn recall(&self, start: usize, snapshot: &mut Snapshot) -> Result<bool, Fault>;
 }
 
@@ -112,15 +112,13 @@ impl Entries {
 
     /// The ascent that has come furthest.
     pub fn leader(&self) -> Option<Arc<Ascent>> {
-        let height = |entry: &Entry| {
-            (
-                entry.status.results.last_key_value().map(|(&stage, _)| stage),
-                entry.ascent.as_ref().map(|ascent| ascent.state.lower),
-            )
+        let progress = |entry: &Entry| {
+            let stage = entry.status.results.last_key_value().map(|(&stage, _)| stage);
+            (stage, entry.ascent.as_ref().map(|ascent| ascent.state.lower))
         };
         let entries = self.held();
         let alive = entries.values().filter(|entry| entry.ascent.is_some());
-        alive.max_by(|a, b| height(a).partial_cmp(&height(b)).unwrap_or(std::cmp::Ordering::Equal))?.ascent.clone()
+        alive.max_by(|a, b| progress(a).partial_cmp(&progress(b)).unwrap_or(std::cmp::Ordering::Equal))?.ascent.clone()
     }
 
     pub fn entry(&self, start: usize) -> Entry {

@@ -14,10 +14,10 @@ use std::sync::Arc;
 /// the usual ones gain a few hundredths of a percent, in many times the time.
 const LARGEST_RANDOM: usize = 220_000;
 
-/// Has each of these starts taken through a stage, with [`Plan::work`].
+/// Runs [`Plan::work`] for each of these starts in a stage, on whatever threads or ranks the caller has.
 pub type Dispatch<'a> = &'a dyn Fn(usize, &[usize]) -> Result<(), Fault>;
 
-/// Passes on what one start's ascent says.
+/// Forwards the reports and snapshots of one start's ascent to the records.
 struct StartMonitor<'a> {
     records: &'a dyn Records,
     start: usize,
@@ -40,7 +40,7 @@ impl AscentMonitor for StartMonitor<'_> {
 }
 
 impl Plan {
-    /// Takes a start to `goal` in its own cell, or until it `is_spent`, and enters each round.
+    /// Takes a start to `goal` in its own cell, or until it `is_spent`, and records each outer iteration.
     pub fn ascend(
         &self,
         records: &dyn Records,
@@ -77,7 +77,7 @@ impl Plan {
             let results = [(stage, self.roll(records, start)?.0)].into();
             return Ok(Entry { status: StartHistory { results, ..StartHistory::default() }, ascent: None });
         }
-        // A roll stays one, and only the test for a summit leads away from it.
+        // A roll is a stationary point, which only the second-order test can leave.
         let tests_second_order = own.tests_second_order || matches!(seed, Seed::Stored(Some(_)));
         let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order };
         let most_evaluations =
@@ -117,7 +117,7 @@ impl Plan {
         Ok(entry)
     }
 
-    /// Takes a start through a stage. If it fails there, that is entered, and the others go on.
+    /// Takes a start through a stage. A failure is recorded, and the others go on.
     pub fn work(&self, records: &dyn Records, stage: usize, start: usize) -> Result<(), Fault> {
         match self.pass(records, stage, start) {
             Ok(entry) => records.enter(start, entry),
@@ -133,12 +133,12 @@ impl Plan {
         (0..self.starts.len()).map(|start| records.status(start)).collect()
     }
 
-    /// All the stages. Returns the highest start.
+    /// Runs all the stages. Returns the best start.
     pub fn screen(&self, records: &dyn Records, dispatch: Dispatch) -> Result<usize, Fault> {
         for stage in 0..self.stages.len() {
             let statuses = self.statuses(records);
             let mut entrants = self.entrants(&statuses, stage);
-            // A flow that is left without a rival need not stop at each level.
+            // A flow without a rival skips the remaining stages.
             let has_more = stage <= self.arrival() || self.stages[stage..].iter().any(|later| later.breaks);
             if let ([alone], false) = (&entrants[..], has_more) {
                 return Ok(*alone);
@@ -148,7 +148,7 @@ impl Plan {
             (0..self.starts.len()).filter(is_out).for_each(|start| records.release(start));
             entrants.retain(|&start| !statuses[start].is_through(stage));
             dispatch(stage, &entrants)?;
-            // A roll that is left alone was not found to be the best.
+            // If every other start has failed, the roll must not be reported as the best flow.
             let statuses = self.statuses(records);
             let entrants = self.entrants(&statuses, stage);
             let mut failures = entrants.iter().filter(|&&start| !self.is_roll(start)).map(|&start| {

@@ -25,9 +25,8 @@ impl Plan {
         let Start { name, tiling, .. } = &self.starts[start];
         let width = tiling.cell(&self.request).width;
         if matches!(width, Width::Fixed(gamma) if gamma > WIDEST_ROLL) && self.breadth.patterns {
-            return Err(Fault::Reported(
-                "one roll in so wide a cell carries far less than several, and is not computed".into(),
-            ));
+            let reason = "one roll in so wide a cell carries far less than several, and is not computed";
+            return Err(Fault::Reported(reason.into()));
         }
         let request = Request { width, tol: self.request.tol.min(1e-4), ..Request::new(self.request.problem) };
         let strength = Strength::Pe(self.pe);
@@ -55,10 +54,8 @@ impl Plan {
     /// The half periods in the cell that was asked for, from those of a subcell. The period in time stays the least.
     pub fn whole_widths(&self, tiling: Tiling, gamma: [f64; 2]) -> [f64; 2] {
         let [in_x, across] = tiling.oriented(gamma);
-        [
-            in_x * tiling.copies_x as f64,
-            across * if self.request.axis().facts().is_length { tiling.copies_y as f64 } else { 1.0 },
-        ]
+        let copies_across = if self.request.axis().facts().is_length { tiling.copies_y } else { 1 };
+        [in_x * tiling.copies_x as f64, across * copies_across as f64]
     }
 
     pub fn begin(&self, records: &dyn Records, start: usize) -> Result<Ascent, Halt> {
@@ -69,10 +66,10 @@ impl Plan {
                 let rolls = self.ceiling_rolls(matches!(seed, Seed::Stronger(_)))?;
                 Ascent::new(rolls.start(cell, self.team, pattern)?, rolls.pe)
             }
-            (Seed::Roll, _) => Ascent::new(
-                extrude(self.roll(records, start)?.1.as_ref().map(|roll| &roll.flow), cell, self.team)?,
-                self.pe,
-            ),
+            (Seed::Roll, _) => {
+                let (_, roll) = self.roll(records, start)?;
+                Ascent::new(extrude(roll.as_ref().map(|roll| &roll.flow), cell, self.team)?, self.pe)
+            }
             (Seed::Stored(ratio), Some(origin)) => {
                 let mut ascent = origin.ascent.clone();
                 ratio.inspect(|ratio| ascent.flow.k[1] = ratio * ascent.flow.k[0]);
@@ -81,9 +78,8 @@ impl Plan {
             }
             (Seed::Stored(_), None) => return Err(Fault::Lost("the stored flow").into()),
             (Seed::Freed(parent), _) => {
-                let mut ascent =
-                    Arc::unwrap_or_clone(records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?)
-                        .assembled();
+                let parent = records.entry(parent).ascent.ok_or(Fault::Lost("the symmetric flow"))?;
+                let mut ascent = Arc::unwrap_or_clone(parent).assembled();
                 ascent.keep(self.request.axis().least_symmetry())?;
                 ascent.state.phase = Phase::Stationary;
                 (ascent.state.evaluations, ascent.state.hessian_products) = (0, 0);
@@ -91,17 +87,17 @@ impl Plan {
             }
         };
         ascent.state.tiling = tiling;
-        // Another kind of processor may have found other last digits.
+        // Ranks on different processors may differ in the last digits.
         ascent.flow.k = self.team.leaders(ascent.flow.k);
         let before = ascent.flow.k;
         let has_rate = self.request.axis().facts().has_rate;
         if has_rate && self.is_roll(start) {
             ascent.flow.k[1] = frequency(self.request.problem, self.pe);
         }
-        // On its way in Pe a flow keeps the frequency that suits it.
+        // During continuation in Pe a flow keeps the frequency that suits its own Pe.
         let [k, across] = cell.allowed(ascent.flow.k);
         ascent.flow.k = [k, if has_rate && ascent.state.pe != self.pe { ascent.flow.k[1] } else { across }];
-        // A finished flow that is only asked for more finely keeps its level, and with that its grid.
+        // A finished flow that only needs more accuracy keeps its level, and with that its grid.
         let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
         let is_changed = ascent.flow.k != before || ascent.state.pe != self.pe;
         ascent.state.level = if is_changed { ROUGH } else { ascent.state.level.max(finest) };

@@ -10,8 +10,8 @@ use crate::problem::request::Request;
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
-/// A subcell holds the widest roll along an axis that has this share of its width, and the next roll along one that has
-/// the second share.
+/// An axis of a subcell fits the widest roll if it has the first fraction of that roll's width, and the next roll if it
+/// has the second.
 const HOLDS_WIDEST: f64 = 0.6;
 const HOLDS_NEXT: f64 = 0.2;
 
@@ -19,7 +19,7 @@ const HOLDS_NEXT: f64 = 0.2;
 /// frequency near the best in any case.
 const HALVED_PERIODS: [f64; 2] = [0.4, 3.0];
 
-/// An even number of copies is finished with four times the unknowns of the full class, and is tried up to this many.
+/// An even number of copies quadruples the unknowns of the final ascent. It is tried up to this many unknowns.
 const MOST_UNKNOWNS: f64 = 5e6;
 
 /// The counts that divide a width. They include twice those of half the width, so a doubled cell tries the same subcells.

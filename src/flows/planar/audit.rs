@@ -1,4 +1,4 @@
-//! Checks of what a solution says of itself against what its coefficients give.
+//! Checks the stored numbers of a steady 2D solution against those recomputed from its coefficients.
 
 use crate::flows::check::{Check, SAME};
 use crate::flows::planar::equations::certificate::Certificate;
@@ -8,21 +8,16 @@ use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;
 
 impl Solution {
-    /// The numbers computed anew, and their comparisons with the stored ones and with each other.
+    /// The recomputed numbers, and their comparisons with the stored ones and with exact identities.
     pub(crate) fn audit(&self) -> (Summary, Vec<Check>) {
         let stored = &self.summary;
         let certificate = Certificate::of(&self.flow);
-        let found = Summary {
-            nx: stored.nx,
-            nz: stored.nz,
-            folds: stored.folds,
-            crossings: stored.crossings,
-            ..Summary::new(&self.flow, &certificate, &self.request, stored.rows, stored.widening.max(0.0))
-        };
+        let found = Summary::new(&self.flow, &certificate, &self.request, stored.rows, stored.widening.max(0.0));
+        let found = Summary { nx: stored.nx, nz: stored.nz, folds: stored.folds, crossings: stored.crossings, ..found };
         let relative = |a: f64, b: f64| (a / b - 1.0).abs();
         let widest = self.request.widest_bracket();
         let estimate = SAME + certificate.width().min(widest);
-        let mut checks: Vec<Check> = [
+        let numbers = [
             ("pe", stored.pe, found.pe, SAME),
             ("gamma", stored.gamma, found.gamma, SAME),
             ("mu", stored.mu, found.mu, SAME),
@@ -30,30 +25,24 @@ impl Solution {
             ("nu_minus_one", stored.nu_minus_one, found.nu_minus_one, estimate),
             ("ra", stored.ra, found.ra, estimate),
             ("exponent", stored.exponent, found.exponent, estimate),
-        ]
-        .into_iter()
-        .map(|(name, stored, found, allowed)| {
-            Check::new(format!("{name} is as stored"), relative(stored, found), allowed)
-        })
-        .collect();
+        ];
+        let as_stored =
+            |(name, own, found, allowed)| Check::new(format!("{name} is as stored"), relative(own, found), allowed);
+        let mut checks = Vec::from(numbers.map(as_stored));
         if let Width::Fixed(gamma) = self.request.width {
             checks.push(Check::new("gamma is the width asked for", relative(gamma, found.gamma), SAME));
         }
         // The stored bracket may be wider than this one, but neither narrower nor wider than the tolerance.
         let room = 0.1 * (found.nu_upper - found.nu_lower - 2.0 * found.widening) / found.nu + 1e-12;
         let outside = (stored.nu_lower - found.nu_lower).max(found.nu_upper - stored.nu_upper).max(0.0);
-        let stored_width = (stored.nu_upper - stored.nu_lower - 2.0 * found.widening) / found.nu;
+        let stored_width = (stored.nu_upper - stored.nu_lower - 2.0 * found.widening) / found.nu - 4.0 * f64::EPSILON;
         let mut walls = self.flow.clone();
         walls.meet_walls();
         let at_walls =
             walls.fields().into_iter().zip(self.flow.fields()).map(|(a, b)| Check::of_arrays("", a, b).difference);
         checks.extend([
             Check::new("the stored bracket holds", outside / found.nu, room),
-            Check::new(
-                "the bracket is narrow",
-                certificate.width().max(stored_width - 4.0 * f64::EPSILON),
-                1.01 * widest,
-            ),
+            Check::new("the bracket is narrow", certificate.width().max(stored_width), 1.01 * widest),
             Check::new("the spectral tails are within tol", found.tail, self.request.tol),
             Check::new("the wall conditions hold", at_walls.fold(0.0, f64::max), 1e-13),
         ]);
@@ -68,19 +57,13 @@ impl Solution {
             ("the flux at z = 1", 30.0),
         ];
         for ((name, factor), flux) in identities.into_iter().zip(certificate.fluxes) {
-            checks.push(Check::new(
-                format!("Nu - 1 is {name}"),
-                relative(flux, certificate.nu_minus_one),
-                factor * linear,
-            ));
+            let difference = relative(flux, certificate.nu_minus_one);
+            checks.push(Check::new(format!("Nu - 1 is {name}"), difference, factor * linear));
         }
         checks.push(Check::new("mu Pe^2 is <w xi> - <|grad eta|^2>/2", relative(certificate.mu, found.mu), linear));
         if self.request.width == Width::Optimal {
-            checks.push(Check::new(
-                "dNu/dGamma is zero",
-                Point::measure(self.flow.clone()).width_residual.abs(),
-                linear,
-            ));
+            let slope = Point::measure(self.flow.clone()).width_residual.abs();
+            checks.push(Check::new("dNu/dGamma is zero", slope, linear));
         }
         (found, checks)
     }

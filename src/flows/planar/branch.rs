@@ -5,7 +5,7 @@ use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::{History, Passed};
 use crate::flows::planar::continuation::near_onset::NearOnset;
 use crate::flows::planar::continuation::refine::{self, Refined, Refinement};
-use crate::flows::planar::continuation::route::{Destination, Route};
+use crate::flows::planar::continuation::route::{Destination, Journey, Route};
 use crate::flows::planar::continuation::weak_flow::{count_rows, first_point};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
@@ -27,7 +27,7 @@ use crate::theory::rescaling::Stack;
 /// a width is still tried, since the strongest flows need it.
 const NARROWEST_WEAK: f64 = 1e-5;
 
-/// Hears of each step of a branch, and may stop it.
+/// Is told of each step of a branch, and may stop it.
 pub trait Monitor: Sync {
     /// Called after each step, at which the branch can be stored and later resumed.
     fn stepped(&self, _progress: &Progress, _branch: &Branch) -> Result<(), Fault> {
@@ -66,14 +66,8 @@ impl Branch {
     /// A branch that starts from the weak flow.
     pub(crate) fn from_rest(request: Request) -> Result<Self, Fault> {
         request.check()?;
-        Ok(Self {
-            rows: request.mode.fewest_rows(),
-            request,
-            route: Route::from_rest(),
-            refinement: None,
-            work: Work::default(),
-            family: Family::Roll,
-        })
+        let (rows, route) = (request.mode.fewest_rows(), Route::from_rest());
+        Ok(Self { request, route, refinement: None, rows, work: Work::default(), family: Family::Roll })
     }
 
     /// A branch that goes on from `solution`. The request may change its width and its resolution.
@@ -99,7 +93,7 @@ impl Branch {
         Self { route, ..self }.answering(request)
     }
 
-    /// This branch as far on as `saved`, a checkpoint of the same one.
+    /// This branch, advanced to the state of `saved`, which is a checkpoint of it.
     pub(crate) fn resumed(self, saved: Self) -> Self {
         let route = Route { origin: self.route.origin, ..saved.route };
         Self { request: self.request, route, ..saved }
@@ -111,7 +105,7 @@ impl Branch {
         Ok(Self { route, family: Family::Found, ..Self::from_rest(request)? })
     }
 
-    /// The answer to `request` that holds `solution` this many times side by side.
+    /// The solution of `request` that consists of this many copies of `solution` side by side.
     pub(crate) fn side_by_side(solution: &Solution, cells: usize, request: Request) -> Result<Solution, Fault> {
         let branch = Self { work: solution.work, family: Family::Found, ..Self::from_rest(request)? };
         let strength = Strength::Pe(solution.summary.pe);
@@ -147,13 +141,8 @@ impl Branch {
             Strength::Mu(mu) if mu >= 2.0 / onset => 2.0 / onset,
             _ => return Ok(()),
         };
-        Err(Fault::AtRest {
-            name: strength.name(),
-            value: strength.value(),
-            onset,
-            rows: self.rows,
-            gamma: self.request.width.to_string(),
-        })
+        let gamma = self.request.width.to_string();
+        Err(Fault::AtRest { name: strength.name(), value: strength.value(), onset, rows: self.rows, gamma })
     }
 
     /// Refuses, at once, a strength that is out of range, has no flow, or needs more memory than there is.
@@ -234,14 +223,8 @@ impl Branch {
         summary.folds = passed.folds;
         summary.crossings = passed.crossings;
         summary.echo(strength, self.request.width);
-        let solution = Solution {
-            request: self.request.clone(),
-            flow,
-            summary,
-            work: self.work,
-            resolved: underresolution.is_none(),
-            family: self.family,
-        };
+        let (request, resolved) = (self.request.clone(), underresolution.is_none());
+        let solution = Solution { request, flow, summary, work: self.work, resolved, family: self.family };
         match underresolution {
             None => Answer::Resolved(solution),
             Some(underresolution) => Answer::Unresolved { underresolution: underresolution.into(), estimate: solution },
@@ -256,38 +239,28 @@ impl Branch {
 
     fn progress_at(&self, point: &Point, grid: Grid) -> Progress {
         let stack = self.stack();
-        Progress {
-            pe: point.pe * stack.pe_ratio(),
-            gamma: point.flow.gamma() / stack.copies as f64,
-            nu: 1.0 + point.nu_minus_one,
-            nx: grid.nx(),
-            nz: grid.nz(),
-            work: self.work,
-        }
+        let (pe, gamma) = (point.pe * stack.pe_ratio(), point.flow.gamma() / stack.copies as f64);
+        Progress { pe, gamma, nu: 1.0 + point.nu_minus_one, nx: grid.nx(), nz: grid.nz(), work: self.work }
     }
 
-    /// Moves the route to `strength`, on coarse grids.
-    fn travel(
-        &mut self,
-        strength: Strength,
-        corrector: &mut Corrector,
-        monitor: &dyn Monitor,
-    ) -> Result<(), SolveFailure> {
+    /// Moves the route to `goal`, on coarse grids.
+    fn travel(&mut self, goal: Strength, corrector: &mut Corrector, monitor: &dyn Monitor) -> Result<(), SolveFailure> {
         let Request { problem, width, .. } = self.request;
         let stack = self.stack();
-        let destination = Destination {
+        let to = Destination {
             problem,
             rows: self.rows / stack.copies,
             width: stack.row_width(width),
-            strength: stack.row_strength(strength),
-            pe: self.request.pe_at(self.rows, strength) / stack.pe_ratio(),
+            strength: stack.row_strength(goal),
+            pe: self.request.pe_at(self.rows, goal) / stack.pe_ratio(),
         };
         let mut route = self.route.clone();
-        route.travel(destination, corrector, &mut |route, work| {
+        let record = &mut |route: &Route, work| {
             self.route.clone_from(route);
             self.work = work;
             self.progress().map_or(Ok(()), |progress| monitor.stepped(&progress, self))
-        })?;
+        };
+        Journey { route: &mut route, to, corrector, record }.travel()?;
         self.route = route;
         Ok(())
     }

@@ -19,13 +19,8 @@ impl Probe {
     /// Sets up the Jacobian and its preconditioner.
     pub fn new(solution: &Solution) -> Self {
         let free_k = solution.request.width == Width::Optimal;
-        let equations = Equations::new(
-            &solution.flow,
-            free_k,
-            Strength::Pe(solution.summary.pe).into(),
-            StepControl::Fast,
-            Dealiasing::OfResolved,
-        );
+        let condition = Strength::Pe(solution.summary.pe).into();
+        let equations = Equations::new(&solution.flow, free_k, condition, StepControl::Fast, Dealiasing::OfResolved);
         let state = equations.pack(&solution.flow);
         let mut probe = Self { out: state.clone(), state, equations };
         probe.linearise();

@@ -15,10 +15,8 @@ fn verdict(is_maximum: bool) -> &'static str {
     if is_maximum { "a local maximum" } else { "a saddle" }
 }
 
-pub fn of_flow(
-    Verified { summary, local_maximum, description, checks, spectrum, values, .. }: Verified,
-    settings: &Settings,
-) -> Described {
+pub fn of_flow(verified: Verified, settings: &Settings) -> Described {
+    let Verified { summary, local_maximum, description, checks, spectrum, values, .. } = verified;
     let (passed, residual) = (checks.iter().filter(|check| check.passed).count(), rounded(summary.residual, 2));
     let mut text =
         format!("{}{passed} of {} checks passed; the residual is {residual}\n", numbers(&description), checks.len());
@@ -29,14 +27,11 @@ pub fn of_flow(
         };
         let rows = table(&["eigenvalue", "error", "its direction breaks"], eigenvalues.into_iter().map(line));
         let verdict = local_maximum.map_or("undecided: no rising direction, but not every scale was tested,", verdict);
-        let times = settings
-            .disturbance_periods
-            .filter(|&periods| periods > 1)
-            .map_or(String::new(), |periods| format!("{periods} times "));
+        let periods = settings.disturbance_periods.filter(|&periods| periods > 1);
+        let times = periods.map_or(String::new(), |periods| format!("{periods} times "));
         text += &format!("\n{rows}{verdict} among flows of this Pe and {times}its period, on {nx} × {nz} points\n");
-        text.extend(
-            settings.output.out.iter().map(|out| format!("the first direction is stored in {}\n", out.display())),
-        );
+        let out = settings.output.out.as_ref();
+        text.extend(out.map(|out| format!("the first direction is stored in {}\n", out.display())));
     } else if let Some(is_maximum) = local_maximum {
         let among = match description.request.axis() {
             ThirdAxis::Y => "the flows of this Pe and cell that keep the mirrors in x and y",
@@ -51,9 +46,8 @@ pub fn of_flow(
 pub fn of_folder(FolderAudit { flows, skipped }: FolderAudit) -> Described {
     let (mut rows, mut files, count) = (Vec::new(), Vec::new(), flows.len());
     for (path, outcome) in flows {
-        let status = outcome
-            .as_ref()
-            .map_or("not verified", |flow| if flow.contradictions().is_empty() { "ok" } else { "contradicted" });
+        let checked = |flow: &Verified| if flow.contradictions().is_empty() { "ok" } else { "contradicted" };
+        let status = outcome.as_ref().map_or("not verified", checked);
         let (mut values, is_maximum) = outcome.map(|flow| (flow.values, flow.local_maximum)).unwrap_or_default();
         let words = is_maximum.map_or(status.into(), |is_maximum| format!("{status}, {}", verdict(is_maximum)));
         rows.push(row([&path.display(), &number_in(&values, "pe", 7), &number_in(&values, "nu", 7), &words]));

@@ -31,22 +31,16 @@ fn listing(found @ Findings { description, flows, roll, roll_nu, .. }: &Findings
                 row([start, &bracket(summary).1, &gain, &rounded(summary.gamma, 4), &verdict])
             };
             let lost = roll.err().map_or(String::new(), |reason| format!("the roll is missing: {reason}\n"));
-            return format!(
-                "\n{}\n{lost}{tally}",
-                table(&["start", "bracket of Nu", "over the roll", "Γ"], flows.iter().map(line))
-            );
+            let rows = table(&["start", "bracket of Nu", "over the roll", "Γ"], flows.iter().map(line));
+            return format!("\n{rows}\n{lost}{tally}");
         }
     };
     let line = |ListedFlow { start, summary: at, local_maximum, description, .. }: &ListedFlow| {
         let flow = description.as_ref()?;
-        let [gamma, across] = [(0, Some(at.gamma)), (1, at.gamma_y.or(at.time_period))].map(|(axis, width)| {
-            width.map_or(
-                "steady".into(),
-                |width| if flow.has_any_width(axis) { "any".into() } else { rounded(width, 3) },
-            )
-        });
+        let width = |axis: usize, width: f64| if flow.has_any_width(axis) { "any".into() } else { rounded(width, 3) };
+        let across = at.gamma_y.or(at.time_period).map_or("steady".into(), |across| width(1, across));
         let verdict = local_maximum.map_or("not finished", |_| "local maximum");
-        Some(row([start, &bracket(at).1, &gamma, &across, &flow.request.span.symmetry, &verdict]))
+        Some(row([start, &bracket(at).1, &width(0, at.gamma), &across, &flow.request.span.symmetry, &verdict]))
     };
     let breaking = found.breaking_gains.map_or(String::new(), |gains| match gains {
         true => format!("a flow gained by giving up all symmetries{kept}\n"),
@@ -67,11 +61,8 @@ fn beside_given(best: &Summary, (given, kept): (Summary, f64)) -> String {
         true => "it carries as much as your flow, within the two brackets\n".into(),
         false => {
             let side = if gain < 0.0 { "less" } else { "more" };
-            format!(
-                "it carries {} % {side} than your flow, which has Nu = {}\n",
-                rounded(gain.abs(), 3),
-                rounded(given.nu, 6)
-            )
+            let [gain, nu] = [rounded(gain.abs(), 3), rounded(given.nu, 6)];
+            format!("it carries {gain} % {side} than your flow, which has Nu = {nu}\n")
         }
     };
     loss.unwrap_or_default() + &comparison
@@ -80,12 +71,8 @@ fn beside_given(best: &Summary, (given, kept): (Summary, f64)) -> String {
 pub fn of_search(found: Findings, spelling: Spelling) -> Described {
     let given = found.given.map_or(String::new(), |given| beside_given(&found.best, given));
     let text = [numbers(&found.description), listing(&found), beside_ceiling(&found.comparison), given].concat();
-    advise(
-        (found.values, text),
-        "advice_3d",
-        advice::third_dimension(&found.description.request, found.best.pe),
-        spelling,
-    )
+    let advice = advice::third_dimension(&found.description.request, found.best.pe);
+    advise((found.values, text), "advice_3d", advice, spelling)
 }
 
 pub fn of_searches(records: Vec<Attributes>) -> Described {
@@ -112,12 +99,8 @@ pub fn of_atlas(entries: Vec<AtlasEntry>) -> Described {
             let ceiling = here().find_map(|entry| entry.ceiling);
             let share = here().filter_map(|entry| Some(100.0 * entry.summary.nu / ceiling?)).reduce(f64::max);
             let last = [ceiling.map(|ceiling| outward(ceiling, f64::ceil)), share.map(|share| format!("{share:.1} %"))];
-            [Some(short(at))]
-                .into_iter()
-                .chain(Geometry::ALL.map(of_kind))
-                .chain(last)
-                .map(Option::unwrap_or_default)
-                .collect()
+            let cells = [Some(short(at))].into_iter().chain(Geometry::ALL.map(of_kind)).chain(last);
+            cells.map(Option::unwrap_or_default).collect()
         };
         let header = ["Pe", "steady 2D", "periodic 2D", "steady 3D", "ceiling", "the best, of that"];
         own().next().map(|_| {

@@ -4,7 +4,6 @@ use crate::api::advice;
 use crate::api::evaluate::Evaluated;
 use crate::api::solve::Solved;
 use crate::flows::any::Description;
-use crate::flows::ascent::solution::RollRow;
 use crate::flows::given::reading::Changes;
 use crate::flows::summary::{Family, Summary};
 use crate::job::text::layout::{Described, bracket, columns, outward, row};
@@ -21,10 +20,8 @@ use serde_json::json;
 /// Where a flow of the solver comes from, and what it was found to be.
 fn origin(Description { request, summary, rolls, .. }: &Description, family: Family) -> String {
     let class = format!("in the symmetry class \"{}\"", request.span.symmetry);
-    let name = |kind: &str| match rolls {
-        Some(RollRow { count: 2.., .. }) => {
-            format!("{} {kind} rolls side by side", rolls.map_or(0, |rolls| rolls.count))
-        }
+    let name = |kind: &str| match rolls.map_or(1, |rolls| rolls.count) {
+        count @ 2.. => format!("{count} {kind} rolls side by side"),
         _ => format!("a {kind} roll"),
     };
     let none_better = |kind: &str| format!("no {kind} flow that was tried carries more");
@@ -60,6 +57,7 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
     };
     let (nu, bounds) = bracket(summary);
     let Summary { folds, crossings, .. } = *summary;
+    let passed = |count: usize, text: &str| (count > 0).then(|| format!("{count} {text}"));
     let rows = [
         ("problem", Some(format!("{}, {kind}", request.problem))),
         ("Nu", Some(nu)),
@@ -75,11 +73,8 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
         ("grid", Some(summary.points().to_string())),
         ("flow", family.map(|family| origin(flow, family))),
         ("converged to", (request.mode.terms().len() > 1).then(|| format!("mode {}", summary.rows))),
-        ("folds", (folds > 0).then(|| format!("{folds} passed: the branch has other flows at some strengths"))),
-        (
-            "crossings",
-            (crossings > 0).then(|| format!("{crossings} passed straight through: other branches meet this one")),
-        ),
+        ("folds", passed(folds, "passed: the branch has other flows at some strengths")),
+        ("crossings", passed(crossings, "passed straight through: other branches meet this one")),
     ];
     columns(&rows.into_iter().filter_map(|(name, value)| Some(row([&name, &value?]))).collect::<Vec<_>>())
 }

@@ -22,17 +22,10 @@ pub fn of_solve(forecast: &Forecast) -> Described {
     let powers = (0..).map(|power| 1 << power).take_while(|&count| count < useful);
     let memory: BTreeMap<usize, f64> =
         powers.chain([useful, ranks]).map(|count| (count, forecast.memory_on(count))).collect();
-    let head = columns(&[
-        row([&"last grid", &format!("about {points}")]),
-        row([
-            &"disk",
-            &format!("{} for the result, and up to {} while it runs", gibibytes(file_bytes), gibibytes(disk_bytes)),
-        ]),
-        row([
-            &"useful ranks",
-            &shared.map_or("1: a steady 2D solve uses threads alone".into(), |_| format!("up to {useful}")),
-        ]),
-    ]);
+    let disk = format!("{} for the result, and up to {} while it runs", gibibytes(file_bytes), gibibytes(disk_bytes));
+    let limit = shared.map_or("1: a steady 2D solve uses threads alone".into(), |_| format!("up to {useful}"));
+    let head = [("last grid", format!("about {points}")), ("disk", disk), ("useful ranks", limit)];
+    let head = columns(&head.map(|(name, value)| row([&name, &value])));
     let rows = memory.iter().map(|(count, &bytes)| row([count, &gibibytes(bytes), &to_ask(bytes)]));
     let of_count = |(count, &bytes): (&usize, &f64)| json!({ "ranks": count, "memory_bytes": bytes.round(), "mem_per_cpu": to_ask(bytes) });
     let values = json!({
@@ -48,14 +41,8 @@ pub fn of_sweep(all: &[Forecast]) -> Described {
     let work: f64 = all.iter().map(cost).sum();
     let of_branch = |forecast @ Forecast { memory_bytes, disk_bytes, spec, points: grid, .. }: &Forecast| {
         let (share, points) = (cost(forecast) / work, Vec::from_iter(spec.points.iter().map(|point| point.value())));
-        let cells = row([
-            &spec.name(),
-            &points.len(),
-            grid,
-            &gibibytes(*memory_bytes),
-            &gibibytes(*disk_bytes),
-            &format!("{:.1} %", 100.0 * share),
-        ]);
+        let [memory, disk] = [*memory_bytes, *disk_bytes].map(gibibytes);
+        let cells = row([&spec.name(), &points.len(), grid, &memory, &disk, &format!("{:.1} %", 100.0 * share)]);
         let values = json!({
             "branch": spec.name(), "points": points, "nx": grid.nx, "ny": grid.ny, "nt": grid.nt, "nz": grid.nz,
             "memory_bytes": memory_bytes.round(), "disk_bytes": disk_bytes.round(), "share": share,

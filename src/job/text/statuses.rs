@@ -14,10 +14,8 @@ use std::path::PathBuf;
 
 fn of_search(search: &SearchStatus, resumes: &str) -> String {
     let nu = |nu: Option<f64>| nu.map_or(String::new(), |nu| rounded(nu, 6));
-    let starts = table(
-        &["start", "stage", "about Nu"],
-        search.starts.iter().map(|start| row([&start.start, &start.stage, &nu(start.about_nu)])),
-    );
+    let rows = search.starts.iter().map(|start| row([&start.start, &start.stage, &nu(start.about_nu)]));
+    let starts = table(&["start", "stage", "about Nu"], rows);
     let file = search.file.display();
     match search.status {
         RunState::Finished => format!("finished: {file} has Nu = {}\n", nu(search.nu)),
@@ -43,16 +41,14 @@ pub fn describe(Status { state, finished, points, path, parts }: &Status, spelli
     let (path, advice) = (path.display(), if *state == RunState::Stopped { resumes } else { "" });
     let (values, rows, what) = match parts {
         Parts::Search(search) => return (named(search), of_search(search, resumes)),
-        Parts::Searches(all) => (
-            json!({ "searches": all }),
-            all.iter().map(|search| of_search(search, resumes)).collect(),
-            "searches".into(),
-        ),
-        Parts::Branches(all) => (
-            json!({ "branches": all }),
-            table(&["branch", "points", "state"], all.iter().map(of_branch)),
-            format!("points in {path}{advice}"),
-        ),
+        Parts::Searches(all) => {
+            let rows = all.iter().map(|search| of_search(search, resumes)).collect();
+            (json!({ "searches": all }), rows, "searches".into())
+        }
+        Parts::Branches(all) => {
+            let rows = table(&["branch", "points", "state"], all.iter().map(of_branch));
+            (json!({ "branches": all }), rows, format!("points in {path}{advice}"))
+        }
         Parts::Series(all, reason) => {
             let line = |at: &SeriesStatus| {
                 row([&at.series, &format!("{}/{}", at.finished, at.points), &at.continuations_left])
@@ -67,6 +63,10 @@ pub fn describe(Status { state, finished, points, path, parts }: &Status, spelli
     (whole.into_iter().chain(named(&values)).collect(), text)
 }
 
+pub fn of_expansion(count: usize) -> Described {
+    (named(&json!({ "expanded": count })), format!("files expanded: {count}"))
+}
+
 pub fn of_tables(tables: Vec<(PathBuf, Value)>) -> Described {
     let cell = |value: &Value| {
         let text = value.as_bool().map(|flag| flag.to_string()).or(value.as_str().map(Into::into));
@@ -79,10 +79,8 @@ pub fn of_tables(tables: Vec<(PathBuf, Value)>) -> Described {
         text += &format!("{}: {} rows\n", file.display(), rows.len());
         // The exponents have a row for every point, which is too long to show.
         if let Some(first) = rows.first().filter(|_| name != "exponents") {
-            text += &table(
-                &Vec::from_iter(first.keys().map(String::as_str)),
-                rows.iter().map(|row| row.values().map(cell).collect()),
-            );
+            let header = Vec::from_iter(first.keys().map(String::as_str));
+            text += &table(&header, rows.iter().map(|row| row.values().map(cell).collect()));
         }
         text += "\n";
         values.insert(name.into(), content);

@@ -25,14 +25,8 @@ pub fn of_ceilings(problem: Problem, ceilings: &[Ceiling]) -> Described {
         });
         let wavenumbers = Vec::from_iter(ceiling.wavenumbers.iter().map(|&k| rounded(k, 4))).join(" ");
         let proof = values["proved_by"].as_str().unwrap_or_default();
-        row([
-            &short(ceiling.pe),
-            &short(ceiling.ra),
-            &outward(ceiling.ceiling, f64::ceil),
-            &proof,
-            &bounds,
-            &wavenumbers,
-        ])
+        let nu = outward(ceiling.ceiling, f64::ceil);
+        row([&short(ceiling.pe), &short(ceiling.ra), &nu, &proof, &bounds, &wavenumbers])
     };
     let rows =
         table(&["Pe", "Ra", "Nu is at most", "proved by", "the best profile gives", "wavenumbers"], all().map(line));
@@ -46,32 +40,19 @@ pub fn of_ceilings(problem: Problem, ceilings: &[Ceiling]) -> Described {
     (record::of_problem(problem).into_iter().chain(own).collect(), text)
 }
 
-pub fn of_theory(
-    settings: &Settings,
-    theory @ Theory { weak, exact, composite, scaling, bound }: &Theory,
-) -> Result<Described, Fault> {
+pub fn of_theory(settings: &Settings, theory: &Theory) -> Result<Described, Fault> {
+    let Theory { weak, exact, composite, scaling, bound } = theory;
     let all = [Some(weak), exact.as_ref(), composite.as_ref(), scaling.as_ref(), bound.as_ref()];
-    let all = ["weak", "exact", "composite", "scaling", "bound"]
-        .into_iter()
-        .zip(all)
-        .filter_map(|(name, prediction)| Some((name, prediction?)));
+    let names = ["weak", "exact", "composite", "scaling", "bound"];
+    let all = names.into_iter().zip(all).filter_map(|(name, prediction)| Some((name, prediction?)));
     let line = |(name, at): (&str, &Prediction)| {
         let [gamma, mu] = [at.gamma, at.mu].map(|value| value.map(short).unwrap_or_default());
-        row([
-            &name,
-            &rounded(at.nu, 12),
-            &short(at.pe),
-            &gamma,
-            &mu,
-            &if at.valid { "yes" } else { "no" },
-            &at.validity,
-        ])
+        let holds = if at.valid { "yes" } else { "no" };
+        row([&name, &rounded(at.nu, 12), &short(at.pe), &gamma, &mu, &holds, &at.validity])
     };
     let Request { problem, mode, .. } = settings.request(None)?;
-    let mut text = format!(
-        "{problem}, mode {mode}\n{}",
-        table(&["", "Nu", "Pe", "Γ", "μ", "holds here", "range"], all.clone().map(line))
-    );
+    let rows = table(&["", "Nu", "Pe", "Γ", "μ", "holds here", "range"], all.clone().map(line));
+    let mut text = format!("{problem}, mode {mode}\n{rows}");
     for (name, law) in all.flat_map(|(name, prediction)| prediction.laws.iter().map(move |law| (name, law))) {
         let factor = law.prefactor.map_or("∝".into(), |prefactor| format!("= {}", short(prefactor)));
         text += &format!("{name}: {} {factor} {}^{}\n", law.quantity, law.variable, rounded(law.exponent, 4));

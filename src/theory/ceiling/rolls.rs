@@ -6,7 +6,7 @@
 //! N = ⟨F⟩ − Σ d_k(ξ)/4 − ⟨(F − ⟨F⟩)²⟩/4        V = 1 − (F − ⟨F⟩)/2        Pe² = Σ a_k(w)
 //! ```
 //!
-//! No profile bounds Nu − 1 by less than N. N is the lower side of the bracket with η cut down to its horizontal mean.
+//! No profile bounds Nu − 1 by less than N. N is the lower bound of the bracket with η cut down to its horizontal mean.
 
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, scale};

@@ -1,18 +1,20 @@
-//! The linear parts of the lower side of a time-periodic flow, a tone at a time. With C = ∂/∂t + u·∇,
+//! The linear parts of the lower bound of a time-periodic flow, for one temporal harmonic. With C = ∂/∂t + u·∇,
 //!
 //! ```text
 //! N = ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η|²⟩/4        Δη = Cξ
 //! ```
 //!
-//! η has the other wave in time than ξ, so ∂/∂t takes each column of the one to the same column of the other.
+//! Where ξ has a cosine in time η has a sine, and conversely, so ∂/∂t maps each column of one to that of the other.
 
 use crate::flows::ascent::flow::along_of_slope;
 use crate::flows::ascent::grid::{FieldKind, Sector, mean_square};
+use crate::flows::ascent::linear::Row;
 use crate::flows::ascent::maps::{Form, Maps, squares};
 use crate::problem::physics::Problem;
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, dot_inline};
 
-/// η_t, in the wave of ξ, for a unit of η in tone n.
+/// The factor from a coefficient of η to that of η_t in temporal harmonic n.
 #[inline(always)]
 fn rate(sector: Sector, n: usize, omega: f64) -> f64 {
     n as f64 * if sector.has_sines(1) { -omega } else { omega }
@@ -30,7 +32,7 @@ fn thirds<T>(row: &mut [T]) -> [&mut [T]; 3] {
 #[inline(always)]
 pub fn expand<T: Real>(
     maps: &Maps<T>,
-    (n, [k, _]): (usize, [f64; 2]),
+    (n, [k, _]): Row,
     [point, scales]: [&[Lanes<T>]; 2],
     state: &mut [Lanes<T>],
     slope: &mut [Lanes<T>],
@@ -48,8 +50,7 @@ pub fn expand<T: Real>(
     maps.for_columns(
         FieldKind::Scalar,
         n,
-        #[inline(always)]
-        |sector, harmonic @ [m, n], place| {
+        inlined!(|sector, harmonic @ [m, n], place| {
             let factor = T::of(along_of_slope(sectors[sector], m));
             for at in place.clone() {
                 u[at] = slope[at] * factor;
@@ -69,7 +70,7 @@ pub fn expand<T: Real>(
             }
             let [plain, steep] = squares(&xi[place], &maps.scalar[sector]);
             diffusion.add_diffusion([k, 0.0], harmonic, mean * plain, mean * steep);
-        },
+        }),
     );
     [cost, diffusion]
 }
@@ -78,7 +79,7 @@ pub fn expand<T: Real>(
 #[inline(always)]
 pub fn solve<T: Real>(
     maps: &Maps<T>,
-    (n, [k, omega]): (usize, [f64; 2]),
+    (n, [k, omega]): Row,
     size: f64,
     state: &[Lanes<T>],
     eta: &mut [Lanes<T>],
@@ -89,8 +90,7 @@ pub fn solve<T: Real>(
     maps.for_columns(
         FieldKind::Response,
         n,
-        #[inline(always)]
-        |sector, harmonic @ [m, n], place| {
+        inlined!(|sector, harmonic @ [m, n], place| {
             let mean = mean_square(m, n);
             let rate = rate(sectors[sector], n, omega);
             let q2 = T::of((m as f64 * k).powi(2));
@@ -101,7 +101,7 @@ pub fn solve<T: Real>(
             let [plain, steep] = squares(eta, &maps.response[sector]);
             form.add_diffusion([k, 0.0], harmonic, mean * plain, mean * steep);
             form.slopes[1] -= 2.0 * mean * rate * dot_inline(eta, xi);
-        },
+        }),
     );
     form
 }
@@ -110,7 +110,7 @@ pub fn solve<T: Real>(
 #[inline(always)]
 pub fn collect<T: Real>(
     maps: &Maps<T>,
-    (n, [k, omega]): (usize, [f64; 2]),
+    (n, [k, omega]): Row,
     [a, b, c, d]: [f64; 4],
     [state, slope, scales, eta]: [&[Lanes<T>]; 4],
     loads: &mut [Lanes<T>],
@@ -124,8 +124,7 @@ pub fn collect<T: Real>(
     maps.for_columns(
         FieldKind::Scalar,
         n,
-        #[inline(always)]
-        |sector, [m, n], place| {
+        inlined!(|sector, [m, n], place| {
             let mean = mean_square(m, n);
             let q2 = (m as f64 * k).powi(2);
             let plain = if shear > 0.0 { q2 } else { 1.0 };
@@ -140,7 +139,7 @@ pub fn collect<T: Real>(
                 of_xi[at] =
                     (of_xi[at] * T::of(a) + xi[at] * (scalar + T::of(q2)) * T::of(c * mean)).plus(rate, eta[at]);
             }
-        },
+        }),
     );
     let part = maps.grid.part(0, 0).len();
     for (matrix, (of_slope, of_w)) in maps.slope_transposed.iter().zip(of_u.chunks(part).zip(of_w.chunks_mut(part))) {
@@ -152,7 +151,7 @@ pub fn collect<T: Real>(
 }
 
 /// What row n of the state adds to minus the second derivative of N in ln ω, through ξ_t alone.
-pub fn stiffness_of_frequency<T: Real>(maps: &Maps<T>, (n, [k, omega]): (usize, [f64; 2]), state: &[Lanes<T>]) -> f64 {
+pub fn stiffness_of_frequency<T: Real>(maps: &Maps<T>, (n, [k, omega]): Row, state: &[Lanes<T>]) -> f64 {
     let xi = &state[2 * maps.grid.field_length()..];
     let mut sum = 0.0;
     maps.for_columns(FieldKind::Scalar, n, |sector, [m, n], place| {

@@ -7,6 +7,7 @@ use crate::flows::ascent::grid::{FieldKind, Grid, Sector};
 use crate::flows::ascent::planes::{Block, ETA, ETA_SLOPE, Tables, Workspace};
 use crate::flows::ascent::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::transposition::{Line, Strip};
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real};
 use crate::spectral::waves::Pair;
 use std::ops::Range;
@@ -16,13 +17,13 @@ pub fn terms(is_state: bool) -> &'static [[usize; 3]] {
     if is_state { &[[0, 0, 0], [2, 1, 1], [3, 2, 2]] } else { &[[ETA, 0, 0], [ETA_SLOPE, 0, 1]] }
 }
 
-/// The kind of wave of a component of the state, or of ∇η, in a sector.
+/// Which of the four products of sines and cosines a component of the state, or of ∇η, has in a sector.
 #[inline(always)]
 fn wave(sector: Sector, is_state: bool, component: usize) -> usize {
     2 * usize::from(sector.has_sines(1) == is_state) + usize::from(sector.has_sines(0) == (component == 0))
 }
 
-/// Whether the state, or η, has nothing in this sector of row n: tone 0 has no sine.
+/// Whether the state, or η, has nothing in this sector of row n: temporal harmonic 0 has no sine.
 #[inline(always)]
 pub fn is_empty(sector: Sector, is_state: bool, n: usize) -> bool {
     n == 0 && sector.sines.is_some_and(|[_, in_t]| in_t == is_state)
@@ -69,18 +70,16 @@ pub fn synthesise<T: Real>(
                 strip.block,
                 &row[(field * sectors.len() + index) * part..][..length],
                 depth,
-                #[inline(always)]
-                |column, value| {
+                inlined!(|column, value| {
                     let m = first + 2 * column;
                     amplitudes[m][wave] += if table == ETA { value * slope::<T>(sector, m) } else { value };
-                },
+                }),
             );
         }
         for (half, line) in [&mut *of_cosine, &mut *of_sine].into_iter().enumerate() {
             block.in_x[0].synthesise::<true>(
                 line,
-                #[inline(always)]
-                |m| Pair { re: amplitudes[m][2 * half], im: amplitudes[m][2 * half + 1] },
+                inlined!(|m| Pair { re: amplitudes[m][2 * half], im: amplitudes[m][2 * half + 1] }),
             );
         }
         strip.write(component, of_cosine.values(), of_sine.values());
@@ -104,12 +103,11 @@ pub fn multiply<T: Real>(
         for (&sign, (vector, scalars)) in signs.iter().zip(sides) {
             block.in_y.synthesise::<true>(
                 in_time,
-                #[inline(always)]
-                |n| {
+                inlined!(|n| {
                     let Quad { vector: cosine, scalars: sine } =
                         if n < given { line.get(n, component) } else { Quad::zero() };
                     Pair { re: sine.im.plus(sign, sine.re), im: cosine.im.plus(sign, cosine.re) }
-                },
+                }),
             );
             for (at, value) in in_time.values()[..points].iter().enumerate() {
                 *component_of(&mut vector[at], &mut scalars[at], component) = value.im + value.re;
@@ -129,23 +127,14 @@ pub fn multiply<T: Real>(
             }
             block.in_y.analyse::<true>(
                 in_time,
-                #[inline(always)]
-                |n, Pair { re: sine, im: cosine }| {
+                inlined!(|n, Pair { re: sine, im: cosine }| {
                     let first = if side == 0 { Quad::zero() } else { line.get(n, component) };
                     let sign = signs[side];
-                    line.set(
-                        n,
-                        component,
-                        0,
-                        Pair { re: first.vector.re.plus(sign, cosine), im: first.vector.im + cosine },
-                    );
-                    line.set(
-                        n,
-                        component,
-                        1,
-                        Pair { re: first.scalars.re.plus(sign, sine), im: first.scalars.im + sine },
-                    );
-                },
+                    let added =
+                        inlined!(|sum: Pair<T>, value| Pair { re: sum.re.plus(sign, value), im: sum.im + value });
+                    line.set(n, component, 0, added(first.vector, cosine));
+                    line.set(n, component, 1, added(first.scalars, sine));
+                }),
             );
         }
     }
@@ -165,16 +154,8 @@ pub fn analyse<T: Real>(
         means.chunks_mut(block.harmonics[0]).take(terms(product == Product::Force).len()).enumerate()
     {
         strip.read(component, of_cosine.values(), of_sine.values());
-        waves.analyse::<true>(
-            of_cosine,
-            #[inline(always)]
-            |m, sums| means[m].vector = sums * weight,
-        );
-        waves.analyse::<true>(
-            of_sine,
-            #[inline(always)]
-            |m, sums| means[m].scalars = sums * weight,
-        );
+        waves.analyse::<true>(of_cosine, inlined!(|m, sums| means[m].vector = sums * weight));
+        waves.analyse::<true>(of_sine, inlined!(|m, sums| means[m].scalars = sums * weight));
     }
 }
 

@@ -12,20 +12,20 @@ use std::f64::consts::{PI, TAU};
 /// A random start's widest roll has the ceiling's wavenumber times a factor within these. The best flows have 1 to 1.7.
 const NARROWING: [f64; 2] = [0.9, 1.8];
 
-/// About the best ω: a fit to the flows that were found. The waves drift with the widest roll.
+/// An estimate of the optimal ω, fitted to the flows that were found. The waves drift with the widest roll.
 pub fn frequency(problem: Problem, pe: f64) -> f64 {
     let (period, at_pe, power, bend) = match problem {
         Problem::Energy => (3e-3, 60.0, 1.6, 2.5),
         Problem::STRESS_FREE => (3.6e-3, 1e3, 1.25, 10.0),
         Problem::NO_SLIP => (6.7e-3, 1e3, 1.25, 10.0),
     };
-    // Later the period shrinks only as the widest roll gets faster. A weak flow is left to diffusion.
+    // Beyond `bend` the period follows the turnover time of the widest roll; in a weak flow, the diffusion time.
     let ratio: f64 = pe / at_pe;
     (TAU / period * ratio.min(bend).powf(power) * (ratio / bend).max(1.0)).max(20.0)
 }
 
-/// The symmetries that a start has of its own. The random ones take the three classes in turn, but only the last
-/// holds an even number of rolls. `widest` is the wavenumber of the widest.
+/// The symmetry class of a start. Random starts cycle through three classes, of which only the last admits an even
+/// number of rolls. `widest` is the wavenumber of the widest roll.
 pub fn class(pattern: Pattern, request: &Request, widest: f64) -> Symmetry {
     let fits_two = matches!(request.width, Width::Fixed(gamma) if NARROWING[1] * widest * gamma > 1.5 * PI);
     let index = match pattern {
@@ -48,7 +48,7 @@ pub fn layout(request: &Request, pe: f64, wavenumbers: &[f64], pattern: Pattern)
     let grid = Grid::empty(request, Team::ALONE);
     let temporal_harmonics = request.fixed_points()[1].map_or(usize::MAX, |points| points.div_ceil(2));
     let mut placements = Vec::new();
-    // Among the sectors of a tone that `suits` allows, one at about the wavenumber q.
+    // Places a roll near the wavenumber q, in a sector of temporal harmonic n that `suits` accepts.
     let mut place = |roll: usize, (q, n): (f64, usize), size: f64, choice: usize, suits: &dyn Fn(Sector) -> bool| {
         let n = n.min(temporal_harmonics - 1);
         let sectors: Vec<Sector> =
@@ -65,7 +65,7 @@ pub fn layout(request: &Request, pe: f64, wavenumbers: &[f64], pattern: Pattern)
     place(0, (count * k[0], 0), 1.0, 0, &|sector| {
         sector == Sector { class: count as usize % 2, parity: 0, sines: Some([false; 2]) }
     });
-    // A single roll would stay steady.
+    // Steady flows form an invariant subspace, so a single roll needs a wave to leave it.
     let alone = [(0, 2.5 * wavenumbers[0], 0.3)];
     let finer: Vec<_> = wavenumbers.iter().enumerate().skip(1).map(|(roll, &q)| (roll, q, 1.0)).collect();
     for &(roll, q, size) in if finer.is_empty() { &alone[..] } else { &finer[..] } {

@@ -3,8 +3,10 @@
 
 use crate::flows::ascent::flow::{shares, wavenumber_squared};
 use crate::flows::ascent::grid::{FieldKind, W, XI, ZETA, mean_square};
+use crate::flows::ascent::linear::Row;
 use crate::flows::ascent::maps::{Form, Maps, squares};
 use crate::problem::physics::Problem;
+use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real};
 
 /// A row of a state, as its four fields, each of which is a run of columns.
@@ -20,8 +22,7 @@ impl<T: Real> Maps<T> {
     #[inline(always)]
     pub fn expand(
         &self,
-        n: usize,
-        k: [f64; 2],
+        (n, k): Row,
         [point, scales]: [&[Lanes<T>]; 2],
         state: &mut [Lanes<T>],
         slope: &mut [Lanes<T>],
@@ -29,9 +30,8 @@ impl<T: Real> Maps<T> {
         let length = slope.len();
         let [u, v, w, xi] = quarters(state);
         for (field, values) in [(W, &mut *w), (ZETA, &mut *v), (XI, &mut *xi)] {
-            for (value, (&amplitude, &scale)) in
-                values.iter_mut().zip(point[field * length..].iter().zip(&scales[field * length..]))
-            {
+            let factors = point[field * length..].iter().zip(&scales[field * length..]);
+            for (value, (&amplitude, &scale)) in values.iter_mut().zip(factors) {
                 *value = amplitude * scale;
             }
         }
@@ -44,8 +44,7 @@ impl<T: Real> Maps<T> {
         self.for_columns(
             FieldKind::Scalar,
             n,
-            #[inline(always)]
-            |sector, harmonic @ [m, n], place| {
+            inlined!(|sector, harmonic @ [m, n], place| {
                 let [alpha, beta] = shares(self.k, harmonic);
                 let [m, n] = [m as f64, n as f64];
                 for at in place.clone() {
@@ -64,32 +63,27 @@ impl<T: Real> Maps<T> {
                     along
                 } else {
                     let shear = [mean * of_u[1] * per_k2[0], mean * of_v[1] * per_k2[1]];
-                    cost.add_diffusion(
-                        k,
-                        harmonic,
-                        energy,
-                        shear[0] + shear[1] + mean * squares(&slope[place.clone()], slopes)[0],
-                    );
+                    let stretching = mean * squares(&slope[place.clone()], slopes)[0];
+                    cost.add_diffusion(k, harmonic, energy, shear[0] + shear[1] + stretching);
                     let q2 = wavenumber_squared(k, harmonic);
                     [q2 * along[0] + shear[0], q2 * along[1] + shear[1]]
                 };
                 cost.slopes = [cost.slopes[0] - 2.0 * along[0], cost.slopes[1] - 2.0 * along[1]];
                 let [plain, steep] = squares(&xi[place], &self.scalar[sector]);
                 diffusion.add_diffusion(k, harmonic, mean * plain, mean * steep);
-            },
+            }),
         );
         [cost, diffusion]
     }
 
     /// Replaces row n of the loads of η's source, times `size`, by η. Returns the row's ⟨|∇η|²⟩.
     #[inline(always)]
-    pub fn solve(&self, n: usize, k: [f64; 2], size: f64, eta: &mut [Lanes<T>]) -> Form {
+    pub fn solve(&self, (n, k): Row, size: f64, eta: &mut [Lanes<T>]) -> Form {
         let mut form = Form::default();
         self.for_columns(
             FieldKind::Response,
             n,
-            #[inline(always)]
-            |sector, harmonic @ [m, n], place| {
+            inlined!(|sector, harmonic @ [m, n], place| {
                 let mean = mean_square(m, n);
                 let q2 = T::of(wavenumber_squared(k, harmonic));
                 for (value, &slope) in eta[place.clone()].iter_mut().zip(&self.response[sector]) {
@@ -97,7 +91,7 @@ impl<T: Real> Maps<T> {
                 }
                 let [plain, steep] = squares(&eta[place], &self.response[sector]);
                 form.add_diffusion(k, harmonic, mean * plain, mean * steep);
-            },
+            }),
         );
         form
     }
@@ -106,8 +100,7 @@ impl<T: Real> Maps<T> {
     #[inline(always)]
     pub fn collect(
         &self,
-        n: usize,
-        k: [f64; 2],
+        (n, k): Row,
         [a, b, c]: [f64; 3],
         [state, slope, scales]: [&[Lanes<T>]; 3],
         loads: &mut [Lanes<T>],
@@ -123,8 +116,7 @@ impl<T: Real> Maps<T> {
         self.for_columns(
             FieldKind::Scalar,
             n,
-            #[inline(always)]
-            |sector, harmonic @ [m, n], place| {
+            inlined!(|sector, harmonic @ [m, n], place| {
                 let [alpha, beta] = shares(self.k, harmonic);
                 let mean = mean_square(m, n);
                 let [m, n] = [m as f64, n as f64];
@@ -141,19 +133,15 @@ impl<T: Real> Maps<T> {
                     of_w[at] = of_w[at] * a + w[at] * (plain * T::of(b));
                     of_xi[at] = of_xi[at] * a + xi[at] * (scalar + q2) * T::of(c * mean);
                 }
-            },
+            }),
         );
         for (sector, matrix) in self.slope_transposed.iter().enumerate() {
-            matrix.add_products(
-                &of_u[self.grid.part(0, sector)],
-                self.grid.depth(),
-                &mut of_w[self.grid.part(0, sector)],
-            );
+            let part = self.grid.part(0, sector);
+            matrix.add_products(&of_u[part.clone()], self.grid.depth(), &mut of_w[part]);
         }
         for (field, loads) in [(W, of_w), (ZETA, of_v), (XI, of_xi)] {
-            for (slot, (&load, &scale)) in
-                gradient[field * length..].iter_mut().zip(loads.iter().zip(&scales[field * length..]))
-            {
+            let terms = loads.iter().zip(&scales[field * length..]);
+            for (slot, (&load, &scale)) in gradient[field * length..].iter_mut().zip(terms) {
                 *slot = load * scale;
             }
         }

@@ -60,7 +60,7 @@ pub fn layout(request: &Request, own: &[f64], pattern: Pattern) -> ([f64; 2], Ve
             }
         }
     }
-    // A single roll would stay one.
+    // 2D flows form an invariant subspace that an ascent cannot leave, so a single roll needs a second one across it.
     if own.len() == 1 && pattern != Pattern::Square {
         let harmonic = if placements[0].harmonic[0] > 0 { [0, 1] } else { [1, 0] };
         placements.push(in_cosines(0, harmonic, 0.3));

@@ -31,7 +31,7 @@ const SHORTEST_STEP: f64 = 1e-7;
 /// about a thousandth in Pe, they are taken to cross, and the step goes straight on.
 const NARROWEST_GAP: f64 = 1e-3;
 
-/// The preconditioner's count of rising directions is only near the true one, so steps this short do not heed it.
+/// The preconditioner's count of positive eigenvalues is approximate, so steps this short ignore it.
 const COUNTED_STEP: f64 = 0.02;
 
 /// The turn of the tangent in one step, in radians: the aim, and the most.
@@ -42,7 +42,7 @@ const SHARPEST_TURN: f64 = 0.3;
 const MOST_STEPS_BACK: usize = 1000;
 const FURTHEST_RETREAT: f64 = 4.0;
 
-/// A step may raise the tails by this factor.
+/// A step may raise the spectral tails by this factor.
 const OUTGROWN: f64 = 10.0;
 
 /// A step is halved at most this often to find a strength within it.
@@ -88,14 +88,8 @@ pub struct Arclength {
 /// Newton's method for a step of this length. Next to a crossing the Jacobian has an eigenvalue about as small.
 fn settings(length: f64) -> NewtonSettings {
     let tolerance = (1e-3 * length * length).clamp(1e-13, 1e-4);
-    NewtonSettings {
-        tolerance,
-        acceptable: (30.0 * tolerance).max(1e-11),
-        forcing: 1e-2,
-        stale: 15,
-        longest: newton::LONGEST_STEP,
-        damped: false,
-    }
+    let acceptable = (30.0 * tolerance).max(1e-11);
+    NewtonSettings { tolerance, acceptable, forcing: 1e-2, stale: 15, longest: newton::LONGEST_STEP, damped: false }
 }
 
 /// None where Newton's method failed, unless it was interrupted.
@@ -176,7 +170,7 @@ fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
     const ROOM: f64 = 1.2;
     const TOO_LARGE: f64 = 1.8;
     let [harmonic, degree] = Spectra::of(flow).needed(TAILS);
-    // Against the mean gradient alone, no harmonic of a higher wavenumber than this carries enough heat to resonate.
+    // Harmonics above this one are linearly stable against the mean temperature gradient, and cannot resonate.
     let resonant = ((2.0 / flow.mu).powf(0.25) / flow.k).min(LAST_RESONANT.into());
     let size = |needed: f64, has: usize| match needed / has as f64 {
         share if !(1.0 / TOO_LARGE..=1.0).contains(&share) => ROOM * needed,
@@ -225,7 +219,7 @@ impl Arclength {
         self.control.level(strength) <= [level_of_pe, level_of_ra, level_of_mu][strength.index()]
     }
 
-    /// Steps on to the first flow with `strength`, and tells `record` of each step.
+    /// Continues to the first flow with `strength`, and tells `record` of each step.
     pub fn reach(
         &mut self,
         corrector: &mut Corrector,
@@ -268,17 +262,9 @@ impl Arclength {
         let rises = [from, to].iter().all(|node| control.slope_at(strength, node) > 0.0);
         if last >= target && (rises || halvings == 0) {
             let share = if first < target { (target - first) / (last - first) } else { 0.0 };
-            let guess = if share < 0.5 {
-                from.tangent.predict(share * length)
-            } else {
-                to.tangent.predict((share - 1.0) * length)
-            };
-            let found = corrector.correct(
-                guess.clone(),
-                from.tangent.has_free_k(),
-                strength.into(),
-                settings(length.min(FIRST_STEP)),
-            );
+            let (nearer, offset) = if share < 0.5 { (from, share) } else { (to, share - 1.0) };
+            let (guess, settings) = (nearer.tangent.predict(offset * length), settings(length.min(FIRST_STEP)));
+            let found = corrector.correct(guess.clone(), from.tangent.has_free_k(), strength.into(), settings);
             let is_near = |point: &Point| distance(&guess, &point.flow) < 0.1 * length + REGRIDDED;
             if let Some((point, _)) = attempted(found)?.filter(|(point, _)| is_near(point)) {
                 return Ok(Some((point, from.passed)));
@@ -297,9 +283,8 @@ impl Arclength {
     /// The branch one step further on.
     fn advanced(&self, corrector: &mut Corrector, mut control: ArclengthControl) -> Result<Self, SolveFailure> {
         let pe = self.ahead.tangent.point.pe;
-        if control.steps_back > MOST_STEPS_BACK
-            || control.heading * (control.furthest_pe / pe).ln() > FURTHEST_RETREAT.ln()
-        {
+        let retreat = control.heading * (control.furthest_pe / pe).ln();
+        if control.steps_back > MOST_STEPS_BACK || retreat > FURTHEST_RETREAT.ln() {
             return Err(Obstacle::Fold.into());
         }
         SolveFailure::check_pe(pe)?;
@@ -308,10 +293,8 @@ impl Arclength {
         if grid != behind.tangent.point.flow.grid {
             // In a narrow gap another grid may move the branch by more than the gap. The grid then changes after it.
             let moved = attempted(behind.on(corrector, grid, control.step))?;
-            let is_same = |moved: &Node| {
-                let direction = behind.tangent.direction_on(grid);
-                dot(&direction, &moved.tangent.direction) > AIMED_TURN.cos()
-            };
+            let direction = behind.tangent.direction_on(grid);
+            let is_same = |moved: &Node| dot(&direction, &moved.tangent.direction) > AIMED_TURN.cos();
             behind = moved.filter(is_same).unwrap_or(behind);
         }
         let mut solved_for = control.step;
@@ -347,7 +330,8 @@ impl ArclengthControl {
         let length = self.step;
         self.step = 0.5 * length;
         let Some((mut to, guess_error)) = attempted(from.step(corrector, length))? else { return Ok(None) };
-        // On a circle the guess errs by half the step times the turn. An S between the ends shows only in that error.
+        // On a circle the predictor errs by half the step times the turn. An S-bend between the ends shows only in that
+        // error.
         let turn = from.tangent.cosine(&to.tangent).min(1.0).acos().max(2.0 * guess_error / length);
         let has_crossed = from.tangent.has_negative_determinant != to.tangent.has_negative_determinant;
         // Two crossings leave the sign as it was.

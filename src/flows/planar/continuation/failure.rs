@@ -29,11 +29,8 @@ impl SolveFailure {
     /// Refuses a step to a Pe well outside the limits.
     pub fn check_pe(pe: f64) -> Result<(), Self> {
         let (low, high) = PE_LIMITS.into_inner();
-        if (low / 100.0..2.0 * high).contains(&pe) {
-            Ok(())
-        } else {
-            Err(Self::Caller(Fault::BeyondPeLimits { low, high }))
-        }
+        let is_inside = (low / 100.0..2.0 * high).contains(&pe);
+        if is_inside { Ok(()) } else { Err(Self::Caller(Fault::BeyondPeLimits { low, high })) }
     }
 
     /// The fault, with `describe` saying what has met an obstacle.

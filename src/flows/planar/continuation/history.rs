@@ -3,7 +3,7 @@
 use crate::flows::planar::equations::point::Point;
 use crate::problem::parameters::{Strength, Width};
 
-/// What a branch has gone through.
+/// The singular points that a branch has passed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Passed {
     pub folds: usize,

@@ -52,10 +52,8 @@ impl Endpoint {
             }
             Self::Width(Width::Fixed(gamma)) => (PI / gamma / now.flow.k).ln(),
             Self::Width(Width::Optimal) => {
-                let slope = history
-                    .previous
-                    .as_ref()
-                    .map(|old| (now.width_residual - old.width_residual) / (now.flow.k / old.flow.k).ln());
+                let secant = |old: &Point| (now.width_residual - old.width_residual) / (now.flow.k / old.flow.k).ln();
+                let slope = history.previous.as_ref().map(secant);
                 -now.width_residual / slope.filter(|slope| *slope < 0.0).unwrap_or(-1.0)
             }
         }
@@ -77,9 +75,8 @@ impl NaturalContinuation<'_, '_> {
             let lands = distance.abs() <= 1.2 * history.step;
             let length = if lands { distance } else { distance.signum() * history.step.min(0.5 * distance.abs()) };
             if let Endpoint::Strength(strength) = goal {
-                if distance.abs() < ARRIVED
-                    || (history.landed == Some(strength.value()) && distance.abs() < control.shortest_step())
-                {
+                let has_landed = history.landed == Some(strength.value());
+                if distance.abs() < ARRIVED || (has_landed && distance.abs() < control.shortest_step()) {
                     return Ok(());
                 }
                 SolveFailure::check_pe(history.current.pe * length.exp())?;
@@ -165,11 +162,7 @@ impl NaturalContinuation<'_, '_> {
         let wanted = flow.grid.holding([0, 1].map(|d| needed[d] * (rates[d] * ahead).exp()));
         // A grid that is only a little too large keeps its plans.
         let keep = |has: usize, wants: usize| if (wants..=wants * 5 / 4).contains(&has) { has } else { wants };
-        let grid = Grid {
-            harmonics: keep(flow.grid.harmonics, wanted.harmonics),
-            degree: keep(flow.grid.degree, wanted.degree),
-            ..wanted
-        };
+        let grid = flow.grid.combined(wanted, keep);
         footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
     }
 }

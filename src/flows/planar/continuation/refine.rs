@@ -33,7 +33,7 @@ const TIGHTEST: f64 = 1e-12;
 /// A larger tail is not rounding, so more modes lower it.
 const ABOVE_ROUNDING: f64 = 1e-10;
 
-/// A converged flow with its certificate, and what it lacks to be an answer.
+/// A converged flow with its certificate, and the reason if it is under-resolved.
 pub struct Refined {
     pub flow: Flow,
     pub certificate: Certificate,
@@ -62,7 +62,7 @@ pub struct Refinement {
     pub unfinished: Option<Correction>,
 }
 
-/// Hears of each step of a refinement, with the flow in hand and its grid.
+/// Is told of each step of a refinement, with the present flow and its grid.
 pub type RefinementObserver<'a> = &'a mut dyn FnMut(&Refinement, &Point, Grid, Work) -> Result<(), Fault>;
 
 /// The solves of one refinement.
@@ -123,20 +123,15 @@ impl Request {
 
     /// `flow`, on no more modes than this request calls for.
     pub(crate) fn trimmed(&self, flow: &Flow) -> Flow {
-        let [harmonic, degree] = Spectra::of(flow).needed(self.tolerance().times(MARGIN));
-        let grid = flow.grid.holding([harmonic, degree]);
-        flow.on(Grid {
-            harmonics: grid.harmonics.min(flow.grid.harmonics),
-            degree: grid.degree.min(flow.grid.degree),
-            ..grid
-        })
+        let needed = flow.grid.holding(Spectra::of(flow).needed(self.tolerance().times(MARGIN)));
+        flow.on(needed.combined(flow.grid, usize::min))
     }
 
     fn needing(&self, grid: Grid) -> GridNeeded {
         GridNeeded { points: Points::planar(grid.nx(), grid.nz()), fixed: self.fixed_points() }
     }
 
-    /// What a flow lacks to count as resolved.
+    /// Why a flow does not count as resolved, if it does not.
     pub(crate) fn underresolution(&self, flow: &Flow, certificate: &Certificate) -> Option<Underresolution> {
         let spectra = Spectra::of(flow);
         let width = certificate.width();
@@ -145,14 +140,8 @@ impl Request {
             return None;
         }
         let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
-        Some(Underresolution {
-            truncation: Truncation::Tails([in_x, in_z]),
-            tol: self.tol,
-            width,
-            widest: self.widest_bracket(),
-            grid,
-            shortage: None,
-        })
+        let truncation = Truncation::Tails([in_x, in_z]);
+        Some(Underresolution { truncation, tol: self.tol, width, widest: self.widest_bracket(), grid, shortage: None })
     }
 }
 
@@ -175,7 +164,8 @@ fn until_resolved(
             if request.underresolution(&flow, &found).is_none() {
                 return Ok(Refined::new(flow, found, strength, None));
             }
-            // The tails were not enough. Ask of the gradients what the bracket needs, and solve more tightly too.
+            // The tails are within tolerance but the bracket is not. So tighten the gradients' tails, and Newton's
+            // method.
             let worst =
                 spectra.tail_ratios(Tolerance { field: f64::INFINITY, ..tolerance }).into_iter().fold(0.0, f64::max);
             tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
@@ -195,14 +185,11 @@ fn until_resolved(
         let finer = request.fixing(grid.holding([harmonic, degree]));
         let refusal = footprint::refusal(finer);
         count += 1;
-        if count == MOST_REFINEMENTS
-            || refusal.is_some()
-            || (finer == grid && (certificate.is_none() || tightness < 0.05))
-        {
+        let has_stalled = finer == grid && (certificate.is_none() || tightness < 0.05);
+        if count == MOST_REFINEMENTS || refusal.is_some() || has_stalled {
             let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
             let underresolution = request.underresolution(&flow, &certificate);
-            let underresolution =
-                underresolution.map(|underresolution| Underresolution { shortage: refusal, ..underresolution });
+            let underresolution = underresolution.map(|own| Underresolution { shortage: refusal, ..own });
             return Ok(Refined::new(flow, certificate, strength, underresolution));
         }
         grid = finer;
@@ -240,11 +227,7 @@ fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Opti
     let tails = (request.tol * StepControl::Fast.tails().field).sqrt();
     let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
         .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
-    let grid = Grid {
-        harmonics: grid.harmonics.max(start.flow.grid.harmonics),
-        degree: grid.degree.max(start.flow.grid.degree),
-        ..grid
-    };
+    let grid = grid.combined(start.flow.grid, usize::max);
     if request.fixing(last).size() < LARGE.max(2 * grid.size()) || footprint::refusal(grid).is_some() {
         return Ok(None);
     }

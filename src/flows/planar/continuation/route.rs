@@ -1,4 +1,4 @@
-//! The way along a branch, on coarse grids, to the flow that is asked for.
+//! The choice of a continuation method to the flow that is asked for, on coarse grids.
 //!
 //! | flow | method | why the flow does not depend on the way |
 //! |---|---|---|
@@ -35,7 +35,7 @@ pub struct Destination {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum RouteStage {
-    /// It was handed a flow, and nothing is known of that flow's way.
+    /// It started from a flow whose history is unknown.
     #[default]
     Given,
     /// By steps in Pe and Γ that depend on what was asked for.
@@ -56,7 +56,7 @@ pub struct Route {
     pub control: StepControl,
 }
 
-/// Hears of each step.
+/// Is told of each step.
 pub type RouteObserver<'a> = &'a mut dyn FnMut(&Route, Work) -> Result<(), Fault>;
 
 impl Destination {
@@ -71,7 +71,7 @@ impl Route {
         Self { origin: None, history: None, stage: RouteStage::Given, arclength: None, control: StepControl::Fast }
     }
 
-    /// From a stored flow. A roll only shortens the way, where it can, to the flow that grows from the weak one.
+    /// From a stored flow. A stored roll is only a shortcut to the branch that grows from the weak flow.
     pub fn from_flow(history: History, is_roll: bool) -> Self {
         Self { origin: (!is_roll).then(|| history.clone()), history: Some(history), ..Self::from_rest() }
     }
@@ -82,164 +82,140 @@ impl Route {
         self.stage = RouteStage::Given;
         self.arclength = None;
     }
+}
 
+/// The continuation of a route to one destination.
+pub struct Journey<'a, 'b> {
+    pub route: &'a mut Route,
+    pub to: Destination,
+    pub corrector: &'a mut Corrector<'b>,
+    pub record: RouteObserver<'a>,
+}
+
+impl Journey<'_, '_> {
     /// Steps until the last point is the destination.
-    pub fn travel(
-        &mut self,
-        to: Destination,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<(), SolveFailure> {
-        corrector.set_control(self.control);
-        let is_plain = self.origin.is_none() && self.control == StepControl::Fast && to.pe <= to.wide_from(to.width);
-        if is_plain { self.step_in_pe(to, corrector, record) } else { self.step_in_arclength(to, corrector, record) }
+    pub fn travel(&mut self) -> Result<(), SolveFailure> {
+        let (Route { origin, control, .. }, to) = (&*self.route, self.to);
+        self.corrector.set_control(*control);
+        let is_plain = origin.is_none() && *control == StepControl::Fast && to.pe <= to.wide_from(to.width);
+        if is_plain { self.step_in_pe() } else { self.step_in_arclength() }
     }
 
     /// The history, begun with the weak flow if need be.
-    fn started(
-        &mut self,
-        to: Destination,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<History, SolveFailure> {
-        if let Some(history) = &self.history {
+    fn started(&mut self) -> Result<History, SolveFailure> {
+        if let Some(history) = &self.route.history {
             return Ok(history.clone());
         }
+        let to = self.to;
         let highest = if let Strength::Pe(pe) = to.strength { pe } else { f64::INFINITY };
-        let point = first_point(corrector, to.problem, &[to.rows], to.width, highest)?;
+        let point = first_point(self.corrector, to.problem, &[to.rows], to.width, highest)?;
         let history = History::starting_at(point, to.width == Width::Optimal);
-        self.history = Some(history.clone());
-        record(self, corrector.work).map_err(SolveFailure::Caller)?;
+        self.route.history = Some(history.clone());
+        (self.record)(self.route, self.corrector.work).map_err(SolveFailure::Caller)?;
         Ok(history)
     }
 
     /// Takes `history` to a goal by steps in Pe or Γ.
-    fn step_to(
-        &mut self,
-        history: &mut History,
-        goal: Endpoint,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<(), SolveFailure> {
+    fn step_to(&mut self, history: &mut History, goal: Endpoint) -> Result<(), SolveFailure> {
         let record = &mut |history: &History, corrector: &Corrector| {
-            self.history = Some(history.clone());
-            record(self, corrector.work)
+            self.route.history = Some(history.clone());
+            (self.record)(self.route, corrector.work)
         };
-        NaturalContinuation { corrector, record }.step_to(history, goal)?;
-        self.history = Some(history.clone());
+        NaturalContinuation { corrector: self.corrector, record }.step_to(history, goal)?;
+        self.route.history = Some(history.clone());
         Ok(())
     }
 
     /// Takes `history` to a width, at its Pe.
-    fn widen(
-        &mut self,
-        history: &mut History,
-        width: Width,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<(), SolveFailure> {
+    fn widen(&mut self, history: &mut History, width: Width) -> Result<(), SolveFailure> {
         let afresh = |history: &History, optimal| History {
             passed: history.passed,
             ..History::starting_at(history.current.clone(), optimal)
         };
         if !history.has_width(width) {
             *history = afresh(history, false);
-            self.step_to(history, Endpoint::Width(width), corrector, record)?;
+            self.step_to(history, Endpoint::Width(width))?;
             *history = afresh(history, false);
         }
         history.optimal = width == Width::Optimal;
-        self.history = Some(history.clone());
+        self.route.history = Some(history.clone());
         Ok(())
     }
 
-    fn step_in_pe(
-        &mut self,
-        to: Destination,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<(), SolveFailure> {
-        let goal = Endpoint::Strength(to.strength);
+    fn step_in_pe(&mut self) -> Result<(), SolveFailure> {
+        let (to, goal) = (self.to, Endpoint::Strength(self.to.strength));
         // A flow in a wide cell need not lead to the roll, even if it is one.
         let is_usable = |history: &History| {
             let is_narrow = history.current.pe <= to.wide_from(Width::Fixed(history.current.flow.gamma()));
-            is_narrow || (self.stage == RouteStage::Natural && history.has_width(to.width))
+            is_narrow || (self.route.stage == RouteStage::Natural && history.has_width(to.width))
         };
-        if self.arclength.is_some() || !self.history.as_ref().is_some_and(is_usable) {
-            self.restart();
+        if self.route.arclength.is_some() || !self.route.history.as_ref().is_some_and(is_usable) {
+            self.route.restart();
         }
-        self.stage = RouteStage::Natural;
-        let mut history = self.started(to, corrector, record)?;
+        self.route.stage = RouteStage::Natural;
+        let mut history = self.started()?;
         // The width changes at the lower Pe, where neither cell is wide.
         if !history.has_width(to.width) && history.current.pe > to.pe {
-            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(to.pe)), corrector, record)?;
+            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(to.pe)))?;
         }
-        self.widen(&mut history, to.width, corrector, record)?;
-        self.step_to(&mut history, goal, corrector, record)
+        self.widen(&mut history, to.width)?;
+        self.step_to(&mut history, goal)
     }
 
-    fn step_in_arclength(
-        &mut self,
-        to: Destination,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<(), SolveFailure> {
+    fn step_in_arclength(&mut self) -> Result<(), SolveFailure> {
+        let to = self.to;
         let is_there = |history: &History| history.has_width(to.width) && history.has_landed(to.strength);
-        let mut arclength = match self.arclength.clone() {
-            Some(_) if self.history.as_ref().is_some_and(is_there) => {
-                corrector.set_control(StepControl::Careful);
+        let mut arclength = match self.route.arclength.clone() {
+            Some(_) if self.route.history.as_ref().is_some_and(is_there) => {
+                self.corrector.set_control(StepControl::Careful);
                 return Ok(());
             }
             Some(arclength) if !arclength.has_passed(to.strength) => arclength,
-            _ => match self.approach(to, corrector, record)? {
+            _ => match self.approach()? {
                 Some(arclength) => arclength,
                 None => return Ok(()),
             },
         };
-        corrector.set_control(StepControl::Careful);
+        self.corrector.set_control(StepControl::Careful);
         let optimal = to.width == Width::Optimal;
-        let stand = |route: &mut Self, arclength: &Arclength, point, passed: Passed, landed| {
+        let stand = |route: &mut Route, arclength: &Arclength, point, passed: Passed, landed| {
             route.history = Some(History { passed, landed, ..History::starting_at(point, optimal) });
             route.arclength = Some(arclength.clone());
         };
-        let (point, passed) = arclength.reach(corrector, to.strength, &mut |arclength, corrector| {
-            stand(self, arclength, arclength.ahead.tangent.point.clone(), arclength.ahead.passed, None);
-            record(self, corrector.work)
+        let (point, passed) = arclength.reach(self.corrector, to.strength, &mut |arclength, corrector| {
+            stand(self.route, arclength, arclength.ahead.tangent.point.clone(), arclength.ahead.passed, None);
+            (self.record)(self.route, corrector.work)
         })?;
-        stand(self, &arclength, point, passed, Some(to.strength.value()));
+        stand(self.route, &arclength, point, passed, Some(to.strength.value()));
         Ok(())
     }
 
     /// Goes from the origin to where the arclength steps start. None if the destination is reached without them.
-    fn approach(
-        &mut self,
-        to: Destination,
-        corrector: &mut Corrector,
-        record: RouteObserver,
-    ) -> Result<Option<Arclength>, SolveFailure> {
-        if self.arclength.is_some() || self.stage != RouteStage::Direct {
-            self.restart();
+    fn approach(&mut self) -> Result<Option<Arclength>, SolveFailure> {
+        if self.route.arclength.is_some() || self.route.stage != RouteStage::Direct {
+            self.route.restart();
         }
-        self.stage = RouteStage::Direct;
-        let wide_from = to.wide_from(to.width);
-        if self.origin.is_none() && wide_from == 0.0 {
-            corrector.set_control(StepControl::Careful);
+        self.route.stage = RouteStage::Direct;
+        let (to, wide_from) = (self.to, self.to.wide_from(self.to.width));
+        if self.route.origin.is_none() && wide_from == 0.0 {
+            self.corrector.set_control(StepControl::Careful);
         }
-        let mut history = self.started(to, corrector, record)?;
-        self.widen(&mut history, to.width, corrector, record)?;
-        let is_roll = self.origin.is_none();
-        if is_roll && self.control == StepControl::Fast && history.current.pe < wide_from {
-            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(wide_from)), corrector, record)?;
+        let mut history = self.started()?;
+        self.widen(&mut history, to.width)?;
+        let is_roll = self.route.origin.is_none();
+        if is_roll && self.route.control == StepControl::Fast && history.current.pe < wide_from {
+            self.step_to(&mut history, Endpoint::Strength(Strength::Pe(wide_from)))?;
         }
         let goal = Endpoint::Strength(to.strength);
         let distance = goal.distance(&history);
         if distance.abs() < ARRIVED && !is_roll {
             return Ok(None);
         }
-        corrector.set_control(StepControl::Careful);
+        self.corrector.set_control(StepControl::Careful);
         if distance < ARRIVED && is_roll {
-            self.stage = RouteStage::Natural;
-            return self.step_to(&mut history, goal, corrector, record).map(|()| None);
+            self.route.stage = RouteStage::Natural;
+            return self.step_to(&mut history, goal).map(|()| None);
         }
-        Arclength::new(corrector, &history.current, history.optimal, distance.signum(), history.passed).map(Some)
+        Arclength::new(self.corrector, &history.current, history.optimal, distance.signum(), history.passed).map(Some)
     }
 }

@@ -21,7 +21,7 @@ use crate::solver::newton::System;
 use crate::solver::work::Work;
 use crate::spectral::space::{split, split_mut};
 
-/// GMRES gains this factor in the solves for the tangent and for the sign.
+/// The relative tolerance of GMRES in the solves for the tangent and for the sign.
 const GAIN: f64 = 1e-4;
 
 /// A point of a branch with its tangent.
@@ -125,7 +125,7 @@ impl Tangent {
         dot(&self.direction, &other.direction)
     }
 
-    /// The direction, padded or cut to another grid.
+    /// The direction, zero-padded or truncated to another grid.
     pub fn direction_on(&self, grid: Grid) -> Vec<f64> {
         let (fields, logarithms) = self.direction.split_at(self.point.flow.grid.size());
         let fields = Flow { coefficients: fields.to_vec(), ..self.point.flow.clone() };

@@ -54,12 +54,9 @@ pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) 
 pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tolerance: Tolerance) -> Flow {
     let most = rows.iter().max().copied().unwrap_or(1) as f64;
     let layer = if problem == Problem::NO_SLIP { 6.0 * k.sqrt() } else { 0.0 };
-    let mut grid = Grid {
-        symmetry: Parities::of_rows(rows),
-        harmonics: if problem == Problem::Energy { 2 } else { 8 },
-        degree: 0,
-    }
-    .holding([7.0, (12.0 + 5.0 * most).max(layer)]);
+    let harmonics = if problem == Problem::Energy { 2 } else { 8 };
+    let mut grid =
+        Grid { symmetry: Parities::of_rows(rows), harmonics, degree: 0 }.holding([7.0, (12.0 + 5.0 * most).max(layer)]);
     loop {
         let flow = weak_flow(problem, rows, k, pe, grid);
         let finer = grid.holding([7.0, Spectra::of(&flow).needed(tolerance)[1]]);
@@ -87,7 +84,7 @@ pub fn first_point(
     let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(LEAST_DETUNING);
     let pe = (WEAK * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
-    // A sum is no solution, however weak, and Newton's method has to find its way from afar.
+    // A sum of modes is no solution, however weak, so Newton's method needs damping.
     let is_sum = rows.len() > 1;
     let settings = NewtonSettings { damped: is_sum, ..corrector.control.newton(1e-4) };
     Ok(corrector.correct(flow, width == Width::Optimal && !is_sum, Strength::Pe(pe).into(), settings)?.0)

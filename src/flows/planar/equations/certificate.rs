@@ -6,7 +6,7 @@
 //! ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η*|²⟩/4  ≤  Nu − 1  ≤  ⟨|∇η|²⟩/4 + ⟨|∇ξ*|²⟩/4
 //! ```
 //!
-//! The two sides differ by ⟨|∇(ξ − ξ*)|² + |∇(η − η*)|²⟩/4. Everything is taken on a grid twice as fine, where the
+//! The two bounds differ by ⟨|∇(ξ − ξ*)|² + |∇(η − η*)|²⟩/4. Everything is taken on a grid twice as fine, where the
 //! products and the means are exact.
 
 use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
@@ -24,7 +24,7 @@ const ROUNDING_PER_DEGREE: f64 = 2.0 * f64::EPSILON;
 #[derive(Clone, Copy, Debug)]
 pub struct Certificate {
     pub pe: f64,
-    /// Nu − 1: its stationary estimate, and the two sides.
+    /// Nu − 1: its stationary estimate, and the two bounds.
     pub nu_minus_one: f64,
     pub lower: f64,
     pub upper: f64,
@@ -42,12 +42,8 @@ impl Certificate {
     pub fn of(flow: &Flow) -> Self {
         let grid = flow.grid.doubled();
         let mut response = filled(0.0, grid.size());
-        FixedPointMap::new(flow.problem, flow.grid, grid, Dealiasing::Full).evaluate(
-            &flow.coefficients,
-            flow.mu,
-            flow.k,
-            &mut response,
-        );
+        let mut map = FixedPointMap::new(flow.problem, flow.grid, grid, Dealiasing::Full);
+        map.evaluate(&flow.coefficients, flow.mu, flow.k, &mut response);
         let integrals = ExactIntegrals::new(flow);
         let [pe2, xi, eta] = [PSI, XI, ETA].map(|f| integrals.energy(f));
         let [xi_star, eta_star] = [XI, ETA].map(|f| integrals.energy_of(f, &response));
@@ -57,10 +53,10 @@ impl Certificate {
 
         let lower = w_xi - (xi + eta_star) / 4.0;
         let upper = (eta + xi_star) / 4.0;
-        // What the two ways to the gap disagree by is rounding, and the truncation of the Poisson solves.
+        // The two formulas for the gap differ only by rounding and by the truncation error of the Poisson solves.
         let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
             + (LEAST_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper;
-        // The sides enclose this flow. Its ψ is itself a little short of the optimum, by about μ⟨δψ A δψ⟩/2.
+        // The bounds enclose this flow's Nu, which falls short of the optimum by about μ⟨δψ A δψ⟩/2.
         let shortfall = flow.mu * psi_miss;
         let [bottom, top] = wall_fluxes(flow);
         Self {
@@ -77,8 +73,8 @@ impl Certificate {
 
     /// Follows a scaling of ψ by 1 + `change`, for a change far below 1.
     pub fn shift(&mut self, change: f64) {
-        // Both sides are quadratic in ψ's size. Their slopes are μPe² to within the residual, and their curvatures
-        // are of the order of Nu − 1.
+        // Both bounds are quadratic in ψ's size. Their slopes are μPe² to within the residual, and their curvatures are
+        // of the order of Nu − 1.
         let gain = change * self.mu * self.pe * self.pe;
         let doubt = 4.0 * change.abs() * (self.residual + change.abs()) * self.upper;
         self.pe *= 1.0 + change;

@@ -40,11 +40,8 @@ fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
         Problem::STRESS_FREE => EllipticOperator::Hinged,
         Problem::NO_SLIP => EllipticOperator::Clamped,
     };
-    [
-        Elliptic::new(psi, operator),
-        Elliptic::new(xi, EllipticOperator::Poisson),
-        Elliptic::new(eta, EllipticOperator::Poisson),
-    ]
+    let [of_xi, of_eta] = [xi, eta].map(|space| Elliptic::new(space, EllipticOperator::Poisson));
+    [Elliptic::new(psi, operator), of_xi, of_eta]
 }
 
 /// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.

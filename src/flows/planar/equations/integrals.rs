@@ -90,10 +90,8 @@ impl Integrals {
             for_columns(row, count, |index, row| {
                 let [plain, slope] = self.weights(f, index).map(|(weights, _)| 2.0 * dot(&weights, &per_value));
                 let (mass, stiffness) = self.moments[f][2 * index * count..].split_at(count);
-                row.iter_mut()
-                    .zip(mass)
-                    .zip(stiffness)
-                    .for_each(|((row, mass), stiffness)| *row = plain * mass + slope * stiffness);
+                let terms = row.iter_mut().zip(mass).zip(stiffness);
+                terms.for_each(|((row, mass), stiffness)| *row = plain * mass + slope * stiffness);
             });
         }
         dot(&per_value, &self.slopes)

@@ -64,18 +64,10 @@ impl Point {
         }
         miss.abs() <= room
     }
-}
-
-impl Point {
     pub fn with_logs(flow: Flow, logs: Logs) -> Self {
         let [mu_pe_squared, nu_minus_one, gain, _] = logs.map(f64::exp);
-        Self {
-            pe: (mu_pe_squared / flow.mu).sqrt(),
-            nu_minus_one,
-            width_residual: width_residual(logs, flow.mu),
-            gain,
-            flow,
-        }
+        let pe = (mu_pe_squared / flow.mu).sqrt();
+        Self { pe, nu_minus_one, width_residual: width_residual(logs, flow.mu), gain, flow }
     }
 
     /// A flow with its integrals.

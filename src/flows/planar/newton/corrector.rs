@@ -19,6 +19,9 @@ pub struct Correction {
     pub iteration: Iteration,
 }
 
+/// The equations on one grid, the solver for their linearisation, and the count of its work.
+pub type Linearisation<'a> = (&'a mut Equations, &'a mut KrylovSolver, &'a mut Work);
+
 /// Keeps the workspaces of the last grid, and of no other.
 pub struct Corrector<'a> {
     kept: Option<(Equations, KrylovSolver)>,
@@ -43,31 +46,21 @@ impl<'a> Corrector<'a> {
     }
 
     /// The equations on the grid of `flow` with no damping, a workspace to solve them in, and the count of work.
-    pub fn equations(
-        &mut self,
-        flow: &Flow,
-        free_k: bool,
-        condition: Condition,
-    ) -> (&mut Equations, &mut KrylovSolver, &mut Work) {
-        self.equations_with(flow, free_k, condition, Dealiasing::Full)
+    pub fn equations(&mut self, flow: &Flow, free_k: bool, condition: Condition) -> Linearisation<'_> {
+        self.prepare(flow, free_k, condition, Dealiasing::Full)
     }
 
-    fn equations_with(
+    fn prepare(
         &mut self,
         flow: &Flow,
         free_k: bool,
         condition: Condition,
         dealiasing: Dealiasing,
-    ) -> (&mut Equations, &mut KrylovSolver, &mut Work) {
+    ) -> Linearisation<'_> {
         self.kept.take_if(|(kept, _)| !kept.suits(flow, free_k, dealiasing));
         let length = flow.grid.size() + 1 + usize::from(free_k);
-        let fresh = || {
-            rayon::join(
-                || Equations::new(flow, free_k, condition.clone(), self.control, dealiasing),
-                || KrylovSolver::new(length),
-            )
-        };
-        let (equations, krylov) = self.kept.get_or_insert_with(fresh);
+        let build = || Equations::new(flow, free_k, condition.clone(), self.control, dealiasing);
+        let (equations, krylov) = self.kept.get_or_insert_with(|| rayon::join(build, || KrylovSolver::new(length)));
         equations.condition = condition;
         equations.damping = 0.0;
         equations.k = flow.k;
@@ -100,7 +93,7 @@ impl<'a> Corrector<'a> {
         record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
     ) -> Result<Point, E> {
         let interrupted = self.interrupted;
-        let (equations, krylov, work) = self.equations_with(&guess, free_k, condition, Dealiasing::OfResolved);
+        let (equations, krylov, work) = self.prepare(&guess, free_k, condition, Dealiasing::OfResolved);
         let state = equations.pack(&guess);
         equations.sizes(&state, &mut krylov.sizes);
         let resumed = resumed.filter(|resumed| resumed.state.len() == state.len());

@@ -29,14 +29,8 @@ impl StepControl {
     /// near zero, so the careful setting solves more tightly.
     pub fn newton(self, tolerance: f64) -> NewtonSettings {
         let acceptable = (30.0 * tolerance).clamp(1e-6, 2.0 * tolerance.max(1e-3));
-        NewtonSettings {
-            tolerance,
-            acceptable,
-            forcing: self.choose(0.05, 1e-3),
-            stale: self.choose(15, 0),
-            longest: LONGEST_STEP,
-            damped: false,
-        }
+        let (forcing, stale) = self.choose((0.05, 15), (1e-3, 0));
+        NewtonSettings { tolerance, acceptable, forcing, stale, longest: LONGEST_STEP, damped: false }
     }
 
     /// A factor on the tails and the error of a point that only leads to the next. Strong advection magnifies both, and

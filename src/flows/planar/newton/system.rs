@@ -62,7 +62,7 @@ pub struct Equations {
     border: Border,
     schur: Schur,
     pub condition: Condition,
-    /// With this, a Newton step is an implicit step of length 1/damping up the bracket's lower side.
+    /// With this, a Newton step is an implicit step of length 1/damping up the bracket's lower bound.
     pub damping: f64,
     /// The wavenumber, where it is not an unknown.
     pub k: f64,
@@ -168,11 +168,10 @@ impl System for Equations {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
             });
             extra[1] = width_residual(self.logs, mu);
-            // Until the fields have nearly settled, the residual of the width has the wrong sign. So k is damped more.
-            corner[1] = [
-                -1.0,
-                self.integrals.gradient(WIDTH_RESIDUAL, &mut rows[1]) - self.damping * (1.0 + 3.0 * self.damping),
-            ];
+            // Until the fields have nearly converged, the residual of the width has the wrong sign. So k is damped
+            // more.
+            let damping = self.damping * (1.0 + 3.0 * self.damping);
+            corner[1] = [-1.0, self.integrals.gradient(WIDTH_RESIDUAL, &mut rows[1]) - damping];
         }
         let shares = [1.0 / (1.0 + self.damping), 1.0 / (1.0 + self.damping), 1.0];
         for ((response, u), share) in split_mut(&spaces, response).into_iter().zip(split(&spaces, u)).zip(shares) {

@@ -1,8 +1,9 @@
 //! Ascent to a local maximum of Nu at fixed Pe, on coarse grids.
 //!
-//! The method is pseudo-transient continuation (Kelley & Keyes, 1998). Each step is an implicit step along the gradient of
-//! the bracket's lower side, in the metrics of A and D. That is a Newton step with damping on ψ, ξ and k. The damping falls
-//! as the steps shorten, until they are Newton's own. Unlike explicit steps, these do not grow in number with Pe.
+//! The method is pseudo-transient continuation (Kelley & Keyes, 1998). Each step is an implicit step along the gradient
+//! of the bracket's lower bound, in the metrics of A and D. That is a Newton step with damping on ψ, ξ and k. The
+//! damping falls as the steps shorten, until they are Newton's own. Unlike explicit steps, these do not grow in number
+//! with Pe.
 
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::equations::point::Point;
@@ -52,7 +53,7 @@ const PAUSE: usize = 8;
 /// The factors are kept until a solve takes more iterations than this.
 const STALE: usize = 14;
 
-/// Tails at which a grid grows. On a coarser grid the ascent would favour flows whose losses lie past the last mode.
+/// The tails at which a grid grows. On a coarser grid the ascent would exploit under-resolution.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
 
 /// At fixed energy the plumes on the way are as thin as the boundary layer, and the preconditioner couples all their
@@ -75,22 +76,23 @@ pub struct AscentControl {
     tails: f64,
 }
 
+impl AscentControl {
+    const START: Self = Self { damping: 100.0, floor: 0.0, length: 1.0, steps: 0, patient_until: 0, tails: 1.0 };
+}
+
 #[derive(Clone, Debug)]
 pub struct PseudoTransient {
     pub flow: Flow,
     pub control: AscentControl,
 }
 
-/// Hears of each step from which an ascent can be resumed exactly, with about its Nu − 1.
+/// Is told of each step from which an ascent can be resumed exactly, with an estimate of its Nu − 1.
 pub type AscentObserver<'a> = &'a dyn Fn(&PseudoTransient, f64, Work) -> Result<(), Fault>;
 
 impl PseudoTransient {
     /// From any flow. It need not solve the equations.
     pub fn new(flow: Flow) -> Self {
-        Self {
-            flow,
-            control: AscentControl { damping: 100.0, floor: 0.0, length: 1.0, steps: 0, patient_until: 0, tails: 1.0 },
-        }
+        Self { flow, control: AscentControl::START }
     }
 
     /// From a saddle, pushed along a direction of improvement or, for a negative `side`, against it.
@@ -99,25 +101,13 @@ impl PseudoTransient {
         add_scaled(&mut flow.coefficients, side, &escape.change.coefficients);
         // With less damping than the eigenvalue, the steps would lead back to the saddle.
         let damping = 2.0 * escape.eigenvalue.min(escape.eigenvalue.sqrt());
-        Self {
-            flow,
-            control: AscentControl { damping, floor: damping, length: 1.0, steps: 0, patient_until: PAUSE, tails: 1.0 },
-        }
+        Self { flow, control: AscentControl { damping, floor: damping, patient_until: PAUSE, ..AscentControl::START } }
     }
 
     /// The same ascent, to be continued on grids with a tenth of the tails.
     pub fn finer(self) -> Self {
-        Self {
-            control: AscentControl {
-                damping: 0.1,
-                floor: 0.0,
-                steps: 0,
-                patient_until: PAUSE,
-                tails: 0.1,
-                ..self.control
-            },
-            ..self
-        }
+        let control = AscentControl { damping: 0.1, patient_until: PAUSE, tails: 0.1, ..AscentControl::START };
+        Self { control: AscentControl { length: self.control.length, ..control }, ..self }
     }
 
     pub fn is_finer(&self) -> bool {
@@ -179,7 +169,7 @@ impl PseudoTransient {
         let needed = spectra.needed(tails);
         let tail_ratios = spectra.tail_ratios(tails);
         let has = [grid.harmonics as f64 - 1.0, grid.degree as f64];
-        // Tails come and go on the way, and a start is smoother than its end, so a grid changes only for a clear reason.
+        // The tails fluctuate during the ascent, so the grid changes only for a large excess or surplus.
         let wanted = grid.holding([0, 1].map(|d| match needed[d] / has[d] {
             ratio if tail_ratios[d] > 2.0 => has[d] * ratio.min(1.5),
             ratio if ratio < 0.7 && self.control.damping < 1.0 => 1.1 * needed[d],
@@ -190,10 +180,8 @@ impl PseudoTransient {
         let roll = Request::new(self.flow.problem).forecast(Strength::Pe(pe)).degree;
         let most = grid.degree.max(HIGH_DEGREE).max((1.3 * roll as f64 / self.control.tails.powf(0.2)) as usize);
         let wanted = if wanted.degree > most { Grid { degree: grid.degree, ..wanted } } else { wanted };
-        if self.flow.problem == Problem::Energy
-            && wanted.harmonics > grid.harmonics
-            && wanted.size() > LARGEST_ENERGY_GRID
-        {
+        let gains_harmonics = wanted.harmonics > grid.harmonics;
+        if self.flow.problem == Problem::Energy && gains_harmonics && wanted.size() > LARGEST_ENERGY_GRID {
             return Err(Obstacle::ThinPlumes(grid.harmonics).into());
         }
         if let Some(refusal) = footprint::refusal(wanted) {
@@ -218,16 +206,10 @@ impl PseudoTransient {
             let control = &mut self.control;
             control.steps += 1;
             control.floor = control.floor * if control.floor > 1.0 { LARGE_FLOOR_DECAY } else { FLOOR_DECAY };
-            if control.length < CONVERGED_LENGTH
-                && control.damping < CONVERGED_DAMPING
-                && control.steps >= control.patient_until
-            {
-                match corrector.correct(
-                    self.flow.clone(),
-                    free_k,
-                    Strength::Pe(pe).into(),
-                    StepControl::Careful.newton(1e-4),
-                ) {
+            let is_converged = control.length < CONVERGED_LENGTH && control.damping < CONVERGED_DAMPING;
+            if is_converged && control.steps >= control.patient_until {
+                let settings = StepControl::Careful.newton(1e-4);
+                match corrector.correct(self.flow.clone(), free_k, Strength::Pe(pe).into(), settings) {
                     Ok((point, _)) if Spectra::of(&point.flow).tail_ratios(TAILS).iter().all(|&ratio| ratio <= 2.0) => {
                         return Ok(point);
                     }

@@ -68,9 +68,8 @@ impl BranchingStart {
             let sign = if self.axis == Axis::Centre && n / 2 % 2 == 1 { -1.0 } else { 1.0 };
             let mut column = vec![0.0; psi.z.count];
             interpolate(psi.z, &values, &mut column);
-            for (f, space, factor) in
-                [(PSI, psi, sign / n as f64), (XI, xi, if self.axis == Axis::Edge { -1.0 } else { sign })]
-            {
+            let sign_of_xi = if self.axis == Axis::Edge { -1.0 } else { sign };
+            for (f, space, factor) in [(PSI, psi, sign / n as f64), (XI, xi, sign_of_xi)] {
                 let start = space.x.index_of(n).unwrap_or(0) * column.len();
                 add_scaled(&mut flow.fields_mut()[f][start..][..column.len()], factor, &column);
             }
@@ -92,9 +91,8 @@ impl Flow {
             .holding([harmonic * thinning * self.k / k, degree * thinning.sqrt()]);
         let mut flow = Self::at_rest(self.problem, grid, 1.0, k);
         for (f, field) in flow.fields_mut().into_iter().enumerate().take(2) {
-            field.copy_from_slice(
-                &Stretchable::new(self.grid.spaces()[f], self.fields()[f]).squeezed(squeeze, grid.spaces()[f]),
-            );
+            let shape = Stretchable::new(self.grid.spaces()[f], self.fields()[f]);
+            field.copy_from_slice(&shape.squeezed(squeeze, grid.spaces()[f]));
         }
         flow.fitted(pe)
     }
@@ -105,16 +103,12 @@ impl Flow {
         let grid = self.grid;
         let mut flow = self;
         flow.meet_walls();
-        // The bracket's lower side is linear in ψ and ξ, less a square in ξ and one in both.
+        // The bracket's lower bound is linear in ψ and ξ, less a square in ξ and one in both.
         let unit = ExactIntegrals::new(&flow).energy(PSI).sqrt();
         scale(flow.fields_mut()[PSI], pe / unit);
         let mut called_for = flow.clone();
-        FixedPointMap::new(problem, grid, grid, Dealiasing::Full).evaluate(
-            &flow.coefficients,
-            1.0,
-            flow.k,
-            &mut called_for.coefficients,
-        );
+        let mut map = FixedPointMap::new(problem, grid, grid, Dealiasing::Full);
+        map.evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
         flow.fields_mut()[ETA].copy_from_slice(called_for.fields()[ETA]);
         let integrals = ExactIntegrals::new(&flow);
         let half_flux = integrals.w_xi() / 2.0;

@@ -25,7 +25,8 @@ const LEAST_STEPS: usize = 9;
 const PATIENT_STEPS: usize = 30;
 const MOST_STEPS: usize = 150;
 
-/// An eigenvalue is surely positive if its error is below this share of it.
+/// Lanczos may stop early at a positive eigenvalue with this relative error. That leaves room for the flow's own
+/// truncation error, which `Curvature::rises` adds before it decides the sign.
 const SURELY_POSITIVE: f64 = 0.08;
 
 /// The first σ, which is raised by `WIDER` until the preconditioner sees no eigenvalue above it.
@@ -185,7 +186,7 @@ impl<'a> Hessian<'a> {
         Err(Breakdown::Krylov)
     }
 
-    /// The one δψ of this class that is no disturbance: a change of Pe, or a translation.
+    /// The one direction in this class that is excluded from the test: a change of Pe, or a translation.
     fn excluded(&self) -> Option<Vec<f64>> {
         let own = self.flow.grid.spaces()[PSI];
         let space = self.metric.space;
@@ -203,10 +204,8 @@ impl<'a> Hessian<'a> {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut psi: Vec<f64> = (0..space.size()).map(|_| rng.f64() - 0.5).collect();
         self.shifted.response.inverses[PSI].solve(self.flow.k, &mut psi, |index, column| {
-            scale(
-                column,
-                (space.wavenumber(index, self.flow.k) + std::f64::consts::PI).powi(self.flow.problem.order()),
-            );
+            let wavenumber = space.wavenumber(index, self.flow.k) + std::f64::consts::PI;
+            scale(column, wavenumber.powi(self.flow.problem.order()));
         });
         psi
     }
@@ -228,7 +227,8 @@ impl<'a> Hessian<'a> {
             self.least_shift = (2.0 * self.eigenvalue(lowest, 0.0).value).min(WIDER * self.shift);
             return Some(self.least_shift);
         }
-        // An eigenvalue far nearer to 0 than σ is may hide others, unless its vector has settled, and has few digits.
+        // An eigenvalue far nearer to 0 than σ is has few correct digits, and may mask others unless its Ritz vector
+        // has converged.
         let first = self.eigenvalue(top, 0.0).value;
         let nearness = if top.residual < 1e-3 * top.value { 1e3 } else { WIDER };
         self.lower_shift(first).filter(|_| estimates.len() >= LEAST_STEPS && nearness * first.abs() < self.shift)
@@ -252,7 +252,7 @@ impl<'a> Hessian<'a> {
         let allowed = if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 };
         for estimate in estimates.iter().rev().take(wanted.count) {
             let eigenvalue = self.eigenvalue(estimate, tolerance);
-            // Once its vector has settled, an eigenvalue that cannot reach the floor is of no further interest.
+            // Once its Ritz vector has converged, an eigenvalue that cannot reach the floor is of no further interest.
             let at_most = self.shift - 1.0 / (estimate.value + estimate.residual);
             if at_most < wanted.floor && estimate.residual < 0.03 * estimate.value {
                 eigenvalues.extend(eigenvalues.is_empty().then_some(eigenvalue));
@@ -326,8 +326,8 @@ impl<'a> Hessian<'a> {
             if (self.interrupted)() {
                 return Err(Breakdown::Interrupted);
             }
-            // The preconditioner leaves out part of the flow, and so shows rising directions that are not there.
-            // It only decides the first σ.
+            // The preconditioner leaves out part of the flow, and so has spurious positive eigenvalues. It only decides
+            // the first σ.
             is_bounded |= self.set_shift(shift);
             if !is_bounded {
                 shift *= WIDER;

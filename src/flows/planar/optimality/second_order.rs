@@ -34,7 +34,7 @@ const SMALL_GRID: usize = 5_000;
 /// An eigenvalue has a sign if it is this many times its estimated error.
 const CERTAIN: f64 = 3.0;
 
-/// What to examine, and how closely.
+/// Which disturbances to test, and how accurately.
 #[derive(Clone, Copy)]
 pub struct Scope {
     /// The length of the disturbances, in periods of the flow.
@@ -55,14 +55,14 @@ pub enum Extent {
     Partial,
 }
 
-/// Watches an examination, and may keep its classes so that it can be resumed.
+/// Watches a second-order test, and may keep its classes so that it can be resumed.
 pub trait ClassMonitor: Sync {
     fn should_stop(&self) -> bool;
 
-    /// Hears that a class is begun, with the share of the classes that are done.
+    /// Is told that a class is begun, with the fraction of the classes that are done.
     fn begun(&self, class: Class, share: f64);
 
-    /// What an earlier run of this same examination found for a class on a grid.
+    /// What an earlier run of this same test found for a class on a grid.
     fn recall(&self, _grid: Grid, _class: Class) -> Option<Leading> {
         None
     }
@@ -72,7 +72,7 @@ pub trait ClassMonitor: Sync {
     }
 }
 
-/// What the Hessian says of a flow.
+/// The outcome of the second-order test.
 pub struct Curvature {
     /// Descending.
     pub eigenvalues: Vec<Eigenvalue>,
@@ -81,7 +81,7 @@ pub struct Curvature {
     pub k: f64,
     /// Whether the grid holds that direction, and every harmonic down to the thickness of the boundary layer.
     pub is_complete: bool,
-    /// A rising direction that keeps a reflection in x, so that an ascent can follow it.
+    /// A direction of positive curvature that keeps a reflection in x, so that an ascent can follow it.
     pub escape: Option<EscapeDirection>,
 }
 
@@ -95,13 +95,13 @@ impl Curvature {
         (value.abs() > CERTAIN * error).then_some(value > 0.0)
     }
 
-    /// Whether the flow is a local maximum. One rising direction shows a saddle, but only a complete examination shows a
+    /// Whether the flow is a local maximum. One positive eigenvalue shows a saddle, but only a complete test shows a
     /// maximum. None where neither is shown.
     pub fn is_maximum(&self) -> Option<bool> {
         self.rises().filter(|&rises| rises || self.is_complete).map(|rises| !rises)
     }
 
-    /// Examines a flow that is stationary on its own grid.
+    /// Tests a flow that is stationary on its own grid.
     pub fn of(flow: &Flow, scope: Scope, monitor: &dyn ClassMonitor) -> Result<Self, Fault> {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
@@ -121,10 +121,8 @@ impl Curvature {
             if let Some(refusal) = footprint::refusal_of_hessian(grid) {
                 return Err(Fault::Memory { shortage: refusal, purpose: Purpose::Hessian });
             }
-            let scope = Scope {
-                wanted: if grid.size() > SMALL_GRID { scope.wanted.on_large_grid() } else { scope.wanted },
-                ..scope
-            };
+            let wanted = if grid.size() > SMALL_GRID { scope.wanted.on_large_grid() } else { scope.wanted };
+            let scope = Scope { wanted, ..scope };
             let mut found = Self::on(grid, &point, scope, monitor)
                 .map_err(|failure| failure.of("the search for the Hessian's eigenvalues"))?;
             // δη can be next to nothing, and its tails then say nothing.
@@ -154,13 +152,10 @@ impl Curvature {
         let mut classes: Vec<Class> = Class::all(grid.symmetry).filter(is_taken).collect();
         // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier
         // apart.
-        let mut together = if scope.wanted.count == 1 && scope.extent != Extent::Partial && grid.size() < AFFORDABLE {
-            classes.len()
-        } else {
-            1
-        };
+        let are_independent = scope.wanted.count == 1 && scope.extent != Extent::Partial;
+        let mut together = if are_independent && grid.size() < AFFORDABLE { classes.len() } else { 1 };
         if scope.wanted.takes_any_rising {
-            // The softest classes are the likeliest to end the examination.
+            // The softest classes are the likeliest to end the test.
             classes.sort_by_key(|class| (class.midplane, !class.mirror));
             together = 1;
         } else if scope.extent != Extent::Complete {
@@ -170,7 +165,7 @@ impl Curvature {
         let mut eigenvalues = Vec::<Eigenvalue>::new();
         let mut directions = Vec::new();
         for batch in classes.chunks(together) {
-            // Whatever improves is wanted of every class, since it may be the only way that a flow can take.
+            // Every class is searched for positive eigenvalues, since it may hold the only way off the saddle.
             let last = eigenvalues.get(scope.wanted.count - 1).map_or(f64::NEG_INFINITY, |last| last.value);
             let wanted = Wanted { floor: scope.wanted.floor.max(last).min(0.0), ..scope.wanted };
             let share = directions.len() as f64 / classes.len() as f64;
@@ -195,7 +190,7 @@ impl Curvature {
         }
         eigenvalues.truncate(scope.wanted.count);
         directions.sort_by(|a, b| b.0.value.total_cmp(&a.0.value));
-        // Far walls hardly feel each other, so a direction that keeps the midplane is as good, and costs half.
+        // The two boundary layers hardly interact, so a direction that keeps the midplane is as good, and costs half.
         let rising = directions.iter().filter(|(first, _)| first.value > CERTAIN * (first.error + doubt));
         let escapes = rising.filter_map(|(first, direction)| {
             Some((first.value * if first.class.midplane { 0.5 } else { 1.0 }, direction.escape(&flow, first.value)?))
@@ -207,8 +202,8 @@ impl Curvature {
     }
 }
 
-/// The flow at this degree with its residual driven down, which soft eigenvalues feel at first order, and about the
-/// error that its grid gives them.
+/// The flow at this degree, converged tightly because small eigenvalues depend on its residual at first order. Also
+/// returns an estimate of their truncation error.
 fn polished(
     point: &Point,
     degree: usize,
@@ -217,13 +212,8 @@ fn polished(
 ) -> Result<(Flow, f64), Breakdown> {
     let guess = point.flow.on(Grid { degree, ..point.flow.grid });
     let settings = StepControl::Careful.newton((1e-6 * accuracy).max(1e-12));
-    let corrected = Corrector::new(StepControl::Fast, Work::default(), interrupted).correct(
-        guess.clone(),
-        false,
-        Strength::Pe(point.pe).into(),
-        settings,
-    );
-    Ok(match corrected {
+    let mut corrector = Corrector::new(StepControl::Fast, Work::default(), interrupted);
+    Ok(match corrector.correct(guess.clone(), false, Strength::Pe(point.pe).into(), settings) {
         Ok((point, _)) => (point.flow.clone(), Certificate::of(&point.flow).width()),
         Err(Breakdown::Interrupted) => return Err(Breakdown::Interrupted),
         // The rows of a stack slide too freely for Newton's method.

@@ -67,11 +67,8 @@ struct StaggeredNodes {
 impl StaggeredNodes {
     fn new(problem: Problem, spaces: [Space; 3], intervals: usize) -> Self {
         let lobatto = Nodes::new(spaces[PSI].z, intervals, Staggering::Lobatto);
-        Self {
-            mesh: Mesh::new(problem, intervals, lobatto.count(), spaces[ETA].z),
-            lobatto,
-            gauss: Nodes::new(spaces[ETA].z, intervals, Staggering::Gauss),
-        }
+        let mesh = Mesh::new(problem, intervals, lobatto.count(), spaces[ETA].z);
+        Self { mesh, lobatto, gauss: Nodes::new(spaces[ETA].z, intervals, Staggering::Gauss) }
     }
 
     fn of(&self, field: usize) -> &Nodes {

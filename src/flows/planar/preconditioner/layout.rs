@@ -73,9 +73,8 @@ impl UnknownLayout {
             let [first, rest @ ..] = columns else { return };
             let part = |column: &HarmonicUnknowns| column.unknowns.start - first.unknowns.start;
             if rest.is_empty() || data.len() <= GRAIN {
-                return columns
-                    .iter()
-                    .for_each(|column| work(column, &mut data[part(column)..][..column.unknowns.len()]));
+                let range = |column: &HarmonicUnknowns| part(column)..part(column) + column.unknowns.len();
+                return columns.iter().for_each(|column| work(column, &mut data[range(column)]));
             }
             let (low, high) = columns.split_at(columns.len() / 2);
             let (of_low, of_high) = data.split_at_mut(part(&high[0]));

@@ -43,11 +43,8 @@ impl Mesh {
         let next = |i: usize, count: usize, value: f64| if i + 1 < count { value } else { 0.0 };
         // An even η has no slope across the midplane.
         let above = |c: usize| if c + 1 == cells && !whole && eta.first == 0 { 0.0 } else { 1.0 / gap(c + 1) };
-        let gauss = (0..cells)
-            .map(|c| {
-                [[widths[c], 0.0, 0.0], [1.0 / gap(c) + above(c), next(c, cells, -1.0 / gap(c + 1)), 0.0], [0.0; 3]]
-            })
-            .collect();
+        let stiffness = |c: usize| [1.0 / gap(c) + above(c), next(c, cells, -1.0 / gap(c + 1)), 0.0];
+        let gauss = (0..cells).map(|c| [[widths[c], 0.0, 0.0], stiffness(c), [0.0; 3]]).collect();
 
         // A node's weight is the gap between its Gauss nodes, so that a uniform gradient of G is exact. The bulk of
         // a narrow cell is marginal to within (π/k)², and any error there would swamp that.
@@ -88,9 +85,8 @@ impl Mesh {
     pub fn operator(&self, f: usize, q: f64, factor: f64, first: usize, rows: &mut [Band]) {
         let [w0, w1, w2] =
             operator_weights(if f == PSI { self.problem } else { Problem::Energy }, q).map(|weight| factor * weight);
-        for (row, [mass, stiffness, bending]) in
-            rows.iter_mut().zip(&(if f != ETA { &self.lobatto } else { &self.gauss })[first..])
-        {
+        let bands = if f == ETA { &self.gauss } else { &self.lobatto };
+        for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(&bands[first..]) {
             *row = std::array::from_fn(|d| w0 * mass[d] + w1 * stiffness[d] + w2 * bending[d]);
         }
         rows.iter_mut().rev().zip(1..3).for_each(|(row, inside)| row[inside..].fill(0.0));

@@ -1,6 +1,6 @@
 //! Which part of the Jacobian's advection the preconditioner keeps, height by height.
 //!
-//! A harmonic of the base flow with the velocities u and w carries a disturbance of the wavenumbers (K, q) at the rate
+//! A harmonic of the base flow with the velocities u and w advects a disturbance of the wavenumbers (K, q) at the rate
 //! uK + wq, and diffusion damps it at K² + q². Where the ratio is small for every q, the Jacobian is near the identity,
 //! and the preconditioner has no unknown. So in the bulk it has only the low harmonics.
 
@@ -13,15 +13,15 @@ use crate::spectral::space::Space;
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
-/// A disturbance has no unknown where the whole flow carries it at less than the first of these times the rate of its
+/// A disturbance has no unknown where the whole flow advects it at less than the first of these times the rate of its
 /// diffusion. That is a bound over x and over all degrees, so a smaller one saves few iterations. One harmonic of the
 /// flow is left out below the second.
 const WEAK_FLOW: f64 = 1.0;
 const WEAK_HARMONIC: f64 = 0.5;
 
 /// Harmonics of the base ψ, ξ and G are left out where their gradients are below a share of the largest at that height.
-/// The share is this over the Péclet number, and at most the next. With a fixed share the matrix gains rising directions
-/// that the Jacobian lacks, more with each decade of Pe.
+/// The share is this over the Péclet number, and at most the next. With a fixed share the matrix gains spurious
+/// positive eigenvalues, more with each decade of Pe.
 const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
 const MOST_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
 
@@ -69,7 +69,7 @@ impl MeshCell<'_> {
         gradients.iter().rposition(|gradient| strength(gradient) > least).unwrap_or(0)
     }
 
-    /// The highest harmonic that a velocity carries at `ratio` times the rate of its diffusion.
+    /// The highest harmonic that a velocity advects at `ratio` times the rate of its diffusion.
     fn advected(&self, [u, w]: [f64; 2], ratio: f64) -> usize {
         let highest_q = PI * self.degree as f64 / self.mesh.intervals as f64 / self.mesh.widths[self.index];
         let at_any_q = (0.5 * w + u) / ratio;
@@ -77,7 +77,7 @@ impl MeshCell<'_> {
         (at_any_q.min(at_highest_q) / self.k) as usize
     }
 
-    /// The bands of the three fields, and the highest harmonic that the flow carries.
+    /// The bands of the three fields, and the highest harmonic that the flow advects.
     fn select(&self, base: &[BaseField; 3], peclet: f64, neglect: f64) -> ([Coupled; 3], usize) {
         let gradients = base.each_ref().map(|field| self.gradients(field));
         let mut bands = [PSI, XI, ETA].map(|f| {
@@ -116,8 +116,8 @@ impl Selection {
         }
         (1..reaches.len()).rev().for_each(|cell| reaches[cell - 1] = reaches[cell - 1].max(reaches[cell]));
 
-        // A harmonic of ψ answers a unit temperature gradient in full up to about this wavenumber. At fixed energy the
-        // boundary layer's gradient outweighs that at any wavenumber.
+        // A harmonic of ψ responds to a unit temperature gradient in full up to about this wavenumber. At fixed energy
+        // the boundary layer's gradient outweighs that at any wavenumber.
         let answering =
             if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
         let last_of_psi = ((answering / k) as usize).max(ALWAYS[usize::from(peclet >= STRONG)]);

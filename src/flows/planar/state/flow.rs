@@ -97,9 +97,6 @@ impl Flow {
             spaces[f].meet_walls(field, f == PSI && clamped);
         }
     }
-}
-
-impl Flow {
     /// The grid of [`Flow::repeated`].
     pub fn repeated_grid(&self, periods: usize) -> Grid {
         let Grid { symmetry, harmonics, degree } = self.grid;

@@ -29,6 +29,7 @@ fn best_width_law(problem: Problem) -> (f64, f64) {
 }
 
 /// The best Γ of the roll, within 3 % up to Pe = 1e6: a fit that joins the width at the onset to the power law.
+/// [`estimate`] keeps the plain power law, since the starts of stored searches are named by it.
 pub fn best_roll_width(problem: Problem, pe: f64) -> f64 {
     let (weak, bend, sharpness, power) = match problem {
         Problem::Energy => (1.015, 13.8, 1.73, 0.498),
@@ -47,7 +48,7 @@ pub fn roll_counts(problem: Problem, pe: f64, gamma: f64) -> RangeInclusive<usiz
 }
 
 /// The Pe from which a cell is so wide that other branches come near the roll's. The energy roll has no harmonics, and
-/// nothing leads it astray.
+/// no other branch comes near it.
 pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let stack = Stack::new(problem, rows);
     let (factor, power) = best_width_law(problem);
@@ -156,9 +157,6 @@ impl Request {
         const LEAST_SHOWN: usize = 32;
         [self.nx.unwrap_or(grid.nx().max(LEAST_SHOWN)), self.nz.unwrap_or(grid.nz())]
     }
-}
-
-impl Request {
     /// `grid`, with the sizes that the user has fixed.
     pub(crate) fn fixing(&self, grid: Grid) -> Grid {
         Grid {

@@ -98,13 +98,12 @@ impl Grid {
             true => Modes::up_to(first, 2, last),
             false => Modes::up_to(usize::from(wave == Wave::Sine), 1, last),
         };
-        let (z, z_eta) = match self.symmetry.midplane {
-            Midplane::Free => (Modes::up_to(0, 1, self.degree), Modes::up_to(0, 1, self.degree + 1)),
-            midplane => (
-                Modes::up_to(usize::from(midplane == Midplane::Odd), 2, self.degree),
-                Modes::up_to(1, 2, self.degree + 1),
-            ),
+        let (first, first_of_eta, step) = match self.symmetry.midplane {
+            Midplane::Free => (0, 0, 1),
+            Midplane::Even => (0, 1, 2),
+            Midplane::Odd => (1, 1, 2),
         };
+        let (z, z_eta) = (Modes::up_to(first, step, self.degree), Modes::up_to(first_of_eta, step, self.degree + 1));
         let wave = if self.symmetry.axis == Axis::Edge { Wave::Sine } else { Wave::Cosine };
         [
             Space { wave, x: x(wave, 1), z },
@@ -116,6 +115,11 @@ impl Grid {
     /// The number of coefficients in the three fields.
     pub fn size(self) -> usize {
         self.spaces().iter().map(|space| space.size()).sum()
+    }
+
+    /// With each size computed from this grid's and the other's.
+    pub fn combined(self, other: Self, size: impl Fn(usize, usize) -> usize) -> Self {
+        Self { harmonics: size(self.harmonics, other.harmonics), degree: size(self.degree, other.degree), ..self }
     }
 
     /// The grid that holds every product of two fields of this one.

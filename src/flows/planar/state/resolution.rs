@@ -77,11 +77,8 @@ impl TailEnvelope {
         let rate = (self.values[clean / 2] / self.values[clean].max(tail)).ln() / (clean - clean / 2) as f64;
         let further = (tail / tolerance).ln() / rate * if tail > tolerance { self.flattening } else { 1.0 };
         // A plateau of rounding says nothing, so a spectrum that is long past the tolerance is cut there.
-        let spent = self
-            .values
-            .iter()
-            .position(|&value| value <= SPENT * tolerance)
-            .map_or(MOST_GROWTH * end as f64, |i| i as f64);
+        let spent = self.values.iter().position(|&value| value <= SPENT * tolerance);
+        let spent = spent.map_or(MOST_GROWTH * end as f64, |i| i as f64);
         let start = (end as f64 + further).min(spent).max(1.0).ceil();
         let count = start + (start / (WINDOW - 1) as f64).max(self.least as f64);
         self.modes.first as f64 + (count - 1.0) * self.modes.step as f64

@@ -24,10 +24,8 @@ pub fn gradient_sizes(of: &[Space; 3], fields: &[f64], spaces: &[Space; 3], size
         let columns = split(of, fields)[f].par_chunks(of[f].z.count).enumerate();
         let size = columns.map(of_column).collect::<Vec<_>>().iter().sum::<f64>().sqrt();
         for_columns(sizes, spaces[f].z.count, |column, sizes| {
-            sizes
-                .iter_mut()
-                .zip(spaces[f].z.iter())
-                .for_each(|(own, j)| *own = size / square(spaces[f], column, j).sqrt().max(1.0));
+            let degrees = sizes.iter_mut().zip(spaces[f].z.iter());
+            degrees.for_each(|(own, j)| *own = size / square(spaces[f], column, j).sqrt().max(1.0));
         });
     }
 }
