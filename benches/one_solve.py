@@ -24,7 +24,7 @@ LATENCY = 1e-6
 SUMS = 36
 ROUND = 150
 
-# The least bytes of a message, and of a rank's batch, as in src/flows/spatial/advection.rs.
+# The least bytes of a message, and of a rank's batch, as in src/flows/ascent/advection.rs.
 MESSAGE, BATCH = 2**14, 2**21
 
 # Products are exact up to this many times 1/Nu from a wall, in the flows found at Pe = 1e5.

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing, then runs every linter and test. With "system" it runs instead the tests on a real SLURM,
 # on a real ParaView, on a build without MPI and on the Python wheel, which need root and a gigabyte of packages.
+# While editing, "rust FILTER" and "python PYTEST-ARGUMENTS" run a few tests on an incremental build, without linters.
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/setup.sh"
@@ -17,6 +18,19 @@ fi
 
 need_toolchain mpi
 need_packages shellcheck strace
+
+incremental=(--features mpi --config profile.release.package.wall2wall.incremental=true)
+if [[ ${1:-} == rust ]]; then
+  exec cargo test --release --locked --target-dir target --workspace --lib "${incremental[@]}" -- "${@:2}"
+elif [[ ${1:-} == python ]]; then
+  need_extension --bins "${incremental[@]}"
+  keep_program wall2wall-mpi
+  exec pytest "${@:2}"
+elif (($#)); then
+  echo "unknown mode $1: give system, rust or python, or nothing for all tests" >&2
+  exit 2
+fi
+
 cargo fmt --all --check
 ruff check .
 ruff format --check .

@@ -20,8 +20,8 @@ pub mod theory {
     //! The [`ceiling`](fn@ceiling) on Nu for all flows, and the closed forms: weak flows, a-priori bounds, and the
     //! composite, exact and limiting solutions.
     //!
-    //! The closed forms are those of Hassanzadeh, Chini & Doering (2014), with the exact energy solution and no-slip
-    //! walls added.
+    //! The closed forms are those of the paper (Hassanzadeh, Chini & Doering, 2014), with the exact energy solution and
+    //! no-slip walls added.
     //!
     //! ```
     //! use wall2wall::{Problem, Request, Strength, theory};

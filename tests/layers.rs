@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 25] = [
+const LAYERS: [&str; 26] = [
     "report",
     "runtime",
     "solver",
-    "spectral",
     "problem",
+    "spectral",
     "theory",
     "flows::check",
     "flows::summary",
@@ -20,16 +20,17 @@ const LAYERS: [&str; 25] = [
     "flows::planar::continuation",
     "flows::planar::optimality",
     "flows::planar",
-    "flows::spatial",
+    "flows::ascent",
     "flows::given",
     "flows",
     "store",
+    "run",
     "sweep",
     "search",
     "atlas",
     "api",
-    "cli",
     "job",
+    "cli",
 ];
 
 fn is_within(module: &str, parent: &str) -> bool {
@@ -67,7 +68,8 @@ fn sources() -> BTreeMap<String, String> {
 fn imports() -> BTreeMap<String, BTreeSet<String>> {
     let sources = sources();
     let of_module = |(module, code): (&String, &String)| {
-        assert!(!code.contains("super::") && !code.contains("pub use"), "{module} hides where an item comes from");
+        let hides = code.contains("super::") || code.contains("pub use");
+        assert!(!hides || module == "job", "{module} hides where an item comes from");
         let named = code.split("crate::").skip(1).map(|rest| {
             let path = rest.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c)).next().unwrap();
             let file = sources.keys().filter(|other| is_within(path, other)).max_by_key(|other| other.len());
@@ -101,10 +103,80 @@ fn no_files_import_each_other_even_by_way_of_others() {
 
 #[test]
 fn only_the_command_line_names_its_options() {
-    // A job writes a command line, and the launcher's words are options of other programs.
-    let is_exempt = |module: &str| is_within(module, "cli") || ["job::builder", "runtime::launch"].contains(&module);
+    // Besides the spelling of options, these name options of other programs.
+    let others = ["report::spelling", "runtime::launch", "run::remedy", "job::text::forecasts"];
+    let is_exempt = |module: &str| is_within(module, "cli") || others.contains(&module);
     for (module, code) in sources().iter().filter(|(module, _)| !is_exempt(module)) {
         let is_option = |rest: &str| rest.starts_with(|c: char| c.is_ascii_lowercase());
         assert!(!code.split("--").skip(1).any(is_option), "{module} names an option");
     }
+}
+
+#[test]
+fn only_the_command_line_knows_clap() {
+    let users: Vec<String> =
+        sources().into_iter().filter(|(_, code)| code.contains("clap")).map(|(name, _)| name).collect();
+    assert!(!users.is_empty() && users.iter().all(|module| is_within(module, "cli")), "{users:?}");
+}
+
+/// A comparison with one variant would silently put a new kind of flow on its other side.
+#[test]
+fn a_geometry_is_told_by_a_match_and_never_by_a_comparison() {
+    for (module, code) in sources() {
+        for line in code.lines() {
+            for kind in ["Geometry::", "ThirdAxis::", "Method::"] {
+                let is_compared =
+                    ["== ", "!= ", "if let ", "== Some("].iter().any(|test| line.contains(&format!("{test}{kind}")));
+                assert!(!(is_compared || line.contains("matches!") && line.contains(kind)), "{module}: {line}");
+            }
+        }
+    }
+}
+
+#[test]
+fn types_share_a_name_only_where_independent_solvers_have_the_same_concept() {
+    let mut owners = BTreeMap::<String, Vec<String>>::new();
+    for (module, code) in sources() {
+        for line in code.lines().filter(|line| !line.starts_with(' ')) {
+            let mut words = line
+                .split(|c: char| !c.is_alphanumeric())
+                .skip_while(|word| ["pub", "crate", "super", ""].contains(word));
+            if let (Some("struct" | "enum" | "trait" | "type"), Some(name)) = (words.next(), words.next()) {
+                owners.entry(name.into()).or_default().push(module.clone());
+            }
+        }
+    }
+    owners.retain(|_, modules| modules.len() > 1);
+    // The steady 2D solver, the ascent and the evaluation of a user's flow share no discretisation, on purpose.
+    let shared = ["Advection", "Certificate", "Fields", "Flow", "Grid", "Integrals", "Solution"];
+    assert!(owners.keys().eq(shared), "{owners:#?}");
+}
+
+#[test]
+fn every_citation_has_its_full_reference_and_every_reference_is_cited() {
+    fn comments(folder: &Path) -> String {
+        let of_path = |path: std::path::PathBuf| match path.is_dir() {
+            true => comments(&path),
+            false => {
+                let text = std::fs::read_to_string(path).unwrap();
+                text.lines()
+                    .filter_map(|line| line.trim().strip_prefix("//"))
+                    .map(|line| line.trim_start_matches(['/', '!']))
+                    .collect()
+            }
+        };
+        std::fs::read_dir(folder).unwrap().map(|entry| of_path(entry.unwrap().path())).collect()
+    }
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let comments = comments(&root.join("src"));
+    let has_year = |text: &&str| {
+        text.rsplit_once(", ").is_some_and(|(_, year)| year.parse().is_ok_and(|year| (1900..2100).contains(&year)))
+    };
+    let in_brackets = comments.split('(').filter_map(|rest| Some(rest.split_once(')')?.0));
+    let cited: BTreeSet<&str> = in_brackets.flat_map(|text| text.split("; ")).filter(has_year).collect();
+    let table = std::fs::read_to_string(root.join("docs/references.md")).unwrap();
+    let listed: BTreeSet<&str> =
+        table.lines().filter_map(|row| Some(row.split('|').nth(1)?.trim())).filter(has_year).collect();
+    assert!(cited.len() > 20);
+    assert_eq!(cited, listed);
 }

@@ -37,16 +37,15 @@ fn build(builder: ThreadPoolBuilder, threads: usize) -> Result<ThreadPool, Fault
     pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
 }
 
-/// Runs `work` on each of `count` threads of a pool. A thread that has none, or has finished, helps the others.
-pub fn on_each(pool: &ThreadPool, count: usize, work: impl Fn() + Sync) {
+/// The results of `work` on `count` threads of the current pool. A thread that has none, or has finished, helps.
+pub fn on_each<R: Send>(count: usize, work: impl Fn() -> R + Sync) -> Vec<R> {
     // A thread that helped before it began would begin in the middle of another's job, and hold that up to the end.
-    let all = Barrier::new(pool.current_num_threads());
-    pool.broadcast(|context| {
+    let all = Barrier::new(rayon::current_num_threads());
+    let results = rayon::broadcast(|context| {
         all.wait();
-        if context.index() < count {
-            work();
-        }
+        (context.index() < count).then(&work)
     });
+    results.into_iter().flatten().collect()
 }
 
 /// Runs `work` on one thread. faer splits its sums by the number of threads, which would show in the last digits.

@@ -155,7 +155,7 @@ impl Team {
 
     /// Writes the sum of all ranks' `parts`, which number `count` together.
     ///
-    /// Each is first rounded to multiples of a unit in which the sum is exact in any order (Demmel and Nguyen, 2013).
+    /// Each is first rounded to multiples of a unit in which the sum is exact in any order (Demmel & Nguyen, 2013).
     pub fn add<'a>(self, parts: impl Iterator<Item = &'a [f64]> + Clone, count: usize, sum: &mut [f64]) {
         const EXPONENT: u64 = 0x7ff << 52;
         let own = parts.clone().flatten().fold(0.0, |largest: f64, value| largest.max(value.abs()));

@@ -72,7 +72,7 @@ fn a_thread_with_no_work_of_its_own_helps_and_no_work_begins_inside_another() {
     let pool = cores::pool(3).unwrap();
     for _ in 0..100 {
         let begun = std::sync::atomic::AtomicUsize::new(0);
-        cores::on_each(&pool, 2, || {
+        let work = || {
             assert!(!IS_WORKING.replace(true));
             if begun.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0 {
                 // Neither half ends unless another thread takes the second.
@@ -80,7 +80,8 @@ fn a_thread_with_no_work_of_its_own_helps_and_no_work_begins_inside_another() {
                 rayon::join(|| both.wait(), || both.wait());
             }
             IS_WORKING.set(false);
-        });
+        };
+        pool.install(|| cores::on_each(2, work));
         assert_eq!(begun.into_inner(), 2);
     }
 }

@@ -121,7 +121,7 @@ impl Workers {
                         sender.send((index, outcome)).ok();
                     }
                 };
-                scope.spawn(move || cores::on_each(pool, at_once, take_tasks));
+                scope.spawn(move || pool.install(|| cores::on_each(at_once, take_tasks)));
             }
             drop(sender);
             #[cfg(feature = "mpi")]

@@ -1,4 +1,4 @@
-//! Lanczos (1950): the extreme eigenvalues of an operator S that is symmetric in the product ⟨u, v⟩ = uᵀ M v.
+//! The extreme eigenvalues of an operator S that is symmetric in the product ⟨u, v⟩ = uᵀ M v (Lanczos, 1950).
 //!
 //! The caller applies S and M. Every vector is kept orthogonal to all before it, so no eigenvalue is found twice.
 

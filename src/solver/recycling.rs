@@ -1,7 +1,7 @@
-//! What one GMRES solve has learnt about its matrix A, as a right preconditioner M for the next.
+//! The Krylov subspace of one GMRES solve with the matrix A, recycled as a right preconditioner M for the next.
 //!
 //! Arnoldi's process leaves A V = C R, with orthonormal V and C. Then M = I + (V R⁻¹ − C) Cᵀ inverts A on the span of
-//! C, which holds the outlying eigenvalues. A M has the spectrum of the deflated operator of GCRO (de Sturler, 1996),
+//! C, which holds the outlying eigenvalues. A M has the spectrum of the deflated operator of GCRO (Parks et al., 2006),
 //! and M stays a valid preconditioner when A changes a little.
 
 use crate::runtime::kernels::{GRAIN, dot_inline, for_pieces, vectorised};

@@ -1,9 +1,9 @@
 //! Inverses of D = −Δ and of D², a harmonic at a time, in O(nz).
 //!
-//! These are Chebyshev–Galerkin solves in the bases of Shen (1995).
-//! Galerkin's condition says that the residual has no
-//! ultraspherical C¹ (for D²: C²) coefficient below the size of the basis. Cutting the series there and *then*
-//! converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j is a chain of its own.
+//! These are Chebyshev–Galerkin solves in bases that meet the wall conditions (Shen, 1995). Galerkin's condition says
+//! that the residual has no ultraspherical C¹ (for D²: C²) coefficient below the size of the basis. Cutting the series
+//! there and *then* converting it on to C² (or C⁴) gives a banded system with the Galerkin solution. Each parity of j
+//! is a chain of its own.
 
 use crate::runtime::kernels::{Scratch, for_columns, vectorised};
 use crate::spectral::space::{Modes, Space, differentiate};

@@ -1,4 +1,4 @@
-//! Means across the layer, by Fejér's rule on the 3/2 grid.
+//! Means across the layer, by Fejér's rule (Waldvogel, 2006) on the 3/2 grid.
 //!
 //! A mean of a product is delivered as a covector, so that it serves both as a value and as a row of a Jacobian.
 //! The rule errs only by products of two coefficients from the top quarter of the spectrum.

@@ -43,10 +43,8 @@ pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Grou
     let group = parent.create_group(name)?;
     let Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, .. } = flow.grid;
     let [k_x, k_y] = flow.k;
-    h5::set_all(
-        &group,
-        &named(&GridAttributes { symmetry: symmetry.to_string(), harmonics_x, harmonics_y, degree, reach, k_x, k_y }),
-    )?;
+    let symmetry = symmetry.to_string();
+    h5::set_all(&group, &named(&GridAttributes { symmetry, harmonics_x, harmonics_y, degree, reach, k_x, k_y }))?;
     let shape = shape(&flow.grid);
     for (slot, &field) in flow.grid.fields().iter().enumerate() {
         let length = flow.grid.field_length();

@@ -63,6 +63,11 @@ impl Draft {
         }
     }
 
+    pub fn holding(path: &Path, content: &[u8]) -> io::Result<Self> {
+        let mut draft = Self::new(path)?;
+        draft.file.write_all(content).map(|()| draft)
+    }
+
     pub fn commit(self) -> io::Result<()> {
         self.file.sync_all()?;
         fs::rename(&self.name, &self.target)?;
@@ -81,8 +86,7 @@ impl Drop for Draft {
 
 /// Replaces `path`, or the file that it links to, by `content`.
 pub fn write(path: &Path, content: &[u8]) -> Result<(), Fault> {
-    let written = Draft::new(path).and_then(|mut draft| draft.file.write_all(content).and_then(|()| draft.commit()));
-    written.map_err(|error| Fault::write(path, error))
+    Draft::holding(path, content).and_then(Draft::commit).map_err(|error| Fault::write(path, error))
 }
 
 /// As [`write`], but leaves alone a file that already holds `content`.
@@ -103,9 +107,7 @@ pub fn probe(path: &Path) -> Result<(), Fault> {
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(Fault::write(path, "it is not a regular file"));
     }
-    let written =
-        Draft::new(path).and_then(|mut draft| draft.file.write_all(&[0]).and_then(|()| draft.file.sync_all()));
-    written.map_err(|error| Fault::write(path, error))
+    Draft::holding(path, &[0]).and_then(|draft| draft.file.sync_all()).map_err(|error| Fault::write(path, error))
 }
 
 pub fn create_folder(path: &Path) -> Result<(), Fault> {
@@ -133,7 +135,6 @@ pub fn clear_drafts(path: &Path) -> Result<(), Fault> {
 fn clear(folder: &Path, prefix: &str) -> Result<(), Fault> {
     let is_temporary = |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX);
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries
-        .filter(|entry| entry.file_name().to_str().is_some_and(is_temporary))
-        .try_for_each(|entry| remove(&entry.path()))
+    let mut drafts = entries.filter(|entry| entry.file_name().to_str().is_some_and(is_temporary));
+    drafts.try_for_each(|entry| remove(&entry.path()))
 }

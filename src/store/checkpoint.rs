@@ -26,7 +26,7 @@ use std::path::Path;
 pub struct Identity {
     /// The stored flow that the branch started from, or nothing for the weak flow.
     pub origin: String,
-    /// The strength that a single solve is bound for. A sweep's checkpoint has none.
+    /// The strength that a single solve is to reach. A sweep's checkpoint has none.
     pub target: Option<String>,
 }
 
@@ -78,13 +78,8 @@ fn write_arclength(group: &Group, arclength: &Arclength) -> hdf5::Result<()> {
     for (name, Node { tangent, passed }) in [("behind", &arclength.behind), ("ahead", &arclength.ahead)] {
         let group = write_point(group, name, &tangent.point)?;
         let [of_pe, of_ra, of_mu] = tangent.slopes;
-        let slopes = Slopes {
-            of_pe,
-            of_ra,
-            of_mu,
-            negative_determinant: tangent.has_negative_determinant.into(),
-            rising_directions: tangent.rising_directions,
-        };
+        let negative_determinant = tangent.has_negative_determinant.into();
+        let slopes = Slopes { of_pe, of_ra, of_mu, negative_determinant, rising_directions: tangent.rising_directions };
         h5::set_all(&group, &named(&slopes))?;
         h5::set_all(&group, &named(passed))?;
         h5::write_array(&group, "tangent", &[tangent.direction.len()], &tangent.direction)?;
@@ -132,11 +127,8 @@ fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> 
     let correction = |state: hdf5::Dataset| -> hdf5::Result<Correction> {
         let factored_at =
             group.link_exists("factored_at").then(|| h5::read_array(group, "factored_at", &state.shape()));
-        Ok(Correction {
-            state: state.read_raw()?,
-            factored_at: factored_at.transpose()?,
-            iteration: h5::parse(&attributes)?,
-        })
+        let iteration = h5::parse(&attributes)?;
+        Ok(Correction { state: state.read_raw()?, factored_at: factored_at.transpose()?, iteration })
     };
     Ok(Refinement {
         purpose: attributes.get("purpose").and_then(|text| text.as_str()).unwrap_or_default().into(),

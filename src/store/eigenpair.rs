@@ -1,4 +1,4 @@
-//! One finished class of an examination of the Hessian, stored so that a search resumes with the next.
+//! One finished class of a second-order test, stored so that a search resumes with the next.
 
 use crate::flows::planar::optimality::disturbance::{Class, Disturbance};
 use crate::flows::planar::optimality::hessian::{Eigenvalue, Leading};

@@ -10,12 +10,13 @@ use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
 use crate::store::ascent::{check_state, read_state, write_state};
+use crate::store::content::Header;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
 use crate::store::slabs;
 use hdf5::Group;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::Path;
 
 fn write_entry(group: &Group, Entry { status, ascent }: &Entry) -> hdf5::Result<()> {
@@ -83,7 +84,7 @@ impl Checkpoint {
             let signature = attributes.get("signature").and_then(|text| text.as_str()).unwrap_or_default().into();
             Ok(Self { request, signature, entries })
         })?;
-        // A node may still be shown the checkpoint before this one.
+        // A node's file cache may still hold the previous checkpoint.
         let outline =
             |entry: &Entry| format!("{:?}", (&entry.status, entry.ascent.as_ref().map(|ascent| ascent.state)));
         stored.team.check_same(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
@@ -93,8 +94,8 @@ impl Checkpoint {
 
     /// The Pe that the solve of a checkpoint was asked for.
     pub fn target(path: &Path) -> Option<f64> {
-        let stored = StoredFile::open(path).ok()?;
-        serde_json::from_str::<serde_json::Value>(stored.attributes.get("signature")?.as_str()?).ok()?["pe"].as_f64()
+        let signature = Header::read(path).ok()?.attributes.remove("signature")?;
+        serde_json::from_str::<Value>(signature.as_str()?).ok()?["pe"].as_f64()
     }
 
     pub fn write(path: &Path, plan: &Plan, entries: &Entries) -> Result<(), Fault> {

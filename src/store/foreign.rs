@@ -9,7 +9,7 @@ use crate::store::slabs::read_slab;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenArray, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File, Group, ObjectReference1, ReferencedObject};
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// Groups are searched this deep, which also ends a loop of links.
 const DEEPEST: usize = 4;
@@ -113,9 +113,11 @@ impl Listing {
     fn add(&mut self, file: &File, path: String, dataset: Dataset) {
         let (shape, dimensions) = (dataset.shape(), dimensions(file, &dataset));
         let (name, dataset) = (path.clone(), Handle::new(dataset));
+        let parts = OnceLock::new();
         let loader = move |slab| {
             dataset.with(|dataset| {
-                parts::check(dataset).map_err(|reason| Misfit::Incomplete { name: name.clone(), reason })?;
+                let checked = parts.get_or_init(|| parts::check(dataset)).clone();
+                checked.map_err(|reason| Misfit::Incomplete { name: name.clone(), reason })?;
                 load(dataset, slab)
                     .map_err(|error| Misfit::Unreadable { name: name.clone(), reason: error.to_string() })
             })

@@ -8,7 +8,7 @@ use crate::store::atomic::Draft;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, FileBuilder, Group, Location, ObjectReference1};
 use serde_json::{Map, Value};
-use std::io::Write;
+
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -97,8 +97,8 @@ pub fn fill_and_mark(file: &File, kind: &str, fill: impl FnOnce(&File) -> hdf5::
 pub fn create(path: &Path, kind: &str, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
     let build = || in_memory().and_then(|file| fill_and_mark(&file, kind, fill).and_then(|()| image(&file)));
     let bytes = HDF5.pass(|| build().map_err(|error| Fault::write(path, error)))?;
-    let draft = Draft::new(path).and_then(|mut draft| draft.file.write_all(&bytes).map(|()| draft));
-    commit(draft.map_err(|error| Fault::write(path, error))?).map_err(|reason| Fault::write(path, reason))
+    let draft = Draft::holding(path, &bytes).map_err(|error| Fault::write(path, error))?;
+    commit(draft).map_err(|reason| Fault::write(path, reason))
 }
 
 /// Puts a new file in its place, unless it does not open as one of ours.

@@ -1,8 +1,8 @@
 //! Keeps two runs out of one folder, in a way that a dead run cannot block.
 //!
 //! The system's own lock ends with its holder. But clusters often mount their file systems with locks that are off, are
-//! local to a node, or outlive a node that has failed. So the holder also counts in the file, and the count decides: a
-//! run whose count stands still loses the folder, and stops if it wakes again.
+//! local to a node, or outlive a node that has failed. So the holder also writes a heartbeat counter into the file: a
+//! run whose counter stands still loses the folder, and stops if it wakes again.
 
 use crate::report::facts::Conflict;
 use crate::report::fault::Fault;

@@ -39,10 +39,8 @@ fn write_profile(file: &File, Profile { rolls, values, .. }: &Profile) -> hdf5::
         h5::set(&dataset, "long_name", &long_name.into())?;
     }
     h5::set(file, "degree", &(*degree).into())?;
-    h5::attach_scales(
-        file,
-        &[("weight", &["z"]), ("profile", &["z"]), ("w", &["wavenumber", "z"]), ("xi", &["wavenumber", "z"])],
-    )
+    let axes = ["wavenumber", "z"];
+    h5::attach_scales(file, &[("weight", &["z"]), ("profile", &["z"]), ("w", &axes), ("xi", &axes)])
 }
 
 pub fn write(path: &Path, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {

@@ -12,6 +12,7 @@ use crate::report::fault::Fault;
 use crate::solver::work::Work;
 use crate::store::h5::{self, Attributes};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 /// A struct's fields as named values.
 pub fn named(value: &impl Serialize) -> Attributes {
@@ -22,10 +23,7 @@ pub fn named(value: &impl Serialize) -> Attributes {
 }
 
 pub fn of_problem(problem: Problem) -> Attributes {
-    Attributes::from_iter([
-        ("constraint".into(), problem.constraint().into()),
-        ("walls".into(), problem.walls().into()),
-    ])
+    named(&json!({ "constraint": problem.constraint(), "walls": problem.walls() }))
 }
 
 /// The problem that a record names.
@@ -101,7 +99,7 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
 
 /// The numbers of a flow of any kind. An evaluated one lies on no branch, and has no Ra if it carries no heat.
 pub fn summary(record: &Attributes) -> hdf5::Result<Summary> {
-    let absent = named(&serde_json::json!({ "rows": 1, "folds": 0, "ra": f64::MAX, "exponent": 0.0 }));
+    let absent = named(&json!({ "rows": 1, "folds": 0, "ra": f64::MAX, "exponent": 0.0 }));
     h5::parse(&absent.into_iter().chain(record.clone().into_iter().filter(|(_, value)| !value.is_null())).collect())
 }
 
@@ -113,14 +111,8 @@ pub struct FamilyAttribute {
 }
 
 fn of_answer(request: &Request, summary: &Summary, work: Attributes, family: Family) -> Attributes {
-    let parts = [
-        of_problem(request.problem),
-        named(summary),
-        named(&serde_json::json!({ "dim": request.geometry.dim() })),
-        of_request(request),
-        work,
-        named(&FamilyAttribute { flow: family }),
-    ];
+    let (dim, family) = (json!({ "dim": request.geometry.dim() }), FamilyAttribute { flow: family });
+    let parts = [of_problem(request.problem), named(summary), named(&dim), of_request(request), work, named(&family)];
     parts.into_iter().flatten().collect()
 }
 

@@ -34,10 +34,8 @@ impl Fields {
 
 fn write_fields(file: &File, fields: &Fields) -> hdf5::Result<()> {
     let axes = [(("z", "height"), &fields.z[..]), (("x", "distance along the walls"), &fields.x[..])];
-    create_gridded(file, &axes, FIELDS)?
-        .iter()
-        .zip(fields.all())
-        .try_for_each(|(dataset, values)| dataset.write_raw(values))?;
+    let datasets = create_gridded(file, &axes, FIELDS)?;
+    datasets.iter().zip(fields.all()).try_for_each(|(dataset, values)| dataset.write_raw(values))?;
     h5::write_array(file, VELOCITY, &[1, fields.z.len(), fields.x.len(), 3], &fields.velocity()).map(drop)
 }
 
@@ -79,12 +77,8 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
         };
         let Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
-        let fits = nx.max(nz) <= MOST_POINTS;
-        if holds && fits && Mode::parse(&rows.to_string()).is_ok() {
-            Ok(solution)
-        } else {
-            Err("its nx, nz or rows do not fit its state".into())
-        }
+        let fits = holds && nx.max(nz) <= MOST_POINTS && Mode::parse(&rows.to_string()).is_ok();
+        if fits { Ok(solution) } else { Err("its nx, nz or rows do not fit its state".into()) }
     })
 }
 

@@ -24,7 +24,7 @@ pub enum StartStage {
     Stationary,
     /// That flow is stored as a solution, with a bracket.
     Measured,
-    /// Its Hessian has been looked at.
+    /// The second-order test has been run.
     Examined,
     Failed,
 }
@@ -55,9 +55,8 @@ pub struct StartRecord {
 
 pub fn write(path: &Path, problem: Problem, entry: &StartRecord) -> Result<(), Fault> {
     h5::create(path, kind::ASCENT, |file| {
-        [record::of_problem(problem), named(&entry.status), named(&entry.work)]
-            .iter()
-            .try_for_each(|part| h5::set_all(file, part))?;
+        let parts = [record::of_problem(problem), named(&entry.status), named(&entry.work)];
+        parts.iter().try_for_each(|part| h5::set_all(file, part))?;
         if let Some(PseudoTransient { flow, control }) = &entry.ascent {
             let group = state::write(file, "climb", flow)?;
             h5::set_all(&group, &named(control))?;
@@ -77,10 +76,8 @@ pub fn read(stored: &StoredFile) -> Result<StartRecord, Fault> {
             Ok(PseudoTransient { flow: state::read(&group, problem)?, control: h5::parse(&h5::attributes(&group)?)? })
         };
         let escape = |group: hdf5::Group| -> hdf5::Result<EscapeDirection> {
-            Ok(EscapeDirection {
-                change: state::read(&group, problem)?,
-                eigenvalue: group.attr("eigenvalue")?.read_scalar()?,
-            })
+            let eigenvalue = group.attr("eigenvalue")?.read_scalar()?;
+            Ok(EscapeDirection { change: state::read(&group, problem)?, eigenvalue })
         };
         Ok(StartRecord {
             status: h5::parse(attributes)?,

@@ -31,15 +31,9 @@ struct StateAttributes {
 pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
     let group = parent.create_group(name)?;
     let Grid { symmetry, harmonics, degree } = flow.grid;
-    let header = StateAttributes {
-        harmonics,
-        degree,
-        alternating: symmetry.alternating.into(),
-        midplane: symmetry.midplane,
-        axis: symmetry.axis,
-        mu: flow.mu,
-        k: flow.k,
-    };
+    let Parities { alternating, midplane, axis } = symmetry;
+    let header =
+        StateAttributes { harmonics, degree, alternating: alternating.into(), midplane, axis, mu: flow.mu, k: flow.k };
     h5::set_all(&group, &named(&header))?;
     for ((name, space), field) in names(symmetry.axis).into_iter().zip(flow.grid.spaces()).zip(flow.fields()) {
         let dataset = h5::write_array(&group, name, &[space.x.count, space.z.count], field)?;

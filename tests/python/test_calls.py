@@ -108,6 +108,22 @@ def test_bad_input_is_a_value_error(keywords, cause):
         wall2wall.solve(**NO_SLIP, **keywords)
 
 
+def test_an_exception_has_its_cause_its_remedy_and_the_keywords_that_it_names():
+    with pytest.raises(wall2wall.Failure) as caught:
+        wall2wall.solve(pe=10, gamma_y=1, **NO_SLIP)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert isinstance(error, ValueError) and error.options == ("gamma_y", "dim")
+    assert str(error) == f"{error.cause}: {error.remedy}" and "dim=3" in error.remedy
+
+
+def test_a_name_of_the_users_that_looks_like_an_option_stays_as_it_is():
+    name = "--dim 3 `tol` {}.h5"
+    wall2wall.solve(pe=10, out=name, **NO_SLIP)
+    with pytest.raises(ValueError) as caught:
+        wall2wall.solve(pe=10, out=name, **NO_SLIP)
+    assert caught.value.cause == f"{Path.cwd() / name} already exists" and caught.value.options == ("out", "force")
+
+
 def test_no_answer_is_an_exception():
     with pytest.raises(wall2wall.NotTrusted, match="Raise `n"):
         wall2wall.solve(pe=1e3, nx=24, nz=24, **NO_SLIP)

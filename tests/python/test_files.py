@@ -230,3 +230,10 @@ def test_the_files_of_format_1_open_whole():
     assert answer("verify old/branching.h5")["nu_lower"] > 146.158
     assert answer("sweep --constraint energy --gamma 1 --pe 10,59.4 --out old/sweep")["finished"] == 2
     assert answer("verify old/sweep/mode1-gamma-1/pe-59.4.h5")["nu"] == pytest.approx(9.75120560723, rel=2e-9)
+
+
+def test_a_file_that_another_program_is_writing_is_not_called_damaged():
+    with h5py.File("flow.h5", "w", libver="latest", locking=False) as file:
+        file["x"] = np.arange(4.0)
+        file.flush()
+        assert "Wait for that program" in run("evaluate flow.h5 --constraint energy", code=2).stderr

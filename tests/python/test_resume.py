@@ -104,3 +104,48 @@ def test_a_branch_that_the_first_release_left_on_another_flow_is_not_extended():
     run(sweep, "100,200")
     assert [float(row["nu"]) for row in table("run")] == pytest.approx([2.857177616057, 4.076108955001], rel=2e-9)
     assert answer("solve --from wrong.h5")["nu"] == pytest.approx(2.857177616057, rel=2e-9)
+
+
+KINDS = {"2d": "--pe 3e4", "3d": "--pe 150 --dim 3 --tol 1e-2", "periodic": "--pe 60 --time-period optimal --tol 1e-2"}
+
+
+def stop_until(pattern, *parts):
+    """Repeats a command that has no time at all until it has left such a file, and returns that."""
+    while not (files := sorted(Path().glob(pattern))):
+        run(*parts, TINY, code=75)
+    return files[0]
+
+
+@pytest.mark.parametrize(
+    ("command", "pattern"),
+    [
+        *((f"solve {KINDS[kind]}", "*.checkpoint") for kind in KINDS),
+        *((f"sweep {KINDS[kind]}", "*/*/branch.checkpoint") for kind in ("2d", "3d")),
+        (f"search {KINDS['3d']} --starts 0", "*/*.climb"),
+        ("search --pe 300 --starts 0 --ladders 1-3", "*/*.climb"),
+        ("search --pe 300 --starts 0 --ladders 1-3", "*/roll.h5"),
+        ("atlas --pe 300 --starts 0 --kinds 2d --walls stress-free", "**/*.climb"),
+    ],
+)
+def test_every_command_sets_damaged_work_aside_and_does_it_again(command, pattern):
+    def bracket(out, found):
+        name = "atlas.csv" if command.startswith("atlas") else "summary.csv"
+        record = table(out, name)[0] if Path(out).is_dir() else found
+        return record["nu_lower"], record["nu_upper"]
+
+    damaged = stop_until(pattern, command, S, "--out work")
+    remains = damaged.read_bytes()[:700]
+    damaged.write_bytes(remains)
+    done = run(command, S, "--out work --json --quiet")
+    assert f"set aside as {damaged}.damaged" in done.stderr and Path(f"{damaged}.damaged").read_bytes() == remains
+    assert bracket("work", json.loads(done.stdout)) == bracket("whole", answer(command, S, "--out whole"))
+
+
+@pytest.mark.parametrize(("command", "code"), [("solve", 2), ("sweep", 3)])
+def test_a_checkpoint_of_a_newer_release_is_refused_and_kept(command, code):
+    checkpoint = stop_until("**/*.checkpoint", command, S, KINDS["2d"], "--out work")
+    with h5py.File(checkpoint, "r+") as file:
+        file.attrs["format_version"] = 99
+    before = checkpoint.read_bytes()
+    assert "Upgrade wall2wall" in run(command, S, KINDS["2d"], "--out work", code=code).stderr
+    assert checkpoint.read_bytes() == before

@@ -218,8 +218,8 @@ impl<T: Real> LowerBound<T> {
 
     /// Jacobi scaling by the diagonal that ⟨|∇η|²⟩/4 adds to the Hessian, apart from the mean heat flux.
     ///
-    /// That term is JᵀJ, and the mean square of Jᵀ times random signs estimates its diagonal (Hutchinson, 1989).
-    /// Returns the factors by which `point` was multiplied.
+    /// That term is JᵀJ, and the mean square of Jᵀ times random signs estimates its diagonal (Bekas, Kokiopoulou &
+    /// Saad, 2007). Returns the factors by which `point` was multiplied.
     pub fn balance(&mut self, point: &mut [Lanes<T>], probes: usize) -> Vec<Lanes<T>> {
         self.value(point, None);
         let grid = self.space.grid;

@@ -1,4 +1,4 @@
-//! The preconditioner: the inverse of I + JᵀJ by the Woodbury identity, projected onto the surface of constant Pe.
+//! The preconditioner: the inverse of I + JᵀJ by the Woodbury identity (Hager, 1989), projected onto constant Pe.
 //!
 //! The stiffest directions of the lower bound change the mean heat flux F(z), the mean of wξ over a plane and in time.
 //! The mean of η responds with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It

@@ -85,7 +85,7 @@ impl Temperatures {
         let mut residual = source.clone().plus(-1.0, &equations.apply(&xi));
         let mut direction = Series::zero(harmonics, rows);
         let mut last_square = f64::INFINITY;
-        // The mean of the iterates that has the least residual in D⁻¹ (Weiss, 1990), with that residual and its square.
+        // Minimal residual smoothing (Zhou & Walker, 1994): the smoothed iterate, its residual, and the square in D⁻¹.
         let mut smoothed = xi.clone();
         let mut least = residual.clone();
         let mut least_square = f64::INFINITY;

@@ -10,7 +10,6 @@ use crate::flows::summary::Family;
 use crate::report::facts::{Obstacle, Underresolution};
 use crate::report::fault::Fault;
 use crate::runtime::cores;
-use rayon::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -101,11 +100,10 @@ impl Plan {
         // The first grids are small, so starts run concurrently, unless ranks have to take them in the same order.
         let best = self.screen(records, &|stage, starts| match stage {
             0 if self.breadth.patterns && self.team.size == 1 => {
-                // A waiting thread takes up other jobs on its own stack, so there must be no more of those than threads.
                 let next = AtomicUsize::new(0);
                 let queue = || std::iter::from_fn(|| starts.get(next.fetch_add(1, Ordering::Relaxed)));
-                let threads = (0..rayon::current_num_threads()).into_par_iter().with_max_len(1);
-                threads.try_for_each(|_| queue().try_for_each(|&start| self.work(records, stage, start)))
+                let work = || queue().try_for_each(|&start| self.work(records, stage, start));
+                cores::on_each(starts.len(), work).into_iter().collect()
             }
             _ => cores::awake(|| starts.iter().try_for_each(|&start| self.work(records, stage, start))),
         })?;

@@ -15,6 +15,7 @@ use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Ex
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Axis, Grid, Parities};
+use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
@@ -278,5 +279,16 @@ fn an_examination_that_takes_any_rising_direction_has_the_verdict_of_the_onsets(
         let found = Curvature::of(&flow, scope, &Unwatched).unwrap();
         assert_eq!(found.is_maximum(), Some(first < 0.0), "Γ = {gamma}");
         assert!(found.eigenvalues[0].value < first + 0.02 * first.abs(), "Γ = {gamma}");
+    }
+}
+
+#[test]
+fn copies_side_by_side_have_the_truncation_error_of_one() {
+    let roll = solved(Problem::NO_SLIP, Width::Optimal, 300.0).flow;
+    let coarse = roll.on(Grid { harmonics: 8, ..roll.grid });
+    let [in_x, _] = Spectra::of(&coarse).tails();
+    assert!(in_x > 1e-4);
+    for copies in 2..=6 {
+        assert!((Spectra::of(&coarse.repeated(copies)).tails()[0] / in_x - 1.0).abs() < 1e-12, "{copies} copies");
     }
 }

@@ -6,8 +6,8 @@
 //! Nu ≤ ⟨V²⟩ + Pe² max_k λ_k,        λ_k = max ⟨w V ξ⟩² / (a_k(w) d_k(ξ))  over w(z) and ξ(z),
 //! ```
 //!
-//! where a_k(w) is the Pe² of a roll with the vertical velocity w and the wavenumber k, and d_k(ξ) = ⟨ξ′² + k²ξ²⟩. This is
-//! the background method of Doering & Constantin. The best V comes from its dual, the problem of Howard and Busse.
+//! where a_k(w) is the Pe² of a roll with the vertical velocity w and the wavenumber k, and d_k(ξ) = ⟨ξ′² + k²ξ²⟩. This
+//! is the background method (Doering & Constantin, 1996). The best V comes from its dual (Howard, 1963; Busse, 1969).
 
 pub mod bound;
 pub mod dual;

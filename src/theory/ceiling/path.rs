@@ -202,16 +202,16 @@ impl CeilingPath {
         let is_beyond = match strength {
             Strength::Ra(ra) if self.rolls.problem == Problem::NO_SLIP => ra > LAST_NO_SLIP_RA,
             Strength::Ra(ra) => self.rolls.problem != Problem::Energy && ra > high.powf(4.0 / 3.0) / 0.1445,
-            _ => strength.value() > high,
+            Strength::Pe(pe) => pe > high,
+            Strength::Mu(_) => return Err(Fault::NoCeilingInMu),
         };
         if is_beyond { Err(Fault::BeyondPeLimits { low, high }) } else { Ok(()) }
     }
 
     /// The ceiling at a Pe or a Ra. Strengths are best asked for in rising order.
     pub fn at(&mut self, strength: Strength) -> Result<Ceiling, Fault> {
-        strength.check()?;
-        let Some(a_priori) = scaling::bound(self.rolls.problem, strength) else { return Err(Fault::NoCeilingInMu) };
         self.admit(strength)?;
+        let Some(a_priori) = scaling::bound(self.rolls.problem, strength) else { return Err(Fault::NoCeilingInMu) };
         let (profile, lower) = match strength {
             Strength::Ra(ra) if ra <= self.onset => (None, Some(0.0)),
             _ => self.best_profile(strength).map_err(unfinished)?.unzip(),

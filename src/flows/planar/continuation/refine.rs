@@ -177,10 +177,8 @@ fn until_resolved(
             let own = [grid.harmonics as f64 - 1.0, grid.degree as f64][axis];
             // A spectrum that falls and then levels off is extrapolated to too few modes.
             let levels_off = (needed[axis] <= own || count >= 3) && tails[axis] > request.tol.max(ABOVE_ROUNDING);
-            // Copies side by side have only every few harmonics, and the tail may lie in a gap between those.
-            let is_wide = certificate.is_some_and(|found| found.width() > ABOVE_ROUNDING);
-            let is_in_gap = axis == 0 && is_wide && tails[axis] < ABOVE_ROUNDING.min(1e-3 * request.tol);
-            needed[axis].max(if levels_off || is_in_gap { 2.0 * own } else { own })
+
+            needed[axis].max(if levels_off { 2.0 * own } else { own })
         });
         let finer = request.fixing(grid.holding([harmonic, degree]));
         let refusal = footprint::refusal(finer);

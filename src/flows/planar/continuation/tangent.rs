@@ -2,8 +2,7 @@
 //!
 //! Let J be the Jacobian of the equations without their condition on the strength, and t the tangent: J t = 0. Along a
 //! smooth branch, folds included, the determinant of J bordered by t keeps its sign. The sign changes where two
-//! branches cross, and so also in a step that jumps the gap between two that nearly do (Allgower & Georg, "Numerical
-//! Continuation Methods", 1990).
+//! branches cross, and so also in a step that jumps the gap between two that nearly do (Allgower & Georg, 1990).
 //!
 //! With P the preconditioner, det J = det P⁻¹ · det PJ. The pivots of P give the first sign, and GMRES the second.
 

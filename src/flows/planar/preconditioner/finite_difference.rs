@@ -1,4 +1,4 @@
-//! The preconditioner (L_h − N′_h)⁻¹ L_h: the Jacobian by second-order differences, after Orszag (1980).
+//! The preconditioner (L_h − N′_h)⁻¹ L_h: the Jacobian by second-order differences (Orszag, 1980).
 //!
 //! The equations make this functional stationary:
 //!

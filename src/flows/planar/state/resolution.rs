@@ -5,8 +5,9 @@
 //! number, which stand for the gradients.
 
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::Grid;
+use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::problem::physics::Problem;
+use crate::runtime::kernels::norm;
 use crate::spectral::space::{Modes, Space, split};
 use crate::spectral::transform::fast_size;
 
@@ -26,6 +27,9 @@ const PLATEAU: f64 = 3.0;
 
 /// A spectrum that has fallen to this share of the tolerance is cut there: even a plateau would stay within it.
 const SPENT: f64 = 3e-3;
+
+/// A harmonic below this fraction of ψ is rounding noise.
+const NEGLIGIBLE: f64 = 1e-8;
 
 const LEAST_HARMONICS: usize = 4;
 const LEAST_DEGREE: usize = 16;
@@ -85,23 +89,31 @@ impl TailEnvelope {
     }
 }
 
+/// How often a flow repeats itself within its period. Its spectrum has gaps this wide, which a tail must span.
+fn copies(flow: &Flow) -> usize {
+    let space = flow.grid.spaces()[PSI];
+    let least = NEGLIGIBLE * flow.peclet();
+    let mut columns = space.x.iter().zip(flow.fields()[PSI].chunks(space.z.count));
+    columns.find(|&(harmonic, column)| harmonic > 0 && norm(column) > least).map_or(1, |(harmonic, _)| harmonic)
+}
+
 /// The spectra of a flow: by direction (x, z), then of each field and of its gradient.
 pub struct Spectra([Vec<[TailEnvelope; 2]>; 2]);
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
         let flattening = if flow.problem == Problem::NO_SLIP { NO_SLIP_FLATTENING } else { FLATTENING };
-        Self::new(flow.grid.spaces(), &flow.coefficients, flattening)
+        Self::new(flow.grid.spaces(), &flow.coefficients, flattening, copies(flow))
     }
 
     pub fn of_fields(spaces: [Space; 3], coefficients: &[f64]) -> Self {
-        Self::new(spaces, coefficients, FLATTENING)
+        Self::new(spaces, coefficients, FLATTENING, 1)
     }
 
-    fn new(spaces: [Space; 3], coefficients: &[f64], [in_x, in_z]: [f64; 2]) -> Self {
+    fn new(spaces: [Space; 3], coefficients: &[f64], [in_x, in_z]: [f64; 2], copies: usize) -> Self {
         let mut directions = [Vec::new(), Vec::new()];
         for (space, field) in spaces.into_iter().zip(split(&spaces, coefficients)) {
-            let axes = [(space.x, space.x.stride(), in_x), (space.z, 2 * space.z.stride(), in_z)];
+            let axes = [(space.x, copies * space.x.stride(), in_x), (space.z, 2 * space.z.stride(), in_z)];
             for ((envelopes, (modes, least, flattening)), spectrum) in
                 directions.iter_mut().zip(axes).zip(space.spectra(field))
             {

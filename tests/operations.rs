@@ -1,0 +1,105 @@
+//! The typed operations, as a user of the library calls them.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use wall2wall::job::{FailureKind, Job, Operation};
+use wall2wall::{
+    Atlas, Error, Expand, Geometry, Inspect, Observer, Problem, RunState, Search, Solve, Strength, Sweep, Symmetry,
+    Tabulate, Verify, Width,
+};
+
+/// Keeps the lines of progress and the notes, and asks for a stop after the first line if it is impatient.
+#[derive(Default)]
+struct Listener {
+    is_impatient: bool,
+    has_heard: AtomicBool,
+    lines: Mutex<Vec<(String, f64)>>,
+}
+
+impl Observer for Listener {
+    fn progressed(&self, text: &str, done: f64) {
+        self.lines.lock().unwrap().push((text.into(), done));
+        self.has_heard.store(true, Ordering::Relaxed);
+    }
+
+    fn should_stop(&self) -> bool {
+        self.is_impatient && self.has_heard.load(Ordering::Relaxed)
+    }
+}
+
+#[test]
+fn a_three_dimensional_search_that_is_stopped_resumes_to_the_digits_of_the_named_options() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("best.h5");
+    let search = Search::new(Problem::STRESS_FREE, 260.0).geometry(Geometry::Steady3d).starts(1).tol(1e-2).out(&file);
+    let stopped = search.run(&Listener { is_impatient: true, ..Listener::default() });
+    assert!(matches!(stopped, Err(Error::Stopped)) && !file.exists());
+    assert_eq!(Inspect::new(&file).run().unwrap().state, RunState::Stopped);
+
+    let listener = Listener::default();
+    let found = search.run(&listener).unwrap();
+    assert_eq!(Inspect::new(&file).run().unwrap().state, RunState::Finished);
+    let lines = listener.lines.into_inner().unwrap();
+    assert!(lines.iter().any(|(text, _)| text.contains(", stage ")));
+    assert!(lines.iter().all(|(text, done)| !text.contains("Nu -") && (0.0..=1.0).contains(done)));
+
+    let job = Job::new(Operation::Search).problem(Problem::STRESS_FREE).set("pe", 260).set("dim", 3);
+    let named = job.set("starts", 1).set("tol", 1e-2).run().unwrap().summary().unwrap();
+    assert_eq!([found.best.nu_lower, found.best.nu_upper], [named.nu_lower, named.nu_upper]);
+    assert!(found.roll_nu.unwrap() < found.best.nu_lower && found.best.nu_upper < found.ceiling.unwrap());
+    assert!(matches!(search.run(&()), Err(Error::Input(text)) if text.contains("already exists")));
+}
+
+#[test]
+fn a_sweep_is_expanded_verified_and_tabulated() {
+    let folder = tempfile::tempdir().unwrap();
+    let sweep = Sweep::new(Problem::Energy, [59.4, 161.3].map(Strength::Pe), folder.path());
+    let sweep = sweep.gammas([Width::Fixed(1.0), Width::Optimal]).state_only(true);
+    assert_eq!(sweep.forecast().unwrap().len(), 2);
+    let points = sweep.run(&()).unwrap();
+    // Hassanzadeh, Chini & Doering give Nu = 9.7 and 20.7 for this width.
+    assert!((points[0].summary.nu - 9.7).abs() < 0.1 && (points[1].summary.nu - 20.7).abs() < 0.1);
+    assert!(points.len() == 4 && points[3].summary.nu_lower > points[1].summary.nu_upper);
+    assert_eq!([0; 2].map(|_| Expand::new(folder.path()).run(&()).unwrap()), [4, 0]);
+    assert_eq!(Verify::new(folder.path()).run(&()).unwrap().len(), 4);
+    let tables = Tabulate::new(folder.path()).run().unwrap();
+    assert_eq!(std::fs::read_to_string(&tables[0]).unwrap().lines().count(), 3);
+}
+
+#[test]
+fn an_atlas_and_searches_across_pe_find_the_roll_where_the_flow_is_weak() {
+    let folder = tempfile::tempdir().unwrap();
+    let pes = [3.0, 6.0];
+    let atlas = Atlas::new(folder.path().join("atlas")).problem(Problem::NO_SLIP).pes(pes).starts(0);
+    let entries = atlas.kinds([Geometry::Steady2d, Geometry::Steady3d]).run(&()).unwrap();
+    let searched = Search::new(Problem::NO_SLIP, 1.0).starts(0).run_across(&pes, &()).unwrap();
+    assert_eq!(entries.len() + searched.len(), 6);
+    for summary in entries.iter().map(|entry| &entry.summary).chain(&searched) {
+        // Ra = Pe²/(Nu − 1) tends to the critical Rayleigh number between no-slip walls.
+        assert!((1707.76..1740.0).contains(&summary.ra), "{summary:?}");
+    }
+}
+
+#[test]
+fn bad_settings_are_refused_in_the_words_of_the_library() {
+    let solve = || Solve::new(Problem::NO_SLIP, Strength::Pe(10.0));
+    for (solve, cause) in [
+        (solve().tol(f64::NAN), "tol"),
+        (solve().gamma(Width::Fixed(-1.0)), "out of range"),
+        (solve().gamma_y(Width::Optimal), "Geometry::Steady3d"),
+        (solve().geometry(Geometry::Steady3d).time_period(Width::Optimal), "time_period"),
+        (solve().geometry(Geometry::Periodic2d).symmetry(Symmetry::Full), "antiphase"),
+        (solve().geometry(Geometry::Steady3d).nx(0), "out of range"),
+        (solve().from("missing.h5"), "missing.h5"),
+    ] {
+        let Err(Error::Input(text)) = solve.run(&()) else { panic!("{cause} was not refused") };
+        assert!(text.contains(cause) && !text.contains("--"), "{text}");
+    }
+}
+
+#[test]
+fn a_failure_of_a_job_has_its_parts() {
+    let failure = Job::new(Operation::Solve).problem(Problem::Energy).set("pe", 10).set("ny", 16).run().unwrap_err();
+    assert_eq!((failure.kind, &failure.options[..]), (FailureKind::Input, &["ny".into(), "dim".into()][..]));
+    assert_eq!(failure.message, format!("{}: {}", failure.cause, failure.remedy.unwrap()));
+}
