@@ -68,7 +68,7 @@ fn sources() -> BTreeMap<String, String> {
 fn imports() -> BTreeMap<String, BTreeSet<String>> {
     let sources = sources();
     let of_module = |(module, code): (&String, &String)| {
-        let hides = code.contains("super::") || code.contains("pub use");
+        let hides = code.contains("super::") || code.contains("pub use ");
         assert!(!hides || module == "job", "{module} hides where an item comes from");
         let named = code.split("crate::").skip(1).map(|rest| {
             let path = rest.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c)).next().unwrap();
@@ -76,7 +76,7 @@ fn imports() -> BTreeMap<String, BTreeSet<String>> {
             let file = file.filter(|file| !sources.keys().any(|other| other != *file && is_within(other, file)));
             file.unwrap_or_else(|| panic!("crate::{path} in {module} names no file")).clone()
         });
-        (module.clone(), named.collect())
+        (module.clone(), named.filter(|other| other != module).collect())
     };
     sources.iter().map(of_module).collect()
 }
@@ -96,7 +96,12 @@ fn no_files_import_each_other_even_by_way_of_others() {
     while !left.is_empty() {
         let is_free = |imported: &BTreeSet<String>| imported.iter().all(|other| !left.contains_key(other));
         let free = left.iter().find(|(_, imported)| is_free(imported)).map(|(module, _)| module.clone());
-        let free = free.unwrap_or_else(|| panic!("there is a cycle among {:?}", left.keys()));
+        let free = free.unwrap_or_else(|| {
+            let next = |module: &&String| left[*module].iter().find(|other| left.contains_key(*other));
+            let cycle: BTreeSet<_> =
+                std::iter::successors(left.keys().next(), next).skip(left.len()).take(left.len()).collect();
+            panic!("these import each other: {cycle:?}")
+        });
         left.remove(&free);
     }
 }
@@ -127,7 +132,10 @@ fn a_geometry_is_told_by_a_match_and_never_by_a_comparison() {
             for kind in ["Geometry::", "ThirdAxis::", "Method::"] {
                 let is_compared =
                     ["== ", "!= ", "if let ", "== Some("].iter().any(|test| line.contains(&format!("{test}{kind}")));
-                assert!(!(is_compared || line.contains("matches!") && line.contains(kind)), "{module}: {line}");
+                assert!(
+                    !(is_compared || line.split_once("matches!").is_some_and(|(_, rest)| rest.contains(kind))),
+                    "{module}: {line}"
+                );
             }
         }
     }

@@ -129,7 +129,9 @@ def run(
     shutdown.check()
     job = _native.Job(name, settings, path, arrays)
 
-    def wait(show: Callable[[str, float], object], end: float = math.inf) -> "tuple[str, str, str | None, _Facts | None]":
+    def wait(
+        show: Callable[[str, float], object], end: float = math.inf
+    ) -> "tuple[str, str, str | None, _Facts | None]":
         done = 0.0
         while time.monotonic() < end:
             if end == math.inf:

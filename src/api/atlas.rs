@@ -14,9 +14,8 @@ use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
-use crate::run::launch::Conclude;
 use crate::run::output::Output;
-use crate::run::runner::Runner;
+use crate::run::runner::{Conclude, Runner};
 use crate::search::planned::PlannedSearch;
 use std::path::PathBuf;
 

@@ -3,9 +3,8 @@
 use crate::job::report::Report;
 use crate::report::fault::Fault;
 use crate::report::spelling::Spelling;
-use crate::run::launch::Ending;
 use crate::run::remedy::Explanation;
-use crate::run::runner::Event;
+use crate::run::runner::{Ending, Event};
 use crate::runtime::cores::held;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};

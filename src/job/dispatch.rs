@@ -14,8 +14,7 @@ use crate::job::text::layout::Described;
 use crate::job::text::statuses;
 use crate::job::text::theories;
 use crate::report::fault::Fault;
-use crate::run::launch::{Conclude, Ending};
-use crate::run::runner::Runner;
+use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::launch::Launch;
 use std::time::Duration;
 

@@ -4,7 +4,7 @@
 //! as soon as one exits with an error. Each returns the exit code, or a fault that was met before any rank was joined.
 
 use crate::report::fault::Fault;
-use crate::run::runner::Runner;
+use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::task::Assignment;
@@ -13,12 +13,6 @@ use crate::runtime::workers::Workers;
 use crate::store::h5::StoredFile;
 use std::path::Path;
 use std::time::Duration;
-
-/// What an operation has to show, and the fault that it ends with nevertheless.
-pub type Ending<T> = (T, Option<Fault>);
-
-/// Reports how an operation has ended, and returns the exit code.
-pub type Conclude<'a, T> = &'a (dyn Fn(Result<Ending<T>, Fault>) -> u8 + Sync);
 
 /// What copies of a command do that MPI does not connect.
 #[derive(Clone, Copy, PartialEq, Eq)]

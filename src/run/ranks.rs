@@ -1,8 +1,7 @@
 //! One operation on MPI ranks: the first speaks for all, and an error on any ends them all with its message.
 
 use crate::report::fault::Fault;
-use crate::run::launch::{Conclude, Ending};
-use crate::run::runner::Runner;
+use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::cores;
 use crate::runtime::lanes;
 use crate::runtime::team::{Team, digest};

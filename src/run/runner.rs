@@ -17,6 +17,12 @@ use std::time::{Duration, Instant};
 /// A listener hears of progress at most this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
+/// What an operation has to show, and the fault that it ends with nevertheless.
+pub type Ending<T> = (T, Option<Fault>);
+
+/// Reports how an operation has ended, and returns the exit code.
+pub type Conclude<'a, T> = &'a (dyn Fn(Result<Ending<T>, Fault>) -> u8 + Sync);
+
 pub enum Event {
     /// What is being done, and about the fraction of the work that is finished.
     Progress(String, f64),

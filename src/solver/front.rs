@@ -1,4 +1,4 @@
-//! The factors of one front of [`super::Ldl`], and the solves with them.
+//! The factors of one front of `solver::ldl`, and the solves with them.
 //!
 //! L is kept in f32, because a solve runs at the speed of memory, and in 4 × 4 tiles padded with zeros, so that the
 //! many small fronts need no scalar remainder loops.

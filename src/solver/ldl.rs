@@ -32,10 +32,10 @@ struct SchurUpdate {
 struct Columns {
     starts: Vec<u32>,
     entries: Vec<(u32, f64)>,
-    workspaces: Scratch<Workspace>,
+    workspaces: Scratch<FrontScratch>,
 }
 
-struct Workspace {
+struct FrontScratch {
     /// For each unknown, whether the front in hand has met it, and its place there.
     places: Vec<(u32, u32)>,
     panel: Vec<f64>,
@@ -88,8 +88,11 @@ impl Columns {
             entries[*next as usize] = (row, value);
             *next += 1;
         });
-        let workspaces =
-            Scratch::new(|| Workspace { places: vec![(0, 0); position.len()], panel: Vec::new(), scaled: Vec::new() });
+        let workspaces = Scratch::new(|| FrontScratch {
+            places: vec![(0, 0); position.len()],
+            panel: Vec::new(),
+            scaled: Vec::new(),
+        });
         Self { starts, entries, workspaces }
     }
 
@@ -116,7 +119,7 @@ impl Columns {
             let gap = pivots.next_multiple_of(TILE);
             let rest = boundary.len();
             let rows = gap + rest.next_multiple_of(TILE);
-            let Workspace { places, panel, scaled } = workspace;
+            let FrontScratch { places, panel, scaled } = workspace;
             panel.clear();
             panel.resize(rows * pivots, 0.0);
             let mut matrix = vec![0.0; rest * rest];

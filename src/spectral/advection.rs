@@ -52,10 +52,10 @@ struct Transforms {
     analysis_z: [TrigTransform; 3],
     harmonics: [Vec<f64>; 3],
     stretch: Vec<f64>,
-    scratch: Scratch<Workspace>,
+    scratch: Scratch<AdvectionScratch>,
 }
 
-struct Workspace {
+struct AdvectionScratch {
     fft_x: Vec<Complex64>,
     fft_z: Vec<Complex64>,
     gradients: Vec<Complex64>,
@@ -109,7 +109,7 @@ impl Advection {
         let along_z = FftPlan::new(nz);
         let synthesis_z = inputs.map(|s| ChebyshevColumn::new(s.z, nz));
         let zeros = |count| vec![Complex64::ZERO; count];
-        let scratch = Scratch::new(|| Workspace {
+        let scratch = Scratch::new(|| AdvectionScratch {
             fft_x: along_x.scratch(),
             fft_z: along_z.scratch(),
             gradients: zeros(3 * BLOCK * nx),
@@ -216,7 +216,7 @@ impl Advection {
 impl Transforms {
     /// On the rows of one block: fₓ + i f_z for a field of sines, and −i times that for one of cosines.
     #[inline(always)]
-    fn gradients(&self, columns: &[Vec<Complex64>; 3], first_row: usize, k: f64, work: &mut Workspace) {
+    fn gradients(&self, columns: &[Vec<Complex64>; 3], first_row: usize, k: f64, work: &mut AdvectionScratch) {
         let nx = self.along_x.points();
         let stride = self.along_z.points() + PADDING;
         for (f, rows) in work.gradients.chunks_exact_mut(BLOCK * nx).enumerate() {
@@ -245,7 +245,7 @@ impl Transforms {
 
     /// factor · (J(a, δb) + J(δa, b)), two rows to a complex row.
     #[inline(always)]
-    fn multiply(&self, base: &[Complex64], waves: [Wave; 3], factor: f64, work: &mut Workspace) {
+    fn multiply(&self, base: &[Complex64], waves: [Wave; 3], factor: f64, work: &mut AdvectionScratch) {
         let nx = self.along_x.points();
         for (index, out) in work.products.chunks_exact_mut(nx).enumerate() {
             let e = index / (BLOCK / 2);
@@ -268,7 +268,7 @@ impl Transforms {
     }
 
     #[inline(always)]
-    fn analyse_rows(&self, work: &mut Workspace, rows: &mut [f64]) {
+    fn analyse_rows(&self, work: &mut AdvectionScratch, rows: &mut [f64]) {
         self.along_x.analyse(&mut work.products, &mut work.fft_x);
         let mut rows = rows.as_chunks_mut::<BLOCK>().0;
         let nx = self.along_x.points();
@@ -291,7 +291,7 @@ impl Transforms {
 
     /// Transforms the one or two columns of `out`, which start at column `first` of the blocks.
     #[inline(always)]
-    fn analyse_columns(&self, e: usize, rows: &[f64], first: usize, work: &mut Workspace, out: &mut [f64]) {
+    fn analyse_columns(&self, e: usize, rows: &[f64], first: usize, work: &mut AdvectionScratch, out: &mut [f64]) {
         let count = self.outputs[e].z.count;
         let transform = &self.analysis_z[e];
         let width = rows.len() / self.along_z.points();

@@ -32,7 +32,7 @@ pub struct Elliptic {
     space: Space,
     operator: EllipticOperator,
     bands: Bands,
-    scratch: Scratch<Workspace>,
+    scratch: Scratch<EllipticScratch>,
 }
 
 enum Bands {
@@ -40,7 +40,7 @@ enum Bands {
     Fourth(Banded<2, 5, 7>),
 }
 
-struct Workspace {
+struct EllipticScratch {
     values: Vec<Batch>,
     /// By row: L over the pivot, the inverse pivot, then U, where the matrix is U L.
     factors: Vec<Batch>,
@@ -54,7 +54,7 @@ impl Elliptic {
             _ => (Bands::Second(Banded::new(space.z)), 4),
         };
         let count = space.z.count;
-        let scratch = Scratch::new(|| Workspace {
+        let scratch = Scratch::new(|| EllipticScratch {
             values: vec![Batch::default(); count],
             factors: vec![Batch::default(); width * count],
             derivatives: [vec![0.0; count], vec![0.0; count]],
@@ -95,13 +95,13 @@ impl Elliptic {
     }
 
     /// Applies the inverse of the banded matrix to the columns of one group, so many times.
-    fn solve_group(&self, k: f64, group: usize, times: usize, columns: &mut [f64], work: &mut Workspace) {
+    fn solve_group(&self, k: f64, group: usize, times: usize, columns: &mut [f64], work: &mut EllipticScratch) {
         let z = self.space.z;
         let last = columns.len() / z.count - 1;
         // A group that is not full repeats its last column.
         let lanes: [usize; SIDE_BY_SIDE] = from_fn(|lane| lane.min(last));
         let q2 = lanes.map(|lane| self.space.wavenumber(group * SIDE_BY_SIDE + lane, k).powi(2));
-        let Workspace { values, factors, .. } = work;
+        let EllipticScratch { values, factors, .. } = work;
         let sources = lanes.map(|lane| &columns[lane * z.count..][..values.len()]);
         values.iter_mut().enumerate().for_each(|(i, values)| *values = from_fn(|lane| sources[lane][i]));
         match &self.bands {
@@ -118,7 +118,7 @@ impl Elliptic {
 /// A row's diagonals start `ORDER` places left of the main one.
 struct Banded<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> {
     stride: usize,
-    /// Basis function i is Σ stencil[i][d] T(jᵢ + 2d).
+    /// Basis function i is Σ stencil[i]`[d]` T(jᵢ + 2d).
     stencil: Vec<[f64; 3]>,
     source: Vec<[f64; SOURCE]>,
     /// The operator's rows, as coefficients of q⁰, q² and q⁴.

@@ -89,7 +89,7 @@ pub fn write(path: &Path, content: &[u8]) -> Result<(), Fault> {
     Draft::holding(path, content).and_then(Draft::commit).map_err(|error| Fault::write(path, error))
 }
 
-/// As [`write`], but leaves alone a file that already holds `content`.
+/// As [`write()`], but leaves alone a file that already holds `content`.
 pub fn update(path: &Path, content: &[u8]) -> Result<(), Fault> {
     if fs::read(path).is_ok_and(|old| old == content) { Ok(()) } else { write(path, content) }
 }

@@ -1,12 +1,9 @@
 //! The linear parts of the lower bound for one row, dispatched by geometry.
 
-use crate::flows::ascent::maps::{Form, Maps};
+use crate::flows::ascent::maps::{Form, Maps, Row};
 use crate::flows::ascent::periodic::maps as periodic;
 use crate::problem::geometry::ThirdAxis;
 use crate::runtime::lanes::{Lanes, Real, vectorised};
-
-/// A row's n, and the wavenumbers.
-pub type Row = (usize, [f64; 2]);
 
 impl<T: Real> Maps<T> {
     /// Writes a row of the state and of W′ from that of a point and of its scales. Returns its Pe² and ⟨|∇ξ|²⟩.

@@ -12,6 +12,9 @@ use std::ops::Range;
 use faer::Mat;
 use pulp::bytemuck::cast_slice_mut;
 
+/// A row's n, and the wavenumbers.
+pub type Row = (usize, [f64; 2]);
+
 /// A quadratic form, and its derivatives in ln kₓ and in ln k_y or ln ω.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Form {

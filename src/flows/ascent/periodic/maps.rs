@@ -8,8 +8,7 @@
 
 use crate::flows::ascent::flow::along_of_slope;
 use crate::flows::ascent::grid::{FieldKind, Sector, mean_square};
-use crate::flows::ascent::linear::Row;
-use crate::flows::ascent::maps::{Form, Maps, squares};
+use crate::flows::ascent::maps::{Form, Maps, Row, squares};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real, dot_inline};

@@ -3,8 +3,7 @@
 
 use crate::flows::ascent::flow::{shares, wavenumber_squared};
 use crate::flows::ascent::grid::{FieldKind, W, XI, ZETA, mean_square};
-use crate::flows::ascent::linear::Row;
-use crate::flows::ascent::maps::{Form, Maps, squares};
+use crate::flows::ascent::maps::{Form, Maps, Row, squares};
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::inlined;
 use crate::runtime::lanes::{Lanes, Real};
