@@ -61,7 +61,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// From the two sides of Nu − 1, and half the periods in x and in y or time. It has no residual and no tail yet.
+    /// From the two bounds on Nu − 1, and half the periods in x and in y or time. It has no residual and no tail yet.
     pub(crate) fn of_bracket(pe: f64, [lower, upper]: [f64; 2], mu: f64, halves: [f64; 2], points: Points) -> Self {
         let nu_minus_one = 0.5 * (lower + upper);
         // The sums have some millions of terms.

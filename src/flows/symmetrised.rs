@@ -23,22 +23,22 @@ use faer::linalg::solvers::Solve;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
-/// A start holds the flow and its ξ but for this share.
+/// A start holds the flow and its ξ to within this fraction.
 const DROPPED: f64 = 1e-3;
 
-/// A symmetry is imposed if it costs no more than this share of the square.
+/// A symmetry is imposed if it costs no more than this fraction of the square.
 const ASYMMETRY: f64 = 1e-6;
 
-/// A start that keeps less than this share of ⟨w²⟩ is another flow.
+/// A start that keeps less than this fraction of ⟨w²⟩ is another flow.
 const LEAST_KEPT: f64 = 0.05;
 
-/// A start, and the share of the flow's ⟨w²⟩ that it has kept.
+/// A start, and the fraction of the flow's ⟨w²⟩ that it has kept.
 pub struct Symmetrised<F> {
     pub flow: F,
     pub kept: f64,
 }
 
-/// The phases at which w is most like its image, and the share of ⟨w²⟩ that the mean of the two has there. `image`
+/// The phases at which w is most like its image, and the fraction of ⟨w²⟩ that the mean of the two has there. `image`
 /// gives the sign of a degree and the harmonic that a harmonic is reflected to.
 fn best_phases(w: &Series, image: impl Fn(usize, [isize; 2]) -> (f64, [isize; 2])) -> ([f64; 2], f64) {
     const SCAN: usize = 48;
@@ -204,7 +204,7 @@ fn fit(grid: &Grid, field: usize, parity: usize, rows: usize) -> Mat<f64> {
     products(&functions).partial_piv_lu().solve(products(&Mat::identity(rows, rows)))
 }
 
-/// The share of ⟨w²⟩ that a grid's class of symmetry holds.
+/// The fraction of ⟨w²⟩ that a grid's class of symmetry holds.
 fn kept_share(w: &Series, grid: Grid) -> f64 {
     let columns = grid.all_columns().filter(|&(field, sector, harmonic)| field == W && sector.has(W, harmonic));
     let squares = columns.flat_map(|(_, sector, harmonic @ [m, n])| {

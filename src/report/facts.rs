@@ -96,16 +96,16 @@ impl fmt::Display for GridNeeded {
     }
 }
 
-/// How much of a flow lies beyond its grid.
+/// The estimate of a flow's truncation error.
 #[derive(Clone, Copy, Debug)]
 pub enum Truncation {
     /// The spectral tails in x and in z.
     Tails([f64; 2]),
-    /// The share of Nu − 1 that a finer grid would gain.
+    /// The fraction of Nu − 1 that a finer grid would gain.
     Gain(f64),
 }
 
-/// What a converged flow lacks to count as resolved.
+/// Why a converged flow does not count as resolved.
 #[derive(Clone, Copy, Debug)]
 pub struct Underresolution {
     pub truncation: Truncation,
@@ -137,7 +137,7 @@ impl fmt::Display for Underresolution {
     }
 }
 
-/// What a branch, an ascent or an examination could not get past.
+/// What a branch, an ascent or a second-order test could not get past.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub enum Obstacle {
     #[error("{0}")]

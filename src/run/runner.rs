@@ -1,4 +1,4 @@
-//! What every operation runs in: who hears of its progress, in which words, and when it must stop.
+//! What every operation runs in: who is told of its progress, in which words, and when it must stop.
 
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -14,7 +14,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-/// A listener hears of progress at most this often.
+/// A listener is told of progress at most this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// What an operation has to show, and the fault that it ends with nevertheless.

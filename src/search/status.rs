@@ -45,7 +45,7 @@ fn progress(path: &Path, is_planar: bool) -> Option<StartProgress> {
             StartStage::Ascending => "climbing",
             StartStage::Stationary => "stationary",
             StartStage::Measured => "measured",
-            StartStage::Examined => "examined",
+            StartStage::Tested => "examined",
             StartStage::Failed => "failed",
         };
         (stage.into(), Some(status.nu_minus_one))

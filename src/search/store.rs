@@ -47,7 +47,7 @@ impl SearchStore<'_> {
         let read = |stored: &StoredFile| solution::read(stored, &[kind::SOLUTION]);
         let solution = self.runner.recover(&path.with_extension(SOLUTION), Team::ALONE, read)?;
         let is_lost = match stage {
-            Some(StartStage::Measured | StartStage::Examined) => solution.is_none(),
+            Some(StartStage::Measured | StartStage::Tested) => solution.is_none(),
             Some(StartStage::Stationary) => solution.is_none() && is_roll,
             Some(StartStage::Ascending | StartStage::Failed) | None => false,
         };

@@ -104,7 +104,7 @@ impl PlanarSearch<'_> {
             (StartStage::Stationary, Step::Ascent) => {
                 !matches!(start.seed, InitialFlow::Roll) || has_solution(f64::MAX)
             }
-            (StartStage::Measured, Step::Ascent | Step::Measure) | (StartStage::Examined, _) => has_solution(f64::MAX),
+            (StartStage::Measured, Step::Ascent | Step::Measure) | (StartStage::Tested, _) => has_solution(f64::MAX),
             _ => false,
         })
     }
@@ -158,8 +158,8 @@ impl PlanarSearch<'_> {
         let StartStatus { stage, nu_minus_one, eigenvalue, reason, .. } = &record.status;
         let news = match (stage, eigenvalue, reason) {
             (.., Some(reason)) => reason.clone(),
-            (StartStage::Examined, Some(value), _) => format!("the highest eigenvalue seen is {value:.2e}"),
-            (StartStage::Examined, ..) => "a partial check shows no saddle".into(),
+            (StartStage::Tested, Some(value), _) => format!("the highest eigenvalue seen is {value:.2e}"),
+            (StartStage::Tested, ..) => "a partial check shows no saddle".into(),
             (StartStage::Measured, ..) => "resolved, with a bracket".into(),
             _ => format!("a stationary flow with Nu ≈ {}", rounded(1.0 + nu_minus_one, 4)),
         };
@@ -252,9 +252,10 @@ impl PlanarSearch<'_> {
 
     fn test_second_order(&self, start: &PlanarStart, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
         let (status, Some(PseudoTransient { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
-        status.stage = StartStage::Examined;
+        status.stage = StartStage::Tested;
         if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_TESTED {
-            status.reason = Some(format!("{} copies side by side are too many to examine", status.cells));
+            status.reason =
+                Some(format!("{} copies side by side are too many for the second-order test", status.cells));
             return Ok(());
         }
         let takes_any_rising = !self.leaves_saddle(start, flow.grid.size());

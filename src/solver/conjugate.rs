@@ -1,8 +1,8 @@
 //! Preconditioned conjugate gradients for (H + σ) x = b, which end early where H + σ is seen not to be positive
 //! (Steihaug, 1983).
 //!
-//! While no such direction is met, the part of the residual along any negative eigenvector can only grow. So if a random
-//! b is reduced well below the share that one direction has in it, H + σ is positive.
+//! While no such direction is met, the part of the residual along any negative eigenvector can only grow. So if a
+//! random b is reduced well below the fraction that one direction has in it, H + σ is positive.
 
 use crate::runtime::lanes::{Lanes, Real, zeros};
 use crate::runtime::vectors::{Vectors, combine, copy};

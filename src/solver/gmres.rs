@@ -86,7 +86,7 @@ impl Gmres {
         GmresOutcome { iterations: count, residual: self.rhs[count].abs(), has_negative_determinant }
     }
 
-    /// What the last solve, of `count` iterations, has learnt.
+    /// The recycled subspace of the last solve, which took `count` iterations.
     pub fn recycled(&mut self, count: usize) -> Recycled {
         let vectors = &mut self.basis[..(count + 1) * self.length];
         let last = &mut vectors[count * self.length..];

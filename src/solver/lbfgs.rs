@@ -4,10 +4,10 @@ use crate::runtime::lanes::{Lanes, Real, zeros};
 use crate::runtime::vectors::{Vectors, combine, copy};
 use crate::solver::resumable::Resumable;
 
-/// No step is longer than this share of the point's own length.
+/// No step is longer than this fraction of the point's own length.
 const LONGEST_STEP: f64 = 0.1;
 
-/// The first step, as a share of the preconditioned gradient.
+/// The first step, as a fraction of the preconditioned gradient.
 const FIRST_STEP: f64 = 0.1;
 
 const MOST_BACKTRACKS: usize = 10;
@@ -24,7 +24,7 @@ pub trait Objective<T: Real> {
 
 struct Secant<T: Real> {
     step: Vec<Lanes<T>>,
-    /// The fall of the gradient over the step, and its product with the step.
+    /// The decrease of the gradient over the step, and its product with the step.
     fall: Vec<Lanes<T>>,
     curvature: f64,
 }
@@ -74,7 +74,7 @@ impl<T: Real> Lbfgs<T> {
         self.value = objective.evaluate(&self.point, &mut self.gradient);
     }
 
-    /// The two loops. Returns the slope along the direction.
+    /// The two-loop recursion. Returns the slope along the direction.
     fn aim(&mut self, objective: &mut impl Objective<T>) -> f64 {
         let unused = self.secants.len() - self.known;
         let secants = &self.secants[unused..];
@@ -114,7 +114,7 @@ impl<T: Real> Lbfgs<T> {
                 self.accept(value, objective);
                 return true;
             }
-            // To the top of the parabola.
+            // Backtracks to the maximum of the interpolating parabola.
             share *= (0.5 * share * slope / (share * slope - gain)).max(0.1);
         }
         self.direction.fill(Lanes::zero());
@@ -130,7 +130,7 @@ impl<T: Real> Lbfgs<T> {
         let curvature =
             self.vectors.combine_and_dot(&mut self.trial_gradient, [1.0, -1.0], &self.gradient, &self.trial);
         if curvature <= 0.0 {
-            // The way curves upward, so longer steps will do better.
+            // The curvature is positive, so longer steps will do better.
             self.scale *= 2.0;
             return;
         }

@@ -1,6 +1,6 @@
 //! Multifrontal L D Lᵀ (Duff & Reid, 1983) of a sparse symmetric matrix, for use as a preconditioner.
 //!
-//! There are no exchanges, which suits matrices close to quasi-definite ones. Fronts are factored in f64 by faer.
+//! There is no pivoting, which suits matrices close to quasi-definite ones. Fronts are factored in f64 by faer.
 //! Subtrees are factored and solved on all threads.
 
 use crate::runtime::kernels::{Scratch, filled, for_pieces};
@@ -36,7 +36,7 @@ struct Columns {
 }
 
 struct FrontScratch {
-    /// For each unknown, whether the front in hand has met it, and its place there.
+    /// For each unknown, whether the current front has met it, and its place there.
     places: Vec<(u32, u32)>,
     panel: Vec<f64>,
     scaled: Vec<f64>,

@@ -118,7 +118,7 @@ impl Elliptic {
 /// A row's diagonals start `ORDER` places left of the main one.
 struct Banded<const ORDER: usize, const SOURCE: usize, const WIDTH: usize> {
     stride: usize,
-    /// Basis function i is Σ stencil[i]`[d]` T(jᵢ + 2d).
+    /// Basis function i is Σ `stencil[i][d]` T(jᵢ + 2d).
     stencil: Vec<[f64; 3]>,
     source: Vec<[f64; SOURCE]>,
     /// The operator's rows, as coefficients of q⁰, q² and q⁴.

@@ -1,8 +1,9 @@
 //! Polynomials across the layer that meet conditions on the walls, for Galerkin's method with the plain mean ⟨·⟩.
 //!
 //! With y = 2z − 1, function j of one parity is P_j(y) plus as many of P_{j+2} and P_{j+4} as there are conditions
-//! (Shen, 1994). These functions do not depend on the highest degree, so a field changes its grid by padding or cutting.
-//! For computing they are combined into the modes in which ⟨f²⟩ and one of ⟨f′²⟩ and ⟨f″²⟩ are both diagonal.
+//! (Shen, 1994). These functions do not depend on the highest degree, so a field changes its grid by padding or
+//! truncation. For computing they are combined into the modes in which ⟨f²⟩ and one of ⟨f′²⟩ and ⟨f″²⟩ are both
+//! diagonal.
 
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};

@@ -11,7 +11,7 @@ use std::path::Path;
 pub fn write(path: &Path, leading: &Leading) -> Result<(), Fault> {
     let eigenvalues: Vec<f64> = leading.eigenvalues.iter().flat_map(|each| [each.value, each.error]).collect();
     let direction = &leading.direction.coefficients;
-    h5::create(path, kind::EXAMINATION, |file| {
+    h5::create(path, kind::EIGENPAIR, |file| {
         h5::write_array(file, "eigenvalues", &[leading.eigenvalues.len(), 2], &eigenvalues)?;
         h5::write_array(file, "direction", &[direction.len()], direction).map(drop)
     })

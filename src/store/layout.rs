@@ -34,7 +34,7 @@ pub mod kind {
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";
     pub const ASCENT: &str = "climb";
-    pub const ROUND: &str = "round";
+    pub const SNAPSHOT: &str = "round";
     pub const CEILING: &str = "ceiling";
-    pub const EXAMINATION: &str = "examination";
+    pub const EIGENPAIR: &str = "examination";
 }

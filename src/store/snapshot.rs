@@ -57,7 +57,7 @@ fn read_vectors(tails: &[u64], datasets: &[Dataset], snapshot: &mut Snapshot) ->
 }
 
 pub fn write(path: &Path, snapshot: &Snapshot) -> Result<(), Fault> {
-    slabs::create(path, kind::ROUND, snapshot.rows.team, |file| fill(file, snapshot))
+    slabs::create(path, kind::SNAPSHOT, snapshot.rows.team, |file| fill(file, snapshot))
 }
 
 /// Overwrites the snapshot if the file has one of the same iteration, and says whether it has.

@@ -25,7 +25,8 @@ pub enum StartStage {
     /// That flow is stored as a solution, with a bracket.
     Measured,
     /// The second-order test has been run.
-    Examined,
+    #[serde(rename = "examined")]
+    Tested,
     Failed,
 }
 

@@ -10,7 +10,7 @@ use crate::theory::onset::Onset;
 use crate::theory::prediction::{Prediction, Profiles};
 use std::sync::Arc;
 
-/// The share of the Nu − 1 at which nonlinearity takes over, up to which the error stays below about 5 %.
+/// The fraction of the Nu − 1 at which nonlinearity takes over, up to which the error stays below about 5 %.
 const VALID: f64 = 0.1;
 
 /// The mean of W·Θ, and β. Dη = J(ψ, ξ) is solved by differences: good to 1e-6 where the wall layers are resolved.

@@ -40,20 +40,20 @@ pub struct Kept<T: Real> {
     change: Vec<Quad<T>>,
 }
 
-/// ξ of `scalar` times the velocity of `carrier`, or times its ∇G.
+/// ξ of `scalar` times the velocity of `velocity`, or times its ∇G.
 #[inline(always)]
-fn carried<T: Real>(scalar: &Quad<T>, carrier: &Quad<T>) -> Quad<T> {
+fn advective_flux<T: Real>(scalar: &Quad<T>, velocity: &Quad<T>) -> Quad<T> {
     let xi = scalar.scalars.im;
     Quad {
-        vector: Pair { re: carrier.vector.re * xi, im: carrier.vector.im * xi },
-        scalars: Pair { re: carrier.scalars.re * xi, im: Lanes::zero() },
+        vector: Pair { re: velocity.vector.re * xi, im: velocity.vector.im * xi },
+        scalars: Pair { re: velocity.scalars.re * xi, im: Lanes::zero() },
     }
 }
 
 /// ξ∇G and u·∇G.
 #[inline(always)]
 fn forced<T: Real>(state: &Quad<T>, gradient: &Quad<T>) -> Quad<T> {
-    let mut force = carried(state, gradient);
+    let mut force = advective_flux(state, gradient);
     force.scalars.im = state.vector.re * gradient.vector.re
         + state.vector.im * gradient.vector.im
         + state.scalars.re * gradient.scalars.re;
@@ -80,7 +80,7 @@ impl<T: Real> Kept<T> {
             Quad { vector: *vector, scalars: *scalars } = match (product, kind) {
                 (Product::Flux, Input::Fields | Input::Probe) => {
                     *state = given;
-                    carried(&given, &given)
+                    advective_flux(&given, &given)
                 }
                 (Product::Force, Input::Fields) => {
                     given.scalars.re = given.scalars.re - T::of(2.0);
@@ -92,7 +92,7 @@ impl<T: Real> Kept<T> {
                 (Product::Force, Input::Probe) => forced(state, &given),
                 (Product::Flux, Input::Change) => {
                     self.change[y] = given;
-                    add(carried(state, &given), carried(&given, state))
+                    add(advective_flux(state, &given), advective_flux(&given, state))
                 }
                 (Product::Force, Input::Change) => {
                     add(forced(state, &given), forced(&self.change[y], &self.gradient[y]))

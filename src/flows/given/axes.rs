@@ -20,7 +20,7 @@ const LEAST_HEIGHTS: usize = 5;
 /// What the matrices of the fit take at most.
 const BYTES_PER_HEIGHT_SQUARED: f64 = 200.0;
 
-/// Times are a period if their mismatch is below this share of what varies in time.
+/// Times are a period if their mismatch is below this fraction of what varies in time.
 const PERIODIC: f64 = 0.05;
 
 /// A run has converged to a steady flow if it changes by less than this over the last tenth of its times. The last two
@@ -56,7 +56,7 @@ pub fn trusted_harmonics(count: usize) -> usize {
 pub struct SampledPeriod {
     pub start: f64,
     pub length: f64,
-    /// How far the samples are from a smooth periodic flow, as a share of their root mean square.
+    /// How far the samples are from a smooth periodic flow, as a fraction of their root mean square.
     pub mismatch: f64,
 }
 
@@ -64,7 +64,7 @@ pub struct SampledPeriod {
 struct Trial {
     count: usize,
     mismatch: f64,
-    /// The share that varies along the axis.
+    /// The fraction that varies along the axis.
     varying: f64,
     /// The jump of a derivative between the ends, over that derivative's root mean square, up to 1. Unlike the spectral
     /// tail that it causes, this does not shrink as the points get closer.
@@ -114,7 +114,7 @@ impl Trial {
         Self { count, mismatch: tail.max(at_seam(0)), varying, kink: kinks.fold(0.0, f64::max).min(1.0) }
     }
 
-    /// How far the samples are from a smooth periodic flow in either way, as a share of their root mean square.
+    /// How far the samples are from a smooth periodic flow in either way, as a fraction of their root mean square.
     fn defect(&self) -> f64 {
         self.mismatch.max(self.kink * self.varying)
     }

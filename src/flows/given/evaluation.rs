@@ -13,7 +13,7 @@ use crate::spectral::general::advection::{Advection, Size};
 use crate::spectral::general::series::{Harmonics, Series, extent};
 use std::f64::consts::PI;
 
-/// The first grid holds the velocity but for this share, and is solved to this accuracy.
+/// The first grid holds the velocity to within this fraction, and is solved to this accuracy.
 const FIRST_SHARE: f64 = 1e-3;
 const FIRST_ACCURACY: f64 = 1e-3;
 
@@ -24,10 +24,10 @@ const VAGUE: f64 = 0.1;
 /// With these factors, this many grids span any size that memory holds.
 const MOST_GRIDS: usize = 60;
 
-/// Stored fields give a bracket again to this share of Nu − 1. Their way through the points costs some digits.
+/// Stored fields give a bracket again to this fraction of Nu − 1. Their way through the points costs some digits.
 pub const REPRODUCED: f64 = 1e-9;
 
-/// Hears of each iteration: the grid, and the error that is left on it as a share of Nu − 1.
+/// Is told of each iteration: the grid, and the remaining algebraic error relative to Nu − 1.
 pub type Stepped<'a> = &'a mut dyn FnMut(Points, f64) -> Result<(), Fault>;
 
 #[derive(Clone, Debug)]
@@ -54,10 +54,10 @@ fn bytes(velocity: &Velocity, size: Size) -> f64 {
         + 16.0 * 8.0 * harmonics.count() as f64 * rows as f64
 }
 
-/// The next grid after one on which the bracket has these `parts`, as shares of Nu − 1.
+/// The next grid after one on which the bracket has these `parts`, as fractions of Nu − 1.
 fn refined((harmonics, rows): Size, parts: [f64; 3], accuracy: f64) -> Size {
     let largest = parts.into_iter().fold(0.0, f64::max);
-    // What one axis lacks shows a little along the others too.
+    // The truncation error of one axis pollutes the estimates of the others a little.
     let enough = (0.2 * accuracy).max(if largest > VAGUE { 0.1 } else { 1e-3 } * largest);
     let grown = |size: usize, part: f64| match part > enough {
         true => {
@@ -106,7 +106,7 @@ impl Evaluation {
                 return Ok(Self { request, velocity, temperatures, summary });
             }
             let mut parts = bracket.parts.map(|part| part / bracket.scale());
-            // What the iterations have left is among the last part, and is known only roughly. Most of it is taken out.
+            // The last part includes the algebraic error, which is known only roughly. Most of it is subtracted.
             parts[2] -= 0.6 * algebraic_error;
             if parts.iter().sum::<f64>() > (0.5 * widest).max(algebraic_error) {
                 size = refined(size, parts, widest);

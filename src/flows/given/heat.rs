@@ -10,7 +10,7 @@
 //! ⟨wξ⟩ − ⟨ξ Dξ⟩/4 − ⟨Cξ D⁻¹Cξ⟩/4   ≤   Nu − 1   ≤   ⟨η Dη⟩/4 + ⟨(Cη − 2w) D⁻¹(Cη − 2w)⟩/4
 //! ```
 //!
-//! and the two sides differ by a quarter of the squares of the two residuals, in D⁻¹.
+//! and the two bounds differ by a quarter of the squares of the two residuals, in D⁻¹.
 
 use crate::flows::given::velocity::Velocity;
 use crate::report::fault::Fault;
@@ -64,8 +64,8 @@ impl Temperatures {
         (self.xi.harmonics, self.xi.rows())
     }
 
-    /// Solves on the grid of `xi`, from that guess, until the residual adds no more than the share `accuracy` of Nu − 1
-    /// to the bracket. `stepped` hears of each iteration, with about that share.
+    /// Solves on the grid of `xi`, from that guess, until the residual adds no more than the fraction `accuracy` of Nu
+    /// − 1 to the bracket. `stepped` is told that fraction at each iteration.
     pub fn solve(
         velocity: &Velocity,
         mut xi: Series,
@@ -169,7 +169,7 @@ impl Bracket {
         }
     }
 
-    /// What the shares of Nu − 1 are taken of. On a coarse grid the lower bound may be negative.
+    /// The estimate of Nu − 1 that errors are relative to. On a coarse grid the lower bound may be negative.
     pub fn scale(&self) -> f64 {
         self.lower.max(0.01 * self.upper).max(f64::MIN_POSITIVE)
     }

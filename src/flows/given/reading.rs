@@ -19,8 +19,8 @@ use std::f64::consts::TAU;
 /// A flow that slips by less than this is worth comparing with those between no-slip walls.
 const NO_SLIP: f64 = 1e-3;
 
-/// The end of a spectrum is rounding if it is below this share, which single precision leaves with a margin, and if its
-/// square is within the second number of that of the upper half. Some terms are kept in any case.
+/// The end of a spectrum is rounding if it is below this fraction, which single precision leaves with a margin, and if
+/// its square is within the second number of that of the upper half. Some terms are kept in any case.
 const ROUNDING: f64 = 2e-6;
 const FLOOR: f64 = 6.0;
 const LEAST_KEPT: usize = 8;
@@ -35,11 +35,11 @@ pub struct Conventions {
     pub diffusivity: f64,
     /// Takes the place of the diffusivity.
     pub pe: Option<f64>,
-    /// The largest share that any of [`Changes`] may be.
+    /// The largest fraction that any of [`Changes`] may be.
     pub limit: f64,
 }
 
-/// How far the samples were from an admissible flow. All but the depth are shares of a root mean square.
+/// How far the samples were from an admissible flow. All but the depth are fractions of a root mean square.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Changes {
     /// What the velocity was moved by, and what that changed Pe by.
@@ -63,8 +63,8 @@ pub struct Reading {
     pub notes: Vec<String>,
 }
 
-/// The size of some fields without the level floor that rounding leaves in a spectrum, and the share that this drops.
-/// Derivatives would magnify that floor, by the cube of the points for the enstrophy of a stream function.
+/// The size of some fields without the level floor that rounding leaves in a spectrum, and the fraction that this
+/// drops. Derivatives would magnify that floor, by the cube of the points for the enstrophy of a stream function.
 fn above_rounding(fields: &[Series]) -> (Size, f64) {
     let spectra: Vec<[Vec<f64>; 3]> = fields.iter().map(Series::spectra).collect();
     let mut dropped = 0.0;

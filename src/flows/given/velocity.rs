@@ -1,4 +1,4 @@
-//! A velocity with no symmetry, and the nearest one that is incompressible and meets the walls.
+//! A velocity with no symmetry, and its projection onto the divergence-free fields that meet the wall conditions.
 //!
 //! With s = −∇ₕ·u and q the size of a harmonic's wavenumber, the nearest flow in the mean square has
 //!
@@ -14,7 +14,7 @@ use crate::spectral::general::poisson::{Poisson, expand, loads};
 use crate::spectral::general::series::{Cell, Harmonics, Series, extent};
 use rustfft::num_complex::Complex64;
 
-/// A velocity is cut where no more than this share of it is left, which is rounding.
+/// A velocity is truncated where the remainder is below this fraction, which is rounding noise.
 const NEGLIGIBLE: f64 = 1e-12;
 
 /// The Stokes flow of a slip needs some degrees of its own.

@@ -25,7 +25,7 @@ use std::sync::OnceLock;
 /// The index of the start that is the two-dimensional roll.
 pub const ROLL: usize = 0;
 
-/// A stored flow that varies by less than this share along an axis is a roll.
+/// A stored flow that varies by less than this fraction along an axis is a roll.
 const UNIFORM: f64 = 1e-8;
 
 /// The least Γ of a time-periodic flow, and of the wider side of a 3D cell. In a narrower cell all profiles in z carry the
@@ -70,7 +70,7 @@ pub struct Breadth {
     pub most_evaluations: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
     pub kept: usize,
-    /// A flow that costs e times as much as another must carry this share more to be preferred.
+    /// A flow that costs e times as much as another must carry this fraction more to be preferred.
     pub cost_penalty: f64,
     /// The number of flows whose symmetries are broken.
     pub broken: usize,

@@ -42,7 +42,7 @@ fn is_allowed(request: &Request, pe: f64, [in_x, across]: [usize; 2]) -> bool {
 /// The subcells for the starts that are made of the ceiling's rolls. The first is the whole cell.
 pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
     let is_length = request.axis().facts().is_length;
-    // The width of the widest roll in a strong flow, and the share of it down to which a width is halved.
+    // The width of the widest roll in a strong flow, and the fraction of it down to which a width is halved.
     let (widest_roll, narrowest) = match request.axis() {
         ThirdAxis::Y => (0.65, HOLDS_NEXT),
         ThirdAxis::Time => (0.5, HOLDS_WIDEST),

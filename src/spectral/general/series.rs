@@ -97,7 +97,7 @@ impl Series {
         MatMut::from_row_major_slice_mut(cast_slice_mut(&mut self.values), shape[0], shape[1])
     }
 
-    /// Padded or cut.
+    /// Zero-padded or truncated.
     pub fn resized(&self, harmonics: Harmonics, rows: usize) -> Self {
         let mut resized = Self::zero(harmonics, rows);
         let sources: Vec<Option<usize>> = harmonics.iter().map(|harmonic| self.harmonics.column(harmonic)).collect();
@@ -214,7 +214,7 @@ impl Series {
     }
 }
 
-/// The harmonics along each axis and the rows that hold some fields, but for this share of their root mean square.
+/// The harmonics along each axis and the rows that hold some fields, to within this fraction of their root mean square.
 pub fn extent<'a>(fields: impl IntoIterator<Item = &'a Series>, share: f64) -> [usize; 3] {
     let spectra: Vec<[Vec<f64>; 3]> = fields.into_iter().map(Series::spectra).collect();
     let allowed = share * share * spectra.iter().flat_map(|of_field| &of_field[0]).sum::<f64>();

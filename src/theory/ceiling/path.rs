@@ -36,8 +36,8 @@ const MOST_STEPS: usize = 120;
 const COARSE_TOLERANCE: f64 = 1e-5;
 const FINAL_TOLERANCE: f64 = 1e-9;
 
-/// The two values of the profile must agree to this share of Nu. At the first degree, which is quickly raised, they
-/// must agree to a share of Nu − 1 that is small enough to show whether a flow reaches the ceiling.
+/// The two values of the profile must agree to this fraction of Nu. At the first degree, which is quickly raised, they
+/// must agree to a fraction of Nu − 1 that is small enough to show whether a flow reaches the ceiling.
 const FIRST_GAP: f64 = 6e-9;
 const WIDEST_GAP: f64 = 3e-8;
 

@@ -6,7 +6,7 @@
 //! N = ⟨F⟩ − Σ d_k(ξ)/4 − ⟨(F − ⟨F⟩)²⟩/4        V = 1 − (F − ⟨F⟩)/2        Pe² = Σ a_k(w)
 //! ```
 //!
-//! No profile bounds Nu − 1 by less than N. N is the lower bound of the bracket with η cut down to its horizontal mean.
+//! No profile bounds Nu − 1 by less than N. N is the bracket's lower bound with η reduced to its horizontal mean.
 
 use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, scale};
@@ -17,7 +17,7 @@ use std::sync::Arc;
 /// Rolls this close in ln k are one.
 pub const SAME_WAVENUMBER: f64 = 0.01;
 
-/// A new roll's largest flux, as a share of the mean flux, and the share below which a roll has died out.
+/// A new roll's largest flux, as a fraction of the mean flux, and the fraction below which a roll has died out.
 const FIRST_SHARE: f64 = 0.05;
 const LEAST_SHARE: f64 = 1e-10;
 

@@ -18,7 +18,7 @@ use std::f64::consts::PI;
 /// The spacing in ln k of the first samples, among the rolls' wavenumbers. Peaks of λ lie about 1 apart.
 const SPACING: f64 = 0.25;
 
-/// Intervals are halved until none can hold a λ that exceeds the largest sample by more than this share.
+/// Intervals are halved until none can hold a λ that exceeds the largest sample by more than this fraction.
 const SLACK: f64 = 2e-9;
 
 /// From the widest interval to one of 1e-5, which meets the slack.

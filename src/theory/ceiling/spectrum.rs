@@ -124,7 +124,7 @@ impl<'a> Spectrum<'a> {
         let metric = self.metric(k);
         let mut vector = near.map_or_else(|| self.generic(&metric), |near| Ok(near.vector.to_vec()))?;
         let mut reached = self.normalise(&mut vector, k);
-        // ρ lies between `low` and `high`. The next trial lies the share `reach` above `low`.
+        // ρ lies between `low` and `high`. The next trial lies the fraction `reach` above `low`.
         let mut low = reached;
         let mut high = f64::INFINITY;
         let mut reach = near.map_or(1.0, |near| (k / near.k).ln().powi(2).max(0.5 * CERTIFIED));

@@ -15,7 +15,7 @@ use crate::spectral::advection::Dealiasing;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::onset::Onset;
 
-/// The start's Nu − 1, as a share of that at which nonlinearity takes over.
+/// The start's Nu − 1, as a fraction of that at which nonlinearity takes over.
 const WEAK: f64 = 0.1;
 
 /// Resonances of harmonics up to this one are looked for, however faintly the flow drives them.

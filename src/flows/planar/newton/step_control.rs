@@ -63,8 +63,8 @@ impl StepControl {
         self.choose(0.04, 4e-3)
     }
 
-    /// A factor on the share of the base flow that the preconditioner leaves out. At a half it keeps every
-    /// harmonic of ψ that can resonate.
+    /// A factor on the fraction of the base flow that the preconditioner leaves out. At a half it keeps every harmonic
+    /// of ψ that can resonate.
     pub fn neglect(self) -> f64 {
         self.choose(1.0, 0.5)
     }

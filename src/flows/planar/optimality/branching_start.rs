@@ -44,7 +44,7 @@ impl BranchingStart {
 
     /// Its ψ in cells of width `gamma`, with ξ of the same shape.
     pub fn flow(&self, problem: Problem, pe: f64, gamma: f64) -> Flow {
-        // The share of the final roll's modes, in each direction, that its coarse grid has.
+        // The fraction of the final roll's modes, in each direction, that its coarse grid has.
         const COARSE: f64 = 0.45;
         let symmetry = Parities {
             alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),

@@ -14,7 +14,7 @@ pub struct Coupling<'a> {
     /// ψ, ξ and G.
     base: &'a [BaseField; 3],
     k: f64,
-    /// The share of a node's ψξ G_z that goes to each neighbour.
+    /// The fraction of a node's ψξ G_z that goes to each neighbour.
     spread: f64,
 }
 

@@ -77,7 +77,7 @@ impl StaggeredNodes {
 }
 
 impl FiniteDifferencePreconditioner {
-    /// For changes in `spaces` of a flow on `grid`. `neglect` scales the share of that flow that is left out.
+    /// For changes in `spaces` of a flow on `grid`. `neglect` scales the fraction of that flow that is left out.
     pub fn new(problem: Problem, grid: Grid, spaces: [Space; 3], neglect: f64) -> Self {
         Self { base: grid.spaces(), spaces, problem, neglect, nodes: None, factored: None }
     }

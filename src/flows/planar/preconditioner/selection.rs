@@ -19,9 +19,9 @@ use std::f64::consts::PI;
 const WEAK_FLOW: f64 = 1.0;
 const WEAK_HARMONIC: f64 = 0.5;
 
-/// Harmonics of the base ψ, ξ and G are left out where their gradients are below a share of the largest at that height.
-/// The share is this over the Péclet number, and at most the next. With a fixed share the matrix gains spurious
-/// positive eigenvalues, more with each decade of Pe.
+/// Harmonics of the base ψ, ξ and G are left out where their gradients are below a fraction of the largest at that
+/// height. The fraction is this over the Péclet number, and at most the next. With a fixed share the matrix gains
+/// spurious positive eigenvalues, more with each decade of Pe.
 const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
 const MOST_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
 

@@ -11,7 +11,7 @@ use crate::runtime::kernels::norm;
 use crate::spectral::space::{Modes, Space, split};
 use crate::spectral::transform::fast_size;
 
-/// The share of a spectrum that counts as its tail.
+/// The fraction of a spectrum that counts as its tail.
 const WINDOW: usize = 16;
 
 /// No one refinement grows a direction by more than this: so far out, the extrapolation is a guess.
@@ -25,7 +25,7 @@ const NO_SLIP_FLATTENING: [f64; 2] = [1.05, 1.0];
 /// Aliasing flattens the end of a spectrum into a plateau. Coefficients this far above the tail are free of it.
 const PLATEAU: f64 = 3.0;
 
-/// A spectrum that has fallen to this share of the tolerance is cut there: even a plateau would stay within it.
+/// A spectrum that has fallen to this fraction of the tolerance is cut there: even a plateau would stay within it.
 const SPENT: f64 = 3e-3;
 
 /// A harmonic below this fraction of ψ is rounding noise.
