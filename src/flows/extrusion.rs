@@ -56,12 +56,8 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request, team: Team) -> Re
                 } else if is_centred {
                     factor *= [0.0, 1.0, 0.0, -1.0][m % 4] * if field == W { 1.0 } else { -1.0 };
                 }
-                flow.add(
-                    field,
-                    Sector { class: m % 2, parity, sines },
-                    [m, 0],
-                    profile.iter().map(|amplitude| factor * amplitude),
-                );
+                let amplitudes = profile.iter().map(|amplitude| factor * amplitude);
+                flow.add(field, Sector { class: m % 2, parity, sines }, [m, 0], amplitudes);
             }
         }
     }

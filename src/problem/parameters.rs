@@ -169,11 +169,8 @@ impl fmt::Display for Mode {
 impl Mode {
     pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
         let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
-        let mut terms: Vec<usize> = text
-            .split('+')
-            .map(term)
-            .collect::<Option<_>>()
-            .ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })?;
+        let terms = text.split('+').map(term).collect::<Option<Vec<usize>>>();
+        let mut terms = terms.ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })?;
         terms.sort_unstable();
         terms.dedup();
         Ok(Self(terms))

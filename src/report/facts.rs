@@ -44,13 +44,8 @@ impl Points {
 
 impl fmt::Display for Points {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{} × {}{}",
-            self.nx,
-            self.across().map_or(String::new(), |(_, count)| format!("{count} × ")),
-            self.nz
-        )
+        let across = self.across().map_or(String::new(), |(_, count)| format!("{count} × "));
+        write!(f, "{} × {across}{}", self.nx, self.nz)
     }
 }
 

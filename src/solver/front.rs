@@ -65,15 +65,8 @@ impl Front {
         });
         let mut padded = vec![[0.0; TILE]; panels];
         padded.as_flattened_mut()[..pivots].copy_from_slice(inverse_pivots);
-        Self {
-            pivots,
-            size,
-            children,
-            tiles,
-            inverse_pivots: padded,
-            in_parent: Vec::new(),
-            work: vec![[0.0; TILE]; blocks],
-        }
+        let work = vec![[0.0; TILE]; blocks];
+        Self { pivots, size, children, tiles, inverse_pivots: padded, in_parent: Vec::new(), work }
     }
 
     /// The negative pivots of the subtree.

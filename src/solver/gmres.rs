@@ -132,15 +132,14 @@ impl Gmres {
         column.fill(0.0);
         let mut size = 0.0;
         for _ in 0..2 {
-            self.partial_sums.par_chunks_mut(most).zip(next.par_chunks(GRAIN)).enumerate().for_each(
-                |(piece, (sums, next))| {
-                    vectorised!({
-                        for (sum, vector) in sums.iter_mut().zip(known.chunks_exact(n)) {
-                            *sum = dot_inline(next, &vector[piece * GRAIN..]);
-                        }
-                    });
-                },
-            );
+            let pieces = self.partial_sums.par_chunks_mut(most).zip(next.par_chunks(GRAIN));
+            pieces.enumerate().for_each(|(piece, (sums, next))| {
+                vectorised!({
+                    for (sum, vector) in sums.iter_mut().zip(known.chunks_exact(n)) {
+                        *sum = dot_inline(next, &vector[piece * GRAIN..]);
+                    }
+                });
+            });
             for (i, (overlap, entry)) in overlaps.iter_mut().zip(&mut *column).enumerate() {
                 *overlap = self.partial_sums[i..].iter().step_by(most).sum();
                 *entry += *overlap;

@@ -45,14 +45,8 @@ fn divide(v: &mut [f64], sizes: &[f64]) {
 impl KrylovSolver {
     pub fn new(length: usize) -> Self {
         let zeros = || filled(0.0, length);
-        Self {
-            gmres: Gmres::new(length, MOST_ITERATIONS),
-            sizes: zeros(),
-            vector: zeros(),
-            unscaled: zeros(),
-            iterations: 0,
-            recycled: Vec::new(),
-        }
+        let gmres = Gmres::new(length, MOST_ITERATIONS);
+        Self { gmres, sizes: zeros(), vector: zeros(), unscaled: zeros(), iterations: 0, recycled: Vec::new() }
     }
 
     /// Replaces b by P b, and returns its relative length.

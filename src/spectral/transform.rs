@@ -197,11 +197,8 @@ pub struct ChebyshevColumn {
 
 impl ChebyshevColumn {
     pub fn new(z: Modes, points: usize) -> Self {
-        Self {
-            transform: TrigTransform::new(z, points, GAUSS),
-            degrees: z.iter().map(|j| j as f64).collect(),
-            step: z.step,
-        }
+        let degrees = z.iter().map(|j| j as f64).collect();
+        Self { transform: TrigTransform::new(z, points, GAUSS), degrees, step: z.step }
     }
 
     /// dθ/dz at point `l`.

@@ -34,14 +34,8 @@ impl Exact {
         let s = 2.0 * k / (k * k + q * q * (jacobi.complement() + 2.0 * m * cn2));
         let amplitude = 2.0 * m.sqrt() * q / k;
         let pe = amplitude * (0.5 * (q * q * slope2 + k * k * sn2)).sqrt();
-        Self {
-            jacobi,
-            k,
-            q,
-            s,
-            amplitude,
-            member: Member { pe, nu_minus_one: 0.25 * k * s * amplitude * amplitude * sn2, mu: 0.5 * s * s },
-        }
+        let member = Member { pe, nu_minus_one: 0.25 * k * s * amplitude * amplitude * sn2, mu: 0.5 * s * s };
+        Self { jacobi, k, q, s, amplitude, member }
     }
 }
 
@@ -61,12 +55,6 @@ pub fn predict(rows: usize, width: Width, strength: Strength) -> Prediction {
         [a, -s * a, -2.0 * s * q / k * if height < 0.5 { zeta } else { -zeta }]
     }));
     let sigma = Some(PI / k / member.mu.sqrt());
-    Prediction {
-        gamma,
-        mu: Some(member.mu),
-        sigma,
-        profiles: Some(profiles),
-        ..Prediction::new(member.pe, member.nu_minus_one, true, validity)
-    }
-    .at(strength)
+    let rest = Prediction::new(member.pe, member.nu_minus_one, true, validity);
+    Prediction { gamma, mu: Some(member.mu), sigma, profiles: Some(profiles), ..rest }.at(strength)
 }

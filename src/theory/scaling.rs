@@ -39,27 +39,17 @@ impl Power {
     /// A law in Pe, and its form in Ra along this one.
     fn laws(self, quantity: &'static str, prefactor: Option<f64>, exponent: f64) -> [Law; 2] {
         let in_ra = exponent / (2.0 - self.a);
-        [
-            Law { quantity, variable: "pe", prefactor, exponent },
-            Law {
-                quantity,
-                variable: "ra",
-                prefactor: prefactor.map(|prefactor| prefactor * self.c.powf(in_ra)),
-                exponent: in_ra,
-            },
-        ]
+        let in_pe = Law { quantity, variable: "pe", prefactor, exponent };
+        let prefactor = prefactor.map(|prefactor| prefactor * self.c.powf(in_ra));
+        [in_pe, Law { quantity, variable: "ra", prefactor, exponent: in_ra }]
     }
 
     /// The prediction, which holds for the Pe in `range`.
     fn predict(self, strength: Strength, range: std::ops::Range<f64>, validity: String) -> Prediction {
         let pe = self.pe(strength);
         let rest = Prediction::new(pe, self.c * pe.powf(self.a), range.contains(&pe), validity);
-        Prediction {
-            mu: Some(self.a * rest.nu_minus_one / (pe * pe)),
-            laws: self.laws("nu - 1", Some(self.c), self.a).into(),
-            ..rest
-        }
-        .at(strength)
+        let laws = self.laws("nu - 1", Some(self.c), self.a).into();
+        Prediction { mu: Some(self.a * rest.nu_minus_one / (pe * pe)), laws, ..rest }.at(strength)
     }
 }
 
@@ -90,11 +80,8 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
             let narrowing = PI * (1.5 / m).sqrt();
             let mut prediction = power.predict(strength, 65.0 * m..f64::INFINITY, from(65.0 * m));
             prediction.laws.extend(power.laws("gamma", Some(narrowing), -0.5));
-            Prediction {
-                gamma: Some(narrowing / prediction.pe.sqrt()),
-                sigma: Some(2.0 * 2_f64.sqrt() * PI),
-                ..prediction
-            }
+            let gamma = Some(narrowing / prediction.pe.sqrt());
+            Prediction { gamma, sigma: Some(2.0 * 2_f64.sqrt() * PI), ..prediction }
         }
         (Problem::STRESS_FREE, _) => {
             // The paper states its law in Pe with the fitted exponent, and its law in Ra with the conjectured one.

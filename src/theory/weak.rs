@@ -43,12 +43,8 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
     };
     let limit = VALID * onset.nonlinear_nu_minus_one();
     let [pe, ra] = [(limit * onset.ra).sqrt(), onset.ra * (1.0 + saturation * limit)].map(|value| rounded(value, 3));
-    let rest = Prediction::new(
-        (nu_minus_one * onset.ra).sqrt(),
-        nu_minus_one,
-        nu_minus_one <= limit,
-        format!("Pe up to {pe}, or Ra up to {ra}"),
-    );
+    let validity = format!("Pe up to {pe}, or Ra up to {ra}");
+    let rest = Prediction::new((nu_minus_one * onset.ra).sqrt(), nu_minus_one, nu_minus_one <= limit, validity);
     // ψ = a W sin kx gives θ = −a k Θ cos kx, and Nu − 1 = (a k)² ⟨WΘ⟩/2.
     let ak = (2.0 * nu_minus_one / flux).sqrt();
     let profiles = Profiles(Arc::new(move |z| {

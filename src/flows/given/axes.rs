@@ -270,11 +270,8 @@ impl Samples {
             }
         };
         let kind = heights.rule.map_or(String::new(), |rule| format!(" {}", rule.name()));
-        self.notes.push(format!(
-            "z has {count}{kind} points between walls at {} and {}",
-            short(walls[0]),
-            short(walls[1])
-        ));
+        let [low, high] = walls.map(short);
+        self.notes.push(format!("z has {count}{kind} points between walls at {low} and {high}"));
         Ok((walls, heights))
     }
 }

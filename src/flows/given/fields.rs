@@ -59,12 +59,8 @@ impl Fields {
         let mut room = Room::default();
         let [u, second, w, theta, phi] = self.planes.each_ref().map(|series| {
             let row = series.row(height);
-            self.transform.synthesise(
-                series.harmonics,
-                |column| [row[column], Complex64::ZERO],
-                &mut values,
-                &mut room,
-            );
+            let pair = |column: usize| [row[column], Complex64::ZERO];
+            self.transform.synthesise(series.harmonics, pair, &mut values, &mut room);
             (0..nx * across).map(|at| values[at % nx * across + at / nx].re).collect::<Vec<f64>>()
         });
         let temperature = theta.iter().map(|theta| 1.0 - self.axes[2][height] + theta).collect();

@@ -158,15 +158,11 @@ impl Bracket {
             squares
         };
         let Temperatures { xi, eta } = temperatures;
-        let [of_eta, carried_xi] = squares(eta, advection.apply(xi));
-        let [of_xi, carried_eta] = squares(xi, advection.apply(eta).plus(-1.0, &source));
+        let [of_eta, advected_xi] = squares(eta, advection.apply(xi));
+        let [of_xi, advected_eta] = squares(xi, advection.apply(eta).plus(-1.0, &source));
         let flux = 0.5 * source.resized(own.0, own.1).dot(xi);
-        Self {
-            lower: flux - 0.25 * (of_xi + carried_xi),
-            upper: 0.25 * (of_eta + carried_eta),
-            slope: 0.5 * of_xi,
-            parts,
-        }
+        let [lower, upper] = [flux - 0.25 * (of_xi + advected_xi), 0.25 * (of_eta + advected_eta)];
+        Self { lower, upper, slope: 0.5 * of_xi, parts }
     }
 
     /// The estimate of Nu − 1 that errors are relative to. On a coarse grid the lower bound may be negative.

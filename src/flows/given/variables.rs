@@ -67,11 +67,8 @@ impl std::str::FromStr for Names {
             Some((*role, name.trim().trim_start_matches('/').to_string()))
         };
         let expected = "a list of names: write it as z=height,psi=sf, for any of x, y, z, t, psi, u, v, w and velocity";
-        text.split(',')
-            .map(pair)
-            .collect::<Option<_>>()
-            .map(Self)
-            .ok_or(Fault::Misspelt { text: text.into(), expected })
+        let pairs = text.split(',').map(pair).collect::<Option<_>>();
+        pairs.map(Self).ok_or(Fault::Misspelt { text: text.into(), expected })
     }
 }
 

@@ -58,11 +58,8 @@ fn barycentric_weights(points: &[f64]) -> Vec<f64> {
     let logarithm = |own: &f64| -points.iter().filter(|y| *y != own).map(|y| (y - own).abs().ln()).sum::<f64>();
     let logarithms: Vec<f64> = points.iter().map(logarithm).collect();
     let largest = logarithms.iter().copied().fold(f64::MIN, f64::max);
-    logarithms
-        .iter()
-        .zip([1.0, -1.0].iter().cycle())
-        .map(|(logarithm, sign)| sign * (logarithm - largest).exp())
-        .collect()
+    let signed = logarithms.iter().zip([1.0, -1.0].iter().cycle());
+    signed.map(|(logarithm, sign)| sign * (logarithm - largest).exp()).collect()
 }
 
 /// The factor of each value in the polynomial through them, at `y`.
