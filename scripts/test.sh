@@ -21,7 +21,8 @@ need_packages shellcheck strace
 
 incremental=(--features mpi --config profile.release.package.wall2wall.incremental=true)
 if [[ ${1:-} == rust ]]; then
-  exec cargo test --release --locked --target-dir target --workspace --lib "${incremental[@]}" -- "${@:2}"
+  exec cargo test --release --locked --target-dir target --lib "${incremental[@]}" \
+    --config profile.release.package.wall2wall.opt-level=1 -- "${@:2}"
 elif [[ ${1:-} == python ]]; then
   need_extension --bins "${incremental[@]}"
   keep_program wall2wall-mpi
