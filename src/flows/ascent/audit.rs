@@ -64,6 +64,7 @@ impl Solution {
         grid.admit(&self.request)?;
         let accuracy = self.request.widest_bracket();
         let is_free = self.flow.free_widths(&self.request, accuracy);
-        Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?.test_second_order(accuracy, monitor)
+        Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free)?
+            .test_second_order(accuracy, false, monitor)
     }
 }

@@ -276,8 +276,13 @@ impl<T: Real> Optimiser<T> {
     /// Tests the second-order condition, and steps along any ascent direction found. `accuracy` is relative to Nu − 1.
     ///
     /// One run of conjugate gradients, on the gradient plus a random vector, gives the Newton step and detects positive
-    /// curvature.
-    pub fn test_second_order(&mut self, accuracy: f64, monitor: &dyn AscentMonitor) -> Result<Verdict, Fault> {
+    /// curvature. With `is_flat` that vector is too small to spoil the step even along flat directions.
+    pub fn test_second_order(
+        &mut self,
+        accuracy: f64,
+        is_flat: bool,
+        monitor: &dyn AscentMonitor,
+    ) -> Result<Verdict, Fault> {
         if self.function.space.grid.symmetry == Symmetry::None {
             let flow = self.flow();
             let shifts = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
@@ -292,7 +297,8 @@ impl<T: Real> Optimiser<T> {
         let vectors = self.function.vectors.clone();
         let (mut source, unknowns) = self.noise();
         // The random part adds a few thousandths of the accuracy to the gain, unless many directions are flat.
-        let square = 1e-3 * accuracy * value;
+        let share = if is_flat { (0.1 * FLAT * accuracy).min(1e-3) } else { 1e-3 };
+        let square = share * accuracy * value;
         let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
         // Normalised, to avoid underflow.

@@ -213,7 +213,10 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         let mut narrow = flow.clone();
         narrow.k[1] *= 2.0;
         assert_eq!(
-            Optimiser::<f64>::new(&narrow, pe, [false; 2]).unwrap().test_second_order(1e-6, &|_| Ok(())).unwrap(),
+            Optimiser::<f64>::new(&narrow, pe, [false; 2])
+                .unwrap()
+                .test_second_order(1e-6, false, &|_| Ok(()))
+                .unwrap(),
             Verdict::Saddle
         );
     }

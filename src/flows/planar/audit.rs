@@ -4,6 +4,7 @@ use crate::flows::check::{Check, SAME};
 use crate::flows::planar::equations::certificate::Certificate;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::solution::Solution;
+use crate::flows::planar::state::resolution::Spectra;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;
 
@@ -40,10 +41,12 @@ impl Solution {
         walls.meet_walls();
         let at_walls =
             walls.fields().into_iter().zip(self.flow.fields()).map(|(a, b)| Check::of_arrays("", a, b).difference);
+        // Earlier releases took no account of the gaps in the spectrum of copies, and their files remain valid.
+        let [in_x, in_z] = Spectra::of_fields(self.flow.grid.spaces(), &self.flow.coefficients).tails();
         checks.extend([
             Check::new("the stored bracket holds", outside / found.nu, room),
             Check::new("the bracket is narrow", certificate.width().max(stored_width), 1.01 * widest),
-            Check::new("the spectral tails are within tol", found.tail, self.request.tol),
+            Check::new("the spectral tails are within tol", in_x.max(in_z), self.request.tol),
             Check::new("the wall conditions hold", at_walls.fold(0.0, f64::max), 1e-13),
         ]);
 

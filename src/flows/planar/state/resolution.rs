@@ -93,8 +93,11 @@ impl TailEnvelope {
 fn copies(flow: &Flow) -> usize {
     let space = flow.grid.spaces()[PSI];
     let least = NEGLIGIBLE * flow.peclet();
-    let mut columns = space.x.iter().zip(flow.fields()[PSI].chunks(space.z.count));
-    columns.find(|&(harmonic, column)| harmonic > 0 && norm(column) > least).map_or(1, |(harmonic, _)| harmonic)
+    let columns = space.x.iter().zip(flow.fields()[PSI].chunks(space.z.count));
+    let mut present = columns.filter(|&(harmonic, column)| harmonic > 0 && norm(column) > least);
+    let lowest = present.next().map_or(1, |(harmonic, _)| harmonic);
+    // Rolls at fixed energy have exactly one harmonic, which is no tail.
+    if flow.problem == Problem::Energy && present.next().is_none() { 1 } else { lowest }
 }
 
 /// The spectra of a flow: by direction (x, z), then of each field and of its gradient.
