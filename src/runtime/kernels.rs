@@ -22,10 +22,16 @@ pub(crate) use inlined;
 /// Evaluates an expression compiled for the widest vectors of this processor. Only inlined code gains.
 macro_rules! for_widest_vectors {
     ($work:expr) => {
-        pulp::Arch::new().dispatch($crate::runtime::kernels::inlined!(|| $work))
+        $crate::runtime::kernels::dispatch($crate::runtime::kernels::inlined!(|| $work))
     };
 }
 pub(crate) use for_widest_vectors as vectorised;
+
+/// The bound makes the closure a `FnOnce` alone. Any other is called through a shim that is compiled without vectors.
+#[inline(always)]
+pub fn dispatch<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
 
 /// Asks for the cache line `ahead` items from `item`, which may lie outside its allocation.
 #[inline(always)]
