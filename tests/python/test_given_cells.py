@@ -155,6 +155,16 @@ def test_steady_rolls_side_by_side_are_continued(options):
     assert found["nu_lower"] < single["nu_upper"] and single["nu_lower"] < found["nu_upper"]
 
 
+@pytest.mark.parametrize(("problem", "pe", "gamma"), [(N, 423, 2.07), (E, 35.2, 1.29)])
+def test_steady_rolls_side_by_side_are_refined_across_the_gaps_of_their_spectrum(problem, pe, gamma):
+    search = f"search --pe {pe} --gamma {gamma} --tol 2e-3 --starts 0 --ladders 1 --examine 0 --out rolls.h5"
+    copies = int(answer(search, problem)["start"].split("x")[0])
+    found = answer("solve --from rolls.h5 --tol 1e-9 --out finer.h5")
+    single = answer("solve --tol 1e-9 --pe", pe, "--gamma", gamma / copies, problem)
+    assert copies > 1 and found["nu"] == pytest.approx(single["nu"], rel=1e-10)
+    run("verify finer.h5")
+
+
 def test_a_large_cell_has_hundreds_of_starts():
     found = answer("solve --pe 1e-3 --dim 3 --gamma 9 --gamma-y 9 --tol 1e-2", N)
     assert found["nu_minus_one"] == pytest.approx(1e-6 / 1707.76, rel=1e-3)
