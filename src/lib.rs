@@ -67,9 +67,11 @@ pub use api::specifications::{
 };
 pub use api::status::Status;
 pub use api::sweep::SweepPoint;
+pub use api::time_means::TimeMeans;
 pub use atlas::table::AtlasEntry;
 #[doc(hidden)]
 pub use flows::ascent::probe::round_cost;
+pub use flows::given::conventions::Faces;
 pub use flows::planar::branch::Branch;
 #[doc(hidden)]
 pub use flows::planar::probe::Probe;

@@ -4,8 +4,8 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use wall2wall::job::{FailureKind, Job, Operation};
 use wall2wall::{
-    Atlas, Error, Expand, Geometry, Inspect, Observer, Problem, RunState, Search, Solve, Strength, Sweep, Symmetry,
-    Tabulate, Verify, Width,
+    Array, Atlas, Error, Evaluate, Expand, Faces, Geometry, Inspect, Observer, Problem, RunState, Search, Solve,
+    Strength, Sweep, Symmetry, Tabulate, Verify, Width,
 };
 
 /// Keeps the lines of progress and the notes, and asks for a stop after the first line if it is impatient.
@@ -102,4 +102,35 @@ fn a_failure_of_a_job_has_its_parts() {
     let failure = Job::new(Operation::Solve).problem(Problem::Energy).set("pe", 10).set("ny", 16).run().unwrap_err();
     assert_eq!((failure.kind, &failure.options[..]), (FailureKind::Input, &["ny".into(), "dim".into()][..]));
     assert_eq!(failure.message, format!("{}: {}", failure.cause, failure.remedy.unwrap()));
+}
+
+/// The roll ψ = a sin πx sin πz has Pe = aπ/√2 at fixed energy. Here a² has the mean 5/2 over the last two times.
+#[test]
+fn the_time_means_of_staggered_arrays_are_typed() {
+    use std::f64::consts::PI;
+    const CELLS: usize = 32;
+    let at = |index: usize| index as f64 / CELLS as f64;
+    let psi = |i: usize, j: usize| (PI * at(i)).sin() * (PI * at(j)).sin() * CELLS as f64;
+    let field = |name: &str, flux: &dyn Fn(usize, usize) -> f64| {
+        let snapshot = |a: f64| (0..2 * CELLS * CELLS).map(move |k| a * flux(k % (2 * CELLS), k / (2 * CELLS)));
+        Array::new(
+            name,
+            &[("t", 3), ("z", CELLS), ("x", 2 * CELLS)],
+            [9.0, 1.0, 2.0].into_iter().flat_map(snapshot).collect(),
+        )
+    };
+    let centres = |name: &str, count: usize| {
+        Array::new(name, &[(name, count)], (0..count).map(|i| at(2 * i + 1) / 2.0).collect())
+    };
+    let arrays = [
+        field("u", &|i, j| psi(i, j + 1) - psi(i, j)),
+        field("w", &|i, j| psi(i, j) - psi(i + 1, j)),
+        centres("x", 2 * CELLS),
+        centres("z", CELLS),
+        Array::new("t", &[("t", 3)], vec![0.0, 1.0, 3.0]),
+    ];
+    let means = Evaluate::arrays(Problem::Energy, arrays).staggered(Faces::Lower).since(0.5).series(&()).unwrap();
+    assert!(
+        (means.pe / (PI * 1.25_f64.sqrt()) - 1.0).abs() < 1e-7 && means.snapshots == 2 && means.nu_simulated.is_none()
+    );
 }

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
     from ._native import _Array
@@ -13,23 +14,71 @@ if TYPE_CHECKING:
 # The names that xarray makes up for axes that have none.
 UNNAMED = ("phony_dim_", "dim_")
 
+# The attributes of a variable that xarray has not decoded.
+PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+
+
+def _as_stored_times(variable: xr.Variable) -> xr.Variable:
+    """Times that xarray has decoded, as numbers in the unit of their file. Without a file they are in seconds."""
+    kind, units = variable.dtype.kind, variable.encoding.get("units")
+    if units is not None:
+        coder = xr.coders.CFTimedeltaCoder() if kind == "m" else xr.coders.CFDatetimeCoder()
+        encoding = {key: value for key, value in variable.encoding.items() if key in ("units", "calendar")}
+        return coder.encode(xr.Variable(variable.dims, variable.values, encoding=encoding | {"dtype": np.dtype(float)}))
+    elapsed = variable.values - variable.values.min() if kind == "M" else variable.values
+    return xr.Variable(variable.dims, elapsed / np.timedelta64(1, "s"))
+
+
+def _valid_range(variable: xr.Variable) -> list[float]:
+    """NetCDF's limits on the unpacked values, which xarray does not apply."""
+    attrs, encoding = variable.attrs, variable.encoding
+    limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+    is_packed = np.dtype(encoding.get("dtype", float)).kind in "iu"
+    factor, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+
+    def unpacked(limit: Any, outward: int) -> float:
+        if limit is None or (is_packed and np.asarray(limit).dtype.kind == "f"):
+            return float(outward * np.inf if limit is None else limit)
+        wrap = 256 ** np.dtype(encoding["dtype"]).itemsize if encoding.get("_Unsigned") == "true" and limit < 0 else 0
+        # Half a step keeps the limit itself valid after rounding.
+        return float((float(limit) + wrap + 0.5 * outward * is_packed) * factor + offset)
+
+    return sorted(unpacked(limit, outward) for limit, outward in zip(limits, (-1, 1), strict=True))
+
 
 def _load(variable: xr.Variable, slab: list[int] | None) -> bytes:
+    if variable.dtype.kind in "mM" or (variable.dtype.kind == "O" and "units" in variable.encoding):
+        variable = _as_stored_times(variable)
     if variable.dtype.kind not in "fiu":
         raise TypeError(f"its values are {variable.dtype}, not real numbers")
+    least, most = _valid_range(variable)
     if slab is not None:
         variable = variable[(slice(None),) * slab[0] + (slab[1],)]
-    return np.asarray(variable.values, dtype=float).tobytes()
+    values = np.asarray(variable.values, dtype=float)
+    return np.where((values < least) | (values > most), np.nan, values).tobytes()
+
+
+def _array(name: object, variable: xr.Variable) -> "_Array":
+    labels = ["" if str(dim).startswith(UNNAMED) else str(dim) for dim in variable.dims]
+    return str(name), list(zip(labels, variable.shape, strict=True)), partial(_load, variable)
 
 
 def arrays_of(data: xr.Dataset) -> "list[_Array]":
-    """A Dataset's variables, each of which is read only if it is needed."""
+    """A Dataset's variables, each of which is read only if it is needed. Those that are still packed are unpacked."""
+    if any(key in variable.attrs for variable in data.variables.values() for key in PACKING):
+        data = xr.decode_cf(data, decode_times=False, decode_timedelta=False)
+    return [_array(name, variable) for name, variable in data.variables.items()]
 
-    def axes(variable: xr.Variable) -> list[tuple[str, int]]:
-        labels = ["" if str(dim).startswith(UNNAMED) else str(dim) for dim in variable.dims]
-        return list(zip(labels, variable.shape, strict=True))
 
-    return [(str(name), axes(variable), partial(_load, variable)) for name, variable in data.variables.items()]
+def arrays_by_name(data: Mapping[Any, ArrayLike]) -> "list[_Array]":
+    """Arrays whose axes have no names, unless they are xarray's."""
+
+    def variable(array: ArrayLike) -> xr.Variable:
+        if isinstance(array, xr.DataArray):
+            return array.variable
+        return xr.Variable([f"dim_{axis}" for axis in range(np.ndim(array))], np.asarray(array))
+
+    return [_array(name, variable(array)) for name, array in data.items()]
 
 
 def _is_scalar(value: object) -> bool:

@@ -7,11 +7,13 @@ end of `time_limit` Stopped. Those of the solver are each a Failure, which has t
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from . import labelled, shutdown
 from .atlas_table import open_atlas
@@ -40,9 +42,11 @@ if TYPE_CHECKING:
 
     from ._native import _Array
 
+    Velocity = xr.Dataset | xr.DataArray | Mapping[str, ArrayLike] | Flow | FilePath | Iterable[FilePath]
+
 
 def _stored(
-    name: str, options: Mapping[str, Any], path: str | None = None, arrays: list[_Array] | None = None
+    name: str, options: Mapping[str, Any], paths: list[str] | None = None, arrays: list[_Array] | None = None
 ) -> Flow | xr.Dataset:
     """Runs an operation that stores one flow or a folder of them, and opens that."""
     if options.get("dry_run"):
@@ -55,7 +59,7 @@ def _stored(
         # The result must still be found after a change of the working folder.
         out = out.absolute()
         with preserving(out):
-            report, text = run(name, {**options, "out": out}, path, arrays, str(scratch.path) if scratch else None)
+            report, text = run(name, {**options, "out": out}, paths, arrays, str(scratch.path) if scratch else None)
         if out.is_dir():
             if scratch:
                 scratch.keep_until_exit()
@@ -134,27 +138,48 @@ def atlas(**options: Unpack[AtlasOptions]) -> xr.Dataset:
     return table
 
 
-def evaluate(flow: xr.Dataset | xr.DataArray | Flow | FilePath, **options: Unpack[EvaluateOptions]) -> Flow:
+@overload
+def evaluate(flow: Velocity, *, series: Literal[False] = False, **options: Unpack[EvaluateOptions]) -> Flow: ...
+@overload
+def evaluate(flow: Velocity, *, series: Literal[True], **options: Unpack[EvaluateOptions]) -> xr.Dataset: ...
+def evaluate(flow: Velocity, *, series: bool = False, **options: Unpack[EvaluateOptions]) -> Flow | xr.Dataset:
     """Computes the Pe and the Nu of a velocity field of your own, and compares them with the ceiling.
 
     Args:
-        flow: The velocity or the stream function, in memory or in an HDF5 or NetCDF-4 file. A DataArray without a name
-            is taken as the stream function.
+        flow: The velocity or the stream function with its coordinates: a Dataset, arrays by name as `np.load` gives
+            them, or one or several HDF5 or NetCDF-4 files. A DataArray without a name is taken as the stream function.
+        series: Whether to give the time means of a simulation instead. No heat equation is solved then.
         **options: Those of `wall2wall evaluate`. `constraint` is required unless the flow is one of wall2wall's own.
 
     Returns:
         The flow, projected onto divergence-free fields, with its temperature. Its `attrs` say how the arrays were read
-        and how much the projection changed them.
+        and how much the projection changed them. With `series`, a Dataset of the means, such as `pe` and
+        `nu_simulated`, with `pe_history` and `nu_history` along `t`.
     """
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    paths = arrays = None
     if isinstance(flow, xr.DataArray):
         flow = flow.to_dataset(name=flow.name or "psi")
-    if not isinstance(flow, xr.Dataset):
-        return _flow(_stored("evaluate", options, _path(flow)))
-    given = {key: value for key, value in options.items() if value is not None}
-    # The fields of one of our own flows name their problem.
-    is_own = flow.attrs.get("format") == "wall2wall" and given.get("constraint") in (None, flow.attrs.get("constraint"))
-    problem = {key: flow.attrs.get(key) for key in ("constraint", "walls") if is_own}
-    return _flow(_stored("evaluate", problem | given, arrays=labelled.arrays_of(flow)))
+    if isinstance(flow, xr.Dataset):
+        # The fields of one of our own flows name their problem.
+        constraint = flow.attrs.get("constraint")
+        if flow.attrs.get("format") == "wall2wall" and given.get("constraint") in (None, constraint):
+            given = {"constraint": constraint, "walls": flow.attrs.get("walls")} | given
+        arrays = labelled.arrays_of(flow)
+    elif isinstance(flow, Mapping):
+        arrays = labelled.arrays_by_name(flow)
+    elif hasattr(flow, "__array__"):
+        raise ValueError('an array alone is no flow: give it with its coordinates, as in {"x": x, "z": z, "psi": psi}')
+    else:
+        paths = [_path(each) for each in ([flow] if isinstance(flow, str) or not isinstance(flow, Iterable) else flow)]
+    if not series:
+        return _flow(_stored("evaluate", given, paths, arrays))
+    report, _ = run("evaluate", given | {"series": True}, paths, arrays)
+    for doubt in report["warnings"]:
+        warnings.warn(doubt, stacklevel=2)
+    history = report["history"]
+    snapshots = {f"{name}_history": ("t", values) for name, values in history.items() if name != "t"}
+    return labelled.with_scalars(xr.Dataset(snapshots, {"t": history["t"]}), report)
 
 
 def ceiling(**options: Unpack[CeilingOptions]) -> xr.Dataset:
@@ -199,7 +224,7 @@ def verify(flow: Flow | FilePath, **options: Unpack[VerifyOptions]) -> xr.Datase
     Raises:
         NotTrusted: A comparison has failed.
     """
-    report, _ = run("verify", options, _path(flow))
+    report, _ = run("verify", options, [_path(flow)])
     if "files" in report:
         return labelled.table(report["files"], "file", "file").assign_attrs(status="ok")
     found = labelled.table(report["checks"], "check", "name")
@@ -221,12 +246,12 @@ def forecast(**options: Unpack[SolveOptions]) -> dict[str, Any]:
 
 def status(path: FilePath) -> dict[str, Any]:
     """Reports the progress of the sweep, the search or the atlas whose `out` is `path`, as the program's JSON."""
-    return run("status", {}, _path(path))[0]
+    return run("status", {}, [_path(path)])[0]
 
 
 def expand(flow: Flow | FilePath, **options: Unpack[Common]) -> None:
     """Adds the gridded fields to a flow, a sweep or an atlas that was stored with `state_only`."""
-    run("expand", options, _path(flow))
+    run("expand", options, [_path(flow)])
 
 
 def _path(flow: object) -> str:

@@ -112,10 +112,15 @@ class EvaluateOptions(Stores, total=False):
     pe: One
     names: Mapping[str, str] | str | None
     axes: Iterable[str] | None
+    select: Mapping[str, int] | Mapping[int, int] | str | None
+    staggered: Literal["lower", "upper"] | None
+    halo: int | None
     snapshot: int | Literal["first", "last"] | None
     layer: tuple[float, float] | str | None
     diffusivity: float | None
     max_change: float | None
+    since: float | None
+    temperature_difference: float | None
     tol: float | None
     time_limit: timedelta | One
 
@@ -138,7 +143,7 @@ def spelt(name: str, value: object) -> str:
     if isinstance(value, timedelta):
         return f"{value.total_seconds():f}s"
     if isinstance(value, Mapping):
-        return ",".join(f"{role}={own or ''}" for role, own in value.items())
+        return ",".join(f"{role}={'' if own is None or own is False else own}" for role, own in value.items())
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):

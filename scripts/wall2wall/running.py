@@ -135,7 +135,7 @@ def _failure(kind: str, message: str, report: str | None, facts: "_Facts | None"
 def run(
     name: str,
     options: Mapping[str, Any],
-    path: str | None = None,
+    paths: list[str] | None = None,
     arrays: "list[_Array] | None" = None,
     scratch: str | None = None,
 ) -> tuple[dict[str, Any], str]:
@@ -147,7 +147,7 @@ def run(
     show: Callable[[str, float], object] = options.get("progress") or display
     settings = _settings(name, options)
     shutdown.check()
-    job = _native.Job(name, settings, path, arrays)
+    job = _native.Job(name, settings, paths, arrays)
 
     def wait(
         show: Callable[[str, float], object], end: float = math.inf

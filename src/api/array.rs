@@ -2,7 +2,7 @@
 
 use crate::flows::given::variables::{Dimension, Variable};
 use crate::report::misfit::Misfit;
-use ndarray::{ArrayViewD, Axis};
+use ndarray::{ArrayD, ArrayViewD, Axis};
 use std::sync::Arc;
 
 /// A named array with named axes, as in a NetCDF file: a coordinate, a component of the velocity, or ψ.
@@ -31,12 +31,23 @@ impl Array {
             label: (!label.is_empty()).then(|| label.into()),
             scales: Vec::new(),
         };
-        let own = name.to_string();
-        Self(Variable {
-            path: name.into(),
-            shape: axes.iter().map(|&(_, length)| length).collect(),
-            dimensions: axes.iter().map(dimension).collect(),
-            loader: Arc::new(move |slab| load(slab).map_err(|reason| Misfit::Unreadable { name: own.clone(), reason })),
-        })
+        let (own, shape) = (name.to_string(), Vec::from_iter(axes.iter().map(|&(_, length)| length)));
+        let whole = shape.clone();
+        // `load` takes one index, so it gets that of the longest axis, and the others are applied to what it gives.
+        let loader = move |indices: &[[usize; 2]]| {
+            let unreadable = |reason| Misfit::Unreadable { name: own.clone(), reason };
+            let slab = indices.iter().copied().max_by_key(|&[axis, _]| whole[axis]);
+            let mut shape = whole.clone();
+            slab.inspect(|&[axis, _]| shape[axis] = 1);
+            let array = ArrayD::from_shape_vec(shape, load(slab).map_err(unreadable)?);
+            let mut array = array.map_err(|_| unreadable("its values do not fill its shape".into()))?;
+            indices
+                .iter()
+                .filter(|&&own| Some(own) != slab)
+                .for_each(|&[axis, index]| array.collapse_axis(Axis(axis), index));
+            Ok(if indices.len() > 1 { array.iter().copied().collect() } else { array.into_raw_vec_and_offset().0 })
+        };
+        let dimensions = axes.iter().map(dimension).collect();
+        Self(Variable { file: "".into(), path: name.into(), shape, dimensions, loader: Arc::new(loader) })
     }
 }

@@ -2,15 +2,14 @@
 
 use crate::api::array::Array;
 use crate::api::error::Error;
+use crate::api::input::GivenInput;
 use crate::api::observer::{Observer, observed};
 use crate::api::settings::Settings;
 use crate::api::specifications::Evaluate;
-use crate::flows::given::assembly::Naming;
 use crate::flows::given::evaluation::Evaluation;
-use crate::flows::given::reading::{Changes, Conventions, Reading};
-use crate::flows::given::variables::Names;
+use crate::flows::given::reading::{Changes, Reading};
 use crate::flows::summary::Summary;
-use crate::problem::parameters::{Strength, Width, within};
+use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
@@ -23,6 +22,10 @@ use crate::store::h5::Attributes;
 use crate::store::record::named;
 use std::f64::consts::PI;
 use std::path::PathBuf;
+
+/// A template of `report::spelling`.
+const FROZEN: &str = "the snapshot is evaluated as a frozen flow, so unless the run is steady this Nu is not the \
+                      simulation's: `series` gives that, from its time means";
 
 /// The result of an [`Evaluate`].
 #[derive(Clone, Debug)]
@@ -42,18 +45,15 @@ pub struct Evaluated {
     pub(crate) values: Attributes,
 }
 
-/// The order of the axes, from their letters.
-pub fn axis_order(text: &str) -> Result<Vec<String>, Fault> {
-    let letters = text.to_lowercase().replace([',', ' '], "");
-    let is_order = letters.chars().all(|letter| "xyztc".contains(letter) && letters.matches(letter).count() == 1);
-    let expected = "an order of axes: give x, z and any of y, t and c, once each";
-    is_order.then(|| letters.chars().map(String::from).collect()).ok_or(Fault::Misspelt { text: text.into(), expected })
-}
-
 impl Evaluate {
     /// Of an HDF5 or NetCDF-4 file with x and z, perhaps y or t, and the velocity or ψ.
     pub fn file(problem: Problem, path: impl Into<PathBuf>) -> Self {
-        Self(Settings { inputs: vec![path.into()], ..Settings::of(problem, []) })
+        Self::files(problem, [path])
+    }
+
+    /// Of several such files. Their arrays are pooled, or joined along time where they are the same ones.
+    pub fn files(problem: Problem, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self(Settings { inputs: paths.into_iter().map(Into::into).collect(), ..Settings::of(problem, []) })
     }
 
     /// Of the same arrays in memory.
@@ -67,32 +67,17 @@ impl Evaluate {
         observed(("Evaluate", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
     }
 
-    fn read(&self) -> Result<(Problem, Reading), Fault> {
-        let Self(settings) = self;
-        let in_memory = settings.arrays.clone().map(|arrays| Ok((arrays, None)));
-        let (variables, known) = in_memory.unwrap_or_else(|| evaluated::open_any(settings.input()))?;
-        let pe = settings.strengths.first().map(|pe| pe.check().map(|()| pe.value())).transpose()?;
-        let (diffusivity, limit) = (settings.diffusivity.unwrap_or(1.0), settings.max_change.unwrap_or(0.01));
-        within("diffusivity", diffusivity, 1e-30..=1e30).and(within("max-change", limit, 1e-12..=1.0))?;
-        let walls = settings.layer.clone().map(|layer| <[f64; 2]>::from(layer.into_inner()));
-        if walls.is_some_and(|[low, high]| !(high - low).is_normal() || high < low) {
-            return Err(Fault::invalid("`layer` needs both walls: give LOW:HIGH"));
-        }
-        let names: Names = settings.names.as_deref().map(str::parse).transpose()?.unwrap_or_default();
-        let naming =
-            Naming { names, order: settings.axes.as_deref().map(axis_order).transpose()?, snapshot: settings.snapshot };
-        let conventions = Conventions { problem: settings.problem(known)?, naming, walls, diffusivity, pe, limit };
-        let unusable = |misfit| Fault::Unusable { source_name: settings.input().display().to_string(), misfit };
-        Ok((conventions.problem, Reading::new(&variables, &conventions).map_err(unusable)?))
-    }
-
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Evaluated, Fault> {
         let Self(settings @ Settings { output, .. }) = self;
-        if settings.arrays.is_none() && output.is(settings.input()) {
+        if settings.arrays.is_none() && settings.inputs.iter().any(|input| output.is(input)) {
             return Err(Fault::invalid("`out` names the file that is read: choose another"));
         }
         output.file()?;
-        let (problem, Reading { velocity, changes, notes }) = self.read()?;
+        let input = GivenInput::open(settings)?;
+        let reading = Reading::new(&input.files, &input.conventions).map_err(|misfit| input.refusal(misfit, runner))?;
+        let (problem, Reading { velocity, changes, mut notes, is_frozen }) = (input.conventions.problem, reading);
+        let is_frozen = is_frozen && (settings.snapshot.is_some() || !input.is_own);
+        notes.extend(is_frozen.then(|| runner.spelling.render(FROZEN, "")));
         let request = Request::of(problem, velocity.cell.geometry);
         let request = Request { tol: settings.tol.unwrap_or(request.tol), ..request };
         request.check()?;
@@ -115,9 +100,7 @@ impl Evaluate {
             let content = Content::of_evaluation(&evaluation, values.clone());
             content.made_by(&runner.command, runner.seconds()).overwrite(out)?;
         }
-        let Changes { moved, pe_change, sampling, .. } = changes;
-        let (summary, largest_change, ceiling) =
-            (evaluation.summary, moved.max(pe_change.abs()).max(sampling), comparison.ceiling);
+        let (summary, largest_change, ceiling) = (evaluation.summary, changes.largest(), comparison.ceiling);
         Ok(Evaluated { summary, largest_change, ceiling, reading: notes, request, changes, comparison, values })
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! What is None or empty takes its default, or with `from` the value in that file.
 
+use crate::flows::given::conventions::Faces;
 use crate::flows::given::variables::Variable;
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Mode, Strength, Width};
@@ -63,7 +64,13 @@ pub struct Settings {
     pub arrays: Option<Vec<Variable>>,
     pub names: Option<String>,
     pub axes: Option<String>,
+    pub select: Option<String>,
+    pub staggered: Option<Faces>,
+    pub halo: Option<usize>,
     pub snapshot: Option<i64>,
+    pub series: bool,
+    pub since: Option<f64>,
+    pub temperature_difference: Option<f64>,
     pub layer: Option<RangeInclusive<f64>>,
     pub diffusivity: Option<f64>,
     pub max_change: Option<f64>,

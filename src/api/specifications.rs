@@ -1,6 +1,7 @@
 //! The specification of each operation, and the settings that each accepts.
 
 use crate::api::settings::{ClosedForm, Settings};
+use crate::flows::given::conventions::Faces;
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
@@ -26,7 +27,7 @@ specifications! {
     Ceilings
     /// The closed forms.
     Predict
-    /// The Pe and the Nu of a flow of your own.
+    /// The Pe and the Nu of a flow of your own, or the time means of a simulation.
     Evaluate
     /// Computes the numbers of a stored flow, or of a folder of them, again from the fields.
     Verify
@@ -116,10 +117,20 @@ setters! { it:
         pe(pe: f64) { it.strengths = vec![Strength::Pe(pe)] }
         /// The thermal diffusivity in the arrays' units, unless `pe` is set. The default is 1.
         diffusivity(diffusivity: f64) { it.diffusivity = Some(diffusivity) }
-        /// The arrays' names for any of x, y, z, t, psi, u, v, w and velocity, as in `&[("z", "height")]`.
+        /// The arrays' names for any of x, y, z, zw, t, psi, u, v, w, velocity and temperature, as in `&[("z", "height")]`.
         names(names: &[(&str, &str)]) { it.names = Some(joined(names.iter().map(|(role, name)| format!("{role}={name}")), ",")) }
         /// The order of the arrays' axes, as in `"tzx"`, where they do not say. `c` stands for the components.
         axes(order: &str) { it.axes = Some(order.into()) }
+        /// One index of each extra axis, which is given by its name or its number from 0, as in `&[("0", 2)]`.
+        select(indices: &[(&str, usize)]) { it.select = Some(joined(indices.iter().map(|(axis, index)| format!("{axis}={index}")), ",")) }
+        /// Says that x, y and z are the centres of cells, and that each component lies on these faces of them.
+        staggered(faces: Faces) { it.staggered = Some(faces) }
+        /// Leaves out this many cells at each end of each spatial axis. By default a halo is recognised from its values.
+        halo(cells: usize) { it.halo = Some(cells) }
+        /// For [`Evaluate::series`]: leaves out the times before this one, in the arrays' units.
+        since(time: f64) { it.since = Some(time) }
+        /// Likewise: the temperature of the lower wall less that of the upper one. By default it is read from the arrays.
+        temperature_difference(difference: f64) { it.temperature_difference = Some(difference) }
         /// Takes one time as a steady flow: counted from 0, or from the end if it is negative.
         snapshot(index: i64) { it.snapshot = Some(index) }
         /// The z of the two walls.

@@ -77,6 +77,7 @@ Without --constraint it takes all three problems, and without --walls both kinds
 Examples:
   wall2wall evaluate mine.h5 --constraint enstrophy --walls no-slip
   wall2wall evaluate snapshots_s1.h5 --constraint enstrophy --snapshot last --diffusivity 1e-3 --out mine.h5
+  wall2wall evaluate snapshots_s*.h5 --constraint enstrophy --walls no-slip --series --since 50 --diffusivity 1e-3
   wall2wall evaluate model.nc --constraint energy --names z=height,psi=sf --pe 100"
         }
         Operation::Theory => {
@@ -102,9 +103,10 @@ Examples:
 /// The path that a command reads.
 fn input(operation: Operation) -> Option<Arg> {
     let (name, help) = match operation {
-        Operation::Evaluate => {
-            ("FILE", "An HDF5 or NetCDF-4 file with x and z, perhaps y or t, and the velocity or psi")
-        }
+        Operation::Evaluate => (
+            "FILE",
+            "HDF5 or NetCDF-4 files with x and z, perhaps y or t, and the velocity or psi. The arrays of several are pooled, or joined along time",
+        ),
         Operation::Verify => ("FILE", "A stored flow, or a folder of them"),
         Operation::Status => ("PATH", "The --out of a sweep, a search or an atlas"),
         Operation::Tables => ("DIR", "The folder of a sweep or an atlas"),
@@ -112,7 +114,7 @@ fn input(operation: Operation) -> Option<Arg> {
         _ => return None,
     };
     let input = Arg::new("input").value_name(name).help(help).required(true).value_parser(value_parser!(PathBuf));
-    Some(if operation == Operation::Expand { input.num_args(1..) } else { input })
+    Some(if operation.has_several_inputs() { input.num_args(1..) } else { input })
 }
 
 fn argument(option: &NamedOption) -> Arg {
@@ -122,6 +124,10 @@ fn argument(option: &NamedOption) -> Arg {
     let is_path = ["FILE", "PATH", "DIR"].contains(&option.value);
     match option.value {
         "" => arg.action(ArgAction::SetTrue),
+        // The pairs of a list may be given one by one.
+        name if name.ends_with(",...") => {
+            arg.value_name(name).value_parser(value_parser!(OsString)).action(ArgAction::Append)
+        }
         name => arg.value_name(name).value_parser(value_parser!(OsString)).allow_hyphen_values(!is_path),
     }
 }
@@ -134,6 +140,8 @@ pub fn program() -> Command {
             Command::new(operation.name()).about(about).after_help(examples).args(input(operation)).args(options);
         match operation {
             Operation::Verify => command.mut_arg("out", |out| out.visible_alias("direction")),
+            // So that the options which a refusal suggests can be appended.
+            Operation::Evaluate => command.args_override_self(true),
             _ => command,
         }
     };
@@ -163,7 +171,7 @@ pub fn program() -> Command {
 pub fn resolve(operation: Operation, matches: &ArgMatches) -> Result<Resolved, Fault> {
     let value = |option: &NamedOption| match option.value {
         "" => matches.get_flag(option.name).then(|| "true".into()),
-        _ => matches.get_one::<OsString>(option.name).cloned(),
+        _ => matches.get_many::<OsString>(option.name).map(|all| Vec::from_iter(all.cloned()).join(",".as_ref())),
     };
     let named: Vec<_> = operation.options().filter_map(|option| Some((option.name.into(), value(option)?))).collect();
     let inputs = matches.try_get_many::<PathBuf>("input").ok().flatten().into_iter().flatten().cloned().collect();

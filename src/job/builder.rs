@@ -50,6 +50,11 @@ impl Job {
         Self { base: Settings::reading(path), ..self }
     }
 
+    /// Several files or folders, for [`Operation::Evaluate`] and [`Operation::Expand`].
+    pub fn inputs(self, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self { base: Settings { inputs: paths.into_iter().map(Into::into).collect(), ..Settings::default() }, ..self }
+    }
+
     /// What [`Operation::Evaluate`] reads instead of a file.
     pub fn arrays(self, arrays: impl IntoIterator<Item = Array>) -> Self {
         let arrays = Some(arrays.into_iter().map(|Array(variable)| variable).collect());

@@ -7,6 +7,7 @@ use crate::job::options::Operation;
 use crate::job::report::Report;
 use crate::job::resolution::Resolved;
 use crate::job::text::checks;
+use crate::job::text::evaluations;
 use crate::job::text::findings;
 use crate::job::text::flows;
 use crate::job::text::forecasts;
@@ -90,7 +91,10 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
         }
         Operation::Theory => runner
             .alone(deliver, || Predict(it).compute(runner).and_then(|theory| theories::of_theory(settings, &theory))),
-        Operation::Evaluate => runner.alone(deliver, || Evaluate(it).compute(runner).map(flows::of_evaluation)),
+        Operation::Evaluate if it.series => {
+            runner.alone(deliver, || Evaluate(it).average(runner).map(evaluations::of_time_means))
+        }
+        Operation::Evaluate => runner.alone(deliver, || Evaluate(it).compute(runner).map(evaluations::of_flow)),
         Operation::Verify if it.input().is_dir() => {
             Verify(it).launch_on_folder(runner, &through(deliver, checks::of_folder))
         }

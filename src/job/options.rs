@@ -1,9 +1,9 @@
 //! The operations and their options by name: the one table behind the command line, job files, `Job::set` and Python.
 
-use crate::api::evaluate::axis_order;
 use crate::api::settings::{ClosedForm, Constraint, Settings};
 use crate::flows::ascent::pattern::TiledPattern;
-use crate::flows::given::variables::Names;
+use crate::flows::given::conventions::{Faces, axis_order, selection};
+use crate::flows::given::names::Names;
 use crate::job::values::{Given, choice, range};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
@@ -57,6 +57,10 @@ impl Operation {
         matches!(self, Evaluate | Verify | Status | Tables | Expand)
     }
 
+    pub(crate) fn has_several_inputs(self) -> bool {
+        matches!(self, Evaluate | Expand)
+    }
+
     pub(crate) fn options(self) -> impl Iterator<Item = &'static NamedOption> + Clone {
         OPTIONS.iter().filter(move |option| option.operations.is_empty() || option.operations.contains(&self))
     }
@@ -78,7 +82,8 @@ pub struct NamedOption {
 pub const RIVALS: [&[&str]; 3] = [&["pe", "ra", "mu"], &["start", "from"], &["diffusivity", "pe"]];
 
 /// In an operation, the options that need another.
-pub const NEEDS: [(Operation, &[&str], &str); 4] = [
+pub const NEEDS: [(Operation, &[&str], &str); 5] = [
+    (Evaluate, &["since", "temperature-difference"], "series"),
     (Search, &["keep"], "out"),
     (Theory, &["fields"], "out"),
     (Verify, &["periods", "eigenvalues", "nx", "out"], "second-order"),
@@ -163,16 +168,30 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.starts.tested = given.count(0)?;
     }
     "Input" {
-        [Evaluate] "names" "ROLE=NAME,..." "The file's names for any of x, y, z, t, psi, u, v, w and velocity, as in z=height,psi=sf"
+        [Evaluate] "names" "ROLE=NAME,..." "The file's names for any of x, y, z, zw (the heights of w), t, psi, u, v, w, velocity and \
+            temperature, as in z=height,psi=sf. The name PART:NAME is NAME in the files whose own names contain PART"
             => it.names = given.checked(str::parse::<Names>)?;
         [Evaluate] "axes" "ORDER" "The order of the arrays' axes, such as t,z,x, where the file does not say; c stands for the components"
             => it.axes = given.checked(axis_order)?;
-        [Evaluate] "snapshot" "N" "Evaluate one snapshot as a steady flow: \"last\", or its index from 0" => it.snapshot = given.snapshot()?;
+        [Evaluate] "select" "AXIS=INDEX,..." "Take one index of an extra axis, which is named or numbered from 0, as in trajectory=2 or 0=2"
+            => it.select = given.checked(selection)?;
+        [Evaluate] "staggered" "lower|upper" "Where the file does not say so: x, y and z are the centres of cells, and each component lies on \
+            their lower or upper faces" => it.staggered = given.choice(&Faces::NAMED)?;
+        [Evaluate] "halo" "N" "Leave out this many cells at each end of each spatial axis [default: those that are recognised as a halo]"
+            => it.halo = given.count(0)?;
+        [Evaluate] "snapshot" "N" "Evaluate one snapshot as a frozen flow: \"last\", or its index from 0" => it.snapshot = given.snapshot()?;
         [Evaluate] "layer" "LOW:HIGH" "The heights of the two walls [default: inferred from the grid]" => it.layer = given.parsed(range)?;
         [Evaluate] "diffusivity" "KAPPA" "The thermal diffusivity in the file's units [default: 1]" => it.diffusivity = given.parsed(parse_number)?;
         [Evaluate] "max-change" "SHARE" "The largest relative departure of the samples from a resolved, periodic, divergence-free field that \
             satisfies the wall conditions [default: 0.01]" => it.max_change = given.parsed(parse_number)?;
         [Tables] "fit" "LOW:HIGH" "The range of Pe to fit over [default: the top two decades of each branch]" => it.fit = given.parsed(range)?;
+    }
+    "Time means" {
+        [Evaluate] "series" "" "Give the time means of a simulation: its Pe, and its own Nu if it has a temperature. No heat equation is solved"
+            => it.series = given.flag()?;
+        [Evaluate] "since" "T" "Leave out the times before this one, in the file's units" => it.since = given.parsed(parse_number)?;
+        [Evaluate] "temperature-difference" "DT" "The temperature of the lower wall less that of the upper one [default: as in the file]"
+            => it.temperature_difference = given.parsed(parse_number)?;
     }
     "Second-order test" {
         [Verify] "second-order" "" "Also find the leading eigenvalues of the Hessian, which distinguish a local maximum from a saddle"

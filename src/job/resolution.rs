@@ -94,6 +94,9 @@ impl Resolved {
         match (operation.has_input(), settings.inputs.is_empty()) {
             (true, true) => Err(Fault::invalid_about(operation.name(), "{} reads a file or a folder: give its path")),
             (false, false) => Err(Fault::invalid_about(operation.name(), "{} reads no input: leave it out")),
+            _ if settings.inputs.len() > 1 && !operation.has_several_inputs() => {
+                Err(Fault::invalid_about(operation.name(), "{} reads one file or folder: give only that"))
+            }
             _ => Ok(Self { operation, settings, flags: names }),
         }
     }

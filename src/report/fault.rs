@@ -3,7 +3,7 @@
 //! A fault's text gives the cause. `run::remedy` adds what to do about it.
 
 use crate::report::facts::{Breakdown, Conflict, Defect, Obstacle, Place, Purpose, Shortage, Underresolution};
-use crate::report::misfit::Misfit;
+use crate::report::misfit::{Misfit, Suggestion};
 #[cfg(feature = "mpi")]
 use crate::report::numbers::gibibytes;
 use crate::report::numbers::{rounded, short};
@@ -71,7 +71,7 @@ pub enum Fault {
     #[error("cannot read {}: {defect}", path.display())]
     Unreadable { path: PathBuf, defect: Defect },
     #[error("cannot take {source_name} for a flow: {misfit}")]
-    Unusable { source_name: String, misfit: Misfit },
+    Unusable { source_name: String, misfit: Box<Misfit>, suggestions: Vec<Suggestion> },
     #[error("that flow has almost no component in the solver's symmetry class")]
     NoSymmetricPart,
     #[error("cannot write {}: {reason}", path.display())]

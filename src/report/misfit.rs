@@ -6,33 +6,76 @@ fn percent(share: &f64) -> String {
     format!("{} %", rounded(100.0 * share, 2))
 }
 
+/// Options with their values, with which refused arrays can be read. A flag has an empty value.
+pub type Suggestion = Vec<(&'static str, String)>;
+
+/// Why some times cannot be taken for a period.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Aperiodicity {
+    #[error("are those of a 3D flow, which must be steady")]
+    Spatial,
+    #[error("are not stated")]
+    Untimed,
+    #[error("are not evenly spaced, as those of a period must be: their steps range from {} to {}", short(.0[0]), short(.0[1]))]
+    Uneven([f64; 2]),
+    #[error("are not one evenly sampled period")]
+    Open,
+}
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Misfit {
+    // The place.
+    #[error("in {file}, {misfit}")]
+    InFile { file: String, misfit: Box<Misfit> },
+    #[error("at t = {}, {misfit}", short(*time))]
+    AtTime { time: f64, misfit: Box<Misfit> },
+
     // The file and its names.
     #[error("it is not an HDF5 or NetCDF-4 file, or it is truncated")]
     NotHdf5,
     #[error("it holds only the solver's state")]
     StateOnly,
-    #[error("it has no {wanted}, only {found}")]
-    Missing { wanted: String, found: String },
+    #[error("it has no psi, nor u and w, only {found}")]
+    NoFlow { found: String },
+    #[error("it has no array {name} to be {role}, only {found}")]
+    NoArray { role: &'static str, name: String, found: String },
+    #[error("a flow with an axis y needs u, v and w, and it has only {found}")]
+    NoThirdComponent { found: String },
     #[error("both {first} and {second} could be {role}")]
-    TwoNames { role: String, first: String, second: String },
+    TwoNames { role: &'static str, first: String, second: String },
     #[error("{name} cannot be read: {reason}")]
     Unreadable { name: String, reason: String },
     #[error("{name} is a virtual dataset, whose values lie in other files, and {reason}")]
     Incomplete { name: String, reason: String },
-    #[error("{name} has {count} values that are missing or not finite")]
+    #[error(
+        "{name} has {count} values that are missing or not finite, which includes fill values and those outside its valid range"
+    )]
     NotFinite { name: String, count: usize },
     #[error("its arrays need about {} of memory, and there are {}", gibibytes(*needed), gibibytes(*available))]
     TooLarge { needed: f64, available: f64 },
 
     // The axes.
-    #[error("the axes of {name}, {shape}, do not match coordinates x and z, with y or t; {found}")]
-    UnknownAxes { name: String, shape: String, found: String },
-    #[error("{first} and {second} lie on different points")]
+    #[error("the axes of {name}, {shape}, do not match coordinates: no array that is named as {axis} fits one of them")]
+    NoCoordinate { name: String, shape: String, axis: &'static str },
+    #[error("{name}, {shape}, has no axis that holds a component for each direction")]
+    NoComponents { name: String, shape: String },
+    /// `order` has the letters of the axes if the extra one is the time.
+    #[error("{name}, {shape}, has the extra axis {axis}, which no coordinate x, y, z or t belongs to")]
+    ExtraAxis { name: String, shape: String, axis: String, order: String },
+    #[error("{name}, {shape}, has more axes or fewer than the order that is given, or than a flow can have")]
+    OtherAxes { name: String, shape: String },
+    #[error("{name}, {shape}, has no axis {axis}")]
+    NoAxis { name: String, shape: String, axis: String },
+    #[error("the axis {axis} has no index {asked}, but {count} in all")]
+    NoIndex { axis: String, asked: i64, count: usize },
+    #[error("{first} and {second} lie on different points, which are not the faces and the centres of one grid")]
     OtherPoints { first: String, second: String },
+    #[error("the grid is staggered and stretched, and the heights of its faces are unknown")]
+    UnknownFaces,
+    #[error("the grid or the fields differ from those at other times")]
+    OtherGrid,
     #[error("its arrays do not name their axes or components, and more than one order gives a flow")]
-    TwoOrders,
+    TwoOrders { orders: Vec<String> },
     #[error("{name} is not zero, but the flow has no axis y")]
     ThirdComponent { name: String },
     #[error("{axis} has {count} points, and at least {least} are needed")]
@@ -50,12 +93,16 @@ pub enum Misfit {
         "the flow has a kink where the points in {axis} end, so they are not a whole period: a single cell looks like that"
     )]
     Kink { axis: &'static str },
-    #[error("its {count} times are {}, and the last ones differ by {}", if *is_spatial { "those of a 3D flow" } else { "not one evenly sampled period" }, percent(change))]
-    NotAPeriod { count: usize, change: f64, is_spatial: bool },
+    #[error("its {count} times {cause}. Nor has the flow become steady: the last ones differ by {}", percent(change))]
+    NotAPeriod { count: usize, change: f64, cause: Aperiodicity },
+    #[error("no time is stated")]
+    NoTimes,
+    #[error("its last time is {}, before the mean is to begin", short(*last))]
+    TooEarly { last: f64 },
     #[error("it has no snapshot {asked}, but {count} in all")]
     NoSnapshot { asked: i64, count: usize },
     #[error("z runs from {} to {}, and the flow passes through those planes, so the heights of the walls are unknown", short(*low), short(*high))]
-    UnknownWalls { low: f64, high: f64 },
+    UnknownWalls { low: f64, high: f64, steps: [f64; 2] },
     #[error("z runs from {} to {}, which does not fill the layer between those walls", short(*low), short(*high))]
     OtherWalls { low: f64, high: f64 },
 
@@ -63,8 +110,8 @@ pub enum Misfit {
     #[error("the fluid is at rest")]
     AtRest,
     #[error("{stream} and the velocity differ by {}, whichever sign is taken", percent(share))]
-    TwoFlows { stream: String, share: f64 },
-    #[error("the flow is under-resolved or noisy: its finest scales make up {} of it or of Pe²", percent(.0))]
+    TwoFlows { stream: String, velocity: String, share: f64 },
+    #[error("the flow is under-resolved or noisy: the error of its sampling is about {} of it or of Pe²", percent(.0))]
     Rough(f64),
     #[error("the flow passes through the walls, at {} of its mean speed", percent(.0))]
     ThroughWalls(f64),
@@ -76,4 +123,23 @@ pub enum Misfit {
         percent(change)
     )]
     Compressible { divergence: f64, change: f64 },
+
+    // The temperature.
+    #[error("{name} has the same mean on both walls, as a deviation from conduction has, so its scale is unknown")]
+    NoTemperatureDifference { name: String },
+    #[error(
+        "{name} varies along the walls by {} of the difference between them, so they are not isothermal",
+        percent(share)
+    )]
+    NotIsothermal { name: String, share: f64 },
+}
+
+impl Misfit {
+    /// Without its place.
+    pub fn cause(&self) -> &Self {
+        match self {
+            Self::InFile { misfit, .. } | Self::AtTime { misfit, .. } => misfit.cause(),
+            _ => self,
+        }
+    }
 }

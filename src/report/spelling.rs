@@ -50,6 +50,21 @@ impl Spelling {
         }
     }
 
+    /// A setting with a value that may be a user's own text. A flag has an empty one.
+    pub fn assignment(self, name: &str, value: &str) -> String {
+        let keyword = self.keyword(name);
+        let is_plain = value.chars().all(|c| c.is_alphanumeric() || ",=:/._+-".contains(c));
+        match self {
+            Self::CommandLine if value.is_empty() => keyword,
+            Self::CommandLine if is_plain => format!("{keyword} {value}"),
+            Self::CommandLine => format!("{keyword} {}", shlex::try_quote(value).unwrap_or_default()),
+            Self::Python if value.is_empty() => format!("`{keyword}=True`"),
+            Self::Rust if value.is_empty() => format!("`{keyword}`"),
+            _ if value.parse::<f64>().is_ok() => format!("`{keyword}={value}`"),
+            _ => format!("`{keyword}={value:?}`"),
+        }
+    }
+
     pub fn render(self, template: &str, subject: impl Display) -> String {
         let part = |(index, part): (usize, &str)| if index % 2 == 1 { self.quoted(part) } else { part.into() };
         let text: String = template.split('`').enumerate().map(part).collect();

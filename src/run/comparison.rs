@@ -21,6 +21,13 @@ pub struct CeilingComparison {
 }
 
 impl Runner<'_> {
+    /// The ceiling, and that less 1.
+    pub fn ceiling_at(&self, problem: Problem, pe: f64) -> Result<[f64; 2], Fault> {
+        self.progress("the ceiling", 1.0);
+        let found = self.ceiling_path(problem)?.at(Strength::Pe(pe.max(*PE_LIMITS.start())))?;
+        Ok([found.ceiling, found.ceiling_minus_one])
+    }
+
     /// The ceiling is read from the file `known` if that holds it, and is otherwise computed.
     pub fn compare_with_ceiling(
         &self,
@@ -28,11 +35,7 @@ impl Runner<'_> {
         flow: &Summary,
         known: Option<&Path>,
     ) -> Result<CeilingComparison, Fault> {
-        let compute = || {
-            self.progress("the ceiling", 1.0);
-            let found = self.ceiling_path(problem)?.at(Strength::Pe(flow.pe.max(*PE_LIMITS.start())))?;
-            Ok([found.ceiling, found.ceiling_minus_one])
-        };
+        let compute = || self.ceiling_at(problem, flow.pe);
         let stored = known.and_then(|path| Header::read(path).ok());
         let read = |header: Header| Ok(["ceiling", "ceiling_minus_one"].map(|name| header.number(name)));
         match stored.map_or_else(compute, read) {

@@ -2,7 +2,7 @@
 
 use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
 use crate::report::fault::Fault;
-use crate::report::misfit::Misfit;
+use crate::report::misfit::{Aperiodicity, Misfit, Suggestion};
 use crate::report::spelling::{Spelling, settings_in};
 use crate::store::layout::kind;
 
@@ -47,46 +47,74 @@ fn for_file(defect: &Defect) -> &'static str {
     }
 }
 
+/// It names no option for reading the arrays: only those that have been tried are suggested.
 fn for_arrays(misfit: &Misfit) -> &'static str {
     match misfit {
+        Misfit::InFile { misfit, .. } | Misfit::AtTime { misfit, .. } => for_arrays(misfit),
         Misfit::NotHdf5 => "Convert it, or open it in Python and call wall2wall.evaluate",
         Misfit::StateOnly => "Run `expand()` on it",
-        Misfit::Missing { .. } | Misfit::TwoNames { .. } => "Say which is which, as in `names=u=vx,w=vz`",
-        Misfit::Unreadable { .. } | Misfit::NotFinite { .. } => {
-            "Store real values on the whole grid, without a plugin's compression"
+        Misfit::NoFlow { .. } | Misfit::NoThirdComponent { .. } => {
+            "Give the files of all components, under the names that the manual lists in \"Read a simulation's files\""
         }
+        Misfit::NoArray { .. } | Misfit::TwoNames { .. } => "Say which array is meant",
+        Misfit::Unreadable { .. } => "Store real values, without a plugin's compression",
+        Misfit::NotFinite { .. } => "Store a value at every point of the layer",
         Misfit::Incomplete { .. } => "Restore the missing part, and keep the parts where they were beside this file",
-        Misfit::TooLarge { .. } => "Select one time with `snapshot`, subsample the grid, or use more memory",
-        Misfit::UnknownAxes { .. } => {
-            "Name the coordinates as in `names=z=height`, or give the order of the axes as in `axes=z,x`"
+        Misfit::TooLarge { .. } => "Read fewer times at once, subsample the grid, or use more memory",
+        Misfit::NoCoordinate { .. } => {
+            "Give the coordinates too, under the names that the manual lists in \"Read a simulation's files\""
+        }
+        Misfit::NoComponents { .. } => "Store every component",
+        Misfit::ExtraAxis { .. } => "Choose one index of it, or give its coordinate",
+        Misfit::OtherAxes { .. } => "Give one letter for each axis",
+        Misfit::NoAxis { .. } | Misfit::NoIndex { .. } | Misfit::NoSnapshot { .. } => {
+            "Choose one that it has, counted from 0"
         }
         Misfit::OtherPoints { .. } => "Interpolate them to the same points, or give a stream function",
-        Misfit::TwoOrders => "Give the order as in `axes=z,x`, or store each component by itself",
-        Misfit::ThirdComponent { .. } => "Give it an axis y of four points, or leave v out with `names=v=`",
+        Misfit::UnknownFaces => "Give those heights too",
+        Misfit::OtherGrid => "Give the files of one run",
+        Misfit::TwoOrders { .. } => "Say which order is meant",
+        Misfit::ThirdComponent { .. } => "Give it an axis y of four points, or leave that component out",
+        Misfit::RepeatedPoint { axis: "t", .. } => "Give each snapshot once, with the whole domain in one array",
         Misfit::FewPoints { .. } | Misfit::RepeatedPoint { .. } | Misfit::Uneven { .. } => {
             "Sample it at distinct points, which are evenly spaced along the walls"
         }
         Misfit::NotPeriodic { .. } => {
-            "Give a whole period on enough points, and one cell together with its mirror image. `max-change` allows more"
+            "Give a whole period on enough points, and one cell together with its mirror image"
         }
         Misfit::Kink { .. } => {
             "Give a whole period: a cell together with its mirror image, in which psi changes its sign"
         }
-        Misfit::NotAPeriod { .. } | Misfit::NoSnapshot { .. } => {
-            "Take one as a steady flow with `snapshot=last` or its number from 0, or give one period of a 2D flow"
+        Misfit::NotAPeriod { cause: Aperiodicity::Uneven(_), .. } => {
+            "Interpolate a period to even times, or else take one snapshot as a frozen flow, or the time means"
         }
-        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the heights of the walls, as in `layer=0:1`",
+        Misfit::NotAPeriod { .. } => {
+            "Give one period of a 2D flow, or else take one snapshot as a frozen flow, or the time means"
+        }
+        Misfit::NoTimes => "Store the time of each snapshot, as t or time",
+        Misfit::TooEarly { .. } => "Begin it earlier",
+        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the true heights of the walls",
         Misfit::AtRest => "Give a flow that moves",
-        Misfit::TwoFlows { .. } => "Choose one, with `names=psi=NAME` or `names=u=NAME`",
-        Misfit::Rough(_) => "Use more points or smooth it. `max-change` allows more",
-        Misfit::ThroughWalls(_) => {
-            "Check which axis is z, and the heights of the walls in `layer`. `max-change` allows more"
+        Misfit::TwoFlows { .. } => "Choose one of them",
+        Misfit::Rough(_) => "Use more points or smooth it, or accept that error",
+        Misfit::ThroughWalls(_) => "Check which axis is z, and the heights of the walls",
+        Misfit::Slips(_) => "Check the kind of the walls, and their heights",
+        Misfit::Compressible { .. } => "Check the signs and the points of the components, and the units of the axes",
+        Misfit::NoTemperatureDifference { .. } => {
+            "Give the difference between the temperatures of the lower wall and the upper one"
         }
-        Misfit::Slips(_) => "Give `walls=stress-free`, or check `layer`. `max-change` allows more",
-        Misfit::Compressible { .. } => {
-            "Check the signs of the components and the units of the axes. `max-change` allows more"
-        }
+        Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only, so leave the temperature out",
     }
+}
+
+/// The sentence that offers the options with which refused arrays were read in a trial.
+fn offered(suggestions: &[Suggestion], spelling: Spelling) -> String {
+    let separator = if spelling == Spelling::CommandLine { " " } else { ", " };
+    let spelt = |options: &Suggestion| {
+        Vec::from_iter(options.iter().map(|(name, value)| spelling.assignment(name, value))).join(separator)
+    };
+    let all = Vec::from_iter(suggestions.iter().map(spelt));
+    if all.is_empty() { String::new() } else { format!(". It can be read with {}", all.join(" or with ")) }
 }
 
 fn for_folder(conflict: &Conflict) -> &'static str {
@@ -186,8 +214,11 @@ impl Explanation {
             }
             _ => (fault.to_string(), ". ", remedy(fault), ""),
         };
-        let settings = settings_in(named).chain(remedy.iter().flat_map(|remedy| settings_in(remedy))).collect();
-        let remedy = remedy.map(|remedy| spelling.render(&remedy, ""));
+        let suggestions = if let Fault::Unusable { suggestions, .. } = fault { &suggestions[..] } else { &[] };
+        let suggested = suggestions.iter().flatten().map(|(name, _)| name.replace('-', "_"));
+        let settings =
+            settings_in(named).chain(remedy.iter().flat_map(|remedy| settings_in(remedy))).chain(suggested).collect();
+        let remedy = remedy.map(|remedy| spelling.render(&remedy, "") + &offered(suggestions, spelling));
         let message = remedy.iter().fold(cause.clone(), |cause, remedy| cause + separator + remedy);
         Self { message, cause, remedy, settings }
     }

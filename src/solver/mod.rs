@@ -14,6 +14,7 @@ pub mod newton;
 pub mod recycling;
 pub mod resumable;
 pub mod skyline;
+pub mod stencil;
 #[cfg(test)]
 mod tests;
 

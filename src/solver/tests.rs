@@ -8,6 +8,7 @@ use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::Lanczos;
 use crate::solver::ldl::Ldl;
 use crate::solver::newton::{NewtonSettings, System};
+use crate::solver::stencil::StencilFactors;
 use crate::solver::work::Work;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
@@ -187,5 +188,31 @@ fn the_pivots_count_the_negative_eigenvalues() {
         let places: Vec<[u32; 2]> = (0..n as u32).map(|i| [i, 0]).collect();
         let below = (1..=n).filter(|&j| 2.0 - 2.0 * (std::f64::consts::PI * j as f64 / 301.0).cos() < shift).count();
         assert_eq!(Ldl::new(&places, vec![entries]).unwrap().negatives(), below);
+    }
+}
+
+#[test]
+fn a_stencil_and_its_transpose_are_solved_on_grids_of_any_shape() {
+    let rng = &mut fastrand::Rng::with_seed(11);
+    for [nx, nz] in [[3, 1], [4, 7], [5, 90], [64, 2], [37, 23], [150, 140]] {
+        let entries: Vec<f64> =
+            (0..9 * nx * nz).map(|at| rng.f64() - 0.5 + if at % 9 == 4 { 3.0 } else { 0.0 }).collect();
+        let entry =
+            |[x, z]: [usize; 2], [along, up]: [isize; 2]| entries[9 * (z * nx + x) + (3 * along + up + 4) as usize];
+        let mut factors = StencilFactors::new([nx, nz], &entry);
+        let exact: Vec<f64> = (0..nx * nz).map(|_| rng.f64()).collect();
+        for is_transposed in [false, true] {
+            let mut b = vec![0.0; nx * nz];
+            for (row, offset) in (0..nx * nz).flat_map(|row| (0..9).map(move |offset| (row, offset))) {
+                let [x, z, along, up] = [row % nx, row / nx, offset / 3, offset % 3];
+                if (1..=nz).contains(&(z + up)) {
+                    let column = (z + up - 1) * nx + (x + nx + along - 1) % nx;
+                    let [to, from] = if is_transposed { [column, row] } else { [row, column] };
+                    b[to] += entries[9 * row + offset] * exact[from];
+                }
+            }
+            factors.solve(&mut b, is_transposed);
+            assert!(b.iter().zip(&exact).all(|(found, exact)| (found - exact).abs() < 1e-6), "{nx} × {nz}");
+        }
     }
 }

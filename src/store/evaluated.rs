@@ -34,11 +34,15 @@ const BYTES_PER_POINT: f64 = 1000.0;
 
 /// The arrays of any file, and the problem that it names if it is one of ours.
 pub fn open_any(path: &Path) -> Result<(Vec<Variable>, Option<Problem>), Fault> {
-    let unusable = |misfit| Fault::Unusable { source_name: path.display().to_string(), misfit };
+    let unusable = |misfit| Fault::Unusable {
+        source_name: path.display().to_string(),
+        misfit: Box::new(misfit),
+        suggestions: Vec::new(),
+    };
     match StoredFile::open(path) {
         Ok(stored) if !is_gridded(&stored) && stored.kind() == kind::SOLUTION => Err(unusable(Misfit::StateOnly)),
         Ok(stored) => {
-            stored.read(|file, attributes| Ok((foreign::own_variables(file), record::problem(attributes).ok())))
+            stored.read(|file, attributes| Ok((foreign::own_variables(file, path), record::problem(attributes).ok())))
         }
         Err(Fault::Unreadable { defect: Defect::NotHdf5, .. }) => Err(unusable(Misfit::NotHdf5)),
         Err(Fault::Unreadable { defect: Defect::Foreign, .. }) => Ok((foreign::variables(path)?, None)),

@@ -3,11 +3,14 @@
 use crate::flows::given::variables::{Dimension, Variable};
 use crate::report::fault::Fault;
 use crate::report::misfit::Misfit;
-use crate::store::h5::{self, Handle};
+use crate::store::h5;
+use crate::store::packing::unpack;
 use crate::store::parts;
-use crate::store::slabs::read_slab;
+use crate::store::slabs::read_part;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenArray, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File, Group, ObjectReference1, ReferencedObject};
+use hdf5_sys::h5t::{H5T_class_t, H5Tget_class};
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -16,9 +19,6 @@ const DEEPEST: usize = 4;
 
 /// How NetCDF-4 marks a dimension that has no coordinates.
 const NO_COORDINATES: &str = "This is a netCDF dimension but not a netCDF variable";
-
-/// NetCDF fills what was never written with numbers above this, and need not say so.
-const UNWRITTEN: f64 = 9.9e36;
 
 /// The texts of an attribute, in any of HDF5's four kinds of string.
 fn texts(dataset: &Dataset, name: &str) -> Option<Vec<String>> {
@@ -51,10 +51,6 @@ macro_rules! bytes_of {
 }
 bytes_of!(VarLenAscii, VarLenUnicode);
 
-fn numbers(dataset: &Dataset, name: &str) -> Vec<f64> {
-    dataset.attr(name).and_then(|attribute| attribute.read_raw()).unwrap_or_default()
-}
-
 fn path_of(dataset: &Dataset) -> String {
     dataset.name().trim_start_matches('/').into()
 }
@@ -81,48 +77,94 @@ fn dimensions(file: &File, dataset: &Dataset) -> Vec<Dimension> {
     (0..dataset.ndim()).map(of_axis).collect()
 }
 
-/// Its real values, unpacked as NetCDF's conventions say. Those that are marked as missing become NaN.
-fn load(dataset: &Dataset, slab: Option<[usize; 2]>) -> hdf5::Result<Vec<f64>> {
-    use TypeDescriptor::{Float, Integer, Unsigned};
-    if !matches!(dataset.dtype()?.to_descriptor(), Ok(Float(_) | Integer(_) | Unsigned(_))) {
+fn is_netcdf(file: &File) -> bool {
+    file.attr("_NCProperties").is_ok()
+}
+
+/// Of any width, so also of half precision, which the crate has no descriptor for.
+fn is_real(dataset: &Dataset) -> hdf5::Result<bool> {
+    let kind = dataset.dtype()?;
+    // SAFETY: the library's lock is held, and `kind` is open.
+    let class = hdf5::sync::sync(|| unsafe { H5Tget_class(kind.id()) });
+    Ok(matches!(class, H5T_class_t::H5T_FLOAT | H5T_class_t::H5T_INTEGER))
+}
+
+/// Its real values at some indices, unpacked as NetCDF's conventions say. Those that are marked as missing become NaN.
+fn load(file: &File, dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::Result<Vec<f64>> {
+    if !is_real(dataset)? {
         return Err("its values are not real numbers".into());
     }
     let in_grid_space = dataset.attr("grid_space").and_then(|flags| flags.read_raw::<bool>());
     if in_grid_space.is_ok_and(|flags| flags.contains(&false)) {
         return Err("it holds Dedalus's coefficients, not values on the grid".into());
     }
-    let mut values = slab.map_or_else(|| dataset.read_raw(), |[axis, index]| read_slab::<f64>(dataset, axis, index))?;
-    let missing = [numbers(dataset, "_FillValue"), numbers(dataset, "missing_value")].concat();
-    let [factor, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
-        .map(|(name, plain)| *numbers(dataset, name).first().unwrap_or(&plain));
-    for value in &mut values {
-        *value = if missing.contains(value) || *value > UNWRITTEN { f64::NAN } else { *value * factor + offset };
-    }
+    let mut values = if indices.is_empty() { dataset.read_raw()? } else { read_part(dataset, indices)? };
+    let is_unsigned =
+        texts(dataset, "_Unsigned").is_some_and(|texts| texts.iter().any(|text| text.eq_ignore_ascii_case("true")));
+    unpack(dataset, is_unsigned, is_netcdf(file), &mut values);
     Ok(values)
 }
 
 /// The arrays of a file.
-#[derive(Default)]
 struct Listing {
+    path: Arc<Path>,
+    name: Arc<str>,
     variables: Vec<Variable>,
     /// The links that lead nowhere, which are passed over, and the virtual datasets that lack a part.
     unreachable: usize,
 }
 
 impl Listing {
-    fn add(&mut self, file: &File, path: String, dataset: Dataset) {
-        let (shape, dimensions) = (dataset.shape(), dimensions(file, &dataset));
-        let (name, dataset) = (path.clone(), Handle::new(dataset));
-        let parts = OnceLock::new();
-        let loader = move |slab| {
-            dataset.with(|dataset| {
-                let checked = parts.get_or_init(|| parts::check(dataset)).clone();
+    /// The file is opened again for each read. A run may have more files than a process can hold open.
+    fn add(&mut self, file: &File, path: String, dataset: &Dataset) {
+        let (shape, dimensions) = (dataset.shape(), dimensions(file, dataset));
+        let (name, own, parts) = (path.clone(), self.path.clone(), OnceLock::new());
+        let loader = move |indices: &[[usize; 2]]| {
+            let unreadable = |reason: String| Misfit::Unreadable { name: name.clone(), reason };
+            h5::open(&own).map_err(|fault| unreadable(fault.to_string()))?.with(|file| {
+                let dataset = file.dataset(&name).map_err(|error| unreadable(error.to_string()))?;
+                let checked = parts.get_or_init(|| parts::check(&dataset)).clone();
                 checked.map_err(|reason| Misfit::Incomplete { name: name.clone(), reason })?;
-                load(dataset, slab)
-                    .map_err(|error| Misfit::Unreadable { name: name.clone(), reason: error.to_string() })
+                load(file, &dataset, indices).map_err(|error| unreadable(error.to_string()))
             })
         };
-        self.variables.push(Variable { path, shape, dimensions, loader: Arc::new(loader) });
+        self.variables.push(Variable { file: self.name.clone(), path, shape, dimensions, loader: Arc::new(loader) });
+    }
+
+    /// NetCDF extends each array along an unlimited dimension only as far as it has been written.
+    fn pad_records(&mut self) {
+        let mut lengths = HashMap::<String, usize>::new();
+        for Variable { shape, dimensions, .. } in &self.variables {
+            for (label, &count) in
+                dimensions.iter().zip(shape).filter_map(|(own, count)| Some((own.label.clone()?, count)))
+            {
+                lengths.entry(label).and_modify(|longest| *longest = count.max(*longest)).or_insert(count);
+            }
+        }
+        for variable in &mut self.variables {
+            for axis in 0..variable.shape.len() {
+                let longest = variable.dimensions[axis].label.as_ref().map(|label| lengths[label]);
+                if let Some(length) = longest.filter(|&length| length > variable.shape[axis]) {
+                    *variable = variable.padded(axis, length);
+                }
+            }
+        }
+    }
+
+    /// The single numbers among the root's attributes, since the time of a snapshot may be one.
+    fn add_attributes(&mut self, file: &File) {
+        for path in file.attr_names().unwrap_or_default() {
+            let single = file.attr(&path).ok().filter(|attribute| attribute.size() == 1);
+            let Some(values) = single.and_then(|attribute| attribute.read_raw::<f64>().ok()) else { continue };
+            let loader = Arc::new(move |_: &[[usize; 2]]| Ok(values.clone()));
+            self.variables.push(Variable {
+                file: self.name.clone(),
+                path,
+                shape: Vec::new(),
+                dimensions: Vec::new(),
+                loader,
+            });
+        }
     }
 
     /// With `counts_parts` it also looks for the parts of every virtual dataset, which may be thousands of files.
@@ -131,7 +173,7 @@ impl Listing {
             match (group.dataset(&name), group.group(&name)) {
                 (Ok(dataset), _) if has_values(&dataset) => {
                     self.unreachable += usize::from(counts_parts && parts::check(&dataset).is_err());
-                    self.add(file, format!("{}/{name}", group.name()).trim_start_matches('/').into(), dataset);
+                    self.add(file, format!("{}/{name}", group.name()).trim_start_matches('/').into(), &dataset);
                 }
                 (_, Ok(inner)) if depth > 0 => self.collect(file, &inner, depth - 1, counts_parts),
                 (Err(_), Err(_)) => self.unreachable += 1,
@@ -140,16 +182,22 @@ impl Listing {
         }
     }
 
-    fn of(file: &File, depth: usize, counts_parts: bool) -> Self {
-        let mut listing = Self::default();
+    fn of(file: &File, path: &Path, depth: usize, counts_parts: bool) -> Self {
+        let absolute = std::path::absolute(path).unwrap_or(path.into());
+        let mut listing =
+            Self { path: absolute.into(), name: path.to_string_lossy().into(), variables: Vec::new(), unreachable: 0 };
         listing.collect(file, file, depth, counts_parts);
+        listing.add_attributes(file);
+        if is_netcdf(file) {
+            listing.pad_records();
+        }
         listing
     }
 }
 
 /// The gridded fields of one of our own files.
-pub fn own_variables(file: &File) -> Vec<Variable> {
-    Listing::of(file, 0, false).variables
+pub fn own_variables(file: &File, path: &Path) -> Vec<Variable> {
+    Listing::of(file, path, 0, false).variables
 }
 
 /// Every array of another program's file.
@@ -158,10 +206,16 @@ pub fn own_variables(file: &File) -> Vec<Variable> {
 /// lie beside its target, but beside the link where each file is linked into a store of contents.
 pub fn variables(path: &Path) -> Result<Vec<Variable>, Fault> {
     let target = path.canonicalize().ok().filter(|_| path.is_symlink());
-    let list = |path: &Path| Ok::<_, Fault>(h5::open(path)?.with(|file| Listing::of(file, DEEPEST, target.is_some())));
+    let list =
+        |path: &Path| Ok::<_, Fault>(h5::open(path)?.with(|file| Listing::of(file, path, DEEPEST, target.is_some())));
     let Some(target) = &target else { return Ok(list(path)?.variables) };
     // One at a time, since HDF5 knows an open file by its first name.
     let unreachable = list(path)?.unreachable;
     let beside_target = Some(list(target)?).filter(|listing| listing.unreachable <= unreachable);
-    Ok(beside_target.map_or_else(|| list(path), Ok)?.variables)
+    let listing = beside_target.map_or_else(|| list(path), Ok)?;
+    Ok(listing
+        .variables
+        .into_iter()
+        .map(|variable| Variable { file: path.to_string_lossy().into(), ..variable })
+        .collect())
 }

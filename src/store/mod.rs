@@ -16,6 +16,7 @@ pub mod h5;
 pub mod layout;
 pub mod lock;
 pub mod notes;
+pub mod packing;
 pub mod parts;
 pub mod profile;
 pub mod record;

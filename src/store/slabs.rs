@@ -94,8 +94,17 @@ pub fn write_slab<V: H5Type>(dataset: &Dataset, axis: usize, indices: Range<usiz
 
 /// What has this index along an axis.
 pub fn read_slab<V: H5Type>(dataset: &Dataset, axis: usize, index: usize) -> hdf5::Result<Vec<V>> {
-    let values = dataset.read_slice::<V, _, ndarray::IxDyn>(slab(dataset, axis, index..index + 1))?;
-    Ok(values.into_raw_vec_and_offset().0)
+    read_part(dataset, &[[axis, index]])
+}
+
+/// What has each given `[axis, index]`.
+pub fn read_part<V: H5Type>(dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::Result<Vec<V>> {
+    let along = |own: usize| match indices.iter().find(|[axis, _]| *axis == own) {
+        Some(&[_, index]) => (index..index + 1).into(),
+        None => SliceOrIndex::from(..),
+    };
+    let part = Hyperslab::from(Vec::from_iter((0..dataset.ndim()).map(along)));
+    Ok(dataset.read_slice::<V, _, ndarray::IxDyn>(part)?.into_raw_vec_and_offset().0)
 }
 
 /// Adds a dataset that shows what `source` has at one index along its first axis, and takes no room.

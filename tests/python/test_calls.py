@@ -146,9 +146,9 @@ def test_no_answer_is_an_exception():
 )
 def test_the_typed_keywords_are_the_options(name, keywords):
     listed = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)(?: <.*>)?(?:$|  )", run(name, "-h").stdout, re.MULTILINE))
-    typed = {key.rstrip("_").replace("_", "-") for key in keywords.__annotations__} | (
-        {"pe"} if name == "search" else set()
-    )
+    # These choose an overload, and so stand in the signature.
+    apart = {"search": {"pe"}, "evaluate": {"series"}}.get(name, set())
+    typed = {key.rstrip("_").replace("_", "-") for key in keywords.__annotations__} | apart
     assert listed - {"help", "version", "json", "dry-run"} == typed - {"progress"}
 
 

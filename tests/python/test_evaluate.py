@@ -145,7 +145,7 @@ def test_meshes_vectors_packed_numbers_and_other_names():
     netcdf(data[["u", "w"]], encoding={name: {"dtype": "i4", "scale_factor": 1e-7, "_FillValue": -1} for name in "uw"})
     assert_is(measured(), rel=1e-7)
     netcdf(data[["u", "w"]].rename(z="y", w="v"))
-    assert "--names" in refusal()
+    assert_is(measured())
     assert_is(measured(options="--names z=y,w=V"))
     data = data.rename_dims(x="i", z="k").reset_index(["x", "z"]).reset_coords()
     assert_is(wall2wall.evaluate(data.rename(psi="sf").transpose(), names={"psi": "sf"}, **NO_SLIP).attrs)
@@ -231,7 +231,7 @@ SPOILT = {
     "the point 0 twice": lambda data: data.assign_coords(z=data.z.where(data.z > 0.005, 0)),
     "at least 4": lambda data: data.isel(x=[0, 10, 20]),
     "no axis y": lambda data: data.assign(v=data.u),
-    "different points": lambda data: data[["u"]].assign(w=data.w.rename(z="face")),
+    "different points": lambda data: data[["u"]].assign(w=data.w[::2].rename(z="zw")),
     "do not match coordinates": lambda data: data.drop_vars("z"),
     "no psi, nor u and w": lambda data: data[["u"]],
     "at rest": lambda data: 0 * data,

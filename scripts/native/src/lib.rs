@@ -62,10 +62,10 @@ impl PythonJob {
     fn new(
         name: &str,
         settings: Vec<(String, String)>,
-        path: Option<PathBuf>,
+        paths: Option<Vec<PathBuf>>,
         arrays: Option<Vec<PythonArray>>,
     ) -> PyResult<Self> {
-        let job = path.into_iter().fold(job(name, &settings)?, Job::input);
+        let job = job(name, &settings)?.inputs(paths.unwrap_or_default());
         let job = arrays.into_iter().fold(job, |job, arrays| job.arrays(arrays.into_iter().map(array)));
         Ok(Self(job.start().into()))
     }

@@ -1,9 +1,11 @@
 """wall2wall-plot: the figures of a flow, a ceiling, an atlas, or one or several sweeps."""
 
 import argparse
+import json
 import sys
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -25,6 +27,7 @@ def figures(
     exponent: float | None = None,
     letters: bool = True,
     size: tuple[float, float | None] | None = None,
+    simulations: Mapping[str, xr.Dataset | Mapping[str, Any]] | None = None,
 ) -> dict[str, Figure]:
     """Draws the standard figures, as `wall2wall-plot` does, and returns them by name.
 
@@ -33,10 +36,15 @@ def figures(
         exponent: The power a in the compensated plots of (Nu − 1)/Pe^a. The default is that of the ceiling.
         letters: Whether the panels are marked (a), (b) and so on.
         size: The width and the height in inches. With a height of None each figure keeps its shape.
+        simulations: For an atlas, points to add by their labels: results of `evaluate` with `series`, or their JSON.
     """
     with journal():
         if isinstance(source, xr.Dataset) and "kind" in source.dims:
-            drawn = {"atlas": atlases.compensated(source, exponent)}
+            means = {
+                label: each.attrs if isinstance(each, xr.Dataset) else each
+                for label, each in (simulations or {}).items()
+            }
+            drawn = {"atlas": atlases.compensated(source, exponent, means)}
         elif isinstance(source, xr.Dataset) and "profile" in source:
             drawn = {"profile": profiles.background(source)}
         elif not isinstance(source, Flow):
@@ -76,11 +84,26 @@ def _sources(args: argparse.Namespace) -> list[tuple[Source, Path, str]]:
     return sources
 
 
+def _simulations(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """The time means in each JSON file, by its stem, or by its path if two have the same stem."""
+    if args.simulations and not any(map(is_atlas, args.paths)):
+        raise ValueError("--simulations adds points to the figure of an atlas: give one, such as docs/atlas.csv")
+    are_distinct = len({path.stem for path in args.simulations}) == len(args.simulations)
+    found = {}
+    for path in args.simulations:
+        try:
+            found[path.stem if are_distinct else str(path)] = dict(json.loads(path.read_bytes()))
+        except (OSError, TypeError, ValueError) as error:
+            raise ValueError(f"cannot read {path} ({error}): give the output of `evaluate --series --json`") from error
+    return found
+
+
 def _write(source: Source, folder: Path, prefix: str, args: argparse.Namespace) -> None:
+    simulations = _simulations(args)
     try:
-        drawn = figures(source, exponent=args.exponent, letters=args.letters, size=args.size)
+        drawn = figures(source, exponent=args.exponent, letters=args.letters, size=args.size, simulations=simulations)
     except (OSError, KeyError, ValueError) as error:
-        raise ValueError(f"cannot read {getattr(source, 'path', 'the sweep')}: {error}") from error
+        raise ValueError(f"cannot draw {getattr(source, 'path', 'the table')}: {error}") from error
     has_period = isinstance(source, Flow) and "time_period" in source.attrs
     names = [*drawn, *["period"] * has_period]
     if unknown := set(args.only or ()) - set(names):

@@ -64,6 +64,14 @@ def parse(description: str | None) -> argparse.Namespace:
     add("--letters", action=argparse.BooleanOptionalAction, default=True, help="mark panels (a), (b), ...")
     add("--exponent", type=_exponent, metavar="A", help="compensate by Pe^A (default: 2/3, and 1 at fixed energy)")
     add("--labels", type=_words, help="a name for each path in the legend (default: the paths)")
+    add(
+        "--simulations",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="JSON",
+        help="add these results of evaluate --series to an atlas",
+    )
     args = parser.parse_args()
     args.paths = list(dict.fromkeys(args.paths))
     args.labels = args.labels or [str(path) for path in args.paths]

@@ -1,5 +1,9 @@
 """The figure of an atlas: the best flows found, the ceiling, and the room between them."""
 
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -13,6 +17,10 @@ TITLES = {
     "no-slip": "fixed enstrophy, no-slip",
 }
 LOOKS = {"3d": ("C3", "o"), "periodic": ("C1", "^"), "2d": ("C0", "s")}
+SIMULATION_MARKERS = "*DPXv"
+
+# The time means of each simulation by its label, with the keys of the JSON of `evaluate --series`.
+Simulations = Mapping[str, Mapping[str, Any]]
 
 
 def _panel(axes: Axes, table: xr.Dataset, power: float) -> None:
@@ -30,14 +38,44 @@ def _panel(axes: Axes, table: xr.Dataset, power: float) -> None:
     axes.set_title(TITLES[str(table.problem.values)])
 
 
-def compensated(atlas: xr.Dataset, exponent: float | None = None) -> Figure:
+def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:
+    if "nu_simulated" not in means:
+        raise ValueError(
+            f"{label} has no nu_simulated: give the result of `evaluate --series` on a run with a temperature"
+        )
+    problem = str(means.get("walls") or "energy")
+    if problem not in atlas.problem:
+        raise ValueError(f"{label} is of the problem {problem}, which the atlas lacks: give an atlas that has it")
+    return problem
+
+
+def _simulation(axes: Axes, label: str, means: Mapping[str, Any], power: float, marker: str) -> None:
+    scale = means["pe"] ** power
+    error = (means.get("nu_simulated_error") or 0) / scale
+    text = label.replace("$", r"\$").lstrip("_")
+    axes.errorbar(
+        means["pe"],
+        (means["nu_simulated"] - 1) / scale,
+        error,
+        fmt=marker,
+        color="C2",
+        markersize=5,
+        label=f"{text} (simulated)",
+    )
+
+
+def compensated(atlas: xr.Dataset, exponent: float | None = None, simulations: Simulations | None = None) -> Figure:
     """A panel of (Nu - 1)/Pe^exponent for each problem. By default that is the ceiling's: 2/3, or 1 at fixed energy."""
+    points = [(label, means, _problem_of(label, means, atlas)) for label, means in (simulations or {}).items()]
     count = atlas.problem.size
     figure = new_figure(min(count * 1.2 * COLUMN, 1.25 * PAGE), 3.0)
     entries: dict[str, Artist] = {}
     for axes, problem in zip(figure.subplots(1, count, squeeze=False)[0], atlas.problem.values, strict=True):
-        usual = 1.0 if problem == "energy" else 2 / 3
-        _panel(axes, atlas.sel(problem=problem), usual if exponent is None else exponent)
+        power = (1.0 if problem == "energy" else 2 / 3) if exponent is None else exponent
+        for (label, means, own), marker in zip(points, cycle(SIMULATION_MARKERS)):
+            if own == problem:
+                _simulation(axes, label, means, power, marker)
+        _panel(axes, atlas.sel(problem=problem), power)
         entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=5 if count > 1 else 2)
     return figure

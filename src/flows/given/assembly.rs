@@ -1,280 +1,328 @@
 //! From a user's arrays to samples on named axes. Where the arrays leave the order of their axes or of their components
-//! open, there is a [`Interpretation`] for each order.
+//! open, there is an [`Interpretation`] for each order.
 
-use crate::flows::given::samples::{AXES, Samples, T, X, Y, Z};
-use crate::flows::given::variables::{Dimension, Names, Variable, missing};
+use crate::flows::given::conventions::{Conventions, Faces};
+use crate::flows::given::coordinates::{Coordinate, Coordinates, as_coordinate};
+use crate::flows::given::names::Names;
+use crate::flows::given::samples::{AXES, SampledField, Samples, T, X, Y, Z};
+use crate::flows::given::selection::selected;
+use crate::flows::given::variables::{Variable, listed};
 use crate::report::misfit::Misfit;
-use crate::runtime::memory;
-use ndarray::{Array4, ArrayD, Axis};
+use ndarray::{Array5, ArrayView4, Axis};
+use std::sync::Arc;
 
-/// The bytes that reading takes for each value of one array.
-const BYTES_PER_VALUE: f64 = 200.0;
+/// A third component counts as zero if its square is below this fraction of the others'.
+const NEGLIGIBLE_SQUARE: f64 = 1e-14;
 
-/// What the user has said of the arrays.
-#[derive(Clone, Debug, Default)]
-pub struct Naming {
-    pub names: Names,
-    /// The labels of the arrays' axes, from the slowest to the fastest.
-    pub order: Option<Vec<String>>,
-    /// One time, counted from 0, or from the end if it is negative.
-    pub snapshot: Option<i64>,
-}
-
-/// One way to read the arrays.
-#[derive(Clone)]
-pub struct Interpretation<'a> {
-    source: &'a FlowArrays<'a>,
-    /// For each of [`AXES`]: the dimension of the first array, and the points.
-    axes: [Option<(usize, Vec<f64>)>; 4],
-    /// The dimension that holds the components, and the places of u, v and w along it.
-    components: Option<(usize, Vec<usize>)>,
-}
+/// The orders of more axes than this are not tried.
+const MOST_AXES: usize = 8;
 
 /// The arrays of a flow.
-pub struct FlowArrays<'a> {
-    variables: &'a [Variable],
-    naming: &'a Naming,
+struct FlowArrays<'a> {
     /// u and w, or one array with all components, or none.
     velocity: Vec<&'a Variable>,
     v: Option<&'a Variable>,
     psi: Option<&'a Variable>,
 }
 
-/// The one dimension along which an array varies, and its values along that. It may be a mesh, or have idle dimensions.
-fn as_coordinate(variable: &Variable) -> Option<(usize, Vec<f64>)> {
-    let size = variable.shape.iter().map(|&count| count as f64).product::<f64>();
-    let values = memory::fits(BYTES_PER_VALUE * size).then(|| variable.load(None).ok())??;
-    let array = ArrayD::from_shape_vec(variable.shape.clone(), values).ok()?;
-    (0..array.ndim()).filter(|&axis| variable.shape[axis] > 1).find_map(|axis| {
-        let mut lanes = array.lanes(Axis(axis)).into_iter();
-        let first = lanes.next()?;
-        (first.iter().any(|value| *value != first[0]) && lanes.all(|lane| lane == first))
-            .then(|| (axis, first.to_vec()))
-    })
-}
-
 impl<'a> FlowArrays<'a> {
-    pub fn find(variables: &'a [Variable], naming: &'a Naming) -> Result<Self, Misfit> {
-        let names = &naming.names;
-        let is_named = |roles: &[&str]| roles.iter().any(|role| names.given(role).is_some_and(|name| !name.is_empty()));
-        let [has_psi, has_velocity] = [is_named(&["psi"]), is_named(&["u", "v", "w", "velocity"])];
-        let find = |role: &str, is_wanted: bool| if is_wanted { names.find(role, variables) } else { Ok(None) };
-        let psi = find("psi", has_psi || !has_velocity)?;
+    fn find(variables: &'a [Variable], names: &Names) -> Result<Self, Misfit> {
+        let has_psi = names.is_named("psi");
+        let has_velocity = ["u", "v", "w", "velocity"].iter().any(|role| names.is_named(role));
+        let find = |role, is_wanted: bool, u| if is_wanted { names.find(role, variables, u) } else { Ok(None) };
+        let psi = find("psi", has_psi || !has_velocity, None)?;
         let wanted = has_velocity || !has_psi;
-        let velocity = match (find("u", wanted)?, find("w", wanted && !is_named(&["velocity"]))?) {
-            (Some(u), Some(w)) => vec![u, w],
-            (u, _) => {
-                let is_vector =
-                    |array: &&Variable| array.shape.len() > 2 && array.shape.iter().any(|&n| n == 2 || n == 3);
-                find("velocity", wanted)?.or(u).filter(is_vector).into_iter().collect()
+        let u = find("u", wanted, None)?;
+        let velocity = match (u, find("w", wanted && !names.is_named("velocity"), u)?) {
+            (Some(u), Some(w)) if u.rank() <= w.rank() => vec![u, w],
+            _ => {
+                let is_vector = |array: &&Variable| array.rank() > 2 && array.shape.iter().any(|&n| n == 2 || n == 3);
+                find("velocity", wanted, None)?.or(u).filter(is_vector).into_iter().collect()
             }
         };
         if velocity.is_empty() && psi.is_none() {
-            return Err(missing("psi, nor u and w", variables));
+            return Err(Misfit::NoFlow { found: listed(variables) });
         }
-        Ok(Self { variables, naming, v: find("v", velocity.len() != 1 && wanted)?, velocity, psi })
+        Ok(Self { v: find("v", velocity.len() != 1 && wanted, u)?, velocity, psi })
     }
 
     fn first(&self) -> &'a Variable {
-        self.velocity.first().copied().or(self.psi).unwrap_or(&self.variables[0])
-    }
-
-    /// The dimensions of an array, with the labels that the user has given.
-    fn dimensions(&self, variable: &Variable) -> Vec<Dimension> {
-        let labelled = |label: &String| Dimension { label: Some(label.clone()), scales: Vec::new() };
-        match &self.naming.order {
-            Some(order) if order.len() == variable.shape.len() => order.iter().map(labelled).collect(),
-            _ => variable.dimensions.clone(),
-        }
-    }
-
-    /// The points of an axis, if this dimension of the first array can be that axis.
-    fn points(&self, axis: usize, dimension: usize) -> Result<Option<Vec<f64>>, Misfit> {
-        let (names, role, field) = (&self.naming.names, AXES[axis], self.first());
-        let dimensions = self.dimensions(field);
-        let Dimension { label, scales } = &dimensions[dimension];
-        let suits = |name: &String| names.fit(role, name).is_some() || (self.naming.order.is_some() && name == role);
-        let is_labelled = label.as_ref().is_some_and(suits);
-        let attached = scales.iter().find(|scale| suits(scale)).or(scales.first().filter(|_| is_labelled));
-        let attached = attached.and_then(|path| self.variables.iter().find(|variable| variable.path == *path));
-        // A temperature may be called T, so a name that fits is only a candidate.
-        let is_candidate =
-            |variable: &&Variable| suits(&variable.path) && variable.shape.contains(&field.shape[dimension]);
-        let named = self.variables.iter().filter(is_candidate).filter(|_| attached.is_none());
-        let mut found: Vec<(&Variable, Vec<f64>)> = Vec::new();
-        for variable in attached.into_iter().chain(named) {
-            let Some((own, points)) = as_coordinate(variable) else { continue };
-            let is_this = match (label, &variable.dimensions[own].label) {
-                _ if is_labelled || attached.is_some() => true,
-                (Some(label), own) => own.as_ref() == Some(label),
-                (None, _) => scales.is_empty() && (variable.shape.len() != field.shape.len() || own == dimension),
-            };
-            if is_this && points.len() == field.shape[dimension] {
-                found.push((variable, points));
-            }
-        }
-        found.sort_by_key(|(variable, _)| variable.path.matches('/').count());
-        match found.iter().find(|(_, points)| *points != found[0].1) {
-            Some((other, _)) => {
-                Err(Misfit::TwoNames { role: role.into(), first: found[0].0.path.clone(), second: other.path.clone() })
-            }
-            None => Ok(found.into_iter().next().map(|(_, points)| points)),
-        }
-    }
-
-    /// Every way to read the arrays.
-    pub fn layouts(&'a self) -> Result<Vec<Interpretation<'a>>, Misfit> {
-        let field = self.first();
-        let mut layouts = vec![Interpretation { source: self, axes: Default::default(), components: None }];
-        let mut known = Vec::new();
-        for dimension in (0..field.shape.len()).filter(|&dimension| field.shape[dimension] != 1) {
-            let mut longer = Vec::new();
-            for (axis, name) in AXES.into_iter().enumerate() {
-                let Some(points) = self.points(axis, dimension)? else { continue };
-                known.push(format!("{name} fits axis {dimension}"));
-                for mut layout in layouts.iter().filter(|layout| layout.axes[axis].is_none()).cloned() {
-                    layout.axes[axis] = Some((dimension, points.clone()));
-                    longer.push(layout);
-                }
-            }
-            let is_named = !longer.is_empty() && self.dimensions(field)[dimension].label.is_some();
-            let may_hold_components = self.velocity.len() == 1 && field.shape[dimension] <= 3 && !is_named;
-            let free = layouts.iter().filter(|layout| may_hold_components && layout.components.is_none());
-            longer.extend(
-                free.map(|layout| Interpretation { components: Some((dimension, Vec::new())), ..layout.clone() }),
-            );
-            layouts = longer;
-        }
-        layouts.retain(|layout| layout.axes[X].is_some() && layout.axes[Z].is_some());
-        let layouts: Vec<Interpretation> = layouts.into_iter().flat_map(Interpretation::with_components).collect();
-        let fits_order = self.naming.order.as_ref().is_none_or(|order| order.len() == field.shape.len());
-        if fits_order && !layouts.is_empty() {
-            return Ok(layouts);
-        }
-        let label = |(count, Dimension { label, .. }): (&usize, Dimension)| {
-            label.map_or(count.to_string(), |label| format!("{label}: {count}"))
-        };
-        let shape: Vec<String> = field.shape.iter().zip(self.dimensions(field)).map(label).collect();
-        Err(Misfit::UnknownAxes {
-            name: field.path.clone(),
-            shape: format!("({})", shape.join(", ")),
-            found: if known.is_empty() { "no coordinate fits".into() } else { known.join(", ") },
-        })
+        self.velocity.first().copied().or(self.psi).expect("a flow has a velocity or a stream function")
     }
 }
 
-impl Interpretation<'_> {
-    /// With the components in the order of the array's axes, as Dedalus has them, and in that of x, y and z.
-    fn with_components(self) -> Vec<Self> {
-        let spatial: Vec<usize> = [X, Y, Z].iter().filter_map(|&axis| Some(self.axes[axis].as_ref()?.0)).collect();
-        let dimension = match self.components {
-            Some((dimension, _)) if self.source.first().shape[dimension] == spatial.len() => dimension,
-            None if self.source.velocity.len() != 1 => return vec![self],
-            _ => return Vec::new(),
-        };
-        let as_stored = spatial.iter().map(|own| spatial.iter().filter(|other| *other < own).count()).collect();
-        let mut orders: Vec<Vec<usize>> = vec![as_stored, (0..spatial.len()).collect()];
-        orders.dedup();
-        orders.into_iter().map(|order| Self { components: Some((dimension, order)), ..self.clone() }).collect()
-    }
+/// The meaning of each dimension of one array.
+#[derive(Clone)]
+struct Arrangement {
+    variable: Variable,
+    /// For each of [`AXES`].
+    axes: [Option<Coordinate>; 4],
+    components: Option<usize>,
+    /// The dimensions that nothing explains.
+    extra: Vec<usize>,
+}
 
-    /// For each dimension of the first array, that of `variable`. The components' dimension may be missing.
-    fn matched(&self, variable: &Variable) -> Option<Vec<Option<usize>>> {
-        let first = self.source.first();
-        let [own, other] = [first, variable].map(|variable| self.source.dimensions(variable));
-        let skipped = self.components.as_ref().filter(|_| variable.path != first.path).map(|(dimension, _)| *dimension);
-        let mut free: Vec<usize> = (0..other.len()).filter(|&at| variable.shape[at] != 1).collect();
-        let mut matched = Vec::new();
-        for (at, dimension) in own.iter().enumerate() {
-            let fits = |&index: &usize| other[index] == *dimension && variable.shape[index] == first.shape[at];
-            let is_idle = first.shape[at] == 1 || skipped == Some(at);
-            matched.push(if is_idle { None } else { Some(free.remove(free.iter().position(fits)?)) });
-        }
-        free.is_empty().then_some(matched)
-    }
-
-    /// One array as `[z, x, y, t]`, or its components so.
-    fn load(&self, variable: &Variable, snapshot: Option<usize>) -> Result<Vec<Array4<f64>>, Misfit> {
-        let other = || Misfit::OtherPoints { first: self.source.first().path.clone(), second: variable.path.clone() };
-        let matched = self.matched(variable).ok_or_else(other)?;
-        let place = |axis: usize| matched[self.axes[axis].as_ref()?.0];
-        let slab = place(T).zip(snapshot).map(<[usize; 2]>::from);
-        let mut shape = variable.shape.clone();
-        slab.inspect(|&[axis, _]| shape[axis] = 1);
-        let needed = BYTES_PER_VALUE * shape.iter().map(|&count| count as f64).product::<f64>();
-        if !memory::fits(needed) {
-            return Err(Misfit::TooLarge { needed, available: memory::available() });
-        }
-        let components = self.components.as_ref().and_then(|(dimension, order)| Some((matched[*dimension]?, order)));
-        let mut order: Vec<usize> =
-            components.iter().map(|(dimension, _)| *dimension).chain((0..4).filter_map(place)).collect();
-        order.extend((0..shape.len()).filter(|dimension| !order.contains(dimension)).collect::<Vec<_>>());
-        let sizes = [Z, X, Y, T].map(|axis| place(axis).map_or(1, |dimension| shape[dimension]));
-        let array = ArrayD::from_shape_vec(shape, variable.load(slab)?).map_err(|_| other())?.permuted_axes(order);
-        let parts = match components {
-            Some((_, order)) => order.iter().map(|&index| array.index_axis(Axis(0), index)).collect(),
-            None => vec![array.view()],
-        };
-        parts
-            .iter()
-            .map(|part| Array4::from_shape_vec(sizes, part.iter().copied().collect()).map_err(|_| other()))
-            .collect()
-    }
-
-    fn snapshot(&self) -> Result<Option<usize>, Misfit> {
-        let count = self.axes[T].as_ref().map_or(1, |(_, times)| times.len());
-        let index = |asked: i64| {
-            let index = usize::try_from(if asked < 0 { asked + count as i64 } else { asked }).ok();
-            index.filter(|&index| index < count).ok_or(Misfit::NoSnapshot { asked, count })
-        };
-        self.source.naming.snapshot.map(index).transpose()
-    }
-
-    pub fn samples(&self) -> Result<Samples, Misfit> {
-        let FlowArrays { variables, velocity: arrays, v, psi, .. } = self.source;
-        let snapshot = self.snapshot()?;
-        let load = |variable: &Variable| self.load(variable, snapshot);
-        let mut velocity = Vec::new();
-        arrays.iter().try_for_each(|array| load(array).map(|parts| velocity.extend(parts)))?;
-        let mut used = arrays.clone();
-        match (self.axes[Y].is_some(), v) {
-            (true, Some(v)) if arrays.len() == 2 => {
-                velocity.splice(1..1, load(v)?);
-                used.insert(1, v);
+impl Arrangement {
+    /// Every way to explain the dimensions, or some of them.
+    fn all(
+        variable: &Variable,
+        coordinates: &Coordinates,
+        is_vector: bool,
+        is_positional: bool,
+    ) -> Result<Vec<Self>, Misfit> {
+        let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MOST_AXES);
+        let dimensions = dimensions
+            .ok_or_else(|| Misfit::OtherAxes { name: variable.path.clone(), shape: variable.described_shape() })?;
+        let mut all =
+            vec![Self { variable: variable.clone(), axes: Default::default(), components: None, extra: Vec::new() }];
+        for dimension in variable.long_axes() {
+            let mut longer = Vec::new();
+            for axis in 0..AXES.len() {
+                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, is_positional)?;
+                for mut partial in all.iter().filter(|partial| found.is_some() && partial.axes[axis].is_none()).cloned()
+                {
+                    partial.axes[axis] = found.clone();
+                    longer.push(partial);
+                }
             }
-            (true, _) if arrays.len() != 1 => {
-                return Err(missing("u, v and w, which a flow with an axis y needs", variables));
-            }
-            (false, Some(v)) if self.matched(v).is_some() && load(v)?[0].iter().any(|&value| value != 0.0) => {
-                return Err(Misfit::ThirdComponent { name: v.path.clone() });
-            }
-            _ => {}
+            let is_named = !longer.is_empty() && dimensions[dimension].label.is_some();
+            let may_hold_components = is_vector && (2..=3).contains(&variable.shape[dimension]) && !is_named;
+            let free = all.iter().filter(|partial| may_hold_components && partial.components.is_none());
+            longer.extend(free.map(|partial| Self { components: Some(dimension), ..partial.clone() }));
+            all.iter_mut().for_each(|partial| partial.extra.push(dimension));
+            all.extend(longer);
         }
-        let psi = psi.filter(|psi| self.axes[Y].is_none() && (arrays.is_empty() || self.matched(psi).is_some()));
-        used.extend(psi.filter(|_| arrays.is_empty()));
-        let psi = psi.map(|psi| Ok((psi.path.clone(), load(psi)?.remove(0)))).transpose()?;
+        Ok(all)
+    }
 
-        let mut stored: Vec<_> = (0..4).filter_map(|axis| Some((self.axes[axis].as_ref()?.0, AXES[axis]))).collect();
-        stored.extend(self.components.iter().map(|(dimension, _)| (*dimension, "component")));
+    /// Those that explain every dimension, or else the cause by which the nearest one fails.
+    fn complete(variable: &Variable, coordinates: &Coordinates, is_vector: bool) -> Result<Vec<Self>, Misfit> {
+        let shortcomings = |own: &Self| {
+            let spatial = [X, Y, Z].iter().filter(|&&axis| own.axes[axis].is_some()).count();
+            let lacks_components = is_vector && own.components.is_none_or(|at| variable.shape[at] < spatial);
+            ([X, Z].iter().filter(|&&axis| own.axes[axis].is_none()).count(), lacks_components, own.extra.len())
+        };
+        let is_complete = |own: &Self| shortcomings(own) == (0, false, 0);
+        let mut all = Self::all(variable, coordinates, is_vector, true)?;
+        if !all.iter().any(is_complete) {
+            // MATLAB stores a vector as a matrix of one row or one column, whichever axis it belongs to.
+            all = Self::all(variable, coordinates, is_vector, false)?;
+        }
+        all.sort_by_key(|own| (shortcomings(own), own.extra.clone()));
+        let (nearest, name, shape) = (&all[0], variable.path.clone(), variable.described_shape());
+        match (shortcomings(nearest), nearest.extra.first()) {
+            ((1.., ..), _) => {
+                Err(Misfit::NoCoordinate { name, shape, axis: AXES[if nearest.axes[X].is_none() { X } else { Z }] })
+            }
+            ((_, true, _), _) => Err(Misfit::NoComponents { name, shape }),
+            (_, Some(&dimension)) => {
+                let axis = variable.dimensions[dimension].label.clone().unwrap_or(dimension.to_string());
+                Err(Misfit::ExtraAxis { name, shape, axis, order: nearest.order(&["t", "t"]).join(",") })
+            }
+            _ => Ok(all.into_iter().filter(is_complete).collect()),
+        }
+    }
+
+    fn dimension(&self, axis: usize) -> Option<usize> {
+        Some(self.axes[axis].as_ref()?.dimension)
+    }
+
+    /// The letters of its dimensions as they are stored, with c for the components. `time` has the letter of the time and
+    /// that of an extra axis, either of which may be left out.
+    fn order(&self, time: &[&'static str]) -> Vec<&'static str> {
+        let mut stored = Vec::from_iter([X, Y, Z].iter().filter_map(|&axis| Some((self.dimension(axis)?, AXES[axis]))));
+        stored.extend(self.components.map(|dimension| (dimension, "c")));
+        stored.extend(self.dimension(T).zip(time.first().copied()));
+        stored.extend(self.extra.first().copied().zip(time.get(1).copied()));
         stored.sort_unstable();
-        let names: Vec<&str> = used.iter().map(|variable| variable.path.as_str()).collect();
-        let stored: Vec<&str> = stored.into_iter().map(|(_, name)| name).collect();
-        let mut notes = vec![format!("read {} as [{}]", names.join(", "), stored.join(", "))];
-        let mut axes = self.axes.clone().map(|axis| axis.map_or(vec![0.0], |(_, points)| points));
-        if let Some(index) = snapshot.filter(|_| axes[T].len() > 1) {
-            notes.push(format!("took snapshot {index}, at t = {}, as a steady flow", axes[T][index]));
-            axes[T] = vec![0.0];
+        stored.into_iter().map(|(_, letter)| letter).collect()
+    }
+
+    /// That of another field of the same flow: with the same axes, and if that leaves a choice in the same order.
+    fn of_companion(&self, variable: &Variable, coordinates: &Coordinates) -> Result<Self, Misfit> {
+        let times = |own: &Self| own.dimension(T).map(|dimension| own.variable.shape[dimension]);
+        let has_same_axes =
+            |other: &Self| other.axes[Y].is_some() == self.axes[Y].is_some() && times(other) == times(self);
+        let order = Vec::from_iter(self.order(&["t"]).into_iter().filter(|letter| *letter != "c"));
+        let all = Self::complete(variable, coordinates, false)?.into_iter().filter(has_same_axes);
+        all.min_by_key(|other| other.order(&["t"]) != order)
+            .ok_or_else(|| Misfit::OtherPoints { first: self.variable.path.clone(), second: variable.path.clone() })
+    }
+
+    /// The array as `[z, x, y, t]`, or each of its components so. The times are left for the caller to fill in.
+    fn load(&self, snapshot: Option<usize>) -> Result<Vec<SampledField>, Misfit> {
+        let mut array = self.variable.load(self.dimension(T).zip(snapshot).map(<[usize; 2]>::from).as_slice())?;
+        let mut new_axis = || {
+            array.insert_axis_inplace(Axis(array.ndim()));
+            array.ndim() - 1
+        };
+        let places = [self.components].into_iter().chain([Z, X, Y, T].map(|axis| self.dimension(axis)));
+        let mut order = Vec::from_iter(places.map(|place| place.unwrap_or_else(&mut new_axis)));
+        order.extend(Vec::from_iter((0..array.ndim()).filter(|dimension| !order.contains(dimension))));
+        let mut array = array.permuted_axes(order);
+        (5..array.ndim()).for_each(|_| array.index_axis_inplace(Axis(5), 0));
+        let array: Array5<f64> = array.into_dimensionality().expect("its idle axes have been removed");
+        let mut axes = self.axes.each_ref().map(|axis| axis.as_ref().map_or(vec![0.0], |axis| axis.points.to_vec()));
+        axes[T] = vec![0.0; array.len_of(Axis(1 + T))];
+        let field = |values: ArrayView4<f64>| SampledField {
+            name: self.variable.path.clone(),
+            axes: axes.clone(),
+            values: values.to_owned(),
+        };
+        Ok(array.outer_iter().map(field).collect())
+    }
+}
+
+/// One way to read the arrays.
+#[derive(Clone)]
+pub struct Interpretation {
+    /// Those of the components, of one array with all of them, or of ψ.
+    flow: Vec<Arrangement>,
+    /// Whether the components in one array have the order of its axes, as in Dedalus, and not that of x, y and z.
+    has_components_as_stored: bool,
+    is_velocity: bool,
+    /// The v of a 2D flow, which must be zero unless it is ignored.
+    third: Option<Arrangement>,
+    ignores_third: bool,
+    /// ψ beside a velocity.
+    psi: Option<Arrangement>,
+    temperature: Option<Arrangement>,
+    faces: (Option<Faces>, Option<Arc<[f64]>>),
+    single_time: Option<f64>,
+    exchange_note: Option<String>,
+    /// Whether the arrays have a temperature, even if it is not read.
+    pub has_temperature: bool,
+}
+
+impl Interpretation {
+    /// Every way to read some arrays.
+    pub fn all(variables: &[Variable], conventions: &Conventions) -> Result<Vec<Self>, Misfit> {
+        let conventions =
+            &Conventions { names: conventions.names.clone().for_plane_of(variables), ..conventions.clone() };
+        let names = &conventions.names;
+        let variables = &selected(variables, FlowArrays::find(variables, names)?.first(), conventions)?;
+        let arrays @ FlowArrays { velocity, v, psi } = &FlowArrays::find(variables, names)?;
+        let coordinates = &Coordinates::new(variables, conventions);
+        let temperature = names.find("temperature", variables, None);
+        let has_temperature = !matches!(temperature, Ok(None));
+        let temperature = if conventions.is_series { temperature? } else { None };
+        let heights =
+            names.find("zw", variables, None)?.map(|heights| as_coordinate(heights).ok_or(Misfit::UnknownFaces));
+        let faces = (conventions.faces, heights.transpose()?.map(|heights| heights.points));
+        let complete = |first: Arrangement| {
+            let companion = |variable: &Variable| first.of_companion(variable, coordinates);
+            let is_spatial = first.axes[Y].is_some();
+            let others = match (velocity.get(1), v) {
+                (Some(w), Some(v)) if is_spatial => vec![companion(v)?, companion(w)?],
+                _ if is_spatial && velocity.len() != 1 => {
+                    return Err(Misfit::NoThirdComponent { found: listed(variables) });
+                }
+                (w, _) => w.map(|w| companion(w)).into_iter().collect::<Result<_, _>>()?,
+            };
+            Ok(Self {
+                has_components_as_stored: false,
+                is_velocity: !velocity.is_empty(),
+                third: v.filter(|_| !is_spatial).and_then(|v| companion(v).ok()),
+                ignores_third: names.given("v") == Some(""),
+                psi: psi.filter(|_| !is_spatial && !velocity.is_empty()).and_then(|psi| companion(psi).ok()),
+                temperature: temperature.map(companion).transpose()?,
+                faces: faces.clone(),
+                single_time: coordinates.single_time(&first.variable),
+                exchange_note: names.exchange_note(),
+                has_temperature,
+                flow: [vec![first], others].concat(),
+            })
+        };
+        let mut outcomes = Vec::from_iter(
+            Arrangement::complete(arrays.first(), coordinates, velocity.len() == 1)?.into_iter().map(complete),
+        );
+        if outcomes.iter().all(Result::is_err) {
+            return outcomes.swap_remove(0).map(|_| Vec::new());
         }
-        let mut samples = Samples { axes, velocity, psi, notes };
-        for (axis, name) in AXES.into_iter().enumerate() {
-            let points = &samples.axes[axis];
-            let mut order: Vec<usize> = (0..points.len()).collect();
-            order.sort_by(|&a, &b| points[a].total_cmp(&points[b]));
-            if let Some(pair) = order.windows(2).find(|pair| points[pair[0]] == points[pair[1]]) {
-                return Err(Misfit::RepeatedPoint { axis: name, point: points[pair[0]] });
-            }
-            samples.select(axis, &order);
+        let both_orders = |own: Self| {
+            let is_open = own.flow[0].components.is_some() && !own.spatial_dimensions().is_sorted();
+            [is_open.then(|| Self { has_components_as_stored: true, ..own.clone() }), Some(own)]
+        };
+        Ok(outcomes.into_iter().flatten().flat_map(both_orders).flatten().collect())
+    }
+
+    /// Those of x, of y if there is one, and of z.
+    fn spatial_dimensions(&self) -> Vec<usize> {
+        [X, Y, Z].iter().filter_map(|&axis| self.flow[0].dimension(axis)).collect()
+    }
+
+    /// The letters of the axes as they are stored, with or without the time.
+    pub fn order(&self, with_time: bool) -> Vec<&'static str> {
+        self.flow[0].order(if with_time { &["t"] } else { &[] })
+    }
+
+    /// How far it is from the reading of another file: 0 if the same, 1 if only the time has another place, and else 2.
+    pub fn distance(&self, other: &Self) -> usize {
+        let differs = |with_time| {
+            self.order(with_time) != other.order(with_time)
+                || self.has_components_as_stored != other.has_components_as_stored
+        };
+        usize::from(differs(true)) + usize::from(differs(false))
+    }
+
+    /// The time of each snapshot, where it is stated.
+    pub fn times(&self) -> Vec<Option<f64>> {
+        let first = &self.flow[0];
+        first.axes[T].as_ref().map_or(vec![self.single_time], |Coordinate { dimension, points }| {
+            (0..first.variable.shape[*dimension]).map(|index| points.get(index).copied()).collect()
+        })
+    }
+
+    /// The number of values in one snapshot of the first array.
+    pub fn snapshot_size(&self) -> f64 {
+        self.flow[0].variable.shape.iter().map(|&count| count as f64).product::<f64>() / self.times().len() as f64
+    }
+
+    /// u, v if there is an axis y, and w, from all the components in one array.
+    fn components(&self, mut all: Vec<SampledField>) -> Result<Vec<SampledField>, Misfit> {
+        let spatial = self.spatial_dimensions();
+        if all.len() > spatial.len() {
+            let squares = Vec::from_iter(all.iter().map(SampledField::square));
+            let is_zero = |&index: &usize| squares[index] <= NEGLIGIBLE_SQUARE * squares.iter().sum::<f64>();
+            let ignored = self.ignores_third.then_some(if self.exchange_note.is_some() { 2 } else { 1 });
+            let third = ignored.or([1, 2, 0].into_iter().find(is_zero));
+            all.remove(
+                third.ok_or_else(|| Misfit::ThirdComponent {
+                    name: format!("the third component of {}", all[0].name),
+                })?,
+            );
         }
+        let place = |own: &usize| spatial.iter().filter(|other| *other < own).count();
+        Ok(if self.has_components_as_stored {
+            spatial.iter().map(|own| all[place(own)].clone()).collect()
+        } else {
+            all
+        })
+    }
+
+    /// One snapshot or all of them, on ascending axes. They may still have halo cells and missing values.
+    pub fn samples(&self, snapshot: Option<usize>) -> Result<Samples, Misfit> {
+        let load =
+            |field: &Option<Arrangement>| field.as_ref().map(|field| Ok(field.load(snapshot)?.remove(0))).transpose();
+        let mut flow = self.flow.iter().map(|field| field.load(snapshot)).collect::<Result<Vec<_>, _>>()?.concat();
+        if self.flow[0].components.is_some() {
+            flow = self.components(flow)?;
+        }
+        let least = NEGLIGIBLE_SQUARE * flow.iter().map(SampledField::square).sum::<f64>();
+        if let Some(v) = load(&self.third)?.filter(|v: &SampledField| v.square() > least) {
+            return Err(Misfit::ThirdComponent { name: v.name });
+        }
+        let names = Vec::from_iter(self.flow.iter().chain(&self.temperature).map(|field| field.variable.path.as_str()));
+        let order = self.order(true).join(", ").replace('c', "component");
+        let notes =
+            self.exchange_note.iter().cloned().chain([format!("read {} as [{order}]", names.join(", "))]).collect();
+        let (velocity, psi) = if self.is_velocity { (flow, load(&self.psi)?) } else { (Vec::new(), flow.pop()) };
+        let mut samples = Samples { velocity, psi, temperature: load(&self.temperature)?, notes };
+        samples.place_on_faces(self.faces.0, self.faces.1.as_deref())?;
+        samples.fields_mut().try_for_each(SampledField::sort)?;
+        // ψ is compared with the velocity only on the same points.
+        let shares_points = |psi: &SampledField| samples.velocity.iter().all(|component| component.axes == psi.axes);
+        samples.psi = samples.psi.take().filter(shares_points);
         Ok(samples)
     }
 }

@@ -54,6 +54,18 @@ fn bytes(velocity: &Velocity, size: Size) -> f64 {
         + 16.0 * 8.0 * harmonics.count() as f64 * rows as f64
 }
 
+/// Smaller grids would miss the layers of a strong flow altogether, and take many iterations to show that. With the root mean
+/// square G of ∇w, no layer is much thinner than G^(−1/2), and this grid has about a sixth of the harmonics for that.
+fn first_size(velocity: &Velocity) -> Size {
+    let [in_x, across, rows] = extent(&velocity.components, FIRST_SHARE);
+    if velocity.size().0.0[1] > 1 {
+        return (Harmonics([in_x.max(4), across.max(3)]), rows.max(16));
+    }
+    let sharpness = velocity.w().gradient_square(&velocity.cell).powf(0.25);
+    let [harmonics, degree] = [0.25 * sharpness * PI / velocity.cell.k[0], 3.0 * sharpness.sqrt()];
+    (Harmonics([in_x.max((harmonics as usize).clamp(4, 128)), 1]), rows.max((degree as usize).clamp(16, 64)))
+}
+
 /// The next grid after one on which the bracket has these `parts`, as fractions of Nu − 1.
 fn refined((harmonics, rows): Size, parts: [f64; 3], accuracy: f64) -> Size {
     let largest = parts.into_iter().fold(0.0, f64::max);
@@ -83,9 +95,7 @@ impl Evaluation {
     pub fn new(request: Request, velocity: Velocity, stepped: Stepped) -> Result<Self, Fault> {
         let widest = request.widest_bracket();
         let failed = |obstacle| Fault::Unfinished { what: "the temperature", obstacle };
-        let [in_x, across, rows] = extent(&velocity.components, FIRST_SHARE);
-        let across = if velocity.size().0.0[1] > 1 { across.max(3) } else { 1 };
-        let mut size = (Harmonics([in_x.max(4), across]), rows.max(16));
+        let mut size = first_size(&velocity);
         let mut xi = Series::zero(size.0, size.1);
         let mut accuracy = FIRST_ACCURACY;
         for _ in 0..MOST_GRIDS {

@@ -12,14 +12,17 @@
 //!
 //! and the two bounds differ by a quarter of the squares of the two residuals, in D⁻¹.
 
+use crate::flows::given::preconditioner::AdvectionPreconditioner;
 use crate::flows::given::velocity::Velocity;
 use crate::report::fault::Fault;
+use crate::runtime::memory;
 use crate::spectral::general::advection::{Advection, Size};
 use crate::spectral::general::poisson::{Poisson, loads};
 use crate::spectral::general::series::{Harmonics, Series};
 use rustfft::num_complex::Complex64;
 
-/// The iterations are about five times the largest stream function, so this many take hours.
+/// With diffusion as the preconditioner the iterations are about five times the largest stream function, so this many
+/// take hours.
 const MOST_ITERATIONS: usize = 1_000_000;
 
 /// Amplitudes of ξ and η, of one size.
@@ -82,6 +85,9 @@ impl Temperatures {
         };
         let in_time = cell.geometry.has_time().then(|| [1.0, -1.0].map(with_rate));
 
+        let has_room = memory::fits(2.0 * AdvectionPreconditioner::bytes(size));
+        let mut advective = has_room.then(|| AdvectionPreconditioner::new(velocity, size)).flatten();
+
         let mut residual = source.clone().plus(-1.0, &equations.apply(&xi));
         let mut direction = Series::zero(harmonics, rows);
         let mut last_square = f64::INFINITY;
@@ -102,9 +108,10 @@ impl Temperatures {
             if gap <= accuracy || gap.is_nan() {
                 break;
             }
-            let preconditioned = match &in_time {
-                Some([forward, backward]) => forward.solve(diffusion.apply(&backward.solve(residual.clone()))),
-                None => diffused,
+            let preconditioned = match (&mut advective, &in_time) {
+                (Some(inverse), _) => inverse.solve(&residual),
+                (_, Some([forward, backward])) => forward.solve(diffusion.apply(&backward.solve(residual.clone()))),
+                _ => diffused,
             };
             let square = residual.dot(&preconditioned);
             direction = preconditioned.plus(square / last_square, &direction);

@@ -4,6 +4,7 @@ use crate::flows::ascent::certificate::Certificate;
 use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::heat::{Bracket, Temperatures};
+use crate::flows::given::statistics::Estimate;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
@@ -55,7 +56,7 @@ fn poisson_is_solved_and_calculus_holds() {
 
 #[test]
 fn any_heights_give_back_a_polynomial() {
-    let uneven = Heights { points: (0..21).map(|i| (0.19 * f64::from(i) - 2.0).tanh()).collect(), rule: None };
+    let uneven = Heights::of_points((0..21).map(|i| (0.19 * f64::from(i) - 2.0).tanh()).collect());
     for heights in Rule::ALL.map(|rule| Heights::of_rule(rule, 9)).into_iter().chain([uneven]) {
         // P₃ + P₀.
         let values = heights.points.iter().map(|y| (2.5 * y * y * y - 1.5 * y + 1.0).into()).collect();
@@ -147,4 +148,53 @@ fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
     let found = Certificate::new(&start.flow, given.summary.pe).unwrap();
     assert!((start.kept - 1.0).abs() < 1e-12 && (found.pe / given.summary.pe - 1.0).abs() < 1e-9);
     assert!((found.lower / given.summary.nu_minus_one - 1.0).abs() < 1e-3);
+}
+
+/// Diffusion alone would take about five times the largest stream function, which is over 1000 here.
+#[test]
+fn a_strong_flow_takes_few_iterations_and_leaves_the_residual_that_it_reports() {
+    let rng = &mut fastrand::Rng::with_seed(7);
+    for problem in Problem::ALL {
+        let flow = flow(rng, Geometry::Steady2d, problem, 1000.0);
+        let (mut iterations, guess) = (0, Series::zero(Harmonics([96, 1]), 96));
+        let solved = Temperatures::solve(&flow, guess, 1e-10, &mut |_| {
+            iterations += 1;
+            Ok(())
+        });
+        let bracket = Bracket::new(&flow, &solved.unwrap());
+        assert!(iterations < 50 && bracket.width() < 1e-3 && bracket.lower > 1.0, "{iterations} {bracket:?}");
+    }
+}
+
+#[test]
+fn the_time_mean_of_a_line_is_exact_at_any_times() {
+    let times = [1.0, 1.001, 1.5, 4.0, 4.1, 9.0];
+    let Estimate { mean, independent, .. } = Estimate::of(&times, &times.map(|time| 3.0 * time - 2.0));
+    assert!((mean - 13.0).abs() < 1e-13 && independent < 5.0);
+}
+
+/// An Ornstein–Uhlenbeck signal of mean 0 and correlation time 1. A normal error is within one standard error in 68 % of
+/// all runs, and within two in 95 %.
+#[test]
+fn the_standard_error_covers_the_true_mean_as_often_as_it_should() {
+    const RUNS: usize = 600;
+    let rng = &mut fastrand::Rng::with_seed(8);
+    let gaps: [fn(usize) -> f64; 4] =
+        [|_| 0.1, |_| 5.0, |at| if at < 900 { 0.02 } else { 2.0 }, |at| if at % 10 == 0 { 2.0 } else { 0.01 }];
+    for gap in gaps {
+        let mut covered = [0; 2];
+        for _ in 0..RUNS {
+            let mut normal = || (0..12).map(|_| rng.f64()).sum::<f64>() - 6.0;
+            let (mut times, mut values) = (vec![0.0], vec![normal()]);
+            for at in 0..1000 {
+                let memory = (-gap(at)).exp();
+                times.push(times[at] + gap(at));
+                values.push(memory * values[at] + (1.0 - memory * memory).sqrt() * normal());
+            }
+            let Estimate { mean, error, .. } = Estimate::of(&times, &values);
+            (0..2).for_each(|at| covered[at] += usize::from(mean.abs() < (at + 1) as f64 * error.unwrap()));
+        }
+        let [one, two] = covered.map(|count| count as f64 / RUNS as f64);
+        assert!((one - 0.68).abs() < 0.07 && (two - 0.95).abs() < 0.04, "{one} {two}");
+    }
 }

@@ -1,11 +1,19 @@
-//! A user's arrays, and how they are found by name.
+//! A user's arrays, which are read only when and where they are needed.
 
-use crate::report::fault::Fault;
 use crate::report::misfit::Misfit;
+use crate::runtime::memory;
+use ndarray::{ArrayD, Axis};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// Reads an array in row-major order: all of it, or what has one index along one axis, given as `[axis, index]`.
-pub type Loader = Arc<dyn Fn(Option<[usize; 2]>) -> Result<Vec<f64>, Misfit> + Send + Sync>;
+/// The bytes that reading takes for each value of one array.
+const BYTES_PER_VALUE: f64 = 200.0;
+
+/// NetCDF fills what was never written with numbers above this, and need not say so.
+const UNWRITTEN: f64 = 9.9e36;
+
+/// Reads, in row-major order, the part of an array that has each given `[axis, index]`.
+pub type Loader = Arc<dyn Fn(&[[usize; 2]]) -> Result<Vec<f64>, Misfit> + Send + Sync>;
 
 /// What is known of one axis of an array.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -17,6 +25,8 @@ pub struct Dimension {
 
 #[derive(Clone)]
 pub struct Variable {
+    /// Empty for an array in memory.
+    pub file: Arc<str>,
     /// Without a leading slash.
     pub path: String,
     pub shape: Vec<usize>,
@@ -24,103 +34,80 @@ pub struct Variable {
     pub loader: Loader,
 }
 
+/// Refuses to read this many values of one array, if memory would not hold what is made of them.
+pub fn admit(values: f64) -> Result<(), Misfit> {
+    let needed = BYTES_PER_VALUE * values;
+    if memory::fits(needed) { Ok(()) } else { Err(Misfit::TooLarge { needed, available: memory::available() }) }
+}
+
 impl Variable {
-    pub fn load(&self, slab: Option<[usize; 2]>) -> Result<Vec<f64>, Misfit> {
-        let values = (self.loader)(slab)?;
-        if values.len() != self.shape.iter().product::<usize>() / slab.map_or(1, |[axis, _]| self.shape[axis]) {
-            return Err(Misfit::Unreadable {
-                name: self.path.clone(),
-                reason: "its values do not fill its shape".into(),
-            });
-        }
-        match values.iter().filter(|value| !value.is_finite()).count() {
-            0 => Ok(values),
-            count => Err(Misfit::NotFinite { name: self.path.clone(), count }),
-        }
-    }
-}
-
-/// What an array may stand for, with the names that it has by default.
-const ROLES: [(&str, &[&str]); 9] = [
-    ("t", &["t", "time", "sim_time"]),
-    ("x", &["x"]),
-    ("y", &["y"]),
-    ("z", &["z"]),
-    ("psi", &["psi", "ψ", "streamfunction", "stream_function"]),
-    ("u", &["u", "ux", "u_x"]),
-    ("v", &["v", "uy", "u_y"]),
-    ("w", &["w", "uz", "u_z"]),
-    ("velocity", &["velocity", "u"]),
-];
-
-/// The names that the user has given, by role. An empty one says that there is no such array.
-#[derive(Clone, Debug, Default)]
-pub struct Names(Vec<(&'static str, String)>);
-
-impl std::str::FromStr for Names {
-    type Err = Fault;
-
-    fn from_str(text: &str) -> Result<Self, Fault> {
-        let pair = |pair: &str| {
-            let (role, name) = pair.split_once('=')?;
-            let (role, _) = ROLES.iter().find(|(own, _)| own.eq_ignore_ascii_case(role.trim()))?;
-            Some((*role, name.trim().trim_start_matches('/').to_string()))
-        };
-        let expected = "a list of names: write it as z=height,psi=sf, for any of x, y, z, t, psi, u, v, w and velocity";
-        let pairs = text.split(',').map(pair).collect::<Option<_>>();
-        pairs.map(Self).ok_or(Fault::Misspelt { text: text.into(), expected })
-    }
-}
-
-/// The last part of a path. Dedalus adds a hash to the name of a coordinate.
-fn base(path: &str) -> &str {
-    let name = path.rsplit('/').next().unwrap_or(path);
-    name.split_once("_hash_").map_or(name, |(name, _)| name)
-}
-
-impl Names {
-    pub fn given(&self, role: &str) -> Option<&str> {
-        self.0.iter().rfind(|(own, _)| *own == role).map(|(_, name)| name.as_str())
+    /// The axes that count. One of length 1 does not.
+    pub fn long_axes(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.shape.len()).filter(|&axis| self.shape[axis] != 1)
     }
 
-    /// How well a path or a label suits a role: 0 in the very letters, and 1 in another case.
-    pub fn fit(&self, role: &str, path: &str) -> Option<usize> {
-        let fit = |name: &str| {
-            let found = if name.contains('/') { path } else { base(path) };
-            (!name.is_empty() && found.to_lowercase() == name.to_lowercase()).then_some(usize::from(found != name))
-        };
-        if let Some(name) = self.given(role) {
-            return fit(name);
-        }
-        let is_taken = self.0.iter().any(|(_, name)| fit(name).is_some());
-        let defaults = ROLES.iter().filter(|(own, _)| *own == role && !is_taken).flat_map(|(_, names)| *names);
-        defaults.filter_map(|name| fit(name)).min()
+    pub fn rank(&self) -> usize {
+        self.long_axes().count()
     }
 
-    /// The array for a role: the one nearest to the root, and then the one whose name fits best.
-    pub fn find<'a>(&self, role: &str, variables: &'a [Variable]) -> Result<Option<&'a Variable>, Misfit> {
-        let rank = |variable: &'a Variable| {
-            Some(((variable.path.matches('/').count(), self.fit(role, &variable.path)?), variable))
-        };
-        let mut ranked: Vec<_> =
-            variables.iter().filter(|variable| !variable.shape.is_empty()).filter_map(rank).collect();
-        ranked.sort_by_key(|&(rank, _)| rank);
-        match (&ranked[..], self.given(role)) {
-            ([(best, first), (next, second), ..], _) if best == next => {
-                Err(Misfit::TwoNames { role: role.into(), first: first.path.clone(), second: second.path.clone() })
+    /// The part that has each given `[axis, index]`, with those axes kept at the length 1. A missing value is NaN.
+    pub fn load(&self, indices: &[[usize; 2]]) -> Result<ArrayD<f64>, Misfit> {
+        let mut shape = self.shape.clone();
+        indices.iter().for_each(|&[axis, _]| shape[axis] = 1);
+        admit(shape.iter().map(|&count| count as f64).product())?;
+        let mut values = (self.loader)(indices)?;
+        values.iter_mut().filter(|value| value.abs() > UNWRITTEN).for_each(|value| *value = f64::NAN);
+        ArrayD::from_shape_vec(shape, values).map_err(|_| Misfit::Unreadable {
+            name: self.path.clone(),
+            reason: "its values do not fill its shape".into(),
+        })
+    }
+
+    /// The array at one index of an axis, which keeps the length 1.
+    pub fn at(&self, [axis, index]: [usize; 2]) -> Self {
+        let mut part = self.clone();
+        part.shape[axis] = 1;
+        let whole = self.loader.clone();
+        part.loader = Arc::new(move |indices| {
+            whole(&Vec::from_iter(indices.iter().copied().filter(|&[own, _]| own != axis).chain([[axis, index]])))
+        });
+        part
+    }
+
+    /// The array with missing values after its own along an axis, up to this length.
+    pub fn padded(&self, axis: usize, length: usize) -> Self {
+        let (mut longer, own) = (self.clone(), self.clone());
+        longer.shape[axis] = length;
+        let whole = longer.shape.clone();
+        longer.loader = Arc::new(move |indices| {
+            let mut shape = whole.clone();
+            indices.iter().for_each(|&[axis, _]| shape[axis] = 1);
+            let mut values = ArrayD::from_elem(shape, f64::NAN);
+            if indices.iter().all(|&[axis, index]| index < own.shape[axis]) {
+                let written = own.load(indices)?;
+                values.slice_axis_mut(Axis(axis), (..written.len_of(Axis(axis))).into()).assign(&written);
             }
-            ([], Some(name)) if !name.is_empty() => Err(missing(&format!("array {name}"), variables)),
-            _ => Ok(ranked.first().map(|&(_, variable)| variable)),
-        }
+            Ok(values.into_raw_vec_and_offset().0)
+        });
+        longer
+    }
+
+    /// Its shape, with the labels that its axes have.
+    pub fn described_shape(&self) -> String {
+        let axis = |(count, Dimension { label, .. }): (&usize, &Dimension)| {
+            label.as_ref().map_or(count.to_string(), |label| format!("{label}: {count}"))
+        };
+        format!("({})", Vec::from_iter(self.shape.iter().zip(&self.dimensions).map(axis)).join(", "))
     }
 }
 
-pub fn missing(wanted: &str, variables: &[Variable]) -> Misfit {
+/// The names of some arrays, for a message.
+pub fn listed(variables: &[Variable]) -> String {
     const LISTED: usize = 24;
-    let mut names: Vec<&str> = variables.iter().take(LISTED).map(|variable| variable.path.as_str()).collect();
-    names.extend((variables.len() > LISTED).then_some("more"));
-    Misfit::Missing {
-        wanted: wanted.into(),
-        found: if names.is_empty() { "groups or nothing".into() } else { names.join(", ") },
-    }
+    let arrays = variables.iter().filter(|variable| !variable.shape.is_empty());
+    let mut seen = BTreeSet::new();
+    let mut distinct = arrays.map(|variable| variable.path.as_str()).filter(|path| seen.insert(*path));
+    let mut names: Vec<&str> = distinct.by_ref().take(LISTED).collect();
+    names.extend(distinct.next().map(|_| "more"));
+    if names.is_empty() { "groups or nothing".into() } else { names.join(", ") }
 }

@@ -1,15 +1,12 @@
-//! One flow: solved for, or brought by the user.
+//! One flow that was solved for.
 
 use crate::api::advice;
-use crate::api::evaluate::Evaluated;
 use crate::api::solve::Solved;
 use crate::flows::any::Description;
-use crate::flows::given::reading::Changes;
 use crate::flows::summary::{Family, Summary};
 use crate::job::text::layout::{Described, bracket, columns, outward, row};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::Width;
-use crate::problem::physics::Problem;
 use crate::report::numbers::{rounded, short};
 use crate::report::spelling::Spelling;
 use crate::run::comparison::CeilingComparison;
@@ -124,26 +121,4 @@ pub fn of_solve(Solved(computed): &Solved, spelling: Spelling) -> Described {
     let described =
         advise((values, text), "advice", computed.solution.planar().and_then(advice::better_flow), spelling);
     advise(described, "advice_3d", advice::third_dimension(&flow.request, flow.summary.pe), spelling)
-}
-
-pub fn of_evaluation(Evaluated { summary, reading, request, changes, comparison, values, .. }: Evaluated) -> Described {
-    let Changes { moved, pe_change, divergence, wall_flux, slip, sampling, .. } = changes;
-    let [moved, pe_change, divergence, wall_flux, slip, sampling] =
-        [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
-    let slip = if request.problem == Problem::NO_SLIP {
-        format!("; the slip velocity was {slip} of it")
-    } else {
-        String::new()
-    };
-    let text = format!(
-        "{}{}\n{}\n\
-         the projection onto divergence-free fields that satisfy the wall conditions changed the velocity by {moved} and Pe by {pe_change}\n\
-         before it, the divergence was {divergence} of the velocity gradient, and the wall-normal velocity {wall_flux} of the r.m.s. speed{slip}\n\
-         the sampling error, estimated from the finest scales of the samples, is {sampling}\n\
-         the bracket is that of the projected flow; the sampled flow may differ by about the largest of these relative errors\n",
-        numbers(&Description { request, summary, family: None, rolls: None }),
-        beside_ceiling(&comparison),
-        reading.join("\n")
-    );
-    (values, text)
 }

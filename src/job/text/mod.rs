@@ -1,6 +1,7 @@
 //! Each typed result as JSON and as the text that the program prints.
 
 pub mod checks;
+pub mod evaluations;
 pub mod findings;
 pub mod flows;
 pub mod forecasts;

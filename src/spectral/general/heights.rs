@@ -6,11 +6,17 @@
 use crate::spectral::general::series::Series;
 use crate::spectral::legendre::{gauss_rule, legendre};
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use pulp::bytemuck::cast_slice_mut;
+use rayon::prelude::*;
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 /// The points of a local polynomial. More would magnify the noise next to a wall.
 const STENCIL: usize = 8;
+
+/// The rows of a matrix product that one thread takes at a time. They do not depend on the threads, so neither do the digits.
+const BLOCK: usize = 48;
 
 /// Sets of points through which one polynomial is safe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,8 +55,18 @@ impl Rule {
 /// `matrix` times the rows of `series`.
 pub fn combine_rows(matrix: MatRef<f64>, series: &Series) -> Series {
     let mut product = Series::zero(series.harmonics, matrix.nrows());
-    matmul(product.matrix_mut(), Accum::Replace, matrix, series.matrix(), 1.0, Par::Seq);
+    let width = 2 * series.harmonics.count();
+    cast_slice_mut(&mut product.values).par_chunks_mut(BLOCK * width).enumerate().for_each(|(index, rows)| {
+        let count = rows.len() / width;
+        let rows = MatMut::from_row_major_slice_mut(rows, count, width);
+        matmul(rows, Accum::Replace, matrix.subrows(index * BLOCK, count), series.matrix(), 1.0, Par::Seq);
+    });
     product
+}
+
+fn in_turn(matrices: &[Mat<f64>], series: &Series) -> Series {
+    let first = combine_rows(matrices[0].as_ref(), series);
+    matrices[1..].iter().fold(first, |series, matrix| combine_rows(matrix.as_ref(), &series))
 }
 
 /// The barycentric weights of some points, the largest of which is ±1.
@@ -76,11 +92,18 @@ fn lagrange(points: &[f64], weights: &[f64], y: f64) -> Vec<f64> {
 pub struct Heights {
     pub points: Vec<f64>,
     pub rule: Option<Rule>,
+    /// The matrices that lead from the values to the series, with all heights and with two of every three. They are made when
+    /// they are first needed.
+    factors: [OnceLock<Vec<Mat<f64>>>; 2],
 }
 
 impl Heights {
     pub fn of_rule(rule: Rule, count: usize) -> Self {
-        Self { points: rule.points(count), rule: Some(rule) }
+        Self { rule: Some(rule), ..Self::of_points(rule.points(count)) }
+    }
+
+    pub fn of_points(points: Vec<f64>) -> Self {
+        Self { points, rule: None, factors: Default::default() }
     }
 
     /// The rows of the series: enough for the finest gap, and at most three for each point.
@@ -92,27 +115,28 @@ impl Heights {
 
     /// The series of a field that has a row for each height.
     pub fn fit(&self, planes: &Series) -> Series {
-        self.fit_some(planes, |_| true)
+        in_turn(self.factors[0].get_or_init(|| self.matrices(|_| true)), planes)
     }
 
     /// That `fit` from less of the data. The two differ by more than the better one errs, unless the points miss a layer.
     pub fn rough_fit(&self, planes: &Series, fit: &Series) -> Series {
         match self.rule {
             Some(_) => fit.resized(planes.harmonics, self.rows() - self.rows() / 6),
-            None => self.fit_some(planes, |from_wall| from_wall % 3 != 2),
+            None => in_turn(self.factors[1].get_or_init(|| self.matrices(|from_wall| from_wall % 3 != 2)), planes),
         }
     }
 
     /// From the heights that are used, by their count from the nearer wall.
-    fn fit_some(&self, planes: &Series, is_used: impl Fn(usize) -> bool) -> Series {
+    fn matrices(&self, is_used: impl Fn(usize) -> bool) -> Vec<Mat<f64>> {
         let count = self.points.len();
         let used: Vec<usize> = (0..count).filter(|&index| is_used(index.min(count - 1 - index))).collect();
         let points: Vec<f64> = used.iter().map(|&index| self.points[index]).collect();
         let rows = self.rows();
         let rule = gauss_rule(if self.rule.is_some() { rows } else { 2 * rows });
         let size = if self.rule.is_some() { count } else { STENCIL.min(points.len()) };
-        let mut interpolation = Mat::zeros(count, rule.len());
-        let mut projection = Mat::zeros(rows, rule.len());
+        // One polynomial keeps the interpolation apart from the projection, since their product would cost more than most fits.
+        let mut interpolation = self.rule.map(|_| Mat::zeros(rule.len(), count));
+        let mut projection = Mat::zeros(rows, count);
         let mut stencil = (usize::MAX, Vec::new());
         for (at, &(y, weight)) in rule.iter().enumerate() {
             let first = points.partition_point(|&point| point < y).saturating_sub(size / 2).min(points.len() - size);
@@ -120,13 +144,25 @@ impl Heights {
             if stencil.0 != first {
                 stencil = (first, barycentric_weights(near));
             }
-            for (&index, factor) in used[first..].iter().zip(lagrange(near, &stencil.1, y)) {
-                interpolation[(index, at)] = factor;
-            }
-            for (j, value) in legendre(rows, y).into_iter().enumerate().take(rows) {
-                projection[(j, at)] = (j as f64 + 0.5) * weight * value;
+            let terms = Vec::from_iter(
+                legendre(rows, y).iter().zip(0..rows).map(|(value, j)| (j as f64 + 0.5) * weight * value),
+            );
+            let mut add = |column: usize, factor: f64| {
+                projection
+                    .col_as_slice_mut(column)
+                    .iter_mut()
+                    .zip(&terms)
+                    .for_each(|(entry, term)| *entry += factor * term)
+            };
+            let factors = used[first..].iter().zip(lagrange(near, &stencil.1, y));
+            match &mut interpolation {
+                Some(interpolation) => {
+                    factors.for_each(|(&index, factor)| interpolation[(at, index)] = factor);
+                    add(at, 1.0);
+                }
+                None => factors.for_each(|(&index, factor)| add(index, factor)),
             }
         }
-        combine_rows(projection.as_ref(), &combine_rows(interpolation.transpose(), planes))
+        interpolation.into_iter().chain([projection]).collect()
     }
 }

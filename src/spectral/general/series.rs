@@ -189,9 +189,14 @@ impl Series {
         self.weighted_dot(other, |_| 1.0)
     }
 
+    /// ⟨fg⟩, for the same harmonics.
+    pub fn mean_product(&self, other: &Self) -> f64 {
+        self.weighted_dot(other, |j| 1.0 / (2 * j + 1) as f64)
+    }
+
     /// ⟨f²⟩.
     pub fn square(&self) -> f64 {
-        self.weighted_dot(self, |j| 1.0 / (2 * j + 1) as f64)
+        self.mean_product(self)
     }
 
     /// ⟨|∇f|²⟩.

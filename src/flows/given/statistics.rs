@@ -1,0 +1,72 @@
+//! The time mean of a correlated signal that is sampled at uneven times, and its standard error.
+//!
+//! The mean is that of the trapezoidal rule. For its error, the piecewise linear signal is averaged over n equal
+//! intervals. With the autocovariance c(k) of those averages,
+//!
+//! ```text
+//! variance of the mean = (c(0) + 2 c(1) + … + 2 c(M)) / n
+//! ```
+//!
+//! The sum ends before the first pair of successive terms that is not positive (Geyer, 1992). Subtracting the estimated
+//! mean lowers each c(k) by about that variance, which the factor 1 + (2M + 1)/n restores (Wolff, 2004).
+
+/// The weights of the trapezoidal rule at ascending times. They sum to 1.
+pub fn weights(times: &[f64]) -> Vec<f64> {
+    let last = times.len() - 1;
+    let weight = |at: usize| 0.5 * (times[last.min(at + 1)] - times[at.saturating_sub(1)]) / (times[last] - times[0]);
+    if last == 0 { vec![1.0] } else { (0..=last).map(weight).collect() }
+}
+
+/// The means of the piecewise linear signal over as many equal intervals as the times have gaps.
+fn interval_means(times: &[f64], values: &[f64]) -> Vec<f64> {
+    let count = times.len() - 1;
+    let step = (times[count] - times[0]) / count as f64;
+    let (mut gap, mut before_gap) = (0, 0.0);
+    let integral_to = |edge: usize| {
+        let time = times[0] + step * edge as f64;
+        while gap + 1 < count && times[gap + 1] < time {
+            before_gap += 0.5 * (values[gap] + values[gap + 1]) * (times[gap + 1] - times[gap]);
+            gap += 1;
+        }
+        let [elapsed, slope] = [time - times[gap], (values[gap + 1] - values[gap]) / (times[gap + 1] - times[gap])];
+        before_gap + elapsed * (values[gap] + 0.5 * slope * elapsed)
+    };
+    Vec::from_iter((0..=count).map(integral_to)).windows(2).map(|ends| (ends[1] - ends[0]) / step).collect()
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    pub mean: f64,
+    /// None for a single sample.
+    pub error: Option<f64>,
+    /// The number of independent samples that would give that error.
+    pub independent: f64,
+}
+
+impl Estimate {
+    pub fn of(times: &[f64], values: &[f64]) -> Self {
+        let weights = weights(times);
+        let mean = weights.iter().zip(values).map(|(weight, value)| weight * value).sum();
+        if times.len() == 1 {
+            return Self { mean, error: None, independent: 1.0 };
+        }
+        let deviations = Vec::from_iter(values.iter().map(|value| value - mean));
+        let averages = interval_means(times, &deviations);
+        let count = averages.len();
+        let covariance = |lag: usize| {
+            averages.iter().zip(&averages[lag.min(count)..]).map(|(a, b)| a * b).sum::<f64>() / count as f64
+        };
+        let pairs = Vec::from_iter(
+            (0..count).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1)).take_while(|&sum| sum > 0.0),
+        );
+        let bias = 1.0 + (4.0 * pairs.len() as f64 - 1.0) / count as f64;
+        let of_correlated = (2.0 * pairs.iter().sum::<f64>() - covariance(0)) * bias / count as f64;
+        // A short signal can seem anticorrelated, so the error is at least that of independent samples.
+        let concentration = weights.iter().map(|weight| weight * weight).sum::<f64>();
+        let spread = weights.iter().zip(&deviations).map(|(weight, own)| weight * own * own).sum::<f64>()
+            / (1.0 - concentration);
+        let variance = of_correlated.max(spread * concentration);
+        let independent = if variance > 0.0 { (spread / variance).max(1.0) } else { 1.0 / concentration };
+        Self { mean, error: Some(variance.abs().sqrt()), independent }
+    }
+}

@@ -1,0 +1,63 @@
+//! NetCDF's conventions for packed and missing numbers.
+
+use hdf5::Dataset;
+use hdf5::types::TypeDescriptor;
+
+fn numbers(dataset: &Dataset, name: &str) -> Vec<f64> {
+    dataset.attr(name).and_then(|attribute| attribute.read_raw()).unwrap_or_default()
+}
+
+fn is_integer(descriptor: hdf5::Result<TypeDescriptor>) -> bool {
+    matches!(descriptor, Ok(TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)))
+}
+
+/// What NetCDF fills an unwritten integer with, and the number of values of its type. A byte has no such default.
+fn default_fill(descriptor: &TypeDescriptor) -> Option<(f64, f64)> {
+    let count = 2_f64.powi(8 * descriptor.size() as i32);
+    match descriptor {
+        _ if descriptor.size() == 1 => None,
+        TypeDescriptor::Integer(_) => Some((1.0 - 0.5 * count, count)),
+        TypeDescriptor::Unsigned(_) => Some((count - 1.0, count)),
+        _ => None,
+    }
+}
+
+/// Whether `fill` marks unwritten values. Packing to the full range of a type gives the same number at a smooth extreme.
+fn marks_gaps(values: &[f64], (fill, count): (f64, f64)) -> bool {
+    let is_jump = |pair: &[f64]| pair.contains(&fill) && (pair[0] - pair[1]).abs() > 0.25 * count;
+    values.windows(2).any(is_jump) || values.iter().all(|&value| value == fill)
+}
+
+/// Turns the values that were read from a dataset into those that it means. Missing ones become NaN.
+pub fn unpack(dataset: &Dataset, is_unsigned: bool, is_netcdf: bool, values: &mut [f64]) {
+    let descriptor = dataset.dtype().and_then(|kind| kind.to_descriptor());
+    let wrap = match &descriptor {
+        Ok(signed @ TypeDescriptor::Integer(_)) if is_unsigned => 2_f64.powi(8 * signed.size() as i32),
+        _ => 0.0,
+    };
+    let unwrapped = |value: f64| if value < 0.0 { value + wrap } else { value };
+    let mut missing = numbers(dataset, "_FillValue");
+    let default =
+        descriptor.as_ref().ok().filter(|_| is_netcdf && missing.is_empty() && !is_unsigned).and_then(default_fill);
+    missing.extend(default.filter(|&fill| marks_gaps(values, fill)).map(|(fill, _)| fill));
+    missing.extend(numbers(dataset, "missing_value"));
+    missing.iter_mut().for_each(|value| *value = unwrapped(*value));
+    let [factor, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
+        .map(|(name, plain)| *numbers(dataset, name).first().unwrap_or(&plain));
+    // A limit of packed integers that is itself no integer applies to the unpacked values.
+    let is_packed = is_integer(descriptor);
+    let limit = |end: usize, name: &str| {
+        let (name, place) = if numbers(dataset, "valid_range").len() == 2 { ("valid_range", end) } else { (name, 0) };
+        let limit = *numbers(dataset, name).get(place)?;
+        let is_unpacked = is_packed && !is_integer(dataset.attr(name).and_then(|limit| limit.dtype()?.to_descriptor()));
+        Some((if is_unpacked { limit } else { unwrapped(limit) }, is_unpacked))
+    };
+    let [least, most] = [limit(0, "valid_min"), limit(1, "valid_max")];
+    for value in values {
+        let stored = unwrapped(*value);
+        let meant = stored * factor + offset;
+        let excess = |(limit, is_unpacked): (f64, bool)| if is_unpacked { meant } else { stored } - limit;
+        let is_invalid = least.is_some_and(|least| excess(least) < 0.0) || most.is_some_and(|most| excess(most) > 0.0);
+        *value = if is_invalid || missing.contains(&stored) { f64::NAN } else { meant };
+    }
+}
