@@ -43,7 +43,7 @@ for name in "$@"; do
     search | rolls) python benches/search.py "$name" ;;
     cells | known-cells | far-cells | prototype) python benches/three_dimensions.py "$name" ;;
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
-    evaluate) need_dedalus && OMP_NUM_THREADS=1 python benches/evaluate.py ;;
+    evaluate) need_dedalus && need_commit 3c13c31 && OMP_NUM_THREADS=1 python benches/evaluate.py "$bin/wall2wall-3c13c31" ;;
     ceiling | atlas | crossings | properties) python "benches/$name.py" ;;
     vectors | shells) need_commit 3c13c31 && python "benches/$name.py" "$bin/wall2wall-3c13c31" ;;
     reach | threads | far) python benches/reach.py "$name" ;;

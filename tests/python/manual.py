@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from layouts import SIMULATIONS
 from support import PROGRAM, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -55,7 +56,10 @@ def assert_as_shown(printed, shown):
 
 
 def supply(example):
-    """Makes the flow or the sweep that an example takes for granted."""
+    """Makes the flow, the sweep or the simulation that an example takes for granted."""
+    for name, write in SIMULATIONS.items():
+        if name in example and not Path(name).exists():
+            write()
     if "flow.h5" in example and "--out flow.h5" not in example and not Path("flow.h5").exists():
         run("solve --constraint enstrophy --pe 1e3 --out flow.h5")
     if re.search(r"\brun\b", example) and "--out run" not in example and not Path("run").exists():
@@ -66,7 +70,8 @@ def follow(page, with_slow):
     """Runs a page's examples in order, in the working folder. Without `with_slow`, a slow one is only parsed."""
     Path("bin").mkdir()
     Path("bin/wall2wall").symlink_to(PROGRAM)
-    Path("jobs").symlink_to(ROOT / "jobs")
+    for name in ("jobs", "docs"):
+        Path(name).symlink_to(ROOT / name)
     environment = os.environ | {"PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}", "MPLBACKEND": "agg"}
     for example in examples(page):
         if example.is_slow and not with_slow:
