@@ -178,7 +178,7 @@ def test_no_option_is_suggested_where_none_can_help():
 def test_any_trajectory_can_be_selected():
     write_trajectories("mine.h5")
     assert measured(options="--select 0=3")["pe"] == pytest.approx(3 * collocated("2d")[1])
-    assert "no index 5, but 5 in all" in refusal("--select 0=5") and "--select 0=3" in refusal("--select run=3")
+    assert "no index 5, but 5 in all" in refusal("--select 0=5") and "has no axis run" in refusal("--select run=3")
     ensemble = FLOW[["u", "w"]] * xr.DataArray([[0, 2], [1, 3]], dims=["run", "case"])
     assert_is(wall2wall.evaluate(ensemble, select={"run": 1, "case": 0}, **NO_SLIP).attrs)
 

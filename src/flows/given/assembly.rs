@@ -1,21 +1,18 @@
 //! From a user's arrays to samples on named axes. Where the arrays leave the order of their axes or of their components
 //! open, there is an [`Interpretation`] for each order.
 
+use crate::flows::given::arrangement::Arrangement;
 use crate::flows::given::conventions::{Conventions, Faces};
 use crate::flows::given::coordinates::{Coordinate, Coordinates, as_coordinate};
 use crate::flows::given::names::Names;
-use crate::flows::given::samples::{AXES, SampledField, Samples, T, X, Y, Z};
+use crate::flows::given::samples::{SampledField, Samples, T, X, Y, Z};
 use crate::flows::given::selection::selected;
 use crate::flows::given::variables::{Variable, listed};
 use crate::report::misfit::Misfit;
-use ndarray::{Array5, ArrayView4, Axis};
 use std::sync::Arc;
 
 /// A third component counts as zero if its square is below this fraction of the others'.
 const NEGLIGIBLE_SQUARE: f64 = 1e-14;
-
-/// The orders of more axes than this are not tried.
-const MOST_AXES: usize = 8;
 
 /// The arrays of a flow.
 struct FlowArrays<'a> {
@@ -48,128 +45,6 @@ impl<'a> FlowArrays<'a> {
 
     fn first(&self) -> &'a Variable {
         self.velocity.first().copied().or(self.psi).expect("a flow has a velocity or a stream function")
-    }
-}
-
-/// The meaning of each dimension of one array.
-#[derive(Clone)]
-struct Arrangement {
-    variable: Variable,
-    /// For each of [`AXES`].
-    axes: [Option<Coordinate>; 4],
-    components: Option<usize>,
-    /// The dimensions that nothing explains.
-    extra: Vec<usize>,
-}
-
-impl Arrangement {
-    /// Every way to explain the dimensions, or some of them.
-    fn all(
-        variable: &Variable,
-        coordinates: &Coordinates,
-        is_vector: bool,
-        is_positional: bool,
-    ) -> Result<Vec<Self>, Misfit> {
-        let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MOST_AXES);
-        let dimensions = dimensions
-            .ok_or_else(|| Misfit::OtherAxes { name: variable.path.clone(), shape: variable.described_shape() })?;
-        let mut all =
-            vec![Self { variable: variable.clone(), axes: Default::default(), components: None, extra: Vec::new() }];
-        for dimension in variable.long_axes() {
-            let mut longer = Vec::new();
-            for axis in 0..AXES.len() {
-                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, is_positional)?;
-                for mut partial in all.iter().filter(|partial| found.is_some() && partial.axes[axis].is_none()).cloned()
-                {
-                    partial.axes[axis] = found.clone();
-                    longer.push(partial);
-                }
-            }
-            let is_named = !longer.is_empty() && dimensions[dimension].label.is_some();
-            let may_hold_components = is_vector && (2..=3).contains(&variable.shape[dimension]) && !is_named;
-            let free = all.iter().filter(|partial| may_hold_components && partial.components.is_none());
-            longer.extend(free.map(|partial| Self { components: Some(dimension), ..partial.clone() }));
-            all.iter_mut().for_each(|partial| partial.extra.push(dimension));
-            all.extend(longer);
-        }
-        Ok(all)
-    }
-
-    /// Those that explain every dimension, or else the cause by which the nearest one fails.
-    fn complete(variable: &Variable, coordinates: &Coordinates, is_vector: bool) -> Result<Vec<Self>, Misfit> {
-        let shortcomings = |own: &Self| {
-            let spatial = [X, Y, Z].iter().filter(|&&axis| own.axes[axis].is_some()).count();
-            let lacks_components = is_vector && own.components.is_none_or(|at| variable.shape[at] < spatial);
-            ([X, Z].iter().filter(|&&axis| own.axes[axis].is_none()).count(), lacks_components, own.extra.len())
-        };
-        let is_complete = |own: &Self| shortcomings(own) == (0, false, 0);
-        let mut all = Self::all(variable, coordinates, is_vector, true)?;
-        if !all.iter().any(is_complete) {
-            // MATLAB stores a vector as a matrix of one row or one column, whichever axis it belongs to.
-            all = Self::all(variable, coordinates, is_vector, false)?;
-        }
-        all.sort_by_key(|own| (shortcomings(own), own.extra.clone()));
-        let (nearest, name, shape) = (&all[0], variable.path.clone(), variable.described_shape());
-        match (shortcomings(nearest), nearest.extra.first()) {
-            ((1.., ..), _) => {
-                Err(Misfit::NoCoordinate { name, shape, axis: AXES[if nearest.axes[X].is_none() { X } else { Z }] })
-            }
-            ((_, true, _), _) => Err(Misfit::NoComponents { name, shape }),
-            (_, Some(&dimension)) => {
-                let axis = variable.dimensions[dimension].label.clone().unwrap_or(dimension.to_string());
-                Err(Misfit::ExtraAxis { name, shape, axis, order: nearest.order(&["t", "t"]).join(",") })
-            }
-            _ => Ok(all.into_iter().filter(is_complete).collect()),
-        }
-    }
-
-    fn dimension(&self, axis: usize) -> Option<usize> {
-        Some(self.axes[axis].as_ref()?.dimension)
-    }
-
-    /// The letters of its dimensions as they are stored, with c for the components. `time` has the letter of the time and
-    /// that of an extra axis, either of which may be left out.
-    fn order(&self, time: &[&'static str]) -> Vec<&'static str> {
-        let mut stored = Vec::from_iter([X, Y, Z].iter().filter_map(|&axis| Some((self.dimension(axis)?, AXES[axis]))));
-        stored.extend(self.components.map(|dimension| (dimension, "c")));
-        stored.extend(self.dimension(T).zip(time.first().copied()));
-        stored.extend(self.extra.first().copied().zip(time.get(1).copied()));
-        stored.sort_unstable();
-        stored.into_iter().map(|(_, letter)| letter).collect()
-    }
-
-    /// That of another field of the same flow: with the same axes, and if that leaves a choice in the same order.
-    fn of_companion(&self, variable: &Variable, coordinates: &Coordinates) -> Result<Self, Misfit> {
-        let times = |own: &Self| own.dimension(T).map(|dimension| own.variable.shape[dimension]);
-        let has_same_axes =
-            |other: &Self| other.axes[Y].is_some() == self.axes[Y].is_some() && times(other) == times(self);
-        let order = Vec::from_iter(self.order(&["t"]).into_iter().filter(|letter| *letter != "c"));
-        let all = Self::complete(variable, coordinates, false)?.into_iter().filter(has_same_axes);
-        all.min_by_key(|other| other.order(&["t"]) != order)
-            .ok_or_else(|| Misfit::OtherPoints { first: self.variable.path.clone(), second: variable.path.clone() })
-    }
-
-    /// The array as `[z, x, y, t]`, or each of its components so. The times are left for the caller to fill in.
-    fn load(&self, snapshot: Option<usize>) -> Result<Vec<SampledField>, Misfit> {
-        let mut array = self.variable.load(self.dimension(T).zip(snapshot).map(<[usize; 2]>::from).as_slice())?;
-        let mut new_axis = || {
-            array.insert_axis_inplace(Axis(array.ndim()));
-            array.ndim() - 1
-        };
-        let places = [self.components].into_iter().chain([Z, X, Y, T].map(|axis| self.dimension(axis)));
-        let mut order = Vec::from_iter(places.map(|place| place.unwrap_or_else(&mut new_axis)));
-        order.extend(Vec::from_iter((0..array.ndim()).filter(|dimension| !order.contains(dimension))));
-        let mut array = array.permuted_axes(order);
-        (5..array.ndim()).for_each(|_| array.index_axis_inplace(Axis(5), 0));
-        let array: Array5<f64> = array.into_dimensionality().expect("its idle axes have been removed");
-        let mut axes = self.axes.each_ref().map(|axis| axis.as_ref().map_or(vec![0.0], |axis| axis.points.to_vec()));
-        axes[T] = vec![0.0; array.len_of(Axis(1 + T))];
-        let field = |values: ArrayView4<f64>| SampledField {
-            name: self.variable.path.clone(),
-            axes: axes.clone(),
-            values: values.to_owned(),
-        };
-        Ok(array.outer_iter().map(field).collect())
     }
 }
 

@@ -1,5 +1,6 @@
 //! A flow that the user brings: from named arrays to an incompressible velocity, and the heat that it carries.
 
+pub mod arrangement;
 pub mod assembly;
 pub mod conventions;
 pub mod coordinates;

@@ -21,7 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// The most amendments in a row. Three components and four coordinates on a staggered grid take seven.
 const DEEPEST: usize = 10;
 
-/// Only this many fields, coordinates, numbers of an axis and widths of a halo are tried.
+/// Only this many fields, coordinates and widths of a halo are tried.
 const MOST_CANDIDATES: usize = 8;
 
 /// A trial of time means reads no more snapshots than this.
@@ -134,8 +134,8 @@ impl AmendmentSearch<'_> {
 
     /// With another choice of the snapshot or of an extra axis.
     fn reselected(own: &Conventions, misfit: &Misfit) -> Vec<Conventions> {
-        let at = |axis: &str, index: i64, replaced: &str| {
-            let others = own.selection.iter().filter(|(own, _)| own != replaced).cloned();
+        let at = |axis: &str, index: i64| {
+            let others = own.selection.iter().filter(|(own, _)| own != axis).cloned();
             Conventions { selection: others.chain([(axis.into(), index)]).collect(), ..own.clone() }
         };
         let ordered =
@@ -144,23 +144,15 @@ impl AmendmentSearch<'_> {
         match misfit {
             Misfit::ExtraAxis { axis, order, .. } => {
                 let as_time = (own.is_series || own.snapshot.is_some()) && order.matches('t').count() == 1;
-                as_time.then(|| ordered(order)).into_iter().chain([at(axis, 0, axis)]).collect()
+                as_time.then(|| ordered(order)).into_iter().chain([at(axis, 0)]).collect()
             }
-            Misfit::NoIndex { axis, count, .. } => vec![at(axis, *count as i64 - 1, axis)],
-            Misfit::NoAxis { axis, .. } => {
-                let asked = own.selection.iter().filter(|(own, _)| own == axis);
-                asked
-                    .flat_map(|&(_, index)| {
-                        (0..MOST_CANDIDATES).map(move |number| at(&number.to_string(), index, axis))
-                    })
-                    .collect()
-            }
+            Misfit::NoIndex { axis, count, .. } => vec![at(axis, *count as i64 - 1)],
             Misfit::TwoOrders { orders } => orders.iter().map(ordered).collect(),
             Misfit::NotAPeriod { .. } | Misfit::NoSnapshot { .. } | Misfit::TooLarge { .. } | Misfit::OtherGrid => {
                 last.into_iter().collect()
             }
             Misfit::AtRest => {
-                let next = own.selection.last().map(|(axis, index)| at(axis, index.saturating_add(1), axis));
+                let next = own.selection.last().map(|(axis, index)| at(axis, index.saturating_add(1)));
                 last.filter(|_| own.snapshot.is_some()).into_iter().chain(next).collect()
             }
             _ => Vec::new(),
@@ -216,7 +208,7 @@ impl AmendmentSearch<'_> {
             Instant::now() < self.deadline && !(self.is_stopped)() && self.tried.insert(options(conventions));
         may_begin.then(|| match conventions.is_series {
             true => {
-                // The snapshots beyond the deadline go untried.
+                // Late in the search, only the last snapshot is tried.
                 let most = if Instant::now() + PATIENCE / 2 < self.deadline { MOST_SNAPSHOTS } else { 1 };
                 SimulationMeans::new(self.files, conventions, most, |_, _| Ok(()))
                     .map(|means| means.changes.of_projection())

@@ -150,12 +150,15 @@ fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
     assert!((found.lower / given.summary.nu_minus_one - 1.0).abs() < 1e-3);
 }
 
-/// Diffusion alone would take about five times the largest stream function, which is over 1000 here.
+/// Diffusion alone would take about five times the largest stream function, which is in the hundreds here.
 #[test]
-fn a_strong_flow_takes_few_iterations_and_leaves_the_residual_that_it_reports() {
+fn a_strong_flow_takes_few_iterations_for_a_narrow_bracket() {
     let rng = &mut fastrand::Rng::with_seed(7);
     for problem in Problem::ALL {
-        let flow = flow(rng, Geometry::Steady2d, problem, 1000.0);
+        // A strong mean shear would stop the transport.
+        let cells = flow(rng, Geometry::Steady2d, problem, 1.0).map(|own| own.times(|[m, _]| f64::from(m != 0).into()));
+        let factor = 1000.0 / cells.energy().sqrt();
+        let flow = cells.map(|own| own.times(|_| factor.into()));
         let (mut iterations, guess) = (0, Series::zero(Harmonics([96, 1]), 96));
         let solved = Temperatures::solve(&flow, guess, 1e-10, &mut |_| {
             iterations += 1;
