@@ -27,16 +27,16 @@ const PANEL: usize = 64;
 const COLUMNS: usize = 256;
 
 /// A node as x and z. Here x runs on to the first node of the next period.
-type Node = [usize; 2];
+type GridNode = [usize; 2];
 
 /// The entry in the row of a node, for its neighbour at these offsets.
-pub type StencilEntry<'a> = &'a (dyn Fn(Node, [isize; 2]) -> f64 + Sync);
+pub type StencilEntry<'a> = &'a (dyn Fn(GridNode, [isize; 2]) -> f64 + Sync);
 
 /// The nodes from `low` up to but not including `high`.
 #[derive(Clone, Copy)]
 struct NodeBox {
-    low: Node,
-    high: Node,
+    low: GridNode,
+    high: GridNode,
 }
 
 impl NodeBox {
@@ -53,11 +53,11 @@ impl NodeBox {
         self
     }
 
-    fn nodes(self) -> impl Iterator<Item = Node> {
+    fn nodes(self) -> impl Iterator<Item = GridNode> {
         (self.low[0]..self.high[0]).flat_map(move |x| (self.low[1]..self.high[1]).map(move |z| [x, z]))
     }
 
-    fn place(&self, [x, z]: Node) -> Option<usize> {
+    fn place(&self, [x, z]: GridNode) -> Option<usize> {
         let is_inside = (self.low[0]..self.high[0]).contains(&x) && (self.low[1]..self.high[1]).contains(&z);
         is_inside.then(|| (x - self.low[0]) * self.length(1) + z - self.low[1])
     }
@@ -181,7 +181,7 @@ fn for_children(
 
 impl StencilFront {
     /// Factors a box, and returns its front with its eliminated matrix. Writes its nodes into `order`, with the cut last.
-    fn of_box(own: NodeBox, grid: Node, entry: StencilEntry, order: &mut [u32]) -> (Self, Vec<f64>) {
+    fn of_box(own: NodeBox, grid: GridNode, entry: StencilEntry, order: &mut [u32]) -> (Self, Vec<f64>) {
         let ring = own.ring(grid[1]);
         if own.count() <= LEAF {
             return Self::new(own, &ring, Vec::new(), grid, entry, order);
@@ -203,13 +203,13 @@ impl StencilFront {
         cut: NodeBox,
         ring: &[NodeBox],
         children: Vec<(NodeBox, (Self, Vec<f64>))>,
-        [nx, nz]: Node,
+        [nx, nz]: GridNode,
         entry: StencilEntry,
         order: &mut [u32],
     ) -> (Self, Vec<f64>) {
         let pivots = cut.count();
         let size = pivots + ring.iter().map(NodeBox::count).sum::<usize>();
-        let place = |node: Node| {
+        let place = |node: GridNode| {
             let mut before = 0;
             let found = [&cut].into_iter().chain(ring).find_map(|side| {
                 before += side.count();
@@ -223,7 +223,7 @@ impl StencilFront {
         for (row, node @ [x, z]) in cut.nodes().enumerate() {
             order[last + row] = (z * nx + x) as u32;
             for offsets @ [along, up] in [-1, 0, 1].into_iter().flat_map(|along| [-1, 0, 1].map(|up| [along, up])) {
-                let Some(other) = x.checked_add_signed(along).zip(z.checked_add_signed(up)).map(Node::from) else {
+                let Some(other) = x.checked_add_signed(along).zip(z.checked_add_signed(up)).map(GridNode::from) else {
                     continue;
                 };
                 let Some(column) = place(other) else { continue };
@@ -314,7 +314,7 @@ pub struct StencilFactors {
 
 impl StencilFactors {
     /// For at least three nodes in x.
-    pub fn new(grid @ [nx, nz]: Node, entry: StencilEntry) -> Self {
+    pub fn new(grid @ [nx, nz]: GridNode, entry: StencilEntry) -> Self {
         let whole = NodeBox { low: [0, 0], high: grid };
         let (cut, rest) = (whole.with(0, 0, 1), whole.with(0, 1, nx));
         let mut order = vec![0; nx * nz];

@@ -38,7 +38,7 @@ fn above_rounding(fields: &[Series], rounding: f64) -> (Size, f64) {
 }
 
 /// A field with a row of harmonics for each height.
-struct Profile<'a> {
+struct FieldPlanes<'a> {
     planes: Series,
     heights: &'a Heights,
     /// Whether it is the integral over z of the field that is meant.
@@ -46,8 +46,8 @@ struct Profile<'a> {
 }
 
 /// The series of the components of a velocity, or of ψ.
-struct Fit<'a> {
-    profiles: Vec<Profile<'a>>,
+struct FittedVelocity<'a> {
+    profiles: Vec<FieldPlanes<'a>>,
     series: Vec<Series>,
     size: Size,
     /// The fraction that was dropped as rounding.
@@ -55,15 +55,15 @@ struct Fit<'a> {
     velocity: Velocity,
 }
 
-impl<'a> Fit<'a> {
-    fn new(cell: Cell, profiles: Vec<Profile<'a>>, rounding: f64) -> Self {
+impl<'a> FittedVelocity<'a> {
+    fn new(cell: Cell, profiles: Vec<FieldPlanes<'a>>, rounding: f64) -> Self {
         let series = Vec::from_iter(profiles.iter().map(|profile| profile.heights.fit(&profile.planes)));
         let (size, rounding) = above_rounding(&series, rounding);
         Self { velocity: Self::as_velocity(cell, &profiles, &series, size), profiles, series, size, rounding }
     }
 
-    fn as_velocity(cell: Cell, profiles: &[Profile], series: &[Series], (harmonics, rows): Size) -> Velocity {
-        let meant = |(profile, series): (&Profile, &Series)| {
+    fn as_velocity(cell: Cell, profiles: &[FieldPlanes], series: &[Series], (harmonics, rows): Size) -> Velocity {
+        let meant = |(profile, series): (&FieldPlanes, &Series)| {
             let series = series.resized(harmonics, rows);
             if profile.is_integral { series.slope() } else { series }
         };
@@ -76,7 +76,7 @@ impl<'a> Fit<'a> {
 
     /// The part of the velocity in the finest scales of samples with these counts along the two periods.
     fn finest(&self, counts: [usize; 2]) -> Velocity {
-        let of_field = |(profile, series): (&Profile, &Series)| profile.heights.rough_fit(&profile.planes, series);
+        let of_field = |(profile, series): (&FieldPlanes, &Series)| profile.heights.rough_fit(&profile.planes, series);
         let rough = Vec::from_iter(self.profiles.iter().zip(&self.series).map(of_field));
         let rough = Self::as_velocity(self.velocity.cell, &self.profiles, &rough, self.size);
         self.velocity.plus(-1.0, &rough.resized((Harmonics(counts.map(trusted_harmonics)), self.size.1)))
@@ -117,15 +117,15 @@ impl SampleGrid {
     }
 
     /// The components as the means over the faces of a staggered grid, from their values at points.
-    fn as_face_means<'a>(&'a self, samples: &Samples, at_points: &[Profile]) -> Vec<Profile<'a>> {
+    fn as_face_means<'a>(&'a self, samples: &Samples, at_points: &[FieldPlanes]) -> Vec<FieldPlanes<'a>> {
         let heights = &self.layer.heights;
-        let component = |(profile, &direction): (&Profile, &usize)| {
+        let component = |(profile, &direction): (&FieldPlanes, &usize)| {
             let cells = [X, Y].map(|axis| {
                 (axis != direction && samples.is_staggered_along(axis)).then(|| samples.points(axis).len())
             });
             let planes = from_cell_means(&profile.planes, cells);
             let is_integral = direction != Z && self.layer.centres.is_some();
-            Profile {
+            FieldPlanes {
                 planes: if is_integral { integral_to_faces(&planes, heights) } else { planes },
                 heights,
                 is_integral,
@@ -141,11 +141,11 @@ impl SampleGrid {
         let last = samples.flow().count() - 1;
         let at_points = |(place, field): (usize, &SampledField)| {
             let heights = self.layer.centres.as_ref().filter(|_| place < last).unwrap_or(&self.layer.heights);
-            Profile { planes: self.planes(field, factor), heights, is_integral: false }
+            FieldPlanes { planes: self.planes(field, factor), heights, is_integral: false }
         };
         let is_half = samples.has_half_precision();
         let rounding = if is_half { HALF_ROUNDING } else { ROUNDING };
-        let mut fit = Fit::new(cell, samples.flow().enumerate().map(at_points).collect(), rounding);
+        let mut fit = FittedVelocity::new(cell, samples.flow().enumerate().map(at_points).collect(), rounding);
         let [energy, pe] = [fit.velocity.energy(), fit.velocity.pe(problem)];
         if !(pe > 0.0 && pe.is_finite()) {
             return Err(Misfit::AtRest);
@@ -171,7 +171,7 @@ impl SampleGrid {
         if self.layer.centres.is_some() || [X, Y].into_iter().any(|axis| samples.is_staggered_along(axis)) {
             // The two readings differ by the truncation error of a second-order scheme. Nu − 1 grows at most like the square
             // of the velocity, which doubles it.
-            let of_means = Fit::new(cell, self.as_face_means(samples, &fit.profiles), rounding);
+            let of_means = FittedVelocity::new(cell, self.as_face_means(samples, &fit.profiles), rounding);
             errors.push(2.0 * (fit.velocity.plus(-1.0, &of_means.velocity).energy() / energy).sqrt());
             errors.push((of_means.velocity.pe(problem) / pe - 1.0).abs());
             if *is_of_face_means.insert(of_means.velocity.divergence_square() <= fit.velocity.divergence_square()) {

@@ -14,14 +14,14 @@ use ndarray::{Axis, Slice};
 /// The roles of the fields. The temperature alone makes no segment.
 const FIELDS: [&str; 6] = ["temperature", "psi", "u", "v", "w", "velocity"];
 
-/// The places of some files among all, and the fields and the first time that they have.
-struct Segment {
+/// A segment: the places of its files among all, and the fields and the first time that they have.
+struct FileGroup {
     files: Vec<usize>,
     roles: u32,
     start: Option<f64>,
 }
 
-impl Segment {
+impl FileGroup {
     fn of_file(place: usize, variables: &[Variable], names: &Names) -> Self {
         let has =
             |role: &str| variables.iter().any(|field| field.rank() > 1 && names.fit_variable(role, field).is_some());
@@ -41,9 +41,9 @@ impl Segment {
 
 /// The files of each segment.
 fn segments(files: &[Vec<Variable>], names: &Names) -> Vec<Vec<usize>> {
-    let (mut segments, mut shared) = (Vec::<Segment>::new(), Vec::new());
+    let (mut segments, mut shared) = (Vec::<FileGroup>::new(), Vec::new());
     for (place, variables) in files.iter().enumerate().filter(|_| files.len() > 1) {
-        let own = Segment::of_file(place, variables, names);
+        let own = FileGroup::of_file(place, variables, names);
         match segments.iter_mut().find(|segment| segment.can_pool(&own)) {
             _ if own.roles == 0 => shared.push(place),
             Some(segment) => {

@@ -35,7 +35,7 @@ fn interval_means(times: &[f64], values: &[f64]) -> Vec<f64> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Estimate {
+pub struct MeanWithError {
     pub mean: f64,
     /// None for a single sample.
     pub error: Option<f64>,
@@ -43,7 +43,7 @@ pub struct Estimate {
     pub independent: f64,
 }
 
-impl Estimate {
+impl MeanWithError {
     pub fn of(times: &[f64], values: &[f64]) -> Self {
         let weights = weights(times);
         let mean = weights.iter().zip(values).map(|(weight, value)| weight * value).sum();

@@ -4,7 +4,7 @@ use crate::flows::ascent::certificate::Certificate;
 use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::heat::{Bracket, Temperatures};
-use crate::flows::given::statistics::Estimate;
+use crate::flows::given::statistics::MeanWithError;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
@@ -172,7 +172,7 @@ fn a_strong_flow_takes_few_iterations_for_a_narrow_bracket() {
 #[test]
 fn the_time_mean_of_a_line_is_exact_at_any_times() {
     let times = [1.0, 1.001, 1.5, 4.0, 4.1, 9.0];
-    let Estimate { mean, independent, .. } = Estimate::of(&times, &times.map(|time| 3.0 * time - 2.0));
+    let MeanWithError { mean, independent, .. } = MeanWithError::of(&times, &times.map(|time| 3.0 * time - 2.0));
     assert!((mean - 13.0).abs() < 1e-13 && independent < 5.0);
 }
 
@@ -194,7 +194,7 @@ fn the_standard_error_covers_the_true_mean_as_often_as_it_should() {
                 times.push(times[at] + gap(at));
                 values.push(memory * values[at] + (1.0 - memory * memory).sqrt() * normal());
             }
-            let Estimate { mean, error, .. } = Estimate::of(&times, &values);
+            let MeanWithError { mean, error, .. } = MeanWithError::of(&times, &values);
             (0..2).for_each(|at| covered[at] += usize::from(mean.abs() < (at + 1) as f64 * error.unwrap()));
         }
         let [one, two] = covered.map(|count| count as f64 / RUNS as f64);

@@ -15,7 +15,7 @@ use crate::flows::given::reading::{Changes, Reading, only_reading};
 use crate::flows::given::recording::{Moment, Recording};
 use crate::flows::given::sample_grid::SampleGrid;
 use crate::flows::given::samples::Samples;
-use crate::flows::given::statistics::{Estimate, weights};
+use crate::flows::given::statistics::{MeanWithError, weights};
 use crate::flows::given::variables::Variable;
 use crate::report::misfit::Misfit;
 use crate::spectral::general::series::{Cell, Series};
@@ -132,7 +132,7 @@ impl SnapshotReader {
 #[derive(Clone, Debug)]
 pub struct SimulatedFlux {
     /// Of 1 + ⟨wT⟩/ΔT, which `history` has for each snapshot.
-    pub nu: Estimate,
+    pub nu: MeanWithError,
     pub history: Vec<f64>,
     /// The mean of 1 + ⟨|∇θ|²⟩/ΔT².
     pub nu_dissipation: f64,
@@ -144,7 +144,7 @@ pub struct SimulationMeans {
     /// In the arrays' own unit, or the numbers of the snapshots if they have no times.
     pub times: Vec<f64>,
     pub pe_history: Vec<f64>,
-    pub pe_square: Estimate,
+    pub pe_square: MeanWithError,
     pub flux: Option<SimulatedFlux>,
     pub cell: Cell,
     /// Root mean squares over the snapshots, which count by their Pe².
@@ -183,7 +183,7 @@ fn mean_flux(times: &[f64], all: &[SnapshotMeans], name: &str, given: Option<f64
     let history = Vec::from_iter(all.iter().map(|own| 1.0 + own.thermal.map_or(0.0, |own| own.flux / difference)));
     let dissipation = moving().map(|(own, weight)| weight * own.dissipation).sum::<f64>();
     Ok(SimulatedFlux {
-        nu: Estimate::of(times, &history),
+        nu: MeanWithError::of(times, &history),
         history,
         nu_dissipation: 1.0 + dissipation / difference.powi(2),
         temperature_difference: difference,
@@ -240,7 +240,7 @@ impl SimulationMeans {
         let untimed = (!recording.has_times && times.len() > 1)
             .then(|| "no times are stated, so the snapshots count as evenly spaced".into());
         Ok(Self {
-            pe_square: Estimate::of(&times, &Vec::from_iter(all.iter().map(|own| own.pe * own.pe))),
+            pe_square: MeanWithError::of(&times, &Vec::from_iter(all.iter().map(|own| own.pe * own.pe))),
             pe_history: all.iter().map(|own| own.pe).collect(),
             flux: flux.transpose()?,
             cell: reader.cell,
