@@ -4,6 +4,7 @@ mod api;
 mod atlas;
 #[doc(hidden)]
 pub mod cli;
+mod extract;
 mod flows;
 pub mod job;
 mod problem;
@@ -63,7 +64,7 @@ pub use api::observer::Observer;
 pub use api::settings::ClosedForm;
 pub use api::solve::Solved;
 pub use api::specifications::{
-    Atlas, Ceilings, Evaluate, Expand, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
+    Atlas, Ceilings, Evaluate, Expand, Extract, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
 };
 pub use api::status::Status;
 pub use api::sweep::SweepPoint;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 26] = [
+const LAYERS: [&str; 27] = [
     "report",
     "runtime",
     "solver",
@@ -28,6 +28,7 @@ const LAYERS: [&str; 26] = [
     "sweep",
     "search",
     "atlas",
+    "extract",
     "api",
     "job",
     "cli",

@@ -6,7 +6,20 @@ library.
 
 from .atlas_table import open_atlas
 from .flow import Flow, open_flow
-from .operations import atlas, ceiling, evaluate, expand, forecast, search, solve, status, sweep, theory, verify
+from .operations import (
+    atlas,
+    ceiling,
+    evaluate,
+    expand,
+    extract,
+    forecast,
+    search,
+    solve,
+    status,
+    sweep,
+    theory,
+    verify,
+)
 from .profile import open_ceiling
 from .running import Failure, NotTrusted, Stopped
 from .sweep import branches, envelope, open_sweep
@@ -23,6 +36,7 @@ __all__ = [
     "ceiling",
     "evaluate",
     "expand",
+    "extract",
     "forecast",
     "open_atlas",
     "open_ceiling",

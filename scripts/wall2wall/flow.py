@@ -1,5 +1,6 @@
 """One stored flow: its fields on the grid, their values anywhere, and their means."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,15 +17,27 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from . import series as gridded
-from . import shutdown
+from . import shutdown, state
 from .replacement import preserving, register
 from .scratch import Scratch
+from .terms import Basis, Series, mean_products, of_spectrum
 
 Array = NDArray[np.float64]
 
 # That of steady two-dimensional flows, and that of all others.
 FORMAT_VERSIONS = (1, 2)
 FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
+
+# Of those that are stored on the grid.
+LONG_NAMES = {
+    "psi": "stream function",
+    "theta": "temperature less the conduction profile",
+    "phi": "adjoint temperature",
+    "temperature": "temperature",
+    "u": "horizontal velocity",
+    "w": "vertical velocity",
+}
+SPATIAL_LONG_NAMES = {"u": "velocity along x", "v": "velocity along y"}
 
 # By the flow's axis of reflection: each field's dataset, and its waves in x.
 SERIES = {
@@ -35,8 +48,8 @@ SERIES = {
 # The attributes that tell one stored flow from another. `expand` changes none of them.
 IDENTITY = ("kind", "constraint", "walls", "pe", "gamma", "nu_minus_one", "residual", "nx", "ny", "nt", "nz", "command")
 
-# Points are evaluated in batches whose tables hold about this many numbers.
-BATCH = 4_000_000
+# The peak memory of `fields` for each point of the grid.
+BYTES_PER_POINT = 100
 
 
 @contextmanager
@@ -76,9 +89,12 @@ class Flow:
     def __post_init__(self) -> None:
         register(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_state"}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
         register(self)
-        vars(self).update(state)
+        vars(self).update(saved)
         if self.scratch:
             vars(self)["path"] = self.scratch.path / self.path.name
 
@@ -134,26 +150,78 @@ class Flow:
                 draft.unlink(missing_ok=True)
         return open_flow(path)
 
+    @contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        with open_file(self.path) as file:
+            if not self._is_in(file):
+                raise self._replaced()
+            yield file
+
+    def _long_names(self) -> dict[str, str]:
+        if self.attrs.get("dim") != 3:
+            return LONG_NAMES
+        return {name: text for name, text in (LONG_NAMES | SPATIAL_LONG_NAMES).items() if name != "psi"}
+
+    def _axes(self) -> dict[str, Array]:
+        """The points of its grid, from the slowest axis to the fastest."""
+        periods = {
+            "t": self.attrs.get("time_period"),
+            "y": 2 * self.attrs.get("gamma_y", 0),
+            "x": 2 * self.attrs["gamma"],
+        }
+        even = {
+            axis: period * np.arange(self.attrs[f"n{axis}"]) / self.attrs[f"n{axis}"]
+            for axis, period in periods.items()
+            if period
+        }
+        axes = even | {"z": np.sin(np.linspace(0, np.pi / 2, self.attrs["nz"])) ** 2}
+        return {axis: axes[axis] for axis in "tzyx" if axis in axes}
+
     @cached_property
     def fields(self) -> xr.Dataset:
         """Every field on the grid over one period, along those of `t`, `z`, `y` and `x` that the flow depends on.
 
-        They are `u`, `w`, `temperature`, `theta`, `phi`, `xi` and `eta`, with `psi` in 2D and `v` in 3D. A file that
-        was stored with `state_only` needs `expand` first.
+        They are `u`, `w`, `temperature`, `theta`, `phi`, `xi` and `eta`, with `psi` in 2D and `v` in 3D. For a file
+        that was stored with `state_only` they are computed.
+
+        Raises:
+            ValueError: They would not fit into the memory. `at`, `profiles` and `spectrum` need little of it.
         """
-        with open_file(self.path) as file:
-            if not self._is_in(file):
-                raise self._replaced()
-            if "w" not in file:
-                raise ValueError(f"{self.path} holds only the solver's state: run `wall2wall expand` on it")
-            axes = [axis for axis in "tzyx" if axis in file]
-            stored = {
-                name: (axes, file[name][()], {"long_name": file[name].attrs["long_name"]})
-                for name in (*FIELDS, "v")
-                if name in file
-            }
-            fields = xr.Dataset(stored, coords={axis: file[axis][()] for axis in axes}, attrs=self.attrs)
+        axes, names = self._axes(), self._long_names()
+        needed = BYTES_PER_POINT * np.prod([float(len(points)) for points in axes.values()])
+        if needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+            raise ValueError(
+                f"the fields of {self.path} need {needed / 2**30:.3g} GiB of memory, which is more than there is: "
+                "take a part with `at` or wall2wall.extract"
+            )
+        with self._open() as file:
+            stored = {name: file[name][()] for name in names if name in file}
+            axes |= {axis: file[axis][()] for axis in axes if axis in file}
+        arrays = {name: stored[name] if stored else self._on_grid(name, axes) for name in names}
+        variables = {name: (list(axes), arrays[name], {"long_name": text}) for name, text in names.items()}
+        fields = xr.Dataset(variables, coords=axes, attrs=self.attrs)
         return fields.assign(xi=fields.theta + fields.phi, eta=fields.theta - fields.phi)
+
+    def _on_grid(self, name: str, axes: dict[str, Array]) -> Array:
+        series, across = self._series(name), len(axes.get("y", axes.get("t", [0])))
+        values = np.concatenate([series.on_grid(len(axes["x"]), across, z) for z in series.batches(axes["z"])])
+        return values.swapaxes(0, 1) if "t" in axes else values if "y" in axes else values[:, 0]
+
+    @cached_property
+    def _state(self) -> state.State | None:
+        """That of a 3D or time-periodic flow, unless the gridded fields are the quicker way to η."""
+        with self._open() as file:
+            is_used = "spectral" in file and ("eta" in file["spectral"] or "w" not in file)
+        return state.State(self.attrs, self._open) if is_used else None
+
+    def _series(self, name: str) -> Series:
+        if name not in (names := ("v", *FIELDS[1:]) if self.attrs.get("dim") == 3 else FIELDS):
+            raise ValueError(f"{name!r} is not a field: choose one of {', '.join(names)}")
+        if self.spectra:
+            return state.planar(self.spectra, np.pi / self.attrs["gamma"], name)
+        if self._state:
+            return self._state.series(name)
+        return of_spectrum(gridded.coefficients(self.fields, name), Basis(range(self.attrs["nz"])))
 
     def at(
         self, name: str, x: ArrayLike, z: ArrayLike, y: ArrayLike | None = None, t: ArrayLike | None = None
@@ -167,29 +235,65 @@ class Flow:
             y: The second horizontal coordinate, which a 3D flow requires.
             t: The time, which a time-periodic flow requires.
         """
-        x, z = np.asarray(x, dtype=float), np.asarray(z, dtype=float)
-        if not np.all((z >= 0) & (z <= 1)):
-            raise ValueError("z must lie between the walls, from 0 to 1")
-        if self.attrs.get("dim") == 3:
-            if y is None:
-                raise ValueError(f"{self.path} holds a three-dimensional flow: give y too")
-            return gridded.evaluate(self.fields, name, x, np.asarray(y, dtype=float), z)
-        if not self.spectra:
-            if t is None and "time_period" in self.attrs:
-                raise ValueError(f"{self.path} holds a time-periodic flow: give t too")
-            return gridded.evaluate(self.fields, name, x, np.asarray(0 if t is None else t, dtype=float), z)
-        if name in ("theta", "phi"):
-            return (self.at("xi", x, z) + (1 if name == "theta" else -1) * self.at("eta", x, z)) / 2
-        if name == "temperature":
-            return 1 - z + self.at("theta", x, z)
-        if name not in FIELDS:
-            raise ValueError(f"{name!r} is not a field: choose one of {', '.join(FIELDS)}")
-        series = self.spectra["psi" if name in ("u", "w") else name]
-        q = np.pi / self.attrs["gamma"] * series.harmonic.values
-        is_sine = series.attrs["wave"] == "sine"
-        waves = np.sin(x[..., None] * q) if is_sine != (name == "w") else np.cos(x[..., None] * q)
-        profiles = _profiles(series, z.ravel(), slope=name == "u").reshape(*z.shape, -1)
-        return np.einsum("...n,...n->...", (-q if is_sine else q) * waves if name == "w" else waves, profiles)
+        at, x, z = self.attrs, np.asarray(x, dtype=float), _heights(z)
+        if at.get("dim") == 3 and y is None:
+            raise ValueError(f"{self.path} holds a three-dimensional flow: give y too")
+        if "time_period" in at and t is None:
+            raise ValueError(f"{self.path} holds a time-periodic flow: give t too")
+        across, period = (y, 2 * at["gamma_y"]) if at.get("dim") == 3 else (t, at.get("time_period", np.inf))
+        across = np.asarray(0 if across is None or period == np.inf else across, dtype=float)
+        if not (self.spectra or self._state):
+            return gridded.evaluate(self.fields, name, x, across, z)
+        return self._series(name).at(np.pi / at["gamma"] * x, 2 * np.pi / period * across, z)[()]
+
+    def profiles(self, z: ArrayLike | None = None) -> xr.Dataset:
+        """Exact means along the walls and over time, as functions of the height.
+
+        Args:
+            z: The heights. The default is those of the flow's grid.
+
+        Returns:
+            The mean `temperature`; `u_rms`, `w_rms` and in 3D `v_rms`; `temperature_rms`, about its mean; and the heat
+            fluxes `advective_flux` and `conductive_flux`, whose sum is Nu.
+        """
+        heights = self._axes()["z"] if z is None else _heights(z).ravel()
+        series = {name: self._series(name) for name in "uvw" if name in self._long_names()}
+        temperature = self._series("temperature")
+
+        def varying(first: Series, second: Series, skips_mean: bool = False) -> Array:
+            def total(batch: Array) -> Array:
+                rows = mean_products(first, second, batch)
+                return np.sum([row[skips_mean and n == 0 :].sum(0) for n, row in rows], axis=0)
+
+            return np.concatenate([total(batch) for batch in first.batches(heights)])
+
+        mean = temperature.mean()
+        profiles = {
+            "temperature": mean(heights),
+            **{f"{name}_rms": np.sqrt(varying(own, own)) for name, own in series.items()},
+            "temperature_rms": np.sqrt(varying(temperature, temperature, skips_mean=True)),
+            "advective_flux": varying(series["w"], temperature),
+            "conductive_flux": -mean.deriv()(heights),
+        }
+        return xr.Dataset({name: ("z", values) for name, values in profiles.items()}, {"z": heights}, self.attrs)
+
+    def spectrum(self, name: str, z: float, other: str | None = None) -> xr.DataArray:
+        """The contribution of each harmonic to the mean square of a field at one height.
+
+        Args:
+            name: One of the variables of `fields`.
+            z: The height.
+            other: A second field, for the mean product of the two. With `w` and `temperature` that is the heat flux.
+
+        Returns:
+            An array along `n`, the harmonic in y or in time, and `m`, that in x, with the horizontal `wavenumber`.
+        """
+        first = self._series(name)
+        rows = [row[:, 0] for _, row in mean_products(first, self._series(other) if other else first, _heights([z]))]
+        m, n = np.arange(max(map(len, rows))), np.arange(len(rows))
+        values = np.array([np.pad(row, (0, len(m) - len(row))) for row in rows])
+        wavenumber = np.pi * np.hypot(m / self.attrs["gamma"], n[:, None] / self.attrs.get("gamma_y", np.inf))
+        return xr.DataArray(values, {"n": n, "m": m, "wavenumber": (("n", "m"), wavenumber)}, ("n", "m"))
 
     def mean(self, values: xr.DataArray, dim: str | None = None) -> xr.DataArray:
         """Averages values on the flow's grid, with Clenshaw–Curtis weights in z.
@@ -209,16 +313,11 @@ class Flow:
         return values
 
 
-def _profiles(series: xr.DataArray, z: Array, slope: bool) -> Array:
-    """Each harmonic's amplitude, or its z-derivative, at the heights z."""
-    degrees = series.degree.values
-    coefficients = np.zeros((degrees[-1] + 1, series.sizes["harmonic"]))
-    coefficients[degrees] = series.values.T
-    if slope:
-        coefficients, degrees = np.polynomial.chebyshev.chebder(coefficients, scl=-2), degrees[degrees > 0] - 1
-    angles = 2 * np.arctan2(np.sqrt(z), np.sqrt(1 - z))
-    batches = np.array_split(angles, 1 + len(z) * len(degrees) // BATCH)
-    return np.concatenate([np.cos(np.outer(batch, degrees)) @ coefficients[degrees] for batch in batches])
+def _heights(z: ArrayLike) -> Array:
+    z = np.asarray(z, dtype=float)
+    if not np.all((z >= 0) & (z <= 1)):
+        raise ValueError("z must lie between the walls, from 0 to 1")
+    return z
 
 
 def clenshaw_curtis(count: int) -> Array:
@@ -238,6 +337,8 @@ def open_flow(path: str | PathLike[str]) -> Flow:
     """
     with open_file(path) as file:
         attrs = root_attributes(file)
+        if attrs.get("kind") == "extract":
+            raise ValueError(f"{path} is an extract, not a whole flow: read it with xarray, or open its source")
         if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
         if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs)]:

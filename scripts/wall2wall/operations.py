@@ -10,6 +10,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import xarray as xr
@@ -17,12 +18,13 @@ from numpy.typing import ArrayLike
 
 from . import labelled, shutdown
 from .atlas_table import open_atlas
-from .flow import Flow, open_flow
+from .flow import Flow, open_file, open_flow, root_attributes
 from .options import (
     AtlasOptions,
     CeilingOptions,
     Common,
     EvaluateOptions,
+    ExtractOptions,
     FilePath,
     Many,
     SearchOptions,
@@ -252,6 +254,31 @@ def status(path: FilePath) -> dict[str, Any]:
 def expand(flow: Flow | FilePath, **options: Unpack[Common]) -> None:
     """Adds the gridded fields to a flow, a sweep or an atlas that was stored with `state_only`."""
     run("expand", options, [_path(flow)])
+
+
+def extract(flow: Flow | FilePath, **options: Unpack[ExtractOptions]) -> xr.Dataset:
+    """Samples a stored flow on a box of evenly spaced points, in memory proportional to the box.
+
+    Args:
+        flow: A flow or its file, which may have been stored with `state_only`.
+        **options: Those of `wall2wall extract`. With `out` the result is also kept there, with an XDMF file.
+
+    Example::
+
+        corner = wall2wall.extract(flow, x=(0, 0.05), y=(0, 0.05), z=(0, 0.01), points=(200, 200, 60))
+    """
+    with shutdown.delaying():
+        scratch = Scratch()
+        out = Path(options.get("out") or scratch.path / "extract.h5")
+        with preserving(out.absolute()):
+            run("extract", {**options, "out": out}, [_path(flow)])
+        with open_file(out) as file:
+            axes = {axis: file[axis][()] for axis in "tzyx" if axis in file}
+            arrays = {name: file[name] for name in file if name not in (*axes, "paraview")}
+            fields = {
+                name: (list(axes), own[()], {"long_name": own.attrs["long_name"]}) for name, own in arrays.items()
+            }
+            return xr.Dataset(fields, axes, root_attributes(file))
 
 
 def _path(flow: object) -> str:

@@ -15,6 +15,9 @@ FilePath = str | PathLike[str]
 One = float | str | None
 Many = One | Iterable[float | str]
 
+# One value, or the two ends of a range.
+Extent = One | tuple[float, float]
+
 
 class Common(TypedDict, total=False):
     threads: int | None
@@ -94,6 +97,7 @@ class AtlasOptions(Stores, total=False):
     kinds: str | Iterable[Literal["2d", "periodic", "3d"] | str] | None
     starts: int | None
     seed: int | None
+    no_continuation: bool
     tol: float | None
     state_only: bool
     time_limit: timedelta | One
@@ -134,6 +138,16 @@ class VerifyOptions(Common, total=False):
     force: bool
 
 
+class ExtractOptions(Common, total=False):
+    x: Extent
+    y: Extent
+    z: Extent
+    t: Extent
+    points: Iterable[int] | str | None
+    out: FilePath | None
+    force: bool
+
+
 def spelt(name: str, value: object) -> str:
     """A keyword's value as the command line has it."""
     if isinstance(value, Flow):
@@ -147,5 +161,5 @@ def spelt(name: str, value: object) -> str:
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        return (":" if name == "layer" else ",").join(spelt("", each) for each in value)
+        return (":" if name in ("layer", "x", "y", "z", "t") else ",").join(spelt("", each) for each in value)
     return str(value)

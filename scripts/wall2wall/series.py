@@ -13,6 +13,13 @@ def harmonics(count: int) -> Array:
     return np.fft.fftfreq(count, 1 / count).astype(float)
 
 
+def from_lobatto(values: Array) -> Array:
+    """The Chebyshev coefficients of values on ascending Lobatto points, along the first axis."""
+    series: Array = np.fft.rfft(np.concatenate([values, values[-2:0:-1]]), axis=0).real / (len(values) - 1)
+    series[[0, -1]] /= 2
+    return series
+
+
 def coefficients(fields: xr.Dataset, name: str) -> Coefficients:
     """Of a field, by the degree of T(1 - 2z), the harmonic in y or in t, and that in x from 0 on.
 
@@ -22,9 +29,7 @@ def coefficients(fields: xr.Dataset, name: str) -> Coefficients:
         raise ValueError(f"{name!r} is not a field: choose one of {', '.join(map(str, fields.data_vars))}")
     nz, nx = fields.sizes["z"], fields.sizes["x"]
     values = fields[name].transpose("z", ..., "x").values.reshape(nz, -1, nx)
-    series = np.fft.rfft(np.concatenate([values, values[-2:0:-1]]), axis=0).real / (nz - 1)
-    series[[0, -1]] /= 2
-    return np.fft.rfft2(series, norm="forward")[..., : (nx + 1) // 2]
+    return np.fft.rfft2(from_lobatto(values), norm="forward")[..., : (nx + 1) // 2]
 
 
 def evaluate(fields: xr.Dataset, name: str, x: Array, across: Array, z: Array) -> Array:

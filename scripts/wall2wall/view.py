@@ -3,8 +3,8 @@
     pvpython view.py flow.xmf [picture.png]
     WALL2WALL_FILE=flow.xmf paraview --script=view.py
 
-It takes a solution file, its XDMF file, or a branch's series.xmf, and needs nothing but ParaView. The play button goes
-through a branch, or through the period of a flow that depends on time.
+It takes a solution file or an extract, its XDMF file, or a branch's series.xmf, and needs nothing but ParaView.
+The play button goes through a branch, or through the period of a flow that depends on time.
 """
 
 import os
@@ -21,7 +21,7 @@ PLUME = 0.25
 VORTEX = 0.05
 
 
-def show_plane(reader: Any, view: Any) -> None:
+def show_temperature(reader: Any, view: Any) -> None:
     surface = simple.Show(reader, view)
     surface.SetRepresentationType("Surface")
     surface.Ambient, surface.Diffuse = 1.0, 0.0
@@ -29,6 +29,9 @@ def show_plane(reader: Any, view: Any) -> None:
     simple.GetColorTransferFunction("temperature").RescaleTransferFunction(0.0, 1.0)
     surface.SetScalarBarVisibility(view, True)
 
+
+def show_plane(reader: Any, view: Any) -> None:
+    show_temperature(reader, view)
     # In two dimensions the contours of psi are the streamlines, exactly. Scaling psi keeps them through a series.
     scaled = simple.PythonCalculator(Input=reader, Expression="psi / max(abs(psi))", ArrayName="level")
     levels = [(2 * i + 1) / STREAMLINES - 1 for i in range(STREAMLINES)]
@@ -58,6 +61,14 @@ def show_volume(reader: Any, view: Any) -> None:
     simple.ResetCamera(view)
 
 
+def show_section(reader: Any, view: Any, normal: int) -> None:
+    """An extract of a 3D flow that is a single plane, seen along its normal."""
+    show_temperature(reader, view)
+    view.CameraFocalPoint, view.CameraViewUp = [0, 0, 0], [0, 1, 0] if normal == 2 else [0, 0, 1]
+    view.CameraPosition = [[1, 0, 0], [0, -1, 0], [0, 0, 1]][normal]
+    simple.ResetCamera(view)
+
+
 def show(path: Path) -> Any:
     """Builds the pipeline, and returns the view."""
     reader = simple.Xdmf3ReaderS(FileName=[str(path.with_suffix(".xmf").resolve())])
@@ -66,7 +77,14 @@ def show(path: Path) -> Any:
     scene.UpdateAnimationUsingDataTimeSteps()
     scene.GoToLast()
     reader.UpdatePipeline(scene.AnimationTime)
-    (show_volume if reader.PointData.GetArray("v") else show_plane)(reader, view)
+    bounds = reader.GetDataInformation().GetBounds()
+    flat = [axis for axis in range(3) if bounds[2 * axis] == bounds[2 * axis + 1]]
+    if not reader.PointData.GetArray("v"):
+        show_plane(reader, view)
+    elif flat:
+        show_section(reader, view, flat[0])
+    else:
+        show_volume(reader, view)
     return view
 
 

@@ -58,6 +58,8 @@ impl Atlas {
         Request { tol: settings.tol, ..Request::of(Problem::Energy, Geometry::Steady3d) }.check()?;
         let run = runner.threaded(|| AtlasRun::new(runner, AtlasFolder { path }, self.series()?, settings, output))?;
         let work = (PlannedSearch::assignment(&run.searches, output.out.clone(), 1), *time_limit);
-        runner.with_workers(conclude, work, &|part, task| run.work(part, task), |workers| run.lead(workers))
+        runner.with_workers(conclude, work, &|part, task| run.work(part, task), |workers| {
+            run.lead(workers, self.0.skips_continuation)
+        })
     }
 }

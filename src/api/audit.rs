@@ -17,6 +17,7 @@ use crate::report::numbers::rounded;
 use crate::run::runner::Runner;
 use crate::runtime::team::Team;
 use crate::store::any;
+use crate::store::ascent;
 use crate::store::content::{Content, is_gridded};
 use crate::store::evaluated;
 use crate::store::h5::{Attributes, StoredFile};
@@ -24,7 +25,6 @@ use crate::store::layout::FIELDS;
 use crate::store::layout::{VELOCITY, kind};
 use crate::store::record::{self, named};
 use crate::store::solution;
-use crate::store::volume;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
@@ -174,7 +174,7 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
         }
         AnySolution::Ascent(stored) => {
             let audited = stored.audit()?;
-            of_fields = is_gridded(&file).then(|| volume::check(&file, stored)).transpose()?;
+            of_fields = Some(ascent::check_derived(&file, stored)?);
             (stored.summary, checks) = audited;
         }
     }

@@ -7,12 +7,12 @@ use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::run::output::Output;
 use crate::runtime::team::Team;
+use crate::store::layout::BYTES_PER_GRID_POINT;
 use crate::sweep::plan::BranchSpec;
 
-/// Bytes in a file: at the least, for each coefficient, and for each point of the nine gridded arrays.
+/// Bytes in a file: at the least, and for each unknown, with η beside the three fields of a 3D flow.
 const BYTES_PER_FILE: f64 = 3e4;
-const BYTES_PER_COEFFICIENT: f64 = 8.0;
-const BYTES_PER_GRID_POINT: f64 = 72.0;
+const BYTES_PER_COEFFICIENT: f64 = 10.7;
 
 /// For the checkpoint of a three-dimensional solve, for each unknown of its grid, and for its snapshot, for each unknown
 /// of its shells. Each counts twice, as it does while it is replaced.

@@ -9,6 +9,7 @@ pub mod ceilings;
 pub mod derived;
 pub mod error;
 pub mod evaluate;
+pub mod extract;
 pub mod files;
 pub mod forecast;
 pub mod input;

@@ -2,6 +2,7 @@
 //!
 //! What is None or empty takes its default, or with `from` the value in that file.
 
+use crate::extract::region::Region;
 use crate::flows::given::conventions::Faces;
 use crate::flows::given::variables::Variable;
 use crate::problem::geometry::{Geometry, ThirdAxis};
@@ -58,6 +59,7 @@ pub struct Settings {
     pub starts: StartChoice,
     pub ladders: Option<String>,
     pub keep: bool,
+    pub skips_continuation: bool,
     pub kinds: Vec<Geometry>,
     /// What is read.
     pub inputs: Vec<PathBuf>,
@@ -79,6 +81,7 @@ pub struct Settings {
     pub eigenvalues: Option<usize>,
     pub fields: Option<ClosedForm>,
     pub fit: Option<RangeInclusive<f64>>,
+    pub region: Region,
     pub output: Output,
     pub threads: Option<usize>,
     pub time_limit: Option<Duration>,

@@ -126,6 +126,10 @@ impl Solve {
         let Settings { from, output, .. } = &self.0;
         let task = &mut *self.task(team)?;
         team.on_leader(|| output.file())?;
+        // Now, while the command can still be changed at no cost.
+        if let Some(forecast) = team.leads().then(|| self.estimate().ok()).flatten() {
+            output.announce_fields(runner, forecast.points);
+        }
         let checkpointer =
             Checkpointer { team, force: Some(output.force), ..runner.checkpointer(output.beside(".checkpoint"), "") };
         if checkpointer.path != *from {

@@ -35,6 +35,8 @@ specifications! {
     Tabulate
     /// Adds the gridded fields to a flow, or to the flows of a sweep, that hold only the solver's state.
     Expand
+    /// A stored flow on a box of evenly spaced points.
+    Extract
     /// Asks how far a sweep, a search or an atlas is.
     Inspect
 }
@@ -109,6 +111,8 @@ setters! { it:
         problem(problem: Problem) { it.set_problem(problem) }
         /// Only these geometries.
         kinds(kinds: impl IntoIterator<Item = Geometry>) { it.kinds = Vec::from_iter(kinds) }
+        /// Whether each flow is continued to the neighbouring Pe, as it is by default.
+        continuation(continues: bool) { it.skips_continuation = !continues }
         /// These Péclet numbers, instead of those from 10 to where one flow takes a minute.
         pes(pes: impl IntoIterator<Item = f64>) { it.strengths = pes.into_iter().map(Strength::Pe).collect() }
     }
@@ -150,6 +154,18 @@ setters! { it:
         /// Whose fields `out` stores. The default is the exact solution where there is one, and else the weak one.
         fields(form: ClosedForm) { it.fields = Some(form) }
     }
+    [Extract] {
+        /// The box's extent in x. Equal ends give a plane. The default is one period, with both ends.
+        x(range: RangeInclusive<f64>) { it.region.ranges[0] = Some(range) }
+        /// The same in y, for a three-dimensional flow.
+        y(range: RangeInclusive<f64>) { it.region.ranges[1] = Some(range) }
+        /// The same in z. The default is the whole layer.
+        z(range: RangeInclusive<f64>) { it.region.ranges[2] = Some(range) }
+        /// The same in time, for a time-periodic flow.
+        t(range: RangeInclusive<f64>) { it.region.ranges[3] = Some(range) }
+        /// The number of points along each of x, y, z and t that the flow has. By default they resolve the flow.
+        points(counts: &[usize]) { it.region.counts = counts.into() }
+    }
     [Tabulate] {
         /// The range of Pe to fit over. The default is the top two decades of each branch.
         fit(range: RangeInclusive<f64>) { it.fit = Some(range) }
@@ -170,7 +186,7 @@ setters! { it:
         /// The file for the result, or the folder for several. That of a verification is the first eigenvector.
         out(path: impl Into<PathBuf>) { it.output.out = Some(path.into()) }
     }
-    [Solve Search Sweep Atlas Ceilings Predict Evaluate Verify] {
+    [Solve Search Sweep Atlas Ceilings Predict Evaluate Verify Extract] {
         /// Whether an existing result is replaced.
         force(force: bool) { it.output.force = force }
     }
@@ -182,7 +198,7 @@ setters! { it:
         /// Stops cleanly before this much time has passed.
         time_limit(limit: Duration) { it.time_limit = Some(limit) }
     }
-    [Solve Search Sweep Atlas Ceilings Evaluate Verify Expand] {
+    [Solve Search Sweep Atlas Ceilings Evaluate Verify Expand Extract] {
         /// The most threads to use. The default is this process's share of the cores.
         threads(count: usize) { it.threads = Some(count) }
     }

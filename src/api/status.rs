@@ -82,7 +82,8 @@ impl Inspect {
             let all = all.iter().map(of_series).collect::<Result<Vec<_>, Fault>>()?;
             let (finished, points) = (all.iter().map(|at| at.finished).sum(), all.iter().map(|at| at.points).sum());
             let reason = notes::failure(&path);
-            let is_finished = finished == points && all.iter().all(|at| at.continuations_left == 0) && reason.is_none();
+            let is_continued = atlas.skips_continuation() || all.iter().all(|at| at.continuations_left == 0);
+            let is_finished = finished == points && is_continued && reason.is_none();
             let state = RunState::of(Lock::is_held(&path), is_finished, reason.is_some());
             return Ok(Status { state, finished, points, path, parts: Parts::Series(all, reason) });
         }

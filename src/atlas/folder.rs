@@ -30,6 +30,9 @@ struct AtlasManifest {
     settings: AtlasSettings,
     /// The Pe of each series, by its name, that the last run was to have.
     series: std::collections::BTreeMap<String, Vec<f64>>,
+    /// Whether that run was to leave out the continuations.
+    #[serde(default)]
+    skips_continuation: bool,
 }
 
 pub struct AtlasFolder {
@@ -87,6 +90,10 @@ impl AtlasFolder {
         Some(self.manifest()?.settings)
     }
 
+    pub fn skips_continuation(&self) -> bool {
+        self.manifest().is_some_and(|manifest| manifest.skips_continuation)
+    }
+
     /// `asked`, with every flow that earlier runs have finished.
     pub fn extended(&self, asked: &[AtlasSeries]) -> Vec<AtlasSeries> {
         let earlier = self.series().unwrap_or_default();
@@ -117,14 +124,14 @@ impl AtlasFolder {
         &self,
         runner: &Runner,
         all: &[AtlasSeries],
-        settings: AtlasSettings,
+        (settings, skips_continuation): (AtlasSettings, bool),
         afresh: bool,
     ) -> Result<Lock, Fault> {
         let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
         let admit = || self.conflict(settings).map_or(Ok(()), refuse);
         let (lock, ()) = runner.claim(&self.path, admit, afresh.then_some(&|| self.clear()))?;
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
-        let manifest = AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series };
+        let manifest = AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series, skips_continuation };
         notes::write(&self.path.join(MANIFEST), &manifest)?;
         for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
             atomic::create_folder(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;

@@ -141,9 +141,9 @@ impl<'a> AtlasRun<'a> {
     }
 
     /// On the leader: the whole atlas.
-    pub fn lead(&self, workers: &Workers) -> Result<Ending<Vec<AtlasEntry>>, Fault> {
+    pub fn lead(&self, workers: &Workers, skips_continuation: bool) -> Result<Ending<Vec<AtlasEntry>>, Fault> {
         let Self { runner, folder, series, .. } = self;
-        let _lock = folder.claim(runner, series, self.settings, self.output.may_replace())?;
+        let _lock = folder.claim(runner, series, (self.settings, skips_continuation), self.output.may_replace())?;
         // A file that cannot be read is met now, not after the work.
         table::write(folder, series)?;
         let mut failures = Failures::default();
@@ -151,7 +151,7 @@ impl<'a> AtlasRun<'a> {
         let outcome = cores::pool(workers.threads)?.install(ceilings);
         let outcome = outcome
             .and_then(|()| self.search_each(workers, &mut failures))
-            .and_then(|()| self.continue_each(workers, &mut failures));
+            .and_then(|()| if skips_continuation { Ok(()) } else { self.continue_each(workers, &mut failures) });
         let entries = table::write(folder, series);
         let fault = outcome.clone().map(|()| failures.fault("the parts of the atlas")).unwrap_or_else(Some);
         fault.iter().try_for_each(|fault| runner.note_ending(&folder.path, fault))?;

@@ -97,6 +97,13 @@ Examples:
         Operation::Status => "Show the progress of a sweep, a search or an atlas",
         Operation::Tables => "Write the envelope, local exponents, prefactors and power-law fits of a sweep or an atlas as CSV",
         Operation::Expand => "Add the gridded fields to files that were stored with --state-only",
+        Operation::Extract => {
+            "Sample a stored flow on a box of evenly spaced points, for ParaView or h5py; the solver's state is enough
+Examples:
+  wall2wall extract cells.h5 --x 0:0.05 --y 0:0.05 --z 0:0.01 --points 200,200,60 --out corner.h5
+  wall2wall extract cells.h5 --z 0.002 --out plane.h5
+  wall2wall extract waves.h5 --z 0:0.1 --t 0 --out wall.h5"
+        }
     }
 }
 
@@ -111,6 +118,7 @@ fn input(operation: Operation) -> Option<Arg> {
         Operation::Status => ("PATH", "The --out of a sweep, a search or an atlas"),
         Operation::Tables => ("DIR", "The folder of a sweep or an atlas"),
         Operation::Expand => ("PATHS", "Solution files, or the folders of sweeps or atlases"),
+        Operation::Extract => ("FILE", "A stored flow, with or without its gridded fields"),
         _ => return None,
     };
     let input = Arg::new("input").value_name(name).help(help).required(true).value_parser(value_parser!(PathBuf));

@@ -1,13 +1,14 @@
 //! From resolved options to the typed operation, and from its result to a report.
 
 use crate::api::specifications::{
-    Atlas, Ceilings, Evaluate, Expand, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
+    Atlas, Ceilings, Evaluate, Expand, Extract, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
 };
 use crate::job::options::Operation;
 use crate::job::report::Report;
 use crate::job::resolution::Resolved;
 use crate::job::text::checks;
 use crate::job::text::evaluations;
+use crate::job::text::extracts;
 use crate::job::text::findings;
 use crate::job::text::flows;
 use crate::job::text::forecasts;
@@ -25,9 +26,12 @@ pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>
     let Resolved { operation, settings, .. } = resolved;
     // An answer ends with its time and its status, and says where it is stored.
     let (has_status, is_stored) = match operation {
-        Operation::Solve | Operation::Search | Operation::Atlas | Operation::Ceiling | Operation::Evaluate => {
-            (!resolved.has("dry-run"), true)
-        }
+        Operation::Solve
+        | Operation::Search
+        | Operation::Atlas
+        | Operation::Ceiling
+        | Operation::Evaluate
+        | Operation::Extract => (!resolved.has("dry-run"), true),
         Operation::Verify => (true, false),
         Operation::Sweep | Operation::Theory | Operation::Status | Operation::Tables | Operation::Expand => {
             (false, false)
@@ -104,5 +108,6 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
         Operation::Status => runner.alone(deliver, || Ok(statuses::describe(&Inspect(it).read()?, spelling))),
         Operation::Tables => runner.alone(deliver, || Tabulate(it).write().map(statuses::of_tables)),
         Operation::Expand => Expand(it).launch(runner, &through(deliver, statuses::of_expansion)),
+        Operation::Extract => runner.alone(deliver, || Extract(it).compute(runner).map(extracts::of_box)),
     }
 }

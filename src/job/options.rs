@@ -12,7 +12,7 @@ use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
 use crate::search::starts::HarmonicLevels;
-use Operation::{Atlas, Ceiling, Evaluate, Expand, Search, Solve, Status, Sweep, Tables, Theory, Verify};
+use Operation::{Atlas, Ceiling, Evaluate, Expand, Extract, Search, Solve, Status, Sweep, Tables, Theory, Verify};
 
 /// The program's commands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,12 +40,14 @@ pub enum Operation {
     Atlas,
     /// The envelope, the exponents and the fits of a sweep or an atlas.
     Tables,
+    /// A stored flow on a box of evenly spaced points, into the file `out`.
+    Extract,
 }
 
 impl Operation {
     #[doc(hidden)]
-    pub const ALL: [Self; 11] =
-        [Solve, Sweep, Search, Ceiling, Atlas, Evaluate, Theory, Verify, Status, Tables, Expand];
+    pub const ALL: [Self; 12] =
+        [Solve, Sweep, Search, Ceiling, Atlas, Evaluate, Theory, Verify, Status, Tables, Expand, Extract];
 
     /// Its name on the command line.
     pub fn name(self) -> String {
@@ -54,7 +56,7 @@ impl Operation {
 
     /// Whether it works on a file or a folder that is named without an option.
     pub(crate) fn has_input(self) -> bool {
-        matches!(self, Evaluate | Verify | Status | Tables | Expand)
+        matches!(self, Evaluate | Verify | Status | Tables | Expand | Extract)
     }
 
     pub(crate) fn has_several_inputs(self) -> bool {
@@ -163,6 +165,8 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Search Atlas] "starts" "N" "The number of random initial flows in each search, in addition to the structured ones [default: 2 for steady \
             2D flows, and otherwise 24, or 6 for the strong flows of an atlas]" => it.starts.random = given.count(0)?;
         [Search Atlas] "seed" "N" "The seed of the random starts [default: 1]" => it.starts.seed = given.count(0)?;
+        [Atlas] "no-continuation" "" "Do not continue each flow to the neighbouring Pe, which takes longer than the searches at large Pe"
+            => it.skips_continuation = given.flag()?;
         [Search] "examine" "N" "How many of the best flows get the second-order test, or if 3D or time-periodic are optimised again without their \
             symmetries [default: the best, and in steady 2D more where that is cheap]"
             => it.starts.tested = given.count(0)?;
@@ -185,6 +189,14 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Evaluate] "max-change" "SHARE" "The largest relative departure of the samples from a resolved, periodic, divergence-free field that \
             satisfies the wall conditions [default: 0.01]" => it.max_change = given.parsed(parse_number)?;
         [Tables] "fit" "LOW:HIGH" "The range of Pe to fit over [default: the top two decades of each branch]" => it.fit = given.parsed(range)?;
+    }
+    "Box" {
+        [Extract] "x" "LOW:HIGH" "The box's extent in x, or one value for a plane [default: one period]" => it.region.ranges[0] = given.parsed(range)?;
+        [Extract] "y" "LOW:HIGH" "The same in y, for a 3D flow [default: one period]" => it.region.ranges[1] = given.parsed(range)?;
+        [Extract] "z" "LOW:HIGH" "The same in z [default: 0:1]" => it.region.ranges[2] = given.parsed(range)?;
+        [Extract] "t" "LOW:HIGH" "The same in time, for a time-periodic flow [default: one period]" => it.region.ranges[3] = given.parsed(range)?;
+        [Extract] "points" "COUNTS" "The number of evenly spaced points along each axis, with both ends: for x,y,z in 3D, x,z,t if \
+            time-periodic, and otherwise x,z [default: enough to resolve the flow]" => it.region.counts = given.counts()?;
     }
     "Time means" {
         [Evaluate] "series" "" "Give the time means of a simulation: its Pe, and its own Nu if it has a temperature. No heat equation is solved"
@@ -216,11 +228,11 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Solve Search Sweep Theory] "nz" "NZ" "Grid points across the layer [default: as many as `tol` needs]" => it.points[3] = given.count(0)?;
     }
     "Files" {
-        [Solve Search Sweep Ceiling Evaluate Theory Atlas] "out" "PATH" "Where to store the result" => it.output.out = given.path()?;
+        [Solve Search Sweep Ceiling Evaluate Theory Atlas Extract] "out" "PATH" "Where to store the result" => it.output.out = given.path()?;
         [Tables] "out" "DIR" "The folder to write the tables into [default: the input folder]" => it.output.out = given.path()?;
-        [Solve Search Sweep Ceiling Evaluate Theory Atlas Verify] "force" "" "Replace an existing result" => it.output.force = given.flag()?;
-        [Solve Search Sweep Atlas] "state-only" "" "Store only the spectral coefficients, a thirtieth of the size; `expand()` adds the gridded \
-            fields later"
+        [Solve Search Sweep Ceiling Evaluate Theory Atlas Verify Extract] "force" "" "Replace an existing result" => it.output.force = given.flag()?;
+        [Solve Search Sweep Atlas] "state-only" "" "Store only the spectral coefficients, a fortieth of the size or less; `extract()` samples them on a \
+            box, and `expand()` adds the gridded fields later"
             => it.output.state_only = given.flag()?;
         [Search] "keep" "" "Keep every listed flow, in the folder PATH.search" => it.keep = given.flag()?;
         [Theory] "fields" "weak|composite|exact" "The closed form whose fields `out` stores [default: exact for energy, weak for enstrophy]"

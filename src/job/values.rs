@@ -101,6 +101,10 @@ impl<'a> Given<'a> {
         self.parsed(|text| count(text, least))
     }
 
+    pub fn counts(self) -> Result<Vec<usize>, Fault> {
+        self.list(|text| count(text, 1))
+    }
+
     pub fn dim(self) -> Result<Option<usize>, Fault> {
         let dim = count(self.text()?.trim().trim_end_matches(['d', 'D']), 2).ok();
         dim.filter(|&dim| dim <= 3).map(Some).ok_or_else(|| Fault::invalid("give 2 or 3"))

@@ -207,4 +207,5 @@ pub enum Purpose {
     /// The bracket or the gridded fields of a three-dimensional flow.
     Evaluation,
     GriddedFields,
+    Extract,
 }

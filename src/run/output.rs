@@ -1,14 +1,20 @@
 //! Where a result goes, and what is kept in its place when it is not resolved: point 1 of the policy.
 
 use crate::flows::any::Computed;
+use crate::report::facts::Points;
 use crate::report::fault::Fault;
+use crate::report::numbers::gibibytes;
 use crate::run::runner::Runner;
 use crate::runtime::team::Team;
 use crate::store::any;
 use crate::store::atomic;
 use crate::store::h5::Attributes;
+use crate::store::layout::BYTES_PER_GRID_POINT;
 use crate::store::xdmf;
 use std::path::{Path, PathBuf};
+
+/// Gridded fields of more bytes than this are announced before they are written.
+const LARGE_FIELDS: f64 = 2.0 * (1 << 30) as f64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Output {
@@ -59,6 +65,15 @@ impl Output {
         self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(&**path))
     }
 
+    /// Warns if the gridded fields on these points are to be written, and are large.
+    pub fn announce_fields(&self, runner: &Runner, points: Points) {
+        let bytes = BYTES_PER_GRID_POINT * points.count();
+        if self.out.is_some() && !self.state_only && bytes > LARGE_FIELDS {
+            let template = "the gridded fields will take about {}. `state-only` leaves them out, and `extract()` then samples any part";
+            runner.warn(template, gibibytes(bytes));
+        }
+    }
+
     /// Stores a flow with some `more` attributes, if it has a file. An unresolved one is kept beside that file, and gives
     /// the fault to end with.
     pub fn store(
@@ -80,6 +95,7 @@ impl Output {
         let Some((out, unresolved)) = self.out.as_ref().zip(unresolved) else { return Ok(None) };
         // Again, in case another run has taken the name meanwhile.
         team.on_leader(|| self.file())?;
+        self.announce_fields(runner, flow.solution.summary().points());
         let mut content = content(!self.state_only)?;
         content.attributes.extend(more);
         content.overwrite(out)?;

@@ -29,6 +29,7 @@ fn for_memory(purpose: Purpose) -> &'static str {
         Purpose::SolveOnFixedGrid => "Lower `nx` or `nz`, or use more memory",
         Purpose::Evaluation => "Use more memory, or start it on the ranks of more nodes",
         Purpose::Hessian => "Lower `periods` or `nx`, or use more memory",
+        Purpose::Extract => "Lower `points`, or use more memory",
         Purpose::GriddedFields => "Use more memory, or do without the fields on a grid",
     }
 }
@@ -43,6 +44,7 @@ fn for_file(defect: &Defect) -> &'static str {
         Defect::Spatial => "Give a steady two-dimensional one",
         Defect::Newer { .. } => "Upgrade wall2wall",
         Defect::OtherKind(found) if found == kind::EVALUATED => "Start from it with `search()` and `from`",
+        Defect::OtherKind(found) if found == kind::EXTRACT => "Give the flow that it was extracted from",
         Defect::OtherKind(_) => "Give a file that solve or sweep finished",
     }
 }

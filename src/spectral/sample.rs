@@ -3,6 +3,7 @@
 use crate::runtime::kernels::{Scratch, for_columns};
 use crate::spectral::space::{Modes, Space, Wave};
 use crate::spectral::transform::FftPlan;
+use faer::Mat;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -67,9 +68,49 @@ pub fn interpolate(z: Modes, values: &[f64], column: &mut [f64]) {
     }
 }
 
+/// The polynomials Tⱼ(1 − 2z) of these degrees, with a row for each height.
+pub fn chebyshev_at(degrees: Modes, heights: &[f64]) -> Mat<f64> {
+    let angles = Vec::from_iter(heights.iter().map(|&height| angle(height)));
+    Mat::from_fn(heights.len(), degrees.count, |row, column| (degrees.at(column) as f64 * angles[row]).cos())
+}
+
+/// The θ with cos θ = 1 − 2z, which keeps its digits at the walls.
+fn angle(height: f64) -> f64 {
+    2.0 * height.sqrt().atan2((1.0 - height).sqrt())
+}
+
+/// The weights of the barycentric formula (Berrut & Trefethen, 2004), with a row for each point. `distance` gives the
+/// denominator of a point and a node.
+fn barycentric(points: usize, nodes: usize, distance: impl Fn(usize, usize) -> f64) -> Mat<f64> {
+    let mut weights =
+        Mat::from_fn(points, nodes, |point, node| (if node % 2 == 0 { 1.0 } else { -1.0 }) / distance(point, node));
+    for mut row in weights.row_iter_mut() {
+        let hit = row.as_ref().iter().position(|weight| weight.abs() > 1e100);
+        let sum = row.as_ref().sum();
+        let normalised = |node: usize, weight: f64| hit.map_or(weight / sum, |hit| f64::from(hit == node));
+        row.as_mut().iter_mut().enumerate().for_each(|(node, weight)| *weight = normalised(node, *weight));
+    }
+    weights
+}
+
+/// The matrix that interpolates from `count` Lobatto points to these heights.
+pub fn lobatto_weights_at(count: usize, heights: &[f64]) -> Mat<f64> {
+    let nodes = lobatto_points(count);
+    let ends = |node: usize| if node == 0 || node == count - 1 { 2.0 } else { 1.0 };
+    barycentric(heights.len(), count, |point, node| ends(node) * (heights[point] - nodes[node]))
+}
+
+/// The matrix that interpolates trigonometrically from `count` even points over a period to these points.
+pub fn periodic_weights_at(count: usize, period: f64, points: &[f64]) -> Mat<f64> {
+    barycentric(points.len(), count, |point, node| {
+        let half_angle = PI * ((points[point] / period).rem_euclid(1.0) - node as f64 / count as f64);
+        if count % 2 == 1 { half_angle.sin() } else { half_angle.tan() }
+    })
+}
+
 /// One column at any height, in O(nz).
 pub fn evaluate(z: Modes, column: &[f64], height: f64) -> f64 {
-    let theta = 2.0 * height.sqrt().atan2((1.0 - height).sqrt());
+    let theta = angle(height);
     // Horner's rule on the unit circle keeps its digits at the walls, where Clenshaw's loses nz².
     let turn = Complex64::cis(theta * z.step as f64);
     let sum = column.iter().rev().fold(Complex64::ZERO, |sum, c| sum * turn + c);

@@ -9,7 +9,6 @@ use crate::store::h5::{Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record;
 use crate::store::solution;
-use crate::store::volume;
 use crate::store::xdmf;
 use std::path::Path;
 
@@ -53,7 +52,9 @@ pub fn expand(path: &Path, team: Team) -> Result<bool, Fault> {
     match &any {
         _ if had_them => {}
         AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
-        AnySolution::Ascent(flow) => volume::add(path, flow)?,
+        AnySolution::Ascent(flow) => ascent::add_derived(&stored, flow)?,
     }
-    team.on_leader(|| xdmf::write_single(path, any.summary().points(), any.summary().time_period)).map(|()| !had_them)
+    let points = any.summary().points();
+    team.on_leader(|| xdmf::write_single(path, points, &xdmf::phases(points, any.summary().time_period)))
+        .map(|()| !had_them)
 }

@@ -1,8 +1,10 @@
 //! The file of a three-dimensional or time-periodic solution: its root attributes and the solver's state.
 
 use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::{Grid, Shells, ZETA};
+use crate::flows::ascent::grid::{FIELDS, FieldKind, Grid, Shells, ZETA};
+use crate::flows::ascent::response::Response;
 use crate::flows::ascent::solution::Solution;
+use crate::flows::check::{Check, Deviation};
 use crate::flows::summary::Summary;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Strength;
@@ -11,17 +13,21 @@ use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::numbers;
 use crate::runtime::team::Team;
-use crate::store::content::Content;
-use crate::store::h5::{self, StoredFile};
+use crate::store::content::{Content, is_gridded};
+use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
 use crate::store::slabs;
 use crate::store::volume;
-use hdf5::{File, Group};
+use hdf5::{Dataset, File, Group};
 use serde::{Deserialize, Serialize};
 
 /// The datasets of a state.
 const COEFFICIENTS: [&str; 3] = ["w", "zeta", "xi"];
+
+/// The dataset of η. It follows from the others, and is stored with a resolved flow so that a reader need not solve for
+/// it. Files of earlier releases lack it.
+const RESPONSE: &str = "spectral/eta";
 
 #[derive(Serialize, Deserialize)]
 struct GridAttributes {
@@ -73,8 +79,8 @@ pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Grou
     Ok(group)
 }
 
-/// This rank's rows. [`check_state`] must follow.
-pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<Flow> {
+/// The grid of a state, and its wavenumbers.
+fn read_grid(group: &Group, request: &Request, team: Team) -> hdf5::Result<(Grid, [f64; 2])> {
     let GridAttributes { symmetry, harmonics_x, harmonics_y, degree, reach, shell_radius, shell_extent, k_x, k_y } =
         h5::parse(&h5::attributes(group)?)?;
     let symmetry = Symmetry::parse(&symmetry).map_err(|error| error.to_string())?;
@@ -90,10 +96,16 @@ pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<
     if !(has_sizes && grid.axis.has_class(symmetry) && has_scales && harmonics_x.is_multiple_of(2) && degree % 2 == 1) {
         return Err("its state has an impossible size or wavenumber".into());
     }
+    Ok((grid, [k_x, k_y]))
+}
+
+/// This rank's rows. [`check_state`] must follow.
+pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<Flow> {
+    let (grid, k) = read_grid(group, request, team)?;
     let shape = shape(&grid);
     let datasets = grid.fields().iter().map(|&field| h5::dataset(group, COEFFICIENTS[field], &shape));
     let datasets = datasets.collect::<hdf5::Result<Vec<_>>>()?;
-    let mut flow = Flow::at_rest(grid, [k_x, k_y]);
+    let mut flow = Flow::at_rest(grid, k);
     for (&field, dataset) in grid.fields().iter().zip(&datasets) {
         for n in grid.rows().own() {
             let values = slabs::read_slab::<f64>(dataset, 0, n)?;
@@ -120,10 +132,12 @@ pub fn check_state(flow: &Flow) -> hdf5::Result<()> {
 impl<'a> Content<'a> {
     /// As [`Content::of`], for a three-dimensional or time-periodic solution.
     pub fn of_ascent(solution: &'a Solution, gridded: bool, command: &str, seconds: f64) -> Result<Self, Fault> {
-        let fields = gridded.then(|| volume::fields(solution)).transpose()?;
+        let eta = (gridded || solution.resolved).then(|| solution.response()).transpose()?;
         let fill = move |file: &File| {
-            fields.map_or(Ok(()), |fields| volume::write(file, &fields, solution))?;
-            write_state(file, "spectral", &solution.flow).map(drop)
+            write_state(file, "spectral", &solution.flow)?;
+            let Some(eta) = eta else { return Ok(()) };
+            write_response(file, &eta)?;
+            if gridded { volume::write(file, solution, &eta) } else { Ok(()) }
         };
         let content = Self {
             kind: if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED },
@@ -165,4 +179,71 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
         })
     })?;
     stored.read(|_, _| check_state(&solution.flow)).map(|()| solution.with_rolls_counted())
+}
+
+fn write_response(file: &File, eta: &Response) -> hdf5::Result<()> {
+    let grid = eta.space.grid;
+    slabs::write_rows((file, RESPONSE), grid.rows(), &shape(&grid), |index, values| values.extend(eta.row(index)))
+}
+
+/// Adds the gridded fields to the file of `solution`, and η if it lacks that.
+pub fn add_derived(stored: &StoredFile, solution: &Solution) -> Result<(), Fault> {
+    let (eta, has_eta) = (solution.response()?, has_response(stored));
+    slabs::amend(&stored.path, stored.team, |file| {
+        (!has_eta).then(|| write_response(file, &eta)).transpose()?;
+        volume::write(file, solution, &eta)
+    })
+}
+
+pub fn has_response(stored: &StoredFile) -> bool {
+    stored.has(RESPONSE)
+}
+
+/// Compares what a file holds beside the flow's coefficients, η and the gridded fields, with what follows from them.
+pub fn check_derived(stored: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fault> {
+    if !has_response(stored) && !is_gridded(stored) {
+        return Ok(Vec::new());
+    }
+    let (eta, grid) = (solution.response()?, solution.flow.grid);
+    let mut checks = if is_gridded(stored) { volume::check(stored, solution, &eta)? } else { Vec::new() };
+    if has_response(stored) {
+        let mut deviation = Deviation::default();
+        stored.read(|file, _| {
+            let dataset = h5::dataset(file, RESPONSE, &shape(&grid))?;
+            let mut rows = grid.rows().own().enumerate();
+            rows.try_for_each(|(index, n)| {
+                slabs::read_slab(&dataset, 0, n).map(|found| deviation.add(&found, &eta.row(index)))
+            })
+        })?;
+        // Some reductions would drop a NaN.
+        let largest = |value: f64| grid.team.largest(if value.is_nan() { f64::INFINITY } else { value });
+        checks.push(
+            Deviation { difference: largest(deviation.difference), size: largest(deviation.size) }.check(RESPONSE),
+        );
+    }
+    Ok(checks)
+}
+
+/// A state that is read a row at a time.
+pub struct StoredRows {
+    pub grid: Grid,
+    pub k: [f64; 2],
+    datasets: Vec<(FieldKind, Dataset)>,
+}
+
+impl StoredRows {
+    pub fn open(file: &File, record: &Attributes) -> hdf5::Result<Self> {
+        let group = file.group("spectral")?;
+        let (grid, k) = read_grid(&group, &record::request(record)?, Team::ALONE)?;
+        let of_flow = grid.fields().iter().map(|&field| (FIELDS[field], &group, COEFFICIENTS[field]));
+        let all = of_flow.chain(file.link_exists(RESPONSE).then_some((FieldKind::Response, &**file, RESPONSE)));
+        let datasets = all.map(|(kind, group, name)| Ok((kind, h5::dataset(group, name, &shape(&grid))?)));
+        Ok(Self { grid, k, datasets: datasets.collect::<hdf5::Result<_>>()? })
+    }
+
+    /// The coefficients of a kind of field with the harmonic n, as `[sector, m/2, function of z]`.
+    pub fn row(&self, kind: FieldKind, n: usize) -> hdf5::Result<Vec<f64>> {
+        let (_, dataset) = self.datasets.iter().find(|(own, _)| *own == kind).ok_or("a field is missing")?;
+        slabs::read_slab(dataset, 0, n)
+    }
 }

@@ -46,8 +46,14 @@ pub struct Content<'a> {
 }
 
 impl Content<'_> {
-    fn period(&self) -> Option<f64> {
-        self.attributes.get("time_period")?.as_f64()
+    /// The times of its gridded fields, if they depend on time.
+    fn times(&self) -> Vec<f64> {
+        let number = |name: &str| self.attributes.get(name)?.as_f64();
+        let Some(points @ Points { nt: Some(nt), .. }) = self.points else { return Vec::new() };
+        let Some((first, last)) = number("t_min").zip(number("t_max")) else {
+            return xdmf::phases(points, number("time_period"));
+        };
+        (0..nt).map(|index| first + (last - first) * index as f64 / (nt - 1).max(1) as f64).collect()
     }
 
     pub fn made_by(mut self, command: &str, seconds: f64) -> Self {
@@ -58,24 +64,24 @@ impl Content<'_> {
     /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
     pub fn overwrite(self, path: &Path) -> Result<(), Fault> {
         let (points, team) = (self.points, self.team.unwrap_or(Team::ALONE));
-        let period = self.period();
+        let times = self.times();
         self.write(path)?;
         team.on_leader(|| {
             let sidecar = xdmf::beside(path);
             let Some(points) = points.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
-            atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points, period))
+            atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points, &times))
         })
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
     pub fn write(self, path: &Path) -> Result<(), Fault> {
         let team = self.team.unwrap_or(Team::ALONE);
-        let period = self.period();
+        let times = self.times();
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
         let is_new = team.on_leader::<_, Fault>(|| {
             let is_new = self.points.is_some() && sidecar.symlink_metadata().is_err();
-            self.points.filter(|_| !path.exists()).map_or(Ok(()), |points| xdmf::write_single(path, points, period))?;
+            self.points.filter(|_| !path.exists()).map_or(Ok(()), |points| xdmf::write_single(path, points, &times))?;
             Ok(is_new)
         })?;
         let fill = |file: &File| h5::set_all(file, &self.attributes).and_then(|()| (self.fill)(file));
@@ -84,7 +90,7 @@ impl Content<'_> {
             None => h5::create(path, self.kind, fill),
         };
         team.on_leader(|| match (stored, self.points) {
-            (Ok(()), Some(points)) => xdmf::write_single(path, points, period),
+            (Ok(()), Some(points)) => xdmf::write_single(path, points, &times),
             (Ok(()), None) => xdmf::remove_own(&sidecar),
             (Err(error), _) if is_new => atomic::remove(&sidecar).and(Err(error)),
             (Err(error), _) => Err(error),
@@ -100,8 +106,11 @@ pub struct Header {
 
 impl Header {
     pub fn read(path: &Path) -> Result<Self, Fault> {
-        let stored = StoredFile::open(path)?;
-        Ok(Self { gridded: is_gridded(&stored), attributes: stored.attributes })
+        StoredFile::open(path).map(|stored| Self::of(&stored))
+    }
+
+    pub fn of(stored: &StoredFile) -> Self {
+        Self { gridded: is_gridded(stored), attributes: stored.attributes.clone() }
     }
 
     pub fn points(&self) -> Points {

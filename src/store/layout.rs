@@ -20,6 +20,9 @@ pub const PERIODIC_FIELDS: [(&str, &str); 6] = [FIELDS[4], FIELDS[0], FIELDS[5],
 /// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.
 pub const VELOCITY: &str = "paraview/velocity";
 
+/// In the six gridded fields and the velocity array.
+pub const BYTES_PER_GRID_POINT: f64 = 72.0;
+
 /// ParaView's newer reader cannot take one time out of an array. So each is also a virtual dataset, of this name.
 pub fn at_phase(name: &str, phase: usize) -> String {
     format!("paraview/{phase}/{}", name.trim_start_matches("paraview/"))
@@ -31,6 +34,7 @@ pub mod kind {
     pub const UNRESOLVED: &str = "unresolved";
     pub const EVALUATED: &str = "evaluated";
     pub const THEORY: &str = "theory";
+    pub const EXTRACT: &str = "extract";
     pub const CHECKPOINT: &str = "checkpoint";
     pub const DISTURBANCE: &str = "disturbance";
     pub const ASCENT: &str = "climb";

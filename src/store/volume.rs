@@ -1,6 +1,7 @@
 //! The gridded fields of a three-dimensional or time-periodic solution, written and checked one height at a time.
 
 use crate::flows::ascent::fields::{Fields, Plane};
+use crate::flows::ascent::response::Response;
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, Deviation};
 use crate::report::facts::Points;
@@ -10,7 +11,6 @@ use crate::store::h5::{self, StoredFile};
 use crate::store::layout::{PERIODIC_FIELDS, SPATIAL_FIELDS, VELOCITY, at_phase};
 use crate::store::slabs;
 use hdf5::{Dataset, File};
-use std::path::Path;
 
 /// The datasets of a flow's fields. A steady flow that was allowed to depend on time has those of any steady one.
 pub struct Layout<'a> {
@@ -102,27 +102,17 @@ impl<'a> Layout<'a> {
     }
 }
 
-pub fn fields(solution: &Solution) -> Result<Fields<'_>, Fault> {
-    solution.flow.grid.admit_evaluation(solution.summary.points())?;
-    Fields::new(&solution.flow, solution.summary.pe, solution.summary.points())
-}
-
-pub fn write(file: &File, fields: &Fields, solution: &Solution) -> hdf5::Result<()> {
+pub fn write(file: &File, solution: &Solution, eta: &Response) -> hdf5::Result<()> {
+    let fields = Fields::new(&solution.flow, eta, solution.summary.points());
     let team = solution.flow.grid.team;
     let layout = Layout::of(&fields.axes, solution.summary.points());
     let datasets = team.on_leader::<_, hdf5::Error>(|| layout.create(file))?;
     fields.for_planes(|height, plane| team.agree(layout.write(&datasets, height, plane)))
 }
 
-/// Adds the gridded fields to the file of `solution`.
-pub fn add(path: &Path, solution: &Solution) -> Result<(), Fault> {
-    let fields = fields(solution)?;
-    slabs::amend(path, solution.flow.grid.team, |file| write(file, &fields, solution))
-}
-
 /// Compares a file's gridded fields with those of its coefficients.
-pub fn check(stored: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fault> {
-    let fields = fields(solution)?;
+pub fn check(stored: &StoredFile, solution: &Solution, eta: &Response) -> Result<Vec<Check>, Fault> {
+    let fields = Fields::new(&solution.flow, eta, solution.summary.points());
     let layout = Layout::of(&fields.axes, solution.summary.points());
     layout.check(stored, |take| fields.for_planes(take))
 }

@@ -91,14 +91,20 @@ fn write(path: &Path, body: &str) -> Result<(), Fault> {
     atomic::update(path, text.as_bytes())
 }
 
-/// Writes the XDMF file of the solution file at `path`. With a `period`, ParaView plays that.
-pub fn write_single(path: &Path, points: Points, period: Option<f64>) -> Result<(), Fault> {
+/// The stored times of a flow of this period.
+pub fn phases(points: Points, period: Option<f64>) -> Vec<f64> {
+    let Some((nt, period)) = points.nt.zip(period) else { return Vec::new() };
+    (0..nt).map(|phase| period * phase as f64 / nt as f64).collect()
+}
+
+/// Writes the XDMF file of the solution file at `path`. ParaView plays its `times`, if it has any.
+pub fn write_single(path: &Path, points: Points, times: &[f64]) -> Result<(), Fault> {
     let file = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let Some((nt, period)) = points.nt.zip(period) else {
+    if times.is_empty() {
         return write(&beside(path), &grid(&Frame { file, points, time: None, phase: 0 }));
-    };
-    let frame = |phase| Frame { file: file.clone(), points, time: Some(period * phase as f64 / nt as f64), phase };
-    write_series(&beside(path), &(0..nt).map(frame).collect::<Vec<_>>())
+    }
+    let frame = |(phase, &time)| Frame { file: file.clone(), points, time: Some(time), phase };
+    write_series(&beside(path), &times.iter().enumerate().map(frame).collect::<Vec<_>>())
 }
 
 /// Writes a series that ParaView plays frame by frame.

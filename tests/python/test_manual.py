@@ -54,6 +54,7 @@ def test_every_key_of_the_json_is_in_the_reference():
         "status best",
         "evaluate best/pe-100.h5 --out mine.h5",
         "evaluate mine.h5 --series",
+        "extract mine.h5 --z 0.5 --out plane.h5",
         "search --from mine.h5 --starts 0",
         "verify best/pe-100.h5 --second-order",
         f"sweep {weak},200 --gamma 0.7,1 --out run --dry-run",

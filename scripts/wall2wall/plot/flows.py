@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
-from ..series import coefficients
 from .style import PAGE, new_figure, number, problem
 
 SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "eta": r"\eta", "temperature": "T"}
@@ -93,17 +92,7 @@ def profiles(flow: Flow) -> Figure:
 
 def mean_profile(flow: Flow) -> np.polynomial.Chebyshev:
     """The temperature, averaged along the walls and over time."""
-    if not flow.spectra:
-        return np.polynomial.Chebyshev(coefficients(flow.fields, "temperature")[:, 0, 0].real, domain=[1, 0])
-    eta = flow.spectra["eta"]
-    series = np.zeros(int(eta.degree[-1]) + 1)
-    series[eta.degree.values] = eta.sel(harmonic=0).values / 2
-    # Only a flow whose cells do not alternate has a mean of xi.
-    xi = flow.spectra["xi"]
-    if xi.attrs["wave"] == "cosine" and xi.harmonic[0] == 0:
-        series[xi.degree.values] += xi.sel(harmonic=0).values / 2
-    series[:2] += 0.5
-    return np.polynomial.Chebyshev(series, domain=[1, 0])
+    return flow._series("temperature").mean()
 
 
 def mean_temperature(flow: Flow) -> Figure:

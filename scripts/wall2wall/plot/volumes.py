@@ -4,14 +4,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
-from ..series import Coefficients, coefficients, harmonics
-from .flows import POINTS, heights, mean_profile, mean_temperature, title
+from ..terms import Series, chebyshev_coefficients, mean_products
+from .flows import POINTS, heights, mean_temperature, title
 from .style import PAGE, new_figure, number
 
 LABELS = {"temperature": "$T$", "w": "$w$"}
+
+# The views of the zoom, and the width of the last in units of 1/Nu.
+VIEWS = 4
+FINEST_VIEW = 16.0
 
 
 def _shade(axes: Axes, across: Array, up: Array, values: Array, name: str, label: str) -> None:
@@ -59,11 +64,15 @@ def sections(flow: Flow) -> Figure:
     return figure
 
 
-def _amplitudes(series: Coefficients, z: Array) -> Coefficients:
-    """By harmonic in y, harmonic in x and height, scaled so that a mean over x and y is a sum of products."""
-    values = np.tensordot(series, np.polynomial.chebyshev.chebvander(1 - 2 * z, len(series) - 1), (0, 1))
-    values[:, 1:] *= np.sqrt(2)
-    return values
+def _largest_coefficients(series: Series) -> dict[str, Array]:
+    """By the harmonic in x, that in y and the Chebyshev degree, relative to the largest of all."""
+    in_x, in_z, in_y = np.zeros(series.length), np.zeros(series.length), dict[int, float]()
+    for term in series.terms():
+        sizes = np.abs(chebyshev_coefficients(term))
+        np.maximum.at(in_x, term.m, sizes.max(1))
+        np.maximum.at(in_z, term.basis.degrees, sizes.max(0))
+        in_y[term.n] = max(in_y.get(term.n, 0.0), sizes.max())
+    return {"x": in_x / in_x.max(), "y": np.array([*in_y.values()]) / in_x.max(), "z": in_z / in_x.max()}
 
 
 def profiles(flow: Flow) -> Figure:
@@ -71,15 +80,13 @@ def profiles(flow: Flow) -> Figure:
     figure = new_figure(PAGE, 2.6)
     nu = flow.attrs["nu"]
     z = np.geomspace(0.02 / nu, 0.5, 150)
-    series = coefficients(flow.fields, "temperature")
-    mean = mean_profile(flow)
-    velocity = {name: _amplitudes(coefficients(flow.fields, name), z) for name in "uvw"}
+    means = flow.profiles(z)
     of_temperature, of_speed, of_flux = figure.subplots(1, 3, sharex=True)
-    of_temperature.plot(z, mean(z), "k")
-    for name, amplitudes in velocity.items():
-        of_speed.plot(z, np.sqrt((np.abs(amplitudes) ** 2).sum((0, 1))), label=f"${name}$")
-    of_flux.plot(z, (velocity["w"] * _amplitudes(series, z).conj()).real.sum((0, 1)) / nu, label="advective")
-    of_flux.plot(z, -mean.deriv()(z) / nu, label="conductive")
+    of_temperature.plot(z, means.temperature, "k")
+    for name in "uvw":
+        of_speed.plot(z, means[f"{name}_rms"], label=f"${name}$")
+    for name in ("advective", "conductive"):
+        of_flux.plot(z, means[f"{name}_flux"] / nu, label=name)
     labels = ("mean $T$", "root mean square", "fraction of the heat flux")
     for axes, label in zip((of_temperature, of_speed, of_flux), labels, strict=True):
         axes.set(xscale="log", xlabel="$z$", ylabel=label, xlim=z[[0, -1]])
@@ -92,11 +99,9 @@ def profiles(flow: Flow) -> Figure:
 def spectra(flow: Flow) -> Figure:
     figure = new_figure(PAGE, 4.8)
     panels = figure.subplot_mosaic([["x", "y", "z"], ["flux"] * 3])
-    series = {name: coefficients(flow.fields, name) for name in ("w", "theta")}
+    series = {name: flow._series(name) for name in ("w", "theta")}
     for name, label in (("w", "$w$"), ("theta", r"$\theta$")):
-        sizes = np.abs(series[name]) / np.abs(series[name]).max()
-        for axis, others in (("x", (0, 1)), ("y", (0, 2)), ("z", (1, 2))):
-            largest = sizes.max(others)[: (flow.attrs["ny"] + 1) // 2 if axis == "y" else None]
+        for axis, largest in _largest_coefficients(series[name]).items():
             # What a symmetry leaves empty holds rounding alone.
             held = np.flatnonzero(largest > 1e-13)
             panels[axis].semilogy(held, largest[held], ".-" if len(held) < 40 else "-", label=label)
@@ -107,12 +112,12 @@ def spectra(flow: Flow) -> Figure:
 
     # Each harmonic's part of the mean of w theta, gathered by the size of its wavenumber.
     z = np.geomspace(0.1 / flow.attrs["nu"], 0.5, 200)
-    flux = (_amplitudes(series["w"], z) * _amplitudes(series["theta"], z).conj()).real / flow.attrs["nu_minus_one"]
-    n, m = np.meshgrid(harmonics(flux.shape[0]), np.arange(flux.shape[1]), indexing="ij")
-    q = np.pi * np.hypot(m / flow.attrs["gamma"], n / flow.attrs["gamma_y"])
-    edges = np.geomspace(0.9 * q[q > 0].min(), 1.01 * q.max(), 25)
-    shares = [np.histogram(q, edges, weights=plane)[0] for plane in np.moveaxis(flux, -1, 0)]
-    shown = np.ma.masked_less(shares, 1e-3)
+    k = np.pi / flow.attrs["gamma"], np.pi / flow.attrs["gamma_y"]
+    edges = np.geomspace(0.9 * min(k), 1.01 * np.hypot(k[0] * flow.attrs["nx"], k[1] * flow.attrs["ny"]) / 2, 25)
+    shares = np.zeros((len(edges) + 1, len(z)))
+    for n, flux in mean_products(series["w"], series["theta"], z):
+        np.add.at(shares, np.searchsorted(edges, np.hypot(k[0] * np.arange(len(flux)), k[1] * n)), flux)
+    shown = np.ma.masked_less(shares[1:-1].T / flow.attrs["nu_minus_one"], 1e-3)
     mesh = panels["flux"].pcolormesh(np.sqrt(edges[1:] * edges[:-1]), z, shown, norm=LogNorm(1e-3, 1), cmap="magma_r")
     mesh.set_rasterized(True)
     figure.colorbar(mesh, ax=panels["flux"], pad=0.01, label="fraction of $Nu - 1$")
@@ -122,10 +127,46 @@ def spectra(flow: Flow) -> Figure:
     return figure
 
 
+def zoom(flow: Flow) -> Figure:
+    """From the whole cell down to the thermal layer: w along the wall, and below it the temperature across the layer.
+
+    Each view is centred on the last, is outlined in it, and lies at the height of the rolls of its own size.
+    """
+    figure = new_figure(1.45 * PAGE, 5.0)
+    at = flow.attrs
+    whole, finest = 2 * min(at["gamma"], at["gamma_y"]), min(FINEST_VIEW / at["nu"], at["gamma"], at["gamma_y"])
+    widths = [2 * max(at["gamma"], at["gamma_y"]), *np.geomspace(whole, finest, VIEWS)[1:]]
+    levels = np.geomspace(0.25, 0.7 / at["nu"], VIEWS).clip(max=0.5)
+    depths = np.geomspace(0.5, min(0.5, 5 / at["nu"]), VIEWS)
+    centre = 0.5 * at["gamma"], 0.5 * at["gamma_y"]
+    along, across = figure.subplots(2, VIEWS)
+    for view, (width, level, depth) in enumerate(zip(widths, levels, depths, strict=True)):
+        x, y = (middle + width * np.linspace(-0.5, 0.5, POINTS) for middle in centre)
+        z = np.linspace(0, depth, POINTS)
+        _shade(along[view], x, y, flow.at("w", x, level, y[:, None]), "w", f"z = {number(level, 2)}")
+        _shade(
+            across[view],
+            x,
+            z,
+            flow.at("temperature", x, z[:, None], centre[1]),
+            "temperature",
+            f"y = {number(centre[1], 2)}",
+        )
+        along[view].set(xlabel="$x$", ylabel="" if view else "$y$", aspect="equal")
+        across[view].set(xlabel="$x$", ylabel="" if view else "$z$")
+        along[view].yaxis.set_major_locator(MaxNLocator(3))
+        if view:
+            along[view - 1].add_patch(Rectangle((x[0], y[0]), width, width, fill=False, linewidth=0.8))
+            across[view - 1].add_patch(Rectangle((x[0], 0), width, depth, fill=False, linewidth=0.8))
+    figure.suptitle(title(flow))
+    return figure
+
+
 def figures(flow: Flow) -> dict[str, Figure]:
     return {
         "planes": planes(flow),
         "sections": sections(flow),
+        "zoom": zoom(flow),
         "temperature": mean_temperature(flow),
         "profiles": profiles(flow),
         "spectra": spectra(flow),

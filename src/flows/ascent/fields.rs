@@ -2,13 +2,12 @@
 //!
 //! Each rank evaluates its rows at the height of a plane. Rank 0 gathers them, and transforms along both axes.
 
-use crate::flows::ascent::embedding::Embedding;
-use crate::flows::ascent::evaluation::StreamedEvaluation;
 use crate::flows::ascent::flow::{Flow, along_of_slope, shares};
-use crate::flows::ascent::grid::{EXACT_PADDING, FIELDS, FieldKind, Grid, Sector, Shells, W, XI, ZETA};
-use crate::flows::ascent::space::{ModalSpace, padded, product};
+use crate::flows::ascent::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
+use crate::flows::ascent::response::Response;
+use crate::flows::ascent::space::{padded, product};
 use crate::report::facts::Points;
-use crate::report::fault::Fault;
+
 use crate::runtime::instructions::{InstructionSet, inlined, with_instructions};
 use crate::runtime::lanes::{Lanes, WIDTH};
 use crate::runtime::matrix::Matrix;
@@ -26,13 +25,37 @@ const AMPLITUDES: usize = 5;
 /// u, v, w, θ, φ and the temperature, each as `[y, x]`. A time-periodic flow has ψ for v, and t for y.
 pub type Plane = [Vec<f64>; 6];
 
+/// The series that the fields are made of: W, ζ, Ξ, W′ and η. Each is a kind of field, or if marked its slope in z.
+pub const SERIES: [(FieldKind, bool); 5] = [
+    (FieldKind::Vertical, false),
+    (FieldKind::Horizontal, false),
+    (FieldKind::Scalar, false),
+    (FieldKind::Vertical, true),
+    (FieldKind::Response, false),
+];
+
+/// What each of [`SERIES`] adds to: two amplitudes, with the kind of wave and a factor. The first bit of a
+/// kind stands for a sine in x, and the second for one in t.
+#[inline(always)]
+pub fn terms(k: [f64; 2], sector: Sector, harmonic @ [m, n]: [usize; 2]) -> [[(usize, usize, f64); 2]; 5] {
+    let own = usize::from(sector.has_sines(0)) + 2 * usize::from(sector.has_sines(1));
+    let [xi, eta] = [[(3, own, 0.5), (4, own, 0.5)], [(3, own ^ 2, 0.5), (4, own ^ 2, -0.5)]];
+    const NOTHING: (usize, usize, f64) = (0, 0, 0.0);
+    if sector.sines.is_some() {
+        let along = along_of_slope(sector, m) / k[0];
+        return [[(2, own, 1.0), (1, own ^ 1, along)], [NOTHING; 2], xi, [(0, own ^ 1, along), NOTHING], eta];
+    }
+    let [alpha, beta] = shares(k, harmonic);
+    let [m, n] = [m as f64, n as f64];
+    let of_slope = [(0, 0, -m * alpha / k[0]), (1, 0, -n * beta / k[1])];
+    [[(2, 0, 1.0), NOTHING], [(0, 0, n / k[0]), (1, 0, -m / k[1])], xi, of_slope, eta]
+}
+
 pub struct Fields<'a> {
     /// x, and y or t, are uniform over a period without its end, and z has Chebyshev–Lobatto points.
     pub axes: [Vec<f64>; 3],
     flow: &'a Flow,
-    /// The flow's shells, and η in them, as the bracket has it.
-    space: ModalSpace,
-    eta: Vec<Lanes<f64>>,
+    eta: &'a Response,
     /// By parity in z: W, ζ, Ξ and W′ at the heights. By the index of the bases: η there.
     tables: [[Matrix<f64>; 4]; 2],
     eta_tables: Vec<Matrix<f64>>,
@@ -40,14 +63,8 @@ pub struct Fields<'a> {
 }
 
 impl<'a> Fields<'a> {
-    /// The fields of the flow, whose Pe is `pe`.
-    pub fn new(flow: &'a Flow, pe: f64, Points { nx, ny, nt, nz }: Points) -> Result<Self, Fault> {
-        let grid = flow.grid;
-        let space = ModalSpace::new(grid)?;
-        let full = ModalSpace::new(Grid { reach: Grid::EXACT, shells: Shells::FULL, ..grid })?;
-        let embedding = Embedding::new(FieldKind::Response, [&space, &full]);
-        let (eta, _) = StreamedEvaluation::<f64>::new((flow, pe), [&full, &space, &full], EXACT_PADDING, grid.groups())
-            .respond(|n, eta| (embedding.projected((n, flow.k), eta, |_, _| {}), ()));
+    pub fn new(flow: &'a Flow, eta: &'a Response, Points { nx, ny, nt, nz }: Points) -> Self {
+        let (grid, space) = (flow.grid, &eta.space);
         let z = lobatto_points(nz);
         let polynomials = at_heights(grid.degree, &z);
         let table = |series: &Mat<f64>, depth: usize| {
@@ -65,7 +82,7 @@ impl<'a> Fields<'a> {
         let counts = [nx, ny.or(nt).unwrap_or(1)];
         let [x, y] = [0, 1].map(|axis| period_points(flow.k[axis], counts[axis]));
         let transforms = counts.map(|count| FftPlanner::new().plan_fft_inverse(count));
-        Ok(Self { axes: [x, y, z], flow, space, eta, tables, eta_tables, transforms })
+        Self { axes: [x, y, z], flow, eta, tables, eta_tables, transforms }
     }
 
     /// The number of combinations of sine and cosine that each harmonic has.
@@ -78,7 +95,7 @@ impl<'a> Fields<'a> {
     fn amplitudes(&self, simd: impl InstructionSet, index: usize, block: usize) -> Vec<[Lanes<f64>; AMPLITUDES]> {
         let Flow { grid, k, .. } = *self.flow;
         let n = grid.rows().at(index);
-        let (row, eta) = (self.flow.row(index), &self.eta[self.space.layout.field.place(index)]);
+        let (row, eta) = (self.flow.row(index), &self.eta.modes[self.eta.space.layout.field.place(index)]);
         let waves = self.waves();
         let mut amplitudes = vec![[Lanes::zero(); AMPLITUDES]; waves * grid.harmonics[0]];
         let of_flow = grid.sectors_of(n).iter().enumerate().flat_map(|(at, &sector)| {
@@ -88,7 +105,7 @@ impl<'a> Fields<'a> {
                 (source, sector, first, table, &row[grid.part(grid.slot(field), at)], grid.depth())
             })
         });
-        let of_eta = self.space.layout.segments(n).iter().map(|segment| {
+        let of_eta = self.eta.space.layout.segments(n).iter().map(|segment| {
             let first = segment.sector.first(FieldKind::Response, n) + 2 * segment.columns.start;
             (
                 AMPLITUDES - 1,
@@ -107,30 +124,13 @@ impl<'a> Fields<'a> {
                 depth,
                 inlined!(|column, value| {
                     let m = first + 2 * column;
-                    for (field, wave, factor) in Self::terms(k, sector, [m, n])[source] {
+                    for (field, wave, factor) in terms(k, sector, [m, n])[source] {
                         amplitudes[m * waves + wave % waves][field] += value * factor;
                     }
                 }),
             );
         }
         amplitudes
-    }
-
-    /// What W, ζ, Ξ, W′ and η add to: each to two amplitudes, with the kind of wave and a factor. The first bit of a
-    /// kind stands for a sine in x, and the second for one in t.
-    #[inline(always)]
-    fn terms(k: [f64; 2], sector: Sector, harmonic @ [m, n]: [usize; 2]) -> [[(usize, usize, f64); 2]; 5] {
-        let own = usize::from(sector.has_sines(0)) + 2 * usize::from(sector.has_sines(1));
-        let [xi, eta] = [[(3, own, 0.5), (4, own, 0.5)], [(3, own ^ 2, 0.5), (4, own ^ 2, -0.5)]];
-        const NOTHING: (usize, usize, f64) = (0, 0, 0.0);
-        if sector.sines.is_some() {
-            let along = along_of_slope(sector, m) / k[0];
-            return [[(2, own, 1.0), (1, own ^ 1, along)], [NOTHING; 2], xi, [(0, own ^ 1, along), NOTHING], eta];
-        }
-        let [alpha, beta] = shares(k, harmonic);
-        let [m, n] = [m as f64, n as f64];
-        let of_slope = [(0, 0, -m * alpha / k[0]), (1, 0, -n * beta / k[1])];
-        [[(2, 0, 1.0), NOTHING], [(0, 0, n / k[0]), (1, 0, -m / k[1])], xi, of_slope, eta]
     }
 
     /// The values of `count` lines along an axis. `term` gives a line's cosine and sine of a harmonic.

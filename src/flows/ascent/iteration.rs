@@ -10,6 +10,7 @@ use crate::flows::ascent::grid::{Grid, Shells};
 use crate::flows::ascent::monitor::{Activity, AscentMonitor};
 use crate::flows::ascent::optimiser::{Optimiser, Verdict};
 use crate::flows::ascent::periodic::starts::frequency;
+use crate::flows::ascent::precision::{FLAT_RIDGE, Precisions};
 use crate::flows::ascent::state::{AscentState, Phase, Precision, ROUGH};
 use crate::flows::ascent::tiling::Tiling;
 use crate::problem::parameters::Width;
@@ -45,28 +46,8 @@ const MOST_STEPS: usize = 400;
 const STAGNATION_TOL: f64 = 0.03;
 const MOST_STRICTNESS: usize = 8;
 
-/// After this many outer iterations at one level the second-order test allows for flat directions, in double precision.
-/// In narrow cells at tight tolerances that saves up to three quarters of the evaluations.
-const FLAT_RIDGE: usize = 40;
-
 /// The outer iterations at one level after which an ascent has failed.
 const MOST_ITERATIONS: usize = 150;
-
-/// Below this value of Pe times [`Flow::weakening`], powers of the flow would underflow in single precision.
-const LEAST_SINGLE_PE: f64 = 3.0;
-
-/// The finest accuracy that single precision gives the steps, and the estimated bracket.
-const SINGLE_STEPS: f64 = 3e-7;
-const SINGLE_BRACKET: f64 = 2e-5;
-
-/// Rounding errors in single precision add about this times Nu⁴ to the squared gradient norm, and to the width of the
-/// bracket. They lie in the stiffest directions, so they stall the steps only once they exceed the accuracy.
-const SINGLE_NOISE: f64 = 4e-14;
-
-/// As multiples of the accuracy: the least such noise that matters to a bracket, and the most that the second-order test
-/// can bear. About a hundredth of it passes for the gain of a Newton step.
-const LEAST_NOISE: f64 = 0.1;
-const MOST_NOISE_IN_TEST: f64 = 5.0;
 
 /// What an ascent is to reach.
 #[derive(Clone, Copy)]
@@ -199,10 +180,6 @@ impl Ascent {
         Ok(())
     }
 
-    fn single_noise(&self) -> f64 {
-        SINGLE_NOISE * (1.0 + self.state.nu_minus_one).powi(4)
-    }
-
     /// One outer iteration toward a goal that has not been reached.
     pub fn iterate(&mut self, goal: Goal, monitor: &dyn AscentMonitor) -> Result<(), Halt> {
         match self.state.phase.is_stationary() {
@@ -214,35 +191,31 @@ impl Ascent {
             return Err(Halt::NotConverged);
         }
         self.flow.k = self.flow.grid.team.leaders(self.flow.k);
-        let AscentState { pe, level, iterations, least_precision, .. } = self.state;
+        let AscentState { pe, level, .. } = self.state;
         let is_last = pe == goal.pe && level <= goal.request.widest_bracket();
         let grid = if is_last { self.flow.grid.fixed(goal.request) } else { self.flow.grid };
         if grid != self.flow.grid {
             self.state.phase = self.state.phase.reopened();
         }
         self.move_to(grid)?;
-        let is_test = self.state.phase.is_stationary();
-        let noise = self.single_noise() / level;
-        let needs_double = match is_test {
-            // Where only the noise has called for double precision, the test does without.
-            true => {
-                (least_precision == Precision::Double && noise < LEAST_NOISE)
-                    || noise > MOST_NOISE_IN_TEST
-                    || iterations >= FLAT_RIDGE
-            }
-            false => least_precision == Precision::Double || noise > 1.0,
-        };
-        let needs_double = needs_double || level < SINGLE_STEPS || pe * self.flow.weakening() < LEAST_SINGLE_PE;
         grid.release_memory();
-        match (is_test, needs_double) {
-            (true, true) => self.test_second_order::<f64>(goal.request, monitor),
-            (true, false) => self.test_second_order::<f32>(goal.request, monitor),
-            (false, true) => self.ascend::<f64>(goal.request, is_last, monitor),
-            (false, false) => self.ascend::<f32>(goal.request, is_last, monitor),
+        let precisions = Precisions::new(&self.state, pe * self.flow.weakening());
+        match (self.state.phase.is_stationary(), precisions.test, precisions.steps) {
+            (true, Precision::Double, _) => self.test_second_order::<f64>(goal.request, monitor),
+            (true, Precision::Single, _) => self.test_second_order::<f32>(goal.request, monitor),
+            (false, _, Precision::Double) => self.ascend::<f64>(goal.request, is_last, precisions, monitor),
+            (false, _, Precision::Single) => self.ascend::<f32>(goal.request, is_last, precisions, monitor),
         }
     }
 
-    fn ascend<T: Real>(&mut self, request: &Request, is_last: bool, monitor: &dyn AscentMonitor) -> Result<(), Halt> {
+    fn ascend<T: Real>(
+        &mut self,
+        request: &Request,
+        is_last: bool,
+        precisions: Precisions,
+        monitor: &dyn AscentMonitor,
+    ) -> Result<(), Halt> {
+        let Precisions { estimate, is_noisy, .. } = precisions;
         let AscentState { pe, level, iterations, phase, .. } = self.state;
         let is_free = self.flow.free_widths(request, level);
         let held_widths = self.state.truncation_error() > UNDER_RESOLVED && is_free != [false; 2];
@@ -258,8 +231,7 @@ impl Ascent {
         if !held_widths && is_free != [false; 2] && self.state.lower == 0.0 {
             optimiser.relax(monitor)?;
         }
-        let noise = self.single_noise() * (T::EPSILON / f32::EPSILON as f64).powi(2);
-        let is_noisy = noise > LEAST_NOISE * level;
+
         let is_converged =
             optimiser.ascend(most, [stagnation, if is_noisy { f64::INFINITY } else { 0.1 * level }], monitor)?;
         let (flow, squared_gradient) = (optimiser.flow(), optimiser.squared_gradient);
@@ -272,7 +244,7 @@ impl Ascent {
 
         let certificate = match is_last {
             true if self.state.exact_brackets > 0 => Certificate::new(&flow, pe)?,
-            false if level >= SINGLE_BRACKET.max(25.0 * self.single_noise()) => Certificate::estimate::<T>(&flow, pe)?,
+            false if estimate == Precision::Single => Certificate::estimate::<T>(&flow, pe)?,
             _ => Certificate::estimate::<f64>(&flow, pe)?,
         };
 

@@ -4,6 +4,7 @@ use crate::flows::ascent::certificate::Certificate;
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::Grid;
 use crate::flows::ascent::iteration::Ascent;
+use crate::flows::ascent::response::Response;
 use crate::flows::ascent::state::Phase;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::{Strength, Width};
@@ -57,6 +58,11 @@ pub struct RollRow {
 }
 
 impl Solution {
+    pub fn response(&self) -> Result<Response, Fault> {
+        self.flow.grid.admit_evaluation(self.summary.points())?;
+        Response::new(&self.flow, self.summary.pe)
+    }
+
     /// Completes `rolls`. It must be called on all ranks together.
     pub fn with_rolls_counted(self) -> Self {
         let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll);

@@ -2,6 +2,7 @@
 
 pub mod checks;
 pub mod evaluations;
+pub mod extracts;
 pub mod findings;
 pub mod flows;
 pub mod forecasts;

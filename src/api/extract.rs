@@ -1,0 +1,39 @@
+//! A stored flow on a box of evenly spaced points.
+
+use crate::api::error::Error;
+use crate::api::observer::{Observer, observed};
+use crate::api::settings::Settings;
+use crate::api::specifications::Extract;
+use crate::extract::run::extract;
+use crate::report::facts::Points;
+use crate::report::fault::Fault;
+use crate::run::runner::Runner;
+use crate::store::h5::{Attributes, StoredFile};
+use std::path::PathBuf;
+
+impl Extract {
+    /// From the file of a flow to the new file `out`. Without further settings the box is the whole cell.
+    pub fn new(flow: impl Into<PathBuf>, out: impl Into<PathBuf>) -> Self {
+        let mut settings = Settings::reading(flow);
+        settings.output.out = Some(out.into());
+        Self(settings)
+    }
+
+    /// Writes the file, and returns its number of points along each axis, in the order of [`Extract::points`].
+    pub fn run(&self, observer: &dyn Observer) -> Result<Vec<usize>, Error> {
+        let compute = |runner: &Runner| {
+            let (Points { nx, ny, nt, nz }, _) = self.compute(runner)?;
+            Ok([Some(nx), ny, Some(nz), nt].into_iter().flatten().collect())
+        };
+        observed(("Extract", &self.0), observer, |runner, conclude| runner.alone(conclude, || compute(runner)))
+    }
+
+    pub(crate) fn compute(&self, runner: &Runner) -> Result<(Points, Attributes), Fault> {
+        let Self(settings @ Settings { output, region, .. }) = self;
+        if output.is(settings.input()) {
+            return Err(Fault::invalid("`out` names the file that is read: choose another"));
+        }
+        runner.stop.arm(runner.start, None, false);
+        extract(runner, &StoredFile::open(settings.input())?, region, output)
+    }
+}
