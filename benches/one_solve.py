@@ -28,7 +28,7 @@ ROUND = 150
 MESSAGE, BATCH = 2**14, 2**21
 
 # The steps along flat ridges grow with about this power of Nu, as in src/flows/ascent/forecast.rs.
-GROWTH_OF_STEPS = 0.7
+GROWTH_OF_STEPS = 1.0
 
 # The harmonics on which a larger grid's costs are measured, at its own degree and in its own shells.
 SAMPLE = (200, 98)

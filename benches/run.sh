@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Installs what the benchmarks need, and runs those named: by default all, which takes about four hours.
+# Installs what the benchmarks need, and runs those named: by default all, which takes about eight hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [shells] [prototype]
-#               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [properties] [vectors]
+#               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [far-atlas] [extract] [properties] [vectors]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -11,7 +11,8 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation ceiling \
-  cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors shells prototype dedalus
+  cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors shells prototype dedalus \
+  extract far-atlas
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -44,7 +45,8 @@ for name in "$@"; do
     cells | known-cells | far-cells | prototype) python benches/three_dimensions.py "$name" ;;
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
     evaluate) need_dedalus && need_commit 3c13c31 && OMP_NUM_THREADS=1 python benches/evaluate.py "$bin/wall2wall-3c13c31" ;;
-    ceiling | atlas | crossings | properties) python "benches/$name.py" ;;
+    atlas | far-atlas) python benches/atlas.py "$name" ;;
+    ceiling | crossings | extract | properties) python "benches/$name.py" ;;
     vectors | shells) need_commit 3c13c31 && python "benches/$name.py" "$bin/wall2wall-3c13c31" ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use wall2wall::job::{FailureKind, Job, Operation};
 use wall2wall::{
-    Array, Atlas, Error, Evaluate, Expand, Faces, Geometry, Inspect, Observer, Problem, RunState, Search, Solve,
+    Array, Atlas, Error, Evaluate, Expand, Extract, Faces, Geometry, Inspect, Observer, Problem, RunState, Search, Solve,
     Strength, Sweep, Symmetry, Tabulate, Verify, Width,
 };
 
@@ -133,4 +133,15 @@ fn the_time_means_of_staggered_arrays_are_typed() {
     assert!(
         (means.pe / (PI * 1.25_f64.sqrt()) - 1.0).abs() < 1e-7 && means.snapshots == 2 && means.nu_simulated.is_none()
     );
+}
+
+#[test]
+fn an_extract_has_the_points_that_were_asked_for() {
+    let folder = tempfile::tempdir().unwrap();
+    let [flow, out] = ["flow.h5", "wall.h5"].map(|name| folder.path().join(name));
+    Solve::new(Problem::NO_SLIP, Strength::Pe(100.0)).state_only(true).out(&flow).run(&()).unwrap();
+    let extract = Extract::new(&flow, &out).x(0.0..=0.5).z(0.1..=0.1);
+    assert_eq!(extract.clone().points(&[7]).run(&()).unwrap(), [7, 1]);
+    assert!(out.with_extension("xmf").exists() && extract.run(&()).is_err());
+    assert!(extract.force(true).z(0.5..=0.1).run(&()).is_err());
 }

@@ -35,10 +35,13 @@ def _valid_range(variable: xr.Variable) -> list[float]:
     limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
     is_packed = np.dtype(encoding.get("dtype", float)).kind in "iu"
     factor, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    is_unpacked = is_packed and any(np.asarray(limit).dtype.kind == "f" for limit in limits)
 
     def unpacked(limit: Any, outward: int) -> float:
-        if limit is None or (is_packed and np.asarray(limit).dtype.kind == "f"):
-            return float(outward * np.inf if limit is None else limit)
+        if limit is None:
+            return float(outward * np.inf * (1 if is_unpacked else np.sign(factor)))
+        if is_unpacked:
+            return float(limit)
         wrap = 256 ** np.dtype(encoding["dtype"]).itemsize if encoding.get("_Unsigned") == "true" and limit < 0 else 0
         # Half a step keeps the limit itself valid after rounding.
         return float((float(limit) + wrap + 0.5 * outward * is_packed) * factor + offset)
@@ -55,7 +58,9 @@ def _load(variable: xr.Variable, slab: list[int] | None) -> bytes:
     if slab is not None:
         variable = variable[(slice(None),) * slab[0] + (slab[1],)]
     values = np.asarray(variable.values, dtype=float)
-    return np.where((values < least) | (values > most), np.nan, values).tobytes()
+    if np.isfinite([least, most]).any():
+        values = np.where((values < least) | (values > most), np.nan, values)
+    return values.tobytes()
 
 
 def _array(name: object, variable: xr.Variable) -> "_Array":

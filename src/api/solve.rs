@@ -127,7 +127,7 @@ impl Solve {
         let task = &mut *self.task(team)?;
         team.on_leader(|| output.file())?;
         // Now, while the command can still be changed at no cost.
-        if let Some(forecast) = team.leads().then(|| self.estimate().ok()).flatten() {
+        if let Some(forecast) = (team.leads() && output.has_fields()).then(|| self.estimate().ok()).flatten() {
             output.announce_fields(runner, forecast.points);
         }
         let checkpointer =

@@ -65,10 +65,14 @@ impl Output {
         self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(&**path))
     }
 
-    /// Warns if the gridded fields on these points are to be written, and are large.
+    pub fn has_fields(&self) -> bool {
+self.out.is_some() && !self.state_only
+}
+
+/// Warns if the gridded fields on these points are to be written, and are large.
     pub fn announce_fields(&self, runner: &Runner, points: Points) {
         let bytes = BYTES_PER_GRID_POINT * points.count();
-        if self.out.is_some() && !self.state_only && bytes > LARGE_FIELDS {
+        if self.has_fields() && bytes > LARGE_FIELDS {
             let template = "the gridded fields will take about {}. `state-only` leaves them out, and `extract()` then samples any part";
             runner.warn(template, gibibytes(bytes));
         }

@@ -152,9 +152,18 @@ def test_a_stored_atlas_of_format_2_is_whole_and_is_extended():
     assert table("atlas", "atlas.csv")[1:] == table(DATA / "format-2/atlas", "atlas.csv")
 
 
-def test_the_shipped_job_runs():
-    (flow,) = answer("atlas --config", ROOT / "jobs/atlas.toml", "--pe 10 --kinds 2d")["flows"]
+@pytest.mark.parametrize("job", sorted(ROOT.glob("jobs/*atlas*.toml")), ids=lambda job: job.name)
+def test_the_shipped_jobs_run(job):
+    (flow,) = answer("atlas --config", job, "--constraint enstrophy --walls no-slip --pe 10 --kinds 2d")["flows"]
     assert flow["nu"] == pytest.approx(1.05626955458, rel=2e-9)
+
+
+def test_the_continuations_can_be_left_out_and_added_later():
+    atlas = "atlas --walls no-slip --kinds 3d --pe 10,20 --starts 0 --state-only --out atlas"
+    for flag, is_settled in (("--no-continuation", False), ("", True)):
+        assert [flow["settled"] for flow in answer(atlas, flag)["flows"]] == [is_settled] * 2
+        assert Path("atlas/no-slip/3d/carried.csv").exists() == is_settled
+        assert answer("status atlas")["status"] == "finished"
 
 
 def test_python_computes_reads_and_draws_one(small):

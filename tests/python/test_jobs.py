@@ -69,9 +69,7 @@ def test_what_is_no_job_file_is_refused(stored):
 
 @pytest.mark.parametrize(
     "job",
-    sorted(
-        set((ROOT / "jobs").glob("*.toml")) - {ROOT / f"jobs/{name}.toml" for name in ("search", "far-cells", "atlas")}
-    ),
+    sorted(job for job in ROOT.glob("jobs/*.toml") if not job.stem.startswith(("search", "far-", "atlas"))),
     ids=lambda job: job.name,
 )
 def test_the_shipped_jobs_plan(job):

@@ -162,6 +162,17 @@ def test_a_refusal_names_its_cause_and_every_option_in_it_works(name):
     assert all(other["snapshots"] > 2 for other in others) and len(others) == (first["reading"].count("took snapshot"))
 
 
+@pytest.mark.parametrize("limit", [{"valid_min": np.int16(-32000)}, {"valid_max": np.int16(32000)}])
+def test_a_one_sided_valid_range_holds_for_the_packed_values_whatever_the_sign_of_their_scale(limit):
+    attrs = {"scale_factor": -1e-3, **limit}
+    netcdf(
+        xr.Dataset({name: (("z", "x"), np.round(-1000 * FLOW[name].values).astype("i2"), attrs) for name in "uw"}, GRID)
+    )
+    with xr.open_dataset("mine.h5") as opened:
+        found = [wall2wall.evaluate(source, **NO_SLIP).attrs["nu"] for source in (opened, "mine.h5")]
+    assert found == pytest.approx([wall2wall.evaluate(FLOW, **NO_SLIP).attrs["nu"]] * 2, rel=1e-3)
+
+
 def test_no_option_is_suggested_where_none_can_help():
     holed = FLOW.u.where((FLOW.z < 0.4) | (FLOW.z > 0.6), 99.0).assign_attrs(valid_range=[-50.0, 50.0])
     for data, cause in [

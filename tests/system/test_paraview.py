@@ -1,11 +1,12 @@
 """The stored files in a real ParaView."""
 
 import json
+from pathlib import Path
 
 import h5py
 import matplotlib.image
 import pytest
-from support import ROOT, run
+from support import DATA, ROOT, run
 
 # Debian's ParaView belongs to Debian's Python. It connects more than once, so the X server must not reset in between.
 PVPYTHON = ["env", "PATH=/usr/bin:/bin", "xvfb-run", "-a", "-s", "-noreset -screen 0 1280x1024x24", "pvpython"]
@@ -68,3 +69,18 @@ def test_the_view_script_shows_a_volume_upright_with_its_vortices(tmp_path):
     red, green, blue = matplotlib.image.imread(tmp_path / "cells.png")[..., :3].transpose(2, 0, 1)
     hot, cold, vortices = (red > 2 * blue).nonzero()[0], (blue > 3 * red).nonzero()[0], ((green > 0.6) & (red > blue))
     assert min(len(hot), len(cold), vortices.sum()) > 2000 and hot.mean() > cold.mean() + 50
+
+
+def test_paraview_reads_extracts_of_a_box_a_plane_and_some_times():
+    run("extract", DATA / "format-2/waves.h5", "--z 0:0.2 --t 0.001:0.002 --points 40,20,3 --out waves.h5")
+    Path("probe.py").write_text(PROBE)
+    with h5py.File("waves.h5") as file:
+        last = {name: pytest.approx([file[name][-1].min(), file[name][-1].max()]) for name in ("w", "psi")}
+    found = json.loads(run("probe.py ./waves.xmf", launcher=PVPYTHON).stdout)
+    assert found == {"times": pytest.approx([0.001, 0.0015, 0.002]), **last}
+    run("solve --constraint enstrophy --walls no-slip --pe 1e3 --dim 3 --state-only --out cells.h5")
+    for box in ("--x 0:0.7 --z 0:0.3", "--z 0.1", "--y 0"):
+        run("extract cells.h5 --force --out part.h5", box)
+        run(ROOT / "scripts/wall2wall/view.py", "part.h5 part.png", launcher=PVPYTHON)
+        red, _, blue = matplotlib.image.imread("part.png")[..., :3].transpose(2, 0, 1)
+        assert (red > 2 * blue).mean() > 0.02, box

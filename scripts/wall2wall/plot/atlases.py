@@ -19,12 +19,22 @@ TITLES = {
 LOOKS = {"3d": ("C3", "o"), "periodic": ("C1", "^"), "2d": ("C0", "s")}
 SIMULATION_MARKERS = "*DPXv"
 
+# A flow can be told from the ceiling once it lies this fraction below it.
+DISTINCT = 0.02
+
 # The time means of each simulation by its label, with the keys of the JSON of `evaluate --series`.
 Simulations = Mapping[str, Mapping[str, Any]]
 
 
-def _panel(axes: Axes, table: xr.Dataset, power: float) -> None:
-    table = table.dropna("pe", how="all", subset=["nu"])
+def _from_where_curves_part(table: xr.Dataset, least_pe: float) -> xr.Dataset:
+    """Without the weak flows, whose curves all coincide, as far as they lie below `least_pe`."""
+    is_apart = table.nu_minus_one.min("kind") < (1 - DISTINCT) * table.ceiling_minus_one
+    shown = (is_apart | (table.pe >= least_pe)).values
+    return table.isel(pe=slice(max(0, int(shown.argmax()) - 1), None))
+
+
+def _panel(axes: Axes, table: xr.Dataset, power: float, least_pe: float) -> None:
+    table = _from_where_curves_part(table.dropna("pe", how="all", subset=["nu"]), least_pe)
     flows, ceiling = (table[name] / table.pe**power for name in ("nu_minus_one", "ceiling_minus_one"))
     axes.plot(table.pe, ceiling, "k-" if table.pe.size > 1 else "k_", label="ceiling (proved)")
     # Where only some kinds were computed, the gap to the ceiling would overstate the room.
@@ -34,7 +44,7 @@ def _panel(axes: Axes, table: xr.Dataset, power: float) -> None:
     for kind, (colour, marker) in LOOKS.items():
         if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
             axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{KINDS[kind]} (found)")
-    axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$", ylim=(0, None))
+    axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$")
     axes.set_title(TITLES[str(table.problem.values)])
 
 
@@ -75,7 +85,8 @@ def compensated(atlas: xr.Dataset, exponent: float | None = None, simulations: S
         for (label, means, own), marker in zip(points, cycle(SIMULATION_MARKERS)):
             if own == problem:
                 _simulation(axes, label, means, power, marker)
-        _panel(axes, atlas.sel(problem=problem), power)
+        least_pe = min((means["pe"] for _, means, own in points if own == problem), default=float("inf"))
+        _panel(axes, atlas.sel(problem=problem), power, least_pe)
         entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=5 if count > 1 else 2)
     return figure

@@ -14,14 +14,20 @@ from .style import PAGE, new_figure, number
 
 LABELS = {"temperature": "$T$", "w": "$w$"}
 
+# A horizontal plane shows a part of the cell at most this many times as wide as it is high, or its rolls would blur.
+WIDEST_PLANE = 150.0
+
 # The views of the zoom, and the width of the last in units of 1/Nu.
 VIEWS = 4
 FINEST_VIEW = 16.0
 
 
-def _shade(axes: Axes, across: Array, up: Array, values: Array, name: str, label: str) -> None:
-    """With white in the middle of the values for the temperature, and at zero for a velocity."""
-    middle = (values.max() + values.min()) / 2 if name == "temperature" else 0.0
+def _shade(
+    axes: Axes, across: Array, up: Array, values: Array, name: str, label: str, middle: float | None = None
+) -> None:
+    """White stands for `middle`: by default the middle of the values for the temperature, and zero for a velocity."""
+    if middle is None:
+        middle = (values.max() + values.min()) / 2 if name == "temperature" else 0.0
     reach = float(np.abs(values - middle).max()) or 1.0
     levels = middle + 1.0001 * reach * np.linspace(-1, 1, 42)
     colours = "RdBu_r" if name == "temperature" else "PuOr_r"
@@ -32,20 +38,20 @@ def _shade(axes: Axes, across: Array, up: Array, values: Array, name: str, label
     axes.xaxis.set_major_locator(MaxNLocator(3))
 
 
-def _period(flow: Flow, width: str) -> Array:
-    return np.linspace(0, 2 * flow.attrs[width], POINTS)
+def _period(flow: Flow, width: str, most: float = np.inf) -> Array:
+    return np.linspace(0, min(2 * flow.attrs[width], most), POINTS)
 
 
 def planes(flow: Flow) -> Figure:
     """Planes along the walls: in the thermal layer, above it, and in the middle."""
     figure = new_figure(PAGE, 4.0)
-    x, y = _period(flow, "gamma"), _period(flow, "gamma_y")
     layer = min(0.5 / flow.attrs["nu"], 0.15)
-    for row, name in zip(figure.subplots(2, 3, sharex=True, sharey=True), LABELS, strict=True):
+    is_whole = 2 * max(flow.attrs["gamma"], flow.attrs["gamma_y"]) <= WIDEST_PLANE * layer
+    for row, name in zip(figure.subplots(2, 3, sharex="col", sharey=is_whole), LABELS, strict=True):
         for axes, z in zip(row, (layer, np.sqrt(0.5 * layer), 0.5), strict=True):
+            x, y = (_period(flow, width, WIDEST_PLANE * z) for width in ("gamma", "gamma_y"))
             _shade(axes, x, y, flow.at(name, x, z, y[:, None]), name, f"z = {number(z, 2)}")
-            axes.set(xlabel="$x$", ylabel="$y$")
-            axes.label_outer()
+            axes.set(xlabel="$x$" if name == "w" else "", ylabel="$y$" if z == layer else "")
     figure.suptitle(title(flow))
     return figure
 
@@ -132,7 +138,7 @@ def zoom(flow: Flow) -> Figure:
 
     Each view is centred on the last, is outlined in it, and lies at the height of the rolls of its own size.
     """
-    figure = new_figure(1.45 * PAGE, 5.0)
+    figure = new_figure(1.45 * PAGE, 4.5)
     at = flow.attrs
     whole, finest = 2 * min(at["gamma"], at["gamma_y"]), min(FINEST_VIEW / at["nu"], at["gamma"], at["gamma_y"])
     widths = [2 * max(at["gamma"], at["gamma_y"]), *np.geomspace(whole, finest, VIEWS)[1:]]
@@ -144,14 +150,8 @@ def zoom(flow: Flow) -> Figure:
         x, y = (middle + width * np.linspace(-0.5, 0.5, POINTS) for middle in centre)
         z = np.linspace(0, depth, POINTS)
         _shade(along[view], x, y, flow.at("w", x, level, y[:, None]), "w", f"z = {number(level, 2)}")
-        _shade(
-            across[view],
-            x,
-            z,
-            flow.at("temperature", x, z[:, None], centre[1]),
-            "temperature",
-            f"y = {number(centre[1], 2)}",
-        )
+        section = flow.at("temperature", x, z[:, None], centre[1])
+        _shade(across[view], x, z, section, "temperature", f"y = {number(centre[1], 2)}", middle=0.5)
         along[view].set(xlabel="$x$", ylabel="" if view else "$y$", aspect="equal")
         across[view].set(xlabel="$x$", ylabel="" if view else "$z$")
         along[view].yaxis.set_major_locator(MaxNLocator(3))

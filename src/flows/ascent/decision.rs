@@ -1,4 +1,4 @@
-//! The choice of the next grid, phase and precision from the outcome of an outer iteration. It computes nothing itself.
+//! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
 
 use crate::flows::ascent::certificate::{CORNERS, Certificate, OMITTED};
 use crate::flows::ascent::grid::{Grid, Shells};

@@ -45,10 +45,9 @@ const REACH: f64 = 1.8;
 const RADIUS: f64 = 1.25;
 
 /// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
-/// flat ridges multiply the second by this power of Nu.
+/// flat ridges multiply the second by Nu, as measured up to Pe = 1e6.
 const LEAST_SECONDS: f64 = 0.5;
-const SECONDS_PER_UNKNOWN: f64 = 3e-6;
-const GROWTH_OF_STEPS: f64 = 0.7;
+const SECONDS_PER_UNKNOWN: f64 = 7.5e-7;
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
 
@@ -164,6 +163,6 @@ impl Grid {
     pub fn core_seconds(&self, pe: f64) -> f64 {
         let [nu, ..] = typical(self.problem, pe);
         let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
-        LEAST_SECONDS + factor * SECONDS_PER_UNKNOWN * self.unknowns_in_shells() * nu.powf(GROWTH_OF_STEPS)
+        LEAST_SECONDS + factor * SECONDS_PER_UNKNOWN * self.unknowns_in_shells() * nu
     }
 }

@@ -24,7 +24,7 @@ use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// The elements do not advect a wave of two points, so their grid is finer than the series by these factors in x and in
-/// z. With 1.1 in z too, a roll at Pe = 1e5 takes three times as many iterations.
+/// z. With the factors exchanged, a prototype took nearly three times as many iterations for a roll at Pe = 1e5.
 const OVERSAMPLING: [f64; 2] = [1.1, 1.5];
 
 /// Diffusion alone is the faster preconditioner while ψ varies by less than this.
