@@ -4,8 +4,8 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use wall2wall::job::{FailureKind, Job, Operation};
 use wall2wall::{
-    Array, Atlas, Error, Evaluate, Expand, Extract, Faces, Geometry, Inspect, Observer, Problem, RunState, Search, Solve,
-    Strength, Sweep, Symmetry, Tabulate, Verify, Width,
+    Array, Atlas, Error, Evaluate, Expand, Extract, Faces, Geometry, Inspect, Observer, Problem, RunState, Search,
+    Solve, Strength, Sweep, Symmetry, Tabulate, Verify, Width,
 };
 
 /// Keeps the lines of progress and the notes, and asks for a stop after the first line if it is impatient.

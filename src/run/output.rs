@@ -66,10 +66,10 @@ impl Output {
     }
 
     pub fn has_fields(&self) -> bool {
-self.out.is_some() && !self.state_only
-}
+        self.out.is_some() && !self.state_only
+    }
 
-/// Warns if the gridded fields on these points are to be written, and are large.
+    /// Warns if the gridded fields on these points are to be written, and are large.
     pub fn announce_fields(&self, runner: &Runner, points: Points) {
         let bytes = BYTES_PER_GRID_POINT * points.count();
         if self.has_fields() && bytes > LARGE_FIELDS {
