@@ -1,4 +1,4 @@
-"""The default atlas, checked. With `far-atlas`, its extension by the job files, which rewrites docs/atlas.csv and its picture.
+"""The default atlas, checked. `far-atlas` extends it by the job files, and rewrites docs/atlas.csv and its picture.
 
 The flows stay in target/atlas.
 """

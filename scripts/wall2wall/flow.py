@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -50,6 +51,9 @@ IDENTITY = ("kind", "constraint", "walls", "pe", "gamma", "nu_minus_one", "resid
 
 # The peak memory of `fields` for each point of the grid.
 BYTES_PER_POINT = 100
+
+# Gridded fields of fewer bytes are loaded once, and then serve every evaluation.
+SMALL_FIELDS = 1e8
 
 
 @contextmanager
@@ -177,6 +181,9 @@ class Flow:
         axes = even | {"z": np.sin(np.linspace(0, np.pi / 2, self.attrs["nz"])) ** 2}
         return {axis: axes[axis] for axis in "tzyx" if axis in axes}
 
+    def _bytes_of_fields(self) -> float:
+        return BYTES_PER_POINT * float(np.prod([float(len(points)) for points in self._axes().values()]))
+
     @cached_property
     def fields(self) -> xr.Dataset:
         """Every field on the grid over one period, along those of `t`, `z`, `y` and `x` that the flow depends on.
@@ -188,7 +195,7 @@ class Flow:
             ValueError: They would not fit into the memory. `at`, `profiles` and `spectrum` need little of it.
         """
         axes, names = self._axes(), self._long_names()
-        needed = BYTES_PER_POINT * np.prod([float(len(points)) for points in axes.values()])
+        needed = self._bytes_of_fields()
         if needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
             raise ValueError(
                 f"the fields of {self.path} need {needed / 2**30:.3g} GiB of memory, which is more than there is: "
@@ -209,10 +216,15 @@ class Flow:
 
     @cached_property
     def _state(self) -> state.State | None:
-        """That of a 3D or time-periodic flow, unless the gridded fields are the quicker way to η."""
+        """That of a 3D or time-periodic flow, unless it has gridded fields that are small or alone have η."""
+        is_small = self._bytes_of_fields() < SMALL_FIELDS
+        if is_small and "fields" in vars(self):
+            return None
         with self._open() as file:
-            is_used = "spectral" in file and ("eta" in file["spectral"] or "w" not in file)
-        return state.State(self.attrs, self._open) if is_used else None
+            is_used = "spectral" in file and ("w" not in file or ("eta" in file["spectral"] and not is_small))
+        # A reference cycle would delay the removal of a temporary file.
+        flow = weakref.proxy(self)
+        return state.State(self.attrs, lambda: flow._open()) if is_used else None
 
     def _series(self, name: str) -> Series:
         if name not in (names := ("v", *FIELDS[1:]) if self.attrs.get("dim") == 3 else FIELDS):

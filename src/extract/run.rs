@@ -10,7 +10,8 @@ use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::problem::request::MOST_POINTS;
 use crate::report::facts::{Defect, Points, Purpose};
 use crate::report::fault::Fault;
-use crate::run::output::Output;
+use crate::report::numbers::gibibytes;
+use crate::run::output::{LARGE_FIELDS, Output};
 use crate::run::runner::Runner;
 use crate::runtime::memory;
 use crate::runtime::team::Team;
@@ -125,6 +126,10 @@ pub fn extract(
     let lattice @ Lattice { points, .. } = &region.lattice(&cell)?;
     let size = group_size(cell.points, *points)?;
     let out = output.file()?.ok_or_else(|| Fault::invalid("the extract needs a file: add `out`"))?;
+    let bytes = BYTES_PER_GRID_POINT * points.count();
+    if bytes > LARGE_FIELDS {
+        runner.warn("the extract will take {}: fewer `points` make it smaller", gibibytes(bytes));
+    }
     let source = SeriesSource::open(stored, &header, cell)?;
     let conduction = f64::from(stored.kind() != kind::DISTURBANCE);
 

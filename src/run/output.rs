@@ -14,7 +14,7 @@ use crate::store::xdmf;
 use std::path::{Path, PathBuf};
 
 /// Gridded fields of more bytes than this are announced before they are written.
-const LARGE_FIELDS: f64 = 2.0 * (1 << 30) as f64;
+pub const LARGE_FIELDS: f64 = 2.0 * (1 << 30) as f64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Output {

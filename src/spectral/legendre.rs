@@ -109,6 +109,12 @@ fn is_orthogonal(series: &Mat<f64>) -> bool {
     (0..means.nrows()).all(|i| (0..i).all(|j| means[(i, j)].abs() < MOST_COSINE * length(i) * length(j)))
 }
 
+/// The weight of ⟨f²⟩ beside the squared derivative of this order, in the metric in which modes are computed. It lies in
+/// the middle of the spectrum, so that rounding spares both of its ends.
+pub fn metric_shift(degree: usize, order: usize) -> f64 {
+    (degree as f64 / 2.0).powi(2 * order as i32)
+}
+
 /// The modes of one parity. They are orthonormal in ⟨f g⟩.
 pub struct Basis {
     /// The Legendre series of each mode.
@@ -134,8 +140,7 @@ impl Basis {
     pub fn spanning(functions: Mat<f64>, order: usize) -> Option<Self> {
         let [degree, count] = [functions.nrows() - 1, functions.ncols()];
         let highest = (0..order).fold(functions.clone(), |series, _| derivative(&series));
-        // With this shift, to the middle of the spectrum, rounding spares both of its ends.
-        let shift = (degree as f64 / 2.0).powi(2 * order as i32);
+        let shift = metric_shift(degree, order);
         let mass = means(&functions, &functions);
         let metric = means(&highest, &highest) + &mass * shift;
         let size: Vec<f64> = (0..count).map(|j| metric[(j, j)].sqrt()).collect();

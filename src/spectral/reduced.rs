@@ -4,7 +4,7 @@
 //! of its Gauss points and that point's mirror image. Sorted by falling ⟨y²f²⟩, the first r of them represent any
 //! resolved profile that is negligible beyond the r-th point. These subspaces are nested.
 
-use crate::spectral::legendre::{Basis, derivative, means};
+use crate::spectral::legendre::{Basis, derivative, means, metric_shift};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, MatRef, Side};
 
@@ -37,6 +37,21 @@ impl Basis {
 
     /// The basis of the span of these combinations of the modes, for derivatives of this `order`.
     pub fn reduced(&self, combinations: MatRef<f64>, order: usize) -> Option<Self> {
+        self.spanned_by(combinations, order)
+            .or_else(|| self.spanned_by(self.orthogonalised(combinations, order).as_ref(), order))
+    }
+
+    /// Combinations with the same span that are orthonormal in the metric of [`Basis::spanning`]. It needs that where they
+    /// are nearly dependent, as the slopes of w and the polynomial nearest to a stress-free wall are.
+    fn orthogonalised(&self, combinations: MatRef<f64>, order: usize) -> Mat<f64> {
+        let shift = metric_shift(self.series.nrows() - 1, order);
+        let size = |mode: usize| (self.stiffness(order)[mode] + shift).sqrt();
+        let [modes, count] = [combinations.nrows(), combinations.ncols()];
+        let orthonormal = Mat::from_fn(modes, count, |j, i| combinations[(j, i)] * size(j)).qr().compute_thin_Q();
+        Mat::from_fn(modes, count, |j, i| orthonormal[(j, i)] / size(j))
+    }
+
+    fn spanned_by(&self, combinations: MatRef<f64>, order: usize) -> Option<Self> {
         let Self { series, to_functions: rotation, slopes, curvatures, .. } =
             Self::spanning(&self.series * combinations, order)?;
         let in_modes = combinations * rotation;

@@ -1,5 +1,6 @@
 //! The lower bound and the bracket against differences, identities and the two-dimensional solver.
 
+use crate::flows::ascent::bases;
 use crate::flows::ascent::certificate::{CORNERS, Certificate, OMITTED};
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{Grid, Shells, XI, ZETA};
@@ -26,6 +27,7 @@ use crate::runtime::team::Team;
 use crate::runtime::tests::ALLOCATIONS;
 use crate::runtime::vectors::combine;
 use crate::solver::lbfgs::Lbfgs;
+use crate::spectral::legendre::{derivative, means};
 use std::f64::consts::PI;
 
 const PE: f64 = 40.0;
@@ -352,6 +354,23 @@ fn copies_side_by_side_and_a_turned_cell_have_the_bracket_of_one_flow() {
             let copies = bracket(&tiling.assemble(&flow), PE);
             let ratios = [copies.pe / one.pe, copies.lower / one.lower];
             assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-10), "{tiling:?} {:?} {ratios:?}", flow.grid);
+        }
+    }
+}
+
+#[test]
+fn every_shell_of_a_fine_grid_has_bases_and_that_of_u_holds_the_slopes_of_w() {
+    for (problem, degree) in Problem::ALL.into_iter().flat_map(|problem| [(problem, 177), (problem, 273)]) {
+        let empty = Grid::empty(&Request::of(problem, Geometry::Steady3d), Team::ALONE);
+        let grid = Grid { degree, symmetry: Symmetry::Alternation, ..empty };
+        for (&sector, depth) in
+            grid.sectors().iter().flat_map(|sector| (1..grid.depth()).map(move |depth| (sector, depth)))
+        {
+            let [of_w, of_u, ..] = bases::of_shell(&grid, sector, depth).unwrap();
+            let projections = means(&of_u.series, &derivative(&of_w.series));
+            for (projection, whole) in projections.col_iter().zip(&of_w.slopes) {
+                assert!((projection.squared_norm_l2() / whole - 1.0).abs() < 1e-7, "{problem} {degree} {depth}");
+            }
         }
     }
 }
