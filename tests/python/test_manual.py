@@ -92,8 +92,11 @@ def test_the_table_of_the_atlas_is_its_file_rounded_outward():
         assert 0 <= float(ceiling) - row.ceiling < unit
         for kind, nu in zip(("2d", "periodic", "3d"), flows, strict=True):
             own, count = row.sel(kind=kind), count + 1
-            assert own.flow == "roll" if nu == "the roll" else 0 <= own.nu_lower - float(nu) < unit
-    assert count == 33
+            if nu in ("", "the roll"):
+                assert own.flow == "roll" if nu else own.nu.isnull()
+            else:
+                assert 0 <= own.nu_lower - float(nu) < unit
+    assert count == 42
 
 
 def test_the_links_of_the_readme_lead_somewhere():

@@ -40,7 +40,8 @@ def _panel(axes: Axes, table: xr.Dataset, power: float, least_pe: float) -> None
     # Where only some kinds were computed, the gap to the ceiling would overstate the room.
     has_3d = flows.sel(kind="3d").notnull() if "3d" in table.kind else xr.zeros_like(table.pe, bool)
     if has_3d.any():
-        axes.fill_between(table.pe, flows.max("kind"), ceiling, has_3d, color="0.85", linewidth=0, label="room left")
+        band = (values[has_3d.values] for values in (table.pe, flows.max("kind"), ceiling))
+        axes.fill_between(*band, color="0.85", linewidth=0, label="room left")
     for kind, (colour, marker) in LOOKS.items():
         if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
             axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{KINDS[kind]} (found)")
