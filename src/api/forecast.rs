@@ -10,9 +10,10 @@ use crate::runtime::team::Team;
 use crate::store::layout::BYTES_PER_GRID_POINT;
 use crate::sweep::plan::BranchSpec;
 
-/// Bytes in a file: at the least, and for each unknown, with η beside the three fields of a 3D flow.
+/// Bytes in a file: at the least, and for each unknown. An ascent stores η as well, which is not among its unknowns.
 const BYTES_PER_FILE: f64 = 3e4;
-const BYTES_PER_COEFFICIENT: f64 = 10.7;
+const BYTES_PER_COEFFICIENT: f64 = 8.0;
+const BYTES_WITH_RESPONSE: f64 = 10.7;
 
 /// For the checkpoint of a three-dimensional solve, for each unknown of its grid, and for its snapshot, for each unknown
 /// of its shells. Each counts twice, as it does while it is replaced.
@@ -45,10 +46,14 @@ pub struct Forecast {
 
 impl Forecast {
     pub(crate) fn of_branch(spec: BranchSpec, output: &Output) -> Self {
+        let per_unknown = match spec.request.geometry.method() {
+            Method::Newton => BYTES_PER_COEFFICIENT,
+            Method::Ascent => BYTES_WITH_RESPONSE,
+        };
         let bytes = |&point: &Strength| {
             let (unknowns, points) = spec.forecast(point);
             let gridded = if output.state_only { 0.0 } else { BYTES_PER_GRID_POINT * points.count() };
-            BYTES_PER_FILE + BYTES_PER_COEFFICIENT * unknowns + gridded
+            BYTES_PER_FILE + per_unknown * unknowns + gridded
         };
         let (memory_bytes, file_bytes) = (spec.memory(), spec.points.iter().map(bytes).sum());
         let (_, points) = spec.forecast(spec.points[spec.points.len() - 1]);

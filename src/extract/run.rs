@@ -1,9 +1,10 @@
 //! From a stored file to the file of an extract.
 
 use crate::extract::gridded::GriddedSource;
+use crate::extract::planar;
 use crate::extract::region::{AXIS_NAMES, Lattice, Region, StoredCell};
+use crate::extract::rows;
 use crate::extract::synthesis::{BATCH, SUMMED, Synthesis};
-use crate::extract::{planar, rows};
 use crate::flows::ascent::grid::FieldKind;
 use crate::flows::ascent::response::Response;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
