@@ -13,7 +13,7 @@ import xarray as xr
 from manual import examples
 from support import DATA, PROBLEMS, ROOT, answer, peak_mebibytes, run
 from wall2wall import series, terms
-from wall2wall.plot import figures
+from wall2wall.plot import figures, volumes
 
 RECIPE = {"__name__": "recipe"}
 exec(next(each.code for each in examples(ROOT / "docs/reference/state.md") if each.is_python), RECIPE)
@@ -135,7 +135,8 @@ def test_the_heat_flux_is_nu_at_every_height(cells, stored):
         assert float(flow.spectrum("w", 0.3, "temperature").sum()) == pytest.approx(float(means.advective_flux[2]))
 
 
-def test_every_figure_is_drawn_from_the_state_without_the_gridded_fields(cells):
+def test_every_figure_is_drawn_from_the_state_without_the_gridded_fields(cells, monkeypatch):
+    monkeypatch.setattr(volumes, "LEAST_NU_TO_ZOOM", 10)
     flow = wall2wall.open_flow(cells)
     assert set(figures(flow)) == {"planes", "sections", "zoom", "temperature", "profiles", "spectra"}
     assert "fields" not in vars(flow)

@@ -21,6 +21,9 @@ WIDEST_PLANE = 150.0
 VIEWS = 4
 FINEST_VIEW = 16.0
 
+# A weaker flow shows all of its rolls in the whole cell.
+LEAST_NU_TO_ZOOM = 30.0
+
 
 def _shade(
     axes: Axes, across: Array, up: Array, values: Array, name: str, label: str, middle: float | None = None
@@ -166,7 +169,7 @@ def figures(flow: Flow) -> dict[str, Figure]:
     return {
         "planes": planes(flow),
         "sections": sections(flow),
-        "zoom": zoom(flow),
+        **({"zoom": zoom(flow)} if flow.attrs["nu"] > LEAST_NU_TO_ZOOM else {}),
         "temperature": mean_temperature(flow),
         "profiles": profiles(flow),
         "spectra": spectra(flow),
