@@ -242,7 +242,7 @@ def test_a_solve_is_the_same_on_ranks_and_after_stops():
     assert answer("solve --tol 1e-2 --from flow.h5.checkpoint")["nu"] == pytest.approx(whole["nu"], rel=1e-2)
     assert numbers(answer(solve, "--out flow.h5 --state-only", launcher=mpirun(3))) == numbers(whole)
     run("expand flow.h5", launcher=mpirun(2))
-    assert len(answer("verify flow.h5")["checks"]) == 28
+    assert len(answer("verify flow.h5")["checks"]) == 29
 
 
 def test_too_few_tones_give_no_number_and_a_start():

@@ -62,7 +62,7 @@ def test_any_number_of_ranks_gives_the_reference_flow_digit_for_digit():
     found = {count: answer(solve, f"--out {count}.h5", launcher=mpirun(count)) for count in (1, 2, 3, 5)}
     assert found[5]["nu"] == pytest.approx(float(reference["lower"]), rel=1e-6)
     assert all(numbers(found[count]) == numbers(found[1]) for count in found)
-    assert all(arrays(f"{count}.h5") == arrays("1.h5") for count in found) and len(arrays("5.h5")) == 13
+    assert all(arrays(f"{count}.h5") == arrays("1.h5") for count in found) and len(arrays("5.h5")) == 14
     assert sorted(os.listdir()) == [f"{count}.{end}" for count in found for end in ("h5", "xmf")]
 
 
