@@ -46,8 +46,8 @@ for name in "$@"; do
     waves | known-waves | far-waves) python benches/periodic.py "$name" ;;
     evaluate) need_dedalus && need_commit 3c13c31 && OMP_NUM_THREADS=1 python benches/evaluate.py "$bin/wall2wall-3c13c31" ;;
     atlas | far-atlas) python benches/atlas.py "$name" ;;
-    ceiling | crossings | extract | properties) python "benches/$name.py" ;;
-    vectors | shells) need_commit 3c13c31 && python "benches/$name.py" "$bin/wall2wall-3c13c31" ;;
+    ceiling | crossings | extract | properties | vectors) python "benches/$name.py" ;;
+    shells) need_commit 3c13c31 && python benches/shells.py "$bin/wall2wall-3c13c31" ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;

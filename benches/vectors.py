@@ -1,14 +1,13 @@
-"""Each instruction set of this processor beside a baseline build. Usage: vectors.py BASELINE-PROGRAM"""
+"""The speed of each instruction set of this processor, relative to that of plain loops."""
 
 import os
 import re
 import statistics
 import subprocess
-import sys
 
 from measure import PROGRAM, header, measure, row
 
-ROUNDS = 15
+ROUNDS = 9
 NO_SLIP = "--constraint enstrophy --walls no-slip"
 CASES = {
     "3D, Pe = 1e4, `--tol 1e-2`": f"{NO_SLIP} --pe 1e4 --dim 3 --start crossed --tol 1e-2",
@@ -19,7 +18,7 @@ CASES = {
 
 
 def instruction_sets() -> list[str]:
-    """From the program's refusal of an unknown one."""
+    """From the program's refusal of an unknown one. Plain loops come last."""
     unknown = os.environ | {"WALL2WALL_VECTORS": "?"}
     refusal = subprocess.run([PROGRAM, "status", "."], capture_output=True, text=True, env=unknown).stderr
     return re.findall(r"one of (.*), or unset", refusal)[0].split(", ")
@@ -32,14 +31,14 @@ def cost(command: list[str], options: str) -> float:
     return float(result["seconds"] / work)
 
 
-def main(baseline: str) -> None:
+def main() -> None:
     commands = {name: ["env", f"WALL2WALL_VECTORS={name}", PROGRAM] for name in instruction_sets()}
     header("solve", *commands)
     for case, options in CASES.items():
-        rounds = [[cost(command, options) for command in ([baseline], *commands.values())] for _ in range(ROUNDS)]
-        speeds = [statistics.median(costs[0] / costs[at] for costs in rounds) for at in range(1, len(commands) + 1)]
+        rounds = [[cost(command, options) for command in commands.values()] for _ in range(ROUNDS)]
+        speeds = [statistics.median(costs[-1] / costs[at] for costs in rounds) for at in range(len(commands))]
         row(case, *(f"{speed:.2f}" for speed in speeds))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()
