@@ -47,9 +47,12 @@ fn collect(folder: &Path, module: &str, sources: &mut BTreeMap<String, String>) 
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         let stem = path.file_stem().unwrap().to_str().unwrap();
         let name = if stem == "mod" { module.to_string() } else { format!("{module}::{stem}") };
+        if stem == "tests" {
+            continue;
+        }
         if path.is_dir() {
             collect(&path, &name, sources);
-        } else if !module.is_empty() && stem != "tests" {
+        } else if !module.is_empty() {
             let text = std::fs::read_to_string(&path).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
             let lines: Vec<&str> = code.lines().filter(|line| !line.trim_start().starts_with("//")).collect();

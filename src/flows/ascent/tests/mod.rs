@@ -1,0 +1,82 @@
+//! The flows that the tests of the ascent share.
+
+mod brackets;
+mod functional;
+mod optimisers;
+
+use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::flow::Flow;
+use crate::flows::ascent::grid::{Grid, Shells};
+use crate::flows::ascent::iteration::{Ascent, Goal};
+use crate::flows::ascent::layout::ShellLayout;
+use crate::flows::ascent::lower_bound::LowerBound;
+use crate::flows::ascent::pattern::Pattern;
+use crate::flows::ascent::space::ModalSpace;
+use crate::flows::ascent::starts::CeilingRolls;
+use crate::problem::geometry::ThirdAxis;
+use crate::problem::physics::Problem;
+use crate::problem::request::Request;
+use crate::runtime::lanes::Lanes;
+use crate::runtime::team::Team;
+
+const PE: f64 = 40.0;
+
+/// A smooth flow with every harmonic, for each problem and symmetry.
+fn random_flows() -> impl Iterator<Item = Flow> {
+    let classes = |axis: ThirdAxis| axis.classes().map(|(_, symmetry)| (axis, symmetry));
+    let classes = [ThirdAxis::Y, ThirdAxis::Time].map(classes).concat();
+    let kinds = Problem::ALL
+        .into_iter()
+        .flat_map(move |problem| classes.clone().into_iter().map(move |class| (problem, class)));
+    kinds.zip(1..).map(|((problem, (axis, symmetry)), seed)| {
+        let grid = Grid {
+            problem,
+            axis,
+            symmetry,
+            harmonics: [6, 5],
+            degree: 13,
+            reach: Grid::EXACT,
+            shells: Shells::FULL,
+            team: Team::ALONE,
+        };
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut flow = Flow::at_rest(grid, [3.1, 4.7]);
+        for (field, sector, [m, n]) in grid.all_columns() {
+            flow.add(field, sector, [m, n], (0..7).map(|j| (random.f64() - 0.5) * 0.5_f64.powi((j + m + n) as i32)));
+        }
+        flow
+    })
+}
+
+/// The same flows with finer structure added, in a disc of three or more shells.
+fn flows_in_shells() -> impl Iterator<Item = Flow> {
+    random_flows().zip(1..).map(|(smooth, seed)| {
+        let grid = Grid { harmonics: [10, 7], degree: 49, shells: Shells { radius: 1.0, extent: 0.01 }, ..smooth.grid };
+        assert!(ShellLayout::new(&grid).depths.len() >= 3);
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut flow = smooth.on(grid);
+        for (field, sector, harmonic) in grid.all_columns() {
+            flow.add(field, sector, harmonic, (0..16).map(|_| 1e-3 * (random.f64() - 0.5)));
+        }
+        let (mut function, point) = lower_bound(&flow);
+        function.flow(&point)
+    })
+}
+
+fn lower_bound(flow: &Flow) -> (LowerBound<f64>, Vec<Lanes<f64>>) {
+    LowerBound::new(ModalSpace::new(flow.grid).unwrap(), flow, PE, [true; 2], flow.grid.harmonics)
+}
+
+fn bracket(flow: &Flow, pe: f64) -> Certificate {
+    Certificate::new(flow, pe).unwrap()
+}
+
+fn local_maximum(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
+    let mut ascent =
+        Ascent::new(CeilingRolls::new(request.problem, pe).unwrap().start(request, Team::ALONE, pattern).unwrap(), pe);
+    let goal = Goal { request, pe, accuracy: request.widest_bracket(), tests_second_order: true };
+    while !ascent.has_reached(goal) {
+        assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
+    }
+    ascent
+}
