@@ -2,6 +2,7 @@
 //! to the benchmarks. The best cell may be between a third and twice the forecast size.
 
 use crate::flows::ascent::grid::{Grid, Shells};
+use crate::flows::ascent::strategy::may_rotate;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
@@ -83,10 +84,7 @@ impl Grid {
             ThirdAxis::Time => 6.0,
         };
         let in_transit = BYTES_IN_TRANSIT * in_x * in_y * slots;
-        let matrices = match (self.axis, self.problem) {
-            (ThirdAxis::Y, Problem::Energy) => 2.0,
-            (ThirdAxis::Y | ThirdAxis::Time, _) => 1.0,
-        };
+        let matrices = if may_rotate(self) { 2.0 } else { 1.0 };
         BYTES_AT_REST
             + share * (per_unknown * self.unknowns() + in_transit)
             + matrices * BYTES_PER_SQUARED_DEGREE * degree * degree
@@ -156,7 +154,9 @@ impl Grid {
             ThirdAxis::Y => in_y,
             ThirdAxis::Time => temporal_harmonics,
         };
-        let sizes = [in_x, in_y, 13.0 * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
+        // At fixed energy the finest rolls lie ever closer to the wall, relative to the thermal layer.
+        let nearness = if request.problem == Problem::Energy { (nu / 30.0).max(1.0).powf(0.18) } else { 1.0 };
+        let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
         let symmetry = request.class_of(request.axis().classes()[0].1);
         let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };
         let reach = (REACH / nu).min(Self::EXACT);

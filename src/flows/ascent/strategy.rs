@@ -43,15 +43,20 @@ const APPARENT_GAIN: f64 = 5e-3;
 /// In narrow cells at tight tolerances that saves up to three quarters of the evaluations.
 pub const FLAT_RIDGE: usize = 40;
 
-/// The scaling for a flow on this grid, at this accuracy. A rough grid keeps the slower one, in which the optimiser is
-/// less quick to exploit under-resolution. So does a time-periodic flow, since ∂ξ/∂t is diagonal in the modes.
-/// The constants of the rotations and of the heavy-ball method are measured at fixed energy only.
-pub fn scaling_for(grid: &Grid, nu_minus_one: f64, accuracy: f64) -> Scaling {
-    let is_strong = grid.degree >= STRONG_DEGREE && nu_minus_one >= STRONG_TRANSPORT;
-    match (grid.axis, grid.problem) {
-        (ThirdAxis::Y, Problem::Energy) if is_strong && accuracy < ROUGH => Scaling::PrincipalAxes,
-        (ThirdAxis::Y | ThirdAxis::Time, _) => Scaling::Modes,
+/// Whether a strong flow on this grid is rotated to principal axes. A time-periodic one is not, since ∂ξ/∂t is diagonal in
+/// the modes. The constants of the rotations and of the heavy-ball method are measured at fixed energy only.
+pub fn may_rotate(grid: &Grid) -> bool {
+    match grid.axis {
+        ThirdAxis::Y => grid.problem == Problem::Energy && grid.degree >= STRONG_DEGREE,
+        ThirdAxis::Time => false,
     }
+}
+
+/// The scaling for a flow on this grid, at this accuracy. A rough grid keeps the slower one, in which the optimiser is
+/// less quick to exploit under-resolution.
+pub fn scaling_for(grid: &Grid, nu_minus_one: f64, accuracy: f64) -> Scaling {
+    let is_rotated = may_rotate(grid) && nu_minus_one >= STRONG_TRANSPORT && accuracy < ROUGH;
+    if is_rotated { Scaling::PrincipalAxes } else { Scaling::Modes }
 }
 
 /// How an outer iteration computes.
