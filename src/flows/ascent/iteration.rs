@@ -47,7 +47,7 @@ const MOST_STEPS: usize = 400;
 const MOST_STEPS_WITH_MOMENTUM: usize = 1200;
 
 /// The weight of the proximal term, relative to the curvature that the second-order test tolerates. A maximum with that
-/// term passes the test with a margin. The steps suffice to reach it at an accuracy of 1e-4.
+/// term passes the test with a margin. The steps reach it at an accuracy of 1e-4, as measured at Pe = 1500.
 const PROXIMAL_WEIGHT: f64 = 0.5;
 const PROXIMAL_STEPS: usize = 600;
 
@@ -246,7 +246,7 @@ impl Ascent {
         let is_converged = if has_momentum && phase == Phase::Proximal {
             let penalty = Some(PROXIMAL_WEIGHT * FLAT * level);
             optimiser.ascend_with_momentum(PROXIMAL_STEPS, 0.0, penalty, monitor)?;
-            true
+            !optimiser.is_stretched(&optimiser.point)
         } else if has_momentum {
             let most =
                 if held_widths { most } else { (FIRST_STEPS << iterations.min(8)).min(MOST_STEPS_WITH_MOMENTUM) };

@@ -103,7 +103,7 @@ impl<T: Real> Optimiser<T> {
     /// Freezes the velocity and the widths. The remaining problem for ξ is linear and has no flat directions.
     pub fn freeze(&mut self) {
         self.is_frozen = true;
-        self.inverse = MeanFlux::new(&mut self.function, &self.tables, true);
+        self.follow_with_preconditioner();
     }
 
     pub fn flow(&mut self) -> Flow {
@@ -139,7 +139,7 @@ impl<T: Real> Optimiser<T> {
         Ok(steps as usize)
     }
 
-    fn is_stretched(&self, point: &[Lanes<T>]) -> bool {
+    pub fn is_stretched(&self, point: &[Lanes<T>]) -> bool {
         self.function.stretch(point).iter().any(|change| change.abs() > MOST_STRETCH)
     }
 
