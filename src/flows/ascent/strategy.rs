@@ -19,7 +19,7 @@ const SINGLE_STEPS: f64 = 3e-7;
 const SINGLE_BRACKET: f64 = 2e-5;
 
 /// Rounding errors in single precision add about this times Nu⁴ to the squared gradient norm, and to the width of the
-/// bracket. They lie in the stiffest directions, so they stall the steps only once they exceed the accuracy.
+/// bracket. They lie in the stiffest directions.
 /// The second factor is that of 3D flows at fixed energy, as measured up to Pe = 1500.
 const SINGLE_NOISE: f64 = 4e-14;
 const SINGLE_NOISE_AT_FIXED_ENERGY: f64 = 2e-15;
@@ -30,6 +30,10 @@ const SINGLE_NOISE_AT_FIXED_ENERGY: f64 = 2e-15;
 const LEAST_NOISE: f64 = 0.1;
 const MOST_NOISE_IN_ESTIMATE: f64 = 0.04;
 const MOST_NOISE_IN_TEST: f64 = 5.0;
+
+/// The most that L-BFGS bears on a rough grid. On a finer one it follows flat ridges, where any noise that matters makes
+/// single precision take up to three times as many steps.
+const MOST_NOISE_IN_ROUGH_STEPS: f64 = 1.0;
 
 /// In the principal axes a fifth of the noise passes for the gain of a Newton step, so the test bears less.
 const MOST_NOISE_IN_ROTATED_TEST: f64 = 2.0;
@@ -89,10 +93,11 @@ impl AscentStrategy {
         let scaling = scaling_for(grid, state.nu_minus_one, state.level);
         let is_ascending = matches!(state.phase, Phase::Ascending | Phase::Proximal);
         let has_momentum = scaling == Scaling::PrincipalAxes && is_ascending && !is_beyond_single;
+        let most_noise_in_steps = if state.level < ROUGH { LEAST_NOISE } else { MOST_NOISE_IN_ROUGH_STEPS };
         let steps = double_if(match state.phase {
             _ if has_momentum => noise > MOST_NOISE_IN_MOMENTUM,
             Phase::Polishing => true,
-            _ => is_beyond_single || has_stalled || noise > 1.0,
+            _ => is_beyond_single || has_stalled || noise > most_noise_in_steps,
         });
         // Where the noise explains a stall, the test does without double precision.
         let is_flat = (has_stalled && noise < LEAST_NOISE) || state.iterations >= FLAT_RIDGE;
@@ -132,7 +137,8 @@ mod tests {
             [steps, test]
         };
         assert_eq!(choice(usual, 1e4), [Single, Single]);
-        assert_eq!(choice(AscentState { nu_minus_one: 270.0, ..usual }, 1e5), [Double, Single]);
+        assert_eq!(choice(AscentState { nu_minus_one: 140.0, ..usual }, 7e4), [Double, Single]);
+        assert_eq!(choice(AscentState { nu_minus_one: 400.0, level: ROUGH, ..usual }, 3e5), [Single, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 800.0, ..usual }, 1e6), [Double, Double]);
         assert_eq!(choice(AscentState { least_precision: Double, ..usual }, 1e4), [Double, Double]);
         assert_eq!(choice(AscentState { level: 1e-8, ..usual }, 1e4), [Double, Double]);
