@@ -8,7 +8,7 @@ use crate::problem::geometry::ThirdAxis;
 use crate::problem::physics::Problem;
 
 /// A 3D flow at fixed energy is *strong* from this degree and this Nu − 1 on. Below them the rotations save about as much as they cost.
-const STRONG_DEGREE: usize = 161;
+const STRONG_DEGREE: usize = 145;
 const STRONG_TRANSPORT: f64 = 100.0;
 
 /// Below this value of Pe times the flow's weakening, powers of the flow would underflow in single precision.
