@@ -184,6 +184,17 @@ impl Instructions {
         }
         Self::at(INDEX.load(Ordering::Relaxed)).unwrap_or_else(choose)
     }
+
+    /// The chosen set, but AVX2 in the place of AVX-512 if `T` is of single precision. The transforms use this: their
+    /// eight singles fill only half of a wide register, and on Intel's processors AVX-512 slows them.
+    #[inline(always)]
+    pub fn suited_to<T>() -> Self {
+        match Self::chosen() {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) if size_of::<T>() == size_of::<f32>() => Self::Avx2(*simd),
+            chosen => chosen,
+        }
+    }
 }
 
 /// A closure that is always inlined, so that it is compiled for the vectors of its caller.

@@ -3,7 +3,7 @@
 //! The points and the slots are those of [`crate::spectral::transform`]. Here a number is a [`Lanes`], so that no vector
 //! instruction shuffles, whatever the length. The FFT is Stockham's self-sorting one.
 
-use crate::runtime::instructions::{InstructionSet, Plain, inlined, with_instructions};
+use crate::runtime::instructions::{InstructionSet, Instructions, Plain, inlined, with_instructions};
 use crate::runtime::lanes::{Lanes, Real};
 use std::f64::consts::PI;
 use std::ops::{Add, Mul, Sub};
@@ -209,7 +209,7 @@ impl<T: Real> Waves<T> {
     /// Replaces the values gₗ by Σ gₗ e^{2πikl/N}.
     #[inline(never)]
     fn transform(&self, WaveBuffer { values, spare }: &mut WaveBuffer<T>) {
-        with_instructions!(|simd| {
+        with_instructions!(Instructions::suited_to::<T>(), |simd| {
             let mut stride = 1;
             for &radix in &self.radices {
                 match radix {

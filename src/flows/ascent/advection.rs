@@ -12,7 +12,7 @@ use crate::flows::ascent::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::space::{ModalSpace, padded, product};
 use crate::flows::ascent::transposition::{Shape, Slot, Transposition};
 use crate::problem::geometry::ThirdAxis;
-use crate::runtime::instructions::{InstructionSet, with_instructions};
+use crate::runtime::instructions::{InstructionSet, Instructions, with_instructions};
 use crate::runtime::kernels::Scratch;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
 use crate::runtime::matrix::Matrix;
@@ -148,12 +148,13 @@ impl<T: Real> Advection<T> {
         let space @ ModalSpace { grid, layout, .. } = &spaces[usize::from(!is_state)];
         let ragged = space.ragged(if is_state { grid.components() } else { 1 });
         let given = 0..grid.harmonics[1];
+        let set = Instructions::suited_to::<T>;
         batch.for_strips(buffer, &given, &mut vec![(); batch.blocks.len() * grid.rows().held()], |strip, ()| {
             let (row, segments) = (&input[ragged.place(strip.index)], layout.segments(strip.n));
             let block = &blocks[strip.block];
             scratch.with(|workspace| match grid.axis {
                 ThirdAxis::Time => {
-                    with_instructions!(|simd| periodic::synthesise(
+                    with_instructions!(set(), |simd| periodic::synthesise(
                         simd,
                         block,
                         (segments, values),
@@ -163,7 +164,7 @@ impl<T: Real> Advection<T> {
                     ))
                 }
                 ThirdAxis::Y => {
-                    with_instructions!(|simd| block.synthesise(
+                    with_instructions!(set(), |simd| block.synthesise(
                         simd,
                         (segments, values),
                         is_state,
@@ -179,7 +180,7 @@ impl<T: Real> Advection<T> {
             let (block, rows) = (&blocks[line.block], (given.end, wanted));
             scratch.with(|workspace| match grid.axis {
                 ThirdAxis::Time => {
-                    with_instructions!(|simd| periodic::multiply(
+                    with_instructions!(set(), |simd| periodic::multiply(
                         simd,
                         block,
                         (product, kind),
@@ -189,7 +190,7 @@ impl<T: Real> Advection<T> {
                     ))
                 }
                 ThirdAxis::Y => {
-                    with_instructions!(|simd| block.multiply(simd, (product, kind), rows, line, kept, workspace))
+                    with_instructions!(set(), |simd| block.multiply(simd, (product, kind), rows, line, kept, workspace))
                 }
             });
         });
@@ -200,9 +201,9 @@ impl<T: Real> Advection<T> {
             let block = &blocks[strip.block];
             scratch.with(|workspace| match grid.axis {
                 ThirdAxis::Time => {
-                    with_instructions!(|simd| periodic::analyse(simd, block, product, (strip, means), workspace))
+                    with_instructions!(set(), |simd| periodic::analyse(simd, block, product, (strip, means), workspace))
                 }
-                ThirdAxis::Y => with_instructions!(|simd| block.analyse(simd, product, strip, means, workspace)),
+                ThirdAxis::Y => with_instructions!(set(), |simd| block.analyse(simd, product, strip, means, workspace)),
             });
         });
     }
@@ -250,7 +251,7 @@ impl<T: Real> Advection<T> {
     pub fn load(&self, product: Product, n: usize, loads: &mut [Lanes<T>]) {
         loads.fill(Lanes::zero());
         self.scratch.with(|Workspace { profiles, .. }| {
-            with_instructions!(|simd| self.add_loads(simd, product, n, profiles, loads))
+            with_instructions!(Instructions::suited_to::<T>(), |simd| self.add_loads(simd, product, n, profiles, loads))
         });
     }
 
