@@ -138,6 +138,7 @@ mod tests {
         };
         assert_eq!(choice(usual, 1e4), [Single, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 140.0, ..usual }, 7e4), [Double, Single]);
+        assert_eq!(choice(AscentState { nu_minus_one: 270.0, ..usual }, 1e5), [Double, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 400.0, level: ROUGH, ..usual }, 3e5), [Single, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 800.0, ..usual }, 1e6), [Double, Double]);
         assert_eq!(choice(AscentState { least_precision: Double, ..usual }, 1e4), [Double, Double]);
