@@ -29,6 +29,9 @@ const COEFFICIENTS: [&str; 3] = ["w", "zeta", "xi"];
 /// it. Files of earlier releases lack it.
 const RESPONSE: &str = "spectral/eta";
 
+/// The datasets that are computed from η.
+const WITH_RESPONSE: [&str; 4] = [RESPONSE, "theta", "phi", "temperature"];
+
 #[derive(Serialize, Deserialize)]
 struct GridAttributes {
     symmetry: String,
@@ -221,7 +224,14 @@ pub fn check_derived(stored: &StoredFile, solution: &Solution) -> Result<Vec<Che
             Deviation { difference: largest(deviation.difference), size: largest(deviation.size) }.check(RESPONSE),
         );
     }
-    Ok(checks)
+    // The stored η may come from a processor that rounds differently.
+    let rounding = 4.0 * Response::rounding_error(&solution.flow);
+    let has_eta = |check: &Check| WITH_RESPONSE.iter().any(|name| check.name.starts_with(&format!("/{name} ")));
+    let allowing = |check: Check| match has_eta(&check) {
+        true => Check::new(check.name, check.difference, check.allowed.max(rounding)),
+        false => check,
+    };
+    Ok(checks.into_iter().map(allowing).collect())
 }
 
 /// A state that is read a row at a time.

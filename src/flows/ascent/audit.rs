@@ -21,7 +21,9 @@ impl Solution {
         if relative(certificate.pe, stored.pe) > SAME {
             certificate = Certificate::new(&self.flow, certificate.pe)?;
         }
-        let found = Summary::of_ascent(&self.flow, &certificate, stored.points());
+        let mut found = Summary::of_ascent(&self.flow, &certificate, stored.points());
+        // The stored error includes what the test of grid convergence has added to the estimate.
+        found.tail = found.tail.max(stored.tail);
         let numbers = |of: &Summary| {
             let across = of.gamma_y.or(of.time_period).unwrap_or(1.0);
             [of.pe, of.gamma, across, of.mu, of.nu, of.nu_minus_one, of.ra, of.exponent, of.nu_lower, of.nu_upper]

@@ -147,7 +147,8 @@ impl Certificate {
 
     /// The same result, bit for bit. More groups of rows need less memory and more time.
     pub fn in_groups(flow: &Flow, pe: f64, groups: usize) -> Result<Self, Fault> {
-        Self::on::<f64>(flow, pe, [Grid { shells: Shells::FULL, ..flow.grid }, flow.grid.doubled()], groups)
+        let grids = [Grid { shells: Shells::FULL, ..flow.grid }, flow.grid.doubled()];
+        Self::on::<f64>((flow, flow.balancing_factor(), pe), grids, groups)
     }
 
     /// An estimate at a fraction of the cost, which is enough to choose a grid by. The flow must lie in its shells. The
@@ -162,17 +163,18 @@ impl Certificate {
             shells: Shells { radius: 1.0, ..Shells::FULL },
             ..own
         };
-        Self::on::<T>(flow, pe, [own, fine], 1)
+        Self::on::<T>((flow, 1.0, pe), [own, fine], 1)
     }
 
-    /// With the flow's state on the first grid, and its products on the second.
-    fn on<T: Real>(flow: &Flow, pe: f64, [of_state, grid]: [Grid; 2], groups: usize) -> Result<Self, Fault> {
+    /// With the flow's state on the first grid, and its products on the second. The velocity is transformed
+    /// times `factor`.
+    fn on<T: Real>((flow, factor, pe): (&Flow, f64, f64), [of_state, grid]: [Grid; 2], groups: usize) -> Result<Self, Fault> {
         let shells = Shells { radius: flow.grid.shells.radius, ..Shells::FULL };
         let [own, disc, of_state, fine] =
             [flow.grid, Grid { shells, ..flow.grid }, of_state, grid].map(ModalSpace::new);
         let [own, disc, of_state, fine] = &[own?, disc?, of_state?, fine?];
         // The flow fills only the lower part of the finer grid, so products there need no further dealiasing.
-        let mut evaluation = StreamedEvaluation::<T>::new((flow, pe), [of_state, own, fine], 1.0, groups);
+        let mut evaluation = StreamedEvaluation::<T>::new((flow, factor, pe), [of_state, own, fine], 1.0, groups);
         let [inner, outer] = [[own, disc], [disc, fine]].map(|spaces| Embedding::new(FieldKind::Response, spaces));
         let (eta, lost) = evaluation.respond(|n, eta| {
             let mut lost = TruncationErrors::default();
@@ -203,7 +205,7 @@ impl Certificate {
             std::array::from_fn(|at| (lost[at] / 4.0 + (beyond[at] - damped[at]).max(0.0) / 2.0) / scale)
         };
         Ok(Self {
-            pe: pe / integrals.size,
+            pe: pe / (factor * integrals.size),
             lower,
             upper,
             integrals,

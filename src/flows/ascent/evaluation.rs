@@ -6,7 +6,7 @@
 use crate::flows::ascent::advection::Advection;
 use crate::flows::ascent::change_of_basis::ToModes;
 use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::grid::{Grid, XI};
 use crate::flows::ascent::maps::{Form, Maps};
 use crate::flows::ascent::products::{Input, Product};
 use crate::flows::ascent::space::ModalSpace;
@@ -67,12 +67,14 @@ struct Expansion<'a, T: Real> {
     to_modes: ToModes<'a>,
     maps: Maps<T>,
     ones: Vec<Lanes<T>>,
+    /// The factor on the velocity.
+    factor: f64,
 }
 
 impl<'a, T: Real> Expansion<'a, T> {
-    fn new(flow: &'a Flow, space: &ModalSpace) -> Self {
+    fn new(flow: &'a Flow, factor: f64, space: &ModalSpace) -> Self {
         let ones = vec![Lanes::new([T::of(1.0); WIDTH]); space.grid.fields().len() * space.layout.longest()];
-        Self { flow, to_modes: ToModes::new(flow, space), maps: Maps::new(space, flow.k), ones }
+        Self { flow, to_modes: ToModes::new(flow, space), maps: Maps::new(space, flow.k), ones, factor }
     }
 
     /// Writes row n of the state. Returns that of W′, and the row's Pe² and ⟨|∇ξ|²⟩.
@@ -82,7 +84,9 @@ impl<'a, T: Real> Expansion<'a, T> {
             state.fill(Lanes::zero());
             return (slope, Default::default());
         }
-        let modes: Vec<Lanes<T>> = self.to_modes.row(n).into_iter().map(Lanes::cast).collect();
+        let mut modes: Vec<Lanes<T>> = self.to_modes.row(n).into_iter().map(Lanes::cast).collect();
+        let velocity = self.flow.grid.slot(XI) * slope.len();
+        modes[..velocity].iter_mut().for_each(|lanes| *lanes = *lanes * T::of(self.factor));
         let forms = self.maps.state_of((n, self.flow.k), [&modes, &self.ones], state, &mut slope);
         (slope, forms)
     }
@@ -102,14 +106,14 @@ pub struct StreamedEvaluation<'a, T: Real> {
 
 impl<'a, T: Real> StreamedEvaluation<'a, T> {
     /// For `flow` scaled to `pe`, with the spaces of its state, of η and of the products. Those have `padding` points
-    /// for each mode, and their rows are taken in this many groups.
+    /// for each mode, and their rows are taken in this many groups. The state's velocity is the flow's times `factor`.
     pub fn new(
-        (flow, pe): (&'a Flow, f64),
+        (flow, factor, pe): (&'a Flow, f64, f64),
         spaces @ [of_state, of_eta, products]: [&ModalSpace; 3],
         padding: f64,
         groups: usize,
     ) -> Self {
-        let own = Expansion::new(flow, of_state);
+        let own = Expansion::new(flow, factor, of_state);
         let rows = flow.grid.rows();
         let ragged = of_state.ragged(flow.grid.components());
         let mut state = zeros(ragged.total());
@@ -119,7 +123,7 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         let most = count.div_ceil(groups).next_multiple_of(rows.team.size);
         Self {
             integrals: Integrals::of_state(rows, &forms, flow.k, pe),
-            expansion: Expansion::new(flow, products),
+            expansion: Expansion::new(flow, factor, products),
             pe,
             state,
             advection: Advection::between(spaces, padding, Some(most)),

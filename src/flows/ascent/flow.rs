@@ -76,6 +76,14 @@ impl Flow {
         (USUAL / least).min(1.0).powi(self.grid.problem.order() + 1)
     }
 
+    /// The power of two that brings w to the size of ξ. The two share a complex transform, so each has the rounding
+    /// errors of the larger, and in a narrow cell w exceeds ξ by half the squared wavenumber.
+    pub fn balancing_factor(&self) -> f64 {
+        let [w, xi] = [W, XI].map(|field| self.squares(|(own, ..)| own == field));
+        let exponent = self.grid.team.leaders((0.5 * (xi / w).log2()).round());
+        if exponent.is_finite() { 2_f64.powi(exponent as i32) } else { 1.0 }
+    }
+
     /// Each column with its field, its sector and its harmonic.
     pub fn columns(&self) -> impl Iterator<Item = (Column, &[Lanes<f64>])> {
         self.grid.all_columns().zip(self.coefficients.chunks(self.grid.depth()))

@@ -5,6 +5,7 @@
 
 use crate::flows::ascent::balance::Scaling;
 use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::convergence::{finer_grid, missed_error, with_finer_rolls};
 use crate::flows::ascent::decision::{Action, REFINEMENT_THRESHOLD, Steps, UNDER_RESOLVED, decide};
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{Grid, Shells};
@@ -210,6 +211,12 @@ impl Ascent {
         self.move_to(grid)?;
         grid.release_memory();
         let strategy = AscentStrategy::new(&self.state, &self.flow.grid, pe * self.flow.weakening());
+        if is_last && self.state.phase == Phase::Stationary {
+            return match (strategy.steps, strategy.estimate) {
+                (Precision::Single, Precision::Single) => self.test_grid::<f32>(goal.request, strategy, monitor),
+                _ => self.test_grid::<f64>(goal.request, strategy, monitor),
+            };
+        }
         match (self.state.phase.is_stationary(), strategy.test, strategy.steps) {
             (true, Precision::Double, _) => self.test_second_order::<f64>(goal.request, strategy.scaling, monitor),
             (true, Precision::Single, _) => self.test_second_order::<f32>(goal.request, strategy.scaling, monitor),
@@ -295,6 +302,38 @@ impl Ascent {
         if self.state.phase.is_stationary() && !is_last {
             self.simplify_cell(request);
         }
+        Ok(())
+    }
+
+    /// Refines the grid if other grids show a larger truncation error than the accuracy allows. A fixed grid that cannot
+    /// grow passes, and the answer is then judged by that error.
+    fn test_grid<T: Real>(
+        &mut self,
+        request: &Request,
+        strategy: AscentStrategy,
+        monitor: &dyn AscentMonitor,
+    ) -> Result<(), Halt> {
+        let Self { flow, state } = self;
+        state.truncation_error_missed = missed_error::<T>(flow, state, strategy.scaling, monitor)?;
+        let errors = state.corrected(state.truncation_errors());
+        let is_coarse = errors.iter().sum::<f64>() > REFINEMENT_THRESHOLD * state.level;
+        let next = if is_coarse { flow.grid.adapted(errors, state.level, false, request) } else { flow.grid }.agreed();
+        if next != flow.grid {
+            state.phase = Phase::Ascending;
+            return self.move_to(next);
+        }
+        let mut moved = None;
+        if let Some(grid) = finer_grid(flow, state).filter(|_| !request.has_fixed_grid()) {
+            let mut trial = Self { flow: flow.clone(), state: *state };
+            trial.move_to(grid)?;
+            moved = match strategy.test {
+                Precision::Single => with_finer_rolls::<f32>(&trial.flow, state, monitor)?,
+                Precision::Double => with_finer_rolls::<f64>(&trial.flow, state, monitor)?,
+            };
+        }
+        state.phase = if moved.is_some() { Phase::Ascending } else { Phase::Resolved };
+        state.saddles_left += usize::from(moved.is_some());
+        moved.into_iter().for_each(|moved| *flow = moved);
         Ok(())
     }
 

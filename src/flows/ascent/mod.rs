@@ -9,6 +9,7 @@ pub mod bands;
 pub mod bases;
 pub mod certificate;
 pub mod change_of_basis;
+pub mod convergence;
 pub mod decision;
 pub mod embedding;
 pub mod evaluation;

@@ -18,6 +18,8 @@ pub enum Activity {
         is_frozen: bool,
     },
     Bracket,
+    /// The flow is tried on a coarser or a finer grid.
+    GridConvergence,
     /// `done` is the fraction of the necessary decades by which the residual has fallen.
     SecondOrderTest {
         iteration: usize,
@@ -34,6 +36,7 @@ impl fmt::Display for Activity {
                 nu.map_or(Ok(()), |nu| write!(f, "  Nu {}", rounded(nu, 7)))
             }
             Self::Bracket => f.write_str("bracket"),
+            Self::GridConvergence => f.write_str("grid convergence"),
             Self::SecondOrderTest { iteration, done } => {
                 write!(f, "second-order test, iteration {iteration}, {:.0} % done", 100.0 * done)
             }
@@ -57,7 +60,7 @@ pub trait AscentMonitor {
     /// Called at every step. A fault ends the work.
     fn stepped(&self, pe: f64, points: Points, activity: Activity) -> Result<(), Fault>;
 
-    /// May store the snapshot.
+    /// May store the snapshot. It does so if the work is about to be stopped.
     fn offer(&self, _: &Snapshot) -> Result<(), Fault> {
         Ok(())
     }

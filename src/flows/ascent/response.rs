@@ -25,12 +25,17 @@ impl Response {
         let full = ModalSpace::new(Grid { reach: Grid::EXACT, shells: Shells::FULL, ..grid })?;
         let embedding = Embedding::new(FieldKind::Response, [&space, &full]);
         let (modes, _) =
-            StreamedEvaluation::<f64>::new((flow, pe), [&full, &space, &full], EXACT_PADDING, grid.groups())
+            StreamedEvaluation::<f64>::new((flow, 1.0, pe), [&full, &space, &full], EXACT_PADDING, grid.groups())
                 .respond(|n, eta| (embedding.projected((n, flow.k), eta, |_, _| {}), ()));
         let to_functions = space.by_bases(|bases, depth| {
             padded(space.basis(FieldKind::Response, bases).to_functions.as_ref(), Self::depth(&grid), depth)
         });
         Ok(Self { space, modes, to_functions })
+    }
+
+    /// Its relative rounding error, which is that of ξ in an unbalanced transform. Collective.
+    pub fn rounding_error(flow: &Flow) -> f64 {
+        f64::EPSILON / flow.balancing_factor()
     }
 
     fn depth(grid: &Grid) -> usize {

@@ -154,6 +154,17 @@ impl<T: Real> Optimiser<T> {
         is_flat: bool,
         monitor: &dyn AscentMonitor,
     ) -> Result<Verdict, Fault> {
+        self.seek_ascent(accuracy, is_flat, MOST_ITERATIONS, monitor)
+    }
+
+    /// That test, which is undecided after this many iterations.
+    pub fn seek_ascent(
+        &mut self,
+        accuracy: f64,
+        is_flat: bool,
+        iterations: usize,
+        monitor: &dyn AscentMonitor,
+    ) -> Result<Verdict, Fault> {
         if self.function.space.grid.symmetry == Symmetry::None {
             let flow = self.flow();
             let modes = [0, 1].map(|axis| self.function.point_of(&flow.derivative(axis)));
@@ -188,14 +199,15 @@ impl<T: Real> Optimiser<T> {
             whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),
         };
         let own_length = vectors.norm(&self.point);
-        for iteration in first..MOST_ITERATIONS {
-            if iteration > first && iteration.is_multiple_of(WINDOW) {
-                monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
-            }
+        for iteration in first..iterations {
             let residual = solver.least_square * length * length;
 
             done = done.max((residual / initial).ln() / (target / initial).ln()).min(1.0);
-            self.report(monitor, Activity::SecondOrderTest { iteration: iteration + 1, done })?;
+            let reported = self.report(monitor, Activity::SecondOrderTest { iteration: iteration + 1, done });
+            if iteration > first && (iteration.is_multiple_of(WINDOW) || matches!(reported, Err(Fault::Stopped))) {
+                monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
+            }
+            reported?;
             if residual < target {
                 return Ok(Verdict::Maximum(gain(&solver)));
             }

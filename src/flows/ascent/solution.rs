@@ -89,8 +89,8 @@ impl Solution {
         let grid = flow.grid;
         grid.release_memory();
 
-        let certificate = Certificate::new(&flow, state.pe)?;
-
+        let mut certificate = Certificate::new(&flow, state.pe)?;
+        certificate.truncation_errors = state.corrected(certificate.truncation_errors);
         flow.scale(state.pe / certificate.pe, 1.0);
 
         let [nx, across, nz] = if is_fixed { request.fixed_points() } else { [None; 3] };

@@ -21,8 +21,10 @@ pub enum Phase {
     Proximal,
     /// L-BFGS removes the rounding errors that the heavy-ball method has left in the stiff directions.
     Polishing,
-    /// The flow is stationary to this accuracy. Next comes a finer level, another Pe, or the second-order test.
+    /// The flow is stationary to this accuracy. Next comes a finer level, another Pe, or the test of grid convergence.
     Stationary,
+    /// The flow has passed that test. Next comes the second-order test.
+    Resolved,
     /// The flow has passed the second-order test.
     LocalMaximum,
 }
@@ -36,16 +38,20 @@ struct StoredPhase {
     polishing: u8,
     #[serde(default)]
     proximal: u8,
+    /// Absent from the files of releases without the test of grid convergence, whose flows have yet to pass it.
+    #[serde(default)]
+    resolved: u8,
 }
 
 impl From<StoredPhase> for Phase {
-    fn from(StoredPhase { reached, frozen, polishing, proximal }: StoredPhase) -> Self {
+    fn from(StoredPhase { reached, frozen, polishing, proximal, resolved }: StoredPhase) -> Self {
         match (reached, frozen) {
             (0, 0) if polishing > 0 => Self::Polishing,
             (0, 0) if proximal > 0 => Self::Proximal,
             (0, 0) => Self::Ascending,
             (0, _) => Self::SolvingTemperature,
-            (1, _) => Self::Stationary,
+            _ if resolved == 0 => Self::Stationary,
+            (1, _) => Self::Resolved,
             _ => Self::LocalMaximum,
         }
     }
@@ -56,13 +62,14 @@ impl From<Phase> for StoredPhase {
         let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
         let [frozen, polishing, proximal] =
             [Phase::SolvingTemperature, Phase::Polishing, Phase::Proximal].map(|own| u8::from(phase == own));
-        Self { reached, frozen, polishing, proximal }
+        let resolved = u8::from(matches!(phase, Phase::Resolved | Phase::LocalMaximum));
+        Self { reached, frozen, polishing, proximal, resolved }
     }
 }
 
 impl Phase {
     pub fn is_stationary(self) -> bool {
-        matches!(self, Self::Stationary | Self::LocalMaximum)
+        matches!(self, Self::Stationary | Self::Resolved | Self::LocalMaximum)
     }
 
     /// The phase after a change of the grid or the cell, in which the flow may no longer be stationary.
@@ -99,6 +106,9 @@ pub struct AscentState {
     pub truncation_error_corners: f64,
     #[serde(default)]
     pub truncation_error_omitted: f64,
+    /// What those estimates miss, by the last test of grid convergence.
+    #[serde(default)]
+    pub truncation_error_missed: f64,
     /// The relative gain in Nu − 1 that a Newton step from the local maximum predicts.
     pub gain: f64,
     pub evaluations: usize,
@@ -144,6 +154,12 @@ impl AscentState {
 
     pub fn truncation_error(&self) -> f64 {
         self.truncation_errors().iter().sum()
+    }
+
+    /// Raises estimates of the truncation errors in proportion, so that their sum includes what they miss.
+    pub fn corrected(&self, errors: TruncationErrors) -> TruncationErrors {
+        let factor = 1.0 + self.truncation_error_missed / errors.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        errors.map(|error| error * factor)
     }
 
     /// The state from which the same level is begun again.

@@ -2,6 +2,7 @@
 
 use crate::flows::multistart::plan::{Plan, Seed, Stage};
 use crate::flows::multistart::records::{StageResult, StartHistory};
+use crate::flows::multistart::subcells::is_too_wide;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 
@@ -98,9 +99,10 @@ impl Plan {
 
     /// Whether a start that needs no other begins at this stage.
     pub fn enters(&self, stage: usize, start: usize) -> bool {
+        let is_omitted = || self.breadth.only.is_none() && is_too_wide(&self.request, self.pe, self.starts[start].tiling);
         match self.starts[start].seed {
             Seed::Roll | Seed::Stored(_) => stage == self.arrival(),
-            Seed::Pattern(_) | Seed::Stronger(_) => stage == 0,
+            Seed::Pattern(_) | Seed::Stronger(_) => stage == 0 && !is_omitted(),
             Seed::Freed(_) => false,
         }
     }

@@ -19,6 +19,10 @@ const HOLDS_NEXT: f64 = 0.2;
 /// frequency near the best in any case.
 const HALVED_PERIODS: [f64; 2] = [0.4, 3.0];
 
+/// A cell that holds more of the widest rolls than this along an axis is left to its subcells. Its own starts would be
+/// copies of theirs, slightly detuned, at a cost that grows faster than the area.
+const MAX_ROLLS: f64 = 12.0;
+
 /// An even number of copies quadruples the unknowns of the final ascent. It is tried up to this many unknowns.
 const MOST_UNKNOWNS: f64 = 5e6;
 
@@ -39,15 +43,27 @@ fn is_allowed(request: &Request, pe: f64, [in_x, across]: [usize; 2]) -> bool {
     are_odd || ((symmetry == span.symmetry || !span.is_class_given) && fits())
 }
 
+/// The width of the widest roll in the best flows. In a strong flow it no longer shrinks as the optimal 2D roll does.
+fn widest_roll(request: &Request, pe: f64) -> f64 {
+    let least = match request.axis() {
+        ThirdAxis::Y => 0.65,
+        ThirdAxis::Time => 0.5,
+    };
+    best_roll_width(request.problem, pe).max(least)
+}
+
+/// Whether a subcell is too wide for starts of its own.
+pub fn is_too_wide(request: &Request, pe: f64, tiling: Tiling) -> bool {
+    let widths = tiling.cell(request).widths().into_iter().take(request.geometry.dim() - 1);
+    widths.filter_map(Width::fixed).any(|width| width > MAX_ROLLS * widest_roll(request, pe))
+}
+
 /// The subcells for the starts that are made of the ceiling's rolls. The first is the whole cell.
 pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
     let is_length = request.axis().facts().is_length;
-    // The width of the widest roll in a strong flow, and the fraction of it down to which a width is halved.
-    let (widest_roll, narrowest) = match request.axis() {
-        ThirdAxis::Y => (0.65, HOLDS_NEXT),
-        ThirdAxis::Time => (0.5, HOLDS_WIDEST),
-    };
-    let best = best_roll_width(request.problem, pe).max(widest_roll);
+    let best = widest_roll(request, pe);
+    // The fraction of that down to which a width is halved.
+    let narrowest = if is_length { HOLDS_NEXT } else { HOLDS_WIDEST };
     let [in_x, across] = [0, 1].map(|axis| match request.widths()[axis] {
         Width::Optimal => BTreeSet::from([1]),
         Width::Fixed(period) if !is_length && axis == 1 => {
