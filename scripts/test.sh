@@ -48,7 +48,7 @@ fi
 cargo fmt --all --check
 ruff check .
 ruff format --check .
-mypy --config-file scripts/pyproject.toml scripts/wall2wall scripts/*.py docs/conf.py benches
+mypy --config-file scripts/pyproject.toml scripts/wall2wall{,_command} scripts/*.py docs/conf.py benches
 shellcheck -x .ci/run scripts/*.sh jobs/*.sbatch benches/*.sh tests/system/*.sh
 
 # One build serves all kinds of test, since each set of features compiles most dependencies again.

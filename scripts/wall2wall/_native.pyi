@@ -4,13 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, final
 
-__all__ = ["Gate", "Job", "out", "shared_state"]
+__all__ = ["Gate", "Job", "out", "program", "shared_state"]
 
 _Array = tuple[str, list[tuple[str, int]], Callable[[list[int] | None], bytes]]
 _Facts = tuple[str, str | None, list[str]]
 _Kind = Literal["progress", "note", "warning", "ok", "input", "write", "stopped", "untrusted"]
 
 def out(name: str, settings: list[tuple[str, str]]) -> Path | None: ...
+def program(words: list[str]) -> int: ...
 def shared_state() -> tuple[Gate, Gate, tuple[int, int, int] | None]: ...
 @final
 class Gate:

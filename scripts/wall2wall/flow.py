@@ -1,7 +1,8 @@
 """One stored flow: its fields on the grid, their values anywhere, and their means."""
 
 import os
-import shutil
+import io
+import re
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import series as gridded
 from . import shutdown, state
-from .replacement import preserving, register
+from .replacement import preserving, register, store
 from .scratch import Scratch
 from .terms import Basis, Series, mean_products, of_spectrum
 
@@ -139,19 +140,19 @@ class Flow:
         if path.suffix != ".h5" or ":" in path.name:
             raise ValueError(f"{path} must end in .h5, and have no colon in its name")
         own, sidecar = self.path.with_suffix(".xmf"), path.with_suffix(".xmf")
+        refusal = ValueError(f"{path} or {sidecar.name} already exists: choose another name, or give force=True")
         if not force and (path.exists() or sidecar.exists()):
-            raise ValueError(f"{path} or {sidecar.name} already exists: choose another name, or give force=True")
-        draft = path.with_name(f".{path.name}.part")
+            raise refusal
         with preserving(path):
-            try:
-                shutil.copyfile(self._checked_path(), draft)
-                draft.replace(path)
-                if own.exists():
-                    old, new = (f">{escape(file.name)}:/" for file in (self.path, path))
-                    draft.write_text(own.read_text("utf-8").replace(old, new), "utf-8")
-                    draft.replace(sidecar)
-            finally:
-                draft.unlink(missing_ok=True)
+            with self._checked_path().open("rb") as source:
+                if not store(source, path, may_replace=force):
+                    raise refusal
+            if own.exists():
+                # VTK's legacy reader trims a leading character that is not ASCII, as all readers trim a blank.
+                prefix = "" if "!" <= path.name[0] <= "~" else "./"
+                old, new = rf">(\./)?{re.escape(escape(self.path.name))}:/", f">{prefix}{escape(path.name)}:/"
+                text = re.sub(old, lambda _: new, own.read_text("utf-8"))
+                store(io.BytesIO(text.encode()), sidecar, may_replace=True)
         return open_flow(path)
 
     @contextmanager

@@ -89,6 +89,7 @@ class CeilingOptions(Stores, total=False):
     pe: Many
     ra: Many
     per_decade: int | None
+    time_limit: timedelta | One
 
 
 class AtlasOptions(Stores, total=False):

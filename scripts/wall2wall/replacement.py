@@ -1,6 +1,9 @@
 """A Flow reads its fields from its file, which a later result may replace."""
 
+import glob
+import os
 import shutil
+import uuid
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -42,6 +45,27 @@ def _move(readers: list[Reader], files: Mapping[str, BinaryIO]) -> None:
             shutil.copyfileobj(stream, copy)
     for reader in readers:
         vars(reader).update(path=scratch.path / next(iter(files)), scratch=scratch)
+
+
+def store(content: BinaryIO, path: Path, may_replace: bool) -> bool:
+    """Writes a file whole or not at all. False if the name is taken by then, and may not be replaced."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+        abandoned.unlink(missing_ok=True)
+    try:
+        with draft.open("wb") as copy:
+            shutil.copyfileobj(content, copy)
+        if not may_replace:
+            # Unlike a rename, a link fails if the name is taken. Some file systems have none.
+            with suppress(OSError):
+                os.link(draft, path)
+                return True
+            if path.exists():
+                return False
+        draft.replace(path)
+        return True
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -107,7 +107,7 @@ fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result
     if !found.is_complete {
         runner.warn("disturbances of shorter wavelength were omitted to save time: `nx` includes them", "");
     }
-    let Some(out) = settings.output.file()? else { return Ok(()) };
+    let Some(out) = settings.output.out.as_deref().map(|out| settings.output.destination(out)) else { return Ok(()) };
     let [nx, nz] = [grid.nx().max(32), grid.nz()];
     footprint::check_points(nx, nz)?;
     let own = json!({
@@ -115,7 +115,7 @@ fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result
         "eigenvalue": value, "periods": periods, "command": runner.command,
     });
     let attributes = record::of_problem(solution.problem()).into_iter().chain(named(&own)).collect();
-    Content::planar(kind::DISTURBANCE, attributes, Some(found.direction.sample(found.k, [nx, nz])), None).overwrite(out)
+    Content::planar(kind::DISTURBANCE, attributes, Some(found.direction.sample(found.k, [nx, nz])), None).store(out)
 }
 
 /// Among the least symmetric flows of its cell.

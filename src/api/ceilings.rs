@@ -7,15 +7,19 @@ use crate::api::specifications::Ceilings;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
+use crate::run::folder::remove_flow;
+use crate::run::output::Output;
 use crate::run::runner::Runner;
-use crate::store::atomic;
 use crate::store::h5::Attributes;
 use crate::store::profile;
-use crate::store::record::named;
+use crate::store::record::{self, named};
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary::write_csv;
 use crate::theory::ceiling::bound::{Ceiling, attains};
+use crate::theory::ceiling::path::CeilingPath;
 use crate::theory::exact;
+use serde_json::json;
+use std::path::{Path, PathBuf};
 
 /// Each takes about a second.
 const MOST_STRENGTHS: usize = 10_000;
@@ -37,7 +41,7 @@ impl Ceilings {
         Self(Settings::of(problem, strengths))
     }
 
-    /// Computes them, in ascending order.
+    /// Computes them, in ascending order. With `out`, a range that was stopped resumes.
     pub fn run(&self, observer: &dyn Observer) -> Result<Vec<Ceiling>, Error> {
         observed(("Ceilings", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
     }
@@ -50,20 +54,71 @@ impl Ceilings {
         let strengths = self.0.distinct_strengths(MOST_STRENGTHS)?;
         let mut path = runner.ceiling_path(problem)?;
         strengths.iter().try_for_each(|&strength| path.admit(strength))?;
-        let folder = output.out.as_ref().filter(|_| strengths.len() > 1);
-        folder
-            .map_or(Ok(()), |folder| atomic::create_folder(folder).and_then(|()| output.check(&folder.join(TABLE))))?;
-        let file = |strength| folder.map(|folder| folder.join(BranchSpec::file_name(strength))).or(output.out.clone());
-        strengths.iter().filter_map(|&strength| file(strength)).try_for_each(|file| output.check(&file))?;
-        let mut ceilings = Vec::new();
-        for &strength in &strengths {
-            runner.progress(format!("the ceiling at {strength}"), ceilings.len() as f64 / strengths.len() as f64);
+        runner.stop.arm(runner.start, self.0.time_limit, output.out.is_some());
+        runner.stop.heed_slurm();
+        if let Some(folder) = output.out.as_ref().filter(|_| strengths.len() > 1) {
+            let all = CeilingFolder { path: folder, problem, strengths: &strengths, output };
+            return all.fill(runner, path).or_else(|fault| runner.note_ending(folder, &fault).and(Err(fault)));
+        }
+        output.out.iter().try_for_each(|file| output.check(file))?;
+        let at = |(index, &strength): (usize, &Strength)| {
+            runner.progress(format!("the ceiling at {strength}"), index as f64 / strengths.len() as f64);
+            runner.stop.check()?;
             let ceiling = path.at(strength)?;
-            file(strength).map_or(Ok(()), |file| profile::write(&file, problem, &ceiling, &runner.command))?;
+            let store = |file: &PathBuf| profile::write(output.destination(file), problem, &ceiling, &runner.command);
+            output.out.iter().try_for_each(store).map(|()| ceiling)
+        };
+        strengths.iter().enumerate().map(at).collect()
+    }
+}
+
+/// The folder of the ceilings at several strengths: a file for each, and at the end their table.
+struct CeilingFolder<'a> {
+    path: &'a Path,
+    problem: Problem,
+    strengths: &'a [Strength],
+    output: &'a Output,
+}
+
+impl CeilingFolder<'_> {
+    fn file(&self, strength: Strength) -> PathBuf {
+        self.path.join(BranchSpec::file_name(strength))
+    }
+
+    /// The ceiling that a stopped run has stored at each strength. Refuses any other file in their place.
+    fn admit(&self) -> Result<Vec<Option<Ceiling>>, Fault> {
+        let read = |&strength: &Strength| match profile::read(&self.file(strength), self.problem) {
+            None if self.file(strength).exists() => self.output.check(&self.file(strength)).map(|()| None),
+            ceiling => Ok(ceiling),
+        };
+        let table = self.path.join(TABLE);
+        table.exists().then(|| self.output.check(&table)).transpose()?;
+        self.strengths.iter().map(read).collect()
+    }
+
+    fn fill(&self, runner: &Runner, mut path: CeilingPath) -> Result<Vec<Ceiling>, Fault> {
+        let Self { problem, strengths, output, .. } = *self;
+        let (table, files) = (self.path.join(TABLE), Vec::from_iter(strengths.iter().map(|&own| self.file(own))));
+        let clear = || files.iter().chain([&table]).try_for_each(|file| remove_flow(file));
+        let names = Vec::from_iter(strengths.iter().copied().map(BranchSpec::file_name));
+        let work = ("ceiling", json!([record::of_problem(problem), names]));
+        let (claim, known) = runner.claim(self.path, work, || self.admit(), output.may_replace().then_some(&clear))?;
+        let (mut known, mut ceilings) = (known.into_iter(), Vec::new());
+        for (&strength, file) in strengths.iter().zip(&files) {
+            runner.progress(format!("the ceiling at {strength}"), ceilings.len() as f64 / strengths.len() as f64);
+            if let Some(ceiling) = known.next().flatten() {
+                ceilings.push(path.pass(strength).map(|()| ceiling)?);
+                continue;
+            }
+            runner.stop.check()?;
+            let ceiling = path.at(strength)?;
+            profile::write(output.destination(file), problem, &ceiling, &runner.command)?;
+            runner.stop.note_gain();
             ceilings.push(ceiling);
         }
         let cells = |values: Attributes| COLUMNS.split(',').map(|column| values[column].clone()).collect();
         let rows: Vec<_> = ceilings.iter().map(|ceiling| cells(ceiling_values(problem, ceiling))).collect();
-        folder.map_or(Ok(()), |folder| write_csv(&folder.join(TABLE), COLUMNS.split(','), &rows)).map(|()| ceilings)
+        write_csv(&table, COLUMNS.split(','), &rows)?;
+        claim.finish().map(|()| ceilings)
     }
 }

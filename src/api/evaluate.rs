@@ -6,26 +6,35 @@ use crate::api::input::GivenInput;
 use crate::api::observer::{Observer, observed};
 use crate::api::settings::Settings;
 use crate::api::specifications::Evaluate;
-use crate::flows::given::evaluation::Evaluation;
+use crate::flows::given::evaluation::{Evaluation, EvaluationState};
 use crate::flows::given::reading::{Changes, Reading};
+use crate::flows::given::velocity::Velocity;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
+use crate::run::checkpointer::STEP_INTERVAL;
 use crate::run::comparison::CeilingComparison;
 use crate::run::runner::Runner;
+use crate::runtime::team::Team;
+use crate::store::atomic;
 use crate::store::content::Content;
 use crate::store::evaluated;
 use crate::store::h5::Attributes;
+use crate::store::heat;
 use crate::store::record::named;
 use std::f64::consts::PI;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 /// A template of `report::spelling`.
 const FROZEN: &str = "the snapshot is evaluated as a frozen flow, so unless the run is steady this Nu is not the \
                       simulation's: `series` gives that, from its time means";
+
+/// What the name of a stopped evaluation's state adds to that of its result.
+const SNAPSHOT: &str = ".temperature.round";
 
 /// The result of an [`Evaluate`].
 #[derive(Clone, Debug)]
@@ -45,6 +54,35 @@ pub struct Evaluated {
     pub(crate) values: Attributes,
 }
 
+/// Solves for the temperature. A stop stores the iteration in the file `snapshot`, from which the next run goes on.
+fn solve_resumably(
+    runner: &Runner,
+    request: Request,
+    velocity: Velocity,
+    snapshot: Option<&Path>,
+) -> Result<Evaluation, Fault> {
+    let (stamp, widest) = (format!("{} {:e}", velocity.fingerprint(), request.tol), request.widest_bracket());
+    let recover = |path: &Path| {
+        atomic::clear_drafts(path)?;
+        runner.recover(path, Team::ALONE, |stored| heat::read(stored, &stamp)).map(Option::flatten)
+    };
+    let stored = snapshot.map(recover).transpose()?.flatten();
+    snapshot.filter(|_| stored.is_some()).inspect(|path| runner.note(format!("resuming from {}", path.display())));
+    let mut state = stored.unwrap_or_else(|| EvaluationState::new(&velocity));
+    let began = Instant::now();
+    let outcome = Evaluation::new(request, velocity, &mut state, &mut |points, error| {
+        let text = format!("solving the heat equation: grid {points}  error {}", rounded(error.min(1.0), 1));
+        runner.progress(text, error.ln() / widest.ln());
+        (began.elapsed() > STEP_INTERVAL).then(|| runner.stop.note_gain());
+        runner.stop.check()
+    });
+    if let (Err(Fault::Stopped), Some(path)) = (&outcome, snapshot) {
+        heat::write(path, &stamp, &state)?;
+        runner.warn("the work so far is kept in {}: the same command resumes", path.display());
+    }
+    outcome
+}
+
 impl Evaluate {
     /// Of an HDF5 or NetCDF-4 file with x and z, perhaps y or t, and the velocity or ψ.
     pub fn file(problem: Problem, path: impl Into<PathBuf>) -> Self {
@@ -62,7 +100,7 @@ impl Evaluate {
         Self(Settings { arrays, ..Self::file(problem, "the arrays").0 })
     }
 
-    /// Solves for the temperature, with a bracket on Nu.
+    /// Solves for the temperature, with a bracket on Nu. With `out`, an evaluation that was stopped resumes.
     pub fn run(&self, observer: &dyn Observer) -> Result<Evaluated, Error> {
         observed(("Evaluate", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
     }
@@ -72,7 +110,7 @@ impl Evaluate {
         if settings.arrays.is_none() && settings.inputs.iter().any(|input| output.is(input)) {
             return Err(Fault::invalid("`out` names the file that is read: choose another"));
         }
-        output.file()?;
+        let out = output.file()?;
         let input = GivenInput::open(settings)?;
         let reading = Reading::new(&input.files, &input.conventions).map_err(|misfit| input.refusal(misfit, runner))?;
         let (problem, Reading { velocity, changes, mut notes, is_frozen }) = (input.conventions.problem, reading);
@@ -85,21 +123,19 @@ impl Evaluate {
         in_range.map_err(|fault| {
             Fault::invalid_about(fault, "for this flow {}: or check its units, or give `diffusivity` or `pe`")
         })?;
-        runner.stop.arm(runner.start, settings.time_limit, false);
-        let mut evaluation = Evaluation::new(request.clone(), velocity, &mut |points, error| {
-            let text = format!("solving the heat equation: grid {points}  error {}", rounded(error.min(1.0), 1));
-            runner.progress(text, error.ln() / request.widest_bracket().ln());
-            runner.stop.check()
-        })?;
+        let snapshot = output.beside(SNAPSHOT);
+        runner.stop.arm(runner.start, settings.time_limit, snapshot.is_some());
+        let mut evaluation = solve_resumably(runner, request.clone(), velocity, snapshot.as_deref())?;
         settings.strengths.iter().for_each(|&pe| evaluation.summary.echo(pe, Width::Optimal));
         let comparison = runner.compare_with_ceiling(problem, &evaluation.summary, None)?;
         let mut values = evaluated::values(&evaluation);
         values.extend(named(&comparison).into_iter().chain(named(&changes)));
         values.insert("reading".into(), notes.join("; ").into());
-        if let Some(out) = output.file()? {
+        if let Some(out) = out {
             let content = Content::of_evaluation(&evaluation, values.clone());
-            content.made_by(&runner.command, runner.seconds()).overwrite(out)?;
+            content.made_by(&runner.command, runner.seconds()).store(out)?;
         }
+        snapshot.iter().try_for_each(|path| atomic::remove(path))?;
         let (summary, largest_change, ceiling) = (evaluation.summary, changes.largest(), comparison.ceiling);
         Ok(Evaluated { summary, largest_change, ceiling, reading: notes, request, changes, comparison, values })
     }

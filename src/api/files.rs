@@ -2,6 +2,7 @@
 
 use crate::api::error::Error;
 use crate::flows::planar::solution::Solution;
+use crate::store::atomic;
 use crate::store::content::Content;
 use crate::store::solution::read_resolved;
 use crate::store::xdmf;
@@ -12,6 +13,7 @@ impl Solution {
     /// atomically. An XDMF file that this library did not write is left as it is.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         xdmf::check_name(path.as_ref()).map_err(Error::of)?;
+        atomic::clear_drafts(path.as_ref()).map_err(Error::of)?;
         let mut content = Content::of(self, true, "wall2wall::Solution::write", 0.0);
         content.attributes.remove("seconds");
         content.write(path.as_ref()).map_err(Error::of)

@@ -59,7 +59,7 @@ impl Forecast {
         let (_, points) = spec.forecast(spec.points[spec.points.len() - 1]);
         let seconds = |&point: &Strength| match spec.request.geometry.method() {
             Method::Newton => SECONDS_PER_COST * spec.cost(point),
-            Method::Ascent => Grid::forecast(&spec.request, point.value()).core_seconds(point.value()),
+            Method::Ascent => Grid::forecast(&spec.request, point.value()).core_seconds(&spec.request, point.value()),
         };
         let core_seconds = spec.points.iter().map(seconds).sum();
         Self {

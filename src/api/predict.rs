@@ -39,7 +39,7 @@ impl Predict {
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Theory, Fault> {
         let request = self.0.request(None)?;
         let theory = catalogue::predict(&request, self.0.strength()?)?;
-        let Some(path) = self.0.output.file()? else { return Ok(theory) };
+        let Some(out) = self.0.output.file()? else { return Ok(theory) };
         let (name, prediction) = self.stored_form(&theory);
         let absent = format!("there is no {name} solution at {{}}: give `fields=weak`");
         let prediction = prediction.ok_or_else(|| Fault::invalid_about(request.problem, absent))?;
@@ -49,6 +49,6 @@ impl Predict {
         let own = named(&json!({ "theory": name, "nx": nx, "nz": nz, "command": runner.command }));
         let attributes = record::of_request(&request).into_iter().chain(named(prediction)).chain(own).collect();
         let content = Content::planar(kind::THEORY, attributes, Some(flow.sample(nx, nz)), Some(&flow));
-        content.overwrite(path).map(|()| theory)
+        content.store(out).map(|()| theory)
     }
 }

@@ -10,17 +10,20 @@ use crate::problem::parameters::{Mode, Strength};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
+use crate::run::folder::endangers;
 use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::launch::Launch;
 use crate::runtime::workers::Workers;
 use crate::search::across;
 use crate::search::findings::Findings;
+use crate::search::folder::SUFFIX;
 use crate::search::from::StartingFlow;
 use crate::search::planned::PlannedSearch;
 use crate::search::starts::StartChoice;
 use crate::store::h5::Attributes;
 use crate::store::record;
 use crate::sweep::plan::BranchSpec;
+use std::path::PathBuf;
 
 /// Each takes a second at the least.
 pub const MOST_SEARCHES: usize = 1000;
@@ -67,6 +70,14 @@ impl Search {
         let plan = |strength: Strength| {
             let folder = output.out.as_ref().filter(|_| is_across);
             let output = folder.map_or(output.clone(), |out| output.at(out.join(BranchSpec::file_name(strength))));
+            // A search empties its own folder, and one of several stores its result before the others begin.
+            let is_endangered = |from: &&PathBuf| {
+                let own_folder = output.beside(SUFFIX).and_then(|folder| folder.canonicalize().ok());
+                let is_inside =
+                    own_folder.is_some_and(|own| from.canonicalize().is_ok_and(|from| from.starts_with(own)));
+                is_inside || (is_across && output.is(from))
+            };
+            settings.from.iter().find(is_endangered).map_or(Ok(()), |from| Err(endangers(from)))?;
             let starts = (&choice, Breadth::SEARCH);
             let mut search = PlannedSearch::new(request.clone(), strength.value(), from.as_ref(), starts, output)?;
             (search.keeps_all, search.is_signed) = (settings.keep, is_across);

@@ -15,19 +15,24 @@ use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
-use crate::run::ascent_task::AscentTask;
+use crate::run::ascent_task::{AscentTask, remove_checkpoint};
 use crate::run::checkpointer::{Checkpointer, Task};
 use crate::run::launch::{Unconnected, is_shared_by_ranks};
 use crate::run::runner::{Conclude, Runner};
 use crate::runtime::team::Team;
 use crate::store::atomic;
 use crate::store::h5::{Attributes, StoredFile};
+use crate::store::lock::Lock;
 use crate::store::record;
 use crate::sweep::plan::BranchSpec;
 use serde_json::Value;
+use std::path::PathBuf;
 
 /// A file of this many points takes so long to write that a run whose time is up leaves it to the next.
 const LARGE_FILE: f64 = 3e7;
+
+/// No file system takes the name of a checkpoint that has been continued more often than this.
+const MAX_CONTINUATIONS: usize = 25;
 
 /// The result of a [`Solve`]: a flow that is converged and resolved.
 pub struct Solved(pub(crate) Computed);
@@ -122,22 +127,33 @@ impl Solve {
         }
     }
 
-    fn compute(&self, runner: &Runner, team: Team) -> Result<Solved, Fault> {
+    /// The checkpoints beside `out` that this solve descends from, and last its own. One that it starts from must stay as
+    /// it is, or a repeated command would be another solve.
+    fn checkpoints(&self) -> Vec<PathBuf> {
         let Settings { from, output, .. } = &self.0;
+        let chain =
+            std::iter::successors(output.beside(".checkpoint"), |path| Some(atomic::suffixed(path, ".continued")));
+        let is_source = |path: PathBuf| from.as_ref().is_some_and(|from| atomic::is_same_file(from, &path));
+        let source = chain.clone().take(MAX_CONTINUATIONS).position(is_source);
+        chain.take(source.map_or(1, |source| source + 2)).collect()
+    }
+
+    fn compute(&self, runner: &Runner, team: Team) -> Result<Solved, Fault> {
+        let output = &self.0.output;
         let task = &mut *self.task(team)?;
         team.on_leader(|| output.file())?;
+        let lock = |out: &PathBuf| Lock::for_file(out, runner.stop.raiser());
+        let _lock = team.on_leader(|| output.out.as_ref().map(lock).transpose())?;
         // Now, while the command can still be changed at no cost.
         if let Some(forecast) = (team.leads() && output.has_fields()).then(|| self.estimate().ok()).flatten() {
             output.announce_fields(runner, forecast.points);
         }
+        let mut checkpoints = self.checkpoints();
+        team.check_same(checkpoints.len())?;
         let checkpointer =
-            Checkpointer { team, force: Some(output.force), ..runner.checkpointer(output.beside(".checkpoint"), "") };
-        if checkpointer.path != *from {
-            checkpointer.resume(task)?;
-        }
-        team.on_leader(|| {
-            output.out.iter().chain(&output.beside(".unresolved")).try_for_each(|path| atomic::clear_drafts(path))
-        })?;
+            Checkpointer { team, force: Some(output.force), ..runner.checkpointer(checkpoints.pop(), "") };
+        checkpointer.resume(task)?;
+        team.on_leader(|| output.beside(".unresolved").map_or(Ok(()), |path| atomic::clear_drafts(&path)))?;
         team.leads().then(|| runner.stop.heed_slurm());
         let computed = checkpointer.run(task)?;
         let is_large = !output.state_only && computed.solution.summary().points().count() > LARGE_FILE;
@@ -147,6 +163,7 @@ impl Solve {
         }
         let unresolved = output.store(runner, team, &computed, Attributes::new())?;
         checkpointer.discard(task)?;
+        team.on_leader(|| checkpoints.iter().try_for_each(|path| remove_checkpoint(path)))?;
         unresolved.map_or(Ok(Solved(computed)), Err)
     }
 

@@ -117,9 +117,9 @@ setters! { it:
         pes(pes: impl IntoIterator<Item = f64>) { it.strengths = pes.into_iter().map(Strength::Pe).collect() }
     }
     [Evaluate] {
-        /// Scales the velocity to this Péclet number.
+        /// Scales the velocity to this Péclet number. A time-periodic flow keeps its period.
         pe(pe: f64) { it.strengths = vec![Strength::Pe(pe)] }
-        /// The thermal diffusivity in the arrays' units, unless `pe` is set. The default is 1.
+        /// The thermal diffusivity in the arrays' units. The default is 1.
         diffusivity(diffusivity: f64) { it.diffusivity = Some(diffusivity) }
         /// The arrays' names for any of x, y, z, zw, t, psi, u, v, w, velocity and temperature, as in `&[("z", "height")]`.
         names(names: &[(&str, &str)]) { it.names = Some(joined(names.iter().map(|(role, name)| format!("{role}={name}")), ",")) }
@@ -194,7 +194,7 @@ setters! { it:
         /// Whether files hold only the solver's state, without the gridded fields.
         state_only(state_only: bool) { it.output.state_only = state_only }
     }
-    [Solve Search Sweep Atlas Evaluate] {
+    [Solve Search Sweep Atlas Ceilings Evaluate] {
         /// Stops cleanly before this much time has passed.
         time_limit(limit: Duration) { it.time_limit = Some(limit) }
     }

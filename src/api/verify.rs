@@ -102,7 +102,8 @@ impl Verify {
     }
 
     pub(crate) fn launch_on_folder(&self, runner: &Runner, conclude: Conclude<FolderAudit>) -> Result<u8, Fault> {
-        self.check_limits().map(|()| conclude(runner.threaded(|| self.audit_folder(runner))))
+        self.check_limits()?;
+        runner.together(conclude, (None, None), |_| self.audit_folder(runner))
     }
 
     fn audit_folder(&self, runner: &Runner) -> Result<Ending<FolderAudit>, Fault> {

@@ -6,17 +6,17 @@ use crate::problem::physics::Problem;
 use crate::report::facts::Conflict;
 use crate::report::fault::Fault;
 use crate::run::ascent_task::SNAPSHOT;
-use crate::run::folder::{own_files, remove_flow};
+use crate::run::folder::{Claim, own_files, remove_flow};
 use crate::run::runner::Runner;
 use crate::search::folder::{CHECKPOINT, SOLUTION};
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::h5::THIRD_AXIS_FORMAT;
-use crate::store::lock::Lock;
 use crate::store::notes;
 use crate::store::record::named;
 use crate::sweep::folder::{SUMMARY, TABLES};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use std::path::{Path, PathBuf};
 
 pub const TABLE: &str = "atlas.csv";
@@ -119,24 +119,25 @@ impl AtlasFolder {
         Some(Conflict::OtherAtlas { setting, held: spelt(held), asked: spelt(asked) })
     }
 
-    /// Takes the folder for these series. With `afresh` it first removes what an atlas has stored there.
+    /// Takes the folder for these series. With `afresh` it first removes any other or finished atlas.
     pub fn claim(
         &self,
         runner: &Runner,
         all: &[AtlasSeries],
         (settings, skips_continuation): (AtlasSettings, bool),
         afresh: bool,
-    ) -> Result<Lock, Fault> {
+    ) -> Result<Claim, Fault> {
         let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
         let admit = || self.conflict(settings).map_or(Ok(()), refuse);
-        let (lock, ()) = runner.claim(&self.path, admit, afresh.then_some(&|| self.clear()))?;
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
         let manifest = AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series, skips_continuation };
+        let work = ("atlas", json!([manifest.settings, manifest.series]));
+        let (claim, ()) = runner.claim(&self.path, work, admit, afresh.then_some(&|| self.clear()))?;
         notes::write(&self.path.join(MANIFEST), &manifest)?;
         for folder in all.iter().flat_map(|series| [self.of(series), self.ceilings(series.problem)]) {
             atomic::create_folder(&folder).and_then(|()| atomic::clear_temporaries(&folder))?;
         }
-        Ok(lock)
+        Ok(claim)
     }
 
     fn clear(&self) -> Result<(), Fault> {

@@ -76,7 +76,8 @@ impl<'a> AtlasRun<'a> {
             runner.progress(&place, 0.0);
             // Each on a path of its own, so that its last digits do not depend on what else was asked for.
             let found = runner.ceiling_path(problem)?.at(Strength::Pe(pe)).map_err(|fault| runner.reported(fault));
-            let store = |ceiling| profile::write(&folder.ceiling(problem, pe), problem, &ceiling, &runner.command);
+            let store =
+                |ceiling| profile::write((&folder.ceiling(problem, pe)).into(), problem, &ceiling, &runner.command);
             failures.note(runner, &place, found)?.map_or(Ok(()), store)?;
             runner.stop.note_gain();
         }
@@ -143,7 +144,7 @@ impl<'a> AtlasRun<'a> {
     /// On the leader: the whole atlas.
     pub fn lead(&self, workers: &Workers, skips_continuation: bool) -> Result<Ending<Vec<AtlasEntry>>, Fault> {
         let Self { runner, folder, series, .. } = self;
-        let _lock = folder.claim(runner, series, (self.settings, skips_continuation), self.output.may_replace())?;
+        let claim = folder.claim(runner, series, (self.settings, skips_continuation), self.output.may_replace())?;
         // A file that cannot be read is met now, not after the work.
         table::write(folder, series)?;
         let mut failures = Failures::default();
@@ -155,6 +156,7 @@ impl<'a> AtlasRun<'a> {
         let entries = table::write(folder, series);
         let fault = outcome.clone().map(|()| failures.fault("the parts of the atlas")).unwrap_or_else(Some);
         fault.iter().try_for_each(|fault| runner.note_ending(&folder.path, fault))?;
-        Ok((outcome.and(entries)?, fault))
+        let entries = outcome.and(entries)?;
+        fault.is_none().then(|| claim.finish()).transpose().map(|_| (entries, fault))
     }
 }

@@ -1,6 +1,7 @@
 //! The command line: words in, and text, JSON and an exit code out.
 
 mod commands;
+mod process;
 mod terminal;
 
 use crate::cli::commands::{program, resolve};
@@ -13,7 +14,6 @@ use crate::run::runner::Runner;
 use crate::runtime::launch;
 use crate::runtime::stop::{Stop, survive_file_limit};
 use std::ffi::OsString;
-use std::process::ExitCode;
 
 /// Options and the command in lower case, so that `--Pe` and `SOLVE` do too.
 fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
@@ -29,11 +29,16 @@ fn in_lower_case(words: &[OsString]) -> Vec<OsString> {
     words.iter().enumerate().map(lower).collect()
 }
 
-/// The whole program.
-pub fn main() -> ExitCode {
+/// The whole program, given the words of its command line. Returns the exit code.
+///
+/// # Safety
+///
+/// No other thread may have been started, since it changes the environment.
+pub unsafe fn main(typed: Vec<OsString>) -> u8 {
+    // SAFETY: the caller has promised that.
+    unsafe { process::configure() };
     launch::own_process();
     survive_file_limit();
-    let typed = std::env::args_os().collect::<Vec<_>>();
     let plain = Terminal::new(false, true);
     let defer = || defer_to_first_copy(|rank| plain.say(&format!("wall2wall: on rank {rank}:")));
     let matches = program().try_get_matches_from(in_lower_case(&typed));
@@ -45,15 +50,15 @@ pub fn main() -> ExitCode {
             Ok(Some(shell)) => clap_complete::generate(*shell, &mut program(), "wall2wall", &mut script),
             _ => script = launch::slurm_launcher().into(),
         }
-        return print(&String::from_utf8_lossy(&script)).map_or_else(|fault| plain.conclude(Err(fault)), |()| 0).into();
+        return print(&String::from_utf8_lossy(&script)).map_or_else(|fault| plain.conclude(Err(fault)), |()| 0);
     };
     let resolved = match resolve(operation, matches).inspect_err(|_| defer()) {
         Ok(resolved) => resolved,
-        Err(fault) => return plain.conclude(Err(fault)).into(),
+        Err(fault) => return plain.conclude(Err(fault)),
     };
     let terminal = Terminal::new(resolved.has("json"), resolved.has("quiet"));
     let listener = |event| terminal.show(event);
     let runner =
         Runner::new(&listener, Spelling::CommandLine, quoted(&typed), resolved.settings.threads, Stop::default());
-    dispatch(&resolved, &runner, &|ending| terminal.conclude(ending)).into()
+    dispatch(&resolved, &runner, &|ending| terminal.conclude(ending))
 }

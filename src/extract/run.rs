@@ -166,6 +166,6 @@ pub fn extract(
         fill: Box::new(fill),
         team: Some(Team::ALONE),
     };
-    let written = content.made_by(&runner.command, runner.seconds()).overwrite(out);
+    let written = content.made_by(&runner.command, runner.seconds()).store(out);
     written.map_err(|fault| interruption.take().unwrap_or(fault)).map(|()| (*points, attributes))
 }

@@ -74,7 +74,9 @@ impl Job {
 
     /// Where it would store its result: `out`, as it is set here or in the job file `config`.
     pub fn out(&self) -> Result<Option<PathBuf>, Failure> {
-        Ok(self.resolve()?.settings.output.out)
+        // What it reads has no bearing on that, and need not be set yet.
+        let base = if self.operation.has_input() { Settings::reading("") } else { Settings::default() };
+        Ok(Self { base, ..self.clone() }.resolve()?.settings.output.out)
     }
 
     /// Starts it, and returns at once.

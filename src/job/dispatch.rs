@@ -106,7 +106,9 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
             Verify(it).launch(runner, &through(deliver, |verified| checks::of_flow(verified, settings)))
         }
         Operation::Status => runner.alone(deliver, || Ok(statuses::describe(&Inspect(it).read()?, spelling))),
-        Operation::Tables => runner.alone(deliver, || Tabulate(it).write().map(statuses::of_tables)),
+        Operation::Tables => {
+            runner.alone(deliver, || Tabulate(it).write().map(|tables| statuses::of_tables(runner, tables)))
+        }
         Operation::Expand => Expand(it).launch(runner, &through(deliver, statuses::of_expansion)),
         Operation::Extract => runner.alone(deliver, || Extract(it).compute(runner).map(extracts::of_box)),
     }

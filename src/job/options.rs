@@ -81,7 +81,7 @@ pub struct NamedOption {
 }
 
 /// Options of which at most one may be given.
-pub const RIVALS: [&[&str]; 3] = [&["pe", "ra", "mu"], &["start", "from"], &["diffusivity", "pe"]];
+pub const RIVALS: [&[&str]; 2] = [&["pe", "ra", "mu"], &["start", "from"]];
 
 /// In an operation, the options that need another.
 pub const NEEDS: [(Operation, &[&str], &str); 5] = [
@@ -113,7 +113,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strengths = given.strength(Strength::Pe)?;
         [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strengths = given.strength(Strength::Ra)?;
         [Solve Theory] "mu" "MU" "The Lagrange multiplier μ = (dNu/dPe)/Pe, instead of Pe" => it.strengths = given.strength(Strength::Mu)?;
-        [Evaluate] "pe" "PE" "Rescale the velocity to this Péclet number [default: its own]" => it.strengths = given.strength(Strength::Pe)?;
+        [Evaluate] "pe" "PE" "Rescale the velocity to this Péclet number; a time-periodic flow keeps its period [default: its own]" => it.strengths = given.strength(Strength::Pe)?;
         [Sweep Ceiling] "pe" "PE" "Péclet numbers: a list such as 10,59.4, or a range such as 1:1e5 with both ends included"
             => it.strengths = given.strengths(Strength::Pe, it)?;
         [Search] "pe" "PE" "The Péclet number. With a list such as 1e3,1e4 or a range such as 1e5:1e7, `out` is a folder"
@@ -230,7 +230,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Files" {
         [Solve Search Sweep Ceiling Evaluate Theory Atlas Extract] "out" "PATH" "Where to store the result" => it.output.out = given.path()?;
         [Tables] "out" "DIR" "The folder to write the tables into [default: the input folder]" => it.output.out = given.path()?;
-        [Solve Search Sweep Ceiling Evaluate Theory Atlas Verify Extract] "force" "" "Replace an existing result" => it.output.force = given.flag()?;
+        [Solve Search Sweep Ceiling Evaluate Theory Atlas Verify Extract] "force" "" "Replace an existing result, or other unfinished work; the same unfinished work is resumed" => it.output.force = given.flag()?;
         [Solve Search Sweep Atlas] "state-only" "" "Store only the spectral coefficients, a fortieth of the size or less; `extract()` samples them on a \
             box, and `expand()` adds the gridded fields later"
             => it.output.state_only = given.flag()?;
@@ -242,7 +242,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => given.path()?;
     }
     "Running" {
-        [Solve Search Sweep Atlas Evaluate] "time-limit" "TIME" "Stop cleanly before this much wall time has passed: 90s, 20m, 4h, \
+        [Solve Search Sweep Atlas Ceiling Evaluate] "time-limit" "TIME" "Stop cleanly before this much wall time has passed: 90s, 20m, 4h, \
             or as SLURM writes it"
             => it.time_limit = given.duration()?;
         [Solve] "checkpoint-every" "TIME" "For a 3D or time-periodic flow, write a checkpoint at least this often, even within an outer iteration \

@@ -76,6 +76,8 @@ pub enum Fault {
     NoSymmetricPart,
     #[error("cannot write {}: {reason}", path.display())]
     Unwritable { path: PathBuf, reason: String },
+    #[error("{} already exists, since another run has stored it meanwhile. This result is kept as {}", path.display(), kept.display())]
+    Taken { path: PathBuf, kept: PathBuf },
     #[error("ParaView could not open {path:?}: choose a file name in UTF-8, with no colon or control character")]
     UnusableName { path: PathBuf },
     #[error("{} {conflict}", path.display())]

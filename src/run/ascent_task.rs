@@ -1,11 +1,12 @@
 //! The task of taking the starts of a plan to the best flow, and where their records are kept meanwhile.
 
 use crate::flows::any::Computed;
-use crate::flows::ascent::monitor::Snapshot;
+use crate::flows::ascent::monitor::{Activity, Snapshot};
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, StartHistory};
 use crate::report::fault::Fault;
-use crate::run::checkpointer::{Checkpointer, Task, WORK_PER_WRITE};
+use crate::run::checkpointer::{Checkpointer, STEP_INTERVAL, Task, WORK_PER_WRITE};
+use crate::run::folder::files_in;
 use crate::runtime::cores::held;
 use crate::store::atomic;
 use crate::store::entries::{self, Checkpoint};
@@ -20,12 +21,22 @@ use std::time::{Duration, Instant};
 /// The usual time between two snapshots. One is up to twenty times the size of the flow.
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(120);
 
-/// Once the time is up, an outer iteration that has run this long is stored at once.
+/// A run that is out of time, and has yet to store new work, stores an outer iteration once it has run this long.
 const LEAST_WORK: Duration = Duration::from_secs(3);
+
+/// A stop waits for the next snapshot of an ascent if they are offered at most this far apart.
+const MAX_STOP_DELAY: Duration = Duration::from_secs(5);
 
 /// The endings of the files of one start: its record, and its snapshot.
 pub const RECORD: &str = "climb";
 pub const SNAPSHOT: &str = "round";
+
+/// Removes the checkpoint of any solve, with its snapshots.
+pub fn remove_checkpoint(path: &Path) -> Result<(), Fault> {
+    let is_own = |snapshot: &PathBuf| snapshot.with_extension("").file_stem() == path.file_name();
+    files_in(atomic::folder_of(path), &[SNAPSHOT]).filter(is_own).try_for_each(|snapshot| atomic::remove(&snapshot))?;
+    atomic::remove(path)
+}
 
 pub struct AscentTask {
     pub plan: Plan,
@@ -79,14 +90,29 @@ pub enum Storage<'a> {
     ByStart(Option<&'a Path>),
 }
 
+/// An outer iteration that is under way.
+#[derive(Clone, Copy)]
+struct OpenIteration {
+    /// When it began or was last stored, and when it last offered a snapshot.
+    stored: Instant,
+    offered: Instant,
+    has_snapshot: bool,
+}
+
+impl OpenIteration {
+    fn now(has_snapshot: bool) -> Self {
+        Self { stored: Instant::now(), offered: Instant::now(), has_snapshot }
+    }
+}
+
 pub struct Ledger<'a> {
     task: &'a AscentTask,
     checkpointer: &'a Checkpointer<'a>,
     storage: Storage<'a>,
     /// Whether the entries have changed since the checkpoint was stored.
     is_behind: AtomicBool,
-    /// By start: when its outer iteration began or was last stored, and whether it has a snapshot.
-    open: Mutex<BTreeMap<usize, (Instant, bool)>>,
+    /// By start.
+    open: Mutex<BTreeMap<usize, OpenIteration>>,
 }
 
 impl Ledger<'_> {
@@ -123,7 +149,7 @@ impl Records for Ledger<'_> {
     }
 
     fn enter(&self, start: usize, entry: Entry) -> Result<(), Fault> {
-        let has_snapshot = held(&self.open).remove(&start).is_some_and(|(_, has_snapshot)| has_snapshot);
+        let has_snapshot = held(&self.open).remove(&start).is_some_and(|open| open.has_snapshot);
         if let Some(path) = self.file(start, RECORD) {
             let stop = &self.checkpointer.runner.stop;
             stop.timing(|| entries::write_one(&path, &self.task.plan.request, &entry))?;
@@ -146,7 +172,15 @@ impl Records for Ledger<'_> {
     fn stepped(&self, position: &Position) -> Result<(), Fault> {
         let Checkpointer { runner, label, team, .. } = self.checkpointer;
         runner.progress(format_args!("{label}{position}"), position.fraction_done());
-        if team.any(self.should_stop()) { Err(Fault::Stopped) } else { Ok(()) }
+        // An ascent can be stored only between two windows of steps.
+        let awaits_snapshot = |start: usize, open: &OpenIteration| {
+            self.task.plan.starts[start].name == position.start
+                && matches!(position.activity, Activity::Ascent { .. })
+                && open.stored.elapsed() >= LEAST_WORK
+                && open.offered.elapsed() < MAX_STOP_DELAY
+        };
+        let is_due = self.should_stop() && !held(&self.open).iter().any(|(&start, open)| awaits_snapshot(start, open));
+        if team.any(is_due) { Err(Fault::Stopped) } else { Ok(()) }
     }
 
     fn should_stop(&self) -> bool {
@@ -158,14 +192,18 @@ impl Records for Ledger<'_> {
         let interval =
             self.task.snapshot_interval.unwrap_or(SNAPSHOT_INTERVAL.max(WORK_PER_WRITE * runner.stop.longest_write()));
         let interval = if runner.stop.is_overdue() { interval.min(LEAST_WORK) } else { interval };
-        let is_due = held(&self.open).get(&start).is_some_and(|(last, _)| last.elapsed() >= interval);
+        let is_due = held(&self.open).get_mut(&start).is_some_and(|open| {
+            let pace = std::mem::replace(&mut open.offered, Instant::now()).elapsed();
+            let is_last_offer = runner.stop.is_due_within(pace);
+            open.stored.elapsed() >= if is_last_offer { interval.min(STEP_INTERVAL) } else { interval }
+        });
         let Some(path) = self.snapshot_file(start).filter(|_| team.any(is_due)) else { return Ok(()) };
         // The iteration can go on only from the entry that it began with.
         if self.is_behind.load(Ordering::Relaxed) {
             self.update_checkpoint(true)?;
         }
         runner.stop.timing(|| snapshot::write(&path, snapshot))?;
-        held(&self.open).insert(start, (Instant::now(), true));
+        held(&self.open).insert(start, OpenIteration::now(true));
         runner.stop.note_gain();
         Ok(())
     }
@@ -174,7 +212,7 @@ impl Records for Ledger<'_> {
         let Some(path) = self.snapshot_file(start) else { return Ok(false) };
         let Checkpointer { runner, team, .. } = self.checkpointer;
         let is_found = runner.recover(&path, *team, |stored| snapshot::read(stored, snapshot))? == Some(true);
-        held(&self.open).insert(start, (Instant::now(), is_found));
+        held(&self.open).insert(start, OpenIteration::now(is_found));
         Ok(is_found)
     }
 }

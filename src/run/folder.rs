@@ -8,7 +8,7 @@ use crate::store::lock::Lock;
 use crate::store::notes::{self, FAILURE};
 use crate::store::xdmf;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
@@ -27,23 +27,60 @@ pub fn remove_flow(path: &Path) -> Result<(), Fault> {
     xdmf::remove_own(&xdmf::beside(path)).and_then(|()| atomic::remove(path))
 }
 
+/// The refusal of a command that would remove or overwrite the flow that it starts from, which a resume needs again.
+pub fn endangers(from: &Path) -> Fault {
+    let template = "this would replace {}, which `from` reads: copy that file elsewhere, or choose another `out`";
+    Fault::invalid_about(from.display(), template)
+}
+
+/// Removes what a folder holds of other or finished work.
+pub type Clear<'a> = &'a dyn Fn() -> Result<(), Fault>;
+
+/// A folder of results that this run holds. Until [`Claim::finish`], a hidden note in it says which work is unfinished.
+pub struct Claim {
+    _lock: Lock,
+    note: PathBuf,
+}
+
+impl Claim {
+    /// From now on `force` does this work again.
+    pub fn finish(self) -> Result<(), Fault> {
+        atomic::remove(&self.note)
+    }
+}
+
 impl Runner<'_> {
     /// Takes a folder for this run. `admit` refuses one that holds other work, unless `clear` is given to remove that.
-    pub fn claim<T>(
+    /// Then nothing is admitted.
+    pub fn lock<T: Default>(
         &self,
         folder: &Path,
         admit: impl Fn() -> Result<T, Fault>,
-        clear: Option<&dyn Fn() -> Result<(), Fault>>,
+        clear: Option<Clear>,
     ) -> Result<(Lock, T), Fault> {
         // A folder that is refused is left untouched. What it holds is certain only under the lock.
         if clear.is_none() {
             admit()?;
         }
         let lock = Lock::acquire(folder, self.stop.raiser())?;
-        clear.map_or(Ok(()), |clear| clear())?;
-        let admitted = admit()?;
+        let admitted = clear.map_or_else(admit, |clear| clear().map(|()| T::default()))?;
         atomic::clear_temporaries(folder)?;
         atomic::remove(&folder.join(FAILURE)).map(|()| (lock, admitted))
+    }
+
+    /// The same for the work with this signature, of the operation with this name. That very work is not cleared while
+    /// it is unfinished: point 3 of the policy.
+    pub fn claim<T: Default>(
+        &self,
+        folder: &Path,
+        (operation, signature): (&str, Value),
+        admit: impl Fn() -> Result<T, Fault>,
+        clear: Option<Clear>,
+    ) -> Result<(Claim, T), Fault> {
+        let note = folder.join(format!(".unfinished-{operation}.json"));
+        let resumes = || notes::read(&note).as_ref() == Some(&signature) && admit().is_ok();
+        let (_lock, admitted) = self.lock(folder, &admit, clear.filter(|_| !resumes()))?;
+        notes::write(&note, &signature).map(|()| (Claim { _lock, note }, admitted))
     }
 
     /// Says what is kept of a run that ends with `fault`, and notes a failure for a later query of the status.

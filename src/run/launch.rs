@@ -4,12 +4,16 @@
 //! as soon as one exits with an error. Each returns the exit code, or a fault that was met before any rank was joined.
 
 use crate::report::fault::Fault;
+#[cfg(feature = "mpi")]
+use crate::run::ranks;
 use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::task::Assignment;
 use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
+#[cfg(feature = "mpi")]
+use crate::runtime::world::World;
 use crate::store::h5::StoredFile;
 use std::path::Path;
 use std::time::Duration;
@@ -49,28 +53,29 @@ impl Runner<'_> {
         end: Conclude<T>,
         work: impl FnOnce() -> Result<T, Fault> + Send,
     ) -> Result<u8, Fault> {
-        Ok(end(self.threaded(work).map(|output| (output, None))))
+        self.together(end, (None, None), |_| Ok((work()?, None)))
     }
 
-    /// Runs `work`, which writes `out`, on all ranks. With no rule for `unconnected` copies it uses none.
+    /// Runs `work`, which writes `out`, on all ranks. With no rule for `unconnected` copies it cannot use ranks, and of
+    /// those that have the same command only the first runs it.
     pub fn together<T: Send>(
         &self,
         conclude: Conclude<T>,
         (out, unconnected): (Option<&Path>, Option<Unconnected>),
         work: impl FnOnce(Team) -> Result<Ending<T>, Fault> + Send,
     ) -> Result<u8, Fault> {
-        let launch = unconnected.map(|_| Launch::detect());
+        let launch = Launch::detect();
         #[cfg(feature = "mpi")]
-        let fault = match launch.map(crate::runtime::world::World::join).transpose() {
-            Ok(Some(Some(world))) => return Ok(crate::run::ranks::run(self, &world, conclude, out, work)),
+        let fault = match (unconnected.is_some() || launch.is_task()).then(|| World::join(launch)).transpose() {
+            Ok(Some(Some(world))) => return Ok(ranks::run(self, world, conclude, (out, unconnected.is_some()), work)),
             joined => joined.err(),
         };
         #[cfg(not(feature = "mpi"))]
-        let (fault, _) = (
-            launch.filter(|launch| launch.has_others()).map(|launch| Fault::BuiltWithoutMpi { copies: launch.copies }),
-            out,
-        );
+        let (fault, _) = (launch.has_others().then_some(Fault::BuiltWithoutMpi { copies: launch.copies }), out);
         fault.filter(|_| unconnected == Some(Unconnected::Refuse)).map_or(Ok(()), Err)?;
+        if launch.is_later_copy() && launch.are_copies_alike() {
+            return Ok(0);
+        }
         Ok(conclude(self.threaded(|| work(Team::ALONE))))
     }
 

@@ -7,7 +7,7 @@ use crate::report::numbers::gibibytes;
 use crate::run::runner::Runner;
 use crate::runtime::team::Team;
 use crate::store::any;
-use crate::store::atomic;
+use crate::store::atomic::{self, Destination};
 use crate::store::h5::Attributes;
 use crate::store::layout::BYTES_PER_GRID_POINT;
 use crate::store::xdmf;
@@ -39,8 +39,12 @@ impl Output {
 
     /// Whether it is the file that an operation reads.
     pub fn is(&self, input: &Path) -> bool {
-        let out = self.out.as_ref().and_then(|out| out.canonicalize().ok());
-        out.is_some() && out == input.canonicalize().ok()
+        self.out.as_ref().is_some_and(|out| atomic::is_same_file(out, input))
+    }
+
+    /// Without `force`, a result does not replace a file that another run has stored since [`Output::check`].
+    pub fn destination<'a>(&self, path: &'a Path) -> Destination<'a> {
+        Destination { path, may_replace: self.force }
     }
 
     fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), Fault> {
@@ -57,12 +61,12 @@ impl Output {
     }
 
     /// The file for a flow, once it is known that it and its XDMF file may and can be written.
-    pub fn file(&self) -> Result<Option<&Path>, Fault> {
+    pub fn file(&self) -> Result<Option<Destination<'_>>, Fault> {
         let Some(path) = &self.out else { return Ok(None) };
         xdmf::check_name(path)?;
         self.check(path)?;
         let sidecar = xdmf::beside(path);
-        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(&**path))
+        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(self.destination(path)))
     }
 
     pub fn has_fields(&self) -> bool {
@@ -97,12 +101,10 @@ impl Output {
             return Ok(Some(Fault::Unresolved(underresolution.into(), Some(any::values(&flow.solution).into()))));
         }
         let Some((out, unresolved)) = self.out.as_ref().zip(unresolved) else { return Ok(None) };
-        // Again, in case another run has taken the name meanwhile.
-        team.on_leader(|| self.file())?;
         self.announce_fields(runner, flow.solution.summary().points());
         let mut content = content(!self.state_only)?;
         content.attributes.extend(more);
-        content.overwrite(out)?;
+        content.store(self.destination(out))?;
         team.on_leader(|| atomic::remove(&unresolved)).map(|()| None)
     }
 }

@@ -1,12 +1,12 @@
 //! One operation on MPI ranks: the first speaks for all, and an error on any ends them all with its message.
 
 use crate::report::fault::Fault;
+use crate::report::numbers::digest;
 use crate::run::runner::{Conclude, Ending, Runner};
 use crate::runtime::cores;
-
-use crate::report::numbers::digest;
 use crate::runtime::team::Team;
 use crate::runtime::world::World;
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::atomic::Ordering;
@@ -16,27 +16,43 @@ use std::time::Duration;
 /// a failure waits longer, so that the other speaks first.
 const PATIENCE: Duration = Duration::from_secs(20);
 
-/// Whether each rank was given a command of its own, and no two of them one file to write.
-fn are_separate(team: Team, command: &str, out: Option<&Path>) -> bool {
-    let is_distinct = |own: u64| {
-        let mut all = team.deliver(vec![vec![own]; team.size]);
-        all.sort_unstable();
-        all.windows(2).all(|pair| pair[0] != pair[1])
-    };
-    let out = out.map_or(team.rank as u64, |out| digest(std::path::absolute(out).ok()));
-    is_distinct(digest(command)) && is_distinct(out)
+/// What a rank does with its command.
+enum Role {
+    /// It shares one flow with all the others.
+    Shares,
+    WorksAlone,
+    /// An earlier rank has the same command, which is done once.
+    Idles,
 }
 
+/// Ranks work alone if any of them cannot share its work, or if each has its own command and its own file to write.
+fn role(team: Team, command: &str, (out, can_share): (Option<&Path>, bool)) -> Role {
+    let gathered = |own: u64| team.deliver(vec![vec![own]; team.size]);
+    let is_distinct = |own: u64| BTreeSet::from_iter(gathered(own)).len() == team.size;
+    let out = out.map_or(team.rank as u64, |out| digest(std::path::absolute(out).ok()));
+    if !team.any(!can_share) && !(is_distinct(digest(command)) && is_distinct(out)) {
+        return Role::Shares;
+    }
+    let work = digest((command, std::env::current_dir().ok()));
+    if gathered(work)[..team.rank].contains(&work) { Role::Idles } else { Role::WorksAlone }
+}
+
+/// Runs `work`, which writes `out`. `can_share` says whether it can use several ranks.
 pub fn run<T: Send>(
     runner: &Runner,
-    world: &World,
+    world: World,
     conclude: Conclude<T>,
-    out: Option<&Path>,
+    (out, can_share): (Option<&Path>, bool),
     work: impl FnOnce(Team) -> Result<Ending<T>, Fault> + Send,
 ) -> u8 {
     let team = world.team;
-    if are_separate(team, &runner.command, out) {
-        return conclude(runner.threaded(|| work(Team::ALONE)));
+    match role(team, &runner.command, (out, can_share)) {
+        Role::Shares => {}
+        Role::Idles => return 0,
+        Role::WorksAlone => {
+            drop(world);
+            return conclude(runner.threaded(|| work(Team::ALONE)));
+        }
     }
     runner.is_mute.store(!team.leads(), Ordering::Relaxed);
     let threads = runner.threads.unwrap_or(usize::MAX).min(world.cores);

@@ -164,6 +164,7 @@ fn remedy(fault: &Fault) -> Option<String> {
         Fault::NoSymmetricPart => "Search without `from`",
         Fault::Unfinished { what: "the temperature", .. } => "Raise `tol`, or check the units and `diffusivity`",
         Fault::Unwritable { .. } => "Check the folder, its permissions and the free space",
+        Fault::Taken { .. } => "Rename it, and give each run an `out` of its own",
         Fault::Occupied { conflict, .. } => for_folder(conflict),
         Fault::NotASweep { .. } => "Give the `out` of a sweep or an atlas, or to status that of a search",
         Fault::EmptySweep { .. } => "Run the sweep or the atlas first",

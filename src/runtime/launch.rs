@@ -71,6 +71,27 @@ impl Launch {
         self.copies == Some(1)
     }
 
+    /// Whether the launcher has started this very process. One that a rank's script or program has started may be
+    /// the only one of its kind, or one of many in turn, and must not wait for the other ranks.
+    #[cfg(feature = "mpi")]
+    pub fn is_task(self) -> bool {
+        let parent =
+            std::fs::read(format!("/proc/{}/environ", std::os::unix::process::parent_id())).unwrap_or_default();
+        let is_inherited = |(name, value): (&str, String)| {
+            parent.split(|&byte| byte == 0).any(|entry| entry == format!("{name}={value}").as_bytes())
+        };
+        let marks =
+            RANKS.into_iter().chain(["PMIX_NAMESPACE"]).filter_map(|name| Some((name, std::env::var(name).ok()?)));
+        !self.is_alone() && !marks.into_iter().all(is_inherited)
+    }
+
+    /// Whether all copies are known to have one command line, even without MPI. Open MPI's launcher says so.
+    pub fn are_copies_alike(self) -> bool {
+        let [Ok(program), Ok(words)] = ["OMPI_COMMAND", "OMPI_ARGV"].map(std::env::var) else { return false };
+        let own = Vec::from_iter(std::env::args_os().map(|word| word.to_string_lossy().into_owned())).join(" ");
+        variable("OMPI_NUM_APP_CTX") == Some(1) && own.ends_with(&format!("{program} {words}"))
+    }
+
     pub fn is_later_copy(self) -> bool {
         self.rank > 0 && !self.is_alone()
     }

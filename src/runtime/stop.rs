@@ -105,7 +105,11 @@ impl Stop {
     }
 
     pub fn is_overdue(&self) -> bool {
-        let after_writing = Instant::now() + WRITES_IN_MARGIN * self.longest_write();
+        self.is_overdue_within(Duration::ZERO)
+    }
+
+    fn is_overdue_within(&self, wait: Duration) -> bool {
+        let after_writing = Instant::now() + wait + WRITES_IN_MARGIN * self.longest_write();
         self.overdue.load(Ordering::Relaxed) || held(&self.deadline).is_some_and(|deadline| after_writing >= deadline)
     }
 
@@ -114,7 +118,12 @@ impl Stop {
     }
 
     pub fn is_due(&self) -> bool {
-        self.is_raised() || (self.has_gained.load(Ordering::Relaxed) && self.is_overdue())
+        self.is_due_within(Duration::ZERO)
+    }
+
+    /// Whether it is due now, or will be after this time.
+    pub fn is_due_within(&self, wait: Duration) -> bool {
+        self.is_raised() || (self.has_gained.load(Ordering::Relaxed) && self.is_overdue_within(wait))
     }
 }
 

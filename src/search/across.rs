@@ -3,15 +3,15 @@
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::report::numbers::short;
-use crate::run::folder::Failures;
+use crate::run::folder::{Claim, Failures, remove_flow};
 use crate::run::runner::{Ending, Runner};
 use crate::runtime::workers::Workers;
 use crate::search::planned::PlannedSearch;
+use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::h5::Attributes;
-use crate::store::lock::Lock;
 use crate::store::notes;
-use crate::sweep::folder::SweepFolder;
+use crate::sweep::folder::{SUMMARY, SweepFolder};
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary;
 use serde_json::json;
@@ -25,17 +25,23 @@ fn file_name(search: &PlannedSearch) -> String {
 }
 
 /// Takes the folder, once it is known that every result may be written there.
-fn claim(runner: &Runner, folder: &Path, searches: &[PlannedSearch]) -> Result<Lock, Fault> {
+fn claim(runner: &Runner, folder: &Path, searches: &[PlannedSearch]) -> Result<Claim, Fault> {
     let admit = || match (SweepFolder { path: folder.into() }).specs() {
         Ok(_) => Err(Fault::invalid_about(folder.display(), "{} holds a sweep: choose another `out`")),
         Err(_) => Ok(()),
     };
-    let (lock, ()) = runner.claim(folder, admit, None)?;
+    admit()?;
+    let files: Vec<String> = searches.iter().map(file_name).collect();
+    let clear = || {
+        files.iter().try_for_each(|name| remove_flow(&folder.join(name)))?;
+        atomic::remove(&folder.join(SUMMARY))
+    };
+    let work = ("search", searches.iter().map(PlannedSearch::signature).collect());
+    let (claim, ()) = runner.claim(folder, work, admit, searches[0].output.may_replace().then_some(&clear))?;
     for search in searches.iter().filter(|search| search.finished().is_none()) {
         search.output.file()?;
     }
-    let files: Vec<String> = searches.iter().map(file_name).collect();
-    notes::write(&folder.join(LIST), &json!({ "files": files })).map(|()| lock)
+    notes::write(&folder.join(LIST), &json!({ "files": files })).map(|()| claim)
 }
 
 /// On the leader: the record of each search that has an answer.
@@ -45,7 +51,7 @@ pub fn lead(
     folder: Option<&Path>,
     searches: &[PlannedSearch],
 ) -> Result<Ending<Vec<Attributes>>, Fault> {
-    let _lock = folder.map(|folder| claim(runner, folder, searches)).transpose()?;
+    let claim = folder.map(|folder| claim(runner, folder, searches)).transpose()?;
     let (mut records, mut rows, mut failures) = (Vec::new(), Vec::new(), Failures::default());
     for (part, search) in searches.iter().enumerate() {
         let place = format!("Pe = {}", short(search.pe));
@@ -59,5 +65,6 @@ pub fn lead(
             summary::write_rows(folder, &rows)?;
         }
     }
+    claim.filter(|_| failures.0.is_empty()).map_or(Ok(()), Claim::finish)?;
     Ok((records, failures.fault(format!("{} searches", searches.len()))))
 }

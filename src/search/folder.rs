@@ -47,8 +47,8 @@ impl SearchFolder {
             }
             is_own => Ok(is_own),
         };
-        let clear = || if self.is_own() { Ok(()) } else { self.clear(&ENDINGS) };
-        let (lock, resumes) = runner.claim(folder, admit, force.then_some(&clear))?;
+        let clear = || self.clear(&ENDINGS);
+        let (lock, resumes) = runner.lock(folder, admit, (force && !self.is_own()).then_some(&clear))?;
         if resumes {
             runner.note(format!("resuming from {}", folder.display()));
             files_in(folder, &[RECORD]).collect::<Vec<_>>().iter().try_for_each(|path| recover(path))?;

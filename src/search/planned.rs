@@ -98,14 +98,13 @@ impl PlannedSearch {
         Assignment { out, signature: all.iter().map(Self::signature).collect(), memory, parts: all.len() + more }
     }
 
-    fn signature(&self) -> String {
+    pub fn signature(&self) -> String {
         self.folder.signatures[0].to_string()
     }
 
-    /// The record of this very search, if an earlier run has finished it and it is not to be replaced.
+    /// The record of this very search, if an earlier run has finished it.
     pub fn finished(&self) -> Option<Attributes> {
-        let mut values =
-            Header::read(self.output.out.as_deref().filter(|_| !self.output.may_replace())?).ok()?.attributes;
+        let mut values = Header::read(self.output.out.as_deref()?).ok()?.attributes;
         (values.shift_remove(SIGNATURE)? == self.signature()).then_some(values)
     }
 

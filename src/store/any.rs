@@ -51,7 +51,7 @@ pub fn expand(path: &Path, team: Team) -> Result<bool, Fault> {
     let had_them = is_gridded(&stored);
     match &any {
         _ if had_them => {}
-        AnySolution::Planar(flow) => solution::add_fields(path, flow)?,
+        AnySolution::Planar(flow) => solution::add_fields(&stored, flow)?,
         AnySolution::Ascent(flow) => ascent::add_derived(&stored, flow)?,
     }
     let points = any.summary().points();

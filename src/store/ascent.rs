@@ -192,7 +192,7 @@ fn write_response(file: &File, eta: &Response) -> hdf5::Result<()> {
 /// Adds the gridded fields to the file of `solution`, and η if it lacks that.
 pub fn add_derived(stored: &StoredFile, solution: &Solution) -> Result<(), Fault> {
     let (eta, has_eta) = (solution.response()?, has_response(stored));
-    slabs::amend(&stored.path, stored.team, |file| {
+    slabs::amend(stored, |file| {
         (!has_eta).then(|| write_response(file, &eta)).transpose()?;
         volume::write(file, solution, &eta)
     })

@@ -5,7 +5,8 @@ use crate::report::numbers::digest;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use sysinfo::{Pid, ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System};
+use tempfile::{Builder, NamedTempFile, PersistError};
 
 const PREFIX: &str = ".wall2wall-";
 const SUFFIX: &str = ".tmp";
@@ -34,59 +35,95 @@ fn through_links(path: &Path) -> io::Result<PathBuf> {
     Err(io::Error::other("its symbolic links lead in a circle"))
 }
 
-/// How the names of the drafts of `target` begin.
+/// Whether two paths lead to one existing file.
+pub fn is_same_file(first: &Path, second: &Path) -> bool {
+    first.canonicalize().is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
+}
+
+/// A hidden file beside `path` that belongs to it, with this ending.
+pub fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
+    folder_of(path).join(draft_prefix(path) + ending)
+}
+
+/// How the names of the drafts of `target` begin. The node and the process that write them follow.
 fn draft_prefix(target: &Path) -> String {
     format!("{PREFIX}{:x}-", digest(target.file_name()))
 }
 
-/// A new file that will replace another once it is whole. It is removed if it is dropped before that.
+fn node() -> String {
+    format!("{:x}", digest(System::host_name()))
+}
+
+/// Where a file is stored, and whether it may replace one that is there by then.
+#[derive(Clone, Copy, Debug)]
+pub struct Destination<'a> {
+    pub path: &'a Path,
+    pub may_replace: bool,
+}
+
+impl<'a, P: AsRef<Path> + ?Sized> From<&'a P> for Destination<'a> {
+    fn from(path: &'a P) -> Self {
+        Self { path: path.as_ref(), may_replace: true }
+    }
+}
+
+/// A new file that will take the name of another once it is whole. It is removed if it is dropped before that.
 pub struct Draft {
-    pub name: PathBuf,
-    pub file: File,
+    pub file: NamedTempFile,
     target: PathBuf,
 }
 
 impl Draft {
-    /// Beside `path`, or the file that it links to. Processes on different nodes can share a number, so the name is
-    /// claimed, not assumed.
+    /// Beside `path`, or the file that it links to.
     pub fn new(path: &Path) -> io::Result<Self> {
-        static COUNT: AtomicUsize = AtomicUsize::new(0);
         let target = through_links(path)?;
-        loop {
-            let count = COUNT.fetch_add(1, Ordering::Relaxed);
-            let name =
-                folder_of(&target).join(format!("{}{}-{count}{SUFFIX}", draft_prefix(&target), std::process::id()));
-            match File::create_new(&name) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                file => return Ok(Self { name, file: file?, target }),
-            }
-        }
+        let prefix = format!("{}{}-{}-", draft_prefix(&target), node(), std::process::id());
+        let file =
+            Builder::new().prefix(&prefix).suffix(SUFFIX).make_in(folder_of(&target), |name| File::create_new(name));
+        Ok(Self { file: file?, target })
     }
 
     pub fn holding(path: &Path, content: &[u8]) -> io::Result<Self> {
         let mut draft = Self::new(path)?;
-        draft.file.write_all(content).map(|()| draft)
+        draft.file.as_file_mut().write_all(content).map(|()| draft)
     }
 
-    pub fn commit(self) -> io::Result<()> {
-        self.file.sync_all()?;
-        fs::rename(&self.name, &self.target)?;
+    /// Gives it its name. If that is taken and may not be replaced, it is kept under another, which the fault names.
+    pub fn commit(self, Destination { path, may_replace }: Destination) -> Result<(), Fault> {
+        let Self { file, target } = self;
+        let unwritable = |error: io::Error| Fault::write(path, error);
+        file.as_file().sync_all().map_err(unwritable)?;
+        let stored = if may_replace { file.persist(&target) } else { persist_new(file, &target) };
+        match stored {
+            Err(PersistError { error, mut file }) if error.kind() == io::ErrorKind::AlreadyExists => {
+                for count in 1.. {
+                    let kept = suffixed(&target, &format!(".conflict{count}"));
+                    file = match persist_new(file, &kept) {
+                        Ok(_) => return Err(Fault::Taken { path: path.into(), kept }),
+                        Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => failure.file,
+                        Err(failure) => return Err(unwritable(failure.error)),
+                    };
+                }
+            }
+            stored => drop(stored.map_err(|failure| unwritable(failure.error))?),
+        }
         // This makes the new name outlast a power cut. Some file systems cannot, and the file is whole either way.
-        let _ = File::open(folder_of(&self.target)).and_then(|folder| folder.sync_all());
+        let _ = File::open(folder_of(&target)).and_then(|folder| folder.sync_all());
         Ok(())
     }
 }
 
-impl Drop for Draft {
-    fn drop(&mut self) {
-        // After a failed write it is the write's own error that is reported.
-        let _ = fs::remove_file(&self.name);
-    }
+/// Renames a file unless the name is taken. That is one atomic step, except on a file system without hard links.
+fn persist_new(file: NamedTempFile, target: &Path) -> Result<File, PersistError> {
+    file.persist_noclobber(target).or_else(|failure| match target.exists() {
+        true => Err(PersistError { error: io::ErrorKind::AlreadyExists.into(), ..failure }),
+        false => failure.file.persist(target),
+    })
 }
 
 /// Replaces `path`, or the file that it links to, by `content`.
 pub fn write(path: &Path, content: &[u8]) -> Result<(), Fault> {
-    Draft::holding(path, content).and_then(Draft::commit).map_err(|error| Fault::write(path, error))
+    Draft::holding(path, content).map_err(|error| Fault::write(path, error))?.commit(path.into())
 }
 
 /// As [`write()`], but leaves alone a file that already holds `content`.
@@ -94,7 +131,7 @@ pub fn update(path: &Path, content: &[u8]) -> Result<(), Fault> {
     if fs::read(path).is_ok_and(|old| old == content) { Ok(()) } else { write(path, content) }
 }
 
-/// Finds out now, not after the work, whether `path` can be written.
+/// Finds out now, not after the work, whether `path` can be written. Removes the drafts of it that killed runs have left.
 pub fn probe(path: &Path) -> Result<(), Fault> {
     if path.is_dir() || path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
         return Err(Fault::write(path, "it is a folder, and a file's name is needed"));
@@ -107,7 +144,10 @@ pub fn probe(path: &Path) -> Result<(), Fault> {
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(Fault::write(path, "it is not a regular file"));
     }
-    Draft::holding(path, &[0]).and_then(|draft| draft.file.sync_all()).map_err(|error| Fault::write(path, error))
+    clear_drafts(path)?;
+    Draft::holding(path, &[0])
+        .and_then(|draft| draft.file.as_file().sync_all())
+        .map_err(|error| Fault::write(path, error))
 }
 
 pub fn create_folder(path: &Path) -> Result<(), Fault> {
@@ -132,8 +172,17 @@ pub fn clear_drafts(path: &Path) -> Result<(), Fault> {
     through_links(path).map_or(Ok(()), |target| clear(folder_of(&target), &draft_prefix(&target)))
 }
 
+/// Whether the process that writes the draft of this name is known to be alive, as it can be on its own node only.
+fn has_live_writer(name: &str) -> bool {
+    let [_, _, writer, process, _] = name.split('-').collect::<Vec<_>>()[..] else { return false };
+    let Some(process) = process.parse::<Pid>().ok().filter(|_| writer == node()) else { return false };
+    let mut system = System::new();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[process]), false, ProcessRefreshKind::nothing());
+    system.process(process).is_some_and(|process| process.status() != ProcessStatus::Zombie)
+}
+
 fn clear(folder: &Path, prefix: &str) -> Result<(), Fault> {
-    let is_temporary = |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX);
+    let is_temporary = |name: &str| name.starts_with(prefix) && name.ends_with(SUFFIX) && !has_live_writer(name);
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let mut drafts = entries.filter(|entry| entry.file_name().to_str().is_some_and(is_temporary));
     drafts.try_for_each(|entry| remove(&entry.path()))

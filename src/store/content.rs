@@ -3,7 +3,7 @@
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
-use crate::store::atomic;
+use crate::store::atomic::{self, Destination};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::FIELDS;
 use crate::store::slabs;
@@ -45,38 +45,39 @@ pub struct Content<'a> {
     pub team: Option<Team>,
 }
 
-impl Content<'_> {
-    /// The times of its gridded fields, if they depend on time.
-    fn times(&self) -> Vec<f64> {
-        let number = |name: &str| self.attributes.get(name)?.as_f64();
-        let Some(points @ Points { nt: Some(nt), .. }) = self.points else { return Vec::new() };
-        let Some((first, last)) = number("t_min").zip(number("t_max")) else {
-            return xdmf::phases(points, number("time_period"));
-        };
-        (0..nt).map(|index| first + (last - first) * index as f64 / (nt - 1).max(1) as f64).collect()
-    }
+/// The times of a file's gridded fields, if they depend on time.
+fn times(attributes: &Attributes, points: Option<Points>) -> Vec<f64> {
+    let number = |name: &str| attributes.get(name)?.as_f64();
+    let Some(points @ Points { nt: Some(nt), .. }) = points else { return Vec::new() };
+    let Some((first, last)) = number("t_min").zip(number("t_max")) else {
+        return xdmf::phases(points, number("time_period"));
+    };
+    (0..nt).map(|index| first + (last - first) * index as f64 / (nt - 1).max(1) as f64).collect()
+}
 
+impl Content<'_> {
     pub fn made_by(mut self, command: &str, seconds: f64) -> Self {
         self.attributes.extend([("seconds".into(), seconds.into()), ("command".into(), command.into())]);
         self
     }
 
-    /// As [`Content::write`], but an XDMF file of the user's own is replaced too.
-    pub fn overwrite(self, path: &Path) -> Result<(), Fault> {
+    /// As [`Content::write`], but where the file may be replaced, so is an XDMF file of the user's own.
+    pub fn store(self, to @ Destination { path, may_replace }: Destination) -> Result<(), Fault> {
         let (points, team) = (self.points, self.team.unwrap_or(Team::ALONE));
-        let times = self.times();
-        self.write(path)?;
+        let times = times(&self.attributes, self.points);
+        self.write(to)?;
         team.on_leader(|| {
             let sidecar = xdmf::beside(path);
-            let Some(points) = points.filter(|_| xdmf::is_foreign(&sidecar)) else { return Ok(()) };
+            let Some(points) = points.filter(|_| may_replace && xdmf::is_foreign(&sidecar)) else { return Ok(()) };
             atomic::remove(&sidecar).and_then(|()| xdmf::write_single(path, points, &times))
         })
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
-    pub fn write(self, path: &Path) -> Result<(), Fault> {
+    pub fn write<'a>(self, to: impl Into<Destination<'a>>) -> Result<(), Fault> {
+        let to @ Destination { path, .. } = to.into();
         let team = self.team.unwrap_or(Team::ALONE);
-        let times = self.times();
+        let times = times(&self.attributes, self.points);
         // The XDMF file comes first, so that a finished solution is never without it.
         let sidecar = xdmf::beside(path);
         let is_new = team.on_leader::<_, Fault>(|| {
@@ -86,15 +87,24 @@ impl Content<'_> {
         })?;
         let fill = |file: &File| h5::set_all(file, &self.attributes).and_then(|()| (self.fill)(file));
         let stored = match self.team {
-            Some(team) => slabs::create(path, self.kind, team, fill),
-            None => h5::create(path, self.kind, fill),
+            Some(team) => slabs::create(to, self.kind, team, fill),
+            None => h5::create(to, self.kind, fill),
         };
         team.on_leader(|| match (stored, self.points) {
             (Ok(()), Some(points)) => xdmf::write_single(path, points, &times),
             (Ok(()), None) => xdmf::remove_own(&sidecar),
+            (Err(error @ Fault::Taken { .. }), _) => describe(path).and(Err(error)),
             (Err(error), _) if is_new => atomic::remove(&sidecar).and(Err(error)),
             (Err(error), _) => Err(error),
         })
+    }
+}
+
+/// Gives a file that another run has stored the XDMF file that goes with it.
+fn describe(path: &Path) -> Result<(), Fault> {
+    match Header::read(path).ok().filter(|header| header.gridded) {
+        Some(header) => xdmf::write_single(path, header.points(), &times(&header.attributes, Some(header.points()))),
+        None => xdmf::remove_own(&xdmf::beside(path)),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Keeps two runs out of one folder, in a way that a dead run cannot block.
+//! Keeps two runs out of one folder or one checkpoint, in a way that a dead run cannot block.
 //!
 //! The system's own lock ends with its holder. But clusters often mount their file systems with locks that are off, are
 //! local to a node, or outlive a node that has failed. So the holder also writes a heartbeat counter into the file: a
@@ -9,7 +9,7 @@ use crate::report::fault::Fault;
 use crate::store::atomic;
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -63,14 +63,27 @@ impl Lock {
             return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::IsAFile });
         }
         atomic::create_folder(folder)?;
-        let path = folder.join(NAME);
+        Self::hold(folder.join(NAME), folder, false, on_loss)
+    }
+
+    /// The same for the work toward one file. The lock is a hidden file beside that, which is removed when it is released.
+    pub fn for_file(file: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Fault> {
+        Self::hold(atomic::hidden_beside(file, "lock"), file, true, on_loss)
+    }
+
+    fn hold(
+        path: PathBuf,
+        guarded: &Path,
+        is_transient: bool,
+        on_loss: impl FnOnce() + Send + 'static,
+    ) -> Result<Self, Fault> {
         let open = || {
             let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
             file.map_err(|error| Fault::write(&path, error))
         };
         let mut file = open()?;
         if is_alive(&path, || file.try_lock()) {
-            return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::InUse });
+            return Err(Fault::Occupied { path: guarded.into(), conflict: Conflict::InUse });
         }
         // A new file is free of the old lock, and shows a run that only slept that it has lost the folder.
         let is_abandoned = file.metadata().is_ok_and(|metadata| metadata.len() > 0);
@@ -98,8 +111,11 @@ impl Lock {
                 beat(&file, count);
             }
             file.set_len(0).ok();
+            if is_transient && !is_replaced() {
+                atomic::remove(&path).ok();
+            }
         };
-        let beater = std::thread::Builder::new().spawn(keep_beating).map_err(|error| Fault::write(folder, error))?;
+        let beater = std::thread::Builder::new().spawn(keep_beating).map_err(|error| Fault::write(guarded, error))?;
         Ok(Self { release: Some(release), beater: Some(beater) })
     }
 

@@ -13,6 +13,7 @@ pub mod entries;
 pub mod evaluated;
 pub mod foreign;
 pub mod h5;
+pub mod heat;
 pub mod layout;
 pub mod lock;
 pub mod notes;

@@ -3,7 +3,8 @@
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::spectral::elements::Elements;
-use crate::store::h5;
+use crate::store::atomic::Destination;
+use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
 use crate::theory::ceiling::bound::Ceiling;
@@ -43,8 +44,8 @@ fn write_profile(file: &File, Profile { rolls, values, .. }: &Profile) -> hdf5::
     h5::attach_scales(file, &[("weight", &["z"]), ("profile", &["z"]), ("w", &axes), ("xi", &axes)])
 }
 
-pub fn write(path: &Path, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {
-    h5::create(path, kind::CEILING, |file| {
+pub fn write(to: Destination, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {
+    h5::create(to, kind::CEILING, |file| {
         h5::set_all(file, &record::of_problem(problem))?;
         h5::set_all(file, &named(ceiling))?;
         h5::set(file, "command", &command.into())?;
@@ -52,4 +53,17 @@ pub fn write(path: &Path, problem: Problem, ceiling: &Ceiling, command: &str) ->
         h5::set(file, "largest_lambda", &profile.lambda.into())?;
         write_profile(file, profile)
     })
+}
+
+/// The numbers of a stored ceiling of this problem, without its profile.
+pub fn read(path: &Path, problem: Problem) -> Option<Ceiling> {
+    let stored = StoredFile::open(path).ok().filter(|stored| stored.kind() == kind::CEILING)?;
+    (record::problem(&stored.attributes).ok()? == problem).then_some(())?;
+    let ceiling = stored.read(|file, attributes| {
+        let wavenumbers = file.link_exists("wavenumber").then(|| file.dataset("wavenumber")?.read_raw());
+        let mut values = attributes.clone();
+        values.insert("wavenumbers".into(), wavenumbers.transpose()?.unwrap_or(Vec::<f64>::new()).into());
+        h5::parse(&values)
+    });
+    ceiling.ok()
 }

@@ -8,8 +8,8 @@ use crate::runtime::gate::HDF5;
 use crate::runtime::ragged::Ragged;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
-use crate::store::atomic::Draft;
-use crate::store::h5::{self, cause};
+use crate::store::atomic::{self, Destination, Draft};
+use crate::store::h5::{self, StoredFile, cause};
 use hdf5::{Dataset, File, Group, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
 use pulp::bytemuck::Pod;
@@ -22,7 +22,7 @@ const SLAB: usize = 1 << 20;
 
 /// Fills the file that the leader has made of a draft with `open`. It takes the place of `path` if it passes `check`.
 fn replace(
-    path: &Path,
+    to @ Destination { path, .. }: Destination,
     team: Team,
     open: impl FnOnce(&mut Draft) -> Result<File, String>,
     fill: impl FnOnce(&File) -> hdf5::Result<()>,
@@ -40,8 +40,9 @@ fn replace(
             fill(&file).and_then(|()| if team.leads() { file.flush().and_then(|()| file.close()) } else { Ok(()) });
         Ok::<_, Fault>(filled.map(|()| draft).map_err(cause))
     })?;
-    let stored = filled.and_then(|draft| draft.map_or(Ok(()), |draft| check(&draft).and_then(|()| h5::commit(draft))));
-    team.agree(stored.map_err(|reason| Fault::write(path, reason)))
+    let checked = filled.and_then(|draft| draft.as_ref().map_or(Ok(()), check).map(|()| draft));
+    let checked = checked.map_err(|reason| Fault::write(path, reason));
+    team.agree(checked.and_then(|draft| draft.map_or(Ok(()), |draft| h5::commit(draft, to))))
 }
 
 /// The attributes and the datasets of a group and of those below it, by their paths.
@@ -58,26 +59,36 @@ fn contents(group: &Group, depth: usize) -> hdf5::Result<BTreeSet<String>> {
 }
 
 /// As [`h5::create`].
-pub fn create(path: &Path, kind: &str, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
-    let open = |draft: &mut Draft| h5::unlocked().create(&draft.name).map_err(cause);
-    replace(path, team, open, |file| h5::fill_and_mark(file, kind, fill), |_| Ok(()))
+pub fn create<'a>(
+    to: impl Into<Destination<'a>>,
+    kind: &str,
+    team: Team,
+    fill: impl FnOnce(&File) -> hdf5::Result<()>,
+) -> Result<(), Fault> {
+    let open = |draft: &mut Draft| h5::unlocked().create(draft.file.path()).map_err(cause);
+    replace(to.into(), team, open, |file| h5::fill_and_mark(file, kind, fill), |_| Ok(()))
 }
 
 /// Adds to a file, atomically. The old file stays unless the new one is seen to list all that it does.
-pub fn amend(path: &Path, team: Team, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
+/// It also stays if another run has replaced it since `stored` was opened.
+pub fn amend(stored: &StoredFile, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
     // Our own groups lie at the root. A limit also ends a loop of links.
     const DEEPEST: usize = 2;
+    let StoredFile { path, team, .. } = stored;
+    team.on_leader(|| atomic::clear_drafts(path))?;
     let copy = |draft: &mut Draft| {
-        let copied = std::fs::File::open(path).and_then(|mut old| std::io::copy(&mut old, &mut draft.file));
+        let copied = std::fs::File::open(path).and_then(|mut old| std::io::copy(&mut old, draft.file.as_file_mut()));
         copied.map_err(|error| error.to_string())?;
-        h5::unlocked().open_rw(&draft.name).map_err(cause)
+        h5::unlocked().open_rw(draft.file.path()).map_err(cause)
     };
     let list = |path: &Path| h5::open(path).ok()?.with(|file| contents(file, DEEPEST).ok());
-    let check = |draft: &Draft| match (list(path), list(&draft.name)) {
+    let is_replaced = || StoredFile::open(path).is_ok_and(|now| now.attributes != stored.attributes);
+    let check = |draft: &Draft| match (list(path), list(draft.file.path())) {
+        _ if is_replaced() => Err("another run has replaced it meanwhile".into()),
         (Some(old), Some(new)) if new.is_superset(&old) => Ok(()),
         _ => Err("the copy that HDF5 wrote does not hold all that the file does".into()),
     };
-    replace(path, team, copy, fill, check)
+    replace(path.into(), *team, copy, fill, check)
 }
 
 /// All that has these indices along an axis.

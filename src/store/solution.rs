@@ -11,7 +11,6 @@ use crate::problem::parameters::Mode;
 use crate::problem::request::MOST_POINTS;
 use crate::report::facts::{Defect, Points};
 use crate::report::fault::Fault;
-use crate::runtime::team::Team;
 use crate::store::content::{Content, create_gridded};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::{FIELDS, VELOCITY, kind};
@@ -94,9 +93,9 @@ pub fn read_fields(stored: &StoredFile, nx: usize, nz: usize) -> Result<(Fields,
 }
 
 /// Adds the gridded fields to the file of `solution`.
-pub fn add_fields(path: &Path, solution: &Solution) -> Result<(), Fault> {
+pub fn add_fields(stored: &StoredFile, solution: &Solution) -> Result<(), Fault> {
     footprint::check_points(solution.summary.nx, solution.summary.nz)?;
-    slabs::amend(path, Team::ALONE, |file| write_fields(file, &solution.fields()))
+    slabs::amend(stored, |file| write_fields(file, &solution.fields()))
 }
 
 /// The resolved flow in a file.

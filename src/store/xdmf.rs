@@ -49,8 +49,8 @@ pub fn remove_own(path: &Path) -> Result<(), Fault> {
 
 fn grid(Frame { file, points, time, phase }: &Frame) -> String {
     let file = file.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    // Readers trim the text, so a leading blank needs something before it.
-    let file = if file.starts_with(char::is_whitespace) { format!("./{file}") } else { file };
+    // Readers trim leading blanks, and VTK's legacy one takes every byte beyond ASCII for a blank.
+    let file = if file.starts_with(|c: char| c.is_ascii_graphic()) { file } else { format!("./{file}") };
     let item = |size: String, name: &str| {
         format!(
             r#"<DataItem Dimensions="{size}" NumberType="Float" Precision="8" Format="HDF">{file}:/{name}</DataItem>"#

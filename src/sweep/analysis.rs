@@ -23,6 +23,9 @@ const FIT_SPAN: f64 = 100.0;
 /// A branch whose exponent is this close to its limit has a K that no longer drifts by more than 5 % a decade.
 const STEADY: f64 = 0.02;
 
+/// A power law describes its points if it misses none by more than this fraction.
+pub const MAX_MISFIT: f64 = 0.02;
+
 /// A branch of a sweep, or a series of an atlas.
 pub struct Curve {
     pub name: String,
@@ -80,7 +83,7 @@ struct Envelope {
     gamma_opt: f64,
     exponent: f64,
     branch: String,
-    /// `optimised` in every width, `between` two computed widths that carry less, or at the `edge` of the computed widths.
+    /// `optimised` in every width, `between` computed widths that carry less on each axis that was varied, or at their `edge`.
     position: &'static str,
     nu_interpolated: Option<f64>,
     gamma_interpolated: Option<f64>,
@@ -125,6 +128,8 @@ struct Fit {
     to: f64,
     points: usize,
     largest_misfit: f64,
+    /// Whether the law describes the points. Any law passes through two.
+    is_power_law: bool,
 }
 
 #[derive(Serialize, Default)]
@@ -200,24 +205,28 @@ fn best<'a>(rivals: &[Sample<'a>]) -> Option<(Sample<'a>, Envelope)> {
         position: "edge",
         ..Envelope::default()
     };
-    if let [Width::Optimal, across] = top.curve.spec.request.widths() {
-        let others =
-            rivals.iter().filter(|other| other.curve.spec.origin == top.curve.spec.origin && !other.ties_with(&top));
-        let sides = others.filter_map(|other| match (other.curve.spec.request.widths(), across) {
-            ([Width::Optimal, Width::Fixed(other)], Width::Fixed(own)) => Some(other > own),
-            _ => None,
-        });
-        row.position = match across {
-            Width::Optimal => "optimised",
-            Width::Fixed(_) if sides.collect::<BTreeSet<bool>>().len() == 2 => "between",
-            Width::Fixed(_) => "edge",
-        };
-    } else if let Some((narrower, wider)) = narrower.zip(wider) {
-        let (slope, curvature) =
-            parabola([narrower, &top, wider].map(|sample| (sample.gamma.ln(), sample.nu_minus_one.ln())));
-        row.position = "between";
-        row.gamma_interpolated = Some(top.gamma * (-slope / curvature).exp());
-        row.nu_interpolated = Some(1.0 + top.nu_minus_one * (-0.5 * slope * slope / curvature).exp());
+    // Whether the widths in y or the periods that were computed lie on both sides of the best, if there are several.
+    let widths = |sample: &Sample| sample.curve.spec.request.widths();
+    let side_across = |other: &Sample| {
+        let is_akin = widths(other)[0] == widths(&top)[0] && other.curve.spec.origin == top.curve.spec.origin;
+        let (theirs, own) = widths(other)[1].fixed().zip(widths(&top)[1].fixed()).filter(|_| is_akin)?;
+        (theirs != own).then(|| (!other.ties_with(&top)).then_some(theirs > own))
+    };
+    let sides: BTreeSet<Option<bool>> = rivals.iter().filter_map(side_across).collect();
+    let is_between_across = (!sides.is_empty()).then(|| sides.contains(&Some(false)) && sides.contains(&Some(true)));
+    let neighbours =
+        narrower.zip(wider).filter(|(narrower, wider)| !narrower.ties_with(&top) || !wider.ties_with(&top));
+    match (widths(&top), neighbours, is_between_across) {
+        ([Width::Optimal, Width::Optimal], ..) => row.position = "optimised",
+        ([Width::Optimal, _], _, Some(true)) => row.position = "between",
+        ([Width::Fixed(_), _], Some((narrower, wider)), None | Some(true)) => {
+            let (slope, curvature) =
+                parabola([narrower, &top, wider].map(|sample| (sample.gamma.ln(), sample.nu_minus_one.ln())));
+            row.position = "between";
+            row.gamma_interpolated = Some(top.gamma * (-slope / curvature).exp());
+            row.nu_interpolated = Some(1.0 + top.nu_minus_one * (-0.5 * slope * slope / curvature).exp());
+        }
+        _ => {}
     }
     Some((top, row))
 }
@@ -258,7 +267,7 @@ fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
 }
 
 /// Least-squares lines through the logarithms.
-fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeInclusive<f64>>) -> Vec<Fit> {
+fn fits(name: &str, samples: &[Sample], range: Option<&RangeInclusive<f64>>) -> Vec<Fit> {
     const SLACK: f64 = 1e-9;
     let top = samples.iter().map(|sample| sample.pe).fold(0.0, f64::max);
     let (low, high) = range.map_or((top / FIT_SPAN, top), |range| (*range.start(), *range.end()));
@@ -266,7 +275,8 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
         samples.iter().filter(|sample| (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&sample.pe)).collect();
     let column = |value: fn(&Sample) -> f64| inside.iter().map(|sample| value(sample).ln()).collect::<Vec<f64>>();
     let quantities = [("nu - 1", column(|sample| sample.nu_minus_one)), ("gamma", column(|sample| sample.gamma))];
-    let (points, with_gamma) = (inside.len(), with_gamma && inside.iter().all(|sample| sample.is_smooth));
+    let is_optimised = |sample: &&Sample| sample.is_smooth && sample.curve.spec.request.width == Width::Optimal;
+    let (points, with_gamma) = (inside.len(), inside.iter().all(is_optimised));
     let mut rows = Vec::new();
     for (quantity, y) in quantities.iter().take(1 + usize::from(with_gamma)).filter(|_| points > 1) {
         for (variable, x) in [("pe", column(|sample| sample.pe)), ("ra", column(|sample| sample.ra()))] {
@@ -277,8 +287,19 @@ fn fits(name: &str, samples: &[Sample], with_gamma: bool, range: Option<&RangeIn
             let largest_misfit =
                 x.iter().zip(y).map(|(x, y)| (offset + exponent * x - y).exp_m1().abs()).fold(0.0, f64::max);
             let [prefactor, from, to] = [offset, x[0], x[points - 1]].map(f64::exp);
-            let branch = name.into();
-            rows.push(Fit { branch, quantity, variable, prefactor, exponent, from, to, points, largest_misfit });
+            let (branch, is_power_law) = (name.into(), points > 2 && largest_misfit <= MAX_MISFIT);
+            rows.push(Fit {
+                branch,
+                quantity,
+                variable,
+                prefactor,
+                exponent,
+                from,
+                to,
+                points,
+                largest_misfit,
+                is_power_law,
+            });
         }
     }
     rows
@@ -314,12 +335,12 @@ impl DerivedTables {
         }
         // The envelope of an atlas drops where a kind of flow ends, so no power law describes it.
         if tops.iter().all(|top| top.curve.is_branch) {
-            self.fits.extend(fits("envelope", &tops, true, range));
+            self.fits.extend(fits("envelope", &tops, range));
         }
         for (samples, Sample { curve, .. }) in curves.iter().filter_map(|samples| Some((samples, samples.first()?))) {
             self.exponents.extend(exponents(samples));
             self.prefactors.extend(prefactor(samples));
-            self.fits.extend(fits(&curve.name, samples, curve.spec.request.width == Width::Optimal, range));
+            self.fits.extend(fits(&curve.name, samples, range));
         }
         self.crossings.extend(tops.windows(2).filter_map(|pair| crossing(&pair[0], &pair[1], &all)));
     }

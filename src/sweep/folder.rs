@@ -8,18 +8,19 @@ use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
-use crate::run::folder::remove_flow;
+use crate::run::ascent_task::SNAPSHOT;
+use crate::run::folder::{Claim, endangers, own_files, remove_flow};
 use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
 use crate::store::h5::THIRD_AXIS_FORMAT;
-use crate::store::lock::Lock;
 use crate::store::notes::{self, FAILURE};
 use crate::store::record;
 use crate::store::xdmf;
 use crate::sweep::plan::{BranchOrigin, BranchSpec, SweepPlan};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use std::path::PathBuf;
 
 pub const MANIFEST: &str = "sweep.json";
@@ -197,13 +198,25 @@ impl SweepFolder {
         namesake.or(same.first()).cloned().unwrap_or(origin)
     }
 
-    /// Takes the folder for `plan`, and returns all its branches. With `replace`, what it held is removed first.
-    pub fn claim(&self, runner: &Runner, plan: &SweepPlan, replace: bool) -> Result<(Lock, Vec<BranchSpec>), Fault> {
+    /// Takes the folder for `plan`, and returns all its branches. With `replace`, any other or finished sweep is removed.
+    pub fn claim(&self, runner: &Runner, plan: &SweepPlan, replace: bool) -> Result<(Claim, Vec<BranchSpec>), Fault> {
         let clear = || {
-            self.specs().unwrap_or_default().iter().chain(&plan.specs).try_for_each(|spec| self.clear(spec))?;
+            let all = [self.specs().unwrap_or_default(), plan.specs.clone()].concat();
+            let mut points = all.iter().flat_map(|spec| spec.points.iter().map(move |&point| self.point(spec, point)));
+            if let Some(BranchOrigin { path: from, .. }) = &plan.specs[0].origin
+                && points.any(|point| atomic::is_same_file(&point, from))
+            {
+                return Err(endangers(from));
+            }
+            all.iter().try_for_each(|spec| self.clear(spec))?;
             [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))
         };
-        let (lock, mut specs) = runner.claim(&self.path, || self.admit(plan), replace.then_some(&clear))?;
+        let branch = |spec: &BranchSpec| {
+            let points = Vec::from_iter(spec.points.iter().map(|point| point.value()));
+            json!([spec.name(), points, spec.origin.as_ref().map(|origin| &origin.fingerprint)])
+        };
+        let work = ("sweep", json!([SweepSettings::of(&plan.specs[0]), Vec::from_iter(plan.specs.iter().map(branch))]));
+        let (claim, mut specs) = runner.claim(&self.path, work, || self.admit(plan), replace.then_some(&clear))?;
         for new in &plan.specs {
             match specs.iter_mut().find(|spec| spec.name() == new.name()) {
                 Some(spec) => spec.points.extend(&new.points),
@@ -226,7 +239,7 @@ impl SweepFolder {
             setting: SweepSettings::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };
-        notes::write(&self.path.join(MANIFEST), &manifest).map(|()| (lock, specs))
+        notes::write(&self.path.join(MANIFEST), &manifest).map(|()| (claim, specs))
     }
 
     /// Removes the files that a sweep wrote for a branch, and no others.
@@ -235,6 +248,7 @@ impl SweepFolder {
         xdmf::remove_own(&self.file(spec, SERIES))?;
         let notes = [CHECKPOINT, WEAKER_CHECKPOINT, FAILURE];
         notes.into_iter().try_for_each(|name| atomic::remove(&self.file(spec, name)))?;
+        own_files(&self.path.join(spec.name()), &[SNAPSHOT]).iter().try_for_each(|path| atomic::remove(path))?;
         // It stays if the user keeps files of their own in it.
         std::fs::remove_dir(self.path.join(spec.name())).ok();
         Ok(())

@@ -42,7 +42,7 @@ impl SweepRun<'_> {
     /// On the leader: has every unfinished branch traced, the costliest first. `table` then holds the finished points.
     pub fn lead(&self, workers: &Workers, table: &mut SummaryTable) -> Result<Failures, Fault> {
         let Self { runner, plan, folder, output } = *self;
-        let (_lock, specs) = folder.claim(runner, plan, output.may_replace())?;
+        let (claim, specs) = folder.claim(runner, plan, output.may_replace())?;
         table.write(folder, &specs)?;
         let cost = |spec: &BranchSpec| folder.pending(spec).into_iter().map(|point| spec.cost(point)).sum::<f64>();
         let mut costs: Vec<(usize, f64)> =
@@ -66,6 +66,7 @@ impl SweepRun<'_> {
         let seen = unseen.try_for_each(|file| runner.wait_for(&file, || file.exists()));
         table.write(folder, &specs)?;
         let failures = seen.and_then(|()| failures_among(outcomes))?;
+        failures.is_empty().then(|| claim.finish()).transpose()?;
         Ok(Failures(failures.into_iter().map(|(index, reason)| (plan.specs[index].name(), reason)).collect()))
     }
 

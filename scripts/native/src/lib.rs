@@ -5,6 +5,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 use wall2wall::gate;
@@ -129,8 +130,16 @@ fn out(name: &str, settings: Vec<(String, String)>) -> PyResult<Option<PathBuf>>
     Ok(job(name, &settings)?.out().ok().flatten())
 }
 
+/// The program `wall2wall`, for the package's command of that name. Returns the exit code.
+#[pyfunction]
+fn program(words: Vec<OsString>) -> u8 {
+    // SAFETY: `wall2wall_command` calls this before Python has started a thread.
+    unsafe { wall2wall::cli::main(words) }
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(program, module)?)?;
     module.add_function(wrap_pyfunction!(out, module)?)?;
     module.add_function(wrap_pyfunction!(shared_state, module)?)?;
     module.add_class::<PythonGate>()?;

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..ceilings import ceiling_curve
 from .style import COLUMN, KINDS, PAGE, new_figure, power_of_pe
 
 TITLES = {
@@ -33,20 +35,25 @@ def _from_where_curves_part(table: xr.Dataset, least_pe: float) -> xr.Dataset:
     return table.isel(pe=slice(max(0, int(shown.argmax()) - 1), None))
 
 
-def _panel(axes: Axes, table: xr.Dataset, power: float, least_pe: float) -> None:
-    table = _from_where_curves_part(table.dropna("pe", how="all", subset=["nu"]), least_pe)
-    flows, ceiling = (table[name] / table.pe**power for name in ("nu_minus_one", "ceiling_minus_one"))
-    axes.plot(table.pe, ceiling, "k-" if table.pe.size > 1 else "k_", label="ceiling (proved)")
+def _panel(axes: Axes, table: xr.Dataset, power: float, simulated: list[float]) -> None:
+    """`simulated` has the Pe of the other points in it."""
+    table = _from_where_curves_part(table.dropna("pe", how="all", subset=["nu"]), min(simulated, default=np.inf))
+    flows, problem = table.nu_minus_one / table.pe**power, str(table.problem.values)
+    shown = [*table.pe.values, *simulated]
+    pe, ceiling = ceiling_curve("" if problem == "energy" else problem, min(shown), max(shown))
+    axes.plot(pe, ceiling / pe**power, "k-" if pe[-1] > 1.001 * pe[0] else "k_", label="ceiling (proved)")
     # Where only some kinds were computed, the gap to the ceiling would overstate the room.
     has_3d = flows.sel(kind="3d").notnull() if "3d" in table.kind else xr.zeros_like(table.pe, bool)
     if has_3d.any():
-        band = (values[has_3d.values] for values in (table.pe, flows.max("kind"), ceiling))
-        axes.fill_between(*band, color="0.85", linewidth=0, label="room left")
+        best = flows.max("kind")[has_3d.values]
+        along = np.union1d(pe[(pe > best.pe.values[0]) & (pe < best.pe.values[-1])], best.pe)
+        lower, upper = (np.interp(np.log(along), np.log(x), y) for x, y in ((best.pe, best), (pe, ceiling / pe**power)))
+        axes.fill_between(along, lower, upper, color="0.85", linewidth=0, label="room left")
     for kind, (colour, marker) in LOOKS.items():
         if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
             axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{KINDS[kind]} (found)")
     axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$")
-    axes.set_title(TITLES[str(table.problem.values)])
+    axes.set_title(TITLES[problem])
 
 
 def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:
@@ -86,8 +93,7 @@ def compensated(atlas: xr.Dataset, exponent: float | None = None, simulations: S
         for (label, means, own), marker in zip(points, cycle(SIMULATION_MARKERS)):
             if own == problem:
                 _simulation(axes, label, means, power, marker)
-        least_pe = min((means["pe"] for _, means, own in points if own == problem), default=float("inf"))
-        _panel(axes, atlas.sel(problem=problem), power, least_pe)
+        _panel(axes, atlas.sel(problem=problem), power, [means["pe"] for _, means, own in points if own == problem])
         entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=5 if count > 1 else 2)
     return figure

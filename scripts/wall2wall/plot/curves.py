@@ -1,5 +1,6 @@
 """The branches of one or several sweeps as curves, each with a look of its own, and their frame."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,9 @@ Sweeps = xr.Dataset | Mapping[str, xr.Dataset]
 # For branches of the best width, and for whole sweeps. None is among those of the fixed widths.
 COLOURS = ("C3", "C0", "C1", "C6", "C5", "C4", "C7")
 MARKERS = "os^Dv<>"
+
+# By the first word of a branch's name.
+ACROSS = {"dim3": r"$\Gamma_y", "periodic": r"period $\tau"}
 
 # Of more fixed widths than this, the legend names only some.
 MOST_NAMED = 8
@@ -62,17 +66,21 @@ def has(sweep: xr.Dataset, column: str) -> bool:
     return column in sweep and bool(sweep[column].notnull().any())
 
 
+def describe_across(name: str) -> str:
+    """What a legend adds for a branch whose half period in y, or whose period in time, is fixed."""
+    found = re.match(r"(dim3|periodic)-gamma-.+?-(?:by|period)-(?!optimal)(.+?)(?:-from-|$)", name)
+    if found is None:
+        return ""
+    return f", {ACROSS[found[1]]} = {number(float(found[2]), 3)}$"
+
+
 def _describe(name: str, branch: xr.Dataset) -> tuple[str, bool]:
     """A branch's entry in a legend, and whether its cell is the best one."""
     if name == "search":
         return "best found", True
-    is_best = "gamma-optimal" in name
-    label = r"best $\Gamma$" if is_best else rf"$\Gamma = {number(float(branch.gamma[0]), 3)}$"
-    if name.startswith("dim3-") and "-by-optimal" not in name:
-        label, is_best = label + rf", $\Gamma_y = {number(float(branch.gamma_y[0]), 3)}$", False
-    if name.startswith("periodic-") and "-period-optimal" not in name:
-        period = float(name.partition("-period-")[2].partition("-from-")[0])
-        label, is_best = label + rf", period $\tau = {number(period, 3)}$", False
+    is_free, across = "gamma-optimal" in name, describe_across(name)
+    label = (r"best $\Gamma$" if is_free else rf"$\Gamma = {number(float(branch.gamma[0]), 3)}$") + across
+    is_best = is_free and not across
     mode = str(branch["mode"].values[0])
     label += "" if mode == "1" else f", mode {mode}"
     if "-from-" in name:

@@ -1,5 +1,6 @@
 """The figures of one or several sweeps. Published values are shown where they fall within the sweeps' own range."""
 
+import re
 from fractions import Fraction
 from itertools import cycle
 from pathlib import Path
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import published
-from ..ceilings import ceiling_minus_one
+from ..ceilings import ceiling_curve, pe_on_ceiling
 from ..flow import Array
 from ..sweep import envelope
 from .curves import (
@@ -22,6 +23,7 @@ from .curves import (
     all_walls,
     colour,
     curves,
+    describe_across,
     finish,
     frame,
     has,
@@ -60,13 +62,14 @@ def _is_close_view(sweeps: Sweeps) -> bool:
     return bool(pe[-1] < 10 * pe[0]) and len(every) > 1 and all(curve.branch.pe.size > 1 for curve in every)
 
 
-def _ceilings(sweeps: Sweeps) -> list[tuple[Array, Array, dict[str, Any]]]:
-    """For each problem: Pe, the ceiling less 1, and its look."""
+def _ceilings(sweeps: Sweeps, ra: Array | None = None) -> list[tuple[Array, Array, dict[str, Any]]]:
+    """For each problem: Pe, the ceiling less 1, and its look. They span the sweeps' Pe, and these Ra."""
     pe, problems = _range_of_pe(sweeps), all_walls(sweeps)
+    spans = [pe if ra is None else np.append(pe, pe_on_ceiling(walls, ra)) for walls in problems]
     labels = ["ceiling" if len(problems) == 1 else f"ceiling, {walls or 'energy'}" for walls in problems]
     return [
-        (pe, ceiling_minus_one(walls, pe), {"color": "k", "linewidth": 1.2, "linestyle": line, "label": label})
-        for walls, line, label in zip(problems, CEILING_LINES, labels, strict=False)
+        (*ceiling_curve(walls, span.min(), span.max()), {"color": "k", "linewidth": 1.2, "linestyle": line, "label": label})
+        for walls, span, line, label in zip(problems, spans, CEILING_LINES, labels, strict=False)
     ]
 
 
@@ -119,26 +122,32 @@ def compensated(sweeps: Sweeps, exponent: float | None = None) -> Figure:
     return finish(axes)
 
 
-def _by_strength(sweep: xr.Dataset) -> list[xr.Dataset]:
-    """The one-row flows at each strength that has several widths, from the narrowest on. Of many, a few."""
+def _families(sweep: xr.Dataset) -> list[list[xr.Dataset]]:
+    """For each strength that has several widths, each family of one-row flows that differ in Γ alone, from the narrowest
+    on. Of many strengths, a few."""
     rows = sweep.isel(point=np.flatnonzero(sweep["mode"].values == "1"))
-    names = np.array([Path(file).name for file in rows.file.values])
-    groups = [rows.isel(point=np.flatnonzero(names == name)).sortby("gamma") for name in dict.fromkeys(names)]
-    groups = [group for group in groups if any("gamma-optimal" not in name for name in group.branch.values)]
-    groups = sorted((group for group in groups if group.gamma.size > 1), key=lambda group: float(group.pe.max()))
-    return groups[:: -max(1, -(-len(groups) // MOST_NAMED))]
+    strengths = np.array([Path(file).name for file in rows.file.values])
+    families = np.array([re.sub(r"-gamma-.+?(?=-by-|-period-|-from-|$)", "", name, count=1) for name in rows.branch.values])
+    found = []
+    for strength in dict.fromkeys(strengths[np.argsort(rows.pe.values)]):
+        places = (np.flatnonzero((strengths == strength) & (families == family)) for family in dict.fromkeys(families))
+        found.append([rows.isel(point=own).sortby("gamma") for own in places if own.size > 1])
+    found = [groups for groups in found if groups]
+    shown = max(1, MOST_NAMED // max(map(len, found), default=1))
+    return found[:: -max(1, -(-len(found) // shown))]
 
 
 def against_width(sweeps: Sweeps) -> Figure:
-    """Nu against the cell's width, at each strength."""
+    """Nu against the cell's width, at each strength and each fixed half period in y or period in time."""
     _, axes = frame(sweeps, r"$\Gamma$", "$Nu - 1$")
     stars = []
     for index, (start, sweep) in enumerate(labelled(sweeps).items()):
-        groups = _by_strength(sweep)
+        groups = [group for of_strength in _families(sweep) for group in of_strength]
         for group, shade in zip(groups, mpl.colormaps["viridis"](np.linspace(0, 0.9, len(groups))), strict=True):
-            name = Path(group.file.values[0]).name.partition("-")[0]
+            name, branch = Path(group.file.values[0]).name.partition("-")[0], str(group.branch.values[0])
             symbol = {"pe": "Pe", "ra": "Ra", "mu": r"\mu"}[name]
-            label = f"{start}${symbol} = {number(float(group[name][0]), 3)}$"
+            label = f"{start}${symbol} = {number(float(group[name][0]), 3)}${describe_across(branch)}"
+            label += ", continued" if "-from-" in branch else ""
             marker = MARKERS[index % len(MARKERS)]
             axes.plot(group.gamma, group.nu_minus_one, marker=marker, markersize=2.5, color=shade, label=label)
             points = zip(group.branch.values, group.gamma.values, group.nu_minus_one.values, strict=True)
@@ -192,7 +201,8 @@ def against_rayleigh(sweeps: Sweeps) -> Figure:
         axes.plot(best.ra, best.nu, marker="o", markersize=2, label=f"{start}optimal transport", **colour(index))
     if _is_close_view(sweeps):
         hold_view(axes)
-    for pe, ceiling, look in _ceilings(sweeps):
+    reached = np.concatenate([envelope(sweep).ra.values for sweep in labelled(sweeps).values()])
+    for pe, ceiling, look in _ceilings(sweeps, reached):
         axes.plot(pe**2 / ceiling, 1 + ceiling, **look)
     hold_view(axes)
     walls, *others = all_walls(sweeps)
@@ -208,7 +218,7 @@ def against_rayleigh(sweeps: Sweeps) -> Figure:
 
 
 def figures(sweeps: Sweeps, exponent: float | None = None) -> dict[str, Figure]:
-    has_widths = any(_by_strength(sweep) for sweep in labelled(sweeps).values())
+    has_widths = any(_families(sweep) for sweep in labelled(sweeps).values())
     return {
         "map": transport_map(sweeps),
         "compensated": compensated(sweeps, exponent),

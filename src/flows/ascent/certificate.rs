@@ -168,7 +168,11 @@ impl Certificate {
 
     /// With the flow's state on the first grid, and its products on the second. The velocity is transformed
     /// times `factor`.
-    fn on<T: Real>((flow, factor, pe): (&Flow, f64, f64), [of_state, grid]: [Grid; 2], groups: usize) -> Result<Self, Fault> {
+    fn on<T: Real>(
+        (flow, factor, pe): (&Flow, f64, f64),
+        [of_state, grid]: [Grid; 2],
+        groups: usize,
+    ) -> Result<Self, Fault> {
         let shells = Shells { radius: flow.grid.shells.radius, ..Shells::FULL };
         let [own, disc, of_state, fine] =
             [flow.grid, Grid { shells, ..flow.grid }, of_state, grid].map(ModalSpace::new);

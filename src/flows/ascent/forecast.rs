@@ -52,6 +52,11 @@ const SECONDS_PER_UNKNOWN: f64 = 7.5e-7;
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
 
+/// In a cell that holds many rolls, their long modulations are nearly neutral. The second-order test then takes this
+/// time for each unknown and each roll, up to the number of rolls at which the modulations count as flat.
+const SECONDS_PER_UNKNOWN_AND_ROLL: f64 = 1e-7;
+const MAX_COUNTED_ROLLS: f64 = 1000.0;
+
 /// Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
 fn typical(problem: Problem, pe: f64) -> [f64; 3] {
     match problem {
@@ -164,9 +169,13 @@ impl Grid {
     }
 
     /// About the time on one core of a solve from rest at `pe` that ends on this grid.
-    pub fn core_seconds(&self, pe: f64) -> f64 {
+    pub fn core_seconds(&self, request: &Request, pe: f64) -> f64 {
         let [nu, ..] = typical(self.problem, pe);
         let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
-        LEAST_SECONDS + factor * SECONDS_PER_UNKNOWN * self.unknowns_in_shells() * nu
+        // The widest roll of a weak flow is about as wide as the layer is deep.
+        let widths = request.widths().into_iter().take(request.geometry.dim() - 1);
+        let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
+        let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
+        LEAST_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
     }
 }

@@ -1,7 +1,7 @@
 //! A given flow with its Nu: the temperatures are solved for on ever finer grids, until the bracket is narrow.
 
 use crate::flows::check::Check;
-use crate::flows::given::heat::{Bracket, Temperatures};
+use crate::flows::given::heat::{Bracket, HeatIteration, Temperatures};
 use crate::flows::given::velocity::Velocity;
 use crate::flows::summary::Summary;
 use crate::problem::physics::Problem;
@@ -29,6 +29,21 @@ pub const REPRODUCED: f64 = 1e-9;
 
 /// Is told of each iteration: the grid, and the remaining algebraic error relative to Nu − 1.
 pub type Stepped<'a> = &'a mut dyn FnMut(Points, f64) -> Result<(), Fault>;
+
+/// An evaluation between two steps.
+pub struct EvaluationState {
+    /// The grids that came before this one, and the accuracy that it is solved to.
+    pub grids: usize,
+    pub accuracy: f64,
+    pub iteration: HeatIteration,
+}
+
+impl EvaluationState {
+    pub fn new(velocity: &Velocity) -> Self {
+        let (harmonics, rows) = first_size(velocity);
+        Self { grids: 0, accuracy: FIRST_ACCURACY, iteration: HeatIteration::new(Series::zero(harmonics, rows)) }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Evaluation {
@@ -91,25 +106,32 @@ fn summary(problem: Problem, velocity: &Velocity, bracket: &Bracket, points: Poi
 }
 
 impl Evaluation {
-    /// Of a velocity that is admissible. The bracket is narrower than `request` asks.
-    pub fn new(request: Request, velocity: Velocity, stepped: Stepped) -> Result<Self, Fault> {
+    /// Of a velocity that is admissible. The bracket is narrower than `request` asks. If `stepped` ends the work, it can be
+    /// resumed from `state`.
+    pub fn new(
+        request: Request,
+        velocity: Velocity,
+        state: &mut EvaluationState,
+        stepped: Stepped,
+    ) -> Result<Self, Fault> {
         let widest = request.widest_bracket();
         let failed = |obstacle| Fault::Unfinished { what: "the temperature", obstacle };
-        let mut size = first_size(&velocity);
-        let mut xi = Series::zero(size.0, size.1);
-        let mut accuracy = FIRST_ACCURACY;
-        for _ in 0..MOST_GRIDS {
+        let admit = |size: Size| {
+            let shortage = memory::shortage(bytes(&velocity, size), points(&velocity, size));
+            shortage.map_or(Ok(()), |shortage| Err(failed(Obstacle::Memory(shortage))))
+        };
+        let EvaluationState { grids, accuracy, iteration } = state;
+        let mut size = iteration.size();
+        admit(size)?;
+        while *grids < MOST_GRIDS {
             let points = points(&velocity, size);
-            memory::shortage(bytes(&velocity, size), points)
-                .map_or(Ok(()), |shortage| Err(failed(Obstacle::Memory(shortage))))?;
-            let mut algebraic_error = 0.0;
-            let temperatures = Temperatures::solve(&velocity, xi.resized(size.0, size.1), accuracy, &mut |gap| {
-                algebraic_error = gap;
-                stepped(points, gap)
-            })?;
-            if algebraic_error > accuracy || algebraic_error.is_nan() {
+            let temperatures = Temperatures::solve(&velocity, iteration, *accuracy, &mut |gap| stepped(points, gap))?;
+            let algebraic_error = iteration.algebraic_error();
+            if algebraic_error > *accuracy || algebraic_error.is_nan() {
                 break;
             }
+            // The bracket needs the memory.
+            *iteration = HeatIteration::new(Series::zero(size.0, 0));
             let bracket = Bracket::new(&velocity, &temperatures);
             if bracket.width() <= widest {
                 let summary = summary(request.problem, &velocity, &bracket, points);
@@ -121,8 +143,10 @@ impl Evaluation {
             if parts.iter().sum::<f64>() > (0.5 * widest).max(algebraic_error) {
                 size = refined(size, parts, widest);
             }
-            accuracy = (1e-4 * bracket.width()).clamp(0.5 * widest, FIRST_ACCURACY);
-            xi = temperatures.xi;
+            admit(size)?;
+            *accuracy = (1e-4 * bracket.width()).clamp(0.5 * widest, FIRST_ACCURACY);
+            *iteration = HeatIteration::new(temperatures.xi.resized(size.0, size.1));
+            *grids += 1;
         }
         Err(failed(Obstacle::Solver(Breakdown::Stagnated)))
     }

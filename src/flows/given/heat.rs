@@ -62,20 +62,47 @@ impl HeatEquations {
     }
 }
 
+/// Conjugate gradients for ξ between two steps, with minimal residual smoothing (Zhou & Walker, 1994).
+pub struct HeatIteration {
+    /// The iterate and its residual, the direction, and the smoothed iterate and its residual.
+    pub vectors: [Series; 5],
+    /// The last squared residual in the preconditioner's metric, the smoothed one in D⁻¹, and what that adds to the
+    /// bracket relative to Nu − 1.
+    pub numbers: [f64; 3],
+    pub count: usize,
+}
+
+impl HeatIteration {
+    /// On the grid of this guess.
+    pub fn new(xi: Series) -> Self {
+        let mut vectors = std::array::from_fn(|_| Series::zero(xi.harmonics, 0));
+        vectors[0] = xi;
+        Self { vectors, numbers: [f64::INFINITY; 3], count: 0 }
+    }
+
+    pub fn size(&self) -> Size {
+        (self.vectors[0].harmonics, self.vectors[0].rows())
+    }
+
+    pub fn algebraic_error(&self) -> f64 {
+        self.numbers[2]
+    }
+}
+
 impl Temperatures {
     pub fn size(&self) -> Size {
         (self.xi.harmonics, self.xi.rows())
     }
 
-    /// Solves on the grid of `xi`, from that guess, until the residual adds no more than the fraction `accuracy` of Nu
-    /// − 1 to the bracket. `stepped` is told that fraction at each iteration.
+    /// Goes on with an iteration until the residual adds no more than the fraction `accuracy` of Nu − 1 to the bracket.
+    /// `stepped` is told that fraction after each step, and if it ends the work the iteration can be resumed.
     pub fn solve(
         velocity: &Velocity,
-        mut xi: Series,
+        iteration: &mut HeatIteration,
         accuracy: f64,
         stepped: &mut dyn FnMut(f64) -> Result<(), Fault>,
     ) -> Result<Self, Fault> {
-        let size @ (harmonics, rows) = (xi.harmonics, xi.rows());
+        let size @ (harmonics, rows) = iteration.size();
         let equations = HeatEquations::new(velocity, size, size);
         let HeatEquations { diffusion, source, .. } = &equations;
         // For a fluid at rest the operator is (D − ∂/∂t) D⁻¹ (D + ∂/∂t).
@@ -88,40 +115,40 @@ impl Temperatures {
         let has_room = memory::fits(2.0 * AdvectionPreconditioner::bytes(size));
         let mut advective = has_room.then(|| AdvectionPreconditioner::new(velocity, size)).flatten();
 
-        let mut residual = source.clone().plus(-1.0, &equations.apply(&xi));
-        let mut direction = Series::zero(harmonics, rows);
-        let mut last_square = f64::INFINITY;
-        // Minimal residual smoothing (Zhou & Walker, 1994): the smoothed iterate, its residual, and the square in D⁻¹.
-        let mut smoothed = xi.clone();
-        let mut least = residual.clone();
-        let mut least_square = f64::INFINITY;
-        for iteration in 0..MOST_ITERATIONS {
+        let HeatIteration { vectors: [xi, residual, direction, smoothed, least], numbers, count } = iteration;
+        let [last_square, least_square, gap] = numbers;
+        if *count == 0 {
+            *residual = source.clone().plus(-1.0, &equations.apply(xi));
+            (*direction, *smoothed, *least) = (Series::zero(harmonics, rows), xi.clone(), residual.clone());
+        }
+        while *count < MOST_ITERATIONS {
             let diffused = diffusion.solve(residual.clone());
-            let [own, mixed] = [&residual, &least].map(|loads| loads.dot(&diffused));
-            let share = if iteration == 0 { 1.0 } else { (least_square - mixed) / (least_square - 2.0 * mixed + own) };
-            least_square = if iteration == 0 { own } else { least_square - share * (least_square - mixed) };
-            for (mean, new) in [(&mut smoothed, &xi), (&mut least, &residual)] {
+            let [own, mixed] = [&*residual, &*least].map(|loads| loads.dot(&diffused));
+            let share = if *count == 0 { 1.0 } else { (*least_square - mixed) / (*least_square - 2.0 * mixed + own) };
+            *least_square = if *count == 0 { own } else { *least_square - share * (*least_square - mixed) };
+            for (mean, new) in [(&mut *smoothed, &*xi), (&mut *least, &*residual)] {
                 mean.values.iter_mut().zip(&new.values).for_each(|(mean, new)| *mean += (new - *mean) * share);
             }
-            let gap = least_square / smoothed.dot(source).abs().max(f64::MIN_POSITIVE);
-            stepped(gap)?;
-            if gap <= accuracy || gap.is_nan() {
+            *gap = *least_square / smoothed.dot(source).abs().max(f64::MIN_POSITIVE);
+            if *gap <= accuracy || gap.is_nan() {
                 break;
             }
             let preconditioned = match (&mut advective, &in_time) {
-                (Some(inverse), _) => inverse.solve(&residual),
+                (Some(inverse), _) => inverse.solve(residual),
                 (_, Some([forward, backward])) => forward.solve(diffusion.apply(&backward.solve(residual.clone()))),
                 _ => diffused,
             };
             let square = residual.dot(&preconditioned);
-            direction = preconditioned.plus(square / last_square, &direction);
-            last_square = square;
-            let image = equations.apply(&direction);
+            *direction = preconditioned.plus(square / *last_square, direction);
+            *last_square = square;
+            let image = equations.apply(direction);
             let length = square / direction.dot(&image);
-            xi.add(length, &direction);
+            xi.add(length, direction);
             residual.add(-length, &image);
+            *count += 1;
+            stepped(*gap)?;
         }
-        Ok(Self { eta: equations.eta(&smoothed), xi: smoothed })
+        Ok(Self { eta: equations.eta(smoothed), xi: smoothed.clone() })
     }
 }
 

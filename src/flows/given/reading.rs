@@ -168,8 +168,8 @@ impl Reading {
             let velocity = &mut reading.velocity;
             let factor = pe / velocity.pe(conventions.problem);
             velocity.components.iter_mut().for_each(|component| component.scale(factor));
-            velocity.cell.k[1] *= if velocity.cell.geometry.has_time() { factor } else { 1.0 };
-            reading.notes.push(format!("the velocity is multiplied by {}, to reach that Pe", short(factor)));
+            let period = if velocity.cell.geometry.has_time() { ", and the period is kept" } else { "" };
+            reading.notes.push(format!("the velocity is multiplied by {}, to reach that Pe{period}", short(factor)));
         }
         Ok(reading)
     }

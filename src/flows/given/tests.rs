@@ -1,9 +1,9 @@
 //! Identities that hold for any flow, on random ones with no symmetry.
 
 use crate::flows::ascent::certificate::Certificate;
-use crate::flows::given::evaluation::Evaluation;
+use crate::flows::given::evaluation::{Evaluation, EvaluationState};
 use crate::flows::given::fields::harmonics_of;
-use crate::flows::given::heat::{Bracket, Temperatures};
+use crate::flows::given::heat::{Bracket, HeatIteration, Temperatures};
 use crate::flows::given::statistics::MeanWithError;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::geometry::Geometry;
@@ -35,8 +35,11 @@ fn flow(rng: &mut fastrand::Rng, geometry: Geometry, problem: Problem, speed: f6
 }
 
 fn evaluate(problem: Problem, flow: Velocity) -> Evaluation {
-    Evaluation::new(Request { tol: 1e-7, ..Request::of(problem, flow.cell.geometry) }, flow, &mut |_, _| Ok(()))
-        .unwrap()
+    let mut state = EvaluationState::new(&flow);
+    Evaluation::new(Request { tol: 1e-7, ..Request::of(problem, flow.cell.geometry) }, flow, &mut state, &mut |_, _| {
+        Ok(())
+    })
+    .unwrap()
 }
 
 #[test]
@@ -106,7 +109,10 @@ fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
     for geometry in Geometry::ALL {
         let flow = flow(rng, geometry, Problem::STRESS_FREE, 15.0);
         let guess = Series::zero(flow.size().0, 6);
-        let coarse = Bracket::new(&flow, &Temperatures::solve(&flow, guess, 1e-2, &mut |_| Ok(())).unwrap());
+        let coarse = Bracket::new(
+            &flow,
+            &Temperatures::solve(&flow, &mut HeatIteration::new(guess), 1e-2, &mut |_| Ok(())).unwrap(),
+        );
         let fine = evaluate(Problem::STRESS_FREE, flow).summary;
         assert!(1.0 + coarse.lower < fine.nu_lower && fine.nu_upper < 1.0 + coarse.upper && coarse.width() > 1e-4);
         assert!((coarse.parts.iter().sum::<f64>() / (coarse.upper - coarse.lower) - 1.0).abs() < 1e-9);
@@ -160,7 +166,7 @@ fn a_strong_flow_takes_few_iterations_for_a_narrow_bracket() {
         let factor = 1000.0 / cells.energy().sqrt();
         let flow = cells.map(|own| own.times(|_| factor.into()));
         let (mut iterations, guess) = (0, Series::zero(Harmonics([96, 1]), 96));
-        let solved = Temperatures::solve(&flow, guess, 1e-10, &mut |_| {
+        let solved = Temperatures::solve(&flow, &mut HeatIteration::new(guess), 1e-10, &mut |_| {
             iterations += 1;
             Ok(())
         });

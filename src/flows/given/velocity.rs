@@ -9,6 +9,7 @@
 //! Between no-slip walls the Stokes flow of the slip that remains is taken away, which has the least enstrophy.
 
 use crate::problem::physics::Problem;
+use crate::report::numbers::fingerprint;
 use crate::spectral::general::advection::Size;
 use crate::spectral::general::poisson::{Poisson, expand, loads};
 use crate::spectral::general::series::{Cell, Harmonics, Series, extent};
@@ -71,6 +72,12 @@ impl Velocity {
             *other = own.clone().plus(factor, other);
         }
         sum
+    }
+
+    /// A hash that identifies this flow.
+    pub fn fingerprint(&self) -> String {
+        let values = self.components.iter().flat_map(|component| &component.values);
+        fingerprint(values.flat_map(|value| [value.re, value.im]).chain(self.cell.k))
     }
 
     /// ⟨|u|²⟩.

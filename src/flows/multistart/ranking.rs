@@ -99,7 +99,8 @@ impl Plan {
 
     /// Whether a start that needs no other begins at this stage.
     pub fn enters(&self, stage: usize, start: usize) -> bool {
-        let is_omitted = || self.breadth.only.is_none() && is_too_wide(&self.request, self.pe, self.starts[start].tiling);
+        let is_omitted =
+            || self.breadth.only.is_none() && is_too_wide(&self.request, self.pe, self.starts[start].tiling);
         match self.starts[start].seed {
             Seed::Roll | Seed::Stored(_) => stage == self.arrival(),
             Seed::Pattern(_) | Seed::Stronger(_) => stage == 0 && !is_omitted(),

@@ -5,9 +5,11 @@ use crate::job::text::layout::{Described, row, table};
 use crate::report::numbers::rounded;
 use crate::report::spelling::Spelling;
 use crate::run::folder::RunState;
+use crate::run::runner::Runner;
 use crate::search::status::SearchStatus;
 use crate::store::h5::Attributes;
 use crate::store::record::named;
+use crate::sweep::analysis::MAX_MISFIT;
 use crate::sweep::folder::BranchStatus;
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -67,7 +69,7 @@ pub fn of_expansion(count: usize) -> Described {
     (named(&json!({ "expanded": count })), format!("files expanded: {count}"))
 }
 
-pub fn of_tables(tables: Vec<(PathBuf, Value)>) -> Described {
+pub fn of_tables(runner: &Runner, tables: Vec<(PathBuf, Value)>) -> Described {
     let cell = |value: &Value| {
         let text = value.as_bool().map(|flag| flag.to_string()).or(value.as_str().map(Into::into));
         value.as_f64().map(|number| rounded(number, 6)).or(text).unwrap_or_default()
@@ -81,6 +83,13 @@ pub fn of_tables(tables: Vec<(PathBuf, Value)>) -> Described {
         if let Some(first) = rows.first().filter(|_| name != "exponents") {
             let header = Vec::from_iter(first.keys().map(String::as_str));
             text += &table(&header, rows.iter().map(|row| row.values().map(cell).collect()));
+        }
+        let poor = rows.iter().filter(|row| row.get("is_power_law") == Some(&false.into())).count();
+        if poor > 0 {
+            let cause = format!("miss a point by more than {} %, or have only two", rounded(100.0 * MAX_MISFIT, 2));
+            let template =
+                format!("{{}} are no power laws, since they {cause}: give `fit` a narrower range with more points");
+            runner.warn(&template, format!("{poor} of the {} fits", rows.len()));
         }
         text += "\n";
         values.insert(name.into(), content);

@@ -1,10 +1,10 @@
 //! The ceiling at one strength, as it is reported.
 
 use crate::theory::ceiling::profile::Profile;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// The argument that gives a ceiling.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Proof {
     /// The background method, with the best profile.
@@ -16,7 +16,7 @@ pub enum Proof {
 }
 
 /// A Nusselt number that no flow of one strength exceeds, steady or not, in two dimensions or three.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ceiling {
     /// The Péclet number. At a given Ra it is that of a flow on the ceiling.

@@ -157,12 +157,23 @@ impl CeilingPath {
         Err(Breakdown::Stagnated)
     }
 
+    /// Very close to the onset the error of λ would hide the flow. The profile of a slightly higher Ra is as good.
+    fn aim(&self, strength: Strength) -> Strength {
+        if let Strength::Ra(ra) = strength { Strength::Ra(ra.max(self.onset * (1.0 + 5e-9))) } else { strength }
+    }
+
+    /// Passes through a strength whose ceiling is known, so that the later ones have the digits that follow from it.
+    pub fn pass(&mut self, strength: Strength) -> Result<(), Fault> {
+        match strength {
+            Strength::Ra(ra) if ra <= self.onset => Ok(()),
+            _ => self.travel(self.aim(strength)).map(drop).map_err(unfinished),
+        }
+    }
+
     /// The best profile, and an Nu − 1 below which none bounds the flows.
     fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Breakdown> {
         const MOST_TRIES: usize = 8;
-        // So close to the onset the error of λ would hide the flow. The profile of a slightly higher Ra is as good.
-        let aim =
-            if let Strength::Ra(ra) = strength { Strength::Ra(ra.max(self.onset * (1.0 + 5e-9))) } else { strength };
+        let aim = self.aim(strength);
         if !self.travel(aim)? {
             return Ok(None);
         }
