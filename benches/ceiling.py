@@ -7,7 +7,7 @@ TABLE = ROOT / "scripts/wall2wall/ceilings.csv"
 # The points in each decade of each range. Lines between them stay within 0.05 % of the ceiling, up to the largest Pe at
 # which it is computed. The energy ceiling has a corner where the maximum principle takes over.
 TABLE_PE = {
-    "energy": {24: "0.1:420,421,422,423,1e12"},
+    "energy": {24: "0.1:420,422,423,424,426,1e12"},
     "stress-free": {24: "0.1:1e4", 3: "1e4:1e12"},
     "no-slip": {24: "0.1:1e4", 3: "1e4:1e11"},
 }

@@ -3,6 +3,7 @@
 Usage: properties.py [FIRST_SEED [COUNT]]. The tests ask a few cheap questions of the same kind.
 """
 
+import csv
 import json
 import math
 import random
@@ -36,6 +37,11 @@ OTHER_MAXIMUM = 1e-3
 
 # No question takes nearly this many seconds, so a run that does is taken to hang.
 PATIENCE = 600
+
+# The commands that are stopped and repeated. None takes nearly this many steps, or leaves such files once it has ended.
+STOPPABLE = ("solve", "continuation", "search", "searches", "sweep", "atlas", "ceiling", "evaluate")
+MAX_REPEATS = 2000
+LEFTOVERS = ("work.*round", "work.checkpoint*", ".wall2wall-*", ".unfinished-*")
 
 
 @dataclass(frozen=True)
@@ -100,10 +106,15 @@ class Trial:
     folder: Path
     faults: list[str] = field(default_factory=list)
 
-    def run(self, command: str) -> Answer | None:
+    def attempt(self, command: str) -> subprocess.CompletedProcess[str]:
+        words = [self.program, *command.split(), "--json", "--quiet"]
+        return subprocess.run(words, capture_output=True, text=True, cwd=self.folder, timeout=PATIENCE)
+
+    def run(self, command: str, repeats: int = 0) -> Answer | None:
+        """While it is stopped, it is repeated up to this many times."""
         try:
-            words = [self.program, *command.split(), "--json", "--quiet"]
-            done = subprocess.run(words, capture_output=True, text=True, cwd=self.folder, timeout=PATIENCE)
+            while (done := self.attempt(command)).returncode == 75 and repeats:
+                repeats -= 1
         except subprocess.TimeoutExpired:
             self.faults.append(f"{command}: it did not end")
             return None
@@ -197,11 +208,64 @@ def examine(program: str, seed: int, budget: Budget) -> list[str]:
         return trial.faults
 
 
+def brackets(trial: Trial, answer: Answer | None, out: str) -> list[Any]:
+    """Every digit of the answer to a command, from its table if it has one."""
+    names = ("pe", "nu", "nu_lower", "nu_upper", "gamma", "ceiling")
+    tables = sorted(Path(trial.folder, out).glob("*.csv"))
+    rows = list(csv.DictReader(tables[0].read_text().splitlines())) if tables else [answer or {}]
+    return [[row.get(name) for name in names] for row in rows]
+
+
+def stoppable(trial: Trial, question: Question, command: str) -> str:
+    """A command of this kind that can be stopped, without its `--out`. Its input is made first."""
+    problem, cell = PROBLEMS[question.problem], question.options()
+    strengths = f"--pe {question.pe},{1.5 * question.pe}"
+    if command == "evaluate":
+        trial.ask("solve", question, "--out given.h5")
+    several = cell.replace(f"--pe {question.pe}", strengths)
+    return {
+        "solve": f"solve {cell}",
+        "continuation": f"solve {cell}",
+        "search": f"search {cell} --starts 0",
+        "searches": f"search {several} --starts 0",
+        "sweep": f"sweep {several}",
+        "atlas": f"atlas {problem} {strengths} --kinds {question.kind} --starts 0",
+        "ceiling": f"ceiling {problem} {strengths},{4 * question.pe}",
+        "evaluate": "evaluate given.h5",
+    }[command]
+
+
+def examine_stops(program: str, seed: int, budget: Budget) -> list[str]:
+    """A command that is stopped by its time limit, and repeated unchanged, ends with the digits of an unbroken run."""
+    rng = random.Random(seed)
+    question = draw(rng, KINDS[seed % len(KINDS)], budget)
+    kind, limit = STOPPABLE[seed % len(STOPPABLE)], rng.choice([0.001, 0.03, 0.1])
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(program, Path(folder))
+        command = stoppable(trial, question, kind)
+        if kind == "continuation":
+            # A checkpoint of the first step may hold no flow yet.
+            for _ in range(3):
+                trial.attempt(f"{command} --out work --time-limit 0.001s")
+            if Path(folder, "work.checkpoint").exists():
+                command = f"solve --from work.checkpoint --pe {1.2 * question.pe}"
+            Path(folder, "work").unlink(missing_ok=True)
+        unbroken = brackets(trial, trial.run(f"{command} --out unbroken"), "unbroken")
+        is_forced = kind != "continuation" and rng.random() < 0.6
+        if is_forced and rng.random() < 0.5:
+            trial.run(f"{command} --out work")
+        repeated = f"{command} --out work --time-limit {limit}s {'--force' * is_forced}"
+        if brackets(trial, trial.run(repeated, repeats=MAX_REPEATS), "work") != unbroken:
+            trial.faults.append(f"{repeated}: its digits are not those of an unbroken run")
+        left = [path.name for pattern in LEFTOVERS for path in Path(folder).rglob(pattern)]
+        return trial.faults + [f"{repeated}: it has left {name}" for name in left]
+
+
 def main(first: int = 1000, count: int = 150) -> None:
     failed = 0
     for seed in range(first, first + count):
         start = time.perf_counter()
-        faults = examine(PROGRAM, seed, LONG)
+        faults = examine(PROGRAM, seed, LONG) + examine_stops(PROGRAM, seed, LONG)
         failed += bool(faults)
         print(f"seed {seed}: {time.perf_counter() - start:.1f} s", *faults, sep="\n  ", flush=True)
     print(f"{count - failed} of {count} questions obey every law")

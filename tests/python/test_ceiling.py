@@ -90,9 +90,9 @@ def test_a_sweep_s_envelope_has_the_ceiling_also_where_its_points_are_close():
 @pytest.mark.parametrize("walls", ["", "stress-free", "no-slip"])
 def test_the_plots_table_is_the_ceiling(walls):
     problem = f"enstrophy --walls {walls}" if walls else "energy"
-    rows = answer("ceiling --constraint", problem, "--pe 1e-4,7,43,400,424,450,2.3e4")["ceilings"]
+    rows = answer("ceiling --constraint", problem, "--pe 1e-4,7,43,105,400,421.5,424,450,1.5e4,2.3e4")["ceilings"]
     pe, expected = np.transpose([(row["pe"], row["ceiling_minus_one"]) for row in rows])
-    assert ceiling_minus_one(walls, pe) == pytest.approx(expected, rel=0.01)
+    assert ceiling_minus_one(walls, pe) == pytest.approx(expected, rel=5e-4)
 
 
 @pytest.mark.parametrize("strength", ["--pe 10,1.1e11", "--ra 6e15"])

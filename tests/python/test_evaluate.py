@@ -62,6 +62,17 @@ def test_a_flow_with_no_symmetry_has_the_nu_of_collocation(kind):
     assert "nu_lower is that of the fields" in run("verify stored.h5", code=3).stderr
 
 
+@pytest.mark.parametrize("amplitude", [1e-3, 1, 40])
+def test_a_periodic_flow_that_is_rescaled_keeps_its_period(amplitude):
+    data, (_, pe) = amplitude * sampled("periodic"), collocated("periodic")
+    netcdf(data)
+    result = measured(options=f"--pe {pe}")
+    assert_is(result, "periodic", 1e-6)
+    assert result["time_period"] == pytest.approx(PERIOD_T)
+    netcdf(data.assign_coords(t=data.t / 7))
+    assert_is(measured(options=f"--pe {pe} --diffusivity 7"), "periodic", 1e-6)
+
+
 @pytest.mark.parametrize(
     "options",
     [

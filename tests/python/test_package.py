@@ -7,7 +7,7 @@ import matplotlib.image
 import numpy as np
 import pytest
 import wall2wall
-from support import PROGRAM, ROOT, answer, run
+from support import PROGRAM, ROOT, answer, mpirun, numbers, run
 from wall2wall.flow import FIELDS, clenshaw_curtis
 
 
@@ -37,6 +37,15 @@ def test_a_field_between_the_points_is_the_closed_form():
     assert wall2wall.open_flow("weak.h5").at("w", x, z) == pytest.approx(
         -0.1 * 2**0.5 * np.cos(np.pi * x) * np.sin(np.pi * z), abs=1e-10
     )
+
+
+def test_the_command_of_the_package_is_the_program():
+    command = [str(Path(sys.executable).with_name("wall2wall"))]
+    solve = "solve --constraint enstrophy --pe 300"
+    assert numbers(answer(solve, launcher=command)) == numbers(answer(solve))
+    assert "out of range" in run(solve, "--tol 7", code=2, launcher=command).stderr
+    # It has no MPI, and knows its copies from the launcher alone.
+    assert numbers(answer(solve, launcher=[*mpirun(2)[:-1], *command])) == numbers(answer(solve))
 
 
 def is_picture(path):

@@ -1,6 +1,7 @@
 """What the figures show, and the options of wall2wall-plot."""
 
 import itertools
+import json
 from pathlib import Path
 
 import matplotlib.image
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 import wall2wall
 from matplotlib.colors import to_hex
-from support import DATA, run
+from support import DATA, ROOT, answer, run
 from wall2wall.plot import figures, flows
 
 
@@ -28,6 +29,49 @@ def test_the_compensated_plot_and_that_of_the_widths_show_the_exact_solution():
     exact = [float(wall2wall.theory(constraint="energy", pe=10, gamma=each).nu.sel(theory="exact")) for each in gamma]
     assert len(gamma) == 4 and 1 + excess == pytest.approx(exact)
     assert "0.58" in figures(table, exponent=0.58)["compensated"].axes[0].get_ylabel()
+
+
+def test_the_atlas_draws_the_ceiling_between_its_points_and_as_far_as_a_simulation():
+    atlas = wall2wall.open_atlas(ROOT / "docs/atlas.csv").sel(problem=["energy"])
+    simulated = {"run": {"pe": 9e3, "nu_simulated": 100.0}}
+    pe, drawn = lines(figures(atlas, simulations=simulated)["atlas"])["ceiling (proved)"].get_data()
+    proved = wall2wall.ceiling(constraint="energy", pe=[25, 130, 250, 420, 500, 9e3])
+    assert np.interp(np.log(proved.pe), np.log(pe), drawn, right=0) == pytest.approx(
+        (proved.ceiling_minus_one / proved.pe).values, rel=1e-3
+    )
+
+
+def test_the_ceiling_reaches_the_largest_ra_of_a_sweep():
+    table = wall2wall.sweep(constraint="energy", pe="10:1e4", per_decade=1, state_only=True)
+    ra, nu = lines(figures(table)["rayleigh"])["ceiling"].get_data()
+    assert ra[-1] == pytest.approx(float(table.ra.max())) and nu[-1] == pytest.approx(1 + ra[-1] / 4)
+
+
+def test_each_half_period_in_y_has_its_own_curve_and_a_best_one_at_the_edge_is_called_so():
+    sweep = "sweep --constraint enstrophy --walls no-slip --dim 3 --pe 300 --tol 1e-2 --state-only --out run"
+    run(sweep, "--symmetry full --gamma 0.4,0.75,1.3 --gamma-y 0.3,0.4")
+    drawn = lines(figures(wall2wall.open_sweep("run"))["widths"])
+    assert {label: list(line.get_xdata()) for label, line in drawn.items()} == {
+        rf"$Pe = 300$, $\Gamma_y = {across}$": [0.4, 0.75, 1.3] for across in (0.3, 0.4)
+    }
+    (best,) = answer("tables run")["envelope"]
+    assert (best["gamma_opt"], best["gamma_y_opt"], best["position"], best["nu_interpolated"]) == (
+        0.75,
+        0.4,
+        "edge",
+        None,
+    )
+    run(sweep, "--symmetry full --gamma 0.4,0.75,1.3 --gamma-y 0.5,0.75")
+    (best,) = answer("tables run")["envelope"]
+    assert (best["gamma_opt"], best["gamma_y_opt"], best["position"]) == (0.75, 0.5, "between")
+
+
+def test_a_fit_that_is_no_power_law_says_so():
+    run("sweep --constraint energy --gamma 1,optimal --pe 1:1e5 --state-only --out run")
+    done = run("tables run --fit 1:100 --json")
+    assert "no power laws" in done.stderr and not any(row["is_power_law"] for row in json.loads(done.stdout)["fits"])
+    done = run("tables run --fit 1e4:1e5 --json")
+    assert not done.stderr and all(row["is_power_law"] for row in json.loads(done.stdout)["fits"])
 
 
 def test_two_branches_that_cross_fill_the_view_in_two_colours():

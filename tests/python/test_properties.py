@@ -10,6 +10,11 @@ def test_the_answers_to_a_random_question_obey_every_law(seed):
     assert properties.examine(PROGRAM, seed, properties.QUICK) == []
 
 
+@pytest.mark.parametrize("seed", range(2 * len(properties.STOPPABLE)))
+def test_a_stopped_command_finishes_when_it_is_repeated(seed):
+    assert properties.examine_stops(PROGRAM, seed, properties.QUICK) == []
+
+
 def test_a_broken_law_and_a_failed_run_are_reported(tmp_path):
     trial = properties.Trial(PROGRAM, tmp_path)
     weak, strong = (trial.run(f"solve --constraint energy --pe {pe}") for pe in (10, 10.001))

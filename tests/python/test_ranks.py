@@ -236,6 +236,29 @@ def test_ranks_with_commands_of_their_own_solve_apart():
     assert [answer(f"verify {rank}.h5")["pe"] for rank in (0, 1)] == pytest.approx([200, 210])
 
 
+def test_a_serial_command_runs_once_on_many_ranks(stored):
+    run("sweep --constraint energy --pe 3,10 --state-only --out run")
+    for command in (
+        f"evaluate {stored} --out evaluated.h5",
+        f"extract {stored} --points 9,9 --out box.h5",
+        f"verify {stored}",
+        "solve --constraint energy --pe 10 --out roll.h5",
+        "ceiling --constraint energy --pe 10,20 --out ceilings",
+        "theory --constraint energy --pe 10",
+        *(f"{name} run" for name in ("expand", "verify", "tables", "status")),
+    ):
+        assert answer(command, **on(3))
+    assert run("verify absent.h5", code=2, **on(3)).stderr.count("cannot read") == 1
+
+
+@pytest.mark.parametrize("last", ["exec", ""], ids=["as the task", "from a script"])
+def test_serial_commands_of_their_own_all_run(last):
+    solve = f"{PROGRAM} solve --constraint energy"
+    own = f"rank=$OMPI_COMM_WORLD_RANK; [ $rank = 0 ] || {solve} --pe 5 --out first.h5; mkdir $rank; cd $rank"
+    run(launcher=[*mpirun(2)[:-1], "sh", "-c", f"{own}; {last} {solve} --pe 9 --out flow.h5 || exit 1"])
+    assert sorted(map(str, Path().rglob("*.h5"))) == ["0/flow.h5", "1/flow.h5", "first.h5"]
+
+
 def test_copies_that_are_not_connected_are_refused():
     assert "did not connect" in run(SMALL, env={"PMI_SIZE": "2", "PMI_RANK": "0"}, code=2).stderr
 

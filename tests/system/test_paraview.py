@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import matplotlib.image
 import pytest
+import wall2wall
 from support import DATA, ROOT, run
 
 # Debian's ParaView belongs to Debian's Python. It connects more than once, so the X server must not reset in between.
@@ -30,6 +31,16 @@ def test_paraview_reads_a_flow_and_plays_a_branch(tmp_path):
         ranges = {name: pytest.approx([file[name][()].min(), file[name][()].max()], rel=1e-2) for name in ("w", "psi")}
     for path, times in ((odd.with_suffix(".xmf"), []), (tmp_path / "mode1-gamma-optimal/series.xmf", [10, 100, 1000])):
         assert json.loads(run(probe, path, launcher=PVPYTHON).stdout) == {"times": times, **ranges}
+
+
+@pytest.mark.parametrize("name", ["Γ0.5", " blank", "né"])
+def test_the_legacy_reader_opens_a_file_of_any_name(name):
+    run("solve --constraint energy --pe 10 --out", [f"{name}.h5"])
+    copy = wall2wall.open_flow(f"{name}.h5").save(f"Ω{name}.h5")
+    Path("probe.py").write_text(PROBE.replace("Xdmf3ReaderS(FileName=", "XDMFReader(FileNames="))
+    psi = pytest.approx([float(copy.fields.psi.min()), float(copy.fields.psi.max())])
+    for path in (f"{name}.xmf", f"Ω{name}.xmf"):
+        assert json.loads(run("probe.py", Path(path).absolute(), launcher=PVPYTHON).stdout)["psi"] == psi
 
 
 def test_paraview_reads_an_evaluated_flow(tmp_path):

@@ -1,9 +1,11 @@
 """The Python package as users install it, each time in a fresh environment outside the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -45,9 +47,27 @@ def installed(tmp_path, package, **variables):
     return run
 
 
+def has_the_command(run):
+    done = run("wall2wall", *"solve --constraint enstrophy --walls no-slip --pe 100 --json".split())
+    return json.loads(done.stdout)["nu"] == pytest.approx(2.527358401, abs=1e-8)
+
+
 def test_pip_builds_the_solver(tmp_path, sources):
-    done = installed(tmp_path, sources / "scripts")("python", "-c", SOLVES)
-    assert done.returncode == 0, done.stderr
+    run = installed(tmp_path, sources / "scripts")
+    done = run("python", "-c", SOLVES)
+    assert done.returncode == 0 and has_the_command(run), done.stderr
+
+
+def test_the_wheel_of_the_sdist_has_the_solver_the_command_and_the_licences(tmp_path, sources):
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "build"], check=True)
+    build = [sys.executable, "-m", "build", "--outdir", tmp_path / "dist", sources / "scripts"]
+    subprocess.run(build, check=True, env=os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target/wheel")})
+    wheel = next((tmp_path / "dist").glob("*.whl"))
+    assert sum("/licenses/LICENSE-" in name for name in zipfile.ZipFile(wheel).namelist()) == 2
+    run = installed(tmp_path, wheel)
+    assert run("python", "-c", SOLVES).returncode == 0 and has_the_command(run)
+    (sources / "src/lib.rs").write_text("broken")
+    assert subprocess.run(build, env=os.environ | {"CARGO_TARGET_DIR": str(ROOT / "target/wheel")}).returncode != 0
 
 
 def test_a_wheel_from_maturin_brings_its_hdf5(tmp_path, sources):
@@ -56,7 +76,7 @@ def test_a_wheel_from_maturin_brings_its_hdf5(tmp_path, sources):
     subprocess.run(build, cwd=sources / "scripts", check=True)
     run = installed(tmp_path, next((tmp_path / "wheels").glob("*.whl")))
     done = run("python", "-c", SOLVES + "assert 'wall2wall.libs/libhdf5' in open('/proc/self/maps').read()")
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and has_the_command(run), done.stderr
     assert run("wall2wall-plot", ROOT / "tests/data/format-1/sweep", "--out", "figures").returncode == 0
 
 
@@ -66,3 +86,4 @@ def test_without_rust_files_are_read_and_plotted(tmp_path, sources):
     assert run("wall2wall-plot", ROOT / "tests/data/format-1/no-slip.h5", "--out", "figures").returncode == 0
     assert (tmp_path / "figures/no-slip-fields.png").exists()
     assert "needs the solver" in run("python", "-c", SOLVES).stderr
+    assert "lacks the solver" in run("wall2wall", "--version").stderr

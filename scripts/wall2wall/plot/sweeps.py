@@ -68,7 +68,10 @@ def _ceilings(sweeps: Sweeps, ra: Array | None = None) -> list[tuple[Array, Arra
     spans = [pe if ra is None else np.append(pe, pe_on_ceiling(walls, ra)) for walls in problems]
     labels = ["ceiling" if len(problems) == 1 else f"ceiling, {walls or 'energy'}" for walls in problems]
     return [
-        (*ceiling_curve(walls, span.min(), span.max()), {"color": "k", "linewidth": 1.2, "linestyle": line, "label": label})
+        (
+            *ceiling_curve(walls, span.min(), span.max()),
+            {"color": "k", "linewidth": 1.2, "linestyle": line, "label": label},
+        )
         for walls, span, line, label in zip(problems, spans, CEILING_LINES, labels, strict=False)
     ]
 
@@ -127,7 +130,9 @@ def _families(sweep: xr.Dataset) -> list[list[xr.Dataset]]:
     on. Of many strengths, a few."""
     rows = sweep.isel(point=np.flatnonzero(sweep["mode"].values == "1"))
     strengths = np.array([Path(file).name for file in rows.file.values])
-    families = np.array([re.sub(r"-gamma-.+?(?=-by-|-period-|-from-|$)", "", name, count=1) for name in rows.branch.values])
+    families = np.array(
+        [re.sub(r"-gamma-.+?(?=-by-|-period-|-from-|$)", "", name, count=1) for name in rows.branch.values]
+    )
     found = []
     for strength in dict.fromkeys(strengths[np.argsort(rows.pe.values)]):
         places = (np.flatnonzero((strengths == strength) & (families == family)) for family in dict.fromkeys(families))
