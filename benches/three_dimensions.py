@@ -11,7 +11,7 @@ from reach import PROBLEMS
 NEAR = [("no-slip", pe, "") for pe in ("1e3", "3e3", "1e4")] + [("stress-free", "1e4", ""), ("energy", "100", "")]
 FAR = [(name, pe, "--tol 1e-2") for name, pe in (("no-slip", "1e5"), ("stress-free", "1e5"), ("energy", "500"))]
 
-FARTHEST = [(name, pe, "--tol 1e-2") for name, pe in (("no-slip", "1e6"), ("stress-free", "1e6"), ("energy", "1500"))]
+FARTHEST = [(name, pe, "--tol 1e-2") for name, pe in (("no-slip", "1e6"), ("stress-free", "1e6"), ("energy", "800"))]
 
 # The prototype's cells between no-slip walls, from tests/data/three-dimensions.csv, and its grids.
 CELLS = {

@@ -125,6 +125,7 @@ impl Evaluate {
         })?;
         let snapshot = output.beside(SNAPSHOT);
         runner.stop.arm(runner.start, settings.time_limit, snapshot.is_some());
+        runner.stop.heed_slurm();
         let mut evaluation = solve_resumably(runner, request.clone(), velocity, snapshot.as_deref())?;
         settings.strengths.iter().for_each(|&pe| evaluation.summary.echo(pe, Width::Optimal));
         let comparison = runner.compare_with_ceiling(problem, &evaluation.summary, None)?;

@@ -76,10 +76,10 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
     match resolved.operation {
         _ if resolved.has("dry-run") && Launch::detect().is_later_copy() => Ok(0),
         Operation::Solve if resolved.has("dry-run") => {
-            runner.alone(deliver, || Ok(forecasts::of_solve(&Solve(it).estimate()?)))
+            Ok(deliver(runner.threaded(|| Ok((forecasts::of_solve(&Solve(it).estimate()?), None)))))
         }
         Operation::Sweep if resolved.has("dry-run") => {
-            runner.alone(deliver, || Ok(forecasts::of_sweep(&Sweep(it).estimate()?)))
+            Ok(deliver(runner.threaded(|| Ok((forecasts::of_sweep(&Sweep(it).estimate()?), None)))))
         }
         Operation::Solve => Solve(it).launch(runner, &through(deliver, |solved| flows::of_solve(&solved, spelling))),
         Operation::Sweep => {

@@ -170,7 +170,11 @@ def test_units_follow_the_stated_rule():
     assert "--layer" in refusal() and "does not fill" in refusal("--layer 0:1")
     assert "--diffusivity" in refusal("--layer 5:5.37 --diffusivity 1e9")
     assert_is(measured(options=f"--layer 5:5.37 --diffusivity {diffusivity}"), "periodic", 1e-6)
-    assert_is(measured(options=f"--layer 5:5.37 --pe {collocated('periodic')[1]}"), "periodic", 1e-6)
+    assert_is(
+        measured(options=f"--layer 5:5.37 --diffusivity {diffusivity} --pe {collocated('periodic')[1]}"),
+        "periodic",
+        1e-6,
+    )
 
 
 def test_equal_ends_at_the_centres_of_cells_are_no_repeated_point():

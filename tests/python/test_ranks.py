@@ -71,7 +71,7 @@ def test_any_number_of_ranks_gives_the_reference_flow_digit_for_digit():
 @pytest.mark.parametrize(
     ("options", "count"),
     [
-        ("--constraint energy --pe 33 --dim 3 --symmetry mirrors --start crossed-y --nx 54 --ny 23 --nz 42", 3),
+        ("--constraint energy --pe 33 --dim 3 --symmetry mirrors --start crossed-y --nx 54 --ny 27 --nz 42", 3),
         ("--constraint enstrophy --pe 200 --dim 3 --symmetry midplane --gamma 0.8 --start random3", 2),
         # The roll wins, and there are more ranks than rows.
         ("--constraint enstrophy --pe 20 --dim 3 --start square", 7),

@@ -7,7 +7,7 @@ KINDS = {"2d": "", "3d": "--dim 3", "periodic": "--time-period optimal"}
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("problem", "pe"), [("energy", 64), ("stress-free", 1700), ("no-slip", 2300)])
+@pytest.mark.parametrize(("problem", "pe"), [("energy", 47), ("energy", 64), ("stress-free", 1700), ("no-slip", 2300)])
 def test_the_stated_error_covers_what_a_finer_grid_adds(problem, pe, kind):
     coarse = answer("solve", PROBLEMS[problem], KINDS[kind], f"--pe {pe} --tol 1e-2 --state-only --out flow.h5")
     fine = answer("solve --from flow.h5 --tol 1e-5")

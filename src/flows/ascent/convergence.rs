@@ -15,8 +15,8 @@
 //! nor a coarser grid shows it. The flow is then a saddle on a finer grid, where the second-order test seeks it.
 
 use crate::flows::ascent::balance::Scaling;
-use crate::flows::ascent::certificate::Certificate;
-use crate::flows::ascent::decision::{REFINEMENT_THRESHOLD, UNDER_RESOLVED};
+use crate::flows::ascent::certificate::{Certificate, TruncationErrors};
+use crate::flows::ascent::decision::UNDER_RESOLVED;
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{Grid, Shells};
 use crate::flows::ascent::monitor::{Activity, AscentMonitor};
@@ -24,11 +24,18 @@ use crate::flows::ascent::optimiser::Optimiser;
 use crate::flows::ascent::second_order::Verdict;
 use crate::flows::ascent::state::AscentState;
 use crate::problem::geometry::ThirdAxis;
+use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::Real;
 
-/// The harmonics of the coarser grid along each axis, relative to the flow's own. That grid costs half as much.
+/// The harmonics of the coarser grid along each axis, relative to the flow's own.
 const COARSENING: f64 = 0.7;
+
+/// The fewest harmonics along each axis that the transforms take.
+const MIN_HARMONICS: [usize; 2] = [4, 2];
+
+/// The fraction of the accuracy that the truncation error may take. The rest allows for the exact bracket's estimate.
+pub const MAX_ERROR: f64 = 0.9;
 
 /// The most steps on another grid, and the gain in a window, relative to the accuracy, at which they end.
 const MAX_STEPS: usize = 200;
@@ -50,6 +57,10 @@ const REFINEMENT_IN_TIME: [f64; 2] = [2.0, 3.0];
 const MAX_UNKNOWNS: f64 = 1e6;
 const MIN_REFINEMENT: f64 = 1.2;
 
+/// Up to this many unknowns in each sector, a 3D flow has too few harmonics for the coarser grid to judge it. The finer
+/// grid then costs next to nothing.
+const SMALL_UNKNOWNS: f64 = 1e4;
+
 /// The iterations of conjugate gradients in that search.
 const SEARCH_ITERATIONS: usize = 100;
 
@@ -58,7 +69,7 @@ impl Grid {
     fn scaled(&self, factors: [f64; 2]) -> Self {
         let [in_x, across] = [0, 1].map(|axis| {
             let own = self.harmonics[axis];
-            ((own as f64 * factors[axis]).round() as usize).max(self.least()[axis].min(own))
+            ((own as f64 * factors[axis]).round() as usize).max(MIN_HARMONICS[axis].min(own))
         });
         let distance = |own: f64| if own < Self::EXACT { (own / factors[0].powi(2)).min(Self::EXACT) } else { own };
         let shells = Shells { extent: distance(self.shells.extent), ..self.shells };
@@ -66,73 +77,111 @@ impl Grid {
     }
 }
 
-/// The part m of the truncation error of a stationary flow that its estimate misses, relative to Nu − 1.
+/// Ascends on another grid. Returns the flow, its lower bound, and the estimate of its truncation error.
+fn converge<T: Real>(
+    mut optimiser: Optimiser<T>,
+    state: &mut AscentState,
+    monitor: &dyn AscentMonitor,
+) -> Result<(Flow, f64, TruncationErrors), Fault> {
+    optimiser.ascend(MAX_STEPS, [STAGNATION_TOL * state.level, f64::INFINITY], monitor)?;
+    state.evaluations += optimiser.evaluations;
+    let flow = optimiser.flow();
+    drop(optimiser);
+    let grid = flow.grid;
+    grid.release_memory();
+    let Certificate { lower, lower_truncation_errors, .. } = Certificate::estimate::<f64>(&flow, state.pe)?;
+    Ok((flow, lower, grid.team.leaders(lower_truncation_errors)))
+}
+
+/// The part m of the truncation error of a stationary flow that its estimate misses, relative to Nu − 1. None if
+/// the coarser grid loses one of the flow's main rolls, and so says nothing about the tail of its spectrum.
 pub fn missed_error<T: Real>(
     flow: &Flow,
     state: &mut AscentState,
     scaling: Scaling,
     monitor: &dyn AscentMonitor,
-) -> Result<f64, Fault> {
-    let (estimate, grid) = (state.truncation_error(), flow.grid.scaled([COARSENING; 2]));
-    if estimate < NEGLIGIBLE_ERROR * state.level || grid.harmonics == flow.grid.harmonics {
-        return Ok(0.0);
+) -> Result<Option<f64>, Fault> {
+    let (estimate, pe) = (state.truncation_error(), state.pe);
+    if estimate < NEGLIGIBLE_ERROR * state.level {
+        return Ok(Some(0.0));
     }
-    let pe = state.pe;
+    // Polynomials crowd toward the walls, so the degree goes as the root of the harmonics.
+    let degree = (flow.grid.degree as f64 * COARSENING.sqrt()) as usize | 1;
+    let grid = Grid { degree, ..flow.grid.scaled([COARSENING; 2]) };
     let report = |_| monitor.stepped(pe, grid.points(), Activity::GridConvergence);
-    let mut optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], scaling)?;
-    optimiser.ascend(MAX_STEPS, [STAGNATION_TOL * state.level, f64::INFINITY], &report)?;
-    state.evaluations += optimiser.evaluations;
-    let coarse = optimiser.flow();
-    drop(optimiser);
-    grid.release_memory();
-    let certificate = Certificate::estimate::<T>(&coarse, pe)?;
-    let gain = 1.0 - certificate.lower / state.lower;
-    Ok(grid.team.leaders(missed_part(gain, [certificate.lower_truncation_errors.iter().sum(), estimate])))
+    let optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], scaling)?;
+    let (_, lower, on_coarser) = converge(optimiser, state, &report)?;
+    let gain = 1.0 - lower / state.lower;
+    let [gain, missed] = grid.team.leaders([gain, missed_part(gain, [on_coarser.iter().sum(), estimate])]);
+    Ok((gain <= UNDER_RESOLVED).then_some(missed))
 }
 
 /// From the gain between the two grids, and the estimates on the coarser and the finer one.
 fn missed_part(gain: f64, [coarse, fine]: [f64; 2]) -> f64 {
-    // The coarser grid has lost one of the flow's main rolls, and says nothing about the tail of the spectrum.
-    if gain > UNDER_RESOLVED || gain.is_nan() {
-        return 0.0;
-    }
     (gain - (coarse - fine)).max(0.0) * (SAFETY_FACTOR * fine / coarse).min(1.0)
+}
+
+/// Whether the truncation error of a flow on this grid is measured on a finer one in any case.
+pub fn is_small(grid: &Grid) -> bool {
+    grid.facts().is_length && grid.unknowns_in_shells() <= SMALL_UNKNOWNS * grid.sectors().len() as f64
 }
 
 /// The grid on which to seek rolls or waves that are too fine for a stationary flow's own. None where the estimate has
 /// held in a steady flow, whose finest scales diffusion then rules, and where that grid would be too large.
-pub fn finer_grid(flow: &Flow, state: &AscentState) -> Option<Grid> {
+pub fn finer_grid(flow: &Flow, accuracy: f64, has_estimate_held: bool) -> Option<Grid> {
     let factors = match flow.grid.axis {
-        ThirdAxis::Y => (state.truncation_error_missed > 0.0).then_some(REFINEMENT_IN_SPACE),
+        ThirdAxis::Y => (!has_estimate_held).then_some(REFINEMENT_IN_SPACE),
         ThirdAxis::Time => Some(REFINEMENT_IN_TIME),
     };
-    let factors = factors.filter(|_| flow.uniform_axis(state.level).is_none())?;
+    let factors = factors.filter(|_| flow.uniform_axis(accuracy).is_none())?;
     let excess = flow.grid.scaled(factors).unknowns_in_shells() / MAX_UNKNOWNS;
     let factors = factors.map(|factor| (factor / excess.max(1.0).sqrt()).max(1.0));
     (factors[1] >= MIN_REFINEMENT).then(|| flow.grid.scaled(factors))
 }
 
-/// Begins the second-order test on that grid, to which `flow` has been moved, and ascends along any direction that it
-/// finds. Returns the new flow if it gains too much for the accuracy. A smaller gain is added to the missed error.
-pub fn with_finer_rolls<T: Real>(
+/// A flow that has ascended on the finer grid.
+pub struct FinerFlow {
+    pub flow: Flow,
+    /// The estimates of its truncation error.
+    estimates: TruncationErrors,
+    /// The truncation error of the grid that it came from.
+    pub error: f64,
+}
+
+impl FinerFlow {
+    /// The grid to go on with, which drops the harmonics that have proved needless. It is finer than `own` in any case.
+    pub fn grid(&self, own: &Grid, accuracy: f64, request: &Request) -> Grid {
+        let trimmed = self.flow.grid.adapted(self.estimates, accuracy, true, request);
+        let least = own.scaled([MIN_REFINEMENT; 2]).sizes();
+        let sizes = std::array::from_fn(|axis| trimmed.sizes()[axis].max(least[axis]) as f64);
+        own.resized(sizes, request).agreed()
+    }
+}
+
+/// Begins the second-order test on that grid, to which `flow` has been moved. If that finds a direction, or if the
+/// truncation error `must_be_measured`, it ascends there.
+pub fn try_finer_grid<T: Real>(
     flow: &Flow,
     state: &mut AscentState,
+    must_be_measured: bool,
     monitor: &dyn AscentMonitor,
-) -> Result<Option<Flow>, Fault> {
+) -> Result<Option<FinerFlow>, Fault> {
     let pe = state.pe;
     let report = |_| monitor.stepped(pe, flow.grid.points(), Activity::GridConvergence);
     let mut optimiser = Optimiser::<T>::new(flow, pe, [false; 2], Scaling::Modes)?;
     let verdict = optimiser.seek_ascent(state.level, false, SEARCH_ITERATIONS, &report)?;
     state.hessian_products += optimiser.products;
-    if matches!(verdict, Verdict::Maximum(_) | Verdict::Undecided) {
+    let has_direction = matches!(verdict, Verdict::Saddle | Verdict::NotStationary);
+    if !has_direction && !must_be_measured {
         return Ok(None);
     }
-    optimiser.ascend(MAX_STEPS, [STAGNATION_TOL * state.level, f64::INFINITY], &report)?;
-    state.evaluations += optimiser.evaluations;
-    // The finer grid has an error too, which is taken to be at most half of the flow's.
-    let error = flow.grid.team.leaders(2.0 * (optimiser.function.integrals.value() / state.lower - 1.0));
-    state.truncation_error_missed = state.truncation_error_missed.max(error - state.truncation_error());
-    Ok((error > REFINEMENT_THRESHOLD * state.level).then(|| optimiser.flow()))
+    let (finer, lower, estimates) = converge(optimiser, state, &report)?;
+    let gain = (lower / state.lower - 1.0).max(0.0);
+    // The finer grid has an error too, which is at most half of the flow's. Beyond a saddle its estimate says little.
+    let share =
+        if has_direction { 1.0 } else { SAFETY_FACTOR * estimates.iter().sum::<f64>() / state.truncation_error() };
+    let error = gain * (1.0 + share.min(1.0)) + STAGNATION_TOL * state.level;
+    Ok(Some(FinerFlow { flow: finer, estimates, error: flow.grid.team.leaders(error) }))
 }
 
 #[cfg(test)]

@@ -60,7 +60,7 @@ const MAX_COUNTED_ROLLS: f64 = 1000.0;
 /// Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
 fn typical(problem: Problem, pe: f64) -> [f64; 3] {
     match problem {
-        Problem::Energy => [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 0.85 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
+        Problem::Energy => [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 1.05 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
         Problem::STRESS_FREE => [1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4],
         Problem::NO_SLIP => [1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5],
     }
@@ -153,14 +153,14 @@ impl Grid {
             accuracy * width * (per_layer * nu + 4.0)
         });
         // From this Nu on, much faster motion appears at the walls and multiplies the temporal harmonics by `factor`.
-        let (onset, factor) = if request.problem == Problem::Energy { (24.0, 7.0) } else { (55.0, 1.7) };
+        let (onset, factor) = if request.problem == Problem::Energy { (21.0, 6.0) } else { (55.0, 1.7) };
         let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
         let in_y = match request.axis() {
             ThirdAxis::Y => in_y,
             ThirdAxis::Time => temporal_harmonics,
         };
         // At fixed energy the finest rolls lie ever closer to the wall, relative to the thermal layer.
-        let nearness = if request.problem == Problem::Energy { (nu / 30.0).max(1.0).powf(0.18) } else { 1.0 };
+        let nearness = if request.problem == Problem::Energy { (nu / 15.0).max(1.0).powf(0.18) } else { 1.0 };
         let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
         let symmetry = request.class_of(request.axis().classes()[0].1);
         let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };

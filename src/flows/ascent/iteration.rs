@@ -5,7 +5,7 @@
 
 use crate::flows::ascent::balance::Scaling;
 use crate::flows::ascent::certificate::Certificate;
-use crate::flows::ascent::convergence::{finer_grid, missed_error, with_finer_rolls};
+use crate::flows::ascent::convergence::{MAX_ERROR, finer_grid, is_small, missed_error, try_finer_grid};
 use crate::flows::ascent::decision::{Action, REFINEMENT_THRESHOLD, Steps, UNDER_RESOLVED, decide};
 use crate::flows::ascent::flow::Flow;
 use crate::flows::ascent::grid::{Grid, Shells};
@@ -314,26 +314,34 @@ impl Ascent {
         monitor: &dyn AscentMonitor,
     ) -> Result<(), Halt> {
         let Self { flow, state } = self;
-        state.truncation_error_missed = missed_error::<T>(flow, state, strategy.scaling, monitor)?;
+        let missed = missed_error::<T>(flow, state, strategy.scaling, monitor)?;
+        state.truncation_error_missed = missed.unwrap_or(0.0);
         let errors = state.corrected(state.truncation_errors());
-        let is_coarse = errors.iter().sum::<f64>() > REFINEMENT_THRESHOLD * state.level;
+        let is_coarse = errors.iter().sum::<f64>() > MAX_ERROR * state.level;
         let next = if is_coarse { flow.grid.adapted(errors, state.level, false, request) } else { flow.grid }.agreed();
         if next != flow.grid {
             state.phase = Phase::Ascending;
             return self.move_to(next);
         }
-        let mut moved = None;
-        if let Some(grid) = finer_grid(flow, state).filter(|_| !request.has_fixed_grid()) {
+        let (mut measured, is_unknown) = (None, is_coarse || missed.is_none() || is_small(&flow.grid));
+        if let Some(grid) = finer_grid(flow, state.level, missed == Some(0.0) && !is_unknown) {
             let mut trial = Self { flow: flow.clone(), state: *state };
             trial.move_to(grid)?;
-            moved = match strategy.test {
-                Precision::Single => with_finer_rolls::<f32>(&trial.flow, state, monitor)?,
-                Precision::Double => with_finer_rolls::<f64>(&trial.flow, state, monitor)?,
+            measured = match strategy.test {
+                Precision::Single => try_finer_grid::<f32>(&trial.flow, state, is_unknown, monitor)?,
+                Precision::Double => try_finer_grid::<f64>(&trial.flow, state, is_unknown, monitor)?,
             };
         }
-        state.phase = if moved.is_some() { Phase::Ascending } else { Phase::Resolved };
-        state.saddles_left += usize::from(moved.is_some());
-        moved.into_iter().for_each(|moved| *flow = moved);
+        state.phase = Phase::Resolved;
+        let Some(finer) = measured else { return Ok(()) };
+        // What the coarser grid shows is an upper bound, which need not condemn a fixed grid.
+        let least = if is_coarse { 0.0 } else { state.truncation_error_missed };
+        state.truncation_error_missed = least.max(finer.error - state.truncation_error());
+        let next = finer.grid(&flow.grid, state.level, request);
+        if finer.error > REFINEMENT_THRESHOLD * state.level && next.harmonics != flow.grid.harmonics {
+            (*flow, state.phase) = (finer.flow, Phase::Ascending);
+            return self.move_to(next);
+        }
         Ok(())
     }
 

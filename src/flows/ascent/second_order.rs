@@ -203,8 +203,11 @@ impl<T: Real> Optimiser<T> {
             let residual = solver.least_square * length * length;
 
             done = done.max((residual / initial).ln() / (target / initial).ln()).min(1.0);
+            if iteration > first && iteration.is_multiple_of(WINDOW) {
+                monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
+            }
             let reported = self.report(monitor, Activity::SecondOrderTest { iteration: iteration + 1, done });
-            if iteration > first && (iteration.is_multiple_of(WINDOW) || matches!(reported, Err(Fault::Stopped))) {
+            if iteration > first && matches!(reported, Err(Fault::Stopped)) {
                 monitor.offer(&self.snapshot(&stamp, &mut solver, iteration))?;
             }
             reported?;
