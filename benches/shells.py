@@ -10,7 +10,6 @@ CASES = [
     *(("no-slip", pe, "--dim 3", 3) for pe in ("7e3", "1e4", "1.4e4")),
     *(("no-slip", pe, "--dim 3 --tol 1e-2", 1) for pe in ("7e4", "1e5")),
     *(("stress-free", pe, "--dim 3 --tol 1e-2", 1) for pe in ("1e5", "1.4e5")),
-    *(("energy", pe, "--dim 3 --tol 1e-2", 1) for pe in ("400", "500")),
     *(("no-slip", pe, "--time-period optimal --tol 1e-2", 1) for pe in ("7e4", "1e5")),
 ]
 

@@ -12,7 +12,8 @@
 //! flow's own, the truncation error is at most t + m.
 //!
 //! A new generation of rolls or waves may also grow beyond the grid from no amplitude at all, so that neither the gradient
-//! nor a coarser grid shows it. The flow is then a saddle on a finer grid, where the second-order test seeks it.
+//! nor a coarser grid shows it. The flow is then a saddle on a finer grid, where the second-order test seeks it. The gain
+//! on that grid measures the truncation error directly.
 
 use crate::flows::ascent::balance::Scaling;
 use crate::flows::ascent::certificate::{Certificate, TruncationErrors};
@@ -57,12 +58,12 @@ const REFINEMENT_IN_TIME: [f64; 2] = [2.0, 3.0];
 const MAX_UNKNOWNS: f64 = 1e6;
 const MIN_REFINEMENT: f64 = 1.2;
 
+/// The iterations of conjugate gradients in that search.
+const SEARCH_ITERATIONS: usize = 100;
+
 /// Up to this many unknowns in each sector, a 3D flow has too few harmonics for the coarser grid to judge it. The finer
 /// grid then costs next to nothing.
 const SMALL_UNKNOWNS: f64 = 1e4;
-
-/// The iterations of conjugate gradients in that search.
-const SEARCH_ITERATIONS: usize = 100;
 
 impl Grid {
     /// With the harmonics multiplied by these factors. A harmonic in x keeps its polynomials and its exact products.
@@ -127,7 +128,7 @@ pub fn is_small(grid: &Grid) -> bool {
 }
 
 /// The grid on which to seek rolls or waves that are too fine for a stationary flow's own. None where the estimate has
-/// held in a steady flow, whose finest scales diffusion then rules, and where that grid would be too large.
+/// held in a steady flow, whose finest scales diffusion then rules, for a roll, and where that grid would be too large.
 pub fn finer_grid(flow: &Flow, accuracy: f64, has_estimate_held: bool) -> Option<Grid> {
     let factors = match flow.grid.axis {
         ThirdAxis::Y => (!has_estimate_held).then_some(REFINEMENT_IN_SPACE),

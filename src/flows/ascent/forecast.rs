@@ -153,7 +153,7 @@ impl Grid {
             accuracy * width * (per_layer * nu + 4.0)
         });
         // From this Nu on, much faster motion appears at the walls and multiplies the temporal harmonics by `factor`.
-        let (onset, factor) = if request.problem == Problem::Energy { (21.0, 6.0) } else { (55.0, 1.7) };
+        let (onset, factor) = if request.problem == Problem::Energy { (21.0, 8.0) } else { (55.0, 1.7) };
         let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
         let in_y = match request.axis() {
             ThirdAxis::Y => in_y,
