@@ -26,7 +26,7 @@ def main() -> None:
             gap = at["profile_upper"] / at["profile_lower"] - 1
             cost = f"{run.seconds:.2f} s", f"{run.mebibytes:.0f} MiB"
             row(name, pe, f"{at['ceiling']:.9g}", len(at["wavenumbers"]), f"{gap:.0e}", *cost)
-    rows = {}
+    rows: dict[tuple[str, float], list[object]] = {}
     for name, ranges in TABLE_PE.items():
         for count, pes in ranges.items():
             found = measure(ceiling(name, f"--per-decade {count} --pe {pes}"), cores=2).result["ceilings"]

@@ -1,7 +1,7 @@
 """One stored flow: its fields on the grid, their values anywhere, and their means."""
 
-import os
 import io
+import os
 import re
 import weakref
 from collections.abc import Iterator

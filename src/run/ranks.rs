@@ -30,7 +30,8 @@ fn role(team: Team, command: &str, (out, can_share): (Option<&Path>, bool)) -> R
     let gathered = |own: u64| team.deliver(vec![vec![own]; team.size]);
     let is_distinct = |own: u64| BTreeSet::from_iter(gathered(own)).len() == team.size;
     let out = out.map_or(team.rank as u64, |out| digest(std::path::absolute(out).ok()));
-    if !team.any(!can_share) && !(is_distinct(digest(command)) && is_distinct(out)) {
+    let are_separate = team.any(!can_share) || (is_distinct(digest(command)) && is_distinct(out));
+    if !are_separate {
         return Role::Shares;
     }
     let work = digest((command, std::env::current_dir().ok()));

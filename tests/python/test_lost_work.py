@@ -1,5 +1,6 @@
 """No command discards its own progress, its input, or the result of another run."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -77,7 +78,8 @@ def test_a_solve_from_its_own_checkpoint_ends(kind):
 def talking(*parts):
     """A run that has printed its first line of progress, and so has checked its --out."""
     process = subprocess.Popen([PROGRAM, *words(*parts)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    process.stderr.readline()
+    while process.stderr.readline().startswith("running on"):
+        pass
     return process
 
 
@@ -112,7 +114,9 @@ def test_the_draft_of_a_killed_run_is_removed_and_that_of_a_live_one_is_not(comm
         file.attrs.update(nx=200, ny=200, nz=65)
 
     def drafts():
-        return [path for path in Path().glob(".wall2wall-*.tmp") if path.exists() and path.stat().st_size > 1e4]
+        # The trial of whether the file can be written leaves a draft for a moment.
+        with contextlib.suppress(FileNotFoundError):
+            return [path for path in Path().glob(".wall2wall-*.tmp") if path.stat().st_size > 1e4]
 
     process = start(command)
     wait_for(drafts)

@@ -48,7 +48,7 @@ def installed(tmp_path, package, **variables):
 
 
 def has_the_command(run):
-    done = run("wall2wall", *"solve --constraint enstrophy --walls no-slip --pe 100 --json".split())
+    done = run("wall2wall", "solve", "--constraint=enstrophy", "--walls=no-slip", "--pe=100", "--json")
     return json.loads(done.stdout)["nu"] == pytest.approx(2.527358401, abs=1e-8)
 
 

@@ -126,8 +126,10 @@ def compensated(sweeps: Sweeps, exponent: float | None = None) -> Figure:
 
 
 def _families(sweep: xr.Dataset) -> list[list[xr.Dataset]]:
-    """For each strength that has several widths, each family of one-row flows that differ in Γ alone, from the narrowest
-    on. Of many strengths, a few."""
+    """By strength, each family of one-row flows that differ in Γ alone, from the narrowest on.
+
+    Of many strengths only a few are kept.
+    """
     rows = sweep.isel(point=np.flatnonzero(sweep["mode"].values == "1"))
     strengths = np.array([Path(file).name for file in rows.file.values])
     families = np.array(
