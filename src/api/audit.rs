@@ -107,7 +107,7 @@ fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result
     if !found.is_complete {
         runner.warn("disturbances of shorter wavelength were omitted to save time: `nx` includes them", "");
     }
-    let Some(out) = settings.output.out.as_deref().map(|out| settings.output.destination(out)) else { return Ok(()) };
+    let Some(out) = settings.output.out.as_deref().map(|out| settings.output.target(out)) else { return Ok(()) };
     let [nx, nz] = [grid.nx().max(32), grid.nz()];
     footprint::check_points(nx, nz)?;
     let own = json!({

@@ -65,7 +65,7 @@ impl Ceilings {
             runner.progress(format!("the ceiling at {strength}"), index as f64 / strengths.len() as f64);
             runner.stop.check()?;
             let ceiling = path.at(strength)?;
-            let store = |file: &PathBuf| profile::write(output.destination(file), problem, &ceiling, &runner.command);
+            let store = |file: &PathBuf| profile::write(output.target(file), problem, &ceiling, &runner.command);
             output.out.iter().try_for_each(store).map(|()| ceiling)
         };
         strengths.iter().enumerate().map(at).collect()
@@ -112,7 +112,7 @@ impl CeilingFolder<'_> {
             }
             runner.stop.check()?;
             let ceiling = path.at(strength)?;
-            profile::write(output.destination(file), problem, &ceiling, &runner.command)?;
+            profile::write(output.target(file), problem, &ceiling, &runner.command)?;
             runner.stop.note_gain();
             ceilings.push(ceiling);
         }

@@ -7,7 +7,7 @@ use crate::report::numbers::gibibytes;
 use crate::run::runner::Runner;
 use crate::runtime::team::Team;
 use crate::store::any;
-use crate::store::atomic::{self, Destination};
+use crate::store::atomic::{self, FileTarget};
 use crate::store::h5::Attributes;
 use crate::store::layout::BYTES_PER_GRID_POINT;
 use crate::store::xdmf;
@@ -43,8 +43,8 @@ impl Output {
     }
 
     /// Without `force`, a result does not replace a file that another run has stored since [`Output::check`].
-    pub fn destination<'a>(&self, path: &'a Path) -> Destination<'a> {
-        Destination { path, may_replace: self.force }
+    pub fn target<'a>(&self, path: &'a Path) -> FileTarget<'a> {
+        FileTarget { path, may_replace: self.force }
     }
 
     fn refuse_if(&self, is_taken: bool, path: &Path) -> Result<(), Fault> {
@@ -61,12 +61,12 @@ impl Output {
     }
 
     /// The file for a flow, once it is known that it and its XDMF file may and can be written.
-    pub fn file(&self) -> Result<Option<Destination<'_>>, Fault> {
+    pub fn file(&self) -> Result<Option<FileTarget<'_>>, Fault> {
         let Some(path) = &self.out else { return Ok(None) };
         xdmf::check_name(path)?;
         self.check(path)?;
         let sidecar = xdmf::beside(path);
-        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(self.destination(path)))
+        self.refuse_if(xdmf::is_foreign(&sidecar), &sidecar).map(|()| Some(self.target(path)))
     }
 
     pub fn has_fields(&self) -> bool {
@@ -104,7 +104,7 @@ impl Output {
         self.announce_fields(runner, flow.solution.summary().points());
         let mut content = content(!self.state_only)?;
         content.attributes.extend(more);
-        content.store(self.destination(out))?;
+        content.store(self.target(out))?;
         team.on_leader(|| atomic::remove(&unresolved)).map(|()| None)
     }
 }

@@ -56,12 +56,12 @@ fn node() -> String {
 
 /// Where a file is stored, and whether it may replace one that is there by then.
 #[derive(Clone, Copy, Debug)]
-pub struct Destination<'a> {
+pub struct FileTarget<'a> {
     pub path: &'a Path,
     pub may_replace: bool,
 }
 
-impl<'a, P: AsRef<Path> + ?Sized> From<&'a P> for Destination<'a> {
+impl<'a, P: AsRef<Path> + ?Sized> From<&'a P> for FileTarget<'a> {
     fn from(path: &'a P) -> Self {
         Self { path: path.as_ref(), may_replace: true }
     }
@@ -89,7 +89,7 @@ impl Draft {
     }
 
     /// Gives it its name. If that is taken and may not be replaced, it is kept under another, which the fault names.
-    pub fn commit(self, Destination { path, may_replace }: Destination) -> Result<(), Fault> {
+    pub fn commit(self, FileTarget { path, may_replace }: FileTarget) -> Result<(), Fault> {
         let Self { file, target } = self;
         let unwritable = |error: io::Error| Fault::write(path, error);
         file.as_file().sync_all().map_err(unwritable)?;

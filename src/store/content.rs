@@ -3,7 +3,7 @@
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
-use crate::store::atomic::{self, Destination};
+use crate::store::atomic::{self, FileTarget};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::FIELDS;
 use crate::store::slabs;
@@ -62,7 +62,7 @@ impl Content<'_> {
     }
 
     /// As [`Content::write`], but where the file may be replaced, so is an XDMF file of the user's own.
-    pub fn store(self, to @ Destination { path, may_replace }: Destination) -> Result<(), Fault> {
+    pub fn store(self, to @ FileTarget { path, may_replace }: FileTarget) -> Result<(), Fault> {
         let (points, team) = (self.points, self.team.unwrap_or(Team::ALONE));
         let times = times(&self.attributes, self.points);
         self.write(to)?;
@@ -74,8 +74,8 @@ impl Content<'_> {
     }
 
     /// Stores it, with an XDMF file beside it if it has fields and the user has none there.
-    pub fn write<'a>(self, to: impl Into<Destination<'a>>) -> Result<(), Fault> {
-        let to @ Destination { path, .. } = to.into();
+    pub fn write<'a>(self, to: impl Into<FileTarget<'a>>) -> Result<(), Fault> {
+        let to @ FileTarget { path, .. } = to.into();
         let team = self.team.unwrap_or(Team::ALONE);
         let times = times(&self.attributes, self.points);
         // The XDMF file comes first, so that a finished solution is never without it.

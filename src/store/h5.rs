@@ -4,7 +4,7 @@ use crate::report::facts::Defect;
 use crate::report::fault::Fault;
 use crate::runtime::gate::HDF5;
 use crate::runtime::team::{Elsewhere, Team};
-use crate::store::atomic::{Destination, Draft};
+use crate::store::atomic::{Draft, FileTarget};
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, FileBuilder, Group, Location, ObjectReference1};
 use serde_json::{Map, Value};
@@ -95,11 +95,11 @@ pub fn fill_and_mark(file: &File, kind: &str, fill: impl FnOnce(&File) -> hdf5::
 
 /// Builds a file of this `kind` in memory, and stores it atomically.
 pub fn create<'a>(
-    to: impl Into<Destination<'a>>,
+    to: impl Into<FileTarget<'a>>,
     kind: &str,
     fill: impl FnOnce(&File) -> hdf5::Result<()>,
 ) -> Result<(), Fault> {
-    let to @ Destination { path, .. } = to.into();
+    let to @ FileTarget { path, .. } = to.into();
     let build = || in_memory().and_then(|file| fill_and_mark(&file, kind, fill).and_then(|()| image(&file)));
     let bytes = HDF5.pass(|| build().map_err(|error| Fault::write(path, error)))?;
     let draft = Draft::holding(path, &bytes).map_err(|error| Fault::write(path, error))?;
@@ -107,7 +107,7 @@ pub fn create<'a>(
 }
 
 /// Puts a new file in its place, unless it does not open as one of ours.
-pub fn commit(draft: Draft, to: Destination) -> Result<(), Fault> {
+pub fn commit(draft: Draft, to: FileTarget) -> Result<(), Fault> {
     let unreadable = |fault| Fault::write(to.path, format!("what HDF5 wrote does not open again ({fault})"));
     StoredFile::open(draft.file.path()).map_err(unreadable)?;
     draft.commit(to)

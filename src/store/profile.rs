@@ -3,7 +3,7 @@
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::spectral::elements::Elements;
-use crate::store::atomic::Destination;
+use crate::store::atomic::FileTarget;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, named};
@@ -44,7 +44,7 @@ fn write_profile(file: &File, Profile { rolls, values, .. }: &Profile) -> hdf5::
     h5::attach_scales(file, &[("weight", &["z"]), ("profile", &["z"]), ("w", &axes), ("xi", &axes)])
 }
 
-pub fn write(to: Destination, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {
+pub fn write(to: FileTarget, problem: Problem, ceiling: &Ceiling, command: &str) -> Result<(), Fault> {
     h5::create(to, kind::CEILING, |file| {
         h5::set_all(file, &record::of_problem(problem))?;
         h5::set_all(file, &named(ceiling))?;

@@ -8,7 +8,7 @@ use crate::runtime::gate::HDF5;
 use crate::runtime::ragged::Ragged;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
-use crate::store::atomic::{self, Destination, Draft};
+use crate::store::atomic::{self, Draft, FileTarget};
 use crate::store::h5::{self, StoredFile, cause};
 use hdf5::{Dataset, File, Group, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayViewD;
@@ -22,7 +22,7 @@ const SLAB: usize = 1 << 20;
 
 /// Fills the file that the leader has made of a draft with `open`. It takes the place of `path` if it passes `check`.
 fn replace(
-    to @ Destination { path, .. }: Destination,
+    to @ FileTarget { path, .. }: FileTarget,
     team: Team,
     open: impl FnOnce(&mut Draft) -> Result<File, String>,
     fill: impl FnOnce(&File) -> hdf5::Result<()>,
@@ -60,7 +60,7 @@ fn contents(group: &Group, depth: usize) -> hdf5::Result<BTreeSet<String>> {
 
 /// As [`h5::create`].
 pub fn create<'a>(
-    to: impl Into<Destination<'a>>,
+    to: impl Into<FileTarget<'a>>,
     kind: &str,
     team: Team,
     fill: impl FnOnce(&File) -> hdf5::Result<()>,
