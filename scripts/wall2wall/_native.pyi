@@ -6,7 +6,7 @@ from typing import Literal, final
 
 __all__ = ["Gate", "Job", "out", "program", "shared_state"]
 
-_Array = tuple[str, list[tuple[str, int]], Callable[[list[int] | None], bytes]]
+_Array = tuple[str, str, str | None, list[tuple[str, int]], Callable[[list[int] | None], bytes]]
 _Facts = tuple[str, str | None, list[str]]
 _Kind = Literal["progress", "note", "warning", "ok", "input", "write", "stopped", "untrusted"]
 

@@ -18,6 +18,10 @@ UNNAMED = ("phony_dim_", "dim_")
 PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
 
+def _is_decoded_time(variable: xr.Variable) -> bool:
+    return variable.dtype.kind in "mM" or (variable.dtype.kind == "O" and "units" in variable.encoding)
+
+
 def _as_stored_times(variable: xr.Variable) -> xr.Variable:
     """Times that xarray has decoded, as numbers in the unit of their file. Without a file they are in seconds."""
     kind, units = variable.dtype.kind, variable.encoding.get("units")
@@ -50,10 +54,10 @@ def _valid_range(variable: xr.Variable) -> list[float]:
 
 
 def _load(variable: xr.Variable, slab: list[int] | None) -> bytes:
-    if variable.dtype.kind in "mM" or (variable.dtype.kind == "O" and "units" in variable.encoding):
+    if _is_decoded_time(variable):
         variable = _as_stored_times(variable)
     if variable.dtype.kind not in "fiu":
-        raise TypeError(f"its values are {variable.dtype}, not real numbers")
+        raise TypeError(f"its values are {variable.dtype}, not real numbers on a grid")
     least, most = _valid_range(variable)
     if slab is not None:
         variable = variable[(slice(None),) * slab[0] + (slab[1],)]
@@ -63,27 +67,31 @@ def _load(variable: xr.Variable, slab: list[int] | None) -> bytes:
     return values.tobytes()
 
 
-def _array(name: object, variable: xr.Variable) -> "_Array":
+def _array(source: str, name: object, variable: xr.Variable) -> "_Array":
     labels = ["" if str(dim).startswith(UNNAMED) else str(dim) for dim in variable.dims]
-    return str(name), list(zip(labels, variable.shape, strict=True)), partial(_load, variable)
+    units = variable.encoding.get("units", "s") if _is_decoded_time(variable) else variable.attrs.get("units")
+    axes = list(zip(labels, variable.shape, strict=True))
+    return source, str(name), None if units is None else str(units), axes, partial(_load, variable)
 
 
-def arrays_of(data: xr.Dataset) -> "list[_Array]":
-    """A Dataset's variables, each of which is read only if it is needed. Those that are still packed are unpacked."""
-    if any(key in variable.attrs for variable in data.variables.values() for key in PACKING):
-        data = xr.decode_cf(data, decode_times=False, decode_timedelta=False)
-    return [_array(name, variable) for name, variable in data.variables.items()]
+def arrays_of(data: xr.Dataset | Mapping[Any, ArrayLike], source: str = "") -> "list[_Array]":
+    """The arrays, each of which is read only if it is needed. Those that are still packed are unpacked.
 
-
-def arrays_by_name(data: Mapping[Any, ArrayLike]) -> "list[_Array]":
-    """Arrays whose axes have no names, unless they are xarray's."""
-
-    def variable(array: ArrayLike) -> xr.Variable:
+    Each DataArray in a mapping keeps its own coordinates, as if it lay in a file of its own.
+    """
+    if isinstance(data, xr.Dataset):
+        if any(key in variable.attrs for variable in data.variables.values() for key in PACKING):
+            data = xr.decode_cf(data, decode_times=False, decode_timedelta=False)
+        return [_array(source, name, variable) for name, variable in data.variables.items()]
+    plain, labelled = [], []
+    for name, array in data.items():
         if isinstance(array, xr.DataArray):
-            return array.variable
-        return xr.Variable([f"dim_{axis}" for axis in range(np.ndim(array))], np.asarray(array))
-
-    return [_array(name, variable(array)) for name, array in data.items()]
+            own = array.drop_vars([name], errors="ignore").to_dataset(name=name)
+            labelled += arrays_of(own, f"{source} {name}".strip())
+        else:
+            dims = [f"dim_{axis}" for axis in range(np.ndim(array))]
+            plain.append(_array(source, name, xr.Variable(dims, np.asarray(array))))
+    return plain + labelled
 
 
 def _is_scalar(value: object) -> bool:

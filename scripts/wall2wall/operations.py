@@ -163,13 +163,13 @@ def evaluate(flow: Velocity, *, series: bool = False, **options: Unpack[Evaluate
     if isinstance(flow, xr.DataArray):
         flow = flow.to_dataset(name=flow.name or "psi")
     if isinstance(flow, xr.Dataset):
-        # The fields of one of our own flows name their problem.
+        # The fields of one of our own flows name their problem, and their temperature may be an approximation.
         constraint = flow.attrs.get("constraint")
         if flow.attrs.get("format") == "wall2wall" and given.get("constraint") in (None, constraint):
             given = {"constraint": constraint, "walls": flow.attrs.get("walls")} | given
+            flow = flow if series else flow.drop_vars("temperature", errors="ignore")
+    if isinstance(flow, Mapping):
         arrays = labelled.arrays_of(flow)
-    elif isinstance(flow, Mapping):
-        arrays = labelled.arrays_by_name(flow)
     elif hasattr(flow, "__array__"):
         raise ValueError('an array alone is no flow: give it with its coordinates, as in {"x": x, "z": z, "psi": psi}')
     else:

@@ -118,6 +118,7 @@ class EvaluateOptions(Stores, total=False):
     names: Mapping[str, str] | str | None
     axes: Iterable[str] | None
     select: Mapping[str, int] | Mapping[int, int] | str | None
+    coordinates: Mapping[str, str] | str | None
     staggered: Literal["lower", "upper"] | None
     halo: int | None
     snapshot: int | Literal["first", "last"] | None

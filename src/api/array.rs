@@ -48,6 +48,16 @@ impl Array {
             Ok(if indices.len() > 1 { array.iter().copied().collect() } else { array.into_raw_vec_and_offset().0 })
         };
         let dimensions = axes.iter().map(dimension).collect();
-        Self(Variable { file: "".into(), path: name.into(), shape, dimensions, loader: Arc::new(loader) })
+        Self(Variable { file: "".into(), path: name.into(), shape, dimensions, units: None, loader: Arc::new(loader) })
+    }
+
+    /// Its unit, as the attribute `units` of a NetCDF file has it: `"m s-1"`, or `"hours since 2000-01-01"`.
+    pub fn units(self, units: &str) -> Self {
+        Self(Variable { units: Some(units.into()), ..self.0 })
+    }
+
+    /// Successive arrays that have the same source are read as if they lay in one file of that name.
+    pub fn source(self, name: &str) -> Self {
+        Self(Variable { file: name.into(), ..self.0 })
     }
 }

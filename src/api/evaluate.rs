@@ -112,9 +112,15 @@ impl Evaluate {
         }
         let out = output.file()?;
         let input = GivenInput::open(settings)?;
-        let reading = Reading::new(&input.files, &input.conventions).map_err(|misfit| input.refusal(misfit, runner))?;
-        let (problem, Reading { velocity, changes, mut notes, is_frozen }) = (input.conventions.problem, reading);
-        let is_frozen = is_frozen && (settings.snapshot.is_some() || !input.is_own);
+        let (problem, refuse) = (input.conventions.problem, |misfit| input.refusal(misfit, runner));
+        let mut reading = Reading::new(&input.files, &input.conventions).map_err(refuse)?;
+        // A steady flow that is rescaled does not depend on the diffusivity, and our own temperatures may be approximations.
+        if !input.is_own && (settings.strengths.is_empty() || reading.velocity.cell.geometry.has_time()) {
+            reading.confirm(&input.files, &input.conventions).map_err(refuse)?;
+        }
+        settings.strengths.iter().for_each(|pe| reading.rescale(problem, pe.value()));
+        let Reading { velocity, changes, mut notes, frozen_at } = reading;
+        let is_frozen = frozen_at.is_some() && (settings.snapshot.is_some() || !input.is_own);
         notes.extend(is_frozen.then(|| runner.spelling.render(FROZEN, "")));
         let request = Request::of(problem, velocity.cell.geometry);
         let request = Request { tol: settings.tol.unwrap_or(request.tol), ..request };

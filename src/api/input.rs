@@ -3,13 +3,22 @@
 use crate::api::settings::Settings;
 use crate::flows::given::conventions::{Conventions, axis_order, selection};
 use crate::flows::given::names::Names;
+use crate::flows::given::reading::Reading;
+use crate::flows::given::recording::Recording;
+use crate::flows::given::segments::split_by_step;
 use crate::flows::given::suggestions::suggestions;
+use crate::flows::given::time_means::{SimulationMeans, chosen};
+use crate::flows::given::true_points::TruePoints;
+use crate::flows::given::units::UnitSystem;
 use crate::flows::given::variables::Variable;
 use crate::problem::parameters::within;
 use crate::report::fault::Fault;
-use crate::report::misfit::Misfit;
+use crate::report::misfit::{Misfit, Suggestion};
 use crate::run::runner::Runner;
 use crate::store::evaluated;
+
+/// A trial of time means reads no more snapshots than this.
+const TRIAL_SNAPSHOTS: usize = 8;
 
 pub struct GivenInput<'a> {
     settings: &'a Settings,
@@ -22,12 +31,12 @@ pub struct GivenInput<'a> {
 
 impl<'a> GivenInput<'a> {
     pub fn open(settings: &'a Settings) -> Result<Self, Fault> {
-        let opened = match &settings.arrays {
-            Some(arrays) => vec![(arrays.clone(), None)],
+        let opened: Vec<_> = match &settings.arrays {
+            Some(arrays) => arrays.chunk_by(|a, b| a.file == b.file).map(|source| (source.to_vec(), None)).collect(),
             None => settings.inputs.iter().map(|path| evaluated::open_any(path)).collect::<Result<_, _>>()?,
         };
-        let known = opened.first().ok_or_else(|| Fault::invalid("no file was given: name at least one"))?.1;
-        let pe = settings.strengths.first().map(|pe| pe.check().map(|()| pe.value())).transpose()?;
+        let known = opened.first().ok_or_else(|| Fault::invalid("no file or array was given: name at least one"))?.1;
+        settings.strengths.iter().try_for_each(|pe| pe.check())?;
         let (diffusivity, limit) = (settings.diffusivity.unwrap_or(1.0), settings.max_change.unwrap_or(0.01));
         within("diffusivity", diffusivity, 1e-30..=1e30).and(within("max-change", limit, 1e-12..=1.0))?;
         let walls = settings.layer.clone().map(|layer| <[f64; 2]>::from(layer.into_inner()));
@@ -37,16 +46,16 @@ impl<'a> GivenInput<'a> {
         if settings.temperature_difference.is_some_and(|difference| !(1e-30..=1e30).contains(&difference.abs())) {
             return Err(Fault::invalid("`temperature-difference` is out of range: give a size from 1e-30 to 1e30"));
         }
+        let names =
+            settings.names.as_deref().map(|text| Names::parse(text, settings.series)).transpose()?.unwrap_or_default();
+        let mut files = Vec::from_iter(opened.into_iter().flat_map(|(arrays, _)| split_by_step(arrays, &names)));
+        let units = UnitSystem::adopt(&mut files, &names).map_err(|misfit| unusable(settings, misfit, Vec::new()))?;
         let conventions = Conventions {
             problem: settings.problem(known)?,
-            names: settings
-                .names
-                .as_deref()
-                .map(|text| Names::parse(text, settings.series))
-                .transpose()?
-                .unwrap_or_default(),
+            names,
             order: settings.axes.as_deref().map(axis_order).transpose()?,
             selection: settings.select.as_deref().map(selection).transpose()?.unwrap_or_default(),
+            true_points: settings.coordinates.as_deref().map(TruePoints::parse).transpose()?.unwrap_or_default(),
             faces: settings.staggered,
             halo: settings.halo,
             walls,
@@ -55,27 +64,32 @@ impl<'a> GivenInput<'a> {
             since: settings.since,
             temperature_difference: settings.temperature_difference,
             diffusivity,
-            pe,
+            units,
             limit,
         };
-        Ok(Self {
-            settings,
-            files: opened.into_iter().map(|(arrays, _)| arrays).collect(),
-            conventions,
-            is_own: known.is_some(),
-        })
+        Ok(Self { settings, files, conventions, is_own: known.is_some() })
     }
 
-    /// The refusal of these arrays, with the options that would have them read.
+    /// The refusal of these arrays, with the names and the axes that would have them read.
     pub fn refusal(&self, misfit: Misfit, runner: &Runner) -> Fault {
-        let Self { settings, files, conventions, .. } = self;
-
-        let may_average = settings.output.out.is_none() && conventions.pe.is_none() && settings.tol.is_none();
-        let suggestions = suggestions(files, conventions, &misfit, may_average, &|| runner.stop.is_raised());
-        let source_name = match settings.inputs.len() {
-            1 => settings.input().display().to_string(),
-            count => format!("the {count} files from {} on", settings.input().display()),
+        let read = |conventions: &Conventions| match conventions.is_series {
+            _ if runner.stop.is_raised() => Err(misfit.clone()),
+            false => Reading::new(&self.files, conventions).map(drop),
+            true => {
+                let recording = &mut Recording::new(&self.files, conventions)?;
+                let places = chosen(recording, conventions.since, TRIAL_SNAPSHOTS)?;
+                SimulationMeans::new(recording, &places, conventions, |_, _| Ok(())).map(drop)
+            }
         };
-        Fault::Unusable { source_name, misfit: misfit.into(), suggestions }
+        let suggestions = suggestions(&self.files, &self.conventions, &misfit, read);
+        unusable(self.settings, misfit, suggestions)
     }
+}
+
+fn unusable(settings: &Settings, misfit: Misfit, suggestions: Vec<Suggestion>) -> Fault {
+    let source_name = match settings.inputs.len() {
+        1 => settings.input().display().to_string(),
+        count => format!("the {count} files from {} on", settings.input().display()),
+    };
+    Fault::Unusable { source_name, misfit: misfit.into(), suggestions }
 }

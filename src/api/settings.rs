@@ -67,6 +67,7 @@ pub struct Settings {
     pub names: Option<String>,
     pub axes: Option<String>,
     pub select: Option<String>,
+    pub coordinates: Option<String>,
     pub staggered: Option<Faces>,
     pub halo: Option<usize>,
     pub snapshot: Option<i64>,

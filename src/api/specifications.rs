@@ -127,11 +127,13 @@ setters! { it:
         axes(order: &str) { it.axes = Some(order.into()) }
         /// One index of each extra axis, which is given by its name or its number from 0, as in `&[("0", 2)]`.
         select(indices: &[(&str, usize)]) { it.select = Some(joined(indices.iter().map(|(axis, index)| format!("{axis}={index}")), ",")) }
+        /// The true points of some axes, where the stored ones are wrong, as in `"x=periodic,z=chebyshev-gauss:0:1"`.
+        coordinates(points: &str) { it.coordinates = Some(points.into()) }
         /// Says that x, y and z are the centres of cells, and that each component lies on these faces of them.
         staggered(faces: Faces) { it.staggered = Some(faces) }
         /// Leaves out this many cells at each end of each spatial axis. By default a halo is recognised from its values.
         halo(cells: usize) { it.halo = Some(cells) }
-        /// For [`Evaluate::series`]: leaves out the times before this one, in the arrays' units.
+        /// For [`Evaluate::series`]: begins the means at this time, in the arrays' units, and not after the transient that is found.
         since(time: f64) { it.since = Some(time) }
         /// Likewise: the temperature of the lower wall less that of the upper one. By default it is read from the arrays.
         temperature_difference(difference: f64) { it.temperature_difference = Some(difference) }

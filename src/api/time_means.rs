@@ -6,7 +6,9 @@ use crate::api::observer::{Observer, observed};
 use crate::api::settings::Settings;
 use crate::api::specifications::Evaluate;
 use crate::atlas::best_known::share_of_ceiling;
-use crate::flows::given::time_means::SimulationMeans;
+use crate::flows::given::recording::Recording;
+use crate::flows::given::statistics::STEADY;
+use crate::flows::given::time_means::{SimulationMeans, chosen};
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -16,14 +18,6 @@ use crate::run::runner::Runner;
 
 /// A standard error from fewer independent samples than this is itself uncertain by a quarter or more.
 const FEW_SAMPLES: f64 = 10.0;
-
-/// A signal whose relative error is below this is steady, and needs no more samples.
-const STEADY: f64 = 1e-6;
-
-/// The two measures of Nu − 1 disagree if they differ by this fraction, beyond this many standard errors. A simulation
-/// that is resolved only just differs by a few per cent.
-const DISAGREEMENT: f64 = 0.1;
-const STANDARD_ERRORS: f64 = 3.0;
 
 /// The result of [`Evaluate::series`]. An error is one standard error, and needs two snapshots.
 #[derive(Clone, Debug)]
@@ -66,38 +60,20 @@ impl From<Misfit> for Interruption {
     }
 }
 
-/// As templates of `report::spelling`.
-fn doubts(means: &SimulationMeans, ceiling: Option<f64>, diffusivity: f64) -> Vec<String> {
-    let mut doubts = Vec::new();
-    let estimates = means.flux.iter().map(|flux| flux.nu).chain([means.pe_square]);
+fn too_few_samples(means: &SimulationMeans) -> Option<String> {
+    let estimates = means.balance.iter().map(|(_, balance)| balance.nu).chain([means.pe_square]);
     let varying = estimates.filter(|own| own.error.is_none_or(|error| error > STEADY * own.mean.abs()));
     let independent = varying.map(|estimate| estimate.independent).fold(f64::MAX, f64::min);
-    if independent < FEW_SAMPLES {
-        doubts.push(format!(
-            "too few independent samples, about {}, to trust a statistical error: average over a longer time, and leave out \
-             the initial transient with `since`",
+    (independent < FEW_SAMPLES).then(|| {
+        format!(
+            "too few independent samples, about {}, to trust a statistical error: average over a longer time",
             rounded(independent, 1)
-        ));
-    }
-    let Some(flux) = &means.flux else { return doubts };
-    let (advected, dissipated) = (flux.nu.mean - 1.0, flux.nu_dissipation - 1.0);
-    let noise = STANDARD_ERRORS * flux.nu.error.unwrap_or(0.0);
-    if (advected - dissipated).abs() > DISAGREEMENT * dissipated + noise + 1e-6 {
-        let reconciling = (advected > 0.0 && dissipated > 0.0).then(|| rounded(diffusivity * advected / dissipated, 2));
-        doubts.push(format!(
-            "the heat flux and the thermal dissipation give different Nu, so the run is transient or under-resolved, or \
-             `diffusivity` is wrong{}",
-            reconciling.map_or(String::new(), |value| format!(": they would agree with about {value}"))
-        ));
-    }
-    if ceiling.is_some_and(|ceiling| flux.nu.mean > ceiling) {
-        doubts.push("Nu exceeds the ceiling, which no long-time mean can do: check the units and the walls".into());
-    }
-    doubts
+        )
+    })
 }
 
 impl Evaluate {
-    /// The time means over the snapshots of a simulation, which need not be periodic. No heat equation is solved, and
+    /// The time means over the snapshots of a simulation, which need not be periodic, without its initial transient. No heat equation is solved, and
     /// nothing is stored.
     pub fn series(&self, observer: &dyn Observer) -> Result<TimeMeans, Error> {
         let series = Self(Settings { series: true, ..self.0.clone() });
@@ -119,14 +95,18 @@ impl Evaluate {
         }
         let input @ GivenInput { files, conventions, .. } = &GivenInput::open(settings)?;
         runner.stop.arm(runner.start, settings.time_limit, false);
-        let means = SimulationMeans::new(files, conventions, usize::MAX, |done, count| {
+        let refuse = |misfit| input.refusal(misfit, runner);
+        let recording = &mut Recording::new(files, conventions).map_err(refuse)?;
+        let places = chosen(recording, conventions.since, usize::MAX).map_err(refuse)?;
+        let means = SimulationMeans::new(recording, &places, conventions, |done, count| {
             runner.progress(format!("read {done} of {count} snapshots"), done as f64 / count as f64);
             runner.stop.check().map_err(Interruption::Stopped)
         });
         let means = means.map_err(|interruption| match interruption {
-            Interruption::Refused(misfit) => input.refusal(misfit, runner),
+            Interruption::Refused(misfit) => refuse(misfit),
             Interruption::Stopped(fault) => fault,
         })?;
+        means.check(conventions).map_err(refuse)?;
         let (problem, pe) = (conventions.problem, means.pe_square.mean.sqrt());
         Strength::Pe(pe)
             .check()
@@ -138,18 +118,27 @@ impl Evaluate {
         };
         let best_known =
             ceiling.zip(share_of_ceiling(problem, pe)).map(|([_, minus_one], share)| 1.0 + share * minus_one);
-        let ceiling = ceiling.map(|[ceiling, _]| ceiling);
-        let doubts = doubts(&means, ceiling, conventions.diffusivity);
+        let nu = means.balance.as_ref().map(|(_, balance)| balance.nu);
+        if let Some((nu, [ceiling, minus_one])) = nu.map(|nu| nu.mean).zip(ceiling) {
+            // The ceiling grows at most like Pe², and rolls near the onset all but attain it.
+            if nu - ceiling > (2.0 * minus_one + nu) * means.changes.largest() + STEADY {
+                return Err(refuse(Misfit::AboveCeiling {
+                    diffusivity: conventions.described_diffusivity(),
+                    nu,
+                    ceiling,
+                }));
+            }
+        }
         Ok(TimeMeans {
-            snapshots: means.times.len(),
+            snapshots: means.times.len() - means.transient,
             pe,
             pe_error: means.pe_square.error.map(|error| 0.5 * error / pe),
-            nu_simulated: means.flux.as_ref().map(|flux| flux.nu.mean),
-            nu_simulated_error: means.flux.as_ref().and_then(|flux| flux.nu.error),
+            nu_simulated: nu.map(|nu| nu.mean),
+            nu_simulated_error: nu.and_then(|nu| nu.error),
             largest_change: means.changes.largest(),
-            ceiling,
+            ceiling: ceiling.map(|[ceiling, _]| ceiling),
             best_known,
-            warnings: doubts.iter().map(|doubt| runner.spelling.render(doubt, "")).collect(),
+            warnings: too_few_samples(&means).into_iter().collect(),
             reading: means.notes.clone(),
             problem,
             means,

@@ -4,6 +4,7 @@ use crate::api::settings::{ClosedForm, Constraint, Settings};
 use crate::flows::ascent::pattern::TiledPattern;
 use crate::flows::given::conventions::{Faces, axis_order, selection};
 use crate::flows::given::names::Names;
+use crate::flows::given::true_points::TruePoints;
 use crate::job::values::{Given, choice, range};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
@@ -179,6 +180,9 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.axes = given.checked(axis_order)?;
         [Evaluate] "select" "AXIS=INDEX,..." "Take one index of an extra axis, which is named or numbered from 0, as in trajectory=2 or 0=2"
             => it.select = given.checked(selection)?;
+        [Evaluate] "coordinates" "AXIS=POINTS,..." "The true points of x, y or z, where the stored ones are wrong: periodic, uniform, centres, \
+            chebyshev-gauss, chebyshev-lobatto, legendre-gauss or legendre-lobatto, then perhaps :FIRST:LAST for the ends of the domain \
+            [default: the ends of the stored coordinate]" => it.coordinates = given.checked(TruePoints::parse)?;
         [Evaluate] "staggered" "lower|upper" "Where the file does not say so: x, y and z are the centres of cells, and each component lies on \
             their lower or upper faces" => it.staggered = given.choice(&Faces::NAMED)?;
         [Evaluate] "halo" "N" "Leave out this many cells at each end of each spatial axis [default: those that are recognised as a halo]"
@@ -201,7 +205,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Time means" {
         [Evaluate] "series" "" "Give the time means of a simulation: its Pe, and its own Nu if it has a temperature. No heat equation is solved"
             => it.series = given.flag()?;
-        [Evaluate] "since" "T" "Leave out the times before this one, in the file's units" => it.since = given.parsed(parse_number)?;
+        [Evaluate] "since" "T" "Begin the means at this time, in the file's units [default: after the initial transient]" => it.since = given.parsed(parse_number)?;
         [Evaluate] "temperature-difference" "DT" "The temperature of the lower wall less that of the upper one [default: as in the file]"
             => it.temperature_difference = given.parsed(parse_number)?;
     }

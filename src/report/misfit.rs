@@ -22,6 +22,41 @@ pub enum Aperiodicity {
     Open,
 }
 
+/// The diffusivity that would balance a temperature.
+#[derive(Clone, Copy, Debug)]
+pub enum Fit {
+    /// With the factor by which it is uncertain.
+    Diffusivity { value: f64, factor: f64 },
+    /// With the relative residual that the best one leaves in the profile of the flux.
+    Impossible { unevenness: f64 },
+}
+
+impl std::fmt::Display for Fit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Diffusivity { value, factor } if factor < 1.01 => {
+                write!(
+                    f,
+                    "A diffusivity of {} would fit",
+                    rounded(value, ((1.0 - (factor - 1.0).log10()) as usize).clamp(3, 6))
+                )
+            }
+            Self::Diffusivity { value, factor } if factor < 100.0 => {
+                write!(
+                    f,
+                    "A diffusivity of {} would fit, to within a factor of {}",
+                    rounded(value, 3),
+                    rounded(factor, 3)
+                )
+            }
+            Self::Impossible { unevenness } if unevenness > 0.01 => {
+                write!(f, "No diffusivity fits: the flux would still vary with the height, by {}", percent(&unevenness))
+            }
+            _ => write!(f, "No diffusivity fits"),
+        }
+    }
+}
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Misfit {
     // The place.
@@ -45,6 +80,12 @@ pub enum Misfit {
     TwoNames { role: &'static str, first: String, second: String },
     #[error("{name} cannot be read: {reason}")]
     Unreadable { name: String, reason: String },
+    #[error("{name} holds spectral coefficients or other values that are not real numbers on a grid")]
+    Coefficients { name: String },
+    #[error("{name}, {shape}, is a list of nodes, and not an array over a grid")]
+    NodeList { name: String, shape: String },
+    #[error("{name} has the unit {units:?}, which is unknown or does not suit it")]
+    UnknownUnit { name: String, units: String },
     #[error("{name} is a virtual dataset, whose values lie in other files, and {reason}")]
     Incomplete { name: String, reason: String },
     #[error(
@@ -95,6 +136,16 @@ pub enum Misfit {
     Kink { axis: &'static str },
     #[error("its {count} times {cause}. Nor has the flow become steady: the last ones differ by {}", percent(change))]
     NotAPeriod { count: usize, change: f64, cause: Aperiodicity },
+    #[error("its fields have no time in common, or state none and differ in the number of their records")]
+    NoCommonTime,
+    #[error("its times are counted from both {first} and {second}")]
+    TwoEpochs { first: String, second: String },
+    #[error("a record of {name} was allocated but never written")]
+    Unwritten { name: String },
+    #[error("the run has blown up: it is NaN or infinite from {clock} {} on", short(*time))]
+    Diverged { clock: &'static str, time: f64 },
+    #[error("its initial transient has not ended: from t = {} on, Pe or the heat flux still changes by {}", short(*since), percent(change))]
+    Unsettled { since: f64, change: f64 },
     #[error("no time is stated")]
     NoTimes,
     #[error("its last time is {}, before the mean is to begin", short(*last))]
@@ -132,6 +183,20 @@ pub enum Misfit {
         percent(share)
     )]
     NotIsothermal { name: String, share: f64 },
+    #[error(
+        "{name} is under-resolved, as in a thin boundary layer: its samples leave Nu uncertain by {}",
+        percent(share)
+    )]
+    RoughTemperature { name: String, share: f64 },
+    /// `nu` is by the heat flux and by the thermal dissipation.
+    #[error(
+        "its temperature contradicts its velocity: with a diffusivity of {diffusivity}, the heat flux gives Nu = {} and the thermal dissipation {}. {fit}",
+        short(nu[0]),
+        short(nu[1])
+    )]
+    Unbalanced { diffusivity: String, nu: [f64; 2], fit: Fit },
+    #[error("with a diffusivity of {diffusivity}, its Nu of {} exceeds the ceiling of {}, as no long-time mean can", short(*nu), short(*ceiling))]
+    AboveCeiling { diffusivity: String, nu: f64, ceiling: f64 },
 }
 
 impl Misfit {

@@ -2,7 +2,7 @@
 
 use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
 use crate::report::fault::Fault;
-use crate::report::misfit::{Aperiodicity, Misfit, Suggestion};
+use crate::report::misfit::{Aperiodicity, Fit, Misfit, Suggestion};
 use crate::report::spelling::{Spelling, settings_in};
 use crate::store::layout::kind;
 
@@ -49,25 +49,28 @@ fn for_file(defect: &Defect) -> &'static str {
     }
 }
 
-/// It names no option for reading the arrays: only those that have been tried are suggested.
+/// It never advises to loosen a check, and gives no option a value.
 fn for_arrays(misfit: &Misfit) -> &'static str {
     match misfit {
         Misfit::InFile { misfit, .. } | Misfit::AtTime { misfit, .. } => for_arrays(misfit),
         Misfit::NotHdf5 => "Convert it, or open it in Python and call wall2wall.evaluate",
         Misfit::StateOnly => "Run `expand()` on it",
         Misfit::NoFlow { .. } | Misfit::NoThirdComponent { .. } => {
-            "Give the files of all components, under the names that the manual lists in \"Read a simulation's files\""
+            "Give the files of all components, and with `names` which array is which"
         }
         Misfit::NoArray { .. } | Misfit::TwoNames { .. } => "Say which array is meant",
         Misfit::Unreadable { .. } => "Store real values, without a plugin's compression",
+        Misfit::Coefficients { .. } => "Store the fields at the points of a grid",
+        Misfit::NodeList { .. } => "Reshape or interpolate it to an array with an axis for each coordinate",
+        Misfit::UnknownUnit { .. } => "Correct its attribute units",
         Misfit::NotFinite { .. } => "Store a value at every point of the layer",
         Misfit::Incomplete { .. } => "Restore the missing part, and keep the parts where they were beside this file",
         Misfit::TooLarge { .. } => "Read fewer times at once, subsample the grid, or use more memory",
         Misfit::NoCoordinate { .. } => {
-            "Give the coordinates too, under the names that the manual lists in \"Read a simulation's files\""
+            "Give the coordinates too, and with `names` which array is which. The manual's \"Read a simulation's files\" covers staggered grids"
         }
         Misfit::NoComponents { .. } => "Store every component",
-        Misfit::ExtraAxis { .. } => "Choose one index of it, or give its coordinate",
+        Misfit::ExtraAxis { .. } => "Choose one index of it with `select`, or give its coordinate",
         Misfit::OtherAxes { .. } => "Give one letter for each axis",
         Misfit::NoAxis { .. } | Misfit::NoIndex { .. } | Misfit::NoSnapshot { .. } => {
             "Choose one that it has, counted from 0"
@@ -76,7 +79,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::UnknownFaces => "Give those heights too",
         Misfit::OtherGrid => "Give the files of one run",
         Misfit::TwoOrders { .. } => "Say which order is meant",
-        Misfit::ThirdComponent { .. } => "Give it an axis y of four points, or leave that component out",
+        Misfit::ThirdComponent { .. } => "Give it an axis y of four points",
         Misfit::RepeatedPoint { axis: "t", .. } => "Give each snapshot once, with the whole domain in one array",
         Misfit::FewPoints { .. } | Misfit::RepeatedPoint { .. } | Misfit::Uneven { .. } => {
             "Sample it at distinct points, which are evenly spaced along the walls"
@@ -88,24 +91,39 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
             "Give a whole period: a cell together with its mirror image, in which psi changes its sign"
         }
         Misfit::NotAPeriod { cause: Aperiodicity::Uneven(_), .. } => {
-            "Interpolate a period to even times, or else take one snapshot as a frozen flow, or the time means"
+            "Interpolate a period to even times, or else take the time means with `series`, or one `snapshot` as a frozen flow"
         }
         Misfit::NotAPeriod { .. } => {
-            "Give one period of a 2D flow, or else take one snapshot as a frozen flow, or the time means"
+            "Give one period of a 2D flow, or else take the time means with `series`, or one `snapshot` as a frozen flow"
         }
+        Misfit::NoCommonTime => "Give fields that were written at the same times, and store those times",
+        Misfit::TwoEpochs { .. } => "Count them from one date",
+        Misfit::Unwritten { .. } => "Give the records that were written",
+        Misfit::Diverged { .. } => {
+            "Repeat it with a smaller time step or a finer grid. If those records were never written, remove them"
+        }
+        Misfit::Unsettled { .. } => "Run it for longer, or say with `since` where the means begin",
         Misfit::NoTimes => "Store the time of each snapshot, as t or time",
         Misfit::TooEarly { .. } => "Begin it earlier",
-        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the true heights of the walls",
+        Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the true heights of the walls with `layer`",
         Misfit::AtRest => "Give a flow that moves",
         Misfit::TwoFlows { .. } => "Choose one of them",
-        Misfit::Rough(_) => "Use more points or smooth it, or accept that error",
+        Misfit::Rough(_) | Misfit::RoughTemperature { .. } => "Store it on more points, or check its coordinates",
         Misfit::ThroughWalls(_) => "Check which axis is z, and the heights of the walls",
         Misfit::Slips(_) => "Check the kind of the walls, and their heights",
-        Misfit::Compressible { .. } => "Check the signs and the points of the components, and the units of the axes",
-        Misfit::NoTemperatureDifference { .. } => {
-            "Give the difference between the temperatures of the lower wall and the upper one"
+        Misfit::Compressible { .. } => {
+            "Check the signs and the points of the components, and the units of the axes. If the stored coordinates are not the true ones, state those with `coordinates`"
         }
-        Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only, so leave the temperature out",
+        Misfit::NoTemperatureDifference { .. } => {
+            "Give the difference between the lower wall and the upper one with `temperature-difference`"
+        }
+        Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only",
+        Misfit::Unbalanced { fit: Fit::Diffusivity { .. }, .. } => {
+            "Give the run's own `diffusivity`. If that was right, the run is in a transient or is under-resolved"
+        }
+        Misfit::Unbalanced { .. } | Misfit::AboveCeiling { .. } => {
+            "Check `diffusivity`, the names and the coordinates, and that the run is resolved, statistically steady and heated by its walls alone"
+        }
     }
 }
 

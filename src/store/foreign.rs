@@ -10,7 +10,6 @@ use crate::store::slabs::read_part;
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenArray, VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, File, Group, ObjectReference1, ReferencedObject};
 use hdf5_sys::h5t::{H5T_class_t, H5Tget_class};
-use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -77,10 +76,6 @@ fn dimensions(file: &File, dataset: &Dataset) -> Vec<Dimension> {
     (0..dataset.ndim()).map(of_axis).collect()
 }
 
-fn is_netcdf(file: &File) -> bool {
-    file.attr("_NCProperties").is_ok()
-}
-
 /// Of any width, so also of half precision, which the crate has no descriptor for.
 fn is_real(dataset: &Dataset) -> hdf5::Result<bool> {
     let kind = dataset.dtype()?;
@@ -89,19 +84,18 @@ fn is_real(dataset: &Dataset) -> hdf5::Result<bool> {
     Ok(matches!(class, H5T_class_t::H5T_FLOAT | H5T_class_t::H5T_INTEGER))
 }
 
-/// Its real values at some indices, unpacked as NetCDF's conventions say. Those that are marked as missing become NaN.
-fn load(file: &File, dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::Result<Vec<f64>> {
-    if !is_real(dataset)? {
-        return Err("its values are not real numbers".into());
-    }
+/// Whether it is complex, or Dedalus has marked it as spectral.
+fn holds_coefficients(dataset: &Dataset) -> bool {
     let in_grid_space = dataset.attr("grid_space").and_then(|flags| flags.read_raw::<bool>());
-    if in_grid_space.is_ok_and(|flags| flags.contains(&false)) {
-        return Err("it holds Dedalus's coefficients, not values on the grid".into());
-    }
+    in_grid_space.is_ok_and(|flags| flags.contains(&false)) || is_real(dataset).is_ok_and(|is_real| !is_real)
+}
+
+/// Its values at some indices, unpacked as NetCDF's conventions say.
+fn load(file: &File, dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::Result<Vec<f64>> {
     let mut values = if indices.is_empty() { dataset.read_raw()? } else { read_part(dataset, indices)? };
     let is_unsigned =
         texts(dataset, "_Unsigned").is_some_and(|texts| texts.iter().any(|text| text.eq_ignore_ascii_case("true")));
-    unpack(dataset, is_unsigned, is_netcdf(file), &mut values);
+    unpack(dataset, is_unsigned, file.attr("_NCProperties").is_ok(), &mut values);
     Ok(values)
 }
 
@@ -118,37 +112,28 @@ impl Listing {
     /// The file is opened again for each read. A run may have more files than a process can hold open.
     fn add(&mut self, file: &File, path: String, dataset: &Dataset) {
         let (shape, dimensions) = (dataset.shape(), dimensions(file, dataset));
+        let units = texts(dataset, "units").and_then(|mut texts| texts.pop());
         let (name, own, parts) = (path.clone(), self.path.clone(), OnceLock::new());
         let loader = move |indices: &[[usize; 2]]| {
             let unreadable = |reason: String| Misfit::Unreadable { name: name.clone(), reason };
             h5::open(&own).map_err(|fault| unreadable(fault.to_string()))?.with(|file| {
-                let dataset = file.dataset(&name).map_err(|error| unreadable(error.to_string()))?;
+                let dataset = parts::open(file, &name).map_err(|error| unreadable(error.to_string()))?;
+                if holds_coefficients(&dataset) {
+                    return Err(Misfit::Coefficients { name: name.clone() });
+                }
                 let checked = parts.get_or_init(|| parts::check(&dataset)).clone();
                 checked.map_err(|reason| Misfit::Incomplete { name: name.clone(), reason })?;
                 load(file, &dataset, indices).map_err(|error| unreadable(error.to_string()))
             })
         };
-        self.variables.push(Variable { file: self.name.clone(), path, shape, dimensions, loader: Arc::new(loader) });
-    }
-
-    /// NetCDF extends each array along an unlimited dimension only as far as it has been written.
-    fn pad_records(&mut self) {
-        let mut lengths = HashMap::<String, usize>::new();
-        for Variable { shape, dimensions, .. } in &self.variables {
-            for (label, &count) in
-                dimensions.iter().zip(shape).filter_map(|(own, count)| Some((own.label.clone()?, count)))
-            {
-                lengths.entry(label).and_modify(|longest| *longest = count.max(*longest)).or_insert(count);
-            }
-        }
-        for variable in &mut self.variables {
-            for axis in 0..variable.shape.len() {
-                let longest = variable.dimensions[axis].label.as_ref().map(|label| lengths[label]);
-                if let Some(length) = longest.filter(|&length| length > variable.shape[axis]) {
-                    *variable = variable.padded(axis, length);
-                }
-            }
-        }
+        self.variables.push(Variable {
+            file: self.name.clone(),
+            path,
+            shape,
+            dimensions,
+            units,
+            loader: Arc::new(loader),
+        });
     }
 
     /// The single numbers among the root's attributes, since the time of a snapshot may be one.
@@ -157,25 +142,23 @@ impl Listing {
             let single = file.attr(&path).ok().filter(|attribute| attribute.size() == 1);
             let Some(values) = single.and_then(|attribute| attribute.read_raw::<f64>().ok()) else { continue };
             let loader = Arc::new(move |_: &[[usize; 2]]| Ok(values.clone()));
-            self.variables.push(Variable {
-                file: self.name.clone(),
-                path,
-                shape: Vec::new(),
-                dimensions: Vec::new(),
-                loader,
-            });
+            let (shape, dimensions, units) = Default::default();
+            self.variables.push(Variable { file: self.name.clone(), path, shape, dimensions, units, loader });
         }
     }
 
     /// With `counts_parts` it also looks for the parts of every virtual dataset, which may be thousands of files.
     fn collect(&mut self, file: &File, group: &Group, depth: usize, counts_parts: bool) {
         for name in group.member_names().unwrap_or_default() {
-            match (group.dataset(&name), group.group(&name)) {
+            match (parts::open(group, &name), group.group(&name)) {
                 (Ok(dataset), _) if has_values(&dataset) => {
                     self.unreachable += usize::from(counts_parts && parts::check(&dataset).is_err());
                     self.add(file, format!("{}/{name}", group.name()).trim_start_matches('/').into(), &dataset);
                 }
-                (_, Ok(inner)) if depth > 0 => self.collect(file, &inner, depth - 1, counts_parts),
+                // MATLAB keeps the elements of its cell arrays in #refs#.
+                (_, Ok(inner)) if depth > 0 && !name.starts_with('#') => {
+                    self.collect(file, &inner, depth - 1, counts_parts)
+                }
                 (Err(_), Err(_)) => self.unreachable += 1,
                 _ => {}
             }
@@ -188,9 +171,6 @@ impl Listing {
             Self { path: absolute.into(), name: path.to_string_lossy().into(), variables: Vec::new(), unreachable: 0 };
         listing.collect(file, file, depth, counts_parts);
         listing.add_attributes(file);
-        if is_netcdf(file) {
-            listing.pad_records();
-        }
         listing
     }
 }

@@ -1,5 +1,6 @@
 //! NetCDF's conventions for packed and missing numbers.
 
+use crate::flows::given::variables::FILL;
 use hdf5::Dataset;
 use hdf5::types::TypeDescriptor;
 
@@ -28,7 +29,8 @@ fn marks_gaps(values: &[f64], (fill, count): (f64, f64)) -> bool {
     values.windows(2).any(is_jump) || values.iter().all(|&value| value == fill)
 }
 
-/// Turns the values that were read from a dataset into those that it means. Missing ones become NaN.
+/// Turns the values that were read from a dataset into those that it means. Fill values become [`FILL`], and invalid
+/// ones NaN.
 pub fn unpack(dataset: &Dataset, is_unsigned: bool, is_netcdf: bool, values: &mut [f64]) {
     let descriptor = dataset.dtype().and_then(|kind| kind.to_descriptor());
     let wrap = match &descriptor {
@@ -58,6 +60,10 @@ pub fn unpack(dataset: &Dataset, is_unsigned: bool, is_netcdf: bool, values: &mu
         let meant = stored * factor + offset;
         let excess = |(limit, is_unpacked): (f64, bool)| if is_unpacked { meant } else { stored } - limit;
         let is_invalid = least.is_some_and(|least| excess(least) < 0.0) || most.is_some_and(|most| excess(most) > 0.0);
-        *value = if is_invalid || missing.contains(&stored) { f64::NAN } else { meant };
+        *value = match missing.contains(&stored) {
+            true => FILL,
+            false if is_invalid => f64::NAN,
+            false => meant,
+        };
     }
 }

@@ -3,10 +3,11 @@
 use crate::store::atomic::folder_of;
 use crate::store::h5;
 use hdf5::dataset::Layout;
-use hdf5::plist::DatasetCreate;
-use hdf5::{Dataset, Dataspace};
-use hdf5_sys::h5p;
-use std::ffi::c_char;
+use hdf5::plist::dataset_access::VirtualView;
+use hdf5::plist::{DatasetAccess, DatasetCreate};
+use hdf5::{Dataset, Dataspace, Group};
+use hdf5_sys::{h5d, h5p};
+use std::ffi::{CString, c_char};
 use std::path::{Path, PathBuf};
 
 /// A part may itself be virtual, down to this depth.
@@ -100,4 +101,19 @@ fn check_within(dataset: &Dataset, depth: usize) -> Result<(), String> {
 /// Fails with the cause if a dataset is virtual, and some of its values are stored nowhere.
 pub fn check(dataset: &Dataset) -> Result<(), String> {
     check_within(dataset, DEEPEST)
+}
+
+/// Opens a dataset. A virtual one with an unlimited axis ends with its shortest part, where HDF5 would go on with zeros.
+pub fn open(group: &Group, name: &str) -> hdf5::Result<Dataset> {
+    let access = DatasetAccess::build().virtual_view(VirtualView::FirstMissing).finish()?;
+    let text = CString::new(name).map_err(|error| error.to_string())?;
+    // SAFETY: the library's lock is held, `group` and `access` are open, and `from_id` refuses the handle of a failed call.
+    let dataset: Dataset =
+        hdf5::sync::sync(|| unsafe { hdf5::from_id(h5d::H5Dopen2(group.id(), text.as_ptr(), access.id())) })?;
+    if dataset.size() > 0 || check(&dataset).is_ok() {
+        return Ok(dataset);
+    }
+    // A missing part leaves no record in that view, and so no read that would name it.
+    drop(dataset);
+    group.dataset(name)
 }

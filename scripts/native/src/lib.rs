@@ -16,19 +16,20 @@ use wall2wall::job::{Array, Failure, FailureKind, Job, Operation, Running, Updat
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// A name, the name and the length of each axis, and what gives the values as bytes.
-type PythonArray = (String, Vec<(String, usize)>, Py<PyAny>);
+/// A source, a name, a unit, the name and the length of each axis, and what gives the values as bytes.
+type PythonArray = (String, String, Option<String>, Vec<(String, usize)>, Py<PyAny>);
 
-fn array((name, axes, load): PythonArray) -> Array {
+fn array((source, name, units, axes, load): PythonArray) -> Array {
     let axes: Vec<(&str, usize)> = axes.iter().map(|(label, length)| (label.as_str(), *length)).collect();
-    Array::lazy(&name, &axes, move |slab| {
+    let array = Array::lazy(&name, &axes, move |slab| {
         let call = |py: Python| -> PyResult<Vec<f64>> {
             let bytes: PyBackedBytes = load.call1(py, (slab,))?.extract(py)?;
             Ok(bytes.as_chunks().0.iter().map(|&number| f64::from_ne_bytes(number)).collect())
         };
         Python::try_attach(|py| call(py).map_err(|error| error.value(py).to_string()))
             .unwrap_or(Err("Python has ended".into()))
-    })
+    });
+    units.iter().fold(array.source(&source), |array, units| array.units(units))
 }
 
 fn job(name: &str, settings: &[(String, String)]) -> PyResult<Job> {

@@ -15,6 +15,8 @@ pub struct Arrangement {
     /// For each of [`AXES`].
     pub axes: [Option<Coordinate>; 4],
     pub components: Option<usize>,
+    /// That of an array with no axis of time.
+    single_time: Option<f64>,
     /// The dimensions that nothing explains.
     extra: Vec<usize>,
 }
@@ -25,17 +27,17 @@ impl Arrangement {
         variable: &Variable,
         coordinates: &Coordinates,
         is_vector: bool,
-        is_positional: bool,
+        is_strict: bool,
     ) -> Result<Vec<Self>, Misfit> {
         let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MOST_AXES);
         let dimensions = dimensions
             .ok_or_else(|| Misfit::OtherAxes { name: variable.path.clone(), shape: variable.described_shape() })?;
-        let mut all =
-            vec![Self { variable: variable.clone(), axes: Default::default(), components: None, extra: Vec::new() }];
+        let ((axes, components, extra), single_time) = (Default::default(), coordinates.single_time(variable));
+        let mut all = vec![Self { variable: variable.clone(), axes, components, single_time, extra }];
         for dimension in variable.long_axes() {
             let mut longer = Vec::new();
             for axis in 0..AXES.len() {
-                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, is_positional)?;
+                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, is_strict)?;
                 for mut partial in all.iter().filter(|partial| found.is_some() && partial.axes[axis].is_none()).cloned()
                 {
                     partial.axes[axis] = found.clone();
@@ -67,7 +69,20 @@ impl Arrangement {
         }
         all.sort_by_key(|own| (shortcomings(own), own.extra.clone()));
         let (nearest, name, shape) = (&all[0], variable.path.clone(), variable.described_shape());
+        if !is_complete(nearest) {
+            // Whatever keeps its values from being read, such as that they are spectral, explains more than its shape.
+            let first = Vec::from_iter((0..variable.shape.len()).map(|axis| [axis, 0]));
+            if let Err(misfit @ Misfit::Coefficients { .. }) = variable.load(&first) {
+                return Err(misfit);
+            }
+        }
         match (shortcomings(nearest), nearest.extra.first()) {
+            ((1.., ..), _)
+                if variable.shape.iter().filter(|&&count| count > 3).count() < 2
+                    || coordinates.are_of_nodes(variable) =>
+            {
+                Err(Misfit::NodeList { name, shape })
+            }
             ((1.., ..), _) => {
                 Err(Misfit::NoCoordinate { name, shape, axis: AXES[if nearest.axes[X].is_none() { X } else { Z }] })
             }
@@ -97,18 +112,25 @@ impl Arrangement {
 
     /// That of another field of the same flow: with the same axes, and if that leaves a choice in the same order.
     pub fn of_companion(&self, variable: &Variable, coordinates: &Coordinates) -> Result<Self, Misfit> {
-        let times = |own: &Self| own.dimension(T).map(|dimension| own.variable.shape[dimension]);
-        let has_same_axes =
-            |other: &Self| other.axes[Y].is_some() == self.axes[Y].is_some() && times(other) == times(self);
+        let has_same_axes = |other: &Self| other.axes[Y].is_some() == self.axes[Y].is_some();
         let order = Vec::from_iter(self.order(&["t"]).into_iter().filter(|letter| *letter != "c"));
         let all = Self::complete(variable, coordinates, false)?.into_iter().filter(has_same_axes);
         all.min_by_key(|other| other.order(&["t"]) != order)
             .ok_or_else(|| Misfit::OtherPoints { first: self.variable.path.clone(), second: variable.path.clone() })
     }
 
-    /// The array as `[z, x, y, t]`, or each of its components so. The times are left for the caller to fill in.
-    pub fn load(&self, snapshot: Option<usize>) -> Result<Vec<SampledField>, Misfit> {
-        let mut array = self.variable.load(self.dimension(T).zip(snapshot).map(<[usize; 2]>::from).as_slice())?;
+    /// The time of each record, if any is stated. One that was never written is NaN.
+    pub fn times(&self) -> Vec<Option<f64>> {
+        let Some(Coordinate { dimension, points }) = &self.axes[T] else { return vec![self.single_time] };
+        let zeros = points.iter().rev().take_while(|&&time| time == 0.0).count();
+        let written = &points[..points.len() - if points.is_sorted_by(|a, b| a > b) { 0 } else { zeros }];
+        let time = |index: usize| (!points.is_empty()).then(|| written.get(index).copied().unwrap_or(f64::NAN));
+        (0..self.variable.shape[*dimension]).map(time).collect()
+    }
+
+    /// One record as `[z, x, y, t]`, or each of its components so.
+    pub fn load(&self, record: usize) -> Result<Vec<SampledField>, Misfit> {
+        let mut array = self.variable.load(self.dimension(T).map(|dimension| [dimension, record]).as_slice())?;
         let mut new_axis = || {
             array.insert_axis_inplace(Axis(array.ndim()));
             array.ndim() - 1
@@ -120,7 +142,7 @@ impl Arrangement {
         (5..array.ndim()).for_each(|_| array.index_axis_inplace(Axis(5), 0));
         let array: Array5<f64> = array.into_dimensionality().expect("its idle axes have been removed");
         let mut axes = self.axes.each_ref().map(|axis| axis.as_ref().map_or(vec![0.0], |axis| axis.points.to_vec()));
-        axes[T] = vec![0.0; array.len_of(Axis(1 + T))];
+        axes[T] = vec![0.0];
         let field = |values: ArrayView4<f64>| SampledField {
             name: self.variable.path.clone(),
             axes: axes.clone(),

@@ -2,11 +2,13 @@
 //! open, there is an [`Interpretation`] for each order.
 
 use crate::flows::given::arrangement::Arrangement;
+use crate::flows::given::clock::paired;
 use crate::flows::given::conventions::{Conventions, Faces};
-use crate::flows::given::coordinates::{Coordinate, Coordinates, as_coordinate};
+use crate::flows::given::coordinates::{Coordinates, as_coordinate};
 use crate::flows::given::names::Names;
-use crate::flows::given::samples::{SampledField, Samples, T, X, Y, Z};
+use crate::flows::given::samples::{SampledField, Samples, X, Y, Z};
 use crate::flows::given::selection::selected;
+use crate::flows::given::true_points::TruePoints;
 use crate::flows::given::variables::{Variable, listed};
 use crate::report::misfit::Misfit;
 use std::sync::Arc;
@@ -33,7 +35,7 @@ impl<'a> FlowArrays<'a> {
         let velocity = match (u, find("w", wanted && !names.is_named("velocity"), u)?) {
             (Some(u), Some(w)) if u.rank() <= w.rank() => vec![u, w],
             _ => {
-                let is_vector = |array: &&Variable| array.rank() > 2 && array.shape.iter().any(|&n| n == 2 || n == 3);
+                let is_vector = |array: &&Variable| array.rank() > 1 && array.shape.iter().any(|&n| n == 2 || n == 3);
                 find("velocity", wanted, None)?.or(u).filter(is_vector).into_iter().collect()
             }
         };
@@ -63,8 +65,8 @@ pub struct Interpretation {
     psi: Option<Arrangement>,
     temperature: Option<Arrangement>,
     faces: (Option<Faces>, Option<Arc<[f64]>>),
-    single_time: Option<f64>,
-    exchange_note: Option<String>,
+    true_points: Vec<TruePoints>,
+    replaced_by_y: Option<&'static str>,
     /// Whether the arrays have a temperature, even if it is not read.
     pub has_temperature: bool,
 }
@@ -102,8 +104,8 @@ impl Interpretation {
                 psi: psi.filter(|_| !is_spatial && !velocity.is_empty()).and_then(|psi| companion(psi).ok()),
                 temperature: temperature.map(companion).transpose()?,
                 faces: faces.clone(),
-                single_time: coordinates.single_time(&first.variable),
-                exchange_note: names.exchange_note(),
+                true_points: conventions.true_points.clone(),
+                replaced_by_y: names.replaced_by_y(),
                 has_temperature,
                 flow: [vec![first], others].concat(),
             })
@@ -140,17 +142,15 @@ impl Interpretation {
         usize::from(differs(true)) + usize::from(differs(false))
     }
 
-    /// The time of each snapshot, where it is stated.
-    pub fn times(&self) -> Vec<Option<f64>> {
-        let first = &self.flow[0];
-        first.axes[T].as_ref().map_or(vec![self.single_time], |Coordinate { dimension, points }| {
-            (0..first.variable.shape[*dimension]).map(|index| points.get(index).copied()).collect()
-        })
+    pub fn fields(&self) -> impl Iterator<Item = &Arrangement> {
+        self.flow.iter().chain(&self.third).chain(&self.psi).chain(&self.temperature)
     }
 
-    /// The number of values in one snapshot of the first array.
-    pub fn snapshot_size(&self) -> f64 {
-        self.flow[0].variable.shape.iter().map(|&count| count as f64).product::<f64>() / self.times().len() as f64
+    /// For each record of the first field: its time, and which record of each field has that time, if all have one.
+    pub fn records(&self) -> Vec<(Option<f64>, Option<Vec<usize>>)> {
+        let times = self.flow[0].times();
+        let partners = Vec::from_iter(self.fields().map(|field| paired(&times, &field.times())));
+        times.iter().enumerate().map(|(at, &time)| (time, partners.iter().map(|own| own[at]).collect())).collect()
     }
 
     /// u, v if there is an axis y, and w, from all the components in one array.
@@ -159,7 +159,7 @@ impl Interpretation {
         if all.len() > spatial.len() {
             let squares = Vec::from_iter(all.iter().map(SampledField::square));
             let is_zero = |&index: &usize| squares[index] <= NEGLIGIBLE_SQUARE * squares.iter().sum::<f64>();
-            let ignored = self.ignores_third.then_some(if self.exchange_note.is_some() { 2 } else { 1 });
+            let ignored = self.ignores_third.then_some(if self.replaced_by_y.is_some() { 2 } else { 1 });
             let third = ignored.or([1, 2, 0].into_iter().find(is_zero));
             all.remove(
                 third.ok_or_else(|| Misfit::ThirdComponent {
@@ -175,11 +175,14 @@ impl Interpretation {
         })
     }
 
-    /// One snapshot or all of them, on ascending axes. They may still have halo cells and missing values.
-    pub fn samples(&self, snapshot: Option<usize>) -> Result<Samples, Misfit> {
-        let load =
-            |field: &Option<Arrangement>| field.as_ref().map(|field| Ok(field.load(snapshot)?.remove(0))).transpose();
-        let mut flow = self.flow.iter().map(|field| field.load(snapshot)).collect::<Result<Vec<_>, _>>()?.concat();
+    /// One of the [`Interpretation::records`], on ascending axes. It may still have halo cells and missing values.
+    pub fn samples(&self, records: &[usize]) -> Result<Samples, Misfit> {
+        let mut loaded = self.fields().zip(records).map(|(field, &record)| field.load(record));
+        let mut flow =
+            Vec::from_iter(loaded.by_ref().take(self.flow.len()).collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+        let mut load = |field: &Option<Arrangement>| {
+            field.as_ref().and_then(|_| loaded.next()).map(|components| Ok(components?.remove(0))).transpose()
+        };
         if self.flow[0].components.is_some() {
             flow = self.components(flow)?;
         }
@@ -189,10 +192,11 @@ impl Interpretation {
         }
         let names = Vec::from_iter(self.flow.iter().chain(&self.temperature).map(|field| field.variable.path.as_str()));
         let order = self.order(true).join(", ").replace('c', "component");
-        let notes =
-            self.exchange_note.iter().cloned().chain([format!("read {} as [{order}]", names.join(", "))]).collect();
+        let exchange = self.replaced_by_y.map(|axis| format!("there is no {axis}, so y takes its place"));
+        let notes = exchange.into_iter().chain([format!("read {} as [{order}]", names.join(", "))]).collect();
         let (velocity, psi) = if self.is_velocity { (flow, load(&self.psi)?) } else { (Vec::new(), flow.pop()) };
         let mut samples = Samples { velocity, psi, temperature: load(&self.temperature)?, notes };
+        self.true_points.iter().try_for_each(|points| points.apply(&mut samples, self.replaced_by_y))?;
         samples.place_on_faces(self.faces.0, self.faces.1.as_deref())?;
         samples.fields_mut().try_for_each(SampledField::sort)?;
         // ψ is compared with the velocity only on the same points.

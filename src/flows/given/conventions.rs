@@ -1,8 +1,11 @@
 //! What the user has said of the arrays.
 
 use crate::flows::given::names::Names;
+use crate::flows::given::true_points::TruePoints;
+use crate::flows::given::units::UnitSystem;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
+use crate::report::numbers::short;
 
 /// The faces of its cell on which each component of a staggered velocity lies, where the arrays do not say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +29,7 @@ pub struct Conventions {
     pub order: Option<Vec<String>>,
     /// One index of each extra axis, which is given by its label or its number.
     pub selection: Vec<(String, i64)>,
+    pub true_points: Vec<TruePoints>,
     pub faces: Option<Faces>,
     /// The cells beyond each end of each spatial axis.
     pub halo: Option<usize>,
@@ -36,12 +40,22 @@ pub struct Conventions {
     pub is_series: bool,
     pub since: Option<f64>,
     pub temperature_difference: Option<f64>,
-    /// In the arrays' own units.
+    /// As the user has given it.
     pub diffusivity: f64,
-    /// Takes the place of the diffusivity.
-    pub pe: Option<f64>,
+    pub units: UnitSystem,
     /// The largest fraction by which the samples may miss an admissible flow.
     pub limit: f64,
+}
+
+impl Conventions {
+    /// The diffusivity in the units of z and t.
+    pub fn kappa(&self) -> f64 {
+        self.diffusivity * self.units.factor
+    }
+
+    pub fn described_diffusivity(&self) -> String {
+        short(self.diffusivity) + &self.units.name
+    }
 }
 
 /// The order of the axes, from their letters.

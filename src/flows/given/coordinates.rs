@@ -17,6 +17,11 @@ pub struct Coordinate {
     pub points: Arc<[f64]>,
 }
 
+/// Whether two counts of records are as close as those of a run that was killed while it wrote them.
+pub fn are_of_one_run(first: usize, second: usize) -> bool {
+    first.abs_diff(second) <= (first.max(second) / 3).max(1)
+}
+
 /// The one dimension along which an array varies, with its values.
 fn varying(array: &ArrayD<f64>) -> Option<Coordinate> {
     (0..array.ndim()).filter(|&axis| array.shape()[axis] > 1).find_map(|dimension| {
@@ -62,23 +67,17 @@ impl<'a> Coordinates<'a> {
         Some(dimensions)
     }
 
-    /// Whether an axis of `count` values may have a coordinate of `points`. On a staggered grid it may have one more.
-    fn has_room(&self, axis: usize, points: usize, count: usize) -> bool {
-        let Conventions { faces, names, .. } = self.conventions;
-        let is_staggered = axis != T && (faces.is_some() || (axis == Z && names.is_named("zw")));
-        points == count || (is_staggered && points + 1 == count)
-    }
-
-    /// The points of an axis, if this dimension of `field` can be that axis. With `is_positional`, a coordinate that has
-    /// as many dimensions as the field must vary along the same one. A mesh always must.
+    /// The points of an axis, if this dimension of `field` can be that axis. With `is_strict`, a coordinate that has
+    /// as many dimensions as the field must vary along the same one, as a mesh always must, and an unnamed axis of time
+    /// must have a record for each time.
     pub fn along(
         &self,
         field: &Variable,
         (dimension, Dimension { label, scales }): (usize, &Dimension),
         axis: usize,
-        is_positional: bool,
+        is_strict: bool,
     ) -> Result<Option<Coordinate>, Misfit> {
-        let Conventions { names, order, is_series, .. } = self.conventions;
+        let Conventions { names, order, faces, is_series, .. } = self.conventions;
         let (role, count) = (AXES[axis], field.shape[dimension]);
         let is_exact = |name: &String| names.fit(role, name).is_some() || (order.is_some() && name == role);
         let suits = |name: &String| is_exact(name) || names.fits_axis(role, name);
@@ -86,6 +85,12 @@ impl<'a> Coordinates<'a> {
         let attached = scales.iter().find(|scale| suits(scale)).or(scales.first().filter(|_| is_labelled));
         let is_attached = |variable: &Variable| Some(&variable.path) == attached && variable.file == field.file;
         let has_attached = self.variables.iter().any(is_attached);
+        let has_room = |&points: &usize| match axis {
+            _ if points == count => true,
+            T => is_labelled || has_attached || (!is_strict && are_of_one_run(points, count)),
+            // A staggered grid has one more face than centres.
+            _ => points + 1 == count && (faces.is_some() || (axis == Z && names.is_named("zw"))),
+        };
         let mut found = Vec::new();
         for (variable, read) in self.variables.iter().zip(&self.read) {
             let is_named = is_exact(&variable.path) || names.fit_variable(role, variable).is_some();
@@ -94,20 +99,20 @@ impl<'a> Coordinates<'a> {
                 true => is_attached(variable),
                 false => (is_named || suits(&variable.path)) && !is_temperature,
             };
-            if !is_candidate || !variable.shape.iter().any(|&points| self.has_room(axis, points, count)) {
+            if !is_candidate || !variable.shape.iter().any(has_room) {
                 continue;
             }
             let Some(Coordinate { dimension: own, points }) = read.get_or_init(|| as_coordinate(variable)) else {
                 continue;
             };
             let shares_label = label.is_some() && *label == variable.dimensions[*own].label;
-            let is_placed = variable.shape.len() == field.shape.len() && (is_positional || variable.rank() > 1);
+            let is_placed = variable.shape.len() == field.shape.len() && (is_strict || variable.rank() > 1);
             let is_this = match label {
                 _ if has_attached || shares_label => true,
                 Some(label) => is_named && is_exact(label),
                 None => is_named && scales.is_empty() && (!is_placed || *own == dimension),
             };
-            if is_this && self.has_room(axis, points.len(), count) {
+            if is_this && has_room(&points.len()) {
                 found.push(((!shares_label, variable.file != field.file), variable, points));
             }
         }
@@ -125,10 +130,25 @@ impl<'a> Coordinates<'a> {
         }
     }
 
-    /// The time of a field that has no axis for it: a single number, from its own file if that has one.
+    /// Whether x and z both run along one and the same axis of a field.
+    pub fn are_of_nodes(&self, field: &Variable) -> bool {
+        let count = field.shape.iter().max();
+        let is_along = |role: &str| {
+            self.variables.iter().any(|own| {
+                self.conventions.names.fit_variable(role, own).is_some()
+                    && own.rank() == 1
+                    && own.shape.iter().max() == count
+            })
+        };
+        is_along("x") && is_along("z") && field.shape.iter().filter(|&own| Some(own) == count).count() == 1
+    }
+
+    /// The time of a field that has no axis for it: a single number, or the first of a list if the field has just one
+    /// record. That of its own file comes first.
     pub fn single_time(&self, field: &Variable) -> Option<f64> {
         let names = &self.conventions.names;
-        let numbers = self.variables.iter().filter(|variable| variable.rank() == 0 && base(&variable.path) != "T");
+        let numbers =
+            self.variables.iter().filter(|own| names.is_time(own) && (own.rank() == 0 || field.shape[0] == 1));
         let ranked =
             numbers.filter_map(|number| Some(((number.file != field.file, names.fit_variable("t", number)?), number)));
         let (_, time) = ranked.min_by_key(|(rank, _)| *rank)?;

@@ -2,6 +2,10 @@
 
 pub mod arrangement;
 pub mod assembly;
+pub mod balance;
+pub mod budget;
+pub mod clock;
+pub mod confirmation;
 pub mod conventions;
 pub mod coordinates;
 pub mod evaluation;
@@ -17,11 +21,14 @@ pub mod reading;
 pub mod recording;
 pub mod sample_grid;
 pub mod samples;
+pub mod segments;
 pub mod selection;
 pub mod staggering;
 pub mod statistics;
 pub mod suggestions;
 pub mod time_means;
+pub mod true_points;
+pub mod units;
 pub mod variables;
 pub mod velocity;
 

@@ -98,16 +98,23 @@ impl Names {
         self.given(role).is_some_and(|name| !name.is_empty())
     }
 
-    /// Whether an array already has a role as a coordinate, or has been given one.
-    pub fn is_in_use(&self, name: &str) -> bool {
+    /// Whether the user has given an array a role under this very name.
+    pub fn mentions(&self, name: &str) -> bool {
         self.given.iter().any(|(_, own)| own == name)
-            || ["x", "y", "z", "t"].iter().any(|role| self.fit(role, name).is_some())
+    }
+
+    /// Whether an array is a clock: a list of times, or a single one.
+    pub fn is_time(&self, variable: &Variable) -> bool {
+        variable.rank() < 2 && base(&variable.path) != "T" && self.fit_variable("t", variable).is_some()
     }
 
     /// A 2D flow may lie in any two of x, y and z. Then the first runs along the walls, and the second across the layer.
     pub fn for_plane_of(mut self, variables: &[Variable]) -> Self {
         let has = |role: &str| {
-            let is_axis = |variable: &Variable| variable.rank() > 0 && self.fits_axis(role, &variable.path);
+            let is_axis = |variable: &Variable| {
+                let labels = variable.long_axes().filter_map(|axis| variable.dimensions[axis].label.as_ref());
+                variable.rank() > 0 && labels.chain([&variable.path]).any(|name| self.fits_axis(role, name))
+            };
             self.given(role).is_some() || variables.iter().any(is_axis)
         };
         self.exchanged = match ["x", "y", "z"].map(has) {
@@ -119,9 +126,9 @@ impl Names {
         self
     }
 
-    /// What [`Names::for_plane_of`] has done, in words.
-    pub fn exchange_note(&self) -> Option<String> {
-        self.exchanged.map(|[axis, _]| format!("there is no {axis}, so y takes its place"))
+    /// The axis whose place y has taken.
+    pub fn replaced_by_y(&self) -> Option<&'static str> {
+        self.exchanged.map(|[axis, _]| axis)
     }
 
     fn defaults(&self, role: &str) -> &'static [&'static str] {

@@ -20,7 +20,7 @@ const NO_SLIP: f64 = 1e-3;
 /// A divergence below this fraction of the change in the projection is not the cause of that change.
 const SOLENOIDAL: f64 = 0.01;
 
-/// How far the samples were from an admissible flow. All but the depth are fractions of a root mean square.
+/// How far the samples were from an admissible flow. The errors are fractions of a root mean square.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Changes {
     /// What the velocity was moved by, and what that changed Pe by.
@@ -33,17 +33,20 @@ pub struct Changes {
     pub slip: f64,
     /// What the finest scales of the samples hold of the velocity or of Pe², or the error of a staggered grid.
     pub sampling: f64,
+    /// How far the stored temperature is from its heat balance, beyond its scatter and relative to Nu − 1.
+    pub imbalance: Option<f64>,
     /// In the arrays' own units.
     pub depth: f64,
+    pub diffusivity: f64,
 }
 
 impl Changes {
     /// About the relative amount by which the flow that was sampled may differ from the admissible one.
     pub fn largest(&self) -> f64 {
-        self.of_projection().max(self.sampling)
+        self.of_projection().max(self.sampling).max(self.imbalance.unwrap_or(0.0))
     }
 
-    pub fn of_projection(&self) -> f64 {
+    fn of_projection(&self) -> f64 {
         self.moved.max(self.pe_change)
     }
 
@@ -66,8 +69,8 @@ pub struct Reading {
     pub changes: Changes,
     /// What was read and how, in words.
     pub notes: Vec<String>,
-    /// Whether it seems to be one snapshot of a run that is not known to be steady.
-    pub is_frozen: bool,
+    /// Its time, if it seems to be one snapshot of a run that is not known to be steady.
+    pub frozen_at: Option<f64>,
 }
 
 /// Of the orders that the arrays leave open, exactly one must be read without a misfit. Returns that with its result.
@@ -79,10 +82,9 @@ pub fn only_reading<R>(
     // The order that fails last is the likeliest to be the one meant.
     outcomes.sort_by_key(|outcome| match outcome {
         Ok(_) => 0,
-        Err(Misfit::NotIsothermal { .. } | Misfit::NoTemperatureDifference { .. }) => 1,
-        Err(Misfit::Slips(_)) => 2,
-        Err(Misfit::Compressible { .. } | Misfit::ThroughWalls(_) | Misfit::Rough(_)) => 3,
-        Err(_) => 4,
+        Err(Misfit::Slips(_)) => 1,
+        Err(Misfit::Compressible { .. } | Misfit::ThroughWalls(_) | Misfit::Rough(_)) => 2,
+        Err(_) => 3,
     });
     match outcomes.get(1) {
         Some(Ok(_)) => Err(Misfit::TwoOrders {
@@ -95,7 +97,7 @@ pub fn only_reading<R>(
 impl Reading {
     /// Of samples that `grid` has cut down. Its changes are not yet checked.
     pub fn of_samples(grid: &SampleGrid, samples: &Samples, conventions: &Conventions) -> Result<Self, Misfit> {
-        let Conventions { problem, diffusivity, .. } = *conventions;
+        let (problem, diffusivity) = (conventions.problem, conventions.kappa());
         let Interpolant { velocity: sampled, sampling, is_of_face_means } = grid.interpolate(samples, conventions)?;
         let velocity = sampled.admissible(problem);
         let (energy, depth) = (sampled.energy(), grid.depth());
@@ -109,27 +111,26 @@ impl Reading {
             wall_flux: share(sampled.w().wall_square()),
             slip: share(grid.layer.centres.as_ref().map_or(slip_square, of_scheme).min(slip_square)),
             sampling,
+            imbalance: None,
             depth,
+            diffusivity: conventions.diffusivity,
         };
         let mut notes = samples.notes.clone();
         notes.extend(is_of_face_means.map(|is_of_means| {
             let meaning = if is_of_means { "the means over the faces of its cells" } else { "those at its points" };
             format!("the grid is staggered, and the values are more nearly divergence-free as {meaning}")
         }));
-        if depth != 1.0 || diffusivity != 1.0 {
-            notes.push(format!(
-                "with a diffusivity of {}, lengths are divided by the depth {}, and velocities multiplied by {}",
-                short(diffusivity),
-                short(depth),
-                short(depth / diffusivity)
-            ));
-        }
         if problem == Problem::STRESS_FREE && changes.slip < NO_SLIP {
             notes.push(
                 "the velocity vanishes on the walls, so the lower ceiling of no-slip walls holds for it too".into(),
             );
         }
-        Ok(Self { velocity, changes, notes, is_frozen: false })
+        notes.push(format!(
+            "assumed a diffusivity of {} in a layer of depth {}",
+            conventions.described_diffusivity(),
+            short(depth)
+        ));
+        Ok(Self { velocity, changes, notes, frozen_at: None })
     }
 
     fn of_interpretation(
@@ -141,9 +142,10 @@ impl Reading {
         let asked = conventions.snapshot.map(|asked| counted(asked, count).ok_or(Misfit::NoSnapshot { asked, count }));
         let single = asked.transpose()?.or((count == 1).then_some(0));
         let mut samples = match single {
-            Some(index) => recording.snapshot(like, recording.moments[index])?,
+            Some(index) => recording.snapshot(like, index)?,
             None => recording.whole(like)?,
         };
+        samples.notes.extend(recording.notes.iter().cloned());
         if let Some(index) = single.filter(|_| count > 1) {
             let time = if recording.has_times {
                 format!(", at t = {},", recording.moments[index].time)
@@ -155,22 +157,21 @@ impl Reading {
         let grid = SampleGrid::of(&mut samples, recording.has_times, conventions)?;
         let mut reading = Self::of_samples(&grid, &samples, conventions)?;
         reading.changes.check(conventions)?;
-        reading.is_frozen = single.is_some() && (count > 1 || recording.has_times || like.has_temperature);
+        let frozen = single.filter(|_| count > 1 || recording.has_times || like.has_temperature);
+        reading.frozen_at = frozen.map(|at| recording.moments[at].time);
         Ok(reading)
     }
 
     pub fn new(files: &[Vec<Variable>], conventions: &Conventions) -> Result<Self, Misfit> {
         let mut recording = Recording::new(files, conventions)?;
         let interpretations = recording.interpretations.clone();
-        let (_, mut reading) =
-            only_reading(interpretations, |like| Self::of_interpretation(&mut recording, like, conventions))?;
-        if let Some(pe) = conventions.pe {
-            let velocity = &mut reading.velocity;
-            let factor = pe / velocity.pe(conventions.problem);
-            velocity.components.iter_mut().for_each(|component| component.scale(factor));
-            let period = if velocity.cell.geometry.has_time() { ", and the period is kept" } else { "" };
-            reading.notes.push(format!("the velocity is multiplied by {}, to reach that Pe{period}", short(factor)));
-        }
-        Ok(reading)
+        Ok(only_reading(interpretations, |like| Self::of_interpretation(&mut recording, like, conventions))?.1)
+    }
+
+    pub fn rescale(&mut self, problem: Problem, pe: f64) {
+        let factor = pe / self.velocity.pe(problem);
+        self.velocity.components.iter_mut().for_each(|component| component.scale(factor));
+        let period = if self.velocity.cell.geometry.has_time() { ", and the period is kept" } else { "" };
+        self.notes.push(format!("the velocity is multiplied by {}, to reach that Pe{period}", short(factor)));
     }
 }

@@ -4,7 +4,7 @@ use crate::flows::given::conventions::Conventions;
 use crate::flows::given::halo::Halo;
 use crate::flows::given::layer::Layer;
 use crate::flows::given::periods::SampledPeriod;
-use crate::flows::given::samples::{Samples, T, X, Y};
+use crate::flows::given::samples::{Samples, X, Y};
 use crate::report::misfit::Misfit;
 
 pub struct SampleGrid {
@@ -16,14 +16,10 @@ pub struct SampleGrid {
     pub layer: Layer,
 }
 
-fn coordinates(samples: &Samples) -> Vec<Vec<Vec<f64>>> {
-    samples.fields().map(|field| field.axes[..T].to_vec()).collect()
-}
-
 impl SampleGrid {
     /// Also cuts the samples down to one period and to the layer.
     pub fn of(samples: &mut Samples, has_times: bool, conventions: &Conventions) -> Result<Self, Misfit> {
-        let stored = coordinates(samples);
+        let stored = samples.coordinates();
         let halo = Halo::of(samples, conventions);
         halo.remove(samples)?;
         samples.check_finite()?;
@@ -35,7 +31,7 @@ impl SampleGrid {
     }
 
     pub fn serves(&self, samples: &Samples) -> bool {
-        self.stored == coordinates(samples)
+        self.stored == samples.coordinates()
     }
 
     /// Cuts another snapshot down likewise, and measures its own mismatch along each period.

@@ -88,6 +88,11 @@ impl Samples {
         self.velocity.iter_mut().chain(&mut self.psi).chain(&mut self.temperature)
     }
 
+    /// The spatial coordinates of each field.
+    pub fn coordinates(&self) -> Vec<Vec<Vec<f64>>> {
+        self.fields().map(|field| field.axes[..T].to_vec()).collect()
+    }
+
     /// w, or else ψ.
     pub fn vertical(&self) -> &SampledField {
         self.flow().last().expect("samples have a velocity or a stream function")

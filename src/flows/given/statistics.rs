@@ -10,6 +10,35 @@
 //! The sum ends before the first pair of successive terms that is not positive (Geyer, 1992). Subtracting the estimated
 //! mean lowers each c(k) by about that variance, which the factor 1 + (2M + 1)/n restores (Wolff, 2004).
 
+/// A signal that varies by less than this fraction is steady.
+pub const STEADY: f64 = 1e-6;
+
+/// A truncation must lower the variance of the mean by the first factor, and one of more than half the signal by the second
+/// beyond that. Without them the rule would also cut the quietest stretch out of a short stationary signal.
+const MIN_GAINS: [f64; 2] = [2.0, 4.0];
+
+/// The most values of a signal that [`transient`] leaves out.
+pub fn longest_transient(count: usize) -> usize {
+    (3 * count / 4).min(count.saturating_sub(2))
+}
+
+/// The length of the initial transient by the marginal standard error rule (White, 1997): leaving out that many values
+/// minimises the variance of the rest over their number.
+pub fn transient(values: &[f64]) -> usize {
+    let (last, mut sums) = (values[values.len() - 1], [0.0; 2]);
+    let mut variances = Vec::from_iter(values.iter().rev().zip(1..).map(|(value, count)| {
+        sums = [sums[0] + (value - last), sums[1] + (value - last).powi(2)];
+        let count = f64::from(count);
+        (sums[1] / count - (sums[0] / count).powi(2) + (STEADY * last).powi(2)) / count
+    }));
+    variances.reverse();
+    let longest = longest_transient(values.len());
+    [longest.min(values.len() / 2), longest].into_iter().zip(MIN_GAINS).fold(0, |kept, (most, gain)| {
+        let best = (0..=most).min_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
+        if gain * variances[best] < variances[kept] { best } else { kept }
+    })
+}
+
 /// The weights of the trapezoidal rule at ascending times. They sum to 1.
 pub fn weights(times: &[f64]) -> Vec<f64> {
     let last = times.len() - 1;

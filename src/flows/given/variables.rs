@@ -2,15 +2,15 @@
 
 use crate::report::misfit::Misfit;
 use crate::runtime::memory;
-use ndarray::{ArrayD, Axis};
+use ndarray::ArrayD;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// The bytes that reading takes for each value of one array.
 const BYTES_PER_VALUE: f64 = 200.0;
 
-/// NetCDF fills what was never written with numbers above this, and need not say so.
-const UNWRITTEN: f64 = 9.9e36;
+/// NetCDF's default fill value, which a file need not declare. A loader gives it in the place of any other fill value.
+pub const FILL: f64 = 9.969_209_968_386_869e36;
 
 /// Reads, in row-major order, the part of an array that has each given `[axis, index]`.
 pub type Loader = Arc<dyn Fn(&[[usize; 2]]) -> Result<Vec<f64>, Misfit> + Send + Sync>;
@@ -31,6 +31,7 @@ pub struct Variable {
     pub path: String,
     pub shape: Vec<usize>,
     pub dimensions: Vec<Dimension>,
+    pub units: Option<String>,
     pub loader: Loader,
 }
 
@@ -56,7 +57,10 @@ impl Variable {
         indices.iter().for_each(|&[axis, _]| shape[axis] = 1);
         admit(shape.iter().map(|&count| count as f64).product())?;
         let mut values = (self.loader)(indices)?;
-        values.iter_mut().filter(|value| value.abs() > UNWRITTEN).for_each(|value| *value = f64::NAN);
+        if !values.is_empty() && values.iter().all(|&value| value == FILL) {
+            return Err(Misfit::Unwritten { name: self.path.clone() });
+        }
+        values.iter_mut().filter(|value| value.abs() >= FILL).for_each(|value| *value = f64::NAN);
         ArrayD::from_shape_vec(shape, values).map_err(|_| Misfit::Unreadable {
             name: self.path.clone(),
             reason: "its values do not fill its shape".into(),
@@ -74,22 +78,9 @@ impl Variable {
         part
     }
 
-    /// The array with missing values after its own along an axis, up to this length.
-    pub fn padded(&self, axis: usize, length: usize) -> Self {
-        let (mut longer, own) = (self.clone(), self.clone());
-        longer.shape[axis] = length;
-        let whole = longer.shape.clone();
-        longer.loader = Arc::new(move |indices| {
-            let mut shape = whole.clone();
-            indices.iter().for_each(|&[axis, _]| shape[axis] = 1);
-            let mut values = ArrayD::from_elem(shape, f64::NAN);
-            if indices.iter().all(|&[axis, index]| index < own.shape[axis]) {
-                let written = own.load(indices)?;
-                values.slice_axis_mut(Axis(axis), (..written.len_of(Axis(axis))).into()).assign(&written);
-            }
-            Ok(values.into_raw_vec_and_offset().0)
-        });
-        longer
+    pub fn scale(&mut self, factor: f64) {
+        let stored = self.clone();
+        self.loader = Arc::new(move |indices| Ok(stored.load(indices)?.iter().map(|value| value * factor).collect()));
     }
 
     /// Its shape, with the labels that its axes have.

@@ -13,16 +13,19 @@ use serde_json::json;
 use std::f64::consts::PI;
 
 fn account(problem: Problem, reading: &[String], changes: Changes) -> String {
-    let Changes { moved, pe_change, divergence, wall_flux, slip, sampling, .. } = changes;
+    let Changes { moved, pe_change, divergence, wall_flux, slip, sampling, imbalance, .. } = changes;
     let [moved, pe_change, divergence, wall_flux, slip, sampling] =
         [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
+    let imbalance = imbalance.map_or(String::new(), |share| {
+        format!("the imbalance of the heat budget, beyond its scatter, is {}\n", rounded(share, 2))
+    });
     let slip =
         if problem == Problem::NO_SLIP { format!("; the slip velocity was {slip} of it") } else { String::new() };
     format!(
         "{}\n\
          the projection onto divergence-free fields that satisfy the wall conditions changed the velocity by {moved} and Pe by {pe_change}\n\
          before it, the divergence was {divergence} of the velocity gradient, and the wall-normal velocity {wall_flux} of the r.m.s. speed{slip}\n\
-         the sampling error, estimated from the finest scales of the samples, is {sampling}\n",
+         the sampling error, estimated from the finest scales of the samples, is {sampling}\n{imbalance}",
         reading.join("\n")
     )
 }
@@ -62,7 +65,7 @@ pub fn of_time_means(result: TimeMeans) -> Described {
     let TimeMeans { snapshots, pe, pe_error, ceiling, best_known, warnings, reading, problem, means, .. } = &result;
     let [gamma, gamma_y] = means.cell.k.map(|k| PI / k);
     let (dim, gamma_y) = (means.cell.geometry.dim(), means.cell.geometry.has_y().then_some(gamma_y));
-    let [first, last] = [means.times[0], means.times[snapshots - 1]];
+    let [first, last] = [means.times[means.transient], means.times[means.times.len() - 1]];
     let mut values = record::of_problem(*problem);
     values.extend(named(&json!({
         "dim": dim, "gamma": gamma, "gamma_y": gamma_y, "snapshots": snapshots, "first_time": first, "last_time": last,
@@ -74,15 +77,15 @@ pub fn of_time_means(result: TimeMeans) -> Described {
         row([&"snapshots", &format!("{snapshots}, from t = {} to {}", short(first), short(last))]),
         row([&"Pe", &with_error(*pe, *pe_error)]),
     ];
-    let verdict = match &means.flux {
-        Some(flux) => {
+    let verdict = match &means.balance {
+        Some((_, flux)) => {
             let share = |limit: &Option<f64>| limit.map(|limit| flux.nu.mean / limit);
             values.extend(named(&json!({
                 "nu_simulated": flux.nu.mean, "nu_simulated_error": flux.nu.error, "independent_samples": flux.nu.independent,
                 "nu_dissipation": flux.nu_dissipation, "temperature_difference": flux.temperature_difference,
                 "ceiling_share": share(ceiling), "best_known_share": share(best_known),
             })));
-            history["nu"] = json!(flux.history);
+            history["nu"] = means.flux_history.iter().map(|own| 1.0 + own / flux.temperature_difference).collect();
             rows.push(row([&"simulated Nu", &with_error(flux.nu.mean, flux.nu.error)]));
             format!(
                 "Nu is the time mean of 1 + ⟨wT⟩, with T divided by the difference {} between the walls; the thermal dissipation gives {}\n",
