@@ -9,11 +9,12 @@ use crate::flows::given::segments::split_by_step;
 use crate::flows::given::suggestions::suggestions;
 use crate::flows::given::time_means::{SimulationMeans, chosen};
 use crate::flows::given::true_points::TruePoints;
-use crate::flows::given::units::UnitSystem;
+use crate::flows::given::units::convert;
 use crate::flows::given::variables::Variable;
 use crate::problem::parameters::within;
 use crate::report::fault::Fault;
 use crate::report::misfit::{Misfit, Suggestion};
+use crate::report::numbers::short;
 use crate::run::runner::Runner;
 use crate::store::evaluated;
 
@@ -47,9 +48,9 @@ impl<'a> GivenInput<'a> {
             return Err(Fault::invalid("`temperature-difference` is out of range: give a size from 1e-30 to 1e30"));
         }
         let names =
-            settings.names.as_deref().map(|text| Names::parse(text, settings.series)).transpose()?.unwrap_or_default();
+            settings.names.as_deref().map_or(Ok(Names::default()), |text| Names::parse(text, settings.series))?;
         let mut files = Vec::from_iter(opened.into_iter().flat_map(|(arrays, _)| split_by_step(arrays, &names)));
-        let units = UnitSystem::adopt(&mut files, &names).map_err(|misfit| unusable(settings, misfit, Vec::new()))?;
+        let (unit, symbol) = convert(&mut files, &names).map_err(|misfit| unusable(settings, misfit, Vec::new()))?;
         let conventions = Conventions {
             problem: settings.problem(known)?,
             names,
@@ -64,7 +65,8 @@ impl<'a> GivenInput<'a> {
             since: settings.since,
             temperature_difference: settings.temperature_difference,
             diffusivity,
-            units,
+            kappa: diffusivity * unit,
+            described_diffusivity: short(diffusivity) + &symbol,
             limit,
         };
         Ok(Self { settings, files, conventions, is_own: known.is_some() })
@@ -76,7 +78,7 @@ impl<'a> GivenInput<'a> {
             _ if runner.stop.is_raised() => Err(misfit.clone()),
             false => Reading::new(&self.files, conventions).map(drop),
             true => {
-                let recording = &mut Recording::new(&self.files, conventions)?;
+                let recording = &Recording::new(&self.files, conventions)?;
                 let places = chosen(recording, conventions.since, TRIAL_SNAPSHOTS)?;
                 SimulationMeans::new(recording, &places, conventions, |_, _| Ok(())).map(drop)
             }

@@ -96,7 +96,7 @@ impl Evaluate {
         let input @ GivenInput { files, conventions, .. } = &GivenInput::open(settings)?;
         runner.stop.arm(runner.start, settings.time_limit, false);
         let refuse = |misfit| input.refusal(misfit, runner);
-        let recording = &mut Recording::new(files, conventions).map_err(refuse)?;
+        let recording = &Recording::new(files, conventions).map_err(refuse)?;
         let places = chosen(recording, conventions.since, usize::MAX).map_err(refuse)?;
         let means = SimulationMeans::new(recording, &places, conventions, |done, count| {
             runner.progress(format!("read {done} of {count} snapshots"), done as f64 / count as f64);
@@ -123,7 +123,7 @@ impl Evaluate {
             // The ceiling grows at most like Pe², and rolls near the onset all but attain it.
             if nu - ceiling > (2.0 * minus_one + nu) * means.changes.largest() + STEADY {
                 return Err(refuse(Misfit::AboveCeiling {
-                    diffusivity: conventions.described_diffusivity(),
+                    diffusivity: conventions.described_diffusivity.clone(),
                     nu,
                     ceiling,
                 }));

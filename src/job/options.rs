@@ -175,7 +175,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Input" {
         [Evaluate] "names" "ROLE=NAME,..." "The file's names for any of x, y, z, zw (the heights of w), t, psi, u, v, w, velocity and \
             temperature, as in z=height,psi=sf. The name PART:NAME is NAME in the files whose own names contain PART"
-            => it.names = given.checked(str::parse::<Names>)?;
+            => it.names = given.checked(|text| Names::parse(text, false))?;
         [Evaluate] "axes" "ORDER" "The order of the arrays' axes, such as t,z,x, where the file does not say; c stands for the components"
             => it.axes = given.checked(axis_order)?;
         [Evaluate] "select" "AXIS=INDEX,..." "Take one index of an extra axis, which is named or numbered from 0, as in trajectory=2 or 0=2"

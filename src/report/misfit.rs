@@ -27,8 +27,8 @@ pub enum Aperiodicity {
 pub enum Fit {
     /// With the factor by which it is uncertain.
     Diffusivity { value: f64, factor: f64 },
-    /// With the relative residual that the best one leaves in the profile of the flux.
-    Impossible { unevenness: f64 },
+    /// With the relative residual that the best one leaves in the profile of the flux, if that is too large.
+    Impossible { unevenness: Option<f64> },
 }
 
 impl std::fmt::Display for Fit {
@@ -41,7 +41,7 @@ impl std::fmt::Display for Fit {
                     rounded(value, ((1.0 - (factor - 1.0).log10()) as usize).clamp(3, 6))
                 )
             }
-            Self::Diffusivity { value, factor } if factor < 100.0 => {
+            Self::Diffusivity { value, factor } => {
                 write!(
                     f,
                     "A diffusivity of {} would fit, to within a factor of {}",
@@ -49,10 +49,10 @@ impl std::fmt::Display for Fit {
                     rounded(factor, 3)
                 )
             }
-            Self::Impossible { unevenness } if unevenness > 0.01 => {
+            Self::Impossible { unevenness: Some(unevenness) } => {
                 write!(f, "No diffusivity fits: the flux would still vary with the height, by {}", percent(&unevenness))
             }
-            _ => write!(f, "No diffusivity fits"),
+            Self::Impossible { unevenness: None } => write!(f, "No other diffusivity clearly fits"),
         }
     }
 }
@@ -84,8 +84,8 @@ pub enum Misfit {
     Coefficients { name: String },
     #[error("{name}, {shape}, is a list of nodes, and not an array over a grid")]
     NodeList { name: String, shape: String },
-    #[error("{name} has the unit {units:?}, which is unknown or does not suit it")]
-    UnknownUnit { name: String, units: String },
+    #[error("{name} has the unit {units:?}, which is unknown, or counts from another date than the other times")]
+    OtherUnit { name: String, units: String },
     #[error("{name} is a virtual dataset, whose values lie in other files, and {reason}")]
     Incomplete { name: String, reason: String },
     #[error(
@@ -136,14 +136,14 @@ pub enum Misfit {
     Kink { axis: &'static str },
     #[error("its {count} times {cause}. Nor has the flow become steady: the last ones differ by {}", percent(change))]
     NotAPeriod { count: usize, change: f64, cause: Aperiodicity },
-    #[error("its fields have no time in common, or state none and differ in the number of their records")]
+    #[error(
+        "no record has all of its fields: they have no time in common, or state none and differ in their numbers of records"
+    )]
     NoCommonTime,
-    #[error("its times are counted from both {first} and {second}")]
-    TwoEpochs { first: String, second: String },
     #[error("a record of {name} was allocated but never written")]
     Unwritten { name: String },
-    #[error("the run has blown up: it is NaN or infinite from {clock} {} on", short(*time))]
-    Diverged { clock: &'static str, time: f64 },
+    #[error("the run has blown up: it is NaN or infinite from t = {} on", short(*time))]
+    Diverged { time: f64 },
     #[error("its initial transient has not ended: from t = {} on, Pe or the heat flux still changes by {}", short(*since), percent(change))]
     Unsettled { since: f64, change: f64 },
     #[error("no time is stated")]
@@ -200,6 +200,10 @@ pub enum Misfit {
 }
 
 impl Misfit {
+    pub fn at(self, time: f64) -> Self {
+        Self::AtTime { time, misfit: self.into() }
+    }
+
     /// Without its place.
     pub fn cause(&self) -> &Self {
         match self {

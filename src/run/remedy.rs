@@ -62,7 +62,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::Unreadable { .. } => "Store real values, without a plugin's compression",
         Misfit::Coefficients { .. } => "Store the fields at the points of a grid",
         Misfit::NodeList { .. } => "Reshape or interpolate it to an array with an axis for each coordinate",
-        Misfit::UnknownUnit { .. } => "Correct its attribute units",
+        Misfit::OtherUnit { .. } => "Correct its attribute units",
         Misfit::NotFinite { .. } => "Store a value at every point of the layer",
         Misfit::Incomplete { .. } => "Restore the missing part, and keep the parts where they were beside this file",
         Misfit::TooLarge { .. } => "Read fewer times at once, subsample the grid, or use more memory",
@@ -91,13 +91,12 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
             "Give a whole period: a cell together with its mirror image, in which psi changes its sign"
         }
         Misfit::NotAPeriod { cause: Aperiodicity::Uneven(_), .. } => {
-            "Interpolate a period to even times, or else take the time means with `series`, or one `snapshot` as a frozen flow"
+            "Interpolate a period to even times, or else take the time means with `series`, or `snapshot=last` as a frozen flow"
         }
         Misfit::NotAPeriod { .. } => {
-            "Give one period of a 2D flow, or else take the time means with `series`, or one `snapshot` as a frozen flow"
+            "Give one period of a 2D flow, or else take the time means with `series`, or `snapshot=last` as a frozen flow"
         }
         Misfit::NoCommonTime => "Give fields that were written at the same times, and store those times",
-        Misfit::TwoEpochs { .. } => "Count them from one date",
         Misfit::Unwritten { .. } => "Give the records that were written",
         Misfit::Diverged { .. } => {
             "Repeat it with a smaller time step or a finer grid. If those records were never written, remove them"
@@ -107,7 +106,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::TooEarly { .. } => "Begin it earlier",
         Misfit::UnknownWalls { .. } | Misfit::OtherWalls { .. } => "Give the true heights of the walls with `layer`",
         Misfit::AtRest => "Give a flow that moves",
-        Misfit::TwoFlows { .. } => "Choose one of them",
+        Misfit::TwoFlows { .. } => "Say with `names` which is the flow",
         Misfit::Rough(_) | Misfit::RoughTemperature { .. } => "Store it on more points, or check its coordinates",
         Misfit::ThroughWalls(_) => "Check which axis is z, and the heights of the walls",
         Misfit::Slips(_) => "Check the kind of the walls, and their heights",

@@ -42,7 +42,7 @@ pub fn open_any(path: &Path) -> Result<(Vec<Variable>, Option<Problem>), Fault> 
     match StoredFile::open(path) {
         Ok(stored) if !is_gridded(&stored) && stored.kind() == kind::SOLUTION => Err(unusable(Misfit::StateOnly)),
         Ok(stored) => {
-            stored.read(|file, attributes| Ok((foreign::own_variables(file, path), record::problem(attributes).ok())))
+            stored.read(|file, attributes| Ok((foreign::listing(file, [path; 2], 0), record::problem(attributes).ok())))
         }
         Err(Fault::Unreadable { defect: Defect::NotHdf5, .. }) => Err(unusable(Misfit::NotHdf5)),
         Err(Fault::Unreadable { defect: Defect::Foreign, .. }) => Ok((foreign::variables(path)?, None)),

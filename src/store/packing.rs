@@ -12,38 +12,17 @@ fn is_integer(descriptor: hdf5::Result<TypeDescriptor>) -> bool {
     matches!(descriptor, Ok(TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_)))
 }
 
-/// What NetCDF fills an unwritten integer with, and the number of values of its type. A byte has no such default.
-fn default_fill(descriptor: &TypeDescriptor) -> Option<(f64, f64)> {
-    let count = 2_f64.powi(8 * descriptor.size() as i32);
-    match descriptor {
-        _ if descriptor.size() == 1 => None,
-        TypeDescriptor::Integer(_) => Some((1.0 - 0.5 * count, count)),
-        TypeDescriptor::Unsigned(_) => Some((count - 1.0, count)),
-        _ => None,
-    }
-}
-
-/// Whether `fill` marks unwritten values. Packing to the full range of a type gives the same number at a smooth extreme.
-fn marks_gaps(values: &[f64], (fill, count): (f64, f64)) -> bool {
-    let is_jump = |pair: &[f64]| pair.contains(&fill) && (pair[0] - pair[1]).abs() > 0.25 * count;
-    values.windows(2).any(is_jump) || values.iter().all(|&value| value == fill)
-}
-
 /// Turns the values that were read from a dataset into those that it means. Fill values become [`FILL`], and invalid
 /// ones NaN.
-pub fn unpack(dataset: &Dataset, is_unsigned: bool, is_netcdf: bool, values: &mut [f64]) {
+pub fn unpack(dataset: &Dataset, is_unsigned: bool, values: &mut [f64]) {
     let descriptor = dataset.dtype().and_then(|kind| kind.to_descriptor());
     let wrap = match &descriptor {
         Ok(signed @ TypeDescriptor::Integer(_)) if is_unsigned => 2_f64.powi(8 * signed.size() as i32),
         _ => 0.0,
     };
     let unwrapped = |value: f64| if value < 0.0 { value + wrap } else { value };
-    let mut missing = numbers(dataset, "_FillValue");
-    let default =
-        descriptor.as_ref().ok().filter(|_| is_netcdf && missing.is_empty() && !is_unsigned).and_then(default_fill);
-    missing.extend(default.filter(|&fill| marks_gaps(values, fill)).map(|(fill, _)| fill));
-    missing.extend(numbers(dataset, "missing_value"));
-    missing.iter_mut().for_each(|value| *value = unwrapped(*value));
+    let missing = ["_FillValue", "missing_value"].map(|name| numbers(dataset, name)).concat();
+    let missing = Vec::from_iter(missing.into_iter().map(unwrapped));
     let [factor, offset] = [("scale_factor", 1.0), ("add_offset", 0.0)]
         .map(|(name, plain)| *numbers(dataset, name).first().unwrap_or(&plain));
     // A limit of packed integers that is itself no integer applies to the unpacked values.

@@ -10,7 +10,7 @@ RA = 1e4
 END = 0.8
 
 
-def steady_roll(cells):
+def steady_roll(cells, end=END):
     """Between no-slip walls at a Prandtl number of 1, with the period 2 and this many square cells across the layer."""
     h = 1 / cells
     x, z = h * (np.arange(2 * cells) + 0.5), h * (np.arange(cells) + 0.5)
@@ -36,7 +36,7 @@ def steady_roll(cells):
         return (field[1:] + field[:-1]) / 2
 
     step = 0.2 * h**2
-    for _ in range(round(END / step)):
+    for _ in range(round(end / step)):
         all_u, all_t = with_ghosts(u, 0), with_ghosts(temperature, 1)
         uw, uu = between(all_u) * (w + left(w)) / 2, ((u + right(u)) / 2) ** 2
         ut = u * (temperature + left(temperature)) / 2

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import BarycentricInterpolator
 from wall2wall.flow import clenshaw_curtis
 
 PERIOD = 1.7
@@ -74,10 +75,10 @@ def _fourier(count, period):
 
 
 @cache
-def collocated(kind):
-    """Nu, and Pe by the enstrophy."""
+def _collocation(kind, strength):
+    """The deviation from conduction as [y or t, z, x], with Nu and with Pe by the enstrophy."""
     count, nz, nx = (1, 30, 31) if kind == "2d" else (11, 19, 13) if kind == "3d" else (9, 20, 17)
-    data = sampled(kind, nx=nx, nz=nz, count=count)
+    data = strength * sampled(kind, nx=nx, nz=nz, count=count)
     basis = np.polynomial.chebyshev.chebvander(2 * data.z.values - 1, nz - 1)
     in_z = basis[:, :-1] @ np.polynomial.chebyshev.chebder(np.linalg.inv(basis), scl=2)
     rates = [_fourier(count, PERIOD_Y if kind == "3d" else PERIOD_T), in_z, _fourier(nx, PERIOD)]
@@ -90,8 +91,35 @@ def collocated(kind):
     operator = sum(speed[:, None] * along(axis) - along(axis, 2) for axis, speed in fields.items())
     operator = operator + along(0) * (kind == "periodic")
     z = np.tile(np.repeat(np.arange(nz), nx), count)
-    inner = (z > 0) & (z < nz - 1)
-    theta = np.linalg.solve(operator[np.ix_(inner, inner)], fields[1][inner])
+    inner, theta = (z > 0) & (z < nz - 1), np.zeros(len(z))
+    theta[inner] = np.linalg.solve(operator[np.ix_(inner, inner)], fields[1][inner])
     weights = clenshaw_curtis(nz)[z] / (nx * count)
     enstrophy = sum(weights @ (along(axis) @ speed) ** 2 for axis in fields for speed in fields.values())
-    return 1 + weights[inner] @ (fields[1][inner] * theta), np.sqrt(enstrophy)
+    return theta.reshape(count, nz, nx), 1 + weights @ (fields[1] * theta), np.sqrt(enstrophy)
+
+
+def collocated(kind, strength=1):
+    """Nu and Pe of the flow times a strength."""
+    return _collocation(kind, strength)[1:]
+
+
+def temperature(kind, x, z, across=(0,), strength=1):
+    """That which this flow carries, as [y or t, z, x]."""
+    theta, x, z = _collocation(kind, strength)[0], np.asarray(x), np.asarray(z)
+    count, nz, nx = theta.shape
+
+    def waves(points, size, period):
+        return np.exp(2j * np.pi / period * np.outer(points, np.fft.fftfreq(size, 1 / size))) @ np.fft.fft(
+            np.eye(size) / size
+        )
+
+    up = BarycentricInterpolator(POINTS["lobatto"](nz), np.eye(nz))(z)
+    along = [waves(across, count, PERIOD_Y if kind == "3d" else PERIOD_T).real, up, waves(x, nx, PERIOD).real]
+    return 1 - z[:, None] + np.einsum("ai,bj,ck,ijk->abc", *along, theta, optimize=True)
+
+
+def heated(kind="2d", strength=1, **sizes):
+    """The velocity of `sampled` times a strength, with its temperature as T."""
+    flow = strength * sampled(kind, **{"nx": 26} | sizes).drop_vars("psi", errors="ignore")
+    values = temperature(kind, flow.x, flow.z, flow[flow.w.dims[0]] if kind != "2d" else [0], strength)
+    return flow.assign(T=(flow.w.dims, values[0] if kind == "2d" else values))

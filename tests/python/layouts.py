@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from support import DATA
 
-from flows import PERIOD, PERIOD_Y, POINTS, psi, sampled, velocity
+from flows import PERIOD, PERIOD_Y, POINTS, heated, psi, sampled, temperature, velocity
 
 
 def _face_mean(kind, name, x, y, z):
@@ -74,11 +74,24 @@ def write_as_afid(data, step=""):
 
 
 def write_trajectories(path):
-    """As in The Well: [trajectory, time, x, y, component]. Trajectory n is n times the flow."""
+    """[trajectory, time, x, y, component]. Trajectory n is n times the flow."""
     flow = sampled(nx=32, nz=28)
     snapshots = np.stack([np.stack([flow.u.T, flow.w.T], -1)] * 7)
     arrays = {"dimensions/x": flow.x, "dimensions/y": flow.z, "dimensions/time": np.arange(7.0)}
     write(path, arrays | {"t1_fields/velocity": np.stack([snapshots * index for index in range(5)])})
+
+
+def write_as_the_well(path, diffusivity=1e-3, trajectories=5):
+    """In free-fall units and on Gauss points, with coordinates that are uniform and include both ends."""
+    flow = heated(points="gauss", nx=96, nz=48).transpose("x", "z")
+    fields = {
+        "t1_fields/velocity": diffusivity * np.stack([flow.u, flow.w], -1),
+        "t0_fields/buoyancy": flow["T"].values,
+    }
+    axes = {"x": np.linspace(0, PERIOD, 96), "y": np.linspace(0, 1, 48), "time": np.arange(7.0)}
+    arrays = {name: np.broadcast_to(field, (trajectories, 7, *field.shape)) for name, field in fields.items()}
+    arrays |= {f"dimensions/{name}": axis for name, axis in axes.items()}
+    write(path, {name: array.astype("f4") for name, array in arrays.items()})
 
 
 def write_as_matlab(path):
@@ -100,7 +113,8 @@ def _oceananigans():
 
 def _afid():
     data = staggered("3d", ny=24)
-    write_as_afid(data.assign(T=1 - data.zF + data.w / 50).transpose("zF", "zC", "yF", "yC", ...))
+    values = temperature("3d", data.xC, data.zF, data.yC)
+    write_as_afid(data.assign(T=(("yC", "zF", "xC"), values)).transpose("zF", "zC", "yF", "yC", ...))
 
 
 # What writes each simulation that the manual reads, by the name of its file.
@@ -108,6 +122,6 @@ SIMULATIONS = {
     "snapshots": _dedalus,
     "convection.nc": _oceananigans,
     "cordin_info.h5": _afid,
-    "trajectories.hdf5": lambda: write_trajectories("trajectories.hdf5"),
+    "trajectories.hdf5": lambda: write_as_the_well("trajectories.hdf5"),
     "flow.mat": lambda: write_as_matlab("flow.mat"),
 }

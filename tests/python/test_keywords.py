@@ -22,7 +22,7 @@ ROLL, CELLS, WAVES = (DATA / name for name in ("format-1/no-slip.h5", "format-2/
 PROBLEM = {"constraint": "enstrophy", "walls": "no-slip"}
 SPATIAL = {"dim": 3, "pe": 20, "tol": 1e-2}
 PERIODIC = {"time_period": "optimal", "pe": 20, "tol": 1e-2}
-SERIES = {"flow": simulation([0, 1, 2, 3], [1, 2, 3, 2]), "series": True}
+SERIES = {"flow": simulation([0, 1, 2, 3], [1, 0.5, 1.5, 1]), "series": True}
 FACES = staggered(nx=48, nz=40, points="uniform").squeeze(drop=True)
 ON_FACES = {"x": FACES.xC.values, "z": FACES.zC.values, "velocity": np.stack([FACES.u, FACES.w[:-1]])}
 LONG = {"pe": 1e5, "out": "result"}
@@ -80,6 +80,7 @@ TRIALS = {
     "names": ({"psi": "mine"}, {"flow": sampled()[["psi"]].rename(psi="mine")}),
     "axes": ("xz", {"flow": {name: own.values for name, own in sampled(nx=24).variables.items()}}),
     "select": ({"run": 1}, {"flow": sampled().expand_dims(run=2)}),
+    "coordinates": ({"x": "periodic"}, {}),
     "staggered": ("lower", {"flow": ON_FACES}),
     "halo": (1, {}),
     "snapshot": ("last", {"flow": SERIES["flow"]}),

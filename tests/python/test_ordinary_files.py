@@ -1,6 +1,7 @@
 """Files as people have them: each is read, or refused with its cause and with options that work."""
 
 import os
+import re
 import resource
 import shlex
 from pathlib import Path
@@ -11,11 +12,11 @@ import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
-from layouts import staggered, write, write_as_afid, write_as_matlab, write_trajectories
+from layouts import staggered, write, write_as_afid, write_as_matlab, write_as_the_well, write_trajectories
 from support import PROBLEMS, answer, run
 from test_evaluate import NO_SLIP, assert_is, measured, netcdf, plain, refusal
 
-from flows import PERIOD, PERIOD_T, collocated, sampled, velocity
+from flows import PERIOD, PERIOD_T, collocated, heated, sampled, velocity
 
 FLOW = sampled(nx=32, nz=28)
 X, Z, U, W = (FLOW[name].values for name in "xzuw")
@@ -119,47 +120,82 @@ def sunken():
     netcdf(data.assign_coords(z=data.z - 7))
 
 
-# What writes the files, the cause, and the kind of flow that the first suggestion must give.
-REFUSED = {
-    "afid": (lambda: write_as_afid(staggered()), "no psi, nor u and w", "2d"),
-    "afid 3d": (lambda: write_as_afid(staggered("3d", nx=32, nz=28, ny=24)), "no psi, nor u and w", "3d"),
-    "trajectories": (lambda: write_trajectories("mine.h5"), "extra axis 0", "2d"),
-    "members": (lambda: netcdf(FLOW[["u", "w"]].expand_dims(member=[4, 5, 6])), "extra axis member", "2d"),
+# What writes the files, the cause, and the kind of flow that the offered names must give.
+MISNAMED = {
     "other names": (
         lambda: write("mine.h5", {"lon": X, "height": Z, "a b": U, "$c": W, "p": U * W}),
         "no psi, nor",
         "2d",
     ),
-    "one array": (lambda: write("mine.h5", GRID | {"sf": FLOW.psi}), "no psi, nor u and w", "2d"),
     "two groups": (lambda: write("mine.h5", GRID | {"a/psi": FLOW.psi, "b/psi": U}), "could be psi", "2d"),
     "height": (lambda: netcdf(sampled("3d").rename(z="height")), "extra axis height", "3d"),
     "sideways": (lambda: write("mine.h5", {"x": Z, "y": X, "u": W, "v": U}), "in x are not evenly spaced", "2d"),
     "channel": (channel, "in y are not evenly spaced", "3d"),
-    "third": (lambda: write("mine.h5", GRID | {"u": np.stack([U, U, W])}), "third component of u", "2d"),
-    "v": (lambda: netcdf(FLOW.assign(v=FLOW.u)), "v is not zero", "2d"),
-    "two flows": (lambda: netcdf(FLOW.assign(psi=2 * FLOW.psi)), "psi and the velocity differ", "2d"),
-    "ghosts": (ghosts, "missing or not finite", "2d"),
-    "no period": (lambda: unsteady(np.linspace(0, 0.2, 9)), "not one evenly sampled period", "2d"),
-    "uneven writes": (lambda: unsteady(np.arange(16) / 32 + 0.002 * np.sin(np.arange(16))), "not evenly spaced", "2d"),
-    "no times": (
-        lambda: [write(f"{at}.h5", GRID | {"u": at * U, "w": at * W}) for at in (0, 0.5, 1)],
-        "not stated",
+    "steps": (
+        lambda: write("mine.h5", GRID | {f"{name}/2D/{step}": FLOW[name] for name in "uw" for step in (9, 10)}),
+        "only x, z, u/2D, w/2D",
         "2d",
     ),
-    "coarse": (lambda: netcdf(staggered(nx=12, nz=16)), "under-resolved", "2d"),
-    "walls": (sunken, "walls are unknown", "2d"),
+}
+
+
+@pytest.mark.parametrize("name", MISNAMED)
+def test_the_names_that_a_refusal_offers_give_the_flow(name):
+    make, cause, kind = MISNAMED[name]
+    make()
+    explanation, _, offer = run(*everything(), code=2).stderr.splitlines()[-1].partition(". It can be read with ")
+    assert cause in explanation and set(re.findall(r"--[a-z-]+", offer)) == {"--names"}
+    for options in offer.split(" or with "):
+        assert_is(answer(*everything(), shlex.split(options)), kind, 1e-5)
+
+
+# What writes the files, the cause, and the options that only the user can know to be right.
+REFUSED = {
+    "afid": (
+        lambda: write_as_afid(staggered()),
+        "no psi, nor u and w",
+        "--staggered lower --names x=ym,z=xm,zw=xc,u=vy:var,w=vx:var",
+    ),
+    "trajectories": (lambda: write_trajectories("mine.h5"), "extra axis 0", "--select 0=1"),
+    "members": (lambda: netcdf(FLOW[["u", "w"]].expand_dims(member=[4, 5, 6])), "axis member", "--select member=2"),
+    "one array": (lambda: write("mine.h5", GRID | {"sf": FLOW.psi}), "no psi, nor u and w", "--names psi=sf"),
+    "third": (lambda: write("mine.h5", GRID | {"u": np.stack([U, U, W])}), "third component of u", "--names v="),
+    "v": (lambda: netcdf(FLOW.assign(v=FLOW.u)), "v is not zero", "--names v="),
+    "two flows": (lambda: netcdf(FLOW.assign(psi=2 * FLOW.psi)), "psi and the velocity differ", "--names u=u"),
+    "ghosts": (ghosts, "missing or not finite", "--halo 2"),
+    "no period": (lambda: unsteady(np.linspace(0, 0.2, 9)), "not one evenly sampled period", "--snapshot last"),
+    "uneven writes": (
+        lambda: unsteady(np.arange(16) / 32 + 0.002 * np.sin(np.arange(16))),
+        "not evenly spaced",
+        "--snapshot last",
+    ),
+    "no times": (
+        lambda: [write(f"{at}.h5", GRID | {"u": at / 3 * U, "w": at / 3 * W}) for at in range(4)],
+        "not stated",
+        "--snapshot last",
+    ),
+    "coarse": (lambda: netcdf(staggered(nx=12, nz=16)), "under-resolved", "--max-change 0.05"),
+    "walls": (sunken, "walls are unknown", "--layer -7:-6"),
+    "indices": (
+        lambda: write("mine.h5", {"x": np.arange(32), "z": np.arange(28), "u": U, "w": W}),
+        "not incompressible",
+        f"--coordinates X=periodic:0:{PERIOD},z=chebyshev-lobatto:0:1",
+    ),
+    "the well": (
+        lambda: write_as_the_well("mine.h5", 1, trajectories=1),
+        "--coordinates",
+        "--coordinates x=periodic,y=chebyshev_gauss",
+    ),
 }
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_a_refusal_names_its_cause_and_every_option_in_it_works(name):
-    make, cause, kind = REFUSED[name]
+def test_no_refusal_offers_to_loosen_a_check_or_to_drop_data(name):
+    make, cause, options = REFUSED[name]
     make()
-    explanation, _, offer = run(*everything(), code=2).stderr.splitlines()[-1].partition(". It can be read with ")
-    assert cause in explanation and "--" not in explanation
-    first, *others = (answer(*everything(), shlex.split(options)) for options in offer.split(" or with "))
-    assert_is(first, kind, 1e-3 if name == "coarse" else 1e-5)
-    assert all(other["snapshots"] > 2 for other in others) and len(others) == (first["reading"].count("took snapshot"))
+    message = run(*everything(), code=2).stderr
+    assert cause in message and not re.search("can be read with|max-change|--staggered|--halo|temperature=", message)
+    assert_is(answer(*everything(), options), rel=1e-3 if name == "coarse" else 1e-5)
 
 
 @pytest.mark.parametrize("limit", [{"valid_min": np.int16(-32000)}, {"valid_max": np.int16(32000)}])
@@ -181,7 +217,7 @@ def test_no_option_is_suggested_where_none_can_help():
         (FLOW[["w"]].assign(u=holed), "outside its valid range"),
     ]:
         netcdf(data)
-        assert cause in (message := refusal()) and "--" not in message
+        assert cause in (message := refusal()) and "can be read" not in message
         with pytest.raises(ValueError, match=cause), xr.open_dataset("mine.h5") as opened:
             wall2wall.evaluate(opened, **NO_SLIP)
 
@@ -249,16 +285,16 @@ def test_what_numpy_loads_and_what_xarray_has_not_unpacked():
 
 
 def test_python_is_offered_keywords():
-    with pytest.raises(ValueError, match='It can be read with `select="member=0"`') as caught:
-        wall2wall.evaluate(FLOW.expand_dims(member=2), **NO_SLIP)
-    assert caught.value.options == ("select",)
+    with pytest.raises(ValueError, match='It can be read with `names="z=height"`') as caught:
+        wall2wall.evaluate(FLOW.rename(z="height"), **NO_SLIP)
+    assert set(caught.value.options) == {"names"}
 
 
 def test_a_snapshot_is_said_to_be_frozen_and_a_steady_flow_is_not():
     unsteady(np.linspace(0, 0.2, 9))
     text = run(*everything(), "--snapshot last").stdout
     assert "frozen flow" in text and "--series" in text
-    netcdf(FLOW.assign(T=1 - FLOW.z + FLOW.psi))
+    netcdf(heated())
     assert (
         "frozen flow" in measured(options="--out own.h5")["reading"] and "frozen" not in measured("own.h5")["reading"]
     )

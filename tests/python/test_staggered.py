@@ -51,7 +51,7 @@ def test_a_finite_difference_simulation_converges_to_the_published_roll():
     assert (abs(found).max(1) < [result["sampling"] for result in frozen]).all()
     means = wall2wall.evaluate(runs[1].expand_dims(t=2), series=True, **NO_SLIP).attrs
     assert means["nu_simulated"] == pytest.approx(2.648664, rel=means["sampling"])
-    with pytest.raises(ValueError, match=r"under-resolved.*max_change=0\.05"):
+    with pytest.raises(ValueError, match="under-resolved"):
         wall2wall.evaluate(runs[0], **NO_SLIP)
 
 
@@ -96,7 +96,7 @@ def test_arrays_of_one_shape_need_only_the_side_of_their_faces(side):
     u, w = (data.u, data.w[:-1]) if side == "lower" else (data.u.roll(xF=-1), data.w[1:])
     write("mine.h5", {"x": data.xC, "z": data.zC, "velocity": np.stack([u, w])})
     assert_is(measured(options=f"--staggered {side}"), rel=1e-6)
-    assert f"--staggered {side}" in run("evaluate mine.h5", PROBLEMS["no-slip"], code=2).stderr
+    assert "not incompressible" in run("evaluate mine.h5", PROBLEMS["no-slip"], code=2).stderr
 
 
 @pytest.mark.parametrize("kind", ["2d", "3d"])

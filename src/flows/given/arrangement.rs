@@ -4,7 +4,7 @@ use crate::flows::given::coordinates::{Coordinate, Coordinates};
 use crate::flows::given::samples::{AXES, SampledField, T, X, Y, Z};
 use crate::flows::given::variables::Variable;
 use crate::report::misfit::Misfit;
-use ndarray::{Array5, ArrayView4, Axis};
+use ndarray::{Array5, Axis};
 
 /// The orders of more axes than this are not tried.
 const MOST_AXES: usize = 8;
@@ -23,12 +23,7 @@ pub struct Arrangement {
 
 impl Arrangement {
     /// Every way to explain the dimensions, or some of them.
-    fn all(
-        variable: &Variable,
-        coordinates: &Coordinates,
-        is_vector: bool,
-        is_strict: bool,
-    ) -> Result<Vec<Self>, Misfit> {
+    fn all(variable: &Variable, coordinates: &Coordinates, is_vector: bool, strict: bool) -> Result<Vec<Self>, Misfit> {
         let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MOST_AXES);
         let dimensions = dimensions
             .ok_or_else(|| Misfit::OtherAxes { name: variable.path.clone(), shape: variable.described_shape() })?;
@@ -37,11 +32,10 @@ impl Arrangement {
         for dimension in variable.long_axes() {
             let mut longer = Vec::new();
             for axis in 0..AXES.len() {
-                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, is_strict)?;
-                for mut partial in all.iter().filter(|partial| found.is_some() && partial.axes[axis].is_none()).cloned()
-                {
-                    partial.axes[axis] = found.clone();
-                    longer.push(partial);
+                let found = coordinates.along(variable, (dimension, &dimensions[dimension]), axis, strict)?;
+                for partial in all.iter().filter(|partial| found.is_some() && partial.axes[axis].is_none()) {
+                    let axes = std::array::from_fn(|own| if own == axis { &found } else { &partial.axes[own] }.clone());
+                    longer.push(Self { axes, ..partial.clone() });
                 }
             }
             let is_named = !longer.is_empty() && dimensions[dimension].label.is_some();
@@ -69,20 +63,15 @@ impl Arrangement {
         }
         all.sort_by_key(|own| (shortcomings(own), own.extra.clone()));
         let (nearest, name, shape) = (&all[0], variable.path.clone(), variable.described_shape());
-        if !is_complete(nearest) {
-            // Whatever keeps its values from being read, such as that they are spectral, explains more than its shape.
-            let first = Vec::from_iter((0..variable.shape.len()).map(|axis| [axis, 0]));
-            if let Err(misfit @ Misfit::Coefficients { .. }) = variable.load(&first) {
-                return Err(misfit);
-            }
-        }
+        let has = |axis: usize, at: usize| all.iter().any(|own| own.dimension(axis) == Some(at));
+        let is_list = variable.shape.iter().filter(|&&count| count > 3).count() < 2
+            || variable.long_axes().any(|at| has(X, at) && has(Z, at));
+        let first_value = || variable.load(&Vec::from_iter((0..variable.shape.len()).map(|axis| [axis, 0])));
         match (shortcomings(nearest), nearest.extra.first()) {
-            ((1.., ..), _)
-                if variable.shape.iter().filter(|&&count| count > 3).count() < 2
-                    || coordinates.are_of_nodes(variable) =>
-            {
-                Err(Misfit::NodeList { name, shape })
+            ((1.., ..), _) if matches!(first_value(), Err(Misfit::Coefficients { .. })) => {
+                Err(Misfit::Coefficients { name })
             }
+            ((1.., ..), _) if is_list => Err(Misfit::NodeList { name, shape }),
             ((1.., ..), _) => {
                 Err(Misfit::NoCoordinate { name, shape, axis: AXES[if nearest.axes[X].is_none() { X } else { Z }] })
             }
@@ -143,11 +132,8 @@ impl Arrangement {
         let array: Array5<f64> = array.into_dimensionality().expect("its idle axes have been removed");
         let mut axes = self.axes.each_ref().map(|axis| axis.as_ref().map_or(vec![0.0], |axis| axis.points.to_vec()));
         axes[T] = vec![0.0];
-        let field = |values: ArrayView4<f64>| SampledField {
-            name: self.variable.path.clone(),
-            axes: axes.clone(),
-            values: values.to_owned(),
-        };
-        Ok(array.outer_iter().map(field).collect())
+        let name = &self.variable.path;
+        let field = |values| SampledField { name: name.clone(), axes: axes.clone(), values };
+        Ok(array.outer_iter().map(|values| field(values.to_owned())).collect())
     }
 }

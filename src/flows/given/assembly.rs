@@ -8,7 +8,6 @@ use crate::flows::given::coordinates::{Coordinates, as_coordinate};
 use crate::flows::given::names::Names;
 use crate::flows::given::samples::{SampledField, Samples, X, Y, Z};
 use crate::flows::given::selection::selected;
-use crate::flows::given::true_points::TruePoints;
 use crate::flows::given::variables::{Variable, listed};
 use crate::report::misfit::Misfit;
 use std::sync::Arc;
@@ -33,7 +32,7 @@ impl<'a> FlowArrays<'a> {
         let wanted = has_velocity || !has_psi;
         let u = find("u", wanted, None)?;
         let velocity = match (u, find("w", wanted && !names.is_named("velocity"), u)?) {
-            (Some(u), Some(w)) if u.rank() <= w.rank() => vec![u, w],
+            (Some(u), Some(w)) if u.rank() <= w.rank() || u.shape.len() == w.shape.len() => vec![u, w],
             _ => {
                 let is_vector = |array: &&Variable| array.rank() > 1 && array.shape.iter().any(|&n| n == 2 || n == 3);
                 find("velocity", wanted, None)?.or(u).filter(is_vector).into_iter().collect()
@@ -65,10 +64,7 @@ pub struct Interpretation {
     psi: Option<Arrangement>,
     temperature: Option<Arrangement>,
     faces: (Option<Faces>, Option<Arc<[f64]>>),
-    true_points: Vec<TruePoints>,
     replaced_by_y: Option<&'static str>,
-    /// Whether the arrays have a temperature, even if it is not read.
-    pub has_temperature: bool,
 }
 
 impl Interpretation {
@@ -80,9 +76,7 @@ impl Interpretation {
         let variables = &selected(variables, FlowArrays::find(variables, names)?.first(), conventions)?;
         let arrays @ FlowArrays { velocity, v, psi } = &FlowArrays::find(variables, names)?;
         let coordinates = &Coordinates::new(variables, conventions);
-        let temperature = names.find("temperature", variables, None);
-        let has_temperature = !matches!(temperature, Ok(None));
-        let temperature = if conventions.is_series { temperature? } else { None };
+        let temperature = if conventions.is_series { names.find("temperature", variables, None)? } else { None };
         let heights =
             names.find("zw", variables, None)?.map(|heights| as_coordinate(heights).ok_or(Misfit::UnknownFaces));
         let faces = (conventions.faces, heights.transpose()?.map(|heights| heights.points));
@@ -104,9 +98,7 @@ impl Interpretation {
                 psi: psi.filter(|_| !is_spatial && !velocity.is_empty()).and_then(|psi| companion(psi).ok()),
                 temperature: temperature.map(companion).transpose()?,
                 faces: faces.clone(),
-                true_points: conventions.true_points.clone(),
                 replaced_by_y: names.replaced_by_y(),
-                has_temperature,
                 flow: [vec![first], others].concat(),
             })
         };
@@ -160,43 +152,32 @@ impl Interpretation {
             let squares = Vec::from_iter(all.iter().map(SampledField::square));
             let is_zero = |&index: &usize| squares[index] <= NEGLIGIBLE_SQUARE * squares.iter().sum::<f64>();
             let ignored = self.ignores_third.then_some(if self.replaced_by_y.is_some() { 2 } else { 1 });
-            let third = ignored.or([1, 2, 0].into_iter().find(is_zero));
-            all.remove(
-                third.ok_or_else(|| Misfit::ThirdComponent {
-                    name: format!("the third component of {}", all[0].name),
-                })?,
-            );
+            let name = format!("the third component of {}", all[0].name);
+            all.remove(ignored.or([1, 2, 0].into_iter().find(is_zero)).ok_or(Misfit::ThirdComponent { name })?);
         }
-        let place = |own: &usize| spatial.iter().filter(|other| *other < own).count();
-        Ok(if self.has_components_as_stored {
-            spatial.iter().map(|own| all[place(own)].clone()).collect()
-        } else {
-            all
-        })
+        let stored = |own: &usize| all[spatial.iter().filter(|other| *other < own).count()].clone();
+        Ok(if self.has_components_as_stored { spatial.iter().map(stored).collect() } else { all })
     }
 
     /// One of the [`Interpretation::records`], on ascending axes. It may still have halo cells and missing values.
     pub fn samples(&self, records: &[usize]) -> Result<Samples, Misfit> {
-        let mut loaded = self.fields().zip(records).map(|(field, &record)| field.load(record));
-        let mut flow =
-            Vec::from_iter(loaded.by_ref().take(self.flow.len()).collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
-        let mut load = |field: &Option<Arrangement>| {
-            field.as_ref().and_then(|_| loaded.next()).map(|components| Ok(components?.remove(0))).transpose()
-        };
+        let loaded = self.fields().zip(records).map(|(field, &record)| field.load(record));
+        let mut flow = Vec::from_iter(loaded.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+        let [temperature, psi, third] =
+            [&self.temperature, &self.psi, &self.third].map(|own| flow.pop_if(|_| own.is_some()));
         if self.flow[0].components.is_some() {
             flow = self.components(flow)?;
         }
         let least = NEGLIGIBLE_SQUARE * flow.iter().map(SampledField::square).sum::<f64>();
-        if let Some(v) = load(&self.third)?.filter(|v: &SampledField| v.square() > least) {
+        if let Some(v) = third.filter(|v| v.square() > least) {
             return Err(Misfit::ThirdComponent { name: v.name });
         }
         let names = Vec::from_iter(self.flow.iter().chain(&self.temperature).map(|field| field.variable.path.as_str()));
         let order = self.order(true).join(", ").replace('c', "component");
         let exchange = self.replaced_by_y.map(|axis| format!("there is no {axis}, so y takes its place"));
         let notes = exchange.into_iter().chain([format!("read {} as [{order}]", names.join(", "))]).collect();
-        let (velocity, psi) = if self.is_velocity { (flow, load(&self.psi)?) } else { (Vec::new(), flow.pop()) };
-        let mut samples = Samples { velocity, psi, temperature: load(&self.temperature)?, notes };
-        self.true_points.iter().try_for_each(|points| points.apply(&mut samples, self.replaced_by_y))?;
+        let (velocity, psi) = if self.is_velocity { (flow, psi) } else { (Vec::new(), flow.pop()) };
+        let mut samples = Samples { velocity, psi, temperature, notes };
         samples.place_on_faces(self.faces.0, self.faces.1.as_deref())?;
         samples.fields_mut().try_for_each(SampledField::sort)?;
         // ψ is compared with the velocity only on the same points.

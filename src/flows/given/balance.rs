@@ -30,8 +30,8 @@ const MIN_FLUX: f64 = 1e-6;
 const STANDARD_ERRORS: f64 = 4.0;
 const RESIDUALS: f64 = 10.0;
 
-/// The errors of the samples excuse no more than this.
-const MAX_EXCUSE: f64 = 0.25;
+/// The errors of the samples excuse no more than this fraction of Nu − 1, or in a weak flow this much of Nu.
+const MAX_EXCUSES: [f64; 2] = [0.25, 1e-3];
 
 /// The root mean square over the layer.
 fn norm(profile: impl Fn(usize) -> f64) -> f64 {
@@ -49,7 +49,7 @@ pub struct Departure {
 
 impl Departure {
     fn is_within(&self, limit: f64) -> bool {
-        self.size <= self.scatter + self.error.min(MAX_EXCUSE) + limit
+        self.size <= self.scatter + self.error + limit
     }
 }
 
@@ -107,6 +107,9 @@ impl Balance {
         let scatter = |term: &dyn Fn(&Budget) -> f64| {
             statistics(term).error.map_or(RESIDUALS * unevenness, |error| STANDARD_ERRORS * error)
         };
+        let error = |of_samples: f64| {
+            (of_velocity + of_difference + 2.0 * of_samples).min(MAX_EXCUSES[0].max(MAX_EXCUSES[1] / scale))
+        };
         let of_samples = (excess(&rough) - excess(&fine)).abs() / advected.abs().max(f64::MIN_POSITIVE);
         let of_ratio = Departure {
             size: if advected > dissipated {
@@ -115,16 +118,14 @@ impl Balance {
                 (dissipated - advected - MIN_FLUX).max(0.0) / scale
             },
             scatter: scatter(&excess) / scale,
-            error: of_velocity + of_difference + of_samples,
+            error: error(of_samples),
         };
         let amplitude =
             norm(|level| fine.advected[level] / difference).max(MIN_FLUX * ratio.abs()).max(f64::MIN_POSITIVE);
         let of_residual = Departure {
             size: unevenness / amplitude,
             scatter: norm(|level| scatter(&|own| residual(own, level))) / amplitude,
-            error: of_velocity
-                + of_difference
-                + norm(|level| residual(&rough, level) - residual(&fine, level)) / amplitude,
+            error: error(norm(|level| residual(&rough, level) - residual(&fine, level)) / amplitude),
         };
         Self {
             nu: statistics(&|own| 1.0 + own.flux / difference),
@@ -143,20 +144,20 @@ impl Balance {
         self.temperature_difference.is_normal()
     }
 
-    /// What chance does not explain of the departures.
-    pub fn imbalance(&self) -> f64 {
-        self.departures.iter().map(|own| own.size - own.scatter).fold(0.0, f64::max)
+    /// The larger departure, beyond its scatter if that is `excused`.
+    pub fn imbalance(&self, excused: bool) -> f64 {
+        self.departures.iter().map(|own| own.size - if excused { own.scatter } else { 0.0 }).fold(0.0, f64::max)
     }
 
     /// Checks that the temperature agrees with the velocity as it was read.
     pub fn check(&self, conventions: &Conventions) -> Result<(), Misfit> {
         let [is_equal, is_even] = self.departures.map(|own| own.is_within(conventions.limit));
         let [ratio, uncertainty] = self.ratio;
-        let fit = match is_even && ratio > 0.0 {
+        let fit = match is_even && ratio.ln().abs() > uncertainty {
             true => Fit::Diffusivity { value: ratio * conventions.diffusivity, factor: uncertainty.exp() },
-            false => Fit::Impossible { unevenness: self.departures[1].size },
+            false => Fit::Impossible { unevenness: (!is_even).then_some(self.departures[1].size) },
         };
-        let diffusivity = conventions.described_diffusivity();
+        let diffusivity = conventions.described_diffusivity.clone();
         let unbalanced = Misfit::Unbalanced { diffusivity, nu: [self.nu.mean, self.nu_dissipation], fit };
         if is_equal && is_even { Ok(()) } else { Err(unbalanced) }
     }

@@ -9,18 +9,18 @@ pub fn span(times: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> {
     finite.map(|time| [time; 2]).reduce(|[first, last], [time, _]| [first.min(time), last.max(time)])
 }
 
-/// The difference up to which another time equals one of these: their rounding, but at most a quarter of their mean step.
-pub fn tolerance(times: &[f64]) -> f64 {
+/// The mean step of some times, and the difference up to which another time equals one of them, which is their rounding.
+pub fn step_and_tolerance(times: &[f64]) -> [f64; 2] {
     let [first, last] = span(times.iter().copied()).unwrap_or_default();
-    let step = if last > first { (last - first) / times.len() as f64 } else { f64::MAX };
-    (COORDINATE_ERROR * first.abs().max(last.abs())).min(0.25 * step)
+    let step = if last > first { (last - first) / (times.len() - 1) as f64 } else { f64::INFINITY };
+    [step, (COORDINATE_ERROR * first.abs().max(last.abs())).min(0.25 * step)]
 }
 
 /// For each record of one field, the record of another that has its time. Only those of one clock are paired by index.
 pub fn paired(own: &[Option<f64>], other: &[Option<f64>]) -> Vec<Option<usize>> {
     let stated = |times: &[Option<f64>]| Vec::from_iter(times.iter().flatten().copied());
     let (times, others) = (stated(own), stated(other));
-    let tolerance = tolerance(&times);
+    let [_, tolerance] = step_and_tolerance(&times);
     let shares_clock = match times.is_empty() || others.is_empty() {
         true => are_of_one_run(own.len(), other.len()),
         false => !times.iter().zip(&others).any(|(a, b)| (a - b).abs() > tolerance),

@@ -2,10 +2,8 @@
 
 use crate::flows::given::names::Names;
 use crate::flows::given::true_points::TruePoints;
-use crate::flows::given::units::UnitSystem;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
-use crate::report::numbers::short;
 
 /// The faces of its cell on which each component of a staggered velocity lies, where the arrays do not say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,22 +38,12 @@ pub struct Conventions {
     pub is_series: bool,
     pub since: Option<f64>,
     pub temperature_difference: Option<f64>,
-    /// As the user has given it.
+    /// As the user has given it, in the units of z and t, and in words.
     pub diffusivity: f64,
-    pub units: UnitSystem,
+    pub kappa: f64,
+    pub described_diffusivity: String,
     /// The largest fraction by which the samples may miss an admissible flow.
     pub limit: f64,
-}
-
-impl Conventions {
-    /// The diffusivity in the units of z and t.
-    pub fn kappa(&self) -> f64 {
-        self.diffusivity * self.units.factor
-    }
-
-    pub fn described_diffusivity(&self) -> String {
-        short(self.diffusivity) + &self.units.name
-    }
 }
 
 /// The order of the axes, from their letters.

@@ -77,7 +77,7 @@ impl<'a> Coordinates<'a> {
         axis: usize,
         is_strict: bool,
     ) -> Result<Option<Coordinate>, Misfit> {
-        let Conventions { names, order, faces, is_series, .. } = self.conventions;
+        let Conventions { names, order, true_points, faces, is_series, .. } = self.conventions;
         let (role, count) = (AXES[axis], field.shape[dimension]);
         let is_exact = |name: &String| names.fit(role, name).is_some() || (order.is_some() && name == role);
         let suits = |name: &String| is_exact(name) || names.fits_axis(role, name);
@@ -124,34 +124,21 @@ impl<'a> Coordinates<'a> {
         if let Some((_, other, _)) = found.iter().find(|(rank, _, own)| *rank == best && bits(own) != bits(points)) {
             return Err(Misfit::TwoNames { role, first: first.path.clone(), second: other.path.clone() });
         }
+        let stated = true_points.iter().rfind(|own| own.axis == role || names.fit(role, &own.axis).is_some());
+        let points = stated.map_or(points.clone(), |own| own.instead_of(points).into());
         match points.iter().filter(|point| !point.is_finite()).count() {
             count if count > 0 && axis != T => Err(Misfit::NotFinite { name: first.path.clone(), count }),
-            _ => Ok(Some(Coordinate { dimension, points: points.clone() })),
+            _ => Ok(Some(Coordinate { dimension, points })),
         }
-    }
-
-    /// Whether x and z both run along one and the same axis of a field.
-    pub fn are_of_nodes(&self, field: &Variable) -> bool {
-        let count = field.shape.iter().max();
-        let is_along = |role: &str| {
-            self.variables.iter().any(|own| {
-                self.conventions.names.fit_variable(role, own).is_some()
-                    && own.rank() == 1
-                    && own.shape.iter().max() == count
-            })
-        };
-        is_along("x") && is_along("z") && field.shape.iter().filter(|&own| Some(own) == count).count() == 1
     }
 
     /// The time of a field that has no axis for it: a single number, or the first of a list if the field has just one
     /// record. That of its own file comes first.
     pub fn single_time(&self, field: &Variable) -> Option<f64> {
         let names = &self.conventions.names;
-        let numbers =
-            self.variables.iter().filter(|own| names.is_time(own) && (own.rank() == 0 || field.shape[0] == 1));
-        let ranked =
-            numbers.filter_map(|number| Some(((number.file != field.file, names.fit_variable("t", number)?), number)));
-        let (_, time) = ranked.min_by_key(|(rank, _)| *rank)?;
+        let is_own = |time: &&Variable| names.is_time(time) && (time.rank() == 0 || field.shape[0] == 1);
+        let rank = |time: &&Variable| (time.file != field.file, names.fit_variable("t", time));
+        let time = self.variables.iter().filter(is_own).min_by_key(rank)?;
         time.load(&[]).ok()?.first().copied().filter(|time| time.is_finite())
     }
 }

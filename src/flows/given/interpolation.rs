@@ -135,7 +135,7 @@ impl SampleGrid {
     }
 
     pub fn interpolate(&self, samples: &Samples, conventions: &Conventions) -> Result<Interpolant, Misfit> {
-        let (&Conventions { problem, limit, .. }, diffusivity) = (conventions, conventions.kappa());
+        let Conventions { problem, kappa: diffusivity, limit, .. } = *conventions;
         let cell = self.cell(diffusivity);
         let factor = if samples.velocity.is_empty() { 1.0 } else { self.depth() } / diffusivity;
         let last = samples.flow().count() - 1;

@@ -21,8 +21,11 @@ const ROLES: [(&str, &[&str]); 11] = [
     ("temperature", &["T", "temperature", "b", "buoyancy"]),
 ];
 
+/// The roles of the arrays that a flow is made from.
+pub const FLOW: [&str; 5] = ["psi", "u", "v", "w", "velocity"];
+
 /// Each axis with the component along it.
-pub const DIRECTIONS: [[&str; 2]; 3] = [["x", "u"], ["y", "v"], ["z", "w"]];
+const DIRECTIONS: [[&str; 2]; 3] = [["x", "u"], ["y", "v"], ["z", "w"]];
 
 /// The label of a staggered axis is that of the axis with at most this many more letters, as in xC, zw or Xp1, and then
 /// perhaps an underscore and anything, as in x_caa.
@@ -34,14 +37,6 @@ pub struct Names {
     given: Vec<(&'static str, String)>,
     /// The direction that exchanges its default names with y.
     exchanged: Option<[&'static str; 2]>,
-}
-
-impl std::str::FromStr for Names {
-    type Err = Fault;
-
-    fn from_str(text: &str) -> Result<Self, Fault> {
-        Self::parse(text, false)
-    }
 }
 
 impl fmt::Display for Names {
@@ -101,6 +96,10 @@ impl Names {
     /// Whether the user has given an array a role under this very name.
     pub fn mentions(&self, name: &str) -> bool {
         self.given.iter().any(|(_, own)| own == name)
+    }
+
+    pub fn has_temperature(&self, files: &[Vec<Variable>]) -> bool {
+        files.iter().flatten().any(|own| own.rank() > 1 && self.fit_variable("temperature", own).is_some())
     }
 
     /// Whether an array is a clock: a list of times, or a single one.

@@ -75,10 +75,10 @@ pub struct Reading {
 
 /// Of the orders that the arrays leave open, exactly one must be read without a misfit. Returns that with its result.
 pub fn only_reading<R>(
-    interpretations: Vec<Interpretation>,
-    mut read: impl FnMut(&Interpretation) -> Result<R, Misfit>,
-) -> Result<(Interpretation, R), Misfit> {
-    let mut outcomes = Vec::from_iter(interpretations.into_iter().map(|own| read(&own).map(|result| (own, result))));
+    recording: &Recording,
+    read: impl Fn(&Interpretation) -> Result<R, Misfit>,
+) -> Result<(&Interpretation, R), Misfit> {
+    let mut outcomes = Vec::from_iter(recording.interpretations().iter().map(|own| Ok((own, read(own)?))));
     // The order that fails last is the likeliest to be the one meant.
     outcomes.sort_by_key(|outcome| match outcome {
         Ok(_) => 0,
@@ -86,23 +86,19 @@ pub fn only_reading<R>(
         Err(Misfit::Compressible { .. } | Misfit::ThroughWalls(_) | Misfit::Rough(_)) => 2,
         Err(_) => 3,
     });
-    match outcomes.get(1) {
-        Some(Ok(_)) => Err(Misfit::TwoOrders {
-            orders: outcomes.iter().flatten().map(|(own, _)| own.order(true).join(",")).collect(),
-        }),
-        _ => outcomes.swap_remove(0),
-    }
+    let orders = Vec::from_iter(outcomes.iter().flatten().map(|(own, _)| own.order(true).join(",")));
+    if orders.len() > 1 { Err(Misfit::TwoOrders { orders }) } else { outcomes.swap_remove(0) }
 }
 
 impl Reading {
     /// Of samples that `grid` has cut down. Its changes are not yet checked.
     pub fn of_samples(grid: &SampleGrid, samples: &Samples, conventions: &Conventions) -> Result<Self, Misfit> {
-        let (problem, diffusivity) = (conventions.problem, conventions.kappa());
+        let Conventions { problem, kappa, diffusivity, ref described_diffusivity, .. } = *conventions;
         let Interpolant { velocity: sampled, sampling, is_of_face_means } = grid.interpolate(samples, conventions)?;
         let velocity = sampled.admissible(problem);
         let (energy, depth) = (sampled.energy(), grid.depth());
         let share = |square: f64| (square / energy).sqrt();
-        let of_scheme = |_| samples.discrete_slip_square(grid.layer.walls) * (depth / diffusivity).powi(2);
+        let of_scheme = |_| samples.discrete_slip_square(grid.layer.walls) * (depth / kappa).powi(2);
         let slip_square: f64 = sampled.horizontal().iter().map(Series::wall_square).sum();
         let changes = Changes {
             moved: share(sampled.plus(-1.0, &velocity).energy()),
@@ -113,7 +109,7 @@ impl Reading {
             sampling,
             imbalance: None,
             depth,
-            diffusivity: conventions.diffusivity,
+            diffusivity,
         };
         let mut notes = samples.notes.clone();
         notes.extend(is_of_face_means.map(|is_of_means| {
@@ -121,51 +117,30 @@ impl Reading {
             format!("the grid is staggered, and the values are more nearly divergence-free as {meaning}")
         }));
         if problem == Problem::STRESS_FREE && changes.slip < NO_SLIP {
-            notes.push(
-                "the velocity vanishes on the walls, so the lower ceiling of no-slip walls holds for it too".into(),
-            );
+            notes.push("the velocity vanishes on the walls, so the lower ceiling of no-slip walls holds too".into());
         }
-        notes.push(format!(
-            "assumed a diffusivity of {} in a layer of depth {}",
-            conventions.described_diffusivity(),
-            short(depth)
-        ));
+        notes.push(format!("assumed a diffusivity of {described_diffusivity} in a layer of depth {}", short(depth)));
         Ok(Self { velocity, changes, notes, frozen_at: None })
     }
 
-    fn of_interpretation(
-        recording: &mut Recording,
-        like: &Interpretation,
-        conventions: &Conventions,
-    ) -> Result<Self, Misfit> {
-        let count = recording.moments.len();
+    pub fn new(files: &[Vec<Variable>], conventions: &Conventions) -> Result<Self, Misfit> {
+        let recording @ Recording { moments, has_times, notes, .. } = &Recording::new(files, conventions)?;
+        let count = moments.len();
         let asked = conventions.snapshot.map(|asked| counted(asked, count).ok_or(Misfit::NoSnapshot { asked, count }));
         let single = asked.transpose()?.or((count == 1).then_some(0));
-        let mut samples = match single {
-            Some(index) => recording.snapshot(like, index)?,
-            None => recording.whole(like)?,
-        };
-        samples.notes.extend(recording.notes.iter().cloned());
-        if let Some(index) = single.filter(|_| count > 1) {
-            let time = if recording.has_times {
-                format!(", at t = {},", recording.moments[index].time)
-            } else {
-                String::new()
-            };
-            samples.notes.push(format!("took snapshot {index}{time} as a steady flow"));
-        }
-        let grid = SampleGrid::of(&mut samples, recording.has_times, conventions)?;
-        let mut reading = Self::of_samples(&grid, &samples, conventions)?;
-        reading.changes.check(conventions)?;
-        let frozen = single.filter(|_| count > 1 || recording.has_times || like.has_temperature);
-        reading.frozen_at = frozen.map(|at| recording.moments[at].time);
-        Ok(reading)
-    }
-
-    pub fn new(files: &[Vec<Variable>], conventions: &Conventions) -> Result<Self, Misfit> {
-        let mut recording = Recording::new(files, conventions)?;
-        let interpretations = recording.interpretations.clone();
-        Ok(only_reading(interpretations, |like| Self::of_interpretation(&mut recording, like, conventions))?.1)
+        let (_, mut reading) = only_reading(recording, |like| {
+            let mut samples = single.map_or_else(|| recording.whole(like), |at| recording.snapshot(like, at))?;
+            let grid = SampleGrid::of(&mut samples, *has_times, conventions)?;
+            let reading = Self::of_samples(&grid, &samples, conventions)?;
+            reading.changes.check(conventions).map(|()| reading)
+        })?;
+        let chosen = single.filter(|_| count > 1).map(|index| {
+            let time = if *has_times { format!(", at t = {},", moments[index].time) } else { String::new() };
+            format!("took snapshot {index}{time} as a steady flow")
+        });
+        reading.notes.splice(..0, notes.iter().cloned().chain(chosen));
+        let is_of_a_run = count > 1 || *has_times || conventions.names.has_temperature(files);
+        Ok(Self { frozen_at: single.filter(|_| is_of_a_run).map(|at| moments[at].time), ..reading })
     }
 
     pub fn rescale(&mut self, problem: Problem, pe: f64) {

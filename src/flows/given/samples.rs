@@ -65,6 +65,10 @@ impl SampledField {
         Ok(())
     }
 
+    pub fn is_constant(&self) -> bool {
+        self.values.iter().all(|value| Some(value) == self.values.first())
+    }
+
     pub fn square(&self) -> f64 {
         self.values.fold(0.0, |sum, value| sum + if value.is_nan() { 0.0 } else { value * value })
     }

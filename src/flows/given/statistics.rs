@@ -29,14 +29,27 @@ pub fn transient(values: &[f64]) -> usize {
     let mut variances = Vec::from_iter(values.iter().rev().zip(1..).map(|(value, count)| {
         sums = [sums[0] + (value - last), sums[1] + (value - last).powi(2)];
         let count = f64::from(count);
-        (sums[1] / count - (sums[0] / count).powi(2) + (STEADY * last).powi(2)) / count
+        // The variance of a few values is too often small by chance.
+        let variance = (sums[1] / count - (sums[0] / count).powi(2)) * (1.0 + 20.0 / (count * count));
+        (variance + (STEADY * last).powi(2)) / count
     }));
     variances.reverse();
     let longest = longest_transient(values.len());
-    [longest.min(values.len() / 2), longest].into_iter().zip(MIN_GAINS).fold(0, |kept, (most, gain)| {
-        let best = (0..=most).min_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
-        if gain * variances[best] < variances[kept] { best } else { kept }
-    })
+    let half = longest.min(values.len() / 2);
+    let [early, late] =
+        [half, longest].map(|most| (0..=most).min_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0));
+    let gains = |length: usize, over: usize, gain: f64| gain * variances[length] < variances[over];
+    let kept = if gains(early, 0, MIN_GAINS[0]) { early } else { 0 };
+    let is_trend = [early, late] == [half, longest] && gains(late, 0, MIN_GAINS[0]);
+    if is_trend || gains(late, kept, MIN_GAINS[1]) { late } else { kept }
+}
+
+/// The relative change of a signal from its first value to its last, if a trend makes most of its variance.
+pub fn drift(values: &[f64]) -> Option<f64> {
+    let mean = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
+    let (middle, [first, second]) = (mean(values), <[_; 2]>::from(values.split_at(values.len() / 2)).map(mean));
+    let variance = mean(&Vec::from_iter(values.iter().map(|value| (value - middle).powi(2))));
+    ((second - first).powi(2) > 2.0 * variance).then(|| ((values[values.len() - 1] - values[0]) / middle).abs())
 }
 
 /// The weights of the trapezoidal rule at ascending times. They sum to 1.

@@ -1,6 +1,5 @@
 //! The time means of a simulation, whose snapshots are read one at a time, without its initial transient.
 
-use crate::flows::given::assembly::Interpretation;
 use crate::flows::given::balance::Balance;
 use crate::flows::given::budget::{ThermalGrid, ThermalMeans};
 use crate::flows::given::conventions::Conventions;
@@ -8,7 +7,7 @@ use crate::flows::given::reading::{Changes, Reading, only_reading};
 use crate::flows::given::recording::Recording;
 use crate::flows::given::sample_grid::SampleGrid;
 use crate::flows::given::samples::{Samples, X, Y};
-use crate::flows::given::statistics::{MeanWithError, longest_transient, transient, weights};
+use crate::flows::given::statistics::{MeanWithError, drift, longest_transient, transient, weights};
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;
 use crate::spectral::general::series::Cell;
@@ -20,7 +19,7 @@ const SAME_CELL: f64 = 1e-4;
 const DORMANT: f64 = 0.5;
 
 /// Fewer snapshots than this cannot show a trend.
-const MIN_FOR_A_TREND: usize = 12;
+const MIN_FOR_A_TREND: usize = 16;
 
 /// What is kept of a snapshot. One at rest has only zeros.
 #[derive(Clone, Copy, Default)]
@@ -129,9 +128,11 @@ fn settling(pe: &[f64], flux: &[f64]) -> (usize, Option<f64>) {
     let dormant = pe.iter().take_while(|&&own| own * (late.len() as f64) < DORMANT * late.iter().sum::<f64>()).count();
     let signals = [&pe[dormant..], &flux[dormant..]];
     let (length, count) = (signals.map(transient).into_iter().max().unwrap_or(0), pe.len() - dormant);
-    let changes = signals.map(|own| (own[length] / own[count - 1] - 1.0).abs());
     let is_endless = length == longest_transient(count) && count >= MIN_FOR_A_TREND;
-    (dormant + length, is_endless.then(|| changes[0].max(changes[1])))
+    (
+        dormant + length,
+        signals.into_iter().filter(|_| is_endless).filter_map(|own| drift(&own[length..])).reduce(f64::max),
+    )
 }
 
 /// The places of at `most` so many moments from the time `since` on, evenly spread and with the last one first.
@@ -152,34 +153,34 @@ impl SimulationMeans {
     /// Of the moments at these places. The last comes first, since a run begins at rest or with noise, from which nothing can be
     /// told of its grid. `proceed` is told how many have been read, and of how many, and may end the reading.
     pub fn new<E: From<Misfit>>(
-        recording: &mut Recording,
+        recording: &Recording,
         places: &[usize],
         conventions: &Conventions,
         mut proceed: impl FnMut(usize, usize) -> Result<(), E>,
     ) -> Result<Self, E> {
-        let begin = |recording: &mut Recording, like: &Interpretation| {
+        let (like, (first, (mut reader, of_first))) = only_reading(recording, |like| {
             for &at in places {
-                let samples = recording.snapshot(like, at)?;
-                if !samples.is_at_rest() {
-                    return Ok((at, SnapshotReader::new(samples, conventions)?));
+                match recording.snapshot(like, at) {
+                    Ok(samples) if !samples.is_at_rest() => {
+                        return Ok((at, SnapshotReader::new(samples, conventions)?));
+                    }
+                    Ok(_) | Err(Misfit::Unwritten { .. }) => {}
+                    Err(misfit) => return Err(misfit),
                 }
             }
             Err(Misfit::AtRest)
-        };
-        let (like, (first, (mut reader, of_first))) =
-            only_reading(recording.interpretations.clone(), |like| begin(recording, like))?;
+        })?;
         let (mut times, mut all) = (Vec::new(), Vec::new());
         for (done, &at) in places.iter().enumerate() {
             proceed(done, places.len())?;
             let time = recording.moments[at].time;
-            let mut read = || recording.snapshot(&like, at).and_then(|samples| reader.read(samples, conventions));
+            let mut read = || recording.snapshot(like, at).and_then(|samples| reader.read(samples, conventions));
             match if at == first { Ok(of_first) } else { read() } {
                 Err(Misfit::Unwritten { .. }) => continue,
-                means => all.push(means.map_err(|misfit| Misfit::AtTime { time, misfit: misfit.into() })?),
+                means => all.push(means.map_err(|misfit| misfit.at(time))?),
             }
             times.push(time);
         }
-        recording.note_left_out(places.len() - times.len(), "snapshot", "with an unwritten field");
         times.reverse();
         all.reverse();
 
@@ -193,10 +194,14 @@ impl SimulationMeans {
         let thermal = Vec::from_iter(kept.iter().map(|own| own.thermal));
         let balance = reader.temperature.map(|name| {
             let balance = Balance::of(kept_times, &thermal, conventions.temperature_difference, changes.largest());
-            (changes.sampling, changes.imbalance) = (changes.sampling.max(balance.sampling), Some(balance.imbalance()));
+            changes.sampling = changes.sampling.max(balance.sampling);
+            // One snapshot has no statistical error that would cover its scatter.
+            changes.imbalance = Some(balance.imbalance(kept.len() > 1));
             (name, balance)
         });
         let mut notes = [reader.notes, recording.notes.clone()].concat();
+        let unwritten = places.len() - times.len();
+        notes.extend((unwritten > 0).then(|| format!("left out {unwritten} of the snapshots for an unwritten field")));
         if !recording.has_times && times.len() > 1 {
             notes.push("no times are stated, so the snapshots count as evenly spaced".into());
         }

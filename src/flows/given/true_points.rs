@@ -1,35 +1,25 @@
 //! The points of an axis as the user states them, where the stored coordinates are wrong.
 
-use crate::flows::given::samples::{AXES, Samples, T};
 use crate::report::fault::Fault;
-use crate::report::misfit::Misfit;
 use crate::report::parse::parse_number;
 use crate::spectral::general::heights::Rule;
 
-/// The place of each of some points, from 0 to 1.
+/// Some points, from −1 to 1.
 type Spacing = fn(usize) -> Vec<f64>;
 
-fn even(count: usize, offset: f64, gaps: usize) -> Vec<f64> {
-    (0..count).map(|at| (at as f64 + offset) / gaps as f64).collect()
-}
-
-fn of_rule(rule: Rule, count: usize) -> Vec<f64> {
-    rule.points(count).iter().map(|y| 0.5 * (y + 1.0)).collect()
-}
-
 const SPACINGS: [(&str, Spacing); 7] = [
-    ("periodic", |count| even(count, 0.0, count)),
-    ("uniform", |count| even(count, 0.0, count - 1)),
-    ("centres", |count| even(count, 0.5, count)),
-    ("chebyshev-gauss", |count| of_rule(Rule::ChebyshevGauss, count)),
-    ("chebyshev-lobatto", |count| of_rule(Rule::ChebyshevLobatto, count)),
-    ("legendre-gauss", |count| of_rule(Rule::LegendreGauss, count)),
-    ("legendre-lobatto", |count| of_rule(Rule::LegendreLobatto, count)),
+    ("periodic", |count| (0..count).map(|at| (2 * at) as f64 / count as f64 - 1.0).collect()),
+    ("uniform", |count| (0..count).map(|at| (2 * at) as f64 / (count - 1) as f64 - 1.0).collect()),
+    ("centres", |count| (0..count).map(|at| (2 * at + 1) as f64 / count as f64 - 1.0).collect()),
+    ("chebyshev-gauss", |count| Rule::ChebyshevGauss.points(count)),
+    ("chebyshev-lobatto", |count| Rule::ChebyshevLobatto.points(count)),
+    ("legendre-gauss", |count| Rule::LegendreGauss.points(count)),
+    ("legendre-lobatto", |count| Rule::LegendreLobatto.points(count)),
 ];
 
 #[derive(Clone, Debug)]
 pub struct TruePoints {
-    axis: &'static str,
+    pub axis: String,
     spacing: Spacing,
     /// The ends of the domain, unless they are the first and the last stored coordinate.
     ends: Option<[f64; 2]>,
@@ -39,34 +29,21 @@ impl TruePoints {
     /// From a list of `AXIS=SPACING` and `AXIS=SPACING:FIRST:LAST`.
     pub fn parse(text: &str) -> Result<Vec<Self>, Fault> {
         let parse = |item: &str| {
-            let (axis, rest) = item.split_once('=')?;
-            let axis = AXES[..T].iter().find(|own| own.eq_ignore_ascii_case(axis.trim()))?;
-            let mut parts = rest.split(':');
-            let name = parts.next()?.trim().to_lowercase().replace(['_', ' '], "-").replace("centers", "centres");
-            let ends = match parts.map(|end| parse_number(end).ok()).collect::<Option<Vec<_>>>()?[..] {
-                [] => None,
-                [first, last] if (last - first).is_normal() => Some([first, last]),
-                _ => return None,
+            let (axis, rest) = item.split_once('=').filter(|(axis, _)| ["x", "y", "z"].contains(&axis.trim()))?;
+            let (name, ends) = match Vec::from_iter(rest.split(':'))[..] {
+                [name, first, last] => (name, Some([parse_number(first).ok()?, parse_number(last).ok()?])),
+                _ => (rest, None),
             };
-            Some(Self { axis, spacing: SPACINGS.iter().find(|(own, _)| *own == name)?.1, ends })
+            let &(_, spacing) = SPACINGS.iter().find(|(own, _)| *own == name.trim().replace('_', "-"))?;
+            Some(Self { axis: axis.trim().into(), spacing, ends })
         };
-        let expected = "a list of points: write it as x=periodic,z=chebyshev-gauss:0:1, with periodic, uniform, centres, \
-                        chebyshev-gauss, chebyshev-lobatto, legendre-gauss or legendre-lobatto";
-        text.split(',').map(parse).collect::<Option<_>>().ok_or(Fault::Misspelt { text: text.into(), expected })
+        let expected = "a list of points: write it as x=periodic,z=chebyshev-gauss:0:1, with the names in the help";
+        let all = text.to_lowercase().split(',').map(parse).collect::<Option<_>>();
+        all.ok_or(Fault::Misspelt { text: text.into(), expected })
     }
 
-    /// Replaces the stored coordinates.
-    pub fn apply(&self, samples: &mut Samples, replaced_by_y: Option<&str>) -> Result<(), Misfit> {
-        let name = replaced_by_y.filter(|_| self.axis == "y").unwrap_or(self.axis);
-        let axis = AXES.iter().position(|own| *own == name).expect("it is one of them");
-        for field in samples.fields_mut() {
-            let [stored_first, .., stored_last] = field.axes[axis][..] else {
-                return Err(Misfit::FewPoints { axis: self.axis, count: 1, least: 4 });
-            };
-            let [first, last] = self.ends.unwrap_or([stored_first, stored_last]);
-            field.axes[axis] =
-                (self.spacing)(field.axes[axis].len()).iter().map(|at| first + (last - first) * at).collect();
-        }
-        Ok(())
+    pub fn instead_of(&self, stored: &[f64]) -> Vec<f64> {
+        let [first, last] = self.ends.unwrap_or([stored[0], stored[stored.len() - 1]]);
+        (self.spacing)(stored.len()).iter().map(|y| first + 0.5 * (last - first) * (y + 1.0)).collect()
     }
 }

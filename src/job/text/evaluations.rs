@@ -16,9 +16,8 @@ fn account(problem: Problem, reading: &[String], changes: Changes) -> String {
     let Changes { moved, pe_change, divergence, wall_flux, slip, sampling, imbalance, .. } = changes;
     let [moved, pe_change, divergence, wall_flux, slip, sampling] =
         [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
-    let imbalance = imbalance.map_or(String::new(), |share| {
-        format!("the imbalance of the heat budget, beyond its scatter, is {}\n", rounded(share, 2))
-    });
+    let imbalance =
+        imbalance.map_or(String::new(), |share| format!("the imbalance of the heat budget is {}\n", rounded(share, 2)));
     let slip =
         if problem == Problem::NO_SLIP { format!("; the slip velocity was {slip} of it") } else { String::new() };
     format!(
