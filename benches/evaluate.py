@@ -7,10 +7,13 @@ import json
 import subprocess
 import sys
 import tempfile
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 import h5py
 import numpy as np
+import wall2wall
 from measure import PROGRAM, ROOT, Run, header, measure, row, solve
 from reach import PROBLEMS
 from wall2wall import open_atlas, published
@@ -46,9 +49,10 @@ def steady_convection(folder: Path) -> None:
 def unsteady_convection(folder: Path) -> None:
     own = json.loads(dedalus(folder, "no-slip", UNSTEADY_RA, 128, 64).splitlines()[-1])
     files = sorted(folder.glob("*.h5"))
-    run = evaluate(files, "no-slip", f"--series --since {own['since']}")
+    run = evaluate(files, "no-slip", "--series")
     means, frozen = run.result, evaluate(files, "no-slip", "--snapshot last --tol 1e-3").result
-    header(f"at Ra = {UNSTEADY_RA:g}, from {means['snapshots']} snapshots in {run.seconds:.2g} s", "Nu")
+    kept = f"{means['snapshots']} of {len(means['history']['t'])} snapshots"
+    header(f"at Ra = {UNSTEADY_RA:g}, from {kept} in {run.seconds:.2g} s", "Nu")
     row("the run's own flux through the walls, over every step", f"{own['nu']:.2f}")
     row("`--series`", f"{means['nu_simulated']:.2f} ± {means['nu_simulated_error']:.2f}")
     from_pe, error = 1 + means["pe"] ** 2 / UNSTEADY_RA, 2 * means["pe"] * means["pe_error"] / UNSTEADY_RA
@@ -57,6 +61,33 @@ def unsteady_convection(folder: Path) -> None:
     row("the last snapshot, frozen", f"{frozen['nu']:.2f}")
     atlas = open_atlas(ROOT / "docs/atlas.csv").sel(problem=["no-slip"])
     figures(atlas, simulations={"Dedalus": means})["atlas"].savefig(ROOT / "docs/images/simulation.png", dpi=160)
+    print()
+    balance(files, means["first_time"])
+
+
+def balance(files: list[Path], since: float) -> None:
+    """How often the temperature refuses a wrong diffusivity, and the right one."""
+    snapshots = []
+    for path in files:
+        with h5py.File(path) as file:
+            u, temperature = file["tasks/u"], file["tasks/T"]
+            grid = {axis.label: axis[0][:] for axis in temperature.dims if axis.label != "t"}
+            times = enumerate(file["scales/sim_time"])
+            snapshots += [grid | {"u": u[at], "T": temperature[at]} for at, time in times if time >= since]
+
+    def refuses(flow: Mapping[str, np.ndarray] | list[Path], diffusivity: float) -> bool:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                wall2wall.evaluate(flow, series=True, constraint="enstrophy", walls="no-slip", diffusivity=diffusivity)
+        except ValueError:
+            return True
+        return False
+
+    header("diffusivity over the true one", f"refused, of {len(snapshots)} single snapshots", "the run")
+    for factor in (0.01, 0.5, 1, 2, 10, 100):
+        count = sum(refuses(snapshot, factor) for snapshot in snapshots)
+        row(f"{factor:g}", str(count), "refused" if refuses(files, factor) else "accepted")
 
 
 def own_flows(path: Path) -> None:

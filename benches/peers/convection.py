@@ -38,7 +38,7 @@ def settle(solver: InitialValueSolver, fields: list[d3.Field], folder: str, step
 
 
 def convect(solver: InitialValueSolver, fields: list[d3.Field], folder: str, free_fall: float) -> None:
-    """Prints the end of the transient, and from then on the mean heat flux through the walls over every step."""
+    """Prints the mean heat flux through the walls over every step after the transient."""
     u, temperature = fields
     solver.evaluator.add_file_handler(folder, sim_dt=INTERVAL * free_fall, max_writes=100).add_tasks(fields)
     courant = d3.CFL(solver, 0.02 * free_fall, cadence=5, safety=0.35, threshold=0.1, max_dt=0.05 * free_fall)
@@ -51,7 +51,7 @@ def convect(solver: InitialValueSolver, fields: list[d3.Field], folder: str, fre
         if solver.sim_time > TRANSIENT * free_fall:
             flux -= step * at_walls.evaluate()["g"].item() / 2
             elapsed += step
-    print(json.dumps({"since": TRANSIENT * free_fall, "nu": flux / elapsed}))
+    print(json.dumps({"nu": flux / elapsed}))
 
 
 def main(folder: str, walls: str, ra: float, nx: int, nz: int) -> None:

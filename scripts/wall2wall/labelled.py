@@ -74,7 +74,7 @@ def _array(source: str, name: object, variable: xr.Variable) -> "_Array":
     return source, str(name), None if units is None else str(units), axes, partial(_load, variable)
 
 
-def arrays_of(data: xr.Dataset | Mapping[Any, ArrayLike], source: str = "") -> "list[_Array]":
+def arrays_of(data: xr.Dataset | Mapping[Any, ArrayLike], source: str) -> "list[_Array]":
     """The arrays, each of which is read only if it is needed. Those that are still packed are unpacked.
 
     Each DataArray in a mapping keeps its own coordinates, as if it lay in a file of its own.
@@ -87,7 +87,7 @@ def arrays_of(data: xr.Dataset | Mapping[Any, ArrayLike], source: str = "") -> "
     for name, array in data.items():
         if isinstance(array, xr.DataArray):
             own = array.drop_vars([name], errors="ignore").to_dataset(name=name)
-            labelled += arrays_of(own, f"{source} {name}".strip())
+            labelled += arrays_of(own, f"{source}, {name}")
         else:
             dims = [f"dim_{axis}" for axis in range(np.ndim(array))]
             plain.append(_array(source, name, xr.Variable(dims, np.asarray(array))))

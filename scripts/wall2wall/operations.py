@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 
     from ._native import _Array
 
-    Velocity = xr.Dataset | xr.DataArray | Mapping[str, ArrayLike] | Flow | FilePath | Iterable[FilePath]
+    Arrays = xr.Dataset | Mapping[str, ArrayLike]
+    Velocity = Arrays | xr.DataArray | Flow | FilePath | Iterable[FilePath] | Iterable[Arrays]
 
 
 def _stored(
@@ -148,8 +149,9 @@ def evaluate(flow: Velocity, *, series: bool = False, **options: Unpack[Evaluate
     """Computes the Pe and the Nu of a velocity field of your own, and compares them with the ceiling.
 
     Args:
-        flow: The velocity or the stream function with its coordinates: a Dataset, arrays by name as `np.load` gives
-            them, or one or several HDF5 or NetCDF-4 files. A DataArray without a name is taken as the stream function.
+        flow: The velocity or the stream function with its coordinates: an HDF5 or NetCDF-4 file, a Dataset, or arrays
+            by name as `np.load` and Dedalus's `load_tasks_to_xarray` give them. A list of files, or of the others, is
+            joined. A DataArray without a name is taken as the stream function.
         series: Whether to give the time means of a simulation instead. No heat equation is solved then.
         **options: Those of `wall2wall evaluate`. `constraint` is required unless the flow is one of wall2wall's own.
 
@@ -168,12 +170,13 @@ def evaluate(flow: Velocity, *, series: bool = False, **options: Unpack[Evaluate
         if flow.attrs.get("format") == "wall2wall" and given.get("constraint") in (None, constraint):
             given = {"constraint": constraint, "walls": flow.attrs.get("walls")} | given
             flow = flow if series else flow.drop_vars("temperature", errors="ignore")
-    if isinstance(flow, Mapping):
-        arrays = labelled.arrays_of(flow)
-    elif hasattr(flow, "__array__"):
+    if not isinstance(flow, Mapping) and hasattr(flow, "__array__"):
         raise ValueError('an array alone is no flow: give it with its coordinates, as in {"x": x, "z": z, "psi": psi}')
+    parts: list[Any] = [flow] if isinstance(flow, str | Mapping) or not isinstance(flow, Iterable) else list(flow)
+    if parts and all(isinstance(part, Mapping) for part in parts):
+        arrays = [array for place, part in enumerate(parts) for array in labelled.arrays_of(part, f"part {place}")]
     else:
-        paths = [_path(each) for each in ([flow] if isinstance(flow, str) or not isinstance(flow, Iterable) else flow)]
+        paths = [_path(part) for part in parts]
     if not series:
         return _flow(_stored("evaluate", given, paths, arrays))
     report, _ = run("evaluate", given | {"series": True}, paths, arrays)

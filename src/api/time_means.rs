@@ -62,7 +62,7 @@ impl From<Misfit> for Interruption {
 
 fn too_few_samples(means: &SimulationMeans) -> Option<String> {
     let estimates = means.balance.iter().map(|(_, balance)| balance.nu).chain([means.pe_square]);
-    let varying = estimates.filter(|own| own.error.is_none_or(|error| error > STEADY * own.mean.abs()));
+    let varying = estimates.filter(|own| !own.is_steady());
     let independent = varying.map(|estimate| estimate.independent).fold(f64::MAX, f64::min);
     (independent < FEW_SAMPLES).then(|| {
         format!(
@@ -121,7 +121,7 @@ impl Evaluate {
         let nu = means.balance.as_ref().map(|(_, balance)| balance.nu);
         if let Some((nu, [ceiling, minus_one])) = nu.map(|nu| nu.mean).zip(ceiling) {
             // The ceiling grows at most like Pe², and rolls near the onset all but attain it.
-            if nu - ceiling > (2.0 * minus_one + nu) * means.changes.largest() + STEADY {
+            if nu - ceiling > (2.0 * minus_one + nu) * means.changes.of_samples() + STEADY {
                 return Err(refuse(Misfit::AboveCeiling {
                     diffusivity: conventions.described_diffusivity.clone(),
                     nu,

@@ -118,7 +118,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         }
         Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only",
         Misfit::Unbalanced { fit: Fit::Diffusivity { .. }, .. } => {
-            "Give the run's own `diffusivity`. If that was right, the run is in a transient or is under-resolved"
+            "Give the run's own `diffusivity`. If that was right, the run is too short, in a transient or under-resolved"
         }
         Misfit::Unbalanced { .. } | Misfit::AboveCeiling { .. } => {
             "Check `diffusivity`, the names and the coordinates, and that the run is resolved, statistically steady and heated by its walls alone"

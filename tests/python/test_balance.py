@@ -2,14 +2,13 @@
 
 import re
 
-import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
 from convection import steady_roll
 from test_evaluate import NO_SLIP, assert_is, measured, netcdf, refusal
 
-from flows import collocated, heated, sampled, temperature
+from flows import collocated, heated, sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -76,15 +75,16 @@ def test_no_diffusivity_fits_a_temperature_of_another_flow(mode):
     upside_down = data["T"].copy(data=1 - data["T"].values[::-1])
     for other in (data["T"].roll(x=3), upside_down, data["T"] + data.z * (1 - data.z)):
         netcdf(data.assign(T=other).expand_dims(t=[0, 1, 2]))
-        assert "No diffusivity fits" in refusal(mode) or "No other" in refusal(mode)
+        assert "No diffusivity fits" in refusal(mode)
 
 
 def test_an_unsteady_snapshot_passes_within_its_scatter_and_other_units_do_not():
     """Stopped in the overshoot of its transient, where the heat flux is far from the dissipation."""
     data = steady_roll(32, end=0.033)
-    result = wall2wall.evaluate(data, series=True, max_change=0.03, **NO_SLIP).attrs
-    assert abs((result["nu_simulated"] - 1) / (result["nu_dissipation"] - 1) - 1) > 0.1 and result["imbalance"] > 0.1
-    assert "agrees" in wall2wall.evaluate(data, max_change=0.03, **NO_SLIP).attrs["reading"]
+    reading = wall2wall.evaluate(data, max_change=0.03, **NO_SLIP).attrs["reading"]
+    assert float(re.search(r"agrees .* differ by (\S+),", reading)[1]) > 0.1
+    with pytest.raises(ValueError, match="exceeds the ceiling"):
+        wall2wall.evaluate(data, series=True, max_change=0.03, **NO_SLIP)
     with pytest.raises(ValueError, match="contradicts"):
         wall2wall.evaluate(in_units(data, 0.01), max_change=0.03, **NO_SLIP)
 
@@ -120,8 +120,7 @@ def test_a_weak_flow_in_single_precision_balances():
 
 
 def test_a_mean_above_the_ceiling_is_refused():
-    """A temperature that belongs to a stronger flow balances within the scatter of one snapshot, but carries too much."""
+    """This temperature balances within the scatter of one snapshot, but carries more than any steady one could."""
     data = heated(strength=0.1)
-    values = temperature("2d", data.x, data.z, strength=1)[0]
-    netcdf(data.assign(T=(("z", "x"), values)))
-    assert re.search("exceeds the ceiling|contradicts", refusal("--series"))
+    netcdf(data.assign(T=3 * data["T"] - 2 * (1 - data.z)))
+    assert "exceeds the ceiling" in refusal("--series")

@@ -1,4 +1,4 @@
-"""Runs that were killed, restarted or written in their own units: the right number, or a refusal that names the damage."""
+"""Runs that were killed, restarted or written in their own units give the right number, or name their damage."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,7 +26,7 @@ GRID = {"x": FLOW.x.values, "z": FLOW.z.values}
 
 @dataclass
 class Run:
-    """Each field has its own list of times and values. The flow travels in x, so fields of different times do not balance."""
+    """Each field has its own times and values. The flow travels in x, so fields of different times do not balance."""
 
     records: dict
     # The strength at each time that must count.
@@ -144,7 +144,7 @@ def as_data_arrays(run, _):
 
 
 def in_parts(run, rng):
-    """As Dedalus 3 writes: virtual datasets whose time has no limit. One rank lacks the records that the field lacks."""
+    """As Dedalus 3 writes: virtual datasets whose time has no limit. One rank lacks what the field lacks."""
     times = max((stacked(records)[0] for records in run.records.values()), key=len)
     with h5py.File("run.h5", "w") as whole:
         scales = [
@@ -210,6 +210,18 @@ def test_sets_that_are_concatenated_out_of_order_are_no_restart():
     assert wall2wall.evaluate(FLOW.expand_dims(t=times), series=True, **NO_SLIP).t.values == pytest.approx(range(12))
 
 
+def test_a_list_of_what_the_loader_of_dedalus_gives_is_joined():
+    """A dict for each set, whose DataArrays have the components along an axis with an empty name."""
+
+    def load(times):
+        coords = {"t": times, "sim_time": ("t", times)} | GRID
+        fields = {"velocity": (("t", "", "x", "z"), [FLOW.u.T, FLOW.w.T]), "buoyancy": (("t", "x", "z"), FLOW["T"].T)}
+        return {name: xr.DataArray([own] * len(times), coords, dims) for name, (dims, own) in fields.items()}
+
+    means = wall2wall.evaluate([load([2.0, 3]), load([0.0, 1])], series=True, **NO_SLIP)
+    assert (float(means.nu_simulated), means.snapshots) == pytest.approx((collocated("2d")[0], 4))
+
+
 def test_a_prescribed_flow_may_pass_through_rest():
     t = xr.DataArray(t := np.arange(1, 17) / 16, {"t": t})
     for phase in (0, np.pi):
@@ -223,6 +235,13 @@ def test_a_snapshot_from_before_a_blow_up_can_be_evaluated():
     netcdf(FLOW.expand_dims(t=[0, 1, 2, 3]).pipe(lambda data: data.where(data.t < 2)))
     assert "blown up" in refusal()
     assert_is(measured(options="--snapshot 1"))
+    netcdf(FLOW.expand_dims(t=[0, 1, 2, 3]).pipe(lambda data: data.assign(T=data["T"].where(data.t < 2))))
+    assert "from t = 2 on" in refusal()
+
+
+def test_a_mean_stream_function_beside_a_run_costs_no_record():
+    netcdf(FLOW.expand_dims(t=[0, 1, 2, 3]).assign(psi=sampled(nx=26).psi))
+    assert measured(options="--series")["snapshots"] == 4
 
 
 @pytest.mark.parametrize(
@@ -231,6 +250,7 @@ def test_a_snapshot_from_before_a_blow_up_can_be_evaluated():
         (("m", "m", "seconds since 2000-01-01", "m s-1"), (1, 1, 1, 1), "2e-5 m²/s"),
         (("m", "m", "hours since 2000-01-01", "m/s"), (1, 1, 3600, 1), "2e-5 m²/s"),
         (("km", "meters", "days", "cm s**-1"), (1e3, 1, 86400, 1e-2), "2e-5 m²/s"),
+        (("Mm", "Mm", "s", "km/s"), (1e6, 1e6, 1, 1e3), "2e-5 m²/s"),
         (("cm", "cm", "min", "cm s^-1"), (1e-2, 1e-2, 60, 1e-2), "0.2 cm²/s"),
         (("mm", "mm", "h", "mm/h"), (1e-3, 1e-3, 3600, 1e-3 / 3600), "72000 mm²/h"),
     ],
@@ -255,6 +275,8 @@ def test_units_that_cannot_be_converted_are_refused():
     data = sampled()[["u", "w"]]
     netcdf(data.assign(u=data.u.assign_attrs(units="knots"), w=data.w.assign_attrs(units="m/s")))
     assert 'u has the unit "knots"' in refusal()
+    netcdf(data.assign(w=data.w.assign_attrs(units="m/s")).assign_coords(z=("z", data.z.values, {"units": "ft"})))
+    assert 'z has the unit "ft"' in refusal()
     netcdf(data.assign({name: data[name].assign_attrs(units="free-fall") for name in "uw"}))
     assert_is(measured())
     for year in (2000, 2001):

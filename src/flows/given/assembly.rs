@@ -82,6 +82,7 @@ impl Interpretation {
         let faces = (conventions.faces, heights.transpose()?.map(|heights| heights.points));
         let complete = |first: Arrangement| {
             let companion = |variable: &Variable| first.of_companion(variable, coordinates);
+            let beside = |variable| companion(variable).ok().filter(|own| own.times().len() == first.times().len());
             let is_spatial = first.axes[Y].is_some();
             let others = match (velocity.get(1), v) {
                 (Some(w), Some(v)) if is_spatial => vec![companion(v)?, companion(w)?],
@@ -93,9 +94,9 @@ impl Interpretation {
             Ok(Self {
                 has_components_as_stored: false,
                 is_velocity: !velocity.is_empty(),
-                third: v.filter(|_| !is_spatial).and_then(|v| companion(v).ok()),
+                third: v.filter(|_| !is_spatial).and_then(beside),
                 ignores_third: names.given("v") == Some(""),
-                psi: psi.filter(|_| !is_spatial && !velocity.is_empty()).and_then(|psi| companion(psi).ok()),
+                psi: psi.filter(|_| !is_spatial && !velocity.is_empty()).and_then(beside),
                 temperature: temperature.map(companion).transpose()?,
                 faces: faces.clone(),
                 replaced_by_y: names.replaced_by_y(),

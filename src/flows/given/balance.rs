@@ -30,6 +30,9 @@ const MIN_FLUX: f64 = 1e-6;
 const STANDARD_ERRORS: f64 = 4.0;
 const RESIDUALS: f64 = 10.0;
 
+/// However unsteady a run is, its heat flux is within a factor of ten above its dissipation.
+const MAX_SCATTER: f64 = std::f64::consts::LN_10;
+
 /// The errors of the samples excuse no more than this fraction of Nu − 1, or in a weak flow this much of Nu.
 const MAX_EXCUSES: [f64; 2] = [0.25, 1e-3];
 
@@ -117,7 +120,7 @@ impl Balance {
             } else {
                 (dissipated - advected - MIN_FLUX).max(0.0) / scale
             },
-            scatter: scatter(&excess) / scale,
+            scatter: (scatter(&excess) / scale).min(MAX_SCATTER),
             error: error(of_samples),
         };
         let amplitude =
@@ -133,7 +136,7 @@ impl Balance {
             temperature_difference: difference,
             sampling: of_difference + (rough.flux - fine.flux).abs() / (difference.abs() + fine.flux.abs()),
             departures: [of_ratio, if scale > MIN_FLUX { of_residual } else { of_ratio }],
-            ratio: [ratio, of_ratio.scatter * scale / advected.abs() + of_ratio.error],
+            ratio: [ratio, scatter(&excess) / advected.abs() + of_ratio.error],
             has_difference,
             variation: sum(&|own| own.variation) / sum(&|_| 1.0) / difference.abs(),
         }

@@ -9,17 +9,19 @@ use crate::flows::given::variables::Variable;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::rounded;
 
-/// The check reads no more snapshots than this.
+/// The check must be quick, so it reads no more snapshots than this, nor more than two with this many coefficients in all.
 const MAX_SNAPSHOTS: usize = 32;
+const MAX_COEFFICIENTS: usize = 50_000_000;
 
-/// With this many independent samples, the means of a run overrule a snapshot that agrees only within its scatter.
+/// If they are steady or have this many independent samples, a run's means overrule a snapshot that agrees only within its scatter.
 const MIN_INDEPENDENT: f64 = 10.0;
 
-/// The balance of the snapshot that is nearest to a `time`, or of the whole run if there is no such time, or if that snapshot
+/// The balance of the snapshot that is nearest to a frozen one, or of the whole run if none is frozen, or if that snapshot
 /// is too unsteady to decide.
-fn balance(files: &[Vec<Variable>], conventions: &Conventions, time: Option<f64>) -> Result<Balance, Misfit> {
+fn balance(files: &[Vec<Variable>], conventions: &Conventions, reading: &Reading) -> Result<Balance, Misfit> {
     let recording = &Recording::new(files, conventions)?;
-    let run = chosen(recording, None, MAX_SNAPSHOTS)?;
+    let most = (MAX_COEFFICIENTS / reading.velocity.w().values.len()).clamp(2, MAX_SNAPSHOTS);
+    let (run, time) = (chosen(recording, None, most)?, reading.frozen_at);
     let distance = |at: usize, time: f64| (recording.moments[at].time - time).abs();
     let nearest =
         time.and_then(|time| (0..=recording.last()).min_by(|&a, &b| distance(a, time).total_cmp(&distance(b, time))));
@@ -34,10 +36,9 @@ fn balance(files: &[Vec<Variable>], conventions: &Conventions, time: Option<f64>
     let Some(nearest) = nearest else { return balance(&run) };
     let own = balance(&[nearest])?;
     let agrees = own.check(conventions).is_ok();
-    let is_sharp = |balance: &Balance| balance.departures[0].scatter < conventions.limit;
-    let is_decided = run.len() == 1 || (agrees && is_sharp(&own));
-    let of_run = if is_decided { None } else { balance(&run).ok() };
-    Ok(of_run.filter(|run| !agrees || is_sharp(run) || run.nu.independent >= MIN_INDEPENDENT).unwrap_or(own))
+    let is_decided = run.len() == 1 || (agrees && own.departures[0].scatter < conventions.limit);
+    let overrules = |Balance { nu, .. }: &Balance| !agrees || nu.independent >= MIN_INDEPENDENT || nu.is_steady();
+    Ok(if is_decided { None } else { balance(&run).ok() }.filter(overrules).unwrap_or(own))
 }
 
 impl Reading {
@@ -47,7 +48,7 @@ impl Reading {
             return Ok(());
         }
         let conventions = &Conventions { is_series: true, ..conventions.clone() };
-        let note = match balance(files, conventions, self.frozen_at) {
+        let note = match balance(files, conventions, self) {
             Ok(balance) => {
                 balance.check(conventions)?;
                 self.changes.imbalance = Some(balance.imbalance(true));
@@ -57,6 +58,7 @@ impl Reading {
                     "the stored temperature agrees with that: its heat flux and its dissipation differ by {size}, with a scatter of {scatter}"
                 )
             }
+            Err(misfit @ Misfit::Diverged { .. }) => return Err(misfit),
             Err(misfit) => format!("the stored temperature cannot check that: {misfit}"),
         };
         self.notes.push(note);

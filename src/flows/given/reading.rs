@@ -43,15 +43,15 @@ pub struct Changes {
 impl Changes {
     /// About the relative amount by which the flow that was sampled may differ from the admissible one.
     pub fn largest(&self) -> f64 {
-        self.of_projection().max(self.sampling).max(self.imbalance.unwrap_or(0.0))
+        self.of_samples().max(self.imbalance.unwrap_or(0.0))
     }
 
-    fn of_projection(&self) -> f64 {
-        self.moved.max(self.pe_change)
+    pub fn of_samples(&self) -> f64 {
+        self.moved.max(self.pe_change).max(self.sampling)
     }
 
     pub fn check(&self, &Conventions { problem, limit, .. }: &Conventions) -> Result<(), Misfit> {
-        let change = self.of_projection();
+        let change = self.moved.max(self.pe_change);
         match *self {
             Self { sampling, .. } if sampling > limit => Err(Misfit::Rough(sampling)),
             Self { wall_flux, .. } if wall_flux > limit => Err(Misfit::ThroughWalls(wall_flux)),

@@ -86,6 +86,10 @@ pub struct MeanWithError {
 }
 
 impl MeanWithError {
+    pub fn is_steady(&self) -> bool {
+        self.error.is_some_and(|error| error <= STEADY * self.mean.abs())
+    }
+
     pub fn of(times: &[f64], values: &[f64]) -> Self {
         let weights = weights(times);
         let mean = weights.iter().zip(values).map(|(weight, value)| weight * value).sum();

@@ -8,14 +8,15 @@ use crate::report::misfit::Misfit;
 #[rustfmt::skip]
 const UNITS: [&[(&str, f64)]; 2] = [
     &[("m meter metre", 1.0), ("km kilometer kilometre", 1e3), ("cm centimeter centimetre", 1e-2),
-      ("mm millimeter millimetre", 1e-3), ("um µm μm micron micrometer micrometre", 1e-6)],
+      ("mm millimeter millimetre", 1e-3), ("um µm μm micron micrometer micrometre", 1e-6), ("megameter", 1e6)],
     &[("s sec second", 1.0), ("ms millisecond", 1e-3), ("us microsecond", 1e-6), ("ns nanosecond", 1e-9),
       ("min minute", 60.0), ("h hr hour", 3600.0), ("d day", 86_400.0), ("a yr year", 31_557_600.0), ("myr ma", 31_557_600e6)],
 ];
 
 /// The size and the power of the length and of the time in a unit such as `m s-1`, `m^2/s` or `hours since 2000-01-01`.
 fn parse(text: &str) -> Option<[(f64, i32); 2]> {
-    let text = text.split(" since ").next()?.to_lowercase().replace(" per ", "/").replace("**", "");
+    let text =
+        text.split(" since ").next()?.replace("Mm", "megameter").to_lowercase().replace(" per ", "/").replace("**", "");
     let text = text.replace(['^', '{', '}'], "").replace('⁻', "-").replace('¹', "1").replace('²', "2");
     let mut found = [(1.0, 0); 2];
     for (place, product) in text.split('/').enumerate() {
@@ -47,14 +48,14 @@ pub fn convert(files: &mut [Vec<Variable>], names: &Names) -> Result<(f64, Strin
     let ([length, time], mut epoch) = ([length[0], time[1]], None);
     for variable in files.iter_mut().flatten() {
         let Some(units) = variable.units.clone().filter(|own| !["", "1", "-"].contains(&own.trim())) else { continue };
-        let is_time = names.is_time(variable);
+        let (is_time, is_axis) = (names.is_time(variable), variable.rank() == 1 && is_height(variable));
         let since = units.split_once(" since ").filter(|_| is_time);
         let is_shifted = since.is_some_and(|(_, own)| epoch.get_or_insert(own.to_string()) != own);
         match parse(&units) {
             Some([(own, a), (other, b)]) if !is_shifted => {
                 variable.scale((own / length).powi(a) * (other / time).powi(b))
             }
-            _ if is_shifted || (of_flow.is_some() && (is_time || is_flow(variable))) => {
+            _ if is_shifted || (of_flow.is_some() && (is_time || is_flow(variable) || is_axis)) => {
                 return Err(Misfit::OtherUnit { name: variable.path.clone(), units });
             }
             _ => {}
