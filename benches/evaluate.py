@@ -84,10 +84,10 @@ def balance(files: list[Path], since: float) -> None:
             return True
         return False
 
-    header("diffusivity over the true one", f"refused, of {len(snapshots)} single snapshots", "the run")
+    header("diffusivity over the true one", "the run", f"single snapshots refused, of {len(snapshots)}")
     for factor in (0.01, 0.5, 1, 2, 10, 100):
         count = sum(refuses(snapshot, factor) for snapshot in snapshots)
-        row(f"{factor:g}", str(count), "refused" if refuses(files, factor) else "accepted")
+        row(f"{factor:g}", "refused" if refuses(files, factor) else "accepted", str(count))
 
 
 def own_flows(path: Path) -> None:
