@@ -6,6 +6,7 @@ mod atlas;
 pub mod cli;
 mod extract;
 mod flows;
+mod import;
 pub mod job;
 mod problem;
 mod report;
@@ -72,13 +73,13 @@ pub use api::time_means::TimeMeans;
 pub use atlas::table::AtlasEntry;
 #[doc(hidden)]
 pub use flows::ascent::probe::round_cost;
-pub use flows::given::conventions::Faces;
 pub use flows::planar::branch::Branch;
 #[doc(hidden)]
 pub use flows::planar::probe::Probe;
 pub use flows::planar::solution::Solution;
 pub use flows::planar::state::fields::Fields;
 pub use flows::summary::{Progress, Summary};
+pub use import::conventions::Faces;
 pub use problem::geometry::Geometry;
 pub use problem::parameters::{Mode, Strength, Width};
 pub use problem::physics::{Problem, Walls};

@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 27] = [
+const LAYERS: [&str; 33] = [
     "report",
     "runtime",
     "solver",
     "problem",
     "spectral",
     "theory",
+    "import",
     "flows::check",
     "flows::summary",
     "flows::planar::state",
@@ -20,6 +21,11 @@ const LAYERS: [&str; 27] = [
     "flows::planar::continuation",
     "flows::planar::optimality",
     "flows::planar",
+    "flows::ascent::discretisation",
+    "flows::ascent::starts",
+    "flows::ascent::functional",
+    "flows::ascent::preconditioner",
+    "flows::ascent::control",
     "flows::ascent",
     "flows::given",
     "flows",

@@ -1,6 +1,6 @@
 //! The arrays of a flow that lies in memory.
 
-use crate::flows::given::variables::{Dimension, Variable};
+use crate::import::variables::{Dimension, Variable};
 use crate::report::misfit::Misfit;
 use ndarray::{ArrayD, ArrayViewD, Axis};
 use std::sync::Arc;

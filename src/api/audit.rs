@@ -2,8 +2,8 @@
 
 use crate::api::settings::Settings;
 use crate::flows::any::{AnySolution, Description};
-use crate::flows::ascent::monitor::Activity;
-use crate::flows::ascent::second_order::Verdict;
+use crate::flows::ascent::control::monitor::Activity;
+use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::check::Check;
 use crate::flows::planar::optimality::disturbance::Class;

@@ -1,6 +1,6 @@
 //! What a solve or a branch of a sweep will need.
 
-use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::problem::geometry::Method;
 use crate::problem::parameters::Strength;
 use crate::report::facts::Points;

@@ -1,16 +1,16 @@
 //! The user's arrays that an evaluation reads, with what the settings say of them.
 
 use crate::api::settings::Settings;
-use crate::flows::given::conventions::{Conventions, axis_order, selection};
-use crate::flows::given::names::Names;
 use crate::flows::given::reading::Reading;
-use crate::flows::given::recording::Recording;
-use crate::flows::given::segments::split_by_step;
-use crate::flows::given::suggestions::suggestions;
 use crate::flows::given::time_means::{SimulationMeans, chosen};
-use crate::flows::given::true_points::TruePoints;
-use crate::flows::given::units::convert;
-use crate::flows::given::variables::Variable;
+use crate::import::conventions::{Conventions, axis_order, selection};
+use crate::import::names::Names;
+use crate::import::recording::Recording;
+use crate::import::segments::split_by_step;
+use crate::import::suggestions::suggestions;
+use crate::import::true_points::TruePoints;
+use crate::import::units::convert;
+use crate::import::variables::Variable;
 use crate::problem::parameters::within;
 use crate::report::fault::Fault;
 use crate::report::misfit::{Misfit, Suggestion};

@@ -3,8 +3,8 @@
 //! What is None or empty takes its default, or with `from` the value in that file.
 
 use crate::extract::region::Region;
-use crate::flows::given::conventions::Faces;
-use crate::flows::given::variables::Variable;
+use crate::import::conventions::Faces;
+use crate::import::variables::Variable;
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Problem, Walls};

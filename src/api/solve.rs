@@ -7,7 +7,7 @@ use crate::api::settings::Settings;
 use crate::api::source::Source;
 use crate::api::specifications::Solve;
 use crate::flows::any::Computed;
-use crate::flows::ascent::pattern::TiledPattern;
+use crate::flows::ascent::starts::pattern::TiledPattern;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::Summary;
 use crate::problem::geometry::Method;

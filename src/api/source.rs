@@ -1,8 +1,8 @@
 //! Where a solve starts, and the task that takes it from there.
 
 use crate::flows::any::AnySolution;
-use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::pattern::TiledPattern;
+use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::starts::pattern::TiledPattern;
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::planar::branch::Branch;
 use crate::problem::parameters::Strength;

@@ -1,7 +1,7 @@
 //! The specification of each operation, and the settings that each accepts.
 
 use crate::api::settings::{ClosedForm, Settings};
-use crate::flows::given::conventions::Faces;
+use crate::import::conventions::Faces;
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;

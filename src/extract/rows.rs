@@ -1,8 +1,8 @@
 //! The terms of a three-dimensional or time-periodic flow, from the rows of its state.
 
 use crate::extract::synthesis::{Synthesis, U, V_OR_PSI, waves};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Sector};
 use crate::flows::ascent::fields::{SERIES, terms};
-use crate::flows::ascent::grid::{FieldKind, Grid, Sector};
 use crate::spectral::legendre::{at_heights, derivative};
 use faer::{Mat, MatRef};
 

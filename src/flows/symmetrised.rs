@@ -1,8 +1,8 @@
 //! A user's flow as a start for the solver, whose flows have symmetries: it is moved to where it has the most of them,
 //! and the rest of it is dropped.
 
-use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::{FIELDS, Grid, W, XI, ZETA, mean_square};
+use crate::flows::ascent::discretisation::flow::Flow;
+use crate::flows::ascent::discretisation::grid::{FIELDS, Grid, W, XI, ZETA, mean_square};
 use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::velocity::Velocity;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;

@@ -1,10 +1,10 @@
 //! The operations and their options by name: the one table behind the command line, job files, `Job::set` and Python.
 
 use crate::api::settings::{ClosedForm, Constraint, Settings};
-use crate::flows::ascent::pattern::TiledPattern;
-use crate::flows::given::conventions::{Faces, axis_order, selection};
-use crate::flows::given::names::Names;
-use crate::flows::given::true_points::TruePoints;
+use crate::flows::ascent::starts::pattern::TiledPattern;
+use crate::import::conventions::{Faces, axis_order, selection};
+use crate::import::names::Names;
+use crate::import::true_points::TruePoints;
 use crate::job::values::{Given, choice, range};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};

@@ -1,7 +1,7 @@
 //! The task of taking the starts of a plan to the best flow, and where their records are kept meanwhile.
 
 use crate::flows::any::Computed;
-use crate::flows::ascent::monitor::{Activity, Snapshot};
+use crate::flows::ascent::control::monitor::{Activity, Snapshot};
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, Position, Records, StartHistory};
 use crate::report::fault::Fault;

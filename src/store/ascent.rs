@@ -1,8 +1,8 @@
 //! The file of a three-dimensional or time-periodic solution: its root attributes and the solver's state.
 
-use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::{FIELDS, FieldKind, Grid, Shells, ZETA};
-use crate::flows::ascent::response::Response;
+use crate::flows::ascent::discretisation::flow::Flow;
+use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid, Shells, ZETA};
+use crate::flows::ascent::functional::response::Response;
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, Deviation};
 use crate::flows::summary::Summary;

@@ -1,8 +1,8 @@
 //! The starts of a three-dimensional or time-periodic solve or search, stored so that they go on exactly as they would
 //! have.
 
-use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::tiling::MOST_COPIES;
+use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::starts::tiling::MOST_COPIES;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, StartHistory};
 use crate::problem::parameters::Strength;

@@ -1,6 +1,6 @@
 //! The arrays of any HDF5 or NetCDF-4 file, with what it says of their axes.
 
-use crate::flows::given::variables::{Dimension, Loader, Variable};
+use crate::import::variables::{Dimension, Loader, Variable};
 use crate::report::fault::Fault;
 use crate::report::misfit::Misfit;
 use crate::store::h5;

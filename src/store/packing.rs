@@ -1,6 +1,6 @@
 //! NetCDF's conventions for packed and missing numbers.
 
-use crate::flows::given::variables::FILL;
+use crate::import::variables::FILL;
 use hdf5::Dataset;
 use hdf5::types::TypeDescriptor;
 

@@ -2,7 +2,7 @@
 //!
 //! Only the very same iteration can use such a file. Any other ignores it, and starts from its own beginning.
 
-use crate::flows::ascent::monitor::Snapshot;
+use crate::flows::ascent::control::monitor::Snapshot;
 use crate::report::fault::Fault;
 use crate::runtime::gate::HDF5;
 use crate::runtime::ragged::Ragged;

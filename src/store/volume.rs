@@ -1,7 +1,7 @@
 //! The gridded fields of a three-dimensional or time-periodic solution, written and checked one height at a time.
 
 use crate::flows::ascent::fields::{Fields, Plane};
-use crate::flows::ascent::response::Response;
+use crate::flows::ascent::functional::response::Response;
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, Deviation};
 use crate::report::facts::Points;

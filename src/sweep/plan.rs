@@ -1,7 +1,7 @@
 //! The branches of a sweep and the points on each.
 
 use crate::flows::any::AnySolution;
-use crate::flows::ascent::grid::Grid;
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::planar::branch::Branch;
 use crate::problem::geometry::{Geometry, Method};

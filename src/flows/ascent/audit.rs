@@ -1,12 +1,12 @@
 //! Checks the stored numbers of a 3D or time-periodic solution against those recomputed from its coefficients.
 
-use crate::flows::ascent::certificate::Certificate;
-use crate::flows::ascent::evaluation::Integrals;
-use crate::flows::ascent::monitor::AscentMonitor;
-use crate::flows::ascent::optimiser::Optimiser;
-use crate::flows::ascent::second_order::Verdict;
+use crate::flows::ascent::control::monitor::AscentMonitor;
+use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::second_order::Verdict;
+use crate::flows::ascent::control::strategy::scaling_for;
+use crate::flows::ascent::functional::certificate::Certificate;
+use crate::flows::ascent::functional::evaluation::Integrals;
 use crate::flows::ascent::solution::Solution;
-use crate::flows::ascent::strategy::scaling_for;
 use crate::flows::check::{Check, SAME, relative};
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;

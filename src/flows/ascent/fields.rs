@@ -2,10 +2,10 @@
 //!
 //! Each rank evaluates its rows at the height of a plane. Rank 0 gathers them, and transforms along both axes.
 
-use crate::flows::ascent::flow::{Flow, along_of_slope, shares};
-use crate::flows::ascent::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
-use crate::flows::ascent::response::Response;
-use crate::flows::ascent::space::{padded, product};
+use crate::flows::ascent::discretisation::flow::{Flow, along_of_slope, shares};
+use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
+use crate::flows::ascent::discretisation::space::{padded, product};
+use crate::flows::ascent::functional::response::Response;
 use crate::report::facts::Points;
 
 use crate::runtime::instructions::{InstructionSet, inlined, with_instructions};

@@ -1,13 +1,13 @@
 //! Times the parts of an outer iteration on any grid, for the benchmarks. It is no part of the promised interface.
 
-use crate::flows::ascent::advection::Advection;
-use crate::flows::ascent::balance::Scaling;
-use crate::flows::ascent::certificate::Certificate;
-use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::optimiser::Optimiser;
-use crate::flows::ascent::pattern::Pattern;
-use crate::flows::ascent::space::ModalSpace;
-use crate::flows::ascent::starts::CeilingRolls;
+use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::space::ModalSpace;
+use crate::flows::ascent::functional::advection::Advection;
+use crate::flows::ascent::functional::certificate::Certificate;
+use crate::flows::ascent::preconditioner::balance::Scaling;
+use crate::flows::ascent::starts::initial::CeilingRolls;
+use crate::flows::ascent::starts::pattern::Pattern;
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;

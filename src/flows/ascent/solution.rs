@@ -1,11 +1,11 @@
 //! An answer: a three-dimensional or time-periodic flow with its numbers.
 
-use crate::flows::ascent::certificate::Certificate;
-use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::response::Response;
-use crate::flows::ascent::state::Phase;
+use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::control::state::Phase;
+use crate::flows::ascent::discretisation::flow::Flow;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::functional::certificate::Certificate;
+use crate::flows::ascent::functional::response::Response;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::{Request, Span};

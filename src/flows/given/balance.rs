@@ -11,8 +11,8 @@
 //! one. Whatever else is wrong, or unsteady, also leaves a residual a − r e.
 
 use crate::flows::given::budget::{Budget, LEVELS, STENCILS, ThermalMeans};
-use crate::flows::given::conventions::Conventions;
 use crate::flows::given::statistics::{MeanWithError, weights};
+use crate::import::conventions::Conventions;
 use crate::report::misfit::{Fit, Misfit};
 use std::array::from_fn;
 use std::f64::consts::PI;

@@ -8,8 +8,8 @@
 //! a + b d + O(dᵖ), with p = 3, or 4 if the wall is no-slip, since the advected flux vanishes like dᵖ⁻¹. A polynomial that
 //! lacks the powers between is much more accurate in a thin boundary layer than a general one.
 
-use crate::flows::given::periods::trusted_harmonics;
 use crate::flows::given::velocity::Velocity;
+use crate::import::periods::trusted_harmonics;
 use crate::problem::physics::Problem;
 use crate::spectral::general::heights::{Heights, combine_rows};
 use crate::spectral::general::series::{Harmonics, Series};

@@ -1,11 +1,11 @@
 //! The check of a single flow's reading by the temperature that was stored with it.
 
 use crate::flows::given::balance::Balance;
-use crate::flows::given::conventions::Conventions;
 use crate::flows::given::reading::Reading;
-use crate::flows::given::recording::Recording;
 use crate::flows::given::time_means::{SimulationMeans, chosen};
-use crate::flows::given::variables::Variable;
+use crate::import::conventions::Conventions;
+use crate::import::recording::Recording;
+use crate::import::variables::Variable;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::rounded;
 

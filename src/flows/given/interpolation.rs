@@ -1,19 +1,23 @@
 //! The velocity that samples interpolate, in the units of the layer, and an estimate of its error.
+//!
+//! The discrete continuity equation of a staggered grid says that the fluxes through the faces of each cell sum to zero. So a
+//! value is read as the mean over its face. Along a periodic axis of n points, that mean multiplies harmonic m by
+//! sinc(πm/n). Across the layer, the running sums of u Δz are the integral of u at the faces, where w is known too. If both
+//! are interpolated alike, the divergence is the interpolant of the discrete one, and vanishes with it.
 
-use crate::flows::given::conventions::Conventions;
 use crate::flows::given::fields::harmonics_of;
-use crate::flows::given::periods::trusted_harmonics;
-use crate::flows::given::sample_grid::SampleGrid;
-use crate::flows::given::samples::{HALF_ROUNDING, SampledField, Samples, T, X, Y, Z};
-use crate::flows::given::staggering::{from_cell_means, integral_to_faces};
 use crate::flows::given::velocity::Velocity;
+use crate::import::conventions::Conventions;
+use crate::import::periods::trusted_harmonics;
+use crate::import::sample_grid::SampleGrid;
+use crate::import::samples::{HALF_ROUNDING, SampledField, Samples, T, X, Y, Z};
 use crate::problem::geometry::Geometry;
 use crate::report::misfit::Misfit;
 use crate::spectral::general::advection::Size;
 use crate::spectral::general::heights::Heights;
 use crate::spectral::general::series::{Cell, Harmonics, Series};
 use ndarray::Axis;
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 /// The end of a spectrum is rounding if it is below this fraction, which single precision leaves with a margin, and if
 /// its square is within the second number of that of the upper half. Some terms are kept in any case.
@@ -35,6 +39,29 @@ fn above_rounding(fields: &[Series], rounding: f64) -> (Size, f64) {
         kept
     });
     ((Harmonics([in_x, across]), rows), dropped.sqrt())
+}
+
+/// The harmonics of a field from those of its means over the cells, along each axis that has a count of cells.
+fn from_cell_means(planes: &Series, cells: [Option<usize>; 2]) -> Series {
+    let factor = |harmonic: isize, cells: Option<usize>| match cells {
+        Some(count) if harmonic != 0 => {
+            let angle = PI * harmonic as f64 / count as f64;
+            angle / angle.sin()
+        }
+        _ => 1.0,
+    };
+    planes.times(|[m, n]| (factor(m, cells[0]) * factor(n, cells[1])).into())
+}
+
+/// The integral from the lower wall up to each face, of a field that has its mean over each cell as a row.
+fn integral_to_faces(means: &Series, faces: &Heights) -> Series {
+    let mut sums = Series::zero(means.harmonics, means.rows() + 1);
+    let width = means.harmonics.count();
+    for (at, mean) in means.values.iter().enumerate() {
+        let thickness = 0.5 * (faces.points[at / width + 1] - faces.points[at / width]);
+        sums.values[at + width] = sums.values[at] + mean * thickness;
+    }
+    sums
 }
 
 /// A field with a row of harmonics for each height.

@@ -1,13 +1,13 @@
 //! From a user's arrays to an admissible velocity in the units of the layer, with an account of what was changed.
 
-use crate::flows::given::assembly::Interpretation;
-use crate::flows::given::conventions::{Conventions, counted};
 use crate::flows::given::interpolation::Interpolant;
-use crate::flows::given::recording::Recording;
-use crate::flows::given::sample_grid::SampleGrid;
-use crate::flows::given::samples::Samples;
-use crate::flows::given::variables::Variable;
 use crate::flows::given::velocity::Velocity;
+use crate::import::assembly::Interpretation;
+use crate::import::conventions::{Conventions, counted};
+use crate::import::recording::Recording;
+use crate::import::sample_grid::SampleGrid;
+use crate::import::samples::Samples;
+use crate::import::variables::Variable;
 use crate::problem::physics::Problem;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;

@@ -1,6 +1,6 @@
 //! Identities that hold for any flow, on random ones with no symmetry.
 
-use crate::flows::ascent::certificate::Certificate;
+use crate::flows::ascent::functional::certificate::Certificate;
 use crate::flows::given::evaluation::{Evaluation, EvaluationState};
 use crate::flows::given::fields::harmonics_of;
 use crate::flows::given::heat::{Bracket, HeatIteration, Temperatures};

@@ -2,12 +2,12 @@
 
 use crate::flows::given::balance::Balance;
 use crate::flows::given::budget::{ThermalGrid, ThermalMeans};
-use crate::flows::given::conventions::Conventions;
 use crate::flows::given::reading::{Changes, Reading, only_reading};
-use crate::flows::given::recording::Recording;
-use crate::flows::given::sample_grid::SampleGrid;
-use crate::flows::given::samples::{Samples, X, Y};
 use crate::flows::given::statistics::{MeanWithError, drift, longest_transient, transient, weights};
+use crate::import::conventions::Conventions;
+use crate::import::recording::Recording;
+use crate::import::sample_grid::SampleGrid;
+use crate::import::samples::{Samples, X, Y};
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;
 use crate::spectral::general::series::Cell;

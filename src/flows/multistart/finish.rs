@@ -1,10 +1,10 @@
 //! Taking the best start to the accuracy that was asked for, and through the second-order test.
 
 use crate::flows::any::{AnySolution, Computed};
-use crate::flows::ascent::iteration::{Ascent, Goal, Halt};
+use crate::flows::ascent::control::iteration::{Ascent, Goal, Halt};
+use crate::flows::ascent::control::state::AscentState;
 use crate::flows::ascent::solution::Solution;
-use crate::flows::ascent::state::AscentState;
-use crate::flows::ascent::tiling::Tiling;
+use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::multistart::plan::{Plan, ROLL};
 use crate::flows::multistart::records::{Entry, Records};
 use crate::flows::summary::Family;

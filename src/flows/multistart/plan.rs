@@ -1,14 +1,14 @@
 //! The starts, and the stages that they go through.
 
 use crate::flows::any::AnySolution;
-use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::pattern::{Pattern, TiledPattern, tiled_name};
-use crate::flows::ascent::periodic::starts::frequency;
-use crate::flows::ascent::starts::CeilingRolls;
-use crate::flows::ascent::state::ROUGH;
-use crate::flows::ascent::tiling::Tiling;
+use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::control::state::ROUGH;
+use crate::flows::ascent::discretisation::flow::Flow;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::starts::initial::CeilingRolls;
+use crate::flows::ascent::starts::pattern::{Pattern, TiledPattern, tiled_name};
+use crate::flows::ascent::starts::periodic::frequency;
+use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::subcells;
 use crate::flows::planar::state::forecast::estimate;

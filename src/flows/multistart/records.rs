@@ -1,7 +1,7 @@
 //! The record of each start's progress, and the interface to whatever stores it.
 
-use crate::flows::ascent::iteration::Ascent;
-use crate::flows::ascent::monitor::{Activity, Snapshot};
+use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::control::monitor::{Activity, Snapshot};
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;

@@ -1,8 +1,8 @@
 //! Taking the starts through their stages, in which the best are selected.
 
-use crate::flows::ascent::iteration::{Ascent, Goal, Halt};
-use crate::flows::ascent::monitor::{Activity, AscentMonitor, Snapshot};
-use crate::flows::ascent::pattern::Pattern;
+use crate::flows::ascent::control::iteration::{Ascent, Goal, Halt};
+use crate::flows::ascent::control::monitor::{Activity, AscentMonitor, Snapshot};
+use crate::flows::ascent::starts::pattern::Pattern;
 use crate::flows::multistart::plan::{Plan, ROLL, Seed};
 use crate::flows::multistart::records::{Entry, Position, Records, StageResult, StartHistory};
 use crate::problem::parameters::Width;

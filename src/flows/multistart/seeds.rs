@@ -1,10 +1,10 @@
 //! The first flow of each start.
 
-use crate::flows::ascent::iteration::{Ascent, Halt};
-use crate::flows::ascent::monitor::Activity;
-use crate::flows::ascent::periodic::starts::frequency;
-use crate::flows::ascent::state::{Phase, ROUGH};
-use crate::flows::ascent::tiling::Tiling;
+use crate::flows::ascent::control::iteration::{Ascent, Halt};
+use crate::flows::ascent::control::monitor::Activity;
+use crate::flows::ascent::control::state::{Phase, ROUGH};
+use crate::flows::ascent::starts::periodic::frequency;
+use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::multistart::plan::{Plan, Seed, Start};
 use crate::flows::multistart::records::{Position, Records, StageResult};

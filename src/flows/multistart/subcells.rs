@@ -1,8 +1,8 @@
 //! Which parts of a given cell the starts are computed in.
 
-use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::periodic::starts::frequency;
-use crate::flows::ascent::tiling::Tiling;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::starts::periodic::frequency;
+use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::planar::state::forecast::{best_roll_width, roll_counts};
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;

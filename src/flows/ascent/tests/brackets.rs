@@ -1,17 +1,17 @@
 //! The bracket against identities and the two-dimensional solver.
 
 use super::{PE, bracket, flows_in_shells, local_maximum, lower_bound, random_flows};
-use crate::flows::ascent::balance::Scaling;
-use crate::flows::ascent::certificate::{CORNERS, Certificate, OMITTED};
-use crate::flows::ascent::flow::Flow;
-use crate::flows::ascent::grid::{Grid, Shells, XI, ZETA};
-use crate::flows::ascent::lower_bound::LowerBound;
-use crate::flows::ascent::optimiser::Optimiser;
-use crate::flows::ascent::pattern::Pattern;
-use crate::flows::ascent::second_order::Verdict;
-use crate::flows::ascent::space::ModalSpace;
-use crate::flows::ascent::starts::CeilingRolls;
-use crate::flows::ascent::tiling::Tiling;
+use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::second_order::Verdict;
+use crate::flows::ascent::discretisation::flow::Flow;
+use crate::flows::ascent::discretisation::grid::{Grid, Shells, XI, ZETA};
+use crate::flows::ascent::discretisation::space::ModalSpace;
+use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED};
+use crate::flows::ascent::functional::lower_bound::LowerBound;
+use crate::flows::ascent::preconditioner::balance::Scaling;
+use crate::flows::ascent::starts::initial::CeilingRolls;
+use crate::flows::ascent::starts::pattern::Pattern;
+use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::extrusion::extrude;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;

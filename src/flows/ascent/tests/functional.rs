@@ -1,11 +1,11 @@
 //! The lower bound and its bases against differences and identities.
 
 use super::{flows_in_shells, lower_bound, random_flows};
-use crate::flows::ascent::balance::Scaling;
-use crate::flows::ascent::bases;
-use crate::flows::ascent::grid::{Grid, Shells};
-use crate::flows::ascent::layout::ShellLayout;
-use crate::flows::ascent::lower_bound::LowerBound;
+use crate::flows::ascent::discretisation::bases;
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::layout::ShellLayout;
+use crate::flows::ascent::functional::lower_bound::LowerBound;
+use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;

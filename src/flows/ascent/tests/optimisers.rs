@@ -1,13 +1,13 @@
 //! The optimisers against reference values.
 
 use super::{PE, bracket, local_maximum, random_flows};
-use crate::flows::ascent::balance::Scaling;
-use crate::flows::ascent::grid::Grid;
-use crate::flows::ascent::lower_bound::LowerBound;
-use crate::flows::ascent::optimiser::Optimiser;
-use crate::flows::ascent::pattern::Pattern;
-use crate::flows::ascent::second_order::Verdict;
-use crate::flows::ascent::space::ModalSpace;
+use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::second_order::Verdict;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::space::ModalSpace;
+use crate::flows::ascent::functional::lower_bound::LowerBound;
+use crate::flows::ascent::preconditioner::balance::Scaling;
+use crate::flows::ascent::starts::pattern::Pattern;
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;

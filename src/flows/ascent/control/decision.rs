@@ -1,0 +1,237 @@
+//! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
+
+use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH};
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED};
+use crate::problem::request::Request;
+
+/// A grid is refined if its truncation error exceeds this fraction of the accuracy.
+pub const REFINEMENT_THRESHOLD: f64 = 0.7;
+
+/// Above this relative truncation error the optimiser can exploit under-resolution. The widths are then held, and an
+/// iteration that has lowered the true bound is rejected.
+pub const UNDER_RESOLVED: f64 = 1e-2;
+
+/// After a change of Pe there is no earlier bound. The true one must then reach this fraction of the optimiser's own.
+const LEAST_CONFIRMED: f64 = 0.9;
+
+/// A grid that cannot grow is abandoned once its truncation error is this many times the accuracy.
+const HOPELESS: f64 = 10.0;
+
+/// The upper bound of a time-periodic flow measures the truncation error only once the squared gradient norm is below
+/// this many times the accuracy. Until then the algebraic error of ξ dominates it.
+const MOST_ALGEBRAIC_ERROR: f64 = 10.0;
+
+/// How the steps of an outer iteration have ended.
+#[derive(Clone, Copy)]
+pub struct Steps {
+    pub grid: Grid,
+    pub is_converged: bool,
+    /// Whether widths that are free were held.
+    pub held_widths: bool,
+    /// Whether this is the accuracy and the grid of the answer.
+    pub is_last: bool,
+    /// Whether rounding errors in the stiffest directions may have widened the bracket beyond the accuracy.
+    pub is_noisy: bool,
+    /// Whether they were steps of the heavy-ball method.
+    pub had_momentum: bool,
+    /// The lower bound on the optimiser's own grid.
+    pub value: f64,
+    /// As the optimiser sees it, with products that may be inexact far from the walls.
+    pub squared_gradient: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Go on from the new flow, on this grid.
+    Accept(Grid),
+    /// Go back to the previous flow, on this finer grid.
+    Reject(Grid),
+    /// The new flow is the last: the sizes that the request has fixed are too small for it.
+    EndUnresolved,
+    /// The bracket is not finite.
+    EndDiverged,
+}
+
+pub fn decide(state: AscentState, steps: Steps, certificate: &Certificate, request: &Request) -> (Action, AscentState) {
+    let Steps { grid, is_converged, held_widths, is_last, .. } = steps;
+    let Certificate { lower, upper, squared_gradient, .. } = *certificate;
+    let AscentState { level, iterations, .. } = state;
+    if !(lower.is_finite() && upper.is_finite()) {
+        return (Action::EndDiverged, state);
+    }
+    // A narrow bracket takes a time-periodic flow more harmonics and more steps, and only the answer needs one.
+    let has_rate = grid.facts().has_rate;
+    // Nor can single precision close the bracket of a strong flow.
+    let needs_bracket = is_last || !(has_rate || steps.is_noisy);
+    let trusts_upper_bound = !has_rate || (is_last && squared_gradient < MOST_ALGEBRAIC_ERROR * level);
+    let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
+    let is_continued = state.lower == 0.0 && state.truncation_error() <= UNDER_RESOLVED;
+    let least_lower = if is_continued { LEAST_CONFIRMED * steps.value } else { state.lower };
+    let mut state = state.with_truncation_errors(errors);
+    let error = state.truncation_error();
+
+    let is_coarse = error > REFINEMENT_THRESHOLD * level;
+    let may_shrink = level >= ROUGH && is_converged && !held_widths;
+    let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
+    // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
+    let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + 0.1 * level && !steps.is_noisy;
+    let needs_more_reach = is_inexact && grid.reach < Grid::EXACT;
+    if needs_more_reach {
+        next.reach = (1.5 * grid.reach).min(Grid::EXACT);
+    }
+    // Exploiting one axis pollutes the estimates of the others, so only the dominant axes are refined then.
+    let dominant = grid.adapted(errors.map(|own| if own > 0.25 * error { own } else { 0.0 }), level, false, request);
+    if dominant != grid && error > UNDER_RESOLVED && lower < least_lower {
+        return (Action::Reject(Grid { reach: next.reach, ..dominant }), state);
+    }
+
+    // A flow that gains this much in spite of a proximal term has further to go.
+    let is_converged = is_converged && !(state.phase == Phase::Proximal && lower > (1.0 + level) * state.lower);
+    let has_stalled =
+        iterations > 4 && !is_converged && !steps.had_momentum && lower - state.lower < 0.3 * level * lower;
+    let was_frozen = state.phase == Phase::SolvingTemperature;
+    let was_polishing = state.phase == Phase::Polishing;
+    let goes_on = (was_frozen && !is_converged) || was_polishing;
+    state.phase = if goes_on && next == grid { state.phase } else { Phase::Ascending };
+    state.nu_minus_one = if needs_bracket && certificate.width() < level { 0.5 * (lower + upper) } else { lower };
+    state.lower = lower;
+
+    // A fixed grid is not given up while it would do with all of its functions.
+    if is_coarse && next == grid && error - errors[CORNERS] - errors[OMITTED] < REFINEMENT_THRESHOLD * level {
+        next.shells = Shells::FULL;
+    }
+    let has_larger_shells = next.shells.radius > grid.shells.radius || next.shells.extent > grid.shells.extent;
+    let can_refine = has_larger_shells || next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
+    let is_hopeless = !can_refine && iterations > 2 && error > HOPELESS * level;
+    if is_hopeless || (is_converged && !needs_more_reach && !(is_coarse && can_refine)) {
+        let is_narrow = !needs_bracket || (squared_gradient < 0.3 * level && certificate.width() < level);
+        match (is_coarse, is_narrow) {
+            (true, _) if is_last => return (Action::EndUnresolved, state),
+            (false, true) if held_widths => {}
+            (true, _) | (false, true) => state.phase = Phase::Stationary,
+            (false, false) if has_rate && !was_frozen => state.phase = Phase::SolvingTemperature,
+            (false, false) if steps.had_momentum => state.phase = Phase::Polishing,
+            (false, false) => state.least_precision = Precision::Double,
+        }
+    } else if has_stalled {
+        state.least_precision = Precision::Double;
+    }
+    // The next level chooses its grid from these errors, so they must be those of the grid that it finds.
+    if state.phase.is_stationary() {
+        state = state.with_truncation_errors(grid.errors_expected_on(&next, errors));
+    }
+    (Action::Accept(next), state)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{geometry::Geometry, physics::Problem};
+    use crate::runtime::team::Team;
+
+    /// After `change` to a last iteration at the accuracy 1e-6 that is converged and resolved: the growth of the sizes
+    /// if it goes on, the action, and the state.
+    fn after(
+        geometry: Geometry,
+        change: impl FnOnce(&mut AscentState, &mut Steps, &mut Certificate, &mut Request),
+    ) -> ([bool; 3], Action, AscentState) {
+        let mut request = Request::of(Problem::NO_SLIP, geometry);
+        let grid = Grid { harmonics: [20, 20], degree: 33, ..Grid::empty(&request, Team::ALONE) };
+        let mut state = AscentState { pe: 1e3, level: 1e-6, iterations: 1, lower: 7.0, ..AscentState::default() };
+        let mut steps = Steps {
+            grid,
+            is_converged: true,
+            held_widths: false,
+            is_last: true,
+            is_noisy: false,
+            had_momentum: false,
+            value: 8.0,
+            squared_gradient: 0.0,
+        };
+        let mut certificate = Certificate { lower: 8.0, upper: 8.000001, ..Certificate::default() };
+        change(&mut state, &mut steps, &mut certificate, &mut request);
+        let (action, state) = decide(state, steps, &certificate, &request);
+        let next = if let Action::Accept(next) | Action::Reject(next) = action { next } else { grid };
+        (std::array::from_fn(|axis| next.sizes()[axis] > grid.sizes()[axis]), action, state)
+    }
+
+    #[test]
+    fn a_flow_is_stationary_only_if_converged_and_resolved_with_its_widths_free() {
+        let (grown, _, state) = after(Geometry::Steady3d, |_, _, _, _| {});
+        assert_eq!((grown, state.phase, state.lower), ([false; 3], Phase::Stationary, 8.0));
+        for (grown, _, state) in [
+            after(Geometry::Steady3d, |_, steps, _, _| steps.is_converged = false),
+            after(Geometry::Steady3d, |_, steps, _, _| steps.held_widths = true),
+        ] {
+            assert_eq!((grown, state.phase), ([false; 3], Phase::Ascending));
+        }
+        let (grown, _, state) =
+            after(Geometry::Steady3d, |_, _, found, _| found.truncation_errors = [0.0, 1e-4, 0.0, 0.0, 0.0]);
+        assert_eq!((grown, state.phase), ([false, true, false], Phase::Ascending));
+    }
+
+    #[test]
+    fn a_wide_bracket_freezes_a_periodic_flow_once_and_then_doubles_the_precision() {
+        let wide = |geometry, phase| {
+            let (.., state) = after(geometry, |state, _, found, _| (state.phase, found.upper) = (phase, 8.1));
+            (state.phase, state.least_precision)
+        };
+        assert_eq!(wide(Geometry::Periodic2d, Phase::Ascending), (Phase::SolvingTemperature, Precision::Single));
+        assert_eq!(wide(Geometry::Periodic2d, Phase::SolvingTemperature), (Phase::Ascending, Precision::Double));
+        assert_eq!(wide(Geometry::Steady3d, Phase::Ascending), (Phase::Ascending, Precision::Double));
+    }
+
+    #[test]
+    fn an_iteration_that_exploits_under_resolution_is_rejected() {
+        let (grown, action, state) = after(Geometry::Steady3d, |_, _, found, _| {
+            (found.lower, found.truncation_errors) = (6.0, [0.1, 0.01, 0.01, 0.0, 0.0]);
+        });
+        assert!(matches!(action, Action::Reject(_)) && grown == [true, false, false] && state.lower == 7.0);
+    }
+
+    #[test]
+    fn so_is_the_first_at_a_new_pe_unless_it_began_from_a_start() {
+        let is_rejected = |error_before: f64, lower: f64| {
+            let (_, action, _) = after(Geometry::Steady3d, |state, _, found, _| {
+                (state.lower, state.truncation_error_x) = (0.0, error_before);
+                (found.lower, found.truncation_errors) = (lower, [0.1, 0.01, 0.01, 0.0, 0.0]);
+            });
+            matches!(action, Action::Reject(_))
+        };
+        assert!(is_rejected(1e-3, 6.0) && !is_rejected(1e-3, 7.5) && !is_rejected(1.0, 6.0));
+    }
+
+    #[test]
+    fn a_wide_bracket_after_momentum_is_polished_until_it_is_narrow() {
+        let next = |phase: Phase, upper: f64| {
+            let (.., state) = after(Geometry::Steady3d, |state, steps, found, _| {
+                (state.phase, steps.had_momentum, found.upper) = (phase, phase == Phase::Ascending, upper);
+            });
+            serde_json::from_value::<AscentState>(serde_json::json!(state)).unwrap().phase
+        };
+        assert_eq!([next(Phase::Ascending, 8.1), next(Phase::Polishing, 8.1)], [Phase::Polishing; 2]);
+        assert_eq!([next(Phase::Ascending, 8.000001), next(Phase::Polishing, 8.000001)], [Phase::Stationary; 2]);
+    }
+
+    #[test]
+    fn a_proximal_iteration_ends_the_ascent_unless_it_gains_more_than_the_accuracy() {
+        let next = |before: f64| {
+            let (.., state) = after(Geometry::Steady3d, |state, steps, _, _| {
+                (state.phase, state.lower, steps.had_momentum) = (Phase::Proximal, before, true);
+                assert_eq!(serde_json::from_value::<AscentState>(serde_json::json!(state)).unwrap().phase, state.phase);
+            });
+            state.phase
+        };
+        assert_eq!([next(7.999999), next(7.9999)], [Phase::Stationary, Phase::Ascending]);
+    }
+
+    #[test]
+    fn a_fixed_grid_that_is_too_coarse_or_a_bracket_that_is_not_finite_ends_the_ascent() {
+        let coarse = after(Geometry::Steady3d, |_, _, found, request| {
+            (found.truncation_errors, request.nx) = ([1e-4, 0.0, 0.0, 0.0, 0.0], Some(40));
+        });
+        assert_eq!((coarse.1, coarse.2.phase), (Action::EndUnresolved, Phase::Ascending));
+        assert_eq!(after(Geometry::Steady3d, |_, _, found, _| found.upper = f64::NAN).1, Action::EndDiverged);
+    }
+}

@@ -1,0 +1,181 @@
+//! Forecasts of a solve's final grid, its memory and its time, for refusals, dry runs and the order of a sweep. They are fits
+//! to the benchmarks. The best cell may be between a third and twice the forecast size.
+
+use crate::flows::ascent::control::strategy::may_rotate;
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::problem::geometry::ThirdAxis;
+use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
+use crate::problem::request::{MOST_POINTS, Request};
+use crate::report::facts::{Points, Purpose, Shortage};
+use crate::report::fault::Fault;
+use crate::runtime::memory;
+use crate::runtime::team::Team;
+
+const BYTES_AT_REST: f64 = 6e7;
+/// In an ascent in double precision: for each unknown of the grid, since copies of the flow are stored in full, and for
+/// each that the shells keep.
+const BYTES_OF_FLOWS: f64 = 22.0;
+const BYTES_TO_ASCEND: f64 = 130.0;
+/// For each unknown of the grid, in an evaluation on the doubled grid: beside its products, and for those products.
+const BYTES_TO_EVALUATE: f64 = 32.0;
+const BYTES_OF_PRODUCTS: f64 = 90.0;
+/// The products are taken in groups of rows. Up to the usual number, a group has at most this many bytes. More groups
+/// are used only where memory is short, since each repeats the transforms.
+const BYTES_OF_A_GROUP: f64 = 3e7;
+const USUAL_GROUPS: f64 = 4.0;
+const MOST_GROUPS: usize = 16;
+/// For the matrices across the layer, which every rank has. The rotations of a strong flow add as much again.
+const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
+/// For each harmonic: a batch of the doubled grid on its way between the ranks, and a plane of a file on the leader.
+const BYTES_IN_TRANSIT: f64 = 1600.0;
+const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
+
+/// The temporal harmonics of a flow of moderate Pe, at an accuracy of 1e-6.
+const TEMPORAL_HARMONICS: f64 = 10.0;
+
+/// A rank spends more time on messages than on its work once it has fewer unknowns than this.
+const LEAST_UNKNOWNS_OF_A_RANK: f64 = 2e4;
+
+/// From this many unknowns on, the freed memory of an outer iteration would add noticeably to the peak of the next.
+const LARGE: f64 = 2e5;
+
+/// The extent of the shells and the reach of the exact products in a typical answer, times its Nu, and its radius.
+const EXTENT: f64 = 2.0;
+const REACH: f64 = 1.8;
+const RADIUS: f64 = 1.25;
+
+/// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
+/// flat ridges multiply the second by Nu, as measured up to Pe = 1e6.
+const LEAST_SECONDS: f64 = 0.5;
+const SECONDS_PER_UNKNOWN: f64 = 7.5e-7;
+/// A time-periodic flow has more products for each unknown, and takes more steps.
+const COST_OF_TIME_AXIS: f64 = 3.0;
+
+/// In a cell that holds many rolls, their long modulations are nearly neutral. The second-order test then takes this
+/// time for each unknown and each roll, up to the number of rolls at which the modulations count as flat.
+const SECONDS_PER_UNKNOWN_AND_ROLL: f64 = 1e-7;
+const MAX_COUNTED_ROLLS: f64 = 1000.0;
+
+/// Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
+fn typical(problem: Problem, pe: f64) -> [f64; 3] {
+    match problem {
+        Problem::Energy => [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 1.05 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
+        Problem::STRESS_FREE => [1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4],
+        Problem::NO_SLIP => [1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5],
+    }
+}
+
+impl Grid {
+    /// With every polynomial for every harmonic, as a flow is stored.
+    pub fn unknowns(&self) -> f64 {
+        0.25 * self.fields().len() as f64
+            * self.sizes().map(|size| size as f64).iter().product::<f64>()
+            * self.sectors().len() as f64
+    }
+
+    /// A rank gains nothing without a row of its own.
+    pub fn useful_ranks(&self) -> usize {
+        ((self.unknowns_in_shells() / LEAST_UNKNOWNS_OF_A_RANK) as usize).clamp(1, self.harmonics[1])
+    }
+
+    /// The bytes of the rank with the most rows, at so many for each unknown.
+    fn bytes(&self, per_unknown: f64) -> f64 {
+        let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
+        let share = self.rows().of(0).held() as f64 / in_y;
+        let slots = match self.axis {
+            ThirdAxis::Y if self.symmetry.alternates() => 1.0,
+            ThirdAxis::Y => 2.0,
+            ThirdAxis::Time => 6.0,
+        };
+        let in_transit = BYTES_IN_TRANSIT * in_x * in_y * slots;
+        let matrices = if may_rotate(self) { 2.0 } else { 1.0 };
+        BYTES_AT_REST
+            + share * (per_unknown * self.unknowns() + in_transit)
+            + matrices * BYTES_PER_SQUARED_DEGREE * degree * degree
+    }
+
+    /// About the peak memory on each rank of an ascent on this grid and of its exact bracket, in bytes.
+    pub fn memory(&self) -> f64 {
+        let to_ascend = self.bytes(BYTES_OF_FLOWS + BYTES_TO_ASCEND * self.unknowns_in_shells() / self.unknowns());
+        to_ascend.max(self.memory_to_evaluate(MOST_GROUPS))
+    }
+
+    /// Hands freed memory back to the system if there is much of it, or if other ranks may need it.
+    pub fn release_memory(&self) {
+        if self.team.size > 1 || self.unknowns() > LARGE {
+            memory::release();
+        }
+    }
+
+    pub fn shortage(&self) -> Option<Shortage> {
+        self.team.shortage(self.memory(), self.points())
+    }
+
+    fn memory_to_evaluate(&self, groups: usize) -> f64 {
+        self.bytes(BYTES_TO_EVALUATE + BYTES_OF_PRODUCTS / groups as f64)
+    }
+
+    /// The fewest groups of rows in which an evaluation leaves half of the memory free.
+    pub fn groups(&self) -> usize {
+        let fits = |&groups: &usize| self.team.shortage(2.0 * self.memory_to_evaluate(groups), self.points()).is_none();
+        let least = (BYTES_OF_PRODUCTS * self.unknowns() / BYTES_OF_A_GROUP).ceil().clamp(1.0, USUAL_GROUPS) as usize;
+        (least..MOST_GROUPS).find(fits).unwrap_or(MOST_GROUPS)
+    }
+
+    /// Refuses a stored flow whose bracket, or whose fields on these points, the memory cannot hold.
+    pub fn admit_evaluation(&self, points: Points) -> Result<(), Fault> {
+        let plane = BYTES_PER_POINT_OF_A_PLANE * points.count() / points.nz as f64;
+        let shortage = self.team.shortage(self.memory_to_evaluate(MOST_GROUPS) + plane, points);
+        shortage.map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose: Purpose::Evaluation }))
+    }
+
+    /// Refuses a grid for `request` that the memory cannot hold.
+    pub fn admit(&self, request: &Request) -> Result<(), Fault> {
+        let has_fixed_cell =
+            request.widths()[..request.geometry.dim() - 1].iter().any(|&width| width != Width::Optimal);
+        let purpose = match (request.has_fixed_grid(), has_fixed_cell) {
+            (true, _) => Purpose::SolveOnFixedVolume,
+            (false, true) => Purpose::SolveInFixedCell,
+            (false, false) => Purpose::Solve,
+        };
+        self.shortage().map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose }))
+    }
+
+    /// About the last grid of a solve at `pe`.
+    pub fn forecast(request: &Request, pe: f64) -> Self {
+        let [nu, gamma, per_layer] = typical(request.problem, pe);
+        let accuracy = request.widest_bracket().ln() / 1e-6_f64.ln();
+        // The cells of strong flows are about three times as long as they are wide.
+        let aspect = (0.6 * (60.0 / nu).sqrt()).clamp(0.35, 0.6);
+        let [in_x, in_y] = [(0, 1.0), (1, aspect)].map(|(axis, share)| {
+            let width = request.widths()[axis].fixed().unwrap_or(share * gamma.min(1.2));
+            accuracy * width * (per_layer * nu + 4.0)
+        });
+        // From this Nu on, much faster motion appears at the walls and multiplies the temporal harmonics by `factor`.
+        let (onset, factor) = if request.problem == Problem::Energy { (21.0, 8.0) } else { (55.0, 1.7) };
+        let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
+        let in_y = match request.axis() {
+            ThirdAxis::Y => in_y,
+            ThirdAxis::Time => temporal_harmonics,
+        };
+        // At fixed energy the finest rolls lie ever closer to the wall, relative to the thermal layer.
+        let nearness = if request.problem == Problem::Energy { (nu / 15.0).max(1.0).powf(0.18) } else { 1.0 };
+        let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
+        let symmetry = request.class_of(request.axis().classes()[0].1);
+        let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };
+        let reach = (REACH / nu).min(Self::EXACT);
+        Self { symmetry, shells, reach, ..Self::empty(request, Team::ALONE) }.resized(sizes, request).fixed(request)
+    }
+
+    /// About the time on one core of a solve from rest at `pe` that ends on this grid.
+    pub fn core_seconds(&self, request: &Request, pe: f64) -> f64 {
+        let [nu, ..] = typical(self.problem, pe);
+        let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
+        // The widest roll of a weak flow is about as wide as the layer is deep.
+        let widths = request.widths().into_iter().take(request.geometry.dim() - 1);
+        let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
+        let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
+        LEAST_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
+    }
+}

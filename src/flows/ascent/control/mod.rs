@@ -1,0 +1,12 @@
+//! The steps on one grid, and the choice of the next grid, phase, optimiser and precision.
+
+pub mod convergence;
+pub mod decision;
+pub mod forecast;
+pub mod iteration;
+pub mod monitor;
+pub mod optimiser;
+pub mod resolution;
+pub mod second_order;
+pub mod state;
+pub mod strategy;

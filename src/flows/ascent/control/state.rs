@@ -1,0 +1,169 @@
+//! What an ascent remembers between two outer iterations. It is stored in checkpoints, under the names of format 2.
+
+use crate::flows::ascent::functional::certificate::TruncationErrors;
+use crate::flows::ascent::starts::tiling::Tiling;
+use serde::{Deserialize, Serialize};
+
+/// The relative accuracy of Nu − 1 at the first level, and during continuation in Pe.
+pub const ROUGH: f64 = 3e-3;
+
+/// What the next outer iteration does at the present Pe and accuracy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "StoredPhase", into = "StoredPhase")]
+pub enum Phase {
+    /// The lower bound is maximised over the velocity, ξ and the free widths.
+    #[default]
+    Ascending,
+    /// The velocity is frozen and ξ alone is solved for, which closes the bracket of a time-periodic flow.
+    SolvingTemperature,
+    /// After a failed second-order test, a strong flow is held near its start, so that it leaves its saddles and does not
+    /// drift along a flat ridge to new ones.
+    Proximal,
+    /// L-BFGS removes the rounding errors that the heavy-ball method has left in the stiff directions.
+    Polishing,
+    /// The flow is stationary to this accuracy. Next comes a finer level, another Pe, or the test of grid convergence.
+    Stationary,
+    /// The flow has passed that test. Next comes the second-order test.
+    Resolved,
+    /// The flow has passed the second-order test.
+    LocalMaximum,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredPhase {
+    reached: u8,
+    #[serde(default)]
+    frozen: u8,
+    #[serde(default)]
+    polishing: u8,
+    #[serde(default)]
+    proximal: u8,
+    /// Absent from the files of releases without the test of grid convergence, whose flows have yet to pass it.
+    #[serde(default)]
+    resolved: u8,
+}
+
+impl From<StoredPhase> for Phase {
+    fn from(StoredPhase { reached, frozen, polishing, proximal, resolved }: StoredPhase) -> Self {
+        match (reached, frozen) {
+            (0, 0) if polishing > 0 => Self::Polishing,
+            (0, 0) if proximal > 0 => Self::Proximal,
+            (0, 0) => Self::Ascending,
+            (0, _) => Self::SolvingTemperature,
+            _ if resolved == 0 => Self::Stationary,
+            (1, _) => Self::Resolved,
+            _ => Self::LocalMaximum,
+        }
+    }
+}
+
+impl From<Phase> for StoredPhase {
+    fn from(phase: Phase) -> Self {
+        let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
+        let [frozen, polishing, proximal] =
+            [Phase::SolvingTemperature, Phase::Polishing, Phase::Proximal].map(|own| u8::from(phase == own));
+        let resolved = u8::from(matches!(phase, Phase::Resolved | Phase::LocalMaximum));
+        Self { reached, frozen, polishing, proximal, resolved }
+    }
+}
+
+impl Phase {
+    pub fn is_stationary(self) -> bool {
+        matches!(self, Self::Stationary | Self::Resolved | Self::LocalMaximum)
+    }
+
+    /// The phase after a change of the grid or the cell, in which the flow may no longer be stationary.
+    pub fn reopened(self) -> Self {
+        if self.is_stationary() { Self::Ascending } else { self }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct AscentState {
+    pub pe: f64,
+    /// The relative accuracy of Nu − 1 that is being worked for, and the outer iterations spent on it.
+    pub level: f64,
+    #[serde(rename = "rounds")]
+    pub iterations: usize,
+    #[serde(flatten)]
+    pub phase: Phase,
+    #[serde(rename = "double")]
+    pub least_precision: Precision,
+    /// Whether the estimated bracket has proved too narrow, so that the exact one is needed.
+    #[serde(default)]
+    pub exact_brackets: u8,
+    /// The midpoint and the lower bound of the last bracket of Nu − 1.
+    pub nu_minus_one: f64,
+    pub lower: f64,
+    /// The estimated truncation errors of the last grid, relative to Nu − 1.
+    #[serde(rename = "lack_x")]
+    pub truncation_error_x: f64,
+    #[serde(rename = "lack_y")]
+    pub truncation_error_y: f64,
+    #[serde(rename = "lack_z")]
+    pub truncation_error_z: f64,
+    #[serde(default)]
+    pub truncation_error_corners: f64,
+    #[serde(default)]
+    pub truncation_error_omitted: f64,
+    /// What those estimates miss, by the last test of grid convergence.
+    #[serde(default)]
+    pub truncation_error_missed: f64,
+    /// The relative gain in Nu − 1 that a Newton step from the local maximum predicts.
+    pub gain: f64,
+    pub evaluations: usize,
+    pub hessian_products: usize,
+    pub saddles_left: usize,
+    /// How the flow fills the cell that was asked for.
+    #[serde(flatten)]
+    pub tiling: Tiling,
+}
+
+/// It becomes double once the steps in single precision have stalled at this Pe.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "u8", into = "u8")]
+pub enum Precision {
+    #[default]
+    Single,
+    Double,
+}
+
+impl From<u8> for Precision {
+    fn from(is_double: u8) -> Self {
+        if is_double > 0 { Self::Double } else { Self::Single }
+    }
+}
+
+impl From<Precision> for u8 {
+    fn from(precision: Precision) -> Self {
+        precision as u8
+    }
+}
+
+impl AscentState {
+    pub fn truncation_errors(&self) -> TruncationErrors {
+        let Self { truncation_error_x: x, truncation_error_y: y, truncation_error_z: z, .. } = *self;
+        [x, y, z, self.truncation_error_corners, self.truncation_error_omitted]
+    }
+
+    pub fn with_truncation_errors(mut self, errors: TruncationErrors) -> Self {
+        [self.truncation_error_x, self.truncation_error_y, self.truncation_error_z, ..] = errors;
+        [.., self.truncation_error_corners, self.truncation_error_omitted] = errors;
+        self
+    }
+
+    pub fn truncation_error(&self) -> f64 {
+        self.truncation_errors().iter().sum()
+    }
+
+    /// Raises estimates of the truncation errors in proportion, so that their sum includes what they miss.
+    pub fn corrected(&self, errors: TruncationErrors) -> TruncationErrors {
+        let factor = 1.0 + self.truncation_error_missed / errors.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        errors.map(|error| error * factor)
+    }
+
+    /// The state from which the same level is begun again.
+    pub fn restarted(self) -> Self {
+        Self { iterations: 0, phase: self.phase.reopened(), ..self }
+    }
+}

@@ -1,0 +1,101 @@
+//! Bands: the sets of columns whose modes share one rotation in the coordinates of a point.
+//!
+//! A band has the columns of one field, shell and parity that lie on one side of the grid's diagonal. The deepest shell
+//! spans many octaves of the wavenumber, so it is also divided into rings, each with twice the area of the one before.
+
+use crate::flows::ascent::discretisation::grid::{FIELDS, Grid};
+use crate::flows::ascent::discretisation::space::ModalSpace;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+/// The area of the innermost ring, as ρ² times the number of harmonics.
+const INNERMOST: f64 = 16.0;
+
+/// The lowest harmonics are strongly coupled to each other, which doubles their largest eigenvalue. The coupling has
+/// fallen by half in the ring of this area.
+const COUPLED_AREA: f64 = 64.0;
+
+#[derive(Clone, Copy)]
+pub struct ColumnBand {
+    /// The lanes of a column, and the modes among their entries.
+    pub depth: usize,
+    pub modes: usize,
+    /// The factor by which the preconditioner overstates the Hessian's diagonal, to allow for that coupling.
+    pub coupling: f64,
+}
+
+/// Neighbouring columns of one band.
+pub struct ColumnRun {
+    pub band: usize,
+    /// In a row of a point.
+    pub place: Range<usize>,
+}
+
+pub struct ColumnBands {
+    /// The same on all ranks.
+    pub all: Vec<ColumnBand>,
+    /// By own row, in the order of storage.
+    pub runs: Vec<Vec<ColumnRun>>,
+}
+
+/// Where in the plane of harmonics a band lies.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct BandPosition {
+    shell: usize,
+    ring: Option<u32>,
+    is_nearer_to_x: bool,
+}
+
+/// The runs of columns in a sector of row n, by their position and their number.
+fn positions(space: &ModalSpace, n: usize) -> Vec<(BandPosition, usize)> {
+    let (grid @ Grid { harmonics: [in_x, in_y], .. }, depths) = (space.grid, &space.layout.depths);
+    let position = |shell: usize, m: usize| {
+        let area = grid.relative_square(grid.harmonics, [m, n]) * (in_x * in_y) as f64;
+        let ring = ((area / INNERMOST) as usize).checked_ilog2().map_or(0, |octave| octave + 1);
+        BandPosition { shell, ring: (shell + 1 == depths.len()).then_some(ring), is_nearer_to_x: m * in_y > n * in_x }
+    };
+    let of_shell = |(depth, columns): (usize, Range<usize>)| {
+        let shell = depths.partition_point(|&own| own < depth);
+        columns.map(move |column| position(shell, 2 * column))
+    };
+    let columns: Vec<BandPosition> = grid.runs(n, grid.depth()).into_iter().flat_map(of_shell).collect();
+    columns.chunk_by(PartialEq::eq).map(|run| (run[0], run.len())).collect()
+}
+
+impl ColumnBands {
+    pub fn new(space: &ModalSpace) -> Self {
+        let (grid, depths) = (space.grid, &space.layout.depths);
+        let mut indices = BTreeMap::new();
+        let mut bands = Self { all: Vec::new(), runs: Vec::new() };
+        // Every rank goes through all rows, so that all number the bands alike.
+        for n in 0..grid.harmonics[1] {
+            let positions = positions(space, n);
+            let mut runs: Vec<ColumnRun> = Vec::new();
+            for &field in grid.fields() {
+                for (index, sector) in grid.sectors_of(n).iter().enumerate() {
+                    for &(position @ BandPosition { shell, ring, .. }, columns) in &positions {
+                        let band = *indices.entry((field, sector.parity, position)).or_insert_with(|| {
+                            let area = ring.map_or(f64::INFINITY, |ring| 0.75 * INNERMOST * f64::from(1 << ring));
+                            bands.all.push(ColumnBand {
+                                depth: depths[shell],
+                                modes: space.basis(FIELDS[field], index * depths.len() + shell).slopes.len(),
+                                coupling: 1.0 + 1.0 / (1.0 + area / COUPLED_AREA),
+                            });
+                            bands.all.len() - 1
+                        });
+                        let start = runs.last().map_or(0, |last| last.place.end);
+                        runs.push(ColumnRun { band, place: start..start + columns * depths[shell] });
+                    }
+                }
+            }
+            bands.runs.extend(grid.rows().index(n).map(|_| runs));
+        }
+        bands
+    }
+
+    /// The band of the column at this place in the own row with this index.
+    pub fn at(&self, index: usize, place: usize) -> usize {
+        let runs = &self.runs[index];
+        runs[runs.partition_point(|run| run.place.end <= place)].band
+    }
+}

@@ -1,0 +1,11 @@
+//! The coefficients of a flow: their symmetry, their storage, and the bases that they refer to.
+
+pub mod bands;
+pub mod bases;
+pub mod change_of_basis;
+pub mod embedding;
+pub mod flow;
+pub mod grid;
+pub mod layout;
+pub mod rotation;
+pub mod space;
