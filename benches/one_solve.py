@@ -24,10 +24,10 @@ LATENCY = 1e-6
 SUMS = 36
 ROUND = 150
 
-# The least bytes of a message, and of a rank's batch, as in src/flows/ascent/advection.rs.
+# The least bytes of a message, and of a rank's batch, as in src/flows/ascent/functional/advection.rs.
 MESSAGE, BATCH = 2**14, 2**21
 
-# The steps along flat ridges grow with about this power of Nu, as in src/flows/ascent/forecast.rs.
+# The steps along flat ridges grow with about this power of Nu, as in src/flows/ascent/control/forecast.rs.
 GROWTH_OF_STEPS = 1.0
 
 # The harmonics on which a larger grid's costs are measured, at its own degree and in its own shells.

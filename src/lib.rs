@@ -89,6 +89,8 @@ pub use run::folder::RunState;
 #[doc(hidden)]
 pub use runtime::gate;
 pub use search::findings::{Findings, ListedFlow};
+#[doc(hidden)]
+pub use solver::ldl::Ldl;
 pub use solver::work::Work;
 #[doc(hidden)]
 pub use spectral::probe::transform_probes;

@@ -151,6 +151,20 @@ fn a_geometry_is_told_by_a_match_and_never_by_a_comparison() {
     }
 }
 
+/// A comparison with one named problem would silently put a new layer on its other side.
+#[test]
+fn a_problem_is_asked_for_facts_and_never_compared_with_a_named_one() {
+    for (module, code) in sources() {
+        for line in code.lines() {
+            let is_pattern = line.split_once(" =>").is_some_and(|(pattern, _)| pattern.contains("Problem::"));
+            assert!(
+                !is_pattern && !line.contains("== Problem::") && !line.contains("!= Problem::"),
+                "{module}: {line}"
+            );
+        }
+    }
+}
+
 #[test]
 fn types_share_a_name_only_where_independent_solvers_have_the_same_concept() {
     let mut owners = BTreeMap::<String, Vec<String>>::new();

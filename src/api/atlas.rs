@@ -3,7 +3,7 @@
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
 use crate::api::search::MOST_SEARCHES;
-use crate::api::settings::{Constraint, Settings};
+use crate::api::settings::Settings;
 use crate::api::specifications::Atlas;
 use crate::atlas::folder::AtlasFolder;
 use crate::atlas::run::AtlasRun;
@@ -11,7 +11,7 @@ use crate::atlas::series::{AtlasSeries, AtlasSettings, default_range};
 use crate::atlas::table::AtlasEntry;
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Constraint, Problem};
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::run::output::Output;

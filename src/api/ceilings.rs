@@ -31,7 +31,7 @@ const COLUMNS: &str = "pe,ra,ceiling,ceiling_minus_one,proved_by,profile_lower,p
 pub fn ceiling_values(problem: Problem, ceiling: &Ceiling) -> Attributes {
     let roll = || exact::predict(1, Width::Optimal, Strength::Pe(ceiling.pe)).nu_minus_one;
     let is_attained =
-        problem == Problem::Energy && ceiling.wavenumbers.len() == 1 && attains(roll(), ceiling.ceiling_minus_one);
+        problem.has_exact_roll() && ceiling.wavenumbers.len() == 1 && attains(roll(), ceiling.ceiling_minus_one);
     named(ceiling).into_iter().chain([("attained".into(), is_attained.into())]).collect()
 }
 

@@ -7,7 +7,7 @@ use crate::import::conventions::Faces;
 use crate::import::variables::Variable;
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::{Problem, Walls};
+use crate::problem::physics::{Constraint, Problem, Walls};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
@@ -17,12 +17,6 @@ use crate::sweep::plan::BranchSpec;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Constraint {
-    Energy,
-    Enstrophy,
-}
 
 /// A closed form that has fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,10 +85,7 @@ pub struct Settings {
 
 impl Settings {
     pub fn set_problem(&mut self, problem: Problem) {
-        (self.constraint, self.walls) = match problem {
-            Problem::Energy => (Some(Constraint::Energy), None),
-            Problem::Enstrophy(walls) => (Some(Constraint::Enstrophy), Some(walls)),
-        };
+        (self.constraint, self.walls) = (Some(problem.constraint), problem.walls());
     }
 
     pub fn of(problem: Problem, strengths: impl IntoIterator<Item = Strength>) -> Self {

@@ -16,7 +16,7 @@ pub fn default_range(problem: Problem, geometry: Geometry) -> RangeInclusive<f64
         Geometry::Periodic2d => [2.0, 4.5],
         Geometry::Steady3d => [2.25, 4.5],
     };
-    10.0..=10_f64.powf(if problem == Problem::Energy { at_fixed_energy } else { at_fixed_enstrophy })
+    10.0..=10_f64.powf(if problem.is_viscous() { at_fixed_enstrophy } else { at_fixed_energy })
 }
 
 /// What all the flows of an atlas share. Only with the same settings can it be resumed or extended.
@@ -39,7 +39,7 @@ pub struct AtlasSeries {
 
 /// A problem's name in tables and folders.
 pub fn name_of(problem: Problem) -> &'static str {
-    problem.walls().unwrap_or(problem.constraint())
+    problem.walls_name().unwrap_or(problem.constraint_name())
 }
 
 /// The name of the file for a Pe.

@@ -127,7 +127,7 @@ fn input(operation: Operation) -> Option<Arg> {
 
 fn argument(option: &NamedOption) -> Arg {
     let help = Spelling::CommandLine.render(option.help, "");
-    let arg = Arg::new(option.name).long(option.name).hide(help.is_empty()).help(help).help_heading(option.heading);
+    let arg = Arg::new(option.name).long(option.name).help(help).help_heading(option.heading);
     let arg = arg.global(option.operations.is_empty()).short((option.name == "quiet").then_some('q'));
     let is_path = ["FILE", "PATH", "DIR"].contains(&option.value);
     match option.value {
@@ -146,12 +146,8 @@ pub fn program() -> Command {
         let options = operation.options().filter(|option| !option.operations.is_empty()).map(argument);
         let command =
             Command::new(operation.name()).about(about).after_help(examples).args(input(operation)).args(options);
-        match operation {
-            Operation::Verify => command.mut_arg("out", |out| out.visible_alias("direction")),
-            // So that the options which a refusal suggests can be appended.
-            Operation::Evaluate => command.args_override_self(true),
-            _ => command,
-        }
+        // So that the options which a refusal suggests can be appended.
+        command.args_override_self(operation == Operation::Evaluate)
     };
     let shells = value_parser!(clap_complete::Shell);
     let shell = Arg::new("SHELL").help("The shell").required(true).ignore_case(true).value_parser(shells);

@@ -41,8 +41,8 @@ impl Job {
     /// Sets `constraint` and `walls`.
     pub fn problem(mut self, problem: Problem) -> Self {
         self.named.retain(|(name, _)| name != "walls");
-        let job = self.set("constraint", problem.constraint());
-        problem.walls().into_iter().fold(job, |job, walls| job.set("walls", walls))
+        let job = self.set("constraint", problem.constraint_name());
+        problem.walls_name().into_iter().fold(job, |job, walls| job.set("walls", walls))
     }
 
     /// The file or the folder that the operation reads.

@@ -9,22 +9,14 @@ use toml::de::{DeTable, DeValue};
 /// A job file is a few lines. This keeps a mistaken path, such as a device or a solution, from being read whole.
 const LONGEST: u64 = 1 << 22;
 
-/// The text of a file in UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
+/// The text of a file in UTF-8, or in UTF-16 with a byte-order mark, with any line ends.
 fn decode(bytes: &[u8]) -> Result<String, &'static str> {
-    let wide = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&bytes.as_chunks::<2>().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>())
-            .map_err(|_| "it is not text")
-    };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [_, 0, ..] => wide(bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, _, ..] => wide(bytes, u16::from_be_bytes)?,
-        // A legacy code page does no harm in a comment. In a value it is refused below.
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
+    // A legacy code page does no harm in a comment. In a value it is refused below.
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes);
     if text.contains('\0') {
-        return Err("it is not text");
+        return Err("it is not text in UTF-8, nor in UTF-16 with a byte-order mark");
     }
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let text = text.trim_end_matches('\u{1a}');
     Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
 }
 

@@ -1,6 +1,6 @@
 //! The operations and their options by name: the one table behind the command line, job files, `Job::set` and Python.
 
-use crate::api::settings::{ClosedForm, Constraint, Settings};
+use crate::api::settings::{ClosedForm, Settings};
 use crate::flows::ascent::starts::pattern::TiledPattern;
 use crate::import::conventions::{Faces, axis_order, selection};
 use crate::import::names::Names;
@@ -8,7 +8,7 @@ use crate::import::true_points::TruePoints;
 use crate::job::values::{Given, choice, range};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::Walls;
+use crate::problem::physics::{Constraint, Walls};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
@@ -125,8 +125,6 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.strengths = given.strengths(Strength::Ra, it)?;
         [Sweep] "mu" "MU" "Lagrange multipliers μ, instead of Pe" => it.strengths = given.strengths(Strength::Mu, it)?;
         // A job file that a search shares with a solve may have these, for Pe to override. Otherwise they are refused.
-        [Search] "ra" "RA" "" => it.strengths = vec![Strength::Ra(1.0)];
-        [Search] "mu" "MU" "" => it.strengths = vec![Strength::Mu(1.0)];
         [Search Sweep Ceiling Atlas] "per-decade" "N" "Points in each decade of a range [default: 4]" => it.per_decade = given.count(1)?;
         [Solve Search Theory] "gamma" "GAMMA" "The cell width Γ, which is half the period in x, or \"optimal\" [default: optimal]"
             => it.widths = vec![Width::parse(given.text()?)?];

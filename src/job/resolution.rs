@@ -1,9 +1,10 @@
 //! From options by name, and those of their job file, to the settings of an operation.
 
-use crate::api::settings::{Constraint, Settings};
+use crate::api::settings::Settings;
 use crate::job::file::{self, on_line};
 use crate::job::options::{NEEDS, NamedOption, Operation, RIVALS};
 use crate::job::values::{Given, letters};
+use crate::problem::physics::Constraint;
 use crate::report::fault::Fault;
 use std::ffi::OsString;
 use std::path::Path;

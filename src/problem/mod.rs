@@ -1,6 +1,7 @@
 //! What can be asked: the problem, the parameters of a flow, and the resolution.
 
 pub mod geometry;
+pub mod laws;
 pub mod parameters;
 pub mod physics;
 pub mod request;

@@ -3,6 +3,7 @@
 use crate::report::facts::{Points, Shortage};
 use crate::runtime::cgroup::ControlGroups;
 use crate::runtime::gate::CACHES;
+use rustix::process::{Resource, getrlimit};
 use std::sync::LazyLock;
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
@@ -14,20 +15,17 @@ const ADDRESSES_PER_THREAD: f64 = 5e6;
 static SHARED: LazyLock<f64> = LazyLock::new(read_shared);
 static AVAILABLE: LazyLock<f64> = LazyLock::new(|| read_own().map_or(*SHARED, |own| own.min(*SHARED)));
 
-fn read(path: &str) -> String {
-    std::fs::read_to_string(path).unwrap_or_default()
-}
-
-/// The number after a label.
-fn after(text: &str, label: &str) -> Option<f64> {
-    text.split_once(label)?.1.split_whitespace().next()?.parse().ok()
+/// The bytes of the shared libraries that are mapped.
+fn libraries() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status.split_once("VmLib:")?.1.split_whitespace().next()?.parse().ok().map(|kibibytes: f64| 1024.0 * kibibytes)
 }
 
 /// The bytes that this process's limit on its address space, as from `ulimit -v`, leaves room for. Only Linux
 /// enforces such a limit.
 fn read_own() -> Option<f64> {
-    let limit = after(&read("/proc/self/limits"), "Max address space")?;
-    let libraries = 1024.0 * after(&read("/proc/self/status"), "VmLib:").unwrap_or(0.0);
+    let limit = getrlimit(Resource::As).current.filter(|_| cfg!(target_os = "linux"))? as f64;
+    let libraries = libraries().unwrap_or(0.0);
     let threads = std::thread::available_parallelism().map_or(1, usize::from) as f64;
     Some(((limit - libraries - ADDRESSES_AT_REST - threads * ADDRESSES_PER_THREAD) / ADDRESSES_PER_BYTE).max(0.0))
 }

@@ -23,14 +23,15 @@ pub fn named(value: &impl Serialize) -> Attributes {
 }
 
 pub fn of_problem(problem: Problem) -> Attributes {
-    named(&json!({ "constraint": problem.constraint(), "walls": problem.walls() }))
+    named(&json!({ "constraint": problem.constraint_name(), "walls": problem.walls_name() }))
 }
 
 /// The problem that a record names.
 pub fn problem(record: &Attributes) -> hdf5::Result<Problem> {
     let text = |name: &str| record.get(name).and_then(|value| value.as_str());
-    let is_named =
-        |problem: &Problem| (Some(problem.constraint()), problem.walls()) == (text("constraint"), text("walls"));
+    let is_named = |problem: &Problem| {
+        (Some(problem.constraint_name()), problem.walls_name()) == (text("constraint"), text("walls"))
+    };
     Problem::ALL.into_iter().find(is_named).ok_or_else(|| "its constraint or walls are unknown".into())
 }
 

@@ -2,7 +2,6 @@
 //! and where one branch overtakes another.
 
 use crate::problem::parameters::Width;
-use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::content::Header;
@@ -252,7 +251,7 @@ fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
     // In three dimensions or in time a fixed width does not lower the exponent, and the limit is the ceiling's.
     let limits =
         if top.curve.spec.request.geometry.third_axis().is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
-    let limit = limits[usize::from(top.curve.spec.request.problem != Problem::Energy)];
+    let limit = limits[usize::from(top.curve.spec.request.problem.is_viscous())];
     let k = top.nu_minus_one / top.pe.powf(limit);
     Some(Prefactor {
         branch: top.curve.name.clone(),

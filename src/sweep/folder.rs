@@ -104,7 +104,7 @@ impl SweepSettings {
     fn of(spec: &BranchSpec) -> Self {
         let Request { problem, tol, nx, nz, geometry, span, .. } = spec.request;
         let [ny, nt] = geometry.in_y_or_time(span.points).map(Option::flatten);
-        let (constraint, walls) = (problem.constraint().into(), problem.walls().map(Into::into));
+        let (constraint, walls) = (problem.constraint_name().into(), problem.walls_name().map(Into::into));
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
         let symmetry = geometry.third_axis().map(|_| span.symmetry.to_string());
         Self { constraint, walls, dim: geometry.dim(), strength, tol, nx, ny, nt, nz, symmetry }

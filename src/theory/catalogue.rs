@@ -1,7 +1,6 @@
 //! All the closed forms that exist for one request.
 
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::theory::composite;
@@ -37,7 +36,7 @@ pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Fault> {
     let (problem, width, &[rows]) = (request.problem, request.width, request.mode.terms()) else {
         return Err(Fault::NoClosedForm { mode: request.mode.to_string() });
     };
-    let exact = (problem == Problem::Energy).then(|| exact::predict(rows, width, strength));
+    let exact = problem.has_exact_roll().then(|| exact::predict(rows, width, strength));
     Ok(Theory {
         weak: weak::predict(problem, rows, width, strength),
         composite: exact.as_ref().and_then(|exact| Some(composite::predict(rows, exact.gamma?, strength))),

@@ -5,7 +5,7 @@
 //! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀.
 
 use crate::problem::parameters::Width;
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition};
 use crate::runtime::gate::CACHES;
 use crate::theory::roots::{bisect, peak};
 use rustfft::num_complex::Complex64;
@@ -28,17 +28,12 @@ impl Onset {
         // It takes a millisecond, and every solve asks for it several times.
         static ONE_ROW: LazyLock<f64> = LazyLock::new(|| Onset::best_no_slip(1));
         let least = PI * rows as f64;
-        let k = match (width, problem) {
+        let k = match (width, problem.wall().velocity) {
             (Width::Fixed(gamma), _) => PI / gamma,
-            (_, Problem::Energy) => least,
-            (_, Problem::STRESS_FREE) => least / 2_f64.sqrt(),
-            (_, Problem::NO_SLIP) => {
-                if rows == 1 {
-                    CACHES.pass(|| *ONE_ROW)
-                } else {
-                    Self::best_no_slip(rows)
-                }
-            }
+            (_, VelocityCondition::Inviscid) => least,
+            (_, VelocityCondition::StressFree) => least / 2_f64.sqrt(),
+            (_, VelocityCondition::NoSlip) if rows == 1 => CACHES.pass(|| *ONE_ROW),
+            (_, VelocityCondition::NoSlip) => Self::best_no_slip(rows),
         };
         Self::at(problem, rows, k)
     }
@@ -52,7 +47,8 @@ impl Onset {
     pub fn at(problem: Problem, rows: usize, k: f64) -> Self {
         let with = |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r };
         let least = PI * rows as f64;
-        if problem != Problem::NO_SLIP {
+        let (Thermal::Isothermal, Heating::Walls) = (problem.wall().thermal, problem.heating);
+        if !problem.is_clamped() {
             return with(least);
         }
         // Between two poles of its tangent, the slope at the wall z = 0 rises through zero once.
@@ -73,7 +69,7 @@ impl Onset {
     /// W(z), of size about 1 and positive next to z = 0, and the Θ(z) that solves (k² − ∂z²) Θ = W.
     pub fn profiles(&self, z: f64) -> [f64; 2] {
         let lambda = self.r * self.r + self.k * self.k;
-        if self.problem != Problem::NO_SLIP {
+        if !self.problem.is_clamped() {
             return [1.0, lambda].map(|divisor| (self.r * z).sin() / divisor);
         }
         let (omega, decay) = self.layer();

@@ -3,6 +3,7 @@
 //! With Pe² = Ra (Nu − 1), the law Nu − 1 = C Pe^a becomes C^(2/(2 − a)) Ra^(a/(2 − a)). That Ra is the one of
 //! convection in a porous layer for energy, and of Rayleigh–Bénard convection for enstrophy.
 
+use crate::problem::laws::KnownRoll;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::numbers::rounded;
@@ -66,16 +67,15 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
     let ratio = stack.pe_ratio();
     let stacked = |c: f64, a: f64| Power { c: c / ratio.powf(a), a };
     let from = |pe: f64| format!("Pe from {}, within 5 %", rounded(pe, 3));
-    let mut prediction = match (problem, width) {
-        (Problem::NO_SLIP, _) => return None,
-        (Problem::Energy, Width::Fixed(gamma)) => {
+    let mut prediction = match (problem.laws().known_roll?, width) {
+        (KnownRoll::Exact, Width::Fixed(gamma)) => {
             let k = PI / (m * gamma);
             let power = stacked(0.25 * (3.0 * (PI / (m * gamma)).powi(2)).cbrt(), 2.0 / 3.0);
             // The corrections are of relative size 1/Nu and k²/Nu.
             let least = ((30.0 + 7.0 * k * k) / power.c).powf(1.5);
             Prediction { gamma: Some(gamma), ..power.predict(strength, least..f64::INFINITY, from(least)) }
         }
-        (Problem::Energy, Width::Optimal) => {
+        (KnownRoll::Exact, Width::Optimal) => {
             let power = stacked(3.0 / 16.0, 1.0);
             let narrowing = PI * (1.5 / m).sqrt();
             let mut prediction = power.predict(strength, 65.0 * m..f64::INFINITY, from(65.0 * m));
@@ -83,7 +83,7 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
             let gamma = Some(narrowing / prediction.pe.sqrt());
             Prediction { gamma, sigma: Some(2.0 * 2_f64.sqrt() * PI), ..prediction }
         }
-        (Problem::STRESS_FREE, _) => {
+        (KnownRoll::Scaling, _) => {
             // The paper states its law in Pe with the fitted exponent, and its law in Ra with the conjectured one.
             let fit = stacked(FIT.0, FIT.1);
             let conjecture = stacked(FIT.0, CONJECTURE.0);

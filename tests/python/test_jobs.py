@@ -27,7 +27,8 @@ def plan(content, *options):
 @pytest.mark.parametrize(
     "content",
     [
-        *(JOB.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1253")),
+        *(JOB.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1253")),
+        ("\ufeff" + JOB).encode("utf-16-be"),
         *(JOB.replace("\n", end).encode() for end in ("\r\n", "\r")),
         JOB.upper().encode(),
         JOB.replace("per-decade", "per_decade").encode(),
@@ -36,6 +37,11 @@ def plan(content, *options):
 )
 def test_job_files_read_alike(content):
     assert plan(content) == PLAN and not Path("run").exists()
+
+
+def test_utf_16_needs_its_byte_order_mark():
+    Path("job.toml").write_bytes(JOB.encode("utf-16-le"))
+    assert "UTF-16 with a byte-order mark" in run("sweep --config job.toml", code=2).stderr
 
 
 def test_the_command_line_wins():

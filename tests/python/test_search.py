@@ -142,7 +142,7 @@ def test_a_search_that_is_stopped_or_killed_resumes_to_the_same_end(unbroken):
 def test_bad_requests_are_refused_and_too_coarse_a_grid_gives_no_answer(stored):
     for options, cause in [
         ("--constraint energy", "--pe"),
-        ("--constraint energy --ra 1e3", "not --ra"),
+        ("--constraint energy --ra 1e3", "unexpected argument '--ra'"),
         ("--constraint energy --pe -1", "out of range"),
         ("--constraint energy --pe 10 --ladders 3-1", "not a ladder"),
         ("--constraint energy --pe 10 --starts 1e9", "out of range"),

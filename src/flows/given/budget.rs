@@ -10,7 +10,7 @@
 
 use crate::flows::given::velocity::Velocity;
 use crate::import::periods::trusted_harmonics;
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, Thermal};
 use crate::spectral::general::heights::{Heights, combine_rows};
 use crate::spectral::general::series::{Harmonics, Series};
 use crate::spectral::legendre::at_heights;
@@ -82,7 +82,8 @@ pub struct ThermalGrid {
 
 impl ThermalGrid {
     pub fn new(heights: &Heights, problem: Problem) -> Self {
-        let (count, lowest) = (heights.points.len(), if problem == Problem::NO_SLIP { 4 } else { 3 });
+        let Thermal::Isothermal = problem.wall().thermal;
+        let (count, lowest) = (heights.points.len(), if problem.is_clamped() { 4 } else { 3 });
         let nearest = |wall: usize, at: usize| if wall == 0 { at } else { count - 1 - at };
         let distance = |wall: usize, at: usize| 1.0 + [1.0, -1.0][wall] * heights.points[nearest(wall, at)];
         let extrapolation = |wall: usize| {

@@ -55,7 +55,7 @@ impl Changes {
         match *self {
             Self { sampling, .. } if sampling > limit => Err(Misfit::Rough(sampling)),
             Self { wall_flux, .. } if wall_flux > limit => Err(Misfit::ThroughWalls(wall_flux)),
-            Self { slip, .. } if problem == Problem::NO_SLIP && slip > limit => Err(Misfit::Slips(slip)),
+            Self { slip, .. } if problem.is_clamped() && slip > limit => Err(Misfit::Slips(slip)),
             // Then the change comes from the walls, whose conditions a coarse grid meets only roughly.
             Self { divergence, .. } if change > limit && divergence < SOLENOIDAL * change => Err(Misfit::Rough(change)),
             Self { divergence, .. } if change > limit => Err(Misfit::Compressible { divergence, change }),
@@ -116,7 +116,7 @@ impl Reading {
             let meaning = if is_of_means { "the means over the faces of its cells" } else { "those at its points" };
             format!("the grid is staggered, and the values are more nearly divergence-free as {meaning}")
         }));
-        if problem == Problem::STRESS_FREE && changes.slip < NO_SLIP {
+        if problem.is_viscous() && !problem.is_clamped() && changes.slip < NO_SLIP {
             notes.push("the velocity vanishes on the walls, so the lower ceiling of no-slip walls holds too".into());
         }
         notes.push(format!("assumed a diffusivity of {described_diffusivity} in a layer of depth {}", short(depth)));

@@ -8,7 +8,7 @@
 //!
 //! Between no-slip walls the Stokes flow of the slip that remains is taken away, which has the least enstrophy.
 
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, VelocityCondition};
 use crate::report::numbers::fingerprint;
 use crate::spectral::general::advection::Size;
 use crate::spectral::general::poisson::{Poisson, expand, loads};
@@ -91,7 +91,10 @@ impl Velocity {
     }
 
     pub fn pe(&self, problem: Problem) -> f64 {
-        if problem == Problem::Energy { self.energy() } else { self.enstrophy() }.sqrt()
+        match problem.wall().velocity {
+            VelocityCondition::Inviscid => self.energy().sqrt(),
+            VelocityCondition::StressFree | VelocityCondition::NoSlip => self.enstrophy().sqrt(),
+        }
     }
 
     /// −∇ₕ·u, which is w′ in an incompressible flow.
@@ -127,7 +130,7 @@ impl Velocity {
         let solve = |plain: &Series, of_slope| expand(&poisson.solve(loads(plain, of_slope, rows - 2)));
         let convergence = flow.convergence();
         flow.set_w(solve(&flow.w().times(|harmonic| q2(harmonic).into()), Some((1.0, &convergence))));
-        if problem != Problem::NO_SLIP {
+        if !problem.is_clamped() {
             return flow;
         }
 

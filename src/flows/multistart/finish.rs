@@ -76,12 +76,13 @@ impl Plan {
                 Solution::measure(ascent, &self.request, (&self.starts[best].name, self.is_roll(best)))?;
             // The exact bracket may be wider than the estimate, above all once the answer is reduced to its least period.
             // Further outer iterations then close it.
-            let is_futile = solution.flow.grid == grid && state.exact_brackets > 0;
+            let is_futile = solution.flow.grid == grid && state.exact_brackets;
             if underresolution.is_none() || !has_reached || is_futile || retries == MOST_RETRIES {
                 break (solution, underresolution, shortage);
             }
             retries += 1;
-            let ascent = Ascent { flow: solution.flow, state: AscentState { exact_brackets: 1, ..state.restarted() } };
+            let ascent =
+                Ascent { flow: solution.flow, state: AscentState { exact_brackets: true, ..state.restarted() } };
             records.enter(best, Entry { status: entry.status, ascent: Some(Arc::new(ascent)) })?;
         };
         let statuses = self.statuses(records);

@@ -46,13 +46,12 @@ const RANDOM_IN_SUBCELL: usize = 6;
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
 const STRONGER: f64 = 1.15;
 
-/// Above this Pe the starts begin here and are continued in Pe, which is much faster and finds flows as good.
+/// Above this Pe the starts begin here and are continued in Pe.
 pub fn highest_start(request: &Request) -> f64 {
-    match (request.problem, request.axis()) {
-        (Problem::Energy, ThirdAxis::Y) => 120.0,
-        (Problem::Energy, ThirdAxis::Time) => 70.0,
-        (Problem::Enstrophy(_), ThirdAxis::Y) => 1e4,
-        (Problem::Enstrophy(_), ThirdAxis::Time) => 4e3,
+    let [in_space, in_time] = request.problem.laws().ascent.highest_starts;
+    match request.axis() {
+        ThirdAxis::Y => in_space,
+        ThirdAxis::Time => in_time,
     }
 }
 

@@ -114,7 +114,7 @@ impl Entries {
     pub fn leader(&self) -> Option<Arc<Ascent>> {
         let progress = |entry: &Entry| {
             let stage = entry.status.results.last_key_value().map(|(&stage, _)| stage);
-            (stage, entry.ascent.as_ref().map(|ascent| ascent.state.lower))
+            (stage, entry.ascent.as_ref().map(|ascent| ascent.state.lower_bound()))
         };
         let entries = self.held();
         let alive = entries.values().filter(|entry| entry.ascent.is_some());

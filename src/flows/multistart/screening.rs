@@ -112,7 +112,7 @@ impl Plan {
             let tiling = ascent.state.tiling;
             let is_sure = ascent.has_reached(Goal { request: &tiling.cell(&self.request), ..goal })
                 && ascent.state.truncation_error() < own.accuracy;
-            let nu_minus_one = if is_sure { ascent.state.nu_minus_one } else { ascent.state.lower };
+            let nu_minus_one = if is_sure { ascent.state.nu_minus_one } else { ascent.state.lower_bound() };
             let result = StageResult {
                 pe: own.pe,
                 nu_minus_one,

@@ -15,7 +15,6 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::{Family, Progress, Summary};
 use crate::problem::parameters::{Strength, Width};
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Breakdown, Obstacle, Place, Purpose};
 use crate::report::fault::Fault;
@@ -125,7 +124,7 @@ impl Branch {
     }
 
     fn stack(&self) -> Stack {
-        Stack::new(self.request.problem, if self.request.problem == Problem::NO_SLIP { 1 } else { self.rows })
+        Stack::new(self.request.problem, if self.request.problem.is_clamped() { 1 } else { self.rows })
     }
 
     /// The Ra below which this branch has no flow.

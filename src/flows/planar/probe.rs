@@ -4,6 +4,7 @@ use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::newton::system::Equations;
 use crate::flows::planar::solution::Solution;
 use crate::problem::parameters::{Strength, Width};
+use crate::solver::entries::Triplets;
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
 use crate::spectral::advection::Dealiasing;
@@ -51,6 +52,12 @@ impl Probe {
     /// One assembly and factorisation of the preconditioner.
     pub fn factor(&mut self) {
         self.equations.prepare(&self.state);
+    }
+
+    /// The matrix of the preconditioner: the place of each unknown, and the entries.
+    pub fn sparse_matrix(&mut self) -> (Vec<[u32; 2]>, Vec<Triplets>) {
+        let matrix = self.equations.sparse_matrix(&self.state);
+        (matrix.places, matrix.parts)
     }
 
     /// One application of the preconditioner.

@@ -18,8 +18,7 @@ fn account(problem: Problem, reading: &[String], changes: Changes) -> String {
         [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
     let imbalance =
         imbalance.map_or(String::new(), |share| format!("the imbalance of the heat budget is {}\n", rounded(share, 2)));
-    let slip =
-        if problem == Problem::NO_SLIP { format!("; the slip velocity was {slip} of it") } else { String::new() };
+    let slip = if problem.is_clamped() { format!("; the slip velocity was {slip} of it") } else { String::new() };
     format!(
         "{}\n\
          the projection onto divergence-free fields that satisfy the wall conditions changed the velocity by {moved} and Pe by {pe_change}\n\

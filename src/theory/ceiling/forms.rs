@@ -1,6 +1,6 @@
 //! The quadratic forms a_k(w) and d_k(ξ), and the conditions on w and ξ.
 
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition};
 use crate::solver::skyline::Skyline;
 use crate::spectral::elements::{Elements, Jet};
 
@@ -21,9 +21,9 @@ impl QuadraticForm {
 
     /// a_k. Incompressibility makes the horizontal velocity at least |w′|/k, and any more of it only adds to Pe².
     pub fn cost(problem: Problem) -> Self {
-        match problem {
-            Problem::Energy => Self([(1.0, 0), (1.0, -2), (0.0, 0)]),
-            Problem::Enstrophy(_) => Self([(1.0, 2), (2.0, 0), (1.0, -2)]),
+        match problem.wall().velocity {
+            VelocityCondition::Inviscid => Self([(1.0, 0), (1.0, -2), (0.0, 0)]),
+            VelocityCondition::StressFree | VelocityCondition::NoSlip => Self([(1.0, 2), (2.0, 0), (1.0, -2)]),
         }
     }
 
@@ -84,9 +84,10 @@ impl Numbering {
 
     /// The unknowns that the wall and the midplane hold at zero.
     pub fn fixed(self, elements: &Elements, problem: Problem, parity: Parity) -> Vec<usize> {
+        let (Thermal::Isothermal, Heating::Walls) = (problem.wall().thermal, problem.heating);
         let at_midplane = elements.size() - if parity == Parity::Even { 1 } else { 2 };
         let of_roll = |roll| {
-            let slope_at_wall = (problem == Problem::NO_SLIP).then_some(self.w(roll, 1));
+            let slope_at_wall = problem.is_clamped().then_some(self.w(roll, 1));
             [0, at_midplane].into_iter().flat_map(move |at| [self.w(roll, at), self.xi(roll, at)]).chain(slope_at_wall)
         };
         (0..self.rolls).flat_map(of_roll).collect()

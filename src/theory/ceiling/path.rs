@@ -41,14 +41,6 @@ const FINAL_TOLERANCE: f64 = 1e-9;
 const FIRST_GAP: f64 = 6e-9;
 const WIDEST_GAP: f64 = 3e-8;
 
-/// At fixed energy the profile's layers thin exponentially with Pe. From Pe = 420 or so it proves less than the maximum
-/// principle does, and past this Pe it is not computed.
-const LAST_ENERGY_PE: f64 = 2e3;
-
-/// Between no-slip walls Newton's method is not seen to end past this Pe, and this Ra is just below the one there.
-const LAST_NO_SLIP_PE: f64 = 1e11;
-const LAST_NO_SLIP_RA: f64 = 5e15;
-
 /// The best rolls at the last strength that was asked for, from which the next is reached.
 pub struct CeilingPath {
     rolls: Rolls,
@@ -130,9 +122,9 @@ impl CeilingPath {
         Ok(())
     }
 
-    /// Takes the coarse rolls to `strength`, or near it. False if that lies past the last Pe of the energy problem.
+    /// Takes the coarse rolls to `strength`, or near it. False if that lies past the last Pe that has a profile.
     fn travel(&mut self, strength: Strength) -> Result<bool, Breakdown> {
-        let last = if self.rolls.problem == Problem::Energy { LAST_ENERGY_PE } else { f64::INFINITY };
+        let last = self.rolls.problem.laws().last_profile;
         if matches!(strength, Strength::Pe(pe) if pe > last) {
             return Ok(false);
         }
@@ -208,11 +200,10 @@ impl CeilingPath {
     pub fn admit(&self, strength: Strength) -> Result<(), Fault> {
         strength.check()?;
         let (low, high) = PE_LIMITS.into_inner();
-        let high = if self.rolls.problem == Problem::NO_SLIP { LAST_NO_SLIP_PE } else { high };
-        // Between stress-free walls the ceiling is 0.1445 Pe^(2/3), so a higher Ra means a Pe past the limit.
+        let (last_pe, last_ra) = self.rolls.problem.laws().last_ceiling;
+        let high = high.min(last_pe);
         let is_beyond = match strength {
-            Strength::Ra(ra) if self.rolls.problem == Problem::NO_SLIP => ra > LAST_NO_SLIP_RA,
-            Strength::Ra(ra) => self.rolls.problem != Problem::Energy && ra > high.powf(4.0 / 3.0) / 0.1445,
+            Strength::Ra(ra) => ra > last_ra(high),
             Strength::Pe(pe) => pe > high,
             Strength::Mu(_) => return Err(Fault::NoCeilingInMu),
         };

@@ -112,7 +112,7 @@ pub fn missed_error<T: Real>(
     let report = |_| monitor.stepped(pe, grid.points(), Activity::GridConvergence);
     let optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], scaling)?;
     let (_, lower, on_coarser) = converge(optimiser, state, &report)?;
-    let gain = 1.0 - lower / state.lower;
+    let gain = 1.0 - lower / state.lower_bound();
     let [gain, missed] = grid.team.leaders([gain, missed_part(gain, [on_coarser.iter().sum(), estimate])]);
     Ok((gain <= UNDER_RESOLVED).then_some(missed))
 }
@@ -177,7 +177,7 @@ pub fn try_finer_grid<T: Real>(
         return Ok(None);
     }
     let (finer, lower, estimates) = converge(optimiser, state, &report)?;
-    let gain = (lower / state.lower - 1.0).max(0.0);
+    let gain = (lower / state.lower_bound() - 1.0).max(0.0);
     // The finer grid has an error too, which is at most half of the flow's. Beyond a saddle its estimate says little.
     let share =
         if has_direction { 1.0 } else { SAFETY_FACTOR * estimates.iter().sum::<f64>() / state.truncation_error() };

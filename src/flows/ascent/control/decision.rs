@@ -2,7 +2,7 @@
 
 use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
-use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED};
+use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED, TruncationErrors};
 use crate::problem::request::Request;
 
 /// A grid is refined if its truncation error exceeds this fraction of the accuracy.
@@ -13,14 +13,14 @@ pub const REFINEMENT_THRESHOLD: f64 = 0.7;
 pub const UNDER_RESOLVED: f64 = 1e-2;
 
 /// After a change of Pe there is no earlier bound. The true one must then reach this fraction of the optimiser's own.
-const LEAST_CONFIRMED: f64 = 0.9;
+const MIN_CONFIRMED: f64 = 0.9;
 
 /// A grid that cannot grow is abandoned once its truncation error is this many times the accuracy.
-const HOPELESS: f64 = 10.0;
+const ABANDON_ERROR_RATIO: f64 = 10.0;
 
 /// The upper bound of a time-periodic flow measures the truncation error only once the squared gradient norm is below
 /// this many times the accuracy. Until then the algebraic error of ξ dominates it.
-const MOST_ALGEBRAIC_ERROR: f64 = 10.0;
+const MAX_ALGEBRAIC_ERROR: f64 = 10.0;
 
 /// How the steps of an outer iteration have ended.
 #[derive(Clone, Copy)]
@@ -53,75 +53,132 @@ pub enum Action {
     EndDiverged,
 }
 
-pub fn decide(state: AscentState, steps: Steps, certificate: &Certificate, request: &Request) -> (Action, AscentState) {
-    let Steps { grid, is_converged, held_widths, is_last, .. } = steps;
-    let Certificate { lower, upper, squared_gradient, .. } = *certificate;
-    let AscentState { level, iterations, .. } = state;
-    if !(lower.is_finite() && upper.is_finite()) {
-        return (Action::EndDiverged, state);
-    }
-    // A narrow bracket takes a time-periodic flow more harmonics and more steps, and only the answer needs one.
-    let has_rate = grid.facts().has_rate;
-    // Nor can single precision close the bracket of a strong flow.
-    let needs_bracket = is_last || !(has_rate || steps.is_noisy);
-    let trusts_upper_bound = !has_rate || (is_last && squared_gradient < MOST_ALGEBRAIC_ERROR * level);
-    let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
-    let is_continued = state.lower == 0.0 && state.truncation_error() <= UNDER_RESOLVED;
-    let least_lower = if is_continued { LEAST_CONFIRMED * steps.value } else { state.lower };
-    let mut state = state.with_truncation_errors(errors);
-    let error = state.truncation_error();
+/// What the bracket of an iteration says of its grid.
+#[derive(Clone, Copy)]
+struct Adaptation {
+    next: Grid,
+    errors: TruncationErrors,
+    resolution: Resolution,
+    /// Whether the estimates have left the grid as it was.
+    is_unchanged: bool,
+    /// Whether the inexact products in the bulk matter, and will be more exact on the next grid.
+    extends_reach: bool,
+}
 
+#[derive(Clone, Copy, PartialEq)]
+enum Resolution {
+    Sufficient,
+    /// The grid is too coarse, and the next one is finer.
+    Refined,
+    /// The grid is too coarse, and cannot grow.
+    Exhausted,
+    /// The iteration has exploited under-resolution, and must be repeated on the next grid.
+    Exploited,
+}
+
+fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request: &Request) -> Adaptation {
+    let (Steps { grid, .. }, Certificate { squared_gradient, .. }, level) = (*steps, *certificate, state.level);
+    let trusts_upper_bound =
+        !grid.facts().has_rate || (steps.is_last && squared_gradient < MAX_ALGEBRAIC_ERROR * level);
+    let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
+    let error: f64 = errors.iter().sum();
     let is_coarse = error > REFINEMENT_THRESHOLD * level;
-    let may_shrink = level >= ROUGH && is_converged && !held_widths;
+    let may_shrink = level >= ROUGH && steps.is_converged && !steps.held_widths;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
     let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + 0.1 * level && !steps.is_noisy;
-    let needs_more_reach = is_inexact && grid.reach < Grid::EXACT;
-    if needs_more_reach {
+    let extends_reach = is_inexact && grid.reach < Grid::EXACT;
+    if extends_reach {
         next.reach = (1.5 * grid.reach).min(Grid::EXACT);
     }
+    let min_lower = match state.lower {
+        None if state.truncation_error() <= UNDER_RESOLVED => MIN_CONFIRMED * steps.value,
+        _ => state.lower_bound(),
+    };
     // Exploiting one axis pollutes the estimates of the others, so only the dominant axes are refined then.
     let dominant = grid.adapted(errors.map(|own| if own > 0.25 * error { own } else { 0.0 }), level, false, request);
-    if dominant != grid && error > UNDER_RESOLVED && lower < least_lower {
-        return (Action::Reject(Grid { reach: next.reach, ..dominant }), state);
+    if dominant != grid && error > UNDER_RESOLVED && certificate.lower < min_lower {
+        let next = Grid { reach: next.reach, ..dominant };
+        return Adaptation { next, errors, resolution: Resolution::Exploited, is_unchanged: false, extends_reach };
     }
-
-    // A flow that gains this much in spite of a proximal term has further to go.
-    let is_converged = is_converged && !(state.phase == Phase::Proximal && lower > (1.0 + level) * state.lower);
-    let has_stalled =
-        iterations > 4 && !is_converged && !steps.had_momentum && lower - state.lower < 0.3 * level * lower;
-    let was_frozen = state.phase == Phase::SolvingTemperature;
-    let was_polishing = state.phase == Phase::Polishing;
-    let goes_on = (was_frozen && !is_converged) || was_polishing;
-    state.phase = if goes_on && next == grid { state.phase } else { Phase::Ascending };
-    state.nu_minus_one = if needs_bracket && certificate.width() < level { 0.5 * (lower + upper) } else { lower };
-    state.lower = lower;
-
+    let is_unchanged = next == grid;
     // A fixed grid is not given up while it would do with all of its functions.
-    if is_coarse && next == grid && error - errors[CORNERS] - errors[OMITTED] < REFINEMENT_THRESHOLD * level {
+    if is_coarse && is_unchanged && error - errors[CORNERS] - errors[OMITTED] < REFINEMENT_THRESHOLD * level {
         next.shells = Shells::FULL;
     }
     let has_larger_shells = next.shells.radius > grid.shells.radius || next.shells.extent > grid.shells.extent;
-    let can_refine = has_larger_shells || next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
-    let is_hopeless = !can_refine && iterations > 2 && error > HOPELESS * level;
-    if is_hopeless || (is_converged && !needs_more_reach && !(is_coarse && can_refine)) {
-        let is_narrow = !needs_bracket || (squared_gradient < 0.3 * level && certificate.width() < level);
-        match (is_coarse, is_narrow) {
-            (true, _) if is_last => return (Action::EndUnresolved, state),
-            (false, true) if held_widths => {}
-            (true, _) | (false, true) => state.phase = Phase::Stationary,
-            (false, false) if has_rate && !was_frozen => state.phase = Phase::SolvingTemperature,
-            (false, false) if steps.had_momentum => state.phase = Phase::Polishing,
-            (false, false) => state.least_precision = Precision::Double,
+    let grows = has_larger_shells || next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
+    let resolution = match (is_coarse, grows) {
+        (false, _) => Resolution::Sufficient,
+        (true, true) => Resolution::Refined,
+        (true, false) => Resolution::Exhausted,
+    };
+    Adaptation { next, errors, resolution, is_unchanged, extends_reach }
+}
+
+/// The state after an accepted iteration, with its phase and its precision. Also whether it ends unresolved.
+fn advance(
+    before: AscentState,
+    steps: &Steps,
+    certificate: &Certificate,
+    adaptation: &Adaptation,
+) -> (AscentState, bool) {
+    let (AscentState { level, iterations, phase, .. }, Certificate { lower, upper, .. }) = (before, *certificate);
+    let mut state = before.with_truncation_errors(adaptation.errors);
+    // A narrow bracket takes a time-periodic flow more harmonics and more steps, and only the answer needs one. Nor can
+    // single precision close the bracket of a strong flow.
+    let has_rate = steps.grid.facts().has_rate;
+    let needs_bracket = steps.is_last || !(has_rate || steps.is_noisy);
+    // A flow that gains this much in spite of a proximal term has further to go.
+    let is_converged =
+        steps.is_converged && !(phase == Phase::Proximal && lower > (1.0 + level) * before.lower_bound());
+    state.phase = match phase {
+        Phase::SolvingTemperature if adaptation.is_unchanged && !is_converged => phase,
+        Phase::Polishing if adaptation.is_unchanged => phase,
+        _ => Phase::Ascending,
+    };
+    state.nu_minus_one = if needs_bracket && certificate.width() < level { 0.5 * (lower + upper) } else { lower };
+    state.lower = Some(lower);
+
+    let has_settled = is_converged && !adaptation.extends_reach;
+    let is_abandoned = iterations > 2 && state.truncation_error() > ABANDON_ERROR_RATIO * level;
+    let is_narrow = !needs_bracket || (certificate.squared_gradient < 0.3 * level && certificate.width() < level);
+    let has_stalled =
+        iterations > 4 && !is_converged && !steps.had_momentum && lower - before.lower_bound() < 0.3 * level * lower;
+    match adaptation.resolution {
+        Resolution::Exhausted if has_settled || is_abandoned => match steps.is_last {
+            true => return (state, true),
+            false => state.phase = Phase::Stationary,
+        },
+        Resolution::Sufficient if has_settled => match is_narrow {
+            true if steps.held_widths => {}
+            true => state.phase = Phase::Stationary,
+            false if has_rate && phase != Phase::SolvingTemperature => state.phase = Phase::SolvingTemperature,
+            false if steps.had_momentum => state.phase = Phase::Polishing,
+            false => state.least_precision = Precision::Double,
+        },
+        _ if has_stalled => state.least_precision = Precision::Double,
+        _ => {}
+    }
+    (state, false)
+}
+
+pub fn decide(state: AscentState, steps: Steps, certificate: &Certificate, request: &Request) -> (Action, AscentState) {
+    if !(certificate.lower.is_finite() && certificate.upper.is_finite()) {
+        return (Action::EndDiverged, state);
+    }
+    let adaptation @ Adaptation { next, errors, .. } = adapt(&state, &steps, certificate, request);
+    if adaptation.resolution == Resolution::Exploited {
+        return (Action::Reject(next), state.with_truncation_errors(errors));
+    }
+    match advance(state, &steps, certificate, &adaptation) {
+        (state, true) => (Action::EndUnresolved, state),
+        // The next level chooses its grid from these errors, so they must be those of the grid that it finds.
+        (state, false) if state.phase.is_stationary() => {
+            (Action::Accept(next), state.with_truncation_errors(steps.grid.errors_expected_on(&next, errors)))
         }
-    } else if has_stalled {
-        state.least_precision = Precision::Double;
+        (state, false) => (Action::Accept(next), state),
     }
-    // The next level chooses its grid from these errors, so they must be those of the grid that it finds.
-    if state.phase.is_stationary() {
-        state = state.with_truncation_errors(grid.errors_expected_on(&next, errors));
-    }
-    (Action::Accept(next), state)
 }
 
 #[cfg(test)]
@@ -138,7 +195,7 @@ mod tests {
     ) -> ([bool; 3], Action, AscentState) {
         let mut request = Request::of(Problem::NO_SLIP, geometry);
         let grid = Grid { harmonics: [20, 20], degree: 33, ..Grid::empty(&request, Team::ALONE) };
-        let mut state = AscentState { pe: 1e3, level: 1e-6, iterations: 1, lower: 7.0, ..AscentState::default() };
+        let mut state = AscentState { pe: 1e3, level: 1e-6, iterations: 1, lower: Some(7.0), ..AscentState::default() };
         let mut steps = Steps {
             grid,
             is_converged: true,
@@ -159,7 +216,7 @@ mod tests {
     #[test]
     fn a_flow_is_stationary_only_if_converged_and_resolved_with_its_widths_free() {
         let (grown, _, state) = after(Geometry::Steady3d, |_, _, _, _| {});
-        assert_eq!((grown, state.phase, state.lower), ([false; 3], Phase::Stationary, 8.0));
+        assert_eq!((grown, state.phase, state.lower), ([false; 3], Phase::Stationary, Some(8.0)));
         for (grown, _, state) in [
             after(Geometry::Steady3d, |_, steps, _, _| steps.is_converged = false),
             after(Geometry::Steady3d, |_, steps, _, _| steps.held_widths = true),
@@ -187,14 +244,14 @@ mod tests {
         let (grown, action, state) = after(Geometry::Steady3d, |_, _, found, _| {
             (found.lower, found.truncation_errors) = (6.0, [0.1, 0.01, 0.01, 0.0, 0.0]);
         });
-        assert!(matches!(action, Action::Reject(_)) && grown == [true, false, false] && state.lower == 7.0);
+        assert!(matches!(action, Action::Reject(_)) && grown == [true, false, false] && state.lower == Some(7.0));
     }
 
     #[test]
     fn so_is_the_first_at_a_new_pe_unless_it_began_from_a_start() {
         let is_rejected = |error_before: f64, lower: f64| {
             let (_, action, _) = after(Geometry::Steady3d, |state, _, found, _| {
-                (state.lower, state.truncation_error_x) = (0.0, error_before);
+                (state.lower, state.truncation_error_x) = (None, error_before);
                 (found.lower, found.truncation_errors) = (lower, [0.1, 0.01, 0.01, 0.0, 0.0]);
             });
             matches!(action, Action::Reject(_))
@@ -218,7 +275,7 @@ mod tests {
     fn a_proximal_iteration_ends_the_ascent_unless_it_gains_more_than_the_accuracy() {
         let next = |before: f64| {
             let (.., state) = after(Geometry::Steady3d, |state, steps, _, _| {
-                (state.phase, state.lower, steps.had_momentum) = (Phase::Proximal, before, true);
+                (state.phase, state.lower, steps.had_momentum) = (Phase::Proximal, Some(before), true);
                 assert_eq!(serde_json::from_value::<AscentState>(serde_json::json!(state)).unwrap().phase, state.phase);
             });
             state.phase

@@ -5,7 +5,6 @@ use crate::flows::ascent::control::strategy::may_rotate;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
-use crate::problem::physics::Problem;
 use crate::problem::request::{MOST_POINTS, Request};
 use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
@@ -56,15 +55,6 @@ const COST_OF_TIME_AXIS: f64 = 3.0;
 /// time for each unknown and each roll, up to the number of rolls at which the modulations count as flat.
 const SECONDS_PER_UNKNOWN_AND_ROLL: f64 = 1e-7;
 const MAX_COUNTED_ROLLS: f64 = 1000.0;
-
-/// Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
-fn typical(problem: Problem, pe: f64) -> [f64; 3] {
-    match problem {
-        Problem::Energy => [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 1.05 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
-        Problem::STRESS_FREE => [1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4],
-        Problem::NO_SLIP => [1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5],
-    }
-}
 
 impl Grid {
     /// With every polynomial for every harmonic, as a flow is stored.
@@ -144,7 +134,7 @@ impl Grid {
 
     /// About the last grid of a solve at `pe`.
     pub fn forecast(request: &Request, pe: f64) -> Self {
-        let [nu, gamma, per_layer] = typical(request.problem, pe);
+        let [nu, gamma, per_layer] = (request.problem.laws().ascent.typical)(pe);
         let accuracy = request.widest_bracket().ln() / 1e-6_f64.ln();
         // The cells of strong flows are about three times as long as they are wide.
         let aspect = (0.6 * (60.0 / nu).sqrt()).clamp(0.35, 0.6);
@@ -152,15 +142,13 @@ impl Grid {
             let width = request.widths()[axis].fixed().unwrap_or(share * gamma.min(1.2));
             accuracy * width * (per_layer * nu + 4.0)
         });
-        // From this Nu on, much faster motion appears at the walls and multiplies the temporal harmonics by `factor`.
-        let (onset, factor) = if request.problem == Problem::Energy { (21.0, 8.0) } else { (55.0, 1.7) };
+        let (onset, factor) = request.problem.laws().ascent.fast_waves;
         let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
         let in_y = match request.axis() {
             ThirdAxis::Y => in_y,
             ThirdAxis::Time => temporal_harmonics,
         };
-        // At fixed energy the finest rolls lie ever closer to the wall, relative to the thermal layer.
-        let nearness = if request.problem == Problem::Energy { (nu / 15.0).max(1.0).powf(0.18) } else { 1.0 };
+        let nearness = (nu / 15.0).max(1.0).powf(request.problem.laws().ascent.nearing);
         let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
         let symmetry = request.class_of(request.axis().classes()[0].1);
         let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };
@@ -170,7 +158,7 @@ impl Grid {
 
     /// About the time on one core of a solve from rest at `pe` that ends on this grid.
     pub fn core_seconds(&self, request: &Request, pe: f64) -> f64 {
-        let [nu, ..] = typical(self.problem, pe);
+        let [nu, ..] = (self.problem.laws().ascent.typical)(pe);
         let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
         // The widest roll of a weak flow is about as wide as the layer is deep.
         let widths = request.widths().into_iter().take(request.geometry.dim() - 1);

@@ -187,7 +187,7 @@ impl Ascent {
             self.flow.k = if next == target { request.allowed(self.flow.k) } else { self.flow.k };
         }
         self.state =
-            AscentState { pe: next, level, lower: 0.0, least_precision: Precision::Single, ..self.state.restarted() };
+            AscentState { pe: next, level, lower: None, least_precision: Precision::Single, ..self.state.restarted() };
         Ok(())
     }
 
@@ -246,7 +246,7 @@ impl Ascent {
         let stagnation = STAGNATION_TOL * level / (1 + iterations / 2).min(MOST_STRICTNESS) as f64;
 
         let most = if held_widths { FIRST_STEPS } else { (FIRST_STEPS * (iterations + 1)).min(MOST_STEPS) };
-        if !held_widths && is_free != [false; 2] && self.state.lower == 0.0 {
+        if !held_widths && is_free != [false; 2] && self.state.lower.is_none() {
             optimiser.relax(monitor)?;
         }
 
@@ -272,7 +272,7 @@ impl Ascent {
         monitor.stepped(pe, flow.grid.points(), Activity::Bracket)?;
 
         let certificate = match is_last {
-            true if self.state.exact_brackets > 0 => Certificate::new(&flow, pe)?,
+            true if self.state.exact_brackets => Certificate::new(&flow, pe)?,
             false if estimate == Precision::Single => Certificate::estimate::<T>(&flow, pe)?,
             _ => Certificate::estimate::<f64>(&flow, pe)?,
         };

@@ -2,7 +2,6 @@
 
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::functional::certificate::{CORNERS, OMITTED, TruncationErrors};
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::team::Team;
@@ -104,10 +103,10 @@ impl Grid {
 
     /// For a flow this many times as strong. Its finest scales shrink like 1/Nu.
     pub fn strengthened(&self, ratio: f64, request: &Request) -> Self {
-        let finer = ratio.powf(if self.problem == Problem::Energy { 1.0 } else { 2.0 / 3.0 });
+        let growth = self.problem.laws().ascent.growth;
+        let finer = ratio.powf(growth[0]);
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
-        // At fixed energy new rolls appear that are finer still.
-        let along = finer.powf(if self.problem == Problem::Energy { 1.3 } else { 0.8 });
+        let along = finer.powf(growth[1]);
         // The degree is rounded up in large steps, so it usually suffices.
         let across = if self.facts().is_length { in_y * along } else { in_y };
         let grid = self.resized([in_x * along, across, degree * finer.sqrt().min(1.0)], request);

@@ -90,11 +90,12 @@ pub struct AscentState {
     #[serde(rename = "double")]
     pub least_precision: Precision,
     /// Whether the estimated bracket has proved too narrow, so that the exact one is needed.
-    #[serde(default)]
-    pub exact_brackets: u8,
-    /// The midpoint and the lower bound of the last bracket of Nu − 1.
+    #[serde(default, with = "as_flag")]
+    pub exact_brackets: bool,
+    /// The midpoint of the last bracket of Nu − 1, and its lower bound unless Pe has changed since.
     pub nu_minus_one: f64,
-    pub lower: f64,
+    #[serde(with = "none_as_zero")]
+    pub lower: Option<f64>,
     /// The estimated truncation errors of the last grid, relative to Nu − 1.
     #[serde(rename = "lack_x")]
     pub truncation_error_x: f64,
@@ -119,6 +120,28 @@ pub struct AscentState {
     pub tiling: Tiling,
 }
 
+/// A truth value as the number that is stored.
+mod as_flag {
+    pub fn serialize<S: serde::Serializer>(flag: &bool, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_u8((*flag).into())
+    }
+
+    pub fn deserialize<'de, D: serde::Deserializer<'de>>(from: D) -> Result<bool, D::Error> {
+        serde::Deserialize::deserialize(from).map(|stored: u8| stored > 0)
+    }
+}
+
+/// An attribute has no null.
+mod none_as_zero {
+    pub fn serialize<S: serde::Serializer>(value: &Option<f64>, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_f64(value.unwrap_or(0.0))
+    }
+
+    pub fn deserialize<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Option<f64>, D::Error> {
+        serde::Deserialize::deserialize(from).map(|stored: f64| (stored != 0.0).then_some(stored))
+    }
+}
+
 /// It becomes double once the steps in single precision have stalled at this Pe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "u8", into = "u8")]
@@ -141,6 +164,11 @@ impl From<Precision> for u8 {
 }
 
 impl AscentState {
+    /// What Nu − 1 is known to reach.
+    pub fn lower_bound(&self) -> f64 {
+        self.lower.unwrap_or(0.0)
+    }
+
     pub fn truncation_errors(&self) -> TruncationErrors {
         let Self { truncation_error_x: x, truncation_error_y: y, truncation_error_z: z, .. } = *self;
         [x, y, z, self.truncation_error_corners, self.truncation_error_omitted]

@@ -5,7 +5,6 @@ use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH}
 use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::ThirdAxis;
-use crate::problem::physics::Problem;
 
 /// A 3D flow at fixed energy is *strong* from this degree and this Nu − 1 on. Below them the rotations save about as much as they cost.
 const STRONG_DEGREE: usize = 145;
@@ -20,9 +19,7 @@ const SINGLE_BRACKET: f64 = 2e-5;
 
 /// Rounding errors in single precision add about this times Nu⁴ to the squared gradient norm, and to the width of the
 /// bracket. They lie in the stiffest directions.
-/// The second factor is that of 3D flows at fixed energy, as measured up to Pe = 1500.
 const SINGLE_NOISE: f64 = 4e-14;
-const SINGLE_NOISE_AT_FIXED_ENERGY: f64 = 2e-15;
 
 /// As multiples of the accuracy: the least such noise that matters to a bracket, the most in a bracket that steers, and the
 /// most that the second-order test can bear. About a hundredth of it passes for the gain of a Newton step. Beyond that it
@@ -48,10 +45,10 @@ const APPARENT_GAIN: f64 = 5e-3;
 pub const FLAT_RIDGE: usize = 40;
 
 /// Whether a strong flow on this grid is rotated to principal axes. A time-periodic one is not, since ∂ξ/∂t is diagonal in
-/// the modes. The constants of the rotations and of the heavy-ball method are measured at fixed energy only.
+/// the modes.
 pub fn may_rotate(grid: &Grid) -> bool {
     match grid.axis {
-        ThirdAxis::Y => grid.problem == Problem::Energy && grid.degree >= STRONG_DEGREE,
+        ThirdAxis::Y => grid.problem.laws().ascent.may_rotate && grid.degree >= STRONG_DEGREE,
         ThirdAxis::Time => false,
     }
 }
@@ -83,9 +80,9 @@ impl AscentStrategy {
     /// For a flow in this state, whose Pe times [`Flow::weakening`](super::flow::Flow::weakening) is `strength`.
     pub fn new(state: &AscentState, grid: &Grid, strength: f64) -> Self {
         let double_if = |is_needed: bool| if is_needed { Precision::Double } else { Precision::Single };
-        let factor = match (grid.axis, grid.problem) {
-            (ThirdAxis::Y, Problem::Energy) => SINGLE_NOISE_AT_FIXED_ENERGY,
-            (ThirdAxis::Y | ThirdAxis::Time, _) => SINGLE_NOISE,
+        let factor = match grid.axis {
+            ThirdAxis::Y => grid.problem.laws().ascent.spatial_noise.unwrap_or(SINGLE_NOISE),
+            ThirdAxis::Time => SINGLE_NOISE,
         };
         let noise = factor * (1.0 + state.nu_minus_one).powi(4) / state.level;
         let is_beyond_single = state.level < SINGLE_STEPS || strength < LEAST_SINGLE_PE;
@@ -120,6 +117,7 @@ impl AscentStrategy {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::problem::physics::Problem;
     use crate::problem::{geometry::Geometry, request::Request};
     use crate::runtime::team::Team;
     use Precision::{Double, Single};

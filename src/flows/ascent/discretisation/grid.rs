@@ -8,7 +8,7 @@
 //! sixteen sectors, and which of them a symmetry leaves depends on the parity of n.
 
 use crate::problem::geometry::{AxisFacts, ThirdAxis};
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, Thermal, VelocityCondition, Wall};
 use crate::problem::symmetry::Symmetry;
 use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
@@ -42,13 +42,17 @@ pub const XI: usize = 2;
 
 impl FieldKind {
     pub fn conditions(self, problem: Problem) -> Conditions {
-        Conditions(match (self, problem) {
-            (Self::Vertical, Problem::NO_SLIP) => &[0, 1],
-            (Self::Vertical, Problem::STRESS_FREE) => &[0, 2],
-            (Self::Horizontal, Problem::STRESS_FREE) => &[1],
-            (Self::Horizontal, Problem::Energy) => &[],
-            _ => &[0],
-        })
+        let Wall { velocity, thermal } = problem.wall();
+        let of_field = |[vertical, horizontal]: [&'static [usize]; 2]| match (self, thermal) {
+            (Self::Vertical, _) => vertical,
+            (Self::Horizontal, _) => horizontal,
+            (Self::Scalar | Self::Response, Thermal::Isothermal) => &[0],
+        };
+        Conditions(of_field(match velocity {
+            VelocityCondition::Inviscid => [&[0], &[]],
+            VelocityCondition::StressFree => [&[0, 2], &[1]],
+            VelocityCondition::NoSlip => [&[0, 1], &[0]],
+        }))
     }
 
     /// Its highest degree on a grid of `degree`. With no condition to meet, it needs no more than w_z has.
@@ -254,7 +258,7 @@ impl Grid {
     /// The harmonics of the velocity and of ξ that are optimised; η keeps all. The highest would exploit
     /// under-resolution, since half of their interaction with the wide rolls is truncated, above all at fixed energy.
     pub fn free_harmonics(&self) -> [usize; 2] {
-        let tenths = if self.problem == Problem::Energy { 8 } else { 9 };
+        let tenths = self.problem.laws().ascent.free_tenths;
         self.harmonics.map(|count| (count * tenths).div_ceil(10))
     }
 

@@ -4,7 +4,7 @@ use crate::flows::ascent::discretisation::flow::wavenumber_squared;
 use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid, W, XI, mean_square};
 use crate::flows::ascent::discretisation::layout::{Segment, ShellLayout};
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
-use crate::problem::physics::Problem;
+use crate::problem::physics::Constraint;
 use crate::runtime::instructions::InstructionSet;
 use crate::runtime::lanes::{Lanes, Real};
 use crate::runtime::matrix::Matrix;
@@ -148,13 +148,13 @@ pub fn write_scales<T: Real>(
         let q2 = wavenumber_squared(grid.in_space(k), harmonic);
         let of_zeta = mu * q2 / (k[0] * k[1]).powi(2);
         // The stiffness, as the factors of 1, ⟨f′²⟩ and ⟨f″²⟩.
-        let [a, b, c] = match (field, grid.problem) {
+        let [a, b, c] = match (field, grid.problem.constraint) {
             (XI, _) => [0.5 * q2, 0.5, 0.0],
-            (W, Problem::Energy) if q2 == 0.0 => [0.0, mu / (k[0] * k[0]), 0.0],
+            (W, Constraint::Energy) if q2 == 0.0 => [0.0, mu / (k[0] * k[0]), 0.0],
             (W, _) if q2 == 0.0 => [0.0, 0.0, mu / (k[0] * k[0])],
-            (W, Problem::Energy) => [mu, mu / q2, 0.0],
+            (W, Constraint::Energy) => [mu, mu / q2, 0.0],
             (W, _) => [mu * q2, 2.0 * mu, mu / q2],
-            (_, Problem::Energy) => [of_zeta, 0.0, 0.0],
+            (_, Constraint::Energy) => [of_zeta, 0.0, 0.0],
             _ => [of_zeta * q2, of_zeta, 0.0],
         }
         .map(|factor| factor * mean_square(m, n));

@@ -9,7 +9,6 @@
 use crate::flows::ascent::discretisation::flow::along_of_slope;
 use crate::flows::ascent::discretisation::grid::{FieldKind, Sector, mean_square};
 use crate::flows::ascent::functional::maps::{Form, Maps, Row, squares};
-use crate::problem::physics::Problem;
 use crate::runtime::instructions::{InstructionSet, inlined};
 use crate::runtime::lanes::{Lanes, Real, dot_inline};
 
@@ -61,7 +60,7 @@ pub fn expand<T: Real>(
             } else {
                 [0.0; 2]
             };
-            if maps.grid.problem == Problem::Energy {
+            if !maps.grid.problem.is_viscous() {
                 cost.value += along + upward;
                 cost.slopes[0] -= 2.0 * along;
             } else {
@@ -121,7 +120,7 @@ pub fn collect<T: Real>(
     let length = slope.len();
     let [of_u, of_w, of_xi] = thirds(loads);
     let [u, w, xi] = std::array::from_fn(|field| &state[field * length..][..length]);
-    let shear = if maps.grid.problem == Problem::Energy { 0.0 } else { 1.0 };
+    let shear = f64::from(maps.grid.problem.is_viscous());
 
     maps.for_columns(
         FieldKind::Scalar,

@@ -4,7 +4,6 @@
 use crate::flows::ascent::discretisation::flow::{shares, wavenumber_squared};
 use crate::flows::ascent::discretisation::grid::{FieldKind, W, XI, ZETA, mean_square};
 use crate::flows::ascent::functional::maps::{Form, Maps, Row, squares};
-use crate::problem::physics::Problem;
 use crate::runtime::instructions::{InstructionSet, inlined};
 use crate::runtime::lanes::{Lanes, Real};
 
@@ -56,7 +55,7 @@ impl<T: Real> Maps<T> {
                 let of_v = squares(simd, &v[place.clone()], slopes);
                 let along = [mean * of_u[0] * per_k2[0], mean * of_v[0] * per_k2[1]];
                 let energy = along[0] + along[1] + mean * squares(simd, &w[place.clone()], slopes)[0];
-                let along = if self.grid.problem == Problem::Energy {
+                let along = if !self.grid.problem.is_viscous() {
                     cost.value += energy;
                     along
                 } else {
@@ -108,7 +107,7 @@ impl<T: Real> Maps<T> {
         let length = slope.len();
         let [of_u, of_v, of_w, of_xi] = quarters(loads);
         let [u, v, w, xi] = std::array::from_fn(|field| &state[field * length..][..length]);
-        let is_energy = self.grid.problem == Problem::Energy;
+        let is_energy = !self.grid.problem.is_viscous();
         let shear = T::of(if is_energy { 0.0 } else { 1.0 });
         let per_k2 = k.map(|k| 1.0 / (k * k));
         let a = T::of(a);

@@ -14,11 +14,7 @@ const NARROWING: [f64; 2] = [0.9, 1.8];
 
 /// An estimate of the optimal ω, fitted to the flows that were found. The waves drift with the widest roll.
 pub fn frequency(problem: Problem, pe: f64) -> f64 {
-    let (period, at_pe, power, bend) = match problem {
-        Problem::Energy => (3e-3, 60.0, 1.6, 2.5),
-        Problem::STRESS_FREE => (3.6e-3, 1e3, 1.25, 10.0),
-        Problem::NO_SLIP => (6.7e-3, 1e3, 1.25, 10.0),
-    };
+    let [period, at_pe, power, bend] = problem.laws().ascent.period;
     // Beyond `bend` the period follows the turnover time of the widest roll; in a weak flow, the diffusion time.
     let ratio: f64 = pe / at_pe;
     (TAU / period * ratio.min(bend).powf(power) * (ratio / bend).max(1.0)).max(20.0)

@@ -9,7 +9,6 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
-use crate::problem::physics::Problem;
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use std::f64::consts::PI;
@@ -156,8 +155,7 @@ impl NaturalContinuation<'_, '_> {
 
     /// The grid for a step of `ahead` in ln Pe from `flow`, with `slack` times the usual tails.
     fn grid(&self, flow: &Flow, ahead: f64, slack: f64) -> Result<Grid, SolveFailure> {
-        // The modes that a flow needs grow about as Pe^0.25 in x and Pe^0.3 in z; for energy, as Pe^0.5 in z.
-        let rates = if flow.problem == Problem::Energy { [0.0, 0.5] } else { [0.25, 0.3] };
+        let rates = flow.problem.laws().roll.growth;
         let needed = Spectra::of(flow).needed(self.corrector.control.tails().times(slack));
         let wanted = flow.grid.holding([0, 1].map(|d| needed[d] * (rates[d] * ahead).exp()));
         // A grid that is only a little too large keeps its plans.

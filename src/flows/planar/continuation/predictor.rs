@@ -3,7 +3,6 @@
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::Grid;
-use crate::problem::physics::Problem;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::spectral::stretch::Stretchable;
 use rayon::prelude::*;
@@ -18,7 +17,7 @@ impl Point {
         let power = |now: f64, before: f64| now * (now / before).powf(t);
         let mut flow = Flow::at_rest(now.problem, grid, power(now.mu, old.mu), power(now.k, old.k));
         // The energy flow has one layer, which thins as 1/Nu. Enstrophy flows follow the cell's width more closely.
-        let power_of_nu = if now.problem == Problem::Energy { 1.0 } else { 0.6 };
+        let power_of_nu = now.problem.laws().roll.thinning;
         let thinning = (1.0 + self.nu_minus_one) / (1.0 + previous.nu_minus_one);
         flow.fields_mut().into_par_iter().enumerate().for_each(|(f, field)| {
             let ends = [now, old].map(|flow| (flow.grid.spaces()[f], flow.fields()[f]));

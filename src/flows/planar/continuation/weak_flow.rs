@@ -53,8 +53,8 @@ pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) 
 /// The weak flow on a grid that resolves it to `tolerance`.
 pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tolerance: Tolerance) -> Flow {
     let most = rows.iter().max().copied().unwrap_or(1) as f64;
-    let layer = if problem == Problem::NO_SLIP { 6.0 * k.sqrt() } else { 0.0 };
-    let harmonics = if problem == Problem::Energy { 2 } else { 8 };
+    let layer = if problem.is_clamped() { 6.0 * k.sqrt() } else { 0.0 };
+    let harmonics = if problem.has_exact_roll() { 2 } else { 8 };
     let mut grid =
         Grid { symmetry: Parities::of_rows(rows), harmonics, degree: 0 }.holding([7.0, (12.0 + 5.0 * most).max(layer)]);
     loop {
@@ -80,7 +80,7 @@ pub fn first_point(
     // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
     let detuning =
         |harmonic: u8| (Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra - 1.0).abs();
-    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| problem != Problem::Energy && width != Width::Optimal);
+    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !problem.has_exact_roll() && width != Width::Optimal);
     let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(LEAST_DETUNING);
     let pe = (WEAK * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());

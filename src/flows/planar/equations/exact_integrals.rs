@@ -3,7 +3,6 @@
 use crate::flows::planar::equations::integrals::operator_weights;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
-use crate::problem::physics::Problem;
 use crate::runtime::kernels::dot;
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Wave, differentiate, split};
@@ -32,7 +31,7 @@ impl ExactIntegrals {
     pub fn energy_of(&self, field: usize, coefficients: &[f64]) -> f64 {
         let spaces = self.fine.grid.spaces();
         let space = spaces[field];
-        let problem = if field == PSI { self.fine.problem } else { Problem::Energy };
+        let order = if field == PSI { self.fine.problem.order() } else { 1 };
         let quadrature = if field == ETA { &self.of_eta } else { &self.of_psi };
         let of_column = |(index, column): (usize, &[f64])| {
             if column.iter().all(|&c| c == 0.0) {
@@ -40,12 +39,12 @@ impl ExactIntegrals {
             }
             let [value, slope] = quadrature.squares(column);
             let mut curvature = 0.0;
-            if problem != Problem::Energy {
+            if order > 1 {
                 let mut derivative = vec![0.0; column.len()];
                 differentiate(space.z, column, &mut derivative);
                 [_, curvature] = self.of_slope.squares(&derivative);
             }
-            let weights = operator_weights(problem, space.wavenumber(index, self.fine.k));
+            let weights = operator_weights(order, space.wavenumber(index, self.fine.k));
             space.mean_square(index) * dot(&weights, &[value, slope, curvature])
         };
         let columns = split(&spaces, coefficients)[field].par_chunks(space.z.count);

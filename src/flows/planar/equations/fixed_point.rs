@@ -6,7 +6,7 @@
 
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, Grid};
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
 use crate::spectral::advection::{Advection, Dealiasing};
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
 use crate::spectral::space::{Space, split_mut};
@@ -35,10 +35,11 @@ pub struct FixedPointMap {
 
 /// The operators of ψ, ξ and η, with their wall conditions.
 fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
-    let operator = match problem {
-        Problem::Energy => EllipticOperator::Poisson,
-        Problem::STRESS_FREE => EllipticOperator::Hinged,
-        Problem::NO_SLIP => EllipticOperator::Clamped,
+    let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (problem.wall(), problem.heating);
+    let operator = match velocity {
+        VelocityCondition::Inviscid => EllipticOperator::Poisson,
+        VelocityCondition::StressFree => EllipticOperator::Hinged,
+        VelocityCondition::NoSlip => EllipticOperator::Clamped,
     };
     let [of_xi, of_eta] = [xi, eta].map(|space| Elliptic::new(space, EllipticOperator::Poisson));
     [Elliptic::new(psi, operator), of_xi, of_eta]

@@ -11,7 +11,7 @@
 //! The certificate computes Pe and Nu from their definitions.
 
 use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, Thermal, VelocityCondition, Wall};
 use crate::runtime::kernels::{dot, filled, for_columns};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Space, split, split_mut};
@@ -33,9 +33,9 @@ pub struct Integrals {
     slopes: [f64; 4],
 }
 
-/// The weights of ⟨f²⟩, ⟨f_z²⟩ and ⟨f_zz²⟩ in ⟨f A f⟩, for a harmonic of wavenumber q.
-pub fn operator_weights(problem: Problem, q: f64) -> [f64; 3] {
-    if problem == Problem::Energy { [q * q, 1.0, 0.0] } else { [q.powi(4), 2.0 * q * q, 1.0] }
+/// The weights of ⟨f²⟩, ⟨f_z²⟩ and ⟨f_zz²⟩ in ⟨f (−Δ)^order f⟩, for a harmonic of wavenumber q.
+pub fn operator_weights(order: i32, q: f64) -> [f64; 3] {
+    if order == 1 { [q * q, 1.0, 0.0] } else { [q.powi(4), 2.0 * q * q, 1.0] }
 }
 
 impl Integrals {
@@ -50,9 +50,14 @@ impl Integrals {
     fn weights(&self, f: usize, column: usize) -> [([f64; 4], f64); 2] {
         let q2 = self.spaces[f].wavenumber(column, self.k).powi(2);
         let mean = self.spaces[f].mean_square(column);
+        let Wall { velocity, thermal: Thermal::Isothermal } = self.problem.wall();
         let terms = match f {
-            PSI if self.problem == Problem::Energy => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
-            PSI => [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)],
+            PSI => match velocity {
+                VelocityCondition::Inviscid => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
+                VelocityCondition::StressFree | VelocityCondition::NoSlip => {
+                    [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)]
+                }
+            },
             XI => [([0.5, 0.25, 0.0, 0.0], 1), ([0.5, 0.25, 0.5, 0.0], 0)],
             _ => [([0.0, 0.25, 0.5, 0.0], 1), ([0.0, 0.25, 0.0, 0.0], 0)],
         };

@@ -10,7 +10,7 @@ use crate::flows::planar::equations::fixed_point::{FixedPointMap, Stiffening};
 use crate::flows::planar::equations::integrals::{Integrals, Logs};
 use crate::flows::planar::equations::point::{Point, WIDTH_RESIDUAL, width_residual};
 use crate::flows::planar::newton::step_control::StepControl;
-use crate::flows::planar::preconditioner::finite_difference::FiniteDifferencePreconditioner;
+use crate::flows::planar::preconditioner::finite_difference::{Assembled, FiniteDifferencePreconditioner};
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
@@ -101,6 +101,12 @@ impl Equations {
     }
 
     /// The coefficients, μ and k of a state vector.
+    /// The matrix that preconditions the equations at `x`.
+    pub fn sparse_matrix(&mut self, x: &[f64]) -> Assembled {
+        let (u, mu, k) = self.unpack(x);
+        self.preconditioner.assemble(u, mu, k, self.response.stiffer)
+    }
+
     fn unpack<'a>(&self, x: &'a [f64]) -> (&'a [f64], f64, f64) {
         let (u, extra) = x.split_at(self.grid.size());
         (u, extra[0].exp(), extra.get(1).map_or(self.k, |ln_k| ln_k.exp()))

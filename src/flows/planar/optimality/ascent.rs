@@ -15,7 +15,6 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
@@ -182,7 +181,7 @@ impl PseudoTransient {
         let most = grid.degree.max(HIGH_DEGREE).max((1.3 * roll as f64 / self.control.tails.powf(0.2)) as usize);
         let wanted = if wanted.degree > most { Grid { degree: grid.degree, ..wanted } } else { wanted };
         let gains_harmonics = wanted.harmonics > grid.harmonics;
-        if self.flow.problem == Problem::Energy && gains_harmonics && wanted.size() > LARGEST_ENERGY_GRID {
+        if !self.flow.problem.is_viscous() && gains_harmonics && wanted.size() > LARGEST_ENERGY_GRID {
             return Err(Obstacle::ThinPlumes(grid.harmonics).into());
         }
         if let Some(refusal) = footprint::refusal(wanted) {

@@ -24,7 +24,7 @@ impl Metric {
         let z = self.space.z;
         let mut covector = vec![0.0; field.len()];
         for_columns(&mut covector, z.count, |index, out| {
-            let weights = operator_weights(self.problem, self.space.wavenumber(index, self.k));
+            let weights = operator_weights(self.problem.order(), self.space.wavenumber(index, self.k));
             let [plain, slope, curvature] = weights.map(|weight| weight * self.space.mean_square(index));
             let column = &field[index * z.count..][..z.count];
             let [mut mass, mut stiffness, mut derivative] = [(); 3].map(|()| vec![0.0; z.count]);

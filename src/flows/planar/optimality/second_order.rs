@@ -13,7 +13,6 @@ use crate::flows::planar::state::forecast::estimate;
 use crate::flows::planar::state::grid::{ETA, Grid};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
-use crate::problem::physics::Problem;
 use crate::report::facts::{Breakdown, Purpose};
 use crate::report::fault::Fault;
 use crate::runtime::kernels::scale;
@@ -106,7 +105,7 @@ impl Curvature {
         let point = Point::measure(flow.clone());
         // A weak flow's own harmonics may end before the best cells begin. The energy roll has just one.
         let best_cells = flow.gamma() / estimate(flow.problem, Width::Optimal, point.pe).gamma;
-        let layer = if flow.problem == Problem::Energy { 1.5 * flow.gamma() * point.nu_minus_one } else { 0.0 };
+        let layer = if flow.problem.has_exact_roll() { 1.5 * flow.gamma() * point.nu_minus_one } else { 0.0 };
         let needed = scope.periods
             * (((4.0 * best_cells).max(layer) as usize).next_multiple_of(2)).max(flow.grid.harmonics).max(8);
         let own = flow.repeated_grid(scope.periods);

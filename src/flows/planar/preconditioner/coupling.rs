@@ -38,7 +38,7 @@ impl<'a> Coupling<'a> {
         // The flow along a wall meets ξ as its mean over a cell, and so does not damp a zigzag from node to node. At
         // fixed energy no viscosity does either, and in the higher harmonics zigzags would pass for rising directions.
         // With an eighth, G_z meets the means over the cells too.
-        let spread = if problem == Problem::Energy && selection.layout.spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
+        let spread = if !problem.is_viscous() && selection.layout.spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
         Self { selection, base, k, spread }
     }
 

@@ -45,6 +45,16 @@ pub struct FiniteDifferencePreconditioner {
     factored: Option<Factored>,
 }
 
+/// The scaled matrix, as [`Ldl::new`] takes it, with the count of each field's nodes and what [`Factored`] keeps.
+pub struct Assembled {
+    pub places: Vec<[u32; 2]>,
+    pub parts: Vec<Triplets>,
+    nodes: [usize; 3],
+    layout: UnknownLayout,
+    operator: Vec<Band>,
+    scales: Vec<f64>,
+}
+
 struct Factored {
     layout: UnknownLayout,
     ldl: Ldl,
@@ -85,14 +95,8 @@ impl FiniteDifferencePreconditioner {
     /// The intervals of the mesh, for a flow whose ψ has the size `peclet`.
     fn intervals(&self, peclet: f64, k: f64) -> usize {
         let degree = self.base[ETA].z.last();
-        // Averaging between staggered nodes hides horizontal advection from the mesh's own top modes. That matters where
-        // the fluid slides along the walls.
-        let least = match self.problem {
-            Problem::Energy if self.spaces[PSI].x.count == 1 => 1.0,
-            Problem::Energy => 1.5,
-            Problem::NO_SLIP => 1.0,
-            Problem::STRESS_FREE => 1.25,
-        };
+        let is_exact_roll = self.problem.has_exact_roll() && self.spaces[PSI].x.count == 1;
+        let least = if is_exact_roll { 1.0 } else { self.problem.laws().roll.oversampling };
         // Where the flow turns, at the height 1/k, the differences err by this over the square of the oversampling.
         let grid_peclet = PI * peclet * k.sqrt() / degree as f64;
         // In a wide cell the bulk couples many harmonics, and a finer mesh costs more than it saves.
@@ -100,11 +104,10 @@ impl FiniteDifferencePreconditioner {
         Nodes::intervals(degree, (grid_peclet / MESH_PECLET).sqrt().min(most).max(least))
     }
 
-    /// Builds and factors the matrix at a state. False if it is singular.
-    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: Stiffening) -> bool {
-        self.factored = None;
+    /// Builds the matrix at a state.
+    pub fn assemble(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: Stiffening) -> Assembled {
         // The rules that go by this number were measured at fixed enstrophy, and serve only there.
-        let peclet = if self.problem == Problem::Energy { 1.0 } else { norm(split(&self.base, coefficients)[PSI]) };
+        let peclet = if self.problem.is_viscous() { norm(split(&self.base, coefficients)[PSI]) } else { 1.0 };
         let intervals = self.intervals(peclet, k);
         self.nodes.take_if(|kept| kept.mesh.intervals != intervals);
         let staggered = &*self.nodes.get_or_insert_with(|| StaggeredNodes::new(self.problem, self.spaces, intervals));
@@ -160,10 +163,16 @@ impl FiniteDifferencePreconditioner {
                 *place = [harmonic, (2 * node + usize::from(f != ETA)) as u32];
             }
         });
-        let Selection { layout, .. } = selection;
+        Assembled { places, parts, layout: selection.layout, nodes, operator, scales }
+    }
+
+    /// Builds and factors it. False if it is singular.
+    pub fn factor(&mut self, coefficients: &[f64], mu: f64, k: f64, stiffer: Stiffening) -> bool {
+        self.factored = None;
+        let Assembled { places, parts, layout, nodes, operator, scales } = self.assemble(coefficients, mu, k, stiffer);
         self.factored = Ldl::new(&places, parts).map(|ldl| {
             let values = [PSI, XI, ETA].map(|f| filled(0.0, layout.columns[f].len() * nodes[f]));
-            Factored { layout, ldl, operator, scales, values, loads: filled(0.0, size) }
+            Factored { loads: filled(0.0, layout.size), layout, ldl, operator, scales, values }
         });
         self.factored.is_some()
     }

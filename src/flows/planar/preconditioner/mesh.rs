@@ -70,7 +70,7 @@ impl Mesh {
                 lobatto[i + 1][2][0] += above * above / mass;
             }
         }
-        if problem == Problem::NO_SLIP {
+        if problem.is_clamped() {
             // On the wall f_zz = 2 f₀/h², over half a cell.
             let wall = 2.0 / widths[0].powi(3);
             lobatto[0][2][0] += wall;
@@ -84,7 +84,7 @@ impl Mesh {
     /// The rows of `factor` times the operator of field `f` at the wavenumber `q`, on the nodes from `first` on and no others.
     pub fn operator(&self, f: usize, q: f64, factor: f64, first: usize, rows: &mut [Band]) {
         let [w0, w1, w2] =
-            operator_weights(if f == PSI { self.problem } else { Problem::Energy }, q).map(|weight| factor * weight);
+            operator_weights(if f == PSI { self.problem.order() } else { 1 }, q).map(|weight| factor * weight);
         let bands = if f == ETA { &self.gauss } else { &self.lobatto };
         for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(&bands[first..]) {
             *row = std::array::from_fn(|d| w0 * mass[d] + w1 * stiffness[d] + w2 * bending[d]);

@@ -8,7 +8,6 @@ use crate::flows::planar::preconditioner::base::BaseField;
 use crate::flows::planar::preconditioner::layout::UnknownLayout;
 use crate::flows::planar::preconditioner::mesh::Mesh;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
-use crate::problem::physics::Problem;
 use crate::spectral::space::Space;
 use rayon::prelude::*;
 use std::f64::consts::PI;
@@ -119,7 +118,7 @@ impl Selection {
         // A harmonic of ψ responds to a unit temperature gradient in full up to about this wavenumber. At fixed energy
         // the boundary layer's gradient outweighs that at any wavenumber.
         let answering =
-            if mesh.problem == Problem::Energy { f64::INFINITY } else { (2.0 * mu * neglect * neglect).powf(-0.25) };
+            if mesh.problem.is_viscous() { (2.0 * mu * neglect * neglect).powf(-0.25) } else { f64::INFINITY };
         let last_of_psi = ((answering / k) as usize).max(ALWAYS[usize::from(peclet >= STRONG)]);
         let depth = |f: usize, harmonic: usize| match f {
             PSI if harmonic > last_of_psi => 0,

@@ -92,7 +92,7 @@ impl Flow {
     /// Removes what truncation or an inexact solve has left on the walls.
     pub fn meet_walls(&mut self) {
         let spaces = self.grid.spaces();
-        let clamped = self.problem == Problem::NO_SLIP;
+        let clamped = self.problem.is_clamped();
         for (f, field) in self.fields_mut().into_iter().enumerate() {
             spaces[f].meet_walls(field, f == PSI && clamped);
         }

@@ -19,23 +19,10 @@ const WIDE: f64 = 1.25;
 /// About the best Γ of a weak flow.
 const WIDEST_BEST: f64 = 1.2;
 
-/// The factor and the power in the best Γ of a strong flow.
-fn best_width_law(problem: Problem) -> (f64, f64) {
-    match problem {
-        Problem::Energy => (3.85, -0.5),
-        Problem::STRESS_FREE => (5.8, -0.344),
-        Problem::NO_SLIP => (5.4, -0.37),
-    }
-}
-
 /// The best Γ of the roll, within 3 % up to Pe = 1e6: a fit that joins the width at the onset to the power law.
 /// [`estimate`] keeps the plain power law, since the starts of stored searches are named by it.
 pub fn best_roll_width(problem: Problem, pe: f64) -> f64 {
-    let (weak, bend, sharpness, power) = match problem {
-        Problem::Energy => (1.015, 13.8, 1.73, 0.498),
-        Problem::STRESS_FREE => (1.412, 54.1, 4.19, 0.339),
-        Problem::NO_SLIP => (1.013, 86.4, 1.88, 0.367),
-    };
+    let [weak, bend, sharpness, power] = problem.laws().roll.width_fit;
     weak * (1.0 + (pe / bend).powf(sharpness)).powf(-power / sharpness)
 }
 
@@ -51,12 +38,11 @@ pub fn roll_counts(problem: Problem, pe: f64, gamma: f64) -> RangeInclusive<usiz
 /// no other branch comes near it.
 pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let stack = Stack::new(problem, rows);
-    let (factor, power) = best_width_law(problem);
+    let (factor, power) = problem.laws().roll.best_width;
     match stack.row_width(width) {
-        Width::Fixed(gamma) if problem != Problem::Energy && gamma > WIDE * WIDEST_BEST => 0.0,
-        Width::Fixed(gamma) if problem != Problem::Energy => {
-            stack.pe_ratio() * (gamma / WIDE / factor).powf(1.0 / power)
-        }
+        _ if problem.has_exact_roll() => f64::INFINITY,
+        Width::Fixed(gamma) if gamma > WIDE * WIDEST_BEST => 0.0,
+        Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE / factor).powf(1.0 / power),
         _ => f64::INFINITY,
     }
 }
@@ -68,17 +54,12 @@ pub struct Estimate {
 }
 
 pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
-    let best = match problem {
-        Problem::Energy => 0.1875 * pe,
-        Problem::STRESS_FREE => 0.234 * pe.powf(0.58),
-        Problem::NO_SLIP => 0.19 * pe.powf(0.543),
-    };
-    let (factor, power) = best_width_law(problem);
-    let narrowing = factor * pe.powf(power);
+    let laws = &problem.laws().roll;
+    let [best, narrowing] = [laws.nu_minus_one, laws.best_width].map(|(factor, power)| factor * pe.powf(power));
     let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(WIDEST_BEST) };
     let k = PI / gamma;
     let wider = (gamma / narrowing).max(1.0);
-    let wide = best * wider.powf(if problem == Problem::Energy { -0.6 } else { -0.17 });
+    let wide = best * wider.powf(laws.widening);
     Estimate { nu_minus_one: 1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma }
 }
 
@@ -115,19 +96,14 @@ impl Request {
         let width = stack.row_width(self.width);
         let Estimate { nu_minus_one, gamma } =
             estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
-        // A harmonic for each thickness of a plume, and in z the root of the thinnest layer.
-        let (per_plume, per_root) = match self.problem {
-            Problem::Energy => (0.0, 17.0),
-            Problem::STRESS_FREE => (4.4, 19.0),
-            Problem::NO_SLIP => (11.0, 25.0),
-        };
+        let [per_plume, per_root] = self.problem.laws().roll.modes;
         let layers = (1.0 + nu_minus_one).max(0.3 * PI / gamma * nu_minus_one.min(1.0));
         // Layers between rows lie where Chebyshev points are sparsest.
         let degree = if rows == 1 { per_root * layers.sqrt() } else { 13.0 * rows as f64 * layers };
-        let harmonics = if self.problem == Problem::Energy { 2.0 } else { 8.0 + per_plume * nu_minus_one * gamma };
+        let harmonics = 8.0 + per_plume * nu_minus_one * gamma;
         let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
         let size = |modes: f64| ((accuracy * modes).min(MOST_POINTS as f64) as usize).next_multiple_of(2);
-        let harmonics = if self.problem == Problem::Energy { 2 } else { size(harmonics).max(4) };
+        let harmonics = if self.problem.has_exact_roll() { 2 } else { size(harmonics).max(4) };
         self.fixing(Grid { symmetry: Parities::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
     }
 

@@ -6,7 +6,6 @@
 
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Grid, PSI};
-use crate::problem::physics::Problem;
 use crate::runtime::kernels::norm;
 use crate::spectral::space::{Modes, Space, split};
 use crate::spectral::transform::fast_size;
@@ -17,10 +16,8 @@ const WINDOW: usize = 16;
 /// No one refinement grows a direction by more than this: so far out, the extrapolation is a guess.
 const MOST_GROWTH: f64 = 4.0;
 
-/// Spectra flatten slightly as they fall, so an extrapolated stretch is lengthened by these factors, in x and in z. Those
-/// of the no-slip roll hardly do.
+/// Those of `RollLaws::flattening` for fields of any kind.
 const FLATTENING: [f64; 2] = [1.2, 1.05];
-const NO_SLIP_FLATTENING: [f64; 2] = [1.05, 1.0];
 
 /// Aliasing flattens the end of a spectrum into a plateau. Coefficients this far above the tail are free of it.
 const PLATEAU: f64 = 3.0;
@@ -97,7 +94,7 @@ fn copies(flow: &Flow) -> usize {
     let mut present = columns.filter(|&(harmonic, column)| harmonic > 0 && norm(column) > least);
     let lowest = present.next().map_or(1, |(harmonic, _)| harmonic);
     // Rolls at fixed energy have exactly one harmonic, which is no tail.
-    if flow.problem == Problem::Energy && present.next().is_none() { 1 } else { lowest }
+    if flow.problem.has_exact_roll() && present.next().is_none() { 1 } else { lowest }
 }
 
 /// The spectra of a flow: by direction (x, z), then of each field and of its gradient.
@@ -105,7 +102,7 @@ pub struct Spectra([Vec<[TailEnvelope; 2]>; 2]);
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
-        let flattening = if flow.problem == Problem::NO_SLIP { NO_SLIP_FLATTENING } else { FLATTENING };
+        let flattening = flow.problem.laws().roll.flattening;
         Self::new(flow.grid.spaces(), &flow.coefficients, flattening, copies(flow))
     }
 

@@ -1,0 +1,170 @@
+//! What is known of particular layers: their closed forms, and the laws that were fitted to their computed flows.
+//!
+//! No result rests on a fitted law. The laws choose starts, grids and steps, and forecast sizes.
+
+use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
+
+/// The layers whose optimal rolls are known beyond the weak flow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KnownRoll {
+    /// In elliptic functions, with one harmonic in x.
+    Exact,
+    /// By the paper's fits between stress-free walls.
+    Scaling,
+}
+
+/// Those of the steady 2D roll. A pair is the factor and the power of Pe, unless it is for x and z.
+pub struct RollLaws {
+    /// Of a strong flow at its best Γ.
+    pub nu_minus_one: (f64, f64),
+    pub best_width: (f64, f64),
+    /// The best Γ at any Pe: that of a weak flow, and the Pe, the sharpness and the power of the bend.
+    pub width_fit: [f64; 4],
+    /// The power of Γ in Nu − 1, in a cell that is wider than the best.
+    pub widening: f64,
+    /// The power of Nu in the inverse thickness of the layers that a prediction stretches.
+    pub thinning: f64,
+    /// The harmonics for each thickness of a plume, and the degree over the root of the thinnest layer.
+    pub modes: [f64; 2],
+    /// The powers of Pe in the modes that are needed in x and z.
+    pub growth: [f64; 2],
+    /// Spectra flatten slightly as they fall, so an extrapolated stretch is lengthened by these factors, in x and z.
+    pub flattening: [f64; 2],
+    /// The least nodes of the preconditioner for each degree. Averaging between staggered nodes hides horizontal advection
+    /// from the mesh's own top modes, which matters where the fluid slides along the walls.
+    pub oversampling: f64,
+    /// From these Pe on, flows that branch near the walls, and 3D flows, carry more. docs/results/atlas.md has them.
+    pub branching_from: f64,
+    pub spatial_from: f64,
+}
+
+/// Those of 3D and time-periodic flows.
+pub struct AscentLaws {
+    /// At a Pe: Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
+    pub typical: fn(f64) -> [f64; 3],
+    /// The power of Pe in Nu, and that of Nu in the harmonics. At fixed energy new rolls appear that are finer still.
+    pub growth: [f64; 2],
+    /// The power of Nu by which the finest rolls near the wall, relative to the thermal layer.
+    pub nearing: f64,
+    /// The tenths of the harmonics that are optimised.
+    pub free_tenths: usize,
+    /// The optimal period at a Pe, that Pe, the power of Pe in the frequency, and the multiple of that Pe at which it ends.
+    pub period: [f64; 4],
+    /// From this Nu on, much faster motion appears at the walls, and multiplies the temporal harmonics by this factor.
+    pub fast_waves: (f64, f64),
+    /// Above these Pe, in 3D and in time, the starts begin there and are continued, which is much faster and as good.
+    pub highest_starts: [f64; 2],
+    /// The factor of Nu⁴ in the rounding errors of single precision in 3D, where it has been measured apart.
+    pub spatial_noise: Option<f64>,
+    /// Whether the constants of the rotations and of the heavy-ball method have been measured.
+    pub may_rotate: bool,
+}
+
+pub struct Laws {
+    pub known_roll: Option<KnownRoll>,
+    pub roll: RollLaws,
+    pub ascent: AscentLaws,
+    /// Past this Pe the maximum principle is the ceiling. At fixed energy the profile's layers thin exponentially with Pe, and
+    /// from Pe = 420 or so it proves less.
+    pub last_profile: f64,
+    /// The ceiling is not computed past this Pe, nor past the Ra that the function gives for the last Pe that is allowed.
+    pub last_ceiling: (f64, fn(f64) -> f64),
+}
+
+const ENERGY: Laws = Laws {
+    known_roll: Some(KnownRoll::Exact),
+    roll: RollLaws {
+        nu_minus_one: (0.1875, 1.0),
+        best_width: (3.85, -0.5),
+        width_fit: [1.015, 13.8, 1.73, 0.498],
+        widening: -0.6,
+        thinning: 1.0,
+        modes: [0.0, 17.0],
+        growth: [0.0, 0.5],
+        flattening: [1.2, 1.05],
+        oversampling: 1.5,
+        branching_from: f64::INFINITY,
+        spatial_from: 18.0,
+    },
+    ascent: AscentLaws {
+        typical: |pe| [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 1.05 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
+        growth: [1.0, 1.3],
+        nearing: 0.18,
+        free_tenths: 8,
+        period: [3e-3, 60.0, 1.6, 2.5],
+        fast_waves: (21.0, 8.0),
+        highest_starts: [120.0, 70.0],
+        spatial_noise: Some(2e-15),
+        may_rotate: true,
+    },
+    last_profile: 2e3,
+    last_ceiling: (f64::INFINITY, |_| f64::INFINITY),
+};
+
+const STRESS_FREE: Laws = Laws {
+    known_roll: Some(KnownRoll::Scaling),
+    roll: RollLaws {
+        nu_minus_one: (0.234, 0.58),
+        best_width: (5.8, -0.344),
+        width_fit: [1.412, 54.1, 4.19, 0.339],
+        widening: -0.17,
+        thinning: 0.6,
+        modes: [4.4, 19.0],
+        growth: [0.25, 0.3],
+        oversampling: 1.25,
+        spatial_from: 80.0,
+        ..ENERGY.roll
+    },
+    ascent: AscentLaws {
+        typical: |pe| [1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4],
+        growth: [2.0 / 3.0, 0.8],
+        nearing: 0.0,
+        free_tenths: 9,
+        period: [3.6e-3, 1e3, 1.25, 10.0],
+        fast_waves: (55.0, 1.7),
+        highest_starts: [1e4, 4e3],
+        spatial_noise: None,
+        may_rotate: false,
+    },
+    last_profile: f64::INFINITY,
+    // The ceiling is 0.1445 Pe^(2/3).
+    last_ceiling: (f64::INFINITY, |pe| pe.powf(4.0 / 3.0) / 0.1445),
+};
+
+const NO_SLIP: Laws = Laws {
+    known_roll: None,
+    roll: RollLaws {
+        nu_minus_one: (0.19, 0.543),
+        best_width: (5.4, -0.37),
+        width_fit: [1.013, 86.4, 1.88, 0.367],
+        modes: [11.0, 25.0],
+        flattening: [1.05, 1.0],
+        oversampling: 1.0,
+        branching_from: 1.46e5,
+        ..STRESS_FREE.roll
+    },
+    ascent: AscentLaws {
+        typical: |pe| [1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5],
+        period: [6.7e-3, 1e3, 1.25, 10.0],
+        ..STRESS_FREE.ascent
+    },
+    // Newton's method is not seen to end past this Pe, and this Ra is just below the one there.
+    last_ceiling: (1e11, |_| 5e15),
+    ..STRESS_FREE
+};
+
+impl Problem {
+    pub(crate) fn laws(self) -> &'static Laws {
+        let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (self.wall(), self.heating);
+        match velocity {
+            VelocityCondition::Inviscid => &ENERGY,
+            VelocityCondition::StressFree => &STRESS_FREE,
+            VelocityCondition::NoSlip => &NO_SLIP,
+        }
+    }
+
+    /// Whether its roll is known exactly, and so has a single harmonic in x.
+    pub(crate) fn has_exact_roll(self) -> bool {
+        self.laws().known_roll == Some(KnownRoll::Exact)
+    }
+}
