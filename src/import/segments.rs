@@ -40,14 +40,14 @@ pub fn split_by_step(variables: Vec<Variable>, names: &Names) -> impl Iterator<I
 
 /// Some files by their places among all, with the fields and the times that they have, and the digits in the first one's name.
 #[derive(Clone)]
-struct Segment {
+struct FileGroup {
     files: Vec<usize>,
     roles: u32,
     times: Vec<f64>,
     digits: String,
 }
 
-impl Segment {
+impl FileGroup {
     fn of_file(place: usize, variables: &[Variable], names: &Names) -> Self {
         let has = |role| variables.iter().any(|field| field.rank() > 1 && names.fit_variable(role, field).is_some());
         let roles =
@@ -60,7 +60,7 @@ impl Segment {
 
 /// Pools some files that all have the same fields with the segments that lack those: by their times, or else by the numbers
 /// in their names, or else in their order if they are equally many. At `most` so many files extend one segment.
-fn pooled(segments: &[Segment], files: &[Segment], most: usize) -> Vec<Segment> {
+fn pooled(segments: &[FileGroup], files: &[FileGroup], most: usize) -> Vec<FileGroup> {
     let [_, tolerance] = step_and_tolerance(&Vec::from_iter(files.iter().flat_map(|file| file.times.clone())));
     let spans = Vec::from_iter(files.iter().map(|file| span(file.times.iter().copied())));
     let is_numbered = files.windows(2).all(|pair| pair[0].digits != pair[1].digits)
@@ -75,7 +75,7 @@ fn pooled(segments: &[Segment], files: &[Segment], most: usize) -> Vec<Segment> 
             None => at == place && files.len() == segments.len(),
         };
         for at in (0..files.len()).filter(belongs).take(most) {
-            let mut joined = Segment { roles: own.roles | files[at].roles, ..own.clone() };
+            let mut joined = FileGroup { roles: own.roles | files[at].roles, ..own.clone() };
             joined.files.extend(&files[at].files);
             pooled.push(joined);
             unused[at] = None;
@@ -87,9 +87,10 @@ fn pooled(segments: &[Segment], files: &[Segment], most: usize) -> Vec<Segment> 
 
 /// The files of each segment that has all the fields, and the number of segments with a flow that lack one.
 pub fn segments(files: &[Vec<Variable>], conventions: &Conventions) -> (Vec<Vec<usize>>, usize) {
-    let of_file = |(place, variables): (usize, &Vec<Variable>)| Segment::of_file(place, variables, &conventions.names);
+    let of_file =
+        |(place, variables): (usize, &Vec<Variable>)| FileGroup::of_file(place, variables, &conventions.names);
     let mut all = Vec::from_iter(files.iter().enumerate().map(of_file));
-    let is_clock = |own: &Segment| !own.times.is_empty();
+    let is_clock = |own: &FileGroup| !own.times.is_empty();
     if all.iter().filter(|own| is_clock(own)).count() > 1 && !all.iter().any(|own| own.roles != 0 && is_clock(own)) {
         all.iter_mut().filter(|own| is_clock(own)).for_each(|own| own.roles = CLOCK);
     }

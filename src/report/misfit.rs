@@ -24,14 +24,14 @@ pub enum Aperiodicity {
 
 /// The diffusivity that would balance a temperature.
 #[derive(Clone, Copy, Debug)]
-pub enum Fit {
+pub enum DiffusivityFit {
     /// With the factor by which it is uncertain.
     Diffusivity { value: f64, factor: f64 },
     /// With the relative residual that the best one leaves in the profile of the flux, if that is too large.
     Impossible { unevenness: Option<f64> },
 }
 
-impl std::fmt::Display for Fit {
+impl std::fmt::Display for DiffusivityFit {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match *self {
             Self::Diffusivity { value, factor } if factor < 1.01 => {
@@ -194,7 +194,7 @@ pub enum Misfit {
         short(nu[0]),
         short(nu[1])
     )]
-    Unbalanced { diffusivity: String, nu: [f64; 2], fit: Fit },
+    Unbalanced { diffusivity: String, nu: [f64; 2], fit: DiffusivityFit },
     #[error("with a diffusivity of {diffusivity}, its Nu of {} exceeds the ceiling of {}, as no long-time mean can", short(*nu), short(*ceiling))]
     AboveCeiling { diffusivity: String, nu: f64, ceiling: f64 },
 }

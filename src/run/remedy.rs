@@ -2,7 +2,7 @@
 
 use crate::report::facts::{Conflict, Defect, GridNeeded, Obstacle, Points, Purpose};
 use crate::report::fault::Fault;
-use crate::report::misfit::{Aperiodicity, Fit, Misfit, Suggestion};
+use crate::report::misfit::{Aperiodicity, DiffusivityFit, Misfit, Suggestion};
 use crate::report::spelling::{Spelling, settings_in};
 use crate::store::layout::kind;
 
@@ -117,7 +117,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
             "Give the difference between the lower wall and the upper one with `temperature-difference`"
         }
         Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only",
-        Misfit::Unbalanced { fit: Fit::Diffusivity { .. }, .. } => {
+        Misfit::Unbalanced { fit: DiffusivityFit::Diffusivity { .. }, .. } => {
             "Give the run's own `diffusivity`. If that was right, the run is too short, in a transient or under-resolved"
         }
         Misfit::Unbalanced { .. } | Misfit::AboveCeiling { .. } => {

@@ -1,5 +1,6 @@
 //! Newton–Krylov machinery on plain vectors. Nothing here knows of grids or of heat.
 
+pub mod arclength;
 pub mod border;
 pub mod conjugate;
 pub mod dissection;

@@ -1,7 +1,8 @@
 //! The solvers against dense algebra and known roots.
 
-use crate::report::facts::Breakdown;
+use crate::report::facts::{Breakdown, Obstacle};
 use crate::runtime::kernels::{add_scaled, norm};
+use crate::solver::arclength::{Arclength, Closure, Continuable, Measures, Passed, Tangent, Target};
 use crate::solver::entries::Triplets;
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::{KrylovSolver, Operator};
@@ -215,4 +216,89 @@ fn a_stencil_and_its_transpose_are_solved_on_grids_of_any_shape() {
             assert!(b.iter().zip(&exact).all(|(found, exact)| (found - exact).abs() < 1e-6), "{nx} × {nz}");
         }
     }
+}
+
+/// The curve y = x³ − x, which folds twice in its measure eʸ.
+struct Cubic;
+
+#[derive(Debug)]
+struct Ended;
+
+impl From<Breakdown> for Ended {
+    fn from(_: Breakdown) -> Self {
+        Self
+    }
+}
+
+impl From<Obstacle> for Ended {
+    fn from(_: Obstacle) -> Self {
+        Self
+    }
+}
+
+impl Continuable for Cubic {
+    type State = [f64; 2];
+    type Point = [f64; 2];
+    type Grid = ();
+    type Failure = Ended;
+    const SENSES: Measures = [1.0; 3];
+
+    fn state(point: &[f64; 2]) -> &[f64; 2] {
+        point
+    }
+    fn measures(point: &[f64; 2]) -> Measures {
+        [point[1].exp(); 3]
+    }
+    fn landmarks(point: &[f64; 2]) -> [f64; 2] {
+        *point
+    }
+    fn distance(from: &[f64; 2], to: &[f64; 2]) -> f64 {
+        (to[0] - from[0]).hypot(to[1] - from[1])
+    }
+    fn predict(tangent: &Tangent<[f64; 2]>, length: f64) -> [f64; 2] {
+        [0, 1].map(|axis| tangent.point[axis] + length * tangent.direction[axis])
+    }
+    fn grid(_: &[f64; 2]) {}
+    fn next_grid(_: &[f64; 2]) -> Result<(), Ended> {
+        Ok(())
+    }
+    fn resampled(tangent: &Tangent<[f64; 2]>, (): ()) -> ([f64; 2], Vec<f64>) {
+        (tangent.point, tangent.direction.clone())
+    }
+    fn truncation(_: &[f64; 2]) -> f64 {
+        1.0
+    }
+    fn solve(&mut self, guess: [f64; 2], target: Target, settings: NewtonSettings) -> Result<[f64; 2], Breakdown> {
+        Ok(self.correct(guess, Closure::At(target), settings)?.0.point)
+    }
+    fn correct(
+        &mut self,
+        guess: [f64; 2],
+        closure: Closure,
+        _: NewtonSettings,
+    ) -> Result<(Tangent<[f64; 2]>, f64), Breakdown> {
+        let ([a, b], c) = match closure {
+            Closure::Plane(normal) => ([normal[0], normal[1]], normal[0] * guess[0] + normal[1] * guess[1]),
+            Closure::At((_, value)) => ([0.0, 1.0], value.ln()),
+        };
+        let slope = |x: f64| 3.0 * x * x - 1.0;
+        let x = (0..20).fold(guess[0], |x, _| x - (a * x + b * (x * x * x - x) - c) / (a + b * slope(x)));
+        let (point, length) = ([x, x * x * x - x], slope(x).hypot(1.0).copysign(a + b * slope(x)));
+        let direction = vec![1.0 / length, slope(x) / length];
+        let (slopes, has_negative_determinant) = ([direction[1]; 3], length < 0.0);
+        let tangent = Tangent { point, direction, slopes, has_negative_determinant, rising_directions: 0 };
+        Ok((tangent, Self::distance(&guess, &point)))
+    }
+}
+
+#[test]
+fn arclength_finds_the_first_solution_along_a_curve_and_counts_its_folds() {
+    let start = [-2.0, -6.0];
+    let mut branch = Arclength::new(&mut Cubic, &start, start, 1.0, Passed::default()).unwrap();
+    // The first fold is at y = 2/√27 = 0.3849.
+    for (y, x, folds) in [(0.0_f64, -1.0, 0), (0.384, -0.6, 0), (6.0, 2.0, 2)] {
+        let (point, passed) = branch.reach(&mut Cubic, (0, y.exp()), &mut |_, _| Ok(())).unwrap();
+        assert!((point[0] - x).abs() < 1e-9 && passed == Passed { folds, crossings: 0 }, "{point:?} {passed:?}");
+    }
+    assert!(branch.has_passed::<Cubic>((0, 1.0)) && !branch.has_passed::<Cubic>((0, 1e4)));
 }

@@ -1,11 +1,9 @@
 //! A branch between two steps, stored so that it goes on exactly as it would have.
 
 use crate::flows::planar::branch::Branch;
-use crate::flows::planar::continuation::arclength::{Arclength, Node};
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::refine::Refinement;
 use crate::flows::planar::continuation::route::{Route, RouteStage};
-use crate::flows::planar::continuation::tangent::Tangent;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Correction;
 use crate::flows::planar::newton::step_control::StepControl;
@@ -13,6 +11,7 @@ use crate::flows::summary::Progress;
 use crate::problem::parameters::Mode;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
+use crate::solver::arclength::{Arclength, ArclengthControl, Node, Tangent};
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, FamilyAttribute, named};
@@ -73,8 +72,35 @@ fn read_point(group: &Group, problem: Problem) -> hdf5::Result<Point> {
     Ok(Point { flow: state::read(group, problem)?, pe, nu_minus_one, gain, width_residual })
 }
 
-fn write_arclength(group: &Group, arclength: &Arclength) -> hdf5::Result<()> {
-    h5::set_all(group, &named(&arclength.control))?;
+/// An [`ArclengthControl`] as single numbers.
+#[derive(Serialize, Deserialize)]
+struct StoredControl {
+    heading: f64,
+    step: f64,
+    furthest_pe: f64,
+    furthest_gamma: f64,
+    furthest_nu: f64,
+    steps_back: usize,
+    level_of_pe: f64,
+    level_of_ra: f64,
+    level_of_mu: f64,
+}
+
+fn write_arclength(group: &Group, arclength: &Arclength<Point>) -> hdf5::Result<()> {
+    let ArclengthControl { heading, step, furthest, steps_back, levels } = arclength.control;
+    let ((furthest_pe, [furthest_gamma, furthest_nu]), [level_of_pe, level_of_ra, level_of_mu]) = (furthest, levels);
+    let control = StoredControl {
+        heading,
+        step,
+        furthest_pe,
+        furthest_gamma,
+        furthest_nu,
+        steps_back,
+        level_of_pe,
+        level_of_ra,
+        level_of_mu,
+    };
+    h5::set_all(group, &named(&control))?;
     for (name, Node { tangent, passed }) in [("behind", &arclength.behind), ("ahead", &arclength.ahead)] {
         let group = write_point(group, name, &tangent.point)?;
         let [of_pe, of_ra, of_mu] = tangent.slopes;
@@ -87,8 +113,8 @@ fn write_arclength(group: &Group, arclength: &Arclength) -> hdf5::Result<()> {
     Ok(())
 }
 
-fn read_arclength(group: &Group, problem: Problem, free_k: bool) -> hdf5::Result<Arclength> {
-    let node = |name: &str| -> hdf5::Result<Node> {
+fn read_arclength(group: &Group, problem: Problem, free_k: bool) -> hdf5::Result<Arclength<Point>> {
+    let node = |name: &str| -> hdf5::Result<Node<Point>> {
         let group = group.group(name)?;
         let attributes = h5::attributes(&group)?;
         let Slopes { of_pe, of_ra, of_mu, negative_determinant, rising_directions } = h5::parse(&attributes)?;
@@ -102,8 +128,12 @@ fn read_arclength(group: &Group, problem: Problem, free_k: bool) -> hdf5::Result
         };
         Ok(Node { tangent, passed: h5::parse(&attributes)? })
     };
-    let arclength =
-        Arclength { behind: node("behind")?, ahead: node("ahead")?, control: h5::parse(&h5::attributes(group)?)? };
+    let stored: StoredControl = h5::parse(&h5::attributes(group)?)?;
+    let StoredControl { heading, step, steps_back, .. } = stored;
+    let furthest = (stored.furthest_pe, [stored.furthest_gamma, stored.furthest_nu]);
+    let levels = [stored.level_of_pe, stored.level_of_ra, stored.level_of_mu];
+    let control = ArclengthControl { heading, step, furthest, steps_back, levels };
+    let arclength = Arclength { behind: node("behind")?, ahead: node("ahead")?, control };
     let is_on_one_grid = arclength.behind.tangent.point.flow.grid == arclength.ahead.tangent.point.flow.grid;
     if is_on_one_grid { Ok(arclength) } else { Err("the ends of its last step have different grids".into()) }
 }

@@ -13,7 +13,7 @@
 use crate::flows::given::budget::{Budget, LEVELS, STENCILS, ThermalMeans};
 use crate::flows::given::statistics::{MeanWithError, weights};
 use crate::import::conventions::Conventions;
-use crate::report::misfit::{Fit, Misfit};
+use crate::report::misfit::{DiffusivityFit, Misfit};
 use std::array::from_fn;
 use std::f64::consts::PI;
 
@@ -157,8 +157,8 @@ impl Balance {
         let [is_equal, is_even] = self.departures.map(|own| own.is_within(conventions.limit));
         let [ratio, uncertainty] = self.ratio;
         let fit = match is_even && ratio.ln().abs() > uncertainty {
-            true => Fit::Diffusivity { value: ratio * conventions.diffusivity, factor: uncertainty.exp() },
-            false => Fit::Impossible { unevenness: (!is_even).then_some(self.departures[1].size) },
+            true => DiffusivityFit::Diffusivity { value: ratio * conventions.diffusivity, factor: uncertainty.exp() },
+            false => DiffusivityFit::Impossible { unevenness: (!is_even).then_some(self.departures[1].size) },
         };
         let diffusivity = conventions.described_diffusivity.clone();
         let unbalanced = Misfit::Unbalanced { diffusivity, nu: [self.nu.mean, self.nu_dissipation], fit };

@@ -1,8 +1,7 @@
 //! A branch of solutions: follow it on coarse grids, and refine where an answer is asked for.
 
-use crate::flows::planar::continuation::arclength::Arclength;
 use crate::flows::planar::continuation::failure::SolveFailure;
-use crate::flows::planar::continuation::history::{History, Passed};
+use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::near_onset::NearOnset;
 use crate::flows::planar::continuation::refine::{self, Refined, Refinement};
 use crate::flows::planar::continuation::route::{Destination, Journey, Route};
@@ -18,6 +17,7 @@ use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::Request;
 use crate::report::facts::{Breakdown, Obstacle, Place, Purpose};
 use crate::report::fault::Fault;
+use crate::solver::arclength::{Arclength, Passed};
 use crate::solver::work::Work;
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
@@ -304,11 +304,10 @@ impl Branch {
                 return Fault::TooNarrow { gamma, least: NARROWEST_WEAK };
             }
             let last = match (obstacle, &self.route.arclength) {
-                (Obstacle::Fold, Some(Arclength { control, .. })) => Some(Place {
-                    pe: control.furthest_pe * self.stack().pe_ratio(),
-                    gamma: control.furthest_gamma / self.stack().copies as f64,
-                    nu: control.furthest_nu,
-                }),
+                (Obstacle::Fold, Some(Arclength { control, .. })) => {
+                    let (pe, [gamma, nu]) = control.furthest;
+                    Some(Place { pe: pe * self.stack().pe_ratio(), gamma: gamma / self.stack().copies as f64, nu })
+                }
                 _ => self.progress().map(|Progress { pe, gamma, nu, .. }| Place { pe, gamma, nu }),
             };
             Fault::BranchEnds { obstacle, last: last.map(Box::new), has_fixed_grid: self.request.has_fixed_grid() }

@@ -2,15 +2,7 @@
 
 use crate::flows::planar::equations::point::Point;
 use crate::problem::parameters::{Strength, Width};
-
-/// The singular points that a branch has passed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct Passed {
-    pub folds: usize,
-    /// Points at which another branch crosses it, or comes within about a thousandth in Pe of doing so.
-    #[serde(default)]
-    pub crossings: usize,
-}
+use crate::solver::arclength::Passed;
 
 /// Where a branch stands.
 #[derive(Clone, Debug, PartialEq)]

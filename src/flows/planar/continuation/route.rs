@@ -6,17 +6,19 @@
 //! | the roll in a wide cell | pseudo-arclength, from the Pe at which the cell becomes wide | the steps are always the same |
 //! | a flow that a search found | pseudo-arclength, from that flow | likewise |
 
-use crate::flows::planar::continuation::arclength::Arclength;
 use crate::flows::planar::continuation::failure::SolveFailure;
-use crate::flows::planar::continuation::history::{History, Passed};
+use crate::flows::planar::continuation::family::{FlowFamily, grid_for};
+use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{ARRIVED, Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
+use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::forecast::wide_from;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
+use crate::solver::arclength::{Arclength, Passed};
 use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
@@ -52,7 +54,7 @@ pub struct Route {
     /// None until the first step.
     pub history: Option<History>,
     pub stage: RouteStage,
-    pub arclength: Option<Arclength>,
+    pub arclength: Option<Arclength<Point>>,
     pub control: StepControl,
 }
 
@@ -165,12 +167,13 @@ impl Journey<'_, '_> {
     fn step_in_arclength(&mut self) -> Result<(), SolveFailure> {
         let to = self.to;
         let is_there = |history: &History| history.has_width(to.width) && history.has_landed(to.strength);
+        let target = (to.strength.index(), to.strength.value());
         let mut arclength = match self.route.arclength.clone() {
             Some(_) if self.route.history.as_ref().is_some_and(is_there) => {
                 self.corrector.set_control(StepControl::Careful);
                 return Ok(());
             }
-            Some(arclength) if !arclength.has_passed(to.strength) => arclength,
+            Some(arclength) if !arclength.has_passed::<FlowFamily>(target) => arclength,
             _ => match self.approach()? {
                 Some(arclength) => arclength,
                 None => return Ok(()),
@@ -178,20 +181,21 @@ impl Journey<'_, '_> {
         };
         self.corrector.set_control(StepControl::Careful);
         let optimal = to.width == Width::Optimal;
-        let stand = |route: &mut Route, arclength: &Arclength, point, passed: Passed, landed| {
+        let stand = |route: &mut Route, arclength: &Arclength<Point>, point, passed: Passed, landed| {
             route.history = Some(History { passed, landed, ..History::starting_at(point, optimal) });
             route.arclength = Some(arclength.clone());
         };
-        let (point, passed) = arclength.reach(self.corrector, to.strength, &mut |arclength, corrector| {
+        let family = &mut FlowFamily { corrector: self.corrector, free_k: optimal };
+        let (point, passed) = arclength.reach(family, target, &mut |arclength, family| {
             stand(self.route, arclength, arclength.ahead.tangent.point.clone(), arclength.ahead.passed, None);
-            (self.record)(self.route, corrector.work)
+            (self.record)(self.route, family.corrector.work).map_err(SolveFailure::Caller)
         })?;
         stand(self.route, &arclength, point, passed, Some(to.strength.value()));
         Ok(())
     }
 
     /// Goes from the origin to where the arclength steps start. None if the destination is reached without them.
-    fn approach(&mut self) -> Result<Option<Arclength>, SolveFailure> {
+    fn approach(&mut self) -> Result<Option<Arclength<Point>>, SolveFailure> {
         if self.route.arclength.is_some() || self.route.stage != RouteStage::Direct {
             self.route.restart();
         }
@@ -216,6 +220,9 @@ impl Journey<'_, '_> {
             self.route.stage = RouteStage::Natural;
             return self.step_to(&mut history, goal).map(|()| None);
         }
-        Arclength::new(self.corrector, &history.current, history.optimal, distance.signum(), history.passed).map(Some)
+        let (start, family) =
+            (&history.current, &mut FlowFamily { corrector: self.corrector, free_k: history.optimal });
+        let guess = start.flow.on(grid_for(&start.flow)?);
+        Ok(Some(Arclength::new(family, start, guess, distance.signum(), history.passed)?))
     }
 }

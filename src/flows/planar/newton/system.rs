@@ -100,13 +100,13 @@ impl Equations {
         flow.state(self.border.rows.len() == 2)
     }
 
-    /// The coefficients, μ and k of a state vector.
     /// The matrix that preconditions the equations at `x`.
     pub fn sparse_matrix(&mut self, x: &[f64]) -> Assembled {
         let (u, mu, k) = self.unpack(x);
         self.preconditioner.assemble(u, mu, k, self.response.stiffer)
     }
 
+    /// The coefficients, μ and k of a state vector.
     fn unpack<'a>(&self, x: &'a [f64]) -> (&'a [f64], f64, f64) {
         let (u, extra) = x.split_at(self.grid.size());
         (u, extra[0].exp(), extra.get(1).map_or(self.k, |ln_k| ln_k.exp()))

@@ -1,0 +1,200 @@
+//! The steady 2D flows as a family for pseudo-arclength continuation, with the measures Pe, Ra and μ. A unit of arclength is
+//! about a factor of 1.6 in Pe.
+//!
+//! With P the preconditioner, det J = det P⁻¹ · det PJ. The pivots of P give the first sign, and GMRES the second.
+
+use crate::flows::planar::continuation::failure::SolveFailure;
+use crate::flows::planar::continuation::weak_flow::LAST_RESONANT;
+use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::corrector::Corrector;
+use crate::flows::planar::newton::system::{Condition, Equations};
+use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::footprint;
+use crate::flows::planar::state::grid::{Grid, PSI};
+use crate::flows::planar::state::resolution::{Spectra, Tolerance};
+use crate::flows::planar::state::scales::state_sizes;
+use crate::problem::parameters::Strength;
+use crate::report::facts::{Breakdown, Obstacle};
+use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
+use crate::solver::arclength::{Closure, Continuable, Measures, Tangent, Target};
+use crate::solver::krylov::KrylovSolver;
+use crate::solver::newton::{NewtonSettings, System};
+use crate::solver::work::Work;
+use crate::spectral::space::{split, split_mut};
+
+/// The relative tolerance of GMRES in the solves for the tangent and for the sign.
+const GAIN: f64 = 1e-4;
+
+/// The tails at which the grid grows.
+const TAILS: Tolerance = Tolerance { field: 4e-4, gradient: 4e-3 };
+
+pub struct FlowFamily<'a, 'b> {
+    pub corrector: &'a mut Corrector<'b>,
+    /// Whether Γ is the best one.
+    pub free_k: bool,
+}
+
+/// The grid on which to step on from `flow`.
+pub fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
+    const ROOM: f64 = 1.2;
+    const TOO_LARGE: f64 = 1.8;
+    let [harmonic, degree] = Spectra::of(flow).needed(TAILS);
+    // Harmonics above this one are linearly stable against the mean temperature gradient, and cannot resonate.
+    let resonant = ((2.0 / flow.mu).powf(0.25) / flow.k).min(LAST_RESONANT.into());
+    let size = |needed: f64, has: usize| match needed / has as f64 {
+        share if !(1.0 / TOO_LARGE..=1.0).contains(&share) => ROOM * needed,
+        _ => has as f64,
+    };
+    let Grid { harmonics, degree: own_degree, .. } = flow.grid;
+    let grid = flow.grid.holding([size(harmonic.max(resonant), harmonics - 1), size(degree, own_degree)]);
+    footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
+}
+
+fn sizes_of(grid: Grid, state: &[f64]) -> Vec<f64> {
+    let mut sizes = vec![0.0; state.len()];
+    state_sizes(grid, state, &mut sizes);
+    sizes
+}
+
+/// The plane through `flow` at right angles to `direction`, which is relative to the sizes of the unknowns.
+fn plane(flow: &Flow, direction: &[f64]) -> Condition {
+    let state = flow.state(direction.len() > flow.grid.size() + 1);
+    let sizes = sizes_of(flow.grid, &state);
+    Condition::plane(direction.iter().zip(sizes).map(|(entry, size)| entry / size).collect(), &state)
+}
+
+/// Solves for the right-hand side in `linear`, and returns whether PJ has a negative determinant.
+fn solve(
+    krylov: &mut KrylovSolver,
+    equations: &mut Equations,
+    work: &mut Work,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<bool, Breakdown> {
+    let start = krylov.estimate(equations);
+    let outcome = krylov.solve(equations, |length| GAIN * length.min(start), work, interrupted)?;
+    let is_solved = outcome.residual <= 10.0 * GAIN * start && norm(&krylov.vector).is_normal();
+    if is_solved { Ok(outcome.has_negative_determinant) } else { Err(Breakdown::Krylov) }
+}
+
+/// A seeded change of ψ that is smooth in z, as the directions are in which the Jacobian can be singular.
+fn generic_load(grid: Grid, load: &mut [f64]) {
+    let spaces = grid.spaces();
+    load.fill(0.0);
+    let [psi, ..] = split_mut(&spaces, load);
+    for_columns(psi, spaces[PSI].z.count, |harmonic, column| {
+        let mut rng = fastrand::Rng::with_seed(harmonic as u64);
+        for (degree, entry) in column.iter_mut().enumerate() {
+            *entry = (rng.f64() - 0.5) / ((1 + harmonic) * (1 + degree)) as f64;
+        }
+    });
+}
+
+fn condition_at((measure, value): Target) -> Condition {
+    Strength::KINDS[measure].with(value).into()
+}
+
+impl Continuable for FlowFamily<'_, '_> {
+    type State = Flow;
+    type Point = Point;
+    type Grid = Grid;
+    type Failure = SolveFailure;
+
+    const SENSES: Measures = [1.0, 1.0, -1.0];
+
+    fn state(point: &Point) -> &Flow {
+        &point.flow
+    }
+
+    fn measures(point: &Point) -> Measures {
+        Strength::KINDS.map(|kind| point.strength(kind))
+    }
+
+    fn landmarks(point: &Point) -> [f64; 2] {
+        [point.flow.gamma(), 1.0 + point.nu_minus_one]
+    }
+
+    fn distance(from: &Flow, to: &Flow) -> f64 {
+        let start = from.state(true);
+        let end = to.state(true);
+        let sizes = sizes_of(from.grid, &start);
+        start.iter().zip(end).zip(sizes).map(|((start, end), size)| ((end - start) / size).powi(2)).sum::<f64>().sqrt()
+    }
+
+    fn grid(point: &Point) -> Grid {
+        point.flow.grid
+    }
+
+    fn next_grid(point: &Point) -> Result<Grid, SolveFailure> {
+        SolveFailure::check_pe(point.pe).and_then(|()| grid_for(&point.flow))
+    }
+
+    fn resampled(Tangent { point, direction, .. }: &Tangent<Point>, grid: Grid) -> (Flow, Vec<f64>) {
+        let (fields, logarithms) = direction.split_at(point.flow.grid.size());
+        let fields = Flow { coefficients: fields.to_vec(), ..point.flow.clone() };
+        (point.flow.on(grid), [&fields.padded(grid).coefficients, logarithms].concat())
+    }
+
+    fn truncation(point: &Point) -> f64 {
+        Spectra::of(&point.flow).tail_ratios(TAILS).into_iter().fold(1.0, f64::max)
+    }
+
+    fn solve(&mut self, guess: Flow, target: Target, settings: NewtonSettings) -> Result<Point, Breakdown> {
+        Ok(self.corrector.correct(guess, self.free_k, condition_at(target), settings)?.0)
+    }
+
+    /// The tangent is found with the preconditioner of the solve.
+    fn correct(
+        &mut self,
+        guess: Flow,
+        closure: Closure,
+        settings: NewtonSettings,
+    ) -> Result<(Tangent<Point>, f64), Breakdown> {
+        let Self { ref mut corrector, free_k } = *self;
+        let condition = match closure {
+            Closure::Plane(direction) => plane(&guess, direction),
+            Closure::At(target) => condition_at(target),
+        };
+        let (point, guess_error) = corrector.correct(guess, free_k, condition.clone(), settings)?;
+        let interrupted = corrector.interrupted;
+        let grid = point.flow.grid;
+        let (equations, krylov, work) = corrector.equations(&point.flow, free_k, condition);
+        let state = equations.pack(&point.flow);
+        equations.sizes(&state, &mut krylov.sizes);
+        equations.linearise(&state, &mut krylov.vector);
+
+        krylov.vector.fill(0.0);
+        krylov.vector[grid.size()] = 1.0;
+        solve(krylov, equations, work, interrupted)?;
+        let length = norm(&krylov.vector);
+        scale(&mut krylov.vector, 1.0 / length);
+        let direction = krylov.vector.clone();
+        let mut change = vec![0.0; state.len()];
+        krylov.add_to(&mut change, 1.0);
+        let slopes = Strength::KINDS.map(|kind| equations.slope(kind, &change));
+
+        generic_load(grid, &mut krylov.vector);
+        let is_reversing = solve(krylov, equations, work, interrupted)?;
+        let has_negative_determinant = is_reversing != equations.preconditioner_is_reversing();
+        let rising_directions = equations.rising_directions();
+        Ok((Tangent { point, direction, slopes, has_negative_determinant, rising_directions }, guess_error))
+    }
+
+    /// Each field's size follows a power law, and its shape a line.
+    fn predict(tangent: &Tangent<Point>, length: f64) -> Flow {
+        let flow = &tangent.point.flow;
+        let spaces = flow.grid.spaces();
+        let mut state = flow.state(tangent.direction.len() > flow.grid.size() + 1);
+        let sizes = sizes_of(flow.grid, &state);
+        let relative: Vec<f64> = state.iter().zip(&sizes).map(|(entry, size)| entry / size).collect();
+        let mut next = relative.clone();
+        add_scaled(&mut next, length, &tangent.direction);
+        let fields = split(&spaces, &relative).into_iter().zip(split(&spaces, &tangent.direction));
+        for ((field, change), next) in fields.zip(split_mut(&spaces, &mut next)) {
+            let growth = length * dot(field, change) / dot(field, field);
+            add_scaled(next, -growth, field);
+            scale(next, growth.exp());
+        }
+        state.iter_mut().zip(next).zip(sizes).for_each(|((entry, next), size)| *entry = next * size);
+        flow.clone().with_state(&state)
+    }
+}
