@@ -140,13 +140,13 @@ class Flow:
         if path.suffix != ".h5" or ":" in path.name:
             raise ValueError(f"{path} must end in .h5, and have no colon in its name")
         own, sidecar = self.path.with_suffix(".xmf"), path.with_suffix(".xmf")
-        refusal = ValueError(f"{path} or {sidecar.name} already exists: choose another name, or give force=True")
+        refusal = f"{path} or {sidecar.name} already exists: choose another name, or give force=True"
         if not force and (path.exists() or sidecar.exists()):
-            raise refusal
+            raise ValueError(refusal)
         with preserving(path):
             with self._checked_path().open("rb") as source:
                 if not store(source, path, may_replace=force):
-                    raise refusal
+                    raise ValueError(refusal)
             if own.exists():
                 # VTK's legacy reader trims a leading character that is not ASCII, as all readers trim a blank.
                 prefix = "" if "!" <= path.name[0] <= "~" else "./"

@@ -78,7 +78,7 @@ fn solve_resumably(
     });
     if let (Err(Fault::Stopped), Some(path)) = (&outcome, snapshot) {
         heat::write(path, &stamp, &state)?;
-        runner.warn("the work so far is kept in {}: the same command resumes", path.display());
+        runner.note_ending(path, &Fault::Stopped)?;
     }
     outcome
 }

@@ -29,7 +29,12 @@ fn parse(text: &str) -> Option<[(f64, i32); 2]> {
             found[kind] = (size, found[kind].1 + if place == 0 { power } else { -power });
         }
     }
-    Some(found).filter(|[length, time]| [(1, 0), (0, 1), (1, -1), (2, -1)].contains(&(length.1, time.1)))
+    Some(found)
+}
+
+/// Whether a unit is that of a length, a time, a velocity or a stream function, and not of a derivative or a buoyancy.
+fn is_converted([length, time]: &[(f64, i32); 2]) -> bool {
+    [(1, 0), (0, 1), (1, -1), (2, -1)].contains(&(length.1, time.1))
 }
 
 /// Converts the arrays, and returns the unit of the diffusivity: its size in the units of z and t, and its name. It is that of
@@ -40,7 +45,7 @@ pub fn convert(files: &mut [Vec<Variable>], names: &Names) -> Result<(f64, Strin
     let is_height = |own: &Variable| names.fit_variable("z", own).is_some() || names.fits_axis("z", &own.path);
     let first = |is_wanted: &dyn Fn(&Variable) -> bool| {
         let mut wanted = files.iter().flatten().filter(|own| is_wanted(own));
-        wanted.find_map(|own| Some(parse(own.units.as_ref()?)?.map(|(size, _)| size)))
+        wanted.find_map(|own| Some(parse(own.units.as_ref()?).filter(is_converted)?.map(|(size, _)| size)))
     };
     let of_flow = first(&is_flow);
     let [length, time] =
@@ -51,14 +56,12 @@ pub fn convert(files: &mut [Vec<Variable>], names: &Names) -> Result<(f64, Strin
         let (is_time, is_axis) = (names.is_time(variable), variable.rank() == 1 && is_height(variable));
         let since = units.split_once(" since ").filter(|_| is_time);
         let is_shifted = since.is_some_and(|(_, own)| epoch.get_or_insert(own.to_string()) != own);
-        match parse(&units) {
-            Some([(own, a), (other, b)]) if !is_shifted => {
-                variable.scale((own / length).powi(a) * (other / time).powi(b))
-            }
-            _ if is_shifted || (of_flow.is_some() && (is_time || is_flow(variable) || is_axis)) => {
-                return Err(Misfit::OtherUnit { name: variable.path.clone(), units });
-            }
-            _ => {}
+        let (unit, must_be_known) = (parse(&units), of_flow.is_some() && (is_time || is_flow(variable) || is_axis));
+        if is_shifted || (unit.is_none() && must_be_known) {
+            return Err(Misfit::OtherUnit { name: variable.path.clone(), units });
+        }
+        if let Some([(own, a), (other, b)]) = unit.filter(is_converted) {
+            variable.scale((own / length).powi(a) * (other / time).powi(b));
         }
     }
     let Some(own) = of_flow.map(|own| if own[0] == length { own } else { [1.0; 2] }) else {

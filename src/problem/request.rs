@@ -90,6 +90,11 @@ impl Request {
         [self.width, self.span.width]
     }
 
+    /// Those along the walls, without a period in time.
+    pub(crate) fn spatial_widths(&self) -> impl Iterator<Item = Width> + use<> {
+        self.widths().into_iter().take(self.geometry.dim() - 1)
+    }
+
     /// The wavenumbers, or the wavenumber and the frequency, that are allowed and lie nearest to `k`. A flow that
     /// repeats itself several times in a given period has that period too.
     pub(crate) fn allowed(&self, k: [f64; 2]) -> [f64; 2] {

@@ -188,6 +188,8 @@ pub enum Misfit {
         percent(share)
     )]
     RoughTemperature { name: String, share: f64 },
+    #[error("{name} is the temperature of conduction, which this flow would have changed")]
+    Conductive { name: String },
     /// `nu` is by the heat flux and by the thermal dissipation.
     #[error(
         "its temperature contradicts its velocity: with a diffusivity of {diffusivity}, the heat flux gives Nu = {} and the thermal dissipation {}. {fit}",

@@ -116,6 +116,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::NoTemperatureDifference { .. } => {
             "Give the difference between the lower wall and the upper one with `temperature-difference`"
         }
+        Misfit::Conductive { .. } => "Give the temperature that the run has computed",
         Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only",
         Misfit::Unbalanced { fit: DiffusivityFit::Diffusivity { .. }, .. } => {
             "Give the run's own `diffusivity`. If that was right, the run is too short, in a transient or under-resolved"

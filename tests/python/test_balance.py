@@ -63,6 +63,11 @@ def test_a_temperature_that_cannot_check_a_single_flow_does_not_stop_it():
     assert_is(measured(options="--diffusivity 0.01 --names temperature="))
 
 
+def test_the_profile_of_conduction_beside_a_flow_confirms_nothing():
+    netcdf(heated().pipe(lambda data: data.assign(T=0 * data["T"] + 1 - data.z)))
+    assert "cannot check" in measured()["reading"] and "temperature of conduction" in refusal("--series")
+
+
 def test_a_periodic_flow_is_checked_by_its_means():
     netcdf(heated("periodic", count=12))
     assert_is(measured(), "periodic", 1e-6)

@@ -1,5 +1,6 @@
 """The solver, called from Python."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -35,7 +36,10 @@ def test_a_call_gives_the_digits_of_the_program_without_it(more, monkeypatch):
     assert checked.passed.all() and checked.attrs["status"] == "ok" and not os.listdir()
 
 
-def test_a_result_is_saved_continued_pickled_and_cleaned_away():
+def test_a_result_is_saved_continued_pickled_and_cleaned_away(request):
+    # A cycle of references would keep the folder until some later collection.
+    gc.disable()
+    request.addfinalizer(gc.enable)
     flow = wall2wall.solve(pe=100, **NO_SLIP)
     assert flow.attrs["nu"] == pytest.approx(2.527358401, abs=1e-8)
     assert answer("verify", flow.save("a & b.h5").path)["nu"] == pytest.approx(flow.attrs["nu"])

@@ -279,6 +279,8 @@ def test_units_that_cannot_be_converted_are_refused():
     assert 'z has the unit "ft"' in refusal()
     netcdf(data.assign({name: data[name].assign_attrs(units="free-fall") for name in "uw"}))
     assert_is(measured())
+    netcdf(data.assign(uz=data.u.assign_attrs(units="s-1"), w=data.w.assign_attrs(units="m/s")))
+    assert_is(measured())
     for year in (2000, 2001):
         t = xr.DataArray([0.0, 1], dims="t", attrs={"units": f"days since {year}-01-01"})
         data.expand_dims(t=2).assign_coords(t=t).to_netcdf(f"{year}.h5", engine="h5netcdf")

@@ -52,8 +52,8 @@ def test_several_searches_resume_and_keep_what_is_finished():
 
 def test_pe_overrides_the_strength_in_a_job_file():
     Path("job.toml").write_text("mu = 1e-4")
-    assert answer(SEARCH, "--config job.toml --pe 30")["pe"] == 30
-    assert "give --pe" in run(SEARCH, "--config job.toml", code=2).stderr
+    assert answer("solve --constraint energy --config job.toml --pe 30")["pe"] == 30
+    assert '"mu" is not an option of search' in run(SEARCH, "--config job.toml", code=2).stderr
 
 
 def test_status_reads_a_search_of_the_first_release():

@@ -71,6 +71,8 @@ pub struct Balance {
     /// r, and the logarithm of the factor by which it is uncertain.
     ratio: [f64; 2],
     has_difference: bool,
+    /// Whether the temperature is that of conduction, although the flow is strong enough to change it.
+    is_inert: bool,
     variation: f64,
 }
 
@@ -138,13 +140,18 @@ impl Balance {
             departures: [of_ratio, if scale > MIN_FLUX { of_residual } else { of_ratio }],
             ratio: [ratio, scatter(&excess) / advected.abs() + of_ratio.error],
             has_difference,
+            is_inert: scale <= MIN_FLUX && sum(&|own| own.forcing) > 1.0,
             variation: sum(&|own| own.variation) / sum(&|_| 1.0) / difference.abs(),
         }
     }
 
-    /// Whether the temperature has a unit, without which there is no balance.
-    pub fn has_scale(&self) -> bool {
-        self.temperature_difference.is_normal()
+    /// Checks that the temperature, which has this name, has a balance at all.
+    pub fn check_meaning(&self, name: &str) -> Result<(), Misfit> {
+        match self.temperature_difference.is_normal() {
+            false => Err(Misfit::NoTemperatureDifference { name: name.into() }),
+            true if self.is_inert => Err(Misfit::Conductive { name: name.into() }),
+            true => Ok(()),
+        }
     }
 
     /// The larger departure, beyond its scatter if that is `excused`.
@@ -167,6 +174,7 @@ impl Balance {
 
     /// Checks that the temperature, which has this name, can give a Nu.
     pub fn check_samples(&self, name: &str, limit: f64) -> Result<(), Misfit> {
+        self.check_meaning(name)?;
         let name = name.to_string();
         match self.has_difference {
             false => Err(Misfit::NoTemperatureDifference { name }),

@@ -69,6 +69,8 @@ pub struct ThermalMeans {
     pub differences: [f64; STENCILS.len()],
     /// Its root mean square variation along the walls, beyond the error of the extrapolation.
     pub variation: f64,
+    /// ⟨w²⟩² / ⟨|∇w|²⟩, which is about Nu − 1 while that is small.
+    pub forcing: f64,
 }
 
 /// The heights of a temperature.
@@ -106,7 +108,7 @@ impl ThermalGrid {
 
     /// Of a temperature that has a row of harmonics for each height, and these counts of points along the walls.
     pub fn measure(&self, mut planes: Series, counts: [usize; 2], velocity: &Velocity) -> ThermalMeans {
-        let (harmonics, mean) = (planes.harmonics, mean_column(&planes));
+        let (harmonics, mean, w) = (planes.harmonics, mean_column(&planes), velocity.w());
         let walls = self.extrapolations.each_ref().map(|factors| combine_rows(factors.as_ref(), &planes));
         let mut variances = 0.0;
         let [below, above] = [0, 1].map(|wall| {
@@ -124,11 +126,12 @@ impl ThermalGrid {
         let fit = self.heights.fit(&planes);
         let rough = self.heights.rough_fit(&planes, &fit);
         let rough = rough.resized(Harmonics(counts.map(trusted_harmonics)), rough.rows());
-        let polynomials = at_heights(fit.rows().max(velocity.w().rows()), &lobatto_points(LEVELS));
+        let polynomials = at_heights(fit.rows().max(w.rows()), &lobatto_points(LEVELS));
         ThermalMeans {
             budgets: [fit, rough].map(|series| Budget::new(series, velocity, &polynomials)),
             differences: std::array::from_fn(|row| (walls[0].row(row)[mean] - walls[1].row(row)[mean]).re),
             variation: variances.sqrt(),
+            forcing: w.square().powi(2) / w.gradient_square(&velocity.cell).max(f64::MIN_POSITIVE),
         }
     }
 }

@@ -28,10 +28,7 @@ fn balance(files: &[Vec<Variable>], conventions: &Conventions, reading: &Reading
     let balance = |places: &[usize]| {
         let means = SimulationMeans::new(recording, places, conventions, |_, _| Ok::<_, Misfit>(()))?;
         let (name, balance) = means.balance.ok_or(Misfit::NoCommonTime)?;
-        match balance.has_scale() {
-            true => Ok(balance),
-            false => Err(Misfit::NoTemperatureDifference { name }),
-        }
+        balance.check_meaning(&name).map(|()| balance)
     };
     let Some(nearest) = nearest else { return balance(&run) };
     let own = balance(&[nearest])?;

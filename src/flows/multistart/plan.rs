@@ -253,7 +253,7 @@ impl Plan {
 
         request.check().and_then(|()| strength.check())?;
         let least = if request.geometry.has_y() && request.tol < FINE_TOL { NARROWEST_AT_FINE_TOL } else { NARROWEST };
-        let widths = request.widths().into_iter().take(request.geometry.dim() - 1);
+        let widths = request.spatial_widths();
         let gamma = widths.map(|width| width.fixed().unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
         if gamma < least {
             return Err(Fault::TooNarrow { gamma, least });

@@ -54,7 +54,7 @@ fn widest_roll(request: &Request, pe: f64) -> f64 {
 
 /// Whether a subcell is too wide for starts of its own.
 pub fn is_too_wide(request: &Request, pe: f64, tiling: Tiling) -> bool {
-    let widths = tiling.cell(request).widths().into_iter().take(request.geometry.dim() - 1);
+    let widths = tiling.cell(request).spatial_widths();
     widths.filter_map(Width::fixed).any(|width| width > MAX_ROLLS * widest_roll(request, pe))
 }
 

@@ -161,7 +161,7 @@ impl Grid {
         let [nu, ..] = (self.problem.laws().ascent.typical)(pe);
         let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
         // The widest roll of a weak flow is about as wide as the layer is deep.
-        let widths = request.widths().into_iter().take(request.geometry.dim() - 1);
+        let widths = request.spatial_widths();
         let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
         let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
         LEAST_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
