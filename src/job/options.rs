@@ -124,7 +124,6 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Sweep Ceiling] "ra" "RA" "Rayleigh numbers, Pe²/(Nu − 1), instead of Pe; a sweep leaves out those below a branch's onset"
             => it.strengths = given.strengths(Strength::Ra, it)?;
         [Sweep] "mu" "MU" "Lagrange multipliers μ, instead of Pe" => it.strengths = given.strengths(Strength::Mu, it)?;
-        // A job file that a search shares with a solve may have these, for Pe to override. Otherwise they are refused.
         [Search Sweep Ceiling Atlas] "per-decade" "N" "Points in each decade of a range [default: 4]" => it.per_decade = given.count(1)?;
         [Solve Search Theory] "gamma" "GAMMA" "The cell width Γ, which is half the period in x, or \"optimal\" [default: optimal]"
             => it.widths = vec![Width::parse(given.text()?)?];

@@ -82,13 +82,14 @@ impl Balance {
         let weights = weights(times);
         let moving = || all.iter().zip(&weights).filter_map(|(own, weight)| Some((own.as_ref()?, weight)));
         let sum = |term: &dyn Fn(&ThermalMeans) -> f64| moving().map(|(own, weight)| weight * term(own)).sum::<f64>();
+        let mean_while_moving = |term: &dyn Fn(&ThermalMeans) -> f64| sum(term) / sum(&|_| 1.0);
         let [fine, rough] = [0, 1].map(|kind| Budget {
             flux: sum(&|own| own.budgets[kind].flux),
             dissipation: sum(&|own| own.budgets[kind].dissipation),
             advected: from_fn(|level| sum(&|own| own.budgets[kind].advected[level])),
             conducted: from_fn(|level| sum(&|own| own.budgets[kind].conducted[level])),
         });
-        let differences: [f64; STENCILS.len()] = from_fn(|at| sum(&|own| own.differences[at]) / sum(&|_| 1.0));
+        let differences: [f64; STENCILS.len()] = from_fn(|at| mean_while_moving(&|own| own.differences[at]));
         let spread = differences.iter().map(|other| (other - differences[0]).abs()).fold(0.0, f64::max);
         let has_difference =
             given.is_some() || differences[0].abs() > (MIN_DIFFERENCE * fine.dissipation.sqrt()).max(2.0 * spread);
@@ -116,13 +117,14 @@ impl Balance {
             (of_velocity + of_difference + 2.0 * of_samples).min(MAX_EXCUSES[0].max(MAX_EXCUSES[1] / scale))
         };
         let of_samples = (excess(&rough) - excess(&fine)).abs() / advected.abs().max(f64::MIN_POSITIVE);
+        let scatter_of_excess = scatter(&excess);
         let of_ratio = Departure {
             size: if advected > dissipated {
                 (scale / dissipated.max(MIN_FLUX)).ln()
             } else {
                 (dissipated - advected - MIN_FLUX).max(0.0) / scale
             },
-            scatter: (scatter(&excess) / scale).min(MAX_SCATTER),
+            scatter: (scatter_of_excess / scale).min(MAX_SCATTER),
             error: error(of_samples),
         };
         let amplitude =
@@ -138,10 +140,10 @@ impl Balance {
             temperature_difference: difference,
             sampling: of_difference + (rough.flux - fine.flux).abs() / (difference.abs() + fine.flux.abs()),
             departures: [of_ratio, if scale > MIN_FLUX { of_residual } else { of_ratio }],
-            ratio: [ratio, scatter(&excess) / advected.abs() + of_ratio.error],
+            ratio: [ratio, scatter_of_excess / advected.abs() + of_ratio.error],
             has_difference,
             is_inert: scale <= MIN_FLUX && sum(&|own| own.forcing) > 1.0,
-            variation: sum(&|own| own.variation) / sum(&|_| 1.0) / difference.abs(),
+            variation: mean_while_moving(&|own| own.variation) / difference.abs(),
         }
     }
 

@@ -122,8 +122,7 @@ impl Grid {
 
     /// Refuses a grid for `request` that the memory cannot hold.
     pub fn admit(&self, request: &Request) -> Result<(), Fault> {
-        let has_fixed_cell =
-            request.widths()[..request.geometry.dim() - 1].iter().any(|&width| width != Width::Optimal);
+        let has_fixed_cell = request.spatial_widths().any(|width| width != Width::Optimal);
         let purpose = match (request.has_fixed_grid(), has_fixed_cell) {
             (true, _) => Purpose::SolveOnFixedVolume,
             (false, true) => Purpose::SolveInFixedCell,
