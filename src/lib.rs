@@ -62,22 +62,21 @@ pub use api::error::Error;
 pub use api::evaluate::Evaluated;
 pub use api::forecast::Forecast;
 pub use api::observer::Observer;
-pub use api::settings::ClosedForm;
 pub use api::solve::Solved;
 pub use api::specifications::{
-    Atlas, Ceilings, Evaluate, Expand, Extract, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
+    Atlas, Ceilings, ClosedForm, Evaluate, Expand, Extract, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
 };
 pub use api::status::Status;
 pub use api::sweep::SweepPoint;
 pub use api::time_means::TimeMeans;
 pub use atlas::table::AtlasEntry;
+pub use flows::any::Solution;
 #[doc(hidden)]
 pub use flows::ascent::probe::round_cost;
+pub use flows::gridded::Fields;
 pub use flows::planar::branch::Branch;
 #[doc(hidden)]
 pub use flows::planar::probe::Probe;
-pub use flows::planar::solution::Solution;
-pub use flows::planar::state::fields::Fields;
 pub use flows::summary::{Progress, Summary};
 pub use import::conventions::Faces;
 pub use problem::geometry::Geometry;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 33] = [
+const LAYERS: [&str; 34] = [
     "report",
     "runtime",
     "solver",
@@ -14,6 +14,7 @@ const LAYERS: [&str; 33] = [
     "import",
     "flows::check",
     "flows::summary",
+    "flows::gridded",
     "flows::planar::state",
     "flows::planar::equations",
     "flows::planar::preconditioner",

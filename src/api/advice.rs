@@ -11,7 +11,7 @@ const TOO_WIDE: f64 = 1.6;
 
 /// Points to `search`, where a better flow than this roll is known.
 pub fn better_flow(solution: &Solution) -> Option<String> {
-    let problem = solution.problem();
+    let problem = solution.request.problem;
     let at = solution.summary;
     let branches = at.pe >= problem.laws().roll.branching_from;
     let better = match solution.family {

@@ -1,6 +1,6 @@
 //! The checks of one stored flow, and its second-order test.
 
-use crate::api::settings::Settings;
+use crate::api::specifications::Verify;
 use crate::flows::any::{AnySolution, Description};
 use crate::flows::ascent::control::monitor::Activity;
 use crate::flows::ascent::control::second_order::Verdict;
@@ -33,7 +33,7 @@ const ACCURACY: f64 = 1e-7;
 
 const UNDECIDED: &str = "the flow is neither clearly a maximum nor a saddle";
 
-/// A stored flow whose numbers have been computed again. In the result of a [`Verify`](crate::Verify) they agree with its file.
+/// A stored flow whose numbers have been computed again. In the result of a [`Verify`] they agree with its file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Verified {
@@ -85,10 +85,10 @@ fn check_fields(file: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fa
     Ok(checks)
 }
 
-fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result: &mut Verified) -> Result<(), Fault> {
-    let (count, periods) = (settings.eigenvalues.unwrap_or(4), settings.disturbance_periods.unwrap_or(1));
+fn test_planar(runner: &Runner, verify: &Verify, solution: &Solution, result: &mut Verified) -> Result<(), Fault> {
+    let (count, periods) = (verify.eigenvalues.unwrap_or(4), verify.periods.unwrap_or(1));
     let wanted = Wanted { count, floor: f64::NEG_INFINITY, accuracy: ACCURACY, takes_any_rising: false };
-    let scope = Scope { periods, nx: settings.points[0], wanted, extent: Extent::Complete };
+    let scope = Scope { periods, nx: verify.nx, wanted, extent: Extent::Complete };
     let found = Curvature::of(&solution.flow, scope, runner)?;
     let (Eigenvalue { value, error, .. }, grid) = (found.eigenvalues[0], found.direction.grid);
     if found.rises().is_none() {
@@ -107,14 +107,14 @@ fn test_planar(runner: &Runner, settings: &Settings, solution: &Solution, result
     if !found.is_complete {
         runner.warn("disturbances of shorter wavelength were omitted to save time: `nx` includes them", "");
     }
-    let Some(out) = settings.output.out.as_deref().map(|out| settings.output.target(out)) else { return Ok(()) };
+    let Some(out) = verify.output.out.as_deref().map(|out| verify.output.target(out)) else { return Ok(()) };
     let [nx, nz] = [grid.nx().max(32), grid.nz()];
     footprint::check_points(nx, nz)?;
     let own = json!({
         "pe": solution.summary.pe, "gamma": solution.summary.gamma * periods as f64, "nx": nx, "nz": nz,
         "eigenvalue": value, "periods": periods, "command": runner.command,
     });
-    let attributes = record::of_problem(solution.problem()).into_iter().chain(named(&own)).collect();
+    let attributes = record::of_problem(solution.request.problem).into_iter().chain(named(&own)).collect();
     Content::planar(kind::DISTURBANCE, attributes, Some(found.direction.sample(found.k, [nx, nz])), None).store(out)
 }
 
@@ -135,7 +135,7 @@ fn test_ascent(runner: &Runner, solution: &AscentSolution, verified: &mut Verifi
     Ok(())
 }
 
-pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> Result<Verified, Fault> {
+pub fn audit(runner: &Runner, verify: &Verify, path: &Path, team: Team) -> Result<Verified, Fault> {
     let file = StoredFile::open_on(path, team)?;
     let verified = |description: Description, checks: Vec<Check>, mut values: Attributes| {
         values.insert("checks".into(), checks.iter().map(named).collect());
@@ -143,7 +143,7 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
         Verified { file, summary, local_maximum: None, eigenvalues, description, checks, spectrum: None, values }
     };
     if file.kind() == kind::EVALUATED {
-        if settings.second_order && !settings.input().is_dir() {
+        if verify.second_order && !verify.input.is_dir() {
             let cause = "an evaluated flow is not stationary, so the second-order test does not apply";
             return Err(Fault::invalid(format!("{cause}: leave out `second-order`")));
         }
@@ -155,9 +155,8 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
         return Ok(verified(description, checks, evaluated::values(&flow)));
     }
     let mut flow = any::read(&file, &[kind::SOLUTION, kind::UNRESOLVED])?;
-    let Settings { output, disturbance_periods, eigenvalues, points: [nx, ..], .. } = settings;
-    let has_planar_settings =
-        disturbance_periods.unwrap_or(1) > 1 || eigenvalues.or(*nx).is_some() || output.out.is_some();
+    let Verify { output, periods, eigenvalues, nx, .. } = verify;
+    let has_planar_settings = periods.unwrap_or(1) > 1 || eigenvalues.or(*nx).is_some() || output.out.is_some();
     let (checks, of_fields);
     match &mut flow {
         AnySolution::Planar(_) if output.is(path) => {
@@ -182,8 +181,8 @@ pub fn audit(runner: &Runner, settings: &Settings, path: &Path, team: Team) -> R
         verified(flow.description(), [checks, of_fields.unwrap_or_default()].concat(), any::values(&flow));
     // The Hessian of a flow that is not stationary says nothing.
     match &flow {
-        _ if !settings.second_order || !verified.contradictions().is_empty() => {}
-        AnySolution::Planar(solution) => test_planar(runner, settings, solution, &mut verified)?,
+        _ if !verify.second_order || !verified.contradictions().is_empty() => {}
+        AnySolution::Planar(solution) => test_planar(runner, verify, solution, &mut verified)?,
         AnySolution::Ascent(solution) => test_ascent(runner, solution, &mut verified)?,
     }
     Ok(verified)

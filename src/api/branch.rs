@@ -2,8 +2,9 @@
 
 use crate::api::error::Error;
 use crate::api::observer::Observer;
+use crate::flows::any::{AnySolution, Solution};
 use crate::flows::planar::branch::{Branch, Monitor};
-use crate::flows::planar::solution::{Answer, Solution};
+use crate::flows::planar::solution::Answer;
 use crate::flows::summary::Progress;
 use crate::problem::parameters::Strength;
 use crate::problem::request::Request;
@@ -40,18 +41,21 @@ impl Branch {
     ///
     /// From a roll it reaches the same flows as [`Branch::new`] does, and sooner unless a cell is wide.
     pub fn from_solution(solution: &Solution, request: Request) -> Result<Self, Error> {
-        Self::from_stored(solution, request).map_err(Error::of)
+        let spatial =
+            || Fault::invalid("a branch is steady and two-dimensional: continue this flow with `solve()` and `from`");
+        solution
+            .0
+            .planar()
+            .ok_or_else(spatial)
+            .and_then(|solution| Self::from_stored(solution, request))
+            .map_err(Error::of)
     }
 
     /// The flow at `strength`, converged and resolved. The branch stays there, or at its last good point.
     pub fn reach(&mut self, strength: Strength, observer: &dyn Observer) -> Result<Solution, Error> {
         let relay = Relay { observer, error: Mutex::new(None) };
-        match self.advance(strength, &relay) {
-            Ok(Answer::Resolved(solution)) => Ok(solution),
-            Ok(Answer::Unresolved { underresolution, estimate }) => Err(Error::Unresolved {
-                reason: Fault::Unresolved(underresolution, None).to_string(),
-                estimate: estimate.into(),
-            }),
+        match self.advance(strength, &relay).and_then(Answer::resolved) {
+            Ok(solution) => Ok(Solution(AnySolution::Planar(solution))),
             Err(fault) => Err(relay.error.into_inner().ok().flatten().unwrap_or_else(|| Error::of(fault))),
         }
     }

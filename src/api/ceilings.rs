@@ -1,8 +1,8 @@
 //! The ceiling at one strength or several, with its files.
 
+use crate::api::choices::distinct;
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::Ceilings;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
@@ -38,23 +38,25 @@ pub fn ceiling_values(problem: Problem, ceiling: &Ceiling) -> Attributes {
 impl Ceilings {
     /// At these values of Pe, or of Ra.
     pub fn new(problem: Problem, strengths: impl IntoIterator<Item = Strength>) -> Self {
-        Self(Settings::of(problem, strengths))
+        Self { problem: problem.into(), strengths: Vec::from_iter(strengths), ..Self::unset() }
     }
 
     /// Computes them, in ascending order. With `out`, a range that was stopped resumes.
     pub fn run(&self, observer: &dyn Observer) -> Result<Vec<Ceiling>, Error> {
-        observed(("Ceilings", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
+        observed(("Ceilings", self.threads), observer, |runner, conclude| {
+            runner.alone(conclude, || self.compute(runner))
+        })
     }
 
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Vec<Ceiling>, Fault> {
-        let (problem, output) = (self.0.problem(None)?, &self.0.output);
-        if self.0.strengths.is_empty() {
+        let (problem, output) = (self.problem.resolve(None)?, &self.output);
+        if self.strengths.is_empty() {
             return Err(Fault::invalid("no strength was given: add `pe` or `ra`"));
         }
-        let strengths = self.0.distinct_strengths(MOST_STRENGTHS)?;
+        let strengths = distinct(&self.strengths, MOST_STRENGTHS)?;
         let mut path = runner.ceiling_path(problem)?;
         strengths.iter().try_for_each(|&strength| path.admit(strength))?;
-        runner.stop.arm(runner.start, self.0.time_limit, output.out.is_some());
+        runner.stop.arm(runner.start, self.time_limit, output.out.is_some());
         runner.stop.heed_slurm();
         if let Some(folder) = output.out.as_ref().filter(|_| strengths.len() > 1) {
             let all = CeilingFolder { path: folder, problem, strengths: &strengths, output };

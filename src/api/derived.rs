@@ -2,7 +2,6 @@
 
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::{Expand, Tabulate};
 use crate::atlas::folder::AtlasFolder;
 use crate::atlas::table::analyse;
@@ -22,22 +21,22 @@ use std::path::{Path, PathBuf};
 impl Expand {
     /// Of a flow's file, or of the folder of a sweep or an atlas.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(Settings::reading(path))
+        Self { inputs: vec![path.into()], ..Self::unset() }
     }
 
     /// Adds the fields, and returns the number of files that lacked them.
     pub fn run(&self, observer: &dyn Observer) -> Result<usize, Error> {
-        observed(("Expand", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+        observed(("Expand", self.threads), observer, |runner, conclude| self.launch(runner, conclude))
     }
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<usize>) -> Result<u8, Fault> {
-        let is_shared = self.0.inputs.iter().all(|path| is_shared_by_ranks(path));
-        let sharing = (Some(self.0.input()), is_shared.then_some(Unconnected::WorkAlone));
+        let is_shared = self.inputs.iter().all(|path| is_shared_by_ranks(path));
+        let sharing = (self.inputs.first().map(PathBuf::as_path), is_shared.then_some(Unconnected::WorkAlone));
         runner.together(conclude, sharing, |team| Ok((self.expand_all(runner, team)?, None)))
     }
 
     fn expand_all(&self, runner: &Runner, team: Team) -> Result<usize, Fault> {
-        team.check_same(&self.0.inputs)?;
+        team.check_same(&self.inputs)?;
         let mut expanded = 0;
         let mut expand = |file: &Path| -> Result<(), Fault> {
             expanded += usize::from(any::expand(file, team)?);
@@ -46,7 +45,7 @@ impl Expand {
                 .then(|| runner.warn("{} is your own file, and is left as it is", sidecar.display()));
             Ok(())
         };
-        for path in &self.0.inputs {
+        for path in &self.inputs {
             if !path.is_dir() {
                 expand(path)?;
                 continue;
@@ -72,7 +71,7 @@ impl Expand {
 impl Tabulate {
     /// Of the folder of a sweep or an atlas, which is also where the tables go by default.
     pub fn new(folder: impl Into<PathBuf>) -> Self {
-        Self(Settings::reading(folder))
+        Self { input: folder.into(), ..Self::unset() }
     }
 
     /// Writes the tables, and returns their files.
@@ -82,9 +81,9 @@ impl Tabulate {
 
     /// The file and the rows of each table.
     pub(crate) fn write(&self) -> Result<Vec<(PathBuf, Value)>, Fault> {
-        let out = self.0.output.out.as_deref();
-        let folder = out.unwrap_or(self.0.input());
-        let (path, range) = (self.0.input().to_path_buf(), self.0.fit.as_ref());
+        let out = self.output.out.as_deref();
+        let folder = out.unwrap_or(&self.input);
+        let (path, range) = (self.input.clone(), self.fit.as_ref());
         let tables = match analyse(&AtlasFolder { path: path.clone() }, range)? {
             Some(tables) => tables,
             None => DerivedTables::of_sweep(&SweepFolder { path: path.clone() }, range)?,

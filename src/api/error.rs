@@ -1,6 +1,6 @@
 //! The public error.
 
-use crate::flows::planar::solution::Solution;
+use crate::flows::any::{AnySolution, Solution};
 use crate::report::fault::{Fault, FaultKind};
 use crate::report::spelling::Spelling;
 use crate::run::remedy::Explanation;
@@ -21,8 +21,8 @@ pub enum Error {
         /// What the system said.
         reason: String,
     },
-    /// There is no answer to trust. A solver did not converge; or in an operation a flow is not resolved, a part has
-    /// failed, or a stored flow is contradicted.
+    /// There is no answer to trust: a solver did not converge, a part of an operation has failed, or a stored flow is
+    /// contradicted.
     #[error("{0}")]
     NotConverged(String),
     /// The equations were solved on a grid that is too coarse for the flow.
@@ -40,11 +40,17 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn of(fault: Fault) -> Self {
-        match (fault.kind(), fault) {
-            (_, Fault::Unwritable { path, reason }) => Self::Write { path, reason },
-            (FaultKind::Stopped, _) => Self::Stopped,
-            (FaultKind::Input, fault) => Self::Input(Explanation::of(&fault, Spelling::Rust).message),
-            (_, fault) => Self::NotConverged(Explanation::of(&fault, Spelling::Rust).message),
+        let message = Explanation::of(&fault, Spelling::Rust).message;
+        match fault {
+            Fault::Unwritable { path, reason } => Self::Write { path, reason },
+            Fault::Within { fault, .. } if fault.kind() == FaultKind::Write => Self::of(*fault),
+            Fault::Unresolved(_, estimate) => match AnySolution::of_estimate(estimate) {
+                Some(estimate) => Self::Unresolved { reason: message, estimate: Solution(estimate).into() },
+                None => Self::NotConverged(message),
+            },
+            Fault::Stopped => Self::Stopped,
+            fault if fault.kind() == FaultKind::Input => Self::Input(message),
+            _ => Self::NotConverged(message),
         }
     }
 }

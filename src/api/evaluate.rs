@@ -4,7 +4,6 @@ use crate::api::array::Array;
 use crate::api::error::Error;
 use crate::api::input::GivenInput;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::Evaluate;
 use crate::flows::given::evaluation::{Evaluation, EvaluationState};
 use crate::flows::given::reading::{Changes, Reading};
@@ -91,49 +90,51 @@ impl Evaluate {
 
     /// Of several such files. Their arrays are pooled, or joined along time where they are the same ones.
     pub fn files(problem: Problem, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
-        Self(Settings { inputs: paths.into_iter().map(Into::into).collect(), ..Settings::of(problem, []) })
+        Self { problem: problem.into(), inputs: paths.into_iter().map(Into::into).collect(), ..Self::unset() }
     }
 
     /// Of the same arrays in memory.
     pub fn arrays(problem: Problem, arrays: impl IntoIterator<Item = Array>) -> Self {
         let arrays = Some(arrays.into_iter().map(|Array(variable)| variable).collect());
-        Self(Settings { arrays, ..Self::file(problem, "the arrays").0 })
+        Self { problem: problem.into(), arrays, ..Self::unset() }
     }
 
     /// Solves for the temperature, with a bracket on Nu. With `out`, an evaluation that was stopped resumes.
     pub fn run(&self, observer: &dyn Observer) -> Result<Evaluated, Error> {
-        observed(("Evaluate", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
+        observed(("Evaluate", self.threads), observer, |runner, conclude| {
+            runner.alone(conclude, || self.compute(runner))
+        })
     }
 
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Evaluated, Fault> {
-        let Self(settings @ Settings { output, .. }) = self;
-        if settings.arrays.is_none() && settings.inputs.iter().any(|input| output.is(input)) {
+        let output = &self.output;
+        if self.inputs.iter().any(|input| output.is(input)) {
             return Err(Fault::invalid("`out` names the file that is read: choose another"));
         }
         let out = output.file()?;
-        let input = GivenInput::open(settings)?;
+        let input = GivenInput::open(self, false)?;
         let (problem, refuse) = (input.conventions.problem, |misfit| input.refusal(misfit, runner));
         let mut reading = Reading::new(&input.files, &input.conventions).map_err(refuse)?;
         // A steady flow that is rescaled does not depend on the diffusivity, and our own temperatures may be approximations.
-        if !input.is_own && (settings.strengths.is_empty() || reading.velocity.cell.geometry.has_time()) {
+        if !input.is_own && (self.pe.is_none() || reading.velocity.cell.geometry.has_time()) {
             reading.confirm(&input.files, &input.conventions).map_err(refuse)?;
         }
-        settings.strengths.iter().for_each(|pe| reading.rescale(problem, pe.value()));
+        self.pe.inspect(|&pe| reading.rescale(problem, pe));
         let Reading { velocity, changes, mut notes, frozen_at } = reading;
-        let is_frozen = frozen_at.is_some() && (settings.snapshot.is_some() || !input.is_own);
+        let is_frozen = frozen_at.is_some() && (self.snapshot.is_some() || !input.is_own);
         notes.extend(is_frozen.then(|| runner.spelling.render(FROZEN, "")));
         let request = Request::of(problem, velocity.cell.geometry);
-        let request = Request { tol: settings.tol.unwrap_or(request.tol), ..request };
+        let request = Request { tol: self.tol.unwrap_or(request.tol), ..request };
         request.check()?;
         let in_range = Strength::Pe(velocity.pe(problem)).check().and(Width::Fixed(PI / velocity.cell.k[0]).check());
         in_range.map_err(|fault| {
             Fault::invalid_about(fault, "for this flow {}: or check its units, or give `diffusivity` or `pe`")
         })?;
         let snapshot = output.beside(SNAPSHOT);
-        runner.stop.arm(runner.start, settings.time_limit, snapshot.is_some());
+        runner.stop.arm(runner.start, self.time_limit, snapshot.is_some());
         runner.stop.heed_slurm();
         let mut evaluation = solve_resumably(runner, request.clone(), velocity, snapshot.as_deref())?;
-        settings.strengths.iter().for_each(|&pe| evaluation.summary.echo(pe, Width::Optimal));
+        self.pe.inspect(|&pe| evaluation.summary.echo(Strength::Pe(pe), Width::Optimal));
         let comparison = runner.compare_with_ceiling(problem, &evaluation.summary, None)?;
         let mut values = evaluated::values(&evaluation);
         values.extend(named(&comparison).into_iter().chain(named(&changes)));

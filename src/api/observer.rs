@@ -1,7 +1,6 @@
 //! Watching and stopping the library's calls.
 
 use crate::api::error::Error;
-use crate::api::settings::Settings;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::Progress;
 use crate::report::fault::Fault;
@@ -38,7 +37,7 @@ impl Observer for () {}
 
 /// Runs an operation on threads of its own, while this one polls the observer.
 pub fn observed<T: Send>(
-    (name, settings): (&str, &Settings),
+    (name, threads): (&str, Option<usize>),
     observer: &dyn Observer,
     launch: impl FnOnce(&Runner, Conclude<T>) -> Result<u8, Fault> + Send,
 ) -> Result<T, Error> {
@@ -47,8 +46,7 @@ pub fn observed<T: Send>(
         Event::Note(text) => observer.noted(&text, false),
         Event::Warning(text) => observer.noted(&text, true),
     };
-    let runner =
-        &Runner::new(&listener, Spelling::Rust, format!("wall2wall::{name}"), settings.threads, Stop::default());
+    let runner = &Runner::new(&listener, Spelling::Rust, format!("wall2wall::{name}"), threads, Stop::default());
     let (sender, ending) = channel();
     let conclude = move |ending| u8::from(sender.send(ending).is_err());
     let ending = std::thread::scope(|scope| {

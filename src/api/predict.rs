@@ -1,9 +1,9 @@
 //! The closed forms, and the file of their fields.
 
+use crate::api::choices::checked;
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::{ClosedForm, Settings};
-use crate::api::specifications::Predict;
+use crate::api::specifications::{ClosedForm, Predict};
 use crate::flows::planar::state::closed_form;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
@@ -19,17 +19,17 @@ use serde_json::json;
 impl Predict {
     /// For one row of cells of the best width.
     pub fn new(problem: Problem, strength: Strength) -> Self {
-        Self(Settings::of(problem, [strength]))
+        Self { problem: problem.into(), strength: Some(strength), ..Self::unset() }
     }
 
     /// Evaluates them.
     pub fn run(&self, observer: &dyn Observer) -> Result<Theory, Error> {
-        observed(("Predict", &self.0), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
+        observed(("Predict", None), observer, |runner, conclude| runner.alone(conclude, || self.compute(runner)))
     }
 
     /// The form whose fields are stored, with its name.
     pub(crate) fn stored_form<'a>(&self, theory: &'a Theory) -> (&'static str, Option<&'a Prediction>) {
-        match (self.0.fields, &theory.exact) {
+        match (self.fields, &theory.exact) {
             (Some(ClosedForm::Weak), _) | (None, None) => ("weak", Some(&theory.weak)),
             (Some(ClosedForm::Composite), _) => ("composite", theory.composite.as_ref()),
             (Some(ClosedForm::Exact) | None, exact) => ("exact", exact.as_ref()),
@@ -37,9 +37,9 @@ impl Predict {
     }
 
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Theory, Fault> {
-        let request = self.0.request(None)?;
-        let theory = catalogue::predict(&request, self.0.strength()?)?;
-        let Some(out) = self.0.output.file()? else { return Ok(theory) };
+        let request = self.flow.request(self.problem, None)?;
+        let theory = catalogue::predict(&request, checked(self.strength.as_slice())?)?;
+        let Some(out) = self.output.file()? else { return Ok(theory) };
         let (name, prediction) = self.stored_form(&theory);
         let absent = format!("there is no {name} solution at {{}}: give `fields=weak`");
         let prediction = prediction.ok_or_else(|| Fault::invalid_about(request.problem, absent))?;

@@ -28,7 +28,7 @@ impl FromStr for Mode {
 impl Mode {
     /// `rows` rows of cells, from 1 to 32.
     pub fn new(rows: usize) -> Result<Self, Error> {
-        rows.to_string().parse()
+        Self::with_rows(rows).map_err(Error::of)
     }
 }
 

@@ -1,14 +1,13 @@
 //! One flow.
 
+use crate::api::choices::checked;
 use crate::api::error::Error;
 use crate::api::forecast::Forecast;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::source::Source;
 use crate::api::specifications::Solve;
-use crate::flows::any::Computed;
+use crate::flows::any::{Computed, RollComparison, Solution, roll_numbers};
 use crate::flows::ascent::starts::pattern::TiledPattern;
-use crate::flows::planar::solution::Solution;
 use crate::flows::summary::Summary;
 use crate::problem::geometry::Method;
 use crate::problem::parameters::{Strength, Width};
@@ -35,34 +34,37 @@ const LARGE_FILE: f64 = 3e7;
 const MAX_CONTINUATIONS: usize = 25;
 
 /// The result of a [`Solve`]: a flow that is converged and resolved.
-pub struct Solved(pub(crate) Computed);
+pub struct Solved {
+    pub(crate) solution: Solution,
+    pub(crate) roll: Option<RollComparison>,
+}
 
 impl Solved {
     /// Nu, its bracket and the other numbers.
     pub fn summary(&self) -> &Summary {
-        self.0.solution.summary()
+        self.solution.summary()
     }
 
-    /// A steady two-dimensional flow, with its fields. Those of the other geometries are read from the file `out`.
+    /// The flow with its fields. Every geometry has one.
     pub fn solution(&self) -> Option<&Solution> {
-        self.0.solution.planar()
+        Some(&self.solution)
     }
 
     /// The Nu of the two-dimensional roll that a flow of another geometry was compared with.
     pub fn roll_nu(&self) -> Option<f64> {
-        self.0.roll_numbers().0
+        roll_numbers(&self.roll).0
     }
 }
 
 impl Solve {
     /// The steady two-dimensional roll of the best width.
     pub fn new(problem: Problem, strength: Strength) -> Self {
-        Self(Settings::of(problem, [strength]))
+        Self { problem: problem.into(), strength: Some(strength), ..Self::unset() }
     }
 
     /// Computes the flow. With `out`, a solve that was stopped resumes.
     pub fn run(&self, observer: &dyn Observer) -> Result<Solved, Error> {
-        observed(("Solve", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+        observed(("Solve", self.threads), observer, |runner, conclude| self.launch(runner, conclude))
     }
 
     /// What it would need, without computing it.
@@ -72,25 +74,24 @@ impl Solve {
 
     pub(crate) fn estimate(&self) -> Result<Forecast, Fault> {
         // A large flow is not read for this.
-        let stored = match self.0.from.as_deref().map(StoredFile::open).transpose()? {
+        let stored = match self.from.as_deref().map(StoredFile::open).transpose()? {
             Some(stored) if stored.has_third_axis() => {
                 let pe = stored.attributes.get("pe").and_then(Value::as_f64).ok_or_else(|| Source::empty(&stored))?;
                 Some((stored.read(|_, attributes| record::request(attributes))?, pe))
             }
-            _ => Source::read(self.0.from.as_deref(), Team::ALONE)?.stored(),
+            _ => Source::read(self.from.as_deref(), Team::ALONE)?.stored(),
         };
         let (request, strength, _) = self.asked(stored)?;
         request.check()?;
-        Forecast::of_solve(BranchSpec { request, points: vec![strength], origin: None }, &self.0.output)
+        Forecast::of_solve(BranchSpec { request, points: vec![strength], origin: None }, &self.output)
     }
 
     /// What is asked for, given the request and the Pe of the flow that it starts from.
     fn asked(&self, stored: Option<(Request, f64)>) -> Result<(Request, Strength, Option<TiledPattern>), Fault> {
-        let (Self(settings), (stored, stored_pe)) = (self, stored.unzip());
-        let request = settings.request(stored)?;
-        let stored_pe = stored_pe.filter(|_| settings.strengths.is_empty());
-        let strength = stored_pe.map_or_else(|| settings.strength(), |pe| Ok(Strength::Pe(pe)))?;
-        let start = settings.start.as_deref().map(TiledPattern::parse).transpose()?;
+        let (stored, stored_pe) = stored.unzip();
+        let request = self.flow.request(self.problem, stored)?;
+        let strength = checked(self.strength.or(stored_pe.map(Strength::Pe)).as_slice())?;
+        let start = self.start.as_deref().map(TiledPattern::parse).transpose()?;
         let divides_free_width = |start: TiledPattern| {
             (0..2).any(|axis| start.tiling.copies()[axis] > 1 && request.widths()[axis] == Width::Optimal)
         };
@@ -98,8 +99,8 @@ impl Solve {
             "is for three-dimensional or time-periodic flows: add `dim=3` or `time-period`, or leave it out";
         let refusal = match (request.geometry.method(), start) {
             (Method::Newton, Some(_)) => format!("`start` {for_ascents}"),
-            (Method::Newton, None) if settings.checkpoint_every.is_some() => format!("`checkpoint-every` {for_ascents}"),
-            (Method::Ascent, Some(_)) if settings.from.is_some() => "`start` cannot be used with `from`: keep one".into(),
+            (Method::Newton, None) if self.checkpoint_every.is_some() => format!("`checkpoint-every` {for_ascents}"),
+            (Method::Ascent, Some(_)) if self.from.is_some() => "`start` cannot be used with `from`: keep one".into(),
             (Method::Ascent, Some(start)) if !start.suits(request.axis()) => {
                 "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase for a time-periodic flow".into()
             }
@@ -112,7 +113,7 @@ impl Solve {
     }
 
     fn task(&self, team: Team) -> Result<Box<dyn Task>, Fault> {
-        let Settings { from, output, checkpoint_every, .. } = &self.0;
+        let Self { from, output, checkpoint_every, .. } = self;
         team.check_same(from.is_some())?;
         let source = Source::read(from.as_deref(), team)?;
         let (request, strength, start) = team.agree(self.asked(source.stored()))?;
@@ -130,7 +131,7 @@ impl Solve {
     /// The checkpoints beside `out` that this solve descends from, and last its own. One that it starts from must stay as
     /// it is, or a repeated command would be another solve.
     fn checkpoints(&self) -> Vec<PathBuf> {
-        let Settings { from, output, .. } = &self.0;
+        let Self { from, output, .. } = self;
         let chain =
             std::iter::successors(output.beside(".checkpoint"), |path| Some(atomic::suffixed(path, ".continued")));
         let is_source = |path: PathBuf| from.as_ref().is_some_and(|from| atomic::is_same_file(from, &path));
@@ -139,7 +140,7 @@ impl Solve {
     }
 
     fn compute(&self, runner: &Runner, team: Team) -> Result<Solved, Fault> {
-        let output = &self.0.output;
+        let output = &self.output;
         let task = &mut *self.task(team)?;
         team.on_leader(|| output.file())?;
         let lock = |out: &PathBuf| Lock::for_file(out, runner.stop.raiser());
@@ -161,16 +162,16 @@ impl Solve {
             checkpointer.announce(&Fault::Stopped);
             return Err(Fault::Stopped);
         }
-        let unresolved = output.store(runner, team, &computed, Attributes::new())?;
+        output.store(runner, team, &computed, Attributes::new())?;
         checkpointer.discard(task)?;
         team.on_leader(|| checkpoints.iter().try_for_each(|path| remove_checkpoint(path)))?;
-        unresolved.map_or(Ok(Solved(computed)), Err)
+        computed.resolved().map(|Computed { solution, roll, .. }| Solved { solution: Solution(solution), roll })
     }
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<Solved>) -> Result<u8, Fault> {
-        let Settings { dim, periods, from, output, time_limit, .. } = &self.0;
+        let Self { flow, from, output, time_limit, .. } = self;
         runner.stop.arm(runner.start, *time_limit, output.out.is_some());
-        let is_shared = *dim == Some(3) || !periods.is_empty() || from.as_deref().is_some_and(is_shared_by_ranks);
+        let is_shared = flow.dim == Some(3) || flow.period.is_some() || from.as_deref().is_some_and(is_shared_by_ranks);
         let sharing = (output.out.as_deref(), is_shared.then_some(Unconnected::Refuse));
         runner.together(conclude, sharing, |team| Ok((self.compute(runner, team)?, None)))
     }

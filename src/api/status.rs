@@ -1,7 +1,6 @@
 //! How far a sweep, a search or an atlas is.
 
 use crate::api::error::Error;
-use crate::api::settings::Settings;
 use crate::api::specifications::Inspect;
 use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::AtlasFolder;
@@ -62,7 +61,7 @@ impl Status {
 impl Inspect {
     /// Of the `out` of a sweep, a search or an atlas, which may be running in another process.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(Settings::reading(path))
+        Self { input: path.into() }
     }
 
     /// Reads its files.
@@ -71,7 +70,7 @@ impl Inspect {
     }
 
     pub(crate) fn read(&self) -> Result<Status, Fault> {
-        let path = self.0.input().to_path_buf();
+        let path = self.input.clone();
         let atlas = AtlasFolder { path: path.clone() };
         if let Some(all) = atlas.series() {
             let of_series = |series: &AtlasSeries| {

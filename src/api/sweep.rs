@@ -1,10 +1,10 @@
 //! Many branches.
 
 use crate::api::advice;
+use crate::api::choices::{FlowChoice, checked};
 use crate::api::error::Error;
 use crate::api::forecast::Forecast;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::Sweep;
 use crate::api::status::Status;
 use crate::flows::any::AnySolution;
@@ -12,7 +12,7 @@ use crate::flows::multistart::plan::Origin;
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::Summary;
 use crate::problem::geometry::Method;
-use crate::problem::parameters::{Strength, Width};
+use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::run::output::Output;
@@ -46,12 +46,13 @@ pub struct SweepPoint {
 impl Sweep {
     /// The steady roll of the best width at these strengths, which are all of one kind.
     pub fn new(problem: Problem, strengths: impl IntoIterator<Item = Strength>, folder: impl Into<PathBuf>) -> Self {
-        Self(Settings { output: Output::default().at(folder.into()), ..Settings::of(problem, strengths) })
+        let output = Output::default().at(folder.into());
+        Self { problem: problem.into(), strengths: Vec::from_iter(strengths), output, ..Self::unset() }
     }
 
     /// Computes the points that the folder lacks, and returns all that were asked for, by branch and rising strength.
     pub fn run(&self, observer: &dyn Observer) -> Result<Vec<SweepPoint>, Error> {
-        observed(("Sweep", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+        observed(("Sweep", self.threads), observer, |runner, conclude| self.launch(runner, conclude))
             .map(|(_, points)| points)
     }
 
@@ -61,18 +62,22 @@ impl Sweep {
     }
 
     pub(crate) fn estimate(&self) -> Result<Vec<Forecast>, Fault> {
-        Ok(self.plan()?.specs.into_iter().map(|spec| Forecast::of_branch(spec, &self.0.output)).collect())
+        Ok(self.plan()?.specs.into_iter().map(|spec| Forecast::of_branch(spec, &self.output)).collect())
     }
 
     fn plan(&self) -> Result<SweepPlan, Fault> {
-        let Self(settings @ Settings { from, output, strengths, .. }) = self;
+        let Self { from, output, strengths, .. } = self;
         let stored = from.as_deref().map(any::read_resolved).transpose()?;
-        let request = settings.request(stored.as_ref().map(AnySolution::request))?;
-        settings.strength()?;
+        // The lists bear on the geometry as one of their values would.
+        let [width_y, period] = [&self.widths_y, &self.periods].map(|list| list.first().copied());
+        let mode = self.modes.iter().find(|mode| **mode != Mode::default()).cloned();
+        let flow = FlowChoice { width_y, period, mode, ..self.flow.clone() };
+        let request = flow.request(self.problem, stored.as_ref().map(AnySolution::request))?;
+        checked(strengths)?;
         let or = |given: Vec<Width>, default: Width| if given.is_empty() { vec![default] } else { given };
-        let widths = or(settings.widths.clone(), request.width);
-        let widths_y = or([&settings.widths_y[..], &settings.periods].concat(), request.span.width);
-        let modes = if settings.modes.is_empty() { vec![request.mode.clone()] } else { settings.modes.clone() };
+        let widths = or(self.widths.clone(), request.width);
+        let widths_y = or([&self.widths_y[..], &self.periods].concat(), request.span.width);
+        let modes = if self.modes.is_empty() { vec![request.mode.clone()] } else { self.modes.clone() };
         let counts = [strengths.len(), widths.len(), widths_y.len(), modes.len()];
         if counts.into_iter().fold(1, usize::saturating_mul) > MOST_SWEEP_POINTS {
             let template = "a sweep holds at most {} points: lower `per-decade`, or split it";
@@ -122,7 +127,7 @@ impl Sweep {
     }
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<(Status, Vec<SweepPoint>)>) -> Result<u8, Fault> {
-        let (plan, output) = (&self.plan()?, &self.0.output);
+        let (plan, output) = (&self.plan()?, &self.output);
         let path = output.out.clone().ok_or_else(|| Fault::invalid("a sweep needs a folder: add `out`"))?;
         plan.check_memory()?;
         let describe = |spec: &BranchSpec| {
@@ -131,7 +136,7 @@ impl Sweep {
         };
         let (signature, memory) =
             (plan.specs.iter().map(describe).collect(), plan.specs.iter().map(BranchSpec::memory).collect());
-        let work = (Assignment { out: output.out.clone(), signature, memory, parts: 1 }, self.0.time_limit);
+        let work = (Assignment { out: output.out.clone(), signature, memory, parts: 1 }, self.time_limit);
         let run = SweepRun { runner, plan, folder: &SweepFolder { path }, output };
         runner.with_workers(conclude, work, &|_, index| run.work(index), |workers| self.lead(&run, workers))
     }

@@ -3,7 +3,6 @@
 use crate::api::error::Error;
 use crate::api::input::GivenInput;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::Evaluate;
 use crate::atlas::best_known::share_of_ceiling;
 use crate::flows::given::statistics::STEADY;
@@ -76,25 +75,25 @@ impl Evaluate {
     /// The time means over the snapshots of a simulation, which need not be periodic, without its initial transient. No heat equation is solved, and
     /// nothing is stored.
     pub fn series(&self, observer: &dyn Observer) -> Result<TimeMeans, Error> {
-        let series = Self(Settings { series: true, ..self.0.clone() });
-        observed(("Evaluate", &self.0), observer, |runner, conclude| runner.alone(conclude, || series.average(runner)))
+        observed(("Evaluate", self.threads), observer, |runner, conclude| {
+            runner.alone(conclude, || self.average(runner))
+        })
     }
 
     pub(crate) fn average(&self, runner: &Runner) -> Result<TimeMeans, Fault> {
-        let Self(settings) = self;
         let moot = [
-            ("out", settings.output.out.is_some()),
-            ("pe", !settings.strengths.is_empty()),
-            ("snapshot", settings.snapshot.is_some()),
-            ("tol", settings.tol.is_some()),
+            ("out", self.output.out.is_some()),
+            ("pe", self.pe.is_some()),
+            ("snapshot", self.snapshot.is_some()),
+            ("tol", self.tol.is_some()),
         ];
         if let Some((name, _)) = moot.iter().find(|(_, is_set)| *is_set) {
             return Err(Fault::invalid(format!(
                 "`{name}` is for a single flow, not for the time means of `series`: leave it out"
             )));
         }
-        let input @ GivenInput { files, conventions, .. } = &GivenInput::open(settings)?;
-        runner.stop.arm(runner.start, settings.time_limit, false);
+        let input @ GivenInput { files, conventions, .. } = &GivenInput::open(self, true)?;
+        runner.stop.arm(runner.start, self.time_limit, false);
         let refuse = |misfit| input.refusal(misfit, runner);
         let recording = &Recording::new(files, conventions).map_err(refuse)?;
         let places = chosen(recording, conventions.since, usize::MAX).map_err(refuse)?;

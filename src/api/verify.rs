@@ -3,7 +3,6 @@
 use crate::api::audit::{Verified, audit};
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
-use crate::api::settings::Settings;
 use crate::api::specifications::Verify;
 use crate::problem::parameters::within;
 use crate::problem::request::MOST_POINTS;
@@ -72,29 +71,30 @@ pub struct FolderAudit {
 impl Verify {
     /// Of a file, or of every flow below a folder.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(Settings::reading(path))
+        Self { input: path.into(), ..Self::unset() }
     }
 
     /// Runs the checks. It is an error if any of them fails.
     pub fn run(&self, observer: &dyn Observer) -> Result<Vec<Verified>, Error> {
-        if !self.0.input().is_dir() {
-            return observed(("Verify", &self.0), observer, |runner, conclude| self.launch(runner, conclude))
+        if !self.input.is_dir() {
+            return observed(("Verify", self.threads), observer, |runner, conclude| self.launch(runner, conclude))
                 .map(|one| vec![one]);
         }
-        let all = observed(("Verify", &self.0), observer, |runner, conclude| self.launch_on_folder(runner, conclude))?;
+        let all =
+            observed(("Verify", self.threads), observer, |runner, conclude| self.launch_on_folder(runner, conclude))?;
         Ok(all.flows.into_iter().flat_map(|(_, verified)| verified).collect())
     }
 
     fn check_limits(&self) -> Result<(), Fault> {
-        let Settings { disturbance_periods, eigenvalues, points: [nx, ..], .. } = self.0;
-        let limits = [("periods", disturbance_periods, 64), ("eigenvalues", eigenvalues, 24), ("nx", nx, MOST_POINTS)];
+        let Self { periods, eigenvalues, nx, .. } = *self;
+        let limits = [("periods", periods, 64), ("eigenvalues", eigenvalues, 24), ("nx", nx, MOST_POINTS)];
         limits.iter().try_for_each(|&(name, count, most)| within(name, count.unwrap_or(1) as f64, 1.0..=most as f64))
     }
 
     pub(crate) fn launch(&self, runner: &Runner, conclude: Conclude<Verified>) -> Result<u8, Fault> {
-        let path = self.check_limits().map(|()| self.0.input())?;
+        let path = self.check_limits().map(|()| &self.input)?;
         runner.together(conclude, (None, is_shared_by_ranks(path).then_some(Unconnected::WorkAlone)), |team| {
-            let verified = audit(runner, &self.0, path, team)?;
+            let verified = audit(runner, self, path, team)?;
             let advice = "{} cannot be trusted. Compute it again, with `from` if it helps:";
             let (advice, lines) = (runner.spelling.render(advice, path.display()), verified.contradictions());
             Ok((verified, (!lines.is_empty()).then(|| Fault::Reported(advice + &lines))))
@@ -107,22 +107,22 @@ impl Verify {
     }
 
     fn audit_folder(&self, runner: &Runner) -> Result<Ending<FolderAudit>, Fault> {
-        if self.0.output.out.is_some() {
+        if self.output.out.is_some() {
             return Err(Fault::invalid("`out` stores the eigenvector of one flow: give a file, not a folder"));
         }
         let mut paths = Vec::new();
-        collect(self.0.input(), &mut paths)?;
+        collect(&self.input, &mut paths)?;
         paths.sort();
         let (tables, files): (Vec<PathBuf>, Vec<PathBuf>) = paths.into_iter().partition(|path| path.ends_with(SUMMARY));
         let (skipped, files): (Vec<PathBuf>, Vec<PathBuf>) = files.into_iter().partition(|path| is_other(path));
         if files.is_empty() {
             let template = "{} holds no flow: give the `out` of a sweep or a search";
-            return Err(Fault::invalid_about(self.0.input().display(), template));
+            return Err(Fault::invalid_about(self.input.display(), template));
         }
         let mut flows = Vec::new();
         for path in &files {
             runner.progress(path.display(), flows.len() as f64 / files.len() as f64);
-            match runner.stop.check().and_then(|()| audit(runner, &self.0, path, Team::ALONE)) {
+            match runner.stop.check().and_then(|()| audit(runner, self, path, Team::ALONE)) {
                 Err(Fault::Stopped) => return Err(Fault::Stopped),
                 outcome => flows.push((path.clone(), outcome.map_err(|fault| runner.explain(&fault)))),
             }

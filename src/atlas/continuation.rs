@@ -4,7 +4,7 @@
 
 use crate::atlas::folder::{AtlasFolder, CONTINUATIONS};
 use crate::atlas::series::AtlasSeries;
-use crate::flows::any::Computed;
+use crate::flows::any::{Computed, roll_numbers};
 use crate::flows::multistart::plan::{Breadth, Origin, Plan};
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Strength;
@@ -144,7 +144,8 @@ impl Continuer<'_> {
         if kept {
             let mut content =
                 any::content(&computed.solution, gridded, &runner.command, begun.elapsed().as_secs_f64())?;
-            let more = json!({ "carried_from": from_pe, "roll_nu": computed.roll_numbers().0, "local_maximum": true });
+            let more =
+                json!({ "carried_from": from_pe, "roll_nu": roll_numbers(&computed.roll).0, "local_maximum": true });
             content.attributes.extend(named(&more));
             content.write(&target)?;
         }

@@ -1,8 +1,7 @@
 //! The commands for clap, made from the table of options. clap only splits the words: their values are read elsewhere.
 
-use crate::api::settings::Settings;
 use crate::job::options::{NamedOption, Operation};
-use crate::job::resolution::Resolved;
+use crate::job::resolution::{Inputs, Resolved};
 use crate::report::fault::Fault;
 use crate::report::spelling::Spelling;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
@@ -171,13 +170,13 @@ pub fn program() -> Command {
         .subcommand(completions.after_help("Example:\n  source <(wall2wall completions bash)"))
 }
 
-/// The settings that the words of a command give.
+/// Reads the options and the paths of a parsed command line.
 pub fn resolve(operation: Operation, matches: &ArgMatches) -> Result<Resolved, Fault> {
     let value = |option: &NamedOption| match option.value {
         "" => matches.get_flag(option.name).then(|| "true".into()),
         _ => matches.get_many::<OsString>(option.name).map(|all| Vec::from_iter(all.cloned()).join(",".as_ref())),
     };
     let named: Vec<_> = operation.options().filter_map(|option| Some((option.name.into(), value(option)?))).collect();
-    let inputs = matches.try_get_many::<PathBuf>("input").ok().flatten().into_iter().flatten().cloned().collect();
-    Resolved::new(operation, &named, Settings { inputs, ..Settings::default() })
+    let paths = matches.try_get_many::<PathBuf>("input").ok().flatten().into_iter().flatten().cloned().collect();
+    Resolved::new(operation, &named, Inputs { paths, arrays: None })
 }

@@ -58,7 +58,6 @@ pub unsafe fn main(typed: Vec<OsString>) -> u8 {
     };
     let terminal = Terminal::new(resolved.has("json"), resolved.has("quiet"));
     let listener = |event| terminal.show(event);
-    let runner =
-        Runner::new(&listener, Spelling::CommandLine, quoted(&typed), resolved.settings.threads, Stop::default());
+    let runner = Runner::new(&listener, Spelling::CommandLine, quoted(&typed), resolved.threads(), Stop::default());
     dispatch(&resolved, &runner, &|ending| terminal.conclude(ending))
 }

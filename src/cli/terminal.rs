@@ -1,13 +1,15 @@
 //! Results to standard output, and progress to standard error: a bar on a terminal, plain lines in a log.
 
+use crate::flows::any::AnySolution;
 use crate::job::report::Report;
 use crate::report::fault::Fault;
 use crate::report::spelling::Spelling;
 use crate::run::remedy::Explanation;
 use crate::run::runner::{Ending, Event};
 use crate::runtime::cores::held;
+use crate::store::any;
 use indicatif::{ProgressBar, ProgressStyle};
-use serde_json::{Value, json};
+use serde_json::json;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -80,8 +82,8 @@ impl Terminal {
         if self.json && code > 2 && !has_report {
             let mut value = json!({ "status": status, "error": message });
             // An unresolved flow's numbers stay out of the keys that hold results.
-            if let Fault::Unresolved(_, Some(estimate)) = fault {
-                value["unresolved"] = Value::Object(*estimate);
+            if let Fault::Unresolved(_, estimate) = fault {
+                value["unresolved"] = json!(AnySolution::of_estimate(estimate).as_ref().map(any::values));
             }
             // The exit code already tells of a failure.
             print(&value.to_string()).ok();

@@ -6,7 +6,8 @@ use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::report::facts::Underresolution;
-use crate::report::fault::Fault;
+use crate::report::fault::{Estimate, Fault};
+use std::sync::Arc;
 
 #[derive(Clone, Debug)]
 pub enum AnySolution {
@@ -14,23 +15,29 @@ pub enum AnySolution {
     Ascent(AscentSolution),
 }
 
-/// A converged flow of any geometry.
+/// A stationary flow of any geometry, with its error bar.
+#[derive(Clone, Debug)]
+pub struct Solution(pub(crate) AnySolution);
+
+/// The Nu − 1 and the Γ of the roll that a flow was compared with, or why that is missing.
+pub type RollComparison = Result<[f64; 2], String>;
+
+/// The Nu and the Γ of that roll.
+pub fn roll_numbers(roll: &Option<RollComparison>) -> (Option<f64>, Option<f64>) {
+    roll.clone().and_then(Result::ok).map(|[nu_minus_one, gamma]| (1.0 + nu_minus_one, gamma)).unzip()
+}
+
+/// A converged flow, which may be under-resolved.
 pub struct Computed {
     pub solution: AnySolution,
-    /// Why it is no result, if it is not.
     pub underresolution: Option<Underresolution>,
-    /// Where it was compared with the roll: that roll's Nu − 1 and Γ, or why it is missing.
-    pub roll: Option<Result<[f64; 2], String>>,
+    pub roll: Option<RollComparison>,
 }
 
 impl Computed {
     pub fn resolved(self) -> Result<Self, Fault> {
-        self.underresolution.map_or(Ok(self), |why| Err(Fault::Unresolved(why.into(), None)))
-    }
-
-    /// The Nu and the Γ of the roll.
-    pub fn roll_numbers(&self) -> (Option<f64>, Option<f64>) {
-        self.roll.clone().and_then(Result::ok).map(|[nu_minus_one, gamma]| (1.0 + nu_minus_one, gamma)).unzip()
+        let Some(underresolution) = self.underresolution else { return Ok(self) };
+        Err(Fault::Unresolved(underresolution.into(), Arc::new(self.solution)))
     }
 }
 
@@ -54,6 +61,12 @@ impl Description {
 }
 
 impl AnySolution {
+    /// The flow in a [`Fault::Unresolved`].
+    pub fn of_estimate(estimate: Estimate) -> Option<Self> {
+        let planar = |estimate: Estimate| estimate.downcast().map(Arc::unwrap_or_clone).map(Self::Planar);
+        estimate.downcast().map(Arc::unwrap_or_clone).or_else(planar).ok()
+    }
+
     pub fn description(&self) -> Description {
         let (request, family, rolls) = match self {
             Self::Planar(solution) => (&solution.request, solution.family, None),

@@ -5,6 +5,7 @@ pub mod ascent;
 pub mod check;
 pub mod extrusion;
 pub mod given;
+pub mod gridded;
 pub mod multistart;
 pub mod planar;
 pub mod summary;

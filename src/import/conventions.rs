@@ -54,18 +54,6 @@ pub fn axis_order(text: &str) -> Result<Vec<String>, Fault> {
     is_order.then(|| letters.chars().map(String::from).collect()).ok_or(Fault::Misspelt { text: text.into(), expected })
 }
 
-/// Pairs of an axis and an index. Of two for one axis the later counts.
-pub fn selection(text: &str) -> Result<Vec<(String, i64)>, Fault> {
-    let add = |mut pairs: Vec<(String, i64)>, pair: &str| {
-        let (axis, index) = pair.rsplit_once('=').filter(|(axis, _)| !axis.trim().is_empty())?;
-        pairs.retain(|(own, _)| own != axis.trim());
-        pairs.push((axis.trim().into(), if index.trim() == "last" { -1 } else { index.trim().parse().ok()? }));
-        Some(pairs)
-    };
-    let expected = "a selection: write it as trajectory=2, or with the axis numbered from 0 as 0=2";
-    text.split(',').try_fold(Vec::new(), add).ok_or(Fault::Misspelt { text: text.into(), expected })
-}
-
 /// The place among `count` of an index that is counted from 0, or from the end if it is negative.
 pub fn counted(index: i64, count: usize) -> Option<usize> {
     usize::try_from(if index < 0 { index + count as i64 } else { index }).ok().filter(|&index| index < count)

@@ -65,16 +65,14 @@ fn has_prefix(name: &str, label: &str) -> bool {
 
 impl Names {
     /// Roles may have any letter case, so T is the time, unless a temperature is read.
-    pub fn parse(text: &str, reads_temperature: bool) -> Result<Self, Fault> {
-        let add = |names: Self, pair: &str| {
-            let (role, name) = pair.split_once('=')?;
-            let role = if reads_temperature && role.trim() == "T" { "temperature" } else { role.trim() };
-            let (role, _) = ROLES.iter().find(|(own, _)| own.eq_ignore_ascii_case(role))?;
-            Some(names.with(role, name.trim().trim_start_matches('/')))
-        };
-        let expected = "a list of names: write it as z=height,psi=sf, for any of x, y, z, zw, t, psi, u, v, w, velocity \
-                        and temperature";
-        text.split(',').try_fold(Self::default(), add).ok_or(Fault::Misspelt { text: text.into(), expected })
+    pub fn of(pairs: &[(String, String)], reads_temperature: bool) -> Result<Self, Fault> {
+        pairs.iter().try_fold(Self::default(), |names, (text, name)| {
+            let role = if reads_temperature && text.trim() == "T" { "temperature" } else { text.trim() };
+            let expected = "a role: give any of x, y, z, zw, t, psi, u, v, w, velocity and temperature";
+            let known = ROLES.iter().find(|(own, _)| own.eq_ignore_ascii_case(role));
+            let (role, _) = known.ok_or(Fault::Misspelt { text: text.clone(), expected })?;
+            Ok(names.with(role, name.trim().trim_start_matches('/')))
+        })
     }
 
     pub fn with(mut self, role: &'static str, name: &str) -> Self {

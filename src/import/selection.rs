@@ -4,6 +4,7 @@ use crate::import::conventions::{Conventions, counted};
 use crate::import::names::{Names, base};
 use crate::import::variables::Variable;
 use crate::report::misfit::Misfit;
+use std::collections::BTreeMap;
 
 fn labelled(variable: &Variable, label: &str) -> Option<usize> {
     let has_label = |own: &String| base(own).to_lowercase() == base(label).to_lowercase();
@@ -26,7 +27,8 @@ fn same_axis(first: &Variable, axis: usize, variable: &Variable, names: &Names) 
 /// The arrays at the selected indices. Axes are numbered as in `first`.
 pub fn selected(variables: &[Variable], first: &Variable, conventions: &Conventions) -> Result<Vec<Variable>, Misfit> {
     let mut parts = variables.to_vec();
-    for (name, index) in &conventions.selection {
+    // Of two indices for one axis the later counts.
+    for (name, index) in BTreeMap::from_iter(conventions.selection.iter().map(|(name, index)| (name, index))) {
         let axis = labelled(first, name).or(name.parse().ok()).filter(|&axis| axis < first.shape.len());
         let (array, shape) = (first.path.clone(), first.described_shape());
         let axis = axis.ok_or(Misfit::NoAxis { name: array, shape, axis: name.clone() })?;

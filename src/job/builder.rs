@@ -1,10 +1,9 @@
 //! What a job is asked.
 
 use crate::api::array::Array;
-use crate::api::settings::Settings;
 use crate::job::options::Operation;
 use crate::job::report::{Failure, Report};
-use crate::job::resolution::Resolved;
+use crate::job::resolution::{Inputs, Resolved};
 use crate::job::running::Running;
 use crate::problem::physics::Problem;
 use crate::report::spelling::Spelling;
@@ -18,15 +17,14 @@ use std::path::PathBuf;
 pub struct Job {
     operation: Operation,
     named: Vec<(String, OsString)>,
-    /// What is read.
-    base: Settings,
+    inputs: Inputs,
     spelling: Spelling,
 }
 
 impl Job {
     /// With every option at its default.
     pub fn new(operation: Operation) -> Self {
-        Self { operation, named: Vec::new(), base: Settings::default(), spelling: Spelling::CommandLine }
+        Self { operation, named: Vec::new(), inputs: Inputs::default(), spelling: Spelling::CommandLine }
     }
 
     /// Sets an option, as in `set("time_period", "optimal")`, `set("pe", "1e2:1e4")` or `set("force", true)`. A later
@@ -47,18 +45,18 @@ impl Job {
 
     /// The file or the folder that the operation reads.
     pub fn input(self, path: impl Into<PathBuf>) -> Self {
-        Self { base: Settings::reading(path), ..self }
+        self.inputs([path])
     }
 
     /// Several files or folders, for [`Operation::Evaluate`] and [`Operation::Expand`].
     pub fn inputs(self, paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
-        Self { base: Settings { inputs: paths.into_iter().map(Into::into).collect(), ..Settings::default() }, ..self }
+        Self { inputs: Inputs { paths: paths.into_iter().map(Into::into).collect(), arrays: None }, ..self }
     }
 
     /// What [`Operation::Evaluate`] reads instead of a file.
     pub fn arrays(self, arrays: impl IntoIterator<Item = Array>) -> Self {
         let arrays = Some(arrays.into_iter().map(|Array(variable)| variable).collect());
-        Self { base: Settings { arrays, ..Settings::reading("the arrays") }, ..self }
+        Self { inputs: Inputs { paths: Vec::new(), arrays }, ..self }
     }
 
     /// Has its messages name the options as the Python package does.
@@ -68,15 +66,14 @@ impl Job {
     }
 
     fn resolve(&self) -> Result<Resolved, Failure> {
-        Resolved::new(self.operation, &self.named, self.base.clone())
+        Resolved::new(self.operation, &self.named, self.inputs.clone())
             .map_err(|fault| Failure::of(&fault, self.spelling, None))
     }
 
     /// Where it would store its result: `out`, as it is set here or in the job file `config`.
     pub fn out(&self) -> Result<Option<PathBuf>, Failure> {
         // What it reads has no bearing on that, and need not be set yet.
-        let base = if self.operation.has_input() { Settings::reading("") } else { Settings::default() };
-        Ok(Self { base, ..self.clone() }.resolve()?.settings.output.out)
+        Ok(self.clone().inputs(self.operation.has_input().then_some("")).resolve()?.out())
     }
 
     /// Starts it, and returns at once.
@@ -84,7 +81,9 @@ impl Job {
         let resolved = self.resolve()?;
         // Files record the command line that does the same.
         let mut words = vec!["wall2wall".into(), self.operation.name().into()];
-        words.extend(self.base.inputs.into_iter().map(OsString::from));
+        words.extend(
+            self.inputs.paths.into_iter().map(OsString::from).chain(self.inputs.arrays.map(|_| "the arrays".into())),
+        );
         words.extend(self.named.iter().filter_map(|(name, value)| {
             let (keyword, value) = (Spelling::CommandLine.keyword(name), value.to_string_lossy());
             match self.operation.options().find(|option| option.value.is_empty() && keyword[2..] == *option.name) {

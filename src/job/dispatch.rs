@@ -1,9 +1,7 @@
 //! From resolved options to the typed operation, and from its result to a report.
 
-use crate::api::specifications::{
-    Atlas, Ceilings, Evaluate, Expand, Extract, Inspect, Predict, Search, Solve, Sweep, Tabulate, Verify,
-};
-use crate::job::options::Operation;
+use crate::api::choices::distinct;
+use crate::job::options::{Operation, Specification};
 use crate::job::report::Report;
 use crate::job::resolution::Resolved;
 use crate::job::text::checks;
@@ -23,9 +21,8 @@ use std::time::Duration;
 
 /// Runs the operation, and has `conclude` deliver its report. Returns the exit code.
 pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>) -> u8 {
-    let Resolved { operation, settings, .. } = resolved;
     // An answer ends with its time and its status, and says where it is stored.
-    let (has_status, is_stored) = match operation {
+    let (has_status, is_stored) = match resolved.operation {
         Operation::Solve
         | Operation::Search
         | Operation::Atlas
@@ -42,7 +39,7 @@ pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>
             if has_status {
                 let status = fault.as_ref().map_or("ok", |_| if is_stored { "not converged" } else { "contradicted" });
                 values.extend([("seconds".into(), runner.seconds().into()), ("status".into(), status.into())]);
-                let out = settings.output.out.as_ref().filter(|_| is_stored);
+                let out = resolved.out().filter(|_| is_stored);
                 text.extend(out.map(|out| format!("stored in {}\n", out.display())));
             }
             (Report { values: values.into(), text }, fault)
@@ -71,45 +68,39 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
     ) -> impl Fn(Result<Ending<T>, Fault>) -> u8 + Sync {
         move |ending| deliver(ending.map(|(output, fault)| (describe(output), fault)))
     }
-    let (it, spelling) = (resolved.settings.clone(), runner.spelling);
-    let settings = &resolved.settings;
-    match resolved.operation {
+    let spelling = runner.spelling;
+    match &resolved.specification {
         _ if resolved.has("dry-run") && Launch::detect().is_later_copy() => Ok(0),
-        Operation::Solve if resolved.has("dry-run") => {
-            Ok(deliver(runner.threaded(|| Ok((forecasts::of_solve(&Solve(it).estimate()?), None)))))
+        Specification::Solve(it) if resolved.has("dry-run") => {
+            Ok(deliver(runner.threaded(|| Ok((forecasts::of_solve(&it.estimate()?), None)))))
         }
-        Operation::Sweep if resolved.has("dry-run") => {
-            Ok(deliver(runner.threaded(|| Ok((forecasts::of_sweep(&Sweep(it).estimate()?), None)))))
+        Specification::Sweep(it) if resolved.has("dry-run") => {
+            Ok(deliver(runner.threaded(|| Ok((forecasts::of_sweep(&it.estimate()?), None)))))
         }
-        Operation::Solve => Solve(it).launch(runner, &through(deliver, |solved| flows::of_solve(&solved, spelling))),
-        Operation::Sweep => {
-            Sweep(it).launch(runner, &through(deliver, |(status, _)| statuses::describe(&status, spelling)))
+        Specification::Solve(it) => it.launch(runner, &through(deliver, |solved| flows::of_solve(&solved, spelling))),
+        Specification::Sweep(it) => {
+            it.launch(runner, &through(deliver, |(status, _)| statuses::describe(&status, spelling)))
         }
-        Operation::Search if it.distinct_strengths(usize::MAX).is_ok_and(|all| all.len() > 1) => {
-            Search(it).launch_across(runner, &through(deliver, findings::of_searches))
+        Specification::Search(it) if distinct(&it.strengths, usize::MAX).is_ok_and(|all| all.len() > 1) => {
+            it.launch_across(runner, &through(deliver, findings::of_searches))
         }
-        Operation::Search => Search(it).launch(runner, &through(deliver, |found| findings::of_search(found, spelling))),
-        Operation::Atlas => Atlas(it).launch(runner, &through(deliver, findings::of_atlas)),
-        Operation::Ceiling => {
-            runner.alone(deliver, || Ok(theories::of_ceilings(settings.problem(None)?, &Ceilings(it).compute(runner)?)))
+        Specification::Search(it) => it.launch(runner, &through(deliver, |found| findings::of_search(found, spelling))),
+        Specification::Atlas(it) => it.launch(runner, &through(deliver, findings::of_atlas)),
+        Specification::Ceiling(it) => {
+            runner.alone(deliver, || Ok(theories::of_ceilings(it.problem.resolve(None)?, &it.compute(runner)?)))
         }
-        Operation::Theory => runner
-            .alone(deliver, || Predict(it).compute(runner).and_then(|theory| theories::of_theory(settings, &theory))),
-        Operation::Evaluate if it.series => {
-            runner.alone(deliver, || Evaluate(it).average(runner).map(evaluations::of_time_means))
+        Specification::Theory(it) => runner.alone(deliver, || theories::of_theory(it, &it.compute(runner)?)),
+        Specification::Evaluate(it) if resolved.has("series") => {
+            runner.alone(deliver, || it.average(runner).map(evaluations::of_time_means))
         }
-        Operation::Evaluate => runner.alone(deliver, || Evaluate(it).compute(runner).map(evaluations::of_flow)),
-        Operation::Verify if it.input().is_dir() => {
-            Verify(it).launch_on_folder(runner, &through(deliver, checks::of_folder))
+        Specification::Evaluate(it) => runner.alone(deliver, || it.compute(runner).map(evaluations::of_flow)),
+        Specification::Verify(it) if it.input.is_dir() => {
+            it.launch_on_folder(runner, &through(deliver, checks::of_folder))
         }
-        Operation::Verify => {
-            Verify(it).launch(runner, &through(deliver, |verified| checks::of_flow(verified, settings)))
-        }
-        Operation::Status => runner.alone(deliver, || Ok(statuses::describe(&Inspect(it).read()?, spelling))),
-        Operation::Tables => {
-            runner.alone(deliver, || Tabulate(it).write().map(|tables| statuses::of_tables(runner, tables)))
-        }
-        Operation::Expand => Expand(it).launch(runner, &through(deliver, statuses::of_expansion)),
-        Operation::Extract => runner.alone(deliver, || Extract(it).compute(runner).map(extracts::of_box)),
+        Specification::Verify(it) => it.launch(runner, &through(deliver, |verified| checks::of_flow(verified, it))),
+        Specification::Status(it) => runner.alone(deliver, || Ok(statuses::describe(&it.read()?, spelling))),
+        Specification::Tables(it) => runner.alone(deliver, || Ok(statuses::of_tables(runner, it.write()?))),
+        Specification::Expand(it) => it.launch(runner, &through(deliver, statuses::of_expansion)),
+        Specification::Extract(it) => runner.alone(deliver, || it.compute(runner).map(extracts::of_box)),
     }
 }

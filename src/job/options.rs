@@ -1,18 +1,16 @@
 //! The operations and their options by name: the one table behind the command line, job files, `Job::set` and Python.
 
-use crate::api::settings::{ClosedForm, Settings};
+use crate::api::specifications::{self, ClosedForm};
 use crate::flows::ascent::starts::pattern::TiledPattern;
-use crate::import::conventions::{Faces, axis_order, selection};
-use crate::import::names::Names;
+use crate::import::conventions::{Faces, axis_order};
 use crate::import::true_points::TruePoints;
-use crate::job::values::{Given, choice, range};
+use crate::job::values::{Given, choice, ladder, named_array, range, selected_index};
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::{Constraint, Walls};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
-use crate::search::starts::HarmonicLevels;
 use Operation::{Atlas, Ceiling, Evaluate, Expand, Extract, Search, Solve, Status, Sweep, Tables, Theory, Verify};
 
 /// The program's commands.
@@ -69,6 +67,23 @@ impl Operation {
     }
 }
 
+/// The typed specification of any operation.
+#[expect(clippy::large_enum_variant, reason = "a job has one")]
+pub enum Specification {
+    Solve(specifications::Solve),
+    Search(specifications::Search),
+    Sweep(specifications::Sweep),
+    Ceiling(specifications::Ceilings),
+    Evaluate(specifications::Evaluate),
+    Theory(specifications::Predict),
+    Verify(specifications::Verify),
+    Status(specifications::Inspect),
+    Expand(specifications::Expand),
+    Atlas(specifications::Atlas),
+    Tables(specifications::Tabulate),
+    Extract(specifications::Extract),
+}
+
 pub struct NamedOption {
     pub heading: &'static str,
     /// The operations that have it. None listed means all.
@@ -78,7 +93,7 @@ pub struct NamedOption {
     pub value: &'static str,
     /// A template of `report::spelling`. An option without one is not listed.
     pub help: &'static str,
-    pub set: fn(&mut Settings, Given) -> Result<(), Fault>,
+    pub set: fn(&mut Specification, Given) -> Result<(), Fault>,
 }
 
 /// Options of which at most one may be given.
@@ -93,12 +108,16 @@ pub const NEEDS: [(Operation, &[&str], &str); 5] = [
     (Verify, &["force"], "out"),
 ];
 
-/// Each entry is: the operations, the name, the value's name, the help, and what `$given` does to the `Settings` `$it`.
+/// Each entry is: the operations, the name, the value's name, the help, and what `$given` does to their specification `$it`.
 macro_rules! options {
+    (@set $any:ident $it:ident [] $set:expr) => { let _ = ($any, $set); };
+    (@set $any:ident $it:ident [$($operation:ident)+] $set:expr) => {
+        match $any { $(Specification::$operation($it) => { let _ = &$it; $set; })+ _ => {} }
+    };
     ($it:ident, $given:ident; $($heading:literal { $([$($operation:ident)*] $name:literal $value:literal $help:literal => $set:expr;)* })*) => {
         &[$($(NamedOption {
             heading: $heading, operations: &[$($operation),*], name: $name, value: $value, help: $help,
-            set: |$it, $given| { let _ = (&$it, $given); $set; Ok(()) },
+            set: |any, $given| { options!(@set any $it [$($operation)*] $set); Ok(()) },
         },)*)*]
     };
 }
@@ -107,45 +126,45 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Problem" {
         [Solve Search Sweep Ceiling Evaluate Theory Atlas] "constraint" "energy|enstrophy" "The norm of the velocity that Pe measures: its root \
             mean square (energy), or that of its gradient (enstrophy)"
-            => it.constraint = given.choice(&[("energy", Constraint::Energy), ("enstrophy", Constraint::Enstrophy)])?;
+            => it.problem.constraint = given.choice(&[("energy", Constraint::Energy), ("enstrophy", Constraint::Enstrophy)])?;
         [Solve Search Sweep Ceiling Evaluate Theory Atlas] "walls" "stress-free|no-slip" "The velocity boundary condition, for enstrophy \
             [default: stress-free, and in an atlas both]"
-            => it.walls = given.choice(&[("stress-free", Walls::StressFree), ("no-slip", Walls::NoSlip), ("free-slip", Walls::StressFree)])?;
-        [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strengths = given.strength(Strength::Pe)?;
-        [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strengths = given.strength(Strength::Ra)?;
-        [Solve Theory] "mu" "MU" "The Lagrange multiplier μ = (dNu/dPe)/Pe, instead of Pe" => it.strengths = given.strength(Strength::Mu)?;
-        [Evaluate] "pe" "PE" "Rescale the velocity to this Péclet number; a time-periodic flow keeps its period [default: its own]" => it.strengths = given.strength(Strength::Pe)?;
+            => it.problem.walls = given.choice(&[("stress-free", Walls::StressFree), ("no-slip", Walls::NoSlip), ("free-slip", Walls::StressFree)])?;
+        [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strength = given.parsed(parse_number)?.map(Strength::Pe);
+        [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Ra);
+        [Solve Theory] "mu" "MU" "The Lagrange multiplier μ = (dNu/dPe)/Pe, instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Mu);
+        [Evaluate] "pe" "PE" "Rescale the velocity to this Péclet number; a time-periodic flow keeps its period [default: its own]" => it.pe = given.parsed(parse_number)?;
         [Sweep Ceiling] "pe" "PE" "Péclet numbers: a list such as 10,59.4, or a range such as 1:1e5 with both ends included"
-            => it.strengths = given.strengths(Strength::Pe, it)?;
+            => it.strengths = given.strengths(Strength::Pe)?;
         [Search] "pe" "PE" "The Péclet number. With a list such as 1e3,1e4 or a range such as 1e5:1e7, `out` is a folder"
-            => it.strengths = given.strengths(Strength::Pe, it)?;
+            => it.strengths = given.strengths(Strength::Pe)?;
         [Atlas] "pe" "PE" "Péclet numbers: a list or a range [default: from 10 to where one flow takes about a minute on two cores]"
-            => it.strengths = given.strengths(Strength::Pe, it)?;
+            => it.strengths = given.strengths(Strength::Pe)?;
         [Sweep Ceiling] "ra" "RA" "Rayleigh numbers, Pe²/(Nu − 1), instead of Pe; a sweep leaves out those below a branch's onset"
-            => it.strengths = given.strengths(Strength::Ra, it)?;
-        [Sweep] "mu" "MU" "Lagrange multipliers μ, instead of Pe" => it.strengths = given.strengths(Strength::Mu, it)?;
-        [Search Sweep Ceiling Atlas] "per-decade" "N" "Points in each decade of a range [default: 4]" => it.per_decade = given.count(1)?;
+            => it.strengths = given.strengths(Strength::Ra)?;
+        [Sweep] "mu" "MU" "Lagrange multipliers μ, instead of Pe" => it.strengths = given.strengths(Strength::Mu)?;
+        [Search Sweep Ceiling Atlas] "per-decade" "N" "Points in each decade of a range [default: 4]" => given.count(1)?;
         [Solve Search Theory] "gamma" "GAMMA" "The cell width Γ, which is half the period in x, or \"optimal\" [default: optimal]"
-            => it.widths = vec![Width::parse(given.text()?)?];
+            => it.flow.width = given.parsed(Width::parse)?;
         [Sweep] "gamma" "GAMMA" "Cell widths, a branch for each: numbers, \"optimal\", and ranges such as 0.1:2, or 0.1:2:20 for 20 widths \
             [default: optimal]"
-            => it.widths = given.widths(it)?;
-        [Solve Search Sweep] "dim" "2|3" "The number of space dimensions [default: 2]" => it.dim = given.dim()?;
+            => it.widths = given.widths()?;
+        [Solve Search Sweep] "dim" "2|3" "The number of space dimensions [default: 2]" => it.flow.dim = given.dim()?;
         [Solve Search] "gamma-y" "GAMMA_Y" "Half the period in y of a 3D flow, or \"optimal\" [default: optimal]"
-            => it.widths_y = vec![Width::parse(given.text()?)?];
+            => it.flow.width_y = given.parsed(Width::parse)?;
         [Sweep] "gamma-y" "GAMMA_Y" "Half periods in y of 3D flows, a branch for each with each width [default: optimal]"
-            => it.widths_y = given.widths(it)?;
+            => it.widths_y = given.widths()?;
         [Solve Search] "time-period" "TIME_PERIOD" "Optimise over time-periodic 2D flows of this period, in diffusion times, or of the \
             \"optimal\" one [default: a steady flow]"
-            => it.periods = vec![Width::parse_period(given.text()?)?];
+            => it.flow.period = given.parsed(Width::parse_period)?;
         [Sweep] "time-period" "TIME_PERIOD" "Periods in time, a branch for each with each width; \"optimal\" may be one [default: steady flows]"
             => it.periods = given.list(Width::parse_period)?;
         [Solve Search Sweep] "symmetry" "CLASS" "The symmetry class: for 3D flows full, midplane, alternation or mirrors [default: full], and for \
             time-periodic ones antiphase, in-phase, inversion or none [default: that of each start]"
-            => it.symmetry = given.parsed(Symmetry::parse)?;
+            => it.flow.symmetry = given.parsed(Symmetry::parse)?;
         [Solve Theory] "mode" "MODE" "The number of rows of cells in the weak flow that the branch starts from, or for a solve a sum such as 1+2 \
             [default: 1]"
-            => it.modes = vec![Mode::parse(given.text()?)?];
+            => it.flow.mode = given.parsed(Mode::parse)?;
         [Sweep] "mode" "MODE" "Modes, a branch for each with each width [default: 1]" => it.modes = given.list(Mode::parse)?;
         [Atlas] "kinds" "LIST" "The kinds of flow: steady in 2D, time-periodic in 2D, and steady in 3D [default: 2d,periodic,3d]"
             => it.kinds = given.list(|word| choice(word, &Geometry::ALL.map(|kind| (kind.names().0, kind))))?;
@@ -159,7 +178,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.start = given.checked(TiledPattern::parse)?;
         [Search] "ladders" "LADDERS" "The branching initial flows, each as the dominant harmonic of its levels, such as 1-3,1-2-4 [default: those \
             that suit the Pe]"
-            => it.ladders = given.list(str::parse::<HarmonicLevels>).and(given.checked(|_| Ok(())))?;
+            => it.starts.ladders = Some(given.list(ladder)?);
         [Search Atlas] "starts" "N" "The number of random initial flows in each search, in addition to the structured ones [default: 2 for steady \
             2D flows, and otherwise 24, or 6 for the strong flows of an atlas]" => it.starts.random = given.count(0)?;
         [Search Atlas] "seed" "N" "The seed of the random starts [default: 1]" => it.starts.seed = given.count(0)?;
@@ -172,11 +191,11 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Input" {
         [Evaluate] "names" "ROLE=NAME,..." "The file's names for any of x, y, z, zw (the heights of w), t, psi, u, v, w, velocity and \
             temperature, as in z=height,psi=sf. The name PART:NAME is NAME in the files whose own names contain PART"
-            => it.names = given.checked(|text| Names::parse(text, false))?;
+            => it.names = given.list(named_array)?;
         [Evaluate] "axes" "ORDER" "The order of the arrays' axes, such as t,z,x, where the file does not say; c stands for the components"
             => it.axes = given.checked(axis_order)?;
         [Evaluate] "select" "AXIS=INDEX,..." "Take one index of an extra axis, which is named or numbered from 0, as in trajectory=2 or 0=2"
-            => it.select = given.checked(selection)?;
+            => it.select = given.list(selected_index)?;
         [Evaluate] "coordinates" "AXIS=POINTS,..." "The true points of x, y or z, where the stored ones are wrong: periodic, uniform, centres, \
             chebyshev-gauss, chebyshev-lobatto, legendre-gauss or legendre-lobatto, then perhaps :FIRST:LAST for the ends of the domain \
             [default: the ends of the stored coordinate]" => it.coordinates = given.checked(TruePoints::parse)?;
@@ -201,7 +220,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     }
     "Time means" {
         [Evaluate] "series" "" "Give the time means of a simulation: its Pe, and its own Nu if it has a temperature. No heat equation is solved"
-            => it.series = given.flag()?;
+            => given.flag()?;
         [Evaluate] "since" "T" "Begin the means at this time, in the file's units [default: after the initial transient]" => it.since = given.parsed(parse_number)?;
         [Evaluate] "temperature-difference" "DT" "The temperature of the lower wall less that of the upper one [default: as in the file]"
             => it.temperature_difference = given.parsed(parse_number)?;
@@ -209,24 +228,26 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     "Second-order test" {
         [Verify] "second-order" "" "Also find the leading eigenvalues of the Hessian, which distinguish a local maximum from a saddle"
             => it.second_order = given.flag()?;
-        [Verify] "periods" "N" "Test disturbances that are this many spatial periods long [default: 1]" => it.disturbance_periods = given.count(0)?;
+        [Verify] "periods" "N" "Test disturbances that are this many spatial periods long [default: 1]" => it.periods = given.count(0)?;
         [Verify] "eigenvalues" "N" "How many eigenvalues to find [default: 4]" => it.eigenvalues = given.count(0)?;
         [Verify] "nx" "NX" "Grid points in x for the disturbances, if more than the flow has [default: enough to resolve its boundary layer]"
-            => it.points[0] = given.count(1)?;
+            => it.nx = given.count(1)?;
         [Verify] "out" "FILE" "Store the eigenvector of the largest eigenvalue, for plotting" => it.output.out = given.path()?;
     }
     "Resolution" {
-        [Solve Search Sweep Theory Evaluate] "tol" "TOL" "The tolerance: the bracket is narrower than TOL/100 of Nu − 1, and a steady 2D flow's \
+        [Solve Search Sweep Theory] "tol" "TOL" "The tolerance: the bracket is narrower than TOL/100 of Nu − 1, and a steady 2D flow's \
             spectra decay to TOL [default: 1e-7, and 1e-4 for 3D and time-periodic flows]"
+            => it.flow.tol = given.parsed(parse_number)?;
+        [Evaluate] "tol" "TOL" "The bracket is narrower than TOL/100 of Nu − 1 [default: 1e-7, and 1e-4 for 3D and time-periodic flows]"
             => it.tol = given.parsed(parse_number)?;
         [Atlas] "tol" "TOL" "The tolerance of the 3D and time-periodic flows, whose brackets are narrower than TOL/100 of Nu − 1 [default: 1e-2]. \
             Steady 2D flows always have 1e-7"
             => it.tol = given.parsed(parse_number)?;
-        [Solve Search Sweep Theory] "nx" "NX" "Grid points over the period in x [default: as many as `tol` needs]" => it.points[0] = given.count(0)?;
-        [Solve Search Sweep] "ny" "NY" "Grid points over the period in y [default: as many as `tol` needs]" => it.points[1] = given.count(0)?;
+        [Solve Search Sweep Theory] "nx" "NX" "Grid points over the period in x [default: as many as `tol` needs]" => it.flow.nx = given.count(0)?;
+        [Solve Search Sweep] "ny" "NY" "Grid points over the period in y [default: as many as `tol` needs]" => it.flow.ny = given.count(0)?;
         [Solve Search Sweep] "nt" "NT" "Grid points over the period in time; 1 gives steady flows [default: as many as `tol` needs]"
-            => it.points[2] = given.count(0)?;
-        [Solve Search Sweep Theory] "nz" "NZ" "Grid points across the layer [default: as many as `tol` needs]" => it.points[3] = given.count(0)?;
+            => it.flow.nt = given.count(0)?;
+        [Solve Search Sweep Theory] "nz" "NZ" "Grid points across the layer [default: as many as `tol` needs]" => it.flow.nz = given.count(0)?;
     }
     "Files" {
         [Solve Search Sweep Ceiling Evaluate Theory Atlas Extract] "out" "PATH" "Where to store the result" => it.output.out = given.path()?;
@@ -251,7 +272,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.checkpoint_every = given.duration()?;
         [Solve Sweep] "dry-run" "" "Estimate the grids, the memory, the disk space and the useful number of MPI ranks, and compute nothing"
             => given.flag()?;
-        [] "threads" "N" "Threads to use, at most this process's share of the cores [default: that share]" => it.threads = given.count(1)?;
+        [] "threads" "N" "Threads to use, at most this process's share of the cores [default: that share]" => given.count(1)?;
         [] "json" "" "Print one JSON object on standard output" => given.flag()?;
         [] "quiet" "" "Print no progress" => given.flag()?;
     }

@@ -54,7 +54,7 @@ impl Running {
                 Event::Progress(text, share) => send(Update::Progress { text, share }),
                 Event::Note(text) => send(Update::Note(text)),
             };
-            let runner = Runner::new(&listener, spelling, command, resolved.settings.threads, stop);
+            let runner = Runner::new(&listener, spelling, command, resolved.threads(), stop);
             dispatch(&resolved, &runner, &|ending| {
                 send(Update::Finished(match ending {
                     Ok((report, None)) => Ok(report),

@@ -1,12 +1,14 @@
 //! The spellings of the options' values.
 
-use crate::api::settings::Settings;
+use crate::api::choices::spread;
 use crate::api::sweep::MOST_SWEEP_POINTS;
+use crate::import::names::Names;
 use crate::problem::parameters::{Strength, Width};
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::report::parse::parse_number;
 use crate::runtime::stop::parse_duration;
+use crate::search::starts::check_ladder;
 use std::ffi::OsStr;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -14,7 +16,11 @@ use std::time::Duration;
 
 /// An option's value, as the user has written it.
 #[derive(Clone, Copy)]
-pub struct Given<'a>(pub &'a OsStr);
+pub struct Given<'a> {
+    pub value: &'a OsStr,
+    /// The spacing of the points in a range.
+    pub per_decade: Option<usize>,
+}
 
 fn count(text: &str, least: usize) -> Result<usize, Fault> {
     let number =
@@ -42,9 +48,33 @@ pub fn choice<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, Fault> {
     })
 }
 
+/// Harmonics that are written as 1-3-9.
+pub fn ladder(text: &str) -> Result<Vec<usize>, Fault> {
+    let levels: Vec<usize> = text.split('-').map(|level| level.trim().parse().unwrap_or(0)).collect();
+    let expected = "a ladder: give harmonics that rise from 1 to at most 1000, such as 1-3-9";
+    check_ladder(&levels).map(|()| levels).map_err(|_| Fault::Misspelt { text: text.into(), expected })
+}
+
+/// `ROLE=NAME`.
+pub fn named_array(text: &str) -> Result<(String, String), Fault> {
+    let expected = "a role with its name: write it as z=height";
+    let (role, name) = text.split_once('=').ok_or(Fault::Misspelt { text: text.into(), expected })?;
+    let pair = (role.into(), name.into());
+    Names::of(std::slice::from_ref(&pair), false).map(|_| pair)
+}
+
+/// `AXIS=INDEX`.
+pub fn selected_index(text: &str) -> Result<(String, i64), Fault> {
+    let pair = text.rsplit_once('=').filter(|(axis, _)| !axis.trim().is_empty()).and_then(|(axis, index)| {
+        Some((axis.trim().into(), if index.trim() == "last" { -1 } else { index.trim().parse().ok()? }))
+    });
+    let expected = "a selection: write it as trajectory=2, or with the axis numbered from 0 as 0=2";
+    pair.ok_or(Fault::Misspelt { text: text.into(), expected })
+}
+
 /// One width, or a range of them with perhaps their number. They name folders, so those inside a range are rounded to
 /// four digits where that keeps them apart.
-fn widths(text: &str, settings: &Settings) -> Result<Vec<Width>, Fault> {
+fn widths(text: &str, per_decade: Option<usize>) -> Result<Vec<Width>, Fault> {
     let (ends, count) = match text.rsplit_once(':') {
         None => return Ok(vec![Width::parse(text)?]),
         Some((ends, number)) if ends.contains(':') => (ends, Some(count(number, 2)?)),
@@ -53,7 +83,7 @@ fn widths(text: &str, settings: &Settings) -> Result<Vec<Width>, Fault> {
     let (low, high) = range(ends)?.into_inner();
     Width::Fixed(low).check().and(Width::Fixed(high).check())?;
     let exact: Vec<f64> = match count {
-        None => settings.spread(&(low..=high)).take(MOST_SWEEP_POINTS + 1).collect(),
+        None => spread(&(low..=high), per_decade).take(MOST_SWEEP_POINTS + 1).collect(),
         Some(count) => {
             let at = |i: usize| low * (high / low).powf(i as f64 / (count - 1) as f64);
             (0..count - 1).map(at).take(MOST_SWEEP_POINTS).chain([high]).collect()
@@ -67,12 +97,16 @@ fn widths(text: &str, settings: &Settings) -> Result<Vec<Width>, Fault> {
 }
 
 impl<'a> Given<'a> {
+    pub fn new(value: &'a OsStr) -> Self {
+        Self { value, per_decade: None }
+    }
+
     pub fn text(self) -> Result<&'a str, Fault> {
-        self.0.to_str().ok_or_else(|| Fault::invalid("give text in UTF-8"))
+        self.value.to_str().ok_or_else(|| Fault::invalid("give text in UTF-8"))
     }
 
     pub fn path(self) -> Result<Option<PathBuf>, Fault> {
-        if self.0.is_empty() { Err(Fault::invalid("give a path")) } else { Ok(Some(self.0.into())) }
+        if self.value.is_empty() { Err(Fault::invalid("give a path")) } else { Ok(Some(self.value.into())) }
     }
 
     pub fn parsed<T>(self, parse: impl Fn(&str) -> Result<T, Fault>) -> Result<Option<T>, Fault> {
@@ -122,21 +156,22 @@ impl<'a> Given<'a> {
         index.map(Some).ok_or_else(|| Fault::invalid("give last, or a whole number"))
     }
 
-    pub fn strength(self, kind: fn(f64) -> Strength) -> Result<Vec<Strength>, Fault> {
-        Ok(vec![kind(parse_number(self.text()?)?)])
-    }
-
     /// The strengths in some ranges, up to one more than any operation takes.
-    pub fn strengths(self, kind: fn(f64) -> Strength, settings: &Settings) -> Result<Vec<Strength>, Fault> {
+    pub fn strengths(self, kind: fn(f64) -> Strength) -> Result<Vec<Strength>, Fault> {
         let ranges = self.list(range)?;
         ranges.iter().flat_map(|range| [range.start(), range.end()]).try_for_each(|&end| kind(end).check())?;
-        Ok(ranges.iter().flat_map(|range| settings.spread(range)).map(kind).take(MOST_SWEEP_POINTS + 1).collect())
+        Ok(ranges
+            .iter()
+            .flat_map(|range| spread(range, self.per_decade))
+            .map(kind)
+            .take(MOST_SWEEP_POINTS + 1)
+            .collect())
     }
 
-    pub fn widths(self, settings: &Settings) -> Result<Vec<Width>, Fault> {
+    pub fn widths(self) -> Result<Vec<Width>, Fault> {
         let mut all = Vec::new();
         for item in self.text()?.split(',') {
-            all.extend(widths(item, settings)?.into_iter().take(MOST_SWEEP_POINTS + 1 - all.len()));
+            all.extend(widths(item, self.per_decade)?.into_iter().take(MOST_SWEEP_POINTS + 1 - all.len()));
         }
         Ok(all)
     }

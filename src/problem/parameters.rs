@@ -3,7 +3,7 @@
 use crate::report::fault::Fault;
 use crate::report::numbers::short;
 use crate::report::parse::parse_number;
-use std::{fmt, ops::RangeInclusive};
+use std::{collections::BTreeSet, fmt, ops::RangeInclusive};
 
 /// The Péclet numbers that are accepted. Memory usually ends a run before the upper limit does.
 pub const PE_LIMITS: RangeInclusive<f64> = 1e-6..=1e12;
@@ -152,6 +152,17 @@ impl Mode {
     pub(crate) fn terms(&self) -> &[usize] {
         &self.0
     }
+
+    pub(crate) fn with_rows(rows: usize) -> Result<Self, Fault> {
+        let is_known = (1..=MOST_ROWS).contains(&rows);
+        is_known.then(|| Self(vec![rows])).ok_or(Fault::Misspelt { text: rows.to_string(), expected: MODES })
+    }
+
+    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
+        let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
+        let terms = text.split('+').map(term).collect::<Option<BTreeSet<usize>>>();
+        terms.map(Vec::from_iter).map(Self).ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })
+    }
 }
 
 impl Default for Mode {
@@ -163,17 +174,6 @@ impl Default for Mode {
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0.iter().map(usize::to_string).collect::<Vec<_>>().join("+"))
-    }
-}
-
-impl Mode {
-    pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
-        let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
-        let terms = text.split('+').map(term).collect::<Option<Vec<usize>>>();
-        let mut terms = terms.ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })?;
-        terms.sort_unstable();
-        terms.dedup();
-        Ok(Self(terms))
     }
 }
 

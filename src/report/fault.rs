@@ -11,6 +11,9 @@ use crate::report::spelling::Spelling;
 use std::fmt::Display;
 use std::path::PathBuf;
 
+/// An under-resolved flow, whose type this layer does not know.
+pub type Estimate = std::sync::Arc<dyn std::any::Any + Send + Sync>;
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Fault {
     // What was asked for.
@@ -95,9 +98,8 @@ pub enum Fault {
     BranchEnds { obstacle: Obstacle, last: Option<Box<Place>>, has_fixed_grid: bool },
     #[error("{what} {}", did_not_end(obstacle))]
     Unfinished { what: &'static str, obstacle: Obstacle },
-    /// With the numbers of the flow, where a caller is to see them.
     #[error("not resolved: {0}")]
-    Unresolved(Box<Underresolution>, Option<Box<serde_json::Map<String, serde_json::Value>>>),
+    Unresolved(Box<Underresolution>, Estimate),
     #[error("not converged: {name} = {value} is too close to the onset to distinguish the flow from rest")]
     TooNearOnset { name: &'static str, value: f64 },
     #[error("{file} has Nu = {stored}, where this branch has {found}: an earlier release stored another flow there")]

@@ -82,29 +82,19 @@ impl Output {
         }
     }
 
-    /// Stores a flow with some `more` attributes, if it has a file. An unresolved one is kept beside that file, and gives
-    /// the fault to end with.
-    pub fn store(
-        &self,
-        runner: &Runner,
-        team: Team,
-        flow: &Computed,
-        more: Attributes,
-    ) -> Result<Option<Fault>, Fault> {
+    /// Stores a flow with `more` attributes, if there is an `out`. An under-resolved flow is stored beside that file.
+    pub fn store(&self, runner: &Runner, team: Team, flow: &Computed, more: Attributes) -> Result<(), Fault> {
         let content = |gridded: bool| any::content(&flow.solution, gridded, &runner.command, runner.seconds());
-        let unresolved = self.beside(".unresolved");
-        if let Some(underresolution) = flow.underresolution {
-            if let Some(path) = &unresolved {
-                content(false)?.write(path)?;
-                runner.warn("the unresolved flow is kept in {}, for `from`", path.display());
-            }
-            return Ok(Some(Fault::Unresolved(underresolution.into(), Some(any::values(&flow.solution).into()))));
+        let Some((out, unresolved)) = self.out.as_ref().zip(self.beside(".unresolved")) else { return Ok(()) };
+        if flow.underresolution.is_some() {
+            content(false)?.write(&unresolved)?;
+            runner.warn("the unresolved flow is kept in {}, for `from`", unresolved.display());
+            return Ok(());
         }
-        let Some((out, unresolved)) = self.out.as_ref().zip(unresolved) else { return Ok(None) };
         self.announce_fields(runner, flow.solution.summary().points());
         let mut content = content(!self.state_only)?;
         content.attributes.extend(more);
         content.store(self.target(out))?;
-        team.on_leader(|| atomic::remove(&unresolved)).map(|()| None)
+        team.on_leader(|| atomic::remove(&unresolved))
     }
 }

@@ -157,9 +157,7 @@ fn remedy(fault: &Fault) -> Option<String> {
     let text = match fault {
         Fault::OtherBranch { .. } => "Leave those options out, or start from rest",
         Fault::Memory { purpose, .. } => for_memory(*purpose),
-
-        Fault::NeedsPe => "Give `pe`, not `ra` or `mu`",
-
+        Fault::NeedsPe | Fault::TooNearOnset { .. } => "Give `pe`, not `ra` or `mu`",
         Fault::Unfinished { what: "the ascent", obstacle: Obstacle::Memory(_) } => for_memory(Purpose::Solve),
         Fault::Unfinished { what: "the ascent", .. } => "Raise `tol`, or change Pe or the widths a little",
         Fault::Threads { .. } => "Lower `threads`",
@@ -202,7 +200,6 @@ fn remedy(fault: &Fault) -> Option<String> {
             "Raise `tol`, or use more memory"
         }
         Fault::Unresolved(underresolution, _) => return Some(finer_grid(underresolution.grid)),
-        Fault::TooNearOnset { .. } => "Give `pe` instead",
         Fault::OtherFlowStored { .. } => "Choose another `out`, or move that branch's files out of the folder",
         _ => return None,
     };

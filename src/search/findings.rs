@@ -1,6 +1,6 @@
 //! What a search of any geometry has found.
 
-use crate::flows::any::{Computed, Description};
+use crate::flows::any::{Computed, Description, RollComparison, Solution, roll_numbers};
 use crate::flows::summary::Summary;
 use crate::report::numbers::rounded;
 use crate::run::comparison::CeilingComparison;
@@ -15,14 +15,15 @@ use serde_json::{Value, json};
 pub struct Findings {
     /// The numbers of the best flow, which is converged and resolved.
     pub best: Summary,
+    /// That flow, with its fields.
+    pub solution: Solution,
     /// The distinct flows from the highest down. The first is the best.
     pub flows: Vec<ListedFlow>,
     /// The Nu of the two-dimensional roll, unless that could not be followed to this Pe.
     pub roll_nu: Option<f64>,
     /// The Nu that no flow of this Pe exceeds, unless that could not be computed.
     pub ceiling: Option<f64>,
-    pub(crate) description: Description,
-    pub(crate) roll: Option<Result<[f64; 2], String>>,
+    pub(crate) roll: Option<RollComparison>,
     pub(crate) starts: Vec<StartOutcome>,
     pub(crate) breaking_gains: Option<bool>,
     pub(crate) comparison: CeilingComparison,
@@ -95,7 +96,7 @@ impl Candidates {
         let [maxima, others]: [Vec<Value>; 2] = [true, false].map(|are_maxima| {
             self.flows.iter().filter(|listed| (listed.local_maximum == Some(true)) == are_maxima).map(flow).collect()
         });
-        let (roll_nu, roll_gamma) = self.best.roll_numbers();
+        let (roll_nu, roll_gamma) = roll_numbers(&self.best.roll);
         named(&json!({
             "roll_nu": roll_nu, "roll_gamma": roll_gamma, "start": self.flows[0].start,
             "local_maximum": self.flows[0].local_maximum, "symmetry_breaking_gains": self.breaking_gains,

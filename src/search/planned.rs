@@ -1,6 +1,6 @@
 //! A search at one Pe, of any geometry: its plan, its tasks, and the storing of what it finds.
 
-use crate::flows::any::Description;
+use crate::flows::any::{Computed, Description, Solution, roll_numbers};
 use crate::flows::multistart::plan::{Breadth, Plan};
 use crate::flows::planar::branch::Branch;
 use crate::flows::summary::Summary;
@@ -165,19 +165,18 @@ impl PlannedSearch {
         found.extend(named(&comparison));
         found.extend(named(&given.map(|(given, kept)| json!({ "from_nu": given.nu, "from_kept": kept }))));
         let signature = self.is_signed.then(|| (SIGNATURE.into(), self.signature().into()));
-        let unresolved =
-            output.store(runner, Team::ALONE, &best, found.clone().into_iter().chain(signature).collect())?;
-        folder.close(lock, self.keeps_all && unresolved.is_none())?;
-        unresolved.map_or(Ok(()), Err)?;
-        let values = any::values(&best.solution).into_iter().chain(found).collect();
-        let (roll_nu, ceiling, given) = (best.roll_numbers().0, comparison.ceiling, *given);
-        let (roll, best) = (best.roll, summary);
+        output.store(runner, Team::ALONE, &best, found.clone().into_iter().chain(signature).collect())?;
+        folder.close(lock, self.keeps_all && best.underresolution.is_none())?;
+        let Computed { solution, roll, .. } = best.resolved()?;
+        let values = any::values(&solution).into_iter().chain(found).collect();
+        let (best, roll_nu, ceiling, given) = (summary, roll_numbers(&roll).0, comparison.ceiling, *given);
+        let solution = Solution(solution);
         Ok(Findings {
             best,
+            solution,
             flows,
             roll_nu,
             ceiling,
-            description,
             roll,
             starts,
             breaking_gains,

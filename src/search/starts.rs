@@ -4,6 +4,7 @@ use crate::flows::planar::optimality::branching_start::BranchingStart;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::{Estimate, estimate, roll_counts};
 use crate::flows::planar::state::grid::Axis;
+use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{LEAST_POINTS, Request};
@@ -34,22 +35,12 @@ const RANDOM_STARTS: usize = 2;
 /// A saddle is left along its improving direction, and the next one too, up to this many times.
 const GENERATIONS: u32 = 3;
 
-/// The harmonics of the levels of a branching start, written as 1-3-9.
-#[derive(Clone, Debug)]
-pub struct HarmonicLevels(Vec<usize>);
-
-impl std::str::FromStr for HarmonicLevels {
-    type Err = Fault;
-
-    fn from_str(text: &str) -> Result<Self, Fault> {
-        const FINEST: usize = 1000;
-        let levels: Option<Vec<usize>> = text.split('-').map(|n| n.trim().parse().ok()).collect();
-        let rises = |levels: &Vec<usize>| levels[0] == 1 && levels.is_sorted_by(|a, b| a < b && *b <= FINEST);
-        levels.filter(rises).map(Self).ok_or_else(|| Fault::Misspelt {
-            text: text.into(),
-            expected: "a ladder: give harmonics that rise from 1 to at most 1000, such as 1-3-9",
-        })
+pub fn check_ladder(levels: &[usize]) -> Result<(), Fault> {
+    if levels.first() == Some(&1) && levels.is_sorted_by(|a, b| a < b && *b <= 1000) {
+        return Ok(());
     }
+    let template = "{} is not a ladder: give harmonics that rise from 1 to at most 1000, such as 1, 3, 9";
+    Err(Fault::invalid_about(format!("{levels:?}"), template))
 }
 
 /// Which starts a search has. None stands for the default of its geometry.
@@ -58,10 +49,19 @@ pub struct StartChoice {
     pub random: Option<usize>,
     pub seed: Option<usize>,
     pub tested: Option<usize>,
-    pub ladders: Option<Vec<HarmonicLevels>>,
+    /// For each branching start, the dominant harmonic of each of its levels.
+    pub ladders: Option<Vec<Vec<usize>>>,
 }
 
 impl StartChoice {
+    pub fn check(&self, geometry: Geometry) -> Result<(), Fault> {
+        if self.ladders.is_some() && geometry.third_axis().is_some() {
+            let template = "`ladders` is for steady two-dimensional flows, not {} ones: leave it out";
+            return Err(Fault::invalid_about(geometry.names().1, template));
+        }
+        self.ladders.iter().flatten().try_for_each(|levels| check_ladder(levels))
+    }
+
     pub fn seed(&self) -> u64 {
         self.seed.unwrap_or(1) as u64
     }
@@ -162,7 +162,7 @@ impl SearchPlan {
         };
         let all_levels: Vec<&[usize]> = choice.ladders.as_ref().map_or_else(
             || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
-            |given| given.iter().map(|levels| &levels.0[..]).collect(),
+            |given| given.iter().map(|levels| &levels[..]).collect(),
         );
         let all_levels = all_levels.into_iter().map(|levels| (String::new(), fixed_start(levels)));
         let random = choice.random.unwrap_or(RANDOM_STARTS);

@@ -34,7 +34,7 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Candidates {
     let mut leader = one_row.flow.on(one_row.flow.grid.holding([200.0, 500.0]));
     assert!(leader.grid.size() > LARGE);
     spoil(&mut leader);
-    let levels = ["1-3", "1-5"].map(|text| text.parse().unwrap());
+    let levels = [vec![1, 3], vec![1, 5]];
     let choice = StartChoice { ladders: Some(levels.into()), random: Some(0), ..StartChoice::default() };
     let plan = SearchPlan::new(request, PE, None, &choice);
     let runner = &Runner::new(&drop, Spelling::Rust, String::new(), None, Default::default());

@@ -222,7 +222,7 @@ fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
         let request = record::request(attributes)?;
         let problem = request.problem;
         let RouteAttributes { rows, control, stage, step, optimal, landed } = h5::parse(attributes)?;
-        Mode::parse(&rows.to_string()).map_err(|error| error.to_string())?;
+        Mode::with_rows(rows).map_err(|error| error.to_string())?;
         let optimal = optimal != 0;
         let part = |name: &str| file.group(name).ok();
         let history = History {

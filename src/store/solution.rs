@@ -1,8 +1,8 @@
 //! The file of a two-dimensional solution: root attributes, the fields on a grid, and the solver's state.
 //! docs/reference/files.md has the layout.
 
+use crate::flows::gridded::Fields;
 use crate::flows::planar::solution::Solution;
-use crate::flows::planar::state::fields::Fields;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
@@ -76,7 +76,7 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
         };
         let Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
-        let fits = holds && nx.max(nz) <= MOST_POINTS && Mode::parse(&rows.to_string()).is_ok();
+        let fits = holds && nx.max(nz) <= MOST_POINTS && Mode::with_rows(rows).is_ok();
         if fits { Ok(solution) } else { Err("its nx, nz or rows do not fit its state".into()) }
     })
 }
@@ -87,7 +87,9 @@ pub fn read_fields(stored: &StoredFile, nx: usize, nz: usize) -> Result<(Fields,
         let [psi, theta, phi, temperature, u, w] = FIELDS.map(|(name, _)| h5::read_array(file, name, &[nz, nx]));
         let x = h5::read_array(file, "x", &[nx])?;
         let z = h5::read_array(file, "z", &[nz])?;
-        let fields = Fields { x, z, psi: psi?, theta: theta?, phi: phi?, temperature: temperature?, u: u?, w: w? };
+        let [y, t, v] = Default::default();
+        let fields =
+            Fields { x, y, t, z, v, psi: psi?, theta: theta?, phi: phi?, temperature: temperature?, u: u?, w: w? };
         Ok((fields, h5::read_array(file, VELOCITY, &[1, nz, nx, 3])?))
     })
 }

@@ -4,13 +4,16 @@ use crate::flows::ascent::control::iteration::Ascent;
 use crate::flows::ascent::control::state::Phase;
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::fields::{Fields, Plane};
 use crate::flows::ascent::functional::certificate::Certificate;
 use crate::flows::ascent::functional::response::Response;
+use crate::flows::gridded;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::request::{Request, Span};
-use crate::report::facts::{GridNeeded, Points, Truncation, Underresolution};
+use crate::report::facts::{GridNeeded, Points, Purpose, Truncation, Underresolution};
 use crate::report::fault::Fault;
+use crate::runtime::memory;
 use serde::{Deserialize, Serialize};
 
 /// How a flow was reached.
@@ -63,7 +66,32 @@ impl Solution {
         Response::new(&self.flow, self.summary.pe)
     }
 
-    /// Completes `rolls`. It must be called on all ranks together.
+    /// The whole gridded fields, on one rank.
+    pub fn fields(&self) -> Result<gridded::Fields, Fault> {
+        let points @ Points { nx, ny, nt, nz } = self.summary.points();
+        let count = points.count();
+        if let Some(shortage) = memory::shortage(count * size_of::<[f64; 6]>() as f64, points) {
+            return Err(Fault::Memory { shortage, purpose: Purpose::GriddedFields });
+        }
+        let eta = self.response()?;
+        let sampler = Fields::new(&self.flow, &eta, points);
+        let mut arrays: Plane = std::array::from_fn(|_| vec![0.0; count as usize]);
+        sampler.for_planes(|height, plane| {
+            for (array, values) in arrays.iter_mut().zip(plane.into_iter().flatten()) {
+                for (line, values) in values.chunks(nx).enumerate() {
+                    let row = ny.map_or(line * nz + height, |ny| height * ny + line);
+                    array[row * nx..][..nx].copy_from_slice(values);
+                }
+            }
+            Ok::<_, Fault>(())
+        })?;
+        let ([x, across, z], [u, second, w, theta, phi, temperature]) = (sampler.axes, arrays);
+        let [y, t] = [ny, nt].map(|points| points.map_or(Vec::new(), |_| across.clone()));
+        let (v, psi) = if ny.is_some() { (second, Vec::new()) } else { (Vec::new(), second) };
+        Ok(gridded::Fields { x, y, t, z, psi, theta, phi, temperature, u, v, w })
+    }
+
+    /// Fills in `rolls`. Collective.
     pub fn with_rolls_counted(self) -> Self {
         let uniform = self.flow.uniform_axis(self.request.widest_bracket()).filter(|_| self.family == Family::Roll);
         let row = |axis: usize| RollRow { axis, count: self.flow.strongest_harmonic(axis) };

@@ -1,26 +1,26 @@
 //! An answer: a steady two-dimensional flow with its numbers.
 
+use crate::flows::gridded::Fields;
 use crate::flows::planar::equations::certificate::Certificate;
-use crate::flows::planar::state::fields::Fields;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::resolution::Spectra;
 use crate::flows::summary::{Family, Summary};
-use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::Underresolution;
 use crate::report::fault::Fault;
 use crate::solver::work::Work;
+use std::sync::Arc;
 
 /// A stationary flow with its error bar.
 #[derive(Clone, Debug)]
 pub struct Solution {
-    pub(crate) request: Request,
-    pub(crate) flow: Flow,
-    pub(crate) summary: Summary,
-    pub(crate) work: Work,
+    pub request: Request,
+    pub flow: Flow,
+    pub summary: Summary,
+    pub work: Work,
     /// False for the estimate in [`crate::Error::Unresolved`], which must not be stored as a result.
-    pub(crate) resolved: bool,
-    pub(crate) family: Family,
+    pub resolved: bool,
+    pub family: Family,
 }
 
 /// A converged flow, on a grid that resolves it or not.
@@ -33,27 +33,14 @@ impl Answer {
     pub fn resolved(self) -> Result<Solution, Fault> {
         match self {
             Self::Resolved(solution) => Ok(solution),
-            Self::Unresolved { underresolution, .. } => Err(Fault::Unresolved(underresolution, None)),
+            Self::Unresolved { underresolution, estimate } => {
+                Err(Fault::Unresolved(underresolution, Arc::new(estimate)))
+            }
         }
     }
 }
 
 impl Solution {
-    /// What Pe measures.
-    pub fn problem(&self) -> Problem {
-        self.request.problem
-    }
-
-    /// Nu, its bracket and the other numbers.
-    pub fn summary(&self) -> &Summary {
-        &self.summary
-    }
-
-    /// What the branch had cost by this point.
-    pub fn work(&self) -> Work {
-        self.work
-    }
-
     /// The request that this answers, with the grid free to adapt again.
     pub fn request(&self) -> Request {
         self.request.unfixed()
@@ -66,7 +53,7 @@ impl Solution {
 }
 
 impl Summary {
-    pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
+    pub fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
         let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
         Self {

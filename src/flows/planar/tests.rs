@@ -1,6 +1,6 @@
 //! The equations against differences, identities and closed forms.
 
-use crate::api::branch::solve;
+use crate::flows::planar::branch::Branch;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
@@ -19,6 +19,7 @@ use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::kernels::{add_scaled, norm};
 use crate::runtime::tests::ALLOCATIONS;
@@ -32,6 +33,10 @@ const CENTRED: Parities = Parities { alternating: false, axis: Axis::Centre, ..P
 
 fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
     solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
+}
+
+fn solve(request: Request, strength: Strength) -> Result<Solution, Fault> {
+    Branch::from_rest(request)?.advance(strength, &())?.resolved()
 }
 
 /// The solution of the discrete equations on the guess's own grid.

@@ -1,7 +1,7 @@
 //! What a verification has found.
 
 use crate::api::audit::Verified;
-use crate::api::settings::Settings;
+use crate::api::specifications::Verify;
 use crate::api::verify::FolderAudit;
 use crate::flows::planar::optimality::hessian::Eigenvalue;
 use crate::job::text::flows::numbers;
@@ -15,7 +15,7 @@ fn verdict(is_maximum: bool) -> &'static str {
     if is_maximum { "a local maximum" } else { "a saddle" }
 }
 
-pub fn of_flow(verified: Verified, settings: &Settings) -> Described {
+pub fn of_flow(verified: Verified, verify: &Verify) -> Described {
     let Verified { summary, local_maximum, description, checks, spectrum, values, .. } = verified;
     let (passed, residual) = (checks.iter().filter(|check| check.passed).count(), rounded(summary.residual, 2));
     let mut text =
@@ -28,10 +28,10 @@ pub fn of_flow(verified: Verified, settings: &Settings) -> Described {
         let rows = table(&["eigenvalue", "error", "its eigenvector breaks"], eigenvalues.into_iter().map(line));
         let verdict =
             local_maximum.map_or("undecided: no positive eigenvalue, but not every scale was tested,", verdict);
-        let periods = settings.disturbance_periods.filter(|&periods| periods > 1);
+        let periods = verify.periods.filter(|&periods| periods > 1);
         let times = periods.map_or(String::new(), |periods| format!("{periods} times "));
         text += &format!("\n{rows}{verdict} among flows of this Pe and {times}its period, on {nx} × {nz} points\n");
-        let out = settings.output.out.as_ref();
+        let out = verify.output.out.as_ref();
         text.extend(out.map(|out| format!("the first eigenvector is stored in {}\n", out.display())));
     } else if let Some(is_maximum) = local_maximum {
         let among = match description.request.axis() {

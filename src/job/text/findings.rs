@@ -15,7 +15,8 @@ use crate::store::h5::Attributes;
 use crate::store::record::named;
 use serde_json::{Value, json};
 
-fn listing(found @ Findings { description, flows, roll, roll_nu, .. }: &Findings) -> String {
+fn listing(found @ Findings { solution, flows, roll, roll_nu, .. }: &Findings) -> String {
+    let description = &solution.0.description();
     let failed = found.starts.iter().filter(|start| start.stage == "failed").count();
     let tally = format!("the best of {} starts, of which {failed} failed to converge\n", found.starts.len());
     let roll = roll.clone().unwrap_or(Err(String::new()));
@@ -73,8 +74,9 @@ fn beside_given(best: &Summary, (given, kept): (Summary, f64)) -> String {
 
 pub fn of_search(found: Findings, spelling: Spelling) -> Described {
     let given = found.given.map_or(String::new(), |given| beside_given(&found.best, given));
-    let text = [numbers(&found.description), listing(&found), beside_ceiling(&found.comparison), given].concat();
-    let advice = advice::third_dimension(&found.description.request, found.best.pe);
+    let text =
+        [numbers(&found.solution.0.description()), listing(&found), beside_ceiling(&found.comparison), given].concat();
+    let advice = advice::third_dimension(&found.solution.request(), found.best.pe);
     advise((found.values, text), "advice_3d", advice, spelling)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::api::advice;
 use crate::api::solve::Solved;
-use crate::flows::any::Description;
+use crate::flows::any::{Description, RollComparison, Solution, roll_numbers};
 use crate::flows::summary::{Family, Summary};
 use crate::job::text::layout::{Described, bracket, columns, outward, row};
 use crate::problem::geometry::Geometry;
@@ -77,7 +77,7 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
 }
 
 /// How a flow from an ascent compares with the roll.
-pub fn beside_roll(Description { request, summary, .. }: &Description, roll: &Result<[f64; 2], String>) -> String {
+pub fn beside_roll(Description { request, summary, .. }: &Description, roll: &RollComparison) -> String {
     let comparison = match roll {
         Ok([roll, _]) if (summary.nu_minus_one / roll - 1.0).abs() < request.widest_bracket() => String::new(),
         Ok([roll, _]) => {
@@ -110,15 +110,14 @@ pub fn advise((mut values, mut text): Described, key: &str, advice: Option<Strin
     (values, text)
 }
 
-pub fn of_solve(Solved(computed): &Solved, spelling: Spelling) -> Described {
-    let flow = computed.solution.description();
-    let (mut values, mut text) = (any::values(&computed.solution), numbers(&flow));
-    if let Some(roll) = &computed.roll {
-        let (roll_nu, roll_gamma) = computed.roll_numbers();
+pub fn of_solve(Solved { solution: Solution(solution), roll: compared }: &Solved, spelling: Spelling) -> Described {
+    let flow = solution.description();
+    let (mut values, mut text) = (any::values(&solution), numbers(&flow));
+    if let Some(roll) = compared {
+        let (roll_nu, roll_gamma) = roll_numbers(compared);
         values.extend(named(&json!({ "roll_nu": roll_nu, "roll_gamma": roll_gamma })));
         text += &beside_roll(&flow, roll);
     }
-    let described =
-        advise((values, text), "advice", computed.solution.planar().and_then(advice::better_flow), spelling);
+    let described = advise((values, text), "advice", solution.planar().and_then(advice::better_flow), spelling);
     advise(described, "advice_3d", advice::third_dimension(&flow.request, flow.summary.pe), spelling)
 }

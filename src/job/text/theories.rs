@@ -1,7 +1,6 @@
 //! Ceilings and closed forms.
 
 use crate::api::ceilings::ceiling_values;
-use crate::api::settings::Settings;
 use crate::api::specifications::Predict;
 use crate::job::text::layout::{Described, outward, row, table};
 use crate::problem::physics::Problem;
@@ -40,7 +39,7 @@ pub fn of_ceilings(problem: Problem, ceilings: &[Ceiling]) -> Described {
     (record::of_problem(problem).into_iter().chain(own).collect(), text)
 }
 
-pub fn of_theory(settings: &Settings, theory: &Theory) -> Result<Described, Fault> {
+pub fn of_theory(predict: &Predict, theory: &Theory) -> Result<Described, Fault> {
     let Theory { weak, exact, composite, scaling, bound } = theory;
     let all = [Some(weak), exact.as_ref(), composite.as_ref(), scaling.as_ref(), bound.as_ref()];
     let names = ["weak", "exact", "composite", "scaling", "bound"];
@@ -50,14 +49,14 @@ pub fn of_theory(settings: &Settings, theory: &Theory) -> Result<Described, Faul
         let holds = if at.valid { "yes" } else { "no" };
         row([&name, &rounded(at.nu, 12), &short(at.pe), &gamma, &mu, &holds, &at.validity])
     };
-    let Request { problem, mode, .. } = settings.request(None)?;
+    let Request { problem, mode, .. } = predict.flow.request(predict.problem, None)?;
     let rows = table(&["", "Nu", "Pe", "Γ", "μ", "valid here", "range of validity"], all.clone().map(line));
     let mut text = format!("{problem}, mode {mode}\n{rows}");
     for (name, law) in all.flat_map(|(name, prediction)| prediction.laws.iter().map(move |law| (name, law))) {
         let factor = law.prefactor.map_or("∝".into(), |prefactor| format!("= {}", short(prefactor)));
         text += &format!("{name}: {} {factor} {}^{}\n", law.quantity, law.variable, rounded(law.exponent, 4));
     }
-    let (name, _) = Predict(settings.clone()).stored_form(theory);
-    text.extend(settings.output.out.iter().map(|path| format!("the {name} fields are stored in {}\n", path.display())));
+    let (name, _) = predict.stored_form(theory);
+    text.extend(predict.output.out.iter().map(|path| format!("the {name} fields are stored in {}\n", path.display())));
     Ok((named(theory), text))
 }

@@ -3,7 +3,7 @@
 //! A flow has up to three reflections, and the Hessian commutes with each. So every disturbance is a sum of up to eight
 //! that either keep or reverse each reflection, and each such class is a problem of its own, as small as the flow's.
 
-use crate::flows::planar::state::fields::Fields;
+use crate::flows::gridded::Fields;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Axis, ETA, Grid, Midplane, Parities};
 use crate::flows::planar::state::scales::gradient_sizes;

@@ -1,31 +1,10 @@
 //! A flow on a grid of points, as it is shown and stored.
 
+use crate::flows::gridded::Fields;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::PSI;
 use crate::spectral::sample::{lobatto_points, sample};
 use crate::spectral::space::{Space, Wave, differentiate, split};
-
-/// A flow on `nz` × `nx` points. Each field is stored by rows: `[z, x]`.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Fields {
-    /// Uniform over one period, without the point 2Γ.
-    pub x: Vec<f64>,
-    /// Chebyshev–Lobatto points, ascending from 0 to 1.
-    pub z: Vec<f64>,
-    /// The stream function.
-    pub psi: Vec<f64>,
-    /// The temperature less the conduction profile 1 − z.
-    pub theta: Vec<f64>,
-    /// The adjoint of θ.
-    pub phi: Vec<f64>,
-    /// 1 − z + θ.
-    pub temperature: Vec<f64>,
-    /// ψ_z.
-    pub u: Vec<f64>,
-    /// −ψₓ.
-    pub w: Vec<f64>,
-}
 
 impl Flow {
     pub(crate) fn sample(&self, nx: usize, nz: usize) -> Fields {
@@ -59,6 +38,9 @@ impl Fields {
             psi,
             theta,
             phi,
+            y: Vec::new(),
+            t: Vec::new(),
+            v: Vec::new(),
         }
     }
 }
