@@ -3,6 +3,7 @@
 use crate::api::error::Error;
 use crate::flows::any::{AnySolution, Solution};
 use crate::flows::gridded::Fields;
+use crate::flows::planar::probe::Probe;
 use crate::flows::planar::state::footprint;
 use crate::flows::summary::Summary;
 use crate::problem::physics::Problem;
@@ -70,5 +71,12 @@ impl Solution {
     /// Reads a stored flow. Its numbers are taken as the file has them; [`Verify`](crate::Verify) checks them.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         any::read_resolved(path.as_ref()).map(Self).map_err(Error::of)
+    }
+}
+
+impl Probe {
+    /// For the benchmarks. It panics unless the flow is steady and two-dimensional.
+    pub fn new(solution: &Solution) -> Self {
+        Self::of(solution.0.planar().expect("the kernels are those of steady 2D flows"))
     }
 }

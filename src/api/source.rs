@@ -15,6 +15,7 @@ use crate::store::checkpoint::{self, Identity};
 use crate::store::entries::Checkpoint;
 use crate::store::h5::StoredFile;
 use crate::store::layout::kind;
+use crate::store::migration;
 use std::path::Path;
 
 pub enum Source {
@@ -56,21 +57,18 @@ impl Source {
 
     pub fn branch_task(self, request: Request, strength: Strength) -> Result<BranchTask, Fault> {
         let planar = if let Self::Flow(solution) = &self { solution.planar() } else { None };
-        let (branch, origin, earlier_origin) = match (planar, &self) {
-            (Some(solution), _) => {
-                let (kind, at) = (if solution.resolved { kind::SOLUTION } else { kind::UNRESOLVED }, solution.summary);
-                let earlier = format!("{kind} with pe = {}, nu = {}", at.pe, at.nu);
-                (Branch::from_stored(solution, request)?, solution.flow.fingerprint(), Some(earlier))
-            }
+        let (branch, origin) = match (planar, &self) {
+            (Some(solution), _) => (Branch::from_stored(solution, request)?, solution.flow.fingerprint()),
             (None, Self::Checkpoint(branch)) => {
                 let origin = branch.route.history.iter().map(|history| history.current.flow.fingerprint()).collect();
-                (branch.clone().branching_off(request)?, origin, Some("checkpoint with pe = NaN, nu = NaN".into()))
+                (branch.clone().branching_off(request)?, origin)
             }
-            (None, _) => (Branch::from_rest(request)?, String::new(), None),
+            (None, _) => (Branch::from_rest(request)?, String::new()),
         };
         branch.admit(strength)?;
-        let identity = Identity { origin, target: Some(format!("{} = {:e}", strength.name(), strength.value())) };
-        Ok(BranchTask { branch, strength, identity, earlier_origin })
+        let target = Some(format!("{} = {:e}", strength.name(), strength.value()));
+        let former_origin = (!origin.is_empty()).then(|| migration::former_origin(planar));
+        Ok(BranchTask { branch, strength, identity: Identity { origin, target, former_origin } })
     }
 
     pub fn plan(

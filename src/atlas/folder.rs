@@ -11,7 +11,7 @@ use crate::run::runner::Runner;
 use crate::search::folder::{CHECKPOINT, SOLUTION};
 use crate::store::atomic;
 use crate::store::content::Header;
-use crate::store::h5::THIRD_AXIS_FORMAT;
+use crate::store::h5::{self, THIRD_AXIS_FORMAT};
 use crate::store::notes;
 use crate::store::record::named;
 use crate::sweep::folder::{SUMMARY, TABLES};
@@ -31,7 +31,6 @@ struct AtlasManifest {
     /// The Pe of each series, by its name, that the last run was to have.
     series: std::collections::BTreeMap<String, Vec<f64>>,
     /// Whether that run was to leave out the continuations.
-    #[serde(default)]
     skips_continuation: bool,
 }
 
@@ -69,7 +68,7 @@ impl AtlasFolder {
     }
 
     fn manifest(&self) -> Option<AtlasManifest> {
-        let manifest: AtlasManifest = notes::read(&self.path.join(MANIFEST))?;
+        let manifest: AtlasManifest = h5::parse(&notes::read(&self.path.join(MANIFEST))?).ok()?;
         (manifest.format_version <= THIRD_AXIS_FORMAT).then_some(manifest)
     }
 

@@ -41,22 +41,16 @@ pub struct Summary {
     pub folds: usize,
     /// The points on the way at which another branch crosses this one, or comes within about a thousandth in
     /// Pe of doing so. The branch goes straight through them.
-    #[serde(default)]
     pub crossings: usize,
     /// What each side of the bracket includes so that it covers the Ra or μ that was asked for, not only this Pe.
-    #[serde(default)]
     pub widening: f64,
     /// Half the period in y of a three-dimensional flow.
-    #[serde(default)]
     pub gamma_y: Option<f64>,
     /// Its points over that period.
-    #[serde(default)]
     pub ny: Option<usize>,
     /// The least period of a flow that depends on time.
-    #[serde(default)]
     pub time_period: Option<f64>,
     /// Its points over that period.
-    #[serde(default)]
     pub nt: Option<usize>,
 }
 

@@ -1,5 +1,6 @@
 //! The meaning of each dimension of one array: an axis with its points, or the components of the velocity.
 
+use crate::import::conventions::Conventions;
 use crate::import::coordinates::{Coordinate, Coordinates};
 use crate::import::samples::{AXES, SampledField, T, X, Y, Z};
 use crate::import::variables::Variable;
@@ -67,6 +68,9 @@ impl Arrangement {
         let is_list = variable.shape.iter().filter(|&&count| count > 3).count() < 2
             || variable.long_axes().any(|at| has(X, at) && has(Z, at));
         let first_value = || variable.load(&Vec::from_iter((0..variable.shape.len()).map(|axis| [axis, 0])));
+        let Conventions { true_points, names, .. } = coordinates.conventions;
+        let roles = || [X, Y, Z].into_iter().filter(|&axis| nearest.axes[axis].is_some()).map(|axis| AXES[axis]);
+        let unused = true_points.iter().find(|stated| !roles().any(|role| stated.is_for(role, names)));
         match (shortcomings(nearest), nearest.extra.first()) {
             ((1.., ..), _) if matches!(first_value(), Err(Misfit::Coefficients { .. })) => {
                 Err(Misfit::Coefficients { name })
@@ -80,7 +84,10 @@ impl Arrangement {
                 let axis = variable.dimensions[dimension].label.clone().unwrap_or(dimension.to_string());
                 Err(Misfit::ExtraAxis { name, shape, axis, order: nearest.order(&["t", "t"]).join(",") })
             }
-            _ => Ok(all.into_iter().filter(is_complete).collect()),
+            _ => match unused {
+                Some(stated) => Err(Misfit::NoAxis { name, shape, axis: stated.axis.clone() }),
+                None => Ok(all.into_iter().filter(is_complete).collect()),
+            },
         }
     }
 

@@ -45,7 +45,7 @@ pub fn as_coordinate(variable: &Variable) -> Option<Coordinate> {
 /// The arrays among which coordinates are sought. Each is read at most once.
 pub struct Coordinates<'a> {
     variables: &'a [Variable],
-    conventions: &'a Conventions,
+    pub conventions: &'a Conventions,
     read: Vec<OnceCell<Option<Coordinate>>>,
 }
 
@@ -124,7 +124,7 @@ impl<'a> Coordinates<'a> {
         if let Some((_, other, _)) = found.iter().find(|(rank, _, own)| *rank == best && bits(own) != bits(points)) {
             return Err(Misfit::TwoNames { role, first: first.path.clone(), second: other.path.clone() });
         }
-        let stated = true_points.iter().rfind(|own| own.axis == role || names.fit(role, &own.axis).is_some());
+        let stated = true_points.iter().rfind(|own| own.is_for(role, names));
         let points = stated.map_or(points.clone(), |own| own.instead_of(points).into());
         match points.iter().filter(|point| !point.is_finite()).count() {
             count if count > 0 && axis != T => Err(Misfit::NotFinite { name: first.path.clone(), count }),

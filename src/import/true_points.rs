@@ -1,5 +1,6 @@
 //! The points of an axis as the user states them, where the stored coordinates are wrong.
 
+use crate::import::names::Names;
 use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
 use crate::spectral::general::heights::Rule;
@@ -40,6 +41,11 @@ impl TruePoints {
         let expected = "a list of points: write it as x=periodic,z=chebyshev-gauss:0:1, with the names in the help";
         let all = text.to_lowercase().split(',').map(parse).collect::<Option<_>>();
         all.ok_or(Fault::Misspelt { text: text.into(), expected })
+    }
+
+    /// Whether these are for the axis with this role, which y may have taken.
+    pub fn is_for(&self, role: &str, names: &Names) -> bool {
+        self.axis == role || names.fit(role, &self.axis).is_some()
     }
 
     pub fn instead_of(&self, stored: &[f64]) -> Vec<f64> {

@@ -68,7 +68,6 @@ impl Operation {
 }
 
 /// The typed specification of any operation.
-#[expect(clippy::large_enum_variant, reason = "a job has one")]
 pub enum Specification {
     Solve(specifications::Solve),
     Search(specifications::Search),

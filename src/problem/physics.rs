@@ -87,12 +87,22 @@ impl Problem {
         self.sides[0]
     }
 
-    /// Whether the whole velocity vanishes on the walls.
+    /// Whether the basis must make the whole velocity vanish on the walls. Every other condition is a natural one.
     pub(crate) fn is_clamped(self) -> bool {
         match self.wall().velocity {
             VelocityCondition::NoSlip => true,
             VelocityCondition::Inviscid | VelocityCondition::StressFree => false,
         }
+    }
+
+    /// Whether a flow continues to its mirror image beyond each wall, so that sines in z solve the linear problem and
+    /// rows of cells can be stacked.
+    pub(crate) fn has_mirror_walls(self) -> bool {
+        let Heating::Walls = self.heating;
+        self.sides.iter().all(|&Wall { velocity, thermal: Thermal::Isothermal }| match velocity {
+            VelocityCondition::Inviscid | VelocityCondition::StressFree => true,
+            VelocityCondition::NoSlip => false,
+        })
     }
 
     /// Whether Pe measures the gradient of the velocity.

@@ -16,14 +16,12 @@ pub struct BranchTask {
     pub branch: Branch,
     pub strength: Strength,
     pub identity: Identity,
-    /// What the first release called the flow that it starts from.
-    pub earlier_origin: Option<String>,
 }
 
 impl BranchTask {
     /// For a branch that may go on to other strengths. `origin` is the fingerprint of the flow that it starts from.
     pub fn new(branch: Branch, strength: Strength, origin: String) -> Self {
-        Self { branch, strength, identity: Identity { origin, target: None }, earlier_origin: None }
+        Self { branch, strength, identity: Identity { origin, ..Identity::default() } }
     }
 }
 
@@ -48,12 +46,8 @@ impl Monitor for BranchMonitor<'_> {
 impl Task for BranchTask {
     fn resume(&mut self, stored: &StoredFile) -> Result<bool, Fault> {
         let saved = (!stored.has_third_axis()).then(|| checkpoint::read(stored)).transpose()?;
-        let is_own = |(saved, Identity { origin, target }): &(Branch, Identity)| {
-            let has_origin = *origin == self.identity.origin || Some(origin) == self.earlier_origin.as_ref();
-            // The first release did not store the target.
-            has_origin
-                && (target.is_none() || *target == self.identity.target)
-                && saved.request.is_same_branch(&self.branch.request)
+        let is_own = |(saved, identity): &(Branch, Identity)| {
+            self.identity.accepts(identity) && saved.request.is_same_branch(&self.branch.request)
         };
         Ok(saved.filter(is_own).map(|(saved, _)| self.branch = self.branch.clone().resumed(saved)).is_some())
     }

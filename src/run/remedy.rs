@@ -72,9 +72,8 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::NoComponents { .. } => "Store every component",
         Misfit::ExtraAxis { .. } => "Choose one index of it with `select`, or give its coordinate",
         Misfit::OtherAxes { .. } => "Give one letter for each axis",
-        Misfit::NoAxis { .. } | Misfit::NoIndex { .. } | Misfit::NoSnapshot { .. } => {
-            "Choose one that it has, counted from 0"
-        }
+        Misfit::NoAxis { .. } => "Name one that it has, or in `select` give its number from 0",
+        Misfit::NoIndex { .. } | Misfit::NoSnapshot { .. } => "Choose one that it has, counted from 0",
         Misfit::OtherPoints { .. } => "Interpolate them to the same points, or give a stream function",
         Misfit::UnknownFaces => "Give those heights too",
         Misfit::OtherGrid => "Give the files of one run",

@@ -7,6 +7,7 @@ use crate::run::folder::{files_in, own_files, remove_flow};
 use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::lock::{self, Lock};
+use crate::store::migration;
 use crate::store::notes;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -24,8 +25,8 @@ const ENDINGS: [&str; 5] = [RECORD, CHECKPOINT, CLASS, SNAPSHOT, SOLUTION];
 pub struct SearchFolder {
     /// None for a search that stores nothing.
     pub path: Option<PathBuf>,
-    /// The identity of this search: as this release writes it, and as earlier ones did.
-    pub signatures: Vec<Value>,
+    /// The identity of this search.
+    pub signature: Value,
 }
 
 impl SearchFolder {
@@ -53,14 +54,14 @@ impl SearchFolder {
             runner.note(format!("resuming from {}", folder.display()));
             files_in(folder, &[RECORD]).collect::<Vec<_>>().iter().try_for_each(|path| recover(path))?;
         } else {
-            notes::write(&folder.join(SIGNATURE_FILE), &self.signatures[0])?;
+            notes::write(&folder.join(SIGNATURE_FILE), &self.signature)?;
         }
         Ok(Some(lock))
     }
 
     fn is_own(&self) -> bool {
         let signature = self.path.as_ref().and_then(|folder| notes::read(&folder.join(SIGNATURE_FILE)));
-        signature.is_some_and(|signature| self.signatures.contains(&signature))
+        signature.is_some_and(|signature| migration::is_same_search(&signature, &self.signature))
     }
 
     /// Waits until this rank sees that another has claimed the folder.

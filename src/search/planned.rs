@@ -65,12 +65,12 @@ impl PlannedSearch {
     ) -> Result<Self, Fault> {
         within("starts", choice.random.unwrap_or(0) as f64, 0.0..=MOST_STARTS)?;
 
-        let (signatures, strategy, kept) = match request.geometry.method() {
+        let (signature, strategy, kept) = match request.geometry.method() {
             Method::Newton => {
                 Branch::from_rest(request.clone())?.admit(Strength::Pe(pe))?;
                 let (flow, kept) = from.map_or(Ok((None, 1.0)), StartingFlow::planar)?;
                 let plan = SearchPlan::new(request, pe, flow, choice);
-                (plan.signatures(), Strategy::Generations((plan, InMemory::default()).into()), kept)
+                (plan.signature(), Strategy::Generations((plan, InMemory::default()).into()), kept)
             }
             Method::Ascent => {
                 Plan::admit(&request, Team::ALONE, Strength::Pe(pe))?;
@@ -79,11 +79,11 @@ impl PlannedSearch {
                     (choice.random.unwrap_or(breadth.random), choice.tested.unwrap_or(breadth.broken));
                 let breadth = Breadth { random, seed: choice.seed(), broken, ..breadth };
                 let plan = Plan::new(request, Team::ALONE, Strength::Pe(pe), origin, breadth)?;
-                (vec![StagedSearch::signature(&plan)], Strategy::Stages(AscentTask::new(plan).into()), kept)
+                (StagedSearch::signature(&plan), Strategy::Stages(AscentTask::new(plan).into()), kept)
             }
         };
         let given = from.filter(|from| matches!(from, StartingFlow::Given(_))).map(|from| (*from.summary(), kept));
-        let folder = SearchFolder { path: output.beside(SUFFIX), signatures };
+        let folder = SearchFolder { path: output.beside(SUFFIX), signature };
         Ok(Self { strategy, folder, pe, output, keeps_all: false, is_signed: false, ceiling_file: None, given })
     }
 
@@ -99,7 +99,7 @@ impl PlannedSearch {
     }
 
     pub fn signature(&self) -> String {
-        self.folder.signatures[0].to_string()
+        self.folder.signature.to_string()
     }
 
     /// The record of this very search, if an earlier run has finished it.

@@ -107,7 +107,7 @@ pub struct SearchPlan {
     /// cheap.
     pub tested: Option<usize>,
     roots: Vec<PlanarStart>,
-    /// The roots that the signature names. The others follow from the request, and folders of earlier releases lack them.
+    /// The roots that the signature names. The others follow from the request.
     signed: usize,
 }
 
@@ -218,15 +218,6 @@ impl SearchPlan {
     pub fn memory(&self) -> Vec<f64> {
         let of_cell = |root: &PlanarStart| self.of_cell(root.cells, self.request.tol).memory(Strength::Pe(self.pe));
         self.roots.iter().map(of_cell).collect()
-    }
-
-    /// [`SearchPlan::signature`], and that of the first release, which left out some keys.
-    pub fn signatures(&self) -> Vec<serde_json::Value> {
-        let mut first = self.signature();
-        if let Some(first) = first.as_object_mut() {
-            first.retain(|key, _| key != "examine" && key != "from_fingerprint");
-        }
-        vec![self.signature(), first]
     }
 
     /// The identity of this search.

@@ -38,7 +38,7 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Candidates {
     let choice = StartChoice { ladders: Some(levels.into()), random: Some(0), ..StartChoice::default() };
     let plan = SearchPlan::new(request, PE, None, &choice);
     let runner = &Runner::new(&drop, Spelling::Rust, String::new(), None, Default::default());
-    let folder = &SearchFolder { path: None, signatures: Vec::new() };
+    let folder = &SearchFolder { path: None, signature: Default::default() };
     let store = SearchStore { runner, folder, memory: &Default::default(), problem: Problem::STRESS_FREE };
     // Their coarse grids put both above the roll, and 1 % apart.
     for (name, flow, height) in [("1-3", leader, 1.02), ("1-5", two_rows.flow, 1.01)] {

@@ -10,6 +10,7 @@
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::runtime::kernels::dot;
 use crate::solver::newton::{self, NewtonSettings};
+use crate::solver::tangent::{Measures, Tangent};
 use serde::{Deserialize, Serialize};
 
 /// Arclengths: in the change of the unknowns, relative to their sizes.
@@ -38,9 +39,6 @@ const MAX_TRUNCATION_GROWTH: f64 = 10.0;
 
 /// A step is halved at most this often to find a target within it.
 const MAX_HALVINGS: usize = 12;
-
-/// Positive numbers, any of which can fix a solution. A fold is a turn of the first.
-pub type Measures = [f64; 3];
 
 /// A value of one of the [`Measures`], by its place among them.
 pub type Target = (usize, f64);
@@ -93,25 +91,11 @@ pub trait Continuable {
     ) -> Result<(Tangent<Self::Point>, f64), Breakdown>;
 }
 
-/// A point of a branch with its tangent.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Tangent<P> {
-    pub point: P,
-    /// The change of the state for a unit of arclength, divided by the sizes of the unknowns. Its length is 1.
-    pub direction: Vec<f64>,
-    /// Those of the logarithms of the measures.
-    pub slopes: Measures,
-    pub has_negative_determinant: bool,
-    /// An approximate count of the Jacobian's eigenvalues of one sign.
-    pub rising_directions: usize,
-}
-
 /// The singular points that a branch has passed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Passed {
     pub folds: usize,
     /// Points at which another branch crosses it, or comes within about a thousandth of doing so.
-    #[serde(default)]
     pub crossings: usize,
 }
 

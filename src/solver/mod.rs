@@ -20,4 +20,5 @@ pub mod stencil;
 #[cfg(test)]
 mod tests;
 
+pub mod tangent;
 pub mod work;

@@ -69,6 +69,15 @@ impl Iteration {
     }
 }
 
+/// Newton's method between two steps, with all that it needs to go on exactly as it would have.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Correction {
+    pub state: Vec<f64>,
+    /// The state at which the preconditioner was built, unless that is the guess.
+    pub factored_at: Option<Vec<f64>>,
+    pub iteration: Iteration,
+}
+
 impl KrylovSolver {
     /// Improves `x` until its relative error is small, and returns the error that it started with.
     pub fn newton(
@@ -90,6 +99,36 @@ impl KrylovSolver {
         };
         self.forget();
         outcome.map(|_| iteration.first_length)
+    }
+
+    /// The same from a guess, or from the `Correction` of an interrupted call. `record` is given one after each step.
+    /// Nothing is recycled, since that could not be resumed.
+    pub fn resumable_newton<E: From<Breakdown>>(
+        &mut self,
+        system: &mut impl System,
+        (guess, resumed): (Vec<f64>, Option<Correction>),
+        settings: NewtonSettings,
+        work: &mut Work,
+        interrupted: &dyn Fn() -> bool,
+        record: &mut dyn FnMut(&Correction, Work) -> Result<(), E>,
+    ) -> Result<Vec<f64>, E> {
+        system.sizes(&guess, &mut self.sizes);
+        let resumed = resumed.filter(|resumed| resumed.state.len() == guess.len());
+        if let Some(resumed) = resumed.as_ref().filter(|resumed| !resumed.iteration.rebuilds(settings)) {
+            let factored_at = resumed.factored_at.as_ref().unwrap_or(&guess);
+            system.linearise(factored_at, &mut self.vector);
+            system.prepare(factored_at).then_some(()).ok_or(Breakdown::Singular)?;
+        }
+        let mut now = resumed.unwrap_or(Correction { state: guess, factored_at: None, iteration: Iteration::START });
+        loop {
+            if now.iteration.steps > 0 && now.iteration.rebuilds(settings) {
+                now.factored_at = Some(now.state.clone());
+            }
+            if self.newton_step(system, &mut now.state, &mut now.iteration, settings, work, interrupted)? {
+                return Ok(now.state);
+            }
+            record(&now, *work)?;
+        }
     }
 
     /// Returns true if `x` has converged, and otherwise takes one step. The sizes must be those of the guess.

@@ -2,7 +2,7 @@
 
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::runtime::kernels::{add_scaled, norm};
-use crate::solver::arclength::{Arclength, Closure, Continuable, Measures, Passed, Tangent, Target};
+use crate::solver::arclength::{Arclength, Closure, Continuable, Passed, Target};
 use crate::solver::entries::Triplets;
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::{KrylovSolver, Operator};
@@ -10,6 +10,7 @@ use crate::solver::lanczos::Lanczos;
 use crate::solver::ldl::Ldl;
 use crate::solver::newton::{NewtonSettings, System};
 use crate::solver::stencil::StencilFactors;
+use crate::solver::tangent::{Measures, Parametrised, Tangent};
 use crate::solver::work::Work;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
@@ -275,19 +276,61 @@ impl Continuable for Cubic {
         &mut self,
         guess: [f64; 2],
         closure: Closure,
-        _: NewtonSettings,
+        settings: NewtonSettings,
     ) -> Result<(Tangent<[f64; 2]>, f64), Breakdown> {
-        let ([a, b], c) = match closure {
-            Closure::Plane(normal) => ([normal[0], normal[1]], normal[0] * guess[0] + normal[1] * guess[1]),
-            Closure::At((_, value)) => ([0.0, 1.0], value.ln()),
+        let line = match closure {
+            Closure::Plane(normal) => [normal[0], normal[1], normal[0] * guess[0] + normal[1] * guess[1]],
+            Closure::At((_, value)) => [0.0, 1.0, value.ln()],
         };
-        let slope = |x: f64| 3.0 * x * x - 1.0;
-        let x = (0..20).fold(guess[0], |x, _| x - (a * x + b * (x * x * x - x) - c) / (a + b * slope(x)));
-        let (point, length) = ([x, x * x * x - x], slope(x).hypot(1.0).copysign(a + b * slope(x)));
-        let direction = vec![1.0 / length, slope(x) / length];
-        let (slopes, has_negative_determinant) = ([direction[1]; 3], length < 0.0);
-        let tangent = Tangent { point, direction, slopes, has_negative_determinant, rising_directions: 0 };
-        Ok((tangent, Self::distance(&guess, &point)))
+        let (system, mut krylov, mut point) = (&mut CubicAndLine { line, slope: 0.0 }, KrylovSolver::new(2), guess);
+        let settings = NewtonSettings { tolerance: 1e-12, ..settings };
+        let error = krylov.newton(system, &mut point, settings, &mut Work::default(), &|| false)?;
+        Ok((krylov.tangent(system, point, &point, &mut Work::default(), &|| false)?, error))
+    }
+}
+
+/// x³ − x − y = 0, closed by a x + b y = c. There is no preconditioner.
+struct CubicAndLine {
+    line: [f64; 3],
+    slope: f64,
+}
+
+impl Operator for CubicAndLine {
+    fn apply(&mut self, v: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&[self.slope * v[0] - v[1], self.line[0] * v[0] + self.line[1] * v[1]]);
+    }
+    fn precondition(&mut self, _: &mut [f64]) {}
+}
+
+impl System for CubicAndLine {
+    fn sizes(&self, _: &[f64], sizes: &mut [f64]) {
+        sizes.fill(1.0);
+    }
+    fn linearise(&mut self, point: &[f64], residual: &mut [f64]) {
+        let ([a, b, c], x, y) = (self.line, point[0], point[1]);
+        self.slope = 3.0 * x * x - 1.0;
+        residual.copy_from_slice(&[x * x * x - x - y, a * x + b * y - c]);
+    }
+    fn prepare(&mut self, _: &[f64]) -> bool {
+        true
+    }
+}
+
+impl Parametrised for CubicAndLine {
+    fn closure_row(&self) -> usize {
+        1
+    }
+    fn slopes(&self, change: &[f64]) -> Measures {
+        [change[1]; 3]
+    }
+    fn generic_load(&self, load: &mut [f64]) {
+        load.copy_from_slice(&[0.6, 0.3]);
+    }
+    fn preconditioner_is_reversing(&self) -> bool {
+        false
+    }
+    fn rising_directions(&self) -> usize {
+        0
     }
 }
 

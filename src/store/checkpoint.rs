@@ -5,13 +5,14 @@ use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::refine::Refinement;
 use crate::flows::planar::continuation::route::{Route, RouteStage};
 use crate::flows::planar::equations::point::Point;
-use crate::flows::planar::newton::corrector::Correction;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::summary::Progress;
 use crate::problem::parameters::Mode;
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
-use crate::solver::arclength::{Arclength, ArclengthControl, Node, Tangent};
+use crate::solver::arclength::{Arclength, ArclengthControl, Node};
+use crate::solver::newton::Correction;
+use crate::solver::tangent::Tangent;
 use crate::store::h5::{self, Attributes, StoredFile};
 use crate::store::layout::kind;
 use crate::store::record::{self, FamilyAttribute, named};
@@ -27,6 +28,17 @@ pub struct Identity {
     pub origin: String,
     /// The strength that a single solve is to reach. A sweep's checkpoint has none.
     pub target: Option<String>,
+    /// See [`migration::former_origin`](crate::store::migration::former_origin).
+    #[serde(skip)]
+    pub former_origin: Option<String>,
+}
+
+impl Identity {
+    /// Whether a stored checkpoint has this identity. Those of the first release have no target.
+    pub fn accepts(&self, stored: &Self) -> bool {
+        (stored.origin == self.origin || self.former_origin.as_ref() == Some(&stored.origin))
+            && (stored.target.is_none() || stored.target == self.target)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,7 +46,6 @@ struct RouteAttributes {
     rows: usize,
     #[serde(rename = "care")]
     control: StepControl,
-    #[serde(default)]
     stage: RouteStage,
     step: f64,
     optimal: u8,

@@ -2,6 +2,7 @@
 //! have.
 
 use crate::flows::ascent::control::iteration::Ascent;
+use crate::flows::ascent::control::state::{AscentState, Phase};
 use crate::flows::ascent::starts::tiling::MOST_COPIES;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, StartHistory};
@@ -13,27 +14,70 @@ use crate::store::ascent::{check_state, read_state, write_state};
 use crate::store::content::Header;
 use crate::store::h5::{self, StoredFile};
 use crate::store::layout::kind;
+use crate::store::migration;
 use crate::store::record::{self, named};
 use crate::store::slabs;
 use hdf5::Group;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::path::Path;
+
+/// A [`Phase`] as the flags that a file has for it.
+#[derive(Serialize, Deserialize)]
+struct StoredPhase {
+    reached: u8,
+    frozen: u8,
+    polishing: u8,
+    proximal: u8,
+    resolved: u8,
+}
+
+impl From<StoredPhase> for Phase {
+    fn from(StoredPhase { reached, frozen, polishing, proximal, resolved }: StoredPhase) -> Self {
+        match (reached, frozen) {
+            (0, 0) if polishing > 0 => Self::Polishing,
+            (0, 0) if proximal > 0 => Self::Proximal,
+            (0, 0) => Self::Ascending,
+            (0, _) => Self::SolvingTemperature,
+            _ if resolved == 0 => Self::Stationary,
+            (1, _) => Self::Resolved,
+            _ => Self::LocalMaximum,
+        }
+    }
+}
+
+impl From<Phase> for StoredPhase {
+    fn from(phase: Phase) -> Self {
+        let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
+        let [frozen, polishing, proximal] =
+            [Phase::SolvingTemperature, Phase::Polishing, Phase::Proximal].map(|own| u8::from(phase == own));
+        let resolved = u8::from(matches!(phase, Phase::Resolved | Phase::LocalMaximum));
+        Self { reached, frozen, polishing, proximal, resolved }
+    }
+}
 
 fn write_entry(group: &Group, Entry { status, ascent }: &Entry) -> hdf5::Result<()> {
     h5::set(group, "status", &serde_json::to_string(status).map_err(|error| error.to_string())?.into())?;
     let Some(ascent) = ascent else { return Ok(()) };
     let state = write_state(group, "climb", &ascent.flow)?;
-    h5::set_all(&state, &named(&ascent.state))
+    h5::set_all(&state, &named(&ascent.state))?;
+    h5::set_all(&state, &named(&StoredPhase::from(ascent.state.phase)))
 }
 
 fn status_in(group: &Group) -> hdf5::Result<StartHistory> {
     let text = h5::attributes(group)?.remove("status").unwrap_or_default();
-    serde_json::from_str(text.as_str().unwrap_or_default()).map_err(|error| error.to_string().into())
+    let history = serde_json::from_str(text.as_str().unwrap_or_default()).and_then(|mut history| {
+        migration::complete_history(&mut history);
+        serde_json::from_value(history)
+    });
+    history.map_err(|error| error.to_string().into())
 }
 
 fn entry_in(group: &Group, request: &Request, team: Team) -> hdf5::Result<Entry> {
     let read = |state: Group| -> hdf5::Result<_> {
-        let ascent = Ascent { flow: read_state(&state, request, team)?, state: h5::parse(&h5::attributes(&state)?)? };
+        let (flow, attributes) = (read_state(&state, request, team)?, h5::attributes(&state)?);
+        let phase = h5::parse::<StoredPhase>(&attributes)?.into();
+        let ascent = Ascent { flow, state: AscentState { phase, ..h5::parse(&attributes)? } };
         Strength::Pe(ascent.state.pe).check().map_err(|error| error.to_string())?;
         let has_copies = ascent.state.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
         let is_sound = ascent.state.level > 0.0 && has_copies;
@@ -106,5 +150,20 @@ impl Checkpoint {
             h5::set_all(file, &named(&json!({ "signature": plan.signature().to_string(), "pe": pe })))?;
             entries.iter().try_for_each(|(start, entry)| write_entry(&file.create_group(&start.to_string())?, entry))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Phase::{Ascending, LocalMaximum, Polishing, Proximal, Resolved, SolvingTemperature, Stationary};
+    use super::*;
+
+    #[test]
+    fn a_phase_is_read_as_it_was_stored_and_an_untested_maximum_is_tested_again() {
+        let read = |attributes| Phase::from(h5::parse::<StoredPhase>(&attributes).unwrap());
+        for phase in [Ascending, SolvingTemperature, Proximal, Polishing, Stationary, Resolved, LocalMaximum] {
+            assert_eq!(read(named(&StoredPhase::from(phase))), phase);
+        }
+        assert_eq!(read(named(&json!({ "reached": 2 }))), Stationary);
     }
 }

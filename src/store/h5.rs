@@ -5,6 +5,7 @@ use crate::report::fault::Fault;
 use crate::runtime::gate::HDF5;
 use crate::runtime::team::{Elsewhere, Team};
 use crate::store::atomic::{Draft, FileTarget};
+use crate::store::migration;
 use hdf5::types::{TypeDescriptor, VarLenArray, VarLenUnicode};
 use hdf5::{Dataset, File, FileBuilder, Group, Location, ObjectReference1};
 use serde_json::{Map, Value};
@@ -259,9 +260,9 @@ pub fn attributes(place: &Location) -> hdf5::Result<Attributes> {
     Ok(all)
 }
 
-/// Attributes as a type.
+/// Deserialises attributes, of this release or an earlier one.
 pub fn parse<T: serde::de::DeserializeOwned>(attributes: &Attributes) -> hdf5::Result<T> {
-    serde_json::from_value(Value::Object(attributes.clone())).map_err(|error| error.to_string().into())
+    serde_json::from_value(migration::completed(attributes.clone()).into()).map_err(|error| error.to_string().into())
 }
 
 pub fn write_array(group: &Group, name: &str, shape: &[usize], values: &[f64]) -> hdf5::Result<Dataset> {

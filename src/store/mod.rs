@@ -16,6 +16,7 @@ pub mod h5;
 pub mod heat;
 pub mod layout;
 pub mod lock;
+pub mod migration;
 pub mod notes;
 pub mod packing;
 pub mod parts;

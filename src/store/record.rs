@@ -104,10 +104,8 @@ pub fn summary(record: &Attributes) -> hdf5::Result<Summary> {
     h5::parse(&absent.into_iter().chain(record.clone().into_iter().filter(|(_, value)| !value.is_null())).collect())
 }
 
-/// Files without this attribute hold rolls.
 #[derive(Serialize, Deserialize)]
 pub struct FamilyAttribute {
-    #[serde(default)]
     pub flow: Family,
 }
 

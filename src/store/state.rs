@@ -22,7 +22,6 @@ struct StateAttributes {
     alternating: u8,
     midplane: Midplane,
 
-    #[serde(default)]
     axis: Axis,
     mu: f64,
     k: f64,

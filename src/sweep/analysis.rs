@@ -5,6 +5,7 @@ use crate::problem::parameters::Width;
 use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::migration;
 use crate::sweep::folder::{SweepFolder, TABLES};
 use crate::sweep::plan::BranchSpec;
 use crate::sweep::summary::{SummaryTable, write_table};
@@ -54,12 +55,10 @@ impl<'a> Sample<'a> {
     pub fn read(curve: &'a Curve, asked: f64, header: &Header) -> Self {
         let [pe, gamma, nu_minus_one, exponent] =
             ["pe", "gamma", "nu_minus_one", "exponent"].map(|name| header.number(name));
-        // Files of earlier releases do not say along which axis a roll is uniform.
-        let is = |name: &str, value: &str| header.attributes.get(name).is_some_and(|own| own == value);
-        let is_uniform = is("uniform_in", "y") || (is("flow", "roll") && is("start", "roll"));
+        let is_uniform = migration::is_uniform_in_y(&header.attributes);
         let gamma_y = header.points().ny.filter(|_| !is_uniform).map(|_| header.number("gamma_y"));
         let time_period = header.points().nt.map(|_| header.number("time_period"));
-        let is_smooth = curve.is_branch || is("flow", "roll");
+        let is_smooth = curve.is_branch || header.attributes.get("flow").is_some_and(|flow| flow == "roll");
         Self { curve, is_smooth, asked, pe, gamma, gamma_y, time_period, nu_minus_one, exponent }
     }
 

@@ -14,13 +14,13 @@ use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
-use crate::store::h5::THIRD_AXIS_FORMAT;
+use crate::store::h5::{self, Attributes, THIRD_AXIS_FORMAT};
 use crate::store::notes::{self, FAILURE};
 use crate::store::record;
 use crate::store::xdmf;
 use crate::sweep::plan::{BranchOrigin, BranchSpec, SweepPlan};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 pub const MANIFEST: &str = "sweep.json";
@@ -36,20 +36,14 @@ const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
 struct SweepSettings {
     constraint: String,
     walls: Option<String>,
-    #[serde(default = "planar")]
     dim: usize,
     strength: String,
     tol: f64,
     nx: Option<usize>,
     ny: Option<usize>,
-    #[serde(default)]
     nt: Option<usize>,
     nz: Option<usize>,
     symmetry: Option<String>,
-}
-
-fn planar() -> usize {
-    2
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,12 +58,12 @@ struct SweepManifest {
 struct BranchRecord {
     mode: String,
     gamma: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     gamma_y: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     time_period: Option<String>,
     from: Option<PathBuf>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     from_fingerprint: Option<String>,
     points: Vec<f64>,
 }
@@ -150,13 +144,12 @@ impl SweepFolder {
         let text = std::fs::read(&path)
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
-        let value: serde_json::Value = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        let known = if value["symmetry"].is_string() { THIRD_AXIS_FORMAT } else { 1 };
-        if let Some(found) = value["format_version"].as_u64().filter(|&found| found > known) {
+        let value: Attributes = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
+        let known = if value.get("symmetry").is_some_and(Value::is_string) { THIRD_AXIS_FORMAT } else { 1 };
+        if let Some(found) = value.get("format_version").and_then(Value::as_u64).filter(|&found| found > known) {
             return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
-        let SweepManifest { setting, branches, .. } =
-            serde_json::from_value(value).map_err(|error| broken(error.to_string()))?;
+        let SweepManifest { setting, branches, .. } = h5::parse(&value).map_err(|error| broken(error.to_string()))?;
         let problem = record::problem(&record::named(&setting)).map_err(|error| broken(error.to_string()))?;
         branches.iter().map(|entry| setting.spec(problem, entry).map_err(|error| broken(error.to_string()))).collect()
     }

@@ -21,7 +21,7 @@ const DIGITS: usize = 12;
 pub struct BranchOrigin {
     /// Where it was when the branch began. This names the branch, and is never read again.
     pub path: std::path::PathBuf,
-    /// What it held. The first release did not store that.
+    /// Identifies its content, if the manifest has that.
     pub fingerprint: Option<String>,
 }
 

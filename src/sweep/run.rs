@@ -22,6 +22,7 @@ use crate::store::any;
 use crate::store::atomic;
 use crate::store::content::Header;
 use crate::store::entries::Checkpoint;
+use crate::store::migration;
 use crate::store::notes::{self, FAILURE};
 use crate::sweep::folder::{BranchFailure, MANIFEST, SweepFolder};
 use crate::sweep::plan::{BranchSpec, SweepPlan};
@@ -164,15 +165,15 @@ impl SweepRun<'_> {
         Plan::new(spec.request.clone(), Team::ALONE, at, origin, breadth).map(AscentTask::new)
     }
 
-    /// Refuses to extend a branch that the first release left on another flow than `branch` leads to. That release
-    /// could jump between branches in a wide cell, and did not know its stored flow by content.
+    /// Before a branch is extended, recomputes its last stored point that may lie on another branch, and compares.
     fn check_earlier_points(&self, spec: &BranchSpec, branch: &Branch) -> Result<(), Fault> {
         let known = self.folder.specs()?.into_iter().find(|known| known.name() == spec.name());
         let points = known.map(|known| known.points).unwrap_or_default();
         let doubtful = points.into_iter().rev().filter(|&point| spec.origin.is_some() || spec.request.is_wide(point));
         let mut headers =
             doubtful.filter_map(|point| Some((point, Header::read(&self.folder.point(spec, point)).ok()?)));
-        let Some((point, header)) = headers.find(|(_, header)| !header.attributes.contains_key("crossings")) else {
+        let Some((point, header)) = headers.find(|(_, header)| migration::may_be_on_another_branch(&header.attributes))
+        else {
             return Ok(());
         };
         // This work is never stored, so only a signal stops it.

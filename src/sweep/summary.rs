@@ -4,6 +4,7 @@ use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::store::atomic;
 use crate::store::content::Header;
+use crate::store::migration;
 use crate::store::record::named;
 use crate::store::xdmf;
 use crate::sweep::folder::{SERIES, SUMMARY, SweepFolder};
@@ -13,13 +14,10 @@ use serde_json::Value;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-/// The columns between `branch` and `file`. Users' scripts rely on their order, so new ones go after `file`.
-const COLUMNS: &str = "mode,constraint,walls,pe,gamma,nu,nu_lower,nu_upper,mu,ra,exponent,nx,nz,seconds,\
-     newton_iterations,gmres_iterations,nu_minus_one,residual,tail,rows,folds";
-
-/// The columns after `file`, with their value in a file from before they were stored.
-const LATER_COLUMNS: [(&str, &str); 7] =
-    [("flow", "roll"), ("crossings", "0"), ("dim", "2"), ("gamma_y", ""), ("time_period", ""), ("ny", ""), ("nt", "")];
+/// Users' scripts rely on their order, so new ones go last.
+const COLUMNS: &str = "branch,mode,constraint,walls,pe,gamma,nu,nu_lower,nu_upper,mu,ra,exponent,nx,nz,seconds,\
+                       newton_iterations,gmres_iterations,nu_minus_one,residual,tail,rows,folds,file,flow,crossings,dim,\
+                       gamma_y,time_period,ny,nt";
 
 /// The headers of the files read so far.
 #[derive(Default)]
@@ -48,15 +46,14 @@ pub fn write_table<T: Serialize + Default>(path: &Path, rows: impl IntoIterator<
 
 /// The row of a finished file.
 pub fn row(branch: &str, file: &str, header: &Header) -> Vec<Value> {
-    let values = COLUMNS.split(',').map(|column| header.attributes.get(column).cloned().unwrap_or_default());
-    let later = LATER_COLUMNS.map(|(column, absent)| header.attributes.get(column).cloned().unwrap_or(absent.into()));
-    [branch.into()].into_iter().chain(values).chain([file.into()]).chain(later).collect()
+    let mut values = migration::completed(header.attributes.clone());
+    values.extend([("branch".into(), branch.into()), ("file".into(), file.into())]);
+    COLUMNS.split(',').map(|column| values.remove(column).unwrap_or_default()).collect()
 }
 
 /// Writes such rows as the summary of a folder.
 pub fn write_rows(folder: &Path, rows: &[Vec<Value>]) -> Result<(), Fault> {
-    let names = ["branch"].into_iter().chain(COLUMNS.split(',')).chain(["file"]);
-    write_csv(&folder.join(SUMMARY), names.chain(LATER_COLUMNS.map(|(column, _)| column)), rows)
+    write_csv(&folder.join(SUMMARY), COLUMNS.split(','), rows)
 }
 
 impl SummaryTable {

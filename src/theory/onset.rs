@@ -5,7 +5,7 @@
 //! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀.
 
 use crate::problem::parameters::Width;
-use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition};
+use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
 use crate::runtime::gate::CACHES;
 use crate::theory::roots::{bisect, peak};
 use rustfft::num_complex::Complex64;
@@ -47,9 +47,10 @@ impl Onset {
     pub fn at(problem: Problem, rows: usize, k: f64) -> Self {
         let with = |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r };
         let least = PI * rows as f64;
-        let (Thermal::Isothermal, Heating::Walls) = (problem.wall().thermal, problem.heating);
-        if !problem.is_clamped() {
-            return with(least);
+        let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (problem.wall(), problem.heating);
+        match velocity {
+            VelocityCondition::Inviscid | VelocityCondition::StressFree => return with(least),
+            VelocityCondition::NoSlip => {}
         }
         // Between two poles of its tangent, the slope at the wall z = 0 rises through zero once.
         with(bisect(least, least + PI, |r| {
@@ -69,7 +70,7 @@ impl Onset {
     /// W(z), of size about 1 and positive next to z = 0, and the Θ(z) that solves (k² − ∂z²) Θ = W.
     pub fn profiles(&self, z: f64) -> [f64; 2] {
         let lambda = self.r * self.r + self.k * self.k;
-        if !self.problem.is_clamped() {
+        if self.problem.has_mirror_walls() {
             return [1.0, lambda].map(|divisor| (self.r * z).sin() / divisor);
         }
         let (omega, decay) = self.layer();

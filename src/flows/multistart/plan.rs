@@ -183,7 +183,7 @@ fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item =
     named.chain((1..=random as u64).map(move |index| Pattern::Random(first + index)))
 }
 
-/// Checkpoints identify the starts by index, so those in the whole cell must come first, as in earlier releases.
+/// Checkpoints identify the starts by index, so those in the whole cell must come first.
 fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>) -> Vec<Start> {
     let whole = |name: &str, seed: Seed| Start { name: name.into(), seed, tiling: Tiling::WHOLE };
     let of_pattern =

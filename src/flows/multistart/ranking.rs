@@ -43,7 +43,7 @@ impl Plan {
         let agrees = |axis: usize| {
             let is_given =
                 self.request.widths()[axis] != Width::Optimal && (axis == 0 || self.request.axis().facts().is_length);
-            // Neither a roll from the 2D solver nor a result stored by an earlier release has wavenumbers.
+            // The wavenumbers may be unknown, as for a roll from the 2D solver.
             let has_wavenumber = known.gamma[axis] > 0.0 && known.wavenumbers[axis] > 0.0;
             let has_same_wavenumber = is_near(known.wavenumbers[axis], result.wavenumbers[axis], SAME_WAVENUMBERS);
             is_near(known.gamma[axis], result.gamma[axis], SAME_WIDTHS)

@@ -19,10 +19,8 @@ pub struct StageResult {
     /// Zero along an axis on which the flow does not vary.
     pub gamma: [f64; 2],
     /// The sectors of its symmetry class, to which its cost is proportional.
-    #[serde(default)]
     pub sectors: usize,
     /// The root mean square wavenumbers of ξ, which tell flows apart where the widths are given.
-    #[serde(default)]
     pub wavenumbers: [f64; 2],
 }
 

@@ -40,7 +40,7 @@ impl Solution {
         walls.meet_walls();
         let at_walls =
             walls.fields().into_iter().zip(self.flow.fields()).map(|(a, b)| Check::of_arrays("", a, b).difference);
-        // Earlier releases took no account of the gaps in the spectrum of copies, and their files remain valid.
+        // These tails ignore the gaps in the spectrum of copies, since not every stored flow has allowed for them.
         let [in_x, in_z] = Spectra::of_fields(self.flow.grid.spaces(), &self.flow.coefficients).tails();
         checks.extend([
             Check::new("the stored bracket holds", outside / found.nu, room),

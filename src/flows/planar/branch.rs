@@ -124,7 +124,7 @@ impl Branch {
     }
 
     fn stack(&self) -> Stack {
-        Stack::new(self.request.problem, if self.request.problem.is_clamped() { 1 } else { self.rows })
+        Stack::new(self.request.problem, if self.request.problem.has_mirror_walls() { self.rows } else { 1 })
     }
 
     /// The Ra below which this branch has no flow.

@@ -18,7 +18,7 @@ pub struct Probe {
 
 impl Probe {
     /// Sets up the Jacobian and its preconditioner.
-    pub fn new(solution: &Solution) -> Self {
+    pub(crate) fn of(solution: &Solution) -> Self {
         let free_k = solution.request.width == Width::Optimal;
         let condition = Strength::Pe(solution.summary.pe).into();
         let equations = Equations::new(&solution.flow, free_k, condition, StepControl::Fast, Dealiasing::OfResolved);

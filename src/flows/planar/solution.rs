@@ -53,7 +53,7 @@ impl Solution {
 }
 
 impl Summary {
-    pub fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
+    pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
         let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
         Self {

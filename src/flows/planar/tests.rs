@@ -26,6 +26,7 @@ use crate::runtime::tests::ALLOCATIONS;
 use crate::solver::gmres::Gmres;
 use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::newton::System;
+use crate::solver::tangent::Parametrised;
 use crate::solver::work::Work;
 use crate::spectral::advection::Dealiasing;
 

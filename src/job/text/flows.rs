@@ -112,7 +112,7 @@ pub fn advise((mut values, mut text): Described, key: &str, advice: Option<Strin
 
 pub fn of_solve(Solved { solution: Solution(solution), roll: compared }: &Solved, spelling: Spelling) -> Described {
     let flow = solution.description();
-    let (mut values, mut text) = (any::values(&solution), numbers(&flow));
+    let (mut values, mut text) = (any::values(solution), numbers(&flow));
     if let Some(roll) = compared {
         let (roll_nu, roll_gamma) = roll_numbers(compared);
         values.extend(named(&json!({ "roll_nu": roll_nu, "roll_gamma": roll_gamma })));

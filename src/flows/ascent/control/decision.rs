@@ -265,7 +265,7 @@ mod tests {
             let (.., state) = after(Geometry::Steady3d, |state, steps, found, _| {
                 (state.phase, steps.had_momentum, found.upper) = (phase, phase == Phase::Ascending, upper);
             });
-            serde_json::from_value::<AscentState>(serde_json::json!(state)).unwrap().phase
+            state.phase
         };
         assert_eq!([next(Phase::Ascending, 8.1), next(Phase::Polishing, 8.1)], [Phase::Polishing; 2]);
         assert_eq!([next(Phase::Ascending, 8.000001), next(Phase::Polishing, 8.000001)], [Phase::Stationary; 2]);
@@ -276,7 +276,6 @@ mod tests {
         let next = |before: f64| {
             let (.., state) = after(Geometry::Steady3d, |state, steps, _, _| {
                 (state.phase, state.lower, steps.had_momentum) = (Phase::Proximal, Some(before), true);
-                assert_eq!(serde_json::from_value::<AscentState>(serde_json::json!(state)).unwrap().phase, state.phase);
             });
             state.phase
         };

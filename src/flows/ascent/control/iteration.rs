@@ -173,7 +173,7 @@ impl Ascent {
         let next = self.flow.grid.team.leaders(next);
         let narrowing = if has_rate || nu_minus_one < NARROWING_FROM { 1.0 } else { (next / pe).powf(NARROWING) };
         let narrowing = request.widths().map(|width| if width == Width::Optimal { narrowing } else { 1.0 });
-        // A flow from an earlier release, or from the 2D solver, has no shells yet.
+        // A stored flow, or one from the 2D solver, may have no shells yet.
         let Grid { shells, .. } = self.flow.grid;
         let shells = if shells == Shells::FULL { Shells::for_start(1.0 + nu_minus_one) } else { shells };
         self.move_to(Grid { shells, ..self.flow.grid }.strengthened(next / pe, request))?;

@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 pub const ROUGH: f64 = 3e-3;
 
 /// What the next outer iteration does at the present Pe and accuracy.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "StoredPhase", into = "StoredPhase")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Phase {
     /// The lower bound is maximised over the velocity, ξ and the free widths.
     #[default]
@@ -27,44 +26,6 @@ pub enum Phase {
     Resolved,
     /// The flow has passed the second-order test.
     LocalMaximum,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredPhase {
-    reached: u8,
-    #[serde(default)]
-    frozen: u8,
-    #[serde(default)]
-    polishing: u8,
-    #[serde(default)]
-    proximal: u8,
-    /// Absent from the files of releases without the test of grid convergence, whose flows have yet to pass it.
-    #[serde(default)]
-    resolved: u8,
-}
-
-impl From<StoredPhase> for Phase {
-    fn from(StoredPhase { reached, frozen, polishing, proximal, resolved }: StoredPhase) -> Self {
-        match (reached, frozen) {
-            (0, 0) if polishing > 0 => Self::Polishing,
-            (0, 0) if proximal > 0 => Self::Proximal,
-            (0, 0) => Self::Ascending,
-            (0, _) => Self::SolvingTemperature,
-            _ if resolved == 0 => Self::Stationary,
-            (1, _) => Self::Resolved,
-            _ => Self::LocalMaximum,
-        }
-    }
-}
-
-impl From<Phase> for StoredPhase {
-    fn from(phase: Phase) -> Self {
-        let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
-        let [frozen, polishing, proximal] =
-            [Phase::SolvingTemperature, Phase::Polishing, Phase::Proximal].map(|own| u8::from(phase == own));
-        let resolved = u8::from(matches!(phase, Phase::Resolved | Phase::LocalMaximum));
-        Self { reached, frozen, polishing, proximal, resolved }
-    }
 }
 
 impl Phase {
@@ -85,12 +46,13 @@ pub struct AscentState {
     pub level: f64,
     #[serde(rename = "rounds")]
     pub iterations: usize,
-    #[serde(flatten)]
+    /// `store::entries` encodes it.
+    #[serde(skip)]
     pub phase: Phase,
     #[serde(rename = "double")]
     pub least_precision: Precision,
     /// Whether the estimated bracket has proved too narrow, so that the exact one is needed.
-    #[serde(default, with = "as_flag")]
+    #[serde(with = "as_flag")]
     pub exact_brackets: bool,
     /// The midpoint of the last bracket of Nu − 1, and its lower bound unless Pe has changed since.
     pub nu_minus_one: f64,
@@ -103,12 +65,9 @@ pub struct AscentState {
     pub truncation_error_y: f64,
     #[serde(rename = "lack_z")]
     pub truncation_error_z: f64,
-    #[serde(default)]
     pub truncation_error_corners: f64,
-    #[serde(default)]
     pub truncation_error_omitted: f64,
     /// What those estimates miss, by the last test of grid convergence.
-    #[serde(default)]
     pub truncation_error_missed: f64,
     /// The relative gain in Nu − 1 that a Newton step from the local maximum predicts.
     pub gain: f64,

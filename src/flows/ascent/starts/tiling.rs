@@ -12,7 +12,6 @@ use serde::{Deserialize, Serialize};
 pub const MOST_COPIES: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
 pub struct Tiling {
     /// Along the given cell's x, and its y or the time.
     pub copies_x: usize,

@@ -1,29 +1,23 @@
 //! The steady 2D flows as a family for pseudo-arclength continuation, with the measures Pe, Ra and μ. A unit of arclength is
 //! about a factor of 1.6 in Pe.
-//!
-//! With P the preconditioner, det J = det P⁻¹ · det PJ. The pivots of P give the first sign, and GMRES the second.
 
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::weak_flow::LAST_RESONANT;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
-use crate::flows::planar::newton::system::{Condition, Equations};
+use crate::flows::planar::newton::system::Condition;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
-use crate::flows::planar::state::grid::{Grid, PSI};
+use crate::flows::planar::state::grid::Grid;
 use crate::flows::planar::state::resolution::{Spectra, Tolerance};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
 use crate::report::facts::{Breakdown, Obstacle};
-use crate::runtime::kernels::{add_scaled, dot, for_columns, norm, scale};
-use crate::solver::arclength::{Closure, Continuable, Measures, Tangent, Target};
-use crate::solver::krylov::KrylovSolver;
-use crate::solver::newton::{NewtonSettings, System};
-use crate::solver::work::Work;
+use crate::runtime::kernels::{add_scaled, dot, scale};
+use crate::solver::arclength::{Closure, Continuable, Target};
+use crate::solver::newton::NewtonSettings;
+use crate::solver::tangent::{Measures, Tangent};
 use crate::spectral::space::{split, split_mut};
-
-/// The relative tolerance of GMRES in the solves for the tangent and for the sign.
-const GAIN: f64 = 1e-4;
 
 /// The tails at which the grid grows.
 const TAILS: Tolerance = Tolerance { field: 4e-4, gradient: 4e-3 };
@@ -61,32 +55,6 @@ fn plane(flow: &Flow, direction: &[f64]) -> Condition {
     let state = flow.state(direction.len() > flow.grid.size() + 1);
     let sizes = sizes_of(flow.grid, &state);
     Condition::plane(direction.iter().zip(sizes).map(|(entry, size)| entry / size).collect(), &state)
-}
-
-/// Solves for the right-hand side in `linear`, and returns whether PJ has a negative determinant.
-fn solve(
-    krylov: &mut KrylovSolver,
-    equations: &mut Equations,
-    work: &mut Work,
-    interrupted: &dyn Fn() -> bool,
-) -> Result<bool, Breakdown> {
-    let start = krylov.estimate(equations);
-    let outcome = krylov.solve(equations, |length| GAIN * length.min(start), work, interrupted)?;
-    let is_solved = outcome.residual <= 10.0 * GAIN * start && norm(&krylov.vector).is_normal();
-    if is_solved { Ok(outcome.has_negative_determinant) } else { Err(Breakdown::Krylov) }
-}
-
-/// A seeded change of ψ that is smooth in z, as the directions are in which the Jacobian can be singular.
-fn generic_load(grid: Grid, load: &mut [f64]) {
-    let spaces = grid.spaces();
-    load.fill(0.0);
-    let [psi, ..] = split_mut(&spaces, load);
-    for_columns(psi, spaces[PSI].z.count, |harmonic, column| {
-        let mut rng = fastrand::Rng::with_seed(harmonic as u64);
-        for (degree, entry) in column.iter_mut().enumerate() {
-            *entry = (rng.f64() - 0.5) / ((1 + harmonic) * (1 + degree)) as f64;
-        }
-    });
 }
 
 fn condition_at((measure, value): Target) -> Condition {
@@ -156,27 +124,9 @@ impl Continuable for FlowFamily<'_, '_> {
         };
         let (point, guess_error) = corrector.correct(guess, free_k, condition.clone(), settings)?;
         let interrupted = corrector.interrupted;
-        let grid = point.flow.grid;
         let (equations, krylov, work) = corrector.equations(&point.flow, free_k, condition);
         let state = equations.pack(&point.flow);
-        equations.sizes(&state, &mut krylov.sizes);
-        equations.linearise(&state, &mut krylov.vector);
-
-        krylov.vector.fill(0.0);
-        krylov.vector[grid.size()] = 1.0;
-        solve(krylov, equations, work, interrupted)?;
-        let length = norm(&krylov.vector);
-        scale(&mut krylov.vector, 1.0 / length);
-        let direction = krylov.vector.clone();
-        let mut change = vec![0.0; state.len()];
-        krylov.add_to(&mut change, 1.0);
-        let slopes = Strength::KINDS.map(|kind| equations.slope(kind, &change));
-
-        generic_load(grid, &mut krylov.vector);
-        let is_reversing = solve(krylov, equations, work, interrupted)?;
-        let has_negative_determinant = is_reversing != equations.preconditioner_is_reversing();
-        let rising_directions = equations.rising_directions();
-        Ok((Tangent { point, direction, slopes, has_negative_determinant, rising_directions }, guess_error))
+        Ok((krylov.tangent(equations, point, &state, work, interrupted)?, guess_error))
     }
 
     /// Each field's size follows a power law, and its shape a line.

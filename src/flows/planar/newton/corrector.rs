@@ -6,18 +6,9 @@ use crate::flows::planar::newton::system::{Condition, Equations};
 use crate::flows::planar::state::flow::Flow;
 use crate::report::facts::Breakdown;
 use crate::solver::krylov::KrylovSolver;
-use crate::solver::newton::{Iteration, NewtonSettings, System};
+use crate::solver::newton::{Correction, NewtonSettings};
 use crate::solver::work::Work;
 use crate::spectral::advection::Dealiasing;
-
-/// Newton's method between two steps, with all that it needs to go on exactly as it would have.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Correction {
-    pub state: Vec<f64>,
-    /// The state at which the preconditioner was built, unless that is the guess.
-    pub factored_at: Option<Vec<f64>>,
-    pub iteration: Iteration,
-}
 
 /// The equations on one grid, the solver for their linearisation, and the count of its work.
 pub type Linearisation<'a> = (&'a mut Equations, &'a mut KrylovSolver, &'a mut Work);
@@ -95,22 +86,7 @@ impl<'a> Corrector<'a> {
         let interrupted = self.interrupted;
         let (equations, krylov, work) = self.prepare(&guess, free_k, condition, Dealiasing::OfResolved);
         let state = equations.pack(&guess);
-        equations.sizes(&state, &mut krylov.sizes);
-        let resumed = resumed.filter(|resumed| resumed.state.len() == state.len());
-        if let Some(resumed) = resumed.as_ref().filter(|resumed| !resumed.iteration.rebuilds(settings)) {
-            let factored_at = resumed.factored_at.as_ref().unwrap_or(&state);
-            equations.linearise(factored_at, &mut krylov.vector);
-            equations.prepare(factored_at).then_some(()).ok_or(Breakdown::Singular)?;
-        }
-        let mut now = resumed.unwrap_or(Correction { state, factored_at: None, iteration: Iteration::START });
-        loop {
-            if now.iteration.steps > 0 && now.iteration.rebuilds(settings) {
-                now.factored_at = Some(now.state.clone());
-            }
-            if krylov.newton_step(equations, &mut now.state, &mut now.iteration, settings, work, interrupted)? {
-                return Ok(equations.point(guess, &now.state));
-            }
-            record(&now, *work)?;
-        }
+        let state = krylov.resumable_newton(equations, (state, resumed), settings, work, interrupted, record)?;
+        Ok(equations.point(guess, &state))
     }
 }

@@ -16,10 +16,11 @@ use crate::flows::planar::state::grid::{Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
-use crate::runtime::kernels::{dot, for_pieces};
+use crate::runtime::kernels::{dot, for_columns, for_pieces};
 use crate::solver::border::{Border, Schur};
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
+use crate::solver::tangent::{Measures, Parametrised};
 use crate::spectral::advection::Dealiasing;
 use crate::spectral::space::{split, split_mut};
 
@@ -122,24 +123,43 @@ impl Equations {
     pub fn point(&self, flow: Flow, x: &[f64]) -> Point {
         Point::with_logs(flow.with_state(x), self.logs)
     }
+}
 
-    /// The number of directions in which Nu − μPe²/2 curves upward, as the preconditioner has it.
-    pub fn rising_directions(&self) -> usize {
-        self.preconditioner.rising_directions()
+impl Parametrised for Equations {
+    fn closure_row(&self) -> usize {
+        self.grid.size()
     }
 
-    /// Whether the preconditioner, border included, has a negative determinant.
-    pub fn preconditioner_is_reversing(&self) -> bool {
+    fn slopes(&self, change: &[f64]) -> Measures {
+        Strength::KINDS.map(|kind| {
+            let Condition { logs, ln_mu, .. } = kind.into();
+            let mut gradient = vec![0.0; self.grid.size()];
+            let by_ln_k = self.integrals.gradient(logs, &mut gradient);
+            gradient.extend([ln_mu, by_ln_k]);
+            dot(change, &gradient)
+        })
+    }
+
+    /// A seeded change of ψ that is smooth in z, as the singular directions are.
+    fn generic_load(&self, load: &mut [f64]) {
+        let spaces = self.grid.spaces();
+        load.fill(0.0);
+        let [psi, ..] = split_mut(&spaces, load);
+        for_columns(psi, spaces[PSI].z.count, |harmonic, column| {
+            let mut rng = fastrand::Rng::with_seed(harmonic as u64);
+            for (degree, entry) in column.iter_mut().enumerate() {
+                *entry = (rng.f64() - 0.5) / ((1 + harmonic) * (1 + degree)) as f64;
+            }
+        });
+    }
+
+    fn preconditioner_is_reversing(&self) -> bool {
         (self.rising_directions() % 2 == 1) != self.schur.has_negative_determinant()
     }
 
-    /// The change in the logarithm of a strength of this kind, for a `change` of the last linearised state.
-    pub fn slope(&self, kind: Strength, change: &[f64]) -> f64 {
-        let Condition { logs, ln_mu, .. } = kind.into();
-        let mut gradient = vec![0.0; self.grid.size()];
-        let by_ln_k = self.integrals.gradient(logs, &mut gradient);
-        gradient.extend([ln_mu, by_ln_k]);
-        dot(change, &gradient)
+    /// The directions in which Nu − μPe²/2 curves upward, according to the preconditioner.
+    fn rising_directions(&self) -> usize {
+        self.preconditioner.rising_directions()
     }
 }
 
