@@ -91,10 +91,69 @@ fn bad_settings_are_refused_in_the_words_of_the_library() {
         (solve().geometry(Geometry::Periodic2d).symmetry(Symmetry::Full), "antiphase"),
         (solve().geometry(Geometry::Steady3d).nx(0), "out of range"),
         (solve().from("missing.h5"), "missing.h5"),
+        (solve().nt(8), "`.time_period(Width::Optimal)`"),
+        (Solve::new(Problem::NO_SLIP, Strength::Ra(1e4)).geometry(Geometry::Steady3d), "Give `Strength::Pe`"),
     ] {
         let Err(Error::Input(text)) = solve.run(&()) else { panic!("{cause} was not refused") };
         assert!(text.contains(cause) && !text.contains("--"), "{text}");
     }
+}
+
+/// Far from the walls the flux is the mean of w T, and next to them it is conducted.
+#[test]
+fn every_geometry_gives_fields_that_carry_its_heat() {
+    let solve = || Solve::new(Problem::NO_SLIP, Strength::Pe(700.0)).tol(1e-2);
+    for solve in [solve(), solve().geometry(Geometry::Steady3d), solve().time_period(Width::Optimal)] {
+        let solved = solve.run(&()).unwrap();
+        let (at, fields) = (solved.summary(), solved.solution().unwrap().fields());
+        assert_eq!([fields.y.len(), fields.t.len()], [at.ny, at.nt].map(|count| count.unwrap_or(0)));
+        assert_eq!([fields.v.is_empty(), fields.psi.is_empty()], [at.ny.is_none(), at.ny.is_some()]);
+        let level = at.nx * at.ny.unwrap_or(1);
+        let mean = |values: &[f64], height: usize| {
+            let planes = values.chunks(level).skip(height).step_by(at.nz);
+            planes.flatten().sum::<f64>() * at.nz as f64 / values.len() as f64
+        };
+        let flux = Vec::from_iter(fields.w.iter().zip(&fields.temperature).map(|(w, temperature)| w * temperature));
+        let conducted = |height: usize| {
+            let [below, above] = [height, height + 1].map(|height| mean(&fields.temperature, height));
+            (below - above) / (fields.z[height + 1] - fields.z[height])
+        };
+        for height in [0, at.nz / 2] {
+            assert!(((mean(&flux, height) + conducted(height)) / at.nu - 1.0).abs() < 0.02, "{at:?} at {height}");
+        }
+    }
+}
+
+#[test]
+fn a_grid_that_is_too_coarse_is_unresolved_on_every_route() {
+    let (problem, pe) = (Problem::NO_SLIP, Strength::Pe(700.0));
+    let mut request = wall2wall::Request::new(problem);
+    request.nz = Some(21);
+    for error in [
+        wall2wall::solve(request, pe).err(),
+        Solve::new(problem, pe).nz(21).run(&()).err(),
+        Solve::new(problem, pe).geometry(Geometry::Steady3d).nx(12).ny(12).nz(21).run(&()).err(),
+    ] {
+        let Some(Error::Unresolved { estimate, reason }) = error else { panic!("{error:?}") };
+        assert!(estimate.summary().nz == 21 && reason.contains("`nz`"), "{reason}");
+    }
+}
+
+#[test]
+fn typed_lists_are_never_read_as_text() {
+    let ladder = |levels: &[usize]| Search::new(Problem::NO_SLIP, 10.0).ladders(&[levels]).run(&());
+    assert!([&[][..], &[2, 3], &[1, 1]].iter().all(|levels| matches!(ladder(levels), Err(Error::Input(_)))));
+    let x = Vec::from_iter((0..8).map(|i| f64::from(i) / 4.0));
+    let z = Vec::from_iter((0..=32).map(|i| f64::from(i) / 32.0));
+    let wave = |at: &f64| (std::f64::consts::PI * at).sin();
+    let psi = z.iter().flat_map(|z| x.iter().map(move |x| wave(x) * wave(z))).collect();
+    let arrays = [
+        Array::new("a=b,c", &[("z", 33), ("x", 8)], psi),
+        Array::new("x", &[("x", 8)], x),
+        Array::new("z", &[("z", 33)], z),
+    ];
+    let roll = Evaluate::arrays(Problem::Energy, arrays).names(&[("psi", "a=b,c")]).run(&()).unwrap();
+    assert!((roll.summary.pe * 2_f64.sqrt() / std::f64::consts::PI - 1.0).abs() < 1e-6);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 
 /// Two cells carry more than one that is this much wider than the best.
-const TOO_WIDE: f64 = 1.6;
+const SPLIT_WIDTH_RATIO: f64 = 1.6;
 
 /// Points to `search`, where a better flow than this roll is known.
 pub fn better_flow(solution: &Solution) -> Option<String> {
@@ -16,7 +16,7 @@ pub fn better_flow(solution: &Solution) -> Option<String> {
     let branches = at.pe >= problem.laws().roll.branching_from;
     let better = match solution.family {
         Family::Found => return None,
-        _ if at.gamma > TOO_WIDE * estimate(problem, Width::Optimal, at.pe).gamma => {
+        _ if at.gamma > SPLIT_WIDTH_RATIO * estimate(problem, Width::Optimal, at.pe).gamma => {
             "several narrower cells in this width carry"
         }
         _ if at.rows > 1 && solution.request.width == Width::Optimal => "one row of cells carries",

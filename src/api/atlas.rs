@@ -3,7 +3,7 @@
 use crate::api::choices::{distinct, spread};
 use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
-use crate::api::search::MOST_SEARCHES;
+use crate::api::search::MAX_SEARCHES;
 use crate::api::specifications::Atlas;
 use crate::atlas::folder::AtlasFolder;
 use crate::atlas::run::AtlasRun;
@@ -39,9 +39,9 @@ impl Atlas {
         };
         let kinds = || Geometry::ALL.into_iter().filter(|kind| self.kinds.is_empty() || self.kinds.contains(kind));
         let series = |(problem, geometry)| {
-            let usual = spread(&default_range(problem, geometry), self.per_decade).take(MOST_SEARCHES + 1);
+            let usual = spread(&default_range(problem, geometry), self.per_decade).take(MAX_SEARCHES + 1);
             let usual = Vec::from_iter(usual.map(Strength::Pe));
-            let strengths = distinct(if self.strengths.is_empty() { &usual } else { &self.strengths }, MOST_SEARCHES)?;
+            let strengths = distinct(if self.strengths.is_empty() { &usual } else { &self.strengths }, MAX_SEARCHES)?;
             Ok(AtlasSeries { problem, geometry, pes: strengths.into_iter().map(Strength::value).collect() })
         };
         problems.into_iter().flat_map(|problem| kinds().map(move |geometry| (problem, geometry))).map(series).collect()

@@ -118,7 +118,7 @@ fn test_planar(runner: &Runner, verify: &Verify, solution: &Solution, result: &m
     Content::planar(kind::DISTURBANCE, attributes, Some(found.direction.sample(found.k, [nx, nz])), None).store(out)
 }
 
-/// Among the least symmetric flows of its cell.
+/// The second-order test, among the least symmetric flows of the cell.
 fn test_ascent(runner: &Runner, solution: &AscentSolution, verified: &mut Verified) -> Result<(), Fault> {
     let report = |activity: Activity| {
         runner.progress(activity, if let Activity::SecondOrderTest { done, .. } = activity { done } else { 0.0 });

@@ -22,7 +22,7 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 
 /// Each takes about a second.
-const MOST_STRENGTHS: usize = 10_000;
+const MAX_STRENGTHS: usize = 10_000;
 
 const TABLE: &str = "ceiling.csv";
 const COLUMNS: &str = "pe,ra,ceiling,ceiling_minus_one,proved_by,profile_lower,profile_upper,attained";
@@ -53,11 +53,11 @@ impl Ceilings {
         if self.strengths.is_empty() {
             return Err(Fault::invalid("no strength was given: add `pe` or `ra`"));
         }
-        let strengths = distinct(&self.strengths, MOST_STRENGTHS)?;
+        let strengths = distinct(&self.strengths, MAX_STRENGTHS)?;
         let mut path = runner.ceiling_path(problem)?;
         strengths.iter().try_for_each(|&strength| path.admit(strength))?;
         runner.stop.arm(runner.start, self.time_limit, output.out.is_some());
-        runner.stop.heed_slurm();
+        runner.stop.watch_slurm_limit();
         if let Some(folder) = output.out.as_ref().filter(|_| strengths.len() > 1) {
             let all = CeilingFolder { path: folder, problem, strengths: &strengths, output };
             return all.fill(runner, path).or_else(|fault| runner.note_ending(folder, &fault).and(Err(fault)));
@@ -115,7 +115,7 @@ impl CeilingFolder<'_> {
             runner.stop.check()?;
             let ceiling = path.at(strength)?;
             profile::write(output.target(file), problem, &ceiling, &runner.command)?;
-            runner.stop.note_gain();
+            runner.stop.note_progress();
             ceilings.push(ceiling);
         }
         let cells = |values: Attributes| COLUMNS.split(',').map(|column| values[column].clone()).collect();

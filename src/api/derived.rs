@@ -36,7 +36,7 @@ impl Expand {
     }
 
     fn expand_all(&self, runner: &Runner, team: Team) -> Result<usize, Fault> {
-        team.check_same(&self.inputs)?;
+        team.check_identical(&self.inputs)?;
         let mut expanded = 0;
         let mut expand = |file: &Path| -> Result<(), Fault> {
             expanded += usize::from(any::expand(file, team)?);

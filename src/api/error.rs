@@ -28,7 +28,7 @@ pub enum Error {
     /// The equations were solved on a grid that is too coarse for the flow.
     #[error("{reason}")]
     Unresolved {
-        /// What falls short, and the grid that would do.
+        /// The error that exceeds its tolerance, and a grid that would suffice.
         reason: String,
         /// The flow on that grid: a start for a finer one, not a result.
         estimate: Box<Solution>,

@@ -32,7 +32,7 @@ use std::time::Instant;
 const FROZEN: &str = "the snapshot is evaluated as a frozen flow, so unless the run is steady this Nu is not the \
                       simulation's: `series` gives that, from its time means";
 
-/// What the name of a stopped evaluation's state adds to that of its result.
+/// The suffix of the file that holds a stopped evaluation's state.
 const SNAPSHOT: &str = ".temperature.round";
 
 /// The result of an [`Evaluate`].
@@ -72,7 +72,7 @@ fn solve_resumably(
     let outcome = Evaluation::new(request, velocity, &mut state, &mut |points, error| {
         let text = format!("solving the heat equation: grid {points}  error {}", rounded(error.min(1.0), 1));
         runner.progress(text, error.ln() / widest.ln());
-        (began.elapsed() > STEP_INTERVAL).then(|| runner.stop.note_gain());
+        (began.elapsed() > STEP_INTERVAL).then(|| runner.stop.note_progress());
         runner.stop.check()
     });
     if let (Err(Fault::Stopped), Some(path)) = (&outcome, snapshot) {
@@ -132,7 +132,7 @@ impl Evaluate {
         })?;
         let snapshot = output.beside(SNAPSHOT);
         runner.stop.arm(runner.start, self.time_limit, snapshot.is_some());
-        runner.stop.heed_slurm();
+        runner.stop.watch_slurm_limit();
         let mut evaluation = solve_resumably(runner, request.clone(), velocity, snapshot.as_deref())?;
         self.pe.inspect(|&pe| evaluation.summary.echo(Strength::Pe(pe), Width::Optimal));
         let comparison = runner.compare_with_ceiling(problem, &evaluation.summary, None)?;

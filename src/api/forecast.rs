@@ -40,7 +40,7 @@ pub struct Forecast {
     /// The last grid, and the size of the results.
     pub(crate) points: Points,
     pub(crate) file_bytes: f64,
-    /// That grid, for a solve that ranks can share.
+    /// The grid of a solve that ranks can share.
     pub(crate) shared: Option<Grid>,
 }
 

@@ -10,8 +10,8 @@ use crate::problem::parameters::{Mode, Strength};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
-use crate::run::folder::endangers;
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::folder::source_at_risk;
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::launch::Launch;
 use crate::runtime::workers::Workers;
 use crate::search::across;
@@ -25,7 +25,7 @@ use crate::sweep::plan::BranchSpec;
 use std::path::PathBuf;
 
 /// Each takes a second at the least.
-pub const MOST_SEARCHES: usize = 1000;
+pub const MAX_SEARCHES: usize = 1000;
 
 impl Search {
     /// Among the steady two-dimensional flows of any width.
@@ -50,7 +50,7 @@ impl Search {
         let output = &self.output;
         let from = self.from.as_deref().map(StartingFlow::read).transpose()?;
         let strengths = match &from {
-            _ if !self.strengths.is_empty() => distinct(&self.strengths, MOST_SEARCHES)?,
+            _ if !self.strengths.is_empty() => distinct(&self.strengths, MAX_SEARCHES)?,
             from => from.iter().map(|from| Strength::Pe(from.summary().pe)).collect(),
         };
         if !matches!(strengths[..], [Strength::Pe(_), ..]) {
@@ -76,7 +76,7 @@ impl Search {
                     own_folder.is_some_and(|own| from.canonicalize().is_ok_and(|from| from.starts_with(own)));
                 is_inside || (is_across && output.is(from))
             };
-            self.from.iter().find(is_endangered).map_or(Ok(()), |from| Err(endangers(from)))?;
+            self.from.iter().find(is_endangered).map_or(Ok(()), |from| Err(source_at_risk(from)))?;
             let starts = (&self.starts, Breadth::SEARCH);
             let mut search = PlannedSearch::new(request.clone(), strength.value(), from.as_ref(), starts, output)?;
             (search.keeps_all, search.is_signed) = (self.keep, is_across);
@@ -89,7 +89,7 @@ impl Search {
         &self,
         (runner, conclude): (&Runner, Conclude<T>),
         is_across: bool,
-        lead: impl FnOnce(&Workers, &[PlannedSearch]) -> Result<Ending<T>, Fault>,
+        lead: impl FnOnce(&Workers, &[PlannedSearch]) -> Result<Outcome<T>, Fault>,
     ) -> Result<u8, Fault> {
         let searches = runner.threaded(|| self.plans(is_across))?;
         let work = (PlannedSearch::assignment(&searches, self.output.out.clone(), 0), self.time_limit);

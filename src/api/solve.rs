@@ -67,7 +67,7 @@ impl Solve {
         observed(("Solve", self.threads), observer, |runner, conclude| self.launch(runner, conclude))
     }
 
-    /// What it would need, without computing it.
+    /// Estimates the memory, the disk space and the time, without computing the flow.
     pub fn forecast(&self) -> Result<Forecast, Error> {
         self.estimate().map_err(Error::of)
     }
@@ -86,7 +86,7 @@ impl Solve {
         Forecast::of_solve(BranchSpec { request, points: vec![strength], origin: None }, &self.output)
     }
 
-    /// What is asked for, given the request and the Pe of the flow that it starts from.
+    /// The request, the strength and the start, completed from the request and the Pe of a stored flow.
     fn asked(&self, stored: Option<(Request, f64)>) -> Result<(Request, Strength, Option<TiledPattern>), Fault> {
         let (stored, stored_pe) = stored.unzip();
         let request = self.flow.request(self.problem, stored)?;
@@ -114,7 +114,7 @@ impl Solve {
 
     fn task(&self, team: Team) -> Result<Box<dyn Task>, Fault> {
         let Self { from, output, checkpoint_every, .. } = self;
-        team.check_same(from.is_some())?;
+        team.check_identical(from.is_some())?;
         let source = Source::read(from.as_deref(), team)?;
         let (request, strength, start) = team.agree(self.asked(source.stored()))?;
         match request.geometry.method() {
@@ -122,14 +122,19 @@ impl Solve {
             Method::Ascent => {
                 let plan = source.plan(request, team, strength, start)?;
                 let running = (output.state_only, output.force, checkpoint_every);
-                team.check_same((plan.signature(), plan.request.tol.to_bits(), plan.request.fixed_points(), running))?;
+                team.check_identical((
+                    plan.signature(),
+                    plan.request.tol.to_bits(),
+                    plan.request.fixed_points(),
+                    running,
+                ))?;
                 Ok(Box::new(AscentTask { snapshot_interval: *checkpoint_every, ..AscentTask::new(plan) }))
             }
         }
     }
 
-    /// The checkpoints beside `out` that this solve descends from, and last its own. One that it starts from must stay as
-    /// it is, or a repeated command would be another solve.
+    /// The chain of checkpoints beside `out` up to this solve's own. One that is the starting flow must not be overwritten,
+    /// or a repeated command would be another solve.
     fn checkpoints(&self) -> Vec<PathBuf> {
         let Self { from, output, .. } = self;
         let chain =
@@ -150,12 +155,12 @@ impl Solve {
             output.announce_fields(runner, forecast.points);
         }
         let mut checkpoints = self.checkpoints();
-        team.check_same(checkpoints.len())?;
+        team.check_identical(checkpoints.len())?;
         let checkpointer =
             Checkpointer { team, force: Some(output.force), ..runner.checkpointer(checkpoints.pop(), "") };
         checkpointer.resume(task)?;
         team.on_leader(|| output.beside(".unresolved").map_or(Ok(()), |path| atomic::clear_drafts(&path)))?;
-        team.leads().then(|| runner.stop.heed_slurm());
+        team.leads().then(|| runner.stop.watch_slurm_limit());
         let computed = checkpointer.run(task)?;
         let is_large = !output.state_only && computed.solution.summary().points().count() > LARGE_FILE;
         if is_large && computed.underresolution.is_none() && task.keeps_last_state() && team.any(runner.stop.is_due()) {

@@ -19,7 +19,7 @@ use std::path::PathBuf;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Status {
-    /// That of the whole.
+    /// The state of the whole run.
     pub state: RunState,
     /// The results that are stored.
     pub finished: usize,

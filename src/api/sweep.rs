@@ -16,7 +16,7 @@ use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::run::output::Output;
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::task::Assignment;
 use crate::runtime::team::Team;
 use crate::runtime::workers::Workers;
@@ -29,7 +29,7 @@ use crate::sweep::summary::SummaryTable;
 use std::path::PathBuf;
 
 /// Far more than any study needs, and few enough to plan at once.
-pub const MOST_SWEEP_POINTS: usize = 100_000;
+pub const MAX_SWEEP_POINTS: usize = 100_000;
 
 /// One flow of a [`Sweep`].
 #[derive(Clone, Debug)]
@@ -79,9 +79,9 @@ impl Sweep {
         let widths_y = or([&self.widths_y[..], &self.periods].concat(), request.span.width);
         let modes = if self.modes.is_empty() { vec![request.mode.clone()] } else { self.modes.clone() };
         let counts = [strengths.len(), widths.len(), widths_y.len(), modes.len()];
-        if counts.into_iter().fold(1, usize::saturating_mul) > MOST_SWEEP_POINTS {
+        if counts.into_iter().fold(1, usize::saturating_mul) > MAX_SWEEP_POINTS {
             let template = "a sweep holds at most {} points: lower `per-decade`, or split it";
-            return Err(Fault::invalid_about(MOST_SWEEP_POINTS, template));
+            return Err(Fault::invalid_about(MAX_SWEEP_POINTS, template));
         }
         let origin = from.as_ref().zip(stored.as_ref()).map(|(path, stored)| {
             let path = path.canonicalize().unwrap_or(path.clone());
@@ -101,7 +101,7 @@ impl Sweep {
         Ok(plan)
     }
 
-    fn lead(&self, run: &SweepRun, workers: &Workers) -> Result<Ending<(Status, Vec<SweepPoint>)>, Fault> {
+    fn lead(&self, run: &SweepRun, workers: &Workers) -> Result<Outcome<(Status, Vec<SweepPoint>)>, Fault> {
         let SweepRun { runner, plan, folder, .. } = *run;
         if plan.at_rest > 0 {
             runner.warn("{} points lie below the onset of their branch, where Nu = 1, and are left out", plan.at_rest);

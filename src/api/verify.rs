@@ -5,11 +5,11 @@ use crate::api::error::Error;
 use crate::api::observer::{Observer, observed};
 use crate::api::specifications::Verify;
 use crate::problem::parameters::within;
-use crate::problem::request::MOST_POINTS;
+use crate::problem::request::MAX_POINTS;
 use crate::report::facts::Defect;
 use crate::report::fault::Fault;
 use crate::run::launch::{Unconnected, is_shared_by_ranks};
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::team::Team;
 use crate::store::content::Header;
 use crate::store::h5::StoredFile;
@@ -36,7 +36,7 @@ fn collect(folder: &Path, found: &mut Vec<PathBuf>) -> Result<(), Fault> {
     Ok(())
 }
 
-/// Whether a file is whole, and no flow with a bracket.
+/// Whether a file is readable but holds no flow with a bracket.
 fn is_other(path: &Path) -> bool {
     match StoredFile::open(path) {
         Ok(stored) => ![kind::SOLUTION, kind::EVALUATED].contains(&stored.kind()),
@@ -44,7 +44,7 @@ fn is_other(path: &Path) -> bool {
     }
 }
 
-/// A line for each row of a summary that its file does not bear out. None for a table of another program.
+/// A line for each row of a summary that disagrees with its file. None for another program's table.
 fn contradicted_rows(path: &Path) -> Option<String> {
     const COMPARED: [&str; 5] = ["pe", "gamma", "nu", "nu_lower", "nu_upper"];
     let mut reader = csv::Reader::from_path(path).ok()?;
@@ -87,7 +87,7 @@ impl Verify {
 
     fn check_limits(&self) -> Result<(), Fault> {
         let Self { periods, eigenvalues, nx, .. } = *self;
-        let limits = [("periods", periods, 64), ("eigenvalues", eigenvalues, 24), ("nx", nx, MOST_POINTS)];
+        let limits = [("periods", periods, 64), ("eigenvalues", eigenvalues, 24), ("nx", nx, MAX_POINTS)];
         limits.iter().try_for_each(|&(name, count, most)| within(name, count.unwrap_or(1) as f64, 1.0..=most as f64))
     }
 
@@ -106,7 +106,7 @@ impl Verify {
         runner.together(conclude, (None, None), |_| self.audit_folder(runner))
     }
 
-    fn audit_folder(&self, runner: &Runner) -> Result<Ending<FolderAudit>, Fault> {
+    fn audit_folder(&self, runner: &Runner) -> Result<Outcome<FolderAudit>, Fault> {
         if self.output.out.is_some() {
             return Err(Fault::invalid("`out` stores the eigenvector of one flow: give a file, not a folder"));
         }

@@ -26,7 +26,7 @@ use std::time::Instant;
 #[derive(Default, Serialize, Deserialize)]
 struct ContinuationRow {
     from_pe: f64,
-    /// It tells that flow from any that has since replaced it.
+    /// Distinguishes that flow from any that has since replaced it.
     from_nu_lower: f64,
     pe: f64,
     nu_lower: f64,
@@ -35,14 +35,14 @@ struct ContinuationRow {
     kept: bool,
 }
 
-/// From one place in a series to the next, or to the one before.
+/// A step between neighbouring Pe of a series, by their indices.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Continuation {
     pub from: usize,
     pub to: usize,
 }
 
-/// What the files say of a series.
+/// The state of a series, as read from its files.
 pub struct SeriesState {
     /// For each Pe.
     pub flows: Vec<Option<Header>>,
@@ -152,7 +152,7 @@ impl Continuer<'_> {
         let Summary { nu_lower, nu_upper, .. } = found;
         rows_taken.push(ContinuationRow { from_pe, from_nu_lower, pe, nu_lower, nu_upper, kept });
         write_table(&folder.of(series).join(CONTINUATIONS), rows_taken)?;
-        runner.stop.note_gain();
+        runner.stop.note_progress();
         let verdict = if kept { "which is kept" } else { "no higher" };
         let [from_pe, pe, nu] = [short(from_pe), short(pe), rounded(found.nu, 6)];
         runner.note(format!("{name}: from Pe = {from_pe} to {pe}: Nu = {nu}, {verdict}"));

@@ -1,4 +1,4 @@
-//! The folder of an atlas: where each file lies, and whose folder it is.
+//! The paths, the manifest and the locking of an atlas's folder.
 
 use crate::atlas::series::{AtlasSeries, AtlasSettings, file_name, name_of, tidy};
 use crate::problem::geometry::Geometry;
@@ -28,9 +28,9 @@ const CEILINGS: &str = "ceiling";
 struct AtlasManifest {
     format_version: u64,
     settings: AtlasSettings,
-    /// The Pe of each series, by its name, that the last run was to have.
+    /// The Pe requested in the last run, by the name of the series.
     series: std::collections::BTreeMap<String, Vec<f64>>,
-    /// Whether that run was to leave out the continuations.
+    /// Whether that run skipped the continuations.
     skips_continuation: bool,
 }
 
@@ -78,7 +78,7 @@ impl AtlasFolder {
         path.exists().then(|| Header::read(&path).map_err(|error| Fault::BadPoint(error.into()))).transpose()
     }
 
-    /// What the last run was to have. None unless it is an atlas.
+    /// The series requested in the last run. None if the folder is not an atlas.
     pub fn series(&self) -> Option<Vec<AtlasSeries>> {
         let mut listed = self.manifest()?.series;
         let with_pes = |series: AtlasSeries| Some(AtlasSeries { pes: listed.remove(&series.name())?, ..series });

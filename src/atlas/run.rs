@@ -1,4 +1,4 @@
-//! Which task an atlas does next: the ceilings, a search for each flow, and then continuation between neighbours.
+//! The scheduling of an atlas: the ceilings, a search for each flow, and then continuation between neighbours.
 
 use crate::atlas::continuation::{Continuer, SeriesState};
 use crate::atlas::folder::AtlasFolder;
@@ -11,7 +11,7 @@ use crate::report::fault::Fault;
 use crate::report::numbers::short;
 use crate::run::folder::Failures;
 use crate::run::output::Output;
-use crate::run::runner::{Ending, Runner};
+use crate::run::runner::{Outcome, Runner};
 use crate::runtime::cores;
 use crate::runtime::task::{TaskOutcome, failures_among};
 use crate::runtime::workers::{Threads, Workers};
@@ -79,7 +79,7 @@ impl<'a> AtlasRun<'a> {
             let store =
                 |ceiling| profile::write((&folder.ceiling(problem, pe)).into(), problem, &ceiling, &runner.command);
             failures.note(runner, &place, found)?.map_or(Ok(()), store)?;
-            runner.stop.note_gain();
+            runner.stop.note_progress();
         }
         Ok(())
     }
@@ -142,7 +142,7 @@ impl<'a> AtlasRun<'a> {
     }
 
     /// On the leader: the whole atlas.
-    pub fn lead(&self, workers: &Workers, skips_continuation: bool) -> Result<Ending<Vec<AtlasEntry>>, Fault> {
+    pub fn lead(&self, workers: &Workers, skips_continuation: bool) -> Result<Outcome<Vec<AtlasEntry>>, Fault> {
         let Self { runner, folder, series, .. } = self;
         let claim = folder.claim(runner, series, (self.settings, skips_continuation), self.output.may_replace())?;
         // A file that cannot be read is met now, not after the work.

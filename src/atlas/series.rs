@@ -47,7 +47,7 @@ pub fn file_name(pe: f64) -> String {
     BranchSpec::file_name(Strength::Pe(pe))
 }
 
-/// Puts values of Pe in order, once each. Of two with one name the earlier stands.
+/// Sorts values of Pe, and keeps the first of those that share a file name.
 pub fn tidy(mut pes: Vec<f64>) -> Vec<f64> {
     let mut names = std::collections::HashSet::new();
     pes.retain(|&pe| names.insert(file_name(pe)));
@@ -56,7 +56,7 @@ pub fn tidy(mut pes: Vec<f64>) -> Vec<f64> {
 }
 
 impl AtlasSeries {
-    /// Also its folder within the atlas.
+    /// The name of the series, and of its folder within the atlas.
     pub fn name(&self) -> String {
         format!("{}/{}", name_of(self.problem), self.geometry.names().0)
     }

@@ -12,7 +12,7 @@ use crate::job::options::Operation;
 use crate::report::spelling::Spelling;
 use crate::run::runner::Runner;
 use crate::runtime::launch;
-use crate::runtime::stop::{Stop, survive_file_limit};
+use crate::runtime::stop::{Stop, ignore_file_size_signal};
 use std::ffi::OsString;
 
 /// Options and the command in lower case, so that `--Pe` and `SOLVE` do too.
@@ -38,7 +38,7 @@ pub unsafe fn main(typed: Vec<OsString>) -> u8 {
     // SAFETY: the caller has promised that.
     unsafe { process::configure() };
     launch::own_process();
-    survive_file_limit();
+    ignore_file_size_signal();
     let plain = Terminal::new(false, true);
     let defer = || defer_to_first_copy(|rank| plain.say(&format!("wall2wall: on rank {rank}:")));
     let matches = program().try_get_matches_from(in_lower_case(&typed));

@@ -5,7 +5,7 @@ use crate::job::report::Report;
 use crate::report::fault::Fault;
 use crate::report::spelling::Spelling;
 use crate::run::remedy::Explanation;
-use crate::run::runner::{Ending, Event};
+use crate::run::runner::{Event, Outcome};
 use crate::runtime::cores::held;
 use crate::store::any;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -70,7 +70,7 @@ impl Terminal {
     }
 
     /// Prints how a command has ended, and returns its exit code.
-    pub fn conclude(&self, ending: Result<Ending<Report>, Fault>) -> u8 {
+    pub fn conclude(&self, ending: Result<Outcome<Report>, Fault>) -> u8 {
         self.bar.as_ref().inspect(|bar| bar.finish_and_clear());
         let (has_report, fault) = match ending {
             Ok((report, fault)) => (true, print(&if self.json { report.json() } else { report.text }).err().or(fault)),

@@ -12,14 +12,14 @@ pub const AXIS_NAMES: [&str; 4] = ["x", "y", "z", "t"];
 const Z: usize = 2;
 
 /// The points along one axis: the most, and the fewest that are chosen for a range.
-const MOST_ALONG_AXIS: usize = 1_000_000;
-const LEAST_CHOSEN: usize = 33;
+const MAX_ALONG_AXIS: usize = 1_000_000;
+const MIN_DEFAULT_POINTS: usize = 33;
 
 /// A larger file is written only if its points are given.
-const MOST_CHOSEN_BYTES: f64 = 8.0 * (1 << 30) as f64;
+const MAX_CHOSEN_BYTES: f64 = 8.0 * (1 << 30) as f64;
 
 /// Further than this many periods from the origin, rounding would spoil the phases of the harmonics.
-const MOST_PERIODS: f64 = 1e4;
+const MAX_PERIODS: f64 = 1e4;
 
 /// Nearer to a wall than this times 1/Nu, the fields vary no faster than they do there.
 const INNER_LAYER: f64 = 0.25;
@@ -65,7 +65,7 @@ impl Edge {
         nu: f64,
     ) -> Result<Self, Fault> {
         let ends @ [low, high] = range.map_or([0.0, whole], |range| [*range.start(), *range.end()]);
-        let (least, most) = if axis == Z { (0.0, 1.0) } else { (-MOST_PERIODS * whole, MOST_PERIODS * whole) };
+        let (least, most) = if axis == Z { (0.0, 1.0) } else { (-MAX_PERIODS * whole, MAX_PERIODS * whole) };
         if !(least <= low && low <= high && high <= most) {
             let (name, [least, most]) = (AXIS_NAMES[axis], [least, most].map(short));
             return Err(Fault::invalid(format!(
@@ -77,7 +77,7 @@ impl Edge {
         let spacing = if axis == Z { PI * (distance * (1.0 - distance)).sqrt() } else { whole } / stored as f64;
         // The allowance keeps rounding from adding a point to a whole period.
         let intervals = ((high - low) / spacing - 1e-6).ceil().min(1e15) as usize;
-        Ok(Self { axis, ends, resolving: if low == high { 1 } else { LEAST_CHOSEN.max(intervals + 1) } })
+        Ok(Self { axis, ends, resolving: if low == high { 1 } else { MIN_DEFAULT_POINTS.max(intervals + 1) } })
     }
 
     fn is_plane(&self) -> bool {
@@ -90,12 +90,12 @@ impl Edge {
             if index + 1 == count { high } else { low + (high - low) * index as f64 / (count - 1) as f64 }
         };
         Err(Fault::invalid(match (self.is_plane(), count) {
-            (true, 1) | (false, 2..=MOST_ALONG_AXIS) => return Ok((0..count).map(at).collect()),
+            (true, 1) | (false, 2..=MAX_ALONG_AXIS) => return Ok((0..count).map(at).collect()),
             (true, _) => format!(
                 "`{name}` is a single value, so it has one point, not {count}: change `points`, or give a range"
             ),
             (false, _) => format!(
-                "a range in {name} takes from 2 to {MOST_ALONG_AXIS} points, not {count}: give other `points`, or a single `{name}`"
+                "a range in {name} takes from 2 to {MAX_ALONG_AXIS} points, not {count}: give other `points`, or a single `{name}`"
             ),
         }))
     }
@@ -115,7 +115,7 @@ impl Region {
         match self.counts.len() {
             0 => {
                 let bytes = BYTES_PER_GRID_POINT * edges.iter().map(|edge| edge.resolving as f64).product::<f64>();
-                if bytes <= MOST_CHOSEN_BYTES {
+                if bytes <= MAX_CHOSEN_BYTES {
                     return Ok(edges.iter().map(|edge| edge.resolving).collect());
                 }
                 let counts = Vec::from_iter(edges.iter().map(|edge| edge.resolving.to_string())).join(" × ");

@@ -8,7 +8,7 @@ use crate::extract::synthesis::{BATCH, SUMMED, Synthesis};
 use crate::flows::ascent::discretisation::grid::FieldKind;
 use crate::flows::ascent::functional::response::Response;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
-use crate::problem::request::MOST_POINTS;
+use crate::problem::request::MAX_POINTS;
 use crate::report::facts::{Defect, Points, Purpose};
 use crate::report::fault::Fault;
 use crate::report::numbers::gibibytes;
@@ -28,7 +28,7 @@ use std::cell::Cell;
 
 /// The heights are taken in groups, each in one pass over the file. A group has at most so many heights, and about so
 /// many bytes unless one plane has more.
-const MOST_HEIGHTS: usize = 256;
+const MAX_HEIGHTS: usize = 256;
 const BYTES_OF_A_GROUP: f64 = 2e8;
 
 /// Where the flow is read from.
@@ -76,7 +76,7 @@ fn cell_of(header: &Header) -> Option<StoredCell> {
     let points @ Points { nx, ny, nt, nz } = header.points();
     let across = ny.map(|_| 2.0 * header.number("gamma_y")).or(nt.map(|_| header.number("time_period")));
     let periods = [2.0 * header.number("gamma"), across.unwrap_or(1.0)];
-    let has_sizes = [nx, ny.or(nt).unwrap_or(2), nz].iter().all(|count| (2..=MOST_POINTS).contains(count));
+    let has_sizes = [nx, ny.or(nt).unwrap_or(2), nz].iter().all(|count| (2..=MAX_POINTS).contains(count));
     let has_periods = periods.iter().all(|period| period.is_normal() && *period > 0.0);
     // A disturbance has no Nu, and may be as thin as its grid allows.
     let nu = Some(header.number("nu")).filter(|&nu| nu >= 1.0).unwrap_or((nz as f64 / 10.0).powi(2).max(1.0));
@@ -88,7 +88,7 @@ fn group_size(stored: Points, points: Points) -> Result<usize, Fault> {
     let [nx, stored_nx, stored_nz] = [points.nx, stored.nx, stored.nz].map(|count| count as f64);
     let [ny, stored_ny] = [points, stored].map(|points| points.across().map_or(1.0, |(_, count)| count as f64));
     let of_height = 8.0 * (SUMMED as f64 * nx * (ny + stored_ny.min(BATCH as f64)) + 4.0 * (stored_nx + stored_nz));
-    let size = ((BYTES_OF_A_GROUP / of_height) as usize).clamp(1, MOST_HEIGHTS.min(points.nz));
+    let size = ((BYTES_OF_A_GROUP / of_height) as usize).clamp(1, MAX_HEIGHTS.min(points.nz));
     let of_tables = 8.0 * (nx * stored_nx + ny * stored_ny + stored_nx * stored_nz);
     let shortage = memory::shortage(size as f64 * of_height + of_tables + 2.0 * BYTES_PER_GRID_POINT * nx * ny, points);
     shortage.map_or(Ok(size), |shortage| Err(Fault::Memory { shortage, purpose: Purpose::Extract }))

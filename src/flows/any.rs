@@ -41,7 +41,7 @@ impl Computed {
     }
 }
 
-/// What is said of a flow, without its coefficients.
+/// A flow's request and numbers, without its coefficients.
 #[derive(Clone, Debug)]
 pub struct Description {
     pub request: Request,

@@ -1,7 +1,7 @@
 //! One comparison of what a stored answer says with what is computed again.
 
 /// Numbers that were computed from these very coefficients agree to this, whatever the machine.
-pub const SAME: f64 = 1e-11;
+pub const ROUNDING_TOL: f64 = 1e-11;
 
 /// The size of the difference between two numbers, relative to the second.
 pub fn relative(value: f64, reference: f64) -> f64 {
@@ -47,6 +47,10 @@ impl Deviation {
     }
 
     pub fn check(self, name: &str) -> Check {
-        Check::new(format!("/{name} is that of /spectral"), self.difference / self.size.max(f64::MIN_POSITIVE), SAME)
+        Check::new(
+            format!("/{name} is that of /spectral"),
+            self.difference / self.size.max(f64::MIN_POSITIVE),
+            ROUNDING_TOL,
+        )
     }
 }

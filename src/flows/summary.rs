@@ -90,7 +90,7 @@ impl Summary {
         Points { nx: self.nx, ny: self.ny, nt: self.nt, nz: self.nz }
     }
 
-    /// Gives back the very numbers that were asked for, where the computed ones differ from them by rounding alone.
+    /// Restores the requested values, where the computed ones differ from them by rounding alone.
     pub(crate) fn echo(&mut self, strength: Strength, width: Width) {
         let snap = |value: &mut f64, asked: f64| {
             if (*value / asked - 1.0).abs() < 1e-13 {

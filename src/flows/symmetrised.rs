@@ -24,13 +24,13 @@ use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
 /// A start holds the flow and its ξ to within this fraction.
-const DROPPED: f64 = 1e-3;
+const TRUNCATION: f64 = 1e-3;
 
 /// A symmetry is imposed if it costs no more than this fraction of the square.
 const ASYMMETRY: f64 = 1e-6;
 
 /// A start that keeps less than this fraction of ⟨w²⟩ is another flow.
-const LEAST_KEPT: f64 = 0.05;
+const MIN_KEPT: f64 = 0.05;
 
 /// A start, and the fraction of the flow's ⟨w²⟩ that it has kept.
 pub struct Symmetrised<F> {
@@ -42,7 +42,7 @@ pub struct Symmetrised<F> {
 /// gives the sign of a degree and the harmonic that a harmonic is reflected to.
 fn best_phases(w: &Series, image: impl Fn(usize, [isize; 2]) -> (f64, [isize; 2])) -> ([f64; 2], f64) {
     const SCAN: usize = 48;
-    const MOST_TERMS: usize = 400;
+    const MAX_TERMS: usize = 400;
     let term = |harmonic @ [m, n]: [isize; 2]| {
         let products = (0..w.rows()).map(|j| {
             let (sign, other) = image(j, harmonic);
@@ -53,7 +53,7 @@ fn best_phases(w: &Series, image: impl Fn(usize, [isize; 2]) -> (f64, [isize; 2]
     };
     let mut terms: Vec<([isize; 2], Complex64)> = w.harmonics.iter().map(term).collect();
     terms.sort_by(|a, b| b.1.norm_sqr().total_cmp(&a.1.norm_sqr()));
-    terms.truncate(MOST_TERMS);
+    terms.truncate(MAX_TERMS);
     let likeness = |[x, y]: [f64; 2]| -> f64 {
         terms.iter().map(|([m, n], term)| (term * Complex64::cis(*m as f64 * x + *n as f64 * y)).re).sum()
     };
@@ -95,14 +95,14 @@ impl Evaluation {
     /// The velocity and ξ, moved to these phases and cut to one size.
     fn moved(&self, phases: [f64; 2]) -> (Velocity, Series) {
         let xi = expand(&self.temperatures.xi);
-        let [of_flow, of_xi] = [extent(&self.velocity.components, DROPPED), extent([&xi], DROPPED)];
+        let [of_flow, of_xi] = [extent(&self.velocity.components, TRUNCATION), extent([&xi], TRUNCATION)];
         let [in_x, across, rows] = [0, 1, 2].map(|axis| of_flow[axis].max(of_xi[axis]));
         let cut = |series: &Series| series.resized(Harmonics([in_x, across]), rows).shifted(phases);
         (self.velocity.map(cut), cut(&xi))
     }
 
     fn start<F>(&self, flow: F, kept: f64) -> Result<Symmetrised<F>, Fault> {
-        let is_flow = kept >= LEAST_KEPT && self.summary.nu_minus_one > 0.0;
+        let is_flow = kept >= MIN_KEPT && self.summary.nu_minus_one > 0.0;
         if is_flow { Ok(Symmetrised { flow, kept: kept.min(1.0) }) } else { Err(Fault::NoSymmetricPart) }
     }
 

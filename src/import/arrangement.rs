@@ -8,7 +8,7 @@ use crate::report::misfit::Misfit;
 use ndarray::{Array5, Axis};
 
 /// The orders of more axes than this are not tried.
-const MOST_AXES: usize = 8;
+const MAX_AXES: usize = 8;
 
 #[derive(Clone)]
 pub struct Arrangement {
@@ -16,7 +16,7 @@ pub struct Arrangement {
     /// For each of [`AXES`].
     pub axes: [Option<Coordinate>; 4],
     pub components: Option<usize>,
-    /// That of an array with no axis of time.
+    /// The time of an array that has no time axis.
     single_time: Option<f64>,
     /// The dimensions that nothing explains.
     extra: Vec<usize>,
@@ -25,7 +25,7 @@ pub struct Arrangement {
 impl Arrangement {
     /// Every way to explain the dimensions, or some of them.
     fn all(variable: &Variable, coordinates: &Coordinates, is_vector: bool, strict: bool) -> Result<Vec<Self>, Misfit> {
-        let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MOST_AXES);
+        let dimensions = coordinates.dimensions(variable).filter(|_| variable.rank() <= MAX_AXES);
         let dimensions = dimensions
             .ok_or_else(|| Misfit::OtherAxes { name: variable.path.clone(), shape: variable.described_shape() })?;
         let ((axes, components, extra), single_time) = (Default::default(), coordinates.single_time(variable));
@@ -49,7 +49,7 @@ impl Arrangement {
         Ok(all)
     }
 
-    /// Those that explain every dimension, or else the cause by which the nearest one fails.
+    /// The arrangements that explain every dimension, or else the reason why the nearest one fails.
     pub fn complete(variable: &Variable, coordinates: &Coordinates, is_vector: bool) -> Result<Vec<Self>, Misfit> {
         let shortcomings = |own: &Self| {
             let spatial = [X, Y, Z].iter().filter(|&&axis| own.axes[axis].is_some()).count();
@@ -106,7 +106,8 @@ impl Arrangement {
         stored.into_iter().map(|(_, letter)| letter).collect()
     }
 
-    /// That of another field of the same flow: with the same axes, and if that leaves a choice in the same order.
+    /// The arrangement of another field of the same flow: with the same axes, and if that leaves a choice, in the same
+    /// order.
     pub fn of_companion(&self, variable: &Variable, coordinates: &Coordinates) -> Result<Self, Misfit> {
         let has_same_axes = |other: &Self| other.axes[Y].is_some() == self.axes[Y].is_some();
         let order = Vec::from_iter(self.order(&["t"]).into_iter().filter(|letter| *letter != "c"));

@@ -8,10 +8,10 @@ use crate::report::numbers::short;
 use ndarray::Axis;
 
 /// The widest halo that is recognised, in cells at each end.
-const WIDEST: usize = 8;
+const MAX_HALO: usize = 8;
 
-/// What is left of an axis has at least this many points.
-const LEAST_LEFT: usize = 4;
+/// An axis keeps at least this many points inside its halo.
+const MIN_INTERIOR: usize = 4;
 
 /// A copy differs from its original by less than this fraction of what neighbours differ by.
 const COPY: f64 = 1e-4;
@@ -36,7 +36,7 @@ fn overlap(samples: &Samples, axis: usize) -> Option<usize> {
         // Several whole periods repeat as well, but then the two ends join.
         (0..overlap).all(|at| is_copy([at, count - overlap + at])) && !is_copy([0, overlap]) && !is_copy([0, count - 1])
     };
-    (2..=(2 * WIDEST + 1).min(count.saturating_sub(LEAST_LEFT))).find(|&overlap| repeats(overlap))
+    (2..=(2 * MAX_HALO + 1).min(count.saturating_sub(MIN_INTERIOR))).find(|&overlap| repeats(overlap))
 }
 
 /// The number of planes beyond each wall, if nothing flows through an inner plane near each end of z.
@@ -47,7 +47,7 @@ fn planes_beyond_walls(samples: &Samples) -> Option<[usize; 2]> {
         let flux = |at: usize| samples.flux_square(plane(at));
         let is_wall = |&at: &usize| flux(at) <= IMPERMEABLE * flux(at + 1) && flux(at + 1) > 0.0;
         // The outermost, since a flow with several rows of cells has such planes between them too.
-        (0..=WIDEST.min(last.saturating_sub(LEAST_LEFT) / 2)).find(is_wall).filter(|&at| at > 0)
+        (0..=MAX_HALO.min(last.saturating_sub(MIN_INTERIOR) / 2)).find(is_wall).filter(|&at| at > 0)
     };
     beyond(&|at| at).zip(beyond(&|at| last - at)).map(Into::into).filter(|_| !is_usual_layer([z[0], z[last]]))
 }
@@ -89,8 +89,8 @@ impl Halo {
         for field in samples.fields_mut() {
             for (axis, [first, last]) in self.widths.into_iter().enumerate().filter(|(_, widths)| *widths != [0; 2]) {
                 let count = field.axes[axis].len().saturating_sub(first.saturating_add(last));
-                if count < LEAST_LEFT {
-                    return Err(Misfit::FewPoints { axis: AXES[axis], count, least: LEAST_LEFT });
+                if count < MIN_INTERIOR {
+                    return Err(Misfit::FewPoints { axis: AXES[axis], count, least: MIN_INTERIOR });
                 }
                 field.keep(axis, first..first + count);
             }
@@ -98,7 +98,7 @@ impl Halo {
             let z = &field.axes[Z];
             let slack = COORDINATE_ERROR * (top - bottom).max(bottom.abs()).max(top.abs());
             let inside = z.partition_point(|&z| z < bottom - slack)..z.partition_point(|&z| z <= top + slack);
-            if inside.start.max(z.len() - inside.end) > WIDEST || inside.len() < LEAST_LEFT.min(z.len()) {
+            if inside.start.max(z.len() - inside.end) > MAX_HALO || inside.len() < MIN_INTERIOR.min(z.len()) {
                 return Err(Misfit::OtherWalls { low: z[0], high: z[z.len() - 1] });
             }
             field.keep(Z, inside);

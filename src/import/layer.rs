@@ -8,7 +8,7 @@ use crate::spectral::general::heights::{Heights, Rule};
 use ndarray::{Array4, Axis, Slice};
 
 /// Five heights hold a flow between no-slip walls.
-const LEAST_HEIGHTS: usize = 5;
+const MIN_HEIGHTS: usize = 5;
 
 /// What the matrices of the fit take at most.
 const BYTES_PER_HEIGHT_SQUARED: f64 = 200.0;
@@ -59,8 +59,8 @@ impl Samples {
     /// The walls' places, unless they are `given`, and the heights `z` between them.
     fn heights(&self, z: &[f64], given: Option<[f64; 2]>) -> Result<([f64; 2], Heights), Misfit> {
         let count = z.len();
-        if count < LEAST_HEIGHTS {
-            return Err(Misfit::FewPoints { axis: AXES[Z], count, least: LEAST_HEIGHTS });
+        if count < MIN_HEIGHTS {
+            return Err(Misfit::FewPoints { axis: AXES[Z], count, least: MIN_HEIGHTS });
         }
         let needed = BYTES_PER_HEIGHT_SQUARED * (count as f64).powi(2);
         if !memory::fits(needed) {

@@ -9,19 +9,19 @@ use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
 
 /// Four points hold one wave, and show that there is no other.
-const LEAST_POINTS: usize = 4;
+const MIN_POINTS: usize = 4;
 
 /// Times are a period if their mismatch is below this fraction of what varies in time.
 const PERIODIC: f64 = 0.05;
 
 /// A run has converged to a steady flow if it changes by less than this over the last tenth of its times. The last two
 /// alone would differ by as little in any run that is sampled finely enough.
-const CONVERGED: f64 = 1e-4;
+const CONVERGED_CHANGE: f64 = 1e-4;
 
 /// A discontinuity between the ends of a period stands this far above what the same stencil finds elsewhere. Fewer points
 /// than the second number cannot show that.
 const PROMINENCE: f64 = 5.0;
-const LEAST_FOR_A_SEAM: usize = 12;
+const MIN_FOR_A_SEAM: usize = 12;
 
 /// The jumps in the value, and in the first and second derivatives per step, between the middle two of eight points. The
 /// first is the sixth difference. The others compare the cubics through the four points on either side.
@@ -31,8 +31,8 @@ const JUMPS: [[f64; 8]; 3] = [
     [1.5, -5.5, 6.5, -2.5, 2.5, -6.5, 5.5, -1.5],
 ];
 
-/// What varies by less than this is steady. It is the rounding of double precision, with a margin.
-const STEADY: f64 = 1e-12;
+/// A field that varies by less than this is steady. It is the rounding of double precision, with a margin.
+const STEADY_CHANGE: f64 = 1e-12;
 
 /// The harmonics of `count` points that are trusted. The rest must be small.
 pub fn trusted_harmonics(count: usize) -> usize {
@@ -83,7 +83,7 @@ impl Trial {
         let share = |square: f64| (square / total).sqrt();
         let largest = |jumps: &[f64]| share(jumps.iter().copied().fold(0.0, f64::max));
         let at_seam = |order: usize| {
-            let Some(clear) = count.checked_sub(if order == 0 { 6 } else { 7 }).filter(|_| count >= LEAST_FOR_A_SEAM)
+            let Some(clear) = count.checked_sub(if order == 0 { 6 } else { 7 }).filter(|_| count >= MIN_FOR_A_SEAM)
             else {
                 return 0.0;
             };
@@ -97,7 +97,7 @@ impl Trial {
             share(spectrum.iter().enumerate().map(|(m, square)| square * factor(m)).sum())
         };
         let varying = share(spectrum[1..].iter().sum());
-        let kinks = (1..orders).filter(|_| varying > STEADY).map(|order| at_seam(order) / derivative(order));
+        let kinks = (1..orders).filter(|_| varying > STEADY_CHANGE).map(|order| at_seam(order) / derivative(order));
         let tail = share(spectrum[trusted_harmonics(count)..].iter().sum());
         Self { count, mismatch: tail.max(at_seam(0)), varying, kink: kinks.fold(0.0, f64::max).min(1.0) }
     }
@@ -115,9 +115,9 @@ impl Trial {
         let whole = Self::new(samples, axis, count);
         let from_first = |index: usize| samples.difference(axis, [0, index]);
         let has_like_ends = from_first(count - 1) < 0.5 * from_first(1).max(from_first(count - 2));
-        let may_repeat = count > LEAST_POINTS && whole.varying > STEADY && has_like_ends;
+        let may_repeat = count > MIN_POINTS && whole.varying > STEADY_CHANGE && has_like_ends;
         let shorter = may_repeat.then(|| Self::new(samples, axis, count - 1));
-        let is_smoother = |own: &Self, other: &Self| other.mismatch > (2.0 * own.mismatch).max(STEADY);
+        let is_smoother = |own: &Self, other: &Self| other.mismatch > (2.0 * own.mismatch).max(STEADY_CHANGE);
         // Where the flow is at rest near the ends, or noisy, neither is. Then only equal ends off the centres of cells
         // tell.
         let is_centred = (points[0] - 0.5 * step).abs() <= allowed;
@@ -133,8 +133,8 @@ impl Samples {
     /// grid one field may have a point more.
     fn even_steps(&self, axis: usize) -> Result<(usize, f64, f64), Misfit> {
         let count = self.fields().map(|field| field.axes[axis].len()).min().unwrap_or(0);
-        if count < LEAST_POINTS {
-            return Err(Misfit::FewPoints { axis: AXES[axis], count, least: LEAST_POINTS });
+        if count < MIN_POINTS {
+            return Err(Misfit::FewPoints { axis: AXES[axis], count, least: MIN_POINTS });
         }
         let own = self.points(axis);
         let [first, last] = [own[0], own[own.len() - 1]];
@@ -187,8 +187,9 @@ impl Samples {
         if count == 1 {
             return Ok(None);
         }
-        let is_period =
-            |trial: &Trial| trial.varying > STEADY && trial.defect() < limit.min(PERIODIC.max(limit) * trial.varying);
+        let is_period = |trial: &Trial| {
+            trial.varying > STEADY_CHANGE && trial.defect() < limit.min(PERIODIC.max(limit) * trial.varying)
+        };
         let cause = match (self.points(Y).len(), has_times) {
             (2.., _) => Aperiodicity::Spatial,
             (_, false) => Aperiodicity::Untimed,
@@ -203,7 +204,7 @@ impl Samples {
         };
         let changes = (1..=count.div_ceil(10)).map(|back| self.difference(T, [count - 1 - back, count - 1]));
         let change = changes.fold(0.0, f64::max) / self.square_at(T, count - 1).sqrt();
-        if change > CONVERGED {
+        if change > CONVERGED_CHANGE {
             return Err(Misfit::NotAPeriod { count, change, cause });
         }
         let change = rounded(change, 2);

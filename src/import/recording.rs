@@ -11,7 +11,7 @@ use ndarray::Axis;
 use std::cell::OnceCell;
 
 /// A prescribed flow may pass through rest. Its square then falls by at least this factor in the step before.
-const SLOWING: f64 = 0.64;
+const SLOWING_RATIO: f64 = 0.64;
 
 #[derive(Clone)]
 pub struct Moment {
@@ -111,7 +111,8 @@ impl Recording {
     fn is_unwritten(&self, at: usize) -> bool {
         self.sizes(&self.moments[at]).iter().enumerate().any(|(field, &[own, missing])| {
             let square = |at: usize| self.sizes(&self.moments[at]).get(field).map_or(0.0, |size| size[0]);
-            let is_abrupt = |last: usize| last + 1 < at || last == 0 || square(last) >= SLOWING * square(last - 1);
+            let is_abrupt =
+                |last: usize| last + 1 < at || last == 0 || square(last) >= SLOWING_RATIO * square(last - 1);
             own == 0.0 && missing < 1.0 && (0..at).rfind(|&before| square(before) > 0.0).is_some_and(is_abrupt)
         })
     }

@@ -94,11 +94,11 @@ impl Variable {
 
 /// The names of some arrays, for a message.
 pub fn listed(variables: &[Variable]) -> String {
-    const LISTED: usize = 24;
+    const MAX_LISTED: usize = 24;
     let arrays = variables.iter().filter(|variable| !variable.shape.is_empty());
     let mut seen = BTreeSet::new();
     let mut distinct = arrays.map(|variable| variable.path.as_str()).filter(|path| seen.insert(*path));
-    let mut names: Vec<&str> = distinct.by_ref().take(LISTED).collect();
+    let mut names: Vec<&str> = distinct.by_ref().take(MAX_LISTED).collect();
     names.extend(distinct.next().map(|_| "more"));
     if names.is_empty() { "groups or nothing".into() } else { names.join(", ") }
 }

@@ -1,4 +1,4 @@
-//! What a job is asked.
+//! The builder of a job.
 
 use crate::api::array::Array;
 use crate::job::options::Operation;
@@ -59,7 +59,7 @@ impl Job {
         Self { inputs: Inputs { paths: Vec::new(), arrays }, ..self }
     }
 
-    /// Has its messages name the options as the Python package does.
+    /// Spells the options in its messages as the Python package does.
     #[doc(hidden)]
     pub fn for_python(self) -> Self {
         Self { spelling: Spelling::Python, ..self }

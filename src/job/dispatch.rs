@@ -14,7 +14,7 @@ use crate::job::text::layout::Described;
 use crate::job::text::statuses;
 use crate::job::text::theories;
 use crate::report::fault::Fault;
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::instructions::Instructions;
 use crate::runtime::launch::Launch;
 use std::time::Duration;
@@ -34,7 +34,7 @@ pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>
             (false, false)
         }
     };
-    let deliver = |ending: Result<Ending<Described>, Fault>| {
+    let deliver = |ending: Result<Outcome<Described>, Fault>| {
         conclude(ending.map(|((mut values, mut text), fault)| {
             if has_status {
                 let status = fault.as_ref().map_or("ok", |_| if is_stored { "not converged" } else { "contradicted" });
@@ -51,8 +51,8 @@ pub fn dispatch(resolved: &Resolved, runner: &Runner, conclude: Conclude<Report>
     })
 }
 
-/// Under a launcher all copies mostly meet the same bad input. The first reports it, and its exit has the others killed
-/// while they wait here. A copy that outlives the wait may be the only one at fault, and goes on to `announce` its rank.
+/// Under a launcher, all copies usually meet the same bad input. Only the first reports it: the others wait here until its
+/// exit has them killed. One that survives the wait may be the only one at fault, and announces its rank.
 pub fn defer_to_first_copy(announce: impl FnOnce(usize)) {
     let launch = Launch::detect();
     if launch.is_later_copy() {
@@ -65,7 +65,7 @@ fn launch(resolved: &Resolved, runner: &Runner, deliver: Conclude<Described>) ->
     fn through<T>(
         deliver: Conclude<Described>,
         describe: impl Fn(T) -> Described + Sync,
-    ) -> impl Fn(Result<Ending<T>, Fault>) -> u8 + Sync {
+    ) -> impl Fn(Result<Outcome<T>, Fault>) -> u8 + Sync {
         move |ending| deliver(ending.map(|(output, fault)| (describe(output), fault)))
     }
     let spelling = runner.spelling;

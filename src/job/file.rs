@@ -7,7 +7,7 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 
 /// A job file is a few lines. This keeps a mistaken path, such as a device or a solution, from being read whole.
-const LONGEST: u64 = 1 << 22;
+const MAX_BYTES: u64 = 1 << 22;
 
 /// The text of a file in UTF-8, or in UTF-16 with a byte-order mark, with any line ends.
 fn decode(bytes: &[u8]) -> Result<String, &'static str> {
@@ -88,9 +88,9 @@ pub fn on_line(path: &Path, line: usize, fault: Fault) -> Fault {
 pub fn read(path: &Path) -> Result<Vec<FileLine>, Fault> {
     use std::io::Read;
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST).read_to_end(&mut bytes));
+    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
     let text = read.map_err(|error| error.to_string()).and_then(|length| match length as u64 {
-        LONGEST => Err("it is too long".into()),
+        MAX_BYTES => Err("it is too long".into()),
         _ => decode(&bytes).map_err(String::from),
     });
     let unreadable = |reason| {

@@ -88,7 +88,7 @@ pub struct NamedOption {
     /// The operations that have it. None listed means all.
     pub operations: &'static [Operation],
     pub name: &'static str,
-    /// What its help calls its value. A flag has none.
+    /// The name of its value in the help. A flag has none.
     pub value: &'static str,
     /// A template of `report::spelling`. An option without one is not listed.
     pub help: &'static str,
@@ -96,10 +96,10 @@ pub struct NamedOption {
 }
 
 /// Options of which at most one may be given.
-pub const RIVALS: [&[&str]; 2] = [&["pe", "ra", "mu"], &["start", "from"]];
+pub const EXCLUSIVE: [&[&str]; 2] = [&["pe", "ra", "mu"], &["start", "from"]];
 
 /// In an operation, the options that need another.
-pub const NEEDS: [(Operation, &[&str], &str); 5] = [
+pub const PREREQUISITES: [(Operation, &[&str], &str); 5] = [
     (Evaluate, &["since", "temperature-difference"], "series"),
     (Search, &["keep"], "out"),
     (Theory, &["fields"], "out"),

@@ -67,7 +67,7 @@ pub struct Failure {
     pub remedy: Option<String>,
     /// The options that the message names, with underscores.
     pub options: Vec<String>,
-    /// What the job had to say nevertheless, such as the checks of `verify` or the branches of a sweep.
+    /// The partial result, such as the checks of `verify` or the branches of a sweep.
     pub report: Option<Box<Report>>,
 }
 

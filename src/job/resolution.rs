@@ -5,7 +5,7 @@ use crate::api::specifications::{
 };
 use crate::import::variables::Variable;
 use crate::job::file::{self, on_line};
-use crate::job::options::{NEEDS, NamedOption, Operation, RIVALS, Specification};
+use crate::job::options::{EXCLUSIVE, NamedOption, Operation, PREREQUISITES, Specification};
 use crate::job::values::{Given, letters};
 use crate::report::fault::Fault;
 use std::ffi::OsString;
@@ -67,8 +67,8 @@ fn option(operation: Operation, key: &str) -> Result<&'static NamedOption, Fault
     })
 }
 
-fn are_rivals(first: &str, second: &str) -> bool {
-    first == second || RIVALS.iter().any(|rivals| rivals.contains(&first) && rivals.contains(&second))
+fn are_exclusive(first: &str, second: &str) -> bool {
+    first == second || EXCLUSIVE.iter().any(|rivals| rivals.contains(&first) && rivals.contains(&second))
 }
 
 /// The options of a job file that those `given` directly do not override. Every line is checked.
@@ -81,18 +81,19 @@ fn from_file(operation: Operation, path: &Path, given: &[Choice]) -> Result<Vec<
             }
             let set = (option.set)(&mut initial(operation, Inputs::default(), None), Given::new(value.as_ref()));
             set.map_err(|fault| fault.within("{}", format!("{} = {value:?}", option.name)))?;
-            let rival = all.iter().find(|(_, (other, _))| are_rivals(option.name, other.name));
+            let rival = all.iter().find(|(_, (other, _))| are_exclusive(option.name, other.name));
             let Some((earlier, (other, _))) = rival else { return Ok(option) };
             Err(Fault::invalid_about(&key, format!("{{}} conflicts with {} on line {earlier}: keep one", other.name)))
         });
         all.push((line, (read.map_err(|fault| on_line(path, line, fault))?, value.into())));
     }
     // One strength replaces another. The other rivals are left to be refused.
-    let overrides = |name: &str, own: &str| name == own || (RIVALS[0].contains(&name) && RIVALS[0].contains(&own));
+    let overrides =
+        |name: &str, own: &str| name == own || (EXCLUSIVE[0].contains(&name) && EXCLUSIVE[0].contains(&own));
     let is_energy = value_of(given, "constraint").is_some_and(|value| value.choice(&[("energy", ())]).is_ok());
     let is_kept = |(own, _): &Choice| {
-        let is_moot = own.name == "walls" && is_energy;
-        !is_moot && !given.iter().any(|(option, _)| overrides(option.name, own.name))
+        let is_irrelevant = own.name == "walls" && is_energy;
+        !is_irrelevant && !given.iter().any(|(option, _)| overrides(option.name, own.name))
     };
     Ok(all.into_iter().map(|(_, choice)| choice).filter(is_kept).collect())
 }
@@ -114,13 +115,13 @@ impl Resolved {
             .retain(|(option, value)| !option.value.is_empty() || Given::new(value).flag().is_ok_and(|is_set| is_set));
         let names: Vec<&str> = choices.iter().map(|(option, _)| option.name).collect();
         for (index, name) in names.iter().enumerate() {
-            if let Some(rival) = names[..index].iter().find(|other| are_rivals(name, other)) {
+            if let Some(rival) = names[..index].iter().find(|other| are_exclusive(name, other)) {
                 return Err(Fault::invalid(format!("`{rival}` cannot be used with `{name}`: keep one")));
             }
             let lacks = |(own, needy, needed): &&(Operation, &[&str], &str)| {
                 *own == operation && needy.contains(name) && !names.contains(needed)
             };
-            if let Some((.., needed)) = NEEDS.iter().find(lacks) {
+            if let Some((.., needed)) = PREREQUISITES.iter().find(lacks) {
                 return Err(Fault::invalid(format!("`{name}` needs `{needed}`: add that, or leave it out")));
             }
         }

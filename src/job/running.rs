@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
-/// What a running job says.
+/// A message from a running job.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Update {

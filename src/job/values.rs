@@ -1,7 +1,7 @@
 //! The spellings of the options' values.
 
 use crate::api::choices::spread;
-use crate::api::sweep::MOST_SWEEP_POINTS;
+use crate::api::sweep::MAX_SWEEP_POINTS;
 use crate::import::names::Names;
 use crate::problem::parameters::{Strength, Width};
 use crate::report::fault::Fault;
@@ -35,7 +35,7 @@ pub fn range(text: &str) -> Result<RangeInclusive<f64>, Fault> {
     Ok(first.min(last)..=first.max(last))
 }
 
-/// A name without letter case and separators, as names are compared.
+/// Normalises a name for comparison, by removing letter case and separators.
 pub fn letters(name: &str) -> String {
     name.to_lowercase().replace(['-', '_', ' '], "")
 }
@@ -83,10 +83,10 @@ fn widths(text: &str, per_decade: Option<usize>) -> Result<Vec<Width>, Fault> {
     let (low, high) = range(ends)?.into_inner();
     Width::Fixed(low).check().and(Width::Fixed(high).check())?;
     let exact: Vec<f64> = match count {
-        None => spread(&(low..=high), per_decade).take(MOST_SWEEP_POINTS + 1).collect(),
+        None => spread(&(low..=high), per_decade).take(MAX_SWEEP_POINTS + 1).collect(),
         Some(count) => {
             let at = |i: usize| low * (high / low).powf(i as f64 / (count - 1) as f64);
-            (0..count - 1).map(at).take(MOST_SWEEP_POINTS).chain([high]).collect()
+            (0..count - 1).map(at).take(MAX_SWEEP_POINTS).chain([high]).collect()
         }
     };
     let digits = if exact.get(1).is_some_and(|second| second / low > 1.01) { 4 } else { 12 };
@@ -164,14 +164,14 @@ impl<'a> Given<'a> {
             .iter()
             .flat_map(|range| spread(range, self.per_decade))
             .map(kind)
-            .take(MOST_SWEEP_POINTS + 1)
+            .take(MAX_SWEEP_POINTS + 1)
             .collect())
     }
 
     pub fn widths(self) -> Result<Vec<Width>, Fault> {
         let mut all = Vec::new();
         for item in self.text()?.split(',') {
-            all.extend(widths(item, self.per_decade)?.into_iter().take(MOST_SWEEP_POINTS + 1 - all.len()));
+            all.extend(widths(item, self.per_decade)?.into_iter().take(MAX_SWEEP_POINTS + 1 - all.len()));
         }
         Ok(all)
     }

@@ -13,7 +13,7 @@ pub enum KnownRoll {
     Scaling,
 }
 
-/// Those of the steady 2D roll. A pair is the factor and the power of Pe, unless it is for x and z.
+/// The laws of the steady 2D roll. A pair is the factor and the power of Pe, unless it is for x and z.
 pub struct RollLaws {
     /// Of a strong flow at its best Γ.
     pub nu_minus_one: (f64, f64),
@@ -38,7 +38,7 @@ pub struct RollLaws {
     pub spatial_from: f64,
 }
 
-/// Those of 3D and time-periodic flows.
+/// The laws of 3D and time-periodic flows.
 pub struct AscentLaws {
     /// At a Pe: Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
     pub typical: fn(f64) -> [f64; 3],

@@ -12,7 +12,7 @@ pub const GAMMA_LIMITS: RangeInclusive<f64> = 1e-6..=1e3;
 const PERIOD_LIMITS: RangeInclusive<f64> = 1e-12..=1e3;
 const RA_LIMITS: RangeInclusive<f64> = 1.0..=1e27;
 const MU_LIMITS: RangeInclusive<f64> = 1e-27..=1.0;
-const MOST_ROWS: usize = 32;
+const MAX_ROWS: usize = 32;
 const MODES: &str = "a mode: give a whole number from 1 to 32, or a sum such as 1+2";
 
 /// The width Γ of one cell. The period is 2Γ.
@@ -154,12 +154,12 @@ impl Mode {
     }
 
     pub(crate) fn with_rows(rows: usize) -> Result<Self, Fault> {
-        let is_known = (1..=MOST_ROWS).contains(&rows);
+        let is_known = (1..=MAX_ROWS).contains(&rows);
         is_known.then(|| Self(vec![rows])).ok_or(Fault::Misspelt { text: rows.to_string(), expected: MODES })
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
-        let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MOST_ROWS).contains(rows));
+        let term = |term: &str| term.trim().parse().ok().filter(|rows| (1..=MAX_ROWS).contains(rows));
         let terms = text.split('+').map(term).collect::<Option<BTreeSet<usize>>>();
         terms.map(Vec::from_iter).map(Self).ok_or_else(|| Fault::Misspelt { text: text.into(), expected: MODES })
     }

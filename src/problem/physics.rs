@@ -115,7 +115,7 @@ impl Problem {
         1 + i32::from(self.is_viscous())
     }
 
-    /// As the user chooses them.
+    /// The value of the option `walls`.
     pub(crate) fn walls(self) -> Option<Walls> {
         match self.wall().velocity {
             VelocityCondition::Inviscid => None,
@@ -124,12 +124,12 @@ impl Problem {
         }
     }
 
-    /// That of the constraint in files.
+    /// The name of the constraint in files.
     pub(crate) fn constraint_name(self) -> &'static str {
         if self.is_viscous() { "enstrophy" } else { "energy" }
     }
 
-    /// That of the walls in files.
+    /// The name of the walls in files.
     pub(crate) fn walls_name(self) -> Option<&'static str> {
         self.walls().map(|walls| match walls {
             Walls::StressFree => "stress-free",

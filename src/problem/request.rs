@@ -15,8 +15,8 @@ const TOL_LIMITS: RangeInclusive<f64> = 1e-12..=1e-2;
 const ASCENT_TOL_LIMITS: RangeInclusive<f64> = 1e-8..=1e-2;
 
 /// The limits on the points in each direction. The upper one is far beyond any memory, and keeps sizes from overflowing.
-pub const LEAST_POINTS: usize = 8;
-pub const MOST_POINTS: usize = 1 << 26;
+pub const MIN_POINTS: usize = 8;
+pub const MAX_POINTS: usize = 1 << 26;
 
 /// Which branch to follow, and how finely. Start from [`Request::new`] and set the fields that differ.
 #[derive(Clone, Debug, PartialEq)]
@@ -90,7 +90,7 @@ impl Request {
         [self.width, self.span.width]
     }
 
-    /// Those along the walls, without a period in time.
+    /// The horizontal widths, without a period in time.
     pub(crate) fn spatial_widths(&self) -> impl Iterator<Item = Width> + use<> {
         self.widths().into_iter().take(self.geometry.dim() - 1)
     }
@@ -115,7 +115,7 @@ impl Request {
     pub(crate) fn check(&self) -> Result<(), Fault> {
         self.width.check()?;
         let least_across = match self.axis() {
-            ThirdAxis::Y => self.span.width.check().map(|()| LEAST_POINTS)?,
+            ThirdAxis::Y => self.span.width.check().map(|()| MIN_POINTS)?,
             ThirdAxis::Time => self.span.width.check_period().map(|()| 1)?,
         };
         match self.geometry.method() {
@@ -124,9 +124,9 @@ impl Request {
         }
         let across = (self.axis().facts().points, least_across);
         for ((name, least), points) in
-            [("nx", LEAST_POINTS), across, ("nz", LEAST_POINTS)].into_iter().zip(self.fixed_points())
+            [("nx", MIN_POINTS), across, ("nz", MIN_POINTS)].into_iter().zip(self.fixed_points())
         {
-            points.map_or(Ok(()), |points| within(name, points as f64, least as f64..=MOST_POINTS as f64))?;
+            points.map_or(Ok(()), |points| within(name, points as f64, least as f64..=MAX_POINTS as f64))?;
         }
         Ok(())
     }

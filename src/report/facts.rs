@@ -32,7 +32,7 @@ impl Points {
         Self { nx, ny: None, nt: None, nz }
     }
 
-    /// Those in y or in time, with their name.
+    /// The number of points in y or in time, with its name.
     pub fn across(self) -> Option<(&'static str, usize)> {
         self.ny.map(|ny| ("ny", ny)).or(self.nt.map(|nt| ("nt", nt)))
     }
@@ -132,7 +132,7 @@ impl fmt::Display for Underresolution {
     }
 }
 
-/// What a branch, an ascent or a second-order test could not get past.
+/// The obstacle that ended a branch, an ascent or a second-order test.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 pub enum Obstacle {
     #[error("{0}")]

@@ -20,7 +20,7 @@ pub enum Fault {
     /// A template of `report::spelling`, as "cause: remedy", and the user's text in it.
     #[error("{}", Spelling::Rust.render(template, subject))]
     Invalid { template: String, subject: String },
-    /// A fault, after such a template that says where it was met.
+    /// A fault, prefixed by a template that says where it occurred.
     #[error("{}: {fault}", Spelling::Rust.render(template, subject))]
     Within { template: String, subject: String, fault: Box<Fault> },
     #[error("{name} = {} is out of range: give a number from {} to {}", short(*value), short(*low), short(*high))]
@@ -106,7 +106,7 @@ pub enum Fault {
     OtherFlowStored { file: String, stored: f64, found: f64 },
     #[error("{0} could not be computed or read")]
     Lost(&'static str),
-    /// The failure of a task, as the worker that did it has put it into words.
+    /// A task's failure, as the message of the worker that ran it.
     #[error("{0}")]
     Reported(String),
     #[error("the best flow, from the start {start} with Nu ≈ {}, could not be finished: {reason}", rounded(*nu, 6))]

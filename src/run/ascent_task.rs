@@ -1,4 +1,4 @@
-//! The task of taking the starts of a plan to the best flow, and where their records are kept meanwhile.
+//! The task of ascending from each start of a plan, and the storage of their progress.
 
 use crate::flows::any::Computed;
 use crate::flows::ascent::control::monitor::{Activity, Snapshot};
@@ -22,16 +22,16 @@ use std::time::{Duration, Instant};
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(120);
 
 /// A run that is out of time, and has yet to store new work, stores an outer iteration once it has run this long.
-const LEAST_WORK: Duration = Duration::from_secs(3);
+const MIN_WORK: Duration = Duration::from_secs(3);
 
 /// A stop waits for the next snapshot of an ascent if they are offered at most this far apart.
 const MAX_STOP_DELAY: Duration = Duration::from_secs(5);
 
-/// The endings of the files of one start: its record, and its snapshot.
+/// The extensions of a start's record and of its snapshot.
 pub const RECORD: &str = "climb";
 pub const SNAPSHOT: &str = "round";
 
-/// Removes the checkpoint of any solve, with its snapshots.
+/// Removes a solve's checkpoint and its snapshots.
 pub fn remove_checkpoint(path: &Path) -> Result<(), Fault> {
     let is_own = |snapshot: &PathBuf| snapshot.with_extension("").file_stem() == path.file_name();
     files_in(atomic::folder_of(path), &[SNAPSHOT]).filter(is_own).try_for_each(|snapshot| atomic::remove(&snapshot))?;
@@ -49,8 +49,8 @@ impl AscentTask {
         Self { plan, entries: Entries::default(), snapshot_interval: None }
     }
 
-    pub fn ledger<'a>(&'a self, checkpointer: &'a Checkpointer<'a>, storage: Storage<'a>) -> Ledger<'a> {
-        Ledger { task: self, checkpointer, storage, is_behind: false.into(), open: Mutex::default() }
+    pub fn ledger<'a>(&'a self, checkpointer: &'a Checkpointer<'a>, storage: Storage<'a>) -> AscentRecords<'a> {
+        AscentRecords { task: self, checkpointer, storage, is_dirty: false.into(), open: Mutex::default() }
     }
 
     fn snapshot_beside(&self, checkpoint: &Path, start: usize) -> PathBuf {
@@ -84,7 +84,7 @@ impl Task for AscentTask {
 
 #[derive(Clone, Copy)]
 pub enum Storage<'a> {
-    /// In memory, and all together in the checkpoint. Flows that are out of the running are dropped.
+    /// In memory, and together in one checkpoint. The flows of eliminated starts are dropped.
     Checkpoint,
     /// Each start in its own file in this folder, where ranks can share them, or else in memory. All flows are kept.
     ByStart(Option<&'a Path>),
@@ -105,18 +105,18 @@ impl OpenIteration {
     }
 }
 
-pub struct Ledger<'a> {
+pub struct AscentRecords<'a> {
     task: &'a AscentTask,
     checkpointer: &'a Checkpointer<'a>,
     storage: Storage<'a>,
     /// Whether the entries have changed since the checkpoint was stored.
-    is_behind: AtomicBool,
+    is_dirty: AtomicBool,
     /// By start.
     open: Mutex<BTreeMap<usize, OpenIteration>>,
 }
 
-impl Ledger<'_> {
-    /// A start's own file with this ending.
+impl AscentRecords<'_> {
+    /// The path of a start's file with this extension, if starts have files.
     pub fn file(&self, start: usize, ending: &str) -> Option<PathBuf> {
         let Storage::ByStart(folder) = self.storage else { return None };
         Some(folder?.join(format!("{}.{ending}", self.task.plan.starts[start].name)))
@@ -128,15 +128,15 @@ impl Ledger<'_> {
 
     fn update_checkpoint(&self, is_urgent: bool) -> Result<(), Fault> {
         let write = |path: &Path| {
-            self.is_behind.store(false, Ordering::Relaxed);
+            self.is_dirty.store(false, Ordering::Relaxed);
             self.task.store(path)
         };
         self.checkpointer.offer(is_urgent, write).map(drop)
     }
 }
 
-/// A start's file that this rank does not see yet counts as work not yet done.
-impl Records for Ledger<'_> {
+/// A file that is not yet visible to this rank counts as unfinished work.
+impl Records for AscentRecords<'_> {
     fn entry(&self, start: usize) -> Entry {
         let read =
             |path: PathBuf| StoredFile::open(&path).and_then(|stored| entries::read_one(&stored)).unwrap_or_default();
@@ -153,10 +153,10 @@ impl Records for Ledger<'_> {
         if let Some(path) = self.file(start, RECORD) {
             let stop = &self.checkpointer.runner.stop;
             stop.timing(|| entries::write_one(&path, &self.task.plan.request, &entry))?;
-            stop.note_gain();
+            stop.note_progress();
         } else {
             self.task.entries.held().insert(start, entry);
-            self.is_behind.store(true, Ordering::Relaxed);
+            self.is_dirty.store(true, Ordering::Relaxed);
             self.update_checkpoint(has_snapshot)?;
         }
         let spent = self.snapshot_file(start).filter(|_| has_snapshot);
@@ -176,7 +176,7 @@ impl Records for Ledger<'_> {
         let awaits_snapshot = |start: usize, open: &OpenIteration| {
             self.task.plan.starts[start].name == position.start
                 && matches!(position.activity, Activity::Ascent { .. })
-                && open.stored.elapsed() >= LEAST_WORK
+                && open.stored.elapsed() >= MIN_WORK
                 && open.offered.elapsed() < MAX_STOP_DELAY
         };
         let is_due = self.should_stop() && !held(&self.open).iter().any(|(&start, open)| awaits_snapshot(start, open));
@@ -191,7 +191,7 @@ impl Records for Ledger<'_> {
         let Checkpointer { runner, team, .. } = self.checkpointer;
         let interval =
             self.task.snapshot_interval.unwrap_or(SNAPSHOT_INTERVAL.max(WORK_PER_WRITE * runner.stop.longest_write()));
-        let interval = if runner.stop.is_overdue() { interval.min(LEAST_WORK) } else { interval };
+        let interval = if runner.stop.is_overdue() { interval.min(MIN_WORK) } else { interval };
         let is_due = held(&self.open).get_mut(&start).is_some_and(|open| {
             let pace = std::mem::replace(&mut open.offered, Instant::now()).elapsed();
             let is_last_offer = runner.stop.is_due_within(pace);
@@ -199,12 +199,12 @@ impl Records for Ledger<'_> {
         });
         let Some(path) = self.snapshot_file(start).filter(|_| team.any(is_due)) else { return Ok(()) };
         // The iteration can go on only from the entry that it began with.
-        if self.is_behind.load(Ordering::Relaxed) {
+        if self.is_dirty.load(Ordering::Relaxed) {
             self.update_checkpoint(true)?;
         }
         runner.stop.timing(|| snapshot::write(&path, snapshot))?;
         held(&self.open).insert(start, OpenIteration::now(true));
-        runner.stop.note_gain();
+        runner.stop.note_progress();
         Ok(())
     }
 

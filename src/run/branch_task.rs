@@ -25,7 +25,7 @@ impl BranchTask {
     }
 }
 
-/// With the identity, and about the unknowns of the last grid.
+/// Reports and checkpoints each step. The number is the expected size of the final grid.
 struct BranchMonitor<'a>(&'a Checkpointer<'a>, &'a Identity, usize);
 
 impl Monitor for BranchMonitor<'_> {
@@ -70,7 +70,7 @@ impl Task for BranchTask {
         self.branch.route.history.is_some()
     }
 
-    /// A branch that goes on must take the very steps of an uninterrupted one.
+    /// A branch with further points needs that state to repeat the steps of an uninterrupted run.
     fn keeps_last_state(&self) -> bool {
         self.identity.target.is_none()
     }

@@ -20,7 +20,7 @@ pub const WORK_PER_WRITE: u32 = 10;
 
 /// Work that leads to one flow, and that can be stored between two steps.
 pub trait Task {
-    /// Takes over the state in a checkpoint. False if that has another identity.
+    /// Restores the state from a checkpoint. Returns false if that belongs to another task.
     fn resume(&mut self, stored: &StoredFile) -> Result<bool, Fault>;
 
     /// Computes the flow, and offers its state to the checkpointer on the way.
@@ -45,13 +45,13 @@ pub struct Checkpointer<'a> {
     pub runner: &'a Runner<'a>,
     /// None for work that is not stored.
     pub path: Option<PathBuf>,
-    /// What its lines of progress begin with.
+    /// The prefix of its progress messages.
     pub label: String,
-    /// Its leader alone touches the files.
+    /// Only the first rank writes files.
     pub team: Team,
     /// For a path that the user has named, whether other work there may be replaced. None in a claimed folder.
     pub force: Option<bool>,
-    /// When the task is next worth storing. The lock also keeps threads from storing it at once.
+    /// The earliest time of the next checkpoint. The mutex also serialises the writes.
     pub next: Mutex<Instant>,
 }
 
@@ -69,7 +69,7 @@ impl Runner<'_> {
         }
     }
 
-    /// What `read` makes of a file of unfinished work. None if there is none, or if it is damaged and now set aside.
+    /// Reads a checkpoint with `read`. Returns None if there is none, or if it is damaged, in which case it is renamed.
     pub fn recover<T>(
         &self,
         path: &Path,
@@ -91,7 +91,7 @@ impl Runner<'_> {
 }
 
 impl Checkpointer<'_> {
-    /// Lets the task take over what an earlier run has left.
+    /// Restores the task from its checkpoint, if there is one.
     pub fn resume(&self, task: &mut dyn Task) -> Result<(), Fault> {
         let Some(path) = &self.path else { return Ok(()) };
         match (self.runner.recover(path, self.team, |stored| task.resume(stored)), self.force) {
@@ -107,7 +107,7 @@ impl Checkpointer<'_> {
             .on_leader(|| task.companions(path).iter().chain([path]).try_for_each(|path| atomic::clear_drafts(path)))
     }
 
-    /// Takes the task to its flow. A checkpoint that is worth keeping is stored first.
+    /// Runs the task, and stores its final state where that can be resumed or continued.
     pub fn run(&self, task: &mut dyn Task) -> Result<Computed, Fault> {
         let outcome = task.advance(self);
         let is_kept = match &outcome {
@@ -137,13 +137,13 @@ impl Checkpointer<'_> {
         Ok(())
     }
 
-    /// Stores a step, unless that was done a moment ago and there is time left. Returns whether it did.
+    /// Writes a checkpoint if one is due or urgent. Returns whether it did. Collective.
     pub fn offer(&self, is_urgent: bool, write: impl FnOnce(&Path) -> Result<(), Fault>) -> Result<bool, Fault> {
         let is_due = is_urgent || Instant::now() >= *held(&self.next) || self.runner.stop.is_overdue();
         let is_stored = self.path.is_some() && self.team.any(is_due);
         if is_stored {
             self.store(write)?;
-            self.runner.stop.note_gain();
+            self.runner.stop.note_progress();
         }
         Ok(is_stored)
     }

@@ -10,7 +10,7 @@ use crate::theory::ceiling::bound::attains;
 use serde::Serialize;
 use std::path::Path;
 
-/// The flow stands even if the ceiling is not found.
+/// The comparison is optional: a flow is a valid result even if the ceiling fails.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct CeilingComparison {
     pub ceiling: Option<f64>,
@@ -21,7 +21,7 @@ pub struct CeilingComparison {
 }
 
 impl Runner<'_> {
-    /// The ceiling, and that less 1.
+    /// The ceiling on Nu, and that on Nu − 1.
     pub fn ceiling_at(&self, problem: Problem, pe: f64) -> Result<[f64; 2], Fault> {
         self.progress("the ceiling", 1.0);
         let found = self.ceiling_path(problem)?.at(Strength::Pe(pe.max(*PE_LIMITS.start())))?;

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-/// The files in `folder` that this program wrote, with these endings.
+/// The files in `folder` with these extensions that wall2wall has written.
 pub fn own_files(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
     files_in(folder, endings).filter(|path| Header::read(path).is_ok()).collect()
 }
@@ -27,13 +27,13 @@ pub fn remove_flow(path: &Path) -> Result<(), Fault> {
     xdmf::remove_own(&xdmf::beside(path)).and_then(|()| atomic::remove(path))
 }
 
-/// The refusal of a command that would remove or overwrite the flow that it starts from, which a resume needs again.
-pub fn endangers(from: &Path) -> Fault {
+/// The error for a command that would overwrite its own starting flow, which it needs in order to resume.
+pub fn source_at_risk(from: &Path) -> Fault {
     let template = "this would replace {}, which `from` reads: copy that file elsewhere, or choose another `out`";
     Fault::invalid_about(from.display(), template)
 }
 
-/// Removes what a folder holds of other or finished work.
+/// Deletes the finished or unrelated work in a folder.
 pub type Clear<'a> = &'a dyn Fn() -> Result<(), Fault>;
 
 /// A folder of results that this run holds. Until [`Claim::finish`], a hidden note in it says which work is unfinished.
@@ -43,15 +43,14 @@ pub struct Claim {
 }
 
 impl Claim {
-    /// From now on `force` does this work again.
+    /// Marks the work as finished, so that `force` repeats it instead of resuming it.
     pub fn finish(self) -> Result<(), Fault> {
         atomic::remove(&self.note)
     }
 }
 
 impl Runner<'_> {
-    /// Takes a folder for this run. `admit` refuses one that holds other work, unless `clear` is given to remove that.
-    /// Then nothing is admitted.
+    /// Locks a folder, and checks its contents with `admit`. With `clear` they are deleted instead.
     pub fn lock<T: Default>(
         &self,
         folder: &Path,
@@ -68,8 +67,7 @@ impl Runner<'_> {
         atomic::remove(&folder.join(FAILURE)).map(|()| (lock, admitted))
     }
 
-    /// The same for the work with this signature, of the operation with this name. That very work is not cleared while
-    /// it is unfinished: point 3 of the policy.
+    /// As [`Runner::lock`], but unfinished work with the same signature is never cleared: point 3 of the policy.
     pub fn claim<T: Default>(
         &self,
         folder: &Path,
@@ -83,7 +81,7 @@ impl Runner<'_> {
         notes::write(&note, &signature).map(|()| (Claim { _lock, note }, admitted))
     }
 
-    /// Says what is kept of a run that ends with `fault`, and notes a failure for a later query of the status.
+    /// Tells the user that a stopped run can resume, or records a failure for `status`.
     pub fn note_ending(&self, folder: &Path, fault: &Fault) -> Result<(), Fault> {
         if let Fault::Stopped = fault {
             self.warn("the work so far is kept in {}: the same command resumes", folder.display());
@@ -100,7 +98,7 @@ impl Runner<'_> {
 pub struct Failures(pub Vec<(String, String)>);
 
 impl Failures {
-    /// The value of a part that has one. The fault of one that cannot be trusted is noted, and any other ends the run.
+    /// Records a numerical failure of one part, and returns None. Any other fault ends the run.
     pub fn note<T>(&mut self, runner: &Runner, part: &str, outcome: Result<T, Fault>) -> Result<Option<T>, Fault> {
         match outcome {
             Err(fault) if fault.kind().is_untrusted() => self.0.push((part.into(), runner.explain(&fault))),

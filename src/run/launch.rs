@@ -6,7 +6,7 @@
 use crate::report::fault::Fault;
 #[cfg(feature = "mpi")]
 use crate::run::ranks;
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::cores;
 use crate::runtime::launch::Launch;
 use crate::runtime::task::Assignment;
@@ -18,7 +18,7 @@ use crate::store::h5::StoredFile;
 use std::path::Path;
 use std::time::Duration;
 
-/// What copies of a command do that MPI does not connect.
+/// The behaviour of copies that a launcher has started without connecting them through MPI.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Unconnected {
     Refuse,
@@ -47,7 +47,7 @@ impl Runner<'_> {
         }
     }
 
-    /// For an operation that either has an answer or has a fault.
+    /// Runs an operation that uses neither ranks nor workers.
     pub fn alone<T: Send>(
         &self,
         end: Conclude<T>,
@@ -62,7 +62,7 @@ impl Runner<'_> {
         &self,
         conclude: Conclude<T>,
         (out, unconnected): (Option<&Path>, Option<Unconnected>),
-        work: impl FnOnce(Team) -> Result<Ending<T>, Fault> + Send,
+        work: impl FnOnce(Team) -> Result<Outcome<T>, Fault> + Send,
     ) -> Result<u8, Fault> {
         let launch = Launch::detect();
         #[cfg(feature = "mpi")]
@@ -79,23 +79,23 @@ impl Runner<'_> {
         Ok(conclude(self.threaded(|| work(Team::ALONE))))
     }
 
-    /// Assembles the workers, lets all but the leader do `task`s by part and number, and has the leader `lead`.
+    /// Starts the workers. The first rank runs `lead`, and the others run each `task(part, number)` that it assigns.
     pub fn with_workers<T>(
         &self,
         conclude: Conclude<T>,
         (assignment, time_limit): (Assignment, Option<Duration>),
         task: &(dyn Fn(usize, usize) -> Result<(), Fault> + Sync),
-        lead: impl FnOnce(&Workers) -> Result<Ending<T>, Fault>,
+        lead: impl FnOnce(&Workers) -> Result<Outcome<T>, Fault>,
     ) -> Result<u8, Fault> {
         self.stop.arm(self.start, time_limit, assignment.out.is_some());
         let workers = Workers::assemble(self.threads.map(|threads| threads.max(1)), &assignment)?;
         if let Some(code) = workers.follow(&self.stop, task) {
             return Ok(code);
         }
-        self.stop.heed_slurm();
+        self.stop.watch_slurm_limit();
         self.announce([workers.size, workers.threads], workers.allows_threads);
-        if workers.size == 1 && workers.most_at_once < workers.threads.min(assignment.memory.len()) {
-            self.warn("the memory suffices for only {} of the tasks at once", workers.most_at_once);
+        if workers.size == 1 && workers.max_concurrent < workers.threads.min(assignment.memory.len()) {
+            self.warn("the memory suffices for only {} of the tasks at once", workers.max_concurrent);
         }
         let code = conclude(lead(&workers));
         workers.dismiss(code);

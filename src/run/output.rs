@@ -32,12 +32,12 @@ impl Output {
         self.out.as_ref().map(|out| atomic::suffixed(out, suffix))
     }
 
-    /// Whether finished parts of a larger work are to be done again. A requeued job must not throw away its own.
+    /// Whether `force` applies to the finished parts of a larger run. It does not in a requeued SLURM job.
     pub fn may_replace(&self) -> bool {
         self.force && !std::env::var("SLURM_RESTART_COUNT").is_ok_and(|count| count != "0")
     }
 
-    /// Whether it is the file that an operation reads.
+    /// Whether `out` is this input file.
     pub fn is(&self, input: &Path) -> bool {
         self.out.as_ref().is_some_and(|out| atomic::is_same_file(out, input))
     }
@@ -55,12 +55,12 @@ impl Output {
         atomic::probe(path)
     }
 
-    /// Finds out now whether a file may and can be written.
+    /// Checks, before the work begins, that a file is allowed and possible to write.
     pub fn check(&self, path: &Path) -> Result<(), Fault> {
         self.refuse_if(path.is_file(), path)
     }
 
-    /// The file for a flow, once it is known that it and its XDMF file may and can be written.
+    /// The target for a flow, after that check of its HDF5 and XDMF files.
     pub fn file(&self) -> Result<Option<FileTarget<'_>>, Fault> {
         let Some(path) = &self.out else { return Ok(None) };
         xdmf::check_name(path)?;

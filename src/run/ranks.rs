@@ -2,7 +2,7 @@
 
 use crate::report::fault::Fault;
 use crate::report::numbers::digest;
-use crate::run::runner::{Conclude, Ending, Runner};
+use crate::run::runner::{Conclude, Outcome, Runner};
 use crate::runtime::cores;
 use crate::runtime::team::Team;
 use crate::runtime::world::World;
@@ -14,7 +14,7 @@ use std::time::Duration;
 
 /// A rank that has failed waits this long for the others to hear of it. Then it ends them. One that has only heard of
 /// a failure waits longer, so that the other speaks first.
-const PATIENCE: Duration = Duration::from_secs(20);
+const FAILURE_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// What a rank does with its command.
 enum Role {
@@ -44,7 +44,7 @@ pub fn run<T: Send>(
     world: World,
     conclude: Conclude<T>,
     (out, can_share): (Option<&Path>, bool),
-    work: impl FnOnce(Team) -> Result<Ending<T>, Fault> + Send,
+    work: impl FnOnce(Team) -> Result<Outcome<T>, Fault> + Send,
 ) -> u8 {
     let team = world.team;
     match role(team, &runner.command, (out, can_share)) {
@@ -55,7 +55,7 @@ pub fn run<T: Send>(
             return conclude(runner.threaded(|| work(Team::ALONE)));
         }
     }
-    runner.is_mute.store(!team.leads(), Ordering::Relaxed);
+    runner.is_silent.store(!team.leads(), Ordering::Relaxed);
     let threads = runner.threads.unwrap_or(usize::MAX).min(world.cores);
     let outcome = catch_unwind(AssertUnwindSafe(|| {
         let place = out.map(|out| std::path::absolute(out).ok());
@@ -65,14 +65,14 @@ pub fn run<T: Send>(
     }));
     let Ok(outcome) = outcome else { world.abort(3) };
     let report = |outcome| {
-        if runner.is_mute.swap(false, Ordering::Relaxed) {
+        if runner.is_silent.swap(false, Ordering::Relaxed) {
             runner.warn("wall2wall: on rank {}:", team.rank);
         }
         conclude(outcome)
     };
     // Another rank's failure may have passed through HDF5 as text.
     let is_at_fault = outcome.as_ref().is_err_and(|fault| !fault.to_string().contains(&Fault::Elsewhere.to_string()));
-    let patience = if outcome.is_ok() { Duration::MAX } else { PATIENCE * if is_at_fault { 1 } else { 6 } };
+    let patience = if outcome.is_ok() { Duration::MAX } else { FAILURE_TIMEOUT * if is_at_fault { 1 } else { 6 } };
     if !world.meet(patience) {
         world.abort(report(outcome));
     }

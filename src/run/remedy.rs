@@ -151,7 +151,7 @@ fn for_folder(conflict: &Conflict) -> &'static str {
     }
 }
 
-/// None where the fault's own text says all that there is to say.
+/// Returns None if the fault's own text includes the remedy.
 fn remedy(fault: &Fault) -> Option<String> {
     let text = match fault {
         Fault::OtherBranch { .. } => "Leave those options out, or start from rest",

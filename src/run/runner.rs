@@ -1,4 +1,4 @@
-//! What every operation runs in: who is told of its progress, in which words, and when it must stop.
+//! The context of every operation: its progress listener, the spelling of its messages, and its stop conditions.
 
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -17,11 +17,11 @@ use std::time::{Duration, Instant};
 /// A listener is told of progress at most this often.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
-/// What an operation has to show, and the fault that it ends with nevertheless.
-pub type Ending<T> = (T, Option<Fault>);
+/// An operation's result, and the fault if it has partly failed.
+pub type Outcome<T> = (T, Option<Fault>);
 
 /// Reports how an operation has ended, and returns the exit code.
-pub type Conclude<'a, T> = &'a (dyn Fn(Result<Ending<T>, Fault>) -> u8 + Sync);
+pub type Conclude<'a, T> = &'a (dyn Fn(Result<Outcome<T>, Fault>) -> u8 + Sync);
 
 pub enum Event {
     /// What is being done, and about the fraction of the work that is finished.
@@ -33,13 +33,13 @@ pub enum Event {
 pub struct Runner<'a> {
     listener: &'a (dyn Fn(Event) + Sync),
     pub spelling: Spelling,
-    /// What the files record as their origin.
+    /// The command line, which result files record.
     pub command: String,
     pub threads: Option<usize>,
     pub start: Instant,
     pub stop: Stop,
-    /// Set on the ranks after the first, which would only repeat it.
-    pub is_mute: AtomicBool,
+    /// Set on all ranks but the first, to avoid repeated messages.
+    pub is_silent: AtomicBool,
     /// Where tasks run side by side, the fraction of them all that is finished. It overrides each task's own.
     pub overall: Mutex<Option<f64>>,
     last_progress: Mutex<Option<Instant>>,
@@ -53,12 +53,12 @@ impl<'a> Runner<'a> {
         threads: Option<usize>,
         stop: Stop,
     ) -> Self {
-        let (is_mute, overall, last_progress) = Default::default();
-        Self { listener, spelling, command, threads, start: Instant::now(), stop, is_mute, overall, last_progress }
+        let (is_silent, overall, last_progress) = Default::default();
+        Self { listener, spelling, command, threads, start: Instant::now(), stop, is_silent, overall, last_progress }
     }
 
     fn tell(&self, event: Event) {
-        if !self.is_mute.load(Ordering::Relaxed) {
+        if !self.is_silent.load(Ordering::Relaxed) {
             (self.listener)(event);
         }
     }
@@ -75,7 +75,7 @@ impl<'a> Runner<'a> {
         self.tell(Event::Note(text));
     }
 
-    /// From a template of [`Spelling`].
+    /// Renders a template of [`Spelling`] as a warning.
     pub fn warn(&self, template: &str, subject: impl Display) {
         self.tell(Event::Warning(self.spelling.render(template, subject)));
     }
@@ -85,7 +85,7 @@ impl<'a> Runner<'a> {
         Explanation::of(fault, self.spelling).message
     }
 
-    /// The failure of one task as text, in which form it can be stored or pass to another rank.
+    /// Converts a task's failure into text, which can be stored or sent to another rank.
     pub fn reported(&self, fault: Fault) -> Fault {
         if fault.ends_all() { fault } else { Fault::Reported(self.explain(&fault)) }
     }
@@ -100,6 +100,6 @@ impl<'a> Runner<'a> {
     }
 
     pub fn ceiling_path(&self, problem: Problem) -> Result<CeilingPath, Fault> {
-        Ok(CeilingPath::new(problem)?.heeding(self.stop.raised.clone()))
+        Ok(CeilingPath::new(problem)?.stopping_on(self.stop.raised.clone()))
     }
 }

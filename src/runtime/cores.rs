@@ -26,7 +26,7 @@ pub fn pool(threads: usize) -> Result<ThreadPool, Fault> {
     build(ThreadPoolBuilder::new(), threads)
 }
 
-/// A pool of which this thread is one for good, so that what it runs there may call MPI.
+/// A pool that permanently includes the calling thread, so that work on it may call MPI.
 #[cfg(feature = "mpi")]
 pub fn pool_with_this_thread(threads: usize) -> Result<ThreadPool, Fault> {
     build(ThreadPoolBuilder::new().use_current_thread(), threads)
@@ -37,7 +37,7 @@ fn build(builder: ThreadPoolBuilder, threads: usize) -> Result<ThreadPool, Fault
     pool.map_err(|error| Fault::Threads { count: threads, reason: error.to_string() })
 }
 
-/// The results of `work` on `count` threads of the current pool. A thread that has none, or has finished, helps.
+/// Runs `work` on `count` threads of the current pool. Idle threads steal jobs from the others.
 pub fn on_each<R: Send>(count: usize, work: impl Fn() -> R + Sync) -> Vec<R> {
     // A thread that helped before it began would begin in the middle of another's job, and hold that up to the end.
     let all = Barrier::new(rayon::current_num_threads());

@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 static OWNS_PROCESS: AtomicBool = AtomicBool::new(false);
 
-/// Says that this process is the program, and not a user's that calls the library. Only the program heeds launchers,
-/// signals and the end of a SLURM job.
+/// Marks this process as the program itself. Only that reacts to launchers, signals and SLURM; the library does not.
 pub fn own_process() {
     OWNS_PROCESS.store(true, Ordering::Relaxed);
 }
@@ -30,11 +29,11 @@ const VARIABLES: [(&str, &str); 7] = [
 /// Some launchers give a rank alone.
 const RANKS: [&str; 5] = ["PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE"];
 
-/// This process among its copies.
+/// This process's rank, and the number of copies that were launched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Launch {
     pub rank: usize,
-    /// None where only MPI can tell.
+    /// None if the environment does not say.
     pub copies: Option<usize>,
 }
 

@@ -1,4 +1,4 @@
-//! The places of this rank's rows in a vector whose rows differ in length.
+//! The offsets of this rank's rows in a vector whose rows differ in length.
 
 use crate::runtime::rows::Rows;
 use rayon::iter::plumbing::{Consumer, Producer, ProducerCallback, UnindexedConsumer, bridge};
@@ -38,7 +38,7 @@ impl Ragged {
         self.unit * self.global_starts[n]
     }
 
-    /// The place of the own row with this index.
+    /// The range of a local row.
     pub fn place(&self, index: usize) -> Range<usize> {
         self.unit * self.starts[index]..self.unit * self.starts[index + 1]
     }

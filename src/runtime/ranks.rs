@@ -30,7 +30,7 @@ enum Order {
 
 pub struct Ranks(pub World);
 
-/// Refuses, on every rank alike, work that the ranks have read differently or that a node cannot hold.
+/// Checks that all ranks have read the same work, and that each node has the memory for it. Collective.
 fn check(world: &impl Communicator, assignment: &Assignment, on_node: usize) -> Result<(), Fault> {
     let out = assignment.out.as_ref().map(|out| std::path::absolute(out).unwrap_or_else(|_| out.clone()));
     let own = [
@@ -107,10 +107,10 @@ impl Ranks {
         tick: &mut dyn FnMut(),
     ) {
         let others = 1..self.0.universe.world().size();
-        let employ = |rank: i32| usize::from(next().inspect(|&index| self.send(rank, &Order::Do(index))).is_some());
-        let mut busy = others.clone().map(employ).sum::<usize>();
+        let assign = |rank: i32| usize::from(next().inspect(|&index| self.send(rank, &Order::Do(index))).is_some());
+        let mut busy = others.clone().map(assign).sum::<usize>();
         let mut working = true;
-        let mut told = false;
+        let mut has_sent_stop = false;
         let mut has_expired = false;
         while working || busy > 0 {
             while let Some((rank, (index, outcome))) = self.poll::<(usize, TaskOutcome)>() {
@@ -118,18 +118,18 @@ impl Ranks {
                     stop.raise();
                 }
                 if let TaskOutcome::Done = outcome {
-                    stop.note_gain();
+                    stop.note_progress();
                 }
                 outcomes.push((index, outcome));
-                busy = busy - 1 + employ(rank);
+                busy = busy - 1 + assign(rank);
             }
             if stop.is_overdue() && !has_expired {
                 others.clone().for_each(|rank| self.send(rank, &Order::Expire));
                 has_expired = true;
             }
-            if stop.is_due() && !told {
+            if stop.is_due() && !has_sent_stop {
                 others.clone().for_each(|rank| self.send(rank, &Order::Stop));
-                told = true;
+                has_sent_stop = true;
             }
             match own.recv_timeout(POLL) {
                 Err(mpsc::RecvTimeoutError::Disconnected) => {

@@ -18,7 +18,7 @@ impl Rows {
         n % self.team.size
     }
 
-    /// As another rank has them.
+    /// The same distribution, seen from another rank.
     pub fn of(self, rank: usize) -> Self {
         Self { team: Team { rank, ..self.team }, ..self }
     }
@@ -33,12 +33,12 @@ impl Rows {
         self.before(self.count)
     }
 
-    /// The row that this rank holds in this place.
+    /// The global number of a local row.
     pub fn at(self, index: usize) -> usize {
         self.team.rank + index * self.team.size
     }
 
-    /// The place of row `n`, if this rank holds it.
+    /// The local index of row `n`, if this rank holds it.
     pub fn index(self, n: usize) -> Option<usize> {
         (n < self.count && self.owner(n) == self.team.rank).then(|| n / self.team.size)
     }
@@ -59,8 +59,7 @@ impl Rows {
         all.into_iter().fold([0.0; K], add)
     }
 
-    /// Brings the rows `wanted` to the leader, in their order. `append` adds the values of the row in a place, and row n
-    /// has `length(n)` of them.
+    /// Gathers the rows `wanted` on the first rank. `append` adds a local row's values, of which row n has `length(n)`.
     pub fn gather<V: Pod>(
         self,
         wanted: Range<usize>,

@@ -13,18 +13,18 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 
 /// A stop waits for a factorisation and a write, so it starts this share of the time early, within bounds.
-const MARGIN: f64 = 0.1;
-const LONGEST_MARGIN: Duration = Duration::from_secs(180);
+const MARGIN_SHARE: f64 = 0.1;
+const MAX_MARGIN: Duration = Duration::from_secs(180);
 
 /// It starts earlier still by this many times the longest write so far: one may have just begun, the last one follows,
 /// and a shared file system varies.
 const WRITES_IN_MARGIN: u32 = 3;
 
 /// A busy controller must not hold up the job.
-const SQUEUE_PATIENCE: Duration = Duration::from_secs(10);
+const SQUEUE_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Has a limit on file sizes fail the write instead of killing the process.
-pub fn survive_file_limit() {
+/// Makes a write beyond `ulimit -f` fail, instead of killing the process.
+pub fn ignore_file_size_signal() {
     signal_hook::flag::register(SIGXFSZ, Arc::default()).ok();
 }
 
@@ -36,15 +36,15 @@ pub struct Stop {
     longest_write: Mutex<Duration>,
     /// Set by another process, which knows of an earlier deadline.
     overdue: AtomicBool,
-    /// Whether a stop would now leave the next run further on, or nothing is stored in any case.
-    has_gained: AtomicBool,
+    /// Whether new work has been stored, or the run cannot be resumed in any case.
+    has_progressed: AtomicBool,
 }
 
 impl Stop {
     /// From now on stops in good time before `limit` has passed since `start`, and in the program at SIGINT, SIGTERM and
     /// SIGUSR1. Without this call those signals simply end the program.
     pub fn arm(&self, start: Instant, limit: Option<Duration>, is_resumable: bool) {
-        self.has_gained.store(!is_resumable, Ordering::Relaxed);
+        self.has_progressed.store(!is_resumable, Ordering::Relaxed);
         limit.inspect(|&limit| self.before(start, limit));
         // Registration fails only for signals that cannot be caught, and these can.
         for signal in [SIGINT, SIGTERM, SIGUSR1].into_iter().filter(|_| owns_process()) {
@@ -55,11 +55,11 @@ impl Stop {
     fn before(&self, start: Instant, limit: Duration) {
         let mut deadline = held(&self.deadline);
         *deadline =
-            deadline.into_iter().chain(start.checked_add(limit - limit.mul_f64(MARGIN).min(LONGEST_MARGIN))).min();
+            deadline.into_iter().chain(start.checked_add(limit - limit.mul_f64(MARGIN_SHARE).min(MAX_MARGIN))).min();
     }
 
     /// Also stops before the SLURM job ends, if there is one.
-    pub fn heed_slurm(&self) {
+    pub fn watch_slurm_limit(&self) {
         owns_process().then(slurm_time_left).flatten().inspect(|&left| self.before(Instant::now(), left));
     }
 
@@ -67,7 +67,7 @@ impl Stop {
         self.raised.store(true, Ordering::Relaxed);
     }
 
-    /// What raises this stop from another thread.
+    /// A function that requests the stop from another thread.
     pub fn raiser(&self) -> impl FnOnce() + Send + 'static {
         let raised = Arc::clone(&self.raised);
         move || raised.store(true, Ordering::Relaxed)
@@ -77,9 +77,9 @@ impl Stop {
         self.raised.load(Ordering::Relaxed)
     }
 
-    /// Takes note that new work has been stored.
-    pub fn note_gain(&self) {
-        self.has_gained.store(true, Ordering::Relaxed);
+    /// Records that new work has been stored.
+    pub fn note_progress(&self) {
+        self.has_progressed.store(true, Ordering::Relaxed);
     }
 
     #[cfg(feature = "mpi")]
@@ -87,7 +87,7 @@ impl Stop {
         self.overdue.store(true, Ordering::Relaxed);
     }
 
-    /// Runs a write of unfinished work, and leaves room for the like before the deadline.
+    /// Times a checkpoint write, so that the deadline leaves room for more of them.
     pub fn timing<T>(&self, write: impl FnOnce() -> T) -> T {
         let began = Instant::now();
         let outcome = write();
@@ -123,7 +123,7 @@ impl Stop {
 
     /// Whether it is due now, or will be after this time.
     pub fn is_due_within(&self, wait: Duration) -> bool {
-        self.is_raised() || (self.has_gained.load(Ordering::Relaxed) && self.is_overdue_within(wait))
+        self.is_raised() || (self.has_progressed.load(Ordering::Relaxed) && self.is_overdue_within(wait))
     }
 }
 
@@ -151,7 +151,7 @@ fn ask_squeue(job: &str) -> Option<String> {
         .ok()?;
     let start = Instant::now();
     while child.try_wait().ok()?.is_none() {
-        if start.elapsed() > SQUEUE_PATIENCE {
+        if start.elapsed() > SQUEUE_TIMEOUT {
             child.kill().ok()?;
         }
         std::thread::sleep(Duration::from_millis(5));

@@ -33,14 +33,14 @@ impl TaskOutcome {
     }
 }
 
-/// What a worker does with the number of a task.
+/// Runs the task with this number.
 pub type TaskBody<'a> = &'a (dyn Fn(usize) -> Result<(), Fault> + Sync);
 
-/// What the workers are assembled for. Every rank has read it for itself.
+/// A description of the work, which each rank derives from its own input.
 pub struct Assignment {
     /// Where the results go.
     pub out: Option<std::path::PathBuf>,
-    /// Text that differs wherever the work does.
+    /// Identifies the work, so that ranks can compare it.
     #[cfg_attr(not(feature = "mpi"), expect(dead_code, reason = "only ranks compare their work"))]
     pub signature: String,
     /// About the peak memory of each task that may run beside others, in bytes.
@@ -58,7 +58,7 @@ impl Assignment {
     }
 }
 
-/// The failures among the outcomes, unless a file could not be written or the work was stopped.
+/// Collects the failed tasks. A stop or a failed write is returned as the error instead.
 pub fn failures_among(outcomes: Vec<(usize, TaskOutcome)>) -> Result<Vec<(usize, String)>, Fault> {
     let mut failures = Vec::new();
     let mut stopped = false;

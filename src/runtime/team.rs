@@ -5,7 +5,7 @@
 //! on the number of ranks.
 //!
 //! Ranks may have different processors, on which `exp`, `powf` and faer differ in the last digit. A value that comes from
-//! those and steers the iteration must therefore be the leader's, by [`Team::leaders`].
+//! those and steers the iteration must therefore be the leader's, by [`Team::leader_value`].
 
 use crate::report::facts::{Points, Shortage};
 use crate::report::fault::Fault;
@@ -114,7 +114,7 @@ impl Team {
         self.all_to_all((cast_slice(from), sent), (cast_slice_mut(to), received));
     }
 
-    /// Sends each rank its parcel. Returns those for this rank one after another, from the first rank's on.
+    /// An all-to-all exchange of vectors of any length. Returns the received ones, concatenated by rank.
     pub fn deliver<V: Pod>(self, mut parcels: Vec<Vec<V>>) -> Vec<V> {
         if self.size == 1 {
             return parcels.swap_remove(0);
@@ -165,8 +165,8 @@ impl Team {
         (rank < self.size).then_some(rank)
     }
 
-    /// The leader's value.
-    pub fn leaders<V: Pod>(self, value: V) -> V {
+    /// Broadcasts the first rank's value.
+    pub fn leader_value<V: Pod>(self, value: V) -> V {
         let mut values = [value];
         self.broadcast(0, &mut values);
         values[0]
@@ -180,11 +180,11 @@ impl Team {
     /// The first rank whose value is not the leader's.
     pub fn first_to_differ(self, value: impl Hash) -> Option<usize> {
         let own = digest(value);
-        self.first(own != self.leaders(own))
+        self.first(own != self.leader_value(own))
     }
 
-    /// Refuses, on all ranks, what one of them has read otherwise than the leader.
-    pub fn check_same(self, read: impl Hash) -> Result<(), Fault> {
+    /// Checks that all ranks have read the same value.
+    pub fn check_identical(self, read: impl Hash) -> Result<(), Fault> {
         self.first_to_differ(read).map_or(Ok(()), |rank| Err(Fault::RankReadsOther { rank }))
     }
 
@@ -193,21 +193,21 @@ impl Team {
         if self.any(outcome.is_err()) { outcome.and(Err(E::elsewhere())) } else { outcome }
     }
 
-    /// Has the leader do `work`, and the others wait for it.
+    /// Runs `work` on the first rank, and propagates its failure to the others.
     pub fn on_leader<V: Default, E: Elsewhere>(self, work: impl FnOnce() -> Result<V, E>) -> Result<V, E> {
         self.agree(if self.leads() { work() } else { Ok(V::default()) })
     }
 
-    /// Has the leader compute a small value for all.
+    /// Computes a small value on the first rank, and broadcasts it.
     pub fn shared<V: Serialize + DeserializeOwned>(self, value: impl FnOnce() -> V) -> Result<V, Fault> {
         let mut text = if self.leads() { serde_json::to_vec(&value()).unwrap_or_default() } else { Vec::new() };
-        text.resize(self.leaders(text.len()), 0);
+        text.resize(self.leader_value(text.len()), 0);
         self.broadcast(0, &mut text);
         serde_json::from_slice(&text).map_err(|_| Fault::Lost("a number of the first rank"))
     }
 }
 
-/// An error that can stand for that of another rank.
+/// An error type with a value that means "another rank has failed".
 pub trait Elsewhere {
     fn elsewhere() -> Self;
 }

@@ -15,16 +15,16 @@ use std::sync::Mutex;
 pub const PIECE: usize = 2048;
 
 /// The [`Lanes`] of a vector that stay in the first-level cache while many others are read.
-const CACHED: usize = 128;
+const CACHE_BLOCK: usize = 128;
 
 /// The most inner products that one pass takes.
-const MOST_PRODUCTS: usize = 16;
+const MAX_PRODUCTS: usize = 16;
 
 pub struct Vectors {
     /// The rows, in [`Lanes`].
     pub ragged: Ragged,
     /// The terms of each own row.
-    terms: Mutex<Vec<[f64; MOST_PRODUCTS]>>,
+    terms: Mutex<Vec<[f64; MAX_PRODUCTS]>>,
 }
 
 /// y = own · y + factor · x, on one thread. Returns the product of the new y with `other`.
@@ -64,7 +64,7 @@ fn sum_halves<const K: usize>(range: Range<usize>, terms: &(impl Fn(Range<usize>
 
 impl Vectors {
     pub fn new(ragged: Ragged) -> Self {
-        Self { terms: vec![[0.0; MOST_PRODUCTS]; ragged.rows.held()].into(), ragged }
+        Self { terms: vec![[0.0; MAX_PRODUCTS]; ragged.rows.held()].into(), ragged }
     }
 
     fn sum<const K: usize>(&self, terms: impl IndexedParallelIterator<Item = [f64; K]>) -> [f64; K] {
@@ -99,8 +99,8 @@ impl Vectors {
     ) -> [f64; K] {
         self.sum_over(vector.len(), |piece| {
             let mut sums = [0.0; K];
-            for start in piece.clone().step_by(CACHED) {
-                let run = start..piece.end.min(start + CACHED);
+            for start in piece.clone().step_by(CACHE_BLOCK) {
+                let run = start..piece.end.min(start + CACHE_BLOCK);
                 for (index, sum) in sums[..count].iter_mut().enumerate() {
                     *sum += mixed_dot(&vector[run.clone()], &many(index)[run.clone()]);
                 }
@@ -150,8 +150,8 @@ pub fn combine_many<'a, T: Real>(
     factors: &[f64],
     many: impl Fn(usize) -> &'a [Lanes<f32>] + Sync,
 ) {
-    y.par_chunks_mut(CACHED).enumerate().with_min_len(PIECE / CACHED).for_each(|(run, y)| {
-        let start = run * CACHED;
+    y.par_chunks_mut(CACHE_BLOCK).enumerate().with_min_len(PIECE / CACHE_BLOCK).for_each(|(run, y)| {
+        let start = run * CACHE_BLOCK;
         first.inspect(|first| y.copy_from_slice(&first[start..][..y.len()]));
         with_instructions!(|simd| {
             for y in y.iter_mut() {

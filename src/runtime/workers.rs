@@ -23,16 +23,16 @@ pub enum Threads {
     Shared,
 }
 
-/// The workers.
+/// The threads of this process, and the other MPI ranks if there are any.
 pub struct Workers {
     /// This process's threads, and the most tasks that they take at once.
     pub threads: usize,
-    pub most_at_once: usize,
+    pub max_concurrent: usize,
     /// The number of processes.
     pub size: usize,
     /// Whether MPI allows more than one thread.
     pub allows_threads: bool,
-    /// The part of the assignment that is in hand, and the number of parts.
+    /// The current part of the assignment, and the number of parts.
     part: AtomicUsize,
     parts: usize,
     #[cfg(feature = "mpi")]
@@ -51,7 +51,7 @@ impl Workers {
             let (threads, size, allows_threads) = (capped(ranks.0.cores), ranks.0.team.size, ranks.0.allows_threads);
             return Ok(Self {
                 threads,
-                most_at_once: 1,
+                max_concurrent: 1,
                 size,
                 allows_threads,
                 part: 0.into(),
@@ -65,7 +65,7 @@ impl Workers {
         let threads = capped(cores::allowed());
         Ok(Self {
             threads,
-            most_at_once: (1..=threads).rfind(|&count| memory::fits(assignment.memory_of(count))).unwrap_or(1),
+            max_concurrent: (1..=threads).rfind(|&count| memory::fits(assignment.memory_of(count))).unwrap_or(1),
             size: 1,
             allows_threads: true,
             part: 0.into(),
@@ -80,8 +80,7 @@ impl Workers {
         self.part.store(part, Ordering::Relaxed);
     }
 
-    /// On every rank but the first: does the tasks that the leader hands out, each given with its part before it.
-    /// Returns the exit code that the leader names.
+    /// On all ranks but the first: runs each assigned `task(part, number)`. Returns the exit code that the first rank sends.
     pub fn follow(&self, stop: &Stop, task: &(dyn Fn(usize, usize) -> Result<(), Fault> + Sync)) -> Option<u8> {
         let parts = self.parts;
         #[cfg(feature = "mpi")]
@@ -97,8 +96,8 @@ impl Workers {
         }
     }
 
-    /// On the leader: has `tasks` done in their order, and calls `tick` now and then and after each. Tasks that were
-    /// not begun before a stop count as stopped.
+    /// On the first rank: distributes `tasks` in order, calling `tick` periodically. Those not begun before a stop count as
+    /// stopped.
     pub fn lead(
         &self,
         tasks: &[usize],
@@ -110,7 +109,7 @@ impl Workers {
         let [part, parts] = [self.part.load(Ordering::Relaxed), self.parts];
         let queue = Mutex::new(VecDeque::from_iter(tasks.iter().map(|task| task * parts + part)));
         let next = || queue.lock().ok().filter(|_| !stop.is_due())?.pop_front();
-        let count = self.most_at_once.min(tasks.len());
+        let count = self.max_concurrent.min(tasks.len());
         let (pool_count, at_once) = match threads {
             Threads::Divided => (count, 1),
             Threads::Shared => (count.min(1), count),

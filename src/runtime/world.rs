@@ -13,10 +13,10 @@ use mpi::traits::{Communicator, CommunicatorCollectives};
 use std::time::{Duration, Instant};
 
 /// The most cores of one node that affinity masks are compared over.
-const MOST_CORES: usize = 4096;
+const MAX_CORES: usize = 4096;
 
 /// The most nested CPU quotas that are divided among ranks.
-const MOST_QUOTAS: usize = 16;
+const MAX_QUOTAS: usize = 16;
 
 const POLL: Duration = Duration::from_millis(1);
 
@@ -37,7 +37,7 @@ pub struct World {
 fn affinity(status: &str, cores: usize) -> Vec<u8> {
     let all = format!("0-{}", cores - 1);
     let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap_or(&all);
-    let mut mask = vec![0; MOST_CORES];
+    let mut mask = vec![0; MAX_CORES];
     for range in list.trim().split(',') {
         let (first, last) = range.split_once('-').unwrap_or((range, range));
         if let (Ok(first), Ok(last)) = (first.parse::<usize>(), last.parse::<usize>()) {
@@ -50,17 +50,17 @@ fn affinity(status: &str, cores: usize) -> Vec<u8> {
 /// This rank's share of the cores in its affinity mask, among the ranks of its node whose masks overlap with it.
 fn share_of_cores(node: &SimpleCommunicator) -> usize {
     let own = affinity(&std::fs::read_to_string("/proc/self/status").unwrap_or_default(), cores::allowed());
-    let mut masks = vec![0_u8; MOST_CORES * node.size() as usize];
+    let mut masks = vec![0_u8; MAX_CORES * node.size() as usize];
     node.all_gather_into(&own[..], &mut masks[..]);
-    let rivals = masks.chunks(MOST_CORES).filter(|mask| mask.iter().zip(&own).any(|(a, b)| a & b == 1)).count();
+    let rivals = masks.chunks(MAX_CORES).filter(|mask| mask.iter().zip(&own).any(|(a, b)| a & b == 1)).count();
     own.iter().filter(|&&core| core == 1).count() / rivals.max(1)
 }
 
-/// Its least share of a control group's CPU quota, among the ranks in that group.
+/// This rank's share of the tightest control-group CPU quota.
 fn share_of_quotas(node: &SimpleCommunicator) -> usize {
     let quotas = ControlGroups::own().quotas();
-    let own: [u64; MOST_QUOTAS] = std::array::from_fn(|at| quotas.get(at).map_or(0, |quota| quota.group));
-    let mut groups = vec![0_u64; MOST_QUOTAS * node.size() as usize];
+    let own: [u64; MAX_QUOTAS] = std::array::from_fn(|at| quotas.get(at).map_or(0, |quota| quota.group));
+    let mut groups = vec![0_u64; MAX_QUOTAS * node.size() as usize];
     node.all_gather_into(&own[..], &mut groups[..]);
     let members = |group: u64| groups.iter().filter(|&&other| other == group).count().max(1);
     quotas.iter().map(|quota| quota.cores as usize / members(quota.group)).min().unwrap_or(usize::MAX)
@@ -96,7 +96,7 @@ impl World {
         Ok(Some(Self { ending: world.duplicate(), universe, team, on_node, cores, allows_threads }))
     }
 
-    /// Waits until all ranks have come here. False if they have not within `patience`.
+    /// A barrier with a timeout. Returns false if that expires.
     pub fn meet(&self, patience: Duration) -> bool {
         let start = Instant::now();
         let mut barrier = self.ending.immediate_barrier();

@@ -4,7 +4,7 @@ use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 use crate::report::numbers::short;
 use crate::run::folder::{Claim, Failures, remove_flow};
-use crate::run::runner::{Ending, Runner};
+use crate::run::runner::{Outcome, Runner};
 use crate::runtime::workers::Workers;
 use crate::search::planned::PlannedSearch;
 use crate::store::atomic;
@@ -17,7 +17,7 @@ use crate::sweep::summary;
 use serde_json::json;
 use std::path::Path;
 
-/// Lists the results that such a folder was last asked for.
+/// The file that lists the searches last requested in a folder.
 pub const LIST: &str = "searches.json";
 
 fn file_name(search: &PlannedSearch) -> String {
@@ -50,7 +50,7 @@ pub fn lead(
     workers: &Workers,
     folder: Option<&Path>,
     searches: &[PlannedSearch],
-) -> Result<Ending<Vec<Attributes>>, Fault> {
+) -> Result<Outcome<Vec<Attributes>>, Fault> {
     let claim = folder.map(|folder| claim(runner, folder, searches)).transpose()?;
     let (mut records, mut rows, mut failures) = (Vec::new(), Vec::new(), Failures::default());
     for (part, search) in searches.iter().enumerate() {

@@ -29,7 +29,7 @@ pub struct Findings {
     pub(crate) comparison: CeilingComparison,
     /// The numbers of a user's flow that was among the starts, and the fraction of it that its start has kept.
     pub(crate) given: Option<(Summary, f64)>,
-    /// All of it by name, with the best flow's own record.
+    /// The JSON of the search, including the best flow's attributes.
     pub(crate) values: Attributes,
 }
 

@@ -19,7 +19,7 @@ pub const SOLUTION: &str = "h5";
 pub const CHECKPOINT: &str = "checkpoint";
 pub const CLASS: &str = "class";
 
-/// The endings of the files that a search writes. All but the last hold unfinished work.
+/// The extensions of a search's files. All but the last hold unfinished work.
 const ENDINGS: [&str; 5] = [RECORD, CHECKPOINT, CLASS, SNAPSHOT, SOLUTION];
 
 pub struct SearchFolder {

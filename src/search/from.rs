@@ -52,7 +52,7 @@ impl StartingFlow {
         Ok((flow.map(|flow| StoredFlow { flow, pe, nu }), kept))
     }
 
-    /// The same for any other search.
+    /// Likewise for a 3D or time-periodic search.
     pub fn origin(&self, request: &Request) -> Result<(Option<Origin>, f64), Fault> {
         match self {
             Self::Solution(solution) => Ok((Some(Origin::of(solution, request, Team::ALONE)?), 1.0)),

@@ -1,4 +1,4 @@
-//! Which task a steady 2D search does next, decided on rank 0 from the stored records, and what it has found.
+//! The scheduling of a steady 2D search, which the first rank decides from the stored records, and its results.
 
 use crate::flows::any::{AnySolution, Computed};
 use crate::flows::planar::branch::Branch;
@@ -8,7 +8,7 @@ use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::workers::{Threads, Workers};
 use crate::search::findings::{Candidates, ListedFlow, StartOutcome};
-use crate::search::tasks::{LARGE, PlanarSearch, Step};
+use crate::search::tasks::{LARGE_UNKNOWNS, PlanarSearch, Step};
 use crate::store::start::{StartOutline, StartStage, StartStatus};
 use serde_json::json;
 
@@ -20,13 +20,13 @@ const MEASURED_IF_LARGE: usize = 2;
 const MEASURED_IF_SMALL: usize = 8;
 
 /// The best flow and the roll get the second-order test, and so do the next best up to this many unknowns together.
-const QUICK: usize = 20_000;
+const TEST_BUDGET: usize = 20_000;
 
 /// A flow this close to the highest gets a partial check, since it may be a saddle that leads higher. A large flow that
 /// is further below gets a bracket only if the highest gets none.
-const CLOSE: f64 = 0.995;
+const CONTENDER_RATIO: f64 = 0.995;
 
-/// What the leader keeps of a record.
+/// The part of a start's record that the scheduling needs.
 struct StartSummary {
     index: usize,
     name: String,
@@ -72,7 +72,7 @@ impl PlanarSearch<'_> {
         StartSummary { index, name, status, gamma, sides, size }
     }
 
-    /// Has the workers do these steps to these starts.
+    /// Distributes these steps among the workers, and waits for their results.
     fn dispatch(&self, workers: &Workers, tasks: impl Iterator<Item = (Step, usize)>) -> Result<(), Fault> {
         let tasks: Vec<(Step, usize)> = tasks.collect();
         let numbers: Vec<usize> = tasks.iter().map(|&(step, start)| step.task(start)).collect();
@@ -82,11 +82,11 @@ impl PlanarSearch<'_> {
 
     /// The starts from `first` on that are to get a bracket, and those that get one only if these fail.
     fn to_measure(&self, all: &[StartSummary], first: usize) -> [Vec<usize>; 2] {
-        let is_small = all[first..].iter().all(|start| start.size <= LARGE);
+        let is_small = all[first..].iter().all(|start| start.size <= LARGE_UNKNOWNS);
         let count = if is_small { MEASURED_IF_SMALL } else { MEASURED_IF_LARGE }.max(self.plan.tested.unwrap_or(0));
         let new = distinct(all, first);
         let highest = new.iter().find(|start| start.index != 0).map_or(0.0, |start| start.status.nu_minus_one);
-        let least = if is_small || self.plan.tested.is_some() { 0.0 } else { CLOSE * highest };
+        let least = if is_small || self.plan.tested.is_some() { 0.0 } else { CONTENDER_RATIO * highest };
         let mut starts = [Vec::new(), Vec::new()];
         for (_, start) in new.into_iter().enumerate().filter(|(rank, start)| *rank < count || start.index == 0) {
             starts[usize::from(start.index != 0 && start.status.nu_minus_one < least)].push(start.index);
@@ -125,12 +125,12 @@ impl PlanarSearch<'_> {
                 // Copies that stand side by side are tested together.
                 let own_size = start.size * start.status.cells;
                 size += own_size;
-                let is_close =
-                    start.status.nu_minus_one > CLOSE * highest && (start.status.cells == 1 || own_size <= QUICK);
+                let is_close = start.status.nu_minus_one > CONTENDER_RATIO * highest
+                    && (start.status.cells == 1 || own_size <= TEST_BUDGET);
                 let is_first = start.status.nu_minus_one == highest || start.index == 0;
                 let step = match self.plan.tested {
                     Some(count) if rank < count || (count > 0 && start.index == 0) => Step::SecondOrderTest,
-                    None if is_first || size <= QUICK => Step::SecondOrderTest,
+                    None if is_first || size <= TEST_BUDGET => Step::SecondOrderTest,
                     None if is_close => Step::PartialCheck,
                     _ => continue,
                 };

@@ -30,11 +30,11 @@ use crate::store::record::named;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-/// The attribute by which a finished file in a folder of searches is known for that of one search.
+/// The attribute that identifies the search that wrote a result, in a folder of searches.
 const SIGNATURE: &str = "search";
 
 /// A start for each rank of a large job, several times over.
-const MOST_STARTS: f64 = 10_000.0;
+const MAX_STARTS: f64 = 10_000.0;
 
 enum Strategy {
     Generations(Box<(SearchPlan, InMemory)>),
@@ -63,7 +63,7 @@ impl PlannedSearch {
         (choice, breadth): (&StartChoice, Breadth),
         output: Output,
     ) -> Result<Self, Fault> {
-        within("starts", choice.random.unwrap_or(0) as f64, 0.0..=MOST_STARTS)?;
+        within("starts", choice.random.unwrap_or(0) as f64, 0.0..=MAX_STARTS)?;
 
         let (signature, strategy, kept) = match request.geometry.method() {
             Method::Newton => {
@@ -87,7 +87,7 @@ impl PlannedSearch {
         Ok(Self { strategy, folder, pe, output, keeps_all: false, is_signed: false, ceiling_file: None, given })
     }
 
-    /// What workers are assembled for to do these searches in turn, and then some `more` parts.
+    /// The assignment for these searches in turn, followed by `more` further parts.
     pub fn assignment(all: &[Self], out: Option<PathBuf>, more: usize) -> Assignment {
         let memory = all.iter().map(|search| match &search.strategy {
             Strategy::Generations(planar) => planar.0.memory(),
@@ -102,7 +102,7 @@ impl PlannedSearch {
         self.folder.signature.to_string()
     }
 
-    /// The record of this very search, if an earlier run has finished it.
+    /// The attributes of this search's result, if an earlier run has finished it.
     pub fn finished(&self) -> Option<Attributes> {
         let mut values = Header::read(self.output.out.as_deref()?).ok()?.attributes;
         (values.shift_remove(SIGNATURE)? == self.signature()).then_some(values)

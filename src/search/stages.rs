@@ -1,11 +1,11 @@
-//! Which task a three-dimensional or time-periodic search does next: one start through one stage of its plan.
+//! The scheduling of a 3D or time-periodic search. A task takes one start through one stage of the plan.
 
 use crate::flows::any::{AnySolution, Computed};
 use crate::flows::ascent::solution::Solution;
 use crate::flows::multistart::plan::{Plan, Seed, Start};
 use crate::flows::multistart::records::{Records, StartHistory};
 use crate::report::fault::Fault;
-use crate::run::ascent_task::{AscentTask, Ledger, RECORD, Storage};
+use crate::run::ascent_task::{AscentRecords, AscentTask, RECORD, Storage};
 use crate::run::runner::Runner;
 use crate::runtime::cores;
 use crate::runtime::workers::{Threads, Workers};
@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 /// The flows after the best that are listed with a bracket.
-const LISTED: usize = 7;
+const MAX_LISTED: usize = 7;
 
 pub struct StagedSearch<'a> {
     pub runner: &'a Runner<'a>,
@@ -30,12 +30,12 @@ impl StagedSearch<'_> {
         json!({ "plan": plan.signature(), "tol": plan.request.tol, "points": plan.request.fixed_points() })
     }
 
-    fn with_records<T>(&self, work: impl FnOnce(&Ledger) -> T) -> T {
+    fn with_records<T>(&self, work: impl FnOnce(&AscentRecords) -> T) -> T {
         work(&self.task.ledger(&self.runner.checkpointer(None, ""), Storage::ByStart(self.folder.path.as_deref())))
     }
 
     /// Waits until this rank sees that a start is through a stage.
-    fn wait_for(&self, records: &Ledger, stage: usize, start: usize) -> Result<(), Fault> {
+    fn wait_for(&self, records: &AscentRecords, stage: usize, start: usize) -> Result<(), Fault> {
         let wait = |path: PathBuf| self.runner.wait_for(&path, || records.status(start).is_through(stage));
         records.file(start, RECORD).map_or(Ok(()), wait)
     }
@@ -66,7 +66,7 @@ impl StagedSearch<'_> {
         })
     }
 
-    fn list(&self, records: &Ledger, best: Computed, keep: bool) -> Result<Candidates, Fault> {
+    fn list(&self, records: &AscentRecords, best: Computed, keep: bool) -> Result<Candidates, Fault> {
         let Self { runner, task: AscentTask { plan, .. }, folder } = *self;
         let listed = |solution: &AnySolution, local_maximum| -> Result<ListedFlow, Fault> {
             let start = solution.start().unwrap_or_default().to_string();
@@ -79,7 +79,7 @@ impl StagedSearch<'_> {
         let mut flows = vec![listed(&best.solution, Some(true))?];
         let (winner, statuses) = (flows[0].start.clone(), plan.statuses(records));
         let others = plan.standings(&statuses).into_iter().filter(|&start| plan.starts[start].name != winner);
-        for start in others.take(LISTED) {
+        for start in others.take(MAX_LISTED) {
             let Some(ascent) = records.entry(start).ascent else { continue };
             let origin = (&plan.starts[start].name[..], plan.is_roll(start));
             let (solution, _) = Solution::measure(Arc::unwrap_or_clone(ascent).assembled(), &plan.request, origin)?;

@@ -7,7 +7,7 @@ use crate::flows::planar::state::grid::Axis;
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::problem::request::{LEAST_POINTS, Request};
+use crate::problem::request::{MIN_POINTS, Request};
 use crate::report::fault::Fault;
 use crate::store::record;
 
@@ -27,7 +27,7 @@ const DEFAULT_LEVELS: [&[usize]; 10] = [
 ];
 
 /// Harmonics up to this one are tried at any Pe.
-const ALWAYS: usize = 9;
+const MIN_FINEST_HARMONIC: usize = 9;
 
 /// The random starts, unless their number is given.
 const RANDOM_STARTS: usize = 2;
@@ -98,7 +98,7 @@ pub struct StoredFlow {
     pub nu: f64,
 }
 
-/// What a search is asked for. Its starts are numbered: first the roots, then the saddles that descend from them.
+/// The request and the starts of a search. The roots are numbered first, and then the saddles that descend from them.
 pub struct SearchPlan {
     pub request: Request,
     pub pe: f64,
@@ -137,8 +137,8 @@ impl SearchPlan {
         let gamma = request.width.fixed();
         // Branching pays between no-slip walls, and there no level is finer than the boundary layer is thick.
         let Estimate { nu_minus_one, gamma: width } = estimate(Problem::NO_SLIP, Width::Optimal, pe);
-        let finest =
-            (1.3 * nu_minus_one * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0))).max(ALWAYS as f64);
+        let finest = (1.3 * nu_minus_one * width * gamma.map_or(1.0, |gamma| (gamma / best).min(1.0)))
+            .max(MIN_FINEST_HARMONIC as f64);
         let mut roots = vec![PlanarStart { name: "roll".into(), seed: InitialFlow::Roll, cells: 1 }];
         roots.extend(stored.as_ref().map(|_| PlanarStart { name: "from".into(), seed: InitialFlow::Stored, cells: 1 }));
         let mut add = |name: String, seed: InitialFlow, widening: f64| {
@@ -158,7 +158,8 @@ impl SearchPlan {
         let mut rng = fastrand::Rng::with_seed(choice.seed());
         // Where there is room for many levels, the start 1-2 only drifts slowly toward a flow with more.
         let suits = |levels: &&&[usize]| {
-            levels.iter().all(|&n| n as f64 <= finest) && (**levels != [1, 2] || finest < 2.0 * ALWAYS as f64)
+            levels.iter().all(|&n| n as f64 <= finest)
+                && (**levels != [1, 2] || finest < 2.0 * MIN_FINEST_HARMONIC as f64)
         };
         let all_levels: Vec<&[usize]> = choice.ladders.as_ref().map_or_else(
             || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
@@ -211,7 +212,7 @@ impl SearchPlan {
     pub(super) fn of_cell(&self, cells: usize, tol: f64) -> Request {
         let width = self.request.width.divided(cells);
         let (nx, nz) = if tol == self.request.tol { (self.request.nx, self.request.nz) } else { (None, None) };
-        Request { width, tol, nx: nx.map(|nx| (nx / cells).max(LEAST_POINTS)), nz, ..self.request.clone() }
+        Request { width, tol, nx: nx.map(|nx| (nx / cells).max(MIN_POINTS)), nz, ..self.request.clone() }
     }
 
     /// About the peak memory of each first start, in bytes.

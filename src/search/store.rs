@@ -26,7 +26,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::Instant;
 
-/// What stands in for the folder of a search that stores nothing.
+/// The in-memory records of a search without `out`.
 #[derive(Default)]
 pub struct InMemory {
     records: Mutex<HashMap<String, StartRecord>>,
@@ -81,7 +81,7 @@ impl SearchStore<'_> {
         self.folder.file(&format!("{test}-{}x{}-{}", grid.harmonics, grid.degree, class.broken().join("-")), CLASS)
     }
 
-    /// A file that this rank does not see yet counts as work not yet done.
+    /// A file that is not yet visible to this rank counts as unfinished work.
     pub(super) fn record(&self, name: &str) -> Option<StartRecord> {
         let in_memory = || held(&self.memory.records).get(name).cloned();
         self.folder.file(name, RECORD).map_or_else(in_memory, |path| start::read(&StoredFile::open(&path).ok()?).ok())

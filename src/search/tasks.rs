@@ -32,13 +32,13 @@ const LISTED_TOL: f64 = 1e-3;
 const BENDING_TOL: f64 = 0.2;
 
 /// A flow with more coarse unknowns than this takes minutes to ascend from or to test.
-pub(super) const LARGE: usize = 60_000;
+pub(super) const LARGE_UNKNOWNS: usize = 60_000;
 
 /// Copies that stand side by side are tested together, and not at all beyond this many unknowns.
-const MOST_TESTED: usize = 150_000;
+const MAX_TESTED_UNKNOWNS: usize = 150_000;
 
 /// A single roll is ascended from only while it is at most this many times as wide as the best.
-const MOST_ROOM: f64 = 12.0;
+const MAX_WIDTH_RATIO: f64 = 12.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Step {
@@ -89,7 +89,7 @@ impl ClassMonitor for StartTest<'_> {
 
     fn keep(&self, leading: &Leading) -> Result<(), Fault> {
         let path = self.search.store.class_file(&self.name, leading.direction.grid, leading.direction.class);
-        path.map_or(Ok(()), |path| eigenpair::write(&path, leading)).map(|()| self.search.runner.stop.note_gain())
+        path.map_or(Ok(()), |path| eigenpair::write(&path, leading)).map(|()| self.search.runner.stop.note_progress())
     }
 }
 
@@ -113,9 +113,10 @@ impl PlanarSearch<'_> {
     /// later saddles gain hundredths of a percent for minutes, so they are left only on request. One roll in the
     /// room of many is not left either: it leads, in many minutes, to rolls side by side, which are starts already.
     pub(super) fn leaves_saddle(&self, start: &PlanarStart, size: usize) -> bool {
-        let is_too_wide = |gamma: f64| gamma > MOST_ROOM * best_roll_width(self.plan.request.problem, self.plan.pe);
+        let is_too_wide =
+            |gamma: f64| gamma > MAX_WIDTH_RATIO * best_roll_width(self.plan.request.problem, self.plan.pe);
         let is_costly = match (&start.seed, self.plan.request.width) {
-            (InitialFlow::Saddle { .. }, _) => size > LARGE,
+            (InitialFlow::Saddle { .. }, _) => size > LARGE_UNKNOWNS,
             (InitialFlow::Roll, Width::Fixed(gamma)) => start.cells == 1 && is_too_wide(gamma),
             _ => false,
         };
@@ -144,7 +145,7 @@ impl PlanarSearch<'_> {
             Step::SecondOrderTest => self.test_second_order(&start, &mut record, true),
             Step::Finish => {
                 let finished =
-                    self.resolve(&start, &record, self.plan.request.tol).map(|()| self.runner.stop.note_gain());
+                    self.resolve(&start, &record, self.plan.request.tol).map(|()| self.runner.stop.note_progress());
                 return finished.map_err(|fault| self.runner.reported(fault));
             }
         };
@@ -164,7 +165,7 @@ impl PlanarSearch<'_> {
             _ => format!("a stationary flow with Nu ≈ {}", rounded(1.0 + nu_minus_one, 4)),
         };
         self.runner.note(format!("{}: {news}", start.name));
-        self.store.enter(&start.name, &record).map(|()| self.runner.stop.note_gain())
+        self.store.enter(&start.name, &record).map(|()| self.runner.stop.note_progress())
     }
 
     fn begin(&self, start: &PlanarStart, record: &mut StartRecord) -> Result<(), Fault> {
@@ -215,7 +216,7 @@ impl PlanarSearch<'_> {
             if last_entered.get().elapsed() > STEP_INTERVAL || self.runner.stop.is_overdue() {
                 self.store.enter(&start.name, &StartRecord { ascent: Some(ascent.clone()), work, ..record.clone() })?;
                 last_entered.set(Instant::now());
-                self.runner.stop.note_gain();
+                self.runner.stop.note_progress();
             }
             Ok(())
         };
@@ -253,7 +254,7 @@ impl PlanarSearch<'_> {
     fn test_second_order(&self, start: &PlanarStart, record: &mut StartRecord, in_full: bool) -> Result<(), Fault> {
         let (status, Some(PseudoTransient { flow, .. })) = (&mut record.status, &record.ascent) else { return Ok(()) };
         status.stage = StartStage::Tested;
-        if status.cells > 1 && flow.repeated_grid(status.cells).size() > MOST_TESTED {
+        if status.cells > 1 && flow.repeated_grid(status.cells).size() > MAX_TESTED_UNKNOWNS {
             status.reason =
                 Some(format!("{} copies side by side are too many for the second-order test", status.cells));
             return Ok(());
@@ -271,11 +272,11 @@ impl PlanarSearch<'_> {
         let resolved =
             || self.store.solution(&start.name).map_or(flow.clone(), |solution| request.trimmed(&solution.flow));
         // Without the alternation a partial check has only the ascent's own class, in which a saddle is rare.
-        let is_worth_a_check = flow.grid.size() > LARGE && !(in_full && takes_any_rising);
+        let is_worth_a_check = flow.grid.size() > LARGE_UNKNOWNS && !(in_full && takes_any_rising);
         let starts_partial =
             !matches!(start.seed, InitialFlow::Roll) && (flow.grid.symmetry.alternating || is_worth_a_check);
         let found = match starts_partial.then(|| test_second_order(flow, true)) {
-            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::CLEAR => Ok(found),
+            Some(Ok(found)) if found.eigenvalues[0].value > Curvature::MIN_CLEAR_EIGENVALUE => Ok(found),
             Some(Err(error)) if error.ends_all() => Err(error),
             _ if in_full => test_second_order(&resolved(), false),
             // An eigenvalue that is barely positive proves nothing, but its direction is still worth an ascent.

@@ -15,7 +15,7 @@ use crate::search::findings::Candidates;
 use crate::search::folder::SearchFolder;
 use crate::search::starts::{SearchPlan, StartChoice};
 use crate::search::store::SearchStore;
-use crate::search::tasks::{LARGE, PlanarSearch};
+use crate::search::tasks::{LARGE_UNKNOWNS, PlanarSearch};
 use crate::store::start::{StartRecord, StartStage, StartStatus};
 
 const PE: f64 = 400.0;
@@ -32,7 +32,7 @@ fn search_after_ascents(spoil: impl FnOnce(&mut Flow)) -> Candidates {
         branch.advance(Strength::Pe(PE), &()).unwrap().resolved().unwrap()
     });
     let mut leader = one_row.flow.on(one_row.flow.grid.holding([200.0, 500.0]));
-    assert!(leader.grid.size() > LARGE);
+    assert!(leader.grid.size() > LARGE_UNKNOWNS);
     spoil(&mut leader);
     let levels = [vec![1, 3], vec![1, 5]];
     let choice = StartChoice { ladders: Some(levels.into()), random: Some(0), ..StartChoice::default() };

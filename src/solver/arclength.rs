@@ -16,19 +16,19 @@ use serde::{Deserialize, Serialize};
 /// Arclengths: in the change of the unknowns, relative to their sizes.
 const FIRST_STEP: f64 = 0.1;
 const LONGEST_STEP: f64 = 1.0;
-const SHORTEST_STEP: f64 = 1e-7;
+const MIN_STEP: f64 = 1e-7;
 
 /// Two branches that nearly cross lie on a hyperbola x s = δ, with s along them and x across. A step of length h
 /// over the gap then misses its guess by 8δ/h or more. Below this product of the miss and the step, where the gap spans
 /// about a thousandth of a measure, they are taken to cross, and the step goes straight on.
-const NARROWEST_GAP: f64 = 1e-3;
+const MIN_GAP: f64 = 1e-3;
 
 /// The preconditioner's count of positive eigenvalues is approximate, so steps this short ignore it.
 const COUNTED_STEP: f64 = 0.02;
 
 /// The turn of the tangent in one step, in radians: the aim, and the most.
 const AIMED_TURN: f64 = 0.17;
-const SHARPEST_TURN: f64 = 0.3;
+const MAX_TURN: f64 = 0.3;
 
 /// A branch that has not come back after this many steps, or has gone back by this factor in its first measure, ends at its fold.
 const MAX_STEPS_BACK: usize = 1000;
@@ -64,7 +64,7 @@ pub trait Continuable {
 
     fn state(point: &Self::Point) -> &Self::State;
     fn measures(point: &Self::Point) -> Measures;
-    /// What is reported of the furthest point, beside its first measure.
+    /// The numbers that are reported for the furthest point, beside its first measure.
     fn landmarks(point: &Self::Point) -> [f64; 2];
     /// Between two states on one grid, in the norm of the tangents.
     fn distance(from: &Self::State, to: &Self::State) -> f64;
@@ -187,8 +187,8 @@ impl ArclengthControl {
         let has_crossed = before.has_negative_determinant != after.has_negative_determinant;
         // Two crossings leave the sign as it was.
         let has_crossed_twice = before.rising_directions.abs_diff(after.rising_directions) > 1 && length > COUNTED_STEP;
-        let goes_straight = guess_error * length < NARROWEST_GAP;
-        if turn > SHARPEST_TURN || has_crossed_twice || (has_crossed && !goes_straight) {
+        let goes_straight = guess_error * length < MIN_GAP;
+        if turn > MAX_TURN || has_crossed_twice || (has_crossed && !goes_straight) {
             return Ok(None);
         }
         // The next step has a grid that suits its start, so a shorter one does not outgrow it.
@@ -292,7 +292,7 @@ impl<P: Clone> Arclength<P> {
         halvings: usize,
     ) -> Result<Option<(P, Passed)>, Breakdown> {
         // A new grid moves a node by about the square of its truncation error.
-        const REGRIDDED: f64 = 1e-4;
+        const REGRID_ERROR: f64 = 1e-4;
         let (level, length) = (self.control.level::<F>(target), length_between::<F>(ends));
         if self.control.highest::<F>(target.0, ends) < level {
             return Ok(None);
@@ -303,7 +303,7 @@ impl<P: Clone> Arclength<P> {
             let (nearer, offset) = if share < 0.5 { (from, share) } else { (to, share - 1.0) };
             let guess = F::predict(&nearer.tangent, offset * length);
             let found = family.solve(guess.clone(), target, settings(length.min(FIRST_STEP)));
-            let is_near = |point: &P| F::distance(&guess, F::state(point)) < 0.1 * length + REGRIDDED;
+            let is_near = |point: &P| F::distance(&guess, F::state(point)) < 0.1 * length + REGRID_ERROR;
             if let Some(point) = attempted(found)?.filter(is_near) {
                 return Ok(Some((point, from.passed)));
             }
@@ -340,7 +340,7 @@ impl<P: Clone> Arclength<P> {
             if let Some(ahead) = control.try_step(family, &behind)? {
                 break ahead;
             }
-            if control.step < SHORTEST_STEP {
+            if control.step < MIN_STEP {
                 return Err(Obstacle::Singular.into());
             }
             // The error that was left in the node must stay far below the step.

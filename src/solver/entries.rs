@@ -1,6 +1,6 @@
 //! The entries of a sparse symmetric matrix.
 
-/// Part of a symmetric matrix. Each pair of unknowns stands in either triangle, and repeated entries add up.
+/// Part of a symmetric matrix, as sprs assembles it. Each pair of unknowns stands in either triangle, and repeated entries add up.
 pub type Triplets = sprs::TriMatI<f64, u32>;
 
 /// Fill decays exponentially; below this it is dropped before it turns subnormal and slow.

@@ -9,10 +9,10 @@ use crate::solver::entries::flush;
 pub const TILE: usize = 4;
 
 /// Subtrees with fewer unknowns stay on one thread.
-const FORK: usize = GRAIN / 4;
+const MIN_PARALLEL_SIZE: usize = GRAIN / 4;
 
 /// Fronts are too short for the processor to notice the stream, so tiles are asked for this far ahead.
-const AHEAD: usize = 24;
+const PREFETCH_DISTANCE: usize = 24;
 
 /// A tile of L, by column and row.
 type Tile = [[f32; TILE]; TILE];
@@ -36,7 +36,7 @@ pub fn fork<A: Send, B: Send>(
     first: impl FnOnce() -> A + Send,
     second: impl FnOnce() -> B + Send,
 ) -> (A, B) {
-    if size > FORK { rayon::join(first, second) } else { (first(), second()) }
+    if size > MIN_PARALLEL_SIZE { rayon::join(first, second) } else { (first(), second()) }
 }
 
 impl Front {
@@ -77,7 +77,7 @@ impl Front {
 
     /// Solves with L and D on the subtree's part `b`, leaving the result and the boundary's update in `work`.
     pub fn forward(&mut self, b: &[f64]) {
-        self.tiles.iter().take(AHEAD).for_each(|tile| prefetch(tile, 0));
+        self.tiles.iter().take(PREFETCH_DISTANCE).for_each(|tile| prefetch(tile, 0));
         let (below, own) = b.split_at(self.size - self.pivots);
         let work = self.work.as_flattened_mut();
         work[..self.pivots].copy_from_slice(own);
@@ -101,7 +101,7 @@ impl Front {
                 for (values, tile) in below.iter_mut().zip(&tiles[1..]) {
                     // Left to itself, the compiler vectorises across tiles, with gathers, at a third of the speed.
                     let tile = std::hint::black_box(tile);
-                    prefetch(tile, AHEAD as isize);
+                    prefetch(tile, PREFETCH_DISTANCE as isize);
                     let term = |c: usize, r: usize| f64::from(tile[c][r]) * y[c];
                     *values =
                         std::array::from_fn(|r| values[r] - ((term(0, r) + term(1, r)) + (term(2, r) + term(3, r))));
@@ -114,7 +114,7 @@ impl Front {
 
     /// Solves with Lᵀ, given the solution on the parent's front, and writes the subtree's part `x`.
     pub fn backward(&mut self, parent: &[f64], x: &mut [f64]) {
-        self.tiles.iter().rev().take(AHEAD).for_each(|tile| prefetch(tile, 0));
+        self.tiles.iter().rev().take(PREFETCH_DISTANCE).for_each(|tile| prefetch(tile, 0));
         let boundary = self.work[self.inverse_pivots.len()..].as_flattened_mut();
         boundary.iter_mut().zip(&self.in_parent).for_each(|(value, &at)| *value = parent[at as usize]);
         vectorised!({
@@ -124,7 +124,7 @@ impl Front {
                 let (earlier, own) = tiles.split_at(tiles.len() - 1 - below.len());
                 let mut sums = [[0.0; TILE]; TILE];
                 for (values, tile) in below.iter().zip(&own[1..]).rev() {
-                    prefetch(tile, -(AHEAD as isize));
+                    prefetch(tile, -(PREFETCH_DISTANCE as isize));
                     sums = std::array::from_fn(|c| {
                         std::array::from_fn(|r| sums[c][r] + f64::from(tile[c][r]) * values[r])
                     });

@@ -7,13 +7,13 @@ use crate::solver::recycling::Recycled;
 use crate::solver::work::Work;
 
 /// Several times what a sound preconditioner needs, and the size of the Krylov workspace.
-const MOST_ITERATIONS: usize = 120;
+const MAX_ITERATIONS: usize = 120;
 
 /// A shorter solve has met few outlying eigenvalues, and recycling it costs more than it saves.
-const LEAST_RECYCLED: usize = 20;
+const MIN_RECYCLED: usize = 20;
 
 /// Each recycled vector adds two passes over the unknowns to every iteration, so no solve is added beyond this many.
-const MOST_RECYCLED: usize = 100;
+const MAX_RECYCLED: usize = 100;
 
 /// A matrix A, and a preconditioner P ≈ A⁻¹.
 pub trait Operator {
@@ -45,7 +45,7 @@ fn divide(v: &mut [f64], sizes: &[f64]) {
 impl KrylovSolver {
     pub fn new(length: usize) -> Self {
         let zeros = || filled(0.0, length);
-        let gmres = Gmres::new(length, MOST_ITERATIONS);
+        let gmres = Gmres::new(length, MAX_ITERATIONS);
         Self { gmres, sizes: zeros(), vector: zeros(), unscaled: zeros(), iterations: 0, recycled: Vec::new() }
     }
 
@@ -103,7 +103,7 @@ impl KrylovSolver {
     pub fn recycle(&mut self) {
         let count = std::mem::take(&mut self.iterations);
         let kept: usize = self.recycled.iter().map(Recycled::count).sum();
-        if count >= LEAST_RECYCLED && kept < MOST_RECYCLED {
+        if count >= MIN_RECYCLED && kept < MAX_RECYCLED {
             self.recycled.push(self.gmres.recycled(count));
         }
     }

@@ -14,7 +14,7 @@ const LONGEST_STEP: f64 = 0.1;
 /// The first step, as a fraction of the preconditioned gradient.
 const FIRST_STEP: f64 = 0.1;
 
-const MOST_BACKTRACKS: usize = 10;
+const MAX_BACKTRACKS: usize = 10;
 
 /// The secant pairs that are kept. More of them cost more time than they save.
 const MEMORY: usize = 10;
@@ -111,7 +111,7 @@ impl<T: Real> Lbfgs<T> {
     pub fn step(&mut self, objective: &mut impl Objective<T>) -> bool {
         let [slope, length] = self.aim(objective);
         let mut share = (LONGEST_STEP * self.length / length).min(1.0);
-        for _ in 0..if slope > 0.0 && slope.is_finite() { MOST_BACKTRACKS } else { 0 } {
+        for _ in 0..if slope > 0.0 && slope.is_finite() { MAX_BACKTRACKS } else { 0 } {
             write_sum(&mut self.trial, [1.0, share], &self.point, &self.direction);
             let value = objective.evaluate(&self.trial, &mut self.trial_gradient);
             let mut gain = value - self.value;

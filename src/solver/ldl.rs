@@ -28,7 +28,7 @@ struct SchurUpdate {
     matrix: Vec<f64>,
 }
 
-/// The lower triangle in the order of elimination, by column.
+/// The lower triangle in the order of elimination, by column. Unlike sprs's compressed form it needs no sorting.
 struct Columns {
     starts: Vec<u32>,
     entries: Vec<(u32, f64)>,

@@ -20,7 +20,7 @@ use std::f64::consts::PI;
 pub const SPAN: usize = 50;
 
 /// After k steps from rest β is k/(k + 3), up to this limit. It suits condition numbers up to 1e5.
-const MOST_INERTIA: f64 = 0.99;
+const MAX_INERTIA: f64 = 0.99;
 const RAMP: f64 = 3.0;
 
 /// γ. The stiffest directions then lose a third of their energy in each step.
@@ -33,10 +33,10 @@ const STABILITY_MARGIN: f64 = 0.85;
 const FIRST_STIFFNESS: f64 = 16.0;
 
 /// The fraction of that estimate which each step forgets, since the first steps may overstate it.
-const FORGETTING: f64 = 2e-4;
+const DECAY_RATE: f64 = 2e-4;
 
 /// The iteration has diverged if the value falls by this fraction within a span.
-const MOST_LOSS: f64 = 0.02;
+const MAX_LOSS: f64 = 0.02;
 
 pub struct Momentum<T: Real> {
     pub point: Vec<Lanes<T>>,
@@ -126,7 +126,7 @@ impl<T: Real> Momentum<T> {
 
     /// Updates the velocity and the point.
     fn advance(&mut self) {
-        let inertia = (self.age as f64 / (self.age as f64 + RAMP)).min(MOST_INERTIA);
+        let inertia = (self.age as f64 / (self.age as f64 + RAMP)).min(MAX_INERTIA);
         let length = STABILITY_MARGIN * 2.0 * (1.0 + inertia) / ((1.0 + 2.0 * DAMPING) * self.stiffness);
         let damping = if self.age > 0 { DAMPING } else { 0.0 };
         let [inertia, of_new, of_old] = [inertia, length * (1.0 + damping), -length * damping].map(T::of);
@@ -147,7 +147,7 @@ impl<T: Real> Momentum<T> {
         copy(&mut self.directions[0], &self.gradient);
         objective.precondition(&mut self.directions[0]);
         if self.age > 0 {
-            self.stiffness = (self.stiffness * (1.0 - FORGETTING)).max(self.observed_stiffness());
+            self.stiffness = (self.stiffness * (1.0 - DECAY_RATE)).max(self.observed_stiffness());
         }
         // The Hann window keeps the stiff directions, which rounding errors excite, out of the mean.
         let weight = 2.0 * (PI * (self.age % SPAN) as f64 / SPAN as f64).sin().powi(2) / SPAN as f64;
@@ -157,7 +157,7 @@ impl<T: Real> Momentum<T> {
         self.directions.swap(0, 1);
         std::mem::swap(&mut self.previous, &mut self.gradient);
         self.evaluate(objective);
-        if self.value.is_nan() || self.value < self.anchor_value - MOST_LOSS * self.anchor_value.abs() {
+        if self.value.is_nan() || self.value < self.anchor_value - MAX_LOSS * self.anchor_value.abs() {
             self.retreat(objective);
         } else if self.age.is_multiple_of(SPAN) {
             self.close_span();

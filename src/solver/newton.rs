@@ -9,18 +9,18 @@ use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::work::Work;
 
 /// Newton converges in two to four steps from a usable guess.
-const MOST_STEPS: usize = 12;
-const MOST_DAMPED_STEPS: usize = 100;
+const MAX_STEPS: usize = 12;
+const MAX_DAMPED_STEPS: usize = 100;
 
 /// A step this long, relative to the state, has left the neighbourhood of any guess.
 pub const LONGEST_STEP: f64 = 0.7;
 const DAMPED_STEP: f64 = 0.2;
 
 /// GMRES is never asked to gain more than this factor: the rest would be lost to rounding.
-const TIGHTEST: f64 = 1e-6;
+const MIN_FORCING: f64 = 1e-6;
 
 /// A state that has moved less than this gains nothing from a new preconditioner.
-const MOVED: f64 = 0.01;
+const REFACTOR_DISTANCE: f64 = 0.01;
 
 /// Equations F(x) = 0, with their Jacobian J and a preconditioner P.
 pub trait System: Operator {
@@ -65,7 +65,7 @@ impl Iteration {
 
     /// Whether the next step builds P again.
     pub fn rebuilds(&self, settings: NewtonSettings) -> bool {
-        self.steps == 0 || (self.last_length > MOVED && self.last_iterations > settings.stale)
+        self.steps == 0 || (self.last_length > REFACTOR_DISTANCE && self.last_iterations > settings.stale)
     }
 }
 
@@ -143,7 +143,7 @@ impl KrylovSolver {
     ) -> Result<bool, Breakdown> {
         let NewtonSettings { tolerance, acceptable, forcing, longest, damped, .. } = settings;
         let is_first = iteration.steps == 0;
-        if iteration.steps >= if damped { MOST_DAMPED_STEPS } else { MOST_STEPS } {
+        if iteration.steps >= if damped { MAX_DAMPED_STEPS } else { MAX_STEPS } {
             return Err(Breakdown::Stagnated);
         }
         system.linearise(x, &mut self.vector);
@@ -162,7 +162,7 @@ impl KrylovSolver {
 
         // Where P has a softer mode than J, |P F| overstates the error. So the step's own length sets the target.
         let target = |length: f64| {
-            (length * length.clamp(TIGHTEST, forcing)).max(10.0 * forcing * tolerance).min(6.0 * forcing * error)
+            (length * length.clamp(MIN_FORCING, forcing)).max(10.0 * forcing * tolerance).min(6.0 * forcing * error)
         };
         let outcome = self.solve(system, target, work, interrupted)?;
         let length = norm(&self.vector);

@@ -21,14 +21,14 @@ pub struct Tangent<P> {
     pub point: P,
     /// The change of the state for a unit of arclength, divided by the sizes of the unknowns. Its length is 1.
     pub direction: Vec<f64>,
-    /// Those of the logarithms of the measures.
+    /// The derivatives of the logarithms of the measures by the arclength.
     pub slopes: Measures,
     pub has_negative_determinant: bool,
     /// An approximate count of the Jacobian's eigenvalues of one sign.
     pub rising_directions: usize,
 }
 
-/// What a system tells beyond [`System`], at the state of its last linearisation.
+/// The further properties of a [`System`] with a free parameter, at the state of its last linearisation.
 pub trait Parametrised: System {
     fn closure_row(&self) -> usize;
 

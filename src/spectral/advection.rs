@@ -68,11 +68,11 @@ struct AdvectionScratch {
 /// Gauss points that keep the aliases of a product of a base field and an input out of the outputs.
 fn dealiased([base, inputs, outputs]: [[Modes; 3]; 3], dealiasing: Dealiasing) -> usize {
     // A spectrum of so few modes need not fall exponentially.
-    const FEW: usize = 24;
+    const MIN_RESOLVED_MODES: usize = 24;
     let step = inputs[0].step;
     let part = |modes: Modes| match dealiasing {
         Dealiasing::Full => modes.last(),
-        Dealiasing::OfResolved => modes.last().min(FEW).max(modes.last() / 4),
+        Dealiasing::OfResolved => modes.last().min(MIN_RESOLVED_MODES).max(modes.last() / 4),
     };
     let reach = |(&(a, b), out): (&(usize, usize), Modes)| {
         (part(base[a]) + inputs[b].last()).max(inputs[a].last() + part(base[b])) + out.last()

@@ -103,10 +103,10 @@ pub fn at_heights(degree: usize, heights: &[f64]) -> Mat<f64> {
 
 /// Whether columns are as orthogonal as the bracket needs. One that vanishes counts as having length 1.
 fn is_orthogonal(series: &Mat<f64>) -> bool {
-    const MOST_COSINE: f64 = 1e-7;
+    const MAX_COSINE: f64 = 1e-7;
     let means = means(series, series);
     let length = |i: usize| means[(i, i)].max(1.0).sqrt();
-    (0..means.nrows()).all(|i| (0..i).all(|j| means[(i, j)].abs() < MOST_COSINE * length(i) * length(j)))
+    (0..means.nrows()).all(|i| (0..i).all(|j| means[(i, j)].abs() < MAX_COSINE * length(i) * length(j)))
 }
 
 /// The weight of ⟨f²⟩ beside the squared derivative of this order, in the metric in which modes are computed. It lies in

@@ -38,14 +38,14 @@ pub struct FftPlan {
 impl FftPlan {
     /// Short plans cost more to make than to keep, and are shared. Long ones end with their grid.
     pub fn new(points: usize) -> Self {
-        const SHORT: usize = 512;
+        const MAX_SHARED_LENGTH: usize = 512;
         static SHARED: LazyLock<Mutex<FftPlanner<f64>>> = LazyLock::new(|| FftPlanner::new().into());
         let plan = |planner: &mut FftPlanner<f64>| Self {
             forward: planner.plan_fft_forward(points),
             inverse: planner.plan_fft_inverse(points),
         };
         let shared = || CACHES.pass(|| SHARED.lock().ok().map(|mut shared| plan(&mut shared)));
-        (points <= SHORT).then(shared).flatten().unwrap_or_else(|| plan(&mut FftPlanner::new()))
+        (points <= MAX_SHARED_LENGTH).then(shared).flatten().unwrap_or_else(|| plan(&mut FftPlanner::new()))
     }
 
     pub fn points(&self) -> usize {

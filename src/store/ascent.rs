@@ -8,7 +8,7 @@ use crate::flows::check::{Check, Deviation};
 use crate::flows::summary::Summary;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Strength;
-use crate::problem::request::{MOST_POINTS, Request};
+use crate::problem::request::{MAX_POINTS, Request};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::runtime::lanes::numbers;
@@ -91,7 +91,7 @@ fn read_grid(group: &Group, request: &Request, team: Team) -> hdf5::Result<(Grid
     let grid =
         Grid { symmetry, harmonics: [harmonics_x, harmonics_y], degree, reach, shells, ..Grid::empty(request, team) };
     let least = [4, if grid.facts().is_length { 4 } else { 1 }, 7];
-    let has_sizes = grid.sizes().into_iter().zip(least).all(|(size, least)| (least..=MOST_POINTS).contains(&size));
+    let has_sizes = grid.sizes().into_iter().zip(least).all(|(size, least)| (least..=MAX_POINTS).contains(&size));
     let has_scales = reach > 0.0
         && shells.extent > 0.0
         && shells.radius >= 1.0
@@ -102,7 +102,7 @@ fn read_grid(group: &Group, request: &Request, team: Team) -> hdf5::Result<(Grid
     Ok((grid, [k_x, k_y]))
 }
 
-/// This rank's rows. [`check_state`] must follow.
+/// Reads this rank's rows. [`check_state`] must follow.
 pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<Flow> {
     let (grid, k) = read_grid(group, request, team)?;
     let shape = shape(&grid);
@@ -123,7 +123,7 @@ pub fn read_state(group: &Group, request: &Request, team: Team) -> hdf5::Result<
     Ok(flow)
 }
 
-/// Refuses a state, which all ranks have read, that is no flow.
+/// Checks that the coefficients are finite, and not all zero. Collective.
 pub fn check_state(flow: &Flow) -> hdf5::Result<()> {
     COEFFICIENTS.into_iter().enumerate().try_for_each(|(field, name)| {
         let size = flow.squares(|(own, ..)| own == field);
@@ -168,7 +168,7 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
             ThirdAxis::Time => ((summary.nt.unwrap_or(1), 2 * in_y - 1), summary.ny),
         };
         let sizes = [(summary.nx, 2 * in_x), across, (summary.nz, degree + 1)];
-        if other.is_some() || !sizes.into_iter().all(|(points, least)| (least..=MOST_POINTS).contains(&points)) {
+        if other.is_some() || !sizes.into_iter().all(|(points, least)| (least..=MAX_POINTS).contains(&points)) {
             return Err("its nx, ny, nt or nz do not fit its state".into());
         }
         Ok(Solution {
@@ -202,7 +202,7 @@ pub fn has_response(stored: &StoredFile) -> bool {
     stored.has(RESPONSE)
 }
 
-/// Compares what a file holds beside the flow's coefficients, η and the gridded fields, with what follows from them.
+/// Recomputes η and the gridded fields from the coefficients, and compares them with the stored ones.
 pub fn check_derived(stored: &StoredFile, solution: &Solution) -> Result<Vec<Check>, Fault> {
     if !has_response(stored) && !is_gridded(stored) {
         return Ok(Vec::new());

@@ -26,9 +26,9 @@ pub fn suffixed(path: &Path, suffix: &str) -> PathBuf {
 /// The file that `path` leads to through any symbolic links. It need not exist.
 fn through_links(path: &Path) -> io::Result<PathBuf> {
     // The limit of Linux.
-    const MOST_LINKS: usize = 40;
+    const MAX_LINKS: usize = 40;
     let mut path = path.to_path_buf();
-    for _ in 0..MOST_LINKS {
+    for _ in 0..MAX_LINKS {
         let Ok(target) = fs::read_link(&path) else { return Ok(path) };
         path = folder_of(&path).join(target);
     }
@@ -45,7 +45,7 @@ pub fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
     folder_of(path).join(draft_prefix(path) + ending)
 }
 
-/// How the names of the drafts of `target` begin. The node and the process that write them follow.
+/// The prefix of the temporary files for `target`. The writer's node and process ID follow it.
 fn draft_prefix(target: &Path) -> String {
     format!("{PREFIX}{:x}-", digest(target.file_name()))
 }
@@ -88,7 +88,8 @@ impl Draft {
         draft.file.as_file_mut().write_all(content).map(|()| draft)
     }
 
-    /// Gives it its name. If that is taken and may not be replaced, it is kept under another, which the fault names.
+    /// Renames the draft to its target. If that exists and may not be replaced, the draft is kept under a name that the
+    /// fault reports.
     pub fn commit(self, FileTarget { path, may_replace }: FileTarget) -> Result<(), Fault> {
         let Self { file, target } = self;
         let unwritable = |error: io::Error| Fault::write(path, error);
@@ -131,7 +132,7 @@ pub fn update(path: &Path, content: &[u8]) -> Result<(), Fault> {
     if fs::read(path).is_ok_and(|old| old == content) { Ok(()) } else { write(path, content) }
 }
 
-/// Finds out now, not after the work, whether `path` can be written. Removes the drafts of it that killed runs have left.
+/// Checks that `path` can be written, and removes the drafts of it that killed runs have left.
 pub fn probe(path: &Path) -> Result<(), Fault> {
     if path.is_dir() || path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
         return Err(Fault::write(path, "it is a folder, and a file's name is needed"));
@@ -167,12 +168,12 @@ pub fn clear_temporaries(folder: &Path) -> Result<(), Fault> {
     clear(folder, PREFIX)
 }
 
-/// The same for one file, in a folder that others may be writing to.
+/// Removes the abandoned drafts of one file, in a folder that others may be writing to.
 pub fn clear_drafts(path: &Path) -> Result<(), Fault> {
     through_links(path).map_or(Ok(()), |target| clear(folder_of(&target), &draft_prefix(&target)))
 }
 
-/// Whether the process that writes the draft of this name is known to be alive, as it can be on its own node only.
+/// Whether the writer of this draft is alive. That can be known only on its own node.
 fn has_live_writer(name: &str) -> bool {
     let [_, _, writer, process, _] = name.split('-').collect::<Vec<_>>()[..] else { return false };
     let Some(process) = process.parse::<Pid>().ok().filter(|_| writer == node()) else { return false };

@@ -24,7 +24,7 @@ use std::path::Path;
 /// Which work a checkpoint belongs to, beside its request.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Identity {
-    /// The stored flow that the branch started from, or nothing for the weak flow.
+    /// The fingerprint of the starting flow. It is empty for the weak flow.
     pub origin: String,
     /// The strength that a single solve is to reach. A sweep's checkpoint has none.
     pub target: Option<String>,

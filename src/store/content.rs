@@ -34,11 +34,11 @@ pub fn create_gridded(
 /// Writes a file's datasets.
 pub type Fill<'a> = Box<dyn FnOnce(&File) -> hdf5::Result<()> + 'a>;
 
-/// What one file holds.
+/// The attributes and the datasets of a file that is to be written.
 pub struct Content<'a> {
     pub kind: &'a str,
     pub attributes: Attributes,
-    /// Those of its gridded fields, if it has any.
+    /// The grid of its sampled fields, if it has any.
     pub points: Option<Points>,
     pub fill: Fill<'a>,
     /// The ranks that fill it together, on the disk. None for a file that is built in memory.
@@ -100,7 +100,7 @@ impl Content<'_> {
     }
 }
 
-/// Gives a file that another run has stored the XDMF file that goes with it.
+/// Rewrites the XDMF file to match an HDF5 file that another run has stored.
 fn describe(path: &Path) -> Result<(), Fault> {
     match Header::read(path).ok().filter(|header| header.gridded) {
         Some(header) => xdmf::write_single(path, header.points(), &times(&header.attributes, Some(header.points()))),

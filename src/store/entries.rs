@@ -3,7 +3,7 @@
 
 use crate::flows::ascent::control::iteration::Ascent;
 use crate::flows::ascent::control::state::{AscentState, Phase};
-use crate::flows::ascent::starts::tiling::MOST_COPIES;
+use crate::flows::ascent::starts::tiling::MAX_COPIES;
 use crate::flows::multistart::plan::Plan;
 use crate::flows::multistart::records::{Entries, Entry, StartHistory};
 use crate::problem::parameters::Strength;
@@ -79,7 +79,7 @@ fn entry_in(group: &Group, request: &Request, team: Team) -> hdf5::Result<Entry>
         let phase = h5::parse::<StoredPhase>(&attributes)?.into();
         let ascent = Ascent { flow, state: AscentState { phase, ..h5::parse(&attributes)? } };
         Strength::Pe(ascent.state.pe).check().map_err(|error| error.to_string())?;
-        let has_copies = ascent.state.tiling.copies().iter().all(|copies| (1..=MOST_COPIES).contains(copies));
+        let has_copies = ascent.state.tiling.copies().iter().all(|copies| (1..=MAX_COPIES).contains(copies));
         let is_sound = ascent.state.level > 0.0 && has_copies;
         if is_sound { Ok(ascent.into()) } else { Err("its accuracy or its number of copies is impossible".into()) }
     };
@@ -111,7 +111,7 @@ pub fn read_status(path: &Path) -> Result<StartHistory, Fault> {
 /// All the starts of one solve.
 pub struct Checkpoint {
     pub request: Request,
-    /// That of its plan, as text.
+    /// The signature of its plan, as text.
     pub signature: String,
     pub entries: Entries,
 }
@@ -131,7 +131,7 @@ impl Checkpoint {
         // A node's file cache may still hold the previous checkpoint.
         let outline =
             |entry: &Entry| format!("{:?}", (&entry.status, entry.ascent.as_ref().map(|ascent| ascent.state)));
-        stored.team.check_same(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
+        stored.team.check_identical(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
         stored.read(|_, _| checkpoint.entries.held().values().try_for_each(check_entry))?;
         Ok(checkpoint)
     }

@@ -1,7 +1,7 @@
 //! The file of a flow that the user brought. It has no `/spectral`: its gridded fields lose nothing, and are its state.
 
 use crate::flows::check::Check;
-use crate::flows::given::evaluation::{Evaluation, REPRODUCED};
+use crate::flows::given::evaluation::{Evaluation, REPRODUCTION_TOL};
 use crate::flows::given::fields::{Fields, harmonics_of};
 use crate::flows::given::heat::Temperatures;
 use crate::flows::given::velocity::Velocity;
@@ -29,7 +29,7 @@ use serde_json::json;
 use std::f64::consts::{PI, TAU};
 use std::path::Path;
 
-/// What reading a stored flow and finding its bracket take for each point, in bytes.
+/// The memory per grid point for reading a stored flow and computing its bracket.
 const BYTES_PER_POINT: f64 = 1000.0;
 
 /// The arrays of any file, and the problem that it names if it is one of ours.
@@ -50,7 +50,7 @@ pub fn open_any(path: &Path) -> Result<(Vec<Variable>, Option<Problem>), Fault> 
     }
 }
 
-/// Its numbers as named values. A flow with a third axis is marked as the solver's own are.
+/// The attributes of an evaluated flow. A third axis is marked as in a solution's file.
 pub fn values(Evaluation { request, summary, .. }: &Evaluation) -> Attributes {
     let mut values = record::of_problem(request.problem);
     let of_branches = ["rows", "folds", "crossings", "widening"];
@@ -119,6 +119,7 @@ pub fn check(stored: &StoredFile, evaluation: &Evaluation) -> Result<Vec<Check>,
     let points = evaluation.summary.points();
     let checks = Layout::of(&fields.axes, points)
         .check(stored, |take| (0..points.nz).try_for_each(|height| take(height, Some(fields.plane(height)))))?;
-    let loosened = |check: Check| Check::new(check.name.replace("/spectral", "the flow"), check.difference, REPRODUCED);
+    let loosened =
+        |check: Check| Check::new(check.name.replace("/spectral", "the flow"), check.difference, REPRODUCTION_TOL);
     Ok(checks.into_iter().map(loosened).collect())
 }

@@ -14,7 +14,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 /// Groups are searched this deep, which also ends a loop of links.
-const DEEPEST: usize = 4;
+const MAX_DEPTH: usize = 4;
 
 /// How NetCDF-4 marks a dimension that has no coordinates.
 const NO_COORDINATES: &str = "This is a netCDF dimension but not a netCDF variable";
@@ -145,10 +145,10 @@ pub fn variables(path: &Path) -> Result<Vec<Variable>, Fault> {
     let unreachable = |path: &&Path| {
         let mut count = 0;
         let mut add = |_, own: Option<Dataset>| count += usize::from(own.is_none_or(|own| parts::check(&own).is_err()));
-        h5::open(path).iter().for_each(|handle| handle.with(|file| visit(file, DEEPEST, &mut add)));
+        h5::open(path).iter().for_each(|handle| handle.with(|file| visit(file, MAX_DEPTH, &mut add)));
         count
     };
     let target = path.canonicalize().ok().filter(|_| path.is_symlink());
     let best = target.as_deref().and_then(|target| [target, path].into_iter().min_by_key(unreachable)).unwrap_or(path);
-    Ok(h5::open(best)?.with(|file| listing(file, [best, path], DEEPEST)))
+    Ok(h5::open(best)?.with(|file| listing(file, [best, path], MAX_DEPTH)))
 }

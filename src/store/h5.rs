@@ -21,7 +21,7 @@ pub fn has_third_axis(attributes: &Attributes) -> bool {
         || attributes.get("period").is_some_and(Value::is_string) && attributes.contains_key("symmetry")
 }
 
-/// That of whatever holds a flow with a third coordinate. The first releases know version 1 only, and refuse it.
+/// The format version of 3D and time-periodic flows. Readers of version 1 refuse it.
 pub const THIRD_AXIS_FORMAT: u64 = 2;
 
 pub fn format_version(attributes: &Attributes) -> u64 {
@@ -107,7 +107,7 @@ pub fn create<'a>(
     commit(draft, to)
 }
 
-/// Puts a new file in its place, unless it does not open as one of ours.
+/// Checks that a draft can be opened, and renames it to its target.
 pub fn commit(draft: Draft, to: FileTarget) -> Result<(), Fault> {
     let unreadable = |fault| Fault::write(to.path, format!("what HDF5 wrote does not open again ({fault})"));
     StoredFile::open(draft.file.path()).map_err(unreadable)?;
@@ -185,7 +185,7 @@ impl StoredFile {
     /// Opens it on all ranks, which must see the same file.
     pub fn open_on(path: &Path, team: Team) -> Result<Self, Fault> {
         let stored = team.agree(Self::open(path))?;
-        team.check_same(&stored.attributes)?;
+        team.check_identical(&stored.attributes)?;
         Ok(Self { team, ..stored })
     }
 
@@ -209,7 +209,7 @@ impl StoredFile {
         self.file.with(|file| file.link_exists(name))
     }
 
-    /// Hands the file and its root attributes to `take`. If that fails, the file is damaged.
+    /// Calls `take` with the file and its root attributes, and reports its failure as damage. Collective.
     pub fn read<T>(&self, take: impl FnOnce(&File, &Attributes) -> hdf5::Result<T>) -> Result<T, Fault> {
         let damaged = |error: hdf5::Error| Defect::Damaged(error.to_string());
         let taken = self.file.with(|file| take(file, &self.attributes).map_err(damaged));

@@ -10,11 +10,11 @@ pub const FIELDS: [(&str, &str); 6] = [
     ("w", "vertical velocity"),
 ];
 
-/// Those of a three-dimensional flow.
+/// The gridded fields of a three-dimensional flow.
 pub const SPATIAL_FIELDS: [(&str, &str); 6] =
     [("u", "velocity along x"), ("v", "velocity along y"), FIELDS[5], FIELDS[1], FIELDS[2], FIELDS[3]];
 
-/// Those of a time-periodic flow, in the same order.
+/// The gridded fields of a time-periodic flow, in the same order.
 pub const PERIODIC_FIELDS: [(&str, &str); 6] = [FIELDS[4], FIELDS[0], FIELDS[5], FIELDS[1], FIELDS[2], FIELDS[3]];
 
 /// ParaView needs the velocity as one array. It lies in a group, where readers of the root's named axes do not meet it.

@@ -14,15 +14,15 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 pub const NAME: &str = ".lock";
-const BEAT: Duration = Duration::from_millis(500);
+const HEARTBEAT: Duration = Duration::from_millis(500);
 
 /// Long enough for several beats, and for the ranks of a killed job to go.
-const WATCH: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A holder of the system's lock may be alive on a busy file system, so its count is given longer to move.
-const WATCH_LOCKED: Duration = Duration::from_secs(10);
+const TIMEOUT_IF_LOCKED: Duration = Duration::from_secs(10);
 
-/// Held for as long as it lives.
+/// The lock is released when this is dropped.
 pub struct Lock {
     release: Option<mpsc::Sender<()>>,
     beater: Option<std::thread::JoinHandle<()>>,
@@ -49,15 +49,15 @@ fn is_alive(path: &Path, lock: impl Fn() -> Result<(), TryLockError>) -> bool {
         if now != before && !now.is_empty() {
             return true;
         }
-        if start.elapsed() > if is_blocked { WATCH_LOCKED } else { WATCH } {
+        if start.elapsed() > if is_blocked { TIMEOUT_IF_LOCKED } else { TIMEOUT } {
             return false;
         }
-        std::thread::sleep(BEAT / 25);
+        std::thread::sleep(HEARTBEAT / 25);
     }
 }
 
 impl Lock {
-    /// Takes the folder, which is made if it is missing. `on_loss` is called if another run has taken it over.
+    /// Locks a folder, creating it if need be. `on_loss` is called if another run takes the lock over.
     pub fn acquire(folder: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Fault> {
         if folder.is_file() {
             return Err(Fault::Occupied { path: folder.into(), conflict: Conflict::IsAFile });
@@ -66,7 +66,7 @@ impl Lock {
         Self::hold(folder.join(NAME), folder, false, on_loss)
     }
 
-    /// The same for the work toward one file. The lock is a hidden file beside that, which is removed when it is released.
+    /// Locks the work on one result, through a hidden file beside it that is removed on release.
     pub fn for_file(file: &Path, on_loss: impl FnOnce() + Send + 'static) -> Result<Self, Fault> {
         Self::hold(atomic::hidden_beside(file, "lock"), file, true, on_loss)
     }
@@ -102,7 +102,7 @@ impl Lock {
             let is_replaced =
                 || path.metadata().is_ok_and(|now| file.metadata().is_ok_and(|own| own.ino() != now.ino()));
             for count in 1.. {
-                if released.recv_timeout(BEAT) != Err(mpsc::RecvTimeoutError::Timeout) {
+                if released.recv_timeout(HEARTBEAT) != Err(mpsc::RecvTimeoutError::Timeout) {
                     break;
                 }
                 if is_replaced() {

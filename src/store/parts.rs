@@ -11,7 +11,7 @@ use std::ffi::{CString, c_char};
 use std::path::{Path, PathBuf};
 
 /// A part may itself be virtual, down to this depth.
-const DEEPEST: usize = 4;
+const MAX_DEPTH: usize = 4;
 
 /// The places at which HDF5 looks for the file `name` that the file `own` refers to, in its order.
 fn candidates(own: &Path, name: &Path) -> Vec<PathBuf> {
@@ -86,7 +86,7 @@ fn check_within(dataset: &Dataset, depth: usize) -> Result<(), String> {
         return Ok(());
     };
     if depth == 0 {
-        return Err(format!("its parts are nested more than {DEEPEST} deep"));
+        return Err(format!("its parts are nested more than {MAX_DEPTH} deep"));
     }
     let parts = parts(&creation).map_err(|error| format!("its parts cannot be listed ({error})"))?;
     parts.iter().try_for_each(|part| check_part(dataset, part, depth))?;
@@ -100,7 +100,7 @@ fn check_within(dataset: &Dataset, depth: usize) -> Result<(), String> {
 
 /// Fails with the cause if a dataset is virtual, and some of its values are stored nowhere.
 pub fn check(dataset: &Dataset) -> Result<(), String> {
-    check_within(dataset, DEEPEST)
+    check_within(dataset, MAX_DEPTH)
 }
 
 /// Opens a dataset. A virtual one with an unlimited axis ends with its shortest part, where HDF5 would go on with zeros.

@@ -35,7 +35,7 @@ pub fn problem(record: &Attributes) -> hdf5::Result<Problem> {
     Problem::ALL.into_iter().find(is_named).ok_or_else(|| "its constraint or walls are unknown".into())
 }
 
-/// What a record holds of the request, beside the problem and Γ.
+/// The stored attributes of a request, other than the problem.
 #[derive(Serialize, Deserialize)]
 struct Asked {
     mode: String,
@@ -43,7 +43,7 @@ struct Asked {
     tol: f64,
 }
 
-/// What a request for a three-dimensional or a time-periodic flow adds.
+/// The further attributes of a 3D or time-periodic request.
 #[derive(Default, Serialize, Deserialize)]
 struct AskedSpan {
     dim: usize,

@@ -20,7 +20,7 @@ use std::path::Path;
 /// Rows go to the leader in slabs of about this many bytes, or singly.
 const SLAB: usize = 1 << 20;
 
-/// Fills the file that the leader has made of a draft with `open`. It takes the place of `path` if it passes `check`.
+/// Opens a draft on the first rank, fills it collectively, and commits it if it passes `check`.
 fn replace(
     to @ FileTarget { path, .. }: FileTarget,
     team: Team,
@@ -69,11 +69,11 @@ pub fn create<'a>(
     replace(to.into(), team, open, |file| h5::fill_and_mark(file, kind, fill), |_| Ok(()))
 }
 
-/// Adds to a file, atomically. The old file stays unless the new one is seen to list all that it does.
-/// It also stays if another run has replaced it since `stored` was opened.
+/// Adds datasets to a copy of a file, and replaces the original unless the copy lacks something or another run has replaced
+/// it.
 pub fn amend(stored: &StoredFile, fill: impl FnOnce(&File) -> hdf5::Result<()>) -> Result<(), Fault> {
     // Our own groups lie at the root. A limit also ends a loop of links.
-    const DEEPEST: usize = 2;
+    const MAX_DEPTH: usize = 2;
     let StoredFile { path, team, .. } = stored;
     team.on_leader(|| atomic::clear_drafts(path))?;
     let copy = |draft: &mut Draft| {
@@ -81,7 +81,7 @@ pub fn amend(stored: &StoredFile, fill: impl FnOnce(&File) -> hdf5::Result<()>) 
         copied.map_err(|error| error.to_string())?;
         h5::unlocked().open_rw(draft.file.path()).map_err(cause)
     };
-    let list = |path: &Path| h5::open(path).ok()?.with(|file| contents(file, DEEPEST).ok());
+    let list = |path: &Path| h5::open(path).ok()?.with(|file| contents(file, MAX_DEPTH).ok());
     let is_replaced = || StoredFile::open(path).is_ok_and(|now| now.attributes != stored.attributes);
     let check = |draft: &Draft| match (list(path), list(draft.file.path())) {
         _ if is_replaced() => Err("another run has replaced it meanwhile".into()),
@@ -91,7 +91,7 @@ pub fn amend(stored: &StoredFile, fill: impl FnOnce(&File) -> hdf5::Result<()>) 
     replace(path.into(), *team, copy, fill, check)
 }
 
-/// All that has these indices along an axis.
+/// The hyperslab with these indices along an axis.
 fn slab(dataset: &Dataset, axis: usize, indices: Range<usize>) -> Hyperslab {
     let along = |own: usize| if own == axis { indices.clone().into() } else { SliceOrIndex::from(..) };
     (0..dataset.ndim()).map(along).collect::<Vec<_>>().into()
@@ -103,12 +103,12 @@ pub fn write_slab<V: H5Type>(dataset: &Dataset, axis: usize, indices: Range<usiz
     dataset.write_slice(ArrayViewD::from_shape(shape, values)?, slab(dataset, axis, indices))
 }
 
-/// What has this index along an axis.
+/// Reads the slice at one index of an axis.
 pub fn read_slab<V: H5Type>(dataset: &Dataset, axis: usize, index: usize) -> hdf5::Result<Vec<V>> {
     read_part(dataset, &[[axis, index]])
 }
 
-/// What has each given `[axis, index]`.
+/// Reads the slice at each given `[axis, index]`.
 pub fn read_part<V: H5Type>(dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::Result<Vec<V>> {
     let along = |own: usize| match indices.iter().find(|[axis, _]| *axis == own) {
         Some(&[_, index]) => (index..index + 1).into(),
@@ -118,7 +118,7 @@ pub fn read_part<V: H5Type>(dataset: &Dataset, indices: &[[usize; 2]]) -> hdf5::
     Ok(dataset.read_slice::<V, _, ndarray::IxDyn>(part)?.into_raw_vec_and_offset().0)
 }
 
-/// Adds a dataset that shows what `source` has at one index along its first axis, and takes no room.
+/// Adds a virtual dataset for one index of the first axis of `source`.
 pub fn add_view(file: &File, name: &str, source: &Dataset, index: usize) -> hdf5::Result<()> {
     let mut shape = source.shape();
     shape[0] = 1;
@@ -163,7 +163,7 @@ pub fn read_ragged(dataset: &Dataset, ragged: &Ragged, vector: &mut [u64]) -> hd
     })
 }
 
-/// Has the leader `write` the values of some rows at a time.
+/// Gathers the rows on the first rank a few at a time, and writes them there.
 fn write_in_slabs<V: Pod>(
     ragged: &Ragged,
     append: impl Fn(usize, &mut Vec<V>),

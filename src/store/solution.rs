@@ -8,7 +8,7 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Mode;
-use crate::problem::request::MOST_POINTS;
+use crate::problem::request::MAX_POINTS;
 use crate::report::facts::{Defect, Points};
 use crate::report::fault::Fault;
 use crate::store::content::{Content, create_gridded};
@@ -76,7 +76,7 @@ pub fn read(stored: &StoredFile, kinds: &[&str]) -> Result<Solution, Fault> {
         };
         let Summary { nx, nz, rows, .. } = solution.summary;
         let holds = Grid::harmonics_on(nx) >= solution.flow.grid.harmonics && nz >= solution.flow.grid.degree + 2;
-        let fits = holds && nx.max(nz) <= MOST_POINTS && Mode::with_rows(rows).is_ok();
+        let fits = holds && nx.max(nz) <= MAX_POINTS && Mode::with_rows(rows).is_ok();
         if fits { Ok(solution) } else { Err("its nx, nz or rows do not fit its state".into()) }
     })
 }

@@ -30,7 +30,7 @@ pub enum StartStage {
     Failed,
 }
 
-/// What is known of a start.
+/// The stage and the results of a start.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct StartStatus {
     pub stage: StartStage,

@@ -3,7 +3,7 @@
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{Axis, Grid, Midplane, Parities};
 use crate::problem::physics::Problem;
-use crate::problem::request::MOST_POINTS;
+use crate::problem::request::MAX_POINTS;
 use crate::runtime::kernels::norm;
 use crate::store::h5;
 use crate::store::record::named;
@@ -50,7 +50,7 @@ pub fn write(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
 /// The grid, μ and k.
 pub fn read_shape(group: &Group) -> hdf5::Result<(Grid, f64, f64)> {
     let StateAttributes { harmonics, degree, alternating, midplane, axis, mu, k } = h5::parse(&h5::attributes(group)?)?;
-    let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=MOST_POINTS).contains(&size);
+    let is_size = |size: usize, least: usize| size.is_multiple_of(2) && (least..=MAX_POINTS).contains(&size);
     let gamma = std::f64::consts::PI / k;
     if !(is_size(harmonics, 2) && is_size(degree, 6) && mu > 0.0 && (1e-9..1e6).contains(&gamma)) {
         return Err("its state has an impossible size, μ or k".into());

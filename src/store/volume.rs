@@ -68,7 +68,7 @@ impl<'a> Layout<'a> {
         arrays.try_for_each(|(dataset, (values, axis))| slabs::write_slab(dataset, axis, height..height + 1, &values))
     }
 
-    /// Compares a file's gridded fields with the planes that `for_planes` hands over.
+    /// Compares a file's gridded fields with the planes that `for_planes` computes.
     pub fn check(
         &self,
         stored: &StoredFile,
@@ -95,7 +95,7 @@ impl<'a> Layout<'a> {
         checks.extend(self.arrays.iter().zip(deviations).map(|(&(name, ..), Deviation { difference, size })| {
             // One component of the velocity may be zero.
             let size = if ["u", "v", "w"].contains(&name) { speed } else { size };
-            let [difference, size] = stored.team.leaders([difference, size]);
+            let [difference, size] = stored.team.leader_value([difference, size]);
             Deviation { difference, size }.check(name)
         }));
         Ok(checks)

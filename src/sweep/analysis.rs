@@ -21,7 +21,7 @@ use std::path::Path;
 const FIT_SPAN: f64 = 100.0;
 
 /// A branch whose exponent is this close to its limit has a K that no longer drifts by more than 5 % a decade.
-const STEADY: f64 = 0.02;
+const EXPONENT_TOL: f64 = 0.02;
 
 /// A power law describes its points if it misses none by more than this fraction.
 pub const MAX_MISFIT: f64 = 0.02;
@@ -258,7 +258,7 @@ fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
         pe: top.pe,
         limit_exponent: limit,
         local_exponent: top.exponent,
-        settled: (top.exponent - limit).abs() < STEADY,
+        settled: (top.exponent - limit).abs() < EXPONENT_TOL,
         k,
         k_in_ra: k.powf(2.0 / (2.0 - limit)),
     })
@@ -266,11 +266,13 @@ fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
 
 /// Least-squares lines through the logarithms.
 fn fits(name: &str, samples: &[Sample], range: Option<&RangeInclusive<f64>>) -> Vec<Fit> {
-    const SLACK: f64 = 1e-9;
+    const RANGE_TOL: f64 = 1e-9;
     let top = samples.iter().map(|sample| sample.pe).fold(0.0, f64::max);
     let (low, high) = range.map_or((top / FIT_SPAN, top), |range| (*range.start(), *range.end()));
-    let inside: Vec<&Sample> =
-        samples.iter().filter(|sample| (low * (1.0 - SLACK)..=high * (1.0 + SLACK)).contains(&sample.pe)).collect();
+    let inside: Vec<&Sample> = samples
+        .iter()
+        .filter(|sample| (low * (1.0 - RANGE_TOL)..=high * (1.0 + RANGE_TOL)).contains(&sample.pe))
+        .collect();
     let column = |value: fn(&Sample) -> f64| inside.iter().map(|sample| value(sample).ln()).collect::<Vec<f64>>();
     let quantities = [("nu - 1", column(|sample| sample.nu_minus_one)), ("gamma", column(|sample| sample.gamma))];
     let is_optimised = |sample: &&Sample| sample.is_smooth && sample.curve.spec.request.width == Width::Optimal;

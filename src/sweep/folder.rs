@@ -9,7 +9,7 @@ use crate::problem::request::Request;
 use crate::report::facts::{Conflict, Defect};
 use crate::report::fault::Fault;
 use crate::run::ascent_task::SNAPSHOT;
-use crate::run::folder::{Claim, endangers, own_files, remove_flow};
+use crate::run::folder::{Claim, own_files, remove_flow, source_at_risk};
 use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::checkpoint;
@@ -31,7 +31,7 @@ const CHECKPOINT: &str = "branch.checkpoint";
 /// A branch from a stored flow is followed to both sides of it.
 const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
 
-/// What all the branches of a folder share.
+/// The settings that all branches of a folder share.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct SweepSettings {
     constraint: String,
@@ -154,7 +154,7 @@ impl SweepFolder {
         branches.iter().map(|entry| setting.spec(problem, entry).map_err(|error| broken(error.to_string()))).collect()
     }
 
-    /// The branches that the folder holds already, unless it holds something that `plan` cannot be added to.
+    /// The folder's existing branches. It is an error if they are incompatible with `plan`.
     pub fn admit(&self, plan: &SweepPlan) -> Result<Vec<BranchSpec>, Fault> {
         let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
         if self.path.exists() && !self.path.is_dir() {
@@ -183,7 +183,7 @@ impl SweepFolder {
         }
     }
 
-    /// `origin` as the folder knows it: a flow that has been renamed still goes on with its branches.
+    /// Identifies `origin` by its fingerprint, so that a renamed starting flow still extends its branches.
     pub fn recognise(&self, origin: BranchOrigin) -> BranchOrigin {
         let known = self.specs().unwrap_or_default().into_iter().filter_map(|spec| spec.origin);
         let same: Vec<BranchOrigin> = known.filter(|known| known.fingerprint == origin.fingerprint).collect();
@@ -199,7 +199,7 @@ impl SweepFolder {
             if let Some(BranchOrigin { path: from, .. }) = &plan.specs[0].origin
                 && points.any(|point| atomic::is_same_file(&point, from))
             {
-                return Err(endangers(from));
+                return Err(source_at_risk(from));
             }
             all.iter().try_for_each(|spec| self.clear(spec))?;
             [SUMMARY, MANIFEST].into_iter().chain(TABLES).try_for_each(|name| atomic::remove(&self.path.join(name)))

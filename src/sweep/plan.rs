@@ -19,7 +19,7 @@ const DIGITS: usize = 12;
 /// The stored flow that a branch starts from.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BranchOrigin {
-    /// Where it was when the branch began. This names the branch, and is never read again.
+    /// Its path when the branch began. That only names the branch, and is never opened again.
     pub path: std::path::PathBuf,
     /// Identifies its content, if the manifest has that.
     pub fingerprint: Option<String>,
@@ -54,7 +54,7 @@ impl BranchSpec {
         format!("{}-{}.h5", point.name(), rounded(point.value(), DIGITS))
     }
 
-    /// Puts the points in order, once each.
+    /// Sorts the points from weak to strong, and removes duplicates.
     pub(super) fn tidy(&mut self) {
         let strength = |point: &Strength| if let Strength::Mu(mu) = point { -mu } else { point.value() };
         self.points.sort_by(|a, b| strength(a).total_cmp(&strength(b)));

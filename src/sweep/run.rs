@@ -1,4 +1,4 @@
-//! Which task a sweep does next: its branches side by side, and the points of each in turn.
+//! The scheduling of a sweep: its branches in parallel, and the points of each in turn.
 
 use crate::flows::any::{AnySolution, Computed};
 use crate::flows::multistart::plan::{Breadth, Origin, Plan, highest_start};
@@ -40,7 +40,8 @@ pub struct SweepRun<'a> {
 }
 
 impl SweepRun<'_> {
-    /// On the leader: has every unfinished branch traced, the costliest first. `table` then holds the finished points.
+    /// On the first rank: schedules the unfinished branches, the costliest first, and reads the finished points into
+    /// `table`.
     pub fn lead(&self, workers: &Workers, table: &mut SummaryTable) -> Result<Failures, Fault> {
         let Self { runner, plan, folder, output } = *self;
         let (claim, specs) = folder.claim(runner, plan, output.may_replace())?;
@@ -122,7 +123,7 @@ impl SweepRun<'_> {
         let Computed { solution, .. } = checkpointer.run(task)?.resolved()?;
         let content = any::content(&solution, !self.output.state_only, &runner.command, begun.elapsed().as_secs_f64())?;
         content.write(&self.folder.point(spec, point))?;
-        runner.stop.note_gain();
+        runner.stop.note_progress();
         *held(&runner.overall).get_or_insert(0.0) += 1.0 / self.plan.points() as f64;
         let at = solution.summary();
         let (pe, nu) = (short(at.pe), rounded(at.nu, 9));
@@ -202,7 +203,7 @@ impl SweepRun<'_> {
         Ok(())
     }
 
-    /// Records why a branch ends here, if it does, and passes the fault on.
+    /// Writes the branch's failure note, unless the fault ends the whole sweep. Returns the fault.
     fn fail(&self, spec: &BranchSpec, last_pe: Option<f64>, point: Strength, fault: Fault) -> Fault {
         if fault.ends_all() {
             return fault;

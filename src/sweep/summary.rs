@@ -51,7 +51,7 @@ pub fn row(branch: &str, file: &str, header: &Header) -> Vec<Value> {
     COLUMNS.split(',').map(|column| values.remove(column).unwrap_or_default()).collect()
 }
 
-/// Writes such rows as the summary of a folder.
+/// Writes a folder's `summary.csv`.
 pub fn write_rows(folder: &Path, rows: &[Vec<Value>]) -> Result<(), Fault> {
     write_csv(&folder.join(SUMMARY), COLUMNS.split(','), rows)
 }

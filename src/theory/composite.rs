@@ -14,16 +14,16 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 /// From this b on the two layers do not feel each other in any digit.
-const APART: f64 = 20.0;
+const DECOUPLED_B: f64 = 20.0;
 
 /// From this b on, Nu − 1 is within 1 % of the exact one.
-const VALID: f64 = 5.0;
+const MIN_VALID_B: f64 = 5.0;
 
 /// ⟨H²⟩ and ⟨H′²⟩.
 fn means(b: f64) -> [f64; 2] {
-    // Boole's rule on this many intervals of the half layer is good to 1e-12 up to `APART`.
+    // Boole's rule on this many intervals of the half layer is good to 1e-12 up to `DECOUPLED_B`.
     const INTERVALS: usize = 512;
-    if b > APART {
+    if b > DECOUPLED_B {
         return [1.0 - 2.0 / b, 4.0 * b / 3.0];
     }
     (0..=INTERVALS).fold([0.0; 2], |sums, i| {
@@ -55,7 +55,7 @@ fn member(k: f64, b: f64) -> Member {
 pub fn predict(rows: usize, gamma: f64, strength: Strength) -> Prediction {
     let stack = Stack::new(Problem::Energy, rows);
     let k = PI / (gamma * rows as f64);
-    let validity = format!("thin wall layers: each at most 1/{VALID} of a row");
+    let validity = format!("thin wall layers: each at most 1/{MIN_VALID_B} of a row");
     let Some(b) = parameter_at(stack.row_strength(strength), |b| member(k, b)) else {
         return Prediction { gamma: Some(gamma), ..Prediction::new(0.0, 0.0, false, validity) }.at(strength);
     };
@@ -67,7 +67,7 @@ pub fn predict(rows: usize, gamma: f64, strength: Strength) -> Prediction {
         [factors[0] * shape / s, -factors[1] * shape, factors[2] * (2.0 * z - 1.0) * shape]
     }));
     let mu = mu / stack.pe_ratio().powi(2);
-    let rest = Prediction::new(pe * stack.pe_ratio(), nu_minus_one, b >= VALID, validity);
+    let rest = Prediction::new(pe * stack.pe_ratio(), nu_minus_one, b >= MIN_VALID_B, validity);
     Prediction { gamma: Some(gamma), mu: Some(mu), sigma: Some(gamma / mu.sqrt()), profiles: Some(profiles), ..rest }
         .at(strength)
 }

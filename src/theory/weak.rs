@@ -11,7 +11,7 @@ use crate::theory::prediction::{Prediction, Profiles};
 use std::sync::Arc;
 
 /// The fraction of the Nu − 1 at which nonlinearity takes over, up to which the error stays below about 5 %.
-const VALID: f64 = 0.1;
+const VALID_FRACTION: f64 = 0.1;
 
 /// The mean of W·Θ, and β. Dη = J(ψ, ξ) is solved by differences: good to 1e-6 where the wall layers are resolved.
 fn flux_and_saturation(onset: &Onset) -> (f64, f64) {
@@ -41,7 +41,7 @@ pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) 
         Strength::Ra(ra) => (ra / onset.ra - 1.0).max(0.0) / saturation,
         Strength::Mu(mu) => (1.0 - 0.5 * mu * onset.ra).max(0.0) / (2.0 * saturation),
     };
-    let limit = VALID * onset.nonlinear_nu_minus_one();
+    let limit = VALID_FRACTION * onset.nonlinear_nu_minus_one();
     let [pe, ra] = [(limit * onset.ra).sqrt(), onset.ra * (1.0 + saturation * limit)].map(|value| rounded(value, 3));
     let validity = format!("Pe up to {pe}, or Ra up to {ra}");
     let rest = Prediction::new((nu_minus_one * onset.ra).sqrt(), nu_minus_one, nu_minus_one <= limit, validity);

@@ -7,7 +7,7 @@ use crate::flows::ascent::control::strategy::scaling_for;
 use crate::flows::ascent::functional::certificate::Certificate;
 use crate::flows::ascent::functional::evaluation::Integrals;
 use crate::flows::ascent::solution::Solution;
-use crate::flows::check::{Check, SAME, relative};
+use crate::flows::check::{Check, ROUNDING_TOL, relative};
 use crate::flows::summary::Summary;
 use crate::problem::parameters::Width;
 use crate::report::fault::Fault;
@@ -18,7 +18,7 @@ impl Solution {
         let stored = &self.summary;
         self.flow.grid.admit_evaluation(stored.points())?;
         let mut certificate = Certificate::new(&self.flow, stored.pe)?;
-        if relative(certificate.pe, stored.pe) > SAME {
+        if relative(certificate.pe, stored.pe) > ROUNDING_TOL {
             certificate = Certificate::new(&self.flow, certificate.pe)?;
         }
         let mut found = Summary::of_ascent(&self.flow, &certificate, stored.points());
@@ -32,7 +32,9 @@ impl Solution {
         let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
         let pairs = names.into_iter().zip(numbers(stored).into_iter().zip(numbers(&found)));
         let mut checks: Vec<Check> = pairs
-            .map(|(name, (stored, found))| Check::new(format!("{name} is as stored"), relative(stored, found), SAME))
+            .map(|(name, (stored, found))| {
+                Check::new(format!("{name} is as stored"), relative(stored, found), ROUNDING_TOL)
+            })
             .collect();
 
         // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
@@ -54,7 +56,7 @@ impl Solution {
         for (axis, name) in ["gamma", across].into_iter().enumerate().take(axes) {
             let [miss, slope] = [relative(allowed[axis], self.flow.k[axis]), certificate.width_slopes[axis].abs()];
             checks.push(match self.request.widths()[axis] {
-                Width::Fixed(_) => Check::new(format!("{name} is the width asked for"), miss, SAME),
+                Width::Fixed(_) => Check::new(format!("{name} is the width asked for"), miss, ROUNDING_TOL),
                 Width::Optimal => Check::new(format!("dNu/d{name} is zero"), slope, 3.0 * linear),
             });
         }

@@ -19,13 +19,13 @@ const FIRST_ACCURACY: f64 = 1e-3;
 
 /// A size grows by a factor within these, and by the largest while the bracket is wider than the last number.
 const GROWTH: [f64; 2] = [1.15, 1.7];
-const VAGUE: f64 = 0.1;
+const WIDE_BRACKET: f64 = 0.1;
 
 /// With these factors, this many grids span any size that memory holds.
-const MOST_GRIDS: usize = 60;
+const MAX_GRIDS: usize = 60;
 
 /// Stored fields give a bracket again to this fraction of Nu − 1. Their way through the points costs some digits.
-pub const REPRODUCED: f64 = 1e-9;
+pub const REPRODUCTION_TOL: f64 = 1e-9;
 
 /// Is told of each iteration: the grid, and the remaining algebraic error relative to Nu − 1.
 pub type Stepped<'a> = &'a mut dyn FnMut(Points, f64) -> Result<(), Fault>;
@@ -85,10 +85,10 @@ fn first_size(velocity: &Velocity) -> Size {
 fn refined((harmonics, rows): Size, parts: [f64; 3], accuracy: f64) -> Size {
     let largest = parts.into_iter().fold(0.0, f64::max);
     // The truncation error of one axis pollutes the estimates of the others a little.
-    let enough = (0.2 * accuracy).max(if largest > VAGUE { 0.1 } else { 1e-3 } * largest);
+    let enough = (0.2 * accuracy).max(if largest > WIDE_BRACKET { 0.1 } else { 1e-3 } * largest);
     let grown = |size: usize, part: f64| match part > enough {
         true => {
-            let factor = 1.05 * (0.1 * accuracy).ln() / part.min(VAGUE).ln();
+            let factor = 1.05 * (0.1 * accuracy).ln() / part.min(WIDE_BRACKET).ln();
             (size as f64 * factor.clamp(GROWTH[0], GROWTH[1])).ceil() as usize
         }
         false => size,
@@ -123,7 +123,7 @@ impl Evaluation {
         let EvaluationState { grids, accuracy, iteration } = state;
         let mut size = iteration.size();
         admit(size)?;
-        while *grids < MOST_GRIDS {
+        while *grids < MAX_GRIDS {
             let points = points(&velocity, size);
             let temperatures = Temperatures::solve(&velocity, iteration, *accuracy, &mut |gap| stepped(points, gap))?;
             let algebraic_error = iteration.algebraic_error();
@@ -157,7 +157,7 @@ impl Evaluation {
         let bracket = Bracket::new(velocity, temperatures);
         let found = summary(request.problem, velocity, &bracket, stored.points());
         let scale = found.nu_minus_one.max(1e-6);
-        let same = |name: &str, difference: f64| Check::new(name, difference.abs(), REPRODUCED);
+        let same = |name: &str, difference: f64| Check::new(name, difference.abs(), REPRODUCTION_TOL);
         let moved = velocity.plus(-1.0, &velocity.admissible(request.problem)).energy() / velocity.energy();
         let checks = vec![
             same("the flow is incompressible and meets the walls", moved.sqrt()),
@@ -165,7 +165,11 @@ impl Evaluation {
             same("nu is that of the fields", (stored.nu - found.nu) / scale),
             same("nu_lower is that of the fields", (stored.nu_lower - found.nu_lower) / scale),
             same("nu_upper is that of the fields", (stored.nu_upper - found.nu_upper) / scale),
-            Check::new("the bracket is as narrow as tol asks", bracket.width(), request.widest_bracket() + REPRODUCED),
+            Check::new(
+                "the bracket is as narrow as tol asks",
+                bracket.width(),
+                request.widest_bracket() + REPRODUCTION_TOL,
+            ),
         ];
         (found, checks)
     }

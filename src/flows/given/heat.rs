@@ -23,7 +23,7 @@ use rustfft::num_complex::Complex64;
 
 /// With diffusion as the preconditioner the iterations are about five times the largest stream function, so this many
 /// take hours.
-const MOST_ITERATIONS: usize = 1_000_000;
+const MAX_ITERATIONS: usize = 1_000_000;
 
 /// Amplitudes of ξ and η, of one size.
 #[derive(Clone, Debug)]
@@ -121,7 +121,7 @@ impl Temperatures {
             *residual = source.clone().plus(-1.0, &equations.apply(xi));
             (*direction, *smoothed, *least) = (Series::zero(harmonics, rows), xi.clone(), residual.clone());
         }
-        while *count < MOST_ITERATIONS {
+        while *count < MAX_ITERATIONS {
             let diffused = diffusion.solve(residual.clone());
             let [own, mixed] = [&*residual, &*least].map(|loads| loads.dot(&diffused));
             let share = if *count == 0 { 1.0 } else { (*least_square - mixed) / (*least_square - 2.0 * mixed + own) };

@@ -23,7 +23,7 @@ use std::f64::consts::{PI, TAU};
 /// its square is within the second number of that of the upper half. Some terms are kept in any case.
 const ROUNDING: f64 = 2e-6;
 const FLOOR: f64 = 6.0;
-const LEAST_KEPT: usize = 8;
+const MIN_KEPT: usize = 8;
 
 /// The size of some fields without the level floor that `rounding` leaves in a spectrum, and the fraction that this
 /// drops. Derivatives would magnify that floor, by the cube of the points for the enstrophy of a stream function.
@@ -34,7 +34,7 @@ fn above_rounding(fields: &[Series], rounding: f64) -> (Size, f64) {
         let count = spectra.iter().map(|of_field| of_field[axis].len()).max().unwrap_or(1);
         let rest = |from: usize| spectra.iter().flat_map(|of_field| of_field[axis].iter().skip(from)).sum::<f64>();
         let floor = (FLOOR * rest(count / 2)).min(rounding.powi(2) * rest(0));
-        let kept = (LEAST_KEPT..count / 3).find(|&kept| rest(kept) <= floor).unwrap_or(count);
+        let kept = (MIN_KEPT..count / 3).find(|&kept| rest(kept) <= floor).unwrap_or(count);
         dropped += rest(kept) / rest(0);
         kept
     });

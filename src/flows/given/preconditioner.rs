@@ -28,7 +28,7 @@ use std::f64::consts::TAU;
 const OVERSAMPLING: [f64; 2] = [1.1, 1.5];
 
 /// Diffusion alone is the faster preconditioner while ψ varies by less than this.
-const LEAST_STREAM_FUNCTION: f64 = 40.0;
+const MIN_STREAM_FUNCTION: f64 = 40.0;
 
 /// The peak memory of the factorisation, over the number of nodes times its binary logarithm.
 const BYTES_PER_FILL: f64 = 50.0;
@@ -160,7 +160,7 @@ impl AdvectionPreconditioner {
         let polynomials: Vec<Vec<f64>> = points.par_iter().map(|&y| legendre(nz.max(psi.rows()), y)).collect();
         let table = Mat::from_fn(nz, psi.rows(), |height, j| polynomials[height][j]);
         let psi = on_nodes(&transform, &combine_rows(table.as_ref(), &psi));
-        if psi.iter().all(|value| value.abs() < LEAST_STREAM_FUNCTION) {
+        if psi.iter().all(|value| value.abs() < MIN_STREAM_FUNCTION) {
             return None;
         }
         let gaps = points.windows(2).map(|pair| 0.5 * (pair[1] - pair[0])).collect();

@@ -23,7 +23,7 @@ const SOLENOIDAL: f64 = 0.01;
 /// How far the samples were from an admissible flow. The errors are fractions of a root mean square.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Changes {
-    /// What the velocity was moved by, and what that changed Pe by.
+    /// The relative change of the velocity by the projection, and that of Pe.
     pub moved: f64,
     pub pe_change: f64,
     /// Over the velocity's gradient.
@@ -31,7 +31,7 @@ pub struct Changes {
     /// The speeds through the walls and along them.
     pub wall_flux: f64,
     pub slip: f64,
-    /// What the finest scales of the samples hold of the velocity or of Pe², or the error of a staggered grid.
+    /// The share of the finest sampled scales in the velocity or in Pe², or the error of a staggered grid.
     pub sampling: f64,
     /// How far the stored temperature is from its heat balance, beyond its scatter and relative to Nu − 1.
     pub imbalance: Option<f64>,

@@ -16,7 +16,7 @@ use crate::spectral::general::series::Cell;
 const SAME_CELL: f64 = 1e-4;
 
 /// A run has not yet begun to convect while Pe is below this fraction of its mean over the last eighth of the snapshots.
-const DORMANT: f64 = 0.5;
+const ONSET_PE_RATIO: f64 = 0.5;
 
 /// Fewer snapshots than this cannot show a trend.
 const MIN_FOR_A_TREND: usize = 16;
@@ -125,7 +125,8 @@ fn mean_changes(all: &[SnapshotMeans], weights: &[f64]) -> Changes {
 /// The length of the initial transient of Pe and of the flux, and their relative change after it if it does not end.
 fn settling(pe: &[f64], flux: &[f64]) -> (usize, Option<f64>) {
     let late = &pe[pe.len() - pe.len().div_ceil(8)..];
-    let dormant = pe.iter().take_while(|&&own| own * (late.len() as f64) < DORMANT * late.iter().sum::<f64>()).count();
+    let dormant =
+        pe.iter().take_while(|&&own| own * (late.len() as f64) < ONSET_PE_RATIO * late.iter().sum::<f64>()).count();
     let signals = [&pe[dormant..], &flux[dormant..]];
     let (length, count) = (signals.map(transient).into_iter().max().unwrap_or(0), pe.len() - dormant);
     let is_endless = length == longest_transient(count) && count >= MIN_FOR_A_TREND;

@@ -19,7 +19,7 @@ use rustfft::num_complex::Complex64;
 const NEGLIGIBLE: f64 = 1e-12;
 
 /// The Stokes flow of a slip needs some degrees of its own.
-const LEAST_ROWS: usize = 8;
+const MIN_ROWS: usize = 8;
 
 #[derive(Clone, Debug)]
 pub struct Velocity {
@@ -123,7 +123,7 @@ impl Velocity {
     /// The nearest flow that is incompressible and meets the walls of `problem`.
     pub fn admissible(&self, problem: Problem) -> Self {
         let [in_x, across, rows] = extent(&self.components, NEGLIGIBLE);
-        let (harmonics, rows) = (Harmonics([in_x, across]), (rows + 1).max(LEAST_ROWS));
+        let (harmonics, rows) = (Harmonics([in_x, across]), (rows + 1).max(MIN_ROWS));
         let mut flow = self.resized((harmonics, rows));
         let q2 = |harmonic| self.cell.wavenumber_squared(harmonic);
         let poisson = Poisson::new(harmonics, rows - 2, q2);

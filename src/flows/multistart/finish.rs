@@ -46,7 +46,7 @@ impl Plan {
     }
 
     fn complete(&self, records: &dyn Records, best: usize) -> Result<Computed, Fault> {
-        const MOST_RETRIES: usize = 2;
+        const MAX_RETRIES: usize = 2;
         let goal =
             Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), tests_second_order: true };
         // An ascent that an earlier run gave up is tried again.
@@ -77,7 +77,7 @@ impl Plan {
             // The exact bracket may be wider than the estimate, above all once the answer is reduced to its least period.
             // Further outer iterations then close it.
             let is_futile = solution.flow.grid == grid && state.exact_brackets;
-            if underresolution.is_none() || !has_reached || is_futile || retries == MOST_RETRIES {
+            if underresolution.is_none() || !has_reached || is_futile || retries == MAX_RETRIES {
                 break (solution, underresolution, shortage);
             }
             retries += 1;

@@ -2,7 +2,7 @@
 
 use crate::flows::any::AnySolution;
 use crate::flows::ascent::control::iteration::Ascent;
-use crate::flows::ascent::control::state::ROUGH;
+use crate::flows::ascent::control::state::COARSE_ACCURACY;
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::starts::initial::CeilingRolls;
@@ -25,18 +25,18 @@ use std::sync::OnceLock;
 pub const ROLL: usize = 0;
 
 /// A stored flow that varies by less than this fraction along an axis is a roll.
-const UNIFORM: f64 = 1e-8;
+const UNIFORM_VARIATION: f64 = 1e-8;
 
 /// The least Γ of a time-periodic flow, and of the wider side of a 3D cell. In a narrower cell all profiles in z carry the
 /// same heat to within Γ², and between no-slip walls the degree grows as Γ^(−1/2).
-const NARROWEST: f64 = 1e-4;
+const MIN_WIDTH: f64 = 1e-4;
 
 /// Below this tolerance a 3D ascent would have to follow those differences, which takes a cell of the second width.
 const FINE_TOL: f64 = 1e-5;
-const NARROWEST_AT_FINE_TOL: f64 = 1e-3;
+const MIN_WIDTH_AT_FINE_TOL: f64 = 1e-3;
 
 /// Symmetries are broken at the last stage that is no finer than this.
-const BREAKING: f64 = 2e-5;
+const BREAKING_ACCURACY: f64 = 2e-5;
 
 /// A subcell smaller than half the cell gets one in this many of the random starts.
 const RANDOM_IN_SUBCELL: usize = 6;
@@ -44,7 +44,7 @@ const RANDOM_IN_SUBCELL: usize = 6;
 /// Waves first beat the roll as a separate maximum, and a start near that Pe falls back to the roll. So where the roll's
 /// Nu − 1 is in this range, waves also start at this multiple of Pe.
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
-const STRONGER: f64 = 1.15;
+const WAVE_PE_RATIO: f64 = 1.15;
 
 /// Above this Pe the starts begin here and are continued in Pe.
 pub fn highest_start(request: &Request) -> f64 {
@@ -117,7 +117,7 @@ impl Origin {
     pub fn new(flow: Flow, pe: f64, request: &Request, fingerprint: String) -> Self {
         let mut ascent = Ascent::new(flow, pe);
         // A steady flow is given room to vary in time, at about the best period.
-        if request.axis().facts().has_rate && ascent.flow.uniform_axis(UNIFORM) == Some(1) {
+        if request.axis().facts().has_rate && ascent.flow.uniform_axis(UNIFORM_VARIATION) == Some(1) {
             let grid = ascent.flow.grid;
             let temporal_harmonics = grid.resized([0.0; 3], request).harmonics[1];
             ascent.flow = ascent.flow.on(Grid { harmonics: [grid.harmonics[0], temporal_harmonics], ..grid });
@@ -189,7 +189,7 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
     let of_pattern =
         |tiled: TiledPattern| Start { name: tiled.name(), seed: Seed::Pattern(tiled.pattern), tiling: tiled.tiling };
     let mut starts = vec![whole("roll", Seed::Roll)];
-    match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM), origin.ascent.flow.k)) {
+    match origin.map(|origin| (origin.ascent.flow.uniform_axis(UNIFORM_VARIATION), origin.ascent.flow.k)) {
         Some((Some(1), _)) if request.widths()[1] == Width::Optimal && request.axis().facts().is_length => {
             starts.extend([whole("from", Seed::Stored(Some(1.0))), whole("from-narrow", Seed::Stored(Some(3.0)))]);
         }
@@ -233,11 +233,13 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
 fn stages(request: &Request, pe: f64, breadth: Breadth) -> Vec<Stage> {
     let stage = |pe: f64, accuracy: f64| Stage { pe, accuracy, tests_second_order: false, breaks: false };
     let first = highest_start(request);
-    let mut stages = if breadth.patterns && pe > first { vec![stage(first, ROUGH)] } else { Vec::new() };
-    let accuracies = std::iter::successors(Some(ROUGH), |accuracy| Some(accuracy / 10.0));
+    let mut stages = if breadth.patterns && pe > first { vec![stage(first, COARSE_ACCURACY)] } else { Vec::new() };
+    let accuracies = std::iter::successors(Some(COARSE_ACCURACY), |accuracy| Some(accuracy / 10.0));
     let accuracies = accuracies.take_while(|&accuracy| accuracy > 2.0 * request.widest_bracket());
     stages.extend(accuracies.map(|accuracy| stage(pe, accuracy)));
-    if let Some(last) = stages.iter().rposition(|stage| stage.accuracy > BREAKING).filter(|_| breadth.broken > 0) {
+    if let Some(last) =
+        stages.iter().rposition(|stage| stage.accuracy > BREAKING_ACCURACY).filter(|_| breadth.broken > 0)
+    {
         // A flow first leaves the saddles of its own class, at a quarter of the cost.
         stages[last].tests_second_order = true;
         stages.insert(last + 1, Stage { breaks: true, ..stages[last] });
@@ -252,7 +254,7 @@ impl Plan {
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
 
         request.check().and_then(|()| strength.check())?;
-        let least = if request.geometry.has_y() && request.tol < FINE_TOL { NARROWEST_AT_FINE_TOL } else { NARROWEST };
+        let least = if request.geometry.has_y() && request.tol < FINE_TOL { MIN_WIDTH_AT_FINE_TOL } else { MIN_WIDTH };
         let widths = request.spatial_widths();
         let gamma = widths.map(|width| width.fixed().unwrap_or(f64::INFINITY)).fold(0.0, f64::max);
         if gamma < least {
@@ -284,7 +286,7 @@ impl Plan {
 
     /// The ceiling's rolls at the Pe of the first stage, or at that of the starts which are continued downward.
     pub fn ceiling_rolls(&self, is_stronger: bool) -> Result<&CeilingRolls, Fault> {
-        let pe = if is_stronger { STRONGER * self.pe } else { self.stages[0].pe };
+        let pe = if is_stronger { WAVE_PE_RATIO * self.pe } else { self.stages[0].pe };
         let rolls =
             self.ceiling_rolls[usize::from(is_stronger)].get_or_init(|| CeilingRolls::new(self.request.problem, pe));
         rolls.as_ref().map_err(Fault::clone)
@@ -293,13 +295,13 @@ impl Plan {
     /// The accuracy to which the best flow is taken. Time-periodic maxima differ by as little as a part in a million,
     /// so a search for them exceeds the requested accuracy while that is cheap.
     pub fn last_accuracy(&self) -> f64 {
-        const SMALL: f64 = 5e4;
-        const FINEST: f64 = 1e-7;
+        const CHEAP_UNKNOWNS: f64 = 5e4;
+        const FINEST_ACCURACY: f64 = 1e-7;
         let Self { request, breadth, pe, .. } = self;
-        let is_cheap = !request.has_fixed_grid() && Grid::forecast(request, *pe).unknowns() < SMALL;
+        let is_cheap = !request.has_fixed_grid() && Grid::forecast(request, *pe).unknowns() < CHEAP_UNKNOWNS;
         let widest = request.widest_bracket();
         if request.axis().facts().has_rate && breadth.broken > 0 && is_cheap {
-            widest.min(FINEST.max(0.1 * widest))
+            widest.min(FINEST_ACCURACY.max(0.1 * widest))
         } else {
             widest
         }

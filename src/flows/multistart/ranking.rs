@@ -13,13 +13,13 @@ const SAME_WIDTHS: f64 = 0.02;
 const SAME_WAVENUMBERS: f64 = 0.03;
 
 /// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
-const CHEAP: f64 = 50.0;
+const NEGLIGIBLE_COST: f64 = 50.0;
 
 /// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `cost_penalty`.
 const PENALTY_PER_DOUBLING: f64 = 1e-3;
 
 /// Only half as many flows are continued by more than this factor in Pe.
-const FAR: f64 = 2.0;
+const LONG_PE_RATIO: f64 = 2.0;
 
 impl Plan {
     /// What a flow is ranked by after a stage.
@@ -31,7 +31,9 @@ impl Plan {
         let has_choice = self.request.widths().contains(&Width::Optimal);
         let cost = match (self.request.axis(), has_choice) {
             (ThirdAxis::Time, _) => 0.5 * result.sectors as f64,
-            (ThirdAxis::Y, true) => result.gamma[0] * result.gamma[1] * (1.0 + result.nu_minus_one).powi(2) / CHEAP,
+            (ThirdAxis::Y, true) => {
+                result.gamma[0] * result.gamma[1] * (1.0 + result.nu_minus_one).powi(2) / NEGLIGIBLE_COST
+            }
             (ThirdAxis::Y, false) => 0.0,
         };
         result.nu_minus_one * (1.0 + bonus - cost_penalty * cost.max(1.0).ln())
@@ -79,7 +81,7 @@ impl Plan {
                 rank < self.breadth.broken.max(1) || self.merit(before, flow) >= least
             };
             let most = match self.stages[stage].pe / self.stages[before].pe {
-                ratio if ratio > FAR => self.breadth.kept / 2,
+                ratio if ratio > LONG_PE_RATIO => self.breadth.kept / 2,
                 // The subcells of a given cell hold more flows that are nearly as good, and each costs less.
                 _ if self.starts.iter().any(|start| start.tiling.copies() != [1, 1]) => {
                     ((2 * self.breadth.kept) >> before).max(2)

@@ -2,7 +2,7 @@
 
 use crate::flows::ascent::control::iteration::{Ascent, Halt};
 use crate::flows::ascent::control::monitor::Activity;
-use crate::flows::ascent::control::state::{Phase, ROUGH};
+use crate::flows::ascent::control::state::{COARSE_ACCURACY, Phase};
 use crate::flows::ascent::starts::periodic::frequency;
 use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::extrusion::extrude;
@@ -88,7 +88,7 @@ impl Plan {
         };
         ascent.state.tiling = tiling;
         // Ranks on different processors may differ in the last digits.
-        ascent.flow.k = self.team.leaders(ascent.flow.k);
+        ascent.flow.k = self.team.leader_value(ascent.flow.k);
         let before = ascent.flow.k;
         let has_rate = self.request.axis().facts().has_rate;
         if has_rate && self.is_roll(start) {
@@ -98,9 +98,9 @@ impl Plan {
         let [k, across] = cell.allowed(ascent.flow.k);
         ascent.flow.k = [k, if has_rate && ascent.state.pe != self.pe { ascent.flow.k[1] } else { across }];
         // A finished flow that only needs more accuracy keeps its level, and with that its grid.
-        let finest = self.stages.last().map_or(ROUGH, |stage| stage.accuracy);
+        let finest = self.stages.last().map_or(COARSE_ACCURACY, |stage| stage.accuracy);
         let is_changed = ascent.flow.k != before || ascent.state.pe != self.pe;
-        ascent.state.level = if is_changed { ROUGH } else { ascent.state.level.max(finest) };
+        ascent.state.level = if is_changed { COARSE_ACCURACY } else { ascent.state.level.max(finest) };
         Ok(ascent)
     }
 }

@@ -12,8 +12,8 @@ use std::f64::consts::TAU;
 
 /// An axis of a subcell fits the widest roll if it has the first fraction of that roll's width, and the next roll if it
 /// has the second.
-const HOLDS_WIDEST: f64 = 0.6;
-const HOLDS_NEXT: f64 = 0.2;
+const MIN_FOR_WIDEST_ROLL: f64 = 0.6;
+const MIN_FOR_NEXT_ROLL: f64 = 0.2;
 
 /// A period is halved while it stays within these multiples of the best one. A longer period has multiples of its
 /// frequency near the best in any case.
@@ -24,12 +24,12 @@ const HALVED_PERIODS: [f64; 2] = [0.4, 3.0];
 const MAX_ROLLS: f64 = 12.0;
 
 /// An even number of copies quadruples the unknowns of the final ascent. It is tried up to this many unknowns.
-const MOST_UNKNOWNS: f64 = 5e6;
+const MAX_UNKNOWNS: f64 = 5e6;
 
 /// The counts that divide a width. They include twice those of half the width, so a doubled cell tries the same subcells.
 fn counts(width: f64, best: f64, narrowest: f64) -> BTreeSet<usize> {
     let nearest = [(width / best).floor(), (width / best).ceil()].map(|count| count.max(1.0) as usize);
-    let fitting = nearest.into_iter().filter(|&count| width / count as f64 >= HOLDS_WIDEST * best);
+    let fitting = nearest.into_iter().filter(|&count| width / count as f64 >= MIN_FOR_WIDEST_ROLL * best);
     let of_half = if width / 2.0 >= narrowest { counts(width / 2.0, best, narrowest) } else { BTreeSet::new() };
     fitting.chain([1]).chain(of_half.into_iter().map(|count| 2 * count)).collect()
 }
@@ -39,7 +39,7 @@ fn is_allowed(request: &Request, pe: f64, [in_x, across]: [usize; 2]) -> bool {
     let span = request.span;
     let symmetry = request.axis().class_of_even_copies(span.symmetry);
     let are_odd = in_x % 2 == 1 && (across % 2 == 1 || !request.axis().facts().is_length);
-    let fits = || Grid { symmetry, ..Grid::forecast(request, pe) }.unknowns() <= MOST_UNKNOWNS;
+    let fits = || Grid { symmetry, ..Grid::forecast(request, pe) }.unknowns() <= MAX_UNKNOWNS;
     are_odd || ((symmetry == span.symmetry || !span.is_class_given) && fits())
 }
 
@@ -63,7 +63,7 @@ pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
     let is_length = request.axis().facts().is_length;
     let best = widest_roll(request, pe);
     // The fraction of that down to which a width is halved.
-    let narrowest = if is_length { HOLDS_NEXT } else { HOLDS_WIDEST };
+    let narrowest = if is_length { MIN_FOR_NEXT_ROLL } else { MIN_FOR_WIDEST_ROLL };
     let [in_x, across] = [0, 1].map(|axis| match request.widths()[axis] {
         Width::Optimal => BTreeSet::from([1]),
         Width::Fixed(period) if !is_length && axis == 1 => {
@@ -76,10 +76,10 @@ pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
     for copies in in_x.iter().flat_map(|&in_x| across.iter().map(move |&across| [in_x, across])) {
         // A free width takes the widest roll unless the fixed one can.
         let widths = Tiling::new(copies, false).cell(request).widths();
-        let [x, y] = widths.map(|width| width.fixed().unwrap_or(HOLDS_WIDEST * best));
+        let [x, y] = widths.map(|width| width.fixed().unwrap_or(MIN_FOR_WIDEST_ROLL * best));
         let tiling = Tiling::new(copies, is_length && y > x);
         let widths = tiling.oriented(widths);
-        let is_useful = !is_length || x.max(y) >= HOLDS_WIDEST * best;
+        let is_useful = !is_length || x.max(y) >= MIN_FOR_WIDEST_ROLL * best;
         let is_new = subcells.iter().all(|(_, known)| *known != widths);
         if copies == [1, 1] || (is_useful && is_new && is_allowed(request, pe, copies)) {
             subcells.push((tiling, widths));

@@ -1,6 +1,6 @@
 //! Checks the stored numbers of a steady 2D solution against those recomputed from its coefficients.
 
-use crate::flows::check::{Check, SAME, relative};
+use crate::flows::check::{Check, ROUNDING_TOL, relative};
 use crate::flows::planar::equations::certificate::Certificate;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::solution::Solution;
@@ -16,11 +16,11 @@ impl Solution {
         let found = Summary::new(&self.flow, &certificate, &self.request, stored.rows, stored.widening.max(0.0));
         let found = Summary { nx: stored.nx, nz: stored.nz, folds: stored.folds, crossings: stored.crossings, ..found };
         let widest = self.request.widest_bracket();
-        let estimate = SAME + certificate.width().min(widest);
+        let estimate = ROUNDING_TOL + certificate.width().min(widest);
         let numbers = [
-            ("pe", stored.pe, found.pe, SAME),
-            ("gamma", stored.gamma, found.gamma, SAME),
-            ("mu", stored.mu, found.mu, SAME),
+            ("pe", stored.pe, found.pe, ROUNDING_TOL),
+            ("gamma", stored.gamma, found.gamma, ROUNDING_TOL),
+            ("mu", stored.mu, found.mu, ROUNDING_TOL),
             ("nu", stored.nu, found.nu, estimate),
             ("nu_minus_one", stored.nu_minus_one, found.nu_minus_one, estimate),
             ("ra", stored.ra, found.ra, estimate),
@@ -30,7 +30,7 @@ impl Solution {
             |(name, own, found, allowed)| Check::new(format!("{name} is as stored"), relative(own, found), allowed);
         let mut checks = Vec::from(numbers.map(as_stored));
         if let Width::Fixed(gamma) = self.request.width {
-            checks.push(Check::new("gamma is the width asked for", relative(gamma, found.gamma), SAME));
+            checks.push(Check::new("gamma is the width asked for", relative(gamma, found.gamma), ROUNDING_TOL));
         }
         // The stored bracket may be wider than this one, but neither narrower nor wider than the tolerance.
         let room = 0.1 * (found.nu_upper - found.nu_lower - 2.0 * found.widening) / found.nu + 1e-12;

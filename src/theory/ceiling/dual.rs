@@ -16,12 +16,12 @@ use crate::theory::ceiling::rolls::{Roll, Rolls, Transport, largest_product};
 use faer::{Col, Mat, Side};
 
 /// A step in Pe by a factor of 2 takes 5 to 30.
-const MOST_STEPS: usize = 400;
+const MAX_STEPS: usize = 400;
 
 /// In a weak flow only the constraint fixes the rolls' size, so the band matrix needs some damping to be regular.
-const LEAST_DAMPING: f64 = 1e-10;
+const MIN_DAMPING: f64 = 1e-10;
 const FIRST_DAMPING: f64 = 1e-4;
-const MOST_DAMPING: f64 = 1e6;
+const MAX_DAMPING: f64 = 1e6;
 
 /// The longest step, relative to the rolls. Where the iteration fails, it starts again with the next of these.
 const LONGEST_STEPS: [f64; 3] = [0.3, 0.1, 0.03];
@@ -248,7 +248,7 @@ impl Iterate {
         let mut now = self.clone();
         let mut damping = FIRST_DAMPING;
         let mut last_length = f64::INFINITY;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let hessian = DualHessian::new(&now);
             let gradient = gradient(&now);
             let length;
@@ -257,7 +257,7 @@ impl Iterate {
                     break step;
                 }
                 damping *= 4.0;
-                if damping > MOST_DAMPING {
+                if damping > MAX_DAMPING {
                     return Err(Breakdown::Diverged);
                 }
             };
@@ -268,7 +268,7 @@ impl Iterate {
                 return Ok(now);
             }
             last_length = length;
-            damping = (damping / 6.0).max(LEAST_DAMPING);
+            damping = (damping / 6.0).max(MIN_DAMPING);
         }
         Err(Breakdown::Stagnated)
     }

@@ -30,7 +30,7 @@ const VERY_STRONG_PE: f64 = 1.5e9;
 
 /// The factor on Pe in one step, and twice the steps that span every Pe.
 const STEP: f64 = 2.0;
-const MOST_STEPS: usize = 120;
+const MAX_STEPS: usize = 120;
 
 /// Newton's method ends with a step this short, on the way and for an answer.
 const COARSE_TOLERANCE: f64 = 1e-5;
@@ -52,10 +52,10 @@ pub struct CeilingPath {
 
 /// The rolls at their best for `strength`, from the state `near`. For Ra, Newton's method adjusts Pe.
 fn converge(rolls: &mut Rolls, near: &Transport, strength: Strength) -> Result<Transport, Breakdown> {
-    const MOST_ADJUSTMENTS: usize = 30;
+    const MAX_ADJUSTMENTS: usize = 30;
     let Strength::Ra(ra) = strength else { return rolls.maximise(strength.value(), near, FINAL_TOLERANCE) };
     let mut transport = rolls.maximise(near.pe, near, FINAL_TOLERANCE)?;
-    for _ in 0..MOST_ADJUSTMENTS {
+    for _ in 0..MAX_ADJUSTMENTS {
         let miss = (ra * transport.nu_minus_one / transport.pe.powi(2)).ln();
         if miss.abs() < 1e-14 + FINAL_TOLERANCE * transport.rise_of_ra() {
             break;
@@ -83,8 +83,8 @@ impl CeilingPath {
         Ok(Self { transport: rolls.transport(), rolls, onset: ra, interrupt: Arc::default() })
     }
 
-    /// Has it stop between two steps once `interrupt` is set.
-    pub fn heeding(self, interrupt: Arc<AtomicBool>) -> Self {
+    /// Makes it stop between two steps once `interrupt` is set.
+    pub fn stopping_on(self, interrupt: Arc<AtomicBool>) -> Self {
         Self { interrupt, ..self }
     }
 
@@ -95,10 +95,10 @@ impl CeilingPath {
     /// Gives the coarse rolls the elements and the wavenumbers that their profile calls for.
     fn complete(&mut self) -> Result<(), Breakdown> {
         // A lower peak gets its roll at the next step, or with the proof.
-        const STANDS_OUT: f64 = 1e-4;
+        const MIN_PEAK_EXCESS: f64 = 1e-4;
         // A roll that dies out again is not added for ever.
-        const MOST_CHANGES: usize = 6;
-        for _ in 0..MOST_CHANGES {
+        const MAX_CHANGES: usize = 6;
+        for _ in 0..MAX_CHANGES {
             self.go_on()?;
             let Rolls { problem, elements, rolls } = &self.rolls;
             // The thinnest layer is 1/V(0) thick, unless the finest roll is narrower still.
@@ -112,7 +112,7 @@ impl CeilingPath {
                 let spectrum = Spectrum::new(*problem, elements, &self.transport.profile, Parity::Even);
                 let modes = modes_at(&spectrum, &around(&self.rolls))?;
                 let peak = highest(&modes);
-                if peak.lambda < 0.5 * self.transport.mu * (1.0 + STANDS_OUT) || !is_new(&self.rolls, peak.k) {
+                if peak.lambda < 0.5 * self.transport.mu * (1.0 + MIN_PEAK_EXCESS) || !is_new(&self.rolls, peak.k) {
                     break;
                 }
                 self.rolls.add(peak.roll(), &self.transport);
@@ -128,7 +128,7 @@ impl CeilingPath {
         if matches!(strength, Strength::Pe(pe) if pe > last) {
             return Ok(false);
         }
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let transport = &self.transport;
             let distance = match strength {
                 // Near the onset the coarse elements' error in Ra would lead astray.
@@ -164,7 +164,7 @@ impl CeilingPath {
 
     /// The best profile, and an Nu − 1 below which none bounds the flows.
     fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Breakdown> {
-        const MOST_TRIES: usize = 8;
+        const MAX_TRIES: usize = 8;
         let aim = self.aim(strength);
         if !self.travel(aim)? {
             return Ok(None);
@@ -172,7 +172,7 @@ impl CeilingPath {
         let count = self.rolls.elements.elements.len();
         let degree = FIRST_DEGREE + if self.transport.pe > STRONG_PE { MORE_DEGREES } else { 0 };
         let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
-        for _ in 0..MOST_TRIES {
+        for _ in 0..MAX_TRIES {
             self.go_on()?;
             transport = converge(&mut rolls, &transport, aim)?;
             let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
@@ -260,11 +260,11 @@ fn unfinished(failure: Breakdown) -> Fault {
 /// A profile bounds the flows of every Pe. So where many lie close together, one profile serves several, at the price of
 /// a ceiling that is up to 0.3 % higher than the best.
 pub fn ceilings_along(problem: Problem, all: &[f64]) -> Vec<Option<f64>> {
-    const CLOSE: f64 = 1.07;
+    const MAX_PE_RATIO: f64 = 1.07;
     let mut path = CeilingPath::new(problem).ok();
     let mut last: Option<Ceiling> = None;
     let at = |&pe: &f64| {
-        let near = last.as_ref().filter(|last| last.proved_by == Proof::Profile && pe < CLOSE * last.pe);
+        let near = last.as_ref().filter(|last| last.proved_by == Proof::Profile && pe < MAX_PE_RATIO * last.pe);
         if let Some(profile) = near.and_then(|near| near.profile.as_ref()) {
             let a_priori = scaling::bound(problem, Strength::Pe(pe))?;
             return Some(rounded_up(profile.bound(Strength::Pe(pe)).min(a_priori.nu_minus_one)));

@@ -10,7 +10,7 @@ use crate::theory::ceiling::scan::{around, cover, extended, modes_at};
 use crate::theory::ceiling::spectrum::Spectrum;
 
 /// λ is taken at a degree this much above the profile's, and checked at one that is as much higher again.
-const FINER: usize = 3;
+const EXTRA_DEGREE: usize = 3;
 
 /// λ is raised by this many times the most that the check adds to it.
 const SAFETY: f64 = 4.0;
@@ -54,8 +54,8 @@ impl Profile {
         let variance = elements.mean(&departure, &departure) * (1.0 + ROUNDING);
 
         let count = elements.elements.len();
-        let fine = Elements::new(count, elements.degree + FINER);
-        let finest = Elements::new(count + 1, elements.degree + 2 * FINER);
+        let fine = Elements::new(count, elements.degree + EXTRA_DEGREE);
+        let finest = Elements::new(count + 1, elements.degree + 2 * EXTRA_DEGREE);
         let [on_fine, on_finest] = [&fine, &finest].map(|finer| finer.interpolate(elements, &values));
         let floor = 0.5 * transport.mu;
         let wavenumbers = extended(*problem, &values, around(rolls), floor);

@@ -19,7 +19,7 @@ pub const SAME_WAVENUMBER: f64 = 0.01;
 
 /// A new roll's largest flux, as a fraction of the mean flux, and the fraction below which a roll has died out.
 const FIRST_SHARE: f64 = 0.05;
-const LEAST_SHARE: f64 = 1e-10;
+const MIN_SHARE: f64 = 1e-10;
 
 #[derive(Clone)]
 pub struct Roll {
@@ -37,7 +37,7 @@ pub struct Rolls {
     pub rolls: Vec<Roll>,
 }
 
-/// What follows from some rolls.
+/// The flux, the profile and the integrals of some rolls.
 #[derive(Clone)]
 pub struct Transport {
     /// w and ξ of each roll.
@@ -121,7 +121,7 @@ impl Rolls {
     /// Removes a roll that has died out, or joins two whose wavenumbers have met. False if there is none of either.
     pub fn prune(&mut self, transport: &Transport) -> bool {
         let fluxes: Vec<f64> = transport.jets.iter().map(|[w, xi]| largest_product(&w[0], &xi[0])).collect();
-        if let Some(dead) = fluxes.iter().position(|&flux| flux < LEAST_SHARE * transport.mean_flux) {
+        if let Some(dead) = fluxes.iter().position(|&flux| flux < MIN_SHARE * transport.mean_flux) {
             self.rolls.remove(dead);
             return true;
         }

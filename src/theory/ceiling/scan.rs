@@ -19,10 +19,10 @@ use std::f64::consts::PI;
 const SPACING: f64 = 0.25;
 
 /// Intervals are halved until none can hold a λ that exceeds the largest sample by more than this fraction.
-const SLACK: f64 = 2e-9;
+const SCAN_TOL: f64 = 2e-9;
 
 /// From the widest interval to one of 1e-5, which meets the slack.
-const MOST_HALVINGS: usize = 30;
+const MAX_HALVINGS: usize = 30;
 
 /// The Lebesgue constant of 60 Gauss points is below this: V cannot exceed its largest value at them by more.
 const LEBESGUE: f64 = 20.0;
@@ -30,7 +30,7 @@ const LEBESGUE: f64 = 20.0;
 /// The largest eigenvalues at ascending wavenumbers.
 pub fn modes_at(spectrum: &Spectrum, wavenumbers: &[f64]) -> Result<Vec<Eigenmode>, Breakdown> {
     // Each is found from its neighbour, in runs that do not depend on the number of threads.
-    const RUN: usize = 8;
+    const RUN_LENGTH: usize = 8;
     let run = |wavenumbers: &[f64]| {
         let mut modes: Vec<Eigenmode> = Vec::new();
         for &k in wavenumbers {
@@ -38,7 +38,7 @@ pub fn modes_at(spectrum: &Spectrum, wavenumbers: &[f64]) -> Result<Vec<Eigenmod
         }
         Ok(modes)
     };
-    Ok(wavenumbers.par_chunks(RUN).map(run).collect::<Result<Vec<_>, _>>()?.concat())
+    Ok(wavenumbers.par_chunks(RUN_LENGTH).map(run).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 /// Wavenumbers from well below the rolls' to well above them, the rolls' own among them.
@@ -89,8 +89,8 @@ pub fn cover(
     floor: f64,
 ) -> Result<(f64, Eigenmode), Breakdown> {
     let curvature = QuadraticForm::cost(problem).largest_curvature() + QuadraticForm::DIFFUSION.largest_curvature();
-    for _ in 0..MOST_HALVINGS {
-        let bound = highest(&modes).lambda.max(floor) * (1.0 + SLACK);
+    for _ in 0..MAX_HALVINGS {
+        let bound = highest(&modes).lambda.max(floor) * (1.0 + SCAN_TOL);
         let open: Vec<&[Eigenmode]> =
             modes.windows(2).filter(|pair| between(&pair[0], &pair[1], curvature) > bound).collect();
         if open.is_empty() {

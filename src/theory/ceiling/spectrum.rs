@@ -17,10 +17,10 @@ use crate::theory::ceiling::rolls::Roll;
 use std::sync::Arc;
 
 /// The factorisation is at most this far above ρ, relatively. Its own rounding is well below that.
-const CERTIFIED: f64 = 1e-6;
+const CERTIFICATE_MARGIN: f64 = 1e-6;
 
 /// Each at least halves the interval that holds ρ, or widens a trial by a factor of 8.
-const MOST_FACTORISATIONS: usize = 100;
+const MAX_FACTORISATIONS: usize = 100;
 
 const ONE_ROLL: Numbering = Numbering { rolls: 1 };
 
@@ -127,9 +127,9 @@ impl<'a> Spectrum<'a> {
         // ρ lies between `low` and `high`. The next trial lies the fraction `reach` above `low`.
         let mut low = reached;
         let mut high = f64::INFINITY;
-        let mut reach = near.map_or(1.0, |near| (k / near.k).ln().powi(2).max(0.5 * CERTIFIED));
-        for _ in 0..MOST_FACTORISATIONS {
-            let shift = (low * (1.0 + reach)).min(0.5 * (low + high).max(low * (2.0 + CERTIFIED)));
+        let mut reach = near.map_or(1.0, |near| (k / near.k).ln().powi(2).max(0.5 * CERTIFICATE_MARGIN));
+        for _ in 0..MAX_FACTORISATIONS {
+            let shift = (low * (1.0 + reach)).min(0.5 * (low + high).max(low * (2.0 + CERTIFICATE_MARGIN)));
             let mut shifted = metric.clone();
             shifted.add_scaled(-1.0 / shift, &self.coupling);
             let Some(factors) = shifted.factor() else {
@@ -143,11 +143,11 @@ impl<'a> Spectrum<'a> {
                 factors.solve(&mut vector);
             }
             let before = std::mem::replace(&mut reached, self.normalise(&mut vector, k));
-            if high < reached * (1.0 + CERTIFIED) {
+            if high < reached * (1.0 + CERTIFICATE_MARGIN) {
                 return Ok(Eigenmode { k, lambda: reached * reached, vector: vector.into() });
             }
             low = low.max(reached);
-            reach = (0.01 * (1.0 - before / reached).powi(2)).max(0.5 * CERTIFIED);
+            reach = (0.01 * (1.0 - before / reached).powi(2)).max(0.5 * CERTIFICATE_MARGIN);
         }
         Err(Breakdown::Stagnated)
     }

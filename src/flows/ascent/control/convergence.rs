@@ -91,7 +91,7 @@ fn converge<T: Real>(
     let grid = flow.grid;
     grid.release_memory();
     let Certificate { lower, lower_truncation_errors, .. } = Certificate::estimate::<f64>(&flow, state.pe)?;
-    Ok((flow, lower, grid.team.leaders(lower_truncation_errors)))
+    Ok((flow, lower, grid.team.leader_value(lower_truncation_errors)))
 }
 
 /// The part m of the truncation error of a stationary flow that its estimate misses, relative to Nu − 1. None if
@@ -113,7 +113,7 @@ pub fn missed_error<T: Real>(
     let optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], scaling)?;
     let (_, lower, on_coarser) = converge(optimiser, state, &report)?;
     let gain = 1.0 - lower / state.lower_bound();
-    let [gain, missed] = grid.team.leaders([gain, missed_part(gain, [on_coarser.iter().sum(), estimate])]);
+    let [gain, missed] = grid.team.leader_value([gain, missed_part(gain, [on_coarser.iter().sum(), estimate])]);
     Ok((gain <= UNDER_RESOLVED).then_some(missed))
 }
 
@@ -182,7 +182,7 @@ pub fn try_finer_grid<T: Real>(
     let share =
         if has_direction { 1.0 } else { SAFETY_FACTOR * estimates.iter().sum::<f64>() / state.truncation_error() };
     let error = gain * (1.0 + share.min(1.0)) + STAGNATION_TOL * state.level;
-    Ok(Some(FinerFlow { flow: finer, estimates, error: flow.grid.team.leaders(error) }))
+    Ok(Some(FinerFlow { flow: finer, estimates, error: flow.grid.team.leader_value(error) }))
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
 
-use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH};
+use crate::flows::ascent::control::state::{AscentState, COARSE_ACCURACY, Phase, Precision};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED, TruncationErrors};
 use crate::problem::request::Request;
@@ -83,7 +83,7 @@ fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request:
     let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
     let error: f64 = errors.iter().sum();
     let is_coarse = error > REFINEMENT_THRESHOLD * level;
-    let may_shrink = level >= ROUGH && steps.is_converged && !steps.held_widths;
+    let may_shrink = level >= COARSE_ACCURACY && steps.is_converged && !steps.held_widths;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
     let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + 0.1 * level && !steps.is_noisy;

@@ -5,7 +5,7 @@ use crate::flows::ascent::control::strategy::may_rotate;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
-use crate::problem::request::{MOST_POINTS, Request};
+use crate::problem::request::{MAX_POINTS, Request};
 use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
@@ -23,7 +23,7 @@ const BYTES_OF_PRODUCTS: f64 = 90.0;
 /// are used only where memory is short, since each repeats the transforms.
 const BYTES_OF_A_GROUP: f64 = 3e7;
 const USUAL_GROUPS: f64 = 4.0;
-const MOST_GROUPS: usize = 16;
+const MAX_GROUPS: usize = 16;
 /// For the matrices across the layer, which every rank has. The rotations of a strong flow add as much again.
 const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
 /// For each harmonic: a batch of the doubled grid on its way between the ranks, and a plane of a file on the leader.
@@ -34,19 +34,19 @@ const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
 const TEMPORAL_HARMONICS: f64 = 10.0;
 
 /// A rank spends more time on messages than on its work once it has fewer unknowns than this.
-const LEAST_UNKNOWNS_OF_A_RANK: f64 = 2e4;
+const MIN_UNKNOWNS_OF_A_RANK: f64 = 2e4;
 
 /// From this many unknowns on, the freed memory of an outer iteration would add noticeably to the peak of the next.
-const LARGE: f64 = 2e5;
+const RELEASE_UNKNOWNS: f64 = 2e5;
 
 /// The extent of the shells and the reach of the exact products in a typical answer, times its Nu, and its radius.
 const EXTENT: f64 = 2.0;
-const REACH: f64 = 1.8;
+const EXACT_PRODUCT_DEPTH: f64 = 1.8;
 const RADIUS: f64 = 1.25;
 
 /// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
 /// flat ridges multiply the second by Nu, as measured up to Pe = 1e6.
-const LEAST_SECONDS: f64 = 0.5;
+const MIN_SECONDS: f64 = 0.5;
 const SECONDS_PER_UNKNOWN: f64 = 7.5e-7;
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
@@ -66,7 +66,7 @@ impl Grid {
 
     /// A rank gains nothing without a row of its own.
     pub fn useful_ranks(&self) -> usize {
-        ((self.unknowns_in_shells() / LEAST_UNKNOWNS_OF_A_RANK) as usize).clamp(1, self.harmonics[1])
+        ((self.unknowns_in_shells() / MIN_UNKNOWNS_OF_A_RANK) as usize).clamp(1, self.harmonics[1])
     }
 
     /// The bytes of the rank with the most rows, at so many for each unknown.
@@ -88,12 +88,12 @@ impl Grid {
     /// About the peak memory on each rank of an ascent on this grid and of its exact bracket, in bytes.
     pub fn memory(&self) -> f64 {
         let to_ascend = self.bytes(BYTES_OF_FLOWS + BYTES_TO_ASCEND * self.unknowns_in_shells() / self.unknowns());
-        to_ascend.max(self.memory_to_evaluate(MOST_GROUPS))
+        to_ascend.max(self.memory_to_evaluate(MAX_GROUPS))
     }
 
     /// Hands freed memory back to the system if there is much of it, or if other ranks may need it.
     pub fn release_memory(&self) {
-        if self.team.size > 1 || self.unknowns() > LARGE {
+        if self.team.size > 1 || self.unknowns() > RELEASE_UNKNOWNS {
             memory::release();
         }
     }
@@ -110,13 +110,13 @@ impl Grid {
     pub fn groups(&self) -> usize {
         let fits = |&groups: &usize| self.team.shortage(2.0 * self.memory_to_evaluate(groups), self.points()).is_none();
         let least = (BYTES_OF_PRODUCTS * self.unknowns() / BYTES_OF_A_GROUP).ceil().clamp(1.0, USUAL_GROUPS) as usize;
-        (least..MOST_GROUPS).find(fits).unwrap_or(MOST_GROUPS)
+        (least..MAX_GROUPS).find(fits).unwrap_or(MAX_GROUPS)
     }
 
     /// Refuses a stored flow whose bracket, or whose fields on these points, the memory cannot hold.
     pub fn admit_evaluation(&self, points: Points) -> Result<(), Fault> {
         let plane = BYTES_PER_POINT_OF_A_PLANE * points.count() / points.nz as f64;
-        let shortage = self.team.shortage(self.memory_to_evaluate(MOST_GROUPS) + plane, points);
+        let shortage = self.team.shortage(self.memory_to_evaluate(MAX_GROUPS) + plane, points);
         shortage.map_or(Ok(()), |shortage| Err(Fault::Memory { shortage, purpose: Purpose::Evaluation }))
     }
 
@@ -148,10 +148,10 @@ impl Grid {
             ThirdAxis::Time => temporal_harmonics,
         };
         let nearness = (nu / 15.0).max(1.0).powf(request.problem.laws().ascent.nearing);
-        let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MOST_POINTS as f64));
+        let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MAX_POINTS as f64));
         let symmetry = request.class_of(request.axis().classes()[0].1);
         let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };
-        let reach = (REACH / nu).min(Self::EXACT);
+        let reach = (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT);
         Self { symmetry, shells, reach, ..Self::empty(request, Team::ALONE) }.resized(sizes, request).fixed(request)
     }
 
@@ -163,6 +163,6 @@ impl Grid {
         let widths = request.spatial_widths();
         let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
         let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
-        LEAST_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
+        MIN_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
     }
 }

@@ -8,7 +8,7 @@ use crate::flows::ascent::control::decision::{Action, REFINEMENT_THRESHOLD, Step
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
 use crate::flows::ascent::control::optimiser::Optimiser;
 use crate::flows::ascent::control::second_order::{FLAT, Verdict};
-use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH};
+use crate::flows::ascent::control::state::{AscentState, COARSE_ACCURACY, Phase, Precision};
 use crate::flows::ascent::control::strategy::{AscentStrategy, FLAT_RIDGE};
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
@@ -42,10 +42,10 @@ const ACCURACY_NEAR_FOLD: f64 = 3e-5;
 
 /// The L-BFGS steps in the first outer iteration at a level, and in the longest.
 const FIRST_STEPS: usize = 75;
-const MOST_STEPS: usize = 400;
+const MAX_STEPS: usize = 400;
 
 /// The heavy-ball method begins each outer iteration from rest, so its steps double from one to the next, up to this many.
-const MOST_STEPS_WITH_MOMENTUM: usize = 1200;
+const MAX_STEPS_WITH_MOMENTUM: usize = 1200;
 
 /// The weight of the proximal term, relative to the curvature that the second-order test tolerates. A maximum with that
 /// term passes the test with a margin. The steps reach it at an accuracy of 1e-4, as measured at Pe = 1500.
@@ -55,10 +55,10 @@ const PROXIMAL_STEPS: usize = 600;
 /// The steps have converged once a window of them gains less than this fraction of the accuracy. Many outer iterations at
 /// one level indicate a flat ridge, and divide the fraction by up to the second number.
 const STAGNATION_TOL: f64 = 0.03;
-const MOST_STRICTNESS: usize = 8;
+const MAX_STRICTNESS: usize = 8;
 
 /// The outer iterations at one level after which an ascent has failed.
-const MOST_ITERATIONS: usize = 150;
+const MAX_ITERATIONS: usize = 150;
 
 /// What an ascent is to reach.
 #[derive(Clone, Copy)]
@@ -105,7 +105,10 @@ impl From<Halt> for Fault {
 impl Ascent {
     /// From a flow whose ξ suits this Pe. Its truncation error is unknown, so its widths are held at first.
     pub fn new(flow: Flow, pe: f64) -> Self {
-        Self { flow, state: AscentState { pe, level: ROUGH, truncation_error_x: 1.0, ..AscentState::default() } }
+        Self {
+            flow,
+            state: AscentState { pe, level: COARSE_ACCURACY, truncation_error_x: 1.0, ..AscentState::default() },
+        }
     }
 
     pub fn has_reached(&self, goal: Goal) -> bool {
@@ -117,7 +120,7 @@ impl Ascent {
     }
 
     pub fn is_exhausted(&self) -> bool {
-        self.state.iterations >= MOST_ITERATIONS
+        self.state.iterations >= MAX_ITERATIONS
     }
 
     /// The same ascent in the cell that was asked for, where it has yet to be tested.
@@ -166,11 +169,11 @@ impl Ascent {
         let is_weak_wave = has_rate && nu_minus_one < NEAR_FOLD && self.flow.uniform_axis(level).is_none();
         let (longest, level) = match is_weak_wave && distance < 0.0 {
             true => (PE_STEP_NEAR_FOLD, ACCURACY_NEAR_FOLD.max(request.widest_bracket())),
-            false => (PE_STEP, ROUGH),
+            false => (PE_STEP, COARSE_ACCURACY),
         };
         let steps = (distance.abs() / longest.ln()).ceil();
         let next = if steps > 1.0 { pe * (distance / steps).exp() } else { target };
-        let next = self.flow.grid.team.leaders(next);
+        let next = self.flow.grid.team.leader_value(next);
         let narrowing = if has_rate || nu_minus_one < NARROWING_FROM { 1.0 } else { (next / pe).powf(NARROWING) };
         let narrowing = request.widths().map(|width| if width == Width::Optimal { narrowing } else { 1.0 });
         // A stored flow, or one from the 2D solver, may have no shells yet.
@@ -201,7 +204,7 @@ impl Ascent {
         if self.is_exhausted() {
             return Err(Halt::NotConverged);
         }
-        self.flow.k = self.flow.grid.team.leaders(self.flow.k);
+        self.flow.k = self.flow.grid.team.leader_value(self.flow.k);
         let AscentState { pe, level, .. } = self.state;
         let is_last = pe == goal.pe && level <= goal.request.widest_bracket();
         let grid = if is_last { self.flow.grid.fixed(goal.request) } else { self.flow.grid };
@@ -243,9 +246,9 @@ impl Ascent {
         if phase == Phase::SolvingTemperature {
             optimiser.freeze();
         }
-        let stagnation = STAGNATION_TOL * level / (1 + iterations / 2).min(MOST_STRICTNESS) as f64;
+        let stagnation = STAGNATION_TOL * level / (1 + iterations / 2).min(MAX_STRICTNESS) as f64;
 
-        let most = if held_widths { FIRST_STEPS } else { (FIRST_STEPS * (iterations + 1)).min(MOST_STEPS) };
+        let most = if held_widths { FIRST_STEPS } else { (FIRST_STEPS * (iterations + 1)).min(MAX_STEPS) };
         if !held_widths && is_free != [false; 2] && self.state.lower.is_none() {
             optimiser.relax(monitor)?;
         }
@@ -255,8 +258,7 @@ impl Ascent {
             optimiser.ascend_with_momentum(PROXIMAL_STEPS, 0.0, penalty, monitor)?;
             !optimiser.is_stretched(&optimiser.point)
         } else if has_momentum {
-            let most =
-                if held_widths { most } else { (FIRST_STEPS << iterations.min(8)).min(MOST_STEPS_WITH_MOMENTUM) };
+            let most = if held_widths { most } else { (FIRST_STEPS << iterations.min(8)).min(MAX_STEPS_WITH_MOMENTUM) };
             optimiser.ascend_with_momentum(most, stagnation.max(least_gain), None, monitor)?
         } else {
             let stagnation = if phase == Phase::Polishing { f64::INFINITY } else { stagnation };
@@ -290,7 +292,7 @@ impl Ascent {
         let action;
         (action, self.state) = decide(self.state, steps, &certificate, request);
         // Ranks on different processors may differ in the last digits.
-        self.state = self.state.with_truncation_errors(flow.grid.team.leaders(self.state.truncation_errors()));
+        self.state = self.state.with_truncation_errors(flow.grid.team.leader_value(self.state.truncation_errors()));
         if matches!(action, Action::Accept(_) | Action::EndUnresolved) {
             self.flow = flow;
         }
@@ -373,13 +375,13 @@ impl Ascent {
     /// Reduces a flow that repeats itself in time or along a free width to one copy, and lays the longer side along x.
     fn simplify_cell(&mut self, request: &Request) {
         // The relative content of the harmonics that vanish at the exact maximum, at one of rough accuracy.
-        const REMNANT: f64 = 1e-4;
+        const RESIDUAL_CONTENT: f64 = 1e-4;
         let is_free = request.widths().map(|width| width == Width::Optimal);
         let is_length = self.flow.grid.facts().is_length;
         for axis in (0..2).filter(|&axis| is_free[axis] || (!is_length && axis == 1)) {
             // A steady flow has no period.
-            let is_steady = !is_length && self.flow.uniform_axis(REMNANT) == Some(axis);
-            if let Some(copy) = self.flow.one_copy(axis, REMNANT).filter(|_| !is_steady) {
+            let is_steady = !is_length && self.flow.uniform_axis(RESIDUAL_CONTENT) == Some(axis);
+            if let Some(copy) = self.flow.one_copy(axis, RESIDUAL_CONTENT).filter(|_| !is_steady) {
                 self.flow = copy;
                 self.state.phase = Phase::Ascending;
             }

@@ -18,7 +18,7 @@ use std::ops::Range;
 pub const WINDOW: usize = 25;
 
 /// The steps end once ln k has changed by this much: on a fixed grid a wider cell exploits under-resolution.
-const MOST_STRETCH: f64 = 0.1;
+const MAX_STRETCH: f64 = 0.1;
 
 pub struct Optimiser<T: Real> {
     pub function: LowerBound<T>,
@@ -140,7 +140,7 @@ impl<T: Real> Optimiser<T> {
     }
 
     pub fn is_stretched(&self, point: &[Lanes<T>]) -> bool {
-        self.function.stretch(point).iter().any(|change| change.abs() > MOST_STRETCH)
+        self.function.stretch(point).iter().any(|change| change.abs() > MAX_STRETCH)
     }
 
     /// Sets `squared_gradient`, and returns the parts of the velocity and of ξ in it.

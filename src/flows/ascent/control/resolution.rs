@@ -7,10 +7,10 @@ use crate::runtime::lanes::WIDTH;
 use crate::runtime::team::Team;
 
 /// A size changes by a factor within these, in one step.
-const LEAST_GROWTH: f64 = 1.12;
-const MOST_GROWTH: f64 = 1.5;
-const LEAST_SHRINKING: f64 = 0.7;
-const MOST_SHRINKING: f64 = 0.45;
+const MIN_GROWTH: f64 = 1.12;
+const MAX_GROWTH: f64 = 1.5;
+const MIN_SHRINKING: f64 = 0.7;
+const MAX_SHRINKING: f64 = 0.45;
 
 /// The fractions of the accuracy allowed to each truncation error. Most go to those that cost most to reduce.
 const SHARES: TruncationErrors = [0.27, 0.23, 0.08, 0.05, 0.07];
@@ -20,7 +20,7 @@ const RADIUS_GROWTH: f64 = 1.1;
 const EXTENT_GROWTH: f64 = 1.5;
 
 /// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
-const REACH: f64 = 0.6;
+const EXACT_PRODUCT_DEPTH: f64 = 0.6;
 
 /// The shells of a start keep the polynomials within this many times 1/Nu from a wall at the edge of the disc.
 const EXTENT: f64 = 1.25;
@@ -86,8 +86,8 @@ impl Grid {
         let size = |axis: usize| {
             let size = self.sizes()[axis] as f64;
             match wanted[axis] / size {
-                factor if factor > 1.0 => size * (1.03 * factor).clamp(LEAST_GROWTH, MOST_GROWTH),
-                factor if may_shrink && factor < LEAST_SHRINKING => size * (1.2 * factor).max(MOST_SHRINKING),
+                factor if factor > 1.0 => size * (1.03 * factor).clamp(MIN_GROWTH, MAX_GROWTH),
+                factor if may_shrink && factor < MIN_SHRINKING => size * (1.2 * factor).max(MAX_SHRINKING),
                 _ => size,
             }
         };
@@ -117,7 +117,7 @@ impl Grid {
     /// For a start whose wavenumbers are `k`, whose finest rolls have the wavenumbers `finest`, and whose Nu is about `nu`.
     pub fn for_start(&self, request: &Request, k: [f64; 2], finest: [f64; 2], nu: f64) -> Self {
         let shells = Shells::for_start(nu);
-        let grid = Self { reach: (REACH / nu).min(Self::EXACT), shells, ..*self };
+        let grid = Self { reach: (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT), shells, ..*self };
         grid.resized([2.5 * finest[0] / k[0] + 2.0, 2.5 * finest[1] / k[1] + 2.0, 7.0 * nu.sqrt()], request)
     }
 }

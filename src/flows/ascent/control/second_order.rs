@@ -32,10 +32,10 @@ const FOURTH_ORDER: Stencil =
 pub const FLAT: f64 = 10.0;
 
 /// The test ends when the squared residual is this fraction of one unknown's share of the random right-hand side.
-const THOROUGHNESS: f64 = 1e-3;
+const RESIDUAL_SHARE: f64 = 1e-3;
 
 /// The test gives up after this many iterations. It takes some hundreds.
-const MOST_ITERATIONS: usize = 20_000;
+const MAX_ITERATIONS: usize = 20_000;
 
 /// The step away from a saddle, relative to the norm of the point.
 const ESCAPE: f64 = 0.02;
@@ -43,7 +43,7 @@ const ESCAPE: f64 = 0.02;
 /// In a strong flow the direction is confined to a few fine rolls, which such a step would destroy. It is then shortened
 /// until it loses about this multiple of the accuracy.
 const ESCAPE_LOSS: f64 = 3.0;
-const MOST_SHORTENINGS: usize = 6;
+const MAX_SHORTENINGS: usize = 6;
 
 /// The outcome of the second-order test.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -131,7 +131,7 @@ impl<T: Real> Optimiser<T> {
     fn leave(&mut self, mut step: f64, direction: &[Lanes<T>], [value, accuracy]: [f64; 2]) {
         if self.function.rotations.is_some() {
             let mut trial = zeros(self.point.len());
-            for _ in 0..MOST_SHORTENINGS {
+            for _ in 0..MAX_SHORTENINGS {
                 write_sum(&mut trial, [1.0, step], &self.point, direction);
                 let excess = (1.0 - self.function.value(&trial, None) / value) / (ESCAPE_LOSS * accuracy);
                 if excess < 2.0 {
@@ -154,7 +154,7 @@ impl<T: Real> Optimiser<T> {
         is_flat: bool,
         monitor: &dyn AscentMonitor,
     ) -> Result<Verdict, Fault> {
-        self.seek_ascent(accuracy, is_flat, MOST_ITERATIONS, monitor)
+        self.seek_ascent(accuracy, is_flat, MAX_ITERATIONS, monitor)
     }
 
     /// That test, which is undecided after this many iterations.
@@ -189,7 +189,7 @@ impl<T: Real> Optimiser<T> {
         self.shift = FLAT * accuracy;
         let mut solver = ConjugateGradients::new(vectors.clone(), source, self.shift, self);
         let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
-        let [initial, target] = [solver.square * length * length, THOROUGHNESS * square / unknowns];
+        let [initial, target] = [solver.square * length * length, RESIDUAL_SHARE * square / unknowns];
         let mut done = 0.0_f64;
         let first = self.recall(monitor, &stamp, &mut solver)?;
         // Along nearly flat directions, as in a narrow cell, the random part alone can predict a gain above the

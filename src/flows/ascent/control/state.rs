@@ -5,7 +5,7 @@ use crate::flows::ascent::starts::tiling::Tiling;
 use serde::{Deserialize, Serialize};
 
 /// The relative accuracy of Nu − 1 at the first level, and during continuation in Pe.
-pub const ROUGH: f64 = 3e-3;
+pub const COARSE_ACCURACY: f64 = 3e-3;
 
 /// What the next outer iteration does at the present Pe and accuracy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,7 +67,7 @@ pub struct AscentState {
     pub truncation_error_z: f64,
     pub truncation_error_corners: f64,
     pub truncation_error_omitted: f64,
-    /// What those estimates miss, by the last test of grid convergence.
+    /// The further truncation error that the last test of grid convergence has found.
     pub truncation_error_missed: f64,
     /// The relative gain in Nu − 1 that a Newton step from the local maximum predicts.
     pub gain: f64,
@@ -123,7 +123,7 @@ impl From<Precision> for u8 {
 }
 
 impl AscentState {
-    /// What Nu − 1 is known to reach.
+    /// A lower bound on Nu − 1.
     pub fn lower_bound(&self) -> f64 {
         self.lower.unwrap_or(0.0)
     }

@@ -1,7 +1,7 @@
 //! The choice of the optimiser and its scaling, and between single and double precision for the steps, the second-order
 //! test and the estimated bracket.
 
-use crate::flows::ascent::control::state::{AscentState, Phase, Precision, ROUGH};
+use crate::flows::ascent::control::state::{AscentState, COARSE_ACCURACY, Phase, Precision};
 use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::ThirdAxis;
@@ -11,7 +11,7 @@ const STRONG_DEGREE: usize = 145;
 const STRONG_TRANSPORT: f64 = 100.0;
 
 /// Below this value of Pe times the flow's weakening, powers of the flow would underflow in single precision.
-const LEAST_SINGLE_PE: f64 = 3.0;
+const MIN_SINGLE_PE: f64 = 3.0;
 
 /// The finest accuracy that single precision gives the steps, and the estimated bracket.
 const SINGLE_STEPS: f64 = 3e-7;
@@ -24,20 +24,20 @@ const SINGLE_NOISE: f64 = 4e-14;
 /// As multiples of the accuracy: the least such noise that matters to a bracket, the most in a bracket that steers, and the
 /// most that the second-order test can bear. About a hundredth of it passes for the gain of a Newton step. Beyond that it
 /// does not pay to take only the test's gradient in double precision: its iterations then grow as much as their cost falls.
-const LEAST_NOISE: f64 = 0.1;
-const MOST_NOISE_IN_ESTIMATE: f64 = 0.04;
-const MOST_NOISE_IN_TEST: f64 = 5.0;
+const MIN_NOISE: f64 = 0.1;
+const MAX_NOISE_IN_ESTIMATE: f64 = 0.04;
+const MAX_NOISE_IN_TEST: f64 = 5.0;
 
 /// The most that L-BFGS bears on a rough grid. On a finer one it follows flat ridges, where any noise that matters makes
 /// single precision take up to three times as many steps.
-const MOST_NOISE_IN_ROUGH_STEPS: f64 = 1.0;
+const MAX_NOISE_IN_ROUGH_STEPS: f64 = 1.0;
 
 /// In the principal axes a fifth of the noise passes for the gain of a Newton step, so the test bears less.
-const MOST_NOISE_IN_ROTATED_TEST: f64 = 2.0;
+const MAX_NOISE_IN_ROTATED_TEST: f64 = 2.0;
 
 /// The most that the heavy-ball method can bear. The steps follow the noise, and so seem to gain up to this fraction of it
 /// in each window.
-const MOST_NOISE_IN_MOMENTUM: f64 = 10.0;
+const MAX_NOISE_IN_MOMENTUM: f64 = 10.0;
 const APPARENT_GAIN: f64 = 5e-3;
 
 /// After this many outer iterations at one level the second-order test allows for flat directions, in double precision.
@@ -56,7 +56,7 @@ pub fn may_rotate(grid: &Grid) -> bool {
 /// The scaling for a flow on this grid, at this accuracy. A rough grid keeps the slower one, in which the optimiser is
 /// less quick to exploit under-resolution.
 pub fn scaling_for(grid: &Grid, nu_minus_one: f64, accuracy: f64) -> Scaling {
-    let is_rotated = may_rotate(grid) && nu_minus_one >= STRONG_TRANSPORT && accuracy < ROUGH;
+    let is_rotated = may_rotate(grid) && nu_minus_one >= STRONG_TRANSPORT && accuracy < COARSE_ACCURACY;
     if is_rotated { Scaling::PrincipalAxes } else { Scaling::Modes }
 }
 
@@ -85,22 +85,22 @@ impl AscentStrategy {
             ThirdAxis::Time => SINGLE_NOISE,
         };
         let noise = factor * (1.0 + state.nu_minus_one).powi(4) / state.level;
-        let is_beyond_single = state.level < SINGLE_STEPS || strength < LEAST_SINGLE_PE;
+        let is_beyond_single = state.level < SINGLE_STEPS || strength < MIN_SINGLE_PE;
         let has_stalled = state.least_precision == Precision::Double;
         let scaling = scaling_for(grid, state.nu_minus_one, state.level);
         let is_ascending = matches!(state.phase, Phase::Ascending | Phase::Proximal);
         let has_momentum = scaling == Scaling::PrincipalAxes && is_ascending && !is_beyond_single;
-        let most_noise_in_steps = if state.level < ROUGH { LEAST_NOISE } else { MOST_NOISE_IN_ROUGH_STEPS };
+        let most_noise_in_steps = if state.level < COARSE_ACCURACY { MIN_NOISE } else { MAX_NOISE_IN_ROUGH_STEPS };
         let steps = double_if(match state.phase {
-            _ if has_momentum => noise > MOST_NOISE_IN_MOMENTUM,
+            _ if has_momentum => noise > MAX_NOISE_IN_MOMENTUM,
             Phase::Polishing => true,
             _ => is_beyond_single || has_stalled || noise > most_noise_in_steps,
         });
         // Where the noise explains a stall, the test does without double precision.
-        let is_flat = (has_stalled && noise < LEAST_NOISE) || state.iterations >= FLAT_RIDGE;
+        let is_flat = (has_stalled && noise < MIN_NOISE) || state.iterations >= FLAT_RIDGE;
         let most_noise_in_test = match scaling {
-            Scaling::Modes => MOST_NOISE_IN_TEST,
-            Scaling::PrincipalAxes => MOST_NOISE_IN_ROTATED_TEST,
+            Scaling::Modes => MAX_NOISE_IN_TEST,
+            Scaling::PrincipalAxes => MAX_NOISE_IN_ROTATED_TEST,
         };
         Self {
             scaling,
@@ -108,8 +108,8 @@ impl AscentStrategy {
             least_gain: if steps == Precision::Single { APPARENT_GAIN * noise * state.level } else { 0.0 },
             steps,
             test: double_if(is_beyond_single || is_flat || noise > most_noise_in_test),
-            estimate: double_if(state.level < SINGLE_BRACKET || noise > MOST_NOISE_IN_ESTIMATE),
-            is_noisy: steps == Precision::Single && noise > LEAST_NOISE,
+            estimate: double_if(state.level < SINGLE_BRACKET || noise > MAX_NOISE_IN_ESTIMATE),
+            is_noisy: steps == Precision::Single && noise > MIN_NOISE,
         }
     }
 }
@@ -137,7 +137,7 @@ mod tests {
         assert_eq!(choice(usual, 1e4), [Single, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 140.0, ..usual }, 7e4), [Double, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 270.0, ..usual }, 1e5), [Double, Single]);
-        assert_eq!(choice(AscentState { nu_minus_one: 400.0, level: ROUGH, ..usual }, 3e5), [Single, Single]);
+        assert_eq!(choice(AscentState { nu_minus_one: 400.0, level: COARSE_ACCURACY, ..usual }, 3e5), [Single, Single]);
         assert_eq!(choice(AscentState { nu_minus_one: 800.0, ..usual }, 1e6), [Double, Double]);
         assert_eq!(choice(AscentState { least_precision: Double, ..usual }, 1e4), [Double, Double]);
         assert_eq!(choice(AscentState { level: 1e-8, ..usual }, 1e4), [Double, Double]);
@@ -158,7 +158,7 @@ mod tests {
         for (scaling, has_momentum, _) in [
             choice(strong, Geometry::Periodic2d, 225),
             choice(strong, Geometry::Steady3d, 129),
-            choice(AscentState { level: ROUGH, ..strong }, Geometry::Steady3d, 225),
+            choice(AscentState { level: COARSE_ACCURACY, ..strong }, Geometry::Steady3d, 225),
             choice(AscentState { nu_minus_one: 8.0, ..strong }, Geometry::Steady3d, 225),
         ] {
             assert_eq!((scaling, has_momentum), (Scaling::Modes, false));

@@ -71,16 +71,16 @@ impl Flow {
     /// The approximate factor by which a narrow cell reduces ξ in a weak flow of given Pe. It is 1 for usual widths.
     pub fn weakening(&self) -> f64 {
         // Twice the wavenumber of the widest roll in the best flows.
-        const USUAL: f64 = 16.0;
+        const TYPICAL_WAVENUMBER: f64 = 16.0;
         let least = if self.grid.facts().is_length { self.k[0].min(self.k[1]) } else { self.k[0] };
-        (USUAL / least).min(1.0).powi(self.grid.problem.order() + 1)
+        (TYPICAL_WAVENUMBER / least).min(1.0).powi(self.grid.problem.order() + 1)
     }
 
     /// The power of two that brings w to the size of ξ. The two share a complex transform, so each has the rounding
     /// errors of the larger, and in a narrow cell w exceeds ξ by half the squared wavenumber.
     pub fn balancing_factor(&self) -> f64 {
         let [w, xi] = [W, XI].map(|field| self.squares(|(own, ..)| own == field));
-        let exponent = self.grid.team.leaders((0.5 * (xi / w).log2()).round());
+        let exponent = self.grid.team.leader_value((0.5 * (xi / w).log2()).round());
         if exponent.is_finite() { 2_f64.powi(exponent as i32) } else { 1.0 }
     }
 

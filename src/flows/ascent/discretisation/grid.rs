@@ -172,8 +172,8 @@ pub fn mean_square(m: usize, n: usize) -> f64 {
 impl Grid {
     /// With the leader's sizes, which another kind of processor could have rounded differently.
     pub fn agreed(self) -> Self {
-        let [in_x, in_y, degree] = self.team.leaders([self.harmonics[0], self.harmonics[1], self.degree]);
-        let [reach, radius, extent] = self.team.leaders([self.reach, self.shells.radius, self.shells.extent]);
+        let [in_x, in_y, degree] = self.team.leader_value([self.harmonics[0], self.harmonics[1], self.degree]);
+        let [reach, radius, extent] = self.team.leader_value([self.reach, self.shells.radius, self.shells.extent]);
         Self { harmonics: [in_x, in_y], degree, reach, shells: Shells { radius, extent }, ..self }
     }
 

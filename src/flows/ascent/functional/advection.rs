@@ -48,7 +48,7 @@ pub struct Advection<T: Real> {
 /// Groups consecutive blocks of planes into batches, identically on all ranks.
 fn batches(rows: Rows, shapes: &[Shape], slot: usize) -> Vec<Transposition> {
     let ranks = rows.team.size;
-    let threads = rows.team.leaders(rayon::current_num_threads());
+    let threads = rows.team.leader_value(rayon::current_num_threads());
     let most = ranks * (threads * BYTES_PER_THREAD).max(ranks * BYTES_PER_MESSAGE);
     let mut batches = Vec::new();
     let [mut first, mut bytes] = [0; 2];

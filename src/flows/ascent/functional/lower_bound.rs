@@ -156,7 +156,7 @@ impl<T: Real> LowerBound<T> {
     /// Makes the state of a point, and returns the integrals that need no η.
     fn measure(&mut self, point: &[Lanes<T>]) -> Integrals {
         let k = std::array::from_fn(|axis| self.maps.k[axis] * self.stretch(point)[axis].exp());
-        let k = self.space.grid.team.leaders(k);
+        let k = self.space.grid.team.leader_value(k);
         self.expand(point, k);
         Integrals::of_state(self.space.grid.rows(), &self.forms, k, self.pe)
     }

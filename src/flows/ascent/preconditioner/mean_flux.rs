@@ -26,7 +26,7 @@ use rayon::prelude::*;
 const GROUP: usize = 16;
 
 /// A column that adds less than this to the Hessian is left out. About a hundred columns remain.
-const LEAST_STIFFNESS: f64 = 0.1;
+const MIN_STIFFNESS: f64 = 0.1;
 
 /// JᵀJ is overstated by this many rounding errors.
 const ROUNDING_GUARD: f64 = 16.0;
@@ -209,7 +209,7 @@ impl<T: Real> MeanFlux<T> {
                     let scales = &function.scales[start..][place.clone()];
                     // Stiffness is about F's change, squared, for the smoothest change of the column.
                     let softness = numbers(scales).map(|scale| scale * scale).fold(0.0, f64::max);
-                    let is_stiff = |largest: f64| (largest * factor).powi(2) * softness > LEAST_STIFFNESS;
+                    let is_stiff = |largest: f64| (largest * factor).powi(2) * softness > MIN_STIFFNESS;
                     // Most columns are ruled out by a bound on their values.
                     let bound = |other: &&Segment| -> f64 {
                         let modes = numbers(&state[other.place_of(column)]).zip(&of_partner(other).largest);

@@ -21,11 +21,11 @@ use crate::theory::ceiling::rolls::Rolls;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
-/// A roll is made odd about the midplane by the factor tanh(ODD (½ − z)).
-const ODD: f64 = 8.0;
+/// A roll is made odd about the midplane by the factor tanh(SIGN_CHANGE_SLOPE (½ − z)).
+const SIGN_CHANGE_SLOPE: f64 = 8.0;
 
 /// Below this Pe the rolls keep their shape, and ξ is in proportion to Pe.
-const WEAK: f64 = 10.0;
+const WEAK_PE: f64 = 10.0;
 
 /// The ceiling's rolls at one Pe.
 pub struct CeilingRolls {
@@ -52,7 +52,7 @@ pub fn fit(grid: &Grid, field: usize, parity: usize, profiles: impl Fn(&[f64]) -
 
 impl CeilingRolls {
     pub fn new(problem: Problem, pe: f64) -> Result<Self, Fault> {
-        let ceiling = cores::alone(|| CeilingPath::new(problem)?.at(Strength::Pe(pe.max(WEAK))))?;
+        let ceiling = cores::alone(|| CeilingPath::new(problem)?.at(Strength::Pe(pe.max(WEAK_PE))))?;
         let rolls = ceiling.profile.ok_or(Fault::Lost("the ceiling's profile"))?.rolls;
         Ok(Self { pe, nu: ceiling.ceiling, rolls })
     }
@@ -74,7 +74,7 @@ impl CeilingRolls {
         }
         let request = &request;
         let (k, placements) = self.layout(request, pattern);
-        let k = team.leaders(k);
+        let k = team.leader_value(k);
         let mut finest = [0, 1].map(|axis| {
             placements.iter().map(|placement| placement.harmonic[axis]).max().unwrap_or(0) as f64 * k[axis]
         });
@@ -95,7 +95,8 @@ impl CeilingRolls {
             let profiles = [0, 1].map(|parity| {
                 fit(&grid, field, parity, |heights| {
                     Mat::from_fn(heights.len(), rolls.len(), |z, roll| {
-                        value(heights[z], roll) * if parity == 0 { 1.0 } else { (ODD * (0.5 - heights[z])).tanh() }
+                        value(heights[z], roll)
+                            * if parity == 0 { 1.0 } else { (SIGN_CHANGE_SLOPE * (0.5 - heights[z])).tanh() }
                     })
                 })
             });
@@ -110,7 +111,7 @@ impl CeilingRolls {
                 flow.add(field, sector, harmonic, amplitudes);
             }
         }
-        flow.scale(1.0, (self.pe * flow.weakening() / WEAK).min(1.0));
+        flow.scale(1.0, (self.pe * flow.weakening() / WEAK_PE).min(1.0));
         Ok(flow)
     }
 }

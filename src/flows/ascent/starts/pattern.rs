@@ -1,7 +1,7 @@
 //! Initial conditions: arrangements of the marginal rolls of the ceiling, the background-method bound on all flows.
 
 use crate::flows::ascent::discretisation::grid::Sector;
-use crate::flows::ascent::starts::tiling::{MOST_COPIES, Tiling};
+use crate::flows::ascent::starts::tiling::{MAX_COPIES, Tiling};
 use crate::problem::geometry::ThirdAxis;
 use crate::report::fault::Fault;
 
@@ -75,7 +75,7 @@ pub fn tiled_name(kind: &str, tiling: Tiling) -> String {
 impl TiledPattern {
     pub fn parse(text: &str) -> Result<Self, Fault> {
         let name = text.trim().to_lowercase();
-        let count = |text: &str| text.parse().ok().filter(|count| (1..=MOST_COPIES).contains(count));
+        let count = |text: &str| text.parse().ok().filter(|count| (1..=MAX_COPIES).contains(count));
         let prefix = name.split_once('-').and_then(|(prefix, rest)| {
             let (in_x, across) = prefix.split_once('x')?;
             Some(([count(in_x)?, count(across)?], rest))

@@ -5,11 +5,11 @@
 //! and its transpose are then computed in one orientation, and have one answer.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::problem::request::{LEAST_POINTS, Request, Span};
+use crate::problem::request::{MIN_POINTS, Request, Span};
 use serde::{Deserialize, Serialize};
 
 /// More copies along one axis than the widest cell that fits into any memory holds.
-pub const MOST_COPIES: usize = 100_000;
+pub const MAX_COPIES: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tiling {
@@ -51,7 +51,7 @@ impl Tiling {
     pub fn cell(self, request: &Request) -> Request {
         let [width, across] = self.oriented([0, 1].map(|axis| request.widths()[axis].divided(self.copies()[axis])));
         let [nx, points] = self.oriented([0, 1].map(|axis| {
-            request.fixed_points()[axis].map(|points| (points / self.copies()[axis]).max(LEAST_POINTS.min(points)))
+            request.fixed_points()[axis].map(|points| (points / self.copies()[axis]).max(MIN_POINTS.min(points)))
         }));
         Request { width, nx, span: Span { width: across, points, ..request.span }, ..request.clone() }
     }

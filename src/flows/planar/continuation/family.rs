@@ -30,13 +30,13 @@ pub struct FlowFamily<'a, 'b> {
 
 /// The grid on which to step on from `flow`.
 pub fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
-    const ROOM: f64 = 1.2;
-    const TOO_LARGE: f64 = 1.8;
+    const GRID_MARGIN: f64 = 1.2;
+    const MAX_EXCESS: f64 = 1.8;
     let [harmonic, degree] = Spectra::of(flow).needed(TAILS);
     // Harmonics above this one are linearly stable against the mean temperature gradient, and cannot resonate.
     let resonant = ((2.0 / flow.mu).powf(0.25) / flow.k).min(LAST_RESONANT.into());
     let size = |needed: f64, has: usize| match needed / has as f64 {
-        share if !(1.0 / TOO_LARGE..=1.0).contains(&share) => ROOM * needed,
+        share if !(1.0 / MAX_EXCESS..=1.0).contains(&share) => GRID_MARGIN * needed,
         _ => has as f64,
     };
     let Grid { harmonics, degree: own_degree, .. } = flow.grid;

@@ -14,10 +14,10 @@ use crate::report::fault::Fault;
 use std::f64::consts::PI;
 
 /// Ten times the careful steps from the weakest flow to the strongest.
-const MOST_STEPS: usize = 1000;
+const MAX_STEPS: usize = 1000;
 
 /// Closer to a strength than this, in ln Pe, the refinement finishes the job.
-pub const ARRIVED: f64 = 2e-3;
+pub const ARRIVAL_DISTANCE: f64 = 2e-3;
 
 /// Where a series of steps ends.
 #[derive(Clone, Copy)]
@@ -69,13 +69,13 @@ impl NaturalContinuation<'_, '_> {
     /// Steps until the last point is at the goal.
     pub fn step_to(&mut self, history: &mut History, goal: Endpoint) -> Result<(), SolveFailure> {
         let control = self.corrector.control;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let distance = goal.distance(history);
             let lands = distance.abs() <= 1.2 * history.step;
             let length = if lands { distance } else { distance.signum() * history.step.min(0.5 * distance.abs()) };
             if let Endpoint::Strength(strength) = goal {
                 let has_landed = history.landed == Some(strength.value());
-                if distance.abs() < ARRIVED || (has_landed && distance.abs() < control.shortest_step()) {
+                if distance.abs() < ARRIVAL_DISTANCE || (has_landed && distance.abs() < control.shortest_step()) {
                     return Ok(());
                 }
                 SolveFailure::check_pe(history.current.pe * length.exp())?;
@@ -115,13 +115,13 @@ impl NaturalContinuation<'_, '_> {
         lands: bool,
     ) -> Result<(Point, f64), SolveFailure> {
         // A secant much shorter than the step would magnify the errors of its ends.
-        const FURTHEST_SECANT: f64 = 20.0;
+        const MAX_EXTRAPOLATION: f64 = 20.0;
         let now = &history.current;
         let ahead = if let Endpoint::Strength(_) = goal { length.max(0.0) } else { length.abs() };
         let slack = if lands { 1.0 } else { self.corrector.control.slack(now.flow.peclet()) };
         let grid = self.grid(&now.flow, ahead, slack)?;
         let secant = history.previous.as_ref().map(|old| (old, length / (goal.coordinate(now) - goal.coordinate(old))));
-        let mut guess = match (secant.filter(|(_, t)| t.abs() < FURTHEST_SECANT), goal) {
+        let mut guess = match (secant.filter(|(_, t)| t.abs() < MAX_EXTRAPOLATION), goal) {
             (Some((old, t)), _) => now.extrapolate(old, t, grid),
             (None, Endpoint::Strength(_)) => now.rescale(length.exp(), grid),
             (None, Endpoint::Width(_)) => now.flow.on(grid),
@@ -144,9 +144,13 @@ impl NaturalContinuation<'_, '_> {
 
     /// `point`, on a finer grid if its tails have outgrown this one.
     fn resolve(&mut self, point: Point, free_k: bool, strength: Strength, slack: f64) -> Result<Point, SolveFailure> {
-        const OUTGROWN: f64 = 4.0;
+        const MAX_TAIL_RATIO: f64 = 4.0;
         let control = self.corrector.control;
-        if Spectra::of(&point.flow).tail_ratios(control.tails().times(slack)).iter().all(|&ratio| ratio <= OUTGROWN) {
+        if Spectra::of(&point.flow)
+            .tail_ratios(control.tails().times(slack))
+            .iter()
+            .all(|&ratio| ratio <= MAX_TAIL_RATIO)
+        {
             return Ok(point);
         }
         let finer = point.flow.on(self.grid(&point.flow, 0.0, slack)?);

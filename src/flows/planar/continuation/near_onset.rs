@@ -12,10 +12,10 @@ use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 
 /// Past this distance d from the onset, steps along the branch find Ra and μ well enough.
-const NEAR: f64 = 1e-3;
+const MAX_DISTANCE: f64 = 1e-3;
 
 /// The secant method takes four or five.
-const MOST_STEPS: usize = 20;
+const MAX_STEPS: usize = 20;
 
 /// A strength, by its distance from the onset.
 pub struct NearOnset {
@@ -32,7 +32,7 @@ impl NearOnset {
             Strength::Ra(ra) => ra / onset - 1.0,
             Strength::Mu(mu) => 2.0 / (mu * onset) - 1.0,
         };
-        (distance < NEAR).then_some(Self { strength, onset, distance })
+        (distance < MAX_DISTANCE).then_some(Self { strength, onset, distance })
     }
 
     /// Tails for which the bracket, and so the error in Ra, is far below the distance.
@@ -44,7 +44,7 @@ impl NearOnset {
     pub fn find(&self, mut solve: impl FnMut(f64) -> Result<Refined, Fault>) -> Result<Refined, Fault> {
         let mut pe = (self.onset * self.distance).sqrt();
         let mut before: Option<(f64, f64)> = None;
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let mut refined = solve(pe)?;
             let certificate = refined.certificate;
             // μ = exponent/Ra errs far less than the μ of Newton's method does.

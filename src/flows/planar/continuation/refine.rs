@@ -22,13 +22,13 @@ use crate::theory::rescaling::Stack;
 use std::ops::RangeInclusive;
 
 /// Each refinement aims at the tolerance, so more than a few means that rounding is in the way.
-const MOST_REFINEMENTS: usize = 8;
+const MAX_REFINEMENTS: usize = 8;
 
 /// Grids are chosen for tails this much below the tolerance: a second refinement costs more than the margin does.
-const MARGIN: f64 = 0.5;
+const TAIL_MARGIN: f64 = 0.5;
 
 /// Rounding keeps Newton's method from any smaller error.
-const TIGHTEST: f64 = 1e-12;
+const MIN_TOLERANCE: f64 = 1e-12;
 
 /// A larger tail is not rounding, so more modes lower it.
 const ABOVE_ROUNDING: f64 = 1e-10;
@@ -123,7 +123,7 @@ impl Request {
 
     /// `flow`, on no more modes than this request calls for.
     pub(crate) fn trimmed(&self, flow: &Flow) -> Flow {
-        let needed = flow.grid.holding(Spectra::of(flow).needed(self.tolerance().times(MARGIN)));
+        let needed = flow.grid.holding(Spectra::of(flow).needed(self.tolerance().times(TAIL_MARGIN)));
         flow.on(needed.combined(flow.grid, usize::min))
     }
 
@@ -139,7 +139,7 @@ impl Request {
         if in_x.max(in_z) <= self.tol && width <= self.widest_bracket() && certificate.lower > 0.0 {
             return None;
         }
-        let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(MARGIN))));
+        let grid = self.needing(flow.grid.holding(spectra.needed(self.tolerance().times(TAIL_MARGIN))));
         let truncation = Truncation::Tails([in_x, in_z]);
         Some(Underresolution { truncation, tol: self.tol, width, widest: self.widest_bracket(), grid, shortage: None })
     }
@@ -171,7 +171,7 @@ fn until_resolved(
             tolerance.gradient *= (worst * (request.widest_bracket() / found.width()).sqrt()).clamp(0.03, 0.7);
             tightness *= 0.1;
         }
-        let needed = spectra.needed(tolerance.times(MARGIN));
+        let needed = spectra.needed(tolerance.times(TAIL_MARGIN));
         let tails = spectra.tails();
         let [harmonic, degree] = [0, 1].map(|axis| {
             let own = [grid.harmonics as f64 - 1.0, grid.degree as f64][axis];
@@ -184,7 +184,7 @@ fn until_resolved(
         let refusal = footprint::refusal(finer);
         count += 1;
         let has_stalled = finer == grid && (certificate.is_none() || tightness < 0.05);
-        if count == MOST_REFINEMENTS || refusal.is_some() || has_stalled {
+        if count == MAX_REFINEMENTS || refusal.is_some() || has_stalled {
             let certificate = certificate.unwrap_or_else(|| certify(&mut flow, strength));
             let underresolution = request.underresolution(&flow, &certificate);
             let underresolution = underresolution.map(|own| Underresolution { shortage: refusal, ..own });
@@ -197,7 +197,7 @@ fn until_resolved(
 /// Certifies a flow, first scaled by what the solve has left over so that it has just the strength asked for.
 fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     // The certificate can follow a change this small without being computed again.
-    const SMALL: f64 = 1e-7;
+    const MAX_SHIFT: f64 = 1e-7;
     flow.meet_walls();
     let mut certificate = Certificate::of(flow);
     let Certificate { pe, nu_minus_one, .. } = certificate;
@@ -207,7 +207,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
         Strength::Ra(target) => (target * nu_minus_one / (pe * pe) - 1.0) / certificate.rise_of_ra,
         Strength::Mu(_) => 0.0,
     };
-    if change.abs() < SMALL {
+    if change.abs() < MAX_SHIFT {
         scale(flow.fields_mut()[PSI], 1.0 + change);
         certificate.shift(change);
     } else if change.abs() < 0.1 {
@@ -220,13 +220,13 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
 /// The flow on a grid between the coarse one and a large final one. Newton's first steps cost a quarter there, and its
 /// spectra foretell the final grid well enough to save a second refinement.
 fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Option<Point>, SolveFailure> {
-    const LARGE: usize = 30_000;
+    const MIN_UNKNOWNS: usize = 30_000;
     let spectra = Spectra::of(&start.flow);
     let tails = (request.tol * StepControl::Fast.tails().field).sqrt();
     let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
         .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
     let grid = grid.combined(start.flow.grid, usize::max);
-    if request.fixing(last).size() < LARGE.max(2 * grid.size()) || footprint::refusal(grid).is_some() {
+    if request.fixing(last).size() < MIN_UNKNOWNS.max(2 * grid.size()) || footprint::refusal(grid).is_some() {
         return Ok(None);
     }
     let point = solves.next(start, grid, solves.corrector.control.newton(3e-4))?;
@@ -245,12 +245,12 @@ fn converge_soft_modes(
     (mut last, mut refined): (Point, Refined),
     mut tolerance: f64,
 ) -> Result<Refined, SolveFailure> {
-    const MOST_SOLVES: usize = 3;
+    const MAX_SOLVES: usize = 3;
     const TIGHTENING: RangeInclusive<f64> = 1e-3..=0.1;
     let factor = (1.0 + last.nu_minus_one).recip().clamp(*TIGHTENING.start(), *TIGHTENING.end());
     let mut change = 0.0;
-    for _ in 0..MOST_SOLVES {
-        tolerance = (factor * tolerance).max(TIGHTEST);
+    for _ in 0..MAX_SOLVES {
+        tolerance = (factor * tolerance).max(MIN_TOLERANCE);
         last = solves.next(&last, last.flow.grid, solves.corrector.control.newton(tolerance))?;
         let mut flow = last.flow.clone();
         let certificate = certify(&mut flow, solves.strength);
@@ -282,7 +282,7 @@ pub fn refine(
     let halfway = halfway(&mut solves, request, &history.current)?;
     let start = halfway.as_ref().unwrap_or(&history.current);
     let spectra = Spectra::of(&start.flow);
-    let free = start.flow.grid.holding(spectra.needed(request.aim(strength).times(MARGIN)));
+    let free = start.flow.grid.holding(spectra.needed(request.aim(strength).times(TAIL_MARGIN)));
     let wanted = request.fixing(free);
     let fits = spectra.tail_ratios(request.aim(strength)).iter().all(|&ratio| ratio <= 1.0)
         && 4 * wanted.size() > 3 * start.flow.grid.size();
@@ -293,7 +293,7 @@ pub fn refine(
         // That measure weighs the top modes by their degree. They converge last, and are mostly truncation error.
         let slack = (grid.degree as f64 / 100.0).clamp(1.0, 20.0);
         let share = if let Strength::Mu(_) = strength { 3e-4 } else { 0.3 };
-        control.newton((share * slack * tightness * request.tol).clamp(TIGHTEST, 1e-4))
+        control.newton((share * slack * tightness * request.tol).clamp(MIN_TOLERANCE, 1e-4))
     };
     let solve = |grid: Grid, tightness: f64| {
         let is_finer = grid.harmonics >= start.flow.grid.harmonics.min(free.harmonics)

@@ -9,7 +9,7 @@
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::family::{FlowFamily, grid_for};
 use crate::flows::planar::continuation::history::History;
-use crate::flows::planar::continuation::natural::{ARRIVED, Endpoint, NaturalContinuation};
+use crate::flows::planar::continuation::natural::{ARRIVAL_DISTANCE, Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
@@ -212,11 +212,11 @@ impl Journey<'_, '_> {
         }
         let goal = Endpoint::Strength(to.strength);
         let distance = goal.distance(&history);
-        if distance.abs() < ARRIVED && !is_roll {
+        if distance.abs() < ARRIVAL_DISTANCE && !is_roll {
             return Ok(None);
         }
         self.corrector.set_control(StepControl::Careful);
-        if distance < ARRIVED && is_roll {
+        if distance < ARRIVAL_DISTANCE && is_roll {
             self.route.stage = RouteStage::Natural;
             return self.step_to(&mut history, goal).map(|()| None);
         }

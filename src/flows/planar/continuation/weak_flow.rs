@@ -16,13 +16,13 @@ use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::theory::onset::Onset;
 
 /// The start's Nu − 1, as a fraction of that at which nonlinearity takes over.
-const WEAK: f64 = 0.1;
+const START_FRACTION: f64 = 0.1;
 
 /// Resonances of harmonics up to this one are looked for, however faintly the flow drives them.
 pub const LAST_RESONANT: u8 = 255;
 
 /// A harmonic whose onset is closer than this to the flow's own is lost in the error of a coarse grid.
-const LEAST_DETUNING: f64 = 1e-7;
+const MIN_DETUNING: f64 = 1e-7;
 
 /// The sum of the weak flows with these numbers of rows, each with an equal share of Pe².
 pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) -> Flow {
@@ -81,8 +81,8 @@ pub fn first_point(
     let detuning =
         |harmonic: u8| (Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra - 1.0).abs();
     let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !problem.has_exact_roll() && width != Width::Optimal);
-    let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(LEAST_DETUNING);
-    let pe = (WEAK * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
+    let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(MIN_DETUNING);
+    let pe = (START_FRACTION * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
     // A sum of modes is no solution, however weak, so Newton's method needs damping.
     let is_sum = rows.len() > 1;

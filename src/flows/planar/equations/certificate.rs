@@ -18,7 +18,7 @@ use crate::spectral::advection::Dealiasing;
 
 /// Rounding, relative to Nu − 1: at the least, and for each degree in z. Against the exact energy solution the
 /// largest seen is 2e-11, at a degree of 1e5, which is under half of this.
-const LEAST_ROUNDING: f64 = 2e-13;
+const MIN_ROUNDING: f64 = 2e-13;
 const ROUNDING_PER_DEGREE: f64 = 2.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, Debug)]
@@ -55,7 +55,7 @@ impl Certificate {
         let upper = (eta + xi_star) / 4.0;
         // The two formulas for the gap differ only by rounding and by the truncation error of the Poisson solves.
         let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
-            + (LEAST_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper;
+            + (MIN_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper;
         // The bounds enclose this flow's Nu, which falls short of the optimum by about μ⟨δψ A δψ⟩/2.
         let shortfall = flow.mu * psi_miss;
         let [bottom, top] = wall_fluxes(flow);

@@ -49,18 +49,18 @@ impl Point {
     /// Whether Nu has changed from `self` to `next` as the slopes at the two say. If not, they lie on different branches.
     pub fn leads_to(&self, next: &Self) -> bool {
         // Room for the error of the coarse grids, and for the trapezoidal rule's, which grows with the slopes' change.
-        const COARSE: f64 = 5e-3;
-        const SMOOTH: f64 = 0.01;
-        const CURVED: f64 = 0.25;
+        const GRID_ERROR: f64 = 5e-3;
+        const STEP_ERROR: f64 = 0.01;
+        const CURVATURE_ERROR: f64 = 0.25;
         let changes = [
             (next.pe / self.pe, self.exponent(), next.exponent()),
             (next.flow.k / self.flow.k, self.width_slope(), next.width_slope()),
         ];
         let mut miss = (next.nu_minus_one / self.nu_minus_one).ln();
-        let mut room = COARSE;
+        let mut room = GRID_ERROR;
         for (ratio, first, second) in changes {
             miss -= ratio.ln() * 0.5 * (first + second);
-            room += ratio.ln().abs() * (SMOOTH + CURVED * (second - first).abs());
+            room += ratio.ln().abs() * (STEP_ERROR + CURVATURE_ERROR * (second - first).abs());
         }
         miss.abs() <= room
     }

@@ -36,8 +36,8 @@ impl StepControl {
     /// A factor on the tails and the error of a point that only leads to the next. Strong advection magnifies both, and
     /// the next guess would be poor. In a weak flow the errors would show in Nu, and the next step would be refused.
     pub fn slack(self, peclet: f64) -> f64 {
-        const MILD: std::ops::Range<f64> = 20.0..200.0;
-        if MILD.contains(&peclet) { self.choose(2.5, 1.0) } else { 1.0 }
+        const MILD_PECLET: std::ops::Range<f64> = 20.0..200.0;
+        if MILD_PECLET.contains(&peclet) { self.choose(2.5, 1.0) } else { 1.0 }
     }
 
     /// Newton's method on the way, to about the error of the grid. A fast step with a poor guess is given up at once:
@@ -49,8 +49,8 @@ impl StepControl {
     /// Steps are sized for a guess with this error, from which Newton's method needs two or three steps. Under strong
     /// advection the error grows so steeply with the step that a fast one would often overshoot.
     pub fn aimed_error(self, peclet: f64) -> f64 {
-        const STRONG: f64 = 500.0;
-        if self == Self::Fast && peclet < STRONG { 0.15 } else { 0.08 }
+        const STRONG_PECLET: f64 = 500.0;
+        if self == Self::Fast && peclet < STRONG_PECLET { 0.15 } else { 0.08 }
     }
 
     /// The longest step in ln Pe.

@@ -25,12 +25,12 @@ use serde::{Deserialize, Serialize};
 
 /// An ascent takes 40 to 150 steps, so one that takes more is given up. Above `HIGH_DEGREE`, which comes at about
 /// Pe = 3e7, the maxima are flatter and twice as many steps are allowed.
-const MOST_STEPS: usize = 160;
+const MAX_STEPS: usize = 160;
 const HIGH_DEGREE: usize = 1200;
 
 /// The damping is set for steps of this relative length. One of several times that is taken again with more damping.
 const AIMED_LENGTH: f64 = 0.3;
-const TOO_LONG: f64 = 2.5;
+const MAX_LENGTH_RATIO: f64 = 2.5;
 
 /// The factor on a damping that proved too small.
 const DAMPING_GROWTH: f64 = 3.0;
@@ -50,7 +50,7 @@ const CONVERGED_DAMPING: f64 = 0.02;
 const PAUSE: usize = 8;
 
 /// The factors are kept until a solve takes more iterations than this.
-const STALE: usize = 14;
+const REFACTOR_ITERATIONS: usize = 14;
 
 /// The tails at which a grid grows. On a coarser grid the ascent would exploit under-resolution.
 const TAILS: Tolerance = Tolerance { field: 2e-3, gradient: 2e-2 };
@@ -122,14 +122,14 @@ impl PseudoTransient {
         pe: f64,
         mut fresh: bool,
     ) -> Result<(f64, bool), Breakdown> {
-        const MOST_DAMPING: f64 = 1e12;
+        const MAX_DAMPING: f64 = 1e12;
         let interrupted = corrector.interrupted;
         let control = &mut self.control;
         let (equations, krylov, work) = corrector.equations(&self.flow, free_k, Strength::Pe(pe).into());
         let mut x = equations.pack(&self.flow);
         let mut refused = 0;
         equations.sizes(&x, &mut krylov.sizes);
-        while control.damping < MOST_DAMPING {
+        while control.damping < MAX_DAMPING {
             equations.damping = control.damping;
             equations.linearise(&x, &mut krylov.vector);
             if fresh {
@@ -146,11 +146,11 @@ impl PseudoTransient {
                     break;
                 }
                 // The damping does not act on η. So a second step that is too long is scaled down and taken.
-                if control.length < TOO_LONG * AIMED_LENGTH || refused == 1 {
+                if control.length < MAX_LENGTH_RATIO * AIMED_LENGTH || refused == 1 {
                     krylov.add_to(&mut x, -(2.0 * AIMED_LENGTH / control.length).min(1.0));
                     let point = equations.point(self.flow.clone(), &x);
                     self.flow = point.flow;
-                    return Ok((point.nu_minus_one, outcome.iterations <= STALE));
+                    return Ok((point.nu_minus_one, outcome.iterations <= REFACTOR_ITERATIONS));
                 }
                 refused += 1;
             }
@@ -200,7 +200,7 @@ impl PseudoTransient {
         record: AscentObserver,
     ) -> Result<Point, SolveFailure> {
         let mut fresh = true;
-        while self.control.steps < MOST_STEPS * (1 + usize::from(self.flow.grid.degree > HIGH_DEGREE)) {
+        while self.control.steps < MAX_STEPS * (1 + usize::from(self.flow.grid.degree > HIGH_DEGREE)) {
             let (nu_minus_one, keeps_factors) = self.step(corrector, free_k, pe, fresh)?;
             fresh = self.regrid(pe)? || !keeps_factors;
             let control = &mut self.control;

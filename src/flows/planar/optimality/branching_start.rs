@@ -45,7 +45,7 @@ impl BranchingStart {
     /// Its ψ in cells of width `gamma`, with ξ of the same shape.
     pub fn flow(&self, problem: Problem, pe: f64, gamma: f64) -> Flow {
         // The fraction of the final roll's modes, in each direction, that its coarse grid has.
-        const COARSE: f64 = 0.45;
+        const COARSE_FRACTION: f64 = 0.45;
         let symmetry = Parities {
             alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
             midplane: Midplane::Even,
@@ -53,8 +53,10 @@ impl BranchingStart {
         };
         let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).gamma));
         let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
-        let modes =
-            [(COARSE * roll.harmonics as f64).max(4.0 * self.finest()), (COARSE * roll.degree as f64).max(32.0)];
+        let modes = [
+            (COARSE_FRACTION * roll.harmonics as f64).max(4.0 * self.finest()),
+            (COARSE_FRACTION * roll.degree as f64).max(32.0),
+        ];
         let grid = Grid { symmetry, harmonics: 4, degree: 0 }.holding(modes);
         let mut flow = Flow::at_rest(problem, grid, 1.0, std::f64::consts::PI / gamma);
         let [psi, xi, _] = grid.spaces();

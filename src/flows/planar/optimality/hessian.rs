@@ -19,27 +19,27 @@ use crate::solver::lanczos::{Lanczos, Ritz};
 use crate::solver::work::Work;
 
 /// Enough steps to amplify some thousand times an eigenvector that stands out by a quarter of the spectrum's width.
-const LEAST_STEPS: usize = 9;
+const MIN_STEPS: usize = 9;
 
 /// In a cluster an eigenvalue gains digits slowly. After this many steps its sign will do, and its error is reported.
 const PATIENT_STEPS: usize = 30;
-const MOST_STEPS: usize = 150;
+const MAX_STEPS: usize = 150;
 
 /// Lanczos may stop early at a positive eigenvalue with this relative error. That leaves room for the flow's own
 /// truncation error, which `Curvature::rises` adds before it decides the sign.
-const SURELY_POSITIVE: f64 = 0.08;
+const EARLY_STOP_ERROR: f64 = 0.08;
 
-/// The first σ, which is raised by `WIDER` until the preconditioner sees no eigenvalue above it.
+/// The first σ, which is raised by `SHIFT_WINDOW` until the preconditioner sees no eigenvalue above it.
 const FIRST_SHIFT: f64 = 0.5;
 
 /// At one σ, an eigenvalue stands out if it lies within this factor of σ, on either side. So σ falls by the square of
 /// this from one run to the next, and no positive eigenvalue slips between two.
-const WIDER: f64 = 4.0;
-const LEAST_SHIFT: f64 = 1e-9;
-const MOST_SHIFTS: usize = 40;
+const SHIFT_WINDOW: f64 = 4.0;
+const MIN_SHIFT: f64 = 1e-9;
+const MAX_SHIFTS: usize = 40;
 
 /// A solve gains nothing past this, for rounding.
-const TIGHTEST: f64 = 1e-11;
+const MIN_TOLERANCE: f64 = 1e-11;
 
 /// A true residual that stops falling within this factor of its tolerance has met rounding.
 const ROUNDING: f64 = 100.0;
@@ -133,7 +133,7 @@ impl<'a> Hessian<'a> {
             metric,
             shifted,
             shift: 0.0,
-            least_shift: LEAST_SHIFT,
+            least_shift: MIN_SHIFT,
             shortfall: 1.0,
             krylov,
             work: Work::default(),
@@ -155,14 +155,14 @@ impl<'a> Hessian<'a> {
 
     /// (K + σ)⁻¹ `psi`, followed by its δξ and δη.
     fn solve(&mut self, psi: &[f64], tolerance: f64) -> Result<Vec<f64>, Breakdown> {
-        const MOST_RESTARTS: usize = 6;
+        const MAX_RESTARTS: usize = 6;
         let mut x = vec![0.0; self.krylov.sizes.len()];
         let mut length = 0.0_f64;
         let share = 1.0 / (1.0 + self.shift);
         self.krylov.vector.fill(0.0);
         add_scaled(&mut self.krylov.vector[..psi.len()], share, psi);
         let mut error = self.krylov.estimate(&mut self.shifted);
-        for _ in 0..MOST_RESTARTS {
+        for _ in 0..MAX_RESTARTS {
             let target = |step: f64| tolerance * step.max(length);
             self.krylov.solve(&mut self.shifted, target, &mut self.work, self.interrupted)?;
             self.krylov.recycle();
@@ -224,19 +224,19 @@ impl<'a> Hessian<'a> {
         let lowest = estimates.first()?;
         let top = estimates.last()?;
         if lowest.value < -10.0 * tolerance * top.value.abs() / self.shift.min(1.0) {
-            self.least_shift = (2.0 * self.eigenvalue(lowest, 0.0).value).min(WIDER * self.shift);
+            self.least_shift = (2.0 * self.eigenvalue(lowest, 0.0).value).min(SHIFT_WINDOW * self.shift);
             return Some(self.least_shift);
         }
         // An eigenvalue far nearer to 0 than σ is has few correct digits, and may mask others unless its Ritz vector
         // has converged.
         let first = self.eigenvalue(top, 0.0).value;
-        let nearness = if top.residual < 1e-3 * top.value { 1e3 } else { WIDER };
-        self.lower_shift(first).filter(|_| estimates.len() >= LEAST_STEPS && nearness * first.abs() < self.shift)
+        let nearness = if top.residual < 1e-3 * top.value { 1e3 } else { SHIFT_WINDOW };
+        self.lower_shift(first).filter(|_| estimates.len() >= MIN_STEPS && nearness * first.abs() < self.shift)
     }
 
     /// The next σ down that stays above the eigenvalue `first`, if it is much lower.
     fn lower_shift(&self, first: f64) -> Option<f64> {
-        Some((self.shift / WIDER.powi(2)).max(2.0 * first).max(self.least_shift))
+        Some((self.shift / SHIFT_WINDOW.powi(2)).max(2.0 * first).max(self.least_shift))
             .filter(|&next| next < 0.6 * self.shift)
     }
 
@@ -244,10 +244,10 @@ impl<'a> Hessian<'a> {
     fn converged(&self, estimates: &[Ritz], wanted: Wanted, tolerance: f64) -> Option<Vec<Eigenvalue>> {
         // An estimate never lies above the first eigenvalue, so a positive one needs no least number of steps.
         let first = self.eigenvalue(estimates.last()?, tolerance);
-        if wanted.takes_any_rising && first.error < SURELY_POSITIVE * first.value {
+        if wanted.takes_any_rising && first.error < EARLY_STOP_ERROR * first.value {
             return Some(vec![first]);
         }
-        (estimates.len() >= LEAST_STEPS.max(wanted.count + 2)).then_some(())?;
+        (estimates.len() >= MIN_STEPS.max(wanted.count + 2)).then_some(())?;
         let mut eigenvalues = Vec::new();
         let allowed = if estimates.len() < PATIENT_STEPS { wanted.accuracy } else { 0.05 };
         for estimate in estimates.iter().rev().take(wanted.count) {
@@ -270,8 +270,8 @@ impl<'a> Hessian<'a> {
         let size = self.metric.space.size();
         let mut start = self.random();
         // The eigenvalue of a sliding is so small that only a tight solve tells it from 0.
-        let cleaner = if self.class.slides() && self.shift < FIRST_SHIFT / WIDER { 0.1 } else { 1.0 };
-        let tolerance = (wanted.accuracy * cleaner * self.shift.min(0.3)).max(TIGHTEST);
+        let cleaner = if self.class.slides() && self.shift < FIRST_SHIFT / SHIFT_WINDOW { 0.1 } else { 1.0 };
+        let tolerance = (wanted.accuracy * cleaner * self.shift.min(0.3)).max(MIN_TOLERANCE);
         // At right angles to b, the inverse is S − S b bᵀS/(bᵀS b). The translation is an eigenvector of S.
         let mut excluded = None;
         if let Some(b) = self.excluded() {
@@ -289,7 +289,7 @@ impl<'a> Hessian<'a> {
             Ok(x)
         };
         let mut lanczos = Lanczos::new(start, |v| self.metric.weigh(v));
-        for _ in 0..MOST_STEPS {
+        for _ in 0..MAX_STEPS {
             let mut image = inverse(self, lanczos.last(), tolerance)?;
             image.truncate(size);
             lanczos.extend(image, |v| self.metric.weigh(v));
@@ -303,7 +303,7 @@ impl<'a> Hessian<'a> {
             };
             // One tight solve gives the direction its δξ and δη, and a small first eigenvalue its digits.
             let vector = lanczos.vector(top);
-            let tight = (0.3 * wanted.accuracy * eigenvalues[0].value.abs()).clamp(TIGHTEST, tolerance);
+            let tight = (0.3 * wanted.accuracy * eigenvalues[0].value.abs()).clamp(MIN_TOLERANCE, tolerance);
             let mut coefficients = inverse(self, &vector, tight)?;
             let top = top.with_image(&vector, &coefficients[..size], |v| self.metric.weigh(v));
             eigenvalues[0] = self.eigenvalue(&top, tight);
@@ -322,7 +322,7 @@ impl<'a> Hessian<'a> {
     pub fn leading(mut self, wanted: Wanted) -> Result<Leading, Breakdown> {
         let mut shift = FIRST_SHIFT;
         let mut is_bounded = false;
-        for _ in 0..MOST_SHIFTS {
+        for _ in 0..MAX_SHIFTS {
             if (self.interrupted)() {
                 return Err(Breakdown::Interrupted);
             }
@@ -330,7 +330,7 @@ impl<'a> Hessian<'a> {
             // the first σ.
             is_bounded |= self.set_shift(shift);
             if !is_bounded {
-                shift *= WIDER;
+                shift *= SHIFT_WINDOW;
                 continue;
             }
             match self.leading_at_shift(wanted)? {

@@ -22,16 +22,16 @@ use rayon::prelude::*;
 
 /// The tails of the leading direction. Its eigenvalue errs by about their square.
 const TAILS: f64 = 2e-3;
-const MOST_REFINEMENTS: usize = 2;
+const MAX_REFINEMENTS: usize = 2;
 
 /// Harmonics are added to the flow's own only up to this many unknowns, which take minutes.
-const AFFORDABLE: usize = 400_000;
+const MAX_PADDED_UNKNOWNS: usize = 400_000;
 
 /// On a grid with more unknowns than this, more digits of an eigenvalue cost minutes.
 const SMALL_GRID: usize = 5_000;
 
 /// An eigenvalue has a sign if it is this many times its estimated error.
-const CERTAIN: f64 = 3.0;
+const SIGN_MARGIN: f64 = 3.0;
 
 /// Which disturbances to test, and how accurately.
 #[derive(Clone, Copy)]
@@ -86,12 +86,12 @@ pub struct Curvature {
 
 impl Curvature {
     /// An eigenvalue above this is positive even after the error of an ascent's coarse grid.
-    pub const CLEAR: f64 = 0.02;
+    pub const MIN_CLEAR_EIGENVALUE: f64 = 0.02;
 
     /// Whether the first eigenvalue is positive. None if it is lost in its error.
     pub fn rises(&self) -> Option<bool> {
         let Eigenvalue { value, error, .. } = self.eigenvalues[0];
-        (value.abs() > CERTAIN * error).then_some(value > 0.0)
+        (value.abs() > SIGN_MARGIN * error).then_some(value > 0.0)
     }
 
     /// Whether the flow is a local maximum. One positive eigenvalue shows a saddle, but only a complete test shows a
@@ -110,7 +110,7 @@ impl Curvature {
             * (((4.0 * best_cells).max(layer) as usize).next_multiple_of(2)).max(flow.grid.harmonics).max(8);
         let own = flow.repeated_grid(scope.periods);
         let affordable = |grid: Grid| {
-            let most = AFFORDABLE / Grid { harmonics: 8, ..grid }.size() * 8;
+            let most = MAX_PADDED_UNKNOWNS / Grid { harmonics: 8, ..grid }.size() * 8;
             let free = grid.harmonics.min(most).max(own.harmonics).max(8 * scope.periods);
             Grid { harmonics: scope.nx.map_or(free, |nx| Grid::harmonics_on(nx).max(own.harmonics)), ..grid }
         };
@@ -134,7 +134,7 @@ impl Curvature {
             count += 1;
             let is_decided =
                 scope.extent == Extent::Partial || scope.extent != Extent::Complete && found.rises() == Some(true);
-            if !(in_x || in_z) || finer == grid || count > MOST_REFINEMENTS || is_decided {
+            if !(in_x || in_z) || finer == grid || count > MAX_REFINEMENTS || is_decided {
                 found.is_complete = !(in_x || in_z) && grid.harmonics >= needed;
                 return Ok(found);
             }
@@ -152,7 +152,7 @@ impl Curvature {
         // Where only the first eigenvalue is wanted, no class learns from another, and small ones keep threads busier
         // apart.
         let are_independent = scope.wanted.count == 1 && scope.extent != Extent::Partial;
-        let mut together = if are_independent && grid.size() < AFFORDABLE { classes.len() } else { 1 };
+        let mut together = if are_independent && grid.size() < MAX_PADDED_UNKNOWNS { classes.len() } else { 1 };
         if scope.wanted.takes_any_rising {
             // The softest classes are the likeliest to end the test.
             classes.sort_by_key(|class| (class.midplane, !class.mirror));
@@ -182,7 +182,11 @@ impl Curvature {
                     .extend(leading.eigenvalues.iter().map(|each| Eigenvalue { error: each.error + doubt, ..*each }));
             }
             eigenvalues.sort_by(|a, b| b.value.total_cmp(&a.value));
-            let least = if scope.extent == Extent::Partial { Self::CLEAR } else { CERTAIN * eigenvalues[0].error };
+            let least = if scope.extent == Extent::Partial {
+                Self::MIN_CLEAR_EIGENVALUE
+            } else {
+                SIGN_MARGIN * eigenvalues[0].error
+            };
             if scope.extent != Extent::Complete && eigenvalues[0].value > least {
                 break;
             }
@@ -190,7 +194,7 @@ impl Curvature {
         eigenvalues.truncate(scope.wanted.count);
         directions.sort_by(|a, b| b.0.value.total_cmp(&a.0.value));
         // The two boundary layers hardly interact, so a direction that keeps the midplane is as good, and costs half.
-        let rising = directions.iter().filter(|(first, _)| first.value > CERTAIN * (first.error + doubt));
+        let rising = directions.iter().filter(|(first, _)| first.value > SIGN_MARGIN * (first.error + doubt));
         let escapes = rising.filter_map(|(first, direction)| {
             Some((first.value * if first.class.midplane { 0.5 } else { 1.0 }, direction.escape(&flow, first.value)?))
         });

@@ -60,7 +60,7 @@ struct Factored {
     ldl: Ldl,
     /// The rows of L_h, by unknown.
     operator: Vec<Band>,
-    /// What gives each unknown a diagonal of ±1.
+    /// The scaling that gives each unknown a diagonal of ±1.
     scales: Vec<f64>,
     /// By field, column and node.
     values: [Vec<f64>; 3],

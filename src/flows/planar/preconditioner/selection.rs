@@ -22,11 +22,11 @@ const WEAK_HARMONIC: f64 = 0.5;
 /// height. The fraction is this over the Péclet number, and at most the next. With a fixed share the matrix gains
 /// spurious positive eigenvalues, more with each decade of Pe.
 const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
-const MOST_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
+const MAX_NEGLECTED: [f64; 3] = [0.05, 0.1, 0.1];
 
 /// The harmonics of ψ up to the first of these always take part, and up to the second from the next Péclet number on.
-const ALWAYS: [usize; 2] = [5, 9];
-const STRONG: f64 = 200.0;
+const KEPT_HARMONICS: [usize; 2] = [5, 9];
+const STRONG_PECLET: f64 = 200.0;
 
 /// Cells that one thread takes at a time.
 pub const CELLS: usize = 32;
@@ -80,7 +80,7 @@ impl MeshCell<'_> {
     fn select(&self, base: &[BaseField; 3], peclet: f64, neglect: f64) -> ([Coupled; 3], usize) {
         let gradients = base.each_ref().map(|field| self.gradients(field));
         let mut bands = [PSI, XI, ETA].map(|f| {
-            let share = neglect * (NEGLECTED[f] / peclet).min(MOST_NEGLECTED[f]);
+            let share = neglect * (NEGLECTED[f] / peclet).min(MAX_NEGLECTED[f]);
             vec![usize::MAX; base[f].space.x.at(self.last_above(&gradients[f], share)) + 1]
         });
         let mut most = 0;
@@ -119,7 +119,7 @@ impl Selection {
         // the boundary layer's gradient outweighs that at any wavenumber.
         let answering =
             if mesh.problem.is_viscous() { (2.0 * mu * neglect * neglect).powf(-0.25) } else { f64::INFINITY };
-        let last_of_psi = ((answering / k) as usize).max(ALWAYS[usize::from(peclet >= STRONG)]);
+        let last_of_psi = ((answering / k) as usize).max(KEPT_HARMONICS[usize::from(peclet >= STRONG_PECLET)]);
         let depth = |f: usize, harmonic: usize| match f {
             PSI if harmonic > last_of_psi => 0,
             _ if harmonic.saturating_sub(1) <= last_of_psi => usize::MAX,

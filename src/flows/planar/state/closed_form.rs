@@ -14,7 +14,7 @@ use crate::theory::prediction::Prediction;
 const TAILS: Tolerance = Tolerance { field: 1e-12, gradient: f64::INFINITY };
 
 /// Each doubles the degree, from a forecast that is good to about a third.
-const MOST_DOUBLINGS: usize = 4;
+const MAX_DOUBLINGS: usize = 4;
 
 /// The fields of `prediction`, or None if it has none.
 pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, Fault> {
@@ -36,7 +36,7 @@ pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, 
         for (f, field) in flow.fields_mut().into_iter().enumerate() {
             interpolate(spaces[f].z, &values.iter().map(|all| all[f]).collect::<Vec<_>>(), field);
         }
-        if request.nz.is_some() || doublings == MOST_DOUBLINGS || Spectra::of(&flow).tail_ratios(TAILS)[1] <= 1.0 {
+        if request.nz.is_some() || doublings == MAX_DOUBLINGS || Spectra::of(&flow).tail_ratios(TAILS)[1] <= 1.0 {
             return Ok(Some(flow));
         }
         degree *= 2;

@@ -12,11 +12,11 @@ const BYTES_AT_REST: f64 = 4e7;
 
 /// The allocator keeps what was freed for a while: several times the memory in use, up to a limit.
 const KEPT_PER_BYTE: f64 = 2.5;
-const MOST_KEPT: f64 = 7e7;
+const MAX_KEPT: f64 = 7e7;
 
 /// The peak memory of a process that uses these bytes.
 fn with_overhead(bytes: f64) -> f64 {
-    BYTES_AT_REST + bytes + (KEPT_PER_BYTE * bytes).min(MOST_KEPT)
+    BYTES_AT_REST + bytes + (KEPT_PER_BYTE * bytes).min(MAX_KEPT)
 }
 
 /// About the peak memory of a solve with this many unknowns, in bytes.
@@ -34,7 +34,7 @@ pub fn of_points(nx: usize, nz: usize) -> f64 {
     with_overhead(BYTES_PER_POINT * nx as f64 * nz as f64)
 }
 
-/// What to ask a scheduler for, over the estimate, which is up to a third too low.
+/// The factor on the estimate for a scheduler's memory request. The estimate is up to a third too low.
 pub const MARGIN: f64 = 2.0;
 
 /// The shortage, if `needed` bytes cannot be had for a grid of `[nx, nz]` points.

@@ -6,7 +6,7 @@ use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::{Grid, Parities};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
-use crate::problem::request::{MOST_POINTS, Request};
+use crate::problem::request::{MAX_POINTS, Request};
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 use crate::theory::roots::bisect;
@@ -14,7 +14,7 @@ use std::f64::consts::PI;
 use std::ops::RangeInclusive;
 
 /// A cell counts as wide from this factor over the best width. Its harmonics first resonate at about 1.7.
-const WIDE: f64 = 1.25;
+const WIDE_RATIO: f64 = 1.25;
 
 /// About the best Γ of a weak flow.
 const WIDEST_BEST: f64 = 1.2;
@@ -41,8 +41,8 @@ pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let (factor, power) = problem.laws().roll.best_width;
     match stack.row_width(width) {
         _ if problem.has_exact_roll() => f64::INFINITY,
-        Width::Fixed(gamma) if gamma > WIDE * WIDEST_BEST => 0.0,
-        Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE / factor).powf(1.0 / power),
+        Width::Fixed(gamma) if gamma > WIDE_RATIO * WIDEST_BEST => 0.0,
+        Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE_RATIO / factor).powf(1.0 / power),
         _ => f64::INFINITY,
     }
 }
@@ -102,7 +102,7 @@ impl Request {
         let degree = if rows == 1 { per_root * layers.sqrt() } else { 13.0 * rows as f64 * layers };
         let harmonics = 8.0 + per_plume * nu_minus_one * gamma;
         let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
-        let size = |modes: f64| ((accuracy * modes).min(MOST_POINTS as f64) as usize).next_multiple_of(2);
+        let size = |modes: f64| ((accuracy * modes).min(MAX_POINTS as f64) as usize).next_multiple_of(2);
         let harmonics = if self.problem.has_exact_roll() { 2 } else { size(harmonics).max(4) };
         self.fixing(Grid { symmetry: Parities::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
     }
@@ -112,9 +112,9 @@ impl Request {
         // At a given μ the grid is finer, and a still finer one checks it.
         const AT_GIVEN_MU: f64 = 2.5;
         // The grids on the way are about those of these tails.
-        const LOOSEST: f64 = 1e-5;
+        const COARSE_TOL: f64 = 1e-5;
         let grid = self.forecast(strength);
-        let on_the_way = Self { tol: self.tol.min(LOOSEST), nx: None, nz: None, ..self.clone() }.forecast(strength);
+        let on_the_way = Self { tol: self.tol.min(COARSE_TOL), nx: None, nz: None, ..self.clone() }.forecast(strength);
         let mut unknowns = footprint::counted(grid).max(footprint::counted(on_the_way));
         if let Strength::Mu(_) = strength {
             unknowns *= AT_GIVEN_MU;
@@ -130,8 +130,8 @@ impl Request {
     /// The points on which a flow on `grid` is reported and stored.
     pub(crate) fn points(&self, grid: Grid) -> [usize; 2] {
         // The energy flow has one harmonic. It is still shown on this many points, so that its picture is smooth.
-        const LEAST_SHOWN: usize = 32;
-        [self.nx.unwrap_or(grid.nx().max(LEAST_SHOWN)), self.nz.unwrap_or(grid.nz())]
+        const MIN_SAMPLED_NX: usize = 32;
+        [self.nx.unwrap_or(grid.nx().max(MIN_SAMPLED_NX)), self.nz.unwrap_or(grid.nz())]
     }
     /// `grid`, with the sizes that the user has fixed.
     pub(crate) fn fixing(&self, grid: Grid) -> Grid {

@@ -14,7 +14,7 @@ use crate::spectral::transform::fast_size;
 const WINDOW: usize = 16;
 
 /// No one refinement grows a direction by more than this: so far out, the extrapolation is a guess.
-const MOST_GROWTH: f64 = 4.0;
+const MAX_GROWTH: f64 = 4.0;
 
 /// Those of `RollLaws::flattening` for fields of any kind.
 const FLATTENING: [f64; 2] = [1.2, 1.05];
@@ -23,13 +23,13 @@ const FLATTENING: [f64; 2] = [1.2, 1.05];
 const PLATEAU: f64 = 3.0;
 
 /// A spectrum that has fallen to this fraction of the tolerance is cut there: even a plateau would stay within it.
-const SPENT: f64 = 3e-3;
+const CUTOFF_RATIO: f64 = 3e-3;
 
 /// A harmonic below this fraction of ψ is rounding noise.
 const NEGLIGIBLE: f64 = 1e-8;
 
-const LEAST_HARMONICS: usize = 4;
-const LEAST_DEGREE: usize = 16;
+const MIN_HARMONICS: usize = 4;
+const MIN_DEGREE: usize = 16;
 
 /// The tails asked of the fields and of their gradients.
 #[derive(Clone, Copy, Debug)]
@@ -78,8 +78,8 @@ impl TailEnvelope {
         let rate = (self.values[clean / 2] / self.values[clean].max(tail)).ln() / (clean - clean / 2) as f64;
         let further = (tail / tolerance).ln() / rate * if tail > tolerance { self.flattening } else { 1.0 };
         // A plateau of rounding says nothing, so a spectrum that is long past the tolerance is cut there.
-        let spent = self.values.iter().position(|&value| value <= SPENT * tolerance);
-        let spent = spent.map_or(MOST_GROWTH * end as f64, |i| i as f64);
+        let spent = self.values.iter().position(|&value| value <= CUTOFF_RATIO * tolerance);
+        let spent = spent.map_or(MAX_GROWTH * end as f64, |i| i as f64);
         let start = (end as f64 + further).min(spent).max(1.0).ceil();
         let count = start + (start / (WINDOW - 1) as f64).max(self.least as f64);
         self.modes.first as f64 + (count - 1.0) * self.modes.step as f64
@@ -152,10 +152,10 @@ impl Spectra {
 impl Grid {
     /// The least grid of this symmetry that holds the given harmonic and degree, and whose transforms are fast.
     pub fn holding(self, [harmonic, degree]: [f64; 2]) -> Self {
-        let harmonics = ((harmonic + 1.0).ceil() as usize).next_multiple_of(2).max(LEAST_HARMONICS);
+        let harmonics = ((harmonic + 1.0).ceil() as usize).next_multiple_of(2).max(MIN_HARMONICS);
         let harmonics = if self.is_single() { self.harmonics } else { harmonics };
         // In z both the nodes and the 3/2 grid are transformed, so the degree itself is kept smooth.
-        let degree = 2 * fast_size(((degree / 2.0).ceil() as usize).max(LEAST_DEGREE / 2));
+        let degree = 2 * fast_size(((degree / 2.0).ceil() as usize).max(MIN_DEGREE / 2));
         Self { harmonics, degree, ..self }
     }
 }
