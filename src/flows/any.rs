@@ -6,7 +6,7 @@ use crate::flows::summary::{Family, Summary};
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::report::facts::Underresolution;
-use crate::report::fault::{Estimate, Fault};
+use crate::report::fault::{Fault, UnresolvedFlow};
 use std::sync::Arc;
 
 #[derive(Clone, Debug)]
@@ -62,8 +62,8 @@ impl Description {
 
 impl AnySolution {
     /// The flow in a [`Fault::Unresolved`].
-    pub fn of_estimate(estimate: Estimate) -> Option<Self> {
-        let planar = |estimate: Estimate| estimate.downcast().map(Arc::unwrap_or_clone).map(Self::Planar);
+    pub fn of_estimate(estimate: UnresolvedFlow) -> Option<Self> {
+        let planar = |estimate: UnresolvedFlow| estimate.downcast().map(Arc::unwrap_or_clone).map(Self::Planar);
         estimate.downcast().map(Arc::unwrap_or_clone).or_else(planar).ok()
     }
 

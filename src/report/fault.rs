@@ -12,7 +12,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 /// An under-resolved flow, whose type this layer does not know.
-pub type Estimate = std::sync::Arc<dyn std::any::Any + Send + Sync>;
+pub type UnresolvedFlow = std::sync::Arc<dyn std::any::Any + Send + Sync>;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Fault {
@@ -99,7 +99,7 @@ pub enum Fault {
     #[error("{what} {}", did_not_end(obstacle))]
     Unfinished { what: &'static str, obstacle: Obstacle },
     #[error("not resolved: {0}")]
-    Unresolved(Box<Underresolution>, Estimate),
+    Unresolved(Box<Underresolution>, UnresolvedFlow),
     #[error("not converged: {name} = {value} is too close to the onset to distinguish the flow from rest")]
     TooNearOnset { name: &'static str, value: f64 },
     #[error("{file} has Nu = {stored}, where this branch has {found}: an earlier release stored another flow there")]
