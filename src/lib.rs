@@ -47,6 +47,7 @@ pub mod theory {
     #[cfg(test)]
     mod tests;
     pub(crate) mod weak;
+    pub(crate) mod weak_mode;
 
     pub use crate::api::request::{ceiling, predict};
     pub use catalogue::Theory;
@@ -81,7 +82,7 @@ pub use flows::summary::{Progress, Summary};
 pub use import::conventions::Faces;
 pub use problem::geometry::Geometry;
 pub use problem::parameters::{Mode, Strength, Width};
-pub use problem::physics::{Problem, Walls};
+pub use problem::physics::{Heating, Problem, Thermal, Walls};
 pub use problem::request::Request;
 pub use problem::symmetry::Symmetry;
 pub use run::folder::RunState;

@@ -33,10 +33,14 @@ impl Atlas {
     fn series(&self) -> Result<Vec<AtlasSeries>, Fault> {
         let problems = match (self.problem.constraint, self.problem.walls) {
             (None, None) => Problem::ALL.into(),
-            (None, Some(walls)) => vec![Problem::Enstrophy(walls)],
+            (None, Some([bottom, top])) => vec![Problem::STRESS_FREE.with_walls(bottom, top)],
             (Some(Constraint::Enstrophy), None) => vec![Problem::STRESS_FREE, Problem::NO_SLIP],
             _ => vec![self.problem.resolve(None)?],
         };
+        if let Some(other) = problems.iter().find(|problem| !problem.is_standard()) {
+            let template = "an atlas has only the three standard layers, not {}: use `search()` for that one";
+            return Err(Fault::invalid_about(other, template));
+        }
         let kinds = || Geometry::ALL.into_iter().filter(|kind| self.kinds.is_empty() || self.kinds.contains(kind));
         let series = |(problem, geometry)| {
             let usual = spread(&default_range(problem, geometry), self.per_decade).take(MAX_SEARCHES + 1);

@@ -11,6 +11,7 @@ use crate::run::folder::remove_flow;
 use crate::run::output::Output;
 use crate::run::runner::Runner;
 use crate::store::h5::Attributes;
+use crate::store::migration;
 use crate::store::profile;
 use crate::store::record::{self, named};
 use crate::sweep::plan::BranchSpec;
@@ -32,7 +33,10 @@ pub fn ceiling_values(problem: Problem, ceiling: &Ceiling) -> Attributes {
     let roll = || exact::predict(1, Width::Optimal, Strength::Pe(ceiling.pe)).nu_minus_one;
     let is_attained =
         problem.has_exact_roll() && ceiling.wavenumbers.len() == 1 && attains(roll(), ceiling.ceiling_minus_one);
-    named(ceiling).into_iter().chain([("attained".into(), is_attained.into())]).collect()
+    let coolest = problem
+        .is_heated_within()
+        .then(|| ("mean_temperature".into(), (problem.mean_at_rest() / ceiling.ceiling).into()));
+    named(ceiling).into_iter().chain([("attained".into(), is_attained.into())]).chain(coolest).collect()
 }
 
 impl Ceilings {
@@ -103,7 +107,7 @@ impl CeilingFolder<'_> {
         let (table, files) = (self.path.join(TABLE), Vec::from_iter(strengths.iter().map(|&own| self.file(own))));
         let clear = || files.iter().chain([&table]).try_for_each(|file| remove_flow(file));
         let names = Vec::from_iter(strengths.iter().copied().map(BranchSpec::file_name));
-        let work = ("ceiling", json!([record::of_problem(problem), names]));
+        let work = ("ceiling", json!([migration::signed(record::of_problem(problem)), names]));
         let (claim, known) = runner.claim(self.path, work, || self.admit(), output.may_replace().then_some(&clear))?;
         let (mut known, mut ceilings) = (known.into_iter(), Vec::new());
         for (&strength, file) in strengths.iter().zip(&files) {

@@ -4,7 +4,7 @@
 
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::{Constraint, Problem, Walls};
+use crate::problem::physics::{Constraint, Heating, Problem, Thermal, Walls};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
@@ -14,29 +14,34 @@ use std::ops::RangeInclusive;
 #[derive(Clone, Copy, Default)]
 pub struct ProblemChoice {
     pub constraint: Option<Constraint>,
-    pub walls: Option<Walls>,
+    pub walls: Option<[Walls; 2]>,
+    pub thermal: Option<[Thermal; 2]>,
+    pub heating: Option<Heating>,
 }
 
 impl From<Problem> for ProblemChoice {
-    fn from(problem: Problem) -> Self {
-        Self { constraint: Some(problem.constraint), walls: problem.walls() }
+    fn from(problem @ Problem { constraint, walls, thermal, heating }: Problem) -> Self {
+        let walls = problem.walls_name().map(|_| walls);
+        Self { constraint: Some(constraint), walls, thermal: Some(thermal), heating: Some(heating) }
     }
 }
 
 impl ProblemChoice {
     /// The chosen problem, completed from the `stored` one.
     pub fn resolve(self, stored: Option<Problem>) -> Result<Problem, Fault> {
-        let stored = stored.map(Self::from).unwrap_or_default();
-        match (self.constraint.or(stored.constraint), self.walls) {
-            (None, _) => Err(Fault::invalid("no problem was given: add `constraint=energy` or `constraint=enstrophy`")),
-            (Some(Constraint::Energy), Some(_)) => {
-                Err(Fault::invalid("`walls` applies to enstrophy only: leave it out for energy"))
+        let missing = || Fault::invalid("no problem was given: add `constraint=energy` or `constraint=enstrophy`");
+        let constraint = self.constraint.or(stored.map(|stored| stored.constraint)).ok_or_else(missing)?;
+        let base = stored.unwrap_or(Problem::STRESS_FREE);
+        let walls = match (constraint, self.walls) {
+            (Constraint::Energy, Some(_)) => {
+                return Err(Fault::invalid("`walls` applies to enstrophy only: leave it out for energy"));
             }
-            (Some(Constraint::Energy), None) => Ok(Problem::Energy),
-            (Some(Constraint::Enstrophy), walls) => {
-                Ok(Problem::Enstrophy(walls.or(stored.walls).unwrap_or(Walls::StressFree)))
-            }
-        }
+            (Constraint::Energy, None) => Problem::Energy.walls,
+            (Constraint::Enstrophy, walls) => walls.unwrap_or(base.walls),
+        };
+        let (thermal, heating) = (self.thermal.unwrap_or(base.thermal), self.heating.unwrap_or(base.heating));
+        let problem = Problem { constraint, walls, thermal, heating };
+        problem.check().map(|()| problem)
     }
 }
 

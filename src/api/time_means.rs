@@ -28,10 +28,14 @@ pub struct TimeMeans {
     pub pe: f64,
     /// Its statistical error.
     pub pe_error: Option<f64>,
-    /// The time mean of 1 + ⟨wT⟩, if the arrays have a temperature. It has no bracket.
+    /// The Nu of the time means, if the arrays have a temperature. It has no bracket.
     pub nu_simulated: Option<f64>,
     /// Its statistical error, which allows for correlated snapshots.
     pub nu_simulated_error: Option<f64>,
+    /// Under internal heating: the mean temperature, with the source and the depth as the units.
+    pub mean_temperature: Option<f64>,
+    /// Likewise: the share of the heat that leaves through the lower wall.
+    pub bottom_fraction: Option<f64>,
     /// About the relative amount by which the flow that was sampled may differ from the one that was averaged.
     pub largest_change: f64,
     /// The Nu that no flow of this Pe exceeds, unless that could not be computed.
@@ -128,12 +132,15 @@ impl Evaluate {
                 }));
             }
         }
+        let internal = means.balance.as_ref().filter(|_| problem.is_heated_within());
         Ok(TimeMeans {
             snapshots: means.times.len() - means.transient,
             pe,
             pe_error: means.pe_square.error.map(|error| 0.5 * error / pe),
             nu_simulated: nu.map(|nu| nu.mean),
             nu_simulated_error: nu.and_then(|nu| nu.error),
+            mean_temperature: internal.map(|(_, own)| problem.mean_at_rest() / own.nu.mean),
+            bottom_fraction: internal.map(|(_, own)| problem.bottom_fraction(own.upward_flux)),
             largest_change: means.changes.largest(),
             ceiling: ceiling.map(|[ceiling, _]| ceiling),
             best_known,

@@ -19,6 +19,7 @@ struct ShippedEntry {
 /// first Pe of the table the roll attains the ceiling, as it does below. None beyond the last 3D flow, where the other kinds
 /// would understate it.
 pub fn share_of_ceiling(problem: Problem, pe: f64) -> Option<f64> {
+    problem.is_standard().then_some(())?;
     let entries = csv::Reader::from_reader(ATLAS.as_bytes()).into_deserialize::<ShippedEntry>().flatten();
     let entries = Vec::from_iter(entries.filter(|entry| entry.problem == name_of(problem)));
     let of_kind = |kind: &str| {

@@ -38,8 +38,8 @@ pub struct AtlasSeries {
 }
 
 /// A problem's name in tables and folders.
-pub fn name_of(problem: Problem) -> &'static str {
-    problem.walls_name().unwrap_or(problem.constraint_name())
+pub fn name_of(problem: Problem) -> String {
+    problem.walls_name().unwrap_or(problem.constraint_name().into())
 }
 
 /// The name of the file for a Pe.

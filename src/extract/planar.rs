@@ -3,7 +3,7 @@
 use crate::extract::synthesis::{PHI, Synthesis, THETA, U, V_OR_PSI, VERTICAL, waves};
 use crate::flows::planar::state::flow::Flow;
 use crate::spectral::sample::chebyshev_at;
-use crate::spectral::space::{Space, Wave, differentiate};
+use crate::spectral::space::{Space, Wave, differentiate, split};
 use faer::{Mat, MatRef};
 
 /// A field as `[x, z]`.
@@ -14,7 +14,9 @@ fn section(space: Space, coefficients: &[f64], k: f64, [x, _, heights]: [&[f64];
 }
 
 pub fn add_terms(flow: &Flow, sum: &mut Synthesis) {
-    let ([of_psi, of_xi, of_eta], [psi, xi, eta]) = (flow.grid.spaces(), flow.fields());
+    let spaces @ [of_psi, of_xi, of_eta] = flow.grid.spaces();
+    let coefficients = flow.problem.with_eta(&spaces, &flow.coefficients);
+    let [psi, xi, eta] = split(&spaces, &coefficients);
     let (mut u, mut w) = (psi.to_vec(), psi.to_vec());
     let sign = if of_psi.wave == Wave::Sine { -1.0 } else { 1.0 };
     for (index, (u, w)) in u.chunks_mut(of_psi.z.count).zip(w.chunks_mut(of_psi.z.count)).enumerate() {

@@ -79,7 +79,8 @@ fn cell_of(header: &Header) -> Option<StoredCell> {
     let has_sizes = [nx, ny.or(nt).unwrap_or(2), nz].iter().all(|count| (2..=MAX_POINTS).contains(count));
     let has_periods = periods.iter().all(|period| period.is_normal() && *period > 0.0);
     // A disturbance has no Nu, and may be as thin as its grid allows.
-    let nu = Some(header.number("nu")).filter(|&nu| nu >= 1.0).unwrap_or((nz as f64 / 10.0).powi(2).max(1.0));
+    let thinning = record::problem(&header.attributes).ok()?.thinning(header.number("nu") - 1.0);
+    let nu = Some(thinning).filter(|&nu| nu >= 1.0).unwrap_or((nz as f64 / 10.0).powi(2).max(1.0));
     (has_sizes && has_periods).then_some(StoredCell { periods, points, nu })
 }
 
@@ -132,7 +133,7 @@ pub fn extract(
         runner.warn("the extract will take {}: fewer `points` make it smaller", gibibytes(bytes));
     }
     let source = SeriesSource::open(stored, &header, cell)?;
-    let conduction = f64::from(stored.kind() != kind::DISTURBANCE);
+    let layer = Some(stored.read(|_, record| record::problem(record))?).filter(|_| stored.kind() != kind::DISTURBANCE);
 
     // What has ended the writing, if it was not the new file's fault.
     let interruption = Cell::new(None);
@@ -149,7 +150,7 @@ pub fn extract(
             runner.stop.check().map_err(interrupt)?;
             let mut sum = Synthesis::new([x, across, heights]);
             source.add_terms(&mut sum).map_err(|error| interrupt(damaged(error.to_string())))?;
-            for (height, plane) in (first..).zip(sum.planes(conduction)) {
+            for (height, plane) in (first..).zip(sum.planes(layer)) {
                 if !plane.iter().flatten().all(|value| value.is_finite()) {
                     return Err(interrupt(damaged("its fields are not finite".into())));
                 }

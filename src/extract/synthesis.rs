@@ -1,6 +1,7 @@
 //! The sum of a flow's separable terms on a box: each is a function of y or the time, times a function of x and z.
 
 use crate::flows::ascent::fields::Plane;
+use crate::problem::physics::Problem;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
@@ -74,14 +75,15 @@ impl<'a> Synthesis<'a> {
         sections.clear();
     }
 
-    /// The sums at each height. The temperature is θ plus `conduction` times the conduction profile.
-    pub fn planes(mut self, conduction: f64) -> impl Iterator<Item = Plane> {
+    /// The sums at each height. The temperature is θ plus the conduction profile of `layer`, if one is given.
+    pub fn planes(mut self, layer: Option<Problem>) -> impl Iterator<Item = Plane> {
         (0..SUMMED).for_each(|field| self.flush(field));
         let [x, across, heights] = self.axes;
         let size = x.len() * across.len();
         heights.iter().enumerate().map(move |(height, z)| {
             let [u, v, w, theta, phi] = self.fields.each_ref().map(|field| field[height * size..][..size].to_vec());
-            let temperature = theta.iter().map(|theta| conduction * (1.0 - z) + theta).collect();
+            let at_rest = layer.map_or(0.0, |problem| problem.conductive_temperature(*z));
+            let temperature = theta.iter().map(|theta| at_rest + theta).collect();
             [u, v, w, theta, phi, temperature]
         })
     }

@@ -15,11 +15,11 @@ pub struct Fields {
     pub z: Vec<f64>,
     /// The stream function of a two-dimensional flow: u = ψ_z and w = −ψₓ.
     pub psi: Vec<f64>,
-    /// The temperature less the conduction profile 1 − z.
+    /// The temperature less the conduction profile.
     pub theta: Vec<f64>,
     /// The adjoint of θ.
     pub phi: Vec<f64>,
-    /// 1 − z + θ.
+    /// θ plus that profile, which is 1 − z where the walls do the heating.
     pub temperature: Vec<f64>,
     /// The velocity along x.
     pub u: Vec<f64>,

@@ -1,7 +1,9 @@
 //! The numbers of an answer, of any kind of flow.
 
 use crate::problem::parameters::{Strength, Width};
+use crate::problem::physics::Problem;
 use crate::report::facts::Points;
+use crate::report::numbers::undefined;
 use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +23,8 @@ pub struct Summary {
     pub nu_upper: f64,
     /// The multiplier: dNu/dPe = μ Pe.
     pub mu: f64,
-    /// Pe²/(Nu − 1).
+    /// Pe²/(Nu − 1). NaN under internal heating.
+    #[serde(default = "undefined")]
     pub ra: f64,
     /// d ln(Nu − 1)/d ln Pe along the branch.
     pub exponent: f64,
@@ -52,21 +55,35 @@ pub struct Summary {
     pub time_period: Option<f64>,
     /// Its points over that period.
     pub nt: Option<usize>,
+    /// Under internal heating: the mean temperature, with the source and the depth as the units.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_temperature: Option<f64>,
+    /// Likewise: the share of the heat that leaves through the lower wall.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bottom_fraction: Option<f64>,
 }
 
 impl Summary {
     /// From the two bounds on Nu − 1, and half the periods in x and in y or time. It has no residual and no tail yet.
-    pub(crate) fn of_bracket(pe: f64, [lower, upper]: [f64; 2], mu: f64, halves: [f64; 2], points: Points) -> Self {
-        let nu_minus_one = 0.5 * (lower + upper);
+    pub(crate) fn of_bracket(
+        problem: Problem,
+        pe: f64,
+        [lower, upper]: [f64; 2],
+        mu: f64,
+        halves: [f64; 2],
+        points: Points,
+    ) -> Self {
         // The sums have some millions of terms.
         let rounding = 1e-13 * upper;
-        let [gamma, across] = halves;
+        let [lower, nu_minus_one, upper] =
+            [lower - rounding, 0.5 * (lower + upper), upper + rounding].map(|own| problem.nu_minus_one_at(own));
+        let ([gamma, across], mu) = (halves, mu * problem.sensitivity(nu_minus_one));
         Self {
             pe,
             gamma,
             nu: 1.0 + nu_minus_one,
-            nu_lower: (1.0 + (lower - rounding)).next_down().max(1.0),
-            nu_upper: (1.0 + (upper + rounding)).next_up(),
+            nu_lower: (1.0 + lower).next_down().max(1.0),
+            nu_upper: (1.0 + upper).next_up(),
             mu,
             ra: pe * pe / nu_minus_one,
             exponent: mu * pe * pe / nu_minus_one,
@@ -83,7 +100,18 @@ impl Summary {
             ny: points.ny,
             time_period: points.nt.map(|_| 2.0 * across),
             nt: points.nt,
+            mean_temperature: None,
+            bottom_fraction: None,
         }
+    }
+
+    /// Adds what internal heating defines, and removes Ra. `flux` computes ⟨wT⟩.
+    pub(crate) fn in_layer(self, problem: Problem, flux: impl FnOnce() -> f64) -> Self {
+        if !problem.is_heated_within() {
+            return self;
+        }
+        let bottom_fraction = Some(problem.bottom_fraction(flux()));
+        Self { ra: f64::NAN, mean_temperature: Some(problem.mean_at_rest() / self.nu), bottom_fraction, ..self }
     }
 
     pub(crate) fn points(&self) -> Points {

@@ -14,7 +14,6 @@ use crate::report::numbers::fingerprint;
 use crate::runtime::cores;
 use crate::runtime::team::Team;
 use crate::spectral::general::heights::combine_rows;
-use crate::spectral::general::poisson::expand;
 use crate::spectral::general::series::{Harmonics, Series, extent};
 use crate::spectral::legendre::{at_heights, derivative, means};
 use crate::spectral::space::Wave;
@@ -94,7 +93,7 @@ impl Evaluation {
 
     /// The velocity and ξ, moved to these phases and cut to one size.
     fn moved(&self, phases: [f64; 2]) -> (Velocity, Series) {
-        let xi = expand(&self.temperatures.xi);
+        let xi = self.request.problem.thermal_basis().expand(&self.temperatures.xi);
         let [of_flow, of_xi] = [extent(&self.velocity.components, TRUNCATION), extent([&xi], TRUNCATION)];
         let [in_x, across, rows] = [0, 1, 2].map(|axis| of_flow[axis].max(of_xi[axis]));
         let cut = |series: &Series| series.resized(Harmonics([in_x, across]), rows).shifted(phases);
@@ -122,7 +121,7 @@ impl Evaluation {
             [_, true] => Midplane::Odd,
             _ => Midplane::Free,
         };
-        let symmetry = planar::Parities { alternating, midplane, axis };
+        let symmetry = planar::Parities { alternating, axis, ..planar::Parities::new(self.request.problem, midplane) };
         let [harmonics, degree] = [in_x.len().max(4), degrees.len().max(16)].map(|size| size.next_multiple_of(2));
         let grid = planar::Grid { symmetry, harmonics, degree };
         let mut flow = PlanarFlow::at_rest(self.request.problem, grid, 1.0, velocity.cell.k[0]);
@@ -141,6 +140,7 @@ impl Evaluation {
                 column.iter_mut().zip(space.z.iter()).for_each(|(value, j)| *value = all[j]);
             }
         }
+        flow.add_rest(1.0);
         flow.meet_walls();
         self.start(flow, kept)
     }

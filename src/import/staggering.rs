@@ -81,7 +81,7 @@ impl Samples {
 
     /// The mean square over both walls of the slip that a second-order scheme sees: the average of the first cell and of
     /// its mirror image in the wall, to which a cubic extrapolates. The true slip of its solution is of second order.
-    pub fn discrete_slip_square(&self, walls: [f64; 2]) -> f64 {
+    pub fn discrete_slip_squares(&self, walls: [f64; 2]) -> [f64; 2] {
         let at_wall = |field: &SampledField, end: usize| {
             let z = &field.axes[Z];
             let nearest = [0, 1, 2, 3].map(|at| if end == 0 { at } else { z.len() - 1 - at });
@@ -94,7 +94,7 @@ impl Samples {
             }
             sum.fold(0.0, |squares, value| squares + 0.25 * value * value) / sum.len() as f64
         };
-        self.velocity.iter().rev().skip(1).map(|field| 0.5 * (at_wall(field, 0) + at_wall(field, 1))).sum()
+        [0, 1].map(|end| self.velocity.iter().rev().skip(1).map(|field| at_wall(field, end)).sum())
     }
 
     /// Whether w has other heights than u.

@@ -36,11 +36,15 @@ impl Job {
         self
     }
 
-    /// Sets `constraint` and `walls`.
+    /// Sets `constraint`, `walls`, `thermal` and `heating`.
     pub fn problem(mut self, problem: Problem) -> Self {
-        self.named.retain(|(name, _)| name != "walls");
-        let job = self.set("constraint", problem.constraint_name());
-        problem.walls_name().into_iter().fold(job, |job, walls| job.set("walls", walls))
+        self.named.retain(|(name, _)| !["walls", "thermal", "heating"].contains(&name.as_str()));
+        // An atlas has no option `thermal`, and needs none for a standard layer.
+        let is_named = self.operation != Operation::Atlas || !problem.is_standard();
+        let heat = [("thermal", problem.thermal_name()), ("heating", problem.heating_name().into())];
+        let named =
+            problem.walls_name().map(|walls| ("walls", walls)).into_iter().chain(heat.into_iter().filter(|_| is_named));
+        named.fold(self.set("constraint", problem.constraint_name()), |job, (name, value)| job.set(name, value))
     }
 
     /// The file or the folder that the operation reads.

@@ -28,7 +28,7 @@ fn quote_bare(line: &str) -> Option<String> {
     let value = listed.map_or(value.to_string(), |items| items.trim().trim_end_matches(',').replace(['"', '\''], ""));
     // A bare comma may be a decimal one.
     let is_plain =
-        |c: char| c.is_ascii_alphanumeric() || "+-._:/".contains(c) || (listed.is_some() && ", ".contains(c));
+        |c: char| c.is_ascii_alphanumeric() || "+-._:/=".contains(c) || (listed.is_some() && ", ".contains(c));
     (!value.is_empty() && value.chars().all(is_plain)).then(|| format!("{key}= \"{value}\""))
 }
 

@@ -6,8 +6,9 @@ use crate::import::conventions::{Faces, axis_order};
 use crate::import::true_points::TruePoints;
 use crate::job::values::{Given, choice, ladder, named_array, range, selected_index};
 use crate::problem::geometry::Geometry;
+use crate::problem::names::{HEATINGS, parse_thermal, parse_walls};
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::{Constraint, Walls};
+use crate::problem::physics::Constraint;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::parse::parse_number;
@@ -126,9 +127,14 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Solve Search Sweep Ceiling Evaluate Theory Atlas] "constraint" "energy|enstrophy" "The norm of the velocity that Pe measures: its root \
             mean square (energy), or that of its gradient (enstrophy)"
             => it.problem.constraint = given.choice(&[("energy", Constraint::Energy), ("enstrophy", Constraint::Enstrophy)])?;
-        [Solve Search Sweep Ceiling Evaluate Theory Atlas] "walls" "stress-free|no-slip" "The velocity boundary condition, for enstrophy \
-            [default: stress-free, and in an atlas both]"
-            => it.problem.walls = given.choice(&[("stress-free", Walls::StressFree), ("no-slip", Walls::NoSlip), ("free-slip", Walls::StressFree)])?;
+        [Solve Search Sweep Ceiling Evaluate Theory] "walls" "CONDITION" "The velocity boundary condition, for enstrophy: stress-free, no-slip \
+            or slip=LENGTH, or two of them as BOTTOM/TOP [default: stress-free]" => it.problem.walls = given.parsed(parse_walls)?;
+        [Atlas] "walls" "stress-free|no-slip" "The velocity boundary condition, for enstrophy [default: both]"
+            => it.problem.walls = given.parsed(parse_walls)?;
+        [Solve Search Sweep Ceiling Evaluate Theory] "thermal" "CONDITION" "The thermal boundary condition: isothermal, fixed-flux (or \
+            insulating) or biot=NUMBER, or two of them as BOTTOM/TOP [default: isothermal]" => it.problem.thermal = given.parsed(parse_thermal)?;
+        [Solve Search Sweep Ceiling Evaluate Theory] "heating" "walls|internal" "Where the heat comes from: a hot lower wall, or a uniform \
+            source [default: walls]" => it.problem.heating = given.choice(&HEATINGS)?;
         [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strength = given.parsed(parse_number)?.map(Strength::Pe);
         [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Ra);
         [Solve Theory] "mu" "MU" "The Lagrange multiplier μ = (dNu/dPe)/Pe, instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Mu);
@@ -221,7 +227,8 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Evaluate] "series" "" "Give the time means of a simulation: its Pe, and its own Nu if it has a temperature. No heat equation is solved"
             => given.flag()?;
         [Evaluate] "since" "T" "Begin the means at this time, in the file's units [default: after the initial transient]" => it.since = given.parsed(parse_number)?;
-        [Evaluate] "temperature-difference" "DT" "The temperature of the lower wall less that of the upper one [default: as in the file]"
+        [Evaluate] "temperature-difference" "DT" "The temperature of the lower wall less that of the upper one, or with \
+            internal heating the source times the depth squared over the diffusivity [default: as in the file]"
             => it.temperature_difference = given.parsed(parse_number)?;
     }
     "Second-order test" {

@@ -6,8 +6,9 @@ use crate::api::specifications::{
 use crate::import::variables::Variable;
 use crate::job::file::{self, on_line};
 use crate::job::options::{EXCLUSIVE, NamedOption, Operation, PREREQUISITES, Specification};
-use crate::job::values::{Given, letters};
+use crate::job::values::Given;
 use crate::report::fault::Fault;
+use crate::report::parse::letters;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 

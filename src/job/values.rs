@@ -6,7 +6,7 @@ use crate::import::names::Names;
 use crate::problem::parameters::{Strength, Width};
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
-use crate::report::parse::parse_number;
+use crate::report::parse::{letters, parse_number};
 use crate::runtime::stop::parse_duration;
 use crate::search::starts::check_ladder;
 use std::ffi::OsStr;
@@ -33,11 +33,6 @@ pub fn range(text: &str) -> Result<RangeInclusive<f64>, Fault> {
     let (first, last) = text.split_once(':').unwrap_or((text, text));
     let [first, last] = [parse_number(first)?, parse_number(last)?];
     Ok(first.min(last)..=first.max(last))
-}
-
-/// Normalises a name for comparison, by removing letter case and separators.
-pub fn letters(name: &str) -> String {
-    name.to_lowercase().replace(['-', '_', ' '], "")
 }
 
 /// One of `names`, in any letter case and with any separator between its words.

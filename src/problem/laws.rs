@@ -2,7 +2,7 @@
 //!
 //! No result rests on a fitted law. The laws choose starts, grids and steps, and forecast sizes.
 
-use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
+use crate::problem::physics::Problem;
 
 /// The layers whose optimal rolls are known beyond the weak flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -153,14 +153,39 @@ const NO_SLIP: Laws = Laws {
     ..STRESS_FREE
 };
 
+/// The laws of another layer, from those of the standard one that is most like it. They promise nothing: there is no
+/// closed form, and no Pe from which better flows are known.
+const fn borrowed(laws: Laws) -> Laws {
+    let roll = RollLaws { branching_from: f64::INFINITY, spatial_from: f64::INFINITY, ..laws.roll };
+    Laws { known_roll: None, roll, last_ceiling: (1e9, |_| 1e13), ..laws }
+}
+
+const OTHER_STRESS_FREE: Laws = borrowed(STRESS_FREE);
+const OTHER_NO_SLIP: Laws = borrowed(NO_SLIP);
+/// Its rolls have many harmonics, and past the last profile no maximum principle takes over.
+const OTHER_ENERGY: Laws = Laws {
+    roll: RollLaws { modes: [4.4, 17.0], growth: [0.5, 0.5], ..borrowed(ENERGY).roll },
+    last_ceiling: (ENERGY.last_profile, |_| 4e3),
+    ..borrowed(ENERGY)
+};
+
 impl Problem {
-    pub(crate) fn laws(self) -> &'static Laws {
-        let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (self.wall(), self.heating);
-        match velocity {
-            VelocityCondition::Inviscid => &ENERGY,
-            VelocityCondition::StressFree => &STRESS_FREE,
-            VelocityCondition::NoSlip => &NO_SLIP,
+    /// The standard layer whose flows are most like this one's.
+    pub(crate) fn nearest_standard(self) -> Self {
+        match (self.is_viscous(), self.is_clamped()) {
+            (false, _) => Self::Energy,
+            (true, [true, true]) => Self::NO_SLIP,
+            (true, _) => Self::STRESS_FREE,
         }
+    }
+
+    pub(crate) fn laws(self) -> &'static Laws {
+        let [standard, other] = match (self.is_viscous(), self.is_clamped()) {
+            (false, _) => [&ENERGY, &OTHER_ENERGY],
+            (true, [true, true]) => [&NO_SLIP, &OTHER_NO_SLIP],
+            (true, _) => [&STRESS_FREE, &OTHER_STRESS_FREE],
+        };
+        if self.is_standard() { standard } else { other }
     }
 
     /// Whether its roll is known exactly, and so has a single harmonic in x.

@@ -1,17 +1,57 @@
 //! The layer: what Pe measures, the conditions on each wall, and where the heat comes from.
 //!
-//! Other code asks a [`Problem`] for these facts, and matches them without a wildcard where it imposes them.
+//! The solvers see a wall as two weights, in the norm of the velocity and in the form of diffusion:
+//!
+//! ```text
+//! A(u) = ⟨|∇u|²⟩ + Σ ⟨|u|²⟩_wall/ℓ        D(ξ) = ⟨|∇ξ|²⟩ + Σ Bi ⟨ξ²⟩_wall
+//! ```
+//!
+//! An infinite weight makes the field vanish on that wall. Every pair of values lists the lower wall first.
 
-use std::fmt;
+use crate::problem::parameters::within;
+use crate::report::fault::Fault;
+use std::ops::RangeInclusive;
 
-/// What the fluid does at the walls, where Pe measures enstrophy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Beyond these a wall is as good as one of the two limits.
+const SLIP_LIMITS: RangeInclusive<f64> = 1e-9..=1e6;
+const BIOT_LIMITS: RangeInclusive<f64> = 1e-3..=1e9;
+
+/// What the fluid does at a wall, where Pe measures enstrophy.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Walls {
     /// ψ = ψ_zz = 0.
     StressFree,
     /// ψ = ψ_z = 0.
     NoSlip,
+    /// Navier's condition with this slip length, in units of the depth: u = ℓ ∂u/∂n.
+    Slip(f64),
+}
+
+/// The condition on the temperature at a wall.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Thermal {
+    /// A perfect conductor.
+    Isothermal,
+    /// The heat flux is uniform. Under internal heating it is zero.
+    FixedFlux,
+    /// An imperfect conductor with this Biot number: ∂θ/∂n = Bi θ, with n into the fluid.
+    Biot(f64),
+}
+
+// NaN is refused before any use.
+impl Eq for Walls {}
+impl Eq for Thermal {}
+
+/// Where the heat comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Heating {
+    /// The lower wall is hot, and the upper one cold.
+    Walls,
+    /// A uniform source of strength 1, with the surroundings at the temperature 0.
+    Internal,
 }
 
 /// The norm of the velocity that Pe is.
@@ -19,90 +59,147 @@ pub enum Walls {
 pub enum Constraint {
     /// Pe² = ⟨|u|²⟩.
     Energy,
-    /// Pe² = ⟨|∇u|²⟩.
+    /// Pe² = A(u).
     Enstrophy,
 }
 
-/// The condition on the velocity along a wall. Nothing flows through one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum VelocityCondition {
-    /// None, as the energy allows.
-    Inviscid,
-    StressFree,
-    NoSlip,
-}
-
-/// The condition on the temperature at a wall.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Thermal {
-    Isothermal,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Heating {
-    /// The lower wall is hot, and the upper one cold.
-    Walls,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Wall {
-    pub velocity: VelocityCondition,
-    pub thermal: Thermal,
-}
-
 /// A layer of fluid between two walls, with the norm of its velocity that Pe measures.
+///
+/// ```
+/// use wall2wall::{Heating, Problem, Thermal, Walls};
+///
+/// let layer = Problem::NO_SLIP.with_walls(Walls::NoSlip, Walls::Slip(0.1));
+/// let layer = layer.with_thermal(Thermal::FixedFlux, Thermal::Isothermal).with_heating(Heating::Internal);
+/// assert_eq!(layer.to_string(), "fixed enstrophy, no-slip/slip=0.1 walls, fixed-flux/isothermal, internal heating");
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Problem {
     pub(crate) constraint: Constraint,
-    /// The lower one and the upper one.
-    sides: [Wall; 2],
+    /// At fixed energy the fluid slides freely, which is recorded as stress-free.
+    pub(crate) walls: [Walls; 2],
+    pub(crate) thermal: [Thermal; 2],
     pub(crate) heating: Heating,
 }
 
 #[expect(non_upper_case_globals, non_snake_case, reason = "the manual names the problems like the variants of an enum")]
 impl Problem {
     /// Fixed energy, Pe² = ⟨|u|²⟩, between isothermal walls.
-    pub const Energy: Self = Self::between(Constraint::Energy, VelocityCondition::Inviscid);
+    pub const Energy: Self = Self { constraint: Constraint::Energy, ..Self::STRESS_FREE };
     /// Fixed enstrophy between stress-free walls.
     pub const STRESS_FREE: Self = Self::Enstrophy(Walls::StressFree);
     /// Fixed enstrophy between no-slip walls.
     pub const NO_SLIP: Self = Self::Enstrophy(Walls::NoSlip);
+    /// The standard layers.
     pub(crate) const ALL: [Self; 3] = [Self::Energy, Self::STRESS_FREE, Self::NO_SLIP];
 
     /// Fixed enstrophy, Pe² = ⟨|∇u|²⟩, between isothermal walls.
     pub const fn Enstrophy(walls: Walls) -> Self {
-        let velocity = match walls {
-            Walls::StressFree => VelocityCondition::StressFree,
-            Walls::NoSlip => VelocityCondition::NoSlip,
-        };
-        Self::between(Constraint::Enstrophy, velocity)
-    }
-
-    const fn between(constraint: Constraint, velocity: VelocityCondition) -> Self {
-        Self { constraint, sides: [Wall { velocity, thermal: Thermal::Isothermal }; 2], heating: Heating::Walls }
-    }
-
-    /// The conditions that both walls have. Whatever asks for them relies on the symmetry about the midplane.
-    pub(crate) fn wall(self) -> Wall {
-        self.sides[0]
-    }
-
-    /// Whether the basis must make the whole velocity vanish on the walls. Every other condition is a natural one.
-    pub(crate) fn is_clamped(self) -> bool {
-        match self.wall().velocity {
-            VelocityCondition::NoSlip => true,
-            VelocityCondition::Inviscid | VelocityCondition::StressFree => false,
+        Self {
+            constraint: Constraint::Enstrophy,
+            walls: [walls; 2],
+            thermal: [Thermal::Isothermal; 2],
+            heating: Heating::Walls,
         }
+    }
+
+    /// With these conditions on the velocity. They apply to fixed enstrophy only.
+    #[must_use]
+    pub const fn with_walls(self, bottom: Walls, top: Walls) -> Self {
+        Self { walls: [bottom, top], ..self }
+    }
+
+    /// With these conditions on the temperature.
+    #[must_use]
+    pub const fn with_thermal(self, bottom: Thermal, top: Thermal) -> Self {
+        Self { thermal: [bottom, top], ..self }
+    }
+
+    /// With this source of heat.
+    #[must_use]
+    pub const fn with_heating(self, heating: Heating) -> Self {
+        Self { heating, ..self }
+    }
+
+    /// Checks that the problem is well posed, and its numbers in range.
+    pub(crate) fn check(self) -> Result<(), Fault> {
+        self.walls.iter().try_for_each(|wall| wall.check())?;
+        self.thermal.iter().try_for_each(|wall| wall.check())?;
+        if !self.is_viscous() && self.friction() != [0.0; 2] {
+            return Err(Fault::invalid("`walls` applies to enstrophy only: leave it out for energy"));
+        }
+        if self.is_heated_within() && self.has_fixed_fluxes() {
+            let cause = "with internal heating and no conducting wall the heat cannot leave";
+            return Err(Fault::invalid(format!(
+                "{cause}: give `thermal` an isothermal wall, or one with a Biot number"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The weights 1/ℓ of the walls in A.
+    pub(crate) fn friction(self) -> [f64; 2] {
+        self.walls.map(|wall| match wall {
+            Walls::StressFree => 0.0,
+            Walls::NoSlip => f64::INFINITY,
+            Walls::Slip(length) => 1.0 / length,
+        })
+    }
+
+    /// The weights Bi of the walls in D.
+    pub(crate) fn biot(self) -> [f64; 2] {
+        self.thermal.map(|wall| match wall {
+            Thermal::Isothermal => f64::INFINITY,
+            Thermal::FixedFlux => 0.0,
+            Thermal::Biot(number) => number,
+        })
+    }
+
+    /// The same for the mean over the horizontal and over time. Where the walls do the heating, Nu is measured by
+    /// their mean temperatures, which can therefore be held fixed.
+    pub(crate) fn biot_of_mean(self) -> [f64; 2] {
+        if self.is_heated_within() { self.biot() } else { [f64::INFINITY; 2] }
+    }
+
+    pub(crate) fn is_heated_within(self) -> bool {
+        match self.heating {
+            Heating::Walls => false,
+            Heating::Internal => true,
+        }
+    }
+
+    /// Whether neither wall conducts. The longest waves are then the first to carry heat.
+    pub(crate) fn has_fixed_fluxes(self) -> bool {
+        self.biot() == [0.0; 2]
+    }
+
+    /// Whether both walls are isothermal and do the heating, so that the temperature lies between theirs.
+    pub(crate) fn has_maximum_principle(self) -> bool {
+        !self.is_heated_within() && self.biot() == [f64::INFINITY; 2]
+    }
+
+    /// Whether the two walls are alike, so that flows can have a parity about the midplane.
+    pub(crate) fn is_symmetric(self) -> bool {
+        [self.friction(), self.biot()].iter().all(|[bottom, top]| bottom == top)
     }
 
     /// Whether a flow continues to its mirror image beyond each wall, so that sines in z solve the linear problem and
     /// rows of cells can be stacked.
     pub(crate) fn has_mirror_walls(self) -> bool {
-        let Heating::Walls = self.heating;
-        self.sides.iter().all(|&Wall { velocity, thermal: Thermal::Isothermal }| match velocity {
-            VelocityCondition::Inviscid | VelocityCondition::StressFree => true,
-            VelocityCondition::NoSlip => false,
-        })
+        self.has_maximum_principle() && self.friction() == [0.0; 2]
+    }
+
+    /// Whether it is one of the three layers that have closed forms, fitted laws and an atlas.
+    pub(crate) fn is_standard(self) -> bool {
+        Self::ALL.contains(&self)
+    }
+
+    pub(crate) fn differs_in_walls_at_most(self, other: Self) -> bool {
+        (self.constraint, self.heating) == (other.constraint, other.heating)
+    }
+
+    /// Whether the velocity vanishes on each wall.
+    pub(crate) fn is_clamped(self) -> [bool; 2] {
+        self.friction().map(f64::is_infinite)
     }
 
     /// Whether Pe measures the gradient of the velocity.
@@ -114,33 +211,16 @@ impl Problem {
     pub(crate) fn order(self) -> i32 {
         1 + i32::from(self.is_viscous())
     }
+}
 
-    /// The value of the option `walls`.
-    pub(crate) fn walls(self) -> Option<Walls> {
-        match self.wall().velocity {
-            VelocityCondition::Inviscid => None,
-            VelocityCondition::StressFree => Some(Walls::StressFree),
-            VelocityCondition::NoSlip => Some(Walls::NoSlip),
-        }
-    }
-
-    /// The name of the constraint in files.
-    pub(crate) fn constraint_name(self) -> &'static str {
-        if self.is_viscous() { "enstrophy" } else { "energy" }
-    }
-
-    /// The name of the walls in files.
-    pub(crate) fn walls_name(self) -> Option<&'static str> {
-        self.walls().map(|walls| match walls {
-            Walls::StressFree => "stress-free",
-            Walls::NoSlip => "no-slip",
-        })
+impl Walls {
+    pub(crate) fn check(self) -> Result<(), Fault> {
+        if let Self::Slip(length) = self { within("slip", length, SLIP_LIMITS) } else { Ok(()) }
     }
 }
 
-impl fmt::Display for Problem {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "fixed {}", self.constraint_name())?;
-        self.walls_name().map_or(Ok(()), |walls| write!(f, ", {walls} walls"))
+impl Thermal {
+    pub(crate) fn check(self) -> Result<(), Fault> {
+        if let Self::Biot(number) = self { within("biot", number, BIOT_LIMITS) } else { Ok(()) }
     }
 }

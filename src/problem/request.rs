@@ -113,7 +113,7 @@ impl Request {
     }
 
     pub(crate) fn check(&self) -> Result<(), Fault> {
-        self.width.check()?;
+        self.problem.check().and(self.width.check())?;
         let least_across = match self.axis() {
             ThirdAxis::Y => self.span.width.check().map(|()| MIN_POINTS)?,
             ThirdAxis::Time => self.span.width.check_period().map(|()| 1)?,
@@ -127,6 +127,21 @@ impl Request {
             [("nx", MIN_POINTS), across, ("nz", MIN_POINTS)].into_iter().zip(self.fixed_points())
         {
             points.map_or(Ok(()), |points| within(name, points as f64, least as f64..=MAX_POINTS as f64))?;
+        }
+        Ok(())
+    }
+
+    /// Checks, beyond [`Request::check`], that the solvers can optimise such a flow.
+    pub(crate) fn check_optimisable(&self) -> Result<(), Fault> {
+        self.check()?;
+        if self.geometry.third_axis().is_some() && !self.problem.is_standard() {
+            let template = "{} flows are optimised only between like isothermal walls without a slip length, and without \
+                            internal heating: ask for a steady two-dimensional flow";
+            return Err(Fault::invalid_about(self.geometry.names().1, template));
+        }
+        if self.problem.has_fixed_fluxes() && self.width == Width::Optimal {
+            let cause = "between two fixed-flux walls the best cell is infinitely wide";
+            return Err(Fault::invalid(format!("{cause}: give `gamma` a number, or give one wall a Biot number")));
         }
         Ok(())
     }

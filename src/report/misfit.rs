@@ -178,8 +178,10 @@ pub enum Misfit {
     // The temperature.
     #[error("{name} has the same mean on both walls, as a deviation from conduction has, so its scale is unknown")]
     NoTemperatureDifference { name: String },
+    #[error("{name} passes too little heat through the walls to be the whole temperature of such a layer")]
+    NotWhole { name: String },
     #[error(
-        "{name} varies along the walls by {} of the difference between them, so they are not isothermal",
+        "{name} varies along the walls by {} of its difference across the layer, so they are not isothermal",
         percent(share)
     )]
     NotIsothermal { name: String, share: f64 },

@@ -2,6 +2,11 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+/// The value of a number that a layer does not define. JSON has null for it, and files omit it.
+pub fn undefined() -> f64 {
+    f64::NAN
+}
+
 /// A number to `digits` significant digits, without trailing zeros.
 pub(crate) fn rounded(value: f64, digits: usize) -> String {
     let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);

@@ -1,4 +1,4 @@
-//! Reading a number.
+//! Reading numbers and names.
 
 use crate::report::fault::Fault;
 
@@ -9,4 +9,9 @@ pub(crate) fn parse_number(text: &str) -> Result<f64, Fault> {
         text: text.into(),
         expected: "a finite number: write it as 10000, 1e4 or 1d4",
     })
+}
+
+/// Normalises a name for comparison, by removing letter case and separators.
+pub fn letters(name: &str) -> String {
+    name.to_lowercase().replace(['-', '_', ' '], "")
 }

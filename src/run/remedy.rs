@@ -108,20 +108,23 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
         Misfit::TwoFlows { .. } => "Say with `names` which is the flow",
         Misfit::Rough(_) | Misfit::RoughTemperature { .. } => "Store it on more points, or check its coordinates",
         Misfit::ThroughWalls(_) => "Check which axis is z, and the heights of the walls",
-        Misfit::Slips(_) => "Check the kind of the walls, and their heights",
+        Misfit::Slips(_) => "Check `walls`, and the heights of the walls",
         Misfit::Compressible { .. } => {
             "Check the signs and the points of the components, and the units of the axes. If the stored coordinates are not the true ones, state those with `coordinates`"
         }
         Misfit::NoTemperatureDifference { .. } => {
-            "Give the difference between the lower wall and the upper one with `temperature-difference`"
+            "Give the difference between the lower wall and the upper one with `temperature-difference`, or state an internal source with `heating`"
         }
         Misfit::Conductive { .. } => "Give the temperature that the run has computed",
-        Misfit::NotIsothermal { .. } => "The ceiling holds for isothermal walls only",
+        Misfit::NotIsothermal { .. } => "State the conditions of the run with `thermal` and `heating`",
+        Misfit::NotWhole { .. } => {
+            "Give the temperature and not its deviation from conduction, and check `thermal` and `heating`"
+        }
         Misfit::Unbalanced { fit: DiffusivityFit::Diffusivity { .. }, .. } => {
             "Give the run's own `diffusivity`. If that was right, the run is too short, in a transient or under-resolved"
         }
         Misfit::Unbalanced { .. } | Misfit::AboveCeiling { .. } => {
-            "Check `diffusivity`, the names and the coordinates, and that the run is resolved, statistically steady and heated by its walls alone"
+            "Check `diffusivity`, `thermal`, `heating`, the names and the coordinates, and that the run is resolved and statistically steady"
         }
     }
 }

@@ -9,6 +9,7 @@ use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::{MIN_POINTS, Request};
 use crate::report::fault::Fault;
+use crate::store::migration;
 use crate::store::record;
 
 /// The harmonics of the levels of each default start. Odd ones keep the roll's symmetry, and even ones do not. An ascent
@@ -231,7 +232,7 @@ impl SearchPlan {
         let starts: Vec<_> = self.roots[..self.signed].iter().map(name).collect();
         let from = self.stored.as_ref().map(|stored| [stored.pe, stored.nu]);
         serde_json::json!({
-            "request": record::of_request(&self.request),
+            "request": migration::signed(record::of_request(&self.request)),
             "pe": self.pe,
             "nx": nx,
             "nz": nz,

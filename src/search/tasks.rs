@@ -181,7 +181,12 @@ impl PlanarSearch<'_> {
             }
             (None, InitialFlow::Stored, stored) => {
                 let stored = stored.as_ref().ok_or(Fault::Lost("the stored flow"))?;
-                PseudoTransient::new(stored.flow.continued(stored.pe, *pe, cell.width))
+                let flow = stored.flow.continued(stored.pe, *pe, cell.width);
+                PseudoTransient::new(if flow.problem == request.problem {
+                    flow
+                } else {
+                    flow.between(request.problem, *pe)
+                })
             }
             (None, InitialFlow::Saddle { parent, side }, _) => {
                 let saddle =

@@ -41,6 +41,16 @@ impl Skyline {
         &mut self.entries[self.offsets[row + 1] - 1 - (row - column)]
     }
 
+    /// Any entry.
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        self.row(row.max(column)).iter().rev().nth(row.abs_diff(column)).copied().unwrap_or(0.0)
+    }
+
+    /// The form of a vector in the diagonal alone, in proportion to which the factors round its true form.
+    pub fn diagonal_form(&self, vector: &[f64]) -> f64 {
+        vector.iter().enumerate().map(|(index, value)| self.entry(index, index) * value * value).sum()
+    }
+
     /// Adds `factor` times a matrix of the same shape.
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         self.entries.iter_mut().zip(&other.entries).for_each(|(entry, other)| *entry += factor * other);

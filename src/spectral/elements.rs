@@ -1,4 +1,4 @@
-//! Piecewise polynomials with a continuous slope on the lower half of the layer, 0 ≤ z ≤ ½.
+//! Piecewise polynomials with a continuous slope on the lower half of the layer, 0 ≤ z ≤ ½, or on both halves.
 //!
 //! Each element is half as long as the next, so a few of them resolve every scale between the wall and the midplane.
 //! On an element a function is a cubic with given values and slopes at the ends, plus terms that vanish there with their
@@ -8,8 +8,8 @@
 use crate::runtime::kernels::{add_scaled_inline, dot_inline};
 use crate::spectral::legendre::{gauss_rule, legendre};
 
-/// A function and its first two derivatives at the Gauss points.
-pub type Jet = [Vec<f64>; 3];
+/// A function and its first two derivatives at the Gauss points. Then its value and its slope at the first edge, and at the last.
+pub type Jet = [Vec<f64>; 4];
 
 pub struct Element {
     /// The index of its first coefficient.
@@ -17,12 +17,13 @@ pub struct Element {
     /// Its Gauss points, among those of all elements.
     pub points: std::ops::Range<usize>,
     /// For each of its coefficients, the function that it multiplies.
-    pub shapes: Vec<Jet>,
+    pub shapes: Vec<[Vec<f64>; 3]>,
 }
 
 pub struct Elements {
     pub degree: usize,
-    /// Ascending, from 0 to ½.
+    pub is_whole: bool,
+    /// Ascending, from 0 to ½, or if it is whole to 1.
     pub edges: Vec<f64>,
     pub elements: Vec<Element>,
     /// The Gauss points. Their weights sum to 1, and give the exact mean of a product of four functions.
@@ -46,12 +47,13 @@ fn shapes_at(degree: usize, half_length: f64, x: f64) -> Vec<[f64; 3]> {
 }
 
 impl Elements {
-    /// `count` elements of a degree of 4 or more.
-    pub fn new(count: usize, degree: usize) -> Self {
-        let edges: Vec<f64> =
+    /// `count` elements of a degree of 4 or more, and if it `is_whole` their mirror images too.
+    pub fn new(count: usize, degree: usize, is_whole: bool) -> Self {
+        let mut edges: Vec<f64> =
             [0.0].into_iter().chain((1..=count).rev().map(|halvings| 0.5_f64.powi(halvings as i32))).collect();
-        let rule = gauss_rule(2 * degree + 1);
-        let mut all = Self { degree, edges, elements: Vec::new(), z: Vec::new(), weights: Vec::new() };
+        edges.extend(Vec::from_iter(edges.iter().rev().skip(1).filter(|_| is_whole).map(|edge| 1.0 - edge)));
+        let (rule, depth) = (gauss_rule(2 * degree + 1), edges[edges.len() - 1]);
+        let mut all = Self { degree, is_whole, edges, elements: Vec::new(), z: Vec::new(), weights: Vec::new() };
         for (index, ends) in all.edges.windows(2).enumerate() {
             let half_length = 0.5 * (ends[1] - ends[0]);
             let table: Vec<_> = rule.iter().map(|&(x, _)| shapes_at(degree, half_length, x)).collect();
@@ -62,9 +64,14 @@ impl Elements {
                 shapes: (0..=degree).map(shape).collect(),
             });
             all.z.extend(rule.iter().map(|&(x, _)| ends[0] + half_length * (1.0 + x)));
-            all.weights.extend(rule.iter().map(|&(_, weight)| 2.0 * half_length * weight));
+            all.weights.extend(rule.iter().map(|&(_, weight)| half_length / depth * weight));
         }
         all
+    }
+
+    /// The number of elements in each half.
+    pub fn count(&self) -> usize {
+        self.elements.len() >> usize::from(self.is_whole)
     }
 
     /// The number of coefficients.
@@ -83,7 +90,8 @@ impl Elements {
     }
 
     pub fn jet(&self, coefficients: &[f64]) -> Jet {
-        let mut jet = [(); 3].map(|()| vec![0.0; self.z.len()]);
+        let [values, slopes, curvatures] = [(); 3].map(|()| vec![0.0; self.z.len()]);
+        let mut jet = [values, slopes, curvatures, [&coefficients[..2], &coefficients[self.size() - 2..]].concat()];
         for element in &self.elements {
             for (shape, &coefficient) in element.shapes.iter().zip(&coefficients[element.start..]) {
                 for (values, shape) in jet.iter_mut().zip(shape) {

@@ -6,7 +6,9 @@
 //! is a chain of its own.
 
 use crate::runtime::kernels::{Scratch, for_columns, vectorised};
+use crate::spectral::lifting::Lifting;
 use crate::spectral::space::{Modes, Space, differentiate};
+use crate::spectral::walls::WallTerms;
 use std::array::from_fn;
 
 /// Harmonics are solved side by side, since a recurrence in z cannot be vectorised. Factoring them again each time then
@@ -32,6 +34,7 @@ pub struct Elliptic {
     space: Space,
     operator: EllipticOperator,
     bands: Bands,
+    lifting: Option<Lifting>,
     scratch: Scratch<EllipticScratch>,
 }
 
@@ -59,7 +62,25 @@ impl Elliptic {
             factors: vec![Batch::default(); width * count],
             derivatives: [vec![0.0; count], vec![0.0; count]],
         });
-        Self { space, operator, bands, scratch }
+        Self { space, operator, bands, lifting: None, scratch }
+    }
+
+    /// The operator with any conditions. [`Elliptic::prepare`] must precede its solves.
+    pub fn between(space: Space, walls: WallTerms) -> Self {
+        let operator = match (walls.order, walls.weights) {
+            (1, _) => EllipticOperator::Poisson,
+            (_, [0.0, 0.0]) => EllipticOperator::Hinged,
+            _ => EllipticOperator::Clamped,
+        };
+        let is_lifted = operator != EllipticOperator::Hinged && walls.weights != [f64::INFINITY; 2];
+        Self { lifting: is_lifted.then(|| Lifting::new(space, walls)), ..Self::new(space, operator) }
+    }
+
+    /// Readies it for solves at this wavenumber.
+    pub fn prepare(&mut self, k: f64) {
+        let Some(mut lifting) = self.lifting.take() else { return };
+        lifting.prepare(k, |field| self.solve(k, field, |_, _| ()));
+        self.lifting = Some(lifting);
     }
 
     /// Replaces a field by the solution that has it as its source, where harmonic 1 has the wavenumber `k`. Calls
@@ -104,12 +125,17 @@ impl Elliptic {
         let EllipticScratch { values, factors, .. } = work;
         let sources = lanes.map(|lane| &columns[lane * z.count..][..values.len()]);
         values.iter_mut().enumerate().for_each(|(i, values)| *values = from_fn(|lane| sources[lane][i]));
+        let first = group * SIDE_BY_SIDE;
+        let lifted = self.lifting.as_ref().map(|lifting| {
+            (lifting, from_fn::<_, SIDE_BY_SIDE, _>(|lane| lifting.amplitudes(first + lanes[lane], sources[lane])))
+        });
         match &self.bands {
             Bands::Second(bands) => bands.solve(q2, times, values, factors.as_chunks_mut().0),
             Bands::Fourth(bands) => bands.solve(q2, times, values, factors.as_chunks_mut().0),
         }
         for (lane, column) in (0..SIDE_BY_SIDE).zip(columns.chunks_mut(z.count)) {
             column.iter_mut().zip(&*values).for_each(|(c, values)| *c = values[lane]);
+            lifted.inspect(|(lifting, amplitudes)| lifting.add(first + lane, amplitudes[lane], column));
         }
     }
 }

@@ -9,6 +9,7 @@ pub mod elements;
 pub mod elliptic;
 pub mod general;
 pub mod legendre;
+pub mod lifting;
 pub mod nodes;
 pub mod probe;
 pub mod quadrature;
@@ -19,4 +20,5 @@ pub mod stretch;
 #[cfg(test)]
 mod tests;
 pub mod transform;
+pub mod walls;
 pub mod waves;

@@ -10,7 +10,7 @@ use rustfft::num_complex::Complex64;
 /// Where the nodes lie among N intervals of θ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Staggering {
-    /// θ = (i + 1) π/N. The field is taken to vanish on the walls.
+    /// θ = (i + 1) π/N. The field is taken to vanish on the walls, unless [`Nodes::add_wall_values`] gives its values there.
     Lobatto,
     /// θ = (i + ½) π/N.
     Gauss,
@@ -85,8 +85,9 @@ impl Nodes {
         });
     }
 
-    /// The series through `values`, cut to this field's degrees, for as many columns as `field` has room for.
-    pub fn coefficients(&self, values: &[f64], field: &mut [f64]) {
+    /// The series through `values`, cut to this field's degrees, for as many columns as `field` has room for. Calls
+    /// `finish(index, its values, column)` on each, to impose the wall conditions.
+    pub fn coefficients(&self, values: &[f64], field: &mut [f64], finish: impl Fn(usize, &[f64], &mut [f64]) + Sync) {
         let length = self.z.count;
         let count = self.count();
         for_columns(field, 2 * length, |pair, field| {
@@ -101,7 +102,21 @@ impl Nodes {
                     self.transform.unload_pair(row, field);
                 });
             });
-            field.chunks_mut(length).for_each(|column| self.z.vanish_on_walls(column));
+            let columns = field.chunks_mut(length).zip([first, second]).zip(2 * pair..);
+            columns.for_each(|((column, values), index)| finish(index, values, column));
         });
+    }
+
+    /// Changes a series through Lobatto nodes so that on each wall it has a factor times the value at the nearest node.
+    pub fn add_wall_values(&self, factors: [f64; 2], values: &[f64], column: &mut [f64]) {
+        let intervals = (self.plan.points() * self.z.step / 2) as f64;
+        let bottom = factors[0] * values[0];
+        let sums = match self.z.step {
+            1 => [1.0, -1.0].map(|sign| bottom + sign * factors[1] * values[values.len() - 1]),
+            _ => [2.0 * bottom; 2],
+        };
+        for (c, j) in column.iter_mut().zip(self.z.iter()) {
+            *c += sums[j % 2] / intervals / if j == 0 { 2.0 } else { 1.0 };
+        }
     }
 }

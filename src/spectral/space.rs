@@ -103,17 +103,6 @@ impl Space {
         });
     }
 
-    /// Makes the field vanish on the walls, and its slope too if `clamped`, by the least change of its
-    /// coefficients. That change lies within a few grid points of the walls.
-    pub fn meet_walls(self, field: &mut [f64], clamped: bool) {
-        for_columns(field, self.z.count, |_, column| {
-            self.z.vanish_on_walls(column);
-            if clamped {
-                self.z.flatten_at_walls(column);
-            }
-        });
-    }
-
     /// The largest coefficient of each harmonic, and of each degree.
     pub fn spectra(self, field: &[f64]) -> [Vec<f64>; 2] {
         let mut along_z = vec![0.0_f64; self.z.count];
@@ -153,7 +142,7 @@ impl Modes {
     }
 
     /// At a wall Tⱼ′ = ±j², so the condition is Σ j² cⱼ = 0 in each parity. The change keeps Σ cⱼ.
-    fn flatten_at_walls(self, column: &mut [f64]) {
+    pub(super) fn flatten_at_walls(self, column: &mut [f64]) {
         for start in 0..self.stride() {
             let chain = (start..self.count).step_by(self.stride());
             let square = |i: usize| (self.at(i) as f64).powi(2);

@@ -5,6 +5,7 @@
 use crate::runtime::kernels::for_columns;
 use crate::spectral::nodes::{Nodes, Staggering};
 use crate::spectral::space::Space;
+use crate::spectral::walls::WallTerms;
 use std::f64::consts::PI;
 
 /// Cubic interpolation on a grid this much finer misses only the top modes, by 5 %.
@@ -16,16 +17,26 @@ pub struct Stretchable {
     intervals: usize,
     count: usize,
     values: Vec<f64>,
+    /// By column, the coefficients of T₀ and T₁ in the line through the walls' values. Squeezing leaves that as it is.
+    lines: Vec<[f64; 2]>,
 }
 
 impl Stretchable {
-    /// `field` must vanish on the walls.
-    pub fn new(space: Space, field: &[f64]) -> Self {
+    pub fn new(space: Space, field: &[f64], walls: WallTerms) -> Self {
         let intervals = Nodes::intervals(space.z.last(), OVERSAMPLING);
         let nodes = Nodes::new(space.z, intervals, Staggering::Lobatto);
-        let mut values = vec![0.0; space.x.count * nodes.count()];
-        nodes.values(field, &mut values);
-        Self { space, intervals, count: nodes.count(), values }
+        let (mut values, mut field) = (vec![0.0; space.x.count * nodes.count()], field.to_vec());
+        let take_line = |column: &mut [f64]| {
+            [0, 1].map(|parity| {
+                let Some(first) = space.z.index_of(parity).filter(|_| !walls.vanishes()) else { return 0.0 };
+                let sum: f64 = column[first..].iter().step_by(space.z.stride()).sum();
+                column[first] -= sum;
+                sum
+            })
+        };
+        let lines = field.chunks_mut(space.z.count).map(take_line).collect();
+        nodes.values(&field, &mut values);
+        Self { space, intervals, count: nodes.count(), values, lines }
     }
 
     /// The nodes and weights of the cubic at θ. Weights carry the sign of any reflection.
@@ -69,7 +80,12 @@ impl Stretchable {
             values.iter_mut().zip(&places).for_each(|(value, (stencil, moved))| *value = at(stencil) - slope * moved);
         });
         let mut out = vec![0.0; target.size()];
-        nodes.coefficients(&values, &mut out);
+        nodes.coefficients(&values, &mut out, |index, _, column| {
+            target.z.vanish_on_walls(column);
+            for (degree, term) in self.lines.get(index).into_iter().flatten().enumerate() {
+                target.z.index_of(degree).inspect(|&at| column[at] += term);
+            }
+        });
         out
     }
 }

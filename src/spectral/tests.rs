@@ -13,13 +13,19 @@ use crate::spectral::quadrature::Quadrature;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
 use crate::spectral::space::{Modes, Space, Wave, differentiate, split, split_mut};
 use crate::spectral::stretch::Stretchable;
+use crate::spectral::walls::{WallProjection, WallTerms};
 use crate::spectral::waves::{Pair, WaveBuffer, Waves};
 use std::f64::consts::PI;
 
 fn grids() -> impl Iterator<Item = Grid> {
     let symmetries =
         [(true, Axis::Edge), (false, Axis::Edge), (false, Axis::Centre)].into_iter().flat_map(|(alternating, axis)| {
-            [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Parities { alternating, midplane, axis })
+            [Midplane::Even, Midplane::Odd, Midplane::Free].map(|midplane| Parities {
+                alternating,
+                midplane,
+                axis,
+                ..Parities::ROLL
+            })
         });
     symmetries
         .flat_map(|symmetry| [(2, 6), (6, 10), (8, 14)].map(|(harmonics, degree)| Grid { symmetry, harmonics, degree }))
@@ -273,7 +279,7 @@ fn nodal_values_are_the_series_and_transform_back() {
         let intervals = Nodes::intervals(space.z.last(), 1.3);
         let nodes = Nodes::new(space.z, intervals, placement);
         let mut field = random(7, space.size());
-        space.meet_walls(&mut field, false);
+        WallProjection::new(space, WallTerms::VANISHING).apply(&mut field);
         let mut values = vec![f64::NAN; nodes.count() * space.x.count];
         let mut back = vec![f64::NAN; space.size()];
         nodes.values(&field, &mut values);
@@ -289,7 +295,7 @@ fn nodal_values_are_the_series_and_transform_back() {
                 .collect::<Vec<_>>(),
             1e-13,
         );
-        nodes.coefficients(&values, &mut back);
+        nodes.coefficients(&values, &mut back, |_, _, _| ());
         assert_close(&back, &field, 1e-13);
     }
 }
@@ -315,7 +321,7 @@ fn squeezing_thins_a_wall_layer_by_its_factor() {
     let layer = |z: f64| (500.0 * z).tanh() * (500.0 * (1.0 - z)).tanh();
     let mut column = vec![0.0; space.size()];
     interpolate(space.z, &lobatto_points(401).into_iter().map(layer).collect::<Vec<_>>(), &mut column);
-    let squeezed = Stretchable::new(space, &column).squeezed(2.0, space);
+    let squeezed = Stretchable::new(space, &column, WallTerms::VANISHING).squeezed(2.0, space);
     assert_close(&[5e-4, 0.3].map(|z| evaluate(space.z, &squeezed, z)), &[layer(1e-3), 1.0], 2e-3);
 }
 

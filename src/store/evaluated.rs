@@ -15,7 +15,6 @@ use crate::report::misfit::Misfit;
 use crate::runtime::memory;
 use crate::runtime::team::Team;
 use crate::spectral::general::heights::{Heights, Rule};
-use crate::spectral::general::poisson::amplitudes;
 use crate::spectral::general::series::Cell;
 use crate::store::content::{Content, is_gridded};
 use crate::store::foreign;
@@ -105,10 +104,11 @@ pub fn read(stored: &StoredFile) -> Result<Evaluation, Fault> {
         };
         let names: &[&str] = if geometry.has_y() { &["u", "v", "w"] } else { &["u", "w"] };
         let velocity = Velocity { cell, components: names.iter().map(|name| series(name)).collect::<Result<_, _>>()? };
-        let [theta, phi] = [amplitudes(&series("theta")?), amplitudes(&series("phi")?)];
+        let problem = record::problem(attributes)?;
+        let [theta, phi] = [series("theta")?, series("phi")?].map(|series| problem.thermal_basis().amplitudes(&series));
         let temperatures = Temperatures { xi: theta.clone().plus(1.0, &phi), eta: theta.plus(-1.0, &phi) };
         let tol = attributes.get("tol").and_then(|tol| tol.as_f64()).ok_or("its tol is missing")?;
-        let request = Request { tol, ..Request::of(record::problem(attributes)?, geometry) };
+        let request = Request { tol, ..Request::of(problem, geometry) };
         Ok(Evaluation { request, velocity, temperatures, summary })
     })
 }

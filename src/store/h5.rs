@@ -24,8 +24,20 @@ pub fn has_third_axis(attributes: &Attributes) -> bool {
 /// The format version of 3D and time-periodic flows. Readers of version 1 refuse it.
 pub const THIRD_AXIS_FORMAT: u64 = 2;
 
+/// That of any other layer than the three standard ones. Readers of versions 1 and 2 refuse it.
+const LAYER_FORMAT: u64 = 3;
+
 pub fn format_version(attributes: &Attributes) -> u64 {
-    if has_third_axis(attributes) { THIRD_AXIS_FORMAT } else { 1 }
+    version_for(attributes, has_third_axis(attributes))
+}
+
+/// The earliest version that can hold a record's layer, and a third axis if it has one.
+pub fn version_for(record: &Attributes, has_third_axis: bool) -> u64 {
+    match migration::has_new_layer(record) {
+        true => LAYER_FORMAT,
+        false if has_third_axis => THIRD_AXIS_FORMAT,
+        false => 1,
+    }
 }
 
 pub type Attributes = Map<String, Value>;

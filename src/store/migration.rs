@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 pub fn completed(mut record: Map<String, Value>) -> Map<String, Value> {
     let defaults = json!({
         // Of an answer or a folder.
+        "thermal": "isothermal", "heating": "walls",
         "dim": 2, "flow": "roll", "crossings": 0, "widening": 0.0, "skips_continuation": false,
         // Of a steady 2D state and its route.
         "axis": "edge", "stage": "given",
@@ -22,7 +23,27 @@ pub fn completed(mut record: Map<String, Value>) -> Map<String, Value> {
     record
 }
 
-/// The same for the history of a start, whose stages had no cost and no wavenumbers.
+/// Removes the thermal conditions where they are those of the first releases, whose signatures did not name them.
+pub fn signed(mut record: Map<String, Value>) -> Map<String, Value> {
+    if has_first_heating(&record) {
+        record.retain(|name, _| name != "thermal" && name != "heating");
+    }
+    record
+}
+
+fn has_first_heating(record: &Map<String, Value>) -> bool {
+    [("thermal", "isothermal"), ("heating", "walls")]
+        .iter()
+        .all(|(name, first)| record.get(*name).is_none_or(|own| own == first))
+}
+
+/// Whether a record names a layer that format versions 1 and 2 cannot hold.
+pub fn has_new_layer(record: &Map<String, Value>) -> bool {
+    let walls = record.get("walls").and_then(Value::as_str);
+    !has_first_heating(record) || walls.is_some_and(|walls| walls != "stress-free" && walls != "no-slip")
+}
+
+/// Completes the history of a start, whose stages had no cost and no wavenumbers.
 pub fn complete_history(history: &mut Value) {
     let stages = history.get_mut("marks").and_then(Value::as_object_mut).into_iter().flat_map(Map::values_mut);
     for stage in stages.filter_map(Value::as_object_mut) {

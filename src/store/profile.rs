@@ -12,18 +12,19 @@ use crate::theory::ceiling::profile::Profile;
 use hdf5::File;
 use std::path::Path;
 
-/// Values at the Gauss points of the lower half, followed by their mirror images.
-fn mirrored(half: &[f64]) -> Vec<f64> {
-    half.iter().chain(half.iter().rev()).copied().collect()
-}
-
 fn write_profile(file: &File, Profile { rolls, values, .. }: &Profile) -> hdf5::Result<()> {
-    let Elements { z, weights, edges, degree, .. } = &*rolls.elements;
+    let Elements { z, weights, edges, degree, is_whole, .. } = &*rolls.elements;
+    let mut rolls = rolls.clone();
+    rolls.rolls.sort_by(|a, b| a.k.total_cmp(&b.k));
     let transport = rolls.transport();
-    let heights: Vec<f64> = z.iter().copied().chain(z.iter().rev().map(|z| 1.0 - z)).collect();
-    let weights: Vec<f64> = mirrored(weights).iter().map(|weight| 0.5 * weight).collect();
-    let edges: Vec<f64> = edges.iter().copied().chain(edges.iter().rev().skip(1).map(|edge| 1.0 - edge)).collect();
-    let wavenumbers: Vec<f64> = rolls.rolls.iter().map(|roll| roll.k).collect();
+    // Values on the lower half are followed by their mirror images.
+    let images = |half: &[f64]| Vec::from_iter(half.iter().rev().filter(|_| !is_whole).copied());
+    let mirrored = |half: &[f64]| [half, &images(half)].concat();
+    let heights: Vec<f64> = z.iter().copied().chain(images(z).iter().map(|z| 1.0 - z)).collect();
+    let weights: Vec<f64> =
+        mirrored(weights).iter().map(|weight| if *is_whole { *weight } else { 0.5 * weight }).collect();
+    let edges: Vec<f64> = edges.iter().copied().chain(images(edges).iter().skip(1).map(|edge| 1.0 - edge)).collect();
+    let wavenumbers: Vec<f64> = rolls.wavenumbers();
     let [w, xi] = [0, 1].map(|field| transport.jets.iter().flat_map(|jets| mirrored(&jets[field][0])).collect());
     let by_roll = [wavenumbers.len(), heights.len()];
     let datasets: [(&str, &str, &[usize], Vec<f64>); 7] = [

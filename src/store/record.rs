@@ -4,13 +4,15 @@ use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::geometry::Geometry;
+use crate::problem::names::{HEATINGS, parse_thermal, parse_walls};
 use crate::problem::parameters::{Mode, Width};
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Constraint, Problem};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::solver::work::Work;
 use crate::store::h5::{self, Attributes};
+use crate::store::migration;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -23,16 +25,26 @@ pub fn named(value: &impl Serialize) -> Attributes {
 }
 
 pub fn of_problem(problem: Problem) -> Attributes {
-    named(&json!({ "constraint": problem.constraint_name(), "walls": problem.walls_name() }))
+    named(&json!({
+        "constraint": problem.constraint_name(), "walls": problem.walls_name(),
+        "thermal": problem.thermal_name(), "heating": problem.heating_name(),
+    }))
 }
 
 /// The problem that a record names.
 pub fn problem(record: &Attributes) -> hdf5::Result<Problem> {
+    let record = migration::completed(record.clone());
     let text = |name: &str| record.get(name).and_then(|value| value.as_str());
-    let is_named = |problem: &Problem| {
-        (Some(problem.constraint_name()), problem.walls_name()) == (text("constraint"), text("walls"))
+    let read = || {
+        let (constraint, walls) = match (text("constraint")?, text("walls")) {
+            ("energy", None) => (Constraint::Energy, Problem::Energy.walls),
+            ("enstrophy", Some(walls)) => (Constraint::Enstrophy, parse_walls(walls).ok()?),
+            _ => return None,
+        };
+        let (_, heating) = HEATINGS.into_iter().find(|(name, _)| Some(*name) == text("heating"))?;
+        Some(Problem { constraint, walls, thermal: parse_thermal(text("thermal")?).ok()?, heating })
     };
-    Problem::ALL.into_iter().find(is_named).ok_or_else(|| "its constraint or walls are unknown".into())
+    read().filter(|problem| problem.check().is_ok()).ok_or_else(|| "its constraint or walls are unknown".into())
 }
 
 /// The stored attributes of a request, other than the problem.
@@ -98,9 +110,9 @@ pub fn request(record: &Attributes) -> hdf5::Result<Request> {
     if request.geometry.dim() == dim { Ok(request) } else { Err("its dim is that of another kind of flow".into()) }
 }
 
-/// The numbers of a flow of any kind. An evaluated one lies on no branch, and has no Ra if it carries no heat.
+/// The numbers of a flow of any kind. An evaluated one lies on no branch.
 pub fn summary(record: &Attributes) -> hdf5::Result<Summary> {
-    let absent = named(&json!({ "rows": 1, "folds": 0, "ra": f64::MAX, "exponent": 0.0 }));
+    let absent = named(&json!({ "rows": 1, "folds": 0, "exponent": 0.0 }));
     h5::parse(&absent.into_iter().chain(record.clone().into_iter().filter(|(_, value)| !value.is_null())).collect())
 }
 

@@ -111,7 +111,8 @@ impl StartRecord {
 
 pub fn read_outline(path: &Path) -> Result<StartOutline, Fault> {
     StoredFile::open(path)?.read(|file, attributes| {
-        let shape = |name: &str| file.group(name).ok().map(|group| state::read_shape(&group)).transpose();
+        let problem = record::problem(attributes)?;
+        let shape = |name: &str| file.group(name).ok().map(|group| state::read_shape(&group, problem)).transpose();
         Ok(StartOutline {
             status: h5::parse(attributes)?,
             flow: shape("climb")?.map(|(grid, _, k)| (grid, k)),

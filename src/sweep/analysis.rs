@@ -62,7 +62,11 @@ impl<'a> Sample<'a> {
         Self { curve, is_smooth, asked, pe, gamma, gamma_y, time_period, nu_minus_one, exponent }
     }
 
+    /// NaN under internal heating, which leaves its cells empty.
     fn ra(&self) -> f64 {
+        if self.curve.spec.request.problem.is_heated_within() {
+            return f64::NAN;
+        }
         self.pe * self.pe / self.nu_minus_one
     }
 
@@ -236,7 +240,7 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
         let near =
             near.filter(|near| sample.curve.spec.request.width == Width::Optimal && near.iter().all(|at| at.is_smooth));
         let gamma_in_pe = near.map(|near| parabola(near.map(|sample| (sample.pe.ln(), sample.gamma.ln()))).0);
-        let in_ra = |exponent: f64| exponent / (2.0 - sample.exponent);
+        let in_ra = |exponent: f64| if sample.ra().is_nan() { f64::NAN } else { exponent / (2.0 - sample.exponent) };
         let (nu_in_pe, nu_in_ra, gamma_in_ra) = (sample.exponent, in_ra(sample.exponent), gamma_in_pe.map(in_ra));
         let (branch, pe, ra) = (sample.curve.name.clone(), sample.pe, sample.ra());
         Exponent { branch, pe, ra, nu_in_pe, nu_in_ra, gamma_in_pe, gamma_in_ra }
@@ -247,6 +251,7 @@ fn exponents(branch: &[Sample]) -> Vec<Exponent> {
 /// K in Nu − 1 = K Pe^limit, at the top of a branch of fixed Γ.
 fn prefactor(branch: &[Sample]) -> Option<Prefactor> {
     let top = branch.last().filter(|top| top.curve.spec.request.width != Width::Optimal)?;
+    top.curve.spec.request.problem.is_standard().then_some(())?;
     // In three dimensions or in time a fixed width does not lower the exponent, and the limit is the ceiling's.
     let limits =
         if top.curve.spec.request.geometry.third_axis().is_some() { [1.0, 2.0 / 3.0] } else { [2.0 / 3.0, 0.5] };
@@ -279,7 +284,8 @@ fn fits(name: &str, samples: &[Sample], range: Option<&RangeInclusive<f64>>) -> 
     let (points, with_gamma) = (inside.len(), inside.iter().all(is_optimised));
     let mut rows = Vec::new();
     for (quantity, y) in quantities.iter().take(1 + usize::from(with_gamma)).filter(|_| points > 1) {
-        for (variable, x) in [("pe", column(|sample| sample.pe)), ("ra", column(|sample| sample.ra()))] {
+        let variables = [("pe", column(|sample| sample.pe)), ("ra", column(|sample| sample.ra()))];
+        for (variable, x) in variables.into_iter().filter(|(_, x)| !x[0].is_nan()) {
             let [x_mean, y_mean] = [&x, y].map(|values| values.iter().sum::<f64>() / points as f64);
             let moment = |other: &[f64]| x.iter().zip(other).map(|(x, other)| (x - x_mean) * other).sum::<f64>();
             let exponent = moment(y) / moment(&x);

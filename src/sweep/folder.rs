@@ -14,7 +14,8 @@ use crate::run::runner::Runner;
 use crate::store::atomic;
 use crate::store::checkpoint;
 use crate::store::content::Header;
-use crate::store::h5::{self, Attributes, THIRD_AXIS_FORMAT};
+use crate::store::h5::{self, Attributes};
+use crate::store::migration;
 use crate::store::notes::{self, FAILURE};
 use crate::store::record;
 use crate::store::xdmf;
@@ -36,6 +37,8 @@ const WEAKER_CHECKPOINT: &str = "weaker.checkpoint";
 struct SweepSettings {
     constraint: String,
     walls: Option<String>,
+    thermal: String,
+    heating: String,
     dim: usize,
     strength: String,
     tol: f64,
@@ -98,10 +101,11 @@ impl SweepSettings {
     fn of(spec: &BranchSpec) -> Self {
         let Request { problem, tol, nx, nz, geometry, span, .. } = spec.request;
         let [ny, nt] = geometry.in_y_or_time(span.points).map(Option::flatten);
-        let (constraint, walls) = (problem.constraint_name().into(), problem.walls_name().map(Into::into));
+        let (constraint, walls) = (problem.constraint_name().into(), problem.walls_name());
+        let (thermal, heating) = (problem.thermal_name(), problem.heating_name().into());
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
         let symmetry = geometry.third_axis().map(|_| span.symmetry.to_string());
-        Self { constraint, walls, dim: geometry.dim(), strength, tol, nx, ny, nt, nz, symmetry }
+        Self { constraint, walls, thermal, heating, dim: geometry.dim(), strength, tol, nx, ny, nt, nz, symmetry }
     }
 
     fn spec(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Fault> {
@@ -145,7 +149,7 @@ impl SweepFolder {
             .map_err(|error| Fault::NotASweep { path: self.path.clone(), reason: error.to_string() })?;
         let broken = |reason: String| Fault::Unreadable { path: path.clone(), defect: Defect::Damaged(reason) };
         let value: Attributes = serde_json::from_slice(&text).map_err(|error| broken(error.to_string()))?;
-        let known = if value.get("symmetry").is_some_and(Value::is_string) { THIRD_AXIS_FORMAT } else { 1 };
+        let known = h5::version_for(&value, value.get("symmetry").is_some_and(Value::is_string));
         if let Some(found) = value.get("format_version").and_then(Value::as_u64).filter(|&found| found > known) {
             return Err(Fault::Unreadable { path, defect: Defect::Newer { found, known } });
         }
@@ -208,7 +212,8 @@ impl SweepFolder {
             let points = Vec::from_iter(spec.points.iter().map(|point| point.value()));
             json!([spec.name(), points, spec.origin.as_ref().map(|origin| &origin.fingerprint)])
         };
-        let work = ("sweep", json!([SweepSettings::of(&plan.specs[0]), Vec::from_iter(plan.specs.iter().map(branch))]));
+        let settings = migration::signed(record::named(&SweepSettings::of(&plan.specs[0])));
+        let work = ("sweep", json!([settings, Vec::from_iter(plan.specs.iter().map(branch))]));
         let (claim, mut specs) = runner.claim(&self.path, work, || self.admit(plan), replace.then_some(&clear))?;
         for new in &plan.specs {
             match specs.iter_mut().find(|spec| spec.name() == new.name()) {
@@ -228,7 +233,7 @@ impl SweepFolder {
             BranchRecord { mode, gamma, gamma_y, time_period, from, from_fingerprint: fingerprint.flatten(), points }
         };
         let manifest = SweepManifest {
-            format_version: plan.specs[0].request.geometry.third_axis().map_or(1, |_| THIRD_AXIS_FORMAT),
+            format_version: h5::version_for(&settings, plan.specs[0].request.geometry.third_axis().is_some()),
             setting: SweepSettings::of(&plan.specs[0]),
             branches: specs.iter().map(entry).collect(),
         };

@@ -21,18 +21,18 @@ pub struct Theory {
     /// The matched tanh solution. Energy only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub composite: Option<Prediction>,
-    /// The law for large Pe. There is none for no-slip walls.
+    /// The law for large Pe. Only the paper's two problems have one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scaling: Option<Prediction>,
-    /// What no flow can exceed. It has no form in μ.
+    /// What no flow can exceed. It needs isothermal walls that do the heating, and has no form in μ.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound: Option<Prediction>,
 }
 
 /// The predictions for a request's problem, width and mode. Its resolution plays no part.
 pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Fault> {
-    request.check()?;
-    strength.check()?;
+    request.check_optimisable()?;
+    strength.check().and(strength.check_heating(request.problem.is_heated_within()))?;
     let (problem, width, &[rows]) = (request.problem, request.width, request.mode.terms()) else {
         return Err(Fault::NoClosedForm { mode: request.mode.to_string() });
     };

@@ -2,18 +2,20 @@
 //!
 //! It is that of the onset of convection, (k² − ∂z²)^(order + 1) W = Ra_c k² W. Between no-slip walls W is a sum of
 //! three cosines or sines of rₙ (z − ½), with rₙ² + k² = λ ωⁿ, λ³ = Ra_c k² and ω³ = 1. The conditions on W and on the
-//! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀.
+//! temperature fix the weights as ω²ⁿ, and W′ = 0 is then one equation for r₀. The other layers have no closed form,
+//! and take a [`WeakMode`]. Under internal heating Pe²/Ra_c is N.
 
 use crate::problem::parameters::Width;
-use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
+use crate::problem::physics::Problem;
 use crate::runtime::gate::CACHES;
 use crate::theory::roots::{bisect, peak};
+use crate::theory::weak_mode::WeakMode;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 /// The weak flow with some rows of cells at one wavenumber.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone)]
 pub struct Onset {
     pub k: f64,
     pub ra: f64,
@@ -21,6 +23,7 @@ pub struct Onset {
     rows: usize,
     /// The wavenumber in z.
     r: f64,
+    mode: Option<Arc<WeakMode>>,
 }
 
 impl Onset {
@@ -28,14 +31,20 @@ impl Onset {
         // It takes a millisecond, and every solve asks for it several times.
         static ONE_ROW: LazyLock<f64> = LazyLock::new(|| Onset::best_no_slip(1));
         let least = PI * rows as f64;
-        let k = match (width, problem.wall().velocity) {
-            (Width::Fixed(gamma), _) => PI / gamma,
-            (_, VelocityCondition::Inviscid) => least,
-            (_, VelocityCondition::StressFree) => least / 2_f64.sqrt(),
-            (_, VelocityCondition::NoSlip) if rows == 1 => CACHES.pass(|| *ONE_ROW),
-            (_, VelocityCondition::NoSlip) => Self::best_no_slip(rows),
+        let k = match width {
+            Width::Fixed(gamma) => PI / gamma,
+            Width::Optimal if !problem.is_standard() => return Self::computed(problem, rows, None),
+            Width::Optimal if !problem.is_viscous() => least,
+            Width::Optimal if problem.has_mirror_walls() => least / 2_f64.sqrt(),
+            Width::Optimal if rows == 1 => CACHES.pass(|| *ONE_ROW),
+            Width::Optimal => Self::best_no_slip(rows),
         };
         Self::at(problem, rows, k)
+    }
+
+    fn computed(problem: Problem, rows: usize, k: Option<f64>) -> Self {
+        let mode = WeakMode::new(problem, rows, k);
+        Self { k: mode.roll.k, ra: 1.0 / mode.lambda, problem, rows, r: PI * rows as f64, mode: Some(mode) }
     }
 
     /// The best wavenumber between no-slip walls.
@@ -45,12 +54,13 @@ impl Onset {
     }
 
     pub fn at(problem: Problem, rows: usize, k: f64) -> Self {
-        let with = |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r };
+        let with =
+            |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r, mode: None };
         let least = PI * rows as f64;
-        let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (problem.wall(), problem.heating);
-        match velocity {
-            VelocityCondition::Inviscid | VelocityCondition::StressFree => return with(least),
-            VelocityCondition::NoSlip => {}
+        if problem.has_mirror_walls() {
+            return with(least);
+        } else if !problem.is_standard() {
+            return Self::computed(problem, rows, Some(k));
         }
         // Between two poles of its tangent, the slope at the wall z = 0 rises through zero once.
         with(bisect(least, least + PI, |r| {
@@ -67,8 +77,11 @@ impl Onset {
         (omega, (self.k * self.k - (self.r * self.r + self.k * self.k) * omega).sqrt())
     }
 
-    /// W(z), of size about 1 and positive next to z = 0, and the Θ(z) that solves (k² − ∂z²) Θ = W.
+    /// W(z), and the Θ(z) that solves (k² − ∂z²) Θ = G W.
     pub fn profiles(&self, z: f64) -> [f64; 2] {
+        if let Some(mode) = &self.mode {
+            return mode.profiles(z);
+        }
         let lambda = self.r * self.r + self.k * self.k;
         if self.problem.has_mirror_walls() {
             return [1.0, lambda].map(|divisor| (self.r * z).sin() / divisor);
@@ -82,8 +95,9 @@ impl Onset {
         [sum(omega * omega), sum(omega) / lambda]
     }
 
-    /// The Nu − 1 at which nonlinearity takes over. In narrow cells the modes in z lie close together, and it comes early.
-    pub fn nonlinear_nu_minus_one(&self) -> f64 {
-        self.r * self.r / (self.r * self.r + self.k * self.k)
+    /// The N at which nonlinearity takes over. In narrow cells the modes in z lie close together, and it comes early.
+    pub fn nonlinear_transport(&self) -> f64 {
+        let scale = if self.problem.is_heated_within() { self.problem.excess_at_rest() } else { 1.0 };
+        scale * self.r * self.r / (self.r * self.r + self.k * self.k)
     }
 }

@@ -48,7 +48,7 @@ pub struct Prediction {
     pub nu_minus_one: f64,
     /// The Péclet number. It is zero below the onset.
     pub pe: f64,
-    /// Pe²/(Nu − 1).
+    /// Pe²/(Nu − 1). NaN under internal heating.
     pub ra: f64,
     /// The width of one cell.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -54,11 +54,13 @@ impl Power {
     }
 }
 
-/// From |T − ½| ≤ ½ and Cauchy–Schwarz, and for enstrophy Poincaré's inequality too.
+/// From |T − ½| ≤ ½ and Cauchy–Schwarz, and for enstrophy Poincaré's inequality too. None unless the walls are
+/// isothermal and do the heating.
 pub fn bound(problem: Problem, strength: Strength) -> Option<Prediction> {
     let power = Power { c: 0.5 / PI.powi(problem.order() - 1), a: 1.0 };
     let prediction = power.predict(strength, 0.0..f64::INFINITY, "every flow, at any Pe and gamma".into());
-    (!matches!(strength, Strength::Mu(_))).then_some(Prediction { mu: None, ..prediction })
+    (problem.has_maximum_principle() && !matches!(strength, Strength::Mu(_)))
+        .then_some(Prediction { mu: None, ..prediction })
 }
 
 pub fn predict(problem: Problem, rows: usize, width: Width, strength: Strength) -> Option<Prediction> {

@@ -47,7 +47,7 @@ pub struct Solution {
 impl Summary {
     pub(crate) fn of_ascent(flow: &Flow, certificate: &Certificate, points: Points) -> Self {
         let Certificate { pe, lower, upper, integrals, truncation_errors, squared_gradient, .. } = *certificate;
-        let summary = Self::of_bracket(pe, [lower, upper], integrals.mu, flow.gamma(), points);
+        let summary = Self::of_bracket(flow.grid.problem, pe, [lower, upper], integrals.mu, flow.gamma(), points);
         Self { residual: squared_gradient.sqrt(), tail: truncation_errors.iter().sum(), ..summary }
     }
 }

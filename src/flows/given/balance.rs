@@ -1,27 +1,29 @@
 //! The check of a reading against the heat equation.
 //!
-//! With the temperature in units of the difference between the walls, the mean flux of a statistically steady flow is the same
-//! at every height, and equals the thermal dissipation. So the advected flux a(z), which is the mean of wT, equals
-//!
-//! ```text
-//! e(z) = ⟨|∇θ|²⟩ + ∂θ̄/∂z
-//! ```
-//!
+//! In a statistically steady run the advected flux a(z) equals the e(z) of `reduction.rs`.
 //! Only a depends on the unit of the velocity. A wrong diffusivity gives a = r e, and r times that diffusivity is the right
 //! one. Whatever else is wrong, or unsteady, also leaves a residual a − r e.
 
 use crate::flows::given::budget::{Budget, LEVELS, STENCILS, ThermalMeans};
+use crate::flows::given::reduction::Reduction;
 use crate::flows::given::statistics::{MeanWithError, weights};
 use crate::import::conventions::Conventions;
+use crate::problem::physics::Problem;
 use crate::report::misfit::{DiffusivityFit, Misfit};
-use std::array::from_fn;
+use crate::runtime::kernels::dot;
 use std::f64::consts::PI;
 
-/// The temperature on a wall may vary by this fraction of ΔT. With a fixed heat flux it varies by more.
+/// The temperature on an isothermal wall may vary by this fraction of ΔT. With a fixed heat flux it varies by more.
 const MAX_VARIATION: f64 = 0.1;
 
 /// A ΔT below this fraction of the root mean square of ∇θ is taken for zero.
 const MIN_DIFFERENCE: f64 = 1e-3;
+
+/// The whole temperature passes at least as much heat through the walls as at rest. With less than this share, it is a deviation.
+const MIN_WALL_FLUX: f64 = 0.25;
+
+/// The step towards a snapshot's budget by which a function of the mean budget is linearised.
+const NUDGE: f64 = 1e-4;
 
 /// A flux below this fraction of the conducted one is lost in the rounding of the temperature.
 const MIN_FLUX: f64 = 1e-6;
@@ -59,11 +61,13 @@ impl Departure {
 /// The heat flux of a simulation, by both measures.
 #[derive(Clone, Debug)]
 pub struct Balance {
-    /// Of 1 + ⟨wT⟩/ΔT.
     pub nu: MeanWithError,
-    /// The mean of 1 + ⟨|∇θ|²⟩/ΔT².
-    pub nu_dissipation: f64,
+    /// By the advected flux, and by the dissipation.
+    pub nu_by_both: [f64; 2],
+    /// The unit of the temperature: ΔT, or under internal heating Q.
     pub temperature_difference: f64,
+    /// ⟨wT⟩ in that unit.
+    pub upward_flux: f64,
     /// The relative error of `nu` that the samples of the temperature may cause.
     pub sampling: f64,
     /// That of r from 1, and that of the residual from 0.
@@ -71,85 +75,134 @@ pub struct Balance {
     /// r, and the logarithm of the factor by which it is uncertain.
     ratio: [f64; 2],
     has_difference: bool,
+    is_whole: bool,
     /// Whether the temperature is that of conduction, although the flow is strong enough to change it.
     is_inert: bool,
     variation: f64,
 }
 
-impl Balance {
-    /// A snapshot at rest has no means. `of_velocity` is the relative error of the samples of the velocity.
-    pub fn of(times: &[f64], all: &[Option<ThermalMeans>], given: Option<f64>, of_velocity: f64) -> Self {
-        let weights = weights(times);
-        let moving = || all.iter().zip(&weights).filter_map(|(own, weight)| Some((own.as_ref()?, weight)));
-        let sum = |term: &dyn Fn(&ThermalMeans) -> f64| moving().map(|(own, weight)| weight * term(own)).sum::<f64>();
-        let mean_while_moving = |term: &dyn Fn(&ThermalMeans) -> f64| sum(term) / sum(&|_| 1.0);
-        let [fine, rough] = [0, 1].map(|kind| Budget {
-            flux: sum(&|own| own.budgets[kind].flux),
-            dissipation: sum(&|own| own.budgets[kind].dissipation),
-            advected: from_fn(|level| sum(&|own| own.budgets[kind].advected[level])),
-            conducted: from_fn(|level| sum(&|own| own.budgets[kind].conducted[level])),
-        });
-        let differences: [f64; STENCILS.len()] = from_fn(|at| mean_while_moving(&|own| own.differences[at]));
-        let spread = differences.iter().map(|other| (other - differences[0]).abs()).fold(0.0, f64::max);
+/// The budgets of a run, with the unit of their temperature.
+struct RunBudgets<'a> {
+    times: &'a [f64],
+    reduction: Reduction,
+    all: Vec<Budget>,
+    /// The time means: from all of the samples, without their finest scales, and with the least like extrapolation to the walls.
+    fine: Budget,
+    rough: Budget,
+    shifted: Budget,
+    has_difference: bool,
+}
+
+/// The time mean over the snapshots that are not at rest.
+fn mean_while_moving(times: &[f64], all: &[Option<ThermalMeans>], term: impl Fn(&ThermalMeans) -> f64) -> f64 {
+    let moving =
+        all.iter().zip(weights(times)).filter_map(|(own, weight)| Some([weight * term(own.as_ref()?), weight]));
+    let [sum, weight] = moving.fold([0.0; 2], |sums, terms| [sums[0] + terms[0], sums[1] + terms[1]]);
+    sum / weight
+}
+
+impl<'a> RunBudgets<'a> {
+    fn new(times: &'a [f64], thermal: &[Option<ThermalMeans>], problem: Problem, given: Option<f64>) -> Self {
+        let moving = |term: &dyn Fn(&ThermalMeans) -> f64| mean_while_moving(times, thermal, term);
+        let [difference, dissipation] =
+            [moving(&|own| own.budgets[0].difference), moving(&|own| own.budgets[0].dissipation)];
+        let own_unit =
+            Reduction { problem, fixed_unit: given }.unit(&Budget { difference, dissipation, ..Budget::combined(&[]) });
+        let rest = Budget::of_rest(problem, own_unit);
+        let [all, roughs] =
+            [0, 1].map(|kind| Vec::from_iter(thermal.iter().map(|own| own.map_or(rest, |own| own.budgets[kind]))));
+        let [fine, rough] =
+            [&all, &roughs].map(|all| Budget::combined(&Vec::from_iter(weights(times).into_iter().zip(all))));
+        let spread = (0..STENCILS.len()).map(|at| moving(&|own| own.shifts[at]).abs()).fold(0.0, f64::max);
         let has_difference =
-            given.is_some() || differences[0].abs() > (MIN_DIFFERENCE * fine.dissipation.sqrt()).max(2.0 * spread);
+            given.is_some() || difference.abs() > (MIN_DIFFERENCE * fine.dissipation.sqrt()).max(2.0 * spread);
         // A deviation from conduction still shows its scale, since e vanishes on the walls.
         let [below, above] = [fine.conducted[0], fine.conducted[LEVELS - 1]];
-        let implied = if below * above > 0.0 { 2.0 * fine.dissipation / (below + above) } else { f64::NAN };
-        let difference = given.unwrap_or(if has_difference { differences[0] } else { implied });
-        let of_difference = if given.is_none() && has_difference { spread / difference.abs() } else { 0.0 };
+        let implied = if below * above > 0.0 && !problem.is_heated_within() {
+            2.0 * fine.dissipation / (below + above)
+        } else {
+            f64::NAN
+        };
+        let fixed_unit = given.or((!has_difference).then_some(implied));
+        let shifted = Budget { difference: fine.difference + spread, ..fine };
+        Self { times, reduction: Reduction { problem, fixed_unit }, all, fine, rough, shifted, has_difference }
+    }
 
-        let [advected, dissipated] = [fine.flux / difference, fine.dissipation / difference.powi(2)];
-        let (ratio, scale) = (advected / dissipated.max(f64::MIN_POSITIVE), advected.max(dissipated).max(MIN_FLUX));
-        let excess = |own: &Budget| (own.flux - ratio * own.dissipation / difference) / difference;
-        let residual = |own: &Budget, level: usize| {
-            (own.advected[level] - ratio * (own.dissipation / difference - own.conducted[level])) / difference
+    /// A function of the mean budget, with the error that the fluctuations of all its terms cause.
+    fn statistics(&self, function: impl Fn(&Budget) -> f64) -> MeanWithError {
+        let at_mean = function(&self.fine);
+        let linearised = |own: &Budget| {
+            let [ahead, behind] =
+                [NUDGE, -NUDGE].map(|step| function(&Budget::combined(&[(1.0 - step, &self.fine), (step, own)])));
+            at_mean + (ahead - behind) / (2.0 * NUDGE)
         };
-        let statistics = |term: &dyn Fn(&Budget) -> f64| {
-            let values = all.iter().map(|own| term(own.as_ref().map_or(&Budget::OF_REST, |own| &own.budgets[0])));
-            MeanWithError::of(times, &Vec::from_iter(values))
-        };
-        let unevenness = norm(|level| residual(&fine, level));
+        MeanWithError {
+            mean: at_mean,
+            ..MeanWithError::of(self.times, &Vec::from_iter(self.all.iter().map(linearised)))
+        }
+    }
+}
+
+impl Balance {
+    /// A snapshot at rest has no means. `of_velocity` is the relative error of the samples of the velocity.
+    pub fn of(times: &[f64], all: &[Option<ThermalMeans>], conventions: &Conventions, of_velocity: f64) -> Self {
+        let problem = conventions.problem;
+        let run @ &RunBudgets { reduction, ref fine, ref rough, ref shifted, has_difference, .. } =
+            &RunBudgets::new(times, all, problem, conventions.temperature_difference);
+        let [advected, required] = [reduction.advected(fine), reduction.required(fine)];
+        let (ratio, scale) = (advected / required.max(f64::MIN_POSITIVE), advected.max(required).max(MIN_FLUX));
+        let excess = |own: &Budget| reduction.advected(own) - ratio * reduction.required(own);
+        let residual = |own: &Budget, level: usize| dot(&reduction.profiles(own, level), &[1.0, -ratio]);
+        let unevenness = norm(|level| residual(fine, level));
         let scatter = |term: &dyn Fn(&Budget) -> f64| {
-            statistics(term).error.map_or(RESIDUALS * unevenness, |error| STANDARD_ERRORS * error)
+            run.statistics(term).error.map_or(RESIDUALS * unevenness, |error| STANDARD_ERRORS * error)
         };
+        let change = |term: &dyn Fn(&Budget) -> f64, other: &Budget| (term(other) - term(fine)).abs();
+        let size = advected.abs().max(f64::MIN_POSITIVE);
         let error = |of_samples: f64| {
-            (of_velocity + of_difference + 2.0 * of_samples).min(MAX_EXCUSES[0].max(MAX_EXCUSES[1] / scale))
+            let of_walls = change(&excess, shifted) / size;
+            (of_velocity + of_walls + 2.0 * of_samples).min(MAX_EXCUSES[0].max(MAX_EXCUSES[1] / scale))
         };
-        let of_samples = (excess(&rough) - excess(&fine)).abs() / advected.abs().max(f64::MIN_POSITIVE);
         let scatter_of_excess = scatter(&excess);
         let of_ratio = Departure {
-            size: if advected > dissipated {
-                (scale / dissipated.max(MIN_FLUX)).ln()
+            size: if advected > required {
+                (scale / required.max(MIN_FLUX)).ln()
             } else {
-                (dissipated - advected - MIN_FLUX).max(0.0) / scale
+                (required - advected - MIN_FLUX).max(0.0) / scale
             },
             scatter: (scatter_of_excess / scale).min(MAX_SCATTER),
-            error: error(of_samples),
+            error: error(change(&excess, rough) / size),
         };
         let amplitude =
-            norm(|level| fine.advected[level] / difference).max(MIN_FLUX * ratio.abs()).max(f64::MIN_POSITIVE);
+            norm(|level| reduction.profiles(fine, level)[0]).max(MIN_FLUX * ratio.abs()).max(f64::MIN_POSITIVE);
         let of_residual = Departure {
             size: unevenness / amplitude,
             scatter: norm(|level| scatter(&|own| residual(own, level))) / amplitude,
-            error: error(norm(|level| residual(&rough, level) - residual(&fine, level)) / amplitude),
+            error: error(norm(|level| residual(rough, level) - residual(fine, level)) / amplitude),
         };
+        let (nu, unit) = (|own: &Budget| reduction.nu(own), reduction.unit(fine));
+        let has_any_wall_flux =
+            problem.has_maximum_principle() || (reduction.fixed_unit.is_some() && !problem.is_heated_within());
+        let difference = if problem.is_heated_within() { fine.difference } else { unit };
         Self {
-            nu: statistics(&|own| 1.0 + own.flux / difference),
-            nu_dissipation: 1.0 + dissipated,
-            temperature_difference: difference,
-            sampling: of_difference + (rough.flux - fine.flux).abs() / (difference.abs() + fine.flux.abs()),
+            nu: run.statistics(nu),
+            nu_by_both: reduction.nu_by_both(fine),
+            temperature_difference: unit,
+            upward_flux: fine.upward_flux / unit,
+            sampling: (change(&nu, shifted) + change(&nu, rough)) / nu(fine).abs().max(1.0),
             departures: [of_ratio, if scale > MIN_FLUX { of_residual } else { of_ratio }],
             ratio: [ratio, scatter_of_excess / advected.abs() + of_ratio.error],
             has_difference,
-            is_inert: scale <= MIN_FLUX && sum(&|own| own.forcing) > 1.0,
-            variation: mean_while_moving(&|own| own.variation) / difference.abs(),
+            is_whole: has_any_wall_flux || reduction.wall_flux(fine) > MIN_WALL_FLUX,
+            is_inert: scale <= MIN_FLUX && mean_while_moving(times, all, |own| own.forcing) > 1.0,
+            variation: mean_while_moving(times, all, |own| own.variation) / difference.abs(),
         }
     }
 
     /// Checks that the temperature, which has this name, has a balance at all.
     pub fn check_meaning(&self, name: &str) -> Result<(), Misfit> {
         match self.temperature_difference.is_normal() {
+            _ if !self.is_whole => Err(Misfit::NotWhole { name: name.into() }),
             false => Err(Misfit::NoTemperatureDifference { name: name.into() }),
             true if self.is_inert => Err(Misfit::Conductive { name: name.into() }),
             true => Ok(()),
@@ -170,7 +223,7 @@ impl Balance {
             false => DiffusivityFit::Impossible { unevenness: (!is_even).then_some(self.departures[1].size) },
         };
         let diffusivity = conventions.described_diffusivity.clone();
-        let unbalanced = Misfit::Unbalanced { diffusivity, nu: [self.nu.mean, self.nu_dissipation], fit };
+        let unbalanced = Misfit::Unbalanced { diffusivity, nu: self.nu_by_both, fit };
         if is_equal && is_even { Ok(()) } else { Err(unbalanced) }
     }
 

@@ -96,13 +96,21 @@ fn refined((harmonics, rows): Size, parts: [f64; 3], accuracy: f64) -> Size {
     (Harmonics([0, 1].map(|axis| grown(harmonics.0[axis], parts[axis]))), grown(rows, parts[2]))
 }
 
-fn summary(problem: Problem, velocity: &Velocity, bracket: &Bracket, points: Points) -> Summary {
+fn summary(
+    problem: Problem,
+    velocity: &Velocity,
+    temperatures: &Temperatures,
+    bracket: &Bracket,
+    points: Points,
+) -> Summary {
     let pe = velocity.pe(problem);
     let [gamma, across] = velocity.cell.k.map(|k| PI / k);
-    let tail = bracket.parts.iter().sum::<f64>() / bracket.scale();
+    let tail = bracket.parts.iter().sum::<f64>() / bracket.scale;
     let sides = [bracket.lower.min(bracket.upper), bracket.upper.max(bracket.lower)];
-    let summary = Summary::of_bracket(pe, sides, bracket.slope / (pe * pe), [gamma, across], points);
-    Summary { residual: tail.max(0.0).sqrt(), tail, ..summary }
+    let summary = Summary::of_bracket(problem, pe, sides, bracket.slope / (pe * pe), [gamma, across], points);
+    let (w, [theta, _]) = (velocity.w(), temperatures.theta_and_phi(problem));
+    let flux = || w.mean_product(&theta.resized(w.harmonics, theta.rows()));
+    Summary { residual: tail.max(0.0).sqrt(), tail, ..summary }.in_layer(problem, flux)
 }
 
 impl Evaluation {
@@ -125,19 +133,20 @@ impl Evaluation {
         admit(size)?;
         while *grids < MAX_GRIDS {
             let points = points(&velocity, size);
-            let temperatures = Temperatures::solve(&velocity, iteration, *accuracy, &mut |gap| stepped(points, gap))?;
+            let temperatures =
+                Temperatures::solve(request.problem, &velocity, iteration, *accuracy, &mut |gap| stepped(points, gap))?;
             let algebraic_error = iteration.algebraic_error();
             if algebraic_error > *accuracy || algebraic_error.is_nan() {
                 break;
             }
             // The bracket needs the memory.
             *iteration = HeatIteration::new(Series::zero(size.0, 0));
-            let bracket = Bracket::new(&velocity, &temperatures);
+            let bracket = Bracket::new(request.problem, &velocity, &temperatures);
             if bracket.width() <= widest {
-                let summary = summary(request.problem, &velocity, &bracket, points);
+                let summary = summary(request.problem, &velocity, &temperatures, &bracket, points);
                 return Ok(Self { request, velocity, temperatures, summary });
             }
-            let mut parts = bracket.parts.map(|part| part / bracket.scale());
+            let mut parts = bracket.parts.map(|part| part / bracket.scale);
             // The last part includes the algebraic error, which is known only roughly. Most of it is subtracted.
             parts[2] -= 0.6 * algebraic_error;
             if parts.iter().sum::<f64>() > (0.5 * widest).max(algebraic_error) {
@@ -154,12 +163,14 @@ impl Evaluation {
     /// The numbers computed again, and their comparison with those that it came with.
     pub fn audit(&self) -> (Summary, Vec<Check>) {
         let Self { request, velocity, temperatures, summary: stored } = self;
-        let bracket = Bracket::new(velocity, temperatures);
-        let found = summary(request.problem, velocity, &bracket, stored.points());
+        let bracket = Bracket::new(request.problem, velocity, temperatures);
+        let found = summary(request.problem, velocity, temperatures, &bracket, stored.points());
         let scale = found.nu_minus_one.max(1e-6);
         let same = |name: &str, difference: f64| Check::new(name, difference.abs(), REPRODUCTION_TOL);
         let moved = velocity.plus(-1.0, &velocity.admissible(request.problem)).energy() / velocity.energy();
-        let checks = vec![
+        let fractions = found.bottom_fraction.map(|found| found - stored.bottom_fraction.unwrap_or(f64::NAN));
+        let means = found.mean_temperature.map(|found| stored.mean_temperature.unwrap_or(f64::NAN) / found - 1.0);
+        let mut checks = vec![
             same("the flow is incompressible and meets the walls", moved.sqrt()),
             same("pe is that of the velocity", stored.pe / found.pe - 1.0),
             same("nu is that of the fields", (stored.nu - found.nu) / scale),
@@ -171,6 +182,8 @@ impl Evaluation {
                 request.widest_bracket() + REPRODUCTION_TOL,
             ),
         ];
+        checks.extend(means.map(|difference| same("mean_temperature is that of the fields", difference)));
+        checks.extend(fractions.map(|difference| same("bottom_fraction is that of the fields", difference)));
         (found, checks)
     }
 }

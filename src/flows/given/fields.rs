@@ -1,10 +1,10 @@
 //! Between the series of an evaluated flow and its values on a grid, as they are stored.
 
 use crate::flows::given::evaluation::Evaluation;
+use crate::problem::physics::Problem;
 use crate::report::facts::Points;
 use crate::spectral::general::heights::combine_rows;
 use crate::spectral::general::plane::{PlaneTransform, Room};
-use crate::spectral::general::poisson::expand;
 use crate::spectral::general::series::{Harmonics, Series};
 use crate::spectral::legendre::at_heights;
 use crate::spectral::sample::{lobatto_points, period_points};
@@ -28,13 +28,14 @@ pub fn harmonics_of(values: ArrayView3<f64>) -> Series {
 pub struct Fields {
     /// x, y or t, and z.
     pub axes: [Vec<f64>; 3],
+    problem: Problem,
     transform: PlaneTransform,
     /// u, v or ψ, w, θ and φ, with a row for each height.
     planes: [Series; 5],
 }
 
 impl Fields {
-    pub fn new(Evaluation { velocity, temperatures, summary, .. }: &Evaluation) -> Self {
+    pub fn new(Evaluation { velocity, temperatures, summary, request }: &Evaluation) -> Self {
         let Points { nx, ny, nt, nz } = summary.points();
         let counts = [nx, ny.or(nt).unwrap_or(1)];
         let [x, across] = [0, 1].map(|axis| period_points(velocity.cell.k[axis], counts[axis]));
@@ -42,14 +43,10 @@ impl Fields {
         let polynomials = at_heights(nz, &z);
         let u = &velocity.components[0];
         let second = if velocity.cell.geometry.has_y() { velocity.components[1].clone() } else { u.integral() };
-        let [theta, phi] = [1.0, -1.0].map(|sign| {
-            let mut sum = temperatures.xi.clone().plus(sign, &temperatures.eta);
-            sum.scale(0.5);
-            expand(&sum)
-        });
+        let [theta, phi] = temperatures.theta_and_phi(request.problem);
         let planes = [u, &second, velocity.w(), &theta, &phi]
             .map(|series| combine_rows(polynomials.subcols(0, series.rows()), series));
-        Self { axes: [x, across, z], transform: PlaneTransform::new(counts), planes }
+        Self { axes: [x, across, z], problem: request.problem, transform: PlaneTransform::new(counts), planes }
     }
 
     /// The five fields and the temperature at one height, each as `[y or t, x]`.
@@ -63,7 +60,8 @@ impl Fields {
             self.transform.synthesise(series.harmonics, pair, &mut values, &mut room);
             (0..nx * across).map(|at| values[at % nx * across + at / nx].re).collect::<Vec<f64>>()
         });
-        let temperature = theta.iter().map(|theta| 1.0 - self.axes[2][height] + theta).collect();
+        let at_rest = self.problem.conductive_temperature(self.axes[2][height]);
+        let temperature = theta.iter().map(|theta| at_rest + theta).collect();
         [u, second, w, theta, phi, temperature]
     }
 }

@@ -1,29 +1,45 @@
 //! The heat that a given flow carries. With C = ∂/∂t + u·∇ and D = −Δ,
 //!
 //! ```text
-//! (D − C D⁻¹ C) ξ = 2w        D η = −C ξ
+//! (D − C D⁻¹ C) ξ = 2Gw       D η = −C ξ
 //! ```
 //!
-//! The first operator is positive, so conjugate gradients apply. For any ξ and η that vanish on the walls,
+//! The first operator is positive, so conjugate gradients apply. For any ξ and η that vanish on the isothermal walls,
 //!
 //! ```text
-//! ⟨wξ⟩ − ⟨ξ Dξ⟩/4 − ⟨Cξ D⁻¹Cξ⟩/4   ≤   Nu − 1   ≤   ⟨η Dη⟩/4 + ⟨(Cη − 2w) D⁻¹(Cη − 2w)⟩/4
+//! ⟨Gwξ⟩ − ⟨ξ Dξ⟩/4 − ⟨Cξ D⁻¹Cξ⟩/4   ≤   N   ≤   ⟨η Dη⟩/4 + ⟨(Cη − 2Gw) D⁻¹(Cη − 2Gw)⟩/4
 //! ```
 //!
-//! and the two bounds differ by a quarter of the squares of the two residuals, in D⁻¹.
+//! and the two bounds differ by a quarter of the squares of the two residuals, in D⁻¹. `problem::conduction` defines G and N.
 
 use crate::flows::given::preconditioner::AdvectionPreconditioner;
 use crate::flows::given::velocity::Velocity;
+use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::runtime::memory;
 use crate::spectral::general::advection::{Advection, Size};
-use crate::spectral::general::poisson::{Poisson, loads};
+use crate::spectral::general::diffusion::{Diffusion, ThermalBasis};
 use crate::spectral::general::series::{Harmonics, Series};
 use rustfft::num_complex::Complex64;
 
 /// With diffusion as the preconditioner the iterations are about five times the largest stream function, so this many
 /// take hours.
 const MAX_ITERATIONS: usize = 1_000_000;
+
+/// Under internal heating a relative error of N is Nu times larger in Nu − 1. Beyond this factor rounding prevails.
+const MAX_MAGNIFICATION: f64 = 1e3;
+
+impl Problem {
+    pub(crate) fn thermal_basis(self) -> ThermalBasis {
+        ThermalBasis { biot: self.biot(), of_mean: self.biot_of_mean() }
+    }
+
+    /// The change of N that errors are relative to: at the present rate it would double Nu − 1.
+    fn scale_of_errors(self, transport: f64) -> f64 {
+        let nu = if self.is_heated_within() { 1.0 + self.nu_minus_one_at(transport) } else { 1.0 };
+        (transport / nu.min(MAX_MAGNIFICATION)).max(f64::MIN_POSITIVE)
+    }
+}
 
 /// Amplitudes of ξ and η, of one size.
 #[derive(Clone, Debug)]
@@ -34,31 +50,34 @@ pub struct Temperatures {
 
 /// The equations for amplitudes of one size, tested on the same size or a larger one.
 struct HeatEquations {
+    basis: ThermalBasis,
     advection: Advection,
-    diffusion: Poisson<f64>,
-    /// The loads of 2w.
+    diffusion: Diffusion<f64>,
+    /// The loads of 2Gw.
     source: Series,
 }
 
 impl HeatEquations {
-    fn new(velocity: &Velocity, from: Size, to @ (harmonics, rows): Size) -> Self {
-        let mut source = loads(&velocity.w().resized(harmonics, rows + 2), None, rows);
+    fn new(problem: Problem, velocity: &Velocity, from: Size, to @ (harmonics, rows): Size) -> Self {
+        let (basis, carried) = (problem.thermal_basis(), velocity.w().times_line(problem.conductive_line()));
+        let mut source = basis.loads(&carried.resized(harmonics, rows + 2), None, rows);
         source.scale(2.0);
         Self {
+            basis,
             advection: Advection::new(velocity.cell, &velocity.components, from, to),
-            diffusion: Poisson::new(harmonics, rows, |harmonic| velocity.cell.wavenumber_squared(harmonic)),
+            diffusion: Diffusion::new(basis, harmonics, rows, |harmonic| velocity.cell.wavenumber_squared(harmonic)),
             source,
         }
     }
 
     fn eta(&self, xi: &Series) -> Series {
-        let mut eta = self.diffusion.solve(self.advection.apply(xi));
+        let mut eta = self.diffusion.solve(self.advection.apply(self.basis, xi));
         eta.scale(-1.0);
         eta
     }
 
     fn apply(&self, xi: &Series) -> Series {
-        self.diffusion.apply(xi).plus(1.0, &self.advection.apply(&self.eta(xi)))
+        self.diffusion.apply(xi).plus(1.0, &self.advection.apply(self.basis, &self.eta(xi)))
     }
 }
 
@@ -94,26 +113,38 @@ impl Temperatures {
         (self.xi.harmonics, self.xi.rows())
     }
 
+    /// As Legendre series.
+    pub fn theta_and_phi(&self, problem: Problem) -> [Series; 2] {
+        [1.0, -1.0].map(|sign| {
+            let mut sum = self.xi.clone().plus(sign, &self.eta);
+            sum.scale(0.5);
+            problem.thermal_basis().expand(&sum)
+        })
+    }
+
     /// Goes on with an iteration until the residual adds no more than the fraction `accuracy` of Nu − 1 to the bracket.
     /// `stepped` is told that fraction after each step, and if it ends the work the iteration can be resumed.
     pub fn solve(
+        problem: Problem,
         velocity: &Velocity,
         iteration: &mut HeatIteration,
         accuracy: f64,
         stepped: &mut dyn FnMut(f64) -> Result<(), Fault>,
     ) -> Result<Self, Fault> {
         let size @ (harmonics, rows) = iteration.size();
-        let equations = HeatEquations::new(velocity, size, size);
-        let HeatEquations { diffusion, source, .. } = &equations;
+        let equations = HeatEquations::new(problem, velocity, size, size);
+        let HeatEquations { basis, ref diffusion, ref source, .. } = equations;
         // For a fluid at rest the operator is (D − ∂/∂t) D⁻¹ (D + ∂/∂t).
         let cell = velocity.cell;
         let with_rate = |sign: f64| {
-            Poisson::new(harmonics, rows, |at| Complex64::new(cell.wavenumber_squared(at), sign * cell.frequency(at)))
+            Diffusion::new(basis, harmonics, rows, |at| {
+                Complex64::new(cell.wavenumber_squared(at), sign * cell.frequency(at))
+            })
         };
         let in_time = cell.geometry.has_time().then(|| [1.0, -1.0].map(with_rate));
 
         let has_room = memory::fits(2.0 * AdvectionPreconditioner::bytes(size));
-        let mut advective = has_room.then(|| AdvectionPreconditioner::new(velocity, size)).flatten();
+        let mut advective = has_room.then(|| AdvectionPreconditioner::new(basis, velocity, size)).flatten();
 
         let HeatIteration { vectors: [xi, residual, direction, smoothed, least], numbers, count } = iteration;
         let [last_square, least_square, gap] = numbers;
@@ -129,7 +160,7 @@ impl Temperatures {
             for (mean, new) in [(&mut *smoothed, &*xi), (&mut *least, &*residual)] {
                 mean.values.iter_mut().zip(&new.values).for_each(|(mean, new)| *mean += (new - *mean) * share);
             }
-            *gap = *least_square / smoothed.dot(source).abs().max(f64::MIN_POSITIVE);
+            *gap = 0.25 * *least_square / problem.scale_of_errors(0.25 * smoothed.dot(source).abs());
             if *gap <= accuracy || gap.is_nan() {
                 break;
             }
@@ -152,15 +183,17 @@ impl Temperatures {
     }
 }
 
-/// The bracket of Nu − 1.
+/// The bracket of N.
 #[derive(Clone, Copy, Debug)]
 pub struct Bracket {
     pub lower: f64,
     pub upper: f64,
-    /// ⟨|∇ξ|²⟩/2, which is dNu/d ln Pe as the flow is sped up.
+    /// ⟨ξ Dξ⟩/2, which is dN/d ln Pe as the flow is sped up.
     pub slope: f64,
     /// What the residuals add to its width: beyond the harmonics along each axis, and within them.
     pub parts: [f64; 3],
+    /// What errors are relative to.
+    pub scale: f64,
 }
 
 impl Bracket {
@@ -169,10 +202,10 @@ impl Bracket {
         (Harmonics([0, 1].map(|axis| harmonics.0[axis] + of_flow.0.0[axis] - 1)), rows + of_flow.1.max(rows))
     }
 
-    pub fn new(velocity: &Velocity, temperatures: &Temperatures) -> Self {
+    pub fn new(problem: Problem, velocity: &Velocity, temperatures: &Temperatures) -> Self {
         let own = temperatures.size();
         let fine @ (harmonics, rows) = Self::grid(velocity.size(), own);
-        let HeatEquations { advection, diffusion, source } = HeatEquations::new(velocity, own, fine);
+        let HeatEquations { basis, advection, diffusion, source } = HeatEquations::new(problem, velocity, own, fine);
         let [in_x, across] = own.0.0.map(|count| count as isize);
         let direction = |[m, n]: [isize; 2]| match m < in_x && n.abs() < across {
             true => 2,
@@ -192,20 +225,17 @@ impl Bracket {
             squares
         };
         let Temperatures { xi, eta } = temperatures;
-        let [of_eta, advected_xi] = squares(eta, advection.apply(xi));
-        let [of_xi, advected_eta] = squares(xi, advection.apply(eta).plus(-1.0, &source));
+        let [of_eta, advected_xi] = squares(eta, advection.apply(basis, xi));
+        let [of_xi, advected_eta] = squares(xi, advection.apply(basis, eta).plus(-1.0, &source));
         let flux = 0.5 * source.resized(own.0, own.1).dot(xi);
         let [lower, upper] = [flux - 0.25 * (of_xi + advected_xi), 0.25 * (of_eta + advected_eta)];
-        Self { lower, upper, slope: 0.5 * of_xi, parts }
-    }
-
-    /// The estimate of Nu − 1 that errors are relative to. On a coarse grid the lower bound may be negative.
-    pub fn scale(&self) -> f64 {
-        self.lower.max(0.01 * self.upper).max(f64::MIN_POSITIVE)
+        // On a coarse grid the lower bound may be negative.
+        let scale = problem.scale_of_errors(lower.max(0.01 * upper));
+        Self { lower, upper, slope: 0.5 * of_xi, parts, scale }
     }
 
     /// Over Nu − 1.
     pub fn width(&self) -> f64 {
-        (self.upper - self.lower).abs() / self.scale()
+        (self.upper - self.lower).abs() / self.scale
     }
 }

@@ -9,6 +9,7 @@ pub mod heat;
 pub mod interpolation;
 pub mod preconditioner;
 pub mod reading;
+pub mod reduction;
 pub mod statistics;
 pub mod time_means;
 pub mod velocity;

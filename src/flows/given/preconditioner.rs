@@ -13,12 +13,13 @@
 use crate::flows::given::velocity::Velocity;
 use crate::solver::stencil::StencilFactors;
 use crate::spectral::general::advection::Size;
+use crate::spectral::general::diffusion::ThermalBasis;
 use crate::spectral::general::heights::{Rule, combine_rows};
 use crate::spectral::general::plane::{PlaneTransform, Room};
 use crate::spectral::general::series::{Harmonics, Series};
 use crate::spectral::legendre::legendre;
 use crate::spectral::transform::fast_size;
-use faer::Mat;
+use faer::{Col, Mat};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
@@ -30,13 +31,17 @@ const OVERSAMPLING: [f64; 2] = [1.1, 1.5];
 /// Diffusion alone is the faster preconditioner while ψ varies by less than this.
 const MIN_STREAM_FUNCTION: f64 = 40.0;
 
+/// A wall that conducts this many times better than the first element stands for an isothermal one.
+const ISOTHERMAL: f64 = 1e3;
+
 /// The peak memory of the factorisation, over the number of nodes times its binary logarithm.
 const BYTES_PER_FILL: f64 = 50.0;
 
 pub struct AdvectionPreconditioner {
     factors: StencilFactors,
     elements: BilinearElements,
-    /// From the values at the inner heights to the amplitudes.
+    basis: ThermalBasis,
+    /// From the values at the nodes to the amplitudes.
     projection: Mat<f64>,
     transform: PlaneTransform,
 }
@@ -82,6 +87,18 @@ fn projection(polynomials: &[Vec<f64>], rows: usize) -> Mat<f64> {
     matrix
 }
 
+/// The same with the walls among the nodes. Their values come first, and the line through them is taken from the others.
+fn with_wall_values(inner: &Mat<f64>, points: &[f64]) -> Mat<f64> {
+    let mut matrix = Mat::zeros(inner.nrows() + 2, points.len());
+    matrix.submatrix_mut(2, 1, inner.nrows(), inner.ncols()).copy_from(inner);
+    for (wall, node) in [0, points.len() - 1].into_iter().enumerate() {
+        let line = Col::from_fn(inner.ncols(), |at| -0.5 * (1.0 + points[node] * points[at + 1]));
+        matrix.col_mut(node).subrows_mut(2, inner.nrows()).copy_from(inner * line);
+        matrix[(wall, node)] = 1.0;
+    }
+    matrix
+}
+
 /// The finite elements, with every integral divided by the step in x.
 struct BilinearElements {
     nx: usize,
@@ -90,16 +107,20 @@ struct BilinearElements {
     gaps: Vec<f64>,
     /// As `[z, x]`, with both walls.
     psi: Vec<f64>,
+    /// The height of the first unknown, which is 0 if the walls have values, and their weights then.
+    first: usize,
+    biot: [f64; 2],
 }
 
 impl BilinearElements {
     /// The entry of D between a node at this height and its neighbour at these offsets in x and in z.
     fn diffusion(&self, height: usize, [along, up]: [isize; 2]) -> f64 {
-        let [below, above] = [self.gaps[height - 1], self.gaps[height]];
+        let side = |gap: usize, wall: usize| self.gaps.get(gap).map_or([self.biot[wall], 0.0], |&gap| [1.0 / gap, gap]);
+        let [[stiff_below, below], [stiff_above, above]] = [side(height.wrapping_sub(1), 0), side(height, 1)];
         let [stiffness_z, mass_z] = match up {
-            0 => [1.0 / below + 1.0 / above, (below + above) / 3.0],
-            1 => [-1.0 / above, above / 6.0],
-            _ => [-1.0 / below, below / 6.0],
+            0 => [stiff_below + stiff_above, (below + above) / 3.0],
+            1 => [-stiff_above, above / 6.0],
+            _ => [-stiff_below, below / 6.0],
         };
         let [stiffness_x, mass_x] = if along == 0 { [2.0, 2.0 / 3.0] } else { [-1.0, 1.0 / 6.0] };
         stiffness_z * mass_x + mass_z * stiffness_x / self.step.powi(2)
@@ -107,7 +128,10 @@ impl BilinearElements {
 
     /// Likewise of C.
     fn advection(&self, [x, height]: [usize; 2], offsets: [isize; 2]) -> f64 {
-        let psi = |along: isize, up: isize| self.psi[height.wrapping_add_signed(up) * self.nx + self.beside(x, along)];
+        // Beyond the walls the fluid is at rest.
+        let psi = |along: isize, up: isize| {
+            self.psi[height.saturating_add_signed(up).min(self.gaps.len()) * self.nx + self.beside(x, along)]
+        };
         let flux = match offsets {
             [0, 0] => 0.0,
             [along, 0] => along as f64 * (psi(0, 1) + psi(along, 1) - psi(0, -1) - psi(along, -1)),
@@ -122,7 +146,7 @@ impl BilinearElements {
         if next == self.nx { 0 } else { next }
     }
 
-    /// D times values at the inner nodes.
+    /// D times the unknowns.
     fn diffused(&self, values: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; values.len()];
         product.par_chunks_mut(self.nx).enumerate().for_each(|(row, sums)| {
@@ -130,7 +154,7 @@ impl BilinearElements {
                 let Some(line) = row.checked_add_signed(up).and_then(|row| values.chunks(self.nx).nth(row)) else {
                     continue;
                 };
-                let [middle, side] = [0, 1].map(|along| self.diffusion(row + 1, [along, up]));
+                let [middle, side] = [0, 1].map(|along| self.diffusion(row + self.first, [along, up]));
                 for (x, sum) in sums.iter_mut().enumerate() {
                     *sum += middle * line[x] + side * (line[self.beside(x, -1)] + line[self.beside(x, 1)]);
                 }
@@ -148,7 +172,7 @@ impl AdvectionPreconditioner {
     }
 
     /// None if the flow is not steady and 2D, or too weak to need it.
-    pub fn new(velocity: &Velocity, size @ (_, rows): Size) -> Option<Self> {
+    pub fn new(basis: ThermalBasis, velocity: &Velocity, size @ (_, rows): Size) -> Option<Self> {
         if velocity.cell.geometry.third_axis().is_some() {
             return None;
         }
@@ -163,17 +187,25 @@ impl AdvectionPreconditioner {
         if psi.iter().all(|value| value.abs() < MIN_STREAM_FUNCTION) {
             return None;
         }
-        let gaps = points.windows(2).map(|pair| 0.5 * (pair[1] - pair[0])).collect();
-        let elements = BilinearElements { nx, step: TAU / velocity.cell.k[0] / nx as f64, gaps, psi };
-        let factors = StencilFactors::new([nx, nz - 2], &|[x, row], offsets| {
-            elements.diffusion(row + 1, offsets) + elements.advection([x, row + 1], offsets)
+        let gaps = Vec::from_iter(points.windows(2).map(|pair| 0.5 * (pair[1] - pair[0])));
+        // The mean may have other conditions than the rest, so some conduction keeps it from being a null vector.
+        let (k, first) = (velocity.cell.k[0], usize::from(!basis.has_wall_values()));
+        let least = (0.25 * k - basis.biot.iter().sum::<f64>()).max(0.0);
+        let biot = basis.biot.map(|biot| (biot + least).min(ISOTHERMAL / gaps[0]));
+        let elements = BilinearElements { nx, step: TAU / k / nx as f64, gaps, psi, first, biot };
+        let factors = StencilFactors::new([nx, nz - 2 * first], &|[x, row], offsets| {
+            elements.diffusion(row + first, offsets) + elements.advection([x, row + first], offsets)
         });
-        Some(Self { factors, elements, projection: projection(&polynomials, rows), transform })
+        let projection = match basis.has_wall_values() {
+            true => with_wall_values(&projection(&polynomials, rows - 2), &points),
+            false => projection(&polynomials, rows),
+        };
+        Some(Self { factors, elements, basis, projection, transform })
     }
 
     /// The amplitudes of ξ for these loads.
     pub fn solve(&mut self, loads: &Series) -> Series {
-        let Self { factors, elements, projection, transform } = self;
+        let Self { factors, elements, basis, projection, transform } = self;
         let mut planes = combine_rows(projection.transpose(), loads);
         let mut nodal = on_nodes(transform, &planes);
         factors.solve(&mut nodal, true);
@@ -185,6 +217,8 @@ impl AdvectionPreconditioner {
             let mut line: Vec<Complex64> = values.iter().map(Into::into).collect();
             transform.analyse(harmonics, &mut line, room, |column, [value, _]| row[column] = value);
         });
-        combine_rows(projection.as_ref(), &planes)
+        let mut amplitudes = combine_rows(projection.as_ref(), &planes);
+        basis.mask(&mut amplitudes);
+        amplitudes
     }
 }

@@ -11,7 +11,6 @@ use crate::import::variables::Variable;
 use crate::problem::physics::Problem;
 use crate::report::misfit::Misfit;
 use crate::report::numbers::short;
-use crate::spectral::general::series::Series;
 use serde::Serialize;
 
 /// A flow that slips by less than this is worth comparing with those between no-slip walls.
@@ -55,7 +54,7 @@ impl Changes {
         match *self {
             Self { sampling, .. } if sampling > limit => Err(Misfit::Rough(sampling)),
             Self { wall_flux, .. } if wall_flux > limit => Err(Misfit::ThroughWalls(wall_flux)),
-            Self { slip, .. } if problem.is_clamped() && slip > limit => Err(Misfit::Slips(slip)),
+            Self { slip, .. } if problem.is_clamped().contains(&true) && slip > limit => Err(Misfit::Slips(slip)),
             // Then the change comes from the walls, whose conditions a coarse grid meets only roughly.
             Self { divergence, .. } if change > limit && divergence < SOLENOIDAL * change => Err(Misfit::Rough(change)),
             Self { divergence, .. } if change > limit => Err(Misfit::Compressible { divergence, change }),
@@ -98,13 +97,18 @@ impl Reading {
         let velocity = sampled.admissible(problem);
         let (energy, depth) = (sampled.energy(), grid.depth());
         let share = |square: f64| (square / energy).sqrt();
-        let of_scheme = |_| samples.discrete_slip_square(grid.layer.walls) * (depth / kappa).powi(2);
-        let slip_square: f64 = sampled.horizontal().iter().map(Series::wall_square).sum();
+        // The slip counts on the no-slip walls, or on both if there is none.
+        let is_counted = |wall: &usize| problem.is_clamped()[*wall] || !problem.is_clamped()[1 - wall];
+        let mean = |squares: [f64; 2]| {
+            (0..2).filter(is_counted).map(|wall| squares[wall]).sum::<f64>() / (0..2).filter(is_counted).count() as f64
+        };
+        let of_scheme = |_| mean(samples.discrete_slip_squares(grid.layer.walls)) * (depth / kappa).powi(2);
+        let slip_square = mean(sampled.slip_squares());
         let changes = Changes {
             moved: share(sampled.plus(-1.0, &velocity).energy()),
             pe_change: (velocity.pe(problem) / sampled.pe(problem) - 1.0).abs(),
             divergence: (sampled.divergence_square() / sampled.enstrophy().max(f64::MIN_POSITIVE)).sqrt(),
-            wall_flux: share(sampled.w().wall_square()),
+            wall_flux: share(sampled.w().wall_squares().iter().sum::<f64>() / 2.0),
             slip: share(grid.layer.centres.as_ref().map_or(slip_square, of_scheme).min(slip_square)),
             sampling,
             imbalance: None,
@@ -116,7 +120,7 @@ impl Reading {
             let meaning = if is_of_means { "the means over the faces of its cells" } else { "those at its points" };
             format!("the grid is staggered, and the values are more nearly divergence-free as {meaning}")
         }));
-        if problem.is_viscous() && !problem.is_clamped() && changes.slip < NO_SLIP {
+        if problem.is_viscous() && problem.friction() == [0.0; 2] && changes.slip < NO_SLIP {
             notes.push("the velocity vanishes on the walls, so the lower ceiling of no-slip walls holds too".into());
         }
         notes.push(format!("assumed a diffusivity of {described_diffusivity} in a layer of depth {}", short(depth)));

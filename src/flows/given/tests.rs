@@ -7,11 +7,15 @@ use crate::flows::given::heat::{Bracket, HeatIteration, Temperatures};
 use crate::flows::given::statistics::MeanWithError;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::geometry::Geometry;
+use crate::problem::physics::Heating::Internal;
 use crate::problem::physics::Problem;
+use crate::problem::physics::Thermal::{Biot, FixedFlux, Isothermal};
+use crate::problem::physics::Walls::{NoSlip, Slip, StressFree};
 use crate::problem::request::Request;
 use crate::spectral::general::advection::Advection;
+use crate::spectral::general::diffusion::Diffusion;
 use crate::spectral::general::heights::{Heights, Rule};
-use crate::spectral::general::poisson::{Poisson, amplitudes, expand};
+use crate::spectral::general::poisson::expand;
 use crate::spectral::general::series::{Cell, Harmonics, Series};
 use ndarray::Array3;
 use rustfft::num_complex::Complex64;
@@ -42,19 +46,53 @@ fn evaluate(problem: Problem, flow: Velocity) -> Evaluation {
     .unwrap()
 }
 
+/// The standard layers, and others with every kind of wall on each side.
+fn layers() -> impl Iterator<Item = Problem> {
+    let others = [
+        Problem::NO_SLIP.with_walls(NoSlip, Slip(0.1)).with_thermal(FixedFlux, Isothermal),
+        Problem::NO_SLIP.with_walls(StressFree, NoSlip).with_thermal(Biot(3.0), FixedFlux).with_heating(Internal),
+        Problem::Energy.with_thermal(FixedFlux, FixedFlux),
+        Problem::Energy.with_heating(Internal),
+    ];
+    Problem::ALL.into_iter().chain(others)
+}
+
+fn cases() -> impl Iterator<Item = (Geometry, Problem)> {
+    Geometry::ALL.into_iter().flat_map(|geometry| layers().map(move |problem| (geometry, problem)))
+}
+
 #[test]
-fn poisson_is_solved_and_calculus_holds() {
-    let rng = &mut fastrand::Rng::with_seed(1);
+fn diffusion_between_any_walls_is_its_form_and_is_inverted() {
+    let rng = &mut fastrand::Rng::with_seed(9);
     let cell = Cell { k: [3.0, 5.0], geometry: Geometry::Steady3d };
+    for basis in layers().map(Problem::thermal_basis) {
+        let mut own = field(rng, Geometry::Steady3d, 4, 9);
+        basis.mask(&mut own);
+        let series = basis.expand(&own);
+        let on_walls = basis.biot.into_iter().zip(series.wall_squares()).filter(|(biot, _)| biot.is_finite());
+        let form = series.gradient_square(&cell) + on_walls.map(|(biot, square)| biot * square).sum::<f64>();
+        let real = Diffusion::new(basis, own.harmonics, 9, |harmonic| cell.wavenumber_squared(harmonic));
+        assert!((real.apply(&own).dot(&own) / form - 1.0).abs() < 1e-13);
+        let complex =
+            Diffusion::new(basis, own.harmonics, 9, |[m, n]| Complex64::new((m * m) as f64, 700.0 * n as f64));
+        for again in [real.solve(real.apply(&own)), complex.solve(complex.apply(&own)), basis.amplitudes(&series)] {
+            assert!(again.plus(-1.0, &own).square() < 1e-27);
+        }
+    }
+}
+
+#[test]
+fn calculus_holds() {
+    let rng = &mut fastrand::Rng::with_seed(1);
     let own = field(rng, Geometry::Steady3d, 4, 9);
     let series = expand(&own);
-    let real = Poisson::new(own.harmonics, 9, |harmonic| cell.wavenumber_squared(harmonic));
-    assert!((real.apply(&own).dot(&own) / series.gradient_square(&cell) - 1.0).abs() < 1e-13);
-    let complex = Poisson::new(own.harmonics, 9, |[m, n]| Complex64::new((m * m) as f64, 700.0 * n as f64));
-    for again in [real.solve(real.apply(&own)), complex.solve(complex.apply(&own)), amplitudes(&series)] {
-        assert!(again.plus(-1.0, &own).square() < 1e-27);
-    }
-    assert!(series.wall_square() < 1e-30 && series.slope().integral().plus(-1.0, &series).square() < 1e-28);
+    // ⟨(z − ½) f′⟩ = −⟨f⟩ for an f that vanishes on the walls.
+    let means = series.slope().times_line([0.7, 1.0]).plus(1.0, &series);
+    assert!(means.row(0).iter().all(|mean| mean.norm() < 1e-14));
+    assert!(
+        series.wall_squares().iter().all(|&own| own < 1e-30)
+            && series.slope().integral().plus(-1.0, &series).square() < 1e-28
+    );
 }
 
 #[test]
@@ -73,48 +111,48 @@ fn any_heights_give_back_a_polynomial() {
 #[test]
 fn the_nearest_flow_is_admissible_and_stays() {
     let rng = &mut fastrand::Rng::with_seed(2);
-    for (geometry, problem) in
-        Geometry::ALL.into_iter().flat_map(|geometry| Problem::ALL.map(|problem| (geometry, problem)))
-    {
+    for (geometry, problem) in cases() {
         let any = any_velocity(rng, geometry);
         let flow = any.admissible(problem);
-        let slip: f64 = flow.horizontal().iter().map(Series::wall_square).sum();
-        assert!(flow.divergence_square() < 1e-26 && flow.w().wall_square() < 1e-28);
-        assert_eq!(slip < 1e-28, problem == Problem::NO_SLIP);
+        assert!(flow.divergence_square() < 1e-26 && flow.w().wall_squares().iter().all(|&own| own < 1e-28));
+        assert_eq!(flow.slip_squares().map(|own| own < 1e-28), problem.is_clamped());
         assert!(flow.admissible(problem).plus(-1.0, &flow).energy() < 1e-27 && flow.energy() > 1e-5);
         // Pythagoras.
         let rest = flow.plus(-1.0, &any).energy();
-        assert!(problem == Problem::NO_SLIP || (flow.energy() + rest - any.energy()).abs() < 1e-14);
+        assert!(problem.is_clamped().contains(&true) || (flow.energy() + rest - any.energy()).abs() < 1e-14);
     }
 }
 
 #[test]
 fn advection_is_skew_and_has_no_aliasing() {
     let rng = &mut fastrand::Rng::with_seed(3);
-    for geometry in Geometry::ALL {
-        let flow = flow(rng, geometry, Problem::Energy, 1.0);
-        let [f, g] = [0; 2].map(|_| field(rng, geometry, 5, 11));
+    for (geometry, problem) in cases() {
+        let (flow, basis) = (flow(rng, geometry, problem, 1.0), problem.thermal_basis());
+        let [mut f, mut g] = [0; 2].map(|_| field(rng, geometry, 5, 11));
+        [&mut f, &mut g].into_iter().for_each(|own| basis.mask(own));
         let size = (f.harmonics, f.rows());
         let [own, fine] =
             [size, Bracket::grid(flow.size(), size)].map(|to| Advection::new(flow.cell, &flow.components, size, to));
-        let product = own.apply(&f).dot(&g);
-        assert!(product.abs() > 1e-5 && (product + own.apply(&g).dot(&f)).abs() < 1e-14);
-        assert!(fine.apply(&f).resized(size.0, size.1).plus(-1.0, &own.apply(&f)).square() < 1e-28);
+        let product = own.apply(basis, &f).dot(&g);
+        assert!(product.abs() > 1e-5 && (product + own.apply(basis, &g).dot(&f)).abs() < 1e-14);
+        assert!(fine.apply(basis, &f).resized(size.0, size.1).plus(-1.0, &own.apply(basis, &f)).square() < 1e-28);
     }
 }
 
 #[test]
 fn a_coarse_bracket_holds_the_fine_one_and_is_as_wide_as_its_residuals() {
     let rng = &mut fastrand::Rng::with_seed(4);
-    for geometry in Geometry::ALL {
-        let flow = flow(rng, geometry, Problem::STRESS_FREE, 15.0);
+    for (geometry, problem) in cases().filter(|(_, problem)| !problem.is_standard() || problem.has_mirror_walls()) {
+        let flow = flow(rng, geometry, problem, 15.0);
         let guess = Series::zero(flow.size().0, 6);
         let coarse = Bracket::new(
+            problem,
             &flow,
-            &Temperatures::solve(&flow, &mut HeatIteration::new(guess), 1e-2, &mut |_| Ok(())).unwrap(),
+            &Temperatures::solve(problem, &flow, &mut HeatIteration::new(guess), 1e-2, &mut |_| Ok(())).unwrap(),
         );
-        let fine = evaluate(Problem::STRESS_FREE, flow).summary;
-        assert!(1.0 + coarse.lower < fine.nu_lower && fine.nu_upper < 1.0 + coarse.upper && coarse.width() > 1e-4);
+        let fine = evaluate(problem, flow).summary;
+        let [lower, upper] = [coarse.lower, coarse.upper].map(|own| 1.0 + problem.nu_minus_one_at(own));
+        assert!(lower < fine.nu_lower && fine.nu_upper < upper && coarse.width() > 1e-4);
         assert!((coarse.parts.iter().sum::<f64>() / (coarse.upper - coarse.lower) - 1.0).abs() < 1e-9);
         assert!(fine.nu_upper - fine.nu_lower < 1.01e-9 * fine.nu_minus_one);
     }
@@ -133,8 +171,10 @@ fn a_drift_along_the_walls_changes_nothing() {
     });
     drifting.cell = Cell { k: [steady.cell.k[0], speed * steady.cell.k[0]], geometry: Geometry::Periodic2d };
     drifting.components[0].values[harmonics.column([0, 0]).unwrap()] += speed;
-    let [first, second] = [steady, drifting].map(|flow| evaluate(Problem::Energy, flow).summary.nu_minus_one);
-    assert!(first > 0.1 && (first / second - 1.0).abs() < 2e-9, "{first} {second}");
+    for problem in layers() {
+        let [first, second] = [&steady, &drifting].map(|flow| evaluate(problem, flow.clone()).summary.nu_minus_one);
+        assert!(first > 0.01 && (first / second - 1.0).abs() < 2e-9, "{problem} {first} {second}");
+    }
 }
 
 /// With no symmetry asked for in time, the start is the whole flow, and the solver's own bracket must agree.
@@ -160,18 +200,21 @@ fn a_start_in_time_has_the_pe_and_the_nu_of_its_flow() {
 #[test]
 fn a_strong_flow_takes_few_iterations_for_a_narrow_bracket() {
     let rng = &mut fastrand::Rng::with_seed(7);
-    for problem in Problem::ALL {
+    for problem in layers() {
         // A strong mean shear would stop the transport.
         let cells = flow(rng, Geometry::Steady2d, problem, 1.0).map(|own| own.times(|[m, _]| f64::from(m != 0).into()));
         let factor = 1000.0 / cells.energy().sqrt();
         let flow = cells.map(|own| own.times(|_| factor.into()));
         let (mut iterations, guess) = (0, Series::zero(Harmonics([96, 1]), 96));
-        let solved = Temperatures::solve(&flow, &mut HeatIteration::new(guess), 1e-10, &mut |_| {
+        let solved = Temperatures::solve(problem, &flow, &mut HeatIteration::new(guess), 1e-10, &mut |_| {
             iterations += 1;
             Ok(())
         });
-        let bracket = Bracket::new(&flow, &solved.unwrap());
-        assert!(iterations < 50 && bracket.width() < 1e-3 && bracket.lower > 1.0, "{iterations} {bracket:?}");
+        let bracket = Bracket::new(problem, &flow, &solved.unwrap());
+        assert!(
+            iterations < 50 && bracket.width() < 1e-3 && problem.nu_minus_one_at(bracket.lower) > 0.5,
+            "{problem} {iterations} {bracket:?}"
+        );
     }
 }
 

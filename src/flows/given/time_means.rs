@@ -1,8 +1,9 @@
 //! The time means of a simulation, whose snapshots are read one at a time, without its initial transient.
 
 use crate::flows::given::balance::Balance;
-use crate::flows::given::budget::{ThermalGrid, ThermalMeans};
+use crate::flows::given::budget::{Budget, ThermalGrid, ThermalMeans};
 use crate::flows::given::reading::{Changes, Reading, only_reading};
+use crate::flows::given::reduction::Reduction;
 use crate::flows::given::statistics::{MeanWithError, drift, longest_transient, transient, weights};
 use crate::import::conventions::Conventions;
 use crate::import::recording::Recording;
@@ -89,8 +90,8 @@ pub struct SimulationMeans {
     /// Of every snapshot that was read: in the arrays' own unit, or their numbers if they have no times.
     pub times: Vec<f64>,
     pub pe_history: Vec<f64>,
-    /// ⟨wT⟩, in the unit of the temperature.
-    pub flux_history: Vec<f64>,
+    /// Empty without a temperature.
+    pub nu_history: Vec<f64>,
     /// The number of snapshots before the means begin.
     pub transient: usize,
     /// The relative change over the means, if the transient lasts to the end.
@@ -122,12 +123,12 @@ fn mean_changes(all: &[SnapshotMeans], weights: &[f64]) -> Changes {
     }
 }
 
-/// The length of the initial transient of Pe and of the flux, and their relative change after it if it does not end.
-fn settling(pe: &[f64], flux: &[f64]) -> (usize, Option<f64>) {
+/// The length of the initial transient of Pe and of the thermal signals, and their relative change after it if it does not end.
+fn settling(pe: &[f64], [flux, difference]: [&[f64]; 2]) -> (usize, Option<f64>) {
     let late = &pe[pe.len() - pe.len().div_ceil(8)..];
     let dormant =
         pe.iter().take_while(|&&own| own * (late.len() as f64) < ONSET_PE_RATIO * late.iter().sum::<f64>()).count();
-    let signals = [&pe[dormant..], &flux[dormant..]];
+    let signals = [&pe[dormant..], &flux[dormant..], &difference[dormant..]];
     let (length, count) = (signals.map(transient).into_iter().max().unwrap_or(0), pe.len() - dormant);
     let is_endless = length == longest_transient(count) && count >= MIN_FOR_A_TREND;
     (
@@ -186,20 +187,31 @@ impl SimulationMeans {
         all.reverse();
 
         let pe_history = Vec::from_iter(all.iter().map(|own| own.pe));
-        let flux_history = Vec::from_iter(all.iter().map(|own| own.thermal.map_or(0.0, |own| own.budgets[0].flux)));
+        let history = |term: fn(&Budget) -> f64| {
+            Vec::from_iter(all.iter().map(|own| own.thermal.map_or(0.0, |own| term(&own.budgets[0]))))
+        };
+        let (problem, flux) = (conventions.problem, history(|own| own.flux));
+        // Unless the walls hold it, the difference settles last of all.
+        let difference = if problem.has_maximum_principle() { flux.clone() } else { history(|own| own.difference) };
         let (transient, trend) =
-            if conventions.since.is_some() { (0, None) } else { settling(&pe_history, &flux_history) };
+            if conventions.since.is_some() { (0, None) } else { settling(&pe_history, [&flux, &difference]) };
         let (kept_times, kept) = (&times[transient..], &all[transient..]);
         let mut changes = mean_changes(kept, &weights(kept_times));
         changes.check(conventions)?;
         let thermal = Vec::from_iter(kept.iter().map(|own| own.thermal));
         let balance = reader.temperature.map(|name| {
-            let balance = Balance::of(kept_times, &thermal, conventions.temperature_difference, changes.largest());
+            let balance = Balance::of(kept_times, &thermal, conventions, changes.largest());
             changes.sampling = changes.sampling.max(balance.sampling);
             // One snapshot has no statistical error that would cover its scatter.
             changes.imbalance = Some(balance.imbalance(kept.len() > 1));
             (name, balance)
         });
+        let reduction =
+            balance.iter().map(|(_, own)| Reduction { problem, fixed_unit: Some(own.temperature_difference) });
+        let of_each = |reduction: Reduction| {
+            all.iter().map(move |own| own.thermal.map_or(1.0, |own| reduction.nu(&own.budgets[0])))
+        };
+        let nu_history = reduction.flat_map(of_each).collect();
         let mut notes = [reader.notes, recording.notes.clone()].concat();
         let unwritten = places.len() - times.len();
         notes.extend((unwritten > 0).then(|| format!("left out {unwritten} of the snapshots for an unwritten field")));
@@ -218,7 +230,7 @@ impl SimulationMeans {
         Ok(Self {
             times,
             pe_history,
-            flux_history,
+            nu_history,
             transient,
             trend,
             pe_square,

@@ -6,9 +6,9 @@
 //! (q² − ∂²/∂z²) w = q² w₀ − s₀′        w = 0 on the walls        u = u₀ + i q (w′ − s₀)/q²
 //! ```
 //!
-//! Between no-slip walls the Stokes flow of the slip that remains is taken away, which has the least enstrophy.
+//! On no-slip walls the Stokes flow of the slip that remains is taken away, which has the least enstrophy.
 
-use crate::problem::physics::{Problem, VelocityCondition};
+use crate::problem::physics::Problem;
 use crate::report::numbers::fingerprint;
 use crate::spectral::general::advection::Size;
 use crate::spectral::general::poisson::{Poisson, expand, loads};
@@ -91,10 +91,16 @@ impl Velocity {
     }
 
     pub fn pe(&self, problem: Problem) -> f64 {
-        match problem.wall().velocity {
-            VelocityCondition::Inviscid => self.energy().sqrt(),
-            VelocityCondition::StressFree | VelocityCondition::NoSlip => self.enstrophy().sqrt(),
-        }
+        let on_walls =
+            problem.friction().into_iter().zip(self.slip_squares()).filter(|(friction, _)| friction.is_normal());
+        let dissipation = || self.enstrophy() + on_walls.map(|(friction, square)| friction * square).sum::<f64>();
+        if problem.is_viscous() { dissipation() } else { self.energy() }.sqrt()
+    }
+
+    /// The mean square of the speed along each wall.
+    pub fn slip_squares(&self) -> [f64; 2] {
+        let all = Vec::from_iter(self.horizontal().iter().map(Series::wall_squares));
+        [0, 1].map(|wall| all.iter().map(|squares| squares[wall]).sum())
     }
 
     /// −∇ₕ·u, which is w′ in an incompressible flow.
@@ -130,9 +136,20 @@ impl Velocity {
         let solve = |plain: &Series, of_slope| expand(&poisson.solve(loads(plain, of_slope, rows - 2)));
         let convergence = flow.convergence();
         flow.set_w(solve(&flow.w().times(|harmonic| q2(harmonic).into()), Some((1.0, &convergence))));
-        if !problem.is_clamped() {
+        let clamped = problem.is_clamped();
+        if clamped == [false; 2] {
             return flow;
         }
+        // The factor of one parity of a shape that takes away the `slip`, from what each parity has on the upper wall.
+        let factor = |parity: usize, slip: [Complex64; 2], unit: [Complex64; 2]| {
+            let sign = if clamped[0] { -1.0 } else { 1.0 };
+            if clamped == [true; 2] {
+                slip[parity] / unit[parity]
+            } else {
+                (slip[parity] + sign * slip[1 - parity]) / (unit[0] + unit[1])
+            }
+        };
+        let at = |parts: &[Vec<Complex64>; 2], column: usize| [parts[0][column], parts[1][column]];
 
         // Each parity of the first shape is harmonic and 1 on the upper wall. The second has that as its Laplacian.
         let mut lifted = Series::zero(harmonics, rows);
@@ -142,13 +159,13 @@ impl Velocity {
         let mut w = flow.w().clone();
         let [slip, unit] = [&w, &biharmonic].map(|series| series.slope().on_wall());
         // A slope has the other parity.
-        subtract(&mut w, &biharmonic, |parity, column| slip[1 - parity][column] / unit[1 - parity][column]);
+        subtract(&mut w, &biharmonic, |parity, column| factor(1 - parity, at(&slip, column), at(&unit, column)));
         flow.set_w(w);
         // What slips now runs across its wavevector, and so has no divergence.
         let count = flow.horizontal().len();
         for u in &mut flow.components[..count] {
             let slip = u.on_wall();
-            subtract(u, &harmonic, |parity, column| slip[parity][column]);
+            subtract(u, &harmonic, |parity, column| factor(parity, at(&slip, column), [Complex64::ONE; 2]));
         }
         flow
     }

@@ -251,6 +251,7 @@ impl Plan {
     /// Refuses, at once, a strength that is not a Pe in range, a cell that is too narrow, or one that needs more memory
     /// than there is.
     pub fn admit(request: &Request, team: Team, strength: Strength) -> Result<f64, Fault> {
+        request.check_optimisable()?;
         let Strength::Pe(pe) = strength else { return Err(Fault::NeedsPe) };
 
         request.check().and_then(|()| strength.check())?;

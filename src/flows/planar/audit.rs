@@ -1,7 +1,7 @@
 //! Checks the stored numbers of a steady 2D solution against those recomputed from its coefficients.
 
 use crate::flows::check::{Check, ROUNDING_TOL, relative};
-use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::certificate::{Certificate, identities};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::resolution::Spectra;
@@ -17,18 +17,24 @@ impl Solution {
         let found = Summary { nx: stored.nx, nz: stored.nz, folds: stored.folds, crossings: stored.crossings, ..found };
         let widest = self.request.widest_bracket();
         let estimate = ROUNDING_TOL + certificate.width().min(widest);
+        let is_internal = self.request.problem.is_heated_within();
         let numbers = [
             ("pe", stored.pe, found.pe, ROUNDING_TOL),
             ("gamma", stored.gamma, found.gamma, ROUNDING_TOL),
-            ("mu", stored.mu, found.mu, ROUNDING_TOL),
+            ("mu", stored.mu, found.mu, if is_internal { 2.0 * estimate } else { ROUNDING_TOL }),
             ("nu", stored.nu, found.nu, estimate),
             ("nu_minus_one", stored.nu_minus_one, found.nu_minus_one, estimate),
-            ("ra", stored.ra, found.ra, estimate),
+            match stored.mean_temperature.zip(found.mean_temperature) {
+                Some((stored, found)) => ("mean_temperature", stored, found, estimate),
+                None => ("ra", stored.ra, found.ra, estimate),
+            },
             ("exponent", stored.exponent, found.exponent, estimate),
         ];
         let as_stored =
             |(name, own, found, allowed)| Check::new(format!("{name} is as stored"), relative(own, found), allowed);
         let mut checks = Vec::from(numbers.map(as_stored));
+        let fractions = found.bottom_fraction.map(|found| (found - stored.bottom_fraction.unwrap_or(f64::NAN)).abs());
+        checks.extend(fractions.map(|difference| Check::new("bottom_fraction is as stored", difference, ROUNDING_TOL)));
         if let Width::Fixed(gamma) = self.request.width {
             checks.push(Check::new("gamma is the width asked for", relative(gamma, found.gamma), ROUNDING_TOL));
         }
@@ -52,17 +58,13 @@ impl Solution {
         // The bracket is quadratic in the fields' error. The residual and the identities are at worst linear in it.
         let linear = widest.sqrt();
         checks.push(Check::new("the equations hold", certificate.residual, 10.0 * linear));
-        let identities = [
-            ("-<psi_x xi>/2", 1.0),
-            ("<|grad xi|^2 + |grad eta|^2>/4", 1.0),
-            ("the flux at z = 0", 30.0),
-            ("the flux at z = 1", 30.0),
-        ];
-        for ((name, factor), flux) in identities.into_iter().zip(certificate.fluxes) {
+        for ((name, factor), flux) in
+            identities(self.request.problem).into_iter().zip([1.0, 1.0, 30.0, 30.0]).zip(certificate.fluxes)
+        {
             let difference = relative(flux, certificate.nu_minus_one);
             checks.push(Check::new(format!("Nu - 1 is {name}"), difference, factor * linear));
         }
-        checks.push(Check::new("mu Pe^2 is <w xi> - <|grad eta|^2>/2", relative(certificate.mu, found.mu), linear));
+        checks.push(Check::new("mu Pe^2 is <w xi> - <|grad eta|^2>/2", relative(certificate.mu, self.flow.mu), linear));
         if self.request.width == Width::Optimal {
             let slope = Point::measure(self.flow.clone()).width_residual.abs();
             checks.push(Check::new("dNu/dGamma is zero", slope, linear));

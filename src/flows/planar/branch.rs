@@ -9,6 +9,7 @@ use crate::flows::planar::continuation::weak_flow::{count_rows, first_point};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::solution::{Answer, Solution};
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
@@ -64,7 +65,7 @@ pub struct Branch {
 impl Branch {
     /// A branch that starts from the weak flow.
     pub(crate) fn from_rest(request: Request) -> Result<Self, Fault> {
-        request.check()?;
+        request.check_optimisable()?;
         let (rows, route) = (request.mode.fewest_rows(), Route::from_rest());
         Ok(Self { request, route, refinement: None, rows, work: Work::default(), family: Family::Roll })
     }
@@ -74,6 +75,10 @@ impl Branch {
         let Solution { request: stored, summary, family, .. } = solution;
         let mut branch =
             Self { rows: summary.rows, family: *family, ..Self::from_rest(stored.clone())? }.answering(request)?;
+        if *family == Family::Roll && stored.problem != branch.request.problem {
+            // The roll between the new walls is the one that grows from their own weak flow.
+            return Ok(branch);
+        }
         let stack = branch.stack();
         let flow = if stack.copies > 1 { stack.first_row(&solution.flow) } else { solution.flow.clone() };
         let passed = Passed { folds: summary.folds, crossings: summary.crossings };
@@ -112,15 +117,39 @@ impl Branch {
         branch.answer(refined.map_err(|failure| branch.explain(failure))?, strength).resolved()
     }
 
-    /// This branch, turned to a request that may differ from its own in width and resolution.
+    /// This branch, turned to a request that may differ from its own in the walls, the width and the resolution.
     pub(crate) fn answering(self, request: Request) -> Result<Self, Fault> {
-        request.check()?;
+        request.check_optimisable()?;
         let stored = &self.request;
-        if (stored.problem, &stored.mode) != (request.problem, &request.mode) {
+        if !stored.problem.differs_in_walls_at_most(request.problem) || stored.mode != request.mode {
             let name = |request: &Request| format!("mode {} at {}", request.mode, request.problem);
             return Err(Fault::OtherBranch { stored: name(stored), asked: name(&request) });
         }
-        Ok(Self { request, ..self })
+        match (stored.problem == request.problem, self.family) {
+            (false, Family::Roll) => Self::from_rest(request),
+            _ => Ok(Self { request, ..self }),
+        }
+    }
+
+    /// Takes a found flow from other walls to those of the request, by an ascent at its own Pe.
+    fn change_walls(&mut self, monitor: &dyn Monitor) -> Result<(), Fault> {
+        let problem = self.request.problem;
+        let is_foreign = |history: &History| history.current.flow.problem != problem;
+        let Some(History { current, optimal, .. }) = self.route.origin.clone().filter(is_foreign) else {
+            return Ok(());
+        };
+        let interrupted = || monitor.should_stop();
+        let mut corrector = Corrector::new(StepControl::Fast, self.work, &interrupted);
+        let free_k = optimal && self.request.width == Width::Optimal;
+        let mut ascent = PseudoTransient::new(current.flow.between(problem, current.pe));
+        let point = ascent.finish(&mut corrector, free_k, current.pe, &|_, _, _| Ok(()));
+        let origin =
+            History::starting_at(point.map_err(|failure| failure.of("the ascent between the new walls"))?, free_k);
+        match self.route.history.as_ref().is_some_and(is_foreign) {
+            true => (self.route, self.work) = (Route::from_flow(origin, false), corrector.work),
+            false => self.route.origin = Some(origin),
+        }
+        Ok(())
     }
 
     fn stack(&self) -> Stack {
@@ -134,10 +163,9 @@ impl Branch {
 
     /// Refuses a strength at which this branch has no flow.
     pub(crate) fn check_onset(&self, strength: Strength) -> Result<(), Fault> {
-        let onset = self.onset();
         let onset = match strength {
-            Strength::Ra(ra) if ra <= onset => onset,
-            Strength::Mu(mu) if mu >= 2.0 / onset => 2.0 / onset,
+            Strength::Ra(ra) if ra <= self.onset() => self.onset(),
+            Strength::Mu(mu) if mu >= 2.0 / self.onset() => 2.0 / self.onset(),
             _ => return Ok(()),
         };
         let gamma = self.request.width.to_string();
@@ -146,7 +174,7 @@ impl Branch {
 
     /// Refuses, at once, a strength that is out of range, has no flow, or needs more memory than there is.
     pub(crate) fn admit(&self, strength: Strength) -> Result<(), Fault> {
-        strength.check()?;
+        strength.check().and(strength.check_heating(self.request.problem.is_heated_within()))?;
         self.check_onset(strength)?;
         let request = &self.request;
         let purpose = if request.has_fixed_grid() { Purpose::SolveOnFixedGrid } else { Purpose::Solve };
@@ -159,6 +187,7 @@ impl Branch {
     /// The converged flow at `strength`. The branch stays there, or at its last good point.
     pub(crate) fn advance(&mut self, strength: Strength, monitor: &dyn Monitor) -> Result<Answer, Fault> {
         self.admit(strength)?;
+        self.change_walls(monitor)?;
         self.count_rows(strength)?;
         let refined = match NearOnset::new(strength, self.onset()).filter(|_| self.family == Family::Roll) {
             None => self.refined(strength, monitor)?,

@@ -1,9 +1,10 @@
 //! Steady two-dimensional flows.
 //!
-//! With A = −Δ (energy) or Δ² (enstrophy), D = −Δ, G = η − 2z and J(a, b) = aₓ b_z − a_z bₓ, Nu is stationary where
+//! With A = −Δ (energy) or Δ² (enstrophy), D = −Δ, H = η + 2T for the temperature T at rest, and
+//! J(a, b) = aₓ b_z − a_z bₓ, Nu is stationary where
 //!
 //! ```text
-//! 2μ Aψ = −J(ξ, G)        Dξ = J(ψ, G)        Dη = J(ψ, ξ)
+//! 2μ Aψ = −J(ξ, H)        Dξ = J(ψ, H)        Dη = J(ψ, ξ)
 //! ```
 //!
 //! Each folder uses only those before it: `state`, `equations`, `preconditioner`, `newton`, `continuation`, `optimality`.

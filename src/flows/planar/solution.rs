@@ -2,7 +2,9 @@
 
 use crate::flows::gridded::Fields;
 use crate::flows::planar::equations::certificate::Certificate;
+use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
 use crate::flows::planar::state::flow::Flow;
+use crate::flows::planar::state::grid::{ETA, XI};
 use crate::flows::planar::state::resolution::Spectra;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::request::Request;
@@ -54,17 +56,18 @@ impl Solution {
 
 impl Summary {
     pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
-        let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
+        let Certificate { pe, nu_minus_one, lower, upper, residual, sensitivity, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
-        Self {
+        let mu = sensitivity * flow.mu;
+        let summary = Self {
             pe,
             gamma: flow.gamma(),
             nu: 1.0 + nu_minus_one,
             nu_lower: (1.0 + (lower - widening)).next_down().max(1.0),
             nu_upper: (1.0 + (upper + widening)).next_up(),
-            mu: flow.mu,
+            mu,
             ra: pe * pe / nu_minus_one,
-            exponent: flow.mu * pe * pe / nu_minus_one,
+            exponent: mu * pe * pe / nu_minus_one,
             nx,
             nz,
             nu_minus_one,
@@ -78,6 +81,12 @@ impl Summary {
             time_period: None,
             nt: None,
             ny: None,
-        }
+            mean_temperature: None,
+            bottom_fraction: None,
+        };
+        summary.in_layer(flow.problem, || {
+            let integrals = ExactIntegrals::new(flow);
+            0.5 * (integrals.advected(XI, [1.0, 0.0]) + integrals.advected(ETA, [1.0, 0.0]))
+        })
     }
 }

@@ -18,7 +18,11 @@ fn account(problem: Problem, reading: &[String], changes: Changes) -> String {
         [moved, pe_change, divergence, wall_flux, slip, sampling].map(|share| rounded(share, 2));
     let imbalance =
         imbalance.map_or(String::new(), |share| format!("the imbalance of the heat budget is {}\n", rounded(share, 2)));
-    let slip = if problem.is_clamped() { format!("; the slip velocity was {slip} of it") } else { String::new() };
+    let slip = if problem.is_clamped().contains(&true) {
+        format!("; the slip velocity was {slip} of it")
+    } else {
+        String::new()
+    };
     format!(
         "{}\n\
          the projection onto divergence-free fields that satisfy the wall conditions changed the velocity by {moved} and Pe by {pe_change}\n\
@@ -80,16 +84,27 @@ pub fn of_time_means(result: TimeMeans) -> Described {
             let share = |limit: &Option<f64>| limit.map(|limit| flux.nu.mean / limit);
             values.extend(named(&json!({
                 "nu_simulated": flux.nu.mean, "nu_simulated_error": flux.nu.error, "independent_samples": flux.nu.independent,
-                "nu_dissipation": flux.nu_dissipation, "temperature_difference": flux.temperature_difference,
+                "nu_dissipation": flux.nu_by_both[1], "temperature_difference": flux.temperature_difference,
                 "ceiling_share": share(ceiling), "best_known_share": share(best_known),
             })));
-            history["nu"] = means.flux_history.iter().map(|own| 1.0 + own / flux.temperature_difference).collect();
+            history["nu"] = json!(means.nu_history);
             rows.push(row([&"simulated Nu", &with_error(flux.nu.mean, flux.nu.error)]));
-            format!(
-                "Nu is the time mean of 1 + ⟨wT⟩, with T divided by the difference {} between the walls; the thermal dissipation gives {}\n",
-                short(flux.temperature_difference),
-                rounded(flux.nu_dissipation, 4)
-            )
+            let (unit, [by_flux, by_dissipation]) =
+                (short(flux.temperature_difference), flux.nu_by_both.map(|nu| rounded(nu, 4)));
+            match result.mean_temperature.zip(result.bottom_fraction) {
+                Some((mean, share)) => {
+                    values.extend(named(
+                        &json!({ "mean_temperature": mean, "bottom_fraction": share, "nu_flux": flux.nu_by_both[0] }),
+                    ));
+                    rows.extend([row([&"mean T", &rounded(mean, 4)]), row([&"heat out below", &rounded(share, 3)])]);
+                    format!(
+                        "Nu is the mean temperature at rest over its time mean, with T divided by the source {unit}; the advected flux gives {by_flux}\n"
+                    )
+                }
+                None => format!(
+                    "Nu is the time mean of 1 + ⟨wT⟩, with T divided by the difference {unit} between the walls; the thermal dissipation gives {by_dissipation}\n"
+                ),
+            }
         }
         None => "there is no temperature, so the simulation's Nu is unknown\n".into(),
     };

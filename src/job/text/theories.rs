@@ -25,7 +25,14 @@ pub fn of_ceilings(problem: Problem, ceilings: &[Ceiling]) -> Described {
         let wavenumbers = Vec::from_iter(ceiling.wavenumbers.iter().map(|&k| rounded(k, 4))).join(" ");
         let proof = values["proved_by"].as_str().unwrap_or_default();
         let nu = outward(ceiling.ceiling, f64::ceil);
-        row([&short(ceiling.pe), &short(ceiling.ra), &nu, &proof, &bounds, &wavenumbers])
+        row([
+            &short(ceiling.pe),
+            &if ceiling.ra.is_nan() { String::new() } else { short(ceiling.ra) },
+            &nu,
+            &proof,
+            &bounds,
+            &wavenumbers,
+        ])
     };
     let rows =
         table(&["Pe", "Ra", "Nu is at most", "proved by", "background-method optimum", "wavenumbers"], all().map(line));

@@ -3,8 +3,8 @@
 //! Products are taken at Gauss points in z. Each point goes with its mirror image in z = ½, which halves the matrices
 //! and fills both parts of a complex FFT.
 
+use crate::spectral::general::diffusion::ThermalBasis;
 use crate::spectral::general::plane::{PlaneTransform, Room};
-use crate::spectral::general::poisson::{expand, loads};
 use crate::spectral::general::series::{Cell, Harmonics, Series};
 use crate::spectral::legendre::{gauss_rule, legendre};
 use crate::spectral::transform::fast_size;
@@ -140,10 +140,10 @@ impl Advection {
         series
     }
 
-    pub fn apply(&self, amplitudes: &Series) -> Series {
+    pub fn apply(&self, basis: ThermalBasis, amplitudes: &Series) -> Series {
         let (harmonics, rows) = self.to;
         let width = harmonics.count();
-        let field = expand(amplitudes);
+        let field = basis.expand(amplitudes);
         let wavevectors: Vec<[f64; 2]> = harmonics.iter().map(|harmonic| self.cell.wavevector(harmonic)).collect();
         // For each pair: the even and the odd part of the divergence along the walls, and then those of w f.
         let mut parts = vec![Complex64::ZERO; self.weights.len() * 4 * width];
@@ -170,6 +170,6 @@ impl Advection {
             let rate = field.times(|harmonic| Complex64::I * self.cell.frequency(harmonic));
             along.add(1.0, &rate.resized(harmonics, rate.rows()));
         }
-        loads(&along, Some((-1.0, &upward)), rows)
+        basis.loads(&along, Some(&upward), rows)
     }
 }

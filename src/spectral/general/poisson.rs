@@ -45,17 +45,22 @@ pub fn loads(plain: &Series, of_slope: Option<(f64, &Series)>, rows: usize) -> S
     loads
 }
 
-/// The operator, factored. σ is real or complex.
+/// σ, which is real or complex.
+pub trait Shift:
+    Copy + From<f64> + Into<Complex64> + NumOps + Mul<f64, Output = Self> + Mul<Complex64, Output = Complex64>
+{
+}
+impl Shift for f64 {}
+impl Shift for Complex64 {}
+
+/// The operator, factored.
 pub struct Poisson<T> {
     /// σ, by column.
     shifts: Vec<T>,
     inverse_pivots: Vec<T>,
 }
 
-impl<T: Copy + From<f64> + NumOps + Mul<f64, Output = T>> Poisson<T>
-where
-    Complex64: Mul<T, Output = Complex64>,
-{
+impl<T: Shift> Poisson<T> {
     pub fn new(harmonics: Harmonics, rows: usize, shift: impl Fn([isize; 2]) -> T) -> Self {
         let shifts: Vec<T> = harmonics.iter().map(shift).collect();
         let mut inverse_pivots: Vec<T> = Vec::with_capacity(rows * shifts.len());
@@ -80,11 +85,11 @@ where
             let [stiffness, mass, _] = means(j);
             row.iter_mut()
                 .zip(&self.shifts)
-                .for_each(|(load, &shift)| *load = *load * (shift * mass + stiffness.into()));
+                .for_each(|(load, &shift)| *load = (shift * mass + stiffness.into()) * *load);
             for other in [j.wrapping_sub(2), j + 2].into_iter().filter(|&other| other < amplitudes.rows()) {
                 let coupling = means(j.min(other))[2];
                 for ((load, &amplitude), &shift) in row.iter_mut().zip(amplitudes.row(other)).zip(&self.shifts) {
-                    *load += amplitude * (shift * coupling);
+                    *load += shift * coupling * amplitude;
                 }
             }
         }
@@ -102,16 +107,16 @@ where
             for (((value, &before), &shift), &pivot) in
                 row.iter_mut().zip(&*before).zip(&self.shifts).zip(pivots(j - 2))
             {
-                *value -= before * (shift * pivot * coupling);
+                *value -= shift * pivot * coupling * before;
             }
         }
         for j in (0..rows).rev() {
             let (row, later) = loads.values[j * width..].split_at_mut(width);
             let coupling = means(j)[2];
             for ((value, &later), &shift) in row.iter_mut().zip(later.iter().skip(width)).zip(&self.shifts) {
-                *value -= later * (shift * coupling);
+                *value -= shift * coupling * later;
             }
-            row.iter_mut().zip(pivots(j)).for_each(|(value, &pivot)| *value = *value * pivot);
+            row.iter_mut().zip(pivots(j)).for_each(|(value, &pivot)| *value = pivot * *value);
         }
         loads
     }

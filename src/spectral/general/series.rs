@@ -165,6 +165,20 @@ impl Series {
         integral
     }
 
+    /// The product with `middle` + `slope` (z − ½).
+    pub fn times_line(&self, [middle, slope]: [f64; 2]) -> Self {
+        let mut product = Self::zero(self.harmonics, self.rows() + 1);
+        for (j, row) in product.rows_mut().enumerate() {
+            // (2i + 1) y Pᵢ = (i + 1) Pᵢ₊₁ + i Pᵢ₋₁.
+            let beside = [j.wrapping_sub(1), j + 1].into_iter().filter(|&i| i < self.rows());
+            let terms = beside.map(|i| (i, 0.5 * slope * i.max(j) as f64 / (2 * i + 1) as f64));
+            for (source, factor) in terms.chain((j < self.rows()).then_some((j, middle))) {
+                row.iter_mut().zip(self.row(source)).for_each(|(value, own)| *value += own * factor);
+            }
+        }
+        product
+    }
+
     /// What the even and the odd degrees add up to on the upper wall. On the lower one the odd part changes its sign.
     pub fn on_wall(&self) -> [Vec<Complex64>; 2] {
         let mut sums = [0; 2].map(|_| vec![Complex64::ZERO; self.harmonics.count()]);
@@ -174,9 +188,13 @@ impl Series {
         sums
     }
 
-    /// The mean square over both walls.
-    pub fn wall_square(&self) -> f64 {
-        self.on_wall().iter().map(|part| self.harmonics.dot(part, part)).sum()
+    /// The mean square on each wall.
+    pub fn wall_squares(&self) -> [f64; 2] {
+        let [even, odd] = self.on_wall();
+        [-1.0, 1.0].map(|sign| {
+            let values = Vec::from_iter(even.iter().zip(&odd).map(|(even, odd)| even + odd * sign));
+            self.harmonics.dot(&values, &values)
+        })
     }
 
     /// The sum over the rows of the products, each with a weight.

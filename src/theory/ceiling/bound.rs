@@ -1,5 +1,6 @@
 //! The ceiling at one strength, as it is reported.
 
+use crate::report::numbers::undefined;
 use crate::theory::ceiling::profile::Profile;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +22,8 @@ pub enum Proof {
 pub struct Ceiling {
     /// The Péclet number. At a given Ra it is that of a flow on the ceiling.
     pub pe: f64,
-    /// Pe²/(Nu − 1) on the ceiling.
+    /// Pe²/(Nu − 1) on the ceiling. NaN under internal heating.
+    #[serde(default = "undefined")]
     pub ra: f64,
     /// The least Nu that is proved for all flows.
     pub ceiling: f64,

@@ -12,7 +12,7 @@ use crate::runtime::kernels::{add_scaled, dot, dot_inline};
 use crate::solver::skyline::Skyline;
 use crate::spectral::elements::{Elements, Jet};
 use crate::theory::ceiling::forms::{Numbering, Parity, QuadraticForm};
-use crate::theory::ceiling::rolls::{Roll, Rolls, Transport, largest_product};
+use crate::theory::ceiling::rolls::{MIN_WAVENUMBER, Roll, Rolls, Transport, largest_product};
 use faer::{Col, Mat, Side};
 
 /// A step in Pe by a factor of 2 takes 5 to 30.
@@ -64,6 +64,7 @@ fn load_of(elements: &Elements, form: QuadraticForm, jet: &Jet, (k, times): (f64
     for (order, weight) in form.weights(k, times).into_iter().enumerate().filter(|&(_, weight)| weight != 0.0) {
         elements.add_load(&mut load, factor * weight, &jet[order], order);
     }
+    form.wall_terms(elements, k, times).for_each(|(at, end, weight)| load[at] += factor * weight * jet[3][end]);
     load
 }
 
@@ -72,7 +73,7 @@ fn loss(Iterate { rolls, transport, mu, .. }: &Iterate, index: usize, times: i32
     let [w, xi] = &transport.jets[index];
     let k = rolls.rolls[index].k;
     0.5 * mu * QuadraticForm::cost(rolls.problem).of(&rolls.elements, w, k, times)
-        + 0.25 * QuadraticForm::DIFFUSION.of(&rolls.elements, xi, k, times)
+        + 0.25 * QuadraticForm::diffusion(rolls.problem).of(&rolls.elements, xi, k, times)
 }
 
 fn gradient(iterate: &Iterate) -> Change {
@@ -82,7 +83,7 @@ fn gradient(iterate: &Iterate) -> Change {
     let mut coefficients = vec![0.0; numbering.size(elements)];
     for (index, (roll, [w, xi])) in rolls.rolls.iter().zip(&transport.jets).enumerate() {
         let mut by_w = load_of(elements, QuadraticForm::cost(rolls.problem), w, (roll.k, 0), -mu);
-        let mut by_xi = load_of(elements, QuadraticForm::DIFFUSION, xi, (roll.k, 0), -0.5);
+        let mut by_xi = load_of(elements, QuadraticForm::diffusion(rolls.problem), xi, (roll.k, 0), -0.5);
         for (load, [partner, ..]) in [(&mut by_w, xi), (&mut by_xi, w)] {
             let weighted: Vec<f64> = partner.iter().zip(&transport.profile).map(|(a, b)| a * b).collect();
             elements.add_load(load, 1.0, &weighted, 0);
@@ -90,7 +91,8 @@ fn gradient(iterate: &Iterate) -> Change {
         numbering.scatter(&mut coefficients, index, [&by_w, &by_xi]);
     }
     numbering.fixed(elements, rolls.problem, Parity::Even).into_iter().for_each(|fixed| coefficients[fixed] = 0.0);
-    Change { coefficients, ln_k: (0..numbering.rolls).map(|index| -loss(iterate, index, 1)).collect() }
+    let by_ln_k = |index: usize| if rolls.rolls[index].k > MIN_WAVENUMBER { -loss(iterate, index, 1) } else { 0.0 };
+    Change { coefficients, ln_k: (0..numbering.rolls).map(by_ln_k).collect() }
 }
 
 /// ½⟨δF²⟩, which couples all the rolls within an element.
@@ -134,11 +136,11 @@ impl DualHessian {
         let zeros = vec![0.0; elements.size()];
         for (index, (&Roll { k, .. }, [w, xi])) in rolls.rolls.iter().zip(&transport.jets).enumerate() {
             let by_w = load_of(elements, cost, w, (k, 1), mu);
-            let by_xi = load_of(elements, QuadraticForm::DIFFUSION, xi, (k, 1), 0.5);
+            let by_xi = load_of(elements, QuadraticForm::diffusion(rolls.problem), xi, (k, 1), 0.5);
             numbering.scatter(&mut system.border[index], index, [&by_w, &by_xi]);
             let [by_w, by_xi] = [xi, w].map(|[partner, ..]| {
                 let mut load = zeros.clone();
-                elements.add_load(&mut load, 1.0, partner, 0);
+                elements.add_load(&mut load, rolls.uniform_share().sqrt(), partner, 0);
                 load
             });
             numbering.scatter(&mut system.border[of_mean_flux], index, [&by_w, &by_xi]);
@@ -147,7 +149,16 @@ impl DualHessian {
 
             system.corner[(index, index)] = loss(iterate, index, 2);
             system.corner[(index, of_constraint)] = 0.5 * cost.of(elements, w, k, 1);
+            if k <= MIN_WAVENUMBER {
+                system.border[index].fill(0.0);
+                system.corner[(index, of_constraint)] = 0.0;
+            }
             system.corner[(of_constraint, index)] = system.corner[(index, of_constraint)];
+            let of_w = cost.wall_terms(elements, k, 0).map(|(at, _, weight)| (numbering.w(index, at), mu * weight));
+            let of_xi = QuadraticForm::diffusion(rolls.problem).wall_terms(elements, k, 0);
+            for (at, weight) in of_w.chain(of_xi.map(|(at, _, weight)| (numbering.xi(index, at), 0.5 * weight))) {
+                *system.metric.at(at, at) += weight;
+            }
         }
         system.corner[(of_mean_flux, of_mean_flux)] = 2.0;
 
@@ -155,7 +166,10 @@ impl DualHessian {
         for order in 0..3 {
             let weights: Vec<[f64; 2]> = (rolls.rolls.iter())
                 .map(|roll| {
-                    [mu * cost.weights(roll.k, 0)[order], 0.5 * QuadraticForm::DIFFUSION.weights(roll.k, 0)[order]]
+                    [
+                        mu * cost.weights(roll.k, 0)[order],
+                        0.5 * QuadraticForm::diffusion(rolls.problem).weights(roll.k, 0)[order],
+                    ]
                 })
                 .collect();
             elements.for_products(&ones, order, |a, b, mean| {
@@ -228,15 +242,16 @@ impl Iterate {
             for (change, [partner, ..]) in [(&of_w, xi), (&of_xi, w)] {
                 let [values, ..] = elements.jet(change);
                 // A wide roll has a tiny share of the metric, but carries all the heat where it lives.
-                length = length.max(largest_product(&values, partner) / self.transport.mean_flux);
+                length = length.max(largest_product(&values, partner) / self.transport.typical_flux);
                 change_of_flux.iter_mut().zip(values).zip(partner).for_each(|((flux, a), b)| *flux += a * b);
             }
             add_scaled(&mut roll.w, 1.0, &of_w);
             add_scaled(&mut roll.xi, 1.0, &of_xi);
-            roll.k *= step.ln_k[index].exp();
+            roll.k =
+                if roll.k > MIN_WAVENUMBER { (roll.k * step.ln_k[index].exp()).max(MIN_WAVENUMBER) } else { roll.k };
         }
         (length < longest).then_some(())?;
-        let mean = dot(&change_of_flux, &elements.weights);
+        let mean = rolls.uniform_share() * dot(&change_of_flux, &elements.weights);
         let profile =
             self.transport.profile.iter().zip(change_of_flux).map(|(v, flux)| v - 0.5 * (flux - mean)).collect();
         let transport = rolls.scale_to(pe);
@@ -279,9 +294,10 @@ impl Rolls {
     /// profile, on these elements, and the μ of rolls that were at their best.
     pub fn maximise(&mut self, pe: f64, near: &Transport, tolerance: f64) -> Result<Transport, Breakdown> {
         let ratio = pe / near.pe;
-        self.scale(1.0, ratio.powf(1.0 - near.rise_of_ra()));
+        let [of_xi, of_mu] = near.powers().map(|power| ratio.powf(power));
+        self.scale(1.0, of_xi);
         let transport = self.scale_to(pe);
-        let mu = near.mu * ratio.powf(-near.rise_of_ra());
+        let mu = near.mu * of_mu;
         let start = Iterate { rolls: self.clone(), transport, profile: near.profile.clone(), mu };
         let mut outcome = Err(Breakdown::Stagnated);
         for longest in LONGEST_STEPS {

@@ -1,45 +1,63 @@
 //! The quadratic forms a_k(w) and d_k(ξ), and the conditions on w and ξ.
 
-use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition};
+use crate::problem::physics::Problem;
 use crate::solver::skyline::Skyline;
 use crate::spectral::elements::{Elements, Jet};
 
-/// The symmetry of w and ξ about z = ½.
+/// The symmetry of w about z = ½, on elements that span half the layer. ξ has the same, or under internal heating the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parity {
     Even,
     Odd,
 }
 
-/// Σ factor · k^power · ⟨(f⁽ⁿ⁾)²⟩, with a factor and a power for each derivative n.
+/// Σ factor · k^power · ⟨(f⁽ⁿ⁾)²⟩, with a factor and a power for each derivative n, and the walls' terms.
 #[derive(Clone, Copy)]
-pub struct QuadraticForm([(f64, i32); 3]);
+pub struct QuadraticForm {
+    terms: [(f64, i32); 3],
+    /// The walls weigh the square of the derivative of this order, 0 or 1, as the bulk weighs that of the next.
+    order: usize,
+    walls: [f64; 2],
+}
 
 impl QuadraticForm {
     /// d_k.
-    pub const DIFFUSION: Self = Self([(1.0, 2), (1.0, 0), (0.0, 0)]);
+    pub fn diffusion(problem: Problem) -> Self {
+        Self { terms: [(1.0, 2), (1.0, 0), (0.0, 0)], order: 0, walls: problem.biot() }
+    }
 
     /// a_k. Incompressibility makes the horizontal velocity at least |w′|/k, and any more of it only adds to Pe².
     pub fn cost(problem: Problem) -> Self {
-        match problem.wall().velocity {
-            VelocityCondition::Inviscid => Self([(1.0, 0), (1.0, -2), (0.0, 0)]),
-            VelocityCondition::StressFree | VelocityCondition::NoSlip => Self([(1.0, 2), (2.0, 0), (1.0, -2)]),
-        }
+        let terms =
+            if problem.is_viscous() { [(1.0, 2), (2.0, 0), (1.0, -2)] } else { [(1.0, 0), (1.0, -2), (0.0, 0)] };
+        Self { terms, order: 1, walls: problem.friction() }
+    }
+
+    /// For each wall of finite weight: its coefficient, the place of that among a jet's ends, and its weight at `k`,
+    /// differentiated this many times by ln k.
+    pub fn wall_terms(self, elements: &Elements, k: f64, times: i32) -> impl Iterator<Item = (usize, usize, f64)> {
+        let (is_whole, factor) = (elements.is_whole, self.weights(k, times)[self.order + 1]);
+        let walls = [(0, 0), (elements.size() - 2, 2)].into_iter().zip(self.walls).take(1 + usize::from(is_whole));
+        walls.filter(|(_, weight)| weight.is_normal()).map(move |((coefficient, end), weight)| {
+            (coefficient + self.order, end + self.order, factor * weight * if is_whole { 1.0 } else { 2.0 })
+        })
     }
 
     /// The weight of each derivative at `k`, differentiated this many times by ln k.
     pub fn weights(self, k: f64, times: i32) -> [f64; 3] {
-        self.0.map(|(factor, power)| factor * f64::from(power).powi(times) * k.powi(power))
+        self.terms.map(|(factor, power)| factor * f64::from(power).powi(times) * k.powi(power))
     }
 
     /// The form of a function, differentiated this many times by ln k.
     pub fn of(self, elements: &Elements, jet: &Jet, k: f64, times: i32) -> f64 {
-        self.weights(k, times).iter().zip(jet).map(|(weight, values)| weight * elements.mean(values, values)).sum()
+        let bulk =
+            self.weights(k, times).into_iter().zip(jet).map(|(weight, values)| weight * elements.mean(values, values));
+        bulk.chain(self.wall_terms(elements, k, times).map(|(_, end, weight)| weight * jet[3][end].powi(2))).sum()
     }
 
     /// The most that the second derivative of its logarithm by ln k can be. That derivative is a variance of the powers.
     pub fn largest_curvature(self) -> f64 {
-        let powers = self.0.into_iter().filter(|&(factor, _)| factor != 0.0).map(|(_, power)| power);
+        let powers = self.terms.into_iter().filter(|&(factor, _)| factor != 0.0).map(|(_, power)| power);
         let range = powers.clone().max().unwrap_or(0) - powers.min().unwrap_or(0);
         f64::from(range * range) / 4.0
     }
@@ -84,12 +102,18 @@ impl Numbering {
 
     /// The unknowns that the wall and the midplane hold at zero.
     pub fn fixed(self, elements: &Elements, problem: Problem, parity: Parity) -> Vec<usize> {
-        let (Thermal::Isothermal, Heating::Walls) = (problem.wall().thermal, problem.heating);
-        let at_midplane = elements.size() - if parity == Parity::Even { 1 } else { 2 };
-        let of_roll = |roll| {
-            let slope_at_wall = problem.is_clamped().then_some(self.w(roll, 1));
-            [0, at_midplane].into_iter().flat_map(move |at| [self.w(roll, at), self.xi(roll, at)]).chain(slope_at_wall)
-        };
+        let last = elements.size() - 2;
+        let (mut of_w, mut of_xi) = (Vec::new(), Vec::new());
+        for (wall, edge) in [0, last].into_iter().enumerate().take(1 + usize::from(elements.is_whole)) {
+            of_w.extend([edge].into_iter().chain(problem.is_clamped()[wall].then_some(edge + 1)));
+            of_xi.extend(problem.biot()[wall].is_infinite().then_some(edge));
+        }
+        if !elements.is_whole {
+            of_w.push(last + usize::from(parity == Parity::Even));
+            of_xi.push(last + usize::from((parity == Parity::Even) != problem.is_heated_within()));
+        }
+        let of_roll =
+            |roll| of_w.iter().map(move |&at| self.w(roll, at)).chain(of_xi.iter().map(move |&at| self.xi(roll, at)));
         (0..self.rolls).flat_map(of_roll).collect()
     }
 }

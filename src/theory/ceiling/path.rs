@@ -8,11 +8,12 @@ use crate::spectral::elements::Elements;
 use crate::theory::ceiling::bound::{Ceiling, Proof};
 use crate::theory::ceiling::forms::Parity;
 use crate::theory::ceiling::profile::{Profile, ROUNDING};
-use crate::theory::ceiling::rolls::{Rolls, SAME_WAVENUMBER, Transport};
+use crate::theory::ceiling::rolls::{MIN_WAVENUMBER, Roll, Rolls, SAME_WAVENUMBER, Transport, conduction};
 use crate::theory::ceiling::scan::{around, highest, modes_at};
 use crate::theory::ceiling::spectrum::Spectrum;
 use crate::theory::onset::Onset;
 use crate::theory::scaling;
+use std::f64::consts::PI;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -41,6 +42,10 @@ const FINAL_TOLERANCE: f64 = 1e-9;
 const FIRST_GAP: f64 = 6e-9;
 const WIDEST_GAP: f64 = 3e-8;
 
+/// In the other layers λ has a margin of its own, which is wider for the longest waves. The first gap ends the search, and where
+/// no profile reaches that, the best one within the second is reported.
+const OTHER_GAPS: [f64; 2] = [1e-6, 1e-3];
+
 /// The best rolls at the last strength that was asked for, from which the next is reached.
 pub struct CeilingPath {
     rolls: Rolls,
@@ -67,17 +72,21 @@ fn converge(rolls: &mut Rolls, near: &Transport, strength: Strength) -> Result<T
 }
 
 /// Whether a peak of λ is one that no roll stands on.
-fn is_new(rolls: &Rolls, k: f64) -> bool {
-    rolls.rolls.iter().all(|roll| (roll.k / k).ln().abs() > 2.0 * SAME_WAVENUMBER)
+fn is_new(rolls: &Rolls, peak: &Roll) -> bool {
+    rolls.rolls.iter().all(|roll| !rolls.are_alike(roll, peak, 2.0 * SAME_WAVENUMBER))
 }
 
 impl CeilingPath {
     pub fn new(problem: Problem) -> Result<Self, Fault> {
-        let Onset { k, ra, .. } = Onset::new(problem, 1, Width::Optimal);
-        let elements = Elements::new(2, COARSE_DEGREE);
-        let conduction = vec![1.0; elements.z.len()];
-        let weak = Spectrum::new(problem, &elements, &conduction, Parity::Even).at(k, None).map_err(unfinished)?;
-        // This is nearly the weak flow at Pe = 1, whose ξ is 2D⁻¹w.
+        problem.check()?;
+        let width = if problem.has_fixed_fluxes() { Width::Fixed(PI / MIN_WAVENUMBER) } else { Width::Optimal };
+        let Onset { k, ra, .. } = Onset::new(problem, 1, width);
+        let k = if problem.has_fixed_fluxes() { MIN_WAVENUMBER } else { k };
+        // Under internal heating the rolls of both parities compete.
+        let elements = Elements::new(2, COARSE_DEGREE, !problem.is_symmetric() || problem.is_heated_within());
+        let at_rest = conduction(problem, &elements);
+        let weak = Spectrum::new(problem, &elements, &at_rest, Parity::Even).at(k, None).map_err(unfinished)?;
+        // This is nearly the weak flow at Pe = 1, whose ξ is 2D⁻¹Gw.
         let mut rolls = Rolls { problem, rolls: vec![weak.roll()], elements: elements.into() };
         rolls.scale(1.0, 2.0 * weak.lambda.sqrt());
         Ok(Self { transport: rolls.transport(), rolls, onset: ra, interrupt: Arc::default() })
@@ -98,21 +107,21 @@ impl CeilingPath {
         const MIN_PEAK_EXCESS: f64 = 1e-4;
         // A roll that dies out again is not added for ever.
         const MAX_CHANGES: usize = 6;
-        for _ in 0..MAX_CHANGES {
+        for _ in 0..MAX_CHANGES << usize::from(self.rolls.elements.is_whole) {
             self.go_on()?;
             let Rolls { problem, elements, rolls } = &self.rolls;
-            // The thinnest layer is 1/V(0) thick, unless the finest roll is narrower still.
-            let finest = rolls[rolls.len() - 1].k.max(self.transport.profile[0]);
-            let count = elements.elements.len() + usize::from(elements.edges[1] * finest > 0.5);
+            let finest = rolls.iter().map(|roll| roll.k).fold(self.transport.sharpness(), f64::max);
+            let count = elements.count() + usize::from(elements.edges[1] * finest > 0.5);
             let degree =
                 elements.degree.max(COARSE_DEGREE + if self.transport.pe > VERY_STRONG_PE { MORE_DEGREES } else { 0 });
-            if count > elements.elements.len() || degree > elements.degree {
+            if count > elements.count() || degree > elements.degree {
                 (self.rolls, self.transport) = self.rolls.on(&self.transport, count, degree);
             } else {
                 let spectrum = Spectrum::new(*problem, elements, &self.transport.profile, Parity::Even);
                 let modes = modes_at(&spectrum, &around(&self.rolls))?;
                 let peak = highest(&modes);
-                if peak.lambda < 0.5 * self.transport.mu * (1.0 + MIN_PEAK_EXCESS) || !is_new(&self.rolls, peak.k) {
+                if peak.lambda < 0.5 * self.transport.mu * (1.0 + MIN_PEAK_EXCESS) || !is_new(&self.rolls, &peak.roll())
+                {
                     break;
                 }
                 self.rolls.add(peak.roll(), &self.transport);
@@ -169,12 +178,16 @@ impl CeilingPath {
         if !self.travel(aim)? {
             return Ok(None);
         }
-        let count = self.rolls.elements.elements.len();
+        let count = self.rolls.elements.count();
         let degree = FIRST_DEGREE + if self.transport.pe > STRONG_PE { MORE_DEGREES } else { 0 };
         let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
+        let (is_standard, mut best) = (rolls.problem.is_standard(), None::<(Profile, f64)>);
         for _ in 0..MAX_TRIES {
             self.go_on()?;
-            transport = converge(&mut rolls, &transport, aim)?;
+            transport = match converge(&mut rolls, &transport, aim) {
+                Err(_) if best.is_some() => break,
+                converged => converged?,
+            };
             let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
             if let Strength::Ra(ra) = strength {
                 // Rolls of a higher Ra must give up what the difference gains them.
@@ -182,23 +195,31 @@ impl CeilingPath {
                 lower *= (1.0 - above * (2.0 - transport.rise_of_ra()) / transport.rise_of_ra() * 1.1).max(0.0);
             }
             let (profile, peak) = Profile::prove(&rolls, &transport)?;
-            let widest =
-                if rolls.elements.degree == FIRST_DEGREE { FIRST_GAP * lower } else { WIDEST_GAP * (1.0 + lower) };
-            if (0.0..=widest).contains(&(profile.bound(strength) - lower)) {
+            let widest = match rolls.elements.degree {
+                _ if !is_standard => OTHER_GAPS[0] * lower,
+                FIRST_DEGREE => FIRST_GAP * lower,
+                _ => WIDEST_GAP * (1.0 + lower),
+            };
+            let upper = profile.bound(strength);
+            if (0.0..=widest).contains(&(upper - lower)) {
                 return Ok(Some((profile, lower)));
             }
-            if is_new(&rolls, peak.k) {
+            let is_best = best.as_ref().is_none_or(|(best, _)| upper < best.bound(strength));
+            if !is_standard && is_best && (0.0..=OTHER_GAPS[1] * (1.0 + lower)).contains(&(upper - lower)) {
+                best = Some((profile, lower));
+            }
+            if is_new(&rolls, &peak) {
                 rolls.add(peak, &transport);
             } else {
                 (rolls, transport) = rolls.on(&transport, count, LAST_DEGREE.min(rolls.elements.degree + MORE_DEGREES));
             }
         }
-        Err(Breakdown::Stagnated)
+        best.map(Some).ok_or(Breakdown::Stagnated)
     }
 
     /// Refuses, at once, a strength at which the ceiling is not computed.
     pub fn admit(&self, strength: Strength) -> Result<(), Fault> {
-        strength.check()?;
+        strength.check().and(strength.check_heating(self.rolls.problem.is_heated_within()))?;
         let (low, high) = PE_LIMITS.into_inner();
         let (last_pe, last_ra) = self.rolls.problem.laws().last_ceiling;
         let high = high.min(last_pe);
@@ -213,19 +234,22 @@ impl CeilingPath {
     /// The ceiling at a Pe or a Ra. Strengths are best asked for in rising order.
     pub fn at(&mut self, strength: Strength) -> Result<Ceiling, Fault> {
         self.admit(strength)?;
-        let Some(a_priori) = scaling::bound(self.rolls.problem, strength) else { return Err(Fault::NoCeilingInMu) };
+        let problem = self.rolls.problem;
         let (profile, lower) = match strength {
             Strength::Ra(ra) if ra <= self.onset => (None, Some(0.0)),
             _ => self.best_profile(strength).map_err(unfinished)?.unzip(),
         };
         // Below the onset the profile V = 1 proves that Nu = 1.
         let upper = profile.as_ref().map(|profile| profile.bound(strength)).or(lower);
-        let (proved_by, least) = match upper.filter(|&upper| upper < a_priori.nu_minus_one) {
+        let a_priori = a_priori(problem, strength);
+        let (proved_by, least) = match upper.filter(|&upper| upper < a_priori) {
             Some(upper) => (Proof::Profile, upper),
-            None => (Proof::MaximumPrinciple, a_priori.nu_minus_one),
+            None if a_priori.is_finite() => (Proof::MaximumPrinciple, a_priori),
+            None => return Err(Fault::BeyondPeLimits { low: *PE_LIMITS.start(), high: problem.laws().last_ceiling.0 }),
         };
         let (pe, ra) = match strength {
             Strength::Ra(ra) => ((ra * least).sqrt(), ra),
+            _ if problem.is_heated_within() => (strength.value(), f64::NAN),
             _ => (strength.value(), strength.value().powi(2) / least),
         };
         Ok(Ceiling {
@@ -236,10 +260,15 @@ impl CeilingPath {
             proved_by,
             profile_lower: lower.map(|lower| (1.0 + lower).next_down().max(1.0)),
             profile_upper: upper.map(rounded_up),
-            wavenumbers: profile.iter().flat_map(|profile| &profile.rolls.rolls).map(|roll| roll.k).collect(),
+            wavenumbers: profile.iter().flat_map(|profile| profile.rolls.wavenumbers()).collect(),
             profile,
         })
     }
+}
+
+/// The bound of the maximum principle on Nu − 1. It is infinite where the layer has none.
+fn a_priori(problem: Problem, strength: Strength) -> f64 {
+    scaling::bound(problem, strength).map_or(f64::INFINITY, |bound| bound.nu_minus_one)
 }
 
 /// The least Nu that is not below 1 + `nu_minus_one`.
@@ -266,8 +295,7 @@ pub fn ceilings_along(problem: Problem, all: &[f64]) -> Vec<Option<f64>> {
     let at = |&pe: &f64| {
         let near = last.as_ref().filter(|last| last.proved_by == Proof::Profile && pe < MAX_PE_RATIO * last.pe);
         if let Some(profile) = near.and_then(|near| near.profile.as_ref()) {
-            let a_priori = scaling::bound(problem, Strength::Pe(pe))?;
-            return Some(rounded_up(profile.bound(Strength::Pe(pe)).min(a_priori.nu_minus_one)));
+            return Some(rounded_up(profile.bound(Strength::Pe(pe)).min(a_priori(problem, Strength::Pe(pe)))));
         }
         last = path.as_mut()?.at(Strength::Pe(pe.max(*PE_LIMITS.start()))).ok();
         last.as_ref().map(|last| last.ceiling)

@@ -5,7 +5,7 @@ use crate::report::facts::Breakdown;
 use crate::runtime::kernels::dot;
 use crate::spectral::elements::Elements;
 use crate::theory::ceiling::forms::Parity;
-use crate::theory::ceiling::rolls::{Roll, Rolls, Transport};
+use crate::theory::ceiling::rolls::{Roll, Rolls, Transport, conduction};
 use crate::theory::ceiling::scan::{around, cover, extended, modes_at};
 use crate::theory::ceiling::spectrum::Spectrum;
 
@@ -18,20 +18,22 @@ const SAFETY: f64 = 4.0;
 /// Rounding, relative to λ and to N.
 pub const ROUNDING: f64 = 1e-11;
 
-/// A profile with its proof: Nu − 1 ≤ `variance` + `lambda` Pe², at every Pe.
+/// A profile with its proof: N ≤ `variance` + `lambda` Pe², at every Pe.
 #[derive(Clone)]
 pub struct Profile {
     pub rolls: Rolls,
     /// V at the Gauss points of the rolls' elements.
     pub values: Vec<f64>,
-    /// ⟨V²⟩ − 1, and a number that no λ_k exceeds.
+    /// D(η)/4, and a number that no λ_k exceeds.
     pub variance: f64,
     pub lambda: f64,
+    /// Under internal heating, the excess temperature at rest less `variance`, without the cancellation of that difference.
+    excess: f64,
 }
 
 impl std::fmt::Debug for Profile {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Nu - 1 <= {} + {} Pe^2", self.variance, self.lambda)
+        write!(f, "N <= {} + {} Pe^2", self.variance, self.lambda)
     }
 }
 
@@ -40,7 +42,10 @@ impl Profile {
     pub fn bound(&self, strength: Strength) -> f64 {
         match strength {
             Strength::Ra(ra) if self.lambda * ra < 1.0 => self.variance / (1.0 - self.lambda * ra),
-            Strength::Pe(pe) => self.variance + self.lambda * pe * pe,
+            Strength::Pe(pe) => {
+                let stirring = self.lambda * pe * pe;
+                self.rolls.problem.nu_minus_one(self.variance + stirring, self.excess - stirring)
+            }
             _ => f64::INFINITY,
         }
     }
@@ -49,13 +54,18 @@ impl Profile {
     pub fn prove(rolls: &Rolls, transport: &Transport) -> Result<(Self, Roll), Breakdown> {
         let Rolls { problem, elements, .. } = rolls;
         let mean = dot(&transport.profile, &elements.weights);
-        let values: Vec<f64> = transport.profile.iter().map(|value| value / mean).collect();
-        let departure: Vec<f64> = values.iter().map(|value| value - 1.0).collect();
-        let variance = elements.mean(&departure, &departure) * (1.0 + ROUNDING);
-
-        let count = elements.elements.len();
-        let fine = Elements::new(count, elements.degree + EXTRA_DEGREE);
-        let finest = Elements::new(count + 1, elements.degree + 2 * EXTRA_DEGREE);
+        let (wanted, conducted) = (rolls.mean_profile(transport.mean_flux), conduction(*problem, elements));
+        let corrected = |value: &f64| if problem.is_heated_within() { value + (wanted - mean) } else { value / mean };
+        let values: Vec<f64> = transport.profile.iter().map(corrected).collect();
+        let departure: Vec<f64> = values.iter().zip(&conducted).map(|(value, conducted)| value - conducted).collect();
+        let (share, at_rest) = (rolls.uniform_share(), problem.conductive_flux(0.5));
+        let on_walls = 0.25 * share * (1.0 - share) * transport.mean_flux.powi(2);
+        let variance = (elements.mean(&departure, &departure) + on_walls) * (1.0 + ROUNDING);
+        let excess = 2.0 * elements.mean(&values, &conducted) - elements.mean(&values, &values)
+            + problem.over_resistance(wanted * (2.0 * at_rest - wanted));
+        let (count, is_whole) = (elements.count(), elements.is_whole);
+        let fine = Elements::new(count, elements.degree + EXTRA_DEGREE, is_whole);
+        let finest = Elements::new(count + 1, elements.degree + 2 * EXTRA_DEGREE, is_whole);
         let [on_fine, on_finest] = [&fine, &finest].map(|finer| finer.interpolate(elements, &values));
         let floor = 0.5 * transport.mu;
         let wavenumbers = extended(*problem, &values, around(rolls), floor);
@@ -69,11 +79,12 @@ impl Profile {
             let (lambda, peak) = cover(*problem, &spectrum, modes, floor)?;
             Ok((lambda * (1.0 + ROUNDING) + SAFETY * added, peak))
         };
-        let (even, odd) = rayon::join(|| of_parity(Parity::Even), || of_parity(Parity::Odd));
+        let (even, odd) =
+            rayon::join(|| of_parity(Parity::Even), || (!is_whole).then(|| of_parity(Parity::Odd)).transpose());
         let (of_even, peak) = even?;
-        let (of_odd, _) = odd?;
+        let lambda = odd?.map_or(of_even, |(of_odd, _)| of_even.max(of_odd));
         let Roll { k, w, xi } = peak.roll();
         let peak = Roll { k, w: elements.resample(&fine, &w), xi: elements.resample(&fine, &xi) };
-        Ok((Self { rolls: rolls.clone(), values, variance, lambda: of_even.max(of_odd) }, peak))
+        Ok((Self { rolls: rolls.clone(), values, variance, lambda, excess: excess - ROUNDING * excess.abs() }, peak))
     }
 }

@@ -6,11 +6,14 @@
 //!
 //! **Beyond the ends.** λ_k ≤ max V² / (a d), where a and d are the least that the forms can be for ⟨w²⟩ = ⟨ξ²⟩ = 1. With
 //! n = 1 for energy and 2 for enstrophy, that is (k² + π²)ⁿ⁺¹/k² at least, which grows without end on both sides.
+//!
+//! **Where ξ need not vanish on the walls,** d is at least k², which serves for short waves. For long ones, d_k/k² falls as k
+//! grows, and k² a_k grows by no more than (k² + π²)ⁿ does. So λ_k (k² + π²)ⁿ never falls, down to k = 0.
 
 use crate::problem::physics::Problem;
 use crate::report::facts::Breakdown;
 use crate::theory::ceiling::forms::QuadraticForm;
-use crate::theory::ceiling::rolls::Rolls;
+use crate::theory::ceiling::rolls::{MIN_WAVENUMBER, Rolls};
 use crate::theory::ceiling::spectrum::{Eigenmode, Spectrum};
 use rayon::prelude::*;
 use std::f64::consts::PI;
@@ -43,8 +46,9 @@ pub fn modes_at(spectrum: &Spectrum, wavenumbers: &[f64]) -> Result<Vec<Eigenmod
 
 /// Wavenumbers from well below the rolls' to well above them, the rolls' own among them.
 pub fn around(rolls: &Rolls) -> Vec<f64> {
-    let own: Vec<f64> = rolls.rolls.iter().map(|roll| roll.k).collect();
-    let ends = [own[0] / 3.0].into_iter().chain(own.iter().copied()).chain([8.0 * own[own.len() - 1]]);
+    let own = rolls.wavenumbers();
+    let [first, last] = [(own[0] / 3.0).max(MIN_WAVENUMBER), 8.0 * own[own.len() - 1].max(2.0)];
+    let ends = [first].into_iter().chain(own.iter().copied()).chain([last]);
     let ends: Vec<f64> = ends.collect();
     let fill = |pair: &[f64]| {
         let (low, span) = (pair[0], (pair[1] / pair[0]).ln());
@@ -66,13 +70,22 @@ fn between(first: &Eigenmode, second: &Eigenmode, curvature: f64) -> f64 {
     first.lambda * (at * rise + bulge * at * (1.0 - at)).exp()
 }
 
-/// `wavenumbers`, extended on both sides to where λ is surely below `floor`.
+/// The most that λ can be from the wavenumber `k` up to a sample.
+fn below(problem: Problem, k: f64, sample: &Eigenmode) -> f64 {
+    sample.lambda * ((sample.k * sample.k + PI * PI) / (k * k + PI * PI)).powi(problem.order())
+}
+
+/// `wavenumbers`, extended on both sides to where λ is surely below `floor`, or else down to the longest roll.
 pub fn extended(problem: Problem, profile: &[f64], mut wavenumbers: Vec<f64>, floor: f64) -> Vec<f64> {
     let largest = LEBESGUE * profile.iter().fold(0.0_f64, |largest, value| largest.max(value.abs()));
-    let at_most = |k: f64| (largest * k).powi(2) / (k * k + PI * PI).powi(problem.order() + 1);
-    // That bound has one peak, between these two wavenumbers.
-    while wavenumbers[0] > 2.0 || at_most(wavenumbers[0]) > floor {
-        wavenumbers.insert(0, wavenumbers[0] / 4.0);
+    let vanishes = problem.biot() == [f64::INFINITY; 2];
+    let at_most = |k: f64| match vanishes {
+        true => (largest * k).powi(2) / (k * k + PI * PI).powi(problem.order() + 1),
+        false => largest.powi(2) / (k * k + PI * PI).powi(problem.order()),
+    };
+    // The first bound has one peak, between these two wavenumbers.
+    while wavenumbers[0] > 2.0 || (at_most(wavenumbers[0]) > floor && (vanishes || wavenumbers[0] > MIN_WAVENUMBER)) {
+        wavenumbers.insert(0, if vanishes { wavenumbers[0] / 4.0 } else { (wavenumbers[0] / 4.0).max(MIN_WAVENUMBER) });
     }
     while let Some(&last) = wavenumbers.last().filter(|&&last| last < PI || at_most(last) > floor) {
         wavenumbers.push(2.0 * last);
@@ -80,7 +93,7 @@ pub fn extended(problem: Problem, profile: &[f64], mut wavenumbers: Vec<f64>, fl
     wavenumbers
 }
 
-/// A number that λ_k exceeds nowhere between the first and the last of `modes`, and the highest sample. No effort is spent
+/// A number that λ_k exceeds nowhere up to the last of `modes`, which are those of [`extended`], and the highest sample. No effort is spent
 /// on values below `floor`.
 pub fn cover(
     problem: Problem,
@@ -88,13 +101,17 @@ pub fn cover(
     mut modes: Vec<Eigenmode>,
     floor: f64,
 ) -> Result<(f64, Eigenmode), Breakdown> {
-    let curvature = QuadraticForm::cost(problem).largest_curvature() + QuadraticForm::DIFFUSION.largest_curvature();
+    let curvature =
+        QuadraticForm::cost(problem).largest_curvature() + QuadraticForm::diffusion(problem).largest_curvature();
     for _ in 0..MAX_HALVINGS {
         let bound = highest(&modes).lambda.max(floor) * (1.0 + SCAN_TOL);
-        let open: Vec<&[Eigenmode]> =
-            modes.windows(2).filter(|pair| between(&pair[0], &pair[1], curvature) > bound).collect();
+        let open: Vec<&[Eigenmode]> = modes
+            .windows(2)
+            .filter(|pair| between(&pair[0], &pair[1], curvature).min(below(problem, pair[0].k, &pair[1])) > bound)
+            .collect();
         if open.is_empty() {
-            return Ok((bound, highest(&modes).clone()));
+            let longest = if modes[0].k <= MIN_WAVENUMBER { below(problem, 0.0, &modes[0]) } else { 0.0 };
+            return Ok((bound.max(longest), highest(&modes).clone()));
         }
         let middles = open.par_iter().map(|pair| spectrum.at((pair[0].k * pair[1].k).sqrt(), Some(&pair[0])));
         let middles = middles.collect::<Result<Vec<_>, _>>()?;

@@ -13,7 +13,7 @@ use std::f64::consts::PI;
 
 #[test]
 fn for_conduction_lambda_is_the_inverse_of_the_onset_in_both_parities() {
-    let elements = Elements::new(8, 14);
+    let elements = Elements::new(8, 14, false);
     let conduction = vec![1.0; elements.z.len()];
     for problem in Problem::ALL {
         for (parity, rows) in [(Parity::Even, 1), (Parity::Odd, 2)] {
@@ -28,7 +28,7 @@ fn for_conduction_lambda_is_the_inverse_of_the_onset_in_both_parities() {
 
 #[test]
 fn the_cover_finds_a_peak_that_lies_between_its_first_samples() {
-    let elements = Elements::new(3, 12);
+    let elements = Elements::new(3, 12, false);
     let conduction = vec![1.0; elements.z.len()];
     for (problem, onset) in Problem::ALL.into_iter().zip([4.0 * PI * PI, 27.0 * PI.powi(4) / 4.0, 1707.7617771]) {
         let spectrum = Spectrum::new(problem, &elements, &conduction, Parity::Even);
@@ -44,7 +44,7 @@ fn no_wavenumber_exceeds_the_proved_lambda_on_a_much_finer_grid() {
     for (problem, pe) in Problem::ALL.into_iter().zip([150.0, 7e4, 2e5]) {
         let Profile { rolls, values, lambda, .. } =
             CeilingPath::new(problem).unwrap().at(Strength::Pe(pe)).unwrap().profile.unwrap();
-        let finer = Elements::new(rolls.elements.elements.len() + 4, 26);
+        let finer = Elements::new(rolls.elements.elements.len() + 4, 26, false);
         let profile = finer.interpolate(&rolls.elements, &values);
         for parity in [Parity::Even, Parity::Odd] {
             let spectrum = Spectrum::new(problem, &finer, &profile, parity);

@@ -8,7 +8,7 @@
 //! sixteen sectors, and which of them a symmetry leaves depends on the parity of n.
 
 use crate::problem::geometry::{AxisFacts, ThirdAxis};
-use crate::problem::physics::{Problem, Thermal, VelocityCondition, Wall};
+use crate::problem::physics::{Problem, Walls};
 use crate::problem::symmetry::Symmetry;
 use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
@@ -42,17 +42,17 @@ pub const XI: usize = 2;
 
 impl FieldKind {
     pub fn conditions(self, problem: Problem) -> Conditions {
-        let Wall { velocity, thermal } = problem.wall();
-        let of_field = |[vertical, horizontal]: [&'static [usize]; 2]| match (self, thermal) {
-            (Self::Vertical, _) => vertical,
-            (Self::Horizontal, _) => horizontal,
-            (Self::Scalar | Self::Response, Thermal::Isothermal) => &[0],
+        // `Request::check_optimisable` admits only the standard layers here.
+        let [vertical, horizontal]: [&'static [usize]; 2] = match problem.walls[0] {
+            _ if !problem.is_viscous() => [&[0], &[]],
+            Walls::StressFree | Walls::Slip(_) => [&[0, 2], &[1]],
+            Walls::NoSlip => [&[0, 1], &[0]],
         };
-        Conditions(of_field(match velocity {
-            VelocityCondition::Inviscid => [&[0], &[]],
-            VelocityCondition::StressFree => [&[0, 2], &[1]],
-            VelocityCondition::NoSlip => [&[0, 1], &[0]],
-        }))
+        Conditions(match self {
+            Self::Vertical => vertical,
+            Self::Horizontal => horizontal,
+            Self::Scalar | Self::Response => &[0],
+        })
     }
 
     /// Its highest degree on a grid of `degree`. With no condition to meet, it needs no more than w_z has.

@@ -201,7 +201,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     flow.meet_walls();
     let mut certificate = Certificate::of(flow);
     let Certificate { pe, nu_minus_one, .. } = certificate;
-    let exponent = certificate.mu * pe * pe / nu_minus_one;
+    let exponent = certificate.sensitivity * certificate.mu * pe * pe / nu_minus_one;
     let change = match strength {
         Strength::Pe(target) => target / pe - 1.0,
         Strength::Ra(target) => (target * nu_minus_one / (pe * pe) - 1.0) / certificate.rise_of_ra,
@@ -211,7 +211,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
         scale(flow.fields_mut()[PSI], 1.0 + change);
         certificate.shift(change);
     } else if change.abs() < 0.1 {
-        flow.strengthen(1.0 + change, exponent);
+        flow.strengthen(1.0 + change, nu_minus_one, exponent);
         certificate = Certificate::of(flow);
     }
     certificate
@@ -339,7 +339,7 @@ pub fn stack(
     strength: Strength,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<Refined, SolveFailure> {
-    let grid = Grid { symmetry: Parities::of_rows(&[stack.copies]), ..row.grid };
+    let grid = Grid { symmetry: Parities::of_rows(row.problem, &[stack.copies]), ..row.grid };
     let first = request.fixing(grid.holding([grid.harmonics as f64 - 1.0, (stack.copies * grid.degree) as f64]));
     let build = |grid, _| if interrupted() { Err(Breakdown::Interrupted.into()) } else { Ok(stack.build(row, grid)) };
     until_resolved(request, strength, first, build)

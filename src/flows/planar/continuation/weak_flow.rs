@@ -40,6 +40,7 @@ pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) 
         let values: Vec<f64> = lobatto_points(grid.degree + 1).into_iter().map(|z| onset.profiles(z)[0]).collect();
         let mut term = Flow::at_rest(problem, grid, 2.0 / onset.ra, k);
         interpolate(z, &values, &mut term.coefficients[..z.count]);
+        term.add_rest(1.0);
         term.meet_walls();
         follow(&mut term, XI);
         let term = Point::measure(term);
@@ -53,10 +54,10 @@ pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) 
 /// The weak flow on a grid that resolves it to `tolerance`.
 pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tolerance: Tolerance) -> Flow {
     let most = rows.iter().max().copied().unwrap_or(1) as f64;
-    let layer = if problem.is_clamped() { 6.0 * k.sqrt() } else { 0.0 };
+    let layer = if problem.has_mirror_walls() { 0.0 } else { 6.0 * k.sqrt() };
     let harmonics = if problem.has_exact_roll() { 2 } else { 8 };
-    let mut grid =
-        Grid { symmetry: Parities::of_rows(rows), harmonics, degree: 0 }.holding([7.0, (12.0 + 5.0 * most).max(layer)]);
+    let mut grid = Grid { symmetry: Parities::of_rows(problem, rows), harmonics, degree: 0 }
+        .holding([7.0, (12.0 + 5.0 * most).max(layer)]);
     loop {
         let flow = weak_flow(problem, rows, k, pe, grid);
         let finer = grid.holding([7.0, Spectra::of(&flow).needed(tolerance)[1]]);
@@ -78,11 +79,11 @@ pub fn first_point(
 ) -> Result<Point, Breakdown> {
     let onset = Onset::new(problem, rows[0], width);
     // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
-    let detuning =
-        |harmonic: u8| (Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra - 1.0).abs();
+    let ratio = |harmonic: u8| Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra;
     let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !problem.has_exact_roll() && width != Width::Optimal);
-    let detuning = harmonics.map(detuning).fold(1.0, f64::min).max(MIN_DETUNING);
-    let pe = (START_FRACTION * detuning * onset.nonlinear_nu_minus_one() * onset.ra).sqrt().min(highest);
+    let near = harmonics.map(ratio).take_while(|&ratio| ratio < 2.0);
+    let detuning = near.map(|ratio| (ratio - 1.0).abs()).fold(1.0, f64::min).max(MIN_DETUNING);
+    let pe = (START_FRACTION * detuning * onset.nonlinear_transport() * onset.ra).sqrt().min(highest);
     let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
     // A sum of modes is no solution, however weak, so Newton's method needs damping.
     let is_sum = rows.len() > 1;

@@ -1,18 +1,25 @@
 //! The bracket on Nu, the residual and the identities of a flow, from its coefficients alone.
 //!
-//! For this ψ and any ξ and η that vanish on the walls, with ξ* = D⁻¹J(ψ, G) and η* = D⁻¹J(ψ, ξ):
+//! For this ψ and any ξ and η that meet the isothermal walls' conditions, with ξ* = D⁻¹J(ψ, H) and η* = D⁻¹J(ψ, ξ):
 //!
 //! ```text
-//! ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η*|²⟩/4  ≤  Nu − 1  ≤  ⟨|∇η|²⟩/4 + ⟨|∇ξ*|²⟩/4
+//! ⟨Gwξ⟩ − D(ξ)/4 − D(η*)/4  ≤  N  ≤  D(η)/4 + D(ξ*)/4
 //! ```
 //!
-//! The two bounds differ by ⟨|∇(ξ − ξ*)|² + |∇(η − η*)|²⟩/4. Everything is taken on a grid twice as fine, where the
-//! products and the means are exact.
+//! The two bounds differ by D(ξ − ξ*)/4 + D(η − η*)/4. Under internal heating the same bounds hold for the excess
+//! temperature, in a form without cancellation. With R = H − η, the third field at rest:
+//!
+//! ```text
+//! D(H, R)/2 − D(H)/4 − D(ξ*)/4  ≤  E  ≤  D(ξ)/4 + D(H*)/4
+//! ```
+//!
+//! Everything is taken on a grid twice as fine, where the products and the means are exact.
 
 use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
 use crate::flows::planar::equations::fixed_point::FixedPointMap;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
+use crate::problem::physics::Problem;
 use crate::runtime::kernels::{add_scaled, filled};
 use crate::spectral::advection::Dealiasing;
 
@@ -30,10 +37,12 @@ pub struct Certificate {
     pub upper: f64,
     /// The largest residual of the three equations, each in the norm of its operator and relative to its field.
     pub residual: f64,
-    /// Nu − 1 again: −⟨ψₓξ⟩/2, ⟨|∇ξ|² + |∇η|²⟩/4, and the mean of −θ_z on each wall.
+    /// Nu − 1 again, by each of the [`identities`].
     pub fluxes: [f64; 4],
     /// μ again: (⟨wξ⟩ − ⟨|∇η|²⟩/2)/Pe².
     pub mu: f64,
+    /// dNu/dN.
+    pub sensitivity: f64,
     /// d ln Ra/d ln Pe = 2 − exponent, as 2⟨|∇η|²⟩/⟨|∇ξ|² + |∇η|²⟩, which keeps its digits near the onset.
     pub rise_of_ra: f64,
 }
@@ -45,37 +54,59 @@ impl Certificate {
         let mut map = FixedPointMap::new(flow.problem, flow.grid, grid, Dealiasing::Full);
         map.evaluate(&flow.coefficients, flow.mu, flow.k, &mut response);
         let integrals = ExactIntegrals::new(flow);
-        let [pe2, xi, eta] = [PSI, XI, ETA].map(|f| integrals.energy(f));
-        let [xi_star, eta_star] = [XI, ETA].map(|f| integrals.energy_of(f, &response));
-        add_scaled(&mut response, -1.0, &integrals.fine.coefficients);
+        let (problem, spaces, own) = (flow.problem, grid.spaces(), &integrals.fine.coefficients);
+        let of_eta = |coefficients: &[f64]| match problem.is_heated_within() {
+            true => [&problem.with_eta(&spaces, coefficients), coefficients].map(|own| integrals.energy_of(ETA, own)),
+            false => [integrals.energy_of(ETA, coefficients); 2],
+        };
+        let [pe2, xi] = [PSI, XI].map(|f| integrals.energy(f));
+        let (xi_star, [eta, third], [eta_star, third_star]) =
+            (integrals.energy_of(XI, &response), of_eta(own), of_eta(&response));
+        add_scaled(&mut response, -1.0, own);
         let [psi_miss, xi_miss, eta_miss] = [PSI, XI, ETA].map(|f| integrals.energy_of(f, &response));
         let w_xi = integrals.w_xi();
-
-        let lower = w_xi - (xi + eta_star) / 4.0;
-        let upper = (eta + xi_star) / 4.0;
         // The two formulas for the gap differ only by rounding and by the truncation error of the Poisson solves.
-        let margin = (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
-            + (MIN_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper;
-        // The bounds enclose this flow's Nu, which falls short of the optimum by about μ⟨δψ A δψ⟩/2.
+        let margin = |[lower, upper]: [f64; 2]| {
+            (upper - lower - (xi_miss + eta_miss) / 4.0).abs()
+                + (MIN_ROUNDING + ROUNDING_PER_DEGREE * flow.grid.degree as f64) * upper
+        };
+        // The bounds enclose this flow's N, which falls short of the optimum by about μ A(δψ)/2.
         let shortfall = flow.mu * psi_miss;
+        let bounds @ [lower, upper] = [w_xi - (xi + eta_star) / 4.0, (eta + xi_star) / 4.0];
+        let transport = [lower - margin(bounds), lower + eta_miss / 4.0, upper + margin(bounds) + shortfall];
         let [bottom, top] = wall_fluxes(flow);
-        Self {
+        let certificate = |[lower, nu_minus_one, upper]: [f64; 3], fluxes: [f64; 4], mu_pe2: f64| Self {
             pe: pe2.sqrt(),
-            nu_minus_one: lower + eta_miss / 4.0,
-            lower: lower - margin,
-            upper: upper + margin + shortfall,
-            residual: (psi_miss / pe2).max(xi_miss / xi).max(eta_miss / eta).sqrt(),
-            fluxes: [w_xi / 2.0, (xi + eta) / 4.0, bottom, top],
-            mu: (w_xi - eta / 2.0) / pe2,
+            nu_minus_one,
+            lower,
+            upper,
+            residual: (psi_miss / pe2).max(xi_miss / xi).max(eta_miss / third).sqrt(),
+            fluxes,
+            mu: mu_pe2 / pe2,
+            sensitivity: problem.sensitivity(nu_minus_one),
             rise_of_ra: 2.0 * eta / (xi + eta),
+        };
+        if !problem.is_heated_within() {
+            return certificate(transport, [w_xi / 2.0, (xi + eta) / 4.0, bottom, top], w_xi - eta / 2.0);
         }
+        let [xi_with_rest, third_with_rest] = [XI, ETA].map(|f| integrals.with_rest(f));
+        let bounds @ [lower, upper] = [third_with_rest / 2.0 - (third + xi_star) / 4.0, (xi + third_star) / 4.0];
+        let excess = [upper + margin(bounds), upper - eta_miss / 4.0, lower - margin(bounds) - shortfall];
+        let all @ [_, nu_minus_one, _] = [0, 1, 2].map(|side| problem.nu_minus_one(transport[side], excess[side]));
+        let pairs = [
+            (w_xi / 2.0, excess[1]),
+            ((xi + eta) / 4.0, excess[1]),
+            (transport[1], (xi_with_rest + third_with_rest) / 4.0),
+        ];
+        let [first, second, third] = pairs.map(|(transport, excess)| problem.nu_minus_one(transport, excess));
+        certificate(all, [first, second, third, nu_minus_one * (top - bottom)], xi / 2.0)
     }
 
     /// Follows a scaling of ψ by 1 + `change`, for a change far below 1.
     pub fn shift(&mut self, change: f64) {
         // Both bounds are quadratic in ψ's size. Their slopes are μPe² to within the residual, and their curvatures are
         // of the order of Nu − 1.
-        let gain = change * self.mu * self.pe * self.pe;
+        let gain = change * self.sensitivity * self.mu * self.pe * self.pe;
         let doubt = 4.0 * change.abs() * (self.residual + change.abs()) * self.upper;
         self.pe *= 1.0 + change;
         self.nu_minus_one += gain;
@@ -98,7 +129,20 @@ impl Certificate {
     }
 }
 
-/// The mean of −θ_z on the lower and the upper wall.
+/// The names of [`Certificate::fluxes`].
+pub fn identities(problem: Problem) -> [&'static str; 4] {
+    match problem.is_heated_within() {
+        true => [
+            "that of <G w xi>/2",
+            "that of the diffusion",
+            "that of the mean temperature",
+            "that of the heat that leaves",
+        ],
+        false => ["-<psi_x xi>/2", "<|grad xi|^2 + |grad eta|^2>/4", "the flux at z = 0", "the flux at z = 1"],
+    }
+}
+
+/// The mean of −θ_z on the lower and the upper wall, or under internal heating that of −T_z.
 fn wall_fluxes(flow: &Flow) -> [f64; 2] {
     let mut fluxes = [0.0; 2];
     for (space, field) in flow.grid.spaces().iter().zip(flow.fields()).skip(1).filter(|(space, _)| space.x.first == 0) {

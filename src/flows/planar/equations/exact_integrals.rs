@@ -1,51 +1,50 @@
 //! A flow's integrals from their definitions, on a grid twice as fine as its own, where they are exact.
 
-use crate::flows::planar::equations::integrals::operator_weights;
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{ETA, PSI, XI};
+use crate::flows::planar::state::grid::{PSI, XI};
 use crate::runtime::kernels::dot;
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Wave, differentiate, split};
+use crate::spectral::walls::operator_weights;
 use rayon::prelude::*;
 
 pub struct ExactIntegrals {
     /// The flow, padded to the fine grid.
     pub fine: Flow,
-    /// The harmonics of ψ that the flow has on its own grid.
+    /// The harmonics lie below this on the flow's own grid.
     harmonics: usize,
-    /// For ψ and ξ, for η, and for the slope of ψ.
-    of_psi: Quadrature,
-    of_eta: Quadrature,
+    /// For each field, and for the slope of ψ.
+    of_fields: [Quadrature; 3],
     of_slope: Quadrature,
 }
 
 impl ExactIntegrals {
     pub fn new(flow: &Flow) -> Self {
         let fine = flow.padded(flow.grid.doubled());
-        let [psi, _, eta] = fine.grid.spaces();
-        let [of_psi, of_eta, of_slope] = [psi.z, eta.z, psi.z.derived()].map(Quadrature::for_padded);
-        Self { fine, harmonics: flow.grid.spaces()[PSI].x.count, of_psi, of_eta, of_slope }
+        let spaces = fine.grid.spaces();
+        let (of_fields, of_slope) =
+            (spaces.map(|space| Quadrature::for_padded(space.z)), Quadrature::for_padded(spaces[PSI].z.derived()));
+        Self { fine, harmonics: flow.grid.harmonics, of_fields, of_slope }
     }
 
-    /// ⟨ψ Aψ⟩, ⟨|∇ξ|²⟩ or ⟨|∇η|²⟩, for one `field` of any `coefficients` on the fine grid.
+    /// A(ψ), D(ξ) or D(η), with the walls' terms, for one `field` of any `coefficients` on the fine grid.
     pub fn energy_of(&self, field: usize, coefficients: &[f64]) -> f64 {
         let spaces = self.fine.grid.spaces();
-        let space = spaces[field];
-        let order = if field == PSI { self.fine.problem.order() } else { 1 };
-        let quadrature = if field == ETA { &self.of_eta } else { &self.of_psi };
+        let (space, walls) = (spaces[field], self.fine.problem.wall_terms()[field]);
         let of_column = |(index, column): (usize, &[f64])| {
             if column.iter().all(|&c| c == 0.0) {
                 return 0.0;
             }
-            let [value, slope] = quadrature.squares(column);
+            let [value, slope] = self.of_fields[field].squares(column);
             let mut curvature = 0.0;
-            if order > 1 {
+            if walls.order > 1 {
                 let mut derivative = vec![0.0; column.len()];
                 differentiate(space.z, column, &mut derivative);
                 [_, curvature] = self.of_slope.squares(&derivative);
             }
-            let weights = operator_weights(order, space.wavenumber(index, self.fine.k));
-            space.mean_square(index) * dot(&weights, &[value, slope, curvature])
+            let weights = operator_weights(walls.order, space.wavenumber(index, self.fine.k));
+            let on_walls = walls.square(space.z, space.x.at(index), column);
+            space.mean_square(index) * (dot(&weights, &[value, slope, curvature]) + on_walls)
         };
         let columns = split(&spaces, coefficients)[field].par_chunks(space.z.count);
         columns.enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum()
@@ -56,19 +55,41 @@ impl ExactIntegrals {
         self.energy_of(field, &self.fine.coefficients)
     }
 
-    /// ⟨wξ⟩.
-    pub fn w_xi(&self) -> f64 {
-        let spaces = self.fine.grid.spaces();
-        let count = spaces[PSI].z.count;
-        // The series in cosines may start with a mean over x, which has no partner in the other series.
-        let [psi, xi] = [PSI, XI].map(|f| &self.fine.fields()[f][if spaces[f].x.first == 0 { count } else { 0 }..]);
-        let factor = if spaces[PSI].wave == Wave::Sine { -0.5 * self.fine.k } else { 0.5 * self.fine.k };
-        let of_column = |(index, (psi, xi)): (usize, (&[f64], &[f64]))| {
-            let mut mass = vec![0.0; count];
-            self.of_psi.moments(psi, &mut mass, &mut vec![0.0; count]);
-            factor * (1 + index * spaces[PSI].x.step) as f64 * dot(&mass, xi)
+    /// ⟨g w f⟩, for the field f and the line g = `middle` + `slope` (z − ½).
+    pub fn advected(&self, field: usize, [middle, slope]: [f64; 2]) -> f64 {
+        let (spaces, fields) = (self.fine.grid.spaces(), self.fine.fields());
+        let (of_psi, space) = (spaces[PSI], spaces[field]);
+        let factor = if of_psi.wave == Wave::Sine { -0.5 * self.fine.k } else { 0.5 * self.fine.k };
+        let of_column = |(index, psi): (usize, &[f64])| {
+            let harmonic = of_psi.x.at(index);
+            let partner = space.x.index_of(harmonic).filter(|_| space.wave != of_psi.wave && harmonic < self.harmonics);
+            let Some(partner) = partner else { return 0.0 };
+            // z − ½ is −T₁/2, and 2 T₁ Tⱼ = Tⱼ₋₁ + Tⱼ₊₁, where T₋₁ = T₁.
+            let at = |j: usize| of_psi.z.index_of(j).map_or(0.0, |index| psi[index]);
+            let shifted = |j: usize| {
+                at(j + 1) + j.checked_sub(1).map_or(0.0, |below| at(below) * if below == 0 { 2.0 } else { 1.0 })
+            };
+            let product = Vec::from_iter(space.z.iter().map(|j| middle * at(j) - 0.25 * slope * shifted(j)));
+            let mut mass = vec![0.0; product.len()];
+            self.of_fields[field].moments(&product, &mut mass, &mut vec![0.0; product.len()]);
+            factor * harmonic as f64 * dot(&mass, &fields[field][partner * space.z.count..][..space.z.count])
         };
-        let columns = psi.par_chunks(count).zip(xi.par_chunks(count)).take(self.harmonics);
-        columns.enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum()
+        fields[PSI].par_chunks(of_psi.z.count).enumerate().map(of_column).collect::<Vec<_>>().iter().rev().sum()
+    }
+
+    /// ⟨G w ξ⟩.
+    pub fn w_xi(&self) -> f64 {
+        self.advected(XI, self.fine.problem.conductive_line())
+    }
+
+    /// D(f, 2(T − T∞)) for the field f, with T the temperature at rest under internal heating. That is 2⟨f⟩ unless f has a net
+    /// flux through the walls.
+    pub fn with_rest(&self, field: usize) -> f64 {
+        let (problem, space) = (self.fine.problem, self.fine.grid.spaces()[field]);
+        let [mut rest, mut mass, mut form] = [(); 3].map(|()| vec![0.0; space.z.count]);
+        problem.add_rest(1.0, space, &mut rest);
+        self.of_fields[field].moments(&rest, &mut mass, &mut form);
+        problem.wall_terms()[field].add_covector(space.z, 0, &rest, &mut form);
+        if space.x.first == 0 { dot(&form, &self.fine.fields()[field][..form.len()]) } else { 0.0 }
     }
 }

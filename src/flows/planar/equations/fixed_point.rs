@@ -1,14 +1,14 @@
 //! The equations as a fixed point: each one solved for its own field, given the other two.
 //!
 //! ```text
-//! ψ = −A⁻¹J(ξ, G)/2μ        ξ = D⁻¹J(ψ, G)        η = D⁻¹J(ψ, ξ)
+//! ψ = −A⁻¹J(ξ, H)/2μ        ξ = D⁻¹J(ψ, H)        η = D⁻¹J(ψ, ξ)
 //! ```
 
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, Grid};
-use crate::problem::physics::{Heating, Problem, Thermal, VelocityCondition, Wall};
+use crate::problem::physics::Problem;
 use crate::spectral::advection::{Advection, Dealiasing};
-use crate::spectral::elliptic::{Elliptic, EllipticOperator};
+use crate::spectral::elliptic::Elliptic;
 use crate::spectral::space::{Space, split_mut};
 
 /// Factors on the operators of ψ and of ξ. They damp a step of the ascent, and shift the Hessian.
@@ -24,6 +24,7 @@ impl Stiffening {
 
 /// The map u → L⁻¹N(u) and its linearisation, from one grid to the same or a finer one.
 pub struct FixedPointMap {
+    problem: Problem,
     inputs: [Space; 3],
     outputs: [Space; 3],
     pub advection: Advection,
@@ -34,22 +35,8 @@ pub struct FixedPointMap {
 }
 
 /// The operators of ψ, ξ and η, with their wall conditions.
-fn inverses(problem: Problem, [psi, xi, eta]: [Space; 3]) -> [Elliptic; 3] {
-    let (Wall { velocity, thermal: Thermal::Isothermal }, Heating::Walls) = (problem.wall(), problem.heating);
-    let operator = match velocity {
-        VelocityCondition::Inviscid => EllipticOperator::Poisson,
-        VelocityCondition::StressFree => EllipticOperator::Hinged,
-        VelocityCondition::NoSlip => EllipticOperator::Clamped,
-    };
-    let [of_xi, of_eta] = [xi, eta].map(|space| Elliptic::new(space, EllipticOperator::Poisson));
-    [Elliptic::new(psi, operator), of_xi, of_eta]
-}
-
-/// The coefficients of ψ, ξ and G: −2z is T₁ and a constant.
-pub fn with_conduction(spaces: &[Space; 3], coefficients: &[f64]) -> Vec<f64> {
-    let mut fields = coefficients.to_vec();
-    split_mut(spaces, &mut fields)[ETA][1 - spaces[ETA].z.first] += 1.0;
-    fields
+fn inverses(problem: Problem, spaces: [Space; 3]) -> [Elliptic; 3] {
+    std::array::from_fn(|f| Elliptic::between(spaces[f], problem.wall_terms()[f]))
 }
 
 impl FixedPointMap {
@@ -58,23 +45,36 @@ impl FixedPointMap {
         let outputs = to.spaces();
         let (advection, inverses) =
             rayon::join(|| Advection::new(inputs, outputs, dealiasing), || inverses(problem, outputs));
-        Self { inputs, outputs, advection, inverses, mu: 1.0, k: 0.0, stiffer: Stiffening::NONE }
+        Self { problem, inputs, outputs, advection, inverses, mu: 1.0, k: 0.0, stiffer: Stiffening::NONE }
     }
 
     /// For [`FixedPointMap::jacobian`] alone: linearised about `flow`, for changes in `spaces`.
     pub fn about(flow: &Flow, spaces: [Space; 3]) -> Self {
         let base = flow.grid.spaces();
-        let advection = Advection::about(base, &with_conduction(&base, &flow.coefficients), flow.k, spaces);
-        let inverses = inverses(flow.problem, spaces);
-        Self { inputs: spaces, outputs: spaces, advection, inverses, mu: flow.mu, k: flow.k, stiffer: Stiffening::NONE }
+        let advection =
+            Advection::about(base, &flow.problem.with_conduction(&base, &flow.coefficients), flow.k, spaces);
+        let mut inverses = inverses(flow.problem, spaces);
+        inverses.iter_mut().for_each(|inverse| inverse.prepare(flow.k));
+        Self {
+            problem: flow.problem,
+            inputs: spaces,
+            outputs: spaces,
+            advection,
+            inverses,
+            mu: flow.mu,
+            k: flow.k,
+            stiffer: Stiffening::NONE,
+        }
     }
 
     /// Writes the right-hand sides of the three equations.
     pub fn evaluate(&mut self, coefficients: &[f64], mu: f64, k: f64, out: &mut [f64]) {
         self.mu = mu;
         self.k = k;
-        self.advection.evaluate(&with_conduction(&self.inputs, coefficients), k, out);
+        self.inverses.iter_mut().for_each(|inverse| inverse.prepare(k));
+        self.advection.evaluate(&self.problem.with_conduction(&self.inputs, coefficients), k, out);
         self.invert(out, |factor, _, column| column.iter_mut().for_each(|c| *c *= factor));
+        self.problem.add_rest(1.0, self.outputs[ETA], split_mut(&self.outputs, out)[ETA]);
     }
 
     /// Writes the Jacobian of F times `v`, on a single grid.

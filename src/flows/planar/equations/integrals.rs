@@ -7,11 +7,12 @@
 //! gain = ⟨ξ_z² + ηₓ²⟩/2        cost = (μ/2) k ∂⟨ψ Aψ⟩/∂k
 //! ```
 //!
+//! The walls' terms go with the derivatives in z. Under internal heating the second sum is the excess temperature.
 //! These forms take no second derivative, so the roughness of an inexact Newton step does not show in them.
 //! The certificate computes Pe and Nu from their definitions.
 
 use crate::flows::planar::state::grid::{ETA, Grid, PSI, XI};
-use crate::problem::physics::{Problem, Thermal, VelocityCondition, Wall};
+use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, filled, for_columns};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Space, split, split_mut};
@@ -23,8 +24,7 @@ pub type Logs = [f64; 4];
 pub struct Integrals {
     problem: Problem,
     spaces: [Space; 3],
-    /// For ψ and ξ, and for η.
-    quadratures: [Quadrature; 2],
+    quadratures: [Quadrature; 3],
     /// By field and column: the covectors of ⟨f ·⟩ and of ⟨f_z ·_z⟩.
     moments: [Vec<f64>; 3],
     k: f64,
@@ -33,15 +33,10 @@ pub struct Integrals {
     slopes: [f64; 4],
 }
 
-/// The weights of ⟨f²⟩, ⟨f_z²⟩ and ⟨f_zz²⟩ in ⟨f (−Δ)^order f⟩, for a harmonic of wavenumber q.
-pub fn operator_weights(order: i32, q: f64) -> [f64; 3] {
-    if order == 1 { [q * q, 1.0, 0.0] } else { [q.powi(4), 2.0 * q * q, 1.0] }
-}
-
 impl Integrals {
     pub fn new(problem: Problem, grid: Grid) -> Self {
         let spaces = grid.spaces();
-        let quadratures = [spaces[PSI].z, spaces[ETA].z].map(Quadrature::new);
+        let quadratures = spaces.map(|space| Quadrature::new(space.z));
         let moments = spaces.map(|space| filled(0.0, 2 * space.size()));
         Self { problem, spaces, quadratures, moments, k: 0.0, values: [0.0; 4], slopes: [0.0; 4] }
     }
@@ -50,14 +45,9 @@ impl Integrals {
     fn weights(&self, f: usize, column: usize) -> [([f64; 4], f64); 2] {
         let q2 = self.spaces[f].wavenumber(column, self.k).powi(2);
         let mean = self.spaces[f].mean_square(column);
-        let Wall { velocity, thermal: Thermal::Isothermal } = self.problem.wall();
         let terms = match f {
-            PSI => match velocity {
-                VelocityCondition::Inviscid => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
-                VelocityCondition::StressFree | VelocityCondition::NoSlip => {
-                    [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)]
-                }
-            },
+            PSI if self.problem.is_viscous() => [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)],
+            PSI => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
             XI => [([0.5, 0.25, 0.0, 0.0], 1), ([0.5, 0.25, 0.5, 0.0], 0)],
             _ => [([0.0, 0.25, 0.5, 0.0], 1), ([0.0, 0.25, 0.0, 0.0], 0)],
         };
@@ -68,15 +58,21 @@ impl Integrals {
         self.k = k;
         self.values = [0.0; 4];
         self.slopes = [0.0; 4];
+        let (walls, mut without_mean) = (self.problem.wall_terms()[XI], 0.0);
         for (f, field) in split(&self.spaces, coefficients).into_iter().enumerate() {
             let count = self.spaces[f].z.count;
             for_columns(&mut self.moments[f], 2 * count, |index, moments| {
                 let (mass, stiffness) = moments.split_at_mut(count);
-                self.quadratures[usize::from(f == ETA)].moments(&field[index * count..][..count], mass, stiffness);
+                let (Space { x, z, .. }, column) = (self.spaces[f], &field[index * count..][..count]);
+                self.quadratures[f].moments(column, mass, stiffness);
+                if f != PSI {
+                    walls.add_covector(z, x.at(index), column, stiffness);
+                }
             });
             for (index, (column, moments)) in field.chunks(count).zip(self.moments[f].chunks(2 * count)).enumerate() {
                 for ((weights, power), moment) in self.weights(f, index).into_iter().zip(moments.chunks(count)) {
                     let square = dot(column, moment);
+                    without_mean += if (f, index) == (ETA, 0) { 0.0 } else { weights[1] * square };
                     for (i, weight) in weights.into_iter().enumerate() {
                         self.values[i] += weight * square;
                         self.slopes[i] += power * weight * square;
@@ -84,7 +80,22 @@ impl Integrals {
                 }
             }
         }
-        self.values.map(f64::ln)
+        let mut values = self.values;
+        if self.problem.is_heated_within() {
+            values[1] = self.heated_within(split(&self.spaces, coefficients)[ETA], without_mean);
+        }
+        values.map(f64::ln)
+    }
+
+    /// Nu − 1, from whichever of N and the excess temperature is the smaller. `without_mean` is N less the term of η's mean.
+    fn heated_within(&self, third: &[f64], without_mean: f64) -> f64 {
+        let (problem, space, excess) = (self.problem, self.spaces[ETA], self.values[1]);
+        let mut mean = third[..space.z.count].to_vec();
+        problem.add_rest(-1.0, space, &mut mean);
+        let of_mean = self.quadratures[ETA].squares(&mean)[1] + problem.wall_terms()[ETA].square(space.z, 0, &mean);
+        let (transport, at_rest) = (without_mean + 0.25 * of_mean, problem.excess_at_rest());
+        let transport = if transport < excess { transport } else { at_rest - excess };
+        problem.nu_minus_one(transport, at_rest - transport)
     }
 
     /// Writes the gradient of a weighted sum of the logarithms at the last state, and returns its k ∂/∂k.

@@ -29,12 +29,17 @@ pub struct Point {
 impl Point {
     /// d ln(Nu − 1)/d ln Pe, from dNu/dPe = μ Pe.
     pub fn exponent(&self) -> f64 {
-        self.flow.mu * self.pe * self.pe / self.nu_minus_one
+        self.flow.mu * self.pe * self.pe / self.scale()
+    }
+
+    /// The change of N that would double Nu − 1 at the present rate.
+    fn scale(&self) -> f64 {
+        self.nu_minus_one / self.flow.problem.sensitivity(self.nu_minus_one)
     }
 
     /// ∂ ln(Nu − 1)/∂ ln k at fixed Pe.
     pub fn width_slope(&self) -> f64 {
-        -self.gain * (-self.width_residual).exp_m1() / self.nu_minus_one
+        -self.gain * (-self.width_residual).exp_m1() / self.scale()
     }
 
     /// This point's value of the same kind as `strength`.

@@ -1,7 +1,7 @@
 //! The equations as Newton's method sees them: F = u − L⁻¹N(u), bordered by the strength and the best Γ.
 //!
 //! ```text
-//! F_ψ = ψ + A⁻¹J(ξ, G)/2μ        F_ξ = ξ − D⁻¹J(ψ, G)        F_η = η − D⁻¹J(ψ, ξ)
+//! F_ψ = ψ + A⁻¹J(ξ, H)/2μ        F_ξ = ξ − D⁻¹J(ψ, H)        F_η = η − D⁻¹J(ψ, ξ)
 //! ```
 //!
 //! A state vector holds the coefficients, ln μ and, where Γ is free, ln k.
@@ -12,7 +12,7 @@ use crate::flows::planar::equations::point::{Point, WIDTH_RESIDUAL, width_residu
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::preconditioner::finite_difference::{Assembled, FiniteDifferencePreconditioner};
 use crate::flows::planar::state::flow::Flow;
-use crate::flows::planar::state::grid::{Grid, PSI};
+use crate::flows::planar::state::grid::{ETA, Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
@@ -193,6 +193,8 @@ impl System for Equations {
             for_pieces(column, |start, column| {
                 column.iter_mut().zip(&response[start..]).for_each(|(c, y)| *c = -*c - y)
             });
+            // The third field of the layer at rest does not depend on k.
+            self.problem.add_rest(1.0, spaces[ETA], split_mut(&spaces, column)[ETA]);
             extra[1] = width_residual(self.logs, mu);
             // Until the fields have nearly converged, the residual of the width has the wrong sign. So k is damped
             // more.

@@ -11,9 +11,9 @@ use crate::flows::planar::state::resolution::Spectra;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
-use crate::runtime::kernels::{add_scaled, scale};
+use crate::runtime::kernels::{add_scaled, for_columns, scale};
 use crate::spectral::advection::Dealiasing;
-use crate::spectral::sample::{interpolate, lobatto_points};
+use crate::spectral::sample::{evaluate, interpolate, lobatto_points};
 use crate::spectral::stretch::Stretchable;
 
 /// Harmonic 1 in the bulk, handing over to finer and finer ones of the same speed toward each wall.
@@ -48,8 +48,8 @@ impl BranchingStart {
         const COARSE_FRACTION: f64 = 0.45;
         let symmetry = Parities {
             alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
-            midplane: Midplane::Even,
             axis: self.axis,
+            ..Parities::new(problem, Midplane::Even)
         };
         let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).gamma));
         let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
@@ -68,10 +68,13 @@ impl BranchingStart {
             let values: Vec<f64> = points.iter().map(|&z| above(level, z) * left(z)).collect();
             // Half a cell further on, the same odd harmonics alternate in sign.
             let sign = if self.axis == Axis::Centre && n / 2 % 2 == 1 { -1.0 } else { 1.0 };
-            let mut column = vec![0.0; psi.z.count];
-            interpolate(psi.z, &values, &mut column);
+            // The flux wξ takes the place of the conductive one.
+            let of_xi =
+                Vec::from_iter(values.iter().zip(&points).map(|(value, &z)| value * problem.conductive_flux(z)));
             let sign_of_xi = if self.axis == Axis::Edge { -1.0 } else { sign };
-            for (f, space, factor) in [(PSI, psi, sign / n as f64), (XI, xi, sign_of_xi)] {
+            for (f, space, factor, values) in [(PSI, psi, sign / n as f64, values), (XI, xi, sign_of_xi, of_xi)] {
+                let mut column = vec![0.0; space.z.count];
+                interpolate(space.z, &values, &mut column);
                 let start = space.x.index_of(n).unwrap_or(0) * column.len();
                 add_scaled(&mut flow.fields_mut()[f][start..][..column.len()], factor, &column);
             }
@@ -93,8 +96,33 @@ impl Flow {
             .holding([harmonic * thinning * self.k / k, degree * thinning.sqrt()]);
         let mut flow = Self::at_rest(self.problem, grid, 1.0, k);
         for (f, field) in flow.fields_mut().into_iter().enumerate().take(2) {
-            let shape = Stretchable::new(self.grid.spaces()[f], self.fields()[f]);
+            let shape = Stretchable::new(self.grid.spaces()[f], self.fields()[f], self.problem.wall_terms()[f]);
             field.copy_from_slice(&shape.squeezed(squeeze, grid.spaces()[f]));
+        }
+        flow.fitted(pe)
+    }
+
+    /// This flow's pattern between other walls, as a start for an ascent.
+    pub fn between(&self, problem: Problem, pe: f64) -> Self {
+        let Parities { alternating, midplane, axis, .. } = self.grid.symmetry;
+        let grid = Grid { symmetry: Parities { alternating, axis, ..Parities::new(problem, midplane) }, ..self.grid };
+        let grid = Grid { harmonics: grid.harmonics.max(8), ..grid };
+        let mut flow = Self { problem, mu: 1.0, ..self.padded(grid) };
+        // A wall that now holds a field at zero takes it there within a boundary layer, and not within the top modes.
+        let depth = 0.5 / problem.thinning(Point::measure(self.clone()).nu_minus_one);
+        let points = lobatto_points(grid.degree + 1);
+        for (f, field) in flow.fields_mut().into_iter().enumerate().take(2) {
+            let [old, new] = [self.problem, problem].map(|problem| problem.wall_terms()[f].weights);
+            let factor = |wall: usize, distance: f64| {
+                let holding = |weight: f64| 1.0 / (1.0 + 1.0 / (weight * depth));
+                1.0 - (holding(new[wall]) - holding(old[wall])).max(0.0) * (-distance / depth).exp()
+            };
+            let z = grid.spaces()[f].z;
+            for_columns(field, z.count, |_, column| {
+                let value = |&height: &f64| evaluate(z, column, height) * factor(0, height) * factor(1, 1.0 - height);
+                let values = Vec::from_iter(points.iter().map(value));
+                interpolate(z, &values, column);
+            });
         }
         flow.fitted(pe)
     }
@@ -112,10 +140,12 @@ impl Flow {
         let mut map = FixedPointMap::new(problem, grid, grid, Dealiasing::Full);
         map.evaluate(&flow.coefficients, 1.0, flow.k, &mut called_for.coefficients);
         flow.fields_mut()[ETA].copy_from_slice(called_for.fields()[ETA]);
+        flow.add_rest(-1.0);
         let integrals = ExactIntegrals::new(&flow);
         let half_flux = integrals.w_xi() / 2.0;
         let squares = (integrals.energy(XI) + integrals.energy(ETA)) / 4.0;
         flow.fields_mut().into_iter().skip(1).for_each(|field| scale(field, half_flux / squares));
+        flow.add_rest(1.0);
         flow.mu = (Point::measure(flow.clone()).pe / pe).powi(2);
         flow
     }

@@ -88,20 +88,20 @@ impl Disturbance {
 
     /// The fields over one period of a flow with the wavenumber `k`. The temperature is its change, θ.
     pub fn sample(&self, k: f64, [nx, nz]: [usize; 2]) -> Fields {
-        let fields = Fields::sample(self.spaces(), &self.coefficients, k, [nx, nz]);
-        Fields { temperature: fields.theta.clone(), ..fields }
+        Fields::sample(self.spaces(), &self.coefficients, k, [nx, nz])
     }
 
     /// A push of `flow` in this direction. None if that leaves no reflection in x, which a flow must have.
     pub fn escape(&self, flow: &Flow, eigenvalue: f64) -> Option<EscapeDirection> {
         // The largest change of a field's gradient, relative to that gradient: clear of the saddle, and still near linear.
         const SIZE: f64 = 0.2;
-        let Parities { alternating, midplane, axis } = flow.grid.symmetry;
+        let Parities { alternating, midplane, axis, is_heated_within } = flow.grid.symmetry;
         let class = self.class;
         let symmetry = Parities {
             alternating: alternating && !class.alternation,
             midplane: if class.midplane { Midplane::Free } else { midplane },
             axis: if class.mirror { class.alternation.then_some(Axis::Centre)? } else { axis },
+            is_heated_within,
         };
         let grid = Grid { symmetry, ..self.grid };
         let mut change = Flow::at_rest(flow.problem, grid, flow.mu, flow.k);

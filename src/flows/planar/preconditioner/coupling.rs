@@ -1,20 +1,21 @@
-//! The advective part of the preconditioner: the Hessian of ⟨G J(ψ, ξ)⟩ on the staggered mesh.
+//! The advective part of the preconditioner: the Hessian of ⟨H J(ψ, ξ)⟩ on the staggered mesh.
 //!
-//! A cell gives Σ G ψ_s ξ_t (σ_t X − σ_s Y)/2, where s and t run over its lower (σ = −1) and upper (σ = 1) nodes, and
+//! A cell gives Σ H ψ_s ξ_t (σ_t X − σ_s Y)/2, where s and t run over its lower (σ = −1) and upper (σ = 1) nodes, and
 //! X = ⟨ψₓ ξ η⟩ and Y = ⟨ψ ξₓ η⟩ are the means over x of the three harmonics.
 
 use crate::flows::planar::preconditioner::base::BaseField;
+use crate::flows::planar::preconditioner::mesh::Mesh;
 use crate::flows::planar::preconditioner::selection::Selection;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
-use crate::problem::physics::Problem;
 use crate::spectral::space::Wave;
 
 pub struct Coupling<'a> {
     selection: &'a Selection,
-    /// ψ, ξ and G.
+    /// ψ, ξ and H.
     base: &'a [BaseField; 3],
     k: f64,
-    /// The fraction of a node's ψξ G_z that goes to each neighbour.
+    mesh: &'a Mesh,
+    /// The fraction of a node's ψξ H_z that goes to each neighbour.
     spread: f64,
 }
 
@@ -34,12 +35,12 @@ fn means([a, b, c]: [usize; 3], signs: &[[f64; 3]; 2]) -> (f64, f64) {
 }
 
 impl<'a> Coupling<'a> {
-    pub fn new(problem: Problem, selection: &'a Selection, base: &'a [BaseField; 3], k: f64) -> Self {
+    pub fn new(mesh: &'a Mesh, selection: &'a Selection, base: &'a [BaseField; 3], k: f64) -> Self {
         // The flow along a wall meets ξ as its mean over a cell, and so does not damp a zigzag from node to node. At
         // fixed energy no viscosity does either, and in the higher harmonics zigzags would pass for rising directions.
-        // With an eighth, G_z meets the means over the cells too.
-        let spread = if !problem.is_viscous() && selection.layout.spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
-        Self { selection, base, k, spread }
+        // With an eighth, H_z meets the means over the cells too.
+        let spread = if !mesh.problem.is_viscous() && selection.layout.spaces[PSI].x.count > 1 { 0.125 } else { 0.0 };
+        Self { selection, base, k, mesh, spread }
     }
 
     /// Calls `take(column of first, column of second, sums)` for each pair that the third field's band couples.
@@ -98,11 +99,27 @@ impl<'a> Coupling<'a> {
         }
     }
 
+    /// For a node of ξ on a wall: the node that it is tied to, and the factor.
+    fn tied(&self, column: usize, node: usize) -> Option<(usize, f64)> {
+        let layout = &self.selection.layout;
+        let [bottom, top] = self.mesh.ties(XI, layout.spaces[XI].x.at(column));
+        match node {
+            usize::MAX => Some((0, bottom)),
+            _ => (self.mesh.is_whole && node == layout.nodes[XI]).then(|| (node - 1, top)),
+        }
+    }
+
     /// Calls `add(row, column, value)` for the entries of one cell and of its upper node.
     pub fn assemble(&self, cell: usize, add: &mut impl FnMut(usize, usize, f64)) {
         let layout = &self.selection.layout;
         let nodes = layout.nodes;
+        let is_near_wall = cell == 0 || cell + 2 >= nodes[ETA];
         let mut join = |[f, i, m]: [usize; 3], [g, j, n]: [usize; 3], value: f64| {
+            let (m, n, value) = match (is_near_wall, f, g) {
+                (true, XI, _) => self.tied(i, m).map_or((m, n, value), |(m, tie)| (m, n, tie * value)),
+                (true, _, XI) => self.tied(j, n).map_or((m, n, value), |(n, tie)| (m, n, tie * value)),
+                _ => (m, n, value),
+            };
             if let (Some(row), Some(column), true) =
                 (layout.columns[f][i].unknown(m), layout.columns[g][j].unknown(n), value != 0.0)
             {

@@ -3,7 +3,7 @@
 //! The equations make this functional stationary:
 //!
 //! ```text
-//! Φ = μ⟨ψ Aψ⟩ + ⟨ξ Dξ⟩/2 − ⟨η Dη⟩/2 + ⟨G J(ψ, ξ)⟩
+//! Φ = μ⟨ψ Aψ⟩ + ⟨ξ Dξ⟩/2 − ⟨η Dη⟩/2 + ⟨H J(ψ, ξ)⟩
 //! ```
 //!
 //! L_h − N′_h is the Hessian of Φ by differences in z, with ψ and ξ on the Lobatto nodes and η on the Gauss
@@ -14,7 +14,7 @@
 //! along the streamlines. There a small error in the advection is a large one in the Jacobian. So the mesh is refined, and
 //! less of the base flow is left out, as that number grows.
 
-use crate::flows::planar::equations::fixed_point::{Stiffening, with_conduction};
+use crate::flows::planar::equations::fixed_point::Stiffening;
 use crate::flows::planar::preconditioner::base::BaseField;
 use crate::flows::planar::preconditioner::coupling::Coupling;
 use crate::flows::planar::preconditioner::layout::UnknownLayout;
@@ -27,6 +27,7 @@ use crate::solver::entries::Triplets;
 use crate::solver::ldl::Ldl;
 use crate::spectral::nodes::{Nodes, Staggering};
 use crate::spectral::space::{Space, split, split_mut};
+use crate::spectral::walls::{WallProjection, WallTerms};
 use rayon::prelude::*;
 use std::f64::consts::PI;
 
@@ -70,19 +71,22 @@ struct Factored {
 /// ψ and ξ lie on Lobatto nodes, and η on the Gauss nodes between them.
 struct StaggeredNodes {
     mesh: Mesh,
-    lobatto: Nodes,
-    gauss: Nodes,
+    fields: [Nodes; 3],
+    /// What the coefficients are made to meet. The preconditioner leaves the slope of ψ to the Jacobian.
+    projections: [WallProjection; 3],
 }
 
 impl StaggeredNodes {
     fn new(problem: Problem, spaces: [Space; 3], intervals: usize) -> Self {
-        let lobatto = Nodes::new(spaces[PSI].z, intervals, Staggering::Lobatto);
-        let mesh = Mesh::new(problem, intervals, lobatto.count(), spaces[ETA].z);
-        Self { mesh, lobatto, gauss: Nodes::new(spaces[ETA].z, intervals, Staggering::Gauss) }
+        let placement = |f: usize| if f == ETA { Staggering::Gauss } else { Staggering::Lobatto };
+        let fields = [PSI, XI, ETA].map(|f| Nodes::new(spaces[f].z, intervals, placement(f)));
+        let walls = |f: usize| if f == PSI { WallTerms::VANISHING } else { problem.wall_terms()[f] };
+        let mesh = Mesh::new(problem, intervals, [PSI, XI].map(|f| fields[f].count()), spaces[ETA].z);
+        Self { mesh, fields, projections: [PSI, XI, ETA].map(|f| WallProjection::new(spaces[f], walls(f))) }
     }
 
     fn of(&self, field: usize) -> &Nodes {
-        if field == ETA { &self.gauss } else { &self.lobatto }
+        &self.fields[field]
     }
 }
 
@@ -113,11 +117,17 @@ impl FiniteDifferencePreconditioner {
         let staggered = &*self.nodes.get_or_insert_with(|| StaggeredNodes::new(self.problem, self.spaces, intervals));
         let mesh = &staggered.mesh;
         let nodes = [PSI, XI, ETA].map(|f| staggered.of(f).count());
-        let fields = with_conduction(&self.base, coefficients);
+        let fields = self.problem.with_conduction(&self.base, coefficients);
         let other =
             (self.base[PSI].z != self.spaces[PSI].z).then(|| StaggeredNodes::new(self.problem, self.base, intervals));
         let base = std::array::from_fn(|f| {
-            BaseField::new(f, self.base[f], split(&self.base, &fields)[f], other.as_ref().unwrap_or(staggered).of(f))
+            BaseField::new(
+                f,
+                self.base[f],
+                split(&self.base, &fields)[f],
+                other.as_ref().unwrap_or(staggered).of(f),
+                mesh,
+            )
         });
         let selection = Selection::new(mesh, self.spaces, nodes, &base, [mu, k, peclet], self.neglect);
         let layout = &selection.layout;
@@ -130,14 +140,20 @@ impl FiniteDifferencePreconditioner {
             let factor = signs[f] * space.mean_square(column.index);
             for (run, start) in column.runs() {
                 let rows = &mut rows[start..][..run.len()];
-                mesh.operator(f, space.wavenumber(column.index, k), factor, run.start, rows);
+                mesh.operator(
+                    f,
+                    (space.x.at(column.index), space.wavenumber(column.index, k)),
+                    factor,
+                    run.start,
+                    rows,
+                );
             }
         });
         for_pieces(&mut scales, |start, scales| {
             scales.iter_mut().zip(&operator[start..]).for_each(|(scale, row)| *scale = 1.0 / row[0].abs().sqrt());
         });
 
-        let coupling = Coupling::new(self.problem, &selection, &base, k);
+        let coupling = Coupling::new(mesh, &selection, &base, k);
         let assemble = |first: usize| {
             let cells = first..nodes[ETA].min(first + CELLS);
             let mut entries = Triplets::new((size, size));
@@ -209,7 +225,14 @@ impl FiniteDifferencePreconditioner {
                     values[run].iter_mut().zip(solution).for_each(|(value, (load, scale))| *value = load * scale);
                 }
             });
-            nodes.of(f).coefficients(values, &mut fields[f][..layout.columns[f].len() * self.spaces[f].z.count]);
+            let (space, is_tied) = (self.spaces[f], f == XI && !self.problem.wall_terms()[XI].vanishes());
+            let field = &mut fields[f][..layout.columns[f].len() * space.z.count];
+            nodes.of(f).coefficients(values, field, |index, values, column| {
+                if is_tied {
+                    nodes.of(f).add_wall_values(nodes.mesh.ties(f, space.x.at(index)), values, column);
+                }
+                nodes.projections[f].apply_to_column(index, column);
+            });
         }
     }
 }

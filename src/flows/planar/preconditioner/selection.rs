@@ -18,7 +18,7 @@ use std::f64::consts::PI;
 const WEAK_FLOW: f64 = 1.0;
 const WEAK_HARMONIC: f64 = 0.5;
 
-/// Harmonics of the base ψ, ξ and G are left out where their gradients are below a fraction of the largest at that
+/// Harmonics of the base ψ, ξ and H are left out where their gradients are below a fraction of the largest at that
 /// height. The fraction is this over the Péclet number, and at most the next. With a fixed share the matrix gains
 /// spurious positive eigenvalues, more with each decade of Pe.
 const NEGLECTED: [f64; 3] = [3.0, 8.0, 8.0];
@@ -117,6 +117,8 @@ impl Selection {
 
         // A harmonic of ψ responds to a unit temperature gradient in full up to about this wavenumber. At fixed energy
         // the boundary layer's gradient outweighs that at any wavenumber.
+        // Under internal heating the temperatures are in another unit, in which H is small.
+        let mu = if mesh.problem.is_heated_within() { mu / base[ETA].largest().powi(2) } else { mu };
         let answering =
             if mesh.problem.is_viscous() { (2.0 * mu * neglect * neglect).powf(-0.25) } else { f64::INFINITY };
         let last_of_psi = ((answering / k) as usize).max(KEPT_HARMONICS[usize::from(peclet >= STRONG_PECLET)]);

@@ -22,21 +22,22 @@ pub fn flow(request: &Request, prediction: &Prediction) -> Result<Option<Flow>, 
         return Ok(None);
     };
     let k = std::f64::consts::PI / gamma;
-    let symmetry = Parities::of_rows(request.mode.terms());
+    let symmetry = Parities::of_rows(request.problem, request.mode.terms());
     // A weak flow has one shape at every Pe.
-    let pe = if prediction.ra_c.is_some() { 1.0 } else { prediction.pe };
+    let pe = if prediction.ra_c.is_some() || request.problem.is_heated_within() { 1.0 } else { prediction.pe };
     let mut degree = request.forecast(Strength::Pe(pe)).degree;
     for doublings in 0.. {
         let grid = request.fixing(Grid { symmetry, harmonics: 2, degree }.holding([1.0, degree as f64]));
         let [nx, nz] = request.points(grid);
         footprint::check_points(nx, nz)?;
-        let mut flow = Flow::at_rest(request.problem, grid, mu, k);
+        let mut flow = Flow::at_rest(request.problem, grid, mu / request.problem.sensitivity(0.0), k);
         let spaces = grid.spaces();
         let values: Vec<[f64; 3]> = lobatto_points(nz).into_iter().map(&*profiles.0).collect();
         for (f, field) in flow.fields_mut().into_iter().enumerate() {
             interpolate(spaces[f].z, &values.iter().map(|all| all[f]).collect::<Vec<_>>(), field);
         }
         if request.nz.is_some() || doublings == MAX_DOUBLINGS || Spectra::of(&flow).tail_ratios(TAILS)[1] <= 1.0 {
+            flow.add_rest(1.0);
             return Ok(Some(flow));
         }
         degree *= 2;

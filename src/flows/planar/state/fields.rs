@@ -8,12 +8,18 @@ use crate::spectral::space::{Space, Wave, differentiate, split};
 
 impl Flow {
     pub(crate) fn sample(&self, nx: usize, nz: usize) -> Fields {
-        Fields::sample(self.grid.spaces(), &self.coefficients, self.k, [nx, nz])
+        let (problem, spaces) = (self.problem, self.grid.spaces());
+        let mut fields = Fields::sample(spaces, &problem.with_eta(&spaces, &self.coefficients), self.k, [nx, nz]);
+        for (row, &z) in fields.temperature.chunks_mut(nx).zip(&fields.z) {
+            let at_rest = problem.conductive_temperature(z);
+            row.iter_mut().for_each(|value| *value += at_rest);
+        }
+        fields
     }
 }
 
 impl Fields {
-    /// From the coefficients of ψ, ξ and η.
+    /// From the coefficients of ψ, ξ and η. The temperature is θ alone.
     pub(crate) fn sample(spaces: [Space; 3], coefficients: &[f64], k: f64, [nx, nz]: [usize; 2]) -> Self {
         let fields = split(&spaces, coefficients);
         let [psi, mut theta, mut phi] = std::array::from_fn(|f| sample(spaces[f], fields[f], nx, nz));
@@ -31,7 +37,7 @@ impl Fields {
         }
         Self {
             x: (0..nx).map(|i| 2.0 * (std::f64::consts::PI / k) * i as f64 / nx as f64).collect(),
-            temperature: theta.iter().enumerate().map(|(i, theta)| 1.0 - z[i / nx] + theta).collect(),
+            temperature: theta.clone(),
             u: sample(Space { z: space.z.derived(), ..space }, &u, nx, nz),
             w: sample(Space { wave: space.wave.other(), ..space }, &w, nx, nz),
             z,

@@ -1,17 +1,19 @@
 //! The unknowns: the coefficients of ψ, ξ and η, with μ and k.
 
-use crate::flows::planar::state::grid::{Grid, PSI, Parities};
+use crate::flows::planar::state::grid::{ETA, Grid, PSI, Parities};
 use crate::problem::physics::Problem;
 use crate::report::numbers::fingerprint;
 use crate::runtime::kernels::{filled, norm, scale};
 use crate::spectral::space::{Modes, Space, split, split_mut};
+use crate::spectral::walls::WallProjection;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Flow {
     pub problem: Problem,
     pub grid: Grid,
-    /// ψ, ξ and η, one after another.
+    /// ψ, ξ and η, one after another. Under internal heating the third is H: see `layer.rs`.
     pub coefficients: Vec<f64>,
+    /// dN/dPe over Pe.
     pub mu: f64,
     pub k: f64,
 }
@@ -19,6 +21,12 @@ pub struct Flow {
 impl Flow {
     pub fn at_rest(problem: Problem, grid: Grid, mu: f64, k: f64) -> Self {
         Self { problem, grid, coefficients: filled(0.0, grid.size()), mu, k }
+    }
+
+    /// Adds `factor` times the third field of the layer at rest.
+    pub fn add_rest(&mut self, factor: f64) {
+        let (problem, space) = (self.problem, self.grid.spaces()[ETA]);
+        problem.add_rest(factor, space, self.fields_mut()[ETA]);
     }
 
     pub fn gamma(&self) -> f64 {
@@ -80,23 +88,33 @@ impl Flow {
         flow
     }
 
-    /// Multiplies Pe by `ratio`, and the temperatures and μ as a local exponent of Nu − 1 has them follow.
-    pub fn strengthen(&mut self, ratio: f64, exponent: f64) {
+    /// Multiplies Pe by `ratio`, and the temperatures and μ as Nu − 1 and its local exponent have them follow.
+    pub fn strengthen(&mut self, ratio: f64, nu_minus_one: f64, exponent: f64) {
+        // Under internal heating the exponent is that of the thinning less 1, and all temperatures fall as the layers thin.
+        let thinning = self.problem.thinning(nu_minus_one);
+        let exponent = exponent * (thinning / (1.0 + nu_minus_one));
+        let cooling = if self.problem.is_heated_within() { exponent * (1.0 - 1.0 / thinning) } else { 0.0 };
         let temperature = (exponent - 1.0).max(0.0);
-        for (field, power) in self.fields_mut().into_iter().zip([1.0, temperature, 2.0 * temperature]) {
+        let third = if self.problem.is_heated_within() { -cooling } else { 2.0 * temperature };
+        for (field, power) in self.fields_mut().into_iter().zip([1.0, temperature - cooling, third]) {
             scale(field, ratio.powf(power));
         }
-        self.mu *= ratio.powf(exponent - 2.0);
+        self.mu *= ratio.powf(exponent - 2.0 - 2.0 * cooling);
+        if self.problem.is_heated_within() {
+            self.meet_walls();
+        }
     }
 
     /// Removes what truncation or an inexact solve has left on the walls.
     pub fn meet_walls(&mut self) {
-        let spaces = self.grid.spaces();
-        let clamped = self.problem.is_clamped();
+        let (spaces, walls) = (self.grid.spaces(), self.problem.wall_terms());
+        self.add_rest(-1.0);
         for (f, field) in self.fields_mut().into_iter().enumerate() {
-            spaces[f].meet_walls(field, f == PSI && clamped);
+            WallProjection::new(spaces[f], walls[f]).apply(field);
         }
+        self.add_rest(1.0);
     }
+
     /// The grid of [`Flow::repeated`].
     pub fn repeated_grid(&self, periods: usize) -> Grid {
         let Grid { symmetry, harmonics, degree } = self.grid;

@@ -60,7 +60,7 @@ pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
     let k = PI / gamma;
     let wider = (gamma / narrowing).max(1.0);
     let wide = best * wider.powf(laws.widening);
-    Estimate { nu_minus_one: 1.0 / (1.0 / wide + Onset::at(problem, 1, k).ra / (pe * pe)), gamma }
+    Estimate { nu_minus_one: 1.0 / (1.0 / wide + Onset::at(problem.nearest_standard(), 1, k).ra / (pe * pe)), gamma }
 }
 
 impl Request {
@@ -104,7 +104,11 @@ impl Request {
         let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
         let size = |modes: f64| ((accuracy * modes).min(MAX_POINTS as f64) as usize).next_multiple_of(2);
         let harmonics = if self.problem.has_exact_roll() { 2 } else { size(harmonics).max(4) };
-        self.fixing(Grid { symmetry: Parities::of_rows(&[rows]), harmonics, degree: size(degree).max(24) })
+        self.fixing(Grid {
+            symmetry: Parities::of_rows(self.problem, &[rows]),
+            harmonics,
+            degree: size(degree).max(24),
+        })
     }
 
     /// About the peak memory of a solve at `strength` that stores its result, in bytes.

@@ -1,5 +1,6 @@
 //! The symmetry and the resolution of a flow, which together fix the spaces of ψ, ξ and η.
 
+use crate::problem::physics::Problem;
 use crate::spectral::space::{Modes, Space, Wave};
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +9,8 @@ pub const PSI: usize = 0;
 pub const XI: usize = 1;
 pub const ETA: usize = 2;
 
-/// How ψ and ξ behave under reflection in z = ½. In the first two cases η is odd.
+/// How ψ behaves under reflection in z = ½. In the first two cases ξ does the same and η is odd, or under internal heating ξ
+/// does the opposite and η is even.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Midplane {
@@ -35,23 +37,31 @@ pub struct Parities {
     pub alternating: bool,
     pub midplane: Midplane,
     pub axis: Axis,
+    pub is_heated_within: bool,
 }
 
 impl Parities {
     /// One row of cells, on a quarter of a cell.
-    pub const ROLL: Self = Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge };
+    pub const ROLL: Self =
+        Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge, is_heated_within: false };
     /// A whole cell between mirror planes.
     #[cfg(test)]
     pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free, ..Self::ROLL };
 
+    /// Those of a roll, with this parity if the layer allows one.
+    pub fn new(problem: Problem, midplane: Midplane) -> Self {
+        let midplane = if problem.is_symmetric() { midplane } else { Midplane::Free };
+        Self { midplane, is_heated_within: problem.is_heated_within(), ..Self::ROLL }
+    }
+
     /// The most symmetry that a sum of weak flows with these numbers of rows has.
-    pub fn of_rows(rows: &[usize]) -> Self {
+    pub fn of_rows(problem: Problem, rows: &[usize]) -> Self {
         let midplane = match rows.iter().filter(|&rows| rows % 2 == 1).count() {
             0 => Midplane::Odd,
             odd if odd == rows.len() => Midplane::Even,
             _ => Midplane::Free,
         };
-        Self { midplane, ..Self::ROLL }
+        Self::new(problem, midplane)
     }
 }
 
@@ -98,16 +108,18 @@ impl Grid {
             true => Modes::up_to(first, 2, last),
             false => Modes::up_to(usize::from(wave == Wave::Sine), 1, last),
         };
-        let (first, first_of_eta, step) = match self.symmetry.midplane {
-            Midplane::Free => (0, 0, 1),
-            Midplane::Even => (0, 1, 2),
-            Midplane::Odd => (1, 1, 2),
+        let flip = usize::from(self.symmetry.is_heated_within);
+        let (firsts, step) = match self.symmetry.midplane {
+            Midplane::Free => ([0; 3], 1),
+            Midplane::Even => ([0, flip, 1 ^ flip], 2),
+            Midplane::Odd => ([1, 1 ^ flip, 1 ^ flip], 2),
         };
-        let (z, z_eta) = (Modes::up_to(first, step, self.degree), Modes::up_to(first_of_eta, step, self.degree + 1));
+        let [z, z_xi, z_eta] =
+            [PSI, XI, ETA].map(|f| Modes::up_to(firsts[f], step, self.degree + usize::from(f == ETA)));
         let wave = if self.symmetry.axis == Axis::Edge { Wave::Sine } else { Wave::Cosine };
         [
             Space { wave, x: x(wave, 1), z },
-            Space { wave: wave.other(), x: x(wave.other(), 1), z },
+            Space { wave: wave.other(), x: x(wave.other(), 1), z: z_xi },
             Space { wave: Wave::Cosine, x: x(Wave::Cosine, 0), z: z_eta },
         ]
     }

@@ -6,6 +6,7 @@ pub mod flow;
 pub mod footprint;
 pub mod forecast;
 pub mod grid;
+pub mod layer;
 pub mod resolution;
 pub mod scales;
 pub mod stack;
