@@ -59,7 +59,7 @@ LONG = Budget(enstrophy=1000, energy=40, width=2.2)
 
 @dataclass(frozen=True)
 class Question:
-    """A width of None is optimised. `across` is the half period in y, or the period in time."""
+    """`problem` is its options. A width of None is optimised. `across` is the half period in y, or the period in time."""
 
     problem: str
     kind: str
@@ -71,21 +71,54 @@ class Question:
     def options(self) -> str:
         gamma, across = (width or "optimal" for width in (self.gamma, self.across))
         cell = {"2d": "", "3d": f"--dim 3 --gamma-y {across}", "periodic": f"--time-period {across}"}[self.kind]
-        return f"{PROBLEMS[self.problem]} --pe {self.pe} --gamma {gamma} {cell} --tol {self.tol}"
+        return f"{self.problem} --pe {self.pe} --gamma {gamma} {cell} --tol {self.tol}"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """For each wall a slip length and a Biot number, which may be 0 or infinite. Fixed energy has no slip lengths."""
+
+    slip: tuple[float, ...]
+    biot: tuple[float, ...]
+    heating: str
+
+    def options(self) -> str:
+        walls, thermal = ("/".join(f"{key}={own}" for own in getattr(self, key)) for key in ("slip", "biot"))
+        return f"--constraint {f'enstrophy --walls {walls}' if walls else 'energy'} --thermal {thermal} --heating {self.heating}"
+
+
+def spread(rng: random.Random, low: float, high: float) -> float:
+    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
+
+
+def draw_layer(rng: random.Random) -> Layer:
+    """Any that is well posed, from the whole of both ranges."""
+
+    def pair(usual: tuple[float, float], whole: tuple[float, float]) -> tuple[float, ...]:
+        bottom, top = (rng.choice([0, math.inf, spread(rng, *usual), spread(rng, *whole)]) for _ in range(2))
+        return bottom, bottom if are_alike else top
+
+    are_alike = rng.random() < 0.4
+    slip, biot = pair((1e-3, 1), (1e-9, 1e6)), pair((0.1, 100), (1e-3, 1e9))
+    return Layer(slip if rng.random() < 0.8 else (), biot, rng.choice(["walls", "internal"]) if any(biot) else "walls")
+
+
+def draw_roll(rng: random.Random, layer: Layer, budget: Budget) -> Question:
+    highest = 2 * budget.enstrophy if layer.slip else budget.energy / 2
+    pe = spread(rng, highest / 30, highest) if rng.random() < 0.8 else spread(rng, 1e-6, highest / 30)
+    gamma = None if any(layer.biot) and rng.random() < 0.5 else spread(rng, 0.1, budget.width / 2)
+    return Question(layer.options(), "2d", pe, gamma, None, spread(rng, 1e-9, 1e-2))
 
 
 def draw(rng: random.Random, kind: str, budget: Budget) -> Question:
     """Mostly from where flows compete, and otherwise from the weak and the narrow ends of the stated limits."""
 
-    def spread(low: float, high: float) -> float:
-        return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
-
     def width(usual: tuple[float, float], extreme: tuple[float, float]) -> Width:
-        return rng.choices([None, spread(*usual), spread(*extreme)], [3, 6, 1])[0]
+        return rng.choices([None, spread(rng, *usual), spread(rng, *extreme)], [3, 6, 1])[0]
 
-    problem = rng.choice(list(PROBLEMS))
-    highest = (budget.energy if problem == "energy" else budget.enstrophy) * (10 if kind == "2d" else 1)
-    pe = spread(highest / 30, highest) if rng.random() < 0.8 else spread(1e-6, highest / 30)
+    problem = rng.choice(list(PROBLEMS.values()))
+    highest = (budget.energy if "energy" in problem else budget.enstrophy) * (10 if kind == "2d" else 1)
+    pe = spread(rng, highest / 30, highest) if rng.random() < 0.8 else spread(rng, 1e-6, highest / 30)
     gamma = width((0.2, budget.width), (1e-5 if kind == "2d" else 1e-4, 0.2))
     across = {
         "2d": None,
@@ -94,7 +127,7 @@ def draw(rng: random.Random, kind: str, budget: Budget) -> Question:
     }[kind]
     is_narrow = kind == "3d" and max(gamma or 1, across or 1) < 1e-3
     return Question(
-        problem, kind, pe, gamma, across, spread(1e-9 if kind == "2d" else 1e-5 if is_narrow else 1e-8, 1e-2)
+        problem, kind, pe, gamma, across, spread(rng, 1e-9 if kind == "2d" else 1e-5 if is_narrow else 1e-8, 1e-2)
     )
 
 
@@ -172,7 +205,7 @@ def use_folders(trial: Trial, question: Question, solved: Answer | None) -> None
         point = Path(trial.folder, "sweep", tables["envelope"][-1]["branch"]).glob("*.h5")
         flows = [flow for path in point if (flow := trial.run(f"verify {path}"))]
         trial.at_least("a sweep", max(flows, key=lambda flow: flow["pe"], default=None), solved, OTHER_MAXIMUM)
-    atlas = f"atlas {PROBLEMS[question.problem]} --pe {question.pe} --kinds {question.kind} --state-only --out atlas"
+    atlas = f"atlas {question.problem} --pe {question.pe} --kinds {question.kind} --state-only --out atlas"
     if table := trial.run(atlas):
         trial.at_least("an atlas", dict(table["flows"][0], command=atlas, tol=1e-2), solved, OTHER_MAXIMUM)
     for folder in ("sweep", "atlas"):
@@ -184,7 +217,7 @@ def examine(program: str, seed: int, budget: Budget) -> list[str]:
     """Asks the question of this seed, and returns every law that the answers break."""
     rng = random.Random(seed)
     question = draw(rng, KINDS[seed % len(KINDS)], budget)
-    problem = f"{PROBLEMS[question.problem]} --pe {question.pe}"
+    problem = f"{question.problem} --pe {question.pe}"
     with tempfile.TemporaryDirectory() as folder:
         trial = Trial(program, Path(folder))
         searched = trial.ask("search", question, "--state-only --out flow.h5")
@@ -208,6 +241,33 @@ def examine(program: str, seed: int, budget: Budget) -> list[str]:
         return trial.faults
 
 
+def examine_layer(program: str, seed: int, budget: Budget) -> list[str]:
+    """The laws of the steady 2D flows of a random layer."""
+    rng = random.Random(seed)
+    layer = draw_layer(rng)
+    question = draw_roll(rng, layer, budget)
+    with tempfile.TemporaryDirectory() as folder:
+        trial = Trial(program, Path(folder))
+
+        def solve(other: Layer) -> Answer | None:
+            return trial.ask("solve", replace(question, problem=other.options()))
+
+        solved = trial.ask("solve", question, "--state-only --out flow.h5")
+        searched = trial.ask("search", question, "--starts 0 --ladders 1-3")
+        trial.at_least("search against solve", searched, solved, OTHER_MAXIMUM)
+        trial.equal("exchanged walls", solve(Layer(layer.slip[::-1], layer.biot[::-1], layer.heating)), solved)
+        if layer.slip:
+            slippery = replace(layer, slip=(min(10 * layer.slip[0], 1e6) or 1e-2, layer.slip[1]))
+            other = replace(question, problem=(slippery if layer.slip[0] < math.inf else layer).options())
+            trial.at_least("a more slippery wall", trial.ask("search", other, "--from flow.h5 --starts 0 --ladders 1"), solved)
+        trial.run(f"theory {question.problem} --pe {question.pe} --gamma {question.gamma or 'optimal'}")
+        if ceiling := trial.run(f"ceiling {question.problem} --pe {question.pe}"):
+            trial.at_least("the ceiling", dict(ceiling, nu_minus_one=ceiling["ceiling_minus_one"]), searched)
+        if solved:
+            reread(trial, solved)
+        return trial.faults
+
+
 def brackets(trial: Trial, answer: Answer | None, out: str) -> list[Any]:
     """Every digit of the answer to a command, from its table if it has one."""
     names = ("pe", "nu", "nu_lower", "nu_upper", "gamma", "ceiling")
@@ -218,7 +278,7 @@ def brackets(trial: Trial, answer: Answer | None, out: str) -> list[Any]:
 
 def stoppable(trial: Trial, question: Question, command: str) -> str:
     """A command of this kind that can be stopped, without its `--out`. Its input is made first."""
-    problem, cell = PROBLEMS[question.problem], question.options()
+    problem, cell = question.problem, question.options()
     strengths = f"--pe {question.pe},{1.5 * question.pe}"
     if command == "evaluate":
         trial.ask("solve", question, "--out given.h5")
@@ -235,11 +295,12 @@ def stoppable(trial: Trial, question: Question, command: str) -> str:
     }[command]
 
 
-def examine_stops(program: str, seed: int, budget: Budget) -> list[str]:
+def examine_stops(program: str, seed: int, budget: Budget, of_any_layer: bool = False) -> list[str]:
     """A command that is stopped by its time limit, and repeated unchanged, ends with the digits of an unbroken run."""
     rng = random.Random(seed)
-    question = draw(rng, KINDS[seed % len(KINDS)], budget)
+    question = draw_roll(rng, draw_layer(rng), budget) if of_any_layer else draw(rng, KINDS[seed % len(KINDS)], budget)
     kind, limit = STOPPABLE[seed % len(STOPPABLE)], rng.choice([0.001, 0.03, 0.1])
+    kind = "sweep" if of_any_layer and kind == "atlas" else kind
     with tempfile.TemporaryDirectory() as folder:
         trial = Trial(program, Path(folder))
         command = stoppable(trial, question, kind)
@@ -266,6 +327,7 @@ def main(first: int = 1000, count: int = 150) -> None:
     for seed in range(first, first + count):
         start = time.perf_counter()
         faults = examine(PROGRAM, seed, LONG) + examine_stops(PROGRAM, seed, LONG)
+        faults += examine_layer(PROGRAM, seed, LONG) + examine_stops(PROGRAM, seed, LONG, of_any_layer=True)
         failed += bool(faults)
         print(f"seed {seed}: {time.perf_counter() - start:.1f} s", *faults, sep="\n  ", flush=True)
     print(f"{count - failed} of {count} questions obey every law")

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what the benchmarks need, and runs those named: by default all, which takes about eight hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
-#               [rolls] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [shells] [prototype]
+#               [rolls] [layers] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [shells] [prototype]
 #               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [far-atlas] [extract] [properties] [vectors]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
@@ -10,7 +10,7 @@ cd "$root"
 need_python bench
 need_program plain
 need_packages time
-(($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation ceiling \
+(($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation layers ceiling \
   cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors shells prototype dedalus \
   extract far-atlas
 
@@ -48,6 +48,7 @@ for name in "$@"; do
     atlas | far-atlas) python benches/atlas.py "$name" ;;
     ceiling | crossings | extract | properties | vectors) python "benches/$name.py" ;;
     shells) need_commit 3c13c31 && python benches/shells.py "$bin/wall2wall-3c13c31" ;;
+    layers) need_commit e23c663 && python benches/layers.py "$bin/wall2wall-e23c663" ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;

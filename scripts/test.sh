@@ -59,7 +59,7 @@ keep_program wall2wall-mpi
 # The Python tests mostly leave a core free, which clippy takes, and then the tests that send no signal.
 clippy() { nice cargo clippy -q --locked --all-targets "$@" -- -D warnings; }
 beside=(tests/python/test_{properties,given_cells,evaluate,staggered,series,site}.py)
-beside+=(tests/python/test_{balance,ceiling,damaged_runs,keywords,ordinary_files,package,plots}.py)
+beside+=(tests/python/test_{balance,ceiling,damaged_runs,keywords,layers,ordinary_files,package,plots}.py)
 alone=(tests/python/test_{periodic,processors,ranks}.py)
 (clippy --workspace --features mpi && clippy && pytest "${beside[@]}") &
 second=$!

@@ -20,14 +20,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import series as gridded
 from . import shutdown, state
+from .layer import Layer
 from .replacement import preserving, register, store
 from .scratch import Scratch
 from .terms import Basis, Series, mean_products, of_spectrum
 
 Array = NDArray[np.float64]
 
-# That of steady two-dimensional flows, and that of all others.
-FORMAT_VERSIONS = (1, 2)
+# That of steady two-dimensional flows, that of the other kinds, and that of any layer but the standard ones.
+FORMAT_VERSIONS = (1, 2, 3)
 FIELDS = ("psi", "theta", "phi", "xi", "eta", "temperature", "u", "w")
 
 # Of those that are stored on the grid.
@@ -231,7 +232,7 @@ class Flow:
         if name not in (names := ("v", *FIELDS[1:]) if self.attrs.get("dim") == 3 else FIELDS):
             raise ValueError(f"{name!r} is not a field: choose one of {', '.join(names)}")
         if self.spectra:
-            return state.planar(self.spectra, np.pi / self.attrs["gamma"], name)
+            return state.planar(self.spectra, Layer.of(self.attrs), np.pi / self.attrs["gamma"], name)
         if self._state:
             return self._state.series(name)
         return of_spectrum(gridded.coefficients(self.fields, name), Basis(range(self.attrs["nz"])))
@@ -267,7 +268,7 @@ class Flow:
 
         Returns:
             The mean `temperature`; `u_rms`, `w_rms` and in 3D `v_rms`; `temperature_rms`, about its mean; and the heat
-            fluxes `advective_flux` and `conductive_flux`, whose sum is Nu.
+            fluxes `advective_flux` and `conductive_flux`, whose sum is Nu where the walls do the heating.
         """
         heights = self._axes()["z"] if z is None else _heights(z).ravel()
         series = {name: self._series(name) for name in "uvw" if name in self._long_names()}
@@ -354,18 +355,24 @@ def open_flow(path: str | PathLike[str]) -> Flow:
             raise ValueError(f"{path} is an extract, not a whole flow: read it with xarray, or open its source")
         if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
-        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs)]:
+        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if Layer.of(attrs).is_standard else -1]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
         spectra: dict[str, xr.DataArray] = {}
+        layer = Layer.of(attrs)
         if _has_third_axis(attrs) or attrs["kind"] == "evaluated":
             return Flow(Path(path), attrs, spectra)
         for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():
-            data = file["spectral"][stored]
+            data = file["spectral"]["h" if name == "eta" and layer.is_heated_within else stored]
             axes = zip(("harmonic", "degree"), data.shape, strict=True)
             coords = [
                 (axis, data.attrs[f"first_{axis}"] + data.attrs[f"{axis}_step"] * np.arange(n)) for axis, n in axes
             ]
             spectra[name] = xr.DataArray(data[()], coords=coords, name=name, attrs={"wave": wave})
+    if layer.is_heated_within:
+        # The file holds H = η + 2(T − T∞), with T the temperature at rest.
+        rest = 2 * (layer.at_rest - layer.mixed_temperature).coef
+        degrees = spectra["eta"].degree.values
+        spectra["eta"].values[0, degrees < len(rest)] -= rest[degrees[degrees < len(rest)]]
     return Flow(Path(path), attrs, spectra)

@@ -168,7 +168,7 @@ def evaluate(flow: Velocity, *, series: bool = False, **options: Unpack[Evaluate
         # The fields of one of our own flows name their problem, and their temperature may be an approximation.
         constraint = flow.attrs.get("constraint")
         if flow.attrs.get("format") == "wall2wall" and given.get("constraint") in (None, constraint):
-            given = {"constraint": constraint, "walls": flow.attrs.get("walls")} | given
+            given = {name: flow.attrs.get(name) for name in ("constraint", "walls", "thermal", "heating")} | given
             flow = flow if series else flow.drop_vars("temperature", errors="ignore")
     if not isinstance(flow, Mapping) and hasattr(flow, "__array__"):
         raise ValueError('an array alone is no flow: give it with its coordinates, as in {"x": x, "z": z, "psi": psi}')

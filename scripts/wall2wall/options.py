@@ -34,7 +34,12 @@ class Stores(Common, total=False):
     config: FilePath | None
 
 
-class Resolves(Stores, total=False):
+class Poses(Stores, total=False):
+    thermal: Literal["isothermal", "fixed-flux"] | str | None
+    heating: Literal["walls", "internal"] | str | None
+
+
+class Resolves(Poses, total=False):
     tol: float | None
     nx: int | None
     nz: int | None
@@ -85,7 +90,7 @@ class SweepOptions(Computes, total=False):
     mode: Many
 
 
-class CeilingOptions(Stores, total=False):
+class CeilingOptions(Poses, total=False):
     pe: Many
     ra: Many
     per_decade: int | None
@@ -113,7 +118,7 @@ class TheoryOptions(Resolves, total=False):
     fields: Literal["weak", "composite", "exact"] | None
 
 
-class EvaluateOptions(Stores, total=False):
+class EvaluateOptions(Poses, total=False):
     pe: One
     names: Mapping[str, str] | str | None
     axes: Iterable[str] | None

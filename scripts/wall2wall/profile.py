@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.polynomial import Legendre
 
 from .flow import FORMAT_VERSIONS, Array, open_file, root_attributes
+from .layer import Layer
 
 AXES = {"weight": ("z",), "profile": ("z",), "w": ("wavenumber", "z"), "xi": ("wavenumber", "z")}
 
@@ -16,13 +17,23 @@ def is_ceiling(path: str | PathLike[str]) -> bool:
         return file.attrs.get("kind") == "ceiling"
 
 
-def _background(z: Array, profile: Array, edges: Array) -> Array:
-    """The background temperature, 1 less the integral of the profile, which is a polynomial on each element."""
+def _on_bottom(ceiling: xr.Dataset) -> float:
+    """The background temperature on the lower wall. Under internal heating it follows from the walls' Biot numbers."""
+    layer = Layer.of(ceiling.attrs)
+    if not layer.is_heated_within:
+        return 1.0
+    bottom, top = layer.biot
+    share = 0.5 if bottom == top else 1.0 if top == np.inf else top / (bottom + top)
+    return layer.mixed_temperature + share * float((ceiling.profile * ceiling.weight).sum())
+
+
+def _drop(z: Array, profile: Array, edges: Array) -> Array:
+    """The integral of the profile from the lower wall. The profile is a polynomial on each element."""
     count = len(edges) - 1
     values, below = [], 0.0
     for low, high, points, own in zip(edges, edges[1:], np.split(z, count), np.split(profile, count), strict=False):
         integral = Legendre.fit(points, own, len(points) - 1, domain=[low, high]).integ()
-        values.append(1 - below - (integral(points) - integral(low)))
+        values.append(below + integral(points) - integral(low))
         below += integral(high) - integral(low)
     return np.concatenate(values)
 
@@ -49,4 +60,4 @@ def open_ceiling(path: str | PathLike[str]) -> xr.Dataset:
         stored = {name: (axes, file[name][()]) for name, axes in AXES.items()}
         ceiling = xr.Dataset(stored, coords={axis: file[axis][()] for axis in AXES["w"]}, attrs=attrs)
         edges = file["elements/edges"][()]
-    return ceiling.assign(background=("z", _background(ceiling.z.values, ceiling.profile.values, edges)))
+    return ceiling.assign(background=("z", _on_bottom(ceiling) - _drop(ceiling.z.values, ceiling.profile.values, edges)))

@@ -13,8 +13,9 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import chebyshev, legendre
 
+from .layer import Layer
 from .series import from_lobatto
-from .terms import CONDUCTION, Array, Basis, Series, Term, of_spectrum
+from .terms import Array, Basis, Series, Term, of_spectrum
 
 # The parity of m + n and that in z of each sector of a 3D flow.
 SPATIAL_SECTORS = {
@@ -69,16 +70,18 @@ def combined(*parts: tuple[float, Series]) -> Series:
     return Series(terms, max(series.length for _, series in parts))
 
 
-def temperatures(name: str, of: Callable[[str], Series]) -> Series:
+def temperatures(name: str, layer: Layer, of: Callable[[str], Series]) -> Series:
     """θ, φ or the temperature, from ξ and η."""
     parts = [(0.5, of("xi")), (-0.5 if name == "phi" else 0.5, of("eta"))]
-    return combined(*parts, *[(1.0, Series(lambda: [CONDUCTION], 2))] * (name == "temperature"))
+    at_rest = layer.at_rest.coef
+    conduction = Term(range(1), 0, (False, False), Basis(range(len(at_rest))), at_rest[None])
+    return combined(*parts, *[(1.0, Series(lambda: [conduction], len(at_rest)))] * (name == "temperature"))
 
 
-def planar(spectra: Mapping[str, xr.DataArray], k: float, name: str) -> Series:
+def planar(spectra: Mapping[str, xr.DataArray], layer: Layer, k: float, name: str) -> Series:
     """A field of a steady 2D flow."""
     if name in ("theta", "phi", "temperature"):
-        return temperatures(name, lambda own: planar(spectra, k, own))
+        return temperatures(name, layer, lambda own: planar(spectra, layer, k, own))
     stored = spectra["psi" if name in ("u", "w") else name]
     m, degrees = (
         range(int(own[0]), int(own[-1]) + 1, int(own[1] - own[0]) if len(own) > 1 else 1)
@@ -100,7 +103,7 @@ class State:
     """That of a 3D or time-periodic flow. Its coefficients stay in the file, which `reopen` opens for each slab."""
 
     def __init__(self, attrs: Mapping[str, Any], reopen: Callable[[], AbstractContextManager[h5py.File]]) -> None:
-        self.reopen, self.walls, self.is_spatial = reopen, attrs.get("walls"), attrs.get("dim") == 3
+        self.reopen, self.layer, self.is_spatial = reopen, Layer.of(attrs), attrs.get("dim") == 3
         with reopen() as file:
             group = file["spectral"]
             self.symmetry, self.degree = str(group.attrs["symmetry"]), int(group.attrs["degree"])
@@ -126,7 +129,7 @@ class State:
 
     def _stored(self, name: str, slope: bool = False) -> Iterator[Term]:
         """The terms of one dataset, or of its derivative in z, with the waves of w and ξ or those of η."""
-        conditions = WALL_CONDITIONS.get((name, self.walls), (0,))
+        conditions = WALL_CONDITIONS.get((name, self.layer.walls), (0,))
         functions = [wall_functions(conditions, self.degree - (not conditions), parity) for parity in (0, 1)]
         bases = [basis_of(np.asarray(legendre.legder(series, int(slope), scl=2), float)) for series in functions]
         step = max(1, SLAB // (len(self._sectors(0)) * self.harmonics[0] * self.degree // 4))
@@ -160,7 +163,7 @@ class State:
 
     def series(self, name: str) -> Series:
         if name in ("theta", "phi", "temperature"):
-            return temperatures(name, self.series)
+            return temperatures(name, self.layer, self.series)
         if name == "eta" and not self.has_eta:
             return self._solved_eta
         terms = self._along_walls if name in ("u", "v", "psi") else self._stored

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-TEXT = ("branch", "mode", "constraint", "walls", "file", "flow")
+LAYER = ("constraint", "walls", "thermal", "heating")
+TEXT = ("branch", "mode", "file", "flow", *LAYER)
 
 
 class BranchIndex(xr.indexes.PandasIndex):
@@ -39,7 +40,7 @@ def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
     }
     columns.setdefault("flow", np.array(["roll"] * len(rows)))
     columns["file"] = np.array([str(Path(folder) / name) for name in columns["file"]])
-    attrs = {name: str(columns.pop(name)[0]) for name in ("constraint", "walls")}
+    attrs = {name: str(columns.pop(name)[0]) for name in LAYER if name in columns}
     sweep = xr.Dataset({name: ("point", values) for name, values in columns.items()}, attrs=attrs)
     return sweep.set_coords(["branch", "mode"]).set_xindex("branch", BranchIndex)
 

@@ -48,7 +48,7 @@ class Term:
 
 
 # The profile 1 − z.
-CONDUCTION = Term(range(1), 0, (False, False), Basis(range(2)), np.array([[0.5, 0.5]]))
+
 
 
 def _wave(is_sine: bool, phase: Array) -> Array:

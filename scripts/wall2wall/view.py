@@ -26,7 +26,7 @@ def show_temperature(reader: Any, view: Any) -> None:
     surface.SetRepresentationType("Surface")
     surface.Ambient, surface.Diffuse = 1.0, 0.0
     simple.ColorBy(surface, ("POINTS", "temperature"))
-    simple.GetColorTransferFunction("temperature").RescaleTransferFunction(0.0, 1.0)
+    surface.RescaleTransferFunctionToDataRange(False, True)
     surface.SetScalarBarVisibility(view, True)
 
 

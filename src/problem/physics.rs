@@ -167,6 +167,11 @@ impl Problem {
         }
     }
 
+    /// Whether the heat of an internal source leaves through both walls, each of which then has cells of its own.
+    pub(crate) fn cools_on_both_sides(self) -> bool {
+        self.is_heated_within() && !self.biot().contains(&0.0)
+    }
+
     /// Whether neither wall conducts. The longest waves are then the first to carry heat.
     pub(crate) fn has_fixed_fluxes(self) -> bool {
         self.biot() == [0.0; 2]
@@ -222,5 +227,23 @@ impl Walls {
 impl Thermal {
     pub(crate) fn check(self) -> Result<(), Fault> {
         if let Self::Biot(number) = self { within("biot", number, BIOT_LIMITS) } else { Ok(()) }
+    }
+}
+
+#[cfg(test)]
+impl Problem {
+    /// The standard layers, and others that have every kind of wall on each side.
+    pub(crate) fn samples() -> impl Iterator<Item = Self> {
+        use {Thermal::*, Walls::*};
+        let others = [
+            Self::NO_SLIP.with_walls(NoSlip, Slip(0.1)).with_thermal(FixedFlux, Isothermal),
+            Self::Enstrophy(Slip(0.01)).with_thermal(Biot(5.0), Biot(5.0)),
+            Self::NO_SLIP
+                .with_walls(StressFree, NoSlip)
+                .with_thermal(Biot(3.0), FixedFlux)
+                .with_heating(Heating::Internal),
+            Self::Energy.with_heating(Heating::Internal),
+        ];
+        Self::ALL.into_iter().chain(others)
     }
 }

@@ -140,7 +140,7 @@ impl Request {
             return Err(Fault::invalid_about(self.geometry.names().1, template));
         }
         if self.problem.has_fixed_fluxes() && self.width == Width::Optimal {
-            let cause = "between two fixed-flux walls the best cell is infinitely wide";
+            let cause = "between two fixed-flux walls a free width can grow without end";
             return Err(Fault::invalid(format!("{cause}: give `gamma` a number, or give one wall a Biot number")));
         }
         Ok(())

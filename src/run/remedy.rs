@@ -121,7 +121,7 @@ fn for_arrays(misfit: &Misfit) -> &'static str {
             "Give the temperature and not its deviation from conduction, and check `thermal` and `heating`"
         }
         Misfit::Unbalanced { fit: DiffusivityFit::Diffusivity { .. }, .. } => {
-            "Give the run's own `diffusivity`. If that was right, the run is too short, in a transient or under-resolved"
+            "Give the run's own `diffusivity`. If that was right, `thermal` is wrong, or the run is too short, in a transient or under-resolved"
         }
         Misfit::Unbalanced { .. } | Misfit::AboveCeiling { .. } => {
             "Check `diffusivity`, `thermal`, `heating`, the names and the coordinates, and that the run is resolved and statistically steady"

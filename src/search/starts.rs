@@ -116,7 +116,7 @@ pub struct SearchPlan {
 /// ascent drifts slowly toward a flow with odd harmonics.
 fn fixed_start(levels: &[usize]) -> BranchingStart {
     let axis = if levels.iter().any(|n| n % 2 == 0) { Axis::Centre } else { Axis::Edge };
-    BranchingStart { harmonics: levels.to_vec(), depth: 1.0, axis }
+    BranchingStart { harmonics: levels.to_vec(), depth: 1.0, axis, has_two_rows: false }
 }
 
 /// A start with random odd harmonics up to about `finest`.
@@ -128,7 +128,7 @@ fn random_start(rng: &mut fastrand::Rng, finest: f64) -> BranchingStart {
         n *= 2.0 + 1.5 * rng.f64();
         harmonics.push(n as usize | 1);
     }
-    BranchingStart { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0), axis: Axis::Edge }
+    BranchingStart { harmonics, depth: 2_f64.powf(2.0 * rng.f64() - 1.0), axis: Axis::Edge, has_two_rows: false }
 }
 
 impl SearchPlan {
@@ -166,10 +166,18 @@ impl SearchPlan {
             || DEFAULT_LEVELS.iter().filter(suits).copied().collect(),
             |given| given.iter().map(|levels| &levels[..]).collect(),
         );
+        // Where heat leaves through both walls, one row and two carry nearly the same.
+        let has_two_sides = request.problem.cools_on_both_sides();
+        let of_two_rows = [&[1][..]]
+            .into_iter()
+            .chain(all_levels.clone())
+            .filter(|levels| has_two_sides && levels.iter().all(|n| n % 2 == 1));
+        let of_two_rows = of_two_rows
+            .map(|levels| ("two-rows-".to_string(), BranchingStart { has_two_rows: true, ..fixed_start(levels) }));
         let all_levels = all_levels.into_iter().map(|levels| (String::new(), fixed_start(levels)));
         let random = choice.random.unwrap_or(RANDOM_STARTS);
         let drawn = (1..=random).map(|index| (format!("random{index}-"), random_start(&mut rng, finest)));
-        for (prefix, branching) in all_levels.chain(drawn) {
+        for (prefix, branching) in all_levels.chain(of_two_rows).chain(drawn) {
             let names: Vec<String> = branching.harmonics.iter().map(usize::to_string).collect();
             add(prefix + &names.join("-"), InitialFlow::BranchingStart(branching.clone()), branching.widening());
         }

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..ceilings import ceiling_curve
+from ..layer import Layer
 from .style import COLUMN, KINDS, PAGE, new_figure, power_of_pe
 
 TITLES = {
@@ -61,7 +62,8 @@ def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:
         raise ValueError(
             f"{label} has no nu_simulated: give the result of `evaluate --series` on a run with a temperature"
         )
-    problem = str(means.get("walls") or "energy")
+    layer = Layer.of(means)
+    problem = (layer.walls or "energy") if layer.is_standard else str(layer)
     if problem not in atlas.problem:
         raise ValueError(f"{label} is of the problem {problem}, which the atlas lacks: give an atlas that has it")
     return problem

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from ..layer import Layer
 from ..sweep import branches
 from .style import KINDS, PAGE, new_figure, number, problem
 
@@ -57,9 +58,19 @@ def labelled(sweeps: Sweeps) -> dict[str, xr.Dataset]:
     return found
 
 
+def all_layers(sweeps: Sweeps) -> list[Layer]:
+    return list(dict.fromkeys(Layer.of(sweep.attrs) for sweep in labelled(sweeps).values()))
+
+
 def all_walls(sweeps: Sweeps) -> list[str]:
-    """The problems that occur, by their walls. Fixed energy has none."""
-    return list(dict.fromkeys(sweep.attrs["walls"] for sweep in labelled(sweeps).values()))
+    """The standard layers that occur, by their walls. Only they have published values and a table of ceilings."""
+    return [layer.walls for layer in all_layers(sweeps) if layer.is_standard]
+
+
+def only_walls(sweeps: Sweeps) -> str | None:
+    """The same, if all the sweeps are of one standard layer."""
+    layer, *others = all_layers(sweeps)
+    return layer.walls if layer.is_standard and not others else None
 
 
 def has(sweep: xr.Dataset, column: str) -> bool:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
+from ..layer import Layer
 from .style import PAGE, new_figure, number, problem
 
 SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "eta": r"\eta", "temperature": "T"}
@@ -25,7 +26,8 @@ def title(flow: Flow) -> str:
         gamma += rf"\times {number(at['gamma_y'])}"
     if "time_period" in at:
         gamma += rf"$, period $\tau = {number(at['time_period'])}"
-    return rf"{source}{problem(at)}: $Pe = {pe}$, $\Gamma = {gamma}$, $Nu = {nu}$"
+    gap = " " if Layer.of(at).is_standard else "\n"
+    return rf"{source}{problem(at)}:{gap}$Pe = {pe}$, $\Gamma = {gamma}$, $Nu = {nu}$"
 
 
 def heights(top: float) -> Array:
@@ -39,12 +41,19 @@ def wall_depth(flow: Flow) -> float:
     return min(1.5 * flow.attrs["gamma"], layers / flow.attrs["nu"])
 
 
+def temperature_range(flow: Flow, values: Array) -> tuple[float, float]:
+    """The ends of a colour scale: the walls' temperatures if none can lie beyond them, and else those of `values`."""
+    return (0.0, 1.0) if Layer.of(flow.attrs).has_maximum_principle else (float(values.min()), float(values.max()))
+
+
 def contour(axes: Axes, flow: Flow, name: str, top: float = 1.0) -> None:
     """One field over one period, from the lower wall up to `top`."""
     x, z = np.linspace(0, 2 * flow.attrs["gamma"], POINTS), heights(top)
     values = flow.at(name, x, z[:, None])
-    centre = 0.5 if name == "temperature" else 0.0
-    reach = 0.5 if name == "temperature" else float(np.abs(values).max()) or 1.0
+    centre, reach = 0.0, float(np.abs(values).max()) or 1.0
+    if name == "temperature":
+        low, high = temperature_range(flow, values)
+        centre, reach = (low + high) / 2, (high - low) / 2
     levels = centre + 1.0001 * reach * np.linspace(-1, 1, 42)
     colours = "PuOr_r" if name == "psi" else "RdBu_r"
     filled = axes.contourf(x, z, values, levels=levels, cmap=colours, extend="neither", zorder=-1)
@@ -106,7 +115,8 @@ def mean_temperature(flow: Flow) -> Figure:
     z = np.geomspace(0.02 / nu, 0.5, POINTS)
     near.plot(z, mean(z), "k")
     near.set(xscale="log", xlabel="$z$", ylabel="mean $T$", xlim=z[[0, -1]], ylim=near.get_ylim())
-    near.plot(z, 1 - nu * z, ":", color="0.4", label=r"$1 - Nu\,z$")
+    label = "conduction" if Layer.of(flow.attrs).is_heated_within else r"$1 - Nu\,z$"
+    near.plot(z, mean(0) + mean.deriv()(0) * z, ":", color="0.4", label=label)
     near.legend()
     figure.suptitle(title(flow))
     return figure

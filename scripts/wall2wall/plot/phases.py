@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..flow import Flow
-from .flows import heights, title
+from .flows import heights, temperature_range, title
 from .style import PAGE, new_figure
 
 PHASES = 4
@@ -22,7 +22,9 @@ POINTS = 301
 # The view of the wall is this many times 1/Nu deep, which holds its vortices.
 DEPTH = 5.0
 
-TEMPERATURE = ScalarMappable(Normalize(0, 1), "RdBu_r")
+
+def colour_scale(flow: Flow) -> ScalarMappable:
+    return ScalarMappable(Normalize(*temperature_range(flow, flow.fields.temperature.values)), "RdBu_r")
 
 
 def tops(flow: Flow) -> tuple[float, float]:
@@ -34,7 +36,8 @@ def draw(axes: Axes, flow: Flow, phase: float, top: float) -> None:
     x, z = np.linspace(0, 2 * flow.attrs["gamma"], POINTS), heights(top)[::2]
     t = phase * flow.attrs["time_period"]
     temperature, psi = (flow.at(name, x, z[:, None], t=t) for name in ("temperature", "psi"))
-    axes.contourf(x, z, temperature.clip(0, 1), np.linspace(-1e-9, 1 + 1e-9, 42), cmap=TEMPERATURE.cmap, zorder=-1)
+    scale = colour_scale(flow)
+    axes.contourf(x, z, scale.norm(temperature).clip(0, 1), np.linspace(-1e-9, 1 + 1e-9, 42), cmap=scale.cmap, zorder=-1)
     axes.set_rasterization_zorder(0)
     # The same streamlines at every phase. Near the wall they crowd toward zero, where the small vortices are.
     reach, steps = float(abs(flow.fields.psi.sel(z=slice(0, top))).max()), np.linspace(-0.95, 0.95, 16)
@@ -52,7 +55,7 @@ def strip(flow: Flow) -> Figure:
             draw(axes, flow, index / PHASES, top)
             axes.set_title(rf"$t/\tau = {index / PHASES:g}$" if top == 1 else "")
             axes.label_outer()
-    figure.colorbar(TEMPERATURE, ax=rows, label="temperature", pad=0.01, aspect=35)
+    figure.colorbar(colour_scale(flow), ax=rows, label="temperature", pad=0.01, aspect=35)
     figure.suptitle(title(flow))
     return figure
 
@@ -61,7 +64,7 @@ def animate(flow: Flow, path: Path) -> Path:
     """Writes one period as a GIF that loops."""
     figure = new_figure(0.75 * PAGE, 5.2)
     views = figure.subplots(2, 1, sharex=True, height_ratios=[1.8, 1])
-    figure.colorbar(TEMPERATURE, ax=views, label="temperature", pad=0.02, aspect=35)
+    figure.colorbar(colour_scale(flow), ax=views, label="temperature", pad=0.02, aspect=35)
     figure.suptitle(title(flow), fontsize=8)
     writer = PillowWriter(FRAMES_PER_SECOND)
     with writer.saving(figure, str(path), dpi=110):

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from ..layer import Layer
 from .style import PAGE, new_figure, number, problem
 
 
@@ -15,17 +16,25 @@ def background(ceiling: xr.Dataset) -> Figure:
     at = ceiling.attrs
     of_temperature.plot(ceiling.background, ceiling.z, "k")
     of_temperature.set(xlabel="background temperature $T_b$", ylabel="$z$")
-    half = ceiling.sel(z=slice(0, 0.5))
-    of_profile.plot(half.z, half.profile, "k")
-    of_profile.set(ylabel=r"profile $V = -\mathrm{d}T_b/\mathrm{d}z$", ylim=(0, 1.05 * float(half.profile.max())))
+    layer = Layer.of(at)
+    # Between unlike walls the whole layer is shown, with both walls magnified.
+    shown = ceiling.sel(z=slice(0, 0.5 if layer.is_symmetric else 1))
+    of_profile.plot(shown.z, shown.profile, "k")
+    of_profile.set(ylabel=r"profile $V = -\mathrm{d}T_b/\mathrm{d}z$")
+    if not layer.is_heated_within:
+        of_profile.set_ylim(0, 1.05 * float(shown.profile.max()))
     flux = ceiling.w * ceiling.xi
-    fractions = (flux / (flux * ceiling.weight).sum()).sel(z=half.z)
+    fractions = (flux / (abs(flux.sum("wavenumber")) * ceiling.weight).sum()).sel(z=shown.z)
     shades = mpl.colormaps["viridis"](np.linspace(0, 0.9, ceiling.wavenumber.size))
     for fraction, shade in zip(fractions.sortby("wavenumber"), shades, strict=True):
-        of_flux.plot(half.z, fraction, color=shade, label=f"$k = {number(float(fraction.wavenumber), 3)}$")
+        of_flux.plot(shown.z, fraction, color=shade, label=f"$k = {number(float(fraction.wavenumber), 3)}$")
     of_flux.set(ylabel=r"flux $w\xi$ of each roll / mean flux")
+    nearest = min(0.005 / at["ceiling"], 2 * float(ceiling.z[0]) if layer.is_heated_within else 1)
     for axes in (of_profile, of_flux):
-        axes.set(xscale="log", xlabel="$z$", xlim=(0.005 / at["ceiling"], 0.5))
+        axes.set(xscale="log" if layer.is_symmetric else "logit", xlabel="$z$")
+        axes.set_xlim(nearest, 0.5 if layer.is_symmetric else 1 - nearest)
+        if not layer.is_symmetric:
+            axes.set_xticks([0.001, 0.5, 0.999], ["0.001", "0.5", "0.999"])
         axes.xaxis.set_minor_formatter(NullFormatter())
     figure.legend(loc="outside right center")
     # A bound is rounded up. At fixed energy the maximum principle may give a lower ceiling than this profile does.

@@ -10,6 +10,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from ..layer import Layer
+
 # Inches.
 COLUMN = 3.4
 PAGE = 7.0
@@ -57,8 +59,7 @@ def power_of_pe(power: float) -> str:
 
 
 def problem(attrs: Mapping[Any, Any]) -> str:
-    walls = attrs.get("walls")
-    return f"fixed {attrs['constraint']}" + (f", {walls} walls" if walls else "")
+    return str(Layer.of(attrs))
 
 
 def add_letters(figure: Figure) -> None:

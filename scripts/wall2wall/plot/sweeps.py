@@ -20,6 +20,7 @@ from .curves import (
     MARKERS,
     MOST_NAMED,
     Sweeps,
+    all_layers,
     all_walls,
     colour,
     curves,
@@ -30,6 +31,7 @@ from .curves import (
     hold_view,
     kind,
     labelled,
+    only_walls,
 )
 from .style import KINDS, number, power_of_pe
 
@@ -66,7 +68,7 @@ def _ceilings(sweeps: Sweeps, ra: Array | None = None) -> list[tuple[Array, Arra
     """For each problem: Pe, the ceiling less 1, and its look. They span the sweeps' Pe, and these Ra."""
     pe, problems = _range_of_pe(sweeps), all_walls(sweeps)
     spans = [pe if ra is None else np.append(pe, pe_on_ceiling(walls, ra)) for walls in problems]
-    labels = ["ceiling" if len(problems) == 1 else f"ceiling, {walls or 'energy'}" for walls in problems]
+    labels = ["ceiling" if len(all_layers(sweeps)) == 1 else f"ceiling, {walls or 'energy'}" for walls in problems]
     return [
         (
             *ceiling_curve(walls, span.min(), span.max()),
@@ -88,8 +90,8 @@ def _draw_transport(axes: Axes, sweeps: Sweeps, power: float) -> None:
     if "no-slip" in all_walls(sweeps):
         at, excess, _ = np.transpose(published.NO_SLIP_ROLLS)
         axes.plot(at, excess / at**power, "ks", fillstyle="none", label=NO_SLIP_ROLLS)
-    elif len(problems := all_walls(sweeps)) == 1:
-        prefactor, exponent = published.ENVELOPE[problems[0]]
+    elif (walls := only_walls(sweeps)) is not None:
+        prefactor, exponent = published.ENVELOPE[walls]
         label = rf"${prefactor}\,Pe" + ("$" if exponent == 1 else f"^{{{exponent}}}$") + ",\nsteady 2D rolls"
         axes.plot(pe, prefactor * pe ** (exponent - power), "k--", linewidth=0.8, label=label)
 
@@ -101,8 +103,10 @@ def transport_map(sweeps: Sweeps) -> Figure:
     sweep, *others = labelled(sweeps).values()
     if others:
         return finish(axes)
-    walls, best, pe = sweep.attrs["walls"], envelope(sweep), _range_of_pe(sweeps)
+    walls, best, pe = only_walls(sweep), envelope(sweep), _range_of_pe(sweeps)
     axes.plot(best.pe, best.nu_minus_one, "o", color="k", markersize=2, label="envelope", zorder=3)
+    if walls is None:
+        return finish(axes)
     bound = pe / (2 * np.pi if walls else 2)
     axes.plot(pe, bound, "-", color="0.6", linewidth=1.6, label="a priori bound")
     axes.plot(pe, pe**2 / published.ONSET[walls], "k:", label="$Pe^2/Ra_c$")
@@ -119,7 +123,8 @@ def transport_map(sweeps: Sweeps) -> Figure:
 
 def compensated(sweeps: Sweeps, exponent: float | None = None) -> Figure:
     """(Nu - 1)/Pe^exponent. By default that is the ceiling's: 2/3, or 1 at fixed energy."""
-    power = exponent if exponent is not None else 2 / 3 if any(all_walls(sweeps)) else 1.0
+    is_viscous = any(layer.walls for layer in all_layers(sweeps))
+    power = exponent if exponent is not None else 2 / 3 if is_viscous else 1.0
     _, axes = frame(sweeps, "$Pe$", rf"$(Nu - 1)\,/\,{power_of_pe(power)}$", "linear")
     _draw_transport(axes, sweeps, power)
     return finish(axes)
@@ -179,13 +184,13 @@ def best_width(sweeps: Sweeps) -> Figure:
             axes.plot(best.pe, best.time_period, "^:", color=own, fillstyle="none", label=rf"{start}period $\tau$")
             axes.set_ylabel(r"$\Gamma_\mathrm{opt}$, $\tau$")
     hold_view(axes)
-    pe, problems = _range_of_pe(sweeps), all_walls(sweeps) if _is_planar(sweeps) else []
+    pe, walls = _range_of_pe(sweeps), only_walls(sweeps) if _is_planar(sweeps) else None
     pe = pe[pe >= pe[-1] / 1e3]
-    if problems == [""]:
+    if walls == "":
         axes.plot(pe, 3.8476 / np.sqrt(pe), "k--", label=r"$3.8476\,Pe^{-1/2}$")
-    elif problems == ["stress-free"]:
+    elif walls == "stress-free":
         axes.plot(pe, 1.3 * float(best.gamma[-1]) * (pe / pe[-1]) ** (-6 / 17), "k--", label="slope $-6/17$")
-    elif problems == ["no-slip"]:
+    elif walls == "no-slip":
         at, _, period = np.transpose(published.NO_SLIP_ROLLS)
         axes.plot(at, period / 2, "ks", fillstyle="none", label=NO_SLIP_ROLLS)
     return finish(axes)
@@ -212,13 +217,14 @@ def against_rayleigh(sweeps: Sweeps) -> Figure:
     for pe, ceiling, look in _ceilings(sweeps, reached):
         axes.plot(pe**2 / ceiling, 1 + ceiling, **look)
     hold_view(axes)
-    walls, *others = all_walls(sweeps)
+    if (walls := only_walls(sweeps)) is None:
+        return finish(axes)
     left, right = axes.get_xlim()
     ra = np.geomspace(max(10 * published.ONSET[walls], left), max(10 * published.ONSET[walls], right), 20)
-    for shade, (source, method, prefactor, exponent) in enumerate(() if others else published.RAYLEIGH_LAWS[walls]):
+    for shade, (source, method, prefactor, exponent) in enumerate(published.RAYLEIGH_LAWS[walls]):
         line = "--" if "bound" in method else ":"
         axes.plot(ra, prefactor * ra**exponent, line, color=f"C{(4, 2, 8, 9)[shade]}", label=f"{source},\n{method}")
-    if walls in published.CONVECTION and not others:
+    if walls in published.CONVECTION:
         source, rolls = published.CONVECTION[walls]
         axes.plot(*np.transpose(rolls), "ks", fillstyle="none", label=f"{source},\n2D convection rolls")
     return finish(axes)
@@ -226,11 +232,12 @@ def against_rayleigh(sweeps: Sweeps) -> Figure:
 
 def figures(sweeps: Sweeps, exponent: float | None = None) -> dict[str, Figure]:
     has_widths = any(_families(sweep) for sweep in labelled(sweeps).values())
+    has_ra = not any(layer.is_heated_within for layer in all_layers(sweeps))
     return {
         "map": transport_map(sweeps),
         "compensated": compensated(sweeps, exponent),
         **({"widths": against_width(sweeps)} if has_widths else {}),
         "gamma": best_width(sweeps),
         "exponent": local_exponent(sweeps),
-        "rayleigh": against_rayleigh(sweeps),
+        **({"rayleigh": against_rayleigh(sweeps)} if has_ra else {}),
     }

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
 from ..terms import Series, chebyshev_coefficients, mean_products
-from .flows import POINTS, heights, mean_temperature, title
+from .flows import POINTS, heights, mean_temperature, temperature_range, title
 from .style import PAGE, new_figure, number
 
 LABELS = {"temperature": "$T$", "w": "$w$"}
@@ -154,7 +154,8 @@ def zoom(flow: Flow) -> Figure:
         z = np.linspace(0, depth, POINTS)
         _shade(along[view], x, y, flow.at("w", x, level, y[:, None]), "w", f"z = {number(level, 2)}")
         section = flow.at("temperature", x, z[:, None], centre[1])
-        _shade(across[view], x, z, section, "temperature", f"y = {number(centre[1], 2)}", middle=0.5)
+        middle = sum(temperature_range(flow, section)) / 2
+        _shade(across[view], x, z, section, "temperature", f"y = {number(centre[1], 2)}", middle=middle)
         along[view].set(xlabel="$x$", ylabel="" if view else "$y$", aspect="equal")
         across[view].set(xlabel="$x$", ylabel="" if view else "$z$")
         along[view].yaxis.set_major_locator(MaxNLocator(3))

@@ -7,10 +7,8 @@ use crate::flows::given::heat::{Bracket, HeatIteration, Temperatures};
 use crate::flows::given::statistics::MeanWithError;
 use crate::flows::given::velocity::Velocity;
 use crate::problem::geometry::Geometry;
-use crate::problem::physics::Heating::Internal;
 use crate::problem::physics::Problem;
-use crate::problem::physics::Thermal::{Biot, FixedFlux, Isothermal};
-use crate::problem::physics::Walls::{NoSlip, Slip, StressFree};
+use crate::problem::physics::Thermal::FixedFlux;
 use crate::problem::request::Request;
 use crate::spectral::general::advection::Advection;
 use crate::spectral::general::diffusion::Diffusion;
@@ -46,15 +44,8 @@ fn evaluate(problem: Problem, flow: Velocity) -> Evaluation {
     .unwrap()
 }
 
-/// The standard layers, and others with every kind of wall on each side.
 fn layers() -> impl Iterator<Item = Problem> {
-    let others = [
-        Problem::NO_SLIP.with_walls(NoSlip, Slip(0.1)).with_thermal(FixedFlux, Isothermal),
-        Problem::NO_SLIP.with_walls(StressFree, NoSlip).with_thermal(Biot(3.0), FixedFlux).with_heating(Internal),
-        Problem::Energy.with_thermal(FixedFlux, FixedFlux),
-        Problem::Energy.with_heating(Internal),
-    ];
-    Problem::ALL.into_iter().chain(others)
+    Problem::samples().chain([Problem::Energy.with_thermal(FixedFlux, FixedFlux)])
 }
 
 fn cases() -> impl Iterator<Item = (Geometry, Problem)> {

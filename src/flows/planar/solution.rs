@@ -56,9 +56,9 @@ impl Solution {
 
 impl Summary {
     pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
-        let Certificate { pe, nu_minus_one, lower, upper, residual, sensitivity, .. } = *certificate;
+        let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
-        let mu = sensitivity * flow.mu;
+        let mu = certificate.sensitivity() * flow.mu;
         let summary = Self {
             pe,
             gamma: flow.gamma(),

@@ -32,6 +32,10 @@ use crate::spectral::advection::Dealiasing;
 
 const CENTRED: Parities = Parities { alternating: false, axis: Axis::Centre, ..Parities::ROLL };
 
+fn in_layer(problem: Problem, Parities { alternating, midplane, axis, .. }: Parities) -> Parities {
+    Parities { alternating, axis, ..Parities::new(problem, midplane) }
+}
+
 fn solved(problem: Problem, width: Width, pe: f64) -> Solution {
     solve(Request { width, ..Request::new(problem) }, Strength::Pe(pe)).unwrap()
 }
@@ -59,16 +63,23 @@ fn disturbance(flow: &Flow, seed: u64) -> Flow {
             *c = size * (rng.f64() - 0.5) * 0.7_f64.powi((i / space.z.count + i % space.z.count) as i32)
         });
     }
+    change.add_rest(1.0);
     change.meet_walls();
+    change.add_rest(-1.0);
     change
 }
 
 #[test]
 fn the_jacobian_is_the_derivative_of_the_residual_border_included() {
-    for (problem, strength) in Problem::ALL.into_iter().zip([Strength::Mu(1e-3), Strength::Pe(90.0), Strength::Ra(1e4)])
+    for (problem, strength) in Problem::samples()
+        .zip([Strength::Mu(1e-3), Strength::Pe(90.0), Strength::Ra(1e4)].into_iter().chain([Strength::Pe(90.0); 4]))
     {
         for symmetry in [Parities::ROLL, Parities::MIRROR, CENTRED] {
-            let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid { symmetry, harmonics: 10, degree: 24 });
+            let mut flow = solved(problem, Width::Optimal, 100.0).flow.on(Grid {
+                symmetry: in_layer(problem, symmetry),
+                harmonics: 10,
+                degree: 24,
+            });
             let offset = disturbance(&flow, 1);
             let change = disturbance(&flow, 2);
             add_scaled(&mut flow.coefficients, 0.01, &offset.coefficients);
@@ -116,8 +127,8 @@ fn either_reflection_alone_returns_to_the_roll_from_a_start_without_its_symmetry
 
 #[test]
 fn the_identities_hold() {
-    for problem in Problem::ALL {
-        let pe = 300.0;
+    for problem in Problem::samples() {
+        let pe = if problem.is_viscous() || problem.is_standard() { 300.0 } else { 20.0 };
         let gamma = 0.5;
         let h = 1e-4_f64;
         let ln_excess = |pe, gamma| solved(problem, Width::Fixed(gamma), pe).summary.nu_minus_one.ln();
@@ -153,7 +164,7 @@ fn the_error_falls_exponentially_and_the_bracket_always_encloses_the_flow() {
 
 #[test]
 fn wrong_temperatures_widen_the_bracket_but_never_leave_the_true_nu() {
-    for (problem, seed) in Problem::ALL.into_iter().flat_map(|problem| (0..4).map(move |seed| (problem, seed))) {
+    for (problem, seed) in Problem::samples().flat_map(|problem| (0..4).map(move |seed| (problem, seed))) {
         let right = solved(problem, Width::Optimal, 100.0);
         let mut wrong = right.flow.clone();
         let change = disturbance(&right.flow, seed);

@@ -294,10 +294,16 @@ impl Rolls {
     /// profile, on these elements, and the μ of rolls that were at their best.
     pub fn maximise(&mut self, pe: f64, near: &Transport, tolerance: f64) -> Result<Transport, Breakdown> {
         let ratio = pe / near.pe;
-        let [of_xi, of_mu] = near.powers().map(|power| ratio.powf(power));
-        self.scale(1.0, of_xi);
-        let transport = self.scale_to(pe);
-        let mu = near.mu * of_mu;
+        self.scale(1.0, ratio.powf(1.0 - near.rise_of_ra()));
+        let mut transport = self.scale_to(pe);
+        let mut mu = near.mu * ratio.powf(-near.rise_of_ra());
+        if self.problem.is_heated_within() {
+            // V is a small difference, which a ξ of slightly the wrong size would turn round. N is quadratic in that size.
+            let carried = transport.mu * pe * pe + 2.0 * transport.variance;
+            self.scale(1.0, 0.5 * carried / (carried - transport.functional));
+            transport = self.transport();
+            mu = transport.mu;
+        }
         let start = Iterate { rolls: self.clone(), transport, profile: near.profile.clone(), mu };
         let mut outcome = Err(Breakdown::Stagnated);
         for longest in LONGEST_STEPS {

@@ -79,13 +79,6 @@ impl Transport {
         2.0 * self.variance / self.functional
     }
 
-    /// The powers of Pe in the size of ξ and in μ, when N is greatest.
-    pub fn powers(&self) -> [f64; 2] {
-        let Some(excess) = self.excess else { return [1.0 - self.rise_of_ra(), -self.rise_of_ra()] };
-        let [of_functional, of_excess] = [self.functional, excess].map(|value| self.mu * self.pe * self.pe / value);
-        [of_functional - 1.0, of_functional - of_excess - 2.0]
-    }
-
     /// The inverse thickness of the thinnest boundary layer.
     pub fn sharpness(&self) -> f64 {
         self.profile[0].abs().max(self.profile[self.profile.len() - 1].abs()) / self.excess.unwrap_or(1.0)

@@ -3,7 +3,7 @@
 use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::spectral::elements::Elements;
-use crate::theory::ceiling::forms::Parity;
+use crate::theory::ceiling::forms::{Parity, QuadraticForm};
 use crate::theory::ceiling::path::CeilingPath;
 use crate::theory::ceiling::profile::Profile;
 use crate::theory::ceiling::scan::{cover, modes_at};
@@ -41,16 +41,27 @@ fn the_cover_finds_a_peak_that_lies_between_its_first_samples() {
 #[test]
 fn no_wavenumber_exceeds_the_proved_lambda_on_a_much_finer_grid() {
     let mut rng = fastrand::Rng::with_seed(2);
-    for (problem, pe) in Problem::ALL.into_iter().zip([150.0, 7e4, 2e5]) {
+    for (problem, pe) in Problem::samples().zip([150.0, 7e4, 2e5, 3e3, 1e4, 3e3, 60.0]) {
         let Profile { rolls, values, lambda, .. } =
             CeilingPath::new(problem).unwrap().at(Strength::Pe(pe)).unwrap().profile.unwrap();
-        let finer = Elements::new(rolls.elements.elements.len() + 4, 26, false);
+        let finer = Elements::new(rolls.elements.count() + 4, 26, rolls.elements.is_whole);
         let profile = finer.interpolate(&rolls.elements, &values);
         for parity in [Parity::Even, Parity::Odd] {
             let spectrum = Spectrum::new(problem, &finer, &profile, parity);
+            // That of the roll itself, since the factorisation's own margin grows with the degree.
+            let attained = |k: f64| {
+                let [w, xi] = spectrum
+                    .at(k, None)
+                    .map(|mode| mode.roll())
+                    .map(|roll| [finer.jet(&roll.w), finer.jet(&roll.xi)])
+                    .unwrap();
+                let flux = Vec::from_iter(w[0].iter().zip(&xi[0]).map(|(w, xi)| w * xi));
+                let [cost, diffusion] = [QuadraticForm::cost(problem), QuadraticForm::diffusion(problem)];
+                finer.mean(&flux, &profile).powi(2) / (cost.of(&finer, &w, k, 0) * diffusion.of(&finer, &xi, k, 0))
+            };
             let anywhere: Vec<f64> = (0..30).map(|_| 10_f64.powf(8.0 * rng.f64() - 3.0)).collect();
             for k in anywhere.into_iter().chain(rolls.rolls.iter().map(|roll| roll.k)) {
-                assert!(spectrum.at(k, None).unwrap().lambda <= lambda, "{problem}, {parity:?}, {k}");
+                assert!(attained(k) <= lambda, "{problem}, {parity:?}, {k}");
             }
         }
     }

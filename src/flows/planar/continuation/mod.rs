@@ -9,3 +9,4 @@ pub mod predictor;
 pub mod refine;
 pub mod route;
 pub mod weak_flow;
+pub mod widths;

@@ -201,7 +201,7 @@ fn certify(flow: &mut Flow, strength: Strength) -> Certificate {
     flow.meet_walls();
     let mut certificate = Certificate::of(flow);
     let Certificate { pe, nu_minus_one, .. } = certificate;
-    let exponent = certificate.sensitivity * certificate.mu * pe * pe / nu_minus_one;
+    let exponent = certificate.sensitivity() * certificate.mu * pe * pe / nu_minus_one;
     let change = match strength {
         Strength::Pe(target) => target / pe - 1.0,
         Strength::Ra(target) => (target * nu_minus_one / (pe * pe) - 1.0) / certificate.rise_of_ra,

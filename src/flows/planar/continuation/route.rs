@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | the roll in a cell that is not wide | long steps in Pe, from wherever the branch stands | no other branch is near |
 //! | the roll in a wide cell | pseudo-arclength, from the Pe at which the cell becomes wide | the steps are always the same |
+//! | the roll whose width has several maxima | a narrow cell, and then a walk over the width | it starts from rest |
 //! | a flow that a search found | pseudo-arclength, from that flow | likewise |
 
 use crate::flows::planar::continuation::failure::SolveFailure;
@@ -11,10 +12,11 @@ use crate::flows::planar::continuation::family::{FlowFamily, grid_for};
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{ARRIVAL_DISTANCE, Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
+use crate::flows::planar::continuation::widths::has_several_maxima;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
-use crate::flows::planar::state::forecast::wide_from;
+use crate::flows::planar::state::forecast::{narrow_width, wide_from};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
@@ -99,6 +101,9 @@ impl Journey<'_, '_> {
     pub fn travel(&mut self) -> Result<(), SolveFailure> {
         let (Route { origin, control, .. }, to) = (&*self.route, self.to);
         self.corrector.set_control(*control);
+        if origin.is_none() && to.width == Width::Optimal && has_several_maxima(to.problem, to.pe) {
+            return self.compare_widths();
+        }
         let is_plain = origin.is_none() && *control == StepControl::Fast && to.pe <= to.wide_from(to.width);
         if is_plain { self.step_in_pe() } else { self.step_in_arclength() }
     }
@@ -141,6 +146,38 @@ impl Journey<'_, '_> {
         }
         history.optimal = width == Width::Optimal;
         self.route.history = Some(history.clone());
+        Ok(())
+    }
+
+    fn compare_widths(&mut self) -> Result<(), SolveFailure> {
+        let (to, goal) = (self.to, Endpoint::Strength(self.to.strength));
+        let narrow = |pe: f64| Width::Fixed(narrow_width(to.problem, pe) / to.rows as f64);
+        let is_there =
+            |history: &History| history.has_landed(to.strength) || goal.distance(history).abs() < ARRIVAL_DISTANCE;
+        match &self.route.history {
+            Some(history) if self.route.stage == RouteStage::Natural && history.optimal && is_there(history) => {
+                return Ok(());
+            }
+            Some(history) if history.has_width(narrow(to.pe)) => {}
+            _ => self.route.restart(),
+        }
+        Journey {
+            route: self.route,
+            to: Destination { width: narrow(to.pe), ..to },
+            corrector: self.corrector,
+            record: self.record,
+        }
+        .travel()?;
+        let start = self.started()?.current;
+        let record = &mut |_: &History, corrector: &Corrector| (self.record)(self.route, corrector.work);
+        let walk = &mut NaturalContinuation { corrector: self.corrector, record };
+        let mut history = walk.best_width(start, to.rows, goal)?;
+        // The Pe of another strength is known only once a width has been chosen, so then the choice is made again.
+        if !matches!(to.strength, Strength::Pe(_)) {
+            let start = walk.roll_from_rest(&history.current, to.rows, narrow(history.current.pe))?;
+            history = walk.best_width(start, to.rows, goal)?;
+        }
+        (self.route.history, self.route.stage, self.route.arclength) = (Some(history), RouteStage::Natural, None);
         Ok(())
     }
 

@@ -80,7 +80,9 @@ pub fn first_point(
     let onset = Onset::new(problem, rows[0], width);
     // In a cell wider than the best, a harmonic may be close to its own onset. It then takes part early.
     let ratio = |harmonic: u8| Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra;
-    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !problem.has_exact_roll() && width != Width::Optimal);
+    // Between poor conductors that is so in the best cell too.
+    let is_clear = problem.has_exact_roll() || (width == Width::Optimal && problem.is_standard());
+    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !is_clear);
     let near = harmonics.map(ratio).take_while(|&ratio| ratio < 2.0);
     let detuning = near.map(|ratio| (ratio - 1.0).abs()).fold(1.0, f64::min).max(MIN_DETUNING);
     let pe = (START_FRACTION * detuning * onset.nonlinear_transport() * onset.ra).sqrt().min(highest);

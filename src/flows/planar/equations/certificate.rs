@@ -41,8 +41,7 @@ pub struct Certificate {
     pub fluxes: [f64; 4],
     /// μ again: (⟨wξ⟩ − ⟨|∇η|²⟩/2)/Pe².
     pub mu: f64,
-    /// dNu/dN.
-    pub sensitivity: f64,
+    problem: Problem,
     /// d ln Ra/d ln Pe = 2 − exponent, as 2⟨|∇η|²⟩/⟨|∇ξ|² + |∇η|²⟩, which keeps its digits near the onset.
     pub rise_of_ra: f64,
 }
@@ -83,7 +82,7 @@ impl Certificate {
             residual: (psi_miss / pe2).max(xi_miss / xi).max(eta_miss / third).sqrt(),
             fluxes,
             mu: mu_pe2 / pe2,
-            sensitivity: problem.sensitivity(nu_minus_one),
+            problem,
             rise_of_ra: 2.0 * eta / (xi + eta),
         };
         if !problem.is_heated_within() {
@@ -102,11 +101,16 @@ impl Certificate {
         certificate(all, [first, second, third, nu_minus_one * (top - bottom)], xi / 2.0)
     }
 
+    /// dNu/dN.
+    pub fn sensitivity(&self) -> f64 {
+        self.problem.sensitivity(self.nu_minus_one)
+    }
+
     /// Follows a scaling of ψ by 1 + `change`, for a change far below 1.
     pub fn shift(&mut self, change: f64) {
         // Both bounds are quadratic in ψ's size. Their slopes are μPe² to within the residual, and their curvatures are
         // of the order of Nu − 1.
-        let gain = change * self.sensitivity * self.mu * self.pe * self.pe;
+        let gain = change * self.sensitivity() * self.mu * self.pe * self.pe;
         let doubt = 4.0 * change.abs() * (self.residual + change.abs()) * self.upper;
         self.pe *= 1.0 + change;
         self.nu_minus_one += gain;

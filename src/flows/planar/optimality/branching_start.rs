@@ -24,6 +24,8 @@ pub struct BranchingStart {
     /// A factor on the depths of the hand-overs.
     pub depth: f64,
     pub axis: Axis,
+    /// Whether w changes its sign with the conductive flux, which gives an internally heated layer two rows of cells.
+    pub has_two_rows: bool,
 }
 
 impl BranchingStart {
@@ -49,7 +51,7 @@ impl BranchingStart {
         let symmetry = Parities {
             alternating: self.axis == Axis::Edge && self.harmonics.iter().all(|n| n % 2 == 1),
             axis: self.axis,
-            ..Parities::new(problem, Midplane::Even)
+            ..Parities::new(problem, if self.has_two_rows { Midplane::Odd } else { Midplane::Even })
         };
         let width = Width::Fixed(gamma.min(estimate(problem, Width::Optimal, pe).gamma));
         let roll = Request { width, ..Request::new(problem) }.forecast(Strength::Pe(pe));
@@ -65,7 +67,8 @@ impl BranchingStart {
         let above = |level: usize, z: f64| (z * (1.0 - z) / (self.end(level) * gamma.min(0.5))).tanh().powi(2);
         for (level, &n) in self.harmonics.iter().enumerate() {
             let left = |z: f64| level.checked_sub(1).map_or(1.0, |coarser| (1.0 - above(coarser, z).powi(2)).sqrt());
-            let values: Vec<f64> = points.iter().map(|&z| above(level, z) * left(z)).collect();
+            let turn = |z: f64| if self.has_two_rows { (4.0 * problem.conductive_flux(z)).tanh() } else { 1.0 };
+            let values: Vec<f64> = points.iter().map(|&z| above(level, z) * left(z) * turn(z)).collect();
             // Half a cell further on, the same odd harmonics alternate in sign.
             let sign = if self.axis == Axis::Centre && n / 2 % 2 == 1 { -1.0 } else { 1.0 };
             // The flux wξ takes the place of the conductive one.

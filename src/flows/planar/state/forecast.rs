@@ -19,6 +19,9 @@ const WIDE_RATIO: f64 = 1.25;
 /// About the best Γ of a weak flow.
 const WIDEST_BEST: f64 = 1.2;
 
+/// Internal heating narrows the best cell by a factor between 0.57 and 1.
+const INTERNAL_NARROWING: f64 = 0.7;
+
 /// The best Γ of the roll, within 3 % up to Pe = 1e6: a fit that joins the width at the onset to the power law.
 /// [`estimate`] keeps the plain power law, since the starts of stored searches are named by it.
 pub fn best_roll_width(problem: Problem, pe: f64) -> f64 {
@@ -38,13 +41,30 @@ pub fn roll_counts(problem: Problem, pe: f64, gamma: f64) -> RangeInclusive<usiz
 /// no other branch comes near it.
 pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let stack = Stack::new(problem, rows);
-    let (factor, power) = problem.laws().roll.best_width;
+    let (widest, factor, power) = narrowest_law(problem);
     match stack.row_width(width) {
         _ if problem.has_exact_roll() => f64::INFINITY,
-        Width::Fixed(gamma) if gamma > WIDE_RATIO * WIDEST_BEST => 0.0,
+        // The weaker wall's cells set in at an avoided crossing, which decides their sense.
+        _ if problem.cools_on_both_sides() && !problem.is_symmetric() => 0.0,
+        Width::Fixed(gamma) if gamma > WIDE_RATIO * widest => 0.0,
         Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE_RATIO / factor).powf(1.0 / power),
         _ => f64::INFINITY,
     }
+}
+
+/// The best Γ of a weak flow, and the factor and the power of Pe in that of a strong one. A layer that has no fit of its own
+/// takes the narrowest that it could have.
+fn narrowest_law(problem: Problem) -> (f64, f64, f64) {
+    let like = if problem.is_standard() || problem.friction() == [0.0; 2] { problem } else { Problem::NO_SLIP };
+    let (factor, power) = like.laws().roll.best_width;
+    let share = if problem.is_heated_within() { INTERNAL_NARROWING } else { 1.0 };
+    (share * WIDEST_BEST, share * factor, power)
+}
+
+/// A width near that law's, at which the cell is not wide.
+pub fn narrow_width(problem: Problem, pe: f64) -> f64 {
+    let (widest, factor, power) = narrowest_law(problem);
+    (factor * pe.powf(power)).min(widest)
 }
 
 /// A rough figure for one row of cells.
@@ -61,6 +81,16 @@ pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
     let wider = (gamma / narrowing).max(1.0);
     let wide = best * wider.powf(laws.widening);
     Estimate { nu_minus_one: 1.0 / (1.0 / wide + Onset::at(problem.nearest_standard(), 1, k).ra / (pe * pe)), gamma }
+}
+
+/// The fitted factors of the harmonics and of the degree, with what other layers add to them.
+fn modes_per_layer(problem: Problem, nu_minus_one: f64) -> [f64; 2] {
+    let [per_plume, per_root] = problem.laws().roll.modes;
+    // A plume that leaves a poor conductor begins as a spike of that wall's temperature.
+    let is_poor = |&biot: &f64| biot < 10.0 * nu_minus_one && (biot > 0.0 || !problem.is_heated_within());
+    let spikes = if problem.is_viscous() { 2.0 } else { 10.0 };
+    let of_plumes = if problem.biot().iter().any(is_poor) { spikes } else { 1.0 };
+    [of_plumes * per_plume, if problem.is_heated_within() { 1.3 * per_root } else { per_root }]
 }
 
 impl Request {
@@ -96,7 +126,7 @@ impl Request {
         let width = stack.row_width(self.width);
         let Estimate { nu_minus_one, gamma } =
             estimate(self.problem, width, self.row_pe(width, stack.row_strength(strength)));
-        let [per_plume, per_root] = self.problem.laws().roll.modes;
+        let [per_plume, per_root] = modes_per_layer(self.problem, nu_minus_one);
         let layers = (1.0 + nu_minus_one).max(0.3 * PI / gamma * nu_minus_one.min(1.0));
         // Layers between rows lie where Chebyshev points are sparsest.
         let degree = if rows == 1 { per_root * layers.sqrt() } else { 13.0 * rows as f64 * layers };
