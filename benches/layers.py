@@ -36,7 +36,9 @@ def main(earlier: str) -> None:
     for command in STANDARD:
         row(command, *ratios(*in_turn([f"{program} {command}" for program in (PROGRAM, earlier)])))
     print()
-    header("layer", "roll at Pe = 1e8", "grid", "time over no-slip", "memory likewise", "ceiling at 1e6", "time likewise")
+    header(
+        "layer", "roll at Pe = 1e8", "grid", "time over no-slip", "memory likewise", "ceiling at 1e6", "time likewise"
+    )
     rolls = in_turn([f"{PROGRAM} solve --constraint enstrophy {layer} --pe 1e8" for layer in LAYERS])
     ceilings = in_turn([f"{PROGRAM} ceiling --constraint enstrophy {layer} --pe 1e6" for layer in LAYERS])
     for layer, roll, ceiling in zip(LAYERS, rolls, ceilings, strict=True):

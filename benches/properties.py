@@ -259,7 +259,9 @@ def examine_layer(program: str, seed: int, budget: Budget) -> list[str]:
         if layer.slip:
             slippery = replace(layer, slip=(min(10 * layer.slip[0], 1e6) or 1e-2, layer.slip[1]))
             other = replace(question, problem=(slippery if layer.slip[0] < math.inf else layer).options())
-            trial.at_least("a more slippery wall", trial.ask("search", other, "--from flow.h5 --starts 0 --ladders 1"), solved)
+            trial.at_least(
+                "a more slippery wall", trial.ask("search", other, "--from flow.h5 --starts 0 --ladders 1"), solved
+            )
         trial.run(f"theory {question.problem} --pe {question.pe} --gamma {question.gamma or 'optimal'}")
         if ceiling := trial.run(f"ceiling {question.problem} --pe {question.pe}"):
             trial.at_least("the ceiling", dict(ceiling, nu_minus_one=ceiling["ceiling_minus_one"]), searched)

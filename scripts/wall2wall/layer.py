@@ -54,7 +54,9 @@ class Layer:
 
     @property
     def biot(self) -> tuple[float, float]:
-        numbers = [BIOT[name] if name in BIOT else float(name.removeprefix("biot=")) for name in self.thermal.split("/")]
+        numbers = [
+            BIOT[name] if name in BIOT else float(name.removeprefix("biot=")) for name in self.thermal.split("/")
+        ]
         return numbers[0], numbers[-1]
 
     @property

@@ -60,4 +60,6 @@ def open_ceiling(path: str | PathLike[str]) -> xr.Dataset:
         stored = {name: (axes, file[name][()]) for name, axes in AXES.items()}
         ceiling = xr.Dataset(stored, coords={axis: file[axis][()] for axis in AXES["w"]}, attrs=attrs)
         edges = file["elements/edges"][()]
-    return ceiling.assign(background=("z", _on_bottom(ceiling) - _drop(ceiling.z.values, ceiling.profile.values, edges)))
+    return ceiling.assign(
+        background=("z", _on_bottom(ceiling) - _drop(ceiling.z.values, ceiling.profile.values, edges))
+    )

@@ -50,7 +50,6 @@ class Term:
 # The profile 1 − z.
 
 
-
 def _wave(is_sine: bool, phase: Array) -> Array:
     return np.sin(phase) if is_sine else np.cos(phase)
 

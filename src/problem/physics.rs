@@ -172,6 +172,11 @@ impl Problem {
         self.is_heated_within() && !self.biot().contains(&0.0)
     }
 
+    /// The least Biot number of a wall that heat passes through. A plume leaves a poor conductor as a narrow spike.
+    pub(crate) fn poorest_conductor(self) -> f64 {
+        self.biot().into_iter().filter(|&biot| biot > 0.0 || !self.is_heated_within()).fold(f64::INFINITY, f64::min)
+    }
+
     /// Whether neither wall conducts. The longest waves are then the first to carry heat.
     pub(crate) fn has_fixed_fluxes(self) -> bool {
         self.biot() == [0.0; 2]

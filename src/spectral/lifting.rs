@@ -73,12 +73,18 @@ impl Lifting {
                 return Vec::new();
             }
             let own = Vec::from_iter(shapes.iter().map(|shape| &shape[index * count..][..count]));
-            let (mut masses, mut weighed, mut matrix) = (Vec::new(), vec![0.0; count], [[1.0, 0.0], [0.0, 1.0]]);
+            let (mut masses, mut weighed, mut matrix) =
+                (Vec::<Vec<f64>>::new(), vec![0.0; count], [[1.0, 0.0], [0.0, 1.0]]);
             for (row, shape) in matrix.iter_mut().zip(&own) {
                 let mut mass = vec![0.0; count];
                 form.weigh((harmonic, space.wavenumber(index, k)), 1.0, shape, [&mut mass, &mut weighed]);
                 row.iter_mut().zip(&own).for_each(|(entry, other)| *entry = dot(&weighed, other));
                 masses.push(mass);
+            }
+            // Here the hᵢ sum to 1. An advected source has no mean, and poor conductors would magnify that of its truncation.
+            if harmonic == 0 && free.len() == z.stride() && z.first == 0 {
+                let means = Vec::from_iter((0..count).map(|j| masses.iter().map(|mass| mass[j]).sum::<f64>()));
+                masses.iter_mut().for_each(|mass| add_scaled(mass, -1.0 / free.len() as f64, &means));
             }
             let [[a, b], [c, d]] = matrix;
             let covector = |row: [f64; 2]| {

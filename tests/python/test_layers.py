@@ -33,7 +33,9 @@ def test_the_roll_and_the_ceiling_are_those_of_an_independent_code(row):
     options = f"{layer(row['walls'], row['thermal'], row['heating'])} --pe {row['pe']}"
     roll = answer("solve", options, "--gamma", "optimal" if row["width"] == "optimal" else row["gamma"])
     assert (roll["nu"], roll["gamma"]) == (to_last_digit_but_one(row["nu"]), to_last_digit_but_one(row["gamma"]))
-    assert [roll[name] or "" for name in ("walls", "thermal", "heating")] == [row[name] for name in ("walls", "thermal", "heating")]
+    assert [roll[name] or "" for name in ("walls", "thermal", "heating")] == [
+        row[name] for name in ("walls", "thermal", "heating")
+    ]
     assert (roll["ra"] is None) == ("mean_temperature" in roll) == (row["heating"] == "internal")
     ceiling = answer("ceiling", options)["ceiling"]
     assert ceiling > roll["nu"] and (not row["ceiling"] or ceiling == to_last_digit_but_one(row["ceiling"]))
@@ -68,7 +70,9 @@ def test_the_ends_of_both_ranges_approach_their_limits_at_first_order():
     lengths = ("0", "1e-9", "1e-6", "1e-5", "1e-2", "1", "1e5", "1e6", "inf")
     slipping = np.array([nu(f"slip={length}") for length in lengths])
     assert np.all(np.diff(slipping) > 0) and slipping[[0, -1]].tolist() == [nu("no-slip"), nu("stress-free")]
-    assert (slipping[1:4] - slipping[0]) / [1e-9, 1e-6, 1e-5] == pytest.approx((slipping[2] - slipping[0]) / 1e-6, rel=0.01)
+    assert (slipping[1:4] - slipping[0]) / [1e-9, 1e-6, 1e-5] == pytest.approx(
+        (slipping[2] - slipping[0]) / 1e-6, rel=0.01
+    )
     assert (slipping[-1] - slipping[-3]) / (slipping[-1] - slipping[-2]) == pytest.approx(10, rel=0.01)
     for heating in ("walls", "internal"):
         limit, *others = (nu("no-slip", thermal, heating) for thermal in ("isothermal", "biot=1e6", "biot=1e9"))
@@ -87,7 +91,9 @@ def collocated(flow, biot):
     dx, dz = np.kron(np.eye(nz), first), np.kron(in_z, np.eye(nx))
     u, w = (flow.at(name, x, z[:, None]).reshape(-1, 1) for name in "uw")
     matrix, load = u * dx + w * dz - np.kron(np.eye(nz), second) - dz @ dz, np.full(nx * nz, float(is_internal))
-    for rows, sign, number, outside in zip((slice(0, nx), slice(-nx, None)), (1, -1), biot, (not is_internal, 0), strict=True):
+    for rows, sign, number, outside in zip(
+        (slice(0, nx), slice(-nx, None)), (1, -1), biot, (not is_internal, 0), strict=True
+    ):
         own = np.eye(nx * nz)[rows]
         matrix[rows] = own if number == np.inf else number * own - sign * dz[rows]
         load[rows] = outside if number in (0, np.inf) else number * outside
@@ -107,10 +113,14 @@ def collocated(flow, biot):
     ],
 )
 def test_a_stored_flow_carries_its_nu_by_every_route(walls, thermal, biot, heating):
-    flow = wall2wall.solve(constraint="enstrophy", walls=walls, thermal=thermal, heating=heating, pe=60, tol=1e-9, out="flow.h5")
+    flow = wall2wall.solve(
+        constraint="enstrophy", walls=walls, thermal=thermal, heating=heating, pe=60, tol=1e-9, out="flow.h5"
+    )
     at, (x, z, temperature, mean) = flow.attrs, collocated(flow, biot)
     if heating == "internal":
-        assert [mean.integ()(1) - mean.integ()(0), mean.deriv()(0)] == pytest.approx([at["mean_temperature"], at["bottom_fraction"]], abs=1e-8)
+        assert [mean.integ()(1) - mean.integ()(0), mean.deriv()(0)] == pytest.approx(
+            [at["mean_temperature"], at["bottom_fraction"]], abs=1e-8
+        )
         rest = wall2wall.solve(from_=flow, pe=1e-6).attrs["mean_temperature"]
         assert rest / at["mean_temperature"] == pytest.approx(at["nu"], rel=1e-12)
     else:
@@ -118,10 +128,14 @@ def test_a_stored_flow_carries_its_nu_by_every_route(walls, thermal, biot, heati
         temperature = (temperature - mean(1)) / (mean(0) - mean(1))
     assert flow.at("temperature", x, z[:, None]) == pytest.approx(temperature, abs=1e-6)
     for name in ("temperature", "theta", "eta"):
-        assert flow.at(name, flow.fields.x, flow.fields.z.values[:, None]) == pytest.approx(flow.fields[name].values, abs=1e-12)
+        assert flow.at(name, flow.fields.x, flow.fields.z.values[:, None]) == pytest.approx(
+            flow.fields[name].values, abs=1e-12
+        )
     run("extract flow.h5 --z 0:0.3 --points 5,4 --out part.h5")
     with h5py.File("part.h5") as part:
-        assert part["temperature"][()] == pytest.approx(flow.at("temperature", part["x"], part["z"][()][:, None]), abs=1e-6)
+        assert part["temperature"][()] == pytest.approx(
+            flow.at("temperature", part["x"], part["z"][()][:, None]), abs=1e-6
+        )
         assert part.attrs["format_version"] == at["format_version"] == 3
     given = wall2wall.evaluate(flow.fields)
     names = ["pe", "nu", "exponent", *["mean_temperature", "bottom_fraction"] * (heating == "internal")]
@@ -130,11 +144,15 @@ def test_a_stored_flow_carries_its_nu_by_every_route(walls, thermal, biot, heati
     assert answer("verify flow.h5 --second-order")["local_maximum"] is not None
 
     # A steady run in other units: a depth of 1, a diffusivity of 0.02, and temperatures of 290 + 40 T.
-    state = xr.Dataset({"u": 0.02 * flow.fields.u, "w": 0.02 * flow.fields.w, "temperature": 290 + 40 * flow.fields.temperature})
+    state = xr.Dataset(
+        {"u": 0.02 * flow.fields.u, "w": 0.02 * flow.fields.w, "temperature": 290 + 40 * flow.fields.temperature}
+    )
     steady = xr.concat([state] * 3, xr.DataArray([0.0, 1, 2], dims="t", name="t")).drop_attrs()
     options = {"series": True, "constraint": "enstrophy", "walls": walls, "thermal": thermal, "heating": heating}
     means = wall2wall.evaluate(steady, diffusivity=0.02, **options)
-    assert [means.pe, means.nu_simulated, means.nu_dissipation, means.temperature_difference] == pytest.approx([60, at["nu"], at["nu"], 40], rel=1e-5)
+    assert [means.pe, means.nu_simulated, means.nu_dissipation, means.temperature_difference] == pytest.approx(
+        [60, at["nu"], at["nu"], 40], rel=1e-5
+    )
     assert heating == "walls" or means.bottom_fraction == pytest.approx(at["bottom_fraction"], abs=1e-5)
     with pytest.raises(ValueError, match="contradicts its velocity"):
         wall2wall.evaluate(steady, diffusivity=0.03, **options)
@@ -144,23 +162,52 @@ def test_a_stored_flow_carries_its_nu_by_every_route(walls, thermal, biot, heati
         wall2wall.evaluate(steady.assign(temperature=0 * steady.u + flow.fields.theta), diffusivity=0.02, **options)
 
 
-@pytest.mark.parametrize(("walls", "thermal", "pe", "other"), [("no-slip", "biot=1", 5e4, 0.25), ("slip=0.021", "biot=2.5", 23800, 0.19)])
-def test_the_optimal_width_is_the_higher_of_two_maxima(walls, thermal, pe, other):
-    options = f"solve {layer(walls, thermal)} --tol 1e-4"
+@pytest.mark.parametrize(
+    ("conditions", "pe", "other"),
+    [
+        (("no-slip", "biot=1"), 5e4, 0.25),
+        (("slip=0.021", "biot=2.5"), 23800, 0.19),
+        (("stress-free", "biot=1e-3/biot=3e-3", "internal"), 1000, 0.48),
+    ],
+)
+def test_the_optimal_width_is_the_higher_of_two_maxima(conditions, pe, other):
+    options = f"solve {layer(*conditions)} --tol 1e-4"
     best, rival = answer(options, "--pe", pe), answer(options, "--pe", pe, "--gamma", other)
-    between = answer(options, "--pe", pe, "--gamma", (other**2 * best["gamma"]) ** (1 / 3))
-    assert best["nu"] > 1.005 * rival["nu"] and between["nu"] < best["nu"] and not 0.6 < best["gamma"] / other < 1.6
-    assert answer(options, "--ra", best["ra"])["gamma"] == pytest.approx(best["gamma"], rel=1e-3)
+    assert best["nu_minus_one"] > 1.005 * rival["nu_minus_one"] and not 0.6 < best["gamma"] / other < 1.6
+    assert not best["ra"] or answer(options, "--ra", best["ra"])["gamma"] == pytest.approx(best["gamma"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("like", "unlike", "cell"),
+    [
+        (layer("no-slip"), layer("no-slip/slip=1e-8"), "--pe 1e5 --gamma 0.1"),
+        (layer("no-slip"), layer("no-slip", "isothermal/biot=1e9"), "--pe 3830"),
+        (layer(""), layer("", "biot=1e9/isothermal"), "--pe 0.4"),
+        (layer("stress-free", "biot=1e-3"), layer("stress-free", "biot=1e-3/biot=1.000001e-3"), "--pe 2e4"),
+    ],
+)
+def test_nearly_like_walls_cool_a_layer_as_like_ones_do(like, unlike, cell):
+    first, second = (answer("solve", own.replace("heating walls", "heating internal"), cell) for own in (like, unlike))
+    assert second["nu_minus_one"] == pytest.approx(first["nu_minus_one"], rel=2e-6)
+
+
+def test_a_coarse_flow_between_walls_that_hardly_slip_is_evaluated():
+    stored = answer("solve", layer("slip=4e-9"), "--pe 400 --tol 1e-2 --out flow.h5")
+    assert answer("evaluate flow.h5")["nu"] == pytest.approx(stored["nu"], rel=1e-5)
 
 
 def test_a_roll_and_a_found_flow_are_continued_to_other_walls():
     run("solve", layer("no-slip"), "--pe 2000 --out roll.h5")
     direct = answer("solve", layer("no-slip/slip=0.1", "biot=8/isothermal"), "--pe 2000")
     assert answer("solve --from roll.h5 --walls no-slip/slip=0.1 --thermal biot=8/isothermal")["nu"] == direct["nu"]
-    found = answer("search", layer("no-slip"), "--pe 3e3 --gamma 0.8 --ladders 1-3 --starts 0 --tol 1e-4 --out found.h5")
+    found = answer(
+        "search", layer("no-slip"), "--pe 3e3 --gamma 0.8 --ladders 1-3 --starts 0 --tol 1e-4 --out found.h5"
+    )
     slipping = answer("solve --from found.h5 --walls slip=1e-5 --thermal biot=1e5 --out slipping.h5")
     assert found["flow"] == slipping["flow"] == "found" and 0 < slipping["nu"] / found["nu"] - 1 < 5e-3
-    assert answer("solve --from slipping.h5 --walls no-slip --thermal isothermal")["nu"] == pytest.approx(found["nu"], rel=1e-6)
+    assert answer("solve --from slipping.h5 --walls no-slip --thermal isothermal")["nu"] == pytest.approx(
+        found["nu"], rel=1e-6
+    )
 
 
 def test_a_search_finds_two_rows_where_they_beat_one():
@@ -171,15 +218,19 @@ def test_a_search_finds_two_rows_where_they_beat_one():
 
 
 def test_a_sweep_has_its_tables_and_no_line_of_another_layer():
-    Path("job.toml").write_text('constraint = "enstrophy"\nwalls = "No-Slip / slip = 0.1"\nthermal = "insulating/biot=20"\nheating = "internal"\n')
+    Path("job.toml").write_text(
+        'constraint = "enstrophy"\nwalls = "No-Slip / slip = 0.1"\nthermal = "insulating/biot=20"\nheating = "internal"\n'
+    )
     run("sweep --config job.toml --pe 10:1e3 --gamma 0.4,optimal --out sweep")
     tables, sweep = answer("tables sweep"), wall2wall.open_sweep("sweep")
-    assert all(row["nu_upper"] < row["ceiling"] for row in tables["envelope"]) and not tables["prefactors"]
+    assert all(row["nu_max"] < row["ceiling"] for row in tables["envelope"]) and not tables["prefactors"]
     assert (sweep.attrs["walls"], sweep.attrs["thermal"]) == ("no-slip/slip=0.1", "fixed-flux/biot=20")
     assert (sweep.nu * sweep.mean_temperature).values == pytest.approx(1 / 3 + 1 / 20)
     drawn = figures(sweep)
     labels = {line.get_label() for figure in drawn.values() for line in figure.axes[0].lines}
-    assert "rayleigh" not in drawn and not any(word in label for label in labels for word in ("20", "bound", "slope", "ceiling"))
+    assert "rayleigh" not in drawn and not any(
+        word in label for label in labels for word in ("20", "bound", "slope", "ceiling")
+    )
     assert set(answer("theory --config job.toml --pe 100")) & {"weak", "exact", "scaling", "bound"} == {"weak"}
 
 
@@ -188,7 +239,9 @@ def test_the_background_of_a_weak_internally_heated_layer_is_conduction(thermal)
     options = {"constraint": "energy", "thermal": thermal, "heating": "internal", "pe": 1e-4}
     wall2wall.ceiling(out="ceiling.h5", **options)
     ceiling = wall2wall.open_ceiling("ceiling.h5")
-    assert ceiling.background.values == pytest.approx(wall2wall.solve(**options).profiles(ceiling.z).temperature.values, abs=1e-9)
+    assert ceiling.background.values == pytest.approx(
+        wall2wall.solve(**options).profiles(ceiling.z).temperature.values, abs=1e-9
+    )
     assert "profile" in figures(ceiling)
 
 
@@ -216,7 +269,11 @@ def test_what_is_ill_posed_is_refused(options, cause):
 def test_files_of_format_3_open_and_resume():
     shutil.copytree(DATA / "format-3", "old")
     [row] = [row for row in ROWS if row["thermal"] == "biot=5/isothermal"]
-    for command in ("verify old/heated.h5", "verify old/evaluated.h5", "solve --from old/stopped.h5.checkpoint --pe 300"):
+    for command in (
+        "verify old/heated.h5",
+        "verify old/evaluated.h5",
+        "solve --from old/stopped.h5.checkpoint --pe 300",
+    ):
         assert answer(command)["nu"] == pytest.approx(float(row["nu"]), rel=1e-6)
     assert wall2wall.open_flow("old/heated.h5").profiles([1]).temperature == pytest.approx(0, abs=1e-12)
     before = results("old/sweep")

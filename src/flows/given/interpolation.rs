@@ -206,7 +206,13 @@ impl SampleGrid {
             }
         }
         let finest = fit.finest([samples.points(X).len(), samples.points(Y).len() * samples.points(T).len()]);
-        errors.extend([(finest.energy() / energy).sqrt(), (finest.pe(problem) / pe).powi(2), fit.rounding]);
+        // On a wall that hardly slips, the finest scales cancel the others. They cannot add more friction than there is.
+        let cancelled = (finest.friction(problem) - fit.velocity.friction(problem)).max(0.0);
+        errors.extend([
+            (finest.energy() / energy).sqrt(),
+            (finest.pe(problem) / pe).powi(2) - cancelled / (pe * pe),
+            fit.rounding,
+        ]);
         Ok(Interpolant { velocity: fit.velocity, sampling: errors.into_iter().fold(0.0, f64::max), is_of_face_means })
     }
 }

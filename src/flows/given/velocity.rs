@@ -91,10 +91,13 @@ impl Velocity {
     }
 
     pub fn pe(&self, problem: Problem) -> f64 {
-        let on_walls =
-            problem.friction().into_iter().zip(self.slip_squares()).filter(|(friction, _)| friction.is_normal());
-        let dissipation = || self.enstrophy() + on_walls.map(|(friction, square)| friction * square).sum::<f64>();
-        if problem.is_viscous() { dissipation() } else { self.energy() }.sqrt()
+        if problem.is_viscous() { self.enstrophy() + self.friction(problem) } else { self.energy() }.sqrt()
+    }
+
+    /// What the walls with a slip length add to Pe².
+    pub fn friction(&self, problem: Problem) -> f64 {
+        let walls = problem.friction().into_iter().enumerate().filter(|(_, friction)| friction.is_normal());
+        walls.map(|(wall, friction)| friction * self.slip_squares()[wall]).sum()
     }
 
     /// The mean square of the speed along each wall.

@@ -57,7 +57,8 @@ fn beside_limits(result: &TimeMeans) -> String {
             .nu_simulated
             .map_or(String::new(), |nu| format!(": the simulation carries {:.1} % of that", 100.0 * nu / limit))
     };
-    let best = result.best_known.map_or("the atlas of the best known flows does not reach this Pe".into(), |best| {
+    let lack = if result.problem.is_standard() { "reach this Pe" } else { "have this layer" };
+    let best = result.best_known.map_or(format!("the atlas of the best known flows does not {lack}"), |best| {
         format!("the best known flow has about Nu = {}{}", rounded(best, 4), share(best))
     });
     format!("no flow of any kind exceeds Nu = {}{}\n{best}\n", outward(ceiling, f64::ceil), share(ceiling))

@@ -65,7 +65,7 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
         ("period", summary.time_period.map(|period| width(1, period))),
         ("Pe", Some(rounded(summary.pe, 10))),
         ("Ra", family.filter(|_| summary.mean_temperature.is_none()).map(|_| rounded(summary.ra, 9))),
-        ("mean T", summary.mean_temperature.map(|mean| rounded(mean, digits))),
+        ("mean T", summary.mean_temperature.map(|mean| rounded(mean, 9))),
         ("heat out below", summary.bottom_fraction.map(|share| rounded(share, 4))),
         ("μ", family.map(|_| short(summary.mu))),
         ("exponent", family.map(|_| rounded(summary.exponent, digits))),

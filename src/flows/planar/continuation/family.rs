@@ -41,7 +41,7 @@ pub fn grid_for(flow: &Flow) -> Result<Grid, SolveFailure> {
     };
     let Grid { harmonics, degree: own_degree, .. } = flow.grid;
     let grid = flow.grid.holding([size(harmonic.max(resonant), harmonics - 1), size(degree, own_degree)]);
-    footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
+    footprint::refusal(flow.problem, grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
 }
 
 fn sizes_of(grid: Grid, state: &[f64]) -> Vec<f64> {

@@ -165,7 +165,7 @@ impl NaturalContinuation<'_, '_> {
         // A grid that is only a little too large keeps its plans.
         let keep = |has: usize, wants: usize| if (wants..=wants * 5 / 4).contains(&has) { has } else { wants };
         let grid = flow.grid.combined(wanted, keep);
-        footprint::refusal(grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
+        footprint::refusal(flow.problem, grid).map_or(Ok(grid), |refusal| Err(Obstacle::Memory(refusal).into()))
     }
 }
 

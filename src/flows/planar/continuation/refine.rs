@@ -181,7 +181,7 @@ fn until_resolved(
             needed[axis].max(if levels_off { 2.0 * own } else { own })
         });
         let finer = request.fixing(grid.holding([harmonic, degree]));
-        let refusal = footprint::refusal(finer);
+        let refusal = footprint::refusal(request.problem, finer);
         count += 1;
         let has_stalled = finer == grid && (certificate.is_none() || tightness < 0.05);
         if count == MAX_REFINEMENTS || refusal.is_some() || has_stalled {
@@ -226,7 +226,9 @@ fn halfway(solves: &mut Solves, request: &Request, start: &Point) -> Result<Opti
     let [grid, last] = [Tolerance { field: tails, gradient: tails.sqrt() }, request.tolerance()]
         .map(|tails| start.flow.grid.holding(spectra.needed(tails)));
     let grid = grid.combined(start.flow.grid, usize::max);
-    if request.fixing(last).size() < MIN_UNKNOWNS.max(2 * grid.size()) || footprint::refusal(grid).is_some() {
+    if request.fixing(last).size() < MIN_UNKNOWNS.max(2 * grid.size())
+        || footprint::refusal(request.problem, grid).is_some()
+    {
         return Ok(None);
     }
     let point = solves.next(start, grid, solves.corrector.control.newton(3e-4))?;
@@ -286,7 +288,11 @@ pub fn refine(
     let wanted = request.fixing(free);
     let fits = spectra.tail_ratios(request.aim(strength)).iter().all(|&ratio| ratio <= 1.0)
         && 4 * wanted.size() > 3 * start.flow.grid.size();
-    let first = if fits || footprint::refusal(wanted).is_some() { request.fixing(start.flow.grid) } else { wanted };
+    let first = if fits || footprint::refusal(request.problem, wanted).is_some() {
+        request.fixing(start.flow.grid)
+    } else {
+        wanted
+    };
     let mut last = start.clone();
     let settings = |grid: Grid, tightness: f64| {
         // The error is measured in the gradients, so this leaves the tails, Γ, μ and the identities inside the tolerance.
@@ -311,7 +317,7 @@ pub fn refine(
     };
     let mut refined = until_resolved(request, strength, first, solve)?;
     if let (Strength::Mu(_), None) = (strength, &refined.underresolution) {
-        let grid = grid_to_compare(last.flow.grid);
+        let grid = grid_to_compare(request, last.flow.grid);
         let settings = settings(grid, 0.01);
         let other = Certificate::of(&solves.next(&last, grid, settings)?.flow);
         let own = refined.certificate;
@@ -326,9 +332,11 @@ pub fn refine(
 }
 
 /// A grid on which a second solve shows the error of the first: a finer one, if memory allows.
-fn grid_to_compare(grid: Grid) -> Grid {
+fn grid_to_compare(request: &Request, grid: Grid) -> Grid {
     let scaled = |factor: f64| grid.holding([factor * grid.harmonics as f64, factor * grid.degree as f64]);
-    Some(scaled(1.3)).filter(|&finer| footprint::refusal(finer).is_none()).unwrap_or_else(|| scaled(0.7))
+    Some(scaled(1.3))
+        .filter(|&finer| footprint::refusal(request.problem, finer).is_none())
+        .unwrap_or_else(|| scaled(0.7))
 }
 
 /// The resolved stack of a resolved row.

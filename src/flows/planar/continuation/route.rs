@@ -5,6 +5,7 @@
 //! | the roll in a cell that is not wide | long steps in Pe, from wherever the branch stands | no other branch is near |
 //! | the roll in a wide cell | pseudo-arclength, from the Pe at which the cell becomes wide | the steps are always the same |
 //! | the roll whose width has several maxima | a narrow cell, and then a walk over the width | it starts from rest |
+//! | the roll that cools through two unlike walls | an ascent, and then long steps | the ascent is always the same |
 //! | a flow that a search found | pseudo-arclength, from that flow | likewise |
 
 use crate::flows::planar::continuation::failure::SolveFailure;
@@ -104,6 +105,9 @@ impl Journey<'_, '_> {
         if origin.is_none() && to.width == Width::Optimal && has_several_maxima(to.problem, to.pe) {
             return self.compare_widths();
         }
+        if origin.is_none() && to.has_two_unlike_sides() {
+            return self.ascend();
+        }
         let is_plain = origin.is_none() && *control == StepControl::Fast && to.pe <= to.wide_from(to.width);
         if is_plain { self.step_in_pe() } else { self.step_in_arclength() }
     }
@@ -149,6 +153,21 @@ impl Journey<'_, '_> {
         Ok(())
     }
 
+    fn ascend(&mut self) -> Result<(), SolveFailure> {
+        let (to, from) = (self.to, self.to.pe_of_ascent());
+        let distance = |history: &History| (history.current.pe / from).ln();
+        let is_usable = |history: &History| {
+            let is_on_the_way = distance(history).abs() < ARRIVAL_DISTANCE || (distance(history) > 0.0 && to.pe > from);
+            self.route.stage == RouteStage::Natural && history.has_width(to.width) && is_on_the_way
+        };
+        let mut history = match self.route.history.clone().filter(is_usable) {
+            Some(history) => history,
+            None => History::starting_at(to.ascend(self.corrector)?, to.width == Width::Optimal),
+        };
+        (self.route.stage, self.route.arclength) = (RouteStage::Natural, None);
+        self.step_to(&mut history, Endpoint::Strength(to.strength))
+    }
+
     fn compare_widths(&mut self) -> Result<(), SolveFailure> {
         let (to, goal) = (self.to, Endpoint::Strength(self.to.strength));
         let narrow = |pe: f64| Width::Fixed(narrow_width(to.problem, pe) / to.rows as f64);
@@ -169,14 +188,16 @@ impl Journey<'_, '_> {
         }
         .travel()?;
         let start = self.started()?.current;
-        let record = &mut |_: &History, corrector: &Corrector| (self.record)(self.route, corrector.work);
-        let walk = &mut NaturalContinuation { corrector: self.corrector, record };
+        // The walk cannot be resumed, so it reports no step: a time limit waits for its end.
+        let walk = &mut NaturalContinuation { corrector: self.corrector, record: &mut |_, _| Ok(()) };
         let mut history = walk.best_width(start, to.rows, goal)?;
         // The Pe of another strength is known only once a width has been chosen, so then the choice is made again.
         if !matches!(to.strength, Strength::Pe(_)) {
             let start = walk.roll_from_rest(&history.current, to.rows, narrow(history.current.pe))?;
             history = walk.best_width(start, to.rows, goal)?;
         }
+        history.current = to.or_long_wave(self.corrector, history.current)?;
+        history.previous = None;
         (self.route.history, self.route.stage, self.route.arclength) = (Some(history), RouteStage::Natural, None);
         Ok(())
     }

@@ -8,6 +8,9 @@ use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::route::{Destination, Journey, Route};
 use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::optimality::ascent::PseudoTransient;
+use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::estimate;
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
@@ -18,8 +21,10 @@ use std::f64::consts::PI;
 /// The factor on Γ between two samples. The maxima lie a factor of two or more apart.
 const SPACING: f64 = 1.25;
 
-/// The valley before a higher maximum is under 1 % deep, so the walk ends this far below the best.
-const DEEPEST_VALLEY: f64 = 0.02;
+/// The walk ends this far below the best. Up to the following Nu − 1 of the standard roll, a wide cell may win beyond a valley of
+/// 15 %. Later it wins only beyond one of under 1 %.
+const DEEPEST_VALLEYS: [f64; 2] = [0.25, 0.02];
+const MODERATE_TRANSPORT: f64 = 30.0;
 
 /// The most by which the best sample of a maximum lies below it.
 const SAMPLING_LOSS: f64 = 0.005;
@@ -27,10 +32,22 @@ const SAMPLING_LOSS: f64 = 0.005;
 /// A flow with a smaller Nu − 1 has one maximum, which continues that of the onset.
 const MIN_TRANSPORT: f64 = 3.0;
 
+pub fn is_weak(problem: Problem, pe: f64) -> bool {
+    estimate(problem, Width::Optimal, pe).nu_minus_one <= MIN_TRANSPORT
+}
+
+pub fn is_strong(problem: Problem, pe: f64) -> bool {
+    estimate(problem, Width::Optimal, pe).nu_minus_one > MODERATE_TRANSPORT
+}
+
 /// Whether the roll may have several maxima over the width.
 pub fn has_several_maxima(problem: Problem, pe: f64) -> bool {
-    let is_imperfect = problem.biot().iter().all(|biot| biot.is_finite()) && !problem.is_heated_within();
-    is_imperfect && estimate(problem, Width::Optimal, pe).nu_minus_one > MIN_TRANSPORT
+    problem.biot().iter().all(|biot| biot.is_finite()) && !is_weak(problem, pe)
+}
+
+/// Nu − 1, or under internal heating a measure that does not level off as the layer becomes mixed.
+fn height(point: &Point) -> f64 {
+    point.flow.problem.thinning(point.nu_minus_one) - 1.0
 }
 
 fn is_rising(point: &Point) -> bool {
@@ -52,32 +69,50 @@ impl NaturalContinuation<'_, '_> {
         Ok(route.history.take().ok_or(Breakdown::Diverged)?.current)
     }
 
+    /// Takes a walk to a width: by steps, which are careful if need be, or past a fold by an ascent.
+    fn widened(&mut self, mut walk: History, gamma: f64) -> Result<History, SolveFailure> {
+        let own = self.corrector.control;
+        for control in [own, StepControl::Careful] {
+            self.corrector.set_control(control);
+            walk.step = walk.step.max(control.shortest_step());
+            let outcome = self.step_to(&mut walk, Endpoint::Width(Width::Fixed(gamma)));
+            self.corrector.set_control(own);
+            match outcome {
+                Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted => {}
+                outcome => return outcome.map(|()| walk),
+            }
+        }
+        let Point { flow, pe, .. } = walk.current;
+        let mut ascent = PseudoTransient::new(Flow { k: PI / gamma, ..flow });
+        Ok(History::starting_at(ascent.finish(self.corrector, false, pe, &|_, _, _| Ok(()))?, false))
+    }
+
     /// The samples of a walk from a roll in a narrow cell, each with the one before it, until Nu has clearly fallen.
     fn walk(&mut self, narrow: Point, rows: usize) -> Result<Vec<History>, SolveFailure> {
         let widest = PI / Onset::new(narrow.flow.problem, rows, Width::Optimal).k;
+        let lowest = 1.0 - DEEPEST_VALLEYS[usize::from(is_strong(narrow.flow.problem, narrow.pe))];
         let (mut walk, mut samples, mut highest) = (History::starting_at(narrow, false), Vec::new(), 0.0_f64);
         loop {
             let now = walk.current.clone();
             samples.push(walk.clone());
-            highest = highest.max(now.nu_minus_one);
-            if !is_rising(&now) && (now.flow.gamma() > widest || now.nu_minus_one < (1.0 - DEEPEST_VALLEY) * highest) {
+            highest = highest.max(height(&now));
+            if !is_rising(&now) && (now.flow.gamma() > widest || height(&now) < lowest * highest) {
                 return Ok(samples);
             }
-            let width = Width::Fixed(SPACING * now.flow.gamma());
-            match self.step_to(&mut walk, Endpoint::Width(width)) {
-                // A harmonic resonates in between, and the wider roll is reached from rest.
-                Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted => {
-                    walk = History::starting_at(self.roll_from_rest(&now, rows, width)?, false);
+            walk = match self.widened(walk, SPACING * now.flow.gamma()) {
+                // The roll ends while Nu falls.
+                Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted && !is_rising(&now) => {
+                    return Ok(samples);
                 }
                 outcome => outcome?,
-            }
+            };
         }
     }
 
     /// The highest maximum at the Pe of a roll with this many rows in a narrow cell, continued to `goal`.
     pub fn best_width(&mut self, narrow: Point, rows: usize, goal: Endpoint) -> Result<History, SolveFailure> {
         let samples = self.walk(narrow, rows)?;
-        let height = |at: usize| samples.get(at).map_or(0.0, |sample| sample.current.nu_minus_one);
+        let height = |at: usize| samples.get(at).map_or(0.0, |sample| height(&sample.current));
         let highest = (0..samples.len()).map(height).fold(0.0, f64::max);
         let is_peak = |&at: &usize| {
             height(at) >= height(at.wrapping_sub(1)).max(height(at + 1)).max((1.0 - SAMPLING_LOSS) * highest)

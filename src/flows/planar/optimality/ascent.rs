@@ -184,7 +184,7 @@ impl PseudoTransient {
         if !self.flow.problem.is_viscous() && gains_harmonics && wanted.size() > LARGEST_ENERGY_GRID {
             return Err(Obstacle::ThinPlumes(grid.harmonics).into());
         }
-        if let Some(refusal) = footprint::refusal(wanted) {
+        if let Some(refusal) = footprint::refusal(self.flow.problem, wanted) {
             return Err(Obstacle::Memory(refusal).into());
         }
         self.flow = self.flow.on(wanted);

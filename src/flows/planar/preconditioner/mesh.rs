@@ -10,6 +10,10 @@ use crate::spectral::space::Modes;
 use crate::spectral::walls::operator_weights;
 use std::f64::consts::PI;
 
+/// The differences do not conserve heat exactly, and poor conductors would magnify that error in the mean temperature. So the
+/// mean loses heat in the bulk too, up to this total rate.
+const MIN_LOSS_OF_MEAN: f64 = 5.0;
+
 /// A row of a symmetric matrix: its diagonal and the two entries to the right.
 pub type Band = [f64; 3];
 
@@ -95,7 +99,8 @@ impl Mesh {
     pub fn operator(&self, f: usize, (harmonic, q): (usize, f64), factor: f64, first: usize, rows: &mut [Band]) {
         let [w0, w1, w2] =
             operator_weights(if f == PSI { self.problem.order() } else { 1 }, q).map(|weight| factor * weight);
-        let bands = &self.rows[f];
+        let loss = (MIN_LOSS_OF_MEAN - self.problem.biot_of_mean().iter().sum::<f64>()).max(0.0);
+        let (bands, w0) = (&self.rows[f], if harmonic == 0 && f != PSI { factor * loss } else { w0 });
         for (row, [mass, stiffness, bending]) in rows.iter_mut().zip(&bands[first..]) {
             *row = std::array::from_fn(|d| w0 * mass[d] + w1 * stiffness[d] + w2 * bending[d]);
         }

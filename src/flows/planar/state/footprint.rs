@@ -1,6 +1,7 @@
 //! The memory that a grid needs, and whether it can be had.
 
 use crate::flows::planar::state::grid::Grid;
+use crate::problem::physics::Problem;
 use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
@@ -25,8 +26,17 @@ pub fn of_unknowns(unknowns: f64) -> f64 {
 }
 
 /// The unknowns that a grid counts for. With one harmonic, the plans and the scratch along z outweigh the fields.
-pub fn counted(grid: Grid) -> f64 {
-    grid.size() as f64 * if grid.is_single() { 2.0 } else { 1.0 }
+pub fn counted(problem: Problem, grid: Grid) -> f64 {
+    // At fixed energy the preconditioner couples all the harmonics of a spike.
+    let has_spikes = !problem.is_viscous() && problem.poorest_conductor().is_finite();
+    grid.size() as f64
+        * if grid.is_single() {
+            2.0
+        } else if has_spikes {
+            6.0
+        } else {
+            1.0
+        }
 }
 
 /// About the peak memory of storing fields on this many points, in bytes.
@@ -43,8 +53,8 @@ pub fn shortage(needed: f64, [nx, nz]: [usize; 2]) -> Option<Shortage> {
 }
 
 /// The shortage, if a solve on `grid` does not fit.
-pub fn refusal(grid: Grid) -> Option<Shortage> {
-    shortage(of_unknowns(counted(grid)), [grid.nx(), grid.nz()])
+pub fn refusal(problem: Problem, grid: Grid) -> Option<Shortage> {
+    shortage(of_unknowns(counted(problem, grid)), [grid.nx(), grid.nz()])
 }
 
 /// The shortage, if the Hessian on `grid` does not fit. Its solves are longer than Newton's, and are recycled.

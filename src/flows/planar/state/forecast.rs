@@ -44,8 +44,6 @@ pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let (widest, factor, power) = narrowest_law(problem);
     match stack.row_width(width) {
         _ if problem.has_exact_roll() => f64::INFINITY,
-        // The weaker wall's cells set in at an avoided crossing, which decides their sense.
-        _ if problem.cools_on_both_sides() && !problem.is_symmetric() => 0.0,
         Width::Fixed(gamma) if gamma > WIDE_RATIO * widest => 0.0,
         Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE_RATIO / factor).powf(1.0 / power),
         _ => f64::INFINITY,
@@ -86,11 +84,12 @@ pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
 /// The fitted factors of the harmonics and of the degree, with what other layers add to them.
 fn modes_per_layer(problem: Problem, nu_minus_one: f64) -> [f64; 2] {
     let [per_plume, per_root] = problem.laws().roll.modes;
-    // A plume that leaves a poor conductor begins as a spike of that wall's temperature.
-    let is_poor = |&biot: &f64| biot < 10.0 * nu_minus_one && (biot > 0.0 || !problem.is_heated_within());
-    let spikes = if problem.is_viscous() { 2.0 } else { 10.0 };
-    let of_plumes = if problem.biot().iter().any(is_poor) { spikes } else { 1.0 };
-    [of_plumes * per_plume, if problem.is_heated_within() { 1.3 * per_root } else { per_root }]
+    let has_spikes = |reach: f64| problem.poorest_conductor() < reach * nu_minus_one;
+    let [of_plumes, of_source] = match problem.is_viscous() {
+        true => [if has_spikes(10.0) { 2.0 } else { 1.0 }, 1.3],
+        false => [if has_spikes(100.0) { 12.0 } else { 0.025 }, 2.0],
+    };
+    [of_plumes * per_plume, if problem.is_heated_within() { of_source * per_root } else { per_root }]
 }
 
 impl Request {
@@ -149,7 +148,7 @@ impl Request {
         const COARSE_TOL: f64 = 1e-5;
         let grid = self.forecast(strength);
         let on_the_way = Self { tol: self.tol.min(COARSE_TOL), nx: None, nz: None, ..self.clone() }.forecast(strength);
-        let mut unknowns = footprint::counted(grid).max(footprint::counted(on_the_way));
+        let mut unknowns = footprint::counted(self.problem, grid).max(footprint::counted(self.problem, on_the_way));
         if let Strength::Mu(_) = strength {
             unknowns *= AT_GIVEN_MU;
         }
