@@ -59,7 +59,7 @@ LONG = Budget(enstrophy=1000, energy=40, width=2.2)
 
 @dataclass(frozen=True)
 class Question:
-    """`problem` is its options. A width of None is optimised. `across` is the half period in y, or the period in time."""
+    """A width of None is optimised. `across` is the half period in y, or the period in time."""
 
     problem: str
     kind: str
@@ -84,7 +84,8 @@ class Layer:
 
     def options(self) -> str:
         walls, thermal = ("/".join(f"{key}={own}" for own in getattr(self, key)) for key in ("slip", "biot"))
-        return f"--constraint {f'enstrophy --walls {walls}' if walls else 'energy'} --thermal {thermal} --heating {self.heating}"
+        constraint = f"enstrophy --walls {walls}" if walls else "energy"
+        return f"--constraint {constraint} --thermal {thermal} --heating {self.heating}"
 
 
 def spread(rng: random.Random, low: float, high: float) -> float:

@@ -73,7 +73,7 @@ def combined(*parts: tuple[float, Series]) -> Series:
 def temperatures(name: str, layer: Layer, of: Callable[[str], Series]) -> Series:
     """θ, φ or the temperature, from ξ and η."""
     parts = [(0.5, of("xi")), (-0.5 if name == "phi" else 0.5, of("eta"))]
-    at_rest = layer.at_rest.coef
+    at_rest = np.asarray(layer.at_rest.coef, float)
     conduction = Term(range(1), 0, (False, False), Basis(range(len(at_rest))), at_rest[None])
     return combined(*parts, *[(1.0, Series(lambda: [conduction], len(at_rest)))] * (name == "temperature"))
 

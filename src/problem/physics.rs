@@ -172,6 +172,10 @@ impl Problem {
         self.is_heated_within() && !self.biot().contains(&0.0)
     }
 
+    pub(crate) fn has_two_unlike_sides(self) -> bool {
+        self.cools_on_both_sides() && !self.is_symmetric()
+    }
+
     /// The least Biot number of a wall that heat passes through. A plume leaves a poor conductor as a narrow spike.
     pub(crate) fn poorest_conductor(self) -> f64 {
         self.biot().into_iter().filter(|&biot| biot > 0.0 || !self.is_heated_within()).fold(f64::INFINITY, f64::min)

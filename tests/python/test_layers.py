@@ -219,7 +219,8 @@ def test_a_search_finds_two_rows_where_they_beat_one():
 
 def test_a_sweep_has_its_tables_and_no_line_of_another_layer():
     Path("job.toml").write_text(
-        'constraint = "enstrophy"\nwalls = "No-Slip / slip = 0.1"\nthermal = "insulating/biot=20"\nheating = "internal"\n'
+        'constraint = "enstrophy"\nwalls = "No-Slip / slip = 0.1"\n'
+        'thermal = "insulating/biot=20"\nheating = "internal"\n'
     )
     run("sweep --config job.toml --pe 10:1e3 --gamma 0.4,optimal --out sweep")
     tables, sweep = answer("tables sweep"), wall2wall.open_sweep("sweep")

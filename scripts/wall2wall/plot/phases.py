@@ -38,7 +38,12 @@ def draw(axes: Axes, flow: Flow, phase: float, top: float) -> None:
     temperature, psi = (flow.at(name, x, z[:, None], t=t) for name in ("temperature", "psi"))
     scale = colour_scale(flow)
     axes.contourf(
-        x, z, scale.norm(temperature).clip(0, 1), np.linspace(-1e-9, 1 + 1e-9, 42), cmap=scale.cmap, zorder=-1
+        x,
+        z,
+        np.asarray(scale.norm(temperature)).clip(0, 1),
+        np.linspace(-1e-9, 1 + 1e-9, 42),
+        cmap=scale.cmap,
+        zorder=-1,
     )
     axes.set_rasterization_zorder(0)
     # The same streamlines at every phase. Near the wall they crowd toward zero, where the small vortices are.

@@ -23,6 +23,9 @@ fn origin(Description { request, summary, rolls, .. }: &Description, family: Fam
     };
     let none_better = |kind: &str| format!("no {kind} flow that was tried carries more");
     match (request.geometry, family) {
+        (Geometry::Steady2d, Family::Roll) if request.problem.has_two_unlike_sides() => {
+            format!("the roll of mode {}", request.mode)
+        }
         (Geometry::Steady2d, Family::Roll) => {
             format!("the roll, continued from the weak flow of mode {}", request.mode)
         }

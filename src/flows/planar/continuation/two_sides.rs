@@ -26,7 +26,7 @@ const LONG_WAVE: f64 = 1.5;
 
 impl Destination {
     pub fn has_two_unlike_sides(&self) -> bool {
-        self.problem.cools_on_both_sides() && !self.problem.is_symmetric() && self.rows <= 2
+        self.problem.has_two_unlike_sides() && self.rows <= 2
     }
 
     /// The Pe of the ascent: the destination's own, unless the roll can be continued from a lower one.
