@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// docs/contributing.md says what each one holds.
-const LAYERS: [&str; 34] = [
+const LAYERS: [&str; 35] = [
     "report",
     "runtime",
     "solver",
@@ -21,6 +21,7 @@ const LAYERS: [&str; 34] = [
     "flows::planar::newton",
     "flows::planar::continuation",
     "flows::planar::optimality",
+    "flows::planar::routes",
     "flows::planar",
     "flows::ascent::discretisation",
     "flows::ascent::starts",

@@ -19,7 +19,6 @@ def _inverse(number: float) -> float:
 
 @dataclass(frozen=True)
 class Layer:
-    constraint: str
     walls: str
     thermal: str
     heating: str
@@ -28,10 +27,10 @@ class Layer:
     def of(cls, attrs: Mapping[Any, Any]) -> "Layer":
         """Results of the standard layers need not name `thermal` and `heating`."""
         thermal, heating = attrs.get("thermal") or "isothermal", attrs.get("heating") or "walls"
-        return cls(attrs["constraint"], attrs.get("walls") or "", thermal, heating)
+        return cls(attrs.get("walls") or "", thermal, heating)
 
     def __str__(self) -> str:
-        parts = [f"fixed {self.constraint}", self.walls and f"{self.walls} walls"]
+        parts = [f"fixed enstrophy, {self.walls} walls" if self.walls else "fixed energy"]
         parts += [self.thermal * (not self.has_maximum_principle), "internal heating" * self.is_heated_within]
         return ", ".join(filter(None, parts))
 

@@ -30,7 +30,7 @@ WALL_CONDITIONS = {
     ("w", "no-slip"): (0, 1),
     ("w", "stress-free"): (0, 2),
     ("zeta", "stress-free"): (1,),
-    ("zeta", None): (),
+    ("zeta", ""): (),
 }
 
 # Rows are read in slabs of about this many coefficients, and products are taken on about as many points at a time.

@@ -3,9 +3,9 @@
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::refine::Refinement;
-use crate::flows::planar::continuation::route::{Route, RouteStage};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
+use crate::flows::planar::routes::route::{Route, RouteStage};
 use crate::flows::summary::Progress;
 use crate::problem::parameters::Mode;
 use crate::problem::physics::Problem;

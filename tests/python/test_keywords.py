@@ -46,6 +46,8 @@ CALLS = {
 TRIALS = {
     "constraint": ("energy", {"walls": None}),
     "walls": ("stress-free", {}),
+    "thermal": ("fixed-flux/isothermal", {}),
+    "heating": ("internal", {}),
     "pe": (50, {}),
     "ra": (5e3, {"pe": None}),
     "mu": (1e-4, {"pe": None}),

@@ -304,3 +304,8 @@ def test_a_snapshot_is_said_to_be_frozen_and_a_steady_flow_is_not():
     with h5py.File("mine.h5", "w") as file:
         file.update({"x": X, "z": Z, "t": np.zeros(0), "psi": np.zeros((0, 28, 32))})
     refusal()
+
+
+def test_points_for_an_axis_that_the_arrays_lack_are_refused():
+    netcdf(sampled())
+    assert "has no axis y" in refusal("--coordinates y=uniform")

@@ -154,7 +154,7 @@ def test_what_cannot_be_averaged_is_refused():
     assert "contradicts" in refusal("--series --temperature-difference 2")
     assert measured(options="--series --temperature-difference 1")["nu_simulated"] == pytest.approx(nusselt([1])[0])
     netcdf(data.assign(T=data["T"] + 0.3 * np.sin(2 * np.pi * data.x / 1.7)))
-    assert "not isothermal" in (message := refusal("--series")) and "--" not in message
+    assert "not isothermal" in (message := refusal("--series")) and "--thermal" in message
     assert "nu_simulated" not in measured(options="--series --names temperature=")
     netcdf(data.where((data.t != 1) | (data.z < 0.5)))
     assert "at t = 1" in refusal("--series") and measured(options="--series --since 2")["snapshots"] == 2

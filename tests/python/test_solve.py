@@ -137,7 +137,7 @@ def test_from_keeps_what_is_not_given(stored):
     assert (fixed["nx"], fixed["nz"]) == (99, 80) and fixed["nu"] == pytest.approx(13.4866364666, rel=2e-9)
     further = answer("solve --from fixed.h5 --pe 1e4")
     assert further["gamma"] == 0.5 and further["nx"] > 99
-    assert "cannot be continued" in run("solve --walls no-slip --from", stored, code=2).stderr
+    assert "cannot be continued" in run("solve --constraint energy --from", stored, code=2).stderr
 
 
 @pytest.fixture(scope="module")

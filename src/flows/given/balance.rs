@@ -1,12 +1,12 @@
 //! The check of a reading against the heat equation.
 //!
-//! In a statistically steady run the advected flux a(z) equals the e(z) of `reduction.rs`.
+//! In a statistically steady run the advected flux a(z) equals the e(z) of `thermal_units.rs`.
 //! Only a depends on the unit of the velocity. A wrong diffusivity gives a = r e, and r times that diffusivity is the right
 //! one. Whatever else is wrong, or unsteady, also leaves a residual a − r e.
 
 use crate::flows::given::budget::{Budget, LEVELS, STENCILS, ThermalMeans};
-use crate::flows::given::reduction::Reduction;
 use crate::flows::given::statistics::{MeanWithError, weights};
+use crate::flows::given::thermal_units::ThermalUnits;
 use crate::import::conventions::Conventions;
 use crate::problem::physics::Problem;
 use crate::report::misfit::{DiffusivityFit, Misfit};
@@ -84,7 +84,7 @@ pub struct Balance {
 /// The budgets of a run, with the unit of their temperature.
 struct RunBudgets<'a> {
     times: &'a [f64],
-    reduction: Reduction,
+    units: ThermalUnits,
     all: Vec<Budget>,
     /// The time means: from all of the samples, without their finest scales, and with the least like extrapolation to the walls.
     fine: Budget,
@@ -106,8 +106,11 @@ impl<'a> RunBudgets<'a> {
         let moving = |term: &dyn Fn(&ThermalMeans) -> f64| mean_while_moving(times, thermal, term);
         let [difference, dissipation] =
             [moving(&|own| own.budgets[0].difference), moving(&|own| own.budgets[0].dissipation)];
-        let own_unit =
-            Reduction { problem, fixed_unit: given }.unit(&Budget { difference, dissipation, ..Budget::combined(&[]) });
+        let own_unit = ThermalUnits { problem, fixed_unit: given }.unit(&Budget {
+            difference,
+            dissipation,
+            ..Budget::combined(&[])
+        });
         let rest = Budget::of_rest(problem, own_unit);
         let [all, roughs] =
             [0, 1].map(|kind| Vec::from_iter(thermal.iter().map(|own| own.map_or(rest, |own| own.budgets[kind]))));
@@ -125,7 +128,7 @@ impl<'a> RunBudgets<'a> {
         };
         let fixed_unit = given.or((!has_difference).then_some(implied));
         let shifted = Budget { difference: fine.difference + spread, ..fine };
-        Self { times, reduction: Reduction { problem, fixed_unit }, all, fine, rough, shifted, has_difference }
+        Self { times, units: ThermalUnits { problem, fixed_unit }, all, fine, rough, shifted, has_difference }
     }
 
     /// A function of the mean budget, with the error that the fluctuations of all its terms cause.
@@ -147,12 +150,12 @@ impl Balance {
     /// A snapshot at rest has no means. `of_velocity` is the relative error of the samples of the velocity.
     pub fn of(times: &[f64], all: &[Option<ThermalMeans>], conventions: &Conventions, of_velocity: f64) -> Self {
         let problem = conventions.problem;
-        let run @ &RunBudgets { reduction, ref fine, ref rough, ref shifted, has_difference, .. } =
+        let run @ &RunBudgets { units, ref fine, ref rough, ref shifted, has_difference, .. } =
             &RunBudgets::new(times, all, problem, conventions.temperature_difference);
-        let [advected, required] = [reduction.advected(fine), reduction.required(fine)];
+        let [advected, required] = [units.advected(fine), units.required(fine)];
         let (ratio, scale) = (advected / required.max(f64::MIN_POSITIVE), advected.max(required).max(MIN_FLUX));
-        let excess = |own: &Budget| reduction.advected(own) - ratio * reduction.required(own);
-        let residual = |own: &Budget, level: usize| dot(&reduction.profiles(own, level), &[1.0, -ratio]);
+        let excess = |own: &Budget| units.advected(own) - ratio * units.required(own);
+        let residual = |own: &Budget, level: usize| dot(&units.profiles(own, level), &[1.0, -ratio]);
         let unevenness = norm(|level| residual(fine, level));
         let scatter = |term: &dyn Fn(&Budget) -> f64| {
             run.statistics(term).error.map_or(RESIDUALS * unevenness, |error| STANDARD_ERRORS * error)
@@ -173,27 +176,26 @@ impl Balance {
             scatter: (scatter_of_excess / scale).min(MAX_SCATTER),
             error: error(change(&excess, rough) / size),
         };
-        let amplitude =
-            norm(|level| reduction.profiles(fine, level)[0]).max(MIN_FLUX * ratio.abs()).max(f64::MIN_POSITIVE);
+        let amplitude = norm(|level| units.profiles(fine, level)[0]).max(MIN_FLUX * ratio.abs()).max(f64::MIN_POSITIVE);
         let of_residual = Departure {
             size: unevenness / amplitude,
             scatter: norm(|level| scatter(&|own| residual(own, level))) / amplitude,
             error: error(norm(|level| residual(rough, level) - residual(fine, level)) / amplitude),
         };
-        let (nu, unit) = (|own: &Budget| reduction.nu(own), reduction.unit(fine));
+        let (nu, unit) = (|own: &Budget| units.nu(own), units.unit(fine));
         let has_any_wall_flux =
-            problem.has_maximum_principle() || (reduction.fixed_unit.is_some() && !problem.is_heated_within());
+            problem.has_maximum_principle() || (units.fixed_unit.is_some() && !problem.is_heated_within());
         let difference = if problem.is_heated_within() { fine.difference } else { unit };
         Self {
             nu: run.statistics(nu),
-            nu_by_both: reduction.nu_by_both(fine),
+            nu_by_both: units.nu_by_both(fine),
             temperature_difference: unit,
             upward_flux: fine.upward_flux / unit,
             sampling: (change(&nu, shifted) + change(&nu, rough)) / nu(fine).abs().max(1.0),
             departures: [of_ratio, if scale > MIN_FLUX { of_residual } else { of_ratio }],
             ratio: [ratio, scatter_of_excess / advected.abs() + of_ratio.error],
             has_difference,
-            is_whole: has_any_wall_flux || reduction.wall_flux(fine) > MIN_WALL_FLUX,
+            is_whole: has_any_wall_flux || units.wall_flux(fine) > MIN_WALL_FLUX,
             is_inert: scale <= MIN_FLUX && mean_while_moving(times, all, |own| own.forcing) > 1.0,
             variation: mean_while_moving(times, all, |own| own.variation) / difference.abs(),
         }

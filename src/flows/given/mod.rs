@@ -9,8 +9,8 @@ pub mod heat;
 pub mod interpolation;
 pub mod preconditioner;
 pub mod reading;
-pub mod reduction;
 pub mod statistics;
+pub mod thermal_units;
 pub mod time_means;
 pub mod velocity;
 

@@ -3,8 +3,8 @@
 use crate::flows::given::balance::Balance;
 use crate::flows::given::budget::{Budget, ThermalGrid, ThermalMeans};
 use crate::flows::given::reading::{Changes, Reading, only_reading};
-use crate::flows::given::reduction::Reduction;
 use crate::flows::given::statistics::{MeanWithError, drift, longest_transient, transient, weights};
+use crate::flows::given::thermal_units::ThermalUnits;
 use crate::import::conventions::Conventions;
 use crate::import::recording::Recording;
 use crate::import::sample_grid::SampleGrid;
@@ -206,12 +206,11 @@ impl SimulationMeans {
             changes.imbalance = Some(balance.imbalance(kept.len() > 1));
             (name, balance)
         });
-        let reduction =
-            balance.iter().map(|(_, own)| Reduction { problem, fixed_unit: Some(own.temperature_difference) });
-        let of_each = |reduction: Reduction| {
-            all.iter().map(move |own| own.thermal.map_or(1.0, |own| reduction.nu(&own.budgets[0])))
-        };
-        let nu_history = reduction.flat_map(of_each).collect();
+        let units =
+            balance.iter().map(|(_, own)| ThermalUnits { problem, fixed_unit: Some(own.temperature_difference) });
+        let of_each =
+            |units: ThermalUnits| all.iter().map(move |own| own.thermal.map_or(1.0, |own| units.nu(&own.budgets[0])));
+        let nu_history = units.flat_map(of_each).collect();
         let mut notes = [reader.notes, recording.notes.clone()].concat();
         let unwritten = places.len() - times.len();
         notes.extend((unwritten > 0).then(|| format!("left out {unwritten} of the snapshots for an unwritten field")));

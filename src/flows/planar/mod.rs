@@ -7,7 +7,8 @@
 //! 2μ Aψ = −J(ξ, H)        Dξ = J(ψ, H)        Dη = J(ψ, ξ)
 //! ```
 //!
-//! Each folder uses only those before it: `state`, `equations`, `preconditioner`, `newton`, `continuation`, `optimality`.
+//! Each folder uses only those before it: `state`, `equations`, `preconditioner`, `newton`, `continuation`, `optimality`,
+//! `routes`.
 
 pub mod audit;
 pub mod branch;
@@ -17,6 +18,7 @@ pub mod newton;
 pub mod optimality;
 pub mod preconditioner;
 pub mod probe;
+pub mod routes;
 pub mod solution;
 pub mod state;
 #[cfg(test)]

@@ -7,7 +7,4 @@ pub mod natural;
 pub mod near_onset;
 pub mod predictor;
 pub mod refine;
-pub mod route;
-pub mod two_sides;
 pub mod weak_flow;
-pub mod widths;

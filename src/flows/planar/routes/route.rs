@@ -13,28 +13,17 @@ use crate::flows::planar::continuation::family::{FlowFamily, grid_for};
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{ARRIVAL_DISTANCE, Endpoint, NaturalContinuation};
 use crate::flows::planar::continuation::weak_flow::first_point;
-use crate::flows::planar::continuation::widths::has_several_maxima;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
-use crate::flows::planar::state::forecast::{narrow_width, wide_from};
+use crate::flows::planar::routes::destination::Destination;
+use crate::flows::planar::routes::widths::has_several_maxima;
+use crate::flows::planar::state::forecast::narrow_width;
 use crate::problem::parameters::{Strength, Width};
-use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::solver::arclength::{Arclength, Passed};
 use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
-
-/// The flow that is asked for. Of a stack of rows, one row.
-#[derive(Clone, Copy)]
-pub struct Destination {
-    pub problem: Problem,
-    pub rows: usize,
-    pub width: Width,
-    pub strength: Strength,
-    /// About the Pe there.
-    pub pe: f64,
-}
 
 /// How the branch came to where it stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,13 +52,6 @@ pub struct Route {
 
 /// Is told of each step.
 pub type RouteObserver<'a> = &'a mut dyn FnMut(&Route, Work) -> Result<(), Fault>;
-
-impl Destination {
-    /// The Pe from which the cell is wide.
-    fn wide_from(&self, width: Width) -> f64 {
-        wide_from(self.problem, self.rows, width)
-    }
-}
 
 impl Route {
     pub fn from_rest() -> Self {
@@ -168,6 +150,16 @@ impl Journey<'_, '_> {
         self.step_to(&mut history, Endpoint::Strength(to.strength))
     }
 
+    /// From the narrow cell at which the route stands. The walk cannot be resumed, so it reports no step.
+    fn walk_over_widths(&mut self, goal: Endpoint) -> Result<History, SolveFailure> {
+        let narrow = self.started()?.current;
+        NaturalContinuation { corrector: self.corrector, record: &mut |_, _| Ok(()) }.best_width(
+            narrow,
+            self.to.rows,
+            goal,
+        )
+    }
+
     fn compare_widths(&mut self) -> Result<(), SolveFailure> {
         let (to, goal) = (self.to, Endpoint::Strength(self.to.strength));
         let narrow = |pe: f64| Width::Fixed(narrow_width(to.problem, pe) / to.rows as f64);
@@ -180,21 +172,16 @@ impl Journey<'_, '_> {
             Some(history) if history.has_width(narrow(to.pe)) => {}
             _ => self.route.restart(),
         }
-        Journey {
-            route: self.route,
-            to: Destination { width: narrow(to.pe), ..to },
-            corrector: self.corrector,
-            record: self.record,
-        }
-        .travel()?;
-        let start = self.started()?.current;
-        // The walk cannot be resumed, so it reports no step: a time limit waits for its end.
-        let walk = &mut NaturalContinuation { corrector: self.corrector, record: &mut |_, _| Ok(()) };
-        let mut history = walk.best_width(start, to.rows, goal)?;
+        let first = Destination { width: narrow(to.pe), ..to };
+        Journey { route: self.route, to: first, corrector: self.corrector, record: self.record }.travel()?;
+        let mut history = self.walk_over_widths(goal)?;
         // The Pe of another strength is known only once a width has been chosen, so then the choice is made again.
         if !matches!(to.strength, Strength::Pe(_)) {
-            let start = walk.roll_from_rest(&history.current, to.rows, narrow(history.current.pe))?;
-            history = walk.best_width(start, to.rows, goal)?;
+            let (pe, route) = (history.current.pe, &mut Route::from_rest());
+            let again = Destination { width: narrow(pe), strength: Strength::Pe(pe), pe, ..to };
+            let mut journey = Journey { route, to: again, corrector: self.corrector, record: &mut |_, _| Ok(()) };
+            journey.travel()?;
+            history = journey.walk_over_widths(goal)?;
         }
         history.current = to.or_long_wave(self.corrector, history.current)?;
         history.previous = None;

@@ -4,13 +4,13 @@
 //! follow, and straight ahead lies a saddle. So this roll is the end of an ascent from cells at both walls.
 
 use crate::flows::planar::continuation::failure::SolveFailure;
-use crate::flows::planar::continuation::route::Destination;
-use crate::flows::planar::continuation::widths::{is_strong, is_weak};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::optimality::branching_start::BranchingStart;
-use crate::flows::planar::state::forecast::{estimate, narrow_width, wide_from};
+use crate::flows::planar::routes::destination::Destination;
+use crate::flows::planar::routes::widths::{is_strong, is_weak};
+use crate::flows::planar::state::forecast::{estimate, narrow_width};
 use crate::flows::planar::state::grid::Axis;
 use crate::problem::parameters::{PE_LIMITS, Width};
 use crate::report::facts::Breakdown;
@@ -32,7 +32,7 @@ impl Destination {
     /// The Pe of the ascent: the destination's own, unless the roll can be continued from a lower one.
     pub fn pe_of_ascent(&self) -> f64 {
         let excess = |ln_pe: f64| estimate(self.problem, self.width, ln_pe.exp()).nu_minus_one - SETTLED_TRANSPORT;
-        let is_wide = self.pe > wide_from(self.problem, self.rows, self.width);
+        let is_wide = self.pe > self.wide_from(self.width);
         if is_wide { self.pe } else { bisect(0.0, PE_LIMITS.end().ln(), excess).exp().min(self.pe) }
     }
 

@@ -6,13 +6,12 @@
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::natural::{Endpoint, NaturalContinuation};
-use crate::flows::planar::continuation::route::{Destination, Journey, Route};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::optimality::ascent::PseudoTransient;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::forecast::estimate;
-use crate::problem::parameters::{Strength, Width};
+use crate::problem::parameters::Width;
 use crate::problem::physics::Problem;
 use crate::report::facts::Breakdown;
 use crate::theory::onset::Onset;
@@ -58,15 +57,6 @@ impl NaturalContinuation<'_, '_> {
     /// The maximum next to the last point of a walk over the width.
     fn climbed(&mut self, mut walk: History) -> Result<Point, SolveFailure> {
         self.step_to(&mut walk, Endpoint::Width(Width::Optimal)).map(|()| walk.current)
-    }
-
-    /// The roll of another width at the Pe of `like`.
-    pub fn roll_from_rest(&mut self, like: &Point, rows: usize, width: Width) -> Result<Point, SolveFailure> {
-        let (control, route) = (self.corrector.control, &mut Route::from_rest());
-        let to = Destination { problem: like.flow.problem, rows, width, strength: Strength::Pe(like.pe), pe: like.pe };
-        Journey { route, to, corrector: self.corrector, record: &mut |_, _| Ok(()) }.travel()?;
-        self.corrector.set_control(control);
-        Ok(route.history.take().ok_or(Breakdown::Diverged)?.current)
     }
 
     /// Takes a walk to a width: by steps, which are careful if need be, or past a fold by an ascent.

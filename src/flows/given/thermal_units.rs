@@ -14,13 +14,13 @@ use crate::problem::physics::Problem;
 use std::f64::consts::PI;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Reduction {
+pub struct ThermalUnits {
     pub problem: Problem,
     /// The unit of the temperature, unless it fluctuates with the budget.
     pub fixed_unit: Option<f64>,
 }
 
-impl Reduction {
+impl ThermalUnits {
     pub fn unit(self, budget: &Budget) -> f64 {
         let own =
             if self.problem.is_heated_within() { budget.dissipation / budget.difference } else { budget.difference };
