@@ -8,6 +8,7 @@ use crate::spectral::space::Modes;
 use crate::spectral::transform::{ChebyshevColumn, FftPlan, fast_size};
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 pub struct Quadrature {
     z: Modes,
@@ -26,6 +27,12 @@ impl Quadrature {
     /// For series whose upper half is next to nothing, as many points as modes do.
     pub fn for_padded(z: Modes) -> Self {
         Self::on_points(z, fast_size(z.count))
+    }
+
+    /// Those of three fields. The first two mostly have the same degrees, and then share one.
+    pub fn of_fields([first, second, third]: [Modes; 3], new: fn(Modes) -> Self) -> [Arc<Self>; 3] {
+        let own = Arc::new(new(first));
+        [own.clone(), if second == first { own } else { new(second).into() }, new(third).into()]
     }
 
     fn on_points(z: Modes, points: usize) -> Self {

@@ -7,6 +7,7 @@ use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Wave, differentiate, split};
 use crate::spectral::walls::operator_weights;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 pub struct ExactIntegrals {
     /// The flow, padded to the fine grid.
@@ -14,7 +15,7 @@ pub struct ExactIntegrals {
     /// The harmonics lie below this on the flow's own grid.
     harmonics: usize,
     /// For each field, and for the slope of ψ.
-    of_fields: [Quadrature; 3],
+    of_fields: [Arc<Quadrature>; 3],
     of_slope: Quadrature,
 }
 
@@ -22,8 +23,10 @@ impl ExactIntegrals {
     pub fn new(flow: &Flow) -> Self {
         let fine = flow.padded(flow.grid.doubled());
         let spaces = fine.grid.spaces();
-        let (of_fields, of_slope) =
-            (spaces.map(|space| Quadrature::for_padded(space.z)), Quadrature::for_padded(spaces[PSI].z.derived()));
+        let (of_fields, of_slope) = (
+            Quadrature::of_fields(spaces.map(|space| space.z), Quadrature::for_padded),
+            Quadrature::for_padded(spaces[PSI].z.derived()),
+        );
         Self { fine, harmonics: flow.grid.harmonics, of_fields, of_slope }
     }
 

@@ -16,6 +16,7 @@ use crate::problem::physics::Problem;
 use crate::runtime::kernels::{dot, filled, for_columns};
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::space::{Space, split, split_mut};
+use std::sync::Arc;
 
 /// ln(μ Pe²), ln(Nu − 1), ln gain and ln(cost/μ); or weights on them.
 pub type Logs = [f64; 4];
@@ -24,7 +25,7 @@ pub type Logs = [f64; 4];
 pub struct Integrals {
     problem: Problem,
     spaces: [Space; 3],
-    quadratures: [Quadrature; 3],
+    quadratures: [Arc<Quadrature>; 3],
     /// By field and column: the covectors of ⟨f ·⟩ and of ⟨f_z ·_z⟩.
     moments: [Vec<f64>; 3],
     k: f64,
@@ -36,7 +37,7 @@ pub struct Integrals {
 impl Integrals {
     pub fn new(problem: Problem, grid: Grid) -> Self {
         let spaces = grid.spaces();
-        let quadratures = spaces.map(|space| Quadrature::new(space.z));
+        let quadratures = Quadrature::of_fields(spaces.map(|space| space.z), Quadrature::new);
         let moments = spaces.map(|space| filled(0.0, 2 * space.size()));
         Self { problem, spaces, quadratures, moments, k: 0.0, values: [0.0; 4], slopes: [0.0; 4] }
     }
