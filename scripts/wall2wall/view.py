@@ -26,7 +26,8 @@ def show_temperature(reader: Any, view: Any) -> None:
     surface.SetRepresentationType("Surface")
     surface.Ambient, surface.Diffuse = 1.0, 0.0
     simple.ColorBy(surface, ("POINTS", "temperature"))
-    surface.RescaleTransferFunctionToDataRange(False, True)
+    ends = (round(end, 12) + 0.0 for end in reader.PointData["temperature"].GetRange())
+    simple.GetColorTransferFunction("temperature").RescaleTransferFunction(*ends)
     surface.SetScalarBarVisibility(view, True)
 
 
