@@ -355,12 +355,12 @@ def open_flow(path: str | PathLike[str]) -> Flow:
             raise ValueError(f"{path} is an extract, not a whole flow: read it with xarray, or open its source")
         if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
-        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if Layer.of(attrs).is_standard else -1]:
+        layer = Layer.of(attrs)
+        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if layer.is_standard else -1]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")
         spectra: dict[str, xr.DataArray] = {}
-        layer = Layer.of(attrs)
         if _has_third_axis(attrs) or attrs["kind"] == "evaluated":
             return Flow(Path(path), attrs, spectra)
         for name, (stored, wave) in SERIES[file["spectral"].attrs.get("axis", "edge")].items():

@@ -168,16 +168,20 @@ impl ThermalGrid {
         let rough = rough.resized(Harmonics(counts.map(trusted_harmonics)), rough.rows());
         let polynomials = at_heights(fit.rows().max(w.rows()), &lobatto_points(LEVELS));
         let means = |stencil: usize| walls.each_ref().map(|wall| wall.row(stencil)[mean].re);
-        let differences: [f64; STENCILS.len()] = from_fn(|stencil| dot(&means(stencil), &self.wall_factors()));
+        // A combination of the walls' means, and what each stencil would add to it.
+        let combination = |factors: [f64; 2]| {
+            let all: [f64; STENCILS.len()] = from_fn(|stencil| dot(&means(stencil), &factors));
+            (all[0], all.map(|other| other - all[0]))
+        };
+        let (difference, shifts) = combination(self.wall_factors());
         let (mut on_walls, mut variance) = (0.0, 0.0);
         for (biot, own) in biot.into_iter().zip(variances) {
             if biot.is_finite() { on_walls += biot * own } else { variance += 0.5 * own }
         }
         if problem.is_heated_within() {
             // The two walls' means differ as well, again beyond the error of the extrapolation.
-            let steps: [f64; STENCILS.len()] = from_fn(|stencil| dot(&means(stencil), &[1.0, -1.0]));
-            let error = steps.iter().map(|other| (other - steps[0]).abs()).fold(0.0, f64::max);
-            let square = (steps[0].abs() - 2.0 * error).max(0.0).powi(2);
+            let (step, shifts) = combination([1.0, -1.0]);
+            let square = (step.abs() - 2.0 * shifts.map(f64::abs).into_iter().fold(0.0, f64::max)).max(0.0).powi(2);
             if problem.resistance() > 0.0 {
                 on_walls += square / problem.resistance()
             } else {
@@ -186,11 +190,11 @@ impl ThermalGrid {
         }
         let budget = |series: Series| {
             let bulk = Budget::of_bulk(problem, series, velocity, &polynomials);
-            Budget { difference: bulk.difference + differences[0], dissipation: bulk.dissipation + on_walls, ..bulk }
+            Budget { difference: bulk.difference + difference, dissipation: bulk.dissipation + on_walls, ..bulk }
         };
         ThermalMeans {
             budgets: [fit, rough].map(budget),
-            shifts: differences.map(|other| other - differences[0]),
+            shifts,
             variation: variance.sqrt(),
             forcing: w.square().powi(2) / w.gradient_square(&velocity.cell).max(f64::MIN_POSITIVE),
         }

@@ -108,8 +108,10 @@ fn summary(
     let tail = bracket.parts.iter().sum::<f64>() / bracket.scale;
     let sides = [bracket.lower.min(bracket.upper), bracket.upper.max(bracket.lower)];
     let summary = Summary::of_bracket(problem, pe, sides, bracket.slope / (pe * pe), [gamma, across], points);
-    let (w, [theta, _]) = (velocity.w(), temperatures.theta_and_phi(problem));
-    let flux = || w.mean_product(&theta.resized(w.harmonics, theta.rows()));
+    let flux = || {
+        let (w, [theta, _]) = (velocity.w(), temperatures.theta_and_phi(problem));
+        w.mean_product(&theta.resized(w.harmonics, theta.rows()))
+    };
     Summary { residual: tail.max(0.0).sqrt(), tail, ..summary }.in_layer(problem, flux)
 }
 
