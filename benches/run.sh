@@ -3,6 +3,7 @@
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [layers] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [shells] [prototype]
 #               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [far-atlas] [extract] [properties] [vectors]
+#               [near-ascent] [far-ascent] [starts-ascent]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -12,7 +13,7 @@ need_program plain
 need_packages time
 (($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation layers ceiling \
   cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors shells prototype dedalus \
-  extract far-atlas
+  extract far-atlas near-ascent starts-ascent far-ascent
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -49,9 +50,12 @@ for name in "$@"; do
     ceiling | crossings | extract | properties | vectors) python "benches/$name.py" ;;
     shells) need_commit 3c13c31 && python benches/shells.py "$bin/wall2wall-3c13c31" ;;
     layers) need_commit e23c663 && python benches/layers.py "$bin/wall2wall-e23c663" ;;
+    near-ascent | far-ascent | starts-ascent)
+      need_commit e23c663 && python benches/ascent.py "${name%-ascent}" "$bin/wall2wall-e23c663"
+      ;;
     reach | threads | far) python benches/reach.py "$name" ;;
     ranks) need_program mpi && allow_root_mpi && python benches/ranks.py ;;
     one-solve) need_program mpi && allow_root_mpi && python benches/one_solve.py ;;
-    *) sed -n 3,5p "$0" >&2 && exit 2 ;;
+    *) sed -n 3,6p "$0" >&2 && exit 2 ;;
   esac
 done

@@ -18,7 +18,7 @@ const BYTES_WITH_RESPONSE: f64 = 10.7;
 /// For the checkpoint of a three-dimensional solve, for each unknown of its grid, and for its snapshot, for each unknown
 /// of its shells. Each counts twice, as it does while it is replaced.
 const BYTES_OF_CHECKPOINT: f64 = 24.0;
-const BYTES_OF_SNAPSHOT: f64 = 200.0;
+const BYTES_OF_SNAPSHOT: f64 = 48.0;
 
 /// The time on one core for a unit of [`BranchSpec::cost`] in a steady 2D solve.
 const SECONDS_PER_COST: f64 = 4.8e-7;

@@ -40,24 +40,12 @@ pub struct RollLaws {
 
 /// The laws of 3D and time-periodic flows.
 pub struct AscentLaws {
-    /// At a Pe: Nu, the best Γ, and the harmonics for each thermal layer in a unit of width at an accuracy of 1e-6.
-    pub typical: fn(f64) -> [f64; 3],
-    /// The power of Pe in Nu, and that of Nu in the harmonics. At fixed energy new rolls appear that are finer still.
-    pub growth: [f64; 2],
-    /// The power of Nu by which the finest rolls near the wall, relative to the thermal layer.
-    pub nearing: f64,
     /// The tenths of the harmonics that are optimised.
     pub free_tenths: usize,
     /// The optimal period at a Pe, that Pe, the power of Pe in the frequency, and the multiple of that Pe at which it ends.
     pub period: [f64; 4],
-    /// From this Nu on, much faster motion appears at the walls, and multiplies the temporal harmonics by this factor.
-    pub fast_waves: (f64, f64),
     /// Above these Pe, in 3D and in time, the starts begin there and are continued, which is much faster and as good.
     pub highest_starts: [f64; 2],
-    /// The factor of Nu⁴ in the rounding errors of single precision in 3D, where it has been measured apart.
-    pub spatial_noise: Option<f64>,
-    /// Whether the constants of the rotations and of the heavy-ball method have been measured.
-    pub may_rotate: bool,
 }
 
 pub struct Laws {
@@ -86,17 +74,7 @@ const ENERGY: Laws = Laws {
         branching_from: f64::INFINITY,
         spatial_from: 18.0,
     },
-    ascent: AscentLaws {
-        typical: |pe| [1.0 + 0.27 * pe, 1.6 * pe.powf(-0.23), 1.05 * (0.27 * pe).sqrt().clamp(4.0, 12.0)],
-        growth: [1.0, 1.3],
-        nearing: 0.18,
-        free_tenths: 8,
-        period: [3e-3, 60.0, 1.6, 2.5],
-        fast_waves: (21.0, 8.0),
-        highest_starts: [120.0, 70.0],
-        spatial_noise: Some(2e-15),
-        may_rotate: true,
-    },
+    ascent: AscentLaws { free_tenths: 8, period: [3e-3, 60.0, 1.6, 2.5], highest_starts: [120.0, 70.0] },
     last_profile: 2e3,
     last_ceiling: (f64::INFINITY, |_| f64::INFINITY),
 };
@@ -115,17 +93,7 @@ const STRESS_FREE: Laws = Laws {
         spatial_from: 80.0,
         ..ENERGY.roll
     },
-    ascent: AscentLaws {
-        typical: |pe| [1.0 + 0.135 * pe.powf(2.0 / 3.0), 6.0 * pe.powf(-0.26), 2.4],
-        growth: [2.0 / 3.0, 0.8],
-        nearing: 0.0,
-        free_tenths: 9,
-        period: [3.6e-3, 1e3, 1.25, 10.0],
-        fast_waves: (55.0, 1.7),
-        highest_starts: [1e4, 4e3],
-        spatial_noise: None,
-        may_rotate: false,
-    },
+    ascent: AscentLaws { free_tenths: 9, period: [3.6e-3, 1e3, 1.25, 10.0], highest_starts: [1e4, 4e3] },
     last_profile: f64::INFINITY,
     // The ceiling is 0.1445 Pe^(2/3).
     last_ceiling: (f64::INFINITY, |pe| pe.powf(4.0 / 3.0) / 0.1445),
@@ -143,11 +111,7 @@ const NO_SLIP: Laws = Laws {
         branching_from: 1.46e5,
         ..STRESS_FREE.roll
     },
-    ascent: AscentLaws {
-        typical: |pe| [1.0 + 0.082 * pe.powf(2.0 / 3.0), 2.4 * pe.powf(-0.14), 3.5],
-        period: [6.7e-3, 1e3, 1.25, 10.0],
-        ..STRESS_FREE.ascent
-    },
+    ascent: AscentLaws { period: [6.7e-3, 1e3, 1.25, 10.0], ..STRESS_FREE.ascent },
     // Newton's method is not seen to end past this Pe, and this Ra is just below the one there.
     last_ceiling: (1e11, |_| 5e15),
     ..STRESS_FREE

@@ -18,7 +18,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-/// The usual time between two snapshots. One is up to twenty times the size of the flow.
+/// The usual time between two snapshots. One is up to three times the size of the flow.
 const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(120);
 
 /// A run that is out of time, and has yet to store new work, stores an outer iteration once it has run this long.
@@ -62,7 +62,8 @@ impl Task for AscentTask {
     fn resume(&mut self, stored: &StoredFile) -> Result<bool, Fault> {
         let saved = stored.has_third_axis().then(|| Checkpoint::read(stored)).transpose()?;
         let signature = self.plan.signature().to_string();
-        Ok(saved.filter(|saved| saved.signature == signature).map(|saved| self.entries = saved.entries).is_some())
+        let saved = saved.filter(|saved| saved.signature == signature);
+        Ok(saved.map(|saved| self.entries = saved.entries_for(&self.plan)).is_some())
     }
 
     fn advance(&mut self, checkpointer: &Checkpointer) -> Result<Computed, Fault> {

@@ -7,7 +7,7 @@ use crate::runtime::matrix::Matrix;
 use crate::runtime::ragged::Ragged;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::{Messages, Team};
-use crate::runtime::vectors::{Vectors, combine_many};
+use crate::runtime::vectors::{Vectors, combine};
 use rayon::prelude::*;
 use std::alloc::{GlobalAlloc, Layout, System as Heap};
 use std::cell::Cell;
@@ -53,13 +53,8 @@ fn lanes_give_the_plain_sums() {
         let [mut y, x, other] = [0, 1, 2].map(|column| from_fn::<f64>(length, |at| entry(at, column)));
         let expected: f64 =
             (0..length * WIDTH).map(|at| (2.0 * entry(at, 0) - 3.0 * entry(at, 1)) * entry(at, 2)).sum();
-        assert_eq!(vectors.combine_and_dot(&mut y, [2.0, -3.0], &x, &other), expected);
-        assert_eq!(vectors.dot(&y, &other), expected);
-        let singles = [1, 2].map(|column| from_fn::<f32>(length, |at| entry(at, column)));
-        assert_eq!(vectors.dots(&y, 2, |index| &singles[index]), [vectors.dot(&y, &x), expected, 0.0]);
-        let first = from_fn::<f64>(length, |at| entry(at, 0));
-        combine_many(&mut y, (2.0, Some(&first)), &[-3.0], |index| &singles[index]);
-        assert_eq!(vectors.dot(&y, &other), expected);
+        combine(&mut y, 2.0, -3.0, &x);
+        assert_eq!(vectors.dots(&other, [&y, &x]), [expected, vectors.dot(&x, &other)]);
     }
 }
 

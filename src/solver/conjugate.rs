@@ -5,10 +5,12 @@
 //! of any weighted mean of the residuals, and since they are orthogonal, the least mean has the square 1/Σ(1/|rₖ|²). If
 //! that falls well below the fraction that one direction has in a random b, H + σ is positive.
 
+use crate::runtime::instructions::with_instructions;
 use crate::runtime::lanes::{Lanes, Real, zeros};
-use crate::runtime::vectors::{Vectors, combine, copy};
+use crate::runtime::vectors::{PIECE, Vectors, combine, copy};
 use crate::solver::resumable::Resumable;
 use pulp::bytemuck::cast_slice_mut;
+use rayon::prelude::*;
 
 pub trait Quadratic<T: Real> {
     /// Writes H times `vector`.
@@ -22,7 +24,8 @@ pub struct ConjugateGradients<T: Real> {
     pub direction: Vec<Lanes<T>>,
     /// b·x − x·(H + σ)x/2.
     pub gain: f64,
-    shift: f64,
+    /// σ, for each entry of a vector.
+    shifts: Vec<T>,
     vectors: Vectors,
     residual: Vec<Lanes<T>>,
     image: Vec<Lanes<T>>,
@@ -33,7 +36,7 @@ pub struct ConjugateGradients<T: Real> {
 }
 
 impl<T: Real> ConjugateGradients<T> {
-    pub fn new(vectors: Vectors, source: Vec<Lanes<T>>, shift: f64, quadratic: &mut impl Quadratic<T>) -> Self {
+    pub fn new(vectors: Vectors, source: Vec<Lanes<T>>, shifts: Vec<T>, quadratic: &mut impl Quadratic<T>) -> Self {
         let mut direction = source.clone();
         quadratic.precondition(&mut direction);
         let square = vectors.dot(&direction, &source);
@@ -43,7 +46,7 @@ impl<T: Real> ConjugateGradients<T> {
             image: vector(),
             direction,
             gain: 0.0,
-            shift,
+            shifts,
             vectors,
             residual: source,
             square,
@@ -54,8 +57,16 @@ impl<T: Real> ConjugateGradients<T> {
     /// One iteration. False if the curvature along the direction is not positive.
     pub fn step(&mut self, quadratic: &mut impl Quadratic<T>) -> bool {
         quadratic.multiply(&self.direction, &mut self.image);
-        let curvature =
-            self.vectors.combine_and_dot(&mut self.image, [1.0, self.shift], &self.direction, &self.direction);
+        let Self { image, direction, shifts, .. } = self;
+        let pieces = image.par_chunks_mut(PIECE).zip(direction.par_chunks(PIECE).zip(shifts.par_chunks(PIECE)));
+        pieces.for_each(|(image, (direction, shifts))| {
+            with_instructions!(|simd| {
+                for (image, (&direction, &shift)) in image.iter_mut().zip(direction.iter().zip(shifts)) {
+                    *image = image.on(simd).plus(shift, direction).stored();
+                }
+            });
+        });
+        let curvature = self.vectors.dot(&self.image, &self.direction);
         if curvature <= 0.0 || curvature.is_nan() {
             return false;
         }

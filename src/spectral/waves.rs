@@ -121,19 +121,32 @@ fn pass<T: Real, S: InstructionSet, const RADIX: usize>(
     butterfly: impl Fn([Pair<T, S>; RADIX]) -> [Pair<T, S>; RADIX],
 ) {
     let part = roots.len() / RADIX;
-    for (group, to) in to[..roots.len()].chunks_exact_mut(RADIX * stride).enumerate() {
-        let start = group * stride;
-        for at in 0..stride {
+    let (from, to) = (&from[..RADIX * part], &mut to[..RADIX * part]);
+    assert!(part > 0 && part.is_multiple_of(stride));
+    let mut butterflies = inlined!(|start: usize, twiddles: Option<[[T; 2]; RADIX]>| {
+        for at in start..start + stride {
             let mut terms = [Pair::zero().on(simd); RADIX];
             for (k, term) in terms.iter_mut().enumerate() {
-                *term = from[start + at + k * part].on(simd);
+                // SAFETY: `start` is a multiple of the stride below `part`, and so `at` is below `part`.
+                *term = unsafe { from.get_unchecked(at + k * part) }.on(simd);
             }
-            let sums = butterfly(terms);
-            to[at] = sums[0].stored();
-            for k in 1..RADIX {
-                to[at + k * stride] = if group == 0 { sums[k] } else { sums[k].turned(roots[k * start]) }.stored();
+            for (k, &sum) in butterfly(terms).iter().enumerate() {
+                let turned = match twiddles {
+                    Some(twiddles) if k > 0 => sum.turned(twiddles[k]),
+                    _ => sum,
+                };
+                // SAFETY: likewise, the index is below RADIX (start + stride).
+                *unsafe { to.get_unchecked_mut((RADIX - 1) * start + at + k * stride) } = turned.stored();
             }
         }
+    });
+    butterflies(0, None);
+    for start in (stride..part).step_by(stride) {
+        let mut twiddles = [roots[0]; RADIX];
+        for (k, twiddle) in twiddles.iter_mut().enumerate() {
+            *twiddle = roots[k * start];
+        }
+        butterflies(start, Some(twiddles));
     }
 }
 
@@ -247,19 +260,26 @@ impl<T: Real> Waves<T> {
     ) {
         let half = usize::from(!self.turns.is_empty());
         let slots = &mut line.values[..self.points()];
-        slots.fill(Pair::zero());
-        for (index, &twiddle @ [cos, sin]) in self.twiddles.iter().enumerate() {
+        // The parts of a frequency in its own slot and in the opposite one.
+        let parts = inlined!(|index: usize| {
+            let Some(&twiddle @ [cos, sin]) = self.twiddles.get(index) else { return [Pair::zero().on(simd); 2] };
             let both @ Pair { re, im } = coefficients(index).on(simd);
-            let [plus, minus] = match SINES {
+            match SINES {
                 true => [
                     Pair { re: (re - im) * sin, im: (im - re) * cos },
                     Pair { re: (re + im) * sin, im: (re + im) * cos },
                 ],
                 false => [both.turned(twiddle), both.turned_back(twiddle)],
-            };
-            slots[index] = (slots[index].on(simd) + plus).stored();
-            let opposite = self.below(index + half);
-            slots[opposite] = (slots[opposite].on(simd) + minus).stored();
+            }
+        });
+        for low in 0..=(self.points() - half) / 2 {
+            let (high, [plus, minus]) = (self.below(low + half), parts(low));
+            if high == low {
+                slots[low] = (plus + minus).stored();
+            } else {
+                let [other_plus, other_minus] = parts(high);
+                (slots[low], slots[high]) = ((plus + other_minus).stored(), (other_plus + minus).stored());
+            }
         }
         self.transform(line);
         for (value, &turn) in line.values.iter_mut().zip(&self.turns) {

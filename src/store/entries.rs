@@ -27,16 +27,12 @@ use std::path::Path;
 struct StoredPhase {
     reached: u8,
     frozen: u8,
-    polishing: u8,
-    proximal: u8,
     resolved: u8,
 }
 
 impl From<StoredPhase> for Phase {
-    fn from(StoredPhase { reached, frozen, polishing, proximal, resolved }: StoredPhase) -> Self {
+    fn from(StoredPhase { reached, frozen, resolved }: StoredPhase) -> Self {
         match (reached, frozen) {
-            (0, 0) if polishing > 0 => Self::Polishing,
-            (0, 0) if proximal > 0 => Self::Proximal,
             (0, 0) => Self::Ascending,
             (0, _) => Self::SolvingTemperature,
             _ if resolved == 0 => Self::Stationary,
@@ -49,10 +45,9 @@ impl From<StoredPhase> for Phase {
 impl From<Phase> for StoredPhase {
     fn from(phase: Phase) -> Self {
         let reached = u8::from(phase.is_stationary()) + u8::from(phase == Phase::LocalMaximum);
-        let [frozen, polishing, proximal] =
-            [Phase::SolvingTemperature, Phase::Polishing, Phase::Proximal].map(|own| u8::from(phase == own));
+        let frozen = u8::from(phase == Phase::SolvingTemperature);
         let resolved = u8::from(matches!(phase, Phase::Resolved | Phase::LocalMaximum));
-        Self { reached, frozen, polishing, proximal, resolved }
+        Self { reached, frozen, resolved }
     }
 }
 
@@ -114,6 +109,7 @@ pub struct Checkpoint {
     /// The signature of its plan, as text.
     pub signature: String,
     pub entries: Entries,
+    lacks_further_starts: bool,
 }
 
 impl Checkpoint {
@@ -126,7 +122,7 @@ impl Checkpoint {
                 entries.held().insert(start, entry_in(&file.group(&name)?, &request, stored.team)?);
             }
             let signature = attributes.get("signature").and_then(|text| text.as_str()).unwrap_or_default().into();
-            Ok(Self { request, signature, entries })
+            Ok(Self { request, signature, entries, lacks_further_starts: migration::lacks_further_starts(attributes) })
         })?;
         // A node's file cache may still hold the previous checkpoint.
         let outline =
@@ -134,6 +130,16 @@ impl Checkpoint {
         stored.team.check_identical(checkpoint.entries.held().values().map(outline).collect::<Vec<_>>())?;
         stored.read(|_, _| checkpoint.entries.held().values().try_for_each(check_entry))?;
         Ok(checkpoint)
+    }
+
+    /// The entries with which this plan goes on. A start that the checkpoint's release did not have is left out, since it
+    /// could displace a flow that is nearly finished.
+    pub fn entries_for(self, plan: &Plan) -> Entries {
+        let count = if self.lacks_further_starts { plan.breadth.further_at(&plan.request, plan.pe) } else { 0 };
+        let failure = Some("left out, since an earlier release began this solve".into());
+        let entry = Entry { status: StartHistory { failure, ..StartHistory::default() }, ascent: None };
+        self.entries.held().extend((plan.starts.len() - count..plan.starts.len()).map(|start| (start, entry.clone())));
+        self.entries
     }
 
     /// The Pe that the solve of a checkpoint was asked for.
@@ -147,7 +153,8 @@ impl Checkpoint {
         let entries = entries.held().clone();
         slabs::create(path, kind::CHECKPOINT, plan.team, |file| {
             h5::set_all(file, &record::of_request(&plan.request))?;
-            h5::set_all(file, &named(&json!({ "signature": plan.signature().to_string(), "pe": pe })))?;
+            let signature = plan.signature().to_string();
+            h5::set_all(file, &named(&json!({ "signature": signature, "pe": pe, "starts": plan.starts.len() })))?;
             entries.iter().try_for_each(|(start, entry)| write_entry(&file.create_group(&start.to_string())?, entry))
         })
     }
@@ -155,13 +162,13 @@ impl Checkpoint {
 
 #[cfg(test)]
 mod tests {
-    use super::Phase::{Ascending, LocalMaximum, Polishing, Proximal, Resolved, SolvingTemperature, Stationary};
+    use super::Phase::{Ascending, LocalMaximum, Resolved, SolvingTemperature, Stationary};
     use super::*;
 
     #[test]
     fn a_phase_is_read_as_it_was_stored_and_an_untested_maximum_is_tested_again() {
         let read = |attributes| Phase::from(h5::parse::<StoredPhase>(&attributes).unwrap());
-        for phase in [Ascending, SolvingTemperature, Proximal, Polishing, Stationary, Resolved, LocalMaximum] {
+        for phase in [Ascending, SolvingTemperature, Stationary, Resolved, LocalMaximum] {
             assert_eq!(read(named(&StoredPhase::from(phase))), phase);
         }
         assert_eq!(read(named(&json!({ "reached": 2 }))), Stationary);

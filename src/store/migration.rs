@@ -13,7 +13,7 @@ pub fn completed(mut record: Map<String, Value>) -> Map<String, Value> {
         // Of a steady 2D state and its route.
         "axis": "edge", "stage": "given",
         // Of an ascent. One from before the test of grid convergence has yet to pass it.
-        "frozen": 0, "polishing": 0, "proximal": 0, "resolved": 0, "exact_brackets": 0,
+        "frozen": 0, "failed_tests": 0, "least_steps": 0, "resolved": 0, "exact_brackets": 0,
         "truncation_error_corners": 0.0, "truncation_error_omitted": 0.0, "truncation_error_missed": 0.0,
         "copies_x": 1, "copies_y": 1, "turned": 0,
     });
@@ -50,6 +50,11 @@ pub fn complete_history(history: &mut Value) {
         stage.entry("sectors").or_insert(0.into());
         stage.entry("wavenumbers").or_insert(json!([0.0, 0.0]));
     }
+}
+
+/// Whether the checkpoint of an ascent is from before a solve had further starts where there are many maxima.
+pub fn lacks_further_starts(record: &Map<String, Value>) -> bool {
+    !record.contains_key("starts")
 }
 
 /// The origin of a checkpoint in the first release, which had no fingerprints: for a stored flow, or else a checkpoint.

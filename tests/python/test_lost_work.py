@@ -149,7 +149,8 @@ def test_an_evaluation_resumes_with_the_same_digits():
 
 
 def test_a_stopped_second_order_test_goes_on_from_where_it_was():
-    call = {"constraint": "enstrophy", "walls": "no-slip", "pe": 1e4, "dim": 3, "tol": 1e-2, "threads": 1}
+    call = {"constraint": "enstrophy", "walls": "no-slip", "pe": 5e4, "dim": 3, "tol": 1e-2, "threads": 1}
+    call["start"] = "crossed"
     iterations = []
 
     def listen(text, _):

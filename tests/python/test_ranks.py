@@ -30,7 +30,7 @@ from support import (
 NO_SLIP = "--constraint enstrophy --walls no-slip --dim 3"
 SMALL = f"solve --pe 300 --start square {NO_SLIP}"
 LONG = f"solve --pe 1e5 {NO_SLIP}"
-# The cell is narrow enough to be cheap, and the flow strong enough for the rotations and the heavy-ball method.
+# The cell is narrow enough to be cheap, and the flow strong enough for the rotations.
 STRONG = "solve --constraint energy --pe 600 --dim 3 --gamma 0.1 --gamma-y 0.03 --start crossed --nz 163 --tol 1e-2"
 
 
@@ -120,19 +120,19 @@ def test_seeded_kills_and_changes_of_the_ranks_change_no_digit():
 
 
 def test_a_round_goes_on_from_its_middle_on_other_ranks():
-    solve = f"solve --from {DATA}/format-2/cells.h5 --pe 600 --tol 1e-5"
+    solve = f"solve --from {DATA}/format-2/cells.h5 --pe 1000 --tol 1e-5"
     piece = words(solve, "--out flow.h5 --time-limit 0.001s --checkpoint-every 0.0001s")
-    vectors = []
+    counts = []
     for turn in range(60):
         done = subprocess.run([*on((1, 2, 1, 1, 3, 1)[turn % 6])["launcher"], *piece], capture_output=True, text=True)
         if done.returncode != 75:
             break
         for path in Path().glob("*.round"):
             with h5py.File(path) as file:
-                vectors.append(sum(name.isdigit() for name in file))
+                counts.append(len(file["numbers"]))
     assert done.returncode == 0, done.stderr
-    # Those of L-BFGS, and those of the test for a maximum.
-    assert set(vectors) == {21, 3}
+    # Those of the steps, and those of the test for a maximum.
+    assert set(counts) == {10, 6}
     run(solve, "--out whole.h5")
     assert arrays("flow.h5") == arrays("whole.h5") and len(os.listdir()) == 4
 
@@ -143,8 +143,8 @@ def test_a_strong_flow_is_the_same_on_ranks_and_has_the_nu_of_the_heat_equation(
     assert answer("evaluate flow.h5 --tol 1e-3")["nu"] == pytest.approx(found["nu"], rel=1e-4)
 
 
-@pytest.mark.parametrize("proximal", [0, 1])
-def test_the_heavy_ball_method_goes_on_from_its_middle_on_other_ranks(proximal):
+@pytest.mark.parametrize("least_steps", [0, 150])
+def test_rotated_and_proximal_steps_go_on_from_their_middle_on_other_ranks(least_steps):
     level = 1
     while level > 1e-3:
         run(STRONG, "--out flow.h5 --time-limit 0.001s", code=75)
@@ -152,7 +152,7 @@ def test_the_heavy_ball_method_goes_on_from_its_middle_on_other_ranks(proximal):
             for ascent in (start["climb"].attrs for start in file.values() if "climb" in start):
                 level = ascent["level"] if ascent["pe"] == 600 else 1
                 if level < 1e-3:
-                    ascent["proximal"] = proximal
+                    ascent["least_steps"] = least_steps
     shutil.copy("flow.h5.checkpoint", "whole.h5.checkpoint")
     vectors = []
     for count in (2, 1, 3, 1):
@@ -160,7 +160,7 @@ def test_the_heavy_ball_method_goes_on_from_its_middle_on_other_ranks(proximal):
         for path in Path().glob("*.round"):
             with h5py.File(path) as file:
                 vectors.append(sum(name.isdigit() for name in file))
-    assert set(vectors) == {5}
+    assert set(vectors) == {3}
     assert numbers(answer(STRONG, "--out flow.h5")) == numbers(answer(STRONG, "--out whole.h5"))
 
 
@@ -169,7 +169,7 @@ def test_a_damaged_round_is_done_again():
     while not (rounds := list(Path().glob("*.round"))):
         run(SMALL, "--out flow.h5 --time-limit 0.001s --checkpoint-every 0.0001s", code=75)
     with h5py.File(rounds[0], "r+") as file:
-        del file["7"]
+        del file["2"]
     assert numbers(answer(SMALL, "--out flow.h5", **on(2))) == numbers(whole) and not rounds[0].exists()
 
 

@@ -227,6 +227,28 @@ def test_a_solve_is_the_same_on_any_threads_and_after_stops():
     assert numbers(answer(solve, "--out flow.h5")) == numbers(whole) and not checkpoint.exists()
 
 
+def test_a_solve_reaches_the_maximum_that_only_weaker_starts_lead_to_and_names_the_search():
+    text = run("solve --pe 5e3 --tol 1e-2 --out flow.h5", NO_SLIP).stdout
+    # Starts at this Pe itself end on 24.729. The flow that is continued from Pe = 2500 has this Nu.
+    assert answer("verify flow.h5")["nu"] > 0.999 * 24.7942 and "a search examines more flows" in text
+
+
+def test_a_checkpoint_from_before_the_further_starts_goes_on_without_them():
+    solve = f"solve --pe 5e3 --tol 1e-2 {NO_SLIP} --threads 1 --out flow.h5"
+    for _ in range(3):
+        run(solve, "--time-limit 0.001s", code=75)
+    with h5py.File("flow.h5.checkpoint", "r+") as file:
+        assert file.attrs["starts"] > 9 > len(file)
+        del file.attrs["starts"]
+    run(solve, "--time-limit 0.001s", code=75)
+    with h5py.File("flow.h5.checkpoint") as file:
+        failures = {int(start): json.loads(file[start].attrs["status"])["failure"] for start in file}
+        assert [start for start in sorted(failures) if "left out" in (failures[start] or "")] == [
+            *range(9, file.attrs["starts"])
+        ]
+    assert answer(solve)["start"] in ["crossed", "square", *(f"random{seed}" for seed in range(1, 7))]
+
+
 def test_a_sweep_resumes_and_gives_its_tables_and_figures():
     Path("job.toml").write_text(
         'constraint = "enstrophy"\ndim = 3\npe = "30:1000"\nper_decade = 2\ngamma_y = [0.5, "optimal"]\n'

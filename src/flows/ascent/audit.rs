@@ -3,9 +3,9 @@
 use crate::flows::ascent::control::monitor::AscentMonitor;
 use crate::flows::ascent::control::optimiser::Optimiser;
 use crate::flows::ascent::control::second_order::Verdict;
-use crate::flows::ascent::control::strategy::scaling_for;
 use crate::flows::ascent::functional::certificate::Certificate;
 use crate::flows::ascent::functional::evaluation::Integrals;
+use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, ROUNDING_TOL, relative};
 use crate::flows::summary::Summary;
@@ -69,8 +69,8 @@ impl Solution {
         grid.admit(&self.request)?;
         let accuracy = self.request.widest_bracket();
         let is_free = self.flow.free_widths(&self.request, accuracy);
-        let scaling = scaling_for(&grid, self.summary.nu_minus_one, accuracy);
+        let scaling = Scaling::of(&grid, false);
         Optimiser::<f64>::new(&self.flow.on(grid), self.summary.pe, is_free, scaling)?
-            .test_second_order(accuracy, false, monitor)
+            .test_second_order(accuracy, 0, monitor)
     }
 }

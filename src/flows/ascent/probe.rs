@@ -1,6 +1,6 @@
 //! Times the parts of an outer iteration on any grid, for the benchmarks. It is no part of the promised interface.
 
-use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
 use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::advection::Advection;
@@ -16,9 +16,9 @@ use crate::runtime::team::Team;
 use std::cell::RefCell;
 use std::time::Instant;
 
-/// The cost of an outer iteration in double precision, between no-slip walls.
+/// The cost of an outer iteration in single precision, between no-slip walls.
 pub struct RoundCost {
-    /// The median time of an L-BFGS step, in seconds.
+    /// The median time of a step, in seconds.
     pub step: f64,
     /// The time of the set-up and the estimated bracket, in seconds.
     pub once: f64,
@@ -34,18 +34,16 @@ pub fn round_cost(harmonics: [usize; 2], pe: f64, tol: f64) -> Result<RoundCost,
         let start = CeilingRolls::new(request.problem, PE)?.start(&request, Team::ALONE, Pattern::Crossed(0))?;
         let flow = start.on(Grid { harmonics, ..Grid::forecast(&request, pe) });
 
-        let bytes = Advection::<f64>::new(&ModalSpace::new(flow.grid)?).bytes_in_transit();
+        let bytes = Advection::<f32>::new(&ModalSpace::new(flow.grid)?).bytes_in_transit();
         let began = Instant::now();
         let times = RefCell::new(Vec::new());
-        Optimiser::<f64>::new(&flow, PE, [false; 2], Scaling::Modes)?.ascend(1, [0.0; 2], &|_| {
+        Optimiser::<f32>::new(&flow, PE, [false; 2], Scaling::Modes)?.ascend(Stopping::after(1), &|_| {
             times.borrow_mut().push(Instant::now());
             Ok(())
         })?;
         Certificate::estimate::<f64>(&flow, PE)?;
         let mut steps: Vec<f64> = times.borrow().windows(2).map(|pair| (pair[1] - pair[0]).as_secs_f64()).collect();
         let once = began.elapsed().as_secs_f64() - steps.iter().sum::<f64>();
-        // Only the later steps use the full set of secant pairs.
-        steps.drain(..steps.len() / 2);
         steps.sort_by(f64::total_cmp);
         Ok(RoundCost { step: *steps.get(steps.len() / 2).ok_or(Fault::Lost("a step"))?, once, bytes })
     };

@@ -47,8 +47,13 @@ impl Plan {
 
     fn complete(&self, records: &dyn Records, best: usize) -> Result<Computed, Fault> {
         const MAX_RETRIES: usize = 2;
-        let goal =
-            Goal { request: &self.request, pe: self.pe, accuracy: self.last_accuracy(), tests_second_order: true };
+        let goal = Goal {
+            request: &self.request,
+            pe: self.pe,
+            accuracy: self.last_accuracy(),
+            tests_second_order: true,
+            foreseen: self.last_accuracy(),
+        };
         // An ascent that an earlier run gave up is tried again.
         if let Entry { status, ascent: Some(mut ascent) } = records.entry(best)
             && ascent.is_exhausted()
@@ -98,9 +103,6 @@ impl Plan {
 
     /// The whole work, on the current threads.
     pub fn run(&self, records: &dyn Records) -> Result<Computed, Fault> {
-        if self.breadth.patterns {
-            self.ceiling_rolls(false)?;
-        }
         // The first grids are small, so starts run concurrently, unless ranks have to take them in the same order.
         let best = self.screen(records, &|stage, starts| match stage {
             0 if self.breadth.patterns && self.team.size == 1 => {

@@ -18,6 +18,7 @@ use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::team::Team;
+use crate::theory::ceiling::scales::FlowScales;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -46,6 +47,12 @@ const RANDOM_IN_SUBCELL: usize = 6;
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
 const WAVE_PE_RATIO: f64 = 1.15;
 
+/// A free 3D cell has many maxima once the ceiling's finest roll has this many times the wavenumber of the widest, and the
+/// most from twice that on. The best of them are more often reached by continuation than from a start at their own Pe. So the
+/// random starts are then spread over the octave below this fraction of Pe.
+const MANY_MAXIMA: f64 = 4.0;
+const WEAKER_PE_RATIO: f64 = 0.8;
+
 /// Above this Pe the starts begin here and are continued in Pe.
 pub fn highest_start(request: &Request) -> f64 {
     let [in_space, in_time] = request.problem.laws().ascent.highest_starts;
@@ -55,6 +62,13 @@ pub fn highest_start(request: &Request) -> f64 {
     }
 }
 
+/// From 0 to 1: how far the flows have come into the range where they have many maxima, in very different cells.
+fn ruggedness(request: &Request, pe: f64) -> f64 {
+    let FlowScales { widest, finest, .. } = FlowScales::new(request.problem, pe.min(highest_start(request)));
+    let is_free = request.axis().facts().is_length && request.widths().contains(&Width::Optimal);
+    if is_free { (finest / widest / MANY_MAXIMA).log2().clamp(0.0, 1.0) } else { 0.0 }
+}
+
 /// How many starts a multistart tries and keeps.
 #[derive(Clone, Copy, Debug)]
 pub struct Breadth {
@@ -62,9 +76,11 @@ pub struct Breadth {
     pub patterns: bool,
     pub random: usize,
     pub seed: u64,
+    /// The most further random starts, where there are many maxima.
+    pub further: usize,
     /// One such start, instead of all of them.
     pub only: Option<TiledPattern>,
-    /// The budget of evaluations for each start in the first stage.
+    /// The budget of evaluations for each start in the first stage, on a grid of the usual size.
     pub most_evaluations: usize,
     /// The most flows in the second stage. Each later one takes half as many, down to two.
     pub kept: usize,
@@ -79,16 +95,23 @@ impl Breadth {
         patterns: true,
         random: 6,
         seed: 1,
+        further: 18,
         only: None,
-        most_evaluations: 600,
+        most_evaluations: 900,
         kept: 3,
         cost_penalty: 5e-4,
         broken: 0,
     };
     pub const SEARCH: Self =
-        Self { random: 24, most_evaluations: 1500, kept: 10, cost_penalty: 0.0, broken: 1, ..Self::SOLVE };
+        Self { random: 24, further: 0, most_evaluations: 9000, kept: 10, cost_penalty: 0.0, broken: 1, ..Self::SOLVE };
     /// A stored flow alone.
     pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
+
+    /// The further random starts that are made. They come last.
+    pub fn further_at(&self, request: &Request, pe: f64) -> usize {
+        let has_all = self.patterns && self.only.is_none();
+        if has_all { (self.further as f64 * ruggedness(request, pe)) as usize } else { 0 }
+    }
 }
 
 /// A stored flow to start from.
@@ -171,7 +194,7 @@ pub struct Plan {
     pub starts: Vec<Start>,
     /// After the last stage the best flow is finished.
     pub stages: Vec<Stage>,
-    ceiling_rolls: [OnceLock<Result<CeilingRolls, Fault>>; 2],
+    ceiling_rolls: OnceLock<Result<CeilingRolls, Fault>>,
 }
 
 /// The patterns in one cell, with this many random ones.
@@ -179,8 +202,12 @@ fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item =
     // With both widths free, this one is the first one turned.
     let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
     let named = Pattern::named(request.axis()).filter(move |pattern| !is_repeat(pattern));
-    let first = (seed.wrapping_sub(1) % (1 << 40)) * 100_000;
-    named.chain((1..=random as u64).map(move |index| Pattern::Random(first + index)))
+    named.chain(seeds(seed).take(random).map(Pattern::Random))
+}
+
+/// The seeds of the random starts, from that of the whole work.
+fn seeds(seed: u64) -> impl Iterator<Item = u64> {
+    (seed.wrapping_sub(1) % (1 << 40)) * 100_000 + 1..
 }
 
 /// Checkpoints identify the starts by index, so those in the whole cell must come first.
@@ -211,7 +238,7 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
                 && pe <= highest_start(request)
                 && ONSET_OF_WAVES.contains(&roll.nu_minus_one)
         };
-        for tiling in subcells.into_iter().filter(is_near_onset) {
+        for tiling in subcells.iter().copied().filter(is_near_onset) {
             starts.extend(Pattern::named(request.axis()).map(|pattern| Start {
                 name: TiledPattern { pattern, tiling }.name() + ".continued",
                 seed: Seed::Stronger(pattern),
@@ -220,6 +247,10 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
         }
         let row = |tiling: Tiling| Start { name: tiled_name("roll", tiling), seed: Seed::Roll, tiling };
         starts.extend(subcells::for_rolls(request, pe).into_iter().map(row));
+        let further = seeds(breadth.seed).skip(breadth.random).take(breadth.further_at(request, pe));
+        starts.extend(
+            further.map(|seed| of_pattern(TiledPattern { pattern: Pattern::Random(seed), tiling: subcells[0] })),
+        );
     }
     if breadth.broken > 0 {
         let least = request.axis().least_symmetry();
@@ -285,12 +316,18 @@ impl Plan {
         })
     }
 
-    /// The ceiling's rolls at the Pe of the first stage, or at that of the starts which are continued downward.
-    pub fn ceiling_rolls(&self, is_stronger: bool) -> Result<&CeilingRolls, Fault> {
-        let pe = if is_stronger { WAVE_PE_RATIO * self.pe } else { self.stages[0].pe };
-        let rolls =
-            self.ceiling_rolls[usize::from(is_stronger)].get_or_init(|| CeilingRolls::new(self.request.problem, pe));
-        rolls.as_ref().map_err(Fault::clone)
+    /// The ceiling's rolls at the Pe where a start of this kind begins.
+    pub fn ceiling_rolls(&self, seed: Seed) -> Result<CeilingRolls, Fault> {
+        let at = |ratio: f64| CeilingRolls::new(self.request.problem, ratio * self.stages[0].pe);
+        match seed {
+            Seed::Stronger(_) => at(WAVE_PE_RATIO),
+            Seed::Pattern(Pattern::Random(seed)) if ruggedness(&self.request, self.pe) > 0.0 => {
+                // Multiples of the golden ratio spread any number of starts evenly.
+                let share = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) as f64 / u64::MAX as f64;
+                at(WEAKER_PE_RATIO * 0.5_f64.powf(share))
+            }
+            _ => self.ceiling_rolls.get_or_init(|| at(1.0)).clone(),
+        }
     }
 
     /// The accuracy to which the best flow is taken. Time-periodic maxima differ by as little as a part in a million,

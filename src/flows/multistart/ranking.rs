@@ -18,7 +18,7 @@ const NEGLIGIBLE_COST: f64 = 50.0;
 /// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `cost_penalty`.
 const PENALTY_PER_DOUBLING: f64 = 1e-3;
 
-/// Only half as many flows are continued by more than this factor in Pe.
+/// Only half as many flows are continued by more than this factor in Pe, and only then does that penalty apply.
 const LONG_PE_RATIO: f64 = 2.0;
 
 impl Plan {
@@ -27,7 +27,8 @@ impl Plan {
         let Stage { pe, accuracy, .. } = self.stages[stage];
         // A flow must beat the roll by more than its own error.
         let bonus = if self.is_roll(start) { 0.5 * accuracy } else { 0.0 };
-        let cost_penalty = self.breadth.cost_penalty + PENALTY_PER_DOUBLING * (self.pe / pe).log2().min(3.0);
+        let doublings = if self.pe > LONG_PE_RATIO * pe { (self.pe / pe).log2().min(3.0) } else { 0.0 };
+        let cost_penalty = self.breadth.cost_penalty + PENALTY_PER_DOUBLING * doublings;
         let has_choice = self.request.widths().contains(&Width::Optimal);
         let cost = match (self.request.axis(), has_choice) {
             (ThirdAxis::Time, _) => 0.5 * result.sectors as f64,

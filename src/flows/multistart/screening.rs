@@ -2,21 +2,19 @@
 
 use crate::flows::ascent::control::iteration::{Ascent, Goal, Halt};
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor, Snapshot};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::starts::pattern::Pattern;
 use crate::flows::multistart::plan::{Plan, ROLL, Seed};
 use crate::flows::multistart::records::{Entry, Position, Records, StageResult, StartHistory};
 use crate::problem::parameters::Width;
+use crate::problem::request::Request;
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
 use std::sync::Arc;
 
-/// A random start is given up once its rough grid has this many harmonics times degrees. Cells several times as large as
-/// the usual ones gain a few hundredths of a percent, in many times the time.
-const LARGEST_RANDOM: usize = 220_000;
-
-/// In a free cell, a start with more unknowns than this has proportionally fewer evaluations in the first stage. If it
-/// trails by then, it is dropped.
-const UNKNOWNS_OF_FULL_BUDGET: f64 = 8e4;
+/// In a free cell, a start with more unknowns than the forecast has proportionally fewer evaluations in the first stage, since
+/// large cells gain a few hundredths of a percent in many times the time. A named start may be this many times as large.
+const NAMED_SIZE_RATIO: f64 = 4.0;
 
 /// Runs [`Plan::work`] for each of these starts in a stage, on whatever threads or ranks the caller has.
 pub type Dispatch<'a> = &'a dyn Fn(usize, &[usize]) -> Result<(), Fault>;
@@ -83,24 +81,24 @@ impl Plan {
         }
         // A roll is a stationary point, which only the second-order test can leave.
         let tests_second_order = own.tests_second_order || matches!(seed, Seed::Stored(Some(_)));
-        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order };
-        let most_evaluations =
-            if stage == 0 && matches!(seed, Seed::Pattern(_)) { self.breadth.most_evaluations } else { usize::MAX };
-        let has_free_cell = stage == 0
-            && self.breadth.only.is_none()
-            && self.request.axis().facts().is_length
-            && self.request.widths().contains(&Width::Optimal);
-        let may_grow = has_free_cell && matches!(seed, Seed::Pattern(Pattern::Random(_)));
-        let is_too_large =
-            |ascent: &Ascent| may_grow && ascent.flow.grid.sizes().iter().product::<usize>() > LARGEST_RANDOM;
+        let foreseen = if stage == 0 && self.breadth.patterns { own.accuracy } else { self.last_accuracy() };
+        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order, foreseen };
+        let has_budget = stage == 0 && self.breadth.only.is_none() && matches!(seed, Seed::Pattern(_));
+        let most_evaluations = if has_budget { self.breadth.most_evaluations } else { usize::MAX };
+        let has_free_cell =
+            has_budget && self.request.axis().facts().is_length && self.request.widths().contains(&Width::Optimal);
+        let unknowns_of_full_budget = has_free_cell.then(|| {
+            let usual = Grid::forecast(&Request { tol: 100.0 * own.accuracy, ..self.request.unfixed() }, own.pe);
+            usual.unknowns_in_shells()
+                * if matches!(seed, Seed::Pattern(Pattern::Random(_))) { 1.0 } else { NAMED_SIZE_RATIO }
+        });
         let is_spent = |ascent: &Ascent| {
-            let weight =
-                if has_free_cell { ascent.flow.grid.unknowns_in_shells() / UNKNOWNS_OF_FULL_BUDGET } else { 1.0 };
-            weight.max(1.0) * ascent.state.evaluations as f64 >= most_evaluations as f64 || is_too_large(ascent)
+            let weight = unknowns_of_full_budget.map_or(1.0, |full| ascent.flow.grid.unknowns_in_shells() / full);
+            weight.max(1.0) * ascent.state.evaluations as f64 >= most_evaluations as f64
         };
         let mut entry = self.ascend(records, [stage, start], goal, &is_spent)?;
         if let Some(ascent) = &mut entry.ascent {
-            if is_too_large(ascent) {
+            if ascent.state.pe != own.pe {
                 return Err(Fault::Reported("abandoned, since its cell grew too large for its gain in Nu".into()));
             }
             if own.breaks && matches!(seed, Seed::Freed(_)) {

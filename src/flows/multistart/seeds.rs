@@ -63,7 +63,7 @@ impl Plan {
         let cell = &tiling.cell(&self.request);
         let mut ascent = match (self.starts[start].seed, &self.origin) {
             (seed @ (Seed::Pattern(pattern) | Seed::Stronger(pattern)), _) => {
-                let rolls = self.ceiling_rolls(matches!(seed, Seed::Stronger(_)))?;
+                let rolls = self.ceiling_rolls(seed)?;
                 Ascent::new(rolls.start(cell, self.team, pattern)?, rolls.pe)
             }
             (Seed::Roll, _) => {

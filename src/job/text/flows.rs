@@ -122,6 +122,7 @@ pub fn of_solve(Solved { solution: Solution(solution), roll: compared }: &Solved
         let (roll_nu, roll_gamma) = roll_numbers(compared);
         values.extend(named(&json!({ "roll_nu": roll_nu, "roll_gamma": roll_gamma })));
         text += &beside_roll(&flow, roll);
+        text += "a search examines more flows, and may find one that carries more\n";
     }
     let described = advise((values, text), "advice", solution.planar().and_then(advice::better_flow), spelling);
     advise(described, "advice_3d", advice::third_dimension(&flow.request, flow.summary.pe), spelling)

@@ -16,6 +16,7 @@ pub mod forms;
 pub mod path;
 pub mod profile;
 pub mod rolls;
+pub mod scales;
 pub mod scan;
 pub mod spectrum;
 #[cfg(test)]

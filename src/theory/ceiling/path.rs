@@ -47,6 +47,7 @@ const WIDEST_GAP: f64 = 3e-8;
 const OTHER_GAPS: [f64; 2] = [1e-6, 1e-3];
 
 /// The best rolls at the last strength that was asked for, from which the next is reached.
+#[derive(Clone)]
 pub struct CeilingPath {
     rolls: Rolls,
     transport: Transport,
@@ -171,6 +172,11 @@ impl CeilingPath {
         }
     }
 
+    /// The coarse rolls, and what they carry.
+    pub fn rolls(&self) -> (&Rolls, &Transport) {
+        (&self.rolls, &self.transport)
+    }
+
     /// The best profile, and an Nu − 1 below which none bounds the flows.
     fn best_profile(&mut self, strength: Strength) -> Result<Option<(Profile, f64)>, Breakdown> {
         const MAX_TRIES: usize = 8;
@@ -267,7 +273,7 @@ impl CeilingPath {
 }
 
 /// The bound of the maximum principle on Nu − 1. It is infinite where the layer has none.
-fn a_priori(problem: Problem, strength: Strength) -> f64 {
+pub fn a_priori(problem: Problem, strength: Strength) -> f64 {
     scaling::bound(problem, strength).map_or(f64::INFINITY, |bound| bound.nu_minus_one)
 }
 

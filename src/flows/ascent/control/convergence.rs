@@ -15,11 +15,12 @@
 //! nor a coarser grid shows it. The flow is then a saddle on a finer grid, where the second-order test seeks it. The gain
 //! on that grid measures the truncation error directly.
 
-use crate::flows::ascent::control::decision::UNDER_RESOLVED;
+use crate::flows::ascent::control::decision::{REFINEMENT_THRESHOLD, UNDER_RESOLVED};
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
-use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
+use crate::flows::ascent::control::resolution::MAX_GROWTH;
 use crate::flows::ascent::control::second_order::Verdict;
-use crate::flows::ascent::control::state::AscentState;
+use crate::flows::ascent::control::state::{AscentState, STAGNATION_TOL};
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::functional::certificate::{Certificate, TruncationErrors};
@@ -38,9 +39,8 @@ const MIN_HARMONICS: [usize; 2] = [4, 2];
 /// The fraction of the accuracy that the truncation error may take. The rest allows for the exact bracket's estimate.
 pub const MAX_ERROR: f64 = 0.9;
 
-/// The most steps on another grid, and the gain in a window, relative to the accuracy, at which they end.
+/// The most steps on another grid. The search for finer rolls has half as many iterations of conjugate gradients.
 const MAX_STEPS: usize = 200;
-const STAGNATION_TOL: f64 = 0.03;
 
 /// Where the estimate falls steeply between the two grids, the missed part is taken to fall at most this many times
 /// more slowly.
@@ -57,9 +57,6 @@ const REFINEMENT_IN_TIME: [f64; 2] = [2.0, 3.0];
 /// Those factors are reduced to keep that grid near this many unknowns, and the search is omitted below the last factor.
 const MAX_UNKNOWNS: f64 = 1e6;
 const MIN_REFINEMENT: f64 = 1.2;
-
-/// The iterations of conjugate gradients in that search.
-const SEARCH_ITERATIONS: usize = 100;
 
 /// Up to this many unknowns in each sector, a 3D flow has too few harmonics for the coarser grid to judge it. The finer
 /// grid then costs next to nothing.
@@ -84,7 +81,7 @@ fn converge<T: Real>(
     state: &mut AscentState,
     monitor: &dyn AscentMonitor,
 ) -> Result<(Flow, f64, TruncationErrors), Fault> {
-    optimiser.ascend(MAX_STEPS, [STAGNATION_TOL * state.level, f64::INFINITY], monitor)?;
+    optimiser.ascend(Stopping { gain: STAGNATION_TOL * state.level, ..Stopping::after(MAX_STEPS) }, monitor)?;
     state.evaluations += optimiser.evaluations;
     let flow = optimiser.flow();
     drop(optimiser);
@@ -94,27 +91,42 @@ fn converge<T: Real>(
     Ok((flow, lower, grid.team.leader_value(lower_truncation_errors)))
 }
 
-/// The part m of the truncation error of a stationary flow that its estimate misses, relative to Nu − 1. None if
-/// the coarser grid loses one of the flow's main rolls, and so says nothing about the tail of its spectrum.
-pub fn missed_error<T: Real>(
+/// What a coarser grid shows of a flow's truncation error. Both numbers are relative to Nu − 1.
+#[derive(Clone, Copy, Default)]
+pub struct CoarserFlow {
+    /// N − N′, and m.
+    gain: f64,
+    pub missed: f64,
+}
+
+impl CoarserFlow {
+    /// The grid with the harmonics at which the flow's `error` would do, if it goes on falling as the same power of them.
+    pub fn extrapolated(&self, own: &Grid, error: f64, accuracy: f64) -> Grid {
+        let power = (1.0 + self.gain.max(0.0) / error).ln() / -COARSENING.ln();
+        own.scaled([(error / (REFINEMENT_THRESHOLD * accuracy)).powf(1.0 / power).min(MAX_GROWTH); 2])
+    }
+}
+
+/// Optimises a stationary flow again on a coarser grid. None if
+/// that grid loses one of the flow's main rolls, and so says nothing about the tail of its spectrum.
+pub fn try_coarser_grid<T: Real>(
     flow: &Flow,
     state: &mut AscentState,
-    scaling: Scaling,
     monitor: &dyn AscentMonitor,
-) -> Result<Option<f64>, Fault> {
+) -> Result<Option<CoarserFlow>, Fault> {
     let (estimate, pe) = (state.truncation_error(), state.pe);
     if estimate < NEGLIGIBLE_ERROR * state.level {
-        return Ok(Some(0.0));
+        return Ok(Some(CoarserFlow::default()));
     }
     // Polynomials crowd toward the walls, so the degree goes as the root of the harmonics.
     let degree = (flow.grid.degree as f64 * COARSENING.sqrt()) as usize | 1;
     let grid = Grid { degree, ..flow.grid.scaled([COARSENING; 2]) };
     let report = |_| monitor.stepped(pe, grid.points(), Activity::GridConvergence);
-    let optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], scaling)?;
+    let optimiser = Optimiser::<T>::new(&flow.on(grid), pe, [false; 2], Scaling::of(&grid, false))?;
     let (_, lower, on_coarser) = converge(optimiser, state, &report)?;
     let gain = 1.0 - lower / state.lower_bound();
     let [gain, missed] = grid.team.leader_value([gain, missed_part(gain, [on_coarser.iter().sum(), estimate])]);
-    Ok((gain <= UNDER_RESOLVED).then_some(missed))
+    Ok((gain <= UNDER_RESOLVED).then_some(CoarserFlow { gain, missed }))
 }
 
 /// From the gain between the two grids, and the estimates on the coarser and the finer one.
@@ -170,7 +182,7 @@ pub fn try_finer_grid<T: Real>(
     let pe = state.pe;
     let report = |_| monitor.stepped(pe, flow.grid.points(), Activity::GridConvergence);
     let mut optimiser = Optimiser::<T>::new(flow, pe, [false; 2], Scaling::Modes)?;
-    let verdict = optimiser.seek_ascent(state.level, false, SEARCH_ITERATIONS, &report)?;
+    let verdict = optimiser.seek_ascent(state.level, 0, MAX_STEPS / 2, &report)?;
     state.hessian_products += optimiser.products;
     let has_direction = matches!(verdict, Verdict::Saddle | Verdict::NotStationary);
     if !has_direction && !must_be_measured {

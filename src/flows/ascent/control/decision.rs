@@ -1,6 +1,7 @@
 //! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
 
-use crate::flows::ascent::control::state::{AscentState, COARSE_ACCURACY, Phase, Precision};
+use crate::flows::ascent::control::resolution::MAX_GROWTH;
+use crate::flows::ascent::control::state::{AscentState, GRADIENT_TOL, Phase, Precision, TIGHTENING};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED, TruncationErrors};
 use crate::problem::request::Request;
@@ -12,16 +13,6 @@ pub const REFINEMENT_THRESHOLD: f64 = 0.7;
 /// iteration that has lowered the true bound is rejected.
 pub const UNDER_RESOLVED: f64 = 1e-2;
 
-/// After a change of Pe there is no earlier bound. The true one must then reach this fraction of the optimiser's own.
-const MIN_CONFIRMED: f64 = 0.9;
-
-/// A grid that cannot grow is abandoned once its truncation error is this many times the accuracy.
-const ABANDON_ERROR_RATIO: f64 = 10.0;
-
-/// The upper bound of a time-periodic flow measures the truncation error only once the squared gradient norm is below
-/// this many times the accuracy. Until then the algebraic error of ξ dominates it.
-const MAX_ALGEBRAIC_ERROR: f64 = 10.0;
-
 /// How the steps of an outer iteration have ended.
 #[derive(Clone, Copy)]
 pub struct Steps {
@@ -31,12 +22,6 @@ pub struct Steps {
     pub held_widths: bool,
     /// Whether this is the accuracy and the grid of the answer.
     pub is_last: bool,
-    /// Whether rounding errors in the stiffest directions may have widened the bracket beyond the accuracy.
-    pub is_noisy: bool,
-    /// Whether they were steps of the heavy-ball method.
-    pub had_momentum: bool,
-    /// The lower bound on the optimiser's own grid.
-    pub value: f64,
     /// As the optimiser sees it, with products that may be inexact far from the walls.
     pub squared_gradient: f64,
 }
@@ -78,21 +63,26 @@ enum Resolution {
 
 fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request: &Request) -> Adaptation {
     let (Steps { grid, .. }, Certificate { squared_gradient, .. }, level) = (*steps, *certificate, state.level);
-    let trusts_upper_bound =
-        !grid.facts().has_rate || (steps.is_last && squared_gradient < MAX_ALGEBRAIC_ERROR * level);
+    // Until its gradient is small, the algebraic error of ξ dominates the upper bound of a time-periodic flow.
+    let trusts_upper_bound = !grid.facts().has_rate || (steps.is_last && squared_gradient < TIGHTENING * level);
     let errors = if trusts_upper_bound { certificate.truncation_errors } else { certificate.lower_truncation_errors };
     let error: f64 = errors.iter().sum();
     let is_coarse = error > REFINEMENT_THRESHOLD * level;
-    let may_shrink = level >= COARSE_ACCURACY && steps.is_converged && !steps.held_widths;
+    // The first steps of a start make errors that soon decay, and a rough grid gives back what it took for those.
+    let may_shrink = state.is_rough() && error < UNDER_RESOLVED;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
+    // The optimiser would exploit shells that are much thinner than a start's.
+    let thinnest = Shells::for_start(1.0 + certificate.lower.max(0.0)).extent.min(grid.shells.extent);
+    next.shells.extent = next.shells.extent.max(thinnest);
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
-    let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + 0.1 * level && !steps.is_noisy;
+    let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + GRADIENT_TOL * level && error < UNDER_RESOLVED;
     let extends_reach = is_inexact && grid.reach < Grid::EXACT;
     if extends_reach {
-        next.reach = (1.5 * grid.reach).min(Grid::EXACT);
+        next.reach = (MAX_GROWTH * grid.reach).min(Grid::EXACT);
     }
     let min_lower = match state.lower {
-        None if state.truncation_error() <= UNDER_RESOLVED => MIN_CONFIRMED * steps.value,
+        // After a change of Pe there is no earlier bound, and a flow that was resolved must stay so.
+        None if state.truncation_error() <= UNDER_RESOLVED => f64::INFINITY,
         _ => state.lower_bound(),
     };
     // Exploiting one axis pollutes the estimates of the others, so only the dominant axes are refined then.
@@ -123,41 +113,32 @@ fn advance(
     certificate: &Certificate,
     adaptation: &Adaptation,
 ) -> (AscentState, bool) {
-    let (AscentState { level, iterations, phase, .. }, Certificate { lower, upper, .. }) = (before, *certificate);
+    let (AscentState { level, iterations, phase, .. }, Certificate { lower, .. }) = (before, *certificate);
     let mut state = before.with_truncation_errors(adaptation.errors);
-    // A narrow bracket takes a time-periodic flow more harmonics and more steps, and only the answer needs one. Nor can
-    // single precision close the bracket of a strong flow.
-    let has_rate = steps.grid.facts().has_rate;
-    let needs_bracket = steps.is_last || !(has_rate || steps.is_noisy);
-    // A flow that gains this much in spite of a proximal term has further to go.
-    let is_converged =
-        steps.is_converged && !(phase == Phase::Proximal && lower > (1.0 + level) * before.lower_bound());
-    state.phase = match phase {
-        Phase::SolvingTemperature if adaptation.is_unchanged && !is_converged => phase,
-        Phase::Polishing if adaptation.is_unchanged => phase,
-        _ => Phase::Ascending,
-    };
-    state.nu_minus_one = if needs_bracket && certificate.width() < level { 0.5 * (lower + upper) } else { lower };
+    let (has_rate, is_converged) = (steps.grid.facts().has_rate, steps.is_converged);
+    let stays_frozen = phase == Phase::SolvingTemperature && adaptation.is_unchanged && !is_converged;
+    state.phase = if stays_frozen { phase } else { Phase::Ascending };
+    // A narrow bracket takes more steps, and a time-periodic flow more harmonics. Only the answer needs one.
+    let is_narrow = certificate.squared_gradient < 3.0 * GRADIENT_TOL * level && certificate.width() < level;
+    // Flows on different grids are ranked by this, and the estimate of what a finer one would add errs on the high side.
+    let is_resolved = adaptation.resolution == Resolution::Sufficient;
+    state.nu_minus_one = lower * (1.0 + if is_resolved { 0.5 * state.truncation_error() } else { 0.0 });
     state.lower = Some(lower);
 
     let has_settled = is_converged && !adaptation.extends_reach;
-    let is_abandoned = iterations > 2 && state.truncation_error() > ABANDON_ERROR_RATIO * level;
-    let is_narrow = !needs_bracket || (certificate.squared_gradient < 0.3 * level && certificate.width() < level);
-    let has_stalled =
-        iterations > 4 && !is_converged && !steps.had_momentum && lower - before.lower_bound() < 0.3 * level * lower;
+    // A grid that cannot grow is abandoned if it misses even the level before.
+    let is_abandoned = iterations > 2 && state.truncation_error() > TIGHTENING * level;
     match adaptation.resolution {
         Resolution::Exhausted if has_settled || is_abandoned => match steps.is_last {
             true => return (state, true),
             false => state.phase = Phase::Stationary,
         },
-        Resolution::Sufficient if has_settled => match is_narrow {
+        Resolution::Sufficient if has_settled => match is_narrow || !steps.is_last {
             true if steps.held_widths => {}
             true => state.phase = Phase::Stationary,
             false if has_rate && phase != Phase::SolvingTemperature => state.phase = Phase::SolvingTemperature,
-            false if steps.had_momentum => state.phase = Phase::Polishing,
-            false => state.least_precision = Precision::Double,
+            false => state.precision = Precision::Double,
         },
-        _ if has_stalled => state.least_precision = Precision::Double,
         _ => {}
     }
     (state, false)
@@ -196,16 +177,7 @@ mod tests {
         let mut request = Request::of(Problem::NO_SLIP, geometry);
         let grid = Grid { harmonics: [20, 20], degree: 33, ..Grid::empty(&request, Team::ALONE) };
         let mut state = AscentState { pe: 1e3, level: 1e-6, iterations: 1, lower: Some(7.0), ..AscentState::default() };
-        let mut steps = Steps {
-            grid,
-            is_converged: true,
-            held_widths: false,
-            is_last: true,
-            is_noisy: false,
-            had_momentum: false,
-            value: 8.0,
-            squared_gradient: 0.0,
-        };
+        let mut steps = Steps { grid, is_converged: true, held_widths: false, is_last: true, squared_gradient: 0.0 };
         let mut certificate = Certificate { lower: 8.0, upper: 8.000001, ..Certificate::default() };
         change(&mut state, &mut steps, &mut certificate, &mut request);
         let (action, state) = decide(state, steps, &certificate, &request);
@@ -232,7 +204,7 @@ mod tests {
     fn a_wide_bracket_freezes_a_periodic_flow_once_and_then_doubles_the_precision() {
         let wide = |geometry, phase| {
             let (.., state) = after(geometry, |state, _, found, _| (state.phase, found.upper) = (phase, 8.1));
-            (state.phase, state.least_precision)
+            (state.phase, state.precision)
         };
         assert_eq!(wide(Geometry::Periodic2d, Phase::Ascending), (Phase::SolvingTemperature, Precision::Single));
         assert_eq!(wide(Geometry::Periodic2d, Phase::SolvingTemperature), (Phase::Ascending, Precision::Double));
@@ -249,37 +221,14 @@ mod tests {
 
     #[test]
     fn so_is_the_first_at_a_new_pe_unless_it_began_from_a_start() {
-        let is_rejected = |error_before: f64, lower: f64| {
+        let is_rejected = |error_before: f64| {
             let (_, action, _) = after(Geometry::Steady3d, |state, _, found, _| {
                 (state.lower, state.truncation_error_x) = (None, error_before);
-                (found.lower, found.truncation_errors) = (lower, [0.1, 0.01, 0.01, 0.0, 0.0]);
+                (found.lower, found.truncation_errors) = (6.0, [0.1, 0.01, 0.01, 0.0, 0.0]);
             });
             matches!(action, Action::Reject(_))
         };
-        assert!(is_rejected(1e-3, 6.0) && !is_rejected(1e-3, 7.5) && !is_rejected(1.0, 6.0));
-    }
-
-    #[test]
-    fn a_wide_bracket_after_momentum_is_polished_until_it_is_narrow() {
-        let next = |phase: Phase, upper: f64| {
-            let (.., state) = after(Geometry::Steady3d, |state, steps, found, _| {
-                (state.phase, steps.had_momentum, found.upper) = (phase, phase == Phase::Ascending, upper);
-            });
-            state.phase
-        };
-        assert_eq!([next(Phase::Ascending, 8.1), next(Phase::Polishing, 8.1)], [Phase::Polishing; 2]);
-        assert_eq!([next(Phase::Ascending, 8.000001), next(Phase::Polishing, 8.000001)], [Phase::Stationary; 2]);
-    }
-
-    #[test]
-    fn a_proximal_iteration_ends_the_ascent_unless_it_gains_more_than_the_accuracy() {
-        let next = |before: f64| {
-            let (.., state) = after(Geometry::Steady3d, |state, steps, _, _| {
-                (state.phase, state.lower, steps.had_momentum) = (Phase::Proximal, Some(before), true);
-            });
-            state.phase
-        };
-        assert_eq!([next(7.999999), next(7.9999)], [Phase::Stationary, Phase::Ascending]);
+        assert!(is_rejected(1e-3) && !is_rejected(1.0));
     }
 
     #[test]

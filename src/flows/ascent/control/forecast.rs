@@ -1,8 +1,8 @@
-//! Forecasts of a solve's final grid, its memory and its time, for refusals, dry runs and the order of a sweep. They are fits
-//! to the benchmarks. The best cell may be between a third and twice the forecast size.
+//! Forecasts of a solve's final grid, its memory and its time, for refusals, dry runs and the order of a sweep. The grid
+//! follows from the scales of the ceiling. The best cell may be between a third and twice the forecast size.
 
-use crate::flows::ascent::control::strategy::may_rotate;
-use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 use crate::problem::request::{MAX_POINTS, Request};
@@ -10,9 +10,11 @@ use crate::report::facts::{Points, Purpose, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::memory;
 use crate::runtime::team::Team;
+use crate::theory::ceiling::scales::FlowScales;
+use std::f64::consts::PI;
 
 const BYTES_AT_REST: f64 = 6e7;
-/// In an ascent in double precision: for each unknown of the grid, since copies of the flow are stored in full, and for
+/// In the second-order test: for each unknown of the grid, since copies of the flow are stored in full, and for
 /// each that the shells keep.
 const BYTES_OF_FLOWS: f64 = 22.0;
 const BYTES_TO_ASCEND: f64 = 130.0;
@@ -30,8 +32,15 @@ const BYTES_PER_SQUARED_DEGREE: f64 = 1000.0;
 const BYTES_IN_TRANSIT: f64 = 1600.0;
 const BYTES_PER_POINT_OF_A_PLANE: f64 = 150.0;
 
-/// The temporal harmonics of a flow of moderate Pe, at an accuracy of 1e-6.
-const TEMPORAL_HARMONICS: f64 = 10.0;
+/// The largest wavenumber that is needed, over the decay wavenumber and the logarithm of the accuracy. The degree is the
+/// second number times its root.
+const WAVENUMBER_FACTOR: f64 = 0.6;
+const DEGREE_FACTOR: f64 = 4.0;
+
+/// The short side of a cell fits the second roll, narrowed by this power of the range of the finer ones. The long side is
+/// up to the second number times as long.
+const CELL_POWER: f64 = 0.1;
+const ASPECT: f64 = 3.0;
 
 /// A rank spends more time on messages than on its work once it has fewer unknowns than this.
 const MIN_UNKNOWNS_OF_A_RANK: f64 = 2e4;
@@ -39,15 +48,10 @@ const MIN_UNKNOWNS_OF_A_RANK: f64 = 2e4;
 /// From this many unknowns on, the freed memory of an outer iteration would add noticeably to the peak of the next.
 const RELEASE_UNKNOWNS: f64 = 2e5;
 
-/// The extent of the shells and the reach of the exact products in a typical answer, times its Nu, and its radius.
-const EXTENT: f64 = 2.0;
-const EXACT_PRODUCT_DEPTH: f64 = 1.8;
-const RADIUS: f64 = 1.25;
-
 /// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
-/// flat ridges multiply the second by Nu, as measured up to Pe = 1e6.
+/// flat ridges multiply the second by the root of Nu, as measured up to Pe = 1e6.
 const MIN_SECONDS: f64 = 0.5;
-const SECONDS_PER_UNKNOWN: f64 = 7.5e-7;
+const SECONDS_PER_UNKNOWN: f64 = 3.5e-6;
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
 
@@ -79,7 +83,7 @@ impl Grid {
             ThirdAxis::Time => 6.0,
         };
         let in_transit = BYTES_IN_TRANSIT * in_x * in_y * slots;
-        let matrices = if may_rotate(self) { 2.0 } else { 1.0 };
+        let matrices = if Scaling::of(self, false) == Scaling::PrincipalAxes { 2.0 } else { 1.0 };
         BYTES_AT_REST
             + share * (per_unknown * self.unknowns() + in_transit)
             + matrices * BYTES_PER_SQUARED_DEGREE * degree * degree
@@ -133,36 +137,32 @@ impl Grid {
 
     /// About the last grid of a solve at `pe`.
     pub fn forecast(request: &Request, pe: f64) -> Self {
-        let [nu, gamma, per_layer] = (request.problem.laws().ascent.typical)(pe);
-        let accuracy = request.widest_bracket().ln() / 1e-6_f64.ln();
-        // The cells of strong flows are about three times as long as they are wide.
-        let aspect = (0.6 * (60.0 / nu).sqrt()).clamp(0.35, 0.6);
-        let [in_x, in_y] = [(0, 1.0), (1, aspect)].map(|(axis, share)| {
-            let width = request.widths()[axis].fixed().unwrap_or(share * gamma.min(1.2));
-            accuracy * width * (per_layer * nu + 4.0)
-        });
-        let (onset, factor) = request.problem.laws().ascent.fast_waves;
-        let temporal_harmonics = TEMPORAL_HARMONICS * accuracy * if nu < onset { 1.0 } else { factor * nu / onset };
+        let scales @ FlowScales { widest, second, finest, sharpness, .. } = FlowScales::new(request.problem, pe);
+        let modes = -WAVENUMBER_FACTOR * request.widest_bracket().ln();
+        let largest = modes * scales.decay_wavenumber();
+        let generations = finest / second;
+        let across = second * generations.powf(CELL_POWER);
+        let [in_x, in_y] = [(0, widest.max(across / ASPECT)), (1, across)]
+            .map(|(axis, k)| largest / request.widths()[axis].fixed().map_or(k, |width| PI / width));
         let in_y = match request.axis() {
             ThirdAxis::Y => in_y,
-            ThirdAxis::Time => temporal_harmonics,
+            // A wave is carried by the wider rolls, which slow down toward a wall if the norm counts their shear.
+            ThirdAxis::Time => modes * generations.powf(1.0 / f64::from(request.problem.order())),
         };
-        let nearness = (nu / 15.0).max(1.0).powf(request.problem.laws().ascent.nearing);
-        let sizes = [in_x, in_y, 13.0 * nearness * (accuracy * nu).sqrt()].map(|size| size.min(MAX_POINTS as f64));
+        let sizes = [in_x, in_y, DEGREE_FACTOR * largest.sqrt()].map(|size| size.min(MAX_POINTS as f64));
         let symmetry = request.class_of(request.axis().classes()[0].1);
-        let shells = Shells { radius: RADIUS, extent: (EXTENT / nu).min(Shells::FULL.extent) };
-        let reach = (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT);
-        Self { symmetry, shells, reach, ..Self::empty(request, Team::ALONE) }.resized(sizes, request).fixed(request)
+        let start = Self { symmetry, ..Self::empty(request, Team::ALONE) }.with_layers(sharpness);
+        start.widened().resized(sizes, request).fixed(request)
     }
 
     /// About the time on one core of a solve from rest at `pe` that ends on this grid.
     pub fn core_seconds(&self, request: &Request, pe: f64) -> f64 {
-        let [nu, ..] = (self.problem.laws().ascent.typical)(pe);
+        let nu = FlowScales::new(self.problem, pe).sharpness;
         let factor = if self.facts().has_rate { COST_OF_TIME_AXIS } else { 1.0 };
         // The widest roll of a weak flow is about as wide as the layer is deep.
         let widths = request.spatial_widths();
         let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
         let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
-        MIN_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu + of_rolls) * self.unknowns_in_shells()
+        MIN_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu.sqrt() + of_rolls) * self.unknowns_in_shells()
     }
 }

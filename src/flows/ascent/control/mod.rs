@@ -1,5 +1,7 @@
-//! The steps on one grid, and the choice of the next grid, phase, optimiser and precision.
+//! The steps on one grid, and the choice of the next grid, phase and precision.
 
+pub mod acceptance;
+pub mod continuation;
 pub mod convergence;
 pub mod decision;
 pub mod forecast;
@@ -9,4 +11,3 @@ pub mod optimiser;
 pub mod resolution;
 pub mod second_order;
 pub mod state;
-pub mod strategy;

@@ -1,6 +1,7 @@
-//! The inner iterations on one grid: preconditioned L-BFGS, or the heavy-ball method for a strong flow.
+//! The inner iterations on one grid: preconditioned nonlinear conjugate gradients.
 
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor, Snapshot};
+use crate::flows::ascent::control::state::GRADIENT_TOL;
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::lower_bound::LowerBound;
@@ -8,17 +9,69 @@ use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::flows::ascent::preconditioner::mean_flux::{FluxTables, MeanFlux};
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
-use crate::runtime::lanes::{Lanes, Real, numbers};
-use crate::solver::lbfgs::{Lbfgs, Objective};
-use crate::solver::momentum::{Momentum, SPAN};
+use crate::runtime::instructions::with_instructions;
+use crate::runtime::lanes::{Lanes, Real, numbers, zeros};
+use crate::runtime::vectors::{PIECE, Vectors, combine};
+use crate::solver::nonlinear_cg::{NonlinearCg, Objective};
 use crate::solver::resumable::Resumable;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// The steps between updates of the preconditioner, over which stagnation is judged.
 pub const WINDOW: usize = 25;
 
 /// The steps end once ln k has changed by this much: on a fixed grid a wider cell exploits under-resolution.
-const MAX_STRETCH: f64 = 0.1;
+const MAX_STRETCH: f64 = 0.2;
+
+/// When the steps end. The tolerances are relative to Nu − 1.
+#[derive(Clone, Copy)]
+pub struct Stopping {
+    /// The fewest steps, and the most.
+    pub least: usize,
+    pub most: usize,
+    /// They have converged once a window gains less than the first, and the squared gradient norm is below the second.
+    pub gain: f64,
+    pub squared_gradient: f64,
+}
+
+impl Stopping {
+    pub fn after(most: usize) -> Self {
+        Self { least: 0, most, gain: 0.0, squared_gradient: f64::INFINITY }
+    }
+}
+
+/// The term `weight` |x − `centre`|²/2.
+pub struct Proximal<T: Real> {
+    pub weight: f64,
+    pub centre: Vec<Lanes<T>>,
+}
+
+impl<T: Real> Proximal<T> {
+    fn value(&self, vectors: &Vectors, point: &[Lanes<T>]) -> f64 {
+        let [square] = vectors.sum_over(point.len(), |piece| {
+            with_instructions!(|simd| {
+                let mut sum = Lanes::zero().on(simd);
+                for at in piece {
+                    let distance = point[at].on(simd) - self.centre[at];
+                    sum += distance * distance;
+                }
+                [sum.sum()]
+            })
+        });
+        0.5 * self.weight * square
+    }
+
+    fn add_gradient(&self, sign: f64, point: &[Lanes<T>], gradient: &mut [Lanes<T>]) {
+        let points = point.par_chunks(PIECE).zip(self.centre.par_chunks(PIECE));
+        gradient.par_chunks_mut(PIECE).zip(points).for_each(|(gradient, (point, centre))| {
+            with_instructions!(|simd| {
+                for (slope, (x, &centre)) in gradient.iter_mut().zip(point.iter().zip(centre)) {
+                    *slope = slope.on(simd).plus(T::of(sign * self.weight), x.on(simd) - centre).stored();
+                }
+            });
+        });
+    }
+}
 
 pub struct Optimiser<T: Real> {
     pub function: LowerBound<T>,
@@ -32,8 +85,7 @@ pub struct Optimiser<T: Real> {
     pub border: Vec<(usize, Vec<Lanes<T>>)>,
     /// The unit translation modes in x and in time, in the class that has no symmetry to fix them.
     pub translations: Vec<Vec<Lanes<T>>>,
-    /// σ of the second-order test.
-    pub shift: f64,
+    pub proximal: Option<Proximal<T>>,
     /// Evaluations of the gradient, and products with the Hessian.
     pub evaluations: usize,
     pub products: usize,
@@ -46,7 +98,9 @@ impl<T: Real> Objective<T> for Optimiser<T> {
         self.evaluations += 1;
         let value = self.function.value(point, None);
         self.function.gradient(gradient);
-        value
+        let Some(proximal) = &self.proximal else { return value };
+        proximal.add_gradient(-1.0, point, gradient);
+        value - proximal.value(&self.function.vectors, point)
     }
 
     fn precondition(&mut self, vector: &mut [Lanes<T>]) {
@@ -71,7 +125,7 @@ impl<T: Real> Optimiser<T> {
             point,
             border: Vec::new(),
             translations: Vec::new(),
-            shift: 0.0,
+            proximal: None,
             evaluations: 0,
             products: 0,
             squared_gradient: 0.0,
@@ -84,7 +138,7 @@ impl<T: Real> Optimiser<T> {
         let (pe, points) = (self.function.pe, self.function.space.grid.points());
         let free = std::mem::take(&mut self.function.width_scales);
         self.update_preconditioner();
-        self.ascend(WINDOW, [0.0; 2], &|activity| monitor.stepped(pe, points, activity))?;
+        self.ascend(Stopping::after(WINDOW), &|activity| monitor.stepped(pe, points, activity))?;
         self.function.width_scales = free;
         self.update_preconditioner();
         Ok(())
@@ -143,8 +197,8 @@ impl<T: Real> Optimiser<T> {
         self.function.stretch(point).iter().any(|change| change.abs() > MAX_STRETCH)
     }
 
-    /// Sets `squared_gradient`, and returns the parts of the velocity and of ξ in it.
-    fn measure_gradient(&mut self, gradient: &[Lanes<T>], value: f64) -> [f64; 2] {
+    /// Sets `squared_gradient`, and returns the part of it that the steps must reduce.
+    fn measure_gradient(&mut self, gradient: &[Lanes<T>], value: f64) -> f64 {
         let square = |place: Range<usize>| -> f64 {
             let terms = numbers(&gradient[place.clone()]).zip(numbers(&self.factors[place]));
             terms.map(|(slope, factor)| (slope * factor).powi(2)).sum()
@@ -154,17 +208,43 @@ impl<T: Real> Optimiser<T> {
             let xi = row.end - row.len() / self.function.space.grid.fields().len();
             [square(row.start..xi), square(xi..row.end)]
         });
-        let parts = ragged.rows.sum(squares).map(|square| 0.5 * square / value.abs());
-        self.squared_gradient = parts[0] + parts[1];
-        parts
+        let [of_velocity, of_xi] = ragged.rows.sum(squares).map(|square| 0.5 * square / value.abs());
+        self.squared_gradient = of_velocity + of_xi;
+        // The bracket magnifies errors in ξ's high temporal harmonics. They are removed later, with the flow frozen.
+        match (self.is_frozen, self.function.space.grid.facts().has_rate) {
+            (true, _) => of_xi,
+            (false, true) => of_velocity,
+            (false, false) => self.squared_gradient,
+        }
     }
 
-    /// Takes up to `most` steps of L-BFGS. Returns true if the line search fails, or once a window of steps gains less
-    /// than `stagnation` with the squared gradient norm below `level`. Both are relative to Nu − 1.
-    pub fn ascend(&mut self, most: usize, tolerances: [f64; 2], monitor: &dyn AscentMonitor) -> Result<bool, Fault> {
-        let [stagnation, level] = tolerances;
+    /// Whether this precision resolves the value and the gradient as `accuracy` needs. N does not depend on the size of the
+    /// velocity, so a second gradient at another size differs by rounding alone.
+    pub fn can_resolve(&mut self, accuracy: f64) -> bool {
+        let grid = self.function.space.grid;
+        let ragged = self.function.vectors.ragged.clone();
+        let resized = |mut vector: Vec<Lanes<T>>| {
+            for row in ragged.places() {
+                let velocity = &mut vector[row.start..row.end - row.len() / grid.fields().len()];
+                velocity.iter_mut().for_each(|lanes| *lanes = *lanes * T::of(0.75_f64.sqrt()));
+            }
+            vector
+        };
+        let (point, [mut first, mut second]) = (self.point.clone(), [0; 2].map(|_| zeros(self.point.len())));
+        self.evaluate(&resized(point.clone()), &mut second);
+        let value = self.evaluate(&point, &mut first);
+        combine(&mut first, 1.0, -1.0, &resized(second));
+        self.measure_gradient(&first, value);
+        // In a very weak flow, the products of gradients with each other would underflow.
+        let is_normal = T::of((accuracy * value).powi(2)).double() > 0.0;
+        self.squared_gradient < GRADIENT_TOL * accuracy && T::EPSILON < accuracy && is_normal
+    }
+
+    /// Takes steps, and says whether they have converged or can find no higher point.
+    pub fn ascend(&mut self, stopping: Stopping, monitor: &dyn AscentMonitor) -> Result<bool, Fault> {
+        let Stopping { least, most, gain: stagnation, squared_gradient: level } = stopping;
         let vectors = self.function.vectors.clone();
-        let mut ascent = Lbfgs::new(vectors.clone(), std::mem::take(&mut self.point), self);
+        let mut ascent = NonlinearCg::new(vectors.clone(), std::mem::take(&mut self.point), self);
         let stamp =
             fingerprint([ascent.value, vectors.norm(&ascent.gradient), most as f64, stagnation, level].into_iter());
         let first = self.recall(monitor, &stamp, &mut ascent)?;
@@ -192,64 +272,19 @@ impl<T: Real> Optimiser<T> {
                     break;
                 }
             }
-            let [of_velocity, of_xi] = self.measure_gradient(&ascent.gradient, ascent.value);
-            // The bracket magnifies errors in ξ's high temporal harmonics. They are removed later, with the flow
-            // frozen.
-            let squared_gradient = match (self.is_frozen, self.function.space.grid.facts().has_rate) {
-                (true, _) => of_xi,
-                (false, true) => of_velocity,
-                (false, false) => self.squared_gradient,
-            };
-            let has_stagnated = ascent.gained - before < stagnation * ascent.value && squared_gradient < level;
+            let has_stagnated = self.measure_gradient(&ascent.gradient, ascent.value) < level
+                && ascent.gained - before < stagnation * ascent.value
+                && (window + 1) * WINDOW >= least;
             is_converged = !is_stretched && (is_stuck || has_stagnated);
             if is_converged || is_stretched {
                 break;
             }
         }
-        self.point = ascent.point;
-        Ok(is_converged)
-    }
-
-    /// Takes up to `most` steps of the heavy-ball method. Returns true once they gain less than `stagnation` in a window,
-    /// relative to Nu − 1. Rounding errors may leave the gradient far from zero in the stiff directions.
-    pub fn ascend_with_momentum(
-        &mut self,
-        most: usize,
-        stagnation: f64,
-        penalty: Option<f64>,
-        monitor: &dyn AscentMonitor,
-    ) -> Result<bool, Fault> {
-        let vectors = self.function.vectors.clone();
-        let mut ascent = Momentum::new(vectors.clone(), std::mem::take(&mut self.point), penalty, self);
-        let stamp = fingerprint([ascent.value, vectors.norm(&ascent.gradient), most as f64, stagnation].into_iter());
-        let first = self.recall(monitor, &stamp, &mut ascent)?;
-        if first > 0 {
-            ascent.evaluate(self);
-            self.evaluations -= 1;
+        // The bracket depends on the gradient of N alone.
+        if let Some(proximal) = self.proximal.take() {
+            proximal.add_gradient(1.0, &ascent.point, &mut ascent.gradient);
+            is_converged &= self.measure_gradient(&ascent.gradient, ascent.value) < level;
         }
-        let mut is_converged = false;
-        for step in first..most {
-            if step > 0 && step.is_multiple_of(WINDOW) {
-                if step > first {
-                    monitor.offer(&self.snapshot(&stamp, &mut ascent, step))?;
-                }
-                self.follow_with_preconditioner();
-                ascent.precondition_again(self);
-            }
-            self.report(
-                monitor,
-                Activity::Ascent { step: step + 1, most, nu: Some(1.0 + ascent.value), is_frozen: false },
-            )?;
-            ascent.step(self);
-            if self.is_stretched(&ascent.point) {
-                break;
-            }
-            is_converged = ascent.gain.abs() < stagnation * ascent.value * (SPAN / WINDOW) as f64;
-            if is_converged {
-                break;
-            }
-        }
-        self.measure_gradient(&ascent.gradient, ascent.value);
         self.point = ascent.point;
         Ok(is_converged)
     }

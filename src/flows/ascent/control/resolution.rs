@@ -6,18 +6,16 @@ use crate::problem::request::Request;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::team::Team;
 
-/// A size changes by a factor within these, in one step.
-const MIN_GROWTH: f64 = 1.12;
-const MAX_GROWTH: f64 = 1.5;
-const MIN_SHRINKING: f64 = 0.7;
-const MAX_SHRINKING: f64 = 0.45;
+/// The least and the largest factor by which a size changes in one step. The radius of the disc grows by the first, and the
+/// extent of the shells and the reach of the exact products by the second.
+pub const MIN_GROWTH: f64 = 1.12;
+pub const MAX_GROWTH: f64 = 1.5;
+
+/// The shells are larger than they need be if their error is below this fraction of its share.
+const AMPLE_SHARE: f64 = 0.03;
 
 /// The fractions of the accuracy allowed to each truncation error. Most go to those that cost most to reduce.
 const SHARES: TruncationErrors = [0.27, 0.23, 0.08, 0.05, 0.07];
-
-/// The factors by which the radius of the disc and the extent of the shells grow.
-const RADIUS_GROWTH: f64 = 1.1;
-const EXTENT_GROWTH: f64 = 1.5;
 
 /// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
 const EXACT_PRODUCT_DEPTH: f64 = 0.6;
@@ -87,37 +85,52 @@ impl Grid {
             let size = self.sizes()[axis] as f64;
             match wanted[axis] / size {
                 factor if factor > 1.0 => size * (1.03 * factor).clamp(MIN_GROWTH, MAX_GROWTH),
-                factor if may_shrink && factor < MIN_SHRINKING => size * (1.2 * factor).max(MAX_SHRINKING),
+                factor if may_shrink && factor < MIN_GROWTH.powi(-2) => {
+                    size * (MIN_GROWTH * factor).max(MAX_GROWTH.powi(-2))
+                }
                 _ => size,
             }
         };
-        let grown = |kind: usize, size: f64, factor: f64, most: f64| {
-            if truncation_errors[kind] > SHARES[kind] * accuracy { (size * factor).min(most) } else { size }
+        let grown = |kind: usize, size: f64, factor: f64, most: f64| match truncation_errors[kind]
+            / (SHARES[kind] * accuracy)
+        {
+            excess if excess > 1.0 => (size * factor).min(most),
+            excess if may_shrink && size < most && excess < AMPLE_SHARE => size / factor,
+            _ => size,
         };
         let shells = Shells {
-            radius: grown(CORNERS, self.shells.radius, RADIUS_GROWTH, Shells::FULL.radius),
-            extent: grown(OMITTED, self.shells.extent, EXTENT_GROWTH, Shells::FULL.extent),
+            radius: grown(CORNERS, self.shells.radius, MIN_GROWTH, Shells::FULL.radius).max(1.0),
+            extent: grown(OMITTED, self.shells.extent, MAX_GROWTH, Shells::FULL.extent),
         };
         Self { shells, ..self.resized(std::array::from_fn(size), request) }
     }
 
-    /// For a flow this many times as strong. Its finest scales shrink like 1/Nu.
-    pub fn strengthened(&self, ratio: f64, request: &Request) -> Self {
-        let growth = self.problem.laws().ascent.growth;
-        let finer = ratio.powf(growth[0]);
+    /// For a flow whose finest scales are smaller by this factor, in a cell that is smaller by these.
+    pub fn strengthened(&self, finer: f64, narrowing: [f64; 2], request: &Request) -> Self {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
-        let along = finer.powf(growth[1]);
+        let across = if self.facts().is_length { in_y * finer / narrowing[1] } else { in_y };
         // The degree is rounded up in large steps, so it usually suffices.
-        let across = if self.facts().is_length { in_y * along } else { in_y };
-        let grid = self.resized([in_x * along, across, degree * finer.sqrt().min(1.0)], request);
+        let grid = self.resized([in_x * finer / narrowing[0], across, degree * finer.sqrt().min(1.0)], request);
         let shells = Shells { extent: (self.shells.extent / finer).min(Shells::FULL.extent), ..self.shells };
         Self { reach: (self.reach / finer).min(Self::EXACT), shells, ..grid }
     }
 
+    /// With the shells and the reach of a start whose thermal layers have the thickness 1/`nu`.
+    pub fn with_layers(&self, nu: f64) -> Self {
+        Self { reach: (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT), shells: Shells::for_start(nu), ..*self }
+    }
+
+    /// With the radius, the extent and the reach grown as they are in a typical answer.
+    pub fn widened(&self) -> Self {
+        let Shells { radius, extent } = self.shells;
+        let shells =
+            Shells { radius: radius * MIN_GROWTH.powi(2), extent: (extent * MAX_GROWTH).min(Shells::FULL.extent) };
+        Self { reach: (self.reach * MAX_GROWTH.powi(2)).min(Self::EXACT), shells, ..*self }
+    }
+
     /// For a start whose wavenumbers are `k`, whose finest rolls have the wavenumbers `finest`, and whose Nu is about `nu`.
     pub fn for_start(&self, request: &Request, k: [f64; 2], finest: [f64; 2], nu: f64) -> Self {
-        let shells = Shells::for_start(nu);
-        let grid = Self { reach: (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT), shells, ..*self };
+        let grid = self.with_layers(nu);
         grid.resized([2.5 * finest[0] / k[0] + 2.0, 2.5 * finest[1] / k[1] + 2.0, 7.0 * nu.sqrt()], request)
     }
 }

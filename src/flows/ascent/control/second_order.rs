@@ -2,48 +2,29 @@
 //! estimated diagonal. A flow that fails is moved along the ascent direction which the test has found.
 
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
-use crate::flows::ascent::control::optimiser::{Optimiser, WINDOW};
-use crate::flows::ascent::discretisation::rotation::Rotations;
+use crate::flows::ascent::control::optimiser::{Optimiser, Proximal, WINDOW};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn, numbers, zeros};
-use crate::runtime::vectors::{combine, write_sum};
+use crate::runtime::vectors::{combine, copy};
 use crate::solver::conjugate::{ConjugateGradients, Quadratic};
-use crate::solver::lbfgs::Objective;
+use crate::solver::nonlinear_cg::{LONGEST_STEP, Objective};
 
-/// The central differences in ln k that give the Hessian's two columns for the widths.
-struct Stencil {
-    /// The step in single precision.
-    size: f64,
-    /// By multiple of the step.
-    weights: &'static [(f64, f64)],
-}
-
-const SECOND_ORDER: Stencil = Stencil { size: 5e-3, weights: &[(-1.0, -0.5), (1.0, 0.5)] };
-
-/// In a strong flow the rounding errors of that short step would pass for a direction of ascent.
-const FOURTH_ORDER: Stencil =
-    Stencil { size: 0.06, weights: &[(-2.0, 1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0), (2.0, -1.0 / 12.0)] };
+/// The central difference of fourth order that gives the Hessian's columns for the widths, by multiple of the step.
+const STENCIL: [(f64, f64); 4] = [(-2.0, 1.0 / 12.0), (-1.0, -2.0 / 3.0), (1.0, 2.0 / 3.0), (2.0, -1.0 / 12.0)];
 
 /// Curvatures below this multiple of the accuracy count as zero: a step of a tenth of the point's norm gains too
 /// little.
-pub const FLAT: f64 = 10.0;
+const FLAT: f64 = 10.0;
 
-/// The test ends when the squared residual is this fraction of one unknown's share of the random right-hand side.
+/// The square of the random right-hand side is this fraction of the accuracy. The test ends when the squared residual is the
+/// same fraction of one unknown's share of that.
 const RESIDUAL_SHARE: f64 = 1e-3;
 
 /// The test gives up after this many iterations. It takes some hundreds.
 const MAX_ITERATIONS: usize = 20_000;
-
-/// The step away from a saddle, relative to the norm of the point.
-const ESCAPE: f64 = 0.02;
-
-/// In a strong flow the direction is confined to a few fine rolls, which such a step would destroy. It is then shortened
-/// until it loses about this multiple of the accuracy.
-const ESCAPE_LOSS: f64 = 3.0;
-const MAX_SHORTENINGS: usize = 6;
 
 /// The outcome of the second-order test.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,10 +47,6 @@ impl<T: Real> Quadratic<T> for Optimiser<T> {
             combine(&mut image[..last], 1.0, vector[last][*axis].double(), column);
             image[last][*axis] = T::of(self.function.vectors.dot(column, vector));
         }
-        // The solver adds σ times the identity, which exceeds σD where the coordinates overstate the diagonal.
-        for (place, coupling) in self.function.rotations.iter().flat_map(Rotations::coupled_runs) {
-            combine(&mut image[place.clone()], 1.0, self.shift * (1.0 / coupling - 1.0), &vector[place]);
-        }
         // Translation modes are neutral. They are deflated, so that they cannot pass for ascent directions.
         for mode in &self.translations {
             combine(image, 1.0, self.function.vectors.dot(mode, vector), mode);
@@ -89,12 +66,11 @@ impl<T: Real> Optimiser<T> {
         self.function.value(&point, None);
         let held = self.function.integrals;
         self.border.clear();
-        let Stencil { size, weights } = if self.function.rotations.is_some() { FOURTH_ORDER } else { SECOND_ORDER };
         let mut gradient = zeros(point.len());
         for (axis, scale) in self.function.width_scales.into_iter().enumerate().filter(|&(_, scale)| scale > 0.0) {
-            let step = size * (T::EPSILON / f32::EPSILON as f64).powf(1.0 / (weights.len() + 1) as f64) / scale;
+            let step = T::EPSILON.powf(0.2) / scale;
             let mut column = zeros(point.len());
-            for &(offset, weight) in weights {
+            for (offset, weight) in STENCIL {
                 point[last][axis] = self.point[last][axis] + T::of(offset * step);
                 self.function.value(&point, Some(held));
                 self.function.gradient(&mut gradient);
@@ -127,41 +103,49 @@ impl<T: Real> Optimiser<T> {
         (noise, in_fields + count(&widths))
     }
 
-    /// Moves the point, whose value is given, along an ascent direction by at most `step`.
-    fn leave(&mut self, mut step: f64, direction: &[Lanes<T>], [value, accuracy]: [f64; 2]) {
-        if self.function.rotations.is_some() {
-            let mut trial = zeros(self.point.len());
-            for _ in 0..MAX_SHORTENINGS {
-                write_sum(&mut trial, [1.0, step], &self.point, direction);
-                let excess = (1.0 - self.function.value(&trial, None) / value) / (ESCAPE_LOSS * accuracy);
-                if excess < 2.0 {
-                    break;
-                }
-                // The ridge is curved, so the loss along a straight line is quartic.
-                step /= excess.sqrt().sqrt();
+    /// Moves the point, whose value is given, along an ascent direction by at most `step`. The ridge is curved, so a straight
+    /// step may lose a little, which the next steps regain.
+    fn leave(&mut self, step: f64, direction: &[Lanes<T>], [value, accuracy]: [f64; 2]) {
+        let vectors = &self.function.vectors;
+        let mut step = step.min(LONGEST_STEP * vectors.norm(&self.point) / vectors.norm(direction));
+        let mut trial = zeros(self.point.len());
+        loop {
+            copy(&mut trial, &self.point);
+            combine(&mut trial, 1.0, step, direction);
+            if self.function.value(&trial, None) < value - FLAT * accuracy * value.abs() {
+                step /= 2.0;
+            } else {
+                return self.point = trial;
             }
         }
-        combine(&mut self.point, 1.0, step, direction);
+    }
+
+    /// Subtracts a proximal term from N (Rockafellar, 1976): the squared distance from the present point, with half the
+    /// curvature that the test tolerates. A maximum of the difference passes the test with a margin. Without it, the finest
+    /// rolls of a strong flow drift along a flat ridge from one shallow saddle to the next.
+    pub fn hold_near(&mut self, accuracy: f64) {
+        self.proximal = Some(Proximal { weight: 0.5 * FLAT * accuracy, centre: self.point.clone() });
     }
 
     /// Tests the second-order condition, and steps along any ascent direction found. `accuracy` is relative to Nu − 1.
     ///
     /// One run of conjugate gradients, on the gradient plus a random vector, gives the Newton step and detects positive
-    /// curvature. With `is_flat` that vector is too small to spoil the step even along flat directions.
+    /// curvature. That vector shrinks with each of the earlier `failures`, so that it cannot go on spoiling the step
+    /// along flat directions.
     pub fn test_second_order(
         &mut self,
         accuracy: f64,
-        is_flat: bool,
+        failures: usize,
         monitor: &dyn AscentMonitor,
     ) -> Result<Verdict, Fault> {
-        self.seek_ascent(accuracy, is_flat, MAX_ITERATIONS, monitor)
+        self.seek_ascent(accuracy, failures, MAX_ITERATIONS, monitor)
     }
 
     /// That test, which is undecided after this many iterations.
     pub fn seek_ascent(
         &mut self,
         accuracy: f64,
-        is_flat: bool,
+        failures: usize,
         iterations: usize,
         monitor: &dyn AscentMonitor,
     ) -> Result<Verdict, Fault> {
@@ -178,16 +162,16 @@ impl<T: Real> Optimiser<T> {
         let (value, gradient) = self.linearise();
         let vectors = self.function.vectors.clone();
         let (mut source, unknowns) = self.noise();
-        // The random part adds a few thousandths of the accuracy to the gain, unless many directions are flat.
-        let share = if is_flat { (0.1 * FLAT * accuracy).min(1e-3) } else { 1e-3 };
+        let share = (RESIDUAL_SHARE * 0.5_f64.powi(failures as i32)).max(accuracy.min(RESIDUAL_SHARE));
         let square = share * accuracy * value;
         let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
         // Normalised, to avoid underflow.
         let length = vectors.norm(&source);
         combine(&mut source, 1.0 / length, 0.0, &gradient);
-        self.shift = FLAT * accuracy;
-        let mut solver = ConjugateGradients::new(vectors.clone(), source, self.shift, self);
+        let couplings = self.function.couplings().into_iter().chain([1.0]);
+        let shifts = couplings.map(|coupling| T::of(FLAT * accuracy / coupling)).collect();
+        let mut solver = ConjugateGradients::new(vectors.clone(), source, shifts, self);
         let stamp = fingerprint([value, length, solver.square, accuracy].into_iter());
         let [initial, target] = [solver.square * length * length, RESIDUAL_SHARE * square / unknowns];
         let mut done = 0.0_f64;
@@ -198,7 +182,6 @@ impl<T: Real> Optimiser<T> {
             whole if whole <= accuracy => whole,
             whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),
         };
-        let own_length = vectors.norm(&self.point);
         for iteration in first..iterations {
             let residual = solver.least_square * length * length;
 
@@ -215,13 +198,11 @@ impl<T: Real> Optimiser<T> {
                 return Ok(Verdict::Maximum(gain(&solver)));
             }
             if !solver.step(self) {
-                let step = ESCAPE * own_length / vectors.norm(&solver.direction);
-                self.leave(step, &solver.direction, [value, accuracy]);
+                self.leave(f64::INFINITY, &solver.direction, [value, accuracy]);
                 return Ok(Verdict::Saddle);
             }
             if gain(&solver) > accuracy {
-                let longest = ESCAPE * own_length / vectors.norm(&solver.solution);
-                self.leave(length.min(longest), &solver.solution, [value, accuracy]);
+                self.leave(length, &solver.solution, [value, accuracy]);
                 return Ok(Verdict::NotStationary);
             }
         }

@@ -7,6 +7,13 @@ use serde::{Deserialize, Serialize};
 /// The relative accuracy of Nu − 1 at the first level, and during continuation in Pe.
 pub const COARSE_ACCURACY: f64 = 3e-3;
 
+/// The ratio of the accuracies of successive levels.
+pub const TIGHTENING: f64 = 10.0;
+
+/// As fractions of the accuracy: the gain in a window of steps that have converged, and the squared gradient norm of an answer.
+pub const STAGNATION_TOL: f64 = 0.03;
+pub const GRADIENT_TOL: f64 = 0.1;
+
 /// What the next outer iteration does at the present Pe and accuracy.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Phase {
@@ -15,11 +22,6 @@ pub enum Phase {
     Ascending,
     /// The velocity is frozen and ξ alone is solved for, which closes the bracket of a time-periodic flow.
     SolvingTemperature,
-    /// After a failed second-order test, a strong flow is held near its start, so that it leaves its saddles and does not
-    /// drift along a flat ridge to new ones.
-    Proximal,
-    /// L-BFGS removes the rounding errors that the heavy-ball method has left in the stiff directions.
-    Polishing,
     /// The flow is stationary to this accuracy. Next comes a finer level, another Pe, or the test of grid convergence.
     Stationary,
     /// The flow has passed that test. Next comes the second-order test.
@@ -50,11 +52,11 @@ pub struct AscentState {
     #[serde(skip)]
     pub phase: Phase,
     #[serde(rename = "double")]
-    pub least_precision: Precision,
+    pub precision: Precision,
     /// Whether the estimated bracket has proved too narrow, so that the exact one is needed.
     #[serde(with = "as_flag")]
     pub exact_brackets: bool,
-    /// The midpoint of the last bracket of Nu − 1, and its lower bound unless Pe has changed since.
+    /// The last estimate of Nu − 1, and its lower bound unless Pe has changed since.
     pub nu_minus_one: f64,
     #[serde(with = "none_as_zero")]
     pub lower: Option<f64>,
@@ -74,6 +76,10 @@ pub struct AscentState {
     pub evaluations: usize,
     pub hessian_products: usize,
     pub saddles_left: usize,
+    /// The second-order tests that have failed at this level.
+    pub failed_tests: usize,
+    /// After such a test of the answer, the next outer iteration takes at least this many steps, with a proximal term.
+    pub least_steps: usize,
     /// How the flow fills the cell that was asked for.
     #[serde(flatten)]
     pub tiling: Tiling,
@@ -101,7 +107,7 @@ mod none_as_zero {
     }
 }
 
-/// It becomes double once the steps in single precision have stalled at this Pe.
+/// It becomes double once the rounding errors of single precision have been measured to matter at this Pe.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "u8", into = "u8")]
 pub enum Precision {
@@ -123,6 +129,10 @@ impl From<Precision> for u8 {
 }
 
 impl AscentState {
+    pub fn is_rough(&self) -> bool {
+        self.level >= COARSE_ACCURACY
+    }
+
     /// A lower bound on Nu − 1.
     pub fn lower_bound(&self) -> f64 {
         self.lower.unwrap_or(0.0)
@@ -151,6 +161,6 @@ impl AscentState {
 
     /// The state from which the same level is begun again.
     pub fn restarted(self) -> Self {
-        Self { iterations: 0, phase: self.phase.reopened(), ..self }
+        Self { iterations: 0, failed_tests: 0, least_steps: 0, phase: self.phase.reopened(), ..self }
     }
 }

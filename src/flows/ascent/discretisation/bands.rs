@@ -11,17 +11,11 @@ use std::ops::Range;
 /// The area of the innermost ring, as ρ² times the number of harmonics.
 const INNERMOST: f64 = 16.0;
 
-/// The lowest harmonics are strongly coupled to each other, which doubles their largest eigenvalue. The coupling has
-/// fallen by half in the ring of this area.
-const COUPLED_AREA: f64 = 64.0;
-
 #[derive(Clone, Copy)]
 pub struct ColumnBand {
     /// The lanes of a column, and the modes among their entries.
     pub depth: usize,
     pub modes: usize,
-    /// The factor by which the preconditioner overstates the Hessian's diagonal, to allow for that coupling.
-    pub coupling: f64,
 }
 
 /// Neighbouring columns of one band.
@@ -73,13 +67,11 @@ impl ColumnBands {
             let mut runs: Vec<ColumnRun> = Vec::new();
             for &field in grid.fields() {
                 for (index, sector) in grid.sectors_of(n).iter().enumerate() {
-                    for &(position @ BandPosition { shell, ring, .. }, columns) in &positions {
+                    for &(position @ BandPosition { shell, .. }, columns) in &positions {
                         let band = *indices.entry((field, sector.parity, position)).or_insert_with(|| {
-                            let area = ring.map_or(f64::INFINITY, |ring| 0.75 * INNERMOST * f64::from(1 << ring));
                             bands.all.push(ColumnBand {
                                 depth: depths[shell],
                                 modes: space.basis(FIELDS[field], index * depths.len() + shell).slopes.len(),
-                                coupling: 1.0 + 1.0 / (1.0 + area / COUPLED_AREA),
                             });
                             bands.all.len() - 1
                         });

@@ -77,7 +77,7 @@ impl Flow {
     }
 
     /// The power of two that brings w to the size of ξ. The two share a complex transform, so each has the rounding
-    /// errors of the larger, and in a narrow cell w exceeds ξ by half the squared wavenumber.
+    /// errors of the larger, and in a strong flow or a narrow cell w exceeds ξ by orders of magnitude.
     pub fn balancing_factor(&self) -> f64 {
         let [w, xi] = [W, XI].map(|field| self.squares(|(own, ..)| own == field));
         let exponent = self.grid.team.leader_value((0.5 * (xi / w).log2()).round());

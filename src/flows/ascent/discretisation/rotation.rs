@@ -183,12 +183,4 @@ impl<T: Real> Rotations<T> {
             self.rotate_back(index, &factors, &amplitudes, row);
         });
     }
-
-    /// Each run of this rank's columns that is coupled to others, by its place in a point and its `coupling`.
-    pub fn coupled_runs(&self) -> impl Iterator<Item = (std::ops::Range<usize>, f64)> {
-        let rows = self.bands.runs.iter().zip(self.ragged.places());
-        let runs = rows.flat_map(|(runs, row)| runs.iter().map(move |run| (row.start, run)));
-        runs.map(|(start, run)| (start + run.place.start..start + run.place.end, self.bands.all[run.band].coupling))
-            .filter(|&(_, coupling)| coupling > 1.0)
-    }
 }

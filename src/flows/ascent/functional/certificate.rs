@@ -163,7 +163,7 @@ impl Certificate {
             shells: Shells { radius: 1.0, ..Shells::FULL },
             ..own
         };
-        Self::on::<T>((flow, 1.0, pe), [own, fine], 1)
+        Self::on::<T>((flow, flow.balancing_factor(), pe), [own, fine], 1)
     }
 
     /// With the flow's state on the first grid, and its products on the second. The velocity is transformed

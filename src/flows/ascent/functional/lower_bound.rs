@@ -30,6 +30,9 @@ pub struct LowerBound<T: Real> {
     /// The factors from a point to the amplitudes. They follow the rotations, if there are any.
     pub scales: Vec<Lanes<T>>,
     pub rotations: Option<Rotations<T>>,
+    /// The factor on a flow's velocity in the state. w and ξ share a complex transform, in which the smaller would have the
+    /// rounding errors of the larger.
+    velocity_factor: f64,
     /// The change of ln k for a unit of a point, which is zero for a width that is held.
     pub width_scales: [f64; 2],
     /// At the last point: kₓu, k_y v, w and ξ before the factor [`Integrals::size`], W′ likewise, and η.
@@ -60,6 +63,7 @@ impl<T: Real> LowerBound<T> {
             vectors: Vectors::new(ragged.clone()),
             scales,
             rotations: None,
+            velocity_factor: 1.0,
             width_scales: [0.0; 2],
             state: fields(grid.components()),
             slope: fields(1),
@@ -77,12 +81,14 @@ impl<T: Real> LowerBound<T> {
         let mut point = function.point_of(flow);
         // At a local maximum μPe² = ⟨|∇ξ|²⟩/2, and elsewhere that is still positive.
         let Integrals { size, xi, .. } = function.measure(&point);
+        let balance = flow.balancing_factor() / size;
+        function.velocity_factor = balance;
         let root_mu = (xi.value / 2.0).sqrt() / pe;
         ragged.split(&mut point).zip(ragged.split(&mut function.scales)).for_each(|(point, scales)| {
             let velocity = grid.slot(XI) * point.len() / grid.fields().len();
             for (amplitude, scale) in point.iter_mut().zip(scales).take(velocity) {
                 *amplitude = *amplitude * T::of(root_mu * size);
-                *scale = *scale * T::of(1.0 / root_mu);
+                *scale = *scale * T::of(balance / root_mu);
             }
         });
         let unit = 1.0 / function.vectors.norm(&point);
@@ -90,13 +96,15 @@ impl<T: Real> LowerBound<T> {
         (function, point)
     }
 
-    /// The point of a flow on this grid, projected onto its shells.
+    /// The point of a flow of this Pe on this grid, projected onto its shells.
     pub fn point_of(&self, flow: &Flow) -> Vec<Lanes<T>> {
         let (to_modes, ragged) = (ToModes::new(flow, &self.space), &self.vectors.ragged);
         let mut point = zeros::<T>(ragged.total() + 1);
         ragged.split(&mut point).enumerate().for_each(|(index, point)| {
             let (modes, scales) = (to_modes.row(ragged.rows.at(index)), &self.scales[ragged.place(index)]);
-            for ((slot, mode), scale) in point.iter_mut().zip(modes).zip(scales) {
+            let velocity = self.space.grid.slot(XI) * point.len() / self.space.grid.fields().len();
+            for (at, ((slot, mode), scale)) in point.iter_mut().zip(modes).zip(scales).enumerate() {
+                let mode = mode * if at < velocity { self.velocity_factor } else { 1.0 };
                 *slot = Lanes::new(std::array::from_fn(|lane| {
                     if scale[lane].double() > 0.0 { T::of(mode[lane] / scale[lane].double()) } else { T::of(0.0) }
                 }));

@@ -5,7 +5,7 @@
 
 use crate::flows::ascent::discretisation::bands::ColumnBands;
 use crate::flows::ascent::discretisation::flow::wavenumber_squared;
-use crate::flows::ascent::discretisation::grid::{FieldKind, mean_square};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, mean_square};
 use crate::flows::ascent::discretisation::rotation::{CovarianceSketch, Rotations};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::flows::ascent::functional::periodic_maps::stiffness_of_frequency;
@@ -17,8 +17,9 @@ use rayon::prelude::*;
 /// The random vectors for the diagonal. Four times as many save a tenth of the steps.
 const PROBES: usize = 16;
 
-/// Those for the axes of the rotations, to which every column of a band contributes.
-const PROBES_OF_AXES: usize = 8;
+/// The lowest harmonics are strongly coupled to each other, which doubles their largest eigenvalue. The coupling has fallen by
+/// half at the edge of about this many.
+const COUPLED_HARMONICS: f64 = 128.0;
 
 /// The directions in each column along which the Hessian's diagonal is taken.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +27,16 @@ pub enum Scaling {
     Modes,
     /// Those of [`Rotations`].
     PrincipalAxes,
+}
+
+impl Scaling {
+    /// For a flow on this grid, at this accuracy. Without viscosity the stiff part of a harmonic lies much nearer to the wall
+    /// than the rest, and the rotations save two fifths of the steps. A rough grid does without them, since the optimiser
+    /// would be quicker to exploit under-resolution, and so does a time-periodic flow, whose ∂ξ/∂t is diagonal in the modes.
+    pub fn of(grid: &Grid, is_rough: bool) -> Self {
+        let is_rotated = grid.facts().is_length && !grid.problem.is_viscous() && !is_rough;
+        if is_rotated { Self::PrincipalAxes } else { Self::Modes }
+    }
 }
 
 impl<T: Real> LowerBound<T> {
@@ -50,6 +61,22 @@ impl<T: Real> LowerBound<T> {
         self.collect(Some(Input::Probe), [1.0, 0.0, 0.0], image);
     }
 
+    /// For each entry of a point but the widths, the factor by which the scaling overstates the Hessian's diagonal.
+    pub fn couplings(&self) -> Vec<f64> {
+        let (grid, mut couplings) = (self.space.grid, vec![1.0; self.scales.len()]);
+        self.vectors.ragged.split(&mut couplings).enumerate().for_each(|(index, row)| {
+            let n = grid.rows().at(index);
+            for field in row.chunks_mut(self.space.layout.length(n)) {
+                self.maps.for_columns(FieldKind::Scalar, n, |_, harmonic, place| {
+                    let area =
+                        grid.relative_square(grid.harmonics, harmonic) * (grid.harmonics[0] * grid.harmonics[1]) as f64;
+                    field[place].fill(1.0 + 1.0 / (1.0 + area / COUPLED_HARMONICS));
+                });
+            }
+        });
+        couplings
+    }
+
     /// Scales a frequency by the stiffness that ∂ξ/∂t gives it.
     fn balance_frequency(&mut self) {
         let grid = self.space.grid;
@@ -71,7 +98,8 @@ impl<T: Real> LowerBound<T> {
         let mut image = zeros(point.len());
         if scaling == Scaling::PrincipalAxes {
             let mut sketch = CovarianceSketch::new(ColumnBands::new(&self.space), self.vectors.ragged.clone());
-            for seed in PROBES..PROBES + PROBES_OF_AXES {
+            // Every column of a band contributes to its axes, so they need fewer vectors.
+            for seed in PROBES..PROBES + PROBES / 2 {
                 self.probe(seed, &mut image);
                 sketch.add(seed, &image);
             }
@@ -85,8 +113,8 @@ impl<T: Real> LowerBound<T> {
                 .zip(&image)
                 .for_each(inlined!(|(sum, &value)| *sum += value.on(simd) * value)));
         }
-        for squares in &mut factors {
-            *squares = Lanes::new(squares.map(|square| T::of((1.0 + square.double()).sqrt())));
+        for (factors, coupling) in factors.iter_mut().zip(self.couplings()) {
+            *factors = Lanes::new(factors.map(|square| T::of((coupling * (1.0 + square.double())).sqrt())));
         }
         let Some(rotations) = &mut self.rotations else {
             for ((amplitudes, scales), &factors) in point.iter_mut().zip(&mut self.scales).zip(&factors) {
@@ -95,9 +123,6 @@ impl<T: Real> LowerBound<T> {
             }
             return factors;
         };
-        for (place, coupling) in rotations.coupled_runs() {
-            factors[place].iter_mut().for_each(|factors| *factors = *factors * T::of(coupling.sqrt()));
-        }
         rotations.weights.iter_mut().zip(&factors).for_each(|(weights, &factors)| *weights = *weights / factors);
         rotations.to_point(point);
         factors

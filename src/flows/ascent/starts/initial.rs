@@ -9,15 +9,14 @@ use crate::flows::ascent::starts::pattern::{Pattern, Placement};
 use crate::flows::ascent::starts::periodic;
 use crate::flows::ascent::starts::steady3d;
 use crate::problem::geometry::ThirdAxis;
-use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::runtime::cores;
 use crate::runtime::team::Team;
 use crate::spectral::legendre::{at_heights, derivative, gauss_rule, means};
-use crate::theory::ceiling::path::CeilingPath;
 use crate::theory::ceiling::rolls::Rolls;
+use crate::theory::ceiling::scales::path_to;
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
@@ -28,6 +27,7 @@ const SIGN_CHANGE_SLOPE: f64 = 8.0;
 const WEAK_PE: f64 = 10.0;
 
 /// The ceiling's rolls at one Pe.
+#[derive(Clone)]
 pub struct CeilingRolls {
     pub pe: f64,
     nu: f64,
@@ -52,9 +52,11 @@ pub fn fit(grid: &Grid, field: usize, parity: usize, profiles: impl Fn(&[f64]) -
 
 impl CeilingRolls {
     pub fn new(problem: Problem, pe: f64) -> Result<Self, Fault> {
-        let ceiling = cores::alone(|| CeilingPath::new(problem)?.at(Strength::Pe(pe.max(WEAK_PE))))?;
-        let rolls = ceiling.profile.ok_or(Fault::Lost("the ceiling's profile"))?.rolls;
-        Ok(Self { pe, nu: ceiling.ceiling, rolls })
+        let path = path_to(problem, pe.max(WEAK_PE))?;
+        let (rolls, transport) = path.rolls();
+        let mut rolls = rolls.clone();
+        rolls.rolls.sort_by(|a, b| a.k.total_cmp(&b.k));
+        Ok(Self { pe, nu: 1.0 + transport.nu_minus_one, rolls })
     }
 
     /// The wavenumbers of the cell and the places of the rolls.

@@ -1,7 +1,7 @@
 //! The bracket against identities and the two-dimensional solver.
 
 use super::{PE, bracket, flows_in_shells, local_maximum, lower_bound, random_flows};
-use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::discretisation::flow::Flow;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells, XI, ZETA};
@@ -98,7 +98,7 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
         narrow.k[1] *= 2.0;
         for scaling in [Scaling::Modes, Scaling::PrincipalAxes] {
             let mut optimiser = Optimiser::<f64>::new(&narrow, pe, [false; 2], scaling).unwrap();
-            assert_eq!(optimiser.test_second_order(1e-6, false, &|_| Ok(())).unwrap(), Verdict::Saddle);
+            assert_eq!(optimiser.test_second_order(1e-6, 0, &|_| Ok(())).unwrap(), Verdict::Saddle);
         }
     }
 }
@@ -141,7 +141,7 @@ fn a_coarse_grid_overstates_nu_and_the_bracket_does_not() {
         Scaling::Modes,
     )
     .unwrap();
-    optimiser.ascend(400, [1e-7, 1e-7], &|_| Ok(())).unwrap();
+    optimiser.ascend(Stopping { least: 0, most: 400, gain: 1e-7, squared_gradient: 1e-7 }, &|_| Ok(())).unwrap();
     let flow = optimiser.flow();
     let (mut function, point) =
         LowerBound::<f64>::new(ModalSpace::new(flow.grid).unwrap(), &flow, 3e3, [false; 2], flow.grid.harmonics);
@@ -162,7 +162,9 @@ fn the_truncation_error_counts_what_the_shells_and_the_disc_leave_out() {
         let [whole, part] = [Shells::FULL, shells].map(|shells| {
             let flow = best.on(Grid { harmonics, shells, reach: Grid::EXACT, ..best.grid });
             let mut optimiser = Optimiser::<f64>::new(&flow, 1e3, [false; 2], Scaling::Modes).unwrap();
-            optimiser.ascend(400, [1e-9, 1e-9], &|_| Ok(())).unwrap();
+            optimiser
+                .ascend(Stopping { least: 0, most: 400, gain: 1e-9, squared_gradient: 1e-9 }, &|_| Ok(()))
+                .unwrap();
             optimiser.flow()
         });
         for found in [bracket(&part, 1e3), Certificate::estimate::<f64>(&part, 1e3).unwrap()] {
