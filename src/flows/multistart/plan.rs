@@ -47,8 +47,8 @@ const RANDOM_IN_SUBCELL: usize = 6;
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
 const WAVE_PE_RATIO: f64 = 1.15;
 
-/// A free 3D cell has many maxima once the ceiling's finest roll has this many times the wavenumber of the widest, and the
-/// most from twice that on. The best of them are more often reached by continuation than from a start at their own Pe. So the
+/// A free 3D cell has many maxima once the ceiling has three rolls, and the most once the finest has this many times the
+/// wavenumber of the second. The best of them are more often reached by continuation than from a start at their own Pe. So the
 /// random starts are then spread over the octave below this fraction of Pe.
 const MANY_MAXIMA: f64 = 4.0;
 const WEAKER_PE_RATIO: f64 = 0.8;
@@ -64,9 +64,9 @@ pub fn highest_start(request: &Request) -> f64 {
 
 /// From 0 to 1: how far the flows have come into the range where they have many maxima, in very different cells.
 fn ruggedness(request: &Request, pe: f64) -> f64 {
-    let FlowScales { widest, finest, .. } = FlowScales::new(request.problem, pe.min(highest_start(request)));
+    let FlowScales { second, finest, .. } = FlowScales::new(request.problem, pe.min(highest_start(request)));
     let is_free = request.axis().facts().is_length && request.widths().contains(&Width::Optimal);
-    if is_free { (finest / widest / MANY_MAXIMA).log2().clamp(0.0, 1.0) } else { 0.0 }
+    if is_free { (finest / second).log(MANY_MAXIMA).clamp(0.0, 1.0) } else { 0.0 }
 }
 
 /// How many starts a multistart tries and keeps.
