@@ -52,7 +52,7 @@ impl Plan {
             pe: self.pe,
             accuracy: self.last_accuracy(),
             tests_second_order: true,
-            foreseen: self.last_accuracy(),
+            is_screening: false,
         };
         // An ascent that an earlier run gave up is tried again.
         if let Entry { status, ascent: Some(mut ascent) } = records.entry(best)

@@ -97,13 +97,13 @@ impl Breadth {
         seed: 1,
         further: 18,
         only: None,
-        most_evaluations: 900,
+        most_evaluations: 600,
         kept: 3,
         cost_penalty: 5e-4,
         broken: 0,
     };
     pub const SEARCH: Self =
-        Self { random: 24, further: 0, most_evaluations: 9000, kept: 10, cost_penalty: 0.0, broken: 1, ..Self::SOLVE };
+        Self { random: 24, further: 0, most_evaluations: 6000, kept: 10, cost_penalty: 0.0, broken: 1, ..Self::SOLVE };
     /// A stored flow alone.
     pub const CONTINUATION: Self = Self { patterns: false, ..Self::SOLVE };
 

@@ -81,8 +81,9 @@ impl Plan {
         }
         // A roll is a stationary point, which only the second-order test can leave.
         let tests_second_order = own.tests_second_order || matches!(seed, Seed::Stored(Some(_)));
-        let foreseen = if stage == 0 && self.breadth.patterns { own.accuracy } else { self.last_accuracy() };
-        let goal = Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order, foreseen };
+        let is_screening = stage == 0 && self.breadth.patterns && !matches!(seed, Seed::Stored(_));
+        let goal =
+            Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order, is_screening };
         let has_budget = stage == 0 && self.breadth.only.is_none() && matches!(seed, Seed::Pattern(_));
         let most_evaluations = if has_budget { self.breadth.most_evaluations } else { usize::MAX };
         let has_free_cell =

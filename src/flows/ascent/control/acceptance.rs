@@ -26,7 +26,7 @@ impl Ascent {
         if let Some(coarser) = coarser.filter(|_| is_coarse && request.fixed_points()[..2] == [None; 2]) {
             let wide = coarser.extrapolated(&flow.grid, errors.iter().sum(), state.level);
             next.harmonics = [0, 1].map(|axis| next.harmonics[axis].max(wide.harmonics[axis]));
-            next.shells.extent *= wide.shells.extent / flow.grid.shells.extent;
+            next.shells.extent *= (wide.shells.extent / flow.grid.shells.extent).sqrt();
             next.reach = wide.reach;
         }
         if next.agreed() != flow.grid {

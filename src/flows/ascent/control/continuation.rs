@@ -7,7 +7,7 @@ use crate::flows::ascent::starts::periodic::frequency;
 use crate::problem::parameters::Width;
 use crate::theory::ceiling::scales::FlowScales;
 
-/// The largest factor on Pe in one step.
+/// The largest factor on Pe in one step. A start that begins at a lower Pe arrives in one.
 const PE_STEP: f64 = 1.6;
 
 /// A step narrows the free widths of a strong 3D flow by this power of its factor on Pe.
@@ -21,13 +21,14 @@ const ACCURACY_NEAR_FOLD: f64 = 3e-5;
 
 impl Ascent {
     /// Predicts the flow at the next Pe on the way to the goal, and its grid by the scales of the ceiling.
-    pub(super) fn continue_in_pe(&mut self, Goal { request, pe: target, .. }: Goal) -> Result<(), Halt> {
+    pub(super) fn continue_in_pe(&mut self, Goal { request, pe: target, is_screening, .. }: Goal) -> Result<(), Halt> {
         let AscentState { pe, level, nu_minus_one, .. } = self.state;
         let distance = (target / pe).ln();
         let has_rate = self.flow.grid.facts().has_rate;
         let is_weak_wave = has_rate && nu_minus_one < NEAR_FOLD && self.flow.uniform_axis(level).is_none();
         let (longest, level) = match is_weak_wave && distance < 0.0 {
             true => (PE_STEP_NEAR_FOLD, ACCURACY_NEAR_FOLD.max(request.widest_bracket())),
+            false if is_screening => (f64::INFINITY, COARSE_ACCURACY),
             false => (PE_STEP, COARSE_ACCURACY),
         };
         let steps = (distance.abs() / longest.ln()).ceil();
@@ -42,7 +43,9 @@ impl Ascent {
         let Grid { shells, .. } = self.flow.grid;
         let shells = if shells == Shells::FULL { Shells::for_start(1.0 + nu_minus_one) } else { shells };
         let [before, after] = [pe, next].map(|pe| FlowScales::new(request.problem, pe).decay_wavenumber());
-        self.move_to(Grid { shells, ..self.flow.grid }.strengthened(after / before, narrowing, request))?;
+        // Nu grows no faster than about Pe, though the finest rolls may. Shells that follow those need a far higher degree.
+        let factors = [after / before, (after / before).min((next / pe).max(1.0))];
+        self.move_to(Grid { shells, ..self.flow.grid }.strengthened(factors, narrowing, request))?;
         self.flow.k = [0, 1].map(|axis| self.flow.k[axis] * narrowing[axis]);
         // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
         self.flow.scale(next / pe, (next / pe).powf(1.0 / (1.0 + nu_minus_one).powi(2)));

@@ -21,9 +21,9 @@ use crate::report::facts::{Breakdown, Obstacle, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::lanes::Real;
 
-/// The steps in the first outer iteration at a level. Each later one has twice as many, up to the second number, since
+/// The steps in the first outer iteration at a level, or half as many while the widths are held. Each later one has twice as many, up to the second number, since
 /// conjugate gradients begin again after each.
-const FIRST_STEPS: usize = 75;
+const FIRST_STEPS: usize = 100;
 const MAX_STEPS: usize = 1200;
 
 /// The outer iterations at one level after which an ascent has failed.
@@ -37,9 +37,8 @@ pub struct Goal<'a> {
     /// Relative to Nu − 1.
     pub accuracy: f64,
     pub tests_second_order: bool,
-    /// The accuracy that the flow is expected to need in the end. A flat ridge is followed for that on the coarser grids
-    /// already, where a step costs less.
-    pub foreseen: f64,
+    /// Whether the flow is one of many starts, most of which will be dropped.
+    pub is_screening: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -166,6 +165,19 @@ impl Ascent {
         }
     }
 
+    /// The accuracy for which the steps converge, which may differ from that of their grid.
+    fn accuracy_of_steps(&self, goal: Goal) -> f64 {
+        let AscentState { pe, level, .. } = self.state;
+        match goal.is_screening {
+            // A chosen flow follows its ridge on the coarser grids already, where a step costs less.
+            false => goal.request.widest_bracket().clamp(level / TIGHTENING, level),
+            true if !self.state.is_rough() => level,
+            // A start need only be ranked, and on its way need only find its basin.
+            true if pe < goal.pe => TIGHTENING * level,
+            true => 2.0 * level,
+        }
+    }
+
     fn ascend<T: Real>(&mut self, goal: Goal, is_last: bool, monitor: &dyn AscentMonitor) -> Result<(), Halt> {
         let request = goal.request;
         let AscentState { pe, level, iterations, phase, least_steps, .. } = self.state;
@@ -189,11 +201,12 @@ impl Ascent {
         if !held_widths && is_free != [false; 2] && self.state.lower.is_none() {
             optimiser.relax(monitor)?;
         }
-        let doublings = if held_widths { 0 } else { iterations.min(MAX_STEPS.ilog2() as usize) };
+        let most =
+            if held_widths { FIRST_STEPS / 2 } else { FIRST_STEPS << iterations.min(MAX_STEPS.ilog2() as usize) };
         let stopping = Stopping {
             least: least_steps.min(MAX_STEPS),
-            most: (FIRST_STEPS << doublings).max(least_steps).min(MAX_STEPS),
-            gain: STAGNATION_TOL * goal.foreseen.clamp(level / TIGHTENING, level),
+            most: most.max(least_steps).min(MAX_STEPS),
+            gain: STAGNATION_TOL * self.accuracy_of_steps(goal),
             squared_gradient: if is_last { GRADIENT_TOL * level } else { f64::INFINITY },
         };
         let is_converged = optimiser.ascend(stopping, monitor)?;

@@ -105,13 +105,14 @@ impl Grid {
         Self { shells, ..self.resized(std::array::from_fn(size), request) }
     }
 
-    /// For a flow whose finest scales are smaller by this factor, in a cell that is smaller by these.
-    pub fn strengthened(&self, finer: f64, narrowing: [f64; 2], request: &Request) -> Self {
+    /// For a flow whose finest rolls and whose thermal layers are smaller by these factors, in a cell that is smaller by these.
+    pub fn strengthened(&self, [finer, thinner]: [f64; 2], narrowing: [f64; 2], request: &Request) -> Self {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
         let across = if self.facts().is_length { in_y * finer / narrowing[1] } else { in_y };
-        // The degree is rounded up in large steps, so it usually suffices.
-        let grid = self.resized([in_x * finer / narrowing[0], across, degree * finer.sqrt().min(1.0)], request);
-        let shells = Shells { extent: (self.shells.extent / finer).min(Shells::FULL.extent), ..self.shells };
+        // The degree is rounded up by half of its step on average.
+        let degree = degree * finer.sqrt() - WIDTH as f64;
+        let grid = self.resized([in_x * finer / narrowing[0], across, degree], request);
+        let shells = Shells { extent: (self.shells.extent / thinner).min(Shells::FULL.extent), ..self.shells };
         Self { reach: (self.reach / finer).min(Self::EXACT), shells, ..grid }
     }
 

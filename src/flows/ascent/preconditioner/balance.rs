@@ -24,23 +24,28 @@ const COUPLED_HARMONICS: f64 = 128.0;
 /// The directions in each column along which the Hessian's diagonal is taken.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scaling {
+    /// The modes, with half as many random vectors, for short runs of steps.
+    Rough,
     Modes,
     /// Those of [`Rotations`].
     PrincipalAxes,
 }
 
 impl Scaling {
-    /// For a flow on this grid, at this accuracy. Without viscosity the stiff part of a harmonic lies much nearer to the wall
+    /// For a flow on this grid. Without viscosity the stiff part of a harmonic lies much nearer to the wall
     /// than the rest, and the rotations save two fifths of the steps. A rough grid does without them, since the optimiser
     /// would be quicker to exploit under-resolution, and so does a time-periodic flow, whose ∂ξ/∂t is diagonal in the modes.
     pub fn of(grid: &Grid, is_rough: bool) -> Self {
-        let is_rotated = grid.facts().is_length && !grid.problem.is_viscous() && !is_rough;
-        if is_rotated { Self::PrincipalAxes } else { Self::Modes }
+        match grid.facts().is_length && !grid.problem.is_viscous() {
+            _ if is_rough => Self::Rough,
+            true => Self::PrincipalAxes,
+            false => Self::Modes,
+        }
     }
 }
 
 impl<T: Real> LowerBound<T> {
-    /// Writes Jᵀ times the random signs of this seed, over the root of [`PROBES`].
+    /// Writes Jᵀ times the random signs of this seed.
     fn probe(&mut self, seed: usize, image: &mut [Lanes<T>]) {
         let Self { maps, eta, integrals, .. } = self;
         maps.layout.field.split(eta).enumerate().for_each(|(index, eta)| {
@@ -48,7 +53,7 @@ impl<T: Real> LowerBound<T> {
             let mut random = fastrand::Rng::with_seed((seed * maps.grid.harmonics[1] + n) as u64);
             maps.for_columns(FieldKind::Response, n, |segment, harmonic @ [m, n], place| {
                 let q2 = wavenumber_squared(maps.grid.in_space(integrals.k), harmonic);
-                let share = if m + n > 0 { 0.5 / (PROBES as f64 * mean_square(m, n)) } else { 0.0 };
+                let share = if m + n > 0 { 0.5 / mean_square(m, n) } else { 0.0 };
                 for (values, slopes) in eta[place].iter_mut().zip(&maps.response[segment.bases]) {
                     let signs = random.u8(..);
                     let size = |lane: usize| (share / (q2 + slopes[lane].double())).sqrt();
@@ -106,7 +111,8 @@ impl<T: Real> LowerBound<T> {
             self.rotations = Some(Rotations::new(sketch));
         }
         let mut factors = zeros::<T>(self.scales.len());
-        for seed in 0..PROBES {
+        let probes = if scaling == Scaling::Rough { PROBES / 2 } else { PROBES };
+        for seed in 0..probes {
             self.probe(seed, &mut image);
             with_instructions!(|simd| factors
                 .iter_mut()
@@ -114,7 +120,8 @@ impl<T: Real> LowerBound<T> {
                 .for_each(inlined!(|(sum, &value)| *sum += value.on(simd) * value)));
         }
         for (factors, coupling) in factors.iter_mut().zip(self.couplings()) {
-            *factors = Lanes::new(factors.map(|square| T::of((coupling * (1.0 + square.double())).sqrt())));
+            *factors =
+                Lanes::new(factors.map(|square| T::of((coupling * (1.0 + square.double() / probes as f64)).sqrt())));
         }
         let Some(rotations) = &mut self.rotations else {
             for ((amplitudes, scales), &factors) in point.iter_mut().zip(&mut self.scales).zip(&factors) {

@@ -74,7 +74,7 @@ fn bracket(flow: &Flow, pe: f64) -> Certificate {
 fn local_maximum(request: &Request, pe: f64, pattern: Pattern) -> Ascent {
     let mut ascent =
         Ascent::new(CeilingRolls::new(request.problem, pe).unwrap().start(request, Team::ALONE, pattern).unwrap(), pe);
-    let goal = Goal { request, pe, accuracy: request.widest_bracket(), tests_second_order: true, foreseen: 0.0 };
+    let goal = Goal { request, pe, accuracy: request.widest_bracket(), tests_second_order: true, is_screening: false };
     while !ascent.has_reached(goal) {
         assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
     }

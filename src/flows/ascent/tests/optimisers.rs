@@ -53,7 +53,7 @@ fn single_precision_is_refused_for_a_fine_accuracy_and_for_underflow_but_not_for
         Optimiser::<f32>::new(flow, pe, [true; 2], Scaling::Modes).unwrap().can_resolve(accuracy)
     };
     let mut ascent = local_maximum(&request, 3e3, Pattern::Crossed(0));
-    let goal = Goal { request: &request, pe: 6e4, accuracy: 3e-3, tests_second_order: false, foreseen: 3e-3 };
+    let goal = Goal { request: &request, pe: 6e4, accuracy: 3e-3, tests_second_order: false, is_screening: false };
     while !ascent.has_reached(goal) {
         assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
     }
