@@ -316,7 +316,7 @@ impl Plan {
         })
     }
 
-    /// The ceiling's rolls at the Pe where a start of this kind begins.
+    /// The ceiling's rolls at the Pe where a start of this kind begins. Collective.
     pub fn ceiling_rolls(&self, seed: Seed) -> Result<CeilingRolls, Fault> {
         let at = |ratio: f64| CeilingRolls::new(self.request.problem, ratio * self.stages[0].pe);
         match seed {
@@ -324,7 +324,7 @@ impl Plan {
             Seed::Pattern(Pattern::Random(seed)) if ruggedness(&self.request, self.pe) > 0.0 => {
                 // Multiples of the golden ratio spread any number of starts evenly.
                 let share = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) as f64 / u64::MAX as f64;
-                at(WEAKER_PE_RATIO * 0.5_f64.powf(share))
+                at(self.team.leader_value(WEAKER_PE_RATIO * 0.5_f64.powf(share)))
             }
             _ => self.ceiling_rolls.get_or_init(|| at(1.0)).clone(),
         }

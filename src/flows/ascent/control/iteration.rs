@@ -169,7 +169,8 @@ impl Ascent {
     fn accuracy_of_steps(&self, goal: Goal) -> f64 {
         let AscentState { pe, level, .. } = self.state;
         match goal.is_screening {
-            // A chosen flow follows its ridge on the coarser grids already, where a step costs less.
+            false if self.flow.grid.facts().has_rate => level,
+            // A chosen 3D flow follows its ridge on the coarser grids already, where a step costs less.
             false => goal.request.widest_bracket().clamp(level / TIGHTENING, level),
             true if !self.state.is_rough() => level,
             // A start need only be ranked, and on its way need only find its basin.
@@ -188,7 +189,7 @@ impl Ascent {
         let mut optimiser =
             Optimiser::<T>::new(&self.flow, pe, if held_widths { [false; 2] } else { is_free }, scaling)?;
 
-        if self.state.precision == Precision::Single && iterations == 0 && !optimiser.can_resolve(level) {
+        if self.state.precision == Precision::Single && (iterations == 0 || is_last) && !optimiser.can_resolve(level) {
             self.state.precision = Precision::Double;
             return Ok(());
         }
