@@ -30,7 +30,7 @@ from support import (
 NO_SLIP = "--constraint enstrophy --walls no-slip --dim 3"
 SMALL = f"solve --pe 300 --start square {NO_SLIP}"
 LONG = f"solve --pe 1e5 {NO_SLIP}"
-# The cell is narrow enough to be cheap, and the flow strong enough for the rotations.
+# The cell is narrow enough to be cheap. At fixed energy its modes are rotated.
 STRONG = "solve --constraint energy --pe 600 --dim 3 --gamma 0.1 --gamma-y 0.03 --start crossed --nz 163 --tol 1e-2"
 
 

@@ -107,8 +107,8 @@ impl CoarserFlow {
     }
 }
 
-/// Optimises a stationary flow again on a coarser grid. None if
-/// that grid loses one of the flow's main rolls, and so says nothing about the tail of its spectrum.
+/// Optimises a stationary flow again on a coarser grid. None if that grid loses one of the flow's main rolls, and so
+/// says nothing about the tail of its spectrum.
 pub fn try_coarser_grid<T: Real>(
     flow: &Flow,
     state: &mut AscentState,

@@ -21,8 +21,8 @@ use crate::report::facts::{Breakdown, Obstacle, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::lanes::Real;
 
-/// The steps in the first outer iteration at a level, or half as many while the widths are held. Each later one has twice as many, up to the second number, since
-/// conjugate gradients begin again after each.
+/// The steps in the first outer iteration at a level, or half as many while the widths are held. Each later one has
+/// twice as many, up to the second number, since conjugate gradients begin again after each.
 const FIRST_STEPS: usize = 100;
 const MAX_STEPS: usize = 1200;
 

@@ -33,7 +33,8 @@ pub enum Scaling {
 
 impl Scaling {
     /// For a flow on this grid. Without viscosity the stiff part of a harmonic lies much nearer to the wall
-    /// than the rest, and the rotations save two fifths of the steps. A rough grid does without them, since the optimiser
+    /// than the rest, and the rotations shorten the second-order test by two fifths.
+    /// A rough grid does without them, since the optimiser
     /// would be quicker to exploit under-resolution, and so does a time-periodic flow, whose ∂ξ/∂t is diagonal in the modes.
     pub fn of(grid: &Grid, is_rough: bool) -> Self {
         match grid.facts().is_length && !grid.problem.is_viscous() {

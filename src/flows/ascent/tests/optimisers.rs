@@ -57,7 +57,7 @@ fn single_precision_is_refused_for_a_fine_accuracy_and_for_underflow_but_not_for
     while !ascent.has_reached(goal) {
         assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
     }
-    // If w and ξ entered their common transform at their own sizes, the squared rounding error here would be 1e-5.
+    // The first holds because w is scaled to the size of ξ before their common transform.
     assert!(can_resolve(&ascent.flow, 6e4, 1e-6) && !can_resolve(&ascent.flow, 6e4, 1e-8));
     ascent.flow.scale(1.0, 1e-25);
     assert!(!can_resolve(&ascent.flow, 1e-20, 1e-3));
