@@ -95,6 +95,11 @@ impl Request {
         self.widths().into_iter().take(self.geometry.dim() - 1)
     }
 
+    /// Whether the flow is three-dimensional, and may choose the area of its cell.
+    pub(crate) fn has_free_area(&self) -> bool {
+        self.geometry.has_y() && self.widths().contains(&Width::Optimal)
+    }
+
     /// The wavenumbers, or the wavenumber and the frequency, that are allowed and lie nearest to `k`. A flow that
     /// repeats itself several times in a given period has that period too.
     pub(crate) fn allowed(&self, k: [f64; 2]) -> [f64; 2] {

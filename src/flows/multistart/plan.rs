@@ -39,9 +39,6 @@ const MIN_WIDTH_AT_FINE_TOL: f64 = 1e-3;
 /// Symmetries are broken at the last stage that is no finer than this.
 const BREAKING_ACCURACY: f64 = 2e-5;
 
-/// A subcell smaller than half the cell gets one in this many of the random starts.
-const RANDOM_IN_SUBCELL: usize = 6;
-
 /// Waves first beat the roll as a separate maximum, and a start near that Pe falls back to the roll. So where the roll's
 /// Nu − 1 is in this range, waves also start at this multiple of Pe.
 const ONSET_OF_WAVES: Range<f64> = 3.0..7.0;
@@ -64,9 +61,11 @@ pub fn highest_start(request: &Request) -> f64 {
 
 /// From 0 to 1: how far the flows have come into the range where they have many maxima, in very different cells.
 fn ruggedness(request: &Request, pe: f64) -> f64 {
+    if !request.has_free_area() {
+        return 0.0;
+    }
     let FlowScales { second, finest, .. } = FlowScales::new(request.problem, pe.min(highest_start(request)));
-    let is_free = request.axis().facts().is_length && request.widths().contains(&Width::Optimal);
-    if is_free { (finest / second).log(MANY_MAXIMA).clamp(0.0, 1.0) } else { 0.0 }
+    (finest / second).log(MANY_MAXIMA).clamp(0.0, 1.0)
 }
 
 /// How many starts a multistart tries and keeps.
@@ -228,7 +227,8 @@ fn starts(request: &Request, pe: f64, breadth: Breadth, origin: Option<&Origin>)
         let subcells = subcells::for_patterns(request, pe);
         for &tiling in &subcells {
             let is_small = tiling.copies_x * tiling.copies_y > 2;
-            let random = if is_small { breadth.random / RANDOM_IN_SUBCELL } else { breadth.random };
+            // In a solve, a small subcell has one random start.
+            let random = if is_small { breadth.random / Breadth::SOLVE.random } else { breadth.random };
             let patterns = patterns(request, breadth.seed, random);
             starts.extend(patterns.map(|pattern| of_pattern(TiledPattern { pattern, tiling })));
         }

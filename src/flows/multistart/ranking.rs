@@ -6,11 +6,9 @@ use crate::flows::multistart::subcells::is_too_wide;
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
 
-/// Flows count as duplicates if their widths agree this well, and their Nu to the present accuracy.
-const SAME_WIDTHS: f64 = 0.02;
-
-/// Along a given width, their mean wavenumbers must agree this well.
-const SAME_WAVENUMBERS: f64 = 0.03;
+/// Flows count as duplicates if their Nu agrees to the present accuracy, and their widths this well. Along a given width, so
+/// must their mean wavenumbers.
+const SAME_SIZES: f64 = 0.03;
 
 /// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
 const NEGLIGIBLE_COST: f64 = 50.0;
@@ -48,8 +46,8 @@ impl Plan {
                 self.request.widths()[axis] != Width::Optimal && (axis == 0 || self.request.axis().facts().is_length);
             // The wavenumbers may be unknown, as for a roll from the 2D solver.
             let has_wavenumber = known.gamma[axis] > 0.0 && known.wavenumbers[axis] > 0.0;
-            let has_same_wavenumber = is_near(known.wavenumbers[axis], result.wavenumbers[axis], SAME_WAVENUMBERS);
-            is_near(known.gamma[axis], result.gamma[axis], SAME_WIDTHS)
+            let has_same_wavenumber = is_near(known.wavenumbers[axis], result.wavenumbers[axis], SAME_SIZES);
+            is_near(known.gamma[axis], result.gamma[axis], SAME_SIZES)
                 && (has_same_wavenumber || !(is_given && has_wavenumber))
         };
         is_near(known.nu_minus_one, result.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)

@@ -6,7 +6,6 @@ use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::starts::pattern::Pattern;
 use crate::flows::multistart::plan::{Plan, ROLL, Seed};
 use crate::flows::multistart::records::{Entry, Position, Records, StageResult, StartHistory};
-use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::report::facts::Points;
 use crate::report::fault::Fault;
@@ -86,9 +85,7 @@ impl Plan {
             Goal { request: &self.request, pe: own.pe, accuracy: own.accuracy, tests_second_order, is_screening };
         let has_budget = stage == 0 && self.breadth.only.is_none() && matches!(seed, Seed::Pattern(_));
         let most_evaluations = if has_budget { self.breadth.most_evaluations } else { usize::MAX };
-        let has_free_cell =
-            has_budget && self.request.axis().facts().is_length && self.request.widths().contains(&Width::Optimal);
-        let unknowns_of_full_budget = has_free_cell.then(|| {
+        let unknowns_of_full_budget = (has_budget && self.request.has_free_area()).then(|| {
             let usual = Grid::forecast(&Request { tol: 100.0 * own.accuracy, ..self.request.unfixed() }, own.pe);
             usual.unknowns_in_shells()
                 * if matches!(seed, Seed::Pattern(Pattern::Random(_))) { 1.0 } else { NAMED_SIZE_RATIO }
@@ -100,7 +97,7 @@ impl Plan {
         let mut entry = self.ascend(records, [stage, start], goal, &is_spent)?;
         if let Some(ascent) = &mut entry.ascent {
             if ascent.state.pe != own.pe {
-                return Err(Fault::Reported("abandoned, since its cell grew too large for its gain in Nu".into()));
+                return Err(Fault::Reported("abandoned, since it spent its steps before it reached this Pe".into()));
             }
             if own.breaks && matches!(seed, Seed::Freed(_)) {
                 let symmetry = self.request.class_of(ascent.flow.symmetry(0.1 * own.accuracy));

@@ -19,7 +19,7 @@ const SELF_SIMILAR_TRANSPORT: f64 = 100.0;
 #[derive(Clone, Copy, Debug)]
 pub struct FlowScales {
     /// Of the ceiling.
-    pub nu_minus_one: f64,
+    nu_minus_one: f64,
     /// The inverse thickness of the thinnest thermal boundary layer.
     pub sharpness: f64,
     /// The wavenumbers of the widest roll, of the next if there is one, and of the finest.

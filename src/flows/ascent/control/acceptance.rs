@@ -1,10 +1,10 @@
 //! The two tests that a stationary flow must pass, and what follows if it fails one.
 
 use crate::flows::ascent::control::convergence::{MAX_ERROR, finer_grid, is_small, try_coarser_grid, try_finer_grid};
-use crate::flows::ascent::control::decision::REFINEMENT_THRESHOLD;
 use crate::flows::ascent::control::iteration::{Ascent, Halt};
 use crate::flows::ascent::control::monitor::AscentMonitor;
 use crate::flows::ascent::control::optimiser::Optimiser;
+use crate::flows::ascent::control::resolution::REFINEMENT_THRESHOLD;
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::control::state::{AscentState, Phase};
 use crate::flows::ascent::preconditioner::balance::Scaling;
@@ -20,14 +20,13 @@ impl Ascent {
         let missed = coarser.map(|coarser| coarser.missed);
         state.truncation_error_missed = missed.unwrap_or(0.0);
         let errors = state.corrected(state.truncation_errors());
-        let is_coarse = errors.iter().sum::<f64>() > MAX_ERROR * state.level;
+        let error: f64 = errors.iter().sum();
+        let is_coarse = error > MAX_ERROR * state.level;
         let mut next = if is_coarse { flow.grid.adapted(errors, state.level, false, request) } else { flow.grid };
         // An error that the estimate misses falls more slowly than the estimate.
         if let Some(coarser) = coarser.filter(|_| is_coarse && request.fixed_points()[..2] == [None; 2]) {
-            let wide = coarser.extrapolated(&flow.grid, errors.iter().sum(), state.level);
-            next.harmonics = [0, 1].map(|axis| next.harmonics[axis].max(wide.harmonics[axis]));
-            next.shells.extent *= (wide.shells.extent / flow.grid.shells.extent).sqrt();
-            next.reach = wide.reach;
+            let [in_x, across] = flow.grid.harmonics.map(|own| own as f64 * coarser.growth(error, state.level));
+            next = next.refined(next.at_least([in_x, across, 0.0]), request);
         }
         if next.agreed() != flow.grid {
             state.phase = Phase::Ascending;

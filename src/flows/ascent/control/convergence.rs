@@ -15,10 +15,10 @@
 //! nor a coarser grid shows it. The flow is then a saddle on a finer grid, where the second-order test seeks it. The gain
 //! on that grid measures the truncation error directly.
 
-use crate::flows::ascent::control::decision::{REFINEMENT_THRESHOLD, UNDER_RESOLVED};
+use crate::flows::ascent::control::decision::UNDER_RESOLVED;
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
-use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
-use crate::flows::ascent::control::resolution::MAX_GROWTH;
+use crate::flows::ascent::control::optimiser::{FIRST_STEPS, Optimiser, Stopping};
+use crate::flows::ascent::control::resolution::{MAX_GROWTH, MIN_GROWTH, REFINEMENT_THRESHOLD};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::control::state::{AscentState, STAGNATION_TOL};
 use crate::flows::ascent::discretisation::flow::Flow;
@@ -39,9 +39,6 @@ const MIN_HARMONICS: [usize; 2] = [4, 2];
 /// The fraction of the accuracy that the truncation error may take. The rest allows for the exact bracket's estimate.
 pub const MAX_ERROR: f64 = 0.9;
 
-/// The most steps on another grid. The search for finer rolls has half as many iterations of conjugate gradients.
-const MAX_STEPS: usize = 200;
-
 /// Where the estimate falls steeply between the two grids, the missed part is taken to fall at most this many times
 /// more slowly.
 const SAFETY_FACTOR: f64 = 10.0;
@@ -49,14 +46,12 @@ const SAFETY_FACTOR: f64 = 10.0;
 /// An estimate below this fraction of the accuracy is not checked.
 const NEGLIGIBLE_ERROR: f64 = 1e-3;
 
-/// The factors on the harmonics of the grid on which finer rolls are sought, in 3D and in time. Waves gain more in
-/// frequency than in wavenumber from one generation to the next.
-const REFINEMENT_IN_SPACE: [f64; 2] = [1.5, 1.5];
+/// The factors on the harmonics of the grid on which finer waves are sought. They gain more in frequency than in wavenumber
+/// from one generation to the next.
 const REFINEMENT_IN_TIME: [f64; 2] = [2.0, 3.0];
 
-/// Those factors are reduced to keep that grid near this many unknowns, and the search is omitted below the last factor.
+/// The grid on which finer rolls or waves are sought is kept near this many unknowns.
 const MAX_UNKNOWNS: f64 = 1e6;
-const MIN_REFINEMENT: f64 = 1.2;
 
 /// Up to this many unknowns in each sector, a 3D flow has too few harmonics for the coarser grid to judge it. The finer
 /// grid then costs next to nothing.
@@ -81,7 +76,7 @@ fn converge<T: Real>(
     state: &mut AscentState,
     monitor: &dyn AscentMonitor,
 ) -> Result<(Flow, f64, TruncationErrors), Fault> {
-    optimiser.ascend(Stopping { gain: STAGNATION_TOL * state.level, ..Stopping::after(MAX_STEPS) }, monitor)?;
+    optimiser.ascend(Stopping { gain: STAGNATION_TOL * state.level, ..Stopping::after(2 * FIRST_STEPS) }, monitor)?;
     state.evaluations += optimiser.evaluations;
     let flow = optimiser.flow();
     drop(optimiser);
@@ -100,10 +95,10 @@ pub struct CoarserFlow {
 }
 
 impl CoarserFlow {
-    /// The grid with the harmonics at which the flow's `error` would do, if it goes on falling as the same power of them.
-    pub fn extrapolated(&self, own: &Grid, error: f64, accuracy: f64) -> Grid {
+    /// The factor on the harmonics at which the flow's `error` would do, if it goes on falling as the same power of them.
+    pub fn growth(&self, error: f64, accuracy: f64) -> f64 {
         let power = (1.0 + self.gain.max(0.0) / error).ln() / -COARSENING.ln();
-        own.scaled([(error / (REFINEMENT_THRESHOLD * accuracy)).powf(1.0 / power).min(MAX_GROWTH); 2])
+        (error / (REFINEMENT_THRESHOLD * accuracy)).powf(1.0 / power).min(MAX_GROWTH)
     }
 }
 
@@ -143,13 +138,13 @@ pub fn is_small(grid: &Grid) -> bool {
 /// held in a steady flow, whose finest scales diffusion then rules, for a roll, and where that grid would be too large.
 pub fn finer_grid(flow: &Flow, accuracy: f64, has_estimate_held: bool) -> Option<Grid> {
     let factors = match flow.grid.axis {
-        ThirdAxis::Y => (!has_estimate_held).then_some(REFINEMENT_IN_SPACE),
+        ThirdAxis::Y => (!has_estimate_held).then_some([MAX_GROWTH; 2]),
         ThirdAxis::Time => Some(REFINEMENT_IN_TIME),
     };
     let factors = factors.filter(|_| flow.uniform_axis(accuracy).is_none())?;
     let excess = flow.grid.scaled(factors).unknowns_in_shells() / MAX_UNKNOWNS;
     let factors = factors.map(|factor| (factor / excess.max(1.0).sqrt()).max(1.0));
-    (factors[1] >= MIN_REFINEMENT).then(|| flow.grid.scaled(factors))
+    (factors[1] >= MIN_GROWTH).then(|| flow.grid.scaled(factors))
 }
 
 /// A flow that has ascended on the finer grid.
@@ -165,9 +160,8 @@ impl FinerFlow {
     /// The grid to go on with, which drops the harmonics that have proved needless. It is finer than `own` in any case.
     pub fn grid(&self, own: &Grid, accuracy: f64, request: &Request) -> Grid {
         let trimmed = self.flow.grid.adapted(self.estimates, accuracy, true, request);
-        let least = own.scaled([MIN_REFINEMENT; 2]).sizes();
-        let sizes = std::array::from_fn(|axis| trimmed.sizes()[axis].max(least[axis]) as f64);
-        own.resized(sizes, request).agreed()
+        let least = own.scaled([MIN_GROWTH; 2]).sizes().map(|size| size as f64);
+        own.refined(trimmed.at_least(least), request).agreed()
     }
 }
 
@@ -182,7 +176,7 @@ pub fn try_finer_grid<T: Real>(
     let pe = state.pe;
     let report = |_| monitor.stepped(pe, flow.grid.points(), Activity::GridConvergence);
     let mut optimiser = Optimiser::<T>::new(flow, pe, [false; 2], Scaling::Modes)?;
-    let verdict = optimiser.seek_ascent(state.level, 0, MAX_STEPS / 2, &report)?;
+    let verdict = optimiser.seek_ascent(state.level, 0, FIRST_STEPS, &report)?;
     state.hessian_products += optimiser.products;
     let has_direction = matches!(verdict, Verdict::Saddle | Verdict::NotStationary);
     if !has_direction && !must_be_measured {

@@ -1,13 +1,10 @@
 //! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
 
-use crate::flows::ascent::control::resolution::MAX_GROWTH;
+use crate::flows::ascent::control::resolution::{MAX_GROWTH, REFINEMENT_THRESHOLD};
 use crate::flows::ascent::control::state::{AscentState, GRADIENT_TOL, Phase, Precision, TIGHTENING};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED, TruncationErrors};
 use crate::problem::request::Request;
-
-/// A grid is refined if its truncation error exceeds this fraction of the accuracy.
-pub const REFINEMENT_THRESHOLD: f64 = 0.7;
 
 /// Above this relative truncation error the optimiser can exploit under-resolution. The widths are then held, and an
 /// iteration that has lowered the true bound is rejected.
@@ -71,9 +68,11 @@ fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request:
     // The first steps of a start make errors that soon decay, and a rough grid gives back what it took for those.
     let may_shrink = state.is_rough() && error < UNDER_RESOLVED;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
-    // The optimiser would exploit shells that are much thinner than a start's.
-    let thinnest = Shells::for_start(1.0 + certificate.lower.max(0.0)).extent.min(grid.shells.extent);
-    next.shells.extent = next.shells.extent.max(thinnest);
+    // On a rough grid the optimiser would exploit shells that are much thinner than a start's.
+    if state.is_rough() {
+        let thinnest = Shells::for_start(1.0 + certificate.lower.max(0.0)).extent.min(grid.shells.extent);
+        next.shells.extent = next.shells.extent.max(thinnest);
+    }
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
     let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + GRADIENT_TOL * level && error < UNDER_RESOLVED;
     let extends_reach = is_inexact && grid.reach < Grid::EXACT;
@@ -95,6 +94,10 @@ fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request:
     // A fixed grid is not given up while it would do with all of its functions.
     if is_coarse && is_unchanged && error - errors[CORNERS] - errors[OMITTED] < REFINEMENT_THRESHOLD * level {
         next.shells = Shells::FULL;
+    }
+    // The first steps toward a new goal make errors in z that soon decay, and a degree is seldom given back.
+    if state.iterations == 1 && !steps.is_converged && error < UNDER_RESOLVED.min(TIGHTENING * level) {
+        next.degree = next.degree.min(grid.degree);
     }
     let has_larger_shells = next.shells.radius > grid.shells.radius || next.shells.extent > grid.shells.extent;
     let grows = has_larger_shells || next.sizes().iter().zip(grid.sizes()).any(|(&next, own)| next > own);
@@ -198,6 +201,20 @@ mod tests {
         let (grown, _, state) =
             after(Geometry::Steady3d, |_, _, found, _| found.truncation_errors = [0.0, 1e-4, 0.0, 0.0, 0.0]);
         assert_eq!((grown, state.phase), ([false, true, false], Phase::Ascending));
+    }
+
+    #[test]
+    fn the_degree_waits_for_the_first_steps_to_converge_unless_it_is_far_too_low() {
+        let grows = |iterations, is_converged, error| {
+            let (grown, _, state) = after(Geometry::Steady3d, |state, steps, found, _| {
+                (state.iterations, steps.is_converged) = (iterations, is_converged);
+                found.truncation_errors = [0.0, 0.0, error, 0.0, 0.0];
+            });
+            assert_eq!(state.phase, Phase::Ascending);
+            grown[2]
+        };
+        assert!(!grows(1, false, 2e-6));
+        assert!(grows(2, false, 2e-6) && grows(1, true, 2e-6) && grows(1, false, 2e-5));
     }
 
     #[test]

@@ -3,9 +3,10 @@
 //! Each outer iteration takes some steps on one grid, computes the bracket, and lets [`decide`] choose what
 //! follows. An [`Ascent`] holds all that passes from one to the next, so a stored one continues exactly as it would have.
 
-use crate::flows::ascent::control::decision::{Action, REFINEMENT_THRESHOLD, Steps, UNDER_RESOLVED, decide};
+use crate::flows::ascent::control::decision::{Action, Steps, UNDER_RESOLVED, decide};
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
-use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
+use crate::flows::ascent::control::optimiser::{FIRST_STEPS, Optimiser, Stopping};
+use crate::flows::ascent::control::resolution::REFINEMENT_THRESHOLD;
 use crate::flows::ascent::control::state::{
     AscentState, COARSE_ACCURACY, GRADIENT_TOL, Phase, Precision, STAGNATION_TOL, TIGHTENING,
 };
@@ -21,9 +22,8 @@ use crate::report::facts::{Breakdown, Obstacle, Shortage};
 use crate::report::fault::Fault;
 use crate::runtime::lanes::Real;
 
-/// The steps in the first outer iteration at a level, or half as many while the widths are held. Each later one has
-/// twice as many, up to the second number, since conjugate gradients begin again after each.
-const FIRST_STEPS: usize = 100;
+/// Each outer iteration at a level has twice the steps of the one before, up to this many, since conjugate gradients begin
+/// again after each.
 const MAX_STEPS: usize = 1200;
 
 /// The outer iterations at one level after which an ascent has failed.

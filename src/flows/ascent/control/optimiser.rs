@@ -20,6 +20,9 @@ use std::ops::Range;
 /// The steps between updates of the preconditioner, over which stagnation is judged.
 pub const WINDOW: usize = 25;
 
+/// The steps of the first outer iteration at a level. The tests on other grids take their budgets from it.
+pub const FIRST_STEPS: usize = 4 * WINDOW;
+
 /// The steps end once ln k has changed by this much: on a fixed grid a wider cell exploits under-resolution.
 const MAX_STRETCH: f64 = 0.2;
 
@@ -205,7 +208,7 @@ impl<T: Real> Optimiser<T> {
         };
         let ragged = &self.function.vectors.ragged;
         let squares = ragged.places().map(|row| {
-            let xi = row.end - row.len() / self.function.space.grid.fields().len();
+            let xi = row.start + self.function.space.grid.start_of_xi(row.len());
             [square(row.start..xi), square(xi..row.end)]
         });
         let [of_velocity, of_xi] = ragged.rows.sum(squares).map(|square| 0.5 * square / value.abs());
@@ -221,11 +224,14 @@ impl<T: Real> Optimiser<T> {
     /// Whether this precision resolves the value and the gradient as `accuracy` needs. N does not depend on the size of the
     /// velocity, so a second gradient at another size differs by rounding alone.
     pub fn can_resolve(&mut self, accuracy: f64) -> bool {
+        if T::EPSILON >= accuracy {
+            return false;
+        }
         let grid = self.function.space.grid;
         let ragged = self.function.vectors.ragged.clone();
         let resized = |mut vector: Vec<Lanes<T>>| {
             for row in ragged.places() {
-                let velocity = &mut vector[row.start..row.end - row.len() / grid.fields().len()];
+                let velocity = &mut vector[row.start..][..grid.start_of_xi(row.len())];
                 velocity.iter_mut().for_each(|lanes| *lanes = *lanes * T::of(0.75_f64.sqrt()));
             }
             vector
@@ -237,7 +243,7 @@ impl<T: Real> Optimiser<T> {
         self.measure_gradient(&first, value);
         // In a very weak flow, the products of gradients with each other would underflow.
         let is_normal = T::of((accuracy * value).powi(2)).double() > 0.0;
-        self.squared_gradient < GRADIENT_TOL * accuracy && T::EPSILON < accuracy && is_normal
+        self.squared_gradient < GRADIENT_TOL * accuracy && is_normal
     }
 
     /// Takes steps, and says whether they have converged or can find no higher point.

@@ -1,7 +1,7 @@
 //! Adaptation of the grid to the estimated truncation errors.
 
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
-use crate::flows::ascent::functional::certificate::{CORNERS, OMITTED, TruncationErrors};
+use crate::flows::ascent::functional::certificate::{CORNERS, DEGREE, OMITTED, TruncationErrors};
 use crate::problem::request::Request;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::team::Team;
@@ -16,6 +16,9 @@ const AMPLE_SHARE: f64 = 0.03;
 
 /// The fractions of the accuracy allowed to each truncation error. Most go to those that cost most to reduce.
 const SHARES: TruncationErrors = [0.27, 0.23, 0.08, 0.05, 0.07];
+
+/// A grid is refined if its truncation error exceeds this fraction of the accuracy.
+pub const REFINEMENT_THRESHOLD: f64 = SHARES[0] + SHARES[1] + SHARES[2] + SHARES[3] + SHARES[4];
 
 /// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
 const EXACT_PRODUCT_DEPTH: f64 = 0.6;
@@ -40,6 +43,11 @@ impl Grid {
         [self.harmonics[0], self.harmonics[1], self.degree]
     }
 
+    /// The larger of its own sizes and these.
+    pub fn at_least(&self, sizes: [f64; 3]) -> [f64; 3] {
+        std::array::from_fn(|axis| sizes[axis].max(self.sizes()[axis] as f64))
+    }
+
     /// With these sizes, rounded up to fill the vector lanes, and capped by those that `request` has fixed.
     pub fn resized(&self, sizes: [f64; 3], request: &Request) -> Self {
         let [in_x, in_y, degree] = std::array::from_fn(|axis| (sizes[axis].ceil() as usize).max(self.least()[axis]));
@@ -47,6 +55,22 @@ impl Grid {
         let [in_x, in_y, degree] =
             std::array::from_fn(|axis| fixed_sizes(request)[axis].map_or(sizes[axis], |fixed| fixed.min(sizes[axis])));
         Self { harmonics: [in_x, in_y], degree, ..*self }
+    }
+
+    /// The lesser of the factors by which `next` has more harmonics, and at least 1.
+    fn growth_to(&self, next: &Self) -> f64 {
+        let [in_x, across] = [0, 1].map(|axis| next.harmonics[axis] as f64 / self.harmonics[axis] as f64);
+        in_x.min(across).max(1.0)
+    }
+
+    /// [`Grid::resized`], where new harmonics lie nearer to the walls. Each old one keeps its polynomials, and its products
+    /// become a little more exact.
+    pub fn refined(&self, sizes: [f64; 3], request: &Request) -> Self {
+        let next = self.resized(sizes, request);
+        let growth = self.growth_to(&next);
+        let thinned = |own: f64, factor: f64| if own < Self::EXACT { own / factor } else { own };
+        let shells = Shells { extent: thinned(self.shells.extent, growth * growth), ..self.shells };
+        Self { reach: thinned(self.reach, growth), shells, ..next }
     }
 
     /// With the sizes that `request` has fixed.
@@ -84,6 +108,8 @@ impl Grid {
         let size = |axis: usize| {
             let size = self.sizes()[axis] as f64;
             match wanted[axis] / size {
+                // Polynomials crowd toward the walls, so the degree goes as the root of what it resolves.
+                factor if factor > 1.0 && axis == DEGREE => size * factor.sqrt().clamp(MIN_GROWTH, MAX_GROWTH),
                 factor if factor > 1.0 => size * (1.03 * factor).clamp(MIN_GROWTH, MAX_GROWTH),
                 factor if may_shrink && factor < MIN_GROWTH.powi(-2) => {
                     size * (MIN_GROWTH * factor).max(MAX_GROWTH.powi(-2))
@@ -91,18 +117,20 @@ impl Grid {
                 _ => size,
             }
         };
-        let grown = |kind: usize, size: f64, factor: f64, most: f64| match truncation_errors[kind]
-            / (SHARES[kind] * accuracy)
-        {
+        let next = self.refined(std::array::from_fn(size), request);
+        let mut errors = truncation_errors;
+        // The corners move outward with the harmonics.
+        errors[CORNERS] = errors[CORNERS].powf(self.growth_to(&next));
+        let grown = |kind: usize, size: f64, factor: f64, most: f64| match errors[kind] / (SHARES[kind] * accuracy) {
             excess if excess > 1.0 => (size * factor).min(most),
             excess if may_shrink && size < most && excess < AMPLE_SHARE => size / factor,
             _ => size,
         };
         let shells = Shells {
-            radius: grown(CORNERS, self.shells.radius, MIN_GROWTH, Shells::FULL.radius).max(1.0),
-            extent: grown(OMITTED, self.shells.extent, MAX_GROWTH, Shells::FULL.extent),
+            radius: grown(CORNERS, next.shells.radius, MIN_GROWTH, Shells::FULL.radius).max(1.0),
+            extent: grown(OMITTED, next.shells.extent, MAX_GROWTH, Shells::FULL.extent),
         };
-        Self { shells, ..self.resized(std::array::from_fn(size), request) }
+        Self { shells, ..next }
     }
 
     /// For a flow whose finest rolls and whose thermal layers are smaller by these factors, in a cell that is smaller by these.
@@ -121,12 +149,10 @@ impl Grid {
         Self { reach: (EXACT_PRODUCT_DEPTH / nu).min(Self::EXACT), shells: Shells::for_start(nu), ..*self }
     }
 
-    /// With the radius, the extent and the reach grown as they are in a typical answer.
+    /// With the radius and the reach grown as they are in a typical answer.
     pub fn widened(&self) -> Self {
-        let Shells { radius, extent } = self.shells;
-        let shells =
-            Shells { radius: radius * MIN_GROWTH.powi(2), extent: (extent * MAX_GROWTH).min(Shells::FULL.extent) };
-        Self { reach: (self.reach * MAX_GROWTH.powi(2)).min(Self::EXACT), shells, ..*self }
+        let shells = Shells { radius: self.shells.radius * MIN_GROWTH.powi(2), ..self.shells };
+        Self { reach: (self.reach * MAX_GROWTH).min(Self::EXACT), shells, ..*self }
     }
 
     /// For a start whose wavenumbers are `k`, whose finest rolls have the wavenumbers `finest`, and whose Nu is about `nu`.

@@ -212,6 +212,11 @@ impl Grid {
         field.min(self.fields().len() - 1)
     }
 
+    /// Where ξ begins, after the velocity, in a row of this length that holds all fields.
+    pub fn start_of_xi(&self, length: usize) -> usize {
+        length - length / self.fields().len()
+    }
+
     /// The fields of a state: the components of the velocity, and then ξ.
     pub fn components(&self) -> usize {
         self.fields().len() + 1

@@ -21,7 +21,7 @@ use crate::runtime::lanes::{Lanes, Real, zeros};
 /// Where a truncation error lies: beyond the harmonics in x, beyond those in y or in time, beyond the degree, in the
 /// corners outside the disc, and in the polynomials that the shells leave out.
 pub type TruncationErrors = [f64; 5];
-const DEGREE: usize = 2;
+pub const DEGREE: usize = 2;
 pub const CORNERS: usize = 3;
 pub const OMITTED: usize = 4;
 

@@ -85,7 +85,7 @@ impl<T: Real> LowerBound<T> {
         function.velocity_factor = balance;
         let root_mu = (xi.value / 2.0).sqrt() / pe;
         ragged.split(&mut point).zip(ragged.split(&mut function.scales)).for_each(|(point, scales)| {
-            let velocity = grid.slot(XI) * point.len() / grid.fields().len();
+            let velocity = grid.start_of_xi(point.len());
             for (amplitude, scale) in point.iter_mut().zip(scales).take(velocity) {
                 *amplitude = *amplitude * T::of(root_mu * size);
                 *scale = *scale * T::of(balance / root_mu);
@@ -102,7 +102,7 @@ impl<T: Real> LowerBound<T> {
         let mut point = zeros::<T>(ragged.total() + 1);
         ragged.split(&mut point).enumerate().for_each(|(index, point)| {
             let (modes, scales) = (to_modes.row(ragged.rows.at(index)), &self.scales[ragged.place(index)]);
-            let velocity = self.space.grid.slot(XI) * point.len() / self.space.grid.fields().len();
+            let velocity = self.space.grid.start_of_xi(point.len());
             for (at, ((slot, mode), scale)) in point.iter_mut().zip(modes).zip(scales).enumerate() {
                 let mode = mode * if at < velocity { self.velocity_factor } else { 1.0 };
                 *slot = Lanes::new(std::array::from_fn(|lane| {

@@ -7,7 +7,7 @@
 use crate::flows::ascent::discretisation::layout::Segment;
 use std::sync::Arc;
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Sector, W, XI, mean_square};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Sector, W, XI, mean_square};
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::runtime::cores;
@@ -149,8 +149,8 @@ pub struct MeanFlux<T: Real> {
     /// The gradient of Pe², and the preconditioned gradient, normalised so that their inner product is 1.
     normal: Vec<Lanes<T>>,
     conormal: Vec<Lanes<T>>,
-    /// The number of fields, if only the last is to change.
-    frozen: Option<usize>,
+    /// The grid, if only ξ is to change.
+    frozen: Option<Grid>,
 }
 
 impl ColumnGroup {
@@ -280,7 +280,7 @@ impl<T: Real> MeanFlux<T> {
             weights: zeros(blocks),
             normal: Vec::new(),
             conormal: Vec::new(),
-            frozen: is_frozen.then_some(grid.fields().len()),
+            frozen: is_frozen.then_some(grid),
         };
         if is_frozen {
             return inverse;
@@ -344,9 +344,9 @@ impl<T: Real> MeanFlux<T> {
 
     pub fn apply(&mut self, vector: &mut [Lanes<T>]) {
         self.invert(vector);
-        if let Some(fields) = self.frozen {
+        if let Some(grid) = self.frozen {
             let ragged = &self.vectors.ragged;
-            ragged.places().for_each(|row| vector[row.start..row.end - row.len() / fields].fill(Lanes::zero()));
+            ragged.places().for_each(|row| vector[row.start..][..grid.start_of_xi(row.len())].fill(Lanes::zero()));
             return vector[ragged.total()..].fill(Lanes::zero());
         }
         let across = self.vectors.dot(&self.normal, vector);
