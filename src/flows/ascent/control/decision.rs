@@ -68,11 +68,6 @@ fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request:
     // The first steps of a start make errors that soon decay, and a rough grid gives back what it took for those.
     let may_shrink = state.is_rough() && error < UNDER_RESOLVED;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
-    // On a rough grid the optimiser would exploit shells that are much thinner than a start's.
-    if state.is_rough() {
-        let thinnest = Shells::for_start(1.0 + certificate.lower.max(0.0)).extent.min(grid.shells.extent);
-        next.shells.extent = next.shells.extent.max(thinnest);
-    }
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
     let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + GRADIENT_TOL * level && error < UNDER_RESOLVED;
     let extends_reach = is_inexact && grid.reach < Grid::EXACT;

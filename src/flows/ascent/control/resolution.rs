@@ -11,9 +11,6 @@ use crate::runtime::team::Team;
 pub const MIN_GROWTH: f64 = 1.12;
 pub const MAX_GROWTH: f64 = 1.5;
 
-/// The shells are larger than they need be if their error is below this fraction of its share.
-const AMPLE_SHARE: f64 = 0.03;
-
 /// The fractions of the accuracy allowed to each truncation error. Most go to those that cost most to reduce.
 const SHARES: TruncationErrors = [0.27, 0.23, 0.08, 0.05, 0.07];
 
@@ -23,12 +20,10 @@ pub const REFINEMENT_THRESHOLD: f64 = SHARES[0] + SHARES[1] + SHARES[2] + SHARES
 /// A start takes exact products up to this many times 1/Nu from a wall, which is about one thermal layer.
 const EXACT_PRODUCT_DEPTH: f64 = 0.6;
 
-/// The shells of a start keep the polynomials within this many times 1/Nu from a wall at the edge of the disc.
-const EXTENT: f64 = 1.25;
-
 impl Shells {
+    /// At the edge of the disc they keep the polynomials within a thermal layer.
     pub fn for_start(nu: f64) -> Self {
-        Self { radius: 1.0, extent: (EXTENT / nu).min(Self::FULL.extent) }
+        Self { radius: 1.0, extent: nu.recip().min(Self::FULL.extent) }
     }
 }
 
@@ -121,14 +116,12 @@ impl Grid {
         let mut errors = truncation_errors;
         // The corners move outward with the harmonics.
         errors[CORNERS] = errors[CORNERS].powf(self.growth_to(&next));
-        let grown = |kind: usize, size: f64, factor: f64, most: f64| match errors[kind] / (SHARES[kind] * accuracy) {
-            excess if excess > 1.0 => (size * factor).min(most),
-            excess if may_shrink && size < most && excess < AMPLE_SHARE => size / factor,
-            _ => size,
+        let grown = |kind: usize, size: f64, factor: f64| {
+            if errors[kind] > SHARES[kind] * accuracy { size * factor } else { size }
         };
         let shells = Shells {
-            radius: grown(CORNERS, next.shells.radius, MIN_GROWTH, Shells::FULL.radius).max(1.0),
-            extent: grown(OMITTED, next.shells.extent, MAX_GROWTH, Shells::FULL.extent),
+            radius: grown(CORNERS, next.shells.radius, MIN_GROWTH).min(Shells::FULL.radius),
+            extent: grown(OMITTED, next.shells.extent, MAX_GROWTH).min(Shells::FULL.extent),
         };
         Self { shells, ..next }
     }
