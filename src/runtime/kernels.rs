@@ -128,17 +128,27 @@ pub fn for_columns<T: Send>(data: &mut [T], length: usize, work: impl Fn(usize, 
     columns.with_min_len((GRAIN / 8).div_ceil(length)).for_each(|(i, column)| work(i, column));
 }
 
+/// The most of `count` items of unequal cost that a thread takes at once. Rayon's own pieces are so few that the costliest
+/// keeps the other threads waiting.
+pub fn fair_share(count: usize) -> usize {
+    count.div_ceil(16 * rayon::current_num_threads()).max(1)
+}
+
 /// One scratch area for each thread of the current pool.
-pub struct Scratch<S>(Vec<std::sync::Mutex<S>>);
+pub struct Scratch<S>(Vec<Apart<S>>);
+
+/// It shares no cache line with its neighbours, nor a pair of lines that the processor fetches together.
+#[repr(align(128))]
+struct Apart<S>(std::sync::Mutex<S>);
 
 impl<S: Send> Scratch<S> {
     pub fn new(make: impl Fn() -> S) -> Self {
-        Self((0..rayon::current_num_threads()).map(|_| make().into()).collect())
+        Self((0..rayon::current_num_threads()).map(|_| Apart(make().into())).collect())
     }
 
     /// Lends this thread's area to `work`, which must not itself wait for other threads.
     pub fn with<R>(&self, work: impl FnOnce(&mut S) -> R) -> R {
         let slot = &self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()];
-        work(&mut held(slot))
+        work(&mut held(&slot.0))
     }
 }

@@ -1,5 +1,6 @@
 //! The offsets of this rank's rows in a vector whose rows differ in length.
 
+use crate::runtime::kernels::fair_share;
 use crate::runtime::rows::Rows;
 use rayon::iter::plumbing::{Consumer, Producer, ProducerCallback, UnindexedConsumer, bridge};
 use rayon::prelude::*;
@@ -93,6 +94,10 @@ impl<'a, V: Send> Producer for RaggedChunks<'a, V> {
 
     fn into_iter(self) -> Self::IntoIter {
         SerialChunks(self)
+    }
+
+    fn max_len(&self) -> usize {
+        fair_share(self.starts.len() - 1)
     }
 
     fn split_at(self, index: usize) -> (Self, Self) {

@@ -7,7 +7,7 @@
 
 use crate::flows::ascent::functional::products::Quad;
 use crate::runtime::instructions::inlined;
-use crate::runtime::kernels::prefetch_address;
+use crate::runtime::kernels::{fair_share, prefetch_address};
 use crate::runtime::lanes::{Lanes, Real};
 use crate::runtime::rows::Rows;
 use crate::runtime::team::{Messages, Team};
@@ -217,7 +217,8 @@ impl Transposition {
         let buffer = &self.lend(buffer);
         let width = items.len() / self.blocks.len();
         let least = (GRAIN * self.strips.len()).div_ceil(self.middle.max(1)).max(1);
-        items.par_iter_mut().enumerate().with_min_len(least).for_each(|(at, item)| {
+        let most = fair_share(items.len());
+        items.par_iter_mut().enumerate().with_min_len(least).with_max_len(most).for_each(|(at, item)| {
             let [block, index] = [at / width, self.rows.before(wanted.start) + at % width];
             let n = self.rows.at(index);
             if n < wanted.end.min(self.starts[block].len()) {
@@ -237,7 +238,7 @@ impl Transposition {
     ) {
         let buffer = &self.lend(buffer);
         let lines = self.lines.par_iter().zip(items).with_min_len(GRAIN.div_ceil(self.parts * self.starts[0].len()));
-        lines.for_each(|(&[block, place], item)| {
+        lines.with_max_len(fair_share(self.lines.len())).for_each(|(&[block, place], item)| {
             let (starts, block) = (&self.starts[block], self.blocks.start + block);
             work(Line { block, starts, place, parts: self.parts, buffer: *buffer }, item)
         });
