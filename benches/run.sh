@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what the benchmarks need, and runs those named: by default all, which takes about eight hours.
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
-#               [rolls] [layers] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [shells] [prototype]
+#               [rolls] [layers] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [prototype]
 #               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [far-atlas] [extract] [properties] [vectors]
 #               [near-ascent] [far-ascent] [starts-ascent]
 set -euo pipefail
@@ -12,7 +12,7 @@ need_python bench
 need_program plain
 need_packages time
 (($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation layers ceiling \
-  cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors shells prototype dedalus \
+  cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors prototype dedalus \
   extract far-atlas near-ascent starts-ascent far-ascent
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
@@ -48,7 +48,6 @@ for name in "$@"; do
     evaluate) need_dedalus && need_commit 3c13c31 && OMP_NUM_THREADS=1 python benches/evaluate.py "$bin/wall2wall-3c13c31" ;;
     atlas | far-atlas) python benches/atlas.py "$name" ;;
     ceiling | crossings | extract | properties | vectors) python "benches/$name.py" ;;
-    shells) need_commit 3c13c31 && python benches/shells.py "$bin/wall2wall-3c13c31" ;;
     layers) need_commit e23c663 && python benches/layers.py "$bin/wall2wall-e23c663" ;;
     near-ascent | far-ascent | starts-ascent)
       need_commit e23c663 && python benches/ascent.py "${name%-ascent}" "$bin/wall2wall-e23c663"

@@ -18,7 +18,7 @@
 use crate::flows::ascent::control::decision::UNDER_RESOLVED;
 use crate::flows::ascent::control::monitor::{Activity, AscentMonitor};
 use crate::flows::ascent::control::optimiser::{FIRST_STEPS, Optimiser, Stopping};
-use crate::flows::ascent::control::resolution::{MAX_GROWTH, MIN_GROWTH, REFINEMENT_THRESHOLD};
+use crate::flows::ascent::control::resolution::{MAX_GROWTH, MIN_GROWTH};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::control::state::{AscentState, STAGNATION_TOL};
 use crate::flows::ascent::discretisation::flow::Flow;
@@ -95,10 +95,11 @@ pub struct CoarserFlow {
 }
 
 impl CoarserFlow {
-    /// The factor on the harmonics at which the flow's `error` would do, if it goes on falling as the same power of them.
+    /// The factor on the harmonics at which the flow's `error` would just do, if it goes on falling as the same power of them.
+    /// That errs on the high side, since `error` is a bound.
     pub fn growth(&self, error: f64, accuracy: f64) -> f64 {
         let power = (1.0 + self.gain.max(0.0) / error).ln() / -COARSENING.ln();
-        (error / (REFINEMENT_THRESHOLD * accuracy)).powf(1.0 / power).min(MAX_GROWTH)
+        (error / (MAX_ERROR * accuracy)).powf(1.0 / power).min(MAX_GROWTH)
     }
 }
 

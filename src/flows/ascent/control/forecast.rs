@@ -51,7 +51,7 @@ const RELEASE_UNKNOWNS: f64 = 2e5;
 /// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
 /// flat ridges multiply the second by about the root of Nu.
 const MIN_SECONDS: f64 = 0.5;
-const SECONDS_PER_UNKNOWN: f64 = 3.5e-6;
+const SECONDS_PER_UNKNOWN: f64 = 5e-6;
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
 

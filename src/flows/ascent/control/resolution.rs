@@ -161,3 +161,35 @@ fn fixed_sizes(request: &Request) -> [Option<usize>; 3] {
     let across = ny.map(|ny| if request.axis().facts().has_mirrors { ny / 2 } else { ny.div_ceil(2) });
     [nx.map(|nx| nx / 4 * 2), across, nz.map(|nz| nz / 2 * 2 - 1)]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{geometry::Geometry, physics::Problem};
+
+    #[test]
+    fn a_refined_grid_keeps_every_unknown_and_every_product_of_the_old_one() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for geometry in [Geometry::Steady3d, Geometry::Periodic2d].repeat(50) {
+            let request = Request::of(Problem::NO_SLIP, geometry);
+            let sizes = [0; 3].map(|_| 20.0 + 200.0 * random.f64());
+            let old = Grid::empty(&request, Team::ALONE).with_layers(1.0 + 500.0 * random.f64().powi(3));
+            let old = old.resized(sizes, &request);
+            let errors = [0; 5].map(|_| 1e-8_f64.powf(random.f64()));
+            let new = old.adapted(errors, 1e-4, false, &request);
+            let depths = |grid: &Grid, n: usize| -> Vec<usize> {
+                let runs = grid.runs(n, grid.depth());
+                runs.into_iter().flat_map(|(depth, columns)| columns.map(move |_| depth)).collect()
+            };
+            for n in 0..old.harmonics[1] {
+                let [before, after] = [&old, &new].map(|grid| depths(grid, n));
+                assert!(
+                    before.len() <= after.len() && before.iter().zip(&after).all(|(a, b)| a <= b),
+                    "{old:?} {new:?}"
+                );
+            }
+            let [before, after] = [old, new].map(|grid| grid.harmonics_at(0.3));
+            assert!(before[0] <= after[0] && before[1] <= after[1], "{old:?} {new:?}");
+        }
+    }
+}
