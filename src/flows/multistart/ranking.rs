@@ -53,14 +53,16 @@ impl Plan {
         is_near(known.nu_minus_one, result.nu_minus_one, 0.5 * accuracy) && agrees(0) && agrees(1)
     }
 
-    /// The distinct flows after a stage, best first. Of two duplicates a roll is kept, or else the earlier start.
+    /// The distinct flows after a stage, best first. Of two duplicates a roll is kept, or else the more symmetric, or
+    /// else the earlier start.
     pub fn ranking(&self, statuses: &[StartHistory], stage: usize) -> Vec<(usize, StageResult)> {
         let accuracy = self.stages[stage].accuracy;
         let results =
             statuses.iter().enumerate().filter_map(|(start, status)| Some((start, *status.results.get(&stage)?)));
-        let (rolls, others): (Vec<_>, Vec<_>) = results.partition(|&(start, _)| self.is_roll(start));
+        let mut results: Vec<_> = results.collect();
+        results.sort_by_key(|&(start, result)| (!self.is_roll(start), result.sectors));
         let mut ranking: Vec<(usize, StageResult)> = Vec::new();
-        for (start, result) in rolls.into_iter().chain(others) {
+        for (start, result) in results {
             if !ranking.iter().any(|(_, known)| self.is_same(known, &result, accuracy)) {
                 ranking.push((start, result));
             }
