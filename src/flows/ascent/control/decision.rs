@@ -1,5 +1,6 @@
 //! The choice of the next grid and phase from the outcome of an outer iteration. It computes nothing itself.
 
+use crate::flows::ascent::control::optimiser::FIRST_STEPS;
 use crate::flows::ascent::control::resolution::{MAX_GROWTH, REFINEMENT_THRESHOLD};
 use crate::flows::ascent::control::state::{AscentState, GRADIENT_TOL, Phase, Precision, TIGHTENING};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
@@ -69,7 +70,10 @@ fn adapt(state: &AscentState, steps: &Steps, certificate: &Certificate, request:
     let may_shrink = state.is_rough() && error < UNDER_RESOLVED;
     let mut next = if is_coarse || may_shrink { grid.adapted(errors, level, may_shrink, request) } else { grid };
     // The true gradient exceeds the optimiser's own where the inexact products in the bulk matter.
-    let is_inexact = squared_gradient > 2.0 * steps.squared_gradient + GRADIENT_TOL * level && error < UNDER_RESOLVED;
+    // Once ξ has been solved for, no further steps reduce their own part, so any excess counts.
+    let has_solved = state.phase == Phase::SolvingTemperature && steps.is_converged;
+    let allowed = if has_solved { 1.0 } else { 2.0 } * steps.squared_gradient + GRADIENT_TOL * level;
+    let is_inexact = squared_gradient > allowed && error < UNDER_RESOLVED;
     let extends_reach = is_inexact && grid.reach < Grid::EXACT;
     if extends_reach {
         next.reach = (MAX_GROWTH * grid.reach).min(Grid::EXACT);
@@ -135,6 +139,12 @@ fn advance(
             true if steps.held_widths => {}
             true => state.phase = Phase::Stationary,
             false if has_rate && phase != Phase::SolvingTemperature => state.phase = Phase::SolvingTemperature,
+            // Solving for ξ has shown that the velocity has further to go, which a few steps at a time would take long over.
+            false if has_rate => {
+                state.precision = if before.failed_tests > 0 { Precision::Double } else { before.precision };
+                state.failed_tests += 1;
+                state.least_steps = 2 * state.failed_tests * FIRST_STEPS;
+            }
             false => state.precision = Precision::Double,
         },
         _ => {}
@@ -213,14 +223,27 @@ mod tests {
     }
 
     #[test]
-    fn a_wide_bracket_freezes_a_periodic_flow_once_and_then_doubles_the_precision() {
-        let wide = |geometry, phase| {
-            let (.., state) = after(geometry, |state, _, found, _| (state.phase, found.upper) = (phase, 8.1));
-            (state.phase, state.precision)
+    fn a_wide_bracket_freezes_a_periodic_flow_then_takes_more_steps_and_then_doubles_the_precision() {
+        let wide = |geometry, phase, failed_tests| {
+            let (.., state) = after(geometry, |state, _, found, _| {
+                (state.phase, state.failed_tests, found.upper) = (phase, failed_tests, 8.1);
+            });
+            (state.phase, state.precision, state.least_steps)
         };
-        assert_eq!(wide(Geometry::Periodic2d, Phase::Ascending), (Phase::SolvingTemperature, Precision::Single));
-        assert_eq!(wide(Geometry::Periodic2d, Phase::SolvingTemperature), (Phase::Ascending, Precision::Double));
-        assert_eq!(wide(Geometry::Steady3d, Phase::Ascending), (Phase::Ascending, Precision::Double));
+        let (ascending, frozen) = (Phase::Ascending, Phase::SolvingTemperature);
+        assert_eq!(wide(Geometry::Periodic2d, ascending, 0), (frozen, Precision::Single, 0));
+        assert_eq!(wide(Geometry::Periodic2d, frozen, 0), (ascending, Precision::Single, 200));
+        assert_eq!(wide(Geometry::Periodic2d, frozen, 1), (ascending, Precision::Double, 400));
+        assert_eq!(wide(Geometry::Steady3d, ascending, 0), (ascending, Precision::Double, 0));
+    }
+
+    #[test]
+    fn a_bracket_that_inexact_products_keep_wide_extends_their_reach() {
+        let (_, action, state) = after(Geometry::Periodic2d, |state, steps, found, _| {
+            (state.phase, steps.grid.reach) = (Phase::SolvingTemperature, 0.01);
+            (steps.squared_gradient, found.squared_gradient) = (0.2e-6, 0.4e-6);
+        });
+        assert!(matches!(action, Action::Accept(next) if next.reach > 0.01) && state.precision == Precision::Single);
     }
 
     #[test]

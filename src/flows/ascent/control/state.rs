@@ -76,7 +76,7 @@ pub struct AscentState {
     pub evaluations: usize,
     pub hessian_products: usize,
     pub saddles_left: usize,
-    /// The second-order tests that have failed at this level.
+    /// The tests that have failed at this level: of the second order, and of the bracket of a time-periodic flow.
     pub failed_tests: usize,
     /// After such a test of the answer, the next outer iteration takes at least this many steps, with a proximal term.
     pub least_steps: usize,
