@@ -4,14 +4,10 @@ use crate::flows::ascent::control::iteration::{Ascent, Goal, Halt};
 use crate::flows::ascent::control::state::{AscentState, COARSE_ACCURACY, Precision};
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
 use crate::flows::ascent::starts::periodic::frequency;
-use crate::problem::parameters::Width;
 use crate::theory::ceiling::scales::FlowScales;
 
 /// The largest factor on Pe in one step. A start that begins at a lower Pe arrives in one.
 const PE_STEP: f64 = 1.6;
-
-/// A step narrows the free widths of a strong 3D flow by this power of its factor on Pe.
-const NARROWING: f64 = 0.15;
 
 /// Time-periodic branches end at a fold, which lies below this Nu − 1. Toward it the steps are shorter, or they would
 /// land in the roll's basin, and more accurate, since the truncation error of a rough grid moves the fold.
@@ -20,7 +16,8 @@ const PE_STEP_NEAR_FOLD: f64 = 1.04;
 const ACCURACY_NEAR_FOLD: f64 = 3e-5;
 
 impl Ascent {
-    /// Predicts the flow at the next Pe on the way to the goal, and its grid by the scales of the ceiling.
+    /// Predicts the flow at the next Pe on the way to the goal, and its grid by the scales of the ceiling. The cell is not
+    /// narrowed ahead of the flow: a new generation of rolls may need a wider one, and would then be missed.
     pub(super) fn continue_in_pe(&mut self, Goal { request, pe: target, is_screening, .. }: Goal) -> Result<(), Halt> {
         let AscentState { pe, level, nu_minus_one, .. } = self.state;
         let distance = (target / pe).ln();
@@ -34,19 +31,13 @@ impl Ascent {
         let steps = (distance.abs() / longest.ln()).ceil();
         let next = if steps > 1.0 { pe * (distance / steps).exp() } else { target };
         let next = self.flow.grid.team.leader_value(next);
-        // Nu hardly depends on the widths and the cost grows with the area, so the best cell is approached from the narrow
-        // side. That of a weak flow does not change.
-        let power = if has_rate { 0.0 } else { NARROWING * nu_minus_one / (1.0 + nu_minus_one) };
-        let narrowing = (next / pe).powf(power);
-        let narrowing = request.widths().map(|width| if width == Width::Optimal { narrowing } else { 1.0 });
         // A stored flow, or one from the 2D solver, may have no shells yet.
         let Grid { shells, .. } = self.flow.grid;
         let shells = if shells == Shells::FULL { Shells::for_start(1.0 + nu_minus_one) } else { shells };
         let [before, after] = [pe, next].map(|pe| FlowScales::new(request.problem, pe).decay_wavenumber());
         // Nu grows no faster than about Pe, though the finest rolls may. Shells that follow those need a far higher degree.
         let factors = [after / before, (after / before).min((next / pe).max(1.0))];
-        self.move_to(Grid { shells, ..self.flow.grid }.strengthened(factors, narrowing, request))?;
-        self.flow.k = [0, 1].map(|axis| self.flow.k[axis] * narrowing[axis]);
+        self.move_to(Grid { shells, ..self.flow.grid }.strengthened(factors, request))?;
         // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
         self.flow.scale(next / pe, (next / pe).powf(1.0 / (1.0 + nu_minus_one).powi(2)));
         if has_rate {

@@ -126,13 +126,13 @@ impl Grid {
         Self { shells, ..next }
     }
 
-    /// For a flow whose finest rolls and whose thermal layers are smaller by these factors, in a cell that is smaller by these.
-    pub fn strengthened(&self, [finer, thinner]: [f64; 2], narrowing: [f64; 2], request: &Request) -> Self {
+    /// For a flow whose finest rolls and whose thermal layers are smaller by these factors.
+    pub fn strengthened(&self, [finer, thinner]: [f64; 2], request: &Request) -> Self {
         let [in_x, in_y, degree] = self.sizes().map(|size| size as f64);
-        let across = if self.facts().is_length { in_y * finer / narrowing[1] } else { in_y };
+        let across = if self.facts().is_length { in_y * finer } else { in_y };
         // The degree is rounded up by half of its step on average.
         let degree = degree * finer.sqrt() - WIDTH as f64;
-        let grid = self.resized([in_x * finer / narrowing[0], across, degree], request);
+        let grid = self.resized([in_x * finer, across, degree], request);
         let shells = Shells { extent: (self.shells.extent / thinner).min(Shells::FULL.extent), ..self.shells };
         Self { reach: (self.reach / finer).min(Self::EXACT), shells, ..grid }
     }
