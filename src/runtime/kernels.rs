@@ -131,7 +131,8 @@ pub fn for_columns<T: Send>(data: &mut [T], length: usize, work: impl Fn(usize, 
 /// The most of `count` items of unequal cost that a thread takes at once. Rayon's own pieces are so few that the costliest
 /// keeps the other threads waiting.
 pub fn fair_share(count: usize) -> usize {
-    count.div_ceil(16 * rayon::current_num_threads()).max(1)
+    const PIECES_PER_THREAD: usize = 16;
+    count.div_ceil(PIECES_PER_THREAD * rayon::current_num_threads()).max(1)
 }
 
 /// One scratch area for each thread of the current pool.

@@ -13,7 +13,7 @@ pub fn completed(mut record: Map<String, Value>) -> Map<String, Value> {
         // Of a steady 2D state and its route.
         "axis": "edge", "stage": "given",
         // Of an ascent. One from before the test of grid convergence has yet to pass it.
-        "frozen": 0, "failed_tests": 0, "least_steps": 0, "resolved": 0, "exact_brackets": 0,
+        "frozen": 0, "failed_tests": 0, "wide_brackets": 0, "least_steps": 0, "resolved": 0, "exact_brackets": 0,
         "truncation_error_corners": 0.0, "truncation_error_omitted": 0.0, "truncation_error_missed": 0.0,
         "copies_x": 1, "copies_y": 1, "turned": 0,
     });

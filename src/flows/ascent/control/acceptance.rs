@@ -25,7 +25,8 @@ impl Ascent {
         let mut next = if is_coarse { flow.grid.adapted(errors, state.level, false, request) } else { flow.grid };
         // An error that the estimate misses falls more slowly than the estimate.
         if let Some(coarser) = coarser.filter(|_| is_coarse && request.fixed_points()[..2] == [None; 2]) {
-            let [in_x, across] = flow.grid.harmonics.map(|own| own as f64 * coarser.growth(error, state.level));
+            let growth = coarser.growth(error, state.level);
+            let [in_x, across] = flow.grid.harmonics.map(|own| own as f64 * growth);
             next = next.refined(next.at_least([in_x, across, 0.0]), request);
         }
         if next.agreed() != flow.grid {

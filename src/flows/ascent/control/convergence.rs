@@ -22,7 +22,7 @@ use crate::flows::ascent::control::resolution::{MAX_GROWTH, MIN_GROWTH};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::control::state::{AscentState, STAGNATION_TOL};
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::functional::certificate::{Certificate, TruncationErrors};
 use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::ThirdAxis;
@@ -64,9 +64,8 @@ impl Grid {
             let own = self.harmonics[axis];
             ((own as f64 * factors[axis]).round() as usize).max(MIN_HARMONICS[axis].min(own))
         });
-        let distance = |own: f64| if own < Self::EXACT { (own / factors[0].powi(2)).min(Self::EXACT) } else { own };
-        let shells = Shells { extent: distance(self.shells.extent), ..self.shells };
-        Self { harmonics: [in_x.next_multiple_of(2), across], reach: distance(self.reach), shells, ..*self }.agreed()
+        let square = factors[0].powi(2);
+        Self { harmonics: [in_x.next_multiple_of(2), across], ..self.thinned(square, square) }.agreed()
     }
 }
 

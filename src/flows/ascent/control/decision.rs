@@ -141,9 +141,9 @@ fn advance(
             false if has_rate && phase != Phase::SolvingTemperature => state.phase = Phase::SolvingTemperature,
             // Solving for ξ has shown that the velocity has further to go, which a few steps at a time would take long over.
             false if has_rate => {
-                state.precision = if before.failed_tests > 0 { Precision::Double } else { before.precision };
-                state.failed_tests += 1;
-                state.least_steps = 2 * state.failed_tests * FIRST_STEPS;
+                state.precision = if before.wide_brackets > 0 { Precision::Double } else { before.precision };
+                state.wide_brackets += 1;
+                state.least_steps = 2 * state.wide_brackets * FIRST_STEPS;
             }
             false => state.precision = Precision::Double,
         },
@@ -224,9 +224,9 @@ mod tests {
 
     #[test]
     fn a_wide_bracket_freezes_a_periodic_flow_then_takes_more_steps_and_then_doubles_the_precision() {
-        let wide = |geometry, phase, failed_tests| {
+        let wide = |geometry, phase, wide_brackets| {
             let (.., state) = after(geometry, |state, _, found, _| {
-                (state.phase, state.failed_tests, found.upper) = (phase, failed_tests, 8.1);
+                (state.phase, state.wide_brackets, found.upper) = (phase, wide_brackets, 8.1);
             });
             (state.phase, state.precision, state.least_steps)
         };

@@ -48,10 +48,10 @@ const MIN_UNKNOWNS_OF_A_RANK: f64 = 2e4;
 /// From this many unknowns on, the freed memory of an outer iteration would add noticeably to the peak of the next.
 const RELEASE_UNKNOWNS: f64 = 2e5;
 
-/// On one core: the time of the starts at the least, and that of each unknown in the shells at Nu = 1. The steps along
-/// flat ridges multiply the second by about the root of Nu.
+/// On one core: the time of the starts at the least, and that of each unknown in the shells, as a + b Nu. The second term is
+/// for the steps along flat ridges.
 const MIN_SECONDS: f64 = 0.5;
-const SECONDS_PER_UNKNOWN: f64 = 5e-6;
+const SECONDS_PER_UNKNOWN: [f64; 2] = [8e-6, 4e-7];
 /// A time-periodic flow has more products for each unknown, and takes more steps.
 const COST_OF_TIME_AXIS: f64 = 3.0;
 
@@ -163,6 +163,7 @@ impl Grid {
         let widths = request.spatial_widths();
         let rolls: f64 = widths.filter_map(Width::fixed).map(|width| width.max(1.0)).product();
         let of_rolls = SECONDS_PER_UNKNOWN_AND_ROLL * (rolls - 1.0).min(MAX_COUNTED_ROLLS);
-        MIN_SECONDS + (factor * SECONDS_PER_UNKNOWN * nu.sqrt() + of_rolls) * self.unknowns_in_shells()
+        let [least, per_nu] = SECONDS_PER_UNKNOWN;
+        MIN_SECONDS + (factor * (least + per_nu * nu) + of_rolls) * self.unknowns_in_shells()
     }
 }

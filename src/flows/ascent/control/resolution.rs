@@ -63,9 +63,14 @@ impl Grid {
     pub fn refined(&self, sizes: [f64; 3], request: &Request) -> Self {
         let next = self.resized(sizes, request);
         let growth = self.growth_to(&next);
-        let thinned = |own: f64, factor: f64| if own < Self::EXACT { own / factor } else { own };
-        let shells = Shells { extent: thinned(self.shells.extent, growth * growth), ..self.shells };
-        Self { reach: thinned(self.reach, growth), shells, ..next }
+        next.thinned(growth, growth * growth)
+    }
+
+    /// With the reach and the extent divided by these factors. One that spans the whole layer stays so.
+    pub fn thinned(&self, of_reach: f64, of_extent: f64) -> Self {
+        let thinned = |own: f64, factor: f64| if own < Self::EXACT { (own / factor).min(Self::EXACT) } else { own };
+        let shells = Shells { extent: thinned(self.shells.extent, of_extent), ..self.shells };
+        Self { reach: thinned(self.reach, of_reach), shells, ..*self }
     }
 
     /// With the sizes that `request` has fixed.
@@ -83,9 +88,11 @@ impl Grid {
 
     /// The truncation errors that `next` would have, if they decay exponentially and larger shells remove theirs.
     pub fn errors_expected_on(&self, next: &Self, errors: TruncationErrors) -> TruncationErrors {
+        let growth = self.growth_to(next);
+        let kept = self.thinned(growth, growth * growth).shells;
         std::array::from_fn(|kind| match kind {
-            CORNERS if next.shells.radius > self.shells.radius => 0.0,
-            OMITTED if next.shells.extent > self.shells.extent => 0.0,
+            CORNERS if next.shells.radius > kept.radius => 0.0,
+            OMITTED if next.shells.extent > kept.extent => 0.0,
             CORNERS | OMITTED => errors[kind],
             axis => errors[axis].powf(next.sizes()[axis] as f64 / self.sizes()[axis] as f64),
         })

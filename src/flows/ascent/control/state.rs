@@ -76,9 +76,10 @@ pub struct AscentState {
     pub evaluations: usize,
     pub hessian_products: usize,
     pub saddles_left: usize,
-    /// The tests that have failed at this level: of the second order, and of the bracket of a time-periodic flow.
+    /// The second-order tests that have failed at this level, and the brackets that solving for ξ has left too wide.
     pub failed_tests: usize,
-    /// After such a test of the answer, the next outer iteration takes at least this many steps, with a proximal term.
+    pub wide_brackets: usize,
+    /// After either in the answer, the next outer iteration takes at least this many steps, with a proximal term.
     pub least_steps: usize,
     /// How the flow fills the cell that was asked for.
     #[serde(flatten)]
@@ -161,6 +162,6 @@ impl AscentState {
 
     /// The state from which the same level is begun again.
     pub fn restarted(self) -> Self {
-        Self { iterations: 0, failed_tests: 0, least_steps: 0, phase: self.phase.reopened(), ..self }
+        Self { iterations: 0, failed_tests: 0, wide_brackets: 0, least_steps: 0, phase: self.phase.reopened(), ..self }
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::flows::ascent::discretisation::change_of_basis::ToModes;
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{Grid, XI};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::advection::Advection;
 use crate::flows::ascent::functional::maps::{Form, Maps};
@@ -85,7 +85,7 @@ impl<'a, T: Real> Expansion<'a, T> {
             return (slope, Default::default());
         }
         let mut modes: Vec<Lanes<T>> = self.to_modes.row(n).into_iter().map(Lanes::cast).collect();
-        let velocity = self.flow.grid.slot(XI) * slope.len();
+        let velocity = self.flow.grid.start_of_xi(modes.len());
         modes[..velocity].iter_mut().for_each(|lanes| *lanes = *lanes * T::of(self.factor));
         let forms = self.maps.state_of((n, self.flow.k), [&modes, &self.ones], state, &mut slope);
         (slope, forms)

@@ -57,8 +57,7 @@ fn single_precision_is_refused_for_a_fine_accuracy_and_for_underflow_but_not_for
     while !ascent.has_reached(goal) {
         assert!(ascent.iterate(goal, &|_| Ok(())).is_ok());
     }
-    // The squared rounding error scatters from 1e-8 to 1e-7, and the first needs 1e-6. It would be about 1e-5 if w were not
-    // scaled to the size of ξ before their common transform.
+    // The squared rounding error scatters from 1e-8 to 1e-7, and the first needs 1e-6.
     assert!(can_resolve(&ascent.flow, 6e4, 1e-5) && !can_resolve(&ascent.flow, 6e4, 1e-8));
     ascent.flow.scale(1.0, 1e-25);
     assert!(!can_resolve(&ascent.flow, 1e-20, 1e-3));
