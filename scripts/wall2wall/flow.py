@@ -356,7 +356,8 @@ def open_flow(path: str | PathLike[str]) -> Flow:
         if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
         layer = Layer.of(attrs)
-        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if layer.is_standard else -1]:
+        is_of_first_formats = layer.is_standard and attrs.get("symmetry") != "standing"
+        if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if is_of_first_formats else -1]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":
             raise ValueError(f"{path} is not resolved: continue it with `wall2wall solve --from`")

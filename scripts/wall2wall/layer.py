@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.polynomial import Chebyshev, Polynomial
 
+FRICTION = {"no-slip": inf, "stress-free": 0.0}
 BIOT = {"isothermal": inf, "fixed-flux": 0.0}
 
 # The `walls` of the three standard layers. Fixed energy has none.
@@ -35,6 +36,19 @@ class Layer:
         return ", ".join(filter(None, parts))
 
     @property
+    def name(self) -> str:
+        """That of its problem in an atlas."""
+        thermal = self.thermal * (self.thermal != "isothermal")
+        parts = [self.walls or "energy", thermal, "internal" * self.is_heated_within]
+        return "_".join(filter(None, parts)).replace("/", "+")
+
+    @classmethod
+    def named(cls, name: str) -> "Layer":
+        walls, *rest = name.replace("+", "/").split("_")
+        thermal = [part for part in rest if part != "internal"] or ["isothermal"]
+        return cls(walls * (walls != "energy"), thermal[0], "internal" if "internal" in rest else "walls")
+
+    @property
     def is_heated_within(self) -> bool:
         return self.heating == "internal"
 
@@ -50,6 +64,13 @@ class Layer:
     @property
     def is_symmetric(self) -> bool:
         return "/" not in self.walls + self.thermal
+
+    @property
+    def friction(self) -> tuple[float, float] | None:
+        """The inverse slip lengths. None at fixed energy."""
+        names = filter(None, self.walls.split("/"))
+        numbers = [FRICTION[name] if name in FRICTION else 1 / float(name.removeprefix("slip=")) for name in names]
+        return (numbers[0], numbers[-1]) if numbers else None
 
     @property
     def biot(self) -> tuple[float, float]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from heapq import merge
 from itertools import product
+from math import inf
 from typing import Any
 
 import h5py
@@ -14,6 +15,7 @@ import xarray as xr
 from numpy.polynomial import chebyshev, legendre
 
 from .layer import Layer
+from .polynomials import Polynomials
 from .series import from_lobatto
 from .terms import Array, Basis, Series, Term, of_spectrum
 
@@ -25,31 +27,8 @@ SPATIAL_SECTORS = {
     "mirrors": [(1, 0), (1, 1), (0, 0), (0, 1)],
 }
 
-# The orders of the derivatives that vanish on the walls, by the dataset and the walls. The default is the value alone.
-WALL_CONDITIONS = {
-    ("w", "no-slip"): (0, 1),
-    ("w", "stress-free"): (0, 2),
-    ("zeta", "stress-free"): (1,),
-    ("zeta", ""): (),
-}
-
 # Rows are read in slabs of about this many coefficients, and products are taken on about as many points at a time.
 SLAB = 2_000_000
-
-
-def wall_functions(conditions: tuple[int, ...], degree: int, parity: int) -> Array:
-    """The Legendre series in 2z − 1 of the basis functions of one parity, as columns."""
-    lowest = np.arange(parity, degree + 1 - 2 * len(conditions), 2)
-    degrees = lowest[:, None] + 2.0 * np.arange(len(conditions) + 1)
-    factors = np.ones_like(degrees)
-    if conditions:
-        # Each derivative at the wall, but for a factor that does not depend on the degree.
-        at_wall = [np.ones_like(degrees), degrees * (degrees + 1), (degrees**2 - 1) * degrees * (degrees + 2)]
-        rows = np.stack([at_wall[order] for order in conditions], 1)
-        factors[:, 1:] = np.linalg.solve(rows[..., 1:], -rows[..., :1])[..., 0]
-    series = np.zeros((degree + 1, len(lowest)))
-    series[degrees.astype(int), np.arange(len(lowest))[:, None]] = factors
-    return series
 
 
 def basis_of(series: Array) -> Basis:
@@ -111,39 +90,55 @@ class State:
             self.harmonics = int(group.attrs["harmonics_x"]), int(group.attrs["harmonics_y"])
             self.has_eta = "eta" in group
 
-    def _sectors(self, n: int) -> list[tuple[int, int, tuple[bool, bool]]]:
-        """Of w and ξ in a row: the least m, the parity in z, and whether there are sines in x and across."""
-        if self.is_spatial:
-            return [((parity + n) % 2, in_z, (False, False)) for parity, in_z in SPATIAL_SECTORS[self.symmetry]]
-        sectors = []
-        for z, m, x, t in product((0, 1), repeat=4):
+    def _sectors(self, n: int) -> list[tuple[int, int | None, tuple[bool, bool]]]:
+        """Of w in a row: the least m, the parity in z if the walls allow one, and whether it has sines on each axis."""
+        sectors = [((parity + n) % 2, z, (False, False)) for parity, z in SPATIAL_SECTORS.get(self.symmetry, [])]
+        for z, m, x, t in [] if self.is_spatial else product((0, 1), repeat=4):
             sums = {
                 "antiphase": [x + z + t, x + n, m + n + z + 1],
                 "in-phase": [x + z + t, x + n, m + z + 1],
+                "standing": [x + n, m + t + 1],
                 "inversion": [x + z + t],
                 "none": [],
             }
             if all(total % 2 == 0 for total in sums[self.symmetry]):
                 sectors.append((m, z, (x == 1, t == 1)))
-        return sectors
+        has_parity = self.layer.is_symmetric
+        return [(m, z if has_parity else None, sines) for m, z, sines in sectors if has_parity or z == 0]
+
+    def _polynomials(self, name: str, of_w: int | None, is_mean: bool) -> Polynomials:
+        """Those of a dataset, in a sector where w has this parity."""
+        layer, friction = self.layer, self.layer.friction
+        is_other = name == "eta" and self.is_spatial
+        is_opposite = name == "zeta" or (name != "w" and is_other != layer.is_heated_within)
+        parity = None if of_w is None else of_w ^ is_opposite
+        if name == "w":
+            return Polynomials(2 if friction else 1, friction or (inf, inf), parity, self.degree)
+        if name == "zeta":
+            return Polynomials(1, friction, parity, self.degree - (not friction))
+        return Polynomials(1, (inf, inf) if is_mean and not layer.is_heated_within else layer.biot, parity, self.degree)
 
     def _stored(self, name: str, slope: bool = False) -> Iterator[Term]:
         """The terms of one dataset, or of its derivative in z, with the waves of w and ξ or those of η."""
-        conditions = WALL_CONDITIONS.get((name, self.layer.walls), (0,))
-        functions = [wall_functions(conditions, self.degree - (not conditions), parity) for parity in (0, 1)]
-        bases = [basis_of(np.asarray(legendre.legder(series, int(slope), scl=2), float)) for series in functions]
-        step = max(1, SLAB // (len(self._sectors(0)) * self.harmonics[0] * self.degree // 4))
+
+        @cache
+        def basis(polynomials: Polynomials) -> Basis:
+            return basis_of(np.asarray(legendre.legder(polynomials.series(), int(slope), scl=2), float))
+
+        with self.reopen() as file:
+            step = max(1, SLAB // int(np.prod(file["spectral"][name].shape[1:])))
         for start in range(0, self.harmonics[1], step):
             with self.reopen() as file:
                 slab = file["spectral"][name][start : start + step]
             for n, row in enumerate(slab, start):
                 for (first, parity, sines), amplitudes in zip(self._sectors(n), row, strict=True):
-                    if name == "eta" and not self.is_spatial:
-                        sines = sines[0], not sines[1]
-                    elif name in ("eta", "zeta"):
-                        first, parity = first ^ (name == "eta"), 1 - parity
+                    if name == "eta":
+                        first, sines = (1 - first, sines) if self.is_spatial else (first, (sines[0], not sines[1]))
                     m = range(first, self.harmonics[0], 2)
-                    yield Term(m, n, sines, bases[parity], amplitudes[:, : functions[parity].shape[1]])
+                    of_first, of_rest = (self._polynomials(name, parity, own) for own in (first + n == 0, False))
+                    split = int(of_first != of_rest)
+                    for run, own in [(slice(1), of_first)] * split + [(slice(split, None), of_rest)]:
+                        yield Term(m[run], n, sines, basis(own), amplitudes[run, : own.count])
 
     def _along_walls(self, name: str) -> Iterator[Term]:
         """The terms of u, v or ψ."""
@@ -172,10 +167,12 @@ class State:
     @cached_property
     def _solved_eta(self) -> Series:
         """For a file of an earlier release: Galerkin's solution of Δη = ∇·(uξ) + ξₜ, with exact products."""
+        if not self.layer.has_maximum_principle or not self.layer.is_symmetric:
+            raise ValueError("the file lacks /spectral/eta: restore it with `wall2wall expand`")
         nx, ny = (3 * count for count in self.harmonics)
         m, n = np.arange(self.harmonics[0]), np.r_[: self.harmonics[1], 1 - self.harmonics[1] : 0]
         in_x, across = self.k[0] * m, self.k[1] * n[:, None]
-        functions = np.hstack([wall_functions((0,), self.degree, parity) for parity in (0, 1)])
+        functions = np.hstack([Polynomials(1, (inf, inf), parity, self.degree).series() for parity in (0, 1)])
         nodes, weights = legendre.leggauss(3 * self.degree // 2 + 2)
         values, slopes = (legendre.legval(nodes, own) for own in (functions, legendre.legder(functions, scl=2)))
         sources, fluxes = (np.zeros((len(nodes), len(n), len(m)), complex) for _ in range(2))

@@ -47,9 +47,6 @@ class Term:
         return replace(self, amplitudes=np.reshape(factor, (-1, 1)) * self.amplitudes)
 
 
-# The profile 1 − z.
-
-
 def _wave(is_sine: bool, phase: Array) -> Array:
     return np.sin(phase) if is_sine else np.cos(phase)
 

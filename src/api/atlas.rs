@@ -31,15 +31,17 @@ impl Atlas {
     }
 
     fn series(&self) -> Result<Vec<AtlasSeries>, Fault> {
-        let problems = match (self.problem.constraint, self.problem.walls) {
+        let bases = match (self.problem.constraint, self.problem.walls) {
             (None, None) => Problem::ALL.into(),
-            (None, Some([bottom, top])) => vec![Problem::STRESS_FREE.with_walls(bottom, top)],
             (Some(Constraint::Enstrophy), None) => vec![Problem::STRESS_FREE, Problem::NO_SLIP],
-            _ => vec![self.problem.resolve(None)?],
+            _ => vec![Problem::STRESS_FREE],
         };
-        if let Some(other) = problems.iter().find(|problem| !problem.is_standard()) {
-            let template = "an atlas has only the three standard layers, not {}: use `search()` for that one";
-            return Err(Fault::invalid_about(other, template));
+        let problems = bases.into_iter().map(|base| self.problem.resolve(Some(base))).collect::<Result<Vec<_>, _>>()?;
+        if problems.iter().any(|problem| problem.has_fixed_fluxes()) {
+            let cause = "an atlas has free widths, which can grow without end between two fixed-flux walls";
+            return Err(Fault::invalid(format!(
+                "{cause}: give one wall a Biot number, or use `sweep()` with a given width"
+            )));
         }
         let kinds = || Geometry::ALL.into_iter().filter(|kind| self.kinds.is_empty() || self.kinds.contains(kind));
         let series = |(problem, geometry)| {

@@ -94,7 +94,7 @@ impl FlowChoice {
         let remedy = match (geometry, owner, name) {
             (Geometry::Steady2d, Geometry::Steady3d, _) => "add `dim=3`, or leave it out",
             (Geometry::Steady2d, Geometry::Periodic2d, _) => "add `time-period=optimal`, or leave it out",
-            (Geometry::Periodic2d, _, "symmetry") => "give antiphase, in-phase, inversion or none",
+            (Geometry::Periodic2d, _, "symmetry") => "give antiphase, in-phase, standing, inversion or none",
             (Geometry::Steady3d, _, "symmetry") => "give full, midplane, alternation or mirrors",
             _ => "leave it out",
         };
@@ -113,7 +113,7 @@ impl FlowChoice {
         let span = Span {
             width: self.width_y.or(self.period).unwrap_or(base.span.width),
             points: self.ny.or(self.nt),
-            symmetry: self.symmetry.unwrap_or(base.span.symmetry),
+            symmetry: self.symmetry.unwrap_or(base.span.symmetry.within(problem)),
             is_class_given: self.symmetry.is_some(),
             may_keep_more: base.span.may_keep_more && self.symmetry.is_none(),
         };

@@ -102,7 +102,7 @@ impl Solve {
             (Method::Newton, None) if self.checkpoint_every.is_some() => format!("`checkpoint-every` {for_ascents}"),
             (Method::Ascent, Some(_)) if self.from.is_some() => "`start` cannot be used with `from`: keep one".into(),
             (Method::Ascent, Some(start)) if !start.suits(request.axis()) => {
-                "that start is for the other kind of flow: give crossed, crossed-y or square in 3D, and antiphase or in-phase for a time-periodic flow".into()
+                "that start is for the other kind of flow: give crossed, crossed-y, square or two-rows in 3D, and antiphase or in-phase for a time-periodic flow".into()
             }
             (Method::Ascent, Some(start)) if divides_free_width(start) => {
                 "that start subdivides a cell of fixed size: give its `gamma`, `gamma-y` or `time-period` as a number".into()

@@ -1,6 +1,6 @@
 //! The paths, the manifest and the locking of an atlas's folder.
 
-use crate::atlas::series::{AtlasSeries, AtlasSettings, file_name, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, AtlasSettings, file_name, name_of, problem_named, problems_of, tidy};
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
 use crate::report::facts::Conflict;
@@ -11,7 +11,7 @@ use crate::run::runner::Runner;
 use crate::search::folder::{CHECKPOINT, SOLUTION};
 use crate::store::atomic;
 use crate::store::content::Header;
-use crate::store::h5::{self, THIRD_AXIS_FORMAT};
+use crate::store::h5::{self, LAYER_FORMAT, THIRD_AXIS_FORMAT};
 use crate::store::notes;
 use crate::store::record::named;
 use crate::sweep::folder::{SUMMARY, TABLES};
@@ -38,12 +38,6 @@ pub struct AtlasFolder {
     pub path: PathBuf,
 }
 
-/// A series with no Pe, for each problem and kind.
-fn every_series() -> impl Iterator<Item = AtlasSeries> {
-    let of_problem = |problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() });
-    Problem::ALL.into_iter().flat_map(of_problem)
-}
-
 /// The files of points in `folder` that this program wrote, with these endings.
 fn point_files(folder: &Path, endings: &[&str]) -> Vec<PathBuf> {
     let is_point = |path: &PathBuf| path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("pe-"));
@@ -67,9 +61,21 @@ impl AtlasFolder {
         self.path.join(name_of(problem)).join(CEILINGS)
     }
 
+    /// A series with no Pe for each kind of flow: of the standard problems, and then by name of the others that have a
+    /// folder here or are `asked` for.
+    fn every_series(&self, asked: &[AtlasSeries]) -> impl Iterator<Item = AtlasSeries> + use<> {
+        let folders = std::fs::read_dir(&self.path).into_iter().flatten().flatten();
+        let held = folders.filter_map(|entry| problem_named(entry.file_name().to_str()?));
+        let mut others = Vec::from_iter(held.chain(problems_of(asked)).filter(|problem| !problem.is_standard()));
+        others.sort_by_key(|&problem| name_of(problem));
+        others.dedup();
+        let of_problem = |problem| Geometry::ALL.map(|geometry| AtlasSeries { problem, geometry, pes: Vec::new() });
+        Problem::ALL.into_iter().chain(others).flat_map(of_problem)
+    }
+
     fn manifest(&self) -> Option<AtlasManifest> {
         let manifest: AtlasManifest = h5::parse(&notes::read(&self.path.join(MANIFEST))?).ok()?;
-        (manifest.format_version <= THIRD_AXIS_FORMAT).then_some(manifest)
+        (manifest.format_version <= LAYER_FORMAT).then_some(manifest)
     }
 
     /// The header of a finished flow. None if there is no file, and an error if there is one that cannot be read.
@@ -82,7 +88,7 @@ impl AtlasFolder {
     pub fn series(&self) -> Option<Vec<AtlasSeries>> {
         let mut listed = self.manifest()?.series;
         let with_pes = |series: AtlasSeries| Some(AtlasSeries { pes: listed.remove(&series.name())?, ..series });
-        Some(every_series().filter_map(with_pes).collect())
+        Some(self.every_series(&[]).filter_map(with_pes).collect())
     }
 
     pub fn settings(&self) -> Option<AtlasSettings> {
@@ -103,14 +109,15 @@ impl AtlasFolder {
             let finished = of(&earlier, &series).into_iter().filter(|&pe| self.flow(&series, pe).exists());
             AtlasSeries { pes: tidy(finished.chain(of(asked, &series)).collect()), ..series }
         };
-        every_series().map(extend).filter(|series| !series.pes.is_empty()).collect()
+        self.every_series(asked).map(extend).filter(|series| !series.pes.is_empty()).collect()
     }
 
     /// Why the folder cannot be taken for an atlas with these settings.
     fn conflict(&self, settings: AtlasSettings) -> Option<Conflict> {
         let Some(held) = self.manifest() else {
             let has_flows = |series: AtlasSeries| !point_files(&self.of(&series), &[SOLUTION]).is_empty();
-            return (self.path.join(TABLE).exists() || every_series().any(has_flows)).then_some(Conflict::UnknownAtlas);
+            return (self.path.join(TABLE).exists() || self.every_series(&[]).any(has_flows))
+                .then_some(Conflict::UnknownAtlas);
         };
         let spelt = |value: serde_json::Value| if value.is_null() { "the default".into() } else { value.to_string() };
         let mut both = named(&held.settings).into_iter().zip(named(&settings).into_values());
@@ -129,7 +136,9 @@ impl AtlasFolder {
         let refuse = |conflict| Err(Fault::Occupied { path: self.path.clone(), conflict });
         let admit = || self.conflict(settings).map_or(Ok(()), refuse);
         let series = all.iter().map(|series| (series.name(), series.pes.clone())).collect();
-        let manifest = AtlasManifest { format_version: THIRD_AXIS_FORMAT, settings, series, skips_continuation };
+        let format_version =
+            if all.iter().all(|series| series.problem.is_standard()) { THIRD_AXIS_FORMAT } else { LAYER_FORMAT };
+        let manifest = AtlasManifest { format_version, settings, series, skips_continuation };
         let work = ("atlas", json!([manifest.settings, manifest.series]));
         let (claim, ()) = runner.claim(&self.path, work, admit, afresh.then_some(&|| self.clear()))?;
         notes::write(&self.path.join(MANIFEST), &manifest)?;
@@ -140,7 +149,7 @@ impl AtlasFolder {
     }
 
     fn clear(&self) -> Result<(), Fault> {
-        for series in every_series() {
+        for series in self.every_series(&[]) {
             let folder = self.of(&series);
             [CONTINUATIONS, SUMMARY].into_iter().try_for_each(|name| atomic::remove(&folder.join(name)))?;
             for folder in [folder, self.ceilings(series.problem)] {

@@ -2,7 +2,7 @@
 
 use crate::atlas::continuation::{Continuer, SeriesState};
 use crate::atlas::folder::AtlasFolder;
-use crate::atlas::series::{AtlasSeries, AtlasSettings, default_range, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, AtlasSettings, default_range, name_of, problems_of, tidy};
 use crate::atlas::table::{self, AtlasEntry};
 use crate::flows::multistart::plan::{Breadth, highest_start};
 use crate::problem::parameters::Strength;
@@ -148,7 +148,8 @@ impl<'a> AtlasRun<'a> {
         // A file that cannot be read is met now, not after the work.
         table::write(folder, series)?;
         let mut failures = Failures::default();
-        let ceilings = || Problem::ALL.into_iter().try_for_each(|problem| self.store_ceilings(problem, &mut failures));
+        let ceilings =
+            || problems_of(series).into_iter().try_for_each(|problem| self.store_ceilings(problem, &mut failures));
         let outcome = cores::pool(workers.threads)?.install(ceilings);
         let outcome = outcome
             .and_then(|()| self.search_each(workers, &mut failures))

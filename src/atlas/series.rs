@@ -1,8 +1,9 @@
 //! What an atlas is asked for: series of flows, each of one problem and one kind.
 
 use crate::problem::geometry::{Geometry, Method};
+use crate::problem::names::{parse_thermal, parse_walls};
 use crate::problem::parameters::Strength;
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Heating, Problem, Thermal};
 use crate::problem::request::Request;
 use crate::report::numbers::short;
 use crate::sweep::plan::BranchSpec;
@@ -37,9 +38,33 @@ pub struct AtlasSeries {
     pub pes: Vec<f64>,
 }
 
-/// A problem's name in tables and folders.
+/// A problem's name in tables and folders, such as `energy`, `no-slip` or `no-slip+stress-free_biot=5_internal`.
 pub fn name_of(problem: Problem) -> String {
-    problem.walls_name().unwrap_or(problem.constraint_name().into())
+    let thermal = (problem.thermal != [Thermal::Isothermal; 2]).then(|| problem.thermal_name());
+    let heating = problem.is_heated_within().then(|| problem.heating_name().into());
+    let parts = [problem.walls_name().or(Some(problem.constraint_name().into())), thermal, heating];
+    Vec::from_iter(parts.into_iter().flatten()).join("_").replace('/', "+")
+}
+
+/// The problem of that name.
+pub fn problem_named(name: &str) -> Option<Problem> {
+    let text = name.replace('+', "/");
+    let (text, heating) =
+        text.strip_suffix("_internal").map_or((&text[..], Heating::Walls), |rest| (rest, Heating::Internal));
+    let (walls, thermal) = text.split_once('_').unwrap_or((text, "isothermal"));
+    let base = if walls == "energy" {
+        Problem::Energy
+    } else {
+        Problem { walls: parse_walls(walls).ok()?, ..Problem::NO_SLIP }
+    };
+    Some(Problem { thermal: parse_thermal(thermal).ok()?, heating, ..base }).filter(|&problem| name_of(problem) == name)
+}
+
+/// The distinct problems of these series, in their order.
+pub fn problems_of(all: &[AtlasSeries]) -> Vec<Problem> {
+    let mut problems = Vec::from_iter(all.iter().map(|series| series.problem));
+    problems.dedup();
+    problems
 }
 
 /// The name of the file for a Pe.
@@ -76,5 +101,19 @@ impl AtlasSeries {
     /// Whether its flows are continued to the neighbouring Pe. The steady 2D search has no need of that.
     pub fn is_continued(&self) -> bool {
         self.geometry.third_axis().is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_layer_has_a_name_of_its_own_that_is_one_folder() {
+        for problem in Problem::samples() {
+            assert!(problem_named(&name_of(problem)) == Some(problem) && !name_of(problem).contains('/'), "{problem}");
+        }
+        assert_eq!(Problem::ALL.map(name_of), ["energy", "stress-free", "no-slip"]);
+        assert_eq!(["ceiling", "no-slip_isothermal", ".."].map(problem_named), [None; 3]);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::atlas::continuation::SeriesState;
 use crate::atlas::folder::{AtlasFolder, TABLE};
-use crate::atlas::series::{AtlasSeries, file_name, name_of, tidy};
+use crate::atlas::series::{AtlasSeries, file_name, name_of, problems_of, tidy};
 use crate::flows::summary::Summary;
 use crate::problem::geometry::Geometry;
 use crate::problem::physics::Problem;
@@ -86,7 +86,7 @@ pub fn write(folder: &AtlasFolder, all: &[AtlasSeries]) -> Result<Vec<AtlasEntry
 pub fn analyse(folder: &AtlasFolder, range: Option<&RangeInclusive<f64>>) -> Result<Option<DerivedTables>, Fault> {
     let Some((all, settings)) = folder.series().zip(folder.settings()) else { return Ok(None) };
     let mut tables = DerivedTables::default();
-    for problem in Problem::ALL {
+    for problem in problems_of(&all) {
         let own: Vec<&AtlasSeries> = all.iter().filter(|series| series.problem == problem).collect();
         let curve = |series: &&AtlasSeries| {
             let spec = BranchSpec { request: series.request(settings), points: Vec::new(), origin: None };

@@ -1,17 +1,11 @@
 //! The terms of a three-dimensional or time-periodic flow, from the rows of its state.
 
 use crate::extract::synthesis::{Synthesis, U, V_OR_PSI, waves};
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Sector};
-use crate::flows::ascent::fields::{SERIES, terms};
-use crate::spectral::legendre::{at_heights, derivative};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
+use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::fields::{SERIES, SeriesTables, terms};
+use crate::spectral::legendre::at_heights;
 use faer::{Mat, MatRef};
-
-/// The values at some heights of the functions of one parity, or of their slopes, with a column for each height.
-fn table(grid: &Grid, (kind, is_slope): (FieldKind, bool), parity: usize, polynomials: &Mat<f64>) -> Mat<f64> {
-    let series = kind.conditions(grid.problem).series(kind.degree(grid.problem, grid.degree), parity);
-    let series = if is_slope { derivative(&series) } else { series };
-    series.transpose() * polynomials.subcols(0, series.nrows()).transpose()
-}
 
 /// Whether a field has sines in x, and in y or the time, for the kind of wave that [`terms`] names.
 fn sines(sector: Sector, field: usize, wave: usize) -> [bool; 2] {
@@ -26,10 +20,11 @@ pub fn add_terms(
 ) -> hdf5::Result<()> {
     let [x, across, heights] = sum.axes;
     let polynomials = at_heights(grid.degree, heights);
-    let tables = SERIES.map(|series| [0, 1].map(|parity| table(&grid, series, parity, &polynomials)));
+    let tables =
+        SeriesTables::new(grid, |series| series.transpose() * polynomials.subcols(0, series.nrows()).transpose());
     let harmonics = [0, 1].map(|first| Vec::from_iter((first..grid.harmonics[0]).step_by(2)));
     let in_x = harmonics.each_ref().map(|harmonics| [false, true].map(|is_sine| waves(x, k[0], harmonics, is_sine)));
-    let functions = grid.degree.div_ceil(2);
+    let functions = grid.functions();
     let is_stored =
         |&(_, (kind, _)): &(usize, (FieldKind, bool))| kind != FieldKind::Horizontal || grid.facts().is_length;
     for n in 0..grid.harmonics[1] {
@@ -37,9 +32,13 @@ pub fn add_terms(
         for (source, (kind, _)) in SERIES.into_iter().enumerate().filter(is_stored) {
             let row = row(kind, n)?;
             for (&sector, coefficients) in grid.sectors_of(n).iter().zip(row.chunks(grid.columns() * functions)) {
-                let (table, first) = (&tables[source][sector.parity_of(kind)], sector.first(kind, n));
+                let first = sector.first(kind, n);
                 let coefficients = MatRef::from_row_major_slice(coefficients, grid.columns(), functions);
-                let profiles = coefficients.subcols(0, table.nrows()) * table;
+                let mut profiles = Mat::zeros(grid.columns(), heights.len());
+                for (run, table) in tables.runs(source, sector, n) {
+                    let own = coefficients.submatrix(run.start, 0, run.len(), table.nrows());
+                    profiles.subrows_mut(run.start, run.len()).copy_from(own * table);
+                }
                 let targets = Vec::from_iter(harmonics[first].iter().map(|&m| terms(k, sector, [m, n])[source]));
                 for target in (0..2).filter(|&target| targets.iter().any(|both| both[target].2 != 0.0)) {
                     let (field, wave, _) = targets[0][target];

@@ -1,7 +1,8 @@
 //! A two-dimensional flow as one that does not vary in y, or in time.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{Grid, Sector, W, XI};
+use crate::flows::ascent::discretisation::grid::{FIELDS, Grid, W, XI};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::flows::ascent::starts::initial::fit;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self, Axis, Midplane};
@@ -22,7 +23,9 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request, team: Team) -> Re
         let own = planar.grid;
         let alternation = own.symmetry.alternating || own.symmetry.axis == Axis::Centre;
         let midplane = alternation && own.symmetry.midplane == Midplane::Even;
-        let is_roll = own.symmetry.alternating && own.symmetry.axis == Axis::Edge && midplane;
+        let is_roll = own.symmetry.alternating
+            && own.symmetry.axis == Axis::Edge
+            && (midplane || !request.problem.is_symmetric());
         ([own.harmonics as f64, 0.0, own.degree as f64], [alternation, midplane, is_roll], planar.k)
     };
     let outline = team.shared(|| planar.map(outline))?;
@@ -42,11 +45,16 @@ pub fn extrude(planar: Option<&PlanarFlow>, request: &Request, team: Team) -> Re
     for (field, source) in [(W, grid::PSI), (XI, grid::XI)] {
         let space = own.spaces()[source];
         let columns: Vec<&[f64]> = planar.fields()[source].chunks(space.z.count).collect();
-        for parity in 0..2 {
-            let profiles = fit(&grid, field, parity, |heights| {
-                Mat::from_fn(heights.len(), columns.len(), |z, column| evaluate(space.z, columns[column], heights[z]))
+        for &parity in if grid.problem.is_symmetric() { &[Some(0), Some(1)][..] } else { &[None] } {
+            let [of_mean, of_waves] = [(0, &columns[..1]), (1, &columns[..])].map(|(m, columns)| {
+                fit(grid.polynomials_at(FIELDS[field], Sector::spatial(0, parity), [m, 0]), |heights| {
+                    Mat::from_fn(heights.len(), columns.len(), |z, column| {
+                        evaluate(space.z, columns[column], heights[z])
+                    })
+                })
             });
-            for (m, profile) in space.x.iter().zip(profiles.col_iter()) {
+            for (column, m) in space.x.iter().enumerate() {
+                let profile = if m == 0 { &of_mean } else { &of_waves }.col(column);
                 // w = −ψₓ.
                 let mut factor = if field == W { -(m as f64) * planar.k } else { 1.0 };
                 let sines = (!grid.facts().has_mirrors).then_some([is_centred, false]);

@@ -11,14 +11,13 @@ use crate::problem::geometry::Geometry;
 use crate::problem::request::Request;
 use crate::report::fault::Fault;
 use crate::report::numbers::fingerprint;
-use crate::runtime::cores;
 use crate::runtime::team::Team;
 use crate::spectral::general::heights::combine_rows;
 use crate::spectral::general::series::{Harmonics, Series, extent};
-use crate::spectral::legendre::{at_heights, derivative, means};
+use crate::spectral::legendre::at_heights;
+use crate::spectral::polynomials::{Fits, Polynomials};
 use crate::spectral::space::Wave;
 use faer::Mat;
-use faer::linalg::solvers::Solve;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
 
@@ -175,7 +174,7 @@ impl Evaluation {
         });
         let mut psi = velocity.components[0].integral().resized(velocity.size().0, rows);
         psi.scale(k[0]);
-        let fits = cores::alone(|| [W, ZETA, XI].map(|field| [0, 1].map(|parity| fit(&grid, field, parity, rows))));
+        let mut fits = Fits::default();
         for (field, sector, harmonic) in grid.all_columns() {
             let sines = sector.sines.unwrap_or([field == ZETA; 2]);
             let (series, sines) = match (field, &zeta) {
@@ -186,7 +185,7 @@ impl Evaluation {
                 (_, None) => continue,
             };
             let coefficients: Vec<f64> = profile(series, harmonic, sines).collect();
-            let fit = &fits[field][sector.parity_of(FIELDS[field])];
+            let fit = fits.between(Polynomials::all(rows - 1), grid.polynomials_at(FIELDS[field], sector, harmonic));
             let amplitudes = fit.row_iter().map(|row| row.iter().zip(&coefficients).map(|(a, b)| a * b).sum());
             flow.add(field, sector, harmonic, amplitudes);
         }
@@ -196,19 +195,12 @@ impl Evaluation {
     }
 }
 
-/// From a Legendre series to the amplitudes of a field's functions that are nearest to it in value and in slope.
-fn fit(grid: &Grid, field: usize, parity: usize, rows: usize) -> Mat<f64> {
-    let profile = FIELDS[field];
-    let functions = profile.conditions(grid.problem).series(profile.degree(grid.problem, grid.degree), parity);
-    let products = |other: &Mat<f64>| means(&functions, other) + means(&derivative(&functions), &derivative(other));
-    products(&functions).partial_piv_lu().solve(products(&Mat::identity(rows, rows)))
-}
-
 /// The fraction of ⟨w²⟩ that a grid's class of symmetry holds.
 fn kept_share(w: &Series, grid: Grid) -> f64 {
     let columns = grid.all_columns().filter(|&(field, sector, harmonic)| field == W && sector.has(W, harmonic));
     let squares = columns.flat_map(|(_, sector, harmonic @ [m, n])| {
-        let terms = profile(w, harmonic, sector.sines.unwrap_or_default()).enumerate().skip(sector.parity).step_by(2);
+        let terms = profile(w, harmonic, sector.sines.unwrap_or_default()).enumerate();
+        let terms = terms.filter(move |(j, _)| sector.parity.is_none_or(|parity| j % 2 == parity));
         terms.map(move |(j, value)| mean_square(m, n) * value * value / (2 * j + 1) as f64)
     });
     squares.sum::<f64>() / w.square()

@@ -39,11 +39,8 @@ impl Job {
     /// Sets `constraint`, `walls`, `thermal` and `heating`.
     pub fn problem(mut self, problem: Problem) -> Self {
         self.named.retain(|(name, _)| !["walls", "thermal", "heating"].contains(&name.as_str()));
-        // An atlas has no option `thermal`, and needs none for a standard layer.
-        let is_named = self.operation != Operation::Atlas || !problem.is_standard();
         let heat = [("thermal", problem.thermal_name()), ("heating", problem.heating_name().into())];
-        let named =
-            problem.walls_name().map(|walls| ("walls", walls)).into_iter().chain(heat.into_iter().filter(|_| is_named));
+        let named = problem.walls_name().map(|walls| ("walls", walls)).into_iter().chain(heat);
         named.fold(self.set("constraint", problem.constraint_name()), |job, (name, value)| job.set(name, value))
     }
 

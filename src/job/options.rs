@@ -129,11 +129,12 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.problem.constraint = given.choice(&[("energy", Constraint::Energy), ("enstrophy", Constraint::Enstrophy)])?;
         [Solve Search Sweep Ceiling Evaluate Theory] "walls" "CONDITION" "The velocity boundary condition, for enstrophy: stress-free, no-slip \
             or slip=LENGTH, or two of them as BOTTOM/TOP [default: stress-free]" => it.problem.walls = given.parsed(parse_walls)?;
-        [Atlas] "walls" "stress-free|no-slip" "The velocity boundary condition, for enstrophy [default: both]"
+        [Atlas] "walls" "CONDITION" "The velocity boundary condition, for enstrophy: stress-free, no-slip or slip=LENGTH, or two of them \
+            as BOTTOM/TOP [default: both of the first two]"
             => it.problem.walls = given.parsed(parse_walls)?;
-        [Solve Search Sweep Ceiling Evaluate Theory] "thermal" "CONDITION" "The thermal boundary condition: isothermal, fixed-flux (or \
+        [Solve Search Sweep Ceiling Evaluate Theory Atlas] "thermal" "CONDITION" "The thermal boundary condition: isothermal, fixed-flux (or \
             insulating) or biot=NUMBER, or two of them as BOTTOM/TOP [default: isothermal]" => it.problem.thermal = given.parsed(parse_thermal)?;
-        [Solve Search Sweep Ceiling Evaluate Theory] "heating" "walls|internal" "Where the heat comes from: a hot lower wall, or a uniform \
+        [Solve Search Sweep Ceiling Evaluate Theory Atlas] "heating" "walls|internal" "Where the heat comes from: a hot lower wall, or a uniform \
             source [default: walls]" => it.problem.heating = given.choice(&HEATINGS)?;
         [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strength = given.parsed(parse_number)?.map(Strength::Pe);
         [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Ra);
@@ -164,8 +165,8 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             => it.flow.period = given.parsed(Width::parse_period)?;
         [Sweep] "time-period" "TIME_PERIOD" "Periods in time, a branch for each with each width; \"optimal\" may be one [default: steady flows]"
             => it.periods = given.list(Width::parse_period)?;
-        [Solve Search Sweep] "symmetry" "CLASS" "The symmetry class: for 3D flows full, midplane, alternation or mirrors [default: full], and for \
-            time-periodic ones antiphase, in-phase, inversion or none [default: that of each start]"
+        [Solve Search Sweep] "symmetry" "CLASS" "The symmetry class: for 3D flows full, midplane, alternation or mirrors [default: the most symmetric \
+            that the layer allows], and for time-periodic ones antiphase, in-phase, standing, inversion or none [default: that of each start]"
             => it.flow.symmetry = given.parsed(Symmetry::parse)?;
         [Solve Theory] "mode" "MODE" "The number of rows of cells in the weak flow that the branch starts from, or for a solve a sum such as 1+2 \
             [default: 1]"
@@ -178,7 +179,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
         [Solve Sweep] "from" "FILE" "Continue this stored flow; options that are not given are taken from the file" => it.from = given.path()?;
         [Search] "from" "FILE" "Also start from this stored or evaluated flow; options that are not given are taken from the file"
             => it.from = given.path()?;
-        [Solve] "start" "NAME" "Optimise from this initial flow alone: crossed, crossed-y or square in 3D, antiphase or in-phase for a \
+        [Solve] "start" "NAME" "Optimise from this initial flow alone: crossed, crossed-y, square or two-rows in 3D, antiphase or in-phase for a \
             time-periodic flow, randomN, or copies in a cell of fixed width, such as 2x1-crossed [default: the best of several]"
             => it.start = given.checked(TiledPattern::parse)?;
         [Search] "ladders" "LADDERS" "The branching initial flows, each as the dominant harmonic of its levels, such as 1-3,1-2-4 [default: those \

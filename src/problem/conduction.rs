@@ -81,6 +81,18 @@ impl Problem {
         if self.is_heated_within() { (1.0 + nu_minus_one).powi(2) / self.mean_at_rest() } else { 1.0 }
     }
 
+    /// E over its value at rest, for this N, or 1 where the walls do the heating. An error in N that is this fraction of
+    /// εN is at most ε of Nu − 1, and of the excess temperature.
+    pub(crate) fn excess_share(self, transport: f64) -> f64 {
+        if self.is_heated_within() { (1.0 - transport / self.excess_at_rest()).clamp(1e-9, 1.0) } else { 1.0 }
+    }
+
+    /// The Nu at which heating by the walls would make boundary layers as thin as the thinnest here.
+    pub(crate) fn equivalent_nu(self, nu_minus_one: f64) -> f64 {
+        let flux = self.hottest_height().max(1.0 - self.hottest_height());
+        self.thinning(nu_minus_one) * if self.is_heated_within() { 0.5 * flux / self.excess_at_rest() } else { 1.0 }
+    }
+
     /// The factor by which the boundary layers are thinner than at rest: Nu, or under internal heating that by which E has fallen.
     pub(crate) fn thinning(self, nu_minus_one: f64) -> f64 {
         let (nu, mixed) = (1.0 + nu_minus_one, self.mixed_temperature());

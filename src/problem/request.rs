@@ -63,8 +63,10 @@ impl Request {
     pub(crate) fn of(problem: Problem, geometry: Geometry) -> Self {
         let (tol, symmetry, may_keep_more) = match geometry {
             Geometry::Steady2d => (Self::DEFAULT_TOL, Symmetry::Full, false),
-            Geometry::Periodic2d => (1e-4, Symmetry::Inversion, true),
-            Geometry::Steady3d => (1e-4, Symmetry::Full, false),
+            Geometry::Periodic2d => (1e-4, Symmetry::Inversion.within(problem), true),
+            // Both parities compete, and the best flow may mix them.
+            Geometry::Steady3d if problem.cools_on_both_sides() => (1e-4, Symmetry::Alternation, true),
+            Geometry::Steady3d => (1e-4, Symmetry::Full.within(problem), false),
         };
         let span = Span { width: Width::Optimal, points: None, symmetry, may_keep_more, is_class_given: false };
         Self { problem, width: Width::Optimal, mode: Mode::default(), tol, nx: None, nz: None, geometry, span }
@@ -127,6 +129,13 @@ impl Request {
             Method::Newton => within("tol", self.tol, TOL_LIMITS)?,
             Method::Ascent => within("tol", self.tol, ASCENT_TOL_LIMITS)?,
         }
+        let symmetry = self.span.symmetry;
+        if self.geometry.third_axis().is_some() && symmetry.within(self.problem) != symmetry {
+            let allowed =
+                Vec::from_iter(self.axis().classes_in(self.problem).map(|class| class.to_string())).join(" or ");
+            let cause = format!("the class {symmetry} reflects the flow in the midplane, but the two walls differ");
+            return Err(Fault::invalid(format!("{cause}: give `symmetry` as {allowed}, or leave it out")));
+        }
         let across = (self.axis().facts().points, least_across);
         for ((name, least), points) in
             [("nx", MIN_POINTS), across, ("nz", MIN_POINTS)].into_iter().zip(self.fixed_points())
@@ -139,14 +148,10 @@ impl Request {
     /// Checks, beyond [`Request::check`], that the solvers can optimise such a flow.
     pub(crate) fn check_optimisable(&self) -> Result<(), Fault> {
         self.check()?;
-        if self.geometry.third_axis().is_some() && !self.problem.is_standard() {
-            let template = "{} flows are optimised only between like isothermal walls without a slip length, and without \
-                            internal heating: ask for a steady two-dimensional flow";
-            return Err(Fault::invalid_about(self.geometry.names().1, template));
-        }
-        if self.problem.has_fixed_fluxes() && self.width == Width::Optimal {
+        if self.problem.has_fixed_fluxes() && self.spatial_widths().any(|width| width == Width::Optimal) {
             let cause = "between two fixed-flux walls a free width can grow without end";
-            return Err(Fault::invalid(format!("{cause}: give `gamma` a number, or give one wall a Biot number")));
+            let widths = if self.geometry.has_y() { "`gamma` and `gamma-y` numbers" } else { "`gamma` a number" };
+            return Err(Fault::invalid(format!("{cause}: give {widths}, or give one wall a Biot number")));
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The symmetry classes of three-dimensional and time-periodic flows.
 
 use crate::problem::geometry::{Geometry, ThirdAxis};
+use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use std::fmt;
 
@@ -20,7 +21,10 @@ pub enum Symmetry {
     Antiphase,
     /// In time: the same, but the shifted image in z = ½ is the flow at the same time.
     InPhase,
-    /// In time: reflecting x, z and t together changes nothing. Both of the classes above include this.
+    /// In time: what [`Symmetry::Antiphase`] has without the reflection in z. The mirror image in x is the flow half a
+    /// period later, and a shift by Γ is the flow run backward.
+    Standing,
+    /// In time: reflecting x, z and t together changes nothing. Antiphase and in-phase flows have this.
     Inversion,
     /// In time: no symmetry.
     None,
@@ -28,14 +32,26 @@ pub enum Symmetry {
 
 impl ThirdAxis {
     /// Its classes with their names, from the most symmetric to the least.
-    pub fn classes(self) -> [(&'static str, Symmetry); 4] {
-        use Symmetry::{Alternation, Antiphase, Full, InPhase, Inversion, Midplane, Mirrors};
+    pub fn classes(self) -> &'static [(&'static str, Symmetry)] {
+        use Symmetry::{Alternation, Antiphase, Full, InPhase, Inversion, Midplane, Mirrors, Standing};
         match self {
-            Self::Y => [("full", Full), ("midplane", Midplane), ("alternation", Alternation), ("mirrors", Mirrors)],
-            Self::Time => {
-                [("antiphase", Antiphase), ("in-phase", InPhase), ("inversion", Inversion), ("none", Symmetry::None)]
-            }
+            Self::Y => &[("full", Full), ("midplane", Midplane), ("alternation", Alternation), ("mirrors", Mirrors)],
+            Self::Time => &[
+                ("antiphase", Antiphase),
+                ("in-phase", InPhase),
+                ("standing", Standing),
+                ("inversion", Inversion),
+                ("none", Symmetry::None),
+            ],
         }
+    }
+
+    /// Those that a layer allows.
+    pub fn classes_in(self, problem: Problem) -> impl Iterator<Item = Symmetry> {
+        self.classes()
+            .iter()
+            .map(|&(_, symmetry)| symmetry)
+            .filter(move |&symmetry| symmetry.within(problem) == symmetry)
     }
 
     pub fn has_class(self, symmetry: Symmetry) -> bool {
@@ -43,7 +59,10 @@ impl ThirdAxis {
     }
 
     pub fn least_symmetry(self) -> Symmetry {
-        self.classes()[3].1
+        match self {
+            Self::Y => Symmetry::Mirrors,
+            Self::Time => Symmetry::None,
+        }
     }
 
     /// What an even number of copies of a flow keeps. The other symmetries include a shift by half the period.
@@ -57,12 +76,12 @@ impl ThirdAxis {
 
 impl Symmetry {
     pub(crate) fn named() -> impl Iterator<Item = (&'static str, Self)> {
-        Geometry::ALL.into_iter().rev().filter_map(Geometry::third_axis).flat_map(ThirdAxis::classes)
+        Geometry::ALL.into_iter().rev().filter_map(Geometry::third_axis).flat_map(ThirdAxis::classes).copied()
     }
 
     pub(crate) fn parse(text: &str) -> Result<Self, Fault> {
         let named = Self::named().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
-        let expected = "a symmetry: give full, midplane, alternation or mirrors in 3D, and antiphase, in-phase, inversion or none for a time-periodic flow";
+        let expected = "a symmetry: give full, midplane, alternation or mirrors in 3D, and antiphase, in-phase, standing, inversion or none for a time-periodic flow";
         named.map(|(_, symmetry)| symmetry).ok_or_else(|| Fault::Misspelt { text: text.into(), expected })
     }
 
@@ -74,7 +93,7 @@ impl Symmetry {
 
     /// Whether it maps one half of the layer to the other.
     pub(crate) fn has_midplane(self) -> bool {
-        !matches!(self, Self::Alternation | Self::Mirrors | Self::None)
+        !matches!(self, Self::Alternation | Self::Mirrors | Self::Standing | Self::None)
     }
 
     pub(crate) fn alternates(self) -> bool {
@@ -87,9 +106,19 @@ impl Symmetry {
             Self::Full | Self::Midplane | Self::Alternation | Self::Mirrors => {
                 Self::in_3d(self.has_midplane() && other.has_midplane(), self.alternates() && other.alternates())
             }
-            Self::Antiphase | Self::InPhase if self == other => self,
-            Self::Antiphase | Self::InPhase | Self::Inversion if other != Self::None => Self::Inversion,
-            Self::Antiphase | Self::InPhase | Self::Inversion | Self::None => Self::None,
+            _ if self == other => self,
+            _ if self.has_midplane() && other.has_midplane() => Self::Inversion,
+            Self::Antiphase | Self::Standing if matches!(other, Self::Antiphase | Self::Standing) => Self::Standing,
+            Self::Antiphase | Self::InPhase | Self::Standing | Self::Inversion | Self::None => Self::None,
+        }
+    }
+
+    /// Those of its symmetries that a layer allows. Only like walls allow a reflection in z.
+    pub(crate) fn within(self, problem: Problem) -> Self {
+        match problem.is_symmetric() {
+            true => self,
+            false if ThirdAxis::Y.has_class(self) => self.shared(Self::Alternation),
+            false => self.shared(Self::Standing),
         }
     }
 }

@@ -5,12 +5,14 @@
 //! Coefficients are stored a harmonic at a time: a *column* holds one n and every j.
 
 pub mod advection;
+pub mod basis;
 pub mod elements;
 pub mod elliptic;
 pub mod general;
 pub mod legendre;
 pub mod lifting;
 pub mod nodes;
+pub mod polynomials;
 pub mod probe;
 pub mod quadrature;
 pub mod reduced;

@@ -6,9 +6,11 @@ use crate::runtime::instructions::{Plain, with_instructions};
 use crate::runtime::kernels::dot;
 use crate::runtime::lanes::Lanes;
 use crate::spectral::advection::{Advection, Dealiasing};
+use crate::spectral::basis::Basis;
 use crate::spectral::elliptic::{Elliptic, EllipticOperator};
-use crate::spectral::legendre::{Basis, Conditions, at_heights, derivative, gauss_rule, means};
+use crate::spectral::legendre::{at_heights, derivative, gauss_rule, means};
 use crate::spectral::nodes::{Nodes, Staggering};
+use crate::spectral::polynomials::Polynomials;
 use crate::spectral::quadrature::Quadrature;
 use crate::spectral::sample::{evaluate, interpolate, lobatto_points, sample};
 use crate::spectral::space::{Modes, Space, Wave, differentiate, split, split_mut};
@@ -354,14 +356,34 @@ fn lane_transforms_are_the_sums_of_their_waves() {
     }
 }
 
+fn clamped(order: usize, degree: usize, parity: usize) -> Basis {
+    Basis::new(Polynomials { order, weights: Some([f64::INFINITY; 2]), parity: Some(parity), degree }).unwrap()
+}
+
+#[test]
+fn the_modes_between_unlike_walls_are_those_of_a_cooled_slab_and_of_a_propped_beam() {
+    let first = |order, weights| {
+        Basis::new(Polynomials { order, weights: Some(weights), parity: None, degree: 65 }).unwrap().stiffness()[0]
+    };
+    for [bottom, top] in [[0.0, 1.0], [1e-3, 30.0], [7.0, 1e9], [1e9, 0.0]] {
+        // The mode is cos(λz − a), with tan a = Bi/λ on each wall.
+        let root = first(1, [bottom, top]).sqrt();
+        assert!(((bottom / root).atan() + (top / root).atan() - root).abs() < 1e-10, "{bottom} {top}");
+    }
+    // The first root of tan λ = tanh λ.
+    for weights in [[f64::INFINITY, 0.0], [0.0, 1e12]] {
+        assert!((first(2, weights).powf(0.25) - 3.926_602_312_047_919).abs() < 1e-8);
+    }
+}
+
 #[test]
 fn the_modes_across_the_layer_are_those_of_a_string_and_of_a_clamped_beam() {
     let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
     for parity in 0..2 {
-        let string = Basis::new(Conditions(&[0]), 33, parity, 1).unwrap();
+        let string = clamped(1, 33, parity);
         assert!((least(&string.slopes) / (PI * (1 + parity) as f64).powi(2) - 1.0).abs() < 1e-11);
         // The first two roots of cos λ cosh λ = 1.
-        let beam = Basis::new(Conditions(&[0, 1]), 33, parity, 2).unwrap();
+        let beam = clamped(2, 33, parity);
         assert!(
             (least(&beam.curvatures).powf(0.25) - [4.730_040_744_862_704, 7.853_204_624_095_838][parity]).abs() < 1e-8
         );
@@ -373,7 +395,7 @@ fn the_modes_across_the_layer_are_those_of_a_string_and_of_a_clamped_beam() {
 
 #[test]
 fn the_modes_of_a_high_degree_are_orthonormal_and_those_of_a_clamped_beam() {
-    let beam = Basis::new(Conditions(&[0, 1]), 401, 0, 2).unwrap();
+    let beam = clamped(2, 401, 0);
     let products = means(&beam.series, &beam.series) - faer::Mat::<f64>::identity(beam.slopes.len(), beam.slopes.len());
     assert!(products.norm_max() < 1e-11);
     // The first root of cos k cosh k = 1.

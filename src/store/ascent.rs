@@ -48,7 +48,7 @@ struct GridAttributes {
 
 /// By n, sector, half of m, and function of z.
 fn shape(grid: &Grid) -> [usize; 4] {
-    [grid.harmonics[1], grid.sectors().len(), grid.columns(), grid.degree.div_ceil(2)]
+    [grid.harmonics[1], grid.sectors().len(), grid.columns(), grid.functions()]
 }
 
 pub fn write_state(parent: &Group, name: &str, flow: &Flow) -> hdf5::Result<Group> {
@@ -96,7 +96,8 @@ fn read_grid(group: &Group, request: &Request, team: Team) -> hdf5::Result<(Grid
         && shells.extent > 0.0
         && shells.radius >= 1.0
         && [k_x, k_y].iter().all(|k| (1e-6..1e20).contains(k));
-    if !(has_sizes && grid.axis.has_class(symmetry) && has_scales && harmonics_x.is_multiple_of(2) && degree % 2 == 1) {
+    let has_class = grid.axis.classes_in(grid.problem).any(|allowed| allowed == symmetry);
+    if !(has_sizes && has_class && has_scales && harmonics_x.is_multiple_of(2) && degree % 2 == 1) {
         return Err("its state has an impossible size or wavenumber".into());
     }
     Ok((grid, [k_x, k_y]))

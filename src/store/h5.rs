@@ -25,7 +25,7 @@ pub fn has_third_axis(attributes: &Attributes) -> bool {
 pub const THIRD_AXIS_FORMAT: u64 = 2;
 
 /// That of any other layer than the three standard ones. Readers of versions 1 and 2 refuse it.
-const LAYER_FORMAT: u64 = 3;
+pub const LAYER_FORMAT: u64 = 3;
 
 pub fn format_version(attributes: &Attributes) -> u64 {
     version_for(attributes, has_third_axis(attributes))

@@ -37,10 +37,11 @@ fn has_first_heating(record: &Map<String, Value>) -> bool {
         .all(|(name, first)| record.get(*name).is_none_or(|own| own == first))
 }
 
-/// Whether a record names a layer that format versions 1 and 2 cannot hold.
+/// Whether a record names a layer or a symmetry class that format versions 1 and 2 cannot hold.
 pub fn has_new_layer(record: &Map<String, Value>) -> bool {
     let walls = record.get("walls").and_then(Value::as_str);
-    !has_first_heating(record) || walls.is_some_and(|walls| walls != "stress-free" && walls != "no-slip")
+    let is_standing = record.get("symmetry").is_some_and(|own| own == "standing");
+    !has_first_heating(record) || is_standing || walls.is_some_and(|walls| walls != "stress-free" && walls != "no-slip")
 }
 
 /// Completes the history of a start, whose stages had no cost and no wavenumbers.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,6 @@ from ..ceilings import ceiling_curve
 from ..layer import Layer
 from .style import COLUMN, KINDS, PAGE, new_figure, power_of_pe
 
-TITLES = {
-    "energy": "fixed energy",
-    "stress-free": "fixed enstrophy, stress-free",
-    "no-slip": "fixed enstrophy, no-slip",
-}
 LOOKS = {"3d": ("C3", "o"), "periodic": ("C1", "^"), "2d": ("C0", "s")}
 SIMULATION_MARKERS = "*DPXv"
 
@@ -39,9 +35,11 @@ def _from_where_curves_part(table: xr.Dataset, least_pe: float) -> xr.Dataset:
 def _panel(axes: Axes, table: xr.Dataset, power: float, simulated: list[float]) -> None:
     """`simulated` has the Pe of the other points in it."""
     table = _from_where_curves_part(table.dropna("pe", how="all", subset=["nu"]), min(simulated, default=np.inf))
-    flows, problem = table.nu_minus_one / table.pe**power, str(table.problem.values)
+    flows, layer = table.nu_minus_one / table.pe**power, Layer.named(str(table.problem.values))
     shown = [*table.pe.values, *simulated]
-    pe, ceiling = ceiling_curve("" if problem == "energy" else problem, min(shown), max(shown))
+    pe, ceiling = table.pe.values, table.ceiling_minus_one.values
+    if layer.is_standard:
+        pe, ceiling = ceiling_curve(layer.walls, min(shown), max(shown))
     axes.plot(pe, ceiling / pe**power, "k-" if pe[-1] > 1.001 * pe[0] else "k_", label="ceiling (proved)")
     # Where only some kinds were computed, the gap to the ceiling would overstate the room.
     has_3d = flows.sel(kind="3d").notnull() if "3d" in table.kind else xr.zeros_like(table.pe, bool)
@@ -54,7 +52,7 @@ def _panel(axes: Axes, table: xr.Dataset, power: float, simulated: list[float]) 
         if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
             axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{KINDS[kind]} (found)")
     axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$")
-    axes.set_title(TITLES[problem])
+    axes.set_title(fill(str(layer).replace(" walls", ""), 36))
 
 
 def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:
@@ -62,8 +60,7 @@ def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:
         raise ValueError(
             f"{label} has no nu_simulated: give the result of `evaluate --series` on a run with a temperature"
         )
-    layer = Layer.of(means)
-    problem = (layer.walls or "energy") if layer.is_standard else str(layer)
+    problem = Layer.of(means).name
     if problem not in atlas.problem:
         raise ValueError(f"{label} is of the problem {problem}, which the atlas lacks: give an atlas that has it")
     return problem
@@ -91,7 +88,7 @@ def compensated(atlas: xr.Dataset, exponent: float | None = None, simulations: S
     figure = new_figure(min(count * 1.2 * COLUMN, 1.25 * PAGE), 3.0)
     entries: dict[str, Artist] = {}
     for axes, problem in zip(figure.subplots(1, count, squeeze=False)[0], atlas.problem.values, strict=True):
-        power = (1.0 if problem == "energy" else 2 / 3) if exponent is None else exponent
+        power = (2 / 3 if Layer.named(problem).walls else 1.0) if exponent is None else exponent
         for (label, means, own), marker in zip(points, cycle(SIMULATION_MARKERS)):
             if own == problem:
                 _simulation(axes, label, means, power, marker)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ..flow import Flow
 from .flows import heights, temperature_range, title
 from .style import PAGE, new_figure
+from .walls import WallView
 
 PHASES = 4
 FRAMES = 24
@@ -28,13 +29,15 @@ def colour_scale(flow: Flow) -> ScalarMappable:
 
 
 def tops(flow: Flow) -> tuple[float, float]:
-    return 1.0, min(0.4, DEPTH / flow.attrs["nu"])
+    return 1.0, min(0.4, DEPTH / WallView.of(flow).nu)
 
 
 def draw(axes: Axes, flow: Flow, phase: float, top: float) -> None:
-    """The temperature and the streamlines at a share of the period, from the lower wall up to `top`."""
+    """The temperature and the streamlines at a share of the period, from a wall up to the distance `top`."""
+    wall = WallView.of(flow)
     x, z = np.linspace(0, 2 * flow.attrs["gamma"], POINTS), heights(top)[::2]
     t = phase * flow.attrs["time_period"]
+    z = wall.z(z)
     temperature, psi = (flow.at(name, x, z[:, None], t=t) for name in ("temperature", "psi"))
     scale = colour_scale(flow)
     axes.contourf(
@@ -47,7 +50,7 @@ def draw(axes: Axes, flow: Flow, phase: float, top: float) -> None:
     )
     axes.set_rasterization_zorder(0)
     # The same streamlines at every phase. Near the wall they crowd toward zero, where the small vortices are.
-    reach, steps = float(abs(flow.fields.psi.sel(z=slice(0, top))).max()), np.linspace(-0.95, 0.95, 16)
+    reach, steps = float(abs(flow.fields.psi.sel(z=slice(z.min(), z.max()))).max()), np.linspace(-0.95, 0.95, 16)
     levels = reach * steps * (1 if top == 1 else np.abs(steps))
     axes.contour(x, z, psi, levels, colors="k", linewidths=0.3, linestyles="solid")
     axes.set(xlabel="$x$", ylabel="$z$")

@@ -11,6 +11,7 @@ from ..flow import Array, Flow
 from ..terms import Series, chebyshev_coefficients, mean_products
 from .flows import POINTS, heights, mean_temperature, temperature_range, title
 from .style import PAGE, new_figure, number
+from .walls import WallView
 
 LABELS = {"temperature": "$T$", "w": "$w$"}
 
@@ -48,12 +49,13 @@ def _period(flow: Flow, width: str, most: float = np.inf) -> Array:
 def planes(flow: Flow) -> Figure:
     """Planes along the walls: in the thermal layer, above it, and in the middle."""
     figure = new_figure(PAGE, 4.0)
-    layer = min(0.5 / flow.attrs["nu"], 0.15)
+    wall = WallView.of(flow)
+    layer = min(0.5 / wall.nu, 0.15)
     is_whole = 2 * max(flow.attrs["gamma"], flow.attrs["gamma_y"]) <= WIDEST_PLANE * layer
     for row, name in zip(figure.subplots(2, 3, sharex="col", sharey=is_whole), LABELS, strict=True):
         for axes, z in zip(row, (layer, np.sqrt(0.5 * layer), 0.5), strict=True):
             x, y = (_period(flow, width, WIDEST_PLANE * z) for width in ("gamma", "gamma_y"))
-            _shade(axes, x, y, flow.at(name, x, z, y[:, None]), name, f"z = {number(z, 2)}")
+            _shade(axes, x, y, flow.at(name, x, wall.z(z), y[:, None]), name, f"{wall.symbol} = {number(z, 2)}")
             axes.set(xlabel="$x$" if name == "w" else "", ylabel="$y$" if z == layer else "")
     figure.suptitle(title(flow))
     return figure
@@ -85,20 +87,22 @@ def _largest_coefficients(series: Series) -> dict[str, Array]:
 
 
 def profiles(flow: Flow) -> Figure:
-    """Means over x and y, from the lower wall to the middle."""
+    """Means over x and y, from a wall to the middle."""
     figure = new_figure(PAGE, 2.6)
-    nu = flow.attrs["nu"]
-    z = np.geomspace(0.02 / nu, 0.5, 150)
-    means = flow.profiles(z)
+    wall = WallView.of(flow)
+    z = np.geomspace(0.02 / wall.nu, 0.5, 150)
+    means = flow.profiles(wall.z(z))
+    # Under internal heating the whole flux is that of the source.
+    whole = (1 if wall.is_upper else -1) if "bottom_fraction" in flow.attrs else flow.attrs["nu"]
     of_temperature, of_speed, of_flux = figure.subplots(1, 3, sharex=True)
     of_temperature.plot(z, means.temperature, "k")
     for name in "uvw":
         of_speed.plot(z, means[f"{name}_rms"], label=f"${name}$")
     for name in ("advective", "conductive"):
-        of_flux.plot(z, means[f"{name}_flux"] / nu, label=name)
+        of_flux.plot(z, means[f"{name}_flux"] / whole, label=name)
     labels = ("mean $T$", "root mean square", "fraction of the heat flux")
     for axes, label in zip((of_temperature, of_speed, of_flux), labels, strict=True):
-        axes.set(xscale="log", xlabel="$z$", ylabel=label, xlim=z[[0, -1]])
+        axes.set(xscale="log", xlabel=f"${wall.symbol}$", ylabel=label, xlim=z[[0, -1]])
     of_speed.legend()
     of_flux.legend()
     figure.suptitle(title(flow))
@@ -120,17 +124,18 @@ def spectra(flow: Flow) -> Figure:
     panels["z"].legend()
 
     # Each harmonic's part of the mean of w theta, gathered by the size of its wavenumber.
-    z = np.geomspace(0.1 / flow.attrs["nu"], 0.5, 200)
+    wall = WallView.of(flow)
+    z = np.geomspace(0.1 / wall.nu, 0.5, 200)
     k = np.pi / flow.attrs["gamma"], np.pi / flow.attrs["gamma_y"]
     edges = np.geomspace(0.9 * min(k), 1.01 * np.hypot(k[0] * flow.attrs["nx"], k[1] * flow.attrs["ny"]) / 2, 25)
     shares = np.zeros((len(edges) + 1, len(z)))
-    for n, flux in mean_products(series["w"], series["theta"], z):
+    for n, flux in mean_products(series["w"], series["theta"], wall.z(z)):
         np.add.at(shares, np.searchsorted(edges, np.hypot(k[0] * np.arange(len(flux)), k[1] * n)), flux)
-    shown = np.ma.masked_less(shares[1:-1].T / flow.attrs["nu_minus_one"], 1e-3)
+    shown = np.ma.masked_less(shares[1:-1].T / max(shares.sum(0), key=abs), 1e-3)
     mesh = panels["flux"].pcolormesh(np.sqrt(edges[1:] * edges[:-1]), z, shown, norm=LogNorm(1e-3, 1), cmap="magma_r")
     mesh.set_rasterized(True)
-    figure.colorbar(mesh, ax=panels["flux"], pad=0.01, label="fraction of $Nu - 1$")
-    panels["flux"].set(xscale="log", yscale="log", xlabel="horizontal wavenumber", ylabel="$z$")
+    figure.colorbar(mesh, ax=panels["flux"], pad=0.01, label="fraction of the advective flux")
+    panels["flux"].set(xscale="log", yscale="log", xlabel="horizontal wavenumber", ylabel=f"${wall.symbol}$")
     panels["flux"].set(xlim=edges[[0, -1]], ylim=z[[0, -1]])
     figure.suptitle(title(flow))
     return figure
@@ -142,22 +147,22 @@ def zoom(flow: Flow) -> Figure:
     Each view is centred on the last, is outlined in it, and lies at the height of the rolls of its own size.
     """
     figure = new_figure(1.45 * PAGE, 4.5)
-    at = flow.attrs
-    whole, finest = 2 * min(at["gamma"], at["gamma_y"]), min(FINEST_VIEW / at["nu"], at["gamma"], at["gamma_y"])
+    at, wall = flow.attrs, WallView.of(flow)
+    whole, finest = 2 * min(at["gamma"], at["gamma_y"]), min(FINEST_VIEW / wall.nu, at["gamma"], at["gamma_y"])
     widths = [2 * max(at["gamma"], at["gamma_y"]), *np.geomspace(whole, finest, VIEWS)[1:]]
-    levels = np.geomspace(0.25, 0.7 / at["nu"], VIEWS).clip(max=0.5)
-    depths = np.geomspace(0.5, min(0.5, 5 / at["nu"]), VIEWS)
+    levels = np.geomspace(0.25, 0.7 / wall.nu, VIEWS).clip(max=0.5)
+    depths = np.geomspace(0.5, min(0.5, 5 / wall.nu), VIEWS)
     centre = 0.5 * at["gamma"], 0.5 * at["gamma_y"]
     along, across = figure.subplots(2, VIEWS)
     for view, (width, level, depth) in enumerate(zip(widths, levels, depths, strict=True)):
         x, y = (middle + width * np.linspace(-0.5, 0.5, POINTS) for middle in centre)
         z = np.linspace(0, depth, POINTS)
-        _shade(along[view], x, y, flow.at("w", x, level, y[:, None]), "w", f"z = {number(level, 2)}")
-        section = flow.at("temperature", x, z[:, None], centre[1])
+        _shade(along[view], x, y, flow.at("w", x, wall.z(level), y[:, None]), "w", f"{wall.symbol} = {number(level, 2)}")
+        section = flow.at("temperature", x, wall.z(z[:, None]), centre[1])
         middle = sum(temperature_range(flow, section)) / 2
         _shade(across[view], x, z, section, "temperature", f"y = {number(centre[1], 2)}", middle=middle)
         along[view].set(xlabel="$x$", ylabel="" if view else "$y$", aspect="equal")
-        across[view].set(xlabel="$x$", ylabel="" if view else "$z$")
+        across[view].set(xlabel="$x$", ylabel="" if view else f"${wall.symbol}$")
         along[view].yaxis.set_major_locator(MaxNLocator(3))
         if view:
             along[view - 1].add_patch(Rectangle((x[0], y[0]), width, width, fill=False, linewidth=0.8))
@@ -170,7 +175,7 @@ def figures(flow: Flow) -> dict[str, Figure]:
     return {
         "planes": planes(flow),
         "sections": sections(flow),
-        **({"zoom": zoom(flow)} if flow.attrs["nu"] > LEAST_NU_TO_ZOOM else {}),
+        **({"zoom": zoom(flow)} if WallView.of(flow).nu > LEAST_NU_TO_ZOOM else {}),
         "temperature": mean_temperature(flow),
         "profiles": profiles(flow),
         "spectra": spectra(flow),

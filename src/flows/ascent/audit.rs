@@ -26,30 +26,35 @@ impl Solution {
         found.tail = found.tail.max(stored.tail);
         let numbers = |of: &Summary| {
             let across = of.gamma_y.or(of.time_period).unwrap_or(1.0);
-            [of.pe, of.gamma, across, of.mu, of.nu, of.nu_minus_one, of.ra, of.exponent, of.nu_lower, of.nu_upper]
+            let ra = of.mean_temperature.unwrap_or(of.ra);
+            [of.pe, of.gamma, across, of.mu, of.nu, of.nu_minus_one, ra, of.exponent, of.nu_lower, of.nu_upper]
         };
-        let across = self.flow.grid.facts().extent;
-        let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", "ra", "exponent", "nu_lower", "nu_upper"];
+        let (across, problem) = (self.flow.grid.facts().extent, self.request.problem);
+        let [ra, transport] = if problem.is_heated_within() { ["mean_temperature", "N"] } else { ["ra", "Nu - 1"] };
+        let names = ["pe", "gamma", across, "mu", "nu", "nu_minus_one", ra, "exponent", "nu_lower", "nu_upper"];
         let pairs = names.into_iter().zip(numbers(stored).into_iter().zip(numbers(&found)));
         let mut checks: Vec<Check> = pairs
             .map(|(name, (stored, found))| {
                 Check::new(format!("{name} is as stored"), relative(stored, found), ROUNDING_TOL)
             })
             .collect();
+        let fractions = found.bottom_fraction.map(|found| (found - stored.bottom_fraction.unwrap_or(f64::NAN)).abs());
+        checks.extend(fractions.map(|difference| Check::new("bottom_fraction is as stored", difference, ROUNDING_TOL)));
 
         // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
         let widest = self.request.widest_bracket();
         let linear = widest.sqrt();
         let Integrals { flux, xi, eta, mu, rate, .. } = certificate.integrals;
-        let dissipation = relative((xi.value + eta.value) / 4.0, found.nu_minus_one);
+        let functional = 0.5 * (certificate.sides[0] + certificate.sides[1]);
+        let dissipation = relative((xi.value + eta.value) / 4.0, functional);
         let multiplier = relative((xi.value - rate) / 2.0, mu * found.pe.powi(2));
         let unsteady = if self.flow.grid.facts().has_rate { " - eta xi_t" } else { "" };
         checks.extend([
             Check::new("the bracket is narrow", certificate.width(), 1.01 * widest),
             Check::new("a finer grid would gain little", found.tail, 1.01 * widest),
             Check::new("the equations hold", found.residual, linear),
-            Check::new("Nu - 1 is <w xi>/2", relative(flux / 2.0, found.nu_minus_one), linear),
-            Check::new("Nu - 1 is <|grad xi|^2 + |grad eta|^2>/4", dissipation, linear),
+            Check::new(format!("{transport} is <w xi>/2"), relative(flux / 2.0, functional), linear),
+            Check::new(format!("{transport} is <|grad xi|^2 + |grad eta|^2>/4"), dissipation, linear),
             Check::new(format!("mu Pe^2 is <|grad xi|^2{unsteady}>/2"), multiplier, 2.0 * linear),
         ]);
         let (allowed, axes) = (self.request.allowed(self.flow.k), 1 + usize::from(stored.points().across().is_some()));

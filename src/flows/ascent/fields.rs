@@ -3,7 +3,8 @@
 //! Each rank evaluates its rows at the height of a plane. Rank 0 gathers them, and transforms along both axes.
 
 use crate::flows::ascent::discretisation::flow::{Flow, along_of_slope, shares};
-use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Sector, W, XI, ZETA};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, W, XI, ZETA};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::flows::ascent::discretisation::space::{padded, product};
 use crate::flows::ascent::functional::response::Response;
 use crate::report::facts::Points;
@@ -12,11 +13,13 @@ use crate::runtime::instructions::{InstructionSet, inlined, with_instructions};
 use crate::runtime::lanes::{Lanes, WIDTH};
 use crate::runtime::matrix::Matrix;
 use crate::spectral::legendre::{at_heights, derivative};
+use crate::spectral::polynomials::Polynomials;
 use crate::spectral::sample::{lobatto_points, period_points};
 use faer::Mat;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// The amplitudes of a wave: those of u, v or ψ, w, θ and φ.
@@ -51,13 +54,45 @@ pub fn terms(k: [f64; 2], sector: Sector, harmonic @ [m, n]: [usize; 2]) -> [[(u
     [[(2, 0, 1.0), NOTHING], [(0, 0, n / k[0]), (1, 0, -m / k[1])], xi, of_slope, eta]
 }
 
+/// A table for each space of polynomials that one of [`SERIES`] has on a grid.
+pub struct SeriesTables<M> {
+    grid: Grid,
+    tables: Vec<((Polynomials, bool), M)>,
+}
+
+impl<M> SeriesTables<M> {
+    /// `table` is given the Legendre series of the functions, or of their slopes.
+    pub fn new(grid: Grid, table: impl Fn(&Mat<f64>) -> M) -> Self {
+        let mut tables: Vec<((Polynomials, bool), M)> = Vec::new();
+        for (&sector, (kind, is_slope)) in grid.sectors().iter().flat_map(|sector| SERIES.map(|own| (sector, own))) {
+            for own in [grid.polynomials(kind, sector), grid.polynomials_at(kind, sector, [0, 0])] {
+                if tables.iter().all(|(key, _)| *key != (own, is_slope)) {
+                    let series = own.series();
+                    tables.push(((own, is_slope), table(&if is_slope { derivative(&series) } else { series })));
+                }
+            }
+        }
+        Self { grid, tables }
+    }
+
+    /// The runs of columns that share a table, for the series with this index in a sector of row n.
+    pub fn runs(&self, series: usize, sector: Sector, n: usize) -> impl Iterator<Item = (Range<usize>, &M)> {
+        let (grid, (kind, is_slope)) = (&self.grid, SERIES[series]);
+        let [first, rest] =
+            [grid.polynomials_at(kind, sector, [sector.first(kind, n), n]), grid.polynomials(kind, sector)];
+        let split = usize::from(first != rest);
+        let runs = [(0..split, first), (split..grid.columns(), rest)].into_iter().filter(|(run, _)| !run.is_empty());
+        runs.filter_map(move |(run, own)| Some((run, &self.tables.iter().find(|(key, _)| *key == (own, is_slope))?.1)))
+    }
+}
+
 pub struct Fields<'a> {
     /// x, and y or t, are uniform over a period without its end, and z has Chebyshev–Lobatto points.
     pub axes: [Vec<f64>; 3],
     flow: &'a Flow,
     eta: &'a Response,
-    /// By parity in z: W, ζ, Ξ and W′ at the heights. By the index of the bases: η there.
-    tables: [[Matrix<f64>; 4]; 2],
+    /// The flow's functions at the heights, and by the index of their bases the modes of η.
+    tables: SeriesTables<Matrix<f64>>,
     eta_tables: Vec<Matrix<f64>>,
     transforms: [Arc<dyn Fft<f64>>; 2],
 }
@@ -71,13 +106,7 @@ impl<'a> Fields<'a> {
             let values = product(polynomials.subcols(0, series.nrows()), series.as_ref());
             padded(values.as_ref(), nz.div_ceil(WIDTH), depth)
         };
-        let tables = [0, 1].map(|parity| {
-            let [w, zeta, xi] = FIELDS.map(|profile| {
-                let degree = profile.degree(grid.problem, grid.degree);
-                profile.conditions(grid.problem).series(degree, Sector::spatial(0, parity).parity_of(profile))
-            });
-            [&w, &zeta, &xi, &derivative(&w)].map(|series| table(series, grid.depth()))
-        });
+        let tables = SeriesTables::new(grid, |series| table(series, grid.depth()));
         let eta_tables = space.by_bases(|bases, depth| table(&space.basis(FieldKind::Response, bases).series, depth));
         let counts = [nx, ny.or(nt).unwrap_or(1)];
         let [x, y] = [0, 1].map(|axis| period_points(flow.k[axis], counts[axis]));
@@ -96,13 +125,15 @@ impl<'a> Fields<'a> {
         let Flow { grid, k, .. } = *self.flow;
         let n = grid.rows().at(index);
         let (row, eta) = (self.flow.row(index), &self.eta.modes[self.eta.space.layout.field.place(index)]);
-        let waves = self.waves();
+        let (waves, depth) = (self.waves(), grid.depth());
         let mut amplitudes = vec![[Lanes::zero(); AMPLITUDES]; waves * grid.harmonics[0]];
         let of_flow = grid.sectors_of(n).iter().enumerate().flat_map(|(at, &sector)| {
-            let sources = [W, ZETA, XI, W].into_iter().zip(&self.tables[sector.parity]).enumerate();
-            sources.map(move |(source, (field, table))| {
-                let first = sector.first(FieldKind::Scalar, n);
-                (source, sector, first, table, &row[grid.part(grid.slot(field), at)], grid.depth())
+            [W, ZETA, XI, W].into_iter().enumerate().flat_map(move |(source, field)| {
+                let part = &row[grid.part(grid.slot(field), at)];
+                self.tables.runs(source, sector, n).map(move |(run, table)| {
+                    let first = sector.first(FieldKind::Scalar, n) + 2 * run.start;
+                    (source, sector, first, table, &part[run.start * depth..run.end * depth], depth)
+                })
             })
         });
         let of_eta = self.eta.space.layout.segments(n).iter().map(|segment| {
@@ -172,7 +203,8 @@ impl<'a> Fields<'a> {
             let along_y = self.synthesise(1, in_x, |m, n| as_wave(field == 1, amplitudes[n * in_x + m][field]));
             self.synthesise(0, ny, |y, m| as_wave(field == 0, along_y[m * ny + y]))
         });
-        let temperature = theta.iter().map(|theta| 1.0 - z + theta).collect();
+        let at_rest = self.flow.grid.problem.conductive_temperature(z);
+        let temperature = theta.iter().map(|theta| at_rest + theta).collect();
         [u, v, w, theta, phi, temperature]
     }
 

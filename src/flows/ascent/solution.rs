@@ -46,8 +46,10 @@ pub struct Solution {
 
 impl Summary {
     pub(crate) fn of_ascent(flow: &Flow, certificate: &Certificate, points: Points) -> Self {
-        let Certificate { pe, lower, upper, integrals, truncation_errors, squared_gradient, .. } = *certificate;
-        let summary = Self::of_bracket(flow.grid.problem, pe, [lower, upper], integrals.mu, flow.gamma(), points);
+        let Certificate { pe, sides, integrals, upward_flux, truncation_errors, squared_gradient, .. } = *certificate;
+        let problem = flow.grid.problem;
+        let summary =
+            Self::of_bracket(problem, pe, sides, integrals.mu, flow.gamma(), points).in_layer(problem, || upward_flux);
         Self { residual: squared_gradient.sqrt(), tail: truncation_errors.iter().sum(), ..summary }
     }
 }

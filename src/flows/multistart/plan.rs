@@ -129,7 +129,8 @@ impl Origin {
             AnySolution::Ascent(solution) => solution.flow.clone(),
         };
         let mut origin = Self::new(flow, pe, request, stored.fingerprint());
-        if matches!(stored, AnySolution::Ascent(solution) if solution.resolved) {
+        if matches!(stored, AnySolution::Ascent(solution) if solution.resolved && solution.request.problem == request.problem)
+        {
             origin.ascent.state.level = stored.request().widest_bracket();
         }
         Ok(origin)
@@ -151,7 +152,7 @@ impl Origin {
 
 fn check_problem(stored: Problem, request: &Request) -> Result<(), Fault> {
     let other = || Fault::OtherBranch { stored: format!("at {stored}"), asked: format!("one at {}", request.problem) };
-    if stored == request.problem { Ok(()) } else { Err(other()) }
+    if stored.differs_in_walls_at_most(request.problem) { Ok(()) } else { Err(other()) }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -200,7 +201,9 @@ pub struct Plan {
 fn patterns(request: &Request, seed: u64, random: usize) -> impl Iterator<Item = Pattern> {
     // With both widths free, this one is the first one turned.
     let is_repeat = |pattern: &Pattern| *pattern == Pattern::Crossed(1) && request.widths() == [Width::Optimal; 2];
-    let named = Pattern::named(request.axis()).filter(move |pattern| !is_repeat(pattern));
+    let has_two_rows = request.problem.cools_on_both_sides() && !request.span.symmetry.has_midplane();
+    let named = Pattern::named(request.axis());
+    let named = named.filter(move |pattern| !is_repeat(pattern) && (has_two_rows || *pattern != Pattern::TwoRows));
     named.chain(seeds(seed).take(random).map(Pattern::Random))
 }
 
@@ -299,11 +302,14 @@ impl Plan {
         request: Request,
         team: Team,
         strength: Strength,
-        origin: Option<Origin>,
+        mut origin: Option<Origin>,
         breadth: Breadth,
     ) -> Result<Self, Fault> {
         let pe = Self::admit(&request, team, strength)?;
-        origin.iter().try_for_each(|origin| check_problem(origin.ascent.flow.grid.problem, &request))?;
+        if let Some(Origin { ascent, .. }) = &mut origin {
+            check_problem(ascent.flow.grid.problem, &request)?;
+            ascent.flow = ascent.flow.between_walls_of(request.problem);
+        }
         Ok(Self {
             starts: starts(&request, pe, breadth, origin.as_ref()),
             stages: stages(&request, pe, breadth),

@@ -10,7 +10,7 @@ use crate::problem::parameters::Width;
 /// must their mean wavenumbers.
 const SAME_SIZES: f64 = 0.03;
 
-/// A flow costs in proportion to its cell's area times Nu². Up to this much that is negligible.
+/// A flow costs in proportion to its cell's area times Nu², and to its sectors. Up to this much that is negligible.
 const NEGLIGIBLE_COST: f64 = 50.0;
 
 /// What each doubling of Pe that lies ahead of a flow, up to three, adds to the breadth's `cost_penalty`.
@@ -31,7 +31,8 @@ impl Plan {
         let cost = match (self.request.axis(), has_choice) {
             (ThirdAxis::Time, _) => 0.5 * result.sectors as f64,
             (ThirdAxis::Y, true) => {
-                result.gamma[0] * result.gamma[1] * (1.0 + result.nu_minus_one).powi(2) / NEGLIGIBLE_COST
+                let nu = self.request.problem.equivalent_nu(result.nu_minus_one);
+                result.gamma[0] * result.gamma[1] * nu.powi(2) / NEGLIGIBLE_COST * result.sectors.max(1) as f64
             }
             (ThirdAxis::Y, false) => 0.0,
         };

@@ -113,7 +113,7 @@ impl Plan {
                 pe: own.pe,
                 nu_minus_one,
                 gamma: self.whole_widths(tiling, gamma),
-                sectors: ascent.flow.grid.sectors().len(),
+                sectors: ascent.flow.grid.relative_size(),
                 wavenumbers: tiling.oriented(ascent.flow.mean_wavenumbers()),
             };
             entry.status.results.insert(stage, result);

@@ -13,6 +13,7 @@
 pub mod bound;
 pub mod dual;
 pub mod forms;
+mod generations;
 pub mod path;
 pub mod profile;
 pub mod rolls;

@@ -9,18 +9,20 @@ use crate::report::fault::Fault;
 use crate::runtime::cores::{self, held};
 use crate::runtime::gate::CACHES;
 use crate::theory::ceiling::path::{CeilingPath, a_priori};
-use crate::theory::ceiling::rolls::Rolls;
 use std::f64::consts::PI;
 use std::sync::Mutex;
 
-/// The rolls are followed until Nu − 1 exceeds this, which takes about a tenth of a second.
+/// The rolls are followed until Nu − 1, or its equivalent under internal heating, exceeds this, which takes about a tenth of a second.
 const SELF_SIMILAR_TRANSPORT: f64 = 100.0;
+
+/// The long waves of poor conductors have finer scales in their profiles across the layer.
+const MIN_FINEST: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct FlowScales {
     /// Of the ceiling.
     nu_minus_one: f64,
-    /// The inverse thickness of the thinnest thermal boundary layer.
+    /// Half the inverse thickness of the thinnest thermal boundary layer, which between like heated walls is Nu.
     pub sharpness: f64,
     /// The wavenumbers of the widest roll, of the next if there is one, and of the finest.
     pub widest: f64,
@@ -34,7 +36,10 @@ fn doublings(problem: Problem, count: usize) -> Result<Vec<CeilingPath>, Fault> 
     let mut paths = CACHES.pass(|| held(&KEPT).clone());
     paths.retain(|path| path.rolls().0.problem == problem);
     let is_short = |paths: &[CeilingPath]| {
-        paths.len() < count && paths.last().is_none_or(|last| last.rolls().1.nu_minus_one < SELF_SIMILAR_TRANSPORT)
+        paths.len() < count
+            && paths
+                .last()
+                .is_none_or(|last| problem.equivalent_nu(last.rolls().1.nu_minus_one) < 1.0 + SELF_SIMILAR_TRANSPORT)
     };
     if is_short(&paths) {
         cores::alone(|| {
@@ -60,11 +65,15 @@ pub fn path_to(problem: Problem, pe: f64) -> Result<CeilingPath, Fault> {
 
 impl FlowScales {
     fn of_path(path: &CeilingPath) -> Self {
-        let (Rolls { rolls, .. }, transport) = path.rolls();
-        let mut wavenumbers: Vec<f64> = rolls.iter().map(|roll| roll.k).collect();
-        wavenumbers.sort_by(f64::total_cmp);
-        let [widest, second, finest] = [0, 1, usize::MAX].map(|index| wavenumbers[index.min(rolls.len() - 1)]);
-        Self { nu_minus_one: transport.nu_minus_one, sharpness: transport.sharpness(), widest, second, finest }
+        let (rolls, transport) = path.rolls();
+        let generations = rolls.generations(transport);
+        let wavenumbers = || generations.iter().map(|(generation, roll)| (*generation, roll.k));
+        let widest = wavenumbers().next().map_or(PI, |(_, k)| k);
+        let second = wavenumbers().find(|&(generation, _)| generation > 0).map_or(widest, |(_, k)| k);
+        let finest = wavenumbers().map(|(_, k)| k).fold(MIN_FINEST, f64::max);
+        // Under internal heating the whole fall of the temperature lies in one layer.
+        let sharpness = transport.sharpness() * if rolls.problem.is_heated_within() { 0.5 } else { 1.0 };
+        Self { nu_minus_one: transport.nu_minus_one, sharpness, widest, second: second.max(MIN_FINEST), finest }
     }
 
     pub fn new(problem: Problem, pe: f64) -> Self {

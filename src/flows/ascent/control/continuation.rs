@@ -22,7 +22,8 @@ impl Ascent {
         let AscentState { pe, level, nu_minus_one, .. } = self.state;
         let distance = (target / pe).ln();
         let has_rate = self.flow.grid.facts().has_rate;
-        let is_weak_wave = has_rate && nu_minus_one < NEAR_FOLD && self.flow.uniform_axis(level).is_none();
+        let nu = request.problem.equivalent_nu(nu_minus_one);
+        let is_weak_wave = has_rate && nu < 1.0 + NEAR_FOLD && self.flow.uniform_axis(level).is_none();
         let (longest, level) = match is_weak_wave && distance < 0.0 {
             true => (PE_STEP_NEAR_FOLD, ACCURACY_NEAR_FOLD.max(request.widest_bracket())),
             false if is_screening => (f64::INFINITY, COARSE_ACCURACY),
@@ -33,13 +34,15 @@ impl Ascent {
         let next = self.flow.grid.team.leader_value(next);
         // A stored flow, or one from the 2D solver, may have no shells yet.
         let Grid { shells, .. } = self.flow.grid;
-        let shells = if shells == Shells::FULL { Shells::for_start(1.0 + nu_minus_one) } else { shells };
-        let [before, after] = [pe, next].map(|pe| FlowScales::new(request.problem, pe).decay_wavenumber());
+        let shells = if shells == Shells::FULL { Shells::for_start(nu) } else { shells };
+        let scales = [pe, next].map(|pe| FlowScales::new(request.problem, pe));
+        let [before, after] = scales.map(|own| own.decay_wavenumber());
         // Nu grows no faster than about Pe, though the finest rolls may. Shells that follow those need a far higher degree.
         let factors = [after / before, (after / before).min((next / pe).max(1.0))];
         self.move_to(Grid { shells, ..self.flow.grid }.strengthened(factors, request))?;
-        // ξ grows like Pe in a weak flow, and hardly at all in a strong one.
-        self.flow.scale(next / pe, (next / pe).powf(1.0 / (1.0 + nu_minus_one).powi(2)));
+        // ξ grows like Pe in a weak flow, and hardly at all in a strong one. Under internal heating it falls with the temperature.
+        let cooling = if request.problem.is_heated_within() { scales[0].sharpness / scales[1].sharpness } else { 1.0 };
+        self.flow.scale(next / pe, cooling * (next / pe).powf(1.0 / request.problem.thinning(nu_minus_one).powi(2)));
         if has_rate {
             self.flow.k[1] *= frequency(request.problem, next) / frequency(request.problem, pe);
             // The widths are held until ξ suits the new Pe.

@@ -131,7 +131,7 @@ fn missed_part(gain: f64, [coarse, fine]: [f64; 2]) -> f64 {
 
 /// Whether the truncation error of a flow on this grid is measured on a finer one in any case.
 pub fn is_small(grid: &Grid) -> bool {
-    grid.facts().is_length && grid.unknowns_in_shells() <= SMALL_UNKNOWNS * grid.sectors().len() as f64
+    grid.facts().is_length && grid.unknowns_in_shells() <= SMALL_UNKNOWNS * grid.relative_size() as f64
 }
 
 /// The grid on which to seek rolls or waves that are too fine for a stationary flow's own. None where the estimate has

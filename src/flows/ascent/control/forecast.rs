@@ -65,7 +65,7 @@ impl Grid {
     pub fn unknowns(&self) -> f64 {
         0.25 * self.fields().len() as f64
             * self.sizes().map(|size| size as f64).iter().product::<f64>()
-            * self.sectors().len() as f64
+            * self.relative_size() as f64
     }
 
     /// A rank gains nothing without a row of its own.
@@ -86,7 +86,7 @@ impl Grid {
         let matrices = if Scaling::of(self, false) == Scaling::PrincipalAxes { 2.0 } else { 1.0 };
         BYTES_AT_REST
             + share * (per_unknown * self.unknowns() + in_transit)
-            + matrices * BYTES_PER_SQUARED_DEGREE * degree * degree
+            + matrices * self.parities() as f64 * BYTES_PER_SQUARED_DEGREE * degree * degree
     }
 
     /// About the peak memory on each rank of an ascent on this grid and of its exact bracket, in bytes.
@@ -150,7 +150,7 @@ impl Grid {
             ThirdAxis::Time => modes * generations.powf(1.0 / f64::from(request.problem.order())),
         };
         let sizes = [in_x, in_y, DEGREE_FACTOR * largest.sqrt()].map(|size| size.min(MAX_POINTS as f64));
-        let symmetry = request.class_of(request.axis().classes()[0].1);
+        let symmetry = request.class_of(request.axis().classes()[0].1.within(request.problem));
         let start = Self { symmetry, ..Self::empty(request, Team::ALONE) }.with_layers(sharpness);
         start.widened().resized(sizes, request).fixed(request)
     }

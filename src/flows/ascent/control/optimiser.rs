@@ -196,6 +196,11 @@ impl<T: Real> Optimiser<T> {
         Ok(steps as usize)
     }
 
+    /// What an error of this value of N is relative to.
+    pub fn scale(&self, value: f64) -> f64 {
+        value * self.function.space.grid.problem.excess_share(value)
+    }
+
     pub fn is_stretched(&self, point: &[Lanes<T>]) -> bool {
         self.function.stretch(point).iter().any(|change| change.abs() > MAX_STRETCH)
     }
@@ -211,7 +216,7 @@ impl<T: Real> Optimiser<T> {
             let xi = row.start + self.function.space.grid.start_of_xi(row.len());
             [square(row.start..xi), square(xi..row.end)]
         });
-        let [of_velocity, of_xi] = ragged.rows.sum(squares).map(|square| 0.5 * square / value.abs());
+        let [of_velocity, of_xi] = ragged.rows.sum(squares).map(|square| 0.5 * square / self.scale(value).abs());
         self.squared_gradient = of_velocity + of_xi;
         // The bracket magnifies errors in ξ's high temporal harmonics. They are removed later, with the flow frozen.
         match (self.is_frozen, self.function.space.grid.facts().has_rate) {
@@ -224,10 +229,10 @@ impl<T: Real> Optimiser<T> {
     /// Whether this precision resolves the value and the gradient as `accuracy` needs. N does not depend on the size of the
     /// velocity, so a second gradient at another size differs by rounding alone.
     pub fn can_resolve(&mut self, accuracy: f64) -> bool {
-        if T::EPSILON >= accuracy {
+        let grid = self.function.space.grid;
+        if T::EPSILON >= accuracy * grid.problem.excess_share(self.function.integrals.value()) {
             return false;
         }
-        let grid = self.function.space.grid;
         let ragged = self.function.vectors.ragged.clone();
         let resized = |mut vector: Vec<Lanes<T>>| {
             for row in ragged.places() {
@@ -270,7 +275,8 @@ impl<T: Real> Optimiser<T> {
             let mut is_stuck = false;
             let mut is_stretched = false;
             for step in window * WINDOW..(window + 1) * WINDOW {
-                let nu = (ascent.value > 0.0).then_some(1.0 + ascent.value);
+                let nu =
+                    (ascent.value > 0.0).then(|| 1.0 + self.function.space.grid.problem.nu_minus_one_at(ascent.value));
                 self.report(monitor, Activity::Ascent { step: step + 1, most, nu, is_frozen: self.is_frozen })?;
                 is_stuck = !ascent.step(self);
                 is_stretched = self.is_stretched(&ascent.point);
@@ -279,7 +285,7 @@ impl<T: Real> Optimiser<T> {
                 }
             }
             let has_stagnated = self.measure_gradient(&ascent.gradient, ascent.value) < level
-                && ascent.gained - before < stagnation * ascent.value
+                && ascent.gained - before < stagnation * self.scale(ascent.value)
                 && (window + 1) * WINDOW >= least;
             is_converged = !is_stretched && (is_stuck || has_stagnated);
             if is_converged || is_stretched {

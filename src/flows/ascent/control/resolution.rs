@@ -186,7 +186,7 @@ mod tests {
             let new = old.adapted(errors, 1e-4, false, &request);
             let depths = |grid: &Grid, n: usize| -> Vec<usize> {
                 let runs = grid.runs(n, grid.depth());
-                runs.into_iter().flat_map(|(depth, columns)| columns.map(move |_| depth)).collect()
+                runs.into_iter().flat_map(|(shell, columns)| columns.map(move |_| shell.depth)).collect()
             };
             for n in 0..old.harmonics[1] {
                 let [before, after] = [&old, &new].map(|grid| depths(grid, n));

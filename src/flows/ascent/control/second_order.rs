@@ -108,11 +108,11 @@ impl<T: Real> Optimiser<T> {
     fn leave(&mut self, step: f64, direction: &[Lanes<T>], [value, accuracy]: [f64; 2]) {
         let vectors = &self.function.vectors;
         let mut step = step.min(LONGEST_STEP * vectors.norm(&self.point) / vectors.norm(direction));
-        let mut trial = zeros(self.point.len());
+        let (mut trial, least) = (zeros(self.point.len()), value - FLAT * accuracy * self.scale(value).abs());
         loop {
             copy(&mut trial, &self.point);
             combine(&mut trial, 1.0, step, direction);
-            if self.function.value(&trial, None) < value - FLAT * accuracy * value.abs() {
+            if self.function.value(&trial, None) < least {
                 step /= 2.0;
             } else {
                 return self.point = trial;
@@ -163,7 +163,8 @@ impl<T: Real> Optimiser<T> {
         let vectors = self.function.vectors.clone();
         let (mut source, unknowns) = self.noise();
         let share = (RESIDUAL_SHARE * 0.5_f64.powi(failures as i32)).max(accuracy.min(RESIDUAL_SHARE));
-        let square = share * accuracy * value;
+        let scale = self.scale(value);
+        let square = share * accuracy * scale;
         let size = square.sqrt() / vectors.norm(&source);
         combine(&mut source, size, 1.0, &gradient);
         // Normalised, to avoid underflow.
@@ -178,9 +179,9 @@ impl<T: Real> Optimiser<T> {
         let first = self.recall(monitor, &stamp, &mut solver)?;
         // Along nearly flat directions, as in a narrow cell, the random part alone can predict a gain above the
         // accuracy. The gradient's inner product with the solution then isolates the true gain.
-        let gain = |solver: &ConjugateGradients<T>| match solver.gain * length * length / value {
+        let gain = |solver: &ConjugateGradients<T>| match solver.gain * length * length / scale {
             whole if whole <= accuracy => whole,
-            whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / value),
+            whole => whole.min(vectors.dot(&gradient, &solver.solution).abs() * length / scale),
         };
         for iteration in first..iterations {
             let residual = solver.least_square * length * length;

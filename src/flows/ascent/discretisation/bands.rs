@@ -4,6 +4,7 @@
 //! spans many octaves of the wavenumber, so it is also divided into rings, each with twice the area of the one before.
 
 use crate::flows::ascent::discretisation::grid::{FIELDS, Grid};
+use crate::flows::ascent::discretisation::layout::Shell;
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -35,30 +36,27 @@ pub struct ColumnBands {
 /// Where in the plane of harmonics a band lies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct BandPosition {
-    shell: usize,
+    shell: Shell,
     ring: Option<u32>,
     is_nearer_to_x: bool,
 }
 
 /// The runs of columns in a sector of row n, by their position and their number.
 fn positions(space: &ModalSpace, n: usize) -> Vec<(BandPosition, usize)> {
-    let (grid @ Grid { harmonics: [in_x, in_y], .. }, depths) = (space.grid, &space.layout.depths);
-    let position = |shell: usize, m: usize| {
+    let (grid @ Grid { harmonics: [in_x, in_y], .. }, full) = (space.grid, space.grid.depth());
+    let position = |shell: Shell, m: usize| {
         let area = grid.relative_square(grid.harmonics, [m, n]) * (in_x * in_y) as f64;
         let ring = ((area / INNERMOST) as usize).checked_ilog2().map_or(0, |octave| octave + 1);
-        BandPosition { shell, ring: (shell + 1 == depths.len()).then_some(ring), is_nearer_to_x: m * in_y > n * in_x }
+        BandPosition { shell, ring: (shell.depth == full).then_some(ring), is_nearer_to_x: m * in_y > n * in_x }
     };
-    let of_shell = |(depth, columns): (usize, Range<usize>)| {
-        let shell = depths.partition_point(|&own| own < depth);
-        columns.map(move |column| position(shell, 2 * column))
-    };
-    let columns: Vec<BandPosition> = grid.runs(n, grid.depth()).into_iter().flat_map(of_shell).collect();
+    let of_shell = |(shell, columns): (Shell, Range<usize>)| columns.map(move |column| position(shell, 2 * column));
+    let columns: Vec<BandPosition> = grid.runs(n, full).into_iter().flat_map(of_shell).collect();
     columns.chunk_by(PartialEq::eq).map(|run| (run[0], run.len())).collect()
 }
 
 impl ColumnBands {
     pub fn new(space: &ModalSpace) -> Self {
-        let (grid, depths) = (space.grid, &space.layout.depths);
+        let grid = space.grid;
         let mut indices = BTreeMap::new();
         let mut bands = Self { all: Vec::new(), runs: Vec::new() };
         // Every rank goes through all rows, so that all number the bands alike.
@@ -70,13 +68,13 @@ impl ColumnBands {
                     for &(position @ BandPosition { shell, .. }, columns) in &positions {
                         let band = *indices.entry((field, sector.parity, position)).or_insert_with(|| {
                             bands.all.push(ColumnBand {
-                                depth: depths[shell],
-                                modes: space.basis(FIELDS[field], index * depths.len() + shell).slopes.len(),
+                                depth: shell.depth,
+                                modes: space.basis(FIELDS[field], space.layout.bases(index, shell)).slopes.len(),
                             });
                             bands.all.len() - 1
                         });
                         let start = runs.last().map_or(0, |last| last.place.end);
-                        runs.push(ColumnRun { band, place: start..start + columns * depths[shell] });
+                        runs.push(ColumnRun { band, place: start..start + columns * shell.depth });
                     }
                 }
             }

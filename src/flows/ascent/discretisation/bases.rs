@@ -1,12 +1,15 @@
 //! The bases in z of the four kinds of field, in full and for each shell. They are cached, since an ascent revisits a
 //! few degrees many times.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Sector};
-use crate::problem::physics::Problem;
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
+use crate::flows::ascent::discretisation::layout::{Role, Shell};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::runtime::cores::{self, held};
 use crate::runtime::gate::CACHES;
 use crate::runtime::lanes::WIDTH;
-use crate::spectral::legendre::{Basis, Conditions, derivative, means};
+use crate::spectral::basis::Basis;
+use crate::spectral::legendre::{derivative, means};
+use crate::spectral::polynomials::Polynomials;
 use faer::Mat;
 use std::sync::{Arc, Mutex};
 
@@ -17,36 +20,43 @@ pub type Bases = [Arc<Basis>; 4];
 const KEPT_BASES: usize = 16;
 const KEPT_ENTRIES: usize = 1 << 17;
 
-/// The conditions, the degree, the parity and the order of a full basis.
-type BasisKey = (Conditions, usize, usize, usize);
-
 /// A full basis, or some of it: the polynomials nearest to the wall, or those whose slopes are.
 #[derive(Clone, Copy, PartialEq)]
 enum Subspace {
-    Full(BasisKey),
-    Nearest(BasisKey, usize),
-    NearestSlopes(BasisKey, usize),
-    /// The slopes of that many of the second basis, and the nearest polynomial if those all have no mean.
-    Slopes(BasisKey, BasisKey, usize),
+    Full(Polynomials),
+    Nearest(Polynomials, usize),
+    NearestSlopes(Polynomials, usize),
+    /// The slopes of that many of the second basis, and a polynomial at the walls if those all have no mean.
+    Slopes(Polynomials, Polynomials, usize),
+    /// All but the first mode, which is the constant.
+    Varying(Polynomials),
 }
 
 fn compute(subspace: Subspace) -> Option<Basis> {
     match subspace {
-        Subspace::Full((conditions, degree, parity, order)) => Basis::new(conditions, degree, parity, order),
-        Subspace::Nearest(key, rank) | Subspace::NearestSlopes(key, rank) => {
-            let full = shared(Subspace::Full(key))?;
-            let sorted = full.sorted_from_the_wall(subspace == Subspace::NearestSlopes(key, rank))?;
-            full.reduced(sorted.subcols(0, rank), key.3)
+        Subspace::Full(polynomials) => Basis::new(polynomials),
+        Subspace::Nearest(polynomials, rank) | Subspace::NearestSlopes(polynomials, rank) => {
+            let full = shared(Subspace::Full(polynomials))?;
+            let sorted = full.sorted_from_the_wall(subspace == Subspace::NearestSlopes(polynomials, rank))?;
+            full.reduced(sorted.subcols(0, rank))
         }
-        Subspace::Slopes(key @ (_, _, parity, order), of_w, rank) => {
-            let [full, vertical] = [shared(Subspace::Full(key))?, shared(Subspace::NearestSlopes(of_w, rank))?];
+        Subspace::Slopes(polynomials, of_w, rank) => {
+            let [full, vertical] = [shared(Subspace::Full(polynomials))?, shared(Subspace::NearestSlopes(of_w, rank))?];
             let mut combinations = means(&full.series, &derivative(&vertical.series));
-            if parity == 0 {
-                let nearest = full.sorted_from_the_wall(false)?;
-                let entry = |j: usize, i: usize| if i < rank { combinations[(j, i)] } else { nearest[(j, 0)] };
-                combinations = Mat::from_fn(nearest.nrows(), rank + 1, entry);
+            if polynomials.parity != Some(1) {
+                let sorted = full.sorted_from_the_wall(false)?;
+                // Without a parity the nearest two are a pair, of which either may have no mean.
+                let nearest = sorted.subcols(0, 2 / polynomials.step());
+                let means = full.series.row(0) * nearest;
+                let at_walls = nearest * faer::Col::from_fn(means.ncols(), |i| means[i] / means.norm_max());
+                let entry = |j: usize, i: usize| if i < rank { combinations[(j, i)] } else { at_walls[j] };
+                combinations = Mat::from_fn(sorted.nrows(), rank + 1, entry);
             }
-            full.reduced(combinations.as_ref(), order)
+            full.reduced(combinations.as_ref())
+        }
+        Subspace::Varying(polynomials) => {
+            let count = polynomials.count();
+            shared(Subspace::Full(polynomials))?.reduced(Mat::identity(count, count).subcols(1, count - 1))
         }
     }
 }
@@ -68,34 +78,32 @@ fn shared(subspace: Subspace) -> Option<Arc<Basis>> {
     Some(basis)
 }
 
-/// The order of the highest derivative in a field's norm.
-pub fn order(problem: Problem, profile: FieldKind) -> usize {
-    if profile == FieldKind::Vertical { problem.order() as usize } else { 1 }
-}
-
-/// The bases of a sector in the shell of this depth. None if rounding has spoilt one.
+/// The bases of a sector of row 0 in a shell. None if rounding has spoilt one.
 ///
 /// Stored brackets depend on the subspace of η, so that must not change.
-pub fn of_shell(grid: &Grid, sector: Sector, depth: usize) -> Option<Bases> {
-    let problem = grid.problem;
-    let key = |profile: FieldKind| {
-        let degree = profile.degree(problem, grid.degree);
-        (profile.conditions(problem), degree, sector.parity_of(profile), order(problem, profile))
+pub fn of_shell(grid: &Grid, sector: Sector, Shell { role, depth }: Shell) -> Option<Bases> {
+    let polynomials = |kind: FieldKind| match role {
+        Role::Mean => grid.polynomials_at(kind, sector, [sector.first(kind, 0), 0]),
+        Role::Waves | Role::Uniform => grid.polynomials(kind, sector),
     };
     let kinds = [FieldKind::Vertical, FieldKind::Horizontal, FieldKind::Scalar, FieldKind::Response];
-    let [vertical, horizontal, scalar, response] = kinds.map(key);
+    let [vertical, horizontal, scalar, response] = kinds.map(polynomials);
     let rank = WIDTH * depth;
-    // u and v must hold W′, and where they are even they need one function more.
-    let of_w = rank - sector.parity;
+    // u and v must hold W′, and unless they are odd they need one function more.
+    let of_w = (rank - usize::from(horizontal.parity != Some(1))).min(vertical.count());
     // ξ reaches less far than η, which it could otherwise evade. ∂/∂t needs one basis for both.
-    let of_xi = rank - usize::from(!grid.facts().has_rate);
+    let of_xi = rank - if grid.facts().has_rate { 0 } else { grid.parities() };
+    let thermal = |own: Polynomials| match role == Role::Uniform && own.parity != Some(1) {
+        true => Subspace::Varying(own),
+        false => Subspace::Full(own),
+    };
     let subspaces = match depth == grid.depth() {
-        true => [vertical, horizontal, scalar, response].map(Subspace::Full),
+        true => [Subspace::Full(vertical), Subspace::Full(horizontal), thermal(scalar), thermal(response)],
         false => [
-            Subspace::NearestSlopes(vertical, of_w.min(grid.count(FieldKind::Vertical, sector))),
-            Subspace::Slopes(horizontal, vertical, of_w.min(grid.count(FieldKind::Vertical, sector))),
-            Subspace::Nearest(scalar, of_xi.min(grid.count(FieldKind::Scalar, sector))),
-            Subspace::Nearest(response, rank.min(grid.count(FieldKind::Response, sector))),
+            Subspace::NearestSlopes(vertical, of_w),
+            Subspace::Slopes(horizontal, vertical, of_w),
+            Subspace::Nearest(scalar, of_xi.min(scalar.count())),
+            Subspace::Nearest(response, rank.min(response.count())),
         ],
     };
     let [vertical, horizontal, scalar, response] = subspaces.map(shared);

@@ -1,6 +1,5 @@
 //! Between the coefficients of a flow, whose functions of z do not depend on the grid, and the amplitudes of the modes.
 
-use crate::flows::ascent::discretisation::bases::order;
 use crate::flows::ascent::discretisation::flow::{Flow, wavenumber_squared};
 use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid};
 use crate::flows::ascent::discretisation::layout::Segment;
@@ -40,7 +39,7 @@ impl<'a> ToModes<'a> {
             space.by_bases(|bases, depth| {
                 let basis = space.basis(FIELDS[field], bases);
                 let matrix = |matrix: &faer::Mat<f64>| padded(matrix.as_ref(), depth, flow.grid.depth());
-                let stiffness = basis.stiffness(order(flow.grid.problem, FIELDS[field]));
+                let stiffness = basis.stiffness();
                 let stiffness = || from_fn(depth, |mode| stiffness.get(mode).copied().unwrap_or(1.0));
                 let remainder = basis.remainder.as_ref().map(|remainder| (matrix(remainder), stiffness()));
                 Projector { to_modes: matrix(&basis.to_modes), remainder }
@@ -56,12 +55,12 @@ impl<'a> ToModes<'a> {
         let length = self.space.layout.length(n);
         let mut modes = zeros(self.projectors.len() * length);
         for (slot, (modes, projectors)) in modes.chunks_mut(length.max(1)).zip(&self.projectors).enumerate() {
-            let power = order(grid.problem, FIELDS[grid.fields()[slot]]) as i32;
             for segment in self.space.layout.segments(n) {
                 let Projector { to_modes, remainder } = &projectors[segment.bases];
                 let columns = &row[in_flow(grid, slot, segment)];
                 to_modes.apply(columns, &mut modes[segment.place()]);
                 let Some((remainder, stiffness)) = remainder else { continue };
+                let power = grid.polynomials(FIELDS[grid.fields()[slot]], segment.sector).order as i32;
                 let mut loads = zeros(segment.place().len());
                 remainder.apply(columns, &mut loads);
                 with_instructions!(|simd| {

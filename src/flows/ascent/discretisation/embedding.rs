@@ -24,18 +24,24 @@ impl<'a> Embedding<'a> {
         let full = large.grid.depth();
         let matrices = small.by_bases(|bases, depth| {
             let to_functions = &small.basis(profile, bases).to_functions;
-            let to_modes = &large.basis(profile, small.shell(bases)[1]).to_modes;
+            let (shell, sector) = small.shell(bases);
+            let to_modes = &large.full_basis(profile, sector, shell.role).to_modes;
             let matrix = product(to_modes.subcols(0, to_functions.nrows()), to_functions.as_ref());
             [padded(matrix.transpose(), depth, full), padded(matrix.as_ref(), full, depth)]
         });
         Self { profile, spaces, matrices, slopes: spaces.map(|space| space.slopes(profile)) }
     }
 
-    /// Each segment of row n of the smaller space, with the place of its columns in the larger.
-    fn segments(&self, n: usize) -> impl Iterator<Item = (&Segment, Range<usize>)> {
+    /// Each segment of row n of the smaller space, with the one that holds it in the larger.
+    fn pairs(&self, n: usize) -> impl Iterator<Item = (&Segment, &Segment)> {
         let [small, large] = self.spaces.map(|space| space.layout.segments(n));
-        small.iter().map(|segment| {
-            let whole = &large[segment.index];
+        let start = |segment: &Segment| (segment.index, segment.columns.start);
+        small.iter().map(move |own| (own, &large[large.partition_point(|whole| start(whole) <= start(own)) - 1]))
+    }
+
+    /// The same with the place of its columns there.
+    fn segments(&self, n: usize) -> impl Iterator<Item = (&Segment, Range<usize>)> {
+        self.pairs(n).map(|(segment, whole)| {
             (segment, whole.place_of(segment.columns.start).start..whole.place_before(segment.columns.end).end)
         })
     }
@@ -70,7 +76,7 @@ impl<'a> Embedding<'a> {
         let k = self.spaces[0].grid.in_space(k);
         let mut loads = zeros(if small.is_empty() { 0 } else { modes.len() });
         with_instructions!(|simd| {
-            for (segment, whole) in small.iter().map(|segment| (segment, &large[segment.index])) {
+            for (segment, whole) in self.pairs(n) {
                 for ((harmonic, _), column) in segment.harmonics(self.profile, n).zip(segment.columns.clone()) {
                     for (at, slope) in whole.place_of(column).zip(&self.slopes[1][whole.bases]) {
                         loads[at] = ((slope.on(simd) + wavenumber_squared(k, harmonic)) * modes[at]).stored();

@@ -12,7 +12,8 @@
 //!
 //! Methods that concern the whole flow are collective: all of its ranks must call them together.
 
-use crate::flows::ascent::discretisation::grid::{Column, FIELDS, Grid, Sector, W, XI, ZETA};
+use crate::flows::ascent::discretisation::grid::{Column, FIELDS, Grid, W, XI, ZETA};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
@@ -212,7 +213,7 @@ impl Flow {
         let whole = self.content(|_| true);
         let has =
             |&symmetry: &Symmetry| self.on(Grid { symmetry, ..self.grid }).content(|_| true) > (1.0 - share) * whole;
-        self.grid.axis.classes().into_iter().map(|(_, symmetry)| symmetry).find(has).unwrap_or(self.grid.symmetry)
+        self.grid.axis.classes_in(self.grid.problem).find(has).unwrap_or(self.grid.symmetry)
     }
 
     /// The flow reduced to its least period along an axis, if it repeats itself there to within this fraction of its

@@ -1,20 +1,16 @@
 //! Which harmonics and degrees a flow holds, and where each is stored.
 //!
-//! A *column* is one harmonic (m, n) with the functions of one parity in z. A *sector* is all columns with one parity of
-//! m + n and one in z. Each symmetry halves the number of sectors, from four to one. A *row* is all that has one n: its
-//! fields one after another, each a sector at a time, each sector by rising m. Each rank holds only its own rows.
-//!
-//! In a time-periodic flow n is the temporal harmonic. Sines as well as cosines occur along both axes, which makes
-//! sixteen sectors, and which of them a symmetry leaves depends on the parity of n.
+//! A *column* is one harmonic (m, n) with the functions of z of one [`Sector`]. A *row* is all that has one n: its fields one
+//! after another, each a sector at a time, each sector by rising m. Each rank holds only its own rows.
 
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::problem::geometry::{AxisFacts, ThirdAxis};
-use crate::problem::physics::{Problem, Walls};
+use crate::problem::physics::Problem;
 use crate::problem::symmetry::Symmetry;
 use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
-use crate::spectral::legendre::Conditions;
 use std::ops::Range;
 
 /// The collocation points per mode that remove aliasing from quadratic products.
@@ -40,100 +36,8 @@ pub const W: usize = 0;
 pub const ZETA: usize = 1;
 pub const XI: usize = 2;
 
-impl FieldKind {
-    pub fn conditions(self, problem: Problem) -> Conditions {
-        // `Request::check_optimisable` admits only the standard layers here.
-        let [vertical, horizontal]: [&'static [usize]; 2] = match problem.walls[0] {
-            _ if !problem.is_viscous() => [&[0], &[]],
-            Walls::StressFree | Walls::Slip(_) => [&[0, 2], &[1]],
-            Walls::NoSlip => [&[0, 1], &[0]],
-        };
-        Conditions(match self {
-            Self::Vertical => vertical,
-            Self::Horizontal => horizontal,
-            Self::Scalar | Self::Response => &[0],
-        })
-    }
-
-    /// Its highest degree on a grid of `degree`. With no condition to meet, it needs no more than w_z has.
-    pub fn degree(self, problem: Problem, degree: usize) -> usize {
-        degree - usize::from(self.conditions(problem).0.is_empty())
-    }
-}
-
 /// A column's field, its sector and its harmonic.
 pub type Column = (usize, Sector, [usize; 2]);
-
-/// The parities of m + n and of the degree, as w and ξ have them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sector {
-    pub class: usize,
-    pub parity: usize,
-    /// In a time-periodic flow, whether they have sines in x, and in t.
-    pub sines: Option<[bool; 2]>,
-}
-
-impl Sector {
-    pub const fn spatial(class: usize, parity: usize) -> Self {
-        Self { class, parity, sines: None }
-    }
-
-    /// Whether this field lies in the other sector than ξ.
-    #[inline(always)]
-    fn is_other(self, profile: FieldKind) -> bool {
-        profile == FieldKind::Response && self.sines.is_none()
-    }
-
-    /// The parity in z of a field.
-    pub fn parity_of(self, profile: FieldKind) -> usize {
-        self.parity ^ usize::from(profile == FieldKind::Horizontal || self.is_other(profile))
-    }
-
-    /// The least m in row n.
-    #[inline(always)]
-    pub fn first(self, profile: FieldKind, n: usize) -> usize {
-        (self.class + n + usize::from(self.is_other(profile))) % 2
-    }
-
-    /// Whether w and ξ have sines along an axis. u has the other wave in x, and η in t.
-    #[inline(always)]
-    pub fn has_sines(self, axis: usize) -> bool {
-        self.sines.is_some_and(|sines| sines[axis])
-    }
-
-    /// Whether a field has the harmonic (m, n). w has no mean, and the vertical vorticity is in sines. In a
-    /// time-periodic flow the mean of u takes the place of w's sine of m = 0.
-    pub fn has(self, field: usize, [m, n]: [usize; 2]) -> bool {
-        match self.sines {
-            None => [m + n > 0, m * n > 0, true][field],
-            Some([in_x, in_t]) => (m > 0 || in_x == (field == W)) && (n > 0 || !in_t),
-        }
-    }
-}
-
-/// The sectors that a class of time-periodic flows has in the rows of even and of odd n, by their parity in z. It fills
-/// the table from the start, and returns their number with it.
-const fn periodic_sectors(symmetry: Symmetry) -> [([Sector; 16], usize); 2] {
-    let mut tables = [([Sector::spatial(0, 0); 16], 0); 2];
-    let mut index = 0;
-    while index < 32 {
-        let [n, z, m, x, t] = [index >> 4, index >> 3 & 1, index >> 2 & 1, index >> 1 & 1, index & 1];
-        // Each reflection symmetry requires one sum of parities to be even.
-        let sums = match symmetry {
-            Symmetry::Antiphase => (x + z + t) | (x + n) | (m + n + z + 1),
-            Symmetry::InPhase => (x + z + t) | (x + n) | (m + z + 1),
-            Symmetry::Inversion => x + z + t,
-            _ => 0,
-        };
-        if sums % 2 == 0 {
-            let (sectors, count) = &mut tables[n];
-            sectors[*count] = Sector { class: (m + n) % 2, parity: z, sines: Some([x == 1, t == 1]) };
-            *count += 1;
-        }
-        index += 1;
-    }
-    tables
-}
 
 /// How much of a grid the ascent uses. The harmonic (m, n) has the relative wavenumber ρ, which is 1 at the ends of the
 /// grid's axes.
@@ -222,44 +126,6 @@ impl Grid {
         self.fields().len() + 1
     }
 
-    /// The sectors of row n. All rows have equally many, with the same parities in z.
-    #[inline(always)]
-    pub fn sectors_of(&self, n: usize) -> &'static [Sector] {
-        const ALL: [Sector; 5] = [
-            Sector::spatial(0, 1),
-            Sector::spatial(1, 0),
-            Sector::spatial(1, 1),
-            Sector::spatial(0, 0),
-            Sector::spatial(0, 1),
-        ];
-        static PERIODIC: [[([Sector; 16], usize); 2]; 4] = [
-            periodic_sectors(Symmetry::Antiphase),
-            periodic_sectors(Symmetry::InPhase),
-            periodic_sectors(Symmetry::Inversion),
-            periodic_sectors(Symmetry::None),
-        ];
-        let periodic = |index: usize| {
-            let (sectors, count) = &PERIODIC[index][n % 2];
-            &sectors[..*count]
-        };
-        match self.symmetry {
-            Symmetry::Full => &ALL[1..2],
-            Symmetry::Midplane => &ALL[..2],
-            Symmetry::Alternation => &ALL[1..3],
-            Symmetry::Mirrors => &ALL[1..],
-            Symmetry::Antiphase => periodic(0),
-            Symmetry::InPhase => periodic(1),
-            Symmetry::Inversion => periodic(2),
-            Symmetry::None => periodic(3),
-        }
-    }
-
-    /// The sectors of row 0, which serve for anything that depends on z alone.
-    #[inline(always)]
-    pub fn sectors(&self) -> &'static [Sector] {
-        self.sectors_of(0)
-    }
-
     /// The harmonics of the velocity and of ξ that are optimised; η keeps all. The highest would exploit
     /// under-resolution, since half of their interaction with the wide rolls is truncated, above all at fixed energy.
     pub fn free_harmonics(&self) -> [usize; 2] {
@@ -269,14 +135,19 @@ impl Grid {
 
     /// The functions in a column.
     pub fn count(&self, profile: FieldKind, sector: Sector) -> usize {
-        profile.conditions(self.problem).count(profile.degree(self.problem, self.degree), sector.parity_of(profile))
+        self.polynomials(profile, sector).count()
+    }
+
+    /// The most that any column could have, which is the room for them in a file.
+    pub fn functions(&self) -> usize {
+        self.parities() * self.degree.div_ceil(2)
     }
 
     /// The storage of a column, in vectors of eight lanes.
     pub fn depth(&self) -> usize {
-        let most = |parity| FIELDS.map(|profile| self.count(profile, Sector::spatial(0, parity))).into_iter().max();
-        let has_odd = self.symmetry != Symmetry::Full;
-        most(0).max(most(usize::from(has_odd))).unwrap_or(0).div_ceil(WIDTH)
+        // The first sector and the last have all the parities in z that occur.
+        let ends = [self.sectors().first(), self.sectors().last()].into_iter().flatten();
+        ends.flat_map(|&sector| FIELDS.map(|profile| self.count(profile, sector))).max().unwrap_or(0).div_ceil(WIDTH)
     }
 
     /// The columns of one sector in a row.

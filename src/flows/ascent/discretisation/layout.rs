@@ -3,7 +3,8 @@
 //! A *shell* is all columns with one depth, which is the number of lanes that their modes fill. The depth falls as the
 //! wavenumber rises, so a sector of a row is a few *segments*, each a run of columns in one shell.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Sector, Shells};
+use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::ragged::Ragged;
 use std::f64::consts::FRAC_2_PI;
@@ -13,6 +14,22 @@ use std::ops::Range;
 const SPARE_FUNCTIONS: f64 = 2.0;
 
 const SAMPLED_ROWS: usize = 64;
+
+/// Which functions of z the temperatures have in a shell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    Waves,
+    /// The first column of row 0, where the mean has other conditions than the waves.
+    Mean,
+    /// The harmonic m = 0 of an oscillation between two fixed-flux walls. Heat is conserved, so it lacks the constant.
+    Uniform,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Shell {
+    pub role: Role,
+    pub depth: usize,
+}
 
 /// The least depth of a shell from `least` on: 1 to 8, and then four in each octave.
 fn shell_depth(least: usize) -> usize {
@@ -33,21 +50,29 @@ impl Grid {
         }
         // Within a height h lie degree · (2/π) arcsin √h Gauss points.
         let points = self.degree as f64 * FRAC_2_PI * height.sqrt() * (1.0 + 0.22 * height);
-        shell_depth(((points + SPARE_FUNCTIONS) / WIDTH as f64).ceil() as usize)
+        shell_depth((self.parities() as f64 * (points + SPARE_FUNCTIONS) / WIDTH as f64).ceil() as usize)
     }
 
-    /// The depth and the columns of each shell in a sector of row n. `full` is [`Grid::depth`].
-    pub fn runs(&self, n: usize, full: usize) -> Vec<(usize, Range<usize>)> {
+    /// That of the first column of row n, if it is not for waves alone.
+    fn first_role(&self, n: usize) -> Option<Role> {
+        match n {
+            0 => (self.problem.biot() != self.problem.biot_of_mean()).then_some(Role::Mean),
+            _ => (self.facts().has_rate && self.problem.has_fixed_fluxes()).then_some(Role::Uniform),
+        }
+    }
+
+    /// Each shell in a sector of row n, with its columns. `full` is [`Grid::depth`].
+    pub fn runs(&self, n: usize, full: usize) -> Vec<(Shell, Range<usize>)> {
         let depth = |column: usize| self.depth_at([2 * column, n]).min(full);
-        let mut runs = Vec::new();
-        let mut first = 0;
+        let mut runs = Vec::from_iter(self.first_role(n).map(|role| (Shell { role, depth: full }, 0..1)));
+        let mut first = runs.len();
         while first < self.columns() && depth(first) > 0 {
             let [mut last, mut end] = [first, self.columns()];
             while last + 1 < end {
                 let middle = last.midpoint(end);
                 *(if depth(middle) == depth(first) { &mut last } else { &mut end }) = middle;
             }
-            runs.push((depth(first), first..end));
+            runs.push((Shell { role: Role::Waves, depth: depth(first) }, first..end));
             first = end;
         }
         runs
@@ -60,7 +85,10 @@ impl Grid {
         let factor =
             (WIDTH * self.fields().len() * self.sectors().len() * self.harmonics[1]) as f64 / rows.len() as f64;
         factor
-            * rows.flat_map(|n| self.runs(n, full)).map(|(depth, columns)| (depth * columns.len()) as f64).sum::<f64>()
+            * rows
+                .flat_map(|n| self.runs(n, full))
+                .map(|(shell, columns)| (shell.depth * columns.len()) as f64)
+                .sum::<f64>()
     }
 }
 
@@ -104,35 +132,47 @@ impl Segment {
 }
 
 pub struct ShellLayout {
-    /// The depth of each shell, rising.
-    pub depths: Vec<usize>,
+    /// Sorted.
+    pub shells: Vec<Shell>,
     /// The rows of one field, in lanes.
     pub field: Ragged,
     /// The segments of each own row, by sector and rising m.
     segments: Vec<Vec<Segment>>,
 }
 
+fn index_of_bases(shells: &[Shell], sector: usize, shell: Shell) -> usize {
+    sector * shells.len() + shells.partition_point(|&own| own < shell)
+}
+
 impl ShellLayout {
     pub fn new(grid: &Grid) -> Self {
         let full = grid.depth();
         let runs: Vec<_> = (0..grid.harmonics[1]).map(|n| grid.runs(n, full)).collect();
-        let mut depths: Vec<usize> = runs.iter().flatten().map(|&(depth, _)| depth).collect();
-        depths.sort_unstable();
-        depths.dedup();
+        let deepest = Shell { role: Role::Waves, depth: full };
+        let mut shells: Vec<Shell> = runs.iter().flatten().map(|&(shell, _)| shell).chain([deepest]).collect();
+        shells.sort_unstable();
+        shells.dedup();
         let of_row = |n: usize| {
             let mut segments: Vec<Segment> = Vec::new();
             for (index, &sector) in grid.sectors_of(n).iter().enumerate() {
-                for (depth, columns) in runs[n].iter().cloned() {
-                    let bases = index * depths.len() + depths.partition_point(|&own| own < depth);
+                for (shell, columns) in runs[n].iter().cloned() {
+                    let has_wave = shell.role == Role::Uniform && sector.first(FieldKind::Scalar, n) > 0;
+                    let bases = index_of_bases(&shells, index, if has_wave { deepest } else { shell });
                     let start = segments.last().map_or(0, |last| last.place().end);
-                    segments.push(Segment { sector, index, bases, columns, depth, start });
+                    segments.push(Segment { sector, index, bases, columns, depth: shell.depth, start });
                 }
             }
             segments
         };
-        let length = |n: usize| runs[n].iter().map(|(depth, columns)| depth * columns.len()).sum::<usize>();
+        let length = |n: usize| runs[n].iter().map(|(shell, columns)| shell.depth * columns.len()).sum::<usize>();
         let field = Ragged::new(grid.rows(), length).times(grid.sectors().len());
-        Self { segments: grid.rows().own().map(of_row).collect(), field, depths }
+        Self { segments: grid.rows().own().map(of_row).collect(), field, shells }
+    }
+
+    /// The index of the bases of a shell in the sector with this index. Where the layout has no such role, that of the waves.
+    pub fn bases(&self, sector: usize, shell: Shell) -> usize {
+        let role = if self.shells.contains(&shell) { shell.role } else { Role::Waves };
+        index_of_bases(&self.shells, sector, Shell { role, ..shell })
     }
 
     /// The segments of row n, which is this rank's. A row beyond the grid has none.

@@ -7,5 +7,7 @@ pub mod embedding;
 pub mod flow;
 pub mod grid;
 pub mod layout;
+mod other_walls;
 pub mod rotation;
+pub mod sectors;
 pub mod space;

@@ -2,7 +2,8 @@
 
 use crate::flows::ascent::discretisation::bases::{self, Bases};
 use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
-use crate::flows::ascent::discretisation::layout::ShellLayout;
+use crate::flows::ascent::discretisation::layout::{Role, Shell, ShellLayout};
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::cores::held;
@@ -10,7 +11,8 @@ use crate::runtime::gate::CACHES;
 use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
 use crate::runtime::matrix::Matrix;
 use crate::runtime::ragged::Ragged;
-use crate::spectral::legendre::{Basis, gauss_rule};
+use crate::spectral::basis::Basis;
+use crate::spectral::legendre::gauss_rule;
 use faer::Mat;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -46,7 +48,7 @@ pub fn product(first: faer::MatRef<f64>, second: faer::MatRef<f64>) -> Mat<f64> 
 impl ModalSpace {
     pub fn new(grid: Grid) -> Result<Self, Fault> {
         let layout = Arc::new(ShellLayout::new(&grid));
-        let of_sector = |&sector| layout.depths.iter().map(move |&depth| bases::of_shell(&grid, sector, depth));
+        let of_sector = |&sector| layout.shells.iter().map(move |&shell| bases::of_shell(&grid, sector, shell));
         let bases = grid.sectors().iter().flat_map(of_sector).collect::<Option<_>>();
         let failure =
             Fault::Unfinished { what: "the basis across the layer", obstacle: Obstacle::Solver(Breakdown::Singular) };
@@ -58,10 +60,15 @@ impl ModalSpace {
         &self.bases[bases][profile as usize]
     }
 
-    /// The depth of the bases with this index, and the index of their sector.
-    pub fn shell(&self, bases: usize) -> [usize; 2] {
-        let depths = &self.layout.depths;
-        [depths[bases % depths.len()], bases / depths.len()]
+    /// The shell of the bases with this index, and the index of their sector.
+    pub fn shell(&self, bases: usize) -> (Shell, usize) {
+        let shells = &self.layout.shells;
+        (shells[bases % shells.len()], bases / shells.len())
+    }
+
+    /// The modes of a field with this role in the sector with this index, at the full depth.
+    pub fn full_basis(&self, profile: FieldKind, sector: usize, role: Role) -> &Basis {
+        self.basis(profile, self.layout.bases(sector, Shell { role, depth: self.grid.depth() }))
     }
 
     /// The rows of this many fields.
@@ -73,13 +80,16 @@ impl ModalSpace {
     pub fn by_bases<V: Clone>(&self, value: impl Fn(usize, usize) -> V) -> Vec<V> {
         let mut known = BTreeMap::new();
         let of_bases = |bases: usize| {
-            let [depth, sector] = self.shell(bases);
-            known.entry([depth, self.grid.sectors()[sector].parity]).or_insert_with(|| value(bases, depth)).clone()
+            let (shell, sector) = self.shell(bases);
+            let Sector { class, parity, .. } = self.grid.sectors()[sector];
+            // The class decides which field has the mean.
+            let key = (shell, parity, (shell.role == Role::Mean).then_some(class));
+            known.entry(key).or_insert_with(|| value(bases, shell.depth)).clone()
         };
         (0..self.bases.len()).map(of_bases).collect()
     }
 
-    /// ⟨f′²⟩ of the modes, by the index of their bases. The padding after the last mode is 1, so that it can be a divisor.
+    /// ⟨f′²⟩ of the modes with the walls' terms, by the index of their bases. The padding after the last mode is 1, so that it can be a divisor.
     pub fn slopes<T: Real>(&self, profile: FieldKind) -> Vec<Vec<Lanes<T>>> {
         self.by_bases(|bases, depth| {
             from_fn(depth, |mode| self.basis(profile, bases).slopes.get(mode).copied().unwrap_or(1.0))

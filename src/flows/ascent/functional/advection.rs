@@ -14,7 +14,7 @@ use crate::flows::ascent::functional::transposition::{Shape, Slot, Transposition
 use crate::problem::geometry::ThirdAxis;
 use crate::runtime::instructions::{InstructionSet, Instructions, with_instructions};
 use crate::runtime::kernels::Scratch;
-use crate::runtime::lanes::{Lanes, Real, WIDTH, from_fn};
+use crate::runtime::lanes::{Lanes, Real, WIDTH};
 use crate::runtime::matrix::Matrix;
 use crate::runtime::rows::Rows;
 use crate::spectral::legendre::{at_heights, derivative};
@@ -33,7 +33,9 @@ pub struct Advection<T: Real> {
     /// From the modes of the inputs to the planes, and from those to the modes of the products.
     values: Tables<T>,
     loads: Tables<T>,
-    weights: Vec<Lanes<T>>,
+    /// Of the planes.
+    heights: Vec<f64>,
+    weights: Vec<f64>,
     blocks: Vec<Block<T>>,
     batches: Vec<Transposition>,
     buffer: Vec<Slot<T>>,
@@ -98,8 +100,8 @@ impl<T: Real> Advection<T> {
         };
         let (values, loads) = rayon::join(|| tables(&value), || tables(&load));
 
-        let block = |heights: &[f64]| Block::new(&grid, grid.harmonics_at(heights[0].min(1.0 - heights[0])), padding);
-        let blocks: Vec<Block<T>> = heights.par_chunks(WIDTH).map(block).collect();
+        let blocks: Vec<Block<T>> =
+            heights.par_chunks(WIDTH).map(|heights| Block::new(&grid, heights, padding)).collect();
         let rows = grid.rows();
         let batches = batches(rows, &blocks.iter().map(Block::shape).collect::<Vec<_>>(), size_of::<Slot<T>>());
         let lines = |batch: &Transposition| batch.line_blocks().map(|at| Kept::new(blocks[at].points_in_y())).collect();
@@ -112,7 +114,8 @@ impl<T: Real> Advection<T> {
             spaces: spaces.map(ModalSpace::clone),
             values,
             loads,
-            weights: from_fn(count, |plane| weights[plane]),
+            heights,
+            weights,
             buffer: vec![[Lanes::zero(); 4]; batches.iter().map(|batch| batch.length).max().unwrap_or(0)],
             kept: match most_rows {
                 None => batches.par_iter().map(lines).collect(),
@@ -219,7 +222,7 @@ impl<T: Real> Advection<T> {
         (0..self.batches.len()).for_each(|batch| self.pass(batch, Product::Flux, kind, state, &wanted));
     }
 
-    /// Makes the products ξ∇G and u·∇G, where G = η − 2z. Where the last state is not kept, it must be given again.
+    /// Makes the products ξ∇G and u·∇G, where G is η minus twice the integral of the flux at rest. Where the last state is not kept, it must be given again.
     pub fn force(&mut self, kind: Input, eta: &[Lanes<T>], state: Option<&[Lanes<T>]>) {
         let wanted = self.wanted.clone();
         for batch in 0..self.batches.len() {
@@ -236,14 +239,27 @@ impl<T: Real> Advection<T> {
         self.blocks.iter().zip(self.means[first..].iter().step_by(self.means.len() / self.blocks.len()))
     }
 
-    /// The contribution of row n to ⟨wξ⟩, after [`Advection::flux`].
-    pub fn heat(&self, n: usize) -> f64 {
-        let parts = self.means_of(n).zip(&self.weights).filter(|_| n == 0);
-        let upward = |block: &Block<T>, means: &[Quad<T>]| match self.spaces[2].grid.axis {
-            ThirdAxis::Y => means[0].scalars.re,
-            ThirdAxis::Time => means[block.harmonics[0]].vector.im,
+    /// The contribution of row n to the mean of `profile`(z) times wξ after [`Advection::flux`], or times u·∇G after
+    /// [`Advection::force`]. In a class with the midplane symmetry that product must be even.
+    pub fn mean(&self, product: Product, n: usize, profile: impl Fn(f64) -> f64) -> f64 {
+        let grid = &self.spaces[2].grid;
+        let has_mean = n == 0 && !(product == Product::Force && grid.symmetry.alternates());
+        let part = |(at, (block, means)): (usize, (&Block<T>, &Vec<Quad<T>>))| {
+            let scalar = match (grid.axis, product) {
+                (ThirdAxis::Y, Product::Flux) => means[0].scalars.re,
+                (ThirdAxis::Y, Product::Force) => means[0].scalars.im,
+                (ThirdAxis::Time, Product::Flux) => means[block.harmonics[0]].vector.im,
+                (ThirdAxis::Time, Product::Force) => means[2 * block.harmonics[0]].vector.im,
+            };
+            let weight = |plane: usize| T::of(self.weights[plane] * profile(self.heights[plane]));
+            (scalar * Lanes::new(std::array::from_fn(|lane| weight(WIDTH * at + lane)))).sum()
         };
-        parts.map(|((block, means), &weights)| (upward(block, means) * weights).sum()).sum()
+        self.means_of(n).filter(|_| has_mean).enumerate().map(part).sum()
+    }
+
+    /// That to the first term of the lower bound, in which the profile is the flux at rest.
+    pub fn heat(&self, n: usize) -> f64 {
+        self.mean(Product::Flux, n, |z| self.spaces[2].grid.problem.conductive_flux(z))
     }
 
     /// Writes row n of the last products' loads. Those of the flux are ⟨ξ u·∇φ⟩ for each mode φ of η. Those of the

@@ -6,7 +6,8 @@
 //! N − ⟨|∇η_rest|²⟩/4   ≤   Nu − 1   ≤   N + |r_ξ|²/2
 //! ```
 //!
-//! where η_rest is the part of η beyond them. So an ascent gains nothing by exploiting under-resolution.
+//! where η_rest is the part of η beyond them. So an ascent gains nothing by exploiting under-resolution. Under internal
+//! heating the two sides enclose the fall of the mean temperature, from which Nu follows.
 
 use crate::flows::ascent::discretisation::embedding::Embedding;
 use crate::flows::ascent::discretisation::flow::Flow;
@@ -32,7 +33,11 @@ pub struct Certificate {
     /// The bracket of Nu − 1.
     pub lower: f64,
     pub upper: f64,
+    /// That of the functional.
+    pub sides: [f64; 2],
     pub integrals: Integrals,
+    /// ⟨wT⟩ under internal heating.
+    pub upward_flux: f64,
     /// The estimated relative gain in Nu − 1 from each kind of refinement.
     pub truncation_errors: TruncationErrors,
     /// The same for the lower bound alone. It is smaller in a time-periodic flow, where ∂/∂t damps high harmonics.
@@ -204,15 +209,17 @@ impl Certificate {
         let lower = integrals.value();
         let upper = lower + rest / 4.0 + of_xi / 2.0;
         // Far from a local maximum the lower bound may be negative.
-        let scale = lower.max(0.01 * upper);
+        let scale = lower.max(0.01 * upper) * grid.problem.excess_share(lower);
         let shares = |damped: TruncationErrors| {
             std::array::from_fn(|at| (lost[at] / 4.0 + (beyond[at] - damped[at]).max(0.0) / 2.0) / scale)
         };
         Ok(Self {
             pe: pe / (factor * integrals.size),
-            lower,
-            upper,
+            lower: grid.problem.nu_minus_one_at(lower),
+            upper: grid.problem.nu_minus_one_at(upper),
+            sides: [lower, upper],
             integrals,
+            upward_flux: evaluation.upward_flux(),
             truncation_errors: shares([0.0; 5]),
             lower_truncation_errors: shares([in_x, in_time, 0.0, 0.0, omitted]),
             squared_gradient: own / 2.0 / scale,

@@ -23,7 +23,7 @@ pub struct Integrals {
     /// The factor that takes the velocity to Pe.
     pub size: f64,
     pub mu: f64,
-    /// ⟨wξ⟩.
+    /// ⟨wξ⟩, weighted by the flux at rest.
     pub flux: f64,
     /// Pe² before that factor, ⟨|∇ξ|²⟩ and ⟨|∇η|²⟩.
     pub cost: Form,
@@ -94,6 +94,8 @@ impl<'a, T: Real> Expansion<'a, T> {
 
 pub struct StreamedEvaluation<'a, T: Real> {
     pub integrals: Integrals,
+    /// On the rank with row 0: ⟨wξ⟩ and ⟨wη⟩ before the factor [`Integrals::size`].
+    fluxes: [f64; 2],
     /// The space of η, and that of the products.
     spaces: [ModalSpace; 2],
     /// To the second of those.
@@ -123,6 +125,7 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         let most = count.div_ceil(groups).next_multiple_of(rows.team.size);
         Self {
             integrals: Integrals::of_state(rows, &forms, flow.k, pe),
+            fluxes: [0.0; 2],
             expansion: Expansion::new(flow, factor, products),
             pe,
             state,
@@ -138,7 +141,7 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         &mut self,
         project: impl Fn(usize, &[Lanes<f64>]) -> (Vec<Lanes<f64>>, R) + Sync,
     ) -> (Vec<Lanes<T>>, Vec<R>) {
-        let Self { spaces: [own, products], integrals, expansion, state, advection, groups, .. } = self;
+        let Self { spaces: [own, products], integrals, fluxes, expansion, state, advection, groups, .. } = self;
         let grid = products.grid;
         let rows = grid.rows();
         let mut eta = Vec::with_capacity(own.layout.field.total());
@@ -146,6 +149,9 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         for group in groups {
             advection.want(group.clone());
             advection.flux(Input::Fields, state);
+            if group.start == 0 && rows.team.leads() {
+                fluxes[0] = advection.mean(Product::Flux, 0, |_| 1.0);
+            }
             let of_row = |index: usize| {
                 let n = rows.at(index);
                 let mut row = zeros(products.layout.length(n));
@@ -177,7 +183,7 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         to_products: impl Fn(usize, &[Lanes<f64>]) -> Vec<Lanes<f64>> + Sync,
         take: impl Fn(usize, &[Lanes<T>]) -> R + Sync,
     ) -> Vec<R> {
-        let Self { spaces: [own, products], integrals, expansion, state, advection, groups, .. } = self;
+        let Self { spaces: [own, products], integrals, fluxes, expansion, state, advection, groups, .. } = self;
         let grid = products.grid;
         let rows = grid.rows();
         let factors = ([-0.5, -mu, -0.5], integrals.size);
@@ -187,6 +193,9 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
         for group in groups {
             advection.want(group.clone());
             advection.force(Input::Fields, eta, Some(state));
+            if group.start == 0 && rows.team.leads() {
+                fluxes[1] = -advection.mean(Product::Force, 0, |z| z);
+            }
             let of_row = |index: usize, [state, loads, gradient]: &mut [Vec<Lanes<T>>; 3]| {
                 let n = rows.at(index);
                 let length = products.layout.length(n);
@@ -208,5 +217,12 @@ impl<'a, T: Real> StreamedEvaluation<'a, T> {
             results.par_extend(places.map(|index| scratch.with(|scratch| of_row(index, scratch))));
         }
         results
+    }
+
+    /// ⟨wT⟩ under internal heating, after the gradient. The midplane symmetry makes it zero. Collective.
+    pub fn upward_flux(&self) -> f64 {
+        let grid = self.spaces[0].grid;
+        let flux = 0.5 * self.integrals.size * grid.team.leader_value(self.fluxes).iter().sum::<f64>();
+        if grid.symmetry.has_midplane() { 0.0 } else { flux }
     }
 }

@@ -4,6 +4,9 @@
 //! N = ⟨wξ⟩ − ⟨|∇ξ|²⟩/4 − ⟨|∇η|²⟩/4        −Δη = −u·∇ξ        u scaled to Pe
 //! ```
 //!
+//! In any other layer the first term is weighted by the flux at rest, and the norms include the walls' terms, which the
+//! modes of z hold.
+//!
 //! A *point* holds the amplitudes of the modes of W, ζ and Ξ, scaled so that the quadratic terms of N − μPe²/2 have about
 //! the identity as their Hessian, and after them the changes of ln kₓ and ln k_y. A change of the widths stretches the
 //! flow: kₓu, k_y v and w keep their values at each X and Y. In a time-periodic flow ω stands for k_y.

@@ -3,8 +3,9 @@
 //! A series with both is C + S at a point and C − S at its mirror image. So each field takes a whole slot, with its
 //! four kinds of wave: the sines and the cosines in x of the cosine in t, and then those of the sine in t.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Sector};
+use crate::flows::ascent::discretisation::grid::FieldKind;
 use crate::flows::ascent::discretisation::layout::Segment;
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::flows::ascent::functional::planes::{Block, ETA, ETA_SLOPE, Tables, Workspace};
 use crate::flows::ascent::functional::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::functional::transposition::{Line, Strip};
@@ -123,7 +124,7 @@ pub fn multiply<T: Real>(
             }
         }
     }
-    kept.multiply(simd, product, kind, &mut vector[..block.points_in_y()], scalars);
+    kept.multiply(simd, product, kind, block.source, &mut vector[..block.points_in_y()], scalars);
     for component in 0..if wanted.is_empty() { 0 } else { terms(!is_state).len() } {
         for (side, (vector, scalars)) in
             vector.chunks_mut(2 * points).zip(scalars.chunks_mut(2 * points)).take(signs.len()).enumerate()

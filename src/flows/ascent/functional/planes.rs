@@ -57,24 +57,36 @@ pub struct Block<T: Real> {
     /// The slots of a value, and the mirror images that each point of the transforms stands for.
     parts: usize,
     pub images: usize,
+    /// Twice the flux at rest.
+    pub source: Lanes<T>,
     /// For whole and for half frequencies.
     pub in_x: [Waves<T>; 2],
     pub in_y: Waves<T>,
 }
 
 impl<T: Real> Block<T> {
-    pub fn new(grid: &Grid, harmonics: [usize; 2], padding: f64) -> Self {
+    pub fn new(grid: &Grid, heights: &[f64], padding: f64) -> Self {
+        let harmonics = grid.harmonics_at(heights[0].min(1.0 - heights[0]));
+        let source = Lanes::new(std::array::from_fn(|plane| T::of(2.0 * grid.problem.conductive_flux(heights[plane]))));
         let step = 1 + usize::from(grid.symmetry.alternates());
         let [parts, images] = match grid.symmetry {
             Symmetry::Full | Symmetry::Midplane | Symmetry::Alternation | Symmetry::Mirrors => [1, 1],
             // The mirror in x gives −x from +x.
-            Symmetry::Antiphase | Symmetry::InPhase => [grid.components(), 2],
+            Symmetry::Antiphase | Symmetry::InPhase | Symmetry::Standing => [grid.components(), 2],
             Symmetry::Inversion | Symmetry::None => [grid.components(), 4],
         };
         let points =
             |count: usize, step: usize| smooth_size(((padding * (count - 1) as f64) as usize + 1).div_ceil(step));
         let in_x = [false, true].map(|is_half| Waves::new(harmonics[0] / step, is_half, points(harmonics[0], step)));
-        Self { harmonics, step, parts, images, in_x, in_y: Waves::new(harmonics[1], false, points(harmonics[1], 1)) }
+        Self {
+            harmonics,
+            step,
+            parts,
+            images,
+            source,
+            in_x,
+            in_y: Waves::new(harmonics[1], false, points(harmonics[1], 1)),
+        }
     }
 
     pub fn shape(&self) -> Shape {
@@ -167,7 +179,7 @@ impl<T: Real> Block<T> {
             inlined!(|n| if n < given { line.get(n, 0).scalars } else { Pair::zero() }),
         );
         let points = self.points_in_y();
-        kept.multiply(simd, product, kind, &mut vector.values()[..points], scalars.values());
+        kept.multiply(simd, product, kind, self.source, &mut vector.values()[..points], scalars.values());
         if wanted.is_empty() {
             return;
         }

@@ -72,13 +72,15 @@ impl<T: Real> Kept<T> {
         self.change.clone_from(&self.state);
     }
 
-    /// Replaces the values of a line, which has as many points as `vector`, by the products.
+    /// Replaces the values of a line, which has as many points as `vector`, by the products. `source` is twice the flux
+    /// at rest on its planes.
     #[inline(always)]
     pub fn multiply(
         &mut self,
         simd: impl InstructionSet,
         product: Product,
         kind: Input,
+        source: Lanes<T>,
         vector: &mut [Pair<T>],
         scalars: &mut [Pair<T>],
     ) {
@@ -96,7 +98,7 @@ impl<T: Real> Kept<T> {
                     advective_flux(simd, &given, &given)
                 }
                 (Product::Force, Input::Fields) => {
-                    given.scalars.re = (given.scalars.re.on(simd) - T::of(2.0)).stored();
+                    given.scalars.re = (given.scalars.re.on(simd) - source).stored();
                     if let Some(gradient) = self.gradient.get_mut(y) {
                         *gradient = given;
                     }

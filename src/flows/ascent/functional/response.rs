@@ -39,7 +39,7 @@ impl Response {
     }
 
     fn depth(grid: &Grid) -> usize {
-        grid.degree.div_ceil(2).div_ceil(WIDTH)
+        grid.functions().div_ceil(WIDTH)
     }
 
     /// The coefficients of this rank's row in this place, as `[sector, m/2, function of z]`.
@@ -52,6 +52,6 @@ impl Response {
                 .map(|column| (segment.index * grid.columns() + column) * depth);
             self.to_functions[segment.bases].apply(&modes[segment.place()], &mut row[start..end]);
         }
-        row.chunks(depth).flat_map(|column| numbers(column).take(grid.degree.div_ceil(2))).collect()
+        row.chunks(depth).flat_map(|column| numbers(column).take(grid.functions())).collect()
     }
 }

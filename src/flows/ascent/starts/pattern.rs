@@ -1,6 +1,6 @@
 //! Initial conditions: arrangements of the marginal rolls of the ceiling, the background-method bound on all flows.
 
-use crate::flows::ascent::discretisation::grid::Sector;
+use crate::flows::ascent::discretisation::sectors::Sector;
 use crate::flows::ascent::starts::tiling::{MAX_COPIES, Tiling};
 use crate::problem::geometry::ThirdAxis;
 use crate::report::fault::Fault;
@@ -10,6 +10,8 @@ use crate::report::fault::Fault;
 pub enum Pattern {
     /// Along the two axes in turn, the widest with its wavenumber along this one.
     Crossed(usize),
+    /// Crossed, and turning in opposite senses at the two walls.
+    TwoRows,
     /// Each along both axes.
     Square,
     /// In time: the widest stands still, and the finer ones are waves whose harmonics in x have this parity.
@@ -19,10 +21,11 @@ pub enum Pattern {
 }
 
 impl Pattern {
-    const NAMED: [(&str, Self); 5] = [
+    const NAMED: [(&str, Self); 6] = [
         ("crossed", Self::Crossed(0)),
         ("square", Self::Square),
         ("crossed-y", Self::Crossed(1)),
+        ("two-rows", Self::TwoRows),
         ("antiphase", Self::Waves(0)),
         ("in-phase", Self::Waves(1)),
     ];
@@ -83,7 +86,7 @@ impl TiledPattern {
         let (copies, kind) = prefix.unwrap_or(([1, 1], &name));
         let turned = || Some((Pattern::parse(kind.strip_suffix("-y")?)?, true));
         let found = Pattern::parse(kind).map(|pattern| (pattern, false)).or_else(turned);
-        let expected = "a start: give crossed, crossed-y or square in 3D, antiphase or in-phase for a time-periodic flow, or a random one such as random7";
+        let expected = "a start: give crossed, crossed-y, square or two-rows in 3D, antiphase or in-phase for a time-periodic flow, or a random one such as random7";
         let (pattern, is_turned) = found.ok_or_else(|| Fault::Misspelt { text: text.into(), expected })?;
         Ok(Self { pattern, tiling: Tiling::new(copies, is_turned) })
     }
@@ -103,4 +106,9 @@ pub struct Placement {
     pub harmonic: [usize; 2],
     pub sector: Sector,
     pub size: f64,
+    /// Whether w changes its sign at the midplane.
+    pub is_odd: bool,
 }
+
+/// The generation and the wavenumber of each roll, by generation.
+pub type Hierarchy<'a> = &'a [(usize, f64)];

@@ -1,6 +1,6 @@
 //! The bracket against identities and the two-dimensional solver.
 
-use super::{PE, bracket, flows_in_shells, local_maximum, lower_bound, random_flows};
+use super::{PE, bracket, flows_in_shells, layers, local_maximum, lower_bound, random_flows};
 use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::discretisation::flow::Flow;
@@ -16,18 +16,21 @@ use crate::flows::extrusion::extrude;
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid as planar;
+use crate::flows::summary::Summary;
 use crate::problem::geometry::Geometry;
 use crate::problem::parameters::{Strength, Width};
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, Thermal, Walls};
 use crate::problem::request::{Request, Span};
 use crate::runtime::lanes::numbers;
 use crate::runtime::team::Team;
 use std::f64::consts::PI;
 
+const UNLIKE: Problem =
+    Problem::NO_SLIP.with_walls(Walls::Slip(1e-9), Walls::NoSlip).with_thermal(Thermal::Isothermal, Thermal::Biot(1e9));
+
 fn assert_same(first: Certificate, second: Certificate) {
-    let room = 1e-11 * (first.lower.abs() + first.upper);
-    assert!((first.lower - second.lower).abs() < room, "{first:?} {second:?}");
-    assert!((first.upper - second.upper).abs() < room, "{first:?} {second:?}");
+    let room = 1e-11 * (first.sides[0].abs() + first.sides[1]);
+    assert!((0..2).all(|side| (first.sides[side] - second.sides[side]).abs() < room), "{first:?} {second:?}");
 }
 
 #[test]
@@ -61,7 +64,7 @@ fn the_bracket_is_the_lower_side_on_the_doubled_grid_in_any_groups_of_rows() {
     for flow in random_flows().chain(flows_in_shells().step_by(5)) {
         let whole = bracket(&flow, PE);
         let (mut function, point) = lower_bound(&flow.on(flow.grid.doubled()));
-        assert!((function.value(&point, None) / whole.lower - 1.0).abs() < 1e-11, "{:?}", flow.grid);
+        assert!((function.value(&point, None) / whole.sides[0] - 1.0).abs() < 1e-11, "{:?}", flow.grid);
         for groups in [2, 3, 16] {
             assert_eq!(format!("{:?}", Certificate::in_groups(&flow, PE, groups).unwrap()), format!("{whole:?}"));
         }
@@ -100,6 +103,38 @@ fn a_flow_that_does_not_vary_in_y_has_the_nu_of_the_planar_solver() {
             let mut optimiser = Optimiser::<f64>::new(&narrow, pe, [false; 2], scaling).unwrap();
             assert_eq!(optimiser.test_second_order(1e-6, 0, &|_| Ok(())).unwrap(), Verdict::Saddle);
         }
+    }
+}
+
+#[test]
+fn the_roll_of_any_layer_has_the_numbers_of_the_planar_solver_in_every_class() {
+    for problem in layers() {
+        let pe = if problem.is_viscous() { 300.0 } else { 15.0 };
+        let planar = Request { width: Width::Fixed(0.6), ..Request::new(problem) };
+        let roll = Branch::from_rest(planar).unwrap().advance(Strength::Pe(pe), &()).unwrap().resolved().unwrap();
+        for geometry in [Geometry::Steady3d, Geometry::Periodic2d] {
+            let flow = extrude(Some(&roll.flow), &Request::of(problem, geometry), Team::ALONE).unwrap();
+            for grid in [flow.grid, flow.grid.least_symmetric()] {
+                let certificate = bracket(&flow.on(grid), pe);
+                let (found, own) = (Summary::of_ascent(&flow, &certificate, grid.points()), roll.summary);
+                let ratios = [found.pe / own.pe, found.nu_minus_one / own.nu_minus_one, found.mu / own.mu];
+                assert!(
+                    ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-6) && certificate.width() < 1e-8,
+                    "{grid:?}"
+                );
+                assert!((found.bottom_fraction.unwrap_or(0.0) - own.bottom_fraction.unwrap_or(0.0)).abs() < 1e-7);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_flow_has_the_same_bracket_between_walls_that_hardly_differ() {
+    for flow in random_flows()
+        .filter(|flow| flow.grid.problem == Problem::NO_SLIP && flow.grid.symmetry.within(UNLIKE) == flow.grid.symmetry)
+    {
+        let [own, other] = [bracket(&flow, PE), bracket(&flow.between_walls_of(UNLIKE), PE)];
+        assert!((0..2).all(|side| (own.sides[side] / other.sides[side] - 1.0).abs() < 1e-5), "{own:?} {other:?}");
     }
 }
 
@@ -181,7 +216,7 @@ fn copies_side_by_side_and_a_turned_cell_have_the_bracket_of_one_flow() {
         let is_spatial = flow.grid.facts().is_length;
         for tiling in [Tiling::new([2, 1], false), Tiling::new([3, 1], false), Tiling::new([3, 2], is_spatial)] {
             let copies = bracket(&tiling.assemble(&flow), PE);
-            let ratios = [copies.pe / one.pe, copies.lower / one.lower];
+            let ratios = [copies.pe / one.pe, copies.sides[0] / one.sides[0]];
             assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 1e-10), "{tiling:?} {:?} {ratios:?}", flow.grid);
         }
     }

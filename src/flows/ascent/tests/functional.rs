@@ -3,11 +3,11 @@
 use super::{flows_in_shells, lower_bound, random_flows};
 use crate::flows::ascent::discretisation::bases;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
-use crate::flows::ascent::discretisation::layout::ShellLayout;
+use crate::flows::ascent::discretisation::layout::{Role, Shell, ShellLayout};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::Geometry;
-use crate::problem::physics::Problem;
+use crate::problem::physics::{Problem, Thermal, Walls};
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;
 use crate::runtime::lanes::{Lanes, WIDTH, from_fn, numbers, zeros};
@@ -111,13 +111,16 @@ fn the_sample_of_rows_counts_the_unknowns_of_the_shells() {
 
 #[test]
 fn every_shell_of_a_fine_grid_has_bases_and_that_of_u_holds_the_slopes_of_w() {
-    for (problem, degree) in Problem::ALL.into_iter().flat_map(|problem| [(problem, 177), (problem, 273)]) {
+    let unlike = Problem::NO_SLIP.with_walls(Walls::Slip(1e-9), Walls::StressFree);
+    let unlike = [unlike, Problem::Energy.with_thermal(Thermal::FixedFlux, Thermal::Biot(1e9))].map(|own| (own, 177));
+    for (problem, degree) in Problem::ALL.into_iter().flat_map(|problem| [(problem, 177), (problem, 273)]).chain(unlike)
+    {
         let empty = Grid::empty(&Request::of(problem, Geometry::Steady3d), Team::ALONE);
         let grid = Grid { degree, symmetry: Symmetry::Alternation, ..empty };
         for (&sector, depth) in
             grid.sectors().iter().flat_map(|sector| (1..grid.depth()).map(move |depth| (sector, depth)))
         {
-            let [of_w, of_u, ..] = bases::of_shell(&grid, sector, depth).unwrap();
+            let [of_w, of_u, ..] = bases::of_shell(&grid, sector, Shell { role: Role::Waves, depth }).unwrap();
             let projections = means(&of_u.series, &derivative(&of_w.series));
             for (projection, whole) in projections.col_iter().zip(&of_w.slopes) {
                 assert!((projection.squared_norm_l2() / whole - 1.0).abs() < 1e-7, "{problem} {degree} {depth}");

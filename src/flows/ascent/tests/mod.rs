@@ -14,20 +14,27 @@ use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::flows::ascent::starts::initial::CeilingRolls;
 use crate::flows::ascent::starts::pattern::Pattern;
 use crate::problem::geometry::ThirdAxis;
-use crate::problem::physics::Problem;
+use crate::problem::physics::Thermal::{Biot, FixedFlux};
+use crate::problem::physics::{Heating, Problem};
 use crate::problem::request::Request;
 use crate::runtime::lanes::Lanes;
 use crate::runtime::team::Team;
 
 const PE: f64 = 40.0;
 
-/// A smooth flow with every harmonic, for each problem and symmetry.
+/// The sample layers, and like walls that conduct no heat or are cooled by a source.
+fn layers() -> impl Iterator<Item = Problem> {
+    let heated = Problem::NO_SLIP.with_thermal(Biot(2.0), Biot(2.0)).with_heating(Heating::Internal);
+    Problem::samples().chain([Problem::Energy.with_thermal(FixedFlux, FixedFlux), heated])
+}
+
+/// A smooth flow with every harmonic, for each layer and each symmetry that it allows.
 fn random_flows() -> impl Iterator<Item = Flow> {
-    let classes = |axis: ThirdAxis| axis.classes().map(|(_, symmetry)| (axis, symmetry));
-    let classes = [ThirdAxis::Y, ThirdAxis::Time].map(classes).concat();
-    let kinds = Problem::ALL
-        .into_iter()
-        .flat_map(move |problem| classes.clone().into_iter().map(move |class| (problem, class)));
+    let classes = |problem| {
+        let of_axis = move |axis: ThirdAxis| axis.classes_in(problem).map(move |symmetry| (problem, (axis, symmetry)));
+        [ThirdAxis::Y, ThirdAxis::Time].into_iter().flat_map(of_axis)
+    };
+    let kinds = layers().flat_map(classes);
     kinds.zip(1..).map(|((problem, (axis, symmetry)), seed)| {
         let grid = Grid {
             problem,
@@ -52,7 +59,7 @@ fn random_flows() -> impl Iterator<Item = Flow> {
 fn flows_in_shells() -> impl Iterator<Item = Flow> {
     random_flows().zip(1..).map(|(smooth, seed)| {
         let grid = Grid { harmonics: [10, 7], degree: 49, shells: Shells { radius: 1.0, extent: 0.01 }, ..smooth.grid };
-        assert!(ShellLayout::new(&grid).depths.len() >= 3);
+        assert!(ShellLayout::new(&grid).shells.len() >= 3);
         let mut random = fastrand::Rng::with_seed(seed);
         let mut flow = smooth.on(grid);
         for (field, sector, harmonic) in grid.all_columns() {

@@ -20,7 +20,7 @@ use crate::solver::nonlinear_cg::NonlinearCg;
 
 #[test]
 fn each_class_of_symmetry_climbs_to_the_reference_cell() {
-    for (_, symmetry) in ThirdAxis::Y.classes() {
+    for &(_, symmetry) in ThirdAxis::Y.classes() {
         let cell = Request::of(Problem::NO_SLIP, Geometry::Steady3d);
         let span = Span { width: Width::Fixed(0.715), symmetry, ..cell.span };
         let request = Request { width: Width::Fixed(0.715), span, ..cell };
@@ -36,7 +36,7 @@ fn steps_in_rotated_coordinates_reach_the_reference_cell_in_each_class() {
     let span = Span { width: Width::Fixed(0.715), ..cell.span };
     let request = Request { width: Width::Fixed(0.715), span, ..cell };
     let weaker = local_maximum(&request, 170.0, Pattern::Square).flow;
-    for (_, symmetry) in ThirdAxis::Y.classes() {
+    for &(_, symmetry) in ThirdAxis::Y.classes() {
         let flow = weaker.on(Grid { symmetry, harmonics: [12, 12], degree: 33, ..weaker.grid });
         let mut optimiser = Optimiser::<f32>::new(&flow, 200.0, [false; 2], Scaling::PrincipalAxes).unwrap();
         assert!(optimiser.ascend(Stopping { gain: 1e-8, ..Stopping::after(600) }, &|_| Ok(())).unwrap());
