@@ -28,7 +28,7 @@ PROBLEMS = {
 KINDS = ("2d", "3d", "periodic")
 SYMMETRIES = {
     "3d": ("full", "midplane", "alternation", "mirrors"),
-    "periodic": ("antiphase", "in-phase", "inversion", "none"),
+    "periodic": ("antiphase", "in-phase", "standing", "inversion", "none"),
 }
 
 # Two runs with different starts may end on different local maxima. They must agree to this share of Nu - 1, which is
@@ -104,11 +104,16 @@ def draw_layer(rng: random.Random) -> Layer:
     return Layer(slip if rng.random() < 0.8 else (), biot, rng.choice(["walls", "internal"]) if any(biot) else "walls")
 
 
-def draw_roll(rng: random.Random, layer: Layer, budget: Budget) -> Question:
+def draw_in_layer(rng: random.Random, layer: Layer, kind: str, budget: Budget) -> Question:
     highest = 2 * budget.enstrophy if layer.slip else budget.energy / 2
     pe = spread(rng, highest / 30, highest) if rng.random() < 0.8 else spread(rng, 1e-6, highest / 30)
     gamma = None if any(layer.biot) and rng.random() < 0.5 else spread(rng, 0.1, budget.width / 2)
-    return Question(layer.options(), "2d", pe, gamma, None, spread(rng, 1e-9, 1e-2))
+    if kind == "2d":
+        return Question(layer.options(), kind, pe, gamma, None, spread(rng, 1e-9, 1e-2))
+    # The best cell between poor conductors is wide, and costly in 3D or in time.
+    gamma = gamma or (None if max(layer.biot) > 1 else spread(rng, 0.3, budget.width / 2))
+    across = spread(rng, 0.15, budget.width / 2) if kind == "3d" and gamma else None
+    return Question(layer.options(), kind, pe, gamma, across, spread(rng, 1e-4, 1e-2))
 
 
 def draw(rng: random.Random, kind: str, budget: Budget) -> Question:
@@ -243,10 +248,11 @@ def examine(program: str, seed: int, budget: Budget) -> list[str]:
 
 
 def examine_layer(program: str, seed: int, budget: Budget) -> list[str]:
-    """The laws of the steady 2D flows of a random layer."""
+    """The laws of the flows of a random layer."""
     rng = random.Random(seed)
     layer = draw_layer(rng)
-    question = draw_roll(rng, layer, budget)
+    question = draw_in_layer(rng, layer, KINDS[seed % len(KINDS)], budget)
+    is_planar = question.kind == "2d"
     with tempfile.TemporaryDirectory() as folder:
         trial = Trial(program, Path(folder))
 
@@ -254,15 +260,18 @@ def examine_layer(program: str, seed: int, budget: Budget) -> list[str]:
             return trial.ask("solve", replace(question, problem=other.options()))
 
         solved = trial.ask("solve", question, "--state-only --out flow.h5")
-        searched = trial.ask("search", question, "--starts 0 --ladders 1-3")
+        searched = trial.ask("search", question, "--starts 0 --ladders 1-3" if is_planar else "--starts 6")
         trial.at_least("search against solve", searched, solved, OTHER_MAXIMUM)
-        trial.equal("exchanged walls", solve(Layer(layer.slip[::-1], layer.biot[::-1], layer.heating)), solved)
+        exchanged = solve(Layer(layer.slip[::-1], layer.biot[::-1], layer.heating))
+        trial.equal("exchanged walls", exchanged, solved, 0 if is_planar else OTHER_MAXIMUM)
+        if not is_planar:
+            roll = trial.ask("solve", replace(question, kind="2d", across=None))
+            trial.at_least("3D or periodic against the roll", solved, roll)
         if layer.slip:
             slippery = replace(layer, slip=(min(10 * layer.slip[0], 1e6) or 1e-2, layer.slip[1]))
             other = replace(question, problem=(slippery if layer.slip[0] < math.inf else layer).options())
-            trial.at_least(
-                "a more slippery wall", trial.ask("search", other, "--from flow.h5 --starts 0 --ladders 1"), solved
-            )
+            starts = f"--from flow.h5 --starts 0 {'--ladders 1' * is_planar}"
+            trial.at_least("a more slippery wall", trial.ask("search", other, starts), solved)
         trial.run(f"theory {question.problem} --pe {question.pe} --gamma {question.gamma or 'optimal'}")
         if ceiling := trial.run(f"ceiling {question.problem} --pe {question.pe}"):
             trial.at_least("the ceiling", dict(ceiling, nu_minus_one=ceiling["ceiling_minus_one"]), searched)
@@ -301,9 +310,11 @@ def stoppable(trial: Trial, question: Question, command: str) -> str:
 def examine_stops(program: str, seed: int, budget: Budget, of_any_layer: bool = False) -> list[str]:
     """A command that is stopped by its time limit, and repeated unchanged, ends with the digits of an unbroken run."""
     rng = random.Random(seed)
-    question = draw_roll(rng, draw_layer(rng), budget) if of_any_layer else draw(rng, KINDS[seed % len(KINDS)], budget)
+    flows = KINDS[seed % len(KINDS)]
+    question = draw_in_layer(rng, draw_layer(rng), flows, budget) if of_any_layer else draw(rng, flows, budget)
     kind, limit = STOPPABLE[seed % len(STOPPABLE)], rng.choice([0.001, 0.03, 0.1])
-    kind = "sweep" if of_any_layer and kind == "atlas" else kind
+    # An atlas has free widths.
+    kind = "sweep" if of_any_layer and kind == "atlas" and question.gamma else kind
     with tempfile.TemporaryDirectory() as folder:
         trial = Trial(program, Path(folder))
         command = stoppable(trial, question, kind)

@@ -1,8 +1,8 @@
 //! The terms of a three-dimensional or time-periodic flow, from the rows of its state.
 
 use crate::extract::synthesis::{Synthesis, U, V_OR_PSI, waves};
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::flows::ascent::fields::{SERIES, SeriesTables, terms};
 use crate::spectral::legendre::at_heights;
 use faer::{Mat, MatRef};

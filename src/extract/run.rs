@@ -5,7 +5,7 @@ use crate::extract::planar;
 use crate::extract::region::{AXIS_NAMES, Lattice, Region, StoredCell};
 use crate::extract::rows;
 use crate::extract::synthesis::{BATCH, SUMMED, Synthesis};
-use crate::flows::ascent::discretisation::grid::FieldKind;
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::functional::response::Response;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::problem::request::MAX_POINTS;

@@ -1,8 +1,8 @@
 //! A two-dimensional flow as one that does not vary in y, or in time.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{FIELDS, Grid, W, XI};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::sectors::{FIELDS, Sector, W, XI};
 use crate::flows::ascent::starts::initial::fit;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;
 use crate::flows::planar::state::grid::{self, Axis, Midplane};

@@ -2,7 +2,8 @@
 //! and the rest of it is dropped.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{FIELDS, Grid, W, XI, ZETA, mean_square};
+use crate::flows::ascent::discretisation::grid::{Grid, mean_square};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, W, XI, ZETA};
 use crate::flows::given::evaluation::Evaluation;
 use crate::flows::given::velocity::Velocity;
 use crate::flows::planar::state::flow::Flow as PlanarFlow;

@@ -1,7 +1,8 @@
 //! The file of a three-dimensional or time-periodic solution: its root attributes and the solver's state.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid, Shells, ZETA};
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, FieldKind, ZETA};
 use crate::flows::ascent::functional::response::Response;
 use crate::flows::ascent::solution::Solution;
 use crate::flows::check::{Check, Deviation};

@@ -18,6 +18,16 @@ PROBLEMS = {
 }
 
 
+def layer(walls, thermal="isothermal", heating="walls"):
+    return f"--constraint {f'enstrophy --walls {walls}' if walls else 'energy'} --thermal {thermal} --heating {heating}"
+
+
+def layer_rows(kind):
+    """The reference flows of this kind in other layers than the standard ones."""
+    lines = (line for line in (DATA / "layers.csv").read_text().splitlines() if line[0] != "#")
+    return [row for row in csv.DictReader(lines) if row["kind"] == kind]
+
+
 def words(*parts):
     """Text is split at blanks; a path or a list is taken as it is."""
     return [

@@ -1,6 +1,5 @@
 """Any walls and internal heating: reference values, limits, files, and an independent solution of the heat equation."""
 
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -10,18 +9,10 @@ import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
-from support import DATA, answer, results, run
+from support import DATA, answer, layer, layer_rows, results, run
 from wall2wall.plot import figures
 
-ROWS = [
-    row
-    for row in csv.DictReader(line for line in (DATA / "layers.csv").read_text().splitlines() if line[0] != "#")
-    if row["kind"] == "2d"
-]
-
-
-def layer(walls, thermal="isothermal", heating="walls"):
-    return f"--constraint {f'enstrophy --walls {walls}' if walls else 'energy'} --thermal {thermal} --heating {heating}"
+ROWS = layer_rows("2d")
 
 
 def to_last_digit_but_one(text):
@@ -259,7 +250,6 @@ def test_the_background_of_a_weak_internally_heated_layer_is_conduction(thermal)
         (f"solve {layer('no-slip', 'biot=nan')} --pe 9", "biot=NUMBER"),
         (f"solve {layer('no-slip/no-slip/no-slip')} --pe 9", "BOTTOM/TOP"),
         (f"solve {layer('no-slip', 'isothermal', 'internal')} --ra 1e6", "give --pe"),
-        (f"solve {layer('slip=0.1')} --pe 9 --dim 3", "steady two-dimensional"),
         (f"solve --from {DATA}/format-1/no-slip.h5 --heating internal", "start from rest"),
     ],
 )

@@ -4,11 +4,12 @@ import math
 import re
 import sys
 
+import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
 from manual import PAGES, assert_as_shown, examples, follow, name_of
-from support import PROBLEMS, PROGRAM, ROOT, answer, run
+from support import PROBLEMS, PROGRAM, ROOT, answer, run, table
 
 DOCS = ROOT / "docs"
 
@@ -111,3 +112,22 @@ def test_the_links_of_the_readme_lead_somewhere():
 def test_a_flow_opens_while_xarray_has_it_open(stored):
     with xr.open_dataset(stored, engine="h5netcdf") as data:
         assert (wall2wall.open_flow(stored).fields.psi == data.psi).all()
+
+
+def test_the_page_of_other_layers_says_what_its_table_holds():
+    rows = {(row["problem"], row["kind"], float(row["pe"])): row for row in table(DOCS, "layers.csv")}
+    assert all(float(row["nu_upper"]) < float(row["ceiling"]) for row in rows.values())
+    shown = re.findall(
+        r"^\| `(\S+)` \| (\S+) \| (\S+) \| (\S+) \| (\S+) \|$", (DOCS / "results/layers.md").read_text(), re.M
+    )
+    for problem, pe, *stated in shown:
+        roll, cells = (rows[problem, kind, float(pe)] for kind in ("2d", "3d"))
+        outward = np.array([roll["nu_lower"], cells["nu_lower"], roll["ceiling"]], float) - np.array(stated, float)
+        assert outward * [1, 1, -1] == pytest.approx([0.005] * 3, abs=0.005)
+    slipping = [
+        (float(problem[5:]), pe, row) for (problem, kind, pe), row in rows.items() if problem[:5] + kind == "slip=3d"
+    ]
+    for length, pe, row in slipping:
+        rigid, free = (float(rows[problem, "3d", pe]["nu"]) for problem in ("no-slip", "stress-free"))
+        assert (float(row["nu"]) - rigid) / (free - rigid) == pytest.approx(length / (length + 0.45 / rigid), abs=0.03)
+    assert len(shown) > 10 and len(slipping) > 10

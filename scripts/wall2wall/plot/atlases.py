@@ -52,7 +52,7 @@ def _panel(axes: Axes, table: xr.Dataset, power: float, simulated: list[float]) 
         if kind in table.kind and (series := flows.sel(kind=kind).dropna("pe")).size:
             axes.plot(series.pe, series, color=colour, marker=marker, markersize=2.5, label=f"{KINDS[kind]} (found)")
     axes.set(xscale="log", xlabel="$Pe$", ylabel=rf"$(Nu - 1)\,/\,{power_of_pe(power)}$")
-    axes.set_title(fill(str(layer).replace(" walls", ""), 36))
+    axes.set_title(fill(str(layer).replace(" walls", ""), 36, break_on_hyphens=False))
 
 
 def _problem_of(label: str, means: Mapping[str, Any], atlas: xr.Dataset) -> str:

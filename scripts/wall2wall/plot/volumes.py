@@ -157,7 +157,9 @@ def zoom(flow: Flow) -> Figure:
     for view, (width, level, depth) in enumerate(zip(widths, levels, depths, strict=True)):
         x, y = (middle + width * np.linspace(-0.5, 0.5, POINTS) for middle in centre)
         z = np.linspace(0, depth, POINTS)
-        _shade(along[view], x, y, flow.at("w", x, wall.z(level), y[:, None]), "w", f"{wall.symbol} = {number(level, 2)}")
+        _shade(
+            along[view], x, y, flow.at("w", x, wall.z(level), y[:, None]), "w", f"{wall.symbol} = {number(level, 2)}"
+        )
         section = flow.at("temperature", x, wall.z(z[:, None]), centre[1])
         middle = sum(temperature_range(flow, section)) / 2
         _shade(across[view], x, z, section, "temperature", f"y = {number(centre[1], 2)}", middle=middle)

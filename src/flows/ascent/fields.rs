@@ -3,8 +3,8 @@
 //! Each rank evaluates its rows at the height of a plane. Rank 0 gathers them, and transforms along both axes.
 
 use crate::flows::ascent::discretisation::flow::{Flow, along_of_slope, shares};
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, W, XI, ZETA};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector, W, XI, ZETA};
 use crate::flows::ascent::discretisation::space::{padded, product};
 use crate::flows::ascent::functional::response::Response;
 use crate::report::facts::Points;

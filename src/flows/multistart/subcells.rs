@@ -6,7 +6,9 @@ use crate::flows::ascent::starts::tiling::Tiling;
 use crate::flows::planar::state::forecast::{best_roll_width, roll_counts};
 use crate::problem::geometry::ThirdAxis;
 use crate::problem::parameters::Width;
+use crate::problem::physics::Problem;
 use crate::problem::request::Request;
+use crate::theory::onset::Onset;
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
 
@@ -88,14 +90,23 @@ pub fn for_patterns(request: &Request, pe: f64) -> Vec<Tiling> {
     subcells.into_iter().map(|(tiling, _)| tiling).collect()
 }
 
+/// The numbers of rolls in a width: as in the nearest standard layer, and scaled as the width of this layer's weak flow is.
+fn counts_of_rolls(problem: Problem, pe: f64, width: f64) -> BTreeSet<usize> {
+    let onset = |own: Problem| if own.has_fixed_fluxes() { 0.0 } else { Onset::new(own, 1, Width::Optimal).k };
+    let ratios = [1.0, onset(problem) / onset(problem.nearest_standard())];
+    ratios.into_iter().flat_map(|ratio| roll_counts(problem, pe, ratio * width)).collect()
+}
+
 /// The rows of two-dimensional rolls that suit the cell, along either axis, but for the single roll along x.
 pub fn for_rolls(request: &Request, pe: f64) -> Vec<Tiling> {
     let is_one_problem = !request.axis().facts().is_length || request.widths()[0] == request.widths()[1];
     let mut rows = Vec::new();
     for axis in 0..if is_one_problem { 1 } else { 2 } {
-        let counts = request.widths()[axis].fixed().map_or(1..=1, |width| roll_counts(request.problem, pe, width));
+        let counts = request.widths()[axis]
+            .fixed()
+            .map_or(BTreeSet::from([1]), |width| counts_of_rolls(request.problem, pe, width));
         let row = |count: usize| Tiling::new([0, 1].map(|own| if own == axis { count } else { 1 }), axis == 1);
-        rows.extend(counts.map(row));
+        rows.extend(counts.into_iter().map(row));
     }
     rows.retain(|row| *row != Tiling::WHOLE && is_allowed(request, pe, row.copies()));
     rows

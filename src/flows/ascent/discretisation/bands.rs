@@ -3,8 +3,9 @@
 //! A band has the columns of one field, shell and parity that lie on one side of the grid's diagonal. The deepest shell
 //! spans many octaves of the wavenumber, so it is also divided into rings, each with twice the area of the one before.
 
-use crate::flows::ascent::discretisation::grid::{FIELDS, Grid};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::discretisation::layout::Shell;
+use crate::flows::ascent::discretisation::sectors::FIELDS;
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use std::collections::BTreeMap;
 use std::ops::Range;

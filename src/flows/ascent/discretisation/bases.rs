@@ -1,9 +1,9 @@
 //! The bases in z of the four kinds of field, in full and for each shell. They are cached, since an ascent revisits a
 //! few degrees many times.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
-use crate::flows::ascent::discretisation::layout::{Role, Shell};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::layout::{Shell, ShellRole};
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::runtime::cores::{self, held};
 use crate::runtime::gate::CACHES;
 use crate::runtime::lanes::WIDTH;
@@ -83,8 +83,8 @@ fn shared(subspace: Subspace) -> Option<Arc<Basis>> {
 /// Stored brackets depend on the subspace of η, so that must not change.
 pub fn of_shell(grid: &Grid, sector: Sector, Shell { role, depth }: Shell) -> Option<Bases> {
     let polynomials = |kind: FieldKind| match role {
-        Role::Mean => grid.polynomials_at(kind, sector, [sector.first(kind, 0), 0]),
-        Role::Waves | Role::Uniform => grid.polynomials(kind, sector),
+        ShellRole::Mean => grid.polynomials_at(kind, sector, [sector.first(kind, 0), 0]),
+        ShellRole::Waves | ShellRole::Uniform => grid.polynomials(kind, sector),
     };
     let kinds = [FieldKind::Vertical, FieldKind::Horizontal, FieldKind::Scalar, FieldKind::Response];
     let [vertical, horizontal, scalar, response] = kinds.map(polynomials);
@@ -93,7 +93,7 @@ pub fn of_shell(grid: &Grid, sector: Sector, Shell { role, depth }: Shell) -> Op
     let of_w = (rank - usize::from(horizontal.parity != Some(1))).min(vertical.count());
     // ξ reaches less far than η, which it could otherwise evade. ∂/∂t needs one basis for both.
     let of_xi = rank - if grid.facts().has_rate { 0 } else { grid.parities() };
-    let thermal = |own: Polynomials| match role == Role::Uniform && own.parity != Some(1) {
+    let thermal = |own: Polynomials| match role == ShellRole::Uniform && own.parity != Some(1) {
         true => Subspace::Varying(own),
         false => Subspace::Full(own),
     };

@@ -1,8 +1,9 @@
 //! Between the coefficients of a flow, whose functions of z do not depend on the grid, and the amplitudes of the modes.
 
 use crate::flows::ascent::discretisation::flow::{Flow, wavenumber_squared};
-use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::discretisation::layout::Segment;
+use crate::flows::ascent::discretisation::sectors::{FIELDS, FieldKind};
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded};
 use crate::runtime::instructions::with_instructions;
 use crate::runtime::lanes::{Lanes, from_fn, zeros};

@@ -1,8 +1,9 @@
 //! One field of a space inside a larger space, all of whose columns have the full basis of its degree.
 
 use crate::flows::ascent::discretisation::flow::wavenumber_squared;
-use crate::flows::ascent::discretisation::grid::{FieldKind, mean_square};
+use crate::flows::ascent::discretisation::grid::mean_square;
 use crate::flows::ascent::discretisation::layout::Segment;
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
 use crate::runtime::instructions::with_instructions;
 use crate::runtime::lanes::{Lanes, zeros};

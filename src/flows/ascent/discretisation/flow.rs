@@ -12,8 +12,8 @@
 //!
 //! Methods that concern the whole flow are collective: all of its ranks must call them together.
 
-use crate::flows::ascent::discretisation::grid::{Column, FIELDS, Grid, W, XI, ZETA};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::{Column, Grid};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, Sector, W, XI, ZETA};
 use crate::problem::parameters::Width;
 use crate::problem::request::Request;
 use crate::problem::symmetry::Symmetry;

@@ -3,7 +3,7 @@
 //! A *column* is one harmonic (m, n) with the functions of z of one [`Sector`]. A *row* is all that has one n: its fields one
 //! after another, each a sector at a time, each sector by rising m. Each rank holds only its own rows.
 
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::sectors::{FIELDS, FieldKind, Sector, W, XI, ZETA};
 use crate::problem::geometry::{AxisFacts, ThirdAxis};
 use crate::problem::physics::Problem;
 use crate::problem::symmetry::Symmetry;
@@ -11,30 +11,12 @@ use crate::report::facts::Points;
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::rows::Rows;
 use crate::runtime::team::Team;
+use crate::spectral::polynomials::Polynomials;
 use std::ops::Range;
 
 /// The collocation points per mode that remove aliasing from quadratic products.
 pub const EXACT_PADDING: f64 = 1.5;
 const INEXACT_PADDING: f64 = 1.15;
-
-/// The functions of z that a field is made of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FieldKind {
-    /// Of w.
-    Vertical,
-    /// Of u, v, w_z and the vertical vorticity.
-    Horizontal,
-    /// Of ξ.
-    Scalar,
-    /// Of η: the same functions, in the other sectors or with the other wave in time.
-    Response,
-}
-
-/// The fields of a flow: w, the vertical vorticity, and ξ. A two-dimensional flow has no vertical vorticity.
-pub const FIELDS: [FieldKind; 3] = [FieldKind::Vertical, FieldKind::Horizontal, FieldKind::Scalar];
-pub const W: usize = 0;
-pub const ZETA: usize = 1;
-pub const XI: usize = 2;
 
 /// A column's field, its sector and its harmonic.
 pub type Column = (usize, Sector, [usize; 2]);
@@ -124,6 +106,54 @@ impl Grid {
     /// The fields of a state: the components of the velocity, and then ξ.
     pub fn components(&self) -> usize {
         self.fields().len() + 1
+    }
+
+    #[inline(always)]
+    pub fn sectors_of(&self, n: usize) -> &'static [Sector] {
+        Sector::of_row(self.symmetry, self.problem.is_symmetric(), n)
+    }
+
+    /// The sectors of row 0, which serve for anything that depends on z alone.
+    #[inline(always)]
+    pub fn sectors(&self) -> &'static [Sector] {
+        self.sectors_of(0)
+    }
+
+    /// The parities in z that each sector holds.
+    pub fn parities(&self) -> usize {
+        2 - usize::from(self.problem.is_symmetric())
+    }
+
+    /// The unknowns, over those of a 3D flow with all symmetries.
+    pub fn relative_size(&self) -> usize {
+        self.sectors().len() * self.parities()
+    }
+
+    /// The functions of z of a field in a sector, at every harmonic but perhaps the mean.
+    pub fn polynomials(&self, kind: FieldKind, sector: Sector) -> Polynomials {
+        let problem = self.problem;
+        let (order, weights) = match (kind, problem.is_viscous()) {
+            (FieldKind::Vertical, true) => (2, Some(problem.friction())),
+            (FieldKind::Vertical, false) => (1, Some([f64::INFINITY; 2])),
+            (FieldKind::Horizontal, is_viscous) => (1, is_viscous.then(|| problem.friction())),
+            (FieldKind::Scalar | FieldKind::Response, _) => (1, Some(problem.biot())),
+        };
+        // Under internal heating the flux at rest is odd, and so is wξ.
+        let is_opposite = match kind {
+            FieldKind::Vertical => false,
+            FieldKind::Horizontal => true,
+            FieldKind::Scalar | FieldKind::Response => sector.is_other(kind) != problem.is_heated_within(),
+        };
+        let parity = sector.parity.map(|parity| parity ^ usize::from(is_opposite));
+        // With no condition to meet, u needs no higher degree than w_z has.
+        Polynomials { order, weights, parity, degree: self.degree - usize::from(weights.is_none()) }
+    }
+
+    /// Those at one harmonic. The mean temperature may have other conditions, but has as many functions.
+    pub fn polynomials_at(&self, kind: FieldKind, sector: Sector, harmonic: [usize; 2]) -> Polynomials {
+        let own = self.polynomials(kind, sector);
+        let is_mean_temperature = harmonic == [0, 0] && matches!(kind, FieldKind::Scalar | FieldKind::Response);
+        if is_mean_temperature { Polynomials { weights: Some(self.problem.biot_of_mean()), ..own } } else { own }
     }
 
     /// The harmonics of the velocity and of ξ that are optimised; η keeps all. The highest would exploit

@@ -3,8 +3,8 @@
 //! A *shell* is all columns with one depth, which is the number of lanes that their modes fill. The depth falls as the
 //! wavenumber rises, so a sector of a row is a few *segments*, each a run of columns in one shell.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, Shells};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::runtime::lanes::WIDTH;
 use crate::runtime::ragged::Ragged;
 use std::f64::consts::FRAC_2_PI;
@@ -17,7 +17,7 @@ const SAMPLED_ROWS: usize = 64;
 
 /// Which functions of z the temperatures have in a shell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
+pub enum ShellRole {
     Waves,
     /// The first column of row 0, where the mean has other conditions than the waves.
     Mean,
@@ -27,7 +27,7 @@ pub enum Role {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Shell {
-    pub role: Role,
+    pub role: ShellRole,
     pub depth: usize,
 }
 
@@ -54,10 +54,10 @@ impl Grid {
     }
 
     /// That of the first column of row n, if it is not for waves alone.
-    fn first_role(&self, n: usize) -> Option<Role> {
+    fn first_role(&self, n: usize) -> Option<ShellRole> {
         match n {
-            0 => (self.problem.biot() != self.problem.biot_of_mean()).then_some(Role::Mean),
-            _ => (self.facts().has_rate && self.problem.has_fixed_fluxes()).then_some(Role::Uniform),
+            0 => (self.problem.biot() != self.problem.biot_of_mean()).then_some(ShellRole::Mean),
+            _ => (self.facts().has_rate && self.problem.has_fixed_fluxes()).then_some(ShellRole::Uniform),
         }
     }
 
@@ -72,7 +72,7 @@ impl Grid {
                 let middle = last.midpoint(end);
                 *(if depth(middle) == depth(first) { &mut last } else { &mut end }) = middle;
             }
-            runs.push((Shell { role: Role::Waves, depth: depth(first) }, first..end));
+            runs.push((Shell { role: ShellRole::Waves, depth: depth(first) }, first..end));
             first = end;
         }
         runs
@@ -148,7 +148,7 @@ impl ShellLayout {
     pub fn new(grid: &Grid) -> Self {
         let full = grid.depth();
         let runs: Vec<_> = (0..grid.harmonics[1]).map(|n| grid.runs(n, full)).collect();
-        let deepest = Shell { role: Role::Waves, depth: full };
+        let deepest = Shell { role: ShellRole::Waves, depth: full };
         let mut shells: Vec<Shell> = runs.iter().flatten().map(|&(shell, _)| shell).chain([deepest]).collect();
         shells.sort_unstable();
         shells.dedup();
@@ -156,7 +156,7 @@ impl ShellLayout {
             let mut segments: Vec<Segment> = Vec::new();
             for (index, &sector) in grid.sectors_of(n).iter().enumerate() {
                 for (shell, columns) in runs[n].iter().cloned() {
-                    let has_wave = shell.role == Role::Uniform && sector.first(FieldKind::Scalar, n) > 0;
+                    let has_wave = shell.role == ShellRole::Uniform && sector.first(FieldKind::Scalar, n) > 0;
                     let bases = index_of_bases(&shells, index, if has_wave { deepest } else { shell });
                     let start = segments.last().map_or(0, |last| last.place().end);
                     segments.push(Segment { sector, index, bases, columns, depth: shell.depth, start });
@@ -171,7 +171,7 @@ impl ShellLayout {
 
     /// The index of the bases of a shell in the sector with this index. Where the layout has no such role, that of the waves.
     pub fn bases(&self, sector: usize, shell: Shell) -> usize {
-        let role = if self.shells.contains(&shell) { shell.role } else { Role::Waves };
+        let role = if self.shells.contains(&shell) { shell.role } else { ShellRole::Waves };
         index_of_bases(&self.shells, sector, Shell { role, ..shell })
     }
 

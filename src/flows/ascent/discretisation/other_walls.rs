@@ -1,8 +1,8 @@
 //! A flow between other walls, as a start there.
 
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{FIELDS, Grid};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::sectors::{FIELDS, Sector};
 use crate::problem::physics::Problem;
 use crate::runtime::lanes::numbers;
 use crate::spectral::polynomials::Fits;

@@ -1,12 +1,29 @@
-//! The parts into which the symmetries divide a flow.
+//! The fields of a flow, and the parts into which the symmetries divide them.
 //!
 //! A *sector* is all terms with one parity of m + n and, between like walls, one in z. In a time-periodic flow n is the
 //! temporal harmonic, and a sector also has either sines or cosines along each axis. Each symmetry halves the sectors, and
 //! which of them it leaves may depend on the parity of n.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, W};
 use crate::problem::symmetry::Symmetry;
-use crate::spectral::polynomials::Polynomials;
+
+/// The functions of z that a field is made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FieldKind {
+    /// Of w.
+    Vertical,
+    /// Of u, v, w_z and the vertical vorticity.
+    Horizontal,
+    /// Of ξ.
+    Scalar,
+    /// Of η: the same functions, in the other sectors or with the other wave in time.
+    Response,
+}
+
+/// The fields of a flow: w, the vertical vorticity, and ξ. A two-dimensional flow has no vertical vorticity.
+pub const FIELDS: [FieldKind; 3] = [FieldKind::Vertical, FieldKind::Horizontal, FieldKind::Scalar];
+pub const W: usize = 0;
+pub const ZETA: usize = 1;
+pub const XI: usize = 2;
 
 /// The parities of m + n and of the degree, as w has them. Between unlike walls a sector holds all degrees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,13 +35,52 @@ pub struct Sector {
 }
 
 impl Sector {
+    /// The sectors that a class has in row n. All rows have equally many, with the same parities in z.
+    #[inline(always)]
+    pub fn of_row(symmetry: Symmetry, has_parity: bool, n: usize) -> &'static [Sector] {
+        const WITH_PARITY: [Sector; 5] = [
+            Sector::spatial(0, Some(1)),
+            Sector::spatial(1, Some(0)),
+            Sector::spatial(1, Some(1)),
+            Sector::spatial(0, Some(0)),
+            Sector::spatial(0, Some(1)),
+        ];
+        const WITHOUT: [Sector; 2] = [Sector::spatial(1, None), Sector::spatial(0, None)];
+        static PERIODIC: [[([Sector; 16], usize); 2]; 7] = [
+            periodic_sectors(Symmetry::Antiphase, true),
+            periodic_sectors(Symmetry::InPhase, true),
+            periodic_sectors(Symmetry::Inversion, true),
+            periodic_sectors(Symmetry::Standing, true),
+            periodic_sectors(Symmetry::Standing, false),
+            periodic_sectors(Symmetry::None, true),
+            periodic_sectors(Symmetry::None, false),
+        ];
+        let periodic = |index: usize| {
+            let (sectors, count) = &PERIODIC[index][n % 2];
+            &sectors[..*count]
+        };
+        match (symmetry, has_parity) {
+            (Symmetry::Full, _) => &WITH_PARITY[1..2],
+            (Symmetry::Midplane, _) => &WITH_PARITY[..2],
+            (Symmetry::Alternation, true) => &WITH_PARITY[1..3],
+            (Symmetry::Alternation, false) => &WITHOUT[..1],
+            (Symmetry::Mirrors, true) => &WITH_PARITY[1..],
+            (Symmetry::Mirrors, false) => &WITHOUT,
+            (Symmetry::Antiphase, _) => periodic(0),
+            (Symmetry::InPhase, _) => periodic(1),
+            (Symmetry::Inversion, _) => periodic(2),
+            (Symmetry::Standing, _) => periodic(4 - usize::from(has_parity)),
+            (Symmetry::None, _) => periodic(6 - usize::from(has_parity)),
+        }
+    }
+
     pub const fn spatial(class: usize, parity: Option<usize>) -> Self {
         Self { class, parity, sines: None }
     }
 
     /// Whether this field lies in the other sector than ξ.
     #[inline(always)]
-    fn is_other(self, profile: FieldKind) -> bool {
+    pub fn is_other(self, profile: FieldKind) -> bool {
         profile == FieldKind::Response && self.sines.is_none()
     }
 
@@ -77,88 +133,4 @@ const fn periodic_sectors(symmetry: Symmetry, has_parity: bool) -> [([Sector; 16
         index += 1;
     }
     tables
-}
-
-impl Grid {
-    /// The sectors of row n. All rows have equally many, with the same parities in z.
-    #[inline(always)]
-    pub fn sectors_of(&self, n: usize) -> &'static [Sector] {
-        const WITH_PARITY: [Sector; 5] = [
-            Sector::spatial(0, Some(1)),
-            Sector::spatial(1, Some(0)),
-            Sector::spatial(1, Some(1)),
-            Sector::spatial(0, Some(0)),
-            Sector::spatial(0, Some(1)),
-        ];
-        const WITHOUT: [Sector; 2] = [Sector::spatial(1, None), Sector::spatial(0, None)];
-        static PERIODIC: [[([Sector; 16], usize); 2]; 7] = [
-            periodic_sectors(Symmetry::Antiphase, true),
-            periodic_sectors(Symmetry::InPhase, true),
-            periodic_sectors(Symmetry::Inversion, true),
-            periodic_sectors(Symmetry::Standing, true),
-            periodic_sectors(Symmetry::Standing, false),
-            periodic_sectors(Symmetry::None, true),
-            periodic_sectors(Symmetry::None, false),
-        ];
-        let periodic = |index: usize| {
-            let (sectors, count) = &PERIODIC[index][n % 2];
-            &sectors[..*count]
-        };
-        match (self.symmetry, self.problem.is_symmetric()) {
-            (Symmetry::Full, _) => &WITH_PARITY[1..2],
-            (Symmetry::Midplane, _) => &WITH_PARITY[..2],
-            (Symmetry::Alternation, true) => &WITH_PARITY[1..3],
-            (Symmetry::Alternation, false) => &WITHOUT[..1],
-            (Symmetry::Mirrors, true) => &WITH_PARITY[1..],
-            (Symmetry::Mirrors, false) => &WITHOUT,
-            (Symmetry::Antiphase, _) => periodic(0),
-            (Symmetry::InPhase, _) => periodic(1),
-            (Symmetry::Inversion, _) => periodic(2),
-            (Symmetry::Standing, has_parity) => periodic(4 - usize::from(has_parity)),
-            (Symmetry::None, has_parity) => periodic(6 - usize::from(has_parity)),
-        }
-    }
-
-    /// The sectors of row 0, which serve for anything that depends on z alone.
-    #[inline(always)]
-    pub fn sectors(&self) -> &'static [Sector] {
-        self.sectors_of(0)
-    }
-
-    /// The parities in z that each sector holds.
-    pub fn parities(&self) -> usize {
-        2 - usize::from(self.problem.is_symmetric())
-    }
-
-    /// The unknowns, over those of a 3D flow with all symmetries.
-    pub fn relative_size(&self) -> usize {
-        self.sectors().len() * self.parities()
-    }
-
-    /// The functions of z of a field in a sector, at every harmonic but perhaps the mean.
-    pub fn polynomials(&self, kind: FieldKind, sector: Sector) -> Polynomials {
-        let problem = self.problem;
-        let (order, weights) = match (kind, problem.is_viscous()) {
-            (FieldKind::Vertical, true) => (2, Some(problem.friction())),
-            (FieldKind::Vertical, false) => (1, Some([f64::INFINITY; 2])),
-            (FieldKind::Horizontal, is_viscous) => (1, is_viscous.then(|| problem.friction())),
-            (FieldKind::Scalar | FieldKind::Response, _) => (1, Some(problem.biot())),
-        };
-        // Under internal heating the flux at rest is odd, and so is wξ.
-        let is_opposite = match kind {
-            FieldKind::Vertical => false,
-            FieldKind::Horizontal => true,
-            FieldKind::Scalar | FieldKind::Response => sector.is_other(kind) != problem.is_heated_within(),
-        };
-        let parity = sector.parity.map(|parity| parity ^ usize::from(is_opposite));
-        // With no condition to meet, u needs no higher degree than w_z has.
-        Polynomials { order, weights, parity, degree: self.degree - usize::from(weights.is_none()) }
-    }
-
-    /// Those at one harmonic. The mean temperature may have other conditions, but has as many functions.
-    pub fn polynomials_at(&self, kind: FieldKind, sector: Sector, harmonic: [usize; 2]) -> Polynomials {
-        let own = self.polynomials(kind, sector);
-        let is_mean_temperature = harmonic == [0, 0] && matches!(kind, FieldKind::Scalar | FieldKind::Response);
-        if is_mean_temperature { Polynomials { weights: Some(self.problem.biot_of_mean()), ..own } } else { own }
-    }
 }

@@ -1,9 +1,9 @@
 //! A grid with the modes of its fields across the layer.
 
 use crate::flows::ascent::discretisation::bases::{self, Bases};
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
-use crate::flows::ascent::discretisation::layout::{Role, Shell, ShellLayout};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::Grid;
+use crate::flows::ascent::discretisation::layout::{Shell, ShellLayout, ShellRole};
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::report::facts::{Breakdown, Obstacle};
 use crate::report::fault::Fault;
 use crate::runtime::cores::held;
@@ -67,7 +67,7 @@ impl ModalSpace {
     }
 
     /// The modes of a field with this role in the sector with this index, at the full depth.
-    pub fn full_basis(&self, profile: FieldKind, sector: usize, role: Role) -> &Basis {
+    pub fn full_basis(&self, profile: FieldKind, sector: usize, role: ShellRole) -> &Basis {
         self.basis(profile, self.layout.bases(sector, Shell { role, depth: self.grid.depth() }))
     }
 
@@ -83,7 +83,7 @@ impl ModalSpace {
             let (shell, sector) = self.shell(bases);
             let Sector { class, parity, .. } = self.grid.sectors()[sector];
             // The class decides which field has the mean.
-            let key = (shell, parity, (shell.role == Role::Mean).then_some(class));
+            let key = (shell, parity, (shell.role == ShellRole::Mean).then_some(class));
             known.entry(key).or_insert_with(|| value(bases, shell.depth)).clone()
         };
         (0..self.bases.len()).map(of_bases).collect()

@@ -4,8 +4,8 @@
 //! widths. The evaluation is pseudospectral: a matrix takes the modes to planes of constant z, and Gauss quadrature
 //! projects the products back. The planes are processed in batches, with one all-to-all in each direction.
 
-use crate::flows::ascent::discretisation::grid::FieldKind;
 use crate::flows::ascent::discretisation::layout::Segment;
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
 use crate::flows::ascent::functional::periodic_planes as periodic;
 use crate::flows::ascent::functional::planes::{Block, COMPONENTS, ETA_SLOPE, Tables, Workspace, terms};

@@ -11,7 +11,8 @@
 
 use crate::flows::ascent::discretisation::embedding::Embedding;
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid, Shells, XI};
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, FieldKind, XI};
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::evaluation::{Integrals, StreamedEvaluation};
 use crate::flows::ascent::functional::maps::write_scales;

@@ -13,8 +13,8 @@
 
 use crate::flows::ascent::discretisation::change_of_basis::{ToFunctions, ToModes};
 use crate::flows::ascent::discretisation::flow::{Flow, shares};
-use crate::flows::ascent::discretisation::grid::{FieldKind, W, XI, ZETA};
 use crate::flows::ascent::discretisation::rotation::Rotations;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, W, XI, ZETA};
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::advection::Advection;
 use crate::flows::ascent::functional::evaluation::Integrals;

@@ -1,8 +1,9 @@
 //! The linear operators and the scaling that both geometries share. In the modes of z all but d/dz are diagonal.
 
 use crate::flows::ascent::discretisation::flow::wavenumber_squared;
-use crate::flows::ascent::discretisation::grid::{FIELDS, FieldKind, Grid, W, XI, mean_square};
+use crate::flows::ascent::discretisation::grid::{Grid, mean_square};
 use crate::flows::ascent::discretisation::layout::{Segment, ShellLayout};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, FieldKind, W, XI};
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
 use crate::problem::physics::Constraint;
 use crate::runtime::instructions::InstructionSet;

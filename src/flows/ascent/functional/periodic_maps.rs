@@ -7,8 +7,8 @@
 //! Where ξ has a cosine in time η has a sine, and conversely, so ∂/∂t maps each column of one to that of the other.
 
 use crate::flows::ascent::discretisation::flow::along_of_slope;
-use crate::flows::ascent::discretisation::grid::{FieldKind, mean_square};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::mean_square;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::flows::ascent::functional::maps::{Form, Maps, Row, squares};
 use crate::runtime::instructions::{InstructionSet, inlined};
 use crate::runtime::lanes::{Lanes, Real, dot_inline};

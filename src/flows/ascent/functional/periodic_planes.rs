@@ -3,9 +3,8 @@
 //! A series with both is C + S at a point and C − S at its mirror image. So each field takes a whole slot, with its
 //! four kinds of wave: the sines and the cosines in x of the cosine in t, and then those of the sine in t.
 
-use crate::flows::ascent::discretisation::grid::FieldKind;
 use crate::flows::ascent::discretisation::layout::Segment;
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector};
 use crate::flows::ascent::functional::planes::{Block, ETA, ETA_SLOPE, Tables, Workspace};
 use crate::flows::ascent::functional::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::functional::transposition::{Line, Strip};

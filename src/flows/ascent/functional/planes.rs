@@ -1,8 +1,9 @@
 //! Fields on eight planes of constant z: from harmonics to points by FFT, and back. Lines in y are multiplied as they
 //! are made, while they are in the cache.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid};
+use crate::flows::ascent::discretisation::grid::Grid;
 use crate::flows::ascent::discretisation::layout::Segment;
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::functional::products::{Input, Kept, Product, Quad};
 use crate::flows::ascent::functional::transposition::{self, Shape, Strip};
 use crate::problem::symmetry::Symmetry;

@@ -2,7 +2,8 @@
 
 use crate::flows::ascent::discretisation::embedding::Embedding;
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{EXACT_PADDING, FieldKind, Grid, Shells};
+use crate::flows::ascent::discretisation::grid::{EXACT_PADDING, Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded};
 use crate::flows::ascent::functional::evaluation::StreamedEvaluation;
 use crate::report::fault::Fault;

@@ -2,7 +2,8 @@
 //! quadratic forms, and Poisson's equation.
 
 use crate::flows::ascent::discretisation::flow::{shares, wavenumber_squared};
-use crate::flows::ascent::discretisation::grid::{FieldKind, W, XI, ZETA, mean_square};
+use crate::flows::ascent::discretisation::grid::mean_square;
+use crate::flows::ascent::discretisation::sectors::{FieldKind, W, XI, ZETA};
 use crate::flows::ascent::functional::maps::{Form, Maps, Row, squares};
 use crate::runtime::instructions::{InstructionSet, inlined};
 use crate::runtime::lanes::{Lanes, Real};

@@ -5,8 +5,9 @@
 
 use crate::flows::ascent::discretisation::bands::ColumnBands;
 use crate::flows::ascent::discretisation::flow::wavenumber_squared;
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, mean_square};
+use crate::flows::ascent::discretisation::grid::{Grid, mean_square};
 use crate::flows::ascent::discretisation::rotation::{CovarianceSketch, Rotations};
+use crate::flows::ascent::discretisation::sectors::FieldKind;
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::flows::ascent::functional::periodic_maps::stiffness_of_frequency;
 use crate::flows::ascent::functional::products::Input;

@@ -4,9 +4,9 @@
 //! The mean of η responds with η′ = F − ⟨F⟩, which costs ⟨η′²⟩/4. J takes a change of a point to the modes of η′/√2. It
 //! needs no horizontal transform, and only the columns that carry some of the flux.
 
-use crate::flows::ascent::discretisation::grid::{FieldKind, Grid, W, XI, mean_square};
-use crate::flows::ascent::discretisation::layout::{Role, Segment};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::{Grid, mean_square};
+use crate::flows::ascent::discretisation::layout::{Segment, ShellRole};
+use crate::flows::ascent::discretisation::sectors::{FieldKind, Sector, W, XI};
 use crate::flows::ascent::discretisation::space::{ModalSpace, padded, product};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::runtime::cores;
@@ -69,7 +69,7 @@ impl FluxTables {
         };
         let mut rows = Vec::new();
         for sector in (0..grid.sectors().len()).filter(|&sector| has_mean(grid.sectors()[sector])) {
-            let basis = space.full_basis(FieldKind::Response, sector, Role::Mean);
+            let basis = space.full_basis(FieldKind::Response, sector, ShellRole::Mean);
             let slopes = product(polynomials.as_ref(), derivative(&basis.series).as_ref());
             for (mode, slope) in basis.slopes.iter().enumerate() {
                 let row = (0..heights.len()).map(|z| weights[z] * slopes[(z, mode)] / (2.0 * slope).sqrt());

@@ -4,8 +4,8 @@
 //! interact least when their axes are perpendicular.
 
 use crate::flows::ascent::discretisation::flow::{Flow, wavenumber_squared};
-use crate::flows::ascent::discretisation::grid::{FIELDS, Grid, W, XI, mean_square};
-use crate::flows::ascent::discretisation::sectors::Sector;
+use crate::flows::ascent::discretisation::grid::{Grid, mean_square};
+use crate::flows::ascent::discretisation::sectors::{FIELDS, Sector, W, XI};
 use crate::flows::ascent::starts::pattern::{Pattern, Placement};
 use crate::flows::ascent::starts::periodic;
 use crate::flows::ascent::starts::steady3d;

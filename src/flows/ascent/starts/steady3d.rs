@@ -9,27 +9,27 @@ use std::f64::consts::PI;
 
 /// How w behaves across the midplane in the rolls of a start.
 #[derive(Clone, Copy, PartialEq)]
-enum Parities {
+enum StartParity {
     Even,
     Odd,
     Mixed,
 }
 
 /// Where both walls cool the layer, the random starts cycle through all three.
-fn parities(pattern: Pattern, request: &Request) -> Parities {
+fn parities(pattern: Pattern, request: &Request) -> StartParity {
     match pattern {
-        _ if request.span.symmetry.has_midplane() => Parities::Even,
-        Pattern::TwoRows => Parities::Odd,
+        _ if request.span.symmetry.has_midplane() => StartParity::Even,
+        Pattern::TwoRows => StartParity::Odd,
         Pattern::Random(seed) if request.problem.cools_on_both_sides() => {
-            [Parities::Even, Parities::Odd, Parities::Mixed][(seed % 3) as usize]
+            [StartParity::Even, StartParity::Odd, StartParity::Mixed][(seed % 3) as usize]
         }
-        _ => Parities::Even,
+        _ => StartParity::Even,
     }
 }
 
 /// The most symmetric class that holds a start.
 pub fn class(pattern: Pattern, request: &Request) -> Symmetry {
-    Symmetry::in_3d(parities(pattern, request) == Parities::Even, true).within(request.problem)
+    Symmetry::in_3d(parities(pattern, request) == StartParity::Even, true).within(request.problem)
 }
 
 /// The harmonic nearest to the wavenumber `q` at this angle to the x axis, with m + n odd if `is_odd`.
@@ -63,7 +63,7 @@ pub fn layout(request: &Request, rolls: Hierarchy, pattern: Pattern) -> ([f64; 2
     let needs_odd_sum = symmetry.has_midplane() || symmetry.alternates();
     let mut placements: Vec<Placement> = Vec::new();
     let placed = |roll: usize, harmonic @ [m, n]: [usize; 2], size: f64, index: usize| {
-        let is_odd = parities == Parities::Odd || (parities == Parities::Mixed && index % 2 == 1);
+        let is_odd = parities == StartParity::Odd || (parities == StartParity::Mixed && index % 2 == 1);
         let parity = request.problem.is_symmetric().then_some(usize::from(is_odd));
         Placement { roll, harmonic, sector: Sector::spatial((m + n) % 2, parity), size, is_odd }
     };

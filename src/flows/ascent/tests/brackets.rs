@@ -4,7 +4,8 @@ use super::{PE, bracket, flows_in_shells, layers, local_maximum, lower_bound, ra
 use crate::flows::ascent::control::optimiser::{Optimiser, Stopping};
 use crate::flows::ascent::control::second_order::Verdict;
 use crate::flows::ascent::discretisation::flow::Flow;
-use crate::flows::ascent::discretisation::grid::{Grid, Shells, XI, ZETA};
+use crate::flows::ascent::discretisation::grid::{Grid, Shells};
+use crate::flows::ascent::discretisation::sectors::{XI, ZETA};
 use crate::flows::ascent::discretisation::space::ModalSpace;
 use crate::flows::ascent::functional::certificate::{CORNERS, Certificate, OMITTED};
 use crate::flows::ascent::functional::lower_bound::LowerBound;

@@ -3,7 +3,7 @@
 use super::{flows_in_shells, lower_bound, random_flows};
 use crate::flows::ascent::discretisation::bases;
 use crate::flows::ascent::discretisation::grid::{Grid, Shells};
-use crate::flows::ascent::discretisation::layout::{Role, Shell, ShellLayout};
+use crate::flows::ascent::discretisation::layout::{Shell, ShellLayout, ShellRole};
 use crate::flows::ascent::functional::lower_bound::LowerBound;
 use crate::flows::ascent::preconditioner::balance::Scaling;
 use crate::problem::geometry::Geometry;
@@ -120,7 +120,7 @@ fn every_shell_of_a_fine_grid_has_bases_and_that_of_u_holds_the_slopes_of_w() {
         for (&sector, depth) in
             grid.sectors().iter().flat_map(|sector| (1..grid.depth()).map(move |depth| (sector, depth)))
         {
-            let [of_w, of_u, ..] = bases::of_shell(&grid, sector, Shell { role: Role::Waves, depth }).unwrap();
+            let [of_w, of_u, ..] = bases::of_shell(&grid, sector, Shell { role: ShellRole::Waves, depth }).unwrap();
             let projections = means(&of_u.series, &derivative(&of_w.series));
             for (projection, whole) in projections.col_iter().zip(&of_w.slopes) {
                 assert!((projection.squared_norm_l2() / whole - 1.0).abs() < 1e-7, "{problem} {degree} {depth}");
