@@ -7,7 +7,7 @@ use crate::api::observer::{Observer, observed};
 use crate::api::source::Source;
 use crate::api::specifications::Solve;
 use crate::flows::any::{Computed, RollComparison, Solution, roll_numbers};
-use crate::flows::ascent::starts::pattern::TiledPattern;
+use crate::flows::ascent::starts::pattern::{Pattern, TiledPattern};
 use crate::flows::summary::Summary;
 use crate::problem::geometry::Method;
 use crate::problem::parameters::{Strength, Width};
@@ -103,6 +103,9 @@ impl Solve {
             (Method::Ascent, Some(_)) if self.from.is_some() => "`start` cannot be used with `from`: keep one".into(),
             (Method::Ascent, Some(start)) if !start.suits(request.axis()) => {
                 "that start is for the other kind of flow: give crossed, crossed-y, square or two-rows in 3D, and antiphase or in-phase for a time-periodic flow".into()
+            }
+            (Method::Ascent, Some(start)) if start.pattern == Pattern::TwoRows && request.span.symmetry.has_midplane() => {
+                "that start has no place in this symmetry class: add `symmetry=alternation`".into()
             }
             (Method::Ascent, Some(start)) if divides_free_width(start) => {
                 "that start subdivides a cell of fixed size: give its `gamma`, `gamma-y` or `time-period` as a number".into()

@@ -129,6 +129,7 @@ def test_an_atlas_takes_any_layer_beside_the_standard_ones():
         (f"search {MIXED} --pe 9 --time-period 1 --symmetry inversion", "standing or none"),
         (f"sweep {UNLIKE} --pe 9 --dim 3 --symmetry midplane --out sweep", "midplane"),
         (f"solve {layer('no-slip', 'fixed-flux')} --pe 9 --dim 3 --gamma 1", "--gamma and --gamma-y"),
+        (f"solve {layer('no-slip')} --pe 9 --dim 3 --start two-rows", "add --symmetry alternation"),
         ("atlas --thermal fixed-flux --out atlas", "Biot number"),
         (f"solve --from {DATA}/format-2/cells.h5 --heating internal", "start from rest"),
     ],

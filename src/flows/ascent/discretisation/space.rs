@@ -89,7 +89,8 @@ impl ModalSpace {
         (0..self.bases.len()).map(of_bases).collect()
     }
 
-    /// ⟨f′²⟩ of the modes with the walls' terms, by the index of their bases. The padding after the last mode is 1, so that it can be a divisor.
+    /// ⟨f′²⟩ of the modes with the walls' terms, by the index of their bases. The padding after the last mode is 1,
+    /// so that it can be a divisor.
     pub fn slopes<T: Real>(&self, profile: FieldKind) -> Vec<Vec<Lanes<T>>> {
         self.by_bases(|bases, depth| {
             from_fn(depth, |mode| self.basis(profile, bases).slopes.get(mode).copied().unwrap_or(1.0))
