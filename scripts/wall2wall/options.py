@@ -26,17 +26,14 @@ class Common(TypedDict, total=False):
     progress: Callable[[str, float], object] | None
 
 
-class Stores(Common, total=False):
+class Poses(Common, total=False):
     constraint: Literal["energy", "enstrophy"] | str | None
     walls: Literal["stress-free", "no-slip"] | str | None
+    thermal: Literal["isothermal", "fixed-flux"] | str | None
+    heating: Literal["walls", "internal"] | str | None
     out: FilePath | None
     force: bool
     config: FilePath | None
-
-
-class Poses(Stores, total=False):
-    thermal: Literal["isothermal", "fixed-flux"] | str | None
-    heating: Literal["walls", "internal"] | str | None
 
 
 class Resolves(Poses, total=False):
@@ -97,7 +94,7 @@ class CeilingOptions(Poses, total=False):
     time_limit: timedelta | One
 
 
-class AtlasOptions(Stores, total=False):
+class AtlasOptions(Poses, total=False):
     pe: Many
     per_decade: int | None
     kinds: str | Iterable[Literal["2d", "periodic", "3d"] | str] | None

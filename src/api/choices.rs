@@ -110,10 +110,12 @@ impl FlowChoice {
         let geometry = self.geometry(stored.geometry)?;
         let extruded = Request { width: stored.width, ..Request::of(problem, geometry) };
         let base = if geometry == stored.geometry { stored } else { extruded };
+        // A flow from other walls keeps the symmetries that these allow. A steady 2D request has no class.
+        let class = geometry.third_axis().map_or(base.span.symmetry, |_| base.span.symmetry.within(problem));
         let span = Span {
             width: self.width_y.or(self.period).unwrap_or(base.span.width),
             points: self.ny.or(self.nt),
-            symmetry: self.symmetry.unwrap_or(base.span.symmetry.within(problem)),
+            symmetry: self.symmetry.unwrap_or(class),
             is_class_given: self.symmetry.is_some(),
             may_keep_more: base.span.may_keep_more && self.symmetry.is_none(),
         };
