@@ -334,7 +334,7 @@ def test_files_of_format_2_still_open():
         ("search --pe 100 --dim 3 --gamma 1e3 --gamma-y 1e3", "smaller cell"),
         ("solve --pe 10 --dim 3 --nx 6e7 --ny 6e7 --nz 6e7", "Lower --nx, --ny"),
         ("solve --dim 2 --from CELLS", "leave out --dim 2"),
-        ("solve --constraint energy --from CELLS", "cannot be continued"),
+        ("solve --heating internal --from CELLS", "cannot be continued"),
     ],
 )
 def test_bad_input_is_refused_with_its_remedy(cells, command, remedy):
