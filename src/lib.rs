@@ -82,7 +82,7 @@ pub use flows::summary::{Progress, Summary};
 pub use import::conventions::Faces;
 pub use problem::geometry::Geometry;
 pub use problem::parameters::{Mode, Strength, Width};
-pub use problem::physics::{Heating, Problem, Thermal, Walls};
+pub use problem::physics::{Convection, Heating, Problem, Thermal, Walls};
 pub use problem::request::Request;
 pub use problem::symmetry::Symmetry;
 pub use run::folder::RunState;

@@ -355,8 +355,8 @@ def open_flow(path: str | PathLike[str]) -> Flow:
             raise ValueError(f"{path} is an extract, not a whole flow: read it with xarray, or open its source")
         if attrs.get("format") != "wall2wall" or not ("spectral" in file or attrs.get("kind") == "evaluated"):
             raise ValueError(f"{path} is not a flow that wall2wall finished: give the --out of a solve")
-        layer = Layer.of(attrs)
-        is_of_first_formats = layer.is_standard and attrs.get("symmetry") != "standing"
+        layer, is_convection = Layer.of(attrs), attrs.get("flow") == "convection"
+        is_of_first_formats = layer.is_standard and attrs.get("symmetry") != "standing" and not is_convection
         if attrs["format_version"] > FORMAT_VERSIONS[_has_third_axis(attrs) if is_of_first_formats else -1]:
             raise ValueError(f"{path} has a newer format than this package reads: upgrade it")
         if attrs["kind"] == "unresolved":

@@ -31,9 +31,13 @@ class Layer:
         return cls(attrs.get("walls") or "", thermal, heating)
 
     def __str__(self) -> str:
-        parts = [f"fixed enstrophy, {self.walls} walls" if self.walls else "fixed energy"]
-        parts += [self.thermal * (not self.has_maximum_principle), "internal heating" * self.is_heated_within]
-        return ", ".join(filter(None, parts))
+        return ("fixed enstrophy" if self.walls else "fixed energy") + self.conditions
+
+    @property
+    def conditions(self) -> str:
+        """Its walls and its heating, each after a comma."""
+        parts = [self.walls and f"{self.walls} walls", self.thermal * (not self.has_maximum_principle)]
+        return "".join(f", {part}" for part in [*parts, "internal heating" * self.is_heated_within] if part)
 
     @property
     def name(self) -> str:

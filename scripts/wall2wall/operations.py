@@ -80,7 +80,8 @@ def solve(**options: Unpack[SolveOptions]) -> Flow:
     """Computes one optimal flow, converged and resolved.
 
     By default that is the steady 2D roll of the optimal width. `dim=3` gives a steady 3D flow,
-    `time_period="optimal"` a time-periodic 2D one, and `from_` continues a stored flow.
+    `time_period="optimal"` a time-periodic 2D one, and `from_` continues a stored flow. `convection=True` gives
+    the steady roll that buoyancy drives instead.
 
     Args:
         **options: Those of `wall2wall solve`. Without `from_`, give `constraint` and one of `pe`, `ra` and `mu`.

@@ -52,7 +52,12 @@ class Computes(Resolves, total=False):
     time_limit: timedelta | One
 
 
-class SolveOptions(Computes, total=False):
+class Continues(Computes, total=False):
+    convection: bool
+    prandtl: One
+
+
+class SolveOptions(Continues, total=False):
     pe: One
     ra: One
     mu: One
@@ -76,7 +81,7 @@ class SearchOptions(Computes, total=False):
     keep: bool
 
 
-class SweepOptions(Computes, total=False):
+class SweepOptions(Continues, total=False):
     pe: Many
     ra: Many
     mu: Many

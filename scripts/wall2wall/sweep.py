@@ -45,6 +45,10 @@ def open_sweep(folder: str | PathLike[str]) -> xr.Dataset:
     return sweep.set_coords(["branch", "mode"]).set_xindex("branch", BranchIndex)
 
 
+def is_convection(sweep: xr.Dataset) -> bool:
+    return bool(sweep.flow.values[0] == "convection")
+
+
 def branches(sweep: xr.Dataset) -> dict[str, xr.Dataset]:
     """The sweep's branches by name, in its order."""
     names = sweep.branch.values

@@ -15,7 +15,7 @@ pub fn better_flow(solution: &Solution) -> Option<String> {
     let at = solution.summary;
     let branches = at.pe >= problem.laws().roll.branching_from;
     let better = match solution.family {
-        Family::Found => return None,
+        Family::Found | Family::Convection => return None,
         _ if problem.cools_on_both_sides() && at.rows == 1 => "two rows of cells may carry",
         _ if !problem.is_standard() => return None,
         _ if at.gamma > SPLIT_WIDTH_RATIO * estimate(problem, Width::Optimal, at.pe).gamma => {

@@ -37,6 +37,7 @@ impl Atlas {
             _ => vec![Problem::STRESS_FREE],
         };
         let problems = bases.into_iter().map(|base| self.problem.resolve(Some(base))).collect::<Result<Vec<_>, _>>()?;
+        problems.iter().try_for_each(|problem| problem.refuse_convection())?;
         if problems.iter().any(|problem| problem.has_fixed_fluxes()) {
             let cause = "an atlas has free widths, which can grow without end between two fixed-flux walls";
             return Err(Fault::invalid(format!(

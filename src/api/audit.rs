@@ -11,7 +11,7 @@ use crate::flows::planar::optimality::hessian::{Eigenvalue, Wanted};
 use crate::flows::planar::optimality::second_order::{ClassMonitor, Curvature, Extent, Scope};
 use crate::flows::planar::solution::Solution;
 use crate::flows::planar::state::footprint;
-use crate::flows::summary::Summary;
+use crate::flows::summary::{Family, Summary};
 use crate::report::fault::Fault;
 use crate::report::numbers::rounded;
 use crate::run::runner::Runner;
@@ -159,6 +159,10 @@ pub fn audit(runner: &Runner, verify: &Verify, path: &Path, team: Team) -> Resul
     let has_planar_settings = periods.unwrap_or(1) > 1 || eigenvalues.or(*nx).is_some() || output.out.is_some();
     let (checks, of_fields);
     match &mut flow {
+        AnySolution::Planar(stored) if stored.family == Family::Convection && verify.second_order => {
+            let cause = "a convection roll is not an optimum, so the second-order test does not apply";
+            return Err(Fault::invalid(format!("{cause}: leave out `second-order`")));
+        }
         AnySolution::Planar(_) if output.is(path) => {
             return Err(Fault::invalid("`out` names the flow itself: choose another file for the direction"));
         }

@@ -53,7 +53,7 @@ impl Ceilings {
     }
 
     pub(crate) fn compute(&self, runner: &Runner) -> Result<Vec<Ceiling>, Fault> {
-        let (problem, output) = (self.problem.resolve(None)?, &self.output);
+        let (problem, output) = (self.problem.resolve(None)?.layer(), &self.output);
         if self.strengths.is_empty() {
             return Err(Fault::invalid("no strength was given: add `pe` or `ra`"));
         }

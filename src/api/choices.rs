@@ -4,7 +4,7 @@
 
 use crate::problem::geometry::{Geometry, ThirdAxis};
 use crate::problem::parameters::{Mode, Strength, Width};
-use crate::problem::physics::{Constraint, Heating, Problem, Thermal, Walls};
+use crate::problem::physics::{Constraint, Convection, Heating, Problem, Thermal, Walls};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
@@ -17,12 +17,22 @@ pub struct ProblemChoice {
     pub walls: Option<[Walls; 2]>,
     pub thermal: Option<[Thermal; 2]>,
     pub heating: Option<Heating>,
+    pub convection: bool,
+    pub prandtl: Option<f64>,
 }
 
 impl From<Problem> for ProblemChoice {
-    fn from(problem @ Problem { constraint, walls, thermal, heating }: Problem) -> Self {
+    fn from(problem @ Problem { constraint, walls, thermal, heating, .. }: Problem) -> Self {
         let walls = problem.walls_name().map(|_| walls);
-        Self { constraint: Some(constraint), walls, thermal: Some(thermal), heating: Some(heating) }
+        let (convection, prandtl) = (problem.is_buoyant(), problem.prandtl());
+        Self {
+            constraint: Some(constraint),
+            walls,
+            thermal: Some(thermal),
+            heating: Some(heating),
+            convection,
+            prandtl,
+        }
     }
 }
 
@@ -40,7 +50,13 @@ impl ProblemChoice {
             (Constraint::Enstrophy, walls) => walls.unwrap_or(base.walls),
         };
         let (thermal, heating) = (self.thermal.unwrap_or(base.thermal), self.heating.unwrap_or(base.heating));
-        let problem = Problem { constraint, walls, thermal, heating };
+        let is_buoyant = self.convection || base.is_buoyant();
+        if self.prandtl.is_some() && !is_buoyant {
+            return Err(Fault::invalid("`prandtl` needs `convection`: add that, or leave it out"));
+        }
+        let prandtl = self.prandtl.or(base.prandtl().filter(|_| constraint == base.constraint));
+        let convection = is_buoyant.then(|| prandtl.map_or(Convection::Darcy, Convection::RayleighBenard));
+        let problem = Problem { constraint, walls, thermal, heating, convection };
         problem.check().map(|()| problem)
     }
 }

@@ -12,6 +12,7 @@ use crate::import::true_points::TruePoints;
 use crate::import::units::convert;
 use crate::import::variables::Variable;
 use crate::problem::parameters::{Strength, within};
+use crate::problem::physics::Problem;
 use crate::report::fault::Fault;
 use crate::report::misfit::{Misfit, Suggestion};
 use crate::report::numbers::short;
@@ -51,7 +52,7 @@ impl<'a> GivenInput<'a> {
         let mut files = Vec::from_iter(opened.into_iter().flat_map(|(arrays, _)| split_by_step(arrays, &names)));
         let (unit, symbol) = convert(&mut files, &names).map_err(|misfit| unusable(settings, misfit, Vec::new()))?;
         let conventions = Conventions {
-            problem: settings.problem.resolve(known)?,
+            problem: settings.problem.resolve(known.map(Problem::layer))?.layer(),
             names,
             order: settings.axes.as_deref().map(axis_order).transpose()?,
             selection: settings.select.clone(),

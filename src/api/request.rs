@@ -48,5 +48,5 @@ pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Error> {
 /// # Ok::<(), wall2wall::Error>(())
 /// ```
 pub fn ceiling(problem: Problem, strength: Strength) -> Result<Ceiling, Error> {
-    CeilingPath::new(problem).and_then(|mut path| path.at(strength)).map_err(Error::of)
+    CeilingPath::new(problem.layer()).and_then(|mut path| path.at(strength)).map_err(Error::of)
 }

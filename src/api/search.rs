@@ -58,6 +58,7 @@ impl Search {
         }
         let known = from.as_ref().map(StartingFlow::request);
         let request = Request { mode: Mode::default(), ..self.flow.request(self.problem, known.clone())? };
+        request.problem.refuse_convection()?;
         if let Some(known) = known.filter(|known| !known.problem.differs_in_walls_at_most(request.problem)) {
             let problems = format!("{}, not {}", known.problem, request.problem);
             return Err(Fault::invalid_about(problems, "the stored flow is at {}: leave out those options, or `from`"));

@@ -82,7 +82,7 @@ impl Solve {
             _ => Source::read(self.from.as_deref(), Team::ALONE)?.stored(),
         };
         let (request, strength, _) = self.asked(stored)?;
-        request.check_optimisable().and(strength.check_heating(request.problem.is_heated_within()))?;
+        request.check_optimisable().and(request.problem.check_strength(strength))?;
         Forecast::of_solve(BranchSpec { request, points: vec![strength], origin: None }, &self.output)
     }
 

@@ -61,6 +61,18 @@ pub struct Summary {
     /// Likewise: the share of the heat that leaves through the lower wall.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bottom_fraction: Option<f64>,
+    /// Of a convection roll: the most by which `nu` is estimated to miss the exact roll's. The bracket is that far from `nu`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nu_error: Option<f64>,
+    /// Likewise, in a pure fluid: the root mean square of the velocity, over the Prandtl number.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reynolds: Option<f64>,
+    /// Likewise: `nu` over the ceiling at this Pe. None if that could not be computed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ceiling_share: Option<f64>,
+    /// Likewise: `nu` over that of the optimal roll of this Pe, at the best width of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roll_share: Option<f64>,
 }
 
 impl Summary {
@@ -102,6 +114,10 @@ impl Summary {
             nt: points.nt,
             mean_temperature: None,
             bottom_fraction: None,
+            nu_error: None,
+            reynolds: None,
+            ceiling_share: None,
+            roll_share: None,
         }
     }
 
@@ -145,6 +161,14 @@ pub enum Family {
     Roll,
     /// A search found it, or the flow that it was continued from.
     Found,
+    /// Buoyancy drives it.
+    Convection,
+}
+
+impl Family {
+    pub fn grows_from_onset(self) -> bool {
+        self != Self::Found
+    }
 }
 
 /// Where a branch has got to.

@@ -36,11 +36,14 @@ impl Job {
         self
     }
 
-    /// Sets `constraint`, `walls`, `thermal` and `heating`.
+    /// Sets `constraint`, `walls`, `thermal` and `heating`, and for convection `convection` and `prandtl`.
     pub fn problem(mut self, problem: Problem) -> Self {
-        self.named.retain(|(name, _)| !["walls", "thermal", "heating"].contains(&name.as_str()));
+        self.named
+            .retain(|(name, _)| !["walls", "thermal", "heating", "convection", "prandtl"].contains(&name.as_str()));
         let heat = [("thermal", problem.thermal_name()), ("heating", problem.heating_name().into())];
         let named = problem.walls_name().map(|walls| ("walls", walls)).into_iter().chain(heat);
+        let convection = problem.is_buoyant().then(|| ("convection", true.to_string()));
+        let named = named.chain(convection).chain(problem.prandtl().map(|prandtl| ("prandtl", prandtl.to_string())));
         named.fold(self.set("constraint", problem.constraint_name()), |job, (name, value)| job.set(name, value))
     }
 

@@ -6,7 +6,7 @@ use crate::import::conventions::{Faces, axis_order};
 use crate::import::true_points::TruePoints;
 use crate::job::values::{Given, choice, ladder, named_array, range, selected_index};
 use crate::problem::geometry::Geometry;
-use crate::problem::names::{HEATINGS, parse_thermal, parse_walls};
+use crate::problem::names::{HEATINGS, parse_prandtl, parse_thermal, parse_walls};
 use crate::problem::parameters::{Mode, Strength, Width};
 use crate::problem::physics::Constraint;
 use crate::problem::symmetry::Symmetry;
@@ -136,6 +136,9 @@ static OPTIONS: &[NamedOption] = options! { it, given;
             insulating) or biot=NUMBER, or two of them as BOTTOM/TOP [default: isothermal]" => it.problem.thermal = given.parsed(parse_thermal)?;
         [Solve Search Sweep Ceiling Evaluate Theory Atlas] "heating" "walls|internal" "Where the heat comes from: a hot lower wall, or a uniform \
             source [default: walls]" => it.problem.heating = given.choice(&HEATINGS)?;
+        [Solve Sweep] "convection" "" "Compute the steady roll that buoyancy drives, instead of an optimal flow: in a porous layer at fixed \
+            energy, and in a pure fluid at fixed enstrophy" => it.problem.convection = given.flag()?;
+        [Solve Sweep] "prandtl" "PR" "The Prandtl number of that pure fluid, or inf" => it.problem.prandtl = given.parsed(parse_prandtl)?;
         [Solve Theory] "pe" "PE" "The Péclet number, which is the strength of the flow" => it.strength = given.parsed(parse_number)?.map(Strength::Pe);
         [Solve Theory] "ra" "RA" "The Rayleigh number, Pe²/(Nu − 1), instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Ra);
         [Solve Theory] "mu" "MU" "The Lagrange multiplier μ = (dNu/dPe)/Pe, instead of Pe" => it.strength = given.parsed(parse_number)?.map(Strength::Mu);

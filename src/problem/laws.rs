@@ -20,6 +20,10 @@ pub struct RollLaws {
     pub best_width: (f64, f64),
     /// The best Γ at any Pe: that of a weak flow, and the Pe, the sharpness and the power of the bend.
     pub width_fit: [f64; 4],
+    /// The Pe/k at which the roll of a narrow cell ends at a fold.
+    pub fold: f64,
+    /// The size of ψ from which its boundary layers amplify errors.
+    pub amplifies_from: f64,
     /// The power of Γ in Nu − 1, in a cell that is wider than the best.
     pub widening: f64,
     /// The power of Nu in the inverse thickness of the layers that a prediction stretches.
@@ -65,6 +69,8 @@ const ENERGY: Laws = Laws {
         nu_minus_one: (0.1875, 1.0),
         best_width: (3.85, -0.5),
         width_fit: [1.015, 13.8, 1.73, 0.498],
+        fold: f64::INFINITY,
+        amplifies_from: f64::INFINITY,
         widening: -0.6,
         thinning: 1.0,
         modes: [0.0, 17.0],
@@ -133,6 +139,39 @@ const OTHER_ENERGY: Laws = Laws {
     ..borrowed(ENERGY)
 };
 
+/// The laws of convection rolls at a Prandtl number of 1. A porous layer's have many harmonics.
+const POROUS: Laws = Laws {
+    roll: RollLaws {
+        nu_minus_one: (0.247, 0.75),
+        best_width: (5.4, -0.625),
+        fold: 13.5,
+        amplifies_from: 12.0,
+        thinning: 0.0,
+        modes: [4.4, 17.0],
+        ..OTHER_ENERGY.roll
+    },
+    ..OTHER_ENERGY
+};
+const STRESS_FREE_CONVECTION: Laws = Laws {
+    roll: RollLaws {
+        nu_minus_one: (0.375, 0.5),
+        best_width: (0.95, 0.0),
+        modes: [4.4, 19.0],
+        ..OTHER_STRESS_FREE.roll
+    },
+    ..OTHER_STRESS_FREE
+};
+const NO_SLIP_CONVECTION: Laws = Laws {
+    roll: RollLaws {
+        nu_minus_one: (0.189, 0.484),
+        best_width: (5.4, -0.305),
+        widening: -0.26,
+        modes: [11.0, 25.0],
+        ..OTHER_NO_SLIP.roll
+    },
+    ..OTHER_NO_SLIP
+};
+
 impl Problem {
     /// The standard layer whose flows are most like this one's.
     pub(crate) fn nearest_standard(self) -> Self {
@@ -144,12 +183,16 @@ impl Problem {
     }
 
     pub(crate) fn laws(self) -> &'static Laws {
-        let [standard, other] = match (self.is_viscous(), self.is_clamped()) {
-            (false, _) => [&ENERGY, &OTHER_ENERGY],
-            (true, [true, true]) => [&NO_SLIP, &OTHER_NO_SLIP],
-            (true, _) => [&STRESS_FREE, &OTHER_STRESS_FREE],
+        let [standard, other, convection] = match (self.is_viscous(), self.is_clamped()) {
+            (false, _) => [&ENERGY, &OTHER_ENERGY, &POROUS],
+            (true, [true, true]) => [&NO_SLIP, &OTHER_NO_SLIP, &NO_SLIP_CONVECTION],
+            (true, _) => [&STRESS_FREE, &OTHER_STRESS_FREE, &STRESS_FREE_CONVECTION],
         };
-        if self.is_standard() { standard } else { other }
+        match (self.is_standard(), self.is_buoyant()) {
+            (true, _) => standard,
+            (false, false) => other,
+            (false, true) => convection,
+        }
     }
 
     /// Whether its roll is known exactly, and so has a single harmonic in x.

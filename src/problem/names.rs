@@ -1,6 +1,6 @@
 //! The names of a layer's conditions, as users type them and as files record them.
 
-use crate::problem::physics::{Heating, Problem, Thermal, Walls};
+use crate::problem::physics::{Convection, Heating, Problem, Thermal, Walls};
 use crate::report::fault::Fault;
 use crate::report::parse::{letters, parse_number};
 use std::fmt;
@@ -15,13 +15,22 @@ fn pair_name([bottom, top]: [String; 2]) -> String {
     if bottom == top { bottom } else { format!("{bottom}/{top}") }
 }
 
+fn number_or_infinity(text: &str) -> Option<f64> {
+    let is_infinite = ["inf", "infinity", "infinite", "∞"].contains(&text.trim().to_lowercase().as_str());
+    if is_infinite { Some(f64::INFINITY) } else { parse_number(text).ok() }
+}
+
+pub fn parse_prandtl(text: &str) -> Result<f64, Fault> {
+    let expected = "a Prandtl number: give a number such as 0.7, or inf";
+    number_or_infinity(text).ok_or(Fault::Misspelt { text: text.into(), expected })
+}
+
 /// The weight of a condition that is one of `names`, or `key=NUMBER`. The number may be 0 or infinite.
 fn parse_pair(text: &str, key: &str, names: &[(&str, f64)], expected: &'static str) -> Result<[f64; 2], Fault> {
     let one = |text: &str| match text.split_once('=') {
         None => names.iter().find(|(name, _)| letters(name) == letters(text)).map(|&(_, number)| number),
         Some((own, _)) if letters(own) != key => None,
-        Some((_, number)) if letters(number) == "inf" && !number.contains('-') => Some(f64::INFINITY),
-        Some((_, number)) => parse_number(number).ok(),
+        Some((_, number)) => number_or_infinity(number),
     };
     let (bottom, top) = text.split_once('/').unwrap_or((text, text));
     one(bottom).zip(one(top)).map(Into::into).ok_or(Fault::Misspelt { text: text.into(), expected })
@@ -82,7 +91,11 @@ impl Problem {
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let parts = [
-            Some(format!("fixed {}", self.constraint_name())),
+            Some(match self.convection {
+                None => format!("fixed {}", self.constraint_name()),
+                Some(Convection::Darcy) => "porous convection".into(),
+                Some(Convection::RayleighBenard(prandtl)) => format!("Rayleigh–Bénard convection, Pr = {prandtl}"),
+            }),
             self.walls_name().map(|walls| walls + " walls"),
             (!self.has_maximum_principle()).then(|| self.thermal_name()),
             self.is_heated_within().then(|| "internal heating".into()),

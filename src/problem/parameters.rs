@@ -116,16 +116,6 @@ impl Strength {
         }
     }
 
-    /// Under internal heating no convection has the budget Pe² = Ra (Nu − 1).
-    pub(crate) fn check_heating(self, is_internal: bool) -> Result<(), Fault> {
-        match self {
-            Self::Ra(_) | Self::Mu(_) if is_internal => {
-                Err(Fault::invalid("internally heated flows are compared at one Pe: give `pe`, not `ra` or `mu`"))
-            }
-            _ => Ok(()),
-        }
-    }
-
     pub(crate) fn check(self) -> Result<(), Fault> {
         let limits = match self {
             Self::Pe(_) => PE_LIMITS,

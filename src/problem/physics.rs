@@ -8,13 +8,16 @@
 //!
 //! An infinite weight makes the field vanish on that wall. Every pair of values lists the lower wall first.
 
-use crate::problem::parameters::within;
+use crate::problem::parameters::{Strength, within};
 use crate::report::fault::Fault;
 use std::ops::RangeInclusive;
 
 /// Beyond these a wall is as good as one of the two limits.
 const SLIP_LIMITS: RangeInclusive<f64> = 1e-9..=1e6;
 const BIOT_LIMITS: RangeInclusive<f64> = 1e-3..=1e9;
+
+/// Liquid metals have 0.004 or more.
+const MIN_PRANDTL: f64 = 1e-3;
 
 /// What the fluid does at a wall, where Pe measures enstrophy.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +43,18 @@ pub enum Thermal {
     Biot(f64),
 }
 
+/// The momentum equation of a flow that buoyancy drives.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Convection {
+    /// Darcy's law, in a porous layer. It goes with fixed energy.
+    Darcy,
+    /// The Boussinesq equations at this Prandtl number, which may be infinite. They go with fixed enstrophy.
+    RayleighBenard(f64),
+}
+
 // NaN is refused before any use.
+impl Eq for Convection {}
 impl Eq for Walls {}
 impl Eq for Thermal {}
 
@@ -79,6 +93,8 @@ pub struct Problem {
     pub(crate) walls: [Walls; 2],
     pub(crate) thermal: [Thermal; 2],
     pub(crate) heating: Heating,
+    /// None where the flow is free to be optimal.
+    pub(crate) convection: Option<Convection>,
 }
 
 #[expect(non_upper_case_globals, non_snake_case, reason = "the manual names the problems like the variants of an enum")]
@@ -99,6 +115,7 @@ impl Problem {
             walls: [walls; 2],
             thermal: [Thermal::Isothermal; 2],
             heating: Heating::Walls,
+            convection: None,
         }
     }
 
@@ -120,10 +137,82 @@ impl Problem {
         Self { heating, ..self }
     }
 
+    /// Asks for the steady roll that buoyancy drives in this layer, instead of an optimal flow.
+    ///
+    /// ```
+    /// use wall2wall::{Convection, Problem, Request, Strength, Width};
+    ///
+    /// let mut request = Request::new(Problem::STRESS_FREE.with_convection(Convection::RayleighBenard(f64::INFINITY)));
+    /// request.width = Width::Fixed(1.0);
+    /// assert!((wall2wall::solve(request, Strength::Ra(1e4))?.summary().nu - 4.884409).abs() < 1e-6);
+    /// # Ok::<(), wall2wall::Error>(())
+    /// ```
+    #[must_use]
+    pub const fn with_convection(self, convection: Convection) -> Self {
+        Self { convection: Some(convection), ..self }
+    }
+
+    /// The same layer, with any flow in it.
+    pub(crate) const fn layer(self) -> Self {
+        Self { convection: None, ..self }
+    }
+
+    /// Refuses convection, for an operation that knows optimal flows alone.
+    pub(crate) fn refuse_convection(self) -> Result<(), Fault> {
+        let refusal = "only `solve()` and `sweep()` compute convection: ask for optimal flows, or `evaluate()` the roll and start from that";
+        if self.is_buoyant() { Err(Fault::invalid(refusal)) } else { Ok(()) }
+    }
+
+    pub(crate) fn is_buoyant(self) -> bool {
+        self.convection.is_some()
+    }
+
+    pub(crate) fn prandtl(self) -> Option<f64> {
+        if let Some(Convection::RayleighBenard(prandtl)) = self.convection { Some(prandtl) } else { None }
+    }
+
+    /// 1/Pr, which weighs the advection of momentum.
+    pub(crate) fn inertia(self) -> f64 {
+        self.prandtl().map_or(0.0, f64::recip)
+    }
+
+    /// Under internal heating no convection has the budget Pe² = Ra (Nu − 1), and a convection roll has no multiplier.
+    pub(crate) fn check_strength(self, strength: Strength) -> Result<(), Fault> {
+        let refusal = match strength {
+            Strength::Ra(_) | Strength::Mu(_) if self.is_heated_within() => {
+                "internally heated flows are compared at one Pe: give `pe`, not `ra` or `mu`"
+            }
+            Strength::Mu(_) if self.is_buoyant() => "`mu` belongs to optimal flows: give convection `ra` or `pe`",
+            _ => return strength.check(),
+        };
+        Err(Fault::invalid(refusal))
+    }
+
+    fn check_convection(self) -> Result<(), Fault> {
+        let refusal = match (self.convection, self.is_viscous()) {
+            (None, _) => return Ok(()),
+            _ if self.is_heated_within() => {
+                "`convection` is computed only where the walls do the heating: leave out `heating`"
+            }
+            (Some(Convection::Darcy), false) => return Ok(()),
+            (Some(Convection::Darcy), true) => {
+                "convection at fixed enstrophy needs a Prandtl number: add `prandtl`, which may be inf"
+            }
+            (Some(Convection::RayleighBenard(_)), false) => {
+                "a porous layer has no Prandtl number: leave out `prandtl` for energy"
+            }
+            (Some(Convection::RayleighBenard(prandtl)), true) => {
+                return within("prandtl", prandtl, MIN_PRANDTL..=f64::INFINITY);
+            }
+        };
+        Err(Fault::invalid(refusal))
+    }
+
     /// Checks that the problem is well posed, and its numbers in range.
     pub(crate) fn check(self) -> Result<(), Fault> {
         self.walls.iter().try_for_each(|wall| wall.check())?;
         self.thermal.iter().try_for_each(|wall| wall.check())?;
+        self.check_convection()?;
         if !self.is_viscous() && self.friction() != [0.0; 2] {
             return Err(Fault::invalid("`walls` applies to enstrophy only: leave it out for energy"));
         }
@@ -207,8 +296,9 @@ impl Problem {
         Self::ALL.contains(&self)
     }
 
+    /// A Prandtl number counts with the walls.
     pub(crate) fn differs_in_walls_at_most(self, other: Self) -> bool {
-        (self.constraint, self.heating) == (other.constraint, other.heating)
+        (self.constraint, self.heating, self.is_buoyant()) == (other.constraint, other.heating, other.is_buoyant())
     }
 
     /// Whether the velocity vanishes on each wall.

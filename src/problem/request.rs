@@ -14,6 +14,10 @@ const TOL_LIMITS: RangeInclusive<f64> = 1e-12..=1e-2;
 /// An ascent compares values of Nu, which rounding blurs sooner than the residual of Newton's method.
 const ASCENT_TOL_LIMITS: RangeInclusive<f64> = 1e-8..=1e-2;
 
+/// The error of a convection roll's Nu is of first order in that of Newton's method.
+const CONVECTION_TOL_LIMITS: RangeInclusive<f64> = 1e-9..=1e-2;
+const CONVECTION_TOL: f64 = 1e-5;
+
 /// The limits on the points in each direction. The upper one is far beyond any memory, and keeps sizes from overflowing.
 pub const MIN_POINTS: usize = 8;
 pub const MAX_POINTS: usize = 1 << 26;
@@ -54,7 +58,7 @@ pub struct Span {
 impl Request {
     pub(crate) const DEFAULT_TOL: f64 = 1e-7;
 
-    /// One row of cells at the best Γ, with Nu good to 1e-9.
+    /// One row of cells at the best Γ, with Nu good to 1e-9, or that of convection to 1e-7.
     pub fn new(problem: Problem) -> Self {
         Self::of(problem, Geometry::Steady2d)
     }
@@ -62,6 +66,7 @@ impl Request {
     /// The defaults of a geometry: the best cell, and from an ascent Nu − 1 good to 1e-6.
     pub(crate) fn of(problem: Problem, geometry: Geometry) -> Self {
         let (tol, symmetry, may_keep_more) = match geometry {
+            Geometry::Steady2d if problem.is_buoyant() => (CONVECTION_TOL, Symmetry::Full, false),
             Geometry::Steady2d => (Self::DEFAULT_TOL, Symmetry::Full, false),
             Geometry::Periodic2d => (1e-4, Symmetry::Inversion.within(problem), true),
             // Both parities compete, and the best flow may mix them.
@@ -126,7 +131,16 @@ impl Request {
             ThirdAxis::Time => self.span.width.check_period().map(|()| 1)?,
         };
         match self.geometry.method() {
+            Method::Newton if self.problem.is_buoyant() && self.mode != Mode::default() => {
+                return Err(Fault::invalid("`convection` is the roll with one row of cells: leave out `mode`"));
+            }
+            Method::Newton if self.problem.is_buoyant() => within("tol", self.tol, CONVECTION_TOL_LIMITS)?,
             Method::Newton => within("tol", self.tol, TOL_LIMITS)?,
+            Method::Ascent if self.problem.is_buoyant() => {
+                return Err(Fault::invalid(
+                    "`convection` is steady and two-dimensional: leave out `dim` and `time-period`",
+                ));
+            }
             Method::Ascent => within("tol", self.tol, ASCENT_TOL_LIMITS)?,
         }
         let symmetry = self.span.symmetry;

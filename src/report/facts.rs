@@ -14,6 +14,8 @@ pub enum Breakdown {
     Krylov,
     #[error("the preconditioner is singular")]
     Singular,
+    #[error("Newton's method ended on another branch")]
+    Jumped,
     #[error("it was interrupted")]
     Interrupted,
 }
@@ -68,9 +70,10 @@ impl Shortage {
 
 /// The last good point of a branch.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("pe = {}, gamma = {}, Nu ≈ {}", short(*pe), short(*gamma), rounded(*nu, 4))]
+#[error("{} = {}, gamma = {}, Nu ≈ {}", strength.0, short(strength.1), short(*gamma), rounded(*nu, 4))]
 pub struct Place {
-    pub pe: f64,
+    /// Its name and its value.
+    pub strength: (&'static str, f64),
     pub gamma: f64,
     pub nu: f64,
 }
@@ -139,6 +142,8 @@ pub enum Obstacle {
     Solver(Breakdown),
     #[error("the branch turns back at a fold, and was not seen to return")]
     Fold,
+    #[error("the roll ends at a fold, where its branch turns back")]
+    FirstFold,
     #[error("another branch comes too close to distinguish the two")]
     Singular,
     #[error("the grid is too coarse to resolve the flow: {0}")]

@@ -30,7 +30,7 @@ pub enum Fault {
     #[error("that strength lies outside pe = {low:e} to {high:e}: ask for one inside")]
     BeyondPeLimits { low: f64, high: f64 },
     #[error(
-        "at {name} = {} the fluid is at rest and Nu = 1: for mode {rows} and gamma = {gamma}, give {name} {} {}",
+        "at {name} = {} the fluid is at rest and Nu = 1, short of the onset: for mode {rows} and gamma = {gamma}, give {name} {} {}",
         short(*value), if *name == "ra" { "above" } else { "below" }, rounded(*onset, 10)
     )]
     AtRest { name: &'static str, value: f64, onset: f64, rows: usize, gamma: String },

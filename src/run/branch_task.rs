@@ -11,6 +11,8 @@ use crate::run::checkpointer::{Checkpointer, Task};
 use crate::store::checkpoint::{self, Identity};
 use crate::store::h5::StoredFile;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 pub struct BranchTask {
     pub branch: Branch,
@@ -40,6 +42,10 @@ impl Monitor for BranchMonitor<'_> {
 
     fn should_stop(&self) -> bool {
         self.0.runner.stop.is_due()
+    }
+
+    fn interrupt(&self) -> Arc<AtomicBool> {
+        self.0.runner.stop.raised.clone()
     }
 }
 

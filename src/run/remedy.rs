@@ -196,7 +196,7 @@ fn remedy(fault: &Fault) -> Option<String> {
             Obstacle::Coarse(grid) => return Some(finer_grid(*grid)),
             Obstacle::Memory(_) => "Ask for a weaker flow, or use more memory",
             Obstacle::Solver(_) if *has_fixed_grid => "Raise `nx` and `nz`, or leave the grid to the solver",
-            _ => "Ask for a Pe that the branch reaches, or change `gamma`",
+            _ => "Ask for a strength that the branch reaches, or change `gamma`",
         },
         Fault::Unresolved(underresolution, _) if underresolution.shortage.is_some() => {
             "Raise `tol`, or use more memory"

@@ -49,6 +49,11 @@ impl KrylovSolver {
         Self { gmres, sizes: zeros(), vector: zeros(), unscaled: zeros(), iterations: 0, recycled: Vec::new() }
     }
 
+    /// The length of a change, relative to the sizes.
+    pub fn relative_length(&self, change: &[f64]) -> f64 {
+        change.iter().zip(&self.sizes).map(|(own, size)| (own / size).powi(2)).sum::<f64>().sqrt()
+    }
+
     /// Replaces b by P b, and returns its relative length.
     pub fn estimate(&mut self, operator: &mut impl Operator) -> f64 {
         operator.precondition(&mut self.vector);

@@ -6,11 +6,8 @@
 use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{norm, scale};
 use crate::solver::krylov::KrylovSolver;
-use crate::solver::newton::System;
+use crate::solver::newton::{NewtonSettings, System};
 use crate::solver::work::Work;
-
-/// The relative tolerance of GMRES.
-const TOLERANCE: f64 = 1e-4;
 
 /// Positive numbers, any of which can fix a solution. A fold is a turn of the first.
 pub type Measures = [f64; 3];
@@ -46,19 +43,21 @@ pub trait Parametrised: System {
 }
 
 impl KrylovSolver {
-    /// The tangent at `point`, whose unknowns are `state`. It reuses the preconditioner of the solve that found that point.
+    /// The tangent at `point`, whose unknowns are `state`. It reuses the preconditioner of the solve that found that point,
+    /// and is a hundred times as accurate as a step of that solve.
     pub fn tangent<P>(
         &mut self,
         system: &mut impl Parametrised,
-        point: P,
-        state: &[f64],
+        (point, state): (P, &[f64]),
+        settings: NewtonSettings,
         work: &mut Work,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<Tangent<P>, Breakdown> {
+        let tolerance = 1e-2 * settings.forcing;
         let mut solve = |krylov: &mut Self, system: &mut _| {
             let start = krylov.estimate(system);
-            let outcome = krylov.solve(system, |length| TOLERANCE * length.min(start), work, interrupted)?;
-            let is_solved = outcome.residual <= 10.0 * TOLERANCE * start && norm(&krylov.vector).is_normal();
+            let outcome = krylov.solve(system, |length| tolerance * length.min(start), work, interrupted)?;
+            let is_solved = outcome.residual <= 10.0 * tolerance * start && norm(&krylov.vector).is_normal();
             if is_solved { Ok(outcome.has_negative_determinant) } else { Err(Breakdown::Krylov) }
         };
         system.sizes(state, &mut self.sizes);

@@ -9,7 +9,7 @@ use crate::solver::krylov::{KrylovSolver, Operator};
 use crate::solver::lanczos::Lanczos;
 use crate::solver::ldl::Ldl;
 use crate::solver::newton::{NewtonSettings, System};
-use crate::solver::stencil::StencilFactors;
+use crate::solver::stencil::{Boundaries, GridNode, Stencil, StencilFactors};
 use crate::solver::tangent::{Measures, Parametrised, Tangent};
 use crate::solver::work::Work;
 use faer::Mat;
@@ -199,9 +199,11 @@ fn a_stencil_and_its_transpose_are_solved_on_grids_of_any_shape() {
     for [nx, nz] in [[3, 1], [4, 7], [5, 90], [64, 2], [37, 23], [150, 140]] {
         let entries: Vec<f64> =
             (0..9 * nx * nz).map(|at| rng.f64() - 0.5 + if at % 9 == 4 { 3.0 } else { 0.0 }).collect();
-        let entry =
-            |[x, z]: [usize; 2], [along, up]: [isize; 2]| entries[9 * (z * nx + x) + (3 * along + up + 4) as usize];
-        let mut factors = StencilFactors::new([nx, nz], &entry);
+        let entry = &|[x, z]: GridNode, [along, up]: [isize; 2]| {
+            [[entries[9 * (z * nx + x) + (3 * along + up + 4) as usize]; 3]; 3]
+        };
+        let mut factors =
+            StencilFactors::new(Stencil { grid: [nx, nz], unknowns: 1, boundaries: Boundaries::Periodic, entry });
         let exact: Vec<f64> = (0..nx * nz).map(|_| rng.f64()).collect();
         for is_transposed in [false, true] {
             let mut b = vec![0.0; nx * nz];
@@ -215,6 +217,56 @@ fn a_stencil_and_its_transpose_are_solved_on_grids_of_any_shape() {
             }
             factors.solve(&mut b, is_transposed);
             assert!(b.iter().zip(&exact).all(|(found, exact)| (found - exact).abs() < 1e-6), "{nx} × {nz}");
+        }
+    }
+}
+
+#[test]
+fn a_closed_stencil_has_the_solution_and_the_determinant_of_its_dense_matrix() {
+    const SIGNS: [f64; 3] = [-1.0, 1.0, 1.0];
+    let rng = &mut fastrand::Rng::with_seed(12);
+    for (grid @ [nx, nz], unknowns) in [([3, 5], 3), ([9, 5], 2), ([7, 13], 3), ([15, 11], 1), ([5, 9], 2)] {
+        let (size, last) = (unknowns * nx * nz, nx * nz - 1);
+        let image = |at: usize| (unknowns * (last - at / unknowns) + at % unknowns, SIGNS[at % unknowns]);
+        let is_near = |row: usize, column: usize| {
+            let [one, other] = [row, column].map(|at| [at / unknowns % nx, at / unknowns / nx]);
+            one.iter().zip(other).all(|(one, other)| one.abs_diff(other) <= 1)
+        };
+        let random = Mat::from_fn(size, size, |row, column| match row == column {
+            true => {
+                if rng.bool() {
+                    6.0
+                } else {
+                    -6.0
+                }
+            }
+            false => f64::from(is_near(row, column)) * (rng.f64() - 0.5),
+        });
+        // The half turn leaves it unchanged.
+        let matrix = Mat::from_fn(size, size, |row, column| {
+            let [(other_row, one), (other_column, other)] = [row, column].map(image);
+            if (row, column) <= (other_row, other_column)
+                && (row != other_row || column != other_column || one == other)
+            {
+                random[(row, column)]
+            } else {
+                f64::from((row, column) != (other_row, other_column)) * one * other * random[(other_row, other_column)]
+            }
+        });
+        let entry = &|[x, z]: GridNode, [along, up]: [isize; 2]| {
+            let (row, column) = (z * nx + x, z.wrapping_add_signed(up) * nx + x.wrapping_add_signed(along));
+            [0, 1, 2]
+                .map(|i| [0, 1, 2].map(|j| matrix[(unknowns * row + i % unknowns, unknowns * column + j % unknowns)]))
+        };
+        let load: Vec<f64> = (0..size).map(|_| rng.f64()).collect();
+        let load: Vec<f64> = (0..size).map(|at| load[at] + image(at).1 * load[image(at).0]).collect();
+        let exact = dense_solution(&matrix, &load);
+        for (boundaries, rows) in [(Boundaries::Closed, nz), (Boundaries::HalfTurn(SIGNS), nz / 2 + 1)] {
+            let mut factors = StencilFactors::new(Stencil { grid, unknowns, boundaries, entry });
+            let mut b = load[..unknowns * nx * rows].to_vec();
+            factors.solve(&mut b, false);
+            assert!(b.iter().zip(&exact).all(|(found, exact)| (found - exact).abs() < 1e-6), "{grid:?}, {rows} rows");
+            assert!(rows < nz || factors.has_negative_determinant() == (matrix.determinant() < 0.0));
         }
     }
 }
@@ -285,7 +337,7 @@ impl Continuable for Cubic {
         let (system, mut krylov, mut point) = (&mut CubicAndLine { line, slope: 0.0 }, KrylovSolver::new(2), guess);
         let settings = NewtonSettings { tolerance: 1e-12, ..settings };
         let error = krylov.newton(system, &mut point, settings, &mut Work::default(), &|| false)?;
-        Ok((krylov.tangent(system, point, &point, &mut Work::default(), &|| false)?, error))
+        Ok((krylov.tangent(system, (point, &point), settings, &mut Work::default(), &|| false)?, error))
     }
 }
 

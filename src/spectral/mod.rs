@@ -9,6 +9,7 @@ pub mod basis;
 pub mod elements;
 pub mod elliptic;
 pub mod general;
+pub mod lattice;
 pub mod legendre;
 pub mod lifting;
 pub mod nodes;

@@ -103,6 +103,17 @@ impl Space {
         });
     }
 
+    /// Replaces a field f by −Δf.
+    pub fn diffuse(self, k: f64, field: &mut [f64]) {
+        for_columns(field, self.z.count, |index, column| {
+            let (mut slope, mut curvature) = (column.to_vec(), column.to_vec());
+            differentiate(self.z, column, &mut slope);
+            differentiate(self.z.derived(), &slope, &mut curvature);
+            let square = self.wavenumber(index, k).powi(2);
+            column.iter_mut().zip(curvature).for_each(|(c, curvature)| *c = square * *c - curvature);
+        });
+    }
+
     /// The largest coefficient of each harmonic, and of each degree.
     pub fn spectra(self, field: &[f64]) -> [Vec<f64>; 2] {
         let mut along_z = vec![0.0_f64; self.z.count];

@@ -2,7 +2,7 @@
 
 use crate::flows::planar::branch::Branch;
 use crate::flows::planar::continuation::history::History;
-use crate::flows::planar::continuation::refine::Refinement;
+use crate::flows::planar::continuation::solves::Refinement;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::routes::route::{Route, RouteStage};
@@ -60,6 +60,7 @@ struct PointAttributes {
     gain: f64,
     #[serde(rename = "tilt")]
     width_residual: f64,
+    solved_exponent: Option<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -72,15 +73,16 @@ struct Slopes {
 }
 
 fn write_point(parent: &Group, name: &str, point: &Point) -> hdf5::Result<Group> {
-    let &Point { ref flow, pe, nu_minus_one, gain, width_residual } = point;
+    let &Point { ref flow, pe, nu_minus_one, gain, width_residual, solved_exponent } = point;
     let group = state::write(parent, name, flow)?;
-    h5::set_all(&group, &named(&PointAttributes { pe, nu_minus_one, gain, width_residual }))?;
+    h5::set_all(&group, &named(&PointAttributes { pe, nu_minus_one, gain, width_residual, solved_exponent }))?;
     Ok(group)
 }
 
 fn read_point(group: &Group, problem: Problem) -> hdf5::Result<Point> {
-    let PointAttributes { pe, nu_minus_one, gain, width_residual } = h5::parse(&h5::attributes(group)?)?;
-    Ok(Point { flow: state::read(group, problem)?, pe, nu_minus_one, gain, width_residual })
+    let PointAttributes { pe, nu_minus_one, gain, width_residual, solved_exponent } =
+        h5::parse(&h5::attributes(group)?)?;
+    Ok(Point { flow: state::read(group, problem)?, pe, nu_minus_one, gain, width_residual, solved_exponent })
 }
 
 /// An [`ArclengthControl`] as single numbers.
@@ -180,7 +182,7 @@ fn read_refinement(group: &Group, problem: Problem) -> hdf5::Result<Refinement> 
 
 /// Stores a branch that has started.
 pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fault> {
-    let Route { history: Some(history), stage, arclength, control, .. } = &branch.route else { return Ok(()) };
+    let Route { history: Some(history), stage, arclength, best, control, .. } = &branch.route else { return Ok(()) };
     let header = RouteAttributes {
         rows: branch.rows,
         control: *control,
@@ -200,8 +202,8 @@ pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fa
     h5::create(path, kind::CHECKPOINT, |file| {
         attributes.iter().try_for_each(|part| h5::set_all(file, part))?;
         write_point(file, "current", &history.current)?;
-        if let Some(previous) = &history.previous {
-            write_point(file, "previous", previous)?;
+        for (name, point) in [("previous", &history.previous), ("best", best)] {
+            point.iter().try_for_each(|point| write_point(file, name, point).map(drop))?;
         }
         if let Some(arclength) = arclength {
             write_arclength(&file.create_group("arclength")?, arclength)?;
@@ -236,9 +238,10 @@ fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
         Mode::with_rows(rows).map_err(|error| error.to_string())?;
         let optimal = optimal != 0;
         let part = |name: &str| file.group(name).ok();
+        let point = |name: &str| part(name).map(|group| read_point(&group, problem)).transpose();
         let history = History {
             current: read_point(&file.group("current")?, problem)?,
-            previous: part("previous").map(|group| read_point(&group, problem)).transpose()?,
+            previous: point("previous")?,
             step,
             optimal,
             passed: h5::parse(attributes)?,
@@ -247,7 +250,7 @@ fn read_coarse(stored: &StoredFile) -> Result<Branch, Fault> {
         let arclength = part("arclength").map(|group| read_arclength(&group, problem, optimal)).transpose()?;
         Ok(Branch {
             request,
-            route: Route { origin: None, history: Some(history), stage, arclength, control },
+            route: Route { origin: None, history: Some(history), stage, arclength, best: point("best")?, control },
             refinement: None,
             rows,
             work: h5::parse(attributes)?,

@@ -23,11 +23,12 @@ pub fn completed(mut record: Map<String, Value>) -> Map<String, Value> {
     record
 }
 
-/// Removes the thermal conditions where they are those of the first releases, whose signatures did not name them.
+/// Removes the settings whose values are those of the first releases, whose signatures did not name them.
 pub fn signed(mut record: Map<String, Value>) -> Map<String, Value> {
     if has_first_heating(&record) {
         record.retain(|name, _| name != "thermal" && name != "heating");
     }
+    record.retain(|name, value| !value.is_null() || (name != "flow" && name != "prandtl"));
     record
 }
 
@@ -37,11 +38,19 @@ fn has_first_heating(record: &Map<String, Value>) -> bool {
         .all(|(name, first)| record.get(*name).is_none_or(|own| own == first))
 }
 
-/// Whether a record names a layer or a symmetry class that format versions 1 and 2 cannot hold.
+pub fn is_convection(record: &Map<String, Value>) -> bool {
+    record.get("flow").is_some_and(|flow| flow == "convection")
+}
+
+/// Whether a record has anything that format versions 1 and 2 cannot hold.
 pub fn has_new_layer(record: &Map<String, Value>) -> bool {
-    let walls = record.get("walls").and_then(Value::as_str);
+    let has_other =
+        |name: &str, known: &[&str]| record.get(name).and_then(Value::as_str).is_some_and(|own| !known.contains(&own));
     let is_standing = record.get("symmetry").is_some_and(|own| own == "standing");
-    !has_first_heating(record) || is_standing || walls.is_some_and(|walls| walls != "stress-free" && walls != "no-slip")
+    !has_first_heating(record)
+        || is_standing
+        || is_convection(record)
+        || has_other("walls", &["stress-free", "no-slip"])
 }
 
 /// Completes the history of a start, whose stages had no cost and no wavenumbers.

@@ -4,9 +4,9 @@ use crate::flows::ascent::solution::Solution as AscentSolution;
 use crate::flows::planar::solution::Solution;
 use crate::flows::summary::{Family, Summary};
 use crate::problem::geometry::Geometry;
-use crate::problem::names::{HEATINGS, parse_thermal, parse_walls};
+use crate::problem::names::{HEATINGS, parse_prandtl, parse_thermal, parse_walls};
 use crate::problem::parameters::{Mode, Width};
-use crate::problem::physics::{Constraint, Problem};
+use crate::problem::physics::{Constraint, Convection, Problem};
 use crate::problem::request::{Request, Span};
 use crate::problem::symmetry::Symmetry;
 use crate::report::fault::Fault;
@@ -25,10 +25,14 @@ pub fn named(value: &impl Serialize) -> Attributes {
 }
 
 pub fn of_problem(problem: Problem) -> Attributes {
-    named(&json!({
+    let layer = named(&json!({
         "constraint": problem.constraint_name(), "walls": problem.walls_name(),
         "thermal": problem.thermal_name(), "heating": problem.heating_name(),
-    }))
+    }));
+    // JSON has no infinite number.
+    let prandtl = problem.prandtl().map(|own| if own.is_finite() { json!(own) } else { json!("inf") });
+    let convection = problem.is_buoyant().then(|| json!({ "flow": Family::Convection, "prandtl": prandtl }));
+    layer.into_iter().chain(named(&convection)).collect()
 }
 
 /// The problem that a record names.
@@ -42,7 +46,10 @@ pub fn problem(record: &Attributes) -> hdf5::Result<Problem> {
             _ => return None,
         };
         let (_, heating) = HEATINGS.into_iter().find(|(name, _)| Some(*name) == text("heating"))?;
-        Some(Problem { constraint, walls, thermal: parse_thermal(text("thermal")?).ok()?, heating })
+        let prandtl = record.get("prandtl").and_then(|own| own.as_f64().or_else(|| parse_prandtl(own.as_str()?).ok()));
+        let convection =
+            migration::is_convection(&record).then(|| prandtl.map_or(Convection::Darcy, Convection::RayleighBenard));
+        Some(Problem { constraint, walls, thermal: parse_thermal(text("thermal")?).ok()?, heating, convection })
     };
     read().filter(|problem| problem.check().is_ok()).ok_or_else(|| "its constraint or walls are unknown".into())
 }
@@ -123,8 +130,14 @@ pub struct FamilyAttribute {
 
 fn of_answer(request: &Request, summary: &Summary, work: Attributes, family: Family) -> Attributes {
     let (dim, family) = (json!({ "dim": request.geometry.dim() }), FamilyAttribute { flow: family });
+    let optional =
+        request.problem.is_buoyant().then(|| json!({ "reynolds": null, "ceiling_share": null, "roll_share": null }));
     let parts = [of_problem(request.problem), named(summary), named(&dim), of_request(request), work, named(&family)];
-    parts.into_iter().flatten().collect()
+    let mut record: Attributes = parts.into_iter().flatten().collect();
+    for (name, null) in named(&optional) {
+        record.entry(name).or_insert(null);
+    }
+    record
 }
 
 pub fn of_solution(solution: &Solution) -> Attributes {

@@ -362,7 +362,7 @@ impl DerivedTables {
         }
         if let Some(first) = curves.first() {
             let pes = |tops: &[Sample]| tops.iter().map(|top| top.pe).collect::<Vec<_>>();
-            tables.add(&samples, range, |tops| ceilings_along(first.spec.request.problem, &pes(tops)));
+            tables.add(&samples, range, |tops| ceilings_along(first.spec.request.problem.layer(), &pes(tops)));
         }
         Ok(tables)
     }

@@ -47,6 +47,8 @@ struct SweepSettings {
     nt: Option<usize>,
     nz: Option<usize>,
     symmetry: Option<String>,
+    flow: Option<Value>,
+    prandtl: Option<Value>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,7 +107,9 @@ impl SweepSettings {
         let (thermal, heating) = (problem.thermal_name(), problem.heating_name().into());
         let strength = spec.points.first().map_or("pe", |point| point.name()).into();
         let symmetry = geometry.third_axis().map(|_| span.symmetry.to_string());
-        Self { constraint, walls, thermal, heating, dim: geometry.dim(), strength, tol, nx, ny, nt, nz, symmetry }
+        let (dim, [flow, prandtl]) =
+            (geometry.dim(), ["flow", "prandtl"].map(|name| record::of_problem(problem).remove(name)));
+        Self { constraint, walls, thermal, heating, dim, strength, tol, nx, ny, nt, nz, symmetry, flow, prandtl }
     }
 
     fn spec(&self, problem: Problem, entry: &BranchRecord) -> Result<BranchSpec, Fault> {
@@ -172,7 +176,10 @@ impl SweepFolder {
         let known = self.specs()?;
         let old = known.first().map(|spec| record::named(&SweepSettings::of(spec)));
         let new = record::named(&SweepSettings::of(&plan.specs[0]));
-        if let Some((name, was)) = old.into_iter().flatten().find(|(name, was)| new[name] != *was) {
+        // The kind of flow sets the default of `tol`, and is the better reason to give.
+        let mut old = Vec::from_iter(old.into_iter().flatten());
+        old.sort_by_key(|(name, _)| name != "flow");
+        if let Some((name, was)) = old.into_iter().find(|(name, was)| new[name] != *was) {
             let (asked, held) = (new[&name].to_string(), was.to_string());
             return refuse(Conflict::OtherProblem { asked, held, setting: name });
         }

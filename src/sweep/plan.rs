@@ -134,7 +134,7 @@ impl SweepPlan {
                 return Err(Fault::NeedsPe);
             }
             let branch = Branch::from_rest(spec.request.clone())?;
-            spec.points.iter().try_for_each(|point| point.check_heating(spec.request.problem.is_heated_within()))?;
+            spec.points.iter().try_for_each(|&point| spec.request.problem.check_strength(point))?;
             let count = spec.points.len();
             spec.points.retain(|&point| branch.check_onset(point).map_err(|error| refusal = Some(error)).is_ok());
             at_rest += count - spec.points.len();

@@ -3,7 +3,6 @@
 use crate::flows::any::{AnySolution, Computed};
 use crate::flows::multistart::plan::{Breadth, Origin, Plan, highest_start};
 use crate::flows::planar::branch::Branch;
-use crate::flows::summary::Family;
 use crate::problem::geometry::Method;
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
@@ -100,7 +99,7 @@ impl SweepRun<'_> {
             }
         };
         // A steady roll in a wide cell is always continued upward from rest.
-        let is_roll = stored.and_then(AnySolution::planar).is_some_and(|origin| origin.family == Family::Roll);
+        let is_roll = stored.and_then(AnySolution::planar).is_some_and(|origin| origin.family.grows_from_onset());
         let is_roll = is_roll && spec.request.geometry.third_axis().is_none();
         if !weaker.last().is_some_and(|&point| is_roll && spec.request.is_wide(point)) {
             weaker.reverse();

@@ -17,7 +17,8 @@ use std::path::{Path, PathBuf};
 /// Users' scripts rely on their order, so new ones go last.
 const COLUMNS: &str = "branch,mode,constraint,walls,pe,gamma,nu,nu_lower,nu_upper,mu,ra,exponent,nx,nz,seconds,\
                        newton_iterations,gmres_iterations,nu_minus_one,residual,tail,rows,folds,file,flow,crossings,dim,\
-                       gamma_y,time_period,ny,nt,thermal,heating,mean_temperature,bottom_fraction";
+                       gamma_y,time_period,ny,nt,thermal,heating,mean_temperature,bottom_fraction,prandtl,nu_error,reynolds,\
+                       ceiling_share,roll_share";
 
 /// The headers of the files read so far.
 #[derive(Default)]

@@ -32,7 +32,7 @@ pub struct Theory {
 /// The predictions for a request's problem, width and mode. Its resolution plays no part.
 pub fn predict(request: &Request, strength: Strength) -> Result<Theory, Fault> {
     request.check_optimisable()?;
-    strength.check().and(strength.check_heating(request.problem.is_heated_within()))?;
+    request.problem.refuse_convection().and(request.problem.check_strength(strength))?;
     let (problem, width, &[rows]) = (request.problem, request.width, request.mode.terms()) else {
         return Err(Fault::NoClosedForm { mode: request.mode.to_string() });
     };

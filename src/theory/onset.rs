@@ -30,7 +30,7 @@ impl Onset {
     pub fn new(problem: Problem, rows: usize, width: Width) -> Self {
         // It takes a millisecond, and every solve asks for it several times.
         static ONE_ROW: LazyLock<f64> = LazyLock::new(|| Onset::best_no_slip(1));
-        let least = PI * rows as f64;
+        let (problem, least) = (problem.layer(), PI * rows as f64);
         let k = match width {
             Width::Fixed(gamma) => PI / gamma,
             Width::Optimal if !problem.is_standard() => return Self::computed(problem, rows, None),
@@ -54,6 +54,7 @@ impl Onset {
     }
 
     pub fn at(problem: Problem, rows: usize, k: f64) -> Self {
+        let problem = problem.layer();
         let with =
             |r: f64| Self { k, ra: (r * r + k * k).powi(problem.order() + 1) / (k * k), problem, rows, r, mode: None };
         let least = PI * rows as f64;

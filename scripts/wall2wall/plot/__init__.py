@@ -28,6 +28,7 @@ def figures(
     letters: bool = True,
     size: tuple[float, float | None] | None = None,
     simulations: Mapping[str, xr.Dataset | Mapping[str, Any]] | None = None,
+    convection: Mapping[str, xr.Dataset] | None = None,
 ) -> dict[str, Figure]:
     """Draws the standard figures, as `wall2wall-plot` does, and returns them by name.
 
@@ -37,6 +38,7 @@ def figures(
         letters: Whether the panels are marked (a), (b) and so on.
         size: The width and the height in inches. With a height of None each figure keeps its shape.
         simulations: For an atlas, points to add by their labels: results of `evaluate` with `series`, or their JSON.
+        convection: For an atlas, sweeps of convection to add, by their labels.
     """
     with journal():
         if isinstance(source, xr.Dataset) and "kind" in source.dims:
@@ -44,7 +46,7 @@ def figures(
                 label: each.attrs if isinstance(each, xr.Dataset) else each
                 for label, each in (simulations or {}).items()
             }
-            drawn = {"atlas": atlases.compensated(source, exponent, means)}
+            drawn = {"atlas": atlases.compensated(source, exponent, means, convection)}
         elif isinstance(source, xr.Dataset) and "profile" in source:
             drawn = {"profile": profiles.background(source)}
         elif not isinstance(source, Flow):
@@ -98,10 +100,16 @@ def _simulations(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     return found
 
 
+def _convection(args: argparse.Namespace) -> dict[str, xr.Dataset]:
+    if args.convection and not any(map(is_atlas, args.paths)):
+        raise ValueError("--convection adds curves to the figure of an atlas: give one, such as docs/atlas.csv")
+    return {str(path): open_sweep(path) for path in args.convection}
+
+
 def _write(source: Source, folder: Path, prefix: str, args: argparse.Namespace) -> None:
-    simulations = _simulations(args)
+    added: dict[str, Any] = {"simulations": _simulations(args), "convection": _convection(args)}
     try:
-        drawn = figures(source, exponent=args.exponent, letters=args.letters, size=args.size, simulations=simulations)
+        drawn = figures(source, exponent=args.exponent, letters=args.letters, size=args.size, **added)
     except (OSError, KeyError, ValueError) as error:
         raise ValueError(f"cannot draw {getattr(source, 'path', 'the table')}: {error}") from error
     has_period = isinstance(source, Flow) and "time_period" in source.attrs

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from ..layer import Layer
-from ..sweep import branches
-from .style import KINDS, PAGE, new_figure, number, problem
+from ..sweep import branches, is_convection
+from .style import KINDS, PAGE, convection, new_figure, number, problem
 
 # One sweep, or several by their labels.
 Sweeps = xr.Dataset | Mapping[str, xr.Dataset]
@@ -38,7 +38,9 @@ class Curve:
 
 
 def kind(sweep: xr.Dataset) -> str:
-    """The kind of flow that a sweep has optimised over."""
+    """The kind of flow that a sweep has optimised over, or its convection."""
+    if is_convection(sweep):
+        return convection(float(sweep.prandtl[0]))
     if has(sweep, "gamma_y"):
         return KINDS["3d"]
     is_periodic = has(sweep, "time_period") or any(name.startswith("periodic-") for name in sweep.branch.values)
@@ -133,9 +135,11 @@ def curves(sweeps: Sweeps) -> list[Curve]:
 def frame(sweeps: Sweeps, xlabel: str, ylabel: str, yscale: str = "log") -> tuple[Figure, Axes]:
     figure = new_figure(0.8 * PAGE, 3.4)
     axes = figure.subplots()
-    problems = {problem(sweep.attrs) for sweep in labelled(sweeps).values()}
-    kinds = {f"{kind(sweep)} flows" for sweep in labelled(sweeps).values()}
-    title = ", ".join(shared.pop() for shared in (kinds, problems) if len(shared) == 1)
+    every = labelled(sweeps).values()
+    is_buoyant = all(map(is_convection, every))
+    problems = {Layer.of(sweep.attrs).conditions[2:] if is_buoyant else problem(sweep.attrs) for sweep in every}
+    kinds = {kind(sweep) + " flows" * (not is_buoyant) for sweep in every}
+    title = ", ".join(filter(None, (shared.pop() for shared in (kinds, problems) if len(shared) == 1)))
     axes.set(xscale="log", yscale=yscale, xlabel=xlabel, ylabel=ylabel, title=title)
     return figure, axes
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
 from ..layer import Layer
-from .style import PAGE, new_figure, number, problem
+from .style import convection, PAGE, new_figure, number, problem
 
 SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "eta": r"\eta", "temperature": "T"}
 
@@ -26,6 +26,9 @@ def title(flow: Flow) -> str:
         gamma += rf"\times {number(at['gamma_y'])}"
     if "time_period" in at:
         gamma += rf"$, period $\tau = {number(at['time_period'])}"
+    if at.get("flow") == "convection":
+        numbers = rf"$Ra = {number(at['ra'], 5)}$, $\Gamma = {gamma}$, $Nu = {nu}$"
+        return f"{convection(at.get('prandtl'))}{Layer.of(at).conditions}: {numbers}"
     gap = " " if Layer.of(at).is_standard else "\n"
     return rf"{source}{problem(at)}:{gap}$Pe = {pe}$, $\Gamma = {gamma}$, $Nu = {nu}$"
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from fractions import Fraction
+from math import isinf, isnan
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -60,6 +61,13 @@ def power_of_pe(power: float) -> str:
 
 def problem(attrs: Mapping[Any, Any]) -> str:
     return str(Layer.of(attrs))
+
+
+def convection(prandtl: float | str | None) -> str:
+    """The name of convection at this Prandtl number. A porous layer has none."""
+    if prandtl is None or isnan(value := float(prandtl)):
+        return "porous convection"
+    return "convection at $Pr = " + (r"\infty" if isinf(value) else number(value)) + "$"
 
 
 def add_letters(figure: Figure) -> None:

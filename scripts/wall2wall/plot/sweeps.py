@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from .. import published
 from ..ceilings import ceiling_curve, pe_on_ceiling
 from ..flow import Array
-from ..sweep import envelope
+from ..sweep import envelope, is_convection
 from .curves import (
     MARKERS,
     MOST_NAMED,
@@ -38,13 +38,17 @@ from .style import KINDS, number, power_of_pe
 # One for each problem.
 CEILING_LINES = ("-", "--", ":")
 
-NO_SLIP_ROLLS = "Souza et al. (2020),\nsteady 2D rolls"
+NO_SLIP_ROLLS = "Souza et al. (2020),\noptimal 2D rolls"
 
 # By walls: the limits of the local exponent at large Pe, and the flows that each belongs to.
 EXPONENTS = {
     "": {"1": "ceiling", "2/3": r"2D rolls, fixed $\Gamma$"},
     "stress-free": {"2/3": "ceiling", "10/17": "2D rolls, conjectured", "1/2": r"2D rolls, fixed $\Gamma$"},
     "no-slip": {"2/3": "ceiling", "1/2": r"2D rolls, fixed $\Gamma$"},
+}
+CONVECTION_EXPONENTS = {
+    "": {"1": "ceiling", "3/4": r"$Nu \propto Ra^{3/5}$", "1/2": r"$Nu \propto Ra^{1/3}$"},
+    **{walls: {"2/3": "ceiling", "1/2": r"$Nu \propto Ra^{1/3}$"} for walls in ("stress-free", "no-slip")},
 }
 
 
@@ -92,7 +96,7 @@ def _draw_transport(axes: Axes, sweeps: Sweeps, power: float) -> None:
         axes.plot(at, excess / at**power, "ks", fillstyle="none", label=NO_SLIP_ROLLS)
     elif (walls := only_walls(sweeps)) is not None:
         prefactor, exponent = published.ENVELOPE[walls]
-        label = rf"${prefactor}\,Pe" + ("$" if exponent == 1 else f"^{{{exponent}}}$") + ",\nsteady 2D rolls"
+        label = rf"${prefactor}\,Pe" + ("$" if exponent == 1 else f"^{{{exponent}}}$") + ",\noptimal 2D rolls"
         axes.plot(pe, prefactor * pe ** (exponent - power), "k--", linewidth=0.8, label=label)
 
 
@@ -110,7 +114,7 @@ def transport_map(sweeps: Sweeps) -> Figure:
     bound = pe / (2 * np.pi if walls else 2)
     axes.plot(pe, bound, "-", color="0.6", linewidth=1.6, label="a priori bound")
     axes.plot(pe, pe**2 / published.ONSET[walls], "k:", label="$Pe^2/Ra_c$")
-    if pe[-1] > 100 * pe[0]:
+    if pe[-1] > 100 * pe[0] and not is_convection(sweep):
         slope = {(True, True): "1/2", (False, False): "1"}.get((bool(walls), _is_planar(sweep)), "2/3")
         top = pe[pe >= pe[-1] / 30]
         lowest = min(float(curve.branch.nu_minus_one[-1]) for curve in curves(sweep))
@@ -200,7 +204,8 @@ def local_exponent(sweeps: Sweeps) -> Figure:
     _, axes = frame(sweeps, "$Pe$", r"$\mathrm{d}\ln(Nu - 1)\,/\,\mathrm{d}\ln Pe$", "linear")
     for curve in curves(sweeps):
         axes.plot(curve.branch.pe, curve.branch.exponent, **curve.look)
-    limits = dict.fromkeys(limit for walls in all_walls(sweeps) for limit in EXPONENTS[walls].items())
+    known = CONVECTION_EXPONENTS if all(map(is_convection, labelled(sweeps).values())) else EXPONENTS
+    limits = dict.fromkeys(limit for walls in all_walls(sweeps) for limit in known[walls].items())
     for (value, flows), style in zip(limits, cycle(("--", ":", "-.", "-"))):
         axes.axhline(float(Fraction(value)), color="k", linestyle=style, linewidth=0.7, label=f"{value}: {flows}")
     return finish(axes)
@@ -209,8 +214,8 @@ def local_exponent(sweeps: Sweeps) -> Figure:
 def against_rayleigh(sweeps: Sweeps) -> Figure:
     _, axes = frame(sweeps, "$Ra$", "$Nu$")
     for index, (start, sweep) in enumerate(labelled(sweeps).items()):
-        best = envelope(sweep)
-        axes.plot(best.ra, best.nu, marker="o", markersize=2, label=f"{start}optimal transport", **colour(index))
+        best, name = envelope(sweep), "steady convection" if is_convection(sweep) else "optimal transport"
+        axes.plot(best.ra, best.nu, marker="o", markersize=2, label=start + name, **colour(index))
     if _is_close_view(sweeps):
         hold_view(axes)
     reached = np.concatenate([envelope(sweep).ra.values for sweep in labelled(sweeps).values()])
@@ -230,6 +235,17 @@ def against_rayleigh(sweeps: Sweeps) -> Figure:
     return finish(axes)
 
 
+def shares(sweeps: Sweeps) -> Figure:
+    """The Nu of convection over that of the optimal roll of the same Pe, and over the ceiling."""
+    _, axes = frame(sweeps, "$Ra$", "share of $Nu$ at the same $Pe$", "linear")
+    for curve in curves(sweeps):
+        axes.plot(curve.branch.ra, curve.branch.roll_share, **curve.look)
+        axes.plot(curve.branch.ra, curve.branch.ceiling_share, **curve.look | {"linestyle": ":", "label": None})
+    for line, label in (("-", "of the optimal roll"), (":", "of the ceiling")):
+        axes.axhline(1, color="0.5", linestyle=line, linewidth=0.7, label=label)
+    return finish(axes)
+
+
 def figures(sweeps: Sweeps, exponent: float | None = None) -> dict[str, Figure]:
     has_widths = any(_families(sweep) for sweep in labelled(sweeps).values())
     has_ra = not any(layer.is_heated_within for layer in all_layers(sweeps))
@@ -240,4 +256,5 @@ def figures(sweeps: Sweeps, exponent: float | None = None) -> dict[str, Figure]:
         "gamma": best_width(sweeps),
         "exponent": local_exponent(sweeps),
         **({"rayleigh": against_rayleigh(sweeps)} if has_ra else {}),
+        **({"shares": shares(sweeps)} if all(map(is_convection, labelled(sweeps).values())) else {}),
     }

@@ -38,8 +38,7 @@ impl Solution {
                 Check::new(format!("{name} is as stored"), relative(stored, found), ROUNDING_TOL)
             })
             .collect();
-        let fractions = found.bottom_fraction.map(|found| (found - stored.bottom_fraction.unwrap_or(f64::NAN)).abs());
-        checks.extend(fractions.map(|difference| Check::new("bottom_fraction is as stored", difference, ROUNDING_TOL)));
+        checks.extend(Check::of_bottom_fraction(stored, &found));
 
         // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
         let widest = self.request.widest_bracket();

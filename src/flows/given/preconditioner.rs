@@ -11,7 +11,7 @@
 //! the bracket.
 
 use crate::flows::given::velocity::Velocity;
-use crate::solver::stencil::StencilFactors;
+use crate::solver::stencil::{Boundaries, Stencil, StencilFactors};
 use crate::spectral::general::advection::Size;
 use crate::spectral::general::diffusion::ThermalBasis;
 use crate::spectral::general::heights::{Rule, combine_rows};
@@ -193,9 +193,11 @@ impl AdvectionPreconditioner {
         let least = (0.25 * k - basis.biot.iter().sum::<f64>()).max(0.0);
         let biot = basis.biot.map(|biot| (biot + least).min(ISOTHERMAL / gaps[0]));
         let elements = BilinearElements { nx, step: TAU / k / nx as f64, gaps, psi, first, biot };
-        let factors = StencilFactors::new([nx, nz - 2 * first], &|[x, row], offsets| {
-            elements.diffusion(row + first, offsets) + elements.advection([x, row + first], offsets)
-        });
+        let entry = &|[x, row]: [usize; 2], offsets| {
+            [[elements.diffusion(row + first, offsets) + elements.advection([x, row + first], offsets); 3]; 3]
+        };
+        let grid = [nx, nz - 2 * first];
+        let factors = StencilFactors::new(Stencil { grid, unknowns: 1, boundaries: Boundaries::Periodic, entry });
         let projection = match basis.has_wall_values() {
             true => with_wall_values(&projection(&polynomials, rows - 2), &points),
             false => projection(&polynomials, rows),

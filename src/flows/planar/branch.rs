@@ -3,7 +3,9 @@
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::continuation::near_onset::NearOnset;
-use crate::flows::planar::continuation::refine::{self, Refined, Refinement};
+use crate::flows::planar::continuation::refine;
+use crate::flows::planar::continuation::solves::{Refined, Refinement, Solves};
+use crate::flows::planar::continuation::two_grids;
 use crate::flows::planar::continuation::weak_flow::{count_rows, first_point};
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
@@ -15,14 +17,18 @@ use crate::flows::planar::solution::{Answer, Solution};
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
 use crate::flows::summary::{Family, Progress, Summary};
-use crate::problem::parameters::{Strength, Width};
+use crate::problem::parameters::{PE_LIMITS, Strength, Width};
+use crate::problem::physics::Problem;
 use crate::problem::request::Request;
 use crate::report::facts::{Breakdown, Obstacle, Place, Purpose};
 use crate::report::fault::Fault;
 use crate::solver::arclength::{Arclength, Passed};
 use crate::solver::work::Work;
+use crate::theory::ceiling::path::CeilingPath;
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// In a narrower cell all weak flows carry the same heat to within Γ², and the Jacobian may be singular to rounding. Such
 /// a width is still tried, since the strongest flows need it.
@@ -38,6 +44,11 @@ pub trait Monitor: Sync {
     /// Asked in every GMRES iteration.
     fn should_stop(&self) -> bool {
         false
+    }
+
+    /// The flag that stops the search for a ceiling.
+    fn interrupt(&self) -> Arc<AtomicBool> {
+        Arc::default()
     }
 }
 
@@ -68,7 +79,8 @@ impl Branch {
     pub(crate) fn from_rest(request: Request) -> Result<Self, Fault> {
         request.check_optimisable()?;
         let (rows, route) = (request.mode.fewest_rows(), Route::from_rest());
-        Ok(Self { request, route, refinement: None, rows, work: Work::default(), family: Family::Roll })
+        let family = if request.problem.is_buoyant() { Family::Convection } else { Family::Roll };
+        Ok(Self { request, route, refinement: None, rows, work: Work::default(), family })
     }
 
     /// A branch that goes on from `solution`. The request may change its width and its resolution.
@@ -76,21 +88,27 @@ impl Branch {
         let Solution { request: stored, summary, family, .. } = solution;
         let mut branch =
             Self { rows: summary.rows, family: *family, ..Self::from_rest(stored.clone())? }.answering(request)?;
-        if *family == Family::Roll && stored.problem != branch.request.problem {
-            // The roll between the new walls is the one that grows from their own weak flow.
+        // The roll between new walls is the one that grows from their own weak flow. A convection roll does not store the slope
+        // that a change of its width would need.
+        let has_new_width = *family == Family::Convection && stored.width != branch.request.width;
+        if family.grows_from_onset() && (stored.problem != branch.request.problem || has_new_width) {
             return Ok(branch);
         }
         let stack = branch.stack();
         let flow = if stack.copies > 1 { stack.first_row(&solution.flow) } else { solution.flow.clone() };
         let passed = Passed { folds: summary.folds, crossings: summary.crossings };
-        let history = History { passed, ..History::starting_at(Point::measure(flow), stored.width == Width::Optimal) };
-        branch.route = Route::from_flow(history, *family == Family::Roll);
+        let point = match family {
+            Family::Convection => Point::measure(flow.without_adjoint()).with_slopes(summary.exponent, 0.0),
+            Family::Roll | Family::Found => Point::measure(flow),
+        };
+        let history = History { passed, ..History::starting_at(point, stored.width == Width::Optimal) };
+        branch.route = Route::from_flow(history, family.grows_from_onset());
         Ok(branch)
     }
 
     /// A branch that goes on from where this one stands, as it would from a stored flow.
     pub(crate) fn branching_off(self, request: Request) -> Result<Self, Fault> {
-        let is_roll = self.family == Family::Roll;
+        let is_roll = self.family.grows_from_onset();
         let route = match self.route.history.clone() {
             Some(history) if request.width != self.request.width => Route::from_flow(history, is_roll),
             history => Route { origin: history.filter(|_| !is_roll), ..self.route.clone() },
@@ -126,8 +144,8 @@ impl Branch {
             let name = |request: &Request| format!("mode {} at {}", request.mode, request.problem);
             return Err(Fault::OtherBranch { stored: name(stored), asked: name(&request) });
         }
-        match (stored.problem == request.problem, self.family) {
-            (false, Family::Roll) => Self::from_rest(request),
+        match (stored.problem == request.problem, self.family.grows_from_onset()) {
+            (false, true) => Self::from_rest(request),
             _ => Ok(Self { request, ..self }),
         }
     }
@@ -175,7 +193,7 @@ impl Branch {
 
     /// Refuses, at once, a strength that is out of range, has no flow, or needs more memory than there is.
     pub(crate) fn admit(&self, strength: Strength) -> Result<(), Fault> {
-        strength.check().and(strength.check_heating(self.request.problem.is_heated_within()))?;
+        self.request.problem.check_strength(strength)?;
         self.check_onset(strength)?;
         let request = &self.request;
         let purpose = if request.has_fixed_grid() { Purpose::SolveOnFixedGrid } else { Purpose::Solve };
@@ -190,7 +208,7 @@ impl Branch {
         self.admit(strength)?;
         self.change_walls(monitor)?;
         self.count_rows(strength)?;
-        let refined = match NearOnset::new(strength, self.onset()).filter(|_| self.family == Family::Roll) {
+        let refined = match NearOnset::new(strength, self.onset()).filter(|_| self.family.grows_from_onset()) {
             None => self.refined(strength, monitor)?,
             Some(near) => {
                 let request = Request { tol: self.request.tol.min(near.tol()), ..self.request.clone() };
@@ -203,7 +221,12 @@ impl Branch {
                 refined
             }
         };
-        Ok(self.answer(refined, strength))
+        let mut answer = self.answer(refined, strength);
+        if let (Answer::Resolved(Solution { summary, .. }), Family::Convection) = (&mut answer, self.family) {
+            summary.place(self.request.problem, monitor)?;
+        }
+        self.refinement = None;
+        Ok(answer)
     }
 
     /// Finds out which pure mode a sum of modes leads to.
@@ -231,7 +254,7 @@ impl Branch {
                 .travel(strength, &mut corrector, monitor)
                 .and_then(|()| self.refine(strength, &mut corrector, monitor));
             self.work = corrector.work;
-            if !matches!(outcome, Err(SolveFailure::Newton(Breakdown::Interrupted) | SolveFailure::Caller(_))) {
+            if !matches!(outcome, Ok(_) | Err(SolveFailure::Newton(Breakdown::Interrupted) | SolveFailure::Caller(_))) {
                 self.refinement = None;
             }
             match outcome {
@@ -239,7 +262,10 @@ impl Branch {
                     if failure != Breakdown::Interrupted && corrector.control == StepControl::Fast =>
                 {
                     self.route.control = StepControl::Careful;
-                    self.route.restart();
+                    // The same steps are then taken with more care, and the determinant has guarded those before.
+                    if self.family != Family::Convection || self.request.width != Width::Optimal {
+                        self.route.restart();
+                    }
                 }
                 outcome => return outcome.map_err(|failure| self.explain(failure)),
             }
@@ -314,8 +340,11 @@ impl Branch {
             self.work = work;
             monitor.stepped(&self.progress_at(point, grid), self)
         };
-        let refined =
-            refine::refine(corrector, (&request, family), &history, stack.row_strength(strength), resumed, record)?;
+        let solves = Solves::new(corrector, &request, (&history, stack.row_strength(strength)), resumed, record);
+        let refined = match family {
+            Family::Convection => two_grids::refine(solves, &request, &history.current),
+            Family::Roll | Family::Found => refine::refine(solves, &request, family, &history.current),
+        }?;
         if stack.copies == 1 {
             return Ok(refined);
         }
@@ -336,11 +365,37 @@ impl Branch {
             let last = match (obstacle, &self.route.arclength) {
                 (Obstacle::Fold, Some(Arclength { control, .. })) => {
                     let (pe, [gamma, nu]) = control.furthest;
-                    Some(Place { pe: pe * self.stack().pe_ratio(), gamma: gamma / self.stack().copies as f64, nu })
+                    Some((pe * self.stack().pe_ratio(), gamma / self.stack().copies as f64, nu))
                 }
-                _ => self.progress().map(|Progress { pe, gamma, nu, .. }| Place { pe, gamma, nu }),
+                _ => self.progress().map(|Progress { pe, gamma, nu, .. }| (pe, gamma, nu)),
             };
-            Fault::BranchEnds { obstacle, last: last.map(Box::new), has_fixed_grid: self.request.has_fixed_grid() }
+            let last = last.map(|(pe, gamma, nu)| {
+                let strength =
+                    if self.family == Family::Convection { ("ra", pe * pe / (nu - 1.0)) } else { ("pe", pe) };
+                Box::new(Place { strength, gamma, nu })
+            });
+            Fault::BranchEnds { obstacle, last, has_fixed_grid: self.request.has_fixed_grid() }
         })
+    }
+}
+
+impl Summary {
+    /// Adds the shares of a convection roll. One that cannot be computed is left out, since the roll is a result without it.
+    pub(crate) fn place(&mut self, problem: Problem, monitor: &dyn Monitor) -> Result<(), Fault> {
+        // The optimal roll's Nu is then good to six digits.
+        const ROLL_TOL: f64 = 1e-4;
+        let (problem, pe) = (problem.layer(), Strength::Pe(self.pe.max(*PE_LIMITS.start())));
+        let ceiling = || Ok(CeilingPath::new(problem)?.stopping_on(monitor.interrupt()).at(pe)?.ceiling);
+        let roll = || {
+            let mut branch = Branch::from_rest(Request { tol: ROLL_TOL, ..Request::new(problem) })?;
+            Ok(branch.advance(pe, &|| monitor.should_stop())?.resolved()?.summary.nu)
+        };
+        let share = |nu: Result<f64, Fault>| match nu {
+            Err(Fault::Stopped) => Err(Fault::Stopped),
+            nu => Ok(nu.ok().map(|nu| self.nu / nu)),
+        };
+        let (ceiling, roll) = rayon::join(ceiling, roll);
+        (self.ceiling_share, self.roll_share) = (share(ceiling)?, share(roll)?);
+        Ok(())
     }
 }

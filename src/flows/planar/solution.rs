@@ -58,7 +58,12 @@ impl Summary {
     pub(crate) fn new(flow: &Flow, certificate: &Certificate, request: &Request, rows: usize, widening: f64) -> Self {
         let Certificate { pe, nu_minus_one, lower, upper, residual, .. } = *certificate;
         let [nx, nz] = request.points(flow.grid);
-        let mu = certificate.sensitivity() * flow.mu;
+        let is_buoyant = flow.problem.is_buoyant();
+        let mu = if is_buoyant {
+            (2.0 - certificate.rise_of_ra) / certificate.ra()
+        } else {
+            certificate.sensitivity() * flow.mu
+        };
         let summary = Self {
             pe,
             gamma: flow.gamma(),
@@ -83,6 +88,10 @@ impl Summary {
             ny: None,
             mean_temperature: None,
             bottom_fraction: None,
+            nu_error: is_buoyant.then(|| upper - nu_minus_one + widening + f64::EPSILON),
+            reynolds: flow.problem.prandtl().map(|prandtl| ExactIntegrals::new(flow).kinetic_energy().sqrt() / prandtl),
+            ceiling_share: None,
+            roll_share: None,
         };
         summary.in_layer(flow.problem, || {
             let integrals = ExactIntegrals::new(flow);

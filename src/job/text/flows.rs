@@ -23,6 +23,7 @@ fn origin(Description { request, summary, rolls, .. }: &Description, family: Fam
     };
     let none_better = |kind: &str| format!("no {kind} flow that was tried carries more");
     match (request.geometry, family) {
+        (_, Family::Convection) => "steady convection, continued from its onset".into(),
         (Geometry::Steady2d, Family::Roll) if request.problem.has_two_unlike_sides() => {
             format!("the roll of mode {}", request.mode)
         }
@@ -46,6 +47,7 @@ fn origin(Description { request, summary, rolls, .. }: &Description, family: Fam
 pub fn numbers(flow @ Description { request, summary, family, .. }: &Description) -> String {
     // An ascent finds the widths and the slope to about the root of the bracket's width.
     let (kind, digits) = match request.geometry {
+        Geometry::Steady2d if request.problem.is_buoyant() => ("steady 2D".into(), 4),
         Geometry::Steady2d => (family.map_or("2D".into(), |_| format!("mode {}", request.mode)), 6),
         Geometry::Periodic2d => ("time-periodic 2D".into(), 4),
         Geometry::Steady3d => ("3D".into(), 4),
@@ -62,6 +64,7 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
         ("problem", Some(format!("{}, {kind}", request.problem))),
         ("Nu", Some(nu)),
         ("Nu − 1", (summary.nu_minus_one < 1e-3).then(|| rounded(summary.nu_minus_one, 9))),
+        ("error", summary.nu_error.map(|error| rounded(error, 2))),
         ("bracket", Some(bounds)),
         ("Γ", Some(width(0, summary.gamma))),
         ("Γy", summary.gamma_y.map(|gamma_y| width(1, gamma_y))),
@@ -70,7 +73,8 @@ pub fn numbers(flow @ Description { request, summary, family, .. }: &Description
         ("Ra", family.filter(|_| summary.mean_temperature.is_none()).map(|_| rounded(summary.ra, 9))),
         ("mean T", summary.mean_temperature.map(|mean| rounded(mean, 9))),
         ("heat out below", summary.bottom_fraction.map(|share| rounded(share, 4))),
-        ("μ", family.map(|_| short(summary.mu))),
+        ("Re", summary.reynolds.map(|reynolds| rounded(reynolds, 6))),
+        ("μ", family.filter(|&family| family != Family::Convection).map(|_| short(summary.mu))),
         ("exponent", family.map(|_| rounded(summary.exponent, digits))),
         ("grid", Some(summary.points().to_string())),
         ("flow", family.map(|family| origin(flow, family))),
@@ -123,6 +127,13 @@ pub fn of_solve(Solved { solution: Solution(solution), roll: compared }: &Solved
         values.extend(named(&json!({ "roll_nu": roll_nu, "roll_gamma": roll_gamma })));
         text += &beside_roll(&flow, roll);
         text += "a search examines more flows, and may find one that carries more\n";
+    }
+    if flow.request.problem.is_buoyant() {
+        let shares = [(flow.summary.roll_share, "the optimal roll"), (flow.summary.ceiling_share, "the ceiling")];
+        text.extend(shares.map(|(share, of)| match share {
+            Some(share) => format!("its Nu is {:.2} % of that of {of} at this Pe\n", 100.0 * share),
+            None => format!("{of} could not be computed at this Pe\n"),
+        }));
     }
     let described = advise((values, text), "advice", solution.planar().and_then(advice::better_flow), spelling);
     advise(described, "advice_3d", advice::third_dimension(&flow.request, flow.summary.pe), spelling)

@@ -225,7 +225,7 @@ impl CeilingPath {
 
     /// Refuses, at once, a strength at which the ceiling is not computed.
     pub fn admit(&self, strength: Strength) -> Result<(), Fault> {
-        strength.check().and(strength.check_heating(self.rolls.problem.is_heated_within()))?;
+        self.rolls.problem.check_strength(strength)?;
         let (low, high) = PE_LIMITS.into_inner();
         let (last_pe, last_ra) = self.rolls.problem.laws().last_ceiling;
         let high = high.min(last_pe);

@@ -33,6 +33,11 @@ impl SolveFailure {
         if is_inside { Ok(()) } else { Err(Self::Caller(Fault::BeyondPeLimits { low, high })) }
     }
 
+    /// Whether Newton's method has failed, and was not interrupted.
+    pub fn is_numerical(&self) -> bool {
+        matches!(self, Self::Newton(failure) if *failure != Breakdown::Interrupted)
+    }
+
     /// The fault, with `describe` saying what has met an obstacle.
     pub fn into_fault(self, describe: impl FnOnce(Obstacle) -> Fault) -> Fault {
         match self {

@@ -4,8 +4,8 @@
 use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::weak_flow::LAST_RESONANT;
 use crate::flows::planar::equations::point::Point;
+use crate::flows::planar::newton::condition::Condition;
 use crate::flows::planar::newton::corrector::Corrector;
-use crate::flows::planar::newton::system::Condition;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
@@ -110,23 +110,17 @@ impl Continuable for FlowFamily<'_, '_> {
         Ok(self.corrector.correct(guess, self.free_k, condition_at(target), settings)?.0)
     }
 
-    /// The tangent is found with the preconditioner of the solve.
     fn correct(
         &mut self,
         guess: Flow,
         closure: Closure,
         settings: NewtonSettings,
     ) -> Result<(Tangent<Point>, f64), Breakdown> {
-        let Self { ref mut corrector, free_k } = *self;
         let condition = match closure {
             Closure::Plane(direction) => plane(&guess, direction),
             Closure::At(target) => condition_at(target),
         };
-        let (point, guess_error) = corrector.correct(guess, free_k, condition.clone(), settings)?;
-        let interrupted = corrector.interrupted;
-        let (equations, krylov, work) = corrector.equations(&point.flow, free_k, condition);
-        let state = equations.pack(&point.flow);
-        Ok((krylov.tangent(equations, point, &state, work, interrupted)?, guess_error))
+        self.corrector.correct_with_tangent(guess, self.free_k, condition, settings)
     }
 
     /// Each field's size follows a power law, and its shape a line.

@@ -7,4 +7,6 @@ pub mod natural;
 pub mod near_onset;
 pub mod predictor;
 pub mod refine;
+pub mod solves;
+pub mod two_grids;
 pub mod weak_flow;

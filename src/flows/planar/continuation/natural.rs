@@ -4,6 +4,7 @@ use crate::flows::planar::continuation::failure::SolveFailure;
 use crate::flows::planar::continuation::history::History;
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
+use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::footprint;
 use crate::flows::planar::state::grid::Grid;
@@ -23,7 +24,8 @@ pub const ARRIVAL_DISTANCE: f64 = 2e-3;
 #[derive(Clone, Copy)]
 pub enum Endpoint {
     Strength(Strength),
-    Width(Width),
+    /// The steps hold that strength.
+    Width(Width, Strength),
 }
 
 impl Endpoint {
@@ -31,8 +33,18 @@ impl Endpoint {
     fn coordinate(self, point: &Point) -> f64 {
         match self {
             Self::Strength(_) => point.pe.ln(),
-            Self::Width(_) => point.flow.k.ln(),
+            Self::Width(..) => point.flow.k.ln(),
         }
+    }
+
+    /// A roll that ends at a fold needs shorter ones near it, and changes there many times faster than its width.
+    pub fn shortest_step(self, control: StepControl, History { current, .. }: &History) -> f64 {
+        let share = match (self, current.flow.problem.laws().roll.fold.is_finite()) {
+            (Self::Width(..), true) => 1e-3,
+            (Self::Strength(_), true) => 0.1,
+            (_, false) => 1.0,
+        };
+        share * control.shortest_step()
     }
 
     /// How far the goal is in that coordinate, as the local slope has it.
@@ -49,8 +61,8 @@ impl Endpoint {
                 };
                 (strength.value() / now.strength(strength)).ln() / slope
             }
-            Self::Width(Width::Fixed(gamma)) => (PI / gamma / now.flow.k).ln(),
-            Self::Width(Width::Optimal) => {
+            Self::Width(Width::Fixed(gamma), _) => (PI / gamma / now.flow.k).ln(),
+            Self::Width(Width::Optimal, _) => {
                 let secant = |old: &Point| (now.width_residual - old.width_residual) / (now.flow.k / old.flow.k).ln();
                 let slope = history.previous.as_ref().map(secant);
                 -now.width_residual / slope.filter(|slope| *slope < 0.0).unwrap_or(-1.0)
@@ -80,30 +92,40 @@ impl NaturalContinuation<'_, '_> {
                 }
                 SolveFailure::check_pe(history.current.pe * length.exp())?;
             }
-            match self.step(history, goal, length, lands) {
-                Ok((point, guess_error)) => {
-                    let next = length.abs() * growth(control.aimed_error(point.flow.peclet()), guess_error);
-                    history.step = if lands { history.step.max(next) } else { next }
-                        .clamp(control.shortest_step(), control.longest_step());
-                    history.advance(point);
-                    if let (Endpoint::Strength(strength), true) = (goal, lands) {
-                        history.landed = Some(strength.value());
-                    }
-                    (self.record)(history, self.corrector).map_err(SolveFailure::Caller)?;
-                    if lands {
-                        return Ok(());
-                    }
-                }
-                Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted => {
-                    history.step = 0.5 * length.abs();
-                    if history.step < control.shortest_step() {
-                        return Err(failure.into());
-                    }
-                }
-                Err(failure) => return Err(failure),
+            if self.try_step(history, goal, length, lands)? && lands {
+                return Ok(());
             }
         }
         Err(Breakdown::Stagnated.into())
+    }
+
+    /// Tries a step of `length`, sizes the next, and returns whether it was taken.
+    pub fn try_step(
+        &mut self,
+        history: &mut History,
+        goal: Endpoint,
+        length: f64,
+        lands: bool,
+    ) -> Result<bool, SolveFailure> {
+        let control = self.corrector.control;
+        let shortest = goal.shortest_step(control, history);
+        match self.step(history, goal, length, lands) {
+            Ok((point, guess_error)) => {
+                let next = length.abs() * growth(control.aimed_error(&point.flow), guess_error);
+                history.step =
+                    if lands { history.step.max(next) } else { next }.clamp(shortest, control.longest_step());
+                history.advance(point);
+                if let (Endpoint::Strength(strength), true) = (goal, lands) {
+                    history.landed = Some(strength.value());
+                }
+                (self.record)(history, self.corrector).map_err(SolveFailure::Caller).map(|()| true)
+            }
+            Err(SolveFailure::Newton(failure)) if failure != Breakdown::Interrupted => {
+                history.step = 0.5 * length.abs();
+                if history.step < shortest { Err(failure.into()) } else { Ok(false) }
+            }
+            Err(failure) => Err(failure),
+        }
     }
 
     /// One step of `length` in the goal's coordinate, and the error of its guess.
@@ -116,30 +138,36 @@ impl NaturalContinuation<'_, '_> {
     ) -> Result<(Point, f64), SolveFailure> {
         // A secant much shorter than the step would magnify the errors of its ends.
         const MAX_EXTRAPOLATION: f64 = 20.0;
-        let now = &history.current;
+        // Beyond the fold of a flow that amplifies lie others that look like it, from a ψ that is 4 % larger.
+        const AIMED_CHANGE: f64 = 0.02;
+        const MAX_EXCESS: f64 = 1.5;
+        let (now, control) = (&history.current, self.corrector.control);
         let ahead = if let Endpoint::Strength(_) = goal { length.max(0.0) } else { length.abs() };
-        let slack = if lands { 1.0 } else { self.corrector.control.slack(now.flow.peclet()) };
+        let slack = if lands { 1.0 } else { control.slack(&now.flow) };
         let grid = self.grid(&now.flow, ahead, slack)?;
         let secant = history.previous.as_ref().map(|old| (old, length / (goal.coordinate(now) - goal.coordinate(old))));
         let mut guess = match (secant.filter(|(_, t)| t.abs() < MAX_EXTRAPOLATION), goal) {
             (Some((old, t)), _) => now.extrapolate(old, t, grid),
             (None, Endpoint::Strength(_)) => now.rescale(length.exp(), grid),
-            (None, Endpoint::Width(_)) => now.flow.on(grid),
+            (None, Endpoint::Width(..)) => now.flow.on(grid),
         };
         let (strength, free_k) = match goal {
             Endpoint::Strength(strength) if lands => (strength, history.optimal),
             Endpoint::Strength(_) => (Strength::Pe(now.pe * length.exp()), history.optimal),
-            Endpoint::Width(_) => (Strength::Pe(now.pe), lands && matches!(goal, Endpoint::Width(Width::Optimal))),
+            Endpoint::Width(width, held) => (held, lands && width == Width::Optimal),
         };
         match goal {
-            Endpoint::Width(Width::Fixed(gamma)) if lands => guess.k = PI / gamma,
-            Endpoint::Width(_) => guess.k = now.flow.k * length.exp(),
+            Endpoint::Width(Width::Fixed(gamma), _) if lands => guess.k = PI / gamma,
+            Endpoint::Width(..) => guess.k = now.flow.k * length.exp(),
             Endpoint::Strength(_) => {}
         }
         let (point, guess_error) =
-            self.corrector.correct(guess, free_k, strength.into(), self.corrector.control.travel(slack))?;
+            self.corrector.correct(guess, free_k, strength.into(), control.travel(&now.flow, slack))?;
         let point = self.resolve(point, free_k, strength, slack)?;
-        if now.leads_to(&point) { Ok((point, guess_error)) } else { Err(Breakdown::Diverged.into()) }
+        let excess = (point.flow.amplification() - now.flow.amplification()).abs() / AIMED_CHANGE;
+        let has_jumped = self.corrector.has_jumped() || !now.leads_to(&point) || excess > MAX_EXCESS;
+        let error = guess_error.max(control.aimed_error(&point.flow) * excess * excess);
+        if has_jumped { Err(Breakdown::Jumped.into()) } else { Ok((point, error)) }
     }
 
     /// `point`, on a finer grid if its tails have outgrown this one.
@@ -154,7 +182,7 @@ impl NaturalContinuation<'_, '_> {
             return Ok(point);
         }
         let finer = point.flow.on(self.grid(&point.flow, 0.0, slack)?);
-        Ok(self.corrector.correct(finer, free_k, strength.into(), control.travel(slack))?.0)
+        Ok(self.corrector.correct(finer, free_k, strength.into(), control.travel(&point.flow, slack))?.0)
     }
 
     /// The grid for a step of `ahead` in ln Pe from `flow`, with `slack` times the usual tails.

@@ -7,7 +7,7 @@
 //! ln d against ln Pe,        d = Ra/Ra_c − 1  or  2/(μ Ra_c) − 1,        d ∝ Pe² in a weak flow.
 //! ```
 
-use crate::flows::planar::continuation::refine::Refined;
+use crate::flows::planar::continuation::solves::Refined;
 use crate::problem::parameters::Strength;
 use crate::report::fault::Fault;
 
@@ -43,27 +43,31 @@ impl NearOnset {
     /// The flow, from `solve`, which gives the resolved flow at a Pe.
     pub fn find(&self, mut solve: impl FnMut(f64) -> Result<Refined, Fault>) -> Result<Refined, Fault> {
         let mut pe = (self.onset * self.distance).sqrt();
-        let mut before: Option<(f64, f64)> = None;
+        let (mut before, mut slope): (Option<(f64, f64)>, f64) = (None, 2.0);
         for _ in 0..MAX_STEPS {
             let mut refined = solve(pe)?;
+            if refined.flow.problem.is_buoyant() {
+                // A tangent does not resolve so small a slope.
+                refined.certificate.rise_of_ra = slope * self.distance;
+            } else {
+                // μ = exponent/Ra errs far less than the μ of Newton's method does.
+                refined.flow.mu = (2.0 - refined.certificate.rise_of_ra) / refined.certificate.ra();
+            }
             let certificate = refined.certificate;
-            // μ = exponent/Ra errs far less than the μ of Newton's method does.
-            refined.flow.mu = (2.0 - certificate.rise_of_ra) / certificate.ra();
+            let width = certificate.width() + refined.widening / certificate.nu_minus_one;
             let (ra, error) = match self.strength {
-                Strength::Mu(_) => {
-                    (2.0 / refined.flow.mu, certificate.width() + certificate.rise_of_ra * certificate.residual)
-                }
-                _ => (certificate.ra(), certificate.width()),
+                Strength::Mu(_) => (2.0 / refined.flow.mu, width + certificate.rise_of_ra * certificate.residual),
+                _ => (certificate.ra(), width),
             };
             let distance = ra / self.onset - 1.0;
             let miss = (distance - self.distance).abs();
             let stalls = before.is_some_and(|(_, before)| miss > 0.5 * (before - self.distance).abs());
             if miss < 8.0 * f64::EPSILON || (miss < error && stalls) || refined.underresolution.is_some() {
-                refined.widening = certificate.nu_shift(miss + error);
+                refined.widening += certificate.nu_shift(miss + error);
                 return Ok(refined);
             }
             let secant = before.map(|(old_pe, old)| (distance / old).ln() / (pe / old_pe).ln());
-            let slope = secant.filter(|slope| (0.2..=4.0).contains(slope)).unwrap_or(2.0);
+            slope = secant.filter(|slope| (0.2..=4.0).contains(slope)).unwrap_or(2.0);
             before = Some((pe, distance));
             pe *= (self.distance / distance.max(0.01 * self.distance)).powf(1.0 / slope);
         }

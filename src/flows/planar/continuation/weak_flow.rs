@@ -21,6 +21,8 @@ const START_FRACTION: f64 = 0.1;
 /// Resonances of harmonics up to this one are looked for, however faintly the flow drives them.
 pub const LAST_RESONANT: u8 = 255;
 
+const WEAK_HARMONICS: usize = 8;
+
 /// A harmonic whose onset is closer than this to the flow's own is lost in the error of a coarse grid.
 const MIN_DETUNING: f64 = 1e-7;
 
@@ -55,7 +57,7 @@ pub fn weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, grid: Grid) 
 pub fn resolved_weak_flow(problem: Problem, rows: &[usize], k: f64, pe: f64, tolerance: Tolerance) -> Flow {
     let most = rows.iter().max().copied().unwrap_or(1) as f64;
     let layer = if problem.has_mirror_walls() { 0.0 } else { 6.0 * k.sqrt() };
-    let harmonics = if problem.has_exact_roll() { 2 } else { 8 };
+    let harmonics = if problem.has_exact_roll() { 2 } else { WEAK_HARMONICS };
     let mut grid = Grid { symmetry: Parities::of_rows(problem, rows), harmonics, degree: 0 }
         .holding([7.0, (12.0 + 5.0 * most).max(layer)]);
     loop {
@@ -82,14 +84,24 @@ pub fn first_point(
     let ratio = |harmonic: u8| Onset::at(problem, rows[0], f64::from(harmonic) * onset.k).ra / onset.ra;
     // Between poor conductors that is so in the best cell too.
     let is_clear = problem.has_exact_roll() || (width == Width::Optimal && problem.is_standard());
-    let harmonics = (3..=LAST_RESONANT).step_by(2).filter(|_| !is_clear);
+    // Between unlike walls a convection roll drives its even harmonics too, and at a lower order.
+    let step = if problem.is_buoyant() && !problem.is_symmetric() { 1 } else { 2 };
+    let harmonics = (1..=LAST_RESONANT).step_by(step).skip(1).filter(|_| !is_clear);
     let near = harmonics.map(ratio).take_while(|&ratio| ratio < 2.0);
-    let detuning = near.map(|ratio| (ratio - 1.0).abs()).fold(1.0, f64::min).max(MIN_DETUNING);
+    let detuning = near.map(|ratio| (ratio - 1.0).abs()).fold(1.0, f64::min).powi(3 - step as i32).max(MIN_DETUNING);
     let pe = (START_FRACTION * detuning * onset.nonlinear_transport() * onset.ra).sqrt().min(highest);
-    let flow = resolved_weak_flow(problem, rows, onset.k, pe, corrector.control.tails());
+    // Inertia sets in at about this Pe.
+    let pe = problem.prandtl().map_or(pe, |prandtl| pe.min(prandtl * (onset.k.powi(2) + 10.0) * detuning.sqrt()));
+    let mut flow = resolved_weak_flow(problem.layer(), rows, onset.k, pe, corrector.control.tails());
+    if problem.is_buoyant() {
+        let grid = Grid { symmetry: Parities::of_rows(problem, rows), harmonics: WEAK_HARMONICS, ..flow.grid };
+        flow = Flow { problem, ..flow.padded(grid) };
+    }
     // A sum of modes is no solution, however weak, so Newton's method needs damping.
     let is_sum = rows.len() > 1;
-    let settings = NewtonSettings { damped: is_sum, ..corrector.control.newton(1e-4) };
+    let mut settings = NewtonSettings { damped: is_sum, ..corrector.control.newton(1e-4) };
+    // The guess lacks the second harmonic of convection, which can be many times the even part of its θ.
+    settings.longest = if problem.is_buoyant() { f64::INFINITY } else { settings.longest };
     Ok(corrector.correct(flow, width == Width::Optimal && !is_sum, Strength::Pe(pe).into(), settings)?.0)
 }
 

@@ -13,10 +13,15 @@
 //! D(H, R)/2 − D(H)/4 − D(ξ*)/4  ≤  E  ≤  D(ξ)/4 + D(H*)/4
 //! ```
 //!
+//! The bounds on a convection roll are moved out by three measures of how far ψ misses the momentum equation: the difference
+//! of N from D(θ), that of A(ψ)/Ra from D(θ), and the square of its residual. Those are estimates.
+//!
 //! Everything is taken on a grid twice as fine, where the products and the means are exact.
 
+use crate::flows::planar::equations::buoyancy::BuoyantMap;
 use crate::flows::planar::equations::exact_integrals::ExactIntegrals;
 use crate::flows::planar::equations::fixed_point::FixedPointMap;
+use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, PSI, XI};
 use crate::problem::physics::Problem;
@@ -52,6 +57,15 @@ impl Certificate {
         let mut response = filled(0.0, grid.size());
         let mut map = FixedPointMap::new(flow.problem, flow.grid, grid, Dealiasing::Full);
         map.evaluate(&flow.coefficients, flow.mu, flow.k, &mut response);
+        let roll = flow.problem.is_buoyant().then(|| Point::measure(flow.without_adjoint()));
+        if let Some(Point { flow: roll, .. }) = &roll {
+            let fine = roll.padded(roll.grid.doubled());
+            let mut miss = fine.clone();
+            let mut map = BuoyantMap::new(fine.problem, fine.grid, Dealiasing::OfResolved);
+            map.residual(&fine.coefficients, fine.rayleigh(), fine.k, &mut miss.coefficients);
+            let terms = response.iter_mut().zip(fine.fields()[PSI]).zip(miss.fields()[PSI]);
+            terms.for_each(|((called_for, own), miss)| *called_for = own - miss);
+        }
         let integrals = ExactIntegrals::new(flow);
         let (problem, spaces, own) = (flow.problem, grid.spaces(), &integrals.fine.coefficients);
         let of_eta = |coefficients: &[f64]| match problem.is_heated_within() {
@@ -85,8 +99,14 @@ impl Certificate {
             problem,
             rise_of_ra: 2.0 * eta / (xi + eta),
         };
+        let fluxes = [w_xi / 2.0, (xi + eta) / 4.0, bottom, top];
+        if let Some(Point { pe, nu_minus_one: own, .. }) = roll {
+            let of_flow = (own - transport[0]).max(transport[2] - own);
+            let error = of_flow + (pe2 / flow.rayleigh() - own).abs();
+            return Self { pe, ..certificate([own - error, own, own + error], fluxes, 2.0 * own) };
+        }
         if !problem.is_heated_within() {
-            return certificate(transport, [w_xi / 2.0, (xi + eta) / 4.0, bottom, top], w_xi - eta / 2.0);
+            return certificate(transport, fluxes, w_xi - eta / 2.0);
         }
         let [xi_with_rest, third_with_rest] = [XI, ETA].map(|f| integrals.with_rest(f));
         let bounds @ [lower, upper] = [third_with_rest / 2.0 - (third + xi_star) / 4.0, (xi + third_star) / 4.0];

@@ -58,6 +58,16 @@ impl ExactIntegrals {
         self.energy_of(field, &self.fine.coefficients)
     }
 
+    /// ⟨|u|²⟩.
+    pub fn kinetic_energy(&self) -> f64 {
+        let space = self.fine.grid.spaces()[PSI];
+        let of_column = |(index, column): (usize, &[f64])| {
+            let [value, slope] = self.of_fields[PSI].squares(column);
+            space.mean_square(index) * (space.wavenumber(index, self.fine.k).powi(2) * value + slope)
+        };
+        self.fine.fields()[PSI].chunks(space.z.count).enumerate().map(of_column).rev().sum()
+    }
+
     /// ⟨g w f⟩, for the field f and the line g = `middle` + `slope` (z − ½).
     pub fn advected(&self, field: usize, [middle, slope]: [f64; 2]) -> f64 {
         let (spaces, fields) = (self.fine.grid.spaces(), self.fine.fields());

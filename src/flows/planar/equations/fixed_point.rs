@@ -35,7 +35,7 @@ pub struct FixedPointMap {
 }
 
 /// The operators of ψ, ξ and η, with their wall conditions.
-fn inverses(problem: Problem, spaces: [Space; 3]) -> [Elliptic; 3] {
+pub fn inverses(problem: Problem, spaces: [Space; 3]) -> [Elliptic; 3] {
     std::array::from_fn(|f| Elliptic::between(spaces[f], problem.wall_terms()[f]))
 }
 

@@ -8,6 +8,7 @@
 //! ```
 //!
 //! The walls' terms go with the derivatives in z. Under internal heating the second sum is the excess temperature.
+//! For a convection roll, μ Pe² is 2(Nu − 1), and the third line does not hold.
 //! These forms take no second derivative, so the roughness of an inexact Newton step does not show in them.
 //! The certificate computes Pe and Nu from their definitions.
 
@@ -50,6 +51,7 @@ impl Integrals {
             PSI if self.problem.is_viscous() => [([0.0, 0.0, 0.0, 2.0], 2), ([0.0, 0.0, 0.0, 2.0], 1)],
             PSI => [([0.0, 0.0, 0.0, 1.0], 1), ([0.0; 4], 0)],
             XI => [([0.5, 0.25, 0.0, 0.0], 1), ([0.5, 0.25, 0.5, 0.0], 0)],
+            _ if self.problem.is_buoyant() => [([0.5, 0.25, 0.5, 0.0], 1), ([0.5, 0.25, 0.0, 0.0], 0)],
             _ => [([0.0, 0.25, 0.5, 0.0], 1), ([0.0, 0.25, 0.0, 0.0], 0)],
         };
         terms.map(|(weights, power)| (weights.map(|weight| mean * weight * q2.powi(power)), f64::from(2 * power)))

@@ -24,12 +24,23 @@ pub struct Point {
     pub gain: f64,
     /// ln(gain/cost), which is zero at the best Γ.
     pub width_residual: f64,
+    /// d ln(Nu − 1)/d ln Pe along the branch of a convection roll, which takes a linear solve. Its `gain` and its
+    /// `width_residual` then come from one too.
+    pub solved_exponent: Option<f64>,
 }
 
 impl Point {
-    /// d ln(Nu − 1)/d ln Pe, from dNu/dPe = μ Pe.
+    /// d ln(Nu − 1)/d ln Pe, from dNu/dPe = μ Pe in an optimal flow.
     pub fn exponent(&self) -> f64 {
-        self.flow.mu * self.pe * self.pe / self.scale()
+        self.solved_exponent.unwrap_or(self.flow.mu * self.pe * self.pe / self.scale())
+    }
+
+    /// With this exponent and this [`Point::width_slope`]. The `width_residual` is then the sine of the slope at fixed Ra, which
+    /// keeps its sign where Pe turns back.
+    pub fn with_slopes(self, exponent: f64, width_slope: f64) -> Self {
+        let width_residual = (2.0 * width_slope / (2.0 - exponent)).atan().sin();
+        let gain = self.nu_minus_one * if width_slope == 0.0 { 1.0 } else { -width_slope / (-width_residual).exp_m1() };
+        Self { solved_exponent: Some(exponent), gain, width_residual, ..self }
     }
 
     /// The change of N that would double Nu − 1 at the present rate.
@@ -69,10 +80,11 @@ impl Point {
         }
         miss.abs() <= room
     }
+
     pub fn with_logs(flow: Flow, logs: Logs) -> Self {
         let [mu_pe_squared, nu_minus_one, gain, _] = logs.map(f64::exp);
         let pe = (mu_pe_squared / flow.mu).sqrt();
-        Self { pe, nu_minus_one, width_residual: width_residual(logs, flow.mu), gain, flow }
+        Self { pe, nu_minus_one, width_residual: width_residual(logs, flow.mu), gain, flow, solved_exponent: None }
     }
 
     /// A flow with its integrals.

@@ -9,48 +9,20 @@
 use crate::flows::planar::equations::fixed_point::{FixedPointMap, Stiffening};
 use crate::flows::planar::equations::integrals::{Integrals, Logs};
 use crate::flows::planar::equations::point::{Point, WIDTH_RESIDUAL, width_residual};
+use crate::flows::planar::newton::condition::{Condition, smooth_load, strength_slopes};
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::preconditioner::finite_difference::{Assembled, FiniteDifferencePreconditioner};
 use crate::flows::planar::state::flow::Flow;
 use crate::flows::planar::state::grid::{ETA, Grid, PSI};
 use crate::flows::planar::state::scales::state_sizes;
-use crate::problem::parameters::Strength;
 use crate::problem::physics::Problem;
-use crate::runtime::kernels::{dot, for_columns, for_pieces};
+use crate::runtime::kernels::for_pieces;
 use crate::solver::border::{Border, Schur};
 use crate::solver::krylov::Operator;
 use crate::solver::newton::System;
 use crate::solver::tangent::{Measures, Parametrised};
 use crate::spectral::advection::Dealiasing;
 use crate::spectral::space::{split, split_mut};
-
-/// The equation that fixes the strength: a sum of logarithms, and perhaps a linear form, has a given value.
-#[derive(Clone)]
-pub struct Condition {
-    pub logs: Logs,
-    pub ln_mu: f64,
-    /// Weights on the state vector, for pseudo-arclength.
-    pub along: Vec<f64>,
-    pub target: f64,
-}
-
-impl Condition {
-    /// The plane through the state `through`, with this normal.
-    pub fn plane(normal: Vec<f64>, through: &[f64]) -> Self {
-        Self { logs: [0.0; 4], ln_mu: 0.0, target: dot(&normal, through), along: normal }
-    }
-}
-
-impl From<Strength> for Condition {
-    fn from(strength: Strength) -> Self {
-        let (logs, ln_mu) = match strength {
-            Strength::Pe(_) => ([0.5, 0.0, 0.0, 0.0], -0.5),
-            Strength::Ra(_) => ([1.0, -1.0, 0.0, 0.0], -1.0),
-            Strength::Mu(_) => ([0.0; 4], 1.0),
-        };
-        Self { logs, ln_mu, along: Vec::new(), target: strength.value().ln() }
-    }
-}
 
 /// The bordered system on one grid.
 pub struct Equations {
@@ -131,26 +103,11 @@ impl Parametrised for Equations {
     }
 
     fn slopes(&self, change: &[f64]) -> Measures {
-        Strength::KINDS.map(|kind| {
-            let Condition { logs, ln_mu, .. } = kind.into();
-            let mut gradient = vec![0.0; self.grid.size()];
-            let by_ln_k = self.integrals.gradient(logs, &mut gradient);
-            gradient.extend([ln_mu, by_ln_k]);
-            dot(change, &gradient)
-        })
+        strength_slopes(&self.integrals, self.grid, change)
     }
 
-    /// A seeded change of ψ that is smooth in z, as the singular directions are.
     fn generic_load(&self, load: &mut [f64]) {
-        let spaces = self.grid.spaces();
-        load.fill(0.0);
-        let [psi, ..] = split_mut(&spaces, load);
-        for_columns(psi, spaces[PSI].z.count, |harmonic, column| {
-            let mut rng = fastrand::Rng::with_seed(harmonic as u64);
-            for (degree, entry) in column.iter_mut().enumerate() {
-                *entry = (rng.f64() - 0.5) / ((1 + harmonic) * (1 + degree)) as f64;
-            }
-        });
+        smooth_load(self.grid, load);
     }
 
     fn preconditioner_is_reversing(&self) -> bool {
@@ -177,13 +134,9 @@ impl System for Equations {
         self.response.evaluate(u, mu, k, response);
         self.logs = self.integrals.evaluate(u, k);
 
+        extra[0] = self.condition.linearise((&self.integrals, self.logs), mu, x, &mut self.border);
         let Border { columns, rows, corner } = &mut self.border;
-        let condition = &self.condition;
         columns[0][..spaces[PSI].size()].copy_from_slice(&response[..spaces[PSI].size()]);
-        extra[0] =
-            dot(&condition.logs, &self.logs) + condition.ln_mu * mu.ln() + dot(&condition.along, x) - condition.target;
-        corner[0] = [condition.ln_mu, self.integrals.gradient(condition.logs, &mut rows[0])];
-        rows[0].iter_mut().chain(&mut corner[0]).zip(&condition.along).for_each(|(entry, along)| *entry += along);
         if let Some(column) = columns.get_mut(1) {
             // N is proportional to k, and L depends on it.
             column.copy_from_slice(response);

@@ -95,13 +95,13 @@ impl Disturbance {
     pub fn escape(&self, flow: &Flow, eigenvalue: f64) -> Option<EscapeDirection> {
         // The largest change of a field's gradient, relative to that gradient: clear of the saddle, and still near linear.
         const SIZE: f64 = 0.2;
-        let Parities { alternating, midplane, axis, is_heated_within } = flow.grid.symmetry;
+        let own @ Parities { alternating, midplane, axis, .. } = flow.grid.symmetry;
         let class = self.class;
         let symmetry = Parities {
             alternating: alternating && !class.alternation,
             midplane: if class.midplane { Midplane::Free } else { midplane },
             axis: if class.mirror { class.alternation.then_some(Axis::Centre)? } else { axis },
-            is_heated_within,
+            ..own
         };
         let grid = Grid { symmetry, ..self.grid };
         let mut change = Flow::at_rest(flow.problem, grid, flow.mu, flow.k);

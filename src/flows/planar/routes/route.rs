@@ -5,6 +5,7 @@
 //! | the roll in a cell that is not wide | long steps in Pe, from wherever the branch stands | no other branch is near |
 //! | the roll in a wide cell | pseudo-arclength, from the Pe at which the cell becomes wide | the steps are always the same |
 //! | the roll whose width has several maxima | a narrow cell, and then a walk over the width | it starts from rest |
+//! | convection of the best width, once inertia has decided it | such a walk, and then long steps | the walk is always the same |
 //! | the roll that cools through two unlike walls | an ascent, and then long steps | the ascent is always the same |
 //! | a flow that a search found | pseudo-arclength, from that flow | likewise |
 
@@ -17,13 +18,16 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::routes::destination::Destination;
-use crate::flows::planar::routes::widths::has_several_maxima;
-use crate::flows::planar::state::forecast::narrow_width;
+use crate::flows::planar::routes::widths::Walk;
 use crate::problem::parameters::{Strength, Width};
+use crate::report::facts::Obstacle;
 use crate::report::fault::Fault;
 use crate::solver::arclength::{Arclength, Passed};
 use crate::solver::work::Work;
 use serde::{Deserialize, Serialize};
+
+/// Near the onset Ra hardly changes. Its slope over that of Pe is then known to this.
+const SLOPE_NOISE: f64 = 1e-2;
 
 /// How the branch came to where it stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,6 +40,8 @@ pub enum RouteStage {
     Natural,
     /// Straight from its origin, toward the start of the arclength steps or along them.
     Direct,
+    /// On a walk over the width, at the strength that was asked for.
+    Walking,
 }
 
 /// Where a branch stands, and how it got there.
@@ -47,6 +53,8 @@ pub struct Route {
     pub history: Option<History>,
     pub stage: RouteStage,
     pub arclength: Option<Arclength<Point>>,
+    /// The highest maximum so far of a walk over the width.
+    pub best: Option<Point>,
     pub control: StepControl,
 }
 
@@ -55,7 +63,14 @@ pub type RouteObserver<'a> = &'a mut dyn FnMut(&Route, Work) -> Result<(), Fault
 
 impl Route {
     pub fn from_rest() -> Self {
-        Self { origin: None, history: None, stage: RouteStage::Given, arclength: None, control: StepControl::Fast }
+        Self {
+            origin: None,
+            history: None,
+            stage: RouteStage::Given,
+            arclength: None,
+            best: None,
+            control: StepControl::Fast,
+        }
     }
 
     /// From a stored flow. A stored roll is only a shortcut to the branch that grows from the weak flow.
@@ -67,7 +82,7 @@ impl Route {
     pub fn restart(&mut self) {
         self.history.clone_from(&self.origin);
         self.stage = RouteStage::Given;
-        self.arclength = None;
+        (self.arclength, self.best) = (None, None);
     }
 }
 
@@ -84,13 +99,21 @@ impl Journey<'_, '_> {
     pub fn travel(&mut self) -> Result<(), SolveFailure> {
         let (Route { origin, control, .. }, to) = (&*self.route, self.to);
         self.corrector.set_control(*control);
-        if origin.is_none() && to.width == Width::Optimal && has_several_maxima(to.problem, to.pe) {
-            return self.compare_widths();
+        if origin.is_none() && to.width == Width::Optimal && to.has_several_maxima() {
+            let Some(last) = to.last_walk() else { return self.compare_widths() };
+            let is_past = |history: &History| history.optimal && history.current.pe > 0.99 * last.pe;
+            if !self.route.history.as_ref().is_some_and(is_past) {
+                Journey { route: self.route, to: last, corrector: self.corrector, record: self.record }
+                    .compare_widths()?;
+            }
+            return self.step_in_pe();
         }
         if origin.is_none() && to.has_two_unlike_sides() {
             return self.ascend();
         }
         let is_plain = origin.is_none() && *control == StepControl::Fast && to.pe <= to.wide_from(to.width);
+        // The width of a convection roll is no unknown of its arclength steps.
+        let is_plain = is_plain || (to.problem.is_buoyant() && to.width == Width::Optimal);
         if is_plain { self.step_in_pe() } else { self.step_in_arclength() }
     }
 
@@ -127,7 +150,7 @@ impl Journey<'_, '_> {
         };
         if !history.has_width(width) {
             *history = afresh(history, false);
-            self.step_to(history, Endpoint::Width(width))?;
+            self.step_to(history, Endpoint::Width(width, Strength::Pe(history.current.pe)))?;
             *history = afresh(history, false);
         }
         history.optimal = width == Width::Optimal;
@@ -150,42 +173,40 @@ impl Journey<'_, '_> {
         self.step_to(&mut history, Endpoint::Strength(to.strength))
     }
 
-    /// From the narrow cell at which the route stands. The walk cannot be resumed, so it reports no step.
-    fn walk_over_widths(&mut self, goal: Endpoint) -> Result<History, SolveFailure> {
-        let narrow = self.started()?.current;
-        NaturalContinuation { corrector: self.corrector, record: &mut |_, _| Ok(()) }.best_width(
-            narrow,
-            self.to.rows,
-            goal,
-        )
-    }
-
     fn compare_widths(&mut self) -> Result<(), SolveFailure> {
         let (to, goal) = (self.to, Endpoint::Strength(self.to.strength));
-        let narrow = |pe: f64| Width::Fixed(narrow_width(to.problem, pe) / to.rows as f64);
+        let narrow = Width::Fixed(to.first_width());
         let is_there =
             |history: &History| history.has_landed(to.strength) || goal.distance(history).abs() < ARRIVAL_DISTANCE;
-        match &self.route.history {
-            Some(history) if self.route.stage == RouteStage::Natural && history.optimal && is_there(history) => {
-                return Ok(());
+        match (&self.route.history, self.route.stage) {
+            (Some(history), RouteStage::Natural) if history.optimal && is_there(history) => return Ok(()),
+            (Some(history), RouteStage::Walking) if is_there(history) => {}
+            (history, _) => {
+                if !history.as_ref().is_some_and(|history| history.has_width(narrow)) {
+                    self.route.restart();
+                }
+                let first = Destination { width: narrow, ..to };
+                Journey { route: self.route, to: first, corrector: self.corrector, record: self.record }.travel()?;
+                let history = History::starting_at(self.started()?.current, false);
+                *self.route = Route {
+                    history: Some(history),
+                    stage: RouteStage::Walking,
+                    control: self.route.control,
+                    ..Route::from_rest()
+                };
             }
-            Some(history) if history.has_width(narrow(to.pe)) => {}
-            _ => self.route.restart(),
         }
-        let first = Destination { width: narrow(to.pe), ..to };
-        Journey { route: self.route, to: first, corrector: self.corrector, record: self.record }.travel()?;
-        let mut history = self.walk_over_widths(goal)?;
-        // The Pe of another strength is known only once a width has been chosen, so then the choice is made again.
-        if !matches!(to.strength, Strength::Pe(_)) {
-            let (pe, route) = (history.current.pe, &mut Route::from_rest());
-            let again = Destination { width: narrow(pe), strength: Strength::Pe(pe), pe, ..to };
-            let mut journey = Journey { route, to: again, corrector: self.corrector, record: &mut |_, _| Ok(()) };
-            journey.travel()?;
-            history = journey.walk_over_widths(goal)?;
-        }
-        history.current = to.or_long_wave(self.corrector, history.current)?;
-        history.previous = None;
-        (self.route.history, self.route.stage, self.route.arclength) = (Some(history), RouteStage::Natural, None);
+        let mut walk = Walk { to, history: self.started()?, best: self.route.best.clone() };
+        let best = loop {
+            if let Some(best) = walk.advance(self.corrector)? {
+                break best;
+            }
+            (self.route.history, self.route.best) = (Some(walk.history.clone()), walk.best.clone());
+            (self.record)(self.route, self.corrector.work).map_err(SolveFailure::Caller)?;
+        };
+        let best = History::starting_at(to.or_long_wave(self.corrector, best)?, true);
+        let best = History { landed: Some(to.strength.value()), ..best };
+        (self.route.history, self.route.stage, self.route.best) = (Some(best), RouteStage::Natural, None);
         Ok(())
     }
 
@@ -232,6 +253,11 @@ impl Journey<'_, '_> {
         };
         let family = &mut FlowFamily { corrector: self.corrector, free_k: optimal };
         let (point, passed) = arclength.reach(family, target, &mut |arclength, family| {
+            // Past a fold a convection roll is another flow, with more plumes.
+            let slopes = arclength.behind.tangent.slopes;
+            if to.problem.is_buoyant() && slopes[target.0] < -SLOPE_NOISE * slopes[0].abs() {
+                return Err(Obstacle::FirstFold.into());
+            }
             stand(self.route, arclength, arclength.ahead.tangent.point.clone(), arclength.ahead.passed, None);
             (self.record)(self.route, family.corrector.work).map_err(SolveFailure::Caller)
         })?;

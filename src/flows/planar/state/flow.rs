@@ -38,6 +38,16 @@ impl Flow {
         norm(self.fields()[PSI])
     }
 
+    /// How far ln ψ lies above that from which its boundary layers magnify steady disturbances on their way along the walls. In
+    /// porous convection they do so by a factor that grows exponentially with ψ.
+    pub fn amplification(&self) -> f64 {
+        (self.peclet() / self.problem.laws().roll.amplifies_from).max(1.0).ln()
+    }
+
+    pub fn amplifies(&self) -> bool {
+        self.amplification() > 0.0
+    }
+
     pub fn fields(&self) -> [&[f64]; 3] {
         split(&self.grid.spaces(), &self.coefficients)
     }

@@ -30,7 +30,9 @@ pub fn counted(problem: Problem, grid: Grid) -> f64 {
     // At fixed energy the preconditioner couples all the harmonics of a spike.
     let has_spikes = !problem.is_viscous() && problem.poorest_conductor().is_finite();
     grid.size() as f64
-        * if grid.is_single() {
+        * if problem.is_buoyant() {
+            4.0
+        } else if grid.is_single() {
             2.0
         } else if has_spikes {
             6.0

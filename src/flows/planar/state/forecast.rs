@@ -10,7 +10,7 @@ use crate::problem::request::{MAX_POINTS, Request};
 use crate::theory::onset::Onset;
 use crate::theory::rescaling::Stack;
 use crate::theory::roots::bisect;
-use std::f64::consts::PI;
+use std::f64::consts::{PI, SQRT_2};
 use std::ops::RangeInclusive;
 
 /// A cell counts as wide from this factor over the best width. Its harmonics first resonate at about 1.7.
@@ -18,6 +18,15 @@ const WIDE_RATIO: f64 = 1.25;
 
 /// About the best Γ of a weak flow.
 const WIDEST_BEST: f64 = 1.2;
+
+/// A convection roll's width over that which would be at its onset. Nu has no maximum below about 1.8.
+const NARROW_CONVECTION: f64 = 1.6;
+
+/// A walk over the width begins below this share of the Pe of the fold.
+const SHARE_OF_FOLD: f64 = 0.55;
+
+/// There Ra − k² is this multiple of k, in a porous layer.
+const POROUS_EXCESS: f64 = 50.0;
 
 /// Internal heating narrows the best cell by a factor between 0.57 and 1.
 const INTERNAL_NARROWING: f64 = 0.7;
@@ -44,6 +53,11 @@ pub fn wide_from(problem: Problem, rows: usize, width: Width) -> f64 {
     let (widest, factor, power) = narrowest_law(problem);
     match stack.row_width(width) {
         _ if problem.has_exact_roll() => f64::INFINITY,
+        // The harmonics of a convection roll resonate only near the onset.
+        Width::Fixed(gamma) if problem.is_buoyant() => {
+            let best = (PI / Onset::new(problem, 1, Width::Optimal).k).min(SQRT_2);
+            if gamma > WIDE_RATIO * best { 0.0 } else { f64::INFINITY }
+        }
         Width::Fixed(gamma) if gamma > WIDE_RATIO * widest => 0.0,
         Width::Fixed(gamma) => stack.pe_ratio() * (gamma / WIDE_RATIO / factor).powf(1.0 / power),
         _ => f64::INFINITY,
@@ -57,6 +71,19 @@ fn narrowest_law(problem: Problem) -> (f64, f64, f64) {
     let (factor, power) = like.laws().roll.best_width;
     let share = if problem.is_heated_within() { INTERNAL_NARROWING } else { 1.0 };
     (share * WIDEST_BEST, share * factor, power)
+}
+
+/// A little below the narrowest best width of a convection roll at `strength`, whose Pe is about `pe`.
+pub fn narrow_convection(problem: Problem, strength: Strength, pe: f64) -> f64 {
+    let (ra, least_k) = match strength {
+        Strength::Ra(ra) if problem.is_viscous() => (ra, 0.0),
+        Strength::Ra(ra) => (ra, ra.sqrt().hypot(0.5 * POROUS_EXCESS) - 0.5 * POROUS_EXCESS),
+        _ => (
+            pe * pe / estimate(problem, Width::Optimal, pe).nu_minus_one,
+            pe / (SHARE_OF_FOLD * problem.laws().roll.fold),
+        ),
+    };
+    PI / least_k.max(ra.powf(0.5 / f64::from(problem.order())) / NARROW_CONVECTION)
 }
 
 /// A width near that law's, at which the cell is not wide.
@@ -74,6 +101,7 @@ pub struct Estimate {
 pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
     let laws = &problem.laws().roll;
     let [best, narrowing] = [laws.nu_minus_one, laws.best_width].map(|(factor, power)| factor * pe.powf(power));
+    let narrowing = narrowing.min(PI * laws.fold / pe);
     let gamma = if let Width::Fixed(gamma) = width { gamma } else { narrowing.min(WIDEST_BEST) };
     let k = PI / gamma;
     let wider = (gamma / narrowing).max(1.0);

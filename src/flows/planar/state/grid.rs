@@ -38,12 +38,19 @@ pub struct Parities {
     pub midplane: Midplane,
     pub axis: Axis,
     pub is_heated_within: bool,
+    /// The other symmetries are those of the temperatures alone, and ψ holds every harmonic and degree. See `buoyant.rs`.
+    pub is_buoyant: bool,
 }
 
 impl Parities {
     /// One row of cells, on a quarter of a cell.
-    pub const ROLL: Self =
-        Self { alternating: true, midplane: Midplane::Even, axis: Axis::Edge, is_heated_within: false };
+    pub const ROLL: Self = Self {
+        alternating: true,
+        midplane: Midplane::Even,
+        axis: Axis::Edge,
+        is_heated_within: false,
+        is_buoyant: false,
+    };
     /// A whole cell between mirror planes.
     #[cfg(test)]
     pub const MIRROR: Self = Self { alternating: false, midplane: Midplane::Free, ..Self::ROLL };
@@ -51,7 +58,7 @@ impl Parities {
     /// Those of a roll, with this parity if the layer allows one.
     pub fn new(problem: Problem, midplane: Midplane) -> Self {
         let midplane = if problem.is_symmetric() { midplane } else { Midplane::Free };
-        Self { midplane, is_heated_within: problem.is_heated_within(), ..Self::ROLL }
+        Self { midplane, is_heated_within: problem.is_heated_within(), is_buoyant: problem.is_buoyant(), ..Self::ROLL }
     }
 
     /// The most symmetry that a sum of weak flows with these numbers of rows has.
@@ -117,8 +124,9 @@ impl Grid {
         let [z, z_xi, z_eta] =
             [PSI, XI, ETA].map(|f| Modes::up_to(firsts[f], step, self.degree + usize::from(f == ETA)));
         let wave = if self.symmetry.axis == Axis::Edge { Wave::Sine } else { Wave::Cosine };
+        let whole = Space { wave, x: Modes::up_to(1, 1, last), z: Modes::up_to(0, 1, self.degree) };
         [
-            Space { wave, x: x(wave, 1), z },
+            if self.symmetry.is_buoyant { whole } else { Space { wave, x: x(wave, 1), z } },
             Space { wave: wave.other(), x: x(wave.other(), 1), z: z_xi },
             Space { wave: Wave::Cosine, x: x(Wave::Cosine, 0), z: z_eta },
         ]

@@ -1,5 +1,6 @@
 //! A flow's unknowns, its grid, and how fine that grid must be.
 
+pub mod buoyant;
 pub mod closed_form;
 pub mod fields;
 pub mod flow;

@@ -28,6 +28,10 @@ const CUTOFF_RATIO: f64 = 3e-3;
 /// A harmonic below this fraction of ψ is rounding noise.
 const NEGLIGIBLE: f64 = 1e-8;
 
+/// A flow that amplifies its truncation error has no larger tails than these, and this many modes in each direction for each unit of ψ.
+const AMPLIFIED_TAIL: f64 = 2e-5;
+const AMPLIFIED_MODES: f64 = 3.0;
+
 const MIN_HARMONICS: usize = 4;
 const MIN_DEGREE: usize = 16;
 
@@ -97,13 +101,23 @@ fn copies(flow: &Flow) -> usize {
     if flow.problem.has_exact_roll() && present.next().is_none() { 1 } else { lowest }
 }
 
-/// The spectra of a flow: by direction (x, z), then of each field and of its gradient.
-pub struct Spectra([Vec<[TailEnvelope; 2]>; 2]);
+/// The spectra of a flow.
+pub struct Spectra {
+    /// By direction (x, z), then of each field and of its gradient.
+    envelopes: [Vec<[TailEnvelope; 2]>; 2],
+    /// The size of ψ, if it amplifies errors.
+    amplified: Option<f64>,
+}
 
 impl Spectra {
     pub fn of(flow: &Flow) -> Self {
         let flattening = flow.problem.laws().roll.flattening;
-        Self::new(flow.grid.spaces(), &flow.coefficients, flattening, copies(flow))
+        let with_vorticity = flow.problem.is_buoyant().then(|| flow.with_vorticity());
+        let coefficients = with_vorticity.as_ref().unwrap_or(&flow.coefficients);
+        Self {
+            amplified: flow.amplifies().then(|| flow.peclet()),
+            ..Self::new(flow.grid.spaces(), coefficients, flattening, copies(flow))
+        }
     }
 
     pub fn of_fields(spaces: [Space; 3], coefficients: &[f64]) -> Self {
@@ -124,12 +138,12 @@ impl Spectra {
                 envelopes.push([spectrum, gradient].map(|values| TailEnvelope::new(modes, values, least, flattening)));
             }
         }
-        Self(directions)
+        Self { envelopes: directions, amplified: None }
     }
 
     /// The tails of the fields, in x and in z.
     pub fn tails(&self) -> [f64; 2] {
-        self.0.each_ref().map(|fields| fields.iter().map(|[field, _]| field.tail()).fold(0.0, f64::max))
+        self.envelopes.each_ref().map(|fields| fields.iter().map(|[field, _]| field.tail()).fold(0.0, f64::max))
     }
 
     /// By what factor the tails exceed `tolerance`, in x and in z.
@@ -137,15 +151,17 @@ impl Spectra {
         let of = |[field, gradient]: &[TailEnvelope; 2]| {
             (field.tail() / tolerance.field).max(gradient.tail() / tolerance.gradient)
         };
-        self.0.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max))
+        self.envelopes.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max))
     }
 
     /// The highest harmonic and the degree that would meet `tolerance`.
     pub fn needed(&self, tolerance: Tolerance) -> [f64; 2] {
+        let tolerance = tolerance.times(self.amplified.map_or(1.0, |_| (AMPLIFIED_TAIL / tolerance.field).min(1.0)));
         let of = |[field, gradient]: &[TailEnvelope; 2]| {
             field.needed(tolerance.field).max(gradient.needed(tolerance.gradient))
         };
-        self.0.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max))
+        let [harmonic, degree] = self.envelopes.each_ref().map(|fields| fields.iter().map(of).fold(0.0, f64::max));
+        [harmonic, degree].map(|needed| needed.max(AMPLIFIED_MODES * self.amplified.unwrap_or(0.0)))
     }
 }
 
