@@ -21,8 +21,10 @@ STEP = 1.2
 ROUNDS, EACH = 3, 7
 
 
-def compare(work: str, command: list[str], run_ours: Callable[[], Run], nu: float, accuracy: float) -> None:
-    rounds = [(measure(command), [run_ours() for _ in range(EACH)]) for _ in range(ROUNDS)]
+def compare(
+    work: str, command: list[str], run_ours: Callable[[], Run], nu: float, accuracy: float, count: int = ROUNDS
+) -> None:
+    rounds = [(measure(command), [run_ours() for _ in range(EACH)]) for _ in range(count)]
     peer, ours = median(peer for peer, _ in rounds), median(run for _, runs in rounds for run in runs)
     errors = [abs(run.result["nu"] / nu - 1) for run in (peer, ours)]
     if errors[0] > accuracy or errors[1] > max(errors[0], 2e-9):
@@ -36,11 +38,10 @@ def compare(work: str, command: list[str], run_ours: Callable[[], Run], nu: floa
     row(work, *cells, f"{ratio:,.0f}", f"{min(ratios):,.0f} to {max(ratios):,.0f}")
 
 
-def second_point(pe: float, gamma: float, tol: float) -> Run:
+def second_point(options: str) -> Run:
     """The second point of a sweep, whose time runs from the first."""
     with tempfile.TemporaryDirectory() as folder:
-        options = f"--constraint enstrophy --gamma {gamma} --pe {pe / STEP},{pe} --tol {tol} --out"
-        run = measure([PROGRAM, "sweep", "--json", *options.split(), folder])
+        run = measure([PROGRAM, "sweep", "--json", *options.split(), "--out", folder])
         sweep = open_sweep(folder)
     return Run({name: float(sweep[name][-1]) for name in ("nu", "seconds")}, run.seconds, run.mebibytes)
 
@@ -49,7 +50,8 @@ def step(name: str, python: str, pe: float, gamma: float, sizes: list[str], tol:
     """One continuation step between stress-free walls. Ours also chooses its grid, and computes a bracket."""
     nu = measure([sys.executable, str(PEERS / "galerkin.py"), "stress-free", str(gamma), str(pe)]).result["nu"]
     peer = [python, str(PEERS / f"{name}.py"), str(pe / STEP), str(pe), str(gamma), *sizes]
-    compare(f"one step to Pe = {pe:g}, Γ = {gamma}", peer, partial(second_point, pe, gamma, tol), nu, accuracy)
+    ours = partial(second_point, f"--constraint enstrophy --gamma {gamma} --pe {pe / STEP},{pe} --tol {tol}")
+    compare(f"one step to Pe = {pe:g}, Γ = {gamma}", peer, ours, nu, accuracy)
 
 
 def main(peer: str) -> None:

@@ -3,7 +3,7 @@
 # Usage: run.sh [reference] [collocation] [dedalus] [limits] [kernels] [reach] [threads] [ranks] [far] [search]
 #               [rolls] [layers] [ceiling] [cells] [known-cells] [far-cells] [one-solve] [prototype]
 #               [known-waves] [far-waves] [waves] [crossings] [evaluate] [atlas] [far-atlas] [extract] [properties] [vectors]
-#               [near-ascent] [far-ascent] [starts-ascent] [layer-cells] [layer-results]
+#               [near-ascent] [far-ascent] [starts-ascent] [layer-cells] [layer-results] [convection] [convection-results]
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 source "$(dirname "$0")/../scripts/setup.sh"
@@ -13,7 +13,7 @@ need_program plain
 need_packages time
 (($#)) || set -- reference atlas reach far search rolls threads limits kernels ranks collocation layers ceiling \
   cells waves evaluate far-cells far-waves one-solve known-cells known-waves crossings properties vectors prototype dedalus \
-  extract far-atlas near-ascent starts-ascent far-ascent layer-cells layer-results
+  extract far-atlas near-ascent starts-ascent far-ascent layer-cells layer-results convection convection-results
 
 # Dedalus gets an environment of its own, since it is built against one NumPy.
 need_dedalus() {
@@ -50,6 +50,8 @@ for name in "$@"; do
     ceiling | crossings | extract | properties | vectors) python "benches/$name.py" ;;
     layers) need_commit e23c663 && python benches/layers.py "$bin/wall2wall-e23c663" ;;
     layer-cells) python benches/layers.py ;;
+    convection) need_dedalus && python benches/buoyancy.py peers ;;
+    convection-results) python benches/buoyancy.py results ;;
     layer-results) python benches/layer_results.py ;;
     near-ascent | far-ascent | starts-ascent)
       need_commit e23c663 && python benches/ascent.py "${name%-ascent}" "$bin/wall2wall-e23c663"

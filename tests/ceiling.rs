@@ -94,3 +94,11 @@ fn at_large_energy_the_maximum_principle_takes_over() {
     }
     assert!(matches!(ceiling(Problem::Energy, Strength::Mu(1e-3)), Err(Error::Input(_))));
 }
+
+/// A fifth wavenumber has just set in there, and its roll is easily lost.
+#[test]
+fn the_ceiling_is_found_between_its_neighbours_at_the_birth_of_a_roll() {
+    let [below, at, above] =
+        [59120.08, 59120.08578, 59120.09].map(|pe| ceiling(Problem::NO_SLIP, Strength::Pe(pe)).unwrap().ceiling);
+    assert!(below < at && at < above);
+}

@@ -91,7 +91,7 @@ fn the_published_rolls_are_met() {
     }
 }
 
-/// Nu − 1 = 2(1 − Ra_c/Ra) to first order (Malkus & Veronis, 1958; Palm, Weber & Kvernvold, 1972).
+/// Nu − 1 = 2(1 − Ra_c/Ra) to first order, by weakly nonlinear theory.
 #[test]
 fn a_weak_roll_has_the_classical_slope() {
     let pi = std::f64::consts::PI;

@@ -1,7 +1,7 @@
 """One continuation step of no-slip convection at a Prandtl number of 1 in Dedalus, as its users would write it.
 
-Only Dedalus's set-up and its iterations are timed. Usage: dedalus_roll.py START RA GAMMA, where START holds psi and theta on
-Dedalus's grid.
+Only Dedalus's set-up and its iterations are timed. Usage: dedalus_roll.py START RA GAMMA, where START holds psi
+and theta on Dedalus's grid.
 """
 
 import json

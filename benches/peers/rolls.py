@@ -1,6 +1,6 @@
 """Steady convection rolls by Newton-GMRES, with second-order differences as the preconditioner.
 
-With u = psi_z, w = -psi_x, omega = Laplacian(psi) and T = 1 - z + theta, one cell of width Gamma with mirror sides obeys
+With u = psi_z, w = -psi_x, omega = Laplacian(psi) and T = 1 - z + theta, a cell of width Gamma with mirror sides obeys
 
     u.grad omega / Pr = Laplacian(omega) - Ra theta_x      (in a porous layer, omega = -Ra theta_x)
     u.grad theta = Laplacian(theta) + w.
@@ -208,7 +208,9 @@ def roll(walls: str, prandtl: float, ra: float, gamma: float, nx: int, nz: int, 
 
     best = gamma
     if is_free:
-        best = optimize.newton(lambda g: nusselt(g * 1.0005) - nusselt(g / 1.0005), gamma, x1=1.02 * gamma, tol=1e-5 * gamma)
+        best = optimize.newton(
+            lambda g: nusselt(g * 1.0005) - nusselt(g / 1.0005), gamma, x1=1.02 * gamma, tol=1e-5 * gamma
+        )
     return {"gamma": best, "nu": nusselt(best)}
 
 

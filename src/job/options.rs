@@ -246,7 +246,7 @@ static OPTIONS: &[NamedOption] = options! { it, given;
     }
     "Resolution" {
         [Solve Search Sweep Theory] "tol" "TOL" "The tolerance: the bracket is narrower than TOL/100 of Nu − 1, and a steady 2D flow's \
-            spectra decay to TOL [default: 1e-7, and 1e-4 for 3D and time-periodic flows]"
+            spectra decay to TOL [default: 1e-7, 1e-5 for convection, and 1e-4 for 3D and time-periodic flows]"
             => it.flow.tol = given.parsed(parse_number)?;
         [Evaluate] "tol" "TOL" "The bracket is narrower than TOL/100 of Nu − 1 [default: 1e-7, and 1e-4 for 3D and time-periodic flows]"
             => it.tol = given.parsed(parse_number)?;

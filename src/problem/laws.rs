@@ -139,7 +139,10 @@ const OTHER_ENERGY: Laws = Laws {
     ..borrowed(ENERGY)
 };
 
-/// The laws of convection rolls at a Prandtl number of 1. A porous layer's have many harmonics.
+/// The spectra of convection steepen in x. In z the coarser of its two last grids must be resolved too.
+const CONVECTION_FLATTENING: [f64; 2] = [0.8, 1.4];
+
+/// The laws of convection rolls at a Prandtl number of 1.
 const POROUS: Laws = Laws {
     roll: RollLaws {
         nu_minus_one: (0.247, 0.75),
@@ -147,7 +150,7 @@ const POROUS: Laws = Laws {
         fold: 13.5,
         amplifies_from: 12.0,
         thinning: 0.0,
-        modes: [4.4, 17.0],
+        modes: [14.0, 40.0],
         ..OTHER_ENERGY.roll
     },
     ..OTHER_ENERGY
@@ -156,7 +159,8 @@ const STRESS_FREE_CONVECTION: Laws = Laws {
     roll: RollLaws {
         nu_minus_one: (0.375, 0.5),
         best_width: (0.95, 0.0),
-        modes: [4.4, 19.0],
+        modes: [7.0, 25.0],
+        flattening: CONVECTION_FLATTENING,
         ..OTHER_STRESS_FREE.roll
     },
     ..OTHER_STRESS_FREE
@@ -166,7 +170,8 @@ const NO_SLIP_CONVECTION: Laws = Laws {
         nu_minus_one: (0.189, 0.484),
         best_width: (5.4, -0.305),
         widening: -0.26,
-        modes: [11.0, 25.0],
+        modes: [14.0, 36.0],
+        flattening: CONVECTION_FLATTENING,
         ..OTHER_NO_SLIP.roll
     },
     ..OTHER_NO_SLIP

@@ -200,7 +200,7 @@ pub fn write(path: &Path, branch: &Branch, identity: &Identity) -> Result<(), Fa
         named(&FamilyAttribute { flow: branch.family }),
     ];
     h5::create(path, kind::CHECKPOINT, |file| {
-        attributes.iter().try_for_each(|part| h5::set_all(file, part))?;
+        h5::set_all(file, &attributes.iter().flat_map(Clone::clone).collect())?;
         write_point(file, "current", &history.current)?;
         for (name, point) in [("previous", &history.previous), ("best", best)] {
             point.iter().try_for_each(|point| write_point(file, name, point).map(drop))?;

@@ -47,6 +47,11 @@ def examples(page):
     return found
 
 
+# The functions that the manual gives for reading a state with h5py alone.
+RECIPE = {"__name__": "recipe"}
+exec(next(each.code for each in examples(ROOT / "docs/reference/state.md") if each.is_python), RECIPE)
+
+
 def assert_as_shown(printed, shown):
     """The same words, and the same results to four digits. Counts, errors and spacing may differ between processors."""
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split(), printed

@@ -10,13 +10,10 @@ import numpy as np
 import pytest
 import wall2wall
 import xarray as xr
-from manual import examples
-from support import DATA, PROBLEMS, ROOT, answer, peak_mebibytes, run
+from manual import RECIPE
+from support import DATA, PROBLEMS, answer, peak_mebibytes, run
 from wall2wall import series, terms
 from wall2wall.plot import figures, volumes
-
-RECIPE = {"__name__": "recipe"}
-exec(next(each.code for each in examples(ROOT / "docs/reference/state.md") if each.is_python), RECIPE)
 
 # Each problem in both geometries, and each symmetry class.
 CLASSES = {

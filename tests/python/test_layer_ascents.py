@@ -6,12 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import wall2wall
-from manual import examples
-from support import DATA, ROOT, answer, layer, layer_rows, mpirun, numbers, run, table
+from manual import RECIPE
+from support import DATA, answer, layer, layer_rows, mpirun, numbers, run, table
 from wall2wall.plot import figures
-
-RECIPE = {"__name__": "recipe"}
-exec(next(each.code for each in examples(ROOT / "docs/reference/state.md") if each.is_python), RECIPE)
 
 IN_3D, IN_TIME = "--dim 3 --start crossed", "--time-period optimal --start antiphase"
 MIXED = layer("no-slip/stress-free")

@@ -49,6 +49,7 @@ def test_every_key_of_the_json_is_in_the_reference():
     commands = [
         f"solve {PROBLEMS['no-slip']} --pe 2e5 --out flow.h5",
         f"solve {weak} --time-period optimal --tol 1e-2",
+        f"solve {weak} --convection --prandtl 1",
         f"solve {weak} --dim 3 --dry-run",
         f"search {weak} --dim 3 --starts 0 --tol 1e-2",
         f"search {weak},200 --starts 0 --out best",

@@ -72,7 +72,14 @@ def parse(description: str | None) -> argparse.Namespace:
         metavar="JSON",
         help="add these results of evaluate --series to an atlas",
     )
-    add("--convection", nargs="+", type=Path, default=[], metavar="SWEEP", help="add these convection sweeps to an atlas")
+    add(
+        "--convection",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="SWEEP",
+        help="add these convection sweeps to an atlas",
+    )
     args = parser.parse_args()
     args.paths = list(dict.fromkeys(args.paths))
     args.labels = args.labels or [str(path) for path in args.paths]

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..flow import Array, Flow
 from ..layer import Layer
-from .style import convection, PAGE, new_figure, number, problem
+from .style import PAGE, convection, new_figure, number, problem
 
 SYMBOLS = {"psi": r"\psi", "theta": r"\theta", "phi": r"\phi", "xi": r"\xi", "eta": r"\eta", "temperature": "T"}
 

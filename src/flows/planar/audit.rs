@@ -49,7 +49,7 @@ impl Solution {
             found.place(self.flow.problem, &()).ok();
             let optional = [
                 ("nu_error", stored.nu_error.map(|error| stored.nu + error), Some(stored.nu_upper)),
-                ("reynolds", stored.reynolds, found.reynolds),
+                ("reynolds", stored.reynolds, found.reynolds.filter(|&found| found > 0.0)),
                 ("ceiling_share", stored.ceiling_share, found.ceiling_share),
                 ("roll_share", stored.roll_share, found.roll_share),
             ];

@@ -125,7 +125,7 @@ impl CeilingPath {
                 {
                     break;
                 }
-                self.rolls.add(peak.roll(), &self.transport);
+                self.rolls.add(peak.roll(), &self.transport, 0);
             }
             self.transport = self.rolls.maximise(self.transport.pe, &self.transport, COARSE_TOLERANCE)?;
         }
@@ -188,12 +188,15 @@ impl CeilingPath {
         let degree = FIRST_DEGREE + if self.transport.pe > STRONG_PE { MORE_DEGREES } else { 0 };
         let (mut rolls, mut transport) = self.rolls.on(&self.transport, count, degree);
         let (is_standard, mut best) = (rolls.problem.is_standard(), None::<(Profile, f64)>);
+        let mut deaths = 0;
         for _ in 0..MAX_TRIES {
             self.go_on()?;
+            let before = rolls.rolls.len();
             transport = match converge(&mut rolls, &transport, aim) {
                 Err(_) if best.is_some() => break,
                 converged => converged?,
             };
+            deaths += i32::from(rolls.rolls.len() < before);
             let mut lower = transport.nu_minus_one * (1.0 - ROUNDING);
             if let Strength::Ra(ra) = strength {
                 // Rolls of a higher Ra must give up what the difference gains them.
@@ -215,7 +218,7 @@ impl CeilingPath {
                 best = Some((profile, lower));
             }
             if is_new(&rolls, &peak) {
-                rolls.add(peak, &transport);
+                rolls.add(peak, &transport, deaths);
             } else {
                 (rolls, transport) = rolls.on(&transport, count, LAST_DEGREE.min(rolls.elements.degree + MORE_DEGREES));
             }

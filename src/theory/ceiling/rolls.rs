@@ -197,14 +197,15 @@ impl Rolls {
         true
     }
 
-    /// Adds a roll of a small size.
-    pub fn add(&mut self, mut roll: Roll, transport: &Transport) {
+    /// Adds a roll of a small size. After `deaths` of such rolls it is smaller, or Newton's method would lose it again.
+    pub fn add(&mut self, mut roll: Roll, transport: &Transport, deaths: i32) {
         let elements = &*self.elements;
         let [w, xi] = [&roll.w, &roll.xi].map(|coefficients| elements.jet(coefficients));
         // At these sizes it fluxes 1/2 in Pe² and 1/2 in diffusion.
         let of_w = (transport.mu * QuadraticForm::cost(self.problem).of(elements, &w, roll.k, 0)).powf(-0.5);
         let of_xi = (0.5 * QuadraticForm::diffusion(self.problem).of(elements, &xi, roll.k, 0)).powf(-0.5);
-        let size = (FIRST_SHARE * transport.typical_flux / (of_w * of_xi * largest_product(&w[0], &xi[0]))).sqrt();
+        let share = FIRST_SHARE * 0.3_f64.powi(deaths);
+        let size = (share * transport.typical_flux / (of_w * of_xi * largest_product(&w[0], &xi[0]))).sqrt();
         scale(&mut roll.w, size * of_w);
         scale(&mut roll.xi, size * of_xi);
         self.rolls.push(roll);

@@ -37,7 +37,12 @@ fn scaled(grid: Grid, factor: f64) -> Grid {
     Grid { harmonics: size(grid.harmonics), degree: size(grid.degree), ..grid }
 }
 
-/// The answer for the roll `fine`, with the error that `coarse` shows, and that of Newton's method.
+/// The error of Nu that a coarser grid shows, with that of Newton's method.
+fn difference(coarse: &Point, fine: &Point, tolerance: f64) -> f64 {
+    (fine.nu_minus_one - coarse.nu_minus_one).abs() + tolerance * fine.nu_minus_one
+}
+
+/// The answer for the roll `fine`, with that error.
 fn certified(
     solves: &mut Solves,
     request: &Request,
@@ -56,7 +61,7 @@ fn certified(
     let flow = with_adjoint(&roll, tails, !request.has_fixed_grid(), &mut corrector.work, corrector.interrupted)?;
     let mut certificate = Certificate::of(&flow);
     certificate.rise_of_ra = 2.0 - fine.exponent();
-    let widening = (fine.nu_minus_one - coarse.nu_minus_one).abs() + tolerance * fine.nu_minus_one;
+    let widening = difference(coarse, fine, tolerance);
     let mut widened = certificate;
     (widened.lower, widened.upper) = (certificate.lower - widening, certificate.upper + widening);
     Ok(Refined { underresolution: request.underresolution(&flow, &widened), flow, certificate, widening })
@@ -97,11 +102,13 @@ pub fn refine(mut solves: Solves, request: &Request, start: &Point) -> Result<Re
             coarse = next(&mut solves, &coarse, scaled(grid, 1.0 / MIN_RATIO))?;
         }
         let fine = next(&mut solves, &coarse, grid)?;
-        let refined = certified(&mut solves, request, [&coarse, &fine], tolerance)?;
-        let Some(underresolution) = refined.underresolution else { return Ok(refined) };
-        let is_fixed = request.nx.is_some() && request.nz.is_some();
-        if count == MAX_REFINEMENTS || shortage.is_some() || is_fixed {
-            return Ok(Refined { underresolution: Some(Underresolution { shortage, ..underresolution }), ..refined });
+        let is_last = count == MAX_REFINEMENTS || shortage.is_some() || (request.nx.is_some() && request.nz.is_some());
+        if is_last || 2.0 * difference(&coarse, &fine, tolerance) < request.widest_bracket() * fine.nu_minus_one {
+            let refined = certified(&mut solves, request, [&coarse, &fine], tolerance)?;
+            if is_last || refined.underresolution.is_none() {
+                let underresolution = refined.underresolution.map(|own| Underresolution { shortage, ..own });
+                return Ok(Refined { underresolution, ..refined });
+            }
         }
         tails = tails.times(0.5);
         coarse = fine;

@@ -57,14 +57,18 @@ pub fn with_adjoint(
     work: &mut Work,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<Flow, Breakdown> {
-    const MAX_GRIDS: usize = 4;
+    const MAX_GRIDS: usize = 6;
+    // Aliasing flattens the first spectra, so they ask for far too much.
+    const MAX_GROWTH: f64 = 1.6;
     // The reversed flow is nearly the roll, moved by one cell.
     let mut reversed = roll.clone();
     [PSI, XI].into_iter().for_each(|f| scale(reversed.fields_mut()[f], -1.0));
     for count in 1..=MAX_GRIDS {
         solve_temperature(&mut reversed, tails.field.min(1e-4), work, interrupted)?;
         let (spectra, grid) = (Spectra::of(&reversed), reversed.grid);
-        let finer = grid.holding(spectra.needed(tails.times(0.5))).combined(grid, usize::max);
+        let limited = |needed: usize, own: usize| needed.min((MAX_GROWTH * own as f64) as usize).max(own);
+        let finer = grid.holding(spectra.needed(tails.times(0.5))).combined(grid, limited);
+        let finer = grid.holding([finer.harmonics - 1, finer.degree].map(|own| own as f64));
         let is_resolved = spectra.tail_ratios(tails).iter().all(|&ratio| ratio <= 1.0);
         if is_resolved || !may_refine || count == MAX_GRIDS || footprint::refusal(roll.problem.layer(), finer).is_some()
         {

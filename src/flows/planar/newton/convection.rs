@@ -31,12 +31,12 @@ const CURVATURE: f64 = 0.3;
 const SLOPE_FORCING: f64 = 0.1;
 
 /// A width counts as the best only below this slope.
-const MAX_SLOPE: f64 = 5e-3;
+const MAX_SLOPE: f64 = 6e-3;
 
 /// The longest step in ln k.
 const MAX_WIDTH_STEP: f64 = 0.1;
 
-/// Relative changes of the flow in such a step: the largest before the curvature is known, the largest of all, and the largest
+/// Relative changes of the flow in such a step: the first in a flow that amplifies, the largest of all, and the largest
 /// that keeps the factors of the preconditioner.
 const FIRST_CHANGE: f64 = 0.02;
 const MAX_CHANGE: f64 = 0.2;
@@ -176,10 +176,13 @@ impl Sensitivities<'_> {
             }
             // Next to a fold, the flow changes many times faster than the width.
             let response = self.krylov.relative_length(&across).max(1.0);
-            let longest = MAX_WIDTH_STEP.min(if count == 0 { FIRST_CHANGE } else { MAX_CHANGE } / response);
+            let longest = MAX_WIDTH_STEP
+                .min(if count == 0 && point.flow.amplifies() { FIRST_CHANGE } else { MAX_CHANGE } / response);
             let step = (slope / curvature).clamp(-longest, longest);
             // At a very sharp maximum the slope is noisy, and only the gain in Nu can be made small.
             let flat = if count < USUAL_WIDTH_STEPS { curvature.min(1.0) } else { curvature.sqrt() };
+            // On the way, the loose solves blur the slope by about that much.
+            let flat = if aim < MAX_SLOPE { flat } else { flat.max(1.0) };
             if !free_k || slope.abs() < aim * flat {
                 self.respond(&x, &unit, &mut along, tolerance)?;
                 let [rise_of_pe, rise_of_ra, _] = self.equations.slopes(&along);

@@ -16,8 +16,8 @@ use crate::spectral::space::{split, split_mut};
 use crate::spectral::walls::WallProjection;
 use rustfft::num_complex::Complex64;
 
-/// The least nodes in z for each degree.
-const OVERSAMPLING: f64 = 1.3;
+/// The least nodes for each mode, in x and in z.
+const OVERSAMPLING: [f64; 2] = [1.4, 1.3];
 
 /// Which fields respond.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,7 +76,8 @@ impl FactoredElements {
 
 impl FiniteElementPreconditioner {
     pub fn new(problem: Problem, grid: Grid, responding: Responding) -> Self {
-        let intervals = [Nodes::intervals(grid.harmonics, 1.0), Nodes::intervals(grid.degree + 2, OVERSAMPLING)];
+        let intervals =
+            [Nodes::intervals(grid.harmonics, OVERSAMPLING[0]), Nodes::intervals(grid.degree + 2, OVERSAMPLING[1])];
         let count = if responding == Responding::All { 1 + problem.order() as usize } else { 1 };
         let slots = NodeSlots { sines: (count > 1).then_some(count - 1), cosines: THETA, count };
         let transform = CellTransform::new(intervals, grid.harmonics, grid.has_half_turn());

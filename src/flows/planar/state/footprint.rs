@@ -27,11 +27,11 @@ pub fn of_unknowns(unknowns: f64) -> f64 {
 
 /// The unknowns that a grid counts for. With one harmonic, the plans and the scratch along z outweigh the fields.
 pub fn counted(problem: Problem, grid: Grid) -> f64 {
-    // At fixed energy the preconditioner couples all the harmonics of a spike.
+    // At fixed energy the preconditioner couples all the harmonics of a spike, and that of convection always does.
     let has_spikes = !problem.is_viscous() && problem.poorest_conductor().is_finite();
     grid.size() as f64
         * if problem.is_buoyant() {
-            4.0
+            if grid.has_half_turn() { 4.2 } else { 6.0 }
         } else if grid.is_single() {
             2.0
         } else if has_spikes {

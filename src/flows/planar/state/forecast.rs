@@ -112,6 +112,11 @@ pub fn estimate(problem: Problem, width: Width, pe: f64) -> Estimate {
 /// The fitted factors of the harmonics and of the degree, with what other layers add to them.
 fn modes_per_layer(problem: Problem, nu_minus_one: f64) -> [f64; 2] {
     let [per_plume, per_root] = problem.laws().roll.modes;
+    if problem.is_buoyant() {
+        // Below a Prandtl number of 1 the vorticity has the thinner layers.
+        let thinning = 1.0 + 0.5 * problem.inertia();
+        return [per_plume * (thinning / 1.5).powf(0.4), per_root * (thinning / 1.5).powf(0.2)];
+    }
     let has_spikes = |reach: f64| problem.poorest_conductor() < reach * nu_minus_one;
     let [of_plumes, of_source] = match problem.is_viscous() {
         true => [if has_spikes(10.0) { 2.0 } else { 1.0 }, 1.3],
@@ -157,6 +162,8 @@ impl Request {
         let layers = (1.0 + nu_minus_one).max(0.3 * PI / gamma * nu_minus_one.min(1.0));
         // Layers between rows lie where Chebyshev points are sparsest.
         let degree = if rows == 1 { per_root * layers.sqrt() } else { 13.0 * rows as f64 * layers };
+        // Inertia rolls up thin layers of vorticity away from the walls.
+        let degree = degree.max(1.2 * nu_minus_one * self.problem.inertia().min(1.0));
         let harmonics = 8.0 + per_plume * nu_minus_one * gamma;
         let accuracy = self.tol.ln() / Self::DEFAULT_TOL.ln();
         let size = |modes: f64| ((accuracy * modes).min(MAX_POINTS as f64) as usize).next_multiple_of(2);
