@@ -139,6 +139,7 @@ fn no_fixed_width_carries_more_than_the_best() {
     for (problem, ra, others) in [
         (no_slip(7.0), 1e7, &[0.1, 0.35][..]),
         (no_slip(20.0), 1e7, &[0.1, 0.34]),
+        (no_slip(10.0), 1e9, &[0.032, 0.135]),
         (no_slip(1.0), 4e8, &[0.115, 0.125, 0.135, 0.145]),
         (POROUS, 2e4, &[0.035]),
     ] {

@@ -170,7 +170,7 @@ const NO_SLIP_CONVECTION: Laws = Laws {
         nu_minus_one: (0.189, 0.484),
         best_width: (5.4, -0.305),
         widening: -0.26,
-        modes: [14.0, 36.0],
+        modes: [17.0, 36.0],
         flattening: CONVECTION_FLATTENING,
         ..OTHER_NO_SLIP.roll
     },

@@ -16,6 +16,9 @@ use std::cmp::Ordering;
 /// Strengths that agree to this many digits are one point, and its file is named by them.
 const DIGITS: usize = 12;
 
+/// What a convection roll costs more, for its unsymmetric factors and its two last grids.
+const CONVECTION_COST: f64 = 8.0;
+
 /// The stored flow that a branch starts from.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BranchOrigin {
@@ -94,7 +97,11 @@ impl BranchSpec {
     /// About the cost of one point, in the units of the grid's unknowns.
     pub fn cost(&self, point: Strength) -> f64 {
         // The measured growth of time with the unknowns.
-        self.forecast(point).0.powf(1.2)
+        let unknowns = self.forecast(point).0;
+        match self.request.problem.is_buoyant() {
+            true => CONVECTION_COST * unknowns.powf(1.3),
+            false => unknowns.powf(1.2),
+        }
     }
 }
 

@@ -18,7 +18,7 @@ use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::corrector::Corrector;
 use crate::flows::planar::newton::step_control::StepControl;
 use crate::flows::planar::routes::destination::Destination;
-use crate::flows::planar::routes::widths::Walk;
+use crate::flows::planar::routes::widths::{Walk, is_viscous_maximum};
 use crate::problem::parameters::{Strength, Width};
 use crate::report::facts::Obstacle;
 use crate::report::fault::Fault;
@@ -100,13 +100,7 @@ impl Journey<'_, '_> {
         let (Route { origin, control, .. }, to) = (&*self.route, self.to);
         self.corrector.set_control(*control);
         if origin.is_none() && to.width == Width::Optimal && to.has_several_maxima() {
-            let Some(last) = to.last_walk() else { return self.compare_widths() };
-            let is_past = |history: &History| history.optimal && history.current.pe > 0.99 * last.pe;
-            if !self.route.history.as_ref().is_some_and(is_past) {
-                Journey { route: self.route, to: last, corrector: self.corrector, record: self.record }
-                    .compare_widths()?;
-            }
-            return self.step_in_pe();
+            return if self.has_settled()? { self.step_in_pe() } else { self.compare_widths() };
         }
         if origin.is_none() && to.has_two_unlike_sides() {
             return self.ascend();
@@ -171,6 +165,20 @@ impl Journey<'_, '_> {
         };
         (self.route.stage, self.route.arclength) = (RouteStage::Natural, None);
         self.step_to(&mut history, Endpoint::Strength(to.strength))
+    }
+
+    /// Whether the route stands on a maximum that stays the highest. Takes the last walk first, if that is still to do.
+    fn has_settled(&mut self) -> Result<bool, SolveFailure> {
+        let (to, Some(last)) = (self.to, self.to.last_walk()) else { return Ok(false) };
+        let is_past = |history: &History| match (history.optimal, self.route.stage) {
+            (true, _) => history.current.pe > 0.99 * last.pe,
+            (false, RouteStage::Walking) => !history.has_landed(last.strength) && history.current.pe > 1.01 * last.pe,
+            (false, _) => history.has_width(Width::Fixed(to.first_width())),
+        };
+        if !self.route.history.as_ref().is_some_and(is_past) {
+            Journey { route: self.route, to: last, corrector: self.corrector, record: self.record }.compare_widths()?;
+        }
+        Ok(self.route.history.as_ref().is_some_and(|history| history.optimal && !is_viscous_maximum(&history.current)))
     }
 
     fn compare_widths(&mut self) -> Result<(), SolveFailure> {

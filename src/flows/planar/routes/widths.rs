@@ -30,13 +30,14 @@ const MODERATE_TRANSPORT: f64 = 30.0;
 const NARROW_MAXIMUM: f64 = 2.0;
 const VISCOUS_VALLEY: f64 = 0.5;
 
-/// The factor and the power of Pr in the Pe of the last walk, at which Ra ≈ 1e8 Pr⁴. Between no-slip walls the wide maximum wins
-/// from Ra ≈ 1e7 (Pr/7)^7.5 on, and sooner between others. Up to Pr = 1 it always does, and the second Pe serves.
-const LAST_WALK: (f64, f64) = (6e4, 2.65);
-const LAST_INERTIAL_WALK: f64 = 650.0;
+/// Between no-slip walls the wide maximum wins again from about this Pe times Pr⁵ on, and sooner between others.
+const CROSSING: f64 = 0.8;
 
-/// Below this share of that Pe, a strong flow between no-slip walls has no wide maximum that comes near the narrow one.
-const VISCOUS_SHARE: f64 = 2e-3;
+/// The widths are compared up to this factor above that Pe. This factor below it, the narrow maximum wins.
+const CROSSING_MARGIN: [f64; 2] = [10.0, 5.0];
+
+/// The least Pe of the last comparison, up to Pr = 1 and beyond.
+const LAST_WALKS: [f64; 2] = [650.0, 6e4];
 
 /// Two maxima that are closer than this are compared on finer grids.
 const NEAR_TIE: f64 = 0.01;
@@ -67,10 +68,10 @@ impl Destination {
     }
 
     /// In strong convection the wide maximum is the higher, and the valley before it is ill-conditioned. So the widths are
-    /// compared at this weaker destination, and the best is followed from there.
+    /// compared at this weaker destination, and the wide one is followed from there if it has won.
     pub fn last_walk(&self) -> Option<Self> {
         let prandtl = self.problem.prandtl()?;
-        let pe = if prandtl > 1.0 { LAST_WALK.0 * prandtl.powf(LAST_WALK.1) } else { LAST_INERTIAL_WALK };
+        let pe = LAST_WALKS[usize::from(prandtl > 1.0)].max(CROSSING_MARGIN[0] * CROSSING * prandtl.powi(5));
         (self.pe > pe).then_some(Self { strength: Strength::Pe(pe), pe, ..*self })
     }
 
@@ -88,6 +89,12 @@ impl Destination {
         let cost = if let Strength::Mu(mu) = self.strength { 0.5 * mu * point.pe * point.pe } else { 0.0 };
         self.problem.thinning(point.nu_minus_one) - 1.0 - cost
     }
+}
+
+/// Whether a maximum of convection is the narrow one, where that may be the higher.
+pub fn is_viscous_maximum(Point { flow, pe, .. }: &Point) -> bool {
+    flow.problem.prandtl().is_some_and(|prandtl| prandtl > 1.0)
+        && flow.gamma() < NARROW_MAXIMUM * narrow_convection(flow.problem, Strength::Ra(flow.rayleigh()), *pe)
 }
 
 fn is_rising(point: &Point) -> bool {
@@ -158,11 +165,10 @@ impl Walk {
     /// Whether inertia may raise Nu above `best`, beyond a deep valley.
     fn awaits_inertia(&self, best: &Point) -> bool {
         let Destination { problem, pe, .. } = self.to;
-        let Some(prandtl) = problem.prandtl().filter(|&prandtl| prandtl > 1.0) else { return false };
-        let is_viscous = problem.is_clamped() == [true; 2]
-            && is_strong(problem, pe)
-            && pe < VISCOUS_SHARE * LAST_WALK.0 * prandtl.powf(LAST_WALK.1);
-        !is_viscous && best.flow.gamma() < NARROW_MAXIMUM * self.to.first_width()
+        let is_short = |prandtl: f64| CROSSING_MARGIN[1] * pe < CROSSING * prandtl.powi(5);
+        let is_decided =
+            problem.is_clamped() == [true; 2] && is_strong(problem, pe) && problem.prandtl().is_some_and(is_short);
+        is_viscous_maximum(best) && !is_decided
     }
 
     /// Whether Nu has fallen so far that no higher maximum lies beyond.
