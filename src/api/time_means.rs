@@ -76,8 +76,8 @@ fn too_few_samples(means: &SimulationMeans) -> Option<String> {
 }
 
 impl Evaluate {
-    /// The time means over the snapshots of a simulation, which need not be periodic, without its initial transient. No heat equation is solved, and
-    /// nothing is stored.
+    /// The time means over the snapshots of a simulation, which need not be periodic, without its initial transient. No
+    /// heat equation is solved, and nothing is stored.
     pub fn series(&self, observer: &dyn Observer) -> Result<TimeMeans, Error> {
         observed(("Evaluate", self.threads), observer, |runner, conclude| {
             runner.alone(conclude, || self.average(runner))

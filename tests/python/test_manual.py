@@ -132,3 +132,30 @@ def test_the_page_of_other_layers_says_what_its_table_holds():
         rigid, free = (float(rows[problem, "3d", pe]["nu"]) for problem in ("no-slip", "stress-free"))
         assert (float(row["nu"]) - rigid) / (free - rigid) == pytest.approx(length / (length + 0.45 / rigid), abs=0.03)
     assert len(shown) > 10 and len(slipping) > 10
+
+
+def test_the_page_of_convection_says_what_its_table_holds():
+    rows = table(DOCS, "convection.csv")
+    shown = re.findall(
+        r"^\| (porous|stress-free|no-slip) \|(.*)\|$", (DOCS / "results/convection.md").read_text(), re.M
+    )
+    for walls, cells in shown:
+        prandtl, width, ra, *stated = (cell.strip() for cell in cells.split("|"))
+        key = walls.replace("porous", ""), prandtl, width, float(ra)
+        [row] = [
+            row
+            for row in rows
+            if (row["walls"], row["prandtl"].removesuffix(".0"), row["width"], float(row["ra"])) == key
+        ]
+        nu, in_pe = float(row["nu"]), float(row["exponent"])
+        own = (
+            nu,
+            row["gamma"],
+            in_pe / (2 - in_pe) * (1 - 1 / nu),
+            row["roll_share"],
+            row["width_share"],
+            row["ceiling_share"],
+        )
+        for text, value in zip(stated, own, strict=True):
+            assert text == value or abs(float(text) - float(value)) < 0.6 * 0.1 ** len(text.partition(".")[2])
+    assert len(shown) == 20

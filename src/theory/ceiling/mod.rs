@@ -8,7 +8,8 @@
 //!
 //! between isothermal walls that do the heating. In general N ≤ D(η)/4 + Pe² max λ_k, with V = G − η′/2 for any η(z).
 //! Here a_k(w) is the Pe² of a roll with the vertical velocity w and the wavenumber k, and d_k(ξ) = ⟨ξ′² + k²ξ²⟩, each
-//! with its walls' terms. This is the background method (Doering & Constantin, 1996). The best V comes from its dual (Howard, 1963; Busse, 1969).
+//! with its walls' terms. This is the background method (Doering & Constantin, 1996). The best V comes from its dual
+//! (Howard, 1963; Busse, 1969).
 
 pub mod bound;
 pub mod dual;

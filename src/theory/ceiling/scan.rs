@@ -93,8 +93,8 @@ pub fn extended(problem: Problem, profile: &[f64], mut wavenumbers: Vec<f64>, fl
     wavenumbers
 }
 
-/// A number that λ_k exceeds nowhere up to the last of `modes`, which are those of [`extended`], and the highest sample. No effort is spent
-/// on values below `floor`.
+/// A number that λ_k exceeds nowhere up to the last of `modes`, which are those of [`extended`], and the highest sample.
+/// No effort is spent on values below `floor`.
 pub fn cover(
     problem: Problem,
     spectrum: &Spectrum,

@@ -66,3 +66,21 @@ fn no_wavenumber_exceeds_the_proved_lambda_on_a_much_finer_grid() {
         }
     }
 }
+
+#[test]
+fn a_layer_that_is_turned_over_has_the_same_generations() {
+    use crate::problem::physics::Walls::{NoSlip, StressFree};
+    let [upright, turned] = [[NoSlip, StressFree], [StressFree, NoSlip]].map(|[bottom, top]| {
+        let mut path = CeilingPath::new(Problem::NO_SLIP.with_walls(bottom, top)).unwrap();
+        path.pass(Strength::Pe(3e3)).unwrap();
+        let (rolls, transport) = path.rolls();
+        let all =
+            Vec::from_iter(rolls.generations(transport).into_iter().map(|(generation, roll)| (generation, roll.k)));
+        // Each marginal roll belongs to a wall, and the widest to both.
+        assert!(all.len() == rolls.rolls.len() && all[0] == (0, rolls.rolls[0].k) && all[1].0 == 1, "{all:?}");
+        all
+    });
+    let is_same =
+        |(one, other): (&(usize, f64), &(usize, f64))| one.0 == other.0 && (one.1 / other.1 - 1.0).abs() < 1e-2;
+    assert!(upright.len() == turned.len() && upright.iter().zip(&turned).all(is_same), "{upright:?}, {turned:?}");
+}

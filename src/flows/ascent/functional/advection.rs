@@ -222,7 +222,8 @@ impl<T: Real> Advection<T> {
         (0..self.batches.len()).for_each(|batch| self.pass(batch, Product::Flux, kind, state, &wanted));
     }
 
-    /// Makes the products ξ∇G and u·∇G, where G is η minus twice the integral of the flux at rest. Where the last state is not kept, it must be given again.
+    /// Makes the products ξ∇G and u·∇G, where G is η minus twice the integral of the flux at rest. Where the last state
+    /// is not kept, it must be given again.
     pub fn force(&mut self, kind: Input, eta: &[Lanes<T>], state: Option<&[Lanes<T>]>) {
         let wanted = self.wanted.clone();
         for batch in 0..self.batches.len() {

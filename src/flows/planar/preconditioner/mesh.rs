@@ -30,7 +30,8 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    /// With these numbers of Lobatto nodes for ψ and ξ among `intervals`: over the lower half of the layer if `eta`, η's degrees, has one parity.
+    /// With these numbers of Lobatto nodes for ψ and ξ among `intervals`: over the lower half of the layer if `eta`, η's
+    /// degrees, has one parity.
     pub fn new(problem: Problem, intervals: usize, [nodes, nodes_of_xi]: [usize; 2], eta: Modes) -> Self {
         let whole = eta.step == 1;
         let angle = PI / intervals as f64;
@@ -95,7 +96,8 @@ impl Mesh {
         biot.map(|biot| if f == PSI { 0.0 } else { 1.0 / (1.0 + biot * self.first_gap(f)) })
     }
 
-    /// The rows of `factor` times the operator of a harmonic of field `f`, with the wavenumber `q`, on the nodes from `first` on and no others.
+    /// The rows of `factor` times the operator of a harmonic of field `f`, with the wavenumber `q`, on the nodes from
+    /// `first` on and no others.
     pub fn operator(&self, f: usize, (harmonic, q): (usize, f64), factor: f64, first: usize, rows: &mut [Band]) {
         let [w0, w1, w2] =
             operator_weights(if f == PSI { self.problem.order() } else { 1 }, q).map(|weight| factor * weight);

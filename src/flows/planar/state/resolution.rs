@@ -28,7 +28,8 @@ const CUTOFF_RATIO: f64 = 3e-3;
 /// A harmonic below this fraction of ψ is rounding noise.
 const NEGLIGIBLE: f64 = 1e-8;
 
-/// A flow that amplifies its truncation error has no larger tails than these, and this many modes in each direction for each unit of ψ.
+/// A flow that amplifies its truncation error has no larger tails than these, and this many modes in each direction for
+/// each unit of ψ.
 const AMPLIFIED_TAIL: f64 = 2e-5;
 const AMPLIFIED_MODES: f64 = 3.0;
 
