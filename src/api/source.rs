@@ -23,7 +23,7 @@ pub enum Source {
     Flow(Box<AnySolution>),
     Checkpoint(Box<Branch>),
     /// The ascent that had come furthest in a checkpoint.
-    Ascent(Request, Box<Ascent>),
+    Ascent(Box<Request>, Box<Ascent>),
 }
 
 impl Source {
@@ -35,7 +35,7 @@ impl Source {
             (true, true) => {
                 let Checkpoint { request, entries, .. } = Checkpoint::read(&stored)?;
                 let leader = entries.leader().ok_or_else(|| Self::empty(&stored))?;
-                Ok(Self::Ascent(request, Ascent::clone(&leader).assembled().into()))
+                Ok(Self::Ascent(request.into(), Ascent::clone(&leader).assembled().into()))
             }
         }
     }
@@ -51,7 +51,7 @@ impl Source {
             Self::Rest => None,
             Self::Flow(solution) => Some((solution.request(), solution.summary().pe)),
             Self::Checkpoint(branch) => Some((branch.request.clone(), branch.progress()?.pe)),
-            Self::Ascent(request, ascent) => Some((request.clone(), ascent.state.pe)),
+            Self::Ascent(request, ascent) => Some((Request::clone(request), ascent.state.pe)),
         }
     }
 

@@ -1,7 +1,5 @@
 //! One comparison of what a stored answer says with what is computed again.
 
-use crate::flows::summary::Summary;
-
 /// Numbers that were computed from these very coefficients agree to this, whatever the machine.
 pub const ROUNDING_TOL: f64 = 1e-11;
 
@@ -21,12 +19,6 @@ pub struct Check {
 }
 
 impl Check {
-    /// None unless the layer is heated within.
-    pub fn of_bottom_fraction(stored: &Summary, found: &Summary) -> Option<Self> {
-        let difference = (found.bottom_fraction? - stored.bottom_fraction.unwrap_or(f64::NAN)).abs();
-        Some(Self::new("bottom_fraction is as stored", difference, ROUNDING_TOL))
-    }
-
     pub fn new(name: impl Into<String>, difference: f64, allowed: f64) -> Self {
         Self { name: name.into(), difference, allowed, passed: difference <= allowed }
     }

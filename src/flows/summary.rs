@@ -1,5 +1,6 @@
 //! The numbers of an answer, of any kind of flow.
 
+use crate::flows::check::{Check, ROUNDING_TOL};
 use crate::problem::parameters::{Strength, Width};
 use crate::problem::physics::Problem;
 use crate::report::facts::Points;
@@ -76,6 +77,12 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// Compares it with a recomputed one. None unless the layer is heated within.
+    pub(crate) fn check_bottom_fraction(&self, found: &Self) -> Option<Check> {
+        let difference = (found.bottom_fraction? - self.bottom_fraction.unwrap_or(f64::NAN)).abs();
+        Some(Check::new("bottom_fraction is as stored", difference, ROUNDING_TOL))
+    }
+
     /// From the two bounds on Nu − 1, and half the periods in x and in y or time. It has no residual and no tail yet.
     pub(crate) fn of_bracket(
         problem: Problem,

@@ -30,7 +30,7 @@ const COLUMNS: usize = 256;
 pub type GridNode = [usize; 2];
 
 /// The entries between two nodes, by equation and unknown.
-pub type Block = [[f64; 3]; 3];
+pub type NodeBlock = [[f64; 3]; 3];
 
 /// How the grid ends.
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ pub struct Stencil<'a> {
     pub unknowns: usize,
     pub boundaries: Boundaries,
     /// The block in the rows of a node, for its neighbour at these offsets.
-    pub entry: &'a (dyn Fn(GridNode, [isize; 2]) -> Block + Sync),
+    pub entry: &'a (dyn Fn(GridNode, [isize; 2]) -> NodeBlock + Sync),
 }
 
 /// The nodes from `low` up to but not including `high`.
@@ -261,7 +261,7 @@ impl StencilFront {
         let mut matrix = vec![0.0; size * size];
         // The other half of a turned grid has as large a share in the first cut.
         let is_shared = ring.is_empty() && matches!(stencil.boundaries, Boundaries::HalfTurn(_));
-        let mut add = |row: usize, column: usize, block: Block| {
+        let mut add = |row: usize, column: usize, block: NodeBlock| {
             for (unknown, column) in matrix[unknowns * column * size..].chunks_mut(size).take(unknowns).enumerate() {
                 let entries = column[unknowns * row..].iter_mut().zip(&block[..unknowns]);
                 entries.for_each(|(sum, entries)| *sum += entries[unknown] * if is_shared { 0.5 } else { 1.0 });

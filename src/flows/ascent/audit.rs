@@ -38,7 +38,7 @@ impl Solution {
                 Check::new(format!("{name} is as stored"), relative(stored, found), ROUNDING_TOL)
             })
             .collect();
-        checks.extend(Check::of_bottom_fraction(stored, &found));
+        checks.extend(stored.check_bottom_fraction(&found));
 
         // The bracket is quadratic in the fields' error. The identities and the slopes are at worst linear in it.
         let widest = self.request.widest_bracket();

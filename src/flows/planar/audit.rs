@@ -44,7 +44,7 @@ impl Solution {
         let as_stored =
             |(name, own, found, allowed)| Check::new(format!("{name} is as stored"), relative(own, found), allowed);
         let mut checks = Vec::from(numbers.map(as_stored));
-        checks.extend(Check::of_bottom_fraction(stored, &found));
+        checks.extend(stored.check_bottom_fraction(&found));
         if is_buoyant {
             found.place(self.flow.problem, &()).ok();
             let optional = [

@@ -7,6 +7,8 @@
 //! 2μ Aψ = −J(ξ, H)        Dξ = J(ψ, H)        Dη = J(ψ, ξ)
 //! ```
 //!
+//! A convection roll has a momentum equation in the place of the first, as `equations::buoyancy` states it.
+//!
 //! Each folder uses only those before it: `state`, `equations`, `preconditioner`, `newton`, `continuation`, `optimality`,
 //! `routes`.
 

@@ -88,7 +88,7 @@ impl Summary {
             ny: None,
             mean_temperature: None,
             bottom_fraction: None,
-            nu_error: is_buoyant.then(|| upper - nu_minus_one + widening + f64::EPSILON),
+            nu_error: is_buoyant.then_some(upper - nu_minus_one + widening + f64::EPSILON),
             reynolds: flow.problem.prandtl().map(|prandtl| ExactIntegrals::new(flow).kinetic_energy().sqrt() / prandtl),
             ceiling_share: None,
             roll_share: None,

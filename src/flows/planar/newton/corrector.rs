@@ -2,7 +2,8 @@
 
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::condition::Condition;
-use crate::flows::planar::newton::convection::{ConvectionEquations, Sensitivities};
+use crate::flows::planar::newton::convection::ConvectionEquations;
+use crate::flows::planar::newton::sensitivities::Sensitivities;
 use crate::flows::planar::newton::step_control::{StepControl, tightened};
 use crate::flows::planar::newton::system::Equations;
 use crate::flows::planar::state::flow::Flow;

@@ -4,5 +4,6 @@ pub mod adjoint;
 pub mod condition;
 pub mod convection;
 pub mod corrector;
+pub mod sensitivities;
 pub mod step_control;
 pub mod system;

@@ -8,7 +8,7 @@
 //! Jacobian of Arakawa (1966), which is of fourth order for a uniform velocity. Every integral is divided by the step in x.
 
 use crate::problem::physics::Problem;
-use crate::solver::stencil::{Block, GridNode};
+use crate::solver::stencil::{GridNode, NodeBlock};
 use crate::spectral::sample::lobatto_points;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::PI;
@@ -153,7 +153,7 @@ impl ElementMatrix<'_> {
         (advection, in_x)
     }
 
-    pub fn entry(&self, node @ [_, height]: GridNode, offsets @ [_, up]: [isize; 2]) -> Block {
+    pub fn entry(&self, node @ [_, height]: GridNode, offsets @ [_, up]: [isize; 2]) -> NodeBlock {
         let Self { mesh, unknowns, ra, sizes, .. } = *self;
         let (advection, [mass_x, stiffness_x, slope_x]) = self.integrals(node, offsets);
         let [mass_z, stiffness_z] = mesh.rows[height].map(|row| row[(up + 1) as usize]);
