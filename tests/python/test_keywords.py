@@ -48,6 +48,8 @@ TRIALS = {
     "walls": ("stress-free", {}),
     "thermal": ("fixed-flux/isothermal", {}),
     "heating": ("internal", {}),
+    "convection": (True, {"constraint": "energy", "walls": None, "pe": 30}),
+    "prandtl": (0.1, {"convection": True, "prandtl": 1}),
     "pe": (50, {}),
     "ra": (5e3, {"pe": None}),
     "mu": (1e-4, {"pe": None}),

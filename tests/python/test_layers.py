@@ -267,7 +267,8 @@ def test_files_of_format_3_open_and_resume():
     ):
         assert answer(command)["nu"] == pytest.approx(float(row["nu"]), rel=1e-6)
     assert wall2wall.open_flow("old/heated.h5").profiles([1]).temperature == pytest.approx(0, abs=1e-12)
-    before = results("old/sweep")
+    [before] = results("old/sweep")
     run("sweep", layer("no-slip", "fixed-flux/isothermal"), "--pe 10,1000 --gamma optimal --state-only --out old/sweep")
-    assert results("old/sweep")[:1] == before and float(results("old/sweep")[1]["nu"]) == pytest.approx(9.1264992955)
+    kept, added = results("old/sweep")
+    assert kept.items() >= before.items() and float(added["nu"]) == pytest.approx(9.1264992955)
     assert json.loads(Path("old/sweep/sweep.json").read_text())["format_version"] == 3
