@@ -71,7 +71,7 @@ def beside_peers() -> None:
     )
     x, z = np.arange(nx) * 2 * gamma / nx, np.sin(np.pi * (np.arange(nz) + 0.5) / (2 * nz)) ** 2
     with tempfile.NamedTemporaryFile(suffix=".npy") as start:
-        np.save(start.name, [before.at(name, x, z).T for name in ("psi", "theta")])
+        np.save(start.name, [before.at(name, x[:, None], z) for name in ("psi", "theta")])
         peer = [
             str(ROOT / "target/dedalus/bin/python"),
             str(PEERS / "dedalus_roll.py"),

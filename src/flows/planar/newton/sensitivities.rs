@@ -5,6 +5,7 @@
 
 use crate::flows::planar::equations::point::Point;
 use crate::flows::planar::newton::convection::ConvectionEquations;
+use crate::flows::planar::preconditioner::finite_element::is_delicate;
 use crate::report::facts::Breakdown;
 use crate::runtime::kernels::{add_scaled, filled, norm};
 use crate::solver::krylov::{KrylovSolver, Operator};
@@ -25,7 +26,7 @@ const MAX_SLOPE: f64 = 6e-3;
 const MAX_WIDTH_STEP: f64 = 0.1;
 
 /// Relative changes of the flow in such a step: the first in a flow that amplifies, the largest of all, and the largest
-/// that keeps the factors of the preconditioner.
+/// that keeps the factors of a delicate preconditioner.
 const FIRST_CHANGE: f64 = 0.02;
 const MAX_CHANGE: f64 = 0.2;
 const REFACTOR_CHANGE: f64 = 0.05;
@@ -107,7 +108,8 @@ impl Sensitivities<'_> {
                 let exponent = 2.0 - rise_of_ra / rise_of_pe;
                 return Ok(self.equations.point(point.flow, &x).with_slopes(exponent, slope - exponent * of_pe));
             }
-            self.equations.keeps_factors = step.abs() * response < REFACTOR_CHANGE;
+            self.equations.keeps_factors =
+                step.abs() * response < REFACTOR_CHANGE || !is_delicate(point.flow.problem, point.flow.grid);
             x = self.moved(&x, &across, step, settings)?;
         }
         Err(Breakdown::Stagnated)

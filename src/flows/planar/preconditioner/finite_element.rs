@@ -16,8 +16,16 @@ use crate::spectral::space::{split, split_mut};
 use crate::spectral::walls::WallProjection;
 use rustfft::num_complex::Complex64;
 
-/// The least nodes for each mode, in x and in z.
-const OVERSAMPLING: [f64; 2] = [1.4, 1.3];
+/// The least nodes for each mode, in x and in z: on a grid whose cost is the factorisation, and on one whose cost is GMRES.
+const OVERSAMPLING: [[f64; 2]; 2] = [[1.0, 1.3], [1.4, 1.3]];
+
+/// With fewer harmonics than this a solve takes under ten iterations, and a factorisation costs as much as thirty.
+const MANY_HARMONICS: usize = 120;
+
+/// Whether a rougher preconditioner would cost more iterations than it saves. In a porous layer it always does.
+pub fn is_delicate(problem: Problem, grid: Grid) -> bool {
+    grid.harmonics >= MANY_HARMONICS || !problem.is_viscous()
+}
 
 /// Which fields respond.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,8 +84,8 @@ impl FactoredElements {
 
 impl FiniteElementPreconditioner {
     pub fn new(problem: Problem, grid: Grid, responding: Responding) -> Self {
-        let intervals =
-            [Nodes::intervals(grid.harmonics, OVERSAMPLING[0]), Nodes::intervals(grid.degree + 2, OVERSAMPLING[1])];
+        let [in_x, in_z] = OVERSAMPLING[usize::from(is_delicate(problem, grid))];
+        let intervals = [Nodes::intervals(grid.harmonics, in_x), Nodes::intervals(grid.degree + 2, in_z)];
         let count = if responding == Responding::All { 1 + problem.order() as usize } else { 1 };
         let slots = NodeSlots { sines: (count > 1).then_some(count - 1), cosines: THETA, count };
         let transform = CellTransform::new(intervals, grid.harmonics, grid.has_half_turn());
