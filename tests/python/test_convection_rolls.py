@@ -138,6 +138,11 @@ def test_a_stored_roll_is_continued_to_any_other():
         assert wall2wall.solve(from_=first, **options).attrs["nu"] == pytest.approx(nu, rel=1e-6)
 
 
+def test_the_weakest_roll_is_verified():
+    run("solve", RIGID, "--pe 1e-5 --out roll.h5")
+    assert answer("verify roll.h5")["ra"] == pytest.approx(1707.7617771, rel=1e-7)
+
+
 def test_a_fixed_grid_is_kept_or_refused():
     found = answer("solve", RIGID, "--ra 1e4 --gamma 1 --nx 64 --nz 49")
     assert (found["nx"], found["nz"]) == (64, 49) and abs(found["nu"] - 2.6486641) < 1e-7

@@ -87,6 +87,8 @@ impl Flow {
             add_scaled(&mut sum, sign, &reversed.temperature());
             self.grid.temperature_space().resample(&sum, spaces[f], answer.fields_mut()[f]);
         }
+        // In a weak flow η is a small difference.
+        answer.meet_walls();
         answer
     }
 
